@@ -1,0 +1,113 @@
+"""Checks of arguments that several public calls share."""
+
+import importlib
+import numbers
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def check_option(name: str, value: object, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"Unknown {name} {value!r}: choose from {', '.join(map(repr, options))}.")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_alpha(alpha: float) -> float:
+    if not is_number(alpha) or not 0 < alpha < 1:
+        raise ValueError(
+            f"alpha must be a number strictly between 0 and 1, such as 0.05; got {alpha!r}."
+        )
+    return float(alpha)
+
+
+def check_count(name: str, value: int, least: int = 1) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def real_array(values: Any, name: str) -> NDArray[Any]:
+    """Return `values` as an array of real numbers, without a copy where it already is one."""
+    if _has_mask(values):
+        raise TypeError(
+            f"{name} is a masked array, and its mask would be ignored. Pass "
+            f"{name}.astype(float).filled(np.nan); fcmt.smooth fills the gaps of curves."
+        )
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is ragged: its rows differ in length. "
+            "Curves of different lengths go in fcmt.Observations."
+        ) from error
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex. Pass its real part, imaginary part or modulus.")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must hold real numbers, but is a {type(values).__name__} of dtype "
+            f"{array.dtype}. Convert it to a float array; fcmt.read opens files."
+        )
+    return array
+
+
+def _has_mask(values: object) -> bool:
+    if isinstance(values, list | tuple):
+        return len(values) > 0 and not np.isscalar(values[0]) and any(map(_has_mask, values))
+    return isinstance(values, np.ndarray) and hasattr(values, "mask")
+
+
+def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
+    """Return one distinct string per variable; the default is its position."""
+    if names is None:
+        return tuple(map(str, range(count)))
+    if isinstance(names, str | bytes | set) or not isinstance(names, Iterable):
+        raise TypeError(f"names must be a list with one name per variable; got {names!r}.")
+    text = tuple(name.decode() if isinstance(name, bytes) else str(name) for name in names)
+    if len(text) != count:
+        raise ValueError(f"Got {len(text)} names for {count} variables: give one per variable.")
+    if len(set(text)) < count:
+        repeated = [name for name, times in Counter(text).items() if times > 1]
+        raise ValueError(f"Duplicate names {listing(repeated)}: give each variable its own.")
+    return text
+
+
+def variable_index(variable: int | str, names: Sequence[str]) -> int:
+    """Return the position of a variable given by name or by position."""
+    if isinstance(variable, str):
+        if variable in names:
+            return names.index(variable)
+    elif isinstance(variable, numbers.Integral) and -len(names) <= variable < len(names):
+        return int(variable) % len(names)
+    raise ValueError(
+        f"No variable {variable!r}: give a position below {len(names)} or one of {listing(names)}."
+    )
+
+
+def listing(items: Sequence[object], most: int = 5) -> str:
+    """Quote the first few items for a message."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(repr(str(item)) for item in items[:most]) + more
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view that cannot be written, leaving the flags of `array` alone."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

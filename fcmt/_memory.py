@@ -1,0 +1,35 @@
+"""Refuse at once a job that cannot fit in memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+_ALWAYS_FITS = 64 * 2**20  # spares small calls the cost of asking the system
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def require_memory(size: float, job: str, cure: str) -> None:
+    """Raise MemoryError if `size` bytes are more than this process can have."""
+    if size > _ALWAYS_FITS and size > (limit := memory_limit()):
+        raise MemoryError(
+            f"{job} needs about {size / 1e9:,.1f} GB of memory, but {limit / 1e9:,.1f} GB "
+            f"is available. {cure}"
+        )
+
+
+def memory_limit() -> float:
+    """Return the least of the machine's, the container's and the process's limits, in bytes."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError):
+        available = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
+        limits.append(1024 * int(available.split()[0]))
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)

@@ -1,0 +1,143 @@
+"""Run fixed tasks in line, on threads or on the caller's executor, with the same results."""
+
+import numbers
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ._blas import single_threaded_blas
+
+if TYPE_CHECKING:
+    from ._executors import Backend
+
+Result = TypeVar("Result")
+
+_PROGRESS_DELAY = 1.0  # seconds before a bar appears unasked
+_thread = threading.local()
+
+
+def checkpoint() -> None:
+    """End this task if its call was interrupted. Long tasks call it between short steps."""
+    stop = getattr(_thread, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+class Scheduler:
+    """A context in which tasks run, each with BLAS on one thread.
+
+    Parameters
+    ----------
+    workers : int
+        Threads, or -1 for all usable cores.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+    progress : bool, optional
+        Whether to show a bar. The default shows one for long calls on a terminal.
+    """
+
+    def __init__(self, workers: int = 1, executor: Any = None, progress: bool | None = None):
+        self.workers = _check_workers(workers)
+        if executor is not None and workers != 1:
+            raise ValueError("Give workers= or executor=, not both: an executor has its own size.")
+        if progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None; got {progress!r}.")
+        self._progress = progress
+        self._exit = ExitStack()
+        self._backend: Backend | None = None
+        if executor is not None or self.workers > 1:
+            from ._executors import backend_for
+
+            self._backend = backend_for(executor, self.workers)
+
+    def __enter__(self) -> "Scheduler":
+        self._exit.enter_context(single_threaded_blas())
+        if self._backend is not None:
+            self._exit.callback(self._backend.close)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exit.close()
+
+    def share(self, data: Any) -> Any:
+        """Return a stand-in for `data` as a task argument, so that it travels only once."""
+        return data if self._backend is None else self._backend.share(data)
+
+    def map(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
+    ) -> Iterator[Result]:
+        """Yield ``function(*task)`` for each task, in order."""
+        if self._backend is None:
+            results: Iterator[Result] = (function(*task) for task in tasks)
+        else:
+            results = _bounded(self._backend, function, tasks)
+        if self._progress is False or not (self._progress or (len(tasks) > 1 and _on_terminal())):
+            return results
+        return self._exit.enter_context(_Bar(results, len(tasks), label, bool(self._progress)))
+
+
+def run_task(stop: threading.Event | None, function: Callable[..., Result], *args: Any) -> Result:
+    """Run one task on a worker, wherever that is."""
+    _thread.stop = stop
+    try:
+        with single_threaded_blas():
+            return function(*args)
+    finally:
+        _thread.stop = None
+
+
+def _bounded(
+    backend: "Backend", function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+) -> Iterator[Result]:
+    waiting = iter(tasks)
+    flying = deque(backend.submit(function, task) for task in islice(waiting, backend.window))
+    while flying:
+        result = backend.result(flying.popleft())
+        flying.extend(backend.submit(function, task) for task in islice(waiting, 1))
+        yield result
+
+
+class _Bar:
+    """A progress bar over an iterator, which is cleared even if the call is interrupted."""
+
+    def __init__(self, results: Iterator[Any], total: int, label: str, asked: bool) -> None:
+        from tqdm import tqdm
+
+        class Unmonitored(tqdm):
+            monitor_interval = 0  # tqdm's monitor thread would outlive the call
+
+        delay = 0 if asked else _PROGRESS_DELAY
+        self._bar = Unmonitored(results, label, total, leave=False, delay=delay, unit="task")
+
+    def __enter__(self) -> Iterator[Any]:
+        return iter(self._bar)
+
+    def __exit__(self, *error: object) -> None:
+        self._bar.close()
+
+
+def _on_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # no stderr, or a closed one
+        return False
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _check_workers(workers: int) -> int:
+    integer = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+    if not integer or (workers < 1 and workers != -1):
+        raise ValueError(
+            f"workers must be a positive integer, or -1 for all cores; got {workers!r}."
+        )
+    return usable_cores() if workers == -1 else int(workers)

@@ -1,0 +1,170 @@
+"""Models with a known network.
+
+Every model returns a `Simulation`, which unpacks as ``data, truth``. Curves lie on an even grid
+on [0, 1] and are combinations of ten Fourier functions, whose coefficients have variances
+1, 1/4, ..., 1/100. Models 1 to 4 are those of Fang, Jiang and Qiao, as printed.
+
+Examples
+--------
+>>> import fcmt
+>>> data, truth = fcmt.simulate.model1(n=100, p=30, rng=0)
+>>> data.shape, int(truth.sum()) // 2
+((100, 30, 51), 57)
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._checks import check_count, is_number
+from ._typing import Bools, Floats, Seed
+
+__all__ = ["Simulation", "chain", "model1", "model2", "model3", "model4", "very_sparse"]
+
+_COMPONENTS = 10
+_ORDERS = np.arange(1, _COMPONENTS + 1)
+
+
+class Simulation(NamedTuple):
+    """Simulated curves and their true network."""
+
+    data: Floats
+    """Shape (n, p, points)."""
+    adjacency: Bools
+    """Shape (p, p): the covariance or the graphical network, as the model says."""
+
+
+def model1(n: int = 100, p: int = 30, *, points: int = 51, rng: Seed = None) -> Simulation:
+    """Banded covariance network: variables j and k correlate at (1 - |j - k| / 3)₊."""
+    _check_sizes(n, p, points)
+    # A moving sum of three has this correlation, and needs no p × p factorisation.
+    noise = _noise(n, p + 2, np.random.default_rng(rng))
+    scores = (noise[:, :-2] + noise[:, 1:-1] + noise[:, 2:]) / np.sqrt(3)
+    return Simulation(_curves(scores, points), _band(p, 2))
+
+
+def model2(n: int = 100, p: int = 30, *, points: int = 51, rng: Seed = None) -> Simulation:
+    """Random covariance network: each entry is uniform on [0.3, 0.8] with probability 3 / p.
+
+    The diagonal is then raised until the smallest eigenvalue is 0.01.
+    """
+    _check_sizes(n, p, points)
+    rng = np.random.default_rng(rng)
+    upper = np.triu(rng.uniform(0.3, 0.8, (p, p)) * (rng.random((p, p)) < 3 / p))
+    return _from_upper_triangle(upper, n, points, rng)
+
+
+def very_sparse(
+    n: int = 200, p: int = 30, *, edges: int = 10, points: int = 51, rng: Seed = None
+) -> Simulation:
+    """The covariance network of the paper's Figure 1, with a given number of edges.
+
+    Edges and diagonal are uniform on [0.2, 0.3]; the diagonal is then raised as in `model2`.
+    """
+    _check_sizes(n, p, points)
+    j, k = np.triu_indices(p, 1)
+    if check_count("edges", edges, 0) > len(j):
+        raise ValueError(f"{p} variables have only {len(j)} pairs; got edges={edges}.")
+    rng = np.random.default_rng(rng)
+    chosen = rng.choice(len(j), edges, replace=False)
+    support = np.eye(p)
+    support[j[chosen], k[chosen]] = 1
+    return _from_upper_triangle(support * rng.uniform(0.2, 0.3, (p, p)), n, points, rng)
+
+
+def model3(
+    n: int = 200, p: int = 30, *, strength: float = 1.0, points: int = 51, rng: Seed = None
+) -> Simulation:
+    """Banded graphical network: each variable from the third on depends on the two before it.
+
+    `strength` multiplies the coefficients. At 1, as printed, the recursion is explosive.
+    """
+    _check_sizes(n, p, points)
+    parents = [[j - 1, j - 2] if j >= 2 else [] for j in range(p)]
+    return _from_parents(parents, n, strength, points, np.random.default_rng(rng))
+
+
+def model4(
+    n: int = 200, p: int = 30, *, strength: float = 1.0, points: int = 51, rng: Seed = None
+) -> Simulation:
+    """Random graphical network: after the first third, each variable has one or two parents."""
+    _check_sizes(n, p, points)
+    rng = np.random.default_rng(rng)
+    parents = [
+        rng.choice(j, min(j, rng.integers(1, 3)), replace=False).tolist() if j >= p // 3 else []
+        for j in range(p)
+    ]
+    return _from_parents(parents, n, strength, points, rng)
+
+
+def chain(
+    n: int = 200, p: int = 30, *, rho: float = 0.6, points: int = 51, rng: Seed = None
+) -> Simulation:
+    """Variables j and k correlate at rho^|j - k|, so the graphical network is a path."""
+    _check_sizes(n, p, points)
+    if not is_number(rho) or not -1 < rho < 1:
+        raise ValueError(f"rho must lie strictly between -1 and 1; got {rho!r}.")
+    scores = _noise(n, p, np.random.default_rng(rng))
+    for j in range(1, p):
+        scores[:, j] = rho * scores[:, j - 1] + np.sqrt(1 - rho**2) * scores[:, j]
+    return Simulation(_curves(scores, points), _band(p, int(rho != 0)))
+
+
+def _check_sizes(n: int, p: int, points: int) -> None:
+    check_count("n", n)
+    check_count("p", p, 2)
+    check_count("points", points)
+
+
+def _noise(n: int, p: int, rng: np.random.Generator) -> Floats:
+    return rng.standard_normal((n, p, _COMPONENTS)) / _ORDERS
+
+
+def _basis(times: Floats) -> Floats:
+    """Return 1, √2 sin 2πu, √2 cos 2πu, √2 sin 4πu, ... along a new last axis."""
+    angles = 2 * np.pi * times[..., None] * (_ORDERS // 2)
+    basis = np.sqrt(2) * np.where(_ORDERS % 2, np.cos(angles), np.sin(angles))
+    basis[..., 0] = 1
+    return basis
+
+
+def _curves(scores: Floats, points: int) -> Floats:
+    return scores @ _basis(np.linspace(0, 1, points)).T
+
+
+def _band(p: int, width: int) -> Bools:
+    adjacency = np.zeros((p, p), bool)
+    for lag in range(1, width + 1):
+        j = np.arange(p - lag)
+        adjacency[j, j + lag] = adjacency[j + lag, j] = True
+    return adjacency
+
+
+def _from_upper_triangle(
+    upper: Floats, n: int, points: int, rng: np.random.Generator
+) -> Simulation:
+    p = len(upper)
+    covariance = upper + np.triu(upper, 1).T
+    covariance += (max(-np.linalg.eigvalsh(covariance)[0], 0) + 0.01) * np.eye(p)
+    scores = np.linalg.cholesky(covariance) @ _noise(n, p, rng)
+    return Simulation(_curves(scores, points), (covariance != 0) & ~np.eye(p, dtype=bool))
+
+
+def _from_parents(
+    parents: Sequence[Sequence[int]], n: int, strength: float, points: int, rng: np.random.Generator
+) -> Simulation:
+    """Draw from a directed acyclic graph, and return its moral graph."""
+    if not is_number(strength) or not 0 < strength < np.inf:
+        raise ValueError(f"strength must be a positive number; got {strength!r}.")
+    p = len(parents)
+    orders = _ORDERS[:, None] + _ORDERS
+    shape = (-1.0) ** orders / orders**2
+    scores = _noise(n, p, rng)
+    moral = np.zeros((p, p), bool)
+    for j, own in enumerate(parents):
+        for k in own:
+            scores[:, j] += strength * rng.uniform(4, 6) / len(own) * scores[:, k] @ shape
+        moral[np.ix_([j, *own], [j, *own])] = True
+    np.fill_diagonal(moral, False)
+    return Simulation(_curves(scores, points), moral)
