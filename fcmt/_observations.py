@@ -9,7 +9,7 @@ import numpy as np
 from ._checks import check_names, read_only, variable_index
 from ._curves import Curves
 from ._points import Points, from_arrays, from_table
-from ._typing import Floats, Ints
+from ._typing import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -179,13 +179,41 @@ class Observations:
         vars(renamed).update(vars(self), names=check_names(names, self.n_variables))
         return renamed
 
+    def _variable(self, j: int) -> tuple[Floats, Floats, Ints]:
+        """Return the times and values of a variable, and its subjects' offsets into them."""
+        offsets = self._offsets[j * self.n_subjects : (j + 1) * self.n_subjects + 1]
+        own = slice(offsets[0], offsets[-1])
+        return self._times[own], self._values[own], offsets - offsets[0]
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        """Return the first and last time of each curve, of shape (n, p); NaN if it is absent."""
+        ends = self._times.take([self._offsets[:-1], self._offsets[1:] - 1], mode="clip")
+        ends[:, np.diff(self._offsets) == 0] = np.nan
+        first, last = ends.reshape(2, self.n_variables, -1)
+        return first.T, last.T
+
+    def _of_subjects(self, keep: Bools) -> "Observations":
+        """Return some subjects, labelled by their old positions if they had no labels."""
+        counts, kept = np.diff(self._offsets), np.tile(keep, self.n_variables)
+        points = np.repeat(kept, counts)
+        labels = self.subjects or tuple(map(str, range(self.n_subjects)))
+        subset = object.__new__(type(self))
+        vars(subset).update(
+            names=self.names,
+            subjects=tuple(labels[i] for i in np.flatnonzero(keep)),
+            _times=read_only(self._times[points]),
+            _values=read_only(self._values[points]),
+            _offsets=read_only(np.concatenate([[0], np.cumsum(counts[kept])])),
+        )
+        return subset
+
     def _as_curves(self) -> Curves | None:
         """Return the unsmoothed curves, if all have the same distinct times."""
         count = self._offsets[1]
         grid = self._times[:count]
         if (np.diff(self._offsets) != count).any() or (np.diff(grid) == 0).any():
             return None
-        if (self._times.reshape(-1, count) != grid).any():
+        if (self._times[count:] != self._times[:-count]).any():
             return None
         values = self._values.reshape(self.n_variables, -1, count)
         return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)

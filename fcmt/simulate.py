@@ -2,7 +2,8 @@
 
 Every model returns a `Simulation`, which unpacks as ``data, truth``. Curves lie on an even grid
 on [0, 1] and are combinations of ten Fourier functions, whose coefficients have variances
-1, 1/4, ..., 1/100. Models 1 to 4 are those of Fang, Jiang and Qiao, as printed.
+1, 1/4, ..., 1/100. Models 1 to 4 are those of Fang, Jiang and Qiao, as printed. `observe`
+samples any of them at random times, with noise.
 
 Examples
 --------
@@ -12,15 +13,17 @@ Examples
 ((100, 30, 51), 57)
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._checks import check_count, is_number
+from ._observations import Observations
 from ._typing import Bools, Floats, Seed
 
-__all__ = ["Simulation", "chain", "model1", "model2", "model3", "model4", "very_sparse"]
+__all__ = ["Simulation", "chain", "model1", "model2", "model3", "model4", "observe", "very_sparse"]
 
 _COMPONENTS = 10
 _ORDERS = np.arange(1, _COMPONENTS + 1)
@@ -109,6 +112,84 @@ def chain(
     for j in range(1, p):
         scores[:, j] = rho * scores[:, j - 1] + np.sqrt(1 - rho**2) * scores[:, j]
     return Simulation(_curves(scores, points), _band(p, int(rho != 0)))
+
+
+def observe(
+    simulation: Simulation,
+    points: int = 25,
+    *,
+    noise: float = 1.0,
+    shared_times: bool = False,
+    mean: Callable[[Floats], ArrayLike] | None = None,
+    rng: Seed = None,
+) -> tuple[Observations, Bools]:
+    """Observe a model's curves at uniformly random times, with Gaussian noise.
+
+    The curves are evaluated exactly, from their Fourier coefficients.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        From any model of this module, on a grid of at least 12 points.
+    points : int
+        The number of times in each curve.
+    noise : float
+        The standard deviation of the noise.
+    shared_times : bool
+        Whether a subject's variables are all observed at the same times.
+    mean : callable, optional
+        A mean curve to add. It is given the times, of shape (n, p, points).
+    rng : int or numpy.random.Generator, optional
+        The draws are independent of the model's, even if that was given the same seed.
+
+    Returns
+    -------
+    observations : Observations
+    adjacency : ndarray of bool, shape (p, p)
+
+    Examples
+    --------
+    >>> from fcmt import simulate
+    >>> observations, truth = simulate.observe(simulate.model1(rng=0), points=25, rng=1)
+    >>> observations.counts.shape, int(observations.counts.max())
+    ((100, 30), 25)
+    """
+    if not isinstance(simulation, tuple) or len(simulation) != 2 or np.ndim(simulation[0]) != 3:
+        raise TypeError("Pass all that a model returns, as in observe(model1(rng=0)).")
+    check_count("points", points)
+    if not is_number(noise) or not 0 <= noise < np.inf:
+        raise ValueError(f"noise must be a standard deviation, 0 or more; got {noise!r}.")
+    if mean is not None and not callable(mean):
+        raise TypeError(f"mean must be a function of time; got {mean!r}.")
+    data, adjacency = simulation
+    scores = _scores(np.asarray(data))
+    n, p, _ = scores.shape
+    rng = np.random.default_rng(np.random.default_rng(rng).integers(2**63, size=2))
+    times = np.sort(rng.random((n, 1 if shared_times else p, points)))
+    values = noise * rng.standard_normal((n, p, points))
+    for i in range(n):
+        values[i] += (_basis(times[i]) @ scores[i, :, :, None])[..., 0]
+    if mean is not None:
+        values += mean(np.broadcast_to(times, values.shape))
+    return Observations(times, values), adjacency
+
+
+def _scores(data: Floats) -> Floats:
+    """Recover the Fourier coefficients, which a grid of 12 or more points determines."""
+    if data.shape[2] < _COMPONENTS + 2:
+        raise ValueError(
+            f"A grid of {data.shape[2]} points does not determine the curves between them. "
+            f"Draw the model with points={_COMPONENTS + 2} or more; observe has its own points=."
+        )
+    basis = _basis(np.linspace(0, 1, data.shape[2]))
+    scores = data @ np.linalg.pinv(basis).T
+    error = np.abs(scores @ basis.T - data).max(axis=(0, 2))
+    if not (error <= 1e-6 * np.abs(data).max(axis=(0, 2))).all():
+        raise ValueError(
+            "These curves are not those of a model, so they cannot be evaluated between grid "
+            "points. Pass the simulation unchanged; to add a mean curve, use mean=."
+        )
+    return scores
 
 
 def _check_sizes(n: int, p: int, points: int) -> None:

@@ -1,0 +1,240 @@
+"""Local linear fits that stay bounded at gaps and edges.
+
+Let the points near u have, under the kernel's weights, mean distance m from u and variance v.
+The absolute coefficients of the local linear fit add up to at most √(1 + m²/v). Where
+m²/v ≤ LEVERAGE the fit is left as it is. Elsewhere it gets the share LEVERAGE · v/m², and the
+rest goes to the broken line through the points, continued at either end with the slope of the
+whole curve. Both reproduce a straight line, and the bound never exceeds √(1 + LEVERAGE).
+
+Times are sorted, and every curve has two distinct ones. Curve c is [offsets[c], offsets[c + 1]).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from .jit import inlined, kernel
+from .lanes import LANES, if_less, load, repeat, store
+
+LEVERAGE = 15.0
+EMPTY = 1e-6  # a window with less weight than this, where a point at u has 1, holds nothing
+FLAT = 1e-10  # and one with less variance, in squared bandwidths or ranges, holds a single time
+GAUSSIAN_REACH = 8.5  # bandwidths; the weight there is 2e-16
+
+
+@inlined
+def _weight(d: Any, gaussian: bool, leave_out: bool) -> Any:
+    """Return the kernel at distances d, in bandwidths; with `leave_out`, 0 at distance 0."""
+    square = d * d
+    if gaussian:
+        # exp(z)^64 by Taylor's series, to within 1e-14: a call to exp would not vectorise.
+        z = square * (-1 / 128)
+        w = 1 / 120 + z * (1 / 720 + z * (1 / 5040 + z * (1 / 40320)))
+        w = 1.0 + z * (1.0 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * w))))
+        w = w * w
+        w = w * w
+        w = w * w
+        w = w * w
+        w = w * w
+        w = if_less(square, GAUSSIAN_REACH**2, w * w, 0.0)
+    else:
+        w = if_less(square, 1.0, 1.0 - square, 0.0)
+    return if_less(0.0, square, w, 0.0) if leave_out else w
+
+
+@inlined
+def _blend(w: Any, wd: Any, wdd: Any, span: float) -> tuple[Any, Any, Any]:
+    """Return (a, b, rest): point t has coefficient w_t (a + b d_t), and the broken line `rest`."""
+    inverse = 1.0 / w
+    m = wd * inverse
+    v = wdd * inverse - m * m
+    least = m * m * (1 / LEVERAGE)
+    step = inverse / if_less(v, least, least, v)
+    usable, flat = if_less(EMPTY, w, v, 0.0), FLAT * min(span, 1.0) ** 2
+    a = if_less(flat, usable, (v + m * m) * step, 0.0)
+    b = if_less(flat, usable, (0.0 - m) * step, 0.0)
+    rest = if_less(flat, usable, if_less(v, least, 1.0 - v * w * step, 0.0), 1.0)
+    return a, b, rest
+
+
+@kernel
+def _flanks(x: Floats, u: float, leave_out: bool) -> tuple[int, int, int, int]:
+    """Return the runs of tied points next below and next above u; one is empty outside of x."""
+    lo, right = 0, len(x)
+    while lo < right:
+        middle = (lo + right) // 2
+        if x[middle] <= u:
+            lo = middle + 1
+        else:
+            right = middle
+    left = right
+    while leave_out and left > 0 and x[left - 1] == u:
+        left -= 1
+    first, last = left, right
+    while first > 0 and x[first - 1] == x[left - 1]:
+        first -= 1
+    while last < len(x) and x[last] == x[right]:
+        last += 1
+    return first, left, right, last
+
+
+@kernel
+def _mean(y: Floats, lo: int, hi: int) -> float:
+    total = 0.0
+    for t in range(lo, hi):
+        total += y[t]
+    return total / (hi - lo)
+
+
+@kernel
+def _broken_line(x: Floats, y: Floats, u: float, leave_out: bool) -> float:
+    first, left, right, last = _flanks(x, u, leave_out)
+    if first < left and right < last:
+        below, above = _mean(y, first, left), _mean(y, right, last)
+        return below + (above - below) * (u - x[first]) / (x[right] - x[first])
+    centre, xx, xy = _mean(x, 0, len(x)), 0.0, 0.0
+    for t in range(len(x)):
+        xx += (x[t] - centre) ** 2
+        xy += (x[t] - centre) * (y[t] - y[0])
+    lo, hi = (first, left) if first < left else (right, last)
+    return _mean(y, lo, hi) + xy / xx * (u - x[lo])
+
+
+@kernel
+def _fit(
+    x: Floats, y: Floats, targets: Floats, gaussian: bool, leave_out: bool, out: Floats
+) -> None:
+    """Fit one curve at increasing targets, with times in bandwidths.
+
+    `targets` is padded by LANES - 1 copies of its last entry, and `out` is scratch, twice as long.
+    """
+    reach = GAUSSIAN_REACH if gaussian else 1.0
+    count, rests = len(targets) - (LANES - 1), len(targets)
+    lo = hi = 0
+    for start in range(0, count, LANES):
+        while lo < len(x) and x[lo] < targets[start] - reach:
+            lo += 1
+        while hi < len(x) and x[hi] <= targets[start + LANES - 1] + reach:
+            hi += 1
+        u = load(targets, start)
+        w = wd = wdd = wy = wdy = repeat(0.0)
+        for t in range(np.uint64(lo), np.uint64(hi)):
+            d = x[t] - u
+            weight = _weight(d, gaussian, leave_out)
+            moment = weight * d
+            w, wd, wdd = w + weight, wd + moment, wdd + moment * d
+            wy, wdy = wy + weight * y[t], wdy + moment * y[t]
+        a, b, rest = _blend(w, wd, wdd, x[-1] - x[0])
+        store(out, start, a * wy + b * wdy)
+        store(out, rests + start, rest)
+    for g in range(count):
+        if out[rests + g] > 0:
+            out[g] += out[rests + g] * _broken_line(x, y, targets[g], leave_out)
+
+
+@kernel
+def _padded(times: Floats, h: float) -> Floats:
+    padded = np.empty(len(times) + LANES - 1)
+    for g in range(len(padded)):
+        padded[g] = times[min(g, len(times) - 1)] / h
+    return padded
+
+
+@kernel
+def fit_curves(
+    times: Floats, values: Floats, offsets: Ints, grid: Floats, h: float, gaussian: bool
+) -> Floats:
+    """Return the fit of each curve on the grid."""
+    out = np.empty((len(offsets) - 1, len(grid)))
+    x, targets = _padded(times, h), _padded(grid, h)
+    fitted = np.empty(2 * len(targets))
+    for c in range(len(out)):
+        lo, hi = offsets[c], offsets[c + 1]
+        _fit(x[lo:hi], values[lo:hi], targets, gaussian, np.bool_(False), fitted)
+        for g in range(len(grid)):
+            out[c, g] = fitted[g]
+    return out
+
+
+@kernel
+def held_out(times: Floats, offsets: Ints, most: int) -> tuple[Ints, Ints]:
+    """Choose up to `most` points a curve, evenly among those with a point on either side.
+
+    Returns their positions, and the offsets of each curve's share of those.
+    """
+    chosen, ends = np.empty(len(times), np.int64), np.empty(len(offsets), np.int64)
+    ends[0] = 0
+    for c in range(len(offsets) - 1):
+        lo, hi = offsets[c] + 1, offsets[c + 1] - 1
+        while lo < hi and times[lo] == times[offsets[c]]:
+            lo += 1
+        while lo < hi and times[hi - 1] == times[offsets[c + 1] - 1]:
+            hi -= 1
+        count = min(most, hi - lo)
+        for g in range(count):
+            chosen[ends[c] + g] = lo + (2 * g + 1) * (hi - lo) // (2 * count)
+        ends[c + 1] = ends[c] + count
+    return chosen[: ends[-1]], ends
+
+
+@kernel
+def prediction_error(
+    times: Floats, values: Floats, offsets: Ints, chosen: Ints, ends: Ints, h: float, gaussian: bool
+) -> float:
+    """Sum the squared errors at the `held_out` points, each fitted without those at its time."""
+    x = _padded(times, h)
+    targets, fitted = np.empty(len(x)), np.empty(2 * len(x))
+    total = 0.0
+    for c in range(len(offsets) - 1):
+        lo, hi, count = offsets[c], offsets[c + 1], ends[c + 1] - ends[c]
+        if count == 0:
+            continue
+        padded = count + LANES - 1
+        for g in range(padded):
+            targets[g] = x[chosen[ends[c] + min(g, count - 1)]]
+        _fit(x[lo:hi], values[lo:hi], targets[:padded], gaussian, np.bool_(True), fitted)
+        for g in range(count):
+            total += (values[chosen[ends[c] + g]] - fitted[g]) ** 2
+    return total
+
+
+@kernel
+def smoother_matrix(
+    times: Floats, grid: Floats, h: float, gaussian: bool, leave_out: bool
+) -> Floats:
+    """Return S, of shape (times, grid), such that a curve y has the fit y @ S."""
+    x, targets = _padded(times, h)[: len(times)], _padded(grid, h)
+    width = len(targets) // LANES * LANES
+    flat, rests = np.empty(len(x) * width), np.empty(width)
+    for start in range(0, width, LANES):
+        u = load(targets, start)
+        w = wd = wdd = repeat(0.0)
+        for t in range(len(x)):
+            d = x[t] - u
+            weight = _weight(d, gaussian, leave_out)
+            w, wd, wdd = w + weight, wd + weight * d, wdd + weight * d * d
+            store(flat, t * width + start, weight)
+        a, b, rest = _blend(w, wd, wdd, x[-1] - x[0])
+        store(rests, start, rest)
+        for t in range(len(x)):
+            store(flat, t * width + start, load(flat, t * width + start) * (a + b * (x[t] - u)))
+    matrix = flat.reshape(len(x), width)
+    centre, xx = _mean(x, 0, len(x)), 0.0
+    for t in range(len(x)):
+        xx += (x[t] - centre) ** 2
+    for g in range(len(grid)):
+        if rests[g] > 0:
+            first, left, right, last = _flanks(x, targets[g], leave_out)
+            if first < left and right < last:
+                above = (targets[g] - x[first]) / (x[right] - x[first])
+            else:
+                above = 1.0 if right < last else 0.0
+                distance = targets[g] - x[right if right < last else first]
+                for t in range(len(x)):
+                    matrix[t, g] += rests[g] * distance * (x[t] - centre) / xx
+            for t in range(first, left):
+                matrix[t, g] += rests[g] * (1 - above) / (left - first)
+            for t in range(right, last):
+                matrix[t, g] += rests[g] * above / (last - right)
+    return matrix[:, : len(grid)]
