@@ -16,3 +16,9 @@ from ._warnings import (
     SmallSampleWarning,
     SparseSamplingWarning,
 )
+from ._covariance import covariance_network
+from ._pair_test import PairTest, cross_covariance_test
+from ._observations import Observations
+from ._smoothing import smooth
+from ._read import read
+from ._storage import load

@@ -15,6 +15,7 @@ from ._memory import require_memory
 from ._pairs import Pairs
 from ._select import CORRECTIONS, cutoff
 from ._typing import Bools, Floats, Ints
+from ._warnings import ResolutionWarning, warn
 
 if TYPE_CHECKING:
     import networkx
@@ -122,13 +123,20 @@ class Network:
                 f"This network was made with keep='edges' at alpha={laxest:g} and lacks the pairs "
                 f"that alpha={alpha:g} needs. Run it again with alpha={alpha:g} or keep='all'."
             )
-        return Network(self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
+        state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
+        return Network(*state)._checked()
 
     def to_frame(self, *, all_pairs: bool = False) -> "pandas.DataFrame":
         """Return the edges, or all stored pairs, as a pandas table, strongest first."""
         from ._export import to_frame
 
         return to_frame(self, all_pairs)
+
+    def to_numpy(self, *, weight: str | None = None) -> Floats:
+        """Return a new float matrix with 1, or the edge's `weight`, on edges and 0 elsewhere."""
+        from ._export import to_numpy
+
+        return to_numpy(self, weight)
 
     def to_sparse(self, *, weight: str | None = None) -> "scipy.sparse.csr_array":
         """Return the edges as a symmetric sparse matrix.
@@ -156,6 +164,18 @@ class Network:
         from . import plot
 
         return plot.network(self, ax=ax, **options)
+
+    def _checked(self) -> "Network":
+        """Warn if a bootstrap's p-values are too coarse for this selection."""
+        draws = self._settings.get("draws")
+        if draws is not None and self.pvalue_threshold * (draws + 1) < 1:
+            warn(
+                f"{draws} draws cannot resolve p-values below {1 / (draws + 1):.1g}, but an edge "
+                f"needs {self.pvalue_threshold:.1g}, so none can be found. Raise draws= to about "
+                f"{10 / self.pvalue_threshold:.0f}.",
+                ResolutionWarning,
+            )
+        return self
 
     @cached_property
     def _edge_pairs(self) -> Pairs:

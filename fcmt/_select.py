@@ -79,8 +79,12 @@ def laxest_cutoff(pvalues: Floats, tests: int, alpha: float) -> float:
 
     Lowering any p-value can only raise it, so it may be given lower bounds.
     """
-    tests = max(tests, 1)
-    return max(_step_up(pvalues, tests, alpha), _fallback(tests))
+    return max(_step_up(pvalues, max(tests, 1), alpha), _fallback(max(tests, 2)))
+
+
+def highest_cutoff(tests: int, alpha: float) -> float:
+    """Return what `laxest_cutoff` cannot exceed for any p-values, given at least so many tests."""
+    return max(alpha, _fallback(max(tests, 2)))
 
 
 def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:

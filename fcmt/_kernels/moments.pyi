@@ -1,0 +1,28 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Panels = NDArray[np.float32]
+
+AVX512: bool
+
+def to_panels(packed: _Floats, diagonal: _Floats) -> _Panels: ...
+
+class FeatureProduct:
+    def __init__(self, left: _Panels, right: _Panels, n: int, avx512: bool = ...) -> None: ...
+    def take(self) -> _Floats: ...
+    def add_squares(self) -> None: ...
+    def add_loops(self) -> None: ...
+    def add_triangles(self, start: int, stop: int) -> None: ...
+
+def row_terms(left: _Panels, right: _Panels, n: int) -> _Floats: ...
+def pair_sums(
+    left: _Floats,
+    left_diagonal: _Floats,
+    right: _Floats,
+    right_diagonal: _Floats,
+    j: NDArray[np.intp],
+    k: NDArray[np.intp],
+    mixture: bool,
+    avx512: bool = ...,
+) -> _Floats: ...

@@ -1,0 +1,272 @@
+"""Sums over M = A ∘ B, for all pairs of two blocks of Gram matrices or for listed pairs.
+
+Gram matrices come packed: the entries above the diagonal, row after row. Short runs of terms are
+added in float32 and the runs in float64, which keeps a relative error near 1e-7.
+"""
+
+cimport cython
+from scipy.linalg.cython_blas cimport ddot, sgemm, ssyrk
+
+import numpy as np
+
+
+cdef extern from "moments_loops.h" nogil:
+    enum:
+        LANES, GROUP, FULL, UPPER, TRIANGULAR
+
+    ctypedef struct Operand:
+        float* data
+        Py_ssize_t row, panel
+        int panels
+
+    bint has_avx512()
+    void product_avx512(Operand b, Operand a, int depth, int shape, float* c)
+    void fill_panel(const double* packed, Py_ssize_t size, int variables, float* panel)
+    void square_features(const float* panel, int count, float* out, Py_ssize_t row)
+    void triangle_features(const float* panel, const Py_ssize_t* sides, int count,
+                           float* out, Py_ssize_t row)
+    void flush(float* partial, Py_ssize_t count, double* total)
+    void row_sum_terms(const float* a, const float* b, Py_ssize_t n, float* work, double* out)
+    void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
+    void fill_upper(const double* a, const double* b, const double* shift, Py_ssize_t n,
+                    float* upper, Py_ssize_t ld)
+    void close_triangles(const float* upper, float* paths, const float* d, Py_ssize_t n,
+                         Py_ssize_t ld, double* out)
+
+
+cdef enum:
+    DEPTH = 256  # features per product: those of two blocks stay in the level 2 cache
+    RUN = 32  # products added in float32
+    CUBE = 8  # triangles are visited in cubes of this side, which reuse each entry
+
+
+AVX512 = has_avx512()
+
+
+cdef object _aligned(tuple shape, allocate=np.zeros):
+    """Return a float32 array that starts on a cache line."""
+    cdef Py_ssize_t size = 1, length
+    for length in shape:
+        size *= length
+    array = allocate(size + LANES, np.float32)
+    cdef float[::1] view = array
+    cdef Py_ssize_t skip = (-<size_t> &view[0] // sizeof(float)) % LANES
+    return array[skip : skip + size].reshape(shape)
+
+
+cdef void _product(Operand b, Operand a, int depth, int shape, bint avx512, float* c) noexcept nogil:
+    """c += b.T @ a"""
+    cdef int rows = b.panels * LANES, columns = a.panels * LANES, lda = a.row, ldb = b.row
+    cdef float one = 1
+    if avx512:
+        product_avx512(b, a, depth, shape, c)
+    elif shape == FULL:
+        sgemm("N", "T", &columns, &rows, &depth, &one, a.data, &lda, b.data, &ldb,
+              &one, c, &columns)
+    else:
+        ssyrk("L", "N", &columns, &depth, &one, a.data, &lda, &one, c, &columns)
+
+
+def to_panels(const double[:, ::1] packed, const double[:, ::1] diagonal):
+    """Return float32 of shape (panel, entry, lane), padded with variables that are all zero."""
+    cdef Py_ssize_t count = packed.shape[0], size = packed.shape[1], n = diagonal.shape[1], q, used
+    result = _aligned(((count + LANES - 1) // LANES, size + n, LANES), np.empty)
+    cdef float[:, :, ::1] panels = result
+    with nogil:
+        for q in range(panels.shape[0]):
+            used = min(LANES, count - q * LANES)
+            fill_panel(&packed[q * LANES, 0], size, used, &panels[q, 0, 0])
+            fill_panel(&diagonal[q * LANES, 0], n, used, &panels[q, size, 0])
+    return result
+
+
+@cython.final
+cdef class FeatureProduct:
+    """Inner products between features of the variables of `left` and of `right`.
+
+    Features are made a chunk at a time and never stored. If `right` is `left`, only the upper
+    triangle of the sums is right.
+    """
+
+    cdef const float[:, :, ::1] left, right
+    cdef float[::1] features
+    cdef float[:, ::1] partial
+    cdef double[:, ::1] sums
+    cdef Operand rows, columns
+    cdef Py_ssize_t n, size
+    cdef Py_ssize_t sides[3 * DEPTH]
+    cdef int shape, products, waiting
+    cdef bint avx512
+
+    def __init__(self, left, right, Py_ssize_t n, bint avx512=AVX512):
+        self.n, self.size = n, n * (n - 1) // 2
+        self.left, self.right, self.avx512 = left, right, avx512
+        self.shape = UPPER if right is left else FULL
+        cdef int first = len(left), second = len(right)
+        self.features = _aligned(((first + second) * LANES * DEPTH,), np.empty)
+        self.partial = _aligned((first * LANES, second * LANES))
+        self.sums = np.zeros((first * LANES, second * LANES))
+        self.rows = self.columns = self._operand(0, first)
+        if self.shape == FULL:
+            self.columns = self._operand(first, second)
+
+    cdef Operand _operand(self, int start, int panels) noexcept:
+        cdef float* data = &self.features[start * LANES * DEPTH]
+        if self.avx512:
+            return Operand(data, LANES, LANES * DEPTH, panels)
+        return Operand(data, LANES * panels, LANES, panels)
+
+    def take(self):
+        """Return the sums so far, and start again from zero."""
+        with nogil:
+            if self.waiting:
+                self._add(self.sides, 0, self.waiting)
+            self._flush()
+        result = np.asarray(self.sums)
+        self.sums = np.zeros_like(result)
+        return result
+
+    def add_squares(self):
+        """Add the sum over i < l of M_il²."""
+        cdef Py_ssize_t chunk
+        with nogil:
+            for chunk in range((self.size + DEPTH - 1) // DEPTH):
+                self._add(NULL, chunk * DEPTH, min(DEPTH, self.size - chunk * DEPTH))
+
+    def add_loops(self):
+        """Add the sum over i < l of M_il² (M_ii + M_ll)."""
+        cdef Py_ssize_t i, l, entry = 0
+        with nogil:
+            for i in range(self.n):
+                for l in range(i + 1, self.n):
+                    self._queue(entry, entry, self.size + i)
+                    self._queue(entry, entry, self.size + l)
+                    entry += 1
+
+    def add_triangles(self, Py_ssize_t start, Py_ssize_t stop):
+        """Add the sum over start <= i < stop and i < l < m of M_il M_lm M_im."""
+        cdef Py_ssize_t n = self.n, cubes = (n + CUBE - 1) // CUBE, a, b, c, i, l, m, row_i, row_l
+        with nogil:
+            for a in range(start // CUBE, (stop + CUBE - 1) // CUBE):
+                for b in range(a, cubes):
+                    for c in range(b, cubes):
+                        for i in range(max(a * CUBE, start), min((a + 1) * CUBE, stop)):
+                            row_i = _row_start(i, n)
+                            for l in range(max(b * CUBE, i + 1), min((b + 1) * CUBE, n)):
+                                row_l = _row_start(l, n)
+                                for m in range(max(c * CUBE, l + 1), min((c + 1) * CUBE, n)):
+                                    self._queue(row_i + l, row_i + m, row_l + m)
+
+    cdef inline void _queue(self, Py_ssize_t x, Py_ssize_t y, Py_ssize_t z) noexcept nogil:
+        """Add the feature that is the product of three entries."""
+        cdef Py_ssize_t* sides = self.sides + 3 * self.waiting
+        sides[0], sides[1], sides[2] = x * LANES, y * LANES, z * LANES
+        self.waiting += 1
+        if self.waiting == DEPTH:
+            self._add(self.sides, 0, DEPTH)
+
+    cdef void _add(self, const Py_ssize_t* sides, Py_ssize_t start, int count) noexcept nogil:
+        _features(&self.left[0, start, 0], self.left.shape[1], sides, count, self.rows)
+        if self.shape == FULL:
+            _features(&self.right[0, start, 0], self.right.shape[1], sides, count, self.columns)
+        _product(self.rows, self.columns, count, self.shape, self.avx512, &self.partial[0, 0])
+        if sides != NULL:
+            self.waiting = 0
+        self.products += 1
+        if self.products == RUN:
+            self._flush()
+
+    cdef void _flush(self) noexcept nogil:
+        flush(&self.partial[0, 0], self.sums.shape[0] * self.sums.shape[1], &self.sums[0, 0])
+        self.products = 0
+
+
+cdef inline Py_ssize_t _row_start(Py_ssize_t i, Py_ssize_t n) noexcept nogil:
+    """Entry (i, l) of a packed matrix is at this plus l."""
+    return i * (2 * n - i - 1) // 2 - i - 1
+
+
+cdef void _features(
+    const float* panels, Py_ssize_t size, const Py_ssize_t* sides, int count, Operand out
+) noexcept nogil:
+    cdef Py_ssize_t q
+    for q in range(out.panels):
+        if sides == NULL:
+            square_features(panels + q * size * LANES, count, out.data + q * out.panel, out.row)
+        else:
+            triangle_features(panels + q * size * LANES, sides, count,
+                              out.data + q * out.panel, out.row)
+
+
+def row_terms(const float[:, ::1] left, const float[:, :, ::1] right, Py_ssize_t n):
+    """Return r'r and r'Mr, where r = M1, between the one panel `left` and the panels `right`."""
+    cdef Py_ssize_t q, group, term, g, v
+    cdef float[::1] work = _aligned((n * GROUP * LANES,), np.empty)
+    cdef double terms[2 * GROUP * LANES]
+    result = np.empty((2, LANES, right.shape[0] * LANES))
+    cdef double[:, :, ::1] out = result
+    with nogil:
+        for q in range(right.shape[0]):
+            for group in range(LANES // GROUP):
+                row_sum_terms(&left[0, group * GROUP], &right[q, 0, 0], n, &work[0], terms)
+                for term in range(2):
+                    for g in range(GROUP):
+                        for v in range(LANES):
+                            out[term, group * GROUP + g, q * LANES + v] = terms[
+                                (term * GROUP + g) * LANES + v
+                            ]
+    return result
+
+
+def pair_sums(
+    const double[:, ::1] left,
+    const double[:, ::1] left_diagonal,
+    const double[:, ::1] right,
+    const double[:, ::1] right_diagonal,
+    const Py_ssize_t[::1] j,
+    const Py_ssize_t[::1] k,
+    bint mixture,
+    bint avx512=AVX512,
+):
+    """Return, by pair, the off-diagonal sum of M, the trace of M, and tr(H), tr(H²) and tr(H³).
+
+    H is JMJ with J = I - 11'/(n - 1) for the mixture null, and otherwise M without its diagonal.
+    """
+    cdef int n = left_diagonal.shape[1], size = left.shape[1], step = 1
+    # An odd number of cache lines a row spreads a column over the whole cache.
+    cdef int panels = ((n + LANES - 1) // LANES) | 1 if n > 256 else (n + LANES - 1) // LANES
+    cdef Py_ssize_t ld = panels * LANES, q, i
+    cdef float[:, :, ::1] square = _aligned((2, ld, ld))
+    cdef float[::1] h_diagonal = np.zeros(ld, np.float32)
+    cdef double[::1] shift = np.zeros(n)
+    result = np.zeros((5, j.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef double* a
+    cdef double* b
+    cdef double total, h
+    cdef double closed[2]
+    cdef Operand upper = Operand(&square[0, 0, 0], ld, LANES, panels)
+    with nogil:
+        for q in range(j.shape[0]):
+            a, b = <double*> &left[j[q], 0], <double*> &right[k[q], 0]
+            out[0, q] = 2 * ddot(&size, a, &step, b, &step)
+            out[1, q] = ddot(&n, <double*> &left_diagonal[j[q], 0], &step,
+                             <double*> &right_diagonal[k[q], 0], &step)
+            if mixture:
+                total = out[0, q] + out[1, q]
+                for i in range(n):
+                    shift[i] = left_diagonal[j[q], i] * right_diagonal[k[q], i]
+                add_row_sums(a, b, n, &shift[0])
+                for i in range(n):
+                    shift[i] = (total / (2 * (n - 1)) - shift[i]) / (n - 1)
+                    h = left_diagonal[j[q], i] * right_diagonal[k[q], i] + 2 * shift[i]
+                    h_diagonal[i] = h
+                    out[2, q] += h
+                    out[3, q] += h * h
+                    out[4, q] += h * h * h
+            fill_upper(a, b, &shift[0], n, upper.data, ld)
+            _product(upper, upper, n, TRIANGULAR, avx512, &square[1, 0, 0])
+            close_triangles(upper.data, &square[1, 0, 0], &h_diagonal[0], n, ld, closed)
+            out[3, q] += 2 * closed[0]
+            out[4, q] += 3 * closed[1]
+    return result

@@ -1,0 +1,107 @@
+/* Vector loops of moments.pyx.
+
+   A panel holds the packed matrices of LANES variables in float32: panel[entry * LANES + lane].
+   Their diagonals follow as the last n entries. */
+#include "product.h"
+
+VECTORISED void fill_panel(const double *__restrict packed, ptrdiff_t size, int variables,
+                           float *__restrict panel) {
+    for (ptrdiff_t e = 0; e < size; e++, panel += LANES)
+        if (variables == LANES) EACH_LANE(v) panel[v] = (float)packed[v * size + e];
+        else EACH_LANE(v) panel[v] = v < variables ? (float)packed[v * size + e] : 0;
+}
+
+VECTORISED void square_features(const float *__restrict panel, int count, float *__restrict out,
+                                ptrdiff_t row) {
+    for (int t = 0; t < count; t++, panel += LANES, out += row)
+        EACH_LANE(v) out[v] = panel[v] * panel[v];
+}
+
+/* `sides` holds the positions of three entries for each triangle. */
+VECTORISED void triangle_features(const float *__restrict panel, const ptrdiff_t *sides, int count,
+                                  float *__restrict out, ptrdiff_t row) {
+    for (int t = 0; t < count; t++, sides += 3, out += row) {
+        const float *x = panel + sides[0], *y = panel + sides[1], *z = panel + sides[2];
+        EACH_LANE(v) out[v] = x[v] * y[v] * z[v];
+    }
+}
+
+VECTORISED void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
+    for (ptrdiff_t i = 0; i < count; i++) total[i] += partial[i], partial[i] = 0;
+}
+
+/* For M = A o B with row sums r, where A is each of GROUP variables and B each variable of a
+   panel: out[0, g, v] = r'r and out[1, g, v] = r'Mr. `work` holds n * GROUP * LANES. */
+#define GROUP 4
+#define EACH(g) for (int g = 0; g < GROUP; g++)
+#define AT(panel, entry) (*(const Vector *)((panel) + (entry) * LANES))
+VECTORISED void row_sum_terms(const float *a, const float *b, ptrdiff_t n, float *work, double *out) {
+    Vector(*__restrict r)[GROUP] = (Vector(*)[GROUP])work;
+    const Vector zero = {0};
+    ptrdiff_t diagonal = n * (n - 1) / 2;
+    for (int lane = 0; lane < LANES; lane += WIDTH, b += WIDTH, out += WIDTH) {
+        Vector row[GROUP], sums[2][GROUP];
+        for (ptrdiff_t i = 0; i < n; i++)
+            EACH(g) r[i][g] = a[(diagonal + i) * LANES + g] * AT(b, diagonal + i);
+        for (ptrdiff_t i = 0, e = 0; i < n; i++) {
+            EACH(g) row[g] = r[i][g];
+            for (ptrdiff_t l = i + 1; l < n; l++, e++) {
+                Vector y = AT(b, e);
+                EACH(g) {
+                    Vector m = a[e * LANES + g] * y;
+                    row[g] += m, r[l][g] += m;
+                }
+            }
+            EACH(g) r[i][g] = row[g];
+        }
+        EACH(g) sums[0][g] = sums[1][g] = zero;
+        for (ptrdiff_t i = 0, e = 0; i < n; i++) {
+            EACH(g) row[g] = 0.5f * a[(diagonal + i) * LANES + g] * AT(b, diagonal + i) * r[i][g];
+            for (ptrdiff_t l = i + 1; l < n; l++, e++)
+                EACH(g) row[g] += a[e * LANES + g] * AT(b, e) * r[l][g];
+            EACH(g) sums[0][g] += r[i][g] * r[i][g], sums[1][g] += 2.0f * r[i][g] * row[g];
+        }
+        for (int t = 0; t < 2 * GROUP; t++)
+            for (int v = 0; v < WIDTH; v++) out[t * LANES + v] = ((float *)sums)[t * WIDTH + v];
+    }
+}
+
+/* Add the off-diagonal row sums of A o B to r. */
+VECTORISED void add_row_sums(const double *__restrict a, const double *__restrict b, ptrdiff_t n,
+                             double *__restrict r) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double lanes[LANES] = {0}, rest = 0;
+        ptrdiff_t l = i + 1;
+        for (; l + LANES <= n; l += LANES, a += LANES, b += LANES)
+            EACH_LANE(v) lanes[v] += a[v] * b[v], r[l + v] += a[v] * b[v];
+        for (; l < n; l++, a++, b++) rest += *a * *b, r[l] += *a * *b;
+        r[i] += rest + sum_lanes(lanes);
+    }
+}
+
+/* upper[i, l] = A_il B_il + shift[i] + shift[l] for i < l; other entries are left alone. */
+VECTORISED void fill_upper(const double *__restrict a, const double *__restrict b,
+                           const double *__restrict shift, ptrdiff_t n, float *__restrict upper,
+                           ptrdiff_t ld) {
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t l = i + 1; l < n; l++)
+            upper[i * ld + l] = (float)(*a++ * *b++ + shift[i] + shift[l]);
+}
+
+/* For H = upper: out = [sum(H^2), sum(H^2 (d_i + d_l) + 2 H o paths)]. `paths` is left zero. */
+VECTORISED void close_triangles(const float *__restrict upper, float *__restrict paths,
+                                const float *__restrict d, ptrdiff_t n, ptrdiff_t ld, double *out) {
+    double squares[LANES] = {0}, cubes[LANES] = {0};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        float square[LANES] = {0}, cube[LANES] = {0};
+        for (ptrdiff_t l = i / LANES * LANES; l < ld; l += LANES)
+            EACH_LANE(v) {
+                float h = upper[i * ld + l + v];
+                square[v] += h * h;
+                cube[v] += h * (h * (d[i] + d[l + v]) + 2 * paths[i * ld + l + v]);
+                paths[i * ld + l + v] = 0;
+            }
+        EACH_LANE(v) squares[v] += square[v], cubes[v] += cube[v];
+    }
+    out[0] = sum_lanes(squares), out[1] = sum_lanes(cubes);
+}

@@ -1,0 +1,157 @@
+"""The test of one pair."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _low_rank
+from ._blas import single_threaded_blas
+from ._blocks import Block
+from ._checks import real_array
+from ._curves import Curves, check_grid, trapezoid_weights
+from ._memory import require_memory
+from ._nulls import Null, check_test, mixture_matrix, prepare, test_pairs
+from ._prepare import testable, varies, warn_if_degenerate, warn_if_powerless
+from ._supremum import Bootstrap
+from ._typing import Floats, Seed
+
+_FIRST, _SECOND, _BOTH = np.array([0]), np.array([1]), np.array([0, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class PairTest:
+    """The result of `cross_covariance_test`. Its figures are NaN if `x` or `y` does not vary.
+
+    Attributes
+    ----------
+    statistic : float
+        n‖Σ̂‖² for the L2 norm, and √n max|Σ̂| for the supremum norm.
+    pvalue : float
+        A bootstrap's is never below 1 / (draws + 1).
+    zscore : float
+        Φ⁻¹(1 - pvalue), finite even where `pvalue` is 0 or 1.
+    rv : float
+        The RV coefficient, an effect size between 0 and 1.
+    null, norm : str
+    moments : ndarray, shape (4,)
+        Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
+        They are computed on first use, from a copy of the curves that the result keeps.
+    """
+
+    statistic: float
+    pvalue: float
+    zscore: float
+    rv: float
+    null: str
+    norm: str
+    _blocks: tuple[Block, Block] = field(repr=False)
+
+    @cached_property
+    def moments(self) -> Floats:
+        if np.isnan(self.statistic):
+            return np.full(4, np.nan)
+        a, b = self._blocks
+        j, k = _positions(a, b)
+        with single_threaded_blas():
+            left, right = prepare(a, b, _route("mixture", a, b))
+            g = mixture_matrix(left, right, j[0], k[0])[1]
+            square = g @ g
+        sums = np.array([np.trace(g), np.vdot(g, g), np.vdot(square, g), np.vdot(square, square)])
+        return sums * (left.unit[j] * right.unit[k]) ** np.arange(1, 5)
+
+
+def cross_covariance_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    grid: ArrayLike | None = None,
+    grid_y: ArrayLike | None = None,
+    null: str | None = None,
+    norm: str = "l2",
+    rng: Seed = None,
+    draws: int | None = None,
+) -> PairTest:
+    """Test whether two functional variables have zero cross-covariance.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, T) or (n,)
+        One curve, or one number, per subject. T may differ between the two.
+    grid : array_like, optional
+        The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
+    grid_y : array_like, optional
+    null, norm, rng
+        As in `covariance_network`.
+    draws : int, optional
+        The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
+
+    Returns
+    -------
+    PairTest
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> data = fcmt.simulate.model1(rng=0).data
+    >>> fcmt.cross_covariance_test(data[:, 0], data[:, 1]).pvalue < 1e-4
+    True
+    """
+    null = check_test(null, norm, draws)
+    x, y = _check_curves(x, "x"), _check_curves(y, "y")
+    n = len(x)
+    if len(y) != n:
+        raise ValueError(f"x has {n} rows and y has {len(y)}: each needs one row per subject.")
+    if n < 4:
+        raise ValueError(f"The test needs at least 4 subjects, one per row; got {n}.")
+    if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
+        a = b = _block(np.concatenate([x[:, None], y[:, None]], axis=1), grid, "xy")
+        constant = len(a.columns) < 2
+    else:
+        a = _block(x[:, None].copy(), grid, "x")
+        b = _block(y[:, None].copy(), grid if grid_y is None else grid_y, "y")
+        constant = not (len(a.columns) and len(b.columns))
+    if constant:
+        return PairTest(np.nan, np.nan, np.nan, np.nan, null, norm, (a, b))
+    warn_if_powerless(n, 1, 0.05)
+
+    with single_threaded_blas():
+        if norm == "sup":
+            pair = Bootstrap.make(rng, draws, 0.05)(a, b, *_positions(a, b))
+        else:
+            pair = test_pairs(a, b, *_positions(a, b), _route(null, a, b))
+    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:])
+    if statistic != statistic:
+        warn_if_degenerate(["x or y"])
+        pvalue = zscore = rv = np.nan
+    return PairTest(statistic, pvalue, zscore, rv, null, norm, (a, b))
+
+
+def _check_curves(values: ArrayLike, name: str) -> Any:
+    array = real_array(values, name)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must have shape (subjects, time points); got {array.shape}.")
+    return array.reshape(len(array), -1)
+
+
+def _block(values: Any, grid: ArrayLike | None, names: str) -> Block:
+    if not varies(values).all():  # take the slower way, which explains what is wrong
+        return testable(Curves(values, grid, list(names)), least=1)
+    weights = trapezoid_weights(check_grid(grid, values.shape[2]))
+    return Block(values, np.sqrt(weights), _BOTH[: len(names)])
+
+
+def _positions(a: Block, b: Block) -> tuple[Any, Any]:
+    return _FIRST, _SECOND if a is b else _FIRST
+
+
+def _route(name: str, a: Block, b: Block) -> Null:
+    n, null = len(a.values), Null(name)
+    blocks = (a,) if a is b else (a, b)
+    worth_asking = n >= 300 or a.values.shape[2] == b.values.shape[2] == 1
+    if worth_asking and all(_low_rank.rank_if_cheaper(block, null.mixture) for block in blocks):
+        return Null(name, low_rank=True)
+    require_memory(32 * n * n, f"A test on {n} subjects", _low_rank.CURE)
+    return null

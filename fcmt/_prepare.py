@@ -1,0 +1,95 @@
+"""Check curves once, before any test sees them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._blocks import Block, variation
+from ._checks import listing
+from ._curves import Curves, trapezoid_weights
+from ._input import as_container
+from ._pvalues import smallest_pvalue
+from ._typing import Bools
+from ._warnings import ConstantVariableWarning, SmallSampleWarning, warn
+
+_ROUNDING = 4  # a range of this many units in the last place is rounding, not variation
+
+
+def as_curves(
+    data: Any,
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+    workers: int = 1,
+) -> Curves:
+    """Return `data` on a common grid, smoothing `Observations` with the defaults."""
+    container = as_container(data, grid, names, layout)
+    if isinstance(container, Curves):
+        return container
+    from ._smoothing import smooth
+
+    return smooth(container, grid=grid, workers=workers)
+
+
+def testable(curves: Curves, least: int = 2) -> Block:
+    """Refuse curves that cannot be tested, and return the block of the variables that vary."""
+    n, p, _ = curves.shape
+    if n < 4:
+        raise ValueError(
+            f"The test needs at least 4 subjects, but data of shape {curves.shape} have {n}. "
+            "The axes are (subjects, variables, time); declare another order with layout=."
+        )
+    if p < least:
+        raise ValueError(
+            f"A network needs at least 2 variables, but data of shape {curves.shape} have {p}. "
+            "The axes are (subjects, variables, time); declare another order with layout=."
+        )
+    usable = varies(curves.values)
+    if not usable.all():
+        for j in np.flatnonzero(~usable):
+            if not np.isfinite(curves.values[:, j]).all():
+                raise _not_finite(curves, int(j))
+        constant = [curves.names[j] for j in np.flatnonzero(~usable)]
+        warn(
+            f"Variables that are the same for every subject cannot be tested: {listing(constant)}. "
+            "Their p-values are NaN; leave them out to silence this warning.",
+            ConstantVariableWarning,
+        )
+    return Block(curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable))
+
+
+def varies(values: NDArray[Any]) -> Bools:
+    """Tell which variables are finite and differ between subjects by more than rounding."""
+    return variation(values) > _ROUNDING * 2.0 ** (-23 if values.dtype.char == "f" else -52)
+
+
+def warn_if_degenerate(names: Iterable[str]) -> None:
+    if degenerate := list(names):
+        warn(
+            f"Variables in which only one subject stands out cannot be tested: "
+            f"{listing(degenerate)}. Their p-values are NaN; check that subject's data.",
+            ConstantVariableWarning,
+        )
+
+
+def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
+    if tests and (best := smallest_pvalue(n)) > alpha / tests:
+        warn(
+            f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "
+            f"a p-value below {best:.1g}, and a lone edge needs {alpha / tests:.1g}. "
+            "Use more subjects or fewer variables.",
+            SmallSampleWarning,
+        )
+
+
+def _not_finite(curves: Curves, variable: int) -> ValueError:
+    subject, point = np.argwhere(~np.isfinite(curves.values[:, variable]))[0]
+    value = curves.values[subject, variable, point]
+    label = subject if curves.subjects is None else repr(curves.subjects[subject])
+    found, cure = ("NaN", "Fill") if np.isnan(value) else ("infinity", "Set it to NaN and fill")
+    return ValueError(
+        f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
+        f"{point}. {cure} the gaps with fcmt.smooth(data), or leave that subject out."
+    )

@@ -1,0 +1,101 @@
+"""Cut the pairs of variables into tiles. The cut depends on the data's shape alone."""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _low_rank
+from ._blocks import Block
+from ._memory import require_memory
+from ._moments import Positions
+from ._nulls import Null
+from ._pairs import Pairs
+from ._scheduler import Scheduler
+
+TestOfPairs = Callable[[Block, Block, Positions, Positions], Pairs]
+
+_BLOCK_BYTES = 160 * 2**20
+_WIDEST = 512
+_LANES = 16  # the kernels take variables this many at a time
+_TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
+
+
+class Plan(NamedTuple):
+    null: Null
+    width: int
+    """Variables in a block."""
+    task_bytes: float
+
+
+def plan(data: Block, null_name: str) -> Plan:
+    """Choose the cheaper route, and blocks that fit in memory and keep several workers busy."""
+    n, p = len(data.values), max(len(data.columns), 1)
+    null = Null(null_name)
+    rank = _low_rank.rank_if_cheaper(data, null.mixture)
+    if rank is None:
+        variable_bytes, pair_work, scratch = 6 * n * n, n**3 / 6, 16 * n * n
+    else:
+        variable_bytes, scratch = _low_rank.footprint(n, rank), 0
+        pair_work = _low_rank.cost(n, rank, null.mixture)
+    if null_name == "imhof":
+        pair_work = 100 * pair_work + 1e7
+
+    tasks = p * p / 2 * pair_work / _TASK_WORK
+    blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
+    width = min(_WIDEST, _BLOCK_BYTES // variable_bytes)
+    width = width // _LANES * _LANES if width > _LANES else width
+    if rank is None and variable_bytes * _LANES < 4 * _BLOCK_BYTES:
+        width = max(width, _LANES)
+    width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))
+    if rank is None and width > _LANES // 2:
+        width = -(-width // _LANES) * _LANES
+    task_bytes = min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
+    return Plan(Null(null_name, rank is not None), width, task_bytes)
+
+
+def check_fits(task_bytes: float, workers: int, result_bytes: float, cure: str) -> None:
+    """Refuse a job whose tasks or result cannot fit; `cure` is for the result."""
+    if result_bytes < workers * task_bytes:
+        cure = "Use fewer workers." if workers > 1 else _low_rank.CURE
+    require_memory(workers * task_bytes + result_bytes, "This network", cure)
+
+
+def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:
+    """Return two blocks for each tile. Those on the diagonal, half the size, have one and go last."""
+    blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
+    shared = [scheduler.share(block) for block in blocks]
+    within = [(a, None) for a, block in zip(shared, blocks, strict=True) if len(block.columns) > 1]
+    return [*combinations(shared, 2), *within]
+
+
+def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
+    rows, columns = np.arange(len(a.columns)), np.arange(len(b.columns))
+    mask = rows[:, None] < columns if a is b else np.ones((len(rows), len(columns)), bool)
+    j, k = np.nonzero(mask)
+    return np.ascontiguousarray(j), np.ascontiguousarray(k)
+
+
+class Tile(NamedTuple):
+    """What a task reports."""
+
+    pairs: Pairs
+    tested: int
+    variables: Positions
+    """Those that took part in some test."""
+
+
+def run_tile(test: TestOfPairs, a: Block, b: Block | None) -> Tile:
+    """Test all pairs between two blocks, or within `a` if `b` is None."""
+    b = a if b is None else b
+    return report(a, b, test(a, b, *tile_pairs(a, b)))
+
+
+def report(a: Block, b: Block, pairs: Pairs) -> Tile:
+    """Drop the pairs that could not be tested, and number variables as the whole data do."""
+    if (untested := np.isnan(pairs.statistic)).any():
+        pairs = pairs.take(~untested)
+    j, k = a.variables.astype(np.int32)[pairs.j], b.variables.astype(np.int32)[pairs.k]
+    return Tile(pairs._replace(j=j, k=k), len(j), np.flatnonzero(np.bincount(np.append(j, k))))

@@ -1,0 +1,29 @@
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fcmt._kernels import gram
+
+
+@given(n=st.integers(4, 40), points=st.integers(1, 30), u_centre=st.booleans())
+def test_gram_matrices(n, points, u_centre):
+    rng = np.random.default_rng([n, points])
+    values, grid = 3 + rng.standard_normal((n, 3, points)), np.sort(rng.random(points))
+    curves, scale = gram.standardise(values, np.array([0, 2]), np.sqrt(naive.weights(grid)))
+    packed, diagonal, unit = np.empty((2, n * (n - 1) // 2)), np.empty((2, n)), np.empty(2)
+    gram.gram(curves, u_centre, packed, diagonal, unit)
+    for row, j in enumerate([0, 2]):
+        a = naive.gram(values[:, j], grid) / (unit[row] * scale[row] ** 2)
+        tested = naive.u_centre(a) if u_centre else a
+        np.testing.assert_allclose(packed[row], tested[np.triu_indices(n, 1)], atol=1e-12)
+        np.testing.assert_allclose(diagonal[row], np.diag(a), atol=1e-12)
+        assert np.mean(tested**2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_variation(dtype):
+    values = np.full((5, 5, 3), 4, dtype)
+    values[2, 1, 2], values[4, 2, 0], values[0, 3, 1], values[:, 4] = 3, np.nan, -np.inf, 0
+    np.testing.assert_array_equal(gram.variation(values), [0, 0.25, np.nan, np.nan, 0])
