@@ -1,0 +1,38 @@
+"""Labels as people type them: of columns, variables and subjects."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_UNIT = r"(ms|s|secs?|seconds?|mins?|minutes?|h|hours?|d|days?|weeks?|months?|years?)"
+_TIME = re.compile(rf"time([ _.]?(s|points?|stamps?))?([ _.]{_UNIT}| ?[(\[].*[)\]])?")
+
+
+def tidy(label: str) -> str:
+    """Return `label` with composed accents and single plain spaces."""
+    return " ".join(unicodedata.normalize("NFC", label).split())
+
+
+def fold(label: object) -> str:
+    """Return what is left of `label` when letter case and spacing do not count."""
+    return tidy(unicodedata.normalize("NFKC", str(label))).casefold()
+
+
+def is_time(label: object) -> bool:
+    """Say whether `label` is "time" or the like, such as "Time (s)"."""
+    return bool(_TIME.fullmatch(fold(label)))
+
+
+def find(wanted: object, labels: Sequence[object]) -> list[int]:
+    """Return where `wanted` is: as spelled, or else in any letter case."""
+    found = [at for at, label in enumerate(labels) if label == wanted]
+    found = found or [at for at, label in enumerate(labels) if fold(label) == fold(wanted)]
+    if not found and wanted == "time":
+        return [at for at, label in enumerate(labels) if is_time(label)]
+    return found
+
+
+def natural(label: str) -> tuple[list[str | int], str]:
+    """Return a key that sorts "s2" before "s10"."""
+    parts = re.split(r"([0-9]+)", label.casefold())
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], label
