@@ -1,0 +1,127 @@
+import io
+import itertools
+
+import made_up
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fcmt
+from fcmt import plot
+
+pytest.importorskip("matplotlib").use("agg")
+plt = pytest.importorskip("matplotlib.pyplot")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def svg(ax):
+    text = io.StringIO()
+    with plt.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(text, format="svg")
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("positions", [None, np.random.default_rng(0).random((6, 2))])
+def test_edges_join_their_nodes_in_the_colour_of_their_pvalue(positions):
+    net, (_, own) = made_up.network(6, 5), plt.subplots()
+    assert net.plot(ax=own, positions=positions, groups=list("ababab")) is own
+    lines, dots = own.collections
+    ends = np.array([path[[0, -1]] for path in lines.get_segments()])[::-1]
+    assert_allclose(ends, dots.get_offsets()[net.edges], atol=1e-12)
+    assert_allclose(lines.get_array()[::-1], -np.log10(net.pvalue[tuple(net.edges.T)]))
+    colours = dots.get_facecolors()
+    assert (colours[::2] == colours[0]).all()
+    assert (colours[0] != colours[1]).any()
+
+
+@pytest.mark.parametrize("draw", [plot.network, plot.matrix])
+def test_names_stay_text_even_without_edges(draw):
+    names = ["a$b$", r"$\nosuch$", "=SUM(A1)"]
+    picture = svg(draw(made_up.network(names, 0), groups=["_g", "$h$", "_g"]))
+    for text in [*names, "_g", "$h$"]:
+        assert f">{text}</text>" in picture
+    assert "no edges" in picture
+
+
+def test_116_long_names_fit_with_3000_edges():
+    net = made_up.network([f"Frontal_Sup_Medial_{j}" for j in range(116)], 3000)
+    ax = plot.network(net)
+    ax.figure.draw_without_rendering()
+    assert len(ax.collections[0].get_segments()) == 3000
+    assert [text.get_text() for text in ax.texts] == list(net.names)
+    places = ax.transData.transform(ax.collections[1].get_offsets()) * 72 / ax.figure.dpi
+    assert 6 <= ax.texts[0].get_fontsize() <= np.linalg.norm(places[0] - places[1])
+    for text in ax.texts:
+        assert all(itertools.starmap(ax.figure.bbox.contains, text.get_window_extent().corners()))
+
+    ax = plot.matrix(net)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.get_yticklabels()]
+    assert len(boxes) == 116
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_nodes_without_a_position_are_drawn_below():
+    positions = {"a": (0, 1), "c": (np.nan, np.nan), "b": (1, 0), "unused": (9, 9)}
+    ax = plot.network(made_up.network("abc", 3), positions=positions, head=True, max_edges=2)
+    places = ax.collections[1].get_offsets()
+    assert places[:2].tolist() == [[0, 1], [1, 0]]
+    assert ax.get_ylim()[0] < places[2, 1] < 0
+    assert "strongest 2" in ax.get_title()
+
+
+def test_matrix_follows_the_groups():
+    net, order = made_up.network("abcd", 3), np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+    ax = plot.matrix(net, value="rv", groups=[1, 2, 1, 2])
+    assert [text.get_text() for text in ax.get_xticklabels()] == list("acbd")
+    expected = np.where(net.adjacency, net.rv, np.nan)[order]
+    assert_array_equal(ax.images[0].get_array().filled(np.nan), expected)
+    every = plot.matrix(net, value="zscore", all_pairs=True).images[0].get_array()
+    assert_array_equal(every.filled(np.nan), net.zscore)
+
+
+def test_many_variables_and_underflowed_pvalues():
+    image = plot.matrix(made_up.huge(), labels=False).images[0].get_array()
+    assert (image.shape, image.count()) == ((400, 400), 3)
+    assert image[0, -1] == pytest.approx(544.966, abs=1e-3)  # -log10 of the normal tail at 50
+
+
+def test_surface_puts_the_first_variable_along_x():
+    values = np.arange(9.0).reshape(3, 3)
+    ax = fcmt.Surface(values, np.array([0, 1, 4.0]), ("a$b$", "y")).plot()
+    assert_array_equal(ax.collections[0].get_array(), values.T)
+    assert (ax.collections[0].get_clim(), ax.get_xlim()) == ((-8, 8), (0, 4))
+    assert ">time of a$b$</text>" in svg(ax)
+
+
+def test_diagnostics():
+    grid = np.array([0.1, 1, 10])
+    net = made_up.network(8, 4, penalty=1.0, penalty_grid=grid, criterion=np.array([3, 1, 2.0]))
+    ax = plot.pvalues(net, bins=10)
+    counts = ax.patches[0].get_data().values
+    assert (counts[0], counts.sum(), ax.lines[1].get_xdata()[0]) == (4, 28, net.pvalue_threshold)
+    curve, chosen = plot.criterion(net).lines
+    assert (curve.get_xydata().tolist(), chosen.get_xdata()[0]) == ([[0.1, 3], [1, 1], [10, 2]], 1)
+
+
+@pytest.mark.parametrize(
+    ("draw", "options", "message"),
+    [
+        (plot.pvalues, {}, "keep='all'"),
+        (plot.criterion, {}, "no criterion"),
+        (plot.network, {"positions": np.ones((3, 3))}, r"positions\[:, :2\]"),
+        (plot.network, {"groups": {"0": "a"}}, "no entry for '1', '2'"),
+        (plot.network, {"groups": [1]}, "each of the 3"),
+        (plot.network, {"head": True}, "positions="),
+        (plot.matrix, {"value": "p"}, "Unknown value"),
+    ],
+)
+def test_errors_leave_no_figure(draw, options, message):
+    with pytest.raises(ValueError, match=message):
+        draw(made_up.network(3, 1, max_alpha=0.05), **options)
+    assert not plt.get_fignums()
