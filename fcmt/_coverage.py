@@ -1,7 +1,5 @@
 """Whether curves have enough points, and cover enough of the grid, to be smoothed."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ._checks import listing
@@ -17,7 +15,7 @@ _MANY = 0.1  # of a variable's curves
 
 
 def complete_subjects(data: Observations, drop: bool) -> Observations:
-    """Return the subjects with two distinct times in every curve, which must be all unless `drop`."""
+    """Return the subjects with two distinct times in every curve; unless `drop`, all must."""
     first, last = data._ranges()
     short = ~(last > first)
     if not short.any():
@@ -43,10 +41,10 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
         f"times: {listing([labels[i] for i in lost])}. The result's .subjects lists those kept.",
         DroppedSubjectsWarning,
     )
-    return data._of_subjects(~short.any(axis=1))
+    return data._of_subjects(short.sum(axis=1) == 0)
 
 
-def warn_if_sparse(counts: Ints, names: Sequence[str]) -> None:
+def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
     """`counts` has a column for each variable."""
     typical = np.median(counts, axis=0)
     if sparse := [names[j] for j in np.flatnonzero(typical < _DENSE)]:
@@ -58,7 +56,7 @@ def warn_if_sparse(counts: Ints, names: Sequence[str]) -> None:
         )
 
 
-def warn_if_extrapolated(first: Floats, last: Floats, grid: Floats, names: Sequence[str]) -> None:
+def warn_if_extrapolated(first: Floats, last: Floats, grid: Floats, names: tuple[str, ...]) -> None:
     """`first` and `last`, the ends of the curves, have a column for each variable."""
     beyond = np.maximum(first - grid[0], grid[-1] - last) / (last - first)
     far = (beyond > _FAR_FOR_ONE).any(axis=0) | ((beyond > _FAR_FOR_MANY).mean(axis=0) > _MANY)

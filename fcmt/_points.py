@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._checks import is_number, listing, real_array
 from ._curves import as_times
@@ -91,7 +92,7 @@ def read_times(times: Any, name: str) -> Floats:
     """Like `as_times`, but also for lists of dates and durations, and with None for NaN."""
     if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
         return as_times(times, name)
-    array = np.asanyarray(times)
+    array = _array(times, name)
     if array.dtype.kind in "Mm":
         return as_times(array, name)
     if array.dtype.kind in "OUS":
@@ -108,7 +109,7 @@ def _seconds(time: Any, name: str) -> float:
     if isinstance(time, datetime.timedelta):
         return time.total_seconds()
     if isinstance(time, datetime.date | np.datetime64):
-        return float(as_times(np.datetime64(time, "us"), name))
+        return float(as_times(np.array(time, "datetime64[us]"), name))
     if isinstance(time, np.timedelta64) or is_number(time):
         return float(as_times(time, name))
     raise TypeError(
@@ -118,7 +119,7 @@ def _seconds(time: Any, name: str) -> float:
 
 
 def _read_values(values: Any, name: str) -> Floats:
-    array = np.asanyarray(values)
+    array = _array(values, name)
     if array.dtype.kind in "OUS":
         items = [np.nan if _is_missing(item) else item for item in array.ravel().tolist()]
         for item in items:
@@ -129,6 +130,13 @@ def _read_values(values: Any, name: str) -> Floats:
                 )
         array = np.array(items, float).reshape(array.shape)
     return real_array(array, name).astype(float, copy=False)
+
+
+def _array(items: Any, name: str) -> NDArray[Any]:
+    try:
+        return np.asanyarray(items)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: a flat list was expected here.") from error
 
 
 def _is_missing(item: Any) -> bool:

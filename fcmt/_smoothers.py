@@ -90,7 +90,7 @@ class OwnTimes:
         if remove_mean:
             rounding = _EPS * (4 + abs(self._level) / self._scale + abs(first) / self.span)
             self._values, self._mean, self.resolved = split_mean(
-                self.times / self.span, self._values, offsets, self._grid / self.span, rounding
+                self.times, self.span, self._values, offsets, self._grid, rounding
             )
 
     def errors(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:

@@ -102,9 +102,10 @@ def smooth(
     scheduler = Scheduler(workers, progress=progress)
     wanted = _check_grid(grid)
     source = as_container(data, None, names, layout)
-    bare = isinstance(source, Curves) and isinstance(data, np.ndarray | list | tuple)
-    if bare and np.shape(wanted) == source.shape[2:]:  # type: ignore[union-attr]
-        source = as_container(source, wanted)
+    if isinstance(source, Curves) and isinstance(wanted, np.ndarray):
+        bare = isinstance(data, np.ndarray | list | tuple)
+        if bare and len(wanted) == len(source.grid):
+            source = as_container(source, wanted)
     bandwidth = check_bandwidth(bandwidth, source.names)
 
     source, times = _prepare(source, wanted, drop_incomplete)
@@ -132,11 +133,11 @@ def smooth(
     )
 
 
-def _check_grid(grid: ArrayLike | None) -> Floats | int | None:
+def _check_grid(grid: Any) -> Floats | int | None:
     if grid is None:
         return None
     if isinstance(grid, numbers.Integral) and not isinstance(grid, np.timedelta64):
-        return check_count("grid", grid, 2)
+        return check_count("grid", int(grid), 2)
     times = read_times(grid, "grid")
     if times.ndim != 1 or len(times) == 0:
         raise ValueError(

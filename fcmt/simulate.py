@@ -94,8 +94,10 @@ def model4(
     """Random graphical network: after the first third, each variable has one or two parents."""
     _check_sizes(n, p, points)
     rng = np.random.default_rng(rng)
-    parents = [
-        rng.choice(j, min(j, rng.integers(1, 3)), replace=False).tolist() if j >= p // 3 else []
+    parents: list[list[int]] = [
+        rng.choice(j, min(j, int(rng.integers(1, 3))), replace=False).tolist()
+        if j >= p // 3
+        else []
         for j in range(p)
     ]
     return _from_parents(parents, n, strength, points, rng)
@@ -170,7 +172,7 @@ def observe(
     for i in range(n):
         values[i] += (_basis(times[i]) @ scores[i, :, :, None])[..., 0]
     if mean is not None:
-        values += mean(np.broadcast_to(times, values.shape))
+        values += np.asarray(mean(np.broadcast_to(times, values.shape)))
     return Observations(times, values), adjacency
 
 

@@ -36,8 +36,8 @@ def _ratio(slow, fast, repeats=3):
     return best[0] / best[1]
 
 
-def _numpy(times, values, block=32):
-    """Plain local linear fits, in blocks that stay in cache. It has no mean step and no guards."""
+def _numpy(times, values, block):
+    """Plain local linear fits, `block` curves at a time, with no mean step and no guards."""
     fits = np.empty((len(times), len(GRID)))
     for start in range(0, len(times), block):
         d = times[start : start + block, None, :] - GRID[:, None]
@@ -90,12 +90,18 @@ class Cost:
         return _ratio(lambda: _smooth(self.data, "auto"), lambda: _smooth(self.data))
 
     def track_speedup_over_numpy(self):
+        """NumPy broadcasts over 2,000 curves at a time; all at once would need over 1 GB."""
         times, values = _arrays(self.data)
-        return _ratio(lambda: _numpy(times, values), lambda: _smooth(self.data))
+        return _ratio(lambda: _numpy(times, values, 2000), lambda: _smooth(self.data))
+
+    def track_speedup_over_cache_blocked_numpy(self):
+        times, values = _arrays(self.data)
+        return _ratio(lambda: _numpy(times, values, 16), lambda: _smooth(self.data))
 
     track_memory_over_input_plus_output.unit = "ratio"
     track_auto_in_fixed_passes.unit = "ratio"
     track_speedup_over_numpy.unit = "ratio"
+    track_speedup_over_cache_blocked_numpy.unit = "ratio"
 
 
 class ScikitFda:

@@ -21,6 +21,19 @@ LEVERAGE = 15.0
 EMPTY = 1e-6  # a window with less weight than this, where a point at u has 1, holds nothing
 FLAT = 1e-10  # and one with less variance, in squared bandwidths or ranges, holds a single time
 GAUSSIAN_REACH = 8.5  # bandwidths; the weight there is 2e-16
+EVEN_EXTENT = 34.0  # bandwidths; over a longer range, the factors of `_fit_even` would overflow
+
+
+@inlined
+def _exp(z: Any) -> Any:
+    """Return exp(z) for |z| < 700, to a relative 1e-12."""
+    z = z * (1 / 4096)
+    w = 1 / 5040 + z * (1 / 40320 + z * (1 / 362880 + z * (1 / 3628800 + z * (1 / 39916800))))
+    w = 1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z * w)))
+    w = 1.0 + z * (1.0 + z * (1 / 2 + z * w))
+    for _ in range(12):
+        w = w * w
+    return w
 
 
 @inlined
@@ -101,43 +114,101 @@ def _broken_line(x: Floats, y: Floats, u: float, leave_out: bool) -> float:
     return _mean(y, lo, hi) + xy / xx * (u - x[lo])
 
 
+@inlined
+def _add(sums: Any, weight: Any, d: Any, y: float) -> Any:
+    w, wd, wdd, wy, wdy = sums
+    moment = weight * d
+    return w + weight, wd + moment, wdd + moment * d, wy + weight * y, wdy + moment * y
+
+
+@inlined
+def _no_sums() -> Any:
+    zero = repeat(0.0)
+    return zero, zero, zero, zero, zero
+
+
+@kernel
+def _mend(x: Floats, y: Floats, targets: Floats, leave_out: bool, out: Floats) -> None:
+    """Add the broken line's share, which the second half of `out` holds, to the first half."""
+    for g in range(len(targets) - (LANES - 1)):
+        if out[len(targets) + g] > 0:
+            out[g] += out[len(targets) + g] * _broken_line(x, y, targets[g], leave_out)
+
+
 @kernel
 def _fit(
     x: Floats, y: Floats, targets: Floats, gaussian: bool, leave_out: bool, out: Floats
 ) -> None:
     """Fit one curve at increasing targets, with times in bandwidths.
 
-    `targets` is padded by LANES - 1 copies of its last entry, and `out` is scratch, twice as long.
+    `targets` is padded by LANES - 1 copies of its last entry, and `out` is twice as long.
     """
     reach = GAUSSIAN_REACH if gaussian else 1.0
-    count, rests = len(targets) - (LANES - 1), len(targets)
     lo = hi = 0
-    for start in range(0, count, LANES):
+    for start in range(0, len(targets) - (LANES - 1), LANES):
         while lo < len(x) and x[lo] < targets[start] - reach:
             lo += 1
         while hi < len(x) and x[hi] <= targets[start + LANES - 1] + reach:
             hi += 1
-        u = load(targets, start)
-        w = wd = wdd = wy = wdy = repeat(0.0)
+        u, sums = load(targets, start), _no_sums()
         for t in range(np.uint64(lo), np.uint64(hi)):
-            d = x[t] - u
-            weight = _weight(d, gaussian, leave_out)
-            moment = weight * d
-            w, wd, wdd = w + weight, wd + moment, wdd + moment * d
-            wy, wdy = wy + weight * y[t], wdy + moment * y[t]
-        a, b, rest = _blend(w, wd, wdd, x[-1] - x[0])
-        store(out, start, a * wy + b * wdy)
-        store(out, rests + start, rest)
-    for g in range(count):
-        if out[rests + g] > 0:
-            out[g] += out[rests + g] * _broken_line(x, y, targets[g], leave_out)
+            sums = _add(sums, _weight(x[t] - u, gaussian, leave_out), x[t] - u, y[t])
+        a, b, rest = _blend(sums[0], sums[1], sums[2], x[-1] - x[0])
+        store(out, start, a * sums[3] + b * sums[4])
+        store(out, len(targets) + start, rest)
+    _mend(x, y, targets, leave_out, out)
+
+
+@kernel
+def _fit_even(
+    x: Floats, y: Floats, targets: Floats, growth: Floats, weights: Floats, out: Floats
+) -> None:
+    """`_fit` for the Gaussian kernel on even targets, with no exponential in the inner loop.
+
+    Let D be the step from one vector of targets to the next. The weight of x at u + D is its
+    weight at u, times `growth` = exp(xD - D²/2), times exp(-uD), with times measured from the
+    first target. `weights` is scratch.
+    """
+    step, first = targets[LANES] - targets[0], load(targets, 0)
+    for t in range(np.uint64(len(x))):
+        d = x[t] - first
+        store(weights, LANES * t, _exp(-0.5 * d * d))
+    decay, slowing = _exp((targets[0] - first) * step), np.exp(-step * step)
+    for start in range(0, len(targets) - (LANES - 1), LANES):
+        u, sums = load(targets, start), _no_sums()
+        for t in range(np.uint64(len(x))):
+            weight = load(weights, LANES * t)
+            store(weights, LANES * t, weight * (growth[t] * decay))
+            sums = _add(sums, weight, x[t] - u, y[t])
+        decay = decay * slowing
+        a, b, rest = _blend(sums[0], sums[1], sums[2], x[-1] - x[0])
+        store(out, start, a * sums[3] + b * sums[4])
+        store(out, len(targets) + start, rest)
+    _mend(x, y, targets, np.bool_(False), out)
+
+
+@kernel
+def _is_even(x: Floats, targets: Floats) -> bool:
+    """Whether `_fit_even` applies, and pays."""
+    last = len(targets) - LANES
+    low, high = targets[0], targets[last]
+    if last < 2 * LANES:
+        return False
+    for g in range(last):
+        if abs(targets[g] - low - g * (high - low) / last) > 1e-14 * (high - low):
+            return False
+    for t in range(len(x)):
+        low, high = min(low, x[t]), max(high, x[t])
+    return high - low < EVEN_EXTENT
 
 
 @kernel
 def _padded(times: Floats, h: float) -> Floats:
     padded = np.empty(len(times) + LANES - 1)
-    for g in range(len(padded)):
-        padded[g] = times[min(g, len(times) - 1)] / h
+    for g in range(len(times)):
+        padded[g] = times[g] / h
+    for g in range(len(times), len(padded)):
+        padded[g] = padded[g - 1]
     return padded
 
 
@@ -149,9 +220,21 @@ def fit_curves(
     out = np.empty((len(offsets) - 1, len(grid)))
     x, targets = _padded(times, h), _padded(grid, h)
     fitted = np.empty(2 * len(targets))
+    even = gaussian and _is_even(x, targets)
+    longest = 0
+    for c in range(len(out)):
+        longest = max(longest, offsets[c + 1] - offsets[c])
+    growth, weights = np.empty(longest + LANES), np.empty(LANES * (longest + 1))
+    weights = weights[(LANES - weights.ctypes.data // 8 % LANES) :]  # no vector across cache lines
     for c in range(len(out)):
         lo, hi = offsets[c], offsets[c + 1]
-        _fit(x[lo:hi], values[lo:hi], targets, gaussian, np.bool_(False), fitted)
+        if even:
+            step = targets[LANES] - targets[0]
+            for t in range(lo, hi, LANES):
+                store(growth, t - lo, _exp((load(x, t) - (targets[0] + step / 2)) * step))
+            _fit_even(x[lo:hi], values[lo:hi], targets, growth, weights, fitted)
+        else:
+            _fit(x[lo:hi], values[lo:hi], targets, gaussian, np.bool_(False), fitted)
         for g in range(len(grid)):
             out[c, g] = fitted[g]
     return out

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .jit import inlined, kernel
 
 # In units of the points per coefficient: from nearly a straight line to no penalty at all.
@@ -10,14 +10,47 @@ PENALTIES = (1e6, 3e4, 1e3, 1e2, 10.0, 1.0, 0.1, 1e-2, 1e-4, 1e-6, 1e-10)
 
 
 @inlined
-def _basis(knots: Floats, k: int, u: float) -> tuple[float, float, float, float]:
-    """Return B-splines k to k + 3 at u, by de Boor's recurrence."""
-    l1, l2, l3 = u - knots[k + 3], u - knots[k + 2], u - knots[k + 1]
-    r1, r2, r3 = knots[k + 4] - u, knots[k + 5] - u, knots[k + 6] - u
-    one = 1 / (r1 + l1)
-    a, b = r1 * one / (r1 + l2), l1 * one / (r2 + l1)
-    c, d, e = r1 * a / (r1 + l3), (l2 * a + r2 * b) / (r2 + l2), l1 * b / (r3 + l1)
-    return r1 * c, l3 * c + r2 * d, l2 * d + r3 * e, l1 * e
+def _dot(b: tuple[float, ...], x0: float, x1: float, x2: float, x3: float) -> float:
+    return b[0] * x0 + b[1] * x1 + b[2] * x2 + b[3] * x3
+
+
+@kernel
+def _polynomials(knots: Floats) -> Floats:
+    """Return P: on piece k, B-spline k + i is Σ P[k, i, r] s^r, where s runs from 0 to 1.
+
+    This is de Boor's recurrence, on coefficients.
+    """
+    pieces = np.zeros((len(knots) - 7, 4, 4))
+    for k in range(len(pieces)):
+        start, width = knots[k + 3], knots[k + 4] - knots[k + 3]
+        pieces[k, 0, 0] = 1.0
+        for degree in range(1, 4):
+            for i in range(degree - 1, -1, -1):
+                low, high = knots[k + 4 - degree + i], knots[k + 4 + i]
+                inverse = 1 / (high - low)
+                for r in range(degree, -1, -1):
+                    lower = pieces[k, i, r - 1] if r > 0 else 0.0
+                    rising = ((start - low) * pieces[k, i, r] + width * lower) * inverse
+                    pieces[k, i + 1, r] += rising
+                    pieces[k, i, r] -= rising
+    return pieces
+
+
+@kernel
+def _subtract(knots: Floats, pieces: Floats, c: Floats, times: Floats, values: Floats) -> None:
+    """Subtract the spline from values at sorted times; it is constant beyond its knots."""
+    t = np.uint64(0)
+    for k in range(len(pieces)):
+        a0 = a1 = a2 = a3 = 0.0
+        for i in range(4):
+            a0, a1 = a0 + c[k + i] * pieces[k, i, 0], a1 + c[k + i] * pieces[k, i, 1]
+            a2, a3 = a2 + c[k + i] * pieces[k, i, 2], a3 + c[k + i] * pieces[k, i, 3]
+        start, inverse = knots[k + 3], 1 / (knots[k + 4] - knots[k + 3])
+        end = knots[k + 4] if k + 1 < len(pieces) else np.inf
+        while t < np.uint64(len(times)) and times[t] <= end:
+            s = min(max((times[t] - start) * inverse, 0.0), 1.0)
+            values[t] -= a0 + s * (a1 + s * (a2 + s * a3))
+            t += np.uint64(1)
 
 
 @kernel
@@ -71,40 +104,39 @@ def _solve(
 
 
 @kernel
-def evaluate(knots: Floats, c: Floats, times: Floats) -> Floats:
-    """Return the spline at sorted times; it is constant beyond its knots."""
-    out = np.empty(len(times))
-    k = 0
-    for t in range(len(times)):
-        u = min(max(times[t], knots[0]), knots[-1])
-        while u > knots[k + 4]:
-            k += 1
-        b = _basis(knots, k, u)
-        out[t] = b[0] * c[k] + b[1] * c[k + 1] + b[2] * c[k + 2] + b[3] * c[k + 3]
-    return out
+def fit_spline(
+    knots: Floats, times: Floats, values: Floats, grid: Floats
+) -> tuple[Floats, Floats, float]:
+    """Return the spline on the grid, its residuals and its degrees of freedom.
 
-
-@kernel
-def fit_spline(knots: Floats, times: Floats, values: Floats) -> tuple[Floats, Floats, float]:
-    """Return coefficients, residuals and degrees of freedom, with the penalty chosen by GCV.
-
-    The first four knots are the first time, and the last four the last.
+    The penalty minimises generalised cross-validation. The first four knots are the first time,
+    and the last four the last.
     """
     size, count = len(knots) - 4, len(times)
     gram, right = np.zeros((size + 3, 4)), np.zeros(size + 3)
-    basis, ends = np.empty((4, count)), np.zeros(size - 2, np.uint64)
-    total, t = 0.0, 0
-    for k in range(size - 3):
-        while t < count and times[t] <= knots[k + 4]:
-            b = _basis(knots, k, times[t])
-            for i in range(4):
-                basis[i, t] = b[i]
-                right[k + i] += b[i] * values[t]
-                for j in range(i, 4):
-                    gram[k + i, j - i] += b[i] * b[j]
-            total += values[t] ** 2
-            t += 1
-        ends[k + 1] = t
+    pieces = _polynomials(knots)
+    total, t = 0.0, np.uint64(0)
+    for k in range(len(pieces)):
+        start, end = knots[k + 3], knots[k + 4]
+        inverse = 1 / (end - start)
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = y0 = y1 = y2 = y3 = 0.0
+        while t < np.uint64(count) and times[t] <= end:
+            s, y = (times[t] - start) * inverse, values[t]
+            square = s * s
+            cube = square * s
+            s0, s1, s2, s3 = s0 + 1, s1 + s, s2 + square, s3 + cube
+            s4, s5, s6 = s4 + cube * s, s5 + cube * square, s6 + cube * cube
+            y0, y1, y2, y3 = y0 + y, y1 + y * s, y2 + y * square, y3 + y * cube
+            total += y * y
+            t += np.uint64(1)
+        for i in range(4):
+            b = pieces[k, i, 0], pieces[k, i, 1], pieces[k, i, 2], pieces[k, i, 3]
+            right[k + i] += _dot(b, y0, y1, y2, y3)
+            m0, m1 = _dot(b, s0, s1, s2, s3), _dot(b, s1, s2, s3, s4)
+            m2, m3 = _dot(b, s2, s3, s4, s5), _dot(b, s3, s4, s5, s6)
+            for j in range(i, 4):
+                b = pieces[k, j, 0], pieces[k, j, 1], pieces[k, j, 2], pieces[k, j, 3]
+                gram[k + i, j - i] += _dot(b, m0, m1, m2, m3)
     rough = _roughness(knots)
     best, c, used = np.inf, right, 0.0
     for penalty in PENALTIES:
@@ -113,21 +145,7 @@ def fit_spline(knots: Floats, times: Floats, values: Floats) -> tuple[Floats, Fl
         score = left / (count - freedom) ** 2 if left > 1e-12 * total else 0.0  # else rounding
         if score <= best:
             best, c, used = score, trial, freedom
-    residuals = values.copy()
-    for k in range(size - 3):
-        for at in range(ends[k], ends[k + 1]):
-            for i in range(4):
-                residuals[at] -= basis[i, at] * c[k + i]
-    return c[:size], residuals, used
-
-
-@kernel
-def agreement(residuals: Floats, owner: Ints) -> float:
-    """Return the z-score of the products of neighbouring residuals that differ in owner."""
-    total = squares = 0.0
-    for t in range(1, len(residuals)):
-        if owner[t] != owner[t - 1]:
-            product = residuals[t] * residuals[t - 1]
-            total += product
-            squares += product * product
-    return total / np.sqrt(squares) if squares > 0 else 0.0
+    residuals, fitted = values.copy(), np.zeros(len(grid))
+    _subtract(knots, pieces, c, times, residuals)
+    _subtract(knots, pieces, -c, grid, fitted)
+    return fitted, residuals, used
