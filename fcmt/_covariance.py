@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from . import _supremum, _tiles
 from ._checks import check_alpha, check_option
 from ._network import Network
-from ._nulls import check_test, test_pairs
+from ._nulls import check_test, evaluate_pairs
 from ._pairs import Pairs
-from ._prepare import as_curves, testable, warn_if_degenerate, warn_if_powerless
+from ._prepare import as_curves, checked_block, warn_if_degenerate, warn_if_powerless
 from ._scheduler import Scheduler
 from ._screening import screen
 from ._select import CORRECTIONS
@@ -92,7 +92,7 @@ def covariance_network(
     check_option("keep", keep, ("all", "edges"))
     with Scheduler(workers, executor, progress) as scheduler:
         curves = as_curves(data, grid, names, layout, workers)
-        block = testable(curves)
+        block = checked_block(curves)
         n, p = len(block.values), len(block.columns)
         count = p * (p - 1) // 2
         settings: dict[str, Any] = {
@@ -107,13 +107,13 @@ def covariance_network(
         }
         test: _tiles.TestOfPairs
         if norm == "sup":
-            test = bootstrap = _supremum.Bootstrap.make(rng, draws, alpha / max(count, 1))
+            bootstrap = _supremum.Bootstrap.make(rng, draws, alpha / max(count, 1))
             settings.update(bootstrap._asdict())
-            width, bounded = _supremum.WIDTH, None
+            test, width, bounded = bootstrap.evaluate, _supremum.WIDTH, None
             task_bytes = 48.0 * width * block.values[:, 0].size
         else:
             route, width, task_bytes = _tiles.plan(block, null)
-            test = partial(test_pairs, null=route)
+            test = partial(evaluate_pairs, null=route)
             bounded = route if null in ("signflip", "mixture") and not route.low_rank else None
         if keep == "all":
             result_bytes, cure = _ALL_BYTES * count, "keep='edges' needs far less."

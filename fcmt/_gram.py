@@ -23,8 +23,8 @@ class Grams:
         The entries above the diagonal, U-centred unless they are for the mixture null.
     diagonal : ndarray, shape (variables, n)
         The diagonal before any U-centring.
-    norm : ndarray
-        The Frobenius norm before any U-centring.
+    trace, norm : ndarray
+        The trace and the Frobenius norm before any U-centring.
     unit : ndarray
         The true size of an entry of 1; NaN for a variable that cannot be tested.
     """
@@ -33,19 +33,15 @@ class Grams:
         count, n = len(block.columns), len(block.values)
         self.n, self.mixture = n, mixture
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
-        self.unit = np.empty(count)
+        sizes = np.empty((3, count))
         for rows, chunk in block.chunks():
             curves, scale = chunk.standardised()
             kernels.gram(
-                curves, not mixture, self.packed[rows], self.diagonal[rows], self.unit[rows]
+                curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]
             )
-            self.unit[rows] *= scale * scale
-        self.trace = self.diagonal.sum(axis=1)
-        squares = np.full(count, float(n * n))
-        if not mixture:
-            squares += u_centring_loss(n, (self.diagonal**2).sum(axis=1), self.trace**2)
-        self.norm = np.sqrt(squares)
-        self.unit[(n * n < DEGENERATE * squares) | (self.trace == 0)] = np.nan
+            sizes[0, rows] *= scale * scale
+        self.unit, self.trace, self.norm = sizes
+        self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 
     @cached_property
     def panels(self) -> NDArray[np.float32]:

@@ -10,7 +10,7 @@ import numpy as np
 from ._typing import Bools, Floats
 
 _STEP = 0.1
-_NODES = np.arange(0, 5.5, _STEP)
+_NODES = np.arange(0, 6.2, _STEP)
 _BEND = 0.5  # the contour is a hyperbola that leans into the half-plane where exp(-sx) decays
 _PATH = _BEND * (np.cosh(_NODES) - 1) + 1j * np.sinh(_NODES)
 _VELOCITY = (_BEND * np.sinh(_NODES) + 1j * np.cosh(_NODES)) * np.where(_NODES, 1, 0.5)

@@ -16,7 +16,7 @@ def as_container(
     names: Iterable[object] | None = None,
     layout: str | None = None,
 ) -> Curves | Observations:
-    """Convert `data`. `grid` and `names` replace those that it carries; `Observations` has no grid."""
+    """Convert `data`. `names`, and for curves `grid`, replace those that it carries."""
     if isinstance(data, Curves | Observations):
         if layout not in (None, "npt"):
             raise ValueError(

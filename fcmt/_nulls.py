@@ -20,6 +20,7 @@ from ._typing import Floats
 NULLS = ("signflip", "mixture", "imhof", "projected")
 
 _PROJECTED_VARIANCE = 0.95
+_MATCHED = 16
 _Prepared = TypeVar("_Prepared")
 
 
@@ -48,16 +49,41 @@ def check_test(null: str | None, norm: str, draws: int | None) -> str:
     return null
 
 
-def test_pairs(a: Block, b: Block, j: Positions, k: Positions, null: Null) -> Pairs:
-    """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic."""
-    if null.name == "projected":
-        moments = _projected_moments(a, b, j, k, null)
-        return tabulate(j, k, moments, log_pvalues(moments))
+def evaluate_pairs(
+    a: Block, b: Block, j: Positions, k: Positions, null: Null, bias: Floats | None = None
+) -> Pairs:
+    """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic.
+
+    `bias` is a known part of each sum(M), in the data's units, that is no evidence.
+    """
     left, right = prepare(a, b, null)
     moments = _moments(left, right, j, k)
+    shift = np.zeros(len(j))
+    if bias is not None:
+        shift = np.nan_to_num(bias / left.unit[j] / right.unit[k])
+        moments = moments._replace(x=moments.x - shift)
     if null.name == "imhof":
-        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k))
+        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift))
+    if null.name == "projected":
+        units = left.unit[j], right.unit[k]
+        del left, right
+        moments = _project(a, b, j, k, null, moments, units)
     return tabulate(j, k, moments, log_pvalues(moments))
+
+
+def evaluate_matched(
+    pairs: list[tuple[int, int]], scores: Callable[[int, int], tuple[Floats, Floats]], null: Null
+) -> Pairs:
+    """Test pairs that each have two score matrices (n, rank) of their own, a few at a time."""
+    tables = []
+    for start in range(0, len(pairs), _MATCHED):
+        batch = pairs[start : start + _MATCHED]
+        left, right = zip(*(scores(*pair) for pair in batch), strict=True)
+        a, b = Block.of_scores(np.array(left)), Block.of_scores(np.array(right))
+        j, k = np.array(batch).T
+        order = np.arange(len(batch))
+        tables.append(evaluate_pairs(a, b, order, order, null)._replace(j=j, k=k))
+    return Pairs.join(tables)
 
 
 def tabulate(j: Positions, k: Positions, moments: Moments, log_p: Floats) -> Pairs:
@@ -103,7 +129,9 @@ def _moments(a: Grams | Scores, b: Grams | Scores, j: Positions, k: Positions) -
     return to_moments(a, b, j, k, all_sums(a, b, j, k))
 
 
-def _imhof_log_pvalues(a: Grams | Scores, b: Grams | Scores, j: Positions, k: Positions) -> Floats:
+def _imhof_log_pvalues(
+    a: Grams | Scores, b: Grams | Scores, j: Positions, k: Positions, shift: Floats
+) -> Floats:
     log_p = np.empty(len(j))
     for start in range(0, len(j), 128):
         rows = slice(start, start + 128)
@@ -113,19 +141,24 @@ def _imhof_log_pvalues(a: Grams | Scores, b: Grams | Scores, j: Positions, k: Po
             statistic, matrix = mixture_matrix(a, b, first, second)
             statistics.append(statistic)
             weights.append(np.linalg.eigvalsh(matrix))
-        log_p[rows] = _imhof.log_tail(np.array(weights), np.array(statistics))
+        log_p[rows] = _imhof.log_tail(np.array(weights), np.array(statistics) - shift[rows] / a.n)
     return log_p
 
 
-def _projected_moments(a: Block, b: Block, j: Positions, k: Positions, null: Null) -> Moments:
+def _project(
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
+    null: Null,
+    full: Moments,
+    units: tuple[Floats, Floats],
+) -> Moments:
     """Take the mixture's weights from the leading components.
 
     The many small weights left out act as a constant, which is added back: without it the null's
     mean is a tenth too low, and the p-values too small.
     """
-    left, right = prepare(a, b, null)
-    full, units = _moments(left, right, j, k), (left.unit[j], right.unit[k])
-    del left, right
     left, right = prepare(*each(a, b, _leading_components), null)
     leading = _moments(left, right, j, k)
     ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])

@@ -1,7 +1,7 @@
 """The test of one pair."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from ._blocks import Block
 from ._checks import real_array
 from ._curves import Curves, check_grid, trapezoid_weights
 from ._memory import require_memory
-from ._nulls import Null, check_test, mixture_matrix, prepare, test_pairs
-from ._prepare import testable, varies, warn_if_degenerate, warn_if_powerless
+from ._nulls import Null, check_test, evaluate_pairs, mixture_matrix, prepare
+from ._prepare import checked_block, varies, warn_if_degenerate, warn_if_powerless
 from ._supremum import Bootstrap
 from ._typing import Floats, Seed
 
@@ -119,9 +119,9 @@ def cross_covariance_test(
 
     with single_threaded_blas():
         if norm == "sup":
-            pair = Bootstrap.make(rng, draws, 0.05)(a, b, *_positions(a, b))
+            pair = Bootstrap.make(rng, draws, 0.05).evaluate(a, b, *_positions(a, b))
         else:
-            pair = test_pairs(a, b, *_positions(a, b), _route(null, a, b))
+            pair = evaluate_pairs(a, b, *_positions(a, b), _route(null, a, b))
     statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:])
     if statistic != statistic:
         warn_if_degenerate(["x or y"])
@@ -138,9 +138,17 @@ def _check_curves(values: ArrayLike, name: str) -> Any:
 
 def _block(values: Any, grid: ArrayLike | None, names: str) -> Block:
     if not varies(values).all():  # take the slower way, which explains what is wrong
-        return testable(Curves(values, grid, list(names)), least=1)
-    weights = trapezoid_weights(check_grid(grid, values.shape[2]))
-    return Block(values, np.sqrt(weights), _BOTH[: len(names)])
+        return checked_block(Curves(values, grid, list(names)), least=1)
+    points = values.shape[2]
+    root_weights = _even_root_weights(points) if grid is None else _root_weights(grid, points)
+    return Block(values, root_weights, _BOTH[: len(names)])
+
+
+def _root_weights(grid: ArrayLike | None, points: int) -> Floats:
+    return np.sqrt(trapezoid_weights(check_grid(grid, points)))
+
+
+_even_root_weights = lru_cache(16)(partial(_root_weights, None))
 
 
 def _positions(a: Block, b: Block) -> tuple[Any, Any]:

@@ -33,7 +33,7 @@ def as_curves(
     return smooth(container, grid=grid, workers=workers)
 
 
-def testable(curves: Curves, least: int = 2) -> Block:
+def checked_block(curves: Curves, least: int = 2) -> Block:
     """Refuse curves that cannot be tested, and return the block of the variables that vary."""
     n, p, _ = curves.shape
     if n < 4:
@@ -46,18 +46,27 @@ def testable(curves: Curves, least: int = 2) -> Block:
             f"A network needs at least 2 variables, but data of shape {curves.shape} have {p}. "
             "The axes are (subjects, variables, time); declare another order with layout=."
         )
-    usable = varies(curves.values)
-    if not usable.all():
-        for j in np.flatnonzero(~usable):
-            if not np.isfinite(curves.values[:, j]).all():
-                raise _not_finite(curves, int(j))
-        constant = [curves.names[j] for j in np.flatnonzero(~usable)]
+    block = varying_block(curves)
+    if len(block.columns) < p:
+        constant = [curves.names[j] for j in np.setdiff1d(np.arange(p), block.columns)]
         warn(
             f"Variables that are the same for every subject cannot be tested: {listing(constant)}. "
             "Their p-values are NaN; leave them out to silence this warning.",
             ConstantVariableWarning,
         )
+    return block
+
+
+def varying_block(curves: Curves) -> Block:
+    usable = varies(curves.values)
+    check_finite(curves, np.flatnonzero(~usable).tolist())
     return Block(curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable))
+
+
+def check_finite(curves: Curves, variables: Iterable[int]) -> None:
+    for j in variables:
+        if not np.isfinite(curves.values[:, j]).all():
+            raise _not_finite(curves, j)
 
 
 def varies(values: NDArray[Any]) -> Bools:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from ._blocks import Block
 from ._gram import Grams
 from ._moments import add_cubic_terms, few_pairs, quadratic_sums, to_moments
-from ._nulls import Null, each, tabulate, test_pairs
+from ._nulls import Null, each, evaluate_pairs, tabulate
 from ._pairs import Pairs
 from ._pvalues import log_pvalues, lower_bound
 from ._scheduler import Scheduler
@@ -62,7 +62,7 @@ def screen(
 
 
 def _limit(parts: list[NDArray[Any]], tests: int, alpha: float) -> float:
-    """Return `laxest_cutoff`, first thinning the p-values by counts, which are cheaper than a sort."""
+    """Return `laxest_cutoff`, after thinning the p-values by counts, cheaper than a sort."""
     limit = alpha
     for _ in range(4):
         count = sum(np.count_nonzero(part <= np.float64(limit)) for part in parts)
@@ -97,7 +97,7 @@ def _bound_tile(null: Null, a: Block, b: Block | None, alpha: float) -> _Screene
     rows = np.flatnonzero(z >= (-ndtri(highest / 0.44) if highest < 0.22 else -np.inf))
     bounds = lower_bound(z[rows])
     likely = np.count_nonzero(bounds <= _limit([bounds], len(j), alpha))
-    if not few_pairs(left, right, 2 * likely):
+    if not few_pairs(left, right, 2 * int(likely)):
         # A second pass would cost more than finishing the whole tile now.
         sums = add_cubic_terms(left, right, j, k, sums)
         moments = to_moments(left, right, j, k, sums)
@@ -124,4 +124,4 @@ def _finish_tile(
     else:
         (rows, j), (columns, k) = (np.unique(candidates[x], return_inverse=True) for x in "jk")
         a, b = a.take(rows), b.take(columns)
-    return _below(report(a, b, test_pairs(a, b, j, k, null)), limit)._replace(tested=0)
+    return _below(report(a, b, evaluate_pairs(a, b, j, k, null)), limit)._replace(tested=0)

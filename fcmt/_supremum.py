@@ -37,7 +37,7 @@ class Bootstrap(NamedTuple):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, check_count("draws", draws))
 
-    def __call__(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+    def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
         (x, x_unit), (y, y_unit) = each(a, b, Block.standardised)
         n = x.shape[1]
         rv = np.array([_rv(x[first], y[second]) for first, second in zip(j, k, strict=True)])

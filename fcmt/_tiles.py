@@ -64,7 +64,7 @@ def check_fits(task_bytes: float, workers: int, result_bytes: float, cure: str) 
 
 
 def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:
-    """Return two blocks for each tile. Those on the diagonal, half the size, have one and go last."""
+    """Return each tile's two blocks. Diagonal tiles have one, are half the size, and go last."""
     blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
     shared = [scheduler.share(block) for block in blocks]
     within = [(a, None) for a, block in zip(shared, blocks, strict=True) if len(block.columns) > 1]

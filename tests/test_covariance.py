@@ -9,6 +9,8 @@ import fcmt
 from fcmt import _memory, _tiles
 from fcmt._nulls import NULLS
 
+# Of log p-values. Near p = 1 the logarithm vanishes, and the absolute error is what is stated.
+ACCURACY = {"rtol": 1e-5, "atol": 1e-5}
 FIELDS = ("statistic", "pvalue", "zscore", "rv")
 
 
@@ -57,10 +59,10 @@ def test_hard_data_keep_the_stated_accuracy(kind, n, null):
 @pytest.mark.parametrize("null", NULLS)
 def test_tile_size_changes_nothing(data, null, monkeypatch):
     whole = fcmt.covariance_network(data, null=null)
-    monkeypatch.setattr(_tiles, "_WIDEST", 6)
+    monkeypatch.setattr(_tiles, "_WIDEST", 16)
     tiled = fcmt.covariance_network(data, null=null)
     np.testing.assert_allclose(tiled.statistic, whole.statistic, rtol=1e-12)
-    np.testing.assert_allclose(np.log(tiled.pvalue), np.log(whole.pvalue), rtol=1e-5)
+    np.testing.assert_allclose(np.log(tiled.pvalue), np.log(whole.pvalue), **ACCURACY)
 
 
 @settings(max_examples=25)
@@ -70,7 +72,7 @@ def test_order_of_subjects_and_variables_is_irrelevant(data, seed, null):
     order = rng.permutation(20)
     shuffled = fcmt.covariance_network(rng.permutation(data)[:, order], null=null)
     expected = fcmt.covariance_network(data, null=null).pvalue[np.ix_(order, order)]
-    np.testing.assert_allclose(np.log(shuffled.pvalue), np.log(expected), rtol=1e-5)
+    np.testing.assert_allclose(np.log(shuffled.pvalue), np.log(expected), **ACCURACY)
 
 
 @pytest.mark.parametrize("null", NULLS)

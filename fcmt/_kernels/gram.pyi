@@ -10,5 +10,5 @@ def standardise(
     values: NDArray[np.floating[Any]], variables: NDArray[np.intp], root_weights: _Floats
 ) -> tuple[_Floats, _Floats]: ...
 def gram(
-    curves: _Floats, u_centre: bool, packed: _Floats, diagonal: _Floats, unit: _Floats
+    curves: _Floats, u_centre: bool, packed: _Floats, diagonal: _Floats, sizes: _Floats
 ) -> None: ...

@@ -1,9 +1,9 @@
 """From raw curves to standardised curves and their Gram matrices."""
 
 cimport cython
-from libc.math cimport fabs, fmax, isnan, sqrt
+from libc.math cimport INFINITY, fabs, fmax, isnan, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport ddot, dsyrk
+from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk
 
 import numpy as np
 
@@ -14,6 +14,10 @@ cdef extern from "gram_loops.h" nogil:
                      double* low, double* high, double* poison)
     double centre(double* x, Py_ssize_t n, Py_ssize_t points, const double* weight, double* work)
     void pack_shifted(const double* square, const double* shift, Py_ssize_t n, double* packed)
+
+
+cdef enum:
+    STRIP = 24
 
 
 cdef void _load(
@@ -75,41 +79,63 @@ def standardise(
     return curves, units
 
 
+cdef void _upper_product(double* x, int n, int points, double* work, double* out) noexcept nogil:
+    """out = x @ x.T, on and above the diagonal."""
+    cdef double one = 1, zero = 0
+    cdef int strip, start, rows, columns, i, t
+    if <double> n * points * STRIP > 1e6:
+        dsyrk("L", "T", &n, &points, &one, x, &points, &zero, out, &n)
+        return
+    # OpenBLAS multiplies small matrices in place, at twice the speed, but only through gemm.
+    for t in range(points):
+        for i in range(n):
+            work[t * n + i] = x[i * points + t]
+    for strip in range((n + STRIP - 1) // STRIP):
+        start = strip * STRIP
+        rows, columns = min(STRIP, n - start), n - start
+        dgemm("N", "N", &columns, &rows, &points, &one, work + start, &n, x + start * points,
+              &points, &zero, out + start * n + start, &n)
+
+
 def gram(
     const double[:, :, ::1] curves,
     bint u_centre,
     double[:, ::1] packed,
     double[:, ::1] diagonal,
-    double[::1] unit,
+    double[:, :] sizes,
 ):
-    """Write the Gram matrix A of each variable's centred curves, in a `unit` of its own.
+    """Write the Gram matrix A of each variable's centred curves, in a unit of its own.
 
     `packed` gets the entries above the diagonal, row after row, U-centred if asked; `diagonal`
     gets that of A. The unit is the root mean square of the matrix that is tested, which keeps
-    sixth powers within the range of float32.
+    sixth powers within the range of float32. The rows of `sizes` get that unit, and in it the
+    trace and the Frobenius norm of A.
     """
     cdef int n = curves.shape[1], points = curves.shape[2], size = packed.shape[1], step = 1
-    cdef double one = 1, zero = 0, trace, squares
+    cdef double trace, squares, tested, unit
     cdef Py_ssize_t i, j
     cdef double[:, ::1] square = np.empty((n, n))
-    cdef double[::1] shift = np.zeros(n)
+    cdef double[::1] shift = np.zeros(n), transposed = np.empty(n * points)
     with nogil:
         for j in range(curves.shape[0]):
-            # square = curves[j] @ curves[j].T, upper triangle
-            dsyrk("L", "T", &n, &points, &one, <double*> &curves[j, 0, 0], &points,
-                  &zero, &square[0, 0], &n)
+            _upper_product(<double*> &curves[j, 0, 0], n, points, &transposed[0], &square[0, 0])
             trace = squares = 0
             for i in range(n):
                 diagonal[j, i] = square[i, i]
                 trace += square[i, i]
+                squares += square[i, i] * square[i, i]
             if u_centre:  # off the diagonal, row i of a centred Gram matrix sums to -A[i, i]
                 for i in range(n):
                     shift[i] = (diagonal[j, i] - trace / (2 * (n - 1))) / (n - 2)
-            else:
-                squares = ddot(&n, &diagonal[j, 0], &step, &diagonal[j, 0], &step)
             pack_shifted(&square[0, 0], &shift[0], n, &packed[j, 0])
-            squares += 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
-            unit[j] = sqrt(squares) / n
-            if unit[j] > 0:
-                multiply(&packed[j, 0], size, 1 / unit[j])
-                multiply(&diagonal[j, 0], n, 1 / unit[j])
+            tested = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
+            if u_centre:
+                squares = tested + (n * squares - trace * trace / (n - 1)) / (n - 2)
+            else:
+                squares = tested = tested + squares
+            unit = sqrt(tested) / n
+            sizes[0, j], sizes[1, j], sizes[2, j] = unit, 0, INFINITY
+            if unit > 0:
+                sizes[1, j], sizes[2, j] = trace / unit, sqrt(squares) / unit
+                multiply(&packed[j, 0], size, 1 / unit)
+                multiply(&diagonal[j, 0], n, 1 / unit)

@@ -12,13 +12,14 @@ def test_gram_matrices(n, points, u_centre):
     rng = np.random.default_rng([n, points])
     values, grid = 3 + rng.standard_normal((n, 3, points)), np.sort(rng.random(points))
     curves, scale = gram.standardise(values, np.array([0, 2]), np.sqrt(naive.weights(grid)))
-    packed, diagonal, unit = np.empty((2, n * (n - 1) // 2)), np.empty((2, n)), np.empty(2)
-    gram.gram(curves, u_centre, packed, diagonal, unit)
+    packed, diagonal, sizes = np.empty((2, n * (n - 1) // 2)), np.empty((2, n)), np.empty((3, 2))
+    gram.gram(curves, u_centre, packed, diagonal, sizes)
     for row, j in enumerate([0, 2]):
-        a = naive.gram(values[:, j], grid) / (unit[row] * scale[row] ** 2)
+        a = naive.gram(values[:, j], grid) / (sizes[0, row] * scale[row] ** 2)
         tested = naive.u_centre(a) if u_centre else a
         np.testing.assert_allclose(packed[row], tested[np.triu_indices(n, 1)], atol=1e-12)
         np.testing.assert_allclose(diagonal[row], np.diag(a), atol=1e-12)
+        np.testing.assert_allclose(sizes[1:, row], [np.trace(a), np.linalg.norm(a)])
         assert np.mean(tested**2) == pytest.approx(1)
 
 
