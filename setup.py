@@ -14,7 +14,7 @@ extensions = [
         depends=sorted(glob("fcmt/_kernels/*.h")),
         extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0"],
     )
-    for name in ("gram", "moments")
+    for name in ("gram", "moments", "group_lasso")
 ]
 directives = {
     "language_level": 3,

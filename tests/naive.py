@@ -128,3 +128,38 @@ def threshold(z, alpha, step=1e-4):
     t = np.arange(0, np.sqrt(2 * np.log(q) - 2 * np.log(np.log(q))), step)
     fdp = q * stats.norm.sf(t) / np.maximum(1, (z[:, None] >= t).sum(axis=0))
     return t[fdp <= alpha][0] if (fdp <= alpha).any() else np.sqrt(2 * np.log(q))
+
+
+def group_lasso(groups, y, penalty, sweeps=2000):
+    """Minimise ½‖y - Σ V_l Ψ_l‖² + penalty Σ ‖V_l Ψ_l‖ over each Ψ_l in turn."""
+    psi = [np.zeros((v.shape[1], y.shape[1])) for v in groups]
+    inverses, residual = [np.linalg.pinv(v) for v in groups], y.copy()
+    for _ in range(sweeps):
+        before = residual.copy()
+        for g, v in enumerate(groups):
+            residual += v @ psi[g]
+            psi[g] = inverses[g] @ residual
+            size = np.linalg.norm(v @ psi[g])
+            psi[g] *= 1 - penalty / size if size > penalty else 0
+            residual -= v @ psi[g]
+        if np.abs(residual - before).max() < 1e-13:
+            break
+    return psi
+
+
+def leave_two_out(data, grid, j, k, penalty):
+    """Return the paper's coefficient surfaces of j without k, and its residual curves."""
+    others = [m for m in range(data.shape[1]) if m not in (j, k)]
+    scores, functions = zip(*(fpca(x, grid, 0.95) for x in data.transpose(1, 0, 2)), strict=True)
+    psi = group_lasso([scores[m] for m in others], scores[j], penalty)
+    beta = {m: functions[j] @ x.T @ functions[m].T for m, x in zip(others, psi, strict=True)}
+    centred = data - data.mean(axis=0)
+    return beta, centred[:, j] - sum(centred[:, m] * weights(grid) @ beta[m].T for m in others)
+
+
+def sup_pvalue(x, y, draws, rng):
+    """The multiplier bootstrap of the centred products, without stopping."""
+    n = len(x)
+    products = np.einsum("iu,iv->iuv", x - x.mean(0), y - y.mean(0)).reshape(n, -1)
+    suprema = np.abs(rng.standard_normal((draws, n)) @ (products - products.mean(0))).max(axis=1)
+    return np.mean(suprema >= np.abs(products.sum(0)).max())
