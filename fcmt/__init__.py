@@ -1,8 +1,14 @@
 """Networks from multivariate functional data, with false discovery rate control."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from . import simulate
+from ._covariance import covariance_network
 from ._curves import Curves
 from ._network import Network
+from ._observations import Observations
+from ._pair_test import PairTest, cross_covariance_test
 from ._select import select
 from ._surface import Surface
 from ._warnings import (
@@ -16,9 +22,69 @@ from ._warnings import (
     SmallSampleWarning,
     SparseSamplingWarning,
 )
-from ._covariance import covariance_network
-from ._pair_test import PairTest, cross_covariance_test
-from ._observations import Observations
-from ._smoothing import smooth
-from ._read import read
-from ._storage import load
+
+# These load on first use, which halves the time to import the package.
+_LAZY = {
+    "graphical_network": "._graphical",
+    "read": "._read",
+    "PairRegression": "._residuals",
+    "cross_covariance": "._residuals",
+    "pair_regression": "._residuals",
+    "smooth": "._smoothing",
+    "load": "._storage",
+    "ThresholdEstimate": "._thresholding",
+    "threshold_covariance": "._thresholding",
+}
+if TYPE_CHECKING:
+    from . import plot
+    from ._graphical import graphical_network
+    from ._read import read
+    from ._residuals import PairRegression, cross_covariance, pair_regression
+    from ._smoothing import smooth
+    from ._storage import load
+    from ._thresholding import ThresholdEstimate, threshold_covariance
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":
+            return import_module(".plot", __name__)
+        if name not in _LAZY:
+            raise AttributeError(f"module 'fcmt' has no attribute {name!r}")
+        return getattr(import_module(_LAZY[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CalibrationWarning",
+    "CollinearityWarning",
+    "ConstantVariableWarning",
+    "ConvergenceWarning",
+    "Curves",
+    "DroppedSubjectsWarning",
+    "FcmtWarning",
+    "Network",
+    "Observations",
+    "PairRegression",
+    "PairTest",
+    "ResolutionWarning",
+    "SmallSampleWarning",
+    "SparseSamplingWarning",
+    "Surface",
+    "ThresholdEstimate",
+    "covariance_network",
+    "cross_covariance",
+    "cross_covariance_test",
+    "graphical_network",
+    "load",
+    "pair_regression",
+    "plot",
+    "read",
+    "select",
+    "simulate",
+    "smooth",
+    "threshold_covariance",
+]
