@@ -1,0 +1,83 @@
+"""Measure how often each null rejects pairs that have no cross-covariance."""
+
+from pathlib import Path
+
+import numpy as np
+
+import fcmt
+
+from . import runner
+
+P, DECAY = 100, 1 / np.arange(1, 11)
+KINDS = {
+    "smooth curves": lambda rng, n: rng.standard_normal((n, P, 10)) * DECAY,
+    "rough curves": lambda rng, n: rng.standard_normal((n, P, 15)),
+    "scalars": lambda rng, n: rng.standard_normal((n, P, 1)),
+    "t₃ scores": lambda rng, n: rng.standard_t(3, (n, P, 10)) * DECAY,
+    "exponential scores": lambda rng, n: rng.exponential(size=(n, P, 10)) * DECAY,
+    "rough, shared amplitude": lambda rng, n: (
+        rng.standard_normal((n, P, 15)) * rng.lognormal(0, 0.4, (n, 1, 1))
+    ),
+    "Poisson(0.3) scalars": lambda rng, n: rng.poisson(0.3, (n, P, 1)),
+}
+TESTS = {
+    "signflip": {},
+    "mixture": {"null": "mixture"},
+    "projected": {"null": "projected"},
+    "sup": {"norm": "sup", "draws": 5000},
+}
+LEVELS = np.array([0.01, 0.001])
+
+
+def null_cell(rng, kind, n):
+    if kind in KINDS:
+        data = KINDS[kind](rng, n)
+    else:
+        values = np.load(kind)["values"].transpose(1, 0, 2)
+        data = np.stack([rng.permutation(variable)[:n] for variable in values], axis=1)
+    result = {"n": len(data)}
+    for name, options in TESTS.items():
+        part = data[:, :30, :25] if name == "sup" else data  # a bootstrap is slow
+        pvalue = fcmt.covariance_network(part, rng=rng, **options).pvalue
+        pvalues = pvalue[np.triu_indices(len(pvalue), 1)]
+        result[name] = (np.mean(pvalues[:, None] <= LEVELS, axis=0) / LEVELS).tolist()
+    return result
+
+
+def spike_cell(rng, signal):
+    """White noise at 25 points, correlated at one of them or weakly at all."""
+    shared, rho = {"one point, ρ=0.5": (1, 0.5), "all points, ρ=0.2": (25, 0.2)}[signal]
+    x, y = rng.standard_normal((2, 100, 25))
+    y[:, 12 - shared // 2 :][:, :shared] *= np.sqrt(1 - rho**2)
+    y[:, 12 - shared // 2 :][:, :shared] += rho * x[:, 12 - shared // 2 :][:, :shared]
+    tests = (fcmt.cross_covariance_test(x, y, norm=norm, rng=rng) for norm in ("l2", "sup"))
+    return {"power": [100 * (test.pvalue <= 0.05) for test in tests]}
+
+
+def main():
+    parser = runner.options(__doc__)
+    parser.add_argument("data", nargs="*", type=Path, help=".npz files with an array 'values'")
+    args = parser.parse_args()
+    kinds = ["smooth curves"] if args.quick else [*KINDS, *map(str, args.data)]
+    results = runner.run(null_cell, {(kind, n): 20 for kind in kinds for n in (45, 100)}, args)
+    rows = {  # a set with fewer than 45 subjects has one row
+        (kind, runs[0]["n"]): [
+            " / ".join(f"{x:.2f}" for x in runner.mean_and_error(runs, name)[0]) for name in TESTS
+        ]
+        for (kind, _), runs in results.items()
+    }
+    rows = [[k if k in KINDS else Path(k).stem, n, *row] for (k, n), row in rows.items()]
+    signals = {("one point, ρ=0.5",): 300, ("all points, ρ=0.2",): 300}
+    powers = [
+        [*cell, runner.summary(runs, "power")]
+        for cell, runs in runner.run(spike_cell, signals, args).items()
+    ]
+    sections = {
+        "Rejection rate over its level, at 1% / 0.1%": runner.table(["data", "n", *TESTS], rows),
+        "Power (%) at 5%": runner.table(["signal", "l2 / sup"], powers),
+    }
+    runner.publish(sections, args.out / "calibration.md")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+"""Measure both graphical methods on a grid of models, and on real data shuffled by block."""
+
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import fcmt
+from fcmt import simulate
+
+from . import runner
+
+METHODS = ("robust", "published")
+
+
+def amplified(model, groups=1):
+    """Give each subject a lognormal amplitude, shared within each of some groups of variables."""
+
+    def draw(p, rng):
+        data, truth = model(p=p, rng=rng)
+        amplitude = rng.lognormal(0, 0.4, (len(data), groups, 1))
+        return data * amplitude[:, np.arange(p) * groups // p], truth
+
+    return draw
+
+
+def observed(model, points):
+    def draw(p, rng):
+        observations, truth = simulate.observe(model(p=p, rng=rng), points, rng=rng)
+        return fcmt.smooth(observations), truth
+
+    return draw
+
+
+def rough_chain(p, rng, rho):
+    data = rng.standard_normal((100, p, 15))
+    for j in range(1, p):
+        data[:, j] = rho * data[:, j - 1] + np.sqrt(1 - rho**2) * data[:, j]
+    return data, simulate.chain(1, p).adjacency
+
+
+def hubs(p, rng, size):
+    data, truth = simulate.chain(100, p, rho=0, rng=rng)
+    leaves = np.flatnonzero(np.arange(p) % size)
+    centres = leaves // size * size
+    data[:, leaves] = 0.7 * data[:, centres] + np.sqrt(1 - 0.7**2) * data[:, leaves]
+    truth[leaves, centres] = truth[centres, leaves] = True
+    return data, truth
+
+
+def hidden_cause(p, rng):
+    data, truth = simulate.chain(100, p, rho=0.6, rng=rng)
+    return data + 0.7 * simulate.chain(100, 2, rng=rng).data[:, :1], truth
+
+
+MODELS = {
+    "Model 4, n=200": simulate.model4,
+    "Model 3 as printed, n=200": simulate.model3,
+    "Model 3 at half strength, n=200": partial(simulate.model3, strength=0.5),
+    "chain 0.6, n=45": partial(simulate.chain, 45, rho=0.6),
+    "chain 0.8, n=77": partial(simulate.chain, 77, rho=0.8),
+    "chain 0.95, n=200": partial(simulate.chain, 200, rho=0.95),
+    "chain 0.95, n=77": partial(simulate.chain, 77, rho=0.95),
+    "Model 4 with amplitudes, n=200": amplified(simulate.model4),
+    "rough chain 0.8, n=100": partial(rough_chain, rho=0.8),
+    "rough chain 0.5 with amplitudes by thirds, n=100": amplified(partial(rough_chain, rho=0.5), 3),
+    "hubs of 9 leaves, n=100": partial(hubs, size=10),
+    "one hub of 29 leaves, n=100": partial(hubs, size=30),
+    "Model 4 at 51 noisy points, n=200": observed(simulate.model4, 51),
+    "Model 4 at 25 noisy points, n=200": observed(simulate.model4, 25),
+    "chain 0.8 at 51 noisy points, n=77": observed(partial(simulate.chain, 77, rho=0.8), 51),
+    "chain 0.95 at 51 noisy points, n=200": observed(partial(simulate.chain, 200, rho=0.95), 51),
+    "chain 0.6 with a hidden common cause, n=100": hidden_cause,
+}
+WIDE = ("Model 4, n=200", "chain 0.6, n=45", "chain 0.95, n=77")
+
+
+def both_methods(data, truth):
+    result = {}
+    for method in METHODS:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            start = time.process_time()
+            found = fcmt.graphical_network(data, 0.1, method=method).adjacency
+        result[method] = runner.rates(found, truth)
+        result[f"{method} time"] = time.process_time() - start
+        result[f"{method} warned"] = any(w.category is fcmt.CalibrationWarning for w in caught)
+        result[f"{method} edges"] = [int((found & mask).sum()) // 2 for mask in (truth, ~truth)]
+    return result
+
+
+def grid_cell(rng, name, p):
+    return both_methods(*MODELS[name](p=p, rng=rng))
+
+
+def shuffled_cell(rng, path):
+    """Shuffle subjects in each of four blocks of variables: edges between blocks are false."""
+    values = np.load(path)["values"]
+    blocks = np.arange(values.shape[1]) * 4 // values.shape[1]
+    for block in range(4):
+        values[:, blocks == block] = rng.permutation(values[:, blocks == block])
+    return both_methods(values, (blocks[:, None] == blocks) & ~np.eye(len(blocks), dtype=bool))
+
+
+def columns(runs, describe):
+    def mean(key):
+        return runner.mean_and_error(runs, key)[0]
+
+    cells = [x for m in METHODS for x in (describe(runs, m), f"{mean(f'{m} warned'):.0%}")]
+    return [len(runs), *cells, f"{mean('robust time') / mean('published time'):.2f}"]
+
+
+def main():
+    parser = runner.options(__doc__)
+    parser.add_argument("data", nargs="*", type=Path, help=".npz files with an array 'values'")
+    args = parser.parse_args()
+    cells = {(name, 30): 50 for name in MODELS} | {(name, 60): 20 for name in WIDE}
+    if args.quick:
+        cells = [("chain 0.95, n=77", 30)]
+    header = ["runs", "robust", "warned", "published", "warned", "time, robust / published"]
+    rows = [
+        [*cell, *columns(runs, runner.summary)]
+        for cell, runs in runner.run(grid_cell, cells, args).items()
+    ]
+    sections = {"FDR / power (%) at α = 0.1": runner.table(["data", "p", *header], rows)}
+    real = runner.run(shuffled_cell, {(str(path),): 5 for path in args.data}, args)
+    rows = [
+        [Path(path).stem, *columns(runs, lambda runs, m: runner.summary(runs, f"{m} edges"))]
+        for (path,), runs in real.items()
+    ]
+    sections["Edges within / between shuffled blocks"] = runner.table(["data", *header], rows)
+    runner.publish(sections, args.out / "graphical.md")
+
+
+if __name__ == "__main__":
+    main()
