@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+import runner
 
 import fcmt
-
-from . import runner
 
 P, DECAY = 100, 1 / np.arange(1, 11)
 KINDS = {

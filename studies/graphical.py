@@ -6,11 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import runner
 
 import fcmt
 from fcmt import simulate
-
-from . import runner
 
 METHODS = ("robust", "published")
 

@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import runner
 
 import fcmt
 from fcmt import simulate
-
-from . import runner
 
 ALPHAS = (0.1, 0.05)
 # Runs for the graphical cells by (model, n, p); every other cell has 100.

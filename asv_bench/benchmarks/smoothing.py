@@ -1,11 +1,13 @@
 """Local linear smoothing of 12,000 curves, from 51 random times to 51 grid points."""
 
-import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
 import fcmt
+
+from .common import median_ratio, need, seconds
 
 N, P, POINTS = 200, 60, 51
 GRID = np.linspace(0, 1, POINTS)
@@ -23,17 +25,6 @@ def _smooth(data, bandwidth=BANDWIDTH, **options):
 def _compile():
     _smooth(_observations(20, 2), "auto")
     _smooth(fcmt.simulate.model1(20, 2, rng=0).data, "auto")
-
-
-def _ratio(slow, fast, repeats=3):
-    """The ratio of the best CPU times of two calls, taken in turns."""
-    best = [np.inf, np.inf]
-    for _ in range(repeats):
-        for side, call in enumerate((slow, fast)):
-            start = time.process_time()
-            call()
-            best[side] = min(best[side], time.process_time() - start)
-    return best[0] / best[1]
 
 
 def _numpy(times, values, block):
@@ -86,53 +77,61 @@ class Cost:
         tracemalloc.stop()
         return peak / (16 * self.data.counts.sum() + curves.values.nbytes)
 
-    def track_auto_in_fixed_passes(self):
-        return _ratio(lambda: _smooth(self.data, "auto"), lambda: _smooth(self.data))
-
-    def track_speedup_over_numpy(self):
-        """NumPy broadcasts over 2,000 curves at a time; all at once would need over 1 GB."""
-        times, values = _arrays(self.data)
-        return _ratio(lambda: _numpy(times, values, 2000), lambda: _smooth(self.data))
-
-    def track_speedup_over_cache_blocked_numpy(self):
-        times, values = _arrays(self.data)
-        return _ratio(lambda: _numpy(times, values, 16), lambda: _smooth(self.data))
-
     track_memory_over_input_plus_output.unit = "ratio"
-    track_auto_in_fixed_passes.unit = "ratio"
-    track_speedup_over_numpy.unit = "ratio"
-    track_speedup_over_cache_blocked_numpy.unit = "ratio"
 
 
-class ScikitFda:
+def _against(peer):
+    """Return timers for a peer, which `peer(data)` makes, and for a pass at a fixed bandwidth."""
+    _compile()
+    data = _observations()
+    return peer(data), partial(seconds, partial(_smooth, data))
+
+
+def _auto(data):
+    return partial(seconds, partial(_smooth, data, "auto"))
+
+
+def _broadcast(block, data):
+    return partial(seconds, partial(_numpy, *_arrays(data), block))
+
+
+def _scikit_fda(data, sample=400):
     """scikit-fda smooths curves with their own times one by one, so a sample is timed."""
+    need("skfda")
+    from skfda import FDataGrid
+    from skfda.misc.hat_matrix import LocalLinearRegressionHatMatrix
+    from skfda.preprocessing.smoothing import KernelSmoother
 
-    sample = 400
+    times, values = _arrays(data)
+    hat = LocalLinearRegressionHatMatrix(bandwidth=BANDWIDTH)
 
-    def setup(self):
-        try:
-            import skfda  # noqa: F401
-        except ImportError as error:
-            raise NotImplementedError("scikit-fda is not installed") from error
-        _compile()
-        self.data = _observations()
+    def peer():
+        for t, y in zip(times[:sample], values[:sample], strict=True):
+            curve = FDataGrid(y, t, domain_range=(0, 1))
+            KernelSmoother(hat, output_points=GRID).fit_transform(curve)
 
-    def track_speedup(self):
-        from skfda import FDataGrid
-        from skfda.misc.hat_matrix import LocalLinearRegressionHatMatrix
-        from skfda.preprocessing.smoothing import KernelSmoother
+    return lambda: seconds(peer) * N * P / sample
 
-        times, values = _arrays(self.data)
-        hat = LocalLinearRegressionHatMatrix(bandwidth=BANDWIDTH)
 
-        def peer():
-            for t, y in zip(times[: self.sample], values[: self.sample], strict=True):
-                curve = FDataGrid(y, t, domain_range=(0, 1))
-                KernelSmoother(hat, output_points=GRID).fit_transform(curve)
+CASES = {
+    "smoothing: auto against a fixed bandwidth": partial(_against, _auto),
+    # All curves at once would need over 1 GB.
+    "smoothing: NumPy, 2,000 curves at a time": partial(_against, partial(_broadcast, 2000)),
+    "smoothing: NumPy, 16 curves at a time": partial(_against, partial(_broadcast, 16)),
+    "smoothing: scikit-fda": partial(_against, _scikit_fda),
+}
 
-        return _ratio(peer, lambda: _smooth(self.data)) * N * P / self.sample
 
-    track_speedup.unit = "ratio"
+class Speedups:
+    params = list(CASES)
+    param_names = ["case"]
+    unit = "ratio"
+
+    def setup(self, case):
+        self.timers = CASES[case]()
+
+    def track_speedup(self, case):
+        return median_ratio(self.timers)
 
 
 class Accuracy:

@@ -1,0 +1,60 @@
+# Each target sets up the environment that it needs. Only Python and a C compiler are required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# What is installed: this checkout, or a wheel built from it.
+PACKAGE ?= .
+BASE ?= HEAD~1
+# Options for a study, for pytest, or for a benchmark run.
+ARGS ?=
+
+SOURCES := setup.py pyproject.toml $(shell find fcmt -name '*.py' -o -name '*.pyx' -o -name '*.h')
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint replicate graphical-grid calibration bench bench-compare bench-peers clean
+
+demo: $(VENV)/.has-plot
+	$(BIN)/fcmt demo --plot demo.png
+
+# bin/pytest, unlike python -m pytest, tests the installed package and not the source folder.
+test: $(VENV)/.has-test
+	$(BIN)/pytest -n auto $(ARGS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+replicate: $(VENV)/.has-plot
+	$(BIN)/python studies/replicate.py $(ARGS)
+
+graphical-grid: $(VENV)/.has-plot
+	$(BIN)/python studies/graphical.py $(ARGS)
+
+calibration: $(VENV)/.has-plot
+	$(BIN)/python studies/calibration.py $(ARGS)
+
+bench: $(VENV)/.has-dev
+	$(BIN)/asv machine --yes > /dev/null
+	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+
+# asv takes any increase for a loss, so the tracked speed-ups and powers stay out of this.
+BENCH ?= ^(?!.*Large).*\.(time|timeraw|peakmem)_
+bench-compare: $(VENV)/.has-dev
+	$(BIN)/asv machine --yes > /dev/null
+	$(BIN)/asv continuous --factor 1.3 --interleave-rounds -a rounds=4 --bench '$(BENCH)' $(ARGS) $(BASE) HEAD
+
+bench-peers:
+	$(MAKE) VENV=$(VENV)-peers $(VENV)-peers/.has-peers
+	$(VENV)-peers/bin/python asv_bench/peers.py $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile '$(PACKAGE)[$*]'
+	@touch $@
+
+clean:
+	rm -rf $(VENV) $(VENV)-peers .asv build dist *.egg-info demo.png
+	rm -f fcmt/_kernels/*.c fcmt/_kernels/*.so

@@ -1,0 +1,120 @@
+"""Time and peak memory of the public calls. Classes named Large take minutes."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import fcmt
+
+from .common import model1
+
+
+class Covariance:
+    params = ([(50, 10), (200, 60), (100, 300)], ["signflip", "mixture"], ["all", "edges"])
+    param_names = ["n, p", "null", "keep"]
+
+    def setup(self, size, null, keep):
+        self.data = model1(*size)
+
+    def time_network(self, size, null, keep):
+        fcmt.covariance_network(self.data, 0.1, null=null, keep=keep)
+
+    def peakmem_network(self, size, null, keep):
+        fcmt.covariance_network(self.data, 0.1, null=null, keep=keep)
+
+
+class SmallCalls:
+    params = [
+        "pair",
+        "imhof",
+        "projected",
+        "sup",
+        "select",
+        "at",
+        "threshold_covariance",
+        "cross_covariance",
+        "pair_regression",
+        "simulate",
+        "to_sparse",
+        "save_and_load",
+        "read",
+    ]
+    param_names = ["call"]
+
+    def setup(self, call):
+        data, pvalues = model1(100, 20), np.random.default_rng(0).random(100_000)
+        net = fcmt.covariance_network(data)
+        graph = fcmt.graphical_network(data[:, :5]) if call == "pair_regression" else None
+        self.folder = tempfile.TemporaryDirectory()
+        saved, table = Path(self.folder.name, "net.fcmt"), Path(self.folder.name, "long.csv")
+        if call == "read":
+            rows = np.column_stack([*np.indices(data.shape).reshape(3, -1), data.ravel()])
+            np.savetxt(table, rows, "%g", ",", header="subject,variable,time,value", comments="")
+        self.call = {
+            "pair": lambda: fcmt.cross_covariance_test(data[:, 0], data[:, 1]),
+            "imhof": lambda: fcmt.covariance_network(data, null="imhof"),
+            "projected": lambda: fcmt.covariance_network(data, null="projected"),
+            "sup": lambda: fcmt.covariance_network(data[:, :6, ::2], norm="sup", rng=0),
+            "select": lambda: fcmt.select(pvalues),
+            "at": lambda: net.at(0.01).edges,
+            "threshold_covariance": lambda: fcmt.threshold_covariance(data, rng=0),
+            "cross_covariance": lambda: fcmt.cross_covariance(data, 0, 1),
+            "pair_regression": lambda: fcmt.pair_regression(data[:, :5], graph, 0, 1),
+            "simulate": lambda: fcmt.simulate.model4(rng=0),
+            "to_sparse": net.to_sparse,
+            "save_and_load": lambda: (net.save(saved), fcmt.load(saved)),
+            "read": lambda: fcmt.read(table),
+        }[call]
+
+    def teardown(self, call):
+        self.folder.cleanup()
+
+    def time_call(self, call):
+        self.call()
+
+    def peakmem_call(self, call):
+        self.call()
+
+
+class Graphical:
+    params = ["robust", "published"]
+    param_names = ["method"]
+    p = 60
+
+    def setup(self, method):
+        self.data = fcmt.simulate.model4(200, self.p, rng=0).data
+
+    def time_network(self, method):
+        fcmt.graphical_network(self.data, 0.1, method=method)
+
+    def peakmem_network(self, method):
+        fcmt.graphical_network(self.data, 0.1, method=method)
+
+
+class LargeGraphical(Graphical):
+    p, number, repeat, rounds, warmup_time = 300, 1, 1, 1, 0
+
+
+class LargeCovariance:
+    params = [(100, 5000), (100, 10_000), (2000, 100)]
+    param_names = ["n, p"]
+    number, repeat, rounds, warmup_time = 1, 1, 1, 0
+
+    def setup(self, size):
+        self.data = model1(*size)
+
+    def time_edges(self, size):
+        fcmt.covariance_network(self.data, 0.1, keep="edges")
+
+    def peakmem_edges(self, size):
+        fcmt.covariance_network(self.data, 0.1, keep="edges")
+
+
+def timeraw_import():
+    return "import fcmt", "import numpy, scipy"
+
+
+def timeraw_import_and_first_network():
+    setup = "import numpy, scipy; data = numpy.random.default_rng(0).normal(size=(50, 10, 51))"
+    return "import fcmt; fcmt.covariance_network(data)", setup

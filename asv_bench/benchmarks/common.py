@@ -1,0 +1,81 @@
+"""Side-by-side timing, and the plain NumPy code that fcmt is compared with."""
+
+import importlib.util
+import time
+from itertools import combinations, cycle, islice
+
+import numpy as np
+from scipy.linalg.blas import ssyrk
+from threadpoolctl import threadpool_limits
+
+import fcmt
+
+
+def seconds(call, number=1):
+    start = time.perf_counter()
+    for _ in range(number):
+        call()
+    return (time.perf_counter() - start) / number
+
+
+def side_by_side(*timers, rounds=5):
+    """Run timers in turns, with BLAS on one thread; return their seconds, a row for each round."""
+    with threadpool_limits(1):
+        return np.array([[timer() for timer in timers] for _ in range(rounds)])
+
+
+def median_ratio(timers):
+    """Compare two timers. Taking turns cancels drift in the machine's speed."""
+    times = side_by_side(*timers, rounds=3)
+    return float(np.median(times[:, 0] / times[:, 1]))
+
+
+def need(module):
+    """Skip a benchmark whose peer is not installed."""
+    if importlib.util.find_spec(module) is None:
+        raise NotImplementedError(f"{module} is not installed")
+
+
+def model1(n, p):
+    """Model 1 in independent runs of 500 variables, which keeps its peak memory near its size."""
+    data = np.empty((n, p, 51))
+    for start in range(0, p, 500):
+        data[:, start : start + 500] = fcmt.simulate.model1(n, min(p - start, 500), rng=start).data
+    return data
+
+
+def numpy_loop(data):
+    """Return a timer for the loop over all pairs of ready Gram matrices. It times a sample."""
+    n, p, _ = data.shape
+    grams = data.transpose(1, 0, 2) @ data.transpose(1, 2, 0)
+    sample = list(islice(cycle(combinations(range(p), 2)), max(int(1.5e10 / n**3), 2)))
+
+    def loop():
+        for j, k in sample:
+            m = grams[j] * grams[k]
+            m.sum(), np.vdot(m, m), np.vdot(m @ m.T, m)
+
+    return lambda: seconds(loop) / len(sample) * p * (p - 1) / 2
+
+
+def numpy_bootstrap(data, draws):
+    """Return a timer for `draws` multiplier draws for every pair. It times one pair."""
+    n, p, _ = data.shape
+    x, y = (data - data.mean(axis=0)).transpose(1, 0, 2)[:2]
+    rng = np.random.default_rng(0)
+
+    def bootstrap():
+        products = (x[:, :, None] * y[:, None]).reshape(n, -1)
+        products -= products.mean(axis=0)
+        for _ in range(draws // 1000):
+            np.abs(rng.standard_normal((1000, n)) @ products).max(axis=1)
+
+    return lambda: seconds(bootstrap) * p * (p - 1) / 2
+
+
+def ssyrk_at_its_peak(work):
+    """Return a timer for `work` multiply-adds at the rate of a large ssyrk."""
+    size, depth = 2000, 384
+    a, c = np.ones((size, depth), np.float32, order="F"), np.zeros((size, size), "f", order="F")
+    each = size * (size + 1) / 2 * depth
+    return lambda: seconds(lambda: ssyrk(1, a, 1, c, overwrite_c=True), 40) / each * work

@@ -1,0 +1,70 @@
+"""Each kernel on its own. Those of smoothing are in smoothing.py."""
+
+import numpy as np
+
+import fcmt
+from fcmt import _imhof
+from fcmt._blocks import Block, variation
+from fcmt._gram import Grams
+from fcmt._group_lasso import solve
+from fcmt._kernels import moments
+from fcmt._published import Regressions
+
+from .common import model1
+
+
+class Moments:
+    params = [100, 200]
+    param_names = ["n"]
+
+    def setup(self, n):
+        self.block = Block(model1(n, 128), np.ones(51), np.arange(128))
+        self.grams = Grams(self.block, mixture=True)
+        self.product = moments.FeatureProduct(self.grams.panels, self.grams.panels, n)
+
+    def time_variation(self, n):
+        variation(self.block.values)
+
+    def time_standardise(self, n):
+        self.block.standardised()
+
+    def time_gram(self, n):
+        Grams(self.block, mixture=False)
+
+    def time_panels(self, n):
+        moments.to_panels(self.grams.packed, self.grams.diagonal)
+
+    def time_squares(self, n):
+        self.product.add_squares()
+
+    def time_loops(self, n):
+        self.product.add_loops()
+
+    def time_triangles(self, n):
+        self.product.add_triangles(0, n)
+
+    def peakmem_triangles(self, n):
+        self.product.add_triangles(0, n)
+
+    def time_row_terms(self, n):
+        moments.row_terms(self.grams.panels[0], self.grams.panels, n)
+
+    def time_listed_pairs(self, n):
+        arrays = self.grams.packed, self.grams.diagonal
+        moments.pair_sums(*arrays, *arrays, np.arange(127), np.arange(1, 128), True)
+
+
+class GroupLasso:
+    def setup(self):
+        data = fcmt.simulate.model4(200, 60, points=12, rng=0).data
+        u, s, _ = np.linalg.svd((data - data.mean(axis=0)).transpose(1, 0, 2), full_matrices=False)
+        self.data = Regressions.of(u * s[:, None] / np.sqrt(12), np.full(60, 5))
+
+    def time_leave_each_out(self):
+        design, response = self.data.design, self.data.response(0)
+        solve(design, response, 0, np.arange(60), np.zeros((5, 300)), 2.0, 1e-8)
+
+
+class Inversion:
+    def time_imhof(self):
+        _imhof.log_tail(np.tile(1 / np.arange(1, 101) ** 2, (128, 1)), np.linspace(0.1, 50, 128))

@@ -1,0 +1,26 @@
+"""Print fcmt's speed beside its peers', measured in one run. Words given select cases."""
+
+import sys
+
+import numpy as np
+from benchmarks import smoothing, speedups
+from benchmarks.common import side_by_side
+
+
+def main(words):
+    print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
+    for name, case in sorted((speedups.CASES | speedups.LARGE_CASES | smoothing.CASES).items()):
+        if words and not any(word in name for word in words):
+            continue
+        try:
+            times = side_by_side(*case(), rounds=1 if "cubic" in name else 5)
+        except NotImplementedError as missing:
+            print(f"| {name} | {missing} | | | |")
+            continue
+        ratios, (first, second) = times[:, 0] / times[:, 1], np.median(times, axis=0)
+        cells = f"{first:.3g} s | {second:.3g} s | {np.median(ratios):.3g}"
+        print(f"| {name} | {cells} | {ratios.min():.3g}–{ratios.max():.3g} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

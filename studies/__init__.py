@@ -1,1 +1,0 @@
-"""Long simulations behind the figures in docs/. Run them with make; see docs/contributing.md."""
