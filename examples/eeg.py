@@ -28,7 +28,7 @@ for group, ax in zip(groups, np.atleast_1d(axes), strict=True):
     curves = fcmt.Curves(values[eeg["group"] == group], times[window], eeg["names"][scalp])
     null = "projected" if args.method == "published" else None
     net = fcmt.graphical_network(
-        curves, 0.02, method=args.method, null=null, correction="fdr_asymptotic"
+        curves, alpha=0.02, method=args.method, null=null, correction="fdr_asymptotic"
     )
     summary = f"{group}: {len(net.edges)} edges, {len(net.edges) / net.n_tests:.1%} of pairs"
     print(f"{summary}, from {net.n_subjects} subjects")

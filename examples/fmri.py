@@ -18,8 +18,8 @@ start = scan.grid.mean() - 15 if args.start is None else args.start
 window = (scan.grid >= start) & (scan.grid <= start + 30)
 curves = fcmt.smooth(fcmt.Curves(scan.values[:, :, window], scan.grid[window], scan.names))
 
-paper = fcmt.covariance_network(curves, 0.1, null="mixture", correction="fdr_asymptotic")
-net = fcmt.covariance_network(curves, 0.1)
+paper = fcmt.covariance_network(curves, alpha=0.1, null="mixture", correction="fdr_asymptotic")
+net = fcmt.covariance_network(curves, alpha=0.1)
 print(curves)
 print(f"{len(paper.edges)} edges as published, {len(net.edges)} with the defaults; the strongest:")
 for j, k in net.edges[:10]:

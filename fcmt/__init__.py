@@ -25,23 +25,23 @@ from ._warnings import (
 
 # These load on first use, which halves the time to import the package.
 _LAZY = {
-    "graphical_network": "._graphical",
-    "read": "._read",
+    "graphical_network": "._graphical.network",
+    "read": "._io.read",
     "PairRegression": "._residuals",
     "cross_covariance": "._residuals",
     "pair_regression": "._residuals",
-    "smooth": "._smoothing",
-    "load": "._storage",
+    "smooth": "._smoothing.smooth",
+    "load": "._io.storage",
     "ThresholdEstimate": "._thresholding",
     "threshold_covariance": "._thresholding",
 }
 if TYPE_CHECKING:
     from . import plot
-    from ._graphical import graphical_network
-    from ._read import read
+    from ._graphical.network import graphical_network
+    from ._io.read import read
+    from ._io.storage import load
     from ._residuals import PairRegression, cross_covariance, pair_regression
-    from ._smoothing import smooth
-    from ._storage import load
+    from ._smoothing.smooth import smooth
     from ._thresholding import ThresholdEstimate, threshold_covariance
 else:
 

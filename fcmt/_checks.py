@@ -79,6 +79,13 @@ def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
     return text
 
 
+def check_subjects(subjects: Iterable[object] | None, count: int) -> tuple[str, ...] | None:
+    labels = None if subjects is None else tuple(map(str, subjects))
+    if labels is not None and len(labels) != count:
+        raise ValueError(f"Got {len(labels)} labels for {count} subjects: give one per subject.")
+    return labels
+
+
 def variable_index(variable: int | str, names: Sequence[str]) -> int:
     """Return the position of a variable given by name or by position."""
     if isinstance(variable, str):

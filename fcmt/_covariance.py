@@ -25,8 +25,8 @@ _ALL_BYTES, _EDGES_BYTES = 96, 40
 
 def covariance_network(
     data: Any,
-    alpha: float = 0.05,
     *,
+    alpha: float = 0.05,
     null: str | None = None,
     correction: str = "fdr",
     norm: str = "l2",

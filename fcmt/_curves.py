@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import check_names, read_only, real_array
+from ._checks import check_names, check_subjects, read_only, real_array
 from ._typing import Floats
 
 
@@ -66,15 +66,12 @@ class Curves:
             bandwidth = read_only(np.array(bandwidth, dtype=float))
             if bandwidth.shape != (p,):
                 raise ValueError(f"bandwidth must have one entry for each of {p} variables.")
-        labels = None if subjects is None else tuple(map(str, subjects))
-        if labels is not None and len(labels) != n:
-            raise ValueError(f"Got {len(labels)} labels for {n} subjects: give one per subject.")
         vars(self).update(
             values=read_only(array),
             grid=check_grid(grid, points),
             names=check_names(names, p),
             bandwidth=bandwidth,
-            subjects=labels,
+            subjects=check_subjects(subjects, n),
         )
 
     @property

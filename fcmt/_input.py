@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._adapters import adapt
 from ._curves import Curves
+from ._io.adapters import adapt
 from ._observations import Observations
 
 

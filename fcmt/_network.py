@@ -128,13 +128,13 @@ class Network:
 
     def to_frame(self, *, all_pairs: bool = False) -> "pandas.DataFrame":
         """Return the edges, or all stored pairs, as a pandas table, strongest first."""
-        from ._export import to_frame
+        from ._io.export import to_frame
 
         return to_frame(self, all_pairs)
 
     def to_numpy(self, *, weight: str | None = None) -> Floats:
         """Return a new float matrix with 1, or the edge's `weight`, on edges and 0 elsewhere."""
-        from ._export import to_numpy
+        from ._io.export import to_numpy
 
         return to_numpy(self, weight)
 
@@ -143,19 +143,19 @@ class Network:
 
         Its entries are True, or the edge's `weight`: "statistic", "pvalue", "zscore" or "rv".
         """
-        from ._export import to_sparse
+        from ._io.export import to_sparse
 
         return to_sparse(self, weight)
 
     def to_networkx(self) -> "networkx.Graph":
         """Return a graph with a node per name, and each edge's figures as its attributes."""
-        from ._export import to_networkx
+        from ._io.export import to_networkx
 
         return to_networkx(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole network to `path`, atomically; `fcmt.load` opens it."""
-        from ._storage import save
+        from ._io.storage import save
 
         save(self, path)
 

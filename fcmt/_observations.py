@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import check_names, read_only, variable_index
+from ._checks import check_names, check_subjects, read_only, variable_index
 from ._curves import Curves
 from ._points import Points, from_arrays, from_table
 from ._typing import Bools, Floats, Ints
@@ -144,9 +144,7 @@ class Observations:
     ) -> None:
         times, values, curve, n, p = points
         names = check_names(names, p)
-        labels = None if subjects is None else tuple(map(str, subjects))
-        if labels is not None and len(labels) != n:
-            raise ValueError(f"Got {len(labels)} labels for {n} subjects: give one per subject.")
+        labels = check_subjects(subjects, n)
         present = ~np.isnan(values)
         if not present.any():
             raise ValueError("There are no observations: every curve is empty or NaN.")

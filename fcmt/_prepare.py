@@ -28,7 +28,7 @@ def as_curves(
     container = as_container(data, grid, names, layout)
     if isinstance(container, Curves):
         return container
-    from ._smoothing import smooth
+    from ._smoothing.smooth import smooth
 
     return smooth(container, grid=grid, workers=workers)
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from ._blas import single_threaded_blas
 from ._checks import variable_index
 from ._curves import Curves
-from ._graphical import score
-from ._neighbours import Candidates, subject_weights
+from ._graphical.neighbours import Candidates, subject_weights
+from ._graphical.network import score
+from ._graphical.published import TOLERANCE, Node, Regressions, fit_nodes
+from ._graphical.robust import without
 from ._network import Network
 from ._prepare import as_curves, check_finite, varying_block
-from ._published import TOLERANCE, Node, Regressions, fit_nodes
-from ._robust import without
 from ._surface import Surface
 from ._typing import Floats
 

@@ -4,6 +4,7 @@ import numbers
 import os
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-_PROGRESS_DELAY = 1.0  # seconds before a bar appears unasked
+_PROGRESS_DELAY = 1.0  # seconds into a call before a bar appears unasked
 _thread = threading.local()
 
 
@@ -48,6 +49,7 @@ class Scheduler:
         if progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None; got {progress!r}.")
         self._progress = progress
+        self._bar_due = time.monotonic() + (0 if progress else _PROGRESS_DELAY)
         self._exit = ExitStack()
         self._backend: Backend | None = None
         if executor is not None or self.workers > 1:
@@ -78,7 +80,8 @@ class Scheduler:
             results = _bounded(self._backend, function, tasks)
         if self._progress is False or not (self._progress or (len(tasks) > 1 and _on_terminal())):
             return results
-        return self._exit.enter_context(_Bar(results, len(tasks), label, bool(self._progress)))
+        delay = max(self._bar_due - time.monotonic(), 0)
+        return self._exit.enter_context(_Bar(results, len(tasks), label, delay))
 
 
 def run_task(stop: threading.Event | None, function: Callable[..., Result], *args: Any) -> Result:
@@ -105,13 +108,12 @@ def _bounded(
 class _Bar:
     """A progress bar over an iterator, which is cleared even if the call is interrupted."""
 
-    def __init__(self, results: Iterator[Any], total: int, label: str, asked: bool) -> None:
+    def __init__(self, results: Iterator[Any], total: int, label: str, delay: float) -> None:
         from tqdm import tqdm
 
         class Unmonitored(tqdm):
             monitor_interval = 0  # tqdm's monitor thread would outlive the call
 
-        delay = 0 if asked else _PROGRESS_DELAY
         self._bar = Unmonitored(results, label, total, leave=False, delay=delay, unit="task")
 
     def __enter__(self) -> Iterator[Any]:

@@ -12,7 +12,7 @@ from ._typing import Bools, Floats
 CORRECTIONS = ("fdr", "fdr_asymptotic", "bh", "by", "bonferroni")
 
 
-def select(pvalues: ArrayLike, alpha: float = 0.05, *, correction: str = "fdr") -> Bools:
+def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: str = "fdr") -> Bools:
     """Choose discoveries among p-values from any source.
 
     Parameters

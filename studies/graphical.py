@@ -82,7 +82,7 @@ def both_methods(data, truth):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             start = time.process_time()
-            found = fcmt.graphical_network(data, 0.1, method=method).adjacency
+            found = fcmt.graphical_network(data, alpha=0.1, method=method).adjacency
         result[method] = runner.rates(found, truth)
         result[f"{method} time"] = time.process_time() - start
         result[f"{method} warned"] = any(w.category is fcmt.CalibrationWarning for w in caught)

@@ -32,8 +32,8 @@ def paper_figures():
 def as_published(data, graphical):
     options = {"null": "mixture", "correction": "fdr_asymptotic"}
     if graphical:
-        return fcmt.graphical_network(data, 0.1, method="published", **options)
-    return fcmt.covariance_network(data, 0.1, **options)
+        return fcmt.graphical_network(data, alpha=0.1, method="published", **options)
+    return fcmt.covariance_network(data, alpha=0.1, **options)
 
 
 def table_cell(rng, model, n, p, points):

@@ -54,15 +54,17 @@ def test_signflip_holds_its_level_on_shuffled_real_data(real_data, name, n):
 
 def test_fmri_needs_signflip(real_data):
     values = np.load(real_data / "fmri.npz")["values"]
-    assert 2700 < len(fcmt.covariance_network(values, 0.1).edges) < 2900
-    assert len(fcmt.covariance_network(values, 0.1, null="mixture").edges) < 10
+    assert 2700 < len(fcmt.covariance_network(values, alpha=0.1).edges) < 2900
+    assert len(fcmt.covariance_network(values, alpha=0.1, null="mixture").edges) < 10
 
 
 @pytest.mark.parametrize("null", ["mixture", "projected"])
 def test_model_1_has_the_papers_power(null):
     (fdr, power), errors = error_rates(
         lambda rng: simulate.model1(100, 30, rng=rng),
-        lambda data: fcmt.covariance_network(data, 0.1, null=null, correction="fdr_asymptotic"),
+        lambda data: fcmt.covariance_network(
+            data, alpha=0.1, null=null, correction="fdr_asymptotic"
+        ),
         runs=100,
     )
     assert fdr < 0.1 + 3 * errors[0]
@@ -72,7 +74,7 @@ def test_model_1_has_the_papers_power(null):
 def test_supremum_test_holds_its_level():
     rng = np.random.default_rng(0)
     data = (NULL_DATA["smooth"](rng, 100, 25) for _ in range(5))
-    nets = (fcmt.covariance_network(x, 0.5, norm="sup", rng=rng) for x in data)
+    nets = (fcmt.covariance_network(x, alpha=0.5, norm="sup", rng=rng) for x in data)
     rate = np.mean([rejected(net, 0.05) for net in nets])
     assert rate == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 1500))
 
@@ -112,7 +114,7 @@ def uneven_rough_chain(rng):
 )
 def test_graphical_error_rates(model, method, most_false, least_power):
     (fdr, power), errors = error_rates(
-        model, lambda x: fcmt.graphical_network(x, 0.1, method=method), 8
+        model, lambda x: fcmt.graphical_network(x, alpha=0.1, method=method), 8
     )
     assert fdr < most_false + 3 * errors[0]
     assert power > least_power - 3 * errors[1]

@@ -131,7 +131,7 @@ def test_read_only_install_without_a_home(tmp_path):
     shutil.copytree(
         Path(fcmt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    for folder in (package, package / "_kernels"):
+    for folder in {path.parent for path in package.rglob("*.py")}:
         (folder / "__pycache__").touch()  # a file in the cache's place stops even root
     files = sorted(package.rglob("*"))
     env = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))}

@@ -12,7 +12,7 @@ DATA = fcmt.simulate.model1(80, 12, rng=0).data
 
 @pytest.fixture
 def net():
-    return fcmt.covariance_network(DATA, 0.1, names=list("abcdefghijkl"))
+    return fcmt.covariance_network(DATA, alpha=0.1, names=list("abcdefghijkl"))
 
 
 def test_arrays_edges_and_threshold_agree(net):
@@ -26,14 +26,14 @@ def test_arrays_edges_and_threshold_agree(net):
     assert net.adjacency.sum() == 2 * len(j) > 0
     np.testing.assert_array_equal(net.adjacency, net.zscore >= net.threshold)
     upper = np.triu_indices(12, 1)
-    np.testing.assert_array_equal(net.adjacency[upper], fcmt.select(net.pvalue[upper], 0.1))
+    np.testing.assert_array_equal(net.adjacency[upper], fcmt.select(net.pvalue[upper], alpha=0.1))
 
 
 @pytest.mark.parametrize("correction", CORRECTIONS)
 def test_at_equals_a_new_call(net, correction):
     again, fresh = (
         net.at(0.01, correction=correction),
-        fcmt.covariance_network(DATA, 0.01, correction=correction),
+        fcmt.covariance_network(DATA, alpha=0.01, correction=correction),
     )
     np.testing.assert_array_equal(again.edges, fresh.edges)
     assert (again.threshold, again.alpha, again.correction) == (fresh.threshold, 0.01, correction)

@@ -36,7 +36,7 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         patch.setattr(_tiles, "_WIDEST", width)
         full, kept = (
-            fcmt.covariance_network(data, alpha, null=null, correction=correction, keep=keep)
+            fcmt.covariance_network(data, alpha=alpha, null=null, correction=correction, keep=keep)
             for keep in ("all", "edges")
         )
     stricter = [(alpha * share, other) for share in (1, 0.3) for other in CORRECTIONS]
@@ -66,7 +66,7 @@ def test_sparse_network_skips_most_cubic_steps(null, monkeypatch):
 
 
 def test_laxer_alpha_is_refused():
-    net = fcmt.covariance_network(fcmt.simulate.model1(rng=0).data, 0.05, keep="edges")
+    net = fcmt.covariance_network(fcmt.simulate.model1(rng=0).data, alpha=0.05, keep="edges")
     assert len(net.at(0.01).at(0.05).edges) == len(net.edges)
     with pytest.raises(ValueError, match=r"keep='edges' at alpha=0\.05.*keep='all'"):
         net.at(0.01).at(0.1)

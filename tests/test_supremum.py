@@ -41,9 +41,9 @@ def test_seed_decides_the_result_and_other_pairs_do_not():
 
 def test_resolution():
     data = fcmt.simulate.model1(150, 6, points=5, rng=0).data
-    net = fcmt.covariance_network(data, 0.01, norm="sup", rng=0)
+    net = fcmt.covariance_network(data, alpha=0.01, norm="sup", rng=0)
     assert np.nanmin(net.pvalue) == 1 / (net.draws + 1) < 0.01 / 15 / 10
     with pytest.warns(fcmt.ResolutionWarning, match="Raise draws="):
         net.at(1e-5)
     with pytest.warns(fcmt.ResolutionWarning, match="100 draws cannot resolve"):
-        fcmt.covariance_network(data, 0.01, norm="sup", rng=0, draws=100)
+        fcmt.covariance_network(data, alpha=0.01, norm="sup", rng=0, draws=100)

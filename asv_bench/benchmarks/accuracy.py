@@ -32,7 +32,7 @@ class Networks:
             runs = []
             for seed in range(6):
                 data, truth = model(rng=seed)
-                found = network(data, 0.1).adjacency
+                found = network(data, alpha=0.1).adjacency
                 runs.append([(found & ~truth).sum() / max(found.sum(), 1), found[truth].mean()])
             rates[case] = 100 * np.mean(runs, axis=0)
         return rates

@@ -1,6 +1,10 @@
 """Time and peak memory of the public calls. Classes named Large take minutes."""
 
+import os
+import signal
 import tempfile
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +22,10 @@ class Covariance:
         self.data = model1(*size)
 
     def time_network(self, size, null, keep):
-        fcmt.covariance_network(self.data, 0.1, null=null, keep=keep)
+        fcmt.covariance_network(self.data, alpha=0.1, null=null, keep=keep)
 
     def peakmem_network(self, size, null, keep):
-        fcmt.covariance_network(self.data, 0.1, null=null, keep=keep)
+        fcmt.covariance_network(self.data, alpha=0.1, null=null, keep=keep)
 
 
 class SmallCalls:
@@ -86,10 +90,10 @@ class Graphical:
         self.data = fcmt.simulate.model4(200, self.p, rng=0).data
 
     def time_network(self, method):
-        fcmt.graphical_network(self.data, 0.1, method=method)
+        fcmt.graphical_network(self.data, alpha=0.1, method=method)
 
     def peakmem_network(self, method):
-        fcmt.graphical_network(self.data, 0.1, method=method)
+        fcmt.graphical_network(self.data, alpha=0.1, method=method)
 
 
 class LargeGraphical(Graphical):
@@ -105,10 +109,37 @@ class LargeCovariance:
         self.data = model1(*size)
 
     def time_edges(self, size):
-        fcmt.covariance_network(self.data, 0.1, keep="edges")
+        fcmt.covariance_network(self.data, alpha=0.1, keep="edges")
 
     def peakmem_edges(self, size):
-        fcmt.covariance_network(self.data, 0.1, keep="edges")
+        fcmt.covariance_network(self.data, alpha=0.1, keep="edges")
+
+
+class LargeInterrupt:
+    """The longest wait, over a few moments of pressing Ctrl-C, until a call has ended."""
+
+    params = (["many variables", "many subjects", "sup", "robust", "published"], [1, 2])
+    param_names = ["call", "workers"]
+    unit = "seconds"
+
+    def track_wait(self, call, workers):
+        function, shape, options = {
+            "many variables": (fcmt.covariance_network, (200, 3000, 51), {}),
+            "many subjects": (fcmt.covariance_network, (2000, 60, 51), {}),
+            "sup": (fcmt.covariance_network, (100, 200, 200), {"norm": "sup"}),
+            "robust": (fcmt.graphical_network, (300, 400, 51), {}),
+            "published": (fcmt.graphical_network, (100, 200, 51), {"method": "published"}),
+        }[call]
+        data, waits = np.random.default_rng(0).normal(size=shape), []
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for moment in (0.5, 3):
+            threading.Timer(moment, os.kill, (os.getpid(), signal.SIGINT)).start()
+            start = time.perf_counter()
+            try:
+                function(data, workers=workers, **options)
+            except KeyboardInterrupt:
+                waits.append(time.perf_counter() - start - moment)
+        return max(waits)
 
 
 def timeraw_import():

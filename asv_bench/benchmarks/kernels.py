@@ -6,9 +6,9 @@ import fcmt
 from fcmt import _imhof
 from fcmt._blocks import Block, variation
 from fcmt._gram import Grams
-from fcmt._group_lasso import solve
+from fcmt._graphical.group_lasso import solve
+from fcmt._graphical.published import Regressions
 from fcmt._kernels import moments
-from fcmt._published import Regressions
 
 from .common import model1
 

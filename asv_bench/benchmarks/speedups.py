@@ -11,21 +11,21 @@ import numpy as np
 import fcmt
 from fcmt._blocks import Block
 from fcmt._gram import Grams
-from fcmt._graphical import score
+from fcmt._graphical.network import score
+from fcmt._graphical.published import Regressions
 from fcmt._kernels.moments import FeatureProduct
 from fcmt._prepare import checked_block
-from fcmt._published import Regressions
 
 from . import common
 from .common import median_ratio, model1, need, numpy_loop, seconds
 
 
 def network(data, **options):
-    return lambda: seconds(lambda: fcmt.covariance_network(data, 0.1, **options))
+    return lambda: seconds(lambda: fcmt.covariance_network(data, alpha=0.1, **options))
 
 
 def graph(data, method):
-    return lambda: seconds(lambda: fcmt.graphical_network(data, 0.1, method=method))
+    return lambda: seconds(lambda: fcmt.graphical_network(data, alpha=0.1, method=method))
 
 
 def against_loop(n, p, **options):

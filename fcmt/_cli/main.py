@@ -1,0 +1,218 @@
+"""The ``fcmt`` command: read, test, write, and say what was found."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+import fcmt
+
+from .. import plot
+from .._checks import check_alpha, require
+from .._curves import Curves
+from .._input import as_container
+from .._io import export as _export
+from .._io import storage as _storage
+from .._io.atomic import check_writable, replacing
+from .._io.read import find_files, read
+from .._io.text import TextOptions, read_text
+from .._network import Network
+from .._observations import Observations
+from .._typing import Bools
+from . import options
+
+_Writer = Callable[[Network, BinaryIO], None]
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            _run(options.parse(None if arguments is None else list(arguments)))
+    except options.UsageError as error:
+        _say("error", error)
+        return 2
+    except BrokenPipeError:  # as in `fcmt ... | head`; the files were written first
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+        return 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
+        _say("error", str(error) or type(error).__name__)
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "interrupted.")
+        return 130
+    return 0
+
+
+def _run(given: Mapping[str, Any]) -> None:
+    if "alpha" in given:
+        check_alpha(given["alpha"])
+    files = find_files(given["files"]) if "files" in given else []
+    lists = [Path(given[key]) for key in options.LABELLING if os.path.isfile(given.get(key, ""))]
+    writers = _writers(given, files + lists)
+    testing, truth = _among(given, options.TESTING), None
+    if given["command"] == "demo":
+        values, truth = fcmt.simulate.model1(rng=given.get("rng", 0))
+        curves = Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
+    else:
+        curves = _curves(files, given)
+        testing |= _among(given, options.COVARIANCE | options.GRAPHICAL)
+    if given["command"] == "graphical":
+        network = fcmt.graphical_network(curves, **testing)
+    else:
+        network = fcmt.covariance_network(curves, **testing)
+
+    report = [*_summary(network, curves, truth), *_strongest(network, given.get("top", 10))]
+    try:
+        for path, write in writers.items():
+            with replacing(path) as file:
+                write(network, file)
+            report.append(f"Wrote {path}")
+    finally:
+        print(*map(_printable, report), sep="\n", flush=True)
+
+
+def _among(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if key in keys}
+
+
+def _curves(files: Sequence[Path], given: Mapping[str, Any]) -> Curves:
+    names, grid = (_list(given[key]) if key in given else None for key in ("names", "grid"))
+    try:
+        times = None if grid is None else np.array(grid, float)
+    except ValueError as error:
+        raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
+    data = as_container(read(files, **_among(given, options.READING)), times, names)
+    smoothing = _among(given, options.SMOOTHING)
+    if isinstance(data, Curves) and not smoothing:
+        return data
+    smoothing.pop("smooth", None)
+    if isinstance(data, Observations) and times is not None:
+        smoothing["grid"] = times
+    return fcmt.smooth(data, **smoothing, **_among(given, ["workers"]))
+
+
+def _list(text: str) -> list[str]:
+    if not os.path.isfile(text):
+        return [item.strip() for item in text.split(",")]
+    lines = read_text(Path(text), TextOptions()).split("\n")
+    return [line.strip() for line in lines if line.strip()]
+
+
+def _writers(given: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, _Writer]:
+    """Return how to write each output, having checked that it can be."""
+    table = partial(_export.write_table, all_pairs="all_pairs" in given)
+    formats: dict[str, _Writer] = {
+        ".csv": partial(table, delimiter=","),
+        ".tsv": partial(table, delimiter="\t"),
+        ".graphml": _export.write_graphml,
+        ".fcmt": _storage.write,
+        ".npz": _storage.write,
+    }
+    writers = {}
+    for path in given.get("out", ()):
+        if (suffix := _suffix(path, "--out", formats)) == ".graphml":
+            require("networkx", "GraphML")
+        writers[path] = formats[suffix]
+    if "all_pairs" in given and given.get("keep") == "edges":
+        raise ValueError("--all-pairs needs every pair, which --keep edges does not keep.")
+    if "plot" in given:
+        suffix = _suffix(given["plot"], "--plot", _PICTURES)
+        writers[given["plot"]] = partial(_draw, kind=_plot_kind(given), suffix=suffix)
+        require("matplotlib", "--plot").use("agg")
+    elif "plot_kind" in given:
+        raise ValueError("--plot-kind needs --plot FILE.")
+    for path in writers:
+        target = check_writable(path)
+        if target.exists() and any(map(target.samefile, inputs)):
+            raise ValueError(f"{path} is an input, and would be overwritten. Choose another name.")
+    return writers
+
+
+def _suffix(path: str, flag: str, known: Collection[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in known:
+        raise ValueError(f"{flag} {path}: the name must end in one of {', '.join(known)}.")
+    return suffix
+
+
+def _plot_kind(given: Mapping[str, Any]) -> str:
+    kind = given.get("plot_kind", "network")
+    if kind == "pvalues" and given.get("keep") == "edges":
+        raise ValueError(
+            "--plot-kind pvalues needs every p-value, which --keep edges does not keep."
+        )
+    if kind == "criterion" and (given.get("method") != "published" or "penalty" in given):
+        raise ValueError(
+            "--plot-kind criterion needs 'fcmt graphical --method published', without --penalty."
+        )
+    return kind
+
+
+def _draw(network: Network, file: BinaryIO, *, kind: str, suffix: str) -> None:
+    figure = getattr(plot, kind)(network).figure
+    try:
+        figure.savefig(file, format=suffix[1:], dpi=150)
+    finally:
+        require("matplotlib.pyplot", "--plot").close(figure)
+
+
+def _summary(network: Network, curves: Curves, truth: Bools | None) -> list[str]:
+    n, p, points = curves.shape
+    keys = ("method", "penalty", "norm", "null")
+    used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
+    settings = (
+        f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
+        for k, v in used.items()
+        if v is not None
+    )
+    count = len(network.edges)
+    lines = [
+        f"{network.kind.capitalize()} network of {p} variables: {n} subjects, {points} time points"
+        + ("" if curves.bandwidth is None else " after smoothing"),
+        f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
+        f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
+        f"Settings: {', '.join(settings)}",
+    ]
+    if truth is not None:
+        found = int(truth[tuple(network.edges.T)].sum())
+        lines.append(
+            f"Simulated data: found {found} of the {truth.sum() // 2} true edges, "
+            f"and {count - found} false"
+        )
+    return lines
+
+
+def _strongest(network: Network, most: int) -> list[str]:
+    edges = network._edge_pairs.take(slice(most))
+    rows = [
+        (network.names[j], network.names[k], f"{pvalue:.2e}", f"{zscore:.2f}", f"{rv:.3f}")
+        for j, k, _, pvalue, zscore, rv in zip(*edges, strict=True)
+    ]
+    if not rows:
+        return []
+    rows.insert(0, ("source", "target", "pvalue", "zscore", "rv"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>>", widths, strict=True))
+    rest = len(network.edges) - len(edges.j)
+    return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
+
+
+def _say(level: str, message: object) -> None:
+    print(f"fcmt: {level}: {_printable(options.in_flags(str(message)))}", file=sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """Keep a name from a file on its line, and from steering the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,160 @@
+"""The command line's options. They have no defaults of their own: those are the library's."""
+
+import argparse
+import re
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any, NoReturn
+
+from .._select import CORRECTIONS
+
+
+class UsageError(Exception):
+    """The arguments do not make a command."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
+    return int(text)
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _bandwidth(text: str) -> float | str | list[float | str]:
+    parts = list(map(_number_or_word, text.split(",")))
+    return parts if len(parts) > 1 else parts[0]
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def _option(text: str, metavar: str | None = None, **details: Any) -> dict[str, Any]:
+    return {"help": text, **({"metavar": metavar} if metavar else {}), **details}
+
+
+# Each key is the library's keyword, and the flag is that with hyphens.
+TESTING = {
+    "alpha": _option("the false discovery rate to hold", "A", type=float),
+    "null": _option("signflip, mixture, imhof or projected", "NAME"),
+    "correction": _option(", ".join(CORRECTIONS), "NAME", choices=CORRECTIONS),
+    "workers": _option("threads; -1 for all cores", "N", type=int),
+    "progress": _option("show a progress bar", action=argparse.BooleanOptionalAction),
+}
+COVARIANCE = {
+    "norm": _option("l2, or sup for a narrow signal", "NAME"),
+    "rng": _option("seed of the bootstrap of --norm sup", "SEED", type=_count),
+    "draws": _option("draws of that bootstrap", "N", type=int),
+    "keep": _option("all, or edges to save time and memory with many variables", "WHAT"),
+}
+GRAPHICAL = {
+    "method": _option("robust or published", "NAME"),
+    "penalty": _option("tau for published; a factor for robust", "X", type=float),
+    "variance_explained": _option("the share that principal components keep", "SHARE", type=float),
+}
+READING = {
+    "layout": _option("order of the axes n (subjects), p (variables) and t (time)", "ORDER"),
+    "subject": _option("the column or array of subjects", "NAME"),
+    "variable": _option("the column or array of variable names", "NAME"),
+    "time": _option("the column or array of times", "NAME"),
+    "value": _option("the column or array of values", "NAME"),
+    "header": _option("whether subjects' tables have one", action=argparse.BooleanOptionalAction),
+    "ignore": _option("a column of subjects' tables to leave out", "NAME", action="append"),
+    "missing": _option("another mark of a missing value, such as -999", "MARK", action="append"),
+    "encoding": _option("a legacy code page, such as cp1252", "NAME"),
+    "delimiter": _option("one character, 'tab' or 'space'", "CHAR", type=_delimiter),
+    "decimal": _option("the decimal mark: . or ,", "CHAR"),
+    "date_format": _option("such as %%d/%%m/%%Y", "FORMAT"),
+    "max_megabytes": _option("the most text to read", "MB", type=float),
+}
+LABELLING = {
+    "names": _option("variable names: A,B,C or a file with one per line", "LIST"),
+    "grid": _option("the times of the points, or those to smooth to, likewise", "LIST"),
+}
+SMOOTHING = {
+    "smooth": _option("smooth curves on a common grid too, filling gaps", action="store_true"),
+    "bandwidth": _option("auto, rule, a number, or one per variable", "H", type=_bandwidth),
+    "kernel": _option("gaussian or epanechnikov", "NAME"),
+    "drop_incomplete": _option("leave out subjects that lack a curve", action="store_true"),
+}
+_OUTPUT = {
+    "out": _option("write .csv, .tsv, .graphml or .fcmt; may be repeated", "FILE", action="append"),
+    "all_pairs": _option("give the table a row for every pair", action="store_true"),
+    "plot": _option("draw to .png, .pdf or .svg", "FILE"),
+    "plot_kind": _option("what to draw", choices=("network", "matrix", "pvalues", "criterion")),
+    "top": _option("how many of the strongest edges to print (10)", "N", type=_count),
+}
+_DEMO = {"rng": _option("seed of the simulation (0)", "SEED", type=_count)}
+_INPUT = {"input": READING | LABELLING, "smoothing": SMOOTHING, "output": _OUTPUT}
+_COMMANDS = {
+    "covariance": ("find which variables covary", {"testing": TESTING | COVARIANCE, **_INPUT}),
+    "graphical": (
+        "find which variables covary given all the others",
+        {"testing": TESTING | GRAPHICAL, **_INPUT},
+    ),
+    "demo": (
+        "find a simulated covariance network, and compare it with the truth",
+        {"testing": TESTING | _DEMO, "output": _OUTPUT},
+    ),
+}
+
+
+def parse(arguments: list[str] | None) -> dict[str, Any]:
+    """Return the command, its files, and only those options that were given."""
+    parser = _Parser(
+        prog="fcmt",
+        description="Find which functional variables are connected, at a given FDR.",
+    )
+    try:
+        parser.add_argument("--version", action="version", version=f"fcmt {version('fcmt')}")
+    except PackageNotFoundError:
+        parser.add_argument("--version", action="version", version="fcmt (not installed)")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, sections) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            usage=f"%(prog)s {'' if name == 'demo' else 'FILE '}[options]",
+            prog=f"fcmt {name}",
+            argument_default=argparse.SUPPRESS,
+        )
+        if name != "demo":
+            what = (
+                ".npy, .npz, .mat or a long table; or a folder, pattern or list of subjects' tables"
+            )
+            command.add_argument("files", nargs="+", metavar="FILE", help=what)
+        for title, options in sections.items():
+            section = command.add_argument_group(title)
+            for key, details in options.items():
+                section.add_argument(_flag(key), *["--seed"] * (key == "rng"), **details)
+    return vars(parser.parse_args(arguments))
+
+
+def in_flags(message: str) -> str:
+    """Return a message of the library with its ``option=value`` spelled as flags."""
+    keys = "|".join({**TESTING, **COVARIANCE, **GRAPHICAL, **READING, **LABELLING, **SMOOTHING})
+
+    def flag(match: re.Match[str]) -> str:
+        key, value = match.groups()
+        if value in (None, "True", "False"):
+            return _flag(f"no_{key}" if value == "False" else key)
+        return f"{_flag(key)} {value}"
+
+    message = re.sub(r"(?:call )?fcmt\.smooth\(data, (.*?)\)", r"pass \1", message)
+    option = rf"(?<![^\s(])({keys})=('[^']*'|True|False|-?\d+(?:\.\d+)?)?(?![\w/\\])"
+    return re.sub(r"fcmt\.smooth(\(data\))?", "--smooth", re.sub(option, flag, message))
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")

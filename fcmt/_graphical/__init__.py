@@ -1,0 +1,1 @@
+"""The graphical network and its two methods."""

@@ -1,0 +1,156 @@
+"""Choose each variable's neighbours, and the components that each brings, stepwise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._scheduler import checkpoint
+from .._typing import Floats, Ints
+
+EXPLAINED = 1e-20
+"""A residual with less than this share of its variable's variance is rounding."""
+
+_AHEAD = 8  # components of one variable that a step may add
+_RIDGE = 1e-13  # makes a column that is already in the span useless, not singular
+
+
+class Candidates(NamedTuple):
+    """The data of all the regressions. Each variable is in a unit of its own."""
+
+    scores: Floats
+    """Shape (p, n, rank)."""
+    columns: Floats
+    """Shape (p, rank, n): the scores at unit length, and zero where they may not be used."""
+    available: Ints
+    """How many leading components each variable offers."""
+
+    @staticmethod
+    def of(scores: Floats, available: Ints) -> "Candidates":
+        p, n, rank = scores.shape
+        columns = np.zeros((p, rank + _AHEAD, n))
+        used = np.arange(rank) < available[:, None]
+        chosen = scores.transpose(0, 2, 1)[used]
+        columns[:, :rank][used] = chosen / np.linalg.norm(chosen, axis=1, keepdims=True)
+        return Candidates(scores, columns, available)
+
+    def design(self, counts: Ints, weights: Floats) -> Floats:
+        """Return the weighted intercept and the leading `counts` of each variable: (n, columns)."""
+        chosen = self.columns[np.arange(self.columns.shape[1]) < counts[:, None]]
+        return np.vstack([weights, chosen * weights]).T
+
+
+def choose(data: Candidates, j: int, penalty: float) -> Ints:
+    """Return how many leading components of each variable to regress variable j on."""
+    counts = _stepwise(data, j, np.ones(data.scores.shape[1]), penalty)
+    weights = subject_weights(data, j, counts)
+    # Where subjects differ in amplitude, the first choice has spent regressors on the loud ones.
+    return counts if (weights == 1).all() else _stepwise(data, j, weights, penalty)
+
+
+def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
+    """Return weights that even out the errors of j, as far as its regressors predict their size.
+
+    Weights that followed the errors themselves, or other variables, would make skewed variables
+    covary. A function of the regressors alone keeps a conditional null true.
+    """
+    n = data.scores.shape[1]
+    if not counts.any():
+        return np.ones(n)
+    basis = np.linalg.qr(data.design(counts, np.ones(n)))[0]
+    residual = data.scores[j] - basis @ (basis.T @ data.scores[j])
+    leverage = np.minimum((basis**2).sum(axis=1), 0.99)
+    distance = _log_size((leverage - 1 / n) / (1 - leverage))  # from the other subjects' regressors
+    error = _log_size((residual**2).sum(axis=1) / (1 - leverage))
+    if distance @ error <= 3 * np.linalg.norm(distance) * np.linalg.norm(error) / math.sqrt(n):
+        return np.ones(n)  # their correlation is within three standard errors of zero
+    return np.exp(-np.minimum(distance @ error / (distance @ distance), 1) * distance / 2)
+
+
+def _log_size(squares: Floats) -> Floats:
+    """Return centred logarithms, with a floor that keeps a lucky zero from standing out."""
+    size = np.log(
+        np.abs(squares) + 0.1 * np.median(np.abs(squares)) + 1e-6 * squares.mean() + 1e-300
+    )
+    return size - size.mean()
+
+
+def _stepwise(data: Candidates, j: int, weights: Floats, penalty: float) -> Ints:
+    """Add components while they explain more of variable j than chance would, then prune."""
+    response = data.scores[j] * weights[:, None]
+    counts = _grow(data, j, response, weights, penalty)
+    while True:
+        basis, triangle = np.linalg.qr(data.design(counts, weights))
+        fitted = basis.T @ response
+        worst = _least_useful(counts, triangle, fitted, response - basis @ fitted, penalty)
+        if worst is None:
+            return counts
+        counts[worst[0]] -= worst[1]
+
+
+def _chance_gain(residual: Floats, freedom: int, columns: Ints, new: Ints, p: int) -> Floats:
+    """Bound what so many useless columns explain (Laurent and Massart 2000).
+
+    The bound fails with probability below 1/p for a new neighbour, one of p, and below 1/e for
+    more components of a known one. As in generalised cross-validation it is raised by
+    n / freedom, since each column takes a larger share of the subjects that are left.
+    """
+    eigenvalues = np.linalg.eigvalsh(residual.T @ residual) * len(residual) / freedom**2
+    x = np.where(new, max(math.log(p), 1), 1)
+    spread = np.sqrt(eigenvalues @ eigenvalues * columns * x)
+    return columns * eigenvalues.sum() + 2 * spread + 2 * eigenvalues[-1] * x
+
+
+def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: float) -> Ints:
+    p, _, n = data.columns.shape
+    counts, sizes = np.zeros(p, int), np.arange(1, _AHEAD + 1)
+    basis = (weights / np.linalg.norm(weights))[None]
+    residual = response - basis.T @ (basis @ response)
+    floor = EXPLAINED * np.vdot(residual, residual)
+    # Each variable's next components, orthogonal to those in use.
+    ahead = _off(data.columns[:, :_AHEAD] * weights, basis)
+    # A third of the subjects for regressors leaves two thirds for the test.
+    while (room := min(n // 3, n - 4) - counts.sum()) > 0 and np.vdot(residual, residual) > floor:
+        checkpoint()
+        cholesky = np.linalg.cholesky(ahead @ ahead.transpose(0, 2, 1) + _RIDGE * np.eye(_AHEAD))
+        pull = np.linalg.inv(cholesky) @ (ahead.reshape(-1, n) @ residual).reshape(p, _AHEAD, -1)
+        gain = np.cumsum(np.einsum("lcr,lcr->lc", pull, pull), axis=1)
+        gain -= penalty * _chance_gain(residual, n - len(basis), sizes, counts[:, None] == 0, p)
+        gain[sizes > np.minimum(data.available - counts, room)[:, None]] = gain[j] = 0
+        best, last = divmod(int(gain.argmax()), _AHEAD)
+        if gain[best, last] <= 0:
+            break
+        added = np.linalg.qr(_off(ahead[best, : last + 1], basis).T)[0].T
+        basis = np.vstack([basis, added])
+        counts[best] += last + 1
+        residual -= added.T @ (added @ residual)
+        ahead = _off(ahead, added)
+        ahead[best] = _off(data.columns[best, counts[best] :][:_AHEAD] * weights, basis)
+    return counts
+
+
+def _off(rows: Floats, basis: Floats) -> Floats:
+    flat = rows.reshape(-1, rows.shape[-1])
+    return (flat - flat @ basis.T @ basis).reshape(rows.shape)
+
+
+def _least_useful(
+    counts: Ints, triangle: Floats, fitted: Floats, residual: Floats, penalty: float
+) -> tuple[int, int] | None:
+    """Return a neighbour and how many of its last components later choices have made useless."""
+    if not counts.any():
+        return None
+    duals = np.linalg.pinv(triangle) if not triangle.diagonal().all() else np.linalg.inv(triangle)
+    owners = np.repeat(np.arange(len(counts)), counts)
+    losses, sizes = [], []
+    for neighbour in np.flatnonzero(counts):
+        own = np.linalg.qr(duals[1:][owners == neighbour][::-1].T)[0]
+        losses.append(np.cumsum(((own.T @ fitted) ** 2).sum(axis=1)))
+        sizes.append(np.arange(1, counts[neighbour] + 1))
+    size = np.concatenate(sizes)
+    chance = _chance_gain(
+        residual, len(residual) - len(triangle), size, size == counts[owners], len(counts)
+    )
+    saving = penalty * chance - np.concatenate(losses)
+    worst = saving.argmax()
+    return (int(owners[worst]), int(size[worst])) if saving[worst] > 0 else None

@@ -1,0 +1,1 @@
+"""From noisy samples to curves on a grid."""

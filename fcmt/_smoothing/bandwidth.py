@@ -1,0 +1,104 @@
+"""The choice of a bandwidth for each variable."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_option, listing
+from .._points import read_times
+from .._typing import Floats
+from .smoothers import Smoother
+
+# The bandwidth at which each kernel smooths as much as a Gaussian of standard deviation 1:
+# the ratio of (∫K² / (∫u²K)²)^(1/5).
+KERNELS = {"gaussian": 1.0, "epanechnikov": (30 * np.sqrt(np.pi)) ** 0.2}
+
+_RULE = 0.2
+_STEPS = 4  # candidates to a doubling
+_HELD_OUT_PER_CURVE = 16
+_HELD_OUT_PER_VARIABLE = 2048  # few subjects give more points each
+
+
+def check_bandwidth(bandwidth: Any, names: Sequence[str]) -> str | Floats:
+    """Return "auto", "rule", or one positive number per variable."""
+    if isinstance(bandwidth, str):
+        check_option("bandwidth", bandwidth, ("auto", "rule"))
+        return bandwidth
+    if isinstance(bandwidth, Mapping) or _is_labelled(bandwidth):
+        by_name = {str(name): width for name, width in bandwidth.items()}
+        if wrong := sorted(set(by_name) ^ set(names)):
+            raise ValueError(
+                f"bandwidth must name every variable and nothing else; see {listing(wrong)}."
+            )
+        bandwidth = [by_name[name] for name in names]
+    widths = read_times(bandwidth, "bandwidth")
+    if widths.shape not in ((), (len(names),)):
+        raise ValueError(
+            f"bandwidth has shape {widths.shape}: give one number, or one for each of "
+            f"{len(names)} variables."
+        )
+    if isinstance(bandwidth, bool) or not ((widths > 0) & (widths < np.inf)).all():
+        raise ValueError(
+            "bandwidth must be positive and finite, in the units of time, or 'auto' or 'rule'; "
+            f"got {bandwidth!r}."
+        )
+    return np.full(len(names), widths)
+
+
+def _is_labelled(bandwidth: Any) -> bool:
+    """Whether this is a series indexed by text, whose order should not be relied on."""
+    return hasattr(bandwidth, "items") and all(isinstance(key, str) for key, _ in bandwidth.items())
+
+
+def rule(smoother: Smoother, kernel: str) -> Floats:
+    """The rate T^(-1/5), for T points a curve on average, scaled to the range of the times."""
+    width = _RULE * KERNELS[kernel] * smoother.span * smoother.points**-0.2
+    return np.full(smoother.variables, width)
+
+
+def cross_validated(smoother: Smoother, kernel: str) -> Floats:
+    """Minimise the leave-one-out error, pooled over each variable's subjects.
+
+    Candidates double from half the typical spacing to half the range of the times. The best is
+    then refined twice, to within a factor of 2^(1/4).
+    """
+    from .._kernels.local_linear import held_out
+
+    most = max(_HELD_OUT_PER_CURVE, 8 * -(-_HELD_OUT_PER_VARIABLE // (8 * smoother.n)))
+    chosen, ends = held_out(smoother.times, smoother.offsets, most)
+    if len(chosen) == 0:  # two times a curve: every bandwidth gives the line through them
+        return rule(smoother, kernel)
+    spacing = _spacing(smoother)
+    doublings = max(int(np.ceil(np.log2(smoother.span / spacing) - 0.01)), 0)
+
+    def width(steps: Any) -> Floats:
+        return KERNELS[kernel] * spacing / 2 * 2 ** (steps / _STEPS)
+
+    def error(steps: Any) -> Floats:
+        return smoother.errors(width(steps), chosen, ends)
+
+    ladder = np.arange(doublings + 1)[:, None] * np.full(smoother.variables, _STEPS)
+    best, least = _best(ladder, np.array([error(steps) for steps in ladder]))
+    for stride in (2, 1):
+        below, above = np.maximum(best - stride, 0), np.minimum(best + stride, ladder[-1])
+        best, least = _best(
+            np.array([below, best, above]), np.array([error(below), least, error(above)])
+        )
+    return width(best)
+
+
+def _spacing(smoother: Smoother) -> float:
+    """The median step within curves, kept from vanishing where times come in tight clusters."""
+    steps = np.diff(smoother.times)
+    steps[smoother.offsets[1:-1] - 1] = 0
+    steps = steps[steps > 0]
+    return max(float(np.median(steps)), steps.mean() / 16)
+
+
+def _best(steps: Any, errors: Floats) -> tuple[Any, Floats]:
+    """Return the widest candidate in each column whose error is the least, but for rounding."""
+    tied = errors <= errors.min(axis=0) * (1 + 1e-7) + 1e-20
+    row = len(steps) - 1 - tied[::-1].argmax(axis=0)
+    column = np.arange(steps.shape[1])
+    return steps[row, column], errors[row, column]

@@ -1,0 +1,153 @@
+"""What the plots share: axes, literal text, node groups and the colour scale of p-values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from .._checks import listing, require
+from .._network import Network
+from .._pairs import Pairs
+from .._typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a$b$ is a name, not a formula
+SMALLEST_FONT = 4.0
+_LONGEST_NAME = 40
+
+
+class Groups(NamedTuple):
+    """Node groups, in the order of their first appearance."""
+
+    labels: list[str]
+    member: Ints
+    """Each node's position in `labels`."""
+    palette: Floats
+
+    @property
+    def order(self) -> Ints:
+        """The nodes, with each group's together."""
+        return np.argsort(self.member, kind="stable")
+
+
+def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "Plotting").subplots(figsize=size, layout="constrained")[1]
+
+
+def side(ax: "Axes") -> float:
+    """Return the shorter side of `ax`, in points."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return 72 * min(box.width, box.height) / ax.figure.dpi
+
+
+def shown(names: Iterable[str]) -> list[str]:
+    """Return names on one line, cut in the middle if very long and still distinct."""
+    whole = ["".join(c if c.isprintable() else " " for c in name) for name in names]
+    half = _LONGEST_NAME // 2
+    cut = [x if len(x) <= _LONGEST_NAME else f"{x[: half - 1]}…{x[-half:]}" for x in whole]
+    return cut if len(set(cut)) == len(set(whole)) else whole
+
+
+def width(texts: Sequence[str]) -> float:
+    """Return about how wide the longest text is, in units of the font size."""
+    return max((sum(0.72 if c.isupper() else 0.58 for c in text) for text in texts), default=0)
+
+
+def per_node(entries: Any, names: Sequence[str], what: str) -> list[Any]:
+    """Return an entry per variable, from a sequence in their order or a mapping from names."""
+    if hasattr(entries, "keys"):
+        by_name = {str(key): entry for key, entry in entries.items()}
+        if absent := [name for name in names if name not in by_name]:
+            raise ValueError(f"{what} has no entry for {listing(absent)}.")
+        return [by_name[name] for name in names]
+    if isinstance(entries, str) or len(entries := list(entries)) != len(names):
+        raise ValueError(f"{what} must have one entry for each of the {len(names)} variables.")
+    return entries
+
+
+def groups(entries: Sequence[object] | Mapping[str, object] | None, names: Sequence[str]) -> Groups:
+    if entries is None:
+        return Groups([], np.zeros(len(names), int), np.array([[0.8, 0.83, 0.87, 1]]))
+    position: dict[str, int] = {}
+    member = [
+        position.setdefault(str(x), len(position)) for x in per_node(entries, names, "groups")
+    ]
+    maps, count = require("matplotlib", "Plotting").colormaps, len(position)
+    if count <= 20:
+        palette = maps["tab10" if count <= 10 else "tab20"](np.arange(count))
+    else:
+        palette = maps["turbo"](np.linspace(0, 1, count))
+    return Groups(list(position), np.array(member), palette)
+
+
+def legend(ax: "Axes", nodes: Groups) -> None:
+    """Put the key to the groups below `ax`."""
+    if not nodes.labels:
+        return
+    from matplotlib.lines import Line2D
+
+    labels = shown(nodes.labels)
+    key = ax.legend(
+        [Line2D([], [], marker="o", linestyle="", color=colour) for colour in nodes.palette],
+        ["-"] * len(labels),  # a label that begins with _ would be left out
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=max(1, min(len(labels), int(side(ax) / (8 * (width(labels) + 4))))),
+        fontsize=8,
+        handletextpad=0.1,
+        columnspacing=1,
+        frameon=False,
+    )
+    for text, label in zip(key.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+
+
+def evidence(pairs: Pairs) -> Floats:
+    """Return -log10 p, which the z-score carries on where the p-value underflows."""
+    normal = pairs.pvalue > 1e-300
+    logs = np.where(normal, np.log(np.where(normal, pairs.pvalue, 1)), log_ndtr(-pairs.zscore))
+    return -logs / np.log(10)
+
+
+def colours(cmap: Any) -> Any:
+    """Return `cmap`, or one that runs from light (weak) to dark (strong) and is never white."""
+    matplotlib = require("matplotlib", "Plotting")
+    if cmap is not None:
+        return matplotlib.colormaps.get_cmap(cmap)
+    return matplotlib.colors.ListedColormap(matplotlib.colormaps["magma"](np.linspace(0.82, 0.05)))
+
+
+def pvalue_bar(ax: "Axes", artist: Any, values: Floats) -> None:
+    """Scale `artist` to `values`, which are -log10 p, and add a bar that reads in p-values."""
+    from matplotlib.colors import PowerNorm
+    from matplotlib.ticker import FuncFormatter
+
+    low = np.floor(values.min())
+    high = max(np.ceil(values.max()), low + 1)
+    # The root keeps a few very small p-values from making all others one colour.
+    artist.set_norm(PowerNorm(0.5, low, high))
+    ax.figure.colorbar(
+        artist,
+        ax=ax,
+        shrink=0.5,
+        fraction=0.04,
+        pad=0.02,
+        label="p-value",
+        alpha=1,
+        ticks=np.unique(np.round(low + (high - low) * np.linspace(0, 1, 5) ** 2)),
+        format=FuncFormatter(lambda power, _: f"$10^{{-{power:.0f}}}$" if power else "1"),
+    )
+
+
+def title(network: Network) -> str:
+    count = len(network.edges)
+    edges = {0: "no edges", 1: "1 edge"}.get(count, f"{count:,} edges")
+    return (
+        f"{network.kind.capitalize()} network: {edges} "
+        f"(α = {network.alpha:g}, {network.correction})"
+    )

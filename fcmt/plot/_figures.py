@@ -1,0 +1,290 @@
+"""The public plots."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_count, check_option
+from .._io.export import FIGURES
+from .._network import Network
+from .._surface import Surface
+from . import _draw_graph, _drawing
+from ._drawing import LITERAL, SMALLEST_FONT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CELLS = 400  # along a side of the matrix, so that each is at least a pixel
+
+
+def network(
+    net: Network,
+    *,
+    positions: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    groups: Sequence[object] | Mapping[str, object] | None = None,
+    head: bool = False,
+    labels: bool = True,
+    max_edges: int = 5000,
+    cmap: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the network, with edges coloured by p-value and the strongest on top.
+
+    Parameters
+    ----------
+    net : Network
+    positions : array_like of shape (p, 2), or mapping from name to (x, y), optional
+        The default is a circle. Nodes at NaN go in a row below the others.
+    groups : sequence of length p, or mapping from name to label, optional
+        Colours the nodes, and puts each group together on the circle.
+    head : bool
+        Outline a head around `positions`, with the nose up.
+    labels : bool
+        Write the names. Where they cannot all fit, only some are written.
+    max_edges : int
+        Draw no more than this many of the strongest edges; the title says so.
+    cmap : str or Colormap, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_network(net)
+    edges = net._edge_pairs.take(slice(check_count("max_edges", max_edges)))
+    edges = edges.take(slice(None, None, -1))
+    if head and positions is None:
+        raise ValueError("head=True outlines a scalp map, so it needs positions=.")
+    given = None if positions is None else _draw_graph.check_positions(positions, net.names)
+    nodes = _drawing.groups(groups, net.names)
+    names = _drawing.shown(net.names) if labels else []
+    inches = 8.0 if given is not None else _inches(len(net.names), 2 * _drawing.width(names), 0.035)
+    ax = _drawing.axes(ax, (inches + 0.8, inches))
+    from matplotlib.collections import LineCollection
+
+    if given is None:
+        places = _draw_graph.circle(nodes)
+        paths = _draw_graph.chords(places[edges.j], places[edges.k])
+    else:
+        places = _draw_graph.place_on_map(ax, given, head)
+        paths = _draw_graph.arcs(places[edges.j], places[edges.k])
+    if count := len(paths):
+        evidence = _drawing.evidence(edges)
+        # Among thousands of edges the weak ones fade, so that the strong ones can be followed.
+        weight = min(1, (100 / count) ** 0.5)
+        emphasis = np.exp(-np.arange(count)[::-1] / 150)
+        lines = LineCollection(
+            list(paths),
+            array=evidence,
+            cmap=_drawing.colours(cmap),
+            linewidths=1.6 * (weight + 0.6 * (1 - weight) * emphasis),
+            zorder=1,
+        )
+        lines.set_alpha(0.9 * (weight**0.5 + (1 - weight**0.5) * emphasis))
+        ax.add_collection(lines, autolim=False)
+        _drawing.pvalue_bar(ax, lines, evidence)
+    if given is None:
+        _draw_graph.draw_circle(ax, places, nodes, names)
+    else:
+        degree = np.bincount(net.edges.ravel(), minlength=len(net.names))
+        _draw_graph.draw_map(ax, places, nodes, names, degree)
+    _drawing.legend(ax, nodes)
+    cut = f"\nthe strongest {count:,} are drawn" if count < len(net.edges) else ""
+    ax.set_title(_drawing.title(net) + cut, fontsize="medium")
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return ax
+
+
+def matrix(
+    net: Network,
+    *,
+    value: str = "pvalue",
+    all_pairs: bool = False,
+    groups: Sequence[object] | Mapping[str, object] | None = None,
+    labels: bool = True,
+    cmap: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the network as a matrix, in which pairs that are not edges are blank.
+
+    Beyond 400 variables, a cell shows the strongest pair in a block of them.
+
+    Parameters
+    ----------
+    net : Network
+    value : {"pvalue", "zscore", "rv", "statistic"}
+    all_pairs : bool
+        Colour every stored pair, edge or not.
+    groups : sequence of length p, or mapping from name to label, optional
+        Puts each group's rows together, and marks them on the diagonal.
+    labels : bool
+        Write the names. Where they cannot all fit, they are written at even steps.
+    cmap : str or Colormap, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_network(net)
+    check_option("value", value, FIGURES)
+    pairs = net._pairs if all_pairs else net._edge_pairs
+    values = _drawing.evidence(pairs) if value == "pvalue" else getattr(pairs, value)
+    nodes, p = _drawing.groups(groups, net.names), len(net.names)
+    order = nodes.order
+    names = _drawing.shown(net.names[at] for at in order) if labels else []
+    inches = _inches(p, _drawing.width(names), 0.085)
+    ax = _drawing.axes(ax, (inches + 0.8, inches))
+
+    block = -(-p // _MOST_CELLS)
+    cell, cells = np.argsort(order) // block, -(-p // block)
+    image = np.full((cells, cells), np.nan)
+    np.fmax.at(image, (cell[pairs.j], cell[pairs.k]), values)
+    end = cells * block - 0.5
+    artist = ax.imshow(
+        np.fmax(image, image.T),
+        cmap=_drawing.colours(cmap),
+        extent=(-0.5, end, end, -0.5),
+        origin="upper",
+        interpolation="nearest",
+    )
+    ax.set_facecolor("0.96")
+    if len(values) and value == "pvalue":
+        _drawing.pvalue_bar(ax, artist, values)
+    elif len(values):
+        ax.figure.colorbar(artist, ax=ax, shrink=0.5, fraction=0.04, pad=0.02, label=value)
+    bounds = np.r_[0, np.cumsum(np.bincount(nodes.member))] - 0.5
+    for at in range(len(nodes.labels)):
+        low, high = bounds[at : at + 2]
+        ax.fill([low, high, high, low], [low, low, high, high], fill=False, ec=nodes.palette[at])
+        ax.plot([low, high], [low, high], color=nodes.palette[at], linewidth=2)
+    ax.set(xlim=(-0.5, p - 0.5), ylim=(p - 0.5, -0.5))
+
+    side, length = _drawing.side(ax), _drawing.width(names)
+    font = max(min(9, side / (1.1 * p + length), 0.4 * side / max(length, 1)), SMALLEST_FONT)
+    step = int(np.ceil(font * p / max(side - font * length, side / 2)))
+    if step > 2:  # the names are only landmarks now, so fewer and larger ones serve better
+        font, step = 1.5 * font, 3 * step
+    ticks = range(0, len(names), step)
+    ax.set_xticks(ticks, names[::step], fontsize=font, rotation=90, **LITERAL)
+    ax.set_yticks(ticks, names[::step], fontsize=font, **LITERAL)
+    ax.tick_params(length=0, top=False, labeltop=True, labelbottom=False)
+    _drawing.legend(ax, nodes)
+    ax.set_title(_drawing.title(net), fontsize="medium")
+    return ax
+
+
+def surface(surface: Surface, *, cmap: Any = "RdBu_r", ax: "Axes | None" = None) -> "Axes":
+    """Draw a surface, such as a pair's cross-covariance, on a colour scale centred on zero.
+
+    Parameters
+    ----------
+    surface : Surface
+        Its first variable's time runs along the horizontal axis.
+    cmap : str or Colormap
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(surface, Surface):
+        raise TypeError(f"Expected an fcmt.Surface; got a {type(surface).__name__}.")
+    ax = _drawing.axes(ax, (5.6, 4.6))
+    grid = surface.grid
+    if len(grid) == 1:
+        bounds = grid + np.array([-0.5, 0.5])
+    else:
+        bounds = np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]]
+    reach = np.abs(surface.values).max() or 1.0
+    mesh = ax.pcolormesh(
+        bounds, bounds, surface.values.T, cmap=cmap, vmin=-reach, vmax=reach, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax).set_label(surface.label, **LITERAL)
+    first, second = _drawing.shown(surface.names)
+    ax.set_xlabel(f"time of {first}", **LITERAL)
+    ax.set_ylabel(f"time of {second}", **LITERAL)
+    ax.set_aspect("equal")
+    return ax
+
+
+def pvalues(net: Network, *, bins: int = 40, ax: "Axes | None" = None) -> "Axes":
+    """Draw the histogram of all p-values, with the threshold.
+
+    Away from zero it should be flat. A slope or a hump there means that most pairs are
+    dependent, or that the null does not fit the data.
+
+    Parameters
+    ----------
+    net : Network
+        Made with ``keep="all"``.
+    bins : int
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_network(net)
+    if net.settings.get("max_alpha") is not None:
+        raise ValueError(
+            "The histogram needs every p-value, but this network was made with keep='edges'. "
+            "Run it again with keep='all'."
+        )
+    counts, bounds = np.histogram(net._pairs.pvalue, check_count("bins", bins), (0, 1))
+    ax = _drawing.axes(ax, (6, 4))
+    ax.stairs(counts, bounds, fill=True, color="#8fa8c4")
+    ax.axhline(net.n_tests / bins, color="0.3", linestyle=":", label="if no pair were connected")
+    threshold = net.pvalue_threshold
+    ax.axvline(threshold, color="C3", linewidth=1, label=f"threshold, p ≤ {threshold:.2g}")
+    if counts.max() > 20 * max(np.median(counts), 1):
+        ax.set(yscale="log", ylim=(0.7, None))
+    ax.set(xlabel="p-value", ylabel="pairs", xlim=(-0.02, 1))
+    ax.set_title(_drawing.title(net), fontsize="medium")
+    ax.legend(loc="upper right", fontsize="small")
+    return ax
+
+
+def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the criterion by which a graphical network's penalty τ was chosen.
+
+    Parameters
+    ----------
+    net : Network
+        From `fcmt.graphical_network` with ``method="published"`` and no fixed `penalty`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_network(net)
+    if net.settings.get("criterion") is None:
+        raise ValueError(
+            "This network has no criterion: only graphical_network(method='published') chooses a "
+            "penalty, and only when penalty= does not fix it."
+        )
+    ax = _drawing.axes(ax, (6, 4))
+    ax.plot(net.penalty_grid, net.criterion, marker="o", markersize=3)
+    ax.axvline(net.penalty, color="C3", linewidth=1, label=f"chosen, τ = {net.penalty:.3g}")
+    if np.all(net.penalty_grid > 0):
+        ax.set_xscale("log")
+    finite = net.criterion[np.isfinite(net.criterion)]
+    if finite.size and 0 < 50 * finite.min() < finite.max():
+        ax.set_yscale("log")
+    ax.set(xlabel="penalty τ", ylabel="criterion")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _check_network(net: object) -> None:
+    if not isinstance(net, Network):
+        raise TypeError(f"Expected an fcmt.Network; got a {type(net).__name__}.")
+
+
+def _inches(count: int, name_width: float, per_node: float) -> float:
+    """Return a figure's height that leaves room for `count` legible names."""
+    return float(np.clip(2.5 + per_node * count + 0.09 * name_width, 5.5, 14))
