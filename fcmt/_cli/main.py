@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             _run(options.parse(None if arguments is None else list(arguments)))
     except options.UsageError as error:

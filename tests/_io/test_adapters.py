@@ -45,7 +45,7 @@ def test_no_other_library_is_imported():
         "import sys, numpy, fcmt; fcmt._input.as_container([numpy.ones((4, 2))] * 5);"
         "print({'pandas', 'matplotlib', 'networkx', 'mne', 'xarray', 'scipy.io'} & {*sys.modules})"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert subprocess.check_output([sys.executable, "-I", "-c", code], text=True).strip() == "set()"
 
 
 def test_lists_of_arrays_are_time_by_variable_but_nested_lists_are_not():

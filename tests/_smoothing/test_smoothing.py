@@ -321,4 +321,4 @@ def test_importing_and_reading_load_neither_numba_nor_pandas():
         "fcmt.Observations.from_long(dict(subject=[1], variable=[1], time=[0], value=[1]))\n"
         "assert not {'numba', 'pandas'} & set(sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-I", "-c", code], check=False).returncode == 0
