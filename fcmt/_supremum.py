@@ -1,4 +1,8 @@
-"""The supremum-norm test, calibrated by a multiplier bootstrap that stops early."""
+"""The supremum-norm test, calibrated by a multiplier bootstrap that stops early.
+
+The multipliers are random signs. Gaussian ones thicken the tails of products that are already
+heavy, and on rough curves reject a fifth as often as they should.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,6 +24,7 @@ WIDTH = 8
 
 _EXCEEDANCES = 30  # stop here (Besag and Clifford 1991): the p-value is then good to a fifth
 _MOST_DEFAULT_DRAWS = 10**6
+_TIE = 1e-5  # a draw that equals the observed peak but for float32 rounding counts against it
 _BATCH = 2**19  # numbers in one batch of multipliers or of bootstrap surfaces
 
 
@@ -43,7 +48,7 @@ class Bootstrap(NamedTuple):
         rv = np.array([_rv(x[first], y[second]) for first, second in zip(j, k, strict=True)])
         x, y = x / a.root_weights, y / b.root_weights
         peaks = np.array([np.abs(x[f].T @ y[s]).max() for f, s in zip(j, k, strict=True)])
-        pvalues = self._pvalues(x, y, j, k, peaks)
+        pvalues = self._pvalues(x, y, j, k, peaks * (1 - _TIE))
         statistic = math.sqrt(n) / (n - 1) * peaks * x_unit[j] * y_unit[k]
         return Pairs(j, k, statistic, pvalues, pvalues_and_zscores(np.log(pvalues))[1], rv)
 
@@ -55,9 +60,7 @@ class Bootstrap(NamedTuple):
         done = 0
         while done < self.draws and np.isnan(pvalues).any():
             size = min(max(done, 64), max(_BATCH // n, 64), self.draws - done)
-            multipliers = rng.standard_normal((size, n), np.float32)
-            # Centring the multipliers has the same effect as centring the products.
-            multipliers -= multipliers.mean(axis=1, keepdims=True)
+            multipliers = 2 * rng.integers(2, size=(size, n), dtype=np.int8).astype(np.float32) - 1
             for q in np.flatnonzero(np.isnan(pvalues)):
                 hits = np.flatnonzero(_suprema(multipliers, left[j[q]], right[k[q]]) >= peaks[q])
                 if counts[q] + len(hits) >= _EXCEEDANCES:

@@ -158,8 +158,8 @@ def leave_two_out(data, grid, j, k, penalty):
 
 
 def sup_pvalue(x, y, draws, rng):
-    """The multiplier bootstrap of the centred products, without stopping."""
+    """Flip the sign of each subject's product at random, without stopping."""
     n = len(x)
     products = np.einsum("iu,iv->iuv", x - x.mean(0), y - y.mean(0)).reshape(n, -1)
-    suprema = np.abs(rng.standard_normal((draws, n)) @ (products - products.mean(0))).max(axis=1)
+    suprema = np.abs(rng.choice([-1.0, 1.0], (draws, n)) @ products).max(axis=1)
     return np.mean(suprema >= np.abs(products.sum(0)).max())

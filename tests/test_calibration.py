@@ -71,9 +71,10 @@ def test_model_1_has_the_papers_power(null):
     assert power == pytest.approx(0.919, abs=0.015)
 
 
-def test_supremum_test_holds_its_level():
+@pytest.mark.parametrize("kind", ["smooth", "amplitude"])
+def test_supremum_test_holds_its_level(kind):
     rng = np.random.default_rng(0)
-    data = (NULL_DATA["smooth"](rng, 100, 25) for _ in range(5))
+    data = (NULL_DATA[kind](rng, 100, 25) for _ in range(5))
     nets = (fcmt.covariance_network(x, alpha=0.5, norm="sup", rng=rng) for x in data)
     rate = np.mean([rejected(net, 0.05) for net in nets])
     assert rate == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 1500))

@@ -47,3 +47,9 @@ def test_resolution():
         net.at(1e-5)
     with pytest.warns(fcmt.ResolutionWarning, match="100 draws cannot resolve"):
         fcmt.covariance_network(data, alpha=0.01, norm="sup", rng=0, draws=100)
+
+
+def test_ties_count_against_the_pair():
+    x = np.array([0.1, -0.7, 0.3, 0.9, -0.2, 1.3])  # of 64 sign patterns, two reach the peak
+    found = 1 / np.mean([1 / sup(x, x, rng=seed).pvalue for seed in range(40)])
+    assert found == pytest.approx(2 / 64, rel=4 / (30 * 40) ** 0.5)

@@ -66,9 +66,8 @@ def numpy_bootstrap(data, draws):
 
     def bootstrap():
         products = (x[:, :, None] * y[:, None]).reshape(n, -1)
-        products -= products.mean(axis=0)
         for _ in range(draws // 1000):
-            np.abs(rng.standard_normal((1000, n)) @ products).max(axis=1)
+            np.abs(rng.choice([-1.0, 1.0], (1000, n)) @ products).max(axis=1)
 
     return lambda: seconds(bootstrap) * p * (p - 1) / 2
 

@@ -21,7 +21,7 @@ from .._typing import Bools, Floats, Ints
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
 from .rotation import Rotation
 
-_BATCH_BYTES = 2**23  # of Gram matrices
+_BATCH = 16  # variables tested at a time, so that their residuals stay in cache
 _FLOOR = -2.5  # on a side's z-score: the three-moment law says little about p-values near 1
 _LEAD = 1.0  # how far a pair's z-score may exceed that of its weaker side
 
@@ -57,12 +57,11 @@ def _test_node(null: Null, data: Candidates, j: int, penalty: float) -> tuple[Fl
     groups = [(counts, strangers)] + [
         (without(counts, k), np.array([k])) for k in np.flatnonzero(counts).tolist()
     ]
-    step = max(_BATCH_BYTES // (4 * data.scores.shape[1] ** 2), 16)
     for given, others in groups:
         weights = subject_weights(data, j, given)
         rotation = Rotation(data.design(given, weights))
-        for start in range(0, len(others), step):
-            batch = others[start : start + step]
+        for start in range(0, len(others), _BATCH):
+            batch = others[start : start + _BATCH]
             row[:, batch] = _test_side(null, data, j, batch, weights, rotation)
     return row, counts
 
