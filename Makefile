@@ -44,9 +44,14 @@ bench-compare: $(VENV)/.has-dev
 	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/asv continuous --factor 1.3 --interleave-rounds -a rounds=4 --bench '$(BENCH)' $(ARGS) $(BASE) HEAD
 
-bench-peers:
-	$(MAKE) VENV=$(VENV)-peers $(VENV)-peers/.has-peers
-	$(VENV)-peers/bin/python asv_bench/peers.py $(ARGS)
+bench-peers: $(VENV)/.has-peers $(VENV)-adelie/.has-adelie
+	ADELIE_PYTHON=$(VENV)-adelie/bin/python $(BIN)/python asv_bench/peers.py $(ARGS)
+
+# adelie needs NumPy 1, so it has an environment of its own.
+$(VENV)-adelie/.has-adelie:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet adelie
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -56,5 +61,5 @@ $(VENV)/.has-%: $(SOURCES) | $(BIN)/python
 	@touch $@
 
 clean:
-	rm -rf $(VENV) $(VENV)-peers .asv build dist *.egg-info demo.png
+	rm -rf $(VENV) $(VENV)-adelie .asv build dist *.egg-info demo.png
 	rm -f fcmt/_kernels/*.c fcmt/_kernels/*.so

@@ -5,9 +5,12 @@ import sys
 import numpy as np
 from benchmarks import smoothing, speedups
 from benchmarks.common import side_by_side
+from threadpoolctl import threadpool_info
 
 
 def main(words):
+    for pool in threadpool_info():
+        print(pool["internal_api"], pool["version"], pool.get("architecture"))
     print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
     for name, case in sorted((speedups.CASES | speedups.LARGE_CASES | smoothing.CASES).items()):
         if words and not any(word in name for word in words):

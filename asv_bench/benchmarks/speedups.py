@@ -1,7 +1,7 @@
 """Speed against peers, side by side. Each case gives two timers: the peer's and fcmt's."""
 
+import os
 import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -78,7 +78,8 @@ def graphical(peer):
 
 def adelie():
     """adelie gets the penalties that fcmt tried, for a sample of the ordered pairs."""
-    need("adelie")
+    if not (python := os.environ.get("ADELIE_PYTHON")):
+        raise NotImplementedError("ADELIE_PYTHON does not name a Python that has adelie")
     data = fcmt.simulate.model4(200, 60, rng=0).data
     scored = score(checked_block(fcmt.Curves(data)))
     regressions = Regressions.of(scored.in_common_unit(), scored.components.leading(0.95))
@@ -94,7 +95,7 @@ def adelie():
     def peer():
         with tempfile.TemporaryDirectory() as folder:
             np.savez(path := Path(folder, "problems.npz"), *arrays)
-            command = [sys.executable, Path(__file__).with_name("adelie_paths.py"), path]
+            command = [python, Path(__file__).with_name("adelie_paths.py"), path]
             each, difference = map(float, subprocess.check_output(command).split()[-2:])
         assert difference < 0.01, f"adelie's residuals differ by {difference:.1%}"
         return each * 60 * 59
