@@ -5,6 +5,17 @@ from glob import glob
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+
+class BuildAlsoInPlace(build_ext):
+    """Python started in the checkout imports the source folder, so that needs the kernels too."""
+
+    def run(self):
+        super().run()
+        if not self.inplace:
+            self.copy_extensions_to_source()
+
 
 extensions = [
     Extension(
@@ -23,4 +34,7 @@ directives = {
     "cdivision": True,
     "initializedcheck": False,
 }
-setup(ext_modules=cythonize(extensions, compiler_directives=directives))
+setup(
+    ext_modules=cythonize(extensions, compiler_directives=directives),
+    cmdclass={"build_ext": BuildAlsoInPlace},
+)

@@ -3,14 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from . import simulate
 from ._covariance import covariance_network
 from ._curves import Curves
 from ._network import Network
 from ._observations import Observations
-from ._pair_test import PairTest, cross_covariance_test
 from ._select import select
-from ._surface import Surface
 from ._warnings import (
     CalibrationWarning,
     CollinearityWarning,
@@ -25,6 +22,9 @@ from ._warnings import (
 
 # These load on first use, which halves the time to import the package.
 _LAZY = {
+    "PairTest": "._pair_test",
+    "cross_covariance_test": "._pair_test",
+    "Surface": "._surface",
     "graphical_network": "._graphical.network",
     "read": "._io.read",
     "PairRegression": "._residuals",
@@ -36,21 +36,24 @@ _LAZY = {
     "threshold_covariance": "._thresholding",
 }
 if TYPE_CHECKING:
-    from . import plot
+    from . import plot, simulate
     from ._graphical.network import graphical_network
     from ._io.read import read
     from ._io.storage import load
+    from ._pair_test import PairTest, cross_covariance_test
     from ._residuals import PairRegression, cross_covariance, pair_regression
     from ._smoothing.smooth import smooth
+    from ._surface import Surface
     from ._thresholding import ThresholdEstimate, threshold_covariance
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "plot":
-            return import_module(".plot", __name__)
+        if name in ("plot", "simulate"):
+            return import_module(f".{name}", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'fcmt' has no attribute {name!r}")
-        return getattr(import_module(_LAZY[name], __name__), name)
+        globals()[name] = getattr(import_module(_LAZY[name], __name__), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return __all__

@@ -11,13 +11,13 @@ from fcmt import simulate
 ALPHAS = (0.1, 0.05)
 # Runs for the graphical cells by (model, n, p); every other cell has 100.
 RUNS = {
-    (3, 200, 30): 20,
-    (3, 200, 60): 4,
-    (3, 400, 30): 10,
-    (3, 400, 60): 4,
-    (4, 200, 60): 20,
-    (4, 400, 30): 20,
-    (4, 400, 60): 10,
+    (3, 200, 30): 10,
+    (3, 200, 60): 2,
+    (3, 400, 30): 5,
+    (3, 400, 60): 2,
+    (4, 200, 60): 15,
+    (4, 400, 30): 15,
+    (4, 400, 60): 5,
 }
 
 
@@ -129,7 +129,7 @@ def main():
     args = runner.options(__doc__).parse_args()
     paper = paper_figures()
     cells = {cell: RUNS.get(cell[:3], 100) for cell in paper}
-    sparse = {(edges,): 50 for edges in range(10, 36)}
+    sparse = {(edges,): 20 for edges in range(10, 36)}
     readings = {(2, p, value): 100 for p in (30, 60) for value in (3, 1.5, 1, 0.5)}
     readings |= {(3, 30, value): 15 for value in (0.5, 0.6, 0.7, 0.8)}
     if args.quick:

@@ -101,7 +101,7 @@ class LargeGraphical(Graphical):
 
 
 class LargeCovariance:
-    params = [(100, 5000), (100, 10_000), (2000, 100)]
+    params = [[(100, 5000), (100, 10_000), (2000, 100)]]
     param_names = ["n, p"]
     number, repeat, rounds, warmup_time = 1, 1, 1, 0
 
