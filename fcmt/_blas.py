@@ -1,7 +1,7 @@
 """Hold BLAS to one thread while fcmt computes, and give the caller's setting back.
 
 One thread makes results independent of the machine's core count and keeps `workers` threads from
-each starting a pool. The limit is process-wide, so concurrent calls share it through a use count.
+each starting a pool. Where the limit is process-wide, the last call to end restores it.
 """
 
 import os
@@ -11,9 +11,11 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+_Saved = list[tuple[Any, int]]  # libraries, and their former numbers of threads
+
 _lock = threading.Lock()
-_users: dict[int, int] = {}  # nesting depth by thread
-_saved: list[tuple[Any, int]] = []
+_users: set[int] = set()  # the threads that are inside a call
+_shared: _Saved = []
 
 
 @cache
@@ -27,35 +29,58 @@ def _libraries() -> list[Any]:
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     libraries, me = _libraries(), threading.get_ident()
-    depth = _users.get(me, 0)
+    if me in _users:
+        yield
+        return
+    own: _Saved = []
     try:
         with _lock:
-            _users[me] = depth + 1
-            if len(_users) == 1 and depth == 0:
-                _saved[:] = [(lib, n) for lib in libraries if (n := lib.get_num_threads()) != 1]
-                for library, _ in _saved:
-                    library.set_num_threads(1)
+            _users.add(me)
+            for library in libraries:
+                if (threads := library.get_num_threads()) != 1:
+                    _set(library, 1)
+                    if library.get_num_threads() == 1:  # or else another thread has a claim on it
+                        (_shared if _is_process_wide(library) else own).append((library, threads))
         yield
     finally:
         with _lock:
-            if depth:
-                _users[me] = depth
-            else:
-                _users.pop(me, None)
-            _restore_if_unused()
+            _users.discard(me)
+            _restore(own)
+            if not _users:
+                _restore(_shared)
 
 
-def _restore_if_unused() -> None:
-    while _saved and not _users:
-        library, threads = _saved.pop()
-        library.set_num_threads(threads)
+def _set(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # From 3.8 on, threadpoolctl ignores all threads but the first that set a limit. The last call
+    # to end, and the caller's own code, may run on others.
+    if release := getattr(library, "clear_controlling_thread", None):
+        release()
+
+
+@cache
+def _is_process_wide(library: Any) -> bool:
+    """Tell whether a new thread sees the limit just set. With MKL or OpenMP it may not."""
+    seen = []
+    thread = threading.Thread(target=lambda: seen.append(library.get_num_threads()))
+    try:
+        thread.start()
+    except RuntimeError:  # no new threads, as at interpreter exit
+        return True
+    thread.join()
+    return seen == [1]
+
+
+def _restore(saved: _Saved) -> None:
+    while saved:
+        _set(*saved.pop())
 
 
 def _after_fork_in_child() -> None:
     """Forget the calls of threads that the child does not have."""
-    for thread in set(_users) - {threading.get_ident()}:
-        del _users[thread]
-    _restore_if_unused()
+    _users.intersection_update({threading.get_ident()})
+    if not _users:
+        _restore(_shared)
     _lock.release()
 
 

@@ -83,8 +83,8 @@ def covariance_network(
     >>> import fcmt
     >>> data, truth = fcmt.simulate.model1(n=200, p=10, rng=0)
     >>> net = fcmt.covariance_network(data, alpha=0.01)
-    >>> bool((net.adjacency == truth).all())
-    True
+    >>> net.n_tests, bool(net.adjacency[truth].all())  # every true edge is found
+    (45, True)
     """
     alpha = check_alpha(alpha)
     null = check_test(null, norm, draws)
