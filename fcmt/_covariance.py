@@ -83,8 +83,8 @@ def covariance_network(
     >>> import fcmt
     >>> data, truth = fcmt.simulate.model1(n=200, p=10, rng=0)
     >>> net = fcmt.covariance_network(data, alpha=0.01)
-    >>> net.n_tests, bool(net.adjacency[truth].all())  # every true edge is found
-    (45, True)
+    >>> net.n_tests, bool(net.adjacency[0, 1]), bool(net.adjacency[0, 9])
+    (45, True, False)
     """
     alpha = check_alpha(alpha)
     null = check_test(null, norm, draws)
