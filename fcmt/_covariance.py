@@ -91,7 +91,7 @@ def covariance_network(
     check_option("correction", correction, CORRECTIONS)
     check_option("keep", keep, ("all", "edges"))
     with Scheduler(workers, executor, progress) as scheduler:
-        curves = as_curves(data, grid, names, layout, workers)
+        curves = as_curves(data, grid, names, layout, workers, progress)
         block = checked_block(curves)
         n, p = len(block.values), len(block.columns)
         count = p * (p - 1) // 2

@@ -23,6 +23,7 @@ def as_curves(
     names: Iterable[object] | None = None,
     layout: str | None = None,
     workers: int = 1,
+    progress: bool | None = None,
 ) -> Curves:
     """Return `data` on a common grid, smoothing `Observations` with the defaults."""
     container = as_container(data, grid, names, layout)
@@ -30,7 +31,7 @@ def as_curves(
         return container
     from ._smoothing.smooth import smooth
 
-    return smooth(container, grid=grid, workers=workers)
+    return smooth(container, grid=grid, workers=workers, progress=progress)
 
 
 def checked_block(curves: Curves, least: int = 2) -> Block:

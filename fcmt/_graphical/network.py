@@ -94,7 +94,7 @@ def graphical_network(
         raise ValueError(f"penalty must be a positive number, or None to choose; got {penalty!r}.")
 
     with Scheduler(workers, executor, progress) as scheduler:
-        curves = as_curves(data, grid, names, layout, workers)
+        curves = as_curves(data, grid, names, layout, workers, progress)
         block = checked_block(curves)
         (n, total, _), used = curves.shape, block.columns
         settings: dict[str, Any] = {
