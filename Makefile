@@ -10,6 +10,8 @@ ARGS ?=
 
 SOURCES := setup.py pyproject.toml $(shell find fcmt -name '*.py' -o -name '*.pyx' -o -name '*.h')
 export OPENBLAS_NUM_THREADS ?= 1
+# Installs leave bytecode to the first import, which is quicker than compiling every module.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint replicate graphical-grid calibration bench bench-compare bench-peers clean
 
