@@ -12,9 +12,9 @@ ALPHAS = (0.1, 0.05)
 # Runs for the graphical cells by (model, n, p); every other cell has 100.
 RUNS = {
     (3, 200, 30): 10,
-    (3, 200, 60): 2,
+    (3, 200, 60): 1,
     (3, 400, 30): 5,
-    (3, 400, 60): 2,
+    (3, 400, 60): 1,
     (4, 200, 60): 15,
     (4, 400, 30): 15,
     (4, 400, 60): 5,
@@ -67,16 +67,16 @@ def sparse_cell(rng, edges):
 
 
 def reading_cell(rng, model, p, value):
-    """Other readings of the two models that do not reproduce. They change no table."""
-    if model == 3:
-        data, truth = simulate.model3(200, p, strength=value, rng=rng)
+    """Other readings of the models that do not reproduce. They change no table."""
+    if model > 2:
+        data, truth = getattr(simulate, f"model{model}")(200, p, strength=value, rng=rng)
     else:  # Model 2 with an edge probability of value / p
         b = np.triu(rng.uniform(0.3, 0.8, (p, p)) * (rng.random((p, p)) < value / p), 1)
         b += b.T
         covariance = b + (0.01 - np.linalg.eigvalsh(b)[0]) * np.eye(p)
         independent = simulate.chain(100, p, rho=0, rng=rng).data
         data, truth = np.linalg.cholesky(covariance) @ independent, b > 0
-    net = as_published(data, model == 3)
+    net = as_published(data, model > 2)
     return {
         "proposed": runner.rates(net.adjacency, truth),
         "bonferroni": runner.rates(net.at(correction="bonferroni").adjacency, truth),
@@ -132,6 +132,8 @@ def main():
     sparse = {(edges,): 20 for edges in range(10, 36)}
     readings = {(2, p, value): 100 for p in (30, 60) for value in (3, 1.5, 1, 0.5)}
     readings |= {(3, 30, value): 15 for value in (0.5, 0.6, 0.7, 0.8)}
+    readings |= {(3, 30, 0.65): 30, (4, 30, 0.65): 30, (4, 30, 0.5): 30}
+    readings = dict(sorted(readings.items()))
     if args.quick:
         cells = [(1, 100, 30, "full"), (2, 100, 30, "25"), (4, 200, 30, "full")]
         sparse, readings = [(10,), (35,)], [(2, 30, 1)]

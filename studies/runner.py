@@ -76,10 +76,9 @@ def mean_and_error(results, key):
 
 
 def summary(results, key):
-    """Return 'FDR±error / power±error'."""
-    return " / ".join(
-        f"{m:.1f}±{e:.1f}" for m, e in zip(*mean_and_error(results, key), strict=True)
-    )
+    """Return 'FDR±error / power±error'. A single run has no error."""
+    parts = (f"{m:.1f}±{e:.1f}" for m, e in zip(*mean_and_error(results, key), strict=True))
+    return " / ".join(parts).replace("±nan", "")
 
 
 def table(header, rows):
