@@ -173,7 +173,7 @@ def _from_xarray(data: Any, layout: str | None) -> Curves:
         if len(arrays) == 1 and arrays[0].ndim == 3:
             data = arrays[0]
         elif len({frozenset(array.dims) for array in arrays}) == 1 and arrays[0].ndim == 2:
-            data = data.to_array("variable")
+            data = data.to_dataarray("variable")
         else:
             raise ValueError(
                 "A Dataset must hold one subject × time array per variable, or a single array "
