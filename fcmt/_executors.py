@@ -142,6 +142,8 @@ class _Dask(Backend):
         return _DaskTask(function, task, future)
 
     def _argument(self, argument: Any) -> Any:
+        import asyncio
+
         if not isinstance(argument, _Scattered):
             return _Opaque(argument)
         for attempts_left in reversed(range(_DASK_ATTEMPTS)):
@@ -149,7 +151,7 @@ class _Dask(Backend):
                 break
             try:
                 argument.future = self.executor.scatter(_Opaque(argument.data), hash=False)
-            except OSError:  # the receiving worker died
+            except (OSError, asyncio.TimeoutError):  # the worker died, or none is back yet
                 if not attempts_left:
                     raise
         return argument.future
