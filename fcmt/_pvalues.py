@@ -4,12 +4,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, log_ndtr, ndtr, ndtri_exp
+from scipy.special import gammaincc, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from ._typing import Floats
 
 _TINY = 1e-290  # below this, a tail is computed as its logarithm
 _NORMAL_SKEW = 1e-7  # below this skewness, rounding in the chi-square outweighs the skew
+_LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
 _LARGEST_LOG = -(2.0**-54)  # of a p-value: keeps the z-score finite at p = 1
 
 
@@ -50,7 +51,12 @@ def lower_bound(z: Floats) -> Floats:
     it exceeds s(0.88 - 2/3 - s/12) > 0. Integrating these two bounds gives the result.
     """
     tail = ndtr(-np.maximum(z, 0))
-    return np.minimum(tail, 0.44 * tail + 0.56 * ndtr(-2.5))
+    return np.minimum(tail, _LEAST_RATIO * tail + (1 - _LEAST_RATIO) * ndtr(-2.5))
+
+
+def least_candidate(pvalue: float) -> float:
+    """Return a z below which `lower_bound` exceeds `pvalue`."""
+    return float(-ndtri(pvalue / _LEAST_RATIO)) if pvalue < _LEAST_RATIO / 2 else -np.inf
 
 
 @cache

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from ._blocks import Block
 from ._gram import Grams
 from ._moments import add_cubic_terms, few_pairs, quadratic_sums, to_moments
 from ._nulls import Null, each, evaluate_pairs, tabulate
 from ._pairs import Pairs
-from ._pvalues import log_pvalues, lower_bound
+from ._pvalues import least_candidate, log_pvalues, lower_bound
 from ._scheduler import Scheduler
 from ._select import highest_cutoff, laxest_cutoff
 from ._tiles import TestOfPairs, Tile, report, run_tile, tile_pairs
@@ -41,7 +40,7 @@ def screen(
 ) -> list[Tile]:
     """Return tiles that hold each pair that is an edge at `alpha` or below, by any correction.
 
-    The bound holds for the three-moment nulls; without such a `null`, every pair is tested.
+    `null` is signflip or mixture, on Gram matrices. If it is None, every pair gets the `test`.
     """
     first = partial(_bound_tile, null) if null else partial(_prune_tile, test)
     screened = list(scheduler.map(first, [(*tile, alpha) for tile in tiles], "Screening pairs"))
@@ -94,7 +93,7 @@ def _bound_tile(null: Null, a: Block, b: Block | None, alpha: float) -> _Screene
     z[np.isnan(z)] = np.inf  # sums that need the per-pair kernel
 
     highest = highest_cutoff(len(j), alpha)
-    rows = np.flatnonzero(z >= (-ndtri(highest / 0.44) if highest < 0.22 else -np.inf))
+    rows = np.flatnonzero(z >= least_candidate(highest))
     bounds = lower_bound(z[rows])
     likely = np.count_nonzero(bounds <= _limit([bounds], len(j), alpha))
     if not few_pairs(left, right, 2 * int(likely)):
