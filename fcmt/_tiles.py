@@ -1,4 +1,4 @@
-"""Cut the pairs of variables into tiles. The cut depends on the data's shape alone."""
+"""Cut the pairs of variables into tiles. The cut depends on the data, never on the workers."""
 
 import math
 from collections.abc import Callable

@@ -21,7 +21,7 @@ class Candidates(NamedTuple):
     scores: Floats
     """Shape (p, n, rank)."""
     columns: Floats
-    """Shape (p, rank, n): the scores at unit length, and zero where they may not be used."""
+    """Shape (p, rank + _AHEAD, n): the scores at unit length; zero where they may not be used."""
     available: Ints
     """How many leading components each variable offers."""
 
