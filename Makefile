@@ -26,6 +26,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 replicate: $(VENV)/.has-plot
 	$(BIN)/python studies/replicate.py $(ARGS)

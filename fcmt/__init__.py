@@ -3,12 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._covariance import covariance_network
-from ._curves import Curves
-from ._network import Network
-from ._observations import Observations
-from ._select import select
-from ._warnings import (
+from . import _old_names
+from ._api.covariance import covariance_network
+from ._base.warnings import (
     CalibrationWarning,
     CollinearityWarning,
     ConstantVariableWarning,
@@ -19,32 +16,39 @@ from ._warnings import (
     SmallSampleWarning,
     SparseSamplingWarning,
 )
+from ._data.curves import Curves
+from ._data.observations import Observations
+from ._inference.selection import select
+from ._results.network import Network
 
 # These load on first use, which halves the time to import the package.
 _LAZY = {
-    "PairTest": "._pair_test",
-    "cross_covariance_test": "._pair_test",
-    "Surface": "._surface",
-    "graphical_network": "._graphical.network",
-    "read": "._io.read",
-    "PairRegression": "._residuals",
-    "cross_covariance": "._residuals",
-    "pair_regression": "._residuals",
-    "smooth": "._smoothing.smooth",
-    "load": "._io.storage",
-    "ThresholdEstimate": "._thresholding",
-    "threshold_covariance": "._thresholding",
+    "graphical_network": "._api.graphical",
+    "load": "._api.load",
+    "cross_covariance_test": "._api.pair_test",
+    "cross_covariance": "._api.pair_views",
+    "pair_regression": "._api.pair_views",
+    "smooth": "._api.smooth",
+    "threshold_covariance": "._api.thresholding",
+    "read": "._read.files",
+    "PairRegression": "._results.pair_regression",
+    "PairTest": "._results.pair_test",
+    "Surface": "._results.surface",
+    "ThresholdEstimate": "._results.threshold_estimate",
 }
 if TYPE_CHECKING:
     from . import plot, simulate
-    from ._graphical.network import graphical_network
-    from ._io.read import read
-    from ._io.storage import load
-    from ._pair_test import PairTest, cross_covariance_test
-    from ._residuals import PairRegression, cross_covariance, pair_regression
-    from ._smoothing.smooth import smooth
-    from ._surface import Surface
-    from ._thresholding import ThresholdEstimate, threshold_covariance
+    from ._api.graphical import graphical_network
+    from ._api.load import load
+    from ._api.pair_test import cross_covariance_test
+    from ._api.pair_views import cross_covariance, pair_regression
+    from ._api.smooth import smooth
+    from ._api.thresholding import threshold_covariance
+    from ._read.files import read
+    from ._results.pair_regression import PairRegression
+    from ._results.pair_test import PairTest
+    from ._results.surface import Surface
+    from ._results.threshold_estimate import ThresholdEstimate
 else:
 
     def __getattr__(name: str) -> object:
@@ -58,6 +62,8 @@ else:
     def __dir__() -> list[str]:
         return __all__
 
+
+_old_names.register()
 
 __version__ = "0.1.0"
 

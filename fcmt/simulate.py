@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import check_count, is_number
-from ._observations import Observations
-from ._typing import Bools, Floats, Seed
+from ._base.aliases import Bools, Floats, Seed
+from ._base.checks import check_count, is_number
+from ._data.observations import Observations
 
 __all__ = ["Simulation", "chain", "model1", "model2", "model3", "model4", "observe", "very_sparse"]
 

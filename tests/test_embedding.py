@@ -103,7 +103,7 @@ def test_fork_during_another_threads_call_gets_blas_back(tmp_path):
     code = """
         import os, threading
         from threadpoolctl import threadpool_info
-        from fcmt._blas import single_threaded_blas
+        from fcmt._run.blas import single_threaded_blas
 
         def threads():
             return [pool["num_threads"] for pool in threadpool_info()]

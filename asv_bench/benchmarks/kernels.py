@@ -3,14 +3,9 @@
 import numpy as np
 
 import fcmt
-from fcmt import _imhof
-from fcmt._blocks import Block, variation
-from fcmt._gram import Grams
-from fcmt._graphical.group_lasso import solve
-from fcmt._graphical.published import Regressions
-from fcmt._kernels import moments
 
 from .common import model1
+from .internals import Block, Grams, Regressions, log_tail, moments, solve, variation
 
 
 class Moments:
@@ -67,4 +62,4 @@ class GroupLasso:
 
 class Inversion:
     def time_imhof(self):
-        _imhof.log_tail(np.tile(1 / np.arange(1, 101) ** 2, (128, 1)), np.linspace(0.1, 50, 128))
+        log_tail(np.tile(1 / np.arange(1, 101) ** 2, (128, 1)), np.linspace(0.1, 50, 128))

@@ -9,15 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import fcmt
-from fcmt._blocks import Block
-from fcmt._gram import Grams
-from fcmt._graphical.network import score
-from fcmt._graphical.published import Regressions
-from fcmt._kernels.moments import FeatureProduct
-from fcmt._prepare import checked_block
 
 from . import common
 from .common import median_ratio, model1, need, numpy_loop, seconds
+from .internals import Block, Grams, Regressions, moments, score
 
 
 def network(data, **options):
@@ -50,7 +45,7 @@ def many_subjects():
 def triangles(n, p):
     panels = Grams(Block(model1(n, p), np.ones(51), np.arange(p)), False).panels
     work = n * (n - 1) * (n - 2) / 6 * p * (p + 1) / 2
-    product = FeatureProduct(panels, panels, n)
+    product = moments.FeatureProduct(panels, panels, n)
     return common.ssyrk_at_its_peak(work), lambda: seconds(lambda: product.add_triangles(0, n))
 
 
@@ -81,7 +76,7 @@ def adelie():
     if not (python := os.environ.get("ADELIE_PYTHON")):
         raise NotImplementedError("ADELIE_PYTHON does not name a Python that has adelie")
     data = fcmt.simulate.model4(200, 60, rng=0).data
-    scored = score(checked_block(fcmt.Curves(data)))
+    scored = score(Block(data, np.sqrt(np.r_[0.5, np.ones(49), 0.5] / 50), np.arange(60)))
     regressions = Regressions.of(scored.in_common_unit(), scored.components.leading(0.95))
     penalties = fcmt.graphical_network(data, method="published").penalty_grid / scored.common_unit
     rng, arrays = np.random.default_rng(0), []

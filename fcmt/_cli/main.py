@@ -14,17 +14,17 @@ import numpy as np
 import fcmt
 
 from .. import plot
-from .._checks import check_alpha, require
-from .._curves import Curves
-from .._input import as_container
-from .._io import export as _export
-from .._io import storage as _storage
-from .._io.atomic import check_writable, replacing
-from .._io.read import find_files, read
-from .._io.text import TextOptions, read_text
-from .._network import Network
-from .._observations import Observations
-from .._typing import Bools
+from .._base.aliases import Bools
+from .._base.checks import check_alpha, require
+from .._base.files import check_writable, replacing
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .._read.containers import as_container
+from .._read.files import find_files, read
+from .._read.text import TextOptions, read_text
+from .._results import export as _export
+from .._results import storage as _storage
+from .._results.network import Network
 from . import options
 
 _Writer = Callable[[Network, BinaryIO], None]

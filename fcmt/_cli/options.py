@@ -5,7 +5,7 @@ import re
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 
-from .._select import CORRECTIONS
+from .._inference.selection import CORRECTIONS
 
 
 class UsageError(Exception):

@@ -1,1 +1,1 @@
-"""The graphical network and its two methods."""
+"""The regressions that make residuals, for the graphical network."""

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import listing
-from .._select import cutoff
-from .._typing import Floats
-from .._warnings import CalibrationWarning, CollinearityWarning, warn
+from .._base.aliases import Floats
+from .._base.checks import listing
+from .._base.warnings import CalibrationWarning, CollinearityWarning, warn
+from .._inference.selection import cutoff
 
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
 _DEPENDENT = 1e-12  # of a variable's variance: float32 data round at 1e-14

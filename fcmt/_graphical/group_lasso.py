@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.aliases import Floats, Positions
 from .._kernels.group_lasso import descend
-from .._moments import Positions
-from .._scheduler import checkpoint
-from .._typing import Floats
+from .._run.tasks import checkpoint
 
 _SWEEPS_PER_DIGIT = 150  # of accuracy, before a problem is given up
 _STEP_WORK = 2e9  # multiply-adds between two chances to be interrupted

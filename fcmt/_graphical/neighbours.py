@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._scheduler import checkpoint
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
+from .._run.tasks import checkpoint
 
 EXPLAINED = 1e-20
 """A residual with less than this share of its variable's variance is rounding."""

@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._blocks import Block
-from .._memory import require_memory
-from .._moments import Positions
-from .._nulls import Null, evaluate_matched, evaluate_pairs
-from .._pairs import Pairs
-from .._scheduler import Scheduler
-from .._typing import Floats, Ints
-from .._warnings import ConvergenceWarning, warn
+from .._base.aliases import Floats, Ints, Positions
+from .._base.warnings import ConvergenceWarning, warn
+from .._inference.nulls import Null, evaluate_matched, evaluate_pairs
+from .._inference.pair_table import Pairs
+from .._products.variable_block import Block
+from .._run.memory import require_memory
+from .._run.scheduler import Scheduler
 from .group_lasso import Design, solve
 
 TOLERANCE = 1e-8

@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._blocks import Block
-from .._gram import u_centring_loss
-from .._moments import Positions
-from .._nulls import Null, evaluate_pairs
-from .._pairs import Pairs
-from .._scheduler import Scheduler
-from .._typing import Bools, Floats, Ints
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .._inference.nulls import Null, evaluate_pairs
+from .._inference.pair_table import Pairs
+from .._products.centring import u_centring_loss
+from .._products.variable_block import Block
+from .._run.scheduler import Scheduler
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
 from .rotation import Rotation
 

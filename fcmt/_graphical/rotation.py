@@ -7,8 +7,8 @@ the others as little as possible, so that rows are uncorrelated again.
 
 import numpy as np
 
-from .._gram import u_centring_loss
-from .._typing import Floats
+from .._base.aliases import Floats
+from .._products.centring import u_centring_loss
 
 _ITERATIONS = 8  # each cuts the error in a subject's noise level by about its leverage
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
 from .jit import inlined, kernel
 from .lanes import LANES, if_less, load, repeat, store
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
 from .jit import kernel
 
 JUMP_WINDOW = 8  # points on each side

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._base.aliases import Floats
 from .jit import inlined, kernel
 
 # In units of the points per coefficient: from nearly a straight line to no penalty at all.

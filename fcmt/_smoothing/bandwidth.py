@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_option, listing
-from .._points import read_times
-from .._typing import Floats
+from .._base.aliases import Floats
+from .._base.checks import check_option, listing
+from .._data.flatten import read_times
 from .smoothers import Smoother
 
 # The bandwidth at which each kernel smooths as much as a Gaussian of standard deviation 1:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._checks import listing
-from .._observations import Observations
-from .._typing import Floats, Ints
-from .._warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
+from .._base.aliases import Floats, Ints
+from .._base.checks import listing
+from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
+from .._data.observations import Observations
 
 _DENSE = 10  # points in a variable's median curve
 # Extrapolation is measured against the range of a curve's own times.

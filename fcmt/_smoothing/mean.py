@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
 
 _AGREEMENT = 3.0  # the z-score at which residuals are taken to hold some of the mean
 _GAIN = 2.0  # more knots that divide the residual variance by this have not reached the noise

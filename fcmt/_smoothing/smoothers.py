@@ -6,8 +6,8 @@ so that neither origins nor units reach the kernels.
 
 import numpy as np
 
-from .._scheduler import checkpoint
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
+from .._run.tasks import checkpoint
 from .mean import split_mean
 
 _MATRIX_ENTRIES = 2**19  # in one block of the smoother matrix

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import real_array
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
+from .._base.checks import real_array
 from . import _drawing
 from ._drawing import LITERAL, SMALLEST_FONT, Groups
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._checks import listing, require
-from .._network import Network
-from .._pairs import Pairs
-from .._typing import Floats, Ints
+from .._base.aliases import Floats, Ints
+from .._base.checks import listing, require
+from .._inference.pair_table import Pairs
+from .._results.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

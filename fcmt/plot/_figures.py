@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_option
-from .._io.export import FIGURES
-from .._network import Network
-from .._surface import Surface
+from .._base.checks import check_count, check_option
+from .._results.export import FIGURES
+from .._results.network import Network
+from .._results.surface import Surface
 from . import _draw_graph, _drawing
 from ._drawing import LITERAL, SMALLEST_FONT
 
@@ -262,17 +262,18 @@ def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     _check_network(net)
-    if net.settings.get("criterion") is None:
+    penalties, values, chosen = map(net.settings.get, ("penalty_grid", "criterion", "penalty"))
+    if penalties is None or values is None or chosen is None:
         raise ValueError(
             "This network has no criterion: only graphical_network(method='published') chooses a "
             "penalty, and only when penalty= does not fix it."
         )
     ax = _drawing.axes(ax, (6, 4))
-    ax.plot(net.penalty_grid, net.criterion, marker="o", markersize=3)
-    ax.axvline(net.penalty, color="C3", linewidth=1, label=f"chosen, τ = {net.penalty:.3g}")
-    if np.all(net.penalty_grid > 0):
+    ax.plot(penalties, values, marker="o", markersize=3)
+    ax.axvline(chosen, color="C3", linewidth=1, label=f"chosen, τ = {chosen:.3g}")
+    if np.all(penalties > 0):
         ax.set_xscale("log")
-    finite = net.criterion[np.isfinite(net.criterion)]
+    finite = values[np.isfinite(values)]
     if finite.size and 0 < 50 * finite.min() < finite.max():
         ax.set_yscale("log")
     ax.set(xlabel="penalty τ", ylabel="criterion")

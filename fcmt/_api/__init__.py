@@ -1,0 +1,1 @@
+"""The public calls: check the arguments, join the steps, build the result."""

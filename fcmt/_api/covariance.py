@@ -1,0 +1,95 @@
+"""The covariance network."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._base.aliases import Seed
+from .._inference import all_pairs
+from .._inference.nulls import check_test
+from .._inference.supremum import Bootstrap
+from .._results.network import Network
+from .._run.scheduler import Scheduler
+from .intake import take_in, warn_if_powerless
+from .outcome import Selection, conclude
+
+
+def covariance_network(
+    data: Any,
+    *,
+    alpha: float = 0.05,
+    null: str | None = None,
+    correction: str = "fdr",
+    norm: str = "l2",
+    keep: str = "all",
+    rng: Seed = None,
+    draws: int | None = None,
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Network:
+    """Find which variables covary, while controlling the false discovery rate.
+
+    Parameters
+    ----------
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    alpha : float
+        The false discovery rate to hold.
+    null : {"signflip", "mixture", "imhof", "projected"}, optional
+        The null distribution of the L2 statistic. The default, "signflip", stays calibrated for
+        rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture
+        exactly; "projected" takes its weights from the leading principal components.
+    correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
+        See `select`.
+    norm : {"l2", "sup"}
+        "sup" tests the surface's highest peak, by a bootstrap. It suits narrow, local signals.
+    keep : {"all", "edges"}
+        "edges" finds the same edges faster and in less memory, but keeps no other p-values.
+    rng : int or numpy.random.Generator, optional
+        Seeds the bootstrap of ``norm="sup"``. Nothing else is random.
+    draws : int, optional
+        The most bootstrap draws for one pair. The default is 10 Q / alpha, within 10⁴ to 10⁶.
+    grid : array_like, optional
+        The times of an array, by default even on [0, 1]; or those to smooth `Observations` onto.
+    names : sequence of str, optional
+    layout : str, optional
+        The order of an array's axes, if it is not "npt": subjects, variables, time.
+    workers : int
+        Threads; -1 uses all cores. Results do not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the tiles instead.
+    progress : bool, optional
+        By default, long calls show a bar on a terminal.
+
+    Returns
+    -------
+    Network
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> data, truth = fcmt.simulate.model1(n=200, p=10, rng=0)
+    >>> net = fcmt.covariance_network(data, alpha=0.01)
+    >>> net.n_tests, bool(net.adjacency[0, 1]), bool(net.adjacency[0, 9])
+    (45, True, False)
+    """
+    selection = Selection.checked(alpha, correction, keep)
+    null = check_test(null, norm, draws)
+    settings = {"kind": "covariance", "null": null, "norm": norm, **selection.settings}
+    with Scheduler(workers, executor, progress) as scheduler:
+        sample = take_in(data, grid, names, layout, scheduler)
+        block = sample.block
+        if norm == "sup":
+            bootstrap = Bootstrap.make(rng, draws, selection.alpha / max(block.pairs, 1))
+            plan, settings = bootstrap.plan(block), settings | bootstrap._asdict()
+        else:
+            plan = all_pairs.plan_curves(block, null)
+        all_pairs.check_fits(plan, scheduler.workers, block.pairs, selection.max_alpha)
+        warn_if_powerless(sample.n, block.pairs, selection.alpha)
+        tested = all_pairs.run(scheduler, block, plan, selection.max_alpha)
+    return conclude(sample, tested, selection, settings)

@@ -1,0 +1,40 @@
+"""Open a saved network."""
+
+import os
+
+from .._results import storage
+from .._results.network import Network
+
+
+def load(path: str | os.PathLike[str]) -> Network:
+    """Open a network that `Network.save` wrote, in this or any earlier release.
+
+    Nothing is unpickled, so opening a file cannot run code.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    Network
+        With the edges, figures and settings that it had when it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved network, or comes from a newer release.
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> net = fcmt.covariance_network(fcmt.simulate.model1(n=50, p=6, rng=0).data)
+    >>> net.save("study.fcmt")
+    >>> fcmt.load("study.fcmt").edges.tolist() == net.edges.tolist()
+    True
+    """
+    saved = storage.read(path)
+    network = Network(*saved[:6])
+    # The edges stay those that were saved, however a later release rounds the cutoff.
+    vars(network)["pvalue_threshold"] = saved.pvalue_threshold
+    return network

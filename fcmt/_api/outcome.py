@@ -1,0 +1,42 @@
+"""The last step of every network: from tested pairs to the result."""
+
+from typing import Any, NamedTuple
+
+from .._base.checks import check_alpha, check_option
+from .._inference.all_pairs import Tested
+from .._inference.selection import CORRECTIONS
+from .._results.network import Network
+from .intake import Sample, warn_if_degenerate
+
+
+class Selection(NamedTuple):
+    """How edges are chosen, and which other pairs are kept."""
+
+    alpha: float
+    correction: str
+    keep: str
+
+    @staticmethod
+    def checked(alpha: float, correction: str, keep: str = "all") -> "Selection":
+        alpha = check_alpha(alpha)
+        check_option("correction", correction, CORRECTIONS)
+        check_option("keep", keep, ("all", "edges"))
+        return Selection(alpha, correction, keep)
+
+    @property
+    def max_alpha(self) -> float | None:
+        """The laxest level whose edges are kept; None if all pairs are."""
+        return self.alpha if self.keep == "edges" else None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"keep": self.keep, "max_alpha": self.max_alpha}
+
+
+def conclude(
+    sample: Sample, tested: Tested, selection: Selection, settings: dict[str, Any]
+) -> Network:
+    names, (alpha, correction, _) = sample.curves.names, selection
+    warn_if_degenerate(names[j] for j in tested.untested)
+    settings = settings | sample.settings
+    return Network(tested.pairs, names, tested.n_tests, alpha, correction, settings)._checked()

@@ -1,0 +1,108 @@
+"""The test of one pair."""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.aliases import Floats, Seed
+from .._base.checks import real_array
+from .._data.curves import Curves, check_grid, trapezoid_weights
+from .._inference.nulls import check_test, evaluate_pairs
+from .._inference.one_pair import cheaper_route, positions
+from .._inference.supremum import Bootstrap
+from .._products.variable_block import Block
+from .._results.pair_test import PairTest
+from .._run.blas import single_threaded_blas
+from .intake import checked_block, varies, warn_if_degenerate, warn_if_powerless
+
+_BOTH = np.array([0, 1])
+
+
+def cross_covariance_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    grid: ArrayLike | None = None,
+    grid_y: ArrayLike | None = None,
+    null: str | None = None,
+    norm: str = "l2",
+    rng: Seed = None,
+    draws: int | None = None,
+) -> PairTest:
+    """Test whether two functional variables have zero cross-covariance.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, T) or (n,)
+        One curve, or one number, per subject. T may differ between the two.
+    grid : array_like, optional
+        The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
+    grid_y : array_like, optional
+    null, norm, rng
+        As in `covariance_network`.
+    draws : int, optional
+        The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
+
+    Returns
+    -------
+    PairTest
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> data = fcmt.simulate.model1(rng=0).data
+    >>> fcmt.cross_covariance_test(data[:, 0], data[:, 1]).pvalue < 1e-4
+    True
+    """
+    null = check_test(null, norm, draws)
+    x, y = _check_curves(x, "x"), _check_curves(y, "y")
+    n = len(x)
+    if len(y) != n:
+        raise ValueError(f"x has {n} rows and y has {len(y)}: each needs one row per subject.")
+    if n < 4:
+        raise ValueError(f"The test needs at least 4 subjects, one per row; got {n}.")
+    if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
+        a = b = _block(np.concatenate([x[:, None], y[:, None]], axis=1), grid, "xy")
+        constant = len(a.columns) < 2
+    else:
+        a = _block(x[:, None].copy(), grid, "x")
+        b = _block(y[:, None].copy(), grid if grid_y is None else grid_y, "y")
+        constant = not (len(a.columns) and len(b.columns))
+    if constant:
+        return PairTest(np.nan, np.nan, np.nan, np.nan, null, norm, (a, b))
+    warn_if_powerless(n, 1, 0.05)
+
+    with single_threaded_blas():
+        if norm == "sup":
+            pair = Bootstrap.make(rng, draws, 0.05).evaluate(a, b, *positions(a, b))
+        else:
+            pair = evaluate_pairs(a, b, *positions(a, b), cheaper_route(null, a, b))
+    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:])
+    if statistic != statistic:
+        warn_if_degenerate(["x or y"])
+        pvalue = zscore = rv = np.nan
+    return PairTest(statistic, pvalue, zscore, rv, null, norm, (a, b))
+
+
+def _check_curves(values: ArrayLike, name: str) -> Any:
+    array = real_array(values, name)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must have shape (subjects, time points); got {array.shape}.")
+    return array.reshape(len(array), -1)
+
+
+def _block(values: Any, grid: ArrayLike | None, names: str) -> Block:
+    if not varies(values).all():  # take the slower way, which explains what is wrong
+        return checked_block(Curves(values, grid, list(names)), least=1)
+    points = values.shape[2]
+    root_weights = _even_root_weights(points) if grid is None else _root_weights(grid, points)
+    return Block(values, root_weights, _BOTH[: len(names)])
+
+
+def _root_weights(grid: ArrayLike | None, points: int) -> Floats:
+    return np.sqrt(trapezoid_weights(check_grid(grid, points)))
+
+
+_even_root_weights = lru_cache(16)(partial(_root_weights, None))

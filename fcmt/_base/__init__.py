@@ -1,0 +1,1 @@
+"""What every layer uses: argument checks, labels, warnings, files and type aliases."""

@@ -1,0 +1,52 @@
+"""Named warnings, so that a pipeline can silence or escalate each kind."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+
+class FcmtWarning(UserWarning):
+    """Base class of every warning that fcmt gives."""
+
+
+class ConstantVariableWarning(FcmtWarning):
+    """A variable does not vary enough between subjects to be tested."""
+
+
+class SmallSampleWarning(FcmtWarning):
+    """There are too few subjects for the test to find an edge, or to be calibrated."""
+
+
+class SparseSamplingWarning(FcmtWarning):
+    """Curves have too few points, or leave too much of the domain unobserved, to be smoothed."""
+
+
+class DroppedSubjectsWarning(FcmtWarning):
+    """Subjects were left out, as the caller allowed."""
+
+
+class ConvergenceWarning(FcmtWarning):
+    """A solver or a search stopped before it met its criterion."""
+
+
+class CollinearityWarning(FcmtWarning):
+    """Variables are exactly dependent, so conditional edges are not identified."""
+
+
+class CalibrationWarning(FcmtWarning):
+    """The bulk of the p-values is far from uniform, so the FDR may not hold."""
+
+
+class ResolutionWarning(FcmtWarning):
+    """The bootstrap has too few draws to resolve the p-values that decide the edges."""
+
+
+def warn(message: str, category: type[FcmtWarning]) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

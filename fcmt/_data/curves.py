@@ -1,0 +1,149 @@
+"""Curves on a common grid."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base.aliases import Floats
+from .._base.checks import check_names, check_subjects, read_only, real_array
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Curves:
+    """p curves for each of n subjects, on one grid.
+
+    Parameters
+    ----------
+    values : array_like, shape (n, p, T)
+        Any real dtype and memory order. It is neither copied nor changed, so a memory map stays
+        on disk. NaN marks a gap, which `fcmt.smooth` must fill before a network is estimated.
+    grid : array_like, shape (T,), optional
+        Increasing times. The default is even on [0, 1]. Dates count as seconds since 1970, and
+        durations as seconds.
+    names : sequence of str, optional
+        One distinct name per variable. The default is "0", "1", ...
+    layout : str
+        The order of the axes of `values`: a permutation of n (subjects), p (variables), t (time).
+    bandwidth : array_like, shape (p,), optional
+        The bandwidths that made these curves; `fcmt.smooth` sets it.
+    subjects : sequence, optional
+        One label per subject, for messages.
+
+    Attributes
+    ----------
+    values, grid, names, bandwidth, subjects
+        As above, read-only, with `values` in (n, p, T) order.
+
+    Examples
+    --------
+    >>> import numpy as np, fcmt
+    >>> fcmt.Curves(np.zeros((20, 50, 3)), names=["Fz", "Cz", "Pz"], layout="ntp")
+    Curves(20 subjects, 3 variables, 50 points on [0, 1])
+    """
+
+    values: NDArray[Any]
+    grid: Floats
+    names: tuple[str, ...]
+    bandwidth: Floats | None
+    subjects: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        grid: ArrayLike | None = None,
+        names: Iterable[object] | None = None,
+        *,
+        layout: str = "npt",
+        bandwidth: ArrayLike | None = None,
+        subjects: Iterable[object] | None = None,
+    ) -> None:
+        array = to_npt(real_array(values, "data"), layout)
+        n, p, points = array.shape
+        if bandwidth is not None:
+            bandwidth = read_only(np.array(bandwidth, dtype=float))
+            if bandwidth.shape != (p,):
+                raise ValueError(f"bandwidth must have one entry for each of {p} variables.")
+        vars(self).update(
+            values=read_only(array),
+            grid=check_grid(grid, points),
+            names=check_names(names, p),
+            bandwidth=bandwidth,
+            subjects=check_subjects(subjects, n),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Subjects, variables and time points."""
+        return self.values.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __repr__(self) -> str:
+        n, p, points = self.shape
+        return (
+            f"Curves({n} subjects, {p} variables, "
+            f"{points} points on [{self.grid[0]:g}, {self.grid[-1]:g}])"
+        )
+
+
+def to_npt(array: NDArray[Any], layout: str) -> NDArray[Any]:
+    """Return a view with the axes in subject, variable, time order."""
+    if not isinstance(layout, str) or sorted(layout.lower()) != ["n", "p", "t"]:
+        raise ValueError(
+            f"Unknown layout {layout!r}: give the order of the axes n (subjects), p (variables) "
+            "and t (time), such as 'npt' or 'ntp'."
+        )
+    if array.ndim != 3:
+        cure = " For one number per variable, pass data[:, :, None]." if array.ndim == 2 else ""
+        raise ValueError(
+            f"data must have 3 axes (subjects, variables, time), but has shape {array.shape}.{cure}"
+        )
+    if 0 in array.shape:
+        raise ValueError(f"data is empty: its shape is {array.shape}.")
+    return array.transpose([layout.lower().index(axis) for axis in "npt"])
+
+
+def as_times(times: Any, name: str) -> Floats:
+    """Return times as floats: dates as seconds since 1970, durations as seconds."""
+    kind = getattr(getattr(times, "dtype", None), "kind", "")
+    if kind == "M":
+        times = np.asarray(times, dtype="datetime64[us]") - np.datetime64(0, "us")
+    if kind in ("M", "m"):
+        return np.asarray(times) / np.timedelta64(1, "s")
+    return real_array(times, name).astype(float)
+
+
+def check_grid(grid: ArrayLike | None, points: int) -> Floats:
+    if grid is None:
+        return read_only(np.arange(points) / max(points - 1, 1))
+    times = as_times(grid, "grid")
+    if times.shape != (points,):
+        raise ValueError(
+            f"grid has shape {times.shape}, but the curves have {points} time points. Give one "
+            "time per point, and set layout= if time is not the last axis."
+        )
+    if not np.isfinite(times).all():
+        at = np.flatnonzero(~np.isfinite(times))[0]
+        raise ValueError(f"grid[{at}] is {times[at]}: every time must be finite.")
+    if (np.diff(times) <= 0).any():
+        at = np.flatnonzero(np.diff(times) <= 0)[0] + 1
+        raise ValueError(
+            f"grid must be strictly increasing, but grid[{at}] = {times[at]:g} follows "
+            f"{times[at - 1]:g}. Sort the time axis, or use fcmt.Observations for repeated times."
+        )
+    return read_only(times)
+
+
+def trapezoid_weights(grid: Floats) -> Floats:
+    """Quadrature weights. Simpson's would go negative on uneven grids; one point weighs 1."""
+    if len(grid) == 1:
+        return np.ones(1)
+    half_steps = (grid[1:] - grid[:-1]) / 2
+    weights = np.zeros(len(grid))
+    weights[1:] = half_steps
+    weights[:-1] += half_steps
+    return weights

@@ -1,0 +1,201 @@
+"""Flatten padded arrays, nested lists and long tables into one list of points."""
+
+import datetime
+import re
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats, Ints
+from .._base.checks import is_number, listing, real_array
+from .curves import as_times
+
+
+class Points(NamedTuple):
+    """Points in any order. `curve` is j * n + i for subject i and variable j."""
+
+    times: Floats
+    values: Floats
+    curve: Ints
+    n: int
+    p: int
+
+
+def from_arrays(times: Any, values: Any) -> Points:
+    """Flatten padded arrays or nested lists."""
+    if _is_block(times) and _is_block(values):
+        return _from_padded(read_times(times, "times"), _read_values(values, "values"))
+    if _depth(values) < 3:
+        raise ValueError(
+            "values must be an (n, p, T) array, or nested so that values[i][j] is the curve of "
+            "subject i and variable j. For a table, use Observations.from_long."
+        )
+    n, p, depth = len(values), len(values[0]), _depth(times)
+    if depth > 1 and len(times) != n:
+        raise ValueError(f"times has {len(times)} subjects, but values has {n}: they must match.")
+    for i in range(n):
+        for name, rows in [("values", values), ("times", times)][: 1 + (depth > 2)]:
+            if _depth(rows[i]) < 2 or len(rows[i]) != p:
+                raise ValueError(
+                    f"{name}[{i}] must hold {p} curves, one per variable. "
+                    "Give an empty list for an absent curve."
+                )
+    all_times, all_values = [], []
+    for j in range(p):
+        for i in range(n):
+            own = times[i][j] if depth > 2 else times[i] if depth == 2 else times
+            t, y = read_times(own, "times"), _read_values(values[i][j], f"values[{i}][{j}]")
+            if y.ndim != 1 or t.shape != y.shape:
+                raise ValueError(
+                    f"Subject {i}, variable {j} has times of shape {t.shape} and values of shape "
+                    f"{y.shape}: give a flat list of values, and one time for each."
+                )
+            all_times.append(t)
+            all_values.append(y)
+    curve = np.repeat(np.arange(n * p), [len(t) for t in all_times])
+    return Points(np.concatenate(all_times), np.concatenate(all_values), curve, n, p)
+
+
+def from_table(
+    frame: Any, subject: Hashable, variable: Hashable, time: Hashable, value: Hashable
+) -> tuple[Points, list[Any], list[Any]]:
+    """Return the points, the variables and the subjects of a long table."""
+    if not hasattr(frame, "keys") and not hasattr(frame, "columns"):
+        raise TypeError(
+            f"frame must be a data frame or a mapping of columns; got a {type(frame).__name__}. "
+            "fcmt.read opens files."
+        )
+    columns = list(frame.columns if hasattr(frame, "columns") else frame.keys())
+    roles = {"subject": subject, "variable": variable, "time": time, "value": value}
+    for role, column in roles.items():
+        if column not in columns:
+            raise ValueError(
+                f"The table has no column {column!r}: set {role}= to one of {listing(columns, 10)}."
+            )
+        if np.ndim(frame[column]) != 1 or len(frame[column]) != len(frame[subject]):
+            raise ValueError(f"Column {column!r} must occur once, with one entry for every row.")
+    if len(set(roles.values())) < len(roles):
+        raise ValueError(f"subject, variable, time and value need a column each; got {roles}.")
+    i, subjects = _factorise(frame[subject], subject)
+    j, names = _factorise(frame[variable], variable)
+    times = read_times(frame[time], f"Column {time!r}")
+    values = _read_values(frame[value], f"Column {value!r}")
+    n = len(subjects)
+    if n == 0:
+        raise ValueError("There are no observations: the table has no rows.")
+    return Points(times, values, j * n + i, n, len(names)), names, subjects
+
+
+def read_times(times: Any, name: str) -> Floats:
+    """Like `as_times`, but also for lists of dates and durations, and with None for NaN."""
+    if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
+        return as_times(times, name)
+    array = _array(times, name)
+    if array.dtype.kind in "Mm":
+        return as_times(array, name)
+    if array.dtype.kind in "OUS":
+        seconds = [_seconds(time, name) for time in array.ravel().tolist()]
+        return np.array(seconds, float).reshape(array.shape)
+    return as_times(array, name)
+
+
+def _seconds(time: Any, name: str) -> float:
+    if _is_missing(time):
+        return np.nan
+    if isinstance(time, datetime.datetime) and time.tzinfo is not None:
+        return time.timestamp()
+    if isinstance(time, datetime.timedelta):
+        return time.total_seconds()
+    if isinstance(time, datetime.date | np.datetime64):
+        return float(as_times(np.array(time, "datetime64[us]"), name))
+    if isinstance(time, np.timedelta64) or is_number(time):
+        return float(as_times(time, name))
+    raise TypeError(
+        f"{name} must hold numbers, dates or durations, but holds {time!r}. "
+        "Parse text first, as with pandas.to_datetime."
+    )
+
+
+def _read_values(values: Any, name: str) -> Floats:
+    array = _array(values, name)
+    if array.dtype.kind in "OUS":
+        items = [np.nan if _is_missing(item) else item for item in array.ravel().tolist()]
+        for item in items:
+            if not is_number(item):
+                raise TypeError(
+                    f"{name} must hold real numbers, but holds {item!r}. "
+                    "Convert it, with NaN for a missing value."
+                )
+        array = np.array(items, float).reshape(array.shape)
+    return real_array(array, name).astype(float, copy=False)
+
+
+def _array(items: Any, name: str) -> NDArray[Any]:
+    try:
+        return np.asanyarray(items)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: a flat list was expected here.") from error
+
+
+def _is_missing(item: Any) -> bool:
+    try:
+        return item is None or bool(item != item)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def _is_block(array: Any) -> bool:
+    return hasattr(array, "ndim") and getattr(array, "dtype", None) != np.dtype(object)
+
+
+def _depth(nested: Any) -> int:
+    """Count the levels of nesting along the first entries."""
+    if isinstance(nested, str | bytes | dict) or not hasattr(nested, "__len__"):
+        return 0
+    if _is_block(nested) or getattr(nested, "ndim", 1) == 0:
+        return nested.ndim
+    return 1 + (_depth(next(iter(nested))) if len(nested) else 0)
+
+
+def _from_padded(times: Floats, values: Floats) -> Points:
+    if values.ndim != 3:
+        raise ValueError(
+            f"values must have 3 axes (subjects, variables, time), but has shape {values.shape}. "
+            "For a table, use Observations.from_long."
+        )
+    n, p, points = values.shape
+    if times.shape not in (values.shape, (n, 1, points), (n, points), (points,)):
+        raise ValueError(
+            f"times has shape {times.shape}, but values has shape {values.shape}. Give times the "
+            f"same shape, or {(n, points)} for times per subject, or {(points,)} for common times."
+        )
+    times = np.broadcast_to(times[:, None] if times.ndim == 2 else times, values.shape)
+    curve = np.repeat(np.arange(n * p), points)
+    return Points(times.swapaxes(0, 1).ravel(), values.swapaxes(0, 1).ravel(), curve, n, p)
+
+
+def _factorise(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
+    """Return each row's position among the ordered labels, and those labels."""
+    rows = column.tolist() if hasattr(column, "tolist") else list(column)
+    used = set(rows)
+    if any(map(_is_missing, used)):
+        row = next(at for at, label in enumerate(rows) if _is_missing(label))
+        raise ValueError(f"Column {name!r} has no label in row {row}: fill it in or drop the row.")
+    categories = getattr(getattr(column, "dtype", None), "categories", None)
+    if categories is None:
+        labels = sorted(used, key=_natural_key)
+    else:
+        labels = [label for label in categories.tolist() if label in used]
+    if len(set(map(str, labels))) < len(labels):
+        raise ValueError(f"Column {name!r} mixes labels such as 1 and '1': give it a single type.")
+    position = {label: at for at, label in enumerate(labels)}
+    return np.fromiter(map(position.__getitem__, rows), np.int64, len(rows)), labels
+
+
+def _natural_key(label: Any) -> tuple[Any, ...]:
+    if is_number(label):
+        return (0, label)
+    parts = re.split(r"(\d+)", str(label))
+    return (1, [int(part) if at % 2 else part for at, part in enumerate(parts)], str(label))

@@ -1,0 +1,217 @@
+"""Curves that each have their own times."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.aliases import Bools, Floats, Ints
+from .._base.checks import check_names, check_subjects, read_only, variable_index
+from .curves import Curves
+from .flatten import Points, from_arrays, from_table
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Observations:
+    """Samples of p curves for each of n subjects, at times that may differ from curve to curve.
+
+    Parameters
+    ----------
+    times, values : array_like
+        Two (n, p, T) arrays padded with NaN, or nested lists in which ``values[i][j]`` is the
+        curve of subject i and variable j. Times shared by a subject's variables may be given once
+        per subject, and times shared by all curves just once. They may be unsorted or repeated.
+        Dates count as seconds since 1970, and durations as seconds. A NaN value is a missing one.
+    names : sequence of str, optional
+        One distinct name per variable. The default is "0", "1", ...
+    subjects : sequence, optional
+        One label per subject.
+
+    Attributes
+    ----------
+    names : tuple of str
+    subjects : tuple of str or None
+    n_subjects, n_variables : int
+    counts : ndarray, shape (n, p)
+        The number of points of each curve.
+
+    See Also
+    --------
+    fcmt.smooth : Turn observations into `Curves`.
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> times = [[[0, 1, 3], [2, 0]], [[1, 2], [0, 1, 2, 4]]]
+    >>> values = [[[5, 6, 8], [1, 0]], [[4, 4], [0, 1, 1, 3]]]
+    >>> observations = fcmt.Observations(times, values, names=["pulse", "dose"])
+    >>> observations
+    Observations(2 subjects, 2 variables, 2 to 4 points a curve on [0, 4])
+    >>> observations.curve(0, "dose")
+    (array([0., 2.]), array([0., 1.]))
+    """
+
+    names: tuple[str, ...]
+    subjects: tuple[str, ...] | None
+    # Curve c = j * n + i, of subject i and variable j, is [_offsets[c], _offsets[c + 1]), sorted.
+    _times: Floats
+    _values: Floats
+    _offsets: Ints
+
+    def __init__(
+        self,
+        times: Any,
+        values: Any,
+        names: Iterable[object] | None = None,
+        *,
+        subjects: Iterable[object] | None = None,
+    ) -> None:
+        self._store(from_arrays(times, values), names, subjects)
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: Any,
+        *,
+        subject: Hashable = "subject",
+        variable: Hashable = "variable",
+        time: Hashable = "time",
+        value: Hashable = "value",
+    ) -> "Observations":
+        """Read a table with one row per measurement.
+
+        The order of the rows does not matter. Subjects and variables are sorted naturally (ROI2
+        before ROI10), or follow the categories of a categorical column.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or mapping of columns
+        subject, variable, time, value : str
+            The names of the columns.
+
+        Examples
+        --------
+        >>> import fcmt
+        >>> table = {
+        ...     "subject": ["a", "a", "a", "a"],
+        ...     "variable": ["ROI10", "ROI2", "ROI10", "ROI2"],
+        ...     "day": [0, 0, 7, 9],
+        ...     "value": [1.5, 0.2, 1.7, 0.1],
+        ... }
+        >>> fcmt.Observations.from_long(table, time="day").names
+        ('ROI2', 'ROI10')
+        """
+        self = object.__new__(cls)
+        self._store(*from_table(frame, subject, variable, time, value))
+        return self
+
+    @property
+    def n_subjects(self) -> int:
+        return (len(self._offsets) - 1) // len(self.names)
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.names)
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self._offsets).reshape(self.n_variables, -1).T
+
+    def curve(self, subject: int, variable: int | str) -> tuple[Floats, Floats]:
+        """Return the sorted times and the values of one curve; `subject` is a position."""
+        n = self.n_subjects
+        if not isinstance(subject, int | np.integer) or not -n <= subject < n:
+            raise ValueError(f"No subject {subject!r}: give a position below {n}.")
+        at = variable_index(variable, self.names) * n + int(subject) % n
+        own = slice(self._offsets[at], self._offsets[at + 1])
+        return self._times[own], self._values[own]
+
+    def __repr__(self) -> str:
+        least, most = self.counts.min(), self.counts.max()
+        points = f"{least}" if least == most else f"{least} to {most}"
+        return (
+            f"Observations({self.n_subjects} subjects, {self.n_variables} variables, "
+            f"{points} points a curve on [{self._times.min():g}, {self._times.max():g}])"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for key, item in state.items():
+            vars(self)[key] = read_only(item) if isinstance(item, np.ndarray) else item
+
+    def _store(
+        self, points: Points, names: Iterable[object] | None, subjects: Iterable[object] | None
+    ) -> None:
+        times, values, curve, n, p = points
+        names = check_names(names, p)
+        labels = check_subjects(subjects, n)
+        present = ~np.isnan(values)
+        if not present.any():
+            raise ValueError("There are no observations: every curve is empty or NaN.")
+        if (bad := present & ~(np.isfinite(times) & np.isfinite(values))).any():
+            at = np.argmax(bad)
+            j, i = divmod(int(curve[at]), n)
+            raise ValueError(
+                f"Subject {labels[i] if labels else i!r}, variable {names[j]!r} has the value "
+                f"{values[at]:g} at time {times[at]:g}. Both must be finite; to leave a point "
+                "out, set its value to NaN."
+            )
+        times, values, curve = times[present], values[present], curve[present]
+        step = np.diff(curve)
+        if not ((step > 0) | ((step == 0) & (times[1:] > times[:-1]))).all():
+            order = np.lexsort((values, times, curve))  # by value too: input order leaves no trace
+            times, values, curve = times[order], values[order], curve[order]
+        offsets = np.searchsorted(curve, np.arange(n * p + 1))
+        self.__setstate__(
+            {
+                "names": names,
+                "subjects": labels,
+                "_times": times,
+                "_values": values,
+                "_offsets": offsets,
+            }
+        )
+
+    def _renamed(self, names: Iterable[object]) -> "Observations":
+        renamed = object.__new__(type(self))
+        vars(renamed).update(vars(self), names=check_names(names, self.n_variables))
+        return renamed
+
+    def _variable(self, j: int) -> tuple[Floats, Floats, Ints]:
+        """Return the times and values of a variable, and its subjects' offsets into them."""
+        offsets = self._offsets[j * self.n_subjects : (j + 1) * self.n_subjects + 1]
+        own = slice(offsets[0], offsets[-1])
+        return self._times[own], self._values[own], offsets - offsets[0]
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        """Return the first and last time of each curve, of shape (n, p); NaN if it is absent."""
+        ends = self._times.take([self._offsets[:-1], self._offsets[1:] - 1], mode="clip")
+        ends[:, np.diff(self._offsets) == 0] = np.nan
+        first, last = ends.reshape(2, self.n_variables, -1)
+        return first.T, last.T
+
+    def _of_subjects(self, keep: Bools) -> "Observations":
+        """Return some subjects, labelled by their old positions if they had no labels."""
+        counts, kept = np.diff(self._offsets), np.tile(keep, self.n_variables)
+        points = np.repeat(kept, counts)
+        labels = self.subjects or tuple(map(str, range(self.n_subjects)))
+        subset = object.__new__(type(self))
+        vars(subset).update(
+            names=self.names,
+            subjects=tuple(labels[i] for i in np.flatnonzero(keep)),
+            _times=read_only(self._times[points]),
+            _values=read_only(self._values[points]),
+            _offsets=read_only(np.concatenate([[0], np.cumsum(counts[kept])])),
+        )
+        return subset
+
+    def _as_curves(self) -> Curves | None:
+        """Return the unsmoothed curves, if all have the same distinct times."""
+        count = self._offsets[1]
+        grid = self._times[:count]
+        if (np.diff(self._offsets) != count).any() or (np.diff(grid) == 0).any():
+            return None
+        if (self._times[count:] != self._times[:-count]).any():
+            return None
+        values = self._values.reshape(self.n_variables, -1, count)
+        return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)

@@ -1,0 +1,62 @@
+"""The graphical methods behind one signature: scores in, tested pairs and settings out."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Ints, Positions
+from .._inference.nulls import Null
+from .._inference.pair_table import Pairs
+from .._run.scheduler import Scheduler
+from . import published, robust
+from .neighbours import Candidates
+from .scored import Scored
+
+_Fit = tuple[Pairs, dict[str, Any]]
+
+
+class Problem(NamedTuple):
+    scored: Scored
+    counts: Ints
+    """How many leading components of each variable may be regressors."""
+    penalty: float | None
+    null: Null
+    used: Positions
+    """The positions of the scored variables, among `total`."""
+    total: int
+
+
+class Method(NamedTuple):
+    fit: Callable[[Scheduler, Problem], _Fit]
+    null: str
+    variance_explained: float
+    """These two hold unless the caller says otherwise."""
+
+
+def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
+    scored, penalty = problem.scored, float(problem.penalty or 1)
+    candidates = Candidates.of(scored.components.scores, problem.counts)
+    pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, problem.null)
+    neighbours = np.zeros((problem.total, problem.total), np.int32)
+    neighbours[np.ix_(problem.used, problem.used)] = chosen
+    return pairs, {"penalty": penalty, "neighbours": neighbours}
+
+
+def _published(scheduler: Scheduler, problem: Problem) -> _Fit:
+    unit, penalty = problem.scored.common_unit, problem.penalty
+    regressions = published.Regressions.of(problem.scored.in_common_unit(), problem.counts)
+    fit = published.fit(scheduler, regressions, penalty and penalty / unit, problem.null)
+    settings: dict[str, Any] = {"components": np.zeros(problem.total, int)}
+    settings["components"][problem.used] = problem.counts
+    if fit.penalties is not None:
+        settings.update(
+            penalty=fit.penalty * unit, penalty_grid=fit.penalties * unit, criterion=fit.criterion
+        )
+    return fit.pairs._replace(statistic=fit.pairs.statistic * unit**2 * unit**2), settings
+
+
+METHODS = {
+    "robust": Method(_robust, "signflip", 1.0),
+    "published": Method(_published, "mixture", 0.95),
+}

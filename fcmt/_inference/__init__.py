@@ -1,0 +1,1 @@
+"""What is asked of the products: cumulants, p-values, selection and screening."""

@@ -1,0 +1,88 @@
+"""Test all pairs of a network, tile by tile, by a plan that says how."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Positions
+from .._products import scores
+from .._products.variable_block import Block
+from .._run.memory import require_memory
+from .._run.scheduler import Scheduler
+from .nulls import Null, evaluate_pairs, is_mixture
+from .pair_table import Pairs
+from .screening import screen
+from .tiling import TestOfPairs, block_width, run_tile, share_tiles
+
+# Bytes a pair at the peak. With "all": its row twice while tiles are joined, and a dense matrix.
+# With "edges": a share of about 2.5 alpha of the pairs wait as candidates, or alpha as rows.
+_ALL_BYTES, _EDGES_BYTES = 96, 40
+
+
+class Plan(NamedTuple):
+    """How to test a tile, and what that takes."""
+
+    test: TestOfPairs
+    width: int
+    """Variables in a block."""
+    task_bytes: float
+    screened: Null | None = None
+    """The null of `test`, if its p-values have cheap lower bounds."""
+
+
+class Tested(NamedTuple):
+    pairs: Pairs
+    """All that were tested, or only those that could be edges."""
+    n_tests: int
+    untested: Positions
+    """The variables that took part in no test."""
+
+    @staticmethod
+    def of(pairs: Pairs, variables: Positions) -> "Tested":
+        """Drop the pairs without a statistic, and number the rest as the whole data do."""
+        pairs = pairs.take(~np.isnan(pairs.statistic))
+        j, k = (variables[own].astype(np.int32) for own in (pairs.j, pairs.k))
+        return Tested(pairs._replace(j=j, k=k), len(j), np.setdiff1d(variables, np.append(j, k)))
+
+
+def plan_curves(data: Block, name: str) -> Plan:
+    """Plan for one pair of curves a subject: by scores if that is cheaper, or by Gram matrices."""
+    n, p, mixture = len(data.values), max(len(data.columns), 1), is_mixture(name)
+    rank = scores.rank_if_cheaper(data, mixture)
+    if rank is None:
+        variable_bytes, pair_work, scratch = 6 * n * n, n**3 / 6, 16 * n * n
+    else:
+        variable_bytes, scratch = scores.footprint(n, rank), 0
+        pair_work = scores.cost(n, rank, mixture)
+    if name == "imhof":
+        pair_work = 100 * pair_work + 1e7
+    width = block_width(p, variable_bytes, pair_work, lanes=rank is None)
+    task_bytes = min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
+    null = Null.of_curves(name, low_rank=rank is not None)
+    screened = null if name in ("signflip", "mixture") and rank is None else None
+    return Plan(partial(evaluate_pairs, null=null), width, task_bytes, screened)
+
+
+def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) -> None:
+    """Refuse a job whose tasks or result cannot fit. `max_alpha` is None if all pairs are kept."""
+    if max_alpha is None:
+        result_bytes, cure = _ALL_BYTES * pairs, "keep='edges' needs far less."
+    else:
+        result_bytes, cure = int(_EDGES_BYTES * max_alpha * pairs), "A smaller alpha needs less."
+    if result_bytes < workers * plan.task_bytes:
+        cure = "Use fewer workers." if workers > 1 else scores.CURE
+    require_memory(workers * plan.task_bytes + result_bytes, "This network", cure)
+
+
+def run(scheduler: Scheduler, data: Block, plan: Plan, max_alpha: float | None) -> Tested:
+    """Test every pair, and keep all or those that could be edges at `max_alpha`."""
+    tiles = share_tiles(scheduler, data, plan.width)
+    if max_alpha is None:
+        done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
+    else:
+        done = screen(scheduler, tiles, plan.test, plan.screened, max_alpha)
+    count, untested = sum(tile.tested for tile in done), data.columns[:0]
+    if count < data.pairs:
+        untested = np.setdiff1d(data.columns, np.concatenate([tile.variables for tile in done]))
+    return Tested(Pairs.join(tile.pairs for tile in done), count, untested)

@@ -1,0 +1,91 @@
+"""From the first three moments of a statistic to its p-value."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincc, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
+
+from .._base.aliases import Floats
+
+_TINY = 1e-290  # below this, a tail is computed as its logarithm
+_NORMAL_SKEW = 1e-7  # below this skewness, rounding in the chi-square outweighs the skew
+_LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
+_LARGEST_LOG = -(2.0**-54)  # of a p-value: keeps the z-score finite at p = 1
+
+
+class Moments(NamedTuple):
+    """What a null says about each of some pairs. Scale-free, except for `statistic`."""
+
+    statistic: Floats
+    """NaN where a variable turned out not to be testable."""
+    rv: Floats
+    x: Floats
+    """The statistic that is tested, less its null mean."""
+    k2: Floats
+    """Its null variance; zero where the pair has no products to test."""
+    k3: Floats
+    """Its null third cumulant."""
+
+
+def log_pvalues(moments: Moments) -> Floats:
+    """Return the log upper tail of the scaled chi-square with these moments."""
+    informative = moments.k2 > 0
+    sd = np.sqrt(np.where(informative, moments.k2, 1.0))
+    # The skewness is at most that of one degree of freedom, but for rounding.
+    skew = np.minimum(moments.k3 / (sd * sd * sd), np.sqrt(8))
+    return np.where(informative, _log_tail(moments.x / sd, skew), 0.0)
+
+
+def pvalues_and_zscores(log_p: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(under="ignore"):
+        return np.exp(log_p), -ndtri_exp(np.minimum(log_p, _LARGEST_LOG))
+
+
+def lower_bound(z: Floats) -> Floats:
+    """Return a bound below the p-value of a standardised statistic, whatever its skewness.
+
+    Let g be the log ratio of the standardised chi-square density to the normal one, and
+    s = √(2/df) <= √2. By Stirling's formula g(0) > -s²/12, and g'(z) = s(z² - 1)/(1 + sz). So on
+    z >= 0, g is least at z = 1, where it exceeds -1/6 - 0.65 > log 0.44; and from z = 2.5 on
+    it exceeds s(0.88 - 2/3 - s/12) > 0. Integrating these two bounds gives the result.
+    """
+    tail = ndtr(-np.maximum(z, 0))
+    return np.minimum(tail, _LEAST_RATIO * tail + (1 - _LEAST_RATIO) * ndtr(-2.5))
+
+
+def least_candidate(pvalue: float) -> float:
+    """Return a z below which `lower_bound` exceeds `pvalue`."""
+    return float(-ndtri(pvalue / _LEAST_RATIO)) if pvalue < _LEAST_RATIO / 2 else -np.inf
+
+
+@cache
+def smallest_pvalue(n: int) -> float:
+    """Return the sign-flip p-value of the strongest evidence that n subjects can give."""
+    entries = n * (n - 1.0)  # of M, all equal to 1
+    k2, k3 = 2 * entries * (n - 1) / (n - 3), 8 * entries * (n - 2)
+    moments = Moments(*np.array([[0.0], [1.0], [entries], [k2], [k3]]))
+    return max(float(pvalues_and_zscores(log_pvalues(moments))[0][0]), 2.0 ** (1 - min(n, 1000)))
+
+
+def _log_tail(z: Floats, skew: Floats) -> Floats:
+    skewed = skew > _NORMAL_SKEW
+    shape = 4 / np.where(skewed, skew, 1.0) ** 2  # of the gamma law: df / 2
+    point = np.maximum(shape + z * np.sqrt(shape), 0)
+    tail = gammaincc(shape, point)
+    log_tail = np.log(np.maximum(tail, _TINY))
+    if (far := skewed & (tail < _TINY)).any():
+        log_tail[far] = _log_far_gamma_tail(shape[far], point[far])
+    if not skewed.all():
+        log_tail[~skewed] = log_ndtr(-z[~skewed])
+    return log_tail
+
+
+def _log_far_gamma_tail(a: Floats, x: Floats) -> Floats:
+    """Use Legendre's continued fraction, of which a few terms suffice this far out."""
+    fraction = np.zeros_like(x)
+    for i in range(12, 0, -1):
+        fraction = i * (a - i) / (x - a + 2 * i + 1 + fraction)
+    # a log x - x - log Γ(a), arranged so that nothing cancels when a is large
+    stirling = np.where(a > 1e4, np.log(a / (2 * np.pi)) / 2, a * np.log(a) - a - gammaln(a))
+    return a * np.log1p((x - a) / a) - (x - a) + stirling - np.log(x - a + 1 + fraction)

@@ -1,0 +1,147 @@
+"""Test pairs of variables under any null of the L2 statistic. Both networks come through here."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
+from .._base.checks import check_option
+from .._products.fpca import fpca, stack
+from .._products.grams import Grams
+from .._products.interface import Products, Spectral, each
+from .._products.scores import Scores
+from .._products.variable_block import Block
+from .._run.tasks import checkpoint
+from . import imhof, zero_mean
+from .chi_square import Moments, log_pvalues, pvalues_and_zscores
+from .pair_table import Pairs
+
+NULLS = ("signflip", "mixture", "imhof", "projected")
+
+_PROJECTED_VARIANCE = 0.95
+_MATCHED = 16
+
+
+class Null(NamedTuple):
+    """A null distribution, and how the products that it judges are made."""
+
+    name: str
+    make: Callable[[Block], Any]
+    """Returns `Products`, which for "imhof" must be `Spectral`."""
+
+    @staticmethod
+    def of_curves(name: str, low_rank: bool = False) -> "Null":
+        """The products of one pair of curves a subject, by scores or by Gram matrices."""
+        return Null(name, partial(Scores if low_rank else Grams, mixture=is_mixture(name)))
+
+
+def is_mixture(null: str) -> bool:
+    return null != "signflip"
+
+
+def check_test(null: str | None, norm: str, draws: int | None) -> str:
+    """Check the options that choose a test, and return the name of its null."""
+    check_option("norm", norm, ("l2", "sup"))
+    if norm == "sup":
+        if null not in (None, "bootstrap"):
+            raise ValueError(f"norm='sup' has a bootstrap of its own: leave out null={null!r}.")
+        return "bootstrap"
+    if draws is not None:
+        raise ValueError("draws= is for norm='sup'; the L2 test draws nothing.")
+    null = "signflip" if null is None else null
+    check_option("null", null, NULLS)
+    return null
+
+
+def evaluate_pairs(
+    a: Block, b: Block, j: Positions, k: Positions, null: Null, bias: Floats | None = None
+) -> Pairs:
+    """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic.
+
+    `bias` is a known part of each sum(M), in the data's units, that is no evidence.
+    """
+    left, right = each(a, b, null.make)
+    moments = _moments(null, left, right, j, k)
+    shift = np.zeros(len(j))
+    if bias is not None:
+        shift = np.nan_to_num(bias / left.unit[j] / right.unit[k])
+        moments = moments._replace(x=moments.x - shift)
+    if null.name == "imhof":
+        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift))
+    if null.name == "projected":
+        units = left.unit[j], right.unit[k]
+        del left, right
+        moments = _project(a, b, j, k, null, moments, units)
+    return tabulate(j, k, moments, log_pvalues(moments))
+
+
+def evaluate_matched(
+    pairs: list[tuple[int, int]], scores: Callable[[int, int], tuple[Floats, Floats]], null: Null
+) -> Pairs:
+    """Test pairs that each have two score matrices (n, rank) of their own, a few at a time."""
+    tables = []
+    for start in range(0, len(pairs), _MATCHED):
+        batch = pairs[start : start + _MATCHED]
+        left, right = zip(*(scores(*pair) for pair in batch), strict=True)
+        a, b = Block.of_scores(np.array(left)), Block.of_scores(np.array(right))
+        j, k = np.array(batch).T
+        order = np.arange(len(batch))
+        tables.append(evaluate_pairs(a, b, order, order, null)._replace(j=j, k=k))
+    return Pairs.join(tables)
+
+
+def tabulate(j: Positions, k: Positions, moments: Moments, log_p: Floats) -> Pairs:
+    return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv)
+
+
+def _moments(null: Null, a: Products, b: Products, j: Positions, k: Positions) -> Moments:
+    return zero_mean.moments(a, b, j, k, a.sums(b, j, k), is_mixture(null.name))
+
+
+def _imhof_log_pvalues(
+    a: Spectral, b: Spectral, j: Positions, k: Positions, shift: Floats
+) -> Floats:
+    log_p = np.empty(len(j))
+    for start in range(0, len(j), 128):
+        rows = slice(start, start + 128)
+        statistics, weights = [], []
+        for first, second in zip(j[rows], k[rows], strict=True):
+            checkpoint()
+            statistic, matrix = a.operator(b, first, second)
+            statistics.append(statistic)
+            weights.append(np.linalg.eigvalsh(matrix))
+        log_p[rows] = imhof.log_tail(np.array(weights), np.array(statistics) - shift[rows] / a.n)
+    return log_p
+
+
+def _project(
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
+    null: Null,
+    full: Moments,
+    units: tuple[Floats, Floats],
+) -> Moments:
+    """Take the mixture's weights from the leading components.
+
+    The many small weights left out act as a constant, which is added back: without it the null's
+    mean is a tenth too low, and the p-values too small.
+    """
+    left, right = each(*each(a, b, _leading_components), null.make)
+    leading = _moments(null, left, right, j, k)
+    ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])
+    return full._replace(k2=leading.k2 * ratio**2, k3=leading.k3 * ratio**3)
+
+
+def _leading_components(block: Block) -> Block:
+    parts = []
+    for _, chunk in block.chunks():
+        curves, scale = chunk.standardised()
+        components = fpca(curves)
+        counts = components.leading(_PROJECTED_VARIANCE)
+        kept = np.arange(counts.max()) < counts[:, None]
+        parts.append(components.scores[:, :, : counts.max()] * (kept * scale[:, None])[:, None])
+    return Block.of_scores(stack(parts))

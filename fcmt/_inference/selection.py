@@ -1,0 +1,106 @@
+"""From p-values to discoveries. Every rule comes down to one cutoff on the p-value."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import digamma
+
+from .._base.aliases import Bools, Floats
+from .._base.checks import check_alpha, check_option, real_array
+
+CORRECTIONS = ("fdr", "fdr_asymptotic", "bh", "by", "bonferroni")
+
+
+def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: str = "fdr") -> Bools:
+    """Choose discoveries among p-values from any source.
+
+    Parameters
+    ----------
+    pvalues : array_like, shape (Q,)
+        NaN marks a test that was not made: it is never chosen and does not count in Q.
+    alpha : float
+        The false discovery rate to hold; for "bonferroni", the family-wise error rate.
+    correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
+        "fdr_asymptotic" is Algorithm 1 of Fang, Jiang and Qiao. "fdr" is the same, except that
+        its fallback, used when there are few discoveries, is never laxer than Bonferroni's.
+
+    Returns
+    -------
+    ndarray of bool, shape (Q,)
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> fcmt.select([0.0001, 0.4, float("nan"), 0.003], alpha=0.05).tolist()
+    [True, False, False, True]
+    """
+    alpha = check_alpha(alpha)
+    check_option("correction", correction, CORRECTIONS)
+    values = real_array(pvalues, "pvalues").astype(float)
+    if values.ndim != 1:
+        raise ValueError(
+            f"pvalues must be 1-D, but has shape {values.shape}. For a symmetric matrix, pass "
+            "its upper triangle, so that each pair counts once."
+        )
+    outside = np.flatnonzero((values < 0) | (values > 1))
+    if outside.size:
+        raise ValueError(
+            f"pvalues[{outside[0]}] is {values[outside[0]]}: p-values lie in [0, 1]. "
+            "Use NaN for a test that was not made."
+        )
+    return values <= cutoff(values, int(np.count_nonzero(~np.isnan(values))), alpha, correction)
+
+
+def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
+    """Return the largest p-value that is a discovery, had it occurred.
+
+    `pvalues` may leave out any of the `tests` that lie above `laxest_cutoff`.
+    """
+    tests = max(tests, 1)
+    if correction == "bonferroni" or (tests == 1 and correction == "fdr"):
+        return alpha / tests
+    if correction == "bh":
+        return _step_up(pvalues, tests, alpha)
+    if correction == "by":
+        return _step_up(pvalues, tests, alpha / float(digamma(tests + 1) + np.euler_gamma))
+
+    # Algorithm 1 looks for the smallest z >= 0 with estimated FDP <= alpha, which is the step-up
+    # cutoff, and accepts it only up to a limit beyond which the estimate is not to be trusted.
+    found = min(_step_up(pvalues[pvalues <= 0.5], tests, alpha), 0.5)
+    log_tests = math.log(tests)
+    if tests == 1 or found >= _upper_tail(math.sqrt(2 * log_tests - 2 * math.log(log_tests))):
+        return found
+    return min(_fallback(tests), alpha / tests) if correction == "fdr" else _fallback(tests)
+
+
+def laxest_cutoff(pvalues: Floats, tests: int, alpha: float) -> float:
+    """Return a cutoff that no correction exceeds at `alpha` or below.
+
+    Lowering any p-value can only raise it, so it may be given lower bounds.
+    """
+    return max(_step_up(pvalues, max(tests, 1), alpha), _fallback(max(tests, 2)))
+
+
+def highest_cutoff(tests: int, alpha: float) -> float:
+    """Return what `laxest_cutoff` cannot exceed for any p-values, given at least so many tests."""
+    return max(alpha, _fallback(max(tests, 2)))
+
+
+def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:
+    """Return Benjamini and Hochberg's cutoff: the largest u <= alpha max(1, #{p <= u}) / tests."""
+    ordered = np.sort(pvalues[pvalues <= alpha])
+    ranks = np.arange(1, len(ordered) + 1)
+    passing = np.flatnonzero(ordered * (tests / ranks) <= alpha)
+    if not passing.size:
+        return alpha / tests
+    # The maximum keeps a p-value that sits on the line from being lost to rounding.
+    return max(alpha * int(ranks[passing[-1]]) / tests, float(ordered[passing[-1]]))
+
+
+def _fallback(tests: int) -> float:
+    return _upper_tail(math.sqrt(2 * math.log(tests)))
+
+
+def _upper_tail(z: float) -> float:
+    return math.erfc(z / math.sqrt(2)) / 2

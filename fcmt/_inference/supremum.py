@@ -1,0 +1,89 @@
+"""The supremum-norm test, calibrated by a multiplier bootstrap that stops early.
+
+The multipliers are random signs. Gaussian ones thicken the tails of products that are already
+heavy, and on rough curves reject a fifth as often as they should.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats, Positions, Seed
+from .._base.checks import check_count
+from .._products.interface import each
+from .._products.variable_block import Block
+from .._run.tasks import checkpoint
+from .all_pairs import Plan
+from .chi_square import pvalues_and_zscores
+from .pair_table import Pairs
+
+_WIDTH = 8  # variables in a block: a pair can take seconds, so tiles are small
+_EXCEEDANCES = 30  # stop here (Besag and Clifford 1991): the p-value is then good to a fifth
+_MOST_DEFAULT_DRAWS = 10**6
+_TIE = 1e-5  # a draw that equals the observed peak but for float32 rounding counts against it
+_BATCH = 2**19  # numbers in one batch of multipliers or of bootstrap surfaces
+
+
+class Bootstrap(NamedTuple):
+    """All pairs see the same multipliers, so a pair's result depends on no other pair or tile."""
+
+    seed: int
+    draws: int
+
+    @staticmethod
+    def make(rng: Seed, draws: int | None, needed: float) -> "Bootstrap":
+        """By default, draw enough to resolve a tenth of the `needed` p-value."""
+        if draws is None:
+            draws = min(max(math.ceil(10 / needed), 10_000), _MOST_DEFAULT_DRAWS)
+        seed = int(np.random.default_rng(rng).integers(2**63))
+        return Bootstrap(seed, check_count("draws", draws))
+
+    def plan(self, data: Block) -> Plan:
+        return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.values[:, 0].size)
+
+    def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+        (x, x_unit), (y, y_unit) = each(a, b, Block.standardised)
+        n = x.shape[1]
+        rv = np.array([_rv(x[first], y[second]) for first, second in zip(j, k, strict=True)])
+        x, y = x / a.root_weights, y / b.root_weights
+        peaks = np.array([np.abs(x[f].T @ y[s]).max() for f, s in zip(j, k, strict=True)])
+        pvalues = self._pvalues(x, y, j, k, peaks * (1 - _TIE))
+        statistic = math.sqrt(n) / (n - 1) * peaks * x_unit[j] * y_unit[k]
+        return Pairs(j, k, statistic, pvalues, pvalues_and_zscores(np.log(pvalues))[1], rv)
+
+    def _pvalues(self, x: Floats, y: Floats, j: Positions, k: Positions, peaks: Floats) -> Floats:
+        n = x.shape[1]
+        left, right = x.astype(np.float32), y.astype(np.float32)
+        rng = np.random.default_rng(self.seed)
+        counts, pvalues = np.zeros(len(j), int), np.full(len(j), np.nan)
+        done = 0
+        while done < self.draws and np.isnan(pvalues).any():
+            size = min(max(done, 64), max(_BATCH // n, 64), self.draws - done)
+            multipliers = 2 * rng.integers(2, size=(size, n), dtype=np.int8).astype(np.float32) - 1
+            for q in np.flatnonzero(np.isnan(pvalues)):
+                hits = np.flatnonzero(_suprema(multipliers, left[j[q]], right[k[q]]) >= peaks[q])
+                if counts[q] + len(hits) >= _EXCEEDANCES:
+                    pvalues[q] = _EXCEEDANCES / (done + hits[_EXCEEDANCES - counts[q] - 1] + 1)
+                counts[q] += len(hits)
+            done += size
+        return np.where(np.isnan(pvalues), (counts + 1) / (self.draws + 1), pvalues)
+
+
+def _suprema(
+    multipliers: NDArray[np.float32], x: NDArray[np.float32], y: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """Return max over (u, v) of |Σ_i g_i x_i(u) y_i(v)| for each row g of `multipliers`."""
+    largest = np.zeros(len(multipliers), np.float32)
+    step = max(1, _BATCH // (max(multipliers.shape) * y.shape[1]))
+    for start in range(0, x.shape[1], step):
+        checkpoint()
+        products = (x[:, start : start + step, None] * y[:, None]).reshape(len(x), -1)
+        surfaces = products.T @ multipliers.T
+        np.maximum(largest, np.abs(surfaces, out=surfaces).max(axis=0), out=largest)
+    return largest
+
+
+def _rv(x: Floats, y: Floats) -> float:
+    return float(np.sum((x.T @ y) ** 2) / (np.linalg.norm(x.T @ x) * np.linalg.norm(y.T @ y)))

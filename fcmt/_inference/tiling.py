@@ -1,0 +1,73 @@
+"""Cut the pairs of variables into tiles. The cut depends on the data, never on the workers."""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Positions
+from .._products.variable_block import Block
+from .._run.scheduler import Scheduler
+from .pair_table import Pairs
+
+TestOfPairs = Callable[[Block, Block, Positions, Positions], Pairs]
+
+_BLOCK_BYTES = 160 * 2**20
+_WIDEST = 512
+_LANES = 16  # the kernels take variables this many at a time
+_TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
+
+
+def block_width(p: int, variable_bytes: int, pair_work: float, lanes: bool) -> int:
+    """Return how many variables a block takes, to fit in memory and keep several workers busy.
+
+    `lanes` says that the all-pairs kernels will read it.
+    """
+    tasks = p * p / 2 * pair_work / _TASK_WORK
+    blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
+    width = min(_WIDEST, _BLOCK_BYTES // variable_bytes)
+    width = width // _LANES * _LANES if width > _LANES else width
+    if lanes and variable_bytes * _LANES < 4 * _BLOCK_BYTES:
+        width = max(width, _LANES)
+    width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))
+    return -(-width // _LANES) * _LANES if lanes and width > _LANES // 2 else width
+
+
+def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:
+    """Return each tile's two blocks. Diagonal tiles have one, are half the size, and go last."""
+    blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
+    shared = [scheduler.share(block) for block in blocks]
+    within = [(a, None) for a, block in zip(shared, blocks, strict=True) if len(block.columns) > 1]
+    return [*combinations(shared, 2), *within]
+
+
+def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
+    rows, columns = np.arange(len(a.columns)), np.arange(len(b.columns))
+    mask = rows[:, None] < columns if a is b else np.ones((len(rows), len(columns)), bool)
+    j, k = np.nonzero(mask)
+    return np.ascontiguousarray(j), np.ascontiguousarray(k)
+
+
+class Tile(NamedTuple):
+    """What a task reports."""
+
+    pairs: Pairs
+    tested: int
+    variables: Positions
+    """Those that took part in some test."""
+
+
+def run_tile(test: TestOfPairs, a: Block, b: Block | None) -> Tile:
+    """Test all pairs between two blocks, or within `a` if `b` is None."""
+    b = a if b is None else b
+    return report(a, b, test(a, b, *tile_pairs(a, b)))
+
+
+def report(a: Block, b: Block, pairs: Pairs) -> Tile:
+    """Drop the pairs that could not be tested, and number variables as the whole data do."""
+    if (untested := np.isnan(pairs.statistic)).any():
+        pairs = pairs.take(~untested)
+    j, k = a.variables.astype(np.int32)[pairs.j], b.variables.astype(np.int32)[pairs.k]
+    return Tile(pairs._replace(j=j, k=k), len(j), np.flatnonzero(np.bincount(np.append(j, k))))

@@ -1,1 +1,0 @@
-"""Getting data in and results out: containers, files, exports and the saved format."""

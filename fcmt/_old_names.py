@@ -1,0 +1,43 @@
+"""Where the names that a release's pickles mention have gone. Add a row whenever one moves."""
+
+import sys
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+# From a module of release 38ea59a to those that now hold its classes and public functions.
+_MOVED = {
+    "_blocks": ("_products.variable_block",),
+    "_covariance": ("_api.covariance",),
+    "_curves": ("_data.curves",),
+    "_fpca": ("_products.fpca",),
+    "_graphical.network": ("_graphical.scored", "_api.graphical"),
+    "_io": (),
+    "_io.read": ("_read.files",),
+    "_io.storage": ("_api.load",),
+    "_network": ("_results.network",),
+    "_observations": ("_data.observations",),
+    "_pair_test": ("_results.pair_test", "_api.pair_test"),
+    "_pairs": ("_inference.pair_table",),
+    "_residuals": ("_results.pair_regression", "_api.refit", "_api.pair_views"),
+    "_select": ("_inference.selection",),
+    "_smoothing.smooth": ("_api.smooth",),
+    "_surface": ("_results.surface",),
+    "_thresholding": ("_results.threshold_estimate", "_api.thresholding"),
+    "_warnings": ("_base.warnings",),
+}
+
+
+def register() -> None:
+    """Make each old module importable, as a stand-in that loads nothing until it is asked."""
+    for old, homes in _MOVED.items():
+        module = ModuleType(f"{__package__}.{old}")
+        vars(module)["__getattr__"] = partial(_find, homes)
+        sys.modules[module.__name__] = module
+
+
+def _find(homes: tuple[str, ...], name: str) -> object:
+    for home in () if name.startswith("__") else homes:  # tools probe every module for dunders
+        if hasattr(module := import_module(f".{home}", __package__), name):
+            return getattr(module, name)
+    raise AttributeError(name)

@@ -1,0 +1,101 @@
+"""The products of one pair of curves a subject, from the variables' n × n Gram matrices."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats, Positions
+from .._kernels import gram as kernels
+from .._kernels.moments import to_panels
+from . import gram_sums
+from .centring import DEGENERATE, Centred
+from .interface import Sums
+from .variable_block import Block
+
+_CANCELLATION = 4  # beyond this ratio of tr(M²) to tr((JMJ)²), float32 sums are not enough
+
+
+class Grams(Centred):
+    """The Gram matrices of a block.
+
+    Attributes
+    ----------
+    packed : ndarray, shape (variables, n(n-1)/2)
+        The entries above the diagonal.
+    diagonal : ndarray, shape (variables, n)
+        The diagonal before any U-centring.
+    """
+
+    def __init__(self, block: Block, mixture: bool) -> None:
+        count, n = len(block.columns), len(block.values)
+        super().__init__(n, mixture)
+        self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
+        sizes = np.empty((3, count))
+        for rows, chunk in block.chunks():
+            curves, scale = chunk.standardised()
+            kernels.gram(
+                curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]
+            )
+            sizes[0, rows] *= scale * scale
+        self.unit, self.trace, self.norm = sizes
+        self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
+
+    @cached_property
+    def panels(self) -> NDArray[np.float32]:
+        """The layout that the all-pairs kernels read."""
+        return to_panels(self.packed, self.diagonal)
+
+    def sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        if self.few_pairs(other, len(j)):
+            return self.listed_sums(other, j, k)
+        return self.add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
+
+    def few_pairs(self, other: "Grams", count: int) -> bool:
+        return gram_sums.few_pairs(self.packed, other.packed, count)
+
+    def listed_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        """Return the sums pair by pair, which is also the more accurate way."""
+        matrices = self.packed, self.diagonal, other.packed, other.diagonal
+        return gram_sums.listed(*matrices, j, k, self.mixture)
+
+    def quadratic_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        n = self.n
+        off_diagonal = 2 * (self.packed @ other.packed.T)[j, k]
+        diagonal = (self.diagonal @ other.diagonal.T)[j, k]
+        squares = gram_sums.squares(self.panels, other.panels, n)[j, k]
+        if not self.mixture:
+            zeros = np.zeros(len(j))
+            return Sums(off_diagonal, diagonal, zeros, squares, zeros)
+
+        # J² = I - g 11', so the traces of JMJ follow from those of M and from r = M1.
+        g = (n - 2) / (n - 1) ** 2
+        total = g * (off_diagonal + diagonal)
+        squares += (self.diagonal**2 @ (other.diagonal**2).T)[j, k]
+        rr, rmr = g * gram_sums.rows(self.panels, other.panels, n)[:, j, k]
+        h2 = squares - 2 * rr + total**2
+        h2[squares > _CANCELLATION * h2] = np.nan
+        h3 = 3 * (total * rr - rmr) - total * total * total
+        return Sums(off_diagonal, diagonal, diagonal - total, h2, h3)
+
+    def add_cubic_terms(self, other: "Grams", j: Positions, k: Positions, sums: Sums) -> Sums:
+        cubes = gram_sums.triangles(self.panels, other.panels, self.n)[j, k]
+        if self.mixture:
+            loops = gram_sums.loops(self.panels, other.panels, self.n)[j, k]
+            cubes += loops + (self.diagonal**3 @ (other.diagonal**3).T)[j, k]
+        sums = sums._replace(h3=sums.h3 + cubes)
+        if (spoilt := np.isnan(sums.h2)).any():
+            exact = self.listed_sums(other, j[spoilt], k[spoilt])
+            for column, part in zip(sums, exact, strict=True):
+                column[spoilt] = part
+        return sums
+
+    def operator(self, other: "Grams", j: int, k: int) -> tuple[float, Floats]:
+        n = self.n
+        m = np.zeros((n, n))
+        m[~np.tri(n, dtype=bool)] = self.packed[j] * other.packed[k]
+        m += m.T + np.diag(self.diagonal[j] * other.diagonal[k])
+        rows = m.sum(axis=1)
+        total = rows.sum()
+        shift = (total / (2 * (n - 1)) - rows) / (n - 1)
+        return n / (n - 1) ** 2 * total, (m + shift + shift[:, None]) / n

@@ -1,0 +1,202 @@
+"""From text cells to numbers and times. What could mean two things is an error."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime, timezone
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Floats
+from .._base.warnings import FcmtWarning, warn
+from .text import TextOptions
+
+_MISSING = frozenset(
+    ["", ".", "-", "--", "–", "—", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "#na", "<na>"]
+) | {"nan", "-nan", "+nan", "nat", "null", "(null)", "none", "nil", "missing"}
+_USUAL_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
+_BLANKS = " \xa0\u202f\u2009'’"  # group digits, and are never a decimal mark
+_NUMBER_LIKE = re.compile(rf"[-+−]?(\d[\d.,{_BLANKS}]*)?[.,]?\d+\.?([eEdD][-+−]?\d+)?")
+_STRICT_NUMBER = re.compile(rf"[-+−]?(\d+([{_BLANKS}.,]\d{{3}})*)?[.,]?\d*([eEdD][-+−]?\d+)?")
+_EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?")
+_ZONE = re.compile(r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+
+
+class Cells(NamedTuple):
+    """Trimmed cells, and a function that says where the one at a position is."""
+
+    text: Sequence[str]
+    where: Callable[[int], str]
+
+
+def is_missing(cell: str, options: TextOptions) -> bool:
+    return cell.lower() in _MISSING or cell in options.missing
+
+
+def is_numeric(cell: str) -> bool:
+    """Say whether `cell` is a number under either decimal mark."""
+    return bool(_NUMBER_LIKE.fullmatch(cell) and _STRICT_NUMBER.fullmatch(cell))
+
+
+def parse(
+    times: Cells, values: Cells, delimiter: str, options: TextOptions
+) -> tuple[Floats, Floats]:
+    """Return the times and the values of one file, with NaN where they are missing."""
+    dates = _dates(times, options)
+    numeric = [values] if dates is not None else [values, times]
+    mark, grouped = _decimal_mark(numeric, delimiter, options)
+    cure = "Correct it, or list it in missing= if it marks a missing value."
+    numbers = _numbers(values, mark, grouped, options, cure)
+    _apply_codes(numbers, values, options)
+    if dates is None:
+        cure = "Times are numbers or ISO dates; for other dates pass date_format='%d/%m/%Y', say."
+        dates = _numbers(times, mark, grouped, options, cure)
+    return dates, numbers
+
+
+def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) -> tuple[str, bool]:
+    """Return the file's decimal mark, and whether the other mark may group thousands."""
+    if options.decimal is not None:
+        return options.decimal, True
+    proof: dict[str, str] = {}  # for each mark, a cell in which it must be decimal
+    doubt: dict[str, str] = {}  # and one in which it may group thousands instead
+    grouped = False
+    has_comma = any("," in "".join(column.text) for column in columns)
+    if delimiter == "," and not has_comma:
+        return ".", False
+    for column in columns:
+        for at, cell in enumerate(column.text):
+            last = max(cell.rfind("."), cell.rfind(","))
+            if last < 0 or not is_numeric(cell):
+                continue
+            mark = cell[last]
+            if cell.count(mark) > 1:
+                mark, grouped = ",."[mark == ","], True
+            grouped = grouped or ("," in cell and "." in cell)
+            found = doubt if _EITHER_MARK.fullmatch(cell) else proof
+            if mark not in found:
+                found[mark] = f"{column.where(at)}: {cell!r}"
+            if proof and not has_comma and not grouped:
+                return ".", False
+    if len(proof) == 2:
+        raise ValueError(
+            f"{proof[',']} has a decimal comma, but {proof['.']} has a decimal point. "
+            "Use one mark throughout."
+        )
+    mark = next(iter(proof), ".")
+    unsure = [cell for other, cell in doubt.items() if other not in proof and not grouped]
+    if not proof and list(doubt) == ["."] and delimiter != ";":
+        # Three decimals everywhere is a number format; beside bare integers it may be thousands.
+        mixed = (
+            any("." in cell for cell in column.text)
+            and any(cell.lstrip("-").isdecimal() for cell in column.text)
+            for column in columns
+        )
+        unsure = unsure if any(mixed) else []
+    if unsure:
+        raise ValueError(
+            f"{unsure[-1]} may have a decimal mark or a thousands separator. "
+            "Pass decimal='.' or decimal=','."
+        )
+    return mark, grouped
+
+
+def _numbers(cells: Cells, mark: str, grouped: bool, options: TextOptions, cure: str) -> Floats:
+    if mark == "." and "_" not in "".join(cells.text):  # float() reads 1_0 as 10
+        try:
+            plain = np.fromiter(map(float, cells.text), float, len(cells.text))
+            if not np.isinf(plain).any():
+                return plain
+        except ValueError:
+            pass
+    separators = _BLANKS + (",."[mark == ","] if grouped else "")
+    number = re.compile(
+        rf"[-+−]?(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]\d*)?([eEdD][-+−]?\d+)?"
+    )
+    plainly = str.maketrans(f"{mark}−dD", ".-ee", separators)
+    numbers = np.full(len(cells.text), np.nan)
+    for at, cell in enumerate(cells.text):
+        try:
+            value = float(cell.translate(plainly)) if number.fullmatch(cell) else math.inf
+        except ValueError:
+            value = math.inf
+        if math.isfinite(value):
+            numbers[at] = value
+        elif not is_missing(cell, options):
+            why = f" with {mark!r} as its decimal mark" if is_numeric(cell) else ""
+            raise ValueError(f"{cells.where(at)}: {cell!r} is not a finite number{why}. {cure}")
+    return numbers
+
+
+def _apply_codes(numbers: Floats, cells: Cells, options: TextOptions) -> None:
+    """Blank the numbers that the caller listed as missing, and warn of likely ones besides."""
+    for code in filter(is_numeric, options.missing):
+        plain = _numbers(
+            Cells([code.replace(",", ".")], lambda _: "missing="), ".", False, options, ""
+        )
+        numbers[numbers == plain[0]] = np.nan
+    usual = np.isin(numbers, _USUAL_CODES)
+    if usual.any():
+        others = np.abs(numbers[~usual & ~np.isnan(numbers)])
+        apart = usual & (np.abs(numbers) > 5 * others.max(initial=0))
+        if np.count_nonzero(numbers < 0) == np.count_nonzero(usual & (numbers < 0)):
+            apart |= usual & (numbers < 0)
+        if apart.any():
+            at = int(apart.argmax())
+            warn(
+                f"{cells.where(at)}: {numbers[at]:g} is unlike the other values, and was read as "
+                f"a measurement. If it marks a missing one, pass missing='{numbers[at]:g}'.",
+                FcmtWarning,
+            )
+
+
+def _dates(cells: Cells, options: TextOptions) -> Floats | None:
+    """Return dates as seconds since 1970 and h:m:s as seconds; None if the cells are neither."""
+    spellings = [cell for cell in dict.fromkeys(cells.text) if cell.lower() not in _MISSING]
+    layout = options.date_format
+    if not spellings:
+        return None
+    if layout is None and all(map(_COMPACT_DATE.fullmatch, spellings)):
+        layout = "%Y%m%d"
+    if layout is None and not (_DATE.match(spellings[0]) or _CLOCK.fullmatch(spellings[0])):
+        return None
+    seconds, kinds = {}, set()
+    for cell in spellings:
+        try:
+            seconds[cell], kind = _moment(cell, layout)
+        except ValueError as error:
+            raise ValueError(
+                f"{cells.where(cells.text.index(cell))}: cannot read the date {cell!r} ({error}). "
+                "Correct it, or pass date_format=."
+            ) from error
+        kinds.add(kind)
+        if len(kinds) > 1:
+            raise ValueError(
+                f"{cells.where(cells.text.index(cell))}: {cell!r} is {kind}, unlike "
+                f"{spellings[0]!r}. Write all times in one way."
+            )
+    return np.array([seconds.get(cell, np.nan) for cell in cells.text])
+
+
+def _moment(cell: str, layout: str | None) -> tuple[float, str]:
+    # datetime.fromisoformat takes too few of these spellings before Python 3.11.
+    if layout is not None:
+        moment = datetime.strptime(cell, layout)
+        return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp(), "a date"
+    if clock := _CLOCK.fullmatch(cell):
+        minutes = 60 * int(clock[1]) + int(clock[2])
+        return 60 * minutes + float(clock[3].replace(",", ".")), "a duration"
+    date = _DATE.match(cell)
+    zone = _ZONE.fullmatch(cell, date.end()) if date and date[4] else None
+    if not date or (date.end() < len(cell) and not zone):
+        raise ValueError("it is not year-month-day")
+    year, month, day, hour, minute = (int(part or 0) for part in date.groups()[:5])
+    seconds = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
+    seconds += float((date[6] or "0").replace(",", "."))
+    if zone and zone[1]:
+        seconds -= int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3] or 0))
+    return seconds, "a date with a time zone" if zone else "a date without a time zone"

@@ -1,0 +1,41 @@
+"""The door: whatever the caller has becomes `Curves` or `Observations`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .adapters import adapt
+
+
+def as_container(
+    data: Any,
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+) -> Curves | Observations:
+    """Convert `data`. `names`, and for curves `grid`, replace those that it carries."""
+    if isinstance(data, Curves | Observations):
+        if layout not in (None, "npt"):
+            raise ValueError(
+                f"layout= is for arrays; {type(data).__name__} already knows its axes."
+            )
+        container = data
+    elif (adapted := adapt(data, layout)) is not None:
+        container = adapted
+    else:
+        return Curves(data, grid, names, layout="npt" if layout is None else layout)
+
+    if isinstance(container, Observations):
+        return container if names is None else container._renamed(names)
+    if grid is None and names is None:
+        return container
+    return Curves(
+        container.values,
+        container.grid if grid is None else grid,
+        container.names if names is None else names,
+        bandwidth=container.bandwidth,
+        subjects=container.subjects,
+    )

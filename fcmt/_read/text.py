@@ -1,0 +1,166 @@
+"""From a file's bytes to rows of text cells."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._run.memory import require_memory
+
+DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it comes before it
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a ZIP archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"PAR1\x15": "a Parquet file",
+    b"\x93NUMPY": "a .npy array, not text",
+    **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
+}
+_MEMORY_PER_BYTE = 12
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """What the caller of `read` said about text files. None means that the file must show it."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_format: str | None = None
+    missing: tuple[str, ...] = ()
+    max_megabytes: float = 500
+
+
+def check_size(paths: Sequence[Path], options: TextOptions) -> None:
+    """Refuse too much text before reading any."""
+    sizes = [path.stat().st_size for path in paths]
+    what = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
+    _check_limit(sum(sizes), what, options)
+    require_memory(
+        _MEMORY_PER_BYTE * max(sizes), f"Reading {what}", "Store the curves as .npy instead."
+    )
+
+
+def read_text(path: Path, options: TextOptions) -> str:
+    """Return the text of `path`, with plain line ends and no invisible marks."""
+    raw: bytes | bytearray
+    with open(path, "rb") as file:
+        if file.peek(2).startswith(b"\x1f\x8b"):
+            raw = _unzip(gzip.GzipFile(fileobj=file), path, options)
+        else:
+            raw = file.read()
+    for start, kind in _NOT_TEXT.items():
+        if raw.startswith(start):
+            raise ValueError(f"{path} is {kind}. Save it as CSV, or all the data as one .npy file.")
+    text = _decode(raw, path, options.encoding)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\u200b", "")
+    if not text or text.isspace():
+        raise ValueError(f"{path} is empty.")
+    return text
+
+
+def delimiters(text: str, options: TextOptions) -> tuple[str, ...]:
+    """Return the delimiters to try: the caller's, that of Excel's ``sep=`` line, or all."""
+    if options.delimiter is not None:
+        return (options.delimiter,)
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    return (declared[1],) if declared else DELIMITERS
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line, however it is quoted."""
+    try:
+        return [cell.strip() for cell in next(_reader(line, delimiter, strict=False), [])]
+    except csv.Error:
+        return [line]
+
+
+def split_rows(
+    text: str, delimiter: str, path: Path, first: int = 1
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the trimmed cells of each row. `text` begins on line `first`."""
+    reader = _reader(text, delimiter, strict=True)
+    line = first
+    try:
+        for row in reader:
+            yield line, list(map(str.strip, row))
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise ValueError(
+            f"{path}, line {line}: {error}. Look for a quotation mark that is not closed."
+        ) from error
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> Any:
+    lines: Iterator[str] = io.StringIO(text)
+    if delimiter == " ":  # any run of blanks
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _check_limit(size: int, what: str, options: TextOptions) -> None:
+    if size > options.max_megabytes * 1e6:
+        raise ValueError(
+            f"Too much text: {what} is over the limit of {options.max_megabytes:g} MB. Store the "
+            "curves as .npy, which has no limit, or raise max_megabytes=."
+        )
+
+
+def _unzip(file: gzip.GzipFile, path: Path, options: TextOptions) -> bytearray:
+    raw = bytearray()
+    try:
+        while block := file.read(2**24):
+            raw += block
+            _check_limit(len(raw), f"{path}, unzipped,", options)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged gzip file ({error}).") from error
+    require_memory(_MEMORY_PER_BYTE * len(raw), f"Reading {path}", "Store the curves as .npy.")
+    return raw
+
+
+def _decode(raw: bytes | bytearray, path: Path, given: str | None) -> str:
+    # A mark wins over `given`, so that one call can read a folder of mixed files.
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    encoding = marked or given or _unmarked_encoding(raw)
+    if not codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")) and b"\0" in raw:
+        line = raw.count(b"\n", 0, raw.index(0)) + 1
+        raise ValueError(
+            f"{path}, line {line} has a zero byte, so it is damaged or is not text. "
+            "fcmt reads CSV, TSV, .npy, .npz and .mat files."
+        )
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = raw[: error.start].decode(encoding, "replace")
+        line = len(re.findall("\r\n?|\n", before)) + 1
+        cure = (
+            "The file is damaged, or joins parts in different encodings."
+            if marked
+            else "A file does not say which code page it uses: save it as UTF-8, or pass "
+            "encoding='cp1252' (Western Windows), 'mac_roman', 'cp1251', 'shift_jis' or another."
+        )
+        raise ValueError(
+            f"{path}, line {line}: the byte 0x{raw[error.start]:02X} is not {encoding}. {cure}"
+        ) from error
+
+
+def _unmarked_encoding(raw: bytes | bytearray) -> str:
+    """Tell UTF-16 and UTF-32 by the zero bytes of their digits and delimiters."""
+    head = raw[:4096]
+    pattern = "".join("0" if head[at::4].count(0) > len(head) / 8 else "x" for at in range(4))
+    wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return wide.get(pattern, "utf-8")

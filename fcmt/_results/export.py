@@ -1,0 +1,99 @@
+"""A network as a table, a matrix or a graph."""
+
+import csv
+import io
+import re
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats
+from .._base.checks import check_option, listing, require
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    import scipy.sparse
+
+    from .network import Network
+
+FIGURES = ("statistic", "pvalue", "zscore", "rv")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def to_frame(network: "Network", all_pairs: bool) -> "pandas.DataFrame":
+    pandas = require("pandas", "to_frame")
+    return pandas.DataFrame(_columns(network, network.names, all_pairs))
+
+
+def to_numpy(network: "Network", weight: str | None) -> Floats:
+    return network._dense(network._edge_pairs, _weights(network, weight), 0.0).copy()
+
+
+def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array":
+    from scipy.sparse import csr_array
+
+    j, k = network.edges.T.astype(np.int32)  # scipy.sparse.csgraph takes no wider index
+    entries = np.tile(_weights(network, weight), 2)
+    return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
+
+
+def to_networkx(network: "Network") -> "networkx.Graph":
+    graph = require("networkx", "to_networkx").Graph()
+    # Scalars only, so that every file format of networkx can hold them.
+    for key, value in network.settings.items():
+        if isinstance(value, str | int | float | np.generic):
+            graph.graph[key] = np.asarray(value).item()
+    graph.graph.update(
+        alpha=network.alpha,
+        correction=network.correction,
+        n_tests=int(network.n_tests),
+        pvalue_threshold=float(network.pvalue_threshold),
+    )
+    graph.add_nodes_from(network.names)
+    columns = _columns(network, network.names, False).values()
+    for source, target, *figures in zip(*(column.tolist() for column in columns), strict=True):
+        graph.add_edge(source, target, **dict(zip(FIGURES, figures, strict=True)))
+    return graph
+
+
+def write_table(network: "Network", file: BinaryIO, *, delimiter: str, all_pairs: bool) -> None:
+    """Write the table of `to_frame` for a spreadsheet, which must not run a name as a formula."""
+    names = tuple(f"'{name}" if _FORMULA.match(name) else name for name in network.names)
+    columns = _columns(network, names, all_pairs)
+    # Without a byte-order mark Excel reads UTF-8 as a legacy code page.
+    encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
+    text = io.TextIOWrapper(file, encoding, newline="")
+    writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    for start in range(0, len(columns["source"]), 2**16):
+        block = (column[start : start + 2**16].tolist() for column in columns.values())
+        writer.writerows(zip(*block, strict=True))
+    text.detach()
+
+
+def write_graphml(network: "Network", file: BinaryIO) -> None:
+    if unfit := [name for name in network.names if _NOT_IN_XML.search(name)]:
+        raise ValueError(f"GraphML cannot hold the control characters in {listing(unfit)}.")
+    require("networkx", "GraphML").write_graphml(to_networkx(network), file)
+
+
+def _columns(
+    network: "Network", names: tuple[str, ...], all_pairs: bool
+) -> dict[str, NDArray[Any]]:
+    pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
+    labels = np.array(names, dtype=object)
+    columns = {"source": labels[pairs.j], "target": labels[pairs.k]}
+    columns.update((figure, getattr(pairs, figure)) for figure in FIGURES)
+    if all_pairs:
+        columns["edge"] = pairs.pvalue <= network.pvalue_threshold
+    return columns
+
+
+def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
+    if weight is None:
+        return np.ones(len(network.edges), bool)
+    check_option("weight", weight, FIGURES)
+    return getattr(network._edge_pairs, weight)

@@ -1,0 +1,47 @@
+"""The result of testing one pair."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._base.aliases import Floats
+from .._inference.one_pair import operator_moments
+from .._products.variable_block import Block
+from .._run.blas import single_threaded_blas
+
+
+@dataclass(frozen=True, eq=False)
+class PairTest:
+    """The result of `cross_covariance_test`. Its figures are NaN if `x` or `y` does not vary.
+
+    Attributes
+    ----------
+    statistic : float
+        n‖Σ̂‖² for the L2 norm, and √n max|Σ̂| for the supremum norm.
+    pvalue : float
+        A bootstrap's is never below 1 / (draws + 1).
+    zscore : float
+        Φ⁻¹(1 - pvalue), finite even where `pvalue` is 0 or 1.
+    rv : float
+        The RV coefficient, an effect size between 0 and 1.
+    null, norm : str
+    moments : ndarray, shape (4,)
+        Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
+        They are computed on first use, from a copy of the curves that the result keeps.
+    """
+
+    statistic: float
+    pvalue: float
+    zscore: float
+    rv: float
+    null: str
+    norm: str
+    _blocks: tuple[Block, Block] = field(repr=False)
+
+    @cached_property
+    def moments(self) -> Floats:
+        if np.isnan(self.statistic):
+            return np.full(4, np.nan)
+        with single_threaded_blas():
+            return operator_moments(*self._blocks)

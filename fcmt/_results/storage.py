@@ -1,0 +1,152 @@
+"""The saved format: a ZIP archive of one JSON header and NumPy arrays, without pickles.
+
+A change to what is written needs a new `_VERSION`, and `read` must keep opening the old ones.
+"""
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import check_alpha, check_count, check_names, check_option
+from .._base.files import NETWORK_HEADER, replacing
+from .._inference.pair_table import Pairs
+from .._inference.selection import CORRECTIONS
+from .._run.memory import require_memory
+
+if TYPE_CHECKING:
+    from .network import Network
+
+_VERSION = 1
+_COLUMNS = ("j", "k", "statistic", "pvalue", "zscore", "rv")
+
+
+class Saved(NamedTuple):
+    """What a file holds: the arguments of `Network`, and the cutoff that it had."""
+
+    pairs: Pairs
+    names: tuple[str, ...]
+    n_tests: int
+    alpha: float
+    correction: str
+    settings: dict[str, Any]
+    pvalue_threshold: float
+
+
+def save(network: "Network", path: str | os.PathLike[str]) -> None:
+    if (suffix := Path(path).suffix.lower()) in (".csv", ".tsv", ".xlsx", ".graphml"):
+        raise ValueError(
+            f"save writes fcmt's own format, not {suffix}: name the file *.fcmt, or export with "
+            "to_frame() or to_networkx()."
+        )
+    with replacing(path) as file:
+        write(network, file)
+
+
+def write(network: "Network", file: BinaryIO) -> None:
+    arrays = {f"pairs/{column}.npy": getattr(network._pairs, column) for column in _COLUMNS}
+    header = {
+        "version": _VERSION,
+        "names": network.names,
+        "n_tests": int(network.n_tests),
+        "alpha": float(network.alpha),
+        "correction": network.correction,
+        "pvalue_threshold": float(network.pvalue_threshold),
+        "settings": {key: _encode(value, key, arrays) for key, value in network.settings.items()},
+    }
+    # ZipInfo's default date is fixed, so the same network always gives the same bytes.
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(
+            zipfile.ZipInfo(NETWORK_HEADER), json.dumps(header, indent=1, allow_nan=False)
+        )
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    with open(os.path.expanduser(path), "rb") as file:
+        is_archive = file.read(2) == b"PK"
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if NETWORK_HEADER not in archive.namelist():
+                    problem = "is not a saved network. fcmt.read opens data files."
+                elif (header := json.loads(archive.read(NETWORK_HEADER)))["version"] > _VERSION:
+                    problem = (
+                        f"is in format {header['version']}, from a newer release; this one reads "
+                        f"formats up to {_VERSION}. Upgrade fcmt."
+                    )
+                else:
+                    size = sum(member.file_size for member in archive.infolist())
+                    require_memory(size, f"Loading {path}", "Open it on a larger machine.")
+                    return _restore(header, archive)
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile and NumPy report damage in a dozen types
+            raise ValueError(
+                f"{path} is damaged ({error}). Restore it from a copy, or save the network again."
+                if is_archive
+                else f"{path} is not a saved network. fcmt.read opens data files."
+            ) from error
+    raise ValueError(f"{path} {problem}")
+
+
+def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
+    check_count("version", header["version"])
+    check_option("correction", header["correction"], CORRECTIONS)
+    names = check_names(header["names"], len(header["names"]))
+    pairs = Pairs(**{column: _array(archive, f"pairs/{column}.npy") for column in _COLUMNS})
+    kinds = "".join(column.dtype.kind for column in pairs).replace("u", "i")
+    if kinds != "iiffff" or {column.shape for column in pairs} != {(pairs.j.size,)}:
+        raise ValueError("the columns of its pairs do not match")
+    if not np.all((pairs.j >= 0) & (pairs.j < pairs.k) & (pairs.k < len(names))):
+        raise ValueError("a pair is out of range")
+    if np.any((pairs.pvalue < 0) | (pairs.pvalue > 1)) or not 0 <= header["pvalue_threshold"] <= 1:
+        raise ValueError("a p-value is out of range")
+    return Saved(
+        pairs,
+        names,
+        check_count("n_tests", header["n_tests"], len(pairs.j)),
+        check_alpha(header["alpha"]),
+        header["correction"],
+        {key: _decode(value, archive) for key, value in header["settings"].items()},
+        float(header["pvalue_threshold"]),
+    )
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        if member.read(1):  # the checksum is only verified at the end of a member
+            raise ValueError(f"{name} is longer than its header says")
+    return array
+
+
+def _encode(value: Any, key: str, arrays: dict[str, NDArray[Any]]) -> Any:
+    """Return `value` in strict JSON, moving its arrays to `arrays`."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{key}.{at}", arrays) for at, item in enumerate(value)]
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays[name := f"settings/{key}.npy"] = value
+        return {"array": name}
+    raise TypeError(f"The setting {key!r} is a {type(value).__name__}, which cannot be saved.")
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item, archive) for item in value)
+    if isinstance(value, dict):
+        return float(value["float"]) if "float" in value else _array(archive, value["array"])
+    return value

@@ -1,0 +1,64 @@
+"""A function of two times, such as a cross-covariance or a regression coefficient."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats
+from .._data.curves import trapezoid_weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """A function of two times on a grid. ``np.asarray(surface)`` gives its values.
+
+    Attributes
+    ----------
+    values : ndarray, shape (T, T)
+        ``values[a, b]`` is the function at ``(grid[a], grid[b])``.
+    grid : ndarray, shape (T,)
+    names : tuple of str
+        The variables whose times run along the first and the second axis.
+    label : str
+        What the values are.
+    """
+
+    values: Floats
+    grid: Floats
+    names: tuple[str, str]
+    label: str = "cross-covariance"
+
+    @property
+    def norm(self) -> float:
+        """The L2 (Hilbert-Schmidt) norm."""
+        weights = trapezoid_weights(self.grid)
+        return float(np.sqrt(weights @ self.values**2 @ weights))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the surface as a heat map; see `fcmt.plot.surface`."""
+        from .. import plot
+
+        return plot.surface(self, ax=ax)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __repr__(self) -> str:
+        return f"Surface({self.label} of {self.names}, {len(self.grid)} points a side)"
+
+
+def covariance_surface(
+    x: NDArray[Any],
+    y: NDArray[Any],
+    grid: Floats,
+    names: tuple[str, str],
+    label: str = Surface.label,
+) -> Surface:
+    """Return the sample cross-covariance of two sets of curves, each of shape (n, T)."""
+    x, y = (z - z.mean(axis=0) for z in (x.astype(float), y.astype(float)))
+    return Surface(x.T @ y / (len(x) - 1), grid, names, label)

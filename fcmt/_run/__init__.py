@@ -1,0 +1,1 @@
+"""Who runs the tasks: the scheduler, executors, BLAS threads and memory."""

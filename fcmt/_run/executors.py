@@ -1,0 +1,189 @@
+"""How tasks and shared data reach threads, processes and Dask workers."""
+
+import pickle
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent import futures
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from .tasks import run_task, usable_cores
+
+_TASKS_PER_WORKER = 4  # in flight: enough to cover uneven tasks, since results come in order
+_DASK_ATTEMPTS = 5
+
+
+class Backend:
+    """Any `concurrent.futures.Executor`. It has no store, so data travel with each task."""
+
+    def __init__(self, executor: Any, size: int) -> None:
+        self.executor = executor
+        self.window = _TASKS_PER_WORKER * max(size, 1)
+        self._pending: set[Any] = set()
+
+    def share(self, data: Any) -> Any:
+        return data
+
+    def submit(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        future = self._start(function, task)
+        self._pending.add(future)
+        return future
+
+    def result(self, future: Any) -> Any:
+        while not futures.wait([future], timeout=0.25).done:  # wakes for Ctrl-C on any platform
+            pass
+        self._pending.discard(future)
+        return future.result()
+
+    def close(self) -> None:
+        for future in self._pending:
+            future.cancel()
+
+    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        return self.executor.submit(run_task, None, function, *task)
+
+
+class _Threads(Backend):
+    """Threads see the data in place, and can be told to stop in the middle of a task."""
+
+    def __init__(self, executor: futures.ThreadPoolExecutor | None, size: int) -> None:
+        super().__init__(executor or futures.ThreadPoolExecutor(size, "fcmt"), size)
+        self._owned = executor is None
+        self._stop = threading.Event()
+
+    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        return self.executor.submit(run_task, self._stop, function, *task)
+
+    def close(self) -> None:
+        self._stop.set()
+        super().close()
+        if self._owned:
+            self.executor.shutdown()
+
+
+@dataclass(frozen=True)
+class _Stored:
+    path: str
+
+
+def _run_stored(function: Callable[..., Any], *task: Any) -> Any:
+    def fetch(argument: Any) -> Any:
+        if not isinstance(argument, _Stored):
+            return argument
+        with open(argument.path, "rb") as file:
+            return pickle.load(file)
+
+    return run_task(None, function, *map(fetch, task))
+
+
+class _Processes(Backend):
+    """A process pool is on this machine, so shared data are written once to a private folder."""
+
+    _folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def share(self, data: Any) -> Any:
+        with suppress(OSError):  # with nowhere to write, the data travel with the tasks
+            self._folder = self._folder or tempfile.TemporaryDirectory(
+                prefix="fcmt-", ignore_cleanup_errors=True
+            )
+            with tempfile.NamedTemporaryFile(dir=self._folder.name, delete=False) as file:
+                pickle.dump(data, file, protocol=5)
+            return _Stored(file.name)
+        return data
+
+    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        return self.executor.submit(_run_stored, function, *task)
+
+    def close(self) -> None:
+        super().close()
+        if self._folder is not None:
+            self._folder.cleanup()
+
+
+@dataclass(eq=False)
+class _Scattered:
+    data: Any
+    future: Any = None
+
+
+@dataclass(eq=False)
+class _DaskTask:
+    function: Callable[..., Any]
+    task: tuple[Any, ...]
+    future: Any
+
+    def cancel(self) -> None:
+        self.future.cancel()
+
+
+@dataclass(frozen=True)
+class _Opaque:
+    """Keeps Dask from searching a value for tasks and keys, or from splitting it up."""
+
+    value: Any
+
+
+def _run_opaque(function: _Opaque, *task: _Opaque) -> Any:
+    return run_task(None, function.value, *(argument.value for argument in task))
+
+
+class _Dask(Backend):
+    """Shared data are scattered on first use, and again only if their worker is lost."""
+
+    def share(self, data: Any) -> Any:
+        return _Scattered(data)
+
+    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        arguments = [self._argument(argument) for argument in task]
+        future = self.executor.submit(_run_opaque, _Opaque(function), *arguments, pure=False)
+        return _DaskTask(function, task, future)
+
+    def _argument(self, argument: Any) -> Any:
+        import asyncio
+
+        if not isinstance(argument, _Scattered):
+            return _Opaque(argument)
+        for attempts_left in reversed(range(_DASK_ATTEMPTS)):
+            if argument.future is not None and argument.future.status in ("pending", "finished"):
+                break
+            try:
+                argument.future = self.executor.scatter(_Opaque(argument.data), hash=False)
+            except (OSError, asyncio.TimeoutError):  # the worker died, or none is back yet
+                if not attempts_left:
+                    raise
+        return argument.future
+
+    def result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            for _ in range(_DASK_ATTEMPTS - 1):
+                with suppress(futures.CancelledError, KilledWorker):
+                    return future.future.result()
+                future.future = self._start(future.function, future.task).future
+            return future.future.result()
+        finally:
+            if future.future.done():
+                self._pending.discard(future)
+
+
+def backend_for(executor: Any, workers: int) -> Backend:
+    if executor is None:
+        return _Threads(None, workers)
+    distributed = sys.modules.get("distributed")
+    if distributed is not None and isinstance(executor, distributed.Client):
+        return _Dask(executor, sum(executor.nthreads().values()))
+    if not isinstance(executor, futures.Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor or a dask.distributed.Client; got "
+            f"{type(executor).__name__}. For threads on this machine, use workers=."
+        )
+    size = getattr(executor, "_max_workers", None) or usable_cores()
+    if isinstance(executor, futures.ThreadPoolExecutor):
+        return _Threads(executor, size)
+    if isinstance(executor, futures.ProcessPoolExecutor):
+        return _Processes(executor, size)
+    return Backend(executor, size)

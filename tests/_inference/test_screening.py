@@ -1,0 +1,73 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fcmt
+from fcmt._inference import tiling
+from fcmt._inference.selection import CORRECTIONS
+from fcmt._products import gram_sums
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 10**6),
+    n=st.sampled_from([8, 25, 60]),
+    p=st.sampled_from([2, 3, 17, 90, 150]),
+    points=st.sampled_from([1, 6]),
+    density=st.sampled_from([0, 0.05, 0.3, 1]),
+    null=st.sampled_from(["signflip", "signflip", "mixture", "mixture", "projected", "imhof"]),
+    correction=st.sampled_from(CORRECTIONS),
+    alpha=st.sampled_from([0.001, 0.05, 0.2, 0.7]),
+    width=st.sampled_from([48, 512]),
+)
+def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction, alpha, width):
+    rng = np.random.default_rng(seed)
+    p = min(p, 17) if null == "imhof" else p
+    data = rng.standard_t(5, (n, p, points))
+    data += (
+        rng.standard_normal((n, 1, points))
+        * (rng.random((p, 1)) < density)
+        * rng.random((p, 1))
+        * 3
+    )
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
+        patch.setattr(tiling, "_WIDEST", width)
+        full, kept = (
+            fcmt.covariance_network(data, alpha=alpha, null=null, correction=correction, keep=keep)
+            for keep in ("all", "edges")
+        )
+    stricter = [(alpha * share, other) for share in (1, 0.3) for other in CORRECTIONS]
+    for a, b in [
+        (full, kept),
+        *((full.at(x, correction=c), kept.at(x, correction=c)) for x, c in stricter),
+    ]:
+        np.testing.assert_array_equal(a.adjacency, b.adjacency)
+        assert (a.n_tests, a.threshold) == (b.n_tests, pytest.approx(b.threshold))
+    stored = ~np.isnan(kept.pvalue)
+    np.testing.assert_allclose(np.log(kept.pvalue[stored]), np.log(full.pvalue[stored]), rtol=1e-5)
+    np.testing.assert_allclose(kept.statistic[stored], full.statistic[stored], rtol=1e-10)
+
+
+@pytest.mark.parametrize("null", ["signflip", "mixture"])
+def test_sparse_network_skips_most_cubic_steps(null, monkeypatch):
+    listed, pair_sums = [], gram_sums.pair_sums
+
+    def counting(*args):
+        listed.append(len(args[4]))
+        return pair_sums(*args)
+
+    monkeypatch.setattr(gram_sums, "pair_sums", counting)
+    data = fcmt.simulate.model1(60, 300, rng=0).data
+    net = fcmt.covariance_network(data, null=null, keep="edges")
+    assert 0 < len(net.edges) <= sum(listed) < 0.05 * net.n_tests
+
+
+def test_laxer_alpha_is_refused():
+    net = fcmt.covariance_network(fcmt.simulate.model1(rng=0).data, alpha=0.05, keep="edges")
+    assert len(net.at(0.01).at(0.05).edges) == len(net.edges)
+    with pytest.raises(ValueError, match=r"keep='edges' at alpha=0\.05.*keep='all'"):
+        net.at(0.01).at(0.1)

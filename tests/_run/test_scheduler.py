@@ -1,0 +1,158 @@
+import io
+import multiprocessing
+import os
+import sys
+import time
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+import fcmt
+from fcmt._inference import tiling
+from fcmt._products.variable_block import Block
+from fcmt._run import scheduler as _scheduler
+
+DATA = fcmt.simulate.model1(30, 75, points=6, rng=0).data
+CHAIN = fcmt.simulate.chain(40, 7, points=6, rng=0).data
+CALLS = [
+    partial(fcmt.covariance_network, DATA),
+    partial(fcmt.covariance_network, DATA, null="mixture", keep="edges"),
+    partial(fcmt.graphical_network, CHAIN),
+    partial(fcmt.graphical_network, CHAIN, method="published"),
+]
+
+
+@pytest.fixture(autouse=True)
+def many_tiles(monkeypatch):
+    monkeypatch.setattr(tiling, "_WIDEST", 16)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            **options,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+class Counting(Executor):
+    """Runs tasks at once, and records how many results wait to be collected."""
+
+    _max_workers, waiting, most = 1, 0, 0
+
+    def submit(self, function, /, *args):
+        future, value = Future(), function(*args)
+        future.set_result(None)
+        self.waiting += 1
+        self.most = max(self.most, self.waiting)
+
+        def result():
+            self.waiting -= 1
+            return value
+
+        future.result = result
+        return future
+
+
+def assert_same(call, **options):
+    net, expected = call(**options), call()
+    np.testing.assert_array_equal(net.pvalue, expected.pvalue)
+    np.testing.assert_array_equal(net.statistic, expected.statistic)
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_threads_change_nothing(call):
+    assert_same(call, workers=3)
+    assert_same(call, workers=-1)
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(call, executor=pool)
+        assert pool.submit(abs, -1).result() == 1  # it is still the caller's
+
+
+def test_processes_change_nothing():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for call in CALLS:
+            assert_same(call, executor=pool)
+
+
+def test_tasks_in_flight_are_bounded():
+    executor = Counting()
+    assert_same(CALLS[0], executor=executor)
+    assert executor.most == 4
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_dask_changes_nothing(call, client):
+    assert_same(call, executor=client)
+
+
+def test_dask_gets_each_block_once(client, monkeypatch):
+    sent, scatter = [], client.scatter
+
+    def recording(data, **options):
+        sent.append(data.value)
+        return scatter(data, **options)
+
+    monkeypatch.setattr(client, "scatter", recording)
+    CALLS[1](executor=client)
+    assert all(isinstance(block, Block) for block in sent)
+    assert sorted(block.offset for block in sent) == [0, 16, 32, 48, 64]
+
+
+@pytest.mark.parametrize("call", [CALLS[0], CALLS[3]])
+def test_dask_survives_killed_workers(call, client, monkeypatch):
+    client.wait_for_workers(2, timeout=60)
+    submit, count, victims = client.submit, iter(range(10**6)), client.run(os.getpid)
+
+    def killing(*args, **options):
+        if next(count) == 10:  # with them go the only copies of the data
+            for pid in victims.values():
+                os.kill(pid, 9)
+        return submit(*args, **options)
+
+    monkeypatch.setattr(client, "submit", killing)
+    assert_same(call, executor=client)
+    assert next(count) > 10
+    assert not set(client.run(os.getpid).values()) & set(victims.values())
+
+
+def test_error_in_a_task_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError), _scheduler.Scheduler(workers=2) as scheduler:
+        list(scheduler.map(divmod, [(1, 1), (1, 0), (1, 1)], "Dividing"))
+
+
+def test_bad_executor():
+    with pytest.raises(TypeError, match="use workers="):
+        CALLS[0](executor=2)
+    with pytest.raises(ValueError, match="not both"):
+        CALLS[0](executor=Counting(), workers=2)
+
+
+@pytest.mark.parametrize(
+    ("terminal", "progress", "delay", "shown"),
+    [
+        (True, None, 0.01, True),
+        (True, None, 600, False),
+        (True, False, 0.01, False),
+        (False, None, 0.01, False),
+        (False, True, 600, True),
+    ],
+)
+def test_progress_bar(terminal, progress, delay, shown, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(_scheduler, "_PROGRESS_DELAY", delay)
+    with _scheduler.Scheduler(progress=progress) as scheduler:
+        list(scheduler.map(time.sleep, [(0.08,)] * 3, "Waiting"))
+    assert ("Waiting" in stream.getvalue()) == shown
+    assert bool(stream.getvalue()) == shown
