@@ -38,6 +38,7 @@ def register() -> None:
 
 def _find(homes: tuple[str, ...], name: str) -> object:
     for home in () if name.startswith("__") else homes:  # tools probe every module for dunders
-        if hasattr(module := import_module(f".{home}", __package__), name):
-            return getattr(module, name)
+        module = import_module(f".{home}", __package__)
+        if getattr(found := getattr(module, name, None), "__module__", None) == module.__name__:
+            return found
     raise AttributeError(name)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import runner
+from runner import level
 
 import fcmt
 
@@ -25,7 +26,7 @@ TESTS = {
     "projected": {"null": "projected"},
     "sup": {"norm": "sup", "draws": 5000},
 }
-LEVELS = np.array([0.01, 0.001])
+STUDY_KINDS = ["smooth curves", "rough curves", "scalars", "t₃ scores"]
 
 
 def null_cell(rng, kind, n):
@@ -37,10 +38,43 @@ def null_cell(rng, kind, n):
     result = {"n": len(data)}
     for name, options in TESTS.items():
         part = data[:, :30, :25] if name == "sup" else data  # a bootstrap is slow
-        pvalue = fcmt.covariance_network(part, rng=rng, **options).pvalue
-        pvalues = pvalue[np.triu_indices(len(pvalue), 1)]
-        result[name] = (np.mean(pvalues[:, None] <= LEVELS, axis=0) / LEVELS).tolist()
+        result[name] = level(fcmt.covariance_network(part, rng=rng, **options))
     return result
+
+
+def covariate_cell(rng, kind, n, sites, slopes):
+    """Sites differ threefold in noise, and in their mean curves."""
+    site, data = np.arange(n) % sites, KINDS[kind](rng, n)
+    data = data * np.linspace(1, 3, sites)[site, None, None] + 3 * data[:sites][site]
+    table = dict(enumerate(rng.normal(size=(slopes, n)))) | {"site": site.astype(str)}
+    return {"level": level(fcmt.covariance_network(data, covariates=table))}
+
+
+def design_cell(rng, kind, design):
+    if design == "a tenth absent, n=60":
+        data = KINDS[kind](rng, 60)[:, :50]
+        data[rng.random(data.shape[:2]) < 0.1] = np.nan
+        return {"level": level(fcmt.covariance_network(data, nan_policy="omit"))}
+    people = np.repeat(np.arange(30), rng.integers(2, 13, 30))
+    data = KINDS[kind](rng, len(people)) + 3 * KINDS[kind](rng, 30)[people, :1]
+    return {"level": level(fcmt.covariance_network(data, subjects=people))}
+
+
+def study_tables(args):
+    kinds = STUDY_KINDS[: 1 if args.quick else None]
+    designs = [(45, 3, 1), (45, 6, 2), (60, 6, 2), (120, 11, 10), (45, 3, 12)][
+        : 1 if args.quick else None
+    ]
+    results = runner.run(covariate_cell, {(k, *d): 20 for k in kinds for d in designs}, args)
+    rows = [
+        [f"n={n}, {sites} sites, {slopes} numeric"]
+        + [runner.levels(results.get((kind, n, sites, slopes))) for kind in kinds]
+        for n, sites, slopes in designs
+    ]
+    others = ["30 people, 2 to 12 trials", "a tenth absent, n=60"]
+    results = runner.run(design_cell, {(kind, d): 20 for kind in kinds for d in others}, args)
+    rows += [[d, *(runner.levels(results.get((kind, d))) for kind in kinds)] for d in others]
+    return {"Studies: the same rates": runner.table(["design", *kinds], rows)}
 
 
 def spike_cell(rng, signal):
@@ -60,9 +94,7 @@ def main():
     kinds = ["smooth curves"] if args.quick else [*KINDS, *map(str, args.data)]
     results = runner.run(null_cell, {(kind, n): 20 for kind in kinds for n in (45, 100)}, args)
     rows = {  # a set with fewer than 45 subjects has one row
-        (kind, runs[0]["n"]): [
-            " / ".join(f"{x:.2f}" for x in runner.mean_and_error(runs, name)[0]) for name in TESTS
-        ]
+        (kind, runs[0]["n"]): [runner.levels(runs, name) for name in TESTS]
         for (kind, _), runs in results.items()
     }
     rows = [[k if k in KINDS else Path(k).stem, n, *row] for (k, n), row in rows.items()]
@@ -75,7 +107,7 @@ def main():
         "Rejection rate over its level, at 1% / 0.1%": runner.table(["data", "n", *TESTS], rows),
         "Power (%) at 5%": runner.table(["signal", "l2 / sup"], powers),
     }
-    runner.publish(sections, args.out / "calibration.md")
+    runner.publish(sections | study_tables(args), args.out / "calibration.md")
 
 
 if __name__ == "__main__":

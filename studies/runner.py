@@ -69,6 +69,17 @@ def rates(found, truth):
     return [100 * (found & ~truth).sum() / max(found.sum(), 1), 100 * found[truth].mean()]
 
 
+def level(net, among=None):
+    """Return how often all pairs, or some, are rejected at 1% and at 0.1%, over those levels."""
+    levels = np.array([0.01, 0.001])
+    pvalues = net.pvalue[np.triu_indices(len(net.names), 1) if among is None else among]
+    return (np.mean(pvalues[~np.isnan(pvalues), None] <= levels, axis=0) / levels).tolist()
+
+
+def levels(results, key="level"):
+    return " / ".join(f"{x:.2f}" for x in mean_and_error(results, key)[0]) if results else ""
+
+
 def mean_and_error(results, key):
     values = np.array([result[key] for result in results], float)
     spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan * values[0]

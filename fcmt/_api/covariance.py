@@ -1,24 +1,34 @@
 """The covariance network."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._base.aliases import Seed
 from .._inference import all_pairs
+from .._inference.absent import Planner
 from .._inference.nulls import check_test
 from .._inference.supremum import Bootstrap
+from .._inference.surface_plans import plan_surfaces
+from .._products.designs import testable_rows
 from .._results.network import Network
 from .._run.scheduler import Scheduler
-from .intake import take_in, warn_if_powerless
+from .intake import Source, take_in
+from .options import Options
 from .outcome import Selection, conclude
+from .vetting import warn_if_powerless
 
 
 def covariance_network(
     data: Any,
     *,
     alpha: float = 0.05,
+    covariates: Any = None,
+    subjects: Any = None,
+    standardize: str | None = None,
+    nan_policy: str = "raise",
     null: str | None = None,
     correction: str = "fdr",
     norm: str = "l2",
@@ -40,6 +50,17 @@ def covariance_network(
         p curves for each of n independent subjects. `Observations` are smoothed first.
     alpha : float
         The false discovery rate to hold.
+    covariates : DataFrame, mapping of columns or array, optional
+        What the mean curves may depend on, such as site and age. Text, Booleans and categoricals
+        are levels, and numbers are slopes. Rows are matched by subject label where both sides
+        have labels, and otherwise by position.
+    subjects : sequence or True, optional
+        A label for each row of the data; True takes the data's own. Rows with one label are one
+        person's trials, and the question is whether variables covary from trial to trial.
+    standardize : {"center", "zscore"}, optional
+        Takes each curve's own level, or also its amplitude, out of it before all else.
+    nan_policy : {"raise", "omit"}
+        With "omit", a curve that is wholly NaN leaves its subject out of that variable's pairs.
     null : {"signflip", "mixture", "imhof", "projected"}, optional
         The null distribution of the L2 statistic. The default, "signflip", stays calibrated for
         rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture
@@ -80,15 +101,17 @@ def covariance_network(
     """
     selection = Selection.checked(alpha, correction, keep)
     null = check_test(null, norm, draws)
+    options = Options.checked(covariates, subjects, standardize, nan_policy)
+    options.check_test(null, norm)
     settings = {"kind": "covariance", "null": null, "norm": norm, **selection.settings}
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(data, grid, names, layout, scheduler)
+        sample = take_in(Source(data, grid, names, layout), options, scheduler)
         block = sample.block
+        planner: Planner = partial(plan_surfaces, null=null)
         if norm == "sup":
             bootstrap = Bootstrap.make(rng, draws, selection.alpha / max(block.pairs, 1))
-            plan, settings = bootstrap.plan(block), settings | bootstrap._asdict()
-        else:
-            plan = all_pairs.plan_curves(block, null)
+            planner, settings = bootstrap.plan, settings | bootstrap._asdict()
+        plan = sample.plan(planner, testable_rows)
         all_pairs.check_fits(plan, scheduler.workers, block.pairs, selection.max_alpha)
         warn_if_powerless(sample.n, block.pairs, selection.alpha)
         tested = all_pairs.run(scheduler, block, plan, selection.max_alpha)

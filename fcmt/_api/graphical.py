@@ -9,20 +9,30 @@ from numpy.typing import ArrayLike
 from .._base.checks import check_option, is_number
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.methods import METHODS, Problem
-from .._graphical.scored import cheaper_route, score
+from .._graphical.scored import cheaper_route, score, score_study
+from .._graphical.study_sides import StudySides
 from .._inference.all_pairs import Tested
-from .._inference.nulls import NULLS
+from .._inference.nulls import NULLS, Null
 from .._inference.pair_table import Pairs
 from .._results.network import Network
+from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
-from .intake import Sample, take_in, warn_if_powerless
+from .intake import Sample, Source, take_in
+from .options import Options
 from .outcome import Selection, conclude
+from .vetting import warn_if_powerless
+
+_NEED_ROBUST = ("covariates", "subjects", "nan_policy")
 
 
 def graphical_network(
     data: Any,
     *,
     alpha: float = 0.05,
+    covariates: Any = None,
+    subjects: Any = None,
+    standardize: str | None = None,
+    nan_policy: str = "raise",
     method: str = "robust",
     penalty: float | None = None,
     variance_explained: float | None = None,
@@ -41,6 +51,9 @@ def graphical_network(
     ----------
     data, alpha, correction, grid, names, layout, workers, executor, progress
         As in `covariance_network`.
+    covariates, subjects, standardize, nan_policy
+        As there too. With trials, one regression serves all people's centred trials. With absent
+        curves, a test uses the subjects who have its two variables and their regressors.
     method : {"robust", "published"}
         "robust" chooses each variable's neighbours stepwise, and tests a pair given each of its
         two neighbourhoods. It does not depend on any variable's units. "published" is the group
@@ -76,8 +89,13 @@ def graphical_network(
     """
     selection = Selection.checked(alpha, correction)
     settings = _checked_settings(method, null, variance_explained, penalty)
+    options = Options.checked(covariates, subjects, standardize, nan_policy)
+    if method == "published":
+        options.refuse(_NEED_ROBUST, "method='published'", "use method='robust'")
+    elif settings["null"] != "signflip":
+        options.refuse(_NEED_ROBUST, f"null={null!r}", "leave that out to use the default test")
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(data, grid, names, layout, scheduler)
+        sample = take_in(Source(data, grid, names, layout), options, scheduler)
         tested = Tested.of(Pairs.join([]), sample.block.columns[:0])
         if sample.block.pairs:
             warn_if_powerless(sample.n, sample.block.pairs, selection.alpha)
@@ -115,10 +133,18 @@ def _regress_and_test(
     scheduler: Scheduler, sample: Sample, settings: dict[str, Any]
 ) -> tuple[Tested, dict[str, Any]]:
     """Return the tests, and the settings that the method chose."""
-    names, used = sample.curves.names, sample.block.columns
-    scored = score(sample.block, [names[j] for j in used])
+    names, block, sides = sample.curves.names, sample.block, None
+    if (study := sample.design) is None:
+        scored = score(block, [names[j] for j in block.columns])
+        null = cheaper_route(settings["null"], scored, scheduler.workers)
+    else:
+        scored, block, present = score_study(block, study, [names[j] for j in block.columns])
+        size = scheduler.workers * 250 * study.n**2
+        require_memory(size, "This graphical network", "Use fewer subjects or workers.")
+        null, sides = Null.of_curves("signflip"), StudySides(study, present)
     counts = scored.components.leading(settings["variance_explained"])
-    null = cheaper_route(settings["null"], scored, scheduler.workers)
-    problem = Problem(scored, counts, settings["penalty"], null, used, len(names))
+    problem = Problem(scored, counts, settings["penalty"], null, sides, block.columns, len(names))
     pairs, chosen = METHODS[settings["method"]].fit(scheduler, problem)
-    return Tested.of(pairs, used), {"checksum": scored.checksum, **chosen}
+    tested = Tested.of(pairs, block.columns)
+    untested = np.union1d(tested.untested, np.setdiff1d(sample.block.columns, block.columns))
+    return tested._replace(untested=untested), {"checksum": scored.checksum, **chosen}

@@ -1,133 +1,176 @@
-"""Check curves once, before any test sees them."""
+"""The first step of every call: from what the caller has to checked curves and their design."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.aliases import Bools
+from .._base.aliases import Positions
 from .._base.checks import listing
-from .._base.warnings import ConstantVariableWarning, SmallSampleWarning, warn
-from .._data.curves import Curves, trapezoid_weights
-from .._inference.chi_square import smallest_pvalue
-from .._products.variable_block import Block, variation
+from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .._data.standardize import standardized, warn_if_shared_response
+from .._data.study import Study, check_room, read_study
+from .._inference.absent import Planner, Usable, plan_with_absent
+from .._inference.all_pairs import Plan
+from .._products.designs import usable_rows
+from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
+from .options import Options
+from .vetting import checked_block, count_absent
 
-_ROUNDING = 4  # a range of this many units in the last place is rounding, not variation
+
+class Source(NamedTuple):
+    """The data, and what the caller said of their axes."""
+
+    data: Any
+    grid: ArrayLike | None = None
+    names: Iterable[object] | None = None
+    layout: str | None = None
 
 
 class Sample(NamedTuple):
-    """Curves that have passed the checks, and the block of those variables that can be tested."""
+    """Curves that have passed the checks."""
 
     curves: Curves
     block: Block
+    """The variables and the rows that can be tested."""
+    study: Study | None
+    """The design of those rows; None if no option describes one."""
+    recorded: dict[str, Any]
+    """What a result records of those options."""
 
     @property
     def n(self) -> int:
-        return len(self.block.values)
+        return self.block.n if self.study is None else self.study.n
+
+    @property
+    def has_absent(self) -> bool:
+        return "absent" in self.recorded and bool(self.recorded["absent"][self.block.columns].any())
+
+    @property
+    def design(self) -> Study | None:
+        """The study, unless its subjects are alike and complete, as the paper's are."""
+        study = self.study
+        alike = study is None or (study.person is None and study.basis().shape[1] == 1)
+        return None if alike and not self.has_absent else study
+
+    def plan(self, planner: Planner, usable: Usable) -> Plan:
+        """Plan for all subjects, or for each set of them that absent curves leave."""
+        if self.study is not None and self.has_absent:
+            return plan_with_absent(self.block, self.study, planner, usable)
+        return planner(self.block, self.study)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What a result records of its data."""
-        return {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
+        """What a network records of its data."""
+        axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
+        return axes | self.recorded
 
 
-def take_in(
-    data: Any,
-    grid: ArrayLike | None,
-    names: Iterable[object] | None,
-    layout: str | None,
-    scheduler: Scheduler,
-) -> Sample:
-    curves = as_curves(data, grid, names, layout, scheduler.workers, scheduler.progress)
-    return Sample(curves, checked_block(curves))
+def take_in(source: Source, options: Options, scheduler: Scheduler) -> Sample:
+    curves, study, recorded = prepare(source, options, scheduler)
+    block = checked_block(curves, omit=options.omit)
+    if options.omit:
+        recorded["absent"] = count_absent(curves)
+    if study is not None:
+        rows, kept = leave_out(study, recorded)
+        block = block if len(rows) == block.n else block.of_rows(rows)
+        study = kept
+    return Sample(curves, block, study, recorded)
 
 
-def as_curves(
-    data: Any,
-    grid: ArrayLike | None = None,
-    names: Iterable[object] | None = None,
-    layout: str | None = None,
-    workers: int = 1,
-    progress: bool | None = None,
+def prepare(
+    source: Source, options: Options, scheduler: Scheduler
+) -> tuple[Curves, Study | None, dict[str, Any]]:
+    """Return standardized curves on a common grid, their design, and the options to record."""
+    data = as_container(*source)
+    if not options.given:
+        return _on_grid(data, source.grid, None, False, scheduler), None, {}
+    study, recorded = describe(data.n_subjects, data.subjects, options)
+    if isinstance(data, Observations) and options.omit and not data.counts.all():
+        whole = data._as_curves(absent=True)  # only whole curves are missing: nothing to smooth
+        if whole and (source.grid is None or np.array_equal(source.grid, whole.grid)):
+            data = whole
+    if isinstance(data, Curves):
+        _warn_if_smoothed_blindly(data, study)
+    if options.standardize is not None:
+        data = standardized(data, options.standardize, study.names)
+    curves = _on_grid(data, source.grid, study, options.omit, scheduler)
+    if options.standardize is not None and isinstance(data, Observations):
+        # A curve's level was its mean over its own times, which variables may share.
+        curves = standardized(curves, "center", study.names)
+    if options.standardize == "zscore":
+        warn_if_shared_response([curves], study)
+    return curves, study, recorded
+
+
+def as_curves(source: Source) -> Curves:
+    """Return the data on a common grid, smoothing `Observations` with the defaults."""
+    return prepare(source, Options(), Scheduler())[0]
+
+
+def describe(
+    size: int, labels: tuple[str, ...] | None, options: Options
+) -> tuple[Study, dict[str, Any]]:
+    """Return the design of data with so many rows, and the options to record."""
+    study, rows = read_study(size, labels, options.covariates, options.subjects)
+    if study.person is None:
+        check_room(study, study.basis().shape[1])
+    recorded = {
+        "covariates": tuple(column.name for column in study.columns) or None,
+        "subjects": rows.people,
+        "standardize": options.standardize,
+        "nan_policy": "omit" if options.omit else None,
+    }
+    return study, {key: value for key, value in recorded.items() if value is not None}
+
+
+def leave_out(study: Study, recorded: dict[str, Any]) -> tuple[Positions, Study]:
+    """Return the rows that have a say, and their design. The others are named, and recorded."""
+    rows = usable_rows(study)
+    kept = study.take(rows)
+    if study.person is None:
+        why = "the covariates put them in a group of three or fewer, whose mean uses them up"
+        cure = "Merge small groups to keep them."
+    else:
+        why = "they have a single trial, or no more than the covariates use up within a person"
+        cure = "To compare people instead of trials, average each person's trials."
+    if lost := tuple(dict.fromkeys(np.delete(study.names, rows).tolist())):
+        recorded["left_out"] = lost
+        message = f"Left out {len(lost)} of {study.n} subjects, as {why}: {listing(lost)}. {cure}"
+        if kept.n < 4:
+            raise ValueError(f"The test needs at least 4 subjects, but has {kept.n}. {message}")
+        warn(message, DroppedSubjectsWarning)
+    if kept.n < 4:
+        raise ValueError(
+            f"The test needs at least 4 subjects, but subjects= names {kept.n}. To test one "
+            "person's trials, pass those alone and leave out subjects=."
+        )
+    if kept.person is None:
+        check_room(kept, kept.basis().shape[1])
+    return rows, kept
+
+
+def _on_grid(
+    data: Curves | Observations, grid: Any, study: Study | None, omit: bool, scheduler: Scheduler
 ) -> Curves:
-    """Return `data` on a common grid, smoothing `Observations` with the defaults."""
-    container = as_container(data, grid, names, layout)
-    if isinstance(container, Curves):
-        return container
-    from .smooth import smooth
+    if isinstance(data, Curves):
+        return data
+    from .._smoothing.fit import Smoothing, check_wanted, fit_all, prepare
 
-    return smooth(container, grid=grid, workers=workers, progress=progress)
+    own = Scheduler(scheduler.workers, progress=scheduler.progress)
+    return fit_all(own, *prepare(data, check_wanted(grid), False, omit), Smoothing(study=study))
 
 
-def checked_block(curves: Curves, least: int = 2) -> Block:
-    """Refuse curves that cannot be tested, and return the block of the variables that vary."""
-    n, p, _ = curves.shape
-    if n < 4:
-        raise ValueError(
-            f"The test needs at least 4 subjects, but data of shape {curves.shape} have {n}. "
-            "The axes are (subjects, variables, time); declare another order with layout=."
-        )
-    if p < least:
-        raise ValueError(
-            f"A network needs at least 2 variables, but data of shape {curves.shape} have {p}. "
-            "The axes are (subjects, variables, time); declare another order with layout=."
-        )
-    block = varying_block(curves)
-    if len(block.columns) < p:
-        constant = [curves.names[j] for j in np.setdiff1d(np.arange(p), block.columns)]
+def _warn_if_smoothed_blindly(curves: Curves, study: Study) -> None:
+    if curves._mean_given is not None and not set(study.terms) <= set(curves._mean_given):
         warn(
-            f"Variables that are the same for every subject cannot be tested: {listing(constant)}. "
-            "Their p-values are NaN; leave them out to silence this warning.",
-            ConstantVariableWarning,
+            "These curves were smoothed from irregular times without this design. Where groups or "
+            "people differ in mean, smoothing has biased them in a way that makes false edges. "
+            "Give fcmt.smooth the same covariates= and subjects=, or pass the unsmoothed data.",
+            SparseSamplingWarning,
         )
-    return block
-
-
-def varying_block(curves: Curves) -> Block:
-    usable = varies(curves.values)
-    check_finite(curves, np.flatnonzero(~usable).tolist())
-    return Block(curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable))
-
-
-def check_finite(curves: Curves, variables: Iterable[int]) -> None:
-    for j in variables:
-        if not np.isfinite(curves.values[:, j]).all():
-            raise _not_finite(curves, j)
-
-
-def varies(values: NDArray[Any]) -> Bools:
-    """Tell which variables are finite and differ between subjects by more than rounding."""
-    return variation(values) > _ROUNDING * 2.0 ** (-23 if values.dtype.char == "f" else -52)
-
-
-def warn_if_degenerate(names: Iterable[str]) -> None:
-    if degenerate := list(names):
-        warn(
-            f"Variables in which only one subject stands out cannot be tested: "
-            f"{listing(degenerate)}. Their p-values are NaN; check that subject's data.",
-            ConstantVariableWarning,
-        )
-
-
-def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
-    if tests and (best := smallest_pvalue(n)) > alpha / tests:
-        warn(
-            f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "
-            f"a p-value below {best:.1g}, and a lone edge needs {alpha / tests:.1g}. "
-            "Use more subjects or fewer variables.",
-            SmallSampleWarning,
-        )
-
-
-def _not_finite(curves: Curves, variable: int) -> ValueError:
-    subject, point = np.argwhere(~np.isfinite(curves.values[:, variable]))[0]
-    value = curves.values[subject, variable, point]
-    label = subject if curves.subjects is None else repr(curves.subjects[subject])
-    found, cure = ("NaN", "Fill") if np.isnan(value) else ("infinity", "Set it to NaN and fill")
-    return ValueError(
-        f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
-        f"{point}. {cure} the gaps with fcmt.smooth(data), or leave that subject out."
-    )

@@ -6,7 +6,8 @@ from .._base.checks import check_alpha, check_option
 from .._inference.all_pairs import Tested
 from .._inference.selection import CORRECTIONS
 from .._results.network import Network
-from .intake import Sample, warn_if_degenerate
+from .intake import Sample
+from .vetting import warn_if_degenerate, warn_if_untested
 
 
 class Selection(NamedTuple):
@@ -37,6 +38,11 @@ def conclude(
     sample: Sample, tested: Tested, selection: Selection, settings: dict[str, Any]
 ) -> Network:
     names, (alpha, correction, _) = sample.curves.names, selection
-    warn_if_degenerate(names[j] for j in tested.untested)
+    untested = [names[j] for j in tested.untested]
+    if sample.study is None:
+        warn_if_degenerate(untested)
+    else:
+        p = len(sample.block.columns) - len(untested)
+        warn_if_untested(untested, sample.has_absent * (p * (p - 1) // 2 - tested.n_tests))
     settings = settings | sample.settings
     return Network(tested.pairs, names, tested.n_tests, alpha, correction, settings)._checked()

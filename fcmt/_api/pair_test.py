@@ -8,14 +8,28 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Floats, Seed
 from .._base.checks import real_array
+from .._data.columns import index_labels
 from .._data.curves import Curves, check_grid, trapezoid_weights
+from .._data.standardize import standardized, warn_if_shared_response
+from .._data.study import Study
 from .._inference.nulls import check_test, evaluate_pairs
 from .._inference.one_pair import cheaper_route, positions
 from .._inference.supremum import Bootstrap
+from .._inference.surface_plans import plan_surfaces
 from .._products.variable_block import Block
 from .._results.pair_test import PairTest
 from .._run.blas import single_threaded_blas
-from .intake import checked_block, varies, warn_if_degenerate, warn_if_powerless
+from .._run.memory import require_memory
+from .intake import describe, leave_out
+from .options import Options
+from .vetting import (
+    check_finite,
+    checked_block,
+    varies,
+    warn_if_degenerate,
+    warn_if_powerless,
+    warn_if_untested,
+)
 
 _BOTH = np.array([0, 1])
 
@@ -26,6 +40,10 @@ def cross_covariance_test(
     *,
     grid: ArrayLike | None = None,
     grid_y: ArrayLike | None = None,
+    covariates: Any = None,
+    subjects: Any = None,
+    standardize: str | None = None,
+    nan_policy: str = "raise",
     null: str | None = None,
     norm: str = "l2",
     rng: Seed = None,
@@ -40,8 +58,8 @@ def cross_covariance_test(
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
-    null, norm, rng
-        As in `covariance_network`.
+    covariates, subjects, standardize, nan_policy, null, norm, rng
+        As in `covariance_network`. The index of a pandas `x` gives the subjects' labels.
     draws : int, optional
         The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
 
@@ -57,12 +75,18 @@ def cross_covariance_test(
     True
     """
     null = check_test(null, norm, draws)
+    options = Options.checked(covariates, subjects, standardize, nan_policy)
+    options.check_test(null, norm)
+    labels = index_labels(x)[0] if options.given else None
     x, y = _check_curves(x, "x"), _check_curves(y, "y")
     n = len(x)
     if len(y) != n:
         raise ValueError(f"x has {n} rows and y has {len(y)}: each needs one row per subject.")
     if n < 4:
         raise ValueError(f"The test needs at least 4 subjects, one per row; got {n}.")
+    study, recorded = None, None
+    if options.given:
+        x, y, study, recorded = _as_study(x, y, labels, options)
     if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
         a = b = _block(np.concatenate([x[:, None], y[:, None]], axis=1), grid, "xy")
         constant = len(a.columns) < 2
@@ -70,20 +94,48 @@ def cross_covariance_test(
         a = _block(x[:, None].copy(), grid, "x")
         b = _block(y[:, None].copy(), grid if grid_y is None else grid_y, "y")
         constant = not (len(a.columns) and len(b.columns))
+    design = study if study is not None and study.terms else None
+    blocks = None if design else (a, b)
     if constant:
-        return PairTest(np.nan, np.nan, np.nan, np.nan, null, norm, (a, b))
-    warn_if_powerless(n, 1, 0.05)
+        return PairTest(np.nan, np.nan, np.nan, np.nan, null, norm, blocks, recorded)
+    warn_if_powerless(n if study is None else study.n, 1, 0.05)
 
     with single_threaded_blas():
         if norm == "sup":
             pair = Bootstrap.make(rng, draws, 0.05).evaluate(a, b, *positions(a, b))
+        elif design:
+            plan = plan_surfaces(a, design, null)
+            require_memory(plan.task_bytes, f"A test on {n} rows", "Use fewer.")
+            pair = plan.test(a, b, *positions(a, b))
         else:
             pair = evaluate_pairs(a, b, *positions(a, b), cheaper_route(null, a, b))
-    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:])
+    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:6])
     if statistic != statistic:
-        warn_if_degenerate(["x or y"])
+        if design:
+            warn_if_untested(["x or y"], 0)
+        else:
+            warn_if_degenerate(["x or y"])
         pvalue = zscore = rv = np.nan
-    return PairTest(statistic, pvalue, zscore, rv, null, norm, (a, b))
+    return PairTest(statistic, pvalue, zscore, rv, null, norm, blocks, recorded)
+
+
+def _as_study(
+    x: Any, y: Any, labels: tuple[str, ...] | None, options: Options
+) -> tuple[Any, Any, Study, dict[str, Any]]:
+    """Return the standardized rows that have a say, their design, and the options to record."""
+    study, recorded = describe(len(x), labels, options)
+    sides = [Curves(z[:, None], None, [name], subjects=labels) for name, z in (("x", x), ("y", y))]
+    first, second = (check_finite(side, 0, options.omit) for side in sides)
+    if (count := np.count_nonzero(first & second)) < 4:
+        raise ValueError(f"The test needs at least 4 subjects with both curves; got {count}.")
+    if options.standardize is not None:
+        sides = [standardized(side, options.standardize, study.names) for side in sides]
+    if options.standardize == "zscore":
+        warn_if_shared_response(sides, study)
+    both = np.flatnonzero(first & second)
+    rows, study = leave_out(study.take(both), recorded)
+    x, y = (side.values[both[rows], 0] for side in sides)
+    return x, y, study, recorded | {"n_subjects": study.n}
 
 
 def _check_curves(values: ArrayLike, name: str) -> Any:

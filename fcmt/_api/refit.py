@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions
+from .._base.checks import listing
+from .._data.study import Study
 from .._graphical.neighbours import Candidates, subject_weights
 from .._graphical.published import TOLERANCE, Node, Regressions, fit_nodes
 from .._graphical.robust import without
-from .._graphical.scored import score
+from .._graphical.scored import score, score_study
+from .._graphical.study_sides import StudySides
+from .._products.designs import mean_product
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
-from .._results.surface import Surface, covariance_surface
-from .intake import as_curves, varying_block
+from .._results.surface import Surface
+from .._run.scheduler import Scheduler
+from .intake import Source, as_curves, take_in
+from .options import Options
+from .vetting import varying_block
 
 
 class Residuals:
@@ -22,16 +29,31 @@ class Residuals:
     Methods other than `pair` number only the variables that vary, `used`.
     """
 
-    def __init__(self, data: Any, network: Network, layout: str | None) -> None:
+    sides: StudySides | None = None
+    rows: Positions | None = None
+    """In a study, how its pairs were tested, and the rows of the data that took part."""
+
+    def __init__(
+        self, data: Any, network: Network, layout: str | None, given: Options | None = None
+    ) -> None:
         if not isinstance(network, Network) or network.kind != "graphical":
             raise TypeError("network must be a result of fcmt.graphical_network.")
-        self.network = network
-        self.curves = as_curves(data, network.grid, network.names, layout)
-        block = varying_block(self.curves)
-        self.used, self.root_weights = block.columns, block.root_weights
+        self.network, options = network, _options_of(network, given or Options())
+        source, study = Source(data, network.grid, network.names, layout), None
+        if options.given:
+            sample = take_in(source, options, Scheduler())
+            self.curves, block, study = sample.curves, sample.block, sample.design
+        else:
+            self.curves = as_curves(source)
+            block = varying_block(self.curves)
         if not network.n_tests:
             raise ValueError("This network has no tested pair, so it has no regressions.")
-        self.scored = score(block)
+        if study is None:
+            self.scored = score(block)
+        else:
+            self.scored, block, present = score_study(block, study)
+            self.sides, self.rows = StudySides(study, present), block.rows
+        self.used, self.root_weights = block.columns, block.root_weights
         found, expected = self.scored.checksum, network.checksum
         if found.shape != expected.shape or not np.allclose(found, expected, rtol=1e-6, atol=0):
             raise ValueError(
@@ -50,9 +72,15 @@ class Residuals:
             raise ValueError(f"The pair {names[j]!r}, {names[k]!r} was not tested: choose another.")
         a, b = (int(x) for x in np.searchsorted(self.used, [j, k]))
         (x, x_surfaces), (y, y_surfaces) = self._on_grid(a, b), self._on_grid(b, a)
-        label = "residual cross-covariance"
-        surface = covariance_surface(x, y, self.curves.grid, (names[j], names[k]), label)
-        return PairRegression((names[j], names[k]), (x, y), (x_surfaces, y_surfaces), surface)
+        study = Study.plain(len(x)) if self.sides is None else self.sides.study
+        pair, recorded = (names[j], names[k]), self.network._study_settings()
+        values = mean_product(study, x, y)
+        surface = Surface(values, self.curves.grid, pair, "residual cross-covariance", recorded)
+        if self.rows is not None:
+            everyone = np.full((2, self.curves.n_subjects, x.shape[1]), np.nan)
+            everyone[:, self.rows] = x, y
+            x, y = everyone
+        return PairRegression(pair, (x, y), (x_surfaces, y_surfaces), surface, recorded)
 
     def residual(self, j: int, k: int) -> Floats:
         """Return the scores of j's residual without k, by the shortcut that suits many pairs."""
@@ -91,6 +119,8 @@ class Residuals:
         residual = self.scores[j].copy()
         for other, psi in coefficients.items():
             residual[:, : psi.shape[1]] -= self.scores[other, :, : len(psi)] @ psi
+        if self.sides is not None:
+            residual[~self.sides.present[[j, *coefficients]].all(axis=0)] = np.nan
         return residual
 
     def _coefficients(self, j: int, k: int) -> dict[int, Floats]:
@@ -100,14 +130,32 @@ class Residuals:
             b = self._regressions.leave_out(j, k, self._penalty).T * unit
         else:
             counts = without(self.network.neighbours[self.used[j], self.used], k)
-            weights, starts = (
-                subject_weights(self._candidates, j, counts),
-                np.append(0, np.cumsum(counts)),
-            )
-            design = self._candidates.design(counts, weights)
-            b = np.linalg.lstsq(design, self.scores[j] * weights[:, None], rcond=None)[0][1:]
+            starts, data = np.append(0, np.cumsum(counts)), self._candidates
+            rows: Positions | slice = slice(None)
+            if self.sides is not None:
+                rows = self.sides.rows(j, counts, j)
+                data = data.given(self.sides.study, rows)
+            weights = subject_weights(data, j, counts)
+            design, response = data.design(counts, weights), self.scores[j, rows] * weights[:, None]
+            fitted = np.linalg.lstsq(design, response, rcond=None)[0].astype(float)
+            b = fitted[design.shape[1] - counts.sum() :]
         return {  # both fits used columns of unit length
-            other: rows / np.linalg.norm(self.scores[other, :, : len(rows)], axis=0)[:, None]
-            for other, rows in enumerate(np.split(b, starts[1:-1]))
-            if rows.any()
+            other: part / np.linalg.norm(self.scores[other, :, : len(part)], axis=0)[:, None]
+            for other, part in enumerate(np.split(b, starts[1:-1]))
+            if part.any()
         }
+
+
+def _options_of(network: Network, given: Options) -> Options:
+    """Return the options that made a network. It records all but the covariates' values."""
+    if network.covariates is not None and given.covariates is None:
+        raise ValueError(
+            f"This network was adjusted for {listing(network.covariates)}, whose values it does "
+            "not keep. Pass the same covariates= to fcmt.pair_regression."
+        )
+    for name in given.given:
+        own, value = getattr(network, name), getattr(given, name)
+        if own is None or (isinstance(own, str) and own != value):
+            raise ValueError(f"This network was made with {name}={own!r}. Leave {name}= out.")
+    subjects = network.subjects if given.subjects is None else given.subjects
+    return Options(given.covariates, subjects, network.standardize, network.nan_policy)

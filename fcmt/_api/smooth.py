@@ -1,20 +1,20 @@
 """From noisy, irregular or incomplete samples to curves on a grid."""
 
-import numbers
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Floats
-from .._base.checks import check_count, check_option
-from .._data.curves import Curves, check_grid
-from .._data.flatten import read_times
+from .._base.checks import check_option
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .._data.study import Study, check_room, read_study
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
 from .._smoothing.bandwidth import KERNELS, check_bandwidth
-from .._smoothing.fit import fit_all, prepare
+from .._smoothing.coverage import too_short
+from .._smoothing.fit import Smoothing, check_wanted, fit_all, prepare
 
 
 def smooth(
@@ -27,6 +27,9 @@ def smooth(
     layout: str | None = None,
     remove_mean: bool = True,
     drop_incomplete: bool = False,
+    covariates: Any = None,
+    subjects: Any = None,
+    nan_policy: str = "raise",
     workers: int = 1,
     progress: bool | None = None,
 ) -> Curves:
@@ -57,6 +60,11 @@ def smooth(
         their smoothing bias, which makes false edges.
     drop_incomplete : bool
         Leave out subjects who have a curve with fewer than two distinct times, instead of raising.
+    covariates, subjects : optional
+        As in `covariance_network`, and to be given to both. The mean that is taken out then
+        depends on them, or is each person's own.
+    nan_policy : {"raise", "omit"}
+        "omit" leaves a curve with fewer than two distinct times as NaN, and keeps its subject.
     workers : int
         Threads, or -1 for all usable cores. The result does not depend on it.
     progress : bool, optional
@@ -91,8 +99,13 @@ def smooth(
     for name, flag in (("remove_mean", remove_mean), ("drop_incomplete", drop_incomplete)):
         if flag not in (True, False):
             raise ValueError(f"{name} must be True or False; got {flag!r}.")
+    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    if drop_incomplete and nan_policy == "omit":
+        raise ValueError("Give drop_incomplete=True or nan_policy='omit', not both.")
+    if not remove_mean and (covariates is not None or subjects is not None):
+        raise ValueError("covariates= and subjects= are for the mean step: keep remove_mean=True.")
     scheduler = Scheduler(workers, progress=progress)
-    wanted = _check_grid(grid)
+    wanted = check_wanted(grid)
     source = as_container(data, None, names, layout)
     if isinstance(source, Curves) and isinstance(wanted, np.ndarray):
         bare = isinstance(data, np.ndarray | list | tuple)
@@ -100,19 +113,21 @@ def smooth(
             source = as_container(source, wanted)
     bandwidth = check_bandwidth(bandwidth, source.names)
 
-    source, times = prepare(source, wanted, drop_incomplete)
-    return fit_all(scheduler, source, times, bandwidth, kernel, remove_mean)
+    study = None
+    if covariates is not None or subjects is not None:
+        study = _study(source, covariates, subjects, drop_incomplete)
+    source, times = prepare(source, wanted, drop_incomplete, nan_policy == "omit")
+    return fit_all(scheduler, source, times, Smoothing(bandwidth, kernel, remove_mean, study))
 
 
-def _check_grid(grid: Any) -> Floats | int | None:
-    if grid is None:
-        return None
-    if isinstance(grid, numbers.Integral) and not isinstance(grid, np.timedelta64):
-        return check_count("grid", int(grid), 2)
-    times = read_times(grid, "grid")
-    if times.ndim != 1 or len(times) == 0:
-        raise ValueError(
-            f"grid must be a list of times, or their number; got shape {times.shape}. "
-            "Times that differ between curves go in fcmt.Observations."
-        )
-    return check_grid(times, len(times))
+def _study(source: Curves | Observations, covariates: Any, subjects: Any, drop: bool) -> Study:
+    """Return the design of the subjects that will be kept."""
+    n = source.n_subjects
+    study = read_study(n, source.subjects, covariates, subjects)[0]
+    if drop and isinstance(source, Curves):
+        source = Observations(source.grid, source.values, source.names, subjects=source.subjects)
+    if drop and isinstance(source, Observations):
+        study = study.take(np.flatnonzero(~too_short(source).any(axis=1)))
+    if study.person is None:
+        check_room(study, study.basis().shape[1])
+    return study

@@ -16,9 +16,10 @@ from .._results.surface import Surface
 from .._results.threshold_estimate import RULES, ThresholdEstimate
 from .._run.blas import single_threaded_blas
 from .._run.memory import require_memory
-from .intake import as_curves, checked_block
+from .intake import Source, as_curves
 from .pair_views import cross_covariance
 from .refit import Residuals
+from .vetting import checked_block
 
 _Split = tuple[Ints, Ints]  # the subjects that estimate, and those held out
 _CHUNK_BYTES = 2**26
@@ -70,11 +71,13 @@ def threshold_covariance(
     count = check_count("splits", splits) if tuned else 0
     if network is not None and (grid is not None or names is not None):
         raise ValueError("Leave out grid= and names=: the network has its own.")
+    if isinstance(network, Network) and (clash := set(network._study_options()) - {"standardize"}):
+        raise ValueError(f"Thresholding has no form for a network made with {min(clash)}=.")
 
     with single_threaded_blas():
         source: _Marginal | _Conditional
         if network is None:
-            source = _Marginal(as_curves(data, grid, names, layout))
+            source = _Marginal(as_curves(Source(data, grid, names, layout)))
         else:
             source = _Conditional(Residuals(data, network, layout))
         n, p, _ = source.curves.shape

@@ -5,10 +5,12 @@ import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+_Frozen = TypeVar("_Frozen")
 
 
 def check_option(name: str, value: object, options: Collection[str]) -> None:
@@ -118,3 +120,12 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def replaced(frozen: _Frozen, changes: dict[str, Any]) -> _Frozen:
+    """Return a copy of an immutable object, with some attributes changed."""
+    copy = object.__new__(type(frozen))
+    vars(copy).update(vars(frozen))
+    for key, value in changes.items():
+        vars(copy)[key] = read_only(value) if isinstance(value, np.ndarray) else value
+    return copy

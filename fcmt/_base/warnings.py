@@ -23,7 +23,7 @@ class SparseSamplingWarning(FcmtWarning):
 
 
 class DroppedSubjectsWarning(FcmtWarning):
-    """Subjects were left out, as the caller allowed."""
+    """Subjects were left out, as the caller allowed or because the design leaves them no say."""
 
 
 class ConvergenceWarning(FcmtWarning):
@@ -40,6 +40,14 @@ class CalibrationWarning(FcmtWarning):
 
 class ResolutionWarning(FcmtWarning):
     """The bootstrap has too few draws to resolve the p-values that decide the edges."""
+
+
+class FlatCurveWarning(FcmtWarning):
+    """Curves are constant over time, as those of a dead channel are."""
+
+
+class SharedResponseWarning(FcmtWarning):
+    """Subjects share a response that the chosen preprocessing may turn into false edges."""
 
 
 def warn(message: str, category: type[FcmtWarning]) -> None:

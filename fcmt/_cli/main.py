@@ -25,7 +25,7 @@ from .._read.text import TextOptions, read_text
 from .._results import export as _export
 from .._results import storage as _storage
 from .._results.network import Network
-from . import options
+from . import options, study
 
 _Writer = Callable[[Network, BinaryIO], None]
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
@@ -61,21 +61,24 @@ def _run(given: Mapping[str, Any]) -> None:
     if "alpha" in given:
         check_alpha(given["alpha"])
     files = find_files(given["files"]) if "files" in given else []
-    lists = [Path(given[key]) for key in options.LABELLING if os.path.isfile(given.get(key, ""))]
+    files = study.without_table(files, given)
+    keys = (*options.LABELLING, "participants")
+    lists = [Path(given[key]) for key in keys if os.path.isfile(given.get(key, ""))]
     writers = _writers(given, files + lists)
+    curves: Curves | Observations
     testing, truth = _among(given, options.TESTING), None
     if given["command"] == "demo":
         values, truth = fcmt.simulate.model1(rng=given.get("rng", 0))
         curves = Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
     else:
-        curves = _curves(files, given)
-        testing |= _among(given, options.COVARIANCE | options.GRAPHICAL)
+        curves, design = _read(files, given)
+        testing |= design | _among(given, options.COVARIANCE | options.GRAPHICAL | options.STUDY)
     if given["command"] == "graphical":
         network = fcmt.graphical_network(curves, **testing)
     else:
         network = fcmt.covariance_network(curves, **testing)
 
-    report = [*_summary(network, curves, truth), *_strongest(network, given.get("top", 10))]
+    report = [*_summary(network, truth), *_strongest(network, given.get("top", 10))]
     try:
         for path, write in writers.items():
             with replacing(path) as file:
@@ -89,20 +92,31 @@ def _among(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     return {key: value for key, value in given.items() if key in keys}
 
 
-def _curves(files: Sequence[Path], given: Mapping[str, Any]) -> Curves:
+def _read(
+    files: Sequence[Path], given: Mapping[str, Any]
+) -> tuple[Curves | Observations, dict[str, Any]]:
+    """Return the data, smoothed if a flag asks for it, and the options that give their design."""
     names, grid = (_list(given[key]) if key in given else None for key in ("names", "grid"))
     try:
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
     data = as_container(read(files, **_among(given, options.READING)), times, names)
-    smoothing = _among(given, options.SMOOTHING)
-    if isinstance(data, Curves) and not smoothing:
-        return data
-    smoothing.pop("smooth", None)
+    design, smoothing = study.design_options(files, given), _among(given, options.SMOOTHING)
     if isinstance(data, Observations) and times is not None:
+        if not smoothing:
+            return data, design | {"grid": times}
         smoothing["grid"] = times
-    return fcmt.smooth(data, **smoothing, **_among(given, ["workers"]))
+    if not smoothing:
+        return data, design
+    smoothing.pop("smooth", None)
+    shared = _among(given, ["workers", "nan_policy"]) | design
+    if design and smoothing.get("drop_incomplete"):
+        raise ValueError(
+            "--drop-incomplete would leave subjects in the design who have no data. Use "
+            "--nan-policy omit, which keeps their other curves."
+        )
+    return fcmt.smooth(data, **smoothing, **shared), design
 
 
 def _list(text: str) -> list[str]:
@@ -169,19 +183,23 @@ def _draw(network: Network, file: BinaryIO, *, kind: str, suffix: str) -> None:
         require("matplotlib.pyplot", "--plot").close(figure)
 
 
-def _summary(network: Network, curves: Curves, truth: Bools | None) -> list[str]:
-    n, p, points = curves.shape
+def _summary(network: Network, truth: Bools | None) -> list[str]:
+    n, p, points = network.n_subjects, len(network.names), len(network.grid)
     keys = ("method", "penalty", "norm", "null")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
+    used |= {key: network.settings.get(key) for key in options.STUDY}
+    used["covariates"] = " + ".join(network.covariates or ()) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
         for k, v in used.items()
         if v is not None
     )
-    count = len(network.edges)
+    count, trials = len(network.edges), len(network.subjects or ())
     lines = [
-        f"{network.kind.capitalize()} network of {p} variables: {n} subjects, {points} time points"
-        + ("" if curves.bandwidth is None else " after smoothing"),
+        f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
+        + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
+        + f", {points} time points"
+        + ("" if network.bandwidth is None else " after smoothing"),
         f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
         f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
         f"Settings: {', '.join(settings)}",

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 
@@ -35,6 +36,10 @@ def _bandwidth(text: str) -> float | str | list[float | str]:
     return parts if len(parts) > 1 else parts[0]
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -61,6 +66,26 @@ GRAPHICAL = {
     "method": _option("robust or published", "NAME"),
     "penalty": _option("tau for published; a factor for robust", "X", type=float),
     "variance_explained": _option("the share that principal components keep", "SHARE", type=float),
+}
+STUDY = {
+    "standardize": _option("center or zscore each curve over its own times", "HOW"),
+    "nan_policy": _option("raise, or omit a missing curve from its own pairs", "WHAT"),
+}
+_DESIGN = {
+    "participants": _option("a table with a row per subject, such as participants.tsv", "FILE"),
+    "covariates": _option(
+        "columns to adjust for: of that table, of a long table, or arrays of a .npz or .mat file",
+        "A,B",
+        type=_names,
+        action="extend",
+    ),
+    "categorical": _option("those whose numbers are codes", "A,B", type=_names, action="extend"),
+    "subjects": _option(
+        "rows are trials: the column that names their person; alone, the sub-... in their labels",
+        "COLUMN",
+        nargs="?",
+        const=True,
+    ),
 }
 READING = {
     "layout": _option("order of the axes n (subjects), p (variables) and t (time)", "ORDER"),
@@ -95,7 +120,12 @@ _OUTPUT = {
     "top": _option("how many of the strongest edges to print (10)", "N", type=_count),
 }
 _DEMO = {"rng": _option("seed of the simulation (0)", "SEED", type=_count)}
-_INPUT = {"input": READING | LABELLING, "smoothing": SMOOTHING, "output": _OUTPUT}
+_INPUT = {
+    "study": _DESIGN | STUDY,
+    "input": READING | LABELLING,
+    "smoothing": SMOOTHING,
+    "output": _OUTPUT,
+}
 _COMMANDS = {
     "covariance": ("find which variables covary", {"testing": TESTING | COVARIANCE, **_INPUT}),
     "graphical": (
@@ -107,6 +137,7 @@ _COMMANDS = {
         {"testing": TESTING | _DEMO, "output": _OUTPUT},
     ),
 }
+_LATER = {*_DESIGN, *STUDY}  # than release 38ea59a
 
 
 def parse(arguments: list[str] | None) -> dict[str, Any]:
@@ -138,12 +169,36 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
             section = command.add_argument_group(title)
             for key, details in options.items():
                 section.add_argument(_flag(key), *["--seed"] * (key == "rng"), **details)
-    return vars(parser.parse_args(arguments))
+    words = sys.argv[1:] if arguments is None else arguments
+    return vars(parser.parse_args(_spelled_out(words)))
+
+
+def _spelled_out(words: list[str]) -> list[str]:
+    """Complete the abbreviations of the first flags, which later ones would make ambiguous."""
+    if not words or words[0] not in ("covariance", "graphical"):
+        return words
+    keys = [key for section in _COMMANDS[words[0]][1].values() for key in section]
+    flags = [_flag(key) for key in keys if key not in _LATER] + ["--no-progress", "--no-header"]
+    flags += ["--help", *["--seed"] * ("rng" in keys)]
+
+    def complete(word: str) -> str:
+        start, equals, value = word.partition("=")
+        found = [flag for flag in flags if flag.startswith(start)]
+        new = start in map(_flag, keys)
+        return found[0] + equals + value if len(start) > 2 and len(found) == 1 and not new else word
+
+    end = words.index("--") if "--" in words else len(words)
+    return [*map(complete, words[:end]), *words[end:]]
 
 
 def in_flags(message: str) -> str:
     """Return a message of the library with its ``option=value`` spelled as flags."""
-    keys = "|".join({**TESTING, **COVARIANCE, **GRAPHICAL, **READING, **LABELLING, **SMOOTHING})
+    keys = "|".join(
+        {
+            key: 0 for _, parts in _COMMANDS.values() for part in parts.values() for key in part
+        }.keys()
+        - _OUTPUT.keys()
+    )
 
     def flag(match: re.Match[str]) -> str:
         key, value = match.groups()

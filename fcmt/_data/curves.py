@@ -1,14 +1,14 @@
 """Curves on a common grid."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.aliases import Floats
-from .._base.checks import check_names, check_subjects, read_only, real_array
+from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -30,7 +30,7 @@ class Curves:
     bandwidth : array_like, shape (p,), optional
         The bandwidths that made these curves; `fcmt.smooth` sets it.
     subjects : sequence, optional
-        One label per subject, for messages.
+        One label per subject, for messages and to match ``covariates=``.
 
     Attributes
     ----------
@@ -49,6 +49,8 @@ class Curves:
     names: tuple[str, ...]
     bandwidth: Floats | None
     subjects: tuple[str, ...] | None
+    # Set if `smooth` met irregular times: the covariates that its mean step knew, and "subjects".
+    _mean_given: tuple[str, ...] | None = field(default=None, init=False)
 
     def __init__(
         self,
@@ -78,6 +80,15 @@ class Curves:
     def shape(self) -> tuple[int, ...]:
         """Subjects, variables and time points."""
         return self.values.shape
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of rows."""
+        return len(self.values)
+
+    def _replaced(self, **changes: Any) -> "Curves":
+        """Return a copy with other attributes, which the caller has checked."""
+        return replaced(self, changes)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

@@ -78,8 +78,8 @@ def from_table(
             raise ValueError(f"Column {column!r} must occur once, with one entry for every row.")
     if len(set(roles.values())) < len(roles):
         raise ValueError(f"subject, variable, time and value need a column each; got {roles}.")
-    i, subjects = _factorise(frame[subject], subject)
-    j, names = _factorise(frame[variable], variable)
+    i, subjects = _factorise_column(frame[subject], subject)
+    j, names = _factorise_column(frame[variable], variable)
     times = read_times(frame[time], f"Column {time!r}")
     values = _read_values(frame[value], f"Column {value!r}")
     n = len(subjects)
@@ -102,7 +102,7 @@ def read_times(times: Any, name: str) -> Floats:
 
 
 def _seconds(time: Any, name: str) -> float:
-    if _is_missing(time):
+    if is_missing(time):
         return np.nan
     if isinstance(time, datetime.datetime) and time.tzinfo is not None:
         return time.timestamp()
@@ -121,7 +121,7 @@ def _seconds(time: Any, name: str) -> float:
 def _read_values(values: Any, name: str) -> Floats:
     array = _array(values, name)
     if array.dtype.kind in "OUS":
-        items = [np.nan if _is_missing(item) else item for item in array.ravel().tolist()]
+        items = [np.nan if is_missing(item) else item for item in array.ravel().tolist()]
         for item in items:
             if not is_number(item):
                 raise TypeError(
@@ -139,7 +139,7 @@ def _array(items: Any, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} is ragged: a flat list was expected here.") from error
 
 
-def _is_missing(item: Any) -> bool:
+def is_missing(item: Any) -> bool:
     try:
         return item is None or bool(item != item)
     except TypeError:  # pandas.NA has no truth value
@@ -176,18 +176,21 @@ def _from_padded(times: Floats, values: Floats) -> Points:
     return Points(times.swapaxes(0, 1).ravel(), values.swapaxes(0, 1).ravel(), curve, n, p)
 
 
-def _factorise(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
-    """Return each row's position among the ordered labels, and those labels."""
+def _factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
     rows = column.tolist() if hasattr(column, "tolist") else list(column)
+    return factorise(rows, name, getattr(getattr(column, "dtype", None), "categories", None))
+
+
+def factorise(rows: list[Any], name: Hashable, categories: Any = None) -> tuple[Ints, list[Any]]:
+    """Return each row's position among the ordered labels, and those labels."""
     used = set(rows)
-    if any(map(_is_missing, used)):
-        row = next(at for at, label in enumerate(rows) if _is_missing(label))
+    if any(map(is_missing, used)):
+        row = next(at for at, label in enumerate(rows) if is_missing(label))
         raise ValueError(f"Column {name!r} has no label in row {row}: fill it in or drop the row.")
-    categories = getattr(getattr(column, "dtype", None), "categories", None)
     if categories is None:
         labels = sorted(used, key=_natural_key)
     else:
-        labels = [label for label in categories.tolist() if label in used]
+        labels = [label for label in categories.to_list() if label in used]
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"Column {name!r} mixes labels such as 1 and '1': give it a single type.")
     position = {label: at for at, label in enumerate(labels)}

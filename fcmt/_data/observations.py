@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints
-from .._base.checks import check_names, check_subjects, read_only, variable_index
+from .._base.checks import check_names, check_subjects, read_only, replaced, variable_index
 from .curves import Curves
 from .flatten import Points, from_arrays, from_table
 
@@ -172,10 +172,9 @@ class Observations:
             }
         )
 
-    def _renamed(self, names: Iterable[object]) -> "Observations":
-        renamed = object.__new__(type(self))
-        vars(renamed).update(vars(self), names=check_names(names, self.n_variables))
-        return renamed
+    def _replaced(self, **changes: Any) -> "Observations":
+        """Return a copy with other attributes, which the caller has checked."""
+        return replaced(self, changes)
 
     def _variable(self, j: int) -> tuple[Floats, Floats, Ints]:
         """Return the times and values of a variable, and its subjects' offsets into them."""
@@ -195,23 +194,38 @@ class Observations:
         counts, kept = np.diff(self._offsets), np.tile(keep, self.n_variables)
         points = np.repeat(kept, counts)
         labels = self.subjects or tuple(map(str, range(self.n_subjects)))
-        subset = object.__new__(type(self))
-        vars(subset).update(
-            names=self.names,
+        return self._replaced(
             subjects=tuple(labels[i] for i in np.flatnonzero(keep)),
-            _times=read_only(self._times[points]),
-            _values=read_only(self._values[points]),
-            _offsets=read_only(np.concatenate([[0], np.cumsum(counts[kept])])),
+            _times=self._times[points],
+            _values=self._values[points],
+            _offsets=np.concatenate([[0], np.cumsum(counts[kept])]),
         )
-        return subset
 
-    def _as_curves(self) -> Curves | None:
-        """Return the unsmoothed curves, if all have the same distinct times."""
-        count = self._offsets[1]
+    def _without_curves(self, absent: Bools) -> "Observations":
+        """Return these with some curves, marked in an (n, p) array, made empty."""
+        counts, kept = np.diff(self._offsets), ~absent.T.ravel()
+        points = np.repeat(kept, counts)
+        return self._replaced(
+            _times=self._times[points],
+            _values=self._values[points],
+            _offsets=np.concatenate([[0], np.cumsum(counts * kept)]),
+        )
+
+    def _as_curves(self, absent: bool = False) -> Curves | None:
+        """Return the unsmoothed curves, if all have the same distinct times.
+
+        With `absent`, empty curves do not count, and become NaN.
+        """
+        counts = np.diff(self._offsets)
+        count, held = counts.max(), counts > 0
         grid = self._times[:count]
-        if (np.diff(self._offsets) != count).any() or (np.diff(grid) == 0).any():
+        if (counts[held] != count).any() or not (absent or held.all()):
             return None
-        if (self._times[count:] != self._times[:-count]).any():
+        if (np.diff(grid) <= 0).any() or (self._times[count:] != self._times[:-count]).any():
             return None
-        values = self._values.reshape(self.n_variables, -1, count)
+        values: Floats = self._values.reshape(-1, count)
+        if not held.all():
+            values = np.full((len(counts), count), np.nan)
+            values[held] = self._values.reshape(-1, count)
+        values = values.reshape(self.n_variables, -1, count)
         return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)

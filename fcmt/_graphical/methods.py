@@ -12,6 +12,8 @@ from .._run.scheduler import Scheduler
 from . import published, robust
 from .neighbours import Candidates
 from .scored import Scored
+from .sides import PlainSides
+from .study_sides import StudySides
 
 _Fit = tuple[Pairs, dict[str, Any]]
 
@@ -22,6 +24,8 @@ class Problem(NamedTuple):
     """How many leading components of each variable may be regressors."""
     penalty: float | None
     null: Null
+    sides: StudySides | None
+    """The tests of a study, which take the place of `null`."""
     used: Positions
     """The positions of the scored variables, among `total`."""
     total: int
@@ -37,7 +41,8 @@ class Method(NamedTuple):
 def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
     scored, penalty = problem.scored, float(problem.penalty or 1)
     candidates = Candidates.of(scored.components.scores, problem.counts)
-    pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, problem.null)
+    tester = problem.sides or PlainSides(problem.null)
+    pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, tester)
     neighbours = np.zeros((problem.total, problem.total), np.int32)
     neighbours[np.ix_(problem.used, problem.used)] = chosen
     return pairs, {"penalty": penalty, "neighbours": neighbours}

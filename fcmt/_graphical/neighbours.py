@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Floats, Ints, Positions
+from .._data.study import Study
+from .._products.designs import Within
 from .._run.tasks import checkpoint
 
 EXPLAINED = 1e-20
@@ -24,6 +26,12 @@ class Candidates(NamedTuple):
     """Shape (p, rank + _AHEAD, n): the scores at unit length; zero where they may not be used."""
     available: Ints
     """How many leading components each variable offers."""
+    base: Floats | None = None
+    """Orthonormal columns that every regression has, if they are more than the intercept."""
+    person: Ints | None = None
+    """If rows are trials, the person of each."""
+    spent: int = 0
+    """The degrees of freedom that centring within people has taken, beyond the intercept's."""
 
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
@@ -35,9 +43,19 @@ class Candidates(NamedTuple):
         return Candidates(scores, columns, available)
 
     def design(self, counts: Ints, weights: Floats) -> Floats:
-        """Return the weighted intercept and the leading `counts` of each variable: (n, columns)."""
+        """Return the weighted base and the leading `counts` of each variable: (n, columns)."""
         chosen = self.columns[np.arange(self.columns.shape[1]) < counts[:, None]]
-        return np.vstack([weights, chosen * weights]).T
+        base = weights if self.base is None else self.base.T * weights
+        return np.vstack([base, chosen * weights]).T
+
+    def given(self, study: Study, rows: Positions) -> "Candidates":
+        """Return the data of some rows of a study."""
+        own, data = study.take(rows), self
+        if len(rows) < self.scores.shape[1]:
+            data = data._replace(scores=self.scores[:, rows], columns=self.columns[:, :, rows])
+        if own.person is None:
+            return data._replace(base=own.basis())
+        return data._replace(person=own.person, spent=len(rows) - Within(own).freedom.sum() - 1)
 
 
 def choose(data: Candidates, j: int, penalty: float) -> Ints:
@@ -55,16 +73,41 @@ def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
     covary. A function of the regressors alone keeps a conditional null true.
     """
     n = data.scores.shape[1]
+    weights = np.ones(n)
+    if data.base is not None and data.base.shape[1] > 1:
+        weights = _by_covariates(data.base, _errors(data, j, counts, weights)[0])
     if not counts.any():
-        return np.ones(n)
-    basis = np.linalg.qr(data.design(counts, np.ones(n)))[0]
-    residual = data.scores[j] - basis @ (basis.T @ data.scores[j])
-    leverage = np.minimum((basis**2).sum(axis=1), 0.99)
-    distance = _log_size((leverage - 1 / n) / (1 - leverage))  # from the other subjects' regressors
-    error = _log_size((residual**2).sum(axis=1) / (1 - leverage))
+        return weights
+    error, leverage = _errors(data, j, counts, weights)
+    least = 1 / n if data.base is None else _leverage(data.design(0 * counts, weights))[1]
+    distance = _log_size((leverage - least) / (1 - leverage))  # from the other subjects' regressors
     if distance @ error <= 3 * np.linalg.norm(distance) * np.linalg.norm(error) / math.sqrt(n):
-        return np.ones(n)  # their correlation is within three standard errors of zero
-    return np.exp(-np.minimum(distance @ error / (distance @ distance), 1) * distance / 2)
+        return weights  # their correlation is within three standard errors of zero
+    slope = np.minimum(distance @ error / (distance @ distance), 1)
+    if data.person is not None:  # one weight a person keeps their trials centred
+        distance = (np.bincount(data.person, distance) / np.bincount(data.person))[data.person]
+    return weights * np.exp(-slope * distance / 2)
+
+
+def _errors(data: Candidates, j: int, counts: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the log size of each subject's error in a weighted regression, and its leverage."""
+    basis, leverage = _leverage(data.design(counts, weights))
+    response = data.scores[j] * weights[:, None]
+    residual = response - basis @ (basis.T @ response)
+    return _log_size((residual**2).sum(axis=1) / (1 - leverage)), leverage
+
+
+def _leverage(design: Floats) -> tuple[Floats, Floats]:
+    basis = np.linalg.qr(design)[0]
+    return basis, np.minimum((basis**2).sum(axis=1), 0.99)
+
+
+def _by_covariates(base: Floats, error: Floats) -> Floats:
+    """Return weights for the noise level that the covariates predict, as a site does, if any."""
+    n, q = base.shape
+    fitted = base @ (base.T @ error)
+    chance = (error - fitted) @ (error - fitted) / (n - q) * (q - 1 + 3 * math.sqrt(2 * (q - 1)))
+    return np.exp(-fitted / 2) if fitted @ fitted > chance else np.ones(n)
 
 
 def _log_size(squares: Floats) -> Floats:
@@ -82,20 +125,25 @@ def _stepwise(data: Candidates, j: int, weights: Floats, penalty: float) -> Ints
     while True:
         basis, triangle = np.linalg.qr(data.design(counts, weights))
         fitted = basis.T @ response
-        worst = _least_useful(counts, triangle, fitted, response - basis @ fitted, penalty)
+        worst = _least_useful(
+            counts, triangle, fitted, response - basis @ fitted, data.spent, penalty
+        )
         if worst is None:
             return counts
         counts[worst[0]] -= worst[1]
 
 
-def _chance_gain(residual: Floats, freedom: int, columns: Ints, new: Ints, p: int) -> Floats:
+def _chance_gain(
+    residual: Floats, spent: int, used: int, columns: Ints, new: Ints, p: int
+) -> Floats:
     """Bound what so many useless columns explain (Laurent and Massart 2000).
 
     The bound fails with probability below 1/p for a new neighbour, one of p, and below 1/e for
     more components of a known one. As in generalised cross-validation it is raised by
-    n / freedom, since each column takes a larger share of the subjects that are left.
+    n / (n - used), since each column takes a larger share of the subjects that are left.
     """
-    eigenvalues = np.linalg.eigvalsh(residual.T @ residual) * len(residual) / freedom**2
+    n = len(residual) - spent
+    eigenvalues = np.linalg.eigvalsh(residual.T @ residual) * n / (n - used) ** 2
     x = np.where(new, max(math.log(p), 1), 1)
     spread = np.sqrt(eigenvalues @ eigenvalues * columns * x)
     return columns * eigenvalues.sum() + 2 * spread + 2 * eigenvalues[-1] * x
@@ -105,17 +153,24 @@ def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: 
     p, _, n = data.columns.shape
     counts, sizes = np.zeros(p, int), np.arange(1, _AHEAD + 1)
     basis = (weights / np.linalg.norm(weights))[None]
+    if data.base is not None:
+        basis = np.linalg.qr(data.design(counts, weights))[0].T
+    free = n - data.spent - len(basis) + 1
     residual = response - basis.T @ (basis @ response)
     floor = EXPLAINED * np.vdot(residual, residual)
     # Each variable's next components, orthogonal to those in use.
     ahead = _off(data.columns[:, :_AHEAD] * weights, basis)
     # A third of the subjects for regressors leaves two thirds for the test.
-    while (room := min(n // 3, n - 4) - counts.sum()) > 0 and np.vdot(residual, residual) > floor:
+    while (room := min(free // 3, free - 4) - counts.sum()) > 0 and np.vdot(
+        residual, residual
+    ) > floor:
         checkpoint()
         cholesky = np.linalg.cholesky(ahead @ ahead.transpose(0, 2, 1) + _RIDGE * np.eye(_AHEAD))
         pull = np.linalg.inv(cholesky) @ (ahead.reshape(-1, n) @ residual).reshape(p, _AHEAD, -1)
         gain = np.cumsum(np.einsum("lcr,lcr->lc", pull, pull), axis=1)
-        gain -= penalty * _chance_gain(residual, n - len(basis), sizes, counts[:, None] == 0, p)
+        gain -= penalty * _chance_gain(
+            residual, data.spent, len(basis), sizes, counts[:, None] == 0, p
+        )
         gain[sizes > np.minimum(data.available - counts, room)[:, None]] = gain[j] = 0
         best, last = divmod(int(gain.argmax()), _AHEAD)
         if gain[best, last] <= 0:
@@ -135,7 +190,7 @@ def _off(rows: Floats, basis: Floats) -> Floats:
 
 
 def _least_useful(
-    counts: Ints, triangle: Floats, fitted: Floats, residual: Floats, penalty: float
+    counts: Ints, triangle: Floats, fitted: Floats, residual: Floats, spent: int, penalty: float
 ) -> tuple[int, int] | None:
     """Return a neighbour and how many of its last components later choices have made useless."""
     if not counts.any():
@@ -144,13 +199,11 @@ def _least_useful(
     owners = np.repeat(np.arange(len(counts)), counts)
     losses, sizes = [], []
     for neighbour in np.flatnonzero(counts):
-        own = np.linalg.qr(duals[1:][owners == neighbour][::-1].T)[0]
+        own = np.linalg.qr(duals[-len(owners) :][owners == neighbour][::-1].T)[0]
         losses.append(np.cumsum(((own.T @ fitted) ** 2).sum(axis=1)))
         sizes.append(np.arange(1, counts[neighbour] + 1))
     size = np.concatenate(sizes)
-    chance = _chance_gain(
-        residual, len(residual) - len(triangle), size, size == counts[owners], len(counts)
-    )
+    chance = _chance_gain(residual, spent, len(triangle), size, size == counts[owners], len(counts))
     saving = penalty * chance - np.concatenate(losses)
     worst = saving.argmax()
     return (int(owners[worst]), int(size[worst])) if saving[worst] > 0 else None

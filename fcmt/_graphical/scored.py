@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Bools, Floats
+from .._data.study import Study
+from .._inference.absent import alike, presence
 from .._inference.nulls import Null, is_mixture
 from .._products import scores
+from .._products.designs import design_of, testable_rows
 from .._products.fpca import Components, fpca
 from .._products.variable_block import Block
 from .._run.memory import require_memory
@@ -35,14 +38,49 @@ class Scored(NamedTuple):
 
 def score(block: Block, names: list[str] | None = None) -> Scored:
     """Decompose the curves; given their names, also warn if they are collinear."""
-    n, _, points = block.values.shape
-    p = len(block.columns)
+    _check_fits(block)
+    return _decompose(*block.standardised(), names)
+
+
+def score_study(
+    block: Block, study: Study, names: list[str] | None = None
+) -> tuple[Scored, Block, Bools]:
+    """Decompose what the design leaves of the curves.
+
+    Also return the block of the variables of which it leaves something, and which of their
+    curves are present.
+    """
+    _check_fits(block)
+    present = presence(block)
+    curves, units = np.zeros((*present.shape, block.values.shape[2])), np.full(len(present), np.nan)
+    everyone = np.arange(len(present))
+    for group in alike(present, present, everyone, everyone):
+        rows = np.flatnonzero(present[group[0]])
+        if len(rows := rows[testable_rows(study.take(rows))]):
+            remove = design_of(study.take(rows)).residuals
+            own = block.take(group).of_rows(rows)
+            curves[np.ix_(group, rows)], units[group] = own.residuals(remove)
+        present[group] = np.isin(np.arange(block.n), rows)
+    kept = np.flatnonzero(~np.isnan(units))
+    if len(kept) < 2:
+        raise ValueError(
+            "Fewer than 2 variables vary once the design is taken off, in enough subjects to be "
+            "tested. Check covariates= and subjects=."
+        )
+    names = names and [names[j] for j in kept]
+    return _decompose(curves[kept], units[kept], names), block.take(kept), present[kept]
+
+
+def _check_fits(block: Block) -> None:
+    n, p, points = block.n, len(block.columns), block.values.shape[2]
     require_memory(
         8 * p * (n * points + 5 * (n + points) * min(n, points)) + 200 * p * p,
         "This graphical network",
         "Use fewer variables or a coarser grid.",
     )
-    curves, units = block.standardised()
+
+
+def _decompose(curves: Floats, units: Floats, names: list[str] | None) -> Scored:
     components = fpca(curves)
     if names is not None:
         warn_if_collinear(curves, names, int(components.ranks.min()))

@@ -10,10 +10,10 @@ from .._products import scores
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
-from .nulls import Null, evaluate_pairs, is_mixture
+from .nulls import Null
 from .pair_table import Pairs
 from .screening import screen
-from .tiling import TestOfPairs, block_width, run_tile, share_tiles
+from .tiling import TestOfPairs, run_tile, share_tiles
 
 # Bytes a pair at the peak. With "all": its row twice while tiles are joined, and a dense matrix.
 # With "edges": a share of about 2.5 alpha of the pairs wait as candidates, or alpha as rows.
@@ -44,24 +44,6 @@ class Tested(NamedTuple):
         pairs = pairs.take(~np.isnan(pairs.statistic))
         j, k = (variables[own].astype(np.int32) for own in (pairs.j, pairs.k))
         return Tested(pairs._replace(j=j, k=k), len(j), np.setdiff1d(variables, np.append(j, k)))
-
-
-def plan_curves(data: Block, name: str) -> Plan:
-    """Plan for one pair of curves a subject: by scores if that is cheaper, or by Gram matrices."""
-    n, p, mixture = len(data.values), max(len(data.columns), 1), is_mixture(name)
-    rank = scores.rank_if_cheaper(data, mixture)
-    if rank is None:
-        variable_bytes, pair_work, scratch = 6 * n * n, n**3 / 6, 16 * n * n
-    else:
-        variable_bytes, scratch = scores.footprint(n, rank), 0
-        pair_work = scores.cost(n, rank, mixture)
-    if name == "imhof":
-        pair_work = 100 * pair_work + 1e7
-    width = block_width(p, variable_bytes, pair_work, lanes=rank is None)
-    task_bytes = min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
-    null = Null.of_curves(name, low_rank=rank is not None)
-    screened = null if name in ("signflip", "mixture") and rank is None else None
-    return Plan(partial(evaluate_pairs, null=null), width, task_bytes, screened)
 
 
 def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) -> None:

@@ -56,18 +56,25 @@ def check_test(null: str | None, norm: str, draws: int | None) -> str:
 
 
 def evaluate_pairs(
-    a: Block, b: Block, j: Positions, k: Positions, null: Null, bias: Floats | None = None
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
+    null: Null,
+    bias: Floats | None = None,
+    spread: float = 1.0,
 ) -> Pairs:
     """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic.
 
-    `bias` is a known part of each sum(M), in the data's units, that is no evidence.
+    `bias` is a known part of each sum(M), in the data's units, that is no evidence. `spread`
+    is how much wider the null law of the rest is than that of independent subjects.
     """
     left, right = each(a, b, null.make)
     moments = _moments(null, left, right, j, k)
     shift = np.zeros(len(j))
     if bias is not None:
         shift = np.nan_to_num(bias / left.unit[j] / right.unit[k])
-        moments = moments._replace(x=moments.x - shift)
+        moments = moments._replace(x=(moments.x - shift) / spread)
     if null.name == "imhof":
         return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift))
     if null.name == "projected":

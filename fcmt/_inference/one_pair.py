@@ -19,7 +19,7 @@ def positions(a: Block, b: Block) -> tuple[Any, Any]:
 
 
 def cheaper_route(name: str, a: Block, b: Block) -> Null:
-    n, mixture = len(a.values), is_mixture(name)
+    n, mixture = a.n, is_mixture(name)
     blocks = (a,) if a is b else (a, b)
     worth_asking = n >= 300 or a.values.shape[2] == b.values.shape[2] == 1
     if worth_asking and all(scores.rank_if_cheaper(block, mixture) for block in blocks):

@@ -19,7 +19,7 @@ from .chi_square import least_candidate, log_pvalues, lower_bound
 from .nulls import Null, evaluate_pairs, is_mixture, tabulate
 from .pair_table import Pairs
 from .selection import highest_cutoff, laxest_cutoff
-from .tiling import TestOfPairs, Tile, report, run_tile, tile_pairs
+from .tiling import TestOfPairs, Tile, narrowed, report, run_tile, tile_pairs
 
 _MARGIN = 1e-4  # on a standardised statistic: far more than its rounding error
 _CANDIDATE = np.dtype([("j", np.uint16), ("k", np.uint16), ("bound", np.float32)])
@@ -118,11 +118,5 @@ def _finish_tile(
     null: Null, a: Block, b: Block | None, candidates: NDArray[Any], limit: float
 ) -> Tile:
     """Test the candidates, reading only their variables. They have been counted already."""
-    if b is None:
-        used, inverse = np.unique(np.append(candidates["j"], candidates["k"]), return_inverse=True)
-        a = b = a.take(used)
-        j, k = np.split(inverse, 2)
-    else:
-        (rows, j), (columns, k) = (np.unique(candidates[x], return_inverse=True) for x in "jk")
-        a, b = a.take(rows), b.take(columns)
+    a, b, j, k = narrowed(a, a if b is None else b, candidates["j"], candidates["k"])
     return _below(report(a, b, evaluate_pairs(a, b, j, k, null)), limit)._replace(tested=0)

@@ -40,8 +40,8 @@ class Bootstrap(NamedTuple):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, check_count("draws", draws))
 
-    def plan(self, data: Block) -> Plan:
-        return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.values[:, 0].size)
+    def plan(self, data: Block, _: object) -> Plan:
+        return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])
 
     def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
         (x, x_unit), (y, y_unit) = each(a, b, Block.standardised)

@@ -20,14 +20,16 @@ _LANES = 16  # the kernels take variables this many at a time
 _TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
 
 
-def block_width(p: int, variable_bytes: int, pair_work: float, lanes: bool) -> int:
+def block_width(
+    p: int, variable_bytes: int, pair_work: float, lanes: bool, budget: int = _BLOCK_BYTES
+) -> int:
     """Return how many variables a block takes, to fit in memory and keep several workers busy.
 
     `lanes` says that the all-pairs kernels will read it.
     """
     tasks = p * p / 2 * pair_work / _TASK_WORK
     blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
-    width = min(_WIDEST, _BLOCK_BYTES // variable_bytes)
+    width = min(_WIDEST, budget // variable_bytes)
     width = width // _LANES * _LANES if width > _LANES else width
     if lanes and variable_bytes * _LANES < 4 * _BLOCK_BYTES:
         width = max(width, _LANES)
@@ -48,6 +50,18 @@ def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
     mask = rows[:, None] < columns if a is b else np.ones((len(rows), len(columns)), bool)
     j, k = np.nonzero(mask)
     return np.ascontiguousarray(j), np.ascontiguousarray(k)
+
+
+def narrowed(
+    a: Block, b: Block, j: Positions, k: Positions
+) -> tuple[Block, Block, Positions, Positions]:
+    """Return the blocks with only the variables of some pairs, and those pairs in them."""
+    if a is b:
+        used, inverse = np.unique(np.append(j, k), return_inverse=True)
+        a = a.take(used)
+        return a, a, inverse[: len(j)], inverse[len(j) :]
+    (rows, j), (columns, k) = (np.unique(own, return_inverse=True) for own in (j, k))
+    return a.take(rows), b.take(columns), j, k
 
 
 class Tile(NamedTuple):

@@ -28,7 +28,7 @@ class Grams(Centred):
     """
 
     def __init__(self, block: Block, mixture: bool) -> None:
-        count, n = len(block.columns), len(block.values)
+        count, n = len(block.columns), block.n
         super().__init__(n, mixture)
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
         sizes = np.empty((3, count))

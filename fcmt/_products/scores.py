@@ -37,7 +37,7 @@ def footprint(n: int, rank: int) -> int:
 
 def rank_if_cheaper(block: Block, mixture: bool) -> int | None:
     """Return the largest numerical rank among the variables, if scores beat Gram matrices."""
-    n, _, points = block.values.shape
+    n, points = block.n, block.values.shape[2]
     budget = n**3 / 6
     # Scalars have one degree of freedom, so p-values near 1 would show float32 rounding.
     if points == 1 or cost(n, points, mixture) < budget:
@@ -46,7 +46,10 @@ def rank_if_cheaper(block: Block, mixture: bool) -> int | None:
         return None
     rank = 1
     for _, chunk in block.chunks():
-        rank = max(rank, int(fpca(chunk.standardised()[0]).ranks.max()))
+        curves = chunk.standardised()[0]
+        if np.isnan(curves).any():  # absent curves: each set of subjects will be asked again
+            return None
+        rank = max(rank, int(fpca(curves).ranks.max()))
         if cost(n, rank, mixture) >= budget:
             return None
     return rank

@@ -1,6 +1,6 @@
 """A block of variables: the unit in which data are read, standardised and sent to workers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,17 @@ class Block(NamedTuple):
     """Increasing positions on the second axis."""
     offset: int = 0
     """The position in the whole data of the view's first variable."""
+    rows: NDArray[np.intp] | None = None
+    """The positions on the first axis to use, if not all."""
 
     @staticmethod
     def of_scores(scores: Floats) -> "Block":
         """Wrap coordinates in orthonormal bases, of shape (variable, subject, component)."""
         return Block(scores.transpose(1, 0, 2), np.ones(scores.shape[2]), np.arange(len(scores)))
+
+    @property
+    def n(self) -> int:
+        return len(self.values if self.rows is None else self.rows)
 
     @property
     def variables(self) -> NDArray[np.intp]:
@@ -43,22 +49,47 @@ class Block(NamedTuple):
         columns = self.columns[positions]
         first, last = int(columns[0]), int(columns[-1])
         view = self.values[:, first : last + 1]
-        return Block(view, self.root_weights, columns - first, self.offset + first)
+        return Block(view, self.root_weights, columns - first, self.offset + first, self.rows)
+
+    def of_rows(self, positions: NDArray[np.intp]) -> "Block":
+        """Narrow the block to some of its rows."""
+        return self._replace(rows=positions if self.rows is None else self.rows[positions])
+
+    def load(self) -> Floats:
+        """Return a copy of the raw curves, of shape (variable, subject, time)."""
+        rows = np.arange(self.n) if self.rows is None else self.rows
+        return np.asarray(self.values[rows, self.columns[:, None]], float, order="C")
 
     def standardised(self) -> tuple[Floats, Floats]:
         """Return centred, weighted curves (variable, subject, time) of order one, and their units.
 
         Dot products of these, times the units, are L2 inner products.
         """
-        if _kernels_read(self.values):
+        if self.rows is None and _kernels_read(self.values):
             return kernels.standardise(self.values, self.columns, self.root_weights)
-        values = self.values[:, self.columns].astype(float)
+        values = self.load().transpose(1, 0, 2)
         return kernels.standardise(values, np.arange(len(self.columns)), self.root_weights)
 
-    def chunks(self) -> Iterator[tuple[slice, "Block"]]:
-        """Yield the block a few variables at a time, with their positions in it."""
-        n, _, points = self.values.shape
-        step = max(1, _CHUNK_BYTES // (8 * n * points))
+    def residuals(self, remove: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """Like `standardised`, with `remove` in the place of centring.
+
+        The unit is NaN for a variable of which it leaves only rounding.
+        """
+        curves = self.load()
+        curves *= self.root_weights
+        size = _largest(curves)
+        curves = remove(curves)
+        unit = _largest(curves)
+        lost = unit <= size * (1e-6 if self.values.dtype.char == "f" else 1e-13)
+        curves /= np.where(lost, np.inf, unit)[:, None, None]
+        return curves, np.where(lost, np.nan, unit)
+
+    def chunks(self, scratch: int = 0) -> Iterator[tuple[slice, "Block"]]:
+        """Yield the block a few variables at a time, with their positions in it.
+
+        `scratch` is the bytes that each variable needs beside its curves.
+        """
+        step = max(1, _CHUNK_BYTES // (8 * self.n * self.values.shape[2] + scratch))
         if step >= len(self.columns):
             yield slice(None), self
             return
@@ -75,6 +106,10 @@ def variation(values: NDArray[Any]) -> Floats:
     return np.concatenate(
         [kernels.variation(part if _kernels_read(part) else part.astype(float)) for part in parts]
     )
+
+
+def _largest(curves: Floats) -> Floats:
+    return np.maximum(curves.max(axis=(1, 2)), -curves.min(axis=(1, 2)))
 
 
 def _kernels_read(values: NDArray[Any]) -> bool:

@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,7 +51,18 @@ def open_npy(path: Path) -> NDArray[Any]:
     return real_array(array, str(path))
 
 
-def read_npz(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves | Observations:
+def read_arrays(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves | Observations:
+    with open_arrays(path) as entries:
+        return _assemble(entries, path, keys, layout)
+
+
+def open_arrays(path: Path) -> AbstractContextManager[dict[str, _Entry]]:
+    """Open a .npz or .mat file, for its arrays by name."""
+    return nullcontext(_mat_entries(path)) if path.suffix.lower() == ".mat" else _npz_entries(path)
+
+
+@contextmanager
+def _npz_entries(path: Path) -> Iterator[dict[str, _Entry]]:
     def load(member: zipfile.ZipInfo, dtype: np.dtype[Any]) -> NDArray[Any]:
         if dtype.hasobject:
             raise ValueError(f"{path}: {member.filename[:-4]!r} {_PICKLED}")
@@ -74,10 +85,10 @@ def read_npz(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves 
                     entries[member.filename[:-4]] = entry
         if NETWORK_HEADER in archive.namelist():
             raise ValueError(f"{path} is a saved network, not data: fcmt.load opens it.")
-        return _assemble(entries, path, keys, layout)
+        yield entries
 
 
-def read_mat(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves | Observations:
+def _mat_entries(path: Path) -> dict[str, _Entry]:
     import scipy.io
 
     with open(path, "rb") as file:
@@ -89,13 +100,12 @@ def read_mat(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves 
             require_memory(max(size, path.stat().st_size), f"Reading {path}", _TOO_LARGE)
             file.seek(0)
             contents = scipy.io.loadmat(file)
-    entries = {
+    return {
         key: _Entry(array.shape, array.dtype.kind, array.view)
         for name, value in contents.items()
         if not name.startswith("__")
         for key, array in _mat_arrays(name, value)
     }
-    return _assemble(entries, path, keys, layout)
 
 
 def _mat_arrays(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data.curves import Curves
+from .._base.checks import check_names
+from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
 from .adapters import adapt
 
@@ -28,14 +29,8 @@ def as_container(
     else:
         return Curves(data, grid, names, layout="npt" if layout is None else layout)
 
-    if isinstance(container, Observations):
-        return container if names is None else container._renamed(names)
-    if grid is None and names is None:
-        return container
-    return Curves(
-        container.values,
-        container.grid if grid is None else grid,
-        container.names if names is None else names,
-        bandwidth=container.bandwidth,
-        subjects=container.subjects,
-    )
+    if grid is not None and isinstance(container, Curves):
+        container = container._replaced(grid=check_grid(grid, container.shape[2]))
+    if names is not None:
+        container = container._replaced(names=check_names(names, len(container.names)))
+    return container

@@ -12,7 +12,7 @@ from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.observations import Observations
 from . import text as _text
-from .array_files import open_npy, read_mat, read_npz
+from .array_files import open_npy, read_arrays
 from .long_table import read_long
 from .subject_tables import Shape, read_subjects
 
@@ -89,9 +89,9 @@ def read(
     """
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
     options = _text.TextOptions(
-        encoding, delimiter, decimal, date_format, _strings(missing), max_megabytes
+        encoding, delimiter, decimal, date_format, strings(missing), max_megabytes
     )
-    _check_text_options(options)
+    check_text_options(options)
     given = {**vars(options), **roles, "layout": layout, "header": header, "ignore": ignore}
     given.update(missing=missing, max_megabytes=None)
     paths = find_files(path)
@@ -105,14 +105,13 @@ def read(
             raise TypeError(f"header must be True or False; got {header!r}.")
         if whole := [own for own in paths if own.suffix.lower() in (".npz", ".mat")]:
             raise ValueError(f"{whole[0]} is one of several files, which must be text or .npy.")
-        return read_subjects(paths, Shape(layout == "npt", header, time, _strings(ignore)), options)
+        return read_subjects(paths, Shape(layout == "npt", header, time, strings(ignore)), options)
     if suffix == ".npy":
         _check_applies(given, ("layout",), "a .npy file")
         return Curves(open_npy(file), layout="npt" if layout is None else layout)
     if suffix in (".npz", ".mat", ".fcmt"):
         _check_applies(given, ("layout", *_ROLES), f"a {suffix} file")
-        reader = read_mat if suffix == ".mat" else read_npz
-        return reader(file, roles, "npt" if layout is None else layout)
+        return read_arrays(file, roles, "npt" if layout is None else layout)
     _check_applies(given, (*_ROLES, *_TEXT_OPTIONS), "a long table")
     _text.check_size(paths, options)
     return read_long(file, {role: name or role for role, name in roles.items()}, options)
@@ -154,7 +153,7 @@ def _suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
+def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
     if items is None:
         return ()
     if isinstance(items, str) or not isinstance(items, Iterable):
@@ -162,7 +161,7 @@ def _strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ..
     return tuple(str(item).strip() for item in items)
 
 
-def _check_text_options(options: _text.TextOptions) -> None:
+def check_text_options(options: _text.TextOptions) -> None:
     if options.decimal is not None:
         check_option("decimal", options.decimal, (".", ","))
     if options.delimiter is not None and (

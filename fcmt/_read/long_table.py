@@ -29,7 +29,7 @@ def read_long(
     path: Path, columns: Mapping[str, str], options: TextOptions
 ) -> Curves | Observations:
     """Read `path`. `columns` names its subject, variable, time and value columns, in that order."""
-    lines, delimiter, (subjects, variables, time_cells, value_cells) = _cut(path, columns, options)
+    lines, delimiter, (subjects, variables, time_cells, value_cells) = cut(path, columns, options)
 
     def cells(text: list[str], role: str) -> Cells:
         return Cells(text, lambda at: f"{path}, line {lines[at]}, column {columns[role]!r}")
@@ -53,13 +53,20 @@ def read_long(
     return simplest(observations)
 
 
-def _cut(
-    path: Path, columns: Mapping[str, str], options: TextOptions
+def cut(
+    path: Path, columns: Mapping[str, str], options: TextOptions, more: Sequence[str] = ()
 ) -> tuple[list[int], str, list[list[str]]]:
-    """Return the line of each data row, the delimiter, and the cells of the four columns."""
+    """Return the line of each data row, the delimiter, and the cells of the columns and `more`."""
     text = _text.read_text(path, options)
     delimiter, header_line, end, header = _find_header(text, path, columns, options)
     positions = [find(name, header)[0] for name in columns.values()]
+    for name in more:
+        if len(found_at := find(name, header)) != 1:
+            raise ValueError(
+                f"{path} has {len(found_at)} columns named {name!r}, among {listing(header, 12)}. "
+                "Add it, or give a table with participants=."
+            )
+    others: list[tuple[int, list[str]]] = [(find(name, header)[0], []) for name in more]
     padded = len(header)
     while not header[-1]:
         header.pop()
@@ -93,9 +100,11 @@ def _cut(
         variables.append(intern(row[variable]))
         times.append(intern(row[time]))
         values.append(row[value])
+        for at, column in others:
+            column.append(intern(row[at]))
     if not lines:
         raise ValueError(f"{path} has a header, but no rows of data.")
-    return lines, delimiter, kept
+    return lines, delimiter, kept + [column for _, column in others]
 
 
 def _split_number(row: Sequence[str], positions: Sequence[int]) -> bool:

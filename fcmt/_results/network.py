@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._base.warnings import ResolutionWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff
 from .._run.memory import require_memory
+from .recorded import Recorded
 
 if TYPE_CHECKING:
     import networkx
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Network:
+class Network(Recorded):
     """Which variables are connected, and the evidence for each pair. Immutable.
 
     Get one from `covariance_network`, `graphical_network` or `load`.
@@ -50,6 +50,13 @@ class Network:
         those of the attributes below that apply to it.
     kind, null, norm : str
     n_subjects : int
+        The independent subjects that were used: people, not trials.
+    covariates, subjects, standardize, nan_policy
+        As given, but `covariates` holds only the columns' names. Every network has these four.
+    left_out : tuple of str
+        The subjects whom the design left no say.
+    absent : ndarray of int, shape (p,)
+        With ``nan_policy="omit"``, how many curves each variable lacks.
     grid : ndarray, shape (T,)
     bandwidth : ndarray of shape (p,), or None
         That of the smoothing, if there was any.
@@ -77,9 +84,9 @@ class Network:
     kind: str
     null: str
     norm: str
-    n_subjects: int
     grid: Floats
     bandwidth: Floats | None
+    absent: Ints
     keep: str
     max_alpha: float | None
     draws: int
@@ -114,10 +121,6 @@ class Network:
                 for key, value in settings.items()
             },
         )
-
-    @property
-    def settings(self) -> Mapping[str, Any]:
-        return MappingProxyType(self._settings)
 
     @property
     def threshold(self) -> float:
@@ -225,19 +228,6 @@ class Network:
         matrix[pairs.j, pairs.k] = matrix[pairs.k, pairs.j] = values
         return read_only(matrix)
 
-    if not TYPE_CHECKING:  # or else a type checker would accept any name
-
-        def __getattr__(self, name: str) -> Any:
-            try:
-                return vars(self)["_settings"][name]
-            except KeyError:
-                raise AttributeError(
-                    f"This Network has no attribute or setting {name!r}."
-                ) from None
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._settings]
-
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Network is immutable; at() gives one with another alpha.")
 
@@ -251,6 +241,7 @@ class Network:
     def __repr__(self) -> str:
         shown = [f"alpha={self.alpha:g}", f"correction={self.correction!r}"]
         shown += [f"{k}={self._settings[k]!r}" for k in ("null", "method") if k in self._settings]
+        shown += [f"{key}={value!r}" for key, value in self._study_options().items()]
         return (
             f"Network({self.kind}, {len(self.names)} variables, {len(self.edges)} edges among "
             f"{self.n_tests} pairs, {', '.join(shown)})"

@@ -1,7 +1,9 @@
 """The result of testing one pair."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +11,11 @@ from .._base.aliases import Floats
 from .._inference.one_pair import operator_moments
 from .._products.variable_block import Block
 from .._run.blas import single_threaded_blas
+from .recorded import Recorded
 
 
 @dataclass(frozen=True, eq=False)
-class PairTest:
+class PairTest(Recorded):
     """The result of `cross_covariance_test`. Its figures are NaN if `x` or `y` does not vary.
 
     Attributes
@@ -29,6 +32,10 @@ class PairTest:
     moments : ndarray, shape (4,)
         Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
         They are computed on first use, from a copy of the curves that the result keeps.
+        With covariates or trials there is no such operator, and they are NaN.
+    settings : mapping
+        The options that describe the study, if any were given. Each is an attribute too, as in
+        `Network`.
     """
 
     statistic: float
@@ -37,11 +44,12 @@ class PairTest:
     rv: float
     null: str
     norm: str
-    _blocks: tuple[Block, Block] = field(repr=False)
+    _blocks: tuple[Block, Block] | None = field(repr=False)
+    _settings: Mapping[str, Any] | None = field(default=None, repr=False)
 
     @cached_property
     def moments(self) -> Floats:
-        if np.isnan(self.statistic):
+        if np.isnan(self.statistic) or self._blocks is None:
             return np.full(4, np.nan)
         with single_threaded_blas():
             return operator_moments(*self._blocks)

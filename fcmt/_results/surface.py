@@ -1,6 +1,7 @@
 """A function of two times, such as a cross-covariance or a regression coefficient."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats
 from .._data.curves import trapezoid_weights
+from .recorded import Recorded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Surface:
+class Surface(Recorded):
     """A function of two times on a grid. ``np.asarray(surface)`` gives its values.
 
     Attributes
@@ -26,12 +28,16 @@ class Surface:
         The variables whose times run along the first and the second axis.
     label : str
         What the values are.
+    settings : mapping
+        The options that describe the study, if any were given. Each is an attribute too, as in
+        `Network`.
     """
 
     values: Floats
     grid: Floats
     names: tuple[str, str]
     label: str = "cross-covariance"
+    _settings: Mapping[str, Any] | None = field(default=None, repr=False)
 
     @property
     def norm(self) -> float:
@@ -50,15 +56,3 @@ class Surface:
 
     def __repr__(self) -> str:
         return f"Surface({self.label} of {self.names}, {len(self.grid)} points a side)"
-
-
-def covariance_surface(
-    x: NDArray[Any],
-    y: NDArray[Any],
-    grid: Floats,
-    names: tuple[str, str],
-    label: str = Surface.label,
-) -> Surface:
-    """Return the sample cross-covariance of two sets of curves, each of shape (n, T)."""
-    x, y = (z - z.mean(axis=0) for z in (x.astype(float), y.astype(float)))
-    return Surface(x.T @ y / (len(x) - 1), grid, names, label)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
@@ -12,12 +12,18 @@ _DENSE = 10  # points in a variable's median curve
 _FAR_FOR_ONE = 0.75
 _FAR_FOR_MANY = 0.25
 _MANY = 0.1  # of a variable's curves
+_OMIT = "With nan_policy='omit', a subject is left out only of the pairs that need such a curve."
+
+
+def too_short(data: Observations) -> Bools:
+    """Tell which curves have fewer than two distinct times, in an (n, p) array."""
+    first, last = data._ranges()
+    return ~(last > first)
 
 
 def complete_subjects(data: Observations, drop: bool) -> Observations:
     """Return the subjects with two distinct times in every curve; unless `drop`, all must."""
-    first, last = data._ranges()
-    short = ~(last > first)
+    short = too_short(data)
     if not short.any():
         return data
     labels = data.subjects or tuple(map(str, range(data.n_subjects)))
@@ -29,12 +35,13 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
         worst = short.sum(axis=0).argmax()
         raise ValueError(
             f"{cause} Every subject has such a curve, so drop_incomplete=True would leave none. "
-            f"Variable {data.names[worst]!r} has the most ({short[:, worst].sum()}): leave it out."
+            f"Variable {data.names[worst]!r} has the most ({short[:, worst].sum()}): leave it out. "
+            f"{_OMIT}"
         )
     if not drop:
         raise ValueError(
             f"{cause} To leave out the subjects with such a curve ({len(lost)} of "
-            f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True)."
+            f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True). {_OMIT}"
         )
     warn(
         f"Dropped {len(lost)} of {data.n_subjects} subjects, who have a curve with fewer than two "
@@ -46,7 +53,7 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
 
 def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
     """`counts` has a column for each variable."""
-    typical = np.median(counts, axis=0)
+    typical = np.array([np.median(own[own > 0]) if own.any() else _DENSE for own in counts.T])
     if sparse := [names[j] for j in np.flatnonzero(typical < _DENSE)]:
         warn(
             f"The method assumes dense sampling, but the median curve has fewer than {_DENSE} "
@@ -58,7 +65,7 @@ def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
 
 def warn_if_extrapolated(first: Floats, last: Floats, grid: Floats, names: tuple[str, ...]) -> None:
     """`first` and `last`, the ends of the curves, have a column for each variable."""
-    beyond = np.maximum(first - grid[0], grid[-1] - last) / (last - first)
+    beyond = np.nan_to_num(np.maximum(first - grid[0], grid[-1] - last) / (last - first))
     far = (beyond > _FAR_FOR_ONE).any(axis=0) | ((beyond > _FAR_FOR_MANY).mean(axis=0) > _MANY)
     if far.any():
         i, j = np.unravel_index(np.argmax(beyond * far), beyond.shape)

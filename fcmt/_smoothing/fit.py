@@ -1,45 +1,55 @@
 """Smooth all variables, a few at a time."""
 
-from collections.abc import Iterable, Sequence
+import numbers
+from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats
-from .._base.checks import listing
+from .._base.aliases import Floats, Positions
+from .._base.checks import check_count, listing
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves, check_grid
+from .._data.flatten import read_times
 from .._data.observations import Observations
+from .._data.study import Study
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .bandwidth import cross_validated, rule
-from .coverage import complete_subjects, warn_if_extrapolated, warn_if_sparse
+from .coverage import complete_subjects, too_short, warn_if_extrapolated, warn_if_sparse
 from .smoothers import OwnTimes, SharedTimes, Smoother
 
 _LEAST_GRID = 51
 _TILE_CURVES = 1024
 
 
+class Smoothing(NamedTuple):
+    """The checked options of `smooth`."""
+
+    bandwidth: str | Floats = "auto"
+    kernel: str = "gaussian"
+    remove_mean: bool = True
+    study: Study | None = None
+
+
 def fit_all(
-    scheduler: Scheduler,
-    source: Curves | Observations,
-    times: Floats,
-    bandwidth: str | Floats,
-    kernel: str,
-    remove_mean: bool,
+    scheduler: Scheduler, source: Curves | Observations, times: Floats, how: Smoothing
 ) -> Curves:
-    n = source.shape[0] if isinstance(source, Curves) else source.n_subjects
+    n = source.n_subjects
     p = len(source.names)
     require_memory(8 * n * p * len(times), "The result", "Give a grid= with fewer points.")
 
     edges = [*range(0, p, max(_TILE_CURVES // n, 1)), p]
     tiles = [slice(*ends) for ends in pairwise(edges)]
-    tasks = [(source, tile, times, bandwidth, kernel, remove_mean) for tile in tiles]
+    tasks = [(source, tile, times, how) for tile in tiles]
     values, widths, unresolved = np.empty((p, n, len(times))), np.empty(p), []
+    irregular = False
     with scheduler:
         for tile, result in zip(tiles, scheduler.map(_smooth_tile, tasks, "smooth"), strict=True):
             values[tile], widths[tile] = result[:2]
             unresolved += result[2]
+            irregular |= result[3]
     if unresolved:
         warn(
             f"The mean of variables {listing(unresolved)} changes faster than the pooled times "
@@ -47,20 +57,27 @@ def fit_all(
             "subtract the mean yourself if it is known, or leave them out.",
             SparseSamplingWarning,
         )
-    return Curves(
+    curves = Curves(
         values, times, source.names, layout="pnt", bandwidth=widths, subjects=source.subjects
     )
+    known = how.study.terms if how.study is not None and how.remove_mean else ()
+    return curves._replaced(_mean_given=known) if irregular else curves
 
 
 def prepare(
-    source: Curves | Observations, wanted: Floats | int | None, drop_incomplete: bool
+    source: Curves | Observations, wanted: Floats | int | None, drop_incomplete: bool, omit: bool
 ) -> tuple[Curves | Observations, Floats]:
     """Return the data, as `Curves` only if nothing is missing, and the grid of the result."""
     own = source.grid if isinstance(source, Curves) else None
     if isinstance(source, Curves) and (source.shape[2] < 2 or not np.isfinite(source.values).all()):
         source = Observations(own, source.values, source.names, subjects=source.subjects)
     if isinstance(source, Observations):
-        source = complete_subjects(source, drop_incomplete)
+        if not omit:
+            source = complete_subjects(source, drop_incomplete)
+        elif (short := too_short(source)).all():
+            raise ValueError("No curve has two distinct times, so there is nothing to smooth.")
+        else:
+            source = source._without_curves(short)
         source = source._as_curves() or source
 
     if isinstance(source, Curves):
@@ -71,51 +88,76 @@ def prepare(
     else:
         counts, (first, last) = source.counts, source._ranges()
     if wanted is None:
-        wanted = max(int(np.median(counts)), _LEAST_GRID) if own is None else own
+        wanted = max(int(np.median(counts[counts > 0])), _LEAST_GRID) if own is None else own
     if isinstance(wanted, int):
         require_memory(8 * wanted, "The grid", "Give a grid= with fewer points.")
-        wanted = check_grid(np.linspace(first.min(), last.max(), wanted), wanted)
+        wanted = check_grid(np.linspace(np.nanmin(first), np.nanmax(last), wanted), wanted)
     warn_if_sparse(counts, source.names)
     warn_if_extrapolated(first, last, wanted, source.names)
     return source, wanted
 
 
 def _smooth_tile(
-    source: Curves | Observations,
-    tile: slice,
-    grid: Floats,
-    bandwidth: str | Floats,
-    kernel: str,
-    remove_mean: bool,
-) -> tuple[Sequence[Floats], Sequence[float], list[str]]:
-    """Return the fits and bandwidths of some variables, and those whose mean is unresolved."""
-    fits: list[Floats] = []
-    widths: list[float] = []
-    unresolved = []
-    for smoother in _smoothers(source, tile, grid, kernel == "gaussian", remove_mean):
-        j = tile.start + len(fits)
-        if isinstance(bandwidth, str):
-            chosen = (rule if bandwidth == "rule" else cross_validated)(smoother, kernel)
+    source: Curves | Observations, tile: slice, grid: Floats, how: Smoothing
+) -> tuple[Floats, Floats, list[str], bool]:
+    """Smooth some variables.
+
+    Return their fits and bandwidths, those whose mean is unresolved, and whether any has
+    irregular times. What is absent stays NaN.
+    """
+    n = source.n_subjects
+    fits = np.full((tile.stop - tile.start, n, len(grid)), np.nan)
+    widths, unresolved, irregular = np.full(len(fits), np.nan), [], False
+    for j, rows, smoother in _smoothers(source, tile, grid, how):
+        if isinstance(how.bandwidth, str):
+            chosen = (rule if how.bandwidth == "rule" else cross_validated)(smoother, how.kernel)
         else:
-            chosen = bandwidth[j : j + smoother.variables]
+            chosen = how.bandwidth[j : j + smoother.variables]
+        own = slice(j - tile.start, j - tile.start + smoother.variables)
         # Beyond these limits the fit no longer changes, but its sums would overflow.
-        fits.extend(smoother.fit(chosen.clip(1e-30 * smoother.span, 1e30 * smoother.span)))
-        widths.extend(chosen)
+        fits[own, rows] = smoother.fit(chosen.clip(1e-30 * smoother.span, 1e30 * smoother.span))
+        widths[own] = chosen
+        irregular |= isinstance(smoother, OwnTimes)
         if not smoother.resolved:
             unresolved.append(source.names[j])
-    return fits, widths, unresolved
+    return fits, widths, unresolved, irregular
 
 
 def _smoothers(
-    source: Curves | Observations, tile: slice, grid: Floats, gaussian: bool, remove_mean: bool
-) -> Iterable[Smoother]:
+    source: Curves | Observations, tile: slice, grid: Floats, how: Smoothing
+) -> Iterable[tuple[int, slice | Positions, Smoother]]:
+    """Yield each smoother with its first variable, and the subjects who have a curve."""
+    gaussian = how.kernel == "gaussian"
+    rows: slice | Positions = slice(None)
     if isinstance(source, Curves):
-        yield SharedTimes(source.grid, source.values[:, tile].swapaxes(0, 1), grid, gaussian)
+        values = source.values[:, tile].swapaxes(0, 1)
+        yield tile.start, rows, SharedTimes(source.grid, values, grid, gaussian)
         return
     for j in range(tile.start, tile.stop):
         times, values, offsets = source._variable(j)
+        rows, study = slice(None), how.study
+        if not len(times):
+            continue
+        if not (counts := np.diff(offsets)).all():
+            rows, offsets = np.flatnonzero(counts), np.unique(offsets)
+            study = study and study.take(rows)
         count = offsets[1]
         if (np.diff(offsets) == count).all() and (times[count:] == times[:-count]).all():
-            yield SharedTimes(times[:count], values.reshape(1, -1, count), grid, gaussian)
+            yield j, rows, SharedTimes(times[:count], values.reshape(1, -1, count), grid, gaussian)
         else:
-            yield OwnTimes(times, values, offsets, grid, gaussian, remove_mean)
+            yield j, rows, OwnTimes(times, values, offsets, grid, gaussian, how.remove_mean, study)
+
+
+def check_wanted(grid: Any) -> Floats | int | None:
+    """Return the times of the result, or their number, as the caller gave them."""
+    if grid is None:
+        return None
+    if isinstance(grid, numbers.Integral) and not isinstance(grid, np.timedelta64):
+        return check_count("grid", int(grid), 2)
+    times = read_times(grid, "grid")
+    if times.ndim != 1 or len(times) == 0:
+        raise ValueError(
+            f"grid must be a list of times, or their number; got shape {times.shape}. "
+            "Times that differ between curves go in fcmt.Observations."
+        )
+    return check_grid(times, len(times))

@@ -7,6 +7,7 @@ so that neither origins nor units reach the kernels.
 import numpy as np
 
 from .._base.aliases import Floats, Ints
+from .._data.study import Study
 from .._run.tasks import checkpoint
 from .mean import split_mean
 
@@ -78,6 +79,7 @@ class OwnTimes:
         grid: Floats,
         gaussian: bool,
         remove_mean: bool,
+        study: Study | None = None,
     ) -> None:
         first, last = times.min(), times.max()
         self.n = len(offsets) - 1
@@ -92,6 +94,25 @@ class OwnTimes:
             self._values, self._mean, self.resolved = split_mean(
                 self.times, self.span, self._values, offsets, self._grid, rounding
             )
+        if remove_mean and study is not None and self._values.any():
+            self._remove_design(study)
+
+    def _remove_design(self, study: Study) -> None:
+        """Go on to the mean of each subject's covariates, or to that of each person."""
+        from .design_mean import split_design_mean
+
+        owner = np.repeat(np.arange(self.n), np.diff(self.offsets))
+        self._mean = np.tile(self._mean, (self.n, 1))
+        for rows in [np.arange(self.n)] if study.person is None else study.members():
+            checkpoint()
+            basis = study.take(rows).basis()
+            if len(rows) > basis.shape[1] and (study.person is not None or basis.shape[1] > 1):
+                own = np.isin(owner, rows)
+                curve = np.searchsorted(rows, owner[own])
+                self._values[own], means = split_design_mean(
+                    self.times[own], self._values[own], curve, basis, self._grid
+                )
+                self._mean[rows] += means
 
     def errors(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
         """Return the sum of squared errors at the held-out points."""

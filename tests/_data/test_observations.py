@@ -104,7 +104,7 @@ def test_it_is_immutable_also_after_pickling():
     data = Observations(TIMES, VALUES, ["a", "b"], subjects=[7, 8])
     copy = pickle.loads(pickle.dumps(data))
     assert (contents(copy), copy.names, copy.subjects) == (contents(data), ("a", "b"), ("7", "8"))
-    for each in (data, copy, data._renamed(["c", "d"])):
+    for each in (data, copy, data._replaced(names=("c", "d"))):
         with pytest.raises(AttributeError):
             each.names = ()
         with pytest.raises(ValueError, match="read-only"):

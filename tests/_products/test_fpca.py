@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._api.intake import checked_block
+from fcmt._api.vetting import checked_block
 from fcmt._products.fpca import fpca
 
 SCORES = np.random.default_rng(0).standard_normal((60, 2, 3)) * [3, 2, 1]

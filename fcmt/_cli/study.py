@@ -1,0 +1,55 @@
+"""The flags that describe a study, as the library's options."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from .._read import participants
+from .._read.files import strings
+from .._read.text import TextOptions
+
+_ROLES = ("subject", "variable", "time", "value")
+
+
+def without_table(files: Sequence[Path], given: Mapping[str, Any]) -> list[Path]:
+    """Return the data files: a folder may hold the table of participants too."""
+    table = os.path.expanduser(given.get("participants", ""))
+    return [file for file in files if not (os.path.isfile(table) and file.samefile(table))]
+
+
+def design_options(files: Sequence[Path], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return ``covariates=`` and ``subjects=``, with the columns that the flags name."""
+    covariates, levels = given.get("covariates", []), given.get("categorical", [])
+    people = [given["subjects"]] if isinstance(given.get("subjects"), str) else []
+    if stray := [name for name in levels if name not in covariates]:
+        raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
+    if not (wanted := [*covariates, *people]):
+        if "participants" in given:
+            raise ValueError("--participants needs --covariates, to name the columns to use.")
+        return {"subjects": True} if "subjects" in given else {}
+    table = _table(files, given, list(dict.fromkeys(wanted)), [*levels, *people])
+    options = {"covariates": {name: table[name] for name in covariates}} if covariates else {}
+    if "subjects" in given:
+        options["subjects"] = table[people[0]] if people else given["subjects"]
+    return options
+
+
+def _table(
+    files: Sequence[Path], given: Mapping[str, Any], wanted: list[str], levels: list[str]
+) -> participants.Table:
+    text = TextOptions(**{f.name: given[f.name] for f in fields(TextOptions) if f.name in given})
+    text = replace(text, missing=strings(given.get("missing")))
+    if "participants" in given:  # its delimiter need not be that of the data
+        own = replace(text, delimiter=None)
+        return participants.read_participants(given["participants"], wanted, levels, own)
+    if len(files) > 1 or (suffix := files[0].suffix.lower()) == ".npy":
+        raise ValueError(
+            f"These files have no column {wanted[0]!r}. Give a table with a row per subject, with "
+            "--participants FILE."
+        )
+    if suffix in (".npz", ".mat"):
+        return participants.columns_of_arrays(files[0], wanted, levels)
+    roles = {role: given.get(role, role) for role in _ROLES}
+    return participants.columns_of_long(files[0], roles, wanted, levels, text)

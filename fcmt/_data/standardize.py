@@ -1,0 +1,107 @@
+"""Take each curve's own level, and its own amplitude, out of the data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Bools, Floats
+from .._base.checks import check_option, listing
+from .._base.warnings import FlatCurveWarning, SharedResponseWarning, warn
+from .._run.memory import require_memory
+from .curves import Curves
+from .observations import Observations
+from .study import Study
+
+_ROUNDING = 4  # units in the last place
+_SPREAD = 0.4  # of the subjects' noise levels, as a share of their mean, that must do no harm
+_HARMLESS = 0.2  # a shift of every z-score by this raises a level of 1% by about a half
+
+
+def check_standardize(how: str | None) -> None:
+    if how is not None:
+        check_option("standardize", how, ("center", "zscore"))
+
+
+def standardized(data: Any, how: str, rows: NDArray[np.str_]) -> Any:
+    """Return `Curves` or `Observations` like `data`. `rows` names the subjects in a warning."""
+    if isinstance(data, Observations):
+        counts = np.diff(data._offsets)
+        padded = np.full((len(counts), counts.max()), np.nan)
+        padded[held := np.arange(counts.max()) < counts[:, None]] = data._values
+        flat = _in_place(padded, how, np.finfo(float).eps).reshape(data.n_variables, -1).T
+        result: Curves | Observations = data._replaced(_values=padded[held])
+    else:
+        if data.shape[2] < 2:
+            raise ValueError(
+                f"standardize={how!r} works on each curve over its times, and would leave nothing "
+                "of a single time point. Leave it out."
+            )
+        require_memory(8 * data.values.size, "standardize=", "Standardize the file instead.")
+        values, eps = np.array(data.values, float), 2.0 ** _last_place(data.values)
+        flat = np.array([_in_place(curves, how, eps) for curves in values])
+        result = data._replaced(values=values)
+    if how == "zscore" and flat.any():
+        i, j = np.argwhere(flat)[0]
+        warn(
+            f"Flat curves have no z-scores, and count as zero: variable {data.names[j]!r} of "
+            f"subject {str(rows[i])!r}, and {np.count_nonzero(flat) - 1} more. If they were not "
+            "measured, set them to NaN and pass nan_policy='omit'.",
+            FlatCurveWarning,
+        )
+    return result
+
+
+def _last_place(values: NDArray[Any]) -> int:
+    return -23 if values.dtype.char == "f" else -52
+
+
+def _in_place(curves: Floats, how: str, eps: float) -> Bools:
+    """Standardize each row over its finite entries, and tell which are flat."""
+    held = np.isfinite(curves)
+    count = np.maximum(held.sum(axis=1, keepdims=True), 1)
+    size = np.abs(curves).max(axis=1, keepdims=True, where=held, initial=0)
+    curves -= curves.sum(axis=1, keepdims=True, where=held) / count
+    reach = np.abs(curves).max(axis=1, keepdims=True, where=held, initial=0)
+    flat = reach <= _ROUNDING * eps * size
+    curves[flat & held] = 0
+    if how == "zscore":
+        curves /= np.where(flat, 1, reach)  # so that no square overflows
+        squares = (curves**2).sum(axis=1, keepdims=True, where=held)
+        curves /= np.where(flat, 1, np.sqrt(squares / count))
+    return flat[:, 0] & held.any(axis=1)
+
+
+def warn_if_shared_response(data: Sequence[Curves], study: Study) -> None:
+    """Warn if dividing by each curve's spread has given subjects unequal shares of a response.
+
+    A response that holds the share s of the variance then varies between subjects with a variance
+    of about s × spread². That adds n (s spread²)² / (√2 ‖Σ‖²) to the z-score of every pair.
+    """
+    basis = study.basis()
+    n, q = basis.shape
+    shares, unsafe = [], []
+    variables = ((name, own.values[:, j]) for own in data for j, name in enumerate(own.names))
+    for name, values in variables:
+        x = np.nan_to_num(values, posinf=0, neginf=0)
+        residual = x - basis @ (basis.T @ x)
+        total, rest = np.vdot(x, x), np.vdot(residual, residual)
+        if not total or n <= q:
+            continue
+        chance = rest * q / (n - q) / total
+        # The mean square of the inner products between subjects is ‖Σ‖².
+        products = [np.einsum("it,it->i", residual, np.roll(residual, s, 0)) for s in (1, n // 2)]
+        norm = np.sqrt(np.mean(np.square(products))) * n / total
+        share = 1 - rest / total - chance
+        surely = max(share - 3 * np.sqrt(2 * q) * norm / n, 0)
+        if study.n * (surely * _SPREAD**2) ** 2 > _HARMLESS * np.sqrt(2) * norm**2:
+            shares.append(share)
+            unsafe.append(name)
+    if len(unsafe) > 1:
+        warn(
+            f"A response that subjects share holds about {np.median(shares):.0%} of the variance "
+            f"of {listing(unsafe)}. Where subjects differ in noise, standardize='zscore' gives "
+            "them unequal parts of it, which makes false edges. Use standardize='center'.",
+            SharedResponseWarning,
+        )

@@ -1,0 +1,153 @@
+"""The design of a study: who each row of the data is, and their covariates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.checks import listing
+from .columns import Column, Rows, read_columns, read_people
+from .matching import Labels, person_of
+
+_REDUNDANT = 1e-6  # of a column's length: above the rounding of float32
+_EXACT = 1e-9  # a variance below this, of a residual whose own is one, is none
+
+
+class Study(NamedTuple):
+    """A design, built and checked once. It has a row for each row of the data."""
+
+    columns: tuple[Column, ...]
+    person: Ints | None
+    """Each row's person, numbered from 0; None if every row is another."""
+    names: NDArray[np.str_]
+    """What a message calls each row."""
+
+    @property
+    def n(self) -> int:
+        """The number of independent subjects."""
+        return len(self.names) if self.person is None else int(self.person.max(initial=-1)) + 1
+
+    @property
+    def matrix(self) -> Floats:
+        """The covariates, without the intercept."""
+        return np.hstack([np.empty((len(self.names), 0)), *(c.matrix for c in self.columns)])
+
+    @property
+    def terms(self) -> Labels:
+        """The names of all that a subject's mean curve may depend on."""
+        return (
+            *(column.name for column in self.columns),
+            *["subjects"] * (self.person is not None),
+        )
+
+    @staticmethod
+    def plain(n: int) -> "Study":
+        return Study((), None, np.arange(n).astype(str))
+
+    def basis(self) -> Floats:
+        """Return orthonormal columns for the intercept, which is first, and the covariates."""
+        return with_intercept(self.matrix)
+
+    def take(self, rows: Positions) -> "Study":
+        columns = tuple(column._replace(values=column.values[rows]) for column in self.columns)
+        person = None if self.person is None else np.unique(self.person[rows], return_inverse=True)
+        return Study(columns, person and person[1], self.names[rows])
+
+    def members(self) -> list[Positions]:
+        """Return each person's rows."""
+        person = np.arange(self.n) if self.person is None else self.person
+        return np.split(np.argsort(person, kind="stable"), np.cumsum(np.bincount(person))[:-1])
+
+
+def read_study(
+    size: int, labels: Labels | None, covariates: Any, subjects: Any
+) -> tuple[Study, Rows]:
+    """Check ``covariates=`` and ``subjects=`` against data with so many rows."""
+    rows = Rows(size, labels, None)
+    if subjects is True:
+        if labels is None:
+            raise ValueError(
+                "subjects=True takes the data's own labels, but they have none. Give subjects= a "
+                "label for each row."
+            )
+        rows = rows._replace(people=tuple(map(person_of, labels)))
+    elif subjects is not None and subjects is not False:
+        rows = rows._replace(people=read_people(subjects, rows))
+    columns = () if covariates is None else tuple(read_columns(covariates, rows, "covariates"))
+    person = None
+    if rows.people is not None and len(set(rows.people)) < size:
+        person = np.unique(rows.people, return_inverse=True)[1]
+    return Study(columns, person, np.array(rows.names)), rows
+
+
+def with_intercept(matrix: Floats) -> Floats:
+    n = len(matrix)
+    if not matrix.shape[1] or not n:
+        return np.full((n, 1), max(n, 1) ** -0.5)
+    varying = matrix[:, np.ptp(matrix, axis=0) > 1e-12 * np.abs(matrix).max(axis=0)]
+    centred = varying - varying[0]
+    return np.column_stack([np.full(n, n**-0.5), orthonormal(centred - centred.mean(axis=0))])
+
+
+def orthonormal(matrix: Floats) -> Floats:
+    """Return an orthonormal basis of the columns, whatever their units, without redundant ones."""
+    sizes = np.abs(matrix).max(axis=0, initial=0)
+    scaled = matrix[:, sizes > 0] / sizes[sizes > 0]
+    if not scaled.size:
+        return scaled
+    vectors, values, _ = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=0), False)
+    return vectors[:, values > _REDUNDANT]
+
+
+def informative(matrix: Floats) -> Positions:
+    """Return the rows outside groups of three or fewer, whose products the design uses up."""
+    rows = np.arange(len(matrix))
+    while len(rows) and (lost := _in_tiny_groups(with_intercept(matrix[rows]))).any():
+        rows = rows[~lost]
+    return rows
+
+
+def _in_tiny_groups(basis: Floats) -> Bools:
+    """Find sets of up to three rows whose residuals are exactly dependent.
+
+    That describes a small group however it is coded. One of its rows has a leverage of a third or
+    more, and the partners of that row are among those that correlate most with it.
+    """
+    variance = 1 - np.einsum("iq,iq->i", basis, basis)
+    lost = variance < _EXACT
+
+    def covariances(i: int) -> Floats:
+        return (np.arange(len(basis)) == i) - basis @ basis[i]
+
+    for i in np.flatnonzero(~lost & (variance < 2 / 3 + _EXACT)).tolist():
+        first = covariances(i)
+        given_one = variance - first**2 / variance[i]
+        if np.count_nonzero(found := (given_one < _EXACT) & (variance >= _EXACT)) > 1:
+            lost |= found
+            continue
+        free = given_one >= _EXACT
+        for other in np.flatnonzero(free)[np.argsort(given_one[free] / variance[free])[:4]]:
+            second = covariances(other) - first * first[other] / variance[i]
+            found = free & (given_one - second**2 / given_one[other] < _EXACT)
+            if np.count_nonzero(found) > 1:
+                lost |= found
+                lost[i] = True
+    return lost
+
+
+def has_room(n: int, columns: int) -> bool:
+    """Tell whether n subjects can be tested given so many columns, the intercept included."""
+    return n >= max(2 * columns, columns + 3)
+
+
+def check_room(study: Study, columns: int) -> None:
+    if study.columns and not has_room(study.n, columns):
+        widest = max(study.columns, key=lambda column: len(column.levels or "."))
+        cause = f"{widest.name!r} has {len(widest.levels)} levels" if widest.levels else None
+        cause = cause or f"they are {listing([column.name for column in study.columns])}"
+        raise ValueError(
+            f"The covariates make {columns - 1} columns, too many for {study.n} subjects: {cause}. "
+            f"Use fewer, at best no more than {study.n // 6}. Text counts as levels, so give "
+            "measurements as numbers."
+        )

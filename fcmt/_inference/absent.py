@@ -1,0 +1,62 @@
+"""``nan_policy="omit"``: test each pair on the subjects who have both of its curves."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._base.aliases import Bools, Positions
+from .._data.study import Study
+from .._products.variable_block import Block
+from .._run.tasks import checkpoint
+from .all_pairs import Plan
+from .pair_table import Pairs
+from .tiling import narrowed
+
+Planner = Callable[[Block, Any], Plan]
+"""Plans the tests of a block, given its `Study`."""
+Usable = Callable[[Study], Positions]
+"""Returns the rows of a study that can be tested; none if they are too few."""
+
+_WIDEST = 64  # a pair on its own takes milliseconds, so wider tiles would stall the bar
+
+
+def plan_with_absent(data: Block, study: Study, planner: Planner, usable: Usable) -> Plan:
+    """Return a plan that makes another for each set of subjects that it meets."""
+    sizes = planner(data, study)
+    return Plan(partial(_test, study, planner, usable), min(sizes.width, _WIDEST), sizes.task_bytes)
+
+
+def presence(block: Block) -> Bools:
+    """Tell which curves are there, in an array of shape (variable, subject)."""
+    return np.concatenate([~np.isnan(chunk.load()).all(axis=2) for _, chunk in block.chunks()])
+
+
+def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
+    """Yield the positions of pairs that have the same subjects, given `presence` on both sides."""
+    first, second = (
+        np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in (left, right)
+    )
+    keys = first[j] * len(right) + second[k]
+    order = np.argsort(keys, kind="stable")
+    if len(order):
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _test(
+    study: Study, planner: Planner, usable: Usable, a: Block, b: Block, j: Positions, k: Positions
+) -> Pairs:
+    left = presence(a)
+    right = left if b is a else presence(b)
+    tables = []
+    for group in alike(left, right, j, k):
+        checkpoint()
+        rows = np.flatnonzero(left[j[group[0]]] & right[k[group[0]]])
+        if len(rows := rows[usable(study.take(rows))]):
+            first, second, own_j, own_k = narrowed(a, b, j[group], k[group])
+            one = first.of_rows(rows)
+            other = one if second is first else second.of_rows(rows)
+            pairs = planner(one, study.take(rows)).test(one, other, own_j, own_k)
+            tables.append(pairs._replace(j=j[group], k=k[group]))
+    return Pairs.join(tables)

@@ -1,0 +1,107 @@
+"""The products of one pair of curves a subject, given covariates.
+
+M = U(A) ∘ U(B). Entry (i, l) of each factor has lost all but the share Π_il of its variance, so
+squares and triangles are those of M/Π^½. That weight splits over the two factors.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
+from .._kernels.moments import to_panels
+from . import gram_sums
+from .centring import DEGENERATE
+from .interface import Sums
+from .u_centring import UCentring
+from .variable_block import Block
+
+
+class Adjustment(UCentring):
+    """A design, with its weights in the packed order of the entries above the diagonal."""
+
+    @cached_property
+    def upper(self) -> Positions:
+        return np.flatnonzero(~np.tri(len(self.basis), dtype=bool))
+
+    @cached_property
+    def root_kept(self) -> Floats:
+        """Π^½, but zero where the design uses an entry up."""
+        return np.sqrt(np.nan_to_num(self.kept.take(self.upper), posinf=0))
+
+    @cached_property
+    def factor_weights(self) -> Floats:
+        return self.kept.take(self.upper) ** -0.25
+
+
+class AdjustedGrams:
+    """A block's U-centred Gram matrices, each in a unit of its own.
+
+    Attributes
+    ----------
+    packed : ndarray, shape (variables, n(n-1)/2)
+        The entries above the diagonal, over Π^¼.
+    diagonal, levels : ndarray, shape (variables, n)
+        The diagonal of the residuals' Gram matrix, and the w that U-centring takes off for it.
+    norm : ndarray
+        The Frobenius norm of that matrix.
+    """
+
+    inflation = 1.0
+
+    def __init__(self, design: Adjustment, block: Block) -> None:
+        count, n = len(block.columns), block.n
+        self.design, self.n = design, n
+        self.packed = np.empty((count, len(design.upper)))
+        self.diagonal, self.levels = np.empty((2, count, n))
+        scale = np.empty(count)
+        for rows, chunk in block.chunks(8 * n * n):
+            curves, scale[rows] = chunk.residuals(design.residuals)
+            square, self.diagonal[rows], self.levels[rows] = design.grams(curves)
+            square.reshape(len(square), -1).take(design.upper, 1, self.packed[rows], "clip")
+        tested = 2 * np.einsum("je,je->j", self.packed, self.packed)
+        squares = tested + np.einsum("ji,ji->j", self.diagonal, self.levels)
+        degenerate = tested <= DEGENERATE * squares
+        unit = np.sqrt(np.where(degenerate, 1.0, tested)) / n
+        self.unit = np.where(degenerate, np.nan, unit * scale**2)
+        self.norm = np.sqrt(np.where(degenerate, 1.0, squares)) / unit
+        for array in (self.packed, self.diagonal, self.levels):
+            array /= unit[:, None]
+        self.packed *= design.factor_weights
+
+    @cached_property
+    def panels(self) -> gram_sums.Panels:
+        return to_panels(self.packed, self.diagonal)
+
+    def sums(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
+        if not self.few_pairs(other, len(j)):
+            return self.add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
+        sums = gram_sums.listed(self.packed, self.levels, other.packed, other.diagonal, j, k)
+        for q, (first, second) in enumerate(zip(j, k, strict=True)):
+            sums.off_diagonal[q] = (
+                2 * (self.packed[first] * self.design.root_kept) @ other.packed[second]
+            )
+        return sums
+
+    def few_pairs(self, other: "AdjustedGrams", count: int) -> bool:
+        return gram_sums.few_pairs(self.packed, other.packed, count)
+
+    def quadratic_sums(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
+        off_diagonal = 2 * ((self.packed * self.design.root_kept) @ other.packed.T)[j, k]
+        diagonal = (self.levels @ other.diagonal.T)[j, k]
+        squares = gram_sums.squares(self.panels, other.panels, self.n)[j, k]
+        return Sums(off_diagonal, diagonal, np.zeros(len(j)), squares, np.zeros(len(j)))
+
+    def add_cubic_terms(
+        self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
+    ) -> Sums:
+        return sums._replace(h3=gram_sums.triangles(self.panels, other.panels, self.n)[j, k])
+
+    def sizes(
+        self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
+        total = np.maximum(sums.off_diagonal + sums.diagonal, 0)  # that of the plain residuals
+        return (
+            self.n * self.design.weights[0] ** 2 * total * self.unit[j] * other.unit[k],
+            np.minimum(total / (self.norm[j] * other.norm[k]), 1),
+        )

@@ -1,0 +1,117 @@
+"""The flags that describe a study give what the library's options give."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rates import assert_same_tests
+
+import fcmt
+from fcmt._cli.main import main
+
+N = 24
+VALUES = fcmt.simulate.model1(N, 3, points=12, rng=0).data
+SITE, AGE = np.array([1, 3, 5] * 8), np.random.default_rng(0).integers(80, 300, N) / 10
+EXPECTED = fcmt.covariance_network(VALUES, covariates={"site": SITE.astype(str), "age": AGE})
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("scans").mkdir()
+
+    def run(command):
+        status = main([*command.split(), "--out", "net.fcmt"])
+        out, err = capsys.readouterr()
+        return (fcmt.load("net.fcmt"), out) if status == 0 else (None, err)
+
+    return run
+
+
+def write_scans(names):
+    for name, curves in zip(names, VALUES, strict=True):
+        np.savetxt(f"scans/{name}.tsv", curves.T, delimiter="\t")
+
+
+def write_table(path, labels, form="{}\t{}\t{}", encoding="utf-8"):
+    rows = [form.format(*row) for row in zip(labels, [f"s{s}" for s in SITE], AGE, strict=True)]
+    lines = [form.format("participant_id", "Site", "age"), *rows[::-1]]
+    Path(path).write_text("\n".join(lines), encoding)
+
+
+@pytest.mark.parametrize(
+    ("file", "label"),
+    [("sub-{:02}_task-rest", "{:02}"), ("{:02}", "sub-{:02}"), ("00100{:02}", "100{:02}")],
+)
+@pytest.mark.parametrize(
+    ("form", "encoding"),
+    [("{}\t{}\t{}", "utf-8"), ('"{}";{};{};', "utf-16"), ("{2},{1},{0}", "utf-8")],
+)
+def test_participants_are_matched_by_label(run, file, label, form, encoding):
+    write_scans(map(file.format, range(N)))
+    write_table("scans/participants.tsv", map(label.format, range(N)), form, encoding)
+    net, out = run("covariance scans --participants scans/participants.tsv --covariates site,age")
+    assert_same_tests(net, EXPECTED)
+    assert "covariates site + age" in out
+
+
+def test_arrays_and_columns_of_the_datas_own_file(run):
+    np.savez("study.npz", values=VALUES, site=SITE, age=AGE)
+    rows = [f"{i},v{j},{t},{x},{SITE[i]},{AGE[i]}" for (i, j, t), x in np.ndenumerate(VALUES)]
+    Path("long.csv").write_text("\n".join(["subject,variable,time,value,site,age", *rows[::-1]]))
+    for file in ("study.npz", "long.csv"):
+        assert_same_tests(
+            run(f"covariance {file} --covariates site,age --categorical site")[0], EXPECTED
+        )
+        assert "named 'sex'" in run(f"covariance {file} --covariates sex")[1]
+    assert "subject '23' has both" in run("covariance long.csv --covariates time")[1]
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
+@pytest.mark.parametrize("command", ["covariance", "graphical"])
+def test_trials(run, command):
+    people = np.arange(N) // 2
+    expected = getattr(fcmt, f"{command}_network")(VALUES, subjects=people, standardize="center")
+    np.savez("study.npz", values=VALUES, person=people)
+    write_scans(f"sub-{i // 2}_run-{i % 2}" for i in range(N))
+    Path("people.tsv").write_text("\n".join(["participant_id", *map(str, range(12))]))
+    for data in (
+        "study.npz --subjects person",
+        "scans --subjects",
+        "scans --participants people.tsv --subjects participant_id",
+    ):
+        net, out = run(f"{command} {data} --standardize center")
+        assert_same_tests(net, expected)
+        assert "12 subjects (24 rows)" in out
+
+
+def test_missing_curves(run):
+    values = VALUES.copy()
+    values[3, 1] = np.nan
+    np.save("study.npy", values)
+    assert "pass --nan-policy 'omit'" in run("covariance study.npy")[1]
+    expected = fcmt.covariance_network(values, nan_policy="omit")
+    assert_same_tests(run("covariance study.npy --nan-policy omit")[0], expected)
+    assert run("covariance study.npy --nan-policy omit --smooth")[0].absent.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "flags", "message"),
+    [
+        ("", "", "", "needs --covariates"),
+        ("", "", "--covariates sex", "0 columns named 'sex'"),
+        ("", "", "--covariates participant_id", "like an ID"),
+        ("", "", "--covariates age --categorical site", "name it in --covariates"),
+        (f"7\ts3\t{AGE[7]}", "7\ts3\tn/a", "--covariates age", "no value for subject 'sub-7'"),
+        (f"7\ts3\t{AGE[7]}", "7\ts3\t90+", "--covariates age", "line 18, column 'age'"),
+        ("\n7\ts3", "\n7\tS3", "--covariates site", "another spelling"),
+        ("\n7\ts3", "\n7", "--covariates site", "line 18 has 2 cells"),
+        ("\n7\t", "\n8\t", "--covariates site", "repeats subject '8'"),
+        ("\n7\t", "\n77\t", "--covariates site", "'sub-7' is in the data but not"),
+    ],
+)
+def test_faults_in_the_table_are_named(run, old, new, flags, message):
+    write_scans(f"sub-{i}" for i in range(N))
+    write_table("table.tsv", range(N))
+    Path("table.tsv").write_text(Path("table.tsv").read_text().replace(old, new))
+    assert message in run(f"covariance scans --participants table.tsv {flags}")[1]
