@@ -11,6 +11,10 @@ from setuptools.command.build_ext import build_ext
 class BuildAlsoInPlace(build_ext):
     """Python started in the checkout imports the source folder, so that needs the kernels too."""
 
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or True  # one compiler a core
+
     def run(self):
         super().run()
         if not self.inplace:
@@ -25,7 +29,7 @@ extensions = [
         depends=sorted(glob("fcmt/_kernels/*.h")),
         extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0"],
     )
-    for name in ("gram", "moments", "group_lasso")
+    for name in ("moments", "contrasts", "residuals", "gram", "group_lasso", "running")
 ]
 directives = {
     "language_level": 3,

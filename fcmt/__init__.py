@@ -29,6 +29,8 @@ _LAZY = {
     "load": "._api.load",
     "cross_covariance_test": "._api.pair_test",
     "cross_covariance": "._api.pair_views",
+    "cross_correlation": "._api.pair_views",
+    "CrossCorrelation": "._results.cross_correlation",
     "pair_regression": "._api.pair_views",
     "smooth": "._api.smooth",
     "threshold_covariance": "._api.thresholding",
@@ -43,10 +45,11 @@ if TYPE_CHECKING:
     from ._api.graphical import graphical_network
     from ._api.load import load
     from ._api.pair_test import cross_covariance_test
-    from ._api.pair_views import cross_covariance, pair_regression
+    from ._api.pair_views import cross_correlation, cross_covariance, pair_regression
     from ._api.smooth import smooth
     from ._api.thresholding import threshold_covariance
     from ._read.files import read
+    from ._results.cross_correlation import CrossCorrelation
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
     from ._results.surface import Surface
@@ -74,6 +77,7 @@ __all__ = [
     "CollinearityWarning",
     "ConstantVariableWarning",
     "ConvergenceWarning",
+    "CrossCorrelation",
     "Curves",
     "DroppedSubjectsWarning",
     "FcmtWarning",
@@ -89,6 +93,7 @@ __all__ = [
     "Surface",
     "ThresholdEstimate",
     "covariance_network",
+    "cross_correlation",
     "cross_covariance",
     "cross_covariance_test",
     "graphical_network",

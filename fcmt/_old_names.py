@@ -25,6 +25,7 @@ _MOVED = {
     "_surface": ("_results.surface",),
     "_thresholding": ("_results.threshold_estimate", "_api.thresholding"),
     "_warnings": ("_base.warnings",),
+    "plot._figures": ("plot._networks", "plot._pairs"),
 }
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pooling
 import runner
 from runner import level
 
@@ -107,7 +108,9 @@ def main():
         "Rejection rate over its level, at 1% / 0.1%": runner.table(["data", "n", *TESTS], rows),
         "Power (%) at 5%": runner.table(["signal", "l2 / sup"], powers),
     }
-    runner.publish(sections | study_tables(args), args.out / "calibration.md")
+    runner.publish(
+        sections | study_tables(args) | pooling.tables(args), args.out / "calibration.md"
+    )
 
 
 if __name__ == "__main__":

@@ -81,3 +81,60 @@ def zero_mean_log_pvalue(products, inflation=1.0):
     x = h.sum() / inflation - np.trace(h)
     np.fill_diagonal(h, 0)
     return naive.three_moment_log_pvalue(x, 2 * np.sum(h**2), 8 * np.trace(h @ h @ h))
+
+
+def mean_curve_residuals(x, z, weighted=True):
+    """Return complete curves less their levels and their fitted means, and the rows' coupling."""
+    x, weights = x - x.mean(axis=1, keepdims=True), np.ones(len(x))
+    for _ in range(1 + 3 * weighted):
+        root = np.sqrt(weights)[:, None]
+        projection = off(z * root)
+        residuals = projection @ (x * root) / root / np.sqrt(projection.diagonal())[:, None]
+        noise = (residuals**2).mean(axis=1)
+        weights, before = 1 / (noise / np.sort(noise)[len(x) // 2] + 0.02), weights
+        if np.abs(weights / before - 1).max() <= 0.05:
+            break
+    correlation = projection / np.sqrt(np.outer(projection.diagonal(), projection.diagonal()))
+    return residuals, (correlation**2).sum(axis=1) - 1
+
+
+def gapped_residuals(x, z, weights):
+    """Fit a level for each curve and a mean for each time at once, where x is not NaN."""
+    i, t = np.nonzero(~np.isnan(x))
+    means = (z[i, :, None] * np.eye(x.shape[1])[t, None]).reshape(len(i), -1)
+    root, residuals = np.sqrt(weights[i]), x.copy()
+    residuals[i, t] = (
+        off(np.hstack([np.eye(len(x))[i], means]) * root[:, None]) @ (x[i, t] * root) / root
+    )
+    return residuals
+
+
+def at_lags(x, y, lags, normalise=True):
+    """Return one subject's correlations, or covariances, of x(t) and y(t + lag)."""
+    result = []
+    for lag in range(-lags, lags + 1):
+        pairs = [(x[t], y[t + lag]) for t in range(len(x)) if 0 <= t + lag < len(y)]
+        a, b = np.array([pair for pair in pairs if not np.isnan(sum(pair))]).T
+        result.append(a @ b / (np.sqrt(a @ a * (b @ b)) if normalise else len(a)))
+    return result
+
+
+def lag_features(x, y, z, people, lags, normalise=True):
+    """Return F, and for each of the two variables each person's coupling."""
+    (a, first), (b, second) = (mean_curve_residuals(own, z, normalise) for own in (x, y))
+    runs = np.array([at_lags(*pair, lags, normalise) for pair in zip(a, b, strict=True)])
+    member = people == np.unique(people)[:, None]
+    return member @ runs / member.sum(axis=1)[:, None], member @ first, member @ second
+
+
+def partial_correlations(matrices):
+    precision = np.linalg.inv(np.mean(matrices, axis=0))
+    return -precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+
+
+def jackknife(matrices):
+    return np.array([partial_correlations(np.delete(matrices, i, 0)) for i in range(len(matrices))])
+
+
+def simes(pvalues):
+    return min(len(pvalues) * p / rank for rank, p in enumerate(sorted(pvalues), 1))

@@ -1,14 +1,18 @@
 """Real studies: their time and memory, and their speed beside a reference."""
 
 import inspect
+import tempfile
+import tracemalloc
 from functools import partial
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import fcmt
 
-from .common import median_ratio, model1, seconds
+from .common import median_ratio, model1, need, seconds
 
 
 def need_option(name):
@@ -49,12 +53,47 @@ def trials(people, count, p, points):
     return lambda: seconds(loop) / 6 * p * (p - 1) / 2, timer(data, subjects=subjects)
 
 
+def pearson(series, test):
+    """Return a timer for nilearn's correlations, spared their precision matrices, and a test."""
+    need("nilearn")
+    from nilearn.connectome import ConnectivityMeasure
+    from sklearn.covariance import EmpiricalCovariance
+
+    estimator, tables = EmpiricalCovariance(store_precision=False), [x.T.copy() for x in series]
+    measure = ConnectivityMeasure(estimator, "correlation", vectorize=True, discard_diagonal=True)
+    return lambda: seconds(lambda: test(np.arctanh(measure.fit_transform(tables))))
+
+
+def against_pearson(n, p, points):
+    need_option("lags")
+    data = noise(n, p, points)
+    return pearson(data, lambda z: stats.ttest_1samp(z, 0)), timer(data, lags=0)
+
+
+def more_lags(n, p, points):
+    need_option("lags")
+    data = noise(n, p, points)
+    return timer(data, lags=5), timer(data, lags=0)
+
+
+def more_subjects():
+    need_option("lags")
+    data = noise(4000, 60, 100)
+    return timer(data, lags=2), timer(data[:400], lags=2)
+
+
 CASES = {
     "ten covariates against none, n=200 p=60": partial(covariates, 200, 60),
+    "lags=5 against lags=0, n=50 p=100 T=200": partial(more_lags, 50, 100, 200),
 }
 LARGE_CASES = {
     "ten covariates against none, n=200 p=400": partial(covariates, 200, 400),
     "NumPy loop against trials, 40 x 100, p=64 T=128": partial(trials, 40, 100, 64, 128),
+    "nilearn and a t-test against lags=0, n=200 p=400 T=200": partial(
+        against_pearson, 200, 400, 200
+    ),
+    "lags=5 against lags=0, n=200 p=400 T=200": partial(more_lags, 200, 400, 200),
+    "lags=2 with n=4000 against n=400, p=60 T=100": more_subjects,
 }
 
 
@@ -107,3 +146,62 @@ class LargeTrials:
 
     def peakmem_network(self):
         fcmt.covariance_network(self.data, subjects=np.arange(4000) // 100)
+
+
+class Lags:
+    params = ["lags=0", "lags=5", "auto", "censored", "graphical"]
+    param_names = ["call"]
+
+    def setup(self, call):
+        need_option("lags")
+        data = noise(60, 60, 150)
+        if call == "censored":
+            data[np.broadcast_to(data[:, :1] > 1.3, data.shape)] = np.nan
+        network = fcmt.graphical_network if call == "graphical" else fcmt.covariance_network
+        lags = {"lags=5": 5, "auto": "auto", "censored": 5}.get(call, 0)
+        self.call = partial(network, data, lags=lags, nan_policy="omit")
+
+    def time_network(self, call):
+        self.call()
+
+    def peakmem_network(self, call):
+        self.call()
+
+
+class RunningSums:
+    params = [1, 11]
+    param_names = ["features"]
+
+    def setup(self, d):
+        need_option("lags")
+        from fcmt._kernels import running
+
+        self.call = partial(running.add, noise(32, d, 4096).astype("f"), running.start(4096, d))
+
+    def time_add(self, d):
+        self.call()
+
+
+class LargeMemoryMap:
+    """10,000 subjects, 100 variables and 400 points in a file of 1.6 GB."""
+
+    params = [0, 5]
+    param_names = ["lags"]
+    unit = "bytes"
+
+    def setup(self, lags):
+        need_option("lags")
+        self.folder = tempfile.TemporaryDirectory()
+        self.path, rng = Path(self.folder.name, "study.npy"), np.random.default_rng(0)
+        for subject in np.lib.format.open_memmap(self.path, "w+", "f", (10_000, 100, 400)):
+            rng.standard_normal(dtype="f", out=subject)
+
+    def teardown(self, lags):
+        self.folder.cleanup()
+
+    def track_memory_beyond_the_map(self, lags):
+        tracemalloc.start()
+        fcmt.covariance_network(fcmt.read(self.path), lags=lags)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak

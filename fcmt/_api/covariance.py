@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from .._base.aliases import Seed
 from .._inference import all_pairs
 from .._inference.absent import Planner
+from .._inference.combination import combined
+from .._inference.lag_plans import plan_lags
 from .._inference.nulls import check_test
 from .._inference.supremum import Bootstrap
 from .._inference.surface_plans import plan_surfaces
 from .._products.designs import testable_rows
 from .._results.network import Network
 from .._run.scheduler import Scheduler
-from .intake import Source, take_in
+from .intake import Sample, Source, take_in
 from .options import Options
 from .outcome import Selection, conclude
 from .vetting import warn_if_powerless
@@ -28,6 +30,7 @@ def covariance_network(
     covariates: Any = None,
     subjects: Any = None,
     standardize: str | None = None,
+    lags: int | str | None = None,
     nan_policy: str = "raise",
     null: str | None = None,
     correction: str = "fdr",
@@ -59,8 +62,13 @@ def covariance_network(
         person's trials, and the question is whether variables covary from trial to trial.
     standardize : {"center", "zscore"}, optional
         Takes each curve's own level, or also its amplitude, out of it before all else.
+    lags : int or "auto", optional
+        Pool over time, as suits resting-state data: test each subject's correlations at up to this
+        many time points' lag, in place of the whole surface. Scans may then differ in length, and
+        one person's rows are runs, which are averaged. "auto" combines both kinds of test.
     nan_policy : {"raise", "omit"}
         With "omit", a curve that is wholly NaN leaves its subject out of that variable's pairs.
+        With `lags`, single points are left out too.
     null : {"signflip", "mixture", "imhof", "projected"}, optional
         The null distribution of the L2 statistic. The default, "signflip", stays calibrated for
         rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture
@@ -101,7 +109,7 @@ def covariance_network(
     """
     selection = Selection.checked(alpha, correction, keep)
     null = check_test(null, norm, draws)
-    options = Options.checked(covariates, subjects, standardize, nan_policy)
+    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
     options.check_test(null, norm)
     settings = {"kind": "covariance", "null": null, "norm": norm, **selection.settings}
     with Scheduler(workers, executor, progress) as scheduler:
@@ -111,8 +119,21 @@ def covariance_network(
         if norm == "sup":
             bootstrap = Bootstrap.make(rng, draws, selection.alpha / max(block.pairs, 1))
             planner, settings = bootstrap.plan, settings | bootstrap._asdict()
-        plan = sample.plan(planner, testable_rows)
+        plan = plan_windows(sample, planner)
         all_pairs.check_fits(plan, scheduler.workers, block.pairs, selection.max_alpha)
-        warn_if_powerless(sample.n, block.pairs, selection.alpha)
+        if sample.windows[0] is None:
+            warn_if_powerless(sample.n, block.pairs, selection.alpha)
         tested = all_pairs.run(scheduler, block, plan, selection.max_alpha)
     return conclude(sample, tested, selection, settings)
+
+
+def plan_windows(sample: Sample, surfaces: Planner) -> all_pairs.Plan:
+    """Plan the test of each window of lags, and of the whole surface, and combine them."""
+    return combined(
+        [
+            sample.plan(surfaces, testable_rows)
+            if lags is None or sample.study is None
+            else plan_lags(sample.block, sample.study, lags, sample.recorded["lags"] == "auto")
+            for lags in sample.windows
+        ]
+    )

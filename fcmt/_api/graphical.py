@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import check_option, is_number
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.methods import METHODS, Problem
+from .._graphical.pooled import partial_correlations
 from .._graphical.scored import cheaper_route, score, score_study
 from .._graphical.study_sides import StudySides
 from .._inference.all_pairs import Tested
@@ -32,6 +33,7 @@ def graphical_network(
     covariates: Any = None,
     subjects: Any = None,
     standardize: str | None = None,
+    lags: int | str | None = None,
     nan_policy: str = "raise",
     method: str = "robust",
     penalty: float | None = None,
@@ -54,6 +56,10 @@ def graphical_network(
     covariates, subjects, standardize, nan_policy
         As there too. With trials, one regression serves all people's centred trials. With absent
         curves, a test uses the subjects who have its two variables and their regressors.
+    lags : 0, optional
+        Test partial correlations at equal times, pooled over time and subjects, by a jackknife.
+        This needs no sparsity, only far more time points in all than variables. It takes the
+        place of `method` and the three options after it.
     method : {"robust", "published"}
         "robust" chooses each variable's neighbours stepwise, and tests a pair given each of its
         two neighbourhoods. It does not depend on any variable's units. "published" is the group
@@ -89,20 +95,25 @@ def graphical_network(
     """
     selection = Selection.checked(alpha, correction)
     settings = _checked_settings(method, null, variance_explained, penalty)
-    options = Options.checked(covariates, subjects, standardize, nan_policy)
-    if method == "published":
+    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
+    if options.lags is not None:
+        settings = _pooled_settings(options, method, null, variance_explained, penalty)
+    elif method == "published":
         options.refuse(_NEED_ROBUST, "method='published'", "use method='robust'")
     elif settings["null"] != "signflip":
         options.refuse(_NEED_ROBUST, f"null={null!r}", "leave that out to use the default test")
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
         tested = Tested.of(Pairs.join([]), sample.block.columns[:0])
-        if sample.block.pairs:
+        if sample.block.pairs and options.lags is not None:
+            tested = _pool_and_test(scheduler, sample)
+        elif sample.block.pairs:
             warn_if_powerless(sample.n, sample.block.pairs, selection.alpha)
             tested, found = _regress_and_test(scheduler, sample, settings)
             settings |= found
     network = conclude(sample, tested, selection, settings)
-    warn_if_not_uniform(tested.pairs.pvalue)
+    if options.lags is None:
+        warn_if_not_uniform(tested.pairs.pvalue)
     return network
 
 
@@ -127,6 +138,25 @@ def _checked_settings(
         "penalty_grid": None,
         "criterion": None,
     }
+
+
+def _pooled_settings(options: Options, method: str, *others: object) -> dict[str, Any]:
+    if options.lags != 0:
+        raise ValueError(
+            f"A graphical network pools over equal times only: pass lags=0, not {options.lags!r}."
+        )
+    given = dict(zip(("null", "variance_explained", "penalty"), others, strict=True))
+    for name, value in (given | {"method": None if method == "robust" else method}).items():
+        if value is not None:
+            options.refuse(("lags",), f"{name}={value!r}", "it is a method of its own")
+    return {"kind": "graphical", "method": "pooled", "null": "jackknife", "norm": "l2"}
+
+
+def _pool_and_test(scheduler: Scheduler, sample: Sample) -> Tested:
+    assert sample.study is not None
+    block, names = sample.block, sample.curves.names
+    pairs, used = partial_correlations(scheduler, block, sample.study, sample.lengths, names)
+    return Tested.of(pairs, used)._replace(untested=np.setdiff1d(block.columns, used))
 
 
 def _regress_and_test(

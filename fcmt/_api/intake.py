@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Positions
-from .._base.checks import listing
-from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
+from .._base.aliases import Ints
+from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves
+from .._data.lattice import lengths
 from .._data.observations import Observations
 from .._data.standardize import standardized, warn_if_shared_response
 from .._data.study import Study, check_room, read_study
 from .._inference.absent import Planner, Usable, plan_with_absent
 from .._inference.all_pairs import Plan
-from .._products.designs import usable_rows
 from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
+from .eligibility import ZERO_MEAN, Rules
 from .options import Options
 from .vetting import checked_block, count_absent
+from .windows import checked_scans, choose_windows, poolable
 
 
 class Source(NamedTuple):
@@ -52,6 +53,17 @@ class Sample(NamedTuple):
         return "absent" in self.recorded and bool(self.recorded["absent"][self.block.columns].any())
 
     @property
+    def windows(self) -> tuple[int | None, ...]:
+        """The longest lag of each test to make, or None for the whole surface."""
+        return self.recorded.get("windows", (None,))
+
+    @property
+    def lengths(self) -> Ints:
+        """The time points of each row's scan."""
+        rows = slice(None) if self.block.rows is None else self.block.rows
+        return lengths(self.curves)[rows]
+
+    @property
     def design(self) -> Study | None:
         """The study, unless its subjects are alike and complete, as the paper's are."""
         study = self.study
@@ -71,26 +83,45 @@ class Sample(NamedTuple):
         return axes | self.recorded
 
 
-def take_in(source: Source, options: Options, scheduler: Scheduler) -> Sample:
+def take_in(
+    source: Source, options: Options, scheduler: Scheduler, rules: Rules = ZERO_MEAN
+) -> Sample:
     curves, study, recorded = prepare(source, options, scheduler)
-    block = checked_block(curves, omit=options.omit)
-    if options.omit:
-        recorded["absent"] = count_absent(curves)
-    if study is not None:
-        rows, kept = leave_out(study, recorded)
-        block = block if len(rows) == block.n else block.of_rows(rows)
-        study = kept
+    if study is None:
+        return Sample(curves, checked_block(curves), None, recorded)
+    pooled = "windows" not in recorded and options.lags is not None
+    if pooled:
+        block, absent, whole = checked_scans(curves, options, study.names)
+    else:
+        block, absent = checked_block(curves, omit=options.omit), count_absent(curves)
+    if options.omit or absent.any():
+        recorded["absent"] = absent
+    rows = rules.leave_out(study, pooled, recorded)
+    if len(rows) < block.n:
+        block, study = block.of_rows(rows), study.take(rows)
+    if pooled and options.lags is not None:
+        surface = whole and rules.has_surfaces(study)
+        recorded["windows"] = choose_windows(curves, options.lags, surface)
     return Sample(curves, block, study, recorded)
 
 
 def prepare(
     source: Source, options: Options, scheduler: Scheduler
 ) -> tuple[Curves, Study | None, dict[str, Any]]:
-    """Return standardized curves on a common grid, their design, and the options to record."""
-    data = as_container(*source)
+    """Return standardized curves on a common grid, their design, and the options to record.
+
+    If ``lags="auto"`` finds nothing to pool, its one window is recorded here.
+    """
+    data = as_container(*source, pad=options.lags is not None)
     if not options.given:
         return _on_grid(data, source.grid, None, False, scheduler), None, {}
     study, recorded = describe(data.n_subjects, data.subjects, options)
+    if options.lags is not None:
+        if (even := poolable(data, options.lags)) is None:
+            recorded["windows"] = (None,)
+        elif isinstance(data, Observations) and source.grid is not None:
+            raise ValueError("With lags= nothing is smoothed, so leave out grid=.")
+        data = even or data
     if isinstance(data, Observations) and options.omit and not data.counts.all():
         whole = data._as_curves(absent=True)  # only whole curves are missing: nothing to smooth
         if whole and (source.grid is None or np.array_equal(source.grid, whole.grid)):
@@ -118,41 +149,16 @@ def describe(
 ) -> tuple[Study, dict[str, Any]]:
     """Return the design of data with so many rows, and the options to record."""
     study, rows = read_study(size, labels, options.covariates, options.subjects)
-    if study.person is None:
+    if study.person is None or options.lags is not None:
         check_room(study, study.basis().shape[1])
     recorded = {
         "covariates": tuple(column.name for column in study.columns) or None,
         "subjects": rows.people,
         "standardize": options.standardize,
+        "lags": options.lags,
         "nan_policy": "omit" if options.omit else None,
     }
     return study, {key: value for key, value in recorded.items() if value is not None}
-
-
-def leave_out(study: Study, recorded: dict[str, Any]) -> tuple[Positions, Study]:
-    """Return the rows that have a say, and their design. The others are named, and recorded."""
-    rows = usable_rows(study)
-    kept = study.take(rows)
-    if study.person is None:
-        why = "the covariates put them in a group of three or fewer, whose mean uses them up"
-        cure = "Merge small groups to keep them."
-    else:
-        why = "they have a single trial, or no more than the covariates use up within a person"
-        cure = "To compare people instead of trials, average each person's trials."
-    if lost := tuple(dict.fromkeys(np.delete(study.names, rows).tolist())):
-        recorded["left_out"] = lost
-        message = f"Left out {len(lost)} of {study.n} subjects, as {why}: {listing(lost)}. {cure}"
-        if kept.n < 4:
-            raise ValueError(f"The test needs at least 4 subjects, but has {kept.n}. {message}")
-        warn(message, DroppedSubjectsWarning)
-    if kept.n < 4:
-        raise ValueError(
-            f"The test needs at least 4 subjects, but subjects= names {kept.n}. To test one "
-            "person's trials, pass those alone and leave out subjects=."
-        )
-    if kept.person is None:
-        check_room(kept, kept.basis().shape[1])
-    return rows, kept
 
 
 def _on_grid(

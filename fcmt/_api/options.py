@@ -1,5 +1,6 @@
 """The options that describe a study, which most public calls share."""
 
+import numbers
 from typing import Any, NamedTuple
 
 from .._base.checks import check_option
@@ -11,12 +12,23 @@ class Options(NamedTuple):
     subjects: Any = None
     standardize: str | None = None
     nan_policy: str = "raise"
+    lags: int | str | None = None
 
     @staticmethod
-    def checked(covariates: Any, subjects: Any, standardize: Any, nan_policy: str) -> "Options":
+    def checked(
+        covariates: Any, subjects: Any, standardize: Any, nan_policy: str, lags: Any = None
+    ) -> "Options":
         check_standardize(standardize)
         check_option("nan_policy", nan_policy, ("raise", "omit"))
-        return Options(covariates, None if subjects is False else subjects, standardize, nan_policy)
+        if lags is not None and not (isinstance(lags, str) and lags == "auto"):
+            if not isinstance(lags, numbers.Integral) or isinstance(lags, bool) or lags < 0:
+                raise ValueError(
+                    "lags must be the largest lag, as a whole number of time points from 0 up, or "
+                    f"'auto' or None; got {lags!r}."
+                )
+            lags = int(lags)
+        subjects = None if subjects is False else subjects
+        return Options(covariates, subjects, standardize, nan_policy, lags)
 
     @property
     def omit(self) -> bool:
@@ -37,4 +49,6 @@ class Options(NamedTuple):
         """Only the default test has a form for a design."""
         if null != "signflip":
             other = "norm='sup'" if norm == "sup" else f"null={null!r}"
-            self.refuse(("covariates", "subjects"), other, "leave that out to use the default test")
+            self.refuse(
+                ("covariates", "subjects", "lags"), other, "leave that out to use the default test"
+            )

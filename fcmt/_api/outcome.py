@@ -2,12 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._base.checks import check_alpha, check_option
+from .._data.lattice import even_step
 from .._inference.all_pairs import Tested
+from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS
 from .._results.network import Network
 from .intake import Sample
-from .vetting import warn_if_degenerate, warn_if_untested
+from .vetting import warn_if_degenerate, warn_if_powerless, warn_if_untested
 
 
 class Selection(NamedTuple):
@@ -45,4 +49,18 @@ def conclude(
         p = len(sample.block.columns) - len(untested)
         warn_if_untested(untested, sample.has_absent * (p * (p - 1) // 2 - tested.n_tests))
     settings = settings | sample.settings
-    return Network(tested.pairs, names, tested.n_tests, alpha, correction, settings)._checked()
+    pairs = in_grid_units(tested.pairs, sample)
+    network = Network(pairs, names, tested.n_tests, alpha, correction, settings)._checked()
+    # Pooling finds a dense network in few subjects, so their number matters only if it found none.
+    if sample.windows[0] is not None and settings["null"] == "signflip" and not len(network.edges):
+        warn_if_powerless(sample.n, tested.n_tests, alpha)
+    return network
+
+
+def in_grid_units(pairs: Pairs, sample: Sample) -> Pairs:
+    """Turn lags from time points into times. They are NaN if "auto" could test none."""
+    if "lags" not in sample.recorded:
+        return pairs
+    extra = pairs.extra or {}
+    lag = extra.get("lag", pairs.rv * np.nan) * (even_step(sample.curves.grid) or np.nan)
+    return pairs._replace(extra=extra | {"lag": lag})

@@ -17,11 +17,17 @@ from .._inference.one_pair import cheaper_route, positions
 from .._inference.supremum import Bootstrap
 from .._inference.surface_plans import plan_surfaces
 from .._products.variable_block import Block
+from .._read.containers import as_container
 from .._results.pair_test import PairTest
 from .._run.blas import single_threaded_blas
 from .._run.memory import require_memory
-from .intake import describe, leave_out
+from .._run.scheduler import Scheduler
+from .covariance import plan_windows
+from .eligibility import leave_out
+from .intake import Source, describe, take_in
+from .one_pair import view_settings
 from .options import Options
+from .outcome import in_grid_units
 from .vetting import (
     check_finite,
     checked_block,
@@ -43,6 +49,7 @@ def cross_covariance_test(
     covariates: Any = None,
     subjects: Any = None,
     standardize: str | None = None,
+    lags: int | str | None = None,
     nan_policy: str = "raise",
     null: str | None = None,
     norm: str = "l2",
@@ -54,11 +61,12 @@ def cross_covariance_test(
     Parameters
     ----------
     x, y : array_like, shape (n, T) or (n,)
-        One curve, or one number, per subject. T may differ between the two.
+        One curve, or one number, per subject. T may differ between the two. With `lags` they
+        share their times, and may be lists of curves that differ in length between subjects.
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
-    covariates, subjects, standardize, nan_policy, null, norm, rng
+    covariates, subjects, standardize, lags, nan_policy, null, norm, rng
         As in `covariance_network`. The index of a pandas `x` gives the subjects' labels.
     draws : int, optional
         The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
@@ -75,9 +83,11 @@ def cross_covariance_test(
     True
     """
     null = check_test(null, norm, draws)
-    options = Options.checked(covariates, subjects, standardize, nan_policy)
+    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
     options.check_test(null, norm)
     labels = index_labels(x)[0] if options.given else None
+    if options.lags is not None and (curves := _on_one_grid(x, y, grid, grid_y, lags)):
+        return _test_with_lags(curves._replaced(subjects=labels), options)
     x, y = _check_curves(x, "x"), _check_curves(y, "y")
     n = len(x)
     if len(y) != n:
@@ -109,7 +119,7 @@ def cross_covariance_test(
             pair = plan.test(a, b, *positions(a, b))
         else:
             pair = evaluate_pairs(a, b, *positions(a, b), cheaper_route(null, a, b))
-    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:6])
+    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair.figures.values())
     if statistic != statistic:
         if design:
             warn_if_untested(["x or y"], 0)
@@ -133,9 +143,53 @@ def _as_study(
     if options.standardize == "zscore":
         warn_if_shared_response(sides, study)
     both = np.flatnonzero(first & second)
-    rows, study = leave_out(study.take(both), recorded)
-    x, y = (side.values[both[rows], 0] for side in sides)
+    rows = both[leave_out(study.take(both), False, recorded)]
+    x, y, study = sides[0].values[rows, 0], sides[1].values[rows, 0], study.take(rows)
+    if options.lags is not None:
+        recorded["windows"] = (None,)
     return x, y, study, recorded | {"n_subjects": study.n}
+
+
+def _on_one_grid(x: Any, y: Any, grid: Any, grid_y: Any, lags: object) -> Curves | None:
+    """Return the two as curves of the same subjects and times; or for "auto", None."""
+    if all(isinstance(own, list | tuple) for own in (x, y)) and len(x) == len(y) > 0:
+        rows = [(real_array(a, "x"), real_array(b, "y")) for a, b in zip(x, y, strict=True)]
+        shared = all(a.ndim == 1 and a.shape == b.shape for a, b in rows)
+        data: Any = [np.column_stack(row) for row in rows] if shared else None
+    else:
+        x, y = _check_curves(x, "x"), _check_curves(y, "y")
+        data = np.stack([x, y], axis=1) if x.shape == y.shape else None
+    if data is not None:
+        curves = as_container(data, grid, ["x", "y"], pad=True)
+        assert isinstance(curves, Curves)
+        if grid_y is None or np.array_equal(curves.grid, check_grid(grid_y, curves.shape[2])):
+            return curves
+    if lags != "auto":
+        raise ValueError(
+            "With lags=, x and y need the same subjects and the same times. Leave out lags= to "
+            "test curves on two grids."
+        )
+    return None
+
+
+def _test_with_lags(curves: Curves, options: Options) -> PairTest:
+    with Scheduler() as scheduler:
+        sample = take_in(Source(curves), options, scheduler)
+        figures, block = (
+            dict.fromkeys(("statistic", "pvalue", "zscore", "rv"), np.nan),
+            sample.block,
+        )
+        if block.pairs:
+            warn_if_powerless(sample.n, 1, 0.05)
+            plan = plan_windows(sample, partial(plan_surfaces, null="signflip"))
+            pair = in_grid_units(plan.test(block, block, *positions(block, block)), sample)
+            if len(pair.j) and not np.isnan(pair.statistic[0]):
+                figures = {name: float(column[0]) for name, column in pair.figures.items()}
+            else:
+                warn_if_untested(["x or y"], 0)
+    return PairTest(
+        **figures, null="signflip", norm="l2", _blocks=None, _settings=view_settings(sample)
+    )
 
 
 def _check_curves(values: ArrayLike, name: str) -> Any:

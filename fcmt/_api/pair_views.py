@@ -9,12 +9,16 @@ from numpy.typing import ArrayLike
 from .._base.checks import variable_index
 from .._data.study import Study
 from .._products.designs import mean_product
+from .._products.lags import Pooling
+from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
 from .._run.blas import single_threaded_blas
 from .._run.scheduler import Scheduler
-from .intake import Source, leave_out, prepare
+from .eligibility import leave_out
+from .intake import Source, prepare, take_in
+from .one_pair import NO_LAGS, banded, check_confidence, pair_features, two_variables, view_settings
 from .options import Options
 from .refit import Residuals
 from .vetting import check_finite
@@ -53,12 +57,74 @@ def cross_covariance(
     )
     study = (study or Study.plain(curves.n_subjects)).take(rows)
     if study.terms:
-        kept, study = leave_out(study, recorded)
-        rows = rows[kept]
+        kept = leave_out(study, False, recorded)
+        rows, study = rows[kept], study.take(kept)
     values = mean_product(study, *(curves.values[rows, at].astype(float) for at in (j, k)))
     recorded |= {"n_subjects": study.n} if recorded else {}
     pair = curves.names[j], curves.names[k]
     return Surface(values, curves.grid, pair, "cross-covariance", recorded or None)
+
+
+def cross_correlation(
+    data: Any,
+    j: int | str,
+    k: int | str,
+    *,
+    lags: int | str = "auto",
+    confidence: float = 0.95,
+    covariates: Any = None,
+    subjects: Any = None,
+    standardize: str | None = None,
+    nan_policy: str = "raise",
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+) -> CrossCorrelation:
+    """Estimate the subjects' mean correlation of two variables at each lag, with a band.
+
+    These are the correlations that ``covariance_network(data, lags=lags)`` tests.
+
+    Parameters
+    ----------
+    j, k : int or str
+        The variables, by position or name. At a positive lag, k follows j.
+    lags : int or "auto"
+        The longest lag in time points; by default a tenth of the shortest scan, up to 25.
+    confidence : float
+        That of the band, at each lag on its own.
+    data, covariates, subjects, standardize, nan_policy, grid, names, layout
+        As in `covariance_network`.
+
+    Examples
+    --------
+    >>> import numpy as np, fcmt
+    >>> data = np.random.default_rng(0).normal(size=(30, 2, 100))
+    >>> data[:, 1, 3:] += data[:, 0, :-3]
+    >>> fcmt.cross_correlation(data, 0, 1, lags=5, grid=2.0 * np.arange(100)).lag
+    6.0
+    """
+    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
+    check_confidence(confidence)
+    with Scheduler() as scheduler:
+        sample = take_in(
+            two_variables(Source(data, grid, names, layout), j, k, lags), options, scheduler
+        )
+        assert sample.study is not None
+        if (longest := sample.windows[0]) is None:
+            raise ValueError(NO_LAGS)
+        lagged, features = pair_features(
+            sample, Pooling(sample.study.basis(), sample.study.owner, longest)
+        )
+    present = (lagged.runs > 0).all(axis=0)
+    if (n := int(present.sum())) < 2:
+        raise ValueError(
+            "Too few subjects have both curves for a correlation. Choose another pair."
+        )
+    inflation = np.sqrt(lagged.inflation().prod())
+    error = features[present].std(axis=0, ddof=1) * np.sqrt(inflation / n)
+    recorded = view_settings(sample) | {"n_subjects": n}
+    mean = features[present].mean(axis=0)
+    return banded(sample.curves, mean, error, n - 1, confidence, "cross-correlation", recorded)
 
 
 def pair_regression(

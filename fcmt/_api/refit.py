@@ -38,6 +38,11 @@ class Residuals:
     ) -> None:
         if not isinstance(network, Network) or network.kind != "graphical":
             raise TypeError("network must be a result of fcmt.graphical_network.")
+        if network.lags is not None:
+            raise ValueError(
+                "A network made with lags= has no regressions of curves. Its .correlation holds "
+                "the partial correlations."
+            )
         self.network, options = network, _options_of(network, given or Options())
         source, study = Source(data, network.grid, network.names, layout), None
         if options.given:

@@ -18,6 +18,13 @@ _ROUNDING = 4  # a range of this many units in the last place is rounding, not v
 
 def checked_block(curves: Curves, least: int = 2, omit: bool = False) -> Block:
     """Refuse curves that cannot be tested, and return the block of the variables that vary."""
+    check_shape(curves, least)
+    block = varying_block(curves, omit)
+    warn_if_constant(curves, block)
+    return block
+
+
+def check_shape(curves: Curves, least: int = 2) -> None:
     n, p, _ = curves.shape
     if n < 4:
         raise ValueError(
@@ -29,15 +36,16 @@ def checked_block(curves: Curves, least: int = 2, omit: bool = False) -> Block:
             f"A network needs at least 2 variables, but data of shape {curves.shape} have {p}. "
             "The axes are (subjects, variables, time); declare another order with layout=."
         )
-    block = varying_block(curves, omit)
-    if len(block.columns) < p:
+
+
+def warn_if_constant(curves: Curves, block: Block) -> None:
+    if len(block.columns) < (p := curves.shape[1]):
         constant = [curves.names[j] for j in np.setdiff1d(np.arange(p), block.columns)]
         warn(
             f"Variables that are the same for every subject cannot be tested: {listing(constant)}. "
             "Their p-values are NaN; leave them out to silence this warning.",
             ConstantVariableWarning,
         )
-    return block
 
 
 def varying_block(curves: Curves, omit: bool = False) -> Block:
@@ -55,7 +63,7 @@ def check_finite(curves: Curves, j: int, omit: bool = False) -> Bools:
     present = ~np.isnan(values).all(axis=1) if omit else np.ones(len(values), bool)
     if (faults := ~np.isfinite(values) & present[:, None]).any():
         subject, point = np.argwhere(faults)[0]
-        raise _not_finite(curves, j, subject, point, omit)
+        raise not_finite(curves, j, subject, point, omit)
     return present
 
 
@@ -107,7 +115,9 @@ def warn_if_untested(names: list[str], pairs: int) -> None:
         )
 
 
-def _not_finite(curves: Curves, variable: int, subject: int, point: int, omit: bool) -> ValueError:
+def not_finite(
+    curves: Curves, variable: int, subject: int, point: int, omit: bool, pooled: bool = False
+) -> ValueError:
     curve = curves.values[subject, variable]
     label = subject if curves.subjects is None else repr(curves.subjects[subject])
     found, cure = (
@@ -119,9 +129,15 @@ def _not_finite(curves: Curves, variable: int, subject: int, point: int, omit: b
             "The whole curve is missing: pass nan_policy='omit' to leave that subject out of this "
             "variable's pairs, or leave the subject out altogether."
         )
+    elif pooled:
+        cure = "Set it to NaN, and pass" if np.isinf(curve[point]) else "Pass"
+        cure += " nan_policy='omit' to leave such points out."
+    elif curves._lengths is not None:
+        cure = "These scans differ in length: pool over time with lags=, or cut all to one length."
     elif omit:
         cure = (
-            cure.replace("(data)", "(data, nan_policy='omit')") + " Only whole curves are omitted."
+            cure.replace("(data)", "(data, nan_policy='omit')")
+            + " Without lags=, only whole curves are omitted."
         )
     return ValueError(
         f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "

@@ -28,6 +28,7 @@ from .._results.network import Network
 from . import options, study
 
 _Writer = Callable[[Network, BinaryIO], None]
+_FORMATS = {"pvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
@@ -101,7 +102,8 @@ def _read(
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    data = as_container(read(files, **_among(given, options.READING)), times, names)
+    pad = given.get("lags") is not None
+    data = as_container(read(files, pad=pad, **_among(given, options.READING)), times, names)
     design, smoothing = study.design_options(files, given), _among(given, options.SMOOTHING)
     if isinstance(data, Observations) and times is not None:
         if not smoothing:
@@ -188,6 +190,9 @@ def _summary(network: Network, truth: Bools | None) -> list[str]:
     keys = ("method", "penalty", "norm", "null")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
     used |= {key: network.settings.get(key) for key in options.STUDY}
+    if network.lags == "auto":
+        windows = ("whole surface" if own is None else str(own) for own in network.windows)
+        used["lags"] = f"auto ({' + '.join(windows)})"
     used["covariates"] = " + ".join(network.covariates or ()) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
@@ -215,15 +220,18 @@ def _summary(network: Network, truth: Bools | None) -> list[str]:
 
 def _strongest(network: Network, most: int) -> list[str]:
     edges = network._edge_pairs.take(slice(most))
-    rows = [
-        (network.names[j], network.names[k], f"{pvalue:.2e}", f"{zscore:.2f}", f"{rv:.3f}")
-        for j, k, _, pvalue, zscore, rv in zip(*edges, strict=True)
-    ]
-    if not rows:
+    if not len(edges.j):
         return []
-    rows.insert(0, ("source", "target", "pvalue", "zscore", "rv"))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>>", widths, strict=True))
+    table = {
+        "source": [network.names[j] for j in edges.j],
+        "target": [network.names[k] for k in edges.k],
+    }
+    for name, column in list(edges.figures.items())[1:]:
+        table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
+    columns = [[name, *cells] for name, cells in table.items()]
+    widths = [max(map(len, column)) for column in columns]
+    layout = "  ".join(f"{{:{'<' if at < 2 else '>'}{width}}}" for at, width in enumerate(widths))
+    rows = zip(*columns, strict=True)
     rest = len(network.edges) - len(edges.j)
     return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
 

@@ -36,6 +36,10 @@ def _bandwidth(text: str) -> float | str | list[float | str]:
     return parts if len(parts) > 1 else parts[0]
 
 
+def _lags(text: str) -> int | str | None:
+    return None if text.lower() == "none" else text if text == "auto" else _count(text)
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
@@ -69,6 +73,7 @@ GRAPHICAL = {
 }
 STUDY = {
     "standardize": _option("center or zscore each curve over its own times", "HOW"),
+    "lags": _option("pool over time: the longest lag in points, auto or none", "L", type=_lags),
     "nan_policy": _option("raise, or omit a missing curve from its own pairs", "WHAT"),
 }
 _DESIGN = {
@@ -206,6 +211,7 @@ def in_flags(message: str) -> str:
             return _flag(f"no_{key}" if value == "False" else key)
         return f"{_flag(key)} {value}"
 
+    message = message.replace(", after fcmt.read(path, pad=True)", "")
     message = re.sub(r"(?:call )?fcmt\.smooth\(data, (.*?)\)", r"pass \1", message)
     option = rf"(?<![^\s(])({keys})=('[^']*'|True|False|-?\d+(?:\.\d+)?)?(?![\w/\\])"
     return re.sub(r"fcmt\.smooth(\(data\))?", "--smooth", re.sub(option, flag, message))

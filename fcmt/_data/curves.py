@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Ints
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
 
 
@@ -51,6 +51,8 @@ class Curves:
     subjects: tuple[str, ...] | None
     # Set if `smooth` met irregular times: the covariates that its mean step knew, and "subjects".
     _mean_given: tuple[str, ...] | None = field(default=None, init=False)
+    # Set if scans differ in length: the points of each, after which it is padded with NaN.
+    _lengths: Ints | None = field(default=None, init=False)
 
     def __init__(
         self,
@@ -89,6 +91,13 @@ class Curves:
     def _replaced(self, **changes: Any) -> "Curves":
         """Return a copy with other attributes, which the caller has checked."""
         return replaced(self, changes)
+
+    def _of_variables(self, positions: Ints) -> "Curves":
+        return self._replaced(
+            values=self.values[:, positions],
+            names=tuple(self.names[j] for j in positions),
+            bandwidth=None if self.bandwidth is None else self.bandwidth[positions],
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

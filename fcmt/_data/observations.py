@@ -201,6 +201,15 @@ class Observations:
             _offsets=np.concatenate([[0], np.cumsum(counts[kept])]),
         )
 
+    def _of_variables(self, positions: Ints) -> "Observations":
+        times, values, offsets = zip(*map(self._variable, positions), strict=True)
+        return self._replaced(
+            names=tuple(self.names[j] for j in positions),
+            _times=np.concatenate(times),
+            _values=np.concatenate(values),
+            _offsets=np.append(0, np.cumsum(np.diff(offsets))),
+        )
+
     def _without_curves(self, absent: Bools) -> "Observations":
         """Return these with some curves, marked in an (n, p) array, made empty."""
         counts, kept = np.diff(self._offsets), ~absent.T.ravel()

@@ -54,10 +54,15 @@ class Study(NamedTuple):
         person = None if self.person is None else np.unique(self.person[rows], return_inverse=True)
         return Study(columns, person and person[1], self.names[rows])
 
+    @property
+    def owner(self) -> Ints:
+        """Each row's person."""
+        return np.arange(self.n) if self.person is None else self.person
+
     def members(self) -> list[Positions]:
         """Return each person's rows."""
-        person = np.arange(self.n) if self.person is None else self.person
-        return np.split(np.argsort(person, kind="stable"), np.cumsum(np.bincount(person))[:-1])
+        ends = np.cumsum(np.bincount(self.owner))
+        return np.split(np.argsort(self.owner, kind="stable"), ends[:-1])
 
 
 def read_study(

@@ -57,6 +57,7 @@ def warn_if_not_uniform(pvalues: Floats) -> None:
         return
     warn(
         f"The p-values are far from uniform: {found}. Either the graph is not sparse or "
-        "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network).",
+        "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network). For "
+        "long scans whose coupling is steady, as at rest, lags=0 needs no sparsity.",
         CalibrationWarning,
     )

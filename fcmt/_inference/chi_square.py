@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from .._base.aliases import Floats
 
@@ -72,7 +72,10 @@ def _log_tail(z: Floats, skew: Floats) -> Floats:
     skewed = skew > _NORMAL_SKEW
     shape = 4 / np.where(skewed, skew, 1.0) ** 2  # of the gamma law: df / 2
     point = np.maximum(shape + z * np.sqrt(shape), 0)
-    tail = gammaincc(shape, point)
+    # Near zero SciPy's upper tail takes ten times as long as the lower, and nothing cancels there.
+    tail, near = np.empty_like(point), point < 1.1
+    tail[near] = 1 - gammainc(shape[near], point[near])
+    tail[~near] = gammaincc(shape[~near], point[~near])
     log_tail = np.log(np.maximum(tail, _TINY))
     if (far := skewed & (tail < _TINY)).any():
         log_tail[far] = _log_far_gamma_tail(shape[far], point[far])

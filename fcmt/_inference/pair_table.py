@@ -17,12 +17,20 @@ class Pairs(NamedTuple):
     pvalue: Floats
     zscore: Floats
     rv: Floats
+    extra: dict[str, Floats] | None = None
+    """Further figures by name, such as each pair's lag."""
 
     def take(self, rows: Any) -> "Pairs":
-        return Pairs(*(column[rows] for column in self))
+        extra = self.extra and {name: column[rows] for name, column in self.extra.items()}
+        return Pairs._make([*(column[rows] for column in self[:6]), extra])
 
     def strongest_first(self) -> "Pairs":
         return self.take(np.lexsort((self.k, self.j, -self.zscore)))
+
+    @property
+    def figures(self) -> dict[str, Floats]:
+        """Every column but the positions, by name."""
+        return dict(zip(self._fields[2:6], self[2:6], strict=True)) | (self.extra or {})
 
     @staticmethod
     def join(tables: Iterable["Pairs"]) -> "Pairs":
@@ -32,4 +40,9 @@ class Pairs(NamedTuple):
             return Pairs(index, index, value, value, value, value)
         if len(parts) == 1:
             return parts[0]
-        return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        columns = (np.concatenate([part[at] for part in parts]) for at in range(6))
+        extra = {
+            name: np.concatenate([part.figures.get(name, part.rv * np.nan) for part in parts])
+            for name in {name: 0 for part in parts for name in part.extra or ()}
+        }
+        return Pairs._make([*columns, extra or None])

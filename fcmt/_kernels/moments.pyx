@@ -5,22 +5,17 @@ added in float32 and the runs in float64, which keeps a relative error near 1e-7
 """
 
 cimport cython
-from scipy.linalg.cython_blas cimport ddot, sgemm, ssyrk
+from scipy.linalg.cython_blas cimport ddot
 
 import numpy as np
+
+include "product.pxi"
 
 
 cdef extern from "moments_loops.h" nogil:
     enum:
-        LANES, GROUP, FULL, UPPER, TRIANGULAR
+        GROUP
 
-    ctypedef struct Operand:
-        float* data
-        Py_ssize_t row, panel
-        int panels
-
-    bint has_avx512()
-    void product_avx512(Operand b, Operand a, int depth, int shape, float* c)
     void fill_panel(const double* packed, Py_ssize_t size, int variables, float* panel)
     void square_features(const float* panel, int count, float* out, Py_ssize_t row)
     void triangle_features(const float* panel, const Py_ssize_t* sides, int count,
@@ -30,41 +25,12 @@ cdef extern from "moments_loops.h" nogil:
     void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
     void fill_upper(const double* a, const double* b, const double* shift, Py_ssize_t n,
                     float* upper, Py_ssize_t ld)
-    void close_triangles(const float* upper, float* paths, const float* d, Py_ssize_t n,
-                         Py_ssize_t ld, double* out)
 
 
 cdef enum:
     DEPTH = 256  # features per product: those of two blocks stay in the level 2 cache
     RUN = 32  # products added in float32
     CUBE = 8  # triangles are visited in cubes of this side, which reuse each entry
-
-
-AVX512 = has_avx512()
-
-
-cdef object _aligned(tuple shape, allocate=np.zeros):
-    """Return a float32 array that starts on a cache line."""
-    cdef Py_ssize_t size = 1, length
-    for length in shape:
-        size *= length
-    array = allocate(size + LANES, np.float32)
-    cdef float[::1] view = array
-    cdef Py_ssize_t skip = (-<size_t> &view[0] // sizeof(float)) % LANES
-    return array[skip : skip + size].reshape(shape)
-
-
-cdef void _product(Operand b, Operand a, int depth, int shape, bint avx512, float* c) noexcept nogil:
-    """c += b.T @ a"""
-    cdef int rows = b.panels * LANES, columns = a.panels * LANES, lda = a.row, ldb = b.row
-    cdef float one = 1
-    if avx512:
-        product_avx512(b, a, depth, shape, c)
-    elif shape == FULL:
-        sgemm("N", "T", &columns, &rows, &depth, &one, a.data, &lda, b.data, &ldb,
-              &one, c, &columns)
-    else:
-        ssyrk("L", "N", &columns, &depth, &one, a.data, &lda, &one, c, &columns)
 
 
 def to_panels(const double[:, ::1] packed, const double[:, ::1] diagonal):

@@ -87,21 +87,3 @@ VECTORISED void fill_upper(const double *__restrict a, const double *__restrict 
         for (ptrdiff_t l = i + 1; l < n; l++)
             upper[i * ld + l] = (float)(*a++ * *b++ + shift[i] + shift[l]);
 }
-
-/* For H = upper: out = [sum(H^2), sum(H^2 (d_i + d_l) + 2 H o paths)]. `paths` is left zero. */
-VECTORISED void close_triangles(const float *__restrict upper, float *__restrict paths,
-                                const float *__restrict d, ptrdiff_t n, ptrdiff_t ld, double *out) {
-    double squares[LANES] = {0}, cubes[LANES] = {0};
-    for (ptrdiff_t i = 0; i < n; i++) {
-        float square[LANES] = {0}, cube[LANES] = {0};
-        for (ptrdiff_t l = i / LANES * LANES; l < ld; l += LANES)
-            EACH_LANE(v) {
-                float h = upper[i * ld + l + v];
-                square[v] += h * h;
-                cube[v] += h * (h * (d[i] + d[l + v]) + 2 * paths[i * ld + l + v]);
-                paths[i * ld + l + v] = 0;
-            }
-        EACH_LANE(v) squares[v] += square[v], cubes[v] += cube[v];
-    }
-    out[0] = sum_lanes(squares), out[1] = sum_lanes(cubes);
-}

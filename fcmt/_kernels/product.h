@@ -1,7 +1,9 @@
 /* C += B'A in float32 for AVX-512, on operands that their producer has already laid out.
 
    BLAS copies its operands before it multiplies them, which halves its speed when there are few
-   columns. Other processors use BLAS all the same; see _product in moments.pyx. */
+   columns. Other processors use BLAS all the same; see _product in product.pxi. */
+#ifndef FCMT_PRODUCT_H
+#define FCMT_PRODUCT_H
 #include "simd.h"
 
 /* Column c of row t is at data[c / LANES * panel + t * row + c % LANES]. */
@@ -59,4 +61,23 @@ product_avx512(Operand b, Operand a, int depth, int shape, float *c) {
 #else
 static int has_avx512(void) { return 0; }
 static void product_avx512(Operand b, Operand a, int depth, int shape, float *c) {}
+#endif
+
+/* For H = upper: out = [sum(H^2), sum(H^2 (d_i + d_l) + 2 H o paths)]. `paths` is left zero. */
+VECTORISED void close_triangles(const float *__restrict upper, float *__restrict paths,
+                                const float *__restrict d, ptrdiff_t n, ptrdiff_t ld, double *out) {
+    double squares[LANES] = {0}, cubes[LANES] = {0};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        float square[LANES] = {0}, cube[LANES] = {0};
+        for (ptrdiff_t l = i / LANES * LANES; l < ld; l += LANES)
+            EACH_LANE(v) {
+                float h = upper[i * ld + l + v];
+                square[v] += h * h;
+                cube[v] += h * (h * (d[i] + d[l + v]) + 2 * paths[i * ld + l + v]);
+                paths[i * ld + l + v] = 0;
+            }
+        EACH_LANE(v) squares[v] += square[v], cubes[v] += cube[v];
+    }
+    out[0] = sum_lanes(squares), out[1] = sum_lanes(cubes);
+}
 #endif

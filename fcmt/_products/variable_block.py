@@ -60,6 +60,12 @@ class Block(NamedTuple):
         rows = np.arange(self.n) if self.rows is None else self.rows
         return np.asarray(self.values[rows, self.columns[:, None]], float, order="C")
 
+    def readable(self) -> tuple[NDArray[Any], NDArray[np.intp], NDArray[np.intp]]:
+        """Return values that the kernels can read, and the rows and columns to take from them."""
+        if _kernels_read(self.values):
+            return self.values, np.arange(self.n) if self.rows is None else self.rows, self.columns
+        return self.load().transpose(1, 0, 2), np.arange(self.n), np.arange(len(self.columns))
+
     def standardised(self) -> tuple[Floats, Floats]:
         """Return centred, weighted curves (variable, subject, time) of order one, and their units.
 
@@ -84,12 +90,14 @@ class Block(NamedTuple):
         curves /= np.where(lost, np.inf, unit)[:, None, None]
         return curves, np.where(lost, np.nan, unit)
 
-    def chunks(self, scratch: int = 0) -> Iterator[tuple[slice, "Block"]]:
+    def chunks(
+        self, scratch: int = 0, budget: int = _CHUNK_BYTES
+    ) -> Iterator[tuple[slice, "Block"]]:
         """Yield the block a few variables at a time, with their positions in it.
 
         `scratch` is the bytes that each variable needs beside its curves.
         """
-        step = max(1, _CHUNK_BYTES // (8 * self.n * self.values.shape[2] + scratch))
+        step = max(1, budget // (8 * self.n * self.values.shape[2] + scratch))
         if step >= len(self.columns):
             yield slice(None), self
             return

@@ -21,12 +21,12 @@ _AXIS_NAMES = {
 }
 
 
-def adapt(data: Any, layout: str | None) -> Curves | Observations | None:
+def adapt(data: Any, layout: str | None, pad: bool) -> Curves | Observations | None:
     """Convert `data`, or return None if it is not another library's container."""
     if isinstance(data, np.ndarray):
         return None
     if isinstance(data, list | tuple):
-        return _from_sequence(data, layout)
+        return _from_sequence(data, layout, pad)
     if _is(data, "xarray", "DataArray", "Dataset"):
         return _from_xarray(data, layout)
     for module, classes, convert in (
@@ -55,7 +55,9 @@ def _check_no_layout(data: object, layout: str | None) -> None:
         raise ValueError(f"layout= is for arrays; {type(data).__name__} already knows its axes.")
 
 
-def _from_sequence(items: Sequence[Any], layout: str | None) -> Curves | Observations | None:
+def _from_sequence(
+    items: Sequence[Any], layout: str | None, pad: bool
+) -> Curves | Observations | None:
     if not items:
         return None
     if all(_is(item, "mne.evoked", "Evoked") for item in items):
@@ -64,7 +66,7 @@ def _from_sequence(items: Sequence[Any], layout: str | None) -> Curves | Observa
             Table(str(i), own.get_data(picks).T, [own.ch_names[at] for at in picks], own.times)
             for i, (own, picks) in enumerate(zip(items, map(_good_channels, items), strict=True))
         ]
-        return stack(tables, "")
+        return stack(tables, "", "")
     if any(_is(item, "mne.epochs", "BaseEpochs") for item in items):
         raise TypeError(
             "Got a list of Epochs. For a network across subjects pass [epochs.average() for "
@@ -78,7 +80,8 @@ def _from_sequence(items: Sequence[Any], layout: str | None) -> Curves | Observa
         return None
     tables = [_subject_table(str(i), item, order == "npt") for i, item in enumerate(items)]
     other = "variable × time, pass layout='npt'" if order == "ntp" else "time × variable, omit it"
-    return stack(tables, f"If each table is {other}.")
+    cure = None if pad else "With lags=, which pools over time, lengths may differ."
+    return stack(tables, f"If each table is {other}.", cure)
 
 
 def _subject_table(subject: str, item: Any, transposed: bool) -> Table:

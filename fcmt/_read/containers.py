@@ -16,15 +16,19 @@ def as_container(
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
+    pad: bool = False,
 ) -> Curves | Observations:
-    """Convert `data`. `names`, and for curves `grid`, replace those that it carries."""
+    """Convert `data`. `names`, and for curves `grid`, replace those that it carries.
+
+    With `pad`, tables of unequal length are filled up with NaN.
+    """
     if isinstance(data, Curves | Observations):
         if layout not in (None, "npt"):
             raise ValueError(
                 f"layout= is for arrays; {type(data).__name__} already knows its axes."
             )
         container = data
-    elif (adapted := adapt(data, layout)) is not None:
+    elif (adapted := adapt(data, layout, pad)) is not None:
         container = adapted
     else:
         return Curves(data, grid, names, layout="npt" if layout is None else layout)

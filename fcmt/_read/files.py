@@ -37,6 +37,7 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
+    pad: bool = False,
     max_megabytes: float = _text.TextOptions.max_megabytes,
 ) -> Curves | Observations:
     """Read curves from a file, or from one file per subject. Nothing is unpickled.
@@ -71,6 +72,8 @@ def read(
         The decimal mark. The other mark may then group thousands.
     date_format : str, optional
         A `datetime.strptime` format, for dates that are not year-month-day.
+    pad : bool
+        Fill up subjects' tables of unequal length with NaN, for a network with ``lags=``.
     max_megabytes : float
         More text than this is refused unread. Binary files are limited only by memory.
 
@@ -105,7 +108,9 @@ def read(
             raise TypeError(f"header must be True or False; got {header!r}.")
         if whole := [own for own in paths if own.suffix.lower() in (".npz", ".mat")]:
             raise ValueError(f"{whole[0]} is one of several files, which must be text or .npy.")
-        return read_subjects(paths, Shape(layout == "npt", header, time, strings(ignore)), options)
+        return read_subjects(
+            paths, Shape(layout == "npt", header, time, strings(ignore)), options, pad
+        )
     if suffix == ".npy":
         _check_applies(given, ("layout",), "a .npy file")
         return Curves(open_npy(file), layout="npt" if layout is None else layout)

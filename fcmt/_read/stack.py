@@ -26,8 +26,12 @@ class Table(NamedTuple):
     """An unnamed index, which may be times or only left over from a larger table."""
 
 
-def stack(tables: Sequence[Table], hint: str) -> Curves | Observations:
-    """Match variables by name and rows by time. `hint` says how to declare the other layout."""
+def stack(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Observations:
+    """Match variables by name and rows by time.
+
+    `hint` says how to declare the other layout. `pad` says how to ask for tables of unequal length
+    to be filled up with NaN; None does so.
+    """
     tables = _with_index_as_times(tables)
     _check_all_or_none(tables, "names", "names for its variables")
     _check_all_or_none(tables, "times", "times")
@@ -39,7 +43,9 @@ def stack(tables: Sequence[Table], hint: str) -> Curves | Observations:
         tables = [_in_order(table, usual) for table in tables]
     subjects = [table.subject for table in tables]
     if tables[0].times is None:
-        cure = "Cut all to one length, or give each row's time in a column named 'time'."
+        if pad is None and len({len(table.values) for table in tables}) > 1:
+            return _padded(tables, names)
+        cure = f"Cut all to one length, or give each row's time in a column named 'time'. {pad}"
         _check_same(tables, 0, "time points", cure)
         return Curves(np.stack([t.values.T for t in tables]), None, names, subjects=subjects)
 
@@ -52,6 +58,16 @@ def stack(tables: Sequence[Table], hint: str) -> Curves | Observations:
     for i, own in enumerate(times):
         padded_times[i, :, : len(own)], padded_values[i, :, : len(own)] = own, values[i]
     return simplest(Observations(padded_times, padded_values, names, subjects=subjects))
+
+
+def _padded(tables: Sequence[Table], names: list[str] | None) -> Curves:
+    lengths = np.array([len(table.values) for table in tables])
+    dtype = np.result_type(np.float32, *{table.values.dtype for table in tables})
+    values = np.full((len(tables), tables[0].values.shape[1], lengths.max()), np.nan, dtype)
+    for own, table in zip(values, tables, strict=True):
+        own[:, : len(table.values)] = table.values.T
+    curves = Curves(values, None, names, subjects=[table.subject for table in tables])
+    return curves._replaced(_lengths=lengths)
 
 
 def simplest(observations: Observations) -> Curves | Observations:

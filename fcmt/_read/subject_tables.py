@@ -49,7 +49,7 @@ class _Sheet(NamedTuple):
 
 
 def read_subjects(
-    paths: Sequence[Path], shape: Shape, options: TextOptions
+    paths: Sequence[Path], shape: Shape, options: TextOptions, pad: bool
 ) -> Curves | Observations:
     subjects = _subject_labels(paths)
     if all(path.suffix.lower() == ".npy" for path in paths):
@@ -60,7 +60,8 @@ def read_subjects(
         tables = _from_text(paths, subjects, shape, options)
     _warn_of_copies(tables)
     _warn_of_unused_times(tables)
-    return stack(tables, "If each file is variable × time, pass layout='npt'.")
+    cure = None if pad else "Or pool over time with lags=, after fcmt.read(path, pad=True)."
+    return stack(tables, "If each file is variable × time, pass layout='npt'.", cure)
 
 
 def _subject_labels(paths: Sequence[Path]) -> list[str]:

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from .network import Network
 
-FIGURES = ("statistic", "pvalue", "zscore", "rv")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -29,7 +28,8 @@ def to_frame(network: "Network", all_pairs: bool) -> "pandas.DataFrame":
 
 
 def to_numpy(network: "Network", weight: str | None) -> Floats:
-    return network._dense(network._edge_pairs, _weights(network, weight), 0.0).copy()
+    matrix = network._dense(network._edge_pairs, _weights(network, weight), 0.0)
+    return np.triu(matrix) - np.tril(matrix) if weight == "lag" else matrix.copy()
 
 
 def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array":
@@ -37,6 +37,8 @@ def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array
 
     j, k = network.edges.T.astype(np.int32)  # scipy.sparse.csgraph takes no wider index
     entries = np.tile(_weights(network, weight), 2)
+    if weight == "lag":
+        entries[len(j) :] *= -1
     return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
 
 
@@ -46,6 +48,8 @@ def to_networkx(network: "Network") -> "networkx.Graph":
     for key, value in network.settings.items():
         if isinstance(value, str | int | float | np.generic):
             graph.graph[key] = np.asarray(value).item()
+        elif key in ("covariates", "levels", "windows") and value is not None:
+            graph.graph[key] = ", ".join(map(str, value))
     graph.graph.update(
         alpha=network.alpha,
         correction=network.correction,
@@ -53,9 +57,9 @@ def to_networkx(network: "Network") -> "networkx.Graph":
         pvalue_threshold=float(network.pvalue_threshold),
     )
     graph.add_nodes_from(network.names)
-    columns = _columns(network, network.names, False).values()
-    for source, target, *figures in zip(*(column.tolist() for column in columns), strict=True):
-        graph.add_edge(source, target, **dict(zip(FIGURES, figures, strict=True)))
+    columns = _columns(network, network.names, False)
+    for source, target, *figures in zip(*(own.tolist() for own in columns.values()), strict=True):
+        graph.add_edge(source, target, **dict(zip(list(columns)[2:], figures, strict=True)))
     return graph
 
 
@@ -86,7 +90,7 @@ def _columns(
     pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
     labels = np.array(names, dtype=object)
     columns = {"source": labels[pairs.j], "target": labels[pairs.k]}
-    columns.update((figure, getattr(pairs, figure)) for figure in FIGURES)
+    columns.update(pairs.figures)
     if all_pairs:
         columns["edge"] = pairs.pvalue <= network.pvalue_threshold
     return columns
@@ -95,5 +99,5 @@ def _columns(
 def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
     if weight is None:
         return np.ones(len(network.edges), bool)
-    check_option("weight", weight, FIGURES)
-    return getattr(network._edge_pairs, weight)
+    check_option("weight", weight, network._pairs.figures)
+    return network._edge_pairs.figures[weight]

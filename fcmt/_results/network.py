@@ -35,6 +35,10 @@ class Network(Recorded):
         The test statistic, its unadjusted p-value, Φ⁻¹(1 - p) and the RV coefficient. Symmetric,
         built on first use, and NaN on the diagonal and for pairs that were not tested or, with
         ``keep="edges"``, not kept. `zscore` stays finite and ordered after `pvalue` underflows.
+    correlation, lag : ndarray, shape (p, p)
+        With ``lags=``: the subjects' mean correlation at equal times, and the delay at which it is
+        largest in size, in the units of the grid. ``lag[j, k]`` is positive if k follows j, and is
+        ``-lag[k, j]``. In a graphical network, `correlation` is the partial one.
     adjacency : ndarray of bool, shape (p, p)
     edges : ndarray of int, shape (E, 2)
         Positions j < k, strongest first.
@@ -51,12 +55,14 @@ class Network(Recorded):
     kind, null, norm : str
     n_subjects : int
         The independent subjects that were used: people, not trials.
-    covariates, subjects, standardize, nan_policy
-        As given, but `covariates` holds only the columns' names. Every network has these four.
+    covariates, subjects, standardize, nan_policy, lags
+        As given, but `covariates` holds only the columns' names. Every network has these five.
+    windows : tuple
+        The longest lag of each test that was made, or None for the whole surface.
     left_out : tuple of str
         The subjects whom the design left no say.
     absent : ndarray of int, shape (p,)
-        With ``nan_policy="omit"``, how many curves each variable lacks.
+        With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
     grid : ndarray, shape (T,)
     bandwidth : ndarray of shape (p,), or None
         That of the smoothing, if there was any.
@@ -143,6 +149,15 @@ class Network(Recorded):
         return self._dense(self._pairs, self._pairs.rv, np.nan)
 
     @cached_property
+    def correlation(self) -> Floats:
+        return self._figure("correlation")
+
+    @cached_property
+    def lag(self) -> Floats:
+        lag = self._figure("lag")
+        return read_only(np.where(np.tri(len(lag), dtype=bool), 0 - lag, lag))
+
+    @cached_property
     def adjacency(self) -> Bools:
         return self._dense(self._edge_pairs, True, False)
 
@@ -218,6 +233,12 @@ class Network(Recorded):
     @cached_property
     def _edge_pairs(self) -> Pairs:
         return self._pairs.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
+
+    def _figure(self, name: str) -> Floats:
+        """Return one of the figures that only some networks have."""
+        if name not in self._pairs.figures:
+            raise AttributeError(name)  # `__getattr__` words it
+        return self._dense(self._pairs, self._pairs.figures[name], np.nan)
 
     def _dense(self, pairs: Pairs, values: Any, fill: Any) -> NDArray[Any]:
         p = len(self.names)

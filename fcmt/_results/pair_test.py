@@ -28,11 +28,13 @@ class PairTest(Recorded):
         Φ⁻¹(1 - pvalue), finite even where `pvalue` is 0 or 1.
     rv : float
         The RV coefficient, an effect size between 0 and 1.
+    correlation, lag : float
+        With ``lags=``, as in `Network`: y follows x at a positive lag.
     null, norm : str
     moments : ndarray, shape (4,)
         Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
         They are computed on first use, from a copy of the curves that the result keeps.
-        With covariates or trials there is no such operator, and they are NaN.
+        With covariates, trials or lags there is no such operator, and they are NaN.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
         `Network`.
@@ -46,6 +48,8 @@ class PairTest(Recorded):
     norm: str
     _blocks: tuple[Block, Block] | None = field(repr=False)
     _settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    correlation: float = field(default=np.nan, repr=False)
+    lag: float = field(default=np.nan, repr=False)
 
     @cached_property
     def moments(self) -> Floats:

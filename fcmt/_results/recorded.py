@@ -10,6 +10,8 @@ _DEFAULTS = {
     "standardize": None,
     "nan_policy": "raise",
     "left_out": (),
+    "lags": None,
+    "windows": (None,),
 }
 
 
@@ -24,6 +26,9 @@ class Recorded:
     """The person of each row of the data."""
     standardize: str | None
     nan_policy: str
+    lags: int | str | None
+    windows: tuple[int | None, ...]
+    """The longest lag of each test that was made, or None for the whole surface."""
     left_out: tuple[str, ...]
     """The subjects whom the design left no say."""
     n_subjects: int
@@ -47,7 +52,12 @@ class Recorded:
 
     def _study_options(self) -> dict[str, Any]:
         """Return those worth showing beside the result."""
-        shown = {key: self.settings.get(key) for key in ("covariates", "standardize", "nan_policy")}
+        shown = {
+            key: self.settings.get(key)
+            for key in ("covariates", "standardize", "nan_policy", "lags")
+        }
+        if self.lags == "auto":
+            shown["windows"] = self.windows
         if self.subjects is not None:
             shown["subjects"] = self.n_subjects
         return {key: value for key, value in shown.items() if value is not None}

@@ -23,7 +23,7 @@ from .._run.memory import require_memory
 if TYPE_CHECKING:
     from .network import Network
 
-_VERSION = 1
+_VERSION = 2
 _COLUMNS = ("j", "k", "statistic", "pvalue", "zscore", "rv")
 
 
@@ -51,8 +51,11 @@ def save(network: "Network", path: str | os.PathLike[str]) -> None:
 
 def write(network: "Network", file: BinaryIO) -> None:
     arrays = {f"pairs/{column}.npy": getattr(network._pairs, column) for column in _COLUMNS}
+    extra = network._pairs.extra or {}
+    arrays |= {f"pairs/extra/{at}.npy": column for at, column in enumerate(extra.values())}
     header = {
-        "version": _VERSION,
+        # What format 1 can hold is written in it, so that every release opens it.
+        **({"version": 2, "extra": list(extra)} if extra else {"version": 1}),
         "names": network.names,
         "n_tests": int(network.n_tests),
         "alpha": float(network.alpha),
@@ -101,9 +104,14 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
     check_count("version", header["version"])
     check_option("correction", header["correction"], CORRECTIONS)
     names = check_names(header["names"], len(header["names"]))
-    pairs = Pairs(**{column: _array(archive, f"pairs/{column}.npy") for column in _COLUMNS})
-    kinds = "".join(column.dtype.kind for column in pairs).replace("u", "i")
-    if kinds != "iiffff" or {column.shape for column in pairs} != {(pairs.j.size,)}:
+    columns = [_array(archive, f"pairs/{column}.npy") for column in _COLUMNS]
+    extra = {
+        str(name): _array(archive, f"pairs/extra/{at}.npy")
+        for at, name in enumerate(header["extra"] if header["version"] > 1 else ())
+    }
+    pairs, columns = Pairs._make([*columns, extra or None]), [*columns, *extra.values()]
+    kinds = "".join(column.dtype.kind for column in columns).replace("u", "i")
+    if kinds != "ii".ljust(len(columns), "f") or {c.shape for c in columns} != {(pairs.j.size,)}:
         raise ValueError("the columns of its pairs do not match")
     if not np.all((pairs.j >= 0) & (pairs.j < pairs.k) & (pairs.k < len(names))):
         raise ValueError("a pair is out of range")

@@ -10,6 +10,7 @@ Examples
 >>> ax.figure.savefig("network.png")
 """
 
-from ._figures import criterion, matrix, network, pvalues, surface
+from ._networks import criterion, matrix, network, pvalues
+from ._pairs import cross_correlation, surface
 
-__all__ = ["criterion", "matrix", "network", "pvalues", "surface"]
+__all__ = ["criterion", "cross_correlation", "matrix", "network", "pvalues", "surface"]

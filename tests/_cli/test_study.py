@@ -115,3 +115,15 @@ def test_faults_in_the_table_are_named(run, old, new, flags, message):
     write_table("table.tsv", range(N))
     Path("table.tsv").write_text(Path("table.tsv").read_text().replace(old, new))
     assert message in run(f"covariance scans --participants table.tsv {flags}")[1]
+
+
+def test_lags_with_scans_of_unequal_length(run):
+    tables = [x.T[: 10 + i % 3] for i, x in enumerate(VALUES)]
+    for i, table in enumerate(tables):
+        np.savetxt(f"scans/{i}.tsv", table)
+    assert run("covariance scans")[1].endswith("Or pool over time with --lags.\n")
+    net, out = run("covariance scans --lags auto")
+    assert_same_tests(net, fcmt.covariance_network(tables, lags="auto"))
+    assert "lags auto (1 + 0)" in out
+    assert "correlation  lag" in out
+    assert run("graphical scans --lags 0")[0].method == "pooled"

@@ -38,7 +38,7 @@ def test_every_export_holds_the_edges_and_their_figures(strong, seed):
     assert list(frame.target) == [net.names[at] for at in k]
     assert_array_equal(net.to_sparse().toarray(), net.adjacency)
     assert_array_equal(net.to_numpy(), net.adjacency)
-    for figure in _export.FIGURES:
+    for figure in ("statistic", "pvalue", "zscore", "rv"):
         matrix = getattr(net, figure)
         assert_array_equal(frame[figure], matrix[j, k])
         ends = zip(frame.source, frame.target, strict=True)

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import typing
 
 import numpy as np
 import pytest
@@ -78,4 +79,4 @@ def test_repr_and_settings(net):
     ],
 )
 def test_every_setting_is_declared(call):
-    assert set(call().settings) <= set(fcmt.Network.__annotations__)
+    assert set(call().settings) <= set(typing.get_type_hints(fcmt.Network))

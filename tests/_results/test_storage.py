@@ -106,7 +106,7 @@ def test_damage_is_an_error_or_changes_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("change", "members", "message"),
     [
-        ({"version": 2}, {}, "format 2, from a newer release"),
+        ({"version": 3}, {}, "format 3, from a newer release"),
         ({"names": ["a", "b"]}, {}, "out of range"),
         ({"n_tests": 1}, {}, "damaged"),
         ({}, {"rv": np.zeros(2)}, "do not match"),

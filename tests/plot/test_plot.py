@@ -125,3 +125,14 @@ def test_errors_leave_no_figure(draw, options, message):
     with pytest.raises(ValueError, match=message):
         draw(made_up.network(3, 1, max_alpha=0.05), **options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("lags", [0, 3])
+def test_cross_correlation(lags):
+    data = fcmt.simulate.model1(20, 2, rng=0).data
+    function = fcmt.cross_correlation(data, "a", "b", names=["a", "b"], lags=lags)
+    ax = function.plot()
+    np.testing.assert_array_equal(ax.lines[-1].get_xydata().T, [function.delays, function.values])
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == (function.lower.min(), function.upper.max())
+    assert ax.get_xlabel() == "lag of b behind a"

@@ -1,4 +1,4 @@
-"""The public plots."""
+"""The public plots of a network."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import check_count, check_option
-from .._results.export import FIGURES
 from .._results.network import Network
-from .._results.surface import Surface
 from . import _draw_graph, _drawing
 from ._drawing import LITERAL, SMALLEST_FONT
 
@@ -130,9 +128,9 @@ def matrix(
     matplotlib.axes.Axes
     """
     _check_network(net)
-    check_option("value", value, FIGURES)
+    check_option("value", value, net._pairs.figures)
     pairs = net._pairs if all_pairs else net._edge_pairs
-    values = _drawing.evidence(pairs) if value == "pvalue" else getattr(pairs, value)
+    values = _drawing.evidence(pairs) if value == "pvalue" else pairs.figures[value]
     nodes, p = _drawing.groups(groups, net.names), len(net.names)
     order = nodes.order
     names = _drawing.shown(net.names[at] for at in order) if labels else []
@@ -174,40 +172,6 @@ def matrix(
     ax.tick_params(length=0, top=False, labeltop=True, labelbottom=False)
     _drawing.legend(ax, nodes)
     ax.set_title(_drawing.title(net), fontsize="medium")
-    return ax
-
-
-def surface(surface: Surface, *, cmap: Any = "RdBu_r", ax: "Axes | None" = None) -> "Axes":
-    """Draw a surface, such as a pair's cross-covariance, on a colour scale centred on zero.
-
-    Parameters
-    ----------
-    surface : Surface
-        Its first variable's time runs along the horizontal axis.
-    cmap : str or Colormap
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if not isinstance(surface, Surface):
-        raise TypeError(f"Expected an fcmt.Surface; got a {type(surface).__name__}.")
-    ax = _drawing.axes(ax, (5.6, 4.6))
-    grid = surface.grid
-    if len(grid) == 1:
-        bounds = grid + np.array([-0.5, 0.5])
-    else:
-        bounds = np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]]
-    reach = np.abs(surface.values).max() or 1.0
-    mesh = ax.pcolormesh(
-        bounds, bounds, surface.values.T, cmap=cmap, vmin=-reach, vmax=reach, rasterized=True
-    )
-    ax.figure.colorbar(mesh, ax=ax).set_label(surface.label, **LITERAL)
-    first, second = _drawing.shown(surface.names)
-    ax.set_xlabel(f"time of {first}", **LITERAL)
-    ax.set_ylabel(f"time of {second}", **LITERAL)
-    ax.set_aspect("equal")
     return ax
 
 

@@ -1,0 +1,22 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Singles = NDArray[np.float32]
+
+AVX512: bool
+
+def padded(array: NDArray[Any]) -> _Singles: ...
+def contrast_sums(
+    left: _Singles,
+    right: _Singles | None,
+    j: NDArray[np.intp],
+    k: NDArray[np.intp],
+    update: _Singles | None,
+    basis: _Singles,
+    inverse: _Singles,
+    contrast: _Singles,
+    weights: _Singles,
+    avx512: bool = ...,
+) -> NDArray[np.float64]: ...

@@ -1,0 +1,40 @@
+/* Vector loops of residuals.pyx. Each works on one curve. */
+#include "simd.h"
+
+#define EACH_FULL(t, points) for (t = 0; t + LANES <= (points); t += LANES)
+
+/* Take its mean off a curve. out = [its largest size before that, whether it varies].
+   A NaN makes the whole curve NaN. */
+VECTORISED void level(double *__restrict x, ptrdiff_t points, double *out) {
+    double first = x[0], sums[LANES] = {0}, reach[LANES] = {0}, far = 0;
+    ptrdiff_t t;
+    EACH_FULL(t, points) EACH_LANE(v) {
+        double step = x[t + v] - first;
+        sums[v] += step, reach[v] = fabs(step) > reach[v] ? fabs(step) : reach[v];
+    }
+    double mean = sum_lanes(sums);
+    for (; t < points; t++) mean += x[t] - first, far = fabs(x[t] - first) > far ? fabs(x[t] - first) : far;
+    for (int v = 0; v < LANES; v++) far = reach[v] > far ? reach[v] : far;
+    mean /= points;
+    for (t = 0; t < points; t++) x[t] = x[t] - first - mean;
+    out[0] = fabs(first) + far, out[1] = far > 0;
+}
+
+/* out = x - z'B for B of shape (count, points); return the sum of the squares of out * factor. */
+VECTORISED double subtract_fit(const double *__restrict x, const double *__restrict z,
+                               const double *__restrict b, ptrdiff_t count, ptrdiff_t points,
+                               double factor, double *__restrict out) {
+    double sums[LANES] = {0}, rest = 0;
+    ptrdiff_t t;
+    for (t = 0; t < points; t++) out[t] = x[t] - z[0] * b[t];
+    for (ptrdiff_t c = 1; c < count; c++)
+        for (t = 0; t < points; t++) out[t] -= z[c] * b[c * points + t];
+    EACH_FULL(t, points) EACH_LANE(v) sums[v] += out[t + v] * factor * (out[t + v] * factor);
+    for (; t < points; t++) rest += out[t] * factor * (out[t] * factor);
+    return rest + sum_lanes(sums);
+}
+
+VECTORISED void scale_to_single(const double *__restrict x, ptrdiff_t points, double factor,
+                                float *__restrict out) {
+    for (ptrdiff_t t = 0; t < points; t++) out[t] = (float)(x[t] * factor);
+}

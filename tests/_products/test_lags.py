@@ -1,0 +1,266 @@
+"""Pooling over time: correlations at lags, their test, and "auto"."""
+
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import naive_study
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_level, assert_same_tests
+from scipy import stats
+
+import fcmt
+from fcmt._data.study import with_intercept
+from fcmt._inference import tiling
+from fcmt._products import lags as products
+from fcmt._products.variable_block import Block
+
+RNG = np.random.default_rng(0)
+N, T = 36, 40
+SITE = np.array(list("abc"))[np.arange(N) // 2 % 3]
+NOISE = RNG.normal(size=(N, 5, T + 2))
+DATA = NOISE[:, :, 2:].copy()
+DATA[:, 1] += 0.5 * NOISE[:, 0, :-2]  # variable 1 follows variable 0 by two points
+DATA = DATA * RNG.lognormal(0, 0.5, (N, 1, 1)) + 3 * np.sin(np.arange(T) / 3)
+RUNS = np.minimum(np.arange(N) // 2, 16)  # two runs each, but four for the last
+
+
+@pytest.mark.parametrize("lags", [0, 3])
+@pytest.mark.parametrize("people", [np.arange(N), RUNS], ids=["one run", "runs"])
+def test_network_pair_test_and_view_equal_their_twin(lags, people, monkeypatch):
+    monkeypatch.setattr(tiling, "_WIDEST", 3)
+    monkeypatch.setattr(products, "_CHUNK_BYTES", 1)
+    options = {"covariates": SITE, "subjects": people, "lags": lags, "grid": np.arange(T) / 2}
+    net, n = fcmt.covariance_network(DATA, **options), people.max() + 1
+    for j, k in [(0, 1), (1, 4), (3, 4)]:
+        f, *couplings = naive_study.lag_features(
+            DATA[:, j], DATA[:, k], naive_study.design(N, SITE), people, lags
+        )
+        inflation = np.sqrt(np.prod([1 + own.mean() for own in couplings]))
+        expected, mean = naive_study.zero_mean_log_pvalue(f, inflation), f.mean(axis=0)
+        test = fcmt.cross_covariance_test(DATA[:, j], DATA[:, k], **options)
+        assert_allclose(np.log([net.pvalue[j, k], test.pvalue]), expected, 1e-4, 1e-5)
+        found = net.statistic[j, k], net.rv[j, k], net.correlation[j, k]
+        assert_allclose(found, (n * mean @ mean, max(mean**2), mean[lags]), 1e-4, 1e-7)
+        view = fcmt.cross_correlation(DATA, j, k, confidence=0.9, **options)
+        band = stats.t.interval(0.9, n - 1, mean, stats.sem(f) * np.sqrt(inflation))
+        assert_allclose([view.values, view.lower, view.upper], [mean, *band], atol=1e-9)
+        assert net.lag[j, k] == -net.lag[k, j] == test.lag == view.lag
+        assert view.lag == (np.abs(mean).argmax() - lags) / 2
+
+
+def test_the_sign_of_a_lag_in_every_output():
+    net = fcmt.covariance_network(DATA, lags=4, grid=np.arange(T) / 2, alpha=0.01)
+    assert (net.edges.tolist(), net.lag[0, 1], net.lag[1, 0]) == ([[0, 1]], 1, -1)
+    for matrix in (net.to_numpy(weight="lag"), net.to_sparse(weight="lag").toarray()):
+        assert (matrix[0, 1], matrix[1, 0]) == (1, -1)
+    pytest.importorskip("pandas"), pytest.importorskip("networkx")
+    assert net.to_frame()["lag"].tolist() == [net.to_networkx().edges["0", "1"]["lag"]] == [1]
+    assert not hasattr(fcmt.covariance_network(DATA), "lag")
+
+
+def test_gaps_equal_their_twin():
+    data = np.where(RNG.random(DATA.shape) < 0.15, np.nan, DATA)[:18, :2, :20]
+    data[3, :, 12:] = np.nan
+    z = naive_study.design(18, SITE[:18])
+    pooling = products.Pooling(with_intercept(z), np.arange(18), 2, normalise=False)
+    lagged = products.Lagged(pooling, Block(data, np.ones(20), np.arange(2)))
+    x, y = (naive_study.gapped_residuals(data[:, j], z, np.ones(18)) for j in (0, 1))
+    for normalise in (False, True):
+        lagged.pooling = pooling._replace(normalise=normalise)
+        found = np.concatenate(list(lagged.features(lagged, np.array([0]), np.array([1]))))[:, :, 0]
+        if not normalise:
+            found = found * lagged.means.unit.prod() / lagged.means.scale.prod(axis=0)[:, None]
+        expected = [naive_study.at_lags(a, b, 2, normalise) for a, b in zip(x, y, strict=True)]
+        assert_allclose(found, expected, atol=3e-3)  # the levels settle to a thousandth
+
+
+@given(seed=st.integers(0, 2**16), size=st.sampled_from([1e-100, 1e-3, 1e4, 1e100]))
+def test_units_levels_responses_and_order_change_nothing(seed, size):
+    rng = np.random.default_rng(seed)
+    responses = np.einsum("iq,qjt->ijt", naive_study.design(N, SITE), rng.normal(0, 50, (4, 5, T)))
+    data, order = size * (DATA + responses + rng.normal(0, 100, (N, 5, 1))), rng.permutation(N)
+    assert_same_tests(
+        fcmt.covariance_network(data[order], covariates=SITE[order], lags=2),
+        fcmt.covariance_network(DATA, covariates=SITE, lags=2),
+    )
+
+
+def test_unequal_lengths_in_every_form(tmp_path):
+    lengths = RNG.integers(25, T + 1, N)
+    lengths[0] = T
+    tables = [x.T[:length] for x, length in zip(DATA, lengths, strict=True)]
+    padded = np.where(np.arange(T) < lengths[:, None, None], DATA, np.nan)
+    expected = fcmt.covariance_network(padded, lags=3, nan_policy="omit")
+    assert expected.adjacency[0, 1]
+    for i, table in enumerate(tables):
+        np.save(tmp_path / f"{i}.npy", table)
+    for call in (lambda: fcmt.covariance_network(tables), lambda: fcmt.read(tmp_path)):
+        with pytest.raises(ValueError, match="lags="):
+            call()
+    read = fcmt.read(tmp_path, pad=True)
+    with pytest.raises(ValueError, match="differ in length: pool over time with lags="):
+        fcmt.covariance_network(read)
+    for data in (tables, read, fcmt.Observations(np.arange(T) * 0.72, padded)):
+        net = fcmt.covariance_network(data, lags=3)
+        assert_same_tests(net, expected)
+        assert net.bandwidth is None
+    test = fcmt.cross_covariance_test(*([x[:, j] for x in tables] for j in (0, 1)), lags=3)
+    assert test.zscore == pytest.approx(expected.zscore[0, 1], rel=1e-3)
+
+
+def test_absent_and_flat_curves_leave_other_pairs_alone():
+    data = DATA.copy()
+    data[:5, 2] = 7
+    with pytest.warns(fcmt.FlatCurveWarning, match="variable '2' of subject '0', and 4 more"):
+        flat = fcmt.covariance_network(data, lags=2)
+    data[:5, 2] = np.nan
+    net = fcmt.covariance_network(data, lags=2, nan_policy="omit")
+    assert_same_tests(net, flat)
+    assert net.absent.tolist() == flat.absent.tolist() == [0, 0, 5, 0, 0]
+    assert net.pvalue[3, 4] == pytest.approx(
+        fcmt.covariance_network(DATA, lags=2).pvalue[3, 4], 1e-4
+    )
+
+
+def test_auto_is_simes_rule_over_its_windows():
+    net = fcmt.covariance_network(DATA, lags="auto")
+    assert net.windows == (4, 0, None)
+    window, *others = (fcmt.covariance_network(DATA, lags=own).pvalue for own in net.windows)
+    for j, k in [(0, 1), (2, 4)]:
+        f, *couplings = naive_study.lag_features(
+            DATA[:, j], DATA[:, k], np.ones((N, 1)), np.arange(N), 4
+        )
+        inflation = np.sqrt(np.prod([1 + own.mean() for own in couplings]))
+        singles = [
+            naive_study.zero_mean_log_pvalue(f[:, [at]], inflation) for at in range(9) if at != 4
+        ]
+        first = naive_study.simes([window[j, k], naive_study.simes(np.exp(singles))])
+        expected = naive_study.simes([first, *(own[j, k] for own in others)])
+        assert net.pvalue[j, k] == pytest.approx(expected, rel=1e-4)
+    assert_array_equal(net.lag, fcmt.covariance_network(DATA, lags=4).lag)
+
+
+def test_auto_uses_what_can_be_had():
+    def windows(data, **options):
+        return fcmt.covariance_network(data, lags="auto", **options).windows
+
+    censored = np.where(np.arange(T) == 7, np.nan, DATA)
+    assert windows([x.T[: 30 + i % 5] for i, x in enumerate(DATA)]) == (3, 0)
+    assert windows(censored, nan_policy="omit") == (4, 0)
+    assert windows(DATA, subjects=[*RUNS[:-1], 99]) == (4, 0)
+    assert windows(DATA, subjects=RUNS) == (4, 0, None)
+    assert windows(DATA, grid=np.arange(T) ** 2) == (None,)
+    assert windows(fcmt.Observations(np.sort(RNG.random(DATA.shape)), DATA)) == (None,)
+    short = fcmt.covariance_network(DATA[:, :, :2], lags="auto")
+    assert_same_tests(short, fcmt.covariance_network(DATA[:, :, :2]), 0)
+    assert np.isnan(short.lag).all()
+    assert fcmt.cross_covariance_test(DATA[:, 0], DATA[:, 1, :9], lags="auto").windows == (None,)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"lags": 21}, "too long: the curves have only 40 time points. Use lags=20 or less"),
+        ({"lags": 0, "grid": np.arange(T) ** 2}, "even grid, but the steps run from 1 to 77"),
+        ({"lags": -1}, "whole number"),
+        ({"lags": 1.5}, "whole number"),
+        ({"lags": True}, "whole number"),
+        ({"lags": 0, "null": "mixture"}, "lags= does not work with null='mixture'"),
+        ({"lags": "auto", "norm": "sup"}, "lags= does not work with norm='sup'"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        fcmt.covariance_network(DATA, **options)
+
+
+def test_bad_data_and_the_longest_lag():
+    with pytest.raises(ValueError, match=r"time point 7. Pass nan_policy='omit'"):
+        fcmt.covariance_network(np.where(np.arange(T) == 7, np.nan, DATA), lags=0)
+    with pytest.raises(ValueError, match="subject '3' has only 6 time points"):
+        fcmt.covariance_network([x.T[: 6 if i == 3 else T] for i, x in enumerate(DATA)], lags=4)
+    with pytest.raises(ValueError, match="times of their own"):
+        fcmt.covariance_network(fcmt.Observations(RNG.random(DATA.shape), DATA), lags=0)
+    assert fcmt.covariance_network(DATA, lags=20).adjacency[0, 1]
+
+
+def test_runners_keep_saving_and_pickling_change_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(tiling, "_WIDEST", 2)
+    net = fcmt.covariance_network(DATA, lags="auto")
+    net.save(tmp_path / "net.fcmt")
+    with ProcessPoolExecutor(2) as pool:
+        others = [fcmt.covariance_network(DATA, lags="auto", executor=pool)]
+    others += [fcmt.load(tmp_path / "net.fcmt"), pickle.loads(pickle.dumps(net)), net.at(0.05)]
+    for other in others:
+        assert_array_equal(
+            [other.pvalue, other.lag, other.correlation], [net.pvalue, net.lag, net.correlation]
+        )
+        assert (other.windows, repr(other)) == (net.windows, repr(net))
+    edges = fcmt.covariance_network(DATA, lags="auto", keep="edges", workers=2)
+    assert_array_equal(edges.to_numpy(weight="lag"), net.to_numpy(weight="lag"))
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        lambda x: 0.09 * x[:, :, 4:],
+        lambda x: 0.09 * x[:, :, :-4],
+        lambda x: 0.35 * x[:, :, 4:] * np.sign(np.arange(60) - 29.5),
+    ],
+    ids=["simultaneous", "delayed", "reversing"],
+)
+def test_auto_keeps_three_quarters_of_the_best_power(coupling):
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(15):
+        x = rng.normal(size=(40, 15, 64))
+        data = np.hstack([x[:, :, 4:], rng.normal(size=(40, 15, 60)) + coupling(x)])
+        nets = (fcmt.covariance_network(data, lags=lags) for lags in ("auto", None, 0, 5))
+        hits.append([net.pvalue.diagonal(15) <= 0.01 for net in nets])
+    auto, *singles = np.hstack(hits)
+    best = max(singles, key=np.mean)
+    assert best.mean() > 0.4
+    assert np.mean(auto - 0.75 * best) > -3 * stats.sem(auto - 0.75 * best)
+
+
+def loud(rng, n):
+    return rng.normal(size=(n, 60, 60)) * np.where(np.arange(n), 1, 100)[:, None, None]
+
+
+def response(rng, n):
+    noise = rng.normal(size=(n, 60, 60)) * rng.lognormal(0, 0.5, (n, 1, 1))
+    return noise + 3 * np.sqrt(2) * np.sin(np.arange(60) / 3)
+
+
+def censored(rng, n):
+    gone = (rng.random((n, 1, 60)) < 0.15) | (np.arange(60) >= rng.integers(35, 61, (n, 1, 1)))
+    return np.where(gone, np.nan, response(rng, n))
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
+@pytest.mark.parametrize("lags", [0, 5, "auto"])
+@pytest.mark.parametrize(("n", "sites"), [(15, 1), (48, 8)])
+@pytest.mark.parametrize("draw", [loud, response, censored])
+def test_level(draw, n, sites, lags):
+    rng, options = np.random.default_rng(0), {"covariates": (np.arange(n) % sites).astype(str)}
+    nets = (
+        fcmt.covariance_network(draw(rng, n), lags=lags, nan_policy="omit", **options)
+        for _ in range(5)
+    )
+    assert_level(nets, 0.3, 1.4)
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
+@pytest.mark.parametrize("n", [15, 30, 90])
+def test_resting_state(real_data, n):
+    values, rng = np.load(real_data / "fmri.npz")["values"], np.random.default_rng(0)
+    z = np.arctanh([np.corrcoef(x)[np.triu_indices(116, 1)] for x in values[:n]])
+    pearson = fcmt.select(stats.ttest_1samp(z, 0).pvalue).sum()
+    assert len(fcmt.covariance_network(values[:n], lags=0).edges) >= 0.95 * pearson
+    shuffled = (
+        np.stack([rng.permutation(x)[:n] for x in values.swapaxes(0, 1)], 1) for _ in range(6)
+    )
+    assert_level((fcmt.covariance_network(x, lags=0) for x in shuffled), 0.6, 1.4)
