@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint replicate graphical-grid calibration bench bench-compare bench-peers clean
+.PHONY: demo test lint replicate graphical-grid calibration differences bench bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -36,6 +36,9 @@ graphical-grid: $(VENV)/.has-plot
 
 calibration: $(VENV)/.has-plot
 	$(BIN)/python studies/calibration.py $(ARGS)
+
+differences: $(VENV)/.has-plot
+	$(BIN)/python studies/differences.py $(ARGS)
 
 bench: $(VENV)/.has-dev
 	$(BIN)/asv machine --yes > /dev/null

@@ -1,5 +1,7 @@
 """The paper's EEG analysis: a graphical network of the scalp channels for each group.
 
+Two networks must not be compared by eye, so the last panel tests which connections differ.
+
 The .npz file holds `values` (subject, channel, time), `grid` in seconds, `names`, `is_scalp`,
 `positions` (channel, 2) and `group`.
 """
@@ -23,8 +25,9 @@ window = (times >= 0.300) & (times <= 0.655)
 values = eeg["values"][:, scalp][:, :, window]
 groups = np.unique(eeg["group"])
 
-figure, axes = plt.subplots(1, len(groups), figsize=(7 * len(groups), 6.5), layout="constrained")
-for group, ax in zip(groups, np.atleast_1d(axes), strict=True):
+panels = len(groups) + 1
+figure, axes = plt.subplots(1, panels, figsize=(7 * panels, 6.5), layout="constrained")
+for group, ax in zip(groups, axes[:-1], strict=True):
     curves = fcmt.Curves(values[eeg["group"] == group], times[window], eeg["names"][scalp])
     null = "projected" if args.method == "published" else None
     net = fcmt.graphical_network(
@@ -33,4 +36,10 @@ for group, ax in zip(groups, np.atleast_1d(axes), strict=True):
     summary = f"{group}: {len(net.edges)} edges, {len(net.edges) / net.n_tests:.1%} of pairs"
     print(f"{summary}, from {net.n_subjects} subjects")
     net.plot(positions=eeg["positions"][scalp], head=True, ax=ax).set_title(summary)
+
+for span, kept in (("in that window", window), ("over the whole epoch", slice(None))):
+    curves = fcmt.Curves(eeg["values"][:, scalp][:, :, kept], times[kept], eeg["names"][scalp])
+    net = fcmt.difference_network(curves, eeg["group"], alpha=0.1, lags=None)
+    print(f"{len(net.edges)} of {net.n_tests} pairs differ between the groups {span}")
+net.plot(positions=eeg["positions"][scalp], head=True, ax=axes[-1])
 figure.savefig(args.plot)

@@ -25,6 +25,9 @@ from ._results.network import Network
 
 # These load on first use, which halves the time to import the package.
 _LAZY = {
+    "difference_network": "._api.difference",
+    "pair_difference": "._api.pair_difference",
+    "PairDifference": "._results.pair_difference",
     "graphical_network": "._api.graphical",
     "load": "._api.load",
     "cross_covariance_test": "._api.pair_test",
@@ -42,14 +45,17 @@ _LAZY = {
 }
 if TYPE_CHECKING:
     from . import plot, simulate
+    from ._api.difference import difference_network
     from ._api.graphical import graphical_network
     from ._api.load import load
+    from ._api.pair_difference import pair_difference
     from ._api.pair_test import cross_covariance_test
     from ._api.pair_views import cross_correlation, cross_covariance, pair_regression
     from ._api.smooth import smooth
     from ._api.thresholding import threshold_covariance
     from ._read.files import read
     from ._results.cross_correlation import CrossCorrelation
+    from ._results.pair_difference import PairDifference
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
     from ._results.surface import Surface
@@ -84,6 +90,7 @@ __all__ = [
     "FlatCurveWarning",
     "Network",
     "Observations",
+    "PairDifference",
     "PairRegression",
     "PairTest",
     "ResolutionWarning",
@@ -96,8 +103,10 @@ __all__ = [
     "cross_correlation",
     "cross_covariance",
     "cross_covariance_test",
+    "difference_network",
     "graphical_network",
     "load",
+    "pair_difference",
     "pair_regression",
     "plot",
     "read",

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import naive
 import numpy as np
+from scipy import optimize, stats
 from scipy.linalg import null_space
 
 
@@ -138,3 +139,69 @@ def jackknife(matrices):
 
 def simes(pvalues):
     return min(len(pvalues) * p / rank for rank, p in enumerate(sorted(pvalues), 1))
+
+
+def contrast_weights(z0, z1):
+    """Return Ω, and G, the projection onto what the trait adds."""
+    p1, g = off(z1), off(z0) - off(z1)
+    return g - p1 @ np.diag(np.linalg.solve(p1 * p1, g.diagonal())) @ p1, g
+
+
+def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0, bias=0.0):
+    """Do products with this Gram matrix depend on what z1 adds to z0?"""
+    n, (omega, g) = len(m), contrast_weights(z0, z1)
+    projection = u_projection(z0) if z0.size else np.eye(n * (n - 1) // 2)
+    u, pi = u_centre(m, projection), kept(projection, n)
+    h = omega * u / np.sqrt(pi * kept_by_entries)
+    own = np.sum(h**2)
+    pooled = np.sum(omega**2 / kept_by_entries) * np.sum(u**2) / (pi.sum() - n)
+    k2 = 2 * own * max(pooled / own, 1) ** min((30 * g.max()) ** 2, 1)
+    k3 = 8 * np.trace(h @ h @ h) * (k2 / (2 * own)) ** 1.5
+    return naive.three_moment_log_pvalue(np.sum(omega * m) - bias, k2, k3)
+
+
+def amplitudes(energy, z):
+    """Maximise the likelihood of a gamma regression with a log link."""
+
+    def loss(b):
+        return np.sum(energy * np.exp(-z @ b) + z @ b), z.T @ (1 - energy * np.exp(-z @ b))
+
+    start = np.linalg.lstsq(z, np.log(energy), rcond=None)[0]
+    return np.exp(z @ optimize.minimize(loss, start, jac=True, tol=1e-12).x)
+
+
+def influence(m, energies):
+    """Return the Gram matrix of W_i - c_i W̄, estimating inner products with W̄ off the diagonal."""
+    n = len(m)
+    towards = (m.sum(axis=1) - m.diagonal()) / (n - 1)
+    cross = np.outer(energies, towards)
+    return m - cross - cross.T + towards.mean() * np.outer(energies, energies)
+
+
+def compared_curves(x, z, normalise):
+    """Return U(A) / Π^½, the energies, and residuals scaled to unbiased products."""
+    size = np.ones(len(x))
+    for _ in range(1 + 3 * normalise):
+        design, curves = z / size[:, None], x / size[:, None]
+        residuals = off(design) @ curves / np.sqrt(off(design).diagonal())[:, None]
+        energy = (residuals**2).sum(axis=1)
+        size = size * np.sqrt(amplitudes(energy, z))
+    projection = u_projection(design)
+    return (
+        u_centre(curves @ curves.T, projection) / np.sqrt(kept(projection, len(x))),
+        energy,
+        residuals,
+    )
+
+
+def welch_pvalue(values, z0, z1, inflation):
+    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
+    p1, g = off(z1), off(z0) - off(z1)
+    noise = (p1 @ values) ** 2 / p1.diagonal()
+    v = g * noise @ g
+    smooth = np.maximum(noise - p1 @ noise, 1e-6 * noise.mean())
+    second = (g.diagonal() @ smooth) ** 2 / np.sum(
+        np.outer(*[g.diagonal() / p1.diagonal() * smooth] * 2) * p1**2
+    )
+    ratio = values @ g @ values / inflation / np.trace(v)
+    return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)

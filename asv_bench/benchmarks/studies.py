@@ -82,6 +82,23 @@ def more_subjects():
     return timer(data, lags=2), timer(data[:400], lags=2)
 
 
+def difference(data, **options):
+    if not hasattr(fcmt, "difference_network"):
+        raise NotImplementedError("this commit has no difference network")
+    return partial(fcmt.difference_network, data, np.arange(len(data)) % 2, alpha=0.1, **options)
+
+
+def surface_difference(n, p):
+    data = model1(n, p)
+    return partial(seconds, difference(data, lags=None)), timer(data)
+
+
+def against_welch(n, p, points):
+    data = noise(n, p, points)
+    ours = partial(seconds, difference(data, lags=0))
+    return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False)), ours
+
+
 CASES = {
     "ten covariates against none, n=200 p=60": partial(covariates, 200, 60),
     "lags=5 against lags=0, n=50 p=100 T=200": partial(more_lags, 50, 100, 200),
@@ -94,6 +111,15 @@ LARGE_CASES = {
     ),
     "lags=5 against lags=0, n=200 p=400 T=200": partial(more_lags, 200, 400, 200),
     "lags=2 with n=4000 against n=400, p=60 T=100": more_subjects,
+    "difference with lags=None against covariance, n=200 p=200": partial(
+        surface_difference, 200, 200
+    ),
+    "nilearn and Welch against difference, n=200 p=200 T=200": partial(
+        against_welch, 200, 200, 200
+    ),
+    "nilearn and Welch against difference, n=200 p=400 T=200": partial(
+        against_welch, 200, 400, 200
+    ),
 }
 
 
@@ -165,6 +191,25 @@ class Lags:
         self.call()
 
     def peakmem_network(self, call):
+        self.call()
+
+
+class Differences:
+    params = ["surface", "lags=0", "auto", "conditional", "covariates", "trials"]
+    param_names = ["call"]
+
+    def setup(self, call):
+        options = {
+            "surface": {"lags": None},
+            "lags=0": {"lags": 0},
+            "auto": {},
+            "conditional": {"lags": 0, "conditional": True},
+            "covariates": {"lags": None, "covariates": noise(80, 3)},
+            "trials": {"lags": None, "subjects": np.arange(80) // 8},
+        }[call]
+        self.call = difference(noise(80, 40, 100), **options)
+
+    def time_network(self, call):
         self.call()
 
 

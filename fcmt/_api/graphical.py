@@ -104,7 +104,7 @@ def graphical_network(
         options.refuse(_NEED_ROBUST, f"null={null!r}", "leave that out to use the default test")
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
-        tested = Tested.of(Pairs.join([]), sample.block.columns[:0])
+        tested = Tested(Pairs.join([]), 0, sample.block.columns[:0])
         if sample.block.pairs and options.lags is not None:
             tested = _pool_and_test(scheduler, sample)
         elif sample.block.pairs:
@@ -156,7 +156,7 @@ def _pool_and_test(scheduler: Scheduler, sample: Sample) -> Tested:
     assert sample.study is not None
     block, names = sample.block, sample.curves.names
     pairs, used = partial_correlations(scheduler, block, sample.study, sample.lengths, names)
-    return Tested.of(pairs, used)._replace(untested=np.setdiff1d(block.columns, used))
+    return Tested.of(pairs, used, block.columns)
 
 
 def _regress_and_test(
@@ -175,6 +175,5 @@ def _regress_and_test(
     counts = scored.components.leading(settings["variance_explained"])
     problem = Problem(scored, counts, settings["penalty"], null, sides, block.columns, len(names))
     pairs, chosen = METHODS[settings["method"]].fit(scheduler, problem)
-    tested = Tested.of(pairs, block.columns)
-    untested = np.union1d(tested.untested, np.setdiff1d(sample.block.columns, block.columns))
-    return tested._replace(untested=untested), {"checksum": scored.checksum, **chosen}
+    tested = Tested.of(pairs, block.columns, sample.block.columns)
+    return tested, {"checksum": scored.checksum, **chosen}

@@ -70,10 +70,10 @@ class Sample(NamedTuple):
         alike = study is None or (study.person is None and study.basis().shape[1] == 1)
         return None if alike and not self.has_absent else study
 
-    def plan(self, planner: Planner, usable: Usable) -> Plan:
+    def plan(self, planner: Planner, usable: Usable, pooled: bool = False) -> Plan:
         """Plan for all subjects, or for each set of them that absent curves leave."""
         if self.study is not None and self.has_absent:
-            return plan_with_absent(self.block, self.study, planner, usable)
+            return plan_with_absent(self.block, self.study, planner, usable, pooled)
         return planner(self.block, self.study)
 
     @property
@@ -148,14 +148,15 @@ def describe(
     size: int, labels: tuple[str, ...] | None, options: Options
 ) -> tuple[Study, dict[str, Any]]:
     """Return the design of data with so many rows, and the options to record."""
-    study, rows = read_study(size, labels, options.covariates, options.subjects)
+    study, rows = read_study(size, labels, options.covariates, options.subjects, options.by)
     if study.person is None or options.lags is not None:
         check_room(study, study.basis().shape[1])
     recorded = {
-        "covariates": tuple(column.name for column in study.columns) or None,
+        "covariates": study.terms[: len(study.columns) - study.compares] or None,
         "subjects": rows.people,
         "standardize": options.standardize,
         "lags": options.lags,
+        "by": study.columns[-1].name if study.compares else None,
         "nan_policy": "omit" if options.omit else None,
     }
     return study, {key: value for key, value in recorded.items() if value is not None}

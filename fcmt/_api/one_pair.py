@@ -40,8 +40,7 @@ def pair_features(sample: Sample, pooling: Pooling) -> tuple[Lagged, Floats]:
     if len(sample.block.columns) < 2:
         raise ValueError("A variable that is the same for every subject has no correlation.")
     lagged = Lagged(pooling, sample.block)
-    chunks = lagged.features(lagged, np.array([0]), np.array([1]), dtype=float)
-    return lagged, np.concatenate(list(chunks))[:, :, 0]
+    return lagged, lagged.all_features(lagged, np.array([0]), np.array([1]), float)[:, :, 0]
 
 
 def view_settings(sample: Sample) -> dict[str, Any]:

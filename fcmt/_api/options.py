@@ -13,6 +13,7 @@ class Options(NamedTuple):
     standardize: str | None = None
     nan_policy: str = "raise"
     lags: int | str | None = None
+    by: Any = None
 
     @staticmethod
     def checked(

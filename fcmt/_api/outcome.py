@@ -49,18 +49,24 @@ def conclude(
         p = len(sample.block.columns) - len(untested)
         warn_if_untested(untested, sample.has_absent * (p * (p - 1) // 2 - tested.n_tests))
     settings = settings | sample.settings
-    pairs = in_grid_units(tested.pairs, sample)
+    pairs = with_figures(tested.pairs, sample)
     network = Network(pairs, names, tested.n_tests, alpha, correction, settings)._checked()
     # Pooling finds a dense network in few subjects, so their number matters only if it found none.
-    if sample.windows[0] is not None and settings["null"] == "signflip" and not len(network.edges):
+    if (
+        sample.windows[0] is not None
+        and settings.get("null") == "signflip"
+        and not len(network.edges)
+    ):
         warn_if_powerless(sample.n, tested.n_tests, alpha)
     return network
 
 
-def in_grid_units(pairs: Pairs, sample: Sample) -> Pairs:
-    """Turn lags from time points into times. They are NaN if "auto" could test none."""
-    if "lags" not in sample.recorded:
-        return pairs
-    extra = pairs.extra or {}
-    lag = extra.get("lag", pairs.rv * np.nan) * (even_step(sample.curves.grid) or np.nan)
-    return pairs._replace(extra=extra | {"lag": lag})
+def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
+    """Give pairs the further figures of their kind, NaN where untested, with lags as times."""
+    names = ["change", "correlation"] * ("by" in sample.recorded)
+    names += [f"correlation_{level}" for level in sample.recorded.get("levels") or ()]
+    names += ["correlation", "lag"] * ("lags" in sample.recorded)
+    extra = {name: pairs.figures.get(name, pairs.rv * np.nan) for name in names}
+    if "lag" in extra:
+        extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or np.nan)
+    return pairs._replace(extra=extra or None)

@@ -27,7 +27,7 @@ from .eligibility import leave_out
 from .intake import Source, describe, take_in
 from .one_pair import view_settings
 from .options import Options
-from .outcome import in_grid_units
+from .outcome import with_figures
 from .vetting import (
     check_finite,
     checked_block,
@@ -182,7 +182,7 @@ def _test_with_lags(curves: Curves, options: Options) -> PairTest:
         if block.pairs:
             warn_if_powerless(sample.n, 1, 0.05)
             plan = plan_windows(sample, partial(plan_surfaces, null="signflip"))
-            pair = in_grid_units(plan.test(block, block, *positions(block, block)), sample)
+            pair = with_figures(plan.test(block, block, *positions(block, block)), sample)
             if len(pair.j) and not np.isnan(pair.statistic[0]):
                 figures = {name: float(column[0]) for name, column in pair.figures.items()}
             else:

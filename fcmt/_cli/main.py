@@ -73,9 +73,13 @@ def _run(given: Mapping[str, Any]) -> None:
         curves = Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
     else:
         curves, design = _read(files, given)
-        testing |= design | _among(given, options.COVARIANCE | options.GRAPHICAL | options.STUDY)
+        testing |= design | _among(
+            given, options.COVARIANCE | options.GRAPHICAL | options.DIFFERENCE | options.STUDY
+        )
     if given["command"] == "graphical":
         network = fcmt.graphical_network(curves, **testing)
+    elif given["command"] == "difference":
+        network = fcmt.difference_network(curves, **testing)
     else:
         network = fcmt.covariance_network(curves, **testing)
 
@@ -102,7 +106,7 @@ def _read(
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    pad = given.get("lags") is not None
+    pad = given.get("lags", "auto" if given["command"] == "difference" else None) is not None
     data = as_container(read(files, pad=pad, **_among(given, options.READING)), times, names)
     design, smoothing = study.design_options(files, given), _among(given, options.SMOOTHING)
     if isinstance(data, Observations) and times is not None:
@@ -113,6 +117,8 @@ def _read(
         return data, design
     smoothing.pop("smooth", None)
     shared = _among(given, ["workers", "nan_policy"]) | design
+    if "by" in shared:  # to the mean step, it is one more covariate
+        shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")
     if design and smoothing.get("drop_incomplete"):
         raise ValueError(
             "--drop-incomplete would leave subjects in the design who have no data. Use "
@@ -187,7 +193,7 @@ def _draw(network: Network, file: BinaryIO, *, kind: str, suffix: str) -> None:
 
 def _summary(network: Network, truth: Bools | None) -> list[str]:
     n, p, points = network.n_subjects, len(network.names), len(network.grid)
-    keys = ("method", "penalty", "norm", "null")
+    keys = ("method", "penalty", "norm", "null", "scale")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
     used |= {key: network.settings.get(key) for key in options.STUDY}
     if network.lags == "auto":
@@ -209,6 +215,10 @@ def _summary(network: Network, truth: Bools | None) -> list[str]:
         f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
         f"Settings: {', '.join(settings)}",
     ]
+    if network.kind == "difference":
+        sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
+        groups = ", ".join(f"{level} {size}" for level, size in sizes)
+        lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(

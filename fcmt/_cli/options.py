@@ -71,6 +71,12 @@ GRAPHICAL = {
     "penalty": _option("tau for published; a factor for robust", "X", type=float),
     "variance_explained": _option("the share that principal components keep", "SHARE", type=float),
 }
+DIFFERENCE = {
+    "scale": _option("correlation, or covariance to count amplitudes too", "NAME"),
+    "conditional": _option("compare partial correlations; needs --lags 0", action="store_true"),
+    "keep": COVARIANCE["keep"],
+}
+_BY = {"by": _option("the column of groups, conditions or numbers", "COLUMN", required=True)}
 STUDY = {
     "standardize": _option("center or zscore each curve over its own times", "HOW"),
     "lags": _option("pool over time: the longest lag in points, auto or none", "L", type=_lags),
@@ -136,6 +142,10 @@ _COMMANDS = {
     "graphical": (
         "find which variables covary given all the others",
         {"testing": TESTING | GRAPHICAL, **_INPUT},
+    ),
+    "difference": (
+        "find which connections differ between groups or conditions, or with a trait",
+        {"testing": _BY | {k: v for k, v in TESTING.items() if k != "null"} | DIFFERENCE, **_INPUT},
     ),
     "demo": (
         "find a simulated covariance network, and compare it with the truth",

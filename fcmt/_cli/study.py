@@ -20,17 +20,20 @@ def without_table(files: Sequence[Path], given: Mapping[str, Any]) -> list[Path]
 
 
 def design_options(files: Sequence[Path], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``covariates=`` and ``subjects=``, with the columns that the flags name."""
+    """Return ``covariates=``, ``subjects=`` and ``by=``, with the columns that the flags name."""
     covariates, levels = given.get("covariates", []), given.get("categorical", [])
     people = [given["subjects"]] if isinstance(given.get("subjects"), str) else []
-    if stray := [name for name in levels if name not in covariates]:
+    trait = [given["by"]] if "by" in given else []
+    if stray := [name for name in levels if name not in (*covariates, *trait)]:
         raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
-    if not (wanted := [*covariates, *people]):
+    if not (wanted := [*covariates, *people, *trait]):
         if "participants" in given:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return {"subjects": True} if "subjects" in given else {}
     table = _table(files, given, list(dict.fromkeys(wanted)), [*levels, *people])
     options = {"covariates": {name: table[name] for name in covariates}} if covariates else {}
+    if trait:
+        options["by"] = {trait[0]: table[trait[0]]}
     if "subjects" in given:
         options["subjects"] = table[people[0]] if people else given["subjects"]
     return options

@@ -57,6 +57,25 @@ def read_columns(table: Any, rows: Rows, option: str) -> list[Column]:
     return columns
 
 
+def read_trait(by: Any, rows: Rows) -> Column:
+    """Return the one column of ``by=``. Two distinct numbers are two groups."""
+    if len(columns := read_columns(by, rows, "by")) != 1:
+        raise ValueError(
+            f"by must be one column, but has {len(columns)}. Put the others in covariates=."
+        )
+    name, values, levels = columns[0]
+    distinct, codes = np.unique(values, return_inverse=True)
+    if len(distinct) < 2:
+        only = levels[0] if levels else f"{distinct[0]:g}"
+        raise ValueError(
+            f"by is {only!r} for every subject, so there is nothing to compare. Give a column that "
+            "varies."
+        )
+    if levels is None and len(distinct) == 2:
+        return Column(name, codes, tuple(f"{number:.15g}" for number in distinct))
+    return columns[0]
+
+
 def read_people(subjects: Any, rows: Rows) -> Labels:
     """Return ``subjects=`` as a label for each row of the data."""
     if isinstance(subjects, str | bytes | set) or not hasattr(subjects, "__len__"):
@@ -196,7 +215,7 @@ def _refuse_an_id(column: Column, rows: Rows, what: str) -> None:
     )
     if column.levels is not None or as_labels or _ID_NAME.fullmatch(fold(column.name)):
         raise ValueError(
-            f"{what} is different for every subject, like an ID, so it cannot be a covariate. "
+            f"{what} is different for every subject, like an ID, so it cannot be in the design. "
             "Leave it out, or make it the table's index. If it is a measurement, give it as "
             "numbers under another name."
         )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._base.checks import listing
-from .columns import Column, Rows, read_columns, read_people
+from .columns import Column, Rows, read_columns, read_people, read_trait
 from .matching import Labels, person_of
 
 _REDUNDANT = 1e-6  # of a column's length: above the rounding of float32
@@ -22,6 +22,8 @@ class Study(NamedTuple):
     """Each row's person, numbered from 0; None if every row is another."""
     names: NDArray[np.str_]
     """What a message calls each row."""
+    compares: bool = False
+    """Whether the last column is the trait of a difference network."""
 
     @property
     def n(self) -> int:
@@ -52,7 +54,7 @@ class Study(NamedTuple):
     def take(self, rows: Positions) -> "Study":
         columns = tuple(column._replace(values=column.values[rows]) for column in self.columns)
         person = None if self.person is None else np.unique(self.person[rows], return_inverse=True)
-        return Study(columns, person and person[1], self.names[rows])
+        return Study(columns, person and person[1], self.names[rows], self.compares)
 
     @property
     def owner(self) -> Ints:
@@ -66,9 +68,9 @@ class Study(NamedTuple):
 
 
 def read_study(
-    size: int, labels: Labels | None, covariates: Any, subjects: Any
+    size: int, labels: Labels | None, covariates: Any, subjects: Any, by: Any = None
 ) -> tuple[Study, Rows]:
-    """Check ``covariates=`` and ``subjects=`` against data with so many rows."""
+    """Check ``covariates=``, ``subjects=`` and ``by=`` against data with so many rows."""
     rows = Rows(size, labels, None)
     if subjects is True:
         if labels is None:
@@ -80,10 +82,12 @@ def read_study(
     elif subjects is not None and subjects is not False:
         rows = rows._replace(people=read_people(subjects, rows))
     columns = () if covariates is None else tuple(read_columns(covariates, rows, "covariates"))
+    if by is not None:
+        columns += (read_trait(by, rows),)
     person = None
     if rows.people is not None and len(set(rows.people)) < size:
         person = np.unique(rows.people, return_inverse=True)[1]
-    return Study(columns, person, np.array(rows.names)), rows
+    return Study(columns, person, np.array(rows.names), by is not None), rows
 
 
 def with_intercept(matrix: Floats) -> Floats:
@@ -152,7 +156,7 @@ def check_room(study: Study, columns: int) -> None:
         cause = f"{widest.name!r} has {len(widest.levels)} levels" if widest.levels else None
         cause = cause or f"they are {listing([column.name for column in study.columns])}"
         raise ValueError(
-            f"The covariates make {columns - 1} columns, too many for {study.n} subjects: {cause}. "
+            f"The design has {columns - 1} columns, too many for {study.n} subjects: {cause}. "
             f"Use fewer, at best no more than {study.n // 6}. Text counts as levels, so give "
             "measurements as numbers."
         )

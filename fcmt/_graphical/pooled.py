@@ -6,6 +6,7 @@ independent, so its error comes from a jackknife over them.
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from scipy.linalg import lapack
 
 from .._base.aliases import Floats, Ints, Positions
 from .._base.checks import listing
+from .._data.comparison import Comparison
 from .._data.study import Study
 from .._inference.chi_square import pvalues_and_zscores
+from .._inference.difference_plans import changes
 from .._inference.pair_table import Pairs
 from .._inference.student import log_f_tail
+from .._inference.welch import Combination, welch
 from .._products.lags import Lagged, Pooling
 from .._products.mean_curves import MeanCurves, fit_mean_curves
 from .._products.variable_block import Block
@@ -165,3 +169,46 @@ def partial_correlations(
     figures = pooled.counts * estimate**2, *pvalues_and_zscores(log_p), estimate**2
     extra = {"correlation": estimate, "lag": np.zeros(len(j))}
     return Pairs(j, k, *figures, extra), jackknife.lagged.block.columns
+
+
+def pseudo_values(
+    scheduler: Scheduler,
+    block: Block,
+    comparison: Comparison,
+    lengths: Ints,
+    names: tuple[str, ...],
+) -> tuple[Floats, Floats, Jackknife]:
+    """Return each cell's pseudo-values of its own level's partial correlations, as (cell, pair).
+
+    Their mean is the level's estimate less its bias, which grows as a group shrinks. Also return
+    each pair's inflation, and the jackknife, which knows the variables used.
+    """
+    study, cell = comparison.study, comparison.cell
+    level = np.zeros(len(comparison.cell_basis), int)
+    level[cell] = comparison.column.values
+    place = np.argsort(np.argsort(level, kind="stable"))  # each level's cells together
+    jackknife = Jackknife(scheduler, block, study, place[cell], names)
+    p, points = len(jackknife.names), free_points(study, place[cell], lengths)
+    require_memory(24 * len(level) * p * p, "This difference network", "Use fewer variables.")
+    values = []
+    for start, stop in pairwise([0, *np.cumsum(np.bincount(level))]):
+        pooled = jackknife.pool(range(start, stop), points[start:stop])
+        shifts = np.concatenate(list(jackknife.deviations(range(start, stop), pooled)))
+        values.append(pooled.partial() - (stop - start - 1) * shifts)
+    weights = np.empty(len(level))
+    weights[place] = comparison.influence
+    inflation, (j, k) = np.sqrt(jackknife.lagged.inflation(weights)), np.triu_indices(p, 1)
+    return np.concatenate(values)[place], inflation[j] * inflation[k], jackknife
+
+
+def partial_differences(
+    scheduler: Scheduler, block: Block, study: Study, lengths: Ints, names: tuple[str, ...]
+) -> tuple[Pairs, Positions]:
+    """Compare the two levels' partial correlations. Returns what `partial_correlations` does."""
+    comparison = Comparison(study)
+    values, inflation, jackknife = pseudo_values(scheduler, block, comparison, lengths, names)
+    trait = Combination(comparison.full, comparison.trait)
+    x, share, log_p = welch(trait, comparison.units(values), inflation, caution=0)
+    j, k = np.triu_indices(len(jackknife.names), 1)
+    extra = changes(comparison, values) | {"lag": np.zeros(len(j))}
+    return Pairs(j, k, x, *pvalues_and_zscores(log_p), share, extra), jackknife.lagged.block.columns

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Positions
 from .._data.study import Study
+from .._products.mean_curves import measured
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .all_pairs import Plan
@@ -22,15 +23,23 @@ Usable = Callable[[Study], Positions]
 _WIDEST = 64  # a pair on its own takes milliseconds, so wider tiles would stall the bar
 
 
-def plan_with_absent(data: Block, study: Study, planner: Planner, usable: Usable) -> Plan:
+def plan_with_absent(
+    data: Block, study: Study, planner: Planner, usable: Usable, pooled: bool = False
+) -> Plan:
     """Return a plan that makes another for each set of subjects that it meets."""
     sizes = planner(data, study)
-    return Plan(partial(_test, study, planner, usable), min(sizes.width, _WIDEST), sizes.task_bytes)
+    return Plan(
+        partial(_test, study, planner, usable, pooled), min(sizes.width, _WIDEST), sizes.task_bytes
+    )
 
 
-def presence(block: Block) -> Bools:
-    """Tell which curves are there, in an array of shape (variable, subject)."""
-    return np.concatenate([~np.isnan(chunk.load()).all(axis=2) for _, chunk in block.chunks()])
+def presence(block: Block, pooled: bool = False) -> Bools:
+    """Tell which curves are there, in an array of shape (variable, subject).
+
+    If they are `pooled` over time, a flat one is not.
+    """
+    parts = (chunk.load() for _, chunk in block.chunks())
+    return np.concatenate([measured(x) if pooled else ~np.isnan(x).all(axis=2) for x in parts])
 
 
 def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
@@ -45,10 +54,17 @@ def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Pos
 
 
 def _test(
-    study: Study, planner: Planner, usable: Usable, a: Block, b: Block, j: Positions, k: Positions
+    study: Study,
+    planner: Planner,
+    usable: Usable,
+    pooled: bool,
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
 ) -> Pairs:
-    left = presence(a)
-    right = left if b is a else presence(b)
+    left = presence(a, pooled)
+    right = left if b is a else presence(b, pooled)
     tables = []
     for group in alike(left, right, j, k):
         checkpoint()

@@ -39,11 +39,14 @@ class Tested(NamedTuple):
     """The variables that took part in no test."""
 
     @staticmethod
-    def of(pairs: Pairs, variables: Positions) -> "Tested":
-        """Drop the pairs without a statistic, and number the rest as the whole data do."""
+    def of(pairs: Pairs, variables: Positions, among: Positions) -> "Tested":
+        """Drop the pairs without a statistic, and number the rest as the whole data do.
+
+        `pairs` number `variables`, and those `among` should have been tested.
+        """
         pairs = pairs.take(~np.isnan(pairs.statistic))
         j, k = (variables[own].astype(np.int32) for own in (pairs.j, pairs.k))
-        return Tested(pairs._replace(j=j, k=k), len(j), np.setdiff1d(variables, np.append(j, k)))
+        return Tested(pairs._replace(j=j, k=k), len(j), np.setdiff1d(among, np.append(j, k)))
 
 
 def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) -> None:

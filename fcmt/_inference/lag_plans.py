@@ -34,11 +34,18 @@ def plan_lags(data: Block, study: Study, lags: int, peaks: bool) -> Plan:
 def lag_tiles(data: Block, pooling: Pooling, pair_bytes: int) -> tuple[int, float]:
     """Return the width of a block, and the bytes of a task, if a pair holds so many."""
     p, (n, q), points = max(len(data.columns), 1), pooling.basis.shape, data.values.shape[2]
-    widest = max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
+    # A lone block has half as many pairs as two, and its means are fitted only once.
+    widest = (
+        p
+        if data.pairs * pair_bytes <= _TILE_BYTES
+        else max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
+    )
     work = n * points * (2 * pooling.lags + 1) * 2
     width = block_width(p, 1, work, lanes=False, budget=widest)
     variable_bytes = 8 * (4 * n + q * points)
-    return width, pair_bytes * width**2 + 2 * width * variable_bytes + 8 * n * (6 * points + q * q)
+    return width, min(
+        pair_bytes * width**2, max(_TILE_BYTES, pair_bytes)
+    ) + 2 * width * variable_bytes + 8 * n * (6 * points + q * q)
 
 
 def strongest_lag(values: Floats) -> Floats:

@@ -30,7 +30,7 @@ def block_width(
     tasks = p * p / 2 * pair_work / _TASK_WORK
     blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
     width = min(_WIDEST, budget // variable_bytes)
-    width = width // _LANES * _LANES if width > _LANES else width
+    width = width // _LANES * _LANES if lanes and width > _LANES else width
     if lanes and variable_bytes * _LANES < 4 * _BLOCK_BYTES:
         width = max(width, _LANES)
     width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))

@@ -91,6 +91,15 @@ class Lagged:
                 total /= np.maximum(count, 1)[:, None]
             yield total
 
+    def all_features(
+        self, other: "Lagged", j: Positions, k: Positions, dtype: Any = np.float32
+    ) -> NDArray[Any]:
+        result, done = np.empty((self.pooling.n, 2 * self.pooling.lags + 1, len(j)), dtype), 0
+        for chunk in self.features(other, j, k, dtype=dtype):
+            result[done : done + len(chunk)] = chunk
+            done += len(chunk)
+        return result
+
     def _usable(self, other: "Lagged", rows: Positions, j: Positions, k: Positions) -> Floats:
         left, right = (own.means.scale[:, rows].T > 0 for own in (self, other))
         return (left[:, j] & right[:, k]).astype(np.float32)

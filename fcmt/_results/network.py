@@ -1,8 +1,9 @@
-"""The result of both network functions."""
+"""The result of the network functions."""
 
 import os
 from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 class Network(Recorded):
     """Which variables are connected, and the evidence for each pair. Immutable.
 
-    Get one from `covariance_network`, `graphical_network` or `load`.
+    Get one from `covariance_network`, `graphical_network`, `difference_network` or `load`.
 
     Attributes
     ----------
@@ -39,6 +40,11 @@ class Network(Recorded):
         With ``lags=``: the subjects' mean correlation at equal times, and the delay at which it is
         largest in size, in the units of the grid. ``lag[j, k]`` is positive if k follows j, and is
         ``-lag[k, j]``. In a graphical network, `correlation` is the partial one.
+    change : ndarray, shape (p, p)
+        Of a difference network: the second level's correlation at equal times less the first's,
+        or the slope; among several groups, the range.
+    correlations : mapping
+        From each of its levels to a (p, p) array of that level's correlations.
     adjacency : ndarray of bool, shape (p, p)
     edges : ndarray of int, shape (E, 2)
         Positions j < k, strongest first.
@@ -68,6 +74,8 @@ class Network(Recorded):
         That of the smoothing, if there was any.
     keep, max_alpha
         Of a covariance network. `max_alpha` is the laxest level that `at` can select.
+    by, levels, group_sizes, paired, scale, conditional
+        Of a difference network. `levels` is None for a slope.
     draws, seed : int
         Of the bootstrap, with ``norm="sup"``.
     method, penalty, variance_explained, checksum
@@ -105,6 +113,7 @@ class Network(Recorded):
     components: Ints
     penalty_grid: Floats | None
     criterion: Floats | None
+    conditional: bool
 
     def __init__(
         self,
@@ -156,6 +165,16 @@ class Network(Recorded):
     def lag(self) -> Floats:
         lag = self._figure("lag")
         return read_only(np.where(np.tri(len(lag), dtype=bool), 0 - lag, lag))
+
+    @cached_property
+    def change(self) -> Floats:
+        return self._figure("change")
+
+    @cached_property
+    def correlations(self) -> Mapping[str, Floats]:
+        if not (levels := self._settings.get("levels")):
+            raise AttributeError("correlations")
+        return MappingProxyType({name: self._figure(f"correlation_{name}") for name in levels})
 
     @cached_property
     def adjacency(self) -> Bools:
@@ -261,9 +280,12 @@ class Network(Recorded):
 
     def __repr__(self) -> str:
         shown = [f"alpha={self.alpha:g}", f"correction={self.correction!r}"]
-        shown += [f"{k}={self._settings[k]!r}" for k in ("null", "method") if k in self._settings]
+        shown += [
+            f"{k}={self._settings[k]!r}" for k in ("null", "method", "scale") if k in self._settings
+        ]
         shown += [f"{key}={value!r}" for key, value in self._study_options().items()]
+        kind = f"{self.kind}: {self._comparison()}" if self.kind == "difference" else self.kind
         return (
-            f"Network({self.kind}, {len(self.names)} variables, {len(self.edges)} edges among "
+            f"Network({kind}, {len(self.names)} variables, {len(self.edges)} edges among "
             f"{self.n_tests} pairs, {', '.join(shown)})"
         )

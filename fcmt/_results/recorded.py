@@ -31,6 +31,12 @@ class Recorded:
     """The longest lag of each test that was made, or None for the whole surface."""
     left_out: tuple[str, ...]
     """The subjects whom the design left no say."""
+    by: str
+    levels: tuple[str, ...] | None
+    group_sizes: tuple[int, ...]
+    paired: bool
+    scale: str
+    """These five describe a comparison, and only its results have them."""
     n_subjects: int
     """The independent subjects that were used: people, not trials."""
 
@@ -49,6 +55,16 @@ class Recorded:
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *_DEFAULTS, *self.settings})
+
+    def _comparison(self) -> str:
+        """Say what a change is the change of."""
+        if self.levels is None:
+            text = "slope" if self.by == "by" else f"slope with {self.by}"
+        elif len(self.levels) == 2:
+            text = f"{self.levels[1]} minus {self.levels[0]}"
+        else:
+            text = f"range among {', '.join(self.levels)}"
+        return text + ", paired" * self.paired + ", partial" * self.settings.get("conditional", 0)
 
     def _study_options(self) -> dict[str, Any]:
         """Return those worth showing beside the result."""

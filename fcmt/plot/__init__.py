@@ -11,6 +11,14 @@ Examples
 """
 
 from ._networks import criterion, matrix, network, pvalues
-from ._pairs import cross_correlation, surface
+from ._pairs import cross_correlation, pair_difference, surface
 
-__all__ = ["criterion", "cross_correlation", "matrix", "network", "pvalues", "surface"]
+__all__ = [
+    "criterion",
+    "cross_correlation",
+    "matrix",
+    "network",
+    "pair_difference",
+    "pvalues",
+    "surface",
+]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from .._base.aliases import Floats, Ints
-from .._base.checks import listing, require
+from .._base.checks import check_option, listing, require
 from .._inference.pair_table import Pairs
 from .._results.network import Network
 
@@ -142,6 +142,45 @@ def pvalue_bar(ax: "Axes", artist: Any, values: Floats) -> None:
         ticks=np.unique(np.round(low + (high - low) * np.linspace(0, 1, 5) ** 2)),
         format=FuncFormatter(lambda power, _: f"$10^{{-{power:.0f}}}$" if power else "1"),
     )
+
+
+def is_signed(network: Network, value: str) -> bool:
+    """Tell whether a figure has a meaningful zero and two directions."""
+    if value == "change":
+        return len(network.levels or "..") == 2
+    return value.startswith(("correlation", "lag"))
+
+
+def default_value(network: Network, value: str | None) -> str:
+    """Return the figure to colour by: the change in a difference network, else the p-value."""
+    value = value or ("change" if network.kind == "difference" else "pvalue")
+    check_option("value", value, network._pairs.figures)
+    return value
+
+
+def colour_bar(
+    ax: "Axes", artist: Any, network: Network, value: str, values: Floats, cmap: Any
+) -> None:
+    """Give `artist` the scale and the colours that suit a figure, and add its bar."""
+    if value == "pvalue":
+        pvalue_bar(ax, artist, values)
+        return
+    label = value
+    if value == "change":
+        label = f"change in correlation: {shown([network._comparison()])[0]}"
+    if is_signed(network, value):
+        reach = np.nanmax(np.abs(values), initial=0) or 1.0
+        artist.set_clim(-reach, reach)
+        artist.set_cmap(cmap or _diverging())
+    bar = ax.figure.colorbar(artist, ax=ax, shrink=0.5, fraction=0.04, pad=0.02, alpha=1)
+    bar.set_label(label, **LITERAL)
+
+
+def _diverging() -> Any:
+    """Return blues below zero and reds above, none so pale that its sign is lost."""
+    matplotlib = require("matplotlib", "Plotting")
+    places = np.r_[np.linspace(0, 0.33, 64), np.linspace(0.67, 1, 64)]
+    return matplotlib.colors.ListedColormap(matplotlib.colormaps["RdBu_r"](places))
 
 
 def title(network: Network) -> str:

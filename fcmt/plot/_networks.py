@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import check_count, check_option
+from .._base.checks import check_count
 from .._results.network import Network
 from . import _draw_graph, _drawing
 from ._drawing import LITERAL, SMALLEST_FONT
@@ -22,13 +22,14 @@ def network(
     *,
     positions: ArrayLike | Mapping[str, ArrayLike] | None = None,
     groups: Sequence[object] | Mapping[str, object] | None = None,
+    value: str | None = None,
     head: bool = False,
     labels: bool = True,
     max_edges: int = 5000,
     cmap: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the network, with edges coloured by p-value and the strongest on top.
+    """Draw the network, with the strongest edges on top.
 
     Parameters
     ----------
@@ -37,6 +38,9 @@ def network(
         The default is a circle. Nodes at NaN go in a row below the others.
     groups : sequence of length p, or mapping from name to label, optional
         Colours the nodes, and puts each group together on the circle.
+    value : str, optional
+        The column of `Network.to_frame` to colour edges by. The default is "pvalue", or in a
+        difference network "change", with stronger connections in red and weaker ones in blue.
     head : bool
         Outline a head around `positions`, with the nose up.
     labels : bool
@@ -51,6 +55,7 @@ def network(
     matplotlib.axes.Axes
     """
     _check_network(net)
+    value = _drawing.default_value(net, value)
     edges = net._edge_pairs.take(slice(check_count("max_edges", max_edges)))
     edges = edges.take(slice(None, None, -1))
     if head and positions is None:
@@ -69,20 +74,20 @@ def network(
         places = _draw_graph.place_on_map(ax, given, head)
         paths = _draw_graph.arcs(places[edges.j], places[edges.k])
     if count := len(paths):
-        evidence = _drawing.evidence(edges)
+        values = _drawing.evidence(edges) if value == "pvalue" else edges.figures[value]
         # Among thousands of edges the weak ones fade, so that the strong ones can be followed.
         weight = min(1, (100 / count) ** 0.5)
         emphasis = np.exp(-np.arange(count)[::-1] / 150)
         lines = LineCollection(
             list(paths),
-            array=evidence,
+            array=values,
             cmap=_drawing.colours(cmap),
             linewidths=1.6 * (weight + 0.6 * (1 - weight) * emphasis),
             zorder=1,
         )
         lines.set_alpha(0.9 * (weight**0.5 + (1 - weight**0.5) * emphasis))
         ax.add_collection(lines, autolim=False)
-        _drawing.pvalue_bar(ax, lines, evidence)
+        _drawing.colour_bar(ax, lines, net, value, values, cmap)
     if given is None:
         _draw_graph.draw_circle(ax, places, nodes, names)
     else:
@@ -99,7 +104,7 @@ def network(
 def matrix(
     net: Network,
     *,
-    value: str = "pvalue",
+    value: str | None = None,
     all_pairs: bool = False,
     groups: Sequence[object] | Mapping[str, object] | None = None,
     labels: bool = True,
@@ -113,7 +118,8 @@ def matrix(
     Parameters
     ----------
     net : Network
-    value : {"pvalue", "zscore", "rv", "statistic"}
+    value : str, optional
+        The figure to show, as in `network`.
     all_pairs : bool
         Colour every stored pair, edge or not.
     groups : sequence of length p, or mapping from name to label, optional
@@ -128,7 +134,7 @@ def matrix(
     matplotlib.axes.Axes
     """
     _check_network(net)
-    check_option("value", value, net._pairs.figures)
+    value = _drawing.default_value(net, value)
     pairs = net._pairs if all_pairs else net._edge_pairs
     values = _drawing.evidence(pairs) if value == "pvalue" else pairs.figures[value]
     nodes, p = _drawing.groups(groups, net.names), len(net.names)
@@ -140,20 +146,23 @@ def matrix(
     block = -(-p // _MOST_CELLS)
     cell, cells = np.argsort(order) // block, -(-p // block)
     image = np.full((cells, cells), np.nan)
-    np.fmax.at(image, (cell[pairs.j], cell[pairs.k]), values)
+    rows, columns, signed = cell[pairs.j], cell[pairs.k], _drawing.is_signed(net, value)
+    weakest_first = np.argsort(np.abs(values) if signed else values)  # the last in a cell stays
+    upper = np.minimum(rows, columns)[weakest_first], np.maximum(rows, columns)[weakest_first]
+    image[upper] = (np.where(rows > columns, -values, values) if value == "lag" else values)[
+        weakest_first
+    ]
     end = cells * block - 0.5
     artist = ax.imshow(
-        np.fmax(image, image.T),
+        np.fmax(image, -image.T if value == "lag" else image.T),
         cmap=_drawing.colours(cmap),
         extent=(-0.5, end, end, -0.5),
         origin="upper",
         interpolation="nearest",
     )
     ax.set_facecolor("0.96")
-    if len(values) and value == "pvalue":
-        _drawing.pvalue_bar(ax, artist, values)
-    elif len(values):
-        ax.figure.colorbar(artist, ax=ax, shrink=0.5, fraction=0.04, pad=0.02, label=value)
+    if len(values):
+        _drawing.colour_bar(ax, artist, net, value, values, cmap)
     bounds = np.r_[0, np.cumsum(np.bincount(nodes.member))] - 0.5
     for at in range(len(nodes.labels)):
         low, high = bounds[at : at + 2]

@@ -1,10 +1,13 @@
 """The public plots of one pair."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from .._base.checks import require
 from .._results.cross_correlation import CrossCorrelation
+from .._results.pair_difference import PairDifference
 from .._results.surface import Surface
 from . import _drawing
 from ._drawing import LITERAL
@@ -77,3 +80,49 @@ def cross_correlation(
     ax.set_xlabel(f"lag of {second} behind {first}", **LITERAL)
     ax.set_ylabel(f"{function.label}, with {100 * function.confidence:g}% band", **LITERAL)
     return ax
+
+
+def pair_difference(pair: PairDifference, *, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+    """Draw each level's surface or lag function, and beside them their differences.
+
+    Parameters
+    ----------
+    pair : PairDifference
+    axes : sequence of matplotlib.axes.Axes, optional
+        One for each surface; or for lag functions two, for the levels and for the differences.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+    """
+    if not isinstance(pair, PairDifference):
+        raise TypeError(f"Expected an fcmt.PairDifference; got a {type(pair).__name__}.")
+    surfaces = isinstance(pair.difference, Surface)
+    count = len(pair.groups) + len(pair.differences) if surfaces else 2
+    if axes is None:
+        pyplot = require("matplotlib.pyplot", "Plotting")
+        axes = pyplot.subplots(1, count, figsize=(5 * count, 4), layout="constrained")[1]
+    if len(panels := list(axes)) != count:
+        raise ValueError(f"This plot has {count} panels, but got {len(panels)} axes.")
+    prefix = "" if pair.levels else f"{pair.by} = ".removeprefix("by = ")
+    groups = {prefix + name: view for name, view in pair.groups.items()}
+    if surfaces:
+        reach = max(np.abs(view.values).max() for view in groups.values()) or 1.0
+        for ax, (title, view) in zip(
+            panels, [*groups.items(), *pair.differences.items()], strict=True
+        ):
+            surface(cast(Surface, view), ax=ax).set_title(title, fontsize="medium", **LITERAL)
+        for ax in panels[: len(groups)]:
+            ax.collections[0].set_clim(-reach, reach)
+        return panels
+    for ax, views, first in zip(panels, (groups, pair.differences), (0, 1), strict=True):
+        lines = []
+        for at, view in enumerate(views.values(), first):
+            colour = "0.15" if len(views) == 1 else f"C{at}"
+            lines.append(
+                cross_correlation(cast(CrossCorrelation, view), color=colour, ax=ax).lines[-1]
+            )
+        key = ax.legend(lines, ["-"] * len(lines), fontsize="small")
+        for text, label in zip(key.get_texts(), _drawing.shown(views), strict=True):
+            text.set(text=label, **LITERAL)
+    return panels

@@ -127,3 +127,19 @@ def test_lags_with_scans_of_unequal_length(run):
     assert "lags auto (1 + 0)" in out
     assert "correlation  lag" in out
     assert run("graphical scans --lags 0")[0].method == "pooled"
+
+
+def test_difference(run):
+    group = np.arange(N) % 2
+    np.savez("study.npz", values=VALUES, group=np.array(["ctl", "pat"])[group], age=AGE)
+    net, out = run("difference study.npz --by group --covariates age")
+    assert_same_tests(net, fcmt.difference_network(VALUES, group, covariates=AGE))
+    assert "Change: pat minus ctl (subjects: ctl 12, pat 12)" in out
+    for flags, options in {
+        "--lags none --scale covariance": {"lags": None, "scale": "covariance"},
+        "--lags 0 --conditional": {"lags": 0, "conditional": True},
+    }.items():
+        net = run(f"difference study.npz --by group {flags}")[0]
+        assert_same_tests(net, fcmt.difference_network(VALUES, group, **options))
+    assert "Change: slope with age" in run("difference study.npz --by age --smooth")[1]
+    assert "--by" in run("difference study.npz")[1]

@@ -136,3 +136,22 @@ def test_cross_correlation(lags):
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (function.lower.min(), function.upper.max())
     assert ax.get_xlabel() == "lag of b behind a"
+
+
+def test_differences_are_coloured_by_sign_and_viewed_side_by_side():
+    data, by = np.random.default_rng(0).normal(size=(60, 4, 20)), np.arange(60) % 2
+    data[1::2, 1] += data[1::2, 0]
+    data[::2, 3] += data[::2, 2]
+    net = fcmt.difference_network(data, by, alpha=0.01)
+    lines, image = net.plot().collections[0], fcmt.plot.matrix(net).images[0]
+    for change, (red, _, blue, _) in zip(
+        lines.get_array(), lines.to_rgba(lines.get_array()), strict=True
+    ):
+        assert (red > blue) == (change > 0)
+    assert image.get_array()[1, 0] == net.change[0, 1] > 0 > image.get_array()[2, 3]
+    assert image.norm.vmin == -image.norm.vmax
+    surfaces = fcmt.pair_difference(data, by, 0, 1, lags=None).plot()
+    assert [ax.get_title() for ax in surfaces] == ["0", "1", "1 minus 0"]
+    assert surfaces[0].collections[0].get_clim() == surfaces[1].collections[0].get_clim()
+    keys = [ax.get_legend().get_texts() for ax in fcmt.pair_difference(data, by, 0, 1).plot()]
+    assert [[text.get_text() for text in key] for key in keys] == [["0", "1"], ["1 minus 0"]]

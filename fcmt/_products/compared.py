@@ -1,0 +1,236 @@
+"""Whole surfaces as products to compare: one pair of curves a subject, or trials.
+
+On the correlation scale, each variable is divided by the amplitude that the design predicts. A
+product W_i then gives way to its influence on the correlation surface, W_i - c_i W̄, where c_i is
+the mean of its two energies. For M, that is an update of rank two.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Floats, Positions
+from .._data.comparison import Comparison, by_cell
+from .._data.study import orthonormal
+from .._kernels.contrasts import padded
+from .._run.tasks import checkpoint
+from .centring import DEGENERATE
+from .designs import Within
+from .trials import Trials
+from .u_centring import UCentring
+from .variable_block import Block
+
+_STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
+_MOST_STEPS, _SETTLED = 100, 1e-10  # of the fit of amplitudes
+
+
+class Matrices(NamedTuple):
+    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes."""
+
+    pairs: slice
+    left: NDArray[np.float32]
+    right: NDArray[np.float32] | None
+    j: Positions
+    k: Positions
+    update: NDArray[np.float32] | None
+    spread: Floats
+    """About Σ‖W_i - W̄‖², in the unit of M."""
+    unit: Floats
+
+    @staticmethod
+    def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
+        """Wrap whole matrices, of shape (pairs, n, n), each scaled to suit float32."""
+        n, order = m.shape[1], np.arange(len(m))
+        spread = np.einsum("qii->q", m) - m.sum(axis=(1, 2)) / n
+        m[:, np.arange(n), np.arange(n)] = 0
+        size = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
+        m /= size[:, None, None]
+        return Matrices(pairs, padded(m), None, order, order, None, spread / size, unit * size)
+
+
+def amplitudes(basis: Floats, energy: Floats) -> Floats:
+    """Fit energies (variable, cell) by a log-linear model, so that their ratios average one.
+
+    For groups, that gives each group's mean energy.
+    """
+    energy = np.maximum(energy, 1e-6 * energy.mean(axis=1, keepdims=True)) + 1e-300
+    fitted = np.log(energy) @ basis @ basis.T
+    for _ in range(_MOST_STEPS):
+        step = (energy * np.exp(-fitted) - 1) @ basis @ basis.T
+        fitted += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        if np.abs(step).max() < _SETTLED:
+            break
+    return np.exp(fitted)
+
+
+def influence(energies: Floats, row_sums: Floats) -> Floats:
+    """Return u and v, of shape (pairs, 2, n), from c and the sums of M's rows off its diagonal."""
+    towards_mean = row_sums / (row_sums.shape[1] - 1)
+    return np.stack(
+        [energies, towards_mean - towards_mean.mean(1, keepdims=True) * energies / 2], 1
+    )
+
+
+class CurveDesign:
+    """How one curve a subject is centred."""
+
+    def __init__(self, comparison: Comparison, normalise: bool) -> None:
+        self.centring, self.normalise = UCentring(comparison.cell_basis), normalise
+        self.kept = self.centring.kept
+
+    @cached_property
+    def only_groups(self) -> bool:
+        """Whether the design is a partition, so that weights by group do not change its span."""
+        hat = self.centring.hat
+        return bool(np.allclose(hat * hat, hat * hat.diagonal(), rtol=0, atol=1e-12))
+
+    def normalised(self, residuals: Floats) -> tuple[Floats, Floats, list[UCentring]]:
+        """Return curves of even amplitude, their energies, and the centring that suits each.
+
+        A fit that ignored amplitudes would leak the loud subjects' covariance into the quiet
+        ones' residuals, so it is repeated with weights.
+        """
+        basis, centrings = self.centring.basis, [self.centring] * len(residuals)
+        size = np.sqrt(amplitudes(basis, _energies(residuals, centrings)))
+        if self.only_groups:
+            residuals = residuals / size[:, :, None]
+            return residuals, _energies(residuals, centrings), centrings
+        curves = residuals
+        for last in (False, False, True):
+            centrings = [UCentring(orthonormal(basis / own[:, None])) for own in size]
+            scaled = zip(centrings, curves / size[:, :, None], strict=True)
+            residuals = np.array([centring.residuals(own) for centring, own in scaled])
+            energy = _energies(residuals, centrings)
+            size = size if last else size * np.sqrt(amplitudes(basis, energy))
+        return residuals, energy, centrings
+
+
+def _freedom(centrings: list[UCentring]) -> Floats:
+    return np.maximum([1 - (centring.basis**2).sum(axis=1) for centring in centrings], 1e-9)
+
+
+def _energies(residuals: Floats, centrings: list[UCentring]) -> Floats:
+    return np.einsum("jit,jit->ji", residuals, residuals) / _freedom(centrings)
+
+
+class ComparedCurves:
+    """A block's U-centred Gram matrices, over Π^½ so that their products are unbiased.
+
+    Attributes
+    ----------
+    curves : ndarray, shape (variables, n, T)
+        Residuals of even amplitude, whose products at equal times are unbiased correlations.
+    """
+
+    def __init__(self, design: CurveDesign, block: Block) -> None:
+        count, n = len(block.columns), block.n
+        self.normalise, self.n = design.normalise, n
+        self.squares = padded(np.broadcast_to(np.float32(0), (count, n, n)))
+        self.curves = np.empty((count, n, block.values.shape[2]), np.float32)
+        self.energy, (self.unit, self.size) = np.empty((count, n)), np.empty((2, count))
+        for at in range(count):
+            checkpoint()
+            raw, scale = block.take([at]).residuals(design.centring.residuals)
+            even, energy, (centring,) = design.normalised(raw)
+            self.curves[at] = even[0] / np.sqrt(_freedom([centring])).T
+            if not design.normalise:
+                even, centring = raw, design.centring
+                energy = _energies(raw, [centring])
+            square = centring.grams(even)[0][0] / np.sqrt(centring.kept)
+            size = np.linalg.norm(square) / n
+            if usable := (size * n) ** 2 > DEGENERATE * np.vdot(energy, energy):
+                self.squares[at, :, :n] = square / size
+            self.energy[at] = energy[0]
+            self.unit[at] = (
+                np.nan if not usable else size * (1 if design.normalise else scale[0] ** 2)
+            )
+            self.size[at] = size if usable else 1
+
+    def matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
+        n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
+        sums = self.squares.transpose(1, 0, 2) @ other.squares.transpose(1, 2, 0)
+        own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
+        for start in range(0, len(j), step):
+            checkpoint()
+            left, right = j[start : start + step], k[start : start + step]
+            row_sums, update = sums[:, left, right].T.astype(float), None
+            if self.normalise:
+                update = padded(influence((self.energy[left] + other.energy[right]) / 2, row_sums))
+            spread = own[left, right] - row_sums.sum(axis=1) / (n - 1)
+            unit = self.unit[left] * other.unit[right]
+            pairs = slice(start, start + step)
+            yield Matrices(pairs, self.squares, other.squares, left, right, update, spread, unit)
+
+    def correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Floats:
+        """Return each cell's estimate of the correlation at equal times, as (cell, pair)."""
+        return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k].astype(
+            float
+        )
+
+
+class TrialDesign:
+    """How each cell's trials are centred."""
+
+    def __init__(self, comparison: Comparison, normalise: bool) -> None:
+        self.within, self.comparison = Within(by_cell(comparison.study)), comparison
+        self.normalise, self.kept = normalise, 1.0
+
+
+class ComparedTrials:
+    """A block's trials, with each cell's cross-covariance as its product."""
+
+    def __init__(self, design: TrialDesign, block: Block) -> None:
+        self.design, self.trials = design, Trials(design.within, block)
+        self.energy = self.trials.energy / amplitudes(
+            design.comparison.cell_basis, self.trials.energy
+        )
+        self.unit = self.trials.unit
+        if design.normalise:
+            self.trials.energy, self.unit = self.energy, 1 + 0 * self.unit
+
+    def matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
+        comparison = self.design.comparison
+        for pairs, m in self.trials.matrices(other.trials, j, k):
+            if self.design.normalise:
+                energies = (self.energy[j[pairs]] + other.energy[k[pairs]]) / 2
+                u, v = influence(energies, m.sum(axis=2) - np.einsum("qii->qi", m)).swapaxes(0, 1)
+                m -= u[:, :, None] * v[:, None] + v[:, :, None] * u[:, None]
+            m = comparison.units(comparison.units(m, 1), 2)
+            yield Matrices.written_out(pairs, m, self.unit[j[pairs]] * other.unit[k[pairs]])
+
+    def correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
+        """Return each cell's estimate of the correlation at equal times, as (cell, pair)."""
+        result = np.sqrt(self.energy[j] * other.energy[k]).T
+        for cell, ends in zip(result, pairwise(self.trials.starts), strict=True):
+            x, y = (own.trials.curves[:, slice(*ends)] for own in (self, other))
+            cell *= (x.reshape(len(x), -1) @ y.reshape(len(y), -1).T)[j, k]
+        return result
+
+
+def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats:
+    """Return curves (variable, row, time) whose outer products add up to each cell's product.
+
+    On the correlation scale, a curve's mean square over time is one on average.
+    """
+    if comparison.study.person is None:
+        design = CurveDesign(comparison, normalise)
+        curves, unit = block.residuals(design.centring.residuals)
+        centrings = [design.centring] * len(curves)
+        if normalise:
+            curves, _, centrings = design.normalised(curves)
+        curves /= np.sqrt(_freedom(centrings))[:, :, None]
+    else:
+        within = TrialDesign(comparison, normalise).within
+        curves, unit = block.residuals(within.residuals)
+        curves /= np.sqrt(within.freedom[comparison.cell, None])
+        if normalise:
+            energy = np.array(
+                [np.bincount(comparison.cell, (x**2).sum(axis=1)) for x in curves], float
+            )
+            curves /= np.sqrt(amplitudes(comparison.cell_basis, energy))[:, comparison.cell, None]
+    size = np.linalg.norm(block.root_weights) if normalise else np.nan_to_num(unit)[:, None, None]
+    return curves * size / block.root_weights
