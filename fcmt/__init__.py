@@ -6,13 +6,20 @@ from typing import TYPE_CHECKING
 from . import _old_names
 from ._api.covariance import covariance_network
 from ._base.warnings import (
+    AmplitudeWarning,
+    ArtifactWarning,
+    BaselineWarning,
     CalibrationWarning,
     CollinearityWarning,
     ConstantVariableWarning,
     ConvergenceWarning,
+    DataWarning,
+    DependentSubjectsWarning,
     DroppedSubjectsWarning,
     FcmtWarning,
     FlatCurveWarning,
+    LayoutWarning,
+    MixedConditionsWarning,
     ResolutionWarning,
     SharedResponseWarning,
     SmallSampleWarning,
@@ -29,6 +36,8 @@ _LAZY = {
     "pair_difference": "._api.pair_difference",
     "PairDifference": "._results.pair_difference",
     "graphical_network": "._api.graphical",
+    "inspect": "._api.inspect",
+    "Inspection": "._results.inspection",
     "load": "._api.load",
     "cross_covariance_test": "._api.pair_test",
     "cross_covariance": "._api.pair_views",
@@ -47,6 +56,7 @@ if TYPE_CHECKING:
     from . import plot, simulate
     from ._api.difference import difference_network
     from ._api.graphical import graphical_network
+    from ._api.inspect import inspect
     from ._api.load import load
     from ._api.pair_difference import pair_difference
     from ._api.pair_test import cross_covariance_test
@@ -55,6 +65,7 @@ if TYPE_CHECKING:
     from ._api.thresholding import threshold_covariance
     from ._read.files import read
     from ._results.cross_correlation import CrossCorrelation
+    from ._results.inspection import Inspection
     from ._results.pair_difference import PairDifference
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
@@ -79,15 +90,23 @@ _old_names.register()
 __version__ = "0.1.0"
 
 __all__ = [
+    "AmplitudeWarning",
+    "ArtifactWarning",
+    "BaselineWarning",
     "CalibrationWarning",
     "CollinearityWarning",
     "ConstantVariableWarning",
     "ConvergenceWarning",
     "CrossCorrelation",
     "Curves",
+    "DataWarning",
+    "DependentSubjectsWarning",
     "DroppedSubjectsWarning",
     "FcmtWarning",
     "FlatCurveWarning",
+    "Inspection",
+    "LayoutWarning",
+    "MixedConditionsWarning",
     "Network",
     "Observations",
     "PairDifference",
@@ -105,6 +124,7 @@ __all__ = [
     "cross_covariance_test",
     "difference_network",
     "graphical_network",
+    "inspect",
     "load",
     "pair_difference",
     "pair_regression",

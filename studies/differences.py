@@ -1,5 +1,6 @@
 """The level, the error rate and the power of the difference network."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -100,10 +101,15 @@ def difference_cell(rng, design, kind, rho):
     }
 
 
+@cache
+def real_values(path):
+    return np.load(path)["values"]
+
+
 def real_cell(rng, path, first, second):
-    values = np.load(path)["values"]
+    values = real_values(path)
     data = values[rng.permutation(len(values))[: first + second]][
-        :, rng.permutation(values.shape[1])[:40]
+        :, rng.permutation(values.shape[1])[:12]
     ]
     by = np.arange(len(data)) < first
     return {
@@ -141,13 +147,8 @@ def error_cell(rng, kind, first, second):
 
 
 def null_rows(args):
-    """A row for each design: the mean of its nine kinds of data, and with 100 runs the worst."""
-    runs = dict.fromkeys(DESIGNS, 20) | {
-        "25 and 25": 100,
-        "30 and 60": 100,
-        "20 and 50": 40,
-        "10 and 50": 100,
-    }
+    """A row for each design: the mean of its nine kinds of data, and with 50 runs the worst."""
+    runs = dict.fromkeys(DESIGNS, 10) | dict.fromkeys(list(DESIGNS)[:4], 50)
     designs = list(DESIGNS)[: 1 if args.quick else None]
     cells = {(d, kind, rho): runs[d] for d in designs for kind in KINDS for rho in (0, 0.7, 0.95)}
     results, rows = runner.run(difference_cell, cells, args), []
@@ -156,16 +157,21 @@ def null_rows(args):
         for name in LAGS:
             worst = max(runner.mean_and_error(found, name)[0][0] for found in own)
             mean = runner.levels([run for found in own for run in found], name)
-            row.append(mean + f" ({worst:.1f})" * (runs[design] == 100))
+            row.append(mean + f" ({worst:.1f})" * (runs[design] == 50))
         rows.append(row)
     return rows
 
 
+def with_error(runs, name):
+    (usual, strict), (error, _) = runner.mean_and_error(runs, name)
+    return f"{usual:.2f}±{error:.2f} / {strict:.2f}"
+
+
 def tables(args):
     sizes = [(25, 25), (30, 60), (10, 50)][: 1 if args.quick else None]
-    real = {(str(path), *size): 40 for path in args.data for size in sizes}
+    real = {(str(path), *size): 150 for path in args.data for size in sizes}
     shuffled = [
-        [f"{Path(path).stem}, {first} and {second}", *(runner.levels(runs, name) for name in LAGS)]
+        [f"{Path(path).stem}, {first} and {second}", *(with_error(runs, name) for name in LAGS)]
         for (path, first, second), runs in runner.run(real_cell, real, args).items()
     ]
     columns = ["Welch on Fisher's z", *LAGS]
@@ -176,7 +182,7 @@ def tables(args):
     errors = [
         [f"{kind}, {first} and {second}", *(runner.summary(runs, name) for name in LAGS)]
         for (kind, first, second), runs in runner.run(
-            error_cell, {(kind, *size): 40 for kind in KINDS for size in sizes}, args
+            error_cell, {(kind, *size): 30 for kind in KINDS for size in sizes}, args
         ).items()
     ]
     return {

@@ -99,7 +99,23 @@ def against_welch(n, p, points):
     return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False)), ours
 
 
+def checks(n, p):
+    if not hasattr(fcmt, "inspect"):
+        raise NotImplementedError("this commit has no checks of the data")
+    from fcmt._api.checkup import warn_of_faults
+    from fcmt._api.vetting import checked_block
+
+    curves, number = fcmt.Curves(model1(n, p)), 20_000 // (n * p) + 5
+    calls = (
+        partial(warn_of_faults, curves, checked_block(curves), None, {}),
+        partial(fcmt.covariance_network, curves),
+    )
+    return [partial(seconds, call, number) for call in calls]
+
+
 CASES = {
+    "checks of the data against the whole call, n=100 p=60": partial(checks, 100, 60),
+    "checks of the data against the whole call, n=50 p=10": partial(checks, 50, 10),
     "ten covariates against none, n=200 p=60": partial(covariates, 200, 60),
     "lags=5 against lags=0, n=50 p=100 T=200": partial(more_lags, 50, 100, 200),
 }

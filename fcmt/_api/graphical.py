@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import check_option, is_number
+from .._base.warnings import warn
+from .._data.health import average_reference
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.methods import METHODS, Problem
 from .._graphical.pooled import partial_correlations
@@ -154,6 +156,8 @@ def _pooled_settings(options: Options, method: str, *others: object) -> dict[str
 
 def _pool_and_test(scheduler: Scheduler, sample: Sample) -> Tested:
     assert sample.study is not None
+    for category, message in average_reference(sample.curves):
+        warn(message, category)
     block, names = sample.block, sample.curves.names
     pairs, used = partial_correlations(scheduler, block, sample.study, sample.lengths, names)
     return Tested.of(pairs, used, block.columns)

@@ -18,6 +18,7 @@ from .._inference.all_pairs import Plan
 from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
+from .checkup import warn_of_faults
 from .eligibility import ZERO_MEAN, Rules
 from .options import Options
 from .vetting import checked_block, count_absent
@@ -88,7 +89,9 @@ def take_in(
 ) -> Sample:
     curves, study, recorded = prepare(source, options, scheduler)
     if study is None:
-        return Sample(curves, checked_block(curves), None, recorded)
+        block = checked_block(curves)
+        warn_of_faults(curves, block, None, recorded)
+        return Sample(curves, block, None, recorded)
     pooled = "windows" not in recorded and options.lags is not None
     if pooled:
         block, absent, whole = checked_scans(curves, options, study.names)
@@ -96,12 +99,13 @@ def take_in(
         block, absent = checked_block(curves, omit=options.omit), count_absent(curves)
     if options.omit or absent.any():
         recorded["absent"] = absent
-    rows = rules.leave_out(study, pooled, recorded)
+    everyone, rows = study, rules.leave_out(study, pooled, recorded)
     if len(rows) < block.n:
         block, study = block.of_rows(rows), study.take(rows)
     if pooled and options.lags is not None:
         surface = whole and rules.has_surfaces(study)
         recorded["windows"] = choose_windows(curves, options.lags, surface)
+    warn_of_faults(curves, block, everyone, recorded)
     return Sample(curves, block, study, recorded)
 
 

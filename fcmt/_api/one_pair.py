@@ -30,9 +30,7 @@ def two_variables(source: Source, j: int | str, k: int | str, lags: object) -> S
     pair = [variable_index(own, data.names) for own in (j, k)]
     if pair[0] == pair[1]:
         raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")
-    return Source(
-        data._of_variables(np.array(pair)), None if isinstance(data, Curves) else source.grid
-    )
+    return Source(data.select(variables=pair), None if isinstance(data, Curves) else source.grid)
 
 
 def pair_features(sample: Sample, pooling: Pooling) -> tuple[Lagged, Floats]:

@@ -63,10 +63,11 @@ def conclude(
 
 def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
     """Give pairs the further figures of their kind, NaN where untested, with lags as times."""
-    names = ["change", "correlation"] * ("by" in sample.recorded)
+    names = ["change"] * ("by" in sample.recorded) + ["correlation"]
     names += [f"correlation_{level}" for level in sample.recorded.get("levels") or ()]
-    names += ["correlation", "lag"] * ("lags" in sample.recorded)
-    extra = {name: pairs.figures.get(name, pairs.rv * np.nan) for name in names}
+    names += ["lag"] * ("lags" in sample.recorded) + ["rv_adjusted"]
+    found = pairs.extra or {}
+    extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
     if "lag" in extra:
         extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or np.nan)
-    return pairs._replace(extra=extra or None)
+    return pairs._replace(extra=extra)

@@ -119,7 +119,7 @@ def cross_covariance_test(
             pair = plan.test(a, b, *positions(a, b))
         else:
             pair = evaluate_pairs(a, b, *positions(a, b), cheaper_route(null, a, b))
-    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair.figures.values())
+    statistic, pvalue, zscore, rv = (float(column[0]) for column in pair[2:6])
     if statistic != statistic:
         if design:
             warn_if_untested(["x or y"], 0)
@@ -185,6 +185,7 @@ def _test_with_lags(curves: Curves, options: Options) -> PairTest:
             pair = with_figures(plan.test(block, block, *positions(block, block)), sample)
             if len(pair.j) and not np.isnan(pair.statistic[0]):
                 figures = {name: float(column[0]) for name, column in pair.figures.items()}
+                del figures["rv_adjusted"]
             else:
                 warn_if_untested(["x or y"], 0)
     return PairTest(

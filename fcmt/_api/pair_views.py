@@ -1,14 +1,17 @@
 """Look behind one pair of a network: its cross-covariance surface, and its regressions."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import variable_index
+from .._base.aliases import Floats, Seed
+from .._base.checks import check_alpha, check_option, variable_index
 from .._data.study import Study
-from .._products.designs import mean_product
+from .._inference.supremum import Bootstrap
+from .._products.designs import Between, design_of
 from .._products.lags import Pooling
 from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
@@ -29,6 +32,10 @@ def cross_covariance(
     j: int | str,
     k: int | str,
     *,
+    scale: str = "covariance",
+    alpha: float | None = None,
+    rng: Seed = None,
+    draws: int | None = None,
     covariates: Any = None,
     subjects: Any = None,
     standardize: str | None = None,
@@ -39,7 +46,17 @@ def cross_covariance(
 ) -> Surface:
     """Estimate the cross-covariance surface of two variables, given by position or name.
 
-    The other parameters are as in `covariance_network`.
+    Parameters
+    ----------
+    scale : {"covariance", "correlation"}
+        "correlation" divides by the two standard deviations at each pair of times.
+    alpha : float, optional
+        Also find the region in which the surface differs from zero, as `significant`. The chance
+        that it holds any point at which the true surface is zero is about this, or less.
+    rng, draws : optional
+        The seed and the size of that region's bootstrap; by default 2,000 draws, or 50 / alpha.
+    data, covariates, subjects, standardize, nan_policy, grid, names, layout
+        As in `covariance_network`.
 
     Examples
     --------
@@ -48,6 +65,8 @@ def cross_covariance(
     (51, 51)
     """
     options = Options.checked(covariates, subjects, standardize, nan_policy)
+    check_option("scale", scale, ("covariance", "correlation"))
+    bootstrap = _region_bootstrap(alpha, rng, draws)
     curves, study, recorded = prepare(Source(data, grid, names, layout), options, Scheduler())
     j, k = variable_index(j, curves.names), variable_index(k, curves.names)
     if curves.shape[0] < 2:
@@ -59,10 +78,50 @@ def cross_covariance(
     if study.terms:
         kept = leave_out(study, False, recorded)
         rows, study = rows[kept], study.take(kept)
-    values = mean_product(study, *(curves.values[rows, at].astype(float) for at in (j, k)))
+    if study.n < 2:
+        raise ValueError("Too few subjects have both curves for a covariance. Choose another pair.")
+    design = design_of(study)
+    x, y = (
+        _factor(design.residuals, design.weights, curves.values[rows, at], scale) for at in (j, k)
+    )
+    values, threshold = x.T @ y, None
+    if bootstrap is not None and alpha is not None:
+        if study.columns and isinstance(design, Between):  # residuals vary less than errors
+            x /= np.sqrt(1 - (design.basis**2).sum(axis=1, keepdims=True))
+        with single_threaded_blas():
+            threshold = bootstrap.critical(x, y, study.owner, alpha)
+        recorded |= {"alpha": alpha, **bootstrap._asdict()}
     recorded |= {"n_subjects": study.n} if recorded else {}
     pair = curves.names[j], curves.names[k]
-    return Surface(values, curves.grid, pair, "cross-covariance", recorded or None)
+    return Surface(values, curves.grid, pair, f"cross-{scale}", recorded or None, threshold)
+
+
+def _region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Bootstrap | None:
+    if alpha is None:
+        if draws is not None or rng is not None:
+            raise ValueError(
+                "rng= and draws= are for the region that alpha= asks for. Give it too."
+            )
+        return None
+    alpha = check_alpha(alpha)
+    bootstrap = Bootstrap.make(
+        rng, max(2000, math.ceil(50 / alpha)) if draws is None else draws, alpha
+    )
+    if alpha * (bootstrap.draws + 1) < 1:
+        raise ValueError(
+            f"alpha={alpha:g} needs more draws: raise draws= to about {50 / alpha:.0f}."
+        )
+    return bootstrap
+
+
+def _factor(remove: Callable[[Floats], Floats], weights: Floats, curves: Any, scale: str) -> Floats:
+    """Return rows whose cross-product with another variable's is the surface."""
+    residuals = remove(curves.astype(float)) * np.sqrt(weights)[:, None]
+    if scale == "covariance":
+        return residuals
+    size = np.abs(curves).max(axis=0) + 1e-300
+    spread = np.linalg.norm(residuals / size, axis=0)
+    return residuals / np.where(spread > 1e-13, spread * size, np.inf)  # zero where nothing varies
 
 
 def cross_correlation(

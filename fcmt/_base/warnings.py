@@ -42,11 +42,39 @@ class ResolutionWarning(FcmtWarning):
     """The bootstrap has too few draws to resolve the p-values that decide the edges."""
 
 
-class FlatCurveWarning(FcmtWarning):
+class DataWarning(FcmtWarning):
+    """Base class of the signs that the data break an assumption, and may mislead."""
+
+
+class BaselineWarning(DataWarning):
+    """Subjects differ almost only in their curves' levels, as raw scanner intensities do."""
+
+
+class AmplitudeWarning(DataWarning):
+    """Some subjects are so much louder than the rest that they drown them."""
+
+
+class ArtifactWarning(DataWarning):
+    """A few time points vary far more than the rest, as dummy volumes do."""
+
+
+class DependentSubjectsWarning(DataWarning):
+    """Rows that count as independent subjects are copies, or one person's runs."""
+
+
+class MixedConditionsWarning(DataWarning):
+    """Epochs of several events, whose responses differ, are tested as one sample."""
+
+
+class LayoutWarning(DataWarning):
+    """The values do not look like curves along the axis that was taken for time."""
+
+
+class FlatCurveWarning(DataWarning):
     """Curves are constant over time, as those of a dead channel are."""
 
 
-class SharedResponseWarning(FcmtWarning):
+class SharedResponseWarning(DataWarning):
     """Subjects share a response that the chosen preprocessing may turn into false edges."""
 
 

@@ -4,32 +4,19 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
-
-import numpy as np
+from typing import Any
 
 import fcmt
 
-from .. import plot
-from .._base.aliases import Bools
-from .._base.checks import check_alpha, require
-from .._base.files import check_writable, replacing
-from .._data.curves import Curves
-from .._data.observations import Observations
-from .._read.containers import as_container
-from .._read.files import find_files, read
-from .._read.text import TextOptions, read_text
-from .._results import export as _export
-from .._results import storage as _storage
-from .._results.network import Network
-from . import options, study
+from .._base.checks import check_alpha
+from .._base.files import replacing
+from . import inputs, options, outputs, report
+from .options import among
 
-_Writer = Callable[[Network, BinaryIO], None]
-_FORMATS = {"pvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+_Outcome = tuple[Any, list[str]]  # what to write or draw, and what to say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,189 +48,85 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(given: Mapping[str, Any]) -> None:
     if "alpha" in given:
         check_alpha(given["alpha"])
-    files = find_files(given["files"]) if "files" in given else []
-    files = study.without_table(files, given)
-    keys = (*options.LABELLING, "participants")
-    lists = [Path(given[key]) for key in keys if os.path.isfile(given.get(key, ""))]
-    writers = _writers(given, files + lists)
-    curves: Curves | Observations
-    testing, truth = _among(given, options.TESTING), None
-    if given["command"] == "demo":
-        values, truth = fcmt.simulate.model1(rng=given.get("rng", 0))
-        curves = Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
-    else:
-        curves, design = _read(files, given)
-        testing |= design | _among(
-            given, options.COVARIANCE | options.GRAPHICAL | options.DIFFERENCE | options.STUDY
-        )
-    if given["command"] == "graphical":
-        network = fcmt.graphical_network(curves, **testing)
-    elif given["command"] == "difference":
-        network = fcmt.difference_network(curves, **testing)
-    else:
-        network = fcmt.covariance_network(curves, **testing)
-
-    report = [*_summary(network, truth), *_strongest(network, given.get("top", 10))]
+    files = inputs.data_files(given)
+    writers = outputs.writers(given, inputs.all_files(files, given))
+    command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
+    result, lines = command.get(given["command"], _network)(files, given)
     try:
         for path, write in writers.items():
             with replacing(path) as file:
-                write(network, file)
-            report.append(f"Wrote {path}")
+                write(result, file)
+            lines.append(f"Wrote {path}")
     finally:
-        print(*map(_printable, report), sep="\n", flush=True)
+        print(*map(_printable, lines), sep="\n", flush=True)
 
 
-def _among(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
-    return {key: value for key, value in given.items() if key in keys}
-
-
-def _read(
-    files: Sequence[Path], given: Mapping[str, Any]
-) -> tuple[Curves | Observations, dict[str, Any]]:
-    """Return the data, smoothed if a flag asks for it, and the options that give their design."""
-    names, grid = (_list(given[key]) if key in given else None for key in ("names", "grid"))
-    try:
-        times = None if grid is None else np.array(grid, float)
-    except ValueError as error:
-        raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    pad = given.get("lags", "auto" if given["command"] == "difference" else None) is not None
-    data = as_container(read(files, pad=pad, **_among(given, options.READING)), times, names)
-    design, smoothing = study.design_options(files, given), _among(given, options.SMOOTHING)
-    if isinstance(data, Observations) and times is not None:
-        if not smoothing:
-            return data, design | {"grid": times}
-        smoothing["grid"] = times
-    if not smoothing:
-        return data, design
-    smoothing.pop("smooth", None)
-    shared = _among(given, ["workers", "nan_policy"]) | design
-    if "by" in shared:  # to the mean step, it is one more covariate
-        shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")
-    if design and smoothing.get("drop_incomplete"):
-        raise ValueError(
-            "--drop-incomplete would leave subjects in the design who have no data. Use "
-            "--nan-policy omit, which keeps their other curves."
-        )
-    return fcmt.smooth(data, **smoothing, **shared), design
-
-
-def _list(text: str) -> list[str]:
-    if not os.path.isfile(text):
-        return [item.strip() for item in text.split(",")]
-    lines = read_text(Path(text), TextOptions()).split("\n")
-    return [line.strip() for line in lines if line.strip()]
-
-
-def _writers(given: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, _Writer]:
-    """Return how to write each output, having checked that it can be."""
-    table = partial(_export.write_table, all_pairs="all_pairs" in given)
-    formats: dict[str, _Writer] = {
-        ".csv": partial(table, delimiter=","),
-        ".tsv": partial(table, delimiter="\t"),
-        ".graphml": _export.write_graphml,
-        ".fcmt": _storage.write,
-        ".npz": _storage.write,
-    }
-    writers = {}
-    for path in given.get("out", ()):
-        if (suffix := _suffix(path, "--out", formats)) == ".graphml":
-            require("networkx", "GraphML")
-        writers[path] = formats[suffix]
-    if "all_pairs" in given and given.get("keep") == "edges":
-        raise ValueError("--all-pairs needs every pair, which --keep edges does not keep.")
-    if "plot" in given:
-        suffix = _suffix(given["plot"], "--plot", _PICTURES)
-        writers[given["plot"]] = partial(_draw, kind=_plot_kind(given), suffix=suffix)
-        require("matplotlib", "--plot").use("agg")
-    elif "plot_kind" in given:
-        raise ValueError("--plot-kind needs --plot FILE.")
-    for path in writers:
-        target = check_writable(path)
-        if target.exists() and any(map(target.samefile, inputs)):
-            raise ValueError(f"{path} is an input, and would be overwritten. Choose another name.")
-    return writers
-
-
-def _suffix(path: str, flag: str, known: Collection[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in known:
-        raise ValueError(f"{flag} {path}: the name must end in one of {', '.join(known)}.")
-    return suffix
-
-
-def _plot_kind(given: Mapping[str, Any]) -> str:
-    kind = given.get("plot_kind", "network")
-    if kind == "pvalues" and given.get("keep") == "edges":
-        raise ValueError(
-            "--plot-kind pvalues needs every p-value, which --keep edges does not keep."
-        )
-    if kind == "criterion" and (given.get("method") != "published" or "penalty" in given):
-        raise ValueError(
-            "--plot-kind criterion needs 'fcmt graphical --method published', without --penalty."
-        )
-    return kind
-
-
-def _draw(network: Network, file: BinaryIO, *, kind: str, suffix: str) -> None:
-    figure = getattr(plot, kind)(network).figure
-    try:
-        figure.savefig(file, format=suffix[1:], dpi=150)
-    finally:
-        require("matplotlib.pyplot", "--plot").close(figure)
-
-
-def _summary(network: Network, truth: Bools | None) -> list[str]:
-    n, p, points = network.n_subjects, len(network.names), len(network.grid)
-    keys = ("method", "penalty", "norm", "null", "scale")
-    used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
-    used |= {key: network.settings.get(key) for key in options.STUDY}
-    if network.lags == "auto":
-        windows = ("whole surface" if own is None else str(own) for own in network.windows)
-        used["lags"] = f"auto ({' + '.join(windows)})"
-    used["covariates"] = " + ".join(network.covariates or ()) or None
-    settings = (
-        f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
-        for k, v in used.items()
-        if v is not None
+def _network(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+    lags = given.get("lags", "auto" if "by" in given else None)
+    data, design = inputs.load(files, given, pad=lags is not None)
+    keys = (
+        options.TESTING
+        | options.COVARIANCE
+        | options.GRAPHICAL
+        | options.DIFFERENCE
+        | options.STUDY
     )
-    count, trials = len(network.edges), len(network.subjects or ())
-    lines = [
-        f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
-        + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
-        + f", {points} time points"
-        + ("" if network.bandwidth is None else " after smoothing"),
-        f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
-        f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
-        f"Settings: {', '.join(settings)}",
+    network = getattr(fcmt, f"{given['command']}_network")(data, **design, **among(given, keys))
+    return _reported(network, given)
+
+
+def _demo(_: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+    values, truth = fcmt.simulate.model1(rng=given.get("rng", 0))
+    curves = fcmt.Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
+    return _reported(fcmt.covariance_network(curves, **among(given, options.TESTING)), given, truth)
+
+
+def _show(_: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+    network, again = fcmt.load(given["network"]), among(given, ["alpha", "correction"])
+    if "all_pairs" in given and network.settings.get("keep") == "edges":
+        raise ValueError("--all-pairs needs every pair, but this network kept only its edges.")
+    return _reported(network.at(**again) if again else network, given)
+
+
+def _reported(network: fcmt.Network, given: Mapping[str, Any], truth: Any = None) -> _Outcome:
+    return network, [
+        *report.summary(network, truth),
+        *report.strongest(network, given.get("top", 10)),
     ]
-    if network.kind == "difference":
-        sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
-        groups = ", ".join(f"{level} {size}" for level, size in sizes)
-        lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
-    if truth is not None:
-        found = int(truth[tuple(network.edges.T)].sum())
-        lines.append(
-            f"Simulated data: found {found} of the {truth.sum() // 2} true edges, "
-            f"and {count - found} false"
-        )
-    return lines
 
 
-def _strongest(network: Network, most: int) -> list[str]:
-    edges = network._edge_pairs.take(slice(most))
-    if not len(edges.j):
-        return []
-    table = {
-        "source": [network.names[j] for j in edges.j],
-        "target": [network.names[k] for k in edges.k],
-    }
-    for name, column in list(edges.figures.items())[1:]:
-        table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
-    columns = [[name, *cells] for name, cells in table.items()]
-    widths = [max(map(len, column)) for column in columns]
-    layout = "  ".join(f"{{:{'<' if at < 2 else '>'}{width}}}" for at, width in enumerate(widths))
-    rows = zip(*columns, strict=True)
-    rest = len(network.edges) - len(edges.j)
-    return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
+def _pair(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+    lags = given.get("lags", "auto" if "by" in given else None)
+    data, design = inputs.load(files, given, pad=lags is not None)
+    data = data.select(variables=[given["first"], given["second"]])
+    shared, scale = design | among(given, options.STUDY), given.get("scale", "correlation")
+    region = among(given, ["alpha", "rng", "draws"])
+    if region and (lags is not None or "by" in given):
+        raise ValueError(f"--{min(region)} is for the region of a surface, without --lags or --by.")
+    view: Any
+    if "by" in given:
+        network = fcmt.difference_network(data, scale=scale, **shared)
+    else:
+        network = fcmt.covariance_network(data, **shared)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the test has just given them
+        if "by" in given:
+            view = fcmt.pair_difference(data, j=0, k=1, scale=scale, **shared)
+        elif network.windows[0] is not None:
+            if scale != "correlation":
+                raise ValueError("--scale does not apply with --lags, unless --by is given.")
+            view = fcmt.cross_correlation(data, 0, 1, **shared)
+        else:
+            shared.pop("lags", None)
+            shared |= {"scale": scale, "alpha": 0.05, "rng": 0} | region
+            view = fcmt.cross_covariance(data, 0, 1, **shared)
+    return view, report.pair(network, view)
+
+
+def _inspect(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+    inspection = fcmt.inspect(inputs.load(files, given, pad=True)[0])
+    findings = (own._replace(message=options.in_flags(own.message)) for own in inspection.findings)
+    return inspection, str(replace(inspection, findings=tuple(findings))).split("\n")
 
 
 def _say(level: str, message: object) -> None:

@@ -3,6 +3,8 @@
 import argparse
 import re
 import sys
+from collections.abc import Collection, Mapping
+from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 
@@ -42,6 +44,18 @@ def _lags(text: str) -> int | str | None:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _window(text: str) -> tuple[Any, ...]:
+    def end(word: str) -> Any:
+        try:
+            return float(word) if word else None
+        except ValueError:
+            return datetime.fromisoformat(word)
+
+    if len(ends := text.split(",")) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not START,STOP")
+    return tuple(end(word.strip()) for word in ends)
 
 
 def _delimiter(text: str) -> str:
@@ -123,6 +137,25 @@ SMOOTHING = {
     "kernel": _option("gaussian or epanechnikov", "NAME"),
     "drop_incomplete": _option("leave out subjects that lack a curve", action="store_true"),
 }
+SUBSET = {
+    "only_subjects": _option(
+        "labels, or positions from 0 if there are none: A,B or a file", "LIST"
+    ),
+    "only_variables": _option("names, likewise", "LIST"),
+    "window": _option("the times to keep; either end may be empty", "START,STOP", type=_window),
+}
+DRAWING = {
+    "positions": _option("a table with name, x and y, or a .npz file with positions", "FILE"),
+    "groups": _option("a table with name and group, or a .npz file with groups", "FILE"),
+    "head": _option("outline a head around the positions", action="store_true"),
+    "color": _option("the figure to colour by, such as correlation", "NAME"),
+    "order": _option("put like variables side by side", choices=("clusters",)),
+}
+_EFFECTS = {
+    "effects": _option(
+        "give tables correlation, rv_adjusted and qvalue", action=argparse.BooleanOptionalAction
+    )
+}
 _OUTPUT = {
     "out": _option("write .csv, .tsv, .graphml or .fcmt; may be repeated", "FILE", action="append"),
     "all_pairs": _option("give the table a row for every pair", action="store_true"),
@@ -134,9 +167,24 @@ _DEMO = {"rng": _option("seed of the simulation (0)", "SEED", type=_count)}
 _INPUT = {
     "study": _DESIGN | STUDY,
     "input": READING | LABELLING,
+    "subset": SUBSET,
     "smoothing": SMOOTHING,
-    "output": _OUTPUT,
+    "output": _OUTPUT | _EFFECTS | DRAWING,
 }
+_PAIR = {
+    "scale": _option("correlation, or covariance", "NAME"),
+    "alpha": _option("the chance of any false point in the region (0.05)", "A", type=float),
+    "rng": _option("seed of its bootstrap (0)", "SEED", type=_count),
+    "draws": COVARIANCE["draws"],
+    "by": _BY["by"] | {"required": False},
+}
+
+
+def _picture(name: str) -> dict[str, Any]:
+    text = f"draw to .png, .pdf or .svg; alone, to {name}"
+    return {"plot": _option(text, "FILE", nargs="?", const=name)}
+
+
 _COMMANDS = {
     "covariance": ("find which variables covary", {"testing": TESTING | COVARIANCE, **_INPUT}),
     "graphical": (
@@ -147,12 +195,28 @@ _COMMANDS = {
         "find which connections differ between groups or conditions, or with a trait",
         {"testing": _BY | {k: v for k, v in TESTING.items() if k != "null"} | DIFFERENCE, **_INPUT},
     ),
+    "pair": (
+        "test two variables, and show when they covary",
+        {"testing": _PAIR, **_INPUT, "output": _picture("pair.png")},
+    ),
+    "inspect": (
+        "report on the data's health, without testing",
+        {"input": READING | LABELLING, "subset": SUBSET, "output": _picture("inspect.png")},
+    ),
+    "show": (
+        "select, draw or export again from a saved network",
+        {
+            "selection": {key: TESTING[key] for key in ("alpha", "correction")},
+            "output": _INPUT["output"] | _picture("network.png"),
+        },
+    ),
     "demo": (
         "find a simulated covariance network, and compare it with the truth",
-        {"testing": TESTING | _DEMO, "output": _OUTPUT},
+        {"testing": TESTING | _DEMO, "output": _INPUT["output"]},
     ),
 }
-_LATER = {*_DESIGN, *STUDY}  # than release 38ea59a
+_POSITIONAL = {"demo": "", "pair": "FILE A B "}
+_LATER = {*_DESIGN, *STUDY, *SUBSET, *DRAWING, *_EFFECTS}  # than release 38ea59a
 
 
 def parse(arguments: list[str] | None) -> dict[str, Any]:
@@ -171,15 +235,20 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
             name,
             help=purpose,
             description=f"{purpose.capitalize()}.",
-            usage=f"%(prog)s {'' if name == 'demo' else 'FILE '}[options]",
+            usage=f"%(prog)s {_POSITIONAL.get(name, 'FILE ')}[options]",
             prog=f"fcmt {name}",
             argument_default=argparse.SUPPRESS,
         )
-        if name != "demo":
+        if name == "show":
+            command.add_argument("network", metavar="FILE", help="a .fcmt file, as --out writes")
+        elif name != "demo":
             what = (
                 ".npy, .npz, .mat or a long table; or a folder, pattern or list of subjects' tables"
             )
             command.add_argument("files", nargs="+", metavar="FILE", help=what)
+        if name == "pair":
+            command.add_argument("first", metavar="A", help="the name of a variable")
+            command.add_argument("second", metavar="B", help="that of another")
         for title, options in sections.items():
             section = command.add_argument_group(title)
             for key, details in options.items():
@@ -190,10 +259,11 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
 
 def _spelled_out(words: list[str]) -> list[str]:
     """Complete the abbreviations of the first flags, which later ones would make ambiguous."""
-    if not words or words[0] not in ("covariance", "graphical"):
+    if not words or words[0] not in ("covariance", "graphical", "demo"):
         return words
     keys = [key for section in _COMMANDS[words[0]][1].values() for key in section]
-    flags = [_flag(key) for key in keys if key not in _LATER] + ["--no-progress", "--no-header"]
+    flags = [_flag(key) for key in keys if key not in _LATER] + ["--no-progress"]
+    flags += ["--no-header"] * ("header" in keys)
     flags += ["--help", *["--seed"] * ("rng" in keys)]
 
     def complete(word: str) -> str:
@@ -212,7 +282,7 @@ def in_flags(message: str) -> str:
         {
             key: 0 for _, parts in _COMMANDS.values() for part in parts.values() for key in part
         }.keys()
-        - _OUTPUT.keys()
+        - _INPUT["output"].keys()
     )
 
     def flag(match: re.Match[str]) -> str:
@@ -222,9 +292,15 @@ def in_flags(message: str) -> str:
         return f"{_flag(key)} {value}"
 
     message = message.replace(", after fcmt.read(path, pad=True)", "")
+    message = re.sub(r"select\(time=\((.*?), None\)\)", r"--window=\1,", message)
+    message = re.sub(r"select\((subjects|variables)=\)", r"--only-\1", message)
     message = re.sub(r"(?:call )?fcmt\.smooth\(data, (.*?)\)", r"pass \1", message)
     option = rf"(?<![^\s(])({keys})=('[^']*'|True|False|-?\d+(?:\.\d+)?)?(?![\w/\\])"
     return re.sub(r"fcmt\.smooth(\(data\))?", "--smooth", re.sub(option, flag, message))
+
+
+def among(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if key in keys}
 
 
 def _flag(key: str) -> str:

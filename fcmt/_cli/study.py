@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from .._base.aliases import Positions
+from .._data.matching import match
 from .._read import participants
 from .._read.files import strings
 from .._read.text import TextOptions
@@ -56,3 +58,23 @@ def _table(
         return participants.columns_of_arrays(files[0], wanted, levels)
     roles = {role: given.get(role, role) for role in _ROLES}
     return participants.columns_of_long(files[0], roles, wanted, levels, text)
+
+
+def of_rows(
+    design: dict[str, Any], rows: Positions, count: int, labels: tuple[str, ...] | None
+) -> dict[str, Any]:
+    """Cut the columns down to some of `count` rows, which have these labels."""
+
+    def cut(column: Any) -> Any:
+        if isinstance(column, dict) and labels is not None:
+            keys = tuple(column)
+            return {keys[at]: column[keys[at]] for at in match(keys, labels, "the table", False)}
+        if column is True or len(column) != count:
+            return column
+        entries = list(column.values()) if isinstance(column, dict) else column
+        return [entries[at] for at in rows]
+
+    return {
+        option: cut(own) if option == "subjects" else {name: cut(own[name]) for name in own}
+        for option, own in design.items()
+    }

@@ -10,8 +10,9 @@ import numpy as np
 from .._base.aliases import Floats, Ints, Positions
 from .._base.checks import is_number, listing
 from .._base.labels import fold
-from .flatten import factorise, is_missing, read_times
+from .flatten import factorise
 from .matching import Labels, are_positions, by_position, match
+from .times import is_missing, read_times
 
 _NO_VALUE = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan"])
 _ID_NAME = re.compile(r"((sub|subj|subject|participant|patient|person)[ _.-]?)?id|subj(ect)?")

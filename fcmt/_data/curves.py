@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
+from .subsets import positions, within
+from .times import as_times
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -53,6 +55,10 @@ class Curves:
     _mean_given: tuple[str, ...] | None = field(default=None, init=False)
     # Set if scans differ in length: the points of each, after which it is padded with NaN.
     _lengths: Ints | None = field(default=None, init=False)
+    # What a reader knew that the checks of health need: the event of each of MNE's epochs, and
+    # whether nothing but the default said which axis of the subjects' tables is time.
+    _conditions: Ints | None = field(default=None, init=False)
+    _axes_assumed: bool = field(default=False, init=False)
 
     def __init__(
         self,
@@ -92,11 +98,48 @@ class Curves:
         """Return a copy with other attributes, which the caller has checked."""
         return replaced(self, changes)
 
-    def _of_variables(self, positions: Ints) -> "Curves":
+    def select(self, subjects: Any = None, variables: Any = None, time: Any = None) -> "Curves":
+        """Return some of the subjects, variables and times.
+
+        Parameters
+        ----------
+        subjects, variables : optional
+            Labels as text, positions, a slice or a Boolean mask; the result has their order. A
+            person's label, such as "sub-01", selects all their runs.
+        time : (start, stop), optional
+            In the units of the times, both included. None leaves that end open.
+
+        Examples
+        --------
+        >>> import numpy as np, fcmt
+        >>> curves = fcmt.Curves(np.zeros((20, 3, 11)), names=["Fz", "Cz", "Pz"])
+        >>> curves.select(subjects=slice(8), variables=["Pz", "Fz"], time=(0.3, None))
+        Curves(8 subjects, 2 variables, 8 points on [0.3, 1])
+        """
+        rows = positions(subjects, self.subjects, self.n_subjects, "subjects")
+        columns = positions(variables, self.names, len(self.names), "variables")
+        times = (
+            np.arange(len(self.grid)) if time is None else np.flatnonzero(within(time, self.grid))
+        )
+        values = self.values[:, :, times[0] : times[-1] + 1]
+        # Runs of neighbours stay views, so that a memory map stays on disk.
+        spans = [
+            slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else own
+            for own in (rows, columns)
+        ]
+        scattered = not any(isinstance(span, slice) for span in spans)
+        values = values[np.ix_(rows, columns) if scattered else tuple(spans)]
+        lengths = (
+            None if self._lengths is None else (self._lengths[rows] - times[0]).clip(0, len(times))
+        )
         return self._replaced(
-            values=self.values[:, positions],
-            names=tuple(self.names[j] for j in positions),
-            bandwidth=None if self.bandwidth is None else self.bandwidth[positions],
+            values=values,
+            grid=self.grid[times],
+            names=tuple(self.names[j] for j in columns),
+            bandwidth=None if self.bandwidth is None else self.bandwidth[columns],
+            subjects=self.subjects and tuple(self.subjects[i] for i in rows),
+            _lengths=None if lengths is None or lengths.min() == len(times) else lengths,
+            _conditions=None if self._conditions is None else self._conditions[rows],
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
@@ -125,16 +168,6 @@ def to_npt(array: NDArray[Any], layout: str) -> NDArray[Any]:
     if 0 in array.shape:
         raise ValueError(f"data is empty: its shape is {array.shape}.")
     return array.transpose([layout.lower().index(axis) for axis in "npt"])
-
-
-def as_times(times: Any, name: str) -> Floats:
-    """Return times as floats: dates as seconds since 1970, durations as seconds."""
-    kind = getattr(getattr(times, "dtype", None), "kind", "")
-    if kind == "M":
-        times = np.asarray(times, dtype="datetime64[us]") - np.datetime64(0, "us")
-    if kind in ("M", "m"):
-        return np.asarray(times) / np.timedelta64(1, "s")
-    return real_array(times, name).astype(float)
 
 
 def check_grid(grid: ArrayLike | None, points: int) -> Floats:

@@ -1,16 +1,14 @@
 """Flatten padded arrays, nested lists and long tables into one list of points."""
 
-import datetime
 import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import is_number, listing, real_array
-from .curves import as_times
+from .times import flat_array, is_missing, read_times
 
 
 class Points(NamedTuple):
@@ -88,38 +86,8 @@ def from_table(
     return Points(times, values, j * n + i, n, len(names)), names, subjects
 
 
-def read_times(times: Any, name: str) -> Floats:
-    """Like `as_times`, but also for lists of dates and durations, and with None for NaN."""
-    if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
-        return as_times(times, name)
-    array = _array(times, name)
-    if array.dtype.kind in "Mm":
-        return as_times(array, name)
-    if array.dtype.kind in "OUS":
-        seconds = [_seconds(time, name) for time in array.ravel().tolist()]
-        return np.array(seconds, float).reshape(array.shape)
-    return as_times(array, name)
-
-
-def _seconds(time: Any, name: str) -> float:
-    if is_missing(time):
-        return np.nan
-    if isinstance(time, datetime.datetime) and time.tzinfo is not None:
-        return time.timestamp()
-    if isinstance(time, datetime.timedelta):
-        return time.total_seconds()
-    if isinstance(time, datetime.date | np.datetime64):
-        return float(as_times(np.array(time, "datetime64[us]"), name))
-    if isinstance(time, np.timedelta64) or is_number(time):
-        return float(as_times(time, name))
-    raise TypeError(
-        f"{name} must hold numbers, dates or durations, but holds {time!r}. "
-        "Parse text first, as with pandas.to_datetime."
-    )
-
-
 def _read_values(values: Any, name: str) -> Floats:
-    array = _array(values, name)
+    array = flat_array(values, name)
     if array.dtype.kind in "OUS":
         items = [np.nan if is_missing(item) else item for item in array.ravel().tolist()]
         for item in items:
@@ -130,20 +98,6 @@ def _read_values(values: Any, name: str) -> Floats:
                 )
         array = np.array(items, float).reshape(array.shape)
     return real_array(array, name).astype(float, copy=False)
-
-
-def _array(items: Any, name: str) -> NDArray[Any]:
-    try:
-        return np.asanyarray(items)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: a flat list was expected here.") from error
-
-
-def is_missing(item: Any) -> bool:
-    try:
-        return item is None or bool(item != item)
-    except TypeError:  # pandas.NA has no truth value
-        return True
 
 
 def _is_block(array: Any) -> bool:

@@ -27,12 +27,20 @@ def are_positions(labels: Sequence[str]) -> bool:
     return all(label == str(at) for at, label in enumerate(labels))
 
 
-def match(table: Labels, data: Labels, what: str) -> Positions:
-    """Return for each row of the data its row in the table. Every label must be in both."""
+def find_rows(label: str, labels: Sequence[str]) -> list[int]:
+    """Return the rows with this label, or else those of the person whom it names."""
+    exact = [at for at, own in enumerate(labels) if own == label]
+    if exact or person_of(label) != label:
+        return exact
+    return [at for at, own in enumerate(labels) if _key(own) == _key(label)]
+
+
+def match(table: Labels, data: Labels, what: str, all_rows: bool = True) -> Positions:
+    """Return for each row of the data its row in the table. With `all_rows`, none may be spare."""
     if table == data:
         return np.arange(len(data))
     ours, theirs = list(data), list(table)
-    if set(ours) != set(theirs):
+    if not set(ours) <= set(theirs):
         ours, theirs = list(map(_key, data)), list(map(_key, table))
         if set(ours).isdisjoint(theirs) and all(map(str.isdecimal, theirs)):
             ours = list(map(_key, _without_shared_ends(ours)))
@@ -44,7 +52,8 @@ def match(table: Labels, data: Labels, what: str) -> Positions:
             f"Subject {listing(lacking)} is in the data but not in {what}, which has "
             f"{listing(table, 3)}. Add a row with that label, or leave the subject out."
         )
-    if spare := [table[row[key]] for key in sorted(row.keys() - set(ours), key=row.__getitem__)]:
+    spare = [table[row[key]] for key in sorted(row.keys() - set(ours), key=row.__getitem__)]
+    if spare and all_rows:
         raise ValueError(
             f"Subject {listing(spare)} is in {what} but not in the data. Add the curves, or "
             "remove the row."

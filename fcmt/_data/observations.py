@@ -10,6 +10,7 @@ from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_names, check_subjects, read_only, replaced, variable_index
 from .curves import Curves
 from .flatten import Points, from_arrays, from_table
+from .subsets import positions, within
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -127,6 +128,38 @@ class Observations:
         own = slice(self._offsets[at], self._offsets[at + 1])
         return self._times[own], self._values[own]
 
+    def select(
+        self, subjects: Any = None, variables: Any = None, time: Any = None
+    ) -> "Observations":
+        """Return some of the subjects, variables and times.
+
+        Parameters
+        ----------
+        subjects, variables : optional
+            Labels as text, positions, a slice or a Boolean mask; the result has their order. A
+            person's label, such as "sub-01", selects all their runs.
+        time : (start, stop), optional
+            In the units of the times, both included. None leaves that end open.
+        """
+        rows = positions(subjects, self.subjects, self.n_subjects, "subjects")
+        columns = positions(variables, self.names, self.n_variables, "variables")
+        curves = (columns[:, None] * self.n_subjects + rows).ravel()
+        counts = np.diff(self._offsets)[curves]
+        curve = np.repeat(np.arange(len(curves)), counts)
+        points = np.arange(len(curve)) + (self._offsets[curves] - np.cumsum(counts) + counts)[curve]
+        if not len(points):
+            raise ValueError("These subjects have no observation of these variables.")
+        if time is not None:
+            kept = within(time, self._times[points])
+            curve, points = curve[kept], points[kept]
+        return self._replaced(
+            names=tuple(self.names[j] for j in columns),
+            subjects=self.subjects and tuple(self.subjects[i] for i in rows),
+            _times=self._times[points],
+            _values=self._values[points],
+            _offsets=np.searchsorted(curve, np.arange(len(curves) + 1)),
+        )
+
     def __repr__(self) -> str:
         least, most = self.counts.min(), self.counts.max()
         points = f"{least}" if least == most else f"{least} to {most}"
@@ -191,24 +224,8 @@ class Observations:
 
     def _of_subjects(self, keep: Bools) -> "Observations":
         """Return some subjects, labelled by their old positions if they had no labels."""
-        counts, kept = np.diff(self._offsets), np.tile(keep, self.n_variables)
-        points = np.repeat(kept, counts)
         labels = self.subjects or tuple(map(str, range(self.n_subjects)))
-        return self._replaced(
-            subjects=tuple(labels[i] for i in np.flatnonzero(keep)),
-            _times=self._times[points],
-            _values=self._values[points],
-            _offsets=np.concatenate([[0], np.cumsum(counts[kept])]),
-        )
-
-    def _of_variables(self, positions: Ints) -> "Observations":
-        times, values, offsets = zip(*map(self._variable, positions), strict=True)
-        return self._replaced(
-            names=tuple(self.names[j] for j in positions),
-            _times=np.concatenate(times),
-            _values=np.concatenate(values),
-            _offsets=np.append(0, np.cumsum(np.diff(offsets))),
-        )
+        return self._replaced(subjects=labels).select(keep)
 
     def _without_curves(self, absent: Bools) -> "Observations":
         """Return these with some curves, marked in an (n, p) array, made empty."""

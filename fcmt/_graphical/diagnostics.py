@@ -30,7 +30,11 @@ def warn_if_collinear(curves: Floats, names: Sequence[str], rank: int) -> None:
             return
         found = listing([names[j] for j in involved.tolist()])
         cause = f"have a weighted sum of zero, as average-referenced EEG does: {found}"
-        cure = "one of them"
+        cure = (
+            "any that was computed from the others. After an average reference that does not "
+            "help, since each channel still holds a part of all the rest and the graph stays "
+            "dense: use the data from before the re-referencing"
+        )
     else:
         return
     warn(

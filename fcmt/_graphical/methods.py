@@ -41,6 +41,7 @@ class Method(NamedTuple):
 def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
     scored, penalty = problem.scored, float(problem.penalty or 1)
     candidates = Candidates.of(scored.components.scores, problem.counts)
+    candidates = candidates.in_time(scored.components.vectors)
     tester = problem.sides or PlainSides(problem.null)
     pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, tester)
     neighbours = np.zeros((problem.total, problem.total), np.int32)
@@ -58,7 +59,11 @@ def _published(scheduler: Scheduler, problem: Problem) -> _Fit:
         settings.update(
             penalty=fit.penalty * unit, penalty_grid=fit.penalties * unit, criterion=fit.criterion
         )
-    return fit.pairs._replace(statistic=fit.pairs.statistic * unit**2 * unit**2), settings
+    correlation = published.correlations(regressions, problem.scored.components.vectors, fit)
+    extra = (fit.pairs.extra or {}) | {"correlation": correlation}
+    return fit.pairs._replace(
+        statistic=fit.pairs.statistic * unit**2 * unit**2, extra=extra
+    ), settings
 
 
 METHODS = {

@@ -33,6 +33,10 @@ class Candidates(NamedTuple):
     spent: int = 0
     """The degrees of freedom that centring within people has taken, beyond the intercept's."""
 
+    curves: Floats | None = None
+    vectors: Floats | None = None
+    """The curves (p, n, T) that the scores stand for, and the components (p, T, rank)."""
+
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
         p, n, rank = scores.shape
@@ -47,6 +51,9 @@ class Candidates(NamedTuple):
         chosen = self.columns[np.arange(self.columns.shape[1]) < counts[:, None]]
         base = weights if self.base is None else self.base.T * weights
         return np.vstack([base, chosen * weights]).T
+
+    def in_time(self, vectors: Floats) -> "Candidates":
+        return self._replace(curves=self.scores @ vectors.transpose(0, 2, 1), vectors=vectors)
 
     def given(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data of some rows of a study."""

@@ -17,7 +17,7 @@ from .._base.checks import listing
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._inference.chi_square import pvalues_and_zscores
-from .._inference.difference_plans import changes
+from .._inference.difference_plans import changes, difference_pairs
 from .._inference.pair_table import Pairs
 from .._inference.student import log_f_tail
 from .._inference.welch import Combination, welch
@@ -167,7 +167,11 @@ def partial_correlations(
     variance = (n - 1) / n * (sums[1] - sums[0] ** 2 / n) * inflation[j] * inflation[k]
     log_p = log_f_tail(estimate**2 / np.maximum(variance, 1e-30), 1, pooled.counts - 1)
     figures = pooled.counts * estimate**2, *pvalues_and_zscores(log_p), estimate**2
-    extra = {"correlation": estimate, "lag": np.zeros(len(j))}
+    extra = {
+        "correlation": estimate,
+        "rv_adjusted": estimate**2 - variance,
+        "lag": np.zeros(len(j)),
+    }
     return Pairs(j, k, *figures, extra), jackknife.lagged.block.columns
 
 
@@ -211,4 +215,4 @@ def partial_differences(
     x, share, log_p = welch(trait, comparison.units(values), inflation, caution=0)
     j, k = np.triu_indices(len(jackknife.names), 1)
     extra = changes(comparison, values) | {"lag": np.zeros(len(j))}
-    return Pairs(j, k, x, *pvalues_and_zscores(log_p), share, extra), jackknife.lagged.block.columns
+    return difference_pairs(j, k, x, log_p, share, extra), jackknife.lagged.block.columns

@@ -12,6 +12,7 @@ from .._base.aliases import Floats, Ints, Positions
 from .._base.warnings import ConvergenceWarning, warn
 from .._inference.nulls import Null, evaluate_matched, evaluate_pairs
 from .._inference.pair_table import Pairs
+from .._products.same_time import cosines
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -76,6 +77,7 @@ class Fit(NamedTuple):
     penalty: float
     penalties: Floats | None
     criterion: Floats | None
+    nodes: list[Node]
 
 
 def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Null) -> Fit:
@@ -94,7 +96,24 @@ def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Nu
             "approximate. Variables are nearly collinear; use a larger penalty or method='robust'.",
             ConvergenceWarning,
         )
-    return Fit(pairs, penalty, penalties, criterion)
+    return Fit(pairs, penalty, penalties, criterion, nodes)
+
+
+def correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Floats:
+    """Return the correlation at equal times of each tested pair's residuals."""
+
+    def curves(j: int, k: int) -> Floats:
+        node = fitted.nodes[j]
+        row = 1 + int(np.searchsorted(node.active, k)) if k in node.active else 0
+        return data.complete(j, node.residuals[row]) @ vectors[j].T
+
+    p, first = len(vectors), np.zeros(1, np.intp)
+    whole = np.array([curves(j, j) for j in range(p)])
+    matrix = cosines(whole, whole, *np.indices((p, p)).reshape(2, -1)).reshape(p, p)
+    own = {(min(a, b), max(a, b)) for a in range(p) for b in fitted.nodes[a].active.tolist()}
+    for j, k in own:
+        matrix[j, k] = cosines(curves(j, k)[None], curves(k, j)[None], first, first)[0]
+    return matrix[fitted.pairs.j, fitted.pairs.k].clip(-1, 1)
 
 
 def tail_mismatch(pvalues: Floats, p: int) -> float:
@@ -160,7 +179,8 @@ class _Path:
             (self.shared, a, b, _pieces(nodes, a, b), _pieces(nodes, b, a))
             for a, b in combinations_with_replacement(_ranges(self.p, _TILE), 2)
         ]
-        tested = self.scheduler.map(partial(_test_tile, self.null), tiles, "Testing pairs")
+        null = self.null._replace(effects=tolerance == TOLERANCE)
+        tested = self.scheduler.map(partial(_test_tile, null), tiles, "Testing pairs")
         return Pairs.join(tested), nodes
 
     def _spent(self, nodes: list[Node], penalty: float, stalled: bool) -> bool:

@@ -69,4 +69,8 @@ def _combine(sides: Sides, chosen: Bools, units: Floats) -> Pairs:
     competed = np.where(first > second, chosen[j, k], chosen[k, j])
     z = np.where(competed, both, np.minimum(both, np.minimum(first, second) + _LEAD))
     statistic = (sides.statistic[j, k] + sides.statistic[k, j]) / 2 * (units[j] * units[k]) ** 2
-    return Pairs(j, k, statistic, ndtr(-z), z, (sides.rv[j, k] + sides.rv[k, j]) / 2)
+    rv, adjusted, signed = (
+        (own[j, k] + own[k, j]) / 2 for own in (sides.rv, sides.rv_adjusted, sides.correlation)
+    )
+    extra = {"correlation": signed.clip(-1, 1), "rv_adjusted": adjusted}
+    return Pairs(j, k, statistic, ndtr(-z), z, rv, extra)

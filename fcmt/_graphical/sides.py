@@ -26,6 +26,8 @@ class Sides(NamedTuple):
     statistic: Floats
     zscore: Floats
     rv: Floats
+    rv_adjusted: Floats
+    correlation: Floats
     own_norm: Floats
     other_norm: Floats
     """The covariance norms of the two residuals."""
@@ -61,14 +63,31 @@ def _rotated(
     block = Block(rows, np.ones(rank), np.arange(count))
     k = np.arange(1, count)
     pairs = evaluate_pairs(block, block, np.zeros_like(k), k, null, bias[1:])
-    return sides_of(pairs, scores, energy.sum(axis=0), covariance_norms(rows.transpose(1, 0, 2)))
+    products = same_time(data, j, others, slice(None), residuals[:, 0] * weights[:, None])
+    norms = covariance_norms(rows.transpose(1, 0, 2))
+    return sides_of(pairs, scores, energy.sum(axis=0), norms, products)
 
 
-def sides_of(pairs: Pairs, scores: Floats, left: Floats, norms: Floats) -> Sides:
+def same_time(
+    data: Candidates, j: int, others: Positions, rows: Positions | slice, residual: Floats
+) -> Floats:
+    """Return the sums at equal times of j's residual times the others'.
+
+    It is orthogonal to the regressors, so the others' curves serve for their residuals.
+    """
+    assert data.curves is not None
+    assert data.vectors is not None
+    curve = residual @ data.vectors[j].T
+    return np.array([np.vdot(data.curves[k, rows], curve) for k in others.tolist()])
+
+
+def sides_of(pairs: Pairs, scores: Floats, left: Floats, norms: Floats, products: Floats) -> Sides:
     """Tabulate the first variable against the rest. `left` has the residual sums of squares."""
     explained = left <= EXPLAINED * np.einsum("jir,jir->j", scores, scores)
     statistic = np.where(explained[0] | explained[1:], np.nan, pairs.statistic)
-    return Sides(statistic, pairs.zscore, pairs.rv, np.full(len(norms) - 1, norms[0]), norms[1:])
+    correlation = products / (np.sqrt(left[0] * left[1:]) + 1e-300)
+    figures = pairs.zscore, pairs.rv, pairs.figures["rv_adjusted"], correlation
+    return Sides(statistic, *figures, np.full(len(norms) - 1, norms[0]), norms[1:])
 
 
 def covariance_norms(scores: Floats) -> Floats:

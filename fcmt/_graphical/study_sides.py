@@ -13,13 +13,16 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study, has_room, orthonormal
 from .._inference.absent import alike
 from .._inference.nulls import Null, evaluate_pairs
+from .._inference.pair_table import Pairs
 from .._products.adjusted import AdjustedGrams, Adjustment
 from .._products.designs import Within, testable_rows
 from .._products.trials import Trials
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .neighbours import Candidates, choose, subject_weights
-from .sides import BATCH, Sides, covariance_norms, sides_of
+from .sides import BATCH, Sides, covariance_norms, same_time, sides_of
+
+_Side = tuple[Pairs, Floats, Floats]  # the tests, the residuals and their covariance norms
 
 
 class StudySides(NamedTuple):
@@ -50,11 +53,15 @@ class StudySides(NamedTuple):
             if (side := _side(self.study.take(rows), own.design(given, weights))) is None:
                 continue
             for batch in np.split(group, np.arange(BATCH, len(group), BATCH)):
-                result[:, batch] = side(own.scores[np.append(j, others[batch])] * weights[:, None])
+                scores = own.scores[np.append(j, others[batch])] * weights[:, None]
+                pairs, residuals, norms = side(scores)
+                products = same_time(data, j, others[batch], rows, residuals[0] * weights[:, None])
+                left = np.einsum("jir,jir->j", residuals, residuals)
+                result[:, batch] = sides_of(pairs, scores, left, norms, products)
         return result
 
 
-def _side(study: Study, design: Floats) -> Callable[[Floats], Sides] | None:
+def _side(study: Study, design: Floats) -> Callable[[Floats], _Side] | None:
     """Return the test of one variable's scores against others', or None if the rows are too few."""
     if study.person is None:
         basis = orthonormal(design)
@@ -66,25 +73,24 @@ def _side(study: Study, design: Floats) -> Callable[[Floats], Sides] | None:
     return partial(_within, within, basis, inflation(within, basis)) if enough else None
 
 
-def _between(design: Adjustment, scores: Floats) -> Sides:
+def _between(design: Adjustment, scores: Floats) -> _Side:
     """The regressors join the covariates, and U-centring takes their projection off exactly."""
     residuals, k = design.residuals(scores), np.arange(1, len(scores))
     block = Block.of_scores(residuals)
     grams = AdjustedGrams(design, block)
     pairs = evaluate_pairs(block, block, 0 * k, k, Null("signflip", lambda _: grams))
     norms = grams.unit * grams.n / np.sqrt(2 * design.root_kept @ design.root_kept)
-    return sides_of(pairs, scores, np.einsum("jir,jir->j", residuals, residuals), norms)
+    return pairs, residuals, norms
 
 
-def _within(design: Within, basis: Floats, spread: float, scores: Floats) -> Sides:
+def _within(design: Within, basis: Floats, spread: float, scores: Floats) -> _Side:
     """One regression serves all people's centred trials, and each gives a product of residuals."""
     residuals, k = design.residuals(scores), np.arange(1, len(scores))
     residuals -= basis @ (basis.T @ residuals)
     block, null = Block.of_scores(residuals), Null("signflip", partial(Trials, design))
     bias = shared_projection(design, basis, residuals)
     pairs = evaluate_pairs(block, block, 0 * k, k, null, bias, spread)
-    left = np.einsum("jir,jir->j", residuals, residuals)
-    return sides_of(pairs, scores, left, covariance_norms(residuals))
+    return pairs, residuals, covariance_norms(residuals)
 
 
 def shared_projection(design: Within, basis: Floats, residuals: Floats) -> Floats:

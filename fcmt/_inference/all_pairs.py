@@ -15,9 +15,9 @@ from .pair_table import Pairs
 from .screening import screen
 from .tiling import TestOfPairs, run_tile, share_tiles
 
-# Bytes a pair at the peak. With "all": its row twice while tiles are joined, and a dense matrix.
-# With "edges": a share of about 2.5 alpha of the pairs wait as candidates, or alpha as rows.
-_ALL_BYTES, _EDGES_BYTES = 96, 40
+# Bytes a pair at the peak. With "all": its row, a column twice while tiles are joined, and two
+# dense matrices. With "edges": about 2.5 alpha of the pairs wait as candidates, or alpha as rows.
+_ALL_BYTES, _EDGES_BYTES = 96, 56
 
 
 class Plan(NamedTuple):
@@ -70,4 +70,4 @@ def run(scheduler: Scheduler, data: Block, plan: Plan, max_alpha: float | None) 
     count, untested = sum(tile.tested for tile in done), data.columns[:0]
     if count < data.pairs:
         untested = np.setdiff1d(data.columns, np.concatenate([tile.variables for tile in done]))
-    return Tested(Pairs.join(tile.pairs for tile in done), count, untested)
+    return Tested(Pairs.join(done.pop(0).pairs for _ in range(len(done))), count, untested)

@@ -64,5 +64,5 @@ class Contrast:
         k2 = 2 * cautious(h2, self.pooling * squares, self.caution)
         k3 = 8 * h3 * (k2 / np.maximum(2 * h2, 1e-300)) ** 1.5
         k2[squares < _NO_PRODUCTS * self.n**2] = 0
-        share = np.clip(x / np.maximum(spread, 1e-300), 0, 1)
+        share = np.clip(x / np.maximum(spread, 1e-100), -1, 1)
         return Moments(x * unit, share, x, k2, k3)

@@ -79,6 +79,14 @@ def changes(comparison: Comparison, correlations: Floats) -> dict[str, Floats]:
     return overall | dict(zip(names, levels.clip(-1, 1), strict=False))
 
 
+def difference_pairs(
+    j: Positions, k: Positions, x: Floats, log_p: Floats, share: Floats, extra: dict[str, Floats]
+) -> Pairs:
+    """`share` is that of the products' spread which the trait explains beyond chance."""
+    extra = extra | {"rv_adjusted": share}
+    return Pairs(j, k, x, *pvalues_and_zscores(log_p), np.maximum(share, 0), extra)
+
+
 def _test_surfaces(
     comparison: Comparison,
     make: Callable[[Block], Any],
@@ -91,9 +99,7 @@ def _test_surfaces(
     left, right = each(a, b, make)
     moments = contrast.moments(left.matrices(right, j, k), len(j))
     extra = changes(comparison, left.correlations(right, j, k))
-    return Pairs(
-        j, k, moments.statistic, *pvalues_and_zscores(log_pvalues(moments)), moments.rv, extra
-    )
+    return difference_pairs(j, k, moments.statistic, log_pvalues(moments), moments.rv, extra)
 
 
 def _test_lags(
@@ -130,7 +136,7 @@ def _test_lags(
         )
         sizes = ((comparison.trait.T @ values.swapaxes(0, 1)) ** 2).sum(axis=1)
         extra = changes(comparison, same_time[:, at]) | {"lag": strongest_lag(sizes)}
-        tables.append(Pairs(j[at], k[at], x * unit[at], *pvalues_and_zscores(log_p), share, extra))
+        tables.append(difference_pairs(j[at], k[at], x * unit[at], log_p, share, extra))
     return Pairs.join(tables)
 
 

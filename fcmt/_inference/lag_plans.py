@@ -79,4 +79,5 @@ def _test(pooling: Pooling, peaks: bool, a: Block, b: Block, j: Positions, k: Po
         by_lag = running.finish(singles, d * len(j), 1)[0].reshape(4, d, -1)
         log_p = with_peaks(log_p, log_pvalues(moments(*by_lag)))
     extra = {"correlation": mean[pooling.lags].clip(-1, 1), "lag": strongest_lag(mean)}
+    extra["rv_adjusted"] = moments(*sums).x / np.maximum(d * count * (count - 1), 1)
     return Pairs(j, k, statistic, *pvalues_and_zscores(log_p), sizes[1], extra)

@@ -10,7 +10,7 @@ from .._base.aliases import Floats, Positions
 from .._base.checks import check_option
 from .._products.fpca import fpca, stack
 from .._products.grams import Grams
-from .._products.interface import Products, Spectral, each
+from .._products.interface import Products, Spectral, Sums, each
 from .._products.scores import Scores
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
@@ -30,6 +30,8 @@ class Null(NamedTuple):
     name: str
     make: Callable[[Block], Any]
     """Returns `Products`, which for "imhof" must be `Spectral`."""
+    effects: bool = True
+    """Whether to give each pair its `correlation` and `rv_adjusted`."""
 
     @staticmethod
     def of_curves(name: str, low_rank: bool = False) -> "Null":
@@ -70,18 +72,22 @@ def evaluate_pairs(
     is how much wider the null law of the rest is than that of independent subjects.
     """
     left, right = each(a, b, null.make)
-    moments = _moments(null, left, right, j, k)
+    sums = left.sums(right, j, k)
+    moments = zero_mean.moments(left, right, j, k, sums, is_mixture(null.name))
     shift = np.zeros(len(j))
     if bias is not None:
         shift = np.nan_to_num(bias / left.unit[j] / right.unit[k])
         moments = moments._replace(x=(moments.x - shift) / spread)
+        sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
+    same_times = a.values.shape[2] == b.values.shape[2]
+    extra = effects(left, right, j, k, sums) if null.effects and same_times else None
     if null.name == "imhof":
-        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift))
+        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift), extra)
     if null.name == "projected":
         units = left.unit[j], right.unit[k]
         del left, right
         moments = _project(a, b, j, k, null, moments, units)
-    return tabulate(j, k, moments, log_pvalues(moments))
+    return tabulate(j, k, moments, log_pvalues(moments), extra)
 
 
 def evaluate_matched(
@@ -99,12 +105,15 @@ def evaluate_matched(
     return Pairs.join(tables)
 
 
-def tabulate(j: Positions, k: Positions, moments: Moments, log_p: Floats) -> Pairs:
-    return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv)
+def tabulate(
+    j: Positions, k: Positions, moments: Moments, log_p: Floats, extra: dict[str, Floats] | None
+) -> Pairs:
+    return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv, extra)
 
 
-def _moments(null: Null, a: Products, b: Products, j: Positions, k: Positions) -> Moments:
-    return zero_mean.moments(a, b, j, k, a.sums(b, j, k), is_mixture(null.name))
+def effects(a: Products, b: Products, j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
+    correlation, adjusted = a.effects(b, j, k, sums)
+    return {"correlation": np.minimum(np.maximum(correlation, -1), 1), "rv_adjusted": adjusted}
 
 
 def _imhof_log_pvalues(
@@ -138,7 +147,7 @@ def _project(
     mean is a tenth too low, and the p-values too small.
     """
     left, right = each(*each(a, b, _leading_components), null.make)
-    leading = _moments(null, left, right, j, k)
+    leading = zero_mean.moments(left, right, j, k, left.sums(right, j, k), mixture=True)
     ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])
     return full._replace(k2=leading.k2 * ratio**2, k3=leading.k3 * ratio**3)
 

@@ -23,9 +23,9 @@ def cheaper_route(name: str, a: Block, b: Block) -> Null:
     blocks = (a,) if a is b else (a, b)
     worth_asking = n >= 300 or a.values.shape[2] == b.values.shape[2] == 1
     if worth_asking and all(scores.rank_if_cheaper(block, mixture) for block in blocks):
-        return Null.of_curves(name, low_rank=True)
+        return Null.of_curves(name, low_rank=True)._replace(effects=False)
     require_memory(32 * n * n, f"A test on {n} subjects", scores.CURE)
-    return Null.of_curves(name)
+    return Null.of_curves(name)._replace(effects=False)
 
 
 def operator_moments(a: Block, b: Block) -> Floats:

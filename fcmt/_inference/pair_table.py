@@ -34,15 +34,16 @@ class Pairs(NamedTuple):
 
     @staticmethod
     def join(tables: Iterable["Pairs"]) -> "Pairs":
+        """Tables that have rows must have the same figures."""
         parts = list(tables)
         if not parts:
             index, value = np.empty(0, np.int32), np.empty(0)
             return Pairs(index, index, value, value, value, value)
         if len(parts) == 1:
             return parts[0]
-        columns = (np.concatenate([part[at] for part in parts]) for at in range(6))
-        extra = {
-            name: np.concatenate([part.figures.get(name, part.rv * np.nan) for part in parts])
-            for name in {name: 0 for part in parts for name in part.extra or ()}
-        }
-        return Pairs._make([*columns, extra or None])
+        names = list({name: 0 for part in parts for name in part.extra or ()})
+        pieces = [[part[at] for part in parts] for at in range(6)]
+        pieces += [[(part.extra or {}).get(name, part.rv[:0]) for part in parts] for name in names]
+        del parts  # unless the caller keeps the tables, each column is freed once it is joined
+        columns = [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]
+        return Pairs._make([*columns[:6], dict(zip(names, columns[6:], strict=True)) or None])

@@ -16,7 +16,7 @@ from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from . import zero_mean
 from .chi_square import least_candidate, log_pvalues, lower_bound
-from .nulls import Null, evaluate_pairs, is_mixture, tabulate
+from .nulls import Null, effects, evaluate_pairs, is_mixture, tabulate
 from .pair_table import Pairs
 from .selection import highest_cutoff, laxest_cutoff
 from .tiling import TestOfPairs, Tile, narrowed, report, run_tile, tile_pairs
@@ -102,7 +102,8 @@ def _bound_tile(null: Null, a: Block, b: Block | None, alpha: float) -> _Screene
         # A second pass would cost more than finishing the whole tile now.
         sums = left.add_cubic_terms(right, j, k, sums)
         moments = zero_mean.moments(left, right, j, k, sums, mixture)
-        tile = report(a, b, tabulate(j, k, moments, log_pvalues(moments)))
+        extra = effects(left, right, j, k, sums)
+        tile = report(a, b, tabulate(j, k, moments, log_pvalues(moments), extra))
         return _Screened(_below(tile, highest), _NONE)
 
     candidates = np.empty(len(rows), _CANDIDATE)

@@ -68,8 +68,7 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
     # Algorithm 1 looks for the smallest z >= 0 with estimated FDP <= alpha, which is the step-up
     # cutoff, and accepts it only up to a limit beyond which the estimate is not to be trusted.
     found = min(_step_up(pvalues[pvalues <= 0.5], tests, alpha), 0.5)
-    log_tests = math.log(tests)
-    if tests == 1 or found >= _upper_tail(math.sqrt(2 * log_tests - 2 * math.log(log_tests))):
+    if tests == 1 or found >= _trusted(tests):
         return found
     return min(_fallback(tests), alpha / tests) if correction == "fdr" else _fallback(tests)
 
@@ -104,3 +103,33 @@ def _fallback(tests: int) -> float:
 
 def _upper_tail(z: float) -> float:
     return math.erfc(z / math.sqrt(2)) / 2
+
+
+def qvalues(pvalues: Floats, tests: int, correction: str) -> Floats:
+    """Return the least alpha at which each p-value is a discovery; 1 if there is none.
+
+    `pvalues` may leave out the largest of the `tests`, which makes the result an upper bound.
+    """
+    tests = max(tests, 1)
+    if correction == "bonferroni" or (tests == 1 and correction == "fdr"):
+        return np.minimum(pvalues * tests, 1)
+    order = np.argsort(pvalues)
+    ordered, factors = pvalues[order], tests / np.arange(1, len(pvalues) + 1)
+    steps = ordered * factors * (digamma(tests + 1) + np.euler_gamma if correction == "by" else 1)
+    if correction not in ("bh", "by"):
+        steps[ordered > 0.5] = np.inf
+    least = np.minimum.accumulate(steps[::-1])[::-1]
+    if correction not in ("bh", "by") and tests > 1:
+        # Below this alpha the step-up cutoff is not accepted, and the fallback holds.
+        accepted = np.maximum(steps, _trusted(tests) * factors).min(initial=_trusted(tests) * tests)
+        fallback = ordered * tests * (correction == "fdr")
+        least = np.maximum(least, accepted)
+        least = np.where(ordered <= _fallback(tests), np.minimum(least, fallback), least)
+    result = np.empty(len(pvalues))
+    result[order] = np.minimum(least, 1)
+    return result
+
+
+def _trusted(tests: int) -> float:
+    """Return the smallest cutoff whose estimated FDP Algorithm 1 accepts."""
+    return _upper_tail(math.sqrt(2 * math.log(tests) - 2 * math.log(math.log(tests))))

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Positions, Seed
+from .._base.aliases import Floats, Ints, Positions, Seed
 from .._base.checks import check_count
+from .._products.centring import u_centring_loss
 from .._products.interface import each
+from .._products.same_time import cosines
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .all_pairs import Plan
@@ -46,12 +48,31 @@ class Bootstrap(NamedTuple):
     def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
         (x, x_unit), (y, y_unit) = each(a, b, Block.standardised)
         n = x.shape[1]
-        rv = np.array([_rv(x[first], y[second]) for first, second in zip(j, k, strict=True)])
+        rv, adjusted = np.array([_rv(x[f], y[s]) for f, s in zip(j, k, strict=True)]).T
+        extra = {"rv_adjusted": adjusted}
+        if x.shape[2] == y.shape[2]:
+            extra["correlation"] = cosines(x, y, j, k).clip(-1, 1)
         x, y = x / a.root_weights, y / b.root_weights
         peaks = np.array([np.abs(x[f].T @ y[s]).max() for f, s in zip(j, k, strict=True)])
         pvalues = self._pvalues(x, y, j, k, peaks * (1 - _TIE))
         statistic = math.sqrt(n) / (n - 1) * peaks * x_unit[j] * y_unit[k]
-        return Pairs(j, k, statistic, pvalues, pvalues_and_zscores(np.log(pvalues))[1], rv)
+        return Pairs(j, k, statistic, pvalues, pvalues_and_zscores(np.log(pvalues))[1], rv, extra)
+
+    def critical(self, x: Floats, y: Floats, owner: Ints, alpha: float) -> float:
+        """Return what max |x'y| exceeds with chance `alpha`, if each owner's rows get one sign.
+
+        Where the surface is not zero, its mean only widens the draws, so the bound holds for all
+        the points at which it is.
+        """
+        size, rng = [np.abs(own).max() or 1.0 for own in (x, y)], np.random.default_rng(self.seed)
+        left, right = (x / size[0]).astype(np.float32), (y / size[1]).astype(np.float32)
+        step, n = max(_BATCH // len(x), 64), int(owner.max()) + 1
+        batches = (min(step, self.draws - done) for done in range(0, self.draws, step))
+        peaks = np.concatenate(
+            [_suprema(_signs(rng, own, n)[:, owner], left, right) for own in batches]
+        )
+        rank = math.floor(alpha * (self.draws + 1))
+        return float(np.sort(peaks)[-rank]) * (1 + _TIE) * size[0] * size[1]
 
     def _pvalues(self, x: Floats, y: Floats, j: Positions, k: Positions, peaks: Floats) -> Floats:
         n = x.shape[1]
@@ -61,7 +82,7 @@ class Bootstrap(NamedTuple):
         done = 0
         while done < self.draws and np.isnan(pvalues).any():
             size = min(max(done, 64), max(_BATCH // n, 64), self.draws - done)
-            multipliers = 2 * rng.integers(2, size=(size, n), dtype=np.int8).astype(np.float32) - 1
+            multipliers = _signs(rng, size, n)
             for q in np.flatnonzero(np.isnan(pvalues)):
                 hits = np.flatnonzero(_suprema(multipliers, left[j[q]], right[k[q]]) >= peaks[q])
                 if counts[q] + len(hits) >= _EXCEEDANCES:
@@ -69,6 +90,10 @@ class Bootstrap(NamedTuple):
                 counts[q] += len(hits)
             done += size
         return np.where(np.isnan(pvalues), (counts + 1) / (self.draws + 1), pvalues)
+
+
+def _signs(rng: np.random.Generator, draws: int, n: int) -> NDArray[np.float32]:
+    return 2 * rng.integers(2, size=(draws, n), dtype=np.int8).astype(np.float32) - 1
 
 
 def _suprema(
@@ -85,5 +110,15 @@ def _suprema(
     return largest
 
 
-def _rv(x: Floats, y: Floats) -> float:
-    return float(np.sum((x.T @ y) ** 2) / (np.linalg.norm(x.T @ x) * np.linalg.norm(y.T @ y)))
+def _rv(x: Floats, y: Floats) -> tuple[float, float]:
+    """Return the RV coefficient, and the same from U-centred Gram matrices."""
+    plain = np.array([np.sum((a.T @ b) ** 2) for a, b in ((x, y), (x, x), (y, y))])
+    u, v = (np.einsum("it,it->i", own, own) for own in (x, y))
+    diagonals, traces = np.array(
+        [[a @ b, a.sum() * b.sum()] for a, b in ((u, v), (u, u), (v, v))]
+    ).T
+    centred = plain - u_centring_loss(len(x), diagonals, traces)
+    scale = centred[1] * centred[2]
+    return plain[0] / np.sqrt(plain[1] * plain[2]), centred[0] / np.sqrt(
+        scale
+    ) if scale > 0 else np.nan

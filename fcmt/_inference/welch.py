@@ -75,7 +75,7 @@ def welch(
     scale = cautious(noise.variance, noise.pooled, caution)
     ratio = squares / (scale + _ROUNDING * values[0] ** 2 + 1e-300)
     x = squares - noise.variance
-    return x, np.clip(x / (squares + noise.total + 1e-300), 0, 1), log_f_tail(ratio, *noise.freedom)
+    return x, x / (squares + noise.total + 1e-300), log_f_tail(ratio, *noise.freedom)
 
 
 def _outer(basis: Floats) -> Floats:

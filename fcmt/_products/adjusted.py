@@ -13,6 +13,7 @@ from .._kernels.moments import to_panels
 from . import gram_sums
 from .centring import DEGENERATE
 from .interface import Sums
+from .same_time import correlations
 from .u_centring import UCentring
 from .variable_block import Block
 
@@ -51,7 +52,7 @@ class AdjustedGrams:
 
     def __init__(self, design: Adjustment, block: Block) -> None:
         count, n = len(block.columns), block.n
-        self.design, self.n = design, n
+        self.design, self.block, self.n = design, block, n
         self.packed = np.empty((count, len(design.upper)))
         self.diagonal, self.levels = np.empty((2, count, n))
         scale = np.empty(count)
@@ -105,3 +106,11 @@ class AdjustedGrams:
             self.n * self.design.weights[0] ** 2 * total * self.unit[j] * other.unit[k],
             np.minimum(total / (self.norm[j] * other.norm[k]), 1),
         )
+
+    def effects(
+        self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
+        def residuals(block: Block) -> Floats:
+            return block.residuals(self.design.residuals)[0]
+
+        return correlations(self.block, other.block, j, k, residuals), sums.off_diagonal / self.n**2

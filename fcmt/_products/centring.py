@@ -7,6 +7,8 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .interface import Sums
+from .same_time import correlations, cosines
+from .variable_block import Block
 
 DEGENERATE = 1e-13
 """If U-centring leaves less than this share of a Gram matrix's squared norm, it leaves rounding."""
@@ -29,8 +31,13 @@ class Centred:
     trace: Floats
     norm: Floats
 
-    def __init__(self, n: int, mixture: bool) -> None:
-        self.n, self.mixture, self.inflation = n, mixture, (n - 1) / (n - 3)
+    diagonal: Floats
+    curves: Floats | None = None
+    """The standardised curves, if they are few enough to keep."""
+
+    def __init__(self, block: Block, mixture: bool) -> None:
+        self.block, self.n, self.mixture = block, block.n, mixture
+        self.inflation = (self.n - 1) / (self.n - 3)
 
     def sizes(
         self, other: "Centred", j: Positions, k: Positions, sums: Sums
@@ -43,6 +50,24 @@ class Centred:
             n / (n - 1) ** 2 * total * self.unit[j] * other.unit[k],
             np.minimum(total / (self.norm[j] * other.norm[k]), 1),
         )
+
+    def effects(
+        self, other: "Centred", j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
+        if self.curves is None or other.curves is None:
+            correlation = correlations(self.block, other.block, j, k, lambda x: x.standardised()[0])
+        else:
+            correlation = cosines(self.curves, other.curves, j, k)
+        if not self.mixture:  # the unit is the root mean square of the U-centred matrix
+            return correlation, sums.off_diagonal / self.n**2
+        loss = u_centring_loss(self.n, sums.diagonal, self.trace[j] * other.trace[k])
+        total = sums.off_diagonal + sums.diagonal - loss
+        return correlation, total / (self._centred_norm()[j] * other._centred_norm()[k])
+
+    def _centred_norm(self) -> Floats:
+        loss = u_centring_loss(self.n, (self.diagonal**2).sum(axis=1), self.trace**2)
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(np.where(self.norm**2 > loss, self.norm**2 - loss, np.nan))
 
 
 def u_centring_loss(n: int, diagonals: Floats, traces: Floats) -> Floats:

@@ -7,7 +7,6 @@ the mean of its two energies. For M, that is an update of rank two.
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -204,11 +203,12 @@ class ComparedTrials:
 
     def correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
         """Return each cell's estimate of the correlation at equal times, as (cell, pair)."""
-        result = np.sqrt(self.energy[j] * other.energy[k]).T
-        for cell, ends in zip(result, pairwise(self.trials.starts), strict=True):
-            x, y = (own.trials.curves[:, slice(*ends)] for own in (self, other))
-            cell *= (x.reshape(len(x), -1) @ y.reshape(len(y), -1).T)[j, k]
-        return result
+        scale = (
+            self.energy[j]
+            * other.energy[k]
+            / (self.trials.energy[j] * other.trials.energy[k] + 1e-300)
+        )
+        return self.trials.same_time(other.trials, j, k) * np.sqrt(scale).T
 
 
 def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats:

@@ -29,7 +29,7 @@ class Grams(Centred):
 
     def __init__(self, block: Block, mixture: bool) -> None:
         count, n = len(block.columns), block.n
-        super().__init__(n, mixture)
+        super().__init__(block, mixture)
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
         sizes = np.empty((3, count))
         for rows, chunk in block.chunks():
@@ -38,6 +38,7 @@ class Grams(Centred):
                 curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]
             )
             sizes[0, rows] *= scale * scale
+            self.curves = curves if chunk is block else None
         self.unit, self.trace, self.norm = sizes
         self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 

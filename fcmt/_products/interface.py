@@ -44,6 +44,9 @@ class Products(Protocol):
     def sizes(self, other: Any, j: Positions, k: Positions, sums: Sums) -> tuple[Floats, Floats]:
         """Return the statistic, in the data's units, and the RV coefficient."""
 
+    def effects(self, other: Any, j: Positions, k: Positions, sums: Sums) -> tuple[Floats, Floats]:
+        """Return the correlation at equal times, and RV without the diagonal of M."""
+
 
 class Spectral(Products, Protocol):
     """Products that can give the weights of the paper's mixture."""

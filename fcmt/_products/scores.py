@@ -66,8 +66,7 @@ class Scores(Centred):
             scales.append(scale)
         scores = stack(parts).transpose(0, 2, 1)
         count, rank, n = scores.shape
-        super().__init__(n, mixture)
-        self.block = block
+        super().__init__(block, mixture)
 
         diagonal = (scores**2).sum(axis=1)
         squares = ((scores @ scores.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))

@@ -4,7 +4,8 @@ People are independent, so M needs no centring. Its entries are sums over blocks
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,9 +57,7 @@ class Trials:
             sizes = np.repeat(np.where(varies, squares, np.inf) ** -0.5, counts, axis=1)
             np.multiply(curves, sizes[:, :, None], out=self.curves[rows])
             curves *= (sizes * np.repeat(np.sqrt(self.energy[rows]), counts, axis=1))[:, :, None]
-            small = curves if curves.shape[1] < curves.shape[2] else curves.transpose(0, 2, 1)
-            norm = np.linalg.norm(small @ small.transpose(0, 2, 1), axis=(1, 2))
-            self.norm[rows] = np.where(usable, norm, 1)
+            self.norm[rows] = np.where(usable, _covariance_norms(curves), 1)
 
     def sums(self, other: "Trials", j: Positions, k: Positions) -> Sums:
         out, own = np.zeros((5, len(j))), np.arange(self.n)
@@ -77,6 +76,30 @@ class Trials:
             total / self.n * self.unit[j] * other.unit[k],
             np.minimum(total / (self.norm[j] * other.norm[k]), 1),
         )
+
+    def effects(
+        self, other: "Trials", j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
+        totals = np.sqrt(self.energy.sum(axis=1)[j] * other.energy.sum(axis=1)[k]) + 1e-300
+        norms = self._between_norm()[j] * other._between_norm()[k]
+        return self.same_time(other, j, k).sum(axis=0) / totals, sums.off_diagonal / norms
+
+    def same_time(self, other: "Trials", j: Positions, k: Positions) -> Floats:
+        """Return the trace of each W_i, as (person, pair)."""
+        result = np.sqrt(self.energy[j] * other.energy[k]).T
+        for person, ends in zip(result, pairwise(self.starts), strict=True):
+            x, y = (
+                own.curves[:, slice(*ends)].reshape(len(own.curves), -1) for own in (self, other)
+            )
+            person *= (x @ y.T)[j, k]
+        return result
+
+    def _between_norm(self) -> Floats:
+        """Return the root of sum(M) off its diagonal, for each variable with itself."""
+        squares = self.norm**2
+        for energy, ends in zip(self.energy.T, pairwise(self.starts), strict=True):
+            squares -= (energy * _covariance_norms(self.curves[:, slice(*ends)])) ** 2
+        return np.sqrt(np.where(squares > 1e-6 * self.norm**2, squares, np.nan))
 
     def matrices(
         self, other: "Trials", j: Positions, k: Positions
@@ -129,6 +152,11 @@ class Trials:
             if here != there:
                 m[h, i] += sums
         return m
+
+
+def _covariance_norms(curves: NDArray[Any]) -> Floats:
+    small = curves if curves.shape[1] < curves.shape[2] else curves.transpose(0, 2, 1)
+    return np.linalg.norm(small @ small.transpose(0, 2, 1), axis=(1, 2)).astype(float)
 
 
 def _inner_products(curves: _Singles, here: slice, there: slice) -> _Singles:

@@ -11,9 +11,10 @@ import numpy as np
 
 from .._base.checks import listing, real_array
 from .._base.labels import find, fold, is_time
-from .._data.curves import Curves, as_times, to_npt
+from .._data.curves import Curves, to_npt
 from .._data.observations import Observations
-from .stack import Table, simplest, stack
+from .._data.times import as_times
+from .stack import Table, assumed, simplest, stack
 
 _AXIS_NAMES = {
     "n": ("subject", "participant", "patient", "epoch", "trial"),
@@ -81,7 +82,7 @@ def _from_sequence(
     tables = [_subject_table(str(i), item, order == "npt") for i, item in enumerate(items)]
     other = "variable × time, pass layout='npt'" if order == "ntp" else "time × variable, omit it"
     cure = None if pad else "With lags=, which pools over time, lengths may differ."
-    return stack(tables, f"If each table is {other}.", cure)
+    return assumed(stack(tables, f"If each table is {other}.", cure), tables, layout is None)
 
 
 def _subject_table(subject: str, item: Any, transposed: bool) -> Table:
@@ -148,7 +149,8 @@ def _good_channels(recording: Any) -> list[int]:
 
 def _from_epochs(epochs: Any) -> Curves:
     picks = _good_channels(epochs)
-    return Curves(epochs.get_data(picks), epochs.times, [epochs.ch_names[at] for at in picks])
+    curves = Curves(epochs.get_data(picks), epochs.times, [epochs.ch_names[at] for at in picks])
+    return curves._replaced(_conditions=epochs.events[:, 2].copy())  # after bad epochs were dropped
 
 
 def _from_skfda(data: Any) -> Curves | Observations:

@@ -109,7 +109,10 @@ def read(
         if whole := [own for own in paths if own.suffix.lower() in (".npz", ".mat")]:
             raise ValueError(f"{whole[0]} is one of several files, which must be text or .npy.")
         return read_subjects(
-            paths, Shape(layout == "npt", header, time, strings(ignore)), options, pad
+            paths,
+            Shape(None if layout is None else layout == "npt", header, time, strings(ignore)),
+            options,
+            pad,
         )
     if suffix == ".npy":
         _check_applies(given, ("layout",), "a .npy file")

@@ -32,17 +32,23 @@ _LABEL_COLUMNS = (
 
 
 def read_participants(
-    path: str | os.PathLike[str], wanted: Sequence[str], levels: Sequence[str], options: TextOptions
+    path: str | os.PathLike[str],
+    wanted: Sequence[str],
+    levels: Sequence[str],
+    options: TextOptions,
+    keys: Sequence[str] = _LABEL_COLUMNS,
+    kind: str = "subject",
 ) -> Table:
     """Read the `wanted` columns of a table such as BIDS's participants.tsv.
 
     Its labels are in a column named like ``participant_id`` or ``subject``, or else in the first.
-    The columns named in `levels` stay text even if they hold numbers.
+    The columns named in `levels` stay text even if they hold numbers. For a table whose
+    rows are no subjects, `keys` has other names for the labels, and `kind` says what a row is.
     """
     file = Path(os.path.expanduser(path))
     _text.check_size([file], options)
     text = _text.read_text(file, options)
-    delimiter, rows = _rows(text, file, wanted, options)
+    delimiter, rows = _rows(text, file, (*wanted, *keys), options)
     (_, header), rows = rows[0], rows[1:]
     while not header[-1]:
         header.pop()
@@ -53,14 +59,14 @@ def read_participants(
         if len(row) < len(header) or any(row[len(header) :]):
             raise ValueError(
                 f"{file}, line {line} has {len(row)} cells, but the header has {len(header)}. "
-                "Give every subject a cell in every column."
+                f"Give every {kind} a cell in every column."
             )
-    key = next((at[0] for name in _LABEL_COLUMNS if (at := find(name, header))), 0)
+    key = next((at[0] for name in keys if (at := find(name, header))), 0)
     labels, seen = [tidy(row[key]) for _, row in rows], set()
     for (line, _), label in zip(rows, labels, strict=True):
         if not label or label in seen:
-            fault = f"repeats subject {label!r}" if label else "has no subject"
-            raise ValueError(f"{file}, line {line} {fault}. Give each subject one row.")
+            fault = f"repeats {kind} {label!r}" if label else f"has no {kind}"
+            raise ValueError(f"{file}, line {line} {fault}. Give each {kind} one row.")
         seen.add(label)
     table = {}
     for name in wanted:
@@ -82,7 +88,7 @@ def _rows(
 
     def known(line: int, delimiter: str) -> tuple[int, bool]:
         row = _text.split_line(lines[line], delimiter)
-        found = sum(bool(find(name, row)) for name in (*wanted, *_LABEL_COLUMNS))
+        found = sum(bool(find(name, row)) for name in wanted)
         return found * (len(row) > 1), delimiter != " " and len(row) > 1
 
     candidates = [
@@ -134,7 +140,7 @@ def columns_of_arrays(path: Path, wanted: Sequence[str], levels: Sequence[str]) 
             if len(at := find(name, keys) or find(name, fields)) != 1:
                 raise ValueError(
                     f"{path} has {len(at)} arrays named {name!r}, among {listing(keys, 12)}. "
-                    "Add it, or give a table with participants=."
+                    "Add it, or give a table that has it."
                 )
             array = np.squeeze(entries[keys[at[0]]].load())
             if name in levels and array.dtype.kind in "iuf" and array.ndim == 1:

@@ -70,6 +70,14 @@ def _padded(tables: Sequence[Table], names: list[str] | None) -> Curves:
     return curves._replaced(_lengths=lengths)
 
 
+def assumed(
+    data: Curves | Observations, tables: Sequence[Table], default: bool
+) -> Curves | Observations:
+    """Note if only the `default` layout said that time runs down the tables."""
+    bare = default and tables[0].times is None and isinstance(data, Curves)
+    return data._replaced(_axes_assumed=True) if bare else data
+
+
 def simplest(observations: Observations) -> Curves | Observations:
     """Return curves that share all their times as `Curves`, which are not smoothed."""
     curves = observations._as_curves()

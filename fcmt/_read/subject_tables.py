@@ -19,7 +19,7 @@ from . import cells as _cells
 from . import text as _text
 from .array_files import open_npy
 from .cells import Cells, is_missing, is_numeric
-from .stack import Table, stack
+from .stack import Table, assumed, stack
 from .text import TextOptions
 
 _INDEX_NAMES = ("", "unnamed: 0", "index")
@@ -28,7 +28,7 @@ _INDEX_NAMES = ("", "unnamed: 0", "index")
 class Shape(NamedTuple):
     """What the caller of `read` said about each table."""
 
-    transposed: bool
+    transposed: bool | None
     header: bool | None
     time: str | None
     ignore: tuple[str, ...]
@@ -61,7 +61,8 @@ def read_subjects(
     _warn_of_copies(tables)
     _warn_of_unused_times(tables)
     cure = None if pad else "Or pool over time with lags=, after fcmt.read(path, pad=True)."
-    return stack(tables, "If each file is variable × time, pass layout='npt'.", cure)
+    data = stack(tables, "If each file is variable × time, pass layout='npt'.", cure)
+    return assumed(data, tables, shape.transposed is None)
 
 
 def _subject_labels(paths: Sequence[Path]) -> list[str]:

@@ -22,9 +22,9 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def to_frame(network: "Network", all_pairs: bool) -> "pandas.DataFrame":
+def to_frame(network: "Network", all_pairs: bool, effects: bool | None) -> "pandas.DataFrame":
     pandas = require("pandas", "to_frame")
-    return pandas.DataFrame(_columns(network, network.names, all_pairs))
+    return pandas.DataFrame(_columns(network, network.names, all_pairs, effects))
 
 
 def to_numpy(network: "Network", weight: str | None) -> Floats:
@@ -42,7 +42,7 @@ def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array
     return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
 
 
-def to_networkx(network: "Network") -> "networkx.Graph":
+def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
     graph = require("networkx", "to_networkx").Graph()
     # Scalars only, so that every file format of networkx can hold them.
     for key, value in network.settings.items():
@@ -57,16 +57,23 @@ def to_networkx(network: "Network") -> "networkx.Graph":
         pvalue_threshold=float(network.pvalue_threshold),
     )
     graph.add_nodes_from(network.names)
-    columns = _columns(network, network.names, False)
+    columns = _columns(network, network.names, False, effects)
     for source, target, *figures in zip(*(own.tolist() for own in columns.values()), strict=True):
         graph.add_edge(source, target, **dict(zip(list(columns)[2:], figures, strict=True)))
     return graph
 
 
-def write_table(network: "Network", file: BinaryIO, *, delimiter: str, all_pairs: bool) -> None:
+def write_table(
+    network: "Network",
+    file: BinaryIO,
+    *,
+    delimiter: str,
+    all_pairs: bool,
+    effects: bool | None = None,
+) -> None:
     """Write the table of `to_frame` for a spreadsheet, which must not run a name as a formula."""
     names = tuple(f"'{name}" if _FORMULA.match(name) else name for name in network.names)
-    columns = _columns(network, names, all_pairs)
+    columns = _columns(network, names, all_pairs, effects)
     # Without a byte-order mark Excel reads UTF-8 as a legacy code page.
     encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
     text = io.TextIOWrapper(file, encoding, newline="")
@@ -78,16 +85,22 @@ def write_table(network: "Network", file: BinaryIO, *, delimiter: str, all_pairs
     text.detach()
 
 
-def write_graphml(network: "Network", file: BinaryIO) -> None:
+def write_graphml(network: "Network", file: BinaryIO, effects: bool | None = None) -> None:
     if unfit := [name for name in network.names if _NOT_IN_XML.search(name)]:
         raise ValueError(f"GraphML cannot hold the control characters in {listing(unfit)}.")
-    require("networkx", "GraphML").write_graphml(to_networkx(network), file)
+    require("networkx", "GraphML").write_graphml(to_networkx(network, effects), file)
 
 
 def _columns(
-    network: "Network", names: tuple[str, ...], all_pairs: bool
+    network: "Network", names: tuple[str, ...], all_pairs: bool, effects: bool | None
 ) -> dict[str, NDArray[Any]]:
-    pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
+    if effects is None:
+        effects = network.kind == "difference" or bool(network._study_options())
+    if effects:
+        pairs = network._table.strongest_first() if all_pairs else network._edge_table
+    else:
+        pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
+        pairs = pairs._replace(extra=None)
     labels = np.array(names, dtype=object)
     columns = {"source": labels[pairs.j], "target": labels[pairs.k]}
     columns.update(pairs.figures)
@@ -99,5 +112,5 @@ def _columns(
 def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
     if weight is None:
         return np.ones(len(network.edges), bool)
-    check_option("weight", weight, network._pairs.figures)
-    return network._edge_pairs.figures[weight]
+    check_option("weight", weight, network._edge_table.figures)
+    return network._edge_table.figures[weight]

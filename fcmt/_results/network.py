@@ -14,7 +14,7 @@ from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_alpha, check_option, read_only
 from .._base.warnings import ResolutionWarning, warn
 from .._inference.pair_table import Pairs
-from .._inference.selection import CORRECTIONS, cutoff
+from .._inference.selection import CORRECTIONS, cutoff, qvalues
 from .._run.memory import require_memory
 from .recorded import Recorded
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas
     import scipy.sparse
     from matplotlib.axes import Axes
+
+_MOST_LINES, _MOST_PER_NODE = 500, 5  # beyond both, lines on a circle cannot be followed
 
 
 class Network(Recorded):
@@ -36,10 +38,16 @@ class Network(Recorded):
         The test statistic, its unadjusted p-value, Φ⁻¹(1 - p) and the RV coefficient. Symmetric,
         built on first use, and NaN on the diagonal and for pairs that were not tested or, with
         ``keep="edges"``, not kept. `zscore` stays finite and ordered after `pvalue` underflows.
-    correlation, lag : ndarray, shape (p, p)
-        With ``lags=``: the subjects' mean correlation at equal times, and the delay at which it is
-        largest in size, in the units of the grid. ``lag[j, k]`` is positive if k follows j, and is
-        ``-lag[k, j]``. In a graphical network, `correlation` is the partial one.
+    correlation : ndarray, shape (p, p)
+        The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk); in a graphical network,
+        of the residuals. With ``lags=``, the mean of the subjects' own, or the partial one.
+    rv_adjusted : ndarray, shape (p, p)
+        RV from U-centred matrices. Unlike `rv`, it is zero on average without dependence.
+    qvalue : ndarray, shape (p, p)
+        The least `alpha` at which a pair is an edge under this `correction`; 1 if there is none.
+    lag : ndarray, shape (p, p)
+        With ``lags=``: the delay at which the mean correlation is largest in size, in the units of
+        the grid. ``lag[j, k]`` is positive if k follows j, and is ``-lag[k, j]``.
     change : ndarray, shape (p, p)
         Of a difference network: the second level's correlation at equal times less the first's,
         or the slope; among several groups, the range.
@@ -162,6 +170,14 @@ class Network(Recorded):
         return self._figure("correlation")
 
     @cached_property
+    def rv_adjusted(self) -> Floats:
+        return self._figure("rv_adjusted")
+
+    @cached_property
+    def qvalue(self) -> Floats:
+        return self._figure("qvalue")
+
+    @cached_property
     def lag(self) -> Floats:
         lag = self._figure("lag")
         return read_only(np.where(np.tri(len(lag), dtype=bool), 0 - lag, lag))
@@ -198,11 +214,17 @@ class Network(Recorded):
         state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
         return Network(*state)._checked()
 
-    def to_frame(self, *, all_pairs: bool = False) -> "pandas.DataFrame":
-        """Return the edges, or all stored pairs, as a pandas table, strongest first."""
+    def to_frame(
+        self, *, all_pairs: bool = False, effects: bool | None = None
+    ) -> "pandas.DataFrame":
+        """Return the edges, or all stored pairs, as a pandas table, strongest first.
+
+        `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures. By default
+        they are there for a difference network, and if an option described the study.
+        """
         from .export import to_frame
 
-        return to_frame(self, all_pairs)
+        return to_frame(self, all_pairs, effects)
 
     def to_numpy(self, *, weight: str | None = None) -> Floats:
         """Return a new float matrix with 1, or the edge's `weight`, on edges and 0 elsewhere."""
@@ -213,17 +235,17 @@ class Network(Recorded):
     def to_sparse(self, *, weight: str | None = None) -> "scipy.sparse.csr_array":
         """Return the edges as a symmetric sparse matrix.
 
-        Its entries are True, or the edge's `weight`: "statistic", "pvalue", "zscore" or "rv".
+        Its entries are True, or the edge's `weight`: any column of ``to_frame(effects=True)``.
         """
         from .export import to_sparse
 
         return to_sparse(self, weight)
 
-    def to_networkx(self) -> "networkx.Graph":
-        """Return a graph with a node per name, and each edge's figures as its attributes."""
+    def to_networkx(self, *, effects: bool | None = None) -> "networkx.Graph":
+        """Return a graph with a node per name, and the columns of `to_frame` on its edges."""
         from .export import to_networkx
 
-        return to_networkx(self)
+        return to_networkx(self, effects)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole network to `path`, atomically; `fcmt.load` opens it."""
@@ -231,11 +253,23 @@ class Network(Recorded):
 
         save(self, path)
 
-    def plot(self, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the network; `fcmt.plot.network` describes the options."""
+    def plot(self, *, ax: "Axes | None" = None, kind: str | None = None, **options: Any) -> "Axes":
+        """Draw the network, by `fcmt.plot.network` or `fcmt.plot.matrix`, with their options.
+
+        `kind` is "network" or "matrix". By default a network of over 500 edges and over 5 a
+        variable is a matrix ordered by clusters, unless an option asks for nodes and lines.
+        """
         from .. import plot
 
-        return plot.network(self, ax=ax, **options)
+        if kind is None:
+            dense = len(self.edges) > max(_MOST_LINES, _MOST_PER_NODE * len(self.names))
+            lines = any(options.get(key) is not None for key in ("positions", "head", "max_edges"))
+            kind = "matrix" if dense and not lines else "network"
+            if kind == "matrix":
+                given = {key: value for key, value in options.items() if value is not None}
+                options = {"order": "clusters"} | given
+        check_option("kind", kind, ("network", "matrix"))
+        return getattr(plot, kind)(self, ax=ax, **options)
 
     def _checked(self) -> "Network":
         """Warn if a bootstrap's p-values are too coarse for this selection."""
@@ -255,9 +289,32 @@ class Network(Recorded):
 
     def _figure(self, name: str) -> Floats:
         """Return one of the figures that only some networks have."""
-        if name not in self._pairs.figures:
+        pairs = self._table if name == "qvalue" else self._with_effects(self._pairs)
+        if name not in pairs.figures:
             raise AttributeError(name)  # `__getattr__` words it
-        return self._dense(self._pairs, self._pairs.figures[name], np.nan)
+        return self._dense(pairs, pairs.figures[name], np.nan)
+
+    @staticmethod
+    def _with_effects(pairs: Pairs) -> Pairs:
+        """A network saved in format 1 lacks these figures."""
+        extra = pairs.extra or {}
+        lacking = [name for name in ("correlation", "rv_adjusted") if name not in extra]
+        return pairs._replace(
+            extra=extra | dict.fromkeys(lacking, np.broadcast_to(np.nan, len(pairs.j)))
+        )
+
+    @cached_property
+    def _table(self) -> Pairs:
+        """The stored pairs, with all their figures."""
+        pairs = self._with_effects(self._pairs)
+        qvalue = qvalues(pairs.pvalue, self.n_tests, self.correction)
+        if (laxest := self._settings.get("max_alpha")) is not None:
+            qvalue[(qvalue > laxest) & (pairs.pvalue > self.pvalue_threshold)] = np.nan
+        return pairs._replace(extra=(pairs.extra or {}) | {"qvalue": qvalue})
+
+    @cached_property
+    def _edge_table(self) -> Pairs:
+        return self._table.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
 
     def _dense(self, pairs: Pairs, values: Any, fill: Any) -> NDArray[Any]:
         p = len(self.names)

@@ -54,8 +54,8 @@ def write(network: "Network", file: BinaryIO) -> None:
     extra = network._pairs.extra or {}
     arrays |= {f"pairs/extra/{at}.npy": column for at, column in enumerate(extra.values())}
     header = {
-        # What format 1 can hold is written in it, so that every release opens it.
-        **({"version": 2, "extra": list(extra)} if extra else {"version": 1}),
+        "version": _VERSION,
+        "extra": list(extra),
         "names": network.names,
         "n_tests": int(network.n_tests),
         "alpha": float(network.alpha),

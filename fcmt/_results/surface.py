@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats
+from .._base.aliases import Bools, Floats
 from .._data.curves import trapezoid_weights
 from .recorded import Recorded
 
@@ -28,6 +28,9 @@ class Surface(Recorded):
         The variables whose times run along the first and the second axis.
     label : str
         What the values are.
+    significant, threshold
+        If `cross_covariance` was given `alpha`: a (T, T) mask of where the surface differs from
+        zero, all points at once, and the size that a value must exceed for that. Otherwise None.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
         `Network`.
@@ -38,6 +41,11 @@ class Surface(Recorded):
     names: tuple[str, str]
     label: str = "cross-covariance"
     _settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    threshold: float | None = None
+
+    @property
+    def significant(self) -> Bools | None:
+        return None if self.threshold is None else np.abs(self.values) > self.threshold
 
     @property
     def norm(self) -> float:

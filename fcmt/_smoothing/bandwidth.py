@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing
-from .._data.flatten import read_times
+from .._data.times import read_times
 from .smoothers import Smoother
 
 # The bandwidth at which each kernel smooths as much as a Gaussian of standard deviation 1:

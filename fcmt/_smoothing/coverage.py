@@ -7,7 +7,7 @@ from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
 
-_DENSE = 10  # points in a variable's median curve
+DENSE = 10  # points in a variable's median curve
 # Extrapolation is measured against the range of a curve's own times.
 _FAR_FOR_ONE = 0.75
 _FAR_FOR_MANY = 0.25
@@ -53,10 +53,10 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
 
 def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
     """`counts` has a column for each variable."""
-    typical = np.array([np.median(own[own > 0]) if own.any() else _DENSE for own in counts.T])
-    if sparse := [names[j] for j in np.flatnonzero(typical < _DENSE)]:
+    typical = np.array([np.median(own[own > 0]) if own.any() else DENSE for own in counts.T])
+    if sparse := [names[j] for j in np.flatnonzero(typical < DENSE)]:
         warn(
-            f"The method assumes dense sampling, but the median curve has fewer than {_DENSE} "
+            f"The method assumes dense sampling, but the median curve has fewer than {DENSE} "
             f"points (as few as {typical.min():g}) in variables {listing(sparse)}. Smoothed curves "
             "are then mostly guesswork between points: treat p-values as approximate.",
             SparseSamplingWarning,

@@ -11,9 +11,9 @@ from .._base.aliases import Floats, Positions
 from .._base.checks import check_count, listing
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves, check_grid
-from .._data.flatten import read_times
 from .._data.observations import Observations
 from .._data.study import Study
+from .._data.times import read_times
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .bandwidth import cross_validated, rule

@@ -10,12 +10,14 @@ Examples
 >>> ax.figure.savefig("network.png")
 """
 
+from ._inspection import inspection
 from ._networks import criterion, matrix, network, pvalues
 from ._pairs import cross_correlation, pair_difference, surface
 
 __all__ = [
     "criterion",
     "cross_correlation",
+    "inspection",
     "matrix",
     "network",
     "pair_difference",

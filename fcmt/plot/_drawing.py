@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a$b$ is a name, not a formula
 SMALLEST_FONT = 4.0
 _LONGEST_NAME = 40
+_MOST_CLUSTERED = 2000  # variables: beyond, a dense tree is too slow, and a band will do
 
 
 class Groups(NamedTuple):
@@ -26,11 +27,14 @@ class Groups(NamedTuple):
     member: Ints
     """Each node's position in `labels`."""
     palette: Floats
+    rank: Ints | None = None
+    """Each node's place within its group, if not that of the data."""
 
     @property
     def order(self) -> Ints:
         """The nodes, with each group's together."""
-        return np.argsort(self.member, kind="stable")
+        within = np.arange(len(self.member)) if self.rank is None else self.rank
+        return np.lexsort((within, self.member))
 
 
 def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
@@ -83,6 +87,28 @@ def groups(entries: Sequence[object] | Mapping[str, object] | None, names: Seque
     else:
         palette = maps["turbo"](np.linspace(0, 1, count))
     return Groups(list(position), np.array(member), palette)
+
+
+def arranged(nodes: Groups, network: Network, order: str | None) -> Groups:
+    """With "clusters", put nodes that have like connections side by side within each group."""
+    if order is None:
+        return nodes
+    check_option("order", order, ("clusters",))
+    if len(network.names) > _MOST_CLUSTERED:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        leaves = reverse_cuthill_mckee(network.to_sparse(), symmetric_mode=True)
+    else:
+        from scipy.cluster.hierarchy import leaves_list, linkage
+
+        weights = network.to_numpy(
+            weight="change" if network.kind == "difference" else "correlation"
+        )
+        weights[np.isnan(weights)] = 1  # a network saved in format 1 has no correlations
+        np.fill_diagonal(weights, np.abs(weights).max(axis=1))
+        profiles = weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300)
+        leaves = leaves_list(linkage(profiles, "ward", optimal_ordering=len(weights) <= 400))
+    return nodes._replace(rank=np.argsort(leaves))
 
 
 def legend(ax: "Axes", nodes: Groups) -> None:
@@ -151,10 +177,17 @@ def is_signed(network: Network, value: str) -> bool:
     return value.startswith(("correlation", "lag"))
 
 
-def default_value(network: Network, value: str | None) -> str:
+class _Unsaid(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+USUAL_VALUE = _Unsaid("pvalue")
+
+
+def default_value(network: Network, value: str) -> str:
     """Return the figure to colour by: the change in a difference network, else the p-value."""
-    value = value or ("change" if network.kind == "difference" else "pvalue")
-    check_option("value", value, network._pairs.figures)
+    value = "change" if value is USUAL_VALUE and network.kind == "difference" else value
+    check_option("value", value, network._edge_table.figures)
     return value
 
 

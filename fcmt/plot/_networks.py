@@ -22,7 +22,8 @@ def network(
     *,
     positions: ArrayLike | Mapping[str, ArrayLike] | None = None,
     groups: Sequence[object] | Mapping[str, object] | None = None,
-    value: str | None = None,
+    value: str = _drawing.USUAL_VALUE,
+    order: str | None = None,
     head: bool = False,
     labels: bool = True,
     max_edges: int = 5000,
@@ -39,8 +40,11 @@ def network(
     groups : sequence of length p, or mapping from name to label, optional
         Colours the nodes, and puts each group together on the circle.
     value : str, optional
-        The column of `Network.to_frame` to colour edges by. The default is "pvalue", or in a
-        difference network "change", with stronger connections in red and weaker ones in blue.
+        The column of ``net.to_frame(effects=True)`` to colour edges by. The default is "pvalue",
+        or in a difference network "change". Signed ones, such as "correlation", are red above
+        zero and blue below.
+    order : {"clusters"}, optional
+        Put nodes with like connections side by side on the circle, within any groups.
     head : bool
         Outline a head around `positions`, with the nose up.
     labels : bool
@@ -56,12 +60,12 @@ def network(
     """
     _check_network(net)
     value = _drawing.default_value(net, value)
-    edges = net._edge_pairs.take(slice(check_count("max_edges", max_edges)))
+    edges = net._edge_table.take(slice(check_count("max_edges", max_edges)))
     edges = edges.take(slice(None, None, -1))
     if head and positions is None:
         raise ValueError("head=True outlines a scalp map, so it needs positions=.")
     given = None if positions is None else _draw_graph.check_positions(positions, net.names)
-    nodes = _drawing.groups(groups, net.names)
+    nodes = _drawing.arranged(_drawing.groups(groups, net.names), net, order)
     names = _drawing.shown(net.names) if labels else []
     inches = 8.0 if given is not None else _inches(len(net.names), 2 * _drawing.width(names), 0.035)
     ax = _drawing.axes(ax, (inches + 0.8, inches))
@@ -104,7 +108,8 @@ def network(
 def matrix(
     net: Network,
     *,
-    value: str | None = None,
+    value: str = _drawing.USUAL_VALUE,
+    order: str | None = None,
     all_pairs: bool = False,
     groups: Sequence[object] | Mapping[str, object] | None = None,
     labels: bool = True,
@@ -118,8 +123,8 @@ def matrix(
     Parameters
     ----------
     net : Network
-    value : str, optional
-        The figure to show, as in `network`.
+    value, order : str, optional
+        The figure to show and the order of the rows, as in `network`.
     all_pairs : bool
         Colour every stored pair, edge or not.
     groups : sequence of length p, or mapping from name to label, optional
@@ -135,16 +140,16 @@ def matrix(
     """
     _check_network(net)
     value = _drawing.default_value(net, value)
-    pairs = net._pairs if all_pairs else net._edge_pairs
+    pairs = net._table if all_pairs else net._edge_table
     values = _drawing.evidence(pairs) if value == "pvalue" else pairs.figures[value]
-    nodes, p = _drawing.groups(groups, net.names), len(net.names)
-    order = nodes.order
-    names = _drawing.shown(net.names[at] for at in order) if labels else []
+    nodes = _drawing.arranged(_drawing.groups(groups, net.names), net, order)
+    sequence, p = nodes.order, len(net.names)
+    names = _drawing.shown(net.names[at] for at in sequence) if labels else []
     inches = _inches(p, _drawing.width(names), 0.085)
     ax = _drawing.axes(ax, (inches + 0.8, inches))
 
     block = -(-p // _MOST_CELLS)
-    cell, cells = np.argsort(order) // block, -(-p // block)
+    cell, cells = np.argsort(sequence) // block, -(-p // block)
     image = np.full((cells, cells), np.nan)
     rows, columns, signed = cell[pairs.j], cell[pairs.k], _drawing.is_signed(net, value)
     weakest_first = np.argsort(np.abs(values) if signed else values)  # the last in a cell stays

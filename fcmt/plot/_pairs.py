@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from .._base.aliases import Bools, Floats
 from .._base.checks import require
 from .._results.cross_correlation import CrossCorrelation
 from .._results.pair_difference import PairDifference
@@ -22,7 +23,8 @@ def surface(surface: Surface, *, cmap: Any = "RdBu_r", ax: "Axes | None" = None)
     Parameters
     ----------
     surface : Surface
-        Its first variable's time runs along the horizontal axis.
+        Its first variable's time runs along the horizontal axis. A `significant` region is
+        outlined.
     cmap : str or Colormap
     ax : matplotlib.axes.Axes, optional
 
@@ -43,11 +45,27 @@ def surface(surface: Surface, *, cmap: Any = "RdBu_r", ax: "Axes | None" = None)
         bounds, bounds, surface.values.T, cmap=cmap, vmin=-reach, vmax=reach, rasterized=True
     )
     ax.figure.colorbar(mesh, ax=ax).set_label(surface.label, **LITERAL)
+    if (region := surface.significant) is not None:
+        _outline(ax, bounds, region)
+        found = "outlined: differs from zero" if region.any() else "no point differs from zero"
+        ax.set_title(f"{found} (α = {surface.settings['alpha']:g} overall)", fontsize="medium")
     first, second = _drawing.shown(surface.names)
     ax.set_xlabel(f"time of {first}", **LITERAL)
     ax.set_ylabel(f"time of {second}", **LITERAL)
     ax.set_aspect("equal")
     return ax
+
+
+def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
+    """Draw the sides of the cells of `region` that face a cell outside it."""
+    from matplotlib.collections import LineCollection
+
+    sides = []
+    for turned, mask in enumerate((region, region.T)):
+        across, along = np.nonzero(np.diff(mask, axis=0, prepend=False, append=False))
+        ends = np.array([[bounds[across], bounds[along]], [bounds[across], bounds[along + 1]]])
+        sides += list(ends.transpose(2, 0, 1)[:, :, :: 1 - 2 * turned])
+    ax.add_collection(LineCollection(sides, colors="black", linewidths=0.8), autolim=False)
 
 
 def cross_correlation(

@@ -41,6 +41,7 @@ def test_every_route_equals_the_formulas(null, n, p, points):
 @pytest.mark.parametrize("null", ["signflip", "mixture"])
 @pytest.mark.parametrize("n", [60, 400])
 @pytest.mark.parametrize("kind", ["shared outlier", "lone outlier", "binary twins", "cauchy"])
+@pytest.mark.filterwarnings("ignore::fcmt.AmplitudeWarning")
 def test_hard_data_keep_the_stated_accuracy(kind, n, null):
     rng = np.random.default_rng(n)
     values = rng.standard_normal((n, 30, 3))

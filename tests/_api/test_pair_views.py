@@ -59,3 +59,50 @@ def test_other_data_are_refused(data):
             fcmt.pair_regression(other, net, 0, 1)
     with pytest.raises(TypeError, match="graphical_network"):
         fcmt.pair_regression(data, fcmt.covariance_network(data), 0, 1)
+
+
+def test_the_correlation_scale_is_pearsons_r_at_each_two_times():
+    data = fcmt.simulate.model1(30, 2, points=6, rng=0).data * np.arange(6)
+    surface = fcmt.cross_covariance(data, 0, 1, scale="correlation")
+    expected = np.corrcoef(data[:, 0, 1:].T, data[:, 1, 1:].T)[:5, 5:]
+    np.testing.assert_allclose(surface.values[1:, 1:], expected)
+    assert (surface.values[0] == 0).all()  # nothing varies there
+    assert surface.significant is None
+
+
+@pytest.mark.parametrize("scale", ["covariance", "correlation"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"covariates": (np.arange(60) % 10).astype(str)}, {"subjects": np.arange(60) // 2}],
+    ids=["plain", "sites", "trials"],
+)
+def test_the_region_holds_no_false_point_as_often_as_promised(scale, options):
+    rng, false, found = np.random.default_rng(0), [], []
+    for run in range(300):
+        data = (
+            rng.normal(size=(60, 2, 8)) * np.linspace(1, 2, 8) * rng.lognormal(0, 0.2, (60, 1, 1))
+        )
+        data[:, 1, 2] += 3 * data[:, 0, 6] * (run % 2)
+        region = fcmt.cross_covariance(
+            data, 0, 1, scale=scale, alpha=0.1, rng=rng, draws=199, **options
+        ).significant
+        found += [region[6, 2]] * (run % 2)
+        region[6, 2] &= not run % 2
+        false.append(region.any())
+    error = 3 * np.sqrt(0.1 * 0.9 / 150)
+    assert 0.1 - error < np.mean(false[::2]) < 0.1 + error
+    assert np.mean(false[1::2]) < 0.1 + error
+    assert np.mean(found) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scale": "rank"}, "Unknown scale"),
+        ({"rng": 0}, "alpha="),
+        ({"alpha": 0.01, "draws": 50}, "more draws"),
+    ],
+)
+def test_bad_regions(options, message):
+    with pytest.raises(ValueError, match=message):
+        fcmt.cross_covariance(np.eye(8).reshape(8, 2, 4), 0, 1, **options)

@@ -126,6 +126,7 @@ def test_level_with_sites_that_differ_threefold_in_noise(kind, n, sites, slopes)
     assert_level((draw() for _ in range(8)), 0.6, 1.4)
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.AmplitudeWarning")
 def test_three_sites(real_data):
     study = np.load(real_data / "sites.npz")
     values, table = study["values"], {name: study[name] for name in ("site", "age", "sex")}

@@ -155,3 +155,50 @@ def test_differences_are_coloured_by_sign_and_viewed_side_by_side():
     assert surfaces[0].collections[0].get_clim() == surfaces[1].collections[0].get_clim()
     keys = [ax.get_legend().get_texts() for ax in fcmt.pair_difference(data, by, 0, 1).plot()]
     assert [[text.get_text() for text in key] for key in keys] == [["0", "1"], ["1 minus 0"]]
+
+
+def two_cliques():
+    rng, side = np.random.default_rng(0), np.arange(60) % 2
+    data = rng.normal(size=(40, 60, 5)) + 2 * rng.normal(size=(40, 2, 5))[:, side]
+    data[:, 0] *= -1
+    return fcmt.covariance_network(data, alpha=0.001), side
+
+
+def test_a_dense_network_is_a_matrix_of_clusters_unless_lines_are_asked_for():
+    net, side = two_cliques()
+    order = [int(text.get_text()) for text in net.plot().get_yticklabels()]
+    assert np.count_nonzero(np.diff(side[[j for j in order if j]])) == 1
+    image = net.plot(value="correlation").images[0]
+    assert_array_equal(
+        image.get_array().filled(0), net.to_numpy(weight="correlation")[np.ix_(order, order)]
+    )
+    assert image.norm.vmin == -image.norm.vmax
+    for options in (
+        {"kind": "network", "order": "clusters"},
+        {"positions": np.eye(60)[:, :2]},
+        {"max_edges": 9},
+    ):
+        assert not net.plot(**options).images
+
+
+def test_groups_come_before_clusters():
+    ax = plot.matrix(two_cliques()[0], groups=np.arange(60) // 30, order="clusters")
+    assert [int(text.get_text()) // 30 for text in ax.get_yticklabels()] == [0] * 30 + [1] * 30
+
+
+def test_a_region_is_outlined():
+    values = np.zeros((3, 3))
+    values[0, 2] = 1
+    ax = fcmt.Surface(values, np.arange(3.0), ("a", "b"), "r", {"alpha": 0.05}, 0.5).plot()
+    corners = {tuple(point) for side in ax.collections[1].get_segments() for point in side}
+    assert corners == {(0, 1.5), (0, 2), (0.5, 1.5), (0.5, 2)}
+
+
+def test_an_inspection_shows_amplitudes_and_variances():
+    data = np.random.default_rng(0).normal(size=(10, 3, 20))
+    data[4, 1] = np.nan
+    report = fcmt.inspect(data, names=["a$b$", "c", "d"])
+    top, bottom = report.plot()
+    assert np.argwhere(top.images[0].get_array().mask).tolist() == [[1, 4]]
+    assert_array_equal(bottom.lines[0].get_ydata(), report.variance)
+    assert ">a$b$</text>" in svg(top)

@@ -27,6 +27,8 @@ def assert_agrees(found, recorded, where=""):
         for key, value in recorded.items():
             assert key in found, f"{where}/{key}"
             assert_agrees(found[key], value, f"{where}/{key}")
+    elif isinstance(recorded, list) and recorded[:1] == ["VAR_KEYWORD"]:
+        assert found[0] == recorded[0], where  # **options has no position
     elif isinstance(recorded, list):
         assert len(found) == len(recorded), where
         for at, pair in enumerate(zip(found, recorded, strict=True)):

@@ -1,0 +1,89 @@
+"""What a command says on the terminal."""
+
+import numpy as np
+
+from .._base.aliases import Bools
+from .._results.cross_correlation import CrossCorrelation
+from .._results.network import Network
+from .._results.pair_difference import PairDifference
+from .._results.surface import Surface
+from . import options
+
+_FORMATS = {"pvalue": ".2e", "qvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
+
+
+def summary(network: Network, truth: Bools | None) -> list[str]:
+    n, p, points = network.n_subjects, len(network.names), len(network.grid)
+    keys = ("method", "penalty", "norm", "null", "scale")
+    used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
+    used |= {key: network.settings.get(key) for key in options.STUDY}
+    if network.lags == "auto":
+        windows = ("whole surface" if own is None else str(own) for own in network.windows)
+        used["lags"] = f"auto ({' + '.join(windows)})"
+    used["covariates"] = " + ".join(network.covariates or ()) or None
+    settings = (
+        f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
+        for k, v in used.items()
+        if v is not None
+    )
+    count, trials = len(network.edges), len(network.subjects or ())
+    lines = [
+        f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
+        + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
+        + f", {points} time points"
+        + ("" if network.bandwidth is None else " after smoothing"),
+        f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
+        f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
+        f"Settings: {', '.join(settings)}",
+    ]
+    if network.kind == "difference":
+        sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
+        groups = ", ".join(f"{level} {size}" for level, size in sizes)
+        lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
+    if truth is not None:
+        found = int(truth[tuple(network.edges.T)].sum())
+        lines.append(
+            f"Simulated data: found {found} of the {truth.sum() // 2} true edges, "
+            f"and {count - found} false"
+        )
+    return lines
+
+
+def strongest(network: Network, most: int) -> list[str]:
+    edges = network._edge_table.take(slice(most))
+    if not len(edges.j):
+        return []
+    table = {
+        "source": [network.names[j] for j in edges.j],
+        "target": [network.names[k] for k in edges.k],
+    }
+    for name, column in list(edges.figures.items())[1:]:
+        table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
+    columns = [[name, *cells] for name, cells in table.items()]
+    widths = [max(map(len, column)) for column in columns]
+    layout = "  ".join(f"{{:{'<' if at < 2 else '>'}{width}}}" for at, width in enumerate(widths))
+    rows = zip(*columns, strict=True)
+    rest = len(network.edges) - len(edges.j)
+    return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
+
+
+def pair(network: Network, view: Surface | CrossCorrelation | PairDifference) -> list[str]:
+    """Describe a network of two variables, and where their view differs from zero."""
+    lines = summary(network, None)
+    lines[:2] = [f"{' and '.join(network.names)}: {lines[0].partition(': ')[2]}"]
+    figures = network._table.figures
+    lines += [
+        f"{name}: {format(column[0], _FORMATS.get(name, '.3f'))}"
+        for name, column in figures.items()
+        if len(column) and name not in ("statistic", "qvalue")
+    ]
+    if isinstance(view, Surface) and (region := view.significant) is not None:
+        share, alpha = region.mean(), view.settings["alpha"]
+        lines.append(f"{share:.1%} of the surface differs from zero, at alpha {alpha:g} overall")
+        if region.any():
+            at = np.unravel_index(np.abs(view.values).argmax(), region.shape)
+            times = (
+                f"{name} at {view.grid[t]:.10g}" for name, t in zip(view.names, at, strict=True)
+            )
+            lines.append(f"Peak: {view.values[at]:.3g}, with {' and '.join(times)}")
+    return lines

@@ -1,0 +1,217 @@
+"""Signs that ordinary data break an assumption. Each finding names its culprits and its cure.
+
+A false alarm teaches people to ignore warnings, so every limit lies well beyond sound data.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import warnings as kinds
+from .._base.aliases import Floats, Positions
+from .._base.checks import listing
+from .curves import Curves
+from .matching import person_of
+from .profile import Profile
+
+LOUD = 8.0
+"""Times the typical amplitude. Subjects of one study differ by up to about 4."""
+
+_LEVELS = 0.98  # of the variance; the paper's models reach 0.9
+_SPIKE, _ABRUPT, _MOST_SPIKES = 10.0, 5.0, 6  # times the typical variance, and its neighbours'
+_FEWEST_POINTS = 8  # with fewer, a level, a flat curve or a spike may well be the signal
+_FEWEST_VALUES = 10  # that differ, before a copy or a flat curve cannot be chance
+_MANY_FLAT, _FAR_FLAT = 0.05, 10.0  # of a variable's curves; times an even share of its variance
+
+
+class Finding(NamedTuple):
+    category: type[kinds.FcmtWarning]
+    message: str
+
+
+def row_names(curves: Curves, rows: Sequence[int] | Positions) -> list[str]:
+    return [curves.subjects[i] if curves.subjects else str(i) for i in rows]
+
+
+def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
+    high = np.count_nonzero(seen.levels > _LEVELS)
+    if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
+        yield Finding(
+            kinds.BaselineWarning,
+            f"In {high} of {len(seen.levels)} variables, over {_LEVELS:.0%} of the variance "
+            "between subjects is each curve's own level, as with raw scanner intensities. The "
+            "network is then one of levels. To test the curves' shapes, pass "
+            "standardize='center', or standardize='zscore' if amplitudes differ too.",
+        )
+
+
+def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator[Finding]:
+    """Amplitudes that follow the columns of `basis` do no harm."""
+    totals = np.sort(seen.curves.sum(axis=0))
+    if totals[-1] < LOUD**2 / 4 * totals[len(totals) // 2]:
+        return
+    if curves.shape[2] < _FEWEST_POINTS and len(seen.curves) < _FEWEST_VALUES:
+        return
+    loudness = seen.loudness()
+    if basis is not None:
+        loudness = loudness / np.exp(basis @ (basis.T @ np.log(np.maximum(loudness, 1 / LOUD))))
+    if count := np.count_nonzero(loudness > LOUD):
+        rows = np.argsort(-loudness)[:count]
+        cure = "Pass standardize='zscore', or check" if curves.shape[2] > 1 else "Check"
+        yield Finding(
+            kinds.AmplitudeWarning,
+            f"Subject {listing(row_names(curves, rows))} has up to {loudness.max():.0f} times the "
+            f"typical amplitude, which can drown the others and hide edges. {cure} for other "
+            "units and bad scans.",
+        )
+
+
+def flat(
+    curves: Curves, seen: Profile, columns: Positions, every: bool = False
+) -> Iterator[Finding]:
+    """Unless `every` one is wanted, a few flat curves that lie among the others pass."""
+    if curves.shape[2] < _FEWEST_POINTS or not seen.flat.any():
+        return
+    # Not if flatness is the rule, or if so few values occur that it may be chance.
+    found = seen.flat & ((~seen.flat).sum(axis=1, keepdims=True) > 1)
+    for at in np.flatnonzero(found.any(axis=1)):
+        found[at] &= len(np.unique(curves.values[:, columns[at]])) >= _FEWEST_VALUES
+    far = (seen.curves * curves.shape[0] > _FAR_FLAT) & found
+    if found.any() and (every or far.any() or found.mean(axis=1).max() >= _MANY_FLAT):
+        names = [curves.names[j] for j in columns[found.sum(axis=1) > 0]]
+        yield Finding(
+            kinds.FlatCurveWarning,
+            f"There are flat curves ({found.sum()}) of variable {listing(names)}, in subject "
+            f"{listing(row_names(curves, np.flatnonzero(found.any(axis=0))))}. Dead channels and "
+            "regions outside the field of view make false edges among themselves. If they were "
+            "not measured, set them to NaN and pass nan_policy='omit'.",
+        )
+
+
+def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
+    variance, points = seen.times, len(seen.times)
+    ordered = np.sort(variance)
+    if points < _FEWEST_POINTS or not 0 < _SPIKE * ordered[points // 2] < ordered[-1]:
+        return
+    high = variance > _SPIKE * ordered[points // 2]
+    beside = np.convolve(high, [1, 1, 1], "same").astype(bool) & ~high
+    if high.sum() > _MOST_SPIKES or variance[high].min() < _ABRUPT * variance[beside].max():
+        return
+    at, ratio = np.flatnonzero(high), ordered[-1] / ordered[points // 2]
+    cure = (
+        "Set those points to NaN, and then use fcmt.smooth(data), or lags= with nan_policy='omit'."
+    )
+    if at[-1] == len(at) - 1:
+        cure = f"Leave them out with select(time=({curves.grid[len(at)]:.12g}, None))."
+    yield Finding(
+        kinds.ArtifactWarning,
+        f"Time point {', '.join(map(str, at))} varies up to {ratio:.0f} times as much between "
+        "subjects as the others, as a dummy volume or a movement does. That can make every pair "
+        f"an edge. {cure}",
+    )
+
+
+def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
+    """Equal curves have equal shares to the bit, so only such rows need comparing."""
+    totals = seen.curves.sum(axis=0)
+    if len(set(totals.tolist())) == len(totals):
+        return
+    first: dict[tuple[float, int], int] = {}
+    pairs = []
+    for i in np.flatnonzero(
+        np.isin(totals, np.sort(totals)[1:][np.diff(np.sort(totals)) == 0])
+    ).tolist():
+        values = curves.values[i]
+        if (own := first.setdefault((totals[i], hash(values.tobytes())), i)) != i and len(
+            np.unique(values)
+        ) >= _FEWEST_VALUES:
+            pairs.append(" = ".join(row_names(curves, [own, i])))
+    if pairs:
+        yield Finding(
+            kinds.DependentSubjectsWarning,
+            f"Some subjects are copies of others: {listing(pairs)}. A copy is not independent, and "
+            "can make every pair an edge. Keep one of each, with select(subjects=).",
+        )
+
+
+def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
+    if labels and "sub-" in "".join(labels).lower():
+        labels = list(map(person_of, labels))
+    if labels and len(set(labels)) < len(labels):
+        twice = [label for label, count in Counter(labels).items() if count > 1]
+        yield Finding(
+            kinds.DependentSubjectsWarning,
+            f"Subject {listing(twice)} has several rows, which count as independent subjects and "
+            "make p-values too small. If they are one person's runs or trials, pass subjects=True.",
+        )
+
+
+def mixed_conditions(curves: Curves, columns: Positions) -> Iterator[Finding]:
+    """Compare the spread of the events' mean curves with what chance would give."""
+    if curves._conditions is None or len(events := np.unique(curves._conditions)) < 2:
+        return
+    n, member = curves.n_subjects, curves._conditions == events[:, None]
+    if n < len(events) + 4:
+        return
+    ratios = []
+    for j in columns:
+        x = np.nan_to_num(curves.values[:, j] - curves.values[:, j].mean(axis=0))
+        x /= np.abs(x).max() + 1e-300
+        between = ((member @ x) ** 2).sum(axis=1) @ (1 / member.sum(axis=1))
+        ratios.append(
+            between / (len(events) - 1) * (n - len(events)) / (np.vdot(x, x) - between + 1e-300)
+        )
+    # Chance gives 1. Smooth curves vary more about that, but seldom in many variables at once.
+    if np.quantile(ratios, 0.9) > 4:
+        yield Finding(
+            kinds.MixedConditionsWarning,
+            f"These epochs belong to the events {listing(events.tolist())}, whose mean responses "
+            "differ. That makes an edge between any two channels that show it. Pass "
+            "covariates=epochs.events[:, 2].astype(str), or the epochs of one event.",
+        )
+
+
+def layout(curves: Curves) -> Iterator[Finding]:
+    _, p, points = curves.shape
+    if p == points > 2 and all(np.allclose(x, x.T, equal_nan=True) for x in curves.values[:4]):
+        yield Finding(
+            kinds.LayoutWarning,
+            f"Each subject's {p} × {p} table is symmetric, like a correlation or covariance "
+            "matrix. fcmt needs the time series that those were computed from: pass them instead.",
+        )
+    elif curves._axes_assumed and p >= _FEWEST_POINTS and points > 1:
+        x = np.array(curves.values[:8], float)
+        across, along = _roughness(x, 1), _roughness(x, 2)
+        if across < 0.25 and 3 * across < along:
+            yield Finding(
+                kinds.LayoutWarning,
+                f"The tables were read as {points} time points × {p} variables, but their values "
+                "run smoothly from one variable to the next and not over time. If each is "
+                "variable × time, pass layout='npt'; if not, layout='ntp' confirms it.",
+            )
+
+
+def _roughness(x: Floats, axis: int) -> float:
+    """Return about one less the correlation of neighbours along an axis, levels aside."""
+    x = np.nan_to_num(x, posinf=0, neginf=0)
+    x = x / (np.abs(x).max() + 1e-300)
+    x = x - x.mean(axis=axis, keepdims=True)
+    return float(np.mean(np.diff(x, axis=axis) ** 2) / (2 * np.mean(x**2) + 1e-300))
+
+
+AVERAGE_REFERENCE = (
+    "The variables add up to zero at every time, as average-referenced EEG does. Each then holds "
+    "a part of all the others, so given the others every pair is connected, and leaving a channel "
+    "out does not undo that. For a graphical network, use the data from before the re-referencing."
+)
+
+
+def average_reference(curves: Curves) -> Iterator[Finding]:
+    x = np.array(curves.values[:4], float)
+    if (
+        curves.shape[1] > 2
+        and np.abs(x.sum(axis=1)).max() < 1e-5 * np.abs(x - x.mean(axis=0)).max()
+    ):
+        yield Finding(kinds.CollinearityWarning, AVERAGE_REFERENCE)

@@ -1,0 +1,45 @@
+"""The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk), of listed pairs."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
+from .variable_block import Block
+
+_SIDE_BYTES = 2**24  # of curves held at a time for each of the two blocks
+_PER_PAIR_COST = 40  # of a lone dot product, against one within a matrix product
+
+
+def correlations(
+    a: Block, b: Block, j: Positions, k: Positions, residuals: Callable[[Block], Floats]
+) -> Floats:
+    """Return the cosines between the weighted `residuals` of variables j of `a` and k of `b`."""
+    result = np.empty(len(j))
+    for rows, x in _parts(a, residuals):
+        whole = rows.stop - rows.start == len(a.columns)
+        for columns, y in [(rows, x)] if b is a and whole else _parts(b, residuals):
+            own = np.flatnonzero(
+                (j >= rows.start) & (j < rows.stop) & (k >= columns.start) & (k < columns.stop)
+            )
+            result[own] = cosines(x, y, j[own] - rows.start, k[own] - columns.start)
+    return result
+
+
+def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
+    """Return those between the curves x[j] and y[k], each taken as one long vector."""
+    same, x, y = x is y, x.reshape(len(x), -1), y.reshape(len(y), -1)
+    if same and len(j) * _PER_PAIR_COST >= len(x) ** 2 / 2:
+        products = x @ x.T
+        norms = np.sqrt(products.diagonal()) + 1e-300
+        return (products / norms / norms[:, None])[j, k]
+    left, right = (np.sqrt(np.einsum("ja,ja->j", own, own)) + 1e-300 for own in (x, y))
+    if len(j) * _PER_PAIR_COST >= len(x) * len(y):
+        return (x @ y.T)[j, k] / left[j] / right[k]
+    dots = [x[first] @ y[second] for first, second in zip(j.tolist(), k.tolist(), strict=True)]
+    return np.array(dots) / left[j] / right[k]
+
+
+def _parts(block: Block, residuals: Callable[[Block], Floats]) -> Iterator[tuple[slice, Floats]]:
+    for rows, chunk in block.chunks(budget=_SIDE_BYTES):
+        yield slice(*rows.indices(len(block.columns))[:2]), residuals(chunk)

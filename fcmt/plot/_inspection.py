@@ -1,0 +1,71 @@
+"""The public plot of the data's health."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.checks import require
+from .._results.inspection import Inspection
+from . import _drawing
+from ._drawing import LITERAL
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 25
+
+
+def inspection(report: Inspection, *, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+    """Draw every curve's amplitude, and the variance between subjects at each time.
+
+    A loud subject is a red column, and an artefact a spike. Absent curves are grey, and flat ones
+    are crossed.
+
+    Parameters
+    ----------
+    report : Inspection
+    axes : two matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+    """
+    if not isinstance(report, Inspection):
+        raise TypeError(f"Expected the result of fcmt.inspect; got a {type(report).__name__}.")
+    if axes is None:
+        pyplot = require("matplotlib.pyplot", "Plotting")
+        axes = pyplot.subplots(2, figsize=(10, 8), height_ratios=(3, 1), layout="constrained")[1]
+    from matplotlib.colors import LogNorm
+
+    top, bottom = axes
+    image = top.imshow(
+        report.amplitude.T,
+        cmap="RdBu_r",
+        norm=LogNorm(0.1, 10),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    top.set_facecolor("0.6")
+    top.figure.colorbar(image, ax=top, extend="both", label="amplitude, over the typical one")
+    top.plot(*np.nonzero(report.flat), "kx", markersize=4)
+    for ticks, labels, turn in (
+        (top.set_xticks, report.subjects, 90),
+        (top.set_yticks, report.names, 0),
+    ):
+        step = -(-len(labels) // _MOST_LABELS)
+        ticks(
+            range(0, len(labels), step),
+            _drawing.shown(labels[::step]),
+            fontsize=7,
+            rotation=turn,
+            **LITERAL,
+        )
+    top.set(xlabel="subject", ylabel="variable")
+    bottom.plot(report.grid, report.variance, marker=".", markersize=3)
+    bottom.set(
+        xlabel="time",
+        ylabel="variance, over the typical one",
+        ylim=(0, 1.1 * max(report.variance.max(), 1)),
+    )
+    return [top, bottom]
