@@ -17,6 +17,7 @@ from ._base.warnings import (
     DependentSubjectsWarning,
     DroppedSubjectsWarning,
     FcmtWarning,
+    FilledGapsWarning,
     FlatCurveWarning,
     LayoutWarning,
     MixedConditionsWarning,
@@ -35,6 +36,7 @@ _LAZY = {
     "difference_network": "._api.difference",
     "pair_difference": "._api.pair_difference",
     "PairDifference": "._results.pair_difference",
+    "fill_gaps": "._api.filling",
     "graphical_network": "._api.graphical",
     "inspect": "._api.inspect",
     "Inspection": "._results.inspection",
@@ -55,6 +57,7 @@ _LAZY = {
 if TYPE_CHECKING:
     from . import plot, simulate
     from ._api.difference import difference_network
+    from ._api.filling import fill_gaps
     from ._api.graphical import graphical_network
     from ._api.inspect import inspect
     from ._api.load import load
@@ -103,6 +106,7 @@ __all__ = [
     "DependentSubjectsWarning",
     "DroppedSubjectsWarning",
     "FcmtWarning",
+    "FilledGapsWarning",
     "FlatCurveWarning",
     "Inspection",
     "LayoutWarning",
@@ -123,6 +127,7 @@ __all__ = [
     "cross_covariance",
     "cross_covariance_test",
     "difference_network",
+    "fill_gaps",
     "graphical_network",
     "inspect",
     "load",

@@ -11,6 +11,7 @@ from .._base.aliases import Ints, Positions
 from .._base.checks import listing
 from .._data import health
 from .._data.curves import Curves
+from .._data.gaps import on_common_grid
 from .._data.health import Finding
 from .._data.lattice import even_step, lengths, on_lattice
 from .._data.observations import Observations
@@ -45,8 +46,8 @@ def inspect(
     >>> [finding.category.__name__ for finding in fcmt.inspect(data).findings]
     ['AmplitudeWarning']
     """
-    source = as_container(data, grid, names, layout, pad=True)
-    even = source if isinstance(source, Curves) else source._as_curves(True) or on_lattice(source)
+    source = as_container(data, grid, names, layout, pad=True, omit=True)
+    even = source if isinstance(source, Curves) else _gridded(source)
     curves = even or _interpolated(source)
     n, p, _ = curves.shape
     finite = np.array([np.isfinite(x).sum(axis=1) for x in curves.values])
@@ -83,6 +84,11 @@ def inspect(
         seen.times / (np.median(seen.times) or 1),
         tuple(findings),
     )
+
+
+def _gridded(data: Observations) -> Curves | None:
+    near = on_common_grid(data) if data._nearly_gridded else None
+    return data._as_curves(True) or on_lattice(data) or (near[0] if near else None)
 
 
 def _interpolated(data: Any) -> Curves:
@@ -137,13 +143,13 @@ def _of_gaps(curves: Curves, points: Ints, shared: bool) -> Iterator[Finding]:
         yield Finding(
             kinds.DataWarning,
             f"Scans have from {curves._lengths.min()} to {curves._lengths.max()} time points. Pass "
-            "lags= to pool over time, or cut all to one length.",
+            "lags= to pool over time, or read them with crop=True.",
         )
     if shared and (gaps := ~absent & (points < lengths(curves)[:, None])).any():
         yield Finding(
             kinds.DataWarning,
             f"Points are missing or infinite: {where(gaps)}. As NaN, they can be filled with "
-            "fcmt.smooth(data), or left out by lags= with nan_policy='omit'.",
+            "fcmt.fill_gaps(data), or left out by lags= with nan_policy='omit'.",
         )
     if not shared and (typical := np.median(points[~absent])) < DENSE:
         yield Finding(

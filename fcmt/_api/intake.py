@@ -81,7 +81,8 @@ class Sample(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """What a network records of its data."""
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
-        return axes | self.recorded
+        filled = {"filled": self.curves._filled} if self.curves._filled else {}
+        return axes | filled | self.recorded
 
 
 def take_in(
@@ -116,10 +117,12 @@ def prepare(
 
     If ``lags="auto"`` finds nothing to pool, its one window is recorded here.
     """
-    data = as_container(*source, pad=options.lags is not None)
+    data = as_container(*source, pad=options.lags is not None, omit=options.omit)
     if not options.given:
+        data = _without_gaps(data, source.grid, None, options)
         return _on_grid(data, source.grid, None, False, scheduler), None, {}
     study, recorded = describe(data.n_subjects, data.subjects, options)
+    data = _without_gaps(data, source.grid, study, options)
     if options.lags is not None:
         if (even := poolable(data, options.lags)) is None:
             recorded["windows"] = (None,)
@@ -164,6 +167,16 @@ def describe(
         "nan_policy": "omit" if options.omit else None,
     }
     return study, {key: value for key, value in recorded.items() if value is not None}
+
+
+def _without_gaps(
+    data: Curves | Observations, grid: Any, study: Study | None, options: Options
+) -> Curves | Observations:
+    if isinstance(data, Curves) or not data._nearly_gridded:
+        return data
+    from .filling import without_gaps
+
+    return without_gaps(data, grid, study, options)
 
 
 def _on_grid(

@@ -26,7 +26,7 @@ def check_confidence(confidence: float) -> None:
 
 
 def two_variables(source: Source, j: int | str, k: int | str, lags: object) -> Source:
-    data = as_container(*source, pad=lags is not None)
+    data = as_container(*source, pad=lags is not None, omit=True)
     pair = [variable_index(own, data.names) for own in (j, k)]
     if pair[0] == pair[1]:
         raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")

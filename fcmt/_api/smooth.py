@@ -106,7 +106,7 @@ def smooth(
         raise ValueError("covariates= and subjects= are for the mean step: keep remove_mean=True.")
     scheduler = Scheduler(workers, progress=progress)
     wanted = check_wanted(grid)
-    source = as_container(data, None, names, layout)
+    source = as_container(data, None, names, layout, omit=nan_policy == "omit")
     if isinstance(source, Curves) and isinstance(wanted, np.ndarray):
         bare = isinstance(data, np.ndarray | list | tuple)
         if bare and len(wanted) == len(source.grid):

@@ -123,7 +123,10 @@ def not_finite(
     found, cure = (
         ("NaN", "Fill") if np.isnan(curve[point]) else ("infinity", "Set it to NaN and fill")
     )
-    cure += " the gaps with fcmt.smooth(data), or leave that subject out."
+    cure += (
+        " the gaps alone with fcmt.fill_gaps(data), smooth every curve with fcmt.smooth(data), or "
+        "leave that subject out."
+    )
     if np.isnan(curve).all():
         cure = (
             "The whole curve is missing: pass nan_policy='omit' to leave that subject out of this "
@@ -132,11 +135,11 @@ def not_finite(
     elif pooled:
         cure = "Set it to NaN, and pass" if np.isinf(curve[point]) else "Pass"
         cure += " nan_policy='omit' to leave such points out."
-    elif curves._lengths is not None:
-        cure = "These scans differ in length: pool over time with lags=, or cut all to one length."
+    elif curves._lengths is not None and point >= curves._lengths[subject]:
+        cure = "These scans differ in length: pool over time with lags=, or read with crop=True."
     elif omit:
         cure = (
-            cure.replace("(data)", "(data, nan_policy='omit')")
+            cure.replace("smooth(data)", "smooth(data, nan_policy='omit')")
             + " Without lags=, only whole curves are omitted."
         )
     return ValueError(

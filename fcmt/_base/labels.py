@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 _UNIT = r"(ms|s|secs?|seconds?|mins?|minutes?|h|hours?|d|days?|weeks?|months?|years?)"
 _TIME = re.compile(rf"time([ _.]?(s|points?|stamps?))?([ _.]{_UNIT}| ?[(\[].*[)\]])?")
@@ -15,7 +16,13 @@ def tidy(label: str) -> str:
 
 def fold(label: object) -> str:
     """Return what is left of `label` when letter case and spacing do not count."""
-    return tidy(unicodedata.normalize("NFKC", str(label))).casefold()
+    text = str(label)
+    return _folded(text) if len(text) < 100 else _folded.__wrapped__(text)
+
+
+@lru_cache(maxsize=4096)  # every subject's table has the same names
+def _folded(text: str) -> str:
+    return tidy(unicodedata.normalize("NFKC", text)).casefold()
 
 
 def is_time(label: object) -> bool:

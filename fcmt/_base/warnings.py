@@ -66,6 +66,10 @@ class MixedConditionsWarning(DataWarning):
     """Epochs of several events, whose responses differ, are tested as one sample."""
 
 
+class FilledGapsWarning(DataWarning):
+    """A few points of a common grid were missing, and have been interpolated."""
+
+
 class LayoutWarning(DataWarning):
     """The values do not look like curves along the axis that was taken for time."""
 

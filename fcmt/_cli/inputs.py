@@ -13,7 +13,8 @@ from .._data.curves import Curves
 from .._data.observations import Observations
 from .._data.subsets import positions
 from .._read.containers import as_container
-from .._read.files import find_files, read
+from .._read.files import read
+from .._read.finding import find_files
 from .._read.text import TextOptions, read_text
 from . import options, study
 from .options import among
@@ -47,10 +48,18 @@ def load(
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    data = as_container(read(files, pad=pad, **among(given, options.READING)), times, names)
     design, smoothing = study.design_options(files, given), among(given, options.SMOOTHING)
+    reading = among(given, [*options.READING, "progress"])
+    if own := study.own_columns(files, given):
+        reading["ignore"] = [*given.get("ignore", ()), *own]
+    data = as_container(read(files, pad=pad and "crop" not in given, **reading), times, names)
     if among(given, options.SUBSET):
         data, design = _subset(data, design, given)
+    shared = dict(design)
+    if "by" in shared:  # to a mean curve, it is one more covariate
+        shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")
+    if "fill_gaps" in given:
+        data = fcmt.fill_gaps(data, **shared)
     if isinstance(data, Observations) and times is not None:
         if not smoothing:
             return data, design | {"grid": times}
@@ -58,9 +67,7 @@ def load(
     if not smoothing:
         return data, design
     smoothing.pop("smooth", None)
-    shared = among(given, ["workers", "nan_policy"]) | design
-    if "by" in shared:  # to the mean step, it is one more covariate
-        shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")
+    shared |= among(given, ["workers", "nan_policy"])
     if design and smoothing.get("drop_incomplete"):
         raise ValueError(
             "--drop-incomplete would leave subjects in the design who have no data. Use "

@@ -13,7 +13,7 @@ import fcmt
 
 from .._base.checks import check_alpha
 from .._base.files import replacing
-from . import inputs, options, outputs, report
+from . import inputs, options, outputs, report, study
 from .options import among
 
 _Outcome = tuple[Any, list[str]]  # what to write or draw, and what to say
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            _run(options.parse(None if arguments is None else list(arguments)))
+            _run(study.with_table(options.parse(None if arguments is None else list(arguments))))
     except options.UsageError as error:
         _say("error", error)
         return 2

@@ -97,9 +97,11 @@ STUDY = {
     "nan_policy": _option("raise, or omit a missing curve from its own pairs", "WHAT"),
 }
 _DESIGN = {
-    "participants": _option("a table with a row per subject, such as participants.tsv", "FILE"),
+    "participants": _option(
+        "a table with a row per subject (participants.tsv among the files)", "FILE"
+    ),
     "covariates": _option(
-        "columns to adjust for: of that table, of a long table, or arrays of a .npz or .mat file",
+        "columns to adjust for: of that table or the data's, or arrays of a .npz or .mat file",
         "A,B",
         type=_names,
         action="extend",
@@ -119,13 +121,15 @@ READING = {
     "time": _option("the column or array of times", "NAME"),
     "value": _option("the column or array of values", "NAME"),
     "header": _option("whether subjects' tables have one", action=argparse.BooleanOptionalAction),
-    "ignore": _option("a column of subjects' tables to leave out", "NAME", action="append"),
+    "ignore": _option("columns to leave out", "A,B", action="append"),
     "missing": _option("another mark of a missing value, such as -999", "MARK", action="append"),
     "encoding": _option("a legacy code page, such as cp1252", "NAME"),
     "delimiter": _option("one character, 'tab' or 'space'", "CHAR", type=_delimiter),
     "decimal": _option("the decimal mark: . or ,", "CHAR"),
     "date_format": _option("such as %%d/%%m/%%Y", "FORMAT"),
-    "max_megabytes": _option("the most text to read", "MB", type=float),
+    "sheet": _option("the sheet to read, if a workbook has several", "NAME"),
+    "crop": _option("cut scans of unequal length to the shortest", action="store_true"),
+    "max_megabytes": _option("the most to read, once unpacked", "MB", type=float),
 }
 LABELLING = {
     "names": _option("variable names: A,B,C or a file with one per line", "LIST"),
@@ -136,6 +140,9 @@ SMOOTHING = {
     "bandwidth": _option("auto, rule, a number, or one per variable", "H", type=_bandwidth),
     "kernel": _option("gaussian or epanechnikov", "NAME"),
     "drop_incomplete": _option("leave out subjects that lack a curve", action="store_true"),
+}
+_FILLING = {
+    "fill_gaps": _option("interpolate missing points, and change no other", action="store_true")
 }
 SUBSET = {
     "only_subjects": _option(
@@ -168,7 +175,7 @@ _INPUT = {
     "study": _DESIGN | STUDY,
     "input": READING | LABELLING,
     "subset": SUBSET,
-    "smoothing": SMOOTHING,
+    "gaps and smoothing": _FILLING | SMOOTHING,
     "output": _OUTPUT | _EFFECTS | DRAWING,
 }
 _PAIR = {
@@ -216,7 +223,16 @@ _COMMANDS = {
     ),
 }
 _POSITIONAL = {"demo": "", "pair": "FILE A B "}
-_LATER = {*_DESIGN, *STUDY, *SUBSET, *DRAWING, *_EFFECTS}  # than release 38ea59a
+_LATER = {
+    *_DESIGN,
+    *STUDY,
+    *SUBSET,
+    *DRAWING,
+    *_EFFECTS,
+    *_FILLING,
+    "sheet",
+    "crop",
+}  # than release 38ea59a
 
 
 def parse(arguments: list[str] | None) -> dict[str, Any]:
@@ -242,9 +258,7 @@ def parse(arguments: list[str] | None) -> dict[str, Any]:
         if name == "show":
             command.add_argument("network", metavar="FILE", help="a .fcmt file, as --out writes")
         elif name != "demo":
-            what = (
-                ".npy, .npz, .mat or a long table; or a folder, pattern or list of subjects' tables"
-            )
+            what = "arrays or a table for all subjects; or a folder, pattern or list of one each"
             command.add_argument("files", nargs="+", metavar="FILE", help=what)
         if name == "pair":
             command.add_argument("first", metavar="A", help="the name of a variable")
@@ -292,6 +306,7 @@ def in_flags(message: str) -> str:
         return f"{_flag(key)} {value}"
 
     message = message.replace(", after fcmt.read(path, pad=True)", "")
+    message = message.replace("fcmt.fill_gaps(data)", "--fill-gaps")
     message = re.sub(r"select\(time=\((.*?), None\)\)", r"--window=\1,", message)
     message = re.sub(r"select\((subjects|variables)=\)", r"--only-\1", message)
     message = re.sub(r"(?:call )?fcmt\.smooth\(data, (.*?)\)", r"pass \1", message)

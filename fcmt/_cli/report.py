@@ -31,7 +31,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
         + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
         + f", {points} time points"
-        + ("" if network.bandwidth is None else " after smoothing"),
+        + f" {network._treatment()}".rstrip(),
         f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
         f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
         f"Settings: {', '.join(settings)}",

@@ -9,10 +9,32 @@ from typing import Any
 from .._base.aliases import Positions
 from .._data.matching import match
 from .._read import participants
+from .._read.array_files import ARCHIVES
 from .._read.files import strings
+from .._read.finding import participants_among
+from .._read.forms import ROLES
+from .._read.subject_files import kind_of
 from .._read.text import TextOptions
 
-_ROLES = ("subject", "variable", "time", "value")
+
+def with_table(given: dict[str, Any]) -> dict[str, Any]:
+    """Without --participants, take a participants.tsv that lies among the subjects' files."""
+    if "participants" in given or "files" not in given or not _wanted(given):
+        return given
+    table = participants_among(given["files"])
+    return given if table is None else given | {"participants": str(table)}
+
+
+def _wanted(given: Mapping[str, Any]) -> list[str]:
+    others = (given.get(key) for key in ("subjects", "by"))
+    names = [*given.get("covariates", []), *(name for name in others if isinstance(name, str))]
+    return list(dict.fromkeys(names))
+
+
+def own_columns(files: Sequence[Path], given: Mapping[str, Any]) -> list[str]:
+    """Return the columns of the data's one table that describe the subjects, and are no curves."""
+    table = len(files) == 1 and kind_of(files[0]) in ("text", "Parquet")
+    return _wanted(given) if table and "participants" not in given else []
 
 
 def without_table(files: Sequence[Path], given: Mapping[str, Any]) -> list[Path]:
@@ -28,11 +50,11 @@ def design_options(files: Sequence[Path], given: Mapping[str, Any]) -> dict[str,
     trait = [given["by"]] if "by" in given else []
     if stray := [name for name in levels if name not in (*covariates, *trait)]:
         raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
-    if not (wanted := [*covariates, *people, *trait]):
+    if not (wanted := _wanted(given)):
         if "participants" in given:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return {"subjects": True} if "subjects" in given else {}
-    table = _table(files, given, list(dict.fromkeys(wanted)), [*levels, *people])
+    table = _table(files, given, wanted, [*levels, *people])
     options = {"covariates": {name: table[name] for name in covariates}} if covariates else {}
     if trait:
         options["by"] = {trait[0]: table[trait[0]]}
@@ -47,17 +69,17 @@ def _table(
     text = TextOptions(**{f.name: given[f.name] for f in fields(TextOptions) if f.name in given})
     text = replace(text, missing=strings(given.get("missing")))
     if "participants" in given:  # its delimiter need not be that of the data
-        own = replace(text, delimiter=None)
+        own = replace(text, delimiter=None, sheet=None)
         return participants.read_participants(given["participants"], wanted, levels, own)
     if len(files) > 1 or (suffix := files[0].suffix.lower()) == ".npy":
         raise ValueError(
             f"These files have no column {wanted[0]!r}. Give a table with a row per subject, with "
             "--participants FILE."
         )
-    if suffix in (".npz", ".mat"):
+    if suffix in ARCHIVES:
         return participants.columns_of_arrays(files[0], wanted, levels)
-    roles = {role: given.get(role, role) for role in _ROLES}
-    return participants.columns_of_long(files[0], roles, wanted, levels, text)
+    roles = {role: given.get(role) for role in ROLES}
+    return participants.columns_of_table(files[0], roles, wanted, levels, text)
 
 
 def of_rows(

@@ -11,6 +11,7 @@ from .._base.aliases import Floats, Ints, Positions
 from .._base.checks import is_number, listing
 from .._base.labels import fold
 from .flatten import factorise
+from .frames import categories_of, columns_of, plain_column
 from .matching import Labels, are_positions, by_position, match
 from .times import is_missing, read_times
 
@@ -50,7 +51,8 @@ class Column(NamedTuple):
 def read_columns(table: Any, rows: Rows, option: str) -> list[Column]:
     """Return the columns of a data frame, a mapping or an array, in the order of the data."""
     columns = []
-    for name, column in _split(table, option):
+    for name, given in _split(columns_of(table), option):
+        column = plain_column(given)
         what = option if name == option else f"{option} (column {name!r})"
         entries = _entries(column, what)
         found = _locate(column, len(entries), rows, what)
@@ -112,9 +114,8 @@ def _split(table: Any, option: str) -> list[tuple[str, Any]]:
         return [(option, table)]  # from label to value
     if hasattr(table, "columns") and hasattr(table, "items"):
         return [(str(name), column) for name, column in table.items()]
-    names = table if isinstance(table, Mapping) else getattr(table, "column_names", None)
-    names = names if names is not None else getattr(table, "columns", None)
-    names = names if names is not None else getattr(getattr(table, "dtype", None), "names", None)
+    dtype = getattr(table, "dtype", None)
+    names = table if isinstance(table, Mapping) else getattr(dtype, "names", None)
     if names is not None:
         return [(str(name), table[name]) for name in names]
     if len(table) and _is_column(next(iter(table))):
@@ -185,12 +186,12 @@ def _typed(name: str, entries: list[Any], source: Any, rows: Rows, what: str) ->
             f"{what} has no value for subject {listing(lacking)}. Fill it in, or leave that "
             "subject out of the data and the table."
         )
-    dtype = getattr(source, "dtype", None)
+    categories = categories_of(source)
     numeric = [is_number(entry) for entry in entries]
-    if hasattr(dtype, "categories") or not any(numeric):
-        if hasattr(entries[0], "isoformat") and not hasattr(dtype, "categories"):
+    if categories is not None or not any(numeric):
+        if hasattr(entries[0], "isoformat") and categories is None:
             return Column(name, read_times(entries, what), None)
-        codes, levels = factorise(entries, name, getattr(dtype, "categories", None))
+        codes, levels = factorise(entries, name, categories)
         column = Column(name, codes, tuple(map(str, levels)))
     elif all(numeric):
         column = Column(name, np.array(entries, float), None)

@@ -21,7 +21,7 @@ class Curves:
     ----------
     values : array_like, shape (n, p, T)
         Any real dtype and memory order. It is neither copied nor changed, so a memory map stays
-        on disk. NaN marks a gap, which `fcmt.smooth` must fill before a network is estimated.
+        on disk. NaN marks a gap, to be filled by `fcmt.fill_gaps` or `fcmt.smooth`.
     grid : array_like, shape (T,), optional
         Increasing times. The default is even on [0, 1]. Dates count as seconds since 1970, and
         durations as seconds.
@@ -55,6 +55,7 @@ class Curves:
     _mean_given: tuple[str, ...] | None = field(default=None, init=False)
     # Set if scans differ in length: the points of each, after which it is padded with NaN.
     _lengths: Ints | None = field(default=None, init=False)
+    _filled: int = field(default=0, init=False)  # gaps that now hold interpolated values
     # What a reader knew that the checks of health need: the event of each of MNE's epochs, and
     # whether nothing but the default said which axis of the subjects' tables is time.
     _conditions: Ints | None = field(default=None, init=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import is_number, listing, real_array
+from .frames import Coded, categories_of, columns_of, is_frame, plain_column
 from .times import flat_array, is_missing, read_times
 
 
@@ -24,7 +25,7 @@ class Points(NamedTuple):
 def from_arrays(times: Any, values: Any) -> Points:
     """Flatten padded arrays or nested lists."""
     if _is_block(times) and _is_block(values):
-        return _from_padded(read_times(times, "times"), _read_values(values, "values"))
+        return _from_padded(read_times(times, "times"), read_values(values, "values"))
     if _depth(values) < 3:
         raise ValueError(
             "values must be an (n, p, T) array, or nested so that values[i][j] is the curve of "
@@ -44,7 +45,7 @@ def from_arrays(times: Any, values: Any) -> Points:
     for j in range(p):
         for i in range(n):
             own = times[i][j] if depth > 2 else times[i] if depth == 2 else times
-            t, y = read_times(own, "times"), _read_values(values[i][j], f"values[{i}][{j}]")
+            t, y = read_times(own, "times"), read_values(values[i][j], f"values[{i}][{j}]")
             if y.ndim != 1 or t.shape != y.shape:
                 raise ValueError(
                     f"Subject {i}, variable {j} has times of shape {t.shape} and values of shape "
@@ -60,33 +61,36 @@ def from_table(
     frame: Any, subject: Hashable, variable: Hashable, time: Hashable, value: Hashable
 ) -> tuple[Points, list[Any], list[Any]]:
     """Return the points, the variables and the subjects of a long table."""
-    if not hasattr(frame, "keys") and not hasattr(frame, "columns"):
+    if not hasattr(frame, "keys") and not is_frame(frame):
         raise TypeError(
             f"frame must be a data frame or a mapping of columns; got a {type(frame).__name__}. "
             "fcmt.read opens files."
         )
-    columns = list(frame.columns if hasattr(frame, "columns") else frame.keys())
+    frame = columns_of(frame)
+    columns = list(frame.keys())
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
     for role, column in roles.items():
         if column not in columns:
             raise ValueError(
                 f"The table has no column {column!r}: set {role}= to one of {listing(columns, 10)}."
             )
+    frame = {column: plain_column(frame[column]) for column in roles.values()}
+    for column in frame:
         if np.ndim(frame[column]) != 1 or len(frame[column]) != len(frame[subject]):
             raise ValueError(f"Column {column!r} must occur once, with one entry for every row.")
     if len(set(roles.values())) < len(roles):
         raise ValueError(f"subject, variable, time and value need a column each; got {roles}.")
-    i, subjects = _factorise_column(frame[subject], subject)
-    j, names = _factorise_column(frame[variable], variable)
+    i, subjects = factorise_column(frame[subject], subject)
+    j, names = factorise_column(frame[variable], variable)
     times = read_times(frame[time], f"Column {time!r}")
-    values = _read_values(frame[value], f"Column {value!r}")
+    values = read_values(frame[value], f"Column {value!r}")
     n = len(subjects)
     if n == 0:
         raise ValueError("There are no observations: the table has no rows.")
     return Points(times, values, j * n + i, n, len(names)), names, subjects
 
 
-def _read_values(values: Any, name: str) -> Floats:
+def read_values(values: Any, name: str) -> Floats:
     array = flat_array(values, name)
     if array.dtype.kind in "OUS":
         items = [np.nan if is_missing(item) else item for item in array.ravel().tolist()]
@@ -130,9 +134,17 @@ def _from_padded(times: Floats, values: Floats) -> Points:
     return Points(times.swapaxes(0, 1).ravel(), values.swapaxes(0, 1).ravel(), curve, n, p)
 
 
-def _factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
+def factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
+    """Like `factorise`, for a column of any library."""
+    if isinstance(column, Coded) and column.codes.min(initial=0) >= 0:
+        used = np.bincount(column.codes, minlength=len(column.labels)) > 0
+        position = np.zeros(len(used), np.int64)
+        position[used], labels = factorise(
+            [column.labels[at] for at in np.flatnonzero(used)], name, categories_of(column)
+        )
+        return position[column.codes], labels
     rows = column.tolist() if hasattr(column, "tolist") else list(column)
-    return factorise(rows, name, getattr(getattr(column, "dtype", None), "categories", None))
+    return factorise(rows, name, categories_of(column))
 
 
 def factorise(rows: list[Any], name: Hashable, categories: Any = None) -> tuple[Ints, list[Any]]:
@@ -144,7 +156,7 @@ def factorise(rows: list[Any], name: Hashable, categories: Any = None) -> tuple[
     if categories is None:
         labels = sorted(used, key=_natural_key)
     else:
-        labels = [label for label in categories.to_list() if label in used]
+        labels = [label for label in categories if label in used]
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"Column {name!r} mixes labels such as 1 and '1': give it a single type.")
     position = {label: at for at, label in enumerate(labels)}

@@ -6,7 +6,7 @@ from .._base.aliases import Floats, Ints
 from .curves import Curves
 from .observations import Observations
 
-_EVEN = 0.01  # of a step: how far a time may lie from its place
+SAME_TIME = 0.01  # of a step: how far a time may lie from its place
 _LEAST_FILLED = 0.5  # of the grid: below this, times only happen to be whole numbers
 
 
@@ -16,7 +16,9 @@ def even_step(grid: Floats) -> float | None:
         return None
     step = float(grid[-1] - grid[0]) / (len(grid) - 1)
     return (
-        step if np.abs(grid - grid[0] - step * np.arange(len(grid))).max() <= _EVEN * step else None
+        step
+        if np.abs(grid - grid[0] - step * np.arange(len(grid))).max() <= SAME_TIME * step
+        else None
     )
 
 
@@ -40,7 +42,7 @@ def on_lattice(data: Observations) -> Curves | None:
         return None
     places = (times - start) * ((points - 1) / span)
     slots = np.rint(places).astype(np.intp)
-    if np.abs(places - slots).max() > _EVEN:
+    if np.abs(places - slots).max() > SAME_TIME:
         return None
     values = np.full((len(counts), points), np.nan)
     values[curve, slots] = data._values

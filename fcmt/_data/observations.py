@@ -1,7 +1,7 @@
 """Curves that each have their own times."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,8 @@ class Observations:
     _times: Floats
     _values: Floats
     _offsets: Ints
+    # Set by a reader if the times are one grid but for a few gaps: nobody asked for smoothing.
+    _nearly_gridded: bool = field(default=False, init=False)
 
     def __init__(
         self,
@@ -87,7 +89,7 @@ class Observations:
 
         Parameters
         ----------
-        frame : pandas.DataFrame or mapping of columns
+        frame : data frame or mapping of columns
         subject, variable, time, value : str
             The names of the columns.
 
@@ -103,8 +105,14 @@ class Observations:
         >>> fcmt.Observations.from_long(table, time="day").names
         ('ROI2', 'ROI10')
         """
+        return cls._from_points(*from_table(frame, subject, variable, time, value))
+
+    @classmethod
+    def _from_points(
+        cls, points: Points, names: Iterable[object], subjects: Iterable[object]
+    ) -> "Observations":
         self = object.__new__(cls)
-        self._store(*from_table(frame, subject, variable, time, value))
+        self._store(points, names, subjects)
         return self
 
     @property
@@ -189,10 +197,9 @@ class Observations:
                 f"{values[at]:g} at time {times[at]:g}. Both must be finite; to leave a point "
                 "out, set its value to NaN."
             )
-        times, values, curve = times[present], values[present], curve[present]
-        step = np.diff(curve)
-        if not ((step > 0) | ((step == 0) & (times[1:] > times[:-1]))).all():
-            order = np.lexsort((values, times, curve))  # by value too: input order leaves no trace
+        times, values = times[present], values[present]
+        curve = curve.astype(np.min_scalar_type(n * p))[present]  # short integers sort by radix
+        if (order := _order(times, values, curve)) is not None:
             times, values, curve = times[order], values[order], curve[order]
         offsets = np.searchsorted(curve, np.arange(n * p + 1))
         self.__setstate__(
@@ -255,3 +262,21 @@ class Observations:
             values[held] = self._values.reshape(-1, count)
         values = values.reshape(self.n_variables, -1, count)
         return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)
+
+
+def _order(times: Floats, values: Floats, curve: Ints) -> Ints | None:
+    """Return the order by curve, time and value, or None if the points are in it already."""
+
+    def in_order(t: Floats, c: Ints) -> bool:
+        return bool(((c[1:] > c[:-1]) | ((c[1:] == c[:-1]) & (t[1:] > t[:-1]))).all())
+
+    if in_order(times, curve):
+        return None
+    order = np.argsort(curve, kind="stable")
+    if in_order(times[order], curve[order]):
+        return order
+    order = np.argsort(times)
+    order = order[np.argsort(curve[order], kind="stable")]
+    if in_order(times[order], curve[order]):
+        return order
+    return np.lexsort((values, times, curve))  # ties go by value: input order leaves no trace

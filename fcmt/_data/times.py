@@ -1,6 +1,7 @@
 """Times as numbers, from numbers, dates and durations."""
 
 import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ def as_times(times: Any, name: str) -> Floats:
         times = np.asarray(times, dtype="datetime64[us]") - np.datetime64(0, "us")
     if kind in ("M", "m"):
         return np.asarray(times) / np.timedelta64(1, "s")
+    if hasattr(times, "dtype") and (objects := np.asarray(times)).dtype.kind == "O":
+        return _from_objects(objects, name)  # nullable numbers, categories, dates or periods
     return real_array(times, name).astype(float)
 
 
@@ -25,29 +28,42 @@ def read_times(times: Any, name: str) -> Floats:
     if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
         return as_times(times, name)
     array = flat_array(times, name)
-    if array.dtype.kind in "Mm":
-        return as_times(array, name)
-    if array.dtype.kind in "OUS":
-        seconds = [_seconds(time, name) for time in array.ravel().tolist()]
-        return np.array(seconds, float).reshape(array.shape)
-    return as_times(array, name)
+    return _from_objects(array, name) if array.dtype.kind in "OUS" else as_times(array, name)
+
+
+def _from_objects(array: NDArray[Any], name: str) -> Floats:
+    seconds = [_seconds(time, name) for time in array.ravel().tolist()]
+    return np.array(seconds, float).reshape(array.shape)
 
 
 def _seconds(time: Any, name: str) -> float:
     if is_missing(time):
         return np.nan
+    if is_number(time) and not isinstance(time, np.timedelta64):
+        return float(time)
+    if hasattr(time, "ordinal") and hasattr(time, "start_time"):  # a period of pandas
+        return time.ordinal * _mean_length(time.__class__, time.freq)
+    if isinstance(time, datetime.time):
+        return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
     if isinstance(time, datetime.datetime) and time.tzinfo is not None:
         return time.timestamp()
     if isinstance(time, datetime.timedelta):
         return time.total_seconds()
     if isinstance(time, datetime.date | np.datetime64):
         return float(as_times(np.array(time, "datetime64[us]"), name))
-    if isinstance(time, np.timedelta64) or is_number(time):
+    if isinstance(time, np.timedelta64):
         return float(as_times(time, name))
     raise TypeError(
         f"{name} must hold numbers, dates or durations, but holds {time!r}. "
         "Parse text first, as with pandas.to_datetime."
     )
+
+
+@cache
+def _mean_length(period: Any, frequency: Any) -> float:
+    """Months and years differ in length, but a series of them is an even grid."""
+    first, last = (period(ordinal=at, freq=frequency).start_time for at in (0, 240))
+    return (last - first).total_seconds() / 240
 
 
 def flat_array(items: Any, name: str) -> NDArray[Any]:

@@ -42,7 +42,7 @@ class Pairs(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         names = list({name: 0 for part in parts for name in part.extra or ()})
-        pieces = [[part[at] for part in parts] for at in range(6)]
+        pieces: list[list[Any]] = [[part[at] for part in parts] for at in range(6)]
         pieces += [[(part.extra or {}).get(name, part.rv[:0]) for part in parts] for name in names]
         del parts  # unless the caller keeps the tables, each column is freed once it is joined
         columns = [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]

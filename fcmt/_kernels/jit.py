@@ -1,9 +1,14 @@
 """The one way in which Numba compiles a kernel."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from typing import Any
 
 import numba
+import numpy as np
+
+COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 # Neither nnan nor ninf: comparisons with NaN and infinity must keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -14,11 +19,36 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the result on disk if anywhere is writable."""
+    """Compile on first use, and keep the result on disk if it can be written."""
+    if not COMPILING:
+        return _quiet(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
         return numba.njit(**_OPTIONS)(function)
+    # Numba saves during the first call, and lets a full disk end that call.
+    if hasattr(cache := getattr(compiled, "_cache", None), "save_overload"):
+        cache.save_overload = _if_possible(cache.save_overload)  # type: ignore[union-attr]
+    return compiled
+
+
+def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
+    def attempt(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return attempt
+
+
+def _quiet(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Lanes that are then discarded may divide by zero, which compiled code does in silence."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return run
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -8,11 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-intrinsic: Any = extending.intrinsic  # it drops the first parameter, which mypy cannot see
+from .jit import COMPILING
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -30,6 +31,11 @@ _lanes = _Lanes()
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+def _intrinsic(plain: Callable[..., Any]) -> Any:
+    """Define an operation in LLVM. `plain` does the same on arrays, where Numba is switched off."""
+    return extending.intrinsic if COMPILING else lambda _: plain
 
 
 def _widened(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
@@ -50,7 +56,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic(lambda array, at: array[at : at + LANES].copy())
 def load(_: Any, array: Any, at: Any) -> Any:
     """Return array[at : at + LANES] of a contiguous float64 array, unchecked."""
 
@@ -60,7 +66,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     return _lanes(array, types.intp), build
 
 
-@intrinsic
+@_intrinsic(lambda array, at, vector: np.copyto(array[at : at + LANES], vector))
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     """Set array[at : at + LANES] of a contiguous float64 array, unchecked."""
 
@@ -71,7 +77,7 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     return types.void(array, types.intp, _lanes), build
 
 
-@intrinsic
+@_intrinsic(lambda a, b, then, otherwise: np.where(a < b, then, otherwise))
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """Return `then` in the lanes where a < b, and `otherwise` in the rest."""
 
@@ -82,7 +88,7 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _lanes(a, b, then, otherwise), build
 
 
-@intrinsic
+@_intrinsic(lambda number: np.full(LANES, float(number)))
 def repeat(_: Any, number: Any) -> Any:
     """Return the number in every lane."""
 

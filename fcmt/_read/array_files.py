@@ -1,12 +1,12 @@
-"""Binary files of arrays: .npy, .npz and .mat. Nothing is unpickled."""
+"""Binary files of arrays: .npy, .npz, .mat and .set. Nothing is unpickled."""
 
 import math
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,14 @@ from .._base.labels import find
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves, to_npt
 from .._data.observations import Observations
+from .._data.times import as_times
 from .._run.memory import require_memory
-from .stack import simplest
+from .array_labels import labels, plain_cells
+from .forms import Roles
+from .limits import TOO_LARGE, damage
+from .matlab import Entry, mat_entries
+from .stack import Table, simplest, stack
+from .toolboxes import Recording, recording
 
 _USUAL_KEYS = {
     "value": ("values",),
@@ -30,44 +36,48 @@ _PICKLED = (
     "holds Python objects, and fcmt never unpickles, since that can run code. Save it as numbers "
     "or text: array.astype(float) or array.astype(str)."
 )
-_TOO_LARGE = "Store the curves as .npy, which is mapped and not loaded."
-
-
-class _Entry(NamedTuple):
-    """An array in a file, which need not have been loaded."""
-
-    shape: tuple[int, ...]
-    kind: str
-    load: Callable[[], NDArray[Any]]
+_LONGEST_HEADER = 2**20
+ARCHIVES = (".npz", ".mat", ".set")
 
 
 def open_npy(path: Path) -> NDArray[Any]:
-    with open(path, "rb") as file, _damage(path, ".npy"):
+    with open(path, "rb") as file, damage(path, ".npy"):
         dtype = _npy_header(file)[1]
     if dtype.hasobject:
         raise ValueError(f"{path} {_PICKLED}")
-    with _damage(path, ".npy"):
+    with damage(path, ".npy"):
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     return real_array(array, str(path))
 
 
-def read_arrays(path: Path, keys: Mapping[str, str | None], layout: str) -> Curves | Observations:
-    with open_arrays(path) as entries:
-        return _assemble(entries, path, keys, layout)
+def read_arrays(
+    path: Path, keys: Roles, layout: str | None, megabytes: float
+) -> Curves | Observations:
+    with open_arrays(path, megabytes) as entries:
+        described = layout is not None or any(keys[role] for role in keys if role != "value")
+        if not described and (own := recording(entries, path, keys["value"])):
+            if len(own.trials) == 1:
+                raise ValueError(
+                    f"{path} is one recording, but a network needs independent repeats. Cut it "
+                    "into epochs, or give a folder with one such file per subject."
+                )
+            return stack(_trials(own, list(map(str, range(len(own.trials))))), "", "")
+        return _assemble(entries, path, keys, "npt" if layout is None else layout)
 
 
-def open_arrays(path: Path) -> AbstractContextManager[dict[str, _Entry]]:
-    """Open a .npz or .mat file, for its arrays by name."""
-    return nullcontext(_mat_entries(path)) if path.suffix.lower() == ".mat" else _npz_entries(path)
+def open_arrays(path: Path, megabytes: float) -> AbstractContextManager[dict[str, Entry]]:
+    """Open a .npz, .mat or .set file, for its arrays by name."""
+    matlab = path.suffix.lower() in (".mat", ".set")
+    return mat_entries(path, megabytes) if matlab else _npz_entries(path)
 
 
 @contextmanager
-def _npz_entries(path: Path) -> Iterator[dict[str, _Entry]]:
+def _npz_entries(path: Path) -> Iterator[dict[str, Entry]]:
     def load(member: zipfile.ZipInfo, dtype: np.dtype[Any]) -> NDArray[Any]:
         if dtype.hasobject:
             raise ValueError(f"{path}: {member.filename[:-4]!r} {_PICKLED}")
-        require_memory(member.file_size, f"Reading {path}", _TOO_LARGE)
-        with _damage(path, ".npz"), archive.open(member) as stream:
+        require_memory(member.file_size, f"Reading {path}", TOO_LARGE)
+        with damage(path, ".npz"), archive.open(member) as stream:
             array = np.lib.format.read_array(stream, allow_pickle=False)
             if stream.read(1):  # the checksum is only verified at the end of a member
                 raise ValueError(f"{member.filename} is longer than its header says")
@@ -75,83 +85,112 @@ def _npz_entries(path: Path) -> Iterator[dict[str, _Entry]]:
 
     with open(path, "rb") as file:
         entries = {}
-        with _damage(path, ".npz"):
+        with damage(path, ".npz"):
             archive = zipfile.ZipFile(file)
             for member in archive.infolist():
                 if member.filename.endswith(".npy"):
                     with archive.open(member) as stream:
                         shape, dtype = _npy_header(stream)
-                    entry = _Entry(shape, dtype.kind, partial(load, member, dtype))
+                    entry = Entry(shape, dtype.kind, partial(load, member, dtype))
                     entries[member.filename[:-4]] = entry
         if NETWORK_HEADER in archive.namelist():
             raise ValueError(f"{path} is a saved network, not data: fcmt.load opens it.")
         yield entries
 
 
-def _mat_entries(path: Path) -> dict[str, _Entry]:
-    import scipy.io
+def subject_arrays(
+    path: Path, subject: str, keys: Roles, transposed: bool | None, megabytes: float
+) -> list[Table]:
+    """Return the table in one subject's file, or a table for each of the subject's trials."""
+    with open_arrays(path, megabytes) as entries:
+        if own := recording(entries, path, keys["value"]):
+            return _trials(own, [subject] * len(own.trials))
+        values, times, names, _ = _parts(entries, path, keys, 2)
+    if values.ndim != 2:
+        raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
 
-    with open(path, "rb") as file:
-        if file.read(128).startswith((b"MATLAB 7.3", b"\x89HDF")):
-            raise ValueError(f"{path} is in MATLAB's HDF5 format. Save it with the option '-v7'.")
-        file.seek(0)
-        with _damage(path, ".mat"):
-            size = 8 * sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(file))
-            require_memory(max(size, path.stat().st_size), f"Reading {path}", _TOO_LARGE)
-            file.seek(0)
-            contents = scipy.io.loadmat(file)
-    return {
-        key: _Entry(array.shape, array.dtype.kind, array.view)
-        for name, value in contents.items()
-        if not name.startswith("__")
-        for key, array in _mat_arrays(name, value)
-    }
+    def fits(shape: tuple[int, ...]) -> bool:
+        return (times is None or times.size == shape[0]) and len(names or ()) in (0, shape[1])
 
-
-def _mat_arrays(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Yield a variable, or a struct's fields as ``name.field``, with labels as arrays of text."""
-    array = np.asarray(value)
-    if array.dtype.names and array.size == 1:
-        for field in array.dtype.names:
-            yield from _mat_arrays(f"{name}.{field}", array[field].item())
-    elif array.dtype.kind == "U":
-        yield name, np.char.rstrip(array)  # the rows of a char matrix are padded
-    elif array.dtype.kind == "O" and all(np.size(cell) == 1 for cell in array.flat):
-        yield name, np.array([np.asarray(cell).item() for cell in array.flat])
-    else:
-        yield name, array
+    if transposed or (transposed is None and not fits(values.shape)):
+        values = values.T
+    if not fits(values.shape):
+        raise ValueError(
+            f"{path}: the names or the times do not fit {values.shape[0]} time points of "
+            f"{values.shape[1]} variables. Choose the arrays with value=, variable= and time=, "
+            "and set or omit layout='npt'."
+        )
+    return [Table(subject, values, names, None if times is None else as_times(times, "time"))]
 
 
-def _assemble(
-    entries: Mapping[str, _Entry], path: Path, keys: Mapping[str, str | None], layout: str
-) -> Curves | Observations:
-    contents = ", ".join(f"{key!r} {entry.shape}" for key, entry in list(entries.items())[:12])
+def _trials(own: Recording, subjects: Sequence[str]) -> list[Table]:
+    return [
+        Table(subject, trial.T, own.names, times)
+        for subject, trial, times in zip(subjects, own.trials, own.times, strict=True)
+    ]
+
+
+def _contents(entries: Mapping[str, Entry]) -> str:
+    return ", ".join(f"{key!r} {entry.shape}" for key, entry in list(entries.items())[:12])
+
+
+def _parts(
+    entries: Mapping[str, Entry], path: Path, keys: Roles, axes: int
+) -> tuple[NDArray[Any], NDArray[Any] | None, list[str] | None, list[str] | None]:
+    """Load the values, which have so many axes, and any times, names and subjects."""
     arrays = [key for key, entry in entries.items() if math.prod(entry.shape) != 1]
     chosen = {role: _choose(role, key, arrays) for role, key in keys.items()}
     for role, key in keys.items():
         if key is not None and chosen[role] is None:
-            raise ValueError(f"{path} has no array {key!r} for {role}=. It has {contents}.")
-    if (key := chosen["value"]) is None:
-        cubes = [k for k, e in entries.items() if len(e.shape) == 3 and k != chosen["time"]]
-        if len(cubes) != 1:
             raise ValueError(
-                f"{path} has {len(cubes)} arrays with 3 axes (subjects, variables, time), among "
-                f"{contents or 'no arrays'}. Save one, or name the one to read with value=."
+                f"{path} has no array {key!r} for {role}=. It has {_contents(entries)}."
             )
-        key = cubes[0]
+    if (key := chosen["value"]) is None:
+        found = [k for k, e in entries.items() if _holds_curves(e, axes) and k != chosen["time"]]
+        if len(found) != 1:
+            order = "subjects, variables, time" if axes == 3 else "time, variables"
+            raise ValueError(
+                f"{path} has {len(found)} arrays with {axes} axes ({order}), among "
+                f"{_contents(entries) or 'no arrays'}. Save one, or name the one to read with "
+                "value=."
+            )
+        key = found[0]
     values = real_array(entries[key].load(), f"{key!r} in {path}")
-    times, names, subjects = (
-        None if (own := chosen[role]) is None else entries[own].load()
-        for role in ("time", "variable", "subject")
-    )
+    times = None if chosen["time"] is None else plain_cells(entries[chosen["time"]].load())
+    if times is not None and times.ndim != 3 and times.size in times.shape:
+        times = times.ravel()  # MATLAB's row or column
+
+    def text(role: str) -> list[str] | None:
+        if (own := chosen[role]) is None:
+            return None
+        array = entries[own].load()
+        try:
+            return labels(array)
+        except ValueError as error:
+            raise ValueError(f"{path}, {own!r}: {error} Or choose others with {role}=.") from None
+
+    return values, times, text("variable"), text("subject") if axes == 3 else None
+
+
+def _holds_curves(entry: Entry, axes: int) -> bool:
+    if axes == 2:
+        return len(entry.shape) == 2 and min(entry.shape) > 1 and entry.kind in "biuf"
+    return len(entry.shape) == 3 and entry.kind != "V"
+
+
+def _assemble(
+    entries: Mapping[str, Entry], path: Path, keys: Roles, layout: str
+) -> Curves | Observations:
+    values, times, names, subjects = _parts(entries, path, keys, 3)
     try:
         values = to_npt(values, layout)
         if times is not None and times.ndim == 3:
-            padded = to_npt(times, layout)
-            return simplest(Observations(padded, values, _flat(names), subjects=_flat(subjects)))
-        curves = Curves(values, _flat(times), _flat(names), subjects=_flat(subjects))
+            return simplest(Observations(to_npt(times, layout), values, names, subjects=subjects))
+        curves = Curves(values, times, names, subjects=subjects)
     except ValueError as error:
-        raise ValueError(f"{path}: {error} It has {contents}, read as layout={layout!r}.") from None
+        raise ValueError(
+            f"{path}: {error} It has {_contents(entries)}, read as layout={layout!r}."
+        ) from None
     if times is None:
         _warn_of_unused_times(entries, curves.shape[2], path)
     return curves
@@ -168,15 +207,10 @@ def _choose(role: str, given: str | None, keys: list[str]) -> str | None:
     return None
 
 
-def _flat(array: NDArray[Any] | None) -> NDArray[Any] | None:
-    """Return MATLAB's row or column as a vector."""
-    return array.ravel() if array is not None and array.size in array.shape else array
-
-
-def _warn_of_unused_times(entries: Mapping[str, _Entry], points: int, path: Path) -> None:
+def _warn_of_unused_times(entries: Mapping[str, Entry], points: int, path: Path) -> None:
     for key, entry in entries.items():
         if entry.kind in "iuf" and points > 2 and math.prod(entry.shape) == points:
-            steps = np.diff(entry.load().ravel().astype(float))
+            steps = np.diff(entry.load().real.ravel().astype(float))
             if (steps > 0).all() and not np.allclose(steps, steps[0], rtol=1e-3, atol=0):
                 warn(
                     f"{path}: the times are taken to be even, but {key!r} looks like an uneven "
@@ -187,17 +221,7 @@ def _warn_of_unused_times(entries: Mapping[str, _Entry], points: int, path: Path
 
 def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
     if np.lib.format.read_magic(file) == (1, 0):
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-    else:
-        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file, _LONGEST_HEADER)
+    else:  # a record array with thousands of fields has a long header
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file, _LONGEST_HEADER)
     return shape, dtype
-
-
-@contextmanager
-def _damage(path: Path, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # the parsers report damage in a dozen types
-        raise ValueError(f"{path} is damaged, or is not a {kind} file ({error}).") from error

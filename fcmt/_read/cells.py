@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime, timezone
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.aliases import Floats
 from .._base.warnings import FcmtWarning, warn
+from .bulk import END, Packed
 from .text import TextOptions
 
 _MISSING = frozenset(
@@ -19,6 +22,7 @@ _USUAL_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
 _BLANKS = " \xa0\u202f\u2009'’"  # group digits, and are never a decimal mark
 _NUMBER_LIKE = re.compile(rf"[-+−]?(\d[\d.,{_BLANKS}]*)?[.,]?\d+\.?([eEdD][-+−]?\d+)?")
 _STRICT_NUMBER = re.compile(rf"[-+−]?(\d+([{_BLANKS}.,]\d{{3}})*)?[.,]?\d*([eEdD][-+−]?\d+)?")
+_SHAPES = str.maketrans("0123456789", "1" * 10)
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?")
 _ZONE = re.compile(r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)")
@@ -29,7 +33,7 @@ _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 class Cells(NamedTuple):
     """Trimmed cells, and a function that says where the one at a position is."""
 
-    text: Sequence[str]
+    text: Packed
     where: Callable[[int], str]
 
 
@@ -40,6 +44,17 @@ def is_missing(cell: str, options: TextOptions) -> bool:
 def is_numeric(cell: str) -> bool:
     """Say whether `cell` is a number under either decimal mark."""
     return bool(_NUMBER_LIKE.fullmatch(cell) and _STRICT_NUMBER.fullmatch(cell))
+
+
+def only_words(cells: Iterable[str], options: TextOptions) -> str | None:
+    """Return the first word of a column that has some, and no number."""
+    word = None
+    for cell in cells:
+        if is_numeric(cell):
+            return None
+        if word is None and not is_missing(cell, options):
+            word = cell
+    return word
 
 
 def parse(
@@ -58,6 +73,22 @@ def parse(
     return dates, numbers
 
 
+def _one_of_each_shape(text: Packed) -> Iterator[tuple[int, str]]:
+    """Yield the position and text of cells, but only the first of those that differ in digits."""
+    seen: set[str] = set()
+    for start, part in zip(text.starts(), text.parts, strict=True):
+        yield start, part.partition(END)[0]  # which often settles the question
+        marked = END + part
+        for sign in END + "-+−":  # a leading zero rules out a thousands separator
+            marked = marked.replace(f"{sign}0", f"{sign}\1")
+        shapes = marked[1:].translate(_SHAPES).split(END)
+        if new := [shape for shape in dict.fromkeys(shapes) if shape not in seen]:
+            first = dict(zip(reversed(shapes), reversed(range(len(shapes))), strict=True))
+            cells = part.split(END)
+            yield from ((start + first[shape], cells[first[shape]]) for shape in new)
+            seen.update(new)
+
+
 def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) -> tuple[str, bool]:
     """Return the file's decimal mark, and whether the other mark may group thousands."""
     if options.decimal is not None:
@@ -65,11 +96,11 @@ def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) ->
     proof: dict[str, str] = {}  # for each mark, a cell in which it must be decimal
     doubt: dict[str, str] = {}  # and one in which it may group thousands instead
     grouped = False
-    has_comma = any("," in "".join(column.text) for column in columns)
+    has_comma = any(column.text.holds(",") for column in columns)
     if delimiter == "," and not has_comma:
         return ".", False
     for column in columns:
-        for at, cell in enumerate(column.text):
+        for at, cell in _one_of_each_shape(column.text):
             last = max(cell.rfind("."), cell.rfind(","))
             if last < 0 or not is_numeric(cell):
                 continue
@@ -92,8 +123,8 @@ def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) ->
     if not proof and list(doubt) == ["."] and delimiter != ";":
         # Three decimals everywhere is a number format; beside bare integers it may be thousands.
         mixed = (
-            any("." in cell for cell in column.text)
-            and any(cell.lstrip("-").isdecimal() for cell in column.text)
+            column.text.holds(".")
+            and any(cell.lstrip("-").isdecimal() for _, cell in _one_of_each_shape(column.text))
             for column in columns
         )
         unsure = unsure if any(mixed) else []
@@ -106,29 +137,45 @@ def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) ->
 
 
 def _numbers(cells: Cells, mark: str, grouped: bool, options: TextOptions, cure: str) -> Floats:
-    if mark == "." and "_" not in "".join(cells.text):  # float() reads 1_0 as 10
-        try:
-            plain = np.fromiter(map(float, cells.text), float, len(cells.text))
-            if not np.isinf(plain).any():
-                return plain
-        except ValueError:
-            pass
     separators = _BLANKS + (",."[mark == ","] if grouped else "")
-    number = re.compile(
-        rf"[-+−]?(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]\d*)?([eEdD][-+−]?\d+)?"
-    )
+    number = rf"[-+−]?(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]\d*)?([eEdD][-+−]?\d+)?"
     plainly = str.maketrans(f"{mark}−dD", ".-ee", separators)
-    numbers = np.full(len(cells.text), np.nan)
-    for at, cell in enumerate(cells.text):
-        try:
-            value = float(cell.translate(plainly)) if number.fullmatch(cell) else math.inf
-        except ValueError:
-            value = math.inf
-        if math.isfinite(value):
-            numbers[at] = value
-        elif not is_missing(cell, options):
+    missing: set[str] = set()
+
+    def unusual(cell: str, at: int) -> float:
+        if cell in missing:
+            return math.nan
+        with suppress(ValueError):
+            if re.fullmatch(number, cell) and math.isfinite(x := float(cell.translate(plainly))):
+                return x
+        if not is_missing(cell, options):
             why = f" with {mark!r} as its decimal mark" if is_numeric(cell) else ""
             raise ValueError(f"{cells.where(at)}: {cell!r} is not a finite number{why}. {cure}")
+        missing.add(cell)
+        return math.nan
+
+    numbers = np.empty(len(cells.text))
+    for start, part in zip(cells.text.starts(), cells.text.parts, strict=True):
+        usual = part.replace("_", "!")  # float() reads 1_0 as 10
+        if mark == ",":
+            usual = usual.replace(".", "!").replace(",", ".")
+        own = numbers[start : start + usual.count(END) + 1]
+        own[:] = _floats(usual.split(END))
+        if len(odd := np.flatnonzero(~np.isfinite(own))):
+            text = part.split(END)
+            own[odd] = [unusual(text[at], start + at) for at in odd.tolist()]
+    return numbers
+
+
+def _floats(text: list[str]) -> list[float]:
+    """Convert at the speed of `map`, with NaN for whatever `float` refuses."""
+    numbers: list[float] = []
+    rest = map(float, text)
+    while len(numbers) < len(text):
+        try:
+            numbers.extend(rest)
+        except ValueError:
+            numbers.append(math.nan)
     return numbers
 
 
@@ -136,7 +183,7 @@ def _apply_codes(numbers: Floats, cells: Cells, options: TextOptions) -> None:
     """Blank the numbers that the caller listed as missing, and warn of likely ones besides."""
     for code in filter(is_numeric, options.missing):
         plain = _numbers(
-            Cells([code.replace(",", ".")], lambda _: "missing="), ".", False, options, ""
+            Cells(Packed([code.replace(",", ".")]), lambda _: "missing="), ".", False, options, ""
         )
         numbers[numbers == plain[0]] = np.nan
     usual = np.isin(numbers, _USUAL_CODES)
@@ -156,14 +203,17 @@ def _apply_codes(numbers: Floats, cells: Cells, options: TextOptions) -> None:
 
 def _dates(cells: Cells, options: TextOptions) -> Floats | None:
     """Return dates as seconds since 1970 and h:m:s as seconds; None if the cells are neither."""
-    spellings = [cell for cell in dict.fromkeys(cells.text) if cell.lower() not in _MISSING]
     layout = options.date_format
-    if not spellings:
+    if (first := next((cell for cell in cells.text if cell.lower() not in _MISSING), None)) is None:
         return None
-    if layout is None and all(map(_COMPACT_DATE.fullmatch, spellings)):
+    spelled_out = layout is not None or _DATE.match(first) or _CLOCK.fullmatch(first)
+    if not (spelled_out or _COMPACT_DATE.fullmatch(first)):
+        return None
+    spellings = [cell for cell in dict.fromkeys(cells.text) if cell.lower() not in _MISSING]
+    if not spelled_out:
+        if not all(map(_COMPACT_DATE.fullmatch, spellings)):
+            return None
         layout = "%Y%m%d"
-    if layout is None and not (_DATE.match(spellings[0]) or _CLOCK.fullmatch(spellings[0])):
-        return None
     seconds, kinds = {}, set()
     for cell in spellings:
         try:
@@ -179,7 +229,7 @@ def _dates(cells: Cells, options: TextOptions) -> Floats | None:
                 f"{cells.where(cells.text.index(cell))}: {cell!r} is {kind}, unlike "
                 f"{spellings[0]!r}. Write all times in one way."
             )
-    return np.array([seconds.get(cell, np.nan) for cell in cells.text])
+    return np.fromiter(map(seconds.get, cells.text, repeat(np.nan)), float, len(cells.text))
 
 
 def _moment(cell: str, layout: str | None) -> tuple[float, str]:

@@ -17,10 +17,12 @@ def as_container(
     names: Iterable[object] | None = None,
     layout: str | None = None,
     pad: bool = False,
+    omit: bool = False,
 ) -> Curves | Observations:
     """Convert `data`. `names`, and for curves `grid`, replace those that it carries.
 
-    With `pad`, tables of unequal length are filled up with NaN.
+    With `pad`, tables of unequal length are filled up with NaN. With `omit`, so are
+    channels that only some recordings mark as bad.
     """
     if isinstance(data, Curves | Observations):
         if layout not in (None, "npt"):
@@ -28,7 +30,7 @@ def as_container(
                 f"layout= is for arrays; {type(data).__name__} already knows its axes."
             )
         container = data
-    elif (adapted := adapt(data, layout, pad)) is not None:
+    elif (adapted := adapt(data, layout, pad, omit)) is not None:
         container = adapted
     else:
         return Curves(data, grid, names, layout="npt" if layout is None else layout)

@@ -1,29 +1,35 @@
-"""Open a researcher's files: find them, and choose the reader."""
+"""Open a researcher's files: choose the reader, and check the options against it."""
 
 import codecs
-import glob
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from .._base.checks import check_option, is_number, listing
-from .._base.labels import natural
-from .._base.warnings import FcmtWarning, warn
+from .._base.checks import check_option, is_number
 from .._data.curves import Curves
+from .._data.frames import is_frame
 from .._data.observations import Observations
+from .._run.progress import check_progress
+from . import forms
 from . import text as _text
-from .array_files import open_npy, read_arrays
-from .long_table import read_long
-from .subject_tables import Shape, read_subjects
+from .array_files import ARCHIVES, open_npy, read_arrays
+from .containers import as_container
+from .data_frames import whole_frame
+from .finding import find_files
+from .one_table import read_table
+from .parquet import is_parquet, read_columns
+from .stack import cropped
+from .subject_files import kind_of, read_subjects
+from .subject_tables import Shape
+from .workbooks import is_workbook
 
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".1d", ".npy")
-_OTHER_DATA = (".npz", ".mat", ".xlsx", ".xls", ".ods", ".parquet", ".pkl", ".h5")
 _TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "date_format", "missing")
-_ROLES = ("subject", "variable", "time", "value")
+_SHEET_OPTIONS = ("sheet", "decimal", "date_format", "missing")
 
 
 def read(
-    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    path: Any,
     *,
     layout: str | None = None,
     subject: str | None = None,
@@ -37,8 +43,11 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
+    sheet: str | None = None,
+    crop: bool = False,
     pad: bool = False,
     max_megabytes: float = _text.TextOptions.max_megabytes,
+    progress: bool | None = None,
 ) -> Curves | Observations:
     """Read curves from a file, or from one file per subject. Nothing is unpickled.
 
@@ -48,20 +57,20 @@ def read(
     Parameters
     ----------
     path : str, path-like, or a list of them
-        A .npy file (mapped, not loaded), a .npz or .mat file, or a long text table with one row
-        per measurement. Or a folder, a glob pattern or a list of files, each holding one
-        subject's time × variable table as text or .npy. Text may be gzipped.
+        A .npy file (mapped, not loaded); a .npz, .mat or EEGLAB .set file; or a long or wide
+        table as text, .xlsx or Parquet. Or a folder, a glob pattern or a list of such files, one
+        per subject. Text may be gzipped. A data frame, or a list of tables, may stand for a path.
     layout : str, optional
         The order of the axes n (subjects), p (variables) and t (time). The default is "npt" for
         an array, and "ntp" for one file per subject.
     subject, variable, time, value : str, optional
-        The columns of a long table, where they have other names than these. In a .npz or .mat
+        The columns of a table, where they have other names than these. In a .npz or .mat
         file, the arrays of subject labels, variable names, times and values. For one file per
         subject, `time` names the column of times.
     header : bool, optional
         Whether each subject's table begins with the names of its variables.
     ignore : str or list of str, optional
-        Columns to leave out of each subject's table.
+        Columns to leave out. A name that matches none gives a warning.
     missing : str, number, or a list of them, optional
         Marks of a missing value, such as -999, beyond an empty cell, NA, NaN, NULL and the like.
     encoding : str, optional
@@ -72,16 +81,23 @@ def read(
         The decimal mark. The other mark may then group thousands.
     date_format : str, optional
         A `datetime.strptime` format, for dates that are not year-month-day.
+    sheet : str, optional
+        The sheet to read, if a workbook has several.
+    crop : bool
+        Cut scans of unequal length to the shortest.
     pad : bool
         Fill up subjects' tables of unequal length with NaN, for a network with ``lags=``.
     max_megabytes : float
-        More text than this is refused unread. Binary files are limited only by memory.
+        The most to read of text, a workbook, Parquet or MATLAB's -v7.3, once unpacked. Other
+        files are limited only by memory.
+    progress : bool, optional
+        Whether to show a bar. The default shows one for long reads on a terminal.
 
     Returns
     -------
     Curves or Observations
-        `Curves` if all curves have the same times; otherwise `Observations`, which the network
-        functions smooth.
+        `Curves` if all curves have the same times, to 1% of a step. Otherwise `Observations`:
+        the network functions fill a few gaps in a common grid, and smooth other times.
 
     Examples
     --------
@@ -92,73 +108,90 @@ def read(
     """
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
     options = _text.TextOptions(
-        encoding, delimiter, decimal, date_format, strings(missing), max_megabytes
+        encoding, delimiter, decimal, date_format, strings(missing), max_megabytes, sheet, progress
     )
     check_text_options(options)
     given = {**vars(options), **roles, "layout": layout, "header": header, "ignore": ignore}
-    given.update(missing=missing, max_megabytes=None)
-    paths = find_files(path)
-    file, suffix = paths[0], paths[0].suffix.lower()
-
-    if len(paths) > 1:
-        allowed = ("layout", "time", "header", "ignore", *_TEXT_OPTIONS)
-        _check_applies(given, allowed, "one file per subject")
+    given.update(missing=missing, max_megabytes=None, progress=None)
+    if crop and pad:
+        raise ValueError("Give crop=True or pad=True, not both.")
+    if header not in (None, True, False):
+        raise TypeError(f"header must be True or False; got {header!r}.")
+    shape = Shape(None if layout is None else layout == "npt", header, time, strings(ignore))
+    if is_frame(path):
+        _check_applies(given, (*forms.ROLES, "ignore"), "a data frame")
+        data = whole_frame(path, roles, shape.ignore)
+    elif (paths := _paths(path)) is None:
+        _check_applies(given, ("layout",), "tables in memory")
+        data = as_container(path, layout=layout, pad=pad or crop)
+    elif len(paths) > 1:
+        _check_applies(given, _for_subjects(paths[0]), "one file per subject")
         check_option("layout", "ntp" if layout is None else layout, ("ntp", "npt"))
-        if header not in (None, True, False):
-            raise TypeError(f"header must be True or False; got {header!r}.")
-        if whole := [own for own in paths if own.suffix.lower() in (".npz", ".mat")]:
-            raise ValueError(f"{whole[0]} is one of several files, which must be text or .npy.")
-        return read_subjects(
-            paths,
-            Shape(None if layout is None else layout == "npt", header, time, strings(ignore)),
-            options,
-            pad,
-        )
+        data = read_subjects(paths, shape, roles, options, pad or crop)
+    else:
+        data = _read_one(paths[0], given, roles, shape.ignore, options)
+    return cropped(data) if crop else data
+
+
+def _paths(path: Any) -> list[Path] | None:
+    """Return the files, or None for a list of tables."""
+    if isinstance(path, str | os.PathLike):
+        return find_files(path)
+    parts = list(path) if isinstance(path, Iterable) else []
+    if parts and all(isinstance(part, str | os.PathLike) for part in parts):
+        return find_files(parts)
+    if isinstance(path, list | tuple) and parts and not isinstance(parts[0], str | os.PathLike):
+        return None
+    raise TypeError(
+        f"path must be a file, a folder, a pattern or a list of files; got a "
+        f"{type(path).__name__}. Data in memory go straight to the network functions."
+    )
+
+
+def _for_subjects(file: Path) -> tuple[str, ...]:
+    """Return the options that apply to one such file per subject."""
+    if kind_of(file) == "arrays":
+        return ("layout", "time", "ignore", "variable", "value")
+    if is_parquet(file):
+        return ("layout", "time", "ignore")
+    text = _SHEET_OPTIONS if is_workbook(file) else _TEXT_OPTIONS
+    return ("layout", "time", "header", "ignore", *text)
+
+
+def _read_one(
+    file: Path,
+    given: Mapping[str, Any],
+    roles: forms.Roles,
+    ignore: Sequence[str],
+    options: _text.TextOptions,
+) -> Curves | Observations:
+    suffix, layout = file.suffix.lower(), given["layout"]
     if suffix == ".npy":
         _check_applies(given, ("layout",), "a .npy file")
         return Curves(open_npy(file), layout="npt" if layout is None else layout)
-    if suffix in (".npz", ".mat", ".fcmt"):
-        _check_applies(given, ("layout", *_ROLES), f"a {suffix} file")
-        return read_arrays(file, roles, "npt" if layout is None else layout)
-    _check_applies(given, (*_ROLES, *_TEXT_OPTIONS), "a long table")
-    _text.check_size(paths, options)
-    return read_long(file, {role: name or role for role, name in roles.items()}, options)
+    if suffix in (*ARCHIVES, ".fcmt"):
+        _check_applies(given, ("layout", "ignore", *forms.ROLES), f"a {suffix} file")
+        data = read_arrays(file, roles, layout, options.max_megabytes)
+        unwanted, unmatched = forms.ignored(data.names, ignore)
+        forms.warn_if_unmatched(unmatched, data.names)
+        kept = [j for j in range(len(data.names)) if j not in unwanted]
+        return data.select(variables=kept) if unwanted else data
+    if is_parquet(file):
+        _check_applies(given, (*forms.ROLES, "ignore"), "a Parquet file")
 
+        def needed(header: list[str]) -> list[str]:
+            found = forms.long_form(header, roles) if not ignore else None
+            return [header[at] for own in found.values() for at in own] if found else header
 
-def find_files(path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """Return the files that `path` stands for: a list as given, others in natural order."""
-    if not isinstance(path, str | os.PathLike):
-        parts = list(path) if isinstance(path, Iterable) else []
-        if not parts or not all(isinstance(part, str | os.PathLike) for part in parts):
-            raise TypeError(
-                f"path must be a file, a folder, a pattern or a list of files; got a "
-                f"{type(path).__name__}. Data in memory go straight to the network functions."
-            )
-        return [file for part in parts for file in find_files(part)]
-    name = os.path.expanduser(path)
-    if os.path.isdir(name):
-        visible = [own for own in Path(name).iterdir() if not own.name.startswith((".", "~$"))]
-        files = [own for own in visible if _suffix(own) in _TABLES and not own.is_dir()]
-        if not files:
-            raise FileNotFoundError(
-                f"The folder {name} has no {', '.join(_TABLES)} file. Give a file, or a pattern "
-                "such as 'folder/*/*.tsv' for files in subfolders."
-            )
-        if skipped := sorted(own.name for own in visible if _suffix(own) in _OTHER_DATA):
-            warn(f"{name}: left out {listing(skipped)}, as not text or .npy.", FcmtWarning)
-    elif os.path.exists(name):
-        if not os.path.isfile(name):
-            raise ValueError(f"{name} is not a regular file. Save the data to one first.")
-        return [Path(name)]
-    else:
-        files = [Path(own) for own in glob.glob(name, recursive=True) if not os.path.isdir(own)]
-        if not files:
-            raise FileNotFoundError(f"No file or folder matches {name}.")
-    return sorted(files, key=lambda file: natural(str(file)))
-
-
-def _suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+        return whole_frame(
+            read_columns(file, needed, options.max_megabytes), roles, ignore, str(file)
+        )
+    kind, text = (
+        ("a workbook", _SHEET_OPTIONS) if is_workbook(file) else ("one text table", _TEXT_OPTIONS)
+    )
+    _check_applies(given, (*forms.ROLES, "ignore", *text), kind)
+    _text.check_size([file], options)
+    return read_table(file, roles, ignore, options)
 
 
 def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
@@ -170,6 +203,7 @@ def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...
 
 
 def check_text_options(options: _text.TextOptions) -> None:
+    check_progress(options.progress)
     if options.decimal is not None:
         check_option("decimal", options.decimal, (".", ","))
     if options.delimiter is not None and (

@@ -23,7 +23,7 @@ def read_positions(path: str) -> Any:
     if file.suffix.lower() == ".npy":
         return np.array(open_npy(file))[..., :2]
     if file.suffix.lower() in (".npz", ".mat"):
-        with open_arrays(file) as entries:
+        with open_arrays(file, TextOptions.max_megabytes) as entries:
             name = (
                 "positions3d"
                 if find("positions3d", list(entries)) and not find("positions", list(entries))

@@ -1,20 +1,26 @@
 """Columns about the subjects: from a table with a row for each, or from the data's own file."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._base.aliases import Ints
 from .._base.checks import listing
 from .._base.labels import find, fold, tidy
+from .._data.frames import Coded
 from . import cells as _cells
 from . import text as _text
 from .array_files import open_arrays
+from .array_labels import plain_cells
+from .bulk import Coder, Packed
 from .cells import Cells
-from .long_table import cut
+from .forms import Roles, named
+from .parquet import is_parquet, read_columns
 from .text import TextOptions
+from .text_columns import cut, find_header
 
 Table = dict[str, Any]
 """Columns by name. Each maps labels to entries, or lists the entries in the data's order."""
@@ -92,32 +98,29 @@ def _rows(
         return found * (len(row) > 1), delimiter != " " and len(row) > 1
 
     candidates = [
-        (at, d) for at in range(min(len(lines), 20)) for d in _text.delimiters(text, options)
+        (at, d) for at in range(min(len(lines), 20)) for d in _text.delimiters(text, file, options)
     ]
     start, delimiter = max(candidates, key=lambda candidate: known(*candidate))
-    rows = _text.split_rows("\n".join(lines[start:]), delimiter, file, start + 1)
+    rows = _text.Rows("\n".join(lines[start:]), delimiter, file, start + 1)
     filled = [(line, row) for line, row in rows if any(row)]
     return delimiter, filled[:1] + [(line, row) for line, row in filled[1:] if row[0][:1] != "#"]
 
 
-def columns_of_long(
-    path: Path,
-    roles: Mapping[str, str],
-    wanted: Sequence[str],
-    levels: Sequence[str],
-    options: TextOptions,
+def columns_of_table(
+    path: Path, roles: Roles, wanted: Sequence[str], levels: Sequence[str], options: TextOptions
 ) -> Table:
-    """Read further columns of a long table, each of which has one value for each subject."""
-    lines, delimiter, (subjects, _, _, _, *columns) = cut(path, roles, options, wanted)
+    """Read further columns of the data's table, each of which has one value for each subject."""
+    read = _coded_parquet if is_parquet(path) else _coded_text
+    lines, delimiter, (subjects, *columns) = read(path, roles, wanted, options)
     table = {}
     for name, column in zip(wanted, columns, strict=True):
         first: dict[str, int] = {}  # the row that shows each subject's value
-        spelled = dict(zip(zip(subjects, column, strict=True), range(len(column)), strict=True))
-        rows = list(spelled.values())
-        cells = _located([column[at] for at in rows], path, [lines[at] for at in rows], name)
+        pairs = subjects.codes.astype(np.int64) * len(column.labels) + column.codes
+        rows = np.sort(np.unique(pairs, return_index=True)[1])
+        cells = _located([column.labels[at] for at in column.codes[rows]], path, lines[rows], name)
         entries = _entries(cells, name in levels, delimiter, options)
-        for i, at in enumerate(rows):
-            before = first.setdefault(label := tidy(subjects[at]), i)
+        for i, code in enumerate(subjects.codes[rows]):
+            before = first.setdefault(label := tidy(subjects.labels[code]), i)
             if entries[before] is None:
                 first[label] = i
             elif entries[i] not in (None, entries[before]):
@@ -130,10 +133,47 @@ def columns_of_long(
     return table
 
 
+def _coded_text(
+    path: Path, roles: Roles, wanted: Sequence[str], options: TextOptions
+) -> tuple[Ints, str, list[Coded]]:
+    """Return each row's line, the delimiter, and the subjects followed by the wanted columns."""
+    text = _text.read_text(path, options)
+    header = find_header(text, path, roles, options)
+    positions = [header.keys["subject"], *_positions(wanted, header.names, path)]
+    coders = [Coder() for _ in positions]
+    lines = cut(text, header, list(zip(positions, coders, strict=True)), options)
+    return lines, header.delimiter, [coder.coded() for coder in coders]
+
+
+def _coded_parquet(
+    path: Path, roles: Roles, wanted: Sequence[str], options: TextOptions
+) -> tuple[Ints, str, list[Coded]]:
+    def choose(names: list[str]) -> list[str]:
+        return [names[at] for at in _positions([named(roles)["subject"], *wanted], names, path)]
+
+    columns = read_columns(path, choose, options.max_megabytes)
+    coded = []
+    for name in choose(list(columns)):
+        coder = Coder()
+        coder.add(["" if entry is None else str(entry) for entry in columns[name].tolist()])
+        coded.append(coder.coded())
+    return np.arange(1, len(coded[0]) + 1), ",", coded
+
+
+def _positions(wanted: Sequence[str], header: Sequence[str], path: Path) -> list[int]:
+    for name in wanted:
+        if len(found := find(name, header)) != 1:
+            raise ValueError(
+                f"{path} has {len(found)} columns named {name!r}, among {listing(header, 12)}. "
+                "Add it, or give a table with participants=."
+            )
+    return [find(name, header)[0] for name in wanted]
+
+
 def columns_of_arrays(path: Path, wanted: Sequence[str], levels: Sequence[str]) -> Table:
     """Read further arrays of a .npz or .mat file."""
     table: Table = {}
-    with open_arrays(path) as entries:
+    with open_arrays(path, TextOptions.max_megabytes) as entries:
         keys = list(entries)
         for name in wanted:
             fields = [key.rpartition(".")[2] for key in keys]
@@ -142,7 +182,7 @@ def columns_of_arrays(path: Path, wanted: Sequence[str], levels: Sequence[str]) 
                     f"{path} has {len(at)} arrays named {name!r}, among {listing(keys, 12)}. "
                     "Add it, or give a table that has it."
                 )
-            array = np.squeeze(entries[keys[at[0]]].load())
+            array = np.squeeze(plain_cells(entries[keys[at[0]]].load()))
             if name in levels and array.dtype.kind in "iuf" and array.ndim == 1:
                 table[name] = [None if np.isnan(x) else f"{x:.15g}" for x in array.tolist()]
             else:
@@ -150,8 +190,8 @@ def columns_of_arrays(path: Path, wanted: Sequence[str], levels: Sequence[str]) 
     return table
 
 
-def _located(text: list[str], path: Path, lines: Sequence[int], name: str) -> Cells:
-    return Cells(text, lambda at: f"{path}, line {lines[at]}, column {name!r}")
+def _located(text: list[str], path: Path, lines: Sequence[int] | Ints, name: str) -> Cells:
+    return Cells(Packed(text), lambda at: f"{path}, line {lines[at]}, column {name!r}")
 
 
 def _entries(cells: Cells, as_text: bool, delimiter: str, options: TextOptions) -> list[Any]:
@@ -173,5 +213,5 @@ def _entries(cells: Cells, as_text: bool, delimiter: str, options: TextOptions) 
                     f"{spellings[fold(cell)]!r}. Spell them alike, or rename one."
                 )
         return text
-    numbers = _cells.parse(Cells([], cells.where), cells, delimiter, options)[1]
+    numbers = _cells.parse(Cells(Packed(), cells.where), cells, delimiter, options)[1]
     return [None if np.isnan(number) else number for number in numbers.tolist()]

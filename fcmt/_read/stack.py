@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats
-from .._base.checks import check_names, listing
+from .._base.checks import check_names, listing, real_array
 from .._base.labels import fold
-from .._data.curves import Curves
+from .._base.warnings import FcmtWarning, warn
+from .._data.curves import Curves, check_grid, to_npt
+from .._data.gaps import on_common_grid
+from .._data.lattice import SAME_TIME
 from .._data.observations import Observations
+from .._data.times import as_times
 
 
 class Table(NamedTuple):
@@ -24,6 +28,14 @@ class Table(NamedTuple):
     times: Floats | None = None
     row_numbers: Floats | None = None
     """An unnamed index, which may be times or only left over from a larger table."""
+    row_labels: Sequence[str] | None = None
+    """An index of words, such as "baseline" and "week 1"."""
+
+    def without(self, columns: Sequence[int]) -> "Table":
+        if not columns or self.names is None:
+            return self
+        kept = [at for at in range(len(self.names)) if at not in columns]
+        return self._replace(values=self.values[:, kept], names=[self.names[at] for at in kept])
 
 
 def stack(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Observations:
@@ -32,7 +44,7 @@ def stack(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Obser
     `hint` says how to declare the other layout. `pad` says how to ask for tables of unequal length
     to be filled up with NaN; None does so.
     """
-    tables = _with_index_as_times(tables)
+    tables = _matched_by_label(_with_index_as_times(tables))
     _check_all_or_none(tables, "names", "names for its variables")
     _check_all_or_none(tables, "times", "times")
     usual = _usual_names(tables)
@@ -45,7 +57,7 @@ def stack(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Obser
     if tables[0].times is None:
         if pad is None and len({len(table.values) for table in tables}) > 1:
             return _padded(tables, names)
-        cure = f"Cut all to one length, or give each row's time in a column named 'time'. {pad}"
+        cure = f"If they span the same time, give each row's in a column named 'time'. {pad}"
         _check_same(tables, 0, "time points", cure)
         return Curves(np.stack([t.values.T for t in tables]), None, names, subjects=subjects)
 
@@ -79,9 +91,68 @@ def assumed(
 
 
 def simplest(observations: Observations) -> Curves | Observations:
-    """Return curves that share all their times as `Curves`, which are not smoothed."""
-    curves = observations._as_curves()
-    return observations if curves is None else curves
+    """Return curves that share their times but for rounding as `Curves`, to go unsmoothed."""
+    if curves := observations._as_curves():
+        return curves
+    if (near := on_common_grid(observations)) is None:
+        return observations
+    if near[1] or np.isnan(near[0].values).any():
+        return observations._replaced(_nearly_gridded=True)
+    return near[0]
+
+
+def cropped(data: Curves | Observations) -> Curves | Observations:
+    """Keep the span of time that every subject's scan covers."""
+    if isinstance(data, Curves):
+        held = np.array([~np.isnan(own).all(axis=0) for own in data.values])
+        last = data.grid[::-1][held[:, ::-1].argmax(axis=1)]
+        first = data.grid[[0] * len(last)]  # without times of their own, scans start together
+    else:
+        starts, ends = data._ranges()
+        first, last = np.fmin.reduce(starts, axis=1), np.fmax.reduce(ends, axis=1)
+    start, stop, shortest = np.nanmax(first), np.nanmin(last), np.nanargmin(last - first)
+    who = repr(data.subjects[shortest]) if data.subjects else shortest
+    if stop <= start < np.nanmax(last):
+        raise ValueError(
+            "crop=True leaves nothing: the subjects' times do not overlap. Count each one's times "
+            "from their own start."
+        )
+    if stop - start < np.nanmedian(last - first) / 2:
+        warn(
+            f"crop=True keeps under half of most scans; subject {who} has the shortest. Leave that "
+            "subject out, or keep every point with lags=.",
+            FcmtWarning,
+        )
+    if isinstance(data, Curves):
+        part = data.select(time=(start, stop))
+        unset = np.array_equal(data.grid, check_grid(None, len(data.grid)))
+        return part._replaced(grid=check_grid(None, len(part.grid))) if unset else part
+    steps = np.diff(data._times)
+    reach = SAME_TIME * np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    return simplest(
+        data._replaced(_nearly_gridded=False).select(time=(start - reach, stop + reach))
+    )
+
+
+def _matched_by_label(tables: Sequence[Table]) -> Sequence[Table]:
+    """Put rows that have the same words as labels into the first table's order."""
+    if any(table.row_labels is None for table in tables):
+        return tables
+    order = {label: at for at, label in enumerate(tables[0].row_labels or ())}
+    if len(order) < len(tables[0].values) or all(
+        order.keys().isdisjoint(table.row_labels or ()) for table in tables[1:]
+    ):
+        return tables  # they do not name times
+    matched = []
+    for table in tables:
+        if sorted(labels := table.row_labels or ()) != sorted(order):
+            raise ValueError(
+                f"Subjects {tables[0].subject!r} and {table.subject!r} differ in the labels of "
+                "their rows. Give each row's time as a number or a date, in a column named 'time'."
+            )
+        rows = np.argsort([order[label] for label in labels])
+        matched.append(table._replace(values=table.values[rows]))
+    return matched
 
 
 def _with_index_as_times(tables: Sequence[Table]) -> Sequence[Table]:
@@ -139,7 +210,9 @@ def _usual_names(tables: Sequence[Table]) -> dict[str, str] | None:
     """Return the keys and names that most subjects have, in the order that most have them."""
     if tables[0].names is None:
         return None
-    keys = [frozenset(_keys(table)) for table in tables]
+    known = {tuple(table.names or ()): table for table in reversed(tables)}
+    sets = {names: frozenset(_keys(table)) for names, table in reversed(known.items())}
+    keys = [sets[tuple(table.names or ())] for table in tables]
     usual = Counter(keys).most_common(1)[0][0]
     agreeing = [table for table, own in zip(tables, keys, strict=True) if own == usual]
     spelled = Counter(tuple(table.names or ()) for table in agreeing).most_common(1)[0][0]
@@ -158,6 +231,8 @@ def _usual_names(tables: Sequence[Table]) -> dict[str, str] | None:
 
 
 def _in_order(table: Table, names: dict[str, str]) -> Table:
+    if list(table.names or ()) == list(names.values()):
+        return table
     position = {key: at for at, key in enumerate(_keys(table))}
     return table._replace(values=table.values[:, [position[key] for key in names]])
 
@@ -173,3 +248,14 @@ def _by_time(table: Table) -> tuple[Floats, NDArray[Any]]:
             "Keep one, or use a long table for repeated measurements."
         )
     return times[order], table.values[order].T
+
+
+def by_labelled_time(values: Any, layout: str, times: Any, names: Any, subjects: Any) -> Curves:
+    """Return curves from values whose times are labelled, and so may be in any order."""
+    values = to_npt(real_array(values, "data"), layout)
+    if times is not None:
+        times = as_times(times, "The time coordinate")
+        if (np.diff(times) < 0).any():
+            order = np.argsort(times)
+            values, times = values[:, :, order], times[order]
+    return Curves(values, times, names, subjects=subjects)

@@ -1,9 +1,9 @@
-"""One file per subject, each a time × variable table."""
+"""Text files that each hold one subject's time × variable table."""
 
-import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,18 +11,18 @@ import numpy as np
 
 from .._base.checks import listing
 from .._base.labels import find, fold, tidy
-from .._base.warnings import FcmtWarning, warn
-from .._data.curves import Curves
-from .._data.observations import Observations
-from .._run.memory import require_memory
+from .._run.progress import Progress
 from . import cells as _cells
+from . import forms
 from . import text as _text
-from .array_files import open_npy
+from .bulk import Packed
 from .cells import Cells, is_missing, is_numeric
-from .stack import Table, assumed, stack
+from .stack import Table
 from .text import TextOptions
 
 _INDEX_NAMES = ("", "unnamed: 0", "index")
+_AFNI_VOLUME = "sub-brick"  # 3dROIstats fills this column with "0[?]", or with bare numbers
+_SAMPLED_CELLS = 16  # of a line, to judge a delimiter by
 
 
 class Shape(NamedTuple):
@@ -32,6 +32,25 @@ class Shape(NamedTuple):
     header: bool | None
     time: str | None
     ignore: tuple[str, ...]
+
+
+class Remarks:
+    """What to warn of once, when all files have been read."""
+
+    def __init__(self) -> None:
+        self.words: dict[str, None] = {}
+        self.unmatched: set[str] | None = None
+        self.header: Sequence[str] = ()
+
+    def ignored(self, header: Sequence[str], ignore: Sequence[str]) -> list[int]:
+        columns, unmatched = forms.ignored(header, ignore)
+        self.unmatched = unmatched if self.unmatched is None else self.unmatched & unmatched
+        self.header = header
+        return columns
+
+    def warn(self) -> None:
+        forms.warn_if_unmatched(self.unmatched or set(), self.header)
+        forms.warn_if_left_out(list(self.words), "which holds text")
 
 
 class _Sheet(NamedTuple):
@@ -48,58 +67,30 @@ class _Sheet(NamedTuple):
     """The first line within the rectangle that has delimiters and nothing else."""
 
 
-def read_subjects(
-    paths: Sequence[Path], shape: Shape, options: TextOptions, pad: bool
-) -> Curves | Observations:
-    subjects = _subject_labels(paths)
-    if all(path.suffix.lower() == ".npy" for path in paths):
-        size = sum(path.stat().st_size for path in paths)
-        require_memory(2 * size, "Stacking these files", "One .npy file for all is not loaded.")
-        tables = [_from_npy(*pair, shape) for pair in zip(paths, subjects, strict=True)]
-    else:
-        tables = _from_text(paths, subjects, shape, options)
-    _warn_of_copies(tables)
-    _warn_of_unused_times(tables)
-    cure = None if pad else "Or pool over time with lags=, after fcmt.read(path, pad=True)."
-    data = stack(tables, "If each file is variable × time, pass layout='npt'.", cure)
-    return assumed(data, tables, shape.transposed is None)
+def counted(
+    paths: Sequence[Path], subjects: Sequence[str], options: TextOptions
+) -> Iterator[tuple[Path, str]]:
+    """Yield each file with its subject, and show the progress."""
+    with Progress(options.progress).bar("Reading", len(paths)) as advance:
+        for pair in zip(paths, subjects, strict=True):
+            yield pair
+            advance(1)
 
 
-def _subject_labels(paths: Sequence[Path]) -> list[str]:
-    whole = [os.path.abspath(path) for path in paths]
-    root = os.path.commonpath([os.path.dirname(path) for path in whole])
-    stems = (re.sub(r"\.\w+(\.gz)?$", "", os.path.relpath(path, root)) for path in whole)
-    labels = [Path(stem).as_posix() for stem in stems]
-    if twice := [label for label, count in Counter(labels).items() if count > 1]:
-        raise ValueError(
-            f"Subject {listing(twice)} has more than one file. Choose one each, with a pattern "
-            "such as 'folder/*.csv'."
-        )
-    return labels
-
-
-def _from_npy(path: Path, subject: str, shape: Shape) -> Table:
-    if shape.header or shape.time or shape.ignore:
-        raise ValueError("header=, time= and ignore= do not apply to .npy files.")
-    values = np.array(open_npy(path))  # a map each would use up the open files
-    if values.ndim != 2:
-        raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
-    return Table(subject, values.T if shape.transposed else values)
-
-
-def _from_text(
+def read_tables(
     paths: Sequence[Path], subjects: Sequence[str], shape: Shape, options: TextOptions
 ) -> list[Table]:
     _text.check_size(paths, options)
-    tables, numbered, blanks = [], [], []
-    for path, subject in zip(paths, subjects, strict=True):
-        sheet = _sheet(path, shape, options)
+    tables, numbered, blanks, remarks = [], [], [], Remarks()
+    quiet = replace(options, progress=False)
+    for path, subject in counted(paths, subjects, options):
+        sheet = _sheet(path, shape, quiet)
         header = _has_text(sheet.rows[0], options) if shape.header is None else shape.header
         if shape.header is None and not header:
             if sheet.doubt:
                 raise ValueError(sheet.doubt)
             numbered.append(_numbers_as_names(sheet))
-        tables.append(_table(sheet, subject, header, shape, options))
+        tables.append(_table(sheet, subject, header, shape, options, remarks))
         blanks.append(sheet.blank)
 
     # Atlases name regions by numbers. Such a header shows by being the same for every subject.
@@ -107,7 +98,7 @@ def _from_text(
     if usual and count > max(len(paths) / 2, 1):
         integers = all(name.isdecimal() or not name for name in usual)
         if integers and any((table.values[1:] % 1 > 0).any() for table in tables):
-            return _from_text(paths, subjects, shape._replace(header=True), options)
+            return read_tables(paths, subjects, shape._replace(header=True), options)
         raise ValueError(
             f"{paths[0]} and other files begin with the same numbers, which may be names or "
             "measurements. Pass header=True or header=False."
@@ -122,13 +113,14 @@ def _from_text(
                     f"{path}, line {blank} has only empty cells. Remove it if it is a blank row; "
                     "write NA in its cells if it is a time point without values."
                 )
+    remarks.warn()
     return tables
 
 
 def _sheet(path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     text = _text.read_text(path, options)
-    delimiter = _delimiter(text, options)
-    every = list(_text.split_rows(text, delimiter, path))
+    delimiter = _delimiter(text, path, options)
+    every = list(_text.Rows(text, delimiter, path))
     filled = [(line, row) for line, row in every if any(row)]
     rows = [(line, row) for line, row in filled if not _is_comment(row)]
     if not rows:
@@ -174,20 +166,22 @@ def _sheet(path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     return _Sheet(path, delimiter, cells, places, doubt, blank)
 
 
-def _delimiter(text: str, options: TextOptions) -> str:
+def _delimiter(text: str, path: Path, options: TextOptions) -> str:
     """Return the delimiter that cuts a typical line into the largest share of numbers."""
     lines = [line for line in text.split("\n") if re.search(r"\d", line)]
     sample = lines[:: -max(len(lines) // 7, 1)] or [""]
 
     def share(line: str, delimiter: str) -> float:
-        cells = _text.split_line(line, delimiter)
+        cells = _text.split_line(line, delimiter)[:_SAMPLED_CELLS]
         filled = [cell for cell in cells if not is_missing(cell, options)]
         return sum(map(is_numeric, filled)) / max(len(filled), 1) if len(cells) > 1 else 0
 
     def typical(delimiter: str) -> float:
         return sorted(share(line, delimiter) for line in sample)[len(sample) // 2]
 
-    return max(_text.delimiters(text, options), key=typical)
+    candidates = _text.delimiters(text, path, options)
+    used = [own for own in candidates if own in text or (own == " " and "\t" in text)]
+    return max(used, key=typical) if len(used) > 1 else (used or candidates)[0]
 
 
 def _is_comment(row: Sequence[str]) -> bool:
@@ -213,7 +207,9 @@ def _numbers_as_names(sheet: _Sheet) -> frozenset[str] | None:
     return names if len(names) == len(sheet.rows[0]) > 1 else None
 
 
-def _table(sheet: _Sheet, subject: str, header: bool, shape: Shape, options: TextOptions) -> Table:
+def _table(
+    sheet: _Sheet, subject: str, header: bool, shape: Shape, options: TextOptions, remarks: Remarks
+) -> Table:
     width = len(sheet.rows[0])
     names = [tidy(cell) for cell in sheet.rows[0]] if header else None
     rows, places = sheet.rows[header:], sheet.places[header:]
@@ -226,15 +222,15 @@ def _table(sheet: _Sheet, subject: str, header: bool, shape: Shape, options: Tex
             f"{listing(names or [])}. Name exactly one with time=."
         )
     index = [0] if names and fold(names[0]) in _INDEX_NAMES else []
-    ignored = []
-    for name in shape.ignore:
-        ignored += find(name, names or [])
+    ignored = remarks.ignored(names or [], shape.ignore)
     kept = sorted(set(range(width)).difference(time, index, ignored))
     if names and (unnamed := [at + 1 for at in kept if not names[at]]):
         raise ValueError(f"{sheet.path}: column {unnamed[0]} has no name. Name it or remove it.")
 
     if names:
-        kept = [at for at in kept if not _is_remark(sheet.path, names, rows, at, options)]
+        words = [at for at in kept if _is_remark(sheet.path, names, rows, at, options)]
+        remarks.words |= dict.fromkeys(names[at] for at in words)
+        kept = [at for at in kept if at not in words]
 
     def cells(columns: Sequence[int]) -> Cells:
         def where(at: int) -> str:
@@ -242,7 +238,7 @@ def _table(sheet: _Sheet, subject: str, header: bool, shape: Shape, options: Tex
             name = repr(names[columns[column]]) if names else columns[column] + 1
             return f"{sheet.path}, {places[row]}, column {name}"
 
-        return Cells([row[at] for row in rows for at in columns], where)
+        return Cells(Packed([row[at] for row in rows for at in columns]), where)
 
     if not rows or not kept:
         raise ValueError(f"{sheet.path} holds no table of numbers. Leave it out, with a pattern.")
@@ -263,43 +259,18 @@ def _is_remark(
     path: Path, names: Sequence[str], rows: Sequence[Sequence[str]], at: int, options: TextOptions
 ) -> bool:
     """Say whether a column holds only words, and so can be left out."""
-    if any(is_numeric(row[at]) for row in rows):
+    if fold(names[at]) == _AFNI_VOLUME:
+        return True
+    if not _cells.only_words((row[at] for row in rows), options):
         return False
     words = [row[at] for row in rows if not is_missing(row[at], options)]
-    # Words in the first column may name variables, and those with digits may be dates.
-    if words and (at == 0 or any(re.match(r"\W*\d", word) for word in words)):
+    # Words that differ in the first column may name variables, and those with digits may be dates.
+    naming = at == 0 and len(set(words)) == len(words)
+    dated = any(re.match(r"\W*\d", word) for word in words) and len(set(words)) > 1
+    if (naming or dated) and fold(names[at]) != "file":
         raise ValueError(
             f"{path}: column {names[at]!r} holds text, such as {words[0]!r}. Name it with time= "
             "if it holds dates, leave it out with ignore=, or pass layout='npt' if each row is "
             "a variable."
         )
-    if words:
-        warn(f"Left out column {names[at]!r}, which holds text. ignore= confirms it.", FcmtWarning)
-    return bool(words)
-
-
-def _warn_of_copies(tables: Sequence[Table]) -> None:
-    seen: dict[int, Table] = {}
-    for table in tables:
-        first = seen.setdefault(hash(table.values.tobytes()), table)
-        if first is not table:
-            warn(
-                f"Subjects {first.subject!r} and {table.subject!r} have the same values. A copy "
-                "is not an independent subject, and makes p-values too small: remove one.",
-                FcmtWarning,
-            )
-            return
-
-
-def _warn_of_unused_times(tables: Sequence[Table]) -> None:
-    if any(table.times is not None or min(table.values.shape) < 2 for table in tables):
-        return
-    rising = [table.values[1:] > table.values[:-1] for table in tables]
-    steps = sum(len(table.values) - 1 for table in tables)
-    if steps >= 20 and all(own[:, 0].all() and not own.all() for own in rising):
-        name = repr(tables[0].names[0]) if tables[0].names else "1"
-        warn(
-            f"Column {name} rises in every file, and was read as a variable. If it holds times, "
-            "name it 'time' or pass time=.",
-            FcmtWarning,
-        )
+    return True

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from .._run.memory import require_memory
+from .limits import check_limit
+from .workbooks import is_workbook, sheet_as_text
 
 DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first
 _MARKS = (
@@ -23,13 +25,13 @@ _MARKS = (
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a ZIP archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\xd0\xcf\x11\xe0": "a workbook in the old format, or one with a password",
     b"\x89HDF": "an HDF5 file",
     b"PAR1\x15": "a Parquet file",
     b"\x93NUMPY": "a .npy array, not text",
     **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
 }
-_MEMORY_PER_BYTE = 12
+_MEMORY_PER_BYTE = 8
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,15 @@ class TextOptions:
     date_format: str | None = None
     missing: tuple[str, ...] = ()
     max_megabytes: float = 500
+    sheet: str | None = None
+    progress: bool | None = None
 
 
 def check_size(paths: Sequence[Path], options: TextOptions) -> None:
     """Refuse too much text before reading any."""
     sizes = [path.stat().st_size for path in paths]
     what = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
-    _check_limit(sum(sizes), what, options)
+    check_limit(sum(sizes), what, options.max_megabytes)
     require_memory(
         _MEMORY_PER_BYTE * max(sizes), f"Reading {what}", "Store the curves as .npy instead."
     )
@@ -56,6 +60,8 @@ def check_size(paths: Sequence[Path], options: TextOptions) -> None:
 
 def read_text(path: Path, options: TextOptions) -> str:
     """Return the text of `path`, with plain line ends and no invisible marks."""
+    if is_workbook(path):
+        return sheet_as_text(path, options.sheet, options.max_megabytes, options.progress)
     raw: bytes | bytearray
     with open(path, "rb") as file:
         if file.peek(2).startswith(b"\x1f\x8b"):
@@ -66,6 +72,7 @@ def read_text(path: Path, options: TextOptions) -> str:
         if raw.startswith(start):
             raise ValueError(f"{path} is {kind}. Save it as CSV, or all the data as one .npy file.")
     text = _decode(raw, path, options.encoding)
+    del raw
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if not text or text.isspace():
@@ -73,8 +80,10 @@ def read_text(path: Path, options: TextOptions) -> str:
     return text
 
 
-def delimiters(text: str, options: TextOptions) -> tuple[str, ...]:
+def delimiters(text: str, path: Path, options: TextOptions) -> tuple[str, ...]:
     """Return the delimiters to try: the caller's, that of Excel's ``sep=`` line, or all."""
+    if is_workbook(path):
+        return (",",)
     if options.delimiter is not None:
         return (options.delimiter,)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -84,40 +93,41 @@ def delimiters(text: str, options: TextOptions) -> tuple[str, ...]:
 def split_line(line: str, delimiter: str) -> list[str]:
     """Return the cells of one line, however it is quoted."""
     try:
-        return [cell.strip() for cell in next(_reader(line, delimiter, strict=False), [])]
+        return [cell.strip() for cell in next(_reader(io.StringIO(line), delimiter, False), [])]
     except csv.Error:
         return [line]
 
 
-def split_rows(
-    text: str, delimiter: str, path: Path, first: int = 1
-) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line number and the trimmed cells of each row. `text` begins on line `first`."""
-    reader = _reader(text, delimiter, strict=True)
-    line = first
-    try:
-        for row in reader:
-            yield line, list(map(str.strip, row))
-            line = first + reader.line_num
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {line}: {error}. Look for a quotation mark that is not closed."
-        ) from error
+class Rows:
+    """The line number and the trimmed cells of each row of `text`, which begins on `line`."""
+
+    def __init__(self, text: str, delimiter: str, path: Path, line: int = 1, start: int = 0):
+        self._text, self._delimiter, self._path = text, delimiter, path
+        self.line, self.position = line, start
+        """Where the next row begins."""
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        line = self.line
+        try:
+            for row in _reader(self._lines(), self._delimiter, True):
+                yield line, list(map(str.strip, row))
+                line = self.line
+        except csv.Error as error:
+            raise ValueError(
+                f"{self._path}, line {line}: {error}. Look for a quotation mark that is not closed."
+            ) from error
+
+    def _lines(self) -> Iterator[str]:
+        while (start := self.position) < len(self._text):
+            self.position = self._text.find("\n", start) + 1 or len(self._text)
+            self.line += 1
+            yield self._text[start : self.position]
 
 
-def _reader(text: str, delimiter: str, *, strict: bool) -> Any:
-    lines: Iterator[str] = io.StringIO(text)
+def _reader(lines: Iterator[str], delimiter: str, strict: bool) -> Any:
     if delimiter == " ":  # any run of blanks
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _check_limit(size: int, what: str, options: TextOptions) -> None:
-    if size > options.max_megabytes * 1e6:
-        raise ValueError(
-            f"Too much text: {what} is over the limit of {options.max_megabytes:g} MB. Store the "
-            "curves as .npy, which has no limit, or raise max_megabytes=."
-        )
 
 
 def _unzip(file: gzip.GzipFile, path: Path, options: TextOptions) -> bytearray:
@@ -125,7 +135,7 @@ def _unzip(file: gzip.GzipFile, path: Path, options: TextOptions) -> bytearray:
     try:
         while block := file.read(2**24):
             raw += block
-            _check_limit(len(raw), f"{path}, unzipped,", options)
+            check_limit(len(raw), f"{path}, unzipped,", options.max_megabytes)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"{path} is a damaged gzip file ({error}).") from error
     require_memory(_MEMORY_PER_BYTE * len(raw), f"Reading {path}", "Store the curves as .npy.")
@@ -140,10 +150,10 @@ def _decode(raw: bytes | bytearray, path: Path, given: str | None) -> str:
         line = raw.count(b"\n", 0, raw.index(0)) + 1
         raise ValueError(
             f"{path}, line {line} has a zero byte, so it is damaged or is not text. "
-            "fcmt reads CSV, TSV, .npy, .npz and .mat files."
+            "fcmt reads CSV, TSV, .xlsx, .parquet, .npy, .npz, .mat and .set files."
         )
     try:
-        return raw.decode(encoding)
+        return raw.decode(encoding).replace("\0", "\ufffd")
     except UnicodeDecodeError as error:
         before = raw[: error.start].decode(encoding, "replace")
         line = len(re.findall("\r\n?|\n", before)) + 1

@@ -335,6 +335,17 @@ class Network(Recorded):
         state = (self._pairs, self.names, self.n_tests, self.alpha, self.correction, self._settings)
         return Network, state
 
+    def __str__(self) -> str:
+        note = self._treatment()
+        return f"{self!r}, {note}" if note else repr(self)
+
+    def _treatment(self) -> str:
+        """Say what was done to the curves before they were tested."""
+        if self._settings.get("bandwidth") is not None:
+            return "after smoothing"
+        count = self._settings.get("filled", 0)
+        return f"after filling {count} gap{'s' * (count > 1)}" if count else ""
+
     def __repr__(self) -> str:
         shown = [f"alpha={self.alpha:g}", f"correction={self.correction!r}"]
         shown += [

@@ -39,7 +39,7 @@ def single_threaded_blas() -> Iterator[None]:
             for library in libraries:
                 if (threads := library.get_num_threads()) != 1:
                     _set(library, 1)
-                    if library.get_num_threads() == 1:  # or else another thread has a claim on it
+                    if library.get_num_threads() == 1:  # or else it cannot be limited
                         (_shared if _is_process_wide(library) else own).append((library, threads))
         yield
     finally:
@@ -51,11 +51,12 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def _set(library: Any, threads: int) -> None:
+    # From 3.8 on, threadpoolctl ignores all threads but the first that set a limit. That may be
+    # the caller's main thread, and the last call to end may run on yet another.
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
     library.set_num_threads(threads)
-    # From 3.8 on, threadpoolctl ignores all threads but the first that set a limit. The last call
-    # to end, and the caller's own code, may run on others.
-    if release := getattr(library, "clear_controlling_thread", None):
-        release()
+    release(force=True)
 
 
 @cache
@@ -73,7 +74,9 @@ def _is_process_wide(library: Any) -> bool:
 
 def _restore(saved: _Saved) -> None:
     while saved:
-        _set(*saved.pop())
+        library, threads = saved.pop()
+        if library.get_num_threads() == 1:  # or else the caller has set another limit since
+            _set(library, threads)
 
 
 def _after_fork_in_child() -> None:

@@ -4,6 +4,7 @@ import pickle
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from concurrent import futures
 from contextlib import suppress
@@ -13,6 +14,7 @@ from typing import Any
 from .tasks import run_task, usable_cores
 
 _TASKS_PER_WORKER = 4  # in flight: enough to cover uneven tasks, since results come in order
+_DASK_TASKS_PER_THREAD = 32  # an adaptive cluster grows only if tasks queue up
 _DASK_ATTEMPTS = 5
 
 
@@ -24,6 +26,9 @@ class Backend:
         self.window = _TASKS_PER_WORKER * max(size, 1)
         self._pending: set[Any] = set()
 
+    def open(self) -> None:
+        """Get ready for a call, which `close` ends."""
+
     def share(self, data: Any) -> Any:
         return data
 
@@ -33,9 +38,11 @@ class Backend:
         return future
 
     def result(self, future: Any) -> Any:
-        while not futures.wait([future], timeout=0.25).done:  # wakes for Ctrl-C on any platform
-            pass
+        while not future.done():  # futures.wait does not report one that shutdown() cancelled
+            futures.wait([future], timeout=0.25)  # wakes for Ctrl-C on any platform
         self._pending.discard(future)
+        if future.cancelled():
+            raise futures.CancelledError("The executor was shut down before this call had ended.")
         return future.result()
 
     def close(self) -> None:
@@ -125,6 +132,12 @@ class _Opaque:
 
     value: Any
 
+    def __sizeof__(self) -> int:
+        """Let Dask count the arrays inside, when it decides what to move or to spill."""
+        buffers: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(self.value, protocol=5, buffer_callback=buffers.append)
+        return len(rest) + sum(buffer.raw().nbytes for buffer in buffers)
+
 
 def _run_opaque(function: _Opaque, *task: _Opaque) -> Any:
     return run_task(None, function.value, *(argument.value for argument in task))
@@ -133,8 +146,42 @@ def _run_opaque(function: _Opaque, *task: _Opaque) -> Any:
 class _Dask(Backend):
     """Shared data are scattered on first use, and again only if their worker is lost."""
 
+    _seceded = False
+    _size_due = 0.0
+
+    def open(self) -> None:
+        import distributed
+
+        # A task that waits for others must give up its thread, or they may never get one.
+        # These errors mean: not on a worker, not in a task's thread, and seceded already.
+        with suppress(ValueError, AttributeError, KeyError):
+            distributed.secede()
+            self._seceded = True
+        self._follow_size()
+
+    def close(self) -> None:
+        import distributed
+
+        super().close()
+        if self._seceded:
+            self._seceded = False
+            distributed.rejoin()
+
     def share(self, data: Any) -> Any:
         return _Scattered(data)
+
+    def _follow_size(self) -> None:
+        """Keep enough tasks in flight for the cluster as it is now, and for one that may grow."""
+        if time.monotonic() >= self._size_due:
+            threads = sum(self.executor.nthreads().values())
+            self.window = _DASK_TASKS_PER_THREAD * max(threads, 1)
+            self._size_due = time.monotonic() + 1
+
+    def _scatter(self, data: Any) -> Any:
+        if not self.executor.nthreads():  # only a waiting task makes an adaptive cluster grow
+            self._summons = self.executor.submit(int, pure=False)  # and keeps its worker
+            self._summons.result()
+        return self.executor.scatter(_Opaque(data), hash=False)
 
     def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
         arguments = [self._argument(argument) for argument in task]
@@ -150,7 +197,7 @@ class _Dask(Backend):
             if argument.future is not None and argument.future.status in ("pending", "finished"):
                 break
             try:
-                argument.future = self.executor.scatter(_Opaque(argument.data), hash=False)
+                argument.future = self._scatter(argument.data)
             except (OSError, asyncio.TimeoutError):  # the worker died, or none is back yet
                 if not attempts_left:
                     raise
@@ -159,6 +206,7 @@ class _Dask(Backend):
     def result(self, future: Any) -> Any:
         from distributed import KilledWorker
 
+        self._follow_size()
         try:
             for _ in range(_DASK_ATTEMPTS - 1):
                 with suppress(futures.CancelledError, KilledWorker):
@@ -175,7 +223,7 @@ def backend_for(executor: Any, workers: int) -> Backend:
         return _Threads(None, workers)
     distributed = sys.modules.get("distributed")
     if distributed is not None and isinstance(executor, distributed.Client):
-        return _Dask(executor, sum(executor.nthreads().values()))
+        return _Dask(executor, 1)
     if not isinstance(executor, futures.Executor):
         raise TypeError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client; got "
@@ -184,6 +232,8 @@ def backend_for(executor: Any, workers: int) -> Backend:
     size = getattr(executor, "_max_workers", None) or usable_cores()
     if isinstance(executor, futures.ThreadPoolExecutor):
         return _Threads(executor, size)
-    if isinstance(executor, futures.ProcessPoolExecutor):
+    # loky's pools, also those that joblib bundles, are local but share no base class with it.
+    loky = any("loky" in kind.__module__.split(".") for kind in type(executor).__mro__)
+    if loky or isinstance(executor, futures.ProcessPoolExecutor):
         return _Processes(executor, size)
     return Backend(executor, size)

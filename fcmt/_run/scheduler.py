@@ -1,21 +1,18 @@
 """Run fixed tasks in line, on threads or on the caller's executor, with the same results."""
 
 import numbers
-import sys
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from .blas import single_threaded_blas
+from .progress import Progress
 from .tasks import Result, usable_cores
 
 if TYPE_CHECKING:
     from .executors import Backend
-
-_PROGRESS_DELAY = 1.0  # seconds into a call before a bar appears unasked
 
 
 class Scheduler:
@@ -34,10 +31,7 @@ class Scheduler:
         self.workers = _check_workers(workers)
         if executor is not None and workers != 1:
             raise ValueError("Give workers= or executor=, not both: an executor has its own size.")
-        if progress not in (None, True, False):
-            raise ValueError(f"progress must be True, False or None; got {progress!r}.")
-        self.progress = progress
-        self._bar_due = time.monotonic() + (0 if progress else _PROGRESS_DELAY)
+        self.progress, self._bars = progress, Progress(progress)
         self._exit = ExitStack()
         self._backend: Backend | None = None
         if executor is not None or self.workers > 1:
@@ -49,6 +43,7 @@ class Scheduler:
         self._exit.enter_context(single_threaded_blas())
         if self._backend is not None:
             self._exit.callback(self._backend.close)
+            self._backend.open()
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -66,46 +61,34 @@ class Scheduler:
             results: Iterator[Result] = (function(*task) for task in tasks)
         else:
             results = _bounded(self._backend, function, tasks)
-        if self.progress is False or not (self.progress or (len(tasks) > 1 and _on_terminal())):
+        if not (self.progress or (len(tasks) > 1 and self._bars.shown)):
             return results
-        delay = max(self._bar_due - time.monotonic(), 0)
-        return self._exit.enter_context(_Bar(results, len(tasks), label, delay))
+        return self._exit.enter_context(closing(self._counted(results, len(tasks), label)))
+
+    def _counted(
+        self, results: Iterator[Result], total: int, label: str
+    ) -> Generator[Result, None, None]:
+        with self._bars.bar(label, total) as advance:
+            for result in results:
+                advance(1)
+                yield result
 
 
 def _bounded(
     backend: "Backend", function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
 ) -> Iterator[Result]:
     waiting = iter(tasks)
-    flying = deque(backend.submit(function, task) for task in islice(waiting, backend.window))
+    flying: deque[Any] = deque()
+
+    def top_up() -> None:
+        room = max(backend.window - len(flying), 0)
+        flying.extend(backend.submit(function, task) for task in islice(waiting, room))
+
+    top_up()
     while flying:
         result = backend.result(flying.popleft())
-        flying.extend(backend.submit(function, task) for task in islice(waiting, 1))
+        top_up()
         yield result
-
-
-class _Bar:
-    """A progress bar over an iterator, which is cleared even if the call is interrupted."""
-
-    def __init__(self, results: Iterator[Any], total: int, label: str, delay: float) -> None:
-        from tqdm import tqdm
-
-        class Unmonitored(tqdm):
-            monitor_interval = 0  # tqdm's monitor thread would outlive the call
-
-        self._bar = Unmonitored(results, label, total, leave=False, delay=delay, unit="task")
-
-    def __enter__(self) -> Iterator[Any]:
-        return iter(self._bar)
-
-    def __exit__(self, *error: object) -> None:
-        self._bar.close()
-
-
-def _on_terminal() -> bool:
-    try:
-        return sys.stderr.isatty()
-    except (AttributeError, ValueError):  # no stderr, or a closed one
-        return False
 
 
 def _check_workers(workers: int) -> int:

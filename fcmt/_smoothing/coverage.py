@@ -40,8 +40,8 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
         )
     if not drop:
         raise ValueError(
-            f"{cause} To leave out the subjects with such a curve ({len(lost)} of "
-            f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True). {_OMIT}"
+            f"{cause} {_OMIT} To drop the subjects with such a curve altogether ({len(lost)} of "
+            f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True)."
         )
     warn(
         f"Dropped {len(lost)} of {data.n_subjects} subjects, who have a curve with fewer than two "

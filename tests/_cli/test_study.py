@@ -143,3 +143,48 @@ def test_difference(run):
         assert_same_tests(net, fcmt.difference_network(VALUES, group, **options))
     assert "Change: slope with age" in run("difference study.npz --by age --smooth")[1]
     assert "--by" in run("difference study.npz")[1]
+
+
+def test_a_bids_folder_goes_to_a_difference_and_a_figure(run):
+    rng, people = np.random.default_rng(0), ["participant_id\tgroup\tage\tsite"]
+    for i in range(40):
+        people.append(f"sub-{i:02}\t{['control', 'patient'][i % 2]}\t{20 + i % 7}\t{'AB'[i < 20]}")
+        (folder := Path(f"study/sub-{i:02}/func")).mkdir(parents=True)
+        (folder / f"sub-{i:02}_task-rest_events.tsv").write_text("onset\tduration\n0\t1\n2\t1\n")
+        for number in range(1 + (i % 3 == 0)):
+            x = rng.normal(size=(80 + 10 * (i % 4), 5))
+            x[:, 1] += i % 2 * x[:, 0]
+            x[:, 4] = np.nan if i % 5 == 0 else x[:, 4]
+            rows = ["\t".join("ABCDE"), *("\t".join(map(str, row)) for row in x.tolist())]
+            name = f"sub-{i:02}_task-rest_run-{number + 1}_timeseries.tsv"
+            (folder / name).write_text("\n".join(rows).replace("nan", "n/a"))
+    Path("study/participants.tsv").write_text("\n".join(people))
+    command = "difference study --by group --covariates age,site --subjects"
+    assert "--nan-policy 'omit'" in run(command)[1]
+    net = run(f"{command} --nan-policy omit --plot net.png")[0]
+    assert (net.n_subjects, net.covariates, net.edges.tolist()) == (40, ("age", "site"), [[0, 1]])
+    assert abs(net.change[0, 1] - 0.5**0.5) < 0.1
+    assert Path("net.png").stat().st_size > 0
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_covariates_in_a_wide_table(run, suffix):
+    pandas = pytest.importorskip("pandas")
+    n, p, points = VALUES.shape
+    frame = pandas.DataFrame(VALUES.swapaxes(1, 2).reshape(-1, p)).add_prefix("v")
+    frame["subject"], frame["time"] = np.divmod(np.arange(n * points), points)
+    frame["age"] = frame["subject"] % 7
+    getattr(frame, f"to_{suffix.replace('xlsx', 'excel')}")(f"wide.{suffix}")
+    net = run(f"covariance wide.{suffix} --covariates age")[0]
+    expected = fcmt.covariance_network(VALUES, covariates=np.arange(n) % 7)
+    np.testing.assert_allclose(net.pvalue, expected.pvalue, rtol=1e-4)
+
+
+def test_flags_that_errors_offer_for_gaps_and_lengths(run):
+    for i, x in enumerate(VALUES):
+        np.savetxt(f"scans/{i}.tsv", np.where(x == VALUES[3, 1, 2], np.nan, x).T[: 10 + i % 3])
+    assert "--crop" in run("covariance scans")[1]
+    assert "--fill-gaps" in run("covariance scans --crop")[1]
+    assert "after filling 1 gap" in run("covariance scans --crop --fill-gaps")[1]
+    expected = fcmt.covariance_network(VALUES[:, :, :10])
+    assert fcmt.load("net.fcmt").edges.tolist() == expected.edges.tolist()

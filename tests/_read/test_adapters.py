@@ -171,3 +171,65 @@ def test_scikit_fda():
     assert_allclose(curves.values[0], [1 + 2 * curves.grid, 3 + 4 * curves.grid])
     with pytest.raises(ValueError, match="2 arguments"):
         as_container(skfda.FDataGrid(np.ones((4, 2, 2)), [[0, 1], [0, 1]]))
+
+
+@pytest.mark.parametrize("dims", [("channel", "sample"), ("roi", "t"), ("x", "volume")])
+def test_lists_of_xarrays_go_by_name(dims):
+    xarray = pytest.importorskip("xarray")
+    coords = {dims[0]: list(NAMES), "time": (dims[1], GRID)}
+    arrays = [xarray.DataArray(own, coords, dims) for own in VALUES]
+    check(arrays)
+    check([own.T for own in arrays])
+
+
+def test_a_dataset_before_xarray_had_to_dataarray(cube, monkeypatch):
+    kind = type(dataset := cube.to_dataset("channel"))
+    monkeypatch.setattr(kind, "to_array", kind.to_dataarray)
+    monkeypatch.delattr(kind, "to_dataarray")
+    check(dataset)
+
+
+def test_mne_spectra_and_raws(mne):
+    info = mne.create_info(["Cz", "bad", "Fz", "Pz"], 32, "eeg")
+    info["bads"] = ["bad"]
+    values = np.random.default_rng(1).normal(size=(12, 4, 32))
+    spectrum = mne.EpochsArray(values, info).compute_psd(exclude=())
+    curves = as_container(spectrum)
+    assert curves.names == NAMES
+    assert_array_equal(curves.grid, spectrum.freqs)
+    assert_array_equal(curves.values, spectrum.get_data(list(NAMES)))
+    raws = [mne.io.RawArray(own, info) for own in values]
+    assert_array_equal(as_container(raws).values, values[:, [0, 2, 3]])
+    assert as_container([raw.compute_psd(n_fft=32) for raw in raws]).shape == (12, 3, 17)
+    with pytest.raises(ValueError, match="output='power'"):
+        as_container(mne.EpochsArray(values, info).compute_psd(output="complex"))
+
+
+def test_evokeds_whose_bad_channels_differ(mne):
+    values = np.random.default_rng(1).normal(size=(30, 5, 8))
+    info = mne.create_info([*NAMES, "C3", "C4"], 10, "eeg").set_montage("standard_1020")
+    evokeds = [mne.EvokedArray(own, info) for own in values]
+    evokeds[2].info["bads"], evokeds[7].info["bads"] = ["Fz"], ["C3"]
+    with pytest.raises(ValueError, match=r"'C3', 'Fz' is marked bad in .*'2', '7'.*omit"):
+        fcmt.covariance_network(evokeds)
+    values[2, 1] = values[7, 3] = np.nan
+    assert_allclose(
+        fcmt.covariance_network(evokeds, nan_policy="omit").pvalue,
+        fcmt.covariance_network(values, nan_policy="omit").pvalue,
+        rtol=1e-5,
+    )
+    repaired = [own.copy().interpolate_bads(origin=(0, 0, 0.04)) for own in evokeds]
+    assert as_container(repaired).shape == (30, 5, 8)
+    assert as_container([own.drop_channels(["C3", "Fz"]) for own in evokeds]).shape == (30, 3, 8)
+
+
+def test_the_cures_for_unequal_lengths():
+    tables = [own.T[: 5 - i % 2] for i, own in enumerate(VALUES)]
+    with pytest.raises(ValueError, match=r"fcmt\.read\(data, crop=True\).*lags="):
+        fcmt.covariance_network(tables)
+    cut = fcmt.read(tables, crop=True)
+    assert_array_equal(cut.values, VALUES[:, :, :4])
+    assert_array_equal(cut.grid, fcmt.Curves(VALUES[:, :, :4]).grid)
+    assert fcmt.covariance_network(tables, lags=0).n_subjects == 12
+    with pytest.warns(fcmt.FcmtWarning, match="under half of most scans; subject '0'"):
+        fcmt.read([tables[0][:2], *tables[2::2]], crop=True)

@@ -1,4 +1,5 @@
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -197,3 +198,41 @@ def test_folders_patterns_and_lists(tmp_path):
         pytest.raises(ValueError, match="'sub-1' has more"),
     ):
         fcmt.read(tmp_path)
+
+
+def test_ignore_takes_a_list_with_commas(read):
+    texts = [f'a,EOG,ECG,"x,y",b\n1,2,3,4,{i}\n4,3,2,1,0\n' for i in range(2)]
+    assert read(texts, ignore=["EOG, ECG", "x,y"]).names == ("a", "b")
+    with pytest.warns(fcmt.FcmtWarning, match="ignore= names 'EMG', but") as caught:
+        assert read(texts, ignore="EOG,EMG").names == ("a", "ECG", "x,y", "b")
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("volume", ["{}[?]", "{}"])
+def test_afni_roistats(read, volume):
+    header = ["File", "Sub-brick", "Mean_1  ", "Mean_2  ", "Mean_3  ", "Mean_4  "]
+    rows = [[["10+tlrc", volume.format(t), *row] for t, row in enumerate(x.T)] for x in VALUES]
+    with pytest.warns(fcmt.FcmtWarning, match="Left out column 'File', 'Sub-brick'") as caught:
+        curves = read([lines([header, *own], "\t") for own in rows])
+    assert len(caught) == 1
+    assert_array_equal(curves.values, VALUES)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_crop(read, timed):
+    columns = [np.vstack([GRID, own])[1 - timed :, : 6 - i] for i, own in enumerate(VALUES)]
+    texts = [lines([["time", *NAMES][1 - timed :], *own.T]) for own in columns]
+    if not timed:
+        with pytest.raises(ValueError, match=r"crop=True.*lags="):
+            read(texts)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "crop=True keeps under half")
+        assert_array_equal(read(texts, crop=True).values, VALUES[:, :, :4])
+
+
+def test_participants_are_no_subject(tmp_path):
+    for i, text in enumerate(tables(delimiter="\t")):
+        (tmp_path / f"sub-{i}.tsv").write_text(text, "utf-8")
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-0\t3\nsub-1\t4\n")
+    for path in (tmp_path, tmp_path / "*.tsv", sorted(tmp_path.iterdir())):
+        assert_array_equal(fcmt.read(path).values, VALUES)

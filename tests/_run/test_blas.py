@@ -51,3 +51,14 @@ def test_overlapping_calls_restore_the_limit(per_thread, lanes, monkeypatch):
                 assert counts() == {3}
     finally:
         blas._restore(former)
+
+
+def test_a_call_on_another_thread_than_the_callers_limit(lanes):
+    before = counts()
+    with threadpool_limits(2):
+        call = blas.single_threaded_blas()
+        lanes(0, call.__enter__)
+        assert lanes(0, counts) == {1}
+        lanes(0, call.__exit__, None, None, None)
+        assert counts() == {2}
+    assert counts() == before

@@ -1,7 +1,9 @@
 import io
 import multiprocessing
 import os
+import pickle
 import sys
+import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -13,6 +15,7 @@ import fcmt
 from fcmt._inference import tiling
 from fcmt._products.variable_block import Block
 from fcmt._run import scheduler as _scheduler
+from fcmt._run.executors import _Opaque, backend_for
 
 DATA = fcmt.simulate.model1(30, 75, points=6, rng=0).data
 CHAIN = fcmt.simulate.chain(40, 7, points=6, rng=0).data
@@ -151,8 +154,87 @@ def test_progress_bar(terminal, progress, delay, shown, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_scheduler, "_PROGRESS_DELAY", delay)
+    monkeypatch.setattr("fcmt._run.progress._DELAY", delay)
     with _scheduler.Scheduler(progress=progress) as scheduler:
         list(scheduler.map(time.sleep, [(0.08,)] * 3, "Waiting"))
     assert ("Waiting" in stream.getvalue()) == shown
     assert bool(stream.getvalue()) == shown
+
+
+def small_cluster(workers):
+    distributed = pytest.importorskip("distributed")
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    )
+
+
+def test_an_adaptive_cluster_grows_from_nothing():
+    with small_cluster(0) as cluster, cluster.get_client() as client:
+        cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        assert_same(CALLS[0], executor=client)
+
+
+def test_the_window_follows_the_cluster():
+    with small_cluster(1) as cluster, cluster.get_client() as client:
+        (backend := backend_for(client, 1)).open()
+        before = backend.window
+        cluster.scale(3)
+        client.wait_for_workers(3, timeout=60)
+        backend._size_due = 0
+        assert backend.result(backend.submit(abs, (-1,))) == 1
+        assert backend.window == 3 * before
+
+
+@pytest.mark.parametrize("seceded", [False, True])
+def test_a_call_inside_a_dask_task(seceded):
+    def task():
+        import distributed
+
+        if seceded:
+            distributed.secede()
+        return fcmt.covariance_network(DATA, executor=distributed.get_client()).pvalue
+
+    with small_cluster(1) as cluster, cluster.get_client() as client:
+        np.testing.assert_array_equal(client.submit(task).result(120), CALLS[0]().pvalue)
+
+
+def test_dask_knows_the_size_of_a_block():
+    sizeof = pytest.importorskip("dask.sizeof").sizeof
+    block = Block(DATA, np.ones(6), np.arange(75))
+    assert DATA.nbytes <= sizeof(_Opaque(block)) < 1.1 * DATA.nbytes
+
+
+def test_a_pool_that_is_shut_down_ends_the_call():
+    started, release = threading.Event(), threading.Event()
+
+    class Doomed(ThreadPoolExecutor):
+        def submit(self, *args):
+            future = super().submit(*args)
+            started.set()
+            return future
+
+    with Doomed(1) as pool, ThreadPoolExecutor(1) as caller:
+        ThreadPoolExecutor.submit(pool, release.wait)
+        call = caller.submit(fcmt.covariance_network, DATA[:, :5], executor=pool)
+        assert started.wait(60)
+        pool.shutdown(wait=False, cancel_futures=True)
+        release.set()
+        assert "shut down" in str(call.exception(60))
+
+
+def test_loky_gets_no_copy_of_the_data_with_each_task(monkeypatch):
+    loky, sizes = pytest.importorskip("loky"), []
+    with loky.ProcessPoolExecutor(1) as pool:
+        submit = pool.submit
+
+        def measuring(*task):
+            sizes.append(len(pickle.dumps(task)))
+            return submit(*task)
+
+        monkeypatch.setattr(pool, "submit", measuring)
+        assert_same(CALLS[0], executor=pool)
+    assert 0 < sum(sizes) < DATA.nbytes

@@ -1,0 +1,98 @@
+"""The files that a folder, a pattern or a list stands for."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from .._base.checks import listing
+from .._base.labels import natural
+from .._base.warnings import FcmtWarning, warn
+from . import parquet, workbooks
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+# A folder stands for the first of these kinds that it has.
+_KINDS = (
+    (".csv", ".tsv", ".tab", ".txt", ".dat", ".1d", ".npy"),
+    (".set",),
+    (".mat",),
+    (".npz",),
+    parquet.SUFFIXES,
+    workbooks.SUFFIXES,
+)
+_DATA = {suffix for kind in _KINDS for suffix in kind} | {".xls", ".ods", ".pkl", ".h5"}
+# What BIDS keeps beside the curves.
+_NO_CURVES = re.compile(
+    r"(readme|changes|license|(.*_)?(events|scans|sessions|channels|electrodes|dseg|outliers)"
+    r"|.*_desc-confounds_.*)\.(tsv|txt)(\.gz)?",
+    re.IGNORECASE,
+)
+
+
+def find_files(path: Paths) -> list[Path]:
+    """Return the data files: a list as given, others in natural order."""
+    files = _all_files(path)
+    return [file for file in files if not _is_participants(file)] or files
+
+
+def participants_among(paths: Sequence[str]) -> Path | None:
+    """Return the participants.tsv, or the like, that lies among the subjects' files."""
+    for name in map(os.path.expanduser, paths):
+        files = Path(name).iterdir() if os.path.isdir(name) else map(Path, glob.glob(name))
+        tables = sorted(file for file in files if _is_participants(file))
+        if tables := [file for file in tables if _suffix(file) in (*_KINDS[0], *_KINDS[-1])]:
+            return tables[-1]
+    return None
+
+
+def _is_participants(file: Path) -> bool:
+    return file.name.lower().startswith("participants.")
+
+
+def _all_files(path: Paths) -> list[Path]:
+    if not isinstance(path, str | os.PathLike):
+        return [file for part in path for file in _all_files(part)]
+    name = os.path.expanduser(path)
+    if os.path.isdir(name):
+        files = _in_folder(Path(name))
+    elif os.path.exists(name):
+        if not os.path.isfile(name):
+            raise ValueError(f"{name} is not a regular file. Save the data to one first.")
+        return [Path(name)]
+    else:
+        files = [Path(own) for own in glob.glob(name, recursive=True) if not os.path.isdir(own)]
+        if not files:
+            raise FileNotFoundError(f"No file or folder matches {name}.")
+    return sorted(files, key=lambda file: natural(str(file)))
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    """Return the files in the folder itself, or else those below its folders sub-..."""
+    found = _data_among(folder.iterdir()) or _data_among(folder.glob("sub-*/**/*"))
+    for kind in _KINDS:
+        if files := [own for own in found if _suffix(own) in kind]:
+            if skipped := sorted(own.name for own in found if _suffix(own) not in kind):
+                warn(
+                    f"{folder}: left out {listing(skipped)}, as another kind of file.", FcmtWarning
+                )
+            return files
+    raise FileNotFoundError(
+        f"The folder {folder} has no {', '.join(suffix for kind in _KINDS for suffix in kind)} "
+        "file. Give a file, or a pattern such as 'folder/*/*.tsv' for files in subfolders."
+    )
+
+
+def _data_among(paths: Iterable[Path]) -> list[Path]:
+    return [
+        own
+        for own in paths
+        if _suffix(own) in _DATA
+        and not own.name.startswith((".", "~$"))
+        and not (_is_participants(own) or _NO_CURVES.fullmatch(own.name) or own.is_dir())
+    ]
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix

@@ -1,0 +1,72 @@
+"""MNE's recordings and spectra."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import listing
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .stack import Table, stack
+
+
+def from_epochs(epochs: Any) -> Curves:
+    """Epochs, or their spectra: each is a subject."""
+    picks = _good_channels(epochs)
+    values, grid = _curves(epochs, picks, 3)
+    curves = Curves(values, grid, [epochs.ch_names[at] for at in picks])
+    return curves._replaced(_conditions=epochs.events[:, 2].copy())  # after bad epochs were dropped
+
+
+def from_recordings(items: Sequence[Any], omit: bool) -> Curves | Observations:
+    """One Evoked, Raw or Spectrum per subject. With `omit`, a channel bad in some is NaN."""
+    good = [[own.ch_names[at] for at in _good_channels(own)] for own in items]
+    usable = Counter(name for names in good for name in names)
+    some = {name for own in items for name in own.info["bads"] if name in usable}
+    if some and not omit:
+        who = [at for at, own in enumerate(items) if some.intersection(own.info["bads"])]
+        raise ValueError(
+            f"Channel {listing(sorted(some), 8)} is marked bad in some subjects only: "
+            f"{listing(who, 8)}. Pass nan_policy='omit' to leave them out of those channels' "
+            "pairs, repair the channels with interpolate_bads(), or remove them from all with "
+            "drop_channels()."
+        )
+    tables = []
+    for i, (own, names) in enumerate(zip(items, good, strict=True)):
+        picks = [at for at, name in enumerate(own.ch_names) if name in names or name in some]
+        values, grid = _curves(own, picks, 2)
+        names = [own.ch_names[at] for at in picks]
+        values = np.where(np.isin(names, own.info["bads"])[:, None], np.nan, values)
+        tables.append(Table(str(i), values.T, names, grid))
+    return stack(tables, "", "")
+
+
+def _curves(recording: Any, picks: list[int], axes: int) -> tuple[Any, Any]:
+    if not hasattr(recording, "freqs"):
+        return recording.get_data(picks), recording.times
+    values = recording.get_data(picks, exclude=())
+    if values.ndim != axes or np.iscomplexobj(values):
+        raise ValueError(
+            "This spectrum has an axis of segments or tapers, or is complex. Compute it with "
+            "output='power', and for Welch's method with average='mean'."
+        )
+    return values, recording.freqs
+
+
+def _good_channels(recording: Any) -> list[int]:
+    kinds = recording.get_channel_types()
+    try:  # reference magnetometers count as data in MNE, but measure the room
+        wanted = set(recording.get_channel_types(only_data_chs=True)) - {"ref_meg"}
+    except ValueError:
+        wanted = set()
+    bad = set(recording.info["bads"])
+    names = recording.ch_names
+    picks = [at for at, kind in enumerate(kinds) if kind in wanted and names[at] not in bad]
+    if not picks:
+        raise ValueError(
+            f"There is no good data channel among those of type {listing(sorted(set(kinds)))}. "
+            "Set their types with set_channel_types, or pass the array from get_data()."
+        )
+    return picks

@@ -1,0 +1,124 @@
+"""One file per subject, of whatever kind."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._base.checks import listing
+from .._base.warnings import FcmtWarning, warn
+from .._data.curves import Curves
+from .._data.observations import Observations
+from .._run.memory import require_memory
+from .array_files import ARCHIVES, open_npy, subject_arrays
+from .data_frames import subject_columns
+from .forms import Roles
+from .parquet import is_parquet, read_columns
+from .stack import Table, assumed, stack
+from .subject_tables import Remarks, Shape, counted, read_tables
+from .text import TextOptions
+
+_UNEQUAL = (
+    "Or pass crop=True to cut all to the shortest. Or pool over time with lags=, after "
+    "fcmt.read(path, pad=True)."
+)
+
+
+def kind_of(path: Path) -> str:
+    if is_parquet(path):
+        return "Parquet"
+    suffix = path.suffix.lower()
+    return "arrays" if suffix in ARCHIVES else ".npy" if suffix == ".npy" else "text"
+
+
+def read_subjects(
+    paths: Sequence[Path], shape: Shape, roles: Roles, options: TextOptions, pad: bool
+) -> Curves | Observations:
+    subjects, kind = _subject_labels(paths), kind_of(paths[0])
+    if odd := [path for path in paths if kind_of(path) != kind]:
+        raise ValueError(
+            f"{paths[0]} and {odd[0]} are different kinds of file. Choose one kind, with a pattern "
+            f"such as 'folder/*{paths[0].suffix}'."
+        )
+    if kind == "text":
+        tables = read_tables(paths, subjects, shape, options)
+    else:
+        size = sum(path.stat().st_size for path in paths)
+        require_memory(2 * size, "Stacking these files", "One .npy file for all is not loaded.")
+        tables, remarks = [], Remarks()
+        for path, subject in counted(paths, subjects, options):
+            tables += _binary(path, subject, shape, roles, options, remarks)
+        remarks.warn()
+    _warn_of_copies(tables)
+    _warn_of_unused_times(tables)
+    hint = "If each file is variable × time, pass layout='npt'."
+    return assumed(stack(tables, hint, None if pad else _UNEQUAL), tables, shape.transposed is None)
+
+
+def _subject_labels(paths: Sequence[Path]) -> list[str]:
+    whole = [os.path.abspath(path) for path in paths]
+    root = os.path.commonpath([os.path.dirname(path) for path in whole])
+    stems = (re.sub(r"\.\w+(\.gz)?$", "", os.path.relpath(path, root)) for path in whole)
+    labels = [Path(stem).as_posix() for stem in stems]
+    if twice := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(
+            f"Subject {listing(twice)} has more than one file. Choose one each, with a pattern "
+            "such as 'folder/*.csv'."
+        )
+    return labels
+
+
+def _binary(
+    path: Path, subject: str, shape: Shape, roles: Roles, options: TextOptions, remarks: Remarks
+) -> list[Table]:
+    """Return a subject's table, or one for each trial."""
+    if kind_of(path) == ".npy":
+        if shape.header or shape.time or shape.ignore:
+            raise ValueError("header=, time= and ignore= do not apply to .npy files.")
+        values = np.array(open_npy(path))  # a map each would use up the open files
+        if values.ndim != 2:
+            raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
+        return [Table(subject, values.T if shape.transposed else values)]
+    if is_parquet(path):
+
+        def choose(names: list[str]) -> list[str]:
+            ignored = remarks.ignored(names, shape.ignore)
+            return [name for at, name in enumerate(names) if at not in ignored]
+
+        columns = read_columns(path, choose, options.max_megabytes)
+        table, words = subject_columns(subject, columns, str(path), shape.transposed, shape.time)
+        remarks.words |= dict.fromkeys(words)
+        return [table]
+    tables = subject_arrays(path, subject, roles, shape.transposed, options.max_megabytes)
+    ignored = remarks.ignored(tables[0].names or (), shape.ignore)
+    return [table.without(ignored) for table in tables]
+
+
+def _warn_of_copies(tables: Sequence[Table]) -> None:
+    seen: dict[int, Table] = {}
+    for table in tables:
+        first = seen.setdefault(hash(table.values.tobytes()), table)
+        if first is not table:
+            warn(
+                f"Subjects {first.subject!r} and {table.subject!r} have the same values. A copy "
+                "is not an independent subject, and makes p-values too small: remove one.",
+                FcmtWarning,
+            )
+            return
+
+
+def _warn_of_unused_times(tables: Sequence[Table]) -> None:
+    if any(table.times is not None or min(table.values.shape) < 2 for table in tables):
+        return
+    steps = sum(len(table.values) - 1 for table in tables)
+    rising = (table.values[1:] > table.values[:-1] for table in tables)
+    if steps >= 20 and all(own[:, 0].all() and not own.all() for own in rising):
+        name = repr(tables[0].names[0]) if tables[0].names else "1"
+        warn(
+            f"Column {name} rises in every file, and was read as a variable. If it holds times, "
+            "name it 'time' or pass time=.",
+            FcmtWarning,
+        )

@@ -1,0 +1,95 @@
+"""NumPy's parser and the row-by-row one give the same values and the same messages."""
+
+import io
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fcmt
+from fcmt._read import text_columns
+
+ODD_ROWS = [
+    "",
+    "{d}{d}{d}",
+    "# a{d}b{d}c{d}d",
+    "#7{d}v{d}1{d}2",
+    "Subject{d}variable{d}time{d}value",
+    "s1{d}v{d}99",
+    "s1{d}v{d}99{d}1{d}",
+    "s1{d}v{d}99{d}1{d}5",
+    '"s1"{d}"v"{d}98{d}"1.5"',
+    's1{d} "v"{d}97{d}1',
+    's1{d}"v"w{d}96{d}1',
+    's1{d}"v{d}w"{d}95{d}1',
+    's1{d}"v\nw"{d}94{d}1',
+    's1{d}"v{d}93{d}1',
+    "s1{d}v{d}92{d}NA",
+    "s1{d}v{d}91{d}1_0",
+    "s1{d}v{d}90{d}inf",
+    "s1{d}v{d}89{d}1,5",
+    " s1\xa0{d}v {d} 88{d} 2 ",
+    "S1{d}v{d}87{d}-999",
+    "{d}v{d}86{d}1",
+]
+
+
+def outcome(path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = vars(fcmt.read(path))
+        except ValueError as error:
+            result = str(error)
+    return result, [str(own.message) for own in caught]
+
+
+@settings(max_examples=300)
+@given(
+    delimiter=st.sampled_from(",;\t "),
+    odd=st.lists(st.tuples(st.integers(0, 40), st.sampled_from(ODD_ROWS)), max_size=2),
+    stretch=st.sampled_from([1, 60, 10**6]),
+    numbered=st.booleans(),
+)
+def test_both_parsers_agree(tmp_path, delimiter, odd, stretch, numbered):
+    rows = [f"s{at % 4}{{d}}v{{d}}{at // 4}{{d}}{at / 8}" for at in range(40)]
+    for at, row in odd:
+        rows.insert(at, row)
+    if numbered:
+        rows = [f"{at + 1}{{d}}{row}" for at, row in enumerate(rows)]
+    text = "\n".join(["subject{d}variable{d}time{d}value", *rows]).format(d=delimiter)
+    (path := tmp_path / "a.csv").write_text(text, "utf-8")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_columns, "plain_grid", lambda *_: None)
+        expected = outcome(path)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_columns, "_STRETCH", stretch)
+        np.testing.assert_equal(outcome(path), expected)
+
+
+@pytest.mark.parametrize(
+    ("last", "message"), [("1,5", "line 100002, .*decimal comma"), ("x", "line 100002, .*'x'")]
+)
+def test_a_fault_far_down_is_found(tmp_path, last, message):
+    rows = [f"s;v;{at};{at / 16}" for at in range(10**5)]
+    (tmp_path / "a.csv").write_text(
+        "\n".join(["subject;variable;time;value", *rows, f"s;v;-1;{last}"])
+    )
+    with pytest.raises(ValueError, match=message):
+        fcmt.read(tmp_path / "a.csv")
+
+
+def test_progress(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
+    for i in range(2):
+        (tmp_path / f"{i}.csv").write_text(f"a,b\n1,{i}\n3,4")
+    (tmp_path / "all.long").write_text("subject,variable,time,value\ns,v,0,1")
+    fcmt.read(tmp_path)
+    assert not stream.getvalue()
+    for path in (tmp_path, tmp_path / "all.long"):
+        stream.seek(stream.truncate(0))
+        fcmt.read(path, progress=True)
+        assert "Reading" in stream.getvalue()
