@@ -53,13 +53,13 @@ def trials(people, count, p, points):
     return lambda: seconds(loop) / 6 * p * (p - 1) / 2, timer(data, subjects=subjects)
 
 
-def pearson(series, test):
-    """Return a timer for nilearn's correlations, spared their precision matrices, and a test."""
+def pearson(series, test, lean=True):
+    """Return a timer for nilearn's correlations and a test. `lean` spares it the inverses."""
     need("nilearn")
     from nilearn.connectome import ConnectivityMeasure
     from sklearn.covariance import EmpiricalCovariance
 
-    estimator, tables = EmpiricalCovariance(store_precision=False), [x.T.copy() for x in series]
+    estimator, tables = EmpiricalCovariance(store_precision=not lean), [x.T.copy() for x in series]
     measure = ConnectivityMeasure(estimator, "correlation", vectorize=True, discard_diagonal=True)
     return lambda: seconds(lambda: test(np.arctanh(measure.fit_transform(tables))))
 
@@ -93,10 +93,10 @@ def surface_difference(n, p):
     return partial(seconds, difference(data, lags=None)), timer(data)
 
 
-def against_welch(n, p, points):
+def against_welch(n, p, points, lean):
     data = noise(n, p, points)
     ours = partial(seconds, difference(data, lags=0))
-    return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False)), ours
+    return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False), lean), ours
 
 
 def checks(n, p):
@@ -131,10 +131,10 @@ LARGE_CASES = {
         surface_difference, 200, 200
     ),
     "nilearn and Welch against difference, n=200 p=200 T=200": partial(
-        against_welch, 200, 200, 200
+        against_welch, 200, 200, 200, False
     ),
-    "nilearn and Welch against difference, n=200 p=400 T=200": partial(
-        against_welch, 200, 400, 200
+    "lean nilearn and Welch against difference, n=200 p=200 T=200": partial(
+        against_welch, 200, 200, 200, True
     ),
 }
 

@@ -87,7 +87,13 @@ def from_table(
     n = len(subjects)
     if n == 0:
         raise ValueError("There are no observations: the table has no rows.")
-    return Points(times, values, j * n + i, n, len(names)), names, subjects
+    return Points(times, values, curve_of(i, j, n), n, len(names)), names, subjects
+
+
+def curve_of(subject: Ints, variable: Ints, n: int) -> Ints:
+    curve = np.multiply(variable, n, dtype=np.int64)
+    curve += subject
+    return curve
 
 
 def read_values(values: Any, name: str) -> Floats:
@@ -137,8 +143,8 @@ def _from_padded(times: Floats, values: Floats) -> Points:
 def factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
     """Like `factorise`, for a column of any library."""
     if isinstance(column, Coded) and column.codes.min(initial=0) >= 0:
-        used = np.bincount(column.codes, minlength=len(column.labels)) > 0
-        position = np.zeros(len(used), np.int64)
+        used, position = np.zeros(len(column.labels), bool), np.zeros(len(column.labels), np.int32)
+        used[column.codes] = True
         position[used], labels = factorise(
             [column.labels[at] for at in np.flatnonzero(used)], name, categories_of(column)
         )

@@ -197,11 +197,14 @@ class Observations:
                 f"{values[at]:g} at time {times[at]:g}. Both must be finite; to leave a point "
                 "out, set its value to NaN."
             )
-        times, values = times[present], values[present]
-        curve = curve.astype(np.min_scalar_type(n * p))[present]  # short integers sort by radix
+        curve = curve.astype(np.min_scalar_type(n * p))  # short integers sort by radix
+        if not (complete := present.all()):
+            times, values, curve = times[present], values[present], curve[present]
         if (order := _order(times, values, curve)) is not None:
             times, values, curve = times[order], values[order], curve[order]
-        offsets = np.searchsorted(curve, np.arange(n * p + 1))
+        elif complete:  # they may be the caller's arrays
+            times, values = times.copy(), values.copy()
+        offsets = np.searchsorted(curve, np.arange(n * p + 1, dtype=curve.dtype))
         self.__setstate__(
             {
                 "names": names,

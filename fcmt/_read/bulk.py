@@ -1,83 +1,184 @@
-"""Cut plain stretches of a table with NumPy's parser, and keep millions of cells compactly."""
+"""Cut and convert plain stretches of a table with Arrow, and keep millions of cells compactly.
 
+Arrow is imported only for work that repays its import.
+"""
+
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.aliases import Floats, Positions
 from .._data.frames import Coded
 
 END = "\0"  # between packed cells; no text that is read holds it
-_ODD_BLANKS = "\x0b\x0c\x1c\x1d\x1e\x1f"  # NumPy would split at these too
+_WORTH_ARROW = 2**16  # letters
+_USUAL_GAPS = ("", "NA", "n/a", "N/A", "#N/A", "NULL", "null", "None", ".")
 
 
-def plain_grid(text: str, delimiter: str) -> NDArray[Any] | None:
-    """Return the untrimmed cells, with a row for each line; None if NumPy might cut otherwise."""
-    text = text.removesuffix("\n")
-    if not text.strip() or ('"' in text and not _quotes_enclose_cells(text, delimiter)):
+def plain_columns(text: str, delimiter: str, width: int, coded: Iterable[int]) -> list[Any] | None:
+    """Return Arrow's columns of untrimmed cells, or None if the csv module might cut otherwise.
+
+    Each line must be a row of `width` cells. The columns in `coded` come as dictionaries.
+    """
+    if len(text) < _WORTH_ARROW or not _cuts_alike(text, delimiter):
         return None
-    if delimiter == " " and (not text.isascii() or any(own in text for own in _ODD_BLANKS)):
-        return None
-    lines = text.split("\n")
-    try:
-        grid = np.loadtxt(lines, object, None, delimiter.strip(" ") or None, ndmin=2, quotechar='"')
-    except (ValueError, TypeError):  # rows of unequal length, or a delimiter that it refuses
-        return None
-    return grid if len(grid) == len(lines) else None
+    with suppress(ImportError, ValueError):  # such as rows of unequal length
+        import pyarrow as pa
+        from pyarrow import csv
+
+        raw, names = text.encode(), list(map(str, range(width)))
+        types = dict.fromkeys(names, pa.string())
+        types |= {str(at): pa.dictionary(pa.int32(), pa.string()) for at in coded}
+        table = csv.read_csv(
+            pa.BufferReader(raw),
+            csv.ReadOptions(use_threads=False, block_size=len(raw) + 1, column_names=names),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(check_utf8=False, column_types=types),
+        )
+        if '"' not in text or len(table) == text.count("\n", 0, -1) + 1:
+            return [own.chunk(0) for own in table.combine_chunks().columns]
+    return None
 
 
-def _quotes_enclose_cells(text: str, delimiter: str) -> bool:
+def _cuts_alike(text: str, delimiter: str) -> bool:
+    """Blanks as delimiters must be single, and quotation marks must enclose whole cells."""
+    if delimiter == " " and any(own in f"\n{text}\n" for own in ("\t", "  ", " \n", "\n ")):
+        return False
+    if '"' not in text:
+        return True
     cells = f"\n{text}\n".replace(delimiter, "\n")
     opening = cells.count('\n"')
     return opening == cells.count('"\n') and 2 * opening == cells.count('"')
 
 
+def spellings(column: Any) -> list[str]:
+    """Return the distinct cells of one of Arrow's columns."""
+    return (column.dictionary if hasattr(column, "dictionary") else column.unique()).to_pylist()
+
+
+def holds(part: Any, letter: str) -> bool:
+    if isinstance(part, str):
+        return letter in part
+    data = getattr(part, "dictionary", part).buffers()[2]
+    return data is not None and letter.encode() in data.to_pybytes()
+
+
 class Packed:
-    """Trimmed cells, joined into a few long strings: a tenth of the memory of a list."""
+    """A column of cells in parts, each of them one joined string or one of Arrow's columns."""
 
     def __init__(self, trimmed: Sequence[str] = ()) -> None:
-        self.parts: list[str] = []
-        self._sizes: list[int] = []
-        self._add(trimmed)
+        self._parts: list[Any] = [END.join(trimmed)] if trimmed else []
+        self._sizes = [len(trimmed)] if trimmed else []
 
     @staticmethod
     def joined(columns: Iterable["Packed"]) -> "Packed":
         whole = Packed()
         for column in columns:
-            whole.parts += column.parts
+            whole._parts += column._parts
             whole._sizes += column._sizes
         return whole
 
-    def add(self, cells: Iterable[str]) -> None:
-        self._add(list(map(str.strip, cells)))
-
-    def _add(self, trimmed: Sequence[str]) -> None:
-        if trimmed:
-            self.parts.append(END.join(trimmed))
-            self._sizes.append(len(trimmed))
+    def add(self, cells: Any) -> None:
+        """Append a list of trimmed cells, or one of Arrow's columns."""
+        if len(cells):
+            self._parts.append(END.join(cells) if isinstance(cells, list) else cells)
+            self._sizes.append(len(cells))
 
     def holds(self, letter: str) -> bool:
-        return any(letter in part for part in self.parts)
+        return any(holds(part, letter) for part in self._parts)
 
-    def starts(self) -> list[int]:
-        """Return the position of each part's first cell."""
-        return [0, *accumulate(self._sizes)][:-1]
+    def in_parts(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the position and the cells of each part."""
+        return zip(self._starts(), map(_cells, self._parts), strict=True)
+
+    def floats(self, mark: str) -> Floats:
+        """Convert what is a plain number with this decimal mark. All else is NaN or infinite."""
+        numbers = np.empty(len(self))
+        for start, size, part in zip(self._starts(), self._sizes, self._parts, strict=True):
+            quick = _by_arrow(part, mark)
+            numbers[start : start + size] = _by_python(part, mark) if quick is None else quick
+        return numbers
+
+    def take(self, positions: Positions) -> Iterator[str]:
+        """Yield the cells at increasing positions."""
+        bounds = np.searchsorted(positions, [*self._starts(), len(self)])
+        for at, (start, part) in enumerate(zip(self._starts(), self._parts, strict=True)):
+            if not len(own := positions[bounds[at] : bounds[at + 1]] - start):
+                continue
+            if isinstance(part, str):
+                yield from map(part.split(END).__getitem__, own.tolist())
+            else:
+                yield from _cells(part.take(own))
 
     def index(self, cell: str) -> int:
         return next(at for at, own in enumerate(self) if own == cell)
+
+    def _starts(self) -> list[int]:
+        return [0, *accumulate(self._sizes)][:-1]
 
     def __len__(self) -> int:
         return sum(self._sizes)
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(part.split(END) for part in self.parts)
+        return chain.from_iterable(map(_cells, self._parts))
 
     def __getitem__(self, at: int) -> str:
-        part = bisect_right(starts := self.starts(), at) - 1
-        return self.parts[part].split(END)[at - starts[part]]
+        part = bisect_right(starts := self._starts(), at) - 1
+        return _cells(self._parts[part])[at - starts[part]]
+
+
+def _cells(part: Any) -> list[str]:
+    return part.split(END) if isinstance(part, str) else list(map(str.strip, part.to_pylist()))
+
+
+def _by_arrow(part: Any, mark: str) -> Floats | None:
+    if isinstance(part, str) and len(part) < _WORTH_ARROW:
+        return None
+    with suppress(ImportError, ValueError):
+        import pyarrow as pa
+        from pyarrow import compute
+
+        if isinstance(part, str):
+            part = compute.split_pattern(_array([part]), END).flatten()
+        if mark == ",":
+            part = compute.replace_substring(compute.replace_substring(part, ".", "!"), ",", ".")
+        try:
+            numbers = part.cast(pa.float64())
+        except ValueError:
+            part = compute.ascii_trim_whitespace(part)
+            gaps = compute.is_in(part, _array(_USUAL_GAPS))
+            numbers = compute.if_else(gaps, _array(["nan"])[0], part).cast(pa.float64())
+        return np.frombuffer(numbers.buffers()[1], float, len(numbers))
+    return None
+
+
+def _array(texts: Sequence[str]) -> Any:
+    """Like `pyarrow.array`, which would import pandas."""
+    import pyarrow as pa
+
+    raw = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, raw)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(raw), pa.py_buffer(offsets), pa.py_buffer(b"".join(raw)))
+
+
+def _by_python(part: Any, mark: str) -> list[float]:
+    text = END.join(_cells(part)) if not isinstance(part, str) else part
+    text = text.replace("_", "!")  # float() reads 1_0 as 10
+    cells = (text.replace(".", "!").replace(",", ".") if mark == "," else text).split(END)
+    numbers: list[float] = []
+    rest = map(float, cells)
+    while len(numbers) < len(cells):
+        try:
+            numbers.extend(rest)
+        except ValueError:
+            numbers.append(math.nan)
+    return numbers
 
 
 class Coder(dict[str, int]):
@@ -90,11 +191,16 @@ class Coder(dict[str, int]):
         self[cell] = len(self)
         return len(self) - 1
 
-    def add(self, cells: list[str]) -> None:
-        self._parts.append(np.fromiter(map(self.__getitem__, cells), np.int32, len(cells)))
+    def add(self, cells: Any) -> None:
+        """Append a list of trimmed cells, or one of Arrow's dictionaries."""
+        listed = cells if isinstance(cells, list) else list(map(str.strip, spellings(cells)))
+        codes = np.fromiter(map(self.__getitem__, listed), np.int32, len(listed))
+        if listed is not cells:
+            codes = codes[np.frombuffer(cells.indices.buffers()[1], np.int32, len(cells))]
+        self._parts.append(codes)
 
     def coded(self) -> Coded:
-        return recoded(Coded(np.concatenate(self._parts), list(self)), map(str.strip, self))
+        return Coded(np.concatenate(self._parts), list(self))
 
 
 def recoded(column: Coded, labels: Iterable[str]) -> Coded:

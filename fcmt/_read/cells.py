@@ -76,15 +76,14 @@ def parse(
 def _one_of_each_shape(text: Packed) -> Iterator[tuple[int, str]]:
     """Yield the position and text of cells, but only the first of those that differ in digits."""
     seen: set[str] = set()
-    for start, part in zip(text.starts(), text.parts, strict=True):
-        yield start, part.partition(END)[0]  # which often settles the question
-        marked = END + part
+    for start, cells in text.in_parts():
+        yield start, cells[0]  # which often settles the question
+        marked = END + END.join(cells)
         for sign in END + "-+−":  # a leading zero rules out a thousands separator
             marked = marked.replace(f"{sign}0", f"{sign}\1")
         shapes = marked[1:].translate(_SHAPES).split(END)
         if new := [shape for shape in dict.fromkeys(shapes) if shape not in seen]:
             first = dict(zip(reversed(shapes), reversed(range(len(shapes))), strict=True))
-            cells = part.split(END)
             yield from ((start + first[shape], cells[first[shape]]) for shape in new)
             seen.update(new)
 
@@ -154,28 +153,9 @@ def _numbers(cells: Cells, mark: str, grouped: bool, options: TextOptions, cure:
         missing.add(cell)
         return math.nan
 
-    numbers = np.empty(len(cells.text))
-    for start, part in zip(cells.text.starts(), cells.text.parts, strict=True):
-        usual = part.replace("_", "!")  # float() reads 1_0 as 10
-        if mark == ",":
-            usual = usual.replace(".", "!").replace(",", ".")
-        own = numbers[start : start + usual.count(END) + 1]
-        own[:] = _floats(usual.split(END))
-        if len(odd := np.flatnonzero(~np.isfinite(own))):
-            text = part.split(END)
-            own[odd] = [unusual(text[at], start + at) for at in odd.tolist()]
-    return numbers
-
-
-def _floats(text: list[str]) -> list[float]:
-    """Convert at the speed of `map`, with NaN for whatever `float` refuses."""
-    numbers: list[float] = []
-    rest = map(float, text)
-    while len(numbers) < len(text):
-        try:
-            numbers.extend(rest)
-        except ValueError:
-            numbers.append(math.nan)
+    numbers = cells.text.floats(mark)
+    odd = np.flatnonzero(~np.isfinite(numbers))
+    numbers[odd] = list(map(unusual, cells.text.take(odd), odd.tolist()))
     return numbers
 
 
@@ -186,8 +166,8 @@ def _apply_codes(numbers: Floats, cells: Cells, options: TextOptions) -> None:
             Cells(Packed([code.replace(",", ".")]), lambda _: "missing="), ".", False, options, ""
         )
         numbers[numbers == plain[0]] = np.nan
-    usual = np.isin(numbers, _USUAL_CODES)
-    if usual.any():
+    if np.isin(numbers[np.abs(numbers) >= 99], _USUAL_CODES).any():
+        usual = np.isin(numbers, _USUAL_CODES)
         others = np.abs(numbers[~usual & ~np.isnan(numbers)])
         apart = usual & (np.abs(numbers) > 5 * others.max(initial=0))
         if np.count_nonzero(numbers < 0) == np.count_nonzero(usual & (numbers < 0)):

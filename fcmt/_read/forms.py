@@ -17,7 +17,7 @@ from .._base.checks import check_names, is_number, listing
 from .._base.labels import find
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
-from .._data.flatten import Points, factorise_column
+from .._data.flatten import Points, curve_of, factorise_column
 from .._data.observations import Observations
 from .._data.times import read_times
 from .stack import simplest
@@ -166,7 +166,7 @@ def by_curve(table: Wide, variables: Any, times: Floats) -> Curves | Observation
     j, names = factorise_column(variables, "variable")
     _check_rows_differ(table, i, j, "variable", "time= and value=")
     n = len(subjects)
-    curve = np.repeat(j * n + i, len(times))
+    curve = np.repeat(curve_of(i, j, n), len(times))
     points = Points(np.tile(times, len(i)), table.values.T.ravel(), curve, n, len(names))
     return simplest(Observations._from_points(points, names, subjects))
 

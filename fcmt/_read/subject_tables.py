@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -120,7 +122,7 @@ def read_tables(
 def _sheet(path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     text = _text.read_text(path, options)
     delimiter = _delimiter(text, path, options)
-    every = list(_text.Rows(text, delimiter, path))
+    every = _text.all_rows(text, delimiter, path)
     filled = [(line, row) for line, row in every if any(row)]
     rows = [(line, row) for line, row in filled if not _is_comment(row)]
     if not rows:
@@ -238,7 +240,9 @@ def _table(
             name = repr(names[columns[column]]) if names else columns[column] + 1
             return f"{sheet.path}, {places[row]}, column {name}"
 
-        return Cells(Packed([row[at] for row in rows for at in columns]), where)
+        if len(columns) < 2:
+            return Cells(Packed([row[at] for row in rows for at in columns]), where)
+        return Cells(Packed(list(chain.from_iterable(map(itemgetter(*columns), rows)))), where)
 
     if not rows or not kept:
         raise ValueError(f"{sheet.path} holds no table of numbers. Leave it out, with a pattern.")

@@ -73,8 +73,9 @@ def read_text(path: Path, options: TextOptions) -> str:
             raise ValueError(f"{path} is {kind}. Save it as CSV, or all the data as one .npy file.")
     text = _decode(raw, path, options.encoding)
     del raw
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    text = text.replace("\ufeff", "").replace("\u200b", "")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
     if not text or text.isspace():
         raise ValueError(f"{path} is empty.")
     return text
@@ -122,6 +123,14 @@ class Rows:
             self.position = self._text.find("\n", start) + 1 or len(self._text)
             self.line += 1
             yield self._text[start : self.position]
+
+
+def all_rows(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
+    """Like `Rows`, and quicker where there is nothing to unquote or to trim."""
+    marks = ' "\t\x0b\x0c\x1c\x1d\x1e\x1f'.replace(delimiter, "")
+    if delimiter == " " or not text.isascii() or any(mark in text for mark in marks):
+        return list(Rows(text, delimiter, path))
+    return [(at, line.split(delimiter)) for at, line in enumerate(text.split("\n"), 1)]
 
 
 def _reader(lines: Iterator[str], delimiter: str, strict: bool) -> Any:

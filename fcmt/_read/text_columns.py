@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from .._base.checks import listing
 from .._base.labels import find, fold
 from .._run.progress import Progress
 from . import text as _text
-from .bulk import Coder, Packed, plain_grid
+from .bulk import Coder, Packed, holds, plain_columns, spellings
 from .forms import Found, Roles, long_form, named, wide_form
 from .text import TextOptions
 
 _HEADER_WITHIN = 200  # lines
-_STRETCH = 2**18  # letters; the cells of so many stay in cache
+_STRETCH = 2**20  # letters; one odd row sends so many through the slower parser
 
 
 class Header(NamedTuple):
@@ -118,13 +118,13 @@ def cut(
     text: str, header: Header, columns: Sequence[tuple[int, Coder | Packed]], options: TextOptions
 ) -> Ints:
     """Add to each of `columns` the cells at its position, and return the line of each row."""
-    body, lines = _Body(text, header), []
+    body, lines = _Body(text, header, [at for at, own in columns if isinstance(own, Coder)]), []
     with Progress(options.progress).bar("Reading", len(text) - header.end) as advance:
         while (start := body.position) < len(text):
-            numbers, grid = body.next_stretch()
+            numbers, cells = body.next_stretch()
             lines.append(numbers)
             for at, column in columns:
-                column.add(grid[:, at].tolist())
+                column.add(cells[at])
             advance(body.position - start)
     if not body.count:
         raise ValueError(f"{header.path} has a header, but no rows of data.")
@@ -132,45 +132,44 @@ def cut(
 
 
 class _Body:
-    """The rows below a header. Plain stretches go to NumPy, and any other row by row."""
+    """The rows below a header. Plain stretches go to Arrow, and any other row by row."""
 
-    def __init__(self, text: str, header: Header) -> None:
-        self.text, self.header = text, header
+    def __init__(self, text: str, header: Header, coded: list[int]) -> None:
+        self.text, self.header, self.coded = text, header, coded
         self.position, self.line = header.end, header.line + 1
         self.width, self.numeric = len(header.names), header.numeric
         self.folded = list(map(fold, header.names))
         self.count = self.first_line = 0
         self.shift: int | None = None  # R's write.table numbers the rows, in a column with no name
 
-    def next_stretch(self) -> tuple[Ints, np.ndarray]:
-        """Return the lines and the cells of some more rows."""
-        if self.shift is not None:
-            end = self.text.find("\n", self.position + _STRETCH) + 1 or len(self.text)
-            grid = plain_grid(self.text[self.position : end], self.header.delimiter)
-            if grid is not None and self._all_data(grid):
-                lines = np.arange(self.line, self.line + len(grid), dtype=np.int32)
-                self.position, self.line = end, self.line + len(grid)
-                self.count += len(grid)
-                return lines, grid[:, self.shift :]
-        rows = dict(self._row_by_row(self.position + _STRETCH * (self.shift is not None)))
-        cells = np.array(list(rows.values()), object).reshape(-1, self.width)
-        return np.array(list(rows), np.int32), cells
+    def next_stretch(self) -> tuple[Ints, list[Any]]:
+        """Return the lines and the columns of some more rows."""
+        end = self.text.find("\n", self.position + _STRETCH) + 1 or len(self.text)
+        if self.shift is not None and (columns := self._plain(self.text[self.position : end])):
+            lines = np.arange(self.line, self.line + len(columns[0]), dtype=np.int32)
+            self.position, self.line = end, self.line + len(lines)
+            self.count += len(lines)
+            return lines, columns
+        rows = dict(self._row_by_row(self.position if self.shift is None else end))
+        columns = [[row[at] for row in rows.values()] for at in range(self.width)]
+        return np.array(list(rows), np.int32), columns
 
-    def _all_data(self, grid: np.ndarray) -> bool:
-        """Say whether `_row_by_row` would take these rows as they are."""
-        if self.shift:
-            numbers = map(str, range(self.count + 1, self.count + len(grid) + 1))
-            if grid.shape[1] != self.width + 1 or grid[:, 0].tolist() != list(numbers):
-                return False
-        elif (
-            not self.width <= grid.shape[1] <= len(self.header.cells)
-            or (grid[:, self.width :] != "").any()
-            or "#" in "".join(grid[:, 0].tolist())
-        ):
-            return False
-        subject = self.header.keys["subject"]
-        labels = set(map(fold, set(grid[:, subject + (self.shift or 0)].tolist())))
-        return labels.isdisjoint(["", self.folded[subject]])
+    def _plain(self, text: str) -> list[Any] | None:
+        """Return the columns, if `_row_by_row` would take every line as it is."""
+        header, shift = self.header, self.shift or 0
+        width = len(_text.split_line(text.partition("\n")[0], header.delimiter))
+        if width != self.width + 1 if shift else not self.width <= width <= len(header.cells):
+            return None
+        columns = plain_columns(text, header.delimiter, width, [at + shift for at in self.coded])
+        if columns is None or holds(columns[0], "#"):
+            return None
+        numbers = range(self.count + 1, self.count + len(columns[0]) + 1)
+        if shift and columns.pop(0).to_pylist() != list(map(str, numbers)):
+            return None
+        subject = header.keys["subject"]
+        filled = any(spellings(column) != [""] for column in columns[self.width :])
+        odd = {"", self.folded[subject]}.intersection(map(fold, spellings(columns[subject])))
+        return None if filled or odd else columns
 
     def _row_by_row(self, end: int) -> Iterator[tuple[int, list[str]]]:
         header, subject = self.header, self.header.keys["subject"]

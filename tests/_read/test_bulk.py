@@ -1,4 +1,4 @@
-"""NumPy's parser and the row-by-row one give the same values and the same messages."""
+"""Arrow's parser and the row-by-row one give the same values and the same messages."""
 
 import io
 import sys
@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fcmt
-from fcmt._read import text_columns
+from fcmt._read import bulk, text_columns
 
 ODD_ROWS = [
     "",
@@ -30,6 +30,9 @@ ODD_ROWS = [
     "s1{d}v{d}92{d}NA",
     "s1{d}v{d}91{d}1_0",
     "s1{d}v{d}90{d}inf",
+    "s1{d}v{d}85{d}+.5e1",
+    "s1{d}v{d}84{d}0x1p3",
+    "s1{d}v{d}83{d}nan(1)",
     "s1{d}v{d}89{d}1,5",
     " s1\xa0{d}v {d} 88{d} 2 ",
     "S1{d}v{d}87{d}-999",
@@ -63,10 +66,11 @@ def test_both_parsers_agree(tmp_path, delimiter, odd, stretch, numbered):
     text = "\n".join(["subject{d}variable{d}time{d}value", *rows]).format(d=delimiter)
     (path := tmp_path / "a.csv").write_text(text, "utf-8")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text_columns, "plain_grid", lambda *_: None)
+        patch.setattr(text_columns, "plain_columns", lambda *_: None)
         expected = outcome(path)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_columns, "_STRETCH", stretch)
+        patch.setattr(bulk, "_WORTH_ARROW", 0)
         np.testing.assert_equal(outcome(path), expected)
 
 
@@ -80,6 +84,14 @@ def test_a_fault_far_down_is_found(tmp_path, last, message):
     )
     with pytest.raises(ValueError, match=message):
         fcmt.read(tmp_path / "a.csv")
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,")
+)
+def test_arrow_rounds_as_python_does(numbers, mark):
+    text = bulk.END.join(map(repr, numbers * (bulk._WORTH_ARROW // len(numbers) + 1)))
+    assert bulk._by_arrow(text.replace(".", mark), mark)[: len(numbers)].tolist() == numbers
 
 
 def test_progress(tmp_path, monkeypatch):
