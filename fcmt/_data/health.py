@@ -81,10 +81,11 @@ def flat(
     far = (seen.curves * curves.shape[0] > _FAR_FLAT) & found
     if found.any() and (every or far.any() or found.mean(axis=1).max() >= _MANY_FLAT):
         names = [curves.names[j] for j in columns[found.sum(axis=1) > 0]]
+        who = list(dict.fromkeys(row_names(curves, np.flatnonzero(found.any(axis=0)))))
         yield Finding(
             kinds.FlatCurveWarning,
             f"There are flat curves ({found.sum()}) of variable {listing(names)}, in subject "
-            f"{listing(row_names(curves, np.flatnonzero(found.any(axis=0))))}. Dead channels and "
+            f"{listing(who)}. Dead channels and "
             "regions outside the field of view make false edges among themselves. If they were "
             "not measured, set them to NaN and pass nan_policy='omit'.",
         )

@@ -1,5 +1,6 @@
 """What the plots share: axes, literal text, node groups and the colour scale of p-values."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -66,12 +67,20 @@ def per_node(entries: Any, names: Sequence[str], what: str) -> list[Any]:
     """Return an entry per variable, from a sequence in their order or a mapping from names."""
     if hasattr(entries, "keys"):
         by_name = {str(key): entry for key, entry in entries.items()}
+        loose = {_channel(key): entry for key, entry in by_name.items()}
+        if len(loose) == len(by_name) and len(set(map(_channel, names))) == len(names):
+            by_name = {n: loose[_channel(n)] for n in names if _channel(n) in loose} | by_name
         if absent := [name for name in names if name not in by_name]:
             raise ValueError(f"{what} has no entry for {listing(absent)}.")
         return [by_name[name] for name in names]
     if isinstance(entries, str) or len(entries := list(entries)) != len(names):
         raise ValueError(f"{what} must have one entry for each of the {len(names)} variables.")
     return entries
+
+
+def _channel(name: str) -> str:
+    """MNE's layouts spell "MEG 0113" without its blank, and CTF's "MLC11-2908" as "MLC11"."""
+    return re.sub(r"\s|(?<=[a-z]{2}\d\d)-\d+$|_v$", "", name.casefold())
 
 
 def groups(entries: Sequence[object] | Mapping[str, object] | None, names: Sequence[str]) -> Groups:

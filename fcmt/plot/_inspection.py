@@ -65,7 +65,7 @@ def inspection(report: Inspection, *, axes: "Sequence[Axes] | None" = None) -> "
     bottom.plot(report.grid, report.variance, marker=".", markersize=3)
     bottom.set(
         xlabel="time",
-        ylabel="variance, over the typical one",
+        ylabel="relative variance",
         ylim=(0, 1.1 * max(report.variance.max(), 1)),
     )
     return [top, bottom]

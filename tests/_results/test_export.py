@@ -1,5 +1,8 @@
 import csv
 import io
+import re
+from functools import partial
+from pathlib import Path
 
 import made_up
 import numpy as np
@@ -8,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+import fcmt
 from fcmt._results import export as _export
 
 NAMES = st.lists(
@@ -118,3 +122,35 @@ def test_matrices_go_into_nilearn_and_mne():
         ax = circle(matrix, net.names, n_lines=lines, show=False)[1]
         assert len(ax.patches) == lines + 6
         plt.close("all")
+
+
+@pytest.mark.parametrize("strength", [0, 0.25, 3], ids=["no edge", "a weak one", "a strong one"])
+def test_the_recipes_of_the_manual(strength):
+    pytest.importorskip("matplotlib").use("agg")
+    import matplotlib.pyplot as plt
+
+    data = np.random.default_rng(0).normal(size=(60, 5, 30))
+    data[:, 1] -= strength * data[:, 0]
+    net = fcmt.covariance_network(data, lags=0, alpha=0.001)
+    assert len(net.edges) == (strength > 0)
+    names = vars(pytest.importorskip("nilearn.plotting")) | {
+        "np": np,
+        "net": net,
+        "coordinates": np.random.default_rng(0).uniform(-40, 40, (5, 3)),
+        "plot_connectivity_circle": partial(
+            pytest.importorskip("mne.viz.circle")._plot_connectivity_circle, show=False
+        ),
+    }
+    page = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text("utf-8")
+    recipes = re.findall(r"^\| (?:nilearn|MNE)'s \w+ \| `(.*)` \|$", page, re.MULTILINE)
+    image, brain, (_, ax) = (eval(recipe, names) for recipe in recipes)
+    assert image.norm(0) == 0.5
+    view = brain.axes["z"].ax
+    assert sum("Arrow" in type(x).__name__ for x in view.patches) == len(net.edges)
+    lines = ax.patches[:-5]
+    assert len(lines) == len(net.edges)
+    for line in lines:  # blue, and bright enough for the black background
+        red, _, blue, opacity = line.get_edgecolor()
+        assert blue > max(red, 0.3)
+        assert opacity == 1
+    plt.close("all")

@@ -202,3 +202,15 @@ def test_an_inspection_shows_amplitudes_and_variances():
     assert np.argwhere(top.images[0].get_array().mask).tolist() == [[1, 4]]
     assert_array_equal(bottom.lines[0].get_ydata(), report.variance)
     assert ">a$b$</text>" in svg(top)
+
+
+@pytest.mark.parametrize("system", ["CTF-275", "Vectorview-mag"])
+def test_positions_from_mnes_layouts(system):
+    layout = pytest.importorskip("mne").channels.read_layout(system)
+    short = [name.replace(" ", "").partition("-")[0] for name in layout.names[:4]]
+    recorded = [f"{name}-2908" if "CTF" in system else f"MEG {name[3:]}" for name in short]
+    net = fcmt.covariance_network(np.random.default_rng(0).normal(size=(30, 4, 5)), names=recorded)
+    by_name = net.plot(positions=dict(zip(short, layout.pos[:, :2], strict=False)))
+    in_order = net.plot(positions=layout.pos[:4, :2])
+    places = [[text.get_position() for text in ax.texts] for ax in (by_name, in_order)]
+    assert places[0] == places[1] != []
