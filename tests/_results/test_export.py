@@ -146,7 +146,7 @@ def test_the_recipes_of_the_manual(strength):
     image, brain, (_, ax) = (eval(recipe, names) for recipe in recipes)
     assert image.norm(0) == 0.5
     view = brain.axes["z"].ax
-    assert sum("Arrow" in type(x).__name__ for x in view.patches) == len(net.edges)
+    assert len(view.lines) == len(net.edges)
     lines = ax.patches[:-5]
     assert len(lines) == len(net.edges)
     for line in lines:  # blue, and bright enough for the black background
