@@ -21,24 +21,32 @@ class BuildAlsoInPlace(build_ext):
             self.copy_extensions_to_source()
 
 
-extensions = [
-    Extension(
+def extension(name, source):
+    return Extension(
         f"fcmt._kernels.{name}",
-        [f"fcmt/_kernels/{name}.pyx"],
+        [f"fcmt/_kernels/{name}.{source}"],
         include_dirs=["fcmt/_kernels"],
         depends=sorted(glob("fcmt/_kernels/*.h")),
-        extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0"],
+        extra_compile_args=[]
+        if sys.platform == "win32"
+        else [f"-O{3 if source == 'pyx' else 1}", "-g0"],
     )
-    for name in ("moments", "contrasts", "residuals", "gram", "group_lasso", "running")
-]
+
+
+KERNELS = ("moments", "contrasts", "residuals", "gram", "group_lasso", "running")
 directives = {
     "language_level": 3,
     "boundscheck": False,
     "wraparound": False,
     "cdivision": True,
     "initializedcheck": False,
+    "auto_pickle": False,
+    "binding": False,
 }
-setup(
-    ext_modules=cythonize(extensions, compiler_directives=directives),
-    cmdclass={"build_ext": BuildAlsoInPlace},
+# Cython's code for memory views, most of each module otherwise, goes into one that all share.
+modules = cythonize(
+    [*(extension(name, "pyx") for name in KERNELS), extension("_views", "c")],
+    compiler_directives=directives,
+    shared_utility_qualified_name="fcmt._kernels._views",
 )
+setup(ext_modules=modules, cmdclass={"build_ext": BuildAlsoInPlace})

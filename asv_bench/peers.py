@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from benchmarks import reading, smoothing, speedups, studies
+from benchmarks import reading, sizes, smoothing, speedups, studies
 from benchmarks.common import side_by_side
 from threadpoolctl import threadpool_info
 
@@ -12,7 +12,7 @@ def main(words):
     for pool in threadpool_info():
         print(pool["internal_api"], pool["version"], pool.get("architecture"))
     print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
-    cases = speedups.CASES | speedups.LARGE_CASES | smoothing.CASES | reading.CASES
+    cases = speedups.CASES | speedups.LARGE_CASES | smoothing.CASES | reading.CASES | sizes.CASES
     for name, case in sorted((cases | studies.CASES | studies.LARGE_CASES).items()):
         if words and not any(word in name for word in words):
             continue

@@ -10,7 +10,7 @@ from .._base.aliases import Bools, Positions
 from .._data.study import Study
 from .._products.mean_curves import measured
 from .._products.variable_block import Block
-from .._run.tasks import checkpoint
+from .._run.tasks import checkpoint, part
 from .all_pairs import Plan
 from .pair_table import Pairs
 from .tiling import narrowed
@@ -65,14 +65,16 @@ def _test(
 ) -> Pairs:
     left = presence(a, pooled)
     right = left if b is a else presence(b, pooled)
-    tables = []
+    tables, done = [], 0
     for group in alike(left, right, j, k):
-        checkpoint()
+        checkpoint(done / len(j))
+        done += len(group)
         rows = np.flatnonzero(left[j[group[0]]] & right[k[group[0]]])
         if len(rows := rows[usable(study.take(rows))]):
             first, second, own_j, own_k = narrowed(a, b, j[group], k[group])
             one = first.of_rows(rows)
             other = one if second is first else second.of_rows(rows)
-            pairs = planner(one, study.take(rows)).test(one, other, own_j, own_k)
+            with part((done - len(group)) / len(j), done / len(j)):
+                pairs = planner(one, study.take(rows)).test(one, other, own_j, own_k)
             tables.append(pairs._replace(j=j[group], k=k[group]))
     return Pairs.join(tables)

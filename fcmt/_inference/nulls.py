@@ -13,7 +13,7 @@ from .._products.grams import Grams
 from .._products.interface import Products, Spectral, Sums, each
 from .._products.scores import Scores
 from .._products.variable_block import Block
-from .._run.tasks import checkpoint
+from .._run.tasks import checkpoint, part
 from . import imhof, zero_mean
 from .chi_square import Moments, log_pvalues, pvalues_and_zscores
 from .pair_table import Pairs
@@ -72,7 +72,8 @@ def evaluate_pairs(
     is how much wider the null law of the rest is than that of independent subjects.
     """
     left, right = each(a, b, null.make)
-    sums = left.sums(right, j, k)
+    with part(0, 0.05 if null.name == "imhof" else 1):
+        sums = left.sums(right, j, k)
     moments = zero_mean.moments(left, right, j, k, sums, is_mixture(null.name))
     shift = np.zeros(len(j))
     if bias is not None:
@@ -122,9 +123,10 @@ def _imhof_log_pvalues(
     log_p = np.empty(len(j))
     for start in range(0, len(j), 128):
         rows = slice(start, start + 128)
-        statistics, weights = [], []
+        statistics: list[float] = []
+        weights = []
         for first, second in zip(j[rows], k[rows], strict=True):
-            checkpoint()
+            checkpoint((start + len(statistics)) / len(j))
             statistic, matrix = a.operator(b, first, second)
             statistics.append(statistic)
             weights.append(np.linalg.eigvalsh(matrix))

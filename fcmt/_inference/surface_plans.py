@@ -7,12 +7,16 @@ from .._data.study import Study
 from .._products import scores
 from .._products.adjusted import AdjustedGrams, Adjustment
 from .._products.designs import Within
+from .._products.gram_sums import in_strips
+from .._products.kept import Kept
 from .._products.trials import Trials
 from .._products.variable_block import Block
 from .all_pairs import Plan
 from .nulls import Null, evaluate_pairs, is_mixture
 from .tiling import block_width
 
+_KEPT_BYTES = 2**30  # of Gram matrices that wait for their next tile
+_LARGE_BYTES, _NARROWEST = 2**30, 16  # of a tile of many subjects, and its variables a side
 _TRIAL_BYTES = 320 * 2**20  # of a block's curves: each tile makes their Gram matrices again
 _MATRIX_BYTES = 256 * 2**20  # of a tile's matrices M
 
@@ -21,7 +25,9 @@ def plan_surfaces(data: Block, study: Study | None, null: str) -> Plan:
     if study is not None and study.person is not None:
         return _plan_trials(data, study)
     if study is not None and (basis := study.basis()).shape[1] > 1:
-        return _plan_adjusted(data, Adjustment(basis))
+        return _plan_grams(
+            data, Null("signflip", partial(AdjustedGrams, Adjustment(basis))), 100 * data.n**2
+        )
     return _plan_curves(data, null)
 
 
@@ -30,25 +36,26 @@ def _plan_curves(data: Block, name: str) -> Plan:
     n, p, mixture = data.n, max(len(data.columns), 1), is_mixture(name)
     rank = scores.rank_if_cheaper(data, mixture)
     if rank is None:
-        variable_bytes, pair_work, scratch = 6 * n * n, n**3 / 6, 16 * n * n
-    else:
-        variable_bytes, scratch = scores.footprint(n, rank), 0
-        pair_work = scores.cost(n, rank, mixture)
-    if name == "imhof":
-        pair_work = 100 * pair_work + 1e7
-    width = block_width(p, variable_bytes, pair_work, lanes=rank is None)
-    task_bytes = min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
-    null = Null.of_curves(name, low_rank=rank is not None)
-    screened = null if name in ("signflip", "mixture") and rank is None else None
-    return Plan(partial(evaluate_pairs, null=null), width, task_bytes, screened)
+        return _plan_grams(data, Null.of_curves(name), 16 * n * n)
+    variable_bytes, pair_work = scores.footprint(n, rank), scores.cost(n, rank, mixture)
+    width = block_width(p, variable_bytes, _work(name, pair_work), lanes=False)
+    task_bytes = min(2 * width, p) * variable_bytes + 200 * min(width, p) ** 2
+    return Plan(partial(evaluate_pairs, null=Null.of_curves(name, True)), width, task_bytes)
 
 
-def _plan_adjusted(data: Block, design: Adjustment) -> Plan:
-    n, p = data.n, max(len(data.columns), 1)
-    width = block_width(p, 6 * n * n, n**3 / 6, lanes=True)
-    task_bytes = (10 * min(2 * width, p) + 100) * n * n + 200 * min(width, p) ** 2
-    null = Null("signflip", partial(AdjustedGrams, design))
-    return Plan(partial(evaluate_pairs, null=null), width, task_bytes, null)
+def _work(name: str, pair_work: float) -> float:
+    return 100 * pair_work + 1e7 if name == "imhof" else pair_work
+
+
+def _plan_grams(data: Block, null: Null, scratch: int) -> Plan:
+    n, p, large = data.n, max(len(data.columns), 1), in_strips(data.n)
+    width = block_width(p, 6 * n * n, _work(null.name, n**3 / 6), lanes=not large)
+    if large:  # narrower blocks would spend most of their time on Gram matrices
+        width = max(width, min(_NARROWEST, p, max(_LARGE_BYTES // (12 * n * n), 1)))
+    task_bytes = min(2 * width, p) * 6 * n * n + scratch + 200 * min(width, p) ** 2
+    kept = null._replace(make=Kept(null.make, _KEPT_BYTES)) if large and width < p else null
+    screened = null if null.name in ("signflip", "mixture") else None
+    return Plan(partial(evaluate_pairs, null=kept), width, task_bytes, screened)
 
 
 def _plan_trials(data: Block, study: Study) -> Plan:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 _Singles = NDArray[np.float32]
 
-AVX512: bool
+UNITS: tuple[str, ...]
 
 def padded(array: NDArray[Any]) -> _Singles: ...
 def contrast_sums(
@@ -18,5 +18,5 @@ def contrast_sums(
     inverse: _Singles,
     contrast: _Singles,
     weights: _Singles,
-    avx512: bool = ...,
+    unit: str | None = None,
 ) -> NDArray[np.float64]: ...

@@ -36,7 +36,7 @@ def contrast_sums(
     const float[:, ::1] inverse,
     const float[:, ::1] contrast,
     const float[:, ::1] weights,
-    bint avx512=AVX512,
+    unit=None,
 ):
     """Return, by pair, sum(contrast ∘ U), sum(U²), and tr(H²) and tr(H³) for H = weights ∘ U.
 
@@ -57,6 +57,7 @@ def contrast_sums(
     cdef bint factors = right is not None, updated = update is not None
     cdef Operand upper = Operand(&square[0, 0, 0], ld, LANES, ld // LANES)
     cdef double sums[4]
+    cdef const Unit* own = _unit(unit)
     result = np.empty((4, j.shape[0]))
     cdef double[:, ::1] out = result
     with nogil:
@@ -77,8 +78,8 @@ def contrast_sums(
                     mq[t * ld + i] -= levels[i] * rows[t * ld + i]
             fold_projection(rows, count, ld, mq, &lines[3, 0])
             weigh(m, rows, mq, count, &contrast[0, 0], &weights[0, 0], n, ld, upper.data, sums)
-            _product(upper, upper, n, TRIANGULAR, avx512, &square[1, 0, 0])
-            close_triangles(upper.data, &square[1, 0, 0], zeros, n, ld, sums + 2)
+            sum_squares(upper.data, zeros, n, ld, sums + 2)
+            sums[3] = _triangles(upper, n, own, &square[1, 0, 0])
             for t in range(4):
-                out[t, q] = (3 if t == 3 else 2) * sums[t]
+                out[t, q] = (6 if t == 3 else 2) * sums[t]
     return result

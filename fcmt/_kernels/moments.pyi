@@ -1,15 +1,17 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Panels = NDArray[np.float32]
 
-AVX512: bool
+UNITS: tuple[str, ...]
 
 def to_panels(packed: _Floats, diagonal: _Floats) -> _Panels: ...
 
 class FeatureProduct:
-    def __init__(self, left: _Panels, right: _Panels, n: int, avx512: bool = ...) -> None: ...
+    def __init__(self, left: _Panels, right: _Panels, n: int, unit: str | None = None) -> None: ...
     def take(self) -> _Floats: ...
     def add_squares(self) -> None: ...
     def add_loops(self) -> None: ...
@@ -24,5 +26,15 @@ def pair_sums(
     j: NDArray[np.intp],
     k: NDArray[np.intp],
     mixture: bool,
-    avx512: bool = ...,
+    unit: str | None = None,
+) -> _Floats: ...
+def to_strips(packed: _Floats, n: int) -> _Panels: ...
+def strip_triangles(
+    left: _Panels,
+    right: _Panels,
+    j: NDArray[np.intp],
+    k: NDArray[np.intp],
+    n: int,
+    pause: Callable[[float], None],
+    unit: str | None = None,
 ) -> _Floats: ...

@@ -18,18 +18,19 @@ cdef extern from "moments_loops.h" nogil:
 
     void fill_panel(const double* packed, Py_ssize_t size, int variables, float* panel)
     void square_features(const float* panel, int count, float* out, Py_ssize_t row)
-    void triangle_features(const float* panel, const Py_ssize_t* sides, int count,
-                           float* out, Py_ssize_t row)
     void flush(float* partial, Py_ssize_t count, double* total)
     void row_sum_terms(const float* a, const float* b, Py_ssize_t n, float* work, double* out)
     void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
     void fill_upper(const double* a, const double* b, const double* shift, Py_ssize_t n,
                     float* upper, Py_ssize_t ld)
+    void fill_strips(const double* packed, Py_ssize_t n, float* strips)
+    void multiply_strips(const float* a, const float* b, Py_ssize_t count, float* out)
 
 
 cdef enum:
     DEPTH = 256  # features per product: those of two blocks stay in the level 2 cache
     RUN = 32  # products added in float32
+    PAUSE_WORK = 2000000000  # multiply-adds
     CUBE = 8  # triangles are visited in cubes of this side, which reuse each entry
 
 
@@ -62,11 +63,11 @@ cdef class FeatureProduct:
     cdef Py_ssize_t n, size
     cdef Py_ssize_t sides[3 * DEPTH]
     cdef int shape, products, waiting
-    cdef bint avx512
+    cdef const Unit* unit
 
-    def __init__(self, left, right, Py_ssize_t n, bint avx512=AVX512):
+    def __init__(self, left, right, Py_ssize_t n, unit=None):
         self.n, self.size = n, n * (n - 1) // 2
-        self.left, self.right, self.avx512 = left, right, avx512
+        self.left, self.right, self.unit = left, right, _unit(unit)
         self.shape = UPPER if right is left else FULL
         cdef int first = len(left), second = len(right)
         self.features = _aligned(((first + second) * LANES * DEPTH,), np.empty)
@@ -78,7 +79,7 @@ cdef class FeatureProduct:
 
     cdef Operand _operand(self, int start, int panels) noexcept:
         cdef float* data = &self.features[start * LANES * DEPTH]
-        if self.avx512:
+        if self.unit.product != NULL:
             return Operand(data, LANES, LANES * DEPTH, panels)
         return Operand(data, LANES * panels, LANES, panels)
 
@@ -132,15 +133,25 @@ cdef class FeatureProduct:
             self._add(self.sides, 0, DEPTH)
 
     cdef void _add(self, const Py_ssize_t* sides, Py_ssize_t start, int count) noexcept nogil:
-        _features(&self.left[0, start, 0], self.left.shape[1], sides, count, self.rows)
+        self._features(&self.left[0, start, 0], sides, count, self.rows)
         if self.shape == FULL:
-            _features(&self.right[0, start, 0], self.right.shape[1], sides, count, self.columns)
-        _product(self.rows, self.columns, count, self.shape, self.avx512, &self.partial[0, 0])
+            self._features(&self.right[0, start, 0], sides, count, self.columns)
+        _product(self.rows, self.columns, count, self.shape, self.unit, &self.partial[0, 0])
         if sides != NULL:
             self.waiting = 0
         self.products += 1
         if self.products == RUN:
             self._flush()
+
+    cdef void _features(
+        self, const float* panels, const Py_ssize_t* sides, int count, Operand out
+    ) noexcept nogil:
+        cdef Py_ssize_t q, size = self.left.shape[1] * LANES
+        for q in range(out.panels):
+            if sides == NULL:
+                square_features(panels + q * size, count, out.data + q * out.panel, out.row)
+            else:
+                self.unit.features(panels + q * size, sides, count, out.data + q * out.panel, out.row)
 
     cdef void _flush(self) noexcept nogil:
         flush(&self.partial[0, 0], self.sums.shape[0] * self.sums.shape[1], &self.sums[0, 0])
@@ -150,18 +161,6 @@ cdef class FeatureProduct:
 cdef inline Py_ssize_t _row_start(Py_ssize_t i, Py_ssize_t n) noexcept nogil:
     """Entry (i, l) of a packed matrix is at this plus l."""
     return i * (2 * n - i - 1) // 2 - i - 1
-
-
-cdef void _features(
-    const float* panels, Py_ssize_t size, const Py_ssize_t* sides, int count, Operand out
-) noexcept nogil:
-    cdef Py_ssize_t q
-    for q in range(out.panels):
-        if sides == NULL:
-            square_features(panels + q * size * LANES, count, out.data + q * out.panel, out.row)
-        else:
-            triangle_features(panels + q * size * LANES, sides, count,
-                              out.data + q * out.panel, out.row)
 
 
 def row_terms(const float[:, ::1] left, const float[:, :, ::1] right, Py_ssize_t n):
@@ -192,7 +191,7 @@ def pair_sums(
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     bint mixture,
-    bint avx512=AVX512,
+    unit=None,
 ):
     """Return, by pair, the off-diagonal sum of M, the trace of M, and tr(H), tr(H²) and tr(H³).
 
@@ -210,7 +209,8 @@ def pair_sums(
     cdef double* a
     cdef double* b
     cdef double total, h
-    cdef double closed[2]
+    cdef double squares[2]
+    cdef const Unit* own = _unit(unit)
     cdef Operand upper = Operand(&square[0, 0, 0], ld, LANES, panels)
     with nogil:
         for q in range(j.shape[0]):
@@ -231,8 +231,59 @@ def pair_sums(
                     out[3, q] += h * h
                     out[4, q] += h * h * h
             fill_upper(a, b, &shift[0], n, upper.data, ld)
-            _product(upper, upper, n, TRIANGULAR, avx512, &square[1, 0, 0])
-            close_triangles(upper.data, &square[1, 0, 0], &h_diagonal[0], n, ld, closed)
-            out[3, q] += 2 * closed[0]
-            out[4, q] += 3 * closed[1]
+            sum_squares(upper.data, &h_diagonal[0], n, ld, squares)
+            out[3, q] += 2 * squares[0]
+            out[4, q] += 3 * squares[1] + 6 * _triangles(upper, n, own, &square[1, 0, 0])
+    return result
+
+
+def to_strips(const double[:, ::1] packed, Py_ssize_t n):
+    """Return each matrix's upper triangle in float32, as strips of LANES columns.
+
+    Strip q has the rows down to the diagonal, LANES (q + 1) of them, one after another.
+    """
+    cdef Py_ssize_t count = (n + LANES - 1) // LANES, j
+    result = _aligned((packed.shape[0], LANES * LANES * count * (count + 1) // 2))
+    cdef float[:, ::1] strips = result
+    with nogil:
+        for j in range(packed.shape[0]):
+            fill_strips(&packed[j, 0], n, &strips[j, 0])
+    return result
+
+
+def strip_triangles(
+    const float[:, ::1] left,
+    const float[:, ::1] right,
+    const Py_ssize_t[::1] j,
+    const Py_ssize_t[::1] k,
+    int n,
+    pause,
+    unit=None,
+):
+    """Return, by pair, the sum over i < l < m of M_il M_lm M_im. `unit` cannot be BLAS.
+
+    `pause` is called with the share that is done, many times a second.
+    """
+    cdef Py_ssize_t count = (n + LANES - 1) // LANES, q, strip, at
+    cdef Py_ssize_t size = LANES * LANES * (count | 1) + LANES  # no two strips share cache sets
+    cdef float[::1] square = _aligned((count * size,))
+    cdef Operand upper = Operand(&square[0], LANES, size, count)
+    cdef const Unit* own = _unit(unit)
+    cdef int band, bands = (n + BAND - 1) // BAND
+    cdef double work = 0, left_over
+    result = np.zeros(j.shape[0])
+    cdef double[::1] out = result
+    with nogil:
+        for q in range(j.shape[0]):
+            for strip in range(count):
+                at = LANES * LANES * strip * (strip + 1) // 2
+                multiply_strips(&left[j[q], at], &right[k[q], at], LANES * LANES * (strip + 1),
+                                upper.data + strip * size)
+            for band in range(bands):
+                out[q] += own.triangles(upper, n, band * BAND)
+                work += 0.5 * BAND * (n - band * BAND) * (n - band * BAND)
+                if work > PAUSE_WORK:
+                    work, left_over = 0, 1 - (band + 1.0) / bands
+                    with gil:
+                        pause((q + 1 - left_over * left_over * left_over) / j.shape[0])
     return result

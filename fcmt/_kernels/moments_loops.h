@@ -17,15 +17,6 @@ VECTORISED void square_features(const float *__restrict panel, int count, float 
         EACH_LANE(v) out[v] = panel[v] * panel[v];
 }
 
-/* `sides` holds the positions of three entries for each triangle. */
-VECTORISED void triangle_features(const float *__restrict panel, const ptrdiff_t *sides, int count,
-                                  float *__restrict out, ptrdiff_t row) {
-    for (int t = 0; t < count; t++, sides += 3, out += row) {
-        const float *x = panel + sides[0], *y = panel + sides[1], *z = panel + sides[2];
-        EACH_LANE(v) out[v] = x[v] * y[v] * z[v];
-    }
-}
-
 VECTORISED void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
     for (ptrdiff_t i = 0; i < count; i++) total[i] += partial[i], partial[i] = 0;
 }
@@ -86,4 +77,25 @@ VECTORISED void fill_upper(const double *__restrict a, const double *__restrict 
     for (ptrdiff_t i = 0; i < n; i++)
         for (ptrdiff_t l = i + 1; l < n; l++)
             upper[i * ld + l] = (float)(*a++ * *b++ + shift[i] + shift[l]);
+}
+
+/* See to_strips. The rows are taken LANES at a time, which keeps both sides in cache. */
+VECTORISED void fill_strips(const double *__restrict packed, ptrdiff_t n, float *__restrict strips) {
+    for (ptrdiff_t top = 0; top < n; top += LANES)
+        for (ptrdiff_t first = top; first < n; first += LANES) {
+            float *out = strips + first * (first + LANES) / 2;
+            for (ptrdiff_t i = top; i < top + LANES && i < n; i++) {
+                ptrdiff_t at = i * (2 * n - i - 1) / 2 - i - 1 + first;
+                if (first > i && first + LANES <= n)
+                    EACH_LANE(v) out[i * LANES + v] = (float)packed[at + v];
+                else
+                    for (ptrdiff_t v = first > i ? 0 : i + 1 - first; v < LANES && first + v < n; v++)
+                        out[i * LANES + v] = (float)packed[at + v];
+            }
+        }
+}
+
+VECTORISED void multiply_strips(const float *__restrict a, const float *__restrict b,
+                                ptrdiff_t count, float *__restrict out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = a[i] * b[i];
 }

@@ -1,7 +1,8 @@
-/* C += B'A in float32 for AVX-512, on operands that their producer has already laid out.
+/* The float32 products that count triangles, on operands that their producer has laid out.
 
    BLAS copies its operands before it multiplies them, which halves its speed when there are few
-   columns. Other processors use BLAS all the same; see _product in product.pxi. */
+   columns. The loops are written once, in product_tiles.h, and compiled here for each vector unit.
+   A compiler without GCC's vector types leaves the work to BLAS; see product.pxi. */
 #ifndef FCMT_PRODUCT_H
 #define FCMT_PRODUCT_H
 #include "simd.h"
@@ -13,71 +14,87 @@ typedef struct {
     int panels;
 } Operand;
 
-/* All of C; its upper triangle; or that, for an upper triangular B. */
-enum { FULL, UPPER, TRIANGULAR };
+/* All of a product, or its upper triangle. */
+enum { FULL, UPPER };
 
-#ifdef FCMT_X86
-#include <immintrin.h>
+enum { BAND = 128 }; /* rows of an operand: so many of three panels stay in the level 1 cache */
 
-static int has_avx512(void) { return __builtin_cpu_supports("avx512f") != 0; }
+typedef struct {
+    const char *name;
+    /* c += b'a over `depth` rows; c has a.panels * LANES columns. */
+    void (*product)(Operand b, Operand a, int depth, int shape, float *c);
+    /* For a strictly upper triangular u, the sum of u_il u_im u_lm over start <= i < start + BAND.
+       Entries on and below the diagonal are read, and must be zero, within the diagonal panels. */
+    double (*triangles)(Operand u, int n, int start);
+    /* `sides` holds the positions in `panel` of three entries for each feature. */
+    void (*features)(const float *panel, const ptrdiff_t *sides, int count, float *out,
+                     ptrdiff_t row);
+} Unit;
 
-/* Eight rows of C by `width` panels, held in registers. */
-__attribute__((target("avx512f"), always_inline)) static inline void
-product_tile(const int width, const float *a, ptrdiff_t panel, const float *b, ptrdiff_t row,
-             int depth, float *c, ptrdiff_t ldc) {
-    __m512 sum[8][3], x[3];
-    for (int r = 0; r < 8; r++)
-        for (int w = 0; w < width; w++) sum[r][w] = _mm512_setzero_ps();
-    for (int t = 0; t < depth; t++, a += row, b += row) {
-        for (int w = 0; w < width; w++) x[w] = _mm512_loadu_ps(a + w * panel);
-        for (int r = 0; r < 8; r++)
-            for (int w = 0; w < width; w++)
-                sum[r][w] = _mm512_fmadd_ps(x[w], _mm512_set1_ps(b[r]), sum[r][w]);
-    }
-    for (int r = 0; r < 8; r++)
-        for (int w = 0; w < width; w++) {
-            float *out = c + r * ldc + w * LANES;
-            _mm512_storeu_ps(out, _mm512_add_ps(_mm512_loadu_ps(out), sum[r][w]));
-        }
+static void plain_features(const float *__restrict panel, const ptrdiff_t *sides, int count,
+                           float *__restrict out, ptrdiff_t row) {
+    for (int t = 0; t < count; t++, sides += 3, out += row)
+        EACH_LANE(v) out[v] = panel[sides[0] + v] * panel[sides[1] + v] * panel[sides[2] + v];
 }
 
-__attribute__((target("avx512f"))) static void
-product_avx512(Operand b, Operand a, int depth, int shape, float *c) {
-    ptrdiff_t ldc = a.panels * LANES;
-    for (int end = a.panels; end > 0; end -= 3) {
-        int rows = (shape == FULL ? b.panels : end) * LANES;
-        for (int r = 0; r < rows; r += 8) {
-            int start = end > 3 ? end - 3 : 0;
-            if (shape != FULL && start < r / LANES) start = r / LANES;
-            int used = shape == TRIANGULAR && r + 8 < depth ? r + 8 : depth;
-            const float *x = a.data + start * a.panel, *y = b.data + r / LANES * b.panel + r % LANES;
-            float *out = c + r * ldc + start * LANES;
-            if (end - start == 3) product_tile(3, x, a.panel, y, a.row, used, out, ldc);
-            else if (end - start == 2) product_tile(2, x, a.panel, y, a.row, used, out, ldc);
-            else product_tile(1, x, a.panel, y, a.row, used, out, ldc);
-        }
-    }
-}
+#ifdef __GNUC__
+/* A tile keeps ROWS x 3 vectors of sums in registers: there are 32 of them, or 16. */
+#define NAMED(name) name##_128
+#define FLOATS 4
+#ifdef __aarch64__
+#define ROWS 8
 #else
-static int has_avx512(void) { return 0; }
-static void product_avx512(Operand b, Operand a, int depth, int shape, float *c) {}
+#define ROWS 4
+#endif
+#define TARGET
+#include "product_tiles.h"
+
+#ifdef __x86_64__
+#define NAMED(name) name##_256
+#define FLOATS 8
+#define ROWS 4
+#define TARGET __attribute__((target("avx2,fma")))
+#include "product_tiles.h"
+
+#define NAMED(name) name##_512
+#define FLOATS 16
+#define ROWS 8
+#define TARGET __attribute__((target("avx512f")))
+#include "product_tiles.h"
+#endif
 #endif
 
-/* For H = upper: out = [sum(H^2), sum(H^2 (d_i + d_l) + 2 H o paths)]. `paths` is left zero. */
-VECTORISED void close_triangles(const float *__restrict upper, float *__restrict paths,
-                                const float *__restrict d, ptrdiff_t n, ptrdiff_t ld, double *out) {
-    double squares[LANES] = {0}, cubes[LANES] = {0};
+/* List the units that this processor has, the fastest last, and return their number. */
+static int find_units(Unit *units) {
+    int count = 0;
+    Unit blas = {"blas", NULL, NULL, plain_features};
+    units[count++] = blas;
+#ifdef __GNUC__
+    units[count++] = (Unit){"128", product_128, triangles_128, features_128};
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        units[count++] = (Unit){"avx2", product_256, triangles_256, features_256};
+    if (__builtin_cpu_supports("avx512f"))
+        units[count++] = (Unit){"avx512", product_512, triangles_512, features_512};
+#endif
+#endif
+    return count;
+}
+
+/* Over the upper triangle: out = [sum(u^2), sum(u^2 (d_i + d_l))]. */
+VECTORISED void sum_squares(const float *__restrict upper, const float *__restrict d, ptrdiff_t n,
+                            ptrdiff_t ld, double *out) {
+    double squares[LANES] = {0}, loops[LANES] = {0};
     for (ptrdiff_t i = 0; i < n; i++) {
-        float square[LANES] = {0}, cube[LANES] = {0};
+        float square[LANES] = {0}, loop[LANES] = {0};
         for (ptrdiff_t l = i / LANES * LANES; l < ld; l += LANES)
             EACH_LANE(v) {
                 float h = upper[i * ld + l + v];
                 square[v] += h * h;
-                cube[v] += h * (h * (d[i] + d[l + v]) + 2 * paths[i * ld + l + v]);
-                paths[i * ld + l + v] = 0;
+                loop[v] += h * h * (d[i] + d[l + v]);
             }
-        EACH_LANE(v) squares[v] += square[v], cubes[v] += cube[v];
+        EACH_LANE(v) squares[v] += square[v], loops[v] += loop[v];
     }
-    out[0] = sum_lanes(squares), out[1] = sum_lanes(cubes);
+    out[0] = sum_lanes(squares), out[1] = sum_lanes(loops);
 }
 #endif

@@ -5,20 +5,31 @@ from scipy.linalg.cython_blas cimport sgemm, ssyrk
 
 cdef extern from "product.h" nogil:
     enum:
-        LANES, FULL, UPPER, TRIANGULAR
+        LANES, FULL, UPPER, BAND
 
     ctypedef struct Operand:
         float* data
         Py_ssize_t row, panel
         int panels
 
-    bint has_avx512()
-    void product_avx512(Operand b, Operand a, int depth, int shape, float* c)
-    void close_triangles(const float* upper, float* paths, const float* d, Py_ssize_t n,
-                         Py_ssize_t ld, double* out)
+    ctypedef struct Unit:
+        const char* name
+        void (*product)(Operand b, Operand a, int depth, int shape, float* c) noexcept nogil
+        double (*triangles)(Operand u, int n, int start) noexcept nogil
+        void (*features)(const float* panel, const Py_ssize_t* sides, int count, float* out,
+                         Py_ssize_t row) noexcept nogil
+
+    int find_units(Unit* units)
+    void sum_squares(const float* upper, const float* d, Py_ssize_t n, Py_ssize_t ld, double* out)
 
 
-AVX512 = has_avx512()
+cdef Unit _units[4]
+UNITS = tuple([_units[at].name.decode() for at in range(find_units(_units))])
+"""The ways that this machine has to multiply. The last is the fastest, and the default."""
+
+
+cdef const Unit* _unit(name) except NULL:
+    return &_units[<int> (len(UNITS) - 1 if name is None else UNITS.index(name))]
 
 
 cdef object _aligned(tuple shape, allocate=np.zeros):
@@ -32,14 +43,33 @@ cdef object _aligned(tuple shape, allocate=np.zeros):
     return array[skip : skip + size].reshape(shape)
 
 
-cdef void _product(Operand b, Operand a, int depth, int shape, bint avx512, float* c) noexcept nogil:
+cdef inline void _product(
+    Operand b, Operand a, int depth, int shape, const Unit* unit, float* c
+) noexcept nogil:
     """c += b.T @ a"""
     cdef int rows = b.panels * LANES, columns = a.panels * LANES, lda = a.row, ldb = b.row
     cdef float one = 1
-    if avx512:
-        product_avx512(b, a, depth, shape, c)
+    if unit.product != NULL:
+        unit.product(b, a, depth, shape, c)
     elif shape == FULL:
         sgemm("N", "T", &columns, &rows, &depth, &one, a.data, &lda, b.data, &ldb,
               &one, c, &columns)
     else:
         ssyrk("L", "N", &columns, &depth, &one, a.data, &lda, &one, c, &columns)
+
+
+cdef double _triangles(Operand u, int n, const Unit* unit, float* paths) noexcept nogil:
+    """Return the sum of u_il u_im u_lm. BLAS needs u in rows, and as much room in `paths`."""
+    cdef double total = 0
+    cdef float one = 1, zero = 0
+    cdef int ld = u.row, band
+    cdef Py_ssize_t i, l
+    if unit.triangles != NULL:
+        for band in range((n + BAND - 1) // BAND):
+            total += unit.triangles(u, n, band * BAND)
+        return total
+    ssyrk("L", "N", &n, &n, &one, u.data, &ld, &zero, paths, &ld)
+    for i in range(n):
+        for l in range(i + 1, n):
+            total += u.data[i * ld + l] * paths[i * ld + l]
+    return total

@@ -9,13 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._kernels.moments import to_panels
+from .._kernels.moments import to_panels, to_strips
 from . import gram_sums
 from .centring import DEGENERATE
-from .interface import Sums
+from .interface import Sketch, Sums
 from .same_time import correlations
 from .u_centring import UCentring
 from .variable_block import Block
+
+_ENTRIES = 2**14  # weighted at a time
 
 
 class Adjustment(UCentring):
@@ -74,29 +76,36 @@ class AdjustedGrams:
     def panels(self) -> gram_sums.Panels:
         return to_panels(self.packed, self.diagonal)
 
+    @cached_property
+    def strips(self) -> gram_sums.Panels:
+        return to_strips(self.packed, self.n)
+
+    @property
+    def nbytes(self) -> int:
+        return self.packed.nbytes * 3 // 2
+
     def sums(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
-        if not self.few_pairs(other, len(j)):
-            return self.add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
-        sums = gram_sums.listed(self.packed, self.levels, other.packed, other.diagonal, j, k)
-        for q, (first, second) in enumerate(zip(j, k, strict=True)):
-            sums.off_diagonal[q] = (
-                2 * (self.packed[first] * self.design.root_kept) @ other.packed[second]
-            )
-        return sums
-
-    def few_pairs(self, other: "AdjustedGrams", count: int) -> bool:
-        return gram_sums.few_pairs(self.packed, other.packed, count)
-
-    def quadratic_sums(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
-        off_diagonal = 2 * ((self.packed * self.design.root_kept) @ other.packed.T)[j, k]
+        n, weights = self.n, self.design.root_kept
+        if gram_sums.few_pairs(self.packed, other.packed, len(j), n):
+            sums = gram_sums.listed(self.packed, self.levels, other.packed, other.diagonal, j, k)
+            for q, (first, second) in enumerate(zip(j, k, strict=True)):
+                sums.off_diagonal[q] = 2 * (self.packed[first] * weights) @ other.packed[second]
+            return sums
+        total = np.zeros((len(self.packed), len(other.packed)))
+        for start in range(0, len(weights), _ENTRIES):
+            own = slice(start, start + _ENTRIES)
+            total += (self.packed[:, own] * weights[own]) @ other.packed[:, own].T
+        if gram_sums.in_strips(n):
+            h2, h3 = gram_sums.by_strips(self.strips, other.strips, j, k, n)
+        else:
+            h2 = gram_sums.squares(self.panels, other.panels, n)[j, k]
+            h3 = gram_sums.triangles(self.panels, other.panels, n)[j, k]
         diagonal = (self.levels @ other.diagonal.T)[j, k]
-        squares = gram_sums.squares(self.panels, other.panels, self.n)[j, k]
-        return Sums(off_diagonal, diagonal, np.zeros(len(j)), squares, np.zeros(len(j)))
+        return Sums(2 * total[j, k], diagonal, np.zeros(len(j)), h2, h3)
 
-    def add_cubic_terms(
-        self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
-    ) -> Sums:
-        return sums._replace(h3=gram_sums.triangles(self.panels, other.panels, self.n)[j, k])
+    def sketch(self) -> Sketch:
+        entries, weights = self.packed.astype(np.float32), self.design.root_kept.astype(np.float32)
+        return Sketch(self.n, self.unit, self.inflation, entries, weights)
 
     def sizes(
         self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums

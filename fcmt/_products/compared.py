@@ -154,7 +154,7 @@ class ComparedCurves:
         sums = self.squares.transpose(1, 0, 2) @ other.squares.transpose(1, 2, 0)
         own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
         for start in range(0, len(j), step):
-            checkpoint()
+            checkpoint(start / len(j))
             left, right = j[start : start + step], k[start : start + step]
             row_sums, update = sums[:, left, right].T.astype(float), None
             if self.normalise:

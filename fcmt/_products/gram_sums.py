@@ -4,24 +4,42 @@ Those that take panels return a matrix over all pairs. Given the same panels twi
 triangle is right.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
-from .._kernels.moments import FeatureProduct, pair_sums, row_terms
+from .._kernels.moments import UNITS, FeatureProduct, pair_sums, row_terms, strip_triangles
 from .._run.tasks import checkpoint
 from .interface import Sums
 
 Panels = NDArray[np.float32]
 
 _STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
-_PER_PAIR_COST = 5  # of a listed pair, against a pair within the all-pairs product
+_LARGE = 280  # subjects
+_RUN = 2**14  # entries whose products are added in float32
 
 
-def few_pairs(a: Floats, b: Floats, count: int) -> bool:
+def in_strips(n: int) -> bool:
+    """Tell whether matrices are so large that each pair is best multiplied on its own.
+
+    The features of triangles then fall out of cache, and too few variables share them.
+    """
+    return n >= _LARGE and len(UNITS) > 1
+
+
+def listed_cost(n: int) -> float:
+    """Return the cost of a listed pair, in pairs of a whole tile."""
+    return 1.5 if n >= _LARGE else 5
+
+
+def few_pairs(a: Floats, b: Floats, count: int, n: int) -> bool:
     """Tell whether `count` listed pairs cost less than the product over all pairs."""
+    if in_strips(n):  # laying a variable out costs about as much as it saves two pairs
+        return count < 2 * (len(a) + len(b) * (a is not b))
     rows, columns = (-(-len(packed) // 16) * 16 for packed in (a, b))
-    return count * _PER_PAIR_COST < (rows * (rows + 16) / 2 if a is b else rows * columns)
+    return count * listed_cost(n) < (rows * (rows + 16) / 2 if a is b else rows * columns)
 
 
 def listed(
@@ -37,7 +55,7 @@ def listed(
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
     parts = []
     for start in range(0, len(j), step):
-        checkpoint()
+        checkpoint(start / len(j))
         rows = slice(start, start + step)
         parts.append(pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture))
     return Sums(*(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)))
@@ -57,9 +75,30 @@ def triangles(a: Panels, b: Panels, n: int) -> Floats:
     step = max(1, int(_STEP_WORK / (n * n / 2 * len(a) * len(b) * 256)))
     step = step if step < 4 else -(-step // 8) * 8  # the kernel works in cubes of side 8
     for start in range(0, n, step):
-        checkpoint()
+        checkpoint(1 - (1 - start / n) ** 3)
         product.add_triangles(start, min(start + step, n))
     return 6 * product.take()
+
+
+def by_strips(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> tuple[Floats, Floats]:
+    """Return tr(M²) and tr(M³) for M without its diagonal, for listed pairs of strips."""
+    return 2 * inner_products(a, b, squared=True)[j, k].astype(float), 6 * strip_triangles(
+        a, b, j, k, n, checkpoint
+    )
+
+
+def inner_products(a: Panels, b: Panels, squared: bool, weights: Panels | None = None) -> Floats:
+    """Return those between rows of `a` and of `b`, or between their squares, with `weights`."""
+    total: Any = 0
+    for start in range(0, a.shape[1], _RUN):
+        checkpoint()
+        x, y = (own[:, start : start + _RUN] for own in (a, b))
+        if squared:
+            x = x * x
+            y = x if a is b else y * y
+        product = (x if weights is None else x * weights[start : start + _RUN]) @ y.T
+        total = product if a.shape[1] <= _RUN else total + product.astype(float)
+    return total
 
 
 def loops(a: Panels, b: Panels, n: int) -> Floats:

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._kernels import gram as kernels
-from .._kernels.moments import to_panels
+from .._kernels.moments import to_panels, to_strips
 from . import gram_sums
 from .centring import DEGENERATE, Centred
-from .interface import Sums
+from .interface import Sketch, Sums
 from .variable_block import Block
 
 _CANCELLATION = 4  # beyond this ratio of tr(M²) to tr((JMJ)²), float32 sums are not enough
@@ -47,23 +47,37 @@ class Grams(Centred):
         """The layout that the all-pairs kernels read."""
         return to_panels(self.packed, self.diagonal)
 
-    def sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
-        if self.few_pairs(other, len(j)):
-            return self.listed_sums(other, j, k)
-        return self.add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
+    @cached_property
+    def strips(self) -> NDArray[np.float32]:
+        """The layout for many subjects."""
+        return to_strips(self.packed, self.n)
 
-    def few_pairs(self, other: "Grams", count: int) -> bool:
-        return gram_sums.few_pairs(self.packed, other.packed, count)
+    @property
+    def nbytes(self) -> int:
+        return self.packed.nbytes * 3 // 2
+
+    def sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        large = gram_sums.in_strips(self.n)
+        if gram_sums.few_pairs(self.packed, other.packed, len(j), self.n) or (
+            large and self.mixture
+        ):
+            return self.listed_sums(other, j, k)
+        if not large:
+            return self._add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
+        traces = gram_sums.by_strips(self.strips, other.strips, j, k, self.n)
+        return Sums(*self._linear_sums(other, j, k), np.zeros(len(j)), *traces)
 
     def listed_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
         """Return the sums pair by pair, which is also the more accurate way."""
         matrices = self.packed, self.diagonal, other.packed, other.diagonal
         return gram_sums.listed(*matrices, j, k, self.mixture)
 
+    def _linear_sums(self, other: "Grams", j: Positions, k: Positions) -> tuple[Floats, Floats]:
+        return 2 * (self.packed @ other.packed.T)[j, k], (self.diagonal @ other.diagonal.T)[j, k]
+
     def quadratic_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
-        n = self.n
-        off_diagonal = 2 * (self.packed @ other.packed.T)[j, k]
-        diagonal = (self.diagonal @ other.diagonal.T)[j, k]
+        """Return all but h3. Where rounding would spoil a pair's sums, its h2 is NaN."""
+        n, (off_diagonal, diagonal) = self.n, self._linear_sums(other, j, k)
         squares = gram_sums.squares(self.panels, other.panels, n)[j, k]
         if not self.mixture:
             zeros = np.zeros(len(j))
@@ -79,7 +93,7 @@ class Grams(Centred):
         h3 = 3 * (total * rr - rmr) - total * total * total
         return Sums(off_diagonal, diagonal, diagonal - total, h2, h3)
 
-    def add_cubic_terms(self, other: "Grams", j: Positions, k: Positions, sums: Sums) -> Sums:
+    def _add_cubic_terms(self, other: "Grams", j: Positions, k: Positions, sums: Sums) -> Sums:
         cubes = gram_sums.triangles(self.panels, other.panels, self.n)[j, k]
         if self.mixture:
             loops = gram_sums.loops(self.panels, other.panels, self.n)[j, k]
@@ -90,6 +104,9 @@ class Grams(Centred):
             for column, part in zip(sums, exact, strict=True):
                 column[spoilt] = part
         return sums
+
+    def sketch(self) -> Sketch:
+        return Sketch(self.n, self.unit, self.inflation, self.packed.astype(np.float32))
 
     def operator(self, other: "Grams", j: int, k: int) -> tuple[float, Floats]:
         n = self.n

@@ -10,6 +10,9 @@ of positions in the two; within one block, j < k.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._base.aliases import Floats, Positions
 from .variable_block import Block
 
@@ -58,17 +61,25 @@ class Spectral(Products, Protocol):
         """
 
 
+class Sketch(NamedTuple):
+    """A block's factors of M above the diagonal, in float32: enough to rule pairs out."""
+
+    n: int
+    unit: Floats
+    inflation: float
+    entries: NDArray[np.float32]
+    weights: NDArray[np.float32] | None = None
+    """Those of the entries in sum(M), if they are not one."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.entries.nbytes
+
+
 class Screenable(Products, Protocol):
-    """Products whose `sums` come in two steps, of which the first is much the cheaper."""
+    """Products whose sign-flip statistic costs far less than its third cumulant."""
 
-    def quadratic_sums(self, other: Any, j: Positions, k: Positions) -> Sums:
-        """Return all but h3. Where rounding would spoil a pair's sums, its h2 is NaN."""
-
-    def add_cubic_terms(self, other: Any, j: Positions, k: Positions, sums: Sums) -> Sums:
-        """Complete `quadratic_sums`, at the cost of all pairs between the blocks."""
-
-    def few_pairs(self, other: Any, count: int) -> bool:
-        """Tell whether `count` listed pairs cost less than all pairs at once."""
+    def sketch(self) -> Sketch: ...
 
 
 def each(a: Block, b: Block, make: Callable[[Block], _Made]) -> tuple[_Made, _Made]:

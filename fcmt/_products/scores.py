@@ -143,7 +143,7 @@ def _batches(a: Scores, b: Scores, count: int) -> Iterator[slice]:
     size = 8 * (a.products[0].size + b.products[0].size + 3 * a.slot.size * b.slot.size)
     step = max(1, _BATCH_BYTES // size)
     for start in range(0, count, step):
-        checkpoint()
+        checkpoint(start / count)
         yield slice(start, start + step)
 
 

@@ -21,6 +21,8 @@ _DASK_ATTEMPTS = 5
 class Backend:
     """Any `concurrent.futures.Executor`. It has no store, so data travel with each task."""
 
+    in_process = False
+
     def __init__(self, executor: Any, size: int) -> None:
         self.executor = executor
         self.window = _TASKS_PER_WORKER * max(size, 1)
@@ -55,6 +57,8 @@ class Backend:
 
 class _Threads(Backend):
     """Threads see the data in place, and can be told to stop in the middle of a task."""
+
+    in_process = True
 
     def __init__(self, executor: futures.ThreadPoolExecutor | None, size: int) -> None:
         super().__init__(executor or futures.ThreadPoolExecutor(size, "fcmt"), size)

@@ -1,9 +1,12 @@
 """A progress bar, which appears unasked only in a long call on a terminal."""
 
+import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _DELAY = 1.0  # seconds into a call before a bar appears unasked
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"
@@ -27,16 +30,48 @@ class Progress:
         if not self.shown:
             yield lambda _: None
             return
+        bar = _Bar(label, total, self._due)
+        try:
+            bar.advance(0)
+            yield bar.advance
+        finally:
+            bar.close()
+
+
+class _Bar:
+    """Any thread may advance it. Until it is due it only counts, which keeps short calls quick."""
+
+    def __init__(self, label: str, total: float, due: float) -> None:
+        self._label, self._total, self._due = label, total, due
+        self._done, self._start, self._lock = 0.0, time.time(), threading.Lock()
+        self._shown: Any = None
+
+    def advance(self, amount: float) -> None:
+        with self._lock:
+            self._done = min(self._done + amount, self._total)
+            if self._shown is None and time.monotonic() >= self._due:
+                self._shown = self._opened()
+            if self._shown is not None:
+                self._shown.update(self._done - self._shown.n)
+
+    def _opened(self) -> Any:
         from tqdm import tqdm
 
         class Unmonitored(tqdm):
             monitor_interval = 0  # tqdm's monitor thread would outlive the call
 
-        delay = max(self._due - time.monotonic(), 0)
-        with Unmonitored(
-            None, label, total, leave=False, delay=delay, miniters=0, bar_format=_FORMAT
-        ) as bar:
-            yield lambda amount: bar.update(min(amount, total - bar.n))
+        bar = Unmonitored(
+            None, self._label, self._total, False, miniters=0, smoothing=0, bar_format=_FORMAT
+        )
+        bar.start_t = self._start
+        return bar
+
+    def close(self) -> None:
+        with self._lock:
+            self._due = math.inf  # a task may outlive an interrupted call
+            if self._shown is not None:
+                self._shown.close()
+                self._shown = None
 
 
 def check_progress(wanted: bool | None) -> None:

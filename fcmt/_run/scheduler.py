@@ -4,12 +4,13 @@ import numbers
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from .blas import single_threaded_blas
 from .progress import Progress
-from .tasks import Result, usable_cores
+from .tasks import Result, reporting, usable_cores
 
 if TYPE_CHECKING:
     from .executors import Backend
@@ -57,19 +58,25 @@ class Scheduler:
         self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
     ) -> Iterator[Result]:
         """Yield ``function(*task)`` for each task, in order."""
+        if not (tasks and self._bars.shown):
+            return self._results(function, tasks)
+        return self._exit.enter_context(closing(self._counted(function, tasks, label)))
+
+    def _results(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Result]:
         if self._backend is None:
-            results: Iterator[Result] = (function(*task) for task in tasks)
-        else:
-            results = _bounded(self._backend, function, tasks)
-        if not (self.progress or (len(tasks) > 1 and self._bars.shown)):
-            return results
-        return self._exit.enter_context(closing(self._counted(results, len(tasks), label)))
+            return (function(*task) for task in tasks)
+        return _bounded(self._backend, function, tasks)
 
     def _counted(
-        self, results: Iterator[Result], total: int, label: str
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
     ) -> Generator[Result, None, None]:
-        with self._bars.bar(label, total) as advance:
-            for result in results:
+        with self._bars.bar(label, len(tasks)) as advance:
+            if self._backend is None or self._backend.in_process:
+                yield from self._results(partial(reporting, advance, function), tasks)
+                return
+            for result in self._results(function, tasks):
                 advance(1)
                 yield result
 

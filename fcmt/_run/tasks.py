@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .blas import single_threaded_blas
@@ -23,11 +24,48 @@ def run_task(stop: threading.Event | None, function: Callable[..., Result], *arg
         _thread.stop = None
 
 
-def checkpoint() -> None:
-    """End this task if its call was interrupted. Long tasks call it between short steps."""
+def reporting(
+    advance: Callable[[float], object], function: Callable[..., Result], *args: Any
+) -> Result:
+    """Run a task in this process, and let `advance` know of each share of it that gets done."""
+    done, outer = 0.0, getattr(_thread, "report", None)
+
+    def report(share: float) -> None:
+        nonlocal done
+        advance(max(share - done, 0))
+        done = max(share, done)
+
+    _thread.report = report
+    try:
+        result = function(*args)
+        report(1)
+        return result
+    finally:
+        _thread.report = outer
+
+
+def checkpoint(share: float = 0) -> None:
+    """End this task if its call was interrupted. Long tasks call it between short steps.
+
+    The loop that takes most of a task's time also gives the `share` that is done.
+    """
     stop = getattr(_thread, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError
+    if (report := getattr(_thread, "report", None)) is not None:
+        report(share)
+
+
+@contextmanager
+def part(start: float, stop: float) -> Iterator[None]:
+    """Count the shares that are reported within as this stretch of the task."""
+    if (outer := getattr(_thread, "report", None)) is not None:
+        _thread.report = lambda share: outer(start + share * (stop - start))
+    try:
+        yield
+    finally:
+        _thread.report = outer
+    checkpoint(stop)
 
 
 def usable_cores() -> int:

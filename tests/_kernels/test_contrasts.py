@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from fcmt._kernels import contrasts
 
 
-@pytest.mark.parametrize("avx512", {False, contrasts.AVX512})
+@pytest.mark.parametrize("unit", contrasts.UNITS)
 @pytest.mark.parametrize(("n", "q"), [(7, 0), (16, 1), (33, 3), (270, 2)])
 @pytest.mark.parametrize("factored", [False, True])
-def test_sums_equal_their_formulas(n, q, factored, avx512):
+def test_sums_equal_their_formulas(n, q, factored, unit):
     rng = np.random.default_rng(n)
     a, b = (x + x.transpose(0, 2, 1) for x in rng.normal(size=(2, 3, n, n)))
     basis, update = np.linalg.qr(rng.normal(size=(n, q)))[0], rng.normal(size=(2, 2, n))
@@ -22,7 +22,7 @@ def test_sums_equal_their_formulas(n, q, factored, avx512):
         k,
         contrasts.padded(update) if factored else None,
         *map(contrasts.padded, (basis.T, np.linalg.inv(p * p), contrast, weights)),
-        avx512,
+        unit,
     )
     for sums, first, second, (u, v) in zip(found.T, a[j], b[k], update, strict=True):
         m = first * second - np.outer(u, v) - np.outer(v, u) if factored else first

@@ -5,8 +5,6 @@ from hypothesis import strategies as st
 
 from fcmt._kernels import moments
 
-ROUTES = sorted({False, moments.AVX512})  # BLAS everywhere; the processor's own where it has one
-
 
 def symmetric(rng, count, n):
     full = rng.standard_normal((count, n, n))
@@ -15,9 +13,9 @@ def symmetric(rng, count, n):
     return full, packed, np.ascontiguousarray(np.einsum("jii->ji", full))
 
 
-@pytest.mark.parametrize("avx512", ROUTES)
+@pytest.mark.parametrize("unit", moments.UNITS)
 @given(n=st.integers(4, 45), rows=st.integers(1, 70), columns=st.integers(0, 70))
-def test_all_pairs_products(avx512, n, rows, columns):
+def test_all_pairs_products(unit, n, rows, columns):
     rng = np.random.default_rng([n, rows, columns])
     a, *packed = symmetric(rng, rows, n)
     b, left = a, moments.to_panels(*packed)
@@ -25,7 +23,7 @@ def test_all_pairs_products(avx512, n, rows, columns):
     if columns:
         b, *packed = symmetric(rng, columns, n)
         right = moments.to_panels(*packed)
-    product = moments.FeatureProduct(left, right, n, avx512)
+    product = moments.FeatureProduct(left, right, n, unit)
     product.add_squares()
     squares = product.take()
     product.add_loops()
@@ -46,17 +44,31 @@ def test_all_pairs_products(avx512, n, rows, columns):
         assert row_terms[1, j, k] == pytest.approx(r @ m @ r, abs=1e-5 * size * (r @ r))
 
 
-@pytest.mark.parametrize("avx512", ROUTES)
+@pytest.mark.parametrize("unit", moments.UNITS)
 @pytest.mark.parametrize("mixture", [False, True])
 @pytest.mark.parametrize("n", [4, 15, 16, 17, 49, 100, 257, 290])
-def test_listed_pairs(avx512, mixture, n):
+def test_listed_pairs(unit, mixture, n):
     rng = np.random.default_rng(n)
     (a, *left), (b, *right) = symmetric(rng, 3, n), symmetric(rng, 2, n)
     j, k = np.array([2, 0, 1]), np.array([1, 1, 0])
-    result = moments.pair_sums(*left, *right, j, k, mixture, avx512)
+    result = moments.pair_sums(*left, *right, j, k, mixture, unit)
     for sums, m in zip(result.T, a[j] * b[k], strict=True):
         centre = np.eye(n) - 1 / (n - 1)
         h = centre @ m @ centre if mixture else m - np.diag(np.diag(m))
         np.testing.assert_allclose(sums[:3], [m.sum() - m.trace(), m.trace(), h.trace()], 1e-10)
         assert sums[3] == pytest.approx(np.sum(h**2), rel=1e-6)
         assert sums[4] == pytest.approx(np.trace(h @ h @ h), abs=1e-6 * np.linalg.norm(h) ** 3)
+
+
+@pytest.mark.parametrize("unit", moments.UNITS[1:])
+@pytest.mark.parametrize("n", [4, 15, 16, 17, 49, 127, 128, 129, 137, 300, 401])
+def test_strips(unit, n):
+    rng = np.random.default_rng(n)
+    (a, left, _), (b, right, _) = symmetric(rng, 3, n), symmetric(rng, 2, n)
+    j, k = np.array([2, 0, 1]), np.array([1, 1, 0])
+    strips = moments.to_strips(left, n), moments.to_strips(right, n)
+    result = moments.strip_triangles(*strips, j, k, n, lambda _: None, unit)
+    for triangles, m in zip(result, a[j] * b[k], strict=True):
+        h = m - np.diag(np.diag(m))
+        expected = np.trace(h @ h @ h) / 6
+        assert triangles == pytest.approx(expected, abs=1e-8 * np.linalg.norm(h) ** 3)

@@ -1,0 +1,82 @@
+/* The loops of product.h for one vector unit, which FLOATS, ROWS, TARGET and NAMED describe. */
+
+typedef float NAMED(Floats) __attribute__((vector_size(4 * FLOATS), may_alias, aligned(4)));
+#define Floats NAMED(Floats)
+#define INLINED TARGET __attribute__((always_inline)) static inline
+#define COLUMN(operand, c) ((operand).data + (c) / LANES * (operand).panel + (c) % LANES)
+#define EACH_SUM for (int r = 0; r < ROWS; r++) for (int w = 0; w < width; w++)
+
+/* sum = b'a over the rows from `start` to `stop`, for ROWS columns of b from `first`, and `width`
+   vectors of a from `column`. */
+INLINED void NAMED(tile)(const int width, Operand b, int first, Operand a, int column, int start,
+                         int stop, Floats sum[ROWS][3]) {
+    const float *x[3], *y = COLUMN(b, first);
+    for (int w = 0; w < width; w++) x[w] = COLUMN(a, column + w * FLOATS);
+    EACH_SUM sum[r][w] = (Floats){0};
+    for (ptrdiff_t t = start * a.row; t < stop * a.row; t += a.row) {
+        Floats own[3];
+        for (int w = 0; w < width; w++) own[w] = *(const Floats *)(x[w] + t);
+        EACH_SUM sum[r][w] += own[w] * y[t + r];
+    }
+}
+
+INLINED void NAMED(add_tile)(const int width, Operand b, int first, Operand a, int column,
+                             int depth, float *c) {
+    Floats sum[ROWS][3];
+    NAMED(tile)(width, b, first, a, column, 0, depth, sum);
+    c += (ptrdiff_t)first * a.panels * LANES + column;
+    EACH_SUM *(Floats *)(c + (ptrdiff_t)r * a.panels * LANES + w * FLOATS) += sum[r][w];
+}
+
+TARGET static void NAMED(product)(Operand b, Operand a, int depth, int shape, float *c) {
+    for (int end = a.panels * LANES; end > 0; end -= 3 * FLOATS)
+        for (int first = 0; first < (shape == FULL ? b.panels * LANES : end); first += ROWS) {
+            int width = (end - (shape == FULL ? 0 : first) + FLOATS - 1) / FLOATS;
+            if (width >= 3) NAMED(add_tile)(3, b, first, a, end - 3 * FLOATS, depth, c);
+            else if (width == 2) NAMED(add_tile)(2, b, first, a, end - 2 * FLOATS, depth, c);
+            else NAMED(add_tile)(1, b, first, a, end - FLOATS, depth, c);
+        }
+}
+
+/* The paths l - i - m through the band's i, each closed by its entry (l, m). */
+INLINED void NAMED(close_tile)(const int width, Operand u, int first, int column, int start,
+                               double *total) {
+    Floats sum[ROWS][3], closed[3] = {{0}};
+    int stop = first + ROWS < start + BAND ? first + ROWS : start + BAND;
+    EACH_SUM __builtin_prefetch(COLUMN(u, column + w * FLOATS) + (first + r) * u.row, 0, 2);
+    NAMED(tile)(width, u, first, u, column, start, stop, sum);
+    EACH_SUM closed[w] +=
+        sum[r][w] * *(const Floats *)(COLUMN(u, column + w * FLOATS) + (first + r) * u.row);
+    closed[0] += closed[1] + closed[2];
+    for (int v = 0; v < FLOATS; v++) total[v] += closed[0][v];
+}
+
+TARGET static double NAMED(triangles)(Operand u, int n, int start) {
+    double total[LANES] = {0};
+    for (int end = (n + FLOATS - 1) / FLOATS * FLOATS; end > start; end -= 3 * FLOATS)
+        for (int first = start; first < end && first < n; first += ROWS) {
+            int width = (end - first + FLOATS - 1) / FLOATS;
+            if (width >= 3) NAMED(close_tile)(3, u, first, end - 3 * FLOATS, start, total);
+            else if (width == 2) NAMED(close_tile)(2, u, first, end - 2 * FLOATS, start, total);
+            else NAMED(close_tile)(1, u, first, end - FLOATS, start, total);
+        }
+    return sum_lanes(total);
+}
+
+TARGET static void NAMED(features)(const float *panel, const ptrdiff_t *sides, int count,
+                                   float *out, ptrdiff_t row) {
+    for (int t = 0; t < count; t++, sides += 3, out += row) {
+        const Floats *x = (const Floats *)(panel + sides[0]), *y = (const Floats *)(panel + sides[1]),
+                     *z = (const Floats *)(panel + sides[2]);
+        for (int w = 0; w < LANES / FLOATS; w++) ((Floats *)out)[w] = x[w] * y[w] * z[w];
+    }
+}
+
+#undef Floats
+#undef INLINED
+#undef COLUMN
+#undef EACH_SUM
+#undef NAMED
+#undef FLOATS
+#undef ROWS
+#undef TARGET

@@ -1,0 +1,35 @@
+"""Make what a block needs once, however many tiles it is in."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from .._run.memory import memory_limit
+from .variable_block import Block
+
+_MEMORY_SHARE = 0.25
+
+
+class Kept:
+    """Calls `make`, and keeps the first results up to so many bytes.
+
+    They are the same to the bit as new ones. A copy in another process keeps nothing, since its
+    blocks arrive anew with each task.
+    """
+
+    def __init__(self, make: Callable[[Block], Any], budget: float) -> None:
+        self._make, self._room = make, budget and min(budget, _MEMORY_SHARE * memory_limit())
+        self._made: dict[int, tuple[Block, Any]] = {}  # holding a block keeps its id its own
+        self._lock = threading.Lock()
+
+    def __call__(self, block: Block) -> Any:
+        if (found := self._made.get(id(block))) is not None:
+            return found[1]
+        made = self._make(block)
+        with self._lock:
+            if made.nbytes <= self._room and id(block) not in self._made:
+                self._made[id(block)], self._room = (block, made), self._room - made.nbytes
+        return made
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kept, (self._make, 0)
