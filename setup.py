@@ -33,7 +33,16 @@ def extension(name, source):
     )
 
 
-KERNELS = ("moments", "contrasts", "residuals", "gram", "group_lasso", "running")
+KERNELS = (
+    "moments",
+    "contrasts",
+    "residuals",
+    "gram",
+    "smoothing",
+    "group_lasso",
+    "stepwise",
+    "running",
+)
 directives = {
     "language_level": 3,
     "boundscheck": False,

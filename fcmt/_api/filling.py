@@ -46,10 +46,10 @@ def fill_gaps(
     Examples
     --------
     >>> import numpy as np, fcmt
-    >>> values = np.arange(40.0).reshape(4, 2, 5)
-    >>> values[3, 0, 2] = np.nan
-    >>> fcmt.fill_gaps(values + [0, 0, 100, 0, 0]).values[3, 0].round()
-    array([ 30.,  31., 132.,  33.,  34.])
+    >>> values = np.arange(50.0).reshape(5, 2, 5) + [0, 0, 100, 0, 0]
+    >>> values[2, 0, 2] = np.nan
+    >>> fcmt.fill_gaps(values).values[2, 0]
+    array([ 20.,  21., 122.,  23.,  24.])
     """
     container = as_container(data, grid, names, layout, pad=True, omit=True)
     source = container if isinstance(container, Observations) else None

@@ -7,13 +7,16 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
 from .._data.study import Study
+from .._kernels.stepwise import gains, largest_eigenvalue
 from .._products.designs import Within
 from .._run.tasks import checkpoint
+from .linear import inverse, qr, subtract_product
 
 EXPLAINED = 1e-20
 """A residual with less than this share of its variable's variance is rounding."""
 
 _AHEAD = 8  # components of one variable that a step may add
+_REFRESH = 1e-4  # products with a residual are made anew when it has shrunk to this share
 _RIDGE = 1e-13  # makes a column that is already in the span useless, not singular
 
 
@@ -36,6 +39,8 @@ class Candidates(NamedTuple):
     curves: Floats | None = None
     vectors: Floats | None = None
     """The curves (p, n, T) that the scores stand for, and the components (p, T, rank)."""
+    energy: Floats | None = None
+    """Each curve's sum of squares."""
 
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
@@ -53,7 +58,9 @@ class Candidates(NamedTuple):
         return np.vstack([base, chosen * weights]).T
 
     def in_time(self, vectors: Floats) -> "Candidates":
-        return self._replace(curves=self.scores @ vectors.transpose(0, 2, 1), vectors=vectors)
+        curves = self.scores @ vectors.transpose(0, 2, 1)
+        energy = np.einsum("jir,jir->ji", self.scores, self.scores)
+        return self._replace(curves=curves, vectors=vectors, energy=energy)
 
     def given(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data of some rows of a study."""
@@ -105,7 +112,7 @@ def _errors(data: Candidates, j: int, counts: Ints, weights: Floats) -> tuple[Fl
 
 
 def _leverage(design: Floats) -> tuple[Floats, Floats]:
-    basis = np.linalg.qr(design)[0]
+    basis = qr(design)[0]
     return basis, np.minimum((basis**2).sum(axis=1), 0.99)
 
 
@@ -130,7 +137,7 @@ def _stepwise(data: Candidates, j: int, weights: Floats, penalty: float) -> Ints
     response = data.scores[j] * weights[:, None]
     counts = _grow(data, j, response, weights, penalty)
     while True:
-        basis, triangle = np.linalg.qr(data.design(counts, weights))
+        basis, triangle = qr(data.design(counts, weights))
         fitted = basis.T @ response
         worst = _least_useful(
             counts, triangle, fitted, response - basis @ fitted, data.spent, penalty
@@ -150,10 +157,11 @@ def _chance_gain(
     n / (n - used), since each column takes a larger share of the subjects that are left.
     """
     n = len(residual) - spent
-    eigenvalues = np.linalg.eigvalsh(residual.T @ residual) * n / (n - used) ** 2
+    covariance = residual.T @ residual if residual.shape[1] <= n else residual @ residual.T
+    norm = float(np.linalg.norm(covariance))
     x = np.where(new, max(math.log(p), 1), 1)
-    spread = np.sqrt(eigenvalues @ eigenvalues * columns * x)
-    return columns * eigenvalues.sum() + 2 * spread + 2 * eigenvalues[-1] * x
+    tail = norm * np.sqrt(columns * x) + largest_eigenvalue(covariance, norm) * x
+    return (columns * np.trace(covariance) + 2 * tail) * n / (n - used) ** 2
 
 
 def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: float) -> Ints:
@@ -161,20 +169,22 @@ def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: 
     counts, sizes = np.zeros(p, int), np.arange(1, _AHEAD + 1)
     basis = (weights / np.linalg.norm(weights))[None]
     if data.base is not None:
-        basis = np.linalg.qr(data.design(counts, weights))[0].T
+        basis = qr(data.design(counts, weights))[0].T
     free = n - data.spent - len(basis) + 1
     residual = response - basis.T @ (basis @ response)
     floor = EXPLAINED * np.vdot(residual, residual)
     # Each variable's next components, orthogonal to those in use.
-    ahead = _off(data.columns[:, :_AHEAD] * weights, basis)
+    ahead = np.multiply(data.columns[:, :_AHEAD], weights, order="C")
+    flat, pulls, exact = ahead.reshape(-1, n), np.empty((p * _AHEAD, residual.shape[1])), np.inf
+    subtract_product(flat, flat @ basis.T, basis)
     # A third of the subjects for regressors leaves two thirds for the test.
-    while (room := min(free // 3, free - 4) - counts.sum()) > 0 and np.vdot(
-        residual, residual
-    ) > floor:
+    while (room := min(free // 3, free - 4) - counts.sum()) > 0:
         checkpoint()
-        cholesky = np.linalg.cholesky(ahead @ ahead.transpose(0, 2, 1) + _RIDGE * np.eye(_AHEAD))
-        pull = np.linalg.inv(cholesky) @ (ahead.reshape(-1, n) @ residual).reshape(p, _AHEAD, -1)
-        gain = np.cumsum(np.einsum("lcr,lcr->lc", pull, pull), axis=1)
+        if (left := float(np.vdot(residual, residual))) <= floor:
+            break
+        if left < _REFRESH * exact:
+            pulls, exact = flat @ residual, left
+        gain = gains(ahead, pulls.reshape(p, _AHEAD, -1), _RIDGE)
         gain -= penalty * _chance_gain(
             residual, data.spent, len(basis), sizes, counts[:, None] == 0, p
         )
@@ -182,18 +192,20 @@ def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: 
         best, last = divmod(int(gain.argmax()), _AHEAD)
         if gain[best, last] <= 0:
             break
-        added = np.linalg.qr(_off(ahead[best, : last + 1], basis).T)[0].T
+        added = qr(_off(ahead[best, : last + 1], basis).T)[0].T
         basis = np.vstack([basis, added])
         counts[best] += last + 1
-        residual -= added.T @ (added @ residual)
-        ahead = _off(ahead, added)
+        explained, shared = added @ residual, flat @ added.T
+        residual -= added.T @ explained
+        subtract_product(flat, shared, added)
+        subtract_product(pulls, shared, explained)
         ahead[best] = _off(data.columns[best, counts[best] :][:_AHEAD] * weights, basis)
+        pulls[best * _AHEAD : (best + 1) * _AHEAD] = ahead[best] @ residual
     return counts
 
 
 def _off(rows: Floats, basis: Floats) -> Floats:
-    flat = rows.reshape(-1, rows.shape[-1])
-    return (flat - flat @ basis.T @ basis).reshape(rows.shape)
+    return rows - rows @ basis.T @ basis
 
 
 def _least_useful(
@@ -202,11 +214,11 @@ def _least_useful(
     """Return a neighbour and how many of its last components later choices have made useless."""
     if not counts.any():
         return None
-    duals = np.linalg.pinv(triangle) if not triangle.diagonal().all() else np.linalg.inv(triangle)
+    duals = inverse(triangle)
     owners = np.repeat(np.arange(len(counts)), counts)
     losses, sizes = [], []
     for neighbour in np.flatnonzero(counts):
-        own = np.linalg.qr(duals[-len(owners) :][owners == neighbour][::-1].T)[0]
+        own = qr(duals[-len(owners) :][owners == neighbour][::-1].T)[0]
         losses.append(np.cumsum(((own.T @ fitted) ** 2).sum(axis=1)))
         sizes.append(np.arange(1, counts[neighbour] + 1))
     size = np.concatenate(sizes)

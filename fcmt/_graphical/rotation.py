@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._products.centring import u_centring_loss
+from .linear import qr
 
 _ITERATIONS = 8  # each cuts the error in a subject's noise level by about its leverage
 
@@ -20,7 +21,7 @@ class Rotation:
     """
 
     def __init__(self, design: Floats) -> None:
-        self.basis = np.linalg.qr(design)[0]
+        self.basis = qr(design)[0]
         intercept, q = self.basis[:, 0], self.basis[:, 1:]
         order = np.argsort(-(q**2).sum(axis=1), kind="stable")
         dropped, self.kept = order[: q.shape[1]], np.sort(order[q.shape[1] :])
@@ -37,6 +38,12 @@ class Rotation:
 
     def __call__(self, x: Floats) -> Floats:
         return x[self.kept] - self.left @ (self.right.T @ x)
+
+    def matrix(self) -> Floats:
+        """Return T."""
+        whole = -self.left @ self.right.T
+        whole[np.arange(len(whole)), self.kept] += 1
+        return whole
 
     def back(self, y: Floats) -> Floats:
         """Return T'y."""

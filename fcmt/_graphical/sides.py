@@ -12,12 +12,15 @@ from .._base.aliases import Floats, Ints, Positions
 from .._inference.nulls import Null, evaluate_pairs
 from .._inference.pair_table import Pairs
 from .._products.centring import u_centring_loss
+from .._products.grams import Grams
 from .._products.variable_block import Block
+from .._run.tasks import part
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
 from .rotation import Rotation
 
 BATCH = 16
 """Variables tested at a time, so that their residuals stay in cache."""
+_DENSE = 4  # up to so many rows a regressor, one product with the whole rotation is quickest
 
 
 class Sides(NamedTuple):
@@ -43,29 +46,64 @@ class PlainSides(NamedTuple):
         """Return the fields of `Sides` as rows, with a column for each of `others`."""
         weights = subject_weights(data, j, given)
         rotation = Rotation(data.design(given, weights))
-        batches = np.split(others, np.arange(BATCH, len(others), BATCH))
-        return np.hstack([_rotated(self.null, data, j, own, weights, rotation) for own in batches])
+        residual = data.scores[j] * weights[:, None]
+        residual -= rotation.basis @ (rotation.basis.T @ residual)
+        levels = rotation.noise_levels(residual)
+        products = same_time(data, j, others, slice(None), residual * weights[:, None])
+        route = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
+        test, tables = route(self.null, rotation, weights, levels), []
+        for start in range(0, len(others), BATCH):
+            batch = slice(start, start + BATCH)
+            with part(start / len(others), min(batch.stop / len(others), 1)):
+                both = np.append(j, others[batch])
+                assert data.energy is not None
+                totals = data.energy[both] @ weights**2
+                tables.append(sides_of(*test(data.scores[both]), totals, products[batch]))
+        return np.hstack(tables)
 
 
-def _rotated(
-    null: Null, data: Candidates, j: int, others: Positions, weights: Floats, rotation: Rotation
-) -> Sides:
-    scores = data.scores[np.append(j, others)] * weights[:, None]
-    count, n, rank = scores.shape
-    flat = scores.transpose(1, 0, 2).reshape(n, -1)
-    rows = rotation(flat).reshape(-1, count, rank)
-    residuals = (flat - rotation.basis @ (rotation.basis.T @ flat)).reshape(n, count, rank)
-    energy = np.einsum("ijr,ijr->ij", residuals, residuals)
-    bias = rotation.leakage(
-        rotation.noise_levels(residuals[:, 0]), np.einsum("ijr,ijr->ij", rows, rows), energy
-    )
+class _ByScores(NamedTuple):
+    """Tests the first of some variables' scores against the rest, under any null."""
 
-    block = Block(rows, np.ones(rank), np.arange(count))
-    k = np.arange(1, count)
-    pairs = evaluate_pairs(block, block, np.zeros_like(k), k, null, bias[1:])
-    products = same_time(data, j, others, slice(None), residuals[:, 0] * weights[:, None])
-    norms = covariance_norms(rows.transpose(1, 0, 2))
-    return sides_of(pairs, scores, energy.sum(axis=0), norms, products)
+    null: Null
+    rotation: Rotation
+    weights: Floats
+    levels: Floats
+
+    def __call__(self, scores: Floats) -> tuple[Pairs, Floats, Floats]:
+        """Return the tests, the residual sums of squares and the covariance norms."""
+        (count, n, rank), rotation = scores.shape, self.rotation
+        flat = (scores * self.weights[:, None]).transpose(1, 0, 2).reshape(n, -1)
+        rows = rotation(flat).reshape(-1, count, rank)
+        residuals = (flat - rotation.basis @ (rotation.basis.T @ flat)).reshape(n, count, rank)
+        energy = np.einsum("ijr,ijr->ij", residuals, residuals)
+        bias = rotation.leakage(self.levels, np.einsum("ijr,ijr->ij", rows, rows), energy)
+        block, k = Block(rows, np.ones(rank), np.arange(count)), np.arange(1, count)
+        pairs = evaluate_pairs(block, block, 0 * k, k, self.null, bias[1:])
+        return pairs, energy.sum(axis=0), covariance_norms(rows.transpose(1, 0, 2))
+
+
+class _ByGrams:
+    """The same for sign flips, where the rotated Gram matrices give all that is needed."""
+
+    def __init__(self, null: Null, rotation: Rotation, weights: Floats, levels: Floats) -> None:
+        self.rotation, self.weights, whole = rotation, weights, rotation.matrix()
+        self.leak = ((whole * levels) @ whole.T)[~np.tri(len(whole), dtype=bool)]
+        self.whole = whole * weights if len(whole) < _DENSE * rotation.left.shape[1] else None
+
+    def __call__(self, scores: Floats) -> tuple[Pairs, Floats, Floats]:
+        if self.whole is not None:
+            rows = self.whole @ scores
+        else:
+            scores *= self.weights[:, None]
+            rows = scores.take(self.rotation.kept, axis=1)
+            rows -= self.rotation.left @ (self.rotation.right.T @ scores)
+        block, k, m = Block.of_scores(rows), np.arange(1, len(rows)), rows.shape[1]
+        grams = Grams(block, mixture=False, centred=rows)
+        unit = np.nan_to_num(grams.unit)
+        bias = 2 * (grams.packed @ self.leak) * unit
+        pairs = evaluate_pairs(block, block, 0 * k, k, Null("signflip", lambda _: grams), bias[1:])
+        return pairs, grams.trace * unit, unit * np.sqrt(m / (m - 3))
 
 
 def same_time(
@@ -78,12 +116,14 @@ def same_time(
     assert data.curves is not None
     assert data.vectors is not None
     curve = residual @ data.vectors[j].T
+    if isinstance(rows, slice) and 2 * len(others) > len(data.curves):
+        return (data.curves.reshape(len(data.curves), -1) @ curve.ravel())[others]
     return np.array([np.vdot(data.curves[k, rows], curve) for k in others.tolist()])
 
 
-def sides_of(pairs: Pairs, scores: Floats, left: Floats, norms: Floats, products: Floats) -> Sides:
-    """Tabulate the first variable against the rest. `left` has the residual sums of squares."""
-    explained = left <= EXPLAINED * np.einsum("jir,jir->j", scores, scores)
+def sides_of(pairs: Pairs, left: Floats, norms: Floats, totals: Floats, products: Floats) -> Sides:
+    """Tabulate the first variable against the rest. Of the `totals` of squares, some are `left`."""
+    explained = left <= EXPLAINED * totals
     statistic = np.where(explained[0] | explained[1:], np.nan, pairs.statistic)
     correlation = products / (np.sqrt(left[0] * left[1:]) + 1e-300)
     figures = pairs.zscore, pairs.rv, pairs.figures["rv_adjusted"], correlation

@@ -57,7 +57,9 @@ class StudySides(NamedTuple):
                 pairs, residuals, norms = side(scores)
                 products = same_time(data, j, others[batch], rows, residuals[0] * weights[:, None])
                 left = np.einsum("jir,jir->j", residuals, residuals)
-                result[:, batch] = sides_of(pairs, scores, left, norms, products)
+                result[:, batch] = sides_of(
+                    pairs, left, norms, np.einsum("jir,jir->j", scores, scores), products
+                )
         return result
 
 

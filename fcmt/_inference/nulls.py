@@ -32,11 +32,13 @@ class Null(NamedTuple):
     """Returns `Products`, which for "imhof" must be `Spectral`."""
     effects: bool = True
     """Whether to give each pair its `correlation` and `rv_adjusted`."""
+    low_rank: bool = False
 
     @staticmethod
     def of_curves(name: str, low_rank: bool = False) -> "Null":
         """The products of one pair of curves a subject, by scores or by Gram matrices."""
-        return Null(name, partial(Scores if low_rank else Grams, mixture=is_mixture(name)))
+        make = partial(Scores if low_rank else Grams, mixture=is_mixture(name))
+        return Null(name, make, low_rank=low_rank)
 
 
 def is_mixture(null: str) -> bool:

@@ -13,6 +13,8 @@ COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 # Neither nnan nor ninf: comparisons with NaN and infinity must keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "_nrt": False,  # kernels allocate nothing
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "nsz"},
 }

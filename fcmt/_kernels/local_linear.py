@@ -7,8 +7,10 @@ rest goes to the broken line through the points, continued at either end with th
 whole curve. Both reproduce a straight line, and the bound never exceeds √(1 + LEVERAGE).
 
 Times are sorted, and every curve has two distinct ones. Curve c is [offsets[c], offsets[c + 1]).
+Only the vector loops are Numba's, and they allocate nothing, since all that is slow to compile.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ import numpy as np
 from .._base.aliases import Floats, Ints
 from .jit import inlined, kernel
 from .lanes import LANES, if_less, load, repeat, store
+from .smoothing import mend, mend_matrix
 
 LEVERAGE = 15.0
 EMPTY = 1e-6  # a window with less weight than this, where a point at u has 1, holds nothing
@@ -64,54 +67,11 @@ def _blend(w: Any, wd: Any, wdd: Any, span: float) -> tuple[Any, Any, Any]:
     v = wdd * inverse - m * m
     least = m * m * (1 / LEVERAGE)
     step = inverse / if_less(v, least, least, v)
-    usable, flat = if_less(EMPTY, w, v, 0.0), FLAT * min(span, 1.0) ** 2
+    usable, flat = if_less(EMPTY, w, v, 0.0), FLAT * if_less(span, 1.0, span * span, 1.0)
     a = if_less(flat, usable, (v + m * m) * step, 0.0)
     b = if_less(flat, usable, (0.0 - m) * step, 0.0)
     rest = if_less(flat, usable, if_less(v, least, 1.0 - v * w * step, 0.0), 1.0)
     return a, b, rest
-
-
-@kernel
-def _flanks(x: Floats, u: float, leave_out: bool) -> tuple[int, int, int, int]:
-    """Return the runs of tied points next below and next above u; one is empty outside of x."""
-    lo, right = 0, len(x)
-    while lo < right:
-        middle = (lo + right) // 2
-        if x[middle] <= u:
-            lo = middle + 1
-        else:
-            right = middle
-    left = right
-    while leave_out and left > 0 and x[left - 1] == u:
-        left -= 1
-    first, last = left, right
-    while first > 0 and x[first - 1] == x[left - 1]:
-        first -= 1
-    while last < len(x) and x[last] == x[right]:
-        last += 1
-    return first, left, right, last
-
-
-@kernel
-def _mean(y: Floats, lo: int, hi: int) -> float:
-    total = 0.0
-    for t in range(lo, hi):
-        total += y[t]
-    return total / (hi - lo)
-
-
-@kernel
-def _broken_line(x: Floats, y: Floats, u: float, leave_out: bool) -> float:
-    first, left, right, last = _flanks(x, u, leave_out)
-    if first < left and right < last:
-        below, above = _mean(y, first, left), _mean(y, right, last)
-        return below + (above - below) * (u - x[first]) / (x[right] - x[first])
-    centre, xx, xy = _mean(x, 0, len(x)), 0.0, 0.0
-    for t in range(len(x)):
-        xx += (x[t] - centre) ** 2
-        xy += (x[t] - centre) * (y[t] - y[0])
-    lo, hi = (first, left) if first < left else (right, last)
-    return _mean(y, lo, hi) + xy / xx * (u - x[lo])
 
 
 @inlined
@@ -121,47 +81,52 @@ def _add(sums: Any, weight: Any, d: Any, y: float) -> Any:
     return w + weight, wd + moment, wdd + moment * d, wy + weight * y, wdy + moment * y
 
 
-@inlined
-def _no_sums() -> Any:
-    zero = repeat(0.0)
-    return zero, zero, zero, zero, zero
-
-
-@kernel
-def _mend(x: Floats, y: Floats, targets: Floats, leave_out: bool, out: Floats) -> None:
-    """Add the broken line's share, which the second half of `out` holds, to the first half."""
-    for g in range(len(targets) - (LANES - 1)):
-        if out[len(targets) + g] > 0:
-            out[g] += out[len(targets) + g] * _broken_line(x, y, targets[g], leave_out)
-
-
 @kernel
 def _fit(
-    x: Floats, y: Floats, targets: Floats, gaussian: bool, leave_out: bool, out: Floats
+    x: Floats,
+    y: Floats,
+    offsets: Ints,
+    targets: Floats,
+    ends: Ints,
+    own: bool,
+    gaussian: bool,
+    out: Floats,
+    rests: Floats,
 ) -> None:
-    """Fit one curve at increasing targets, with times in bandwidths.
+    """Write curve c's fits from ends[c] to ends[c + 1], and the broken line's shares of them.
 
-    `targets` is padded by LANES - 1 copies of its last entry, and `out` is twice as long.
+    Times are in bandwidths. All curves have the same increasing `targets`; or each has its `own`,
+    at those same positions, and is fitted without the points there. The last three arrays are
+    `_padded`.
     """
-    reach = GAUSSIAN_REACH if gaussian else 1.0
-    lo = hi = 0
-    for start in range(0, len(targets) - (LANES - 1), LANES):
-        while lo < len(x) and x[lo] < targets[start] - reach:
-            lo += 1
-        while hi < len(x) and x[hi] <= targets[start + LANES - 1] + reach:
-            hi += 1
-        u, sums = load(targets, start), _no_sums()
-        for t in range(np.uint64(lo), np.uint64(hi)):
-            sums = _add(sums, _weight(x[t] - u, gaussian, leave_out), x[t] - u, y[t])
-        a, b, rest = _blend(sums[0], sums[1], sums[2], x[-1] - x[0])
-        store(out, start, a * sums[3] + b * sums[4])
-        store(out, len(targets) + start, rest)
-    _mend(x, y, targets, leave_out, out)
+    reach, zero = GAUSSIAN_REACH if gaussian else 1.0, repeat(0.0)
+    for c in range(len(offsets) - 1):
+        lo = hi = offsets[c]
+        stop, shift = offsets[c + 1], 0 if own else ends[c]
+        for at in range(ends[c], ends[c + 1], LANES):
+            last = at + LANES - 1 if at + LANES < ends[c + 1] else ends[c + 1] - 1
+            while lo < stop and x[lo] < targets[at - shift] - reach:
+                lo += 1
+            while hi < stop and x[hi] <= targets[last - shift] + reach:
+                hi += 1
+            u, sums = load(targets, at - shift), (zero, zero, zero, zero, zero)
+            for t in range(np.uint64(lo), np.uint64(hi)):
+                sums = _add(sums, _weight(x[t] - u, gaussian, own), x[t] - u, y[t])
+            a, b, rest = _blend(sums[0], sums[1], sums[2], x[stop - 1] - x[offsets[c]])
+            store(out, at, a * sums[3] + b * sums[4])
+            store(rests, at, rest)
 
 
 @kernel
 def _fit_even(
-    x: Floats, y: Floats, targets: Floats, growth: Floats, weights: Floats, out: Floats
+    x: Floats,
+    y: Floats,
+    offsets: Ints,
+    targets: Floats,
+    growth: Floats,
+    weights: Floats,
+    out: Floats,
+    rests: Floats,
 ) -> None:
     """`_fit` for the Gaussian kernel on even targets, with no exponential in the inner loop.
 
@@ -169,127 +134,30 @@ def _fit_even(
     weight at u, times `growth` = exp(xD - D²/2), times exp(-uD), with times measured from the
     first target. `weights` is scratch.
     """
-    step, first = targets[LANES] - targets[0], load(targets, 0)
-    for t in range(np.uint64(len(x))):
-        d = x[t] - first
-        store(weights, LANES * t, _exp(-0.5 * d * d))
-    decay, slowing = _exp((targets[0] - first) * step), np.exp(-step * step)
-    for start in range(0, len(targets) - (LANES - 1), LANES):
-        u, sums = load(targets, start), _no_sums()
-        for t in range(np.uint64(len(x))):
-            weight = load(weights, LANES * t)
-            store(weights, LANES * t, weight * (growth[t] * decay))
-            sums = _add(sums, weight, x[t] - u, y[t])
-        decay = decay * slowing
-        a, b, rest = _blend(sums[0], sums[1], sums[2], x[-1] - x[0])
-        store(out, start, a * sums[3] + b * sums[4])
-        store(out, len(targets) + start, rest)
-    _mend(x, y, targets, np.bool_(False), out)
-
-
-@kernel
-def _is_even(x: Floats, targets: Floats) -> bool:
-    """Whether `_fit_even` applies, and pays."""
-    last = len(targets) - LANES
-    low, high = targets[0], targets[last]
-    if last < 2 * LANES:
-        return False
-    for g in range(last):
-        if abs(targets[g] - low - g * (high - low) / last) > 1e-14 * (high - low):
-            return False
-    for t in range(len(x)):
-        low, high = min(low, x[t]), max(high, x[t])
-    return high - low < EVEN_EXTENT
-
-
-@kernel
-def _padded(times: Floats, h: float) -> Floats:
-    padded = np.empty(len(times) + LANES - 1)
-    for g in range(len(times)):
-        padded[g] = times[g] / h
-    for g in range(len(times), len(padded)):
-        padded[g] = padded[g - 1]
-    return padded
-
-
-@kernel
-def fit_curves(
-    times: Floats, values: Floats, offsets: Ints, grid: Floats, h: float, gaussian: bool
-) -> Floats:
-    """Return the fit of each curve on the grid."""
-    out = np.empty((len(offsets) - 1, len(grid)))
-    x, targets = _padded(times, h), _padded(grid, h)
-    fitted = np.empty(2 * len(targets))
-    even = gaussian and _is_even(x, targets)
-    longest = 0
-    for c in range(len(out)):
-        longest = max(longest, offsets[c + 1] - offsets[c])
-    growth, weights = np.empty(longest + LANES), np.empty(LANES * (longest + 1))
-    weights = weights[(LANES - weights.ctypes.data // 8 % LANES) :]  # no vector across cache lines
-    for c in range(len(out)):
-        lo, hi = offsets[c], offsets[c + 1]
-        if even:
-            step = targets[LANES] - targets[0]
-            for t in range(lo, hi, LANES):
-                store(growth, t - lo, _exp((load(x, t) - (targets[0] + step / 2)) * step))
-            _fit_even(x[lo:hi], values[lo:hi], targets, growth, weights, fitted)
-        else:
-            _fit(x[lo:hi], values[lo:hi], targets, gaussian, np.bool_(False), fitted)
-        for g in range(len(grid)):
-            out[c, g] = fitted[g]
-    return out
-
-
-@kernel
-def held_out(times: Floats, offsets: Ints, most: int) -> tuple[Ints, Ints]:
-    """Choose up to `most` points a curve, evenly among those with a point on either side.
-
-    Returns their positions, and the offsets of each curve's share of those.
-    """
-    chosen, ends = np.empty(len(times), np.int64), np.empty(len(offsets), np.int64)
-    ends[0] = 0
+    count, step, first = len(targets) - LANES, targets[LANES] - targets[0], load(targets, 0)
+    initial, slowing, zero = _exp((targets[0] - first) * step), math.exp(-step * step), repeat(0.0)
     for c in range(len(offsets) - 1):
-        lo, hi = offsets[c] + 1, offsets[c + 1] - 1
-        while lo < hi and times[lo] == times[offsets[c]]:
-            lo += 1
-        while lo < hi and times[hi - 1] == times[offsets[c + 1] - 1]:
-            hi -= 1
-        count = min(most, hi - lo)
-        for g in range(count):
-            chosen[ends[c] + g] = lo + (2 * g + 1) * (hi - lo) // (2 * count)
-        ends[c + 1] = ends[c] + count
-    return chosen[: ends[-1]], ends
+        lo, hi, decay = np.uint64(offsets[c]), np.uint64(offsets[c + 1]), initial
+        for t in range(lo, hi):
+            d = x[t] - first
+            store(weights, LANES * np.intp(t - lo), _exp(-0.5 * d * d))
+        for at in range(0, count, LANES):
+            u, sums = load(targets, at), (zero, zero, zero, zero, zero)
+            for t in range(lo, hi):
+                weight = load(weights, LANES * np.intp(t - lo))
+                store(weights, LANES * np.intp(t - lo), weight * (growth[t] * decay))
+                sums = _add(sums, weight, x[t] - u, y[t])
+            decay = decay * slowing
+            a, b, rest = _blend(sums[0], sums[1], sums[2], x[offsets[c + 1] - 1] - x[lo])
+            store(out, c * count + at, a * sums[3] + b * sums[4])
+            store(rests, c * count + at, rest)
 
 
 @kernel
-def prediction_error(
-    times: Floats, values: Floats, offsets: Ints, chosen: Ints, ends: Ints, h: float, gaussian: bool
-) -> float:
-    """Sum the squared errors at the `held_out` points, each fitted without those at its time."""
-    x = _padded(times, h)
-    targets, fitted = np.empty(len(x)), np.empty(2 * len(x))
-    total = 0.0
-    for c in range(len(offsets) - 1):
-        lo, hi, count = offsets[c], offsets[c + 1], ends[c + 1] - ends[c]
-        if count == 0:
-            continue
-        padded = count + LANES - 1
-        for g in range(padded):
-            targets[g] = x[chosen[ends[c] + min(g, count - 1)]]
-        _fit(x[lo:hi], values[lo:hi], targets[:padded], gaussian, np.bool_(True), fitted)
-        for g in range(count):
-            total += (values[chosen[ends[c] + g]] - fitted[g]) ** 2
-    return total
-
-
-@kernel
-def smoother_matrix(
-    times: Floats, grid: Floats, h: float, gaussian: bool, leave_out: bool
-) -> Floats:
-    """Return S, of shape (times, grid), such that a curve y has the fit y @ S."""
-    x, targets = _padded(times, h)[: len(times)], _padded(grid, h)
-    width = len(targets) // LANES * LANES
-    flat, rests = np.empty(len(x) * width), np.empty(width)
+def _fill_matrix(
+    x: Floats, targets: Floats, gaussian: bool, leave_out: bool, flat: Floats, rests: Floats
+) -> None:
+    width = len(rests)
     for start in range(0, width, LANES):
         u = load(targets, start)
         w = wd = wdd = repeat(0.0)
@@ -302,22 +170,61 @@ def smoother_matrix(
         store(rests, start, rest)
         for t in range(len(x)):
             store(flat, t * width + start, load(flat, t * width + start) * (a + b * (x[t] - u)))
-    matrix = flat.reshape(len(x), width)
-    centre, xx = _mean(x, 0, len(x)), 0.0
-    for t in range(len(x)):
-        xx += (x[t] - centre) ** 2
-    for g in range(len(grid)):
-        if rests[g] > 0:
-            first, left, right, last = _flanks(x, targets[g], leave_out)
-            if first < left and right < last:
-                above = (targets[g] - x[first]) / (x[right] - x[first])
-            else:
-                above = 1.0 if right < last else 0.0
-                distance = targets[g] - x[right if right < last else first]
-                for t in range(len(x)):
-                    matrix[t, g] += rests[g] * distance * (x[t] - centre) / xx
-            for t in range(first, left):
-                matrix[t, g] += rests[g] * (1 - above) / (left - first)
-            for t in range(right, last):
-                matrix[t, g] += rests[g] * above / (last - right)
+
+
+def _padded(times: Floats) -> Floats:
+    """Repeat the last entry, so that a whole vector can be read from any other."""
+    padded = np.empty(len(times) + LANES)
+    padded[: len(times)], padded[len(times) :] = times, times[-1]
+    return padded
+
+
+def _is_even(x: Floats, targets: Floats) -> bool:
+    """Whether `_fit_even` applies, and pays."""
+    last, low, span = len(targets) - 1, targets[0], targets[-1] - targets[0]
+    if last < 2 * LANES or max(x.max(), targets[-1]) - min(x.min(), low) >= EVEN_EXTENT:
+        return False
+    return bool(np.abs(targets - low - np.arange(last + 1) * span / last).max() <= 1e-14 * span)
+
+
+def fit_curves(
+    times: Floats, values: Floats, offsets: Ints, grid: Floats, h: float, gaussian: bool
+) -> Floats:
+    """Return the fit of each curve on the grid."""
+    x, targets, ends = times / h, _padded(grid / h), np.arange(len(offsets)) * len(grid)
+    fits = np.empty((2, ends[-1] + LANES))
+    if gaussian and _is_even(x, targets[:-LANES]):
+        step = targets[LANES] - targets[0]
+        growth = np.exp((x - (targets[0] + step / 2)) * step)
+        weights = np.empty(LANES * ((offsets[1:] - offsets[:-1]).max() + 1))
+        aligned = weights[-weights.ctypes.data // 8 % LANES :]  # no vector across cache lines
+        _fit_even(x, values, offsets, targets, growth, aligned, fits[0], fits[1])
+    else:
+        _fit(x, values, offsets, targets, ends, False, gaussian, fits[0], fits[1])
+    mend(x, values, offsets, targets, ends, False, fits)
+    return fits[0, : ends[-1]].reshape(-1, len(grid))
+
+
+def prediction_error(
+    times: Floats, values: Floats, offsets: Ints, chosen: Ints, ends: Ints, h: float, gaussian: bool
+) -> float:
+    """Sum the squared errors at the `held_out` points, each fitted without those at its time."""
+    if not len(chosen):
+        return 0.0
+    x, fits = times / h, np.empty((2, len(chosen) + LANES))
+    targets = _padded(x[chosen])
+    _fit(x, values, offsets, targets, ends, True, gaussian, fits[0], fits[1])
+    mend(x, values, offsets, targets, ends, True, fits)
+    misses = values[chosen] - fits[0, : len(chosen)]
+    return float(misses @ misses)
+
+
+def smoother_matrix(
+    times: Floats, grid: Floats, h: float, gaussian: bool, leave_out: bool
+) -> Floats:
+    """Return S, of shape (times, grid), such that a curve y has the fit y @ S."""
+    x, targets, width = times / h, _padded(grid / h), -(-len(grid) // LANES) * LANES
+    matrix, rests = np.empty((len(x), width)), np.empty(width)
+    _fill_matrix(x, targets, gaussian, leave_out, matrix.ravel(), rests)
+    mend_matrix(x, targets[: len(grid)], rests, leave_out, matrix)
     return matrix[:, : len(grid)]

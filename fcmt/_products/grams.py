@@ -27,12 +27,16 @@ class Grams(Centred):
         The diagonal before any U-centring.
     """
 
-    def __init__(self, block: Block, mixture: bool) -> None:
+    def __init__(self, block: Block, mixture: bool, centred: Floats | None = None) -> None:
+        """`centred` has the block's curves, if they are ready and have no times to compare."""
         count, n = len(block.columns), block.n
         super().__init__(block, mixture)
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
         sizes = np.empty((3, count))
-        for rows, chunk in block.chunks():
+        if centred is not None:
+            kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes)
+            self.curves = centred[:, :0]
+        for rows, chunk in block.chunks() if centred is None else ():
             curves, scale = chunk.standardised()
             kernels.gram(
                 curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]

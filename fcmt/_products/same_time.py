@@ -28,7 +28,7 @@ def correlations(
 
 def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
     """Return those between the curves x[j] and y[k], each taken as one long vector."""
-    same, x, y = x is y, x.reshape(len(x), -1), y.reshape(len(y), -1)
+    same, x, y = x is y, x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
     if same and len(j) * _PER_PAIR_COST >= len(x) ** 2 / 2:
         products = x @ x.T
         norms = np.sqrt(products.diagonal()) + 1e-300

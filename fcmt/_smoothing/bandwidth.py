@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing
 from .._data.times import read_times
+from .._kernels.smoothing import held_out
 from .smoothers import Smoother
 
 # The bandwidth at which each kernel smooths as much as a Gaussian of standard deviation 1:
@@ -63,8 +64,6 @@ def cross_validated(smoother: Smoother, kernel: str) -> Floats:
     Candidates double from half the typical spacing to half the range of the times. The best is
     then refined twice, to within a factor of 2^(1/4).
     """
-    from .._kernels.local_linear import held_out
-
     most = max(_HELD_OUT_PER_CURVE, 8 * -(-_HELD_OUT_PER_VARIABLE // (8 * smoother.n)))
     chosen, ends = held_out(smoother.times, smoother.offsets, most)
     if len(chosen) == 0:  # two times a curve: every bandwidth gives the line through them

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints
+from .._kernels.smoothing import all_straight, fit_spline, pool, remove_jumps, time_order, unpool
 
 _AGREEMENT = 3.0  # the z-score at which residuals are taken to hold some of the mean
 _GAIN = 2.0  # more knots that divide the residual variance by this have not reached the noise
@@ -35,15 +36,11 @@ def split_mean(
     times: Floats, span: float, values: Floats, offsets: Ints, grid: Floats, rounding: float
 ) -> Split:
     """Split values of order one, known to within `rounding`, at times from 0 to `span`."""
-    from .._kernels.pooling import all_straight, pool, remove_jumps, time_order, unpool
-    from .._kernels.spline import fit_spline
-
     count, n = len(times), len(offsets) - 1
-    order, done = time_order(times, span)
-    if not done:
-        order = np.argsort(times, kind="stable").view(np.uint64)
+    if (order := time_order(times, span)) is None:
+        order = np.argsort(times, kind="stable")
     t, distinct, y, (intercept, slope) = pool(times, values, order)
-    line, variance = intercept + slope * grid, y @ y / count
+    line, variance = intercept + slope * grid, float(y @ y) / count
     least = max(rounding**2, _EXACT**2 * (variance + (slope * span) ** 2 / 12))
     if variance <= least:
         return Split(np.zeros(count), line, True)
@@ -60,7 +57,7 @@ def split_mean(
             np.arange(-3, pieces + 4) * (len(distinct) - 1) // pieces, mode="clip"
         )
         spline, residuals, freedom = fit_spline(knots, t, y, grid)
-        variance = residuals @ residuals / max(count - freedom, 1)
+        variance = float(residuals @ residuals) / max(count - freedom, 1)
         if variance <= least:
             return Split(np.zeros(count), line + spline, True)
         if settled is not None and variance > 0.9 * previous:

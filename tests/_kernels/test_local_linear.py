@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fcmt._kernels import jit, pooling, spline
-from fcmt._kernels.local_linear import fit_curves, held_out, prediction_error, smoother_matrix
+from fcmt._kernels import jit, smoothing
+from fcmt._kernels.local_linear import fit_curves, prediction_error, smoother_matrix
+from fcmt._kernels.smoothing import held_out
 
 kernels = st.sampled_from(["gaussian", "epanechnikov"])
 bandwidths = st.sampled_from([0.003, 0.021, 0.043, 0.11, 0.4, 30.0])
@@ -105,8 +106,10 @@ def test_spline_matches_dense_algebra(pieces, noise):
     times, grid = np.sort(rng.random(300) ** 2), np.linspace(-0.1, 1.1, 30)
     values = np.sin(9 * times) + noise * rng.normal(size=300)
     knots = times.take(np.arange(-3, pieces + 4) * 299 // pieces, mode="clip")
-    expected = naive.penalised_spline(knots, times, values, grid, spline.PENALTIES)
-    for ours, theirs in zip(spline.fit_spline(knots, times, values, grid), expected, strict=True):
+    expected = naive.penalised_spline(knots, times, values, grid, smoothing.PENALTIES)
+    for ours, theirs in zip(
+        smoothing.fit_spline(knots, times, values, grid), expected, strict=True
+    ):
         assert_allclose(ours, theirs, atol=1e-6)
 
 
@@ -114,14 +117,14 @@ def test_spline_matches_dense_algebra(pieces, noise):
 def test_pooling_sorts_detrends_and_restores(several):
     times, values = map(np.concatenate, zip(*several, strict=True))
     offsets = np.cumsum([0] + [len(t) for t, _ in several])
-    order, done = pooling.time_order(times, times.max())
+    order, done = smoothing.time_order(times, times.max())
     assert done
     assert_array_equal(order, np.argsort(times, kind="stable"))
-    t, distinct, residuals, line = pooling.pool(times, values, order)
+    t, distinct, residuals, line = smoothing.pool(times, values, order)
     assert_array_equal(t, np.sort(times))
     assert_array_equal(distinct, np.unique(times))
     assert_allclose(line[::-1], np.polyfit(times, values, 1), atol=1e-9)
-    restored, score = pooling.unpool(residuals, order, offsets)
+    restored, score = smoothing.unpool(residuals, order, offsets)
     assert_allclose(restored, values - line[0] - line[1] * times, atol=1e-9)
     owner = np.repeat(np.arange(len(several)), np.diff(offsets))[order]
     products = (residuals[1:] * residuals[:-1])[np.diff(owner) != 0]
@@ -144,13 +147,13 @@ def test_jumps_follow_their_definition(seed):
             on_grid += size * (grid > (t[at] + t[at - 1]) / 2)
     y = raw - 2 * t
     assert on_grid.any()
-    assert_allclose(pooling.remove_jumps(t, y, 2.0, grid), on_grid, atol=1e-10)
+    assert_allclose(smoothing.remove_jumps(t, y, 2.0, grid), on_grid, atol=1e-10)
     assert_allclose(y + 2 * t, expected, atol=1e-10)
 
 
 def test_sorting_gives_up_on_clustered_times():
     times = np.r_[1e-9 * np.random.default_rng(0).random(1000), 1]
-    assert not pooling.time_order(times, 1.0)[1]
+    assert not smoothing.time_order(times, 1.0)[1]
 
 
 def test_kernels_compile_where_nothing_can_be_cached():
