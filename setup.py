@@ -1,11 +1,36 @@
 """Build the Cython kernels. Everything else is in pyproject.toml."""
 
+import multiprocessing
+import os
 import sys
 from glob import glob
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+
+# The slowest to compile come first.
+KERNELS = (
+    "moments",
+    "residuals",
+    "contrasts",
+    "gram",
+    "smoothing",
+    "group_lasso",
+    "stepwise",
+    "running",
+)
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "initializedcheck": False,
+    "auto_pickle": False,
+    "binding": False,
+}
+# Inlining Cython's own helpers would take a third of the compiler's time, and gain nothing.
+FLAGS = ["-g0", "-DCYTHON_INLINE=", "-fno-inline-functions", "-Wno-unused-function"]
 
 
 class BuildAlsoInPlace(build_ext):
@@ -21,41 +46,21 @@ class BuildAlsoInPlace(build_ext):
             self.copy_extensions_to_source()
 
 
-def extension(name, source):
+def extension(file, level):
     return Extension(
-        f"fcmt._kernels.{name}",
-        [f"fcmt/_kernels/{name}.{source}"],
+        f"fcmt._kernels.{file.partition('.')[0]}",
+        [f"fcmt/_kernels/{file}"],
         include_dirs=["fcmt/_kernels"],
         depends=sorted(glob("fcmt/_kernels/*.h")),
-        extra_compile_args=[]
-        if sys.platform == "win32"
-        else [f"-O{3 if source == 'pyx' else 1}", "-g0"],
+        extra_compile_args=[] if sys.platform == "win32" else [level, *FLAGS],
     )
 
 
-KERNELS = (
-    "moments",
-    "contrasts",
-    "residuals",
-    "gram",
-    "smoothing",
-    "group_lasso",
-    "stepwise",
-    "running",
-)
-directives = {
-    "language_level": 3,
-    "boundscheck": False,
-    "wraparound": False,
-    "cdivision": True,
-    "initializedcheck": False,
-    "auto_pickle": False,
-    "binding": False,
-}
 # Cython's code for memory views, most of each module otherwise, goes into one that all share.
 modules = cythonize(
-    [*(extension(name, "pyx") for name in KERNELS), extension("_views", "c")],
-    compiler_directives=directives,
+    [extension("_views.c", "-O1"), *(extension(f"{name}.pyx", "-O3") for name in KERNELS)],
+    compiler_directives=DIRECTIVES,
     shared_utility_qualified_name="fcmt._kernels._views",
+    nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
 )
 setup(ext_modules=modules, cmdclass={"build_ext": BuildAlsoInPlace})

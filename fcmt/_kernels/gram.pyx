@@ -3,9 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, fmax, isnan, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk
 
 import numpy as np
+
+include "blas.pxi"
 
 
 cdef extern from "gram_loops.h" nogil:

@@ -7,10 +7,14 @@ transposed, a row for each column of Y, so that updates run along the long axis.
 
 from libc.math cimport fmax, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dsyrk
-from scipy.linalg.cython_lapack cimport dposv
 
 import numpy as np
+from scipy.linalg import cython_lapack
+
+include "blas.pxi"
+
+ctypedef void (*Posv)(char*, int*, int*, double*, int*, double*, int*, int*) noexcept nogil
+cdef Posv dposv = <Posv> _routine(cython_lapack, "dposv")
 
 
 cdef enum:

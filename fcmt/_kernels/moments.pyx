@@ -5,7 +5,6 @@ added in float32 and the runs in float64, which keeps a relative error near 1e-7
 """
 
 cimport cython
-from scipy.linalg.cython_blas cimport ddot
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 # The float32 product, for the modules that count triangles with it. They import NumPy as np.
 
-from scipy.linalg.cython_blas cimport sgemm, ssyrk
+include "blas.pxi"
 
 
 cdef extern from "product.h" nogil:

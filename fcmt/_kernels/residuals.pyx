@@ -3,9 +3,10 @@
 cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport ssyrk
 
 import numpy as np
+
+include "blas.pxi"
 
 
 cdef extern from "residuals_loops.h" nogil:

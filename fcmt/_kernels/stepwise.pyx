@@ -1,9 +1,10 @@
 """The small matrices of stepwise regression, for which a call to LAPACK costs more than the work."""
 
 from libc.math cimport fabs, sin, sqrt
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dscal
 
 import numpy as np
+
+include "blas.pxi"
 
 
 def gains(const double[:, :, ::1] columns, const double[:, :, ::1] pulls, double ridge):
