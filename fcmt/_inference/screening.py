@@ -1,7 +1,8 @@
 """``keep="edges"``: rule pairs out from their quadratic sums, and finish only the rest.
 
 A first pass bounds every p-value from below. Selection applied to the bounds gives a cutoff that
-no correction can exceed, so a second pass need only test the pairs whose bound is under it.
+no correction can exceed, so only the pairs whose bound is under it remain. For sign flips, their
+bounds are then tightened, the smallest first, which lowers the cutoff for the others.
 """
 
 from collections.abc import Callable
@@ -12,24 +13,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats
-from .._products import gram_sums
-from .._products.interface import Screenable, Sketch, each
+from .._products.gram_sums import listed_cost
+from .._products.interface import each
 from .._products.kept import Kept
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
-from . import zero_mean
+from .bounds import MARGIN, close_bounds, sketch, standardised
 from .chi_square import least_candidate, lower_bound
 from .nulls import Null, evaluate_pairs, is_mixture
 from .pair_table import Pairs
 from .selection import highest_cutoff, laxest_cutoff
 from .tiling import TestOfPairs, Tile, narrowed, report, run_tile
 
-_MARGIN = 1e-3  # on a standardised statistic: far more than its rounding error in float32
-_KEPT_BYTES = 2**27  # of sketches that wait for their next tile
-_CHUNK_BYTES = 2**21
+_KEPT_BYTES = 2**28  # of sketches that wait for their next tile
 _PROBE = 24  # variables a side, which show whether a tile is worth screening
-_CANDIDATE = np.dtype([("j", np.uint16), ("k", np.uint16), ("bound", np.float32)])
+_SETTLED = 8  # from this z on, a closer bound would rule no pair out
+_SHARES = (0.25, 0.25, 0.5, 1)  # of the open candidates, whose bounds each round tightens
+_CANDIDATE = np.dtype([("j", np.uint16), ("k", np.uint16), ("z", "f"), ("bound", "f")])
 _NONE = np.empty(0, _CANDIDATE)
+
+_Make = Callable[[Block], Any]
 
 
 class _Screened(NamedTuple):
@@ -47,19 +50,11 @@ def screen(
 ) -> list[Tile]:
     """Return tiles that hold each pair that is an edge at `alpha` or below, by any correction.
 
-    `null` is signflip on `Screenable` products, or mixture on `Grams`.
-    If None, every pair gets the `test`.
+    `null` is signflip on `Screenable` products, or mixture on `Grams`. If None, every pair gets
+    the `test`.
     """
-    screened = list(
-        scheduler.map(
-            _first_pass(test, null, len(tiles)), [(*t, alpha) for t in tiles], "Screening pairs"
-        )
-    )
-    tests = sum(part.tile.tested for part in screened)
-    limit = _limit(
-        [x for s in screened for x in (s.tile.pairs.pvalue, s.candidates["bound"])], tests, alpha
-    )
-
+    screened = _bound_all(scheduler, tiles, test, null, alpha)
+    tests, limit = sum(part.tile.tested for part in screened), _limit_of(screened, alpha)
     tasks = []
     for tile, part in zip(tiles, screened, strict=True):
         if len(candidates := part.candidates[part.candidates["bound"] <= limit]):
@@ -69,6 +64,46 @@ def screen(
     done += scheduler.map(_finish_tile, tasks, "Testing candidates")
     limit = _limit([tile.pairs.pvalue for tile in done], tests, alpha)
     return [_below(tile, limit) for tile in done]
+
+
+def _bound_all(
+    scheduler: Scheduler,
+    tiles: list[tuple[Any, Any]],
+    test: TestOfPairs,
+    null: Null | None,
+    alpha: float,
+) -> list[_Screened]:
+    tasks, label = [(*tile, alpha) for tile in tiles], "Screening pairs"
+    if null is None:
+        return list(scheduler.map(partial(_prune_tile, test), tasks, label))
+    if is_mixture(null.name):
+        return list(scheduler.map(partial(_bound_tile, test, null.make, None), tasks, label))
+    make = partial(sketch, null.make)
+    kept = Kept(make, _KEPT_BYTES)
+    screened = list(scheduler.map(partial(_bound_tile, test, make, kept), tasks, label))
+    # Rounds pay only where the sketches are at hand. They do not change which pairs remain.
+    at_hand = all(a in kept for (a, _), own in zip(tiles, screened, strict=True) if len(own[1]))
+    for share in _SHARES if at_hand else (1,):
+        limit = _limit_of(screened, alpha)
+        parts = [part.candidates for part in screened]
+        unsure = [np.flatnonzero((own["bound"] <= limit) & (own["z"] < _SETTLED)) for own in parts]
+        bounds = np.concatenate(
+            [own["bound"][rows] for own, rows in zip(parts, unsure, strict=True)]
+        )
+        if not len(bounds):
+            break
+        highest = np.quantile(bounds, share, method="higher")
+        rows = [at[own["bound"][at] <= highest] for own, at in zip(parts, unsure, strict=True)]
+        used = [at for at in range(len(tiles)) if len(rows[at])]
+        work = [(make, kept, *tiles[at], parts[at][rows[at]]) for at in used]
+        for at, closer in zip(used, scheduler.map(_tighten, work, label), strict=True):
+            parts[at]["bound"][rows[at]], parts[at]["z"][rows[at]] = closer, np.inf
+    return screened
+
+
+def _limit_of(screened: list[_Screened], alpha: float) -> float:
+    parts = [x for own in screened for x in (own.tile.pairs.pvalue, own.candidates["bound"])]
+    return _limit(parts, sum(own.tile.tested for own in screened), alpha)
 
 
 def _limit(parts: list[NDArray[Any]], tests: int, alpha: float) -> float:
@@ -90,85 +125,48 @@ def _prune_tile(test: TestOfPairs, a: Block, b: Block | None, alpha: float) -> _
     return _Screened(_below(tile, highest_cutoff(tile.tested, alpha)), _NONE)
 
 
-def _first_pass(test: TestOfPairs, null: Null | None, tiles: int) -> Callable[..., _Screened]:
-    if null is None:
-        return partial(_prune_tile, test)
-    if is_mixture(null.name):
-        return partial(_bound_tile, test, null.make, null.make)
-    make = partial(_sketch, null.make)
-    return partial(_bound_tile, test, make, Kept(make, _KEPT_BYTES) if tiles > 1 else make)
-
-
-def _sketch(make: Callable[[Block], Screenable], block: Block) -> Sketch:
-    """Work through a few variables at a time, whose float64 matrices then stay in cache."""
-    whole = None
-    for rows, chunk in block.chunks(4 * block.n**2, _CHUNK_BYTES):
-        own = make(chunk).sketch()
-        if whole is None:
-            count = len(block.columns)
-            entries = np.empty((count, own.entries.shape[1]), np.float32)
-            whole = own._replace(unit=np.empty(count), entries=entries)
-        whole.unit[rows], whole.entries[rows] = own.unit, own.entries
-    assert whole is not None
-    return whole
-
-
-def _standardised(left: Any, right: Any) -> Floats:
-    """Return x / √k2 for all pairs: infinite where it is unsure, NaN where there is no test."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if isinstance(left, Sketch):
-            x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
-            z = x / np.sqrt(
-                left.inflation * gram_sums.inner_products(left.entries, right.entries, True)
-            )
-        else:
-            j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
-            moments = zero_mean.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)
-            z = (moments.x / np.sqrt(moments.k2)).reshape(len(left.unit), -1)
-    z[np.isnan(z)] = np.inf
-    z[np.isnan(left.unit)] = z[:, np.isnan(right.unit)] = np.nan
-    if left is right:
-        z[np.tri(len(z), dtype=bool)] = np.nan
-    return z
-
-
 def _candidates(z: Floats, alpha: float) -> tuple[NDArray[Any], int, float]:
     """Return the pairs that could be edges, the number of tests, and the share that likely are."""
     tests = z.size - int(np.count_nonzero(np.isnan(z)))
     least = least_candidate(highest_cutoff(tests, alpha))
-    j, k = np.divmod(np.flatnonzero(z >= (least - _MARGIN) / (1 + _MARGIN)), z.shape[1])
-    bounds = lower_bound(z[j, k].astype(float) * (1 + _MARGIN) + _MARGIN)
-    candidates = np.empty(len(j), _CANDIDATE)
-    candidates["j"], candidates["k"], candidates["bound"] = j, k, bounds
+    j, k = np.divmod(np.flatnonzero(z >= least - 2 * MARGIN * (1 + abs(least))), z.shape[1])
+    own = z[j, k].astype(float).clip(-1e30, 1e30)
+    own += MARGIN * (1 + np.abs(own))
+    candidates, bounds = np.empty(len(j), _CANDIDATE), lower_bound(own)
+    candidates["j"], candidates["k"], candidates["z"], candidates["bound"] = j, k, own, bounds
     likely = np.count_nonzero(bounds <= _limit([bounds], tests, alpha))
     return candidates, tests, int(likely) / max(tests, 1)
 
 
 def _bound_tile(
-    test: TestOfPairs,
-    make: Callable[[Block], Any],
-    kept: Callable[[Block], Any],
-    a: Block,
-    b: Block | None,
-    alpha: float,
+    test: TestOfPairs, make: _Make, kept: Kept | None, a: Block, b: Block | None, alpha: float
 ) -> _Screened:
     """Bound a tile's p-values, or test it whole if a second pass would cost more than that."""
-    other, dense = a if b is None else b, 0.5 / gram_sums.listed_cost(a.n)
+    other, dense = a if b is None else b, 0.5 / listed_cost(a.n)
     if len(a.columns) >= 4 * _PROBE:
-        sample = each(
-            a, other, lambda own: make(own.take(slice(0, None, len(a.columns) // _PROBE)))
-        )
-        if _candidates(_standardised(*sample), alpha)[2] > 2 * dense:
+        some = slice(0, None, len(a.columns) // _PROBE)
+        sample = each(a, other, lambda own: make(own.take(some)))
+        if _candidates(standardised(*sample), alpha)[2] > 2 * dense:
             return _prune_tile(test, a, b, alpha)
-    z = _standardised(*each(a, other, kept))
+    z = standardised(*each(a, other, make if kept is None else kept))
     candidates, tests, likely = _candidates(z, alpha)
     if likely > dense:
         return _prune_tile(test, a, b, alpha)
-    untested = np.isnan(z)
-    variables = np.union1d(
-        a.variables[~untested.all(axis=1)], other.variables[~untested.all(axis=0)]
-    )
+    tested = ~np.isnan(z)
+    variables = np.union1d(a.variables[tested.any(axis=1)], other.variables[tested.any(axis=0)])
     return _Screened(Tile(Pairs.join([]), tests, variables), candidates)
+
+
+def _tighten(
+    make: _Make, kept: Kept, a: Block, b: Block | None, candidates: NDArray[Any]
+) -> Floats:
+    b, j, k = a if b is None else b, *(candidates[own].astype(np.intp) for own in "jk")
+    if a in kept and b in kept:
+        make = kept
+    else:
+        a, b, j, k = narrowed(a, b, j, k)
+    closer = close_bounds(*each(a, b, make), j, k, candidates["z"].astype(float))
+    return np.maximum(closer, candidates["bound"])
 
 
 def _finish_tile(

@@ -19,9 +19,8 @@ cdef extern from "contrasts_loops.h" nogil:
 
 def padded(array):
     """Return `array` in float32, with its rows filled up with zeros as `contrast_sums` needs."""
-    cdef Py_ssize_t n = array.shape[array.ndim - 1], panels = (n + LANES - 1) // LANES
-    # An odd number of cache lines a row spreads a column over the whole cache.
-    result = _aligned((*array.shape[: array.ndim - 1], LANES * (panels | 1 if n > 256 else panels)))
+    cdef Py_ssize_t n = array.shape[array.ndim - 1]
+    result = _aligned((*array.shape[: array.ndim - 1], _row_length(n)))
     result[..., :n] = array
     return result
 
@@ -45,9 +44,9 @@ def contrast_sums(
     that of P ∘ P. `contrast` and `weights` are upper triangles. All arrays are `padded`.
     """
     cdef Py_ssize_t n = left.shape[1], ld = left.shape[2], count = basis.shape[0], q, t, i
-    cdef float[:, :, ::1] square = _aligned((3, ld, ld)), sides = _aligned((2, count + 1, ld))
+    cdef float[:, :, ::1] square = _aligned((2, ld, ld)), sides = _aligned((2, count + 1, ld))
     cdef float[:, ::1] lines = _aligned((4, ld))
-    cdef float* m = &square[2, 0, 0]
+    cdef float* m = &square[1, 0, 0]
     cdef float* mq = &sides[0, 0, 0]
     cdef float* y = &sides[1, 0, 0]
     cdef float* zeros = &lines[0, 0]
@@ -55,7 +54,8 @@ def contrast_sums(
     cdef float* levels = &lines[2, 0]
     cdef const float* rows = &basis[0, 0] if count else NULL
     cdef bint factors = right is not None, updated = update is not None
-    cdef Operand upper = Operand(&square[0, 0, 0], ld, LANES, ld // LANES)
+    cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
+    cdef float* upper = &square[0, 0, 0]
     cdef double sums[4]
     cdef const Unit* own = _unit(unit)
     result = np.empty((4, j.shape[0]))
@@ -77,9 +77,9 @@ def contrast_sums(
                 for i in range(n):
                     mq[t * ld + i] -= levels[i] * rows[t * ld + i]
             fold_projection(rows, count, ld, mq, &lines[3, 0])
-            weigh(m, rows, mq, count, &contrast[0, 0], &weights[0, 0], n, ld, upper.data, sums)
-            sum_squares(upper.data, zeros, n, ld, sums + 2)
-            sums[3] = _triangles(upper, n, own, &square[1, 0, 0])
+            weigh(m, rows, mq, count, &contrast[0, 0], &weights[0, 0], n, ld, upper, sums)
+            sum_squares(upper, zeros, n, ld, sums + 2)
+            sums[3] = _triangles(upper, n, ld, own, &work[0])
             for t in range(4):
                 out[t, q] = (6 if t == 3 else 2) * sums[t]
     return result

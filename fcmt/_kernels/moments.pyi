@@ -28,6 +28,14 @@ def pair_sums(
     mixture: bool,
     unit: str | None = None,
 ) -> _Floats: ...
+def single_traces(
+    left: _Panels,
+    right: _Panels,
+    j: NDArray[np.intp],
+    k: NDArray[np.intp],
+    n: int,
+    unit: str | None = None,
+) -> _Floats: ...
 def to_strips(packed: _Floats, n: int) -> _Panels: ...
 def strip_triangles(
     left: _Panels,

@@ -22,15 +22,17 @@ cdef extern from "moments_loops.h" nogil:
     void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
     void fill_upper(const double* a, const double* b, const double* shift, Py_ssize_t n,
                     float* upper, Py_ssize_t ld)
+    void fill_single(const float* a, const float* b, Py_ssize_t n, float* upper, Py_ssize_t ld)
     void fill_strips(const double* packed, Py_ssize_t n, float* strips)
     void multiply_strips(const float* a, const float* b, Py_ssize_t count, float* out)
 
 
 cdef enum:
     DEPTH = 256  # features per product: those of two blocks stay in the level 2 cache
-    RUN = 32  # products added in float32
+    ROUND = 32  # products added in float32
     PAUSE_WORK = 2000000000  # multiply-adds
-    CUBE = 8  # triangles are visited in cubes of this side, which reuse each entry
+    CUBE = 8  # triangles are visited in boxes of this side, which reuse each entry
+    LENGTH = 16  # and of this length
 
 
 def to_panels(const double[:, ::1] packed, const double[:, ::1] diagonal):
@@ -60,8 +62,8 @@ cdef class FeatureProduct:
     cdef double[:, ::1] sums
     cdef Operand rows, columns
     cdef Py_ssize_t n, size
-    cdef Py_ssize_t sides[3 * DEPTH]
-    cdef int shape, products, waiting
+    cdef Run runs[DEPTH]
+    cdef int shape, products, queued, waiting  # the last two count runs and their features
     cdef const Unit* unit
 
     def __init__(self, left, right, Py_ssize_t n, unit=None):
@@ -69,7 +71,7 @@ cdef class FeatureProduct:
         self.left, self.right, self.unit = left, right, _unit(unit)
         self.shape = UPPER if right is left else FULL
         cdef int first = len(left), second = len(right)
-        self.features = _aligned(((first + second) * LANES * DEPTH,), np.empty)
+        self.features = _aligned(((first + second) * (LANES * DEPTH + SKEW),), np.empty)
         self.partial = _aligned((first * LANES, second * LANES))
         self.sums = np.zeros((first * LANES, second * LANES))
         self.rows = self.columns = self._operand(0, first)
@@ -77,16 +79,16 @@ cdef class FeatureProduct:
             self.columns = self._operand(first, second)
 
     cdef Operand _operand(self, int start, int panels) noexcept:
-        cdef float* data = &self.features[start * LANES * DEPTH]
+        cdef float* data = &self.features[start * (LANES * DEPTH + SKEW)]
         if self.unit.product != NULL:
-            return Operand(data, LANES, LANES * DEPTH, panels)
+            return Operand(data, LANES, LANES * DEPTH + SKEW, panels)
         return Operand(data, LANES * panels, LANES, panels)
 
     def take(self):
         """Return the sums so far, and start again from zero."""
         with nogil:
             if self.waiting:
-                self._add(self.sides, 0, self.waiting)
+                self._add(self.runs, 0, self.waiting)
             self._flush()
         result = np.asarray(self.sums)
         self.sums = np.zeros_like(result)
@@ -105,52 +107,57 @@ cdef class FeatureProduct:
         with nogil:
             for i in range(self.n):
                 for l in range(i + 1, self.n):
-                    self._queue(entry, entry, self.size + i)
-                    self._queue(entry, entry, self.size + l)
+                    self._queue(self.size + i, entry, entry, 1)
+                    self._queue(self.size + l, entry, entry, 1)
                     entry += 1
 
     def add_triangles(self, Py_ssize_t start, Py_ssize_t stop):
         """Add the sum over start <= i < stop and i < l < m of M_il M_lm M_im."""
-        cdef Py_ssize_t n = self.n, cubes = (n + CUBE - 1) // CUBE, a, b, c, i, l, m, row_i, row_l
+        cdef Py_ssize_t n = self.n, a, b, box, c, i, l, m, stop_m, row_i
         with nogil:
             for a in range(start // CUBE, (stop + CUBE - 1) // CUBE):
-                for b in range(a, cubes):
-                    for c in range(b, cubes):
+                for b in range(a, (n + CUBE - 1) // CUBE):
+                    for box in range((n - b * CUBE + LENGTH - 1) // LENGTH):
+                        c = b * CUBE + box * LENGTH
+                        stop_m = min(c + LENGTH, n)
                         for i in range(max(a * CUBE, start), min((a + 1) * CUBE, stop)):
                             row_i = _row_start(i, n)
-                            for l in range(max(b * CUBE, i + 1), min((b + 1) * CUBE, n)):
-                                row_l = _row_start(l, n)
-                                for m in range(max(c * CUBE, l + 1), min((c + 1) * CUBE, n)):
-                                    self._queue(row_i + l, row_i + m, row_l + m)
+                            for l in range(max(b * CUBE, i + 1), min((b + 1) * CUBE, stop_m - 1)):
+                                m = max(c, l + 1)
+                                self._queue(row_i + l, row_i + m, _row_start(l, n) + m, stop_m - m)
 
-    cdef inline void _queue(self, Py_ssize_t x, Py_ssize_t y, Py_ssize_t z) noexcept nogil:
-        """Add the feature that is the product of three entries."""
-        cdef Py_ssize_t* sides = self.sides + 3 * self.waiting
-        sides[0], sides[1], sides[2] = x * LANES, y * LANES, z * LANES
-        self.waiting += 1
-        if self.waiting == DEPTH:
-            self._add(self.sides, 0, DEPTH)
+    cdef inline void _queue(
+        self, Py_ssize_t x, Py_ssize_t y, Py_ssize_t z, int length
+    ) noexcept nogil:
+        """Add the features that are entry x times each of so many from y on and from z on."""
+        if self.waiting + length > DEPTH:
+            self._add(self.runs, 0, self.waiting)
+        self.runs[self.queued] = Run(x * LANES, y * LANES, z * LANES, length)
+        self.queued += 1
+        self.waiting += length
 
-    cdef void _add(self, const Py_ssize_t* sides, Py_ssize_t start, int count) noexcept nogil:
-        self._features(&self.left[0, start, 0], sides, count, self.rows)
+    cdef void _add(self, const Run* runs, Py_ssize_t start, int count) noexcept nogil:
+        self._features(&self.left[0, start, 0], runs, count, self.rows)
         if self.shape == FULL:
-            self._features(&self.right[0, start, 0], sides, count, self.columns)
+            self._features(&self.right[0, start, 0], runs, count, self.columns)
         _product(self.rows, self.columns, count, self.shape, self.unit, &self.partial[0, 0])
-        if sides != NULL:
-            self.waiting = 0
+        if runs != NULL:
+            self.queued = self.waiting = 0
         self.products += 1
-        if self.products == RUN:
+        if self.products == ROUND:
             self._flush()
 
     cdef void _features(
-        self, const float* panels, const Py_ssize_t* sides, int count, Operand out
+        self, const float* panels, const Run* runs, int count, Operand out
     ) noexcept nogil:
         cdef Py_ssize_t q, size = self.left.shape[1] * LANES
         for q in range(out.panels):
-            if sides == NULL:
+            if runs == NULL:
                 square_features(panels + q * size, count, out.data + q * out.panel, out.row)
             else:
-                self.unit.features(panels + q * size, sides, count, out.data + q * out.panel, out.row)
+                self.unit.features(
+                    panels + q * size, runs, self.queued, out.data + q * out.panel, out.row
+                )
 
     cdef void _flush(self) noexcept nogil:
         flush(&self.partial[0, 0], self.sums.shape[0] * self.sums.shape[1], &self.sums[0, 0])
@@ -197,10 +204,8 @@ def pair_sums(
     H is JMJ with J = I - 11'/(n - 1) for the mixture null, and otherwise M without its diagonal.
     """
     cdef int n = left_diagonal.shape[1], size = left.shape[1], step = 1
-    # An odd number of cache lines a row spreads a column over the whole cache.
-    cdef int panels = ((n + LANES - 1) // LANES) | 1 if n > 256 else (n + LANES - 1) // LANES
-    cdef Py_ssize_t ld = panels * LANES, q, i
-    cdef float[:, :, ::1] square = _aligned((2, ld, ld))
+    cdef Py_ssize_t ld = _row_length(n), q, i
+    cdef float[::1] square = _aligned((ld * ld,)), work = _aligned(((ld + 64) * (ld + 64),), np.empty)
     cdef float[::1] h_diagonal = np.zeros(ld, np.float32)
     cdef double[::1] shift = np.zeros(n)
     result = np.zeros((5, j.shape[0]))
@@ -210,7 +215,7 @@ def pair_sums(
     cdef double total, h
     cdef double squares[2]
     cdef const Unit* own = _unit(unit)
-    cdef Operand upper = Operand(&square[0, 0, 0], ld, LANES, panels)
+    cdef float* upper = &square[0]
     with nogil:
         for q in range(j.shape[0]):
             a, b = <double*> &left[j[q], 0], <double*> &right[k[q], 0]
@@ -229,10 +234,34 @@ def pair_sums(
                     out[2, q] += h
                     out[3, q] += h * h
                     out[4, q] += h * h * h
-            fill_upper(a, b, &shift[0], n, upper.data, ld)
-            sum_squares(upper.data, &h_diagonal[0], n, ld, squares)
+            fill_upper(a, b, &shift[0], n, upper, ld)
+            sum_squares(upper, &h_diagonal[0], n, ld, squares)
             out[3, q] += 2 * squares[0]
-            out[4, q] += 3 * squares[1] + 6 * _triangles(upper, n, own, &square[1, 0, 0])
+            out[4, q] += 3 * squares[1] + 6 * _triangles(upper, n, ld, own, &work[0])
+    return result
+
+
+def single_traces(
+    const float[:, ::1] left,
+    const float[:, ::1] right,
+    const Py_ssize_t[::1] j,
+    const Py_ssize_t[::1] k,
+    int n,
+    unit=None,
+):
+    """Return, by pair, tr(H²) and tr(H³) for M without its diagonal, from packed float32."""
+    cdef Py_ssize_t ld = _row_length(n), q
+    cdef float[::1] upper = _aligned((ld * ld,)), zeros = _aligned((ld,))
+    cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
+    cdef double squares[2]
+    cdef const Unit* own = _unit(unit)
+    result = np.empty((2, j.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for q in range(j.shape[0]):
+            fill_single(&left[j[q], 0], &right[k[q], 0], n, &upper[0], ld)
+            sum_squares(&upper[0], &zeros[0], n, ld, squares)
+            out[0, q], out[1, q] = 2 * squares[0], 6 * _triangles(&upper[0], n, ld, own, &work[0])
     return result
 
 
@@ -264,9 +293,8 @@ def strip_triangles(
     `pause` is called with the share that is done, many times a second.
     """
     cdef Py_ssize_t count = (n + LANES - 1) // LANES, q, strip, at
-    cdef Py_ssize_t size = LANES * LANES * (count | 1) + LANES  # no two strips share cache sets
-    cdef float[::1] square = _aligned((count * size,))
-    cdef Operand upper = Operand(&square[0], LANES, size, count)
+    cdef float[::1] square = _aligned(((n + <Py_ssize_t> 64) * (n + 64),), np.empty)
+    cdef Operand upper = _in_panels(&square[0], n)
     cdef const Unit* own = _unit(unit)
     cdef int band, bands = (n + BAND - 1) // BAND
     cdef double work = 0, left_over
@@ -277,7 +305,7 @@ def strip_triangles(
             for strip in range(count):
                 at = LANES * LANES * strip * (strip + 1) // 2
                 multiply_strips(&left[j[q], at], &right[k[q], at], LANES * LANES * (strip + 1),
-                                upper.data + strip * size)
+                                upper.data + strip * upper.panel)
             for band in range(bands):
                 out[q] += own.triangles(upper, n, band * BAND)
                 work += 0.5 * BAND * (n - band * BAND) * (n - band * BAND)

@@ -79,6 +79,22 @@ VECTORISED void fill_upper(const double *__restrict a, const double *__restrict 
             upper[i * ld + l] = (float)(*a++ * *b++ + shift[i] + shift[l]);
 }
 
+/* Likewise, without a shift. A row's last vector overlaps the one before it. */
+VECTORISED void fill_single(const float *__restrict a, const float *__restrict b, ptrdiff_t n,
+                            float *__restrict upper, ptrdiff_t ld) {
+    for (ptrdiff_t i = 0; i < n; a += n - i - 1, b += n - i - 1, i++) {
+        ptrdiff_t count = n - i - 1;
+        float *row = upper + i * ld + i + 1;
+        if (count < LANES)
+            for (ptrdiff_t l = 0; l < count; l++) row[l] = a[l] * b[l];
+        else
+            for (ptrdiff_t l = 0; l < count; l += LANES) {
+                ptrdiff_t at = l + LANES <= count ? l : count - LANES;
+                EACH_LANE(v) row[at + v] = a[at + v] * b[at + v];
+            }
+    }
+}
+
 /* See to_strips. The rows are taken LANES at a time, which keeps both sides in cache. */
 VECTORISED void fill_strips(const double *__restrict packed, ptrdiff_t n, float *__restrict strips) {
     for (ptrdiff_t top = 0; top < n; top += LANES)

@@ -7,16 +7,23 @@
 #define FCMT_PRODUCT_H
 #include "simd.h"
 
-/* Column c of row t is at data[c / LANES * panel + t * row + c % LANES]. */
+/* Column c of row t is at data[c / LANES * panel + t * row + c % LANES].
+   BLAS needs whole rows (panel = LANES), and the other units whole panels (row = LANES). */
 typedef struct {
     float *data;
     ptrdiff_t row, panel;
     int panels;
 } Operand;
 
+/* Features that are the entry of a panel at x, times each of those from y on and from z on. */
+typedef struct {
+    ptrdiff_t x, y, z, length;
+} Run;
+
 /* All of a product, or its upper triangle. */
 enum { FULL, UPPER };
 
+enum { SKEW = 3 * LANES }; /* between panels, so that they fall into different cache sets */
 enum { BAND = 128 }; /* rows of an operand: so many of three panels stay in the level 1 cache */
 
 typedef struct {
@@ -26,15 +33,15 @@ typedef struct {
     /* For a strictly upper triangular u, the sum of u_il u_im u_lm over start <= i < start + BAND.
        Entries on and below the diagonal are read, and must be zero, within the diagonal panels. */
     double (*triangles)(Operand u, int n, int start);
-    /* `sides` holds the positions in `panel` of three entries for each feature. */
-    void (*features)(const float *panel, const ptrdiff_t *sides, int count, float *out,
-                     ptrdiff_t row);
+    /* Write the features of `count` runs, a row for each. */
+    void (*features)(const float *panel, const Run *runs, int count, float *out, ptrdiff_t row);
 } Unit;
 
-static void plain_features(const float *__restrict panel, const ptrdiff_t *sides, int count,
+static void plain_features(const float *__restrict panel, const Run *runs, int count,
                            float *__restrict out, ptrdiff_t row) {
-    for (int t = 0; t < count; t++, sides += 3, out += row)
-        EACH_LANE(v) out[v] = panel[sides[0] + v] * panel[sides[1] + v] * panel[sides[2] + v];
+    for (; count--; runs++)
+        for (ptrdiff_t t = 0; t < runs->length * LANES; t += LANES, out += row)
+            EACH_LANE(v) out[v] = panel[runs->x + v] * panel[runs->y + t + v] * panel[runs->z + t + v];
 }
 
 #ifdef __GNUC__
@@ -79,6 +86,14 @@ static int find_units(Unit *units) {
 #endif
 #endif
     return count;
+}
+
+/* Copy an upper triangle from rows to panels. */
+VECTORISED void rows_to_panels(const float *__restrict rows, ptrdiff_t n, ptrdiff_t ld,
+                               float *__restrict panels, ptrdiff_t size) {
+    for (ptrdiff_t first = 0; first < n; first += LANES, panels += size)
+        for (ptrdiff_t i = 0; i < first + LANES; i++)
+            EACH_LANE(v) panels[i * LANES + v] = rows[i * ld + first + v];
 }
 
 /* Over the upper triangle: out = [sum(u^2), sum(u^2 (d_i + d_l))]. */

@@ -5,21 +5,26 @@ include "blas.pxi"
 
 cdef extern from "product.h" nogil:
     enum:
-        LANES, FULL, UPPER, BAND
+        LANES, FULL, UPPER, BAND, SKEW
 
     ctypedef struct Operand:
         float* data
         Py_ssize_t row, panel
         int panels
 
+    ctypedef struct Run:
+        Py_ssize_t x, y, z, length
+
     ctypedef struct Unit:
         const char* name
         void (*product)(Operand b, Operand a, int depth, int shape, float* c) noexcept nogil
         double (*triangles)(Operand u, int n, int start) noexcept nogil
-        void (*features)(const float* panel, const Py_ssize_t* sides, int count, float* out,
+        void (*features)(const float* panel, const Run* runs, int count, float* out,
                          Py_ssize_t row) noexcept nogil
 
     int find_units(Unit* units)
+    void rows_to_panels(const float* rows, Py_ssize_t n, Py_ssize_t ld, float* panels,
+                        Py_ssize_t size)
     void sum_squares(const float* upper, const float* d, Py_ssize_t n, Py_ssize_t ld, double* out)
 
 
@@ -58,18 +63,31 @@ cdef inline void _product(
         ssyrk("L", "N", &columns, &depth, &one, a.data, &lda, &one, c, &columns)
 
 
-cdef double _triangles(Operand u, int n, const Unit* unit, float* paths) noexcept nogil:
-    """Return the sum of u_il u_im u_lm. BLAS needs u in rows, and as much room in `paths`."""
+cdef inline Py_ssize_t _row_length(Py_ssize_t n) noexcept nogil:
+    """An odd number of cache lines a row spreads a column over the whole cache."""
+    cdef Py_ssize_t lines = (n + LANES - 1) // LANES
+    return LANES * (lines | 1 if n > 256 else lines)
+
+
+cdef Operand _in_panels(float* data, Py_ssize_t n) noexcept nogil:
+    """Lay out an n × n matrix, in at most (n + 64)² floats."""
+    cdef int count = (n + LANES - 1) // LANES
+    return Operand(data, LANES, LANES * LANES * count + SKEW, count)
+
+
+cdef double _triangles(float* rows, int n, int ld, const Unit* unit, float* work) noexcept nogil:
+    """Return the sum of u_il u_im u_lm for an upper triangle. `work` holds (ld + 64)² floats."""
     cdef double total = 0
     cdef float one = 1, zero = 0
-    cdef int ld = u.row, band
+    cdef Operand u = _in_panels(work, n)
     cdef Py_ssize_t i, l
     if unit.triangles != NULL:
-        for band in range((n + BAND - 1) // BAND):
-            total += unit.triangles(u, n, band * BAND)
+        rows_to_panels(rows, n, ld, work, u.panel)
+        for i in range((n + BAND - 1) // BAND):
+            total += unit.triangles(u, n, i * BAND)
         return total
-    ssyrk("L", "N", &n, &n, &one, u.data, &ld, &zero, paths, &ld)
+    ssyrk("L", "N", &n, &n, &one, rows, &ld, &zero, work, &ld)
     for i in range(n):
         for l in range(i + 1, n):
-            total += u.data[i * ld + l] * paths[i * ld + l]
+            total += rows[i * ld + l] * work[i * ld + l]
     return total

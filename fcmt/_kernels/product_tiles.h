@@ -13,7 +13,8 @@ INLINED void NAMED(tile)(const int width, Operand b, int first, Operand a, int c
     const float *x[3], *y = COLUMN(b, first);
     for (int w = 0; w < width; w++) x[w] = COLUMN(a, column + w * FLOATS);
     EACH_SUM sum[r][w] = (Floats){0};
-    for (ptrdiff_t t = start * a.row; t < stop * a.row; t += a.row) {
+#pragma GCC unroll 4
+    for (ptrdiff_t t = (ptrdiff_t)start * LANES; t < (ptrdiff_t)stop * LANES; t += LANES) {
         Floats own[3];
         for (int w = 0; w < width; w++) own[w] = *(const Floats *)(x[w] + t);
         EACH_SUM sum[r][w] += own[w] * y[t + r];
@@ -43,10 +44,10 @@ INLINED void NAMED(close_tile)(const int width, Operand u, int first, int column
                                double *total) {
     Floats sum[ROWS][3], closed[3] = {{0}};
     int stop = first + ROWS < start + BAND ? first + ROWS : start + BAND;
-    EACH_SUM __builtin_prefetch(COLUMN(u, column + w * FLOATS) + (first + r) * u.row, 0, 2);
+    EACH_SUM __builtin_prefetch(COLUMN(u, column + w * FLOATS) + (first + r) * LANES, 0, 2);
     NAMED(tile)(width, u, first, u, column, start, stop, sum);
     EACH_SUM closed[w] +=
-        sum[r][w] * *(const Floats *)(COLUMN(u, column + w * FLOATS) + (first + r) * u.row);
+        sum[r][w] * *(const Floats *)(COLUMN(u, column + w * FLOATS) + (first + r) * LANES);
     closed[0] += closed[1] + closed[2];
     for (int v = 0; v < FLOATS; v++) total[v] += closed[0][v];
 }
@@ -63,12 +64,18 @@ TARGET static double NAMED(triangles)(Operand u, int n, int start) {
     return sum_lanes(total);
 }
 
-TARGET static void NAMED(features)(const float *panel, const ptrdiff_t *sides, int count,
-                                   float *out, ptrdiff_t row) {
-    for (int t = 0; t < count; t++, sides += 3, out += row) {
-        const Floats *x = (const Floats *)(panel + sides[0]), *y = (const Floats *)(panel + sides[1]),
-                     *z = (const Floats *)(panel + sides[2]);
-        for (int w = 0; w < LANES / FLOATS; w++) ((Floats *)out)[w] = x[w] * y[w] * z[w];
+TARGET static void NAMED(features)(const float *panel, const Run *runs, int count, float *out,
+                                   ptrdiff_t row) {
+    enum { PARTS = LANES / FLOATS };
+    for (Floats *to = (Floats *)out; count--; runs++) {
+        const Floats *y = (const Floats *)(panel + runs->y), *z = (const Floats *)(panel + runs->z);
+        Floats x[PARTS];
+        for (int w = 0; w < PARTS; w++) x[w] = ((const Floats *)(panel + runs->x))[w];
+        ptrdiff_t end = runs->length * PARTS;
+#pragma GCC unroll 4
+        for (ptrdiff_t t = 0; t < end; t += PARTS)
+            for (int w = 0; w < PARTS; w++) to[t + w] = x[w] * y[t + w] * z[t + w];
+        to += end;
     }
 }
 

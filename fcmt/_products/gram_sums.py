@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
-from .._kernels.moments import UNITS, FeatureProduct, pair_sums, row_terms, strip_triangles
+from .._kernels.moments import (
+    UNITS,
+    FeatureProduct,
+    pair_sums,
+    row_terms,
+    single_traces,
+    strip_triangles,
+)
 from .._run.tasks import checkpoint
 from .interface import Sums
 
@@ -59,6 +66,15 @@ def listed(
         rows = slice(start, start + step)
         parts.append(pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture))
     return Sums(*(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)))
+
+
+def rough_traces(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> Floats:
+    """Return tr(H²) and tr(H³) of listed pairs, from packed matrices in float32."""
+    step, parts = max(1, int(_STEP_WORK / n**3)), []
+    for start in range(0, len(j), step):
+        checkpoint(start / len(j))
+        parts.append(single_traces(a, b, j[start : start + step], k[start : start + step], n))
+    return np.hstack(parts)
 
 
 def squares(a: Panels, b: Panels, n: int) -> Floats:

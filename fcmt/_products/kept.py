@@ -31,5 +31,8 @@ class Kept:
                 self._made[id(block)], self._room = (block, made), self._room - made.nbytes
         return made
 
+    def __contains__(self, block: object) -> bool:
+        return id(block) in self._made
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Kept, (self._make, 0)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fcmt
-from fcmt._inference import tiling
+from fcmt._inference import screening, tiling
 from fcmt._inference.selection import CORRECTIONS
 from fcmt._products import gram_sums
 
@@ -71,3 +71,15 @@ def test_laxer_alpha_is_refused():
     assert len(net.at(0.01).at(0.05).edges) == len(net.edges)
     with pytest.raises(ValueError, match=r"keep='edges' at alpha=0\.05.*keep='all'"):
         net.at(0.01).at(0.1)
+
+
+@pytest.mark.parametrize("covariates", [None, np.arange(60) % 3], ids=["plain", "adjusted"])
+def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
+    data = fcmt.simulate.model1(60, 260, rng=0).data
+    monkeypatch.setattr(tiling, "_WIDEST", 96)
+    nets = [fcmt.covariance_network(data, covariates=covariates, keep="edges")]
+    monkeypatch.setattr(screening, "_KEPT_BYTES", 0)
+    nets.append(fcmt.covariance_network(data, covariates=covariates, keep="edges"))
+    np.testing.assert_array_equal(nets[0].pvalue, nets[1].pvalue)
+    full = fcmt.covariance_network(data, covariates=covariates)
+    np.testing.assert_array_equal(nets[0].adjacency, full.adjacency)

@@ -117,8 +117,7 @@ def test_spline_matches_dense_algebra(pieces, noise):
 def test_pooling_sorts_detrends_and_restores(several):
     times, values = map(np.concatenate, zip(*several, strict=True))
     offsets = np.cumsum([0] + [len(t) for t, _ in several])
-    order, done = smoothing.time_order(times, times.max())
-    assert done
+    order = smoothing.time_order(times, times.max())
     assert_array_equal(order, np.argsort(times, kind="stable"))
     t, distinct, residuals, line = smoothing.pool(times, values, order)
     assert_array_equal(t, np.sort(times))
@@ -153,7 +152,7 @@ def test_jumps_follow_their_definition(seed):
 
 def test_sorting_gives_up_on_clustered_times():
     times = np.r_[1e-9 * np.random.default_rng(0).random(1000), 1]
-    assert not smoothing.time_order(times, 1.0)[1]
+    assert smoothing.time_order(times, 1.0) is None
 
 
 def test_kernels_compile_where_nothing_can_be_cached():

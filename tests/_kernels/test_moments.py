@@ -58,6 +58,10 @@ def test_listed_pairs(unit, mixture, n):
         np.testing.assert_allclose(sums[:3], [m.sum() - m.trace(), m.trace(), h.trace()], 1e-10)
         assert sums[3] == pytest.approx(np.sum(h**2), rel=1e-6)
         assert sums[4] == pytest.approx(np.trace(h @ h @ h), abs=1e-6 * np.linalg.norm(h) ** 3)
+    if not mixture:
+        single = moments.single_traces(left[0].astype("f"), right[0].astype("f"), j, k, n, unit)
+        np.testing.assert_allclose(single[0], result[3], 1e-6)
+        np.testing.assert_allclose(single[1], result[4], 0, 1e-6 * result[3].max() ** 1.5)
 
 
 @pytest.mark.parametrize("unit", moments.UNITS[1:])
