@@ -39,6 +39,8 @@ class Candidates(NamedTuple):
     curves: Floats | None = None
     vectors: Floats | None = None
     """The curves (p, n, T) that the scores stand for, and the components (p, T, rank)."""
+    across: Floats | None = None
+    """The scores as (p, rank, n)."""
     energy: Floats | None = None
     """Each curve's sum of squares."""
 
@@ -53,14 +55,15 @@ class Candidates(NamedTuple):
 
     def design(self, counts: Ints, weights: Floats) -> Floats:
         """Return the weighted base and the leading `counts` of each variable: (n, columns)."""
-        chosen = self.columns[np.arange(self.columns.shape[1]) < counts[:, None]]
+        chosen = (self.columns[j, : counts[j]] * weights for j in np.flatnonzero(counts))
         base = weights if self.base is None else self.base.T * weights
-        return np.vstack([base, chosen * weights]).T
+        return np.vstack([base, *chosen]).T
 
     def in_time(self, vectors: Floats) -> "Candidates":
         curves = self.scores @ vectors.transpose(0, 2, 1)
         energy = np.einsum("jir,jir->ji", self.scores, self.scores)
-        return self._replace(curves=curves, vectors=vectors, energy=energy)
+        across = self.scores.transpose(0, 2, 1).copy()
+        return self._replace(curves=curves, vectors=vectors, across=across, energy=energy)
 
     def given(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data of some rows of a study."""
@@ -173,18 +176,17 @@ def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: 
     free = n - data.spent - len(basis) + 1
     residual = response - basis.T @ (basis @ response)
     floor = EXPLAINED * np.vdot(residual, residual)
-    # Each variable's next components, orthogonal to those in use.
-    ahead = np.multiply(data.columns[:, :_AHEAD], weights, order="C")
-    flat, pulls, exact = ahead.reshape(-1, n), np.empty((p * _AHEAD, residual.shape[1])), np.inf
-    subtract_product(flat, flat @ basis.T, basis)
+    ahead = _Ahead(np.multiply(data.columns[:, :_AHEAD], weights, order="C"))
+    added, explained, exact = basis[:1], np.zeros((1, residual.shape[1])), np.inf
     # A third of the subjects for regressors leaves two thirds for the test.
     while (room := min(free // 3, free - 4) - counts.sum()) > 0:
         checkpoint()
         if (left := float(np.vdot(residual, residual))) <= floor:
             break
         if left < _REFRESH * exact:
-            pulls, exact = flat @ residual, left
-        gain = gains(ahead, pulls.reshape(p, _AHEAD, -1), _RIDGE)
+            ahead.restart(basis, residual)
+            exact = left
+        gain = ahead.gains(added, explained)
         gain -= penalty * _chance_gain(
             residual, data.spent, len(basis), sizes, counts[:, None] == 0, p
         )
@@ -192,16 +194,34 @@ def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: 
         best, last = divmod(int(gain.argmax()), _AHEAD)
         if gain[best, last] <= 0:
             break
-        added = qr(_off(ahead[best, : last + 1], basis).T)[0].T
-        basis = np.vstack([basis, added])
+        added = qr(_off(_off(ahead.columns[best, : last + 1], basis), basis).T)[0].T
+        basis, explained = np.vstack([basis, added]), added @ residual
         counts[best] += last + 1
-        explained, shared = added @ residual, flat @ added.T
         residual -= added.T @ explained
-        subtract_product(flat, shared, added)
-        subtract_product(pulls, shared, explained)
-        ahead[best] = _off(data.columns[best, counts[best] :][:_AHEAD] * weights, basis)
-        pulls[best * _AHEAD : (best + 1) * _AHEAD] = ahead[best] @ residual
+        following = data.columns[best, counts[best] :][:_AHEAD] * weights
+        ahead.replace(best, _off(following, basis), residual)
     return counts
+
+
+class _Ahead:
+    """Each variable's next components, and their products once the regressors are taken off."""
+
+    def __init__(self, columns: Floats) -> None:
+        self.columns, self._flat = columns, columns.reshape(-1, columns.shape[2])
+
+    def restart(self, basis: Floats, residual: Floats) -> None:
+        subtract_product(self._flat, self._flat @ basis.T, basis)
+        self._squares = self.columns @ self.columns.transpose(0, 2, 1)
+        self._pulls = (self._flat @ residual).reshape(*self.columns.shape[:2], -1)
+
+    def replace(self, variable: int, columns: Floats, residual: Floats) -> None:
+        self.columns[variable] = columns
+        self._squares[variable], self._pulls[variable] = columns @ columns.T, columns @ residual
+
+    def gains(self, added: Floats, explained: Floats) -> Floats:
+        """Take off regressors that were `added`, and return what each choice would explain."""
+        shared = (self._flat @ added.T).reshape(*self.columns.shape[:2], -1)
+        return gains(self._squares, self._pulls, shared, explained, _RIDGE)
 
 
 def _off(rows: Floats, basis: Floats) -> Floats:

@@ -4,6 +4,7 @@ Residuals on the same regressors share a projection, which a test would mistake 
 Without a design they are rotated; `study_sides` has the forms for a study.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from .._products.centring import u_centring_loss
 from .._products.grams import Grams
 from .._products.variable_block import Block
 from .._run.tasks import part
+from .linear import subtract_product
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
 from .rotation import Rotation
 
 BATCH = 16
 """Variables tested at a time, so that their residuals stay in cache."""
+_BATCH_BYTES = 2**22  # more are, while their scores are so few
 _DENSE = 4  # up to so many rows a regressor, one product with the whole rotation is quickest
 
 
@@ -51,27 +54,29 @@ class PlainSides(NamedTuple):
         levels = rotation.noise_levels(residual)
         products = same_time(data, j, others, slice(None), residual * weights[:, None])
         route = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
-        test, tables = route(self.null, rotation, weights, levels), []
-        for start in range(0, len(others), BATCH):
-            batch = slice(start, start + BATCH)
+        test, tables = route(data, self.null, rotation, weights, levels), []
+        assert data.energy is not None
+        totals, step = data.energy @ weights**2, max(BATCH, _BATCH_BYTES // data.scores[0].nbytes)
+        for start in range(0, len(others), step):
+            batch = slice(start, start + step)
             with part(start / len(others), min(batch.stop / len(others), 1)):
                 both = np.append(j, others[batch])
-                assert data.energy is not None
-                totals = data.energy[both] @ weights**2
-                tables.append(sides_of(*test(data.scores[both]), totals, products[batch]))
+                tables.append(sides_of(*test(both), totals[both], products[batch]))
         return np.hstack(tables)
 
 
 class _ByScores(NamedTuple):
-    """Tests the first of some variables' scores against the rest, under any null."""
+    """Tests the first of some variables against the rest, under any null."""
 
+    data: Candidates
     null: Null
     rotation: Rotation
     weights: Floats
     levels: Floats
 
-    def __call__(self, scores: Floats) -> tuple[Pairs, Floats, Floats]:
+    def __call__(self, variables: Positions) -> tuple[Pairs, Floats, Floats]:
         """Return the tests, the residual sums of squares and the covariance norms."""
+        scores = self.data.scores[variables]
         (count, n, rank), rotation = scores.shape, self.rotation
         flat = (scores * self.weights[:, None]).transpose(1, 0, 2).reshape(n, -1)
         rows = rotation(flat).reshape(-1, count, rank)
@@ -86,21 +91,36 @@ class _ByScores(NamedTuple):
 class _ByGrams:
     """The same for sign flips, where the rotated Gram matrices give all that is needed."""
 
-    def __init__(self, null: Null, rotation: Rotation, weights: Floats, levels: Floats) -> None:
-        self.rotation, self.weights, whole = rotation, weights, rotation.matrix()
+    def __init__(
+        self, data: Candidates, null: Null, rotation: Rotation, weights: Floats, levels: Floats
+    ) -> None:
+        assert data.across is not None
+        self.across, self.rotation, self.weights = data.across, rotation, weights
+        whole = rotation.matrix()
         self.leak = ((whole * levels) @ whole.T)[~np.tri(len(whole), dtype=bool)]
-        self.whole = whole * weights if len(whole) < _DENSE * rotation.left.shape[1] else None
+        self.whole = (whole * weights).T if len(whole) < _DENSE * rotation.left.shape[1] else None
 
-    def __call__(self, scores: Floats) -> tuple[Pairs, Floats, Floats]:
-        if self.whole is not None:
-            rows = self.whole @ scores
-        else:
-            scores *= self.weights[:, None]
-            rows = scores.take(self.rotation.kept, axis=1)
-            rows -= self.rotation.left @ (self.rotation.right.T @ scores)
-        block, k, m = Block.of_scores(rows), np.arange(1, len(rows)), rows.shape[1]
+    def _rotated(self, variables: Positions) -> Floats:
+        """Return (variable, component, row). Variables that lie side by side take one product."""
+        rotation, (_, rank, n) = self.rotation, self.across.shape
+        result = np.empty((len(variables), rank, len(rotation.kept)))
+        ends = [0, *np.flatnonzero(np.diff(variables) != 1) + 1, len(variables)]
+        for start, stop in pairwise(ends):
+            flat = self.across[variables[start] :][: stop - start].reshape(-1, n)
+            rows = result[start:stop].reshape(len(flat), -1)
+            if self.whole is not None:
+                np.matmul(flat, self.whole, out=rows)
+                continue
+            flat.take(rotation.kept, 1, rows, "clip")
+            rows *= self.weights[rotation.kept]
+            subtract_product(rows, flat @ (rotation.right * self.weights[:, None]), rotation.left.T)
+        return result
+
+    def __call__(self, variables: Positions) -> tuple[Pairs, Floats, Floats]:
+        rows = self._rotated(variables)
+        block, k, m = Block.of_scores(rows.swapaxes(1, 2)), np.arange(1, len(rows)), rows.shape[2]
         grams = Grams(block, mixture=False, centred=rows)
-        unit = np.nan_to_num(grams.unit)
+        unit = np.fmax(grams.unit, 0)
         bias = 2 * (grams.packed @ self.leak) * unit
         pairs = evaluate_pairs(block, block, 0 * k, k, Null("signflip", lambda _: grams), bias[1:])
         return pairs, grams.trace * unit, unit * np.sqrt(m / (m - 3))

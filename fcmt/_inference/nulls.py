@@ -79,7 +79,8 @@ def evaluate_pairs(
     moments = zero_mean.moments(left, right, j, k, sums, is_mixture(null.name))
     shift = np.zeros(len(j))
     if bias is not None:
-        shift = np.nan_to_num(bias / left.unit[j] / right.unit[k])
+        shift = bias / left.unit[j] / right.unit[k]
+        shift[~np.isfinite(shift)] = 0
         moments = moments._replace(x=(moments.x - shift) / spread)
         sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
     same_times = a.values.shape[2] == b.values.shape[2]

@@ -10,5 +10,10 @@ def standardise(
     values: NDArray[np.floating[Any]], variables: NDArray[np.intp], root_weights: _Floats
 ) -> tuple[_Floats, _Floats]: ...
 def gram(
-    curves: _Floats, u_centre: bool, packed: _Floats, diagonal: _Floats, sizes: _Floats
+    curves: _Floats,
+    u_centre: bool,
+    packed: _Floats,
+    diagonal: _Floats,
+    sizes: _Floats,
+    across: bool = False,
 ) -> None: ...

@@ -80,22 +80,29 @@ def standardise(
     return curves, units
 
 
-cdef void _upper_product(double* x, int n, int points, double* work, double* out) noexcept nogil:
-    """out = x @ x.T, on and above the diagonal."""
+cdef void _upper_product(
+    double* x, int n, int points, bint across, double* work, double* out
+) noexcept nogil:
+    """out = x @ x.T on and above the diagonal; or x.T @ x, if x lies `across`."""
     cdef double one = 1, zero = 0
     cdef int strip, start, rows, columns, i, t
     if <double> n * points * STRIP > 1e6:
-        dsyrk("L", "T", &n, &points, &one, x, &points, &zero, out, &n)
+        if across:
+            dsyrk("L", "N", &n, &points, &one, x, &n, &zero, out, &n)
+        else:
+            dsyrk("L", "T", &n, &points, &one, x, &points, &zero, out, &n)
         return
     # OpenBLAS multiplies small matrices in place, at twice the speed, but only through gemm.
-    for t in range(points):
-        for i in range(n):
-            work[t * n + i] = x[i * points + t]
+    if not across:
+        for t in range(points):
+            for i in range(n):
+                work[t * n + i] = x[i * points + t]
+        x = work
     for strip in range((n + STRIP - 1) // STRIP):
         start = strip * STRIP
         rows, columns = min(STRIP, n - start), n - start
-        dgemm("N", "N", &columns, &rows, &points, &one, work + start, &n, x + start * points,
-              &points, &zero, out + start * n + start, &n)
+        dgemm("N", "T", &columns, &rows, &points, &one, x + start, &n, x + start, &n,
+              &zero, out + start * n + start, &n)
 
 
 def gram(
@@ -104,22 +111,25 @@ def gram(
     double[:, ::1] packed,
     double[:, ::1] diagonal,
     double[:, :] sizes,
+    bint across=False,
 ):
     """Write the Gram matrix A of each variable's centred curves, in a unit of its own.
 
     `packed` gets the entries above the diagonal, row after row, U-centred if asked; `diagonal`
     gets that of A. The unit is the root mean square of the matrix that is tested, which keeps
     sixth powers within the range of float32. The rows of `sizes` get that unit, and in it the
-    trace and the Frobenius norm of A.
+    trace and the Frobenius norm of A. Curves that lie `across` are (variable, time, subject).
     """
-    cdef int n = curves.shape[1], points = curves.shape[2], size = packed.shape[1], step = 1
+    cdef int n = curves.shape[1 + across], points = curves.shape[2 - across]
+    cdef int size = packed.shape[1], step = 1
     cdef double trace, squares, tested, unit
     cdef Py_ssize_t i, j
     cdef double[:, ::1] square = np.empty((n, n))
     cdef double[::1] shift = np.zeros(n), transposed = np.empty(n * points)
     with nogil:
         for j in range(curves.shape[0]):
-            _upper_product(<double*> &curves[j, 0, 0], n, points, &transposed[0], &square[0, 0])
+            _upper_product(<double*> &curves[j, 0, 0], n, points, across, &transposed[0],
+                           &square[0, 0])
             trace = squares = 0
             for i in range(n):
                 diagonal[j, i] = square[i, i]

@@ -63,7 +63,7 @@ cdef class FeatureProduct:
     cdef Operand rows, columns
     cdef Py_ssize_t n, size
     cdef Run runs[DEPTH]
-    cdef int shape, products, queued, waiting  # the last two count runs and their features
+    cdef int shape, depth, products, queued, waiting  # the last two count runs and their features
     cdef const Unit* unit
 
     def __init__(self, left, right, Py_ssize_t n, unit=None):
@@ -72,6 +72,8 @@ cdef class FeatureProduct:
         self.shape = UPPER if right is left else FULL
         cdef int first = len(left), second = len(right)
         self.features = _aligned(((first + second) * (LANES * DEPTH + SKEW),), np.empty)
+        # Few variables take fewer features at a time, which then stay in the level 1 cache.
+        self.depth = 96 if first + second <= 8 and self.unit.product != NULL else DEPTH
         self.partial = _aligned((first * LANES, second * LANES))
         self.sums = np.zeros((first * LANES, second * LANES))
         self.rows = self.columns = self._operand(0, first)
@@ -130,7 +132,7 @@ cdef class FeatureProduct:
         self, Py_ssize_t x, Py_ssize_t y, Py_ssize_t z, int length
     ) noexcept nogil:
         """Add the features that are entry x times each of so many from y on and from z on."""
-        if self.waiting + length > DEPTH:
+        if self.waiting + length > self.depth:
             self._add(self.runs, 0, self.waiting)
         self.runs[self.queued] = Run(x * LANES, y * LANES, z * LANES, length)
         self.queued += 1

@@ -45,6 +45,13 @@ static void plain_features(const float *__restrict panel, const Run *runs, int c
 }
 
 #ifdef __GNUC__
+/* Left to itself, GCC reorders an unrolled loop until the sums no longer fit in the registers. */
+#if defined(__x86_64__) && !defined(__clang__)
+#define IN_REGISTER(sum) __asm__ volatile("" : "+v"(sum))
+#else
+#define IN_REGISTER(sum)
+#endif
+
 /* A tile keeps ROWS x 3 vectors of sums in registers: there are 32 of them, or 16. */
 #define NAMED(name) name##_128
 #define FLOATS 4

@@ -4,12 +4,13 @@ typedef float NAMED(Floats) __attribute__((vector_size(4 * FLOATS), may_alias, a
 #define Floats NAMED(Floats)
 #define INLINED TARGET __attribute__((always_inline)) static inline
 #define COLUMN(operand, c) ((operand).data + (c) / LANES * (operand).panel + (c) % LANES)
-#define EACH_SUM for (int r = 0; r < ROWS; r++) for (int w = 0; w < width; w++)
+#define TALL (FLOATS == 8 ? 8 : ROWS) /* rows of a tile one vector wide, to keep the adders busy */
+#define EACH_SUM for (int r = 0; r < rows; r++) for (int w = 0; w < width; w++)
 
-/* sum = b'a over the rows from `start` to `stop`, for ROWS columns of b from `first`, and `width`
+/* sum = b'a over the rows from `start` to `stop`, for `rows` columns of b from `first`, and `width`
    vectors of a from `column`. */
-INLINED void NAMED(tile)(const int width, Operand b, int first, Operand a, int column, int start,
-                         int stop, Floats sum[ROWS][3]) {
+INLINED void NAMED(tile)(const int rows, const int width, Operand b, int first, Operand a, int column, int start,
+                         int stop, Floats sum[8][3]) {
     const float *x[3], *y = COLUMN(b, first);
     for (int w = 0; w < width; w++) x[w] = COLUMN(a, column + w * FLOATS);
     EACH_SUM sum[r][w] = (Floats){0};
@@ -17,14 +18,17 @@ INLINED void NAMED(tile)(const int width, Operand b, int first, Operand a, int c
     for (ptrdiff_t t = (ptrdiff_t)start * LANES; t < (ptrdiff_t)stop * LANES; t += LANES) {
         Floats own[3];
         for (int w = 0; w < width; w++) own[w] = *(const Floats *)(x[w] + t);
-        EACH_SUM sum[r][w] += own[w] * y[t + r];
+        EACH_SUM {
+            sum[r][w] += own[w] * y[t + r];
+            IN_REGISTER(sum[r][w]);
+        }
     }
 }
 
-INLINED void NAMED(add_tile)(const int width, Operand b, int first, Operand a, int column,
+INLINED void NAMED(add_tile)(const int rows, const int width, Operand b, int first, Operand a, int column,
                              int depth, float *c) {
-    Floats sum[ROWS][3];
-    NAMED(tile)(width, b, first, a, column, 0, depth, sum);
+    Floats sum[8][3];
+    NAMED(tile)(rows, width, b, first, a, column, 0, depth, sum);
     c += (ptrdiff_t)first * a.panels * LANES + column;
     EACH_SUM *(Floats *)(c + (ptrdiff_t)r * a.panels * LANES + w * FLOATS) += sum[r][w];
 }
@@ -33,19 +37,19 @@ TARGET static void NAMED(product)(Operand b, Operand a, int depth, int shape, fl
     for (int end = a.panels * LANES; end > 0; end -= 3 * FLOATS)
         for (int first = 0; first < (shape == FULL ? b.panels * LANES : end); first += ROWS) {
             int width = (end - (shape == FULL ? 0 : first) + FLOATS - 1) / FLOATS;
-            if (width >= 3) NAMED(add_tile)(3, b, first, a, end - 3 * FLOATS, depth, c);
-            else if (width == 2) NAMED(add_tile)(2, b, first, a, end - 2 * FLOATS, depth, c);
-            else NAMED(add_tile)(1, b, first, a, end - FLOATS, depth, c);
+            if (width >= 3) NAMED(add_tile)(ROWS, 3, b, first, a, end - 3 * FLOATS, depth, c);
+            else if (width == 2) NAMED(add_tile)(ROWS, 2, b, first, a, end - 2 * FLOATS, depth, c);
+            else NAMED(add_tile)(TALL, 1, b, first, a, end - FLOATS, depth, c), first += TALL - ROWS;
         }
 }
 
 /* The paths l - i - m through the band's i, each closed by its entry (l, m). */
-INLINED void NAMED(close_tile)(const int width, Operand u, int first, int column, int start,
+INLINED void NAMED(close_tile)(const int rows, const int width, Operand u, int first, int column, int start,
                                double *total) {
-    Floats sum[ROWS][3], closed[3] = {{0}};
-    int stop = first + ROWS < start + BAND ? first + ROWS : start + BAND;
+    Floats sum[8][3], closed[3] = {{0}};
+    int stop = first + rows < start + BAND ? first + rows : start + BAND;
     EACH_SUM __builtin_prefetch(COLUMN(u, column + w * FLOATS) + (first + r) * LANES, 0, 2);
-    NAMED(tile)(width, u, first, u, column, start, stop, sum);
+    NAMED(tile)(rows, width, u, first, u, column, start, stop, sum);
     EACH_SUM closed[w] +=
         sum[r][w] * *(const Floats *)(COLUMN(u, column + w * FLOATS) + (first + r) * LANES);
     closed[0] += closed[1] + closed[2];
@@ -57,9 +61,9 @@ TARGET static double NAMED(triangles)(Operand u, int n, int start) {
     for (int end = (n + FLOATS - 1) / FLOATS * FLOATS; end > start; end -= 3 * FLOATS)
         for (int first = start; first < end && first < n; first += ROWS) {
             int width = (end - first + FLOATS - 1) / FLOATS;
-            if (width >= 3) NAMED(close_tile)(3, u, first, end - 3 * FLOATS, start, total);
-            else if (width == 2) NAMED(close_tile)(2, u, first, end - 2 * FLOATS, start, total);
-            else NAMED(close_tile)(1, u, first, end - FLOATS, start, total);
+            if (width >= 3) NAMED(close_tile)(ROWS, 3, u, first, end - 3 * FLOATS, start, total);
+            else if (width == 2) NAMED(close_tile)(ROWS, 2, u, first, end - 2 * FLOATS, start, total);
+            else NAMED(close_tile)(TALL, 1, u, first, end - FLOATS, start, total), first += TALL - ROWS;
         }
     return sum_lanes(total);
 }
@@ -82,6 +86,7 @@ TARGET static void NAMED(features)(const float *panel, const Run *runs, int coun
 #undef Floats
 #undef INLINED
 #undef COLUMN
+#undef TALL
 #undef EACH_SUM
 #undef NAMED
 #undef FLOATS

@@ -7,26 +7,36 @@ import numpy as np
 include "blas.pxi"
 
 
-def gains(const double[:, :, ::1] columns, const double[:, :, ::1] pulls, double ridge):
+def gains(
+    double[:, :, ::1] squares,
+    double[:, :, ::1] pulls,
+    const double[:, :, ::1] shared,
+    const double[:, ::1] explained,
+    double ridge,
+):
     """Return what the first 1, 2, ... of each variable's columns explain of a residual.
 
-    `columns` is (variable, column, row), and `pulls` their products with the residual.
+    `squares` has the columns' products with each other, and `pulls` those with the residual. Both
+    first lose, in place, what belongs to some orthonormal regressors, whose products are `shared`
+    with the columns and `explained` with the residual.
     """
-    cdef int count = columns.shape[1], n = columns.shape[2], rank = pulls.shape[2], a, b, c
+    cdef int count = squares.shape[1], new = shared.shape[2], rank = pulls.shape[2], a, b, c
     cdef Py_ssize_t j
-    cdef double one = 1, zero = 0, total, entry
+    cdef double one = 1, minus = -1, zero = 0, total, entry
     cdef double[:, ::1] lower = np.empty((count, count)), inverse = np.zeros((count, count))
     cdef double[:, ::1] whitened = np.empty((count, rank))
     cdef int step = 1
-    result = np.empty((columns.shape[0], count))
+    result = np.empty((squares.shape[0], count))
     cdef double[:, ::1] out = result
     with nogil:
-        for j in range(columns.shape[0]):
-            dgemm("T", "N", &count, &count, &n, &one, <double*> &columns[j, 0, 0], &n,
-                  <double*> &columns[j, 0, 0], &n, &zero, &lower[0, 0], &count)
+        for j in range(squares.shape[0]):
+            dgemm("T", "N", &count, &count, &new, &minus, <double*> &shared[j, 0, 0], &new,
+                  <double*> &shared[j, 0, 0], &new, &one, &squares[j, 0, 0], &count)
+            dgemm("N", "N", &rank, &count, &new, &minus, <double*> &explained[0, 0], &rank,
+                  <double*> &shared[j, 0, 0], &new, &one, &pulls[j, 0, 0], &rank)
             for a in range(count):  # Cholesky's factor, and its inverse, a row at a time
                 for b in range(a + 1):
-                    entry = lower[a, b]
+                    entry = squares[j, a, b]
                     for c in range(b):
                         entry -= lower[a, c] * lower[b, c]
                     lower[a, b] = entry * inverse[b, b] if b < a else sqrt(max(entry, 0) + ridge)
@@ -36,7 +46,7 @@ def gains(const double[:, :, ::1] columns, const double[:, :, ::1] pulls, double
                     for c in range(b, a):
                         entry -= lower[a, c] * inverse[c, b]
                     inverse[a, b] = entry * inverse[a, a]
-            dgemm("N", "N", &rank, &count, &count, &one, <double*> &pulls[j, 0, 0], &rank,
+            dgemm("N", "N", &rank, &count, &count, &one, &pulls[j, 0, 0], &rank,
                   &inverse[0, 0], &count, &zero, &whitened[0, 0], &rank)
             total = 0
             for a in range(count):

@@ -28,13 +28,13 @@ class Grams(Centred):
     """
 
     def __init__(self, block: Block, mixture: bool, centred: Floats | None = None) -> None:
-        """`centred` has the block's curves, if they are ready and have no times to compare."""
+        """`centred` has ready scores (variable, component, subject), which have no times."""
         count, n = len(block.columns), block.n
         super().__init__(block, mixture)
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
         sizes = np.empty((3, count))
         if centred is not None:
-            kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes)
+            kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes, True)
             self.curves = centred[:, :0]
         for rows, chunk in block.chunks() if centred is None else ():
             curves, scale = chunk.standardised()

@@ -12,11 +12,17 @@ def test_gains_are_those_of_least_squares(seed, n, rank):
     rng = np.random.default_rng(seed)
     columns, residual = rng.normal(size=(3, 8, n)), rng.normal(size=(n, rank))
     columns[1, 5:], columns[2, 3] = 0, columns[2, 1]
+    basis = np.linalg.qr(rng.normal(size=(n, 3)))[0]
+    left = columns - columns @ basis @ basis.T
     expected = [
         [np.sum((x[:k].T @ np.linalg.lstsq(x[:k].T, residual, 1e-9)[0]) ** 2) for k in range(1, 9)]
-        for x in columns
+        for x in left
     ]
-    assert_allclose(gains(columns, columns @ residual, 1e-13), expected, rtol=1e-8)
+    squares, pulls = columns @ columns.transpose(0, 2, 1), columns @ residual
+    assert_allclose(
+        gains(squares, pulls, columns @ basis, basis.T @ residual, 1e-12), expected, 1e-7
+    )
+    assert_allclose(pulls, left @ residual, atol=1e-12)
 
 
 @given(
