@@ -87,11 +87,11 @@ def _bound_all(
         limit = _limit_of(screened, alpha)
         parts = [part.candidates for part in screened]
         unsure = [np.flatnonzero((own["bound"] <= limit) & (own["z"] < _SETTLED)) for own in parts]
+        if not any(map(len, unsure)):
+            break
         bounds = np.concatenate(
             [own["bound"][rows] for own, rows in zip(parts, unsure, strict=True)]
         )
-        if not len(bounds):
-            break
         highest = np.quantile(bounds, share, method="higher")
         rows = [at[own["bound"][at] <= highest] for own, at in zip(parts, unsure, strict=True)]
         used = [at for at in range(len(tiles)) if len(rows[at])]
