@@ -37,7 +37,7 @@ def single_traces(
     unit: str | None = None,
 ) -> _Floats: ...
 def to_strips(packed: _Floats, n: int) -> _Panels: ...
-def strip_triangles(
+def strip_traces(
     left: _Panels,
     right: _Panels,
     j: NDArray[np.intp],

@@ -24,7 +24,7 @@ cdef extern from "moments_loops.h" nogil:
                     float* upper, Py_ssize_t ld)
     void fill_single(const float* a, const float* b, Py_ssize_t n, float* upper, Py_ssize_t ld)
     void fill_strips(const double* packed, Py_ssize_t n, float* strips)
-    void multiply_strips(const float* a, const float* b, Py_ssize_t count, float* out)
+    double multiply_strips(const float* a, const float* b, Py_ssize_t count, float* out)
 
 
 cdef enum:
@@ -281,7 +281,7 @@ def to_strips(const double[:, ::1] packed, Py_ssize_t n):
     return result
 
 
-def strip_triangles(
+def strip_traces(
     const float[:, ::1] left,
     const float[:, ::1] right,
     const Py_ssize_t[::1] j,
@@ -290,7 +290,7 @@ def strip_triangles(
     pause,
     unit=None,
 ):
-    """Return, by pair, the sum over i < l < m of M_il M_lm M_im. `unit` cannot be BLAS.
+    """Return, by pair, tr(H²) and tr(H³) for M without its diagonal. `unit` cannot be BLAS.
 
     `pause` is called with the share that is done, many times a second.
     """
@@ -300,16 +300,18 @@ def strip_triangles(
     cdef const Unit* own = _unit(unit)
     cdef int band, bands = (n + BAND - 1) // BAND
     cdef double work = 0, left_over
-    result = np.zeros(j.shape[0])
-    cdef double[::1] out = result
+    result = np.zeros((2, j.shape[0]))
+    cdef double[:, ::1] out = result
     with nogil:
         for q in range(j.shape[0]):
             for strip in range(count):
                 at = LANES * LANES * strip * (strip + 1) // 2
-                multiply_strips(&left[j[q], at], &right[k[q], at], LANES * LANES * (strip + 1),
-                                upper.data + strip * upper.panel)
+                out[0, q] += 2 * multiply_strips(
+                    &left[j[q], at], &right[k[q], at], LANES * LANES * (strip + 1),
+                    upper.data + strip * upper.panel,
+                )
             for band in range(bands):
-                out[q] += own.triangles(upper, n, band * BAND)
+                out[1, q] += 6 * own.triangles(upper, n, band * BAND)
                 work += 0.5 * BAND * (n - band * BAND) * (n - band * BAND)
                 if work > PAUSE_WORK:
                     work, left_over = 0, 1 - (band + 1.0) / bands

@@ -111,7 +111,18 @@ VECTORISED void fill_strips(const double *__restrict packed, ptrdiff_t n, float 
         }
 }
 
-VECTORISED void multiply_strips(const float *__restrict a, const float *__restrict b,
-                                ptrdiff_t count, float *__restrict out) {
-    for (ptrdiff_t i = 0; i < count; i++) out[i] = a[i] * b[i];
+/* out = a o b, for a multiple of LANES² entries; return the sum of its squares. */
+VECTORISED double multiply_strips(const float *__restrict a, const float *__restrict b,
+                                  ptrdiff_t count, float *__restrict out) {
+    double total[LANES] = {0};
+    for (ptrdiff_t start = 0; start < count; start += LANES * LANES) {
+        float squares[LANES] = {0};
+        for (ptrdiff_t i = start; i < start + LANES * LANES; i += LANES)
+            EACH_LANE(v) {
+                float m = a[i + v] * b[i + v];
+                out[i + v] = m, squares[v] += m * m;
+            }
+        EACH_LANE(v) total[v] += squares[v];
+    }
+    return sum_lanes(total);
 }

@@ -16,7 +16,7 @@ from .._kernels.moments import (
     pair_sums,
     row_terms,
     single_traces,
-    strip_triangles,
+    strip_traces,
 )
 from .._run.tasks import checkpoint
 from .interface import Sums
@@ -96,11 +96,9 @@ def triangles(a: Panels, b: Panels, n: int) -> Floats:
     return 6 * product.take()
 
 
-def by_strips(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> tuple[Floats, Floats]:
+def by_strips(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> Floats:
     """Return tr(M²) and tr(M³) for M without its diagonal, for listed pairs of strips."""
-    return 2 * inner_products(a, b, squared=True)[j, k].astype(float), 6 * strip_triangles(
-        a, b, j, k, n, checkpoint
-    )
+    return strip_traces(a, b, j, k, n, checkpoint)
 
 
 def inner_products(a: Panels, b: Panels, squared: bool, weights: Panels | None = None) -> Floats:

@@ -36,13 +36,18 @@ class Grams(Centred):
         if centred is not None:
             kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes, True)
             self.curves = centred[:, :0]
+        elif 4 * block.values.shape[2] <= 3 * n and gram_sums.in_strips(n):  # small beside the rest
+            self.curves = np.empty((count, n, block.values.shape[2]))
         for rows, chunk in block.chunks() if centred is None else ():
             curves, scale = chunk.standardised()
             kernels.gram(
                 curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]
             )
             sizes[0, rows] *= scale * scale
-            self.curves = curves if chunk is block else None
+            if chunk is block:
+                self.curves = curves
+            elif self.curves is not None:
+                self.curves[rows] = curves
         self.unit, self.trace, self.norm = sizes
         self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 
@@ -58,7 +63,7 @@ class Grams(Centred):
 
     @property
     def nbytes(self) -> int:
-        return self.packed.nbytes * 3 // 2
+        return self.packed.nbytes * 3 // 2 + (0 if self.curves is None else self.curves.nbytes)
 
     def sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
         large = gram_sums.in_strips(self.n)

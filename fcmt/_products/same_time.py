@@ -33,7 +33,7 @@ def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
         products = x @ x.T
         norms = np.sqrt(products.diagonal()) + 1e-300
         return (products / norms / norms[:, None])[j, k]
-    left, right = (np.sqrt(np.einsum("ja,ja->j", own, own)) + 1e-300 for own in (x, y))
+    left, right = (np.sqrt(own[:, None] @ own[:, :, None]).ravel() + 1e-300 for own in (x, y))
     if len(j) * _PER_PAIR_COST >= len(x) * len(y):
         return (x @ y.T)[j, k] / left[j] / right[k]
     dots = [x[first] @ y[second] for first, second in zip(j.tolist(), k.tolist(), strict=True)]

@@ -71,8 +71,8 @@ def test_strips(unit, n):
     (a, left, _), (b, right, _) = symmetric(rng, 3, n), symmetric(rng, 2, n)
     j, k = np.array([2, 0, 1]), np.array([1, 1, 0])
     strips = moments.to_strips(left, n), moments.to_strips(right, n)
-    result = moments.strip_triangles(*strips, j, k, n, lambda _: None, unit)
-    for triangles, m in zip(result, a[j] * b[k], strict=True):
+    result = moments.strip_traces(*strips, j, k, n, lambda _: None, unit)
+    for (squares, cubes), m in zip(result.T, a[j] * b[k], strict=True):
         h = m - np.diag(np.diag(m))
-        expected = np.trace(h @ h @ h) / 6
-        assert triangles == pytest.approx(expected, abs=1e-8 * np.linalg.norm(h) ** 3)
+        assert squares == pytest.approx(np.sum(h**2), rel=1e-6)
+        assert cubes == pytest.approx(np.trace(h @ h @ h), abs=1e-7 * np.linalg.norm(h) ** 3)
