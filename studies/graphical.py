@@ -73,6 +73,11 @@ MODELS = {
     "chain 0.95 at 51 noisy points, n=200": observed(partial(simulate.chain, 200, rho=0.95), 51),
     "chain 0.6 with a hidden common cause, n=100": hidden_cause,
 }
+NOISY = {name: model for name, model in MODELS.items() if "noisy" in name} | {
+    "chain 0.9 at 25 noisy points, n=200": observed(partial(simulate.chain, 200, rho=0.9), 25),
+    "Model 3 at 51 noisy points, n=200": observed(simulate.model3, 51),
+    "Model 3 at 25 noisy points, n=200": observed(simulate.model3, 25),
+}
 WIDE = ("Model 4, n=200", "chain 0.6, n=45", "chain 0.95, n=77")
 
 
@@ -82,7 +87,7 @@ def both_methods(data, truth):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             start = time.process_time()
-            found = fcmt.graphical_network(data, alpha=0.1, method=method).adjacency
+            found = fcmt.graphical_network(data, alpha=0.1, method=method, noise="ignore").adjacency
         result[method] = runner.rates(found, truth)
         result[f"{method} time"] = time.process_time() - start
         result[f"{method} warned"] = any(w.category is fcmt.CalibrationWarning for w in caught)
@@ -92,6 +97,27 @@ def both_methods(data, truth):
 
 def grid_cell(rng, name, p):
     return both_methods(*MODELS[name](p=p, rng=rng))
+
+
+def noise_cell(rng, name):
+    data, truth = NOISY[name](p=30, rng=rng)
+    result = {}
+    for noise in ("warn", "correct"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = fcmt.graphical_network(data, alpha=0.1, noise=noise).adjacency
+        result[noise] = runner.rates(found, truth)
+        result[f"{noise} warned"] = any(w.category is fcmt.NoiseWarning for w in caught)
+    return result
+
+
+def noise_columns(runs, noise):
+    failed = [run[noise][0] > 25 for run in runs]
+    warned = np.array([run[f"{noise} warned"] for run in runs])
+    counts = (
+        f"{warned[own].sum()} of {own.sum()}" for own in (np.array(failed), ~np.array(failed))
+    )
+    return [runner.summary(runs, noise), *counts]
 
 
 def shuffled_cell(rng, path):
@@ -124,6 +150,13 @@ def main():
         for cell, runs in runner.run(grid_cell, cells, args).items()
     ]
     sections = {"FDR / power (%) at α = 0.1": runner.table(["data", "p", *header], rows)}
+    noisy = {(name,): 20 for name in list(NOISY)[: 1 if args.quick else None]}
+    rows = [
+        [*cell, *noise_columns(runs, "warn"), *noise_columns(runs, "correct")]
+        for cell, runs in runner.run(noise_cell, noisy, args).items()
+    ]
+    warned = ["warned: FDP over 25%", "the rest"]
+    sections["Noise"] = runner.table(["data", "default", *warned, '"correct"', *warned], rows)
     real = runner.run(shuffled_cell, {(str(path),): 5 for path in args.data}, args)
     rows = [
         [Path(path).stem, *columns(runs, lambda runs, m: runner.summary(runs, f"{m} edges"))]

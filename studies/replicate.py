@@ -32,7 +32,9 @@ def paper_figures():
 def as_published(data, graphical):
     options = {"null": "mixture", "correction": "fdr_asymptotic"}
     if graphical:
-        return fcmt.graphical_network(data, alpha=0.1, method="published", **options)
+        return fcmt.graphical_network(
+            data, alpha=0.1, method="published", noise="ignore", **options
+        )
     return fcmt.covariance_network(data, alpha=0.1, **options)
 
 
@@ -44,7 +46,9 @@ def table_cell(rng, model, n, p, points):
         data = fcmt.smooth(observations, bandwidth="rule", remove_mean=False)
     graphical = model > 2
     net = as_published(data, graphical)
-    default = (fcmt.graphical_network if graphical else fcmt.covariance_network)(data)
+    default = (
+        fcmt.graphical_network(data, noise="ignore") if graphical else fcmt.covariance_network(data)
+    )
     found = {"hard": fcmt.threshold_covariance(data, network=net if graphical else None, rng=rng)}
     found["soft"] = found["hard"].with_rule("soft")
     for alpha in ALPHAS:

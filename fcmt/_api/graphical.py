@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
+from .._base.aliases import Floats
 from .._base.checks import check_option, is_number
 from .._base.warnings import warn
 from .._data.health import average_reference
-from .._graphical.diagnostics import warn_if_not_uniform
+from .._graphical.diagnostics import warn_if_noisy, warn_if_not_uniform
 from .._graphical.methods import METHODS, Problem
 from .._graphical.pooled import partial_correlations
 from .._graphical.scored import cheaper_route, score, score_study
@@ -17,6 +19,7 @@ from .._graphical.study_sides import StudySides
 from .._inference.all_pairs import Tested
 from .._inference.nulls import NULLS, Null
 from .._inference.pair_table import Pairs
+from .._products.variable_block import Block
 from .._results.network import Network
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -41,6 +44,7 @@ def graphical_network(
     penalty: float | None = None,
     variance_explained: float | None = None,
     null: str | None = None,
+    noise: str = "warn",
     correction: str = "fdr",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
@@ -74,6 +78,10 @@ def graphical_network(
         default is 1 for "robust", which takes only those it needs, and 0.95 for "published".
     null : {"signflip", "mixture", "imhof", "projected"}, optional
         The default is "signflip" for "robust" and "mixture" for "published".
+    noise : {"warn", "correct", "ignore"}
+        For `Observations` and the result of `smooth`, whose errors are known. Noisy neighbours
+        leave some dependence behind. "warn" says if that could explain many edges, "correct"
+        tests against it, and "ignore" saves the time of finding out.
 
     Returns
     -------
@@ -85,6 +93,8 @@ def graphical_network(
     -----
     CalibrationWarning
         If the graph is not sparse or confounding remains, so that the FDR may not hold.
+    NoiseWarning
+        If the errors of smoothed curves could explain many of the edges.
     CollinearityWarning
         If variables are exactly dependent.
 
@@ -98,6 +108,7 @@ def graphical_network(
     selection = Selection.checked(alpha, correction)
     settings = _checked_settings(method, null, variance_explained, penalty)
     options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
+    _check_noise(noise, settings, options)
     if options.lags is not None:
         settings = _pooled_settings(options, method, null, variance_explained, penalty)
     elif method == "published":
@@ -106,13 +117,19 @@ def graphical_network(
         options.refuse(_NEED_ROBUST, f"null={null!r}", "leave that out to use the default test")
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
+        if noise == "correct" and sample.curves._source is None:
+            raise ValueError(
+                "noise='correct' needs the curves' errors, which only smoothing finds. Pass "
+                "Observations, or the result of fcmt.smooth(data)."
+            )
         tested = Tested(Pairs.join([]), 0, sample.block.columns[:0])
         if sample.block.pairs and options.lags is not None:
             tested = _pool_and_test(scheduler, sample)
         elif sample.block.pairs:
             warn_if_powerless(sample.n, sample.block.pairs, selection.alpha)
-            tested, found = _regress_and_test(scheduler, sample, settings)
+            tested, found = _regress_and_test(scheduler, sample, settings, noise)
             settings |= found
+    settings |= {} if noise == "warn" else {"noise": noise}
     network = conclude(sample, tested, selection, settings)
     if options.lags is None:
         warn_if_not_uniform(tested.pairs.pvalue)
@@ -142,6 +159,13 @@ def _checked_settings(
     }
 
 
+def _check_noise(noise: str, settings: dict[str, Any], options: Options) -> None:
+    check_option("noise", noise, ("warn", "correct", "ignore"))
+    usual = settings["method"] == "robust" and settings["null"] == "signflip"
+    if noise == "correct" and not (usual and options.lags is None):
+        raise ValueError("noise='correct' needs the default method and null, and no lags=.")
+
+
 def _pooled_settings(options: Options, method: str, *others: object) -> dict[str, Any]:
     if options.lags != 0:
         raise ValueError(
@@ -164,7 +188,7 @@ def _pool_and_test(scheduler: Scheduler, sample: Sample) -> Tested:
 
 
 def _regress_and_test(
-    scheduler: Scheduler, sample: Sample, settings: dict[str, Any]
+    scheduler: Scheduler, sample: Sample, settings: dict[str, Any], noise: str
 ) -> tuple[Tested, dict[str, Any]]:
     """Return the tests, and the settings that the method chose."""
     names, block, sides = sample.curves.names, sample.block, None
@@ -178,6 +202,31 @@ def _regress_and_test(
         null, sides = Null.of_curves("signflip"), StudySides(study, present)
     counts = scored.components.leading(settings["variance_explained"])
     problem = Problem(scored, counts, settings["penalty"], null, sides, block.columns, len(names))
+    if noise != "ignore" and sample.curves._source is not None:
+        problem = problem._replace(errors=_errors(sample, block, scored.units))
     pairs, chosen = METHODS[settings["method"]].fit(scheduler, problem)
+    if noise == "correct":
+        pairs = pairs._replace(
+            pvalue=ndtr(-pairs.figures["allowed"]), zscore=pairs.figures["allowed"]
+        )
+    if problem.errors is not None:
+        robust = pairs if settings["method"] == "robust" else _robust_pairs(scheduler, problem)
+        warn_if_noisy(robust, [names[j] for j in block.columns])
     tested = Tested.of(pairs, block.columns, sample.block.columns)
     return tested, {"checksum": scored.checksum, **chosen}
+
+
+def _errors(sample: Sample, block: Block, units: Floats) -> Floats:
+    """Return the errors of the curves of `block`, weighted and scaled as they are."""
+    from .._smoothing.fit import fit_errors
+
+    whole = block.rows is None  # the design is that of the rows that are tested
+    errors = fit_errors(sample.curves, sample.study if whole else None)[block.variables]
+    return (errors if whole else errors[:, block.rows]) * block.root_weights / units[:, None, None]
+
+
+def _robust_pairs(scheduler: Scheduler, problem: Problem) -> Pairs:
+    """The published method has no measure of its own for noise, so the default one judges it."""
+    null = cheaper_route("signflip", problem.scored, scheduler.workers)
+    usual = problem._replace(counts=problem.scored.components.leading(1), penalty=None, null=null)
+    return METHODS["robust"].fit(scheduler, usual)[0]

@@ -38,6 +38,10 @@ class CalibrationWarning(FcmtWarning):
     """The bulk of the p-values is far from uniform, so the FDR may not hold."""
 
 
+class NoiseWarning(CalibrationWarning):
+    """The errors of smoothed curves could explain many edges of a graphical network."""
+
+
 class ResolutionWarning(FcmtWarning):
     """The bootstrap has too few draws to resolve the p-values that decide the edges."""
 

@@ -84,6 +84,7 @@ GRAPHICAL = {
     "method": _option("robust or published", "NAME"),
     "penalty": _option("tau for published; a factor for robust", "X", type=float),
     "variance_explained": _option("the share that principal components keep", "SHARE", type=float),
+    "noise": _option("warn of, correct or ignore the errors of smoothed curves", "WHAT"),
 }
 DIFFERENCE = {
     "scale": _option("correlation, or covariance to count amplitudes too", "NAME"),
@@ -232,6 +233,7 @@ _LATER = {
     *_FILLING,
     "sheet",
     "crop",
+    "noise",
 }  # than release 38ea59a
 
 

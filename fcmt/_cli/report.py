@@ -14,7 +14,7 @@ _FORMATS = {"pvalue": ".2e", "qvalue": ".2e", "zscore": ".2f", "lag": ".3g", "ch
 
 def summary(network: Network, truth: Bools | None) -> list[str]:
     n, p, points = network.n_subjects, len(network.names), len(network.grid)
-    keys = ("method", "penalty", "norm", "null", "scale")
+    keys = ("method", "penalty", "norm", "null", "noise", "scale")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
     used |= {key: network.settings.get(key) for key in options.STUDY}
     if network.lags == "auto":

@@ -53,6 +53,12 @@ class Curves:
     subjects: tuple[str, ...] | None
     # Set if `smooth` met irregular times: the covariates that its mean step knew, and "subjects".
     _mean_given: tuple[str, ...] | None = field(default=None, init=False)
+    # Set by `smooth`: its input, grid and kernel, from which a graphical network learns the fits'
+    # errors; and the factor by which each curve has been standardized since.
+    _source: Any = field(default=None, init=False)
+    _source_grid: Any = field(default=None, init=False)
+    _kernel: str = field(default="gaussian", init=False)
+    _gain: Floats | None = field(default=None, init=False)
     # Set if scans differ in length: the points of each, after which it is padded with NaN.
     _lengths: Ints | None = field(default=None, init=False)
     _filled: int = field(default=0, init=False)  # gaps that now hold interpolated values
@@ -140,6 +146,8 @@ class Curves:
             bandwidth=None if self.bandwidth is None else self.bandwidth[columns],
             subjects=self.subjects and tuple(self.subjects[i] for i in rows),
             _lengths=None if lengths is None or lengths.min() == len(times) else lengths,
+            _source=None if self._source is None else self._source.select(rows, columns),
+            _source_grid=None if self._source is None else self._source_grid[times],
             _conditions=None if self._conditions is None else self._conditions[rows],
         )
 

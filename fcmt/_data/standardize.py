@@ -42,6 +42,9 @@ def standardized(data: Any, how: str, rows: NDArray[np.str_]) -> Any:
         values, eps = np.array(data.values, float), 2.0 ** _last_place(data.values)
         flat = np.array([_in_place(curves, how, eps) for curves in values])
         result = data._replaced(values=values)
+        if data._source is not None:
+            gain = values.std(axis=2) / (np.std(data.values, axis=2, dtype=float) + 1e-300)
+            result = result._replaced(_gain=gain if data._gain is None else gain * data._gain)
     if how == "zscore" and flat.any():
         i, j = np.argwhere(flat)[0]
         warn(

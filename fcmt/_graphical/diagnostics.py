@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
-from .._base.aliases import Floats
+from .._base.aliases import Bools, Floats
 from .._base.checks import listing
-from .._base.warnings import CalibrationWarning, CollinearityWarning, warn
+from .._base.warnings import CalibrationWarning, CollinearityWarning, NoiseWarning, warn
+from .._inference.pair_table import Pairs
 from .._inference.selection import cutoff
 
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
+_NOISY_SHARE = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
 _DEPENDENT = 1e-12  # of a variable's variance: float32 data round at 1e-14
 
 
@@ -65,3 +68,31 @@ def warn_if_not_uniform(pvalues: Floats) -> None:
         "long scans whose coupling is steady, as at rest, lags=0 needs no sparsity.",
         CalibrationWarning,
     )
+
+
+def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
+    """Warn if the errors of smoothing could explain many edges of a selection at 10%."""
+    pairs = pairs.take(~np.isnan(pairs.statistic))
+    figures, edges = pairs.figures, _selected(pairs.pvalue)
+    ends = figures["drowned_j"] > 0, figures["drowned_k"] > 0
+    many = max(_NOISY_SHARE * edges.sum(), 1)
+    if np.count_nonzero(edges & (ends[0] | ends[1])) > many:
+        drowned = [names[j] for j in np.union1d(pairs.j[ends[0]], pairs.k[ends[1]])]
+        warn(
+            f"Measurement noise is all that their neighbours leave of variable {listing(drowned)}. "
+            "Their edges cannot be trusted, even with a correction. Measure them more densely, or "
+            "use the covariance network, in which independent noise makes no edges.",
+            NoiseWarning,
+        )
+    elif (lost := edges.sum() - _selected(ndtr(-figures["allowed"])).sum()) > many:
+        warn(
+            f"Measurement noise could explain {lost} of the {edges.sum()} strongest pairs: a "
+            "neighbour that is known only with an error leaves some of its dependence behind, so "
+            "the FDR may not hold. Pass noise='correct', with the default method, to test against "
+            "that.",
+            NoiseWarning,
+        )
+
+
+def _selected(pvalues: Floats) -> Bools:
+    return pvalues <= cutoff(pvalues, max(len(pvalues), 1), 0.1, "bh")

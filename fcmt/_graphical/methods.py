@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Ints, Positions
+from .._base.aliases import Floats, Ints, Positions
 from .._inference.nulls import Null
 from .._inference.pair_table import Pairs
 from .._run.scheduler import Scheduler
@@ -29,6 +29,8 @@ class Problem(NamedTuple):
     used: Positions
     """The positions of the scored variables, among `total`."""
     total: int
+    errors: Floats | None = None
+    """Curves that vary as the errors of the scored ones do, in their units."""
 
 
 class Method(NamedTuple):
@@ -42,6 +44,8 @@ def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
     scored, penalty = problem.scored, float(problem.penalty or 1)
     candidates = Candidates.of(scored.components.scores, problem.counts)
     candidates = candidates.in_time(scored.components.vectors)
+    if problem.errors is not None:
+        candidates = candidates.with_errors(problem.errors)
     tester = problem.sides or PlainSides(problem.null)
     pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, tester)
     neighbours = np.zeros((problem.total, problem.total), np.int32)

@@ -43,6 +43,8 @@ class Candidates(NamedTuple):
     """The scores as (p, rank, n)."""
     energy: Floats | None = None
     """Each curve's sum of squares."""
+    errors: Floats | None = None
+    """Like `columns`, for the errors of smoothing."""
 
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
@@ -65,11 +67,19 @@ class Candidates(NamedTuple):
         across = self.scores.transpose(0, 2, 1).copy()
         return self._replace(curves=curves, vectors=vectors, across=across, energy=energy)
 
+    def with_errors(self, errors: Floats) -> "Candidates":
+        """Take curves (p, n, T) that vary as the errors of `curves` do."""
+        assert self.vectors is not None
+        lengths = np.linalg.norm(self.scores, axis=1)[:, :, None]
+        scores = (errors @ self.vectors).transpose(0, 2, 1)
+        return self._replace(errors=scores / np.where(lengths > 0, lengths, np.inf))
+
     def given(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data of some rows of a study."""
         own, data = study.take(rows), self
         if len(rows) < self.scores.shape[1]:
             data = data._replace(scores=self.scores[:, rows], columns=self.columns[:, :, rows])
+            data = data._replace(errors=None if self.errors is None else self.errors[:, :, rows])
         if own.person is None:
             return data._replace(base=own.basis())
         return data._replace(person=own.person, spent=len(rows) - Within(own).freedom.sum() - 1)

@@ -14,6 +14,7 @@ from .._base.aliases import Bools, Floats, Ints
 from .._inference.pair_table import Pairs
 from .._run.scheduler import Scheduler
 from .neighbours import Candidates
+from .noise import is_drowned
 from .sides import PlainSides, Sides
 from .study_sides import StudySides
 
@@ -26,14 +27,26 @@ _LEAD = 1.0  # how far a pair's z-score may exceed that of its weaker side
 def fit(
     scheduler: Scheduler, data: Candidates, units: Floats, penalty: float, tester: Tester
 ) -> tuple[Pairs, Ints]:
-    """Return the tests, and in row j how many components of each variable j was regressed on."""
+    """Return the tests, and in row j how many components of each variable j was regressed on.
+
+    If the data's errors are known, the figure "allowed" has z-scores with an allowance for them,
+    and two more mark the variables that are drowned in theirs.
+    """
     shared = scheduler.share(data)
     tasks = [(shared, j, penalty) for j in range(len(units))]
     rows, neighbours = zip(
         *scheduler.map(partial(_test_node, tester), tasks, "Testing pairs"), strict=True
     )
     counts = np.array(neighbours)
-    return _combine(Sides(*np.stack(rows, axis=1)), counts > 0, units), counts
+    sides = Sides(*np.stack(rows, axis=1))
+    pairs = _combine(sides, counts > 0, units)
+    if data.errors is not None:
+        allowed = _combine(sides._replace(zscore=sides.allowed), counts > 0, units).zscore
+        drowned = np.array([is_drowned(data, j, own) for j, own in enumerate(counts)], float)
+        found = {"allowed": np.minimum(allowed, pairs.zscore)}
+        found |= {"drowned_j": drowned[pairs.j], "drowned_k": drowned[pairs.k]}
+        pairs = pairs._replace(extra=(pairs.extra or {}) | found)
+    return pairs, counts
 
 
 def _test_node(tester: Tester, data: Candidates, j: int, penalty: float) -> tuple[Floats, Ints]:

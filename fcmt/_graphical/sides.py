@@ -18,6 +18,7 @@ from .._products.variable_block import Block
 from .._run.tasks import part
 from .linear import subtract_product
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
+from .noise import leftover
 from .rotation import Rotation
 
 BATCH = 16
@@ -37,6 +38,8 @@ class Sides(NamedTuple):
     own_norm: Floats
     other_norm: Floats
     """The covariance norms of the two residuals."""
+    allowed: Floats
+    """The z-score with an allowance for the regressors' errors."""
 
 
 class PlainSides(NamedTuple):
@@ -55,13 +58,20 @@ class PlainSides(NamedTuple):
         products = same_time(data, j, others, slice(None), residual * weights[:, None])
         route = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
         test, tables = route(data, self.null, rotation, weights, levels), []
+        allowance = None if data.errors is None else leftover(data, j, given, others, weights)
         assert data.energy is not None
         totals, step = data.energy @ weights**2, max(BATCH, _BATCH_BYTES // data.scores[0].nbytes)
         for start in range(0, len(others), step):
             batch = slice(start, start + step)
             with part(start / len(others), min(batch.stop / len(others), 1)):
                 both = np.append(j, others[batch])
-                tables.append(sides_of(*test(both), totals[both], products[batch]))
+                tables.append(
+                    sides_of(
+                        *test(both, None if allowance is None else allowance[batch]),
+                        totals[both],
+                        products[batch],
+                    )
+                )
         return np.hstack(tables)
 
 
@@ -74,7 +84,9 @@ class _ByScores(NamedTuple):
     weights: Floats
     levels: Floats
 
-    def __call__(self, variables: Positions) -> tuple[Pairs, Floats, Floats]:
+    def __call__(
+        self, variables: Positions, allowance: Floats | None
+    ) -> tuple[Pairs, Floats, Floats]:
         """Return the tests, the residual sums of squares and the covariance norms."""
         scores = self.data.scores[variables]
         (count, n, rank), rotation = scores.shape, self.rotation
@@ -84,7 +96,7 @@ class _ByScores(NamedTuple):
         energy = np.einsum("ijr,ijr->ij", residuals, residuals)
         bias = rotation.leakage(self.levels, np.einsum("ijr,ijr->ij", rows, rows), energy)
         block, k = Block(rows, np.ones(rank), np.arange(count)), np.arange(1, count)
-        pairs = evaluate_pairs(block, block, 0 * k, k, self.null, bias[1:])
+        pairs = evaluate_pairs(block, block, 0 * k, k, self.null, bias[1:], 1, allowance)
         return pairs, energy.sum(axis=0), covariance_norms(rows.transpose(1, 0, 2))
 
 
@@ -116,13 +128,16 @@ class _ByGrams:
             subtract_product(rows, flat @ (rotation.right * self.weights[:, None]), rotation.left.T)
         return result
 
-    def __call__(self, variables: Positions) -> tuple[Pairs, Floats, Floats]:
+    def __call__(
+        self, variables: Positions, allowance: Floats | None
+    ) -> tuple[Pairs, Floats, Floats]:
         rows = self._rotated(variables)
         block, k, m = Block.of_scores(rows.swapaxes(1, 2)), np.arange(1, len(rows)), rows.shape[2]
         grams = Grams(block, mixture=False, centred=rows)
         unit = np.fmax(grams.unit, 0)
         bias = 2 * (grams.packed @ self.leak) * unit
-        pairs = evaluate_pairs(block, block, 0 * k, k, Null("signflip", lambda _: grams), bias[1:])
+        null = Null("signflip", lambda _: grams)
+        pairs = evaluate_pairs(block, block, 0 * k, k, null, bias[1:], 1, allowance)
         return pairs, grams.trace * unit, unit * np.sqrt(m / (m - 3))
 
 
@@ -147,7 +162,8 @@ def sides_of(pairs: Pairs, left: Floats, norms: Floats, totals: Floats, products
     statistic = np.where(explained[0] | explained[1:], np.nan, pairs.statistic)
     correlation = products / (np.sqrt(left[0] * left[1:]) + 1e-300)
     figures = pairs.zscore, pairs.rv, pairs.figures["rv_adjusted"], correlation
-    return Sides(statistic, *figures, np.full(len(norms) - 1, norms[0]), norms[1:])
+    allowed = pairs.figures.get("allowed", pairs.zscore)
+    return Sides(statistic, *figures, np.full(len(norms) - 1, norms[0]), norms[1:], allowed)
 
 
 def covariance_norms(scores: Floats) -> Floats:

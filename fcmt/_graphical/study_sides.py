@@ -20,6 +20,7 @@ from .._products.trials import Trials
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .neighbours import Candidates, choose, subject_weights
+from .noise import leftover
 from .sides import BATCH, Sides, covariance_norms, same_time, sides_of
 
 _Side = tuple[Pairs, Floats, Floats]  # the tests, the residuals and their covariance norms
@@ -54,7 +55,9 @@ class StudySides(NamedTuple):
                 continue
             for batch in np.split(group, np.arange(BATCH, len(group), BATCH)):
                 scores = own.scores[np.append(j, others[batch])] * weights[:, None]
-                pairs, residuals, norms = side(scores)
+                noisy = own.errors is not None
+                allowance = leftover(own, j, given, others[batch], weights) if noisy else None
+                pairs, residuals, norms = side(scores, allowance)
                 products = same_time(data, j, others[batch], rows, residuals[0] * weights[:, None])
                 left = np.einsum("jir,jir->j", residuals, residuals)
                 result[:, batch] = sides_of(
@@ -63,7 +66,7 @@ class StudySides(NamedTuple):
         return result
 
 
-def _side(study: Study, design: Floats) -> Callable[[Floats], _Side] | None:
+def _side(study: Study, design: Floats) -> Callable[[Floats, Floats | None], _Side] | None:
     """Return the test of one variable's scores against others', or None if the rows are too few."""
     if study.person is None:
         basis = orthonormal(design)
@@ -75,23 +78,27 @@ def _side(study: Study, design: Floats) -> Callable[[Floats], _Side] | None:
     return partial(_within, within, basis, inflation(within, basis)) if enough else None
 
 
-def _between(design: Adjustment, scores: Floats) -> _Side:
+def _between(design: Adjustment, scores: Floats, allowance: Floats | None) -> _Side:
     """The regressors join the covariates, and U-centring takes their projection off exactly."""
     residuals, k = design.residuals(scores), np.arange(1, len(scores))
     block = Block.of_scores(residuals)
     grams = AdjustedGrams(design, block)
-    pairs = evaluate_pairs(block, block, 0 * k, k, Null("signflip", lambda _: grams))
+    pairs = evaluate_pairs(
+        block, block, 0 * k, k, Null("signflip", lambda _: grams), None, 1, allowance
+    )
     norms = grams.unit * grams.n / np.sqrt(2 * design.root_kept @ design.root_kept)
     return pairs, residuals, norms
 
 
-def _within(design: Within, basis: Floats, spread: float, scores: Floats) -> _Side:
+def _within(
+    design: Within, basis: Floats, spread: float, scores: Floats, allowance: Floats | None
+) -> _Side:
     """One regression serves all people's centred trials, and each gives a product of residuals."""
     residuals, k = design.residuals(scores), np.arange(1, len(scores))
     residuals -= basis @ (basis.T @ residuals)
     block, null = Block.of_scores(residuals), Null("signflip", partial(Trials, design))
     bias = shared_projection(design, basis, residuals)
-    pairs = evaluate_pairs(block, block, 0 * k, k, null, bias, spread)
+    pairs = evaluate_pairs(block, block, 0 * k, k, null, bias, spread, allowance)
     return pairs, residuals, covariance_norms(residuals)
 
 

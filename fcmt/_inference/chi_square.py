@@ -37,6 +37,16 @@ def log_pvalues(moments: Moments) -> Floats:
     return np.where(informative, _log_tail(moments.x / sd, skew), 0.0)
 
 
+def noncentral(moments: Moments, mean: Floats) -> Moments:
+    """Return the moments under a null that gives x this mean.
+
+    The scaled chi-square that `log_pvalues` fits becomes a noncentral one of the same scale.
+    """
+    x, k2, k3 = moments[2:]
+    scale = np.clip(k3 / (4 * np.where(k2 > 0, k2, np.inf)), 0, np.sqrt(k2 / 2))
+    return moments._replace(x=x - mean, k2=k2 + 4 * mean * scale, k3=k3 + 24 * mean * scale**2)
+
+
 def pvalues_and_zscores(log_p: Floats) -> tuple[Floats, Floats]:
     with np.errstate(under="ignore"):
         return np.exp(log_p), -ndtri_exp(np.minimum(log_p, _LARGEST_LOG))

@@ -15,7 +15,7 @@ from .._products.scores import Scores
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
 from . import imhof, zero_mean
-from .chi_square import Moments, log_pvalues, pvalues_and_zscores
+from .chi_square import Moments, log_pvalues, noncentral, pvalues_and_zscores
 from .pair_table import Pairs
 
 NULLS = ("signflip", "mixture", "imhof", "projected")
@@ -67,11 +67,13 @@ def evaluate_pairs(
     null: Null,
     bias: Floats | None = None,
     spread: float = 1.0,
+    allowance: Floats | None = None,
 ) -> Pairs:
     """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic.
 
     `bias` is a known part of each sum(M), in the data's units, that is no evidence. `spread`
-    is how much wider the null law of the rest is than that of independent subjects.
+    is how much wider the null law of the rest is than that of independent subjects. With an
+    `allowance`, the figure "allowed" tests against a cross-covariance of that squared norm.
     """
     left, right = each(a, b, null.make)
     with part(0, 0.05 if null.name == "imhof" else 1):
@@ -85,6 +87,10 @@ def evaluate_pairs(
         sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
     same_times = a.values.shape[2] == b.values.shape[2]
     extra = effects(left, right, j, k, sums) if null.effects and same_times else None
+    if allowance is not None:
+        mean = left.n * (left.n - 1) * allowance / left.unit[j] / right.unit[k]
+        allowed = pvalues_and_zscores(log_pvalues(noncentral(moments, np.nan_to_num(mean))))[1]
+        extra = (extra or {}) | {"allowed": allowed}
     if null.name == "imhof":
         return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift), extra)
     if null.name == "projected":

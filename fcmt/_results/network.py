@@ -349,7 +349,9 @@ class Network(Recorded):
     def __repr__(self) -> str:
         shown = [f"alpha={self.alpha:g}", f"correction={self.correction!r}"]
         shown += [
-            f"{k}={self._settings[k]!r}" for k in ("null", "method", "scale") if k in self._settings
+            f"{k}={self._settings[k]!r}"
+            for k in ("null", "method", "noise", "scale")
+            if k in self._settings
         ]
         shown += [f"{key}={value!r}" for key, value in self._study_options().items()]
         kind = f"{self.kind}: {self._comparison()}" if self.kind == "difference" else self.kind

@@ -61,7 +61,27 @@ def fit_all(
         values, times, source.names, layout="pnt", bandwidth=widths, subjects=source.subjects
     )
     known = how.study.terms if how.study is not None and how.remove_mean else ()
+    curves = curves._replaced(_source=source, _kernel=how.kernel, _source_grid=curves.grid)
     return curves._replaced(_mean_given=known) if irregular else curves
+
+
+def fit_errors(curves: Curves, study: Study | None) -> Floats:
+    """Return curves (variable, subject, time) that vary as the errors of smoothed `curves` do.
+
+    Each is half the difference between the fits to two halves of its points. That holds what the
+    noise and the chance of the times have left in the fit, but not its bias, which all share.
+    """
+    assert curves.bandwidth is not None
+    (n, p, points), how = curves.shape, Smoothing(kernel=curves._kernel, study=study)
+    errors = np.zeros((p, n, points))
+    for first in range(p):
+        own = slice(first, first + 1)
+        for j, rows, smoother in _smoothers(curves._source, own, curves._source_grid, how):
+            width = np.clip(curves.bandwidth[j], 1e-30 * smoother.span, 1e30 * smoother.span)
+            errors[j, rows] = smoother.half_difference(width)
+    if curves._gain is not None:
+        errors = (errors - errors.mean(axis=2, keepdims=True)) * curves._gain.T[:, :, None]
+    return np.nan_to_num(errors)
 
 
 def prepare(

@@ -47,6 +47,18 @@ class SharedTimes:
         fits += self._level[:, None, None]
         return fits
 
+    def half_difference(self, bandwidth: float) -> Floats:
+        """Return half the difference between one variable's fits to its odd and its even points."""
+        halves = [(self.times[own::2], self._values[:, :, own::2]) for own in (0, 1)]
+        if any(times[0] == times[-1] for times, _ in halves):
+            return np.zeros((self.n, len(self._grid)))
+        first, second = (
+            SharedTimes(*half, self._grid, self._gaussian).fit(np.array([bandwidth]))[0]
+            for half in halves
+        )
+        difference = (first - second) * (self._scale[0] / 2)
+        return difference - difference.mean(axis=0)
+
     def _apply(self, bandwidths: Floats, targets: Floats, leave_out: bool) -> Floats:
         from .._kernels.local_linear import smoother_matrix
 
@@ -133,6 +145,34 @@ class OwnTimes:
         fits *= self._scale
         fits += self._level
         return fits[None]
+
+    def half_difference(self, bandwidth: float) -> Floats:
+        """Return half the difference between the fits to two halves of each curve's points.
+
+        The halves are drawn at random, from a fixed seed: alternate points would share the gaps
+        that cause much of the error.
+        """
+        from .._kernels.local_linear import fit_curves
+
+        counts = np.diff(self.offsets)
+        curve = np.repeat(np.arange(self.n), counts)
+        shuffled = np.argsort(curve + np.random.default_rng(0).random(len(curve)))
+        half = np.empty(len(curve), int)
+        half[shuffled] = np.arange(len(curve)) % 2
+        usable = np.ones(self.n, bool)
+        for own in (0, 1):  # a half needs two distinct times
+            t, c = self.times[half == own], curve[half == own]
+            usable &= np.bincount(c[1:][(t[1:] > t[:-1]) & (c[1:] == c[:-1])], None, self.n) > 0
+        result = np.zeros((self.n, len(self._grid)))
+        for own in (0, 1) if usable.any() else ():
+            checkpoint()
+            kept = (half == own) & usable[curve]
+            offsets = np.append(0, np.cumsum(np.bincount(curve[kept], None, self.n)[usable]))
+            points = self.times[kept], self._values[kept], offsets
+            result[usable] += (own - 0.5) * fit_curves(
+                *points, self._grid, bandwidth, self._gaussian
+            )
+        return result * self._scale
 
 
 Smoother = SharedTimes | OwnTimes

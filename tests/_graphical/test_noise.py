@@ -1,0 +1,145 @@
+"""Errors of smoothing: their size, what they leave behind, and the warning and its cures."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import fcmt
+from fcmt import simulate
+from fcmt._graphical.neighbours import Candidates
+from fcmt._graphical.noise import leftover
+from fcmt._inference.chi_square import Moments, noncentral
+from fcmt._smoothing.fit import fit_errors
+
+CHAIN = simulate.chain(200, 10, rho=0.95, rng=0)
+OBSERVED, TRUTH = simulate.observe(CHAIN, 51, rng=0)
+
+
+def shares(net, truth=TRUTH):
+    return (net.adjacency & ~truth).sum() / net.adjacency.sum(), net.adjacency[truth].mean()
+
+
+def test_leftover_follows_its_formula():
+    rng = np.random.default_rng(0)
+    scores, errors = rng.normal(size=(2, 5, 40, 3))
+    scores += 2 * scores[:1]
+    scores -= scores.mean(axis=1, keepdims=True)
+    data = Candidates.of(scores, np.full(5, 3)).in_time(np.tile(np.eye(3), (5, 1, 1)))
+    found = leftover(
+        data.with_errors(errors), 0, np.array([0, 2, 0, 1, 0]), np.array([2, 4]), np.ones(40)
+    )
+    x, e = (np.hstack([own[1, :, :2], own[3, :, :1]]) for own in (scores, errors))
+    noise = e.T @ e / 40 * [[1, 1, 0], [1, 1, 0], [0, 0, 1]]
+
+    def square(y):
+        """bb', less the part that chance gives it."""
+        b, squares = np.linalg.lstsq(x, y, None)[:2]
+        return b @ b.T - squares.sum() / 36 * np.linalg.inv(x.T @ x)
+
+    expected = [np.trace(noise @ square(scores[0]) @ noise @ square(scores[k])) for k in (2, 4)]
+    assert_allclose(found, expected)
+
+
+def test_the_noncentral_moments():
+    scale, freedom, shift = 0.7, 3.0, 5.0
+    central = Moments(
+        *np.array([[0], [0], [9], [2 * freedom * scale**2], [8 * freedom * scale**3]])
+    )
+    moved = noncentral(central, np.array([shift * scale]))
+    variance, skewness = stats.ncx2(freedom, shift, scale=scale).stats("vs")
+    assert_allclose(np.ravel(moved[2:]), [9 - shift * scale, variance, skewness * variance**1.5])
+
+
+@pytest.mark.parametrize("own_times", [True, False])
+def test_the_errors_have_the_size_of_the_true_ones(own_times):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.random((400, 1, 60))) if own_times else np.linspace(0, 1, 60)
+    noise = fcmt.Observations(times, rng.normal(size=(400, 1, 60)))
+    curves = fcmt.smooth(noise, bandwidth=0.1).select(time=(0.2, 0.8))
+    # Half the points have a little more than twice the variance, where their times are random.
+    assert 0.85 < fit_errors(curves, None).var() / curves.values.var() < 1.35
+
+
+@pytest.mark.filterwarnings("ignore:The p-values are far from uniform")
+@pytest.mark.parametrize(
+    "prepare",
+    [lambda x: x, fcmt.smooth, lambda x: pickle.loads(pickle.dumps(fcmt.smooth(x)))],
+    ids=["observations", "smoothed", "pickled"],
+)
+def test_the_warning_and_its_cure(prepare):
+    data = prepare(OBSERVED)
+    with pytest.warns(fcmt.NoiseWarning, match="Measurement noise could explain.*noise='correct'"):
+        plain = fcmt.graphical_network(data, alpha=0.1)
+    assert shares(plain)[0] > 0.25
+    assert_array_equal(plain.pvalue, fcmt.graphical_network(data, alpha=0.1, noise="ignore").pvalue)
+    cured = fcmt.graphical_network(data, alpha=0.1, noise="correct")
+    assert shares(cured)[0] <= 0.15
+    assert shares(cured)[1] >= 0.9
+    assert "noise='correct'" in repr(cured)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"covariates": np.arange(200) % 3},
+        {"subjects": np.arange(200) // 5},
+        {"standardize": "center"},
+        {"nan_policy": "omit"},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_the_cure_in_a_study(options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.CalibrationWarning)
+        plain, cured = (
+            fcmt.graphical_network(OBSERVED, alpha=0.1, noise=noise, **options)
+            for noise in ("ignore", "correct")
+        )
+    assert shares(cured)[0] <= min(0.15, shares(plain)[0])
+    assert shares(cured)[1] >= 0.75
+
+
+def test_a_subset_keeps_its_errors():
+    curves = fcmt.smooth(OBSERVED)
+    part = curves.select(variables=[7, 2], time=(0.5, None))
+    kept = curves.grid >= 0.5
+    assert_allclose(fit_errors(part, None), fit_errors(curves, None)[[7, 2]][..., kept], atol=1e-9)
+
+
+def test_the_published_method_is_warned_too():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fcmt.graphical_network(OBSERVED, method="published")
+    assert fcmt.NoiseWarning in [own.category for own in caught]
+
+
+def test_variables_that_drown_in_their_noise():
+    data = simulate.observe(simulate.model3(200, 24, rng=0), 51, rng=0)[0]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fcmt.graphical_network(data, noise="correct")
+    assert any("noise is all that their neighbours leave" in str(own.message) for own in caught)
+
+
+def test_independent_noise_makes_no_edges_of_covariance():
+    data = simulate.observe(simulate.chain(200, 40, rho=0, rng=0), 51, noise=2, rng=0)[0]
+    pvalues = fcmt.covariance_network(data).pvalue[np.triu_indices(40, 1)]
+    assert np.mean(pvalues < 0.05) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 780)
+
+
+def test_sound_data_get_no_warning():
+    data, truth = simulate.observe(simulate.chain(77, 12, rho=0.8, rng=0), 51, rng=0)
+    assert shares(fcmt.graphical_network(data, alpha=0.1), truth)[1] == 1
+
+
+def test_what_cannot_be_corrected_is_refused():
+    with pytest.raises(ValueError, match=r"only smoothing finds.*fcmt\.smooth"):
+        fcmt.graphical_network(CHAIN.data, noise="correct")
+    with pytest.raises(ValueError, match="needs the default method"):
+        fcmt.graphical_network(OBSERVED, noise="correct", method="published")
+    with pytest.raises(ValueError, match="Unknown noise"):
+        fcmt.graphical_network(OBSERVED, noise=True)
