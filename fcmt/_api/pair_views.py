@@ -71,6 +71,12 @@ def cross_covariance(
     j, k = variable_index(j, curves.names), variable_index(k, curves.names)
     if curves.shape[0] < 2:
         raise ValueError(f"A covariance needs at least 2 subjects; data have shape {curves.shape}.")
+    pair = curves.names[j], curves.names[k]
+    if study is None and bootstrap is None and scale == "covariance":
+        x, y = (np.array(curves.values[:, at], float) for at in (j, k))
+        if np.isfinite(x).all() and np.isfinite(y).all():
+            values = (x - x.mean(axis=0)).T @ (y - y.mean(axis=0)) / (len(x) - 1)
+            return Surface(values, curves.grid, pair, "cross-covariance", None, None)
     rows = np.flatnonzero(
         check_finite(curves, j, options.omit) & check_finite(curves, k, options.omit)
     )
@@ -92,7 +98,6 @@ def cross_covariance(
             threshold = bootstrap.critical(x, y, study.owner, alpha)
         recorded |= {"alpha": alpha, **bootstrap._asdict()}
     recorded |= {"n_subjects": study.n} if recorded else {}
-    pair = curves.names[j], curves.names[k]
     return Surface(values, curves.grid, pair, f"cross-{scale}", recorded or None, threshold)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats
-from .._products.gram_sums import listed_cost
+from .._products.gram_sums import worth_listing
 from .._products.interface import each
 from .._products.kept import Kept
 from .._products.variable_block import Block
@@ -28,6 +28,7 @@ from .tiling import TestOfPairs, Tile, narrowed, report, run_tile
 _KEPT_BYTES = 2**28  # of sketches that wait for their next tile
 _PROBE = 24  # variables a side, which show whether a tile is worth screening
 _SETTLED = 8  # from this z on, a closer bound would rule no pair out
+_FEW = 4000  # candidates, which are as quickly tested as bounded again
 _SHARES = (0.25, 0.25, 0.5, 1)  # of the open candidates, whose bounds each round tightens
 _CANDIDATE = np.dtype([("j", np.uint16), ("k", np.uint16), ("z", "f"), ("bound", "f")])
 _NONE = np.empty(0, _CANDIDATE)
@@ -81,6 +82,9 @@ def _bound_all(
     make = partial(sketch, null.make)
     kept = Kept(make, _KEPT_BYTES)
     screened = list(scheduler.map(partial(_bound_tile, test, make, kept), tasks, label))
+    limit = _limit_of(screened, alpha)
+    if sum(np.count_nonzero(own.candidates["bound"] <= limit) for own in screened) < _FEW:
+        return screened
     # Rounds pay only where the sketches are at hand. They do not change which pairs remain.
     at_hand = all(a in kept for (a, _), own in zip(tiles, screened, strict=True) if len(own[1]))
     for share in _SHARES if at_hand else (1,):
@@ -142,7 +146,8 @@ def _bound_tile(
     test: TestOfPairs, make: _Make, kept: Kept | None, a: Block, b: Block | None, alpha: float
 ) -> _Screened:
     """Bound a tile's p-values, or test it whole if a second pass would cost more than that."""
-    other, dense = a if b is None else b, 0.5 / listed_cost(a.n)
+    other = a if b is None else b
+    dense = worth_listing(len(a.columns), None if b is None else len(b.columns), a.n) / 2
     if len(a.columns) >= 4 * _PROBE:
         some = slice(0, None, len(a.columns) // _PROBE)
         sample = each(a, other, lambda own: make(own.take(some)))

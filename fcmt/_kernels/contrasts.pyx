@@ -56,7 +56,7 @@ def contrast_sums(
     cdef bint factors = right is not None, updated = update is not None
     cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
     cdef float* upper = &square[0, 0, 0]
-    cdef double sums[4]
+    cdef double sums[2]
     cdef const Unit* own = _unit(unit)
     result = np.empty((4, j.shape[0]))
     cdef double[:, ::1] out = result
@@ -78,8 +78,6 @@ def contrast_sums(
                     mq[t * ld + i] -= levels[i] * rows[t * ld + i]
             fold_projection(rows, count, ld, mq, &lines[3, 0])
             weigh(m, rows, mq, count, &contrast[0, 0], &weights[0, 0], n, ld, upper, sums)
-            sum_squares(upper, zeros, n, ld, sums + 2)
-            sums[3] = _triangles(upper, n, ld, own, &work[0])
-            for t in range(4):
-                out[t, q] = (6 if t == 3 else 2) * sums[t]
+            out[0, q], out[1, q] = 2 * sums[0], 2 * sums[1]
+            out[2, q], out[3, q] = _traces(upper, zeros, n, ld, own, &work[0])
     return result

@@ -191,11 +191,13 @@ def fit_curves(
     times: Floats, values: Floats, offsets: Ints, grid: Floats, h: float, gaussian: bool
 ) -> Floats:
     """Return the fit of each curve on the grid."""
-    x, targets, ends = times / h, _padded(grid / h), np.arange(len(offsets)) * len(grid)
+    x, targets = times * (1 / h), _padded(grid * (1 / h))
+    ends = np.arange(len(offsets)) * len(grid)
     fits = np.empty((2, ends[-1] + LANES))
     if gaussian and _is_even(x, targets[:-LANES]):
         step = targets[LANES] - targets[0]
-        growth = np.exp((x - (targets[0] + step / 2)) * step)
+        growth = x * step - (targets[0] + step / 2) * step
+        np.exp(growth, out=growth)
         weights = np.empty(LANES * ((offsets[1:] - offsets[:-1]).max() + 1))
         aligned = weights[-weights.ctypes.data // 8 % LANES :]  # no vector across cache lines
         _fit_even(x, values, offsets, targets, growth, aligned, fits[0], fits[1])

@@ -17,6 +17,7 @@ cdef extern from "moments_loops.h" nogil:
 
     void fill_panel(const double* packed, Py_ssize_t size, int variables, float* panel)
     void square_features(const float* panel, int count, float* out, Py_ssize_t row)
+    void fetch(const float* panels, Py_ssize_t count, Py_ssize_t size, Py_ssize_t entry)
     void flush(float* partial, Py_ssize_t count, double* total)
     void row_sum_terms(const float* a, const float* b, Py_ssize_t n, float* work, double* out)
     void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
@@ -127,6 +128,14 @@ cdef class FeatureProduct:
                             for l in range(max(b * CUBE, i + 1), min((b + 1) * CUBE, stop_m - 1)):
                                 m = max(c, l + 1)
                                 self._queue(row_i + l, row_i + m, _row_start(l, n) + m, stop_m - m)
+                                # Between them, a box's runs fetch the next box.
+                                self._fetch(row_i + stop_m + 2 * (l % CUBE))
+                                self._fetch(_row_start(l, n) + stop_m + 2 * (i % CUBE))
+
+    cdef inline void _fetch(self, Py_ssize_t entry) noexcept nogil:
+        fetch(&self.left[0, 0, 0], self.left.shape[0], self.left.shape[1], entry)
+        if self.shape == FULL:
+            fetch(&self.right[0, 0, 0], self.right.shape[0], self.right.shape[1], entry)
 
     cdef inline void _queue(
         self, Py_ssize_t x, Py_ssize_t y, Py_ssize_t z, int length
@@ -214,8 +223,7 @@ def pair_sums(
     cdef double[:, ::1] out = result
     cdef double* a
     cdef double* b
-    cdef double total, h
-    cdef double squares[2]
+    cdef double total, h, h2, h3
     cdef const Unit* own = _unit(unit)
     cdef float* upper = &square[0]
     with nogil:
@@ -237,9 +245,9 @@ def pair_sums(
                     out[3, q] += h * h
                     out[4, q] += h * h * h
             fill_upper(a, b, &shift[0], n, upper, ld)
-            sum_squares(upper, &h_diagonal[0], n, ld, squares)
-            out[3, q] += 2 * squares[0]
-            out[4, q] += 3 * squares[1] + 6 * _triangles(upper, n, ld, own, &work[0])
+            h2, h3 = _traces(upper, &h_diagonal[0], n, ld, own, &work[0])
+            out[3, q] += h2
+            out[4, q] += h3
     return result
 
 
@@ -255,15 +263,13 @@ def single_traces(
     cdef Py_ssize_t ld = _row_length(n), q
     cdef float[::1] upper = _aligned((ld * ld,)), zeros = _aligned((ld,))
     cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
-    cdef double squares[2]
     cdef const Unit* own = _unit(unit)
     result = np.empty((2, j.shape[0]))
     cdef double[:, ::1] out = result
     with nogil:
         for q in range(j.shape[0]):
             fill_single(&left[j[q], 0], &right[k[q], 0], n, &upper[0], ld)
-            sum_squares(&upper[0], &zeros[0], n, ld, squares)
-            out[0, q], out[1, q] = 2 * squares[0], 6 * _triangles(&upper[0], n, ld, own, &work[0])
+            out[0, q], out[1, q] = _traces(&upper[0], &zeros[0], n, ld, own, &work[0])
     return result
 
 

@@ -17,6 +17,14 @@ VECTORISED void square_features(const float *__restrict panel, int count, float 
         EACH_LANE(v) out[v] = panel[v] * panel[v];
 }
 
+/* Ask for two entries of every panel ahead of their use. They need not exist. */
+static inline void fetch(const float *panels, ptrdiff_t count, ptrdiff_t size, ptrdiff_t entry) {
+#ifdef __GNUC__
+    for (ptrdiff_t q = 0; q < count; q++)
+        for (int e = 0; e < 2; e++) __builtin_prefetch(panels + (q * size + entry + e) * LANES, 0, 2);
+#endif
+}
+
 VECTORISED void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
     for (ptrdiff_t i = 0; i < count; i++) total[i] += partial[i], partial[i] = 0;
 }

@@ -84,18 +84,25 @@ def remove_jumps(const double[::1] t, double[::1] y, double slope, const double[
     cdef Py_ssize_t count = t.shape[0], first, at, g
     cdef double step, gap, before, after, left, right, spans
     result = np.zeros(grid.shape[0])
-    cdef double[::1] on_grid = result, raw = np.empty(count)
+    cdef double[::1] on_grid = result, work = np.empty(2 * count)
+    cdef double* raw = &work[0]
+    cdef double* excess = raw + count
     with nogil:
         for at in range(count):
             raw[at] = y[at] + slope * t[at]
+        # A lower bound on the ranges rules out nearly every step, in a loop that vectorises.
         for first in range(count - 2 * JUMP_WINDOW + 1):
-            at, left, right = first + JUMP_WINDOW, 0, 0
-            for g in range(3):  # a lower bound on the ranges rules out nearly every step
-                left = max(left, fabs(raw[first + g] - raw[at - 1]))
-                right = max(right, fabs(raw[at + 1 + g] - raw[at]))
-            step, gap = fabs(raw[at] - raw[at - 1]), t[at] - t[at - 1]
-            if step <= left + right + LEAST_JUMP or gap == 0:
+            at = first + JUMP_WINDOW
+            left = max(fabs(raw[first] - raw[at - 1]), fabs(raw[first + 1] - raw[at - 1]))
+            left = max(left, max(fabs(raw[first + 2] - raw[at - 1]), fabs(raw[first + 3] - raw[at - 1])))
+            right = max(fabs(raw[at + 1] - raw[at]), fabs(raw[at + 2] - raw[at]))
+            right = max(right, max(fabs(raw[at + 3] - raw[at]), fabs(raw[at + 4] - raw[at])))
+            excess[first] = fabs(raw[at] - raw[at - 1]) - left - right
+        for first in range(count - 2 * JUMP_WINDOW + 1):
+            at = first + JUMP_WINDOW
+            if excess[first] <= LEAST_JUMP or t[at] == t[at - 1]:
                 continue
+            step, gap = fabs(raw[at] - raw[at - 1]), t[at] - t[at - 1]
             before, left = _mean_and_range(&raw[first])
             after, right = _mean_and_range(&raw[at])
             spans = t[at - 1] - t[first] + t[at + JUMP_WINDOW - 1] - t[at]

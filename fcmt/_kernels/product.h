@@ -45,13 +45,6 @@ static void plain_features(const float *__restrict panel, const Run *runs, int c
 }
 
 #ifdef __GNUC__
-/* Left to itself, GCC reorders an unrolled loop until the sums no longer fit in the registers. */
-#if defined(__x86_64__) && !defined(__clang__)
-#define IN_REGISTER(sum) __asm__ volatile("" : "+v"(sum))
-#else
-#define IN_REGISTER(sum)
-#endif
-
 /* A tile keeps ROWS x 3 vectors of sums in registers: there are 32 of them, or 16. */
 #define NAMED(name) name##_128
 #define FLOATS 4
@@ -95,28 +88,24 @@ static int find_units(Unit *units) {
     return count;
 }
 
-/* Copy an upper triangle from rows to panels. */
-VECTORISED void rows_to_panels(const float *__restrict rows, ptrdiff_t n, ptrdiff_t ld,
-                               float *__restrict panels, ptrdiff_t size) {
-    for (ptrdiff_t first = 0; first < n; first += LANES, panels += size)
-        for (ptrdiff_t i = 0; i < first + LANES; i++)
-            EACH_LANE(v) panels[i * LANES + v] = rows[i * ld + first + v];
-}
-
-/* Over the upper triangle: out = [sum(u^2), sum(u^2 (d_i + d_l))]. */
-VECTORISED void sum_squares(const float *__restrict upper, const float *__restrict d, ptrdiff_t n,
-                            ptrdiff_t ld, double *out) {
+/* Copy an upper triangle u from rows to panels. out = [sum(u^2), sum(u^2 (d_i + d_l))]. */
+VECTORISED void rows_to_panels(const float *__restrict rows, const float *__restrict d, ptrdiff_t n,
+                               ptrdiff_t ld, float *__restrict panels, ptrdiff_t size, double *out) {
     double squares[LANES] = {0}, loops[LANES] = {0};
-    for (ptrdiff_t i = 0; i < n; i++) {
-        float square[LANES] = {0}, loop[LANES] = {0};
-        for (ptrdiff_t l = i / LANES * LANES; l < ld; l += LANES)
+    for (ptrdiff_t first = 0; first < n; first += LANES, panels += size)
+        for (ptrdiff_t top = 0; top <= first; top += LANES) {
+            Vector square[LANES / WIDTH] = {0}, loop[LANES / WIDTH] = {0};
+            for (ptrdiff_t i = top; i < top + LANES; i++)
+                for (int w = 0; w < LANES / WIDTH; w++) {
+                    Vector h = ((const Vector *)(rows + i * ld + first))[w];
+                    ((Vector *)(panels + i * LANES))[w] = h;
+                    square[w] += h * h, loop[w] += h * h * d[i];
+                }
             EACH_LANE(v) {
-                float h = upper[i * ld + l + v];
-                square[v] += h * h;
-                loop[v] += h * h * (d[i] + d[l + v]);
+                float own = ((float *)square)[v];
+                squares[v] += own, loops[v] += ((float *)loop)[v] + own * d[first + v];
             }
-        EACH_LANE(v) squares[v] += square[v], loops[v] += loop[v];
-    }
+        }
     out[0] = sum_lanes(squares), out[1] = sum_lanes(loops);
 }
 #endif

@@ -23,9 +23,8 @@ cdef extern from "product.h" nogil:
                          Py_ssize_t row) noexcept nogil
 
     int find_units(Unit* units)
-    void rows_to_panels(const float* rows, Py_ssize_t n, Py_ssize_t ld, float* panels,
-                        Py_ssize_t size)
-    void sum_squares(const float* upper, const float* d, Py_ssize_t n, Py_ssize_t ld, double* out)
+    void rows_to_panels(const float* rows, const float* d, Py_ssize_t n, Py_ssize_t ld,
+                        float* panels, Py_ssize_t size, double* out)
 
 
 cdef Unit _units[4]
@@ -75,19 +74,25 @@ cdef Operand _in_panels(float* data, Py_ssize_t n) noexcept nogil:
     return Operand(data, LANES, LANES * LANES * count + SKEW, count)
 
 
-cdef double _triangles(float* rows, int n, int ld, const Unit* unit, float* work) noexcept nogil:
-    """Return the sum of u_il u_im u_lm for an upper triangle. `work` holds (ld + 64)² floats."""
+cdef (double, double) _traces(
+    float* rows, const float* d, int n, int ld, const Unit* unit, float* work
+) noexcept nogil:
+    """Return tr(H²) and tr(H³), less the terms in d alone, for H = u + u' + diag(d).
+
+    `rows` holds the strictly upper triangular u, and `work` (ld + 64)² floats.
+    """
+    cdef double squares[2]
     cdef double total = 0
     cdef float one = 1, zero = 0
     cdef Operand u = _in_panels(work, n)
     cdef Py_ssize_t i, l
+    rows_to_panels(rows, d, n, ld, work, u.panel, squares)
     if unit.triangles != NULL:
-        rows_to_panels(rows, n, ld, work, u.panel)
         for i in range((n + BAND - 1) // BAND):
             total += unit.triangles(u, n, i * BAND)
-        return total
-    ssyrk("L", "N", &n, &n, &one, rows, &ld, &zero, work, &ld)
-    for i in range(n):
-        for l in range(i + 1, n):
-            total += rows[i * ld + l] * work[i * ld + l]
-    return total
+    else:
+        ssyrk("L", "N", &n, &n, &one, rows, &ld, &zero, work, &ld)
+        for i in range(n):
+            for l in range(i + 1, n):
+                total += rows[i * ld + l] * work[i * ld + l]
+    return 2 * squares[0], 3 * squares[1] + 6 * total

@@ -24,6 +24,7 @@ from .interface import Sums
 Panels = NDArray[np.float32]
 
 _STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
+_PAIR_COST, _LARGE_PAIR_COST = 5, 1.5  # of a listed pair, against one of a whole tile
 _LARGE = 280  # subjects
 _RUN = 2**14  # entries whose products are added in float32
 
@@ -36,17 +37,26 @@ def in_strips(n: int) -> bool:
     return n >= _LARGE and len(UNITS) > 1
 
 
-def listed_cost(n: int) -> float:
-    """Return the cost of a listed pair, in pairs of a whole tile."""
-    return 1.5 if n >= _LARGE else 5
+def worth_listing(rows: int, columns: int | None, n: int) -> float:
+    """Return the share of a tile's pairs that cost as much one by one as all of them at once.
+
+    `columns` is None for the pairs within one block.
+    """
+    if in_strips(n):
+        return 1 / _LARGE_PAIR_COST
+    a, b = (-(-own // 16) * 16 for own in (rows, columns or rows))
+    if columns is None:
+        return a * (a + 16) / max(rows * (rows - 1), 1) / _PAIR_COST
+    return a * b / (rows * columns) / _PAIR_COST
 
 
 def few_pairs(a: Floats, b: Floats, count: int, n: int) -> bool:
     """Tell whether `count` listed pairs cost less than the product over all pairs."""
     if in_strips(n):  # laying a variable out costs about as much as it saves two pairs
         return count < 2 * (len(a) + len(b) * (a is not b))
-    rows, columns = (-(-len(packed) // 16) * 16 for packed in (a, b))
-    return count * listed_cost(n) < (rows * (rows + 16) / 2 if a is b else rows * columns)
+    if a is b:
+        return count < worth_listing(len(a), None, n) * len(a) * (len(a) - 1) / 2
+    return count < worth_listing(len(a), len(b), n) * len(a) * len(b)
 
 
 def listed(

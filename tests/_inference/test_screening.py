@@ -36,6 +36,7 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         patch.setattr(tiling, "_WIDEST", width)
+        patch.setattr(screening, "_FEW", 0)
         full, kept = (
             fcmt.covariance_network(data, alpha=alpha, null=null, correction=correction, keep=keep)
             for keep in ("all", "edges")
@@ -77,6 +78,7 @@ def test_laxer_alpha_is_refused():
 def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
     data = fcmt.simulate.model1(60, 260, rng=0).data
     monkeypatch.setattr(tiling, "_WIDEST", 96)
+    monkeypatch.setattr(screening, "_FEW", 0)
     nets = [fcmt.covariance_network(data, covariates=covariates, keep="edges")]
     monkeypatch.setattr(screening, "_KEPT_BYTES", 0)
     nets.append(fcmt.covariance_network(data, covariates=covariates, keep="edges"))
