@@ -25,7 +25,7 @@ static inline void fetch(const float *panels, ptrdiff_t count, ptrdiff_t size, p
 #endif
 }
 
-VECTORISED void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
+static void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
     for (ptrdiff_t i = 0; i < count; i++) total[i] += partial[i], partial[i] = 0;
 }
 
