@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint replicate graphical-grid calibration differences bench bench-compare bench-peers clean
+.PHONY: demo test lint docs replicate graphical-grid calibration differences bench bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -27,6 +27,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
 
 replicate: $(VENV)/.has-plot
 	$(BIN)/python studies/replicate.py $(ARGS)

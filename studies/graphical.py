@@ -1,6 +1,5 @@
 """Measure both graphical methods on a grid of models, and on real data shuffled by block."""
 
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -86,10 +85,8 @@ def both_methods(data, truth):
     for method in METHODS:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            start = time.process_time()
             found = fcmt.graphical_network(data, alpha=0.1, method=method, noise="ignore").adjacency
         result[method] = runner.rates(found, truth)
-        result[f"{method} time"] = time.process_time() - start
         result[f"{method} warned"] = any(w.category is fcmt.CalibrationWarning for w in caught)
         result[f"{method} edges"] = [int((found & mask).sum()) // 2 for mask in (truth, ~truth)]
     return result
@@ -134,7 +131,7 @@ def columns(runs, describe):
         return runner.mean_and_error(runs, key)[0]
 
     cells = [x for m in METHODS for x in (describe(runs, m), f"{mean(f'{m} warned'):.0%}")]
-    return [len(runs), *cells, f"{mean('robust time') / mean('published time'):.2f}"]
+    return [len(runs), *cells]
 
 
 def main():
@@ -144,7 +141,7 @@ def main():
     cells = {(name, 30): 50 for name in MODELS} | {(name, 60): 20 for name in WIDE}
     if args.quick:
         cells = [("chain 0.95, n=77", 30)]
-    header = ["runs", "robust", "warned", "published", "warned", "time, robust / published"]
+    header = ["runs", "robust", "warned", "published", "warned"]
     rows = [
         [*cell, *columns(runs, runner.summary)]
         for cell, runs in runner.run(grid_cell, cells, args).items()

@@ -1,5 +1,6 @@
 """Replicate the tables and Figure 1 of Fang, Jiang and Qiao."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,14 @@ import fcmt
 from fcmt import simulate
 
 ALPHAS = (0.1, 0.05)
+COLUMNS = ("model", "n", "p", "points", "variant", "runs", "method", "alpha")
+COLUMNS += ("fdr", "fdr_error", "power", "power_error", "paper_fdr", "paper_power")
 # Runs for the graphical cells by (model, n, p); every other cell has 100.
 RUNS = {
     (3, 200, 30): 10,
-    (3, 200, 60): 1,
+    (3, 200, 60): 0,
     (3, 400, 30): 5,
-    (3, 400, 60): 1,
+    (3, 400, 60): 0,
     (4, 200, 60): 15,
     (4, 400, 30): 15,
     (4, 400, 60): 5,
@@ -87,25 +90,57 @@ def reading_cell(rng, model, p, value):
     }
 
 
-def tables(results, paper):
-    def compare(cells, keys, extra=()):
-        header = ["model", "n", "p", "T", "runs"]
-        header += [f"{key.partition('@')[0]}{who}" for key in keys for who in (", paper", "")]
-        rows = [
-            [*cell, len(results[cell])]
-            + [x for key in keys for x in (paper[cell][key], runner.summary(results[cell], key))]
-            + [runner.summary(results[cell], key) for key in extra]
-            for cell in cells
-        ]
-        return runner.table(header + ["fcmt's default"] * len(extra), rows)
+def records(results, paper, variant=""):
+    """Yield a row of the CSV for each cell and method."""
+    for cell, runs in results.items():
+        for key in runs[0]:
+            (fdr, power), errors = np.round(runner.mean_and_error(runs, key), 1)
+            theirs = paper.get(cell, {}).get(key.replace("default", "proposed"), "/").split("/")
+            method, _, alpha = key.partition("@")
+            figures = [fdr, errors[0], power, errors[1], *theirs]
+            yield dict(
+                zip(COLUMNS, [*cell, variant, len(runs), method, alpha, *figures], strict=True)
+            )
 
-    sections = {
-        f"α = {alpha}": compare(
-            results, [f"proposed@{alpha}", f"bonferroni@{alpha}"], [f"default@{alpha}"]
-        )
-        for alpha in ALPHAS
-    }
-    return sections | {"Thresholding": compare(results, ["hard", "soft"])}
+
+def _chosen(rows, model, method):
+    wanted = (str(model), "", method, "0.1")
+    keys = ("model", "variant", "method", "alpha")
+    return [row for row in rows if tuple(str(row[key]) for key in keys) == wanted]
+
+
+def summary(rows):
+    def spans(own, prefix=""):
+        columns = ([float(row[prefix + key]) for row in own] for key in ("fdr", "power"))
+        return " / ".join(f"{min(column):.0f}–{max(column):.0f}" for column in columns)
+
+    lines = []
+    for model in range(1, 5):
+        if ours := _chosen(rows, model, "proposed"):
+            runs = sorted({int(row["runs"]) for row in ours})
+            counts = "–".join(map(str, dict.fromkeys([runs[0], runs[-1]])))
+            default = spans(_chosen(rows, model, "default"))
+            lines.append([model, len(ours), counts, spans(ours, "paper_"), spans(ours), default])
+    return runner.table(
+        ["model", "cells", "runs", "the paper", "proposed", "fcmt's default"], lines
+    )
+
+
+def against_paper(rows, path):
+    import matplotlib.pyplot as plt
+
+    fig, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+    for ax, key, title in zip(axes, ("fdr", "power"), ("FDR (%)", "power (%)"), strict=True):
+        for model in range(1, 5):
+            own = _chosen(rows, model, "proposed")
+            x, y, error = (
+                [float(r[k]) for r in own] for k in (f"paper_{key}", key, f"{key}_error")
+            )
+            ax.errorbar(x, y, error, fmt="os^D"[model - 1], markersize=4, label=f"Model {model}")
+        ax.axline((10, 10), slope=1, color="grey", linestyle=":")
+        ax.set(xlabel="the paper", ylabel="ours", title=title)
+    fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    fig.savefig(path, dpi=100)
 
 
 def figure(results, path):
@@ -142,16 +177,20 @@ def main():
         cells = [(1, 100, 30, "full"), (2, 100, 30, "25"), (4, 200, 30, "full")]
         sparse, readings = [(10,), (35,)], [(2, 30, 1)]
 
-    sections = tables(runner.run(table_cell, cells, args), paper)
+    rows = list(records(runner.run(table_cell, cells, args), paper))
+    for (model, p, value), runs in runner.run(reading_cell, readings, args).items():
+        cell = (model, 200 if model > 2 else 100, p, "full")
+        variant = f"strength {value}" if model > 2 else f"edge probability {value}/p"
+        named = [{f"{key}@0.1": rates for key, rates in run.items()} for run in runs]
+        rows += records({cell: named}, paper, variant)
+    with open(args.out / "replication.csv", "w", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    against_paper(rows, args.out / "replication.png")
+    sections = {"FDR / power (%) at α = 0.1": summary(rows)}
     if results := runner.run(sparse_cell, sparse, args):
         sections["Figure 1"] = figure(results, args.out / "figure1.png")
-    sections["Other readings"] = runner.table(
-        ["model", "p", "p × edge probability, or strength", "runs", "proposed", "bonferroni"],
-        [
-            [*cell, len(runs), runner.summary(runs, "proposed"), runner.summary(runs, "bonferroni")]
-            for cell, runs in runner.run(reading_cell, readings, args).items()
-        ],
-    )
     runner.publish(sections, args.out / "replication.md")
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import fcmt
 from fcmt import simulate
 
 MODELS = ["model1", "model2", "model3", "model4", "very_sparse", "chain"]
@@ -141,3 +142,35 @@ def test_times_are_uniform_and_noise_has_the_given_size():
 def test_bad_arguments(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_cohort_has_the_correlations_that_it_claims(tmp_path):
+    study = fcmt.simulate.cohort(400, 8, rng=0)
+    table = study.participants
+    first = np.array(
+        [np.corrcoef(study.scans[f"{own}_run-1"].T) for own in table["participant_id"]]
+    )
+    patient, second = table["group"] == "patient", table["site"] == "B"
+    # Links are 0.32. A scan's correlation has an error of 0.12, so a mean of 150 has 0.01.
+    assert_array_equal(np.abs(np.nanmean(first, axis=0) - np.eye(8)) > 0.08, study.adjacency)
+    change = sum(
+        np.nanmean(first[patient & site], axis=0) - np.nanmean(first[~patient & site], axis=0)
+        for site in (second, ~second)
+    )
+    assert_array_equal(change / 2 > 0.16, study.changed)
+    small = fcmt.simulate.cohort(8, 8, rng=0)
+    small.write(tmp_path / "study")
+    values = fcmt.read(tmp_path / "study", crop=True).values
+    assert_allclose(values, [scan[:120].T for scan in small.scans.values()], atol=1e-4)
+    with pytest.raises(FileExistsError):
+        small.write(tmp_path / "study")
+
+
+def test_trials_have_the_correlations_that_they_claim():
+    study = fcmt.simulate.trials(40, count=20, rng=0)
+    late = study.data[:, :, 25:].transpose(1, 0, 2)
+    rest, task = (
+        np.corrcoef(late[:, study.condition == c].reshape(6, -1)) for c in ("rest", "task")
+    )
+    assert_array_equal(task - np.eye(6) > 0.3, study.adjacency)
+    assert_array_equal(np.abs(task - rest) > 0.3, study.changed)

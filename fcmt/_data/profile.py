@@ -66,6 +66,9 @@ def _slowly(part: NDArray[Any], remove: Callable[[Floats], Floats] | None) -> Pr
     x = np.where(missing, 0, x - x.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1))
     if remove is not None:
         x = np.where(missing, 0, remove(x.transpose(1, 0, 2)).transpose(1, 0, 2))
-    curves, levels, times, _ = kernels.profile(x, np.arange(x.shape[1]))
+    curves, _, times, _ = kernels.profile(x, np.arange(x.shape[1]))
+    x /= np.abs(x).max(axis=(0, 2), keepdims=True) + 1e-300
+    own = x.sum(axis=2) ** 2 / np.maximum((~missing).sum(axis=2), 1)  # over a curve's own times
+    levels = own.sum(axis=0) / (np.einsum("ijt,ijt->j", x, x) + 1e-300)
     curves[missing.all(axis=2).T] = 0
     return Profile(curves, levels, times, flat)

@@ -233,3 +233,9 @@ def test_the_report_covers_gaps_lengths_and_constants():
     assert "does not differ" in str(fcmt.inspect(changed(X, np.s_[:, 3], np.ones_like)))
     assert "Nothing stands out" in str(fcmt.inspect(X))
     assert "at least 4 subjects" in str(fcmt.inspect(X[:1]))
+
+
+def test_raw_intensities_are_found_in_scans_of_unequal_length():
+    rng = np.random.default_rng(0)
+    scans = [rng.normal(1000, 100) + rng.normal(size=(60 - 20 * (i % 2), 5)) for i in range(200)]
+    assert fcmt.BaselineWarning in [own.category for own in fcmt.inspect(scans).findings]

@@ -3,7 +3,7 @@
 Every model returns a `Simulation`, which unpacks as ``data, truth``. Curves lie on an even grid
 on [0, 1] and are combinations of ten Fourier functions, whose coefficients have variances
 1, 1/4, ..., 1/100. Models 1 to 4 are those of Fang, Jiang and Qiao, as printed. `observe`
-samples any of them at random times, with noise.
+samples any of them at random times, with noise. `cohort` and `trials` are whole studies.
 
 Examples
 --------
@@ -19,11 +19,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.aliases import Bools, Floats, Seed
-from ._base.checks import check_count, is_number
-from ._data.observations import Observations
+from .._base.aliases import Bools, Floats, Seed
+from .._base.checks import check_count, is_number
+from .._data.observations import Observations
+from ._studies import Cohort, Trials, cohort, trials
 
-__all__ = ["Simulation", "chain", "model1", "model2", "model3", "model4", "observe", "very_sparse"]
+__all__ = [
+    "Cohort",
+    "Simulation",
+    "Trials",
+    "chain",
+    "cohort",
+    "model1",
+    "model2",
+    "model3",
+    "model4",
+    "observe",
+    "trials",
+    "very_sparse",
+]
 
 _COMPONENTS = 10
 _ORDERS = np.arange(1, _COMPONENTS + 1)
@@ -39,7 +53,7 @@ class Simulation(NamedTuple):
 
 
 def model1(n: int = 100, p: int = 30, *, points: int = 51, rng: Seed = None) -> Simulation:
-    """Banded covariance network: variables j and k correlate at (1 - |j - k| / 3)₊."""
+    """Banded covariance network: variables j and k correlate at ``(1 - |j - k| / 3)₊``."""
     _check_sizes(n, p, points)
     # A moving sum of three has this correlation, and needs no p × p factorisation.
     noise = _noise(n, p + 2, np.random.default_rng(rng))
@@ -106,7 +120,7 @@ def model4(
 def chain(
     n: int = 200, p: int = 30, *, rho: float = 0.6, points: int = 51, rng: Seed = None
 ) -> Simulation:
-    """Variables j and k correlate at rho^|j - k|, so the graphical network is a path."""
+    """Variables j and k correlate at ``rho^|j - k|``, so the graphical network is a path."""
     _check_sizes(n, p, points)
     if not is_number(rho) or not -1 < rho < 1:
         raise ValueError(f"rho must lie strictly between -1 and 1; got {rho!r}.")

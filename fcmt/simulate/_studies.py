@@ -1,0 +1,136 @@
+"""Whole studies with a known truth, and the nuisances that real ones have."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.aliases import Bools, Floats, Seed
+from .._base.checks import check_count
+
+_MODULE = 4  # regions that share a signal
+_MEMORY = 0.5  # the correlation of one time point with the next
+
+
+class Cohort(NamedTuple):
+    """Resting-state scans of controls and patients, from two sites."""
+
+    scans: dict[str, Floats]
+    """By run, such as "sub-01_run-2": a time × region table, NaN for a region out of view."""
+    names: list[str]
+    participants: dict[str, NDArray[Any]]
+    """The columns participant_id, group, site and age."""
+    adjacency: Bools
+    """The pairs that covary in at least some subjects."""
+    changed: Bools
+    """Those that differ between the groups, given the site."""
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Make a new folder with participants.tsv, and a table for each scan."""
+        root = Path(folder)
+        root.mkdir(parents=True)
+        people = zip(*self.participants.values(), strict=True)
+        tables = {"participants": [self.participants, *people]}
+        tables |= {run: [self.names, *scan.round(4)] for run, scan in self.scans.items()}
+        for name, rows in tables.items():
+            cells = (("n/a" if cell != cell else str(cell) for cell in row) for row in rows)
+            (root / f"{name}.tsv").write_text("".join("\t".join(row) + "\n" for row in cells))
+
+
+class Trials(NamedTuple):
+    """Evoked responses of several people, under two conditions."""
+
+    data: Floats
+    """Shape (trials, channels, points), from 0 to 1 s."""
+    person: NDArray[np.str_]
+    condition: NDArray[np.str_]
+    adjacency: Bools
+    """The pairs whose trials covary under at least one condition."""
+    changed: Bools
+
+
+def cohort(n: int = 60, p: int = 12, *, rng: Seed = None) -> Cohort:
+    """Regions covary in modules of four. Patients also couple the first with the last.
+
+    Site B has most of the patients, shorter scans, other units, and a coupling of its own between
+    the second region and the last but one. Every fifth person has two runs, and every tenth lacks
+    the third region.
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> study = fcmt.simulate.cohort(rng=0)
+    >>> len(study.scans), int(study.changed.sum()) // 2
+    (72, 1)
+    """
+    check_count("n", n, 8)
+    check_count("p", p, 2 * _MODULE)
+    rng, module = np.random.default_rng(rng), np.arange(p) // _MODULE
+    second_site = np.arange(n) >= n // 2
+    patient = (np.arange(n) % 4 == 0) != second_site
+    labels = np.array([f"sub-{i + 1:02}" for i in range(n)])
+    scans = {}
+    for i, label in enumerate(labels):
+        loadings = np.hstack([0.8 * (module[:, None] == np.unique(module)), np.zeros((p, 2))])
+        loadings[[0, -1], -2], loadings[[1, -2], -1] = 0.8 * patient[i], 0.8 * second_site[i]
+        own = np.sqrt(2 - (loadings**2).sum(axis=1))  # keeps all other correlations as they are
+        for run in range(1 + (i % 5 == 0)):
+            sources = _steady(rng, (120 if second_site[i] else 150, p + loadings.shape[1]))
+            scan = sources[:, :p] * own + sources[:, p:] @ loadings.T
+            scan = rng.normal(1000, 200) + scan * (20 if second_site[i] else 5)
+            scan[:, 2] = np.nan if i % 10 == 3 else scan[:, 2]
+            scans[f"{label}_run-{run + 1}"] = scan
+    participants = {
+        "participant_id": labels,
+        "group": np.where(patient, "patient", "control"),
+        "site": np.where(second_site, "B", "A"),
+        "age": rng.integers(18, 66, n),
+    }
+    within = (module[:, None] == module) & ~np.eye(p, dtype=bool)
+    changed = _edges(p, (0, -1))
+    names = [f"R{j + 1}" for j in range(p)]
+    return Cohort(scans, names, participants, within | changed | _edges(p, (1, -2)), changed)
+
+
+def trials(n: int = 20, p: int = 6, *, count: int = 15, rng: Seed = None) -> Trials:
+    """Each of n people has `count` trials of "rest" and of "task", at 40 points.
+
+    Channels 0 and 1 always covary, and 2 and 3 do late in a task. All channels show the person's
+    own response, which is no connection.
+
+    Examples
+    --------
+    >>> import fcmt
+    >>> fcmt.simulate.trials(rng=0).data.shape
+    (600, 6, 40)
+    """
+    check_count("n", n)
+    check_count("p", p, 4)
+    rng, times = np.random.default_rng(rng), np.linspace(0, 1, 40)
+    person, task = np.divmod(np.arange(2 * n * check_count("count", count)) // count, 2)
+    data = _steady(rng, (len(times), len(person), p)).transpose(1, 2, 0)
+    data[:, 1] = 0.6 * data[:, 0] + 0.8 * data[:, 1]
+    coupling = 0.6 * task[:, None] * (times > 0.5)
+    data[:, 3] = coupling * data[:, 2] + np.sqrt(1 - coupling**2) * data[:, 3]
+    size = rng.normal(3, 1, n)[person] * (1 + task)
+    data += size[:, None, None] * np.exp(-(((times - 0.3) / 0.08) ** 2))
+    people = np.array([f"sub-{i + 1:02}" for i in person])
+    conditions = np.where(task, "task", "rest")
+    return Trials(data, people, conditions, _edges(p, (0, 1), (2, 3)), _edges(p, (2, 3)))
+
+
+def _steady(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Return autoregressive noise of unit variance, with time along the first axis."""
+    series = rng.standard_normal(shape)
+    for t in range(1, len(series)):
+        series[t] = _MEMORY * series[t - 1] + np.sqrt(1 - _MEMORY**2) * series[t]
+    return series
+
+
+def _edges(p: int, *pairs: tuple[int, int]) -> Bools:
+    adjacency = np.zeros((p, p), bool)
+    for j, k in pairs:
+        adjacency[j, k] = adjacency[k, j] = True
+    return adjacency
