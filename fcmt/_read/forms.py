@@ -143,7 +143,10 @@ def by_time(table: Wide, times: Floats, names: Sequence[Any]) -> Curves | Observ
             "remove the row."
         )
     order = _check_rows_differ(table, i, times, "time", "variable= and value=")
-    values, same = table.values[:, order], np.diff(i[order]) == 0
+    held = np.flatnonzero(~np.isnan(table.values).all(axis=1)).tolist()
+    warn_if_left_out([name for at, name in enumerate(names) if at not in held], "which is empty")
+    values, names = table.values[np.ix_(held, order)], [names[at] for at in held]
+    same = np.diff(i[order]) == 0
     if same.any():  # an age or a site is no curve
         starts = np.flatnonzero(np.append(True, ~same))
         varies = (np.fmax.reduceat(values, starts, 1) > np.fmin.reduceat(values, starts, 1)).any(1)

@@ -77,6 +77,8 @@ def test_columns_that_are_no_curves(read):
         "Left out column 'site'",
     ]
     check(read(frame, ignore="age,site"))
+    with pytest.warns(fcmt.FcmtWarning, match="'note', which is empty"):
+        check(read(BY_TIME.assign(note=np.nan)))
     with pytest.warns(fcmt.FcmtWarning, match="'PC1', which names no time"):
         check(read(BY_CURVE.assign(PC1=3.0)))
     with pytest.raises(ValueError, match=r"could each be the times.*ignore="):
