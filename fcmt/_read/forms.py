@@ -145,7 +145,7 @@ def by_time(table: Wide, times: Floats, names: Sequence[Any]) -> Curves | Observ
     order = _check_rows_differ(table, i, times, "time", "variable= and value=")
     held = np.flatnonzero(~np.isnan(table.values).all(axis=1)).tolist()
     warn_if_left_out([name for at, name in enumerate(names) if at not in held], "which is empty")
-    values, names = table.values[np.ix_(held, order)], [names[at] for at in held]
+    values, names = table.values[np.array(held, int)[:, None], order], [names[at] for at in held]
     same = np.diff(i[order]) == 0
     if same.any():  # an age or a site is no curve
         starts = np.flatnonzero(np.append(True, ~same))
