@@ -150,7 +150,7 @@ def _run_opaque(function: _Opaque, *task: _Opaque) -> Any:
 class _Dask(Backend):
     """Shared data are scattered on first use, and again only if their worker is lost."""
 
-    _seceded = False
+    _seceded = _had_workers = False
     _size_due = 0.0
 
     def open(self) -> None:
@@ -184,7 +184,9 @@ class _Dask(Backend):
     def _scatter(self, data: Any) -> Any:
         if not self.executor.nthreads():  # only a waiting task makes an adaptive cluster grow
             self._summons = self.executor.submit(int, pure=False)  # and keeps its worker
-            self._summons.result()
+            if not self._had_workers:  # a queue may take hours; lost workers get Dask's timeout
+                self._summons.result()
+        self._had_workers = True
         return self.executor.scatter(_Opaque(data), hash=False)
 
     def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
