@@ -14,12 +14,12 @@ COLUMNS = ("model", "n", "p", "points", "variant", "runs", "method", "alpha")
 COLUMNS += ("fdr", "fdr_error", "power", "power_error", "paper_fdr", "paper_power")
 # Runs for the graphical cells by (model, n, p); every other cell has 100.
 RUNS = {
-    (3, 200, 30): 10,
+    (3, 200, 30): 20,
     (3, 200, 60): 0,
     (3, 400, 30): 5,
     (3, 400, 60): 0,
-    (4, 200, 60): 15,
-    (4, 400, 30): 15,
+    (4, 200, 60): 20,
+    (4, 400, 30): 20,
     (4, 400, 60): 5,
 }
 
