@@ -21,3 +21,13 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are absent; set FCMT_DATA to their folder")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _same_draws_in_any_order(request):
+    """A test gets its module's generator as the import left it, whichever tests ran before."""
+    rng = getattr(request.module, "RNG", None)
+    state = None if rng is None else rng.bit_generator.state
+    yield
+    if rng is not None:
+        rng.bit_generator.state = state

@@ -57,7 +57,8 @@ def test_a_shared_response_warns_and_centring_is_the_cure(size):
         return noise + size * np.sin(np.arange(60) / 4)
 
     with pytest.warns(fcmt.SharedResponseWarning, match="standardize='center'"):
-        assert len(fcmt.covariance_network(draw(), standardize="zscore").edges) > 100
+        net = fcmt.covariance_network(draw(), standardize="zscore")
+    assert len(net.edges) > net.alpha * net.n_tests  # more than a sound test gives uncorrected
     assert_level(
         (fcmt.covariance_network(draw(), standardize="center") for _ in range(6)), 0.6, 1.4
     )
