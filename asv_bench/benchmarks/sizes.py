@@ -81,7 +81,7 @@ class LargeSizes:
 
 
 class LargeRough:
-    params = [(500, 64), (2000, 32)]
+    params = [[(500, 64), (2000, 32)]]
     param_names = ["n, p"]
     number, repeat, rounds, warmup_time, timeout = 1, 1, 1, 0, 900
 
