@@ -21,7 +21,7 @@ def need_option(name):
         raise NotImplementedError(f"this commit has no {name}=")
 
 
-def timer(data, **options):
+def timed(data, **options):
     return lambda: seconds(lambda: fcmt.covariance_network(data, alpha=0.1, **options))
 
 
@@ -32,7 +32,7 @@ def noise(*shape):
 def covariates(n, p):
     need_option("covariates")
     data = model1(n, p)
-    return timer(data, covariates=noise(n, 10)), timer(data)
+    return timed(data, covariates=noise(n, 10)), timed(data)
 
 
 def trials(people, count, p, points):
@@ -50,7 +50,7 @@ def trials(people, count, p, points):
             m.sum(), np.vdot(m, m), np.vdot(m @ m, m)
 
     subjects = np.arange(len(data)) // count
-    return lambda: seconds(loop) / 6 * p * (p - 1) / 2, timer(data, subjects=subjects)
+    return lambda: seconds(loop) / 6 * p * (p - 1) / 2, timed(data, subjects=subjects)
 
 
 def pearson(series, test, lean=True):
@@ -67,19 +67,19 @@ def pearson(series, test, lean=True):
 def against_pearson(n, p, points):
     need_option("lags")
     data = noise(n, p, points)
-    return pearson(data, lambda z: stats.ttest_1samp(z, 0)), timer(data, lags=0)
+    return pearson(data, lambda z: stats.ttest_1samp(z, 0)), timed(data, lags=0)
 
 
 def more_lags(n, p, points):
     need_option("lags")
     data = noise(n, p, points)
-    return timer(data, lags=5), timer(data, lags=0)
+    return timed(data, lags=5), timed(data, lags=0)
 
 
 def more_subjects():
     need_option("lags")
     data = noise(4000, 60, 100)
-    return timer(data, lags=2), timer(data[:400], lags=2)
+    return timed(data, lags=2), timed(data[:400], lags=2)
 
 
 def difference(data, **options):
@@ -90,7 +90,7 @@ def difference(data, **options):
 
 def surface_difference(n, p):
     data = model1(n, p)
-    return partial(seconds, difference(data, lags=None)), timer(data)
+    return partial(seconds, difference(data, lags=None)), timed(data)
 
 
 def against_welch(n, p, points, lean):
