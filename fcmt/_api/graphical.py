@@ -13,6 +13,7 @@ from .._base.warnings import warn
 from .._data.health import average_reference
 from .._graphical.diagnostics import warn_if_noisy, warn_if_not_uniform
 from .._graphical.methods import METHODS, Problem
+from .._graphical.noise import without_design
 from .._graphical.pooled import partial_correlations
 from .._graphical.scored import cheaper_route, score, score_study
 from .._graphical.study_sides import StudySides
@@ -203,7 +204,7 @@ def _regress_and_test(
     counts = scored.components.leading(settings["variance_explained"])
     problem = Problem(scored, counts, settings["penalty"], null, sides, block.columns, len(names))
     if noise != "ignore" and sample.curves._source is not None:
-        problem = problem._replace(errors=_errors(sample, block, scored.units))
+        problem = problem._replace(errors=_errors(sample, block, scored.units, sides))
     pairs, chosen = METHODS[settings["method"]].fit(scheduler, problem)
     if noise == "correct":
         pairs = pairs._replace(
@@ -216,13 +217,14 @@ def _regress_and_test(
     return tested, {"checksum": scored.checksum, **chosen}
 
 
-def _errors(sample: Sample, block: Block, units: Floats) -> Floats:
+def _errors(sample: Sample, block: Block, units: Floats, sides: StudySides | None) -> Floats:
     """Return the errors of the curves of `block`, weighted and scaled as they are."""
     from .._smoothing.fit import fit_errors
 
-    whole = block.rows is None  # the design is that of the rows that are tested
-    errors = fit_errors(sample.curves, sample.study if whole else None)[block.variables]
-    return (errors if whole else errors[:, block.rows]) * block.root_weights / units[:, None, None]
+    curves = sample.curves if block.rows is None else sample.curves.select(block.rows)
+    errors = fit_errors(curves, sample.study)[block.variables]
+    errors *= block.root_weights / units[:, None, None]
+    return errors if sides is None else without_design(errors, *sides)
 
 
 def _robust_pairs(scheduler: Scheduler, problem: Problem) -> Pairs:

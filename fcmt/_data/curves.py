@@ -148,6 +148,7 @@ class Curves:
             _lengths=None if lengths is None or lengths.min() == len(times) else lengths,
             _source=None if self._source is None else self._source.select(rows, columns),
             _source_grid=None if self._source is None else self._source_grid[times],
+            _gain=None if self._gain is None else self._gain[np.ix_(rows, columns)],
             _conditions=None if self._conditions is None else self._conditions[rows],
         )
 

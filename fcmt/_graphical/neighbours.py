@@ -45,6 +45,8 @@ class Candidates(NamedTuple):
     """Each curve's sum of squares."""
     errors: Floats | None = None
     """Like `columns`, for the errors of smoothing."""
+    error_energy: Floats | None = None
+    """Like `energy`, for those."""
 
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
@@ -72,14 +74,19 @@ class Candidates(NamedTuple):
         assert self.vectors is not None
         lengths = np.linalg.norm(self.scores, axis=1)[:, :, None]
         scores = (errors @ self.vectors).transpose(0, 2, 1)
-        return self._replace(errors=scores / np.where(lengths > 0, lengths, np.inf))
+        return self._replace(
+            errors=scores / np.where(lengths > 0, lengths, np.inf),
+            error_energy=np.einsum("jri,jri->ji", scores, scores),
+        )
 
     def given(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data of some rows of a study."""
         own, data = study.take(rows), self
         if len(rows) < self.scores.shape[1]:
             data = data._replace(scores=self.scores[:, rows], columns=self.columns[:, :, rows])
-            data = data._replace(errors=None if self.errors is None else self.errors[:, :, rows])
+            if self.errors is not None and self.error_energy is not None:
+                errors, energy = self.errors[:, :, rows], self.error_energy[:, rows]
+                data = data._replace(errors=errors, error_energy=energy)
         if own.person is None:
             return data._replace(base=own.basis())
         return data._replace(person=own.person, spent=len(rows) - Within(own).freedom.sum() - 1)

@@ -7,12 +7,29 @@ the cross-covariance b_j' N b_k, to first order in N, though they are not joined
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints, Positions
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .._data.study import Study
+from .._inference.absent import alike
+from .._products.designs import design_of
 from .linear import inverse, qr
 from .neighbours import Candidates
 
 _DROWNED = 0.9  # of a residual, that is the variable's own error
 _WELL_MEASURED = 0.3  # of the variable itself: or else it is noise with or without its neighbours
+
+
+def without_design(errors: Floats, study: Study, present: Bools) -> Floats:
+    """Take the design off errors (variable, row, time), and give them back their size.
+
+    The halves of a curve also differ by what is rough in its site's or its person's mean curve.
+    That is no error, since the tests take it off.
+    """
+    result, everyone = np.zeros_like(errors), np.arange(len(present))
+    for group in alike(present, present, everyone, everyone):
+        rows = np.flatnonzero(present[group[0]])
+        design, own = design_of(study.take(rows)), np.ix_(group, rows)
+        result[own] = design.residuals(errors[own]) * np.sqrt(len(rows) / np.sum(design.freedom))
+    return result
 
 
 def leftover(data: Candidates, j: int, given: Ints, others: Positions, weights: Floats) -> Floats:
@@ -43,11 +60,12 @@ def is_drowned(data: Candidates, j: int, given: Ints) -> bool:
 
     They are then noisy copies of one signal, and the first order in N says little.
     """
-    assert data.errors is not None
-    scores = data.scores[j]
-    basis = qr(data.design(given, np.ones(len(scores))))[0]
+    assert data.error_energy is not None
+    scores, n = data.scores[j], data.scores.shape[1]
+    basis = qr(data.design(given, np.ones(n)))[0]
+    if (freedom := n - data.spent - basis.shape[1]) <= 0:
+        return False
     residual = scores - basis @ (basis.T @ scores)
-    variances = (scores**2).sum(axis=0)
-    error = (data.errors[j] ** 2).sum(axis=1) @ variances
-    left = np.vdot(residual, residual) * len(scores) / (len(scores) - basis.shape[1])
-    return bool(_DROWNED * left < error < _WELL_MEASURED * variances.sum())
+    left = np.vdot(residual, residual) * n / freedom
+    whole = np.vdot(scores, scores) * n / (freedom + given.sum() + 1)
+    return bool(_DROWNED * left < data.error_energy[j].sum() < _WELL_MEASURED * whole)

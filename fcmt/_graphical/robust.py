@@ -14,7 +14,6 @@ from .._base.aliases import Bools, Floats, Ints
 from .._inference.pair_table import Pairs
 from .._run.scheduler import Scheduler
 from .neighbours import Candidates
-from .noise import is_drowned
 from .sides import PlainSides, Sides
 from .study_sides import StudySides
 
@@ -42,7 +41,7 @@ def fit(
     pairs = _combine(sides, counts > 0, units)
     if data.errors is not None:
         allowed = _combine(sides._replace(zscore=sides.allowed), counts > 0, units).zscore
-        drowned = np.array([is_drowned(data, j, own) for j, own in enumerate(counts)], float)
+        drowned = np.array([tester.is_drowned(data, j, own) for j, own in enumerate(counts)], float)
         found = {"allowed": np.minimum(allowed, pairs.zscore)}
         found |= {"drowned_j": drowned[pairs.j], "drowned_k": drowned[pairs.k]}
         pairs = pairs._replace(extra=(pairs.extra or {}) | found)

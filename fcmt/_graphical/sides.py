@@ -18,7 +18,7 @@ from .._products.variable_block import Block
 from .._run.tasks import part
 from .linear import subtract_product
 from .neighbours import EXPLAINED, Candidates, choose, subject_weights
-from .noise import leftover
+from .noise import is_drowned, leftover
 from .rotation import Rotation
 
 BATCH = 16
@@ -47,6 +47,9 @@ class PlainSides(NamedTuple):
 
     def neighbours(self, data: Candidates, j: int, penalty: float) -> Ints:
         return choose(data, j, penalty)
+
+    def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
+        return is_drowned(data, j, given)
 
     def test(self, data: Candidates, j: int, given: Ints, others: Positions) -> Floats:
         """Return the fields of `Sides` as rows, with a column for each of `others`."""

@@ -20,7 +20,7 @@ from .._products.trials import Trials
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .neighbours import Candidates, choose, subject_weights
-from .noise import leftover
+from .noise import is_drowned, leftover
 from .sides import BATCH, Sides, covariance_norms, same_time, sides_of
 
 _Side = tuple[Pairs, Floats, Floats]  # the tests, the residuals and their covariance norms
@@ -33,6 +33,10 @@ class StudySides(NamedTuple):
 
     def neighbours(self, data: Candidates, j: int, penalty: float) -> Ints:
         return choose(data.given(self.study, np.flatnonzero(self.present[j])), j, penalty)
+
+    def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
+        rows = self.rows(j, given, j)
+        return bool(len(rows)) and is_drowned(data.given(self.study, rows), j, given)
 
     def rows(self, j: int, given: Ints, k: int) -> Positions:
         rows = np.flatnonzero(self.present[[j, k, *np.flatnonzero(given)]].all(axis=0))

@@ -15,7 +15,7 @@ class Between:
 
     def __init__(self, basis: Floats) -> None:
         self.basis, (n, q) = basis, basis.shape
-        self.weights = np.full(n, 1 / max(n - q, 1))
+        self.freedom, self.weights = n - q, np.full(n, 1 / max(n - q, 1))
 
     def residuals(self, curves: Floats) -> Floats:
         return curves - self.basis @ (self.basis.T @ curves)

@@ -10,9 +10,12 @@ from scipy import stats
 
 import fcmt
 from fcmt import simulate
+from fcmt._data.study import Study
 from fcmt._graphical.neighbours import Candidates
-from fcmt._graphical.noise import leftover
+from fcmt._graphical.noise import leftover, without_design
+from fcmt._graphical.study_sides import StudySides
 from fcmt._inference.chi_square import Moments, noncentral
+from fcmt._products.designs import Within
 from fcmt._smoothing.fit import fit_errors
 
 CHAIN = simulate.chain(200, 10, rho=0.95, rng=0)
@@ -143,3 +146,39 @@ def test_what_cannot_be_corrected_is_refused():
         fcmt.graphical_network(OBSERVED, noise="correct", method="published")
     with pytest.raises(ValueError, match="Unknown noise"):
         fcmt.graphical_network(OBSERVED, noise=True)
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.DroppedSubjectsWarning")
+@pytest.mark.parametrize("absent", [False, True])
+@pytest.mark.parametrize(("option", "size"), [("covariates", 40), ("subjects", 4)])
+def test_a_rough_mean_that_the_design_takes_off_is_no_noise(option, size, absent):
+    rng = np.random.default_rng(0)
+    data = simulate.chain(121, 6, rho=0.8, rng=rng).data + rng.normal(size=(121, 6, 51))
+    data[rng.random((121, 6)) < 0.05 * absent] = np.nan
+    group = np.arange(121) // size  # the last is alone, and is left out
+    options = {option: group.astype(str), "nan_policy": "omit", "standardize": "center"}
+    plain, rough = (
+        fcmt.graphical_network(
+            fcmt.smooth(own, bandwidth=0.05, nan_policy="omit"), noise="correct", **options
+        )
+        for own in (data, data + 5 * rng.normal(size=(31, 6, 51))[group])
+    )
+    assert_allclose(rough.zscore, plain.zscore, atol=1e-3)  # sums are in float32
+    assert plain.adjacency.diagonal(1).all()
+
+
+@pytest.mark.parametrize("trials", [2, 10])
+@pytest.mark.parametrize(("own_signal", "drowned"), [(0, True), (0.5, False)])
+def test_drowning_allows_for_the_freedom_that_trials_use(trials, own_signal, drowned):
+    """The error is all, or 80%, of what the neighbour leaves. The limit of 90% lies between."""
+    rng = np.random.default_rng(0)
+    signal, own, error, twin = rng.normal(size=(4, 1, 2000, 4))
+    study, present = (
+        Study.plain(2000)._replace(person=np.arange(2000) // trials),
+        np.ones((2, 2000)),
+    )
+    scores = np.concatenate([9 * signal + own_signal * own + error, signal])
+    errors = without_design(np.concatenate([twin, 0 * twin]), study, present > 0)
+    data = Candidates.of(Within(study).residuals(scores), np.full(2, 4))
+    data = data.in_time(np.tile(np.eye(4), (2, 1, 1))).with_errors(errors)
+    assert StudySides(study, present > 0).is_drowned(data, 0, np.array([0, 4])) == drowned
