@@ -32,8 +32,14 @@ def observed(model, points):
     return draw
 
 
-def rough_chain(p, rng, rho):
-    data = rng.standard_normal((100, p, 15))
+def levelled(p, rng):
+    """What standardize="center" makes of Model 4."""
+    data, truth = simulate.model4(p=p, rng=rng)
+    return data - data.mean(axis=2, keepdims=True), truth
+
+
+def rough_chain(p, rng, rho, n=100, points=15):
+    data = rng.standard_normal((n, p, points))
     for j in range(1, p):
         data[:, j] = rho * data[:, j - 1] + np.sqrt(1 - rho**2) * data[:, j]
     return data, simulate.chain(1, p).adjacency
@@ -71,13 +77,19 @@ MODELS = {
     "chain 0.8 at 51 noisy points, n=77": observed(partial(simulate.chain, 77, rho=0.8), 51),
     "chain 0.95 at 51 noisy points, n=200": observed(partial(simulate.chain, 200, rho=0.95), 51),
     "chain 0.6 with a hidden common cause, n=100": hidden_cause,
+    "Model 4 less each curve's level, n=200": levelled,
 }
 NOISY = {name: model for name, model in MODELS.items() if "noisy" in name} | {
     "chain 0.9 at 25 noisy points, n=200": observed(partial(simulate.chain, 200, rho=0.9), 25),
     "Model 3 at 51 noisy points, n=200": observed(simulate.model3, 51),
     "Model 3 at 25 noisy points, n=200": observed(simulate.model3, 25),
 }
+ROUGH = [(0.5, 100, 25), (0.5, 100, 50), (0.5, 100, 200), (0.8, 100, 25), (0.8, 200, 25)]
 WIDE = ("Model 4, n=200", "chain 0.6, n=45", "chain 0.95, n=77")
+
+
+def warned(caught, category):
+    return any(issubclass(own.category, category) for own in caught)
 
 
 def both_methods(data, truth):
@@ -87,7 +99,7 @@ def both_methods(data, truth):
             warnings.simplefilter("always")
             found = fcmt.graphical_network(data, alpha=0.1, method=method, noise="ignore").adjacency
         result[method] = runner.rates(found, truth)
-        result[f"{method} warned"] = any(w.category is fcmt.CalibrationWarning for w in caught)
+        result[f"{method} warned"] = warned(caught, fcmt.CalibrationWarning)
         result[f"{method} edges"] = [int((found & mask).sum()) // 2 for mask in (truth, ~truth)]
     return result
 
@@ -96,25 +108,29 @@ def grid_cell(rng, name, p):
     return both_methods(*MODELS[name](p=p, rng=rng))
 
 
-def noise_cell(rng, name):
-    data, truth = NOISY[name](p=30, rng=rng)
+def with_cure(data, truth, category, **cure):
     result = {}
-    for noise in ("warn", "correct"):
+    for key, options in (("default", {}), ("cure", cure)):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            found = fcmt.graphical_network(data, alpha=0.1, noise=noise).adjacency
-        result[noise] = runner.rates(found, truth)
-        result[f"{noise} warned"] = any(w.category is fcmt.NoiseWarning for w in caught)
+            found = fcmt.graphical_network(data, alpha=0.1, **options).adjacency
+        result[key], result[f"{key} warned"] = runner.rates(found, truth), warned(caught, category)
     return result
 
 
-def noise_columns(runs, noise):
-    failed = [run[noise][0] > 25 for run in runs]
-    warned = np.array([run[f"{noise} warned"] for run in runs])
-    counts = (
-        f"{warned[own].sum()} of {own.sum()}" for own in (np.array(failed), ~np.array(failed))
-    )
-    return [runner.summary(runs, noise), *counts]
+def noise_cell(rng, name):
+    return with_cure(*NOISY[name](p=30, rng=rng), fcmt.NoiseWarning, noise="correct")
+
+
+def rough_cell(rng, *model):
+    return with_cure(*rough_chain(30, rng, *model), fcmt.RoughnessWarning, lags=0)
+
+
+def warning_columns(runs, key):
+    failed = np.array([run[key][0] > 25 for run in runs])
+    given = np.array([run[f"{key} warned"] for run in runs])
+    counts = (f"{given[own].sum()} of {own.sum()}" for own in (failed, ~failed))
+    return [runner.summary(runs, key), *counts]
 
 
 def shuffled_cell(rng, path):
@@ -149,11 +165,17 @@ def main():
     sections = {"FDR / power (%) at α = 0.1": runner.table(["data", "p", *header], rows)}
     noisy = {(name,): 20 for name in list(NOISY)[: 1 if args.quick else None]}
     rows = [
-        [*cell, *noise_columns(runs, "warn"), *noise_columns(runs, "correct")]
+        [*cell, *warning_columns(runs, "default"), *warning_columns(runs, "cure")]
         for cell, runs in runner.run(noise_cell, noisy, args).items()
     ]
-    warned = ["warned: FDP over 25%", "the rest"]
-    sections["Noise"] = runner.table(["data", "default", *warned, '"correct"', *warned], rows)
+    counts = ["warned: FDP over 25%", "the rest"]
+    sections["Noise"] = runner.table(["data", "default", *counts, '"correct"', *counts], rows)
+    rough = dict.fromkeys(ROUGH[: 1 if args.quick else None], 20)
+    rows = [
+        [*cell, *warning_columns(runs, "default"), runner.summary(runs, "cure")]
+        for cell, runs in runner.run(rough_cell, rough, args).items()
+    ]
+    sections["Roughness"] = runner.table(["ρ", "n", "points", "default", *counts, "lags=0"], rows)
     real = runner.run(shuffled_cell, {(str(path),): 5 for path in args.data}, args)
     rows = [
         [Path(path).stem, *columns(runs, lambda runs, m: runner.summary(runs, f"{m} edges"))]

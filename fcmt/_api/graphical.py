@@ -12,7 +12,7 @@ from .._base.checks import check_option, is_number
 from .._base.warnings import warn
 from .._data.health import average_reference
 from .._graphical.diagnostics import warn_if_noisy, warn_if_not_uniform
-from .._graphical.methods import METHODS, Problem
+from .._graphical.methods import METHODS, Problem, regress_robustly
 from .._graphical.noise import without_design
 from .._graphical.pooled import partial_correlations
 from .._graphical.scored import cheaper_route, score, score_study
@@ -96,6 +96,8 @@ def graphical_network(
         If the graph is not sparse or confounding remains, so that the FDR may not hold.
     NoiseWarning
         If the errors of smoothed curves could explain many of the edges.
+    RoughnessWarning
+        If many edges could be what the regressions leave of a rough neighbour.
     CollinearityWarning
         If variables are exactly dependent.
 
@@ -231,4 +233,4 @@ def _robust_pairs(scheduler: Scheduler, problem: Problem) -> Pairs:
     """The published method has no measure of its own for noise, so the default one judges it."""
     null = cheaper_route("signflip", problem.scored, scheduler.workers)
     usual = problem._replace(counts=problem.scored.components.leading(1), penalty=None, null=null)
-    return METHODS["robust"].fit(scheduler, usual)[0]
+    return regress_robustly(scheduler, usual)[2]

@@ -35,11 +35,15 @@ class CollinearityWarning(FcmtWarning):
 
 
 class CalibrationWarning(FcmtWarning):
-    """The bulk of the p-values is far from uniform, so the FDR may not hold."""
+    """A graphical network's FDR may not hold, as when its p-values are far from uniform."""
 
 
 class NoiseWarning(CalibrationWarning):
     """The errors of smoothed curves could explain many edges of a graphical network."""
+
+
+class RoughnessWarning(CalibrationWarning):
+    """Curves have more components than the regressions of a graphical network can take out."""
 
 
 class ResolutionWarning(FcmtWarning):

@@ -5,14 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from .._base.aliases import Bools, Floats
+from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
-from .._base.warnings import CalibrationWarning, CollinearityWarning, NoiseWarning, warn
+from .._base.warnings import (
+    CalibrationWarning,
+    CollinearityWarning,
+    NoiseWarning,
+    RoughnessWarning,
+    warn,
+)
 from .._inference.pair_table import Pairs
 from .._inference.selection import cutoff
+from .neighbours import Candidates
+from .remainder import explained_edges
+from .robust import Tester
 
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
-_NOISY_SHARE = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
+_MANY = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
 _DEPENDENT = 1e-12  # of a variable's variance: float32 data round at 1e-14
 
 
@@ -75,7 +84,7 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
     pairs = pairs.take(~np.isnan(pairs.statistic))
     figures, edges = pairs.figures, _selected(pairs.pvalue)
     ends = figures["drowned_j"] > 0, figures["drowned_k"] > 0
-    many = max(_NOISY_SHARE * edges.sum(), 1)
+    many = max(_MANY * edges.sum(), 1)
     if np.count_nonzero(edges & (ends[0] | ends[1])) > many:
         drowned = [names[j] for j in np.union1d(pairs.j[ends[0]], pairs.k[ends[1]])]
         warn(
@@ -91,6 +100,21 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
             "the FDR may not hold. Pass noise='correct', with the default method, to test against "
             "that.",
             NoiseWarning,
+        )
+
+
+def warn_if_remainders(data: Candidates, tester: Tester, pairs: Pairs, counts: Ints) -> None:
+    """Warn if many edges of a selection at 10% are what the regressions left of a neighbour."""
+    pairs = pairs.take(~np.isnan(pairs.statistic))
+    edges = _selected(pairs.pvalue)
+    many = max(_MANY * edges.sum(), 1)
+    if (count := explained_edges(data, tester, pairs, edges, counts, many)) > many:
+        warn(
+            f"The curves are too rough for so few subjects: about {count:.0f} of the {edges.sum()} "
+            "strongest pairs could be what the regressions leave of a common neighbour, so the FDR "
+            "may not hold. If coupling is steady and simultaneous, as at rest, pass lags=0. "
+            "Otherwise use more subjects, or the covariance network.",
+            RoughnessWarning,
         )
 
 

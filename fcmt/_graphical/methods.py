@@ -10,6 +10,7 @@ from .._inference.nulls import Null
 from .._inference.pair_table import Pairs
 from .._run.scheduler import Scheduler
 from . import published, robust
+from .diagnostics import warn_if_remainders
 from .neighbours import Candidates
 from .scored import Scored
 from .sides import PlainSides
@@ -40,17 +41,23 @@ class Method(NamedTuple):
     """These two hold unless the caller says otherwise."""
 
 
-def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
-    scored, penalty = problem.scored, float(problem.penalty or 1)
-    candidates = Candidates.of(scored.components.scores, problem.counts)
-    candidates = candidates.in_time(scored.components.vectors)
+def regress_robustly(
+    scheduler: Scheduler, problem: Problem
+) -> tuple[Candidates, robust.Tester, Pairs, Ints]:
+    scored, tester = problem.scored, problem.sides or PlainSides(problem.null)
+    data = Candidates.of(scored.components.scores, problem.counts)
+    data = data.in_time(scored.components.vectors)
     if problem.errors is not None:
-        candidates = candidates.with_errors(problem.errors)
-    tester = problem.sides or PlainSides(problem.null)
-    pairs, chosen = robust.fit(scheduler, candidates, scored.units, penalty, tester)
+        data = data.with_errors(problem.errors)
+    return data, tester, *robust.fit(scheduler, data, scored.units, problem.penalty or 1, tester)
+
+
+def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
+    data, tester, pairs, chosen = regress_robustly(scheduler, problem)
+    warn_if_remainders(data._replace(errors=None), tester, pairs, chosen)
     neighbours = np.zeros((problem.total, problem.total), np.int32)
     neighbours[np.ix_(problem.used, problem.used)] = chosen
-    return pairs, {"penalty": penalty, "neighbours": neighbours}
+    return pairs, {"penalty": float(problem.penalty or 1), "neighbours": neighbours}
 
 
 def _published(scheduler: Scheduler, problem: Problem) -> _Fit:
