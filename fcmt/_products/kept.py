@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from .._run.memory import memory_limit
+from .._run.memory import fits
 from .variable_block import Block
 
 _MEMORY_SHARE = 0.25
@@ -18,7 +18,7 @@ class Kept:
     """
 
     def __init__(self, make: Callable[[Block], Any], budget: float) -> None:
-        self._make, self._room = make, budget and min(budget, _MEMORY_SHARE * memory_limit())
+        self._make, self._budget, self._used = make, budget, 0
         self._made: dict[int, tuple[Block, Any]] = {}  # holding a block keeps its id its own
         self._lock = threading.Lock()
 
@@ -27,8 +27,9 @@ class Kept:
             return found[1]
         made = self._make(block)
         with self._lock:
-            if made.nbytes <= self._room and id(block) not in self._made:
-                self._made[id(block)], self._room = (block, made), self._room - made.nbytes
+            used = self._used + made.nbytes
+            if id(block) not in self._made and used <= self._budget and fits(used, _MEMORY_SHARE):
+                self._made[id(block)], self._used = (block, made), used
         return made
 
     def __contains__(self, block: object) -> bool:

@@ -67,7 +67,7 @@ def _axis(dimension: object) -> str:
 
 
 def _xarray_layout(dims: Sequence[object], layout: str | None) -> str:
-    """Return the layout that the names of two or three dimensions show, or the declared one."""
+    """Return the layout that the names of the three dimensions show, or the declared one."""
     # Among three dimensions, "sample" or "scan" may as well be the subjects.
     shown = "".join("t" if is_time(d) else _axis(d).replace("t", "?") for d in dims)
     known = shown.replace("?", "")

@@ -17,6 +17,11 @@ def require_memory(size: float, job: str, cure: str) -> None:
         )
 
 
+def fits(size: float, share: float) -> bool:
+    """Tell whether `size` bytes are no more than this `share` of what the process can have."""
+    return size <= share * _ALWAYS_FITS or size <= share * memory_limit()
+
+
 def memory_limit() -> float:
     """Return the least of the machine's, the container's and the process's limits, in bytes."""
     limits = [float("inf")]

@@ -1,0 +1,31 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from fcmt._products.kept import Kept
+from fcmt._run import memory
+
+
+def megabytes(block):
+    return np.broadcast_to(np.uint8(0), block[0] * 2**20)
+
+
+@pytest.mark.parametrize(("budget", "limit"), [(250, 10**6), (10**6, 1000)])
+def test_it_keeps_within_its_budget_and_a_quarter_of_the_memory(monkeypatch, budget, limit):
+    monkeypatch.setattr(memory, "memory_limit", lambda: limit * 2**20)
+    kept, blocks = Kept(megabytes, budget * 2**20), [[100], [100], [100], [50]]
+    made = [kept(block) for block in blocks]
+    assert [block in kept for block in blocks] == [True, True, False, True]
+    assert kept(blocks[0]) is made[0]
+
+
+def test_small_blocks_do_not_ask_the_system(monkeypatch):
+    monkeypatch.delattr(memory, "memory_limit")
+    kept, block = Kept(megabytes, 2**30), [1]
+    assert kept(block) is kept(block)
+
+
+def test_a_copy_keeps_nothing():
+    kept, block = pickle.loads(pickle.dumps(Kept(megabytes, 2**30))), [1]
+    assert kept(block) is not kept(block)
