@@ -5,6 +5,7 @@ import signal
 import tempfile
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -100,8 +101,26 @@ class LargeGraphical(Graphical):
     p, number, repeat, rounds, warmup_time = 300, 1, 1, 1, 0
 
 
+class LargeScans:
+    """The graphical network of real resting-state scans, if FCMT_DATA names their folder."""
+
+    params = ["fmri.npz", "sites.npz"]
+    param_names = ["file"]
+    number, repeat, rounds, warmup_time = 1, 1, 1, 0
+
+    def setup(self, name):
+        if not (path := Path(os.environ.get("FCMT_DATA", ""), name)).is_file():
+            raise NotImplementedError(f"FCMT_DATA names no folder with {name}")
+        self.data = np.load(path)["values"][:200]
+
+    def time_network(self, name):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fcmt.FcmtWarning)
+            fcmt.graphical_network(self.data)
+
+
 class LargeCovariance:
-    params = [[(100, 5000), (100, 10_000), (2000, 100)]]
+    params = [[(100, 3000), (100, 5000), (100, 10_000), (2000, 100)]]
     param_names = ["n, p"]
     number, repeat, rounds, warmup_time = 1, 1, 1, 0
 

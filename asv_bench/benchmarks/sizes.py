@@ -1,10 +1,12 @@
-"""Rough curves from many subjects, and the product on each vector unit."""
+"""Rough curves from many subjects, the product on each vector unit, and the waits to start."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -102,3 +104,16 @@ class LargeFirstSmooth:
         with tempfile.TemporaryDirectory() as folder:
             env = os.environ | {"NUMBA_CACHE_DIR": folder}
             subprocess.run([sys.executable, "-c", FIRST_SMOOTH], env=env, cwd=folder, check=True)
+
+
+class LargeBuild:
+    """The wheel of the checkout that holds these benchmarks, whichever commit asv installed."""
+
+    number, repeat, rounds, warmup_time, timeout = 1, 1, 1, 0, 900
+
+    def time_wheel(self):
+        built = shutil.ignore_patterns(".*", "build", "results", "*.c", "*.so", "*.egg-info")
+        with tempfile.TemporaryDirectory() as folder:
+            source = shutil.copytree(Path(__file__).parents[2], Path(folder, "fcmt"), ignore=built)
+            command = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", source]
+            subprocess.run(command, cwd=folder, check=True)
