@@ -23,6 +23,15 @@ from .robust import Tester
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
 _MANY = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
 _DEPENDENT = 1e-12  # of a variable's variance: float32 data round at 1e-14
+_TOO_ROUGH = (
+    "The curves are too rough for so few subjects",
+    "If coupling is steady and simultaneous, as at rest, pass lags=0. Otherwise use more subjects, "
+    "or the covariance network.",
+)
+_HELD_BACK = (
+    "The curves have more components than penalty= or variance_explained= lets in",
+    "Leave those options out.",
+)
 
 
 def warn_if_collinear(curves: Floats, names: Sequence[str], rank: int) -> None:
@@ -103,19 +112,24 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
         )
 
 
-def warn_if_remainders(data: Candidates, tester: Tester, pairs: Pairs, counts: Ints) -> None:
-    """Warn if many edges of a selection at 10% are what the regressions left of a neighbour."""
+def warn_if_remainders(
+    data: Candidates, tester: Tester, pairs: Pairs, counts: Ints, held_back: bool
+) -> None:
+    """Warn if many edges of a selection at 10% are what the regressions left of a neighbour.
+
+    `held_back` says that the caller's options allowed fewer regressors than the defaults do.
+    """
     pairs = pairs.take(~np.isnan(pairs.statistic))
     edges = _selected(pairs.pvalue)
     many = max(_MANY * edges.sum(), 1)
-    if (count := explained_edges(data, tester, pairs, edges, counts, many)) > many:
-        warn(
-            f"The curves are too rough for so few subjects: about {count:.0f} of the {edges.sum()} "
-            "strongest pairs could be what the regressions leave of a common neighbour, so the FDR "
-            "may not hold. If coupling is steady and simultaneous, as at rest, pass lags=0. "
-            "Otherwise use more subjects, or the covariance network.",
-            RoughnessWarning,
-        )
+    if (count := explained_edges(data, tester, pairs, edges, counts, many)) <= many:
+        return
+    cause, cure = _HELD_BACK if held_back else _TOO_ROUGH
+    warn(
+        f"{cause}: about {count:.0f} of the {edges.sum()} strongest pairs could be what the "
+        f"regressions leave of a common neighbour, so the FDR may not hold. {cure}",
+        RoughnessWarning,
+    )
 
 
 def _selected(pvalues: Floats) -> Bools:

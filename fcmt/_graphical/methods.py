@@ -54,10 +54,12 @@ def regress_robustly(
 
 def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
     data, tester, pairs, chosen = regress_robustly(scheduler, problem)
-    warn_if_remainders(data._replace(errors=None), tester, pairs, chosen)
+    penalty, offered = float(problem.penalty or 1), problem.scored.components.leading(1)
+    held_back = penalty > 1 or bool((problem.counts < offered).any())
+    warn_if_remainders(data._replace(errors=None), tester, pairs, chosen, held_back)
     neighbours = np.zeros((problem.total, problem.total), np.int32)
     neighbours[np.ix_(problem.used, problem.used)] = chosen
-    return pairs, {"penalty": float(problem.penalty or 1), "neighbours": neighbours}
+    return pairs, {"penalty": penalty, "neighbours": neighbours}
 
 
 def _published(scheduler: Scheduler, problem: Problem) -> _Fit:

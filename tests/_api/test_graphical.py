@@ -122,6 +122,7 @@ def test_robust_ignores_units_offsets_and_order(data, seed):
     np.testing.assert_allclose(net.statistic, statistic[np.ix_(order, order)], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.RoughnessWarning")
 def test_robust_penalty_and_variance_limit_the_regressors(data):
     assert not fcmt.graphical_network(data, penalty=1e9).neighbours.any()
     assert fcmt.graphical_network(data, variance_explained=0.3).neighbours.max() == 1

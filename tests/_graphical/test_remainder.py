@@ -61,6 +61,14 @@ def test_its_cures(n, options):
     assert false_share(net) <= 0.25
 
 
+@pytest.mark.parametrize("options", [{"penalty": 100}, {"variance_explained": 0.3}])
+def test_options_that_hold_regressors_back_are_named(options):
+    data = rough(200, 10, p=8)
+    with pytest.warns(fcmt.RoughnessWarning, match="penalty= or variance_explained=.*Leave"):
+        fcmt.graphical_network(data, **options)
+    assert false_share(fcmt.graphical_network(data)) <= 0.25
+
+
 @pytest.mark.parametrize(("first", "second"), [(0.3, 0.3), (0.6, 0.2), (0.7, -0.3)])
 def test_true_triangles_get_no_warning(first, second):
     net = fcmt.graphical_network(rough(300, 6, first, second), alpha=0.1)
