@@ -78,7 +78,8 @@ def covariance_network(
     norm : {"l2", "sup"}
         "sup" tests the surface's highest peak, by a bootstrap. It suits narrow, local signals.
     keep : {"all", "edges"}
-        "edges" finds the same edges faster and in less memory, but keeps no other p-values.
+        "edges" finds the same edges in less memory, but keeps no other p-values. On a sparse
+        network it is faster too, except with trials, lags or absent curves.
     rng : int or numpy.random.Generator, optional
         Seeds the bootstrap of ``norm="sup"``. Nothing else is random.
     draws : int, optional

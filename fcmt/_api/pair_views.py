@@ -44,10 +44,12 @@ def cross_covariance(
     names: Iterable[object] | None = None,
     layout: str | None = None,
 ) -> Surface:
-    """Estimate the cross-covariance surface of two variables, given by position or name.
+    """Estimate the cross-covariance surface of two variables.
 
     Parameters
     ----------
+    j, k : int or str
+        The variables, by position or name.
     scale : {"covariance", "correlation"}
         "correlation" divides by the two standard deviations at each pair of times.
     alpha : float, optional

@@ -88,6 +88,8 @@ class Network(Recorded):
         Of the bootstrap, with ``norm="sup"``.
     method, penalty, variance_explained, checksum
         Of a graphical network. By `checksum` it recognises its data.
+    noise : str
+        Of a graphical network, unless it is the default.
     neighbours : ndarray of int, shape (p, p)
         Of the robust method: in row j, how many components of each variable j was regressed on.
     components, penalty_grid, criterion : ndarray
@@ -117,6 +119,7 @@ class Network(Recorded):
     penalty: float | None
     variance_explained: float
     checksum: Floats
+    noise: str
     neighbours: Ints
     components: Ints
     penalty_grid: Floats | None

@@ -29,7 +29,8 @@ class Cohort(NamedTuple):
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Make a new folder with participants.tsv, and a table for each scan."""
-        root = Path(folder)
+        if (root := Path(folder)).exists():
+            raise FileExistsError(f"{root} exists, and is left as it is. Name a new folder.")
         root.mkdir(parents=True)
         people = zip(*self.participants.values(), strict=True)
         tables = {"participants": [self.participants, *people]}
