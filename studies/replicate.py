@@ -170,7 +170,7 @@ def main():
     cells = {cell: RUNS.get(cell[:3], 100) for cell in paper}
     sparse = {(edges,): 20 for edges in range(10, 36)}
     readings = {(2, p, value): 100 for p in (30, 60) for value in (3, 1.5, 1, 0.5)}
-    readings |= {(3, 30, value): 15 for value in (0.5, 0.6, 0.7, 0.8)}
+    readings |= {(3, 30, value): 20 for value in (0.5, 0.6, 0.7, 0.8)}
     readings |= {(3, 30, 0.65): 30, (4, 30, 0.65): 30, (4, 30, 0.5): 30}
     readings = dict(sorted(readings.items()))
     if args.quick:
