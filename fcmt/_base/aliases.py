@@ -1,12 +1,60 @@
-"""Type aliases."""
+"""Type aliases, and protocols for what other libraries hand in."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.integer[Any]]
+Singles: TypeAlias = NDArray[np.float32]
+Reals: TypeAlias = NDArray[np.floating | np.integer | np.bool_]
+Ints: TypeAlias = NDArray[np.integer]
 Positions: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+Selector: TypeAlias = str | int | np.integer | slice | Iterable[str | int | np.integer | np.bool_]
+
+
+class Executor(Protocol):
+    """A `concurrent.futures.Executor` or a `dask.distributed.Client`."""
+
+    def submit(self, function: Callable[..., object], /, *args: object) -> object: ...
+
+
+class Column(Protocol):
+    """A sequence, an array, a series of any library, or a mapping from label to value."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[object]: ...
+
+
+class _Frame(Protocol):
+    @property
+    def columns(self) -> object: ...
+
+
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self) -> object: ...
+
+
+class _Interchange(Protocol):
+    def __dataframe__(self) -> object: ...
+
+
+class _Array(Protocol):
+    def __array__(self) -> object: ...
+
+
+class _Container(Protocol):
+    """`Curves` or `Observations`."""
+
+    @property
+    def subjects(self) -> object: ...
+    def select(self) -> object: ...
+
+
+# Mappings of columns, lists of tables and the containers of MNE, xarray and scikit-fda all have a
+# length and can be iterated, as a `Column` can.
+Table: TypeAlias = Column | _Frame | _ArrowStream | _Interchange
+Data: TypeAlias = Table | _Array | _Container
