@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints, Positions
+from .._base import aliases
+from .._base.aliases import Floats, Ints, Positions, Table
 from .._base.checks import is_number, listing
 from .._base.labels import fold
 from .flatten import factorise
@@ -48,7 +49,7 @@ class Column(NamedTuple):
         return (self.values[:, None] == np.arange(1, len(self.levels))).astype(float)
 
 
-def read_columns(table: Any, rows: Rows, option: str) -> list[Column]:
+def read_columns(table: Table, rows: Rows, option: str) -> list[Column]:
     """Return the columns of a data frame, a mapping or an array, in the order of the data."""
     columns = []
     for name, given in _split(columns_of(table), option):
@@ -60,7 +61,7 @@ def read_columns(table: Any, rows: Rows, option: str) -> list[Column]:
     return columns
 
 
-def read_trait(by: Any, rows: Rows) -> Column:
+def read_trait(by: Table, rows: Rows) -> Column:
     """Return the one column of ``by=``. Two distinct numbers are two groups."""
     if len(columns := read_columns(by, rows, "by")) != 1:
         raise ValueError(
@@ -79,7 +80,7 @@ def read_trait(by: Any, rows: Rows) -> Column:
     return columns[0]
 
 
-def read_people(subjects: Any, rows: Rows) -> Labels:
+def read_people(subjects: aliases.Column, rows: Rows) -> Labels:
     """Return ``subjects=`` as a label for each row of the data."""
     if isinstance(subjects, str | bytes | set) or not hasattr(subjects, "__len__"):
         raise TypeError(
@@ -93,7 +94,7 @@ def read_people(subjects: Any, rows: Rows) -> Labels:
     return tuple(str(entries[at]) for at in found)
 
 
-def index_labels(item: Any) -> tuple[Labels | None, bool]:
+def index_labels(item: object) -> tuple[Labels | None, bool]:
     """Return the labels of a column or a table, and whether they may be mere row numbers."""
     if isinstance(item, Mapping):
         return tuple(map(str, item)), False
@@ -104,7 +105,7 @@ def index_labels(item: Any) -> tuple[Labels | None, bool]:
     return (None, False) if numbers and are_positions(labels) else (labels, numbers)
 
 
-def _split(table: Any, option: str) -> list[tuple[str, Any]]:
+def _split(table: Any, option: str) -> list[tuple[str, aliases.Column]]:
     if isinstance(table, str | bytes | set) or not hasattr(table, "__len__"):
         raise TypeError(
             f"{option} must be a DataFrame, a mapping from names to columns, or an array with a "
@@ -127,11 +128,11 @@ def _split(table: Any, option: str) -> list[tuple[str, Any]]:
     return [(name if name and isinstance(name, str) else option, table)]
 
 
-def _is_column(item: Any) -> bool:
+def _is_column(item: object) -> bool:
     return hasattr(item, "__len__") and not isinstance(item, str | bytes)
 
 
-def _entries(column: Any, what: str) -> list[Any]:
+def _entries(column: aliases.Column, what: str) -> list[Any]:
     if isinstance(column, Mapping):
         column = list(column.values())
     if not _is_column(column) or getattr(column, "ndim", 1) != 1:
@@ -145,7 +146,7 @@ def _entries(column: Any, what: str) -> list[Any]:
     return [entry.decode() if isinstance(entry, bytes) else entry for entry in entries]
 
 
-def _locate(column: Any, count: int, rows: Rows, what: str, repeats: bool = False) -> Positions:
+def _locate(column: object, count: int, rows: Rows, what: str, repeats: bool = False) -> Positions:
     """Match by label where both sides have labels, and otherwise by position."""
     labels, doubtful = index_labels(column)
     known = [own for own in (rows.labels, rows.people) if own is not None]
@@ -174,11 +175,11 @@ def _locate(column: Any, count: int, rows: Rows, what: str, repeats: bool = Fals
     return found
 
 
-def _is_blank(entry: Any) -> bool:
+def _is_blank(entry: object) -> bool:
     return is_missing(entry) or (isinstance(entry, str) and entry.strip().lower() in _NO_VALUE)
 
 
-def _typed(name: str, entries: list[Any], source: Any, rows: Rows, what: str) -> Column:
+def _typed(name: str, entries: list[Any], source: object, rows: Rows, what: str) -> Column:
     unusable = [_is_blank(x) or (is_number(x) and abs(x) == np.inf) for x in entries]
     if any(unusable):
         lacking = list(dict.fromkeys(rows.names[at] for at in np.flatnonzero(unusable)))

@@ -1,12 +1,12 @@
 """Flatten padded arrays, nested lists and long tables into one list of points."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Column, Floats, Ints
 from .._base.checks import is_number, listing, real_array
 from .frames import Coded, categories_of, columns_of, is_frame, plain_column
 from .times import flat_array, is_missing, read_times
@@ -59,7 +59,7 @@ def from_arrays(times: Any, values: Any) -> Points:
 
 def from_table(
     frame: Any, subject: Hashable, variable: Hashable, time: Hashable, value: Hashable
-) -> tuple[Points, list[Any], list[Any]]:
+) -> tuple[Points, list[Hashable], list[Hashable]]:
     """Return the points, the variables and the subjects of a long table."""
     if not hasattr(frame, "keys") and not is_frame(frame):
         raise TypeError(
@@ -96,7 +96,7 @@ def curve_of(subject: Ints, variable: Ints, n: int) -> Ints:
     return curve
 
 
-def read_values(values: Any, name: str) -> Floats:
+def read_values(values: object, name: str) -> Floats:
     array = flat_array(values, name)
     if array.dtype.kind in "OUS":
         items = [np.nan if is_missing(item) else item for item in array.ravel().tolist()]
@@ -110,7 +110,7 @@ def read_values(values: Any, name: str) -> Floats:
     return real_array(array, name).astype(float, copy=False)
 
 
-def _is_block(array: Any) -> bool:
+def _is_block(array: object) -> bool:
     return hasattr(array, "ndim") and getattr(array, "dtype", None) != np.dtype(object)
 
 
@@ -140,7 +140,7 @@ def _from_padded(times: Floats, values: Floats) -> Points:
     return Points(times.swapaxes(0, 1).ravel(), values.swapaxes(0, 1).ravel(), curve, n, p)
 
 
-def factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
+def factorise_column(column: Column, name: Hashable) -> tuple[Ints, list[Hashable]]:
     """Like `factorise`, for a column of any library."""
     if isinstance(column, Coded) and column.codes.min(initial=0) >= 0:
         used, position = np.zeros(len(column.labels), bool), np.zeros(len(column.labels), np.int32)
@@ -153,7 +153,9 @@ def factorise_column(column: Any, name: Hashable) -> tuple[Ints, list[Any]]:
     return factorise(rows, name, categories_of(column))
 
 
-def factorise(rows: list[Any], name: Hashable, categories: Any = None) -> tuple[Ints, list[Any]]:
+def factorise(
+    rows: Sequence[Hashable], name: Hashable, categories: Sequence[Hashable] | None = None
+) -> tuple[Ints, list[Hashable]]:
     """Return each row's position among the ordered labels, and those labels."""
     used = set(rows)
     if any(map(is_missing, used)):
@@ -169,7 +171,7 @@ def factorise(rows: list[Any], name: Hashable, categories: Any = None) -> tuple[
     return np.fromiter(map(position.__getitem__, rows), np.int64, len(rows)), labels
 
 
-def _natural_key(label: Any) -> tuple[Any, ...]:
+def _natural_key(label: object) -> tuple[object, ...]:
     if is_number(label):
         return (0, label)
     parts = re.split(r"(\d+)", str(label))

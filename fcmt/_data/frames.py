@@ -4,14 +4,17 @@ pandas needs no translation. Other frames go through narwhals or the Arrow inter
 """
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.aliases import Ints
+from .._base.aliases import Column, Ints
 from .._base.checks import require
+
+_Column = TypeVar("_Column", bound=Column)
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,13 @@ class Coded:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self.tolist())
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+    def __array__(self, dtype: object = None, copy: bool | None = None) -> NDArray[np.object_]:
         return np.fromiter([*self.labels, None], object)[self.codes]
 
-    def tolist(self) -> list[Any]:
+    def tolist(self) -> list[Hashable]:
         return self.__array__().tolist()
 
     def first_row(self, code: int) -> int:
@@ -75,7 +78,7 @@ def columns_of(frame: Any) -> Mapping[Any, Any]:
     return {name: _converted(known[name]) for name in known.columns}
 
 
-def plain_column(column: Any) -> Any:
+def plain_column(column: _Column) -> _Column | NDArray[np.generic] | Coded:
     """Return another library's series as an array or `Coded`, and anything else as it is."""
     if not hasattr(column, "__arrow_c_stream__") or is_pandas(column, "Series"):
         return column
@@ -85,7 +88,7 @@ def plain_column(column: Any) -> Any:
     return _converted(known) if isinstance(known, narwhals.Series) else column
 
 
-def categories_of(column: Any) -> list[Any] | None:
+def categories_of(column: object) -> Sequence[Hashable] | None:
     """Return the labels of a categorical column, in the order that it gives them."""
     if isinstance(column, Coded):
         return column.labels if column.ordered else None
@@ -93,7 +96,7 @@ def categories_of(column: Any) -> list[Any] | None:
     return None if categories is None else list(categories)
 
 
-def _converted(series: Any) -> Any:
+def _converted(series: Any) -> NDArray[np.generic] | Coded:
     import narwhals.stable.v2 as narwhals
 
     dtype = series.dtype

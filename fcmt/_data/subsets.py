@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Positions
+from .._base.aliases import Bools, Column, Floats, Positions, Selector
 from .._base.checks import listing
 from .matching import find_rows
 from .times import read_times
 
 
-def positions(wanted: Any, labels: Sequence[str] | None, count: int, what: str) -> Positions:
+def positions(
+    wanted: Selector | None, labels: Sequence[str] | None, count: int, what: str
+) -> Positions:
     """Return what `wanted` names, in its order. Text is a label, and an integer a position."""
     if wanted is None or isinstance(wanted, slice):
         found = np.arange(count)[wanted or slice(None)]
     else:
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        found = _of_items(list(wanted) if several else [wanted], labels, count, what)
+        items = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        found = _of_items(list(items), labels, count, what)
     if not len(found):
         raise ValueError(f"{what}= selects nothing. Name at least one, or leave it out for all.")
     if len(np.unique(found)) < len(found):
@@ -54,7 +56,7 @@ def _of_items(items: list[Any], labels: Sequence[str] | None, count: int, what: 
     return np.array(found, np.intp)
 
 
-def within(window: Any, times: Floats) -> Bools:
+def within(window: Column, times: Floats) -> Bools:
     """Tell which times lie from start to stop, both included. Either may be None."""
     if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
         raise ValueError(f"time must be (start, stop), in the units of the times; got {window!r}.")

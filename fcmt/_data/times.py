@@ -11,7 +11,7 @@ from .._base.aliases import Floats
 from .._base.checks import is_number, real_array
 
 
-def as_times(times: Any, name: str) -> Floats:
+def as_times(times: object, name: str) -> Floats:
     """Return times as floats: dates as seconds since 1970, durations as seconds."""
     kind = getattr(getattr(times, "dtype", None), "kind", "")
     if kind == "M":
@@ -23,7 +23,7 @@ def as_times(times: Any, name: str) -> Floats:
     return real_array(times, name).astype(float)
 
 
-def read_times(times: Any, name: str) -> Floats:
+def read_times(times: object, name: str) -> Floats:
     """Like `as_times`, but also for lists of dates and durations, and with None for NaN."""
     if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
         return as_times(times, name)
@@ -31,7 +31,7 @@ def read_times(times: Any, name: str) -> Floats:
     return _from_objects(array, name) if array.dtype.kind in "OUS" else as_times(array, name)
 
 
-def _from_objects(array: NDArray[Any], name: str) -> Floats:
+def _from_objects(array: NDArray[np.generic], name: str) -> Floats:
     seconds = [_seconds(time, name) for time in array.ravel().tolist()]
     return np.array(seconds, float).reshape(array.shape)
 
@@ -60,20 +60,20 @@ def _seconds(time: Any, name: str) -> float:
 
 
 @cache
-def _mean_length(period: Any, frequency: Any) -> float:
+def _mean_length(period: type, frequency: object) -> float:
     """Months and years differ in length, but a series of them is an even grid."""
     first, last = (period(ordinal=at, freq=frequency).start_time for at in (0, 240))
     return (last - first).total_seconds() / 240
 
 
-def flat_array(items: Any, name: str) -> NDArray[Any]:
+def flat_array(items: object, name: str) -> NDArray[np.generic]:
     try:
         return np.asanyarray(items)
     except ValueError as error:
         raise ValueError(f"{name} is ragged: a flat list was expected here.") from error
 
 
-def is_missing(item: Any) -> bool:
+def is_missing(item: object) -> bool:
     try:
         return item is None or bool(item != item)
     except TypeError:  # pandas.NA has no truth value

@@ -1,5 +1,3 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +5,7 @@ _Singles = NDArray[np.float32]
 
 UNITS: tuple[str, ...]
 
-def padded(array: NDArray[Any]) -> _Singles: ...
+def padded(array: NDArray[np.floating]) -> _Singles: ...
 def contrast_sums(
     left: _Singles,
     right: _Singles | None,

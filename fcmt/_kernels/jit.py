@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 
 COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 # Neither nnan nor ninf: comparisons with NaN and infinity must keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -20,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile on first use, and keep the result on disk if it can be written."""
     if not COMPILING:
         return _quiet(function)
@@ -35,24 +38,24 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
-    def attempt(*arguments: Any) -> None:
+    def attempt(*arguments: object) -> None:
         with suppress(OSError):
             save(*arguments)
 
     return attempt
 
 
-def _quiet(function: Callable[..., Any]) -> Callable[..., Any]:
+def _quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Lanes that are then discarded may divide by zero, which compiled code does in silence."""
 
     @wraps(function)
-    def run(*arguments: Any) -> Any:
+    def run(*arguments: _P.args, **options: _P.kwargs) -> _R:
         with np.errstate(all="ignore"):
-            return function(*arguments)
+            return function(*arguments, **options)
 
     return run
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile into each caller, so that a loop around it can be vectorised."""
     return numba.njit(inline="always", **_OPTIONS)(function)

@@ -11,7 +11,6 @@ Only the vector loops are Numba's, and they allocate nothing, since all that is 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -26,9 +25,11 @@ FLAT = 1e-10  # and one with less variance, in squared bandwidths or ranges, hol
 GAUSSIAN_REACH = 8.5  # bandwidths; the weight there is 2e-16
 EVEN_EXTENT = 34.0  # bandwidths; over a longer range, the factors of `_fit_even` would overflow
 
+_Sums = tuple[Floats, Floats, Floats, Floats, Floats]  # a vector of lanes is typed as an array
+
 
 @inlined
-def _exp(z: Any) -> Any:
+def _exp(z: Floats) -> Floats:
     """Return exp(z) for |z| < 700, to a relative 1e-12."""
     z = z * (1 / 4096)
     w = 1 / 5040 + z * (1 / 40320 + z * (1 / 362880 + z * (1 / 3628800 + z * (1 / 39916800))))
@@ -40,7 +41,7 @@ def _exp(z: Any) -> Any:
 
 
 @inlined
-def _weight(d: Any, gaussian: bool, leave_out: bool) -> Any:
+def _weight(d: Floats, gaussian: bool, leave_out: bool) -> Floats:
     """Return the kernel at distances d, in bandwidths; with `leave_out`, 0 at distance 0."""
     square = d * d
     if gaussian:
@@ -60,7 +61,7 @@ def _weight(d: Any, gaussian: bool, leave_out: bool) -> Any:
 
 
 @inlined
-def _blend(w: Any, wd: Any, wdd: Any, span: float) -> tuple[Any, Any, Any]:
+def _blend(w: Floats, wd: Floats, wdd: Floats, span: float) -> tuple[Floats, Floats, Floats]:
     """Return (a, b, rest): point t has coefficient w_t (a + b d_t), and the broken line `rest`."""
     inverse = 1.0 / w
     m = wd * inverse
@@ -75,7 +76,7 @@ def _blend(w: Any, wd: Any, wdd: Any, span: float) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def _add(sums: Any, weight: Any, d: Any, y: float) -> Any:
+def _add(sums: _Sums, weight: Floats, d: Floats, y: float) -> _Sums:
     w, wd, wdd, wy, wdy = sums
     moment = weight * d
     return w + weight, wd + moment, wdd + moment * d, wy + weight * y, wdy + moment * y

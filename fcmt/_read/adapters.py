@@ -22,7 +22,7 @@ _UNEQUAL = (
 )
 
 
-def adapt(data: Any, layout: str | None, pad: bool, omit: bool) -> Curves | Observations | None:
+def adapt(data: object, layout: str | None, pad: bool, omit: bool) -> Curves | Observations | None:
     """Convert `data`, or return None if it is not another library's container."""
     if isinstance(data, np.ndarray):
         return None
@@ -73,7 +73,7 @@ def _check_no_layout(data: object, layout: str | None) -> None:
 
 
 def _from_sequence(
-    items: Sequence[Any], layout: str | None, pad: bool, omit: bool
+    items: Sequence[object], layout: str | None, pad: bool, omit: bool
 ) -> Curves | Observations | None:
     if not items:
         return None

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +73,7 @@ def open_arrays(path: Path, megabytes: float) -> AbstractContextManager[dict[str
 
 @contextmanager
 def _npz_entries(path: Path) -> Iterator[dict[str, Entry]]:
-    def load(member: zipfile.ZipInfo, dtype: np.dtype[Any]) -> NDArray[Any]:
+    def load(member: zipfile.ZipInfo, dtype: np.dtype[np.generic]) -> NDArray[np.generic]:
         if dtype.hasobject:
             raise ValueError(f"{path}: {member.filename[:-4]!r} {_PICKLED}")
         require_memory(member.file_size, f"Reading {path}", TOO_LARGE)
@@ -136,7 +136,7 @@ def _contents(entries: Mapping[str, Entry]) -> str:
 
 def _parts(
     entries: Mapping[str, Entry], path: Path, keys: Roles, axes: int
-) -> tuple[NDArray[Any], NDArray[Any] | None, list[str] | None, list[str] | None]:
+) -> tuple[NDArray[Any], NDArray[np.generic] | None, list[str] | None, list[str] | None]:
     """Load the values, which have so many axes, and any times, names and subjects."""
     arrays = [key for key, entry in entries.items() if math.prod(entry.shape) != 1]
     chosen = {role: _choose(role, key, arrays) for role, key in keys.items()}
@@ -219,7 +219,7 @@ def _warn_of_unused_times(entries: Mapping[str, Entry], points: int, path: Path)
                 )
 
 
-def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
     if np.lib.format.read_magic(file) == (1, 0):
         shape, _, dtype = np.lib.format.read_array_header_1_0(file, _LONGEST_HEADER)
     else:  # a record array with thousands of fields has a long header

@@ -11,7 +11,7 @@ from .._base.labels import find
 _LABEL_FIELDS = ("labels", "label", "name", "names", "id")
 
 
-def plain_cells(array: NDArray[Any]) -> NDArray[Any]:
+def plain_cells(array: NDArray[np.generic]) -> NDArray[Any]:
     """Return cells that each hold one number or one text as a vector, and any other array as it is.
 
     An empty cell becomes NaN among numbers, and "" among text.
@@ -37,13 +37,13 @@ def labels(array: NDArray[Any]) -> list[str]:
     return [_text(entry) or str(at) for at, entry in enumerate(array.ravel().tolist())]
 
 
-def _content(cell: Any) -> Any:
+def _content(cell: object) -> object:
     while isinstance(cell, np.ndarray):
         cell = cell.item() if cell.size == 1 else None
     return cell
 
 
-def _text(entry: Any) -> str:
+def _text(entry: object) -> str:
     if isinstance(entry, float):
         return f"{entry:.15g}"
     if isinstance(entry, bytes):

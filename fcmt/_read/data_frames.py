@@ -1,12 +1,12 @@
 """Data frames of any library: one for all subjects, or one each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Column, Floats
 from .._base.checks import is_number, listing
 from .._base.labels import find, is_time
 from .._data.curves import Curves
@@ -54,7 +54,11 @@ def whole_frame(
 
 
 def _wide(
-    frame: Any, header: list[Any], keys: Mapping[str, Any], spread: list[int], what: str
+    frame: Mapping[Hashable, Column],
+    header: list[Hashable],
+    keys: Mapping[str, Hashable],
+    spread: list[int],
+    what: str,
 ) -> Curves | Observations:
     def table(columns: Sequence[int]) -> forms.Wide:
         values = np.empty((len(columns), len(frame[keys["subject"]])))
@@ -99,12 +103,12 @@ def subject_frame(subject: str, item: Any, transposed: bool) -> Table:
     return _with_index(table, frame.index, what)
 
 
-def _refuse(words: Sequence[Any], what: str) -> None:
+def _refuse(words: Sequence[object], what: str) -> None:
     if words:
         raise TypeError(f"{what}: column {listing(words)} is not numeric. Drop or convert it.")
 
 
-def _time_column(header: Sequence[Any], name: str | None, what: str) -> list[int]:
+def _time_column(header: Sequence[object], name: str | None, what: str) -> list[int]:
     if len(time := find(name or "time", header)) > 1:
         raise ValueError(f"{what} has {len(time)} columns of times. Keep one.")
     if name and not time:
@@ -130,7 +134,7 @@ def _with_index(table: Table, index: Any, what: str) -> Table:
     return table._replace(row_labels=list(map(str, index)))
 
 
-def _times_or_none(column: Any, what: str) -> Floats | None:
+def _times_or_none(column: Column, what: str) -> Floats | None:
     with suppress(TypeError):
         return read_times(column, f"The time of {what}")
     return None
@@ -138,11 +142,11 @@ def _times_or_none(column: Any, what: str) -> Floats | None:
 
 def subject_columns(
     subject: str,
-    columns: Mapping[Any, Any],
+    columns: Mapping[str, Any],
     what: str,
     transposed: bool | None,
     time: str | None = None,
-) -> tuple[Table, list[Any]]:
+) -> tuple[Table, list[str]]:
     """Return a subject's table from columns, and the names of those left out for holding text."""
     header = list(columns)
     timed = [header[at] for at in _time_column(header, time, what)]

@@ -4,8 +4,9 @@ import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from .._base.aliases import Table
 from .._base.checks import check_option, is_number
 from .._data.curves import Curves
 from .._data.frames import is_frame
@@ -29,9 +30,9 @@ _SHEET_OPTIONS = ("sheet", "decimal", "date_format", "missing")
 
 
 def read(
-    path: Any,
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Table,
     *,
-    layout: str | None = None,
+    layout: Literal["npt", "ntp", "pnt", "ptn", "tnp", "tpn"] | None = None,
     subject: str | None = None,
     variable: str | None = None,
     time: str | None = None,
@@ -41,7 +42,7 @@ def read(
     missing: str | float | Iterable[str | float] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     date_format: str | None = None,
     sheet: str | None = None,
     crop: bool = False,
@@ -133,7 +134,7 @@ def read(
     return cropped(data) if crop else data
 
 
-def _paths(path: Any) -> list[Path] | None:
+def _paths(path: object) -> list[Path] | None:
     """Return the files, or None for a list of tables."""
     if isinstance(path, str | os.PathLike):
         return find_files(path)

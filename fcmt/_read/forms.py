@@ -8,11 +8,11 @@ by curve    subject, variable, and a column for each time
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Column, Floats, Ints
 from .._base.checks import check_names, is_number, listing
 from .._base.labels import find
 from .._base.warnings import FcmtWarning, warn
@@ -23,7 +23,7 @@ from .._data.times import read_times
 from .stack import simplest
 
 ROLES = ("subject", "variable", "time", "value")
-Roles = Mapping[str, Any]
+Roles = Mapping[str, str | None]
 """For each role, the column that the caller named, or None."""
 Found = dict[str, list[int]]
 """For each role that the form has, the columns that could be meant."""
@@ -32,16 +32,16 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _NUMBERED = re.compile(r"(\D*?)([-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
 
 
-def named(roles: Roles) -> dict[str, Any]:
-    return {role: role if roles.get(role) is None else roles[role] for role in ROLES}
+def named(roles: Roles) -> dict[str, str]:
+    return {role: role if (name := roles.get(role)) is None else name for role in ROLES}
 
 
-def long_form(header: Sequence[Any], roles: Roles) -> Found | None:
+def long_form(header: Sequence[object], roles: Roles) -> Found | None:
     found = {role: find(name, header) for role, name in named(roles).items()}
     return found if all(found.values()) else None
 
 
-def wide_form(header: Sequence[Any], roles: Roles) -> Found | None:
+def wide_form(header: Sequence[object], roles: Roles) -> Found | None:
     found = {role: at for role, name in named(roles).items() if (at := find(name, header))}
     if any(name is not None and role not in found for role, name in roles.items()):
         return None
@@ -51,7 +51,9 @@ def wide_form(header: Sequence[Any], roles: Roles) -> Found | None:
     return found if list(found) == ["subject", "variable"] and timed > 1 else None
 
 
-def spread_columns(header: Sequence[Any], keys: Sequence[int], ignore: Sequence[str]) -> list[int]:
+def spread_columns(
+    header: Sequence[object], keys: Sequence[int], ignore: Sequence[str]
+) -> list[int]:
     """Return the columns of a wide table that may hold values."""
     unused = {*keys, *ignored(header, ignore)[0]}
     if str(header[0]).lower() in ("", "unnamed: 0", "index"):
@@ -59,7 +61,7 @@ def spread_columns(header: Sequence[Any], keys: Sequence[int], ignore: Sequence[
     return [at for at in range(len(header)) if at not in unused]
 
 
-def ignored(header: Sequence[Any], ignore: Sequence[str]) -> tuple[list[int], set[str]]:
+def ignored(header: Sequence[object], ignore: Sequence[str]) -> tuple[list[int], set[str]]:
     """Return the columns that `ignore` names, and its names that match none.
 
     An entry that is no column's name may be several, joined by commas.
@@ -73,7 +75,7 @@ def ignored(header: Sequence[Any], ignore: Sequence[str]) -> tuple[list[int], se
     return columns, unmatched
 
 
-def warn_if_unmatched(unmatched: set[str], header: Sequence[Any]) -> None:
+def warn_if_unmatched(unmatched: set[str], header: Sequence[object]) -> None:
     if unmatched:
         warn(
             f"ignore= names {listing(sorted(unmatched))}, but there is no such column among "
@@ -82,12 +84,12 @@ def warn_if_unmatched(unmatched: set[str], header: Sequence[Any]) -> None:
         )
 
 
-def warn_if_left_out(names: Sequence[Any], why: str) -> None:
+def warn_if_left_out(names: Sequence[object], why: str) -> None:
     if names:
         warn(f"Left out column {listing(names, 8)}, {why}. ignore= confirms it.", FcmtWarning)
 
 
-def times_of(header: Sequence[Any], columns: Sequence[int], what: str) -> dict[int, float]:
+def times_of(header: Sequence[object], columns: Sequence[int], what: str) -> dict[int, float]:
     """Return the time that each column's name gives, as in 0.5, t12, "day 3" or a date."""
     parts = {at: own for at in columns if (own := _time_in(header[at])) is not None}
     styles = Counter(style for style, _ in parts.values()).most_common(2)
@@ -109,12 +111,12 @@ def times_of(header: Sequence[Any], columns: Sequence[int], what: str) -> dict[i
     return times
 
 
-def _time_in(name: Any) -> tuple[tuple[str, str], float] | None:
+def _time_in(name: object) -> tuple[tuple[str, str], float] | None:
     """Return the text before and after the time in a column's name, and that time."""
     if is_number(name) or hasattr(name, "isoformat") or hasattr(name, "start_time"):
         return ("", ""), float(read_times([name], "A column's name")[0])
     if _ISO.fullmatch(str(name)):
-        return ("", "date"), float(read_times([np.datetime64(name)], "A column's name")[0])
+        return ("", "date"), float(read_times([np.datetime64(str(name))], "A column's name")[0])
     if not (found := _NUMBERED.fullmatch(str(name))):
         return None
     before, number, after = found.groups()
@@ -129,12 +131,12 @@ class Wide(NamedTuple):
     what: str
     where: Callable[[int], str]
     """Names a row."""
-    subjects: Any
+    subjects: Column
     values: Floats
     """Shape (column, row)."""
 
 
-def by_time(table: Wide, times: Floats, names: Sequence[Any]) -> Curves | Observations:
+def by_time(table: Wide, times: Floats, names: Sequence[object]) -> Curves | Observations:
     """Return the curves of a table with a row per subject and time."""
     i, subjects = factorise_column(table.subjects, "subject")
     if (timeless := np.isnan(times) & ~np.isnan(table.values).all(axis=0)).any():
@@ -163,7 +165,7 @@ def by_time(table: Wide, times: Floats, names: Sequence[Any]) -> Curves | Observ
     return simplest(Observations._from_points(points, check_names(names, p), subjects))
 
 
-def by_curve(table: Wide, variables: Any, times: Floats) -> Curves | Observations:
+def by_curve(table: Wide, variables: Column, times: Floats) -> Curves | Observations:
     """Return the curves of a table with a row per subject and variable."""
     i, subjects = factorise_column(table.subjects, "subject")
     j, names = factorise_column(variables, "variable")
@@ -174,7 +176,9 @@ def by_curve(table: Wide, variables: Any, times: Floats) -> Curves | Observation
     return simplest(Observations._from_points(points, names, subjects))
 
 
-def _check_rows_differ(table: Wide, subject: Ints, key: Any, role: str, others: str) -> Ints:
+def _check_rows_differ(
+    table: Wide, subject: Ints, key: Floats | Ints, role: str, others: str
+) -> Ints:
     order = np.lexsort((key, subject))
     if (again := (np.diff(subject[order]) == 0) & (np.diff(key[order]) == 0)).any():
         raise ValueError(

@@ -51,7 +51,7 @@ def _classic(file: BinaryIO, path: Path) -> Iterator[tuple[str, Entry]]:
     import scipy.io
 
     @cache
-    def load(name: str, size: int) -> NDArray[Any]:
+    def load(name: str, size: int) -> NDArray[np.generic]:
         require_memory(8 * size, f"Reading {path}", TOO_LARGE)
         with damage(path, ".mat"):
             file.seek(0)
@@ -76,7 +76,7 @@ def _classic(file: BinaryIO, path: Path) -> Iterator[tuple[str, Entry]]:
             yield name, Entry(shape, _KINDS.get(kind, "f"), loader)
 
 
-def _fields(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
+def _fields(name: str, value: object) -> Iterator[tuple[str, Entry]]:
     if not isinstance(value, np.ndarray):  # a sparse matrix
         return
     if value.dtype.names and value.size == 1:
@@ -86,7 +86,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
         yield name, Entry(value.shape, value.dtype.kind, partial(_unpadded, value))
 
 
-def _unpadded(array: NDArray[Any]) -> NDArray[Any]:
+def _unpadded(array: NDArray[Any]) -> NDArray[np.generic]:
     return np.char.rstrip(array) if array.dtype.kind == "U" else array  # rows of a char matrix
 
 
@@ -129,7 +129,7 @@ class _Hdf5:
         kind = node.attrs.get("MATLAB_class", "")
         return kind.decode() if isinstance(kind, bytes) else str(kind)
 
-    def _load(self, node: Any, depth: int) -> NDArray[Any]:
+    def _load(self, node: Any, depth: int) -> NDArray[np.generic]:
         if depth > _DEEPEST or node.attrs.get("MATLAB_empty") or "MATLAB_sparse" in node.attrs:
             return np.empty((0, 0))
         if not hasattr(node, "shape"):
@@ -155,7 +155,7 @@ class _Hdf5:
         cells = (self._load(target, depth + 1) for target in targets)
         return np.fromiter(cells, object, array.size).reshape(array.shape)
 
-    def _structs(self, group: Any, depth: int) -> NDArray[Any]:
+    def _structs(self, group: Any, depth: int) -> NDArray[np.generic]:
         fields = {name: self._load(node, depth + 1) for name, node in self._members(group)}
         shape = self._struct_shape(group)
         structs = np.empty(shape or (1, 1), [(name, object) for name in fields])

@@ -2,10 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from .._base.aliases import Column, Reals
 from .._base.labels import find
 from .array_files import open_arrays, open_npy
 from .participants import columns_of_arrays, read_participants
@@ -14,7 +14,7 @@ from .text import TextOptions
 _LABELS = ("name", "variable", "label", "channel", "region", "roi", "node")
 
 
-def read_positions(path: str) -> Any:
+def read_positions(path: str) -> Reals | dict[str, list[float]]:
     """Return (x, y) by name, from the columns x and y; or in order, from an array `positions`.
 
     Of three dimensions, the first two give the view from above.
@@ -37,7 +37,7 @@ def read_positions(path: str) -> Any:
     }
 
 
-def read_groups(path: str) -> Any:
+def read_groups(path: str) -> Column:
     """Return groups by name, from the column `group`; or in order, from an array `groups`."""
     file = Path(os.path.expanduser(path))
     if file.suffix.lower() in (".npz", ".mat"):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.checks import require
 from .._data.frames import Coded, plain_column
@@ -21,7 +22,7 @@ def is_parquet(path: Path) -> bool:
 
 def read_columns(
     path: Path, choose: Callable[[list[str]], list[str]], megabytes: float
-) -> dict[str, Any]:
+) -> dict[str, NDArray[np.generic] | Coded]:
     """Return the columns that `choose` picks from the file's. No other is unpacked."""
     parquet = require("pyarrow.parquet", "Reading a Parquet file")
     with open(path, "rb") as file:
@@ -52,7 +53,7 @@ def _unpacked_size(metadata: Any, names: list[str]) -> int:
     )
 
 
-def _column(column: Any, categorical: bool) -> Any:
+def _column(column: Any, categorical: bool) -> NDArray[np.generic] | Coded:
     if not hasattr(column.type, "index_type"):
         return plain_column(column)
     whole = column.combine_chunks()

@@ -9,9 +9,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
-_Saved = list[tuple[Any, int]]  # libraries, and their former numbers of threads
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
+
+_Saved = list[tuple["LibController", int]]  # libraries, and their former numbers of threads
 
 _lock = threading.Lock()
 _users: set[int] = set()  # the threads that are inside a call
@@ -19,7 +22,7 @@ _shared: _Saved = []
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries() -> list["LibController"]:
     import scipy.linalg.cython_blas  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
@@ -50,7 +53,7 @@ def single_threaded_blas() -> Iterator[None]:
                 _restore(_shared)
 
 
-def _set(library: Any, threads: int) -> None:
+def _set(library: "LibController", threads: int) -> None:
     # From 3.8 on, threadpoolctl ignores all threads but the first that set a limit. That may be
     # the caller's main thread, and the last call to end may run on yet another.
     release = getattr(library, "clear_controlling_thread", lambda force: None)
@@ -60,7 +63,7 @@ def _set(library: Any, threads: int) -> None:
 
 
 @cache
-def _is_process_wide(library: Any) -> bool:
+def _is_process_wide(library: "LibController") -> bool:
     """Tell whether a new thread sees the limit just set. With MKL or OpenMP it may not."""
     seen = []
     thread = threading.Thread(target=lambda: seen.append(library.get_num_threads()))

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
-from .tasks import run_task, usable_cores
+from .._base.aliases import Executor
+from .tasks import Result, Shared, Task, Value, run_task, usable_cores
 
 _TASKS_PER_WORKER = 4  # in flight: enough to cover uneven tasks, since results come in order
 _DASK_TASKS_PER_THREAD = 32  # an adaptive cluster grows only if tasks queue up
@@ -26,15 +27,15 @@ class Backend:
     def __init__(self, executor: Any, size: int) -> None:
         self.executor = executor
         self.window = _TASKS_PER_WORKER * max(size, 1)
-        self._pending: set[Any] = set()
+        self._pending: set[futures.Future[object] | _DaskTask] = set()
 
     def open(self) -> None:
         """Get ready for a call, which `close` ends."""
 
-    def share(self, data: Any) -> Any:
+    def share(self, data: Value) -> Value | Shared[Value]:
         return data
 
-    def submit(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    def submit(self, function: Callable[..., object], task: Task) -> object:
         future = self._start(function, task)
         self._pending.add(future)
         return future
@@ -51,7 +52,7 @@ class Backend:
         for future in self._pending:
             future.cancel()
 
-    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    def _start(self, function: Callable[..., object], task: Task) -> Any:
         return self.executor.submit(run_task, None, function, *task)
 
 
@@ -65,7 +66,7 @@ class _Threads(Backend):
         self._owned = executor is None
         self._stop = threading.Event()
 
-    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    def _start(self, function: Callable[..., Result], task: Task) -> futures.Future[Result]:
         return self.executor.submit(run_task, self._stop, function, *task)
 
     def close(self) -> None:
@@ -76,12 +77,12 @@ class _Threads(Backend):
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _Stored(Shared[Value]):
     path: str
 
 
-def _run_stored(function: Callable[..., Any], *task: Any) -> Any:
-    def fetch(argument: Any) -> Any:
+def _run_stored(function: Callable[..., Result], *task: object) -> Result:
+    def fetch(argument: object) -> object:
         if not isinstance(argument, _Stored):
             return argument
         with open(argument.path, "rb") as file:
@@ -95,7 +96,7 @@ class _Processes(Backend):
 
     _folder: tempfile.TemporaryDirectory[str] | None = None
 
-    def share(self, data: Any) -> Any:
+    def share(self, data: Value) -> Value | Shared[Value]:
         with suppress(OSError):  # with nowhere to write, the data travel with the tasks
             self._folder = self._folder or tempfile.TemporaryDirectory(
                 prefix="fcmt-", ignore_cleanup_errors=True
@@ -105,7 +106,7 @@ class _Processes(Backend):
             return _Stored(file.name)
         return data
 
-    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    def _start(self, function: Callable[..., Result], task: Task) -> futures.Future[Result]:
         return self.executor.submit(_run_stored, function, *task)
 
     def close(self) -> None:
@@ -115,15 +116,15 @@ class _Processes(Backend):
 
 
 @dataclass(eq=False)
-class _Scattered:
-    data: Any
+class _Scattered(Shared[Value]):
+    data: Value
     future: Any = None
 
 
 @dataclass(eq=False)
 class _DaskTask:
-    function: Callable[..., Any]
-    task: tuple[Any, ...]
+    function: Callable[..., object]
+    task: Task
     future: Any
 
     def cancel(self) -> None:
@@ -131,10 +132,10 @@ class _DaskTask:
 
 
 @dataclass(frozen=True)
-class _Opaque:
+class _Opaque(Generic[Value]):
     """Keeps Dask from searching a value for tasks and keys, or from splitting it up."""
 
-    value: Any
+    value: Value
 
     def __sizeof__(self) -> int:
         """Let Dask count the arrays inside, when it decides what to move or to spill."""
@@ -143,7 +144,7 @@ class _Opaque:
         return len(rest) + sum(buffer.raw().nbytes for buffer in buffers)
 
 
-def _run_opaque(function: _Opaque, *task: _Opaque) -> Any:
+def _run_opaque(function: _Opaque[Callable[..., Result]], *task: _Opaque[object]) -> Result:
     return run_task(None, function.value, *(argument.value for argument in task))
 
 
@@ -171,7 +172,7 @@ class _Dask(Backend):
             self._seceded = False
             distributed.rejoin()
 
-    def share(self, data: Any) -> Any:
+    def share(self, data: Value) -> Value | Shared[Value]:
         return _Scattered(data)
 
     def _follow_size(self) -> None:
@@ -181,7 +182,7 @@ class _Dask(Backend):
             self.window = _DASK_TASKS_PER_THREAD * max(threads, 1)
             self._size_due = time.monotonic() + 1
 
-    def _scatter(self, data: Any) -> Any:
+    def _scatter(self, data: object) -> object:
         if not self.executor.nthreads():  # only a waiting task makes an adaptive cluster grow
             self._summons = self.executor.submit(int, pure=False)  # and keeps its worker
             if not self._had_workers:  # a queue may take hours; lost workers get Dask's timeout
@@ -189,12 +190,12 @@ class _Dask(Backend):
         self._had_workers = True
         return self.executor.scatter(_Opaque(data), hash=False)
 
-    def _start(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    def _start(self, function: Callable[..., object], task: Task) -> _DaskTask:
         arguments = [self._argument(argument) for argument in task]
         future = self.executor.submit(_run_opaque, _Opaque(function), *arguments, pure=False)
         return _DaskTask(function, task, future)
 
-    def _argument(self, argument: Any) -> Any:
+    def _argument(self, argument: object) -> object:
         import asyncio
 
         if not isinstance(argument, _Scattered):
@@ -209,7 +210,7 @@ class _Dask(Backend):
                     raise
         return argument.future
 
-    def result(self, future: Any) -> Any:
+    def result(self, future: _DaskTask) -> object:
         from distributed import KilledWorker
 
         self._follow_size()
@@ -224,7 +225,7 @@ class _Dask(Backend):
                 self._pending.discard(future)
 
 
-def backend_for(executor: Any, workers: int) -> Backend:
+def backend_for(executor: Executor | None, workers: int) -> Backend:
     if executor is None:
         return _Threads(None, workers)
     distributed = sys.modules.get("distributed")

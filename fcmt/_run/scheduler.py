@@ -6,11 +6,12 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from .._base.aliases import Executor
 from .blas import single_threaded_blas
 from .progress import Progress
-from .tasks import Result, reporting, usable_cores
+from .tasks import Result, Shared, Task, Value, reporting, usable_cores
 
 if TYPE_CHECKING:
     from .executors import Backend
@@ -28,7 +29,9 @@ class Scheduler:
         Whether to show a bar. The default shows one for long calls on a terminal.
     """
 
-    def __init__(self, workers: int = 1, executor: Any = None, progress: bool | None = None):
+    def __init__(
+        self, workers: int = 1, executor: Executor | None = None, progress: bool | None = None
+    ):
         self.workers = _check_workers(workers)
         if executor is not None and workers != 1:
             raise ValueError("Give workers= or executor=, not both: an executor has its own size.")
@@ -50,27 +53,25 @@ class Scheduler:
     def __exit__(self, *error: object) -> None:
         self._exit.close()
 
-    def share(self, data: Any) -> Any:
+    def share(self, data: Value) -> Value | Shared[Value]:
         """Return a stand-in for `data` as a task argument, so that it travels only once."""
         return data if self._backend is None else self._backend.share(data)
 
     def map(
-        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
+        self, function: Callable[..., Result], tasks: Sequence[Task], label: str
     ) -> Iterator[Result]:
         """Yield ``function(*task)`` for each task, in order."""
         if not (tasks and self._bars.shown):
             return self._results(function, tasks)
         return self._exit.enter_context(closing(self._counted(function, tasks, label)))
 
-    def _results(
-        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
-    ) -> Iterator[Result]:
+    def _results(self, function: Callable[..., Result], tasks: Sequence[Task]) -> Iterator[Result]:
         if self._backend is None:
             return (function(*task) for task in tasks)
         return _bounded(self._backend, function, tasks)
 
     def _counted(
-        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
+        self, function: Callable[..., Result], tasks: Sequence[Task], label: str
     ) -> Generator[Result, None, None]:
         with self._bars.bar(label, len(tasks)) as advance:
             if self._backend is None or self._backend.in_process:
@@ -82,10 +83,10 @@ class Scheduler:
 
 
 def _bounded(
-    backend: "Backend", function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    backend: "Backend", function: Callable[..., Result], tasks: Sequence[Task]
 ) -> Iterator[Result]:
     waiting = iter(tasks)
-    flying: deque[Any] = deque()
+    flying: deque[object] = deque()
 
     def top_up() -> None:
         room = max(backend.window - len(flying), 0)

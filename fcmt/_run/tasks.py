@@ -5,16 +5,24 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Generic, TypeVar
 
 from .blas import single_threaded_blas
 
 Result = TypeVar("Result")
+Value = TypeVar("Value")
+Task = tuple[object, ...]  # the arguments of one call
 
 _thread = threading.local()
 
 
-def run_task(stop: threading.Event | None, function: Callable[..., Result], *args: Any) -> Result:
+class Shared(Generic[Value]):
+    """Stands among a task's arguments for a value, which the task receives in its place."""
+
+
+def run_task(
+    stop: threading.Event | None, function: Callable[..., Result], *args: object
+) -> Result:
     """Run one task on a worker, wherever that is."""
     _thread.stop = stop
     try:
@@ -25,7 +33,7 @@ def run_task(stop: threading.Event | None, function: Callable[..., Result], *arg
 
 
 def reporting(
-    advance: Callable[[float], object], function: Callable[..., Result], *args: Any
+    advance: Callable[[float], object], function: Callable[..., Result], *args: object
 ) -> Result:
     """Run a task in this process, and let `advance` know of each share of it that gets done."""
     done, outer = 0.0, getattr(_thread, "report", None)

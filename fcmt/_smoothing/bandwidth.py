@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Ints
 from .._base.checks import check_option, listing
 from .._data.times import read_times
 from .._kernels.smoothing import held_out
@@ -47,7 +47,7 @@ def check_bandwidth(bandwidth: Any, names: Sequence[str]) -> str | Floats:
     return np.full(len(names), widths)
 
 
-def _is_labelled(bandwidth: Any) -> bool:
+def _is_labelled(bandwidth: object) -> bool:
     """Whether this is a series indexed by text, whose order should not be relied on."""
     return hasattr(bandwidth, "items") and all(isinstance(key, str) for key, _ in bandwidth.items())
 
@@ -71,10 +71,10 @@ def cross_validated(smoother: Smoother, kernel: str) -> Floats:
     spacing = _spacing(smoother)
     doublings = max(int(np.ceil(np.log2(smoother.span / spacing) - 0.01)), 0)
 
-    def width(steps: Any) -> Floats:
+    def width(steps: Ints) -> Floats:
         return KERNELS[kernel] * spacing / 2 * 2 ** (steps / _STEPS)
 
-    def error(steps: Any) -> Floats:
+    def error(steps: Ints) -> Floats:
         return smoother.errors(width(steps), chosen, ends)
 
     ladder = np.arange(doublings + 1)[:, None] * np.full(smoother.variables, _STEPS)
@@ -95,7 +95,7 @@ def _spacing(smoother: Smoother) -> float:
     return max(float(np.median(steps)), steps.mean() / 16)
 
 
-def _best(steps: Any, errors: Floats) -> tuple[Any, Floats]:
+def _best(steps: Ints, errors: Floats) -> tuple[Ints, Floats]:
     """Return the widest candidate in each column whose error is the least, but for rounding."""
     tied = errors <= errors.min(axis=0) * (1 + 1e-7) + 1e-20
     row = len(steps) - 1 - tied[::-1].argmax(axis=0)

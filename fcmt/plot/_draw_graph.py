@@ -1,9 +1,10 @@
 """Nodes, names and the paths of edges: on a circle, or at given positions."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import real_array
@@ -66,7 +67,7 @@ def draw_circle(ax: "Axes", places: Floats, nodes: Groups, names: Sequence[str])
     ax.set(xlim=(-half / radius, half / radius), ylim=(-half / radius, half / radius))
 
 
-def check_positions(positions: Any, names: Sequence[str]) -> Floats:
+def check_positions(positions: ArrayLike | Mapping[str, ArrayLike], names: Sequence[str]) -> Floats:
     places = real_array(_drawing.per_node(positions, names, "positions"), "positions").astype(float)
     if places.shape != (len(names), 2):
         raise ValueError(

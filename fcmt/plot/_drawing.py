@@ -1,19 +1,21 @@
 """What the plots share: axes, literal text, node groups and the colour scale of p-values."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Column, Floats, Ints
 from .._base.checks import check_option, listing, require
 from .._inference.pair_table import Pairs
 from .._results.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Colormap
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a$b$ is a name, not a formula
 SMALLEST_FONT = 4.0
@@ -63,7 +65,7 @@ def width(texts: Sequence[str]) -> float:
     return max((sum(0.72 if c.isupper() else 0.58 for c in text) for text in texts), default=0)
 
 
-def per_node(entries: Any, names: Sequence[str], what: str) -> list[Any]:
+def per_node(entries: Any, names: Sequence[str], what: str) -> list[object]:
     """Return an entry per variable, from a sequence in their order or a mapping from names."""
     if hasattr(entries, "keys"):
         by_name = {str(key): entry for key, entry in entries.items()}
@@ -83,7 +85,7 @@ def _channel(name: str) -> str:
     return re.sub(r"\s|(?<=[a-z]{2}\d\d)-\d+$|_v$", "", name.casefold())
 
 
-def groups(entries: Sequence[object] | Mapping[str, object] | None, names: Sequence[str]) -> Groups:
+def groups(entries: Column | None, names: Sequence[str]) -> Groups:
     if entries is None:
         return Groups([], np.zeros(len(names), int), np.array([[0.8, 0.83, 0.87, 1]]))
     position: dict[str, int] = {}
@@ -149,7 +151,7 @@ def evidence(pairs: Pairs) -> Floats:
     return -logs / np.log(10)
 
 
-def colours(cmap: Any) -> Any:
+def colours(cmap: "str | Colormap | None") -> "Colormap":
     """Return `cmap`, or one that runs from light (weak) to dark (strong) and is never white."""
     matplotlib = require("matplotlib", "Plotting")
     if cmap is not None:
@@ -157,7 +159,7 @@ def colours(cmap: Any) -> Any:
     return matplotlib.colors.ListedColormap(matplotlib.colormaps["magma"](np.linspace(0.82, 0.05)))
 
 
-def pvalue_bar(ax: "Axes", artist: Any, values: Floats) -> None:
+def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
     """Scale `artist` to `values`, which are -log10 p, and add a bar that reads in p-values."""
     from matplotlib.colors import PowerNorm
     from matplotlib.ticker import FuncFormatter
@@ -201,7 +203,12 @@ def default_value(network: Network, value: str) -> str:
 
 
 def colour_bar(
-    ax: "Axes", artist: Any, network: Network, value: str, values: Floats, cmap: Any
+    ax: "Axes",
+    artist: "ScalarMappable",
+    network: Network,
+    value: str,
+    values: Floats,
+    cmap: "str | Colormap | None",
 ) -> None:
     """Give `artist` the scale and the colours that suit a figure, and add its bar."""
     if value == "pvalue":
@@ -218,7 +225,7 @@ def colour_bar(
     bar.set_label(label, **LITERAL)
 
 
-def _diverging() -> Any:
+def _diverging() -> "Colormap":
     """Return blues below zero and reds above, none so pale that its sign is lost."""
     matplotlib = require("matplotlib", "Plotting")
     places = np.r_[np.linspace(0, 0.33, 64), np.linspace(0.67, 1, 64)]

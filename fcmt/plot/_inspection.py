@@ -1,6 +1,6 @@
 """The public plot of the data's health."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_LABELS = 25
 
 
-def inspection(report: Inspection, *, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+def inspection(report: Inspection, *, axes: "Iterable[Axes] | None" = None) -> "list[Axes]":
     """Draw every curve's amplitude, and the variance between subjects at each time.
 
     A loud subject is a red column, and an artefact a spike. Absent curves are grey, and flat ones

@@ -1,11 +1,12 @@
 """The public plots of a network."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.aliases import Column
 from .._base.checks import check_count
 from .._results.network import Network
 from . import _draw_graph, _drawing
@@ -13,6 +14,7 @@ from ._drawing import LITERAL, SMALLEST_FONT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 _MOST_CELLS = 400  # along a side of the matrix, so that each is at least a pixel
 
@@ -21,13 +23,13 @@ def network(
     net: Network,
     *,
     positions: ArrayLike | Mapping[str, ArrayLike] | None = None,
-    groups: Sequence[object] | Mapping[str, object] | None = None,
+    groups: Column | None = None,
     value: str = _drawing.USUAL_VALUE,
-    order: str | None = None,
+    order: Literal["clusters"] | None = None,
     head: bool = False,
     labels: bool = True,
     max_edges: int = 5000,
-    cmap: Any = None,
+    cmap: "str | Colormap | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the network, with the strongest edges on top.
@@ -109,11 +111,11 @@ def matrix(
     net: Network,
     *,
     value: str = _drawing.USUAL_VALUE,
-    order: str | None = None,
+    order: Literal["clusters"] | None = None,
     all_pairs: bool = False,
-    groups: Sequence[object] | Mapping[str, object] | None = None,
+    groups: Column | None = None,
     labels: bool = True,
-    cmap: Any = None,
+    cmap: "str | Colormap | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the network as a matrix, in which pairs that are not edges are blank.

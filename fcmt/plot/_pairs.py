@@ -1,7 +1,7 @@
 """The public plots of one pair."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from ._drawing import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.typing import ColorType
 
 
-def surface(surface: Surface, *, cmap: Any = "RdBu_r", ax: "Axes | None" = None) -> "Axes":
+def surface(
+    surface: Surface, *, cmap: "str | Colormap" = "RdBu_r", ax: "Axes | None" = None
+) -> "Axes":
     """Draw a surface, such as a pair's cross-covariance, on a colour scale centred on zero.
 
     Parameters
@@ -69,7 +73,7 @@ def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
 
 
 def cross_correlation(
-    function: CrossCorrelation, *, color: Any = "C0", ax: "Axes | None" = None
+    function: CrossCorrelation, *, color: "ColorType" = "C0", ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a pair's mean correlation against the lag, with its confidence band.
 
@@ -100,7 +104,7 @@ def cross_correlation(
     return ax
 
 
-def pair_difference(pair: PairDifference, *, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = None) -> "list[Axes]":
     """Draw each level's surface or lag function, and beside them their differences.
 
     Parameters
