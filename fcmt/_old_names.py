@@ -5,8 +5,9 @@ from functools import partial
 from importlib import import_module
 from types import ModuleType
 
-# From a module of release 38ea59a to those that now hold its classes and public functions.
+# From a module of an earlier release to those that now hold its classes and public functions.
 _MOVED = {
+    "_api.refit": ("_estimates.refit",),
     "_blocks": ("_products.variable_block",),
     "_covariance": ("_api.covariance",),
     "_curves": ("_data.curves",),
@@ -19,11 +20,15 @@ _MOVED = {
     "_observations": ("_data.observations",),
     "_pair_test": ("_results.pair_test", "_api.pair_test"),
     "_pairs": ("_inference.pair_table",),
-    "_residuals": ("_results.pair_regression", "_api.refit", "_api.pair_views"),
+    "_residuals": ("_results.pair_regression", "_estimates.refit", "_api.pair_views"),
     "_select": ("_inference.selection",),
     "_smoothing.smooth": ("_api.smooth",),
     "_surface": ("_results.surface",),
-    "_thresholding": ("_results.threshold_estimate", "_api.thresholding"),
+    "_thresholding": (
+        "_results.threshold_estimate",
+        "_api.thresholding",
+        "_estimates.thresholding",
+    ),
     "_warnings": ("_base.warnings",),
     "plot._figures": ("plot._networks", "plot._pairs"),
 }

@@ -8,9 +8,11 @@ import runner
 from scipy import stats
 
 import fcmt
-from fcmt._api.difference import plan_comparison, take_in_comparison
-from fcmt._api.intake import Source
-from fcmt._api.options import Options
+from fcmt._base.options import Options
+from fcmt._inference.difference import Difference
+from fcmt._inference.questions import plan
+from fcmt._intake.route import take_in
+from fcmt._intake.source import Source
 from fcmt._run.scheduler import Scheduler
 
 T, PAIRS = 30, 50
@@ -29,13 +31,11 @@ def own_pairs(x, y, by, lags, scale="correlation", covariates=None, subjects=Non
 
     Only these pairs are independent, and testing the rest would take most of the time.
     """
-    options = Options(covariates, subjects, lags=lags, by=by)
+    options = Options(by=by, covariates=covariates, subjects=subjects, lags=lags, scale=scale)
     with Scheduler() as scheduler:
-        sample = take_in_comparison(Source(np.hstack([x, y])), options, scheduler)
+        sample = take_in(Source(np.hstack([x, y])), options, scheduler)
         j, block = np.arange(x.shape[1]), sample.block
-        return (
-            plan_comparison(sample, scale == "correlation").test(block, block, j, j + len(j)).pvalue
-        )
+        return plan(Difference(), sample).test(block, block, j, j + len(j)).pvalue
 
 
 def linked(rng, kind, n, rho):

@@ -1,1 +1,1 @@
-"""The public calls: check the arguments, join the steps, build the result."""
+"""The public calls. Each checks its options, takes its data in, asks, and returns a result."""

@@ -1,48 +1,42 @@
 """The covariance network."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Seed
-from .._inference import all_pairs
-from .._inference.absent import Planner
-from .._inference.combination import combined
-from .._inference.lag_plans import plan_lags
-from .._inference.nulls import check_test
+from .._base import choices
+from .._base.aliases import Column, Data, Executor, Seed, Table
+from .._base.options import Options
+from .._inference.questions import Question, ask_all
 from .._inference.supremum import Bootstrap
-from .._inference.surface_plans import plan_surfaces
-from .._products.designs import testable_rows
+from .._inference.zero_mean import ZeroMean, warn_if_powerless
+from .._intake.route import take_in
+from .._intake.source import Source
 from .._results.network import Network
+from .._results.outcome import conclude
 from .._run.scheduler import Scheduler
-from .intake import Sample, Source, take_in
-from .options import Options
-from .outcome import Selection, conclude
-from .vetting import warn_if_powerless
 
 
 def covariance_network(
-    data: Any,
+    data: Data,
     *,
     alpha: float = 0.05,
-    covariates: Any = None,
-    subjects: Any = None,
-    standardize: str | None = None,
-    lags: int | str | None = None,
-    nan_policy: str = "raise",
-    null: str | None = None,
-    correction: str = "fdr",
-    norm: str = "l2",
-    keep: str = "all",
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    lags: choices.Lags | None = None,
+    nan_policy: choices.NanPolicy = "raise",
+    null: choices.NullName | None = None,
+    correction: choices.Correction = "fdr",
+    norm: choices.Norm = "l2",
+    keep: choices.Keep = "all",
     rng: Seed = None,
     draws: int | None = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
     workers: int = 1,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Network:
     """Find which variables covary, while controlling the false discovery rate.
@@ -108,33 +102,19 @@ def covariance_network(
     >>> net.n_tests, bool(net.adjacency[0, 1]), bool(net.adjacency[0, 9])
     (45, True, False)
     """
-    selection = Selection.checked(alpha, correction, keep)
-    null = check_test(null, norm, draws)
-    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
-    options.check_test(null, norm)
-    settings = {"kind": "covariance", "null": null, "norm": norm, **selection.settings}
+    options = Options.of("covariance_network", locals())
+    settings = {"kind": "covariance", "null": options.null or "signflip", "norm": norm}
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
-        block = sample.block
-        planner: Planner = partial(plan_surfaces, null=null)
+        question: Question = ZeroMean(options.null or "signflip")
+        sup = {}
         if norm == "sup":
-            bootstrap = Bootstrap.make(rng, draws, selection.alpha / max(block.pairs, 1))
-            planner, settings = bootstrap.plan, settings | bootstrap._asdict()
-        plan = plan_windows(sample, planner)
-        all_pairs.check_fits(plan, scheduler.workers, block.pairs, selection.max_alpha)
-        if sample.windows[0] is None:
-            warn_if_powerless(sample.n, block.pairs, selection.alpha)
-        tested = all_pairs.run(scheduler, block, plan, selection.max_alpha)
-    return conclude(sample, tested, selection, settings)
-
-
-def plan_windows(sample: Sample, surfaces: Planner) -> all_pairs.Plan:
-    """Plan the test of each window of lags, and of the whole surface, and combine them."""
-    return combined(
-        [
-            sample.plan(surfaces, testable_rows)
-            if lags is None or sample.study is None
-            else plan_lags(sample.block, sample.study, lags, sample.recorded["lags"] == "auto")
-            for lags in sample.windows
-        ]
-    )
+            question = Bootstrap.make(rng, options.draws, alpha / max(sample.block.pairs, 1))
+            sup = {"null": "bootstrap", **question._asdict()}
+        tested = ask_all(question, sample, scheduler, options.max_alpha)
+    kept = {"keep": keep, "max_alpha": options.max_alpha}
+    network = conclude(sample, tested, options, settings | kept | sup)
+    # Pooling finds a dense network in few subjects, so their number matters only if it found none.
+    if network.windows[0] is None or not len(network.edges):
+        warn_if_powerless(sample.n, tested.n_tests, options.alpha)
+    return network

@@ -1,45 +1,38 @@
 """Look behind one pair of a network: its cross-covariance surface, and its regressions."""
 
-import math
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Floats, Seed
-from .._base.checks import check_alpha, check_option, variable_index
-from .._data.study import Study
-from .._inference.supremum import Bootstrap
-from .._products.designs import Between, design_of
-from .._products.lags import Pooling
+from .._base import choices
+from .._base.aliases import Column, Data, Seed, Table
+from .._base.checks import variable_index
+from .._base.options import Options
+from .._estimates.bands import mean_band
+from .._estimates.refit import Residuals
+from .._estimates.surfaces import mean_surface, region_bootstrap
+from .._intake.route import Purpose, take_in
+from .._intake.source import Source
 from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
-from .._run.blas import single_threaded_blas
 from .._run.scheduler import Scheduler
-from .eligibility import leave_out
-from .intake import Source, prepare, take_in
-from .one_pair import NO_LAGS, banded, check_confidence, pair_features, two_variables, view_settings
-from .options import Options
-from .refit import Residuals
-from .vetting import check_finite
 
 
 def cross_covariance(
-    data: Any,
+    data: Data,
     j: int | str,
     k: int | str,
     *,
-    scale: str = "covariance",
+    scale: choices.Scale = "covariance",
     alpha: float | None = None,
     rng: Seed = None,
     draws: int | None = None,
-    covariates: Any = None,
-    subjects: Any = None,
-    standardize: str | None = None,
-    nan_policy: str = "raise",
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    nan_policy: choices.NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -66,82 +59,25 @@ def cross_covariance(
     >>> fcmt.cross_covariance(fcmt.simulate.model1(rng=0).data, 0, 1).values.shape
     (51, 51)
     """
-    options = Options.checked(covariates, subjects, standardize, nan_policy)
-    check_option("scale", scale, ("covariance", "correlation"))
-    bootstrap = _region_bootstrap(alpha, rng, draws)
-    curves, study, recorded = prepare(Source(data, grid, names, layout), options, Scheduler())
-    j, k = variable_index(j, curves.names), variable_index(k, curves.names)
-    if curves.shape[0] < 2:
-        raise ValueError(f"A covariance needs at least 2 subjects; data have shape {curves.shape}.")
-    pair = curves.names[j], curves.names[k]
-    if study is None and bootstrap is None and scale == "covariance":
-        x, y = (np.array(curves.values[:, at], float) for at in (j, k))
-        if np.isfinite(x).all() and np.isfinite(y).all():
-            values = (x - x.mean(axis=0)).T @ (y - y.mean(axis=0)) / (len(x) - 1)
-            return Surface(values, curves.grid, pair, "cross-covariance", None, None)
-    rows = np.flatnonzero(
-        check_finite(curves, j, options.omit) & check_finite(curves, k, options.omit)
-    )
-    study = (study or Study.plain(curves.n_subjects)).take(rows)
-    if study.terms:
-        kept = leave_out(study, False, recorded)
-        rows, study = rows[kept], study.take(kept)
-    if study.n < 2:
-        raise ValueError("Too few subjects have both curves for a covariance. Choose another pair.")
-    design = design_of(study)
-    x, y = (
-        _factor(design.residuals, design.weights, curves.values[rows, at], scale) for at in (j, k)
-    )
-    values, threshold = x.T @ y, None
-    if bootstrap is not None and alpha is not None:
-        if study.columns and isinstance(design, Between):  # residuals vary less than errors
-            x /= np.sqrt(1 - (design.basis**2).sum(axis=1, keepdims=True))
-        with single_threaded_blas():
-            threshold = bootstrap.critical(x, y, study.owner, alpha)
-        recorded |= {"alpha": alpha, **bootstrap._asdict()}
-    recorded |= {"n_subjects": study.n} if recorded else {}
-    return Surface(values, curves.grid, pair, f"cross-{scale}", recorded or None, threshold)
-
-
-def _region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Bootstrap | None:
-    if alpha is None:
-        if draws is not None or rng is not None:
-            raise ValueError(
-                "rng= and draws= are for the region that alpha= asks for. Give it too."
-            )
-        return None
-    alpha = check_alpha(alpha)
-    bootstrap = Bootstrap.make(
-        rng, max(2000, math.ceil(50 / alpha)) if draws is None else draws, alpha
-    )
-    if alpha * (bootstrap.draws + 1) < 1:
-        raise ValueError(
-            f"alpha={alpha:g} needs more draws: raise draws= to about {50 / alpha:.0f}."
-        )
-    return bootstrap
-
-
-def _factor(remove: Callable[[Floats], Floats], weights: Floats, curves: Any, scale: str) -> Floats:
-    """Return rows whose cross-product with another variable's is the surface."""
-    residuals = remove(curves.astype(float)) * np.sqrt(weights)[:, None]
-    if scale == "covariance":
-        return residuals
-    size = np.abs(curves).max(axis=0) + 1e-300
-    spread = np.linalg.norm(residuals / size, axis=0)
-    return residuals / np.where(spread > 1e-13, spread * size, np.inf)  # zero where nothing varies
+    options = Options.of("cross_covariance", locals() | {"alpha": 0.05 if alpha is None else alpha})
+    bootstrap = region_bootstrap(alpha, rng, options.draws)
+    purpose = Purpose(tests=False, complete=True, variables=(j, k))
+    with Scheduler() as scheduler:
+        sample = take_in(Source(data, grid, names, layout), options, scheduler, purpose)
+        return mean_surface(sample, scale, alpha, bootstrap)
 
 
 def cross_correlation(
-    data: Any,
+    data: Data,
     j: int | str,
     k: int | str,
     *,
-    lags: int | str = "auto",
+    lags: choices.Lags = "auto",
     confidence: float = 0.95,
-    covariates: Any = None,
-    subjects: Any = None,
-    standardize: str | None = None,
-    nan_policy: str = "raise",
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    nan_policy: choices.NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -169,40 +105,22 @@ def cross_correlation(
     >>> fcmt.cross_correlation(data, 0, 1, lags=5, grid=2.0 * np.arange(100)).lag
     6.0
     """
-    options = Options.checked(covariates, subjects, standardize, nan_policy, lags)
-    check_confidence(confidence)
+    options = Options.of("cross_correlation", locals())
+    source = Source(data, grid, names, layout).of_pair(j, k, options)
     with Scheduler() as scheduler:
-        sample = take_in(
-            two_variables(Source(data, grid, names, layout), j, k, lags), options, scheduler
-        )
-        assert sample.study is not None
-        if (longest := sample.windows[0]) is None:
-            raise ValueError(NO_LAGS)
-        lagged, features = pair_features(
-            sample, Pooling(sample.study.basis(), sample.study.owner, longest)
-        )
-    present = (lagged.runs > 0).all(axis=0)
-    if (n := int(present.sum())) < 2:
-        raise ValueError(
-            "Too few subjects have both curves for a correlation. Choose another pair."
-        )
-    inflation = np.sqrt(lagged.inflation().prod())
-    error = features[present].std(axis=0, ddof=1) * np.sqrt(inflation / n)
-    recorded = view_settings(sample) | {"n_subjects": n}
-    mean = features[present].mean(axis=0)
-    return banded(sample.curves, mean, error, n - 1, confidence, "cross-correlation", recorded)
+        return mean_band(take_in(source, options, scheduler), options.confidence)
 
 
 def pair_regression(
-    data: Any,
+    data: Data,
     network: Network,
     j: int | str,
     k: int | str,
     *,
-    covariates: Any = None,
-    subjects: Any = None,
-    standardize: str | None = None,
-    nan_policy: str = "raise",
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    nan_policy: choices.NanPolicy = "raise",
     layout: str | None = None,
 ) -> PairRegression:
     """Compute the coefficient surfaces and residuals behind one pair of a graphical network.
@@ -230,7 +148,7 @@ def pair_regression(
     >>> list(pair.coefficients[0]), pair.residuals[0].shape
     (['1'], (200, 51))
     """
-    options = Options.checked(covariates, subjects, standardize, nan_policy)
-    with single_threaded_blas():
-        residuals = Residuals(data, network, layout, options)
+    options = Options.of("pair_regression", locals())
+    with Scheduler() as scheduler:
+        residuals = Residuals(data, network, layout, options, scheduler)
         return residuals.pair(*(variable_index(x, network.names) for x in (j, k)))

@@ -1,35 +1,35 @@
 """From noisy, irregular or incomplete samples to curves on a grid."""
 
 from collections.abc import Iterable
-from typing import Any
+from datetime import timedelta
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import check_option
+from .._base import choices
+from .._base.aliases import Column, Data, Table
+from .._base.options import Options
 from .._data.curves import Curves
-from .._data.observations import Observations
-from .._data.study import Study, check_room, read_study
-from .._read.containers import as_container
+from .._intake.source import Source, opened
 from .._run.scheduler import Scheduler
-from .._smoothing.bandwidth import KERNELS, check_bandwidth
-from .._smoothing.coverage import too_short
-from .._smoothing.fit import Smoothing, check_wanted, fit_all, prepare
+from .._smoothing.bandwidth import check_bandwidth
+from .._smoothing.fit import Smoothing, check_wanted, fit_all, of_kept, prepare
 
 
 def smooth(
-    data: Any,
+    data: Data,
     *,
-    bandwidth: Any = "auto",
-    kernel: str = "gaussian",
+    bandwidth: Literal["auto", "rule"] | float | timedelta | np.timedelta64 | Column = "auto",
+    kernel: choices.Kernel = "gaussian",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
     remove_mean: bool = True,
     drop_incomplete: bool = False,
-    covariates: Any = None,
-    subjects: Any = None,
-    nan_policy: str = "raise",
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    nan_policy: choices.NanPolicy = "raise",
     workers: int = 1,
     progress: bool | None = None,
 ) -> Curves:
@@ -95,39 +95,13 @@ def smooth(
     >>> curves.shape, curves.bandwidth.shape
     ((40, 3, 101), (3,))
     """
-    check_option("kernel", kernel, KERNELS)
-    for name, flag in (("remove_mean", remove_mean), ("drop_incomplete", drop_incomplete)):
-        if flag not in (True, False):
-            raise ValueError(f"{name} must be True or False; got {flag!r}.")
-    check_option("nan_policy", nan_policy, ("raise", "omit"))
-    if drop_incomplete and nan_policy == "omit":
-        raise ValueError("Give drop_incomplete=True or nan_policy='omit', not both.")
-    if not remove_mean and (covariates is not None or subjects is not None):
-        raise ValueError("covariates= and subjects= are for the mean step: keep remove_mean=True.")
-    scheduler = Scheduler(workers, progress=progress)
-    wanted = check_wanted(grid)
-    source = as_container(data, None, names, layout, omit=nan_policy == "omit")
-    if isinstance(source, Curves) and isinstance(wanted, np.ndarray):
-        bare = isinstance(data, np.ndarray | list | tuple)
-        if bare and len(wanted) == len(source.grid):
-            source = as_container(source, wanted)
-    bandwidth = check_bandwidth(bandwidth, source.names)
-
-    study = None
-    if covariates is not None or subjects is not None:
-        study = _study(source, covariates, subjects, drop_incomplete)
-    source, times = prepare(source, wanted, drop_incomplete, nan_policy == "omit")
-    return fit_all(scheduler, source, times, Smoothing(bandwidth, kernel, remove_mean, study))
-
-
-def _study(source: Curves | Observations, covariates: Any, subjects: Any, drop: bool) -> Study:
-    """Return the design of the subjects that will be kept."""
-    n = source.n_subjects
-    study = read_study(n, source.subjects, covariates, subjects)[0]
-    if drop and isinstance(source, Curves):
-        source = Observations(source.grid, source.values, source.names, subjects=source.subjects)
-    if drop and isinstance(source, Observations):
-        study = study.take(np.flatnonzero(~too_short(source).any(axis=1)))
-    if study.person is None:
-        check_room(study, study.basis().shape[1])
-    return study
+    options = Options.of("smooth", locals())
+    scheduler, wanted = Scheduler(workers, progress=progress), check_wanted(grid)
+    source, study, _ = opened(Source(data, None, names, layout), options)
+    bare = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
+    if bare and isinstance(source, Curves) and np.array(wanted).shape == source.grid.shape:
+        source = source._replaced(grid=wanted)
+    widths = check_bandwidth(bandwidth, source.names)
+    study = of_kept(source, study, drop_incomplete) if study and study.terms else None
+    source, times = prepare(source, wanted, drop_incomplete, options.omit)
+    return fit_all(scheduler, source, times, Smoothing(widths, kernel, remove_mean, study))

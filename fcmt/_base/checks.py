@@ -5,12 +5,15 @@ import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .aliases import Reals
+
 _Frozen = TypeVar("_Frozen")
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def check_option(name: str, value: object, options: Collection[str]) -> None:
@@ -36,7 +39,7 @@ def check_count(name: str, value: int, least: int = 1) -> int:
     return int(value)
 
 
-def real_array(values: Any, name: str) -> NDArray[Any]:
+def real_array(values: object, name: str) -> Reals:
     """Return `values` as an array of real numbers, without a copy where it already is one."""
     if _has_mask(values):
         raise TypeError(
@@ -115,14 +118,14 @@ def require(module: str, purpose: str) -> ModuleType:
         raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Return a view that cannot be written, leaving the flags of `array` alone."""
     view = array.view()
     view.flags.writeable = False
     return view
 
 
-def replaced(frozen: _Frozen, changes: dict[str, Any]) -> _Frozen:
+def replaced(frozen: _Frozen, changes: dict[str, object]) -> _Frozen:
     """Return a copy of an immutable object, with some attributes changed."""
     copy = object.__new__(type(frozen))
     vars(copy).update(vars(frozen))

@@ -4,19 +4,20 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import fcmt
 
-from .._base.checks import check_alpha
+from .._base.aliases import Bools
 from .._base.files import replacing
-from . import inputs, options, outputs, report, study
-from .options import among
+from . import inputs, outputs, parsing, report, study
+from .commands import call_of, defaults
+from .flags import Given, spelled
+from .wording import in_flags
 
-_Outcome = tuple[Any, list[str]]  # what to write or draw, and what to say
+_Outcome = tuple[outputs.Result, list[str]]  # what to write or draw, and what to say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,8 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            _run(study.with_table(options.parse(None if arguments is None else list(arguments))))
-    except options.UsageError as error:
+            _run(study.with_table(parsing.parse(arguments)))
+    except parsing.UsageError as error:
         _say("error", error)
         return 2
     except BrokenPipeError:  # as in `fcmt ... | head`; the files were written first
@@ -45,13 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(given: Mapping[str, Any]) -> None:
-    if "alpha" in given:
-        check_alpha(given["alpha"])
+def _run(given: Given) -> None:
     files = inputs.data_files(given)
     writers = outputs.writers(given, inputs.all_files(files, given))
+    parsing.check_options(given)
     command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
-    result, lines = command.get(given["command"], _network)(files, given)
+    result, lines = command.get(given.command, _network)(files, given)
     try:
         for path, write in writers.items():
             with replacing(path) as file:
@@ -61,76 +61,65 @@ def _run(given: Mapping[str, Any]) -> None:
         print(*map(_printable, lines), sep="\n", flush=True)
 
 
-def _network(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
-    lags = given.get("lags", "auto" if "by" in given else None)
-    data, design = inputs.load(files, given, pad=lags is not None)
-    keys = (
-        options.TESTING
-        | options.COVARIANCE
-        | options.GRAPHICAL
-        | options.DIFFERENCE
-        | options.STUDY
-    )
-    network = getattr(fcmt, f"{given['command']}_network")(data, **design, **among(given, keys))
-    return _reported(network, given)
+def _network(files: Sequence[Path], given: Given) -> _Outcome:
+    data, design = inputs.load(files, given, pad=given.options.lags is not None)
+    call = call_of(given.command, given.by is not None)
+    return _reported(call(data, **design, **given.passed), given)
 
 
-def _demo(_: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
-    values, truth = fcmt.simulate.model1(rng=given.get("rng", 0))
+def _demo(_: Sequence[Path], given: Given) -> _Outcome:
+    values, truth = fcmt.simulate.model1(rng=given.options.rng or 0)
     curves = fcmt.Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
-    return _reported(fcmt.covariance_network(curves, **among(given, options.TESTING)), given, truth)
+    testing = {name: value for name, value in given.passed.items() if name != "rng"}
+    return _reported(fcmt.covariance_network(curves, **testing), given, truth)
 
 
-def _show(_: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
-    network, again = fcmt.load(given["network"]), among(given, ["alpha", "correction"])
-    if "all_pairs" in given and network.settings.get("keep") == "edges":
+def _show(_: Sequence[Path], given: Given) -> _Outcome:
+    network = fcmt.load(given.network)
+    if given.all_pairs and network.settings.get("keep") == "edges":
         raise ValueError("--all-pairs needs every pair, but this network kept only its edges.")
-    return _reported(network.at(**again) if again else network, given)
+    return _reported(network.at(**given.passed) if given.passed else network, given)
 
 
-def _reported(network: fcmt.Network, given: Mapping[str, Any], truth: Any = None) -> _Outcome:
-    return network, [
-        *report.summary(network, truth),
-        *report.strongest(network, given.get("top", 10)),
-    ]
+def _reported(network: fcmt.Network, given: Given, truth: Bools | None = None) -> _Outcome:
+    return network, [*report.summary(network, truth), *report.strongest(network, given.top)]
 
 
-def _pair(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
-    lags = given.get("lags", "auto" if "by" in given else None)
-    data, design = inputs.load(files, given, pad=lags is not None)
-    data = data.select(variables=[given["first"], given["second"]])
-    shared, scale = design | among(given, options.STUDY), given.get("scale", "correlation")
-    region = among(given, ["alpha", "rng", "draws"])
-    if region and (lags is not None or "by" in given):
+def _pair(files: Sequence[Path], given: Given) -> _Outcome:
+    options, compares = given.options, given.by is not None
+    data, design = inputs.load(files, given, pad=options.lags is not None)
+    data = data.select(variables=[given.first, given.second])
+    region = {"alpha", "rng", "draws"} & {*given.passed}
+    if region and (options.lags is not None or compares):
         raise ValueError(f"--{min(region)} is for the region of a surface, without --lags or --by.")
-    view: Any
-    if "by" in given:
-        network = fcmt.difference_network(data, scale=scale, **shared)
-    else:
-        network = fcmt.covariance_network(data, **shared)
+    test = call_of("pair", compares)
+    shared = {key: given.passed[key] for key in given.passed.keys() - region & {*defaults(test)}}
+    network = test(data, **design, **shared)
+    view: Callable[..., report.View] = fcmt.pair_difference
+    own = dict(given.passed)
+    if not compares and network.windows[0] is not None:
+        if own.pop("scale", "correlation") != "correlation":
+            raise ValueError("--scale does not apply with --lags, unless --by is given.")
+        view = fcmt.cross_correlation
+    elif not compares:
+        own.pop("lags", None)
+        view, own = fcmt.cross_covariance, {"scale": "correlation", "alpha": 0.05, "rng": 0} | own
+    if stray := own.keys() - defaults(view).keys():
+        raise ValueError(f"{spelled(min(stray))} needs --lags or --by.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the test has just given them
-        if "by" in given:
-            view = fcmt.pair_difference(data, j=0, k=1, scale=scale, **shared)
-        elif network.windows[0] is not None:
-            if scale != "correlation":
-                raise ValueError("--scale does not apply with --lags, unless --by is given.")
-            view = fcmt.cross_correlation(data, 0, 1, **shared)
-        else:
-            shared.pop("lags", None)
-            shared |= {"scale": scale, "alpha": 0.05, "rng": 0} | region
-            view = fcmt.cross_covariance(data, 0, 1, **shared)
-    return view, report.pair(network, view)
+        result = view(data, j=0, k=1, **design, **own)
+    return result, report.pair(network, result)
 
 
-def _inspect(files: Sequence[Path], given: Mapping[str, Any]) -> _Outcome:
+def _inspect(files: Sequence[Path], given: Given) -> _Outcome:
     inspection = fcmt.inspect(inputs.load(files, given, pad=True)[0])
-    findings = (own._replace(message=options.in_flags(own.message)) for own in inspection.findings)
+    findings = (own._replace(message=in_flags(own.message)) for own in inspection.findings)
     return inspection, str(replace(inspection, findings=tuple(findings))).split("\n")
 
 
 def _say(level: str, message: object) -> None:
-    print(f"fcmt: {level}: {_printable(options.in_flags(str(message)))}", file=sys.stderr)
+    print(f"fcmt: {level}: {_printable(in_flags(str(message)))}", file=sys.stderr)
 
 
 def _printable(text: str) -> str:

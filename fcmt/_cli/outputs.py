@@ -1,6 +1,6 @@
 """The files that a command writes. Each is checked before any work is done."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,16 +10,20 @@ from .._base.checks import require
 from .._base.files import check_writable
 from .._read.nodes import read_groups, read_positions
 from .._results import export, storage
-from .options import DRAWING, among
+from .._results.inspection import Inspection
+from .._results.network import Network
+from .flags import DRAWING, Given, Keywords, spelled
+from .report import View
 
+Result = Network | View | Inspection
 Writer = Callable[[Any, BinaryIO], None]
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
-def writers(given: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, Writer]:
+def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
     """Return how to write each output, having checked that it can be."""
-    effects = given.get("effects")
-    table = partial(export.write_table, all_pairs="all_pairs" in given, effects=effects)
+    effects = given.effects
+    table = partial(export.write_table, all_pairs=given.all_pairs, effects=effects)
     formats: dict[str, Writer] = {
         ".csv": partial(table, delimiter=","),
         ".tsv": partial(table, delimiter="\t"),
@@ -28,18 +32,18 @@ def writers(given: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, Write
         ".npz": storage.write,
     }
     found = {}
-    for path in given.get("out", ()):
+    for path in given.out:
         if (suffix := _suffix(path, "--out", formats)) == ".graphml":
             require("networkx", "GraphML")
         found[path] = formats[suffix]
-    if "all_pairs" in given and given.get("keep") == "edges":
+    if given.all_pairs and given.options.keep == "edges":
         raise ValueError("--all-pairs needs every pair, which --keep edges does not keep.")
-    if "plot" in given:
-        suffix = _suffix(given["plot"], "--plot", _PICTURES)
-        found[given["plot"]] = partial(_draw, style=_style(given), suffix=suffix)
+    if given.plot is not None:
+        suffix = _suffix(given.plot, "--plot", _PICTURES)
+        found[given.plot] = partial(_draw, style=_style(given), suffix=suffix)
         require("matplotlib", "--plot").use("agg")
-    elif stray := list(among(given, ["plot_kind", *DRAWING])):
-        raise ValueError(f"--{stray[0].replace('_', '-')} needs --plot FILE.")
+    elif stray := ["plot_kind"] * (given.plot_kind is not None) + list(given.drawing):
+        raise ValueError(f"{spelled(stray[0])} needs --plot FILE.")
     for path in found:
         target = check_writable(path)
         if target.exists() and any(map(target.samefile, inputs)):
@@ -53,15 +57,15 @@ def _suffix(path: str, flag: str, known: Collection[str]) -> str:
     return suffix
 
 
-def _style(given: Mapping[str, Any]) -> dict[str, Any]:
+def _style(given: Given) -> Keywords:
     """Return the options of `Network.plot`."""
-    kind, style = given.get("plot_kind"), among(given, DRAWING)
-    if kind == "pvalues" and given.get("keep") == "edges":
+    kind, style = given.plot_kind, dict(given.drawing)
+    if kind == "pvalues" and given.options.keep == "edges":
         raise ValueError(
             "--plot-kind pvalues needs every p-value, which --keep edges does not keep."
         )
-    tuned = given.get("method") == "published" and "penalty" not in given
-    if kind == "criterion" and not tuned and given["command"] != "show":
+    tuned = given.options.method == "published" and given.options.penalty is None
+    if kind == "criterion" and not tuned and given.command != "show":
         raise ValueError(
             "--plot-kind criterion needs 'fcmt graphical --method published', without --penalty."
         )
@@ -78,7 +82,7 @@ def _style(given: Mapping[str, Any]) -> dict[str, Any]:
     return style | {"kind": kind} if kind else style
 
 
-def _draw(result: Any, file: BinaryIO, *, style: dict[str, Any], suffix: str) -> None:
+def _draw(result: Any, file: BinaryIO, *, style: Keywords, suffix: str) -> None:
     if style.get("kind") in ("pvalues", "criterion"):
         axes = getattr(plot, style["kind"])(result)
     else:

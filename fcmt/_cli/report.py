@@ -7,7 +7,8 @@ from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
 from .._results.surface import Surface
-from . import options
+
+View = Surface | CrossCorrelation | PairDifference
 
 _FORMATS = {"pvalue": ".2e", "qvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
 
@@ -16,7 +17,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
     n, p, points = network.n_subjects, len(network.names), len(network.grid)
     keys = ("method", "penalty", "norm", "null", "noise", "scale")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
-    used |= {key: network.settings.get(key) for key in options.STUDY}
+    used |= {key: network.settings.get(key) for key in ("standardize", "lags", "nan_policy")}
     if network.lags == "auto":
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
@@ -67,7 +68,7 @@ def strongest(network: Network, most: int) -> list[str]:
     return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
 
 
-def pair(network: Network, view: Surface | CrossCorrelation | PairDifference) -> list[str]:
+def pair(network: Network, view: View) -> list[str]:
     """Describe a network of two variables, and where their view differs from zero."""
     lines = summary(network, None)
     lines[:2] = [f"{' and '.join(network.names)}: {lines[0].partition(': ')[2]}"]

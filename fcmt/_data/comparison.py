@@ -32,6 +32,11 @@ def by_cell(study: Study) -> Study:
     return study._replace(person=np.unique(cells_of(study), return_inverse=True)[1])
 
 
+def cells(study: Study) -> Study:
+    """Return the study in which each subject gives one product."""
+    return by_cell(study) if study.compares and study.person is not None else study
+
+
 class Comparison:
     """A study whose last column is the trait, and in which everyone has all their cells.
 

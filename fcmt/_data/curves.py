@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Column, Floats, Reals, Selector
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
+from .origin import Origin, with_origin
 from .subsets import positions, within
 from .times import as_times
 
@@ -46,26 +47,12 @@ class Curves:
     Curves(20 subjects, 3 variables, 50 points on [0, 1])
     """
 
-    values: NDArray[Any]
+    values: Reals
     grid: Floats
     names: tuple[str, ...]
     bandwidth: Floats | None
     subjects: tuple[str, ...] | None
-    # Set if `smooth` met irregular times: the covariates that its mean step knew, and "subjects".
-    _mean_given: tuple[str, ...] | None = field(default=None, init=False)
-    # Set by `smooth`: its input, grid and kernel, from which a graphical network learns the fits'
-    # errors; and the factor by which each curve has been standardized since.
-    _source: Any = field(default=None, init=False)
-    _source_grid: Any = field(default=None, init=False)
-    _kernel: str = field(default="gaussian", init=False)
-    _gain: Floats | None = field(default=None, init=False)
-    # Set if scans differ in length: the points of each, after which it is padded with NaN.
-    _lengths: Ints | None = field(default=None, init=False)
-    _filled: int = field(default=0, init=False)  # gaps that now hold interpolated values
-    # What a reader knew that the checks of health need: the event of each of MNE's epochs, and
-    # whether nothing but the default said which axis of the subjects' tables is time.
-    _conditions: Ints | None = field(default=None, init=False)
-    _axes_assumed: bool = field(default=False, init=False)
+    _origin: Origin = field(default=Origin(), init=False)
 
     def __init__(
         self,
@@ -101,11 +88,32 @@ class Curves:
         """The number of rows."""
         return len(self.values)
 
-    def _replaced(self, **changes: Any) -> "Curves":
+    def _replaced(self, **changes: object) -> "Curves":
         """Return a copy with other attributes, which the caller has checked."""
         return replaced(self, changes)
 
-    def select(self, subjects: Any = None, variables: Any = None, time: Any = None) -> "Curves":
+    def _noting(self, **facts: Any) -> "Curves":
+        """Return a copy with more known of its origin."""
+        return replaced(self, {"_origin": self._origin._replace(**facts)})
+
+    def _of_variables(self, columns: list[int]) -> "Curves":
+        """Like `select`, at a fraction of its cost, but without what smoothing has noted."""
+        return self._replaced(
+            values=self.values[:, columns],
+            names=tuple(self.names[j] for j in columns),
+            bandwidth=None,
+            _origin=self._origin._replace(smoothed=None),
+        )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(with_origin(state))
+
+    def select(
+        self,
+        subjects: Selector | None = None,
+        variables: Selector | None = None,
+        time: Column | None = None,
+    ) -> "Curves":
         """Return some of the subjects, variables and times.
 
         Parameters
@@ -136,23 +144,16 @@ class Curves:
         ]
         scattered = not any(isinstance(span, slice) for span in spans)
         values = values[np.ix_(rows, columns) if scattered else tuple(spans)]
-        lengths = (
-            None if self._lengths is None else (self._lengths[rows] - times[0]).clip(0, len(times))
-        )
         return self._replaced(
             values=values,
             grid=self.grid[times],
             names=tuple(self.names[j] for j in columns),
             bandwidth=None if self.bandwidth is None else self.bandwidth[columns],
             subjects=self.subjects and tuple(self.subjects[i] for i in rows),
-            _lengths=None if lengths is None or lengths.min() == len(times) else lengths,
-            _source=None if self._source is None else self._source.select(rows, columns),
-            _source_grid=None if self._source is None else self._source_grid[times],
-            _gain=None if self._gain is None else self._gain[np.ix_(rows, columns)],
-            _conditions=None if self._conditions is None else self._conditions[rows],
+            _origin=self._origin.select(rows, columns, times),
         )
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:
@@ -163,7 +164,7 @@ class Curves:
         )
 
 
-def to_npt(array: NDArray[Any], layout: str) -> NDArray[Any]:
+def to_npt(array: Reals, layout: str) -> Reals:
     """Return a view with the axes in subject, variable, time order."""
     if not isinstance(layout, str) or sorted(layout.lower()) != ["n", "p", "t"]:
         raise ValueError(

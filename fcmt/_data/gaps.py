@@ -51,7 +51,7 @@ def on_common_grid(data: Observations) -> tuple[Curves, int] | None:
 def gaps_of(curves: Curves, source: Observations | None = None) -> Bools:
     """Mark the NaN within each scan, except in curves that are wholly missing."""
     missing = np.isnan(curves.values)
-    there = ~missing.all(axis=2) if source is None else source.counts > 0
+    there = ((~missing).sum(axis=2) if source is None else source.counts) > 0
     within = np.arange(curves.shape[2]) < lengths(curves)[:, None]
     return missing & there[:, :, None] & within[:, None]
 
@@ -79,7 +79,7 @@ def filled(
                 t, y = source.curve(i, j) if source else (grid[seen[i]], known[i, seen[i]])
                 gap, deviation = gaps[i, j], y - np.interp(t, grid, means[i])
                 values[i, j, gap] = means[i, gap] + np.interp(grid[gap], t, deviation)
-    return curves._replaced(values=values, _filled=curves._filled + int(gaps.sum()))
+    return curves._replaced(values=values)._noting(filled=curves._origin.filled + int(gaps.sum()))
 
 
 def _fitted(values: Floats, study: Study) -> Floats:

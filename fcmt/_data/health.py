@@ -151,9 +151,9 @@ def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
 
 def mixed_conditions(curves: Curves, columns: Positions) -> Iterator[Finding]:
     """Compare the spread of the events' mean curves with what chance would give."""
-    if curves._conditions is None or len(events := np.unique(curves._conditions)) < 2:
+    if curves._origin.conditions is None or len(events := np.unique(curves._origin.conditions)) < 2:
         return
-    n, member = curves.n_subjects, curves._conditions == events[:, None]
+    n, member = curves.n_subjects, curves._origin.conditions == events[:, None]
     if n < len(events) + 4:
         return
     ratios = []
@@ -182,7 +182,7 @@ def layout(curves: Curves) -> Iterator[Finding]:
             f"Each subject's {p} × {p} table is symmetric, like a correlation or covariance "
             "matrix. fcmt needs the time series that those were computed from: pass them instead.",
         )
-    elif curves._axes_assumed and p >= _FEWEST_POINTS and points > 1:
+    elif curves._origin.axes_assumed and p >= _FEWEST_POINTS and points > 1:
         x = np.array(curves.values[:8], float)
         across, along = _roughness(x, 1), _roughness(x, 2)
         if across < 0.25 and 3 * across < along:

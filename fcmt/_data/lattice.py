@@ -25,7 +25,9 @@ def even_step(grid: Floats) -> float | None:
 def lengths(curves: Curves) -> Ints:
     """Return how many time points each row's scan has."""
     return (
-        np.full(curves.n_subjects, curves.shape[2]) if curves._lengths is None else curves._lengths
+        np.full(curves.n_subjects, curves.shape[2])
+        if curves._origin.lengths is None
+        else curves._origin.lengths
     )
 
 
@@ -50,4 +52,4 @@ def on_lattice(data: Observations) -> Curves | None:
     np.maximum.at(ends, curve % data.n_subjects, slots + 1)
     grid, shape = np.linspace(start, start + span, points), (data.n_variables, -1, points)
     curves = Curves(values.reshape(shape), grid, data.names, layout="pnt", subjects=data.subjects)
-    return curves if (ends == points).all() else curves._replaced(_lengths=ends)
+    return curves if (ends == points).all() else curves._noting(lengths=ends)

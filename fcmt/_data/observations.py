@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Ints
+from .._base.aliases import Bools, Column, Floats, Ints, Selector, Table
 from .._base.checks import check_names, check_subjects, read_only, replaced, variable_index
 from .curves import Curves
 from .flatten import Points, from_arrays, from_table
+from .origin import Origin, with_origin
 from .subsets import positions, within
 
 
@@ -59,13 +60,12 @@ class Observations:
     _times: Floats
     _values: Floats
     _offsets: Ints
-    # Set by a reader if the times are one grid but for a few gaps: nobody asked for smoothing.
-    _nearly_gridded: bool = field(default=False, init=False)
+    _origin: Origin = field(default=Origin(), init=False)
 
     def __init__(
         self,
-        times: Any,
-        values: Any,
+        times: Column,
+        values: Column,
         names: Iterable[object] | None = None,
         *,
         subjects: Iterable[object] | None = None,
@@ -75,7 +75,7 @@ class Observations:
     @classmethod
     def from_long(
         cls,
-        frame: Any,
+        frame: Table,
         *,
         subject: Hashable = "subject",
         variable: Hashable = "variable",
@@ -137,7 +137,10 @@ class Observations:
         return self._times[own], self._values[own]
 
     def select(
-        self, subjects: Any = None, variables: Any = None, time: Any = None
+        self,
+        subjects: Selector | None = None,
+        variables: Selector | None = None,
+        time: Column | None = None,
     ) -> "Observations":
         """Return some of the subjects, variables and times.
 
@@ -176,8 +179,8 @@ class Observations:
             f"{points} points a curve on [{self._times.min():g}, {self._times.max():g}])"
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for key, item in state.items():
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for key, item in with_origin(state).items():
             vars(self)[key] = read_only(item) if isinstance(item, np.ndarray) else item
 
     def _store(
@@ -215,9 +218,13 @@ class Observations:
             }
         )
 
-    def _replaced(self, **changes: Any) -> "Observations":
+    def _replaced(self, **changes: object) -> "Observations":
         """Return a copy with other attributes, which the caller has checked."""
         return replaced(self, changes)
+
+    def _noting(self, **facts: Any) -> "Observations":
+        """Return a copy with more known of its origin."""
+        return replaced(self, {"_origin": self._origin._replace(**facts)})
 
     def _variable(self, j: int) -> tuple[Floats, Floats, Ints]:
         """Return the times and values of a variable, and its subjects' offsets into them."""

@@ -1,13 +1,13 @@
 """Take each curve's own level, and its own amplitude, out of the data."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Bools, Floats
-from .._base.checks import check_option, listing
+from .._base.aliases import Bools, Floats, Reals
+from .._base.checks import listing
 from .._base.warnings import FlatCurveWarning, SharedResponseWarning, warn
 from .._run.memory import require_memory
 from .curves import Curves
@@ -19,19 +19,17 @@ _SPREAD = 0.4  # of the subjects' noise levels, as a share of their mean, that m
 _HARMLESS = 0.2  # a shift of every z-score by this raises a level of 1% by about a half
 
 
-def check_standardize(how: str | None) -> None:
-    if how is not None:
-        check_option("standardize", how, ("center", "zscore"))
+_Kind = TypeVar("_Kind", Curves, Observations)
 
 
-def standardized(data: Any, how: str, rows: NDArray[np.str_]) -> Any:
+def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
     """Return `Curves` or `Observations` like `data`. `rows` names the subjects in a warning."""
     if isinstance(data, Observations):
         counts = np.diff(data._offsets)
         padded = np.full((len(counts), counts.max()), np.nan)
         padded[held := np.arange(counts.max()) < counts[:, None]] = data._values
         flat = _in_place(padded, how, np.finfo(float).eps).reshape(data.n_variables, -1).T
-        result: Curves | Observations = data._replaced(_values=padded[held])
+        result = data._replaced(_values=padded[held])
     else:
         if data.shape[2] < 2:
             raise ValueError(
@@ -42,9 +40,10 @@ def standardized(data: Any, how: str, rows: NDArray[np.str_]) -> Any:
         values, eps = np.array(data.values, float), 2.0 ** _last_place(data.values)
         flat = np.array([_in_place(curves, how, eps) for curves in values])
         result = data._replaced(values=values)
-        if data._source is not None:
+        if (smoothed := data._origin.smoothed) is not None:
             gain = values.std(axis=2) / (np.std(data.values, axis=2, dtype=float) + 1e-300)
-            result = result._replaced(_gain=gain if data._gain is None else gain * data._gain)
+            gain = gain if smoothed.gain is None else gain * smoothed.gain
+            result = result._noting(smoothed=smoothed._replace(gain=gain))
     if how == "zscore" and flat.any():
         i, j = np.argwhere(flat)[0]
         warn(
@@ -56,7 +55,7 @@ def standardized(data: Any, how: str, rows: NDArray[np.str_]) -> Any:
     return result
 
 
-def _last_place(values: NDArray[Any]) -> int:
+def _last_place(values: Reals) -> int:
     return -23 if values.dtype.char == "f" else -52
 
 

@@ -1,7 +1,7 @@
 """The graphical methods behind one signature: scores in, tested pairs and settings out."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .scored import Scored
 from .sides import PlainSides
 from .study_sides import StudySides
 
-_Fit = tuple[Pairs, dict[str, Any]]
+_Fit = tuple[Pairs, dict[str, object]]
 
 
 class Problem(NamedTuple):
@@ -66,8 +66,9 @@ def _published(scheduler: Scheduler, problem: Problem) -> _Fit:
     unit, penalty = problem.scored.common_unit, problem.penalty
     regressions = published.Regressions.of(problem.scored.in_common_unit(), problem.counts)
     fit = published.fit(scheduler, regressions, penalty and penalty / unit, problem.null)
-    settings: dict[str, Any] = {"components": np.zeros(problem.total, int)}
-    settings["components"][problem.used] = problem.counts
+    components = np.zeros(problem.total, int)
+    components[problem.used] = problem.counts
+    settings: dict[str, object] = {"components": components}
     if fit.penalties is not None:
         settings.update(
             penalty=fit.penalty * unit, penalty_grid=fit.penalties * unit, criterion=fit.criterion

@@ -14,14 +14,18 @@ from scipy.linalg import lapack
 
 from .._base.aliases import Floats, Ints, Positions
 from .._base.checks import listing
+from .._base.warnings import warn
 from .._data.comparison import Comparison
+from .._data.health import average_reference
 from .._data.study import Study
+from .._inference.all_pairs import Tested
 from .._inference.chi_square import pvalues_and_zscores
-from .._inference.difference_plans import changes, difference_pairs
+from .._inference.difference import changes, difference_pairs
 from .._inference.pair_table import Pairs
 from .._inference.student import log_f_tail
 from .._inference.welch import Combination, welch
-from .._products.lags import Lagged, Pooling
+from .._intake.sample import Sample
+from .._products.lagged import Lagged, Pooling
 from .._products.mean_curves import MeanCurves, fit_mean_curves
 from .._products.variable_block import Block
 from .._run.memory import require_memory
@@ -163,7 +167,7 @@ def partial_correlations(
         np.zeros((2, len(estimate))),
     )
     j, k = np.triu_indices(len(jackknife.names), 1)
-    inflation = np.sqrt(jackknife.lagged.inflation())
+    inflation = np.sqrt(jackknife.lagged.coupled())
     variance = (n - 1) / n * (sums[1] - sums[0] ** 2 / n) * inflation[j] * inflation[k]
     log_p = log_f_tail(estimate**2 / np.maximum(variance, 1e-30), 1, pooled.counts - 1)
     figures = pooled.counts * estimate**2, *pvalues_and_zscores(log_p), estimate**2
@@ -201,7 +205,7 @@ def pseudo_values(
         values.append(pooled.partial() - (stop - start - 1) * shifts)
     weights = np.empty(len(level))
     weights[place] = comparison.influence
-    inflation, (j, k) = np.sqrt(jackknife.lagged.inflation(weights)), np.triu_indices(p, 1)
+    inflation, (j, k) = np.sqrt(jackknife.lagged.coupled(weights)), np.triu_indices(p, 1)
     return np.concatenate(values)[place], inflation[j] * inflation[k], jackknife
 
 
@@ -216,3 +220,24 @@ def partial_differences(
     j, k = np.triu_indices(len(jackknife.names), 1)
     extra = changes(comparison, values) | {"lag": np.zeros(len(j))}
     return difference_pairs(j, k, x, log_p, share, extra), jackknife.lagged.block.columns
+
+
+def compare_partial(scheduler: Scheduler, sample: Sample) -> Tested:
+    assert sample.study is not None
+    if len(sample.record.levels or ()) != 2:
+        raise ValueError(
+            "conditional=True compares two groups or conditions. Keep the subjects of two levels "
+            "of by, or leave out conditional=."
+        )
+    block, names = sample.block, sample.curves.names
+    pairs, used = partial_differences(scheduler, block, sample.study, sample.lengths, names)
+    return Tested.of(pairs, used, block.columns)
+
+
+def pool_and_test(scheduler: Scheduler, sample: Sample) -> Tested:
+    assert sample.study is not None
+    for category, message in average_reference(sample.curves):
+        warn(message, category)
+    block, names = sample.block, sample.curves.names
+    pairs, used = partial_correlations(scheduler, block, sample.study, sample.lengths, names)
+    return Tested.of(pairs, used, block.columns)

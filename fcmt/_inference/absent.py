@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._base.aliases import Bools, Positions
 from .._data.study import Study
-from .._products.mean_curves import measured
+from .._products.product import Product
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
 from .all_pairs import Plan
 from .pair_table import Pairs
 from .tiling import narrowed
 
-Planner = Callable[[Block, Any], Plan]
+Planner = Callable[[Block, Study], Plan]
 """Plans the tests of a block, given its `Study`."""
 Usable = Callable[[Study], Positions]
 """Returns the rows of a study that can be tested; none if they are too few."""
@@ -24,26 +23,15 @@ _WIDEST = 64  # a pair on its own takes milliseconds, so wider tiles would stall
 
 
 def plan_with_absent(
-    data: Block, study: Study, planner: Planner, usable: Usable, pooled: bool = False
+    sizes: Plan, study: Study, product: Product, planner: Planner, usable: Usable
 ) -> Plan:
     """Return a plan that makes another for each set of subjects that it meets."""
-    sizes = planner(data, study)
-    return Plan(
-        partial(_test, study, planner, usable, pooled), min(sizes.width, _WIDEST), sizes.task_bytes
-    )
-
-
-def presence(block: Block, pooled: bool = False) -> Bools:
-    """Tell which curves are there, in an array of shape (variable, subject).
-
-    If they are `pooled` over time, a flat one is not.
-    """
-    parts = (chunk.load() for _, chunk in block.chunks())
-    return np.concatenate([measured(x) if pooled else ~np.isnan(x).all(axis=2) for x in parts])
+    test = partial(_test, study, product, planner, usable)
+    return Plan(test, min(sizes.width, _WIDEST), sizes.task_bytes)
 
 
 def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
-    """Yield the positions of pairs that have the same subjects, given `presence` on both sides."""
+    """Yield the positions of pairs that have the same subjects, given who is present."""
     first, second = (
         np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in (left, right)
     )
@@ -55,16 +43,16 @@ def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Pos
 
 def _test(
     study: Study,
+    product: Product,
     planner: Planner,
     usable: Usable,
-    pooled: bool,
     a: Block,
     b: Block,
     j: Positions,
     k: Positions,
 ) -> Pairs:
-    left = presence(a, pooled)
-    right = left if b is a else presence(b, pooled)
+    left = product.present(a)
+    right = left if b is a else product.present(b)
     tables, done = [], 0
     for group in alike(left, right, j, k):
         checkpoint(done / len(j))

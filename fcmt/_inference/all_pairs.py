@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     task_bytes: float
     screened: Null | None = None
     """The null of `test`, if its p-values have cheap lower bounds."""
+    skips_absent: bool = False
 
 
 class Tested(NamedTuple):

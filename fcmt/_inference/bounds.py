@@ -9,7 +9,7 @@ from .._base.aliases import Floats, Positions
 from .._products import gram_sums
 from .._products.interface import Screenable, Sketch
 from .._products.variable_block import Block
-from . import zero_mean
+from . import cumulants
 from .chi_square import Moments, log_pvalues
 
 MARGIN = 1e-3
@@ -40,7 +40,7 @@ def standardised(left: Any, right: Any) -> Floats:
             z = x / np.sqrt(left.inflation * squares)
         else:
             j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
-            moments = zero_mean.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)
+            moments = cumulants.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)
             z = (moments.x / np.sqrt(moments.k2)).reshape(len(left.unit), -1)
     z[np.isnan(z)] = np.inf
     z[np.isnan(left.unit)] = z[:, np.isnan(right.unit)] = np.nan

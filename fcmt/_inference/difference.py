@@ -1,68 +1,90 @@
-"""The question of the difference network: do the subjects' products depend on a trait?
+"""The question of the difference network: do the subjects' products depend on a trait?"""
 
-With G the projection onto what the trait adds to the covariates, and P₁ that off both,
-Ω = G - P₁ diag(d) P₁, where (P₁ ∘ P₁) d = diag(G). Ω has a zero diagonal, so x = sum(Ω ∘ M) is
-unbiased whatever the subjects' variances; for two groups it is Chen and Qin's (2010) statistic.
-"""
-
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison
-from .._kernels.contrasts import contrast_sums, padded
-from .._products.compared import Matrices
-from .._products.u_centring import UCentring
-from .chi_square import Moments
+from .._data.study import Study
+from .._products.interface import Comparable, Evidence, each
+from .._products.product import Product
+from .._products.variable_block import Block
+from .all_pairs import Plan
+from .chi_square import log_pvalues, pvalues_and_zscores
+from .combination import with_singles
+from .contrast import Contrast
+from .pair_table import Pairs
+from .tiling import block_width
+from .welch import Combination, welch
 
-_NO_PRODUCTS = 1e-11  # a mean square of U(M) below this is the rounding of float32
+
+class Difference:
+    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+        assert study is not None
+        comparison = Comparison(study)
+        route = product.compared(data, comparison)
+        width = block_width(max(len(data.columns), 1), route.cost)
+        return Plan(_Test(comparison, route.make, route.kept), width, route.cost.task_bytes(width))
 
 
-def cautious(variance: Floats, pooled: Floats, caution: float) -> Floats:
-    """Raise a variance that is less than the pooled one; see `Comparison.caution`."""
-    return variance ** (1 - caution) * np.maximum(variance, pooled) ** caution
+class _Test:
+    def __init__(
+        self,
+        comparison: Comparison,
+        make: Callable[[Block], Comparable],
+        kept: Floats | float | None,
+    ) -> None:
+        self.comparison, self.make = comparison, make
+        self.contrast = None if kept is None else Contrast(comparison, kept)
+
+    @cached_property
+    def trait(self) -> Combination:
+        return Combination(self.comparison.full, self.comparison.trait)
+
+    def __call__(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+        left, right = each(a, b, self.make)
+        tables = []
+        for own in left.evidence(right, j, k):
+            x, share, log_p = self._ask(own)
+            extra = changes(self.comparison, own.correlations) | (own.figures or {})
+            at = own.pairs
+            tables.append(difference_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
+        return Pairs.join(tables)
+
+    def _ask(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+        """Return what `welch` does."""
+        if (values := evidence.singles) is not None:
+            caution = self.comparison.caution * evidence.skewed
+            inflation = np.tile(evidence.inflation, values.shape[1])
+            singles = welch(self.trait, values.reshape(len(values), -1), inflation, caution)
+            if evidence.matrices is None:
+                return singles
+        assert self.contrast is not None
+        assert evidence.matrices is not None
+        count = evidence.correlations.shape[1]
+        moments = self.contrast.moments(evidence.matrices, count, evidence.bias)
+        log_p = log_pvalues(moments)
+        if values is not None:
+            log_p = with_singles(log_p, singles[2].reshape(-1, count))
+        return moments.statistic, moments.rv, log_p
 
 
-class Contrast:
-    """The weights of a comparison.
+def changes(comparison: Comparison, correlations: Floats) -> dict[str, Floats]:
+    """Return the change in correlation, and each level's, from those of cells (cell, pair)."""
+    cells, effect = len(correlations), comparison.on_cells(comparison.effects[:, 0])
+    weights = np.array([effect, np.full(cells, 1 / cells), *comparison.summaries.values()])
+    sums = (weights.astype(correlations.dtype) @ correlations).astype(float)
+    change, levels = sums[0] if len(sums) == 4 else np.ptp(sums[2:], axis=0), sums[2:]
+    names = [f"correlation_{level}" for level in comparison.column.levels or ()]
+    overall = {"change": change, "correlation": sums[1].clip(-1, 1)}
+    return overall | dict(zip(names, levels.clip(-1, 1), strict=False))
 
-    Parameters
-    ----------
-    comparison : Comparison
-    kept : ndarray or float
-        Π₁, if the entries of M have been divided by it. Their sum then has more variance than
-        their own sizes show.
-    """
 
-    def __init__(self, comparison: Comparison, kept: Floats | float = 1.0) -> None:
-        null, full = UCentring(comparison.null), UCentring(comparison.full)
-        onto = comparison.trait @ comparison.trait.T
-        self.n, shares = comparison.n, full.inverse @ onto.diagonal()
-        omega = np.triu(onto - full.residuals(full.residuals(np.diag(shares)).T), 1)
-        weights, null_kept = omega / np.sqrt(null.kept * kept), np.nan_to_num(null.kept, posinf=0)
-        self.arrays = tuple(map(padded, (null.basis.T, null.inverse, omega, weights)))
-        self.caution = comparison.caution
-        # Turns sum(U²) into what sum(H²) would be if all subjects were alike.
-        self.pooling = 2 * (weights**2 * null_kept).sum() / null_kept.sum()
-
-    def moments(
-        self, batches: Iterable[Matrices], count: int, bias: Floats | None = None
-    ) -> Moments:
-        """Return x, and the cumulants of H = Ω ∘ U₀(M) / Π₀^½, for so many pairs.
-
-        `bias` is a known part of x, in the units of the data, that is no evidence.
-        """
-        sums, spread, unit = np.empty((4, count)), np.empty(count), np.empty(count)
-        for batch in batches:
-            arrays: tuple[Any, ...] = (*batch[1:6], *self.arrays)
-            sums[:, batch.pairs] = contrast_sums(*arrays)
-            spread[batch.pairs], unit[batch.pairs] = batch.spread, batch.unit
-        x, squares, h2, h3 = sums
-        x = x if bias is None else x - bias / unit
-        k2 = 2 * cautious(h2, self.pooling * squares, self.caution)
-        k3 = 8 * h3 * (k2 / np.maximum(2 * h2, 1e-300)) ** 1.5
-        k2[squares < _NO_PRODUCTS * self.n**2] = 0
-        share = np.clip(x / np.maximum(spread, 1e-100), -1, 1)
-        return Moments(x * unit, share, x, k2, k3)
+def difference_pairs(
+    j: Positions, k: Positions, x: Floats, log_p: Floats, share: Floats, extra: dict[str, Floats]
+) -> Pairs:
+    """`share` is that of the products' spread which the trait explains beyond chance."""
+    extra = extra | {"rv_adjusted": share}
+    return Pairs(j, k, x, *pvalues_and_zscores(log_p), np.maximum(share, 0), extra)

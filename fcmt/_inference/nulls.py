@@ -2,23 +2,24 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._base.checks import check_option
+from .._base.choices import NullName
 from .._products.fpca import fpca, stack
 from .._products.grams import Grams
-from .._products.interface import Products, Spectral, Sums, each
+from .._products.interface import Spectral, each
 from .._products.scores import Scores
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
-from . import imhof, zero_mean
+from . import cumulants, imhof
 from .chi_square import Moments, log_pvalues, noncentral, pvalues_and_zscores
+from .combination import with_singles
 from .pair_table import Pairs
 
-NULLS = ("signflip", "mixture", "imhof", "projected")
+NULLS = get_args(NullName)
 
 _PROJECTED_VARIANCE = 0.95
 _MATCHED = 16
@@ -29,7 +30,7 @@ class Null(NamedTuple):
 
     name: str
     make: Callable[[Block], Any]
-    """Returns `Products`, which for "imhof" must be `Spectral`."""
+    """Returns a `Summable`, which for "imhof" must be `Spectral`."""
     effects: bool = True
     """Whether to give each pair its `correlation` and `rv_adjusted`."""
     low_rank: bool = False
@@ -43,20 +44,6 @@ class Null(NamedTuple):
 
 def is_mixture(null: str) -> bool:
     return null != "signflip"
-
-
-def check_test(null: str | None, norm: str, draws: int | None) -> str:
-    """Check the options that choose a test, and return the name of its null."""
-    check_option("norm", norm, ("l2", "sup"))
-    if norm == "sup":
-        if null not in (None, "bootstrap"):
-            raise ValueError(f"norm='sup' has a bootstrap of its own: leave out null={null!r}.")
-        return "bootstrap"
-    if draws is not None:
-        raise ValueError("draws= is for norm='sup'; the L2 test draws nothing.")
-    null = "signflip" if null is None else null
-    check_option("null", null, NULLS)
-    return null
 
 
 def evaluate_pairs(
@@ -78,7 +65,7 @@ def evaluate_pairs(
     left, right = each(a, b, null.make)
     with part(0, 0.05 if null.name == "imhof" else 1):
         sums = left.sums(right, j, k)
-    moments = zero_mean.moments(left, right, j, k, sums, is_mixture(null.name))
+    moments = cumulants.moments(left, right, j, k, sums, is_mixture(null.name))
     shift = np.zeros(len(j))
     if bias is not None:
         shift = bias / left.unit[j] / right.unit[k]
@@ -86,7 +73,7 @@ def evaluate_pairs(
         moments = moments._replace(x=(moments.x - shift) / spread)
         sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
     same_times = a.values.shape[2] == b.values.shape[2]
-    extra = effects(left, right, j, k, sums) if null.effects and same_times else None
+    extra = left.effects(right, j, k, sums) if null.effects and same_times else None
     if allowance is not None:
         mean = left.n * (left.n - 1) * allowance / left.unit[j] / right.unit[k]
         allowed = pvalues_and_zscores(log_pvalues(noncentral(moments, np.nan_to_num(mean))))[1]
@@ -97,7 +84,11 @@ def evaluate_pairs(
         units = left.unit[j], right.unit[k]
         del left, right
         moments = _project(a, b, j, k, null, moments, units)
-    return tabulate(j, k, moments, log_pvalues(moments), extra)
+    log_p = log_pvalues(moments)
+    if (own := sums.singles) is not None:
+        alone = moments._replace(x=own.off_diagonal, k2=2 * own.h2, k3=8 * own.h3)
+        log_p = with_singles(log_p, log_pvalues(alone))
+    return tabulate(j, k, moments, log_p, extra)
 
 
 def evaluate_matched(
@@ -119,11 +110,6 @@ def tabulate(
     j: Positions, k: Positions, moments: Moments, log_p: Floats, extra: dict[str, Floats] | None
 ) -> Pairs:
     return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv, extra)
-
-
-def effects(a: Products, b: Products, j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
-    correlation, adjusted = a.effects(b, j, k, sums)
-    return {"correlation": np.minimum(np.maximum(correlation, -1), 1), "rv_adjusted": adjusted}
 
 
 def _imhof_log_pvalues(
@@ -158,7 +144,7 @@ def _project(
     mean is a tenth too low, and the p-values too small.
     """
     left, right = each(*each(a, b, _leading_components), null.make)
-    leading = zero_mean.moments(left, right, j, k, left.sums(right, j, k), mixture=True)
+    leading = cumulants.moments(left, right, j, k, left.sums(right, j, k), mixture=True)
     ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])
     return full._replace(k2=leading.k2 * ratio**2, k3=leading.k3 * ratio**3)
 

@@ -1,6 +1,7 @@
 """From p-values to discoveries. Every rule comes down to one cutoff on the p-value."""
 
 import math
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +9,12 @@ from scipy.special import digamma
 
 from .._base.aliases import Bools, Floats
 from .._base.checks import check_alpha, check_option, real_array
+from .._base.choices import Correction
 
-CORRECTIONS = ("fdr", "fdr_asymptotic", "bh", "by", "bonferroni")
+CORRECTIONS = get_args(Correction)
 
 
-def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: str = "fdr") -> Bools:
+def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = "fdr") -> Bools:
     """Choose discoveries among p-values from any source.
 
     Parameters

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints, Positions, Seed
-from .._base.checks import check_count
+from .._data.study import Study
 from .._products.centring import u_centring_loss
 from .._products.interface import each
+from .._products.product import Product
 from .._products.same_time import cosines
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
@@ -40,9 +41,10 @@ class Bootstrap(NamedTuple):
         if draws is None:
             draws = min(max(math.ceil(10 / needed), 10_000), _MOST_DEFAULT_DRAWS)
         seed = int(np.random.default_rng(rng).integers(2**63))
-        return Bootstrap(seed, check_count("draws", draws))
+        return Bootstrap(seed, draws)
 
-    def plan(self, data: Block, _: object) -> Plan:
+    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+        """This question is of the curves themselves, so its options refuse every other product."""
         return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])
 
     def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:

@@ -8,33 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.aliases import Positions
+from .._products.interface import Cost
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from .pair_table import Pairs
 
 TestOfPairs = Callable[[Block, Block, Positions, Positions], Pairs]
 
-_BLOCK_BYTES = 160 * 2**20
 _WIDEST = 512
 _LANES = 16  # the kernels take variables this many at a time
 _TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
 
 
-def block_width(
-    p: int, variable_bytes: int, pair_work: float, lanes: bool, budget: int = _BLOCK_BYTES
-) -> int:
-    """Return how many variables a block takes, to fit in memory and keep several workers busy.
-
-    `lanes` says that the all-pairs kernels will read it.
-    """
-    tasks = p * p / 2 * pair_work / _TASK_WORK
+def block_width(p: int, cost: Cost) -> int:
+    """Return how many of p variables a block takes, to fit in memory and keep workers busy."""
+    tasks, lanes = p * p / 2 * cost.pair_work / _TASK_WORK, cost.lanes
     blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
-    width = min(_WIDEST, budget // variable_bytes)
+    width = min(_WIDEST, cost.budget // cost.variable_bytes)
     width = width // _LANES * _LANES if lanes and width > _LANES else width
-    if lanes and variable_bytes * _LANES < 4 * _BLOCK_BYTES:
+    if lanes and cost.variable_bytes * _LANES < 4 * cost.budget:
         width = max(width, _LANES)
     width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))
-    return -(-width // _LANES) * _LANES if lanes and width > _LANES // 2 else width
+    width = -(-width // _LANES) * _LANES if lanes and width > _LANES // 2 else width
+    return max(min(width, cost.widest), cost.narrowest)
 
 
 def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:

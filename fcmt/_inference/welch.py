@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats
-from .difference import cautious
+from .contrast import cautious
 from .student import log_f_tail
 
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones

@@ -1,25 +1,44 @@
-"""The question of both networks: is the mean of the subjects' products zero?
+"""The question of the covariance network: is the mean of the subjects' products zero?"""
 
-Sign flips: with H = M without its diagonal, x = sum(H), k2 = 2 sum(H²) and k3 = 8 tr(H³).
-Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) and k3 = 8 tr(G³).
-"""
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
+from .._base.warnings import SmallSampleWarning, warn
+from .._data.study import Study
+from .._products.kept import Kept
+from .._products.product import Product
+from .._products.variable_block import Block
+from .all_pairs import Plan
+from .chi_square import smallest_pvalue
+from .nulls import Null, evaluate_pairs, is_mixture
+from .tiling import block_width
 
-from .._base.aliases import Positions
-from .._products.interface import Products, Sums
-from .chi_square import Moments
-
-_NO_PRODUCTS = 1e-20  # a mean square of M below this is rounding
+_KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
 
 
-def moments(
-    a: Products, b: Products, j: Positions, k: Positions, sums: Sums, mixture: bool
-) -> Moments:
-    n = a.n
-    if mixture:
-        x, k2 = (n / (n - 1)) ** 2 * (sums.off_diagonal + sums.diagonal) - sums.h1, 2 * sums.h2
-    else:
-        x, k2 = sums.off_diagonal, 2 * a.inflation * sums.h2
-    k2 = np.where(sums.h2 < _NO_PRODUCTS * n * n, 0, k2)
-    return Moments(*a.sizes(b, j, k, sums), x, k2, 8 * sums.h3)
+class ZeroMean(NamedTuple):
+    null: str = "signflip"
+    effects: bool = True
+    """Whether to give each pair its figures beside the test's."""
+
+    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+        route, p = product.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)
+        cost, null = route.cost, Null(self.null, route.make, self.effects)
+        if self.null == "imhof":
+            cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)
+        width = block_width(p, cost)
+        screened = null if route.screenable and self.null in ("signflip", "mixture") else None
+        if route.worth_keeping and width < p:
+            null = null._replace(make=Kept(route.make, _KEPT_BYTES))
+        test = partial(evaluate_pairs, null=null)
+        return Plan(test, width, cost.task_bytes(width), screened, route.skips_absent)
+
+
+def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
+    if tests and (best := smallest_pvalue(n)) > alpha / tests:
+        warn(
+            f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "
+            f"a p-value below {best:.1g}, and a lone edge needs {alpha / tests:.1g}. "
+            "Use more subjects or fewer variables.",
+            SmallSampleWarning,
+        )

@@ -13,7 +13,7 @@ from .._kernels.moments import to_panels, to_strips
 from . import gram_sums
 from .centring import DEGENERATE
 from .interface import Sketch, Sums
-from .same_time import correlations
+from .same_time import correlations, figures
 from .u_centring import UCentring
 from .variable_block import Block
 
@@ -118,8 +118,9 @@ class AdjustedGrams:
 
     def effects(
         self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
-    ) -> tuple[Floats, Floats]:
+    ) -> dict[str, Floats]:
         def residuals(block: Block) -> Floats:
             return block.residuals(self.design.residuals)[0]
 
-        return correlations(self.block, other.block, j, k, residuals), sums.off_diagonal / self.n**2
+        correlation = correlations(self.block, other.block, j, k, residuals)
+        return figures(correlation, sums.off_diagonal / self.n**2)

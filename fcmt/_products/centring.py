@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .interface import Sums
-from .same_time import correlations, cosines
+from .same_time import correlations, cosines, figures
 from .variable_block import Block
 
 DEGENERATE = 1e-13
@@ -53,16 +53,16 @@ class Centred:
 
     def effects(
         self, other: "Centred", j: Positions, k: Positions, sums: Sums
-    ) -> tuple[Floats, Floats]:
+    ) -> dict[str, Floats]:
         if self.curves is None or other.curves is None:
             correlation = correlations(self.block, other.block, j, k, lambda x: x.standardised()[0])
         else:
             correlation = cosines(self.curves, other.curves, j, k)
         if not self.mixture:  # the unit is the root mean square of the U-centred matrix
-            return correlation, sums.off_diagonal / self.n**2
+            return figures(correlation, sums.off_diagonal / self.n**2)
         loss = u_centring_loss(self.n, sums.diagonal, self.trace[j] * other.trace[k])
         total = sums.off_diagonal + sums.diagonal - loss
-        return correlation, total / (self._centred_norm()[j] * other._centred_norm()[k])
+        return figures(correlation, total / (self._centred_norm()[j] * other._centred_norm()[k]))
 
     def _centred_norm(self) -> Floats:
         loss = u_centring_loss(self.n, (self.diagonal**2).sum(axis=1), self.trace**2)

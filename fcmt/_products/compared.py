@@ -7,10 +7,8 @@ the mean of its two energies. For M, that is an update of rank two.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison, by_cell
@@ -19,36 +17,13 @@ from .._kernels.contrasts import padded
 from .._run.tasks import checkpoint
 from .centring import DEGENERATE
 from .designs import Within
+from .interface import Evidence, Matrices
 from .trials import Trials
 from .u_centring import UCentring
 from .variable_block import Block
 
 _STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
 _MOST_STEPS, _SETTLED = 100, 1e-10  # of the fit of amplitudes
-
-
-class Matrices(NamedTuple):
-    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes."""
-
-    pairs: slice
-    left: NDArray[np.float32]
-    right: NDArray[np.float32] | None
-    j: Positions
-    k: Positions
-    update: NDArray[np.float32] | None
-    spread: Floats
-    """About Σ‖W_i - W̄‖², in the unit of M."""
-    unit: Floats
-
-    @staticmethod
-    def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
-        """Wrap whole matrices, of shape (pairs, n, n), each scaled to suit float32."""
-        n, order = m.shape[1], np.arange(len(m))
-        spread = np.einsum("qii->q", m) - m.sum(axis=(1, 2)) / n
-        m[:, np.arange(n), np.arange(n)] = 0
-        size = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
-        m /= size[:, None, None]
-        return Matrices(pairs, padded(m), None, order, order, None, spread / size, unit * size)
 
 
 def amplitudes(basis: Floats, energy: Floats) -> Floats:
@@ -149,7 +124,10 @@ class ComparedCurves:
             )
             self.size[at] = size if usable else 1
 
-    def matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
+    def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
+        yield Evidence(slice(None), self._correlations(other, j, k), self._matrices(other, j, k))
+
+    def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
         n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
         sums = self.squares.transpose(1, 0, 2) @ other.squares.transpose(1, 2, 0)
         own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
@@ -164,8 +142,7 @@ class ComparedCurves:
             pairs = slice(start, start + step)
             yield Matrices(pairs, self.squares, other.squares, left, right, update, spread, unit)
 
-    def correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Floats:
-        """Return each cell's estimate of the correlation at equal times, as (cell, pair)."""
+    def _correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Floats:
         return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k].astype(
             float
         )
@@ -176,7 +153,7 @@ class TrialDesign:
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
         self.within, self.comparison = Within(by_cell(comparison.study)), comparison
-        self.normalise, self.kept = normalise, 1.0
+        self.normalise = normalise
 
 
 class ComparedTrials:
@@ -191,7 +168,10 @@ class ComparedTrials:
         if design.normalise:
             self.trials.energy, self.unit = self.energy, 1 + 0 * self.unit
 
-    def matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
+    def evidence(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Evidence]:
+        yield Evidence(slice(None), self._correlations(other, j, k), self._matrices(other, j, k))
+
+    def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
         comparison = self.design.comparison
         for pairs, m in self.trials.matrices(other.trials, j, k):
             if self.design.normalise:
@@ -201,8 +181,7 @@ class ComparedTrials:
             m = comparison.units(comparison.units(m, 1), 2)
             yield Matrices.written_out(pairs, m, self.unit[j[pairs]] * other.unit[k[pairs]])
 
-    def correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
-        """Return each cell's estimate of the correlation at equal times, as (cell, pair)."""
+    def _correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
         scale = (
             self.energy[j]
             * other.energy[k]

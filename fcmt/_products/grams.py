@@ -110,7 +110,7 @@ class Grams(Centred):
         sums = sums._replace(h3=sums.h3 + cubes)
         if (spoilt := np.isnan(sums.h2)).any():
             exact = self.listed_sums(other, j[spoilt], k[spoilt])
-            for column, part in zip(sums, exact, strict=True):
+            for column, part in zip(sums[:5], exact[:5], strict=True):
                 column[spoilt] = part
         return sums
 

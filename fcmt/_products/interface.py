@@ -1,22 +1,57 @@
 """The seam between how a pair's products are made and what is asked of them.
 
-Each independent subject gives a product W_i, an unbiased estimate of the pair's cross-covariance.
-A question needs only sums over their Gram matrix M, so it never learns how they were made.
+Each independent subject gives a product W_i, an unbiased estimate of the pair's coupling. A
+question sees only what is declared here: sums over the products' Gram matrix M, M itself, and
+single numbers.
 
-Every method takes another block of the same kind, which may be the same object, and pairs (j, k)
-of positions in the two; within one block, j < k.
+Every method of a ready block takes another of the same kind, which may be the same object, and
+pairs (j, k) of positions in the two; within one block, j < k.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Floats, Positions, Singles
+from .._kernels.contrasts import padded
 from .variable_block import Block
 
-_Made = TypeVar("_Made")
+_Made = TypeVar("_Made", covariant=True)
+_Same = TypeVar("_Same")
+
+
+class Cost(NamedTuple):
+    """What a tile takes, from which its width is chosen."""
+
+    variable_bytes: int
+    pair_work: float
+    """In multiply-adds."""
+    task_bytes: Callable[[int], float]
+    """Given the width of a block."""
+    lanes: bool = False
+    """Whether the all-pairs kernels will read it."""
+    budget: int = 160 * 2**20
+    """The bytes of a block."""
+    narrowest: int = 1
+    widest: int = 2**31
+
+
+@dataclass(frozen=True)
+class Route(Generic[_Made]):
+    """How blocks are made ready for a question, under one design."""
+
+    make: Callable[[Block], _Made]
+    cost: Cost
+    screenable: bool = False
+    """Whether they are `Screenable`."""
+    worth_keeping: bool = False
+    """Whether making one again for each of its tiles would take much of the time."""
+    skips_absent: bool = False
+    """Whether they leave out absent curves by themselves."""
+    kept: Floats | float | None = 1.0
+    """For a comparison: the share Π₁ by which M has been divided; None if there is no M."""
 
 
 class Sums(NamedTuple):
@@ -30,10 +65,15 @@ class Sums(NamedTuple):
     h2: Floats
     h3: Floats
     """The traces of H, H² and H³."""
+    means: Floats | None = None
+    counts: Floats | None = None
+    """If a product is a few numbers: their means (number, pair), and the subjects behind those."""
+    singles: "Sums | None" = None
+    """The sums of those that are also tested alone, each of shape (number, pair)."""
 
 
-class Products(Protocol):
-    """A block of variables, ready to be paired."""
+class Summable(Protocol):
+    """A block that is ready for the question whether the mean product is zero."""
 
     n: int
     """The number of independent subjects."""
@@ -42,19 +82,23 @@ class Products(Protocol):
     inflation: float
     """The factor on sum(M²) for the freedom that centring has used."""
 
-    def sums(self, other: Any, j: Positions, k: Positions) -> Sums: ...
+    def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums: ...
 
-    def sizes(self, other: Any, j: Positions, k: Positions, sums: Sums) -> tuple[Floats, Floats]:
+    def sizes(
+        self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
         """Return the statistic, in the data's units, and the RV coefficient."""
 
-    def effects(self, other: Any, j: Positions, k: Positions, sums: Sums) -> tuple[Floats, Floats]:
-        """Return the correlation at equal times, and RV without the diagonal of M."""
+    def effects(
+        self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
+    ) -> dict[str, Floats]:
+        """Return `correlation`, `rv_adjusted` and the product's own figures."""
 
 
-class Spectral(Products, Protocol):
-    """Products that can give the weights of the paper's mixture."""
+class Spectral(Summable, Protocol):
+    """One that can give the weights of the paper's mixture."""
 
-    def operator(self, other: Any, j: int, k: int) -> tuple[float, Floats]:
+    def operator(self: _Same, other: _Same, j: int, k: int) -> tuple[float, Floats]:
         """Return a pair's statistic, and a matrix with its fourth-order operator's eigenvalues.
 
         Both are in the blocks' units.
@@ -67,8 +111,8 @@ class Sketch(NamedTuple):
     n: int
     unit: Floats
     inflation: float
-    entries: NDArray[np.float32]
-    weights: NDArray[np.float32] | None = None
+    entries: Singles
+    weights: Singles | None = None
     """Those of the entries in sum(M), if they are not one."""
 
     @property
@@ -76,13 +120,62 @@ class Sketch(NamedTuple):
         return self.entries.nbytes
 
 
-class Screenable(Products, Protocol):
-    """Products whose sign-flip statistic costs far less than its third cumulant."""
+class Screenable(Summable, Protocol):
+    """One whose sign-flip statistic costs far less than its third cumulant."""
 
     def sketch(self) -> Sketch: ...
 
 
-def each(a: Block, b: Block, make: Callable[[Block], _Made]) -> tuple[_Made, _Made]:
+class Matrices(NamedTuple):
+    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes."""
+
+    pairs: slice
+    left: Singles
+    right: Singles | None
+    j: Positions
+    k: Positions
+    update: Singles | None
+    spread: Floats
+    """About Σ‖W_i - W̄‖², in the unit of M."""
+    unit: Floats
+
+    @staticmethod
+    def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
+        """Wrap whole matrices, of shape (pairs, n, n), each scaled to suit float32."""
+        n, order = m.shape[1], np.arange(len(m))
+        spread = np.einsum("qii->q", m) - m.sum(axis=(1, 2)) / n
+        m[:, np.arange(n), np.arange(n)] = 0
+        size = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
+        m /= size[:, None, None]
+        return Matrices(pairs, padded(m), None, order, order, None, spread / size, unit * size)
+
+
+class Evidence(NamedTuple):
+    """What some pairs bring to a comparison. They have `matrices`, `singles` or both."""
+
+    pairs: slice
+    correlations: Floats
+    """Each cell's at equal times, as (cell, pair)."""
+    matrices: Iterable[Matrices] | None = None
+    singles: Floats | None = None
+    """Numbers that are tested alone, as (unit, number, pair)."""
+    skewed: bool = False
+    """Whether those are far from normal."""
+    unit: Floats | float = 1.0
+    """The true size of a statistic of 1; NaN where there is no test."""
+    figures: dict[str, Floats] | None = None
+    """The product's own."""
+    inflation: Floats | float = 1.0
+    bias: Floats | None = None
+
+
+class Comparable(Protocol):
+    """A block that is ready for the question whether products depend on a trait."""
+
+    def evidence(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Evidence]: ...
+
+
+def each(a: Block, b: Block, make: Callable[[Block], _Same]) -> tuple[_Same, _Same]:
     """Apply `make` to both blocks, or once if they are one."""
     first = make(a)
     return first, first if b is a else make(b)

@@ -1,177 +1,96 @@
-"""Products that pool over time: F_i holds subject i's correlations at the lags from -L to L.
+"""Correlations at lags as the product: it pools over time."""
 
-At lag ℓ, variable j at time t meets variable k at time t + ℓ, wherever both were measured.
-"""
-
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import math
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Ints, Positions
-from .._kernels import residuals as kernels
-from .._run.tasks import checkpoint
-from .mean_curves import MeanCurves, fit_mean_curves
+from .._base.aliases import Bools
+from .._base.warnings import FlatCurveWarning, warn
+from .._data.comparison import Comparison
+from .._data.curves import Curves, trapezoid_weights
+from .._data.lattice import lengths
+from .._data.study import Study
+from .interface import Comparable, Cost, Route, Summable
+from .lagged import ComparedLags, Lagged, Pooling
+from .mean_curves import FEWEST_POINTS, measured
+from .product import Accepted, Product
+from .values import not_finite, varies
 from .variable_block import Block
 
-_CHUNK_BYTES = 2**23
-_FEWEST_SUBJECTS = 16  # in a chunk: the running sums are read once for each
+_TILE_BYTES = 96 * 2**20
 
 
-class Pooling(NamedTuple):
-    """What is pooled over time, and over which rows."""
+class Lags(Product):
+    """Each subject's correlations at the lags from -L to L. With `peaks`, also each alone."""
 
-    basis: Floats
-    """The design of the rows' mean curves."""
-    owner: Ints
-    """For each row, whose run it is. An owner's features are the mean of their runs'."""
-    lags: int
-    normalise: bool = True
-    """Correlations, or else covariances."""
+    window: int
+    figures = ("lag",)
 
-    @property
-    def n(self) -> int:
-        return int(self.owner.max()) + 1
+    def __init__(self, longest: int, normalise: bool = True, peaks: bool = False) -> None:
+        self.window, self.normalise, self.peaks = longest, normalise, peaks and longest > 0
 
-
-class Lagged:
-    """A block whose mean curves are fitted. Its curves are read again, a few subjects at a time.
-
-    Attributes
-    ----------
-    runs : ndarray, shape (variables, n)
-        How many usable curves each owner has.
-    coupling : ndarray, shape (variables, n)
-        By what share the fit of the mean raises the variance that an owner adds to a sum. With
-        several runs it is an upper bound.
-    """
-
-    def __init__(self, pooling: Pooling, block: Block, means: MeanCurves | None = None) -> None:
-        self.pooling, self.block = pooling, block
-        self.means = means or fit_mean_curves(pooling.basis, pooling.normalise, block)
-        self._order = np.argsort(pooling.owner, kind="stable")
-        self._starts = np.searchsorted(pooling.owner[self._order], np.arange(pooling.n + 1))
-        usable = self.means.scale > 0
-        self.runs, self.coupling = (
-            np.add.reduceat(own[:, self._order], self._starts[:-1], axis=1)
-            for own in (usable * 1.0, usable * self.means.coupling)
+    def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
+        assert study is not None
+        usable, whole = varies(curves.values), True
+        absent, points = np.zeros(len(usable), int), lengths(curves)
+        # Only a curve that ends as it began can be flat.
+        doubtful = ~usable | (curves.values[:, :, 0] == curves.values[:, :, -1]).any(axis=0)
+        flat = []
+        for j in np.flatnonzero(doubtful).tolist():
+            values = np.asarray(curves.values[:, j], float)
+            gaps = np.isnan(values)
+            allowed: Bools = omit | (np.arange(curves.shape[2]) >= points[:, None])
+            if (faults := np.isinf(values) | (gaps & ~allowed)).any():
+                subject, point = np.argwhere(faults)[0]
+                raise not_finite(curves, j, subject, point, omit, pooled=True)
+            there, present = ~gaps.all(axis=1), measured(values)
+            whole &= not gaps[there].any()
+            usable[j] |= gaps.any() and bool(
+                (np.fmax.reduce(values) > np.fmin.reduce(values)).any()
+            )
+            if usable[j]:
+                absent[j] = np.count_nonzero(~present)
+                flat += [(i, j) for i in np.flatnonzero(there & ~present)]
+        if flat:
+            warn(
+                f"Curves that are flat, or have under {FEWEST_POINTS} points, have no correlation "
+                f"and are left out: variable {curves.names[flat[0][1]]!r} of subject "
+                f"{str(study.names[flat[0][0]])!r}, and {len(flat) - 1} more. To confirm that, set "
+                "them to NaN and pass nan_policy='omit'.",
+                FlatCurveWarning,
+            )
+        block = Block(
+            curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable)
         )
+        return Accepted(block, absent, whole)
 
-    def inflation(self, weights: Floats | None = None) -> Floats:
-        """Return the variance of a sum over owners, over what it would be without the fit.
+    def present(self, block: Block) -> Bools:
+        return np.concatenate([measured(chunk.load()) for _, chunk in block.chunks()])
 
-        `weights` are the owners' squared coefficients in that sum.
-        """
-        held = (self.runs > 0) * (1 if weights is None else weights)
-        return 1 + (held * self.coupling).sum(axis=1) / np.maximum(held.sum(axis=1), 1e-300)
+    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        assert study is not None
+        d, pooling = 2 * self.window + 1, Pooling(study.basis(), study.owner, self.window)
+        cost = _cost(data, pooling, 16 * d * d + 300 * d + 200, 0)
+        return Route(partial(Lagged, pooling._replace(peaks=self.peaks)), cost, skips_absent=True)
 
-    def features(
-        self,
-        other: "Lagged",
-        j: Positions,
-        k: Positions,
-        owners: range | None = None,
-        dtype: Any = np.float32,
-    ) -> Iterator[NDArray[Any]]:
-        """Yield F for a few `owners` at a time, in order, in the shape (owner, lag, pair)."""
-        owners = range(self.pooling.n) if owners is None else owners
-        width = len(self.runs) + len(other.runs)
-        size = 4 * (2 * self.pooling.lags + 1) * len(j) + 8 * width * self.block.values.shape[2]
-        step = max(_CHUNK_BYTES // size, _FEWEST_SUBJECTS if self.pooling.lags else 1)
-        for first in range(owners.start, owners.stop, step):
-            starts = self._starts[first : min(first + step, owners.stop) + 1]
-            total = self._correlate(other, self._order[starts[:-1]], j, k, dtype)
-            if (runs := np.diff(starts)).max() > 1:
-                count = self._usable(other, self._order[starts[:-1]], j, k)
-                for run in range(1, runs.max()):
-                    rows = self._order[starts[:-1][runs > run] + run]
-                    total[runs > run] += self._correlate(other, rows, j, k, dtype)
-                    count[runs > run] += self._usable(other, rows, j, k)
-                total /= np.maximum(count, 1)[:, None]
-            yield total
-
-    def all_features(
-        self, other: "Lagged", j: Positions, k: Positions, dtype: Any = np.float32
-    ) -> NDArray[Any]:
-        result, done = np.empty((self.pooling.n, 2 * self.pooling.lags + 1, len(j)), dtype), 0
-        for chunk in self.features(other, j, k, dtype=dtype):
-            result[done : done + len(chunk)] = chunk
-            done += len(chunk)
-        return result
-
-    def _usable(self, other: "Lagged", rows: Positions, j: Positions, k: Positions) -> Floats:
-        left, right = (own.means.scale[:, rows].T > 0 for own in (self, other))
-        return (left[:, j] & right[:, k]).astype(np.float32)
-
-    def _quick(self, dtype: Any) -> bool:
-        """Tell whether the kernels apply, which give curves of unit length."""
-        return self.pooling.normalise and dtype == np.float32 and not self.means.gaps.any()
-
-    def _residuals(self, rows: Positions, dtype: Any) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        """Return curves (row, variable, time), zero where missing, and a mask if any point is."""
-        means, block, basis = self.means, self.block.of_rows(rows), self.pooling.basis[rows]
-        scale = means.scale[:, rows] / means.unit[:, None]
-        if self._quick(dtype):
-            return kernels.normalised(*block.readable(), basis, means.coefficients, scale), None
-        x, scale = block.load(), scale[:, :, None]
-        x -= basis @ means.coefficients
-        level, mask = x.mean(axis=2, keepdims=True), None
-        if np.isnan(level).any():
-            held = ~np.isnan(x)
-            x[~held] = 0
-            level = x.sum(axis=2, keepdims=True) / np.maximum(held.sum(axis=2, keepdims=True), 1)
-            if not (held | (scale == 0)).all():
-                mask, scale = held.transpose(1, 0, 2).astype(dtype, order="C"), scale * held
-        x -= level
-        result = np.empty((len(rows), *x.shape[::2]), dtype)
-        np.multiply(x, scale, out=result.transpose(1, 0, 2))
-        return result, mask
-
-    def _correlate(
-        self, other: "Lagged", rows: Positions, j: Positions, k: Positions, dtype: Any
-    ) -> NDArray[Any]:
-        left = self._residuals(rows, dtype)
-        right = left if other is self else other._residuals(rows, dtype)
-        lags, normalise = self.pooling.lags, self.pooling.normalise
-        result = np.empty((len(rows), 2 * lags + 1, len(j)), dtype)
-        ahead, behind = j * len(other.runs) + k, k * len(self.runs) + j
-        for lag in range(lags + 1):
-            checkpoint()
-            if not lag and other is self and self._quick(dtype):
-                kernels.same_time(left[0], ahead, result[:, lags])
-                continue
-            matrices = _at_lag(left, right, lag, normalise)
-            result[:, lags + lag] = matrices.take(ahead, axis=1)
-            if lag:
-                matrices = matrices if other is self else _at_lag(right, left, lag, normalise)
-                result[:, lags - lag] = matrices.take(behind, axis=1)
-        return result
+    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        basis, lags = comparison.study.basis(), self.window
+        pooling = Pooling(basis, comparison.cell, lags, self.normalise, self.peaks)
+        cost = _cost(data, pooling, 4 * pooling.n * (2 * lags + 1) + 200, comparison.n * bool(lags))
+        return Route(partial(ComparedLags, comparison, pooling), cost, kept=1.0 if lags else None)
 
 
-def _at_lag(first: Any, second: Any, lag: int, normalise: bool) -> NDArray[Any]:
-    """Return each row's flat matrix of x(t) against y(t + lag), over the times that both have."""
-    (x, x_mask), (y, y_mask), same = first, second, first is second and not lag
-    early, late = slice(x.shape[2] - lag), slice(lag, None)
-    x, y = x[:, :, early], y[:, :, late]
-    if x_mask is None and y_mask is None:
-        x = _scaled(x, normalise)
-        return _products(x, x if same else _scaled(y, normalise))
-    x_mask = np.ones_like(x) if x_mask is None else x_mask[:, :, early]
-    y_mask = np.ones_like(y) if y_mask is None else y_mask[:, :, late]
-    if normalise:
-        sizes = np.sqrt(_products(x * x, y_mask)) * np.sqrt(_products(x_mask, y * y))
-    else:
-        sizes = _products(x_mask, y_mask)
-    return _products(x, y) / np.where(sizes > 0, sizes, np.inf)
+def _cost(data: Block, pooling: Pooling, pair_bytes: int, side: int) -> Cost:
+    """A pair holds so many bytes, and has a matrix M of this `side`."""
+    p, (n, q), points = max(len(data.columns), 1), pooling.basis.shape, data.values.shape[2]
+    # A lone block has half as many pairs as two, and its means are fitted only once.
+    lone = data.pairs * pair_bytes <= _TILE_BYTES
+    widest = p if lone else max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
 
+    def task_bytes(width: int) -> float:
+        pairs = min(pair_bytes * width**2, max(_TILE_BYTES, pair_bytes))
+        fits = 16 * width * (4 * n + q * points) + 8 * n * (6 * points + q * q)
+        return pairs + fits + 150 * side**2
 
-def _scaled(x: NDArray[Any], normalise: bool) -> NDArray[Any]:
-    if not normalise:
-        return x * x.shape[2] ** -0.5
-    norms = np.sqrt(np.einsum("ijt,ijt->ij", x, x))
-    return x * (1 / np.where(norms > 0, norms, np.inf))[:, :, None]
-
-
-def _products(x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
-    return (x @ y.transpose(0, 2, 1)).reshape(len(x), -1)
+    return Cost(1, max(n * points * (2 * pooling.lags + 1) * 2, side**3), task_bytes, budget=widest)

@@ -26,6 +26,10 @@ def correlations(
     return result
 
 
+def figures(correlation: Floats, rv_adjusted: Floats) -> dict[str, Floats]:
+    return {"correlation": np.minimum(np.maximum(correlation, -1), 1), "rv_adjusted": rv_adjusted}
+
+
 def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
     """Return those between the curves x[j] and y[k], each taken as one long vector."""
     same, x, y = x is y, x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)

@@ -180,4 +180,4 @@ def _from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
     left, right = Grams(a.block.take([j]), False), Grams(b.block.take([k]), False)
     first = np.zeros(1, np.intp)
     ratio = a.trace[j] * b.trace[k] / (left.trace[0] * right.trace[0])
-    return np.ravel(left.listed_sums(right, first, first)) * ratio ** np.array([1, 1, 1, 2, 3])
+    return np.ravel(left.listed_sums(right, first, first)[:5]) * ratio ** np.array([1, 1, 1, 2, 3])

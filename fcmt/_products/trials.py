@@ -5,18 +5,15 @@ People are independent, so M needs no centring. Its entries are sums over blocks
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Floats, Positions, Singles
 from .._run.tasks import checkpoint
 from .designs import Within
 from .interface import Sums
+from .same_time import figures
 from .variable_block import Block
-
-_Singles = NDArray[np.float32]
 
 _PIECE = 128  # trials of a person that are multiplied at a time
 _BATCH_BYTES = 2**24
@@ -77,12 +74,10 @@ class Trials:
             np.minimum(total / (self.norm[j] * other.norm[k]), 1),
         )
 
-    def effects(
-        self, other: "Trials", j: Positions, k: Positions, sums: Sums
-    ) -> tuple[Floats, Floats]:
+    def effects(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
         totals = np.sqrt(self.energy.sum(axis=1)[j] * other.energy.sum(axis=1)[k]) + 1e-300
         norms = self._between_norm()[j] * other._between_norm()[k]
-        return self.same_time(other, j, k).sum(axis=0) / totals, sums.off_diagonal / norms
+        return figures(self.same_time(other, j, k).sum(axis=0) / totals, sums.off_diagonal / norms)
 
     def same_time(self, other: "Trials", j: Positions, k: Positions) -> Floats:
         """Return the trace of each W_i, as (person, pair)."""
@@ -154,10 +149,10 @@ class Trials:
         return m
 
 
-def _covariance_norms(curves: NDArray[Any]) -> Floats:
+def _covariance_norms(curves: Floats | Singles) -> Floats:
     small = curves if curves.shape[1] < curves.shape[2] else curves.transpose(0, 2, 1)
     return np.linalg.norm(small @ small.transpose(0, 2, 1), axis=(1, 2)).astype(float)
 
 
-def _inner_products(curves: _Singles, here: slice, there: slice) -> _Singles:
+def _inner_products(curves: Singles, here: slice, there: slice) -> Singles:
     return (curves[:, here] @ curves[:, there].transpose(0, 2, 1)).reshape(len(curves), -1)

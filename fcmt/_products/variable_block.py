@@ -1,12 +1,11 @@
 """A block of variables: the unit in which data are read, standardised and sent to workers."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions, Reals
 from .._kernels import gram as kernels
 from .._run.tasks import checkpoint
 
@@ -16,15 +15,15 @@ _CHUNK_BYTES = 2**20  # of curves converted at a time: they stay in cache until 
 class Block(NamedTuple):
     """A view of raw curves, and which of its variables to use."""
 
-    values: NDArray[Any]
+    values: Reals
     """Shape (n, width, T), of any real dtype; read only when a task needs it."""
     root_weights: Floats
     """Square roots of the quadrature weights."""
-    columns: NDArray[np.intp]
+    columns: Positions
     """Increasing positions on the second axis."""
     offset: int = 0
     """The position in the whole data of the view's first variable."""
-    rows: NDArray[np.intp] | None = None
+    rows: Positions | None = None
     """The positions on the first axis to use, if not all."""
 
     @staticmethod
@@ -37,21 +36,21 @@ class Block(NamedTuple):
         return len(self.values if self.rows is None else self.rows)
 
     @property
-    def variables(self) -> NDArray[np.intp]:
+    def variables(self) -> Positions:
         return self.columns + self.offset
 
     @property
     def pairs(self) -> int:
         return len(self.columns) * (len(self.columns) - 1) // 2
 
-    def take(self, positions: Any) -> "Block":
+    def take(self, positions: Positions | slice | list[int]) -> "Block":
         """Narrow the block to some of its variables, and its view to their span."""
         columns = self.columns[positions]
         first, last = int(columns[0]), int(columns[-1])
         view = self.values[:, first : last + 1]
         return Block(view, self.root_weights, columns - first, self.offset + first, self.rows)
 
-    def of_rows(self, positions: NDArray[np.intp]) -> "Block":
+    def of_rows(self, positions: Positions) -> "Block":
         """Narrow the block to some of its rows."""
         return self._replace(rows=positions if self.rows is None else self.rows[positions])
 
@@ -60,7 +59,7 @@ class Block(NamedTuple):
         rows = np.arange(self.n) if self.rows is None else self.rows
         return np.asarray(self.values[rows, self.columns[:, None]], float, order="C")
 
-    def readable(self) -> tuple[NDArray[Any], NDArray[np.intp], NDArray[np.intp]]:
+    def readable(self) -> tuple[Reals, Positions, Positions]:
         """Return values that the kernels can read, and the rows and columns to take from them."""
         if _kernels_read(self.values):
             return self.values, np.arange(self.n) if self.rows is None else self.rows, self.columns
@@ -106,7 +105,7 @@ class Block(NamedTuple):
             yield slice(start, start + step), self.take(slice(start, start + step))
 
 
-def variation(values: NDArray[Any]) -> Floats:
+def variation(values: Reals) -> Floats:
     """Return how much each variable varies, relative to its size; NaN if it is not finite."""
     n, p, points = values.shape
     step = max(1, 16 * _CHUNK_BYTES // (8 * n * points))
@@ -120,5 +119,5 @@ def _largest(curves: Floats) -> Floats:
     return np.maximum(curves.max(axis=(1, 2)), -curves.min(axis=(1, 2)))
 
 
-def _kernels_read(values: NDArray[Any]) -> bool:
+def _kernels_read(values: Reals) -> bool:
     return values.dtype.char in "fd" and values.dtype.isnative and values.flags.aligned

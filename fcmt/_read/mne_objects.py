@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.aliases import Floats
 from .._base.checks import listing
 from .._data.curves import Curves
 from .._data.observations import Observations
@@ -17,7 +18,7 @@ def from_epochs(epochs: Any) -> Curves:
     picks = _good_channels(epochs)
     values, grid = _curves(epochs, picks, 3)
     curves = Curves(values, grid, [epochs.ch_names[at] for at in picks])
-    return curves._replaced(_conditions=epochs.events[:, 2].copy())  # after bad epochs were dropped
+    return curves._noting(conditions=epochs.events[:, 2].copy())  # after bad epochs were dropped
 
 
 def from_recordings(items: Sequence[Any], omit: bool) -> Curves | Observations:
@@ -43,7 +44,7 @@ def from_recordings(items: Sequence[Any], omit: bool) -> Curves | Observations:
     return stack(tables, "", "")
 
 
-def _curves(recording: Any, picks: list[int], axes: int) -> tuple[Any, Any]:
+def _curves(recording: Any, picks: list[int], axes: int) -> tuple[Floats, Floats]:
     if not hasattr(recording, "freqs"):
         return recording.get_data(picks), recording.times
     values = recording.get_data(picks, exclude=())

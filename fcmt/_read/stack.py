@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from .._base.aliases import Floats
+from .._base.aliases import Column, Floats, Reals
 from .._base.checks import check_names, listing, real_array
 from .._base.labels import fold
 from .._base.warnings import FcmtWarning, warn
@@ -22,7 +22,7 @@ class Table(NamedTuple):
     """One subject's curves."""
 
     subject: str
-    values: NDArray[Any]
+    values: Reals
     """Shape (T, p)."""
     names: Sequence[str] | None = None
     times: Floats | None = None
@@ -79,7 +79,7 @@ def _padded(tables: Sequence[Table], names: list[str] | None) -> Curves:
     for own, table in zip(values, tables, strict=True):
         own[:, : len(table.values)] = table.values.T
     curves = Curves(values, None, names, subjects=[table.subject for table in tables])
-    return curves._replaced(_lengths=lengths)
+    return curves._noting(lengths=lengths)
 
 
 def assumed(
@@ -87,7 +87,7 @@ def assumed(
 ) -> Curves | Observations:
     """Note if only the `default` layout said that time runs down the tables."""
     bare = default and tables[0].times is None and isinstance(data, Curves)
-    return data._replaced(_axes_assumed=True) if bare else data
+    return data._noting(axes_assumed=True) if bare else data
 
 
 def simplest(observations: Observations) -> Curves | Observations:
@@ -97,7 +97,7 @@ def simplest(observations: Observations) -> Curves | Observations:
     if (near := on_common_grid(observations)) is None:
         return observations
     if near[1] or np.isnan(near[0].values).any():
-        return observations._replaced(_nearly_gridded=True)
+        return observations._noting(nearly_gridded=True)
     return near[0]
 
 
@@ -129,9 +129,7 @@ def cropped(data: Curves | Observations) -> Curves | Observations:
         return part._replaced(grid=check_grid(None, len(part.grid))) if unset else part
     steps = np.diff(data._times)
     reach = SAME_TIME * np.median(steps[steps > 0]) if (steps > 0).any() else 0
-    return simplest(
-        data._replaced(_nearly_gridded=False).select(time=(start - reach, stop + reach))
-    )
+    return simplest(data._noting(nearly_gridded=False).select(time=(start - reach, stop + reach)))
 
 
 def _matched_by_label(tables: Sequence[Table]) -> Sequence[Table]:
@@ -237,7 +235,7 @@ def _in_order(table: Table, names: dict[str, str]) -> Table:
     return table._replace(values=table.values[:, [position[key] for key in names]])
 
 
-def _by_time(table: Table) -> tuple[Floats, NDArray[Any]]:
+def _by_time(table: Table) -> tuple[Floats, Reals]:
     times = np.asarray(table.times)
     if not np.isfinite(times).all():
         raise ValueError(f"Subject {table.subject!r} has a row without a time. Give or remove it.")
@@ -250,7 +248,13 @@ def _by_time(table: Table) -> tuple[Floats, NDArray[Any]]:
     return times[order], table.values[order].T
 
 
-def by_labelled_time(values: Any, layout: str, times: Any, names: Any, subjects: Any) -> Curves:
+def by_labelled_time(
+    values: ArrayLike,
+    layout: str,
+    times: ArrayLike | None,
+    names: Column | None,
+    subjects: Column | None,
+) -> Curves:
     """Return curves from values whose times are labelled, and so may be in any order."""
     values = to_npt(real_array(values, "data"), layout)
     if times is not None:

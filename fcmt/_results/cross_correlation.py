@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Reals
 from .recorded import Recorded
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class CrossCorrelation(Recorded):
     names: tuple[str, str]
     confidence: float = 0.95
     label: str = "cross-correlation"
-    _settings: Mapping[str, Any] | None = None
+    _settings: Mapping[str, object] | None = None
 
     @property
     def lag(self) -> float:
@@ -52,7 +52,7 @@ class CrossCorrelation(Recorded):
 
         return plot.cross_correlation(self, ax=ax)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:

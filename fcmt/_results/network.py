@@ -2,21 +2,21 @@
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
+from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_alpha, check_option, read_only
 from .._base.warnings import ResolutionWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues
 from .._run.memory import require_memory
-from .recorded import Recorded
+from .recorded import Recorded, Setting, cached
 
 if TYPE_CHECKING:
     import networkx
@@ -96,35 +96,35 @@ class Network(Recorded):
         Of the published method: each variable's number of components, and the search for τ.
     """
 
-    alpha: float
-    correction: str
-    names: tuple[str, ...]
-    n_tests: int
-    pvalue_threshold: float
+    alpha: Setting[float] = Setting()
+    correction: Setting[choices.Correction] = Setting()
+    names: Setting[tuple[str, ...]] = Setting()
+    n_tests: Setting[int] = Setting()
+    pvalue_threshold: Setting[float] = Setting()
     _pairs: Pairs
     _settings: dict[str, Any]
 
-    # The settings, which `__getattr__` looks up.
-    kind: str
-    null: str
-    norm: str
-    grid: Floats
-    bandwidth: Floats | None
-    absent: Ints
-    keep: str
-    max_alpha: float | None
-    draws: int
-    seed: int
-    method: str
-    penalty: float | None
-    variance_explained: float
-    checksum: Floats
-    noise: str
-    neighbours: Ints
-    components: Ints
-    penalty_grid: Floats | None
-    criterion: Floats | None
-    conditional: bool
+    kind: Setting[choices.Kind] = Setting()
+    null: Setting[str] = Setting()
+    norm: Setting[choices.Norm] = Setting()
+    grid: Setting[Floats] = Setting()
+    bandwidth: Setting[Floats | None] = Setting()
+    filled: Setting[int] = Setting()
+    absent: Setting[Ints] = Setting()
+    keep: Setting[choices.Keep] = Setting()
+    max_alpha: Setting[float | None] = Setting()
+    draws: Setting[int] = Setting()
+    seed: Setting[int] = Setting()
+    method: Setting[str] = Setting()
+    penalty: Setting[float | None] = Setting()
+    variance_explained: Setting[float] = Setting()
+    checksum: Setting[Floats] = Setting()
+    noise: Setting[choices.Noise] = Setting()
+    neighbours: Setting[Ints] = Setting()
+    components: Setting[Ints] = Setting()
+    penalty_grid: Setting[Floats | None] = Setting()
+    criterion: Setting[Floats | None] = Setting()
+    conditional: Setting[bool] = Setting()
 
     def __init__(
         self,
@@ -133,7 +133,7 @@ class Network(Recorded):
         n_tests: int,
         alpha: float,
         correction: str,
-        settings: Mapping[str, Any],
+        settings: Mapping[str, object],
     ) -> None:
         vars(self).update(
             _pairs=pairs,
@@ -152,58 +152,60 @@ class Network(Recorded):
     def threshold(self) -> float:
         return float(-ndtri(self.pvalue_threshold))
 
-    @cached_property
+    @cached
     def statistic(self) -> Floats:
         return self._dense(self._pairs, self._pairs.statistic, np.nan)
 
-    @cached_property
+    @cached
     def pvalue(self) -> Floats:
         return self._dense(self._pairs, self._pairs.pvalue, np.nan)
 
-    @cached_property
+    @cached
     def zscore(self) -> Floats:
         return self._dense(self._pairs, self._pairs.zscore, np.nan)
 
-    @cached_property
+    @cached
     def rv(self) -> Floats:
         return self._dense(self._pairs, self._pairs.rv, np.nan)
 
-    @cached_property
+    @cached
     def correlation(self) -> Floats:
         return self._figure("correlation")
 
-    @cached_property
+    @cached
     def rv_adjusted(self) -> Floats:
         return self._figure("rv_adjusted")
 
-    @cached_property
+    @cached
     def qvalue(self) -> Floats:
         return self._figure("qvalue")
 
-    @cached_property
+    @cached
     def lag(self) -> Floats:
         lag = self._figure("lag")
         return read_only(np.where(np.tri(len(lag), dtype=bool), 0 - lag, lag))
 
-    @cached_property
+    @cached
     def change(self) -> Floats:
         return self._figure("change")
 
-    @cached_property
+    @cached
     def correlations(self) -> Mapping[str, Floats]:
         if not (levels := self._settings.get("levels")):
             raise AttributeError("correlations")
         return MappingProxyType({name: self._figure(f"correlation_{name}") for name in levels})
 
-    @cached_property
+    @cached
     def adjacency(self) -> Bools:
         return self._dense(self._edge_pairs, True, False)
 
-    @cached_property
+    @cached
     def edges(self) -> Ints:
         return read_only(np.column_stack(self._edge_pairs[:2]).astype(np.intp))
 
-    def at(self, alpha: float | None = None, *, correction: str | None = None) -> "Network":
+    def at(
+        self, alpha: float | None = None, *, correction: choices.Correction | None = None
+    ) -> "Network":
         """Select edges again at another level or by another rule, without testing again."""
         alpha = self.alpha if alpha is None else check_alpha(alpha)
         correction = self.correction if correction is None else correction
@@ -256,7 +258,13 @@ class Network(Recorded):
 
         save(self, path)
 
-    def plot(self, *, ax: "Axes | None" = None, kind: str | None = None, **options: Any) -> "Axes":
+    def plot(
+        self,
+        *,
+        ax: "Axes | None" = None,
+        kind: Literal["network", "matrix"] | None = None,
+        **options: Any,
+    ) -> "Axes":
         """Draw the network, by `fcmt.plot.network` or `fcmt.plot.matrix`, with their options.
 
         `kind` is "network" or "matrix". By default a network of over 500 edges and over 5 a
@@ -286,7 +294,7 @@ class Network(Recorded):
             )
         return self
 
-    @cached_property
+    @cached
     def _edge_pairs(self) -> Pairs:
         return self._pairs.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
 
@@ -306,7 +314,7 @@ class Network(Recorded):
             extra=extra | dict.fromkeys(lacking, np.broadcast_to(np.nan, len(pairs.j)))
         )
 
-    @cached_property
+    @cached
     def _table(self) -> Pairs:
         """The stored pairs, with all their figures."""
         pairs = self._with_effects(self._pairs)
@@ -315,11 +323,11 @@ class Network(Recorded):
             qvalue[(qvalue > laxest) & (pairs.pvalue > self.pvalue_threshold)] = np.nan
         return pairs._replace(extra=(pairs.extra or {}) | {"qvalue": qvalue})
 
-    @cached_property
+    @cached
     def _edge_table(self) -> Pairs:
         return self._table.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
 
-    def _dense(self, pairs: Pairs, values: Any, fill: Any) -> NDArray[Any]:
+    def _dense(self, pairs: Pairs, values: ArrayLike, fill: float) -> NDArray[Any]:
         p = len(self.names)
         require_memory(
             p * p * np.asarray(fill).itemsize, f"A {p} × {p} matrix", "Use edges or to_sparse()."
@@ -334,7 +342,7 @@ class Network(Recorded):
     def __delattr__(self, name: str) -> None:
         raise AttributeError("A Network is immutable.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         state = (self._pairs, self.names, self.n_tests, self.alpha, self.correction, self._settings)
         return Network, state
 

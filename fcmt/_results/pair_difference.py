@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .cross_correlation import CrossCorrelation
 from .recorded import Recorded
@@ -29,7 +29,7 @@ class PairDifference(Recorded):
 
     groups: Mapping[str, Surface | CrossCorrelation]
     differences: Mapping[str, Surface | CrossCorrelation]
-    _settings: Mapping[str, Any] | None = None
+    _settings: Mapping[str, object] | None = None
 
     @property
     def difference(self) -> Surface | CrossCorrelation:

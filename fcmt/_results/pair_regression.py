@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from .._base.aliases import Floats
 from .recorded import Recorded
@@ -33,4 +32,4 @@ class PairRegression(Recorded):
     residuals: tuple[Floats, Floats] = field(repr=False)
     coefficients: tuple[Mapping[str, Surface], Mapping[str, Surface]] = field(repr=False)
     cross_covariance: Surface
-    _settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    _settings: Mapping[str, object] | None = field(default=None, repr=False)

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from .._base.aliases import Floats
 from .._inference.one_pair import operator_moments
 from .._products.variable_block import Block
 from .._run.blas import single_threaded_blas
-from .recorded import Recorded
+from .recorded import Recorded, cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +45,11 @@ class PairTest(Recorded):
     null: str
     norm: str
     _blocks: tuple[Block, Block] | None = field(repr=False)
-    _settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    _settings: Mapping[str, object] | None = field(default=None, repr=False)
     correlation: float = field(default=np.nan, repr=False)
     lag: float = field(default=np.nan, repr=False)
 
-    @cached_property
+    @cached
     def moments(self) -> Floats:
         if np.isnan(self.statistic) or self._blocks is None:
             return np.full(4, np.nan)

@@ -2,17 +2,42 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
-_DEFAULTS = {
-    "covariates": None,
-    "subjects": None,
-    "standardize": None,
-    "nan_policy": "raise",
-    "left_out": (),
-    "lags": None,
-    "windows": (None,),
-}
+from .._base import choices
+
+if TYPE_CHECKING:  # which then knows that these cannot be set
+    from builtins import property as cached
+else:
+    from functools import cached_property as cached
+
+__all__ = ["Recorded", "Setting", "cached"]
+
+_Value = TypeVar("_Value")
+_OF_STUDY = ("covariates", "subjects", "standardize", "nan_policy", "left_out", "lags", "windows")
+
+
+class Setting(Generic[_Value]):
+    """A read-only attribute: the result's own, or one of its settings, or else the `default`."""
+
+    def __init__(self, *default: _Value) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Recorded", owner: type | None = None) -> _Value:
+        if result is None:
+            return self
+        for known in (vars(result), result._settings or {}):
+            if self._name in known:
+                return known[self._name]
+        if not self._default:
+            raise AttributeError(self._name)  # `__getattr__` words it
+        return self._default[0]
+
+    def __set__(self, result: "Recorded", value: NoReturn) -> None:
+        raise AttributeError(f"A {type(result).__name__} is immutable.")
 
 
 class Recorded:
@@ -20,24 +45,24 @@ class Recorded:
 
     _settings: Mapping[str, Any] | None = None
 
-    covariates: tuple[str, ...] | None
+    covariates: Setting[tuple[str, ...] | None] = Setting(None)
     """The names of the columns."""
-    subjects: tuple[str, ...] | None
+    subjects: Setting[tuple[str, ...] | None] = Setting(None)
     """The person of each row of the data."""
-    standardize: str | None
-    nan_policy: str
-    lags: int | str | None
-    windows: tuple[int | None, ...]
+    standardize: Setting[choices.Standardize | None] = Setting(None)
+    nan_policy: Setting[choices.NanPolicy] = Setting("raise")
+    lags: Setting[choices.Lags | None] = Setting(None)
+    windows: Setting[tuple[int | None, ...]] = Setting((None,))
     """The longest lag of each test that was made, or None for the whole surface."""
-    left_out: tuple[str, ...]
+    left_out: Setting[tuple[str, ...]] = Setting(())
     """The subjects whom the design left no say."""
-    by: str
-    levels: tuple[str, ...] | None
-    group_sizes: tuple[int, ...]
-    paired: bool
-    scale: str
+    by: Setting[str] = Setting()
+    levels: Setting[tuple[str, ...] | None] = Setting()
+    group_sizes: Setting[tuple[int, ...]] = Setting()
+    paired: Setting[bool] = Setting()
+    scale: Setting[choices.Scale] = Setting()
     """These five describe a comparison, and only its results have them."""
-    n_subjects: int
+    n_subjects: Setting[int] = Setting()
     """The independent subjects that were used: people, not trials."""
 
     @property
@@ -46,15 +71,19 @@ class Recorded:
 
     if not TYPE_CHECKING:  # or else a type checker would accept any name
 
-        def __getattr__(self, name: str) -> Any:
-            for known in (vars(self).get("_settings") or {}, _DEFAULTS):
-                if name in known:
-                    return known[name]
+        def __getattr__(self, name: str) -> object:
+            if name in (settings := vars(self).get("_settings") or {}):
+                return settings[name]
             kind = type(self).__name__
             raise AttributeError(f"This {kind} has no attribute or setting {name!r}.")
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *_DEFAULTS, *self.settings})
+        lacking = {
+            name
+            for name in super().__dir__()
+            if isinstance(getattr(type(self), name, None), Setting) and not hasattr(self, name)
+        }
+        return sorted({*super().__dir__(), *self.settings} - lacking)
 
     def _comparison(self) -> str:
         """Say what a change is the change of."""
@@ -66,7 +95,7 @@ class Recorded:
             text = f"range among {', '.join(self.levels)}"
         return text + ", paired" * self.paired + ", partial" * self.settings.get("conditional", 0)
 
-    def _study_options(self) -> dict[str, Any]:
+    def _study_options(self) -> dict[str, object]:
         """Return those worth showing beside the result."""
         shown = {
             key: self.settings.get(key)
@@ -78,7 +107,7 @@ class Recorded:
             shown["subjects"] = self.n_subjects
         return {key: value for key, value in shown.items() if value is not None}
 
-    def _study_settings(self) -> dict[str, Any] | None:
+    def _study_settings(self) -> dict[str, object] | None:
         """Return what a view of this result records in its turn."""
-        own = {key: value for key, value in self.settings.items() if key in _DEFAULTS}
+        own = {key: value for key, value in self.settings.items() if key in _OF_STUDY}
         return own | {"n_subjects": self.n_subjects} if own else None

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
-from .._base.aliases import Bools, Floats
+from .._base.aliases import Bools, Floats, Reals
 from .._data.curves import trapezoid_weights
 from .recorded import Recorded
 
@@ -40,7 +40,7 @@ class Surface(Recorded):
     grid: Floats
     names: tuple[str, str]
     label: str = "cross-covariance"
-    _settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    _settings: Mapping[str, object] | None = field(default=None, repr=False)
     threshold: float | None = None
 
     @property
@@ -59,7 +59,7 @@ class Surface(Recorded):
 
         return plot.surface(self, ax=ax)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:

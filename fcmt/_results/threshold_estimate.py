@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import get_args
 
 from .._base.aliases import Bools, Floats
 from .._base.checks import check_option, read_only, variable_index
+from .._base.choices import Rule
+from .recorded import cached
 from .surface import Surface
 
-RULES = ("hard", "soft")
+RULES = get_args(Rule)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +28,7 @@ class ThresholdEstimate:
     names : tuple of str
     """
 
-    rule: str
+    rule: Rule
     norms: Floats
     names: tuple[str, ...]
     _thresholds: dict[str, float]
@@ -36,14 +38,14 @@ class ThresholdEstimate:
     def threshold(self) -> float:
         return self._thresholds[self.rule]
 
-    @cached_property
+    @cached
     def adjacency(self) -> Bools:
         reached = (
             self.norms >= self.threshold if self.rule == "hard" else self.norms > self.threshold
         )
         return read_only(reached & (self.norms > 0))
 
-    def with_rule(self, rule: str) -> "ThresholdEstimate":
+    def with_rule(self, rule: Rule) -> "ThresholdEstimate":
         """Return the estimate by the other rule, tuned on the same splits, at no further cost."""
         check_option("rule", rule, RULES)
         return replace(self, rule=rule)

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from .._base.checks import check_count, listing
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
-from .._data.study import Study
+from .._data.origin import Smoothed
+from .._data.study import Study, check_room
 from .._data.times import read_times
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -61,8 +62,8 @@ def fit_all(
         values, times, source.names, layout="pnt", bandwidth=widths, subjects=source.subjects
     )
     known = how.study.terms if how.study is not None and how.remove_mean else ()
-    curves = curves._replaced(_source=source, _kernel=how.kernel, _source_grid=curves.grid)
-    return curves._replaced(_mean_given=known) if irregular else curves
+    smoothed = Smoothed(source, curves.grid, how.kernel, known if irregular else None)
+    return curves._noting(smoothed=smoothed)
 
 
 def fit_errors(curves: Curves, study: Study | None) -> Floats:
@@ -71,16 +72,18 @@ def fit_errors(curves: Curves, study: Study | None) -> Floats:
     Each is half the difference between the fits to two halves of its points. That holds what the
     noise and the chance of the times have left in the fit, but not its bias, which all share.
     """
+    smoothed = curves._origin.smoothed
     assert curves.bandwidth is not None
-    (n, p, points), how = curves.shape, Smoothing(kernel=curves._kernel, study=study)
+    assert smoothed is not None
+    (n, p, points), how = curves.shape, Smoothing(kernel=smoothed.kernel, study=study)
     errors = np.zeros((p, n, points))
     for first in range(p):
         own = slice(first, first + 1)
-        for j, rows, smoother in _smoothers(curves._source, own, curves._source_grid, how):
+        for j, rows, smoother in _smoothers(smoothed.source, own, smoothed.grid, how):
             width = np.clip(curves.bandwidth[j], 1e-30 * smoother.span, 1e30 * smoother.span)
             errors[j, rows] = smoother.half_difference(width)
-    if curves._gain is not None:
-        errors = (errors - errors.mean(axis=2, keepdims=True)) * curves._gain.T[:, :, None]
+    if smoothed.gain is not None:
+        errors = (errors - errors.mean(axis=2, keepdims=True)) * smoothed.gain.T[:, :, None]
     return np.nan_to_num(errors)
 
 
@@ -90,7 +93,7 @@ def prepare(
     """Return the data, as `Curves` only if nothing is missing, and the grid of the result."""
     own = source.grid if isinstance(source, Curves) else None
     if isinstance(source, Curves) and (source.shape[2] < 2 or not np.isfinite(source.values).all()):
-        source = Observations(own, source.values, source.names, subjects=source.subjects)
+        source = Observations(source.grid, source.values, source.names, subjects=source.subjects)
     if isinstance(source, Observations):
         if not omit:
             source = complete_subjects(source, drop_incomplete)
@@ -115,6 +118,19 @@ def prepare(
     warn_if_sparse(counts, source.names)
     warn_if_extrapolated(first, last, wanted, source.names)
     return source, wanted
+
+
+def of_kept(source: Curves | Observations, study: Study, drop_incomplete: bool) -> Study:
+    """Return the design of the subjects that `prepare` will keep."""
+    if drop_incomplete:
+        if isinstance(source, Curves):
+            source = Observations(
+                source.grid, source.values, source.names, subjects=source.subjects
+            )
+        study = study.take(np.flatnonzero(~too_short(source).any(axis=1)))
+    if study.person is None:
+        check_room(study, study.basis().shape[1])
+    return study
 
 
 def _smooth_tile(
@@ -168,7 +184,7 @@ def _smoothers(
             yield j, rows, OwnTimes(times, values, offsets, grid, gaussian, how.remove_mean, study)
 
 
-def check_wanted(grid: Any) -> Floats | int | None:
+def check_wanted(grid: object) -> Floats | int | None:
     """Return the times of the result, or their number, as the caller gave them."""
     if grid is None:
         return None

@@ -6,7 +6,7 @@ so that neither origins nor units reach the kernels.
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints
+from .._base.aliases import Floats, Ints, Reals
 from .._data.study import Study
 from .._run.tasks import checkpoint
 from .mean import split_mean
@@ -24,7 +24,7 @@ class SharedTimes:
 
     resolved = True
 
-    def __init__(self, times: Floats, values: Floats, grid: Floats, gaussian: bool) -> None:
+    def __init__(self, times: Floats, values: Reals, grid: Floats, gaussian: bool) -> None:
         self.variables, self.n, self.points = values.shape
         self.span = times[-1] - times[0]
         self.times, self.offsets = times - times[0], np.array([0, len(times)])

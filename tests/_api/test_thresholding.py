@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._api.thresholding import _splits
+from fcmt._estimates.thresholding import _splits
 
 DATA = fcmt.simulate.model1(50, 7, points=12, rng=0).data
 WEIGHTS = np.outer(*[naive.weights(naive.even(DATA))] * 2)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import fcmt
 from fcmt._cli.main import main
-from fcmt._cli.options import in_flags
+from fcmt._cli.wording import in_flags
 
 VALUES = fcmt.simulate.model1(60, 5, points=12, rng=0).data
 NAMES = ["=SUM(A1)", "a$b$", "Größe", "d", "e"]

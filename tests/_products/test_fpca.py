@@ -3,15 +3,15 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._api.vetting import checked_block
 from fcmt._products.fpca import fpca
+from fcmt._products.values import varying_block
 
 SCORES = np.random.default_rng(0).standard_normal((60, 2, 3)) * [3, 2, 1]
 
 
 def decompose(grid):
     basis = np.sqrt(2) * np.cos(np.pi * np.outer([1, 2, 3], grid))
-    block = checked_block(fcmt.Curves(SCORES @ basis, grid))
+    block = varying_block(fcmt.Curves(SCORES @ basis, grid))
     curves, units = block.standardised()
     parts = fpca(curves)
     return (

@@ -15,7 +15,7 @@ from scipy import stats
 import fcmt
 from fcmt._data.study import with_intercept
 from fcmt._inference import tiling
-from fcmt._products import lags as products
+from fcmt._products import lagged as products
 from fcmt._products.variable_block import Block
 
 RNG = np.random.default_rng(0)

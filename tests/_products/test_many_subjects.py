@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fcmt
-from fcmt._inference import surface_plans, tiling
+from fcmt._inference import tiling, zero_mean
 from fcmt._products import gram_sums
 from fcmt._run.scheduler import Scheduler
 from fcmt._run.tasks import checkpoint, part
@@ -34,7 +34,7 @@ def test_both_routes_agree(monkeypatch, options):
 def test_keeping_gram_matrices_changes_no_bit(monkeypatch):
     monkeypatch.setattr(tiling, "_WIDEST", 16)
     kept = fcmt.covariance_network(DATA, workers=2)
-    monkeypatch.setattr(surface_plans, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(zero_mean, "_KEPT_BYTES", 0)
     assert_array_equal(fcmt.covariance_network(DATA).pvalue, kept.pvalue)
 
 

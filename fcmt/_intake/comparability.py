@@ -1,32 +1,29 @@
 """Who has a say in a comparison, and whether it can be made at all."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import listing
 from .._base.warnings import SmallSampleWarning, warn
-from .._data.comparison import Comparison, by_cell, cells_of, is_paired
+from .._data.comparison import Comparison, cells, cells_of, is_paired
 from .._data.study import Study, check_room, has_room, informative
-from .._products.designs import Within
-from .eligibility import ONE_TRIAL, TINY_GROUP, Rules, keep
+from .._products.product import TINY_GROUP, Product, Reason
+from .eligibility import Say
+from .record import Record
 
 _FEWEST, _SMALL = 4, 10  # subjects in a group
 _UNPAIRED = ("they lack one of the two conditions", "A paired comparison needs both.")
-_Step = tuple[Positions, tuple[str, str]]
+_Step = tuple[Positions, Reason]
 
 
-def _steps(study: Study, pooled: bool, paired: bool) -> Iterator[_Step]:
+def _steps(study: Study, product: Product, paired: bool) -> Iterator[_Step]:
     """Yield the rows that are left after each reason to leave some out."""
-    rows = np.arange(len(study.names))
-    if study.person is not None and not pooled:
-        cells = by_cell(study)
-        rows = rows[Within(cells).freedom[cells.owner] > 0]
+    if len(rows := product.rows_of(cells(study))) < len(study.names):
         if paired:  # a person goes as a whole
             rows = np.flatnonzero(~np.isin(study.owner, np.delete(study.owner, rows)))
-        yield rows, ONE_TRIAL
+        yield rows, product.lack
     own = study.take(rows)
     if paired:
         second = np.bincount(own.owner, own.columns[-1].values, own.n)
@@ -40,17 +37,15 @@ def _steps(study: Study, pooled: bool, paired: bool) -> Iterator[_Step]:
         yield rows[np.isin(own.owner, informative(means))], TINY_GROUP
 
 
-def _leave_out(study: Study, pooled: bool, recorded: dict[str, Any]) -> Positions:
-    paired = is_paired(study)
-    if paired:
-        _check_paired(study, pooled)
+def leave_out(study: Study, product: Product, record: Record) -> Say:
+    if paired := is_paired(study):
+        _check_paired(study, product)
     _check_groups(study)
-    rows, kept = np.arange(len(study.names)), study
-    for fewer, reason in _steps(study, pooled, paired):
+    say = Say(np.arange(len(study.names)), study, record)
+    for fewer, reason in _steps(study, product, paired):
         _check_groups(study.take(fewer))
-        kept, rows = keep(kept, np.searchsorted(rows, fewer), reason, recorded), fewer
-    _check_groups(kept)
-    comparison = Comparison(with_used_levels(kept))
+        say = say.only(fewer, reason)
+    comparison = Comparison(kept := _with_used_levels(say.study))
     if comparison.confounded:
         others = listing([column.name for column in study.columns[:-1]])
         raise ValueError(
@@ -59,13 +54,13 @@ def _leave_out(study: Study, pooled: bool, recorded: dict[str, Any]) -> Position
             "that occur together."
         )
     check_room(kept, comparison.full.shape[1])
-    recorded.update(levels=comparison.column.levels, paired=paired)
-    if comparison.column.levels is not None:
-        recorded["group_sizes"] = tuple(size for size in group_sizes(kept).values() if size)
-    return rows
+    _warn_if_small(kept)
+    sizes = tuple(group_sizes(kept).values()) or None
+    record = say.record._replace(levels=comparison.column.levels, paired=paired, group_sizes=sizes)
+    return Say(say.rows, kept, record)
 
 
-def with_used_levels(study: Study) -> Study:
+def _with_used_levels(study: Study) -> Study:
     _, values, levels = column = study.columns[-1]
     if levels is None:
         return study
@@ -90,7 +85,7 @@ def _check_groups(study: Study) -> None:
         )
 
 
-def _check_paired(study: Study, pooled: bool) -> None:
+def _check_paired(study: Study, product: Product) -> None:
     _, values, levels = study.columns[-1]
     first = np.unique(study.owner, return_index=True)[1]
     varying = np.unique(study.names[values != values[first][study.owner]]).tolist()
@@ -108,19 +103,19 @@ def _check_paired(study: Study, pooled: bool) -> None:
             f"levels of by ({listing(varying)}). Keep only those for a paired comparison, or one "
             "level of each for a comparison of groups."
         )
-    if not pooled and np.bincount(cells_of(study)).max() < 2:
+    if not product.between and np.bincount(cells_of(study)).max() < 2:
         raise ValueError(
             "With one curve for each person and condition, the whole surfaces have no paired test. "
             "Pass lags=0 or lags='auto' on an even grid, or give several trials for each."
         )
 
 
-def comparable_rows(study: Study, pooled: bool, paired: bool) -> Positions:
+def comparable_rows(study: Study, product: Product, paired: bool) -> Positions:
     """Return the rows that have a say, in silence; none if they allow no whole comparison."""
     rows = np.arange(len(study.names))
     if paired and (not len(rows) or not is_paired(study)):
         return rows[:0]
-    for fewer, _ in _steps(study, pooled, paired) if len(rows) else ():
+    for fewer, _ in _steps(study, product, paired) if len(rows) else ():
         rows = fewer
     kept = study.take(rows)
     if min([kept.n, *group_sizes(kept).values()]) < _FEWEST:
@@ -133,7 +128,7 @@ def comparable_rows(study: Study, pooled: bool, paired: bool) -> Positions:
     )
 
 
-def warn_if_small(study: Study) -> None:
+def _warn_if_small(study: Study) -> None:
     sizes = {name: size for name, size in group_sizes(study).items() if size < _SMALL}
     if sizes and not is_paired(study):
         name = min(sizes, key=sizes.__getitem__)
@@ -142,10 +137,3 @@ def warn_if_small(study: Study) -> None:
             "be over twice as common as they should be. Use a stricter alpha, or more subjects.",
             SmallSampleWarning,
         )
-
-
-def _has_surfaces(study: Study) -> bool:
-    return study.person is None or bool(Within(by_cell(study)).freedom.all())
-
-
-DIFFERENCE = Rules(_leave_out, _has_surfaces)

@@ -1,26 +1,25 @@
 """Repeat the regressions of a graphical network, which does not keep its curves."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Data, Floats, Positions
 from .._base.checks import listing
+from .._base.options import Options
 from .._data.study import Study
 from .._graphical.neighbours import Candidates, subject_weights
 from .._graphical.published import TOLERANCE, Node, Regressions, fit_nodes
 from .._graphical.robust import without
 from .._graphical.scored import score, score_study
 from .._graphical.study_sides import StudySides
+from .._intake.route import Purpose, take_in
+from .._intake.source import Source
 from .._products.designs import mean_product
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
 from .._run.scheduler import Scheduler
-from .intake import Source, as_curves, take_in
-from .options import Options
-from .vetting import varying_block
 
 
 class Residuals:
@@ -34,7 +33,7 @@ class Residuals:
     """In a study, how its pairs were tested, and the rows of the data that took part."""
 
     def __init__(
-        self, data: Any, network: Network, layout: str | None, given: Options | None = None
+        self, data: Data, network: Network, layout: str | None, given: Options, scheduler: Scheduler
     ) -> None:
         if not isinstance(network, Network) or network.kind != "graphical":
             raise TypeError("network must be a result of fcmt.graphical_network.")
@@ -43,14 +42,10 @@ class Residuals:
                 "A network made with lags= has no regressions of curves. Its .correlation holds "
                 "the partial correlations."
             )
-        self.network, options = network, _options_of(network, given or Options())
-        source, study = Source(data, network.grid, network.names, layout), None
-        if options.given:
-            sample = take_in(source, options, Scheduler())
-            self.curves, block, study = sample.curves, sample.block, sample.design
-        else:
-            self.curves = as_curves(source)
-            block = varying_block(self.curves)
+        source = Source(data, network.grid, network.names, layout)
+        sample = take_in(source, _options_of(network, given), scheduler, Purpose(tests=False))
+        self.network, self.curves = network, sample.curves
+        block, study = sample.block, sample.design
         if not network.n_tests:
             raise ValueError("This network has no tested pair, so it has no regressions.")
         if study is None:
@@ -103,7 +98,7 @@ class Residuals:
     @property
     def _penalty(self) -> float:
         """The published method's τ, in the unit of its regressions."""
-        return self.network.settings["penalty"] / self.scored.common_unit
+        return (self.network.penalty or 0) / self.scored.common_unit
 
     def _on_grid(self, j: int, k: int) -> tuple[Floats, Mapping[str, Surface]]:
         functions = self.scored.components.vectors / self.root_weights[:, None]
@@ -158,9 +153,13 @@ def _options_of(network: Network, given: Options) -> Options:
             f"This network was adjusted for {listing(network.covariates)}, whose values it does "
             "not keep. Pass the same covariates= to fcmt.pair_regression."
         )
-    for name in given.given:
+    for name in ("covariates", "subjects", "standardize", "nan_policy"):
         own, value = getattr(network, name), getattr(given, name)
+        if value is None or (name == "nan_policy" and not given.omit):
+            continue
         if own is None or (isinstance(own, str) and own != value):
             raise ValueError(f"This network was made with {name}={own!r}. Leave {name}= out.")
     subjects = network.subjects if given.subjects is None else given.subjects
-    return Options(given.covariates, subjects, network.standardize, network.nan_policy)
+    return given._replace(
+        subjects=subjects, standardize=network.standardize, nan_policy=network.nan_policy
+    )

@@ -1,0 +1,17 @@
+"""The values of each option that has a fixed choice."""
+
+from typing import Literal, TypeAlias
+
+Correction: TypeAlias = Literal["fdr", "fdr_asymptotic", "bh", "by", "bonferroni"]
+Keep: TypeAlias = Literal["all", "edges"]
+Kernel: TypeAlias = Literal["gaussian", "epanechnikov"]
+Kind: TypeAlias = Literal["covariance", "graphical", "difference"]
+Lags: TypeAlias = int | Literal["auto"]
+Method: TypeAlias = Literal["robust", "published"]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
+Noise: TypeAlias = Literal["warn", "correct", "ignore"]
+Norm: TypeAlias = Literal["l2", "sup"]
+NullName: TypeAlias = Literal["signflip", "mixture", "imhof", "projected"]
+Rule: TypeAlias = Literal["hard", "soft"]
+Scale: TypeAlias = Literal["correlation", "covariance"]
+Standardize: TypeAlias = Literal["center", "zscore"]

@@ -1,0 +1,224 @@
+"""Every option of the public calls, declared once. Errors and flags follow from this table."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, get_args
+
+from . import choices, declaring
+from .aliases import Column, Executor, Seed, Table
+from .checks import check_alpha, check_count
+from .declaring import Needs, Option, number, switch
+
+_DEFAULT_TEST = (
+    Needs("norm", ("l2",), ": leave that out to use the default test"),
+    Needs("null", (None, "signflip"), ": leave that out to use the default test"),
+)
+_ROBUST = Needs("method", ("robust",), ": use method='robust'")
+_OWN_METHOD = ": it is a method of its own"
+_MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
+_USUAL = ": it needs the default method and null, and no lags="
+_PARTIAL = ", since it compares partial correlations at equal times. Pass "
+
+
+class Options(NamedTuple):
+    """The checked options of one call. Those that it does not take keep these defaults."""
+
+    alpha: Annotated[
+        float,
+        Option(
+            "the false discovery rate to hold",
+            lambda _, value: check_alpha(value),
+            parse=float,
+            metavar="A",
+        ),
+    ] = 0.05
+    correction: Annotated[
+        choices.Correction, Option("how edges are chosen", choices.Correction)
+    ] = "fdr"
+    keep: Annotated[
+        choices.Keep, Option("edges saves time and memory with many variables", choices.Keep)
+    ] = "all"
+    confidence: Annotated[
+        float,
+        Option("that of bands", number("lie between 0 and 1, such as 0.95", lambda x: 0 < x < 1)),
+    ] = 0.95
+
+    # The study
+    by: Annotated[Table | None, Option("the column of groups, conditions or numbers")] = None
+    covariates: Annotated[
+        Table | None, Option("columns to adjust for", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
+    ] = None
+    subjects: Annotated[
+        Column | bool | None, Option("each row's person", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
+    ] = None
+    standardize: Annotated[
+        choices.Standardize | None, Option("each curve, over its own times", choices.Standardize)
+    ] = None
+    nan_policy: Annotated[
+        choices.NanPolicy,
+        Option(
+            "omit leaves a missing curve out of its own pairs",
+            choices.NanPolicy,
+            _ROBUST,
+            _DEFAULT_TEST[1]._replace(call="graphical_network"),
+        ),
+    ] = "raise"
+
+    # The product
+    lags: Annotated[
+        choices.Lags | None,
+        Option(
+            "pool over time: the longest lag in points, auto or none",
+            declaring.lags,
+            Needs("lags", (0,), " in a graphical network: pass lags=0", call="graphical_network"),
+            Needs("method", ("robust",), _OWN_METHOD),
+            Needs("null", (None,), _OWN_METHOD, call="graphical_network"),
+            Needs("variance_explained", (None,), _OWN_METHOD),
+            Needs("penalty", (None,), _OWN_METHOD),
+            *_DEFAULT_TEST,
+            parse=declaring.lags_of,
+            metavar="L",
+        ),
+    ] = None
+    scale: Annotated[choices.Scale, Option("covariance counts amplitudes too", choices.Scale)] = (
+        "correlation"
+    )
+    conditional: Annotated[
+        bool,
+        Option(
+            "compare partial correlations; needs --lags 0",
+            switch,
+            Needs("lags", (0,), f"{_PARTIAL}lags=0", True),
+            Needs("scale", ("correlation",), f"{_PARTIAL}scale='correlation'", True),
+            Needs("keep", ("all",), f"{_PARTIAL}keep='all'", True),
+            parse=bool,
+        ),
+    ] = False
+
+    # The test
+    norm: Annotated[
+        choices.Norm,
+        Option(
+            "sup suits a narrow signal",
+            choices.Norm,
+            Needs("null", (None,), ": it has a bootstrap of its own, so leave out null=", "sup"),
+        ),
+    ] = "l2"
+    null: Annotated[choices.NullName | None, Option("of the L2 test", choices.NullName)] = None
+    rng: Annotated[
+        Seed, Option("seed of the bootstrap", parse=declaring.whole_number, metavar="SEED")
+    ] = None
+    draws: Annotated[
+        int | None,
+        Option(
+            "draws of the bootstrap",
+            check_count,
+            Needs("norm", ("sup",), ", which draws nothing: it is for norm='sup'"),
+            parse=int,
+            metavar="N",
+        ),
+    ] = None
+
+    # The graphical network's regressions
+    method: Annotated[choices.Method, Option("of the regressions", choices.Method)] = "robust"
+    penalty: Annotated[
+        float | None,
+        Option(
+            "tau for published; a factor for robust",
+            number("be a positive number, or None to choose", lambda x: 0 < x < math.inf),
+            parse=float,
+            metavar="X",
+        ),
+    ] = None
+    variance_explained: Annotated[
+        float | None,
+        Option(
+            "the share that principal components keep",
+            number("lie in (0, 1], such as 0.95", lambda x: 0 < x <= 1),
+            parse=float,
+            metavar="SHARE",
+        ),
+    ] = None
+    noise: Annotated[
+        choices.Noise,
+        Option(
+            "what to do about the errors of smoothed curves",
+            choices.Noise,
+            Needs("method", ("robust",), _USUAL, "correct"),
+            Needs("null", (None, "signflip"), _USUAL, "correct"),
+            Needs("lags", (None,), _USUAL, "correct"),
+        ),
+    ] = "warn"
+
+    # Smoothing
+    kernel: Annotated[choices.Kernel, Option("of the smoothing", choices.Kernel)] = "gaussian"
+    remove_mean: Annotated[bool, Option("smooth the deviations from the mean", switch)] = True
+    drop_incomplete: Annotated[
+        bool,
+        Option(
+            "leave out subjects that lack a curve",
+            switch,
+            Needs("nan_policy", ("raise",), ": give one or the other, not both", True),
+            parse=bool,
+        ),
+    ] = False
+
+    # Thresholding
+    rule: Annotated[choices.Rule, Option("of the thresholding", choices.Rule)] = "hard"
+    threshold: Annotated[
+        float | Literal["cv"],
+        Option(
+            "the least norm that is kept",
+            number("be 'cv' or a number of at least 0", lambda x: 0 <= x < math.inf),
+        ),
+    ] = "cv"
+    splits: Annotated[int, Option("of the cross-validation")] = 10
+
+    # Who does the work. The scheduler checks these.
+    workers: Annotated[int, Option("threads; -1 for all cores", parse=int, metavar="N")] = 1
+    executor: Annotated[Executor | None, Option("runs the tiles instead")] = None
+    progress: Annotated[bool | None, Option("show a progress bar", parse=bool)] = None
+
+    @staticmethod
+    def of(call: str, arguments: Mapping[str, Any]) -> "Options":
+        """Check the options among a call's `arguments`, alone and together."""
+        given = {name: value for name, value in arguments.items() if name in DECLARED}
+        if given.get("subjects") is False:
+            given["subjects"] = None
+        if given.get("norm") == "sup" and given.get("null") == "bootstrap":  # as results record it
+            given["null"] = None
+        if "by" in given and (given["by"] is None or isinstance(given["by"], str)):
+            raise TypeError(
+                f"by must be a column with an entry for each subject; got {given['by']!r}."
+            )
+        changed = [name for name, value in given.items() if not _is_default(name, value)]
+        for name in changed:
+            given[name] = DECLARED[name].checked(name, given[name])
+        for name in changed:
+            DECLARED[name].refuse_clashes(name, call, given)
+        return Options(**given)
+
+    @property
+    def omit(self) -> bool:
+        return self.nan_policy == "omit"
+
+    @property
+    def describe_a_study(self) -> bool:
+        given = self.by, self.covariates, self.subjects, self.standardize, self.lags
+        return self.omit or any(own is not None for own in given)
+
+    @property
+    def max_alpha(self) -> float | None:
+        """The laxest level whose edges are kept; None if all pairs are."""
+        return self.alpha if self.keep == "edges" else None
+
+
+DECLARED: Mapping[str, Option] = {
+    name: get_args(kind)[1] for name, kind in Options.__annotations__.items()
+}
+_DEFAULTS = Options._field_defaults
+
+
+def _is_default(name: str, value: object) -> bool:
+    default = _DEFAULTS[name]
+    return value is default or (type(value) is type(default) and value == default)

@@ -1,0 +1,101 @@
+"""The commands, and which flags each takes."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import fcmt
+
+from .._base.options import DECLARED
+from .flags import DRAWING, READING, SMOOTHING, Flag, Given, of_option, section
+
+
+class Command(NamedTuple):
+    purpose: str
+    sections: Mapping[str, Mapping[str, Flag]]
+    positional: str = "FILE "
+
+    @property
+    def flags(self) -> dict[str, Flag]:
+        return {name: flag for own in self.sections.values() for name, flag in own.items()}
+
+
+def defaults(call: Callable[..., object]) -> dict[str, object]:
+    """Return those of a call's options that a flag gives as they are."""
+    return {
+        name: parameter.default
+        for name, parameter in inspect.signature(call).parameters.items()
+        if name in DECLARED and name not in (*Given._fields, "executor")
+    }
+
+
+def _flags(*calls: Callable[..., object]) -> dict[str, Flag]:
+    return {name: of_option(name) for call in calls for name in defaults(call)}
+
+
+def _reworded(name: str, text: str) -> dict[str, Flag]:
+    return {name: of_option(name)._replace(help=text)}
+
+
+def _picture(name: str) -> dict[str, Flag]:
+    return {"plot": Flag(f"draw to .png, .pdf or .svg; alone, to {name}", "FILE", const=name)}
+
+
+_INPUT = {"input": READING | section("input"), "subset": section("subset")}
+_OUTPUT = section("output") | DRAWING
+_USUAL = {
+    "study": section("study"),
+    **_INPUT,
+    "gaps and smoothing": section("gaps") | SMOOTHING,
+    "output": _OUTPUT,
+}
+_BY = {name: flag._replace(required=True) for name, flag in section("by").items()}
+_PAIR = (
+    section("by")
+    | _flags(fcmt.pair_difference, fcmt.cross_correlation, fcmt.cross_covariance)
+    | _reworded("alpha", "the chance of any false point in the region (0.05)")
+    | _reworded("rng", "seed of its bootstrap (0)")
+)
+_DEMO = {name: of_option(name) for name in ("alpha", "null", "correction", "workers", "progress")}
+
+COMMANDS = {
+    "covariance": Command(
+        "find which variables covary", {"testing": _flags(fcmt.covariance_network), **_USUAL}
+    ),
+    "graphical": Command(
+        "find which variables covary given all the others",
+        {"testing": _flags(fcmt.graphical_network), **_USUAL},
+    ),
+    "difference": Command(
+        "find which connections differ between groups or conditions, or with a trait",
+        {"testing": _BY | _flags(fcmt.difference_network), **_USUAL},
+    ),
+    "pair": Command(
+        "test two variables, and show when they covary",
+        {"testing": _PAIR, **_USUAL, "output": _picture("pair.png")},
+        "FILE A B ",
+    ),
+    "inspect": Command(
+        "report on the data's health, without testing",
+        {**_INPUT, "output": _picture("inspect.png")},
+    ),
+    "show": Command(
+        "select, draw or export again from a saved network",
+        {
+            "selection": {name: of_option(name) for name in ("alpha", "correction")},
+            "output": _OUTPUT | _picture("network.png"),
+        },
+    ),
+    "demo": Command(
+        "find a simulated covariance network, and compare it with the truth",
+        {"testing": _DEMO | _reworded("rng", "seed of the simulation (0)"), "output": _OUTPUT},
+        "",
+    ),
+}
+
+
+def call_of(command: str, compares: bool) -> Callable[..., fcmt.Network]:
+    """Return the call that makes a command's network."""
+    if command == "graphical":
+        return fcmt.graphical_network
+    return fcmt.difference_network if compares else fcmt.covariance_network

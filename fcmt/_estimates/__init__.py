@@ -1,0 +1,1 @@
+"""What is estimated and not tested: one pair's surfaces, bands and regressions; thresholding."""

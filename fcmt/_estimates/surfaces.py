@@ -1,0 +1,92 @@
+"""One pair's surface: over all subjects, or at each level of a trait."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.aliases import Floats, Reals, Seed
+from .._data.comparison import Comparison
+from .._data.curves import Curves
+from .._data.study import Study
+from .._inference.supremum import Bootstrap
+from .._intake.sample import Sample
+from .._products.compared import row_factors
+from .._products.designs import Between, design_of
+from .._results.surface import Surface
+
+
+def plain_surface(curves: Curves, j: int, k: int) -> Surface:
+    x, y = (np.array(curves.values[:, at], float) for at in (j, k))
+    share = np.full(len(x), 1 / len(x))
+    values = (x - share @ x).T @ (y - share @ y) / (len(x) - 1)
+    return Surface(values, curves.grid, (curves.names[j], curves.names[k]))
+
+
+def mean_surface(
+    sample: Sample, scale: str, alpha: float | None, bootstrap: Bootstrap | None
+) -> Surface:
+    """Return that of a sample's first and last variable; with `alpha`, where it is not zero."""
+    curves, rows = sample.curves, slice(None) if sample.block.rows is None else sample.block.rows
+    if sample.study is None and bootstrap is None and scale == "covariance":
+        return plain_surface(curves, 0, -1)
+    study = sample.study or Study.plain(sample.n)
+    design, settings, threshold = design_of(study), sample.pair_settings(), None
+    x, y = (
+        _factor(design.residuals, design.weights, curves.values[rows, at], scale) for at in (0, -1)
+    )
+    values = x.T @ y
+    if bootstrap is not None and alpha is not None:
+        if study.columns and isinstance(design, Between):  # residuals vary less than errors
+            x /= np.sqrt(1 - (design.basis**2).sum(axis=1, keepdims=True))
+        threshold = bootstrap.critical(x, y, study.owner, alpha)
+        settings |= {"alpha": alpha, **bootstrap._asdict(), "n_subjects": study.n}
+    names = curves.names[0], curves.names[-1]
+    return Surface(values, curves.grid, names, f"cross-{scale}", settings or None, threshold)
+
+
+def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Bootstrap | None:
+    if alpha is None:
+        if draws is not None or rng is not None:
+            raise ValueError(
+                "rng= and draws= are for the region that alpha= asks for. Give it too."
+            )
+        return None
+    bootstrap = Bootstrap.make(
+        rng, max(2000, math.ceil(50 / alpha)) if draws is None else draws, alpha
+    )
+    if alpha * (bootstrap.draws + 1) < 1:
+        raise ValueError(
+            f"alpha={alpha:g} needs more draws: raise draws= to about {50 / alpha:.0f}."
+        )
+    return bootstrap
+
+
+def _factor(
+    remove: Callable[[Floats], Floats], weights: Floats, curves: Reals, scale: str
+) -> Floats:
+    """Return rows whose cross-product with another variable's is the surface."""
+    residuals = remove(curves.astype(float)) * np.sqrt(weights)[:, None]
+    if scale == "covariance":
+        return residuals
+    size = np.abs(curves).max(axis=0) + 1e-300
+    spread = np.linalg.norm(residuals / size, axis=0)
+    return residuals / np.where(spread > 1e-13, spread * size, np.inf)  # zero where nothing varies
+
+
+def compared_surfaces(sample: Sample, comparison: Comparison, scale: str) -> list[Surface]:
+    normalise, (first, second) = scale == "correlation", sample.curves.names
+    settings = sample.pair_settings() | {"scale": scale}
+    x, y = row_factors(comparison, sample.block, normalise)
+    label = "scaled cross-covariance" if normalise else "cross-covariance"
+    weights = [*comparison.summaries.values(), *comparison.on_cells(comparison.effects).T]
+    return [
+        Surface(
+            x.T @ (own[comparison.cell, None] * y),
+            sample.curves.grid,
+            (first, second),
+            label,
+            settings,
+        )
+        for own in weights
+    ]

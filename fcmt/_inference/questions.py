@@ -1,0 +1,83 @@
+"""Ask a question of a sample's products: of all pairs, or of one."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from .._base.aliases import Positions
+from .._data.study import Study
+from .._intake.sample import Sample, rows_with_a_say
+from .._products import scores
+from .._products.product import Product
+from .._products.variable_block import Block
+from .._run.memory import require_memory
+from .._run.scheduler import Scheduler
+from . import all_pairs
+from .absent import plan_with_absent
+from .all_pairs import Plan, Tested
+from .chi_square import pvalues_and_zscores
+from .combination import simes
+from .one_pair import positions
+from .pair_table import Pairs
+from .tiling import TestOfPairs
+
+
+class Question(Protocol):
+    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+        """Say how to test a tile. It uses only what `_products/interface.py` declares."""
+
+
+def plan(question: Question, sample: Sample) -> Plan:
+    """Plan for each product, and for each set of subjects that absent curves leave."""
+    plans = []
+    for product in sample.products:
+        own = question.plan(product, sample.block, sample.study)
+        if sample.study is not None and sample.has_absent and not own.skips_absent:
+            usable = partial(rows_with_a_say, sample.record, product)
+            planner = partial(question.plan, product)
+            own = plan_with_absent(own, sample.study, product, planner, usable)
+        plans.append(own)
+    return _combined(plans)
+
+
+def ask_all(
+    question: Question, sample: Sample, scheduler: Scheduler, max_alpha: float | None
+) -> Tested:
+    """Test every pair, and keep all or those that could be edges at `max_alpha`."""
+    own = plan(question, sample)
+    all_pairs.check_fits(own, scheduler.workers, sample.block.pairs, max_alpha)
+    return all_pairs.run(scheduler, sample.block, own, max_alpha)
+
+
+def ask_one(question: Question, first: Sample, second: Sample) -> Pairs:
+    """Test the two variables of one sample, or the one variable of each of two."""
+    own, a, b = plan(question, first), first.block, second.block
+    if second is not first:  # the route that takes more room suits rough curves as well
+        own = max(own, plan(question, second), key=lambda one: one.task_bytes)
+    require_memory(own.task_bytes, f"A test on {a.n} rows", scores.CURE)
+    return own.test(a, b, *positions(a, b))
+
+
+def _combined(plans: Sequence[Plan]) -> Plan:
+    """Return a plan that runs them all. The first gives every figure but the p-value."""
+    if len(plans) == 1:
+        return plans[0]
+    test = partial(_test_each, [own.test for own in plans])
+    return Plan(test, min(own.width for own in plans), max(own.task_bytes for own in plans))
+
+
+def _test_each(
+    tests: Sequence[TestOfPairs], a: Block, b: Block, j: Positions, k: Positions
+) -> Pairs:
+    first, *others = (test(a, b, j, k) for test in tests)
+    first = first.take(~np.isnan(first.statistic))
+    logs = np.empty((len(tests), len(first.j)))
+    for row, pairs in zip(logs, (first, *others), strict=True):
+        table = np.full((len(a.columns), len(b.columns)), np.nan)
+        table[pairs.j, pairs.k] = np.where(np.isnan(pairs.statistic), np.nan, pairs.zscore)
+        row[:] = log_ndtr(-table[first.j, first.k])
+    pvalue, zscore = pvalues_and_zscores(simes(logs))
+    return first._replace(pvalue=pvalue, zscore=zscore)

@@ -1,0 +1,37 @@
+"""Warn of data that would mislead this call. `fcmt.inspect` reports the same findings."""
+
+from .._base.warnings import FlatCurveWarning, warn
+from .._data import health
+from .._data.profile import Profile, profile
+from .._data.study import Study
+from .._products.designs import design_of
+from .sample import Sample
+
+
+def warn_of_faults(sample: Sample, study: Study | None) -> None:
+    """`study` is that of all rows, of which the sample may have left some out."""
+    curves, columns, record = sample.curves, sample.block.columns, sample.record
+    if not len(columns):
+        return
+    gaps = record.nan_policy == "omit" or curves._origin.lengths is not None
+    seen = profile(curves.values, columns, gaps)
+    findings = _of_values(sample, seen, None)
+    if findings and study is not None and study.terms:  # the design may account for them
+        adjusted = profile(curves.values, columns, gaps, design_of(study).residuals)
+        findings = _of_values(sample, adjusted, study)
+    findings += [*health.copies(curves, seen), *health.layout(curves)]
+    if record.subjects is None:
+        findings += health.repeated_labels(curves.subjects)
+    if study is None or not study.columns:
+        findings += health.mixed_conditions(curves, columns)
+    for category, message in findings:
+        warn(message, category)
+
+
+def _of_values(sample: Sample, seen: Profile, study: Study | None) -> list[health.Finding]:
+    findings = list(health.spikes(sample.curves, seen))
+    for at, product in enumerate(sample.products):
+        findings += product.faults(sample.curves, sample.block, seen, study, at == 0)
+    if sample.record.standardize == "zscore":  # which has named the flat curves
+        return [own for own in findings if own.category is not FlatCurveWarning]
+    return findings

@@ -1,0 +1,65 @@
+"""What every call works on: curves that have passed the checks."""
+
+from typing import NamedTuple
+
+from .._base.aliases import Ints, Positions
+from .._data.curves import Curves
+from .._data.lattice import lengths
+from .._data.study import Study
+from .._products.product import Product
+from .._products.variable_block import Block
+from .comparability import comparable_rows
+from .eligibility import testable_rows
+from .record import Record
+
+
+class Sample(NamedTuple):
+    curves: Curves
+    block: Block
+    """The variables and the rows that can be tested."""
+    study: Study | None
+    """The design of those rows; None if no option describes one."""
+    products: tuple[Product, ...]
+    record: Record
+
+    @property
+    def n(self) -> int:
+        return self.block.n if self.study is None else self.study.n
+
+    @property
+    def has_absent(self) -> bool:
+        return self.record.absent is not None and bool(self.record.absent[self.block.columns].any())
+
+    @property
+    def lengths(self) -> Ints:
+        """The time points of each row's scan."""
+        rows = slice(None) if self.block.rows is None else self.block.rows
+        return lengths(self.curves)[rows]
+
+    @property
+    def design(self) -> Study | None:
+        """The study, unless its subjects are alike and complete, as the paper's are."""
+        study = self.study
+        alike = study is None or (study.person is None and study.basis().shape[1] == 1)
+        return None if alike and not self.has_absent else study
+
+    def of_rows(self, rows: Positions) -> "Sample":
+        return self._replace(
+            block=self.block.of_rows(rows), study=self.study and self.study.take(rows)
+        )
+
+    def network_settings(self) -> dict[str, object]:
+        axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
+        filled = self.curves._origin.filled
+        return axes | ({"filled": filled} if filled else {}) | self.record.settings()
+
+    def pair_settings(self) -> dict[str, object]:
+        own = self.record._replace(absent=None).settings()
+        return own and own | {"n_subjects": self.n}
+
+
+def rows_with_a_say(record: Record, product: Product, study: Study) -> Positions:
+    """Return those of a part of a sample's study, in silence; none if they allow no test."""
+    if study.compares:
+        return comparable_rows(study, product, bool(record.paired))
+    return testable_rows(study, product)

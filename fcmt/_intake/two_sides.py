@@ -1,0 +1,91 @@
+"""Two arrays, x and y, on their way in."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.aliases import Reals
+from .._base.checks import real_array
+from .._base.options import Options
+from .._data.columns import index_labels
+from .._data.curves import Curves, check_grid
+from .._data.standardize import warn_if_shared_response
+from .._products.values import check_finite
+from .._read.containers import as_container
+from .._run.scheduler import Scheduler
+from .route import NETWORK, Purpose, take_in
+from .sample import Sample
+from .source import Source
+
+_BOTH = Purpose(complete=True)
+
+
+def take_in_pair(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike | None,
+    grid_y: ArrayLike | None,
+    options: Options,
+    scheduler: Scheduler,
+) -> tuple[Sample, Sample]:
+    """Return one sample of both variables twice, or on two grids a sample of each."""
+    labels = index_labels(x)[0]
+    if options.lags is not None and (curves := _on_one_grid(x, y, grid, grid_y, options)):
+        both = take_in(Source(curves._replaced(subjects=labels)), options, scheduler, NETWORK)
+        return both, both
+    x, y = _as_curves(x, "x"), _as_curves(y, "y")
+    if len(y) != len(x):
+        raise ValueError(f"x has {len(x)} rows and y has {len(y)}: each needs one row per subject.")
+    if len(x) < 4:
+        raise ValueError(f"The test needs at least 4 subjects, one per row; got {len(x)}.")
+    if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
+        curves = Curves(np.concatenate([x, y], axis=1), grid, ("x", "y"), subjects=labels)
+        both = take_in(Source(curves), options, scheduler, _BOTH)
+        return both, both
+
+    sides = [
+        Curves(x.copy(), grid, ["x"], subjects=labels),
+        Curves(y.copy(), grid if grid_y is None else grid_y, ["y"], subjects=labels),
+    ]
+    if options.omit:  # so that the two keep the same rows
+        held = (check_finite(sides[0], 0, True) & check_finite(sides[1], 0, True))[:, None, None]
+        sides = [own._replaced(values=np.where(held, own.values, np.nan)) for own in sides]
+    whole = options._replace(lags=None)
+    first, second = (take_in(Source(own), whole, scheduler, _BOTH) for own in sides)
+    if options.standardize == "zscore" and first.study is not None:
+        rows = slice(None) if first.block.rows is None else first.block.rows
+        warn_if_shared_response([own.curves.select(rows) for own in (first, second)], first.study)
+    if options.lags is not None:
+        first = first._replace(record=first.record._replace(lags=options.lags, windows=(None,)))
+    return first, second
+
+
+def _on_one_grid(
+    x: ArrayLike, y: ArrayLike, grid: ArrayLike | None, grid_y: ArrayLike | None, options: Options
+) -> Curves | None:
+    """Return the two as curves of the same subjects and times; or for "auto", None."""
+    data: list[Reals] | Reals | None
+    if isinstance(x, list | tuple) and isinstance(y, list | tuple) and len(x) == len(y) > 0:
+        rows = [(real_array(a, "x"), real_array(b, "y")) for a, b in zip(x, y, strict=True)]
+        shared = all(a.ndim == 1 and a.shape == b.shape for a, b in rows)
+        data = [np.column_stack(row) for row in rows] if shared else None
+    else:
+        x, y = _as_curves(x, "x"), _as_curves(y, "y")
+        data = np.concatenate([x, y], axis=1) if x.shape == y.shape else None
+    if data is not None:
+        curves = as_container(data, grid, ["x", "y"], pad=True)
+        assert isinstance(curves, Curves)
+        if grid_y is None or np.array_equal(curves.grid, check_grid(grid_y, curves.shape[2])):
+            return curves
+    if options.lags != "auto":
+        raise ValueError(
+            "With lags=, x and y need the same subjects and the same times. Leave out lags= to "
+            "test curves on two grids."
+        )
+    return None
+
+
+def _as_curves(values: ArrayLike, name: str) -> Reals:
+    array = real_array(values, name)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must have shape (subjects, time points); got {array.shape}.")
+    return array.reshape(len(array), 1, -1)

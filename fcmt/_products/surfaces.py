@@ -1,0 +1,126 @@
+"""The whole cross-covariance surface as the product: of one pair of curves, or of trials."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from .._base.aliases import Bools, Positions
+from .._data import health
+from .._data.comparison import Comparison
+from .._data.curves import Curves
+from .._data.profile import Profile
+from .._data.study import Study
+from . import scores
+from .adjusted import AdjustedGrams, Adjustment
+from .compared import ComparedCurves, ComparedTrials, CurveDesign, TrialDesign
+from .designs import Within, usable_rows
+from .gram_sums import in_strips
+from .grams import Grams
+from .interface import Comparable, Cost, Route, Summable
+from .product import Accepted, Product
+from .trials import Trials
+from .values import count_absent, presence, varying_block
+from .variable_block import Block
+
+_LARGE_BYTES, _NARROWEST = 2**30, 16  # of a tile of many subjects, and its variables a side
+_ROW_SUM_BYTES = 128 * 2**20  # of a comparison's tile
+_TRIAL_BYTES = 320 * 2**20  # of a block's curves: each tile makes their Gram matrices again
+_MATRIX_BYTES = 256 * 2**20  # of a tile's matrices M
+
+
+class Surfaces(Product):
+    """One pair of curves a subject. `normalise` asks for the correlation scale in comparisons."""
+
+    def __init__(self, normalise: bool = True) -> None:
+        self.normalise = normalise
+
+    def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
+        return Accepted(varying_block(curves, omit), count_absent(curves) if omit else None)
+
+    def present(self, block: Block) -> Bools:
+        return presence(block)
+
+    def suits(self, accepted: Accepted, cells: Study) -> bool:
+        return accepted.whole and len(self.rows_of(cells)) == len(cells.names)
+
+    def faults(
+        self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
+    ) -> Iterator[health.Finding]:
+        yield from health.levels(curves, seen)
+        if leads:
+            yield from health.flat(curves, seen, block.columns)
+            basis = study.basis() if study and study.compares else None
+            yield from health.loud(curves, seen, basis)
+
+    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        n, p = data.n, max(len(data.columns), 1)
+        if study is not None and (basis := study.basis()).shape[1] > 1:
+            return _by_grams(data, partial(AdjustedGrams, Adjustment(basis)), 100 * n * n)
+        if (rank := scores.rank_if_cheaper(data, mixture)) is None:
+            return _by_grams(data, partial(Grams, mixture=mixture), 16 * n * n)
+        size = scores.footprint(n, rank)
+        cost = Cost(size, scores.cost(n, rank, mixture), partial(_task_bytes, p, size, 0))
+        return Route(partial(scores.Scores, mixture=mixture), cost)
+
+    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        n, design = data.n, CurveDesign(comparison, self.normalise)
+        size = 4 * n * (n + data.values.shape[2])
+        cost = Cost(
+            size,
+            n**3 / 3,
+            lambda width: 2.0 * width * size + 16 * n * width**2 + 150 * n * n,
+            widest=math.isqrt(_ROW_SUM_BYTES // (16 * n)),
+        )
+        return Route(partial(ComparedCurves, design), cost, kept=design.kept)
+
+
+class TrialSurfaces(Surfaces):
+    """The sample cross-covariance of each person's own trials."""
+
+    between = False
+    lack = (
+        "they have a single trial, or no more than the covariates use up within a person",
+        "With lags=, one run is enough. To compare people instead, average each person's trials.",
+    )
+
+    def rows_of(self, cells: Study) -> Positions:
+        return usable_rows(cells)
+
+    def usable_rows(self, study: Study) -> Positions:
+        return usable_rows(study)
+
+    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        assert study is not None
+        return Route(partial(Trials, Within(study)), _trial_cost(data, study.n))
+
+    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        make = partial(ComparedTrials, TrialDesign(comparison, self.normalise))
+        return Route(make, _trial_cost(data, len(comparison.cell_basis)))
+
+
+def _task_bytes(p: int, variable_bytes: int, scratch: int, width: int) -> float:
+    return min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
+
+
+def _by_grams(data: Block, make: Callable[[Block], Summable], scratch: int) -> Route[Summable]:
+    n, p, large = data.n, max(len(data.columns), 1), in_strips(data.n)
+    # Narrower blocks of many subjects would spend most of their time on Gram matrices.
+    narrowest = min(_NARROWEST, p, max(_LARGE_BYTES // (12 * n * n), 1)) if large else 1
+    task_bytes = partial(_task_bytes, p, 6 * n * n, scratch)
+    cost = Cost(6 * n * n, n**3 / 6, task_bytes, not large, narrowest=narrowest)
+    return Route(make, cost, screenable=True, worth_keeping=large)
+
+
+def _trial_cost(data: Block, n: int) -> Cost:
+    """Return that of trials from n cells."""
+    p, size = max(len(data.columns), 1), 4 * data.n * data.values.shape[2]
+    widest = int(np.clip(math.isqrt(_MATRIX_BYTES // (8 * n * n)), 1, p))
+    return Cost(
+        size,
+        # With fewer variables than time points, cutting a tile would only repeat its Gram matrices.
+        data.n**2 / 2 + n**3 if p > data.values.shape[2] else 0,
+        lambda width: min(2 * width, p) * size + 8 * (n * width) ** 2 + 2**28,
+        budget=min(_TRIAL_BYTES, widest * size),
+    )

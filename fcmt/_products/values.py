@@ -1,0 +1,79 @@
+"""Which curves are there and vary, and the error for values that are not finite."""
+
+import numpy as np
+
+from .._base.aliases import Bools, Ints, Reals
+from .._data.curves import Curves, trapezoid_weights
+from .variable_block import Block, variation
+
+_ROUNDING = 4  # a range of this many units in the last place is rounding, not variation
+
+
+def varying_block(curves: Curves, omit: bool = False) -> Block:
+    """With `omit`, a curve may be wholly NaN."""
+    usable = varies(curves.values)
+    for j in np.flatnonzero(~usable).tolist():
+        if len(held := curves.values[check_finite(curves, j, omit), j : j + 1]):
+            usable[j] = omit and varies(held)[0]
+    return Block(curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable))
+
+
+def check_finite(curves: Curves, j: int, omit: bool = False) -> Bools:
+    """Return which subjects have a curve of variable j. Without `omit`, all must."""
+    values = curves.values[:, j]
+    present = (~np.isnan(values)).sum(axis=1) > 0 if omit else np.ones(len(values), bool)
+    if (faults := ~np.isfinite(values) & present[:, None]).any():
+        subject, point = np.argwhere(faults)[0]
+        raise not_finite(curves, j, subject, point, omit)
+    return present
+
+
+def count_absent(curves: Curves) -> Ints:
+    """Return how many curves of each variable are wholly NaN."""
+    counts = np.zeros(curves.shape[1], int)
+    for j in np.flatnonzero(np.isnan(curves.values[:, :, 0]).any(axis=0)):
+        counts[j] = np.isnan(curves.values[:, j]).all(axis=1).sum()
+    return counts
+
+
+def varies(values: Reals) -> Bools:
+    """Tell which variables are finite and differ between subjects by more than rounding."""
+    return variation(values) > _ROUNDING * 2.0 ** (-23 if values.dtype.char == "f" else -52)
+
+
+def presence(block: Block) -> Bools:
+    """Tell which curves are there, in an array of shape (variable, row)."""
+    return np.concatenate([~np.isnan(chunk.load()).all(axis=2) for _, chunk in block.chunks()])
+
+
+def not_finite(
+    curves: Curves, variable: int, subject: int, point: int, omit: bool, pooled: bool = False
+) -> ValueError:
+    curve = curves.values[subject, variable]
+    label = subject if curves.subjects is None else repr(curves.subjects[subject])
+    found, cure = (
+        ("NaN", "Fill") if np.isnan(curve[point]) else ("infinity", "Set it to NaN and fill")
+    )
+    cure += (
+        " the gaps alone with fcmt.fill_gaps(data), smooth every curve with fcmt.smooth(data), or "
+        "leave that subject out."
+    )
+    if np.isnan(curve).all():
+        cure = (
+            "The whole curve is missing: pass nan_policy='omit' to leave that subject out of this "
+            "variable's pairs, or leave the subject out altogether."
+        )
+    elif pooled:
+        cure = "Set it to NaN, and pass" if np.isinf(curve[point]) else "Pass"
+        cure += " nan_policy='omit' to leave such points out."
+    elif curves._origin.lengths is not None and point >= curves._origin.lengths[subject]:
+        cure = "These scans differ in length: pool over time with lags=, or read with crop=True."
+    elif omit:
+        cure = (
+            cure.replace("smooth(data)", "smooth(data, nan_policy='omit')")
+            + " Without lags=, only whole curves are omitted."
+        )
+    return ValueError(
+        f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
+        f"{point}. {cure}"
+    )

@@ -1,0 +1,62 @@
+"""The last step of every test: from tested pairs to the result."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._base.checks import listing
+from .._base.options import Options
+from .._base.warnings import ConstantVariableWarning, SmallSampleWarning, warn
+from .._data.lattice import even_step
+from .._inference.all_pairs import Tested
+from .._inference.pair_table import Pairs
+from .._intake.sample import Sample
+from .network import Network
+
+
+def conclude(
+    sample: Sample, tested: Tested, options: Options, settings: Mapping[str, object]
+) -> Network:
+    names = sample.curves.names
+    p = len(sample.block.columns) - len(tested.untested)
+    warn_if_untested(sample, [names[j] for j in tested.untested])
+    if sample.has_absent and (lacking := p * (p - 1) // 2 - tested.n_tests):
+        warn(
+            f"{lacking} of the pairs have too few subjects with every curve that they need. Their "
+            "p-values are NaN; leave out the variables that lack the most (see .absent).",
+            SmallSampleWarning,
+        )
+    pairs, settings = with_figures(tested.pairs, sample), {**settings, **sample.network_settings()}
+    return Network(
+        pairs, names, tested.n_tests, options.alpha, options.correction, settings
+    )._checked()
+
+
+def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
+    """Give pairs the further figures of their kind, NaN where untested, with lags as times."""
+    record = sample.record
+    names = ["change"] * (record.by is not None) + ["correlation"]
+    names += [f"correlation_{level}" for level in record.levels or ()]
+    # "auto" promises a lag, whichever product it finds.
+    names += [*(sample.products[0].figures or ["lag"] * (record.lags is not None)), "rv_adjusted"]
+    found = pairs.extra or {}
+    extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
+    if "lag" in extra:
+        extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or np.nan)
+    return pairs._replace(extra=extra)
+
+
+def warn_if_untested(sample: Sample, names: list[str]) -> None:
+    """These variables vary, but took part in no test."""
+    if names and sample.study is None:
+        warn(
+            f"Variables in which only one subject stands out cannot be tested: "
+            f"{listing(names)}. Their p-values are NaN; check that subject's data.",
+            ConstantVariableWarning,
+        )
+    elif names:
+        warn(
+            f"Too little of variables {listing(names)} is left to test: the design explains them, "
+            "or too few subjects have a curve that varies. Their p-values are NaN.",
+            ConstantVariableWarning,
+        )
