@@ -47,11 +47,17 @@ bench: $(VENV)/.has-dev
 	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
 
-# asv takes any increase for a loss, so the tracked speed-ups and powers stay out of this.
-BENCH ?= ^(?!.*Large).*\.(time|timeraw|peakmem)_
-bench-compare: $(VENV)/.has-dev
+# asv takes any increase for a loss, so keep the tracked speed-ups and powers out of BENCH.
+BENCH ?= ^paths\.
+FACTOR ?= 1.1
+bench-compare: $(VENV)/.has-asv
 	$(BIN)/asv machine --yes > /dev/null
-	$(BIN)/asv continuous --factor 1.3 --interleave-rounds -a rounds=4 --bench '$(BENCH)' $(ARGS) $(BASE) HEAD
+	$(BIN)/python asv_bench/compare.py $(BASE) --bench '$(BENCH)' --factor $(FACTOR) $(ARGS)
+
+# asv builds the commits that it compares, so this leaves the checkout unbuilt.
+$(VENV)/.has-asv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet asv virtualenv
+	@touch $@
 
 bench-peers: $(VENV)/.has-peers $(VENV)-adelie/.has-adelie
 	ADELIE_PYTHON=$(VENV)-adelie/bin/python $(BIN)/python asv_bench/peers.py $(ARGS)

@@ -1,7 +1,9 @@
-"""Side-by-side timing, and the plain NumPy code that fcmt is compared with."""
+"""Data, side-by-side timing, and the plain NumPy code that fcmt is compared with."""
 
 import importlib.util
+import inspect
 import time
+from functools import partial
 from itertools import combinations, cycle, islice
 
 import numpy as np
@@ -34,6 +36,28 @@ def need(module):
     """Skip a benchmark whose peer is not installed."""
     if importlib.util.find_spec(module) is None:
         raise NotImplementedError(f"{module} is not installed")
+
+
+def need_option(name):
+    """Skip a benchmark on a commit that is older than its option."""
+    if name not in inspect.signature(fcmt.covariance_network).parameters:
+        raise NotImplementedError(f"this commit has no {name}=")
+
+
+def need_function(name):
+    """Return a public function, or skip the benchmark on a commit that is older than it."""
+    if not hasattr(fcmt, name):
+        raise NotImplementedError(f"this commit has no {name}()")
+    return getattr(fcmt, name)
+
+
+def difference(data, **options):
+    network = need_function("difference_network")
+    return partial(network, data, np.arange(len(data)) % 2, alpha=0.1, **options)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
 
 
 def model1(n, p):

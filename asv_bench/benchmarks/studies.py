@@ -1,6 +1,5 @@
 """Real studies: their time and memory, and their speed beside a reference."""
 
-import inspect
 import tempfile
 import tracemalloc
 from functools import partial
@@ -12,21 +11,11 @@ from scipy import stats
 
 import fcmt
 
-from .common import median_ratio, model1, need, seconds
-
-
-def need_option(name):
-    """Skip a benchmark on a commit that is older than its option."""
-    if name not in inspect.signature(fcmt.covariance_network).parameters:
-        raise NotImplementedError(f"this commit has no {name}=")
+from .common import difference, median_ratio, model1, need, need_option, noise, seconds
 
 
 def timed(data, **options):
     return lambda: seconds(lambda: fcmt.covariance_network(data, alpha=0.1, **options))
-
-
-def noise(*shape):
-    return np.random.default_rng(0).standard_normal(shape)
 
 
 def covariates(n, p):
@@ -82,12 +71,6 @@ def more_subjects():
     return timed(data, lags=2), timed(data[:400], lags=2)
 
 
-def difference(data, **options):
-    if not hasattr(fcmt, "difference_network"):
-        raise NotImplementedError("this commit has no difference network")
-    return partial(fcmt.difference_network, data, np.arange(len(data)) % 2, alpha=0.1, **options)
-
-
 def surface_difference(n, p):
     data = model1(n, p)
     return partial(seconds, difference(data, lags=None)), timed(data)
@@ -99,23 +82,7 @@ def against_welch(n, p, points, lean):
     return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False), lean), ours
 
 
-def checks(n, p):
-    if not hasattr(fcmt, "inspect"):
-        raise NotImplementedError("this commit has no checks of the data")
-    from fcmt._api.checkup import warn_of_faults
-    from fcmt._api.vetting import checked_block
-
-    curves, number = fcmt.Curves(model1(n, p)), 20_000 // (n * p) + 5
-    calls = (
-        partial(warn_of_faults, curves, checked_block(curves), None, {}),
-        partial(fcmt.covariance_network, curves),
-    )
-    return [partial(seconds, call, number) for call in calls]
-
-
 CASES = {
-    "checks of the data against the whole call, n=100 p=60": partial(checks, 100, 60),
-    "checks of the data against the whole call, n=50 p=10": partial(checks, 50, 10),
     "ten covariates against none, n=200 p=60": partial(covariates, 200, 60),
     "lags=5 against lags=0, n=50 p=100 T=200": partial(more_lags, 50, 100, 200),
 }

@@ -1,0 +1,214 @@
+"""A short call on each main path, through the public API alone: what `make bench-compare` runs.
+
+Keep a call under about 0.1 s. Each row runs in a new process in every round of a comparison.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+import fcmt
+
+from .common import difference, model1, need_function, need_option, noise
+
+
+class _Timed:
+    """Times the call that `prepare` returns. asv runs each row in a temporary folder."""
+
+    param_names = ["call"]
+    number, rounds, warmup_time = 1, 4, 0
+    repeat = (3, 100, 0.1)  # fewest calls, most calls, seconds
+    call = None
+
+    def setup(self, *row):
+        if self.call is None:  # asv sets up again before every sample
+            warnings.simplefilter("ignore", fcmt.FcmtWarning)
+            self.call = self.prepare(*row)
+            self.call()  # imports and compiles
+
+    def time_call(self, *row):
+        self.call()
+
+
+class Small(_Timed):
+    """Calls so small that their fixed costs, such as the checks of the data, show."""
+
+    params = (["covariance", "lags=0", "difference"], [(30, 5, 20), (50, 10, 51)])
+    param_names = ["call", "n, p, T"]
+
+    def prepare(self, call, shape):
+        match call:
+            case "covariance":
+                return partial(fcmt.covariance_network, model1(*shape[:2])[..., : shape[2]].copy())
+            case "lags=0":
+                need_option("lags")
+                return partial(fcmt.covariance_network, noise(*shape), lags=0)
+            case "difference":
+                return difference(noise(*shape), lags=0)
+
+
+class Covariance(_Timed):
+    params = ["default", "edges", "mixture", "imhof", "projected", "sup"]
+
+    def prepare(self, call):
+        (n, p, points), options = {
+            "default": ((100, 100, 51), {}),
+            "edges": ((100, 100, 51), {"keep": "edges"}),
+            "mixture": ((100, 60, 51), {"null": "mixture"}),
+            "imhof": ((100, 8, 51), {"null": "imhof"}),
+            "projected": ((100, 20, 51), {"null": "projected"}),
+            "sup": ((50, 4, 15), {"norm": "sup", "rng": 0}),
+        }[call]
+        return partial(fcmt.covariance_network, model1(n, p)[..., :points].copy(), **options)
+
+
+class Graphical(_Timed):
+    params = ["robust", "published"]
+
+    def prepare(self, call):
+        data = fcmt.simulate.chain(60, 8, rng=0).data
+        return partial(fcmt.graphical_network, data, method=call)
+
+
+class Designs(_Timed):
+    params = (["covariance", "graphical"], ["covariates", "trials", "zscore", "absent"])
+    param_names = ["network", "design"]
+
+    def prepare(self, network, design):
+        need_option("covariates")
+        data = fcmt.simulate.chain(100, 20 if network == "covariance" else 4, rng=0).data
+        if design == "absent":
+            data[np.random.default_rng(0).random(data.shape[:2]) < 0.1] = np.nan
+        options = {
+            "covariates": {"covariates": noise(100, 5)},
+            "trials": {"subjects": np.arange(100) // 2},
+            "zscore": {"standardize": "zscore"},
+            "absent": {"nan_policy": "omit"},
+        }[design]
+        return partial(getattr(fcmt, f"{network}_network"), data, **options)
+
+
+class Lags(_Timed):
+    params = ["lags=0", "lags=5", "auto", "censored", "graphical"]
+
+    def prepare(self, call):
+        need_option("lags")
+        data = noise(40, 30, 150)
+        if call == "censored":
+            data[np.broadcast_to(data[:, :1] > 1.3, data.shape)] = np.nan
+        network = fcmt.graphical_network if call == "graphical" else fcmt.covariance_network
+        lags = {"lags=5": 5, "auto": "auto", "censored": 5}.get(call, 0)
+        return partial(network, data, lags=lags, nan_policy="omit")
+
+
+class Differences(_Timed):
+    params = ["surface", "lags=0", "default", "conditional", "covariates", "trials"]
+
+    def prepare(self, call):
+        options = {
+            "surface": {"lags": None},
+            "lags=0": {"lags": 0},
+            "default": {},
+            "conditional": {"lags": 0, "conditional": True},
+            "covariates": {"lags": None, "covariates": noise(80, 3)},
+            "trials": {"lags": None, "subjects": np.arange(80) // 8},
+        }[call]
+        return difference(noise(80, 20, 100), **options)
+
+
+class Pairs(_Timed):
+    params = [
+        "test",
+        "test with lags",
+        "cross_covariance",
+        "cross_correlation",
+        "pair_difference",
+        "pair_regression",
+    ]
+
+    def prepare(self, call):
+        data, steady = model1(100, 5), noise(60, 2, 150)
+        match call:
+            case "test":
+                return partial(fcmt.cross_covariance_test, data[:, 0], data[:, 1])
+            case "test with lags":
+                need_option("lags")
+                return partial(fcmt.cross_covariance_test, steady[:, 0], steady[:, 1], lags=5)
+            case "cross_covariance":
+                return partial(fcmt.cross_covariance, data, 0, 1)
+            case "cross_correlation":
+                return partial(need_function(call), steady, 0, 1, lags=5)
+            case "pair_difference":
+                return partial(need_function(call), steady, np.arange(60) % 2, 0, 1)
+            case "pair_regression":
+                return partial(fcmt.pair_regression, data, fcmt.graphical_network(data), 0, 1)
+
+
+class Data(_Timed):
+    params = ["smooth", "read", "inspect", "simulate"]
+
+    def prepare(self, call):
+        data = model1(50, 20)
+        match call:
+            case "smooth":
+                simulation = fcmt.simulate.model1(50, 20, rng=0)
+                return partial(fcmt.smooth, fcmt.simulate.observe(simulation, 51, rng=1)[0])
+            case "read":
+                rows = np.column_stack([*np.indices(data.shape).reshape(3, -1), data.ravel()])
+                header = "subject,variable,time,value"
+                np.savetxt("long.csv", rows, "%g", ",", header=header, comments="")
+                return partial(fcmt.read, "long.csv")
+            case "inspect":
+                return partial(need_function(call), data)
+            case "simulate":
+                return partial(fcmt.simulate.model4, rng=0)
+
+
+class Results(_Timed):
+    params = ["select", "at", "to_sparse", "save_and_load", "threshold_covariance"]
+
+    def prepare(self, call):
+        data = model1(100, 20)
+        net = fcmt.covariance_network(data)
+        return {
+            "select": partial(fcmt.select, np.random.default_rng(0).random(100_000)),
+            "at": lambda: net.at(0.01).edges,
+            "to_sparse": net.to_sparse,
+            "save_and_load": lambda: (net.save("net.fcmt"), fcmt.load("net.fcmt")),
+            "threshold_covariance": partial(fcmt.threshold_covariance, data, rng=0),
+        }[call]
+
+
+class Memory:
+    """The peak is that of the whole process, so these calls are large enough to add to it."""
+
+    params = ["covariance", "edges", "graphical", "lags=5", "difference"]
+    param_names = ["call"]
+
+    def setup(self, call):
+        match call:
+            case "covariance" | "edges":
+                keep = "edges" if call == "edges" else "all"
+                self.call = partial(fcmt.covariance_network, model1(100, 400), keep=keep)
+            case "graphical":
+                self.call = partial(fcmt.graphical_network, fcmt.simulate.model4(200, rng=0).data)
+            case "lags=5":
+                need_option("lags")
+                self.call = partial(fcmt.covariance_network, noise(60, 200, 150), lags=5)
+            case "difference":
+                self.call = difference(noise(80, 150, 100), lags=None)
+
+    def peakmem_call(self, call):
+        self.call()
+
+
+class Start:
+    number, repeat, rounds, warmup_time = 1, 2, 4, 0
+
+    def timeraw_import(self):
+        return "import fcmt", "import numpy, scipy"
+
+    def timeraw_import_and_first_network(self):
+        data = "numpy.random.default_rng(0).normal(size=(50, 10, 51))"
+        return "import fcmt; fcmt.covariance_network(data)", f"import numpy, scipy; data = {data}"
