@@ -7,7 +7,7 @@ from typing import NamedTuple
 import fcmt
 
 from .._base.options import DECLARED
-from .flags import DRAWING, READING, SMOOTHING, Flag, Given, of_option, section
+from .flags import DRAWING, READING, SMOOTHING, Flag, Given, Keywords, of_option, section
 
 
 class Command(NamedTuple):
@@ -20,7 +20,7 @@ class Command(NamedTuple):
         return {name: flag for own in self.sections.values() for name, flag in own.items()}
 
 
-def defaults(call: Callable[..., object]) -> dict[str, object]:
+def defaults(call: Callable[..., object]) -> Keywords:
     """Return those of a call's options that a flag gives as they are."""
     return {
         name: parameter.default

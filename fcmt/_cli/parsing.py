@@ -42,7 +42,7 @@ def parse(arguments: Sequence[str] | None) -> Given:
 
     own = taken(Given._fields)
     reading, smoothing, drawing = taken(READING), taken(SMOOTHING), taken(DRAWING)
-    options = Options(**defaults(call_of(own["command"], "by" in own)) | found)
+    options = Options(**{**defaults(call_of(own["command"], "by" in own)), **found})
     return Given(
         options=options, passed=found, reading=reading, smoothing=smoothing, drawing=drawing, **own
     )
@@ -50,7 +50,7 @@ def parse(arguments: Sequence[str] | None) -> Given:
 
 def check_options(given: Given) -> None:
     """Refuse what the library would, before any data are read."""
-    usual = defaults(call_of(given.command, given.by is not None))
+    usual = dict(defaults(call_of(given.command, given.by is not None)))
     if given.command == "pair":  # its region has a bootstrap, but its test has none
         usual.pop("norm", None)
     Options.of(f"{given.command}_network", {**usual, **given.passed})

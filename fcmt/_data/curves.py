@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._base.aliases import Column, Floats, Reals, Selector
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
 from .origin import Origin, with_origin
 from .subsets import positions, within
 from .times import as_times
+
+_Kind = TypeVar("_Kind", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -164,7 +166,7 @@ class Curves:
         )
 
 
-def to_npt(array: Reals, layout: str) -> Reals:
+def to_npt(array: NDArray[_Kind], layout: str) -> NDArray[_Kind]:
     """Return a view with the axes in subject, variable, time order."""
     if not isinstance(layout, str) or sorted(layout.lower()) != ["n", "p", "t"]:
         raise ValueError(

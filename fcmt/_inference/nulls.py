@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._base.choices import NullName
 from .._products.fpca import fpca, stack
 from .._products.grams import Grams
 from .._products.interface import Spectral, each
@@ -18,8 +17,6 @@ from . import cumulants, imhof
 from .chi_square import Moments, log_pvalues, noncentral, pvalues_and_zscores
 from .combination import with_singles
 from .pair_table import Pairs
-
-NULLS = get_args(NullName)
 
 _PROJECTED_VARIANCE = 0.95
 _MATCHED = 16

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fcmt
-from fcmt._inference.nulls import NULLS
+
+NULLS = ("signflip", "mixture", "imhof", "projected")
 
 
 def pair(seed, n, points=(4, 3), strength=0.5):
