@@ -26,6 +26,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	cd tests/typed && $(abspath $(BIN))/mypy --strict --config-file= user_program.py
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.has-docs

@@ -1,0 +1,51 @@
+"""What a type checker tells those who embed fcmt. `make lint` runs `mypy --strict` on this.
+
+A wrong line names the error that it must give: under `--strict` a needless ignore fails too.
+"""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import assert_type
+
+import fcmt
+
+Floats = NDArray[np.float64]
+
+
+def right(data: Floats, group: list[str], age: Floats) -> None:
+    with ThreadPoolExecutor() as pool:
+        net = fcmt.covariance_network(data, correction="by", lags="auto", executor=pool)
+    assert_type(net.at(0.01).pvalue, Floats)
+    assert_type(net.adjacency, NDArray[np.bool_])
+    assert_type(net.n_subjects, int)
+    assert_type(net.covariates, tuple[str, ...] | None)
+    assert_type(fcmt.graphical_network(fcmt.smooth(data), method="published"), fcmt.Network)
+
+    change = fcmt.difference_network(fcmt.Curves(data), group, covariates={"age": age}, lags=0)
+    assert_type(change.correlations, Mapping[str, Floats])
+    assert_type(change.levels, tuple[str, ...] | None)
+    assert_type(fcmt.cross_covariance_test(data[:, 0], data[:, 1], subjects=group).pvalue, float)
+    assert_type(fcmt.cross_correlation(data, "A", 1).upper, Floats)
+    assert_type(fcmt.threshold_covariance(data, rule="soft").surface(0, 1), fcmt.Surface)
+    assert_type(fcmt.read("study.csv"), fcmt.Curves | fcmt.Observations)
+    assert_type(fcmt.load("study.fcmt").names, tuple[str, ...])
+
+
+def wrong(data: Floats, net: fcmt.Network, test: fcmt.PairTest) -> None:
+    fcmt.covariance_network(data, correction="holm")  # type: ignore[arg-type]
+    fcmt.covariance_network(data, lags="all")  # type: ignore[arg-type]
+    fcmt.covariance_network(data, executor=4)  # type: ignore[arg-type]
+    fcmt.covariance_network(data, covariates=3)  # type: ignore[arg-type]
+    fcmt.covariance_network(data, 0.05)  # type: ignore[call-arg]
+    fcmt.graphical_network(data, keep="edges")  # type: ignore[call-arg]
+    fcmt.difference_network(data, by=None)  # type: ignore[arg-type]
+    fcmt.covariance_networks(data)  # type: ignore[attr-defined]
+    print(net.pvalues)  # type: ignore[attr-defined]
+    net.alpha = 0.1  # type: ignore[assignment]
+    net.pvalue = data  # type: ignore[misc]
+    net.settings["lags"] = 0  # type: ignore[index]
+    test.pvalue = 0.0  # type: ignore[misc]
+    fcmt.Curves(data).values = data  # type: ignore[misc]
