@@ -19,6 +19,7 @@ KERNELS = (
     "group_lasso",
     "stepwise",
     "running",
+    "partial",
 )
 DIRECTIVES = {
     "language_level": 3,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from . import _old_names
 from ._api.covariance import covariance_network
+from ._base.version import VERSION as _VERSION
 from ._base.warnings import (
     AmplitudeWarning,
     ArtifactWarning,
@@ -16,6 +17,7 @@ from ._base.warnings import (
     DataWarning,
     DependentSubjectsWarning,
     DroppedSubjectsWarning,
+    FallbackWarning,
     FcmtWarning,
     FilledGapsWarning,
     FlatCurveWarning,
@@ -26,7 +28,9 @@ from ._base.warnings import (
     RoughnessWarning,
     SharedResponseWarning,
     SmallSampleWarning,
+    SmoothnessWarning,
     SparseSamplingWarning,
+    TrendWarning,
 )
 from ._data.curves import Curves
 from ._data.observations import Observations
@@ -92,7 +96,7 @@ else:
 
 _old_names.register()
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "AmplitudeWarning",
@@ -107,6 +111,7 @@ __all__ = [
     "DataWarning",
     "DependentSubjectsWarning",
     "DroppedSubjectsWarning",
+    "FallbackWarning",
     "FcmtWarning",
     "FilledGapsWarning",
     "FlatCurveWarning",
@@ -123,9 +128,11 @@ __all__ = [
     "RoughnessWarning",
     "SharedResponseWarning",
     "SmallSampleWarning",
+    "SmoothnessWarning",
     "SparseSamplingWarning",
     "Surface",
     "ThresholdEstimate",
+    "TrendWarning",
     "covariance_network",
     "cross_correlation",
     "cross_covariance",

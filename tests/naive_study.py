@@ -84,19 +84,11 @@ def zero_mean_log_pvalue(products, inflation=1.0):
     return naive.three_moment_log_pvalue(x, 2 * np.sum(h**2), 8 * np.trace(h @ h @ h))
 
 
-def mean_curve_residuals(x, z, weighted=True):
-    """Return complete curves less their levels and their fitted means, and the rows' coupling."""
-    x, weights = x - x.mean(axis=1, keepdims=True), np.ones(len(x))
-    for _ in range(1 + 3 * weighted):
-        root = np.sqrt(weights)[:, None]
-        projection = off(z * root)
-        residuals = projection @ (x * root) / root / np.sqrt(projection.diagonal())[:, None]
-        noise = (residuals**2).mean(axis=1)
-        weights, before = 1 / (noise / np.sort(noise)[len(x) // 2] + 0.02), weights
-        if np.abs(weights / before - 1).max() <= 0.05:
-            break
-    correlation = projection / np.sqrt(np.outer(projection.diagonal(), projection.diagonal()))
-    return residuals, (correlation**2).sum(axis=1) - 1
+def shared_residuals(x, z, gain, weight):
+    """Return complete curves less their levels and a weighted fit, scaled, and P ∘ P."""
+    root = np.sqrt(weight)[:, None]
+    projection = off(z * gain[:, None] * root)
+    return projection @ ((x - x.mean(axis=1, keepdims=True)) * root), projection**2
 
 
 def gapped_residuals(x, z, weights):
@@ -110,35 +102,60 @@ def gapped_residuals(x, z, weights):
     return residuals
 
 
-def at_lags(x, y, lags, normalise=True):
-    """Return one subject's correlations, or covariances, of x(t) and y(t + lag)."""
+def at_lags(x, y, lags):
+    """Return one subject's correlations of x(t) and y(t + lag)."""
     result = []
     for lag in range(-lags, lags + 1):
         pairs = [(x[t], y[t + lag]) for t in range(len(x)) if 0 <= t + lag < len(y)]
         a, b = np.array([pair for pair in pairs if not np.isnan(sum(pair))]).T
-        result.append(a @ b / (np.sqrt(a @ a * (b @ b)) if normalise else len(a)))
+        result.append(a @ b / np.sqrt(a @ a * (b @ b)))
     return result
 
 
-def lag_features(x, y, z, people, lags, normalise=True):
-    """Return F, and for each of the two variables each person's coupling."""
-    (a, first), (b, second) = (mean_curve_residuals(own, z, normalise) for own in (x, y))
-    runs = np.array([at_lags(*pair, lags, normalise) for pair in zip(a, b, strict=True)])
+def by_person(runs, people):
     member = people == np.unique(people)[:, None]
-    return member @ runs / member.sum(axis=1)[:, None], member @ first, member @ second
+    return member @ runs / member.sum(axis=1)[:, None]
 
 
-def partial_correlations(matrices):
-    precision = np.linalg.inv(np.mean(matrices, axis=0))
-    return -precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+def lag_features(x, y, lags):
+    """Return each run's correlations, and the lengths of its two curves."""
+    x, y = (own - np.nanmean(own, axis=1, keepdims=True) for own in (x, y))
+    r = np.array([at_lags(a, b, lags) for a, b in zip(x, y, strict=True)])
+    return r, *(np.sqrt(np.nansum(own**2, axis=1, keepdims=True)) for own in (x, y))
 
 
-def jackknife(matrices):
-    return np.array([partial_correlations(np.delete(matrices, i, 0)) for i in range(len(matrices))])
+def own_features(x, y, z, cells, lags):
+    """Take each cell's own fit off its trials, and pool what is left into one correlation."""
+    result = []
+    for rows in cells == np.unique(cells)[:, None]:
+        r, a, b = lag_features(off(z[rows]) @ x[rows], off(z[rows]) @ y[rows], lags)
+        result.append((r * a * b).sum(axis=0) / np.sqrt(np.sum(a**2) * np.sum(b**2)))
+    return np.array(result)
 
 
-def simes(pvalues):
-    return min(len(pvalues) * p / rank for rank, p in enumerate(sorted(pvalues), 1))
+def unmixed_features(x, y, mixing, lags):
+    r, a, b = lag_features(x, y, lags)
+    cross, first, second = (np.linalg.solve(mixing, own) for own in (r * a * b, a**2, b**2))
+    largest = 1 - (1 - np.abs(r)) / 10
+    energy = np.maximum(first, a**2 / 10) * np.maximum(second, b**2 / 10)
+    return np.clip(cross / np.sqrt(energy), -largest, largest)
+
+
+def own_partial_correlation(matrix, pooled, j, k, count):
+    """Condition on the two pooled predictions, and on the `count` strongest common neighbours."""
+    p = len(matrix)
+    rest = np.delete(np.arange(p), [j, k])
+    slopes = np.linalg.solve(pooled[np.ix_(rest, rest)], pooled[np.ix_(rest, [j, k])])
+    chosen = rest[np.argsort(-np.abs(slopes.prod(axis=1)))[:count]]
+    columns = np.column_stack([np.eye(p)[:, [j, k, *chosen]], np.eye(p)[:, rest] @ slopes])
+    inverse = np.linalg.inv(columns.T @ matrix @ columns)
+    return -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])
+
+
+def simes(pvalues, weights=None):
+    pvalues = np.array(pvalues)
+    weights = np.ones(len(pvalues)) if weights is None else np.array(weights)
+    return min(p * weights.sum() / weights[pvalues <= p].sum() for p in pvalues)
 
 
 def contrast_weights(z0, z1):
@@ -147,7 +164,7 @@ def contrast_weights(z0, z1):
     return g - p1 @ np.diag(np.linalg.solve(p1 * p1, g.diagonal())) @ p1, g
 
 
-def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0, bias=0.0):
+def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0):
     """Do products with this Gram matrix depend on what z1 adds to z0?"""
     n, (omega, g) = len(m), contrast_weights(z0, z1)
     projection = u_projection(z0) if z0.size else np.eye(n * (n - 1) // 2)
@@ -157,7 +174,7 @@ def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0, bias=0.0):
     pooled = np.sum(omega**2 / kept_by_entries) * np.sum(u**2) / (pi.sum() - n)
     k2 = 2 * own * max(pooled / own, 1) ** min((30 * g.max()) ** 2, 1)
     k3 = 8 * np.trace(h @ h @ h) * (k2 / (2 * own)) ** 1.5
-    return naive.three_moment_log_pvalue(np.sum(omega * m) - bias, k2, k3)
+    return naive.three_moment_log_pvalue(np.sum(omega * m), k2, k3)
 
 
 def amplitudes(energy, z):
@@ -194,7 +211,7 @@ def compared_curves(x, z, normalise):
     )
 
 
-def welch_pvalue(values, z0, z1, inflation):
+def welch_pvalue(values, z0, z1):
     """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
     p1, g = off(z1), off(z0) - off(z1)
     noise = (p1 @ values) ** 2 / p1.diagonal()
@@ -203,5 +220,5 @@ def welch_pvalue(values, z0, z1, inflation):
     second = (g.diagonal() @ smooth) ** 2 / np.sum(
         np.outer(*[g.diagonal() / p1.diagonal() * smooth] * 2) * p1**2
     )
-    ratio = values @ g @ values / inflation / np.trace(v)
+    ratio = values @ g @ values / np.trace(v)
     return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)

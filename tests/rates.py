@@ -1,6 +1,7 @@
 """Null data, and rejection rates with their standard errors."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 DECAY = 1 / np.arange(1, 11)
 CURVES = {
@@ -9,6 +10,13 @@ CURVES = {
     "scalars": lambda rng, n, p: rng.standard_normal((n, p, 1)),
     "heavy tails": lambda rng, n, p: rng.standard_t(3, (n, p, 10)) * DECAY,
 }
+
+
+def steady(rng, *shape, memory=0.5):
+    """Return autoregressive noise of unit variance, with time last."""
+    x = rng.standard_normal(shape)
+    x[..., 1:] *= np.sqrt(1 - memory**2)
+    return lfilter([1], [1, -memory], x)
 
 
 def level(nets, among=None):

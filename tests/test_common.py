@@ -203,6 +203,7 @@ OTHER_VALUES = {
     "standardize": "zscore",
     "nan_policy": "omit",
     "lags": 1,
+    "response": "shared",
     "scale": None,
     "conditional": True,
     "norm": "sup",
@@ -243,6 +244,8 @@ def test_an_option_acts_or_is_refused_by_name(name, option):
     call, value, study = CALLS[name], OTHER_VALUES[option], PLAIN
     if option == "scale":
         value = "correlation" if call.function is fcmt.cross_covariance else "covariance"
+    if option in ("covariates", "standardize"):  # without a response, lags= may need neither
+        study = Study(PLAIN.values + np.sin(np.arange(POINTS)))
     if option in ("rule", "splits"):
         call = call._replace(fixed={"rng": 0})
     if option in ("nan_policy", "drop_incomplete"):

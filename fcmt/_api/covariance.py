@@ -25,6 +25,7 @@ def covariance_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
+    response: choices.WantedResponse = "auto",
     nan_policy: choices.NanPolicy = "raise",
     null: choices.NullName | None = None,
     correction: choices.Correction = "fdr",
@@ -60,6 +61,11 @@ def covariance_network(
         Pool over time, as suits resting-state data: test each subject's correlations at up to this
         many time points' lag, in place of the whole surface. Scans may then differ in length, and
         one person's rows are runs, which are averaged. "auto" combines both kinds of test.
+        ``lags=0`` is Student's t-test on Fisher's z.
+    response : {"auto", "none", "shared", "own"}
+        With `lags`, what is locked to time and must come off the curves before they are
+        correlated: nothing, the mean curves that subjects share, or the mean of each person's own
+        trials. "auto" finds out, and the result records which.
     nan_policy : {"raise", "omit"}
         With "omit", a curve that is wholly NaN leaves its subject out of that variable's pairs.
         With `lags`, single points are left out too.
@@ -103,7 +109,6 @@ def covariance_network(
     (45, True, False)
     """
     options = Options.of("covariance_network", locals())
-    settings = {"kind": "covariance", "null": options.null or "signflip", "norm": norm}
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
         question: Question = ZeroMean(options.null or "signflip")
@@ -112,9 +117,11 @@ def covariance_network(
             question = Bootstrap.make(rng, options.draws, alpha / max(sample.block.pairs, 1))
             sup = {"null": "bootstrap", **question._asdict()}
         tested = ask_all(question, sample, scheduler, options.max_alpha)
+    null_name = sample.null or options.null or "signflip"
+    settings = {"kind": "covariance", "null": null_name, "norm": norm}
     kept = {"keep": keep, "max_alpha": options.max_alpha}
     network = conclude(sample, tested, options, settings | kept | sup)
-    # Pooling finds a dense network in few subjects, so their number matters only if it found none.
-    if network.windows[0] is None or not len(network.edges):
+    # Student's test has no least p-value, and a window finds a dense network in few subjects.
+    if 0 not in network.windows and (network.windows[0] is None or not len(network.edges)):
         warn_if_powerless(sample.n, tested.n_tests, options.alpha)
     return network

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from .._base import choices
 from .._base.aliases import Column, Data, Executor, Table
 from .._base.options import Options
-from .._graphical.pooled import compare_partial
 from .._inference.difference import Difference
 from .._inference.questions import ask_all
 from .._intake.route import take_in
@@ -28,6 +27,7 @@ def difference_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = "auto",
+    response: choices.WantedResponse = "auto",
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
@@ -51,8 +51,8 @@ def difference_network(
     scale : {"correlation", "covariance"}
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool
-        Compare the pooled partial correlations of two levels. Needs ``lags=0``.
-    covariates, subjects, standardize, lags, nan_policy
+        Compare each person's own partial correlations. Needs ``lags=0``.
+    covariates, subjects, standardize, lags, response, nan_policy
         As in `covariance_network`. The comparison is given the covariates: they may change the
         connections as well as the mean curves.
 
@@ -75,10 +75,7 @@ def difference_network(
     options = Options.of("difference_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler)
-        if conditional:
-            tested = compare_partial(scheduler, sample)
-        else:
-            tested = ask_all(Difference(), sample, scheduler, options.max_alpha)
+        tested = ask_all(Difference(), sample, scheduler, options.max_alpha)
     settings = {"kind": "difference", "scale": scale, "conditional": options.conditional}
     return conclude(
         sample, tested, options, settings | {"keep": keep, "max_alpha": options.max_alpha}

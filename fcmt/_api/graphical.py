@@ -8,10 +8,9 @@ from .._base import choices
 from .._base.aliases import Column, Data, Executor, Table
 from .._base.options import Options
 from .._graphical.diagnostics import warn_if_not_uniform
-from .._graphical.pooled import pool_and_test
 from .._graphical.regressing import regress_and_test
-from .._inference.all_pairs import Tested
-from .._inference.pair_table import Pairs
+from .._inference.questions import ask_all
+from .._inference.zero_mean import ZeroMean
 from .._intake.route import take_in
 from .._intake.source import Source
 from .._results.network import Network
@@ -27,6 +26,7 @@ def graphical_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
+    response: choices.WantedResponse = "auto",
     nan_policy: choices.NanPolicy = "raise",
     method: choices.Method = "robust",
     penalty: float | None = None,
@@ -51,9 +51,11 @@ def graphical_network(
         As there too. With trials, one regression serves all people's centred trials. With absent
         curves, a test uses the subjects who have its two variables and their regressors.
     lags : 0, optional
-        Test partial correlations at equal times, pooled over time and subjects, by a jackknife.
-        This needs no sparsity, only far more time points in all than variables. It takes the
-        place of `method` and the three options after it.
+        Test whether the mean of each person's own partial correlation at equal times is zero. This
+        needs no sparsity, only far more time points in all than variables. It takes the place of
+        `method` and the three options after it.
+    response
+        With `lags`, as in `covariance_network`.
     method : {"robust", "published"}
         "robust" chooses each variable's neighbours stepwise, and tests a pair given each of its
         two neighbourhoods. It does not depend on any variable's units. "published" is the group
@@ -97,13 +99,13 @@ def graphical_network(
     """
     options = Options.of("graphical_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler)
+        conditioned = options._replace(conditional=lags is not None)
+        sample = take_in(Source(data, grid, names, layout), conditioned, scheduler)
         if lags is None:
             tested, settings = regress_and_test(scheduler, sample, options)
         else:
-            tested = Tested(Pairs.join([]), 0, sample.block.columns[:0])
-            tested = pool_and_test(scheduler, sample) if sample.block.pairs else tested
-            settings = {"method": "pooled", "null": "jackknife"}
+            tested = ask_all(ZeroMean(), sample, scheduler, None)
+            settings = {"method": "pooled", "null": sample.null}
     settings = {"kind": "graphical", "norm": "l2", **settings}
     network = conclude(
         sample, tested, options, settings | ({"noise": noise} if noise != "warn" else {})

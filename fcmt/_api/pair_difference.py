@@ -8,7 +8,7 @@ from .._base import choices
 from .._base.aliases import Column, Data, Table
 from .._base.options import Options
 from .._estimates.levels import by_level
-from .._intake.route import take_in
+from .._intake.route import take_in_two
 from .._intake.source import Source
 from .._results.pair_difference import PairDifference
 from .._run.scheduler import Scheduler
@@ -22,6 +22,7 @@ def pair_difference(
     *,
     scale: choices.Scale = "correlation",
     lags: choices.Lags | None = "auto",
+    response: choices.WantedResponse = "auto",
     confidence: float = 0.95,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
@@ -43,7 +44,7 @@ def pair_difference(
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
         That of the bands, at each lag on its own.
-    data, by, scale, covariates, subjects, standardize, nan_policy, grid, names, layout
+    data, by, scale, response, covariates, subjects, standardize, nan_policy, grid, names, layout
         As in `difference_network`.
 
     Examples
@@ -56,6 +57,6 @@ def pair_difference(
     (['a', 'b'], 2.0)
     """
     options = Options.of("pair_difference", locals())
-    source = Source(data, grid, names, layout).of_pair(j, k, options)
     with Scheduler() as scheduler:
-        return by_level(take_in(source, options, scheduler), options)
+        sample = take_in_two(Source(data, grid, names, layout), j, k, options, scheduler)
+        return by_level(sample, options)

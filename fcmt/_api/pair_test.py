@@ -25,6 +25,7 @@ def cross_covariance_test(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
+    response: choices.WantedResponse = "auto",
     nan_policy: choices.NanPolicy = "raise",
     null: choices.NullName | None = None,
     norm: choices.Norm = "l2",
@@ -41,7 +42,7 @@ def cross_covariance_test(
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
-    covariates, subjects, standardize, lags, nan_policy, null, norm, rng
+    covariates, subjects, standardize, lags, response, nan_policy, null, norm, rng
         As in `covariance_network`. The index of a pandas `x` gives the subjects' labels.
     draws : int, optional
         The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
@@ -65,7 +66,7 @@ def cross_covariance_test(
         a, b = first.block, second.block
         pooled = first is second and lags is not None  # only then has the result a correlation
         if a.pairs if a is b else len(a.columns) and len(b.columns):
-            warn_if_powerless(first.n, 1, 0.05)
+            warn_if_powerless(first.n, 0 not in (first.record.windows or ()), 0.05)
             question: Question = ZeroMean(name, effects=pooled)
             if norm == "sup":
                 question = Bootstrap.make(rng, options.draws, 0.05)
@@ -78,4 +79,6 @@ def cross_covariance_test(
                 warn_if_untested(first, ["x or y"])
     blocks = None if pooled or (first.study and first.study.terms) else (a, b)
     settings = first.pair_settings() or None
-    return PairTest(**figures, null=name, norm=norm, _blocks=blocks, _settings=settings)
+    return PairTest(
+        **figures, null=first.null or name, norm=norm, _blocks=blocks, _settings=settings
+    )

@@ -11,7 +11,7 @@ from .._base.options import Options
 from .._estimates.bands import mean_band
 from .._estimates.refit import Residuals
 from .._estimates.surfaces import mean_surface, region_bootstrap
-from .._intake.route import Purpose, take_in
+from .._intake.route import Purpose, take_in, take_in_two
 from .._intake.source import Source
 from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
@@ -73,6 +73,7 @@ def cross_correlation(
     k: int | str,
     *,
     lags: choices.Lags = "auto",
+    response: choices.WantedResponse = "auto",
     confidence: float = 0.95,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
@@ -94,6 +95,8 @@ def cross_correlation(
         The longest lag in time points; by default a tenth of the shortest scan, up to 25.
     confidence : float
         That of the band, at each lag on its own.
+    response
+        As in `covariance_network`, but "auto" looks at these two variables alone.
     data, covariates, subjects, standardize, nan_policy, grid, names, layout
         As in `covariance_network`.
 
@@ -106,9 +109,9 @@ def cross_correlation(
     6.0
     """
     options = Options.of("cross_correlation", locals())
-    source = Source(data, grid, names, layout).of_pair(j, k, options)
     with Scheduler() as scheduler:
-        return mean_band(take_in(source, options, scheduler), options.confidence)
+        sample = take_in_two(Source(data, grid, names, layout), j, k, options, scheduler)
+        return mean_band(sample, options.confidence)
 
 
 def pair_regression(

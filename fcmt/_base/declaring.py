@@ -1,17 +1,26 @@
 """How an option is declared, and the errors that follow from that."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import NamedTuple, get_args
 
 from .checks import check_option, is_number
+
+
+class _Given:
+    def __contains__(self, value: object) -> bool:
+        return value is not None
+
+
+GIVEN = _Given()
+"""Any value but None."""
 
 
 class Needs(NamedTuple):
     """An option works only if the `other` has one of the `allowed` values."""
 
     other: str
-    allowed: tuple[object, ...]
+    allowed: Container[object]
     cure: str
     when: object = None
     """The option's own value for which this holds; by default any but its default."""

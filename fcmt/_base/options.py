@@ -80,6 +80,14 @@ class Options(NamedTuple):
             metavar="L",
         ),
     ] = None
+    response: Annotated[
+        choices.WantedResponse,
+        Option(
+            "what is locked to time, and taken off before correlating",
+            choices.WantedResponse,
+            Needs("lags", declaring.GIVEN, ": it is for pooling over time, so pass lags= too"),
+        ),
+    ] = "auto"
     scale: Annotated[choices.Scale, Option("covariance counts amplitudes too", choices.Scale)] = (
         "correlation"
     )
@@ -90,7 +98,6 @@ class Options(NamedTuple):
             switch,
             Needs("lags", (0,), f"{_PARTIAL}lags=0", True),
             Needs("scale", ("correlation",), f"{_PARTIAL}scale='correlation'", True),
-            Needs("keep", ("all",), f"{_PARTIAL}keep='all'", True),
             parse=bool,
         ),
     ] = False

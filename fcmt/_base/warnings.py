@@ -50,6 +50,10 @@ class ResolutionWarning(FcmtWarning):
     """The bootstrap has too few draws to resolve the p-values that decide the edges."""
 
 
+class FallbackWarning(FcmtWarning):
+    """``lags="auto"`` could not pool over time, and has tested smoothed surfaces alone."""
+
+
 class DataWarning(FcmtWarning):
     """Base class of the signs that the data break an assumption, and may mislead."""
 
@@ -88,6 +92,14 @@ class FlatCurveWarning(DataWarning):
 
 class SharedResponseWarning(DataWarning):
     """Subjects share a response that the chosen preprocessing may turn into false edges."""
+
+
+class TrendWarning(DataWarning):
+    """Curves drift by amounts that differ between subjects, which correlates them over time."""
+
+
+class SmoothnessWarning(DataWarning):
+    """Curves are smoother at one level of a comparison, so their correlations differ at lags."""
 
 
 def warn(message: str, category: type[FcmtWarning]) -> None:

@@ -46,7 +46,7 @@ _OUTPUT = section("output") | DRAWING
 _USUAL = {
     "study": section("study"),
     **_INPUT,
-    "gaps and smoothing": section("gaps") | SMOOTHING,
+    "gaps, trends and smoothing": section("gaps") | SMOOTHING,
     "output": _OUTPUT,
 }
 _BY = {name: flag._replace(required=True) for name, flag in section("by").items()}

@@ -174,6 +174,16 @@ class Given(NamedTuple):
     fill_gaps: Annotated[
         bool, "gaps", _switch("interpolate missing points, and change no other")
     ] = False
+    detrend: Annotated[
+        int | None,
+        "gaps",
+        Flag(
+            "take each curve's polynomial trend off it; alone, a line",
+            "ORDER",
+            whole_number,
+            const=1,
+        ),
+    ] = None
     smooth: Annotated[bool, "gaps", _switch("smooth curves on a common grid too, filling gaps")] = (
         False
     )

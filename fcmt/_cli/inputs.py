@@ -46,6 +46,8 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
     data = as_container(read(files, pad=pad and "crop" not in reading, **reading), times, names)
     if any(own is not None for own in (given.only_subjects, given.only_variables, given.window)):
         data, design = _subset(data, design, given)
+    if given.detrend is not None:
+        data = data.detrend(given.detrend)
     shared = dict(design)
     if "by" in shared:  # to a mean curve, it is one more covariate
         shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")

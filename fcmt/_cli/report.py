@@ -41,6 +41,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
+    lines += network._notes()
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(

@@ -19,6 +19,7 @@ def in_flags(message: str) -> str:
 
     message = message.replace(", after fcmt.read(path, pad=True)", "")
     message = message.replace("fcmt.fill_gaps(data)", "--fill-gaps")
+    message = re.sub(r"curves\.detrend\(order=(\d)\) on a fcmt\.Curves", r"--detrend \1", message)
     message = re.sub(r"select\(time=\((.*?), None\)\)", r"--window=\1,", message)
     message = re.sub(r"select\((subjects|variables)=\)", r"--only-\1", message)
     message = re.sub(r"(?:call )?fcmt\.smooth\(data, (.*?)\)", r"pass \1", message)

@@ -12,6 +12,7 @@ from .._base.checks import check_names, check_subjects, read_only, real_array, r
 from .origin import Origin, with_origin
 from .subsets import positions, within
 from .times import as_times
+from .trends import detrended
 
 _Kind = TypeVar("_Kind", bound=np.generic)
 
@@ -154,6 +155,20 @@ class Curves:
             subjects=self.subjects and tuple(self.subjects[i] for i in rows),
             _origin=self._origin.select(rows, columns, times),
         )
+
+    def detrend(self, order: int = 1) -> "Curves":
+        """Return the curves, each less its own least-squares polynomial over time.
+
+        Order 0 takes off its level, and 1 a straight line too. Gaps stay gaps.
+
+        Examples
+        --------
+        >>> import numpy as np, fcmt
+        >>> fcmt.Curves([[[1, 4, 5, 8]]]).detrend().values.round(1)
+        array([[[-0.2,  0.6, -0.6,  0.2]]])
+        """
+        values = read_only(detrended(self.grid, self.values, order))
+        return self._replaced(values=values)._noting(detrended=int(order))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

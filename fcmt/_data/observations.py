@@ -2,16 +2,25 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._base.aliases import Bools, Column, Floats, Ints, Selector, Table
-from .._base.checks import check_names, check_subjects, read_only, replaced, variable_index
+from .._base.checks import (
+    check_count,
+    check_names,
+    check_subjects,
+    read_only,
+    replaced,
+    variable_index,
+)
 from .curves import Curves
 from .flatten import Points, from_arrays, from_table
 from .origin import Origin, with_origin
 from .subsets import positions, within
+from .trends import less_trend
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -170,6 +179,15 @@ class Observations:
             _values=self._values[points],
             _offsets=np.searchsorted(curve, np.arange(len(curves) + 1)),
         )
+
+    def detrend(self, order: int = 1) -> "Observations":
+        """Return the curves, each less its own least-squares polynomial over its own times."""
+        order, values = check_count("order", order, 0), self._values.copy()
+        for start, stop in pairwise(np.unique(self._offsets).tolist()):
+            values[start:stop] = less_trend(
+                self._times[start:stop], values[None, start:stop], order
+            )
+        return self._replaced(_values=values, _origin=self._origin._replace(detrended=order))
 
     def __repr__(self) -> str:
         least, most = self.counts.min(), self.counts.max()

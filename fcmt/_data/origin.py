@@ -42,6 +42,10 @@ class Origin(NamedTuple):
     nearly_gridded: bool = False
     """Whether a reader found one grid but for a few gaps, so that nobody asked for smoothing."""
     smoothed: Smoothed | None = None
+    own_times: bool = False
+    """Whether a time at which a row has no variable is one that only other rows were sampled at."""
+    detrended: int | None = None
+    """The order of the trend that each curve has lost."""
 
     def select(self, rows: Positions, columns: Positions, times: Positions) -> "Origin":
         lengths = self.lengths

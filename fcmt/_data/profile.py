@@ -42,13 +42,13 @@ def profile(
     remove: Callable[[Floats], Floats] | None = None,
 ) -> Profile:
     """Profile some variables, after `remove` has taken a design off their (variable, row, time)."""
-    direct = not gaps and remove is None and values.dtype.char in "fd" and values.dtype.isnative
+    direct = remove is None and values.dtype.char in "fd" and values.dtype.isnative
     step = max(1, _CHUNK_BYTES // (8 * values.shape[0] * values.shape[2]))
     parts = []
     for start in range(0, len(columns), step):
         checkpoint()
         own = columns[start : start + step]
-        quick = direct and values.flags.aligned
+        quick = direct and values.flags.aligned and (not gaps or np.isfinite(values[:, own]).all())
         parts.append(kernels.profile(values, own) if quick else _slowly(values[:, own], remove))
     if len(parts) == 1:
         return Profile(*parts[0])

@@ -5,44 +5,49 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import stdtrit
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Ints
 from .._data.comparison import Comparison
 from .._data.lattice import even_step
 from .._inference.welch import Combination
 from .._intake.sample import Sample
-from .._products.lagged import Lagged, Pooling
+from .._products.lagged import Lagged
+from .._products.lags import Lags
+from .._products.numbers import Numbers
 from .._results.cross_correlation import CrossCorrelation
+
+_PAIR = np.array([0]), np.array([1])
 
 
 def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
-    if (longest := sample.products[0].window) is None or sample.study is None:
+    if sample.products[0].window is None or sample.study is None:
         raise ValueError(
-            "Correlations at lags need lags=, an even grid and at least 5 time points. "
+            "Correlations at lags need lags=, shared times and at least 5 time points. "
             "fcmt.cross_covariance gives the whole surface."
         )
-    lagged, features = _features(sample, Pooling(sample.study.basis(), sample.study.owner, longest))
-    present = (lagged.runs > 0).all(axis=0)
-    if (n := int(present.sum())) < 2:
+    lagged, numbers = _numbers(sample, sample.study.owner)
+    features = numbers.correlations[numbers.held[:, 0], :, 0]
+    if (n := len(features)) < 2:
         raise ValueError(
             "Too few subjects have both curves for a correlation. Choose another pair."
         )
-    inflation = np.sqrt(lagged.coupled().prod())
-    error = features[present].std(axis=0, ddof=1) * np.sqrt(inflation / n)
-    mean, settings = features[present].mean(axis=0), {"n_subjects": n}
-    return _banded(sample, mean, error, n - 1, confidence, "cross-correlation", settings)
+    mean, variance = features.mean(axis=0), features.var(axis=0, ddof=1)
+    spread = numbers.tested[numbers.held[:, 0], :, 0].var(axis=0).mean(keepdims=True) * n
+    error = np.sqrt(variance * lagged.dependence(lagged, *_PAIR, spread) / n)
+    return _banded(sample, mean, error, n - 1, confidence, "cross-correlation", {"n_subjects": n})
 
 
 def compared_bands(
-    sample: Sample, comparison: Comparison, lags: int, scale: str, confidence: float
+    sample: Sample, comparison: Comparison, scale: str, confidence: float
 ) -> list[CrossCorrelation]:
-    pooling = Pooling(comparison.study.basis(), comparison.cell, lags, scale == "correlation")
-    lagged, features = _features(sample, pooling)
-    features *= 1 if pooling.normalise else lagged.means.unit.prod()
-    inflation = np.sqrt(lagged.coupled(comparison.influence).prod())
+    numbers = _numbers(sample, comparison.cell)[1]
+    if not numbers.held.all():
+        raise ValueError("The response is all that some of these curves hold. Choose another pair.")
+    chosen = numbers.correlations if scale == "correlation" else numbers.tested
+    features = chosen[:, :, 0].astype(float)
 
     def function(weights: Floats, values: Floats, basis: Floats) -> CrossCorrelation:
         noise = Combination(basis, weights[:, None]).noise(values)
-        error, df = np.sqrt(noise.variance * inflation), noise.freedom[1]
+        error, df = np.sqrt(noise.variance), noise.freedom[1]
         label = f"cross-{scale}"
         return _banded(sample, weights @ values, error, df, confidence, label, {"scale": scale})
 
@@ -55,12 +60,14 @@ def compared_bands(
     ]
 
 
-def _features(sample: Sample, pooling: Pooling) -> tuple[Lagged, Floats]:
-    """Return a sample of two variables ready to be pooled, and F, of shape (owner, lag)."""
+def _numbers(sample: Sample, owner: Ints) -> tuple[Lagged, Numbers]:
     if len(sample.block.columns) < 2:
         raise ValueError("A variable that is the same for every subject has no correlation.")
-    lagged = Lagged(pooling, sample.block)
-    return lagged, lagged.all_features(lagged, np.array([0]), np.array([1]), float)[:, :, 0]
+    product = sample.products[0]
+    assert isinstance(product, Lags)
+    assert sample.study is not None
+    lagged = Lagged(product.pooling(sample.block, sample.study, owner, np.float64), sample.block)
+    return lagged, Numbers.join(lagged.numbers(lagged, *_PAIR), lagged.n)
 
 
 def _banded(

@@ -20,10 +20,10 @@ def by_level(sample: Sample, options: Options) -> PairDifference:
     assert sample.study is not None
     comparison = Comparison(sample.study)
     views: Sequence[Surface | CrossCorrelation]
-    if (longest := sample.products[0].window) is None:
+    if sample.products[0].window is None:
         views = compared_surfaces(sample, comparison, options.scale)
     else:
-        views = compared_bands(sample, comparison, longest, options.scale, options.confidence)
+        views = compared_bands(sample, comparison, options.scale, options.confidence)
     levels = list(comparison.summaries)
     if comparison.column.levels is None:
         titles = [f"slope with {comparison.column.name}".removesuffix(" with by")]

@@ -6,12 +6,11 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats
 from .._data.study import Study
-from .._inference.absent import alike
 from .._inference.nulls import Null, is_mixture
 from .._products import scores
 from .._products.designs import design_of, testable_rows
 from .._products.fpca import Components, fpca
-from .._products.values import presence
+from .._products.values import alike, presence
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .diagnostics import warn_if_collinear

@@ -1,11 +1,11 @@
 """``nan_policy="omit"``: test each pair on the subjects who have both of its curves."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from .._base.aliases import Bools, Positions
+from .._base.aliases import Positions
 from .._data.study import Study
 from .._products.product import Product
 from .._products.variable_block import Block
@@ -30,17 +30,6 @@ def plan_with_absent(
     return Plan(test, min(sizes.width, _WIDEST), sizes.task_bytes)
 
 
-def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
-    """Yield the positions of pairs that have the same subjects, given who is present."""
-    first, second = (
-        np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in (left, right)
-    )
-    keys = first[j] * len(right) + second[k]
-    order = np.argsort(keys, kind="stable")
-    if len(order):
-        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-
-
 def _test(
     study: Study,
     product: Product,
@@ -51,13 +40,11 @@ def _test(
     j: Positions,
     k: Positions,
 ) -> Pairs:
-    left = product.present(a)
-    right = left if b is a else product.present(b)
     tables, done = [], 0
-    for group in alike(left, right, j, k):
+    for group, held in product.alike(a, b, j, k):
         checkpoint(done / len(j))
         done += len(group)
-        rows = np.flatnonzero(left[j[group[0]]] & right[k[group[0]]])
+        rows = np.flatnonzero(held)
         if len(rows := rows[usable(study.take(rows))]):
             first, second, own_j, own_k = narrowed(a, b, j[group], k[group])
             one = first.of_rows(rows)

@@ -5,10 +5,18 @@ import numpy as np
 from .._base.aliases import Floats
 
 
-def simes(logs: Floats) -> Floats:
-    """Return the least of m p_(r) / r, over the m log p-values in each column that are not NaN."""
-    factors = np.count_nonzero(~np.isnan(logs), axis=0) / np.arange(1, len(logs) + 1)[:, None]
-    return np.fmin.reduce(np.sort(logs, axis=0) + np.log(factors), axis=0)
+def simes(logs: Floats, weights: Floats | None = None) -> Floats:
+    """Return the least of each p-value over the share of the weights that is no larger.
+
+    The log p-values of a pair are in a column, and those that are NaN do not count. The weighted
+    form is Benjamini and Hochberg's (1997).
+    """
+    if weights is None:
+        shares = np.arange(1, len(logs) + 1)[:, None] / np.maximum((~np.isnan(logs)).sum(axis=0), 1)
+        return np.fmin.reduce(np.sort(logs, axis=0) - np.log(shares), axis=0)
+    order = np.argsort(logs, axis=0)
+    shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(logs) + 1e-300)
+    return np.fmin.reduce(np.take_along_axis(logs, order, 0) - np.log(shares), axis=0)
 
 
 def with_singles(joint: Floats, singles: Floats) -> Floats:

@@ -46,20 +46,14 @@ class Contrast:
         # Turns sum(U²) into what sum(H²) would be if all subjects were alike.
         self.pooling = 2 * (weights**2 * null_kept).sum() / null_kept.sum()
 
-    def moments(
-        self, batches: Iterable[Matrices], count: int, bias: Floats | None = None
-    ) -> Moments:
-        """Return x, and the cumulants of H = Ω ∘ U₀(M) / Π₀^½, for so many pairs.
-
-        `bias` is a known part of x, in the units of the data, that is no evidence.
-        """
+    def moments(self, batches: Iterable[Matrices], count: int) -> Moments:
+        """Return x, and the cumulants of H = Ω ∘ U₀(M) / Π₀^½, for so many pairs."""
         sums, spread, unit = np.empty((4, count)), np.empty(count), np.empty(count)
         for batch in batches:
             factors = batch.left, batch.right, batch.j, batch.k, batch.update
             sums[:, batch.pairs] = contrast_sums(*factors, *self.arrays)
             spread[batch.pairs], unit[batch.pairs] = batch.spread, batch.unit
         x, squares, h2, h3 = sums
-        x = x if bias is None else x - bias / unit
         k2 = 2 * cautious(h2, self.pooling * squares, self.caution)
         k3 = 8 * h3 * (k2 / np.maximum(2 * h2, 1e-300)) ** 1.5
         k2[squares < _NO_PRODUCTS * self.n**2] = 0

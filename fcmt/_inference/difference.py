@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison
@@ -50,28 +51,27 @@ class _Test:
             x, share, log_p = self._ask(own)
             extra = changes(self.comparison, own.correlations) | (own.figures or {})
             at = own.pairs
-            tables.append(difference_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
+            tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
         return Pairs.join(tables)
 
     def _ask(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
         """Return what `welch` does."""
         if (values := evidence.singles) is not None:
             caution = self.comparison.caution * evidence.skewed
-            inflation = np.tile(evidence.inflation, values.shape[1])
-            singles = welch(self.trait, values.reshape(len(values), -1), inflation, caution)
+            singles = welch(self.trait, values.reshape(len(values), -1), caution)
             if evidence.matrices is None:
                 return singles
         assert self.contrast is not None
         assert evidence.matrices is not None
         count = evidence.correlations.shape[1]
-        moments = self.contrast.moments(evidence.matrices, count, evidence.bias)
+        moments = self.contrast.moments(evidence.matrices, count)
         log_p = log_pvalues(moments)
         if values is not None:
             log_p = with_singles(log_p, singles[2].reshape(-1, count))
         return moments.statistic, moments.rv, log_p
 
 
-def changes(comparison: Comparison, correlations: Floats) -> dict[str, Floats]:
+def changes(comparison: Comparison, correlations: NDArray[np.floating]) -> dict[str, Floats]:
     """Return the change in correlation, and each level's, from those of cells (cell, pair)."""
     cells, effect = len(correlations), comparison.on_cells(comparison.effects[:, 0])
     weights = np.array([effect, np.full(cells, 1 / cells), *comparison.summaries.values()])
@@ -82,7 +82,7 @@ def changes(comparison: Comparison, correlations: Floats) -> dict[str, Floats]:
     return overall | dict(zip(names, levels.clip(-1, 1), strict=False))
 
 
-def difference_pairs(
+def _pairs(
     j: Positions, k: Positions, x: Floats, log_p: Floats, share: Floats, extra: dict[str, Floats]
 ) -> Pairs:
     """`share` is that of the products' spread which the trait explains beyond chance."""

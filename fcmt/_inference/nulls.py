@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._base.choices import NullName
 from .._products.fpca import fpca, stack
 from .._products.grams import Grams
 from .._products.interface import Spectral, each
@@ -15,8 +16,11 @@ from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
 from . import cumulants, imhof
 from .chi_square import Moments, log_pvalues, noncentral, pvalues_and_zscores
-from .combination import with_singles
+from .combination import simes
 from .pair_table import Pairs
+from .student import log_f_tail, simes_of_t
+
+NULLS = get_args(NullName)
 
 _PROJECTED_VARIANCE = 0.95
 _MATCHED = 16
@@ -81,10 +85,13 @@ def evaluate_pairs(
         units = left.unit[j], right.unit[k]
         del left, right
         moments = _project(a, b, j, k, null, moments, units)
-    log_p = log_pvalues(moments)
-    if (own := sums.singles) is not None:
-        alone = moments._replace(x=own.off_diagonal, k2=2 * own.h2, k3=8 * own.h3)
-        log_p = with_singles(log_p, log_pvalues(alone))
+    if sums.singles is None or sums.counts is None:
+        return tabulate(j, k, moments, log_pvalues(moments), extra)
+    freedom = np.maximum(sums.counts - 1, 1)
+    if sums.joint:
+        log_p = simes(np.array([log_pvalues(moments), simes_of_t(sums.singles, freedom)]))
+    else:
+        log_p = log_f_tail(sums.singles[0], 1, freedom)
     return tabulate(j, k, moments, log_p, extra)
 
 

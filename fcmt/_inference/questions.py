@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._base.aliases import Positions
+from .._base.aliases import Floats, Positions
 from .._data.study import Study
 from .._intake.sample import Sample, rows_with_a_say
 from .._products import scores
@@ -40,7 +40,7 @@ def plan(question: Question, sample: Sample) -> Plan:
             planner = partial(question.plan, product)
             own = plan_with_absent(own, sample.study, product, planner, usable)
         plans.append(own)
-    return _combined(plans)
+    return _combined(plans, [product.share for product in sample.products])
 
 
 def ask_all(
@@ -61,16 +61,16 @@ def ask_one(question: Question, first: Sample, second: Sample) -> Pairs:
     return own.test(a, b, *positions(a, b))
 
 
-def _combined(plans: Sequence[Plan]) -> Plan:
+def _combined(plans: Sequence[Plan], shares: Sequence[float]) -> Plan:
     """Return a plan that runs them all. The first gives every figure but the p-value."""
     if len(plans) == 1:
         return plans[0]
-    test = partial(_test_each, [own.test for own in plans])
+    test = partial(_test_each, [own.test for own in plans], np.array(shares))
     return Plan(test, min(own.width for own in plans), max(own.task_bytes for own in plans))
 
 
 def _test_each(
-    tests: Sequence[TestOfPairs], a: Block, b: Block, j: Positions, k: Positions
+    tests: Sequence[TestOfPairs], shares: Floats, a: Block, b: Block, j: Positions, k: Positions
 ) -> Pairs:
     first, *others = (test(a, b, j, k) for test in tests)
     first = first.take(~np.isnan(first.statistic))
@@ -79,5 +79,5 @@ def _test_each(
         table = np.full((len(a.columns), len(b.columns)), np.nan)
         table[pairs.j, pairs.k] = np.where(np.isnan(pairs.statistic), np.nan, pairs.zscore)
         row[:] = log_ndtr(-table[first.j, first.k])
-    pvalue, zscore = pvalues_and_zscores(simes(logs))
+    pvalue, zscore = pvalues_and_zscores(simes(logs, shares))
     return first._replace(pvalue=pvalue, zscore=zscore)

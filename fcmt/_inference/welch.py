@@ -62,16 +62,13 @@ class Noise(NamedTuple):
     """Of the sums' squares, and of their variance."""
 
 
-def welch(
-    trait: Combination, values: Floats, inflation: Floats | float, caution: float
-) -> tuple[Floats, Floats, Floats]:
+def welch(trait: Combination, values: Floats, caution: float) -> tuple[Floats, Floats, Floats]:
     """Test columns of `values`. Return x, the share of their spread that it is, and log p.
 
-    `inflation` is how much more a sum over units varies than their own spread shows. `caution` is
-    that of the comparison if values are skewed, and otherwise zero.
+    `caution` is that of the comparison if values are skewed, and otherwise zero.
     """
     noise = trait.noise(values)
-    squares = ((trait.weights.T @ values) ** 2).sum(axis=0) / inflation
+    squares = ((trait.weights.T @ values) ** 2).sum(axis=0)
     scale = cautious(noise.variance, noise.pooled, caution)
     ratio = squares / (scale + _ROUNDING * values[0] ** 2 + 1e-300)
     x = squares - noise.variance

@@ -13,7 +13,8 @@ def warn_of_faults(sample: Sample, study: Study | None) -> None:
     curves, columns, record = sample.curves, sample.block.columns, sample.record
     if not len(columns):
         return
-    gaps = record.nan_policy == "omit" or curves._origin.lengths is not None
+    origin = curves._origin
+    gaps = record.nan_policy == "omit" or origin.lengths is not None or origin.own_times
     seen = profile(curves.values, columns, gaps)
     findings = _of_values(sample, seen, None)
     if findings and study is not None and study.terms:  # the design may account for them

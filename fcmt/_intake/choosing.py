@@ -1,67 +1,47 @@
 """Which products the options and the data call for."""
 
-import numpy as np
+from dataclasses import replace
 
-from .._base.choices import Lags as Wanted
 from .._base.options import Options
-from .._data.curves import Curves
-from .._data.lattice import even_step, lengths, on_lattice
-from .._data.observations import Observations
+from .._data.comparison import cells
 from .._data.study import Study
 from .._products.lags import Lags
-from .._products.mean_curves import FEWEST_POINTS
-from .._products.product import Product
-from .._products.surfaces import Surfaces, TrialSurfaces
+from .._products.product import Accepted, Product
+from .._products.surfaces import EvenedSurfaces, Surfaces, TrialSurfaces
 
-_AUTO_FEWEST_POINTS = 5
-_AUTO_SHARE, _AUTO_LONGEST = 0.1, 25  # the longest lag: of the shortest scan, and in points
+# The weights of lags, equal times and the surface in "auto". They depend on the data only through
+# whether anything is locked to time, so they cost no level. At rest, differences are weak and lie
+# at equal times, while coupling itself is strong there and can spare more for the other two.
+_LOCKED, _STEADY, _STEADY_COMPARED = (1.0, 1.0, 1.0), (0.25, 0.5, 0.25), (0.15, 0.8, 0.05)
 
 
-def candidates(curves: Curves, study: Study | None, options: Options, pools: bool) -> list[Product]:
-    """Return the product that leads, and then those that join it if the data suit them."""
+def leading(study: Study | None, options: Options, longest: int | None) -> Product:
+    """`longest` is the lag, or None if nothing is pooled over time."""
     normalise = options.scale == "correlation"
-    surfaces = (Surfaces if study is None or study.person is None else TrialSurfaces)(normalise)
-    if options.lags is None or not pools:
-        return [surfaces]
-    if options.lags != "auto":
-        return [Lags(options.lags, normalise)]
-    _check_long_enough(curves, 0, "")
-    longest = min(int(_AUTO_SHARE * lengths(curves).min() + 0.5), _AUTO_LONGEST)
-    return [*(Lags(own, normalise, peaks=True) for own in dict.fromkeys((longest, 0))), surfaces]
+    if longest is None:
+        return _surfaces(study)(normalise)
+    if options.conditional:
+        from .._products.partial import Partial
+
+        return Partial(wanted=options.response)
+    return Lags(longest, normalise, options.response, peaks=options.lags == "auto")
 
 
-def poolable(data: Curves | Observations, lags: Wanted) -> Curves | None:
-    """Return the data on an even grid, unsmoothed. If they have none, "auto" gets None."""
-    curves = data if isinstance(data, Curves) else on_lattice(data)
-    instead = "Leave out lags=, or pass lags='auto', to test the whole surface."
-    if curves is not None and curves.shape[2] > 1 and even_step(curves.grid) is None:
-        steps = np.diff(curves.grid)
-        problem = f"an even grid, but the steps run from {steps.min():g} to {steps.max():g}"
-    elif curves is None:
-        problem = "an even grid that all curves share, but these have times of their own"
-    elif lags == "auto":
-        return (
-            curves
-            if lengths(curves).min() >= _AUTO_FEWEST_POINTS or curves._origin.lengths is not None
-            else None
-        )
-    else:
-        _check_long_enough(curves, int(lags), instead)
-        return curves
-    if lags == "auto":
-        return None
-    raise ValueError(f"lags= needs {problem}. {instead}")
+def joined(
+    lead: Product, accepted: Accepted, study: Study | None, options: Options
+) -> tuple[Product, ...]:
+    """Return the fitted `lead`, and the products that "auto" adds where the data suit them."""
+    if options.lags != "auto" or not isinstance(lead, Lags) or study is None:
+        return (lead,)
+    steady = _STEADY_COMPARED if study.compares else _STEADY
+    lags, same_time, surface = steady if lead.response == "none" else _LOCKED
+    products: list[Product] = [replace(lead, share=lags)] if lead.window else []
+    products.append(replace(lead, window=0, share=same_time))
+    whole = _surfaces(study)(lead.normalise, surface)
+    if lead.gains is not None and lead.gains.differ and study.person is None:
+        whole = EvenedSurfaces(lead.normalise, surface, lead.gains)
+    return (*products, whole) if whole.suits(accepted, cells(study)) else tuple(products)
 
 
-def _check_long_enough(curves: Curves, lags: int, instead: str) -> None:
-    """At the longest lag, at least half of every scan must overlap."""
-    points = lengths(curves)
-    if (shortest := int(points.min())) >= max(2 * lags, lags + FEWEST_POINTS):
-        return
-    who = "the curves have"
-    if curves._origin.lengths is not None and curves.subjects is not None:
-        who = f"subject {curves.subjects[points.argmin()]!r} has"
-        instead = "Leave that subject out."
-    if (most := min(shortest // 2, shortest - FEWEST_POINTS)) >= 0:
-        instead = f"Use lags={most} or less; lags count time points, not the units of the grid."
-    raise ValueError(f"lags={lags} is too long: {who} only {shortest} time points. {instead}")
+def _surfaces(study: Study | None) -> type[Surfaces]:
+    return Surfaces if study is None or study.person is None else TrialSurfaces

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._base.aliases import Ints
-from .._base.choices import Lags, NanPolicy, Standardize
+from .._base.choices import Lags, NanPolicy, Response, Standardize
 
 
 class Record(NamedTuple):
@@ -21,6 +21,7 @@ class Record(NamedTuple):
     paired: bool | None = None
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
+    response: Response | None = None
 
     def settings(self) -> dict[str, object]:
         own = {key: value for key, value in self._asdict().items() if value is not None}

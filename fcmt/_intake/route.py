@@ -7,21 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.aliases import Positions
 from .._base.checks import listing, variable_index
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, warn
-from .._data.comparison import cells
 from .._data.curves import Curves
 from .._data.observations import Observations
 from .._data.study import check_room
 from .._products.product import Accepted
+from .._products.variable_block import Block
+from .._read.containers import as_container
 from .._run.scheduler import Scheduler
 from . import comparability, eligibility
 from .checkup import warn_of_faults
-from .choosing import candidates, poolable
+from .choosing import joined, leading
 from .gridding import on_grid, without_gaps
 from .sample import Sample
 from .source import Source, opened
+from .timing import timing
 
 _AXES = "The axes are (subjects, variables, time); declare another order with layout=."
 
@@ -35,6 +38,8 @@ class Purpose(NamedTuple):
     """Whether only the rows that have every curve take part."""
     variables: tuple[int | str, ...] | None = None
     """The only ones wanted, from the grid that all of them give."""
+    context: Curves | None = None
+    """The data that these are some variables of, from all of which a subject's gain is fitted."""
 
 
 NETWORK = Purpose()
@@ -48,16 +53,16 @@ def take_in(
         check_room(study, study.basis().shape[1])
     if isinstance(data, Observations) and data._origin.nearly_gridded:
         data = without_gaps(data, source.grid, study, options)
-    even = None if options.lags is None else poolable(data, options.lags)
-    if even and isinstance(data, Observations) and source.grid is not None:
-        raise ValueError("With lags= nothing is smoothed, so leave out grid=.")
-    curves = on_grid(even or data, source.grid, study, options, scheduler)
+    times = None
+    if options.lags is not None and study is not None:
+        times = timing(data, study, options, source.grid is not None)
+    curves = on_grid(times.curves if times else data, source.grid, study, options, scheduler)
     if purpose.variables is not None:
         wanted = (variable_index(own, curves.names) for own in purpose.variables)
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
 
     _check_shape(curves, purpose)
-    lead, *others = candidates(curves, study, options, even is not None)
+    lead = leading(study, options, times.longest if times else None)
     accepted = lead.accept(curves, study, options.omit)
     if purpose.tests:
         _warn_if_constant(curves, accepted)
@@ -65,16 +70,49 @@ def take_in(
     if absent is not None and (options.omit or absent.any()):
         record = record._replace(absent=absent)
     sample = Sample(curves, accepted.block, study, (lead,), record)
-    if study is not None:
-        sample = _with_a_say(_complete(sample, purpose) if purpose.complete else sample)
-    if others and sample.study is not None:
-        joining = (own for own in others if own.suits(accepted, cells(sample.study)))
-        sample = sample._replace(products=(lead, *joining))
+    if study is None:
+        warn_of_faults(sample, None)
+        return sample
+
+    if accepted.block.rows is not None:
+        sample = _of_accepted(sample, accepted.block.rows)
+    sample = sample._replace(products=(lead := lead.suited(accepted, sample.study),))
+    sample = _with_a_say(_complete(sample, purpose) if purpose.complete else sample)
+    lead = lead.fitted(sample.block, sample.study, _context(sample, purpose))
+    products = joined(lead, accepted, sample.study, options)
     if options.lags is not None:
-        windows = tuple(own.window for own in sample.products)
-        sample = sample._replace(record=sample.record._replace(windows=windows))
-    warn_of_faults(sample, study)
-    return sample
+        windows = tuple(own.window for own in products)
+        record = sample.record._replace(windows=windows, response=lead.response)
+        sample = sample._replace(record=record)
+    warn_of_faults(sample := sample._replace(products=products), study)
+    lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
+    return sample._replace(products=(lead, *products[1:]), block=block)
+
+
+def take_in_two(
+    source: Source, j: int | str, k: int | str, options: Options, scheduler: Scheduler
+) -> Sample:
+    """Take in two variables of the data. Their faults alone count, and their times."""
+    data = as_container(*source, pad=options.lags is not None, omit=True)
+    whole = isinstance(data, Curves)
+    pair = Source(data, None if whole else source.grid).of_pair(j, k, options)
+    context = data if isinstance(data, Curves) and options.standardize != "zscore" else None
+    return take_in(pair, options, scheduler, Purpose(context=context))
+
+
+def _context(sample: Sample, purpose: Purpose) -> Block:
+    if (whole := purpose.context) is None:
+        return sample.block
+    return sample.block._replace(values=whole.values, columns=np.arange(len(whole.names)))
+
+
+def _of_accepted(sample: Sample, rows: Positions) -> Sample:
+    """Narrow the design to the rows of the block, and record the people who have none left."""
+    assert sample.study is not None
+    study = sample.study.take(rows)
+    lost = sample.study.names[~np.isin(sample.study.owner, sample.study.owner[rows])]
+    left_out = (*(sample.record.left_out or ()), *dict.fromkeys(lost.tolist()))
+    return sample._replace(study=study, record=sample.record._replace(left_out=left_out or None))
 
 
 def _check_shape(curves: Curves, purpose: Purpose) -> None:

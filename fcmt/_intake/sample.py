@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from .._base.aliases import Ints, Positions
+from .._base.aliases import Positions
 from .._data.curves import Curves
-from .._data.lattice import lengths
 from .._data.study import Study
 from .._products.product import Product
 from .._products.variable_block import Block
@@ -31,10 +30,9 @@ class Sample(NamedTuple):
         return self.record.absent is not None and bool(self.record.absent[self.block.columns].any())
 
     @property
-    def lengths(self) -> Ints:
-        """The time points of each row's scan."""
-        rows = slice(None) if self.block.rows is None else self.block.rows
-        return lengths(self.curves)[rows]
+    def null(self) -> str | None:
+        """The null of a single number a subject, which takes the place of the option's."""
+        return "student" if self.record.windows == (0,) else None
 
     @property
     def design(self) -> Study | None:
@@ -50,8 +48,9 @@ class Sample(NamedTuple):
 
     def network_settings(self) -> dict[str, object]:
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
-        filled = self.curves._origin.filled
-        return axes | ({"filled": filled} if filled else {}) | self.record.settings()
+        origin = self.curves._origin
+        done = {"filled": origin.filled or None, "detrended": origin.detrended}
+        return axes | {k: v for k, v in done.items() if v is not None} | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:
         own = self.record._replace(absent=None).settings()

@@ -49,6 +49,8 @@ def take_in_pair(
     if options.omit:  # so that the two keep the same rows
         held = (check_finite(sides[0], 0, True) & check_finite(sides[1], 0, True))[:, None, None]
         sides = [own._replaced(values=np.where(held, own.values, np.nan)) for own in sides]
+    if options.response != "auto":
+        raise ValueError("response= is for pooling over time, which needs x and y on one grid.")
     whole = options._replace(lags=None)
     first, second = (take_in(Source(own), whole, scheduler, _BOTH) for own in sides)
     if options.standardize == "zscore" and first.study is not None:

@@ -1,7 +1,6 @@
-"""Complete curves less their own level or their mean curve: their sizes and their products."""
+"""Complete curves less their own level: their sizes and their products."""
 
 cimport cython
-from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 import numpy as np
@@ -11,9 +10,9 @@ include "blas.pxi"
 
 cdef extern from "residuals_loops.h" nogil:
     void level(double* x, Py_ssize_t points, double* out)
-    double subtract_fit(const double* x, const double* z, const double* b, Py_ssize_t count,
-                        Py_ssize_t points, double factor, double* out)
-    void scale_to_single(const double* x, Py_ssize_t points, double factor, float* out)
+    void spread(const double* x, Py_ssize_t points, double factor, double* out)
+    void rescale_single(const double* x, Py_ssize_t points, double mean, double factor, float* out)
+    void rescale_double(const double* x, Py_ssize_t points, double mean, double factor, double* out)
     bint survey(const double* x, Py_ssize_t points, double* sums, double* sizes)
     void deviate(const double* x, const double* mean, Py_ssize_t points, double factor,
                  double* squares, double* out)
@@ -50,53 +49,47 @@ def levelled(
     return curves, facts[:, :, 0], facts[:, :, 1] > 0
 
 
-def energies(
-    const double[:, :, ::1] curves,
-    const double[:, ::1] basis,
-    const double[:, :, ::1] coefficients,
-    const double[::1] factors,
-):
-    """Return the sums of the squares of (curves - basis @ coefficients) * factors, by curve."""
-    cdef Py_ssize_t points = curves.shape[2], i, j
-    result = np.empty((curves.shape[0], curves.shape[1]))
-    cdef double[:, ::1] out = result
-    cdef double[::1] work = np.empty(points)
-    with nogil:
-        for j in range(curves.shape[0]):
-            for i in range(curves.shape[1]):
-                out[j, i] = subtract_fit(&curves[j, i, 0], &basis[i, 0], &coefficients[j, 0, 0],
-                                         basis.shape[1], points, factors[j], &work[0])
-    return result
-
-
 def normalised(
     const cython.floating[:, :, :] values,
     const Py_ssize_t[::1] rows,
     const Py_ssize_t[::1] columns,
-    const double[:, ::1] basis,
-    const double[:, :, ::1] coefficients,
-    const double[:, :] factors,
+    bint single=True,
 ):
-    """Return levelled curves less basis @ coefficients, at unit length, as (row, variable, time).
+    """Return curves (row, variable, time) less their means, at unit length, and their lengths.
 
-    `factors` (variable, row) bring them to order one first; a zero gives a curve of zeros.
+    A flat curve gives zeros, and one that is not finite has the length NaN.
     """
     cdef Py_ssize_t points = values.shape[2], i, j
-    result = np.zeros((rows.shape[0], columns.shape[0], points), np.float32)
-    cdef float[:, :, ::1] out = result
-    cdef double[:, ::1] work = np.empty((2, points))
+    curves = np.empty((rows.shape[0], columns.shape[0], points), np.float32 if single else float)
+    lengths = np.empty((rows.shape[0], columns.shape[0]))
+    cdef float[:, :, ::1] singles = curves if single else None
+    cdef double[:, :, ::1] doubles = None if single else curves
+    cdef double[:, ::1] length = lengths
+    cdef double[::1] work = np.empty(points)
+    cdef const double* x = &work[0]
     cdef double facts[2]
-    cdef double energy
+    cdef double factor
+    cdef bint direct = cython.floating is double and values.strides[2] == sizeof(double)
     with nogil:
         for i in range(rows.shape[0]):
             for j in range(columns.shape[0]):
-                if factors[j, i] > 0:
-                    _load(values, rows[i], columns[j], &work[0, 0])
-                    level(&work[0, 0], points, facts)
-                    energy = subtract_fit(&work[0, 0], &basis[i, 0], &coefficients[j, 0, 0],
-                                          basis.shape[1], points, factors[j, i], &work[1, 0])
-                    scale_to_single(&work[1, 0], points, factors[j, i] / sqrt(energy), &out[i, j, 0])
-    return result
+                if direct:
+                    x = <const double*> &values[rows[i], columns[j], 0]
+                else:
+                    _load(values, rows[i], columns[j], &work[0])
+                factor = 1
+                spread(x, points, factor, facts)
+                if not 1e-140 < facts[1] < 1e140:  # its squares may have left the range
+                    factor = 1e170 if facts[1] < 1 else 1e-170
+                    spread(x, points, factor, facts)
+                length[i, j] = facts[1] / factor
+                facts[0] /= factor
+                factor = 1 / length[i, j] if length[i, j] > 0 else 0
+                if single:
+                    rescale_single(x, points, facts[0], factor, &singles[i, j, 0])
+                else:
+                    rescale_double(x, points, facts[0], factor, &doubles[i, j, 0])
+    return curves, lengths
 
 
 def same_time(const float[:, :, ::1] curves, const Py_ssize_t[::1] entries, float[:, :] out):

@@ -20,24 +20,30 @@ VECTORISED void level(double *__restrict x, ptrdiff_t points, double *out) {
     out[0] = fabs(first) + far, out[1] = far > 0;
 }
 
-/* out = x - z'B for B of shape (count, points); return the sum of the squares of out * factor. */
-VECTORISED double subtract_fit(const double *__restrict x, const double *__restrict z,
-                               const double *__restrict b, ptrdiff_t count, ptrdiff_t points,
-                               double factor, double *__restrict out) {
-    double sums[LANES] = {0}, rest = 0;
+/* out = [mean, |x - mean|], for x measured from its first point in units of 1 / factor. */
+VECTORISED void spread(const double *__restrict x, ptrdiff_t points, double factor, double *out) {
+    double first = x[0], sums[8] = {0}, squares[8] = {0}, sum = 0, square = 0;
     ptrdiff_t t;
-    for (t = 0; t < points; t++) out[t] = x[t] - z[0] * b[t];
-    for (ptrdiff_t c = 1; c < count; c++)
-        for (t = 0; t < points; t++) out[t] -= z[c] * b[c * points + t];
-    EACH_FULL(t, points) EACH_LANE(v) sums[v] += out[t + v] * factor * (out[t + v] * factor);
-    for (; t < points; t++) rest += out[t] * factor * (out[t] * factor);
-    return rest + sum_lanes(sums);
+    for (t = 0; t + 8 <= points; t += 8)
+        for (int v = 0; v < 8; v++) {
+            double step = (x[t + v] - first) * factor;
+            sums[v] += step, squares[v] += step * step;
+        }
+    for (; t < points; t++) {
+        double step = (x[t] - first) * factor;
+        sum += step, square += step * step;
+    }
+    for (int v = 0; v < 8; v++) sum += sums[v], square += squares[v];
+    out[0] = sum / points, out[1] = sqrt(square - sum * out[0]);
 }
 
-VECTORISED void scale_to_single(const double *__restrict x, ptrdiff_t points, double factor,
-                                float *__restrict out) {
-    for (ptrdiff_t t = 0; t < points; t++) out[t] = (float)(x[t] * factor);
-}
+#define RESCALE(name, type)                                                                   \
+    VECTORISED void name(const double *__restrict x, ptrdiff_t points, double mean,           \
+                         double factor, type *__restrict out) {                               \
+        for (ptrdiff_t t = 0; t < points; t++) out[t] = (type)((x[t] - x[0] - mean) * factor); \
+    }
+RESCALE(rescale_single, float)
+RESCALE(rescale_double, double)
 
 /* Add a curve to `sums`, track its `sizes`, and tell whether it varies. */
 VECTORISED int survey(const double *__restrict x, ptrdiff_t points, double *__restrict sums,

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions, Singles
 from .._kernels.contrasts import padded
@@ -65,11 +66,14 @@ class Sums(NamedTuple):
     h2: Floats
     h3: Floats
     """The traces of H, H² and H³."""
-    means: Floats | None = None
+    totals: Floats | None = None
+    squares: Floats | None = None
     counts: Floats | None = None
-    """If a product is a few numbers: their means (number, pair), and the subjects behind those."""
-    singles: "Sums | None" = None
-    """The sums of those that are also tested alone, each of shape (number, pair)."""
+    """Of correlations: their sums (number, pair), the sum of all squares, and the subjects."""
+    singles: Floats | None = None
+    """The squares of Student's t, for numbers that are tested alone, as (number, pair)."""
+    joint: bool = True
+    """Whether M is tested too."""
 
 
 class Summable(Protocol):
@@ -154,7 +158,7 @@ class Evidence(NamedTuple):
     """What some pairs bring to a comparison. They have `matrices`, `singles` or both."""
 
     pairs: slice
-    correlations: Floats
+    correlations: NDArray[np.floating]
     """Each cell's at equal times, as (cell, pair)."""
     matrices: Iterable[Matrices] | None = None
     singles: Floats | None = None
@@ -165,8 +169,6 @@ class Evidence(NamedTuple):
     """The true size of a statistic of 1; NaN where there is no test."""
     figures: dict[str, Floats] | None = None
     """The product's own."""
-    inflation: Floats | float = 1.0
-    bias: Floats | None = None
 
 
 class Comparable(Protocol):

@@ -1,56 +1,95 @@
 """Correlations at lags as the product: it pools over time."""
 
 import math
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from .._base.aliases import Bools
-from .._base.warnings import FlatCurveWarning, warn
-from .._data.comparison import Comparison
+from .._base.aliases import Bools, Ints, Positions
+from .._base.checks import listing
+from .._base.choices import Response, WantedResponse
+from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, SmallSampleWarning, warn
+from .._data.comparison import Comparison, cells
 from .._data.curves import Curves, trapezoid_weights
+from .._data.health import row_names
 from .._data.lattice import lengths
-from .._data.study import Study
+from .._data.study import Study, informative
+from .designs import usable_rows
+from .gains import Gains, fit_gains
 from .interface import Comparable, Cost, Route, Summable
-from .lagged import ComparedLags, Lagged, Pooling
-from .mean_curves import FEWEST_POINTS, measured
-from .product import Accepted, Product
+from .lagged import Lagged, Pooling, Segments
+from .numbers import ComparedNumbers, SummedNumbers
+from .product import TINY_GROUP, Accepted, Product, Reason
+from .response import chosen_response
+from .runs import OwnRuns, Runs, SharedRuns, UnmixedRuns
+from .steadiness import warn_of_own_shapes, warn_of_trends, warn_of_unlike_smoothness
+from .unit_curves import FEWEST_POINTS, Real, measured
 from .values import not_finite, varies
 from .variable_block import Block
 
 _TILE_BYTES = 96 * 2**20
+_ONE_TRIAL = (
+    "their own response cannot be taken off a single trial, or off no more than covariates use up",
+    "Pass response='shared' to keep them, if people respond alike.",
+)
 
 
+def fewest_points(lags: int) -> int:
+    """At the longest lag, at least half of a scan must overlap."""
+    return max(2 * lags, lags + FEWEST_POINTS)
+
+
+@dataclass(frozen=True, eq=False)
 class Lags(Product):
-    """Each subject's correlations at the lags from -L to L. With `peaks`, also each alone."""
+    """Each subject's correlations at the lags from -L to L, where L is the `window`."""
 
-    window: int
+    window: int = 0
+    normalise: bool = True
+    wanted: WantedResponse = "auto"
+    peaks: bool = False
+    """Whether each lag but 0 is also tested alone."""
+    share: float = 1.0
+    response: Response | None = None
+    lack: Reason = TINY_GROUP
+    between: bool = True
+    gains: Gains | None = None
+    spans: Ints | None = None
+    """These two have an entry for each row of the whole data."""
+    lacking: bool = False
+    """Whether any curve is absent."""
+    segment: int | None = None
+    """The points in which scans of unequal length are compared."""
+
     figures = ("lag",)
+    unmixed = False
+    """Whether even a mean over subjects needs each one's own correlations, free of the others'."""
 
-    def __init__(self, longest: int, normalise: bool = True, peaks: bool = False) -> None:
-        self.window, self.normalise, self.peaks = longest, normalise, peaks and longest > 0
+    @property
+    def fewest_points(self) -> int:
+        return fewest_points(self.window)
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         assert study is not None
-        usable, whole = varies(curves.values), True
-        absent, points = np.zeros(len(usable), int), lengths(curves)
+        usable, whole, points = varies(curves.values), not curves._origin.own_times, lengths(curves)
+        absent, rows = np.zeros(len(usable), int), self._long_enough(curves)
         # Only a curve that ends as it began can be flat.
         doubtful = ~usable | (curves.values[:, :, 0] == curves.values[:, :, -1]).any(axis=0)
-        flat = []
+        flat, seen = [], np.full((1, 1), not doubtful.all())
+        allowed = omit | unsampled(curves, points) if doubtful.any() else omit
         for j in np.flatnonzero(doubtful).tolist():
             values = np.asarray(curves.values[:, j], float)
             gaps = np.isnan(values)
-            allowed: Bools = omit | (np.arange(curves.shape[2]) >= points[:, None])
             if (faults := np.isinf(values) | (gaps & ~allowed)).any():
                 subject, point = np.argwhere(faults)[0]
                 raise not_finite(curves, j, subject, point, omit, pooled=True)
-            there, present = ~gaps.all(axis=1), measured(values)
+            there, present, seen = ~gaps.all(axis=1) & rows, measured(values), seen | ~gaps
             whole &= not gaps[there].any()
             usable[j] |= gaps.any() and bool(
                 (np.fmax.reduce(values) > np.fmin.reduce(values)).any()
             )
             if usable[j]:
-                absent[j] = np.count_nonzero(~present)
+                absent[j] = np.count_nonzero(rows & ~present)
                 flat += [(i, j) for i in np.flatnonzero(there & ~present)]
         if flat:
             warn(
@@ -60,37 +99,132 @@ class Lags(Product):
                 "them to NaN and pass nan_policy='omit'.",
                 FlatCurveWarning,
             )
-        block = Block(
-            curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable)
-        )
-        return Accepted(block, absent, whole)
+        weights, spans = np.sqrt(trapezoid_weights(curves.grid)), None
+        block = Block(curves.values, weights, np.flatnonzero(usable))
+        if not seen.all():
+            spans = np.column_stack([seen.argmax(axis=1), len(weights) - seen[:, ::-1].argmax(1)])
+        block = block if rows.all() else block.of_rows(np.flatnonzero(rows))
+        return Accepted(block, absent, whole, spans)
+
+    def _long_enough(self, curves: Curves) -> Bools:
+        points = lengths(curves)
+        if len(short := np.flatnonzero(points < self.fewest_points)):
+            if len(points) - len(short) < max(4, len(short)):
+                raise ValueError(
+                    f"These correlations need {self.fewest_points} time points, but {len(short)} "
+                    f"of {len(points)} scans have fewer. Leave out lags=, to test whole surfaces."
+                )
+            warn(
+                f"Left out {len(short)} of {len(points)} scans, which have under the "
+                f"{self.fewest_points} time points that lags={self.window} needs: "
+                f"{listing(row_names(curves, short))}. Leave them out of the data to confirm that.",
+                DroppedSubjectsWarning,
+            )
+        return points >= self.fewest_points
 
     def present(self, block: Block) -> Bools:
         return np.concatenate([measured(chunk.load()) for _, chunk in block.chunks()])
 
+    def suited(self, accepted: Accepted, study: Study | None) -> "Lags":
+        assert study is not None
+        response = chosen_response(self.wanted, accepted.block, study)
+        lacking = accepted.absent is not None and bool(accepted.absent.any())
+        own = replace(self, response=response, spans=accepted.spans, lacking=lacking)
+        return replace(own, lack=_ONE_TRIAL, between=False) if response == "own" else own
+
+    def usable_rows(self, study: Study) -> Positions:
+        if self.response == "own":
+            return usable_rows(study) if study.person is not None else np.arange(0)
+        everyone = np.arange(len(study.names))
+        return informative(study.matrix) if self.response == "shared" else everyone
+
+    def rows_of(self, cells: Study) -> Positions:
+        return self.usable_rows(cells)
+
+    def fitted(self, block: Block, study: Study | None, context: Block) -> "Lags":
+        assert study is not None
+        own = self
+        if not len(block.columns):
+            return replace(self, response="none")
+        if self.response == "shared":
+            gains = np.ones((4, len(block.values)))
+            gains[:, block.positions] = fit_gains(context, study.basis())
+            own = replace(own, gains=Gains(*gains))
+            fitted = SharedRuns(study, study.owner, Gains(*gains).take(block.positions))
+            warn_of_own_shapes(block, fitted)
+            if 3 * fitted.columns > block.n > 4 and not study.compares:
+                warn(
+                    f"The shared response takes {fitted.columns} mean curves from {block.n} scans. "
+                    "Beyond one for every three, small p-values can be twice as common as they "
+                    "should be. Use fewer covariates.",
+                    SmallSampleWarning,
+                )
+        spans = None if self.spans is None else self.spans[block.positions]
+        warn_of_trends(
+            block, cells(study) if self.response == "own" else study, self.response, spans
+        )
+        if study.compares and self.window:
+            if spans is not None:
+                own = replace(own, segment=_segment(spans, study, self.fewest_points))
+            comparison = Comparison(study)
+            pooling = own.pooling(block, study, comparison.cell)._replace(lags=1, normalise=True)
+            warn_of_unlike_smoothness(block, comparison, pooling)
+        return own
+
+    def pooling(self, data: Block, study: Study, owner: Ints, dtype: Real = np.float32) -> Pooling:
+        segments = None
+        if self.gains is not None:
+            kind = UnmixedRuns if study.compares or self.unmixed else SharedRuns
+            runs: Runs = kind(study, owner, self.gains.take(data.positions))
+        else:
+            runs = OwnRuns(study, owner) if self.response == "own" else Runs(owner)
+        if self.window and self.segment is not None and self.spans is not None:
+            segments = Segments(self.segment, self.spans[data.positions])
+        return Pooling(runs, self.window, self.normalise, segments, dtype)
+
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
-        d, pooling = 2 * self.window + 1, Pooling(study.basis(), study.owner, self.window)
-        cost = _cost(data, pooling, 16 * d * d + 300 * d + 200, 0)
-        return Route(partial(Lagged, pooling._replace(peaks=self.peaks)), cost, skips_absent=True)
+        d, pooling = 2 * self.window + 1, self.pooling(data, study, study.owner)
+        make = partial(SummedNumbers, partial(Lagged, pooling), self.peaks and d > 1)
+        return Route(make, _cost(data, pooling, 16 * d * d + 300 * d + 200, 0), skips_absent=True)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        basis, lags = comparison.study.basis(), self.window
-        pooling = Pooling(basis, comparison.cell, lags, self.normalise, self.peaks)
-        cost = _cost(data, pooling, 4 * pooling.n * (2 * lags + 1) + 200, comparison.n * bool(lags))
-        return Route(partial(ComparedLags, comparison, pooling), cost, kept=1.0 if lags else None)
+        lags, pooling = self.window, self.pooling(data, comparison.study, comparison.cell)
+        held = pooling.runs.n * ((4 if self.normalise else 8) * (2 * lags + 1) + 5)
+        make = partial(
+            ComparedNumbers, partial(Lagged, pooling), comparison, self.peaks, not self.normalise
+        )
+        cost = _cost(data, pooling, held + 200, comparison.n * bool(lags))
+        return Route(make, cost, kept=1.0 if lags else None)
+
+
+def unsampled(curves: Curves, points: Ints) -> Bools:
+    """Tell at which times a row was not sampled at all, so that its NaN are no gaps."""
+    if curves._origin.own_times:
+        return np.isnan(np.fmax.reduce(curves.values, axis=1))
+    return np.arange(curves.shape[2]) >= points[:, None]
+
+
+def _segment(spans: Ints, study: Study, fewest: int) -> int | None:
+    """Return the length that nine in ten scans of every level reach; None if all have it."""
+    points, (_, values, levels) = spans[:, 1] - spans[:, 0], study.columns[-1]
+    groups = [points[values == own] for own in np.unique(values)] if levels else [points]
+    shortest = max(min(int(np.sort(own)[len(own) // 10]) for own in groups), fewest)
+    return shortest if np.ptp(points) else None
 
 
 def _cost(data: Block, pooling: Pooling, pair_bytes: int, side: int) -> Cost:
-    """A pair holds so many bytes, and has a matrix M of this `side`."""
-    p, (n, q), points = max(len(data.columns), 1), pooling.basis.shape, data.values.shape[2]
-    # A lone block has half as many pairs as two, and its means are fitted only once.
+    """A pair holds so many bytes beside the runs that are needed at once, and M of this `side`."""
+    p, n, points, d = max(len(data.columns), 1), data.n, data.values.shape[2], 2 * pooling.lags + 1
+    together, fitted = pooling.runs.together, pooling.runs.columns
+    pair_bytes += 24 * d * (together - 1)
+    # A lone block has half as many pairs as two, and its curves are read only once.
     lone = data.pairs * pair_bytes <= _TILE_BYTES
     widest = p if lone else max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
 
     def task_bytes(width: int) -> float:
         pairs = min(pair_bytes * width**2, max(_TILE_BYTES, pair_bytes))
-        fits = 16 * width * (4 * n + q * points) + 8 * n * (6 * points + q * q)
+        fits = 16 * width * (6 * n + fitted * points) + 8 * n * (6 * points + fitted**2)
         return pairs + fits + 150 * side**2
 
-    return Cost(1, max(n * points * (2 * pooling.lags + 1) * 2, side**3), task_bytes, budget=widest)
+    return Cost(1, max(n * points * d * 2, side**3), task_bytes, budget=widest)

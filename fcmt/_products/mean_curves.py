@@ -1,9 +1,4 @@
-"""The mean curves that a design gives each variable, for products that pool over time.
-
-A response that subjects share would correlate any two variables within each of them, so it is
-taken off first. The fit weighs each curve by the inverse of its noise: otherwise a loud subject's
-noise would enter everyone's residuals.
-"""
+"""Fit the mean curves that a design gives each variable, beside a level for each curve."""
 
 from typing import NamedTuple
 
@@ -11,130 +6,131 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats
 from .._kernels import residuals as kernels
+from .unit_curves import measured
 from .variable_block import Block
 
-FEWEST_POINTS = 3
-"""A curve with fewer has no correlation, and counts as absent."""
-
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**21
+_LOUD = 9.0  # times the typical variance: a curve beyond it is weighted down to it
 _REWEIGHTINGS = 3  # at the most; thrice that with gaps, where levels and noise settle together
-_STEADY = 0.05  # weights that would change by less than this are final
+_STEADY = 0.1  # weights that would change by less than this are final
 _MOST_SWEEPS = 50
 _SETTLED = 1e-6  # a change in the curves' levels, squared, as a share of their variance
-_QUIETEST = 0.02  # of the median noise: keeps a lucky curve from taking all the weight
 _RIDGE = 1e-12  # where too few subjects are present, the fit goes through them
 
 
 class MeanCurves(NamedTuple):
-    """The fit of some variables, which run along the first axis."""
+    """The fit of some variables. All but the first two have the shape (variable, row).
+
+    The last three are sums over time, in the square of the variable's `size`.
+    """
 
     coefficients: Floats
-    """Shape (variables, columns, T): a row's mean curve is its row of the basis times these."""
-    scale: Floats
-    """Shape (variables, rows): the factor that makes a residual's variance unbiased.
+    """Shape (variable, column, time): a row's mean curve is its row of the basis times these."""
+    size: Floats
+    weights: Floats
+    """Those of the fit; zero for a curve that is absent or flat, or that the fit explains."""
+    leverage: Floats
+    borrowed: Floats
+    """The means over time of the leverage h, and of h(1 - h): the others' share in the residual."""
+    points: Floats
+    residual: Floats
+    """Of the residual's square."""
+    crossed: Floats
+    """Of the residual times the fit."""
+    fitted: Floats
+    """Of the fit's square."""
 
-    It is zero for a curve that is absent or flat, or that the fit explains.
+    @property
+    def noise(self) -> Floats:
+        """Each curve's variance about its mean curve."""
+        return self.residual / self.points / np.maximum(1 - self.leverage, 1e-9)
+
+
+def fit_mean_curves(block: Block, basis: Floats, weights: Floats | None = None) -> MeanCurves:
+    """With `weights`, one for each row, loud curves are weighted down further.
+
+    Otherwise one subject's artefact would enter everyone's residuals.
     """
-    coupling: Floats
-    """Shape (variables, rows): the sum of a residual's squared correlations with the others."""
-    unit: Floats
-    """The size of a typical residual."""
-    gaps: Bools
-    """Whether curves may lack single points."""
-
-
-def measured(curves: Floats) -> Bools:
-    """Tell which curves vary over enough points to have a correlation."""
-    varies = np.fmax.reduce(curves, axis=-1) > np.fmin.reduce(curves, axis=-1)
-    if not np.isnan(curves).any():
-        return varies
-    return varies & (np.count_nonzero(~np.isnan(curves), axis=-1) >= FEWEST_POINTS)
-
-
-def fit_mean_curves(basis: Floats, weighted: bool, block: Block) -> MeanCurves:
-    basis = np.ascontiguousarray(basis)
-    parts = [_fit(chunk, basis, weighted) for _, chunk in block.chunks(budget=_CHUNK_BYTES)]
+    parts = [_fit(chunk, basis, weights) for _, chunk in block.chunks(budget=_CHUNK_BYTES)]
     return MeanCurves(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _levelled(block: Block) -> tuple[Floats, Floats, Floats]:
-    """Return curves less their own means and zero where missing, a mask, and the variables' sizes.
+    """Return curves less their own means and zero where missing, a mask, and the curves' sizes.
 
     The mask has one entry for all times, unless some curve lacks only some of them.
     """
     x, sizes, present = kernels.levelled(*block.readable())
     mask = present[:, :, None]
-    if np.isnan(x[:, :, 0]).any():
+    if not np.isfinite(x[:, :, 0]).all():
         x = block.load()
+        x[np.isinf(x)] = np.nan
         mask = measured(x)[:, :, None] & ~np.isnan(x)
         x[~mask] = 0
         sizes = np.abs(x).max(axis=2)
         x -= x.sum(axis=2, keepdims=True) / np.maximum(mask.sum(axis=2, keepdims=True), 1) * mask
         mask = mask[:, :, :1] if (mask == mask[:, :, :1]).all() else mask
-    return x, mask.astype(float), sizes.max(axis=1) + 1e-300
+    return x, mask.astype(float), sizes
 
 
-def _fit(block: Block, basis: Floats, weighted: bool) -> MeanCurves:
-    x, mask, size = _levelled(block)
-    eps, gaps = 1e-6 if block.values.dtype.char == "f" else 1e-13, mask.shape[2] > 1
-    present, held = mask.sum(axis=2) > 0, np.maximum(mask.sum(axis=2), 1)
-    points = held if gaps else x.shape[2]
+def _fit(block: Block, basis: Floats, by_row: Floats | None) -> MeanCurves:
+    x, mask, sizes = _levelled(block)
+    x /= (size := sizes.max(axis=1) + 1e-300)[:, None, None]
+    rounding = (sizes / size[:, None] * (1e-6 if block.values.dtype.char == "f" else 1e-13)) ** 2
+    present, gaps = mask.sum(axis=2) > 0, mask.shape[2] > 1
+    held = np.maximum(mask.sum(axis=2), 1)
+    points = held if gaps else held * x.shape[2]
     outer = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-    weights: Floats = present.astype(float)
+    weights = usual = present * (1.0 if by_row is None else by_row)
+    moving = np.ones(len(x), bool)
     for sweep in range(_MOST_SWEEPS):
-        inverse = _inverse(_by_time(weights[:, :, None] * mask, outer))
+        if moving.any():
+            inverse, leverage, borrowed = _projections(weights, mask, outer)
         right = (basis.T * weights[:, None]) @ x
-        leverage = weights[:, :, None] * mask * _by_row(outer, inverse)
-        kept = (mask - leverage).sum(axis=2) / held
         if gaps:  # a curve's level was its mean over its own times, so it is fitted in turn too
             coefficients = np.einsum("jtab,jbt->jat", inverse, right, order="C")
-            residuals = (x - np.einsum("ia,jat->jit", basis, coefficients, optimize=True)) * mask
-            levels = residuals.sum(axis=2) / points
-            x -= levels[:, :, None] * mask
-            residuals /= size[:, None, None]
-            energy, change = np.einsum("jit,jit->ji", residuals, residuals), levels / size[:, None]
+            fit = basis @ coefficients * mask
+            change = (x - fit).sum(axis=2) / points
+            x -= change[:, :, None] * mask
         else:
             coefficients, change = inverse[:, 0] @ right, np.zeros(1)
-            energy = kernels.energies(x, basis, coefficients, 1 / size)
-        noise = energy / points / np.maximum(kept, 1e-9)
-        better = present / (noise / (_median(noise, present) + eps**2) + _QUIETEST)
-        moving = (np.abs(better - weights) > _STEADY * weights).any(axis=1)
-        moving &= weighted and sweep < _REWEIGHTINGS * (1 + 2 * gaps)
-        if not moving.any() and (change**2 <= _SETTLED * noise).all():
+            fit = basis @ coefficients
+        residuals = x - fit
+        energy = np.einsum("jit,jit->ji", residuals, residuals)
+        noise = energy / points / np.maximum(1 - leverage, 1e-9)
+        moving = np.zeros(len(x), bool)
+        if by_row is not None and sweep < _REWEIGHTINGS * (1 + 2 * gaps):
+            limit = _LOUD * median(noise * usual, present) + 1e-30
+            better = usual / np.maximum(noise * usual / limit, 1)
+            moving = (np.abs(better - weights) > _STEADY * weights).any(axis=1)
+            weights = np.where(moving[:, None], better, weights)
+        if not moving.any() and (change**2 <= _SETTLED * noise + rounding).all():
             break
-        weights = np.where(moving[:, None], better, weights)
 
-    usable = present & (kept > 1e-6) & (noise > eps**2)
-    unit = np.sqrt(_median(noise, usable)[:, 0]) * size + 1e-300
-    scale = usable / np.sqrt(np.maximum(kept, 1e-9))
-    coupling = _coupling(outer, weights, mask, inverse, leverage)
-    return MeanCurves(coefficients, scale, coupling, unit, np.full(len(unit), gaps))
+    weights = weights * ((leverage < 1 - 1e-6) & (noise > rounding))
+    if gaps:
+        fit -= fit.sum(axis=2, keepdims=True) / held[:, :, None] * mask
+    sums = (np.einsum("jit,jit->ji", own, fit) for own in (residuals, fit))
+    coefficients *= size[:, None, None]
+    return MeanCurves(coefficients, size, weights, leverage, borrowed, points, energy, *sums)
 
 
-def _coupling(
-    outer: Floats, weights: Floats, mask: Floats, inverse: Floats, leverage: Floats
-) -> Floats:
-    """Return Σ_l Σ_t P_il² over the root of Σ_t P_ii² Σ_t P_ll², without l = i.
+def _projections(weights: Floats, mask: Floats, outer: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return (Z' diag(w) Z)⁻¹ for each variable and time, and what `MeanCurves` says of h.
 
-    P is the weighted projection at time t. Under the null, these are the correlations between
-    rows' sums of products.
+    Most variables have the same weights and gaps, so each kind is worked out once.
     """
-    norms = np.sqrt(((mask - leverage) ** 2).sum(axis=2, keepdims=True))
-    share = mask / np.where(norms > 1e-6, norms, np.inf)
-    middle = _by_time(share * weights[:, :, None], outer)
-    everyone = weights[:, :, None] * _by_row(outer, inverse @ middle @ inverse)
-    return np.maximum((share * (everyone - share * leverage**2)).sum(axis=2), 0)
-
-
-def _by_time(weights: Floats, outer: Floats) -> Floats:
-    """Return Z' diag(w) Z for each variable and time."""
-    columns = round(outer.shape[1] ** 0.5)
-    return (weights.transpose(0, 2, 1) @ outer).reshape(len(weights), -1, columns, columns)
-
-
-def _by_row(outer: Floats, matrices: Floats) -> Floats:
-    """Return z' A z for each variable, row and time."""
-    return outer @ matrices.reshape(*matrices.shape[:2], -1).transpose(0, 2, 1)
+    same = (mask == mask[0]).all(axis=(1, 2)) & (weights == weights.max(axis=0)).all(axis=1)
+    kinds, kind = np.unique(
+        np.where(same, same.argmax(), np.arange(len(same))), return_inverse=True
+    )
+    mask, columns = mask[kinds], round(outer.shape[1] ** 0.5)
+    weights = weights[kinds, :, None] * mask
+    inverse = _inverse((weights.swapaxes(1, 2) @ outer).reshape(len(kinds), -1, columns, columns))
+    h = weights * (outer @ inverse.reshape(*inverse.shape[:2], -1).swapaxes(1, 2))
+    held = np.maximum(mask.sum(axis=2), 1)
+    leverage, squares = h.sum(axis=2) / held, np.einsum("jit,jit->ji", h, h) / held
+    return inverse[kind], leverage[kind], (leverage - squares)[kind]
 
 
 def _inverse(matrices: Floats) -> Floats:
@@ -143,7 +139,7 @@ def _inverse(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.inv(matrices + ridge), float)
 
 
-def _median(values: Floats, among: Bools) -> Floats:
+def median(values: Floats, among: Bools) -> Floats:
     """Return each row's median among some entries, as a column; zero if there are none."""
     ordered = np.sort(np.where(among, values, np.inf), axis=1)
     middle = np.take_along_axis(ordered, among.sum(axis=1, keepdims=True) // 2, axis=1)

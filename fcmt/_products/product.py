@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Bools, Ints, Positions
+from .._base.choices import Response
 from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.health import Finding
 from .._data.profile import Profile
 from .._data.study import Study, informative
-from .interface import Comparable, Route, Summable
+from .._run.scheduler import Scheduler
+from .interface import Comparable, Route, Summable, each
+from .values import alike, count_absent, presence, varying_block
 from .variable_block import Block
 
 Reason = tuple[str, str]
@@ -28,11 +31,13 @@ class Accepted(NamedTuple):
     """What the values allow."""
 
     block: Block
-    """The variables that vary."""
+    """The variables that vary, and the rows that are long enough."""
     absent: Ints | None = None
     """For each variable, the curves that give no product; None if all must."""
     whole: bool = True
     """Whether every curve that is there has all its points."""
+    spans: Ints | None = None
+    """If not: each row's first point, and the one after its last."""
 
 
 class Product(ABC):
@@ -43,7 +48,10 @@ class Product(ABC):
     """
 
     window: int | None = None
-    """What a result records in its `windows`."""
+    response: Response | None = None
+    """What a result records in its `windows`, and of what was taken off the curves."""
+    share: float = 1.0
+    """Its weight among the tests that a call combines."""
     figures: tuple[str, ...] = ()
     """The names of its own, beside the correlation and RV."""
     lack: Reason = TINY_GROUP
@@ -51,13 +59,35 @@ class Product(ABC):
     between: bool = True
     """Whether the covariates are taken off across subjects, and so use some of them up."""
 
-    @abstractmethod
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        """Refuse values of which it cannot be made. With `omit`, some may be missing."""
+        """Refuse values of which it cannot be made. With `omit`, whole curves may be missing."""
+        return Accepted(varying_block(curves, omit), count_absent(curves) if omit else None)
 
-    @abstractmethod
     def present(self, block: Block) -> Bools:
         """Tell which curves give one, in an array of shape (variable, row)."""
+        return presence(block)
+
+    def alike(
+        self, a: Block, b: Block, j: Positions, k: Positions
+    ) -> Iterator[tuple[Positions, Bools]]:
+        """Yield the positions of pairs that the same rows give, and which rows those are."""
+        left, right = each(a, b, self.present)
+        for group in alike(left, right, j, k):
+            yield group, left[j[group[0]]] & right[k[group[0]]]
+
+    def suited(self, accepted: Accepted, study: Study | None) -> "Product":
+        """Return the kind of it that these curves call for, which says who takes part."""
+        return self
+
+    def fitted(self, block: Block, study: Study | None, context: Block) -> "Product":
+        """Return it with what it must know of all variables, which `context` holds."""
+        return self
+
+    def prepared(
+        self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
+    ) -> tuple["Product", Block]:
+        """Do the work that cannot be cut into tiles. Return what is tested in their place."""
+        return self, block
 
     def suits(self, accepted: Accepted, cells: Study) -> bool:
         """Tell whether every subject of `cells` gives one, from what another product accepted."""

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from .._base.aliases import Bools, Positions
+from .._base.aliases import Positions
 from .._data import health
 from .._data.comparison import Comparison
 from .._data.curves import Curves
@@ -16,13 +18,15 @@ from . import scores
 from .adjusted import AdjustedGrams, Adjustment
 from .compared import ComparedCurves, ComparedTrials, CurveDesign, TrialDesign
 from .designs import Within, usable_rows
+from .gains import Gains, Projection
 from .gram_sums import in_strips
 from .grams import Grams
 from .interface import Comparable, Cost, Route, Summable
 from .product import Accepted, Product
 from .trials import Trials
-from .values import count_absent, presence, varying_block
 from .variable_block import Block
+
+_Made = TypeVar("_Made")
 
 _LARGE_BYTES, _NARROWEST = 2**30, 16  # of a tile of many subjects, and its variables a side
 _ROW_SUM_BYTES = 128 * 2**20  # of a comparison's tile
@@ -33,14 +37,8 @@ _MATRIX_BYTES = 256 * 2**20  # of a tile's matrices M
 class Surfaces(Product):
     """One pair of curves a subject. `normalise` asks for the correlation scale in comparisons."""
 
-    def __init__(self, normalise: bool = True) -> None:
-        self.normalise = normalise
-
-    def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        return Accepted(varying_block(curves, omit), count_absent(curves) if omit else None)
-
-    def present(self, block: Block) -> Bools:
-        return presence(block)
+    def __init__(self, normalise: bool = True, share: float = 1.0) -> None:
+        self.normalise, self.share = normalise, share
 
     def suits(self, accepted: Accepted, cells: Study) -> bool:
         return accepted.whole and len(self.rows_of(cells)) == len(cells.names)
@@ -98,6 +96,40 @@ class TrialSurfaces(Surfaces):
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         make = partial(ComparedTrials, TrialDesign(comparison, self.normalise))
         return Route(make, _trial_cost(data, len(comparison.cell_basis)))
+
+
+class EvenedSurfaces(Surfaces):
+    """Of curves that all have the same gain on a shared response.
+
+    Otherwise any two variables that show the response covary between subjects.
+    """
+
+    def __init__(self, normalise: bool, share: float, gains: Gains) -> None:
+        super().__init__(normalise, share)
+        self.gains = gains
+
+    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        assert study is not None
+        return self._evened(super().summed(data, study, mixture), data, study)
+
+    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        return self._evened(super().compared(data, comparison), data, comparison.study)
+
+    def _evened(self, route: Route[_Made], data: Block, study: Study) -> Route[_Made]:
+        projection = Projection(self.gains.take(data.positions), study.basis())
+        cost, size = route.cost, 8 * data.n * data.values.shape[2]
+        cost = cost._replace(
+            variable_bytes=cost.variable_bytes + size,
+            task_bytes=lambda width: route.cost.task_bytes(width) + 4 * width * size,
+        )
+        return replace(route, make=partial(_of_evened, route.make, projection), cost=cost)
+
+
+def _of_evened(make: Callable[[Block], _Made], projection: Projection, block: Block) -> _Made:
+    extra = projection.basis * (1 - 1 / projection.gains.gain)[:, None]
+    curves = block.load()
+    curves -= extra @ projection.fit(block).coefficients
+    return make(Block.of_scores(curves)._replace(root_weights=block.root_weights))
 
 
 def _task_bytes(p: int, variable_bytes: int, scratch: int, width: int) -> float:

@@ -1,8 +1,10 @@
 """Which curves are there and vary, and the error for values that are not finite."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .._base.aliases import Bools, Ints, Reals
+from .._base.aliases import Bools, Ints, Positions, Reals
 from .._data.curves import Curves, trapezoid_weights
 from .variable_block import Block, variation
 
@@ -77,3 +79,14 @@ def not_finite(
         f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
         f"{point}. {cure}"
     )
+
+
+def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
+    """Yield the positions of pairs that have the same subjects, given who is present."""
+    first, second = (
+        np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in (left, right)
+    )
+    keys = first[j] * len(right) + second[k]
+    order = np.argsort(keys, kind="stable")
+    if len(order):
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

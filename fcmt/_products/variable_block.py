@@ -36,6 +36,11 @@ class Block(NamedTuple):
         return len(self.values if self.rows is None else self.rows)
 
     @property
+    def positions(self) -> Positions:
+        """Those of its rows on the first axis."""
+        return np.arange(len(self.values)) if self.rows is None else self.rows
+
+    @property
     def variables(self) -> Positions:
         return self.columns + self.offset
 
@@ -56,13 +61,12 @@ class Block(NamedTuple):
 
     def load(self) -> Floats:
         """Return a copy of the raw curves, of shape (variable, subject, time)."""
-        rows = np.arange(self.n) if self.rows is None else self.rows
-        return np.asarray(self.values[rows, self.columns[:, None]], float, order="C")
+        return np.asarray(self.values[self.positions, self.columns[:, None]], float, order="C")
 
     def readable(self) -> tuple[Reals, Positions, Positions]:
         """Return values that the kernels can read, and the rows and columns to take from them."""
         if _kernels_read(self.values):
-            return self.values, np.arange(self.n) if self.rows is None else self.rows, self.columns
+            return self.values, self.positions, self.columns
         return self.load().transpose(1, 0, 2), np.arange(self.n), np.arange(len(self.columns))
 
     def standardised(self) -> tuple[Floats, Floats]:

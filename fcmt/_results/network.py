@@ -71,6 +71,10 @@ class Network(Recorded):
         The independent subjects that were used: people, not trials.
     covariates, subjects, standardize, nan_policy, lags
         As given, but `covariates` holds only the columns' names. Every network has these five.
+    response : str
+        What was taken off the curves: "none", the "shared" mean curves, or each person's "own".
+    version : str
+        That of the fcmt which computed it.
     windows : tuple
         The longest lag of each test that was made, or None for the whole surface.
     left_out : tuple of str
@@ -125,6 +129,8 @@ class Network(Recorded):
     penalty_grid: Setting[Floats | None] = Setting()
     criterion: Setting[Floats | None] = Setting()
     conditional: Setting[bool] = Setting()
+    detrended: Setting[int] = Setting()
+    version: Setting[str] = Setting("0.1.0")  # which recorded none
 
     def __init__(
         self,
@@ -348,7 +354,15 @@ class Network(Recorded):
 
     def __str__(self) -> str:
         note = self._treatment()
-        return f"{self!r}, {note}" if note else repr(self)
+        return "\n".join([f"{self!r}, {note}" if note else repr(self), *self._notes()])
+
+    def _notes(self) -> list[str]:
+        lines = self._response_in_words()
+        if "detrended" in self._settings:
+            lines.append(f"Each curve lost its own trend of order {self.detrended}")
+        if "version" not in self._settings and self.windows[0] is not None:
+            lines.append("fcmt 0.1.0 pooled this over time, which could be wrong: compute it again")
+        return lines
 
     def _treatment(self) -> str:
         """Say what was done to the curves before they were tested."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.checks import listing
 from .._base.options import Options
+from .._base.version import VERSION
 from .._base.warnings import ConstantVariableWarning, SmallSampleWarning, warn
 from .._data.lattice import even_step
 from .._inference.all_pairs import Tested
@@ -26,7 +27,8 @@ def conclude(
             "p-values are NaN; leave out the variables that lack the most (see .absent).",
             SmallSampleWarning,
         )
-    pairs, settings = with_figures(tested.pairs, sample), {**settings, **sample.network_settings()}
+    pairs = with_figures(tested.pairs, sample)
+    settings = {**settings, **sample.network_settings(), "version": VERSION}
     return Network(
         pairs, names, tested.n_tests, options.alpha, options.correction, settings
     )._checked()
@@ -42,7 +44,7 @@ def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
     found = pairs.extra or {}
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
     if "lag" in extra:
-        extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or np.nan)
+        extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or 0)
     return pairs._replace(extra=extra)
 
 

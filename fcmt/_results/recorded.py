@@ -15,6 +15,12 @@ __all__ = ["Recorded", "Setting", "cached"]
 
 _Value = TypeVar("_Value")
 _OF_STUDY = ("covariates", "subjects", "standardize", "nan_policy", "left_out", "lags", "windows")
+_RESPONSES = {
+    "none": "nothing was taken off the curves but their levels",
+    "shared": "the response that subjects share was taken off; one whose shape differs by person "
+    "cannot be told from coupling",
+    "own": "each person's own mean response was taken off their trials",
+}
 
 
 class Setting(Generic[_Value]):
@@ -64,6 +70,18 @@ class Recorded:
     """These five describe a comparison, and only its results have them."""
     n_subjects: Setting[int] = Setting()
     """The independent subjects that were used: people, not trials."""
+
+    @property
+    def response(self) -> choices.Response:
+        """What was taken off the curves: nothing, shared mean curves, or each person's own."""
+        if "response" in self.settings:
+            return self.settings["response"]
+        trials = self.subjects is not None and len(set(self.subjects)) < len(self.subjects)
+        return "own" if trials and self.windows[0] is None else "shared"
+
+    def _response_in_words(self) -> list[str]:
+        own = self.settings.get("response")
+        return [] if own is None else [f"Response: {own} ({_RESPONSES[own]})"]
 
     @property
     def settings(self) -> Mapping[str, Any]:

@@ -29,6 +29,7 @@ DESIGNS = {
     "paired trials": {"subjects": ROWS // 6},
     "paired runs": {"subjects": ROWS // 2},
     "conditional": {"lags": 0, "conditional": True},
+    "conditional runs": {"lags": 0, "conditional": True, "subjects": ROWS // 6, "covariates": AGE},
 }
 
 
@@ -73,8 +74,10 @@ def test_units_a_groups_amplitude_its_mean_and_the_order_change_nothing(design, 
     order = rng.permutation(N)
     moved = {key: x[order] if isinstance(x, np.ndarray) else x for key, x in options.items()}
     found = fcmt.difference_network(size * data[order], GROUP[order], **moved)
+    if options.get("lags", "auto") is not None:  # DATA has none, so none would be taken off
+        options = options | {"response": found.response}
     expected = fcmt.difference_network(DATA, GROUP, **options)
-    # The weights of the mean curves' fit have a floor, through which amplitudes leave a trace.
+    # A subject's weight in the mean curves serves all variables, so amplitudes leave a trace.
     assert_allclose(found.change, expected.change, atol=0.02)
     if options.get("lags", "auto") is None:
         assert_same_tests(found, expected, 1e-3)
@@ -124,7 +127,8 @@ def test_irregular_times_are_smoothed_with_the_groups_means():
 
     model = fcmt.simulate.chain(N, 8, rho=0, rng=0)
     data = fcmt.simulate.observe(model, 25, shared_times=True, mean=mean, rng=0)[0]
-    net = fcmt.difference_network(data, GROUP, alpha=0.01)
+    with pytest.warns(fcmt.FallbackWarning):
+        net = fcmt.difference_network(data, GROUP, alpha=0.01)
     assert (net.windows, len(net.edges)) == ((None,), 0)
 
 
@@ -152,7 +156,6 @@ def test_irregular_times_are_smoothed_with_the_groups_means():
         (GROUP, {"subjects": ROWS // 2, "lags": None}, "Pass lags=0"),
         (GROUP, {"conditional": True}, "Pass lags=0"),
         (GROUP, {"conditional": True, "lags": 0, "scale": "covariance"}, "scale='covariance'"),
-        (AGE, {"conditional": True, "lags": 0}, "two groups"),
     ],
 )
 def test_bad_designs(by, options, message):
@@ -172,7 +175,9 @@ def test_those_left_out_are_named():
         fcmt.difference_network(DATA, ROWS < 7)
 
 
-@pytest.mark.parametrize("design", sorted(DESIGNS.keys() - {"conditional", "covariance"}))
+@pytest.mark.parametrize(
+    "design", sorted(DESIGNS.keys() - {"conditional", "conditional runs", "covariance"})
+)
 @pytest.mark.parametrize("lags", [None, 2])
 def test_the_pair_view_agrees_with_the_network(design, lags):
     options = DESIGNS[design] | {"lags": 0 if design == "paired runs" and not lags else lags}

@@ -159,3 +159,21 @@ def test_real_sparse_table(run, real_data):
     status, out, err = run("covariance --drop-incomplete", real_data / "pbcseq.csv")
     assert (status, "7 variables" in out) == (0, True)
     assert {line.split(": ")[1] for line in err.splitlines()} == {"warning"}
+
+
+@pytest.mark.filterwarnings("always::fcmt.DataWarning")
+def test_a_trend_is_named_in_flags_and_taken_off(run):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(30, 4, 80)) + rng.uniform(2, 10, (30, 1, 1)) * np.linspace(1, 0, 80)
+    np.save("bleached.npy", values)
+    assert "Take it off first, with --detrend 1." in run("covariance bleached.npy --lags 0")[2]
+    status, out, err = run("covariance bleached.npy --lags 0 --detrend --out net.fcmt")
+    expected = fcmt.covariance_network(fcmt.Curves(values).detrend(), lags=0)
+    assert (status, err) == (0, "")
+    assert "trend of order 1" in out
+    assert "Response: none" in out
+    assert_array_equal(fcmt.load("net.fcmt").pvalue, expected.pvalue)
+    assert (
+        "Response: shared"
+        in run("covariance bleached.npy --lags 0 --detrend 2 --response shared")[1]
+    )

@@ -122,7 +122,9 @@ def test_a_missing_region_is_omitted_and_costs_no_subject():
 def test_lags_fill_a_gap_unless_told_to_omit_it():
     frame, expected = long(holed(7, 1, 5)), fcmt.covariance_network(X, lags=0)
     with pytest.warns(fcmt.FilledGapsWarning):
-        assert_allclose(fcmt.covariance_network(frame, lags=0).zscore, expected.zscore, atol=0.1)
+        found = fcmt.covariance_network(frame, lags=0)
+    # Near p = 1 the z-score of a two-sided t-test moves by any amount.
+    assert_allclose(found.zscore.clip(-1), expected.zscore.clip(-1), atol=0.1)
     assert "filled" not in fcmt.covariance_network(frame, lags=0, nan_policy="omit").settings
     shorter = long(holed(7, slice(None), slice(55, None)))
     assert "filled" not in fcmt.covariance_network(shorter, lags=0).settings

@@ -1,4 +1,6 @@
-"""``graphical_network(lags=0)``: pooled partial correlation."""
+"""``graphical_network(lags=0)``: each person's own partial correlations."""
+
+from functools import partial
 
 import naive_study
 import numpy as np
@@ -21,20 +23,22 @@ DATA, SITE = dense(np.random.default_rng(0), 40), np.arange(40) // 2 % 2 > 0
 
 @pytest.mark.parametrize("people", [np.arange(40), np.arange(40) // 2])
 def test_equals_its_twin(people):
-    net, n = fcmt.graphical_network(DATA, lags=0, covariates=SITE, subjects=people), people[-1] + 1
-    z = naive_study.design(40, SITE)
-    curves, couplings = zip(
-        *(naive_study.mean_curve_residuals(DATA[:, j], z) for j in range(12)), strict=True
-    )
-    runs = np.array([np.corrcoef(x) for x in np.swapaxes(curves, 0, 1)])
-    matrices = runs.reshape(n, -1, 12, 12).mean(axis=1)
-    estimate, inflation = naive_study.partial_correlations(matrices), 1 + np.sum(couplings, 1) / n
-    variance = (n - 1) * naive_study.jackknife(matrices).var(axis=0)
-    upper = np.triu_indices(12, 1)
-    t = estimate[upper] / np.sqrt(variance * np.sqrt(np.outer(inflation, inflation)))[upper]
-    assert_allclose(net.correlation[upper], estimate[upper], atol=1e-9)
-    assert_allclose(net.pvalue[upper], 2 * stats.t.sf(np.abs(t), n - 1), 1e-6)
-    assert (net.method, net.null, net.lags) == ("pooled", "jackknife", 0)
+    data = DATA - 3 * np.sin(np.arange(50))
+    net, n = fcmt.graphical_network(data, lags=0, covariates=SITE, subjects=people), people[-1] + 1
+    runs, upper = np.array([np.corrcoef(x) for x in data]), np.triu_indices(12, 1)
+    twin = partial(naive_study.own_partial_correlation, pooled=runs.mean(axis=0), count=6)
+    r = np.array([[twin(run, j=j, k=k) for j, k in zip(*upper, strict=True)] for run in runs])
+    z = naive_study.by_person(np.arctanh(r), people)
+    t = stats.ttest_1samp(z, 0).statistic * np.sqrt(1 - 4 * np.median(z.var(axis=0, ddof=1)) / n)
+    assert_allclose(net.correlation[upper], r.mean(axis=0), atol=1e-7)
+    assert_allclose(net.pvalue[upper], 2 * stats.t.sf(np.abs(t), n - 1), 1e-4)
+    assert (net.method, net.null, net.lags, net.response) == ("pooled", "student", 0, "none")
+
+
+def test_level_with_more_variables_than_points():
+    rng = np.random.default_rng(0)
+    nets = (fcmt.graphical_network(dense(rng, 20, 60, 40), lags=0) for _ in range(15))
+    assert_level(nets, 0.5, 1.4, np.s_[:30, 30:])
 
 
 def test_workers_change_nothing():
@@ -67,6 +71,7 @@ def test_it_cures_the_calibration_warning():
     ("data", "options", "message"),
     [
         (DATA[:5, :, :5], {}, "12 variables need at least 24 free time points"),
+        (DATA[:, :, :4], {}, "need 5 time points, but 40 of 40 scans have fewer"),
         (DATA[:, [0, 1, 2, 1]], {}, "Variable '3' is a weighted sum"),
         (DATA, {"lags": 2}, "pass lags=0"),
         (DATA, {"lags": "auto"}, "pass lags=0"),

@@ -4,12 +4,12 @@ import naive
 import naive_study
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from rates import CURVES, assert_level
 from scipy import stats
 
 import fcmt
 from fcmt._inference import tiling
+from fcmt._products.gains import Gains
 
 RNG = np.random.default_rng(0)
 N, T = 32, 14
@@ -112,55 +112,58 @@ def test_trials_equal_their_twin(paired, scale):
     assert net.paired == paired
 
 
+def assert_features(net, j, k, r, by, z0, z1):
+    z, lags = np.arctanh(r), r.shape[1] // 2
+    if lags:
+        assert_log_pvalue(net, j, k, naive_study.difference_log_pvalue(z @ z.T, z0, z1))
+    else:
+        assert_log_pvalue(net, j, k, np.log(naive_study.welch_pvalue(z[:, 0], z0, z1)))
+    assert net.change[j, k] == pytest.approx(change_of(r[:, lags], by, z1), abs=1e-5)
+
+
+@pytest.mark.parametrize("response", ["none", "shared", "own"])
 @pytest.mark.parametrize("lags", [0, 2])
 @pytest.mark.parametrize("adjusted", [False, True])
 @pytest.mark.parametrize("trait", TRAITS)
-def test_lags_equal_their_twin(trait, adjusted, lags):
-    by = TRAITS[trait]
-    net = fcmt.difference_network(DATA, by, lags=lags, covariates=AGE if adjusted else None)
-    z0, z1 = designs(by, adjusted)
-    g = naive_study.contrast_weights(z0, z1)[1]
+def test_lags_equal_their_twin(trait, adjusted, lags, response, monkeypatch):
+    by, (z0, z1) = TRAITS[trait], designs(TRAITS[trait], adjusted)
+    data, cell = (TRIALS, np.arange(4 * N) // 4) if response == "own" else (DATA, ROWS)
+    gains = Gains(1 + np.sin(ROWS) / 5, 1 + np.cos(ROWS) / 5, np.ones(N), np.ones(N))
+    monkeypatch.setattr("fcmt._products.lags.fit_gains", lambda *_: gains)
+    monkeypatch.setattr("fcmt._products.mean_curves._LOUD", 1e9)
+    options = {"covariates": AGE[cell] if adjusted else None, "subjects": cell, "lags": lags}
+    net = fcmt.difference_network(data, by[cell], response=response, **options)
     for j, k in PAIRS:
-        f, *couplings = naive_study.lag_features(DATA[:, j], DATA[:, k], z1, ROWS, lags)
-        inflation = np.sqrt(np.prod([1 + np.average(c, weights=g.diagonal()) for c in couplings]))
-        z = np.arctanh(f)
-        if lags:
-            bias = (1 - 1 / inflation) * np.sum(z * (g @ z))
-            expected = naive_study.difference_log_pvalue(z @ z.T, z0, z1, bias=bias)
+        x, y = data[:, j], data[:, k]
+        if response == "shared":
+            (x, mixing), (y, _) = (naive_study.shared_residuals(v, z1, *gains[:2]) for v in (x, y))
+            r = naive_study.unmixed_features(x, y, mixing, lags)
+        elif response == "own":
+            r = naive_study.own_features(x, y, z1[cell], cell, lags)
         else:
-            expected = np.log(naive_study.welch_pvalue(z[:, 0], z0, z1, inflation))
-        assert_log_pvalue(net, j, k, expected)
-        assert net.change[j, k] == pytest.approx(change_of(f[:, lags], by, z1), abs=1e-5)
+            r = naive_study.lag_features(x, y, lags)[0]
+        assert_features(net, j, k, r, by, z0, z1)
 
 
 def test_the_twin_for_one_number_is_welchs_test_and_the_paired_test():
     by, values = TRAITS["two groups"], RNG.normal(size=N) * (1 + ROWS)
-    found = naive_study.welch_pvalue(values, *designs(by, False), 1)
+    found = naive_study.welch_pvalue(values, *designs(by, False))
     assert found == pytest.approx(stats.ttest_ind(values[:12], values[12:], equal_var=False).pvalue)
-    found = naive_study.welch_pvalue(values, np.zeros((N, 1)), np.ones((N, 1)), 1)
+    found = naive_study.welch_pvalue(values, np.zeros((N, 1)), np.ones((N, 1)))
     assert found == pytest.approx(stats.ttest_1samp(values, 0).pvalue)
 
 
-@pytest.mark.parametrize("paired", [False, True])
-def test_partial_correlations_equal_their_twin(paired):
-    level, people = ROWS % 2, ROWS // 2 if paired else None
-    net = fcmt.difference_network(DATA, level, lags=0, conditional=True, subjects=people)
-    z = naive_study.design(N, level)
-    residuals, couplings = zip(
-        *(naive_study.mean_curve_residuals(DATA[:, j], z) for j in range(4)), strict=True
-    )
-    matrices = np.array([np.corrcoef(x) for x in np.swapaxes(residuals, 0, 1)])
-    first, second = (
-        16 * naive_study.partial_correlations(own) - 15 * naive_study.jackknife(own)
-        for own in (matrices[::2], matrices[1::2])
-    )
-    inflation = 1 + np.mean(couplings, axis=1)
-    for j, k in PAIRS:
-        sides = second[:, j, k], first[:, j, k]
-        test = stats.ttest_rel(*sides) if paired else stats.ttest_ind(*sides, equal_var=False)
-        t = abs(test.statistic) / (inflation[j] * inflation[k]) ** 0.25
-        assert net.pvalue[j, k] == pytest.approx(2 * stats.t.sf(t, test.df))
-        assert_allclose([net.correlations[name][j, k] for name in "10"], np.mean(sides, axis=1))
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("trait", TRAITS)
+def test_partial_correlations_equal_their_twin(trait, adjusted):
+    rng, by = np.random.default_rng(0), TRAITS[trait]
+    data = (np.eye(13) + rng.normal(0, 0.2, (13, 13))) @ rng.normal(size=(N, 13, 40))
+    options = {"covariates": AGE if adjusted else None, "lags": 0, "conditional": True}
+    net, matrices = fcmt.difference_network(data, by, **options), [np.corrcoef(x) for x in data]
+    for j, k in [*PAIRS, (5, 12)]:
+        pooled = np.mean(matrices, axis=0)
+        r = [[naive_study.own_partial_correlation(own, pooled, j, k, 6)] for own in matrices]
+        assert_features(net, j, k, np.array(r), by, *designs(by, adjusted))
 
 
 def linked(rng, kind, n, rho, pairs=25):

@@ -8,16 +8,14 @@ from fcmt._kernels import residuals
 
 @given(
     points=st.integers(3, 50),
-    q=st.integers(1, 3),
     dtype=st.sampled_from("fd"),
     order=st.sampled_from("CF"),
 )
-def test_kernels_equal_numpy(points, q, dtype, order):
+def test_kernels_equal_numpy(points, dtype, order):
     rng = np.random.default_rng(points)
     values = rng.normal(5, 1, (7, 6, points)).astype(dtype, order=order)
     values[2, 1] = 0.1
     rows, columns = np.array([5, 2, 0, 6]), np.array([1, 3, 4])
-    basis, means = rng.normal(size=(4, q)), rng.normal(size=(3, q, points))
     raw = values[rows][:, columns].transpose(1, 0, 2).astype(float)
 
     x, sizes, varies = residuals.levelled(values, rows, columns)
@@ -25,14 +23,9 @@ def test_kernels_equal_numpy(points, q, dtype, order):
     assert np.argwhere(~varies).tolist() == [[0, 1]]
     assert (sizes >= np.abs(raw).max(axis=2) - 1e-12).all()
 
-    rest, factors = x - basis @ means, np.array([1.0, 2.0, 3.0])
-    energies = (rest**2).sum(axis=2)
-    assert_allclose(residuals.energies(x, basis, means, factors), energies * factors[:, None] ** 2)
-
-    unit = residuals.normalised(values, rows, columns, basis, means, 7.0 * varies)
-    assert_allclose(
-        unit.transpose(1, 0, 2), rest * (varies / np.sqrt(energies))[:, :, None], atol=1e-7
-    )
+    unit, lengths = residuals.normalised(values, rows, columns)
+    assert_allclose(lengths.T, np.linalg.norm(x, axis=2))
+    assert_allclose(unit.swapaxes(0, 1) * lengths.T[:, :, None], x, atol=1e-6)
     out = np.empty((4, 3), np.float32)
     residuals.same_time(unit, np.array([1, 2, 5]), out)
     assert_allclose(out, (unit @ unit.transpose(0, 2, 1))[:, [0, 0, 1], [1, 2, 2]], atol=1e-6)

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import naive_study
 import numpy as np
@@ -13,9 +14,13 @@ from rates import assert_level, assert_same_tests
 from scipy import stats
 
 import fcmt
-from fcmt._data.study import with_intercept
+from fcmt._data.study import read_study, with_intercept
 from fcmt._inference import tiling
+from fcmt._inference.student import simes_of_t
 from fcmt._products import lagged as products
+from fcmt._products.gains import Gains, fit_gains
+from fcmt._products.mean_curves import fit_mean_curves
+from fcmt._products.runs import SharedRuns
 from fcmt._products.variable_block import Block
 
 RNG = np.random.default_rng(0)
@@ -29,27 +34,58 @@ RUNS = np.minimum(np.arange(N) // 2, 16)  # two runs each, but four for the last
 
 
 @pytest.mark.parametrize("lags", [0, 3])
-@pytest.mark.parametrize("people", [np.arange(N), RUNS], ids=["one run", "runs"])
-def test_network_pair_test_and_view_equal_their_twin(lags, people, monkeypatch):
+@pytest.mark.parametrize(
+    ("people", "response"), [(np.arange(N), "none"), (RUNS, "none"), (RUNS, "own")], ids=str
+)
+def test_network_pair_test_and_view_equal_their_twin(lags, people, response, monkeypatch):
     monkeypatch.setattr(tiling, "_WIDEST", 3)
     monkeypatch.setattr(products, "_CHUNK_BYTES", 1)
     options = {"covariates": SITE, "subjects": people, "lags": lags, "grid": np.arange(T) / 2}
+    options["response"] = response
     net, n = fcmt.covariance_network(DATA, **options), people.max() + 1
     for j, k in [(0, 1), (1, 4), (3, 4)]:
-        f, *couplings = naive_study.lag_features(
-            DATA[:, j], DATA[:, k], naive_study.design(N, SITE), people, lags
-        )
-        inflation = np.sqrt(np.prod([1 + own.mean() for own in couplings]))
-        expected, mean = naive_study.zero_mean_log_pvalue(f, inflation), f.mean(axis=0)
+        if response == "own":
+            design = naive_study.design(N, SITE)
+            z = np.arctanh(
+                f := naive_study.own_features(DATA[:, j], DATA[:, k], design, people, lags)
+            )
+        else:
+            r = naive_study.lag_features(DATA[:, j], DATA[:, k], lags)[0]
+            f, z = (naive_study.by_person(own, people) for own in (r, np.arctanh(r)))
+        mean, student = f.mean(axis=0), np.log(stats.ttest_1samp(z[:, 0], 0).pvalue)
+        expected = naive_study.zero_mean_log_pvalue(z) if lags else student
         test = fcmt.cross_covariance_test(DATA[:, j], DATA[:, k], **options)
         assert_allclose(np.log([net.pvalue[j, k], test.pvalue]), expected, 1e-4, 1e-5)
         found = net.statistic[j, k], net.rv[j, k], net.correlation[j, k]
         assert_allclose(found, (n * mean @ mean, max(mean**2), mean[lags]), 1e-4, 1e-7)
         view = fcmt.cross_correlation(DATA, j, k, confidence=0.9, **options)
-        band = stats.t.interval(0.9, n - 1, mean, stats.sem(f) * np.sqrt(inflation))
+        band = stats.t.interval(0.9, n - 1, mean, stats.sem(f))
         assert_allclose([view.values, view.lower, view.upper], [mean, *band], atol=1e-9)
         assert net.lag[j, k] == -net.lag[k, j] == test.lag == view.lag
         assert view.lag == (np.abs(mean).argmax() - lags) / 2
+
+
+@pytest.mark.parametrize("people", [np.arange(N), RUNS], ids=["one run", "runs"])
+def test_the_dependence_that_a_shared_fit_brings_equals_its_twin(people):
+    gains = Gains(*RNG.uniform(0.8, 1.2, (2, N)), np.ones(N), np.ones(N))
+    study = read_study(N, None, SITE, people)[0]
+    found = SharedRuns(study, people, gains).dependence
+    mixing = naive_study.shared_residuals(DATA[:, 0], naive_study.design(N, SITE), *gains[:2])[1]
+    means, shares = naive_study.by_person(np.eye(N), people), mixing / mixing.sum(axis=1)[:, None]
+    noise = means @ (mixing / np.sqrt(np.outer(*[mixing.diagonal()] * 2))) @ means.T
+    true = means @ shares @ shares.T @ means.T
+    assert_allclose(found, [noise.sum() / noise.trace(), true.sum() / true.trace(), noise.trace()])
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.5])
+def test_gains_and_noise_levels_are_found(spread):
+    rng = np.random.default_rng(0)
+    gain, noise = rng.lognormal(0, spread, (2, 60, 1, 1))
+    data = noise * rng.normal(size=(60, 20, 100)) + gain * rng.normal(size=(20, 100))
+    found = fit_gains(Block(data, np.ones(100), np.arange(20)), np.ones((60, 1)))
+    # A slope and a deviation from 2,000 points each have a relative error of about 1 / √2000.
+    for own, true in ((found.gain, gain), (found.weight**-0.5, noise)):
+        assert np.log(own / true.ravel()).std() < 3 / np.sqrt(2000)
 
 
 def test_the_sign_of_a_lag_in_every_output():
@@ -66,16 +102,27 @@ def test_gaps_equal_their_twin():
     data = np.where(RNG.random(DATA.shape) < 0.15, np.nan, DATA)[:18, :2, :20]
     data[3, :, 12:] = np.nan
     z = naive_study.design(18, SITE[:18])
-    pooling = products.Pooling(with_intercept(z), np.arange(18), 2, normalise=False)
-    lagged = products.Lagged(pooling, Block(data, np.ones(20), np.arange(2)))
-    x, y = (naive_study.gapped_residuals(data[:, j], z, np.ones(18)) for j in (0, 1))
-    for normalise in (False, True):
-        lagged.pooling = pooling._replace(normalise=normalise)
-        found = np.concatenate(list(lagged.features(lagged, np.array([0]), np.array([1]))))[:, :, 0]
-        if not normalise:
-            found = found * lagged.means.unit.prod() / lagged.means.scale.prod(axis=0)[:, None]
-        expected = [naive_study.at_lags(a, b, 2, normalise) for a, b in zip(x, y, strict=True)]
-        assert_allclose(found, expected, atol=3e-3)  # the levels settle to a thousandth
+    basis, block = with_intercept(z), Block(data, np.ones(20), np.arange(2))
+    found = data.swapaxes(0, 1) - basis @ fit_mean_curves(block, basis).coefficients
+    expected = [naive_study.gapped_residuals(data[:, j], z, np.ones(18)) for j in (0, 1)]
+    # The levels settle to a thousandth.
+    assert_allclose(found - np.nanmean(found, axis=2, keepdims=True), expected, atol=1e-2)
+    view = fcmt.cross_correlation(data, 0, 1, lags=2, response="none", nan_policy="omit")
+    expected = naive_study.lag_features(data[:, 0], data[:, 1], 2)[0].mean(axis=0)
+    assert_allclose(np.delete(view.values, 2), np.delete(expected, 2), atol=1e-9)
+
+
+def test_scans_of_unequal_length_are_compared_in_equal_segments():
+    by, data = np.arange(N) < 18, NOISE[:, :2, :T]
+    scans = [x.T[: 20 if short else T] for x, short in zip(data, by, strict=True)]
+    first, second = (
+        np.arctanh(naive_study.lag_features(*data[:, :, part].swapaxes(0, 1), 2)[0])
+        for part in (slice(20), slice(20, None))
+    )
+    pair = fcmt.pair_difference(scans, by, 0, 1, lags=2)
+    expected = np.tanh((first + second) / 2)[~by].mean(axis=0)
+    expected[2] = np.mean([np.corrcoef(x)[0, 1] for x in data[~by]])
+    assert_allclose(pair.groups["False"].values, expected, atol=1e-9)
 
 
 @given(seed=st.integers(0, 2**16), size=st.sampled_from([1e-100, 1e-3, 1e4, 1e100]))
@@ -121,27 +168,29 @@ def test_absent_and_flat_curves_leave_other_pairs_alone():
     net = fcmt.covariance_network(data, lags=2, nan_policy="omit")
     assert_same_tests(net, flat)
     assert net.absent.tolist() == flat.absent.tolist() == [0, 0, 5, 0, 0]
-    assert net.pvalue[3, 4] == pytest.approx(
-        fcmt.covariance_network(DATA, lags=2).pvalue[3, 4], 1e-4
-    )
+    # All variables tell a subject's noise level, so only without a response is this exact.
+    for response, tolerance in (("shared", 1e-2), ("none", 1e-4)):
+        own = partial(fcmt.covariance_network, lags=2, nan_policy="omit", response=response)
+        assert own(data).pvalue[3, 4] == pytest.approx(own(DATA).pvalue[3, 4], tolerance)
 
 
-def test_auto_is_simes_rule_over_its_windows():
-    net = fcmt.covariance_network(DATA, lags="auto")
+@pytest.mark.parametrize(("response", "weights"), [("none", [1, 2, 1]), ("own", [1, 1, 1])])
+def test_auto_is_simes_rule_over_its_windows(response, weights):
+    people = RUNS if response == "own" else np.arange(N)
+    network = partial(fcmt.covariance_network, NOISE, subjects=people)
+    net = network(lags="auto", response=response)
     assert net.windows == (4, 0, None)
-    window, *others = (fcmt.covariance_network(DATA, lags=own).pvalue for own in net.windows)
+    window, equal = (network(lags=own, response=response).pvalue for own in (4, 0))
     for j, k in [(0, 1), (2, 4)]:
-        f, *couplings = naive_study.lag_features(
-            DATA[:, j], DATA[:, k], np.ones((N, 1)), np.arange(N), 4
-        )
-        inflation = np.sqrt(np.prod([1 + own.mean() for own in couplings]))
-        singles = [
-            naive_study.zero_mean_log_pvalue(f[:, [at]], inflation) for at in range(9) if at != 4
-        ]
-        first = naive_study.simes([window[j, k], naive_study.simes(np.exp(singles))])
-        expected = naive_study.simes([first, *(own[j, k] for own in others)])
+        x, y = NOISE[:, j], NOISE[:, k]
+        f = naive_study.lag_features(x, y, 4)[0]
+        if response == "own":
+            f = naive_study.own_features(x, y, np.ones((N, 1)), people, 4)
+        singles = np.delete(stats.ttest_1samp(np.arctanh(f), 0).pvalue, 4)
+        first = naive_study.simes([window[j, k], naive_study.simes(singles)])
+        expected = naive_study.simes([first, equal[j, k], network().pvalue[j, k]], weights)
         assert net.pvalue[j, k] == pytest.approx(expected, rel=1e-4)
-    assert_array_equal(net.lag, fcmt.covariance_network(DATA, lags=4).lag)
+    assert_array_equal(net.lag, network(lags=4, response=response).lag)
 
 
 def test_auto_uses_what_can_be_had():
@@ -153,8 +202,9 @@ def test_auto_uses_what_can_be_had():
     assert windows(censored, nan_policy="omit") == (4, 0)
     assert windows(DATA, subjects=[*RUNS[:-1], 99]) == (4, 0)
     assert windows(DATA, subjects=RUNS) == (4, 0, None)
-    assert windows(DATA, grid=np.arange(T) ** 2) == (None,)
-    assert windows(fcmt.Observations(np.sort(RNG.random(DATA.shape)), DATA)) == (None,)
+    assert windows(DATA, grid=np.arange(T) ** 2) == (0, None)
+    with pytest.warns(fcmt.FallbackWarning, match="even within a subject"):
+        assert windows(fcmt.Observations(np.sort(RNG.random(DATA.shape)), DATA)) == (None,)
     short = fcmt.covariance_network(DATA[:, :, :2], lags="auto")
     assert_same_tests(short, fcmt.covariance_network(DATA[:, :, :2]), 0)
     assert np.isnan(short.lag).all()
@@ -165,8 +215,10 @@ def test_auto_uses_what_can_be_had():
     ("options", "message"),
     [
         ({"lags": 21}, "too long: the curves have only 40 time points. Use lags=20 or less"),
-        ({"lags": 0, "grid": np.arange(T) ** 2}, "even grid, but the steps run from 1 to 77"),
+        ({"lags": 1, "grid": np.arange(T) ** 2}, "even grid, but the steps run from 1 to 77"),
         ({"lags": -1}, "whole number"),
+        ({"response": "none"}, "response= does not work with lags=None"),
+        ({"lags": 0, "response": "mean"}, "Unknown response"),
         ({"lags": 1.5}, "whole number"),
         ({"lags": True}, "whole number"),
         ({"lags": 0, "null": "mixture"}, "lags= does not work with null='mixture'"),
@@ -181,7 +233,7 @@ def test_bad_options(options, message):
 def test_bad_data_and_the_longest_lag():
     with pytest.raises(ValueError, match=r"time point 7. Pass nan_policy='omit'"):
         fcmt.covariance_network(np.where(np.arange(T) == 7, np.nan, DATA), lags=0)
-    with pytest.raises(ValueError, match="subject '3' has only 6 time points"):
+    with pytest.warns(fcmt.DroppedSubjectsWarning, match="under the 8 time points.*'3'"):
         fcmt.covariance_network([x.T[: 6 if i == 3 else T] for i, x in enumerate(DATA)], lags=4)
     with pytest.raises(ValueError, match="times of their own"):
         fcmt.covariance_network(fcmt.Observations(RNG.random(DATA.shape), DATA), lags=0)
@@ -264,3 +316,10 @@ def test_resting_state(real_data, n):
         np.stack([rng.permutation(x)[:n] for x in values.swapaxes(0, 1)], 1) for _ in range(6)
     )
     assert_level((fcmt.covariance_network(x, lags=0) for x in shuffled), 0.6, 1.4)
+
+
+@given(seed=st.integers(0, 2**16), size=st.sampled_from([0.1, 1, 3, 100]))
+def test_skipping_tails_leaves_simes_rule_exact(seed, size):
+    t, freedom = size * np.random.default_rng(seed).normal(size=(12, 3)), np.array([3, 30, 100])
+    expected = [naive_study.simes(own) for own in 2 * stats.t.sf(np.abs(t), freedom).T]
+    assert_allclose(simes_of_t(t**2, freedom), np.log(expected), atol=1e-9)

@@ -22,7 +22,7 @@ RECORDED = json.loads(gzip.decompress((FOLDER / "results.json.gz").read_bytes())
 LATER_FOLDER = FOLDER.with_name("fc8406f")
 LATER = json.loads(gzip.decompress((LATER_FOLDER / "results.json.gz").read_bytes()))
 # Parts of fc8406f's program whose figures have been corrected since. All else in them still holds.
-CORRECTED = ()
+CORRECTED = ("pooling", "pooled_outputs", "pooled_command_line")
 
 new_numpy = pytest.mark.skipif(
     np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="the pickles name NumPy 2's modules"
@@ -75,8 +75,10 @@ def assert_agrees(found, recorded, where="", agree=close):
 
 
 def without_figures(recorded):
+    """The name of the null goes with them: equal times now get Student's test."""
     if isinstance(recorded, dict):
-        return {key: without_figures(own) for key, own in recorded.items() if key != "figures"}
+        kept = (key for key in recorded if key != "figures" and not re.match(r"null\b", key))
+        return {key: without_figures(recorded[key]) for key in kept}
     return list(map(without_figures, recorded)) if isinstance(recorded, list) else recorded
 
 
@@ -165,3 +167,15 @@ def test_format_2_files_open_whole_and_can_be_used(later, kind):
 def test_the_later_releases_pickles_open_whole_and_can_be_used(later, name):
     item = pickle.loads((LATER_FOLDER / f"{name}.pickle").read_bytes())
     assert_whole(later, name, pickle.loads(pickle.dumps(item)), item)
+
+
+def test_a_network_tells_which_version_made_it(tmp_path):
+    old = fcmt.load(LATER_FOLDER / "pooled-two.fcmt")
+    assert (old.version, old.response) == ("0.1.0", "shared")
+    assert "compute it again" in str(old)
+    assert "compute it again" not in str(fcmt.load(LATER_FOLDER / "plain.fcmt"))
+    assert fcmt.load(LATER_FOLDER / "trials.fcmt").response == "own"
+    for net in (old.at(0.01), fcmt.covariance_network(program.chain().data)):
+        net.save(tmp_path / "net.fcmt")
+        assert fcmt.load(tmp_path / "net.fcmt").version == net.version
+    assert net.version == fcmt.__version__ == "0.2.0"

@@ -1,0 +1,200 @@
+"""Products that are a few numbers a subject, made ready for either question."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .._data.comparison import Comparison
+from .._kernels import running
+from .._run.tasks import checkpoint
+from .interface import Evidence, Matrices, Sums
+from .same_time import figures
+from .unit_curves import Values
+from .variable_block import Block
+
+_BATCH_BYTES = 2**20
+_LARGEST = 1 - 1e-6  # of a correlation: beyond it, Fisher's z would be that of float32's rounding
+_TESTABLE = 4  # subjects
+_Same = TypeVar("_Same")
+
+
+class Numbers(NamedTuple):
+    """Those of a few subjects, as (subject, number, pair); zero where a subject gives none.
+
+    The middle number is that of equal times.
+    """
+
+    tested: Values
+    correlations: Values
+    held: Bools
+    """Shape (subject, pair)."""
+
+    def averaged(self, owner: Ints) -> "Numbers":
+        """Return the mean of each owner's runs, which follow each other."""
+        if owner[-1] - owner[0] + 1 == len(owner):
+            return self
+        first = np.flatnonzero(np.diff(owner, prepend=-1))
+        count = np.add.reduceat(self.held, first, dtype=np.float32)
+        means = (np.add.reduceat(own, first) / np.maximum(count, 1)[:, None] for own in self[:2])
+        return Numbers(next(means), next(means), count > 0)
+
+    @staticmethod
+    def join(parts: Iterator["Numbers"], n: int) -> "Numbers":
+        first = next(parts)
+        if (done := len(first.held)) == n:
+            return first
+        whole = Numbers._make(np.resize(own, (n, *own.shape[1:])) for own in first)
+        for part in parts:
+            for target, own in zip(whole, part, strict=True):
+                target[done : done + len(own)] = own
+            done += len(part.held)
+        return whole
+
+
+class Giver(Protocol):
+    """A block that gives each subject's numbers."""
+
+    n: int
+
+    def numbers(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Numbers]:
+        """Yield them for a few subjects at a time, in order."""
+
+    def dependence(self: _Same, other: _Same, j: Positions, k: Positions, spread: Floats) -> Floats:
+        """Return the variance of a sum over subjects, over what their own `spread` suggests.
+
+        That is each number's sum of squares about its mean.
+        """
+
+
+def fisher(r: Values) -> Values:
+    r = r.clip(-_LARGEST, _LARGEST)
+    return np.log((1 + r) / (1 - r)) / 2  # several times as fast as NumPy's arctanh
+
+
+class SummedNumbers:
+    """For the question whether their mean is zero. With `peaks`, each is also tested alone."""
+
+    inflation = 1.0
+
+    def __init__(self, make: Callable[[Block], Giver], peaks: bool, block: Block) -> None:
+        self.giver, self.peaks = make(block), peaks
+        self.n, self.unit = self.giver.n, np.ones(len(block.columns))
+
+    def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
+        totals, squares, counts = np.zeros(1), np.zeros(len(j)), np.zeros(len(j))
+        for at, (tested, r, held) in enumerate(self.giver.numbers(other.giver, j, k)):
+            if not at:
+                d = tested.shape[1]
+                joint, alone = running.start(len(j), d), running.start(self.peaks * d * len(j), 1)
+            running.add(tested := np.ascontiguousarray(tested, np.float32), joint)
+            if self.peaks:
+                running.add(tested.reshape(len(tested), 1, -1), alone)
+            totals = totals + r.sum(axis=0, dtype=float)
+            squares += np.einsum("ilq,ilq->q", r, r)
+            counts += held.sum(axis=0)
+        (off_diagonal, diagonal, h2, h3), total = running.finish(joint, len(j), d)
+        spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
+        factor = self.giver.dependence(other.giver, j, k, spread)
+        off_diagonal = (off_diagonal + diagonal) / factor - diagonal
+        sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts)
+        if d > 1 and not self.peaks:
+            return sums
+        if d > 1:
+            (_, diagonal, _, _), total = running.finish(alone, d * len(j), 1)
+            diagonal, total = (np.delete(x.reshape(d, -1), d // 2, 0) for x in (diagonal, total))
+        explained = total**2 / np.maximum(counts, 1)
+        spread = factor * np.maximum(diagonal - explained, 1e-12 * diagonal) + 1e-300
+        return sums._replace(singles=explained / spread * np.maximum(counts - 1, 1), joint=d > 1)
+
+    def sizes(
+        self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
+    ) -> tuple[Floats, Floats]:
+        assert sums.counts is not None
+        squares = _means(sums) ** 2
+        statistic = np.where(sums.counts < _TESTABLE, np.nan, sums.counts * squares.sum(axis=0))
+        return statistic, np.minimum(squares.max(axis=0), 1)
+
+    def effects(
+        self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
+    ) -> dict[str, Floats]:
+        assert sums.counts is not None
+        means, counts = _means(sums), sums.counts
+        between = counts**2 * (means**2).sum(axis=0) - sums.squares
+        entries = np.maximum(len(means) * counts * (counts - 1), 1)
+        return figures(means[len(means) // 2], between / entries) | {"lag": strongest_lag(means)}
+
+
+def _means(sums: Sums) -> Floats:
+    assert sums.totals is not None
+    assert sums.counts is not None
+    return sums.totals / np.maximum(sums.counts, 1)
+
+
+class ComparedNumbers:
+    """For the question whether they depend on a trait. `skewed` numbers have the data's units."""
+
+    def __init__(
+        self,
+        make: Callable[[Block], Giver],
+        comparison: Comparison,
+        peaks: bool,
+        skewed: bool,
+        block: Block,
+    ) -> None:
+        self.giver, self.comparison, self.peaks, self.skewed = (
+            make(block),
+            comparison,
+            peaks,
+            skewed,
+        )
+
+    def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
+        comparison, parts = self.comparison, self.giver.numbers(other.giver, j, k)
+        parts = (own._replace(correlations=_middle(own.correlations)) for own in parts)
+        tested, same_time, held = Numbers.join(parts, self.giver.n)
+        middle, unit = tested.shape[1] // 2, np.where(held.all(axis=0), 1.0, np.nan)
+        step = max(1, _BATCH_BYTES // (8 * tested[:, :, 0].size))
+        for start in range(0, len(j), step):
+            checkpoint()
+            at = slice(start, start + step)
+            values = tested[:, :, at].astype(float)
+            if self.skewed:
+                values /= (size := np.abs(values).max(axis=(0, 1)) + 1e-300)
+                unit[at] *= size**2
+            values = comparison.units(values)
+            sizes = ((comparison.trait.T @ values.swapaxes(0, 1)) ** 2).sum(axis=1)
+            lag = {"lag": strongest_lag(sizes)}
+            own = Evidence(at, same_time[:, at], None, values, self.skewed, unit[at], lag)
+            if middle:
+                flat = values.reshape(len(values), -1)
+                flat = flat - comparison.null @ (comparison.null.T @ flat)
+                values = flat.reshape(values.shape)
+                singles = np.delete(values, middle, axis=1) if self.peaks else None
+                own = own._replace(matrices=_gram_matrices(values), singles=singles)
+            yield own
+
+
+def _middle(values: Values) -> Values:
+    return values[:, values.shape[1] // 2]
+
+
+def _gram_matrices(values: Floats) -> Iterator[Matrices]:
+    n, _, count = values.shape
+    by_pair, step = (
+        np.ascontiguousarray(values.transpose(2, 0, 1)),
+        max(1, _BATCH_BYTES // (8 * n * n)),
+    )
+    for start in range(0, count, step):
+        checkpoint()
+        own = by_pair[start : start + step]
+        m = own @ own.transpose(0, 2, 1).copy()
+        yield Matrices.written_out(slice(start, start + step), m, np.ones(len(m)))
+
+
+def strongest_lag(values: Floats) -> Floats:
+    """Return the lag of each column's largest size, in time points. A tie goes to the shortest."""
+    lags = np.arange(len(values)) - len(values) // 2
+    order = np.argsort(np.abs(lags), kind="stable")
+    return lags[order][np.abs(values[order]).argmax(axis=0)].astype(float)

@@ -1,0 +1,223 @@
+"""Each person's own partial correlations at equal times.
+
+The inverse of a mean of correlation matrices lacks the zeros that everyone's own inverse has, and
+a person's own inverse needs far more points than variables. So the pooled matrix only chooses what
+a pair is conditioned on: the two predictions from all the rest, and a few common neighbours.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from .._base.aliases import Bools, Floats, Positions, Singles
+from .._base.checks import listing
+from .._base.warnings import warn
+from .._data.comparison import cells
+from .._data.curves import Curves
+from .._data.health import average_reference
+from .._data.lattice import lengths
+from .._data.study import Study
+from .._kernels import partial as kernels
+from .._run.memory import require_memory
+from .._run.scheduler import Scheduler
+from .._run.tasks import checkpoint
+from .designs import Within
+from .lagged import Lagged
+from .lags import Lags
+from .matrices import Matrices
+from .numbers import Numbers, fisher
+from .product import Product
+from .runs import Correlations, OwnRuns
+from .variable_block import Block
+
+_NEIGHBOURS, _POINTS_EACH = 6, 3  # the most, and the free points that each variable in a fit needs
+_SUBJECTS_PER_TASK, _KEPT_BYTES = 16, 2**25
+_DEPENDENT = 1e-10  # of a variable's variance, given those before it
+_FEWEST_SUBJECTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Partial(Lags):
+    """It takes the curves that `Lags` takes, and gives ready `Matrices`."""
+
+    unmixed = True
+
+    @property
+    def fewest_points(self) -> int:
+        return 5  # a level, two predictions and a correlation
+
+    def prepared(
+        self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
+    ) -> tuple[Product, Block]:
+        assert study is not None
+        for category, message in average_reference(curves):
+            warn(message, category)
+        owner, width = cells(study).owner, len(curves.names)
+        n, pairs = int(owner.max()) + 1, block.pairs
+        needed = 4 * n * width**2 + 200 * pairs * scheduler.workers
+        needed += 40 * pairs * (block.n if self.response == "shared" else 0)
+        require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
+        used = block
+        if pairs and self.lacking:
+            held = np.zeros((n, len(block.columns)), bool)
+            np.logical_or.at(held, owner, self.present(block).T)
+            if len(kept := np.flatnonzero(held.sum(axis=0) >= _FEWEST_SUBJECTS)) < 2:
+                raise ValueError("Fewer than 2 variables vary over time in 4 subjects or more.")
+            used = block.take(kept)
+        values, inflation = np.full((n, width, width), np.nan, np.float32), 1.0
+        if pairs:
+            points = lengths(curves)[block.positions] - 1
+            names = [curves.names[j] for j in used.variables]
+            lagged = Lagged(self.pooling(used, study, owner, np.float64), used)
+            inflation = _fill(values, lagged, names, points * self._kept(study), scheduler)
+        return Matrices(inflation), Block(
+            values, np.ones(width), block.columns, rows=owner.astype(np.intp)
+        )
+
+    def _kept(self, study: Study) -> Floats:
+        """Return the share of each row's points that taking off the response leaves."""
+        if self.response == "own":
+            return 1 - Within(cells(study)).leverage
+        return 1 - (study.basis() ** 2).sum(axis=1) * (self.response == "shared")
+
+
+@lru_cache(1)
+def _pairs(p: int) -> tuple[Positions, Positions]:
+    j, k = np.triu_indices(p, 1)
+    return j, k
+
+
+class _Given(NamedTuple):
+    """What each pair is conditioned on."""
+
+    precision: Floats
+    chosen: NDArray[np.int32]
+    predictions: bool
+    tolerance: float
+    """The bias that a subject's absent variables may give a pair."""
+
+    def correlations(self, r: Floats, present: Bools) -> tuple[Floats, Bools]:
+        """Return one run's, from its plain correlations, and which pairs it has."""
+        precision, (j, k) = self.precision, _pairs(len(present))
+        s = np.diag(present.astype(float))
+        s[j, k] = s[k, j] = r
+        left = precision @ s if self.predictions else s
+        both = left @ precision if self.predictions else s
+        own = kernels.correlations(precision, self.chosen, self.predictions, s, left, both)
+        held = present[j] & present[k]
+        if not present.all():  # a common neighbour that is absent would leave its mark
+            root = np.sqrt(precision.diagonal())
+            links = np.abs(precision / root / root[:, None])[:, ~present]
+            held &= (links @ links.T)[j, k] <= self.tolerance
+        return own.clip(-1, 1) * held, held
+
+
+class _Source:
+    """Gives the correlations of some owners' runs: computed once, if they are mixed or small."""
+
+    def __init__(self, lagged: Lagged) -> None:
+        runs, block = lagged.pooling.runs, lagged.residuals.block
+        self.owner, self._lagged, self._all = runs.owner, lagged, None
+        if runs.together == block.n or 8 * block.n * block.pairs < _KEPT_BYTES:
+            parts = zip(*self.of(range(lagged.n)), strict=True)
+            self._all = Correlations._make(map(np.concatenate, parts))
+
+    def of(self, owners: range) -> Iterator[Correlations]:
+        if self._all is not None:
+            rows = slice(*np.searchsorted(self.owner[self._all.rows], [owners.start, owners.stop]))
+            return iter([Correlations._make(own[rows] for own in self._all)])
+        j, k = _pairs(len(self._lagged.residuals.block.columns))
+        return self._lagged.correlations(self._lagged, j, k, owners)
+
+
+def _fill(
+    values: Singles, lagged: Lagged, names: list[str], points: Floats, scheduler: Scheduler
+) -> float:
+    """Write each owner's z and r into `values`, and return the inflation of their mean."""
+    p, n, source = len(names), lagged.n, scheduler.share(_Source(lagged))
+    free = np.bincount(lagged.pooling.runs.owner, points)
+    if (left := free.sum() - free.max()) < 2 * p:
+        raise ValueError(
+            f"Partial correlations of {p} variables need at least {2 * p} free time points in "
+            f"all, and far more for any power, but these subjects have {left:.0f}. Use fewer "
+            "variables, or leave out lags= for a method that assumes a sparse graph."
+        )
+    parts = [range(n)[at : at + _SUBJECTS_PER_TASK] for at in range(0, n, _SUBJECTS_PER_TASK)]
+    total, counts, ranks = np.zeros(p * (p - 1) // 2), np.zeros(p * (p - 1) // 2), list[int]()
+    for part in scheduler.map(_pooled, [(source, own) for own in parts], "Pooling"):
+        total, counts, ranks = total + part[0], counts + part[1], ranks + part[2]
+    precision = _precision(total, counts, names)
+
+    # Filtered curves have fewer free points than they seem to.
+    usual = np.median(free if isinstance(lagged.pooling.runs, OwnRuns) else points)
+    room = int(usual if np.median(ranks) >= p else min(usual, np.median(ranks))) // _POINTS_EACH
+    everything = p - 2 <= min(room, _NEIGHBOURS + 2)
+    count = p - 2 if everything else int(np.clip(room - 2, 0, _NEIGHBOURS))
+    given = _Given(precision, kernels.strongest(precision, count), not everything, left**-0.5)
+
+    shared, variables = scheduler.share(given), lagged.residuals.block.variables
+    j, k = (variables[own] for own in _pairs(p))
+    tasks, sums = [(source, own, shared) for own in parts], np.zeros((3, len(j)))
+    for owners, (z, r, held) in zip(
+        parts, scheduler.map(_conditioned, tasks, "Conditioning"), strict=True
+    ):
+        own = values[owners.start : owners.stop]
+        own[:, j, k], own[:, k, j] = np.where(held, z[:, 0], np.nan), r[:, 0]
+        sums += held.sum(axis=0), z.sum(axis=0)[0], (z**2).sum(axis=0)[0]
+    # The pooled fit uses up as many of everyone's points as it has variables.
+    spread = (sums[2] - sums[1] ** 2 / np.maximum(sums[0], 1)) / np.maximum(sums[0] - 1, 1)
+    used = (p - 2 - count) * np.median(spread) / n
+    return float(1 / (1 - min(used, 0.9)))
+
+
+def _pooled(source: _Source, owners: range) -> tuple[Floats, Floats, list[int]]:
+    """Return the sum of the owners' correlations, who has each pair, and their matrices' ranks."""
+    total, counts, ranks = np.zeros(1), np.zeros(1), []
+    for r, sizes, _, rows in source.of(owners):
+        j, k = _pairs(sizes.shape[1])
+        own = Numbers(r, r, (sizes > 0)[:, j] & (sizes > 0)[:, k]).averaged(source.owner[rows])
+        total, counts = total + own.correlations.sum(axis=0)[0], counts + own.held.sum(axis=0)
+        for run in r[:, 0]:
+            matrix = np.eye(sizes.shape[1])
+            matrix[j, k] = run
+            ranks.append(int(lapack.dpstrf(matrix, 1e-9)[2]))
+    return total, counts, ranks
+
+
+def _precision(total: Floats, counts: Floats, names: list[str]) -> Floats:
+    j, k = _pairs(len(names))
+    if counts.min() < _FEWEST_SUBJECTS:
+        pair = names[j[counts.argmin()]], names[k[counts.argmin()]]
+        raise ValueError(
+            f"Only {counts.min():.0f} subjects have both {listing(pair)}, and every partial "
+            "correlation needs them. Leave out one of the two."
+        )
+    matrix = np.eye(len(names))
+    matrix[j, k] = total / counts
+    factor, failed = lapack.dpotrf(matrix)
+    if failed or factor.diagonal().min() ** 2 < _DEPENDENT:
+        at = failed - 1 if failed else int(np.argmax(factor.diagonal() ** 2 < _DEPENDENT))
+        raise ValueError(
+            f"Variable {names[at]!r} is a weighted sum of those before it, so partial "
+            "correlations do not exist. It is a duplicate, or the curves are too smooth or "
+            f"too incomplete for {len(names)} variables. Use fewer variables, or leave out lags=."
+        )
+    precision = np.ascontiguousarray(lapack.dpotri(factor)[0])
+    precision[k, j] = precision[j, k]
+    return precision
+
+
+def _conditioned(source: _Source, owners: range, given: _Given) -> Numbers:
+    parts = []
+    for r, sizes, _, rows in source.of(owners):
+        own, held = np.empty_like(r), np.empty(r[:, 0].shape, bool)
+        for at, present in enumerate(sizes > 0):
+            checkpoint()
+            own[at, 0], held[at] = given.correlations(r[at, 0], present)
+        parts.append(Numbers(fisher(own), own, held).averaged(source.owner[rows]))
+    return Numbers.join(iter(parts), len(owners))
