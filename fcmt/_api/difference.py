@@ -21,6 +21,7 @@ def difference_network(
     data: Data,
     by: Table,
     *,
+    levels: Iterable[object] | None = None,
     alpha: float = 0.05,
     scale: choices.Scale = "correlation",
     conditional: bool = False,
@@ -48,6 +49,9 @@ def difference_network(
         Two groups, several groups (any difference among them), or numbers (a slope). Levels are
         in natural order, or that of a categorical. With `subjects`, two levels that vary within
         people are compared within them.
+    levels : list, optional
+        The levels of `by` to compare, the reference first. Rows with another are left out. An
+        entry such as "1+2" merges levels.
     scale : {"correlation", "covariance"}
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.aliases import Column, Data, Table
 from .._base.options import Options
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves
-from .._data.gaps import FEW_GAPS, filled, gaps_of
+from .._data.gaps import FEW_GAPS, ends_as_gaps, filled, gaps_of
 from .._data.observations import Observations
 from .._intake.gridding import gridded
 from .._intake.source import Source, opened
@@ -49,9 +50,9 @@ def fill_gaps(
     array([ 20.,  21., 122.,  23.,  24.])
     """
     options = Options.of("fill_gaps", locals())
-    container, study, _ = opened(Source(data, grid, names, layout), options, gaps=True)
+    container, study, _ = opened(Source(data, grid, names, layout), options, gaps=True, tests=False)
     source = container if isinstance(container, Observations) else None
-    curves = container if isinstance(container, Curves) else gridded(container)
+    curves = container if isinstance(container, Curves) else ends_as_gaps(gridded(container))
     gaps = gaps_of(curves, source)
     if gaps.mean() > FEW_GAPS:
         warn(
@@ -59,4 +60,8 @@ def fill_gaps(
             "approximate. With lags= and nan_policy='omit', they can be left out instead.",
             SparseSamplingWarning,
         )
-    return filled(curves, gaps, study, source)
+    whole = filled(curves, gaps, study, source)
+    if source is None:
+        return whole
+    rows = np.arange(source.n_subjects)
+    return whole._replaced(_origin=whole._origin.with_rows_of(source._origin, rows))

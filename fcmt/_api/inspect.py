@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Data
 from .._base.options import Options
+from .._data import mixing
 from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.profile import profile
 from .._intake import survey
-from .._intake.source import Source, opened
+from .._intake.source import Source, opened, rows_of
 from .._results.inspection import Inspection
 from .._run.blas import single_threaded_blas
 
@@ -40,7 +41,7 @@ def inspect(
     >>> [finding.category.__name__ for finding in fcmt.inspect(data).findings]
     ['AmplitudeWarning']
     """
-    source = opened(Source(data, grid, names, layout), Options(), gaps=True).data
+    source = opened(Source(data, grid, names, layout), Options(), gaps=True, tests=False).data
     if isinstance(source, Curves):
         curves, shared = source, True
     else:
@@ -52,6 +53,7 @@ def inspect(
     with single_threaded_blas():
         seen = profile(curves.values, np.arange(p), gaps=bool((finite < curves.shape[2]).any()))
         findings = tuple(survey.findings(curves, seen, points, shared))
+    findings += tuple(mixing.findings(rows_of(source), None))
     return Inspection(
         curves.names,
         tuple(row_names(curves, range(n))),

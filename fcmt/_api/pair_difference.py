@@ -20,6 +20,7 @@ def pair_difference(
     j: int | str,
     k: int | str,
     *,
+    levels: Iterable[object] | None = None,
     scale: choices.Scale = "correlation",
     lags: choices.Lags | None = "auto",
     confidence: float = 0.95,
@@ -43,7 +44,7 @@ def pair_difference(
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
         That of the bands, at each lag on its own.
-    data, by, scale, covariates, subjects, standardize, nan_policy, grid, names, layout
+    data, by, levels, scale, covariates, subjects, standardize, nan_policy, grid, names, layout
         As in `difference_network`.
 
     Examples

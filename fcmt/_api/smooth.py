@@ -97,11 +97,15 @@ def smooth(
     """
     options = Options.of("smooth", locals())
     scheduler, wanted = Scheduler(workers, progress=progress), check_wanted(grid)
-    source, study, _ = opened(Source(data, None, names, layout), options)
+    source, study, _ = opened(Source(data, None, names, layout), options, tests=False)
     bare = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
     if bare and isinstance(source, Curves) and np.array(wanted).shape == source.grid.shape:
         source = source._replaced(grid=wanted)
     widths = check_bandwidth(bandwidth, source.names)
     study = of_kept(source, study, drop_incomplete) if study and study.terms else None
-    source, times = prepare(source, wanted, drop_incomplete, options.omit)
-    return fit_all(scheduler, source, times, Smoothing(widths, kernel, remove_mean, study))
+    kept, times = prepare(source, wanted, drop_incomplete, options.omit)
+    curves = fit_all(scheduler, kept, times, Smoothing(widths, kernel, remove_mean, study))
+    known = (source if kept.n_subjects == source.n_subjects else kept)._origin
+    return curves._replaced(
+        _origin=curves._origin.with_rows_of(known, np.arange(len(curves.values)))
+    )

@@ -1,7 +1,7 @@
 """How an option is declared, and the errors that follow from that."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, get_args
 
 from .checks import check_option, is_number
@@ -91,6 +91,16 @@ def lags(name: str, value: object) -> int | str:
             f"'auto' or None; got {value!r}."
         )
     return int(value)
+
+
+def levels(name: str, value: object) -> tuple[str, ...]:
+    entries = map(str.strip, value.split(",")) if isinstance(value, str) else value
+    own = tuple(map(str, entries)) if isinstance(entries, Iterable) else ()
+    if len(own) < 2 or isinstance(value, set | frozenset):
+        raise ValueError(
+            f"{name} must list at least two levels of by, the reference first; got {value!r}."
+        )
+    return own
 
 
 def whole_number(text: str) -> int:

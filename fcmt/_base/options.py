@@ -45,6 +45,10 @@ class Options(NamedTuple):
 
     # The study
     by: Annotated[Table | None, Option("the column of groups, conditions or numbers")] = None
+    levels: Annotated[
+        tuple[str, ...] | None,
+        Option("those of --by to compare, the reference first", declaring.levels, metavar="A,B"),
+    ] = None
     covariates: Annotated[
         Table | None, Option("columns to adjust for", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
     ] = None
@@ -57,7 +61,7 @@ class Options(NamedTuple):
     nan_policy: Annotated[
         choices.NanPolicy,
         Option(
-            "omit leaves a missing curve out of its own pairs",
+            "omit leaves out missing curves and points, and subjects who lack a covariate",
             choices.NanPolicy,
             _ROBUST,
             _DEFAULT_TEST[1]._replace(call="graphical_network"),
@@ -187,7 +191,7 @@ class Options(NamedTuple):
             given["subjects"] = None
         if given.get("norm") == "sup" and given.get("null") == "bootstrap":  # as results record it
             given["null"] = None
-        if "by" in given and (given["by"] is None or isinstance(given["by"], str)):
+        if "by" in given and given["by"] is None:
             raise TypeError(
                 f"by must be a column with an entry for each subject; got {given['by']!r}."
             )

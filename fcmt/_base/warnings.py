@@ -3,7 +3,11 @@
 import os
 import sys
 import warnings
+from contextvars import ContextVar
 from types import FrameType
+
+omitting = ContextVar("omitting", default=False)
+"""Whether the present call has ``nan_policy="omit"``, which no warning should then offer."""
 
 
 class FcmtWarning(UserWarning):
@@ -24,6 +28,10 @@ class SparseSamplingWarning(FcmtWarning):
 
 class DroppedSubjectsWarning(FcmtWarning):
     """Subjects were left out, as the caller allowed or because the design leaves them no say."""
+
+
+class DesignWarning(FcmtWarning):
+    """A table or the labels may mean something else than they were taken to."""
 
 
 class ConvergenceWarning(FcmtWarning):
@@ -97,4 +105,6 @@ def warn(message: str, category: type[FcmtWarning]) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
+    if omitting.get():
+        message = message.replace(" and pass nan_policy='omit'", "")
     warnings.warn(message, category, stacklevel=level)

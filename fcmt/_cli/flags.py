@@ -129,24 +129,26 @@ class Given(NamedTuple):
 
     by: Annotated[str | None, "by", Flag(DECLARED["by"].help, "COLUMN")] = None
     participants: Annotated[
-        str | None,
+        Sequence[str],
         "study",
-        Flag("a table with a row per subject (participants.tsv among the files)", "FILE"),
-    ] = None
+        Flag(
+            "a table with a row per subject or session, or a pattern; may be repeated (those among "
+            "the files)",
+            "FILE",
+            action="append",
+        ),
+    ] = ()
     covariates: Annotated[
         Sequence[str],
         "study",
-        _columns(
-            "columns to adjust for: of that table or the data's, or arrays of a .npz or .mat file"
-        ),
+        _columns("columns to adjust for: of that table or the data's, arrays, or parts of labels"),
     ] = ()
     categorical: Annotated[Sequence[str], "study", _columns("those whose numbers are codes")] = ()
     subjects: Annotated[
         str | Literal[True] | None,
         "study",
         Flag(
-            "rows are trials: the column that names their person; alone, the sub-... in their "
-            "labels",
+            "rows are trials: the column that names their person; alone, the one in their labels",
             "COLUMN",
             const=True,
         ),

@@ -9,26 +9,37 @@ import numpy as np
 import fcmt
 
 from .._data.curves import Curves
+from .._data.labels import joined_runs, parse
 from .._data.observations import Observations
+from .._data.origin import Origin
+from .._data.rows import Rows
 from .._data.subsets import positions
+from .._intake.source import rows_of
 from .._read.containers import as_container
 from .._read.files import read
 from .._read.finding import find_files
-from .._read.text import TextOptions, read_text
-from . import study
+from .._read.limits import TextOptions
+from .._read.parquet import is_one_table
+from .._read.subject_files import kind_of, subject_labels
+from .._read.text import read_text
+from . import study, tables
 from .flags import Given, Keywords
 
 
 def data_files(given: Given) -> list[Path]:
-    return study.without_table(find_files(given.files), given) if given.files else []
+    """A folder may hold the tables of participants too."""
+    about = [own for own in tables.named(given.participants) if own.is_file()]
+    files = find_files(given.files) if given.files else []
+    return [file for file in files if not any(map(file.samefile, about))]
 
 
 def all_files(files: Sequence[Path], given: Given) -> list[Path]:
     """Return every file that the command reads."""
     lists = given.names, given.grid, given.only_subjects, given.only_variables
-    tables = given.participants, *map(given.drawing.get, ("positions", "groups"))
-    paths = (os.path.expanduser(own or "") for own in (*lists, *tables, given.network))
-    return [*files, *(Path(path) for path in paths if os.path.isfile(path))]
+    others = (*lists, *map(given.drawing.get, ("positions", "groups")), given.network)
+    about = (path for group in study.table_files(files, given) for path in group)
+    paths = [*about, *(Path(os.path.expanduser(own or "")) for own in others)]
+    return [*files, *(path for path in paths if os.path.isfile(path))]
 
 
 def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Observations, Keywords]:
@@ -38,17 +49,24 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    design, smoothing = study.design_options(files, given), dict(given.smoothing)
+    columns, smoothing = study.read_columns(files, given), dict(given.smoothing)
     options, smooths = given.options, given.smooth or bool(smoothing)
     reading = {**given.reading, "progress": options.progress}
-    if own := study.own_columns(files, given):
-        reading["ignore"] = [*reading.get("ignore", ()), *own]
+    if columns.lack and not is_one_table(files, reading.get("subject")):
+        _check_before_reading(files, columns, given)
+    if columns.own:
+        reading["ignore"] = [*reading.get("ignore", ()), *columns.found]
     data = as_container(read(files, pad=pad and "crop" not in reading, **reading), times, names)
+    columns.check(given, rows := rows_of(data))
     if any(own is not None for own in (given.only_subjects, given.only_variables, given.window)):
-        data, design = _subset(data, design, given)
+        subjects = _list(given.only_subjects)
+        data = data.select(subjects, _list(given.only_variables), given.window)
+        if subjects is not None:
+            columns = columns.of_rows(positions(subjects, rows.labels, rows.size, "subjects"), rows)
+    design = columns.options(given)
     shared = dict(design)
     if "by" in shared:  # to a mean curve, it is one more covariate
-        shared["covariates"] = shared.get("covariates", {}) | shared.pop("by")
+        shared["covariates"] = [*shared.get("covariates", ()), shared.pop("by")]
     if given.fill_gaps:
         data = fcmt.fill_gaps(data, **shared)
     if isinstance(data, Observations) and times is not None:
@@ -66,15 +84,16 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
     return fcmt.smooth(data, **smoothing, **shared), design
 
 
-def _subset(
-    data: Curves | Observations, design: Keywords, given: Given
-) -> tuple[Curves | Observations, Keywords]:
-    subjects = _list(given.only_subjects)
-    part = data.select(subjects, _list(given.only_variables), given.window)
-    if subjects is not None:
-        rows = positions(subjects, data.subjects, data.n_subjects, "subjects")
-        design = study.of_rows(design, rows, data.n_subjects, part.subjects)
-    return part, design
+def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: Given) -> None:
+    labels = tuple(subject_labels(files))
+    kept = positions(_list(given.only_subjects), labels, len(labels), "subjects")
+    rows = Rows(len(kept), tuple(labels[at] for at in kept), Origin())
+    if kind_of(files[0]) == "arrays" and columns.lacking(given, rows):
+        return  # the files may have columns of their own
+    columns.check(given, rows)
+    joined = joined_runs(parse(rows.names))  # those may be left out, and need no row
+    names = tuple(own for at, own in enumerate(rows.names) if at not in joined)
+    study.check_design(columns, Rows(len(names), names, Origin()), given)
 
 
 def _list(text: str | None) -> list[str] | None:

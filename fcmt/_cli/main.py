@@ -12,7 +12,7 @@ import fcmt
 
 from .._base.aliases import Bools
 from .._base.files import replacing
-from . import inputs, outputs, parsing, report, study
+from . import inputs, outputs, parsing, report
 from .commands import call_of, defaults
 from .flags import Given, spelled
 from .wording import in_flags
@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            _run(study.with_table(parsing.parse(arguments)))
+            _run(parsing.parse(arguments))
     except parsing.UsageError as error:
         _say("error", error)
         return 2

@@ -22,6 +22,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
     used["covariates"] = " + ".join(network.covariates or ()) or None
+    used["as levels"] = " + ".join(network.categorical) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
         for k, v in used.items()
@@ -41,6 +42,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
+    lines += network._design()
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(

@@ -1,29 +1,69 @@
 """The flags that describe a study, as the library's options."""
 
-import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from .._base.aliases import Positions
-from .._data.matching import match
-from .._read import participants
+from .._base.checks import listing
+from .._base.options import Options
+from .._data.design import read_design
+from .._data.frames import Frame, entries_of
+from .._data.rows import Rows
 from .._read.array_files import ARCHIVES
 from .._read.files import strings
-from .._read.finding import participants_among
 from .._read.forms import ROLES
-from .._read.subject_files import kind_of
-from .._read.text import TextOptions
+from .._read.limits import TextOptions
+from .._read.parquet import is_one_table
+from .._read.participants import columns_of_arrays
+from . import tables
 from .flags import Given, Keywords
 
 
-def with_table(given: Given) -> Given:
-    """Without --participants, take a participants.tsv that lies among the subjects' files."""
-    if given.participants is not None or not given.files or not _wanted(given):
-        return given
-    table = participants_among(given.files)
-    return given if table is None else given._replace(participants=str(table))
+class Columns(NamedTuple):
+    """Those that the flags name."""
+
+    found: Mapping[str, Frame]
+    lack: str = ""
+    """Says that the others, which may yet be among the data's own, are nowhere else."""
+    own: bool = False
+    """Whether they are in the data's one table, where they are no curves."""
+
+    def options(self, given: Given) -> Keywords:
+        """Return ``covariates=``, ``subjects=`` and ``by=``."""
+        options: dict[str, object] = {}
+        if given.covariates:
+            names = dict.fromkeys(given.covariates)
+            options["covariates"] = [self.found.get(name, name) for name in names]
+        if given.by is not None:
+            options["by"] = self.found.get(given.by, given.by)
+        if given.subjects is not None:
+            options["subjects"] = given.subjects is True or self.found.get(
+                given.subjects, given.subjects
+            )
+        return options
+
+    def lacking(self, given: Given, rows: Rows) -> list[str]:
+        return [own for own in _wanted(given) if own not in self.found and rows.column(own) is None]
+
+    def check(self, given: Given, rows: Rows) -> None:
+        if lacking := self.lacking(given, rows):
+            raise ValueError(self.lack.replace("{}", repr(lacking[0]), 1) + rows.offer())
+
+    def of_rows(self, kept: Positions, rows: Rows) -> "Columns":
+        """Cut those that go by position down to some of the `rows`."""
+
+        def cut(table: Frame) -> Frame:
+            if table.levels and rows.labels is not None and not rows.origin.counted:
+                return table
+            column = table.column(len(table.names) - 1)
+            if table.levels and len(column) != rows.size:
+                return table
+            return Frame.of([(table.names[-1], column[rows.by_position(len(column), "It")[kept]])])
+
+        return self._replace(found={name: cut(own) for name, own in self.found.items()})
 
 
 def _wanted(given: Given) -> list[str]:
@@ -31,75 +71,82 @@ def _wanted(given: Given) -> list[str]:
     return list(dict.fromkeys([*given.covariates, *others]))
 
 
-def own_columns(files: Sequence[Path], given: Given) -> list[str]:
-    """Return the columns of the data's one table that describe the subjects, and are no curves."""
-    table = len(files) == 1 and kind_of(files[0]) in ("text", "Parquet")
-    return _wanted(given) if table and given.participants is None else []
+def table_files(files: Sequence[Path], given: Given) -> list[list[Path]]:
+    """Return the tables in which to look for a column, in the order in which to look."""
+    if not _wanted(given) or is_one_table(files, given.reading.get("subject")):
+        alone = len(files) == 1 and _wanted(given) and Path(given.files[0]).expanduser().is_dir()
+        return [
+            tables.named(given.participants)
+            or (tables.beside(given.files, files)[0] if alone else [])
+        ]
+    people, sessions = tables.beside(given.files, files)
+    return [tables.named(given.participants) or people, sessions]
 
 
-def without_table(files: Sequence[Path], given: Given) -> list[Path]:
-    """Return the data files: a folder may hold the table of participants too."""
-    table = os.path.expanduser(given.participants or "")
-    return [file for file in files if not (os.path.isfile(table) and file.samefile(table))]
-
-
-def design_options(files: Sequence[Path], given: Given) -> Keywords:
-    """Return ``covariates=``, ``subjects=`` and ``by=``, with the columns that the flags name."""
-    covariates, levels = given.covariates, given.categorical
-    people = [given.subjects] if isinstance(given.subjects, str) else []
-    trait = [] if given.by is None else [given.by]
-    if stray := [name for name in levels if name not in (*covariates, *trait)]:
+def read_columns(files: Sequence[Path], given: Given) -> Columns:
+    wanted, levels = _wanted(given), [*given.categorical]
+    if stray := [name for name in levels if name not in (*given.covariates, given.by)]:
         raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
-    if not (wanted := _wanted(given)):
-        if given.participants is not None:
+    if not wanted:
+        if given.participants:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
-        return {"subjects": True} if given.subjects is not None else {}
-    table = _table(files, given, wanted, [*levels, *people])
-    options: dict[str, object] = (
-        {"covariates": {name: table[name] for name in covariates}} if covariates else {}
-    )
-    if trait:
-        options["by"] = {trait[0]: table[trait[0]]}
-    if given.subjects is not None:
-        options["subjects"] = table[people[0]] if people else given.subjects
-    return options
-
-
-def _table(
-    files: Sequence[Path], given: Given, wanted: list[str], levels: list[str]
-) -> participants.Table:
+        return Columns({})
+    levels += [
+        own for own in (given.subjects, given.options.levels and given.by) if isinstance(own, str)
+    ]
     flags = given.reading
     text = TextOptions(**{f.name: flags[f.name] for f in fields(TextOptions) if f.name in flags})
     text = replace(text, missing=strings(flags.get("missing")))
-    if given.participants is not None:  # its delimiter need not be that of the data
-        own = replace(text, delimiter=None, sheet=None)
-        return participants.read_participants(given.participants, wanted, levels, own)
-    if len(files) > 1 or (suffix := files[0].suffix.lower()) == ".npy":
-        raise ValueError(
-            f"These files have no column {wanted[0]!r}. Give a table with a row per subject, with "
-            "--participants FILE."
-        )
+    if groups := list(filter(None, table_files(files, given))):
+        # Their delimiter need not be that of the data.
+        return _of_tables(groups, wanted, levels, replace(text, delimiter=None, sheet=None))
+    suffix, cure = files[0].suffix.lower(), "Give a table that has it, with --participants FILE."
+    if suffix == ".npy" or not is_one_table(files, flags.get("subject")):
+        return Columns({}, f"These files have no column {{}}. {cure}")
     if suffix in ARCHIVES:
-        return participants.columns_of_arrays(files[0], wanted, levels)
-    roles = {role: flags.get(role) for role in ROLES}
-    return participants.columns_of_table(files[0], roles, wanted, levels, text)
+        arrays, names = columns_of_arrays(files[0], wanted)
+        for name in set(arrays).intersection(levels):
+            if arrays[name].ndim == 1:
+                arrays[name] = tables.as_column(entries_of(arrays[name]), True, name)
+        found = {name: Frame.of([(name, own)]) for name, own in arrays.items()}
+        return Columns(
+            found,
+            f"There are 0 arrays named {{}} in {files[0]}, among {listing(names, 12)}. {cure}",
+        )
+    table, header = tables.read(
+        files, wanted, levels, text, {role: flags.get(role) for role in ROLES}
+    )
+    present = map(str, table.names[table.levels :])
+    found = {name: tables.joined(name, [table], name in levels, repeats=True) for name in present}
+    return Columns(found, f"{_lack(files[0], header)} {cure}", own=True)
 
 
-def of_rows(
-    design: Keywords, rows: Positions, count: int, labels: tuple[str, ...] | None
-) -> Keywords:
-    """Cut the columns down to some of `count` rows, which have these labels."""
+def _of_tables(
+    groups: Sequence[Sequence[Path]],
+    wanted: Sequence[str],
+    levels: Sequence[str],
+    text: TextOptions,
+) -> Columns:
+    found: dict[str, Frame] = {}
+    lack = ""
+    for paths in groups:
+        if rest := [name for name in wanted if name not in found]:
+            read = [tables.read([path], rest, levels, text) for path in paths]
+            lack = lack or _lack(paths[0], read[0][1])
+            frames = [table for table, _ in read]
+            for name in rest:
+                if having := [own for own in frames if name in own.names[own.levels :]]:
+                    found[name] = tables.joined(name, having, name in levels)
+    return Columns(found, lack)
 
-    def cut(column: Any) -> Any:
-        if isinstance(column, dict) and labels is not None:
-            keys = tuple(column)
-            return {keys[at]: column[keys[at]] for at in match(keys, labels, "the table", False)}
-        if column is True or len(column) != count:
-            return column
-        entries = list(column.values()) if isinstance(column, dict) else column
-        return [entries[at] for at in rows]
 
-    return {
-        option: cut(own) if option == "subjects" else {name: cut(own[name]) for name in own}
-        for option, own in design.items()
-    }
+def _lack(path: Path, header: Sequence[str]) -> str:
+    return f"There are 0 columns named {{}} in {path}, among {listing(header, 12)}."
+
+
+def check_design(columns: Columns, rows: Rows, given: Given) -> None:
+    """Raise what the analysis would, of rows that are so far only the names of files."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it will give them
+        usual = {"nan_policy": given.options.nan_policy, "levels": given.passed.get("levels")}
+        read_design(rows, Options.of(given.command, usual | dict(columns.options(given))))

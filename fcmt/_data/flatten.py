@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base.aliases import Column, Floats, Ints
 from .._base.checks import is_number, listing, real_array
-from .frames import Coded, categories_of, columns_of, is_frame, plain_column
+from .frames import Coded, categories_of, entries_of, frame_of, is_frame, values_of
+from .missing import MARKS, is_blank, numbers_among_marks
 from .times import flat_array, is_missing, read_times
 
 
@@ -66,17 +67,19 @@ def from_table(
             f"frame must be a data frame or a mapping of columns; got a {type(frame).__name__}. "
             "fcmt.read opens files."
         )
-    frame = columns_of(frame)
-    columns = list(frame.keys())
+    table = frame_of(frame)
+    columns = [name for name in table.names if name is not None]
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
     for role, column in roles.items():
         if column not in columns:
             raise ValueError(
                 f"The table has no column {column!r}: set {role}= to one of {listing(columns, 10)}."
             )
-    frame = {column: plain_column(frame[column]) for column in roles.values()}
-    for column in frame:
-        if np.ndim(frame[column]) != 1 or len(frame[column]) != len(frame[subject]):
+    position = {name: at for at, name in enumerate(table.names)}  # a column before a level
+    frame = {column: table.column(position[column]) for column in roles.values()}
+    for column, own in frame.items():
+        twice = table.names[table.levels :].count(column) > 1
+        if twice or own.ndim != 1 or len(own) != len(frame[subject]):
             raise ValueError(f"Column {column!r} must occur once, with one entry for every row.")
     if len(set(roles.values())) < len(roles):
         raise ValueError(f"subject, variable, time and value need a column each; got {roles}.")
@@ -96,17 +99,17 @@ def curve_of(subject: Ints, variable: Ints, n: int) -> Ints:
     return curve
 
 
-def read_values(values: object, name: str) -> Floats:
+def read_values(values: object, name: str, missing: Sequence[str] = ()) -> Floats:
     array = flat_array(values, name)
     if array.dtype.kind in "OUS":
-        items = [np.nan if is_missing(item) else item for item in array.ravel().tolist()]
-        for item in items:
-            if not is_number(item):
-                raise TypeError(
-                    f"{name} must hold real numbers, but holds {item!r}. "
-                    "Convert it, with NaN for a missing value."
-                )
-        array = np.array(items, float).reshape(array.shape)
+        if (numbers := numbers_among_marks(items := array.ravel().tolist(), missing)) is None:
+            odd = [own for own in items if not (is_number(own) or is_blank(own, MARKS))]
+            item = next((own for own in odd if numbers_among_marks([own, ""]) is None), odd[0])
+            raise TypeError(
+                f"{name} must hold real numbers, but holds {item!r}. "
+                "Convert it, with NaN for a missing value."
+            )
+        array = numbers.reshape(array.shape)
     return real_array(array, name).astype(float, copy=False)
 
 
@@ -142,6 +145,7 @@ def _from_padded(times: Floats, values: Floats) -> Points:
 
 def factorise_column(column: Column, name: Hashable) -> tuple[Ints, list[Hashable]]:
     """Like `factorise`, for a column of any library."""
+    column = values_of(column)
     if isinstance(column, Coded) and column.codes.min(initial=0) >= 0:
         used, position = np.zeros(len(column.labels), bool), np.zeros(len(column.labels), np.int32)
         used[column.codes] = True
@@ -149,7 +153,8 @@ def factorise_column(column: Column, name: Hashable) -> tuple[Ints, list[Hashabl
             [column.labels[at] for at in np.flatnonzero(used)], name, categories_of(column)
         )
         return position[column.codes], labels
-    rows = column.tolist() if hasattr(column, "tolist") else list(column)
+    dates = isinstance(column, np.ndarray) and column.dtype.kind in "Mm"
+    rows = entries_of(column) if dates else column.tolist()
     return factorise(rows, name, categories_of(column))
 
 
@@ -164,7 +169,7 @@ def factorise(
     if categories is None:
         labels = sorted(used, key=_natural_key)
     else:
-        labels = [label for label in categories if label in used]
+        labels = [label for label in dict.fromkeys(categories) if label in used]
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"Column {name!r} mixes labels such as 1 and '1': give it a single type.")
     position = {label: at for at, label in enumerate(labels)}

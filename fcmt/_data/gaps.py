@@ -48,6 +48,15 @@ def on_common_grid(data: Observations) -> tuple[Curves, int] | None:
     return Curves(cube, grid, data.names, layout="pnt", subjects=data.subjects), strays
 
 
+def ends_as_gaps(curves: Curves) -> Curves:
+    """Among timed curves with gaps, one that ends a gap's length early is no shorter scan."""
+    if (ends := curves._origin.lengths) is None:
+        return curves
+    seen = (np.flatnonzero(~np.isnan(own).all(axis=0)) for own in curves.values)
+    longest = max(np.diff(times, prepend=-1).max(initial=1) - 1 for times in seen)
+    return curves._noting(lengths=None) if curves.shape[2] - ends.min() <= 2 * longest else curves
+
+
 def gaps_of(curves: Curves, source: Observations | None = None) -> Bools:
     """Mark the NaN within each scan, except in curves that are wholly missing."""
     missing = np.isnan(curves.values)

@@ -13,7 +13,7 @@ from .._base import warnings as kinds
 from .._base.aliases import Floats, Positions
 from .._base.checks import listing
 from .curves import Curves
-from .matching import person_of
+from .labels import parse
 from .profile import Profile
 
 LOUD = 8.0
@@ -23,6 +23,7 @@ _LEVELS = 0.98  # of the variance; the paper's models reach 0.9
 _SPIKE, _ABRUPT, _MOST_SPIKES = 10.0, 5.0, 6  # times the typical variance, and its neighbours'
 _FEWEST_POINTS = 8  # with fewer, a level, a flat curve or a spike may well be the signal
 _FEWEST_VALUES = 10  # that differ, before a copy or a flat curve cannot be chance
+_ENOUGH = 200  # variables and times, to tell which axis is the smooth one
 _MANY_FLAT, _FAR_FLAT = 0.05, 10.0  # of a variable's curves; times an even share of its variance
 
 
@@ -138,8 +139,7 @@ def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
 
 
 def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
-    if labels and "sub-" in "".join(labels).lower():
-        labels = list(map(person_of, labels))
+    labels = labels and [own.person for own in parse(tuple(labels))]
     if labels and len(set(labels)) < len(labels):
         twice = [label for label, count in Counter(labels).items() if count > 1]
         yield Finding(
@@ -166,11 +166,12 @@ def mixed_conditions(curves: Curves, columns: Positions) -> Iterator[Finding]:
         )
     # Chance gives 1. Smooth curves vary more about that, but seldom in many variables at once.
     if np.quantile(ratios, 0.9) > 4:
+        cure = "covariates='condition'" if curves._origin.columns else "covariates= with the events"
         yield Finding(
             kinds.MixedConditionsWarning,
             f"These epochs belong to the events {listing(events.tolist())}, whose mean responses "
             "differ. That makes an edge between any two channels that show it. Pass "
-            "covariates=epochs.events[:, 2].astype(str), or the epochs of one event.",
+            f"{cure}, or the epochs of one event.",
         )
 
 
@@ -182,15 +183,21 @@ def layout(curves: Curves) -> Iterator[Finding]:
             f"Each subject's {p} × {p} table is symmetric, like a correlation or covariance "
             "matrix. fcmt needs the time series that those were computed from: pass them instead.",
         )
-    elif curves._origin.axes_assumed and p >= _FEWEST_POINTS and points > 1:
-        x = np.array(curves.values[:8], float)
-        across, along = _roughness(x, 1), _roughness(x, 2)
-        if across < 0.25 and 3 * across < along:
+    elif p >= _FEWEST_POINTS and points > 1:
+        if not ((array := curves._origin.layout_assumed) or curves._origin.axes_assumed):
+            return
+        x = np.array(curves.values[:8, :_ENOUGH, :_ENOUGH], float)
+        if (across := _roughness(x, 1)) < 0.25 and 3 * across < _roughness(x, 2):
+            read = f"{points} time points × {p} variables"
+            other, cure, usual = "variable × time", "npt", "ntp"
+            if array:
+                read = f"{p} variables × {points} time points"
+                other, cure, usual = "time × variable", usual, cure
             yield Finding(
                 kinds.LayoutWarning,
-                f"The tables were read as {points} time points × {p} variables, but their values "
-                "run smoothly from one variable to the next and not over time. If each is "
-                "variable × time, pass layout='npt'; if not, layout='ntp' confirms it.",
+                f"The subjects' tables were read as {read}, but their values run smoothly from one "
+                f"variable to the next and not over time. If each is {other}, pass "
+                f"layout={cure!r}; if not, layout={usual!r} confirms it.",
             )
 
 

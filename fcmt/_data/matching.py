@@ -1,90 +1,109 @@
-"""Match the rows of a table about subjects to the rows of the data."""
+"""Find for each row of the data its row in a table, by what their labels say."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import listing
-from .._base.labels import fold, natural
-
-Labels = tuple[str, ...]
-
-_BIDS = re.compile(r"(?:^|[/_])(sub-[^\W_]+)(?=$|[/_.])", re.IGNORECASE)
-_PREFIX = re.compile(r"^sub(?:ject|j)?(?:[-_ ]|(?=\d))")
+from .labels import Label, Labels, parse, part_key, person_key
 
 
-def person_of(label: str) -> str:
-    """Return the part of a label such as ``sub-01_run-2`` that names the person."""
-    found = _BIDS.search(label)
-    return found[1] if found else label
+class Match(NamedTuple):
+    rows: Positions
+    """That of the table for each row of the data, or -1."""
+    repeated: Labels = ()
+    """The labels of the table that do not tell its rows apart."""
+    in_order: bool = False
+    """Whether those were paired off with as many rows of the data, in the order of both."""
 
+    @property
+    def found(self) -> int:
+        return int(np.count_nonzero(self.rows >= 0))
 
-def are_positions(labels: Sequence[str]) -> bool:
-    """Tell whether labels only count the rows, as those of a list of tables do."""
-    return all(label == str(at) for at, label in enumerate(labels))
+    @property
+    def used(self) -> int:
+        return len(set(self.rows.tolist()) - {-1})
+
+    @property
+    def whole(self) -> bool:
+        return self.found == len(self.rows) and (self.in_order or not self.repeated)
 
 
 def find_rows(label: str, labels: Sequence[str]) -> list[int]:
     """Return the rows with this label, or else those of the person whom it names."""
-    exact = [at for at, own in enumerate(labels) if own == label]
-    if exact or person_of(label) != label:
+    if exact := [at for at, own in enumerate(labels) if own == label]:
         return exact
-    return [at for at, own in enumerate(labels) if _key(own) == _key(label)]
+    (wanted,), data = parse((label,)), parse(tuple(labels))
+    if wanted.person != label:
+        return []
+    key = person_key(label)
+    keys = next((own for own in _spellings(data, key.isdecimal()) if key in own), ())
+    return [at for at, own in enumerate(keys) if own == key]
 
 
-def match(table: Labels, data: Labels, what: str, all_rows: bool = True) -> Positions:
-    """Return for each row of the data its row in the table. With `all_rows`, none may be spare."""
-    if table == data:
-        return np.arange(len(data))
-    ours, theirs = list(data), list(table)
-    if not set(ours) <= set(theirs):
-        ours, theirs = list(map(_key, data)), list(map(_key, table))
-        if set(ours).isdisjoint(theirs) and all(map(str.isdecimal, theirs)):
-            ours = list(map(_key, _without_shared_ends(ours)))
-    row = {key: at for at, key in enumerate(theirs)}
-    if twice := [table[at] for at, key in enumerate(theirs) if row[key] != at]:
-        raise ValueError(f"{what} has several rows for subject {listing(twice)}. Keep one each.")
-    if lacking := list({data[at]: 0 for at, key in enumerate(ours) if key not in row}):
-        raise ValueError(
-            f"Subject {listing(lacking)} is in the data but not in {what}, which has "
-            f"{listing(table, 3)}. Add a row with that label, or leave the subject out."
-        )
-    spare = [table[row[key]] for key in sorted(row.keys() - set(ours), key=row.__getitem__)]
-    if spare and all_rows:
-        raise ValueError(
-            f"Subject {listing(spare)} is in {what} but not in the data. Add the curves, or "
-            "remove the row."
-        )
-    return np.array([row[key] for key in ours], np.intp)
+def match(table: Sequence[Label], data: Sequence[Label]) -> Match:
+    """Match whole labels, or else the person and every part that both sides have."""
+    ours, theirs = [own.text for own in data], [own.text for own in table]
+    if ours == theirs:
+        return Match(np.arange(len(data)))
+    if set(ours) <= set(theirs):
+        return _paired(theirs, ours, table)
+    theirs = [person_key(own.person) for own in table]
+    known, ours, most = set(theirs), [], -1
+    for keys in _spellings(data, all(map(str.isdecimal, theirs))):
+        # A later spelling is a guess, which a few chance hits do not bear out.
+        if (hits := sum(key in known for key in keys)) > most and (
+            most < 0 or 2 * hits > len(keys)
+        ):
+            ours, most = keys, hits
+        if hits == len(keys):
+            break
+    shared = sorted(part_names(table) & part_names(data))
+
+    def whole(labels: Sequence[Label], people: list[str]) -> list[Hashable]:
+        parts = ([part_key(own.part(name)) for own in labels] for name in shared)
+        return list(zip(people, *parts, strict=True))
+
+    return _paired(whole(table, theirs), whole(data, ours), table)
 
 
-def by_position(count: int, rows: int, people: Labels | None, what: str) -> Positions:
-    """Match a table without labels, which has a row for each row of the data or for each person."""
-    if count == rows:
-        return np.arange(rows)
-    order = {label: at for at, label in enumerate(dict.fromkeys(people or ()))}
-    if people is None or count != len(order):
-        either = "" if people is None else f" of {len(order)} subjects"
-        raise ValueError(
-            f"{what} has {count} rows, but the data have {rows}{either}. Give one row for each."
-        )
-    found = np.array([order[label] for label in people], np.intp)
-    if (np.diff(found) < 0).any() and list(order) != sorted(order, key=natural):
-        raise ValueError(
-            f"{what} has a row per subject but no labels, and the subjects' trials are in no "
-            "order. Label its rows, or give one row for each trial."
-        )
-    return found
+def part_names(labels: Sequence[Label]) -> set[str]:
+    return {name for own in labels for name, _ in own.parts}
 
 
-def _key(label: str) -> str:
-    """Return what ``sub-01_task-rest``, ``01``, ``1`` and ``1.0`` have in common."""
-    text = _PREFIX.sub("", fold(person_of(label)))
-    number = re.fullmatch(r"0*([0-9]+)(\.0*)?", text)
-    return number[1] if number else text
+def _paired(theirs: Sequence[Hashable], ours: Sequence[Hashable], table: Sequence[Label]) -> Match:
+    rows, counts = defaultdict(list), Counter(ours)
+    for at, key in enumerate(theirs):
+        rows[key].append(at)
+    twice = [key for key in counts if len(rows[key]) > 1]
+    repeated = tuple(table[rows[key][0]].text for key in twice)
+    in_order = bool(twice) and all(len(rows[key]) == counts[key] for key in twice)
+    found = [(own.pop(0) if len(own := rows[key]) > 1 else own[0] if own else -1) for key in ours]
+    return Match(np.array(found, np.intp), repeated, in_order)
+
+
+def _spellings(data: Sequence[Label], numbers: bool) -> Iterator[list[str]]:
+    """Yield the ways in which a table may spell the data's people, the plainest first.
+
+    None makes one of two people. `numbers` tells that the table has only those.
+    """
+    people = [own.person for own in data]
+    yield (keys := list(map(person_key, people)))
+    folders = [own.split("/") for own in people]
+    guesses = [[own[at] for own in folders] for at in range(-min(map(len, folders)), 0)]
+    if numbers:
+        longest = [max(re.findall("[0-9]+", own), key=len, default=own) for own in people]
+        guesses = [_without_shared_ends(keys), *guesses, longest]
+    for guess in guesses:
+        if len(set(own := list(map(person_key, guess)))) == len(set(keys)):
+            yield own
+    if numbers and not any(own.person.lower().startswith("sub-") for own in data):
+        yield list(map(person_key, _without_shared_ends([own.text for own in data])))
 
 
 def _without_shared_ends(labels: Sequence[str]) -> list[str]:
@@ -97,3 +116,27 @@ def _shared_start(labels: Sequence[str]) -> int:
     """Count the letters that all labels begin with, short of any number that they go on into."""
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
     return len("".join(letters[0] for letters in shared).rstrip("0123456789"))
+
+
+def check_match(
+    found: Match, table: Sequence[Label], data: Sequence[Label], what: str, omit: bool
+) -> None:
+    """Refuse rows that are not told apart, and without `omit` a subject who has none."""
+    if found.repeated and not found.in_order:
+        raise several_rows(found, data, what)
+    if found.found < len(data) and not (omit and found.found):
+        lacking = list(dict.fromkeys(data[int(at)].text for at in np.flatnonzero(found.rows < 0)))
+        raise ValueError(
+            f"Subject {listing(lacking)} is in the data but not in {what}, which has "
+            f"{listing([own.text for own in table], 3)}. Add a row with that label"
+            + ", or pass nan_policy='omit' to leave the subject out" * bool(found.found)
+            + "."
+        )
+
+
+def several_rows(found: Match, data: Sequence[Label], what: str) -> ValueError:
+    parts = sorted(name for name in part_names(data) if len({own.part(name) for own in data}) > 1)
+    cure = f", or tell them apart by a column {listing(parts)}, as in the data" * bool(parts)
+    return ValueError(
+        f"{what} has several rows for subject {listing(found.repeated)}. Keep one each{cure}."
+    )

@@ -169,6 +169,7 @@ class Observations:
             _times=self._times[points],
             _values=self._values[points],
             _offsets=np.searchsorted(curve, np.arange(len(curves) + 1)),
+            _origin=self._origin.of_rows(rows)._replace(nearly_gridded=self._origin.nearly_gridded),
         )
 
     def __repr__(self) -> str:

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Ints, Positions
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .frames import Values
 
 if TYPE_CHECKING:
     from .curves import Curves
@@ -35,23 +37,53 @@ class Origin(NamedTuple):
     """If scans differ in length: the points of each, after which it is padded with NaN."""
     filled: int = 0
     """The gaps that now hold interpolated values."""
-    conditions: Ints | None = None
-    """The event of each of MNE's epochs."""
+    conditions: NDArray[np.generic] | None = None
+    """The event of each epoch or trial."""
     axes_assumed: bool = False
     """Whether nothing but the default said which axis of the subjects' tables is time."""
     nearly_gridded: bool = False
     """Whether a reader found one grid but for a few gaps, so that nobody asked for smoothing."""
     smoothed: Smoothed | None = None
+    columns: tuple[tuple[str, Values], ...] = ()
+    """What the input says about each row, by name, such as its condition."""
+    counted: bool = False
+    """Whether the labels were made up by counting the rows."""
+    kept: Bools | None = None
+    """If the reader left out rows: which of the input's these are."""
+    bad: tuple[Floats, ...] | None = None
+    """For each row, the times at which its bad spans begin and end, in turn."""
+    samples: Floats | None = None
+    """Shape (n, 2): where each epoch begins and ends in the recording that all were cut from."""
+    layout_assumed: bool = False
+    """Like `axes_assumed`, of one array with more variables than times."""
+
+    def of_rows(self, rows: Positions) -> "Origin":
+        """Return what is known of some rows, whatever becomes of their times and values."""
+        same = self.kept is not None and np.array_equal(rows, np.arange(self.kept.sum()))
+        return Origin(
+            conditions=None if self.conditions is None else self.conditions[rows],
+            columns=tuple((name, column[rows]) for name, column in self.columns),
+            counted=self.counted,
+            kept=self.kept if same else None,
+            bad=self.bad and tuple(self.bad[at] for at in rows),
+            samples=None if self.samples is None else self.samples[rows],
+        )
 
     def select(self, rows: Positions, columns: Positions, times: Positions) -> "Origin":
         lengths = self.lengths
         if lengths is not None:
             lengths = (lengths[rows] - times[0]).clip(0, len(times))
-        return self._replace(
+        return self.of_rows(rows)._replace(
             lengths=None if lengths is None or lengths.min() == len(times) else lengths,
-            conditions=None if self.conditions is None else self.conditions[rows],
+            filled=self.filled,
+            axes_assumed=self.axes_assumed,
             smoothed=self.smoothed and self.smoothed.select(rows, columns, times),
         )
+
+    def with_rows_of(self, source: "Origin", rows: Positions) -> "Origin":
+        """Return this with what was known of the `rows` that the curves were made from."""
+        known = source.of_rows(rows)
+        return known._replace(lengths=self.lengths, filled=self.filled, smoothed=self.smoothed)
 
 
 def with_origin(state: dict[str, Any]) -> dict[str, Any]:

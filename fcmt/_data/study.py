@@ -1,14 +1,14 @@
 """The design of a study: who each row of the data is, and their covariates."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._base.checks import listing
-from .columns import Column, Rows, read_columns, read_people, read_trait
-from .matching import Labels, person_of
+from .columns import Column
+from .labels import Labels
 
 _REDUNDANT = 1e-6  # of a column's length: above the rounding of float32
 _EXACT = 1e-9  # a variance below this, of a residual whose own is one, is none
@@ -65,29 +65,6 @@ class Study(NamedTuple):
         """Return each person's rows."""
         ends = np.cumsum(np.bincount(self.owner))
         return np.split(np.argsort(self.owner, kind="stable"), ends[:-1])
-
-
-def read_study(
-    size: int, labels: Labels | None, covariates: Any, subjects: Any, by: Any = None
-) -> tuple[Study, Rows]:
-    """Check ``covariates=``, ``subjects=`` and ``by=`` against data with so many rows."""
-    rows = Rows(size, labels, None)
-    if subjects is True:
-        if labels is None:
-            raise ValueError(
-                "subjects=True takes the data's own labels, but they have none. Give subjects= a "
-                "label for each row."
-            )
-        rows = rows._replace(people=tuple(map(person_of, labels)))
-    elif subjects is not None and subjects is not False:
-        rows = rows._replace(people=read_people(subjects, rows))
-    columns = () if covariates is None else tuple(read_columns(covariates, rows, "covariates"))
-    if by is not None:
-        columns += (read_trait(by, rows),)
-    person = None
-    if rows.people is not None and len(set(rows.people)) < size:
-        person = np.unique(rows.people, return_inverse=True)[1]
-    return Study(columns, person, np.array(rows.names), by is not None), rows
 
 
 def with_intercept(matrix: Floats) -> Floats:

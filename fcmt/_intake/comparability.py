@@ -61,12 +61,8 @@ def leave_out(study: Study, product: Product, record: Record) -> Say:
 
 
 def _with_used_levels(study: Study) -> Study:
-    _, values, levels = column = study.columns[-1]
-    if levels is None:
-        return study
-    used, codes = np.unique(values, return_inverse=True)
-    column = column._replace(values=codes, levels=tuple(levels[at] for at in used))
-    return study._replace(columns=(*study.columns[:-1], column))
+    trait = study.columns[-1].of_rows(np.arange(len(study.names)))
+    return study._replace(columns=(*study.columns[:-1], trait))
 
 
 def group_sizes(study: Study) -> dict[str, int]:
@@ -95,7 +91,7 @@ def _check_paired(study: Study, product: Product) -> None:
         )
         raise ValueError(
             f"by varies within subjects, such as {listing(varying, 2)}, and {what}. Within people, "
-            "two conditions can be compared: keep only the rows of those two."
+            "two conditions can be compared: keep only the rows of those two, as levels= does."
         )
     if 2 * len(varying) < study.n:
         raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.aliases import Positions
 from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, warn
+from .._data.design import Exclusion
 from .._data.study import Study, check_room, has_room
 from .._products.product import Product, Reason
 from .record import Record
@@ -24,7 +25,10 @@ class Say(NamedTuple):
         study, record, kept = self.study, self.record, np.searchsorted(self.rows, rows)
         fewer = study.take(kept)
         if lost := tuple(dict.fromkeys(np.delete(study.names, kept).tolist())):
-            record = record._replace(left_out=(*(record.left_out or ()), *lost))
+            record = record._replace(
+                left_out=(*(record.left_out or ()), *lost),
+                exclusions=(*record.exclusions, Exclusion(lost, reason[0])),
+            )
             message = (
                 f"Left out {len(lost)} of {study.n} subjects, as {reason[0]}: {listing(lost)}."
             )

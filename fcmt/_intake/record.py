@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from .._base.aliases import Ints
 from .._base.choices import Lags, NanPolicy, Standardize
+from .._data.design import Exclusion
+from .._data.tables import Matched
 
 
 class Record(NamedTuple):
@@ -21,7 +23,13 @@ class Record(NamedTuple):
     paired: bool | None = None
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
+    categorical: tuple[str, ...] | None = None
+    design: tuple[str, ...] | None = None
+    """In words, which are made from the next two and take their place among the settings."""
+    matches: tuple[Matched, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
 
     def settings(self) -> dict[str, object]:
         own = {key: value for key, value in self._asdict().items() if value is not None}
+        del own["matches"], own["exclusions"]
         return own if self.by is None else own | {"levels": self.levels}  # None for a slope

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.checks import listing, variable_index
 from .._base.options import Options
-from .._base.warnings import ConstantVariableWarning, warn
+from .._base.warnings import ConstantVariableWarning, omitting, warn
 from .._data.comparison import cells
 from .._data.curves import Curves
 from .._data.observations import Observations
@@ -17,6 +17,7 @@ from .._data.study import check_room
 from .._products.product import Accepted
 from .._run.scheduler import Scheduler
 from . import comparability, eligibility
+from .account import with_account
 from .checkup import warn_of_faults
 from .choosing import candidates, poolable
 from .gridding import on_grid, without_gaps
@@ -43,6 +44,15 @@ NETWORK = Purpose()
 def take_in(
     source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = NETWORK
 ) -> Sample:
+    token = omitting.set(options.omit)
+    try:
+        sample = _taken_in(source, options, scheduler, purpose)
+    finally:
+        omitting.reset(token)
+    return sample._replace(record=with_account(sample.record, sample.study))
+
+
+def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
     data, study, record = opened(source, options)
     if study is not None and (study.person is None or options.lags is not None):
         check_room(study, study.basis().shape[1])

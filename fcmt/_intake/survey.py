@@ -9,7 +9,7 @@ from .._base.aliases import Bools, Ints, Positions
 from .._base.checks import listing
 from .._data import health
 from .._data.curves import Curves
-from .._data.gaps import on_common_grid
+from .._data.gaps import ends_as_gaps, on_common_grid
 from .._data.health import Finding
 from .._data.lattice import even_step, lengths, on_lattice
 from .._data.observations import Observations
@@ -38,7 +38,8 @@ def findings(curves: Curves, seen: Profile, points: Ints, shared: bool) -> Itera
 
 def gridded(data: Observations) -> Curves | None:
     near = on_common_grid(data) if data._origin.nearly_gridded else None
-    return data._as_curves(True) or on_lattice(data) or (near[0] if near else None)
+    curves = data._as_curves(True) or on_lattice(data) or (near[0] if near else None)
+    return curves and ends_as_gaps(curves)
 
 
 def interpolated(data: Observations) -> Curves:

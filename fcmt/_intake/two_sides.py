@@ -6,12 +6,14 @@ from numpy.typing import ArrayLike
 from .._base.aliases import Reals
 from .._base.checks import real_array
 from .._base.options import Options
-from .._data.columns import index_labels
 from .._data.curves import Curves, check_grid
+from .._data.labels import Labels
+from .._data.origin import Origin
 from .._data.standardize import warn_if_shared_response
 from .._products.values import check_finite
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
+from .aligning import aligned
 from .route import NETWORK, Purpose, take_in
 from .sample import Sample
 from .source import Source
@@ -28,9 +30,9 @@ def take_in_pair(
     scheduler: Scheduler,
 ) -> tuple[Sample, Sample]:
     """Return one sample of both variables twice, or on two grids a sample of each."""
-    labels = index_labels(x)[0]
+    y, labels, origin = aligned(x, y)
     if options.lags is not None and (curves := _on_one_grid(x, y, grid, grid_y, options)):
-        both = take_in(Source(curves._replaced(subjects=labels)), options, scheduler, NETWORK)
+        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, NETWORK)
         return both, both
     x, y = _as_curves(x, "x"), _as_curves(y, "y")
     if len(y) != len(x):
@@ -38,13 +40,13 @@ def take_in_pair(
     if len(x) < 4:
         raise ValueError(f"The test needs at least 4 subjects, one per row; got {len(x)}.")
     if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
-        curves = Curves(np.concatenate([x, y], axis=1), grid, ("x", "y"), subjects=labels)
-        both = take_in(Source(curves), options, scheduler, _BOTH)
+        curves = Curves(np.concatenate([x, y], axis=1), grid, ("x", "y"))
+        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, _BOTH)
         return both, both
 
     sides = [
-        Curves(x.copy(), grid, ["x"], subjects=labels),
-        Curves(y.copy(), grid if grid_y is None else grid_y, ["y"], subjects=labels),
+        _known(Curves(x.copy(), grid, ["x"]), labels, origin),
+        _known(Curves(y.copy(), grid if grid_y is None else grid_y, ["y"]), labels, origin),
     ]
     if options.omit:  # so that the two keep the same rows
         held = (check_finite(sides[0], 0, True) & check_finite(sides[1], 0, True))[:, None, None]
@@ -57,6 +59,12 @@ def take_in_pair(
     if options.lags is not None:
         first = first._replace(record=first.record._replace(lags=options.lags, windows=(None,)))
     return first, second
+
+
+def _known(curves: Curves, labels: Labels | None, origin: Origin) -> Curves:
+    if labels is None:
+        return curves
+    return curves._replaced(subjects=labels)._noting(columns=origin.columns)
 
 
 def _on_one_grid(

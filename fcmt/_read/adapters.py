@@ -1,19 +1,17 @@
-"""Containers of other libraries.
+"""Containers of other libraries, none of which is imported here."""
 
-None of these libraries is imported here: whoever holds one of their objects has imported it.
-"""
-
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._base.checks import real_array
+from .._base.checks import listing, real_array
+from .._base.labels import is_time
 from .._data.curves import Curves
-from .._data.frames import is_frame, is_pandas
+from .._data.frames import frame_of, is_frame, is_instance
+from .._data.missing import without_codes
 from .._data.observations import Observations
-from .stack import Table, assumed, by_labelled_time, simplest, stack
+from .stack import Table, by_labelled_time, simplest, stack
 
 _SPECTRA = "mne.time_frequency.spectrum"
 _UNEQUAL = (
@@ -22,13 +20,15 @@ _UNEQUAL = (
 )
 
 
-def adapt(data: object, layout: str | None, pad: bool, omit: bool) -> Curves | Observations | None:
+def adapt(
+    data: object, layout: str | None, pad: bool, omit: bool, missing: Sequence[str]
+) -> Curves | Observations | None:
     """Convert `data`, or return None if it is not another library's container."""
     if isinstance(data, np.ndarray):
         return None
     if isinstance(data, list | tuple):
-        return _from_sequence(data, layout, pad, omit)
-    if _is(data, "xarray", "DataArray", "Dataset"):
+        return _from_sequence(data, layout, pad, omit, missing)
+    if is_instance(data, "xarray", "DataArray", "Dataset"):
         from .xarrays import from_xarray
 
         return from_xarray(data, layout)
@@ -40,47 +40,44 @@ def adapt(data: object, layout: str | None, pad: bool, omit: bool) -> Curves | O
     if _is_epochs(data):
         from .mne_objects import from_epochs
 
-        _check_no_layout(data, layout)
+        check_no_layout(data, layout)
         return from_epochs(data)
-    if _is(data, "skfda.representation", "FData"):
-        _check_no_layout(data, layout)
+    if is_instance(data, "skfda.representation", "FData"):
+        check_no_layout(data, layout)
         return _from_skfda(data)
-    if is_pandas(data, "Series") or is_frame(data):
+    if is_instance(data, "pandas", "Series") or is_frame(data):
         from .data_frames import whole_frame
 
-        _check_no_layout(data, layout)
-        return whole_frame(data, {})
+        check_no_layout(data, layout)
+        return whole_frame(frame_of(data, "value"), {})
     return None
-
-
-def _is(data: object, module: str, *classes: str) -> bool:
-    loaded = sys.modules.get(module)
-    return any(isinstance(data, getattr(loaded, name, ())) for name in classes)
 
 
 def _is_recording(data: object) -> bool:
     kinds = (("mne.io", "BaseRaw"), ("mne.evoked", "Evoked"), (_SPECTRA, "Spectrum"))
-    return any(_is(data, *kind) for kind in kinds)
+    return any(is_instance(data, *kind) for kind in kinds)
 
 
 def _is_epochs(data: object) -> bool:
-    return _is(data, "mne.epochs", "BaseEpochs") or _is(data, _SPECTRA, "EpochsSpectrum")
+    return is_instance(data, "mne.epochs", "BaseEpochs") or is_instance(
+        data, _SPECTRA, "EpochsSpectrum"
+    )
 
 
-def _check_no_layout(data: object, layout: str | None) -> None:
+def check_no_layout(data: object, layout: str | None) -> None:
     if layout not in (None, "npt"):
         raise ValueError(f"layout= is for arrays; {type(data).__name__} already knows its axes.")
 
 
 def _from_sequence(
-    items: Sequence[object], layout: str | None, pad: bool, omit: bool
+    items: Sequence[object], layout: str | None, pad: bool, omit: bool, missing: Sequence[str]
 ) -> Curves | Observations | None:
     if not items:
         return None
     if all(map(_is_recording, items)):
         from .mne_objects import from_recordings
 
-        _check_no_layout(items[0], layout)
+        check_no_layout(items[0], layout)
         return from_recordings(items, omit)
     if any(map(_is_epochs, items)):
         raise TypeError(
@@ -93,23 +90,34 @@ def _from_sequence(
     order = None if layout is None else str(layout).lower()
     if order not in (None, "ntp", "npt"):
         return None
-    tables = [_subject_table(str(i), item, order) for i, item in enumerate(items)]
+    tables = [_subject_table(str(i), item, order, missing) for i, item in enumerate(items)]
     other = "time × variable, omit it" if order == "npt" else "variable × time, pass layout='npt'"
-    data = stack(tables, f"If each table is {other}.", None if pad else _UNEQUAL)
-    return assumed(data, tables, layout is None)
+    hint = f"If each table is {other}."
+    return stack(tables, hint, None if pad else _UNEQUAL, layout is None)._noting(counted=True)
 
 
-def _subject_table(subject: str, item: Any, layout: str | None) -> Table:
+def _subject_table(subject: str, item: Any, layout: str | None, missing: Sequence[str]) -> Table:
     transposed = layout == "npt"
-    if _is(item, "xarray", "DataArray") and item.ndim == 2:
+    if is_instance(item, "xarray", "DataArray") and item.ndim == 2:
         from .xarrays import as_frame
 
         item, transposed = as_frame(item, layout)
     if not isinstance(item, np.ndarray) and is_frame(item):
         from .data_frames import subject_frame
 
-        return subject_frame(subject, item, transposed)
-    values = real_array(item, f"data[{subject}]")
+        if is_instance(item, "pandas", "DataFrame"):  # whose columns have labels of their own
+            item, transposed = item.T.infer_objects() if transposed else item, False
+            if is_time(item.columns.name):
+                raise ValueError(
+                    f"data[{subject}] has time along the other axis: set or omit layout='npt'."
+                )
+        table, words = subject_frame(subject, frame_of(item), transposed, None, missing)
+        if words:
+            raise TypeError(
+                f"data[{subject}]: column {listing(words)} is not numeric. Drop or convert it."
+            )
+        return table
+    values = without_codes(real_array(item, f"data[{subject}]"), missing)
     if values.ndim != 2:
         raise ValueError(f"data[{subject}] has shape {values.shape}, but a table has 2 axes.")
     return Table(subject, values.T if transposed else values)

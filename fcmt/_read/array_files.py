@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import real_array
+from .._base.checks import check_subjects, listing, real_array
 from .._base.files import NETWORK_HEADER
 from .._base.labels import find
 from .._base.warnings import FcmtWarning, warn
@@ -20,11 +20,11 @@ from .._data.observations import Observations
 from .._data.times import as_times
 from .._run.memory import require_memory
 from .array_labels import labels, plain_cells
-from .forms import Roles
+from .forms import Roles, ignored, warn_if_unmatched
 from .limits import TOO_LARGE, damage
-from .matlab import Entry, mat_entries
-from .stack import Table, simplest, stack
-from .toolboxes import Recording, recording
+from .matlab import OPAQUE, Entry, fields_of, mat_entries
+from .stack import Table, of_array, simplest, stack
+from .toolboxes import layout_of, recording
 
 _USUAL_KEYS = {
     "value": ("values",),
@@ -51,18 +51,27 @@ def open_npy(path: Path) -> NDArray[Any]:
 
 
 def read_arrays(
-    path: Path, keys: Roles, layout: str | None, megabytes: float
+    path: Path, keys: Roles, layout: str | None, ignore: Sequence[str], megabytes: float
 ) -> Curves | Observations:
     with open_arrays(path, megabytes) as entries:
         described = layout is not None or any(keys[role] for role in keys if role != "value")
-        if not described and (own := recording(entries, path, keys["value"])):
-            if len(own.trials) == 1:
-                raise ValueError(
-                    f"{path} is one recording, but a network needs independent repeats. Cut it "
-                    "into epochs, or give a folder with one such file per subject."
-                )
-            return stack(_trials(own, list(map(str, range(len(own.trials))))), "", "")
-        return _assemble(entries, path, keys, "npt" if layout is None else layout)
+        trials = [] if described else _trials(entries, path, keys["value"])
+        if len(trials) == 1:
+            raise ValueError(
+                f"{path} is one recording, but a network needs independent repeats. Cut it into "
+                "epochs, or give a folder with one such file per subject."
+            )
+        data = (
+            stack(trials)._noting(counted=True)
+            if trials
+            else _assemble(entries, path, keys, layout)
+        )
+    unwanted, unmatched = ignored(
+        names := [*data.names, *(trials[0].others if trials else ())], ignore
+    )
+    warn_if_unmatched(unmatched, names)
+    kept = [j for j in range(len(data.names)) if j not in unwanted]
+    return data.select(variables=kept) if unwanted else data
 
 
 def open_arrays(path: Path, megabytes: float) -> AbstractContextManager[dict[str, Entry]]:
@@ -103,9 +112,9 @@ def subject_arrays(
 ) -> list[Table]:
     """Return the table in one subject's file, or a table for each of the subject's trials."""
     with open_arrays(path, megabytes) as entries:
-        if own := recording(entries, path, keys["value"]):
-            return _trials(own, [subject] * len(own.trials))
-        values, times, names, _ = _parts(entries, path, keys, 2)
+        if trials := recording(entries, path, keys["value"], subject):
+            return [own._replace(samples=None) for own in trials]  # they count in several files
+        values, times, names, _ = _parts(entries, path, keys, 2, transposed is not None)
     if values.ndim != 2:
         raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
 
@@ -123,11 +132,20 @@ def subject_arrays(
     return [Table(subject, values, names, None if times is None else as_times(times, "time"))]
 
 
-def _trials(own: Recording, subjects: Sequence[str]) -> list[Table]:
-    return [
-        Table(subject, trial.T, own.names, times)
-        for subject, trial, times in zip(subjects, own.trials, own.times, strict=True)
-    ]
+def _trials(entries: Mapping[str, Entry], path: Path, value: str | None) -> list[Table]:
+    """Return those of one recording, numbered, or those of a cell with a recording per subject."""
+    if trials := recording(entries, path, value, ""):
+        return [own._replace(subject=str(at)) for at, own in enumerate(trials)]
+    cells = [key for key, own in entries.items() if own.kind in "OV" and value in (None, key)]
+    found = {}
+    for key in cells if value or not any(_holds_curves(own, 3) for own in entries.values()) else ():
+        members = [dict(fields_of("", np.asarray(own))) for own in entries[key].load().flat]
+        each = [recording(own, path, None, str(at)) or [] for at, own in enumerate(members)]
+        if each and all(each):
+            found[key] = [trial._replace(samples=None) for own in each for trial in own]
+    if len(found) > 1:
+        raise ValueError(f"{path} has the recordings {listing([*found])}. Choose one with value=.")
+    return next(iter(found.values()), [])
 
 
 def _contents(entries: Mapping[str, Entry]) -> str:
@@ -135,11 +153,14 @@ def _contents(entries: Mapping[str, Entry]) -> str:
 
 
 def _parts(
-    entries: Mapping[str, Entry], path: Path, keys: Roles, axes: int
+    entries: Mapping[str, Entry], path: Path, keys: Roles, axes: int, declared: bool
 ) -> tuple[NDArray[Any], NDArray[np.generic] | None, list[str] | None, list[str] | None]:
     """Load the values, which have so many axes, and any times, names and subjects."""
     arrays = [key for key, entry in entries.items() if math.prod(entry.shape) != 1]
-    chosen = {role: _choose(role, key, arrays) for role, key in keys.items()}
+    chosen = {
+        role: choose_array(f"{role}=", _USUAL_KEYS[role] if key is None else [key], arrays)
+        for role, key in keys.items()
+    }
     for role, key in keys.items():
         if key is not None and chosen[role] is None:
             raise ValueError(
@@ -155,6 +176,15 @@ def _parts(
                 "value=."
             )
         key = found[0]
+    if not declared and (dimord := key.removesuffix(key.rpartition(".")[2]) + "dimord") in entries:
+        layout_of(entries[dimord], len(entries[key].shape), path)
+    unnamed = chosen["variable"] is None or (axes == 3 and chosen["subject"] is None)
+    if unnamed and any(own.kind == OPAQUE for own in entries.values()):
+        warn(
+            f"{path.name if axes == 3 else 'A file'} holds a MATLAB string, table or other object, "
+            "which only MATLAB can read. If it has labels, save them as cellstr(...).",
+            FcmtWarning,
+        )
     values = real_array(entries[key].load(), f"{key!r} in {path}")
     times = None if chosen["time"] is None else plain_cells(entries[chosen["time"]].load())
     if times is not None and times.ndim != 3 and times.size in times.shape:
@@ -179,29 +209,31 @@ def _holds_curves(entry: Entry, axes: int) -> bool:
 
 
 def _assemble(
-    entries: Mapping[str, Entry], path: Path, keys: Roles, layout: str
+    entries: Mapping[str, Entry], path: Path, keys: Roles, layout: str | None
 ) -> Curves | Observations:
-    values, times, names, subjects = _parts(entries, path, keys, 3)
+    values, times, names, subjects = _parts(entries, path, keys, 3, layout is not None)
+    order = "npt" if layout is None else layout
     try:
-        values = to_npt(values, layout)
         if times is not None and times.ndim == 3:
-            return simplest(Observations(to_npt(times, layout), values, names, subjects=subjects))
-        curves = Curves(values, times, names, subjects=subjects)
+            times, values = to_npt(times, order), to_npt(values, order)
+            return simplest(Observations(times, values, names, subjects=subjects))
+        curves = of_array(values, times, names, layout)
+        curves = curves._replaced(subjects=check_subjects(subjects, curves.n_subjects))
     except ValueError as error:
         raise ValueError(
-            f"{path}: {error} It has {_contents(entries)}, read as layout={layout!r}."
+            f"{path}: {error} It has {_contents(entries)}, read as layout={order!r}."
         ) from None
     if times is None:
         _warn_of_unused_times(entries, curves.shape[2], path)
     return curves
 
 
-def _choose(role: str, given: str | None, keys: list[str]) -> str | None:
+def choose_array(cure: str, names: Sequence[str], keys: list[str]) -> str | None:
     fields = [key.rpartition(".")[2] for key in keys]
-    for wanted in _USUAL_KEYS[role] if given is None else (given,):
+    for wanted in names:
         found = find(wanted, keys) or find(wanted, fields)
         if len(found) > 1:
-            raise ValueError(f"{keys[found[0]]!r} or {keys[found[1]]!r}? Choose with {role}=.")
+            raise ValueError(f"{keys[found[0]]!r} or {keys[found[1]]!r}? Choose with {cure}.")
         if found:
             return keys[found[0]]
     return None

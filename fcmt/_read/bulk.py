@@ -4,7 +4,6 @@ Arrow is imported only for work that repays its import.
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate, chain
@@ -15,10 +14,11 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._data.frames import Coded
+from .._data.missing import MARKS
 
 END = "\0"  # between packed cells; no text that is read holds it
 _WORTH_ARROW = 2**16  # letters
-_USUAL_GAPS = ("", "NA", "n/a", "N/A", "#N/A", "NULL", "null", "None", ".")
+_USUAL_GAPS = [case(own) for own in sorted(MARKS) for case in (str.lower, str.upper, str.title)]
 
 
 def plain_columns(text: str, delimiter: str, width: int, coded: Iterable[int]) -> list[Any] | None:
@@ -116,9 +116,6 @@ class Packed:
             else:
                 yield from _cells(part.take(own))
 
-    def index(self, cell: str) -> int:
-        return next(at for at, own in enumerate(self) if own == cell)
-
     def _starts(self) -> list[int]:
         return [0, *accumulate(self._sizes)][:-1]
 
@@ -127,10 +124,6 @@ class Packed:
 
     def __iter__(self) -> Iterator[str]:
         return chain.from_iterable(map(_cells, self._parts))
-
-    def __getitem__(self, at: int) -> str:
-        part = bisect_right(starts := self._starts(), at) - 1
-        return _cells(self._parts[part])[at - starts[part]]
 
 
 def _cells(part: Any) -> list[str]:

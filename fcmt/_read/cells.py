@@ -11,14 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats
-from .._base.warnings import FcmtWarning, warn
+from .._data.missing import MARKS, likely_codes, warn_of_code, without_codes
 from .bulk import END, Packed
-from .text import TextOptions
+from .limits import TextOptions
 
-_MISSING = frozenset(
-    ["", ".", "-", "--", "–", "—", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "#na", "<na>"]
-) | {"nan", "-nan", "+nan", "nat", "null", "(null)", "none", "nil", "missing"}
-_USUAL_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
+_OR_MISSING = "Correct it, or list it in missing= if it marks a missing value."
 _BLANKS = " \xa0\u202f\u2009'’"  # group digits, and are never a decimal mark
 _NUMBER_LIKE = re.compile(rf"[-+−]?(\d[\d.,{_BLANKS}]*)?[.,]?\d+\.?([eEdD][-+−]?\d+)?")
 _STRICT_NUMBER = re.compile(rf"[-+−]?(\d+([{_BLANKS}.,]\d{{3}})*)?[.,]?\d*([eEdD][-+−]?\d+)?")
@@ -38,7 +35,7 @@ class Cells(NamedTuple):
 
 
 def is_missing(cell: str, options: TextOptions) -> bool:
-    return cell.lower() in _MISSING or cell in options.missing
+    return cell.lower() in MARKS or cell in options.missing
 
 
 def is_numeric(cell: str) -> bool:
@@ -64,13 +61,20 @@ def parse(
     dates = _dates(times, options)
     numeric = [values] if dates is not None else [values, times]
     mark, grouped = _decimal_mark(numeric, delimiter, options)
-    cure = "Correct it, or list it in missing= if it marks a missing value."
-    numbers = _numbers(values, mark, grouped, options, cure)
-    _apply_codes(numbers, values, options)
+    numbers = without_codes(_numbers(values, mark, grouped, options, _OR_MISSING), options.missing)
+    if (codes := likely_codes(numbers)) is not None:
+        at = int(codes.argmax())
+        warn_of_code(values.where(at), numbers[at], f"pass missing='{numbers[at]:g}'")
     if dates is None:
         cure = "Times are numbers or ISO dates; for other dates pass date_format='%d/%m/%Y', say."
         dates = _numbers(times, mark, grouped, options, cure)
     return dates, numbers
+
+
+def measurements(cells: Cells, delimiter: str, options: TextOptions) -> Floats:
+    """Return one column of numbers, with NaN where they are missing."""
+    mark = _decimal_mark([cells], delimiter, options)
+    return without_codes(_numbers(cells, *mark, options, _OR_MISSING), options.missing)
 
 
 def _one_of_each_shape(text: Packed) -> Iterator[tuple[int, str]]:
@@ -159,37 +163,15 @@ def _numbers(cells: Cells, mark: str, grouped: bool, options: TextOptions, cure:
     return numbers
 
 
-def _apply_codes(numbers: Floats, cells: Cells, options: TextOptions) -> None:
-    """Blank the numbers that the caller listed as missing, and warn of likely ones besides."""
-    for code in filter(is_numeric, options.missing):
-        plain = _numbers(
-            Cells(Packed([code.replace(",", ".")]), lambda _: "missing="), ".", False, options, ""
-        )
-        numbers[numbers == plain[0]] = np.nan
-    if np.isin(numbers[np.abs(numbers) >= 99], _USUAL_CODES).any():
-        usual = np.isin(numbers, _USUAL_CODES)
-        others = np.abs(numbers[~usual & ~np.isnan(numbers)])
-        apart = usual & (np.abs(numbers) > 5 * others.max(initial=0))
-        if np.count_nonzero(numbers < 0) == np.count_nonzero(usual & (numbers < 0)):
-            apart |= usual & (numbers < 0)
-        if apart.any():
-            at = int(apart.argmax())
-            warn(
-                f"{cells.where(at)}: {numbers[at]:g} is unlike the other values, and was read as "
-                f"a measurement. If it marks a missing one, pass missing='{numbers[at]:g}'.",
-                FcmtWarning,
-            )
-
-
 def _dates(cells: Cells, options: TextOptions) -> Floats | None:
     """Return dates as seconds since 1970 and h:m:s as seconds; None if the cells are neither."""
     layout = options.date_format
-    if (first := next((cell for cell in cells.text if cell.lower() not in _MISSING), None)) is None:
+    if (first := next((cell for cell in cells.text if cell.lower() not in MARKS), None)) is None:
         return None
     spelled_out = layout is not None or _DATE.match(first) or _CLOCK.fullmatch(first)
     if not (spelled_out or _COMPACT_DATE.fullmatch(first)):
         return None
-    spellings = [cell for cell in dict.fromkeys(cells.text) if cell.lower() not in _MISSING]
+    spellings = [cell for cell in dict.fromkeys(cells.text) if cell.lower() not in MARKS]
     if not spelled_out:
         if not all(map(_COMPACT_DATE.fullmatch, spellings)):
             return None
@@ -200,13 +182,13 @@ def _dates(cells: Cells, options: TextOptions) -> Floats | None:
             seconds[cell], kind = _moment(cell, layout)
         except ValueError as error:
             raise ValueError(
-                f"{cells.where(cells.text.index(cell))}: cannot read the date {cell!r} ({error}). "
-                "Correct it, or pass date_format=."
+                f"{cells.where([*cells.text].index(cell))}: cannot read the date {cell!r} "
+                f"({error}). Correct it, or pass date_format=."
             ) from error
         kinds.add(kind)
         if len(kinds) > 1:
             raise ValueError(
-                f"{cells.where(cells.text.index(cell))}: {cell!r} is {kind}, unlike "
+                f"{cells.where([*cells.text].index(cell))}: {cell!r} is {kind}, unlike "
                 f"{spellings[0]!r}. Write all times in one way."
             )
     return np.fromiter(map(seconds.get, cells.text, repeat(np.nan)), float, len(cells.text))

@@ -1,14 +1,16 @@
 """The door: whatever the caller has becomes `Curves` or `Observations`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import check_names
 from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
-from .adapters import adapt
+from .adapters import adapt, check_no_layout
+from .stack import of_array
 
 
 def as_container(
@@ -18,6 +20,7 @@ def as_container(
     layout: str | None = None,
     pad: bool = False,
     omit: bool = False,
+    missing: Sequence[str] = (),
 ) -> Curves | Observations:
     """Convert `data`. `names`, and for curves `grid`, replace those that it carries.
 
@@ -25,18 +28,18 @@ def as_container(
     channels that only some recordings mark as bad.
     """
     if isinstance(data, Curves | Observations):
-        if layout not in (None, "npt"):
-            raise ValueError(
-                f"layout= is for arrays; {type(data).__name__} already knows its axes."
-            )
+        check_no_layout(data, layout)
         container = data
-    elif (adapted := adapt(data, layout, pad, omit)) is not None:
+    elif (adapted := adapt(data, layout, pad, omit, missing)) is not None:
         container = adapted
     else:
-        return Curves(data, grid, names, layout="npt" if layout is None else layout)
+        return of_array(data, grid, names, layout)
 
     if grid is not None and isinstance(container, Curves):
-        container = container._replaced(grid=check_grid(grid, container.shape[2]))
+        old, grid = container.grid, check_grid(grid, container.shape[2])
+        bad = container._origin.bad
+        bad = bad and tuple(np.interp(own, old, grid, -np.inf, np.inf) for own in bad)
+        container = container._replaced(grid=grid)._noting(bad=bad)
     if names is not None:
         container = container._replaced(names=check_names(names, len(container.names)))
     return container

@@ -9,24 +9,32 @@ from typing import Any, Literal
 from .._base.aliases import Table
 from .._base.checks import check_option, is_number
 from .._data.curves import Curves
-from .._data.frames import is_frame
+from .._data.frames import frame_of, is_frame
 from .._data.observations import Observations
 from .._run.progress import check_progress
 from . import forms
 from . import text as _text
-from .array_files import ARCHIVES, open_npy, read_arrays
+from .array_files import open_npy, read_arrays
 from .containers import as_container
 from .data_frames import whole_frame
 from .finding import find_files
+from .limits import TextOptions
 from .one_table import read_table
-from .parquet import is_parquet, read_columns
-from .stack import cropped
-from .subject_files import kind_of, read_subjects
+from .parquet import is_one_table, read_frame
+from .stack import cropped, of_array
+from .subject_files import are_subjects, kind_of, read_sheets, read_subjects
 from .subject_tables import Shape
-from .workbooks import is_workbook
+from .workbooks import is_workbook, only_sheet, sheets_as_text
 
-_TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "date_format", "missing")
-_SHEET_OPTIONS = ("sheet", "decimal", "date_format", "missing")
+# The options that apply to each kind of file, whether it is for all subjects or for one.
+_CELLS = ("ignore", "missing", "decimal", "date_format")
+_APPLY = {
+    "text": (*_CELLS, "encoding", "delimiter"),
+    "workbook": (*_CELLS, "sheet"),
+    "Parquet": ("ignore", "missing"),
+    "arrays": ("layout", "ignore", "variable", "value"),
+    ".npy": ("layout",),
+}
 
 
 def read(
@@ -47,7 +55,7 @@ def read(
     sheet: str | None = None,
     crop: bool = False,
     pad: bool = False,
-    max_megabytes: float = _text.TextOptions.max_megabytes,
+    max_megabytes: float = TextOptions.max_megabytes,
     progress: bool | None = None,
 ) -> Curves | Observations:
     """Read curves from a file, or from one file per subject. Nothing is unpickled.
@@ -108,7 +116,7 @@ def read(
     Curves(20 subjects, 2 variables, 3 points on [0, 4])
     """
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
-    options = _text.TextOptions(
+    options = TextOptions(
         encoding, delimiter, decimal, date_format, strings(missing), max_megabytes, sheet, progress
     )
     check_text_options(options)
@@ -120,17 +128,13 @@ def read(
         raise TypeError(f"header must be True or False; got {header!r}.")
     shape = Shape(None if layout is None else layout == "npt", header, time, strings(ignore))
     if is_frame(path):
-        _check_applies(given, (*forms.ROLES, "ignore"), "a data frame")
-        data = whole_frame(path, roles, shape.ignore)
+        _check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
+        data = whole_frame(frame_of(path), roles, shape.ignore, options.missing)
     elif (paths := _paths(path)) is None:
-        _check_applies(given, ("layout",), "tables in memory")
-        data = as_container(path, layout=layout, pad=pad or crop)
-    elif len(paths) > 1:
-        _check_applies(given, _for_subjects(paths[0]), "one file per subject")
-        check_option("layout", "ntp" if layout is None else layout, ("ntp", "npt"))
-        data = read_subjects(paths, shape, roles, options, pad or crop)
+        _check_applies(given, ("layout", "missing"), "tables in memory")
+        data = as_container(path, layout=layout, pad=pad or crop, missing=options.missing)
     else:
-        data = _read_one(paths[0], given, roles, shape.ignore, options)
+        data = _read_files(paths, given, shape, options, pad or crop)
     return cropped(data) if crop else data
 
 
@@ -149,50 +153,40 @@ def _paths(path: object) -> list[Path] | None:
     )
 
 
-def _for_subjects(file: Path) -> tuple[str, ...]:
-    """Return the options that apply to one such file per subject."""
-    if kind_of(file) == "arrays":
-        return ("layout", "time", "ignore", "variable", "value")
-    if is_parquet(file):
-        return ("layout", "time", "ignore")
-    text = _SHEET_OPTIONS if is_workbook(file) else _TEXT_OPTIONS
-    return ("layout", "time", "header", "ignore", *text)
-
-
-def _read_one(
-    file: Path,
-    given: Mapping[str, Any],
-    roles: forms.Roles,
-    ignore: Sequence[str],
-    options: _text.TextOptions,
+def _read_files(
+    paths: Sequence[Path], given: Mapping[str, Any], shape: Shape, options: TextOptions, pad: bool
 ) -> Curves | Observations:
-    suffix, layout = file.suffix.lower(), given["layout"]
-    if suffix == ".npy":
-        _check_applies(given, ("layout",), "a .npy file")
-        return Curves(open_npy(file), layout="npt" if layout is None else layout)
-    if suffix in (*ARCHIVES, ".fcmt"):
-        _check_applies(given, ("layout", "ignore", *forms.ROLES), f"a {suffix} file")
-        data = read_arrays(file, roles, layout, options.max_megabytes)
-        unwanted, unmatched = forms.ignored(data.names, ignore)
-        forms.warn_if_unmatched(unmatched, data.names)
-        kept = [j for j in range(len(data.names)) if j not in unwanted]
-        return data.select(variables=kept) if unwanted else data
-    if is_parquet(file):
-        _check_applies(given, (*forms.ROLES, "ignore"), "a Parquet file")
+    file, roles = paths[0], {role: given[role] for role in forms.ROLES}
+    kind = "workbook" if is_workbook(file) else kind_of(file)
+    whole = is_one_table(paths, roles["subject"])
+    if kind in ("text", "workbook"):
+        _text.check_size(paths, options)
+    sheets = sheets_as_text(file, options) if whole and kind == "workbook" else {}
+    if not whole or are_subjects(sheets, forms.named(roles)["subject"]):
+        own = ("layout", *["time"] * (kind != ".npy"), *["header"] * ("decimal" in _APPLY[kind]))
+        _check_applies(given, (*own, *_APPLY[kind]), f"one {kind} file per subject")
+        check_option(
+            "layout", "ntp" if given["layout"] is None else given["layout"], ("ntp", "npt")
+        )
+        if sheets:
+            return read_sheets(file, sheets, shape, options, pad)
+        return read_subjects(paths, shape, roles, options, pad)
+    _check_applies(given, (*forms.ROLES * (kind != ".npy"), *_APPLY[kind]), f"one {kind} file")
+    if kind == ".npy":
+        return of_array(open_npy(file), None, None, given["layout"])
+    if kind == "arrays":
+        return read_arrays(file, roles, given["layout"], shape.ignore, options.max_megabytes)
+    if kind == "Parquet":
 
         def needed(header: list[str]) -> list[str]:
-            found = forms.long_form(header, roles) if not ignore else None
+            found = forms.long_form(header, roles) if not shape.ignore else None
             return [header[at] for own in found.values() for at in own] if found else header
 
-        return whole_frame(
-            read_columns(file, needed, options.max_megabytes), roles, ignore, str(file)
-        )
-    kind, text = (
-        ("a workbook", _SHEET_OPTIONS) if is_workbook(file) else ("one text table", _TEXT_OPTIONS)
+        frame = read_frame(paths, needed, options.max_megabytes)
+        return whole_frame(frame, roles, shape.ignore, options.missing)
+    return read_table(
+        file, roles, shape.ignore, options, only_sheet(sheets, file) if sheets else None
     )
-    _check_applies(given, (*forms.ROLES, "ignore", *text), kind)
-    _text.check_size([file], options)
-    return read_table(file, roles, ignore, options)
 
 
 def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
@@ -203,7 +197,7 @@ def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...
     return tuple(str(item).strip() for item in items)
 
 
-def check_text_options(options: _text.TextOptions) -> None:
+def check_text_options(options: TextOptions) -> None:
     check_progress(options.progress)
     if options.decimal is not None:
         check_option("decimal", options.decimal, (".", ","))

@@ -3,7 +3,8 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from .._base.checks import listing
@@ -29,26 +30,21 @@ _NO_CURVES = re.compile(
     r"|.*_desc-confounds_.*)\.(tsv|txt)(\.gz)?",
     re.IGNORECASE,
 )
+# Tables about the subjects, and what XCP-D and ADHD-200 keep beside the series or above them.
+_ABOUT = re.compile(r"(participants|samples|.*phenotypic.*)\..*", re.IGNORECASE)
+_BESIDE = re.compile(r".*_(motion|qc|design|morph|relmat|conmat|bold|coverage|alff|reho)\.[tc]sv")
 
 
 def find_files(path: Paths) -> list[Path]:
     """Return the data files: a list as given, others in natural order."""
-    files = _all_files(path)
-    return [file for file in files if not _is_participants(file)] or files
+    return _curves_among(files := _all_files(path)) or files
 
 
-def participants_among(paths: Sequence[str]) -> Path | None:
-    """Return the participants.tsv, or the like, that lies among the subjects' files."""
-    for name in map(os.path.expanduser, paths):
-        files = Path(name).iterdir() if os.path.isdir(name) else map(Path, glob.glob(name))
-        tables = sorted(file for file in files if _is_participants(file))
-        if tables := [file for file in tables if _suffix(file) in (*_KINDS[0], *_KINDS[-1])]:
-            return tables[-1]
-    return None
-
-
-def _is_participants(file: Path) -> bool:
-    return file.name.lower().startswith("participants.")
+def _curves_among(files: Iterable[Path]) -> list[Path]:
+    found = [f for f in files if not (_ABOUT.fullmatch(f.name) or _NO_CURVES.fullmatch(f.name))]
+    if not any("_timeseries." in own.name for own in found):
+        return found
+    return [own for own in found if _suffix(own) in _DATA and not _BESIDE.fullmatch(own.name)]
 
 
 def _all_files(path: Paths) -> list[Path]:
@@ -69,8 +65,15 @@ def _all_files(path: Paths) -> list[Path]:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    """Return the files in the folder itself, or else those below its folders sub-..."""
-    found = _data_among(folder.iterdir()) or _data_among(folder.glob("sub-*/**/*"))
+    """Return the files in the folder itself, or else those in the folders of its subjects."""
+    found = _data_among(folder.iterdir())
+    if all(_BESIDE.fullmatch(own.name) for own in found):
+        below = chain(folder.glob("*/*"), folder.glob("*/*/*"))  # as in site/0010001/scan0010001.1D
+        numbered = (
+            own for own in below if (name := own.parent.name).isdecimal() and name in own.name
+        )
+        deeper = folder.glob("sub-*/**/*"), numbered, folder.glob("*=*/**/*")
+        found = next(filter(None, map(_data_among, deeper)), found)
     for kind in _KINDS:
         if files := [own for own in found if _suffix(own) in kind]:
             if skipped := sorted(own.name for own in found if _suffix(own) not in kind):
@@ -85,13 +88,8 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def _data_among(paths: Iterable[Path]) -> list[Path]:
-    return [
-        own
-        for own in paths
-        if _suffix(own) in _DATA
-        and not own.name.startswith((".", "~$"))
-        and not (_is_participants(own) or _NO_CURVES.fullmatch(own.name) or own.is_dir())
-    ]
+    shown = (own for own in paths if _suffix(own) in _DATA and not own.name.startswith((".", "~$")))
+    return _curves_among(own for own in shown if not own.is_dir())
 
 
 def _suffix(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""The three forms of one table for all subjects, and how the two wide ones become curves.
+"""The three forms of one table for all subjects, and how they become curves.
 
 long        subject, variable, time, value
 by time     subject, time, and a column for each variable
@@ -7,17 +7,18 @@ by curve    subject, variable, and a column for each time
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Column, Floats, Ints
-from .._base.checks import check_names, is_number, listing
-from .._base.labels import find
+from .._base.aliases import Floats, Ints
+from .._base.checks import is_number, listing
+from .._base.labels import find, fold, tidy
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.flatten import Points, curve_of, factorise_column
+from .._data.frames import Values
 from .._data.observations import Observations
 from .._data.times import read_times
 from .stack import simplest
@@ -28,6 +29,7 @@ Roles = Mapping[str, str | None]
 Found = dict[str, list[int]]
 """For each role that the form has, the columns that could be meant."""
 
+INDEX_NAMES = ("", "unnamed: 0", "index")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _NUMBERED = re.compile(r"(\D*?)([-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
 
@@ -51,14 +53,65 @@ def wide_form(header: Sequence[object], roles: Roles) -> Found | None:
     return found if list(found) == ["subject", "variable"] and timed > 1 else None
 
 
-def spread_columns(
-    header: Sequence[object], keys: Sequence[int], ignore: Sequence[str]
-) -> list[int]:
-    """Return the columns of a wide table that may hold values."""
-    unused = {*keys, *ignored(header, ignore)[0]}
-    if str(header[0]).lower() in ("", "unnamed: 0", "index"):
-        unused.add(0)
-    return [at for at in range(len(header)) if at not in unused]
+def keys_of(header: Sequence[object], roles: Roles, what: object) -> dict[str, int]:
+    """Return the column of each role that the table's form has."""
+    if (found := long_form(header, roles) or wide_form(header, roles)) is None:
+        absent = {role: name for role, name in named(roles).items() if not find(name, header)}
+        raise ValueError(
+            f"{what} has no column {listing([*absent.values()])}; it has {listing(header, 8)}. A "
+            "long table has one row per measurement: name its columns with "
+            f"{', '.join(role + '=' for role in absent)}, to fcmt.read or "
+            "fcmt.Observations.from_long. A wide one needs those of subject= and of either time= "
+            "or variable=. For one time × variable table per subject, give their folder or list."
+        )
+    for role, at in found.items():
+        if len(at) > 1:
+            raise ValueError(
+                f"{what}: {len(at)} columns could be {named(roles)[role]!r}. Give them distinct "
+                f"names, and choose one with {role}=."
+            )
+    if len({at[0] for at in found.values()}) < len(found):
+        raise ValueError("subject=, variable=, time= and value= must name four different columns.")
+    return {role: at[0] for role, at in found.items()}
+
+
+class Form(NamedTuple):
+    """Where a table has what."""
+
+    what: str
+    header: Sequence[object]
+    keys: Mapping[str, int]
+    spread: list[int]
+    """The columns that may hold values."""
+    times: Floats | None = None
+    """Those that their names give."""
+
+
+def form_of(
+    header: Sequence[object], keys: Mapping[str, int], ignore: Sequence[str], what: str
+) -> Form:
+    unused, unmatched = ignored(header, ignore)
+    warn_if_unmatched(unmatched, header)
+    if "value" in keys:
+        return Form(what, header, keys, [keys["value"]])
+    unused += [*keys.values(), *[0] * (fold(header[0]) in INDEX_NAMES)]
+    spread = sorted(set(range(len(header))).difference(unused))
+    if "variable" in keys:
+        times = _times_of(header, spread, what)
+        return Form(what, header, keys, list(times), np.array(list(times.values())))
+    if unnamed := [at + 1 for at in spread if header[at] == ""]:
+        raise ValueError(f"{what}: column {unnamed[0]} has no name. Name it or remove it.")
+    return Form(what, header, keys, spread)
+
+
+def time_column(header: Sequence[object], name: str | None, what: object) -> list[int]:
+    """Return the column of times in a subject's table, if it has one."""
+    if len(time := find(name or "time", header)) > 1 or (name and not time):
+        raise ValueError(
+            f"{what} has {len(time)} columns named like {name or 'time'!r}, among "
+            f"{listing(header, 8)}. Name exactly one with time=."
+        )
+    return time
 
 
 def ignored(header: Sequence[object], ignore: Sequence[str]) -> tuple[list[int], set[str]]:
@@ -89,7 +142,7 @@ def warn_if_left_out(names: Sequence[object], why: str) -> None:
         warn(f"Left out column {listing(names, 8)}, {why}. ignore= confirms it.", FcmtWarning)
 
 
-def times_of(header: Sequence[object], columns: Sequence[int], what: str) -> dict[int, float]:
+def _times_of(header: Sequence[object], columns: Sequence[int], what: str) -> dict[int, float]:
     """Return the time that each column's name gives, as in 0.5, t12, "day 3" or a date."""
     parts = {at: own for at in columns if (own := _time_in(header[at])) is not None}
     styles = Counter(style for style, _ in parts.values()).most_common(2)
@@ -125,65 +178,90 @@ def _time_in(name: object) -> tuple[tuple[str, str], float] | None:
     return (before, after), float(number.replace(",", ".").replace("−", "-"))
 
 
-class Wide(NamedTuple):
-    """A wide table that has been parsed."""
+class Parsed(NamedTuple):
+    """The cells of a table, as labels and numbers."""
 
-    what: str
-    where: Callable[[int], str]
-    """Names a row."""
-    subjects: Column
+    subjects: Values
+    variables: Values | None
+    times: Floats
     values: Floats
-    """Shape (column, row)."""
+    """A row for each of the `columns`."""
+    columns: list[int]
 
 
-def by_time(table: Wide, times: Floats, names: Sequence[object]) -> Curves | Observations:
-    """Return the curves of a table with a row per subject and time."""
-    i, subjects = factorise_column(table.subjects, "subject")
-    if (timeless := np.isnan(times) & ~np.isnan(table.values).all(axis=0)).any():
+def curves_of(table: Parsed, form: Form, where: Callable[[int], str]) -> Curves | Observations:
+    """`where` names a row."""
+    times, values = table.times, table.values
+    if not len(table.subjects):
+        raise ValueError("There are no observations: the table has no rows.")
+    if form.times is None and (timeless := np.isnan(times) & ~np.isnan(values).all(axis=0)).any():
         raise ValueError(
-            f"{table.where(int(timeless.argmax()))}: a value has no time. Give the time, or "
-            "remove the row."
+            f"{where(int(timeless.argmax()))}: a value has no time. Give it, or remove the row."
         )
-    order = _check_rows_differ(table, i, times, "time", "variable= and value=")
-    held = np.flatnonzero(~np.isnan(table.values).all(axis=1)).tolist()
-    warn_if_left_out([name for at, name in enumerate(names) if at not in held], "which is empty")
-    values, names = table.values[np.array(held, int)[:, None], order], [names[at] for at in held]
-    same = np.diff(i[order]) == 0
-    if same.any():  # an age or a site is no curve
-        starts = np.flatnonzero(np.append(True, ~same))
-        varies = (np.fmax.reduceat(values, starts, 1) > np.fmin.reduceat(values, starts, 1)).any(1)
-        several = (np.add.reduceat(~np.isnan(values), starts, 1) > 1).any(axis=1)
-        constant = several & ~varies
-        left = [names[at] for at in np.flatnonzero(constant).tolist()]
-        warn_if_left_out(left, "which has one value for each subject")
-        values, names = values[~constant], [names[at] for at in np.flatnonzero(~constant).tolist()]
-    if not names:
-        raise ValueError(f"{table.what} has no column of numbers that vary over time.")
-    n, p = len(subjects), len(names)
-    curve = (n * np.arange(p)[:, None] + i[order]).ravel()
-    points = Points(np.tile(times[order], p), values.ravel(), curve, n, p)
-    return simplest(Observations._from_points(points, check_names(names, p), subjects))
-
-
-def by_curve(table: Wide, variables: Column, times: Floats) -> Curves | Observations:
-    """Return the curves of a table with a row per subject and variable."""
-    i, subjects = factorise_column(table.subjects, "subject")
-    j, names = factorise_column(variables, "variable")
-    _check_rows_differ(table, i, j, "variable", "time= and value=")
+    i, subjects = factorise_column(table.subjects, form.header[form.keys["subject"]])
     n = len(subjects)
-    curve = np.repeat(curve_of(i, j, n), len(times))
-    points = Points(np.tile(times, len(i)), table.values.T.ravel(), curve, n, len(names))
-    return simplest(Observations._from_points(points, names, subjects))
+    if table.variables is None:
+        order = _check_rows_differ(where, i, times, "time", "variable= and value=")
+        values, names = _curves_among(table, form, i[order], order)
+        curve: Ints = (n * np.arange(len(names))[:, None] + i[order]).ravel()
+        times = np.tile(times[order], len(names))
+    else:
+        j, names = factorise_column(table.variables, form.header[form.keys["variable"]])
+        curve = curve_of(i, j, n)
+        if form.times is not None:
+            _check_rows_differ(where, i, j, "variable", "time= and value=")
+            curve, times, values = np.repeat(curve, len(times)), np.tile(times, len(i)), values.T
+    points = Points(times, values.ravel(), curve, n, len(names))
+    data = simplest(Observations._from_points(points, names, subjects))
+    if isinstance(data, Observations):
+        _warn_of_repeats(data, form.what)
+    return data
+
+
+def _curves_among(
+    table: Parsed, form: Form, subject: Ints, order: Ints
+) -> tuple[Floats, list[Hashable]]:
+    """Return the columns that vary over time, with their rows in `order`, and their names."""
+    names = np.array([tidy(str(form.header[at])) for at in table.columns], object)
+    values = table.values.reshape(len(names), len(order))[:, order]
+    starts = np.flatnonzero(np.append(True, np.diff(subject) != 0))
+    counts = np.add.reduceat(~np.isnan(values), starts, 1)
+    varies = (np.fmax.reduceat(values, starts, 1) > np.fmin.reduceat(values, starts, 1)).any(1)
+    empty, constant = ~counts.any(axis=1), (counts > 1).any(axis=1) & ~varies
+    warn_if_left_out(names[empty].tolist(), "which is empty")
+    warn_if_left_out(names[constant].tolist(), "which has one value for each subject")  # an age
+    words = sorted(set(form.spread).difference(table.columns))
+    warn_if_left_out([form.header[at] for at in words], "which holds text")
+    if not (kept := ~(empty | constant)).any():
+        raise ValueError(f"{form.what} has no column of numbers that vary over time.")
+    return values[kept], names[kept].tolist()
 
 
 def _check_rows_differ(
-    table: Wide, subject: Ints, key: Floats | Ints, role: str, others: str
+    where: Callable[[int], str], subject: Ints, key: Floats | Ints, role: str, others: str
 ) -> Ints:
     order = np.lexsort((key, subject))
     if (again := (np.diff(subject[order]) == 0) & (np.diff(key[order]) == 0)).any():
         raise ValueError(
-            f"{table.where(int(order[1:][again].min()))} repeats a subject and {role}. If this is "
+            f"{where(int(order[1:][again].min()))} repeats a subject and {role}. If this is "
             f"a long table, name its columns with {others}. If the rows are trials or runs, give "
             "each its own label as a subject, such as sub-01_run-2."
         )
     return order
+
+
+def _warn_of_repeats(observations: Observations, what: str) -> None:
+    repeated = np.diff(observations._times, prepend=np.nan) == 0
+    starts = observations._offsets[:-1]
+    repeated[starts[starts < len(repeated)]] = False
+    if repeated.any():
+        at = repeated.argmax()
+        curve = np.searchsorted(observations._offsets, at, "right") - 1
+        j, i = divmod(int(curve), observations.n_subjects)
+        warn(
+            f"{what} repeats a subject, variable and time in {repeated.sum()} of its rows, first "
+            f"for subject {(observations.subjects or ())[i]!r}, variable {observations.names[j]!r} "
+            f"at {observations._times[at]:g}. They count as replicates, and the curves will be "
+            "smoothed. Remove them if they are copies or belong to another condition.",
+            FcmtWarning,
+        )

@@ -1,10 +1,25 @@
-"""Refuse a file that is too large or damaged, whatever library reads it."""
+"""How files are to be read, and the refusal of one that is too large or damaged."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 TOO_LARGE = "Store the curves as .npy, which is mapped and not loaded."
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """What the caller of `read` said about text files. None means that the file must show it."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_format: str | None = None
+    missing: tuple[str, ...] = ()
+    max_megabytes: float = 500
+    sheet: str | None = None
+    progress: bool | None = None
 
 
 def check_limit(size: float, what: str, megabytes: float) -> None:

@@ -19,7 +19,9 @@ from .._run.memory import require_memory
 from .limits import TOO_LARGE, check_limit, damage
 
 _KINDS = {"cell": "O", "struct": "V", "char": "U", "logical": "b"}
-_UNREADABLE = ("sparse", "object", "function", "opaque", "unknown")
+_UNREADABLE = ("sparse", "object", "function", "unknown")
+OPAQUE = "?"
+"""The kind of a string, a table or another object, which only MATLAB can read."""
 _DEEPEST = 8  # structs and cells within one another
 _RESAVE = " If MATLAB opens it, save it again, perhaps with the option '-v7'."
 
@@ -35,7 +37,8 @@ class Entry(NamedTuple):
 @contextmanager
 def mat_entries(path: Path, megabytes: float) -> Iterator[dict[str, Entry]]:
     with open(path, "rb") as file:
-        if not file.read(128).startswith((b"MATLAB 7.3", b"\x89HDF")):
+        start = file.read(516)  # after a header whose text is free, version 7.3 is HDF5
+        if not (start.startswith((b"MATLAB 7.3", b"\x89HDF")) or start.endswith(b"\x89HDF", 512)):
             yield dict(_classic(file, path))
             return
         h5py = require("h5py", "Reading MATLAB's -v7.3 format")
@@ -67,21 +70,25 @@ def _classic(file: BinaryIO, path: Path) -> Iterator[tuple[str, Entry]]:
             listed, whole = [], scipy.io.loadmat(file)
     for name, value in whole.items():
         if not name.startswith("__"):
-            yield from _fields(name, value)
+            yield from fields_of(name, value)
     for name, shape, kind in listed:
         loader = partial(load, name, math.prod(shape))
         if kind == "struct" and math.prod(shape) == 1:
-            yield from _fields(name, loader())
+            yield from fields_of(name, loader())
+        elif kind == "opaque":
+            yield name, Entry((1,), OPAQUE, partial(np.empty, 0))
         elif kind not in _UNREADABLE and not name.startswith("__"):
             yield name, Entry(shape, _KINDS.get(kind, "f"), loader)
 
 
-def _fields(name: str, value: object) -> Iterator[tuple[str, Entry]]:
+def fields_of(name: str, value: object) -> Iterator[tuple[str, Entry]]:
     if not isinstance(value, np.ndarray):  # a sparse matrix
         return
-    if value.dtype.names and value.size == 1:
+    if type(value).__name__ == "MatlabOpaque":
+        yield name, Entry((1,), OPAQUE, partial(np.empty, 0))
+    elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
-            yield from _fields(f"{name}.{field}", value[field].item())
+            yield from fields_of(f"{name}.{field}".lstrip("."), value[field].item())
     else:
         yield name, Entry(value.shape, value.dtype.kind, partial(_unpadded, value))
 

@@ -9,8 +9,9 @@ import numpy as np
 from .._base.aliases import Floats
 from .._base.checks import listing
 from .._data.curves import Curves
+from .._data.frames import values_of
 from .._data.observations import Observations
-from .stack import Table, stack
+from .stack import Table, spans_of, stack
 
 
 def from_epochs(epochs: Any) -> Curves:
@@ -18,7 +19,15 @@ def from_epochs(epochs: Any) -> Curves:
     picks = _good_channels(epochs)
     values, grid = _curves(epochs, picks, 3)
     curves = Curves(values, grid, [epochs.ch_names[at] for at in picks])
-    return curves._noting(conditions=epochs.events[:, 2].copy())  # after bad epochs were dropped
+    names = {code: name for name, code in epochs.event_id.items()}
+    onsets, _, codes = epochs.events.T  # after bad epochs were dropped
+    events = np.array([names.get(code, code) for code in codes], str)
+    extra = [] if epochs.metadata is None else list(epochs.metadata.items())
+    columns = (*((str(name), values_of(own)) for name, own in extra), ("condition", events))
+    if not hasattr(epochs, "freqs"):  # events count samples at the rate of the recording
+        length = len(grid) * epochs._raw_sfreq / epochs.info["sfreq"]
+        curves = curves._noting(samples=onsets[:, None] + np.array([0, length]))
+    return curves._noting(conditions=events, columns=columns)
 
 
 def from_recordings(items: Sequence[Any], omit: bool) -> Curves | Observations:
@@ -40,8 +49,12 @@ def from_recordings(items: Sequence[Any], omit: bool) -> Curves | Observations:
         values, grid = _curves(own, picks, 2)
         names = [own.ch_names[at] for at in picks]
         values = np.where(np.isin(names, own.info["bads"])[:, None], np.nan, values)
-        tables.append(Table(str(i), values.T, names, grid))
-    return stack(tables, "", "")
+        bad = None
+        if len(getattr(own, "annotations", ())):
+            marked = own.get_data(picks[:1], reject_by_annotation="NaN", verbose=False)
+            bad = spans_of(np.isnan(marked[0]), grid)
+        tables.append(Table(str(i), values.T, names, grid, bad=bad))
+    return stack(tables)._noting(counted=True)
 
 
 def _curves(recording: Any, picks: list[int], axes: int) -> tuple[Floats, Floats]:

@@ -1,15 +1,18 @@
 """Where to draw each variable, and its group: from a table, or from arrays."""
 
-import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._base.aliases import Column, Reals
+from .._base.checks import listing
 from .._base.labels import find
-from .array_files import open_arrays, open_npy
-from .participants import columns_of_arrays, read_participants
-from .text import TextOptions
+from .._data.frames import Values, entries_of
+from .._data.missing import is_blank
+from .array_files import ARCHIVES, open_npy
+from .limits import TextOptions
+from .participants import columns_of_arrays, read_about
 
 _LABELS = ("name", "variable", "label", "channel", "region", "roi", "node")
 
@@ -19,28 +22,39 @@ def read_positions(path: str) -> Reals | dict[str, list[float]]:
 
     Of three dimensions, the first two give the view from above.
     """
-    file = Path(os.path.expanduser(path))
-    if file.suffix.lower() == ".npy":
+    if (file := Path(path).expanduser()).suffix.lower() == ".npy":
         return np.array(open_npy(file))[..., :2]
-    if file.suffix.lower() in (".npz", ".mat"):
-        with open_arrays(file, TextOptions.max_megabytes) as entries:
-            name = (
-                "positions3d"
-                if find("positions3d", list(entries)) and not find("positions", list(entries))
-                else "positions"
-            )
-        return columns_of_arrays(file, [name], [])[name][..., :2]
-    table = read_participants(file, ["x", "y"], [], TextOptions(), _LABELS, "variable")
-    return {
-        name: [np.nan if own[name] is None else own[name] for own in table.values()]
-        for name in table["x"]
-    }
+    if file.suffix.lower() in ARCHIVES:
+        return np.asarray(_array(file, "positions", "positions3d"), float)[..., :2]
+    return _by_name(file, "x", "y")
 
 
 def read_groups(path: str) -> Column:
     """Return groups by name, from the column `group`; or in order, from an array `groups`."""
-    file = Path(os.path.expanduser(path))
-    if file.suffix.lower() in (".npz", ".mat"):
-        return columns_of_arrays(file, ["groups"], ["groups"])["groups"]
-    table = read_participants(file, ["group"], ["group"], TextOptions(), _LABELS, "variable")
-    return {name: group or "none" for name, group in table["group"].items()}
+    if (file := Path(path).expanduser()).suffix.lower() in ARCHIVES:
+        groups = entries_of(_array(file, "groups"))
+        return [f"{own:.15g}" if isinstance(own, float) else str(own) for own in groups]
+    return {name: "none" if is_blank(x) else x for name, (x,) in _by_name(file, "group").items()}
+
+
+def _array(file: Path, *wanted: str) -> Values:
+    found, names = columns_of_arrays(file, wanted)
+    if not found:
+        raise ValueError(f"{file} has no array {wanted[0]!r}, among {listing(names, 12)}. Add it.")
+    return next(iter(found.values()))
+
+
+def _by_name(file: Path, *wanted: str) -> dict[str, list[Any]]:
+    def choose(header: list[str]) -> dict[str, bool]:
+        key = next((header[at] for name in _LABELS for at in find(name, header)), header[0])
+        if any(len(find(name, header)) != 1 for name in wanted):
+            raise ValueError(
+                f"{file} needs the columns {listing(wanted)}, among {listing(header)}."
+            )
+        return {key: True} | {header[find(name, header)[0]]: name == "group" for name in wanted}
+
+    table = read_about([file], [*wanted, *_LABELS], choose, TextOptions())
+    labels, *columns = (entries_of(table.column(at)) for at in range(len(table.names)))
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"{file} repeats a variable. Give each one row.")
+    return {label: row for label, *row in zip(labels, *columns, strict=True)}

@@ -5,43 +5,36 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from .._base.aliases import Floats, Ints
 from .._base.labels import fold, tidy
-from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.frames import Coded
+from .._data.missing import MARKS
 from .._data.observations import Observations
 from . import cells as _cells
 from . import forms
 from .bulk import Coder, Packed, recoded
 from .cells import Cells
-from .stack import simplest
-from .text import TextOptions, read_text
+from .limits import TextOptions
+from .text import read_text
 from .text_columns import Header, cut, find_header
 
 _DECORATION = re.compile(r"^[#*_`'\"]+|[.,;:*_`'\"]+$|\s|</?\w+>|\x1b\[[\d;]*m")
-_NO_SUBJECT = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "?", "-")
 
 
 class _Columns:
     """The cells of the columns that are read, and where each is in the file."""
 
-    def __init__(self, path: Path, roles: forms.Roles, ignore: Sequence[str], options: TextOptions):
-        text = read_text(path, options)
+    def __init__(
+        self, text: str, path: Path, roles: forms.Roles, ignore: Sequence[str], options: TextOptions
+    ):
         self.header: Header = find_header(text, path, roles, options)
         self.names, self.keys = self.header.names, self.header.keys
-        self.called = {
-            self.keys[r]: name for r, name in forms.named(roles).items() if r in self.keys
-        }
-        forms.warn_if_unmatched(forms.ignored(self.names, ignore)[1], self.names)
-        self.spread = []
-        if "value" not in self.keys:
-            self.spread = forms.spread_columns(self.names, list(self.keys.values()), ignore)
+        self.called = {at: forms.named(roles)[role] for role, at in self.keys.items()}
+        self.form = forms.form_of(self.names, self.keys, ignore, str(path))
         self._coders = {role: Coder() for role in self.keys if role not in ("time", "value")}
         numeric = [at for role, at in self.keys.items() if role not in self._coders]
-        self.packed = {at: Packed() for at in (*numeric, *self.spread)}
+        self.packed = {at: Packed() for at in (*numeric, *self.form.spread)}
         coded = [(self.keys[role], coder) for role, coder in self._coders.items()]
         self.lines: Ints = cut(text, self.header, [*coded, *self.packed.items()], options)
 
@@ -62,7 +55,7 @@ class _Columns:
 
     def labels(self, role: str) -> Coded:
         column = self._coders.pop(role).coded()
-        refused = _NO_SUBJECT if role == "subject" else ()  # a variable NA may be sodium
+        refused = MARKS - {"nat", "nil"} if role == "subject" else ()  # a variable NA may be sodium
         for code, cell in enumerate(column.labels):
             if not cell or cell.lower() in refused or "\n" in cell:
                 raise ValueError(
@@ -94,76 +87,25 @@ class _Columns:
 
 
 def read_table(
-    path: Path, roles: forms.Roles, ignore: Sequence[str], options: TextOptions
+    path: Path, roles: forms.Roles, ignore: Sequence[str], options: TextOptions, text: str | None
 ) -> Curves | Observations:
-    table = _Columns(path, roles, ignore, options)
-    if "value" in table.keys:
-        return _long(table, options)
-    return _by_time(table, options) if "time" in table.keys else _by_curve(table, options)
-
-
-def _long(table: _Columns, options: TextOptions) -> Curves | Observations:
-    keys, delimiter = table.keys, table.header.delimiter
-    times, values = _cells.parse(
-        table.take(keys["time"]), table.take(keys["value"]), delimiter, options
+    """A workbook comes with its `text`."""
+    table = _Columns(text or read_text(path, options), path, roles, ignore, options)
+    form, keys, kept = table.form, table.form.keys, table.form.spread
+    if "variable" not in keys:
+        kept = [at for at in kept if not _cells.only_words(table.packed[at], options)]
+    timed = table.take(*[keys["time"]] if "time" in keys else [])
+    times, values = _cells.parse(timed, table.take(*kept), table.header.delimiter, options)
+    del timed
+    subjects, variables = table.labels("subject"), None
+    others: list[Floats | Ints] = [times] if "time" in keys else []
+    if "variable" in keys:
+        variables = table.labels("variable")
+        table.check_spellings("variable", variables, subjects.codes, *others)
+        others.append(variables.codes)
+    table.check_spellings("subject", subjects, *others)
+    values = values.reshape(len(kept), len(subjects))
+    parsed = forms.Parsed(
+        subjects, variables, times if form.times is None else form.times, values, kept
     )
-    if (timeless := np.isnan(times) & ~np.isnan(values)).any():
-        raise ValueError(
-            f"{table.row(int(timeless.argmax()))}: a value has no time. "
-            "Give the time, or remove the row."
-        )
-    subjects, variables = table.labels("subject"), table.labels("variable")
-    table.check_spellings("subject", subjects, variables.codes, times)
-    table.check_spellings("variable", variables, subjects.codes, times)
-    observations = Observations.from_long(
-        {"subject": subjects, "variable": variables, "time": times, "value": values}
-    )
-    del subjects, variables, times, values
-    _warn_of_repeats(observations, table.header.path)
-    return simplest(observations)
-
-
-def _by_time(table: _Columns, options: TextOptions) -> Curves | Observations:
-    path, names = table.header.path, table.names
-    if unnamed := [at + 1 for at in table.spread if not names[at]]:
-        raise ValueError(f"{path}: column {unnamed[0]} has no name. Name it or remove it.")
-    words = [at for at in table.spread if _cells.only_words(table.packed[at], options)]
-    kept = [at for at in table.spread if at not in words]
-    times, values = _cells.parse(
-        table.take(table.keys["time"]), table.take(*kept), table.header.delimiter, options
-    )
-    subjects = table.labels("subject")
-    table.check_spellings("subject", subjects, times)
-    wide = forms.Wide(str(path), table.row, subjects, values.reshape(len(kept), len(times)))
-    data = forms.by_time(wide, times, [tidy(names[at]) for at in kept])
-    forms.warn_if_left_out([names[at] for at in words], "which holds text")
-    return data
-
-
-def _by_curve(table: _Columns, options: TextOptions) -> Curves | Observations:
-    path = str(table.header.path)
-    times = forms.times_of(table.names, table.spread, path)
-    none = Cells(Packed(), table.row)
-    values = _cells.parse(none, table.take(*times), table.header.delimiter, options)[1]
-    subjects, variables = table.labels("subject"), table.labels("variable")
-    table.check_spellings("subject", subjects, variables.codes)
-    table.check_spellings("variable", variables, subjects.codes)
-    wide = forms.Wide(path, table.row, subjects, values.reshape(len(times), -1))
-    return forms.by_curve(wide, variables, np.array(list(times.values())))
-
-
-def _warn_of_repeats(observations: Observations, path: Path) -> None:
-    repeated = np.diff(observations._times, prepend=np.nan) == 0
-    starts = observations._offsets[:-1]
-    repeated[starts[starts < len(repeated)]] = False
-    if repeated.any():
-        at = repeated.argmax()
-        curve = np.searchsorted(observations._offsets, at, "right") - 1
-        j, i = divmod(int(curve), observations.n_subjects)
-        warn(
-            f"{path} repeats a subject, variable and time in {repeated.sum()} of its rows, first "
-            f"for subject {(observations.subjects or ())[i]!r}, variable {observations.names[j]!r} "
-            f"at {observations._times[at]:g}. They count as replicates, and the curves will be "
-            "smoothed. Remove them if they are copies or belong to another condition.",
-            FcmtWarning,
-        )
+    return forms.curves_of(parsed, form, table.row)

@@ -1,17 +1,19 @@
 """One time × variable table per subject becomes `Curves` or `Observations`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Column, Floats, Reals
+from .._base.aliases import Bools, Column, Floats, Reals
 from .._base.checks import check_names, listing, real_array
 from .._base.labels import fold
-from .._base.warnings import FcmtWarning, warn
+from .._base.warnings import DroppedSubjectsWarning, FcmtWarning, warn
 from .._data.curves import Curves, check_grid, to_npt
+from .._data.frames import values_of
 from .._data.gaps import on_common_grid
 from .._data.lattice import SAME_TIME
 from .._data.observations import Observations
@@ -30,20 +32,60 @@ class Table(NamedTuple):
     """An unnamed index, which may be times or only left over from a larger table."""
     row_labels: Sequence[str] | None = None
     """An index of words, such as "baseline" and "week 1"."""
+    about: Mapping[str, object] = MappingProxyType({})
+    """What else is known of it, such as its condition. The next two are as in `Origin`."""
+    bad: Floats | None = None
+    samples: tuple[float, float] | None = None
+    unwanted: str | None = None
+    """Why it is to be left out."""
+    others: Collection[str] = ()
+    """The variables that are no data, or that the caller ignores."""
 
-    def without(self, columns: Sequence[int]) -> "Table":
-        if not columns or self.names is None:
+    def without(self, names: Collection[str]) -> "Table":
+        if not names or self.names is None:
             return self
-        kept = [at for at in range(len(self.names)) if at not in columns]
+        kept = [at for at, name in enumerate(self.names) if name not in names]
         return self._replace(values=self.values[:, kept], names=[self.names[at] for at in kept])
 
 
-def stack(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Observations:
+def stack(
+    tables: Sequence[Table], hint: str = "", pad: str | None = "", assumed: bool = False
+) -> Curves | Observations:
     """Match variables by name and rows by time.
 
     `hint` says how to declare the other layout. `pad` says how to ask for tables of unequal length
-    to be filled up with NaN; None does so.
+    to be filled up with NaN; None does so. `assumed` tells that no layout was declared.
     """
+    kept = [own for own in tables if not own.unwanted]
+    if lost := [own for own in tables if own.unwanted]:
+        who = listing(list(dict.fromkeys(own.subject for own in lost)))
+        message = f"Left out {len(lost)} of {len(tables)} rows, as {lost[0].unwanted}: {who}."
+        if not kept:
+            raise ValueError(f"{message} Clear the marks of those to keep.")
+        warn(message, DroppedSubjectsWarning)
+    data = _stacked([own.without(own.others) for own in kept], hint, pad)
+    data = data._noting(axes_assumed=True) if assumed and tables[0].times is None else data
+    if not (lost or any(own.about or own.samples or own.bad is not None for own in kept)):
+        return data
+    names = dict.fromkeys(name for own in kept for name in own.about)
+    columns = tuple((name, values_of([own.about.get(name) for own in kept])) for name in names)
+    events = [own.about.get("condition") for own in kept]
+    return data._noting(
+        columns=columns,
+        conditions=np.array(events, str) if any(events) else None,
+        kept=np.array([not own.unwanted for own in tables]),
+        bad=tuple(np.empty(0) if own.bad is None else own.bad for own in kept),
+        samples=np.array([own.samples for own in kept]) if all(t.samples for t in kept) else None,
+    )
+
+
+def spans_of(bad: Bools, times: Floats) -> Floats | None:
+    """Return the times, between two points, at which the bad ones begin and end."""
+    edges = np.concatenate([[-np.inf], (times[1:] + times[:-1]) / 2, [np.inf]])
+    return edges[np.diff(bad, prepend=False, append=False)] if bad.any() else None
+
+
+def _stacked(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Observations:
     tables = _matched_by_label(_with_index_as_times(tables))
     _check_all_or_none(tables, "names", "names for its variables")
     _check_all_or_none(tables, "times", "times")
@@ -82,23 +124,24 @@ def _padded(tables: Sequence[Table], names: list[str] | None) -> Curves:
     return curves._noting(lengths=lengths)
 
 
-def assumed(
-    data: Curves | Observations, tables: Sequence[Table], default: bool
-) -> Curves | Observations:
-    """Note if only the `default` layout said that time runs down the tables."""
-    bare = default and tables[0].times is None and isinstance(data, Curves)
-    return data._noting(axes_assumed=True) if bare else data
+def of_array(
+    values: ArrayLike, grid: ArrayLike | None, names: Iterable[object] | None, layout: str | None
+) -> Curves:
+    """Note if nothing but the default said which axis is time."""
+    curves = Curves(values, grid, names, layout="npt" if layout is None else layout)
+    bare = layout is None and grid is None and names is None and curves.shape[1] > curves.shape[2]
+    return curves._noting(layout_assumed=True) if bare else curves
 
 
 def simplest(observations: Observations) -> Curves | Observations:
     """Return curves that share their times but for rounding as `Curves`, to go unsmoothed."""
-    if curves := observations._as_curves():
-        return curves
-    if (near := on_common_grid(observations)) is None:
-        return observations
-    if near[1] or np.isnan(near[0].values).any():
-        return observations._noting(nearly_gridded=True)
-    return near[0]
+    if (curves := observations._as_curves()) is None:
+        if (near := on_common_grid(observations)) is None:
+            return observations
+        curves, strays = near
+        if strays or np.isnan(curves.values).any():
+            return observations._noting(nearly_gridded=True)
+    return curves._replaced(_origin=observations._origin)
 
 
 def cropped(data: Curves | Observations) -> Curves | Observations:

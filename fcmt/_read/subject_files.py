@@ -3,23 +3,26 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._base.checks import listing
+from .._base.labels import find
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
+from .._data.labels import check_one_atlas, joined_runs, parse
 from .._data.observations import Observations
 from .._run.memory import require_memory
 from .array_files import ARCHIVES, open_npy, subject_arrays
-from .data_frames import subject_columns
+from .data_frames import subject_frame
 from .forms import Roles
-from .parquet import is_parquet, read_columns
-from .stack import Table, assumed, stack
+from .limits import TextOptions
+from .parquet import is_parquet, read_frame
+from .stack import Table, stack
 from .subject_tables import Remarks, Shape, counted, read_tables
-from .text import TextOptions
 
 _UNEQUAL = (
     "Or pass crop=True to cut all to the shortest. Or pool over time with lags=, after "
@@ -31,13 +34,13 @@ def kind_of(path: Path) -> str:
     if is_parquet(path):
         return "Parquet"
     suffix = path.suffix.lower()
-    return "arrays" if suffix in ARCHIVES else ".npy" if suffix == ".npy" else "text"
+    return "arrays" if suffix in (*ARCHIVES, ".fcmt") else ".npy" if suffix == ".npy" else "text"
 
 
 def read_subjects(
     paths: Sequence[Path], shape: Shape, roles: Roles, options: TextOptions, pad: bool
 ) -> Curves | Observations:
-    subjects, kind = _subject_labels(paths), kind_of(paths[0])
+    subjects, kind = subject_labels(paths), kind_of(paths[0])
     if odd := [path for path in paths if kind_of(path) != kind]:
         raise ValueError(
             f"{paths[0]} and {odd[0]} are different kinds of file. Choose one kind, with a pattern "
@@ -52,13 +55,42 @@ def read_subjects(
         for path, subject in counted(paths, subjects, options):
             tables += _binary(path, subject, shape, roles, options, remarks)
         remarks.warn()
+    return _stacked(tables, shape, pad)
+
+
+def are_subjects(sheets: Mapping[str, str], subject: str) -> bool:
+    """Tell several sheets of numbers, none of which has a column of subjects."""
+    cells = (cell for own in sheets.values() for cell in re.split("[,\n]", own[:10_000]))
+    return sum(map(_of_numbers, sheets.values())) > 1 and not find(subject, list(cells))
+
+
+def _of_numbers(text: str) -> bool:
+    return len(re.findall(r"[,\n]\W*\d", text)) > len(re.findall(r'[,\n]"?[^\W\d]', text))
+
+
+def read_sheets(
+    path: Path, sheets: Mapping[str, str], shape: Shape, options: TextOptions, pad: bool
+) -> Curves | Observations:
+    """Read a workbook with a sheet for each subject. One that is mostly words is of notes."""
+    titles = [title for title, text in sheets.items() if _of_numbers(text)]
+    if notes := [own for own in sheets if own not in titles]:
+        warn(f"{path}: left out sheet {listing(notes)}, which is mostly text.", FcmtWarning)
+    paths = [Path(f"{path}, sheet {title!r}") for title in titles]
+    options = replace(options, delimiter=",")
+    return _stacked(read_tables(paths, titles, shape, options, sheets), shape, pad)
+
+
+def _stacked(tables: list[Table], shape: Shape, pad: bool) -> Curves | Observations:
+    for whole, runs in joined_runs(parse(tuple(own.subject for own in tables))).items():
+        if len(tables[whole].values) == sum(len(tables[at].values) for at in runs):
+            tables[whole] = tables[whole]._replace(unwanted="they only join runs that are read too")
     _warn_of_copies(tables)
     _warn_of_unused_times(tables)
     hint = "If each file is variable × time, pass layout='npt'."
-    return assumed(stack(tables, hint, None if pad else _UNEQUAL), tables, shape.transposed is None)
+    return stack(tables, hint, None if pad else _UNEQUAL, shape.transposed is None)
 
 
-def _subject_labels(paths: Sequence[Path]) -> list[str]:
+def subject_labels(paths: Sequence[Path]) -> list[str]:
     whole = [os.path.abspath(path) for path in paths]
     root = os.path.commonpath([os.path.dirname(path) for path in whole])
     stems = (re.sub(r"\.\w+(\.gz)?$", "", os.path.relpath(path, root)) for path in whole)
@@ -68,6 +100,7 @@ def _subject_labels(paths: Sequence[Path]) -> list[str]:
             f"Subject {listing(twice)} has more than one file. Choose one each, with a pattern "
             "such as 'folder/*.csv'."
         )
+    check_one_atlas(parse(tuple(labels)))
     return labels
 
 
@@ -76,8 +109,6 @@ def _binary(
 ) -> list[Table]:
     """Return a subject's table, or one for each trial."""
     if kind_of(path) == ".npy":
-        if shape.header or shape.time or shape.ignore:
-            raise ValueError("header=, time= and ignore= do not apply to .npy files.")
         values = np.array(open_npy(path))  # a map each would use up the open files
         if values.ndim != 2:
             raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
@@ -88,12 +119,13 @@ def _binary(
             ignored = remarks.ignored(names, shape.ignore)
             return [name for at, name in enumerate(names) if at not in ignored]
 
-        columns = read_columns(path, choose, options.max_megabytes)
-        table, words = subject_columns(subject, columns, str(path), shape.transposed, shape.time)
+        frame = read_frame([path], choose, options.max_megabytes)
+        table, words = subject_frame(subject, frame, shape.transposed, shape.time, options.missing)
         remarks.words |= dict.fromkeys(words)
         return [table]
     tables = subject_arrays(path, subject, roles, shape.transposed, options.max_megabytes)
-    ignored = remarks.ignored(tables[0].names or (), shape.ignore)
+    names = tables[0].names or ()
+    ignored = [names[at] for at in remarks.ignored(names, shape.ignore)]
     return [table.without(ignored) for table in tables]
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
@@ -11,18 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import listing
-from .._base.labels import find, fold, tidy
+from .._base.labels import fold, tidy
 from .._run.progress import Progress
 from . import cells as _cells
 from . import forms
 from . import text as _text
 from .bulk import Packed
 from .cells import Cells, is_missing, is_numeric
+from .limits import TextOptions
 from .stack import Table
-from .text import TextOptions
 
-_INDEX_NAMES = ("", "unnamed: 0", "index")
 _AFNI_VOLUME = "sub-brick"  # 3dROIstats fills this column with "0[?]", or with bare numbers
 _SAMPLED_CELLS = 16  # of a line, to judge a delimiter by
 
@@ -80,13 +78,19 @@ def counted(
 
 
 def read_tables(
-    paths: Sequence[Path], subjects: Sequence[str], shape: Shape, options: TextOptions
+    paths: Sequence[Path],
+    subjects: Sequence[str],
+    shape: Shape,
+    options: TextOptions,
+    sheets: Mapping[str, str] | None = None,
 ) -> list[Table]:
-    _text.check_size(paths, options)
+    """`sheets` has each subject's text, if all are in one workbook."""
     tables, numbered, blanks, remarks = [], [], [], Remarks()
     quiet = replace(options, progress=False)
     for path, subject in counted(paths, subjects, options):
-        sheet = _sheet(path, shape, quiet)
+        sheet = _sheet(
+            sheets[subject] if sheets else _text.read_text(path, quiet), path, shape, quiet
+        )
         header = _has_text(sheet.rows[0], options) if shape.header is None else shape.header
         if shape.header is None and not header:
             if sheet.doubt:
@@ -100,7 +104,7 @@ def read_tables(
     if usual and count > max(len(paths) / 2, 1):
         integers = all(name.isdecimal() or not name for name in usual)
         if integers and any((table.values[1:] % 1 > 0).any() for table in tables):
-            return read_tables(paths, subjects, shape._replace(header=True), options)
+            return read_tables(paths, subjects, shape._replace(header=True), options, sheets)
         raise ValueError(
             f"{paths[0]} and other files begin with the same numbers, which may be names or "
             "measurements. Pass header=True or header=False."
@@ -119,8 +123,7 @@ def read_tables(
     return tables
 
 
-def _sheet(path: Path, shape: Shape, options: TextOptions) -> _Sheet:
-    text = _text.read_text(path, options)
+def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     delimiter = _delimiter(text, path, options)
     every = _text.all_rows(text, delimiter, path)
     filled = [(line, row) for line, row in every if any(row)]
@@ -217,13 +220,8 @@ def _table(
     rows, places = sheet.rows[header:], sheet.places[header:]
     if names is None and (shape.time or shape.ignore):
         raise ValueError(f"{sheet.path} has no header, so time= and ignore= name nothing in it.")
-    time = find(shape.time or "time", names or [])
-    if len(time) > 1 or (shape.time and not time):
-        raise ValueError(
-            f"{sheet.path} has {len(time)} columns named like {shape.time or 'time'!r}, among "
-            f"{listing(names or [])}. Name exactly one with time=."
-        )
-    index = [0] if names and fold(names[0]) in _INDEX_NAMES else []
+    time = forms.time_column(names or [], shape.time, sheet.path)
+    index = [0] if names and fold(names[0]) in forms.INDEX_NAMES else []
     ignored = remarks.ignored(names or [], shape.ignore)
     kept = sorted(set(range(width)).difference(time, index, ignored))
     if names and (unnamed := [at + 1 for at in kept if not names[at]]):

@@ -7,13 +7,12 @@ import io
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._run.memory import require_memory
-from .limits import check_limit
-from .workbooks import is_workbook, sheet_as_text
+from .limits import TextOptions, check_limit
+from .workbooks import is_workbook, only_sheet, sheets_as_text
 
 DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first
 _MARKS = (
@@ -34,20 +33,6 @@ _NOT_TEXT = {
 _MEMORY_PER_BYTE = 8
 
 
-@dataclass(frozen=True)
-class TextOptions:
-    """What the caller of `read` said about text files. None means that the file must show it."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_format: str | None = None
-    missing: tuple[str, ...] = ()
-    max_megabytes: float = 500
-    sheet: str | None = None
-    progress: bool | None = None
-
-
 def check_size(paths: Sequence[Path], options: TextOptions) -> None:
     """Refuse too much text before reading any."""
     sizes = [path.stat().st_size for path in paths]
@@ -61,7 +46,7 @@ def check_size(paths: Sequence[Path], options: TextOptions) -> None:
 def read_text(path: Path, options: TextOptions) -> str:
     """Return the text of `path`, with plain line ends and no invisible marks."""
     if is_workbook(path):
-        return sheet_as_text(path, options.sheet, options.max_megabytes, options.progress)
+        return only_sheet(sheets_as_text(path, options), path)
     raw: bytes | bytearray
     with open(path, "rb") as file:
         if file.peek(2).startswith(b"\x1f\x8b"):

@@ -1,7 +1,7 @@
 """Find the header of one text table for all subjects, and cut the rows below into columns."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.aliases import Ints
-from .._base.checks import listing
 from .._base.labels import find, fold
 from .._run.progress import Progress
 from . import text as _text
 from .bulk import Coder, Packed, holds, plain_columns, spellings
-from .forms import Found, Roles, long_form, named, wide_form
-from .text import TextOptions
+from .forms import Roles, keys_of, long_form, named, wide_form
+from .limits import TextOptions
 
 _HEADER_WITHIN = 200  # lines
 _STRETCH = 2**20  # letters; one odd row sends so many through the slower parser
@@ -42,71 +41,45 @@ class Header(NamedTuple):
         if "value" in self.keys:
             return [self.keys["time"], self.keys["value"]]
         labels = (self.keys["subject"], self.keys.get("variable"))
-        return [at for at in range(len(self.names)) if at not in labels]
+        return [at for at in range(len(self.names)) if at not in labels and len(self.keys) > 1]
+
+    def likeness(self, names: Sequence[str]) -> tuple[int, bool]:
+        found = sum(bool(find(name, self.cells)) for name in names)
+        return (found, self.delimiter != " ") if self.cells[1:] else (0, False)
 
 
 def find_header(text: str, path: Path, roles: Roles, options: TextOptions) -> Header:
-    lines = list(islice(re.finditer(".*\n?", text), _HEADER_WITHIN - 1))
-    delimiters = _text.delimiters(text, path, options)
-    found = _last_header(lines, delimiters, path, roles, long_form)
-    found = found or _last_header(lines, delimiters, path, roles, wide_form)
-    if found is None:
-        raise _no_header([line[0] for line in lines], delimiters, path, named(roles))
-    header, hits = found
-    for role, at in hits.items():
-        if len(at) > 1:
-            raise ValueError(
-                f"{path}, line {header.line}: {len(at)} columns could be {named(roles)[role]!r}. "
-                f"Give them distinct names, and choose one with {role}=."
-            )
-    if len(set(header.keys.values())) < len(hits):
-        raise ValueError("subject=, variable=, time= and value= must name four different columns.")
-    return header
-
-
-def _last_header(
-    lines: Sequence[re.Match[str]],
-    delimiters: Sequence[str],
-    path: Path,
-    roles: Roles,
-    form: Callable[[Sequence[str], Roles], Found | None],
-) -> tuple[Header, Found] | None:
     """A title may mention the columns' names too, so the last such line before the data counts."""
-    found: tuple[Header, Found] | None = None
     subject = fold(named(roles)["subject"]).partition('"')[0]
-    for number, line in enumerate(lines, 1):
-        if found and _is_data(_text.split_line(line[0], found[0].delimiter), found[0].numeric):
-            break
-        for delimiter in delimiters if subject in fold(line[0]) else ():
-            row = _text.split_line(line[0].removeprefix("#"), delimiter)
-            if hits := form(row, roles):
-                keys = {role: at[0] for role, at in hits.items()}
-                found = Header(path, delimiter, number, line.end(), row, keys), hits
+    for form in (long_form, wide_form):
+        found: Header | None = None
+        for line, own in _candidates(text, path, options, subject):
+            if found and _is_data(_text.split_line(line, found.delimiter), found.numeric):
                 break
-    return found
+            if own and (not found or own.line > found.line) and (hits := form(own.cells, roles)):
+                found = own._replace(keys={role: at[0] for role, at in hits.items()})
+        if found:
+            break
+    found = found or find_names(text, path, [*named(roles).values()], options)
+    return found._replace(keys=keys_of(found.cells, roles, f"{path}, line {found.line}"))
 
 
-def _no_header(
-    lines: Sequence[str], delimiters: Sequence[str], path: Path, columns: Mapping[str, str]
-) -> ValueError:
-    def likeness(candidate: tuple[int, list[str]]) -> tuple[int, int]:
-        at, row = candidate
-        return sum(bool(find(name, row)) for name in columns.values()), len(row) * (at == 0)
+def find_names(text: str, path: Path, names: Sequence[str], options: TextOptions) -> Header:
+    """Return the first of the lines that have the most of these names, as a table's header."""
+    if not (headers := [own for _, own in _candidates(text, path, options) if own]):
+        raise ValueError(f"{path} has no header.")
+    return max(headers, key=lambda own: own.likeness(names))
 
-    rows = (
-        (at, _text.split_line(line.removeprefix("#"), delimiter))
-        for at, line in enumerate(lines)
-        for delimiter in delimiters
-    )
-    nearly = max(rows, key=likeness)[1]
-    absent = [role for role, name in columns.items() if not find(name, nearly)]
-    return ValueError(
-        f"{path} has no column {listing([columns[role] for role in absent])}; it has "
-        f"{listing(nearly, 8)}. A long table has one row per measurement: name its columns "
-        f"with {', '.join(role + '=' for role in absent)}. A wide one needs those of subject= and "
-        "of either time= or variable=. For one time × variable table per subject, give their "
-        "folder."
-    )
+
+def _candidates(
+    text: str, path: Path, options: TextOptions, word: str = ""
+) -> Iterator[tuple[str, Header | None]]:
+    """Yield the first lines, and those that hold the `word` as headers under each delimiter."""
+    for at, line in enumerate(islice(re.finditer(".*\n?", text), _HEADER_WITHIN - 1), 1):
+        for own in _text.delimiters(text, path, options) if word in fold(line[0]) else [""]:
+            cells = _text.split_line(line[0].removeprefix("#"), own) if own else []
+            header = Header(path, own, at, line.end(), cells, {"subject": 0})
+            yield line[0], header if any(cells) else None
 
 
 def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:

@@ -1,86 +1,124 @@
-"""The structs in which FieldTrip and EEGLAB keep a recording."""
+"""The structs in which FieldTrip, EEGLAB and CONN keep a recording."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats
 from .._base.checks import listing, real_array
+from .._data.times import as_times
 from .._run.memory import require_memory
-from .array_labels import labels
+from .array_labels import labels, plain_cells
 from .limits import TOO_LARGE
 from .matlab import Entry
+from .stack import Table, spans_of
 
-_FIELDTRIP_DATA = ("trial", "individual", "avg")
-_ORDERS = ("rpt_chan_time", "subj_chan_time", "chan_time", "{rpt}_chan_time")
+Fields = Mapping[str, Entry]
+
+_FIELDTRIP_DATA = ("trial", "individual", "avg", "powspctrm")
+_AXES = {"rpt": "n", "{rpt}": "n", "subj": "n", "chan": "p", "time": "t", "freq": "t"}
+_NO_DATA = re.compile(r"[hv]?eog|e[ckm]g|stim|misc|resp|bio|gsr|ref_meg|temperature", re.IGNORECASE)
+_REJECTED = re.compile(r"reject\.(ica)?rej[a-z]+")  # those that end in E are by channel
+_NO_REGION = re.compile(r"(Grey|White) Matter|CSF|realignment|scrubbing|Q[AC]_.*|Effect of .*")
 
 
-class Recording(NamedTuple):
-    trials: list[NDArray[Any]]
-    """Each is channel × time."""
-    times: list[Floats]
-    names: list[str] | None
-
-
-def recording(entries: Mapping[str, Entry], path: Path, value: str | None) -> Recording | None:
-    """Return the file's recording, if it has one. `value` may name the struct."""
-    structs: dict[str, dict[str, Entry]] = {}
-    for key, entry in entries.items():
-        struct, _, field = key.rpartition(".")
-        structs.setdefault(struct, {})[field] = entry
-    found = {
-        name: fields
-        for name, fields in structs.items()
-        if ({"data", "pnts", "srate", "xmin"} <= fields.keys() or _is_fieldtrip(fields))
-        and ".cfg" not in f".{name}"
-        and value in (None, name)
-    }
+def recording(entries: Fields, path: Path, value: str | None, subject: str) -> list[Table] | None:
+    """Return the trials of the file's recording, if it has one. `value` may name the struct."""
+    found = {}
+    for name in dict.fromkeys(key.rpartition(".")[0] for key in entries):
+        start = name + "." * bool(name)
+        fields = {key[len(start) :]: own for key, own in entries.items() if key.startswith(start)}
+        if ".cfg" not in f".{name}" and value in (None, name) and (reader := _reader(fields)):
+            found[name] = reader, fields
     if len(found) > 1:
         raise ValueError(f"{path} has the recordings {listing([*found])}. Choose one with value=.")
-    if not found:
-        return None
-    (fields,) = found.values()
-    own = _fieldtrip(fields, path) if _is_fieldtrip(fields) else _eeglab(fields, path)
-    for at, (trial, times) in enumerate(zip(own.trials, own.times, strict=True)):
-        if trial.shape != (len(own.names or trial), len(times)):
-            raise ValueError(
-                f"{path}: trial {at + 1} has shape {trial.shape}, but there are "
-                f"{len(own.names or trial)} labels and {len(times)} times. Save it again from the "
-                "toolbox."
-            )
-    return own
+    for reader, fields in found.values():
+        trials = reader(fields, path, subject)
+        for at, own in enumerate(trials):
+            points, width = own.values.shape
+            shape = points if own.times is None else len(own.times), len(own.names or range(width))
+            if own.values.shape != shape:
+                raise ValueError(
+                    f"{path}: trial {at + 1} has shape {(width, points)}, but there are {shape[1]} "
+                    f"labels and {shape[0]} times. Save it again from the toolbox."
+                )
+        return trials
+    return None
 
 
-def _is_fieldtrip(fields: Mapping[str, Entry]) -> bool:
-    return {"label", "time"} <= fields.keys() and any(key in fields for key in _FIELDTRIP_DATA)
+def _reader(fields: Fields) -> Callable[[Fields, Path, str], list[Table]] | None:
+    if {"data", "pnts", "srate", "xmin"} <= fields.keys():
+        return _eeglab
+    if {"data", "names"} <= fields.keys() and fields["data"].kind == "O":
+        return _conn
+    timed = "label" in fields and ("time" in fields or "freq" in fields)
+    return _fieldtrip if timed and any(key in fields for key in _FIELDTRIP_DATA) else None
 
 
-def _fieldtrip(fields: Mapping[str, Entry], path: Path) -> Recording:
-    order = "".join(fields["dimord"].load().flat) if "dimord" in fields else _ORDERS[0]
-    if order not in _ORDERS:
+def layout_of(dimord: Entry, axes: int, path: Path) -> list[str]:
+    """Return FieldTrip's names of the last so many axes, if they are those of curves."""
+    names = (order := "".join(dimord.load().flat)).split("_")[-axes:]
+    if "".join(_AXES.get(own, "?") for own in names) not in ("npt", "pt"):
         raise ValueError(
-            f"{path} has the dimord {order!r}. Name the array of curves with value=, and its axes "
-            "with layout=."
+            f"{path} has the dimord {order!r}, not trials, channels and time. Average over the "
+            "other axis. Or name the array of curves with value=, and its axes with layout=."
         )
+    return names
+
+
+def _fieldtrip(fields: Fields, path: Path, subject: str) -> list[Table]:
     key = next(key for key in _FIELDTRIP_DATA if key in fields)
-    data, time = fields[key].load(), fields["time"].load()
-    cells = data.flat if data.dtype.kind == "O" else data.reshape(-1, *data.shape[-2:])
-    trials = [real_array(trial, f"{key!r} in {path}") for trial in cells]
-    times = list(time.flat) if time.dtype.kind == "O" else [time] * len(trials)
-    if not trials or len(times) != len(trials):
-        raise ValueError(f"{path} has {len(trials)} trials, and times for {len(times)}.")
-    vectors = [real_array(own, f"'time' in {path}").ravel().astype(float) for own in times]
-    return Recording(trials, vectors, labels(fields["label"].load()))
+    data, along = fields[key].load(), "time" if "time" in fields else "freq"
+    if "dimord" in fields and data.dtype.kind != "O":
+        along = layout_of(fields["dimord"], data.ndim, path)[-1]
+    cells = list(data.flat if data.dtype.kind == "O" else data.reshape(-1, *data.shape[-2:]))
+    time, names = fields[along].load(), labels(fields["label"].load())
+    times = list(time.flat) if time.dtype.kind == "O" else [time] * len(cells)
+    if not cells or len(times) != len(cells):
+        raise ValueError(f"{path} has {len(cells)} trials, and times for {len(times)}.")
+    trials = [
+        Table(subject, real_array(x, f"{key!r} in {path}").T, names, as_times(t.ravel(), along))
+        for x, t in zip(cells, times, strict=True)
+    ]
+    for at, (first, *rest) in enumerate(_by_trial(fields, "trialinfo", len(trials))):
+        about = {f"trialinfo{j}": own for j, own in enumerate(rest, 2)}
+        trials[at] = trials[at]._replace(about={"condition": labels(np.array([first]))[0]} | about)
+    for at, span in enumerate(_by_trial(fields, "sampleinfo", len(trials))):
+        trials[at] = trials[at]._replace(samples=(span[0], span[-1] + 1))
+    return trials
 
 
-def _eeglab(fields: Mapping[str, Entry], path: Path) -> Recording:
+def _by_trial(fields: Fields, key: str, count: int) -> list[list[Any]]:
+    if key not in fields or fields[key].kind not in "biufO" or count not in fields[key].shape[:2]:
+        return []
+    array = plain_cells(fields[key].load())
+    return array.reshape(count, -1).tolist() if array.size and array.dtype.kind != "O" else []
+
+
+def _conn(fields: Fields, path: Path, subject: str) -> list[Table]:
+    """A region's first column is its mean. Tissues and confounds are listed among the regions."""
+    pairs = zip(labels(fields["names"].load()), fields["data"].load().flat, strict=False)
+    regions = {name: own[:, 0] for name, own in pairs if own.size and not _NO_REGION.match(name)}
+    values = real_array(list(regions.values()), f"'data' in {path}").T
+    if "conditionweights" in fields:  # the file of a condition has the scans of all
+        values = values[fields["conditionweights"].load().flat[0].ravel() > 0]
+    return [Table(subject, values, list(regions))]
+
+
+def _eeglab(fields: Fields, path: Path, subject: str) -> list[Table]:
     """Times are in milliseconds, as in EEGLAB."""
 
     def number(key: str, default: float = 1) -> float:
         return float(fields[key].load().item()) if key in fields else default
+
+    def each(struct: str, field: str) -> list[NDArray[Any]]:
+        """Return a field of every member of an array of structs."""
+        if struct in fields and field in ((array := fields[struct].load()).dtype.names or ()):
+            return list(array[field].flat)
+        return [fields[key].load()] if (key := f"{struct}.{field}") in fields else []
 
     data, points = fields["data"].load(), int(number("pnts"))
     if data.dtype.kind == "U":
@@ -88,8 +126,31 @@ def _eeglab(fields: Mapping[str, Entry], path: Path) -> Recording:
     data = np.atleast_3d(real_array(data, f"'data' in {path}"))
     times = 1000 * (number("xmin") + np.arange(points) / number("srate"))
     located = "chanlocs" in fields and 0 not in fields["chanlocs"].shape
-    names = labels(fields["chanlocs"].load()) if located else None
-    return Recording(list(data.transpose(2, 0, 1)), [times] * data.shape[2], names)
+    names = labels(fields["chanlocs"].load()) if located else []
+    kinds = zip(names, map(_word, each("chanlocs", "type")), strict=False)
+    others = [name for name, kind in kinds if _NO_DATA.fullmatch(kind)]
+    others = others if len(others) < len(data) else []  # as in a study of muscles
+    trials = [Table(subject, own, names or None, times, others=others) for own in data.T]
+    if len(trials) == 1:
+        bad, samples = np.zeros(points, bool), np.arange(1, points + 1)
+        events = (each("event", own) for own in ("type", "latency", "duration"))
+        for kind, start, length in zip(*events, strict=False):
+            if _word(kind).upper().startswith("BAD") and length.size:
+                bad |= (samples >= start.item() - 0.5) & (samples < (start + length).item() - 0.5)
+        return [trials[0]._replace(bad=spans_of(bad, times))]
+    for marks in (own.load() for key, own in fields.items() if _REJECTED.fullmatch(key)):
+        for at in np.flatnonzero(marks).tolist() if marks.size == len(trials) else ():
+            trials[at] = trials[at]._replace(unwanted="they are marked for rejection")
+    delays = each("epoch", "eventlatency")
+    for at, held in enumerate(each("epoch", "eventtype")[: len(trials)]):
+        # An epoch may hold several events. Its own is the one at time zero.
+        first = np.abs(plain_cells(delays[at])).argmin() if delays and held.size > 1 else 0
+        trials[at] = trials[at]._replace(about={"condition": _word(held, int(first)) or None})
+    return trials
+
+
+def _word(cells: NDArray[np.generic], at: int = 0) -> str:
+    return labels(cells)[at] if cells.size else ""
 
 
 def _beside(path: Path, name: str, shape: tuple[int, int, int]) -> NDArray[Any]:

@@ -36,7 +36,10 @@ def from_xarray(data: Any, layout: str | None) -> Curves:
     order = _xarray_layout(data.dims, layout)
     subjects, names = (data.indexes.get(data.dims[order.index(axis)]) for axis in "np")
     times = _times(data, data.dims[order.index("t")])
-    return by_labelled_time(data.values, order, times, names, subjects)
+    curves, rows = by_labelled_time(data.values, order, times, names, subjects), order.index("n")
+    along = [own for own in data.coords.values() if own.dims == data.dims[rows : rows + 1]]
+    columns = tuple((str(own.name), own.values) for own in along if own.name not in data.dims)
+    return curves._noting(columns=columns)  # such as the levels of a stacked (subject, trial)
 
 
 def as_frame(item: Any, layout: str | None) -> tuple[Any, bool]:

@@ -74,7 +74,11 @@ class Network(Recorded):
     windows : tuple
         The longest lag of each test that was made, or None for the whole surface.
     left_out : tuple of str
-        The subjects whom the design left no say.
+        The subjects who lack a covariate, are of no level chosen, or whom the design left no say.
+    design : tuple of str
+        The design in words, as `print` shows it.
+    categorical : tuple of str
+        The columns of the design that count as levels. The others are slopes.
     absent : ndarray of int, shape (p,)
         With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
     grid : ndarray, shape (T,)
@@ -348,7 +352,7 @@ class Network(Recorded):
 
     def __str__(self) -> str:
         note = self._treatment()
-        return f"{self!r}, {note}" if note else repr(self)
+        return "\n".join([f"{self!r}, {note}" if note else repr(self), *self._design()])
 
     def _treatment(self) -> str:
         """Say what was done to the curves before they were tested."""

@@ -56,6 +56,10 @@ class Recorded:
     """The longest lag of each test that was made, or None for the whole surface."""
     left_out: Setting[tuple[str, ...]] = Setting(())
     """The subjects whom the design left no say."""
+    design: Setting[tuple[str, ...]] = Setting(())
+    """Lines that say who took part, what each column counts as, and how tables were matched."""
+    categorical: Setting[tuple[str, ...]] = Setting(())
+    """The columns of the design that count as levels."""
     by: Setting[str] = Setting()
     levels: Setting[tuple[str, ...] | None] = Setting()
     group_sizes: Setting[tuple[int, ...]] = Setting()
@@ -84,6 +88,9 @@ class Recorded:
             if isinstance(getattr(type(self), name, None), Setting) and not hasattr(self, name)
         }
         return sorted({*super().__dir__(), *self.settings} - lacking)
+
+    def _design(self) -> list[str]:
+        return [f"  {line}" if at else line for at, line in enumerate(self.design)]
 
     def _comparison(self) -> str:
         """Say what a change is the change of."""

@@ -5,6 +5,7 @@ import pytest
 from rates import assert_same_tests
 
 import fcmt
+from fcmt._data.labels import parse
 from fcmt._data.matching import match
 
 pd = pytest.importorskip("pandas")
@@ -24,8 +25,8 @@ NUMBERED = TABLE.set_axis(range(1, N + 1))
     [
         (CURVES, TABLE[::-1]),
         (CURVES, NUMBERED[::-1]),
-        (CURVES, TABLE.reset_index(drop=True)),
-        (CURVES, TABLE.set_axis(range(100, 100 + N))),  # left over from a larger table
+        (CURVES, TABLE[::-1].reset_index(names="participant_id")),
+        (CURVES, pd.concat([TABLE[:1].set_axis(["sub-99"]), TABLE])),
         (CURVES, {name: column[::-1].to_dict() for name, column in TABLE.items()}),
         (CURVES, TABLE.astype({"site": "category", "age": "Int64"})),
         (
@@ -58,12 +59,22 @@ def test_every_form_gives_one_design(data, table):
     ],
 )
 def test_labels_match_across_spellings(data, table):
-    assert match(tuple(table), tuple(data), "the table").tolist() == [1, 0]
+    assert match(parse(tuple(table)), parse(tuple(data))).rows.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("index", [range(N), range(100, 100 + N)])  # left over from a larger table
+def test_a_table_without_the_datas_labels_goes_by_position_and_says_so(index):
+    with pytest.warns(fcmt.DesignWarning, match="by position.*to_numpy"):
+        net = fcmt.covariance_network(CURVES, covariates=TABLE.set_axis(index))
+    assert_same_tests(net, EXPECTED)
+    assert_same_tests(fcmt.covariance_network(CURVES, covariates=TABLE.to_numpy()), EXPECTED)
 
 
 def test_other_letters_are_other_subjects():
     with pytest.raises(ValueError, match="'ctl1', 'ctl2' is in the data but not"):
-        match(("pat1", "pat2"), ("ctl1", "ctl2"), "the table")
+        fcmt.covariance_network(
+            fcmt.Curves(VALUES[:2], subjects=["ctl1", "ctl2"]), covariates={"pat1": 1, "pat2": 2}
+        )
 
 
 @pytest.mark.parametrize(
@@ -74,10 +85,8 @@ def test_other_letters_are_other_subjects():
         (TABLE.assign(age=[np.inf, *AGE[1:]]), "'age'.*no value"),
         (TABLE.assign(age=[*AGE[1:], "ten"]), "mixes numbers with 'ten', for subject 'sub-24'"),
         (TABLE.drop("sub-05"), "'sub-05' is in the data but not in covariates"),
-        (pd.concat([TABLE, TABLE[:1].set_axis(["sub-99"])]), "'sub-99' is in covariates.* but not"),
         (pd.concat([TABLE, TABLE[:1]]), "several rows for subject 'sub-01'"),
         ({"age": AGE[1:]}, "'age'.* has 23 rows, but the data have 24"),
-        (TABLE.reset_index(names="participant_id"), "'participant_id'.*like an ID"),
         ({"ID": np.arange(N)}, "like an ID"),
         ({"age": AGE.astype(str)}, "too many for 24 subjects: 'age' has"),
         (np.random.default_rng(0).random((N, 12)), "12 columns, too many"),

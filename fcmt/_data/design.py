@@ -1,0 +1,181 @@
+"""Check ``covariates=``, ``subjects=``, ``by=`` and ``levels=`` against the data, once."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Bools, Positions
+from .._base.checks import listing
+from .._base.options import Options
+from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
+from .columns import Column, as_trait, check_column, padded, typed, with_levels
+from .frames import entries_of
+from .labels import Labels, person_key
+from .missing import is_blank
+from .rows import Rows
+from .study import Study
+from .tables import Given, Matched, in_data_order
+
+
+class Exclusion(NamedTuple):
+    names: Labels
+    why: str
+    """It follows "as"."""
+    whole: bool = True
+    """Whether these are subjects, and not rows of subjects who still take part."""
+
+
+class Design(NamedTuple):
+    study: Study
+    """That of the `kept` rows."""
+    people: Labels | None
+    """Of all rows."""
+    kept: Positions | None = None
+    matches: tuple[Matched, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+
+
+def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design:
+    """With `every_row`, as for a mean curve, those who lack a covariate get a mean of their own."""
+    omit = options.omit or every_row
+    matches: list[Matched] = []
+    if options.subjects is not None:
+        people, matches = _people(rows, options)
+        rows = rows._replace(people=people)
+    given: list[Given] = []
+    for option, table in (("covariates", options.covariates), ("by", options.by)):
+        if table is not None:
+            own, notes = in_data_order(table, rows, option, omit)
+            if option == "by" and len(own) != 1:
+                raise ValueError(
+                    f"by must be one column, but has {len(own)}. Put the others in covariates=."
+                )
+            given, matches = given + own, matches + notes
+    _warn_of_doubts(matches)
+    columns = [typed(own, rows, omit) for own in given]
+    everyone, kept, exclusions = rows.people, None, list[Exclusion]()
+    if every_row:
+        columns = [part for own in columns for part in padded(own)]
+    elif columns:
+        others = np.zeros(rows.size, bool)
+        if options.levels is not None:
+            columns[-1], others = with_levels(columns[-1], options.levels)
+        if reasons := list(_reasons(given, columns, others, rows, omit)):
+            kept, exclusions = _leave_out(reasons, rows, others)
+            columns, rows = [own.of_rows(kept) for own in columns], _of_rows(rows, kept)
+        for source, column in zip(given, columns, strict=True):
+            check_column(column, rows, source.what, omit)
+        if options.by is not None:
+            columns[-1] = as_trait(columns[-1])
+    person = None
+    if rows.people is not None and len(set(rows.people)) < rows.size:
+        person = np.unique(rows.people, return_inverse=True)[1]
+    study = Study(tuple(columns), person, np.array(rows.names), options.by is not None)
+    return Design(study, everyone, kept, tuple(matches), tuple(exclusions))
+
+
+def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:
+    if options.subjects is True:
+        return _own_people(rows), []
+    assert options.subjects is not None
+    assert options.subjects is not False
+    given, matches = in_data_order(options.subjects, rows, "subjects")
+    if len(given) != 1:
+        raise ValueError("subjects must be one column, with an entry for each subject.")
+    entries = entries_of(given[0].values)
+    if any(map(is_blank, set(entries))):
+        blank = [name for name, own in zip(rows.names, entries, strict=True) if is_blank(own)]
+        raise ValueError(f"subjects has no label for row {listing(blank)}. Give every row one.")
+    people = tuple(map(str, entries))
+    if matches[0].doubt and matches[0].way == "position":
+        own = [person_key(label.person) for label in rows.parsed(parts=False)]
+        if own == list(map(person_key, people)):  # the labels bear the order out
+            matches = [matches[0]._replace(doubt=None)]
+    return people, matches
+
+
+def _own_people(rows: Rows) -> Labels:
+    if rows.labels is None:
+        raise ValueError(
+            "subjects=True takes the data's own labels, but they have none. Give subjects= a "
+            "label for each row."
+        )
+    people = tuple(label.person for label in rows.parsed(parts=False))
+    distinct = list(dict.fromkeys(people))
+    # One name in two folders may be two people, or one person twice.
+    ends = {person_key(own.rpartition("/")[2]): own for own in distinct if "/" in own}
+    twins = [
+        (own, ends[key])
+        for own in distinct
+        if ends.get(key := person_key(own.rpartition("/")[2]), own) != own and len(ends) > 1
+    ]
+    if len(distinct) == len(people):
+        warn(
+            f"subjects=True finds no person twice among the labels {listing(people, 3)}, so every "
+            "row counts as another person. If some are one person's, label them like "
+            "'sub-01_run-2', or give subjects= a label for each row. If not, leave it out.",
+            DesignWarning,
+        )
+    elif twins:
+        warn(
+            f"{listing(twins[0])} count as two people. If they are one, give subjects= a label for "
+            "each row.",
+            DesignWarning,
+        )
+    return people
+
+
+def _warn_of_doubts(matches: Sequence[Matched]) -> None:
+    for doubt in dict.fromkeys(own.doubt for own in matches if own.doubt):
+        names = [name for own in matches if own.doubt == doubt for name in own.names]
+        warn(f"The table of {listing(names)} {doubt}", DesignWarning)
+
+
+def _reasons(
+    given: Sequence[Given], columns: Sequence[Column], others: Bools, rows: Rows, omit: bool
+) -> Iterator[tuple[Bools, str]]:
+    """Yield the rows that cannot take part, and why. `others` have a level that is not wanted."""
+    if others.any():
+        yield others, f"their {columns[-1].name} is not among the levels chosen"
+    for source, column in zip(given, columns, strict=True):
+        if not (lacking := column.lacking & ~others).any():
+            continue
+        if not omit:
+            who = list(dict.fromkeys(rows.names[at] for at in np.flatnonzero(lacking)))
+            raise ValueError(
+                f"{source.what} has no value for subject {listing(who)}. Fill it in, or pass "
+                "nan_policy='omit' to leave that subject out."
+            )
+        if source.absent is not None and (absent := source.absent & ~others).any():
+            yield absent, "the table has no row for them"
+        yield lacking, f"they have no value for {column.name}"
+
+
+def _leave_out(
+    reasons: Sequence[tuple[Bools, str]], rows: Rows, chosen: Bools
+) -> tuple[Positions, list[Exclusion]]:
+    """Those whom the caller has `chosen` to leave out need no warning."""
+    kept = ~np.any([lost for lost, _ in reasons], axis=0)
+    names, labels = np.array(rows.names), np.array(rows._replace(people=None).names)
+    stays = np.isin(names, names[kept])
+    seen, exclusions, said = np.zeros(rows.size, bool), [], []
+    for lost, why in reasons:
+        for whole, called in ((True, names), (False, labels)):
+            if (own := lost & ~seen & (stays != whole)).any():
+                exclusions.append(Exclusion(tuple(dict.fromkeys(called[own].tolist())), why, whole))
+                if lost is not chosen:
+                    who = listing(exclusions[-1].names)
+                    said.append(f"Left out {'subject' if whole else 'row'} {who}, as {why}.")
+        seen |= lost
+    if not kept.any():
+        raise ValueError(f"No subject is left. {' '.join(said)} Check the table.")
+    if said:
+        warn(" ".join(said), DroppedSubjectsWarning)
+    return np.flatnonzero(kept), exclusions
+
+
+def _of_rows(rows: Rows, kept: Positions) -> Rows:
+    labels = rows._replace(people=None).names
+    people = rows.people and tuple(rows.people[at] for at in kept)
+    return Rows(len(kept), tuple(labels[at] for at in kept), rows.origin.of_rows(kept), people)

@@ -1,0 +1,80 @@
+"""Signs, in what the data say of their rows, that unlike or dependent rows are pooled."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._base import warnings as kinds
+from .._base.checks import listing
+from .health import Finding, repeated_labels
+from .labels import Label, names_people, parse
+from .rows import Rows
+from .study import Study
+
+_VERSIONS = ("space", "seg", "atlas", "desc", "den", "res")  # parts that name no other scan
+_MOST_OVERLAP = 0.1  # of the points of all epochs
+
+
+def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
+    """`rows.people` tells whether people are counted, and not rows."""
+    if rows.people is None:
+        yield from _overlap(rows)
+        if any(names_people(name) for name, _ in rows.origin.columns):
+            yield from repeated_labels([own.person for own in rows.parsed(parts=False)])
+    if rows.labels is not None and any(own.parts for own in parse(rows.labels)):
+        yield from _tasks(parse(rows.labels), study)
+        yield from _versions(parse(rows.labels), study)
+
+
+def _overlap(rows: Rows) -> Iterator[Finding]:
+    if (samples := rows.origin.samples) is None or len(samples) < 2:
+        return
+    start, stop = samples[np.argsort(samples[:, 0])].T
+    steps, length = np.diff(start), np.median(stop - start)
+    share = np.mean((stop[:-1] - start[1:]).clip(0)) / length
+    if share > _MOST_OVERLAP and np.median(steps) > 1:  # or else they were only numbered
+        every = int(np.ceil(0.99 * length / np.quantile(steps[steps > 0], 0.1)))
+        yield Finding(
+            kinds.DependentSubjectsWarning,
+            f"These epochs overlap by {share:.0%}, but count as independent, which makes p-values "
+            f"too small. Cut them without overlap, or keep one in {every}, as epochs[::{every}] "
+            "does.",
+        )
+
+
+def _in_design(values: Sequence[str | None], study: Study | None) -> bool:
+    """Tell whether some column of the design tells these values apart."""
+    return any(
+        len(set(zip(own.values.tolist(), values, strict=True))) == len(set(own.values.tolist()))
+        for own in (study.columns if study else ())
+        if own.levels is not None
+    )
+
+
+def _tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
+    tasks = [own.part("task") for own in labels]
+    if len(distinct := sorted(set(filter(None, tasks)))) > 1 and not _in_design(tasks, study):
+        yield Finding(
+            kinds.MixedConditionsWarning,
+            f"The rows are of the tasks {listing(distinct)}, and are pooled. Read one task, with a "
+            f"pattern such as '*task-{distinct[0]}*'; compare them, with by='task'; or pass "
+            "covariates='task'.",
+        )
+
+
+def _versions(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
+    """Find one scan in two spaces, or both filtered and not."""
+    first: dict[object, Label] = {}
+    for own in labels:
+        scan = own.person, tuple(part for part in own.parts if part[0] not in _VERSIONS)
+        other = first.setdefault(scan, own)
+        if other.text == own.text or not scan[1]:
+            continue
+        differ = [name for name in _VERSIONS if other.part(name) != own.part(name)]
+        if not any(_in_design([row.part(name) for row in labels], study) for name in differ):
+            yield Finding(
+                kinds.DependentSubjectsWarning,
+                f"{listing([other.text, own.text])} look like two versions of one scan. If they "
+                "are, choose one kind of file, with a pattern.",
+            )
+        return

@@ -1,0 +1,153 @@
+"""Put the rows of a table about subjects into the order of the data, and note how."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Positions
+from .._base.checks import listing
+from .keys import Keys
+from .labels import Label, are_positions, parse
+from .matching import Match, check_match, match, several_rows
+from .rows import Rows
+
+Way = Literal["label", "position", "data"]
+
+_LABEL_IT = (
+    "To match them by label, give the table a named index or a column 'subject' with the data's "
+    "labels. If the order is right, pass plain arrays, as from to_numpy()."
+)
+
+
+class Placed(NamedTuple):
+    rows: Positions
+    """That of the table for each row of the data, or -1."""
+    way: Way
+    spare: int = 0
+    """The rows of the table that are for nobody in the data."""
+    doubt: str | None = None
+    """What to warn of, after the table's name."""
+
+
+class Request(NamedTuple):
+    """A table to be placed."""
+
+    size: int
+    keys: Keys | None
+    what: str
+    binding: bool
+    """Whether labels that do not fit the data are an error, and not a reason to go by position."""
+    plain: bool
+    """Whether it is an array or a list, whose order is all that it can mean."""
+
+
+def place(table: Request, rows: Rows, omit: bool) -> Placed:
+    keys = table.keys
+    if keys is not None and keys.numbers and are_positions([own.text for own in keys.labels]):
+        keys = None
+    if keys is None or not (sides := _sides(rows)):
+        return _by_position(table, rows)
+    counted = rows.people is None and not rows.labelled
+    if keys.numbers and counted:
+        return _by_position(table, rows)
+    found, data = _best(keys.labels, sides, table.what)
+    spare = table.size - found.used
+    if keys.numbers:
+        return _by_numbers(table, keys, found, rows)
+    if counted and not (found.whole and not (spare and rows.origin.counted)):
+        if omit and found.found and not rows.origin.counted and table.size != rows.size:
+            check_match(found, keys.labels, data, table.what, omit)
+            return Placed(found.rows, "label", spare)
+        return _by_position(table, rows, not rows.origin.counted)
+    if not table.binding and not found.found:
+        with suppress(ValueError):
+            return _by_position(table, rows)
+    check_match(found, keys.labels, data, table.what, omit)
+    return Placed(found.rows, "label", spare, _order_within(found, data, table))
+
+
+def _sides(rows: Rows) -> list[Sequence[Label]]:
+    """Return what a table may name the rows by: their own labels, or their people."""
+    own = rows.parsed()
+    sides: list[Sequence[Label]] = [] if rows.labels is None else [own]
+    if rows.people is not None:
+        pairs = zip(parse(rows.people), own, strict=True)
+        sides.append([person._replace(parts=person.parts + row.parts) for person, row in pairs])
+    return sides
+
+
+def _best(
+    table: Sequence[Label], sides: Sequence[Sequence[Label]], what: str
+) -> tuple[Match, Sequence[Label]]:
+    tried = []
+    for side in sides:
+        found = match(table, side)
+        if not found.found and len({own.person for own in side}) == len(side):
+            # A table that was made for other files of the same people.
+            alone = [
+                own._replace(parts=tuple(p for p in own.parts if p[0] == "ses")) for own in side
+            ]
+            found = match(table, alone)
+        if found.whole and found.used == len(table):
+            return found, side
+        tried.append((found, side))
+    if len(tried) > 1 and are_positions([own.text for own in sides[0]]):
+        return tried[1]
+    (first, _), (last, _) = tried[0], tried[-1]
+    if first.whole and last.whole and not np.array_equal(first.rows, last.rows):
+        raise ValueError(
+            f"The labels of {what} fit both the data's rows and the people of subjects=. Remove "
+            "its rows that are for nobody in the data."
+        )
+    return max(reversed(tried), key=lambda own: (own[0].whole, own[0].found))
+
+
+def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:
+    found, doubt = rows.by_position(table.size, table.what), None
+    if (labelled or rows.labelled) and not table.plain:
+        doubt = (
+            f"was matched to the data by position, as it lacks their labels, such as "
+            f"{listing((rows.labels or ())[:1])}. {_LABEL_IT}"
+        )
+    return Placed(found, "position", doubt=doubt)
+
+
+def _by_numbers(table: Request, keys: Keys, found: Match, rows: Rows) -> Placed:
+    """An unnamed index of integers holds labels only if it can hardly be anything else."""
+    numbers = np.array([int(own.text) for own in keys.labels])
+    spare = table.size - found.used
+    if not found.whole or found.repeated or (spare and numbers.min() <= table.size):
+        return _by_position(table, rows)
+    steps = np.diff(numbers)
+    counts = numbers.min() <= 1 and np.ptp(numbers) < table.size
+    stale = counts and (numbers.min() == 0 or not ((steps > 0).all() or (steps < 0).all()))
+    if not stale or np.array_equal(found.rows, np.arange(rows.size)):
+        return Placed(found.rows, "label", spare)
+    by_position = numbers.min() == 0 and table.size == rows.size
+    doubt = (
+        f"was matched to the data by {'position' if by_position else 'its index'}, but that index "
+        "has no name and is out of order. If it numbers the subjects, name it with "
+        "rename_axis('subject'). If it is left over from sorting, pass plain arrays, as from "
+        "to_numpy()."
+    )
+    if by_position:
+        return Placed(np.arange(rows.size), "position", doubt=doubt)
+    return Placed(found.rows, "label", doubt=doubt)
+
+
+def _order_within(found: Match, data: Sequence[Label], table: Request) -> str | None:
+    """Rows that only their order tells apart may be a person's trials, but no named sessions."""
+    if not found.in_order:
+        return None
+    aligned = np.array_equal(found.rows, np.arange(len(data)))
+    alike = len({own.text for own in data}) == len({own.person for own in data})
+    if not alike and (table.binding or not aligned):
+        raise several_rows(found, data, table.what)
+    if alike and aligned:
+        return None
+    return (
+        f"has several rows for subject {listing(found.repeated, 2)}, which were matched to that "
+        "subject's rows of the data by position. Check that their order is the same."
+    )

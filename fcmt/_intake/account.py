@@ -1,0 +1,67 @@
+"""The design in plain words, as a result prints and saves it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._base.checks import listing
+from .._data.columns import Column
+from .._data.design import Exclusion
+from .._data.study import Study
+from .._data.tables import Matched
+from .record import Record
+
+_MOST_LEVELS = 12
+
+
+def with_account(record: Record, study: Study | None) -> Record:
+    """`study` is that of the rows which take part."""
+    if study is None or not (study.columns or record.subjects or record.exclusions):
+        return record
+    lines = [f"Design: {_count(study.n, 'person', 'people')}, {_count(len(study.names), 'row')}"]
+    covariates = study.columns[: len(study.columns) - study.compares]
+    if study.compares:
+        within = ", within people" if record.paired else ""
+        lines.append(f"By {_column(study.columns[-1], study)}{within}")
+    lines += [f"Covariate {_column(own, study)}" for own in covariates]
+    lines += _matches(record.matches)
+    lines += map(_exclusion, record.exclusions)
+    categorical = tuple(own.name for own in study.columns if own.levels is not None)
+    return record._replace(design=tuple(lines), categorical=categorical or None)
+
+
+def _count(count: int, one: str, several: str | None = None) -> str:
+    return f"{count} {one if count == 1 else several or one + 's'}"
+
+
+def _column(column: Column, study: Study) -> str:
+    name, values, levels = column
+    if levels is None:
+        return f"{name}: a slope, over values from {values.min():.6g} to {values.max():.6g}"
+    codes = values.astype(np.intp)
+    if study.person is not None:  # people are counted, not rows
+        codes = np.unique(study.person * len(levels) + codes) % len(levels)
+    counts = np.bincount(codes, minlength=len(levels)).tolist()
+    held = [(level, count) for level, count in zip(levels, counts, strict=True) if count]
+    words = [f"{level} ({count})" for level, count in held[:_MOST_LEVELS]]
+    more = f" and {len(held) - _MOST_LEVELS} more" * (len(held) > _MOST_LEVELS)
+    return f"{name}: levels {', '.join(words)}{more}; the reference is {held[0][0]}"
+
+
+def _matches(matches: Sequence[Matched]) -> Iterator[str]:
+    alike: dict[Matched, list[str]] = {}
+    for own in matches:
+        alike.setdefault(own._replace(names=(), doubt=None), []).extend(own.names)
+    for how, names in alike.items():
+        if how.way == "data":
+            yield f"Taken from the data's own labels: {', '.join(names)}"
+            continue
+        keys = f" ({', '.join(how.keys)})" * bool(how.keys)
+        source = f", from {how.source}" * bool(how.source)
+        spare = f"; ignored {_count(how.spare, 'row')} without data" * bool(how.spare)
+        yield f"Matched by {how.way}{keys}{source}: {', '.join(names)}{spare}"
+
+
+def _exclusion(own: Exclusion) -> str:
+    count = _count(len(own.names), "person", "people") if own.whole else "some rows"
+    return f"Left out {count}, as {own.why}: {listing(own.names, 8)}"

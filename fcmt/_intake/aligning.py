@@ -1,0 +1,64 @@
+"""Put the rows of y into the order of those of x, where both have labels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import listing
+from .._base.warnings import DesignWarning, warn
+from .._data.frames import Frame, frame_of, is_instance, xarray_levels
+from .._data.keys import keys_of, rows_by_index
+from .._data.labels import Labels
+from .._data.matching import match
+from .._data.origin import Origin
+
+_NOTHING = Origin()
+
+
+def aligned(x: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, Labels | None, Origin]:
+    """Return y, the labels of the rows, and what else their index says."""
+    first, second = _index(x), _index(y)
+    if (index := first or second) is None:
+        return y, None, _NOTHING
+    rows = rows_by_index(index)
+    if first is None or second is None:
+        return y, rows.labels, rows.origin
+    ours, theirs = keys_of(first, rows), keys_of(second, rows)
+    assert ours is not None
+    assert theirs is not None
+    if ours.numbers or theirs.numbers:  # they may be left over from sorting, so prove nothing
+        own, other = ([label.text for label in keys.labels] for keys in (ours, theirs))
+        if own != other and sorted(own) == sorted(other):
+            warn(
+                "x and y were matched by position, but have the same unnamed index in two orders. "
+                "If it numbers the subjects, name it with rename_axis('subject'). If not, pass "
+                "plain arrays, as from to_numpy().",
+                DesignWarning,
+            )
+        rows = rows_by_index(second) if ours.numbers and not theirs.numbers else rows
+        return y, rows.labels, rows.origin
+    found = match(theirs.labels, ours.labels)
+    if found.whole and found.used == rows.size:
+        return np.asarray(y)[found.rows], rows.labels, rows.origin
+    if len(theirs.labels) == rows.size:
+        odd = [own.text for own, at in zip(ours.labels, found.rows, strict=True) if at < 0]
+        warn(
+            f"x and y were matched by position, as their labels do not pair off: see "
+            f"{listing(odd or found.repeated or rows.names)}. Give both the same labels. If the "
+            "order is right, pass plain arrays, as from to_numpy().",
+            DesignWarning,
+        )
+    return y, rows.labels, rows.origin
+
+
+def _index(side: object) -> Frame | None:
+    if isinstance(side, np.ndarray):
+        return None
+    if is_instance(side, "xarray", "DataArray"):
+        levels = [
+            own for name in getattr(side, "dims", ())[:1] for own in xarray_levels(side, name)
+        ]
+        return Frame.of(levels, len(levels)) if levels else None
+    if any(is_instance(side, own, "DataFrame", "Series") for own in ("pandas", "dask.dataframe")):
+        frame = frame_of(side)
+        return frame.only(range(frame.levels))
+    return None
