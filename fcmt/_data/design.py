@@ -137,7 +137,7 @@ def _reasons(
 ) -> Iterator[tuple[Bools, str]]:
     """Yield the rows that cannot take part, and why. `others` have a level that is not wanted."""
     if others.any():
-        yield others, f"their {columns[-1].name} is not among the levels chosen"
+        yield others, "their level is not among those chosen"
     for source, column in zip(given, columns, strict=True):
         if not (lacking := column.lacking & ~others).any():
             continue

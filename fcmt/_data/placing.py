@@ -101,7 +101,7 @@ def _best(
             f"The labels of {what} fit both the data's rows and the people of subjects=. Remove "
             "its rows that are for nobody in the data."
         )
-    return max(reversed(tried), key=lambda own: (own[0].whole, own[0].found))
+    return max(tried, key=lambda own: (own[0].whole, own[0].found))
 
 
 def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:

@@ -22,8 +22,8 @@ def with_account(record: Record, study: Study | None) -> Record:
     covariates = study.columns[: len(study.columns) - study.compares]
     if study.compares:
         within = ", within people" if record.paired else ""
-        lines.append(f"By {_column(study.columns[-1], study)}{within}")
-    lines += [f"Covariate {_column(own, study)}" for own in covariates]
+        lines.append(f"By{_column(study.columns[-1], study)}{within}")
+    lines += [f"Covariate{_column(own, study)}" for own in covariates]
     lines += _matches(record.matches)
     lines += map(_exclusion, record.exclusions)
     categorical = tuple(own.name for own in study.columns if own.levels is not None)
@@ -36,6 +36,7 @@ def _count(count: int, one: str, several: str | None = None) -> str:
 
 def _column(column: Column, study: Study) -> str:
     name, values, levels = column
+    name = "" if name in ("by", "covariates") else f" {name}"  # a bare array has none
     if levels is None:
         return f"{name}: a slope, over values from {values.min():.6g} to {values.max():.6g}"
     codes = values.astype(np.intp)

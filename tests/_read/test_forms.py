@@ -157,3 +157,32 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
         fcmt.read(tmp_path / name)
+
+
+@pytest.mark.parametrize(("text", "decimal"), [("1,5", ","), ("1.234,5", None), ("1,5", None)])
+def test_typed_numbers_are_not_parsed_again(tmp_path, text, decimal):
+    table = LONG[:5].assign(value=[2.125, 1000.25, 7, -0.5, text])
+    table.to_excel(tmp_path / "a.xlsx")
+    last = float(text.replace(".", "").replace(",", "."))
+    curves = fcmt.read(tmp_path / "a.xlsx", decimal=decimal)
+    assert (curves.values.ravel().tolist(), curves.grid.tolist()) == (
+        [2.125, 1000.25, 7, -0.5, last],
+        GRID,
+    )
+
+
+def test_a_sheet_for_each_subject(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as writer:
+        pd.DataFrame({"About": ["the study", "of 2024"]}).to_excel(
+            writer, sheet_name="Notes", index=False
+        )
+        for i, own in enumerate(VALUES):
+            frame = pd.DataFrame(own.T, pd.Index(GRID, name="time"), NAMES)
+            frame.iloc[:, :: 1 - 2 * (i == 3)].to_excel(writer, sheet_name=f"s{i}")
+    with pytest.warns(fcmt.FcmtWarning, match="left out sheet 'Notes'"):
+        check(fcmt.read(path))
+    with pd.ExcelWriter(path) as writer:
+        for title in ("raw", "clean"):
+            BY_TIME.to_excel(writer, sheet_name=title)
+    with pytest.raises(ValueError, match="Choose one"):
+        fcmt.read(path)

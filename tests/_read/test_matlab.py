@@ -196,3 +196,147 @@ def test_hdf5_is_limited_and_stays_in_its_file(tmp_path):
         file["data"] = h5py.ExternalLink(str(path), "data")
     with pytest.raises(ValueError, match="0 arrays with 3 axes"):
         fcmt.read(tmp_path / "b.mat")
+
+
+TRIALS = np.random.default_rng(1).normal(size=(30, 4, 20))
+KINDS = np.tile(["go", "stop"], 15)
+
+
+def marked_set():
+    """Every fifth epoch has an artefact and a mark. Each holds a later event too."""
+    data, marks = TRIALS.copy(), np.arange(30) % 5 == 0
+    data[marks] += 5 * TRIALS[marks, :1]
+    events = [cell("response", own) for own in KINDS.tolist()]
+    return eeglab(data.transpose(1, 2, 0), 30) | {
+        "nbchan": 4.0,
+        "pnts": 20.0,
+        "chanlocs": structs(labels=[*NAMES, "eye"], type=["EEG", "", "eeg", "EOG"]),
+        "epoch": structs(eventtype=events, eventlatency=[cell(-50.0, 0.0)] * 30),
+        "reject": {
+            "rejmanual": 1.0 * (marks & (np.arange(30) < 12)),
+            "rejthresh": 1.0 * (marks & (np.arange(30) > 12)),
+            "rejmanualE": np.ones((4, 30)),
+            "rejjp": np.empty((0, 0)),
+        },
+    }
+
+
+def test_eeglabs_marks_events_and_channel_types(save):
+    save("a.set", {"EEG": marked_set()})
+    kept = np.flatnonzero(np.arange(30) % 5)
+    with pytest.warns(fcmt.DroppedSubjectsWarning, match="6 of 30 rows.*marked for rejection"):
+        curves = fcmt.read("a.set", ignore="eye")
+    assert_array_equal(curves.values, TRIALS[kept, :3])
+    assert (curves.names, curves.subjects[:5]) == (NAMES, tuple("12346"))
+    expected = fcmt.difference_network(TRIALS[kept, :3], KINDS[kept])
+    for by in ("condition", KINDS, KINDS[kept]):
+        net = fcmt.difference_network(curves, by)
+        assert_allclose(net.pvalue, expected.pvalue, rtol=1e-4)
+        assert net.levels == ("go", "stop")
+
+
+def test_a_set_reads_as_through_mne(tmp_path):
+    mne = pytest.importorskip("mne")
+    contents = marked_set() | {"xmax": 1.8, "reject": {"rejmanual": np.empty((0, 0))}}
+    contents["epoch"] = structs(eventtype=KINDS.tolist(), eventlatency=[0.0] * 30)
+    contents["event"] = structs(type=KINDS.tolist(), latency=(20.0 * np.arange(30) + 2).tolist())
+    save7(tmp_path / "a.set", {"EEG": contents})
+    epochs = mne.read_epochs_eeglab(tmp_path / "a.set", verbose="error")
+    ours, theirs = (
+        fcmt.difference_network(own, "condition") for own in (fcmt.read(tmp_path / "a.set"), epochs)
+    )
+    assert (ours.names, ours.levels) == (theirs.names, theirs.levels)
+    assert_allclose(ours.pvalue, theirs.pvalue, rtol=1e-3)
+
+
+def test_bad_spans_of_a_continuous_set(save):
+    events = structs(type=["boundary", "BAD_move"], latency=[1.5, 6.0], duration=[9.0, 4.0])
+    for i, own in enumerate(TRIALS[:8, :3]):
+        save(f"sub-{i}.set", eeglab(own, 1) | {"pnts": 20.0, "event": events})
+    gapped = np.where(np.isin(np.arange(20), range(5, 9)), np.nan, TRIALS[:8, :3])
+    nets = [fcmt.covariance_network(x, lags=0, nan_policy="omit") for x in (fcmt.read("."), gapped)]
+    assert_allclose(nets[0].pvalue, nets[1].pvalue)
+
+
+def many_trials(trials, **fields):
+    times = cell(*[np.arange(20.0)[None]] * len(trials))
+    return {"trial": cell(*trials[:, :3]), "time": times, "label": cell(*NAMES), **fields}
+
+
+def test_fieldtrips_trialinfo_and_sampleinfo(save):
+    codes, delay = 1 + np.arange(30) % 2, np.arange(30) % 7.5
+    values = TRIALS + 3 * codes[:, None, None] * np.sin(np.arange(20))
+    save("a.mat", {"data": many_trials(values, trialinfo=np.column_stack([codes, delay]))})
+    with pytest.warns(fcmt.MixedConditionsWarning, match="covariates='condition'"):
+        fcmt.covariance_network(curves := fcmt.read("a.mat"))
+    net = fcmt.covariance_network(curves, covariates=["trialinfo", "trialinfo2"])
+    expected = fcmt.covariance_network(values[:, :3], covariates={"a": codes, "b": delay})
+    assert_allclose(net.pvalue, expected.pvalue, rtol=1e-4)
+    samples = 5.0 * np.arange(30)[:, None] + [1, 20]
+    save("b.mat", {"data": many_trials(TRIALS, sampleinfo=samples)})
+    with pytest.warns(fcmt.DependentSubjectsWarning, match="overlap by 75%"):
+        fcmt.covariance_network(fcmt.read("b.mat"))
+
+
+def test_fieldtrips_dimord(save):
+    spectra = {"powspctrm": VALUES, "label": cell(*NAMES), "freq": GRID, "dimord": "rpt_chan_freq"}
+    save("a.mat", {"freq": spectra})
+    check(fcmt.read("a.mat"))
+    power = spectra | {"powspctrm": VALUES.transpose(1, 0, 2), "dimord": "chan_freq_time"}
+    save("b.mat", {"tfr": power | {"freq": np.arange(5.0), "time": GRID}})
+    for options in ({}, {"value": "powspctrm"}, {"time": "time"}):
+        with pytest.raises(ValueError, match=r"dimord 'chan_freq_time'.*layout="):
+            fcmt.read("b.mat", **options)
+    check(fcmt.read("b.mat", value="powspctrm", layout="pnt", variable="label"))
+
+
+def test_a_cell_of_fieldtrip_structs(save):
+    averages = [{"avg": own, "time": GRID, "label": cell(*NAMES)} for own in VALUES]
+    save("a.mat", {"everyone": cell(*averages), "notes": cell("a", "b")})
+    check(fcmt.read("a.mat"))
+    save(
+        "b.mat", {"erp": cell(*averages), "raw": cell(fieldtrip(VALUES[:2]), fieldtrip(VALUES[2:]))}
+    )
+    with pytest.raises(ValueError, match="Choose one with value="):
+        fcmt.read("b.mat")
+    check(curves := fcmt.read("b.mat", value="raw"))
+    assert curves.subjects == tuple("00111")
+
+
+def test_conn(save):
+    names = cell("Grey Matter", "White Matter", *NAMES, "scrubbing", "Effect of rest")
+    for i, own in enumerate(VALUES):
+        scans = np.hstack([own, np.ones((3, 2))])  # the last two are of another condition
+        data = cell(
+            np.ones((6, 1)), np.ones((6, 5)), *scans[:, :, None], np.ones((6, 2)), scans[:1].T
+        )
+        weights = cell(np.array([[1.0, 1, 0.5, 1, 0, 0]]).T, np.ones((6, 1)))
+        contents = {"data": data, "names": names, "conditionweights": weights}
+        save(f"ROI_Subject00{i + 1}_Condition001.mat", contents)
+    check(curves := fcmt.read("."), np.linspace(0, 1, 4))
+    assert curves.select("3").subjects == ("ROI_Subject003_Condition001",)
+
+
+def test_version_7_3_under_another_header(tmp_path):
+    save73(path := tmp_path / "a.mat", {"data": VALUES, "time": GRID, "names": cell(*NAMES)})
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 5.0 MAT-file, written by another program")
+    check(fcmt.read(path))
+
+
+def test_matlabs_strings_do_not_vanish_in_silence(tmp_path):
+    def element(kind, raw):
+        return np.array([kind, len(raw)], "<u4").tobytes() + raw + bytes(-len(raw) % 8)
+
+    def flags(kind):
+        return element(6, np.array([kind, 0], "<u4").tobytes())
+
+    # As MATLAB writes a string: its name, its class, and a reference to data that only it reads.
+    numbers = np.array([0xDD000000, 2, 1, 1, 1, 1], "<u4").tobytes()
+    shape = element(5, np.array([6, 1], "<i4").tobytes())
+    reference = element(14, flags(13) + shape + element(1, b"") + element(6, numbers))
+    words = b"".join(element(1, own) for own in (b"names", b"MCOS", b"string"))
+    scipy.io.savemat(path := tmp_path / "a.mat", {"data": VALUES})
+    path.write_bytes(path.read_bytes() + element(14, flags(17) + words + reference))
+    with pytest.warns(fcmt.FcmtWarning, match=r"MATLAB string.*cellstr"):
+        assert_array_equal(fcmt.read(path).values, VALUES)
