@@ -1,5 +1,6 @@
 """Arrow's parser and the row-by-row one give the same values and the same messages."""
 
+import gc
 import io
 import sys
 import warnings
@@ -50,6 +51,15 @@ def outcome(path):
     return result, [str(own.message) for own in caught]
 
 
+@pytest.fixture
+def small_heap():
+    """On Python 3.10, pyarrow 16 searches all live objects whenever it reads, but no frozen one."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("small_heap")
 @settings(max_examples=300)
 @given(
     delimiter=st.sampled_from(",;\t "),
@@ -68,10 +78,22 @@ def test_both_parsers_agree(tmp_path, delimiter, odd, stretch, numbered):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_columns, "plain_columns", lambda *_: None)
         expected = outcome(path)
+    taken = []
+
+    def by_arrow(*arguments):
+        columns = bulk.plain_columns(*arguments)
+        taken.append(len(columns[0]) if columns else 0)
+        return columns
+
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_columns, "plain_columns", by_arrow)
         patch.setattr(text_columns, "_STRETCH", stretch)
         patch.setattr(bulk, "_WORTH_ARROW", 0)
         np.testing.assert_equal(outcome(path), expected)
+    if not odd:  # only the first row, which shows whether rows are numbered, is not Arrow's
+        assert sum(taken) == 39
+    elif stretch == 1:
+        assert sum(taken) >= min(at for at, _ in odd) - 1
 
 
 @pytest.mark.parametrize(
