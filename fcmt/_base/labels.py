@@ -27,7 +27,7 @@ def _folded(text: str) -> str:
 
 def is_time(label: object) -> bool:
     """Say whether `label` is "time" or the like, such as "Time (s)"."""
-    return bool(_TIME.fullmatch(fold(label)))
+    return (text := fold(label)).startswith("time") and bool(_TIME.fullmatch(text))
 
 
 def find(wanted: object, labels: Sequence[object]) -> list[int]:

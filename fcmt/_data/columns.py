@@ -18,6 +18,7 @@ from .rows import Rows
 from .tables import Given
 from .times import read_times
 
+_NUMERAL = re.compile(r"\s*[-+]?\.?\d")
 _FEW_CODES = 6  # more distinct numbers are codes only if the column's name says so
 _CODE_NAME = re.compile(
     r"(?<![a-z])(site|scanner|cent(er|re)|batch|group|arm|dx|diagnosis|condition|cohort|race)"
@@ -55,13 +56,14 @@ def typed(given: Given, rows: Rows, omit: bool) -> Column:
     """Text, Booleans and categoricals are levels. Numbers and dates are a slope."""
     name, what, values, absent = given
     if (kind := kind_of(values)) in "iufMm":
-        numbers = read_times(values, what)
+        numbers = read_times(values, what) if kind in "Mm" else np.asarray(values, float)
         return Column(name, numbers if absent is None else np.where(absent, np.nan, numbers), None)
     entries, categories = entries_of(values), categories_of(values)
     for at in [] if absent is None else np.flatnonzero(absent).tolist():
         entries[at] = None
     distinct = [own for own in dict.fromkeys(entries) if not is_blank(own)]
-    if categories is None and kind != "b":
+    words = kind == "U" and not any(map(_NUMERAL.match, distinct))
+    if categories is None and kind != "b" and not words:
         if (found := _numbers(name, entries, distinct)) is not None:
             return Column(name, found, None)
         if distinct and hasattr(distinct[0], "isoformat"):
@@ -163,7 +165,7 @@ def check_column(column: Column, rows: Rows, what: str, omit: bool) -> None:
         _refuse_an_id(column, entries, rows, what)
     if column.levels is not None:
         return
-    if (codes := likely_codes(column.values.astype(float))) is not None:
+    if (codes := likely_codes(np.asarray(column.values, float))) is not None:
         who = list(dict.fromkeys(rows.names[at] for at in np.flatnonzero(codes)))
         code = column.values[codes][0]
         cure = f"set {code:g} to NaN" + " and pass nan_policy='omit'" * (not omit)

@@ -104,12 +104,9 @@ def _own_people(rows: Rows) -> Labels:
     people = tuple(label.person for label in rows.parsed(parts=False))
     distinct = list(dict.fromkeys(people))
     # One name in two folders may be two people, or one person twice.
-    ends = {person_key(own.rpartition("/")[2]): own for own in distinct if "/" in own}
-    twins = [
-        (own, ends[key])
-        for own in distinct
-        if ends.get(key := person_key(own.rpartition("/")[2]), own) != own and len(ends) > 1
-    ]
+    first: dict[str, str] = {}
+    named = ((own, person_key(own.rpartition("/")[2])) for own in distinct if "/" in own)
+    twins = [(first[key], own) for own, key in named if first.setdefault(key, own) != own]
     if len(distinct) == len(people):
         warn(
             f"subjects=True finds no person twice among the labels {listing(people, 3)}, so every "
@@ -117,7 +114,7 @@ def _own_people(rows: Rows) -> Labels:
             "'sub-01_run-2', or give subjects= a label for each row. If not, leave it out.",
             DesignWarning,
         )
-    elif twins:
+    elif twins and len(first) > 1:
         warn(
             f"{listing(twins[0])} count as two people. If they are one, give subjects= a label for "
             "each row.",

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._base.aliases import Ints
 from .._base.checks import require
 
+_MANY_ROWS = 1000
 _UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # as Arrow and Parquet keep it
 
 
@@ -156,22 +157,23 @@ def categories_of(column: object) -> Sequence[Hashable] | None:
 
 
 def _pandas_frame(table: Any, name: Hashable) -> Frame:
-    index, levels = table.index, table.index.nlevels
-    own = [name if table.name is None else table.name] if table.ndim == 1 else list(table.columns)
-    floats = table.ndim == 2 and len(own) > 4 and all(t == np.float64 for t in set(table.dtypes))
-    block = table.to_numpy() if floats else None  # many times quicker than column by column
+    index, levels, block = table.index, table.index.nlevels, None
+    if table.ndim == 1:
+        own = [name if table.name is None else table.name]
+    elif len(own := table.columns.tolist()) > 2 and {*table.dtypes.values} == {np.dtype(float)}:
+        block = list(table.to_numpy().T)  # many times quicker than column by column
 
     def column(at: int) -> Values:
         if at < levels:
-            return _pandas_values(index.get_level_values(at))
+            return _pandas_values(index.get_level_values(at) if levels > 1 else index)
         if block is not None:
-            return block[:, at - levels]
+            return block[at - levels]
         if table.ndim == 1:
             return _pandas_values(table)
         unique = table.columns.is_unique and isinstance(own[at - levels], str)
         return _pandas_values(table[own[at - levels]] if unique else table.iloc[:, at - levels])
 
-    return Frame([*index.names, *own], cache(column), levels)
+    return Frame([*index.names, *own], cache(column) if block is None else column, levels)
 
 
 def _pandas_values(column: Any) -> Values:
@@ -186,6 +188,9 @@ def _pandas_values(column: Any) -> Values:
     if dtype.kind in "iuf":
         whole = dtype.kind != "f" and not array.isna().any()
         return array.to_numpy(np.int64) if whole else array.to_numpy(float, na_value=np.nan)
+    if hasattr(dtype, "storage") and len(array) > _MANY_ROWS:  # text
+        codes, labels = array.factorize()
+        return Coded(codes, labels.tolist())
     return array.to_numpy("datetime64[us]" if dtype.kind == "M" else object)
 
 
@@ -273,7 +278,9 @@ def _arrow_values(column: Any) -> Values:
         coded = column.unify_dictionaries() if categorical else column.dictionary_encode()
         whole = coded.combine_chunks()
         labels = entries_of(values_of(whole.dictionary.to_pylist()))
-        codes = np.asarray(whole.indices.cast("int64").fill_null(-1))
+        indices = whole.indices
+        codes = np.asarray(indices.cast("int64").fill_null(-1) if indices.null_count else indices)
+        codes = codes.astype(np.int64) if codes.dtype.kind == "u" else codes
         return Coded(codes, labels, categorical, categorical and kind.ordered)
     if types.is_decimal(kind):
         return column.cast("float64").to_numpy()

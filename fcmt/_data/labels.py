@@ -132,6 +132,7 @@ def names_people(name: object) -> bool:
     return _ID_NAME.fullmatch(fold(name)) is not None
 
 
+@lru_cache(maxsize=4096)
 def person_key(person: str) -> str:
     """Return what ``sub-01``, ``01``, ``1`` and ``1.0`` have in common."""
     return _plain(_PERSON_PREFIX.sub("", fold(person)))

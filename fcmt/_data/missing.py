@@ -60,7 +60,7 @@ def without_codes(numbers: NDArray[Any], listed: Collection[str]) -> NDArray[Any
 
 def likely_codes(numbers: Floats) -> Bools | None:
     """Mark numbers such as -999, if there are any that lie apart from all others."""
-    least, most = (own.reduce(numbers, None, initial=0) for own in (np.fmin, np.fmax))
+    least, most = np.fmin.reduce(numbers, None, initial=0), np.fmax.reduce(numbers, None, initial=0)
     if (least > -99 and most < 999) or not np.isin(numbers[np.abs(numbers) >= 99], _CODES).any():
         return None
     usual = np.isin(numbers, _CODES)

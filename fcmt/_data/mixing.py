@@ -8,6 +8,7 @@ from .._base import warnings as kinds
 from .._base.checks import listing
 from .health import Finding, repeated_labels
 from .labels import Label, names_people, parse
+from .matching import part_names
 from .rows import Rows
 from .study import Study
 
@@ -21,9 +22,12 @@ def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
         yield from _overlap(rows)
         if any(names_people(name) for name, _ in rows.origin.columns):
             yield from repeated_labels([own.person for own in rows.parsed(parts=False)])
-    if rows.labels is not None and any(own.parts for own in parse(rows.labels)):
-        yield from _tasks(parse(rows.labels), study)
-        yield from _versions(parse(rows.labels), study)
+    labels = parse(rows.labels or ())
+    parts = part_names(labels)
+    if "task" in parts:
+        yield from _tasks(labels, study)
+    if parts and (parts.intersection(_VERSIONS) or len({own[1:] for own in labels}) < len(labels)):
+        yield from _versions(labels, study)
 
 
 def _overlap(rows: Rows) -> Iterator[Finding]:

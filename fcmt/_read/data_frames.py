@@ -52,11 +52,12 @@ def _is_numeric(frame: Frame, at: int, missing: Sequence[str]) -> bool:
 
 def _numbers(frame: Frame, columns: Sequence[int], missing: Sequence[str], what: str) -> Floats:
     """Return some columns as the rows of an array, with NaN for every mark of a missing value."""
-    parts = [
-        read_values(frame.column(at), f"{what}: column {frame.names[at]!r}", missing)
-        for at in columns
-    ]
-    values = without_codes(parts[0][None] if len(parts) == 1 else np.array(parts), missing)
+    parts = list(map(frame.column, columns))
+    for at, own in enumerate(parts):
+        if kind_of(own) != "f":
+            parts[at] = read_values(own, f"{what}: column {frame.names[columns[at]]!r}", missing)
+    values = np.array(parts, float) if len(parts) != 1 else np.asarray(parts[0], float)[None]
+    values = without_codes(values, missing)
     if (codes := likely_codes(values)) is not None:
         at, row = np.argwhere(codes)[0]
         where = f"{what}, row {row}, column {frame.names[columns[at]]!r}"
@@ -70,9 +71,8 @@ def subject_frame(
     """Return one subject's table, and the names of the columns left out for holding text."""
     what, names = frame.source or f"data[{subject}]", frame.names
     columns, index = range(frame.levels, len(names)), list(range(frame.levels))
-    timed = [columns[at] for at in forms.time_column(names[frame.levels :], None, what)]
-    if time or not timed:
-        timed = forms.time_column(names, time, what)
+    also = [at for at in index if names[at] in names[frame.levels :]]  # as a column
+    timed = forms.time_column([None if at in also else x for at, x in enumerate(names)], time, what)
     kept = [at for at in columns if at not in timed and _is_numeric(frame, at, missing)]
     words = sorted(set(columns).difference(kept, timed))
     if not kept:

@@ -52,14 +52,12 @@ def outcome(path):
 
 
 @pytest.fixture
-def small_heap():
+def freeze():
     """On Python 3.10, pyarrow 16 searches all live objects whenever it reads, but no frozen one."""
-    gc.freeze()
-    yield
+    yield gc.freeze
     gc.unfreeze()
 
 
-@pytest.mark.usefixtures("small_heap")
 @settings(max_examples=300)
 @given(
     delimiter=st.sampled_from(",;\t "),
@@ -67,7 +65,8 @@ def small_heap():
     stretch=st.sampled_from([1, 60, 10**6]),
     numbered=st.booleans(),
 )
-def test_both_parsers_agree(tmp_path, delimiter, odd, stretch, numbered):
+def test_both_parsers_agree(tmp_path, freeze, delimiter, odd, stretch, numbered):
+    freeze()
     rows = [f"s{at % 4}{{d}}v{{d}}{at // 4}{{d}}{at / 8}" for at in range(40)]
     for at, row in odd:
         rows.insert(at, row)
