@@ -22,13 +22,14 @@ from .._read.limits import TextOptions
 from .._read.parquet import is_one_table
 from .._read.subject_files import kind_of, subject_labels
 from .._read.text import read_text
-from . import study, tables
+from . import study
 from .flags import Given, Keywords
+from .table_files import named
 
 
 def data_files(given: Given) -> list[Path]:
     """A folder may hold the tables of participants too."""
-    about = [own for own in tables.named(given.participants) if own.is_file()]
+    about = [own for own in named(given.participants) if own.is_file()]
     files = find_files(given.files) if given.files else []
     return [file for file in files if not any(map(file.samefile, about))]
 
@@ -37,7 +38,7 @@ def all_files(files: Sequence[Path], given: Given) -> list[Path]:
     """Return every file that the command reads."""
     lists = given.names, given.grid, given.only_subjects, given.only_variables
     others = (*lists, *map(given.drawing.get, ("positions", "groups")), given.network)
-    about = (path for group in study.table_files(files, given) for path in group)
+    about = (path for group in study.sources(files, given) for path in group)
     paths = [*about, *(Path(os.path.expanduser(own or "")) for own in others)]
     return [*files, *(path for path in paths if os.path.isfile(path))]
 
@@ -58,6 +59,7 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
         reading["ignore"] = [*reading.get("ignore", ()), *columns.found]
     data = as_container(read(files, pad=pad and "crop" not in reading, **reading), times, names)
     columns.check(given, rows := rows_of(data))
+    columns = columns.with_codes(given, rows)
     if any(own is not None for own in (given.only_subjects, given.only_variables, given.window)):
         subjects = _list(given.only_subjects)
         data = data.select(subjects, _list(given.only_variables), given.window)

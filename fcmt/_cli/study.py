@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._base.aliases import Positions
-from .._base.checks import listing
+from .._base.checks import is_number, listing
 from .._base.options import Options
 from .._data.design import read_design
 from .._data.frames import Frame, entries_of
@@ -20,6 +20,8 @@ from .._read.parquet import is_one_table
 from .._read.participants import columns_of_arrays
 from . import tables
 from .flags import Given, Keywords
+from .joining import as_column, joined
+from .table_files import beside, named
 
 
 class Columns(NamedTuple):
@@ -39,10 +41,8 @@ class Columns(NamedTuple):
             options["covariates"] = [self.found.get(name, name) for name in names]
         if given.by is not None:
             options["by"] = self.found.get(given.by, given.by)
-        if given.subjects is not None:
-            options["subjects"] = given.subjects is True or self.found.get(
-                given.subjects, given.subjects
-            )
+        if (people := given.subjects) is not None:
+            options["subjects"] = people is True or self.found.get(people, people)
         return options
 
     def lacking(self, given: Given, rows: Rows) -> list[str]:
@@ -51,6 +51,15 @@ class Columns(NamedTuple):
     def check(self, given: Given, rows: Rows) -> None:
         if lacking := self.lacking(given, rows):
             raise ValueError(self.lack.replace("{}", repr(lacking[0]), 1) + rows.offer())
+
+    def with_codes(self, given: Given, rows: Rows) -> "Columns":
+        """Add, as levels, the data's own columns of numbers that --categorical names."""
+        found = dict(self.found)
+        for name in given.categorical:
+            own = None if name in found else rows.column(name)
+            if own is not None and any(map(is_number, entries := entries_of(own))):
+                found[name] = Frame.of([(name, as_column(entries, True, name))])
+        return self._replace(found=found)
 
     def of_rows(self, kept: Positions, rows: Rows) -> "Columns":
         """Cut those that go by position down to some of the `rows`."""
@@ -71,16 +80,17 @@ def _wanted(given: Given) -> list[str]:
     return list(dict.fromkeys([*given.covariates, *others]))
 
 
-def table_files(files: Sequence[Path], given: Given) -> list[list[Path]]:
+def sources(files: Sequence[Path], given: Given) -> list[list[Path]]:
     """Return the tables in which to look for a column, in the order in which to look."""
-    if not _wanted(given) or is_one_table(files, given.reading.get("subject")):
-        alone = len(files) == 1 and _wanted(given) and Path(given.files[0]).expanduser().is_dir()
-        return [
-            tables.named(given.participants)
-            or (tables.beside(given.files, files)[0] if alone else [])
-        ]
-    people, sessions = tables.beside(given.files, files)
-    return [tables.named(given.participants) or people, sessions]
+    people: list[Path] = []
+    sessions: list[Path] = []
+    # One table for all subjects has the columns itself, unless its folder was given.
+    if _wanted(given) and (
+        not is_one_table(files, given.reading.get("subject"))
+        or (len(files) == 1 and Path(given.files[0]).expanduser().is_dir())
+    ):
+        people, sessions = beside(given.files, files)
+    return [own for own in (named(given.participants) or people, sessions) if own]
 
 
 def read_columns(files: Sequence[Path], given: Given) -> Columns:
@@ -91,13 +101,12 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         if given.participants:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return Columns({})
-    levels += [
-        own for own in (given.subjects, given.options.levels and given.by) if isinstance(own, str)
-    ]
+    codes = given.subjects, given.by if given.options.levels else None
+    levels += [own for own in codes if isinstance(own, str)]
     flags = given.reading
     text = TextOptions(**{f.name: flags[f.name] for f in fields(TextOptions) if f.name in flags})
     text = replace(text, missing=strings(flags.get("missing")))
-    if groups := list(filter(None, table_files(files, given))):
+    if groups := sources(files, given):
         # Their delimiter need not be that of the data.
         return _of_tables(groups, wanted, levels, replace(text, delimiter=None, sheet=None))
     suffix, cure = files[0].suffix.lower(), "Give a table that has it, with --participants FILE."
@@ -105,19 +114,17 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         return Columns({}, f"These files have no column {{}}. {cure}")
     if suffix in ARCHIVES:
         arrays, names = columns_of_arrays(files[0], wanted)
-        for name in set(arrays).intersection(levels):
-            if arrays[name].ndim == 1:
-                arrays[name] = tables.as_column(entries_of(arrays[name]), True, name)
+        for name, own in arrays.items():
+            arrays[name] = own = tables.unmarked(own, text)
+            if name in levels and own.ndim == 1:
+                arrays[name] = as_column(entries_of(own), True, name)
         found = {name: Frame.of([(name, own)]) for name, own in arrays.items()}
-        return Columns(
-            found,
-            f"There are 0 arrays named {{}} in {files[0]}, among {listing(names, 12)}. {cure}",
-        )
-    table, header = tables.read(
-        files, wanted, levels, text, {role: flags.get(role) for role in ROLES}
-    )
+        lack = f"There are 0 arrays named {{}} in {files[0]}, among {listing(names, 12)}."
+        return Columns(found, f"{lack} {cure}")
+    roles = {role: flags.get(role) for role in ROLES}
+    table, header = tables.read(files, wanted, levels, text, roles)
     present = map(str, table.names[table.levels :])
-    found = {name: tables.joined(name, [table], name in levels, repeats=True) for name in present}
+    found = {name: joined(name, [table], name in levels, repeats=True) for name in present}
     return Columns(found, f"{_lack(files[0], header)} {cure}", own=True)
 
 
@@ -136,7 +143,7 @@ def _of_tables(
             frames = [table for table, _ in read]
             for name in rest:
                 if having := [own for own in frames if name in own.names[own.levels :]]:
-                    found[name] = tables.joined(name, having, name in levels)
+                    found[name] = joined(name, having, name in levels)
     return Columns(found, lack)
 
 

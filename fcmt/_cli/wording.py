@@ -19,7 +19,7 @@ def in_flags(message: str) -> str:
 
     message = message.replace(", after fcmt.read(path, pad=True)", "")
     message = re.sub(r"make '(.*?)' levels with astype\(str\)", r"pass categorical='\1'", message)
-    message = re.sub(r"set (\S+) to NaN( and pass)?", r"pass missing=\1\2", message)
+    message = re.sub(r"set (-?\d+) to NaN( and)?( pass)?", r"pass missing=\1\2", message)
     message = re.sub(r",? to fcmt\.read( or fcmt\.Observations\.from_long)?\.", ".", message)
     message = message.replace("fcmt.fill_gaps(data)", "--fill-gaps")
     message = re.sub(r"select\(time=\((.*?), None\)\)", r"--window=\1,", message)

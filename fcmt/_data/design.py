@@ -96,7 +96,7 @@ def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:
 
 
 def _own_people(rows: Rows) -> Labels:
-    if rows.labels is None:
+    if rows.labels is None and rows.person_column is None:
         raise ValueError(
             "subjects=True takes the data's own labels, but they have none. Give subjects= a "
             "label for each row."

@@ -79,8 +79,8 @@ def texts(frame: Frame, at: int, blank: str | None = None) -> Labels:
 def _hits(frame: Frame, at: int, rows: Rows) -> int:
     """Count the rows of the data whose person a column has."""
     own = parse(texts(frame, at))
-    sides = rows.parsed(parts=False), parse(rows.people or ())
-    return max(match(own, side).found for side in sides if side)
+    sides = rows.parsed(parts=False) if rows.labels else (), parse(rows.people or ())
+    return max((match(own, side).found for side in sides if side), default=0)
 
 
 def _best(frame: Frame, columns: Sequence[int], rows: Rows) -> int:
@@ -95,7 +95,10 @@ def _id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
     if len(columns) < 2:
         return otherwise
     if named := [at for at in columns if names_people(frame.names[at])]:
-        return _best(frame, named, rows)
+        own = texts(frame, at := _best(frame, named, rows))
+        # Levels that are nobody's label, such as the subjects of a school, are a covariate.
+        if len(set(own)) == len(own) or _hits(frame, at, rows):
+            return at
     for at in columns if rows.labelled else ():
         column = frame.column(at)
         words = kind_of(column) in "OUS" and categories_of(column) is None

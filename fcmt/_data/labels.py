@@ -103,7 +103,7 @@ def joined_runs(labels: Sequence[Label]) -> dict[int, list[int]]:
     found = {}
     for rows in scans.values():
         whole = [at for at in rows if not (labels[at].part("run") or labels[at].part("dir"))]
-        if len(whole) == 1 and len(rows) > 1:
+        if len(whole) == 1 and len(rows) > 2:
             found[whole[0]] = [at for at in rows if at != whole[0]]
     return found
 

@@ -1,10 +1,14 @@
-"""Spans of time that the researcher marked as bad."""
+"""Points that the researcher marked as bad or missing."""
+
+from collections.abc import Collection
 
 import numpy as np
 
+from .._base.aliases import Bools
 from .._base.checks import listing
 from .._base.warnings import ArtifactWarning, warn
 from .curves import Curves
+from .missing import without_codes
 from .observations import Observations
 
 
@@ -35,6 +39,16 @@ def without_bad_spans(data: Curves | Observations, allowed: bool) -> Curves | Ob
     if isinstance(data, Curves):
         values = np.where(bad.reshape(len(spans), 1, -1), np.nan, data.values)
         return data._replaced(values=values)._noting(bad=None)
-    offsets = np.searchsorted(curve[~bad], np.arange(len(data._offsets)))
-    fewer = data._replaced(_times=times[~bad], _values=data._values[~bad], _offsets=offsets)
-    return fewer._noting(bad=None)
+    return _only(data, ~bad)._noting(bad=None)
+
+
+def without_marks(data: Curves | Observations, listed: Collection[str]) -> Curves | Observations:
+    """Make missing the numbers, such as -999, that the caller `listed`."""
+    if isinstance(data, Curves):
+        return data._replaced(values=without_codes(data.values, listed))
+    return _only(data, ~np.isnan(without_codes(data._values, listed)))
+
+
+def _only(data: Observations, kept: Bools) -> Observations:
+    offsets = np.append(0, np.cumsum(kept))[data._offsets]
+    return data._replaced(_times=data._times[kept], _values=data._values[kept], _offsets=offsets)

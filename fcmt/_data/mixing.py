@@ -7,7 +7,7 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.checks import listing
 from .health import Finding, repeated_labels
-from .labels import Label, names_people, parse
+from .labels import Label, parse
 from .matching import part_names
 from .rows import Rows
 from .study import Study
@@ -20,7 +20,7 @@ def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
     """`rows.people` tells whether people are counted, and not rows."""
     if rows.people is None:
         yield from _overlap(rows)
-        if any(names_people(name) for name, _ in rows.origin.columns):
+        if rows.person_column is not None:
             yield from repeated_labels([own.person for own in rows.parsed(parts=False)])
     labels = parse(rows.labels or ())
     parts = part_names(labels)
@@ -68,14 +68,13 @@ def _tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
 
 def _versions(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
     """Find one scan in two spaces, or both filtered and not."""
-    first: dict[object, Label] = {}
-    for own in labels:
-        scan = own.person, tuple(part for part in own.parts if part[0] not in _VERSIONS)
-        other = first.setdefault(scan, own)
-        if other.text == own.text or not scan[1]:
+    first: dict[object, int] = {}
+    for at, own in enumerate(labels):
+        parts = tuple(part for part in own.parts if part[0] not in _VERSIONS)
+        other = labels[before := first.setdefault((own.person, parts), at)]
+        if other.text == own.text or not parts:
             continue
-        differ = [name for name in _VERSIONS if other.part(name) != own.part(name)]
-        if not any(_in_design([row.part(name) for row in labels], study) for name in differ):
+        if all(x.values[at] == x.values[before] for x in (study.columns if study else ())):
             yield Finding(
                 kinds.DependentSubjectsWarning,
                 f"{listing([other.text, own.text])} look like two versions of one scan. If they "

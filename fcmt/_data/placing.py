@@ -1,7 +1,6 @@
 """Put the rows of a table about subjects into the order of the data, and note how."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def place(table: Request, rows: Rows, omit: bool) -> Placed:
         keys = None
     if keys is None or not (sides := _sides(rows)):
         return _by_position(table, rows)
-    counted = rows.people is None and not rows.labelled
+    counted = not rows.labelled and rows.people in (None, rows.labels)
     if keys.numbers and counted:
         return _by_position(table, rows)
     found, data = _best(keys.labels, sides, table.what)
@@ -61,9 +60,12 @@ def place(table: Request, rows: Rows, omit: bool) -> Placed:
             check_match(found, keys.labels, data, table.what, omit)
             return Placed(found.rows, "label", spare)
         return _by_position(table, rows, not rows.origin.counted)
-    if not table.binding and not found.found:
-        with suppress(ValueError):
-            return _by_position(table, rows)
+    if (
+        not table.binding
+        and 2 * found.found <= rows.size
+        and (table.size == rows.size or not found.found)
+    ):
+        return _by_position(table, rows, found.found > 0)
     check_match(found, keys.labels, data, table.what, omit)
     return Placed(found.rows, "label", spare, _order_within(found, data, table))
 
@@ -109,7 +111,7 @@ def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:
     if (labelled or rows.labelled) and not table.plain:
         doubt = (
             f"was matched to the data by position, as it lacks their labels, such as "
-            f"{listing((rows.labels or ())[:1])}. {_LABEL_IT}"
+            f"{listing((rows.labels or rows.names)[:1])}. {_LABEL_IT}"
         )
     return Placed(found, "position", doubt=doubt)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import listing
-from .._base.labels import find, natural
+from .._base.labels import find, fold, natural
 from .frames import Values, entries_of, values_of
 from .labels import Label, Labels, are_positions, names_people, parse, part_name
 from .origin import Origin
@@ -28,13 +28,19 @@ class Rows(NamedTuple):
     @property
     def labelled(self) -> bool:
         """Whether the labels do more than count the rows."""
-        return self.labels is not None and not are_positions(self.labels)
+        return not (self.labels is None or self.origin.counted or are_positions(self.labels))
+
+    @property
+    def person_column(self) -> str | None:
+        """That of the data's own columns which names the people. A bare "id" may be anything's."""
+        names = (name for name, _ in self.origin.columns)
+        return next((own for own in names if names_people(own) and fold(own) != "id"), None)
 
     def parsed(self, parts: bool = True) -> tuple[Label, ...]:
         """Return the labels, with the person and any further `parts` that came beside them."""
         labels = parse(self.labels or tuple(map(str, range(self.size))))
         for name, column in self.origin.columns:
-            if (person := names_people(name)) or parts:
+            if (person := name == self.person_column) or parts:
                 labels = tuple(
                     own._replace(person=value)
                     if person

@@ -127,7 +127,9 @@ def _pieces(table: Any, rows: Rows, option: str, name: str | None = None) -> Ite
             names = [*frame.names[:-1], name or option]
             frame = Frame(names, frame.column, frame.levels, frame.source)
         one_index = is_instance(table, "pandas", "DataFrame", "Series") and frame.levels == 1
-        bare = is_instance(table, "xarray", "DataArray", "Dataset") and not frame.levels
+        bare = not frame.levels and (
+            frame is table or is_instance(table, "xarray", "DataArray", "Dataset")
+        )
         yield _Piece(frame, one_index or frame is table, bare)
     elif not _is_column(table) or isinstance(table, set):
         if name is not None:

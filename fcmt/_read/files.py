@@ -10,6 +10,7 @@ from .._base.aliases import Table
 from .._base.checks import check_option, is_number
 from .._data.curves import Curves
 from .._data.frames import frame_of, is_frame
+from .._data.marks import without_marks
 from .._data.observations import Observations
 from .._run.progress import check_progress
 from . import forms
@@ -32,9 +33,11 @@ _APPLY = {
     "text": (*_CELLS, "encoding", "delimiter"),
     "workbook": (*_CELLS, "sheet"),
     "Parquet": ("ignore", "missing"),
-    "arrays": ("layout", "ignore", "variable", "value"),
-    ".npy": ("layout",),
+    "arrays": ("layout", "ignore", "missing", "variable", "value"),
+    ".npy": ("layout", "missing"),
 }
+_EACH = dict.fromkeys(("text", "workbook"), ("layout", "time", "header"))  # and for one alone
+_EACH |= {"Parquet": ("layout", "time"), "arrays": ("time",), ".npy": ()}
 
 
 def read(
@@ -68,7 +71,8 @@ def read(
     path : str, path-like, or a list of them
         A .npy file (mapped, not loaded); a .npz, .mat or EEGLAB .set file; or a long or wide
         table as text, .xlsx or Parquet. Or a folder, a glob pattern or a list of such files, one
-        per subject. Text may be gzipped. A data frame, or a list of tables, may stand for a path.
+        per subject; or a workbook with a sheet for each, or the folder of a Parquet table. Text
+        may be gzipped. A data frame, or a list of tables, may stand for a path.
     layout : str, optional
         The order of the axes n (subjects), p (variables) and t (time). The default is "npt" for
         an array, and "ntp" for one file per subject.
@@ -135,6 +139,8 @@ def read(
         data = as_container(path, layout=layout, pad=pad or crop, missing=options.missing)
     else:
         data = _read_files(paths, given, shape, options, pad or crop)
+        if options.missing and kind_of(paths[0]) in ("arrays", ".npy"):
+            data = without_marks(data, options.missing)
     return cropped(data) if crop else data
 
 
@@ -163,15 +169,13 @@ def _read_files(
         _text.check_size(paths, options)
     sheets = sheets_as_text(file, options) if whole and kind == "workbook" else {}
     if not whole or are_subjects(sheets, forms.named(roles)["subject"]):
-        own = ("layout", *["time"] * (kind != ".npy"), *["header"] * ("decimal" in _APPLY[kind]))
-        _check_applies(given, (*own, *_APPLY[kind]), f"one {kind} file per subject")
-        check_option(
-            "layout", "ntp" if given["layout"] is None else given["layout"], ("ntp", "npt")
-        )
+        _check_applies(given, (*_APPLY[kind], *_EACH[kind]), f"one {kind} file per subject")
+        layout = "ntp" if given["layout"] is None else given["layout"]
+        check_option("layout", layout, ("ntp", "npt"))
         if sheets:
             return read_sheets(file, sheets, shape, options, pad)
         return read_subjects(paths, shape, roles, options, pad)
-    _check_applies(given, (*forms.ROLES * (kind != ".npy"), *_APPLY[kind]), f"one {kind} file")
+    _check_applies(given, _APPLY[kind] + forms.ROLES * (kind != ".npy"), f"one {kind} file")
     if kind == ".npy":
         return of_array(open_npy(file), None, None, given["layout"])
     if kind == "arrays":
@@ -184,9 +188,8 @@ def _read_files(
 
         frame = read_frame(paths, needed, options.max_megabytes)
         return whole_frame(frame, roles, shape.ignore, options.missing)
-    return read_table(
-        file, roles, shape.ignore, options, only_sheet(sheets, file) if sheets else None
-    )
+    text = only_sheet(sheets, file) if sheets else None
+    return read_table(file, roles, shape.ignore, options, text)
 
 
 def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import is_number, listing
-from .._base.labels import find, fold, tidy
+from .._base.labels import find, fold
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.flatten import Points, curve_of, factorise_column
@@ -222,7 +222,7 @@ def _curves_among(
     table: Parsed, form: Form, subject: Ints, order: Ints
 ) -> tuple[Floats, list[Hashable]]:
     """Return the columns that vary over time, with their rows in `order`, and their names."""
-    names = np.array([tidy(str(form.header[at])) for at in table.columns], object)
+    names = np.array([str(form.header[at]) for at in table.columns], object)
     values = table.values.reshape(len(names), len(order))[:, order]
     starts = np.flatnonzero(np.append(True, np.diff(subject) != 0))
     counts = np.add.reduceat(~np.isnan(values), starts, 1)

@@ -24,7 +24,9 @@ def from_epochs(epochs: Any) -> Curves:
     events = np.array([names.get(code, code) for code in codes], str)
     extra = [] if epochs.metadata is None else list(epochs.metadata.items())
     columns = (*((str(name), values_of(own)) for name, own in extra), ("condition", events))
-    if not hasattr(epochs, "freqs"):  # events count samples at the rate of the recording
+    steps = np.diff(values[:9, 0]).astype(np.float32)  # an array's events may be made up
+    cut = type(epochs).__name__ != "EpochsArray" or len(np.unique(steps)) < 0.95 * steps.size
+    if cut and not hasattr(epochs, "freqs"):  # events count samples at the recording's rate
         length = len(grid) * epochs._raw_sfreq / epochs.info["sfreq"]
         curves = curves._noting(samples=onsets[:, None] + np.array([0, length]))
     return curves._noting(conditions=events, columns=columns)

@@ -31,7 +31,7 @@ class _Columns:
         self.header: Header = find_header(text, path, roles, options)
         self.names, self.keys = self.header.names, self.header.keys
         self.called = {at: forms.named(roles)[role] for role, at in self.keys.items()}
-        self.form = forms.form_of(self.names, self.keys, ignore, str(path))
+        self.form = forms.form_of([*map(tidy, self.names)], self.keys, ignore, str(path))
         self._coders = {role: Coder() for role in self.keys if role not in ("time", "value")}
         numeric = [at for role, at in self.keys.items() if role not in self._coders]
         self.packed = {at: Packed() for at in (*numeric, *self.form.spread)}

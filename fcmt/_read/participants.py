@@ -31,8 +31,8 @@ def read_about(
     The header is the line, in any sheet, with the most `wanted` names; or that of the data's own
     table, if it has `roles`.
     """
-    if is_parquet(path := paths[0]):
-        return read_frame(paths, lambda names: list(choose(names)), options.max_megabytes)
+    if is_parquet(path := paths[0]):  # a table about subjects may have its labels as an index
+        return read_frame(paths, lambda x: list(choose(x) if roles else x), options.max_megabytes)
     _text.check_size([path], options)
     if roles is not None:
         header = find_header(text := _text.read_text(path, options), path, roles, options)

@@ -53,7 +53,7 @@ def _reader(fields: Fields) -> Callable[[Fields, Path, str], list[Table]] | None
     if {"data", "pnts", "srate", "xmin"} <= fields.keys():
         return _eeglab
     if {"data", "names"} <= fields.keys() and fields["data"].kind == "O":
-        return _conn
+        return _conn if sorted(fields["data"].shape) == sorted(fields["names"].shape) else None
     timed = "label" in fields and ("time" in fields or "freq" in fields)
     return _fieldtrip if timed and any(key in fields for key in _FIELDTRIP_DATA) else None
 
@@ -71,9 +71,10 @@ def layout_of(dimord: Entry, axes: int, path: Path) -> list[str]:
 
 def _fieldtrip(fields: Fields, path: Path, subject: str) -> list[Table]:
     key = next(key for key in _FIELDTRIP_DATA if key in fields)
-    data, along = fields[key].load(), "time" if "time" in fields else "freq"
+    data, along = fields[key].load(), "time"
     if "dimord" in fields and data.dtype.kind != "O":
         along = layout_of(fields["dimord"], data.ndim, path)[-1]
+    along = along if along in fields else "time" if "time" in fields else "freq"
     cells = list(data.flat if data.dtype.kind == "O" else data.reshape(-1, *data.shape[-2:]))
     time, names = fields[along].load(), labels(fields["label"].load())
     times = list(time.flat) if time.dtype.kind == "O" else [time] * len(cells)

@@ -100,7 +100,7 @@ def test_codes_and_gaps_in_adhd_200s_tables(run):
     _, slope, err = run(command)
     assert "pass --categorical 'Site'" in err
     assert "'NYU/0010003': -999 is unlike" in err
-    assert "pass --missing -999 and pass --nan-policy 'omit'" in err
+    assert "pass --missing -999 and --nan-policy 'omit'" in err
     command += " --categorical Site --missing -999"
     assert "--nan-policy 'omit'" in run(command, 1)
     net, levels, _ = run(f"{command} --nan-policy omit")

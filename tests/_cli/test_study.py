@@ -188,3 +188,44 @@ def test_flags_that_errors_offer_for_gaps_and_lengths(run):
     assert "after filling 1 gap" in run("covariance scans --crop --fill-gaps")[1]
     expected = fcmt.covariance_network(VALUES[:, :, :10])
     assert fcmt.load("net.fcmt").edges.tolist() == expected.edges.tolist()
+
+
+def test_arrays_beside_labels_go_in_order_and_take_marks(run):
+    labels, age = [f"p{i}" for i in range(N)], np.where(np.arange(N) == 5, -999, AGE)
+    np.savez("study.npz", values=VALUES, subjects=labels, age=AGE, coded=age)
+    assert_same_tests(
+        run("covariance study.npz --covariates age")[0],
+        fcmt.covariance_network(VALUES, covariates=AGE),
+    )
+    with pytest.warns(fcmt.DroppedSubjectsWarning):
+        net = run("covariance study.npz --covariates coded --missing -999 --nan-policy omit")[0]
+    assert net.left_out == ("p5",)
+
+
+def test_a_table_whose_first_column_names_the_files(run):
+    write_scans(f"f{i}" for i in range(N))
+    rows = [f"f{i},{i // 2}" for i in range(N)]
+    Path("table.csv").write_text("\n".join(["file,patient_id", *rows[::-1]]))
+    net = run("covariance scans --participants table.csv --subjects patient_id")[0]
+    assert_same_tests(net, fcmt.covariance_network(VALUES, subjects=np.arange(N) // 2))
+
+
+def test_tables_that_share_the_subjects_or_the_columns(run):
+    write_scans(f"sub-{i}" for i in range(N))
+    Path("age.csv").write_text("\n".join(["id,age", *(f"{i},{AGE[i]}" for i in range(N))]))
+    Path("a.csv").write_text("\n".join(["id,site", *(f"{i},{SITE[i]}" for i in range(13))]))
+    Path("b.csv").write_text("\n".join(["id,site", *(f"{i},{SITE[i]}.0" for i in range(13, N))]))
+    command = "covariance scans --participants age.csv --participants ?.csv --covariates site,age"
+    assert_same_tests(run(f"{command} --categorical site")[0], EXPECTED)
+    Path("c.csv").write_text("id,site\n3,7")
+    assert "a.csv and c.csv, column 'site': subject '3' has both" in run(command)[1]
+
+
+def test_the_labels_of_a_parquet_table_may_be_its_index(run):
+    pandas = pytest.importorskip("pandas")
+    write_scans(f"sub-{i + 1}" for i in range(N))
+    table = pandas.DataFrame({"site": SITE, "age": AGE})
+    for index in (pandas.RangeIndex(1, N + 1, name="id"), [f"sub-{i + 1}" for i in range(N)]):
+        table.set_axis(index)[::-1].to_parquet("people.parquet")
+        flags = "--participants people.parquet --covariates site,age --categorical site"
+        assert_same_tests(run(f"covariance scans {flags}")[0], EXPECTED)

@@ -234,3 +234,14 @@ def test_copies_in_the_test_of_a_pair(points, lags):
     twice = np.concatenate([VALUES, VALUES])
     with pytest.warns(fcmt.DependentSubjectsWarning, match="copies"):
         fcmt.cross_covariance_test(twice[:, 2], twice[:, 3, points], lags=lags)
+
+
+def test_an_index_of_levels_that_are_no_labels_goes_by_position_as_ever():
+    index = pd.MultiIndex.from_product([["north", "south"], range(N)], names=["site", "number"])
+    table = pd.DataFrame({"age": np.arange(2 * N) % 7.5}, index)
+    expected = fcmt.covariance_network(VALUES, covariates=table["age"].to_numpy())
+    assert_same_tests(fcmt.covariance_network(VALUES, covariates=table), expected)
+    for labels in (range(1, 2 * N + 1), [f"p{i}" for i in range(2 * N)]):
+        with pytest.warns(fcmt.DesignWarning, match="by position"):
+            net = fcmt.covariance_network(fcmt.Curves(VALUES, subjects=labels), covariates=table)
+        assert_same_tests(net, expected)

@@ -95,6 +95,7 @@ def test_the_warning_and_its_cure(prepare):
     ],
     ids=lambda options: next(iter(options)),
 )
+@pytest.mark.filterwarnings("ignore::fcmt.DesignWarning")  # the numbers are meant as a slope
 def test_the_cure_in_a_study(options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.CalibrationWarning)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fcmt
-from fcmt._data.study import orthonormal, read_study
+from fcmt._data.study import Study, orthonormal
 from fcmt._graphical.study_sides import inflation, shared_projection
 from fcmt._products.designs import Within
 
@@ -55,7 +55,7 @@ def test_error_rates_on_a_chain(study, rough):
 def test_corrections_for_trials_equal_their_twins():
     rng = np.random.default_rng(0)
     people = rng.permutation(np.repeat(np.arange(6), [3, 4, 5, 6, 4, 8]))
-    design = Within(read_study(30, None, None, people)[0])
+    design = Within(Study((), np.unique(people, return_inverse=True)[1], people.astype(str)))
     basis = orthonormal(design.residuals(rng.normal(size=(30, 4))))
     projection = naive_study.off(np.column_stack([people[:, None] == np.arange(6), basis]))
     residuals = projection @ rng.normal(size=(3, 30, 5))

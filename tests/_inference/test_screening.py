@@ -74,6 +74,7 @@ def test_laxer_alpha_is_refused():
         net.at(0.01).at(0.1)
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.DesignWarning")  # the numbers are meant as a slope
 @pytest.mark.parametrize("covariates", [None, np.arange(60) % 3], ids=["plain", "adjusted"])
 def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
     data = fcmt.simulate.model1(60, 260, rng=0).data

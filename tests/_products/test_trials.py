@@ -45,6 +45,7 @@ def test_network_equals_its_twin(columns, step_work, monkeypatch):
 
 
 @pytest.mark.parametrize("network", [fcmt.covariance_network, fcmt.graphical_network])
+@pytest.mark.filterwarnings("ignore::fcmt.DesignWarning")  # the numbers are meant as a slope
 def test_peoples_means_their_covariates_and_the_order_change_nothing(network):
     order = RNG.permutation(len(DATA))
     shifted = DATA + RNG.normal(0, 100, (16, 6, 7))[PEOPLE]

@@ -166,3 +166,11 @@ def test_any_text_is_read_or_refused_with_a_message_that_says_where(start, piece
         except ValueError as error:
             outcome = str(error)
         assert re.search(r"s[12]|^Curves|^Observations|no observations", outcome)
+
+
+def test_a_mark_in_an_array():
+    marked = np.where(VALUES[1, 2, 3] == VALUES, -999, VALUES)
+    np.save("a.npy", marked)
+    np.savez("a.npz", data=marked, times=np.random.default_rng(1).random(VALUES.shape))
+    assert np.argwhere(np.isnan(fcmt.read("a.npy", missing=-999).values)).tolist() == [[1, 2, 3]]
+    assert np.argwhere(fcmt.read("a.npz", missing=-999).counts < 4).tolist() == [[1, 2]]

@@ -88,3 +88,15 @@ def test_events_and_metadata_are_columns():
         fcmt.difference_network(epochs, "event").pvalue,
         fcmt.difference_network(values, codes, grid=epochs.times).pvalue,
     )
+
+
+def test_made_up_events_are_no_overlap_and_metadata_may_name_people():
+    pandas = pytest.importorskip("pandas")
+    values, people = np.random.default_rng(0).normal(size=(60, 6, 40)), np.arange(60) // 5
+    events = np.column_stack([10 * np.arange(60), 0 * people, 1 + 0 * people])
+    fcmt.covariance_network(mne.EpochsArray(values, INFO, events))
+    epochs = mne.EpochsArray(values, INFO, events, metadata=pandas.DataFrame({"subject": people}))
+    with pytest.warns(fcmt.DependentSubjectsWarning, match="subjects=True"):
+        fcmt.covariance_network(epochs)
+    for subjects in (True, "subject"):
+        assert fcmt.covariance_network(epochs, subjects=subjects).n_subjects == 12
