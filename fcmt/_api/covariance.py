@@ -50,10 +50,12 @@ def covariance_network(
     covariates : DataFrame, mapping of columns or array, optional
         What the mean curves may depend on, such as site and age. Text, Booleans and categoricals
         are levels, and numbers are slopes. Rows are matched by subject label where both sides
-        have labels, and otherwise by position.
+        have labels, and otherwise by position. A name such as "ses" or "condition" stands for a
+        part of the data's labels or for their events; a list may mix such names with tables.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the data's own. Rows with one label are one
-        person's trials, and the question is whether variables covary from trial to trial.
+        A label for each row of the data; True takes the people in the data's own. Rows with one
+        label are one person's trials, and the question is whether variables covary from trial to
+        trial.
     standardize : {"center", "zscore"}, optional
         Takes each curve's own level, or also its amplitude, out of it before all else.
     lags : int or "auto", optional
@@ -62,7 +64,7 @@ def covariance_network(
         one person's rows are runs, which are averaged. "auto" combines both kinds of test.
     nan_policy : {"raise", "omit"}
         With "omit", a curve that is wholly NaN leaves its subject out of that variable's pairs.
-        With `lags`, single points are left out too.
+        With `lags`, single points are left out too. So is a subject who lacks a covariate.
     null : {"signflip", "mixture", "imhof", "projected"}, optional
         The null distribution of the L2 statistic. The default, "signflip", stays calibrated for
         rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture

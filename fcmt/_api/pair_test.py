@@ -42,7 +42,8 @@ def cross_covariance_test(
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
     covariates, subjects, standardize, lags, nan_policy, null, norm, rng
-        As in `covariance_network`. The index of a pandas `x` gives the subjects' labels.
+        As in `covariance_network`. The index of a pandas or xarray `x` gives the subjects' labels,
+        by which the rows of such a `y` are matched.
     draws : int, optional
         The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
 

@@ -29,9 +29,13 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         if v is not None
     )
     count, trials = len(network.edges), len(network.subjects or ())
+    if "n_rows" in network.settings:
+        trials, several = network.settings["n_rows"], network.settings["n_rows"] > n
+    else:
+        several = trials > n + len(network.left_out)
     lines = [
         f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
-        + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
+        + (f" ({trials} rows)" if several else "")
         + f", {points} time points"
         + f" {network._treatment()}".rstrip(),
         f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "

@@ -50,6 +50,8 @@ class Origin(NamedTuple):
     """Whether the labels were made up by counting the rows."""
     kept: Bools | None = None
     """If the reader left out rows: which of the input's these are."""
+    dropped: tuple[tuple[tuple[str, ...], str], ...] = ()
+    """The labels of the others, and why they were left out."""
     bad: tuple[Floats, ...] | None = None
     """For each row, the times at which its bad spans begin and end, in turn."""
     samples: Floats | None = None
@@ -65,6 +67,7 @@ class Origin(NamedTuple):
             columns=tuple((name, column[rows]) for name, column in self.columns),
             counted=self.counted,
             kept=self.kept if same else None,
+            dropped=self.dropped,
             bad=self.bad and tuple(self.bad[at] for at in rows),
             samples=None if self.samples is None else self.samples[rows],
         )

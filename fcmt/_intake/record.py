@@ -23,6 +23,8 @@ class Record(NamedTuple):
     paired: bool | None = None
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
+    n_rows: int | None = None
+    """Those that are left, if some lacked a covariate or were of no level chosen."""
     categorical: tuple[str, ...] | None = None
     design: tuple[str, ...] | None = None
     """In words, which are made from the next two and take their place among the settings."""

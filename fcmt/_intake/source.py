@@ -11,9 +11,10 @@ from .._base.options import Options
 from .._base.warnings import warn
 from .._data import mixing
 from .._data.curves import Curves
-from .._data.design import Design, read_design
+from .._data.design import Design, Exclusion, read_design
 from .._data.marks import without_bad_spans
 from .._data.observations import Observations
+from .._data.origin import Origin
 from .._data.rows import Rows
 from .._data.study import Study
 from .._read.containers import as_container
@@ -52,13 +53,13 @@ def opened(source: Source, options: Options, gaps: bool = False, tests: bool = T
     study, record = None, Record()
     if options.describe_a_study:
         design = read_design(rows_of(data), options, every_row=not tests and (gaps or options.omit))
-        study, record = design.study, _record(design, options)
+        study, record = design.study, _record(design, options, data._origin)
         if design.kept is not None:
             data = _of_rows(data, design.kept)
     if data._origin.bad is not None:
         allowed = not tests or (options.omit and options.lags is not None)
         data = without_bad_spans(data, allowed)
-    if tests and (data.subjects is not None or data._origin.samples is not None):
+    if tests and (data.subjects or data._origin.columns):
         rows = rows_of(data)._replace(people=record.subjects)
         for category, message in mixing.findings(rows, study):
             warn(message, category)
@@ -69,7 +70,7 @@ def rows_of(data: Curves | Observations) -> Rows:
     return Rows(data.n_subjects, data.subjects, data._origin)
 
 
-def _record(design: Design, options: Options) -> Record:
+def _record(design: Design, options: Options, origin: Origin) -> Record:
     study = design.study
     left_out = dict.fromkeys(name for own in design.exclusions if own.whole for name in own.names)
     return Record(
@@ -81,7 +82,8 @@ def _record(design: Design, options: Options) -> Record:
         "omit" if options.omit else None,
         left_out=tuple(left_out) or None,
         matches=design.matches,
-        exclusions=design.exclusions,
+        exclusions=(*(Exclusion(*own, False) for own in origin.dropped), *design.exclusions),
+        n_rows=None if design.kept is None else len(design.kept),
     )
 
 

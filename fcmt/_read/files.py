@@ -36,8 +36,8 @@ _APPLY = {
     "arrays": ("layout", "ignore", "missing", "variable", "value"),
     ".npy": ("layout", "missing"),
 }
-_EACH = dict.fromkeys(("text", "workbook"), ("layout", "time", "header"))  # and for one alone
-_EACH |= {"Parquet": ("layout", "time"), "arrays": ("time",), ".npy": ()}
+_HEADED = ("layout", "time", "header")  # and those that apply only to a file for one subject
+_EACH = {"text": _HEADED, "workbook": _HEADED, "Parquet": _HEADED[:2], "arrays": _HEADED[:2]}
 
 
 def read(
@@ -169,7 +169,7 @@ def _read_files(
         _text.check_size(paths, options)
     sheets = sheets_as_text(file, options) if whole and kind == "workbook" else {}
     if not whole or are_subjects(sheets, forms.named(roles)["subject"]):
-        _check_applies(given, (*_APPLY[kind], *_EACH[kind]), f"one {kind} file per subject")
+        _check_applies(given, _APPLY[kind] + _EACH.get(kind, ()), f"one {kind} file per subject")
         layout = "ntp" if given["layout"] is None else given["layout"]
         check_option("layout", layout, ("ntp", "npt"))
         if sheets:

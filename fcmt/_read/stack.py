@@ -58,8 +58,8 @@ def stack(
     """
     kept = [own for own in tables if not own.unwanted]
     if lost := [own for own in tables if own.unwanted]:
-        who = listing(list(dict.fromkeys(own.subject for own in lost)))
-        message = f"Left out {len(lost)} of {len(tables)} rows, as {lost[0].unwanted}: {who}."
+        who, why = tuple(dict.fromkeys(own.subject for own in lost)), lost[0].unwanted
+        message = f"Left out {len(lost)} of {len(tables)} rows, as {why}: {listing(who)}."
         if not kept:
             raise ValueError(f"{message} Clear the marks of those to keep.")
         warn(message, DroppedSubjectsWarning)
@@ -74,6 +74,7 @@ def stack(
         columns=columns,
         conditions=np.array(events, str) if any(events) else None,
         kept=np.array([not own.unwanted for own in tables]),
+        dropped=((who, why),) if lost else (),
         bad=tuple(np.empty(0) if own.bad is None else own.bad for own in kept),
         samples=np.array([own.samples for own in kept]) if all(t.samples for t in kept) else None,
     )

@@ -105,6 +105,7 @@ def test_codes_and_gaps_in_adhd_200s_tables(run):
     assert "--nan-policy 'omit'" in run(command, 1)
     net, levels, _ = run(f"{command} --nan-policy omit")
     assert (net.n_subjects, net.left_out[-1]) == (35, "NYU/0010003")
+    assert "35 subjects (46 rows)" in levels
     assert "Site: a slope" in slope
     assert "Site: levels 1 (12), 3 (12), 5 (11)" in levels
     settings = [

@@ -233,6 +233,7 @@ def test_eeglabs_marks_events_and_channel_types(save):
         net = fcmt.difference_network(curves, by)
         assert_allclose(net.pvalue, expected.pvalue, rtol=1e-4)
         assert net.levels == ("go", "stop")
+        assert "marked for rejection: '0', '5'" in str(net)
 
 
 def test_a_set_reads_as_through_mne(tmp_path):
