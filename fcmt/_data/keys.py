@@ -97,7 +97,8 @@ def _id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
     if named := [at for at in columns if names_people(frame.names[at])]:
         own = texts(frame, at := _best(frame, named, rows))
         # Levels that are nobody's label, such as the subjects of a school, are a covariate.
-        if len(set(own)) == len(own) or _hits(frame, at, rows):
+        coarser = len(own) == rows.size and len(set(own)) < len(set(rows.people or ()))
+        if len(set(own)) == len(own) or (_hits(frame, at, rows) and not coarser):
             return at
     for at in columns if rows.labelled else ():
         column = frame.column(at)

@@ -51,7 +51,7 @@ def place(table: Request, rows: Rows, omit: bool) -> Placed:
     counted = not rows.labelled and rows.people in (None, rows.labels)
     if keys.numbers and counted:
         return _by_position(table, rows)
-    found, data = _best(keys.labels, sides, table.what)
+    found, data = _best(keys.labels, sides, table)
     spare = table.size - found.used
     if keys.numbers:
         return _by_numbers(table, keys, found, rows)
@@ -59,15 +59,32 @@ def place(table: Request, rows: Rows, omit: bool) -> Placed:
         if omit and found.found and not rows.origin.counted and table.size != rows.size:
             check_match(found, keys.labels, data, table.what, omit)
             return Placed(found.rows, "label", spare)
-        return _by_position(table, rows, not rows.origin.counted)
-    if (
-        not table.binding
-        and 2 * found.found <= rows.size
-        and (table.size == rows.size or not found.found)
-    ):
+        made_up = rows.origin.counted and are_positions(rows.labels or ())
+        return _by_position(table, rows, not made_up)
+    if not table.binding and _by_chance(table, keys, found):
         return _by_position(table, rows, found.found > 0)
     check_match(found, keys.labels, data, table.what, omit)
-    return Placed(found.rows, "label", spare, _order_within(found, data, table))
+    doubt = _order_within(found, data, table)
+    if table.size == rows.size > found.used == len(set(rows.people or ())) and _count_rows(keys):
+        doubt = doubt or (
+            f"has as many rows as the data, but {spare} were ignored, as its labels were taken for "
+            "those of the people. If so, remove those rows. If it has a row for each row of the "
+            "data, in their order, pass plain arrays, as from to_numpy()."
+        )
+    return Placed(found.rows, "label", spare, doubt)
+
+
+def _count_rows(keys: Keys) -> bool:
+    """Tell labels that may only number the rows."""
+    most = 2 * len(keys.labels)
+    return all(own.person.isdecimal() and int(own.person) <= most for own in keys.labels)
+
+
+def _by_chance(table: Request, keys: Keys, found: Match) -> bool:
+    """Tell a table that fits the data by position, and only some of whose labels happen to."""
+    if table.size != len(found.rows) or (found.whole and found.used == table.size):
+        return not found.found
+    return 2 * found.found <= table.size or _count_rows(keys)
 
 
 def _sides(rows: Rows) -> list[Sequence[Label]]:
@@ -81,7 +98,7 @@ def _sides(rows: Rows) -> list[Sequence[Label]]:
 
 
 def _best(
-    table: Sequence[Label], sides: Sequence[Sequence[Label]], what: str
+    table: Sequence[Label], sides: Sequence[Sequence[Label]], request: Request
 ) -> tuple[Match, Sequence[Label]]:
     tried = []
     for side in sides:
@@ -98,9 +115,9 @@ def _best(
     if len(tried) > 1 and are_positions([own.text for own in sides[0]]):
         return tried[1]
     (first, _), (last, _) = tried[0], tried[-1]
-    if first.whole and last.whole and not np.array_equal(first.rows, last.rows):
+    if request.binding and first.whole and last.whole and not np.array_equal(first.rows, last.rows):
         raise ValueError(
-            f"The labels of {what} fit both the data's rows and the people of subjects=. Remove "
+            f"The labels of {request.what} fit both the data's rows and the people of subjects=. Remove "
             "its rows that are for nobody in the data."
         )
     return max(tried, key=lambda own: (own[0].whole, own[0].found))

@@ -74,7 +74,9 @@ def in_data_order(
             placed = Placed(np.arange(rows.size), "data")
         else:
             by_column = keys is not None and keys.columns[0] >= frame.levels
-            binding = keys.columns[0] not in wanted if keys and by_column else piece.binding
+            binding = piece.binding
+            if keys is not None and by_column:  # IDs that repeat may be there as levels
+                binding = len({own.text for own in keys.labels}) == len(keys.labels)
             what = frame.source or (whats[0] if len(whats) == 1 else option)
             plain = piece.plain and not by_column
             placed = place(Request(len(values[0]), keys, what, binding, plain), rows, omit)
@@ -97,7 +99,8 @@ def _wanted(frame: Frame, keys: Keys | None, rows: Rows, option: str) -> list[in
     person, *parts = keys.columns
     several = len({own.person for own in keys.labels}) < len(keys.labels)
     if option == "covariates":
-        if several and rows.people is None and names_people(frame.names[person]):
+        grouped = len(set(rows.people or range(rows.size))) < rows.size
+        if several and not grouped and names_people(frame.names[person]):
             return columns  # a mean for each person is a design too
         parts = [at for at in parts if fold(frame.names[at]).endswith("_id")]
     columns = [at for at in columns if at != person]

@@ -245,3 +245,17 @@ def test_an_index_of_levels_that_are_no_labels_goes_by_position_as_ever():
         with pytest.warns(fcmt.DesignWarning, match="by position"):
             net = fcmt.covariance_network(fcmt.Curves(VALUES, subjects=labels), covariates=table)
         assert_same_tests(net, expected)
+
+
+def test_numbers_that_may_be_rows_or_people():
+    table = pd.DataFrame({"age": np.arange(2 * N) % 7.5}).rename_axis("number")
+    options = {"subjects": PEOPLE, "lags": 0}
+    with pytest.warns(fcmt.DesignWarning, match="12 were ignored.*remove those rows.*to_numpy"):
+        net = fcmt.difference_network(VALUES, table, **options)
+    assert_same_tests(net, fcmt.difference_network(VALUES, table[:N], **options))
+    by_row = fcmt.covariance_network(VALUES, covariates=table.to_numpy(), **options)
+    with pytest.warns(fcmt.DesignWarning, match="by position"):
+        net = fcmt.covariance_network(
+            VALUES, covariates=table.set_index(PHASE, append=True), **options
+        )
+    assert_same_tests(net, by_row)
