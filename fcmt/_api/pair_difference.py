@@ -20,6 +20,7 @@ def pair_difference(
     j: int | str,
     k: int | str,
     *,
+    levels: Iterable[object] | None = None,
     scale: choices.Scale = "correlation",
     lags: choices.Lags | None = "auto",
     response: choices.WantedResponse = "auto",
@@ -44,8 +45,10 @@ def pair_difference(
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
         That of the bands, at each lag on its own.
-    data, by, scale, response, covariates, subjects, standardize, nan_policy, grid, names, layout
+    data, by, levels, scale, response, covariates, subjects, standardize, nan_policy
         As in `difference_network`.
+    grid, names, layout
+        Likewise.
 
     Examples
     --------

@@ -22,15 +22,20 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
     used["covariates"] = " + ".join(network.covariates or ()) or None
+    used["as levels"] = " + ".join(network.categorical) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
         for k, v in used.items()
         if v is not None
     )
     count, trials = len(network.edges), len(network.subjects or ())
+    if "n_rows" in network.settings:
+        trials, several = network.settings["n_rows"], network.settings["n_rows"] > n
+    else:
+        several = trials > n + len(network.left_out)
     lines = [
         f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
-        + (f" ({trials} rows)" if trials > n + len(network.left_out) else "")
+        + (f" ({trials} rows)" if several else "")
         + f", {points} time points"
         + f" {network._treatment()}".rstrip(),
         f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
@@ -41,7 +46,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
-    lines += network._notes()
+    lines += [*network._design(), *network._notes()]
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(

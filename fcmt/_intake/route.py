@@ -10,7 +10,7 @@ import numpy as np
 from .._base.aliases import Positions
 from .._base.checks import listing, variable_index
 from .._base.options import Options
-from .._base.warnings import ConstantVariableWarning, warn
+from .._base.warnings import ConstantVariableWarning, omitting, warn
 from .._data.curves import Curves
 from .._data.observations import Observations
 from .._data.study import check_room
@@ -19,6 +19,7 @@ from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
 from . import comparability, eligibility
+from .account import with_account
 from .checkup import warn_of_faults
 from .choosing import joined, leading
 from .gridding import on_grid, without_gaps
@@ -48,6 +49,15 @@ NETWORK = Purpose()
 def take_in(
     source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = NETWORK
 ) -> Sample:
+    token = omitting.set(options.omit)
+    try:
+        sample = _taken_in(source, options, scheduler, purpose)
+    finally:
+        omitting.reset(token)
+    return sample._replace(record=with_account(sample.record, sample.study))
+
+
+def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
     data, study, record = opened(source, options)
     if study is not None and (study.person is None or options.lags is not None):
         check_room(study, study.basis().shape[1])
