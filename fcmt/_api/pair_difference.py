@@ -8,7 +8,7 @@ from .._base import choices
 from .._base.aliases import Column, Data, Table
 from .._base.options import Options
 from .._estimates.levels import by_level
-from .._intake.route import take_in_two
+from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._results.pair_difference import PairDifference
 from .._run.scheduler import Scheduler
@@ -61,5 +61,7 @@ def pair_difference(
     """
     options = Options.of("pair_difference", locals())
     with Scheduler() as scheduler:
-        sample = take_in_two(Source(data, grid, names, layout), j, k, options, scheduler)
+        sample = take_in(
+            Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
+        )
         return by_level(sample, options)

@@ -11,7 +11,7 @@ from .._base.options import Options
 from .._estimates.bands import mean_band
 from .._estimates.refit import Residuals
 from .._estimates.surfaces import mean_surface, region_bootstrap
-from .._intake.route import Purpose, take_in, take_in_two
+from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
@@ -110,7 +110,9 @@ def cross_correlation(
     """
     options = Options.of("cross_correlation", locals())
     with Scheduler() as scheduler:
-        sample = take_in_two(Source(data, grid, names, layout), j, k, options, scheduler)
+        sample = take_in(
+            Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
+        )
         return mean_band(sample, options.confidence)
 
 

@@ -70,6 +70,7 @@ class Origin(NamedTuple):
             conditions=None if self.conditions is None else self.conditions[rows],
             columns=tuple((name, column[rows]) for name, column in self.columns),
             counted=self.counted,
+            detrended=self.detrended,
             kept=self.kept if same else None,
             dropped=self.dropped,
             bad=self.bad and tuple(self.bad[at] for at in rows),
@@ -84,6 +85,7 @@ class Origin(NamedTuple):
             lengths=None if lengths is None or lengths.min() == len(times) else lengths,
             filled=self.filled,
             axes_assumed=self.axes_assumed,
+            own_times=self.own_times,
             smoothed=self.smoothed and self.smoothed.select(rows, columns, times),
         )
 

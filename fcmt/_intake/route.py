@@ -12,6 +12,8 @@ from .._base.checks import listing, variable_index
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, omitting, warn
 from .._data.curves import Curves
+from .._data.design import Exclusion
+from .._data.health import row_names
 from .._data.observations import Observations
 from .._data.study import check_room
 from .._products.product import Accepted
@@ -24,7 +26,7 @@ from .checkup import warn_of_faults
 from .choosing import joined, leading
 from .gridding import on_grid, without_gaps
 from .sample import Sample
-from .source import Source, opened
+from .source import Source, of_pair, opened
 from .timing import timing
 
 _AXES = "The axes are (subjects, variables, time); declare another order with layout=."
@@ -39,8 +41,8 @@ class Purpose(NamedTuple):
     """Whether only the rows that have every curve take part."""
     variables: tuple[int | str, ...] | None = None
     """The only ones wanted, from the grid that all of them give."""
-    context: Curves | None = None
-    """The data that these are some variables of, from all of which a subject's gain is fitted."""
+    pair: tuple[int | str, int | str] | None = None
+    """Likewise, on their own times. The others help only to fit each subject's gain."""
 
 
 NETWORK = Purpose()
@@ -58,7 +60,14 @@ def take_in(
 
 
 def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
+    if purpose.pair is not None:  # the others may lack what they like
+        whole = as_container(*source, pad=options.lags is not None, omit=True)
+        source = Source(whole, None if isinstance(whole, Curves) else source.grid)
     data, study, record = opened(source, options)
+    context = None
+    if purpose.pair is not None:
+        context = data if isinstance(data, Curves) and options.standardize != "zscore" else None
+        data = of_pair(data, *purpose.pair)
     if study is not None and (study.person is None or options.lags is not None):
         check_room(study, study.basis().shape[1])
     if isinstance(data, Observations) and data._origin.nearly_gridded:
@@ -88,7 +97,7 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         sample = _of_accepted(sample, accepted.block.rows)
     sample = sample._replace(products=(lead := lead.suited(accepted, sample.study),))
     sample = _with_a_say(_complete(sample, purpose) if purpose.complete else sample)
-    lead = lead.fitted(sample.block, sample.study, _context(sample, purpose))
+    lead = lead.fitted(sample.block, sample.study, _context(sample.block, context))
     products = joined(lead, accepted, sample.study, options)
     if options.lags is not None:
         windows = tuple(own.window for own in products)
@@ -99,21 +108,10 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
     return sample._replace(products=(lead, *products[1:]), block=block)
 
 
-def take_in_two(
-    source: Source, j: int | str, k: int | str, options: Options, scheduler: Scheduler
-) -> Sample:
-    """Take in two variables of the data. Their faults alone count, and their times."""
-    data = as_container(*source, pad=options.lags is not None, omit=True)
-    whole = isinstance(data, Curves)
-    pair = Source(data, None if whole else source.grid).of_pair(j, k, options)
-    context = data if isinstance(data, Curves) and options.standardize != "zscore" else None
-    return take_in(pair, options, scheduler, Purpose(context=context))
-
-
-def _context(sample: Sample, purpose: Purpose) -> Block:
-    if (whole := purpose.context) is None:
-        return sample.block
-    return sample.block._replace(values=whole.values, columns=np.arange(len(whole.names)))
+def _context(block: Block, whole: Curves | None) -> Block:
+    if whole is None:
+        return block
+    return block._replace(values=whole.values, columns=np.arange(len(whole.names)))
 
 
 def _of_accepted(sample: Sample, rows: Positions) -> Sample:
@@ -121,8 +119,15 @@ def _of_accepted(sample: Sample, rows: Positions) -> Sample:
     assert sample.study is not None
     study = sample.study.take(rows)
     lost = sample.study.names[~np.isin(sample.study.owner, sample.study.owner[rows])]
-    left_out = (*(sample.record.left_out or ()), *dict.fromkeys(lost.tolist()))
-    return sample._replace(study=study, record=sample.record._replace(left_out=left_out or None))
+    record, why = sample.record, "they have too few time points"
+    exclusion = Exclusion(tuple(dict.fromkeys(lost.tolist())), why)
+    if len(lost):
+        record = record._replace(left_out=(*(record.left_out or ()), *exclusion.names))
+    else:
+        short = np.delete(np.arange(len(sample.study.names)), rows)
+        exclusion = Exclusion(tuple(row_names(sample.curves, short)), why, whole=False)
+    record = record._replace(exclusions=(*record.exclusions, exclusion))
+    return sample._replace(study=study, record=record)
 
 
 def _check_shape(curves: Curves, purpose: Purpose) -> None:

@@ -29,13 +29,6 @@ class Source(NamedTuple):
     names: Iterable[object] | None = None
     layout: str | None = None
 
-    def of_pair(self, j: int | str, k: int | str, options: Options) -> "Source":
-        data = as_container(*self, pad=options.lags is not None, omit=True)
-        pair = [variable_index(own, data.names) for own in (j, k)]
-        if pair[0] == pair[1]:
-            raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")
-        return Source(data.select(variables=pair), None if isinstance(data, Curves) else self.grid)
-
 
 class Opened(NamedTuple):
     data: Curves | Observations
@@ -64,6 +57,13 @@ def opened(source: Source, options: Options, gaps: bool = False, tests: bool = T
         for category, message in mixing.findings(rows, study):
             warn(message, category)
     return Opened(data, study, record)
+
+
+def of_pair(data: Curves | Observations, j: int | str, k: int | str) -> Curves | Observations:
+    pair = [variable_index(own, data.names) for own in (j, k)]
+    if pair[0] == pair[1]:
+        raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")
+    return data.select(variables=pair)
 
 
 def rows_of(data: Curves | Observations) -> Rows:

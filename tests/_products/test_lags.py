@@ -14,7 +14,8 @@ from rates import assert_level, assert_same_tests
 from scipy import stats
 
 import fcmt
-from fcmt._data.study import read_study, with_intercept
+from fcmt._data.columns import Column
+from fcmt._data.study import Study, with_intercept
 from fcmt._inference import tiling
 from fcmt._inference.student import simes_of_t
 from fcmt._products import lagged as products
@@ -68,7 +69,9 @@ def test_network_pair_test_and_view_equal_their_twin(lags, people, response, mon
 @pytest.mark.parametrize("people", [np.arange(N), RUNS], ids=["one run", "runs"])
 def test_the_dependence_that_a_shared_fit_brings_equals_its_twin(people):
     gains = Gains(*RNG.uniform(0.8, 1.2, (2, N)), np.ones(N), np.ones(N))
-    study = read_study(N, None, SITE, people)[0]
+    study = Study(
+        (Column("site", np.unique(SITE, return_inverse=True)[1], tuple("abc")),), people, SITE
+    )
     found = SharedRuns(study, people, gains).dependence
     mixing = naive_study.shared_residuals(DATA[:, 0], naive_study.design(N, SITE), *gains[:2])[1]
     means, shares = naive_study.by_person(np.eye(N), people), mixing / mixing.sum(axis=1)[:, None]

@@ -167,6 +167,14 @@ def test_idle_covariates_do_not_shrink_a_change(response):
     assert_rate([np.array(covered) * 1.0], 0.05)
 
 
+def test_a_view_fits_gains_on_the_rows_and_variables_that_the_network_does():
+    rng, by = np.random.default_rng(0), np.array(list("abc"))[np.arange(60) % 3]
+    data = steady(rng, 60, 8, 60) + rng.uniform(0, 3, (60, 1, 1)) * WAVE[:60]
+    options = {"levels": ["c", "a"], "lags": 0}
+    change = fcmt.difference_network(data, by, **options).change[2, 5]
+    assert_allclose(fcmt.pair_difference(data, by, 2, 5, **options).difference, change, atol=1e-6)
+
+
 def test_a_small_group_whose_amplitudes_vary():
     rng, by = np.random.default_rng(0), np.arange(72) < 12
     draws = (
