@@ -12,7 +12,8 @@ from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.profile import profile
 from .._intake import survey
-from .._intake.source import Source, opened, rows_of
+from .._intake.designing import rows_of
+from .._intake.source import Source, opened
 from .._results.inspection import Inspection
 from .._run.blas import single_threaded_blas
 

@@ -12,6 +12,7 @@ Reals: TypeAlias = NDArray[np.floating | np.integer | np.bool_]
 Ints: TypeAlias = NDArray[np.integer]
 Positions: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+Labels: TypeAlias = tuple[str, ...]
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
 Selector: TypeAlias = str | int | np.integer | slice | Iterable[str | int | np.integer | np.bool_]
 

@@ -32,11 +32,12 @@ def is_time(label: object) -> bool:
 
 def find(wanted: object, labels: Sequence[object]) -> list[int]:
     """Return where `wanted` is: as spelled, or else in any letter case."""
-    found = [at for at, label in enumerate(labels) if label == wanted]
-    found = found or [at for at, label in enumerate(labels) if fold(label) == fold(wanted)]
-    if not found and wanted == "time":
-        return [at for at, label in enumerate(labels) if is_time(label)]
-    return found
+    if found := [at for at, label in enumerate(labels) if label == wanted]:
+        return found
+    key, folded = fold(wanted), list(map(fold, labels))
+    if key in folded or wanted != "time":
+        return [at for at, label in enumerate(folded) if label == key]
+    return [at for at, label in enumerate(folded) if label[:4] == key and is_time(label)]
 
 
 def natural(label: str) -> tuple[list[str | int], str]:

@@ -14,7 +14,7 @@ from .._data.observations import Observations
 from .._data.origin import Origin
 from .._data.rows import Rows
 from .._data.subsets import positions
-from .._intake.source import rows_of
+from .._intake.designing import rows_of
 from .._read.containers import as_container
 from .._read.files import read
 from .._read.finding import find_files

@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.aliases import Bools, Floats, Labels
 from .._base.checks import is_number, listing
 from .._base.labels import find, fold
 from .._base.warnings import DesignWarning, warn
 from .flatten import factorise
 from .frames import categories_of, entries_of, kind_of
-from .labels import Labels, are_positions, names_people
+from .labels import are_positions, names_people
 from .missing import MARKS, SIGNS, is_blank, likely_codes, numbers_among_marks, warn_of_code
 from .rows import Rows
+from .study import Column
 from .tables import Given
 from .times import read_times
 
@@ -25,31 +25,6 @@ _CODE_NAME = re.compile(
     r"(?![a-z])"
 )
 _AMOUNT_NAME = re.compile(r"(?<![a-z])(age|dose|score|years?|count|number|size)(?![a-z])")
-
-
-class Column(NamedTuple):
-    name: str
-    values: Floats | Ints
-    """Numbers, or positions in `levels`. Until a study is made, NaN and -1 are missing ones."""
-    levels: Labels | None
-
-    @property
-    def matrix(self) -> Floats:
-        """The columns that it adds to a design with an intercept."""
-        if self.levels is None:
-            return self.values[:, None].astype(float)
-        return (self.values[:, None] == np.arange(1, len(self.levels))).astype(float)
-
-    @property
-    def lacking(self) -> Bools:
-        return ~np.isfinite(self.values) if self.levels is None else self.values < 0
-
-    def of_rows(self, rows: Positions) -> "Column":
-        """Return some rows, without the levels that none of them has."""
-        if self.levels is None:
-            return self._replace(values=self.values[rows])
-        used, codes = np.unique(self.values[rows], return_inverse=True)
-        return Column(self.name, codes, tuple(self.levels[at] for at in used))
 
 
 def typed(given: Given, rows: Rows, omit: bool) -> Column:
@@ -185,12 +160,14 @@ def check_column(column: Column, rows: Rows, what: str, omit: bool) -> None:
 
 
 def _refuse_an_id(column: Column, entries: Sequence[float], rows: Rows, what: str) -> None:
+    labels = rows.people or rows.labels
+    if column.levels is None and labels is None and not names_people(column.name):
+        return
     people = rows.people or range(rows.size)
     if len(set(zip(people, entries, strict=True))) != len(set(people)):
         return
-    labels = rows.people or rows.labels or ()
-    as_labels = not are_positions(labels) and all(
-        label.isdecimal() and int(label) == x for label, x in zip(labels, entries, strict=True)
+    as_labels = not are_positions(labels or ()) and all(
+        own.isdecimal() and int(own) == x for own, x in zip(labels or (), entries, strict=True)
     )
     if column.levels is not None or as_labels or names_people(column.name):
         raise ValueError(

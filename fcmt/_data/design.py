@@ -5,25 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Bools, Positions
+from .._base.aliases import Bools, Labels, Positions
 from .._base.checks import listing
 from .._base.options import Options
 from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
-from .columns import Column, as_trait, check_column, padded, typed, with_levels
+from .columns import as_trait, check_column, padded, typed, with_levels
 from .frames import entries_of
-from .labels import Labels, person_key
+from .labels import person_key
 from .missing import is_blank
 from .rows import Rows
-from .study import Study
+from .study import Column, Exclusion, Study
 from .tables import Given, Matched, in_data_order
-
-
-class Exclusion(NamedTuple):
-    names: Labels
-    why: str
-    """It follows "as"."""
-    whole: bool = True
-    """Whether these are subjects, and not rows of subjects who still take part."""
 
 
 class Design(NamedTuple):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._base.aliases import Ints
 from .._base.checks import require
 
+_FLOATS = {np.dtype(float)}
 _MANY_ROWS = 1000
 _UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # as Arrow and Parquet keep it
 
@@ -160,7 +161,10 @@ def _pandas_frame(table: Any, name: Hashable) -> Frame:
     index, levels, block = table.index, table.index.nlevels, None
     if table.ndim == 1:
         own = [name if table.name is None else table.name]
-    elif len(own := table.columns.tolist()) > 2 and {*table.dtypes.values} == {np.dtype(float)}:
+    elif (
+        len(own := list(np.asarray(table.columns, object))) > 2
+        and set(table.dtypes.to_numpy()) == _FLOATS
+    ):
         block = list(table.to_numpy().T)  # many times quicker than column by column
 
     def column(at: int) -> Values:

@@ -13,7 +13,6 @@ from .._base import warnings as kinds
 from .._base.aliases import Floats, Positions
 from .._base.checks import listing
 from .curves import Curves
-from .labels import parse
 from .profile import Profile
 
 LOUD = 8.0
@@ -139,8 +138,12 @@ def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
 
 
 def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
-    labels = labels and [own.person for own in parse(tuple(labels))]
-    if labels and len(set(labels)) < len(labels):
+    if not labels:
+        return
+    from .labels import parse
+
+    labels = [own.person for own in parse(tuple(labels))]
+    if len(set(labels)) < len(labels):
         twice = [label for label, count in Counter(labels).items() if count > 1]
         yield Finding(
             kinds.DependentSubjectsWarning,

@@ -3,18 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._base.aliases import Labels
 from .._base.labels import fold
 from .frames import Frame, categories_of, entries_of, kind_of
-from .labels import (
-    Label,
-    Labels,
-    are_positions,
-    names_a_part,
-    names_people,
-    parse,
-    part_key,
-    part_name,
-)
+from .labels import Label, are_positions, names_a_part, names_people, parse, part_key, part_name
 from .matching import match, part_names
 from .missing import is_blank
 from .origin import Origin

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from .._base.aliases import Labels
 from .._base.checks import listing
 from .._base.labels import fold
 
-Labels = tuple[str, ...]
 Parts = tuple[tuple[str, str], ...]
 
 _WORD = r"[^\W_]+(?:\+[^\W_]+)*"

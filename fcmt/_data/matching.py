@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Positions
+from .._base.aliases import Labels, Positions
 from .._base.checks import listing
-from .labels import Label, Labels, parse, part_key, person_key
+from .labels import Label, parse, part_key, person_key
 
 
 class Match(NamedTuple):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Positions
+from .._base.aliases import Labels, Positions
 from .._base.checks import listing
 from .._base.labels import find, fold, natural
 from .frames import Values, entries_of, values_of
-from .labels import Label, Labels, are_positions, names_people, parse, part_name
+from .labels import Label, are_positions, names_people, parse, part_name
 from .origin import Origin
 
 

@@ -5,13 +5,44 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.aliases import Bools, Floats, Ints, Labels, Positions
 from .._base.checks import listing
-from .columns import Column
-from .labels import Labels
 
 _REDUNDANT = 1e-6  # of a column's length: above the rounding of float32
 _EXACT = 1e-9  # a variance below this, of a residual whose own is one, is none
+
+
+class Column(NamedTuple):
+    name: str
+    values: Floats | Ints
+    """Numbers, or positions in `levels`. Until a study is made, NaN and -1 are missing ones."""
+    levels: Labels | None
+
+    @property
+    def matrix(self) -> Floats:
+        """The columns that it adds to a design with an intercept."""
+        if self.levels is None:
+            return self.values[:, None].astype(float)
+        return (self.values[:, None] == np.arange(1, len(self.levels))).astype(float)
+
+    @property
+    def lacking(self) -> Bools:
+        return ~np.isfinite(self.values) if self.levels is None else self.values < 0
+
+    def of_rows(self, rows: Positions) -> "Column":
+        """Return some rows, without the levels that none of them has."""
+        if self.levels is None:
+            return self._replace(values=self.values[rows])
+        used, codes = np.unique(self.values[rows], return_inverse=True)
+        return Column(self.name, codes, tuple(self.levels[at] for at in used))
+
+
+class Exclusion(NamedTuple):
+    names: Labels
+    why: str
+    """It follows "as"."""
+    whole: bool = True
+    """Whether these are subjects, and not rows of subjects who still take part."""
 
 
 class Study(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.aliases import Bools, Column, Floats, Positions, Selector
 from .._base.checks import listing
-from .matching import find_rows
 from .times import read_times
 
 
@@ -30,6 +29,8 @@ def positions(
 
 
 def _of_items(items: list[Any], labels: Sequence[str] | None, count: int, what: str) -> Positions:
+    from .matching import find_rows
+
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != count:
             raise ValueError(f"A mask of {what} needs {count} entries; got {len(items)}.")

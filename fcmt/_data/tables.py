@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Bools, Table
+from .._base.aliases import Bools, Labels, Table
 from .._base.checks import listing
 from .._base.labels import fold
 from .frames import Frame, Values, frame_of, is_frame, is_instance, is_series, values_of
 from .keys import Keys, keys_of
-from .labels import Labels, names_people
+from .labels import names_people
 from .placing import Placed, Request, Way, place
 from .rows import Rows
 
@@ -158,7 +158,7 @@ def _of_mapping(
         return
     arrays = all(isinstance(own, list | tuple | np.ndarray) for own in entries)
     if arrays and len(set(map(len, entries))) == 1:  # one of them may label the others
-        yield _Piece(frame_of(table), plain=True)
+        yield _Piece(Frame.of([(key, values_of(own)) for key, own in table.items()]), plain=True)
         return
     for key, column in table.items():
         yield from _pieces(column, rows, option, str(key))

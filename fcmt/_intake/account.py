@@ -1,15 +1,16 @@
 """The design in plain words, as a result prints and saves it."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.checks import listing
-from .._data.columns import Column
-from .._data.design import Exclusion
-from .._data.study import Study
-from .._data.tables import Matched
+from .._data.study import Column, Exclusion, Study
 from .record import Record
+
+if TYPE_CHECKING:
+    from .._data.tables import Matched
 
 _MOST_LEVELS = 12
 
@@ -38,7 +39,8 @@ def _column(column: Column, study: Study) -> str:
     name, values, levels = column
     name = "" if name in ("by", "covariates") else f" {name}"  # a bare array has none
     if levels is None:
-        return f"{name}: a slope, over values from {values.min():.6g} to {values.max():.6g}"
+        numbers = values.tolist()
+        return f"{name}: a slope, over values from {min(numbers):.6g} to {max(numbers):.6g}"
     codes = values.astype(np.intp)
     if study.person is not None:  # people are counted, not rows
         codes = np.unique(study.person * len(levels) + codes) % len(levels)
@@ -49,7 +51,7 @@ def _column(column: Column, study: Study) -> str:
     return f"{name}: levels {', '.join(words)}{more}; the reference is {held[0][0]}"
 
 
-def _matches(matches: Sequence[Matched]) -> Iterator[str]:
+def _matches(matches: Sequence["Matched"]) -> Iterator[str]:
     alike: dict[Matched, list[str]] = {}
     for own in matches:
         alike.setdefault(own._replace(names=(), doubt=None), []).extend(own.names)

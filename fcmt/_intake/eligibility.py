@@ -7,8 +7,7 @@ import numpy as np
 from .._base.aliases import Positions
 from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, warn
-from .._data.design import Exclusion
-from .._data.study import Study, check_room, has_room
+from .._data.study import Exclusion, Study, check_room, has_room
 from .._products.product import Product, Reason
 from .record import Record
 

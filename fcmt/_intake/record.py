@@ -1,11 +1,13 @@
 """What a result records of its study."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._base.aliases import Ints
 from .._base.choices import Lags, NanPolicy, Standardize
-from .._data.design import Exclusion
-from .._data.tables import Matched
+from .._data.study import Exclusion
+
+if TYPE_CHECKING:
+    from .._data.tables import Matched
 
 
 class Record(NamedTuple):
@@ -28,7 +30,7 @@ class Record(NamedTuple):
     categorical: tuple[str, ...] | None = None
     design: tuple[str, ...] | None = None
     """In words, which are made from the next two and take their place among the settings."""
-    matches: tuple[Matched, ...] = ()
+    matches: tuple["Matched", ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
 
     def settings(self) -> dict[str, object]:

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Reals
+from .._base.aliases import Labels, Reals
 from .._base.checks import real_array
 from .._base.options import Options
 from .._data.curves import Curves, check_grid
-from .._data.labels import Labels
 from .._data.origin import Origin
 from .._data.standardize import warn_if_shared_response
 from .._products.values import check_finite

@@ -44,8 +44,8 @@ def whole_frame(
 
 
 def _is_numeric(frame: Frame, at: int, missing: Sequence[str]) -> bool:
-    if kind_of(column := frame.column(at)) != "O" or categories_of(column) is not None:
-        return kind_of(column) in "biuf"
+    if (kind := kind_of(column := frame.column(at))) != "O" or categories_of(column) is not None:
+        return kind in "biuf"
     first = next((own for own in column if not is_blank(own, MARKS)), 0)
     return is_number(first) or numbers_among_marks(column.tolist(), missing) is not None
 
@@ -72,7 +72,7 @@ def subject_frame(
     what, names = frame.source or f"data[{subject}]", frame.names
     columns, index = range(frame.levels, len(names)), list(range(frame.levels))
     also = [at for at in index if names[at] in names[frame.levels :]]  # as a column
-    timed = forms.time_column([None if at in also else x for at, x in enumerate(names)], time, what)
+    timed = forms.time_column(["" if at in also else x for at, x in enumerate(names)], time, what)
     kept = [at for at in columns if at not in timed and _is_numeric(frame, at, missing)]
     words = sorted(set(columns).difference(kept, timed))
     if not kept:

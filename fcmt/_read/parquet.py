@@ -64,5 +64,5 @@ def read_frame(
     text = [own.name for own in source.schema if str(own.type).endswith(("string", "binary"))]
     source = _dataset(paths, [own for own in text if own not in deltas]) if text else source
     with damage(paths[0], "Parquet"):
-        table = source.to_table(columns=names, use_threads=False)
+        table = source.to_table(columns=names, batch_size=2**26, use_threads=False)
     return replace(arrow_frame(table, text), source=str(paths[0]))

@@ -1,0 +1,48 @@
+"""Read the design of the rows, and leave out those that cannot take part."""
+
+from .._base.aliases import Positions
+from .._base.options import Options
+from .._data.curves import Curves
+from .._data.design import Design, read_design
+from .._data.observations import Observations
+from .._data.origin import Origin
+from .._data.rows import Rows
+from .._data.study import Exclusion, Study
+from .record import Record
+
+
+def designed(
+    data: Curves | Observations, options: Options, every_row: bool
+) -> tuple[Curves | Observations, Study, Record]:
+    design = read_design(rows_of(data), options, every_row)
+    record = _record(design, options, data._origin)
+    return data if design.kept is None else _of_rows(data, design.kept), design.study, record
+
+
+def rows_of(data: Curves | Observations) -> Rows:
+    return Rows(data.n_subjects, data.subjects, data._origin)
+
+
+def _record(design: Design, options: Options, origin: Origin) -> Record:
+    study = design.study
+    left_out = dict.fromkeys(name for own in design.exclusions if own.whole for name in own.names)
+    return Record(
+        study.terms[: len(study.columns) - study.compares] or None,
+        design.people,
+        options.standardize,
+        options.lags,
+        study.columns[-1].name if study.compares else None,
+        "omit" if options.omit else None,
+        left_out=tuple(left_out) or None,
+        matches=design.matches,
+        exclusions=(*(Exclusion(*own, False) for own in origin.dropped), *design.exclusions),
+        n_rows=None if design.kept is None else len(design.kept),
+    )
+
+
+def _of_rows(data: Curves | Observations, kept: Positions) -> Curves | Observations:
+    """Messages still call the rest by their old positions, and no padding outlasts the scans."""
+    part = data._replaced(subjects=rows_of(data).names).select(kept)
+    if isinstance(part, Curves) and (lengths := part._origin.lengths) is not None:
+        return part.select(time=(None, part.grid[lengths.max() - 1]))
+    return part
