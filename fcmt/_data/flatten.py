@@ -148,11 +148,12 @@ def factorise_column(column: Column, name: Hashable) -> tuple[Ints, list[Hashabl
     column = values_of(column)
     if isinstance(column, Coded) and column.codes.min(initial=0) >= 0:
         used, position = np.zeros(len(column.labels), bool), np.zeros(len(column.labels), np.int32)
-        used[column.codes] = True
+        codes = column.codes.astype(np.intp)  # or else each use as an index converts them
+        used[codes] = True
         position[used], labels = factorise(
             [column.labels[at] for at in np.flatnonzero(used)], name, categories_of(column)
         )
-        return position[column.codes], labels
+        return position.take(codes), labels
     dates = isinstance(column, np.ndarray) and column.dtype.kind in "Mm"
     rows = entries_of(column) if dates else column.tolist()
     return factorise(rows, name, categories_of(column))

@@ -194,10 +194,9 @@ def curves_of(table: Parsed, form: Form, where: Callable[[int], str]) -> Curves 
     times, values = table.times, table.values
     if not len(table.subjects):
         raise ValueError("There are no observations: the table has no rows.")
-    if form.times is None and (timeless := np.isnan(times) & ~np.isnan(values).all(axis=0)).any():
-        raise ValueError(
-            f"{where(int(timeless.argmax()))}: a value has no time. Give it, or remove the row."
-        )
+    timeless = np.flatnonzero(np.isnan(times))  # those in the names of columns are never missing
+    if rows := timeless[~np.isnan(values[:, timeless]).all(axis=0)].tolist():
+        raise ValueError(f"{where(rows[0])}: a value has no time. Give it, or remove the row.")
     i, subjects = factorise_column(table.subjects, form.header[form.keys["subject"]])
     n = len(subjects)
     if table.variables is None:

@@ -111,6 +111,7 @@ class _Hdf5:
             load = cache(partial(self._load, node, 0))
             if hasattr(node, "shape"):
                 kind = _KINDS.get(self._class(node), node.dtype.kind)
+                kind = OPAQUE if "MATLAB_object_decode" in node.attrs else kind
                 shape = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
                 yield prefix + name, Entry(shape[:1] if kind == "U" else shape, kind, load)
             elif (shape := self._struct_shape(node)) is not None:

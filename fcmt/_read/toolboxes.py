@@ -93,10 +93,11 @@ def _fieldtrip(fields: Fields, path: Path, subject: str) -> list[Table]:
 
 
 def _by_trial(fields: Fields, key: str, count: int) -> list[list[Any]]:
-    if key not in fields or fields[key].kind not in "biufO" or count not in fields[key].shape[:2]:
+    if key not in fields or fields[key].kind not in "biufO":
         return []
     array = plain_cells(fields[key].load())
-    return array.reshape(count, -1).tolist() if array.size and array.dtype.kind != "O" else []
+    fits = array.size > 0 and (len(array) == count or array.size == count)
+    return array.reshape(count, -1).tolist() if fits and array.dtype.kind != "O" else []
 
 
 def _conn(fields: Fields, path: Path, subject: str) -> list[Table]:
@@ -137,7 +138,7 @@ def _eeglab(fields: Fields, path: Path, subject: str) -> list[Table]:
         events = (each("event", own) for own in ("type", "latency", "duration"))
         for kind, start, length in zip(*events, strict=False):
             if _word(kind).upper().startswith("BAD") and length.size:
-                bad |= (samples >= start.item() - 0.5) & (samples < (start + length).item() - 0.5)
+                bad |= np.abs(samples - start.item() - (length.item() - 1) / 2) < length.item() / 2
         return [trials[0]._replace(bad=spans_of(bad, times))]
     for marks in (own.load() for key, own in fields.items() if _REJECTED.fullmatch(key)):
         for at in np.flatnonzero(marks).tolist() if marks.size == len(trials) else ():
@@ -151,7 +152,7 @@ def _eeglab(fields: Fields, path: Path, subject: str) -> list[Table]:
 
 
 def _word(cells: NDArray[np.generic], at: int = 0) -> str:
-    return labels(cells)[at] if cells.size else ""
+    return labels(cells)[at] if cells.size and not cells.dtype.names else ""
 
 
 def _beside(path: Path, name: str, shape: tuple[int, int, int]) -> NDArray[Any]:

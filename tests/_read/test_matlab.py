@@ -325,6 +325,13 @@ def test_version_7_3_under_another_header(tmp_path):
     check(fcmt.read(path))
 
 
+def test_a_table_as_trialinfo_is_passed_over(tmp_path):
+    save73(path := tmp_path / "a.mat", {"data": fieldtrip(VALUES) | {"trialinfo": np.ones(5)}})
+    with h5py.File(path, "r+") as file:
+        file["data/trialinfo"].attrs["MATLAB_object_decode"] = 3
+    check(fcmt.read(path))
+
+
 def test_matlabs_strings_do_not_vanish_in_silence(tmp_path):
     def element(kind, raw):
         return np.array([kind, len(raw)], "<u4").tobytes() + raw + bytes(-len(raw) % 8)
