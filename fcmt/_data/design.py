@@ -10,7 +10,7 @@ from .._base.checks import listing
 from .._base.options import Options
 from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
 from .columns import as_trait, check_column, padded, typed, with_levels
-from .frames import entries_of
+from .frames import entries_of, kind_of
 from .labels import person_key
 from .missing import is_blank
 from .rows import Rows
@@ -76,7 +76,7 @@ def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:
     if len(given) != 1:
         raise ValueError("subjects must be one column, with an entry for each subject.")
     entries = entries_of(given[0].values)
-    if any(map(is_blank, set(entries))):
+    if kind_of(given[0].values) not in "iu" and any(map(is_blank, set(entries))):
         blank = [name for name, own in zip(rows.names, entries, strict=True) if is_blank(own)]
         raise ValueError(f"subjects has no label for row {listing(blank)}. Give every row one.")
     people = tuple(map(str, entries))

@@ -142,8 +142,9 @@ def values_of(column: Any) -> Values:
 
 
 def entries_of(column: Values) -> list[Any]:
-    if isinstance(column, np.ndarray) and column.dtype.kind in "Mm":  # or else they become integers
-        column = column.astype(f"{column.dtype.kind}8[us]")
+    if isinstance(column, np.ndarray) and (kind := column.dtype.kind) not in "OS":
+        # Dates in nanoseconds would become integers.
+        return (column.astype(f"{kind}8[us]") if kind in "Mm" else column).tolist()
     return [own.decode() if isinstance(own, bytes) else own for own in column.tolist()]
 
 

@@ -29,9 +29,8 @@ def keys_of(frame: Frame, rows: Rows) -> Keys | None:
     person = next((at for at in index if names_people(frame.names[at])), None)
     if person is None and index and not numbers:
         person = _best(frame, index, rows)
-    if person is None or (
-        rows.labelled and not _hits(frame, person, rows) and len(frame.names) > 2
-    ):
+    plain = person is not None and texts(frame, person) == rows.labels
+    if person is None or (rows.labelled and not plain and not _hits(frame, person, rows)):
         person = _id_column(frame, rows, person)
     if person is None:
         return Keys(parse(texts(frame, 0)), (0,), True) if numbers else None

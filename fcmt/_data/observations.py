@@ -1,6 +1,6 @@
 """Curves that each have their own times."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -204,8 +204,8 @@ class Observations:
         curve = curve.astype(np.min_scalar_type(n * p))  # short integers sort by radix
         if not (complete := present.all()):
             times, values, curve = times[present], values[present], curve[present]
-        if (order := _order(times, values, curve)) is not None:
-            times, values, curve = times[order], values[order], curve[order]
+        if (ordered := _sorted(times, values, curve)) is not None:
+            times, values, curve = ordered
         elif complete:  # they may be the caller's arrays
             times, values = times.copy(), values.copy()
         offsets = np.searchsorted(curve, np.arange(n * p + 1, dtype=curve.dtype))
@@ -275,19 +275,21 @@ class Observations:
         return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)
 
 
-def _order(times: Floats, values: Floats, curve: Ints) -> Ints | None:
-    """Return the order by curve, time and value, or None if the points are in it already."""
+def _sorted(times: Floats, values: Floats, curve: Ints) -> tuple[Floats, Floats, Ints] | None:
+    """Return the points by curve, time and value, or None if they are in that order already."""
 
     def in_order(t: Floats, c: Ints) -> bool:
         return bool(((c[1:] > c[:-1]) | ((c[1:] == c[:-1]) & (t[1:] > t[:-1]))).all())
 
+    def orders() -> Iterator[Ints]:
+        yield np.argsort(curve, kind="stable")
+        by_time = np.argsort(times)
+        yield by_time[np.argsort(curve[by_time], kind="stable")]
+
     if in_order(times, curve):
         return None
-    order = np.argsort(curve, kind="stable")
-    if in_order(times[order], curve[order]):
-        return order
-    order = np.argsort(times)
-    order = order[np.argsort(curve[order], kind="stable")]
-    if in_order(times[order], curve[order]):
-        return order
-    return np.lexsort((values, times, curve))  # ties go by value: input order leaves no trace
+    for order in orders():
+        if in_order(t := times.take(order), c := curve.take(order)):
+            return t, values.take(order), c
+    order = np.lexsort((values, times, curve))  # ties go by value: input order leaves no trace
+    return times[order], values[order], curve[order]

@@ -21,6 +21,8 @@ class Say(NamedTuple):
 
     def only(self, rows: Positions, reason: Reason) -> "Say":
         """Keep some of these, with a warning that gives the `reason` and its cure."""
+        if len(rows) == len(self.rows) and self.study.n >= 4:
+            return self
         study, record, kept = self.study, self.record, np.searchsorted(self.rows, rows)
         fewer = study.take(kept)
         if lost := tuple(dict.fromkeys(np.delete(study.names, kept).tolist())):
