@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._base.aliases import Ints
 from .._base.checks import require
 
+_FLOATS = {np.dtype(float)}
 _MANY_ROWS = 1000
 _UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # as Arrow and Parquet keep it
 
@@ -141,8 +142,9 @@ def values_of(column: Any) -> Values:
 
 
 def entries_of(column: Values) -> list[Any]:
-    if isinstance(column, np.ndarray) and column.dtype.kind in "Mm":  # or else they become integers
-        column = column.astype(f"{column.dtype.kind}8[us]")
+    if isinstance(column, np.ndarray) and (kind := column.dtype.kind) not in "OS":
+        # Dates in nanoseconds would become integers.
+        return (column.astype(f"{kind}8[us]") if kind in "Mm" else column).tolist()
     return [own.decode() if isinstance(own, bytes) else own for own in column.tolist()]
 
 
@@ -160,7 +162,10 @@ def _pandas_frame(table: Any, name: Hashable) -> Frame:
     index, levels, block = table.index, table.index.nlevels, None
     if table.ndim == 1:
         own = [name if table.name is None else table.name]
-    elif len(own := table.columns.tolist()) > 2 and {*table.dtypes.values} == {np.dtype(float)}:
+    elif (
+        len(own := list(np.asarray(table.columns, object))) > 2
+        and set(table.dtypes.to_numpy()) == _FLOATS
+    ):
         block = list(table.to_numpy().T)  # many times quicker than column by column
 
     def column(at: int) -> Values:

@@ -7,8 +7,7 @@ import numpy as np
 from .._base.aliases import Positions
 from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, warn
-from .._data.design import Exclusion
-from .._data.study import Study, check_room, has_room
+from .._data.study import Exclusion, Study, check_room, has_room
 from .._products.product import Product, Reason
 from .record import Record
 
@@ -22,6 +21,8 @@ class Say(NamedTuple):
 
     def only(self, rows: Positions, reason: Reason) -> "Say":
         """Keep some of these, with a warning that gives the `reason` and its cure."""
+        if len(rows) == len(self.rows) and self.study.n >= 4:
+            return self
         study, record, kept = self.study, self.record, np.searchsorted(self.rows, rows)
         fewer = study.take(kept)
         if lost := tuple(dict.fromkeys(np.delete(study.names, kept).tolist())):

@@ -12,10 +12,9 @@ from .._base.checks import listing, variable_index
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, omitting, warn
 from .._data.curves import Curves
-from .._data.design import Exclusion
 from .._data.health import row_names
 from .._data.observations import Observations
-from .._data.study import check_room
+from .._data.study import Exclusion, check_room
 from .._products.product import Accepted
 from .._products.variable_block import Block
 from .._read.containers import as_container

@@ -77,8 +77,9 @@ def test_units_a_groups_amplitude_its_mean_and_the_order_change_nothing(design, 
     if options.get("lags", "auto") is not None:  # DATA has none, so none would be taken off
         options = options | {"response": found.response}
     expected = fcmt.difference_network(DATA, GROUP, **options)
-    # A subject's weight in the mean curves serves all variables, so amplitudes leave a trace.
-    assert_allclose(found.change, expected.change, atol=0.02)
+    # A subject's weight in the mean curves serves all variables, so amplitudes leave a trace: the
+    # noise that one fitted column lends each subject, whose error is 1 / √(rows × points).
+    assert_allclose(found.change, expected.change, atol=2 / np.sqrt(DATA[:, 0].size))
     if options.get("lags", "auto") is None:
         assert_same_tests(found, expected, 1e-3)
 

@@ -14,8 +14,7 @@ from rates import assert_level, assert_same_tests
 from scipy import stats
 
 import fcmt
-from fcmt._data.columns import Column
-from fcmt._data.study import Study, with_intercept
+from fcmt._data.study import Column, Study, with_intercept
 from fcmt._inference import tiling
 from fcmt._inference.student import simes_of_t
 from fcmt._products import lagged as products
