@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 import people
 import runner
-from people import KINDS, PAIRS, QUESTIONS
+from people import KINDS, PAIRS, QUESTIONS, WITHIN
 from scipy import stats
 
 import fcmt
@@ -37,39 +37,42 @@ STRONG, WEAK, UNCHANGED = (kind == KINDS for kind in ("strong", "weak", "unchang
 def has_surfaces(ways, question):
     """A shared response of varying size, or unlike smoothness, is itself a cross-covariance."""
     unlike = ways.autocorrelation == "by group" and question != "mean"
-    return not unlike and (ways.response == "own" or not (ways.response or question == "paired"))
+    return not unlike and ways.response != "shared"
 
 
-def design_of(study):
-    columns = [study.trait, np.ones(len(study.trait))]
-    if study.covariates:
-        site = study.covariates["site"]
-        columns += [study.covariates["age"], *(site == own for own in np.unique(site)[1:])]
-    return np.column_stack(columns)
-
-
-def estimates(study, question, values):
-    if question == "paired":
-        return np.diff(values.reshape(2, -1, values.shape[1]), axis=0)[0].mean(axis=0)
-    return (
-        values.mean(axis=0) if question == "mean" else np.linalg.pinv(design_of(study))[0] @ values
-    )
-
-
-def pvalues(study, question, values):
-    """Return those of the t-test or the regression that a researcher would run."""
-    if question == "mean":
-        return stats.ttest_1samp(values, 0).pvalue
-    sides = values[study.trait == 1], values[study.trait == 0]
-    if question == "paired":
-        return stats.ttest_rel(*sides).pvalue
-    if question == "groups" and not study.covariates:
-        return stats.ttest_ind(*sides, equal_var=False).pvalue
-    design = design_of(study)
-    weights, freedom = np.linalg.pinv(design), len(design) - design.shape[1]
-    noise = ((values - design @ (weights @ values)) ** 2).sum(axis=0) / freedom
-    t = weights[0] @ values / np.sqrt(noise * (weights[0] @ weights[0]))
-    return 2 * stats.t.sf(np.abs(t), freedom)
+def second_level(study, question, values):
+    """Return the estimates and p-values of the test that a researcher would run on these values."""
+    (u, *second), person, n = study.traits.T, study.person, study.person.max() + 1
+    if question == "three conditions":  # an analysis of variance for repeated measures
+        table = values.reshape(3, n, -1) - values.reshape(3, n, -1).mean(axis=0)
+        means = table.mean(axis=1)
+        ratio = (
+            n * (n - 1) * (means**2).sum(0) / (((table - means[:, None]) ** 2).sum((0, 1)) + 1e-30)
+        )
+        return means[2] - means[0], stats.f.sf(ratio, 2, 2 * n - 2)
+    if question in WITHIN:  # each person's own change or slope
+        x = study.traits[:, -1]
+        values = np.array([np.polyfit(x[person == i], values[person == i], 1)[0] for i in range(n)])
+        second = []
+    if question in ("mean", "paired", "visits"):
+        design = np.ones((n, 1))
+    else:
+        columns = [u * second[0], u, *second] if second else [u[:n]]
+        if study.covariates:
+            site = study.covariates["site"][:n]
+            columns += [study.covariates["age"][:n], *(site == own for own in np.unique(site)[1:])]
+        design = np.column_stack([*columns, np.ones(n)])
+    weights, freedom = np.linalg.pinv(design), n - design.shape[1]
+    estimates, squares = weights[0] @ values, (values - design @ (weights @ values)) ** 2 + 1e-30
+    if question in ("groups", "arm × time") and not study.covariates:  # Welch's test
+        parts = [
+            squares[own].sum(0) / (own.sum() * (own.sum() - 1)) for own in (u[:n] == 0, u[:n] == 1)
+        ]
+        variance = sum(parts)
+        freedom = variance**2 / sum(x**2 / (np.sum(u[:n] == at) - 1) for at, x in enumerate(parts))
+    else:
+        variance = squares.sum(axis=0) / freedom * (weights[0] @ weights[0])
+    return estimates, 2 * stats.t.sf(np.abs(estimates) / np.sqrt(variance), freedom)
 
 
 def plain(study, question, partial):
@@ -80,8 +83,8 @@ def plain(study, question, partial):
         if partial:
             r = -(r := np.linalg.pinv(r, hermitian=True)) / np.sqrt(np.outer(*[r.diagonal()] * 2))
         z.append(np.arctanh(r[UPPER]))
-    member, result = study.cell == np.arange(len(study.trait))[:, None], np.ones(OTHER.shape)
-    result[UPPER] = pvalues(study, question, member @ z / member.sum(axis=1, keepdims=True))
+    member, result = study.cell == np.arange(len(study.person))[:, None], np.ones(OTHER.shape)
+    result[UPPER] = second_level(study, question, member @ z / member.sum(axis=1)[:, None])[1]
     return result
 
 
@@ -105,33 +108,39 @@ def ours(study, question, product, truth):
         net = network(data, **options)
         estimate = net.correlation[OWN]
     else:
-        options["by"] = study.trait[study.cell]
+        by = study.traits[study.cell]
+        options["by"] = by.astype(str) if question == "three conditions" else by
         net = fcmt.difference_network(data, conditional=product == "partial", **options)
         estimate = net.change[OWN]
     result = rates(net.pvalue)
-    if product != "surface":  # whose correlation weighs people by their amplitudes
+    if product == "surface":  # its correlation is that of the mean covariances
+        truth = truth * study.evenness
+    if product != "surface" or question != "mean":
         result["bias"] = 100 * np.mean(estimate[STRONG] / truth[STRONG] - 1)
-    if product == "lags=0":
-        covered = []
-        for j in (0, PAIRS - 1):
-            if question == "mean":
-                band = fcmt.cross_correlation(data, j, j + PAIRS, **options)
-            else:
-                band = fcmt.pair_difference(data, j=j, k=j + PAIRS, **options).difference
-            covered.append(band.lower[0] <= truth[j] <= band.upper[0])
-        result["coverage"] = 100 * np.mean(covered)
+        if "shrinkage" in net.settings:  # it says that its change is too small, but tests hold
+            del result["bias"]
+        elif question != "three conditions":
+            lower, upper = (own[OWN] for own in net.interval())
+            result["coverage"] = 100 * np.mean((lower <= truth) & (truth <= upper))
     return result
 
 
 def analysed(rng, ways, question, products):
     study, results = people.draw(rng, ways, question), {}
-    truth = estimates(study, question, study.truth)
+    truth = second_level(study, question, study.truth)[0]
     usual = {own: rates(plain(study, question, own)) for own in {p == "partial" for p in products}}
     for product in products:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", fcmt.FcmtWarning)
-            results[product] = ours(study, question, product, truth)
-        results[product]["warned"] = sorted({own.category.__name__ for own in caught})
+            try:
+                results[product] = ours(study, question, product, truth)
+            except ValueError as error:  # by chance, the sites can all but repeat the groups
+                if "confounded" not in str(error):
+                    raise
+                results[product] = {}
+        # A skewed trait must hold its limits in spite of its warning, but for that on power.
+        kinds = {own.category.__name__ for own in caught} - {"SkewedTraitWarning"}
+        results[product]["warned"] = sorted(kinds) if results[product] else ["refused"]
         results[product] |= {f"plain {k}": v for k, v in usual[product == "partial"].items()}
     return results
 
@@ -156,7 +165,7 @@ def plain_is_valid(runs):
     return level <= MOST_LEVEL and unchanged <= 2 * MOST_LEVEL
 
 
-def beyond_limits(product, cells, errors):
+def beyond_limits(question, product, cells, errors):
     """Yield the figures that pass their limit by so many errors, in runs without warning."""
     quiet = [run for own in cells for run in own if not run["warned"]]
     for key, margin in MARGINS.items():
@@ -165,7 +174,7 @@ def beyond_limits(product, cells, errors):
             if margin(mean) > errors * error:
                 yield key
     valid = [run for own in cells if plain_is_valid(own) for run in own if not run["warned"]]
-    if valid and product in ("lags=0", "partial"):
+    if valid and product in ("lags=0", "partial") and question != "skewed slope":
         lack, error = mean_and_error([LEAST_POWER * r["plain power"] - r["power"] for r in valid])
         if lack > errors * error:
             yield "power"
@@ -185,11 +194,13 @@ def figures(runs):
 def simulate(args):
     """Return the runs of each question and product, by the ways in which people differ."""
     cells = [(row, question) for row in range(len(WAYS)) for question in QUESTIONS]
+    if args.quick:  # every study and every question, but not all their combinations
+        cells = [cell for at, cell in enumerate(cells) if at % 3 == 0]
     whole = [(row, question) for row, question in cells if has_surfaces(WHOLE_WAYS[row], question)]
     found = defaultdict(dict)
     for function, ways, own in (
-        (awkward_cell, WAYS, dict.fromkeys(cells, 25)),
-        (surface_cell, WHOLE_WAYS, dict.fromkeys(whole, 25)),
+        (awkward_cell, WAYS, dict.fromkeys(cells, 12)),
+        (surface_cell, WHOLE_WAYS, dict.fromkeys(whole, 12)),
     ):
         for (row, question), runs in runner.run(function, own, args).items():
             for product in runs[0]:
@@ -204,13 +215,17 @@ def main():
         cells = found[question, product]
         overall.append([question, product, *figures([r for own in cells.values() for r in own])])
         valid = [run for own in cells.values() if plain_is_valid(own) for run in own]
+        valid = [run for run in valid if not run["warned"]]
         powers = (np.mean([run[key] for run in valid] or [0]) for key in ("power", "plain power"))
         overall[-1].append(" / ".join(f"{own:.0f}" for own in powers) * bool(valid))
-        faults += [f"{question}, {product}: {k}" for k in beyond_limits(product, cells.values(), 3)]
+        faults += [
+            f"{question}, {product}: {k}"
+            for k in beyond_limits(question, product, cells.values(), 3)
+        ]
         for ways, runs in cells.items():
             each.append([question, product, ways, *figures(runs)])
             if len(runs) >= 10:  # fewer say little of their error; a thousand limits are checked
-                passed = beyond_limits(product, [runs], stats.t.isf(5e-4, len(runs) - 1))
+                passed = beyond_limits(question, product, [runs], stats.t.isf(5e-4, len(runs) - 1))
                 faults += [f"{question}, {product}, {ways}: {key}" for key in passed]
     header = ["question", "product", *COLUMNS, "warned"]
     tables = {

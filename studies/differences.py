@@ -118,6 +118,27 @@ def real_cell(rng, path, first, second):
     }
 
 
+NO_EFFECT = {
+    "fmri": ["a lognormal trait", "its ranks"],
+    "erp_paired": ["conditions swapped at random within people"],
+}
+
+
+def any_edge_cell(rng, path, design):
+    values = real_values(path)
+    if design in NO_EFFECT["fmri"]:
+        ranks = "rank" if design == "its ranks" else None
+        options = {"by": rng.lognormal(size=len(values)), "transform": ranks}
+    else:
+        study = np.load(path)
+        person, level = (
+            np.unique(study[k], return_inverse=True)[1] for k in ("subjects", "condition")
+        )
+        options = {"by": level ^ rng.integers(0, 2, len(values))[person], "subjects": person}
+    nets = (fcmt.difference_network(values, lags=lags, **options) for lags in LAGS.values())
+    return {name: 100.0 * (len(net.edges) > 0) for name, net in zip(LAGS, nets, strict=True)}
+
+
 CHANGES = {
     "correlation 0.3 against 0.42": lambda x, by: np.where(by, 0.46, 0.31) * x[:, :, 2:],
     "a delay of 1 point against 2": lambda x, by: 0.3 * np.where(by, x[:, :, :-2], x[:, :, 1:-1]),
@@ -169,7 +190,16 @@ def with_error(runs, name):
 
 def tables(args):
     sizes = [(25, 25), (30, 60), (10, 50)][: 1 if args.quick else None]
-    real = {(str(path), *size): 150 for path in args.data for size in sizes}
+    single = [path for path in args.data if path.stem != "erp_paired"]
+    real = {(str(path), *size): 150 for path in single for size in sizes}
+    idle = {(str(path), own): 100 for path in args.data for own in NO_EFFECT.get(path.stem, ())}
+    edges = [
+        [
+            f"{Path(path).stem}, {design}",
+            *(f"{np.mean([r[name] for r in runs]):.0f}" for name in LAGS),
+        ]
+        for (path, design), runs in runner.run(any_edge_cell, idle, args).items()
+    ]
     shuffled = [
         [f"{Path(path).stem}, {first} and {second}", *(with_error(runs, name) for name in LAGS)]
         for (path, first, second), runs in runner.run(real_cell, real, args).items()
@@ -190,6 +220,7 @@ def tables(args):
             ["design", *LAGS], null_rows(args)
         ),
         "The same, with labels shuffled": runner.table(["data", *LAGS], shuffled),
+        "Runs with any edge at 5% (%)": runner.table(["data", *LAGS], edges),
         "Power (%) at 1%, 25 and 25": runner.table(["change", *columns], powers),
         "FDR / power (%) at 10%": runner.table(["data", *LAGS], errors),
     }

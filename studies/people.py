@@ -1,7 +1,7 @@
 """Studies of people who differ in several ways at once, with the truth that a test should find.
 
-Each cell, a person or one of their conditions, has a trait u from 0 to 1: a group, a condition or
-a number. Whatever differs "by group" follows it.
+A cell is a person, or one of their conditions or visits. Whatever differs "by group" follows the
+mean of its traits, which run from 0 to 1.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,12 @@ KINDS = np.repeat(["strong", "weak", "unchanged"], [3, 7, 12])
 PAIRS, HUBS = len(KINDS), 3
 """Variable j is coupled with j + PAIRS alone, but for hubs, which come last."""
 
-QUESTIONS = ("mean", "groups", "slope", "paired")
+BETWEEN = ("mean", "groups", "slope", "skewed slope", "two by two", "group × age")
+WITHIN = ("paired", "arm × time", "three conditions", "visits")
+QUESTIONS = BETWEEN + WITHIN
+_WEAK = dict.fromkeys(["slope", "two by two", "arm × time", "visits"], 0.2)
+_WEAK |= {"skewed slope": 0.3, "group × age": 0.35}
+_LOUDER = 0.3
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -62,21 +67,29 @@ class Study(NamedTuple):
     cell: np.ndarray
     """Each run's."""
     person: np.ndarray
-    trait: np.ndarray
+    traits: np.ndarray
     covariates: dict
     truth: np.ndarray
     """These four have an entry for each cell; this one its expected correlations, by pair."""
+    evenness: float
+    """The factor by which unrelated amplitudes lower the correlation of mean covariances."""
 
 
 def draw(rng, ways, question):
-    person, u = _cells(rng, ways, question)
-    n, covariates, nuisance = person.max() + 1, {}, np.zeros(len(u))
+    person, traits = _cells(rng, ways, question)
+    n, u = person.max() + 1, traits.mean(axis=1)
+    covariates, nuisance, later = {}, np.zeros(len(u)), 0
     if ways.covariates:  # the trait is higher at later sites, whose coupling is stronger
-        own = u[:n] * (question != "paired") + rng.normal(0, 0.8, n)
+        own = np.bincount(person, u) / np.bincount(person) + rng.normal(0, 0.8, n)
         site, age = (np.argsort(np.argsort(own)) * 6 // n)[person], rng.normal(size=n)[person]
         covariates, nuisance = {"site": site.astype(str), "age": age}, 0.03 * (site - 2.5 + age)
+        later = ways.strength * (ways.response == "shared") * site % 3 / 2  # the sites' response
         covariates |= {"group": u} if question == "mean" else {}
-    z = _coupling(u, nuisance, question)
+    if traits.shape[1] == 2:  # both main effects
+        nuisance += traits @ [0.1, -0.08]
+    if question == "visits":  # those who were older at first have weaker coupling
+        nuisance -= 0.3 * u[:n][person]
+    z = _coupling(traits.prod(axis=1), nuisance, question)
     by_person, by_run = (0.12, 0.08) if ways.strength else (0, 0)
     spread = np.hypot(by_person, by_run) * _NODES
     truth = np.tanh(z[..., None] + spread) @ _WEIGHTS / _WEIGHTS.sum()
@@ -95,26 +108,53 @@ def draw(rng, ways, question):
     hubbed[:, -HUBS:] *= hubs[..., None]
     hubbed[:, :-HUBS] += 0.6 * hubbed[:, -HUBS:][:, np.arange(2 * PAIRS) % HUBS]
 
-    response, gain = _response(rng, ways, person, u, x.shape)[cell], np.ones((len(cell), 1, 1))
+    response, gain = (
+        _response(rng, ways, person, u + later, x.shape)[cell],
+        np.ones((len(cell), 1, 1)),
+    )
     if ways.gain:  # the scanner's, on everything, and each curve's, on its noise
         gain = (rng.lognormal(0, 0.4, n)[who] * (1 + 2 * u_run))[:, None, None]
-        louder = rng.lognormal(0, 0.3, (n, x.shape[1], 1))[who]
+        louder = rng.lognormal(0, _LOUDER, (n, x.shape[1], 1))[who]
         x, hubbed = x * louder, hubbed * louder
     gone = np.arange(x.shape[2]) >= np.reshape(points, (-1, 1, 1))
     if ways.censoring:
         share = rng.uniform(0, 0.1 + 0.25 * u_run)[:, None, None]
         gone = gone | (rng.random((len(cell), 1, x.shape[2])) < share)
     x, hubbed = (np.where(gone, np.nan, gain * (own + response)) for own in (x, hubbed))
-    return Study(x[:, :-HUBS], hubbed, cell, person, u, covariates, truth)
+    return Study(
+        x[:, :-HUBS],
+        hubbed,
+        cell,
+        person,
+        traits,
+        covariates,
+        truth,
+        np.exp(-(_LOUDER**2) * ways.gain),
+    )
 
 
 def _cells(rng, ways, question):
-    if question == "paired":
-        n = 20 if ways.size else 36
-        return np.tile(np.arange(n), 2), np.repeat([0.0, 1.0], n)
-    first, second = (48, 14) if ways.size else (30, 30)
-    u = np.repeat([0.0, 1.0], [first, second])
-    return np.arange(len(u)), rng.random(len(u)) if question == "slope" else u
+    """Return each cell's person and traits. With `size`, groups are unequal, or people fewer."""
+    if question in BETWEEN:
+        sizes = (48, 14) if ways.size else (30, 30)
+        group = np.repeat([0.0, 1.0], sizes)
+        n, skewed = len(group), rng.lognormal(size=len(group))
+        traits = {
+            "slope": [rng.random(n)],
+            "skewed slope": [skewed / skewed.max()],
+            "two by two": [np.arange(n) < n // 3, np.arange(n) % 2],
+            "group × age": [group, rng.random(n)],
+        }
+        return np.arange(n), np.column_stack(traits.get(question, [group])).astype(float)
+    n = (20 if ways.size else 30) + 12 * (question == "arm × time")
+    count = 2 if question in ("paired", "arm × time") else 3
+    step, person = np.divmod(np.arange(count * n), n)
+    if question == "visits":
+        age = rng.uniform(0, 0.3, n)[person] + rng.uniform(0.25, 0.35, n)[person] * step
+        kept = (step < 2) | (rng.random(len(step)) < 0.6)
+        return person[kept], age[kept, None]
+    arm = [person < (11 if ways.size else n // 2)] * (question == "arm × time")
+    return person, np.column_stack([*arm, step / (count - 1)])
 
 
 def _coupling(u, nuisance, question):
@@ -122,7 +162,7 @@ def _coupling(u, nuisance, question):
     strong, weak = KINDS == "strong", KINDS == "weak"
     if question == "mean":
         return (0.45 + nuisance[:, None]) * strong + 0.055 * weak
-    change = 0.4 * strong + (0.2 if question == "slope" else 0.11) * weak
+    change = 0.4 * strong + _WEAK.get(question, 0.11) * weak
     return np.where(strong | weak, 0.2, 0.7) + nuisance[:, None] + u[:, None] * change
 
 

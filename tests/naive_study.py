@@ -211,14 +211,16 @@ def compared_curves(x, z, normalise):
     )
 
 
-def welch_pvalue(values, z0, z1):
+def welch_pvalue(values, z0, z1, slope=False):
     """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
     p1, g = off(z1), off(z0) - off(z1)
     noise = (p1 @ values) ** 2 / p1.diagonal()
     v = g * noise @ g
     smooth = np.maximum(noise - p1 @ noise, 1e-6 * noise.mean())
-    second = (g.diagonal() @ smooth) ** 2 / np.sum(
-        np.outer(*[g.diagonal() / p1.diagonal() * smooth] * 2) * p1**2
+    second = min(
+        (g.diagonal() @ own) ** 2
+        / np.sum(np.outer(*[g.diagonal() / p1.diagonal() * own] * 2) * p1**2)
+        for own in (smooth, *[np.ones(len(g))] * slope)  # the last is Bell and McCaffrey's
     )
     ratio = values @ g @ values / np.trace(v)
     return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)

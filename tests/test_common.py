@@ -203,6 +203,7 @@ OTHER_VALUES = {
     "standardize": "zscore",
     "nan_policy": "omit",
     "lags": 1,
+    "transform": "rank",
     "response": "shared",
     "scale": None,
     "conditional": True,

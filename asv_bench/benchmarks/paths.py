@@ -102,6 +102,21 @@ class Lags(_Timed):
         return partial(network, data, lags=lags, nan_policy="omit")
 
 
+class Responses(_Timed):
+    params = (["shared", "own"], ["covariance", "interaction"])
+    param_names = ["response", "call"]
+
+    def prepare(self, response, call):
+        need_option("response")
+        rows, wave = np.arange(160), np.sin(np.arange(100) / 3)
+        data = noise(160, 20, 100) + (1 + noise(160, 1, 1) / 3) * wave
+        person = rows // (2 if response == "shared" else 8)
+        options = {"lags": 0, "response": response, "subjects": person}
+        if call == "covariance":
+            return partial(fcmt.covariance_network, data, **options)
+        return partial(fcmt.difference_network, data, [person % 2, rows % 2], **options)
+
+
 class Differences(_Timed):
     params = ["surface", "lags=0", "default", "conditional", "covariates", "trials"]
 

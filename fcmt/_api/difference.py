@@ -21,6 +21,7 @@ def difference_network(
     by: Table,
     *,
     levels: Iterable[object] | None = None,
+    transform: choices.Transform | None = None,
     alpha: float = 0.05,
     scale: choices.Scale = "correlation",
     conditional: bool = False,
@@ -45,13 +46,17 @@ def difference_network(
     ----------
     data, alpha, correction, keep, grid, names, layout, workers, executor, progress
         As in `covariance_network`.
-    by : one column, in any form that `covariates` takes
+    by : one column or two, in any form that `covariates` takes
         Two groups, several groups (any difference among them), or numbers (a slope). Levels are
-        in natural order, or that of a categorical. With `subjects`, two levels that vary within
-        people are compared within them.
+        in natural order, or that of a categorical. With `subjects`, conditions or numbers that
+        vary within people are compared within them. Two columns test their interaction, given
+        both main effects.
     levels : list, optional
         The levels of `by` to compare, the reference first. Rows with another are left out. An
-        entry such as "1+2" merges levels.
+        entry such as "1+2" merges levels. Of two columns, they are the first's that has them.
+    transform : {"rank", "log"}, optional
+        Replace the numbers in `by` by their ranks, from 0 to 1, or by their natural logarithms.
+        That gives a skewed trait its power back.
     scale : {"correlation", "covariance"}
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool
@@ -64,7 +69,8 @@ def difference_network(
     -------
     Network
         `change` is the second level's correlation at equal times less the first's, or the slope;
-        among several groups, the range. `correlations` has each level's, and `levels` their order.
+        among several groups, the range; for an interaction, the difference of differences or of
+        slopes. `correlations` has each level's, `levels` their order, and `interval` the bounds.
 
     Examples
     --------

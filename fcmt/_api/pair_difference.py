@@ -21,6 +21,7 @@ def pair_difference(
     k: int | str,
     *,
     levels: Iterable[object] | None = None,
+    transform: choices.Transform | None = None,
     scale: choices.Scale = "correlation",
     lags: choices.Lags | None = "auto",
     response: choices.WantedResponse = "auto",
@@ -45,9 +46,9 @@ def pair_difference(
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
         That of the bands, at each lag on its own.
-    data, by, levels, scale, response, covariates, subjects, standardize, nan_policy
+    data, by, levels, transform, scale, response, covariates, subjects, standardize
         As in `difference_network`.
-    grid, names, layout
+    nan_policy, grid, names, layout
         Likewise.
 
     Examples

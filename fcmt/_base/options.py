@@ -44,10 +44,15 @@ class Options(NamedTuple):
     ] = 0.95
 
     # The study
-    by: Annotated[Table | None, Option("the column of groups, conditions or numbers")] = None
+    by: Annotated[
+        Table | None, Option("the column of groups, conditions or numbers; A,B for an interaction")
+    ] = None
     levels: Annotated[
         tuple[str, ...] | None,
         Option("those of --by to compare, the reference first", declaring.levels, metavar="A,B"),
+    ] = None
+    transform: Annotated[
+        choices.Transform | None, Option("of the numbers in --by, if skewed", choices.Transform)
     ] = None
     covariates: Annotated[
         Table | None, Option("columns to adjust for", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
@@ -202,7 +207,9 @@ class Options(NamedTuple):
             raise TypeError(
                 f"by must be a column with an entry for each subject; got {given['by']!r}."
             )
-        changed = [name for name, value in given.items() if not _is_default(name, value)]
+        changed = [
+            key for key, x in given.items() if x is not _DEFAULTS[key] and not _is_default(key, x)
+        ]
         for name in changed:
             given[name] = DECLARED[name].checked(name, given[name])
         for name in changed:
@@ -215,8 +222,8 @@ class Options(NamedTuple):
 
     @property
     def describe_a_study(self) -> bool:
-        given = self.by, self.covariates, self.subjects, self.standardize, self.lags
-        return self.omit or any(own is not None for own in given)
+        unset = self.by is self.covariates is self.subjects is self.standardize is self.lags is None
+        return self.omit or not unset
 
     @property
     def max_alpha(self) -> float | None:
@@ -232,4 +239,4 @@ _DEFAULTS = Options._field_defaults
 
 def _is_default(name: str, value: object) -> bool:
     default = _DEFAULTS[name]
-    return value is default or (type(value) is type(default) and value == default)
+    return type(value) is type(default) and value == default

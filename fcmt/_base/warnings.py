@@ -106,6 +106,10 @@ class TrendWarning(DataWarning):
     """Curves drift by amounts that differ between subjects, which correlates them over time."""
 
 
+class SkewedTraitWarning(DataWarning):
+    """A few people decide a slope, which leaves its test little power."""
+
+
 class SmoothnessWarning(DataWarning):
     """Curves are smoother at one level of a comparison, so their correlations differ at lags."""
 

@@ -126,6 +126,8 @@ class Given(NamedTuple):
     network: str = ""
     first: str = ""
     second: str = ""
+    traits: tuple[str, ...] = ()
+    """The columns that `by` names."""
 
     by: Annotated[str | None, "by", Flag(DECLARED["by"].help, "COLUMN")] = None
     participants: Annotated[

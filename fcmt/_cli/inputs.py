@@ -70,7 +70,7 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
         data = data.detrend(given.detrend)
     shared = dict(design)
     if "by" in shared:  # to a mean curve, it is one more covariate
-        shared["covariates"] = [*shared.get("covariates", ()), shared.pop("by")]
+        shared["covariates"] = [*shared.get("covariates", ()), *shared.pop("by")]
     if given.fill_gaps:
         data = fcmt.fill_gaps(data, **shared)
     if isinstance(data, Observations) and times is not None:

@@ -12,7 +12,7 @@ import fcmt
 
 from .._base.aliases import Bools
 from .._base.files import replacing
-from . import inputs, outputs, parsing, report
+from . import inputs, outputs, parsing, report, study
 from .commands import call_of, defaults
 from .flags import Given, spelled
 from .wording import in_flags
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: Given) -> None:
-    files = inputs.data_files(given)
+    given = study.with_traits(files := inputs.data_files(given), given)
     writers = outputs.writers(given, inputs.all_files(files, given))
     parsing.check_options(given)
     command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}

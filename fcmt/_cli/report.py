@@ -11,6 +11,7 @@ from .._results.surface import Surface
 View = Surface | CrossCorrelation | PairDifference
 
 _FORMATS = {"pvalue": ".2e", "qvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
+_FORMATS |= {"lower": "+.3g", "upper": "+.3g"}
 
 
 def summary(network: Network, truth: Bools | None) -> list[str]:
@@ -78,7 +79,7 @@ def pair(network: Network, view: View) -> list[str]:
     """Describe a network of two variables, and where their view differs from zero."""
     lines = summary(network, None)
     lines[:2] = [f"{' and '.join(network.names)}: {lines[0].partition(': ')[2]}"]
-    figures = network._table.figures
+    figures = network._with_bounds(network._table).figures
     lines += [
         f"{name}: {format(column[0], _FORMATS.get(name, '.3f'))}"
         for name, column in figures.items()

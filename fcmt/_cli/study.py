@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -40,7 +41,7 @@ class Columns(NamedTuple):
             names = dict.fromkeys(given.covariates)
             options["covariates"] = [self.found.get(name, name) for name in names]
         if given.by is not None:
-            options["by"] = self.found.get(given.by, given.by)
+            options["by"] = [self.found.get(name, name) for name in given.traits]
         if (people := given.subjects) is not None:
             options["subjects"] = people is True or self.found.get(people, people)
         return options
@@ -76,8 +77,21 @@ class Columns(NamedTuple):
 
 
 def _wanted(given: Given) -> list[str]:
-    others = (name for name in (given.subjects, given.by) if isinstance(name, str))
-    return list(dict.fromkeys([*given.covariates, *others]))
+    people = [given.subjects] if isinstance(given.subjects, str) else []
+    return list(dict.fromkeys([*given.covariates, *people, *given.traits]))
+
+
+def with_traits(files: Sequence[Path], given: Given) -> Given:
+    """--by A,B names two columns, unless one has that whole name."""
+    if given.by is None:
+        return given
+    whole = given._replace(traits=(given.by,))
+    if "," not in given.by:
+        return whole
+    with suppress(ValueError):
+        if given.by in read_columns(files, whole._replace(categorical=())).found:
+            return whole
+    return given._replace(traits=tuple(name.strip() for name in given.by.split(",")))
 
 
 def sources(files: Sequence[Path], given: Given) -> list[list[Path]]:
@@ -95,14 +109,14 @@ def sources(files: Sequence[Path], given: Given) -> list[list[Path]]:
 
 def read_columns(files: Sequence[Path], given: Given) -> Columns:
     wanted, levels = _wanted(given), [*given.categorical]
-    if stray := [name for name in levels if name not in (*given.covariates, given.by)]:
+    if stray := [name for name in levels if name not in (*given.covariates, *given.traits)]:
         raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
     if not wanted:
         if given.participants:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return Columns({})
     codes = given.subjects, given.by if given.options.levels else None
-    levels += [own for own in codes if isinstance(own, str)]
+    levels += [own for own in codes if isinstance(own, str) and own in wanted]
     flags = given.reading
     text = TextOptions(**{f.name: flags[f.name] for f in fields(TextOptions) if f.name in flags})
     text = replace(text, missing=strings(flags.get("missing")))
@@ -156,4 +170,5 @@ def check_design(columns: Columns, rows: Rows, given: Given) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it will give them
         usual = {"nan_policy": given.options.nan_policy, "levels": given.passed.get("levels")}
+        usual["transform"] = given.options.transform
         read_design(rows, Options.of(given.command, usual | dict(columns.options(given))))

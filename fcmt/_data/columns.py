@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Labels
+from .._base.aliases import Bools, Floats, Ints, Labels
 from .._base.checks import is_number, listing
+from .._base.choices import Transform
 from .._base.labels import find, fold
 from .._base.warnings import DesignWarning, warn
 from .flatten import factorise
@@ -113,12 +114,35 @@ def as_trait(column: Column) -> Column:
     if len(distinct) < 2:
         only = levels[0] if levels else f"{distinct[0]:g}"
         raise ValueError(
-            f"by is {only!r} for every subject, so there is nothing to compare. Give a column that "
-            "varies."
+            f"by{f' ({name})' * (name != 'by')} is {only!r} for every subject, so there is nothing "
+            "to compare. Give a column that varies."
         )
     if levels is None and len(distinct) == 2:
         return Column(name, codes, tuple(f"{number:.15g}" for number in distinct))
     return column
+
+
+def transformed(traits: list[Column], how: Transform | None) -> list[Column]:
+    """Return the traits with ranks, from 0 to 1, or natural logarithms in the place of numbers."""
+    if how is None:
+        return traits
+    if all(own.levels is not None for own in traits):
+        raise ValueError(
+            f"transform={how!r} is for a number in by, but by has levels. Leave it out."
+        )
+
+    def changed(name: str, values: Floats | Ints) -> Column:
+        if how == "rank":
+            _, at, counts = np.unique(values, return_inverse=True, return_counts=True)
+            return Column(f"rank({name})", (np.cumsum(counts) - counts / 2)[at] / len(at), None)
+        if values.min() <= 0:
+            raise ValueError(
+                f"transform='log' needs positive numbers, but {name} has {values.min():g}. Pass "
+                "transform='rank'."
+            )
+        return Column(f"log({name})", np.log(values), None)
+
+    return [own if own.levels is not None else changed(*own[:2]) for own in traits]
 
 
 def padded(column: Column) -> list[Column]:

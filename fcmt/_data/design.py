@@ -9,12 +9,12 @@ from .._base.aliases import Bools, Labels, Positions
 from .._base.checks import listing
 from .._base.options import Options
 from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
-from .columns import as_trait, check_column, padded, typed, with_levels
+from .columns import as_trait, check_column, padded, transformed, typed, with_levels
 from .frames import entries_of, kind_of
 from .labels import person_key
 from .missing import is_blank
 from .rows import Rows
-from .study import Column, Exclusion, Study
+from .study import Column, Exclusion, Study, varies_within
 from .tables import Given, Matched, in_data_order
 
 
@@ -35,14 +35,17 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
     if options.subjects is not None:
         people, matches = _people(rows, options)
         rows = rows._replace(people=people)
-    given: list[Given] = []
+    given, count = list[Given](), 0
     for option, table in (("covariates", options.covariates), ("by", options.by)):
         if table is not None:
             own, notes = in_data_order(table, rows, option, omit)
-            if option == "by" and len(own) != 1:
+            if option == "by" and not 1 <= (count := len(own)) <= 2:
                 raise ValueError(
-                    f"by must be one column, but has {len(own)}. Put the others in covariates=."
+                    f"by must be one column, or two for their interaction, but has {count}. Put "
+                    "the others in covariates=."
                 )
+            if len(own) == 2 and own[0].name == own[1].name == option:  # two bare arrays
+                own = [one._replace(name=f"{option}[{at}]") for at, one in enumerate(own)]
             given, matches = given + own, matches + notes
     _warn_of_doubts(matches)
     columns = [typed(own, rows, omit) for own in given]
@@ -52,19 +55,35 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
     elif columns:
         others = np.zeros(rows.size, bool)
         if options.levels is not None:
-            columns[-1], others = with_levels(columns[-1], options.levels)
+            columns[-count:], others = _with_levels(columns[-count:], options.levels)
         if reasons := list(_reasons(given, columns, others, rows, omit)):
             kept, exclusions = _leave_out(reasons, rows, others)
             columns, rows = [own.of_rows(kept) for own in columns], _of_rows(rows, kept)
         for source, column in zip(given, columns, strict=True):
             check_column(column, rows, source.what, omit)
-        if options.by is not None:
-            columns[-1] = as_trait(columns[-1])
+        if count:
+            columns[-count:] = transformed(list(map(as_trait, columns[-count:])), options.transform)
     person = None
     if rows.people is not None and len(set(rows.people)) < rows.size:
         person = np.unique(rows.people, return_inverse=True)[1]
-    study = Study(tuple(columns), person, np.array(rows.names), options.by is not None)
+    study = Study(tuple(columns), person, np.array(rows.names), count)
+    if person is not None:
+        within = (bool(varies_within(own.values, person).any()) for own in study.traits)
+        study = study._replace(within=tuple(within))
     return Design(study, everyone, kept, tuple(matches), tuple(exclusions))
+
+
+def _with_levels(traits: list[Column], wanted: Labels) -> tuple[list[Column], Bools]:
+    """The levels are those of the first trait that has them."""
+    errors = []
+    for at, trait in enumerate(traits):
+        try:
+            chosen, others = with_levels(trait, wanted)
+        except ValueError as error:
+            errors.append(error)
+        else:
+            return [*traits[:at], chosen, *traits[at + 1 :]], others
+    raise errors[0]
 
 
 def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:

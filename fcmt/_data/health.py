@@ -72,7 +72,7 @@ def flat(
     curves: Curves, seen: Profile, columns: Positions, every: bool = False
 ) -> Iterator[Finding]:
     """Unless `every` one is wanted, a few flat curves that lie among the others pass."""
-    if curves.shape[2] < _FEWEST_POINTS or not seen.flat.any():
+    if curves.shape[2] < _FEWEST_POINTS or not np.count_nonzero(seen.flat):
         return
     # Not if flatness is the rule, or if so few values occur that it may be chance.
     found = seen.flat & ((~seen.flat).sum(axis=1, keepdims=True) > 1)

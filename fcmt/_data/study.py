@@ -53,8 +53,18 @@ class Study(NamedTuple):
     """Each row's person, numbered from 0; None if every row is another."""
     names: NDArray[np.str_]
     """What a message calls each row."""
-    compares: bool = False
-    """Whether the last column is the trait of a difference network."""
+    compares: int = 0
+    """How many of the last columns are the traits of a comparison: two for their interaction."""
+    within: tuple[bool, ...] = ()
+    """Whether each of those varies within people, in the study as it was given."""
+
+    @property
+    def traits(self) -> tuple[Column, ...]:
+        return self.columns[len(self.columns) - self.compares :]
+
+    @property
+    def covariates(self) -> tuple[Column, ...]:
+        return self.columns[: len(self.columns) - self.compares]
 
     @property
     def n(self) -> int:
@@ -63,14 +73,18 @@ class Study(NamedTuple):
 
     @property
     def matrix(self) -> Floats:
-        """The covariates, without the intercept."""
-        return np.hstack([np.empty((len(self.names), 0)), *(c.matrix for c in self.columns)])
+        """The covariates, the traits and their interaction, without the intercept."""
+        parts = [np.empty((len(self.names), 0)), *(own.matrix for own in self.columns)]
+        if self.compares == 2 and len(self.names):
+            parts.append(crossed(*(own - own.mean(axis=0) for own in parts[-2:])))
+        return np.hstack(parts)
 
     @property
     def terms(self) -> Labels:
         """The names of all that a subject's mean curve may depend on."""
         return (
             *(column.name for column in self.columns),
+            *[" × ".join(own.name for own in self.traits)] * (self.compares == 2),
             *["subjects"] * (self.person is not None),
         )
 
@@ -85,7 +99,7 @@ class Study(NamedTuple):
     def take(self, rows: Positions) -> "Study":
         columns = tuple(column._replace(values=column.values[rows]) for column in self.columns)
         person = None if self.person is None else np.unique(self.person[rows], return_inverse=True)
-        return Study(columns, person and person[1], self.names[rows], self.compares)
+        return Study(columns, person and person[1], self.names[rows], self.compares, self.within)
 
     @property
     def owner(self) -> Ints:
@@ -96,6 +110,16 @@ class Study(NamedTuple):
         """Return each person's rows."""
         ends = np.cumsum(np.bincount(self.owner))
         return np.split(np.argsort(self.owner, kind="stable"), ends[:-1])
+
+
+def crossed(first: Floats, second: Floats) -> Floats:
+    """Return the products of all their columns, those of the second running fastest."""
+    return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
+
+
+def varies_within(values: Floats | Ints, owner: Ints) -> Bools:
+    """Tell which rows differ from their owner's first."""
+    return values != values[np.unique(owner, return_index=True)[1]][owner]
 
 
 def with_intercept(matrix: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """From whatever ``covariates=``, ``by=`` or ``subjects=`` was given, to columns in data order."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -176,9 +176,11 @@ def _of_array(table: Any, option: str, name: str | None) -> Frame:
     return Frame.of([(name or (own if own and isinstance(own, str) else option), values_of(table))])
 
 
-def _are_tables(items: list[object] | tuple[object, ...], rows: Rows) -> bool:
+def _are_tables(items: Sequence[Any], rows: Rows) -> bool:
     """Tell a list of tables and of names of the data's own columns from one of entries or rows."""
     if any(map(is_frame, items[:8])):
+        return True
+    if len(items) == 2 != rows.size and all(_is_column(x) and len(x) == rows.size for x in items):
         return True
     if len(items) == rows.size or not (names := [own for own in items if isinstance(own, str)]):
         return False

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._base.aliases import Floats, Ints
-from .._data.comparison import Comparison
+from .._data.comparison import Comparison, Estimate
 from .._data.lattice import even_step
 from .._inference.welch import Combination
 from .._intake.sample import Sample
@@ -45,19 +45,16 @@ def compared_bands(
     chosen = numbers.correlations if scale == "correlation" else numbers.tested
     features = chosen[:, :, 0].astype(float)
 
-    def function(weights: Floats, values: Floats, basis: Floats) -> CrossCorrelation:
-        noise = Combination(basis, weights[:, None]).noise(values)
-        error, df = np.sqrt(noise.variance), noise.freedom[1]
-        label = f"cross-{scale}"
-        return _banded(sample, weights @ values, error, df, confidence, label, {"scale": scale})
+    def function(estimate: Estimate) -> CrossCorrelation:
+        values = comparison.of_people(estimate, features)
+        combination = Combination(
+            comparison.full, estimate.people[:, None], comparison.slopes_between
+        )
+        noise, label = combination.noise(values[:, None]), f"cross-{scale}"
+        figures = estimate.people @ values, np.sqrt(noise.variance), noise.freedom[1]
+        return _banded(sample, *figures, confidence, label, {"scale": scale})
 
-    return [
-        *(function(own, features, comparison.cell_basis) for own in comparison.summaries.values()),
-        *(
-            function(own, comparison.units(features), comparison.full)
-            for own in comparison.effects.T
-        ),
-    ]
+    return list(map(function, [*comparison.summaries.values(), *comparison.effects]))
 
 
 def _numbers(sample: Sample, owner: Ints) -> tuple[Lagged, Numbers]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from .._base.options import Options
 from .._data.comparison import Comparison
+from .._data.study import Column
 from .._intake.sample import Sample, rows_with_a_say
 from .._results.cross_correlation import CrossCorrelation
 from .._results.pair_difference import PairDifference
@@ -25,10 +27,8 @@ def by_level(sample: Sample, options: Options) -> PairDifference:
     else:
         views = compared_bands(sample, comparison, options.scale, options.confidence)
     levels = list(comparison.summaries)
-    if comparison.column.levels is None:
-        titles = [f"slope with {comparison.column.name}".removesuffix(" with by")]
-    else:
-        titles = [f"{level} minus {levels[0]}" for level in levels[1:]]
+    each = [_effects(own) for own in sample.study.traits]
+    titles = each[0] if len(each) == 1 else [f"({a}) of ({b})" for a, b in product(*each)]
     changes = [replace(own, label=f"change in {own.label}") for own in views[len(levels) :]]
     return PairDifference(
         dict(zip(levels, views, strict=False)),
@@ -37,15 +37,21 @@ def by_level(sample: Sample, options: Options) -> PairDifference:
     )
 
 
+def _effects(trait: Column) -> list[str]:
+    if trait.levels is None:
+        return [f"slope with {trait.name}".removesuffix(" with by")]
+    return [f"{level} minus {trait.levels[0]}" for level in trait.levels[1:]]
+
+
 def _with_both_curves(sample: Sample) -> Sample:
     assert sample.study is not None
     if len(sample.block.columns) < 2:
         raise ValueError("A variable that is the same for every subject has no connections.")
     if not sample.has_absent:
         return sample
-    product = sample.products[0]
-    rows = np.flatnonzero(product.present(sample.block).all(axis=0))
-    rows = rows[rows_with_a_say(sample.record, product, sample.study.take(rows))]
+    lead = sample.products[0]
+    rows = np.flatnonzero(lead.present(sample.block).all(axis=0))
+    rows = rows[rows_with_a_say(lead, sample.study.take(rows))]
     if not len(rows):
         raise ValueError("Too few subjects have both curves for a comparison. Choose another pair.")
     return sample.of_rows(rows)

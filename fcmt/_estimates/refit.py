@@ -1,6 +1,7 @@
 """Repeat the regressions of a graphical network, which does not keep its curves."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -60,11 +61,17 @@ class Residuals:
                 "These are not the data of this network: pass the same, in the same order."
             )
         components = self.scored.components
-        counts = components.leading(network.variance_explained)
         self.scores = components.scores * self.scored.units[:, None, None]
-        self._candidates = Candidates.of(components.scores, counts)
-        self._regressions = Regressions.of(self.scored.in_common_unit(), counts)
+        self._counts = components.leading(network.variance_explained)
         self._nodes: dict[int, Node] = {}
+
+    @cached_property
+    def _candidates(self) -> Candidates:
+        return Candidates.of(self.scored.components.scores, self._counts)
+
+    @cached_property
+    def _regressions(self) -> Regressions:
+        return Regressions.of(self.scored.in_common_unit(), self._counts)
 
     def pair(self, j: int, k: int) -> PairRegression:
         names = self.curves.names

@@ -79,7 +79,7 @@ def compared_surfaces(sample: Sample, comparison: Comparison, scale: str) -> lis
     settings = sample.pair_settings() | {"scale": scale}
     x, y = row_factors(comparison, sample.block, normalise)
     label = "scaled cross-covariance" if normalise else "cross-covariance"
-    weights = [*comparison.summaries.values(), *comparison.on_cells(comparison.effects).T]
+    weights = map(comparison.on_cells, [*comparison.summaries.values(), *comparison.effects])
     return [
         Surface(
             x.T @ (own[comparison.cell, None] * y),

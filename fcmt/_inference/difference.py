@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
-from .._data.comparison import Comparison
+from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
-from .._products.interface import Comparable, Evidence, each
+from .._products.interface import ERROR, FREEDOM, Comparable, Evidence, each
 from .._products.product import Product
 from .._products.variable_block import Block
 from .all_pairs import Plan
@@ -22,12 +21,14 @@ from .welch import Combination, welch
 
 
 class Difference:
-    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
         assert study is not None
         comparison = Comparison(study)
         route = product.compared(data, comparison)
         width = block_width(max(len(data.columns), 1), route.cost)
-        return Plan(_Test(comparison, route.make, route.kept), width, route.cost.task_bytes(width))
+        return Plan(
+            _Test(comparison, route.make, route.kept, leads), width, route.cost.task_bytes(width)
+        )
 
 
 class _Test:
@@ -36,20 +37,34 @@ class _Test:
         comparison: Comparison,
         make: Callable[[Block], Comparable],
         kept: Floats | float | None,
+        leads: bool,
     ) -> None:
-        self.comparison, self.make = comparison, make
+        self.comparison, self.make, self.leads = comparison, make, leads
         self.contrast = None if kept is None else Contrast(comparison, kept)
 
     @cached_property
     def trait(self) -> Combination:
-        return Combination(self.comparison.full, self.comparison.trait)
+        comparison = self.comparison
+        return Combination(comparison.full, comparison.trait, comparison.slopes_between)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Those on the cells of their mean, of each level's, and of the effects."""
+        comparison, cells = self.comparison, len(self.comparison.person)
+        estimates = [*self._levels.values(), *comparison.effects]
+        return np.array([np.full(cells, 1 / cells), *map(comparison.on_cells, estimates)])
+
+    @cached_property
+    def _levels(self) -> dict[str, Estimate]:
+        study = self.comparison.study
+        return self.comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
 
     def __call__(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
         left, right = each(a, b, self.make)
         tables = []
         for own in left.evidence(right, j, k):
             x, share, log_p = self._ask(own)
-            extra = changes(self.comparison, own.correlations) | (own.figures or {})
+            extra = self._changes(own) | (own.figures or {}) if self.leads else {}
             at = own.pairs
             tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
         return Pairs.join(tables)
@@ -58,7 +73,7 @@ class _Test:
         """Return what `welch` does."""
         if (values := evidence.singles) is not None:
             caution = self.comparison.caution * evidence.skewed
-            singles = welch(self.trait, values.reshape(len(values), -1), caution)
+            singles = welch(self.trait, values.reshape(*values.shape[:2], -1), caution)
             if evidence.matrices is None:
                 return singles
         assert self.contrast is not None
@@ -70,16 +85,27 @@ class _Test:
             log_p = with_singles(log_p, singles[2].reshape(-1, count))
         return moments.statistic, moments.rv, log_p
 
-
-def changes(comparison: Comparison, correlations: NDArray[np.floating]) -> dict[str, Floats]:
-    """Return the change in correlation, and each level's, from those of cells (cell, pair)."""
-    cells, effect = len(correlations), comparison.on_cells(comparison.effects[:, 0])
-    weights = np.array([effect, np.full(cells, 1 / cells), *comparison.summaries.values()])
-    sums = (weights.astype(correlations.dtype) @ correlations).astype(float)
-    change, levels = sums[0] if len(sums) == 4 else np.ptp(sums[2:], axis=0), sums[2:]
-    names = [f"correlation_{level}" for level in comparison.column.levels or ()]
-    overall = {"change": change, "correlation": sums[1].clip(-1, 1)}
-    return overall | dict(zip(names, levels.clip(-1, 1), strict=False))
+    def _changes(self, evidence: Evidence) -> dict[str, Floats]:
+        """Return the change in correlation, its error, and each level's correlation."""
+        comparison, r, count = (
+            self.comparison,
+            evidence.correlations.astype(float),
+            len(self._levels),
+        )
+        own = r
+        if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
+            basis = comparison.cell_basis
+            own = r - (evidence.energies - 1) * (basis @ (basis.T @ r))
+        # That fit is between people, and leaves each one's own slope of amplitude.
+        sums = self._weights @ (own if comparison.slopes_within else r)
+        names = ["correlation", *(f"correlation_{level}" for level in self._levels)]
+        figures = dict(zip(names, sums[: count + 1].clip(-1, 1), strict=True))
+        figures["change"] = comparison.change(sums[count + 1 :])
+        if len(effects := comparison.effects) > 1:
+            return figures
+        noise = self.trait.noise(comparison.of_people(effects[0], own)[:, None])
+        error = np.sqrt(noise.variance) * np.linalg.norm(effects[0].people)
+        return figures | {ERROR: error, FREEDOM: noise.freedom[1]}
 
 
 def _pairs(

@@ -29,8 +29,9 @@ class Pairs(NamedTuple):
 
     @property
     def figures(self) -> dict[str, Floats]:
-        """Every column but the positions, by name."""
-        return dict(zip(self._fields[2:6], self[2:6], strict=True)) | (self.extra or {})
+        """Every column but the positions and the private ones, by name."""
+        extra = {name: own for name, own in (self.extra or {}).items() if name[:1] != "_"}
+        return dict(zip(self._fields[2:6], self[2:6], strict=True)) | extra
 
     @staticmethod
     def join(tables: Iterable["Pairs"]) -> "Pairs":

@@ -26,18 +26,21 @@ from .tiling import TestOfPairs
 
 
 class Question(Protocol):
-    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
-        """Say how to test a tile. It uses only what `_products/interface.py` declares."""
+    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
+        """Say how to test a tile. It uses only what `_products/interface.py` declares.
+
+        Of a product that does not lead, only the p-values are wanted.
+        """
 
 
 def plan(question: Question, sample: Sample) -> Plan:
     """Plan for each product, and for each set of subjects that absent curves leave."""
-    plans = []
+    plans: list[Plan] = []
     for product in sample.products:
-        own = question.plan(product, sample.block, sample.study)
+        planner = partial(question.plan, product, leads=not plans)
+        own = planner(sample.block, sample.study)
         if sample.study is not None and sample.has_absent and not own.skips_absent:
-            usable = partial(rows_with_a_say, sample.record, product)
-            planner = partial(question.plan, product)
+            usable = partial(rows_with_a_say, product)
             own = plan_with_absent(own, sample.study, product, planner, usable)
         plans.append(own)
     return _combined(plans, [product.share for product in sample.products])

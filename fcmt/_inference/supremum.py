@@ -43,7 +43,7 @@ class Bootstrap(NamedTuple):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, draws)
 
-    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
         """This question is of the curves themselves, so its options refuse every other product."""
         return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])
 

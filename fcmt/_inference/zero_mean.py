@@ -21,9 +21,9 @@ class ZeroMean(NamedTuple):
     effects: bool = True
     """Whether to give each pair its figures beside the test's."""
 
-    def plan(self, product: Product, data: Block, study: Study | None) -> Plan:
+    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
         route, p = product.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)
-        cost, null = route.cost, Null(self.null, route.make, self.effects)
+        cost, null = route.cost, Null(self.null, route.make, self.effects and leads)
         if self.null == "imhof":
             cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)
         width = block_width(p, cost)

@@ -6,25 +6,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.checks import listing
-from .._data.study import Column, Exclusion, Study
+from .._data.study import Column, Exclusion, Study, varies_within
 from .record import Record
 
 if TYPE_CHECKING:
     from .._data.tables import Matched
 
 _MOST_LEVELS = 12
+_CANCELS = "; it cancels within people: add it to by, to ask whether the change depends on it"
 
 
-def with_account(record: Record, study: Study | None) -> Record:
+def with_account(record: Record, study: Study) -> Record:
     """`study` is that of the rows which take part."""
-    if study is None or not (study.columns or record.subjects or record.exclusions):
+    if not (study.columns or record.subjects or record.exclusions):
         return record
     lines = [f"Design: {_count(study.n, 'person', 'people')}, {_count(len(study.names), 'row')}"]
-    covariates = study.columns[: len(study.columns) - study.compares]
-    if study.compares:
-        within = ", within people" if record.paired else ""
-        lines.append(f"By{_column(study.columns[-1], study)}{within}")
-    lines += [f"Covariate{_column(own, study)}" for own in covariates]
+    for own, within in zip(study.traits, study.within or (False, False), strict=False):
+        lines.append(f"By{_column(own, study)}{'; within people' * within}")
+    lines += ["Tested: their interaction, given both main effects"] * (study.compares == 2)
+    for own in study.covariates:
+        idle = (
+            study.within and all(study.within) and not varies_within(own.values, study.owner).any()
+        )
+        lines.append(f"Covariate{_column(own, study)}{_CANCELS * bool(idle)}")
     lines += _matches(record.matches)
     lines += map(_exclusion, record.exclusions)
     categorical = tuple(own.name for own in study.columns if own.levels is not None)

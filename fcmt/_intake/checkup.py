@@ -21,9 +21,9 @@ def warn_of_faults(sample: Sample, study: Study | None) -> None:
         adjusted = profile(curves.values, columns, gaps, design_of(study).residuals)
         findings = _of_values(sample, adjusted, study)
     findings += [*health.copies(curves, seen), *health.layout(curves)]
-    if record.subjects is None:
+    if record.subjects is None and curves.subjects:
         findings += health.repeated_labels(curves.subjects)
-    if study is None or not study.columns:
+    if origin.conditions is not None and (study is None or not study.columns):
         findings += health.mixed_conditions(curves, columns)
     for category, message in findings:
         warn(message, category)

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from .._base.options import Options
-from .._data.comparison import cells
+from .._data.comparison import cells, is_paired
 from .._data.study import Study
 from .._products.lags import Lags
 from .._products.product import Accepted, Product
-from .._products.surfaces import EvenedSurfaces, Surfaces, TrialSurfaces
+from .._products.surfaces import PairedSurfaces, Surfaces, TrialSurfaces
 
 # The weights of lags, equal times and the surface in "auto". They depend on the data only through
 # whether anything is locked to time, so they cost no level. At rest, differences are weak and lie
@@ -37,11 +37,13 @@ def joined(
     lags, same_time, surface = steady if lead.response == "none" else _LOCKED
     products: list[Product] = [replace(lead, share=lags)] if lead.window else []
     products.append(replace(lead, window=0, share=same_time))
-    whole = _surfaces(study)(lead.normalise, surface)
-    if lead.gains is not None and lead.gains.differ and study.person is None:
-        whole = EvenedSurfaces(lead.normalise, surface, lead.gains)
+    gains = lead.gains if lead.gains is not None and lead.gains.differ else None
+    whole = _surfaces(study)(lead.normalise, surface, gains)
     return (*products, whole) if whole.suits(accepted, cells(study)) else tuple(products)
 
 
 def _surfaces(study: Study | None) -> type[Surfaces]:
-    return Surfaces if study is None or study.person is None else TrialSurfaces
+    if study is None or study.person is None:
+        return Surfaces
+    one_each = is_paired(study) and cells(study).n == len(study.names)
+    return PairedSurfaces if one_each else TrialSurfaces

@@ -1,53 +1,77 @@
 """Who has a say in a comparison, and whether it can be made at all."""
 
+import math
 from collections.abc import Iterator
+from itertools import product as combinations
 
 import numpy as np
 
-from .._base.aliases import Positions
+from .._base.aliases import Bools, Floats, Positions
 from .._base.checks import listing
 from .._base.warnings import SmallSampleWarning, warn
-from .._data.comparison import Comparison, cells, cells_of, is_paired
-from .._data.study import Study, check_room, has_room, informative
+from .._data.comparison import Comparison, cells, cells_of, has_sign, is_paired
+from .._data.study import Column, Study, check_room, has_room, informative, varies_within
 from .._products.product import TINY_GROUP, Product, Reason
 from .eligibility import Say
+from .leverage import warn_if_few_decide
 from .record import Record
 
 _FEWEST, _SMALL = 4, 10  # subjects in a group
+_SHRUNK = 0.025  # of a change: a result says if it loses more
 _UNPAIRED = ("they lack one of the two conditions", "A paired comparison needs both.")
+_INCOMPLETE = ("they lack a condition", "Each person needs all, or choose fewer with levels=.")
+_ONE_VISIT = ("they have only one value of by", "A slope within a person needs two.")
 _Step = tuple[Positions, Reason]
 
 
-def _steps(study: Study, product: Product, paired: bool) -> Iterator[_Step]:
+def _inside(study: Study) -> list[Column]:
+    return [own for own, within in zip(study.traits, study.within, strict=False) if within]
+
+
+def _steps(study: Study, product: Product) -> Iterator[_Step]:
     """Yield the rows that are left after each reason to leave some out."""
+    inside = _inside(study)
     if len(rows := product.rows_of(cells(study))) < len(study.names):
-        if paired:  # a person goes as a whole
+        if inside and inside[0].levels is not None:  # a person goes as a whole
             rows = np.flatnonzero(~np.isin(study.owner, np.delete(study.owner, rows)))
         yield rows, product.lack
-    own = study.take(rows)
-    if paired:
-        second = np.bincount(own.owner, own.columns[-1].values, own.n)
-        yield (
-            rows[((second > 0) & (second < np.bincount(own.owner, None, own.n)))[own.owner]],
-            _UNPAIRED,
-        )
-    elif own.n:
-        matrix = own.matrix
-        means = np.array([matrix[members].mean(axis=0) for members in own.members()])
-        yield rows[np.isin(own.owner, informative(means))], TINY_GROUP
+    if inside and len(rows):
+        own = study.take(rows)
+        counts = np.bincount(own.owner[np.unique(cells_of(own), return_index=True)[1]])
+        needed = math.prod(len(trait.levels or "..") for trait in inside)
+        rows = rows[(counts >= needed)[own.owner]]
+        yield rows, _ONE_VISIT if not inside[0].levels else _INCOMPLETE if needed > 2 else _UNPAIRED
+    if len(inside) < study.compares and len(rows):
+        own = study.take(rows)
+        yield rows[np.isin(own.owner, informative(_between_people(own)))], TINY_GROUP
+
+
+def _between_people(study: Study) -> Floats:
+    """Return the design of the people. Where some trait varies within them, only what does not."""
+    matrix, owner = study.matrix, study.owner
+    if is_paired(study):
+        first = np.unique(owner, return_index=True)[1]
+        return matrix[first][:, (matrix == matrix[first][owner]).all(axis=0)]
+    means = np.zeros((study.n, matrix.shape[1]))
+    np.add.at(means, owner, matrix)
+    return means / np.bincount(owner)[:, None]
 
 
 def leave_out(study: Study, product: Product, record: Record) -> Say:
-    if paired := is_paired(study):
-        _check_paired(study, product)
+    _check_within(study)
     _check_groups(study)
     say = Say(np.arange(len(study.names)), study, record)
-    for fewer, reason in _steps(study, product, paired):
+    for fewer, reason in _steps(study, product):
         _check_groups(study.take(fewer))
         say = say.only(fewer, reason)
     comparison = Comparison(kept := _with_used_levels(say.study))
+    if comparison.confounded and not study.covariates:
+        raise ValueError(
+            f"The interaction of {listing([own.name for own in study.traits])} cannot be told from "
+            "their main effects, since the one repeats the other. Give by one of them."
+        )
     if comparison.confounded:
-        others = listing([column.name for column in study.columns[:-1]])
+        others = listing([column.name for column in study.covariates])
         raise ValueError(
             f"by is confounded with the covariates {others}: given them, some of its differences "
             "cannot be estimated. Leave out the covariate that repeats it, or compare only levels "
@@ -55,66 +79,91 @@ def leave_out(study: Study, product: Product, record: Record) -> Say:
         )
     check_room(kept, comparison.full.shape[1])
     _warn_if_small(kept)
-    sizes = tuple(group_sizes(kept).values()) or None
-    record = say.record._replace(levels=comparison.column.levels, paired=paired, group_sizes=sizes)
-    return Say(say.rows, kept, record)
+    warn_if_few_decide(comparison)
+    record = say.record._replace(paired=comparison.paired, levels=kept.traits[0].levels)
+    if kept.compares == 2:
+        words, signed = _interaction(*kept.traits), has_sign(kept.traits)
+        record = record._replace(
+            levels=tuple(comparison.summaries), interaction=words, signed=signed
+        )
+    if (lost := product.shrinkage(kept)) > _SHRUNK:
+        record = record._replace(shrinkage=round(lost, 3))
+    sizes = tuple(_sizes(kept).values()) if record.levels else None
+    return Say(say.rows, kept, record._replace(group_sizes=sizes))
+
+
+def _interaction(first: Column, second: Column) -> str:
+    def effect(own: Column) -> str:
+        return f"{own.levels[1]} minus {own.levels[0]}" if own.levels else f"slope with {own.name}"
+
+    if not has_sign((first, second)):
+        return f"the widest interaction of {first.name} and {second.name}"
+    return f"({effect(first)}) of ({effect(second)})"
 
 
 def _with_used_levels(study: Study) -> Study:
-    trait = study.columns[-1].of_rows(np.arange(len(study.names)))
-    return study._replace(columns=(*study.columns[:-1], trait))
+    traits = (own.of_rows(np.arange(len(study.names))) for own in study.traits)
+    return study._replace(columns=(*study.covariates, *traits))
 
 
-def group_sizes(study: Study) -> dict[str, int]:
-    """Return how many people each level has."""
-    _, values, levels = study.columns[-1]
-    return {name: len(np.unique(study.owner[values == at])) for at, name in enumerate(levels or ())}
+def _sizes(study: Study) -> dict[str, int]:
+    """Return how many people each level has, or each two. A number counts everyone, twice."""
+
+    def members(trait: Column) -> list[tuple[str, Bools]]:
+        if trait.levels is None:
+            return [(f"{end} {trait.name}", ~trait.lacking) for end in ("low", "high")]
+        return [(name, trait.values == at) for at, name in enumerate(trait.levels)]
+
+    return {
+        ":".join(name for name, _ in own): len(np.unique(study.owner[own[0][1] & own[-1][1]]))
+        for own in combinations(*map(members, study.traits))
+    }
 
 
 def _check_groups(study: Study) -> None:
-    sizes = group_sizes(study)
-    if sizes and sum(size >= _FEWEST for size in sizes.values()) < 2:
-        counts = ", ".join(f"{name!r} has {size}" for name, size in list(sizes.items())[:8])
+    if all(own.levels is None for own in study.traits):
+        return
+    sizes = _sizes(study)
+    counts = ", ".join(f"{name!r} has {size}" for name, size in list(sizes.items())[:8])
+    if study.compares == 2 and min(sizes.values()) < _FEWEST:
+        fewest = min(sizes, key=sizes.__getitem__)
+        raise ValueError(
+            f"An interaction needs at least {_FEWEST} subjects with usable data at any two levels, "
+            f"but {fewest!r} has {sizes[fewest]}. Merge levels, or choose some with levels=."
+        )
+    if sum(size >= _FEWEST for size in sizes.values()) < 2:
         raise ValueError(
             f"A comparison needs two groups of at least {_FEWEST} subjects with usable data, but "
             f"{counts}. Merge groups, or give a measurement as numbers."
         )
 
 
-def _check_paired(study: Study, product: Product) -> None:
-    _, values, levels = study.columns[-1]
-    first = np.unique(study.owner, return_index=True)[1]
-    varying = np.unique(study.names[values != values[first][study.owner]]).tolist()
-    if levels is None or len(levels) > 2:
-        what = (
-            "is a number" if levels is None else f"has the {len(levels)} levels {listing(levels)}"
-        )
+def _check_within(study: Study) -> None:
+    inside = _inside(study)
+    for name, values, levels in inside:
+        varying = np.unique(study.names[varies_within(values, study.owner)]).tolist()
+        if 2 * len(varying) < study.n:
+            what = "both levels" if levels and len(levels) == 2 else "several values"
+            raise ValueError(
+                f"The design is only partly paired: {len(varying)} of {study.n} subjects have "
+                f"{what} of {name} ({listing(varying)}). Keep only those for a comparison within "
+                "people, or one level of each for a comparison between them."
+            )
+    if len(inside) == 2 and not all(own.levels for own in inside):
         raise ValueError(
-            f"by varies within subjects, such as {listing(varying, 2)}, and {what}. Within people, "
-            "two conditions can be compared: keep only the rows of those two, as levels= does."
-        )
-    if 2 * len(varying) < study.n:
-        raise ValueError(
-            f"The design is only partly paired: {len(varying)} of {study.n} subjects have both "
-            f"levels of by ({listing(varying)}). Keep only those for a paired comparison, or one "
-            "level of each for a comparison of groups."
-        )
-    if not product.between and np.bincount(cells_of(study)).max() < 2:
-        raise ValueError(
-            "With one curve for each person and condition, the whole surfaces have no paired test. "
-            "Pass lags=0 or lags='auto' on an even grid, or give several trials for each."
+            f"Both {listing([own.name for own in inside])} vary within people, and one is a "
+            "number. Their interaction can be tested only if both are levels: make it so with "
+            "astype(str), or give by one of them."
         )
 
 
-def comparable_rows(study: Study, product: Product, paired: bool) -> Positions:
+def comparable_rows(study: Study, product: Product) -> Positions:
     """Return the rows that have a say, in silence; none if they allow no whole comparison."""
     rows = np.arange(len(study.names))
-    if paired and (not len(rows) or not is_paired(study)):
-        return rows[:0]
-    for fewer, _ in _steps(study, product, paired) if len(rows) else ():
+    for fewer, _ in _steps(study, product) if len(rows) else ():
         rows = fewer
     kept = study.take(rows)
-    if min([kept.n, *group_sizes(kept).values()]) < _FEWEST:
+    if min([kept.n, *_sizes(kept).values()]) < _FEWEST:
         return rows[:0]
     comparison = Comparison(kept)
     return (
@@ -125,9 +174,11 @@ def comparable_rows(study: Study, product: Product, paired: bool) -> Positions:
 
 
 def _warn_if_small(study: Study) -> None:
-    sizes = {name: size for name, size in group_sizes(study).items() if size < _SMALL}
-    if sizes and not is_paired(study):
-        name = min(sizes, key=sizes.__getitem__)
+    within = study.within or (False, False)
+    if all(inside or not own.levels for own, inside in zip(study.traits, within, strict=False)):
+        return
+    sizes = _sizes(study)
+    if sizes[name := min(sizes, key=sizes.__getitem__)] < _SMALL:
         warn(
             f"Group {name!r} has only {sizes[name]} subjects. Below {_SMALL}, small p-values can "
             "be over twice as common as they should be. Use a stricter alpha, or more subjects.",

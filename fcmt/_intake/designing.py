@@ -31,7 +31,7 @@ def _record(design: Design, options: Options, origin: Origin) -> Record:
         design.people,
         options.standardize,
         options.lags,
-        study.columns[-1].name if study.compares else None,
+        " × ".join(own.name for own in study.traits) or None,
         "omit" if options.omit else None,
         left_out=tuple(left_out) or None,
         matches=design.matches,

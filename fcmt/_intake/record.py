@@ -26,6 +26,12 @@ class Record(NamedTuple):
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
     response: Response | None = None
+    shrinkage: float | None = None
+    """The share by which `change` is too small, if that matters."""
+    interaction: str | None = None
+    """In words, what its `change` is."""
+    signed: bool | None = None
+    """Of an interaction: whether it has one effect, and so a direction."""
     n_rows: int | None = None
     """Those that are left, if some lacked a covariate or were of no level chosen."""
     categorical: tuple[str, ...] | None = None
@@ -35,6 +41,8 @@ class Record(NamedTuple):
     exclusions: tuple[Exclusion, ...] = ()
 
     def settings(self) -> dict[str, object]:
-        own = {key: value for key, value in self._asdict().items() if value is not None}
+        own: dict[str, object] = {
+            key: value for key, value in zip(self._fields, self, strict=True) if value is not None
+        }
         del own["matches"], own["exclusions"]
         return own if self.by is None else own | {"levels": self.levels}  # None for a slope

@@ -55,6 +55,8 @@ def take_in(
         sample = _taken_in(source, options, scheduler, purpose)
     finally:
         omitting.reset(token)
+    if sample.study is None:
+        return sample
     return sample._replace(record=with_account(sample.record, sample.study))
 
 

@@ -49,16 +49,19 @@ class Sample(NamedTuple):
     def network_settings(self) -> dict[str, object]:
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
         origin = self.curves._origin
-        done = {"filled": origin.filled or None, "detrended": origin.detrended}
-        return axes | {k: v for k, v in done.items() if v is not None} | self.record.settings()
+        if origin.filled:
+            axes["filled"] = origin.filled
+        if origin.detrended is not None:
+            axes["detrended"] = origin.detrended
+        return axes | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:
         own = self.record._replace(absent=None).settings()
         return own and own | {"n_subjects": self.n}
 
 
-def rows_with_a_say(record: Record, product: Product, study: Study) -> Positions:
+def rows_with_a_say(product: Product, study: Study) -> Positions:
     """Return those of a part of a sample's study, in silence; none if they allow no test."""
     if study.compares:
-        return comparable_rows(study, product, bool(record.paired))
+        return comparable_rows(study, product)
     return testable_rows(study, product)

@@ -50,14 +50,15 @@ def correlations(
 ):
     """Return the correlation of each pair j < k given its `chosen` variables, from S, ΩS and ΩSΩ.
 
+    The next two rows have the standard deviations that are left of j and of k.
     With `predictions`, it is also given the parts of (Ωx)_j and (Ωx)_k without x_j and x_k. Those
     span the two regressions on all the rest.
     """
     cdef Py_ssize_t p = s.shape[0], pairs = chosen.shape[0], count = chosen.shape[1]
     cdef Py_ssize_t size = count + 2 + 2 * predictions, x = size - 2, y = size - 1, u = count
     cdef Py_ssize_t w = count + 1, j = 0, k = 0, q, v, a, b, m
-    result = np.empty(pairs + LANES)
-    cdef double[::1] out = result
+    result = np.empty((pairs + LANES, 3))
+    cdef double[:, ::1] out = result
     cdef double[:, :, ::1] c = np.zeros((size, size, LANES))
     cdef double jj, jk, kk, uj, uk, wj, wk
     with nogil:
@@ -85,5 +86,5 @@ def correlations(
                 c[w, u, v] = oso[j, k] - jk * (os[j, j] + wk) - kk * os[j, k] - jj * wj
                 c[w, w, v] = oso[k, k] - jk * (os[k, j] + wj) - kk * (os[k, k] + wk)
             if v == LANES - 1 or q == pairs - 1:
-                sweep(&c[0, 0, 0], size, &out[q - v])
-    return result[:pairs]
+                sweep(&c[0, 0, 0], size, &out[q - v, 0])
+    return result[:pairs].T

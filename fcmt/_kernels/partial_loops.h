@@ -4,7 +4,8 @@
 #define MOST 10 /* variables in a pair's own matrix */
 
 /* For LANES pairs, sweep all but the last two variables out of the lower triangle `c`, of shape
-   (size, size, LANES), and write the correlation of those two. A variable that those before it
+   (size, size, LANES), and write for each the correlation of those two and their
+   standard deviations. A variable that those before it
    explain is passed over. */
 VECTORISED void sweep(double *__restrict c, int size, double *__restrict out) {
 #define AT(a, b) (c + ((a) * size + (b)) * LANES)
@@ -24,7 +25,8 @@ VECTORISED void sweep(double *__restrict c, int size, double *__restrict out) {
     for (int v = 0; v < LANES; v++) {
         double first = AT(j, j)[v], second = AT(k, k)[v];
         int left = first > least[j][v] && second > least[k][v];
-        out[v] = left ? AT(k, j)[v] / sqrt(first * second) : 0;
+        double x = left ? sqrt(first) : 0, y = left ? sqrt(second) : 0;
+        out[3 * v] = left ? AT(k, j)[v] / (x * y) : 0, out[3 * v + 1] = x, out[3 * v + 2] = y;
     }
 #undef AT
 }

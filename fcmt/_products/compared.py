@@ -53,7 +53,7 @@ class CurveDesign:
     """How one curve a subject is centred."""
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
-        self.centring, self.normalise = UCentring(comparison.cell_basis), normalise
+        self.centring, self.normalise = UCentring(comparison.cell_basis[comparison.cell]), normalise
         self.kept = self.centring.kept
 
     @cached_property
@@ -125,7 +125,9 @@ class ComparedCurves:
             self.size[at] = size if usable else 1
 
     def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
-        yield Evidence(slice(None), self._correlations(other, j, k), self._matrices(other, j, k))
+        left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
+        figures = self._correlations(other, j, k), self._matrices(other, j, k)
+        yield Evidence(slice(None), *figures, energies=(left[:, j] + right[:, k]) / 2)
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
         n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
@@ -169,7 +171,8 @@ class ComparedTrials:
             self.trials.energy, self.unit = self.energy, 1 + 0 * self.unit
 
     def evidence(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Evidence]:
-        yield Evidence(slice(None), self._correlations(other, j, k), self._matrices(other, j, k))
+        figures = self._correlations(other, j, k), self._matrices(other, j, k)
+        yield Evidence(slice(None), *figures, energies=(self.energy[j] + other.energy[k]).T / 2)
 
     def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
         comparison = self.design.comparison
@@ -178,7 +181,7 @@ class ComparedTrials:
                 energies = (self.energy[j[pairs]] + other.energy[k[pairs]]) / 2
                 u, v = influence(energies, m.sum(axis=2) - np.einsum("qii->qi", m)).swapaxes(0, 1)
                 m -= u[:, :, None] * v[:, None] + v[:, :, None] * u[:, None]
-            m = comparison.units(comparison.units(m, 1), 2)
+            m = comparison.unit_matrices(m)
             yield Matrices.written_out(pairs, m, self.unit[j[pairs]] * other.unit[k[pairs]])
 
     def _correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
@@ -195,7 +198,7 @@ def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats
 
     On the correlation scale, a curve's mean square over time is one on average.
     """
-    if comparison.study.person is None:
+    if len(comparison.cell_basis) == len(comparison.cell):
         design = CurveDesign(comparison, normalise)
         curves, unit = block.residuals(design.centring.residuals)
         centrings = [design.centring] * len(curves)

@@ -26,6 +26,8 @@ class Within:
 
     def __init__(self, study: Study) -> None:
         self.members, matrix = study.members(), study.matrix
+        firsts = np.array([rows[0] for rows in self.members if len(rows)], np.intp)
+        matrix = matrix[:, (matrix != matrix[firsts][study.owner]).any(axis=0)]
         self.bases = [with_intercept(matrix[rows]) for rows in self.members]
         self.freedom = np.array([len(basis) - basis.shape[1] for basis in self.bases])
         self.weights, self.leverage = np.empty((2, len(matrix)))

@@ -107,8 +107,20 @@ class Mixing(NamedTuple):
 
 
 def fit_gains(block: Block, design: Floats) -> Gains:
-    gains = Gains(*np.ones((4, block.n)))
-    for _ in range(_MOST_ROUNDS):
+    """A site's mean curves can stand in for its people's gains, and the fit then wanders.
+
+    So where gains differ at all, it starts from those on the one mean curve of everyone.
+    """
+    even = Gains(*np.ones((4, block.n)))
+    gains = _refined(even, block, design, _MOST_ROUNDS if design.shape[1] == 1 else 2)
+    if design.shape[1] == 1:
+        return gains
+    start = _refined(even, block, design[:, :1], 3) if gains.differ else gains
+    return _refined(start if start.differ else gains, block, design, _MOST_ROUNDS)
+
+
+def _refined(gains: Gains, block: Block, design: Floats, rounds: int) -> Gains:
+    for _ in range(rounds):
         projection = Projection(gains, design)
         fit = projection.fit(block)
         usable = fit.weights > 0
@@ -161,8 +173,10 @@ def _gains(fit: MeanCurves, projection: Projection, unit: Floats) -> Floats:
     scatter = ((product - slope * signal) ** 2).sum(axis=0) / (noise[known] * size)
     variance = scatter.sum() / (1 - concentration).sum() * noise[known] * size
     variance = variance / signal.sum(axis=0) ** 2 + 1e-300
-    result = np.ones(n)
-    result[known] = _shrunk(slope, variance, count)
+    if ((shrunk := _shrunk(slope, variance, count)) == 1).all():
+        return np.ones(n)
+    result = gain.copy()
+    result[known] = shrunk
     return np.where(np.abs(result) < 1e-9, 1e-9, result)
 
 

@@ -22,6 +22,9 @@ from .variable_block import Block
 _Made = TypeVar("_Made", covariant=True)
 _Same = TypeVar("_Same")
 
+ERROR, FREEDOM = "_error", "_freedom"
+"""The figures from which a result makes its intervals. Tables do not show them."""
+
 
 class Cost(NamedTuple):
     """What a tile takes, from which its width is chosen."""
@@ -69,7 +72,9 @@ class Sums(NamedTuple):
     totals: Floats | None = None
     squares: Floats | None = None
     counts: Floats | None = None
-    """Of correlations: their sums (number, pair), the sum of all squares, and the subjects."""
+    """Of correlations: their sums and sums of squares (number, pair), and the subjects."""
+    dependence: Floats | float = 1.0
+    """The variance of those sums, over what it would be for independent subjects."""
     singles: Floats | None = None
     """The squares of Student's t, for numbers that are tested alone, as (number, pair)."""
     joint: bool = True
@@ -162,13 +167,15 @@ class Evidence(NamedTuple):
     """Each cell's at equal times, as (cell, pair)."""
     matrices: Iterable[Matrices] | None = None
     singles: Floats | None = None
-    """Numbers that are tested alone, as (unit, number, pair)."""
+    """Numbers that are tested alone, as (unit, contrast, number, pair)."""
     skewed: bool = False
     """Whether those are far from normal."""
     unit: Floats | float = 1.0
     """The true size of a statistic of 1; NaN where there is no test."""
     figures: dict[str, Floats] | None = None
     """The product's own."""
+    energies: NDArray[np.floating] | None = None
+    """If the correlations are of curves scaled by the design: each cell's, whose mean is one."""
 
 
 class Comparable(Protocol):

@@ -128,16 +128,23 @@ def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, la
     result = np.empty((len(left.x), 2 * lags + 1, len(j)), left.x.dtype)
     ahead, behind = j * right.x.shape[1] + k, k * left.x.shape[1] + j
     whole = left.mask is None and right.mask is None
+    if whole and lags:  # small products are quicker with time as the slow axis of the second
+        turned = [
+            own._replace(x=own.x.swapaxes(1, 2).copy().swapaxes(1, 2))
+            for own in (right, *[left] * (left is not right))
+        ]
+    else:
+        turned = [right, left]
     for lag in range(lags + 1):
         checkpoint()
         alike = left.mask is None or left.mask.shape[1] == 1
         if not lag and right is left and alike and result.dtype == np.float32:
             kernels.same_time(left.x, ahead, result[:, lags])
             continue
-        matrices = _at_lag(left, right, lag)
+        matrices = _at_lag(left, turned[0], lag)
         result[:, lags + lag] = matrices.take(ahead, axis=1)
         if lag:
-            matrices = matrices if right is left else _at_lag(right, left, lag)
+            matrices = matrices if right is left else _at_lag(right, turned[-1], lag)
             result[:, lags - lag] = matrices.take(behind, axis=1)
     if whole and lags:
         first = _overlaps(left.x, lags)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,12 +23,14 @@ from .interface import Comparable, Cost, Route, Summable
 from .lagged import Lagged, Pooling, Segments
 from .numbers import ComparedNumbers, SummedNumbers
 from .product import TINY_GROUP, Accepted, Product, Reason
-from .response import chosen_response
+from .response import chosen_response, responding
 from .runs import OwnRuns, Runs, SharedRuns, UnmixedRuns
 from .steadiness import warn_of_own_shapes, warn_of_trends, warn_of_unlike_smoothness
 from .unit_curves import FEWEST_POINTS, Real, measured
 from .values import not_finite, varies
 from .variable_block import Block
+
+_Shared = TypeVar("_Shared", bound=SharedRuns)
 
 _TILE_BYTES = 96 * 2**20
 _ONE_TRIAL = (
@@ -56,14 +60,14 @@ class Lags(Product):
     gains: Gains | None = None
     spans: Ints | None = None
     """These two have an entry for each row of the whole data."""
+    responds: tuple[bool, ...] = ()
+    """Which columns of the design a shared response depends on."""
     lacking: bool = False
     """Whether any curve is absent."""
     segment: int | None = None
     """The points in which scans of unequal length are compared."""
 
     figures = ("lag",)
-    unmixed = False
-    """Whether even a mean over subjects needs each one's own correlations, free of the others'."""
 
     @property
     def fewest_points(self) -> int:
@@ -147,10 +151,15 @@ class Lags(Product):
         if not len(block.columns):
             return replace(self, response="none")
         if self.response == "shared":
+            if study.compares:
+                design, found = responding(context, study)
+            else:
+                design, found = study, fit_gains(context, study.basis())
             gains = np.ones((4, len(block.values)))
-            gains[:, block.positions] = fit_gains(context, study.basis())
-            own = replace(own, gains=Gains(*gains))
-            fitted = SharedRuns(study, study.owner, Gains(*gains).take(block.positions))
+            gains[:, block.positions] = found
+            kept = tuple(any(x is y for y in design.columns) for x in study.columns)
+            own = replace(own, gains=Gains(*gains), responds=kept)
+            fitted = SharedRuns(design, study.owner, found)
             warn_of_own_shapes(block, fitted)
             if 3 * fitted.columns > block.n > 4 and not study.compares:
                 warn(
@@ -174,13 +183,19 @@ class Lags(Product):
     def pooling(self, data: Block, study: Study, owner: Ints, dtype: Real = np.float32) -> Pooling:
         segments = None
         if self.gains is not None:
-            kind = UnmixedRuns if study.compares or self.unmixed else SharedRuns
-            runs: Runs = kind(study, owner, self.gains.take(data.positions))
+            runs: Runs = self.shared(
+                UnmixedRuns if study.compares else SharedRuns, data, study, owner
+            )
         else:
             runs = OwnRuns(study, owner) if self.response == "own" else Runs(owner)
         if self.window and self.segment is not None and self.spans is not None:
             segments = Segments(self.segment, self.spans[data.positions])
         return Pooling(runs, self.window, self.normalise, segments, dtype)
+
+    def shared(self, kind: type[_Shared], data: Block, study: Study, owner: Ints) -> _Shared:
+        assert self.gains is not None
+        design = study._replace(columns=tuple(compress(study.columns, self.responds)))
+        return kind(design, owner, self.gains.take(data.positions))
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
@@ -207,8 +222,10 @@ def unsampled(curves: Curves, points: Ints) -> Bools:
 
 def _segment(spans: Ints, study: Study, fewest: int) -> int | None:
     """Return the length that nine in ten scans of every level reach; None if all have it."""
-    points, (_, values, levels) = spans[:, 1] - spans[:, 0], study.columns[-1]
-    groups = [points[values == own] for own in np.unique(values)] if levels else [points]
+    points, traits = spans[:, 1] - spans[:, 0], [own for own in study.traits if own.levels]
+    groups = [points[own.values == at] for own in traits for at in np.unique(own.values)] or [
+        points
+    ]
     shortest = max(min(int(np.sort(own)[len(own) // 10]) for own in groups), fewest)
     return shortest if np.ptp(points) else None
 

@@ -15,6 +15,7 @@ _REWEIGHTINGS = 3  # at the most; thrice that with gaps, where levels and noise 
 _STEADY = 0.1  # weights that would change by less than this are final
 _MOST_SWEEPS = 50
 _SETTLED = 1e-6  # a change in the curves' levels, squared, as a share of their variance
+_CANCELLED = 1e-7  # of a curve's energy: a smaller residual is computed point by point
 _RIDGE = 1e-12  # where too few subjects are present, the fit goes through them
 
 
@@ -82,7 +83,7 @@ def _fit(block: Block, basis: Floats, by_row: Floats | None) -> MeanCurves:
     points = held if gaps else held * x.shape[2]
     outer = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
     weights = usual = present * (1.0 if by_row is None else by_row)
-    moving = np.ones(len(x), bool)
+    moving, total = np.ones(len(x), bool), _dots(x, x)
     for sweep in range(_MOST_SWEEPS):
         if moving.any():
             inverse, leverage, borrowed = _projections(weights, mask, outer)
@@ -92,11 +93,10 @@ def _fit(block: Block, basis: Floats, by_row: Floats | None) -> MeanCurves:
             fit = basis @ coefficients * mask
             change = (x - fit).sum(axis=2) / points
             x -= change[:, :, None] * mask
+            energy = _dots(residuals := x - fit, residuals)
         else:
             coefficients, change = inverse[:, 0] @ right, np.zeros(1)
-            fit = basis @ coefficients
-        residuals = x - fit
-        energy = np.einsum("jit,jit->ji", residuals, residuals)
+            energy, *sums = _complete_sums(x, total, basis, coefficients)
         noise = energy / points / np.maximum(1 - leverage, 1e-9)
         moving = np.zeros(len(x), bool)
         if by_row is not None and sweep < _REWEIGHTINGS * (1 + 2 * gaps):
@@ -110,9 +110,25 @@ def _fit(block: Block, basis: Floats, by_row: Floats | None) -> MeanCurves:
     weights = weights * ((leverage < 1 - 1e-6) & (noise > rounding))
     if gaps:
         fit -= fit.sum(axis=2, keepdims=True) / held[:, :, None] * mask
-    sums = (np.einsum("jit,jit->ji", own, fit) for own in (residuals, fit))
+        sums = [_dots(own, fit) for own in (residuals, fit)]
     coefficients *= size[:, None, None]
     return MeanCurves(coefficients, size, weights, leverage, borrowed, points, energy, *sums)
+
+
+def _dots(x: Floats, y: Floats) -> Floats:
+    return (x[:, :, None] @ y[:, :, :, None])[:, :, 0, 0]
+
+
+def _complete_sums(x: Floats, total: Floats, basis: Floats, coefficients: Floats) -> list[Floats]:
+    """Return the last three fields of `MeanCurves`, without the residuals unless they cancel."""
+    turned = coefficients.swapaxes(1, 2)
+    along, fitted = (
+        (own * basis).sum(axis=2) for own in (x @ turned, basis @ (coefficients @ turned))
+    )
+    if ((energy := total - 2 * along + fitted) >= _CANCELLED * total).all():
+        return [energy, along - fitted, fitted]
+    residuals = x - (fit := basis @ coefficients)
+    return [_dots(residuals, residuals), _dots(residuals, fit), fitted]
 
 
 def _projections(weights: Floats, mask: Floats, outer: Floats) -> tuple[Floats, Floats, Floats]:

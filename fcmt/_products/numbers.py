@@ -9,7 +9,7 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.comparison import Comparison
 from .._kernels import running
 from .._run.tasks import checkpoint
-from .interface import Evidence, Matrices, Sums
+from .interface import ERROR, FREEDOM, Evidence, Matrices, Sums
 from .same_time import figures
 from .unit_curves import Values
 from .variable_block import Block
@@ -83,7 +83,7 @@ class SummedNumbers:
         self.n, self.unit = self.giver.n, np.ones(len(block.columns))
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
-        totals, squares, counts = np.zeros(1), np.zeros(len(j)), np.zeros(len(j))
+        totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
         for at, (tested, r, held) in enumerate(self.giver.numbers(other.giver, j, k)):
             if not at:
                 d = tested.shape[1]
@@ -92,13 +92,13 @@ class SummedNumbers:
             if self.peaks:
                 running.add(tested.reshape(len(tested), 1, -1), alone)
             totals = totals + r.sum(axis=0, dtype=float)
-            squares += np.einsum("ilq,ilq->q", r, r)
+            squares = squares + np.einsum("ilq,ilq->lq", r, r, dtype=float)
             counts += held.sum(axis=0)
         (off_diagonal, diagonal, h2, h3), total = running.finish(joint, len(j), d)
         spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
         factor = self.giver.dependence(other.giver, j, k, spread)
         off_diagonal = (off_diagonal + diagonal) / factor - diagonal
-        sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts)
+        sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts, factor)
         if d > 1 and not self.peaks:
             return sums
         if d > 1:
@@ -120,10 +120,16 @@ class SummedNumbers:
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
         assert sums.counts is not None
-        means, counts = _means(sums), sums.counts
-        between = counts**2 * (means**2).sum(axis=0) - sums.squares
-        entries = np.maximum(len(means) * counts * (counts - 1), 1)
-        return figures(means[len(means) // 2], between / entries) | {"lag": strongest_lag(means)}
+        assert sums.squares is not None
+        means, counts, middle = _means(sums), sums.counts, len(sums.squares) // 2
+        between = (counts**2 * means**2 - sums.squares).sum(axis=0)
+        entries = np.maximum(counts * (counts - 1), 1)
+        spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
+        return figures(means[middle], between / entries / len(means)) | {
+            "lag": strongest_lag(means),
+            ERROR: np.sqrt(spread / entries * sums.dependence),
+            FREEDOM: np.maximum(counts - 1, 1),
+        }
 
 
 def _means(sums: Sums) -> Floats:
@@ -164,14 +170,15 @@ class ComparedNumbers:
                 values /= (size := np.abs(values).max(axis=(0, 1)) + 1e-300)
                 unit[at] *= size**2
             values = comparison.units(values)
-            sizes = ((comparison.trait.T @ values.swapaxes(0, 1)) ** 2).sum(axis=1)
+            along = comparison.trait.T @ values.reshape(len(values), -1)
+            sizes = (along.reshape(-1, *values.shape[2:]) ** 2).sum(axis=0)
             lag = {"lag": strongest_lag(sizes)}
             own = Evidence(at, same_time[:, at], None, values, self.skewed, unit[at], lag)
             if middle:
                 flat = values.reshape(len(values), -1)
                 flat = flat - comparison.null @ (comparison.null.T @ flat)
                 values = flat.reshape(values.shape)
-                singles = np.delete(values, middle, axis=1) if self.peaks else None
+                singles = np.delete(values, middle, axis=2) if self.peaks else None
                 own = own._replace(matrices=_gram_matrices(values), singles=singles)
             yield own
 
@@ -181,7 +188,8 @@ def _middle(values: Values) -> Values:
 
 
 def _gram_matrices(values: Floats) -> Iterator[Matrices]:
-    n, _, count = values.shape
+    n, count = len(values), values.shape[-1]
+    values = values.reshape(n, -1, count)
     by_pair, step = (
         np.ascontiguousarray(values.transpose(2, 0, 1)),
         max(1, _BATCH_BYTES // (8 * n * n)),

@@ -32,11 +32,13 @@ from .lags import Lags
 from .matrices import Matrices
 from .numbers import Numbers, fisher
 from .product import Product
-from .runs import Correlations, OwnRuns
+from .runs import Correlations, OwnRuns, SharedRuns, UnmixedRuns
+from .unit_curves import Values
 from .variable_block import Block
 
 _NEIGHBOURS, _POINTS_EACH = 6, 3  # the most, and the free points that each variable in a fit needs
 _SUBJECTS_PER_TASK, _KEPT_BYTES = 16, 2**25
+_RANKED = 32  # variables whose rank is looked at: any beyond 24 allows all neighbours
 _DEPENDENT = 1e-10  # of a variable's variance, given those before it
 _FEWEST_SUBJECTS = 4
 
@@ -44,8 +46,6 @@ _FEWEST_SUBJECTS = 4
 @dataclass(frozen=True, eq=False)
 class Partial(Lags):
     """It takes the curves that `Lags` takes, and gives ready `Matrices`."""
-
-    unmixed = True
 
     @property
     def fewest_points(self) -> int:
@@ -60,7 +60,7 @@ class Partial(Lags):
         owner, width = cells(study).owner, len(curves.names)
         n, pairs = int(owner.max()) + 1, block.pairs
         needed = 4 * n * width**2 + 200 * pairs * scheduler.workers
-        needed += 40 * pairs * (block.n if self.response == "shared" else 0)
+        needed += 100 * pairs * (block.n if self.response == "shared" and study.compares else 0)
         require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
         used = block
         if pairs and self.lacking:
@@ -71,10 +71,15 @@ class Partial(Lags):
             used = block.take(kept)
         values, inflation = np.full((n, width, width), np.nan, np.float32), 1.0
         if pairs:
-            points = lengths(curves)[block.positions] - 1
+            points = (lengths(curves)[block.positions] - 1) * self._kept(study)
             names = [curves.names[j] for j in used.variables]
-            lagged = Lagged(self.pooling(used, study, owner, np.float64), used)
-            inflation = _fill(values, lagged, names, points * self._kept(study), scheduler)
+            pooling, unmixed = self.pooling(used, study, owner, np.float64), None
+            if isinstance(pooling.runs, UnmixedRuns):
+                # Solved matrices are too noisy to be inverted, so the mixed ones are conditioned.
+                unmixed, mixed = pooling.runs, self.shared(SharedRuns, used, study, owner)
+                pooling = pooling._replace(runs=mixed)
+            inflation = _fill(values, Lagged(pooling, used), names, points, unmixed, scheduler)
+            inflation *= pooling.runs.dependence.of_people if pooling.runs.dependence else 1
         return Matrices(inflation), Block(
             values, np.ones(width), block.columns, rows=owner.astype(np.intp)
         )
@@ -102,7 +107,7 @@ class _Given(NamedTuple):
     """The bias that a subject's absent variables may give a pair."""
 
     def correlations(self, r: Floats, present: Bools) -> tuple[Floats, Bools]:
-        """Return one run's, from its plain correlations, and which pairs it has."""
+        """Return a run's, with the sizes that are left of its curves, and which pairs it has."""
         precision, (j, k) = self.precision, _pairs(len(present))
         s = np.diag(present.astype(float))
         s[j, k] = s[k, j] = r
@@ -118,12 +123,12 @@ class _Given(NamedTuple):
 
 
 class _Source:
-    """Gives the correlations of some owners' runs: computed once, if they are mixed or small."""
+    """Gives the correlations of some owners' runs: computed once, if they are few."""
 
     def __init__(self, lagged: Lagged) -> None:
         runs, block = lagged.pooling.runs, lagged.residuals.block
         self.owner, self._lagged, self._all = runs.owner, lagged, None
-        if runs.together == block.n or 8 * block.n * block.pairs < _KEPT_BYTES:
+        if 8 * block.n * block.pairs < _KEPT_BYTES:
             parts = zip(*self.of(range(lagged.n)), strict=True)
             self._all = Correlations._make(map(np.concatenate, parts))
 
@@ -136,7 +141,12 @@ class _Source:
 
 
 def _fill(
-    values: Singles, lagged: Lagged, names: list[str], points: Floats, scheduler: Scheduler
+    values: Singles,
+    lagged: Lagged,
+    names: list[str],
+    points: Floats,
+    unmixed: UnmixedRuns | None,
+    scheduler: Scheduler,
 ) -> float:
     """Write each owner's z and r into `values`, and return the inflation of their mean."""
     p, n, source = len(names), lagged.n, scheduler.share(_Source(lagged))
@@ -155,7 +165,10 @@ def _fill(
 
     # Filtered curves have fewer free points than they seem to.
     usual = np.median(free if isinstance(lagged.pooling.runs, OwnRuns) else points)
-    room = int(usual if np.median(ranks) >= p else min(usual, np.median(ranks))) // _POINTS_EACH
+    room = (
+        int(usual if np.median(ranks) >= min(p, _RANKED) else min(usual, np.median(ranks)))
+        // _POINTS_EACH
+    )
     everything = p - 2 <= min(room, _NEIGHBOURS + 2)
     count = p - 2 if everything else int(np.clip(room - 2, 0, _NEIGHBOURS))
     given = _Given(precision, kernels.strongest(precision, count), not everything, left**-0.5)
@@ -163,10 +176,12 @@ def _fill(
     shared, variables = scheduler.share(given), lagged.residuals.block.variables
     j, k = (variables[own] for own in _pairs(p))
     tasks, sums = [(source, own, shared) for own in parts], np.zeros((3, len(j)))
-    for owners, (z, r, held) in zip(
-        parts, scheduler.map(_conditioned, tasks, "Conditioning"), strict=True
-    ):
-        own = values[owners.start : owners.stop]
+    found, done = scheduler.map(_conditioned, tasks, "Conditioning"), 0
+    if unmixed is not None:
+        found = iter([_unmixed(found, unmixed, lagged.residuals.scale)])
+    for r, _, _, held, rows in found:
+        z, r, held = Numbers(fisher(r), r, held).averaged(lagged.pooling.runs.owner[rows])
+        own, done = values[done : done + len(z)], done + len(z)
         own[:, j, k], own[:, k, j] = np.where(held, z[:, 0], np.nan), r[:, 0]
         sums += held.sum(axis=0), z.sum(axis=0)[0], (z**2).sum(axis=0)[0]
     # The pooled fit uses up as many of everyone's points as it has variables.
@@ -182,9 +197,10 @@ def _pooled(source: _Source, owners: range) -> tuple[Floats, Floats, list[int]]:
         j, k = _pairs(sizes.shape[1])
         own = Numbers(r, r, (sizes > 0)[:, j] & (sizes > 0)[:, k]).averaged(source.owner[rows])
         total, counts = total + own.correlations.sum(axis=0)[0], counts + own.held.sum(axis=0)
-        for run in r[:, 0]:
-            matrix = np.eye(sizes.shape[1])
-            matrix[j, k] = run
+        some = k < _RANKED
+        for run in r[:, 0, some]:
+            matrix = np.eye(min(sizes.shape[1], _RANKED))
+            matrix[j[some], k[some]] = run
             ranks.append(int(lapack.dpstrf(matrix, 1e-9)[2]))
     return total, counts, ranks
 
@@ -212,12 +228,32 @@ def _precision(total: Floats, counts: Floats, names: list[str]) -> Floats:
     return precision
 
 
-def _conditioned(source: _Source, owners: range, given: _Given) -> Numbers:
-    parts = []
-    for r, sizes, _, rows in source.of(owners):
-        own, held = np.empty_like(r), np.empty(r[:, 0].shape, bool)
-        for at, present in enumerate(sizes > 0):
+class _Conditioned(NamedTuple):
+    """Some runs' partial correlations (run, 1, pair), and the sizes of what is left of j and k."""
+
+    r: Values
+    first: Values
+    second: Values
+    held: Bools
+    rows: Positions
+
+
+def _conditioned(source: _Source, owners: range, given: _Given) -> _Conditioned:
+    runs, held, rows = [], [], []
+    for found in source.of(owners):
+        j, k = _pairs(found.left.shape[1])
+        for r, sizes in zip(found.r, found.left, strict=True):
             checkpoint()
-            own[at, 0], held[at] = given.correlations(r[at, 0], present)
-        parts.append(Numbers(fisher(own), own, held).averaged(source.owner[rows]))
-    return Numbers.join(iter(parts), len(owners))
+            own, has = given.correlations(r[0], sizes > 0)
+            runs.append((own[:1], own[1] * sizes[j], own[2] * sizes[k]))
+            held.append(has)
+        rows.append(found.rows)
+    r, first, second = map(np.array, zip(*runs, strict=True))
+    return _Conditioned(r, first, second, np.array(held), np.concatenate(rows))
+
+
+def _unmixed(parts: Iterator[_Conditioned], runs: UnmixedRuns, scale: Floats) -> _Conditioned:
+    whole = _Conditioned._make(map(np.concatenate, zip(*parts, strict=True)))
+    (j, k), scale = _pairs(scale.shape[1]), scale[whole.rows]
+    r = runs.of_pairs(whole.r, whole.first * scale[:, j], whole.second * scale[:, k])
+    return whole._replace(r=r)

@@ -89,6 +89,10 @@ class Product(ABC):
         """Do the work that cannot be cut into tiles. Return what is tested in their place."""
         return self, block
 
+    def shrinkage(self, study: Study) -> float:
+        """Return the share by which a comparison's `change` is too small."""
+        return 0.0
+
     def suits(self, accepted: Accepted, cells: Study) -> bool:
         """Tell whether every subject of `cells` gives one, from what another product accepted."""
         return True

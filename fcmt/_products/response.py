@@ -16,16 +16,18 @@ from .._base.warnings import SharedResponseWarning, warn
 from .._data.comparison import cells
 from .._data.study import Study
 from .designs import Within
-from .gains import fit_gains
+from .gains import Gains, fit_gains
 from .runs import SharedRuns
 from .unit_curves import Values, unit_curves
 from .variable_block import Block
 
 _LEVEL = 3e-5  # of each test, so that steady data almost never lose the textbook's p-values
+_LAX = 0.01  # for a covariate's part in a response: a needless one costs only power
+_DOUBTFUL = 2.3  # standard errors, which no test at either level passes below
 _SAMPLE = 32  # rows, from which the spread of G is estimated
 _CHUNK_BYTES = 2**22
 _FEW_PEOPLE = 0.25  # the most who are left out, unasked, for having no trials
-_VARIABLES = 16  # in which to look for what a shared response leaves
+_VARIABLES = 24  # in which to look for what a shared response leaves
 
 _Alike = Sequence[tuple[Positions | slice, Floats]]
 """Sets of rows, each with orthonormal columns for its mean curves."""
@@ -66,13 +68,33 @@ def chosen_response(wanted: WantedResponse, block: Block, study: Study) -> Respo
     return "shared"
 
 
-def _less_shared(block: Block, study: Study) -> Block:
+def responding(block: Block, study: Study) -> tuple[Study, Gains]:
+    """Return a comparison's design with only the covariates that change the response, and its fit.
+
+    Each mean curve makes the subjects' own correlations noisier. What a covariate leaves of the
+    response, if that is too little to see, the comparison adjusts for like any effect of it.
+    """
+    base = study._replace(columns=study.traits)
+    gains = fit_gains(block, base.basis())
+    left = _less_shared(block, base, gains) if study.covariates else block
+    alone = (Study((own,), None, study.names) for own in study.covariates)
+    kept = [own.columns[0] for own in alone if find_response(left, own, None, _LAX).shared]
+    if not kept:
+        return base, gains
+    study = study._replace(columns=(*kept, *study.traits))
+    return study, fit_gains(block, study.basis())
+
+
+def _less_shared(block: Block, study: Study, gains: Gains | None = None) -> Block:
     p, rows = len(block.columns), np.arange(block.n)
     block = block.take(np.unique(np.arange(_VARIABLES) * p // _VARIABLES))
-    return SharedRuns(study, rows, fit_gains(block, study.basis())).residuals(block).of_rows(rows)
+    runs = SharedRuns(study, rows, gains or fit_gains(block, study.basis()))
+    return runs.residuals(block).of_rows(rows)
 
 
-def find_response(block: Block, study: Study, within: Within | None) -> Found:
+def find_response(
+    block: Block, study: Study, within: Within | None, level: float = _LEVEL
+) -> Found:
     """`within` describes the people's own trials, if any have several."""
     n, basis = block.n, study.basis()
     designs: list[_Alike] = [[(slice(None), basis[:, :1])]]
@@ -83,13 +105,22 @@ def find_response(block: Block, study: Study, within: Within | None) -> Found:
         designs.append(list(zip(within.members, within.bases, strict=True)))
     leverages = [_leverages(own, n) for own in designs]
 
+    shares: list[Floats] = []
     sums, keys, ramp = [], np.zeros(n), np.cos(np.arange(block.values.shape[2], dtype="f") ** 1.5)
     for _, chunk in block.chunks(budget=_CHUNK_BYTES):
         x, _, sizes = unit_curves(chunk)
         sums.append(np.array([_fitted(x, own) for own in designs]) - leverages @ np.sign(sizes))
+        shares.append(np.count_nonzero(sizes, axis=0) / n)
         keys += np.square(x @ ramp).sum(axis=1)
     by_variable = np.hstack(sums)
     statistics = np.column_stack([by_variable, by_variable.sum(axis=1)])
+
+    # No curves have a smaller spread of G than white noise, which often settles it.
+    least = np.hstack(shares) ** 2 * 2 / len(ramp)
+    least = np.outer([own.sum() - own @ own for own in leverages], np.append(least, least.sum()))
+    beyond = statistics * np.abs(statistics) > _DOUBTFUL**2 * least
+    if not beyond[:, -1].any() and np.count_nonzero(beyond, axis=1).max() < 2:
+        return Found(False, False)
 
     sample: Positions | slice = slice(None)
     if n <= _SAMPLE:  # so few rows would hide a strong response in their own spread
@@ -100,7 +131,7 @@ def find_response(block: Block, study: Study, within: Within | None) -> Found:
     again = (unit_curves(chunk).x for _, chunk in block.chunks(budget=_CHUNK_BYTES))
     spreads = _spreads([x[sample]] if len(sums) == 1 else again, residuals)
     found = [
-        _significant(statistics[at], leverages[at], *spreads[0 if at < between else -1])
+        _significant(statistics[at], leverages[at], *spreads[0 if at < between else -1], level)
         for at in range(len(designs))
     ]
     return Found(any(found[:between]), any(found[between:]))
@@ -149,7 +180,9 @@ def _spreads(curves: Iterable[Values], residuals: list[Floats]) -> list[tuple[Fl
     return result
 
 
-def _significant(statistics: Floats, leverages: Floats, square: Floats, triangle: Floats) -> bool:
+def _significant(
+    statistics: Floats, leverages: Floats, square: Floats, triangle: Floats, level: float
+) -> bool:
     """Tell whether all variables together show a response, or two of them each do."""
     h1, h2, h3 = leverages.sum(), leverages @ leverages, (leverages**3).sum()
     if h1 - h2 < 1e-6:
@@ -157,4 +190,4 @@ def _significant(statistics: Floats, leverages: Floats, square: Floats, triangle
     spread = np.sqrt(2 * (h1 - h2) * square)
     shape = 4 / np.clip(8 * (h1 - 3 * h2 + 2 * h3) * triangle / spread**3, 1e-3, 8**0.5) ** 2
     tails = gammaincc(shape, np.maximum(shape + statistics / spread * np.sqrt(shape), 0))
-    return bool(tails[-1] < _LEVEL or np.count_nonzero(tails[:-1] * len(tails) < 3 * _LEVEL) > 1)
+    return bool(tails[-1] < level or np.count_nonzero(tails[:-1] * len(tails) < 3 * level) > 1)

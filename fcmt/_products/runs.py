@@ -146,18 +146,27 @@ class UnmixedRuns(SharedRuns):
         self, found: Correlations, a: Residuals, b: Residuals, j: Positions, k: Positions
     ) -> Correlations:
         def sizes(raw: Floats, scale: Floats) -> tuple[Values, Values, Floats]:
-            mixed = raw * scale
-            own = np.sqrt(np.maximum(self._unmix(mixed**2), _LEAST_LEFT * mixed**2)) * (mixed > 0)
-            inverse = (own > 0) / (own + 1e-30)
-            return mixed.astype(r.dtype), inverse.astype(r.dtype), own / (scale + 1e-300)
+            own = self._sizes(mixed := raw * scale)
+            return mixed.astype(r.dtype), own.astype(r.dtype), own.astype(float) / (scale + 1e-300)
 
         r = found.r
         left = sizes(found.left, a.scale[found.rows])
         right = left if b is a else sizes(found.right, b.scale[found.rows])
-        own = self._unmix(r * (left[0][:, j] * right[0][:, k])[:, None])
-        own *= (left[1][:, j] * right[1][:, k])[:, None]
+        mixed, own = (left[at][:, j] * right[at][:, k] for at in (0, 1))
+        return Correlations(self._correlations(r, mixed, own), left[2], right[2], found.rows)
+
+    def of_pairs(self, r: Values, x: Values, y: Values) -> Values:
+        """Like `corrected`, where each pair has sizes of its own, scaled as in the fit."""
+        return self._correlations(r, x * y, self._sizes(x) * self._sizes(y))
+
+    def _sizes(self, mixed: Values) -> Values:
+        return np.sqrt(np.maximum(self._unmix(mixed**2), _LEAST_LEFT * mixed**2)) * (mixed > 0)
+
+    def _correlations(self, r: Values, mixed: Values, own: Values) -> Values:
+        result = self._unmix(r * mixed[:, None])
+        result *= ((own > 0) / (own + 1e-30))[:, None]
         largest = 1 - _LEAST_LEFT * (1 - np.abs(r))
-        return Correlations(own.clip(-largest, largest), left[2], right[2], found.rows)
+        return result.clip(-largest, largest)
 
 
 class _LessShared(Residuals):

@@ -110,14 +110,14 @@ def warn_of_unlike_smoothness(block: Block, comparison: Comparison, pooling: Poo
     z, _, held = Numbers.join(lagged.numbers(lagged, own, own), lagged.n)
     z = z[:, -1].sum(axis=1, dtype=float) / np.maximum(held.sum(axis=1), 1)
     z[~held.any(axis=1)] = np.median(z)
-    levels = {name: weights @ z for name, weights in comparison.summaries.items()}
+    levels = {name: comparison.on_cells(own) @ z for name, own in comparison.summaries.items()}
     low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
     if levels[high] - levels[low] < _UNLIKE:
         return
     values, full, trait = comparison.units(z), comparison.full, comparison.trait
-    shares, kept = (trait**2).sum(axis=1), np.maximum(1 - (full**2).sum(axis=1), 1e-9)
-    noise = shares @ ((values - full @ (full.T @ values)) ** 2 / kept)
-    ratio, freedom = np.sum((values @ trait) ** 2) / (noise + 1e-300), shares.sum() ** 2
+    shares, kept = comparison.shares, np.maximum(1 - (full**2).sum(axis=1), 1e-9)
+    noise = shares @ (((values - full @ (full.T @ values)) ** 2).sum(axis=1) / kept)
+    ratio, freedom = np.sum((trait.T @ values) ** 2) / (noise + 1e-300), shares.sum() ** 2
     if fdtrc(trait.shape[1], freedom / (shares @ (shares / kept)), ratio) < _LEVEL:
         warn(
             f"The curves are not equally smooth: neighbouring points correlate at "

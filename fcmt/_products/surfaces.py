@@ -13,7 +13,7 @@ from .._data import health
 from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.profile import Profile
-from .._data.study import Study
+from .._data.study import Study, informative
 from . import scores
 from .adjusted import AdjustedGrams, Adjustment
 from .compared import ComparedCurves, ComparedTrials, CurveDesign, TrialDesign
@@ -22,6 +22,7 @@ from .gains import Gains, Projection
 from .gram_sums import in_strips
 from .grams import Grams
 from .interface import Comparable, Cost, Route, Summable
+from .paired import ComparedPaired, PairedDesign
 from .product import Accepted, Product
 from .trials import Trials
 from .variable_block import Block
@@ -35,10 +36,18 @@ _MATRIX_BYTES = 256 * 2**20  # of a tile's matrices M
 
 
 class Surfaces(Product):
-    """One pair of curves a subject. `normalise` asks for the correlation scale in comparisons."""
+    """One pair of curves a subject. `normalise` asks for the correlation scale in comparisons.
 
-    def __init__(self, normalise: bool = True, share: float = 1.0) -> None:
-        self.normalise, self.share = normalise, share
+    Unequal `gains` on a shared response are made equal first. Otherwise any two variables that
+    show the response would covary between subjects.
+    """
+
+    def __init__(self, normalise: bool = True, share: float = 1.0, gains: Gains | None = None):
+        self.normalise, self.share, self.gains = normalise, share, gains
+
+    def shrinkage(self, study: Study) -> float:
+        groups = not study.covariates and all(own.levels for own in study.traits)
+        return 0.0 if groups or not self.between else Comparison(study).shrinkage()
 
     def suits(self, accepted: Accepted, cells: Study) -> bool:
         return accepted.whole and len(self.rows_of(cells)) == len(cells.names)
@@ -53,6 +62,9 @@ class Surfaces(Product):
             yield from health.loud(curves, seen, basis)
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        return self._evened(self._summed(data, study, mixture), data, study)
+
+    def _summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         n, p = data.n, max(len(data.columns), 1)
         if study is not None and (basis := study.basis()).shape[1] > 1:
             return _by_grams(data, partial(AdjustedGrams, Adjustment(basis)), 100 * n * n)
@@ -71,7 +83,33 @@ class Surfaces(Product):
             lambda width: 2.0 * width * size + 16 * n * width**2 + 150 * n * n,
             widest=math.isqrt(_ROW_SUM_BYTES // (16 * n)),
         )
-        return Route(partial(ComparedCurves, design), cost, kept=design.kept)
+        route: Route[Comparable] = Route(partial(ComparedCurves, design), cost, kept=design.kept)
+        return self._evened(route, data, comparison.study)
+
+    def _evened(self, route: Route[_Made], data: Block, study: Study | None) -> Route[_Made]:
+        if self.gains is None or study is None:
+            return route
+        projection = Projection(self.gains.take(data.positions), study.basis())
+        cost, size = route.cost, 8 * data.n * data.values.shape[2]
+        cost = cost._replace(
+            variable_bytes=cost.variable_bytes + size,
+            task_bytes=lambda width: route.cost.task_bytes(width) + 4 * width * size,
+        )
+        return replace(route, make=partial(_of_evened, route.make, projection), cost=cost)
+
+
+class PairedSurfaces(Surfaces):
+    """One pair of curves for each of a person's conditions or visits."""
+
+    def rows_of(self, cells: Study) -> Positions:
+        return informative(cells.matrix)
+
+    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        n, design = data.n, PairedDesign(comparison, self.normalise)
+        size = 4 * n * (n + data.values.shape[2])
+        cost = Cost(size, 20 * n * n, lambda width: 2.0 * width * size + 200 * n * n + 2**25)
+        route: Route[Comparable] = Route(partial(ComparedPaired, design), cost, kept=design.kept)
+        return self._evened(route, data, comparison.study)
 
 
 class TrialSurfaces(Surfaces):
@@ -96,33 +134,6 @@ class TrialSurfaces(Surfaces):
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         make = partial(ComparedTrials, TrialDesign(comparison, self.normalise))
         return Route(make, _trial_cost(data, len(comparison.cell_basis)))
-
-
-class EvenedSurfaces(Surfaces):
-    """Of curves that all have the same gain on a shared response.
-
-    Otherwise any two variables that show the response covary between subjects.
-    """
-
-    def __init__(self, normalise: bool, share: float, gains: Gains) -> None:
-        super().__init__(normalise, share)
-        self.gains = gains
-
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
-        assert study is not None
-        return self._evened(super().summed(data, study, mixture), data, study)
-
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        return self._evened(super().compared(data, comparison), data, comparison.study)
-
-    def _evened(self, route: Route[_Made], data: Block, study: Study) -> Route[_Made]:
-        projection = Projection(self.gains.take(data.positions), study.basis())
-        cost, size = route.cost, 8 * data.n * data.values.shape[2]
-        cost = cost._replace(
-            variable_bytes=cost.variable_bytes + size,
-            task_bytes=lambda width: route.cost.task_bytes(width) + 4 * width * size,
-        )
-        return replace(route, make=partial(_of_evened, route.make, projection), cost=cost)
 
 
 def _of_evened(make: Callable[[Block], _Made], projection: Projection, block: Block) -> _Made:

@@ -97,7 +97,8 @@ def _columns(
     if effects is None:
         effects = network.kind == "difference" or bool(network._study_options())
     if effects:
-        pairs = network._table.strongest_first() if all_pairs else network._edge_table
+        pairs = network._edge_table
+        pairs = network._with_bounds(network._table.strongest_first()) if all_pairs else pairs
     else:
         pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
         pairs = pairs._replace(extra=None)
@@ -106,6 +107,8 @@ def _columns(
     columns.update(pairs.figures)
     if all_pairs:
         columns["edge"] = pairs.pvalue <= network.pvalue_threshold
+        for name in sorted(columns.keys() & {"lower", "upper"}):  # the others keep their places
+            columns[name] = columns.pop(name)
     return columns
 
 

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_alpha, check_option, read_only
-from .._base.warnings import ResolutionWarning, warn
+from .._base.options import Options
+from .._base.warnings import ResolutionWarning, SmallSampleWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues
+from .._products.interface import ERROR, FREEDOM
 from .._run.memory import require_memory
 from .recorded import Recorded, Setting, cached
 
@@ -229,13 +231,50 @@ class Network(Recorded):
         state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
         return Network(*state)._checked()
 
+    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """Return the lower and upper bounds of `change`, or with ``lags=`` of `correlation`.
+
+        Each is a (p, p) array. An interval holds for one pair at a time, chosen beforehand: those
+        of edges, which were picked for being extreme, miss the truth more often.
+        """
+        confidence = Options.of("interval", {"confidence": confidence}).confidence
+        if ERROR in (self._pairs.extra or ()):
+            for message in self._shrunk():
+                warn(message, SmallSampleWarning)
+            lower, upper = (
+                self._dense(self._pairs, own, np.nan)
+                for own in self._bounds(self._pairs, confidence)
+            )
+            return lower, upper
+        if self.kind != "difference" and self.windows[0] is None:
+            reason = "the subjects have no correlations of their own without lags=. Pass lags=0"
+        elif self.version == "0.1.0":
+            reason = "fcmt 0.1.0 did not keep the errors. Compute it again"
+        else:
+            reason = "its change is the widest of several. Choose two levels, with levels="
+        raise ValueError(f"This network has no intervals: {reason}.")
+
+    def _bounds(self, pairs: Pairs, confidence: float) -> tuple[Floats, Floats]:
+        extra = pairs.extra or {}
+        reach = stdtrit(extra[FREEDOM], (1 + confidence) / 2) * extra[ERROR]
+        centre = extra.get("change", extra["correlation"])
+        return centre - reach, centre + reach
+
+    def _with_bounds(self, pairs: Pairs) -> Pairs:
+        """Give a table its 95% intervals, if there are any."""
+        if pairs.extra is None or ERROR not in pairs.extra:
+            return pairs
+        lower, upper = self._bounds(pairs, 0.95)
+        return pairs._replace(extra=pairs.extra | {"lower": lower, "upper": upper})
+
     def to_frame(
         self, *, all_pairs: bool = False, effects: bool | None = None
     ) -> "pandas.DataFrame":
         """Return the edges, or all stored pairs, as a pandas table, strongest first.
 
-        `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures. By default
-        they are there for a difference network, and if an option described the study.
+        `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures, such as the
+        `lower` and `upper` bounds of the 95% `interval`. By default they are there for a
+        difference network, and if an option described the study.
         """
         from .export import to_frame
 
@@ -335,7 +374,8 @@ class Network(Recorded):
 
     @cached
     def _edge_table(self) -> Pairs:
-        return self._table.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
+        edges = self._table.take(self._pairs.pvalue <= self.pvalue_threshold)
+        return self._with_bounds(edges.strongest_first())
 
     def _dense(self, pairs: Pairs, values: ArrayLike, fill: float) -> NDArray[Any]:
         p = len(self.names)
@@ -361,8 +401,16 @@ class Network(Recorded):
         first = f"{self!r}, {note}" if note else repr(self)
         return "\n".join([first, *self._design(), *self._notes()])
 
+    def _shrunk(self) -> list[str]:
+        if "shrinkage" not in self._settings:
+            return []
+        return [
+            "With whole surfaces, this design makes change and its interval too small, by about "
+            f"{self._settings['shrinkage']:.0%}. P-values hold; for the size, pass lags=0."
+        ]
+
     def _notes(self) -> list[str]:
-        lines = self._response_in_words()
+        lines = [*self._response_in_words(), *self._shrunk()]
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
         if "version" not in self._settings and self.windows[0] is not None:

@@ -8,10 +8,12 @@ from .._base.checks import listing
 from .._base.options import Options
 from .._base.version import VERSION
 from .._base.warnings import ConstantVariableWarning, SmallSampleWarning, warn
+from .._data.comparison import has_sign
 from .._data.lattice import even_step
 from .._inference.all_pairs import Tested
 from .._inference.pair_table import Pairs
 from .._intake.sample import Sample
+from .._products.interface import ERROR, FREEDOM
 from .network import Network
 
 
@@ -42,6 +44,11 @@ def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
     # "auto" promises a lag, whichever product it finds.
     names += [*(sample.products[0].figures or ["lag"] * (record.lags is not None)), "rv_adjusted"]
     found = pairs.extra or {}
+    if record.by is not None:
+        estimates = sample.study is not None and has_sign(sample.study.traits)
+    else:
+        estimates = sample.products[0].window is not None
+    names += [ERROR, FREEDOM] * estimates
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
     if "lag" in extra:
         extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or 0)

@@ -35,9 +35,10 @@ class Setting(Generic[_Value]):
     def __get__(self, result: "Recorded", owner: type | None = None) -> _Value:
         if result is None:
             return self
-        for known in (vars(result), result._settings or {}):
-            if self._name in known:
-                return known[self._name]
+        if self._name in (own := result.__dict__):
+            return own[self._name]
+        if self._name in (settings := result._settings or {}):
+            return settings[self._name]
         if not self._default:
             raise AttributeError(self._name)  # `__getattr__` words it
         return self._default[0]
@@ -112,7 +113,9 @@ class Recorded:
 
     def _comparison(self) -> str:
         """Say what a change is the change of."""
-        if self.levels is None:
+        if "interaction" in self.settings:
+            text = self.settings["interaction"]
+        elif self.levels is None:
             text = "slope" if self.by == "by" else f"slope with {self.by}"
         elif len(self.levels) == 2:
             text = f"{self.levels[1]} minus {self.levels[0]}"

@@ -184,7 +184,7 @@ def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
 def is_signed(network: Network, value: str) -> bool:
     """Tell whether a figure has a meaningful zero and two directions."""
     if value == "change":
-        return len(network.levels or "..") == 2
+        return bool(network.settings.get("signed", len(network.levels or "..") == 2))
     return value.startswith(("correlation", "lag"))
 
 
@@ -217,6 +217,8 @@ def colour_bar(
     label = value
     if value == "change":
         label = f"change in correlation: {shown([network._comparison()])[0]}"
+        if "interaction" in network.settings:
+            label = f"change in correlation: {shown([network.by])[0]}"
     if is_signed(network, value):
         reach = np.nanmax(np.abs(values), initial=0) or 1.0
         artist.set_clim(-reach, reach)

@@ -1,6 +1,6 @@
 """The public plots of one pair."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -138,6 +138,9 @@ def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = Non
             ax.collections[0].set_clim(-reach, reach)
         return panels
     for ax, views, first in zip(panels, (groups, pair.differences), (0, 1), strict=True):
+        if len(pair.difference.values) == 1:
+            _intervals(ax, cast("Mapping[str, CrossCorrelation]", views), first)
+            continue
         lines = []
         for at, view in enumerate(views.values(), first):
             colour = "0.15" if len(views) == 1 else f"C{at}"
@@ -148,3 +151,17 @@ def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = Non
         for text, label in zip(key.get_texts(), _drawing.shown(views), strict=True):
             text.set(text=label, **LITERAL)
     return panels
+
+
+def _intervals(ax: "Axes", views: Mapping[str, CrossCorrelation], first: int) -> None:
+    """Draw correlations at equal times side by side."""
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    for at, view in enumerate(views.values()):
+        colour = "0.15" if len(views) == 1 else f"C{first + at}"
+        ax.vlines(at, view.lower, view.upper, color=colour, alpha=0.25, linewidth=8)
+        ax.plot(at, view.values[0], color=colour, marker="o")
+    ax.set_xticks(range(len(views)), _drawing.shown(views), **LITERAL)
+    ax.set_xlim(-0.6, len(views) - 0.4)
+    if len(views) > 1 and sum(map(len, views)) > 40:
+        ax.tick_params("x", labelrotation=30)
+    ax.set_ylabel(f"{view.label}, with {100 * view.confidence:g}% interval", **LITERAL)

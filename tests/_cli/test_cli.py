@@ -177,3 +177,26 @@ def test_a_trend_is_named_in_flags_and_taken_off(run):
         "Response: shared"
         in run("covariance bleached.npy --lags 0 --detrend 2 --response shared")[1]
     )
+
+
+def test_two_columns_in_by(run):
+    pytest.importorskip("matplotlib")
+    rng, rows = np.random.default_rng(0), np.arange(80)
+    columns = {
+        "arm": np.where(rows % 40 < 20, "drug", "placebo"),
+        "visit": np.where(rows < 40, "pre", "post"),
+    }
+    values, score = rng.normal(size=(80, 3, 30)), rng.lognormal(size=80)
+    values[:, 1] += ((rows >= 40) & (rows < 60))[:, None] * values[:, 0]
+    np.savez("trial.npz", values=values, person=rows % 40, **columns, **{"a,b": score})
+    design = "--by arm,visit --levels pre,post --subjects person --lags 0"
+    status, out, err = run(f"difference trial.npz {design} --out net.fcmt")
+    options = {"levels": ["pre", "post"], "subjects": rows % 40, "lags": 0}
+    assert (status, err) == (0, "")
+    assert_array_equal(
+        fcmt.load("net.fcmt").pvalue, fcmt.difference_network(values, columns, **options).pvalue
+    )
+    assert "(placebo minus drug) of (post minus pre)" in out
+    assert run(f"pair trial.npz 0 1 {design} --plot pair.png")[::2] == (0, "")
+    status, out, err = run("difference trial.npz --by a,b --transform log --lags 0")
+    assert (status, err, "slope with log(a,b)" in out) == (0, "", True)

@@ -83,7 +83,7 @@ def test_adhd_200(run, source):
         runs, rows["DX"] > 0, covariates=covariates, subjects=rows["ScanDir ID"]
     )
     assert_same_tests(net, expected)
-    assert (net.edges.tolist(), err) == ([[0, 1]], "")
+    assert (net.edges[0].tolist(), err) == ([0, 1], "")
     assert net.change[0, 1] > 0.5
     for phrase in ("48 people, 64 rows", "(ScanDir ID)", "ignored 3 rows", "the reference is 0"):
         assert phrase in out

@@ -45,6 +45,7 @@ def test_the_design_in_words(tmp_path):
         "  Left out 16 people, as their level is not among those chosen: 'sub-02', 'sub-05', "
         "'sub-08', 'sub-11', 'sub-14', 'sub-17', 'sub-20', 'sub-23' and 8 more",
         "  Left out 1 person, as they have no value for age: 'sub-03'",
+        "Response: none (nothing was taken off the curves but their levels)",
     ]
     net.save(tmp_path / "a.fcmt")
     assert str(fcmt.load(tmp_path / "a.fcmt")) == str(net)

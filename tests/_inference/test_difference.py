@@ -117,7 +117,9 @@ def assert_features(net, j, k, r, by, z0, z1):
     if lags:
         assert_log_pvalue(net, j, k, naive_study.difference_log_pvalue(z @ z.T, z0, z1))
     else:
-        assert_log_pvalue(net, j, k, np.log(naive_study.welch_pvalue(z[:, 0], z0, z1)))
+        assert_log_pvalue(
+            net, j, k, np.log(naive_study.welch_pvalue(z[:, 0], z0, z1, by.dtype.kind == "f"))
+        )
     assert net.change[j, k] == pytest.approx(change_of(r[:, lags], by, z1), abs=1e-5)
 
 
@@ -129,14 +131,15 @@ def test_lags_equal_their_twin(trait, adjusted, lags, response, monkeypatch):
     by, (z0, z1) = TRAITS[trait], designs(TRAITS[trait], adjusted)
     data, cell = (TRIALS, np.arange(4 * N) // 4) if response == "own" else (DATA, ROWS)
     gains = Gains(1 + np.sin(ROWS) / 5, 1 + np.cos(ROWS) / 5, np.ones(N), np.ones(N))
-    monkeypatch.setattr("fcmt._products.lags.fit_gains", lambda *_: gains)
+    monkeypatch.setattr("fcmt._products.response.fit_gains", lambda *_: gains)
     monkeypatch.setattr("fcmt._products.mean_curves._LOUD", 1e9)
     options = {"covariates": AGE[cell] if adjusted else None, "subjects": cell, "lags": lags}
     net = fcmt.difference_network(data, by[cell], response=response, **options)
     for j, k in PAIRS:
         x, y = data[:, j], data[:, k]
         if response == "shared":
-            (x, mixing), (y, _) = (naive_study.shared_residuals(v, z1, *gains[:2]) for v in (x, y))
+            z = designs(by, False)[1]  # the covariate does not change the response
+            (x, mixing), (y, _) = (naive_study.shared_residuals(v, z, *gains[:2]) for v in (x, y))
             r = naive_study.unmixed_features(x, y, mixing, lags)
         elif response == "own":
             r = naive_study.own_features(x, y, z1[cell], cell, lags)

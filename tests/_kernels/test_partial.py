@@ -16,7 +16,7 @@ def test_the_kernel_equals_its_twin(p, count, seed):
     found = partial.correlations(precision, partial.strongest(precision, count), True, *products)
     pairs = zip(*np.triu_indices(p, 1), strict=True)
     expected = [naive_study.own_partial_correlation(own, pooled, *pair, count) for pair in pairs]
-    assert_allclose(found, expected, atol=1e-7)
+    assert_allclose(found[0], expected, atol=1e-7)
 
 
 def test_a_variable_that_others_explain_is_passed_over():
@@ -24,5 +24,6 @@ def test_a_variable_that_others_explain_is_passed_over():
     precision, s = np.eye(5), np.corrcoef(x[[0, 1, 2, 3, 3]])
     found = partial.correlations(precision, partial.strongest(precision, 3), False, s, s, s)
     inverse = np.linalg.inv(s[:4, :4])
-    assert_allclose(found[0], -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
-    assert found[2] == 0  # nothing is left of variable 3, given its copy
+    assert_allclose(found[0, 0], -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
+    assert_allclose(found[1:, 0] ** 2, np.linalg.inv(inverse[:2, :2]).diagonal())
+    assert found[0, 2] == 0  # nothing is left of variable 3, given its copy

@@ -83,6 +83,19 @@ def test_a_minority_in_other_units_shares_the_response(unit):
     assert_level((fcmt.covariance_network(x, lags=0) for x in draws), 0.5, 1.3)
 
 
+@pytest.mark.parametrize("sites", ["alike", "unlike"])
+def test_gains_that_differ_within_small_sites(sites):
+    rng, site, by = np.random.default_rng(0), np.arange(60) // 10, np.arange(60) % 2
+
+    def draw():
+        waves = np.sin(np.arange(80) / 3 + (sites == "unlike") * rng.uniform(0, 6, (6, 1, 1)))
+        return steady(rng, 60, 20, 80) + rng.uniform(0, 3, (60, 1, 1)) * waves[site]
+
+    options = {"lags": 0, "covariates": {"site": site.astype(str), "age": rng.normal(size=60)}}
+    assert_level((fcmt.covariance_network(draw(), **options) for _ in range(12)), 0.5, 1.3)
+    assert_level((fcmt.difference_network(draw(), by, **options) for _ in range(12)), 0.3, 1.3)
+
+
 def test_many_covariates_on_a_shared_response():
     rng = np.random.default_rng(0)
 

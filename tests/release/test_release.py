@@ -59,7 +59,7 @@ def same(found, recorded, where):
 
 
 def assert_agrees(found, recorded, where="", agree=close):
-    """Mappings may gain keys."""
+    """Mappings may gain keys, and tables columns. "auto" has gained paired surfaces."""
     if isinstance(recorded, dict):
         for key, value in recorded.items():
             assert key in found, f"{where}/{key}"
@@ -67,6 +67,8 @@ def assert_agrees(found, recorded, where="", agree=close):
     elif isinstance(recorded, list) and recorded[:1] == ["VAR_KEYWORD"]:
         assert found[0] == recorded[0], where  # **options has no position
     elif isinstance(recorded, list):
+        if re.search(r"/columns$|/paired \{}/result/(settings/)?windows$", where):
+            found = found[: len(recorded)]
         assert len(found) == len(recorded), where
         for at, pair in enumerate(zip(found, recorded, strict=True)):
             assert_agrees(*pair, f"{where}/{at}", agree)
