@@ -45,7 +45,11 @@ def network(function, study, **options):
     if function is fcmt.difference_network:
         options["by"] = GROUP[study.rows]
     net = function(study.curves, **options)
-    figures = net.zscore, net.correlation, net.pvalue_threshold * np.ones_like(net.rv)
+    figures = (
+        net.zscore,
+        getattr(net, "change", net.correlation),
+        net.pvalue_threshold * np.ones_like(net.rv),
+    )
     return np.array([by_name(net.names, own) for own in figures])
 
 
@@ -204,6 +208,7 @@ OTHER_VALUES = {
     "nan_policy": "omit",
     "lags": 1,
     "transform": "rank",
+    "levels": ["y", "x"],
     "response": "shared",
     "scale": None,
     "conditional": True,

@@ -103,8 +103,8 @@ class Comparison:
             given = np.hstack([others, given]) if between else given
         self._others = others
         if between:
-            self._raw = reduce(crossed, between)
-            self.null = with_intercept(np.hstack([given, *between[: 2 * (len(between) == 2)]]))
+            self._raw, main_effects = reduce(crossed, between), between if len(between) > 1 else []
+            self.null = with_intercept(np.hstack([given, *main_effects]))
         else:
             self.null, self._raw = orthonormal(given), np.ones((self.n, 1))
         self._own = self._raw - self.null @ (self.null.T @ self._raw)

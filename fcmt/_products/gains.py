@@ -131,7 +131,7 @@ def _refined(gains: Gains, block: Block, design: Floats, rounds: int) -> Gains:
         h = projection.leverage.clip(1e-100, 1 - 1e-9)
         crowding = (fit.leverage * usable).sum(axis=0) / count / h
         borrowing = (fit.borrowed * usable).sum(axis=0) / count / (h * (1 - h))
-        gain = _gains(fit, projection, unit)
+        gain = _gains(fit, projection, unit, design)
         moved = np.abs(np.log(weight / gains.weight)) > _STEADY
         moved |= np.abs(gain - gains.gain) > _STEADY * np.maximum(np.abs(gain), 0.5)
         gains = Gains(gain, weight, crowding, borrowing.clip(0))
@@ -140,8 +140,8 @@ def _refined(gains: Gains, block: Block, design: Floats, rounds: int) -> Gains:
     return gains
 
 
-def _gains(fit: MeanCurves, projection: Projection, unit: Floats) -> Floats:
-    """Return each row's slope on the mean curves of the others, shrunk towards one."""
+def _gains(fit: MeanCurves, projection: Projection, unit: Floats, design: Floats) -> Floats:
+    """Return each row's slope on the mean curves of the others, shrunk towards its like."""
     n, usable, gain = len(projection.weight), fit.weights > 0, projection.gains.gain
     # The others' prediction of a curve is its fit less `odds` times its residual.
     odds = usable * fit.leverage / np.maximum(1 - fit.leverage, 1e-9)
@@ -151,8 +151,6 @@ def _gains(fit: MeanCurves, projection: Projection, unit: Floats) -> Floats:
     signal = energy - odds * fit.points * others[:, None] / np.where(usable, fit.weights, 1)
     total = fit.fitted + 2 * fit.crossed + fit.residual
     left = np.maximum(total - product**2 / (energy + 1e-300), 1e-13 * total) / fit.points
-    noise = np.log(np.where(usable, left / unit, 1) + 1e-300).sum(axis=0)
-    noise = np.exp(noise / np.maximum(usable.sum(axis=0), 1))
 
     # A variable counts as far as its mean curves are more than noise.
     clear = np.einsum("ji,ji->j", fit.weights, signal).clip(0)
@@ -167,24 +165,29 @@ def _gains(fit: MeanCurves, projection: Projection, unit: Floats) -> Floats:
     slope, size = product.sum(axis=0) / signal.sum(axis=0), energy.sum(axis=0)
 
     # How far a row's variables disagree on its slope tells how well that is known.
-    concentration = ((energy / size) ** 2).sum(axis=0)
+    parts, errors = (
+        energy / size,
+        energy * (fit.weights / projection.weight * left / unit)[:, known],
+    )
+    concentration, variance = (parts**2).sum(axis=0), errors.sum(axis=0) + 1e-300
     if (count := 1 / concentration.mean()) < 1.01:
         return np.ones(n)
-    scatter = ((product - slope * signal) ** 2).sum(axis=0) / (noise[known] * size)
-    variance = scatter.sum() / (1 - concentration).sum() * noise[known] * size
-    variance = variance / signal.sum(axis=0) ** 2 + 1e-300
-    if ((shrunk := _shrunk(slope, variance, count)) == 1).all():
+    scatter = ((product - slope * signal) ** 2).sum(axis=0) / variance
+    expected = 1 - 2 * (parts * errors).sum(axis=0) / variance + concentration
+    variance = scatter.sum() / expected.sum() * variance / signal.sum(axis=0) ** 2 + 1e-300
+    if ((shrunk := _shrunk(slope, variance, count, design[known])) == 1).all():
         return np.ones(n)
     result = gain.copy()
     result[known] = shrunk
     return np.where(np.abs(result) < 1e-9, 1e-9, result)
 
 
-def _shrunk(slope: Floats, variance: Floats, variables: float) -> Floats:
+def _shrunk(slope: Floats, variance: Floats, variables: float, design: Floats) -> Floats:
     """Return ones, unless the slopes differ by more than their errors.
 
     With the reliability R, the share 1 - √(1 - R) of each deviation is kept. The response that this
-    leaves in the residuals then cancels the noise that the slope takes out of them.
+    leaves in the residuals then cancels the noise that the slope takes out of them. Deviations
+    are from what the design predicts, since a group's mean curves can stand in for its gain.
     """
     n, mean = len(slope), np.average(slope, weights=variance.min() / variance)
     excess = np.log(((slope - mean) ** 2 / variance).sum() / (n - 1) + 1e-300)
@@ -192,15 +195,16 @@ def _shrunk(slope: Floats, variance: Floats, variables: float) -> Floats:
     # Few variables show little, and even a slight difference then matters to their pairs.
     if excess < min(_SURE, variables - 1) * error:
         return np.ones(n)
-    spread = 1.0
-    for _ in range(10):
+    spread, freedom = 1.0, max(n - design.shape[1], 1)
+    for _ in range(8):
         weights = 1 / (spread + variance)
         weights /= weights.max()
-        mean = np.average(slope, weights=weights)
-        squares = (slope - mean) ** 2 * n / (n - 1) - variance
-        spread = max(np.average(squares, weights=weights**2), spread / 100)
-    if mean <= 0:
+        root = np.sqrt(weights)
+        usual = design @ np.linalg.lstsq(design * root[:, None], slope * root, rcond=None)[0]
+        squares = (slope - usual) ** 2 * n / freedom - variance
+        spread = max(float(weights**2 @ squares / (weights @ weights)), spread / 100)
+    if (mean := np.average(slope, weights=weights)) <= 0:
         return np.ones(n)
     # A row in other units lies far outside the others' spread.
-    spreads = np.maximum(spread, (slope - mean) ** 2 - _SURE**2 * variance)
-    return 1 + (1 - np.sqrt(variance / (variance + spreads))) * (slope / mean - 1)
+    spreads = np.maximum(spread, (slope - usual) ** 2 - _SURE**2 * variance)
+    return (usual + (1 - np.sqrt(variance / (variance + spreads))) * (slope - usual)) / mean

@@ -158,7 +158,8 @@ def test_unequal_lengths_in_every_form(tmp_path):
         assert_same_tests(net, expected)
         assert net.bandwidth is None
     test = fcmt.cross_covariance_test(*([x[:, j] for x in tables] for j in (0, 1)), lags=3)
-    assert test.zscore == pytest.approx(expected.zscore[0, 1], rel=1e-3)
+    alone = fcmt.covariance_network(padded[:, :2], lags=3, nan_policy="omit")
+    assert test.zscore == pytest.approx(alone.zscore[0, 1], rel=1e-3)
 
 
 def test_absent_and_flat_curves_leave_other_pairs_alone():

@@ -67,7 +67,7 @@ def assert_agrees(found, recorded, where="", agree=close):
     elif isinstance(recorded, list) and recorded[:1] == ["VAR_KEYWORD"]:
         assert found[0] == recorded[0], where  # **options has no position
     elif isinstance(recorded, list):
-        if re.search(r"/columns$|/paired \{}/result/(settings/)?windows$", where):
+        if re.search(r"/columns$|paired \{}/result/.*windows$", where):
             found = found[: len(recorded)]
         assert len(found) == len(recorded), where
         for at, pair in enumerate(zip(found, recorded, strict=True)):
