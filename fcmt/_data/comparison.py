@@ -142,6 +142,10 @@ class Comparison:
         """Turn Gram matrices (pair, cell, cell) into those of units."""
         if self.contrasts is None:
             return m
+        if not self.slopes_within:  # everyone has the same contrasts, and cells go level by level
+            own = self.contrasts[:: self.n]
+            blocks = m.reshape(len(m), len(own), self.n, len(own), self.n)
+            return np.einsum("ab,qaibl->qil", own @ own.T, blocks)
         m = (m * (self.contrasts @ self.contrasts.T)).transpose(1, 2, 0)
         return np.ascontiguousarray(self._by_person(self._by_person(m).swapaxes(0, 1)).T)
 

@@ -19,6 +19,8 @@ from .pair_table import Pairs
 from .tiling import block_width
 from .welch import Combination, welch
 
+_BATCH_BYTES = 2**18
+
 
 class Difference:
     def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
@@ -64,8 +66,8 @@ class _Test:
         tables = []
         for own in left.evidence(right, j, k):
             x, share, log_p = self._ask(own)
-            extra = self._changes(own) | (own.figures or {}) if self.leads else {}
             at = own.pairs
+            extra = self._changes(own, j[at], k[at]) | (own.figures or {}) if self.leads else {}
             tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
         return Pairs.join(tables)
 
@@ -85,17 +87,20 @@ class _Test:
             log_p = with_singles(log_p, singles[2].reshape(-1, count))
         return moments.statistic, moments.rv, log_p
 
-    def _changes(self, evidence: Evidence) -> dict[str, Floats]:
+    def _changes(self, evidence: Evidence, j: Positions, k: Positions) -> dict[str, Floats]:
         """Return the change in correlation, its error, and each level's correlation."""
-        comparison, r, count = (
-            self.comparison,
-            evidence.correlations.astype(float),
-            len(self._levels),
-        )
-        own = r
-        if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
-            basis = comparison.cell_basis
-            own = r - (evidence.energies - 1) * (basis @ (basis.T @ r))
+        parts, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
+        for at in (slice(start, start + step) for start in range(0, len(j), step)):
+            own = r = evidence.correlations[:, at].astype(float)
+            if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
+                (left, right), basis = evidence.energies, self.comparison.cell_basis
+                own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
+            parts.append(self._figures(r, own))
+        return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+
+    def _figures(self, r: Floats, own: Floats) -> dict[str, Floats]:
+        """`own` holds each cell's influence on the correlations `r`."""
+        comparison, count = self.comparison, len(self._levels)
         # That fit is between people, and leaves each one's own slope of amplitude.
         sums = self._weights @ (own if comparison.slopes_within else r)
         names = ["correlation", *(f"correlation_{level}" for level in self._levels)]

@@ -127,7 +127,7 @@ class ComparedCurves:
     def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
         left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
         figures = self._correlations(other, j, k), self._matrices(other, j, k)
-        yield Evidence(slice(None), *figures, energies=(left[:, j] + right[:, k]) / 2)
+        yield Evidence(slice(None), *figures, energies=(left, right))
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
         n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
@@ -172,7 +172,7 @@ class ComparedTrials:
 
     def evidence(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Evidence]:
         figures = self._correlations(other, j, k), self._matrices(other, j, k)
-        yield Evidence(slice(None), *figures, energies=(self.energy[j] + other.energy[k]).T / 2)
+        yield Evidence(slice(None), *figures, energies=(self.energy.T, other.energy.T))
 
     def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
         comparison = self.design.comparison

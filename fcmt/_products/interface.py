@@ -174,8 +174,8 @@ class Evidence(NamedTuple):
     """The true size of a statistic of 1; NaN where there is no test."""
     figures: dict[str, Floats] | None = None
     """The product's own."""
-    energies: NDArray[np.floating] | None = None
-    """If the correlations are of curves scaled by the design: each cell's, whose mean is one."""
+    energies: tuple[NDArray[np.floating], NDArray[np.floating]] | None = None
+    """If the design has scaled the curves: those of the two blocks, as (cell, variable)."""
 
 
 class Comparable(Protocol):

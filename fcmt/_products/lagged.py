@@ -66,15 +66,15 @@ class Lagged:
         )
 
     def numbers(self, other: "Lagged", j: Positions, k: Positions) -> Iterator[Numbers]:
-        for r, left, right, rows in self.correlations(other, j, k, range(self.n)):
-            if self.pooling.normalise:
-                tested = fisher(r)
-            else:
-                tested = r * (left[:, j] * right[:, k])[:, None]
-            held = np.ones((len(r), len(j)), bool)
-            if not (left.all() and right.all()):
-                held = (left > 0)[:, j] & (right > 0)[:, k]
-            yield Numbers(tested, r, held).averaged(self.pooling.runs.owner[rows])
+        return map(partial(self._numbers, j, k), self.correlations(other, j, k, range(self.n)))
+
+    def _numbers(self, j: Positions, k: Positions, found: Correlations) -> Numbers:
+        r, left, right, rows = found
+        tested = fisher(r) if self.pooling.normalise else r * (left[:, j] * right[:, k])[:, None]
+        held = np.ones((len(r), len(j)), bool)
+        if not (left.all() and right.all()):
+            held = (left > 0)[:, j] & (right > 0)[:, k]
+        return Numbers(tested, r, held).averaged(self.pooling.runs.owner[rows])
 
     def dependence(self, other: "Lagged", j: Positions, k: Positions, spread: Floats) -> Floats:
         if (known := self.pooling.runs.dependence) is None:
@@ -101,8 +101,7 @@ class Lagged:
         parts = (self._correlate(other, runs.order[a:b], j, k) for a, b in pairwise(cuts))
         if runs.together == len(runs.owner) and len(cuts) > 2:
             parts = iter([Correlations._make(map(np.concatenate, zip(*parts, strict=True)))])
-        for own in parts:
-            yield runs.corrected(own, self.residuals, other.residuals, j, k)
+        return map(partial(runs.corrected, a=self.residuals, b=other.residuals, j=j, k=k), parts)
 
     def _correlate(
         self, other: "Lagged", rows: Positions, j: Positions, k: Positions
@@ -148,8 +147,10 @@ def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, la
             result[:, lags - lag] = matrices.take(behind, axis=1)
     if whole and lags:
         first = _overlaps(left.x, lags)
-        result *= first.take(j, axis=2)
-        result *= (first if right is left else _overlaps(right.x, lags))[:, ::-1].take(k, axis=2)
+        second = (first if right is left else _overlaps(right.x, lags))[:, ::-1]
+        step = 1 + _CHUNK_BYTES // result[0].nbytes
+        for own in (slice(at, at + step) for at in range(0, len(result), step)):
+            result[own] *= first[own].take(j, axis=2) * second[own].take(k, axis=2)
     return result
 
 

@@ -69,8 +69,11 @@ class Giver(Protocol):
 
 
 def fisher(r: Values) -> Values:
-    r = r.clip(-_LARGEST, _LARGEST)
-    return np.log((1 + r) / (1 - r)) / 2  # several times as fast as NumPy's arctanh
+    """A logarithm is several times as fast as NumPy's arctanh."""
+    z = r.clip(-_LARGEST, _LARGEST)
+    for own in np.array_split(z, min(len(z), 1 + z.nbytes // _BATCH_BYTES)):
+        own[:] = np.log((1 + own) / (1 - own)) / 2
+    return z
 
 
 class SummedNumbers:
@@ -84,8 +87,9 @@ class SummedNumbers:
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
         totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
-        for at, (tested, r, held) in enumerate(self.giver.numbers(other.giver, j, k)):
-            if not at:
+        d = 0
+        for tested, r, held in self.giver.numbers(other.giver, j, k):
+            if not d:
                 d = tested.shape[1]
                 joint, alone = running.start(len(j), d), running.start(self.peaks * d * len(j), 1)
             running.add(tested := np.ascontiguousarray(tested, np.float32), joint)
@@ -94,6 +98,7 @@ class SummedNumbers:
             totals = totals + r.sum(axis=0, dtype=float)
             squares = squares + np.einsum("ilq,ilq->lq", r, r, dtype=float)
             counts += held.sum(axis=0)
+            del tested, r  # before the next are made
         (off_diagonal, diagonal, h2, h3), total = running.finish(joint, len(j), d)
         spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
         factor = self.giver.dependence(other.giver, j, k, spread)

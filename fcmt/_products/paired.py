@@ -75,8 +75,7 @@ class ComparedPaired:
         energies = (self.energy[j] + other.energy[k]) / 2
         matrices = self._matrices(other, j, k, energies)
         left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
-        r, sizes = products[:, j, k].astype(float), (left[:, j] + right[:, k]) / 2
-        yield Evidence(slice(None), r, matrices, energies=sizes)
+        yield Evidence(slice(None), products[:, j, k], matrices, energies=(left, right))
 
     def _matrices(
         self, other: "ComparedPaired", j: Positions, k: Positions, energies: Floats
