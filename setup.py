@@ -20,6 +20,7 @@ KERNELS = (
     "stepwise",
     "running",
     "partial",
+    "survey",
 )
 DIRECTIVES = {
     "language_level": 3,

@@ -4,8 +4,8 @@ import numpy as np
 
 import fcmt
 
-from .common import model1
-from .internals import Block, Grams, Regressions, log_tail, moments, solve, variation
+from .common import model1, need_function
+from .internals import Block, Grams, Regressions, log_tail, moments, solve
 
 
 class Moments:
@@ -17,8 +17,8 @@ class Moments:
         self.grams = Grams(self.block, mixture=True)
         self.product = moments.FeatureProduct(self.grams.panels, self.grams.panels, n)
 
-    def time_variation(self, n):
-        variation(self.block.values)
+    def time_inspect(self, n):
+        need_function("inspect")(self.block.values)
 
     def time_standardise(self, n):
         self.block.standardised()

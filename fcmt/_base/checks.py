@@ -4,6 +4,7 @@ import importlib
 import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from types import ModuleType
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from .aliases import Reals
 
 _Frozen = TypeVar("_Frozen")
+_INTEGERS = (int, numbers.Integral)  # the first is far quicker to test for
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -41,7 +43,7 @@ def check_count(name: str, value: int, least: int = 1) -> int:
 
 def real_array(values: object, name: str) -> Reals:
     """Return `values` as an array of real numbers, without a copy where it already is one."""
-    if _has_mask(values):
+    if type(values) is not np.ndarray and _has_mask(values):
         raise TypeError(
             f"{name} is a masked array, and its mask would be ignored. Pass "
             f"{name}.astype(float).filled(np.nan); fcmt.smooth fills the gaps of curves."
@@ -69,10 +71,15 @@ def _has_mask(values: object) -> bool:
     return isinstance(values, np.ndarray) and hasattr(values, "mask")
 
 
+@lru_cache(4)
+def _positions(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(count)))
+
+
 def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
     """Return one distinct string per variable; the default is its position."""
     if names is None:
-        return tuple(map(str, range(count)))
+        return _positions(count)
     if isinstance(names, str | bytes | set) or not isinstance(names, Iterable):
         raise TypeError(f"names must be a list with one name per variable; got {names!r}.")
     text = tuple(name.decode() if isinstance(name, bytes) else str(name) for name in names)
@@ -96,7 +103,7 @@ def variable_index(variable: int | str, names: Sequence[str]) -> int:
     if isinstance(variable, str):
         if variable in names:
             return names.index(variable)
-    elif isinstance(variable, numbers.Integral) and -len(names) <= variable < len(names):
+    elif isinstance(variable, _INTEGERS) and -len(names) <= variable < len(names):
         return int(variable) % len(names)
     raise ValueError(
         f"No variable {variable!r}: give a position below {len(names)} or one of {listing(names)}."
@@ -121,7 +128,7 @@ def require(module: str, purpose: str) -> ModuleType:
 def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Return a view that cannot be written, leaving the flags of `array` alone."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(False)
     return view
 
 

@@ -1,7 +1,7 @@
 """How an option is declared, and the errors that follow from that."""
 
 import numbers
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple, get_args
 
 from .checks import check_option, is_number
@@ -60,12 +60,13 @@ class Option:
             check_option(name, value, self.choices)
         return value if self._check is None else self._check(name, value)
 
-    def refuse_clashes(self, name: str, call: str, given: Mapping[str, object]) -> None:
+    def refuse_clashes(self, name: str, call: str, options: object, taken: Container[str]) -> None:
+        """`taken` has the names of those `options` that the `call` takes."""
         for other, allowed, cure, when, only in self.needs:
-            applies = other in given if only is None else only == call
-            if not applies or (when is not None and given[name] != when):
+            applies = other in taken if only is None else only == call
+            if not applies or (when is not None and getattr(options, name) != when):
                 continue
-            value = given.get(other)
+            value = getattr(options, other)
             plain = value is None or isinstance(value, str | int | float)
             if not (plain and value in allowed):
                 own = f"{name}={'' if when is None else repr(when)}"

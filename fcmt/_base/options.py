@@ -198,23 +198,24 @@ class Options(NamedTuple):
     @staticmethod
     def of(call: str, arguments: Mapping[str, Any]) -> "Options":
         """Check the options among a call's `arguments`, alone and together."""
-        given = {name: value for name, value in arguments.items() if name in DECLARED}
-        if given.get("subjects") is False:
-            given["subjects"] = None
-        if given.get("norm") == "sup" and given.get("null") == "bootstrap":  # as results record it
-            given["null"] = None
-        if "by" in given and given["by"] is None:
-            raise TypeError(
-                f"by must be a column with an entry for each subject; got {given['by']!r}."
-            )
-        changed = [
-            key for key, x in given.items() if x is not _DEFAULTS[key] and not _is_default(key, x)
-        ]
+        if arguments.get("by", ()) is None:
+            raise TypeError("by must be a column with an entry for each subject; got None.")
+        changed: dict[str, Any] = {
+            name: value
+            for name, value in arguments.items()
+            if name in _DEFAULTS and value is not _DEFAULTS[name] and not _is_default(name, value)
+        }
+        if changed.get("subjects") is False:
+            del changed["subjects"]
+        if changed.get("norm") == "sup" and changed.get("null") == "bootstrap":
+            del changed["null"]  # as results record it
+        if not changed:
+            return _UNCHANGED
+        changed = {name: DECLARED[name].checked(name, value) for name, value in changed.items()}
+        options = Options(**changed)
         for name in changed:
-            given[name] = DECLARED[name].checked(name, given[name])
-        for name in changed:
-            DECLARED[name].refuse_clashes(name, call, given)
-        return Options(**given)
+            DECLARED[name].refuse_clashes(name, call, options, arguments)
+        return options
 
     @property
     def omit(self) -> bool:
@@ -234,7 +235,7 @@ class Options(NamedTuple):
 DECLARED: Mapping[str, Option] = {
     name: get_args(kind)[1] for name, kind in Options.__annotations__.items()
 }
-_DEFAULTS = Options._field_defaults
+_DEFAULTS, _UNCHANGED = Options._field_defaults, Options()
 
 
 def _is_default(name: str, value: object) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -101,12 +102,20 @@ class Curves:
 
     def _of_variables(self, columns: list[int]) -> "Curves":
         """Like `select`, at a fraction of its cost, but without what smoothing has noted."""
-        return self._replaced(
-            values=self.values[:, columns],
-            names=tuple(self.names[j] for j in columns),
+        values, origin, first, last = self.values, self._origin, columns[0], columns[-1]
+        if len(columns) == 2 and first < last:  # a view
+            values = values[:, first : last + 1 : last - first]
+        else:
+            values = read_only(values[:, columns])
+        curves = object.__new__(Curves)
+        vars(curves).update(
+            vars(self),
+            values=values,
+            names=tuple([self.names[j] for j in columns]),
             bandwidth=None,
-            _origin=self._origin._replace(smoothed=None),
+            _origin=origin if origin.smoothed is None else origin._replace(smoothed=None),
         )
+        return curves
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(with_origin(state))
@@ -183,6 +192,8 @@ class Curves:
 
 def to_npt(array: NDArray[_Kind], layout: str) -> NDArray[_Kind]:
     """Return a view with the axes in subject, variable, time order."""
+    if array.ndim == 3 and array.size and isinstance(layout, str) and layout == "npt":
+        return array
     if not isinstance(layout, str) or sorted(layout.lower()) != ["n", "p", "t"]:
         raise ValueError(
             f"Unknown layout {layout!r}: give the order of the axes n (subjects), p (variables) "
@@ -198,9 +209,19 @@ def to_npt(array: NDArray[_Kind], layout: str) -> NDArray[_Kind]:
     return array.transpose([layout.lower().index(axis) for axis in "npt"])
 
 
+@lru_cache(16)
+def _default_grid(points: int) -> Floats:
+    return _shared(np.arange(points) / max(points - 1, 1))
+
+
+def _shared(values: Floats) -> Floats:
+    """Return a copy that nobody can make writeable."""
+    return np.frombuffer(values.tobytes())
+
+
 def check_grid(grid: ArrayLike | None, points: int) -> Floats:
     if grid is None:
-        return read_only(np.arange(points) / max(points - 1, 1))
+        return _default_grid(points)
     times = as_times(grid, "grid")
     if times.shape != (points,):
         raise ValueError(
@@ -228,3 +249,13 @@ def trapezoid_weights(grid: Floats) -> Floats:
     weights[1:] = half_steps
     weights[:-1] += half_steps
     return weights
+
+
+def root_weights(grid: Floats) -> Floats:
+    """Return the roots of the `trapezoid_weights`. A pipeline's calls mostly share their grid."""
+    return _root_weights(grid.tobytes())
+
+
+@lru_cache(16)
+def _root_weights(grid: bytes) -> Floats:
+    return _shared(np.sqrt(trapezoid_weights(np.frombuffer(grid))))

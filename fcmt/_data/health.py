@@ -35,6 +35,12 @@ def row_names(curves: Curves, rows: Sequence[int] | Positions) -> list[str]:
     return [curves.subjects[i] if curves.subjects else str(i) for i in rows]
 
 
+def _sorted(values: Floats) -> Floats:
+    """Like `np.sort`, in half the time for a small call."""
+    (ordered := values.copy()).sort()
+    return ordered
+
+
 def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
     high = np.count_nonzero(seen.levels > _LEVELS)
     if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
@@ -49,7 +55,7 @@ def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
 
 def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator[Finding]:
     """Amplitudes that follow the columns of `basis` do no harm."""
-    totals = np.sort(seen.curves.sum(axis=0))
+    totals = _sorted(seen.totals)
     if totals[-1] < LOUD**2 / 4 * totals[len(totals) // 2]:
         return
     if curves.shape[2] < _FEWEST_POINTS and len(seen.curves) < _FEWEST_VALUES:
@@ -93,14 +99,15 @@ def flat(
 
 def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
     variance, points = seen.times, len(seen.times)
-    ordered = np.sort(variance)
-    if points < _FEWEST_POINTS or not 0 < _SPIKE * ordered[points // 2] < ordered[-1]:
+    ordered = _sorted(variance)
+    usual, most = ordered[points // 2], ordered[-1]
+    if points < _FEWEST_POINTS or not 0 < _SPIKE * usual < most:
         return
-    high = variance > _SPIKE * ordered[points // 2]
+    high = variance > _SPIKE * usual
     beside = np.convolve(high, [1, 1, 1], "same").astype(bool) & ~high
     if high.sum() > _MOST_SPIKES or variance[high].min() < _ABRUPT * variance[beside].max():
         return
-    at, ratio = np.flatnonzero(high), ordered[-1] / ordered[points // 2]
+    at, ratio = np.flatnonzero(high), most / usual
     cure = (
         "Set those points to NaN, and then use fcmt.smooth(data), or lags= with nan_policy='omit'."
     )
@@ -116,14 +123,12 @@ def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
 
 def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
     """Equal curves have equal shares to the bit, so only such rows need comparing."""
-    totals = seen.curves.sum(axis=0)
-    if len(set(totals.tolist())) == len(totals):
+    totals, ordered = seen.totals, _sorted(seen.totals)
+    if not np.count_nonzero(repeats := ordered[1:] == ordered[:-1]):
         return
     first: dict[tuple[float, int], int] = {}
     pairs = []
-    for i in np.flatnonzero(
-        np.isin(totals, np.sort(totals)[1:][np.diff(np.sort(totals)) == 0])
-    ).tolist():
+    for i in np.flatnonzero(np.isin(totals, ordered[1:][repeats])).tolist():
         values = curves.values[i]
         if (own := first.setdefault((totals[i], hash(values.tobytes())), i)) != i and len(
             np.unique(values)

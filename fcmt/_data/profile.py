@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.aliases import Bools, Floats, Positions
-from .._kernels import residuals as kernels
+from .._base.aliases import Bools, Floats, Positions, Reals
+from .._kernels import survey as kernels
 from .._run.tasks import checkpoint
 
 _CHUNK_BYTES = 2**24
@@ -24,6 +23,17 @@ class Profile(NamedTuple):
     """By time, added up over the variables."""
     flat: Bools
     """Shape (variable, subject)."""
+    totals: Floats
+    """By subject, added up over the variables."""
+    varies: Bools
+    """By variable: whether it is finite, and differs between subjects by more than rounding."""
+
+    def take(self, variables: Positions) -> "Profile":
+        """Leave out some that do not vary."""
+        curves, levels, times, flat, totals, varies = self
+        return Profile(
+            curves[variables], levels[variables], times, flat[variables], totals, varies[variables]
+        )
 
     def ratios(self) -> Any:
         """Return each curve's share over its variable's median one, masked where it has none."""
@@ -35,30 +45,45 @@ class Profile(NamedTuple):
         return np.sqrt(np.ma.filled(np.ma.median(self.ratios(), axis=0), 0.0))
 
 
+def kernels_read(values: Reals) -> bool:
+    return values.dtype.char in "fd" and values.dtype.isnative and values.flags.aligned
+
+
 def profile(
-    values: NDArray[Any],
+    values: Reals,
     columns: Positions,
-    gaps: bool,
+    gaps: bool = False,
     remove: Callable[[Floats], Floats] | None = None,
 ) -> Profile:
-    """Profile some variables, after `remove` has taken a design off their (variable, row, time)."""
-    direct = remove is None and values.dtype.char in "fd" and values.dtype.isnative
-    step = max(1, _CHUNK_BYTES // (8 * values.shape[0] * values.shape[2]))
-    parts = []
-    for start in range(0, len(columns), step):
-        checkpoint()
-        own = columns[start : start + step]
-        quick = direct and values.flags.aligned and (not gaps or np.isfinite(values[:, own]).all())
-        parts.append(kernels.profile(values, own) if quick else _slowly(values[:, own], remove))
-    if len(parts) == 1:
-        return Profile(*parts[0])
-    curves, levels, times, flat = zip(*parts, strict=True)
-    return Profile(
-        np.concatenate(curves), np.concatenate(levels), np.sum(times, axis=0), np.concatenate(flat)
-    )
+    """Profile some variables, after `remove` has taken a design off their (variable, row, time).
+
+    With `gaps`, values that are not finite count as missing.
+    """
+    n, _, points = values.shape
+    if (step := max(1, _CHUNK_BYTES // (8 * n * points))) < len(columns):
+        parts = []
+        for start in range(0, len(columns), step):
+            checkpoint()
+            parts.append(profile(values, columns[start : start + step], gaps, remove))
+        curves, levels, times, flat, totals, varies = zip(*parts, strict=True)
+        join = np.concatenate
+        return Profile(
+            join(curves),
+            join(levels),
+            np.sum(times, 0),
+            join(flat),
+            np.sum(totals, 0),
+            join(varies),
+        )
+    if remove is not None or (gaps and not np.isfinite(values[:, columns]).all()):
+        return _slowly(values[:, columns], remove)
+    if not kernels_read(values):
+        kind = np.float32 if values.dtype.char == "f" else float
+        values, columns = values[:, columns].astype(kind), np.arange(len(columns))
+    return Profile._make(kernels.profile(values, columns))
 
 
-def _slowly(part: NDArray[Any], remove: Callable[[Floats], Floats] | None) -> Profile:
+def _slowly(part: Reals, remove: Callable[[Floats], Floats] | None) -> Profile:
     x = np.array(part, float)
     x[missing := ~np.isfinite(x)] = np.nan
     flat = (np.fmax.reduce(x, axis=2) == np.fmin.reduce(x, axis=2)).T
@@ -66,9 +91,9 @@ def _slowly(part: NDArray[Any], remove: Callable[[Floats], Floats] | None) -> Pr
     x = np.where(missing, 0, x - x.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1))
     if remove is not None:
         x = np.where(missing, 0, remove(x.transpose(1, 0, 2)).transpose(1, 0, 2))
-    curves, _, times, _ = kernels.profile(x, np.arange(x.shape[1]))
+    curves, _, times, _, _, varies = kernels.profile(x, np.arange(x.shape[1]))
     x /= np.abs(x).max(axis=(0, 2), keepdims=True) + 1e-300
     own = x.sum(axis=2) ** 2 / np.maximum((~missing).sum(axis=2), 1)  # over a curve's own times
     levels = own.sum(axis=0) / (np.einsum("ijt,ijt->j", x, x) + 1e-300)
     curves[missing.all(axis=2).T] = 0
-    return Profile(curves, levels, times, flat)
+    return Profile(curves, levels, times, flat, curves.sum(axis=0), varies)

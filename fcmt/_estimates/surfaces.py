@@ -8,18 +8,21 @@ import numpy as np
 from .._base.aliases import Floats, Reals, Seed
 from .._data.comparison import Comparison
 from .._data.curves import Curves
+from .._data.profile import kernels_read
 from .._data.study import Study
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample
+from .._kernels.gram import covariance
 from .._products.compared import row_factors
 from .._products.designs import Between, design_of
 from .._results.surface import Surface
 
 
 def plain_surface(curves: Curves, j: int, k: int) -> Surface:
-    x, y = (np.array(curves.values[:, at], float) for at in (j, k))
-    share = np.full(len(x), 1 / len(x))
-    values = (x - share @ x).T @ (y - share @ y) / (len(x) - 1)
+    if kernels_read(curves.values):
+        values = covariance(curves.values, j, k)
+    else:
+        values = covariance(curves.values[:, [j, k]].astype(float), 0, 1)
     return Surface(values, curves.grid, (curves.names[j], curves.names[k]))
 
 
@@ -29,7 +32,7 @@ def mean_surface(
     """Return that of a sample's first and last variable; with `alpha`, where it is not zero."""
     curves, rows = sample.curves, slice(None) if sample.block.rows is None else sample.block.rows
     if sample.study is None and bootstrap is None and scale == "covariance":
-        return plain_surface(curves, 0, -1)
+        return plain_surface(curves, 0, len(curves.names) - 1)
     study = sample.study or Study.plain(sample.n)
     design, settings, threshold = design_of(study), sample.pair_settings(), None
     x, y = (

@@ -9,6 +9,7 @@ from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtr, ndtri, n
 from .._base.aliases import Floats
 
 _TINY = 1e-290  # below this, a tail is computed as its logarithm
+_UNDERFLOW = -700.0
 _NORMAL_SKEW = 1e-7  # below this skewness, rounding in the chi-square outweighs the skew
 _LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
 _LARGEST_LOG = -(2.0**-54)  # of a p-value: keeps the z-score finite at p = 1
@@ -30,11 +31,12 @@ class Moments(NamedTuple):
 
 def log_pvalues(moments: Moments) -> Floats:
     """Return the log upper tail of the scaled chi-square with these moments."""
-    informative = moments.k2 > 0
-    sd = np.sqrt(np.where(informative, moments.k2, 1.0))
-    # The skewness is at most that of one degree of freedom, but for rounding.
-    skew = np.minimum(moments.k3 / (sd * sd * sd), np.sqrt(8))
-    return np.where(informative, _log_tail(moments.x / sd, skew), 0.0)
+    x, k2, k3 = moments[2:]
+    if np.count_nonzero(informative := k2 > 0) < k2.size:
+        log_p = np.zeros(k2.shape)
+        log_p[informative] = _log_tail(x[informative], k2[informative], k3[informative])
+        return log_p
+    return _log_tail(x, k2, k3)
 
 
 def noncentral(moments: Moments, mean: Floats) -> Moments:
@@ -48,8 +50,11 @@ def noncentral(moments: Moments, mean: Floats) -> Moments:
 
 
 def pvalues_and_zscores(log_p: Floats) -> tuple[Floats, Floats]:
+    zscores = -ndtri_exp(np.minimum(log_p, _LARGEST_LOG))
+    if not np.count_nonzero(log_p < _UNDERFLOW):
+        return np.exp(log_p), zscores
     with np.errstate(under="ignore"):
-        return np.exp(log_p), -ndtri_exp(np.minimum(log_p, _LARGEST_LOG))
+        return np.exp(log_p), zscores
 
 
 def lower_bound(z: Floats) -> Floats:
@@ -78,19 +83,31 @@ def smallest_pvalue(n: int) -> float:
     return max(float(pvalues_and_zscores(log_pvalues(moments))[0][0]), 2.0 ** (1 - min(n, 1000)))
 
 
-def _log_tail(z: Floats, skew: Floats) -> Floats:
-    skewed = skew > _NORMAL_SKEW
-    shape = 4 / np.where(skewed, skew, 1.0) ** 2  # of the gamma law: df / 2
-    point = np.maximum(shape + z * np.sqrt(shape), 0)
+def _log_tail(x: Floats, k2: Floats, k3: Floats) -> Floats:
+    z = x / (sd := np.sqrt(k2))
+    if np.count_nonzero(skewed := (skew := k3 / (k2 * sd)) > _NORMAL_SKEW) == z.size:
+        return _log_gamma_tail(z, skew)
+    log_tail = np.empty(z.shape)
+    log_tail[skewed] = _log_gamma_tail(z[skewed], skew[skewed])
+    log_tail[~skewed] = log_ndtr(-z[~skewed])
+    return log_tail
+
+
+def _log_gamma_tail(z: Floats, skew: Floats) -> Floats:
+    # The skewness is at most that of one degree of freedom, but for rounding.
+    root = np.maximum(2 / skew, 0.5**0.5)
+    shape, point = root * root, (root + z) * root  # of the gamma law, whose shape is df / 2
     # Near zero SciPy's upper tail takes ten times as long as the lower, and nothing cancels there.
-    tail, near = np.empty_like(point), point < 1.1
-    tail[near] = 1 - gammainc(shape[near], point[near])
-    tail[~near] = gammaincc(shape[~near], point[~near])
+    if np.count_nonzero(near := point < 1.1):
+        tail, rest = np.empty_like(point), ~near
+        tail[near] = 1 - gammainc(shape[near], np.maximum(point[near], 0))
+        tail[rest] = gammaincc(shape[rest], point[rest])
+    else:
+        tail = gammaincc(shape, point)
+    if not np.count_nonzero(far := tail < _TINY):
+        return np.log(tail)
     log_tail = np.log(np.maximum(tail, _TINY))
-    if (far := skewed & (tail < _TINY)).any():
-        log_tail[far] = _log_far_gamma_tail(shape[far], point[far])
-    if not skewed.all():
-        log_tail[~skewed] = log_ndtr(-z[~skewed])
+    log_tail[far] = _log_far_gamma_tail(shape[far], point[far])
     return log_tail
 
 

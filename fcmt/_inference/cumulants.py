@@ -21,5 +21,5 @@ def moments(
         x, k2 = (n / (n - 1)) ** 2 * (sums.off_diagonal + sums.diagonal) - sums.h1, 2 * sums.h2
     else:
         x, k2 = sums.off_diagonal, 2 * a.inflation * sums.h2
-    k2 = np.where(sums.h2 < _NO_PRODUCTS * n * n, 0, k2)
+    k2[sums.h2 < _NO_PRODUCTS * n * n] = 0
     return Moments(*a.sizes(b, j, k, sums), x, k2, 8 * sums.h3)

@@ -1,6 +1,7 @@
 """Test pairs of variables under any null of the L2 statistic. Both networks come through here."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple, get_args
 
@@ -64,7 +65,7 @@ def evaluate_pairs(
     `allowance`, the figure "allowed" tests against a cross-covariance of that squared norm.
     """
     left, right = each(a, b, null.make)
-    with part(0, 0.05 if null.name == "imhof" else 1):
+    with part(0, 0.05) if null.name == "imhof" else nullcontext():
         sums = left.sums(right, j, k)
     moments = cumulants.moments(left, right, j, k, sums, is_mixture(null.name))
     shift = np.zeros(len(j))

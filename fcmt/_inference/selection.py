@@ -69,7 +69,7 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
 
     # Algorithm 1 looks for the smallest z >= 0 with estimated FDP <= alpha, which is the step-up
     # cutoff, and accepts it only up to a limit beyond which the estimate is not to be trusted.
-    found = min(_step_up(pvalues[pvalues <= 0.5], tests, alpha), 0.5)
+    found = min(_step_up(pvalues if alpha <= 0.5 else pvalues[pvalues <= 0.5], tests, alpha), 0.5)
     if tests == 1 or found >= _trusted(tests):
         return found
     return min(_fallback(tests), alpha / tests) if correction == "fdr" else _fallback(tests)
@@ -90,13 +90,13 @@ def highest_cutoff(tests: int, alpha: float) -> float:
 
 def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:
     """Return Benjamini and Hochberg's cutoff: the largest u <= alpha max(1, #{p <= u}) / tests."""
-    ordered = np.sort(pvalues[pvalues <= alpha])
-    ranks = np.arange(1, len(ordered) + 1)
-    passing = np.flatnonzero(ordered * (tests / ranks) <= alpha)
+    ordered = pvalues[pvalues <= alpha]
+    ordered.sort()
+    passing = (ordered * (tests / np.arange(1.0, len(ordered) + 1)) <= alpha).nonzero()[0]
     if not passing.size:
         return alpha / tests
     # The maximum keeps a p-value that sits on the line from being lost to rounding.
-    return max(alpha * int(ranks[passing[-1]]) / tests, float(ordered[passing[-1]]))
+    return max(alpha * ((last := passing.item(-1)) + 1) / tests, ordered.item(last))
 
 
 def _fallback(tests: int) -> float:

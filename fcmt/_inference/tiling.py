@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.aliases import Positions
+from .._base.checks import read_only
 from .._products.interface import Cost
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
@@ -35,6 +37,8 @@ def block_width(p: int, cost: Cost) -> int:
 
 def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:
     """Return each tile's two blocks. Diagonal tiles have one, are half the size, and go last."""
+    if 1 < len(data.columns) <= width and not scheduler.sends:
+        return [(data, None)]
     blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
     shared = [scheduler.share(block) for block in blocks]
     within = [(a, None) for a, block in zip(shared, blocks, strict=True) if len(block.columns) > 1]
@@ -42,10 +46,17 @@ def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any
 
 
 def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
-    rows, columns = np.arange(len(a.columns)), np.arange(len(b.columns))
-    mask = rows[:, None] < columns if a is b else np.ones((len(rows), len(columns)), bool)
-    j, k = np.nonzero(mask)
+    count = len(a.columns)
+    if a is b and count <= _LANES * 4:
+        return _few_pairs(count)
+    j, k = (~np.tri(count, dtype=bool) if a is b else np.ones((count, len(b.columns)))).nonzero()
     return np.ascontiguousarray(j), np.ascontiguousarray(k)
+
+
+@lru_cache(8)
+def _few_pairs(count: int) -> tuple[Positions, Positions]:
+    j, k = (read_only(own.copy()) for own in np.triu_indices(count, 1))
+    return j, k
 
 
 def narrowed(
@@ -77,7 +88,8 @@ def run_tile(test: TestOfPairs, a: Block, b: Block | None) -> Tile:
 
 def report(a: Block, b: Block, pairs: Pairs) -> Tile:
     """Drop the pairs that could not be tested, and number variables as the whole data do."""
-    if (untested := np.isnan(pairs.statistic)).any():
+    if np.count_nonzero(untested := np.isnan(pairs.statistic)):
         pairs = pairs.take(~untested)
-    j, k = a.variables.astype(np.int32)[pairs.j], b.variables.astype(np.int32)[pairs.k]
-    return Tile(pairs._replace(j=j, k=k), len(j), np.flatnonzero(np.bincount(np.append(j, k))))
+    left = a.variables.astype(np.int32)
+    j, k = left[pairs.j], (left if b is a else b.variables.astype(np.int32))[pairs.k]
+    return Tile(Pairs(j, k, *pairs[2:]), len(j), np.bincount(np.concatenate((j, k))).nonzero()[0])

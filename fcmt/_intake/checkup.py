@@ -8,14 +8,14 @@ from .._products.designs import design_of
 from .sample import Sample
 
 
-def warn_of_faults(sample: Sample, study: Study | None) -> None:
+def warn_of_faults(sample: Sample, study: Study | None, seen: Profile | None) -> None:
     """`study` is that of all rows, of which the sample may have left some out."""
     curves, columns, record = sample.curves, sample.block.columns, sample.record
     if not len(columns):
         return
     origin = curves._origin
     gaps = record.nan_policy == "omit" or origin.lengths is not None or origin.own_times
-    seen = profile(curves.values, columns, gaps)
+    seen = seen or profile(curves.values, columns, gaps)
     findings = _of_values(sample, seen, None)
     if findings and study is not None and study.terms:  # the design may account for them
         adjusted = profile(curves.values, columns, gaps, design_of(study).residuals)

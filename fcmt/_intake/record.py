@@ -41,8 +41,14 @@ class Record(NamedTuple):
     exclusions: tuple[Exclusion, ...] = ()
 
     def settings(self) -> dict[str, object]:
+        if self is NOTHING:
+            return {}
         own: dict[str, object] = {
             key: value for key, value in zip(self._fields, self, strict=True) if value is not None
         }
         del own["matches"], own["exclusions"]
         return own if self.by is None else own | {"levels": self.levels}  # None for a slope
+
+
+NOTHING = Record()
+"""That of a call whose options describe no study."""

@@ -78,7 +78,7 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         times = timing(data, study, options, source.grid is not None)
     curves = on_grid(times.curves if times else data, source.grid, study, options, scheduler)
     if purpose.variables is not None:
-        wanted = (variable_index(own, curves.names) for own in purpose.variables)
+        wanted = [variable_index(own, curves.names) for own in purpose.variables]
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
 
     _check_shape(curves, purpose)
@@ -91,7 +91,7 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         record = record._replace(absent=absent)
     sample = Sample(curves, accepted.block, study, (lead,), record)
     if study is None:
-        warn_of_faults(sample, None)
+        warn_of_faults(sample, None, accepted.seen)
         return sample
 
     if accepted.block.rows is not None:
@@ -104,7 +104,7 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         windows = tuple(own.window for own in products)
         record = sample.record._replace(windows=windows, response=lead.response)
         sample = sample._replace(record=record)
-    warn_of_faults(sample := sample._replace(products=products), study)
+    warn_of_faults(sample := sample._replace(products=products), study, accepted.seen)
     lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
     return sample._replace(products=(lead, *products[1:]), block=block)
 

@@ -56,7 +56,8 @@ class Sample(NamedTuple):
         return axes | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:
-        own = self.record._replace(absent=None).settings()
+        own = self.record.settings()
+        own.pop("absent", None)
         return own and own | {"n_subjects": self.n}
 
 

@@ -13,7 +13,7 @@ from .._data.curves import Curves
 from .._data.observations import Observations
 from .._data.study import Study
 from .._read.containers import as_container
-from .record import Record
+from .record import NOTHING, Record
 
 
 class Source(NamedTuple):
@@ -38,7 +38,7 @@ def opened(source: Source, options: Options, gaps: bool = False, tests: bool = T
     A call that `tests` nothing keeps every row, and takes gaps within the curves.
     """
     data = as_container(*source, pad=gaps or options.lags is not None, omit=gaps or options.omit)
-    study, record = None, Record()
+    study, record = None, NOTHING
     # What reads tables and labels is imported only by the calls that have some.
     if options.describe_a_study:
         from .designing import designed

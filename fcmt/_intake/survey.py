@@ -24,7 +24,7 @@ def findings(curves: Curves, seen: Profile, points: Ints, shared: bool) -> Itera
     yield from _of_gaps(curves, points, shared)
     if not len(varying):
         return
-    own = Profile(seen.curves[varying], seen.levels[varying], seen.times, seen.flat[varying])
+    own = seen.take(varying)
     yield from health.layout(curves)
     yield from health.levels(curves, own)
     yield from health.loud(curves, own)

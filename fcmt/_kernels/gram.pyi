@@ -6,10 +6,10 @@ from .._base.aliases import Reals
 _Floats = NDArray[np.float64]
 
 # `values` must be float32 or float64 by the time of the call: callers convert the other `Reals`.
-def variation(values: Reals) -> _Floats: ...
 def standardise(
-    values: Reals, variables: NDArray[np.intp], root_weights: _Floats
+    array: Reals, variables: NDArray[np.intp], root_weights: _Floats
 ) -> tuple[_Floats, _Floats]: ...
+def covariance(array: Reals, j: int, k: int, blas: bool = False) -> _Floats: ...
 def gram(
     curves: _Floats,
     u_centre: bool,
@@ -17,4 +17,5 @@ def gram(
     diagonal: _Floats,
     sizes: _Floats,
     across: bool = False,
+    blas: bool = False,
 ) -> None: ...

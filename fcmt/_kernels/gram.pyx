@@ -1,92 +1,76 @@
 """From raw curves to standardised curves and their Gram matrices."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, fmax, isnan, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, sqrt
 
-import numpy as np
+from numpy import empty
 
 include "blas.pxi"
+include "values.pxi"
 
 
 cdef extern from "gram_loops.h" nogil:
     void multiply(double* x, Py_ssize_t count, double factor)
-    void widen_range(const double* x, Py_ssize_t n, Py_ssize_t points,
-                     double* low, double* high, double* poison)
-    double centre(double* x, Py_ssize_t n, Py_ssize_t points, const double* weight, double* work)
+    double centre(const Values* values, Py_ssize_t j, const double* weight, double* work, double* x)
+    void transpose(const double* x, Py_ssize_t n, Py_ssize_t points, Py_ssize_t ld, double* out)
     void pack_shifted(const double* square, const double* shift, Py_ssize_t n, double* packed)
+
+
+cdef extern from "small_product.h" nogil:
+    bint has_small_product()
+    void small_product(const double* b, const double* a, Py_ssize_t ld, Py_ssize_t depth,
+                       Py_ssize_t side, double* c)
 
 
 cdef enum:
     STRIP = 24
+    SMALL = 40000  # numbers in an operand
 
 
-cdef void _load(
-    const cython.floating[:, :, :] values, Py_ssize_t j, double* out
-) noexcept nogil:
-    """out[:] = values[:, j, :]"""
-    cdef Py_ssize_t i, t, points = values.shape[2]
-    for i in range(values.shape[0]):
-        if cython.floating is double and values.strides[2] == sizeof(double):
-            memcpy(out + i * points, &values[i, j, 0], points * sizeof(double))
-        else:
-            for t in range(points):
-                out[i * points + t] = values[i, j, t]
-
-
-def variation(const cython.floating[:, :, :] values):
-    """Return each variable's largest range over subjects, relative to the values' size there.
-
-    It is NaN for a variable with a value that is not finite.
-    """
-    cdef Py_ssize_t n = values.shape[0], points = values.shape[2], j, t
-    result = np.zeros(values.shape[1])
-    cdef double[::1] out = result, work = np.empty((n + 3) * points)
-    cdef double* low = &work[n * points]
-    cdef double* high = low + points
-    cdef double* poison = high + points
-    with nogil:
-        for j in range(values.shape[1]):
-            _load(values, j, &work[0])
-            for t in range(points):
-                low[t] = high[t] = work[t]
-                poison[t] = 0
-            widen_range(&work[0], n, points, low, high, poison)
-            for t in range(points):
-                if isnan(poison[t]):
-                    out[j] = poison[t]
-                    break
-                if high[t] > low[t]:
-                    out[j] = fmax(out[j], (high[t] - low[t]) / fmax(fabs(low[t]), fabs(high[t])))
-    return result
-
-
-def standardise(
-    const cython.floating[:, :, :] values,
-    const Py_ssize_t[::1] variables,
-    const double[::1] root_weights,
-):
+def standardise(array, const Py_ssize_t[::1] variables, const double[::1] root_weights):
     """Return centred, weighted curves (variable, subject, time) of largest size 1, and that unit."""
-    cdef Py_ssize_t n = values.shape[0], points = values.shape[2], j
-    curves, units = np.empty((variables.shape[0], n, points)), np.empty(variables.shape[0])
-    cdef double[:, :, ::1] x = curves
-    cdef double[::1] unit = units, work = np.empty(3 * points)
+    cdef Values values = _values(array)
+    cdef Py_ssize_t p = variables.shape[0], size = values.n * values.points, j
+    curves, units, scratch = empty((p, values.n, values.points)), empty(p), empty(3 * values.points)
+    cdef double* x = <double*> _data(curves)
+    cdef double* unit = <double*> _data(units)
+    cdef double* work = <double*> _data(scratch)
     with nogil:
-        for j in range(variables.shape[0]):
-            _load(values, variables[j], &x[j, 0, 0])
-            unit[j] = centre(&x[j, 0, 0], n, points, &root_weights[0], &work[0])
-            if unit[j] > 0:
-                multiply(&x[j, 0, 0], n * points, 1 / unit[j])
+        for j in range(p):
+            unit[j] = centre(&values, variables[j], &root_weights[0], work, x + j * size)
     return curves, units
 
 
+def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
+    """Return the sample covariance between each time of variable j and each of k."""
+    cdef Values values = _values(array)
+    cdef int n = values.n, points = values.points, t
+    cdef Py_ssize_t size = values.n * points
+    result, scratch = empty((points, points)), empty((2 * n + 4, points))
+    cdef double* out = <double*> _data(result)
+    cdef double* x = <double*> _data(scratch)
+    cdef double* ones = x + 2 * size
+    cdef double one = 1, zero = 0, unit
+    with nogil:
+        for t in range(points):
+            ones[t] = 1
+        unit = centre(&values, j, ones, ones + points, x) / (n - 1)
+        unit *= centre(&values, k, ones, ones + points, x + size)
+        if size <= SMALL and has_small_product() and not blas:
+            small_product(x, x + size, points, n, points, out)
+        else:
+            dgemm("N", "T", &points, &points, &n, &one, x + size, &points, x, &points, &zero, out,
+                  &points)
+        multiply(out, values.points * points, unit)
+    return result
+
+
 cdef void _upper_product(
-    double* x, int n, int points, bint across, double* work, double* out
+    double* x, int n, int points, bint across, bint blas, double* work, double* out
 ) noexcept nogil:
     """out = x @ x.T on and above the diagonal; or x.T @ x, if x lies `across`."""
     cdef double one = 1, zero = 0
-    cdef int strip, start, rows, columns, i, t
-    if <double> n * points * STRIP > 1e6:
+    cdef int strip, start, rows, columns, ld = n
+    if <double> n * points > SMALL:
         if across:
             dsyrk("L", "N", &n, &points, &one, x, &n, &zero, out, &n)
         else:
@@ -94,14 +78,16 @@ cdef void _upper_product(
         return
     # OpenBLAS multiplies small matrices in place, at twice the speed, but only through gemm.
     if not across:
-        for t in range(points):
-            for i in range(n):
-                work[t * n + i] = x[i * points + t]
+        ld = (n + 7) // 8 * 8
+        transpose(x, n, points, ld, work)
         x = work
+    if has_small_product() and not blas:
+        small_product(x, x, ld, points, n, out)
+        return
     for strip in range((n + STRIP - 1) // STRIP):
         start = strip * STRIP
         rows, columns = min(STRIP, n - start), n - start
-        dgemm("N", "T", &columns, &rows, &points, &one, x + start, &n, x + start, &n,
+        dgemm("N", "T", &columns, &rows, &points, &one, x + start, &ld, x + start, &ld,
               &zero, out + start * n + start, &n)
 
 
@@ -112,6 +98,7 @@ def gram(
     double[:, ::1] diagonal,
     double[:, :] sizes,
     bint across=False,
+    bint blas=False,
 ):
     """Write the Gram matrix A of each variable's centred curves, in a unit of its own.
 
@@ -119,26 +106,29 @@ def gram(
     gets that of A. The unit is the root mean square of the matrix that is tested, which keeps
     sixth powers within the range of float32. The rows of `sizes` get that unit, and in it the
     trace and the Frobenius norm of A. Curves that lie `across` are (variable, time, subject).
+    `blas` multiplies as a processor without AVX-512 would.
     """
     cdef int n = curves.shape[1 + across], points = curves.shape[2 - across]
     cdef int size = packed.shape[1], step = 1
     cdef double trace, squares, tested, unit
     cdef Py_ssize_t i, j
-    cdef double[:, ::1] square = np.empty((n, n))
-    cdef double[::1] shift = np.zeros(n), transposed = np.empty(n * points)
+    scratch = empty((n + 2 + points, n + 8))
+    cdef double* square = <double*> _data(scratch)
+    cdef double* shift = square + <Py_ssize_t> n * n
+    cdef double* work = <double*> ((<size_t> (shift + n) + 63) // 64 * 64)
     with nogil:
         for j in range(curves.shape[0]):
-            _upper_product(<double*> &curves[j, 0, 0], n, points, across, &transposed[0],
-                           &square[0, 0])
+            _upper_product(<double*> &curves[j, 0, 0], n, points, across, blas, work, square)
             trace = squares = 0
             for i in range(n):
-                diagonal[j, i] = square[i, i]
-                trace += square[i, i]
-                squares += square[i, i] * square[i, i]
+                diagonal[j, i] = square[i * n + i]
+                trace += diagonal[j, i]
+                squares += diagonal[j, i] * diagonal[j, i]
+                shift[i] = 0
             if u_centre:  # off the diagonal, row i of a centred Gram matrix sums to -A[i, i]
                 for i in range(n):
                     shift[i] = (diagonal[j, i] - trace / (2 * (n - 1))) / (n - 2)
-            pack_shifted(&square[0, 0], &shift[0], n, &packed[j, 0])
+            pack_shifted(square, shift, n, &packed[j, 0])
             tested = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
             if u_centre:
                 squares = tested + (n * squares - trace * trace / (n - 1)) / (n - 2)

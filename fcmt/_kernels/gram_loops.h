@@ -1,44 +1,58 @@
 /* Vector loops of gram.pyx. */
-#include "simd.h"
+#include "values.h"
 
 VECTORISED void multiply(double *x, ptrdiff_t count, double factor) {
     for (ptrdiff_t i = 0; i < count; i++) x[i] *= factor;
 }
 
-/* Track the range of each time point. `poison` becomes NaN where a value is not finite. */
-VECTORISED void widen_range(const double *__restrict x, ptrdiff_t n, ptrdiff_t points,
-                            double *__restrict low, double *__restrict high,
-                            double *__restrict poison) {
-    for (ptrdiff_t i = 0; i < n; i++, x += points)
+/* Write the n curves of variable j centred, weighted and at a largest size of 1; return that unit.
+   Taking off the first curve makes a constant time point exactly zero, whatever its value. `work`
+   holds 3 * points. */
+VECTORISED double centre(const Values *values, ptrdiff_t j, const double *__restrict weight,
+                         double *__restrict work, double *__restrict x) {
+    ptrdiff_t n = values->n, points = values->points;
+    double *__restrict mean = work, *__restrict low = work + points, *__restrict high = low + points;
+    double largest = 0;
+    for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points);
+    for (ptrdiff_t t = 0; t < points; t++) mean[t] = low[t] = high[t] = 0;
+    for (ptrdiff_t i = 1; i < n; i++)
         for (ptrdiff_t t = 0; t < points; t++) {
-            low[t] = x[t] < low[t] ? x[t] : low[t];
-            high[t] = x[t] > high[t] ? x[t] : high[t];
-            poison[t] += x[t] * 0.0;
+            double step = x[i * points + t] - x[t];
+            mean[t] += step;
+            low[t] = step < low[t] ? step : low[t], high[t] = step > high[t] ? step : high[t];
         }
+    for (ptrdiff_t t = 0; t < points; t++) {
+        mean[t] /= n;
+        double above = high[t] - mean[t], below = mean[t] - low[t];
+        double size = (above > below ? above : below) * weight[t];
+        largest = size > largest ? size : largest;
+    }
+    double *__restrict first = low, *__restrict factor = high;
+    for (ptrdiff_t t = 0; t < points; t++)
+        first[t] = x[t], factor[t] = largest > 0 ? weight[t] / largest : weight[t];
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t t = 0; t < points; t++)
+            x[i * points + t] = (x[i * points + t] - first[t] - mean[t]) * factor[t];
+    return largest;
 }
 
-/* Centre n curves, weight them and return their largest size. `work` holds 3 * points.
-   Taking off the first curve makes a constant time point exactly zero, whatever its value. */
-VECTORISED double centre(double *__restrict x, ptrdiff_t n, ptrdiff_t points,
-                         const double *__restrict weight, double *__restrict work) {
-    double *first = work, *mean = work + points, *size = work + 2 * points, largest = 0;
-    for (ptrdiff_t t = 0; t < points; t++) first[t] = x[t], mean[t] = size[t] = 0;
-    for (ptrdiff_t i = 0; i < n; i++)
-        for (ptrdiff_t t = 0; t < points; t++) mean[t] += x[i * points + t] - first[t];
-    for (ptrdiff_t t = 0; t < points; t++) mean[t] /= n;
-    for (ptrdiff_t i = 0; i < n; i++)
-        for (ptrdiff_t t = 0; t < points; t++) {
-            double value = (x[i * points + t] - first[t] - mean[t]) * weight[t];
-            x[i * points + t] = value;
-            size[t] = fabs(value) > size[t] ? fabs(value) : size[t];
-        }
-    for (ptrdiff_t t = 0; t < points; t++) largest = size[t] > largest ? size[t] : largest;
-    return largest;
+/* out[t, i] = x[i, t], eight rows of x at a time. Those of `out` are `ld` apart. */
+VECTORISED void transpose(const double *__restrict x, ptrdiff_t n, ptrdiff_t points, ptrdiff_t ld,
+                          double *__restrict out) {
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8)
+        for (ptrdiff_t t = 0; t < points; t++)
+            for (int v = 0; v < 8; v++) out[t * ld + i + v] = x[(i + v) * points + t];
+    for (; i < n; i++)
+        for (ptrdiff_t t = 0; t < points; t++) out[t * ld + i] = x[i * points + t];
 }
 
 /* Write square[i, l] + shift[i] + shift[l] for i < l, row after row. */
 VECTORISED void pack_shifted(const double *__restrict square, const double *__restrict shift,
                              ptrdiff_t n, double *__restrict packed) {
-    for (ptrdiff_t i = 0; i < n; i++)
-        for (ptrdiff_t l = i + 1; l < n; l++) *packed++ = square[i * n + l] + shift[i] + shift[l];
+    for (ptrdiff_t i = 0; i < n; packed += n - ++i, square += n) {
+        double *out = packed - i - 1;
+        if (n - i > 8) EACH_OVERLAPPING(l, v, i + 1, n) out[l + v] = square[l + v] + shift[i] + shift[l + v];
+        else for (ptrdiff_t l = i + 1; l < n; l++) out[l] = square[l] + shift[i] + shift[l];
+    }
 }

@@ -5,6 +5,7 @@ added in float32 and the runs in float64, which keeps a relative error near 1e-7
 """
 
 cimport cython
+from libc.string cimport memset
 
 import numpy as np
 
@@ -216,16 +217,18 @@ def pair_sums(
     """
     cdef int n = left_diagonal.shape[1], size = left.shape[1], step = 1
     cdef Py_ssize_t ld = _row_length(n), q, i
-    cdef float[::1] square = _aligned((ld * ld,)), work = _aligned(((ld + 64) * (ld + 64),), np.empty)
-    cdef float[::1] h_diagonal = np.zeros(ld, np.float32)
-    cdef double[::1] shift = np.zeros(n)
+    cdef float[::1] scratch = np.empty((ld + 3) * ld + (ld + 64) * (ld + 64) + LANES, "f")
+    cdef float* upper = <float*> ((<size_t> &scratch[0] + 63) // 64 * 64)
+    cdef float* h_diagonal = upper + ld * ld
+    cdef double* shift = <double*> (h_diagonal + ld)
+    cdef float* work = h_diagonal + 3 * ld
+    memset(upper, 0, (ld + 3) * ld * sizeof(float))
     result = np.zeros((5, j.shape[0]))
     cdef double[:, ::1] out = result
     cdef double* a
     cdef double* b
     cdef double total, h, h2, h3
     cdef const Unit* own = _unit(unit)
-    cdef float* upper = &square[0]
     with nogil:
         for q in range(j.shape[0]):
             a, b = <double*> &left[j[q], 0], <double*> &right[k[q], 0]
@@ -236,7 +239,7 @@ def pair_sums(
                 total = out[0, q] + out[1, q]
                 for i in range(n):
                     shift[i] = left_diagonal[j[q], i] * right_diagonal[k[q], i]
-                add_row_sums(a, b, n, &shift[0])
+                add_row_sums(a, b, n, shift)
                 for i in range(n):
                     shift[i] = (total / (2 * (n - 1)) - shift[i]) / (n - 1)
                     h = left_diagonal[j[q], i] * right_diagonal[k[q], i] + 2 * shift[i]
@@ -244,8 +247,8 @@ def pair_sums(
                     out[2, q] += h
                     out[3, q] += h * h
                     out[4, q] += h * h * h
-            fill_upper(a, b, &shift[0], n, upper, ld)
-            h2, h3 = _traces(upper, &h_diagonal[0], n, ld, own, &work[0])
+            fill_upper(a, b, shift, n, upper, ld)
+            h2, h3 = _traces(upper, h_diagonal, n, ld, own, work)
             out[3, q] += h2
             out[4, q] += h3
     return result

@@ -13,9 +13,6 @@ cdef extern from "residuals_loops.h" nogil:
     void spread(const double* x, Py_ssize_t points, double factor, double* out)
     void rescale_single(const double* x, Py_ssize_t points, double mean, double factor, float* out)
     void rescale_double(const double* x, Py_ssize_t points, double mean, double factor, double* out)
-    bint survey(const double* x, Py_ssize_t points, double* sums, double* sizes)
-    void deviate(const double* x, const double* mean, Py_ssize_t points, double factor,
-                 double* squares, double* out)
 
 
 cdef inline void _load(
@@ -104,45 +101,3 @@ def same_time(const float[:, :, ::1] curves, const Py_ssize_t[::1] entries, floa
                   &square[0], &count)
             for q in range(entries.shape[0]):
                 out[i, q] = square[entries[q]]
-
-
-def profile(const cython.floating[:, :, :] values, const Py_ssize_t[::1] columns):
-    """Say where each variable's variance between subjects lies, as shares of it.
-
-    Return the share of each curve (variable, subject), that of the curves' own levels, that of each
-    time added up over variables, and which curves are flat.
-    """
-    cdef Py_ssize_t n = values.shape[0], points = values.shape[2], p = columns.shape[0], i, j, t
-    shares, levels, times = np.empty((p, n)), np.zeros(p), np.zeros(points)
-    flats = np.empty((p, n), np.uint8)
-    cdef double[:, ::1] share = shares, work = np.empty((n + 3, points))
-    cdef double[::1] level_share = levels, time_share = times
-    cdef unsigned char[:, ::1] flat = flats
-    cdef double* mean = &work[n, 0]
-    cdef double* sizes = &work[n + 1, 0]
-    cdef double* squares = &work[n + 2, 0]
-    cdef double size, total
-    cdef double sums[2]
-    with nogil:
-        for j in range(p):
-            for t in range(points):
-                mean[t] = sizes[t] = squares[t] = 0
-            for i in range(n):
-                _load(values, i, columns[j], &work[i, 0])
-                flat[j, i] = not survey(&work[i, 0], points, mean, sizes)
-            size = total = 1e-300
-            for t in range(points):
-                mean[t] /= n
-                size = max(size, sizes[t])
-            for i in range(n):
-                deviate(&work[i, 0], mean, points, 1 / size, squares, sums)
-                share[j, i] = sums[0]
-                total += sums[0]
-                level_share[j] += sums[1] * sums[1] / points
-            level_share[j] /= total
-            total = 1 / total
-            for i in range(n):
-                share[j, i] *= total
-            for t in range(points):
-                time_share[t] += squares[t] * total
-    return shares, levels, times, flats.view(bool)

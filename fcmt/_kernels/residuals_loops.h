@@ -44,33 +44,3 @@ VECTORISED void spread(const double *__restrict x, ptrdiff_t points, double fact
     }
 RESCALE(rescale_single, float)
 RESCALE(rescale_double, double)
-
-/* Add a curve to `sums`, track its `sizes`, and tell whether it varies. */
-VECTORISED int survey(const double *__restrict x, ptrdiff_t points, double *__restrict sums,
-                       double *__restrict sizes) {
-    long varies = 0;
-    for (ptrdiff_t t = 0; t < points; t++) {
-        sums[t] += x[t];
-        sizes[t] = fabs(x[t]) > sizes[t] ? fabs(x[t]) : sizes[t];
-        varies |= x[t] != x[0];
-    }
-    return varies != 0;
-}
-
-/* For d = (x - mean) * factor, add d^2 to `squares`; out = [sum(d^2), sum(d)]. */
-VECTORISED void deviate(const double *__restrict x, const double *__restrict mean, ptrdiff_t points,
-                        double factor, double *__restrict squares, double *out) {
-    double energy[8] = {0}, total[8] = {0};
-    ptrdiff_t t;
-    for (t = 0; t + 8 <= points; t += 8)
-        for (int v = 0; v < 8; v++) {
-            double d = (x[t + v] - mean[t + v]) * factor;
-            squares[t + v] += d * d, energy[v] += d * d, total[v] += d;
-        }
-    out[0] = out[1] = 0;
-    for (; t < points; t++) {
-        double d = (x[t] - mean[t]) * factor;
-        squares[t] += d * d, out[0] += d * d, out[1] += d;
-    }
-    for (int v = 0; v < 8; v++) out[0] += energy[v], out[1] += total[v];
-}

@@ -23,9 +23,23 @@
    Unrolling it first would hide it from GCC's loop vectoriser. */
 #define LANES 16
 #if defined(__GNUC__) && !defined(__clang__)
-#define EACH_LANE(v) _Pragma("GCC unroll 1") for (int v = 0; v < LANES; v++)
+#define EACH_OF(v, count) _Pragma("GCC unroll 1") for (int v = 0; v < (count); v++)
 #else
-#define EACH_LANE(v) for (int v = 0; v < LANES; v++)
+#define EACH_OF(v, count) for (int v = 0; v < (count); v++)
+#endif
+#define EACH_LANE(v) EACH_OF(v, LANES)
+
+/* For a step that may be repeated, on 8 or more entries. The last vector overlaps the one before,
+   which is quicker than taking the last few entries one by one. */
+#define EACH_OVERLAPPING(at, v, start, stop) \
+    for (ptrdiff_t next = (start), at; at = next < (stop) - 8 ? next : (stop) - 8, next < (stop); next += 8) \
+        EACH_OF(v, 8)
+
+/* For a part of a VECTORISED function, which is then compiled for its unit. */
+#ifdef __GNUC__
+#define INLINE __attribute__((always_inline)) static inline
+#else
+#define INLINE static inline
 #endif
 
 /* For loops whose sums must stay in registers. */
@@ -41,6 +55,10 @@ static inline double sum_lanes(const double *lanes) {
     double total = 0;
     for (int v = 0; v < LANES; v++) total += lanes[v];
     return total;
+}
+
+INLINE double sum_eight(const double *x) {
+    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
 }
 
 #endif

@@ -44,7 +44,7 @@ def worth_listing(rows: int, columns: int | None, n: int) -> float:
     """
     if in_strips(n):
         return 1 / _LARGE_PAIR_COST
-    a, b = (-(-own // 16) * 16 for own in (rows, columns or rows))
+    a, b = -(-rows // 16) * 16, -(-(columns or rows) // 16) * 16
     if columns is None:
         return a * (a + 16) / max(rows * (rows - 1), 1) / _PAIR_COST
     return a * b / (rows * columns) / _PAIR_COST
@@ -70,12 +70,15 @@ def listed(
 ) -> Sums:
     """Return all the sums, pair by pair."""
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
+    if len(j) <= step:
+        sums = pair_sums(a, a_diagonal, b, b_diagonal, j, k, mixture)
+        return Sums(sums[0], sums[1], sums[2], sums[3], sums[4])
     parts = []
     for start in range(0, len(j), step):
         checkpoint(start / len(j))
         rows = slice(start, start + step)
         parts.append(pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture))
-    return Sums(*(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)))
+    return Sums(*np.concatenate(parts, axis=1))
 
 
 def rough_traces(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> Floats:

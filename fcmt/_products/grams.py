@@ -48,7 +48,7 @@ class Grams(Centred):
                 self.curves = curves
             elif self.curves is not None:
                 self.curves[rows] = curves
-        self.unit, self.trace, self.norm = sizes
+        self.unit, self.trace, self.norm = sizes[0], sizes[1], sizes[2]
         self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 
     @cached_property

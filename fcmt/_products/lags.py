@@ -13,9 +13,10 @@ from .._base.checks import listing
 from .._base.choices import Response, WantedResponse
 from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, SmallSampleWarning, warn
 from .._data.comparison import Comparison, cells
-from .._data.curves import Curves, trapezoid_weights
+from .._data.curves import Curves, root_weights
 from .._data.health import row_names
 from .._data.lattice import lengths
+from .._data.profile import profile
 from .._data.study import Study, informative
 from .designs import usable_rows
 from .gains import Gains, fit_gains
@@ -27,7 +28,7 @@ from .response import chosen_response, responding
 from .runs import OwnRuns, Runs, SharedRuns, UnmixedRuns
 from .steadiness import warn_of_own_shapes, warn_of_trends, warn_of_unlike_smoothness
 from .unit_curves import FEWEST_POINTS, Real, measured
-from .values import not_finite, varies
+from .values import not_finite, profile_of
 from .variable_block import Block
 
 _Shared = TypeVar("_Shared", bound=SharedRuns)
@@ -75,7 +76,8 @@ class Lags(Product):
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         assert study is not None
-        usable, whole, points = varies(curves.values), not curves._origin.own_times, lengths(curves)
+        first = profile(curves.values, np.arange(len(curves.names)))
+        usable, whole, points = first.varies.copy(), not curves._origin.own_times, lengths(curves)
         absent, rows = np.zeros(len(usable), int), self._long_enough(curves)
         # Only a curve that ends as it began can be flat.
         doubtful = ~usable | (curves.values[:, :, 0] == curves.values[:, :, -1]).any(axis=0)
@@ -103,12 +105,12 @@ class Lags(Product):
                 "them to NaN and pass nan_policy='omit'.",
                 FlatCurveWarning,
             )
-        weights, spans = np.sqrt(trapezoid_weights(curves.grid)), None
+        weights, spans = root_weights(curves.grid), None
         block = Block(curves.values, weights, np.flatnonzero(usable))
         if not seen.all():
             spans = np.column_stack([seen.argmax(axis=1), len(weights) - seen[:, ::-1].argmax(1)])
         block = block if rows.all() else block.of_rows(np.flatnonzero(rows))
-        return Accepted(block, absent, whole, spans)
+        return Accepted(block, profile_of(block, first), absent, whole, spans)
 
     def _long_enough(self, curves: Curves) -> Bools:
         points = lengths(curves)

@@ -32,6 +32,8 @@ class Accepted(NamedTuple):
 
     block: Block
     """The variables that vary, and the rows that are long enough."""
+    seen: Profile | None = None
+    """That of those variables in all rows, if looking at the values has given it."""
     absent: Ints | None = None
     """For each variable, the curves that give no product; None if all must."""
     whole: bool = True
@@ -61,7 +63,8 @@ class Product(ABC):
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         """Refuse values of which it cannot be made. With `omit`, whole curves may be missing."""
-        return Accepted(varying_block(curves, omit), count_absent(curves) if omit else None)
+        block, seen = varying_block(curves, omit)
+        return Accepted(block, seen, count_absent(curves) if omit else None)
 
     def present(self, block: Block) -> Bools:
         """Tell which curves give one, in an array of shape (variable, row)."""

@@ -36,7 +36,7 @@ def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
     if same and len(j) * _PER_PAIR_COST >= len(x) ** 2 / 2:
         products = x @ x.T
         norms = np.sqrt(products.diagonal()) + 1e-300
-        return (products / norms / norms[:, None])[j, k]
+        return products[j, k] / norms[k] / norms[j]
     left, right = (np.sqrt(own[:, None] @ own[:, :, None]).ravel() + 1e-300 for own in (x, y))
     if len(j) * _PER_PAIR_COST >= len(x) * len(y):
         return (x @ y.T)[j, k] / left[j] / right[k]

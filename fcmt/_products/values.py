@@ -4,20 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.aliases import Bools, Ints, Positions, Reals
-from .._data.curves import Curves, trapezoid_weights
-from .variable_block import Block, variation
+from .._base.aliases import Bools, Ints, Positions
+from .._data.curves import Curves, root_weights
+from .._data.profile import Profile, profile
+from .variable_block import Block
 
-_ROUNDING = 4  # a range of this many units in the last place is rounding, not variation
 
-
-def varying_block(curves: Curves, omit: bool = False) -> Block:
-    """With `omit`, a curve may be wholly NaN."""
-    usable = varies(curves.values)
+def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | None]:
+    """With `omit`, a curve may be wholly NaN. If none is, the block's profile comes with it."""
+    values, weights, columns = (
+        curves.values,
+        root_weights(curves.grid),
+        np.arange(len(curves.names)),
+    )
+    usable = (seen := profile(values, columns)).varies
+    if np.count_nonzero(usable) == len(usable):
+        return Block(values, weights, columns), seen
+    usable = usable.copy()
     for j in np.flatnonzero(~usable).tolist():
-        if len(held := curves.values[check_finite(curves, j, omit), j : j + 1]):
-            usable[j] = omit and varies(held)[0]
-    return Block(curves.values, np.sqrt(trapezoid_weights(curves.grid)), np.flatnonzero(usable))
+        if len(held := values[check_finite(curves, j, omit), j : j + 1]):
+            usable[j] = omit and profile(held, columns[:1]).varies[0]
+    block = Block(values, weights, np.flatnonzero(usable))
+    return block, profile_of(block, seen)
+
+
+def profile_of(block: Block, seen: Profile) -> Profile | None:
+    """Narrow the profile of all variables to those of a block; None if some of these have gaps."""
+    return seen.take(block.columns) if seen.varies[block.columns].all() else None
 
 
 def check_finite(curves: Curves, j: int, omit: bool = False) -> Bools:
@@ -36,11 +49,6 @@ def count_absent(curves: Curves) -> Ints:
     for j in np.flatnonzero(np.isnan(curves.values[:, :, 0]).any(axis=0)):
         counts[j] = np.isnan(curves.values[:, j]).all(axis=1).sum()
     return counts
-
-
-def varies(values: Reals) -> Bools:
-    """Tell which variables are finite and differ between subjects by more than rounding."""
-    return variation(values) > _ROUNDING * 2.0 ** (-23 if values.dtype.char == "f" else -52)
 
 
 def presence(block: Block) -> Bools:

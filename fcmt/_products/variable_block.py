@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Positions, Reals
+from .._data.profile import kernels_read
 from .._kernels import gram as kernels
 from .._run.tasks import checkpoint
 
@@ -65,7 +66,7 @@ class Block(NamedTuple):
 
     def readable(self) -> tuple[Reals, Positions, Positions]:
         """Return values that the kernels can read, and the rows and columns to take from them."""
-        if _kernels_read(self.values):
+        if kernels_read(self.values):
             return self.values, self.positions, self.columns
         return self.load().transpose(1, 0, 2), np.arange(self.n), np.arange(len(self.columns))
 
@@ -74,7 +75,7 @@ class Block(NamedTuple):
 
         Dot products of these, times the units, are L2 inner products.
         """
-        if self.rows is None and _kernels_read(self.values):
+        if self.rows is None and kernels_read(self.values):
             return kernels.standardise(self.values, self.columns, self.root_weights)
         values = self.load().transpose(1, 0, 2)
         return kernels.standardise(values, np.arange(len(self.columns)), self.root_weights)
@@ -109,19 +110,5 @@ class Block(NamedTuple):
             yield slice(start, start + step), self.take(slice(start, start + step))
 
 
-def variation(values: Reals) -> Floats:
-    """Return how much each variable varies, relative to its size; NaN if it is not finite."""
-    n, p, points = values.shape
-    step = max(1, 16 * _CHUNK_BYTES // (8 * n * points))
-    parts = (values[:, start : start + step] for start in range(0, p, step))
-    return np.concatenate(
-        [kernels.variation(part if _kernels_read(part) else part.astype(float)) for part in parts]
-    )
-
-
 def _largest(curves: Floats) -> Floats:
     return np.maximum(curves.max(axis=(1, 2)), -curves.min(axis=(1, 2)))
-
-
-def _kernels_read(values: Reals) -> bool:
-    return values.dtype.char in "fd" and values.dtype.isnative and values.flags.aligned

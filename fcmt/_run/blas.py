@@ -6,8 +6,6 @@ each starting a pool. Where the limit is process-wide, the last call to end rest
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -29,26 +27,33 @@ def _libraries() -> list["LibController"]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    libraries, me = _libraries(), threading.get_ident()
-    if me in _users:
-        yield
-        return
-    own: _Saved = []
-    try:
+class single_threaded_blas:  # noqa: N801  (it is used like a function)
+    _own: _Saved | None = None
+
+    def __enter__(self) -> None:
+        libraries, me = _libraries(), threading.get_ident()
+        if me in _users:
+            return
+        own = self._own = []
+        try:
+            with _lock:
+                _users.add(me)
+                for library in libraries:
+                    if (threads := library.get_num_threads()) != 1:
+                        _set(library, 1)
+                        if library.get_num_threads() == 1:  # or else it cannot be limited
+                            saved = _shared if _is_process_wide(library) else own
+                            saved.append((library, threads))
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __exit__(self, *error: object) -> None:
+        if self._own is None:
+            return
         with _lock:
-            _users.add(me)
-            for library in libraries:
-                if (threads := library.get_num_threads()) != 1:
-                    _set(library, 1)
-                    if library.get_num_threads() == 1:  # or else it cannot be limited
-                        (_shared if _is_process_wide(library) else own).append((library, threads))
-        yield
-    finally:
-        with _lock:
-            _users.discard(me)
-            _restore(own)
+            _users.discard(threading.get_ident())
+            _restore(self._own)
             if not _users:
                 _restore(_shared)
 

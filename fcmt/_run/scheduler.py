@@ -3,7 +3,7 @@
 import numbers
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -36,7 +36,8 @@ class Scheduler:
         if executor is not None and workers != 1:
             raise ValueError("Give workers= or executor=, not both: an executor has its own size.")
         self.progress, self._bars = progress, Progress(progress)
-        self._exit = ExitStack()
+        self._blas = single_threaded_blas()
+        self._open: list[Callable[[], None]] = []
         self._backend: Backend | None = None
         if executor is not None or self.workers > 1:
             from .executors import backend_for
@@ -44,14 +45,27 @@ class Scheduler:
             self._backend = backend_for(executor, self.workers)
 
     def __enter__(self) -> "Scheduler":
-        self._exit.enter_context(single_threaded_blas())
+        self._blas.__enter__()
         if self._backend is not None:
-            self._exit.callback(self._backend.close)
-            self._backend.open()
+            self._open.append(self._backend.close)
+            try:
+                self._backend.open()
+            except BaseException:
+                self.__exit__()
+                raise
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._exit.close()
+        if not self._open:
+            return self._blas.__exit__()
+        with ExitStack() as stack:
+            for close in (self._blas.__exit__, *self._open):
+                stack.callback(close)
+
+    @property
+    def sends(self) -> bool:
+        """Whether tasks go to workers, and do not run in line."""
+        return self._backend is not None
 
     def share(self, data: Value) -> Value | Shared[Value]:
         """Return a stand-in for `data` as a task argument, so that it travels only once."""
@@ -63,7 +77,8 @@ class Scheduler:
         """Yield ``function(*task)`` for each task, in order."""
         if not (tasks and self._bars.shown):
             return self._results(function, tasks)
-        return self._exit.enter_context(closing(self._counted(function, tasks, label)))
+        self._open.append((results := self._counted(function, tasks, label)).close)
+        return results
 
     def _results(self, function: Callable[..., Result], tasks: Sequence[Task]) -> Iterator[Result]:
         if self._backend is None:
@@ -100,7 +115,7 @@ def _bounded(
 
 
 def _check_workers(workers: int) -> int:
-    integer = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+    integer = isinstance(workers, (int, numbers.Integral)) and not isinstance(workers, bool)
     if not integer or (workers < 1 and workers != -1):
         raise ValueError(
             f"workers must be a positive integer, or -1 for all cores; got {workers!r}."

@@ -216,6 +216,17 @@ def test_the_profile_equals_its_formulas(points, dtype):
     assert (np.ptp(own, axis=2).T == 0).tolist() == seen.flat.tolist()
 
 
+@pytest.mark.parametrize("dtype", ["f", "d", ">f", np.dtype(float).newbyteorder("<")])
+def test_which_variables_vary(dtype):
+    values = np.full((5, 7, 3), 4, dtype)
+    values[2, 1, 2], values[4, 2, 0], values[0, 3, 1], values[:, 4] = 3, np.nan, -np.inf, 0
+    values[1, 5:, 0] += np.array([2, 8]) * np.spacing(values[0, 0, 0])
+    seen = profile(values, np.arange(7))
+    assert np.flatnonzero(seen.varies).tolist() == [1, 6]
+    assert_allclose(seen.curves.sum(axis=1), seen.varies)
+    assert_allclose(seen.totals, seen.curves.sum(axis=0))
+
+
 def test_the_report_covers_gaps_lengths_and_constants():
     tables = [x.T[: 50 + i % 11].copy() for i, x in enumerate(X)]
     tables[3][:, 2], tables[4][7, 5], tables[9][:, 4] = np.nan, np.inf, 1

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from fcmt._kernels import gram
 
 
-@given(n=st.integers(4, 40), points=st.integers(1, 30), u_centre=st.booleans())
-def test_gram_matrices(n, points, u_centre):
+@given(n=st.integers(4, 40), points=st.integers(1, 30), u_centre=st.booleans(), blas=st.booleans())
+def test_gram_matrices(n, points, u_centre, blas):
     rng = np.random.default_rng([n, points])
     values, grid = 3 + rng.standard_normal((n, 3, points)), np.sort(rng.random(points))
     curves, scale = gram.standardise(values, np.array([0, 2]), np.sqrt(naive.weights(grid)))
     packed, diagonal, sizes = np.empty((2, n * (n - 1) // 2)), np.empty((2, n)), np.empty((3, 2))
-    gram.gram(curves, u_centre, packed, diagonal, sizes)
+    gram.gram(curves, u_centre, packed, diagonal, sizes, blas=blas)
     for row, j in enumerate([0, 2]):
         a = naive.gram(values[:, j], grid) / (sizes[0, row] * scale[row] ** 2)
         tested = naive.u_centre(a) if u_centre else a
@@ -23,8 +23,12 @@ def test_gram_matrices(n, points, u_centre):
         assert np.mean(tested**2) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_variation(dtype):
-    values = np.full((5, 5, 3), 4, dtype)
-    values[2, 1, 2], values[4, 2, 0], values[0, 3, 1], values[:, 4] = 3, np.nan, -np.inf, 0
-    np.testing.assert_array_equal(gram.variation(values), [0, 0.25, np.nan, np.nan, 0])
+@pytest.mark.parametrize("blas", [False, True])
+@pytest.mark.parametrize("dtype", "fd")
+def test_covariance_at_every_width_of_a_tile(blas, dtype):
+    for points in [*range(1, 75), 5000 // 9]:
+        values = (
+            np.random.default_rng(points).normal(5, 1, (points % 7 + 2, 3, points)).astype(dtype)
+        )
+        expected = np.cov(values[:, 2].T, values[:, 0].T)[:points, points:]
+        np.testing.assert_allclose(gram.covariance(values, 2, 0, blas), expected, atol=1e-12)

@@ -11,7 +11,7 @@ SCORES = np.random.default_rng(0).standard_normal((60, 2, 3)) * [3, 2, 1]
 
 def decompose(grid):
     basis = np.sqrt(2) * np.cos(np.pi * np.outer([1, 2, 3], grid))
-    block = varying_block(fcmt.Curves(SCORES @ basis, grid))
+    block, _ = varying_block(fcmt.Curves(SCORES @ basis, grid))
     curves, units = block.standardised()
     parts = fpca(curves)
     return (

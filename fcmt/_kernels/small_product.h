@@ -1,0 +1,49 @@
+/* Small float64 products with AVX-512, for which BLAS takes as long to set out as to multiply. */
+#include "simd.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+
+static int has_small_product(void) { return __builtin_cpu_supports("avx512f"); }
+
+#define EACH_SMALL_SUM \
+    _Pragma("GCC unroll 6") for (int r = 0; r < 6; r++) \
+    _Pragma("GCC unroll 4") for (int w = 0; w < width; w++)
+
+/* Six rows of the product, of which `rows` exist, and `width` vectors, the last under a mask. */
+__attribute__((target("avx512f"))) INLINE void
+small_tile(const int width, const double *b, ptrdiff_t ldb, const double *a, ptrdiff_t lda,
+           ptrdiff_t depth, ptrdiff_t rows, __mmask8 last, double *c, ptrdiff_t ldc) {
+    __m512d sum[6][4], own[4];
+    ptrdiff_t at[6];
+    for (int r = 0; r < 6; r++) at[r] = r < rows ? r : 0;
+    EACH_SMALL_SUM sum[r][w] = _mm512_setzero_pd();
+    for (ptrdiff_t t = 0; t < depth; t++, a += lda, b += ldb) {
+        for (int w = 0; w < width; w++) own[w] = _mm512_maskz_loadu_pd(w + 1 < width ? 255 : last, a + 8 * w);
+        EACH_SMALL_SUM sum[r][w] = _mm512_fmadd_pd(own[w], _mm512_set1_pd(b[at[r]]), sum[r][w]);
+    }
+    EACH_SMALL_SUM if (r < rows) _mm512_mask_storeu_pd(c + r * ldc + 8 * w, w + 1 < width ? 255 : last, sum[r][w]);
+}
+
+/* c = b'a, where both have `depth` rows and `side` columns; if b is a, on and above the diagonal. */
+__attribute__((target("avx512f"))) static void
+small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth, ptrdiff_t side, double *c) {
+    for (ptrdiff_t first = 0; first < side; first += 6)
+        for (ptrdiff_t column = b == a ? first / 8 * 8 : 0, width; column < side; column += 8 * width) {
+            ptrdiff_t left = (side - column + 7) / 8;
+            width = left == 5 ? 3 : left < 4 ? left : 4;
+            __mmask8 last = width < left ? 255 : 255 >> (-side & 7);
+#define TILE(width) \
+    small_tile(width, b + first, ld, a + column, ld, depth, side - first, last, c + first * side + column, side)
+            if (width == 4) TILE(4);
+            else if (width == 3) TILE(3);
+            else if (width == 2) TILE(2);
+            else TILE(1);
+#undef TILE
+        }
+}
+#else
+static int has_small_product(void) { return 0; }
+static void small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth,
+                          ptrdiff_t side, double *c) {}
+#endif

@@ -1,0 +1,39 @@
+"""The first pass over the data: which variables vary, and where their variance lies."""
+
+from numpy import empty, zeros
+
+include "values.pxi"
+
+
+cdef extern from "survey_loops.h" nogil:
+    enum:
+        PART
+
+    bint survey_variable(const Values* values, Py_ssize_t j, Py_ssize_t stride, double* work,
+                         double* shares, unsigned char* flat, double* levels, double* times)
+
+
+def profile(array, const Py_ssize_t[::1] columns):
+    """Return the fields of `Profile`. A variable that is constant or not finite has no shares."""
+    cdef Values values = _values(array)
+    cdef Py_ssize_t n = values.n, p = columns.shape[0], i, j
+    cdef Py_ssize_t stride = (values.points + PART - 1) // PART * PART
+    result = (
+        zeros((p, n)), zeros(p), zeros(values.points), empty((p, n), "?"), zeros(n), empty(p, "?")
+    )
+    scratch = empty((n + 5) * stride)
+    cdef double* work = <double*> ((<size_t> _data(scratch) + 63) // 64 * 64)
+    cdef double* shares = <double*> _data(result[0])
+    cdef double* levels = <double*> _data(result[1])
+    cdef double* times = <double*> _data(result[2])
+    cdef unsigned char* flat = <unsigned char*> _data(result[3])
+    cdef double* totals = <double*> _data(result[4])
+    cdef unsigned char* varies = <unsigned char*> _data(result[5])
+    with nogil:
+        for j in range(p):
+            varies[j] = survey_variable(
+                &values, columns[j], stride, work, shares + j * n, flat + j * n, levels + j, times
+            )
+            for i in range(n):
+                totals[i] += shares[j * n + i]
+    return result

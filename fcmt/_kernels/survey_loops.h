@@ -1,0 +1,65 @@
+/* The vector loops of survey.pyx. */
+#include <float.h>
+
+#include "values.h"
+
+enum { PART = 8, FEW = 8 };
+#define EACH_PART(t, stride) for (ptrdiff_t t = 0; t < (stride); t += PART) EACH_OF(v, PART)
+
+/* Tell whether variable j is finite and differs between rows by more than four units in the last
+   place. If so, give the shares of its variance: each curve's, that of their levels, and added to
+   `times` each time's. `work` holds n + 4 rows of `stride`, a multiple of PART. */
+VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stride, double *work,
+                               double *__restrict shares, unsigned char *__restrict flat,
+                               double *levels, double *__restrict times) {
+    ptrdiff_t n = values->n, points = values->points;
+    double *__restrict mean = work + n * stride, *__restrict low = mean + stride;
+    double *__restrict high = low + stride, *__restrict squares = high + stride, share = 1.0 / n;
+    for (ptrdiff_t t = 0; t < stride; t++)
+        mean[t] = squares[t] = 0, low[t] = INFINITY, high[t] = -INFINITY;
+    for (ptrdiff_t start = 0; start < n; start += FEW) {
+        ptrdiff_t stop = start + FEW < n ? start + FEW : n;
+        for (ptrdiff_t i = start; i < stop; i++) {
+            double *x = work + i * stride;
+            EACH_OF(v, PART) x[stride - PART + v] = 0;
+            load_curve(values, i, j, x);
+        }
+        for (ptrdiff_t i = start; i < stop; i++) {
+            const double *__restrict x = work + i * stride;
+            ptrdiff_t same = 1;
+            while (same < points && x[same] == x[0]) same++;
+            flat[i] = same == points;
+            EACH_PART(t, stride) {
+                mean[t + v] += share * x[t + v];
+                low[t + v] = x[t + v] < low[t + v] ? x[t + v] : low[t + v];
+                high[t + v] = x[t + v] > high[t + v] ? x[t + v] : high[t + v];
+            }
+        }
+    }
+
+    double size = 1e-300, rounding = 4 * (values->single ? FLT_EPSILON : DBL_EPSILON);
+    int varies = 0;
+    for (ptrdiff_t t = 0; t < points; t++) {
+        double own = high[t] > -low[t] ? high[t] : -low[t];
+        if (!isfinite(mean[t])) return 0;
+        varies |= high[t] - low[t] > rounding * own;
+        size = own > size ? own : size;
+    }
+    if (!varies) return 0;
+
+    double total = 1e-300, level = 0, factor = 1 / size;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double *__restrict x = work + i * stride;
+        double energy[PART] = {0}, sum[PART] = {0};
+        EACH_PART(t, stride) {
+            double d = (x[t + v] - mean[t + v]) * factor;
+            squares[t + v] += d * d, energy[v] += d * d, sum[v] += d;
+        }
+        total += shares[i] = sum_eight(energy);
+        level += sum_eight(sum) * sum_eight(sum);
+    }
+    total = 1 / total, *levels = level / points * total;
+    for (ptrdiff_t i = 0; i < n; i++) shares[i] *= total;
+    for (ptrdiff_t t = 0; t < points; t++) times[t] += squares[t] * total;
+    return 1;
+}

@@ -1,0 +1,26 @@
+/* The caller's curves, as they lie in memory. */
+#ifndef FCMT_VALUES_H
+#define FCMT_VALUES_H
+#include "simd.h"
+
+/* Aligned, native float32 or float64 of shape (n, width, points), with steps in bytes. */
+typedef struct {
+    const char *data;
+    ptrdiff_t n, width, points, row, column, time;
+    int single;
+} Values;
+
+/* out[:] = values[i, j] */
+INLINE void load_curve(const Values *values, ptrdiff_t i, ptrdiff_t j, double *__restrict out) {
+    const char *curve = values->data + i * values->row + j * values->column;
+    ptrdiff_t points = values->points, step = values->time;
+    if (values->single && step == sizeof(float) && points >= 8)
+        EACH_OVERLAPPING(t, v, 0, points) out[t + v] = ((const float *)curve)[t + v];
+    else if (values->single)
+        for (ptrdiff_t t = 0; t < points; t++) out[t] = *(const float *)(curve + t * step);
+    else if (step == sizeof(double) && points >= 8)
+        EACH_OVERLAPPING(t, v, 0, points) out[t + v] = ((const double *)curve)[t + v];
+    else
+        for (ptrdiff_t t = 0; t < points; t++) out[t] = *(const double *)(curve + t * step);
+}
+#endif
