@@ -128,7 +128,7 @@ def require(module: str, purpose: str) -> ModuleType:
 def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Return a view that cannot be written, leaving the flags of `array` alone."""
     view = array.view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 

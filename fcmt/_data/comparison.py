@@ -12,6 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints
 from .study import Column, Study, crossed, orthonormal, with_intercept
@@ -131,7 +132,12 @@ class Comparison:
     def full(self) -> Floats:
         return np.hstack([self.null, self.trait])
 
-    def units(self, cells: Floats) -> Floats:
+    @property
+    def width(self) -> int:
+        """The contrasts in a unit."""
+        return 1 if self.contrasts is None else self.contrasts.shape[1]
+
+    def units(self, cells: NDArray[np.floating]) -> NDArray[np.floating]:
         """Turn figures (cell, ...) into those of units, as (unit, contrast, ...)."""
         if self.contrasts is None:
             return cells[:, None]
@@ -255,7 +261,7 @@ class Comparison:
         """Whether a trait that differs between people is a number."""
         return any(self.study.traits[at].levels is None for at in self._between)
 
-    def _by_person(self, cells: Floats) -> Floats:
+    def _by_person(self, cells: NDArray[np.floating]) -> Floats:
         return np.add.reduceat(cells[self._order], self._starts)
 
     def _cell_means(self, parts: list[Floats]) -> Floats:

@@ -12,7 +12,7 @@ from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .nulls import Null
 from .pair_table import Pairs
-from .screening import screen
+from .screening import below_cutoff, screen
 from .tiling import TestOfPairs, run_tile, share_tiles
 
 # Bytes a pair at the peak. With "all": its row, a column twice while tiles are joined, and two
@@ -30,6 +30,8 @@ class Plan(NamedTuple):
     screened: Null | None = None
     """The null of `test`, if its p-values have cheap lower bounds."""
     skips_absent: bool = False
+    takes_ceiling: bool = False
+    """Whether `test` takes a log p-value for each pair, above which it may give 1 to save time."""
 
 
 class Tested(NamedTuple):
@@ -67,7 +69,8 @@ def run(scheduler: Scheduler, data: Block, plan: Plan, max_alpha: float | None) 
     if max_alpha is None:
         done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
     else:
-        done = screen(scheduler, tiles, plan.test, plan.screened, max_alpha)
+        test = partial(below_cutoff, plan.test, max_alpha) if plan.takes_ceiling else plan.test
+        done = screen(scheduler, tiles, test, plan.screened, max_alpha)
     count, untested = sum(tile.tested for tile in done), data.columns[:0]
     if count < data.pairs:
         untested = np.setdiff1d(data.columns, np.concatenate([tile.variables for tile in done]))

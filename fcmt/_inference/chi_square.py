@@ -4,7 +4,16 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import (
+    gammainc,
+    gammaincc,
+    gammainccinv,
+    gammaln,
+    log_ndtr,
+    ndtr,
+    ndtri,
+    ndtri_exp,
+)
 
 from .._base.aliases import Floats
 
@@ -72,6 +81,23 @@ def lower_bound(z: Floats) -> Floats:
 def least_candidate(pvalue: float) -> float:
     """Return a z below which `lower_bound` exceeds `pvalue`."""
     return float(-ndtri(pvalue / _LEAST_RATIO)) if pvalue < _LEAST_RATIO / 2 else -np.inf
+
+
+def least_statistic(log_p: Floats) -> Floats:
+    """Return an x / √k2 below which the log p-value exceeds this, whatever the skewness."""
+    z, (grid, gaps) = -ndtri_exp(np.minimum(log_p, _LARGEST_LOG)), _quantile_gaps()
+    return z + np.interp(z, grid, gaps, -np.inf)
+
+
+@cache
+def _quantile_gaps() -> tuple[Floats, Floats]:
+    """How far below the normal quantile that of any standardised chi-square lies, and a margin.
+
+    From 2.5 on none does; see `lower_bound`.
+    """
+    z, root = np.linspace(-3, 2.5, 56), 0.5**0.5 / np.linspace(0.05, 1, 20)[:, None]
+    quantiles = gammainccinv(root**2, ndtr(-z)) / root - root
+    return z, np.minimum(quantiles.min(axis=0) - z, 0) - 0.01
 
 
 @cache

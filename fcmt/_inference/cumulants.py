@@ -4,8 +4,6 @@ Sign flips: with H = M without its diagonal, x = sum(H), k2 = 2 sum(H²) and k3 
 Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) and k3 = 8 tr(G³).
 """
 
-import numpy as np
-
 from .._base.aliases import Positions
 from .._products.interface import Summable, Sums
 from .chi_square import Moments

@@ -1,48 +1,60 @@
 """The question of the difference network: do the subjects' products depend on a trait?"""
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
-from .._products.interface import ERROR, FREEDOM, Comparable, Evidence, each
+from .._products.interface import ERROR, FREEDOM, Evidence, Matrices, each
+from .._products.numbers import strongest_lag
 from .._products.product import Product
+from .._products.unit_curves import Values
 from .._products.variable_block import Block
 from .all_pairs import Plan
-from .chi_square import log_pvalues, pvalues_and_zscores
+from .chi_square import least_statistic, log_pvalues, pvalues_and_zscores
 from .combination import with_singles
-from .contrast import Contrast
+from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
 from .tiling import block_width
 from .welch import Combination, welch
 
 _BATCH_BYTES = 2**18
+EFFECT = "_effect"
+"""With its number, the name under which a watched pair has each effect of several."""
 
 
 class Difference:
     def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
         assert study is not None
-        comparison = Comparison(study)
-        route = product.compared(data, comparison)
-        width = block_width(max(len(data.columns), 1), route.cost)
-        return Plan(
-            _Test(comparison, route.make, route.kept, leads), width, route.cost.task_bytes(width)
-        )
+        return Test(product, data, study, leads).plan
 
 
-class _Test:
-    def __init__(
-        self,
-        comparison: Comparison,
-        make: Callable[[Block], Comparable],
-        kept: Floats | float | None,
-        leads: bool,
-    ) -> None:
-        self.comparison, self.make, self.leads = comparison, make, leads
-        self.contrast = None if kept is None else Contrast(comparison, kept)
+class Watcher(Protocol):
+    """Sees the products of the pairs at some positions, as they are tested."""
+
+    def numbers(self, at: Positions, values: Values) -> None: ...
+    def matrices(self, at: Positions, batch: Matrices, sums: Contrasted) -> None: ...
+
+
+class Test:
+    """Asks it of the pairs of a tile."""
+
+    def __init__(self, product: Product, data: Block, study: Study, leads: bool) -> None:
+        self.comparison, self.leads = Comparison(study), leads
+        route = product.compared(data, self.comparison)
+        self.make, self.numbers = route.make, route.numbers
+        self.contrast = Contrast(self.comparison, route.kept)
+        self._width = block_width(max(len(data.columns), 1), route.cost)
+        self._task_bytes = route.cost.task_bytes(self._width)
+        if self.numbers is not None and self.numbers > 1:
+            self._task_bytes += self.contrast.bytes_for(self.numbers * self.comparison.width)
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self, self._width, self._task_bytes, takes_ceiling=self.numbers != 1)
 
     @cached_property
     def trait(self) -> Combination:
@@ -61,33 +73,72 @@ class _Test:
         study = self.comparison.study
         return self.comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
 
-    def __call__(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+    def __call__(
+        self,
+        a: Block,
+        b: Block,
+        j: Positions,
+        k: Positions,
+        ceiling: Floats | None = None,
+        watcher: Watcher | None = None,
+    ) -> Pairs:
+        least = None if ceiling is None else least_statistic(ceiling)
         left, right = each(a, b, self.make)
-        tables = []
+        tables, positions = [], np.arange(len(j))
         for own in left.evidence(right, j, k):
-            x, share, log_p = self._ask(own)
-            at = own.pairs
-            extra = self._changes(own, j[at], k[at]) | (own.figures or {}) if self.leads else {}
+            at, extra = own.pairs, own.figures or {}
+            if own.numbers is None:
+                answer = self._of_matrices(own, _part(least, at), positions[at], watcher)
+            else:
+                answer = self._of_numbers(own, own.numbers, _part(least, at))
+                if self.leads:
+                    extra = extra | {"lag": self._lag(own.numbers)}
+                if watcher is not None:
+                    tested = ~np.isnan(answer[0] * own.unit)
+                    watcher.numbers(positions[at][tested], own.numbers[..., tested])
+            extra = (
+                self._changes(own, j[at], k[at], watcher is not None) | extra if self.leads else {}
+            )
+            x, share, log_p = answer
             tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
         return Pairs.join(tables)
 
-    def _ask(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+    def _of_matrices(
+        self, evidence: Evidence, least: Floats | None, at: Positions, watcher: Watcher | None
+    ) -> tuple[Floats, Floats, Floats]:
         """Return what `welch` does."""
-        if (values := evidence.singles) is not None:
-            caution = self.comparison.caution * evidence.skewed
-            singles = welch(self.trait, values.reshape(*values.shape[:2], -1), caution)
-            if evidence.matrices is None:
-                return singles
-        assert self.contrast is not None
         assert evidence.matrices is not None
-        count = evidence.correlations.shape[1]
-        moments = self.contrast.moments(evidence.matrices, count)
-        log_p = log_pvalues(moments)
-        if values is not None:
-            log_p = with_singles(log_p, singles[2].reshape(-1, count))
-        return moments.statistic, moments.rv, log_p
+        parts = []
+        for batch, sums in self.contrast.of_matrices(evidence.matrices, least):
+            parts.append(sums)
+            if watcher is not None:
+                watcher.matrices(at[batch.pairs], batch, sums)
+        found = moments(Contrasted.join(parts))
+        return found.statistic, found.rv, log_pvalues(found)
 
-    def _changes(self, evidence: Evidence, j: Positions, k: Positions) -> dict[str, Floats]:
+    def _of_numbers(
+        self, evidence: Evidence, values: Values, least: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        n, _, d, count = values.shape
+        caution = self.comparison.caution * evidence.skewed
+        if d == 1:
+            return welch(self.trait, values[:, :, 0], caution)
+        found = moments(self.contrast.of_features(values.reshape(n, -1, count), least))
+        log_p = log_pvalues(found)
+        if evidence.peaks:
+            singles = welch(self.trait, values.reshape(n, -1, d * count), caution)[2]
+            log_p = with_singles(log_p, np.delete(singles.reshape(d, count), d // 2, axis=0))
+        return found.statistic, found.rv, log_p
+
+    def _lag(self, values: Values) -> Floats:
+        if values.shape[2] == 1:
+            return np.zeros(values.shape[3])
+        along = self.comparison.trait.T @ values.reshape(len(values), -1)
+        return strongest_lag((along.reshape(-1, *values.shape[2:]) ** 2).sum(axis=0))
+
+    def _changes(
+        self, evidence: Evidence, j: Positions, k: Positions, effects: bool
+    ) -> dict[str, Floats]:
         """Return the change in correlation, its error, and each level's correlation."""
         parts, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
         for at in (slice(start, start + step) for start in range(0, len(j), step)):
@@ -95,22 +146,30 @@ class _Test:
             if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
                 (left, right), basis = evidence.energies, self.comparison.cell_basis
                 own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
-            parts.append(self._figures(r, own))
+            parts.append(self._figures(r, own, evidence.bound, effects))
         return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
 
-    def _figures(self, r: Floats, own: Floats) -> dict[str, Floats]:
+    def _figures(
+        self, r: Floats, own: Floats, bound: float, each_effect: bool
+    ) -> dict[str, Floats]:
         """`own` holds each cell's influence on the correlations `r`."""
         comparison, count = self.comparison, len(self._levels)
         # That fit is between people, and leaves each one's own slope of amplitude.
         sums = self._weights @ (own if comparison.slopes_within else r)
         names = ["correlation", *(f"correlation_{level}" for level in self._levels)]
-        figures = dict(zip(names, sums[: count + 1].clip(-1, 1), strict=True))
+        figures = dict(zip(names, sums[: count + 1].clip(-bound, bound), strict=True))
         figures["change"] = comparison.change(sums[count + 1 :])
+        if each_effect:
+            figures |= {f"{EFFECT}{at}": row for at, row in enumerate(sums[count + 1 :])}
         if len(effects := comparison.effects) > 1:
             return figures
         noise = self.trait.noise(comparison.of_people(effects[0], own)[:, None])
         error = np.sqrt(noise.variance) * np.linalg.norm(effects[0].people)
         return figures | {ERROR: error, FREEDOM: noise.freedom[1]}
+
+
+def _part(values: Floats | None, at: slice) -> Floats | None:
+    return None if values is None else values[at]
 
 
 def _pairs(

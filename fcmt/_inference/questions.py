@@ -43,7 +43,7 @@ def plan(question: Question, sample: Sample) -> Plan:
             usable = partial(rows_with_a_say, product)
             own = plan_with_absent(own, sample.study, product, planner, usable)
         plans.append(own)
-    return _combined(plans, [product.share for product in sample.products])
+    return combined(plans, [product.share for product in sample.products])
 
 
 def ask_all(
@@ -64,23 +64,34 @@ def ask_one(question: Question, first: Sample, second: Sample) -> Pairs:
     return own.test(a, b, *positions(a, b))
 
 
-def _combined(plans: Sequence[Plan], shares: Sequence[float]) -> Plan:
+def combined(plans: Sequence[Plan], shares: Sequence[float]) -> Plan:
     """Return a plan that runs them all. The first gives every figure but the p-value."""
     if len(plans) == 1:
         return plans[0]
-    test = partial(_test_each, [own.test for own in plans], np.array(shares))
-    return Plan(test, min(own.width for own in plans), max(own.task_bytes for own in plans))
+    test = partial(_test_each, [(own.test, own.takes_ceiling) for own in plans], np.array(shares))
+    width, task_bytes = min(own.width for own in plans), max(own.task_bytes for own in plans)
+    return Plan(test, width, task_bytes, takes_ceiling=any(own.takes_ceiling for own in plans))
 
 
 def _test_each(
-    tests: Sequence[TestOfPairs], shares: Floats, a: Block, b: Block, j: Positions, k: Positions
+    tests: Sequence[tuple[TestOfPairs, bool]],
+    shares: Floats,
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
+    ceiling: Floats | None = None,
 ) -> Pairs:
-    first, *others = (test(a, b, j, k) for test in tests)
-    first = first.take(~np.isnan(first.statistic))
-    logs = np.empty((len(tests), len(first.j)))
-    for row, pairs in zip(logs, (first, *others), strict=True):
+    """A p-value above what Simes' rule gives without it changes nothing."""
+    logs, tables = np.zeros((len(tests), len(j))), list[Pairs]()
+    for row, (test, takes_ceiling) in zip(logs, tests, strict=True):
+        if takes_ceiling and len(tables) == len(tests) - 1:
+            ceiling = np.fmin(simes(logs, shares), 0 if ceiling is None else ceiling)
+        tables.append(pairs := test(a, b, j, k, *[ceiling] * takes_ceiling))
         table = np.full((len(a.columns), len(b.columns)), np.nan)
         table[pairs.j, pairs.k] = np.where(np.isnan(pairs.statistic), np.nan, pairs.zscore)
-        row[:] = log_ndtr(-table[first.j, first.k])
-    pvalue, zscore = pvalues_and_zscores(simes(logs, shares))
+        row[:] = log_ndtr(-table[j, k])
+    first = tables[0].take(~np.isnan(tables[0].statistic))
+    table[j, k] = simes(logs, shares)
+    pvalue, zscore = pvalues_and_zscores(table[first.j, first.k])
     return first._replace(pvalue=pvalue, zscore=zscore)

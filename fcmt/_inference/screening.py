@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions
 from .._products.gram_sums import worth_listing
 from .._products.interface import each
 from .._products.kept import Kept
@@ -65,6 +65,15 @@ def screen(
     done += scheduler.map(_finish_tile, tasks, "Testing candidates")
     limit = _limit([tile.pairs.pvalue for tile in done], tests, alpha)
     return [_below(tile, limit) for tile in done]
+
+
+def below_cutoff(
+    test: TestOfPairs, alpha: float, a: Block, b: Block, j: Positions, k: Positions
+) -> Pairs:
+    """Run a test that takes a ceiling. Fewer tests than expected may have a laxer cutoff."""
+    pairs = test(a, b, j, k, np.full(len(j), np.log(highest_cutoff(len(j) // 2, alpha))))
+    enough = np.count_nonzero(~np.isnan(pairs.statistic)) >= len(j) // 2
+    return pairs if enough else test(a, b, j, k)
 
 
 def _bound_all(

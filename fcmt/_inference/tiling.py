@@ -15,7 +15,8 @@ from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from .pair_table import Pairs
 
-TestOfPairs = Callable[[Block, Block, Positions, Positions], Pairs]
+TestOfPairs = Callable[..., Pairs]
+"""Takes two blocks and the positions j and k of pairs in them; see also `Plan.takes_ceiling`."""
 
 _WIDEST = 512
 _LANES = 16  # the kernels take variables this many at a time

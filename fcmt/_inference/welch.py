@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats
+from .._products.unit_curves import Values
 from .contrast import cautious
 from .student import log_f_tail
 
@@ -78,12 +79,12 @@ class Noise(NamedTuple):
     """Of the sums' squares, and of their variance."""
 
 
-def welch(trait: Combination, values: Floats, caution: float) -> tuple[Floats, Floats, Floats]:
+def welch(trait: Combination, values: Values, caution: float) -> tuple[Floats, Floats, Floats]:
     """Test `values` (unit, contrast, column). Return x, its share of their spread, and log p.
 
     `caution` is that of the comparison if values are skewed, and otherwise zero.
     """
-    noise = trait.noise(values)
+    noise = trait.noise(values := np.asarray(values, float))
     along = trait.weights.T @ values.reshape(len(values), -1)
     squares = (along.reshape(-1, values.shape[2]) ** 2).sum(axis=0)
     scale = cautious(noise.variance, noise.pooled, caution)

@@ -1,20 +1,40 @@
-import numpy as np
-from numpy.typing import NDArray
-
-_Singles = NDArray[np.float32]
+from .._base.aliases import Floats, Positions, Reals, Singles
 
 UNITS: tuple[str, ...]
 
-def padded(array: NDArray[np.floating]) -> _Singles: ...
-def contrast_sums(
-    left: _Singles,
-    right: _Singles | None,
-    j: NDArray[np.intp],
-    k: NDArray[np.intp],
-    update: _Singles | None,
-    basis: _Singles,
-    inverse: _Singles,
-    contrast: _Singles,
-    weights: _Singles,
-    unit: str | None = None,
-) -> NDArray[np.float64]: ...
+def blank(shape: tuple[int, ...]) -> Singles: ...
+def padded(array: Reals) -> Singles: ...
+
+class Sums:
+    def __init__(
+        self,
+        n: int,
+        basis: Singles,
+        inverse: Singles,
+        contrast: Singles,
+        weights: Singles,
+        pooling: float = 0,
+        caution: float = 0,
+        unit: str | None = None,
+    ) -> None: ...
+    def of_matrices(
+        self,
+        left: Singles,
+        right: Singles | None,
+        j: Positions,
+        k: Positions,
+        update: Singles | None,
+        least: Floats | None = None,
+    ) -> Floats: ...
+    def of_features(self, features: Singles, least: Floats | None = None) -> Floats: ...
+
+def add_matrices(
+    left: Singles,
+    right: Singles | None,
+    j: Positions,
+    k: Positions,
+    update: Singles | None,
+    factors: Floats,
+    sets: Positions,
+    sums: Singles,
+) -> None: ...

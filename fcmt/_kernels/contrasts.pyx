@@ -1,6 +1,8 @@
 """Sums over Ω ∘ U(M), pair by pair, where U is the U-centring of a design."""
 
-from libc.string cimport memcpy
+cimport cython
+from libc.math cimport INFINITY, NAN, fmax, pow, sqrt
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -8,76 +10,229 @@ include "product.pxi"
 
 
 cdef extern from "contrasts_loops.h" nogil:
-    void times_vector(const float* matrix, const float* x, Py_ssize_t n, Py_ssize_t ld, float* out)
-    void fill_products(const float* a, const float* b, const float* u, const float* v,
-                       const float* q, Py_ssize_t count, Py_ssize_t n, Py_ssize_t ld,
-                       float* m, float* mq)
-    void fold_projection(const float* q, Py_ssize_t count, Py_ssize_t ld, float* y, float* core)
-    void weigh(float* m, const float* q, const float* y, Py_ssize_t count, const float* contrast,
-               const float* weights, Py_ssize_t n, Py_ssize_t ld, float* upper, double* out)
+    void add_projection(const float* b, const float* c, Py_ssize_t count, Py_ssize_t ld,
+                        const float* x, float factor, float* core, float* out)
+    void project_products(const float* a, const float* b, const float* q, Py_ssize_t count,
+                          Py_ssize_t n, Py_ssize_t ld, float* mq)
+    void weigh(const float* a, const float* b, const float* q, const float* y, Py_ssize_t count,
+               const float* contrast, const float* weights, Py_ssize_t n, Py_ssize_t ld,
+               Operand h, double* out)
+    void off_design(float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
+                    float* energy, double* out)
+    void to_operand(const float* features, Py_ssize_t d, Py_ssize_t ld, float factor, Operand out)
+    void add_upper(const float* a, const float* b, const float* u, const float* v, float factor,
+                   Py_ssize_t n, Py_ssize_t ld, float** sums)
+
+
+def blank(tuple shape):
+    """Return float32 zeros with rows as long as the kernels need, which is `shape`'s or longer."""
+    return _aligned((*shape[: len(shape) - 1], _row_length(shape[len(shape) - 1])))
 
 
 def padded(array):
-    """Return `array` in float32, with its rows filled up with zeros as `contrast_sums` needs."""
-    cdef Py_ssize_t n = array.shape[array.ndim - 1]
-    result = _aligned((*array.shape[: array.ndim - 1], _row_length(n)))
-    result[..., :n] = array
+    """Return `array` in the layout of `blank`."""
+    result = blank(array.shape)
+    result[..., : array.shape[array.ndim - 1]] = array
     return result
 
 
-def contrast_sums(
+@cython.final
+cdef class Sums:
+    """Gives, by pair, sum(contrast ∘ U), sum(U²), and tr(H²) and tr(H³) for H = weights ∘ U.
+
+    One thread at a time may use it. All arrays are `padded`.
+
+    Parameters
+    ----------
+    basis : ndarray
+        The design's orthonormal columns, as rows.
+    inverse : ndarray
+        That of P ∘ P: a row for its diagonal part, then as many rows b as rows c, for the sum of cb'.
+    contrast, weights : ndarray
+        Upper triangles, padded to a square.
+    pooling, caution : float
+        As in `Contrast`. They serve only to tell which third cumulants are wanted.
+    """
+
+    cdef const float[:, ::1] basis, inverse, contrast, weights
+    cdef float[::1] scratch
+    cdef Py_ssize_t n, ld, count
+    cdef float* q
+    cdef float* y
+    cdef float* diagonal
+    cdef float* levels
+    cdef float* core
+    cdef Operand h
+    cdef double pooling, caution
+    cdef const Unit* unit
+
+    def __init__(self, Py_ssize_t n, basis, inverse, contrast, weights, double pooling=0,
+                 double caution=0, unit=None):
+        self.basis, self.inverse, self.contrast, self.weights = basis, inverse, contrast, weights
+        self.pooling, self.caution, self.unit = pooling, caution, _unit(unit)
+        cdef Py_ssize_t ld = self.contrast.shape[1], count = len(basis)
+        self.n, self.ld, self.count = n, ld, count
+        cdef Py_ssize_t squares = 2 if self.unit.triangles == NULL else 1
+        self.scratch = _aligned(((2 * count + 5) * ld + squares * (ld + 64) * (ld + 64),))
+        self.q = &self.scratch[0]  # the basis and y have one more row, for an update
+        self.y = self.q + (count + 1) * ld
+        self.diagonal = self.y + (count + 1) * ld
+        self.levels = self.diagonal + ld
+        self.core = self.levels + ld
+        self.h = _in_panels(self.core + ld, n)
+        if self.unit.triangles == NULL:
+            self.h = Operand(self.core + ld, ld, LANES, self.h.panels)
+        if count:
+            memcpy(self.q, &self.basis[0, 0], count * ld * sizeof(float))
+
+    def of_matrices(
+        self,
+        const float[:, :, ::1] left,
+        const float[:, :, ::1] right,
+        const Py_ssize_t[::1] j,
+        const Py_ssize_t[::1] k,
+        const float[:, :, ::1] update,
+        const double[::1] least=None,
+    ):
+        """M is left[j] ∘ right[k] - uv' - vu', where (u, v) = update[pair].
+
+        `left` has a zero diagonal, and `right` and `update` may be None. tr(H³) is NaN for a pair
+        whose standardised statistic is under its `least`.
+        """
+        cdef Py_ssize_t ld = self.ld, count = self.count, pair, t, i
+        cdef bint factors = right is not None, updated = update is not None
+        cdef bint screened = least is not None
+        cdef const float* a
+        cdef const float* b
+        cdef float* u = self.q + count * ld
+        cdef float* v = self.y + count * ld
+        result = np.empty((j.shape[0], 4))
+        cdef double[:, ::1] out = result
+        with nogil:
+            for pair in range(j.shape[0]):
+                a, b = &left[j[pair], 0, 0], &right[k[pair], 0, 0] if factors else NULL
+                project_products(a, b, self.q, count, self.n, ld, self.y)
+                memset(self.diagonal, 0, ld * sizeof(float))
+                if updated:
+                    memcpy(u, &update[pair, 0, 0], ld * sizeof(float))
+                    memcpy(v, &update[pair, 1, 0], ld * sizeof(float))
+                    for t in range(count):
+                        add_projection(u, v, 1, ld, self.q + t * ld, -1, self.core, self.y + t * ld)
+                        add_projection(v, u, 1, ld, self.q + t * ld, -1, self.core, self.y + t * ld)
+                    for i in range(self.n):
+                        self.diagonal[i] = -2 * u[i] * v[i]
+                for t in range(count):  # diag(PMP)
+                    memcpy(self.levels, self.y + t * ld, ld * sizeof(float))
+                    self._fold(self.levels)
+                    for i in range(self.n):
+                        self.diagonal[i] -= 2 * self.q[t * ld + i] * self.levels[i]
+                self._finish(a, b, updated, least[pair] if screened else -INFINITY, &out[pair, 0])
+        return result.T
+
+    def of_features(self, const float[:, :, :] features, const double[::1] least=None):
+        """M is FF', for `features` of the shape (row, feature, pair) and less their design.
+
+        Two more sums follow: the spread of the rows about their mean, and the unit of M.
+        """
+        cdef Py_ssize_t n = self.n, ld = self.ld, d = features.shape[1], pair, t, i
+        cdef float[::1] work = _aligned(((2 * d + ld + 3) * ld,))
+        cdef float* rows = &work[0]
+        cdef float* m = rows + d * ld
+        # The product fills whole rows of its operand's width, which must then be `ld`.
+        cdef Operand f = Operand(m + ld * ld, LANES, LANES * d + SKEW, ld // LANES)
+        if self.unit.product == NULL:
+            f = Operand(f.data, ld, LANES, f.panels)
+        cdef bint screened = least is not None
+        cdef double sums[3]
+        cdef float unit
+        result = np.zeros((features.shape[2], 6))
+        cdef double[:, ::1] out = result
+        with nogil:
+            for pair in range(features.shape[2]):
+                for i in range(n):
+                    for t in range(d):
+                        rows[t * ld + i] = features[i, t, pair]
+                off_design(rows, d, self.q, self.count, ld, self.diagonal, sums)
+                if not sums[1] > 1e-11 * sums[0] + 1e-30:  # the design leaves only rounding
+                    continue
+                unit = sums[1] / n
+                out[pair, 4], out[pair, 5] = (sums[1] - sums[2] / n) / unit, unit
+                for i in range(n):
+                    self.diagonal[i] /= unit
+                    t = i // LANES * LANES
+                    memset(m + i * ld + t, 0, (ld - t) * sizeof(float))
+                to_operand(rows, d, ld, 1 / sqrt(unit), f)
+                _product(f, f, d, UPPER, self.unit, m)
+                memset(self.y, 0, self.count * ld * sizeof(float))
+                self._finish(m, NULL, False, least[pair] if screened else -INFINITY, &out[pair, 0])
+        return result.T
+
+    cdef inline void _fold(self, float* y) noexcept nogil:
+        """Turn a row of qN into that of y, for which PNP = N - q'y - y'q."""
+        add_projection(self.q, self.q, self.count, self.ld, y, -0.5, self.core, y)
+
+    cdef void _finish(
+        self, const float* a, const float* b, bint updated, double least, double* out
+    ) noexcept nogil:
+        """U is P(M - diag(w))P, where (P ∘ P) w = diag(PMP). That and qM are ready."""
+        cdef Py_ssize_t n = self.n, ld = self.ld, rank = self.inverse.shape[0] // 2, t, i
+        cdef const float* inverse = &self.inverse[0, 0]
+        for i in range(ld):
+            self.levels[i] = inverse[i] * self.diagonal[i]
+        add_projection(inverse + ld, inverse + (rank + 1) * ld, rank, ld, self.diagonal, 1,
+                       self.core, self.levels)
+        for t in range(self.count):
+            for i in range(n):
+                self.y[t * ld + i] -= self.levels[i] * self.q[t * ld + i]
+            self._fold(self.y + t * ld)
+        weigh(a, b, self.q, self.y, self.count + updated, &self.contrast[0, 0], &self.weights[0, 0],
+              n, ld, self.h, out)
+        out[0], out[1], out[2], out[3] = 2 * out[0], 2 * out[1], 2 * out[2], NAN
+        cdef double raised = fmax(out[2], self.pooling * out[1])
+        if not out[0] < least * sqrt(2 * pow(out[2], 1 - self.caution) * pow(raised, self.caution)):
+            out[3] = 6 * self._triangles()
+
+    cdef double _triangles(self) noexcept nogil:
+        cdef int n = self.n, ld = self.ld
+        cdef Py_ssize_t i, l
+        cdef float one = 1, zero = 0
+        cdef float* h = self.h.data
+        cdef float* paths
+        cdef double total = 0
+        if self.unit.triangles != NULL:
+            for i in range((n + BAND - 1) // BAND):
+                total += self.unit.triangles(self.h, n, i * BAND)
+            return total
+        paths = h + <Py_ssize_t> ld * ld
+        ssyrk("L", "N", &n, &n, &one, h, &ld, &zero, paths, &ld)
+        for i in range(n):
+            for l in range(i + 1, n):
+                total += h[i * ld + l] * paths[i * ld + l]
+        return total
+
+
+def add_matrices(
     const float[:, :, ::1] left,
     const float[:, :, ::1] right,
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     const float[:, :, ::1] update,
-    const float[:, ::1] basis,
-    const float[:, ::1] inverse,
-    const float[:, ::1] contrast,
-    const float[:, ::1] weights,
-    unit=None,
+    const double[::1] factors,
+    const Py_ssize_t[:, ::1] sets,
+    float[:, :, ::1] sums,
 ):
-    """Return, by pair, sum(contrast ∘ U), sum(U²), and tr(H²) and tr(H³) for H = weights ∘ U.
+    """Add each pair's M, times its factor, to the upper triangles of its three `sets` of `sums`.
 
-    U is the U-centred M = left[j] ∘ right[k] - uv' - vu', where (u, v) = update[pair]. `right` and
-    `update` may be None. `basis` has the design's orthonormal columns as rows, and `inverse` is
-    that of P ∘ P. `contrast` and `weights` are upper triangles. All arrays are `padded`.
+    M is as in `Sums.of_matrices`. A set of -1 is none.
     """
-    cdef Py_ssize_t n = left.shape[1], ld = left.shape[2], count = basis.shape[0], q, t, i
-    cdef float[:, :, ::1] square = _aligned((2, ld, ld)), sides = _aligned((2, count + 1, ld))
-    cdef float[:, ::1] lines = _aligned((4, ld))
-    cdef float* m = &square[1, 0, 0]
-    cdef float* mq = &sides[0, 0, 0]
-    cdef float* y = &sides[1, 0, 0]
-    cdef float* zeros = &lines[0, 0]
-    cdef float* diagonal = &lines[1, 0]
-    cdef float* levels = &lines[2, 0]
-    cdef const float* rows = &basis[0, 0] if count else NULL
-    cdef bint factors = right is not None, updated = update is not None
-    cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
-    cdef float* upper = &square[0, 0, 0]
-    cdef double sums[2]
-    cdef const Unit* own = _unit(unit)
-    result = np.empty((4, j.shape[0]))
-    cdef double[:, ::1] out = result
+    cdef Py_ssize_t pair, s
+    cdef bint factored = right is not None, updated = update is not None
+    cdef float* own[3]
     with nogil:
-        for q in range(j.shape[0]):
-            fill_products(&left[j[q], 0, 0], &right[k[q], 0, 0] if factors else NULL,
-                          &update[q, 0, 0] if updated else zeros,
-                          &update[q, 1, 0] if updated else zeros, rows, count, n, ld, m, mq)
-            # U is P(M - diag(w))P, where (P ∘ P) w = diag(PMP).
-            memcpy(y, mq, count * ld * sizeof(float))
-            fold_projection(rows, count, ld, y, &lines[3, 0])
-            for i in range(n):
-                diagonal[i] = 0
-                for t in range(count):
-                    diagonal[i] -= 2 * rows[t * ld + i] * y[t * ld + i]
-            times_vector(&inverse[0, 0], diagonal, n, ld, levels)
-            for t in range(count):
-                for i in range(n):
-                    mq[t * ld + i] -= levels[i] * rows[t * ld + i]
-            fold_projection(rows, count, ld, mq, &lines[3, 0])
-            weigh(m, rows, mq, count, &contrast[0, 0], &weights[0, 0], n, ld, upper, sums)
-            out[0, q], out[1, q] = 2 * sums[0], 2 * sums[1]
-            out[2, q], out[3, q] = _traces(upper, zeros, n, ld, own, &work[0])
-    return result
+        for pair in range(j.shape[0]):
+            for s in range(3):
+                own[s] = &sums[sets[pair, s], 0, 0] if sets[pair, s] >= 0 else NULL
+            add_upper(&left[j[pair], 0, 0], &right[k[pair], 0, 0] if factored else NULL,
+                      &update[pair, 0, 0] if updated else NULL,
+                      &update[pair, 1, 0] if updated else NULL,
+                      factors[pair], left.shape[1], left.shape[2], own)

@@ -17,7 +17,7 @@ cdef Values _values(array) except *:
     cdef Py_buffer view
     cdef Values values
     PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
-    cdef bytes kind = (<bytes> view.format)[-1:]  # after any mark of the byte order
+    cdef bytes kind = (<bytes> view.format).lstrip(b"@=<>")
     if readable := view.ndim == 3 and kind in (b"f", b"d"):
         values = Values(<const char*> view.buf, view.shape[0], view.shape[1], view.shape[2],
                         view.strides[0], view.strides[1], view.strides[2], kind == b"f")

@@ -5,15 +5,15 @@ product W_i then gives way to its influence on the correlation surface, W_i - c_
 the mean of its two energies. For M, that is an update of rank two.
 """
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Floats, Positions, Singles
 from .._data.comparison import Comparison, by_cell
-from .._data.study import orthonormal
-from .._kernels.contrasts import padded
+from .._kernels.contrasts import blank, padded
 from .._run.tasks import checkpoint
 from .centring import DEGENERATE
 from .designs import Within
@@ -23,7 +23,8 @@ from .u_centring import UCentring
 from .variable_block import Block
 
 _STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
-_MOST_STEPS, _SETTLED = 100, 1e-10  # of the fit of amplitudes
+_MOST_STEPS, _SETTLED = 100, 1e-6  # of Newton's method, whose next step would be the square
+_MANY, _LOUD = 200, 100  # subjects, and times the usual energy: between them float32 will do
 
 
 def amplitudes(basis: Floats, energy: Floats) -> Floats:
@@ -34,7 +35,9 @@ def amplitudes(basis: Floats, energy: Floats) -> Floats:
     energy = np.maximum(energy, 1e-6 * energy.mean(axis=1, keepdims=True)) + 1e-300
     fitted = np.log(energy) @ basis @ basis.T
     for _ in range(_MOST_STEPS):
-        step = (energy * np.exp(-fitted) - 1) @ basis @ basis.T
+        ratio = energy * np.exp(-fitted)
+        curvature = (basis.T * ratio[:, None]) @ basis
+        step = np.linalg.solve(curvature, ((ratio - 1) @ basis)[:, :, None])[:, :, 0] @ basis.T
         fitted += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         if np.abs(step).max() < _SETTLED:
             break
@@ -59,8 +62,13 @@ class CurveDesign:
     @cached_property
     def only_groups(self) -> bool:
         """Whether the design is a partition, so that weights by group do not change its span."""
-        hat = self.centring.hat
-        return bool(np.allclose(hat * hat, hat * hat.diagonal(), rtol=0, atol=1e-12))
+        basis = self.centring.basis
+        hat = basis @ basis.T
+        return bool(np.abs(hat * (hat - hat.diagonal())).max() <= 1e-12)
+
+    @cached_property
+    def root_weights(self) -> Singles:
+        return _root_weights(self.centring)
 
     def normalised(self, residuals: Floats) -> tuple[Floats, Floats, list[UCentring]]:
         """Return curves of even amplitude, their energies, and the centring that suits each.
@@ -75,7 +83,7 @@ class CurveDesign:
             return residuals, _energies(residuals, centrings), centrings
         curves = residuals
         for last in (False, False, True):
-            centrings = [UCentring(orthonormal(basis / own[:, None])) for own in size]
+            centrings = list(map(UCentring, np.linalg.qr(basis / size[:, :, None])[0]))
             scaled = zip(centrings, curves / size[:, :, None], strict=True)
             residuals = np.array([centring.residuals(own) for centring, own in scaled])
             energy = _energies(residuals, centrings)
@@ -83,12 +91,33 @@ class CurveDesign:
         return residuals, energy, centrings
 
 
+def _root_weights(centring: UCentring) -> Singles:
+    return np.reciprocal(np.sqrt(centring.kept, dtype=np.float32))
+
+
 def _freedom(centrings: list[UCentring]) -> Floats:
-    return np.maximum([1 - (centring.basis**2).sum(axis=1) for centring in centrings], 1e-9)
+    return np.maximum([1 - centring.leverage for centring in centrings], 1e-9)
 
 
 def _energies(residuals: Floats, centrings: list[UCentring]) -> Floats:
     return np.einsum("jit,jit->ji", residuals, residuals) / _freedom(centrings)
+
+
+def _square(design: CurveDesign, residuals: Floats, centring: UCentring, out: Singles) -> float:
+    """Write U(A) / Π^½ at a root mean square of one, and return its own."""
+    checkpoint()
+    (left,), (right,), (energy,), _ = centring.factors(residuals[None])
+    n, square = len(energy), out[:, : len(energy)]
+    usual = np.partition(energy, n // 2)[n // 2]
+    if n >= _MANY and 0 < energy.max() < _LOUD * usual:
+        np.matmul(left.astype(np.float32), (right / usual).astype(np.float32).T, out=square)
+    else:
+        usual = energy.mean() + 1e-300
+        square[:] = left @ (right / usual).T
+    square *= design.root_weights if centring is design.centring else _root_weights(centring)
+    size = math.sqrt(np.einsum("il,il->i", out, out).sum(dtype=float)) / n
+    out *= 1 / (size + 1e-30)
+    return float(size * usual)
 
 
 class ComparedCurves:
@@ -103,26 +132,22 @@ class ComparedCurves:
     def __init__(self, design: CurveDesign, block: Block) -> None:
         count, n = len(block.columns), block.n
         self.normalise, self.n = design.normalise, n
-        self.squares = padded(np.broadcast_to(np.float32(0), (count, n, n)))
+        self.squares = blank((count, n, n))
         self.curves = np.empty((count, n, block.values.shape[2]), np.float32)
         self.energy, (self.unit, self.size) = np.empty((count, n)), np.empty((2, count))
-        for at in range(count):
-            checkpoint()
-            raw, scale = block.take([at]).residuals(design.centring.residuals)
-            even, energy, (centring,) = design.normalised(raw)
-            self.curves[at] = even[0] / np.sqrt(_freedom([centring])).T
+        for rows, chunk in block.chunks():
+            raw, scale = chunk.residuals(design.centring.residuals)
+            even, energy, centrings = design.normalised(raw)
+            np.divide(even, np.sqrt(_freedom(centrings))[:, :, None], out=self.curves[rows])
             if not design.normalise:
-                even, centring = raw, design.centring
-                energy = _energies(raw, [centring])
-            square = centring.grams(even)[0][0] / np.sqrt(centring.kept)
-            size = np.linalg.norm(square) / n
-            if usable := (size * n) ** 2 > DEGENERATE * np.vdot(energy, energy):
-                self.squares[at, :, :n] = square / size
-            self.energy[at] = energy[0]
-            self.unit[at] = (
-                np.nan if not usable else size * (1 if design.normalise else scale[0] ** 2)
-            )
-            self.size[at] = size if usable else 1
+                even, centrings = raw, [design.centring] * len(raw)
+                energy = _energies(raw, centrings)
+            sizes = map(partial(_square, design), even, centrings, self.squares[rows])
+            size = np.fromiter(sizes, float)
+            usable = (size * n) ** 2 > DEGENERATE * np.einsum("ji,ji->j", energy, energy)
+            self.squares[rows][~usable] = 0
+            self.energy[rows], self.size[rows] = energy, np.where(usable, size, 1)
+            self.unit[rows] = np.where(usable, size * (1 if design.normalise else scale**2), np.nan)
 
     def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
         left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))

@@ -26,6 +26,10 @@ ERROR, FREEDOM = "_error", "_freedom"
 """The figures from which a result makes its intervals. Tables do not show them."""
 
 
+EXACT_UP_TO = 300
+"""Subjects. Beyond, a comparison of a few numbers each does without their Gram matrix."""
+
+
 class Cost(NamedTuple):
     """What a tile takes, from which its width is chosen."""
 
@@ -54,8 +58,10 @@ class Route(Generic[_Made]):
     """Whether making one again for each of its tiles would take much of the time."""
     skips_absent: bool = False
     """Whether they leave out absent curves by themselves."""
-    kept: Floats | float | None = 1.0
-    """For a comparison: the share Π₁ by which M has been divided; None if there is no M."""
+    kept: Floats | float = 1.0
+    """For a comparison: the share Π₁ by which M has been divided."""
+    numbers: int | None = None
+    """For a comparison: how many each cell gives for a pair; None if there is only M."""
 
 
 class Sums(NamedTuple):
@@ -136,7 +142,10 @@ class Screenable(Summable, Protocol):
 
 
 class Matrices(NamedTuple):
-    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes."""
+    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes.
+
+    The diagonal of `left` is zero.
+    """
 
     pairs: slice
     left: Singles
@@ -160,14 +169,16 @@ class Matrices(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What some pairs bring to a comparison. They have `matrices`, `singles` or both."""
+    """What some pairs bring to a comparison. They have `matrices` or `numbers`."""
 
     pairs: slice
     correlations: NDArray[np.floating]
     """Each cell's at equal times, as (cell, pair)."""
     matrices: Iterable[Matrices] | None = None
-    singles: Floats | None = None
-    """Numbers that are tested alone, as (unit, contrast, number, pair)."""
+    numbers: NDArray[np.floating] | None = None
+    """Shape (unit, contrast, number, pair). The middle one is that of equal times."""
+    peaks: bool = False
+    """Whether each of the others is also tested alone."""
     skewed: bool = False
     """Whether those are far from normal."""
     unit: Floats | float = 1.0
@@ -176,6 +187,8 @@ class Evidence(NamedTuple):
     """The product's own."""
     energies: tuple[NDArray[np.floating], NDArray[np.floating]] | None = None
     """If the design has scaled the curves: those of the two blocks, as (cell, variable)."""
+    bound: float = 1.0
+    """The largest size of a correlation; infinite if another measure stands in its place."""
 
 
 class Comparable(Protocol):

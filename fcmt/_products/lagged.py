@@ -58,6 +58,8 @@ class Pooling(NamedTuple):
 class Lagged:
     """A block whose response is fitted."""
 
+    bound = 1.0
+
     def __init__(self, pooling: Pooling, block: Block) -> None:
         self.pooling, self.residuals, self.n = (
             pooling,

@@ -20,7 +20,7 @@ from .._data.profile import profile
 from .._data.study import Study, informative
 from .designs import usable_rows
 from .gains import Gains, fit_gains
-from .interface import Comparable, Cost, Route, Summable
+from .interface import EXACT_UP_TO, Comparable, Cost, Route, Summable
 from .lagged import Lagged, Pooling, Segments
 from .numbers import ComparedNumbers, SummedNumbers
 from .product import TINY_GROUP, Accepted, Product, Reason
@@ -211,8 +211,8 @@ class Lags(Product):
         make = partial(
             ComparedNumbers, partial(Lagged, pooling), comparison, self.peaks, not self.normalise
         )
-        cost = _cost(data, pooling, held + 200, comparison.n * bool(lags))
-        return Route(make, cost, kept=1.0 if lags else None)
+        cost = _cost(data, pooling, held + 200, min(comparison.n, EXACT_UP_TO) * bool(lags))
+        return Route(make, cost, numbers=2 * lags + 1)
 
 
 def unsampled(curves: Curves, points: Ints) -> Bools:

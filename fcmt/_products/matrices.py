@@ -21,6 +21,8 @@ _TILE_BYTES, _CHUNK_BYTES = 96 * 2**20, 2**22
 class Entries:
     """What is tested lies above the diagonal, and the correlation below it; NaN is absent."""
 
+    bound = 1.0
+
     def __init__(self, owner: Ints, inflation: float, block: Block) -> None:
         self.block, self._rows = block, block.positions[np.unique(owner, return_index=True)[1]]
         self.n, self._inflation = len(self._rows), inflation
@@ -65,7 +67,7 @@ class Matrices(Product):
         make = partial(
             ComparedNumbers, partial(Entries, comparison.cell, 1.0), comparison, False, False
         )
-        return Route(make, _cost(data.n, 9 * data.n + 200), kept=None)
+        return Route(make, _cost(data.n, 9 * data.n + 200), numbers=1)
 
 
 def _cost(n: int, pair_bytes: int) -> Cost:

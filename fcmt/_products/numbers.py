@@ -1,6 +1,7 @@
 """Products that are a few numbers a subject, made ready for either question."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -9,12 +10,11 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.comparison import Comparison
 from .._kernels import running
 from .._run.tasks import checkpoint
-from .interface import ERROR, FREEDOM, Evidence, Matrices, Sums
-from .same_time import figures
+from .interface import ERROR, FREEDOM, Evidence, Sums
 from .unit_curves import Values
 from .variable_block import Block
 
-_BATCH_BYTES = 2**20
+_BATCH_BYTES, _LANES = 2**20, 16
 _LARGEST = 1 - 1e-6  # of a correlation: beyond it, Fisher's z would be that of float32's rounding
 _TESTABLE = 4  # subjects
 _Same = TypeVar("_Same")
@@ -43,10 +43,10 @@ class Numbers(NamedTuple):
     @staticmethod
     def join(parts: Iterator["Numbers"], n: int) -> "Numbers":
         first = next(parts)
-        if (done := len(first.held)) == n:
+        if len(first.held) == n:
             return first
-        whole = Numbers._make(np.resize(own, (n, *own.shape[1:])) for own in first)
-        for part in parts:
+        whole, done = Numbers._make(np.empty((n, *own.shape[1:]), own.dtype) for own in first), 0
+        for part in chain([first], parts):
             for target, own in zip(whole, part, strict=True):
                 target[done : done + len(own)] = own
             done += len(part.held)
@@ -57,6 +57,8 @@ class Giver(Protocol):
     """A block that gives each subject's numbers."""
 
     n: int
+    bound: float
+    """As in `Evidence`."""
 
     def numbers(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Numbers]:
         """Yield them for a few subjects at a time, in order."""
@@ -130,7 +132,9 @@ class SummedNumbers:
         between = (counts**2 * means**2 - sums.squares).sum(axis=0)
         entries = np.maximum(counts * (counts - 1), 1)
         spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
-        return figures(means[middle], between / entries / len(means)) | {
+        return {
+            "correlation": means[middle].clip(-self.giver.bound, self.giver.bound),
+            "rv_adjusted": between / entries / len(means),
             "lag": strongest_lag(means),
             ERROR: np.sqrt(spread / entries * sums.dependence),
             FREEDOM: np.maximum(counts - 1, 1),
@@ -165,45 +169,22 @@ class ComparedNumbers:
         comparison, parts = self.comparison, self.giver.numbers(other.giver, j, k)
         parts = (own._replace(correlations=_middle(own.correlations)) for own in parts)
         tested, same_time, held = Numbers.join(parts, self.giver.n)
-        middle, unit = tested.shape[1] // 2, np.where(held.all(axis=0), 1.0, np.nan)
-        step = max(1, _BATCH_BYTES // (8 * tested[:, :, 0].size))
+        unit = np.where(held.all(axis=0), 1.0, np.nan)
+        step = max(_LANES, _BATCH_BYTES // (4 * tested[:, :, 0].size) // _LANES * _LANES)
         for start in range(0, len(j), step):
             checkpoint()
             at = slice(start, start + step)
-            values = tested[:, :, at].astype(float)
+            values = tested[:, :, at]
             if self.skewed:
-                values /= (size := np.abs(values).max(axis=(0, 1)) + 1e-300)
+                values = values / (size := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
                 unit[at] *= size**2
-            values = comparison.units(values)
-            along = comparison.trait.T @ values.reshape(len(values), -1)
-            sizes = (along.reshape(-1, *values.shape[2:]) ** 2).sum(axis=0)
-            lag = {"lag": strongest_lag(sizes)}
-            own = Evidence(at, same_time[:, at], None, values, self.skewed, unit[at], lag)
-            if middle:
-                flat = values.reshape(len(values), -1)
-                flat = flat - comparison.null @ (comparison.null.T @ flat)
-                values = flat.reshape(values.shape)
-                singles = np.delete(values, middle, axis=2) if self.peaks else None
-                own = own._replace(matrices=_gram_matrices(values), singles=singles)
-            yield own
+            numbers = comparison.units(values)
+            own = Evidence(at, same_time[:, at], None, numbers, self.peaks, self.skewed, unit[at])
+            yield own._replace(bound=self.giver.bound)
 
 
 def _middle(values: Values) -> Values:
     return values[:, values.shape[1] // 2]
-
-
-def _gram_matrices(values: Floats) -> Iterator[Matrices]:
-    n, count = len(values), values.shape[-1]
-    values = values.reshape(n, -1, count)
-    by_pair, step = (
-        np.ascontiguousarray(values.transpose(2, 0, 1)),
-        max(1, _BATCH_BYTES // (8 * n * n)),
-    )
-    for start in range(0, count, step):
-        checkpoint()
-        own = by_pair[start : start + step]
-        m = own @ own.transpose(0, 2, 1).copy()
-        yield Matrices.written_out(slice(start, start + step), m, np.ones(len(m)))
 
 
 def strongest_lag(values: Floats) -> Floats:

@@ -5,32 +5,64 @@ With P the projection off the design, U(A) = PAP - P diag(w) P, where (P ∘ P) 
 not depend on the diagonal of A, so unequal amplitudes leave no trace in it.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions
 from .designs import Between
 
 _USED_UP = 1e-8  # an entry that keeps less of its variance than this holds only rounding
+_HIGH = 0.4  # of a leverage
 _MOST_EXACT_WORK = 2e8  # multiply-adds: 30 columns for 200 subjects
 
 
+class LowRank(NamedTuple):
+    """The symmetric matrix diag(own) + left right'."""
+
+    own: Floats
+    left: Floats
+    right: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        """Multiply rows by it."""
+        return x * self.own + x @ self.left @ self.right.T
+
+
 class UCentring(Between):
-    @cached_property
-    def hat(self) -> Floats:
-        return self.basis @ self.basis.T
+    """Nothing but `kept` and `grams` needs room for n × n numbers."""
 
     @cached_property
-    def inverse(self) -> Floats:
-        """The inverse of P ∘ P, or its pseudo-inverse if the design uses some entries up."""
-        leverage = self.hat.diagonal()
-        squares = self.hat**2 + np.diag(1 - 2 * leverage)
-        if leverage.max(initial=0) < 0.499:  # then it is diagonally dominant
-            return np.asarray(np.linalg.inv(squares), float)
-        values, vectors = np.linalg.eigh(squares)
-        vectors = vectors[:, values > _USED_UP]
-        return vectors / values[values > _USED_UP] @ vectors.T
+    def leverage(self) -> Floats:
+        return np.einsum("iq,iq->i", self.basis, self.basis)
+
+    @cached_property
+    def inverse(self) -> LowRank:
+        """That of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if the design uses entries up."""
+        basis, (n, q) = self.basis, self.basis.shape
+        own, high = 1 - 2 * self.leverage, np.flatnonzero(self.leverage > _HIGH)
+        if q * (q + 1) // 2 + len(high) > n // 2:
+            values, vectors = np.linalg.eigh((basis @ basis.T) ** 2 + np.diag(own))
+            return LowRank(np.zeros(n), vectors, vectors * _inverted(values))
+        first, second = _upper(q)
+        columns = basis[:, first] * basis[:, second] * np.where(first < second, 2**0.5, 1)
+        signs = np.ones(len(first) + len(high))
+        if len(high):  # their entries of the diagonal part would come near zero
+            columns = np.hstack([columns, np.arange(n)[:, None] == high])
+            signs[len(first) :], own[high] = own[high] - 1, 1
+        root = np.sqrt(own)[:, None]
+        vectors, triangle = np.linalg.qr(columns / root)
+        values, turn = np.linalg.eigh(triangle * signs @ triangle.T)
+        used = np.abs(values) > 1e-15
+        vectors = vectors @ turn[:, used] / root
+        return LowRank(1 / own, vectors, vectors * (_inverted(1 + values[used]) - 1))
+
+    def sides(self, levels: Floats) -> Floats:
+        """Return Y, for which -P diag(levels) P is QY' + YQ' off the diagonal."""
+        y = levels[..., None] * self.basis
+        return y - self.basis @ (self.basis.T @ y) / 2
 
     @cached_property
     def kept(self) -> Floats:
@@ -39,32 +71,60 @@ class UCentring(Between):
         Π_il = P_ii P_ll + P_il² - 2 v'(P ∘ P)⁻¹v with v = P_i ∘ P_l. In terms of H = I - P, v is
         H_i ∘ H_l - H_il (e_i + e_l), which splits the last term into three.
         """
-        h, inverse = self.hat, self.inverse
-        own, mixed = inverse.diagonal(), (inverse * h) @ self.basis @ self.basis.T
-        form = h * h * (own[:, None] + own + 2 * inverse) - 2 * h * (mixed + mixed.T)
-        rest = 1 - h.diagonal()
-        kept = np.outer(rest, rest) + h * h - 2 * (form + self._fourth_order())
-        np.fill_diagonal(kept, 0)
-        return np.where(kept > _USED_UP, kept, np.inf)
-
-    def _fourth_order(self) -> Floats:
-        """Return u'(P ∘ P)⁻¹u with u = H_i ∘ H_l, the smallest part of Π."""
-        n, q = self.basis.shape
+        basis, (n, q), rest = self.basis, self.basis.shape, 1 - self.leverage
+        inverse, hat, ones = self.inverse, basis @ basis.T, np.ones(n)
+        own = inverse.own + np.einsum("im,im->i", inverse.left, inverse.right)
         if n * q**4 > _MOST_EXACT_WORK:
+            mixed = (np.diag(inverse.own) + inverse.left @ inverse.right.T) * hat @ basis
             # The rows of P ∘ P add up to P_ii. Lumping them so is exact for groups.
-            squares = self.hat**2
-            return squares / np.maximum(1 - self.hat.diagonal(), _USED_UP) @ squares
-        pairs = (self.basis[:, :, None] * self.basis[:, None]).reshape(n, q * q)
-        core = (pairs.T @ self.inverse @ pairs).reshape(q, q, q, q).transpose(0, 2, 1, 3)
-        return pairs @ core.reshape(q * q, q * q) @ pairs.T
+            pairs = hat**2
+            fourth = pairs / np.maximum(rest, _USED_UP)
+        else:
+            pairs = (basis[:, :, None] * basis[:, None]).reshape(n, q * q)
+            solved = inverse(pairs.T).T
+            mixed = np.einsum("it,its->is", basis, solved.reshape(n, q, q))
+            core = (pairs.T @ solved).reshape(q, q, q, q).transpose(0, 2, 1, 3)
+            fourth = pairs @ core.reshape(q * q, q * q)
+        kept = _product((1 - 2 * own, ones, inverse.left), (ones, -2 * own, -4 * inverse.right))
+        kept *= hat
+        kept += _product((mixed, basis), (4 * basis, 4 * mixed))
+        kept *= hat
+        kept += _product((rest, pairs), (rest, -2 * fourth))
+        np.fill_diagonal(kept, 0)
+        kept[kept <= _USED_UP] = np.inf
+        return kept
+
+    def factors(self, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return two factors of U(A) off its diagonal, diag(A) and w, by variable."""
+        diagonal = np.einsum("jit,jit->ji", residuals, residuals)
+        y = self.sides(levels := self.inverse(diagonal))
+        q = np.broadcast_to(self.basis, y.shape)
+        left, right = (np.concatenate([residuals, *ends], axis=2) for ends in ((q, y), (y, q)))
+        return left, right, diagonal, levels
 
     def grams(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
         """Return U(A), of which the diagonal is not to be used, diag(A) and w, by variable."""
-        diagonal = np.einsum("jit,jit->ji", residuals, residuals)
-        levels, basis = diagonal @ self.inverse, self.basis
-        # Off the diagonal, -P diag(w) P is QY' + YQ'.
-        y = levels[:, :, None] * basis
-        y -= basis @ (basis.T @ y) / 2
-        q = np.broadcast_to(basis, y.shape)
-        left, right = (np.concatenate([residuals, *ends], axis=2) for ends in ((q, y), (y, q)))
+        left, right, diagonal, levels = self.factors(residuals)
         return left @ right.transpose(0, 2, 1), diagonal, levels
+
+    def centred(self, m: Floats) -> Floats:
+        """Return U(M) for symmetric matrices of the shape (..., n, n)."""
+        m = self.residuals(self.residuals(m).swapaxes(-1, -2))
+        y = self.sides(self.inverse(np.einsum("...ii->...i", m))) @ self.basis.T
+        m += y + y.swapaxes(-1, -2)
+        np.einsum("...ii->...i", m)[:] = 0
+        return m
+
+
+def _inverted(values: Floats) -> Floats:
+    return 1 / np.where(values > _USED_UP, values, np.inf)
+
+
+def _product(left: Sequence[Floats], right: Sequence[Floats]) -> Floats:
+    return np.column_stack(left) @ np.column_stack(right).T
+
+
+@lru_cache(4)
+def _upper(q: int) -> tuple[Positions, Positions]:
+    first, second = np.triu_indices(q)
+    return first, second

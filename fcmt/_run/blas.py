@@ -27,7 +27,7 @@ def _libraries() -> list["LibController"]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-class single_threaded_blas:  # noqa: N801  (it is used like a function)
+class single_threaded_blas:
     _own: _Saved | None = None
 
     def __enter__(self) -> None:
