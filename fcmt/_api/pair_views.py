@@ -92,7 +92,8 @@ def cross_correlation(
     j, k : int or str
         The variables, by position or name. At a positive lag, k follows j.
     lags : int or "auto"
-        The longest lag in time points; by default a tenth of the shortest scan, up to 25.
+        The longest lag in time points; by default a tenth of the shortest scan, up to 25. The
+        result has them as `points`, and in the units of the grid as `delays`.
     confidence : float
         That of the band, at each lag on its own.
     response

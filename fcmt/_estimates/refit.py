@@ -20,6 +20,7 @@ from .._products.designs import mean_product
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
+from .._results.time_axis import has_default_grid
 from .._run.scheduler import Scheduler
 
 
@@ -65,6 +66,10 @@ class Residuals:
         self._counts = components.leading(network.variance_explained)
         self._nodes: dict[int, Node] = {}
 
+    @property
+    def _axis(self) -> dict[str, object]:
+        return {"default_grid": True} if has_default_grid(self.network) else {}
+
     @cached_property
     def _candidates(self) -> Candidates:
         return Candidates.of(self.scored.components.scores, self._counts)
@@ -82,7 +87,8 @@ class Residuals:
         study = Study.plain(len(x)) if self.sides is None else self.sides.study
         pair, recorded = (names[j], names[k]), self.network._study_settings()
         values = mean_product(study, x, y)
-        surface = Surface(values, self.curves.grid, pair, "residual cross-covariance", recorded)
+        settings = (recorded or {}) | self._axis or None
+        surface = Surface(values, self.curves.grid, pair, "residual cross-covariance", settings)
         if self.rows is not None:
             everyone = np.full((2, self.curves.n_subjects, x.shape[1]), np.nan)
             everyone[:, self.rows] = x, y
@@ -117,6 +123,7 @@ class Residuals:
                 self.curves.grid,
                 (names[j], names[other]),
                 "coefficient",
+                self._axis or None,
             )
             for other, psi in coefficients.items()
         }

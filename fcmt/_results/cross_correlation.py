@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._base.aliases import Floats, Reals
+from .._base.aliases import Floats, Ints, Reals
 from .recorded import Recorded
 
 if TYPE_CHECKING:
@@ -21,9 +21,14 @@ class CrossCorrelation(Recorded):
     Attributes
     ----------
     delays : ndarray, shape (2L + 1,)
-        The lags, in the units of the grid. At a positive one, the second variable follows.
+        The lags, in the units of the grid, which by default runs from 0 to 1. At a positive one,
+        the second variable follows.
+    points : ndarray of int, shape (2L + 1,)
+        The same in time points, from -L to L.
     values, lower, upper : ndarray, shape (2L + 1,)
         The mean, and Student's confidence interval for it at each lag on its own.
+    individual : ndarray of shape (n, 2L + 1), or None
+        From `cross_correlation`: those of each subject who has both curves.
     names : tuple of str
     confidence : float
     label : str
@@ -40,6 +45,11 @@ class CrossCorrelation(Recorded):
     confidence: float = 0.95
     label: str = "cross-correlation"
     _settings: Mapping[str, object] | None = None
+    individual: Floats | None = None
+
+    @property
+    def points(self) -> Ints:
+        return np.arange(len(self.delays)) - len(self.delays) // 2
 
     @property
     def lag(self) -> float:
@@ -56,4 +66,8 @@ class CrossCorrelation(Recorded):
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:
-        return f"CrossCorrelation({self.label} of {self.names}, strongest at lag {self.lag:g})"
+        points = abs(int(self.points[np.abs(self.values).argmax()]))
+        count = f" ({points} time point{'s' * (points > 1)})" * bool(points)
+        return (
+            f"CrossCorrelation({self.label} of {self.names}, strongest at lag {self.lag:g}{count})"
+        )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
+from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:
     import networkx
@@ -18,18 +19,22 @@ if TYPE_CHECKING:
 
     from .network import Network
 
+_DIRECTED = ("lag", "lag_points")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_frame(network: "Network", all_pairs: bool, effects: bool | None) -> "pandas.DataFrame":
     pandas = require("pandas", "to_frame")
-    return pandas.DataFrame(_columns(network, network.names, all_pairs, effects))
+    frame = pandas.DataFrame(_columns(network, network.names, all_pairs, effects))
+    if (unit := lag_unit(network)) is not None:
+        frame.attrs["lag_unit"] = unit
+    return frame
 
 
 def to_numpy(network: "Network", weight: str | None) -> Floats:
     matrix = network._dense(network._edge_pairs, _weights(network, weight), 0.0)
-    return np.triu(matrix) - np.tril(matrix) if weight == "lag" else matrix.copy()
+    return np.triu(matrix) - np.tril(matrix) if weight in _DIRECTED else matrix.copy()
 
 
 def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array":
@@ -37,7 +42,7 @@ def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array
 
     j, k = network.edges.T.astype(np.int32)  # scipy.sparse.csgraph takes no wider index
     entries = np.tile(_weights(network, weight), 2)
-    if weight == "lag":
+    if weight in _DIRECTED:
         entries[len(j) :] *= -1
     return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
 
@@ -56,6 +61,8 @@ def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
         n_tests=int(network.n_tests),
         pvalue_threshold=float(network.pvalue_threshold),
     )
+    if (unit := lag_unit(network)) is not None:
+        graph.graph["lag_unit"] = unit
     graph.add_nodes_from(network.names)
     columns = _columns(network, network.names, False, effects)
     for source, target, *figures in zip(*(own.tolist() for own in columns.values()), strict=True):
@@ -109,11 +116,15 @@ def _columns(
         columns["edge"] = pairs.pvalue <= network.pvalue_threshold
         for name in sorted(columns.keys() & {"lower", "upper"}):  # the others keep their places
             columns[name] = columns.pop(name)
+    if "lag" in columns and any(network.windows):
+        columns["lag_points"] = in_points(columns["lag"], network.grid)
     return columns
 
 
 def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
     if weight is None:
         return np.ones(len(network.edges), bool)
+    if weight == "lag_points" and any(network.windows):
+        return in_points(_weights(network, "lag"), network.grid)
     check_option("weight", weight, network._edge_table.figures)
     return network._edge_table.figures[weight]
