@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Table
+from .._base.aliases import Column, Data, Seed, Table
 from .._base.options import Options
 from .._estimates.levels import by_level
+from .._estimates.surfaces import region_bootstrap
 from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._results.pair_difference import PairDifference
@@ -26,6 +27,9 @@ def pair_difference(
     lags: choices.Lags | None = "auto",
     response: choices.WantedResponse = "auto",
     confidence: float = 0.95,
+    alpha: float | None = None,
+    rng: Seed = None,
+    draws: int | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
@@ -46,6 +50,13 @@ def pair_difference(
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
         That of the bands, at each lag on its own.
+    alpha : float, optional
+        With surfaces, also find the region in which each difference is not zero, as its
+        `significant`. The chance that any of them holds a point without a true difference is about
+        this, or less.
+    rng, draws : optional
+        The seed and the size of that region's bootstrap; by default a fixed seed, and 2,000 draws
+        or 50 / alpha.
     data, by, levels, transform, scale, response, covariates, subjects, standardize
         As in `difference_network`.
     nan_policy, grid, names, layout
@@ -60,9 +71,11 @@ def pair_difference(
     >>> list(pair.groups), pair.difference.lag
     (['a', 'b'], 2.0)
     """
-    options = Options.of("pair_difference", locals())
+    options = Options.of("pair_difference", locals() | {"alpha": 0.05 if alpha is None else alpha})
+    seed = 0 if rng is None and alpha is not None else rng
+    bootstrap = region_bootstrap(alpha, seed, options.draws)
     with Scheduler() as scheduler:
         sample = take_in(
             Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
         )
-        return by_level(sample, options)
+        return by_level(sample, options, bootstrap)

@@ -1,6 +1,7 @@
 """One pair's correlation at each lag, with a band: over all subjects, or at each level."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,6 +15,7 @@ from .._products.lagged import Lagged
 from .._products.lags import Lags
 from .._products.numbers import Numbers
 from .._results.cross_correlation import CrossCorrelation
+from .._results.time_axis import axis_settings
 
 _PAIR = np.array([0]), np.array([1])
 
@@ -33,12 +35,14 @@ def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
     mean, variance = features.mean(axis=0), features.var(axis=0, ddof=1)
     spread = numbers.tested[numbers.held[:, 0], :, 0].var(axis=0).mean(keepdims=True) * n
     error = np.sqrt(variance * lagged.dependence(lagged, *_PAIR, spread) / n)
-    return _banded(sample, mean, error, n - 1, confidence, "cross-correlation", {"n_subjects": n})
+    band = _banded(sample, mean, error, n - 1, confidence, "cross-correlation", {"n_subjects": n})
+    return replace(band, individual=np.asarray(features, float))
 
 
 def compared_bands(
     sample: Sample, comparison: Comparison, scale: str, confidence: float
-) -> list[CrossCorrelation]:
+) -> tuple[list[CrossCorrelation], Floats]:
+    """Return each level's and then the differences, and each cell's figure at equal times."""
     numbers = _numbers(sample, comparison.cell)[1]
     if not numbers.held.all():
         raise ValueError("The response is all that some of these curves hold. Choose another pair.")
@@ -54,7 +58,8 @@ def compared_bands(
         figures = estimate.people @ values, np.sqrt(noise.variance), noise.freedom[1]
         return _banded(sample, *figures, confidence, label, {"scale": scale})
 
-    return list(map(function, [*comparison.summaries.values(), *comparison.effects]))
+    estimates = [*comparison.summaries.values(), *comparison.effects]
+    return list(map(function, estimates)), features[:, features.shape[1] // 2]
 
 
 def _numbers(sample: Sample, owner: Ints) -> tuple[Lagged, Numbers]:
@@ -79,7 +84,8 @@ def _banded(
     curves = sample.curves
     lags = (np.arange(len(values), dtype=float) - len(values) // 2) * (even_step(curves.grid) or 0)
     reach = stdtrit(freedom, (1 + confidence) / 2) * error
-    names, settings = (curves.names[0], curves.names[1]), {**sample.pair_settings(), **settings}
+    names = curves.names[0], curves.names[1]
+    settings = {**sample.pair_settings(), **axis_settings(curves), **settings}
     return CrossCorrelation(
         lags, values, values - reach, values + reach, names, confidence, label, settings
     )

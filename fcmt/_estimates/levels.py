@@ -6,26 +6,35 @@ from itertools import product
 
 import numpy as np
 
+from .._base.aliases import Floats
 from .._base.options import Options
 from .._data.comparison import Comparison
 from .._data.study import Column
+from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample, rows_with_a_say
 from .._results.cross_correlation import CrossCorrelation
-from .._results.pair_difference import PairDifference
+from .._results.pair_difference import Cells, PairDifference
 from .._results.surface import Surface
 from .bands import compared_bands
 from .surfaces import compared_surfaces
 
 
-def by_level(sample: Sample, options: Options) -> PairDifference:
+def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> PairDifference:
     sample = _with_both_curves(sample)
     assert sample.study is not None
     comparison = Comparison(sample.study)
     views: Sequence[Surface | CrossCorrelation]
     if sample.products[0].window is None:
-        views = compared_surfaces(sample, comparison, options.scale)
+        views = compared_surfaces(sample, comparison, options.scale, options.alpha, bootstrap)
+        cells = None
+    elif bootstrap is not None:
+        raise ValueError(
+            "alpha= marks a region of a difference of surfaces, but these are functions of the "
+            "lag. Pass lags=None too, or set their bands with confidence=."
+        )
     else:
-        views = compared_bands(sample, comparison, options.scale, options.confidence)
+        views, values = compared_bands(sample, comparison, options.scale, options.confidence)
+        cells = _cells(comparison, values)
     levels = list(comparison.summaries)
     each = [_effects(own) for own in sample.study.traits]
     titles = each[0] if len(each) == 1 else [f"({a}) of ({b})" for a, b in product(*each)]
@@ -33,8 +42,16 @@ def by_level(sample: Sample, options: Options) -> PairDifference:
     return PairDifference(
         dict(zip(levels, views, strict=False)),
         dict(zip(titles, changes, strict=True)),
-        dict(views[0].settings),
+        dict(views[-1].settings),
+        cells,
     )
+
+
+def _cells(comparison: Comparison, values: Floats) -> Cells:
+    study, rows = comparison.study, np.empty(len(values), np.intp)
+    rows[comparison.cell] = np.arange(len(comparison.cell))  # any row stands for its cell
+    traits = tuple((own.name, own.values[rows], own.levels) for own in study.traits)
+    return Cells(values, comparison.person, study.names[rows], traits)
 
 
 def _effects(trait: Column) -> list[str]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._base.aliases import Floats, Reals, Seed
-from .._data.comparison import Comparison
+from .._data.comparison import Comparison, Estimate
 from .._data.curves import Curves
 from .._data.profile import kernels_read
 from .._data.study import Study
@@ -16,6 +17,8 @@ from .._kernels.gram import covariance
 from .._products.compared import row_factors
 from .._products.designs import Between, design_of
 from .._results.surface import Surface
+from .._results.time_axis import axis_settings
+from .regions import thresholds
 
 
 def plain_surface(curves: Curves, j: int, k: int) -> Surface:
@@ -23,7 +26,8 @@ def plain_surface(curves: Curves, j: int, k: int) -> Surface:
         values = covariance(curves.values, j, k)
     else:
         values = covariance(curves.values[:, [j, k]].astype(float), 0, 1)
-    return Surface(values, curves.grid, (curves.names[j], curves.names[k]))
+    names = curves.names[j], curves.names[k]
+    return Surface(values, curves.grid, names, _settings=axis_settings(curves) or None)
 
 
 def mean_surface(
@@ -34,7 +38,8 @@ def mean_surface(
     if sample.study is None and bootstrap is None and scale == "covariance":
         return plain_surface(curves, 0, len(curves.names) - 1)
     study = sample.study or Study.plain(sample.n)
-    design, settings, threshold = design_of(study), sample.pair_settings(), None
+    design, threshold = design_of(study), None
+    settings = sample.pair_settings() | axis_settings(curves)
     x, y = (
         _factor(design.residuals, design.weights, curves.values[rows, at], scale) for at in (0, -1)
     )
@@ -77,19 +82,28 @@ def _factor(
     return residuals / np.where(spread > 1e-13, spread * size, np.inf)  # zero where nothing varies
 
 
-def compared_surfaces(sample: Sample, comparison: Comparison, scale: str) -> list[Surface]:
+def compared_surfaces(
+    sample: Sample, comparison: Comparison, scale: str, alpha: float, bootstrap: Bootstrap | None
+) -> list[Surface]:
+    """Return each level's, and then the differences; a `bootstrap` gives those a region."""
     normalise, (first, second) = scale == "correlation", sample.curves.names
-    settings = sample.pair_settings() | {"scale": scale}
+    settings = sample.pair_settings() | axis_settings(sample.curves) | {"scale": scale}
     x, y = row_factors(comparison, sample.block, normalise)
     label = "scaled cross-covariance" if normalise else "cross-covariance"
-    weights = map(comparison.on_cells, [*comparison.summaries.values(), *comparison.effects])
-    return [
-        Surface(
-            x.T @ (own[comparison.cell, None] * y),
-            sample.curves.grid,
-            (first, second),
-            label,
-            settings,
+
+    def surface(estimate: Estimate) -> Surface:
+        values = x.T @ (comparison.on_cells(estimate)[comparison.cell, None] * y)
+        return Surface(values, sample.curves.grid, (first, second), label, settings)
+
+    changes = list(map(surface, comparison.effects))
+    if bootstrap is not None:
+        weights = sample.block.root_weights**2
+        bounds = thresholds(
+            comparison, x, y, weights / weights.sum() if normalise else None, bootstrap, alpha
         )
-        for own in weights
-    ]
+        drawn = settings | {"alpha": alpha, **bootstrap._asdict()}
+        changes = [
+            replace(own, _settings=drawn, threshold=bound)
+            for own, bound in zip(changes, bounds, strict=True)
+        ]
+    return [*map(surface, comparison.summaries.values()), *changes]

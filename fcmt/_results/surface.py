@@ -29,8 +29,9 @@ class Surface(Recorded):
     label : str
         What the values are.
     significant, threshold
-        If `cross_covariance` was given `alpha`: a (T, T) mask of where the surface differs from
-        zero, all points at once, and the size that a value must exceed for that. Otherwise None.
+        If `cross_covariance` was given `alpha`, or of a difference if `pair_difference` was: a
+        (T, T) mask of where the surface differs from zero, all points at once, and the size that a
+        value must exceed for that. Otherwise None.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
         `Network`.
