@@ -9,10 +9,13 @@ from scipy.special import log_ndtr
 
 from .._base.aliases import Column, Floats, Ints
 from .._base.checks import check_option, listing, require
+from .._data.lattice import even_step
 from .._inference.pair_table import Pairs
 from .._results.network import Network
+from .._results.time_axis import has_default_grid, in_points
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Colormap
@@ -21,6 +24,11 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a$b$ is a na
 SMALLEST_FONT = 4.0
 _LONGEST_NAME = 40
 _MOST_CLUSTERED = 2000  # variables: beyond, a dense tree is too slow, and a band will do
+# Red and blue mean the two signs, so groups have neither.
+_GROUP_COLOURS = (
+    *("#1b8a4b", "#e6a700", "#8e44ad", "#4d4d4d", "#a4d233"),
+    *("#8a6220", "#e08ae8", "#3fd0b0", "#d9c98f", "#55600f"),
+)
 
 
 class Groups(NamedTuple):
@@ -54,10 +62,14 @@ def side(ax: "Axes") -> float:
 
 def shown(names: Iterable[str]) -> list[str]:
     """Return names on one line, cut in the middle if very long and still distinct."""
-    whole = ["".join(c if c.isprintable() else " " for c in name) for name in names]
+    whole = list(map(_printable, names))
     half = _LONGEST_NAME // 2
     cut = [x if len(x) <= _LONGEST_NAME else f"{x[: half - 1]}…{x[-half:]}" for x in whole]
     return cut if len(set(cut)) == len(set(whole)) else whole
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def width(texts: Sequence[str]) -> float:
@@ -92,12 +104,15 @@ def groups(entries: Column | None, names: Sequence[str]) -> Groups:
     member = [
         position.setdefault(str(x), len(position)) for x in per_node(entries, names, "groups")
     ]
-    maps, count = require("matplotlib", "Plotting").colormaps, len(position)
-    if count <= 20:
-        palette = maps["tab10" if count <= 10 else "tab20"](np.arange(count))
-    else:
-        palette = maps["turbo"](np.linspace(0, 1, count))
-    return Groups(list(position), np.array(member), palette)
+    return Groups(list(position), np.array(member), palette(len(position)))
+
+
+def palette(count: int) -> Floats:
+    """Return a colour for each of so many groups. Beyond ten, they return ever paler."""
+    rgba = require("matplotlib.colors", "Plotting").to_rgba_array(_GROUP_COLOURS)
+    turn, at = np.divmod(np.arange(count), len(rgba))
+    tint = (turn / (turn.max(initial=0) + 1))[:, None]
+    return rgba[at] * (1 - tint) + tint
 
 
 def arranged(nodes: Groups, network: Network, order: str | None) -> Groups:
@@ -129,7 +144,7 @@ def legend(ax: "Axes", nodes: Groups) -> None:
     from matplotlib.lines import Line2D
 
     labels = shown(nodes.labels)
-    key = ax.legend(
+    drawn = ax.legend(
         [Line2D([], [], marker="o", linestyle="", color=colour) for colour in nodes.palette],
         ["-"] * len(labels),  # a label that begins with _ would be left out
         loc="upper center",
@@ -140,8 +155,42 @@ def legend(ax: "Axes", nodes: Groups) -> None:
         columnspacing=1,
         frameon=False,
     )
-    for text, label in zip(key.get_texts(), labels, strict=True):
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
+
+
+def key(ax: "Axes", lines: "Sequence[Artist]", labels: Iterable[str]) -> None:
+    """Name the lines in a legend within `ax`."""
+    texts = ax.legend(lines, ["-"] * len(lines), fontsize="small").get_texts()
+    for text, label in zip(texts, shown(labels), strict=True):
+        text.set(text=label, **LITERAL)
+
+
+def note(ax: "Axes", text: str) -> None:
+    """Say in small print, below the horizontal axis, how to read the plot."""
+    ax.annotate(
+        text,
+        (0.5, 0),
+        xycoords=ax.xaxis.label,
+        xytext=(0, -3),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=8,
+        color="0.35",
+        **LITERAL,
+    )
+
+
+def figure_of(network: Network, pairs: Pairs, value: str) -> Floats:
+    """Return the numbers to colour by. Lags count time points if no grid was given."""
+    if _counts_points(network, value):
+        return in_points(pairs.figures["lag"], network.grid)
+    return evidence(pairs) if value == "pvalue" else pairs.figures[value]
+
+
+def _counts_points(network: Network, value: str) -> bool:
+    return value == "lag_points" or (value == "lag" and has_default_grid(network))
 
 
 def evidence(pairs: Pairs) -> Floats:
@@ -198,7 +247,8 @@ USUAL_VALUE = _Unsaid("pvalue")
 def default_value(network: Network, value: str) -> str:
     """Return the figure to colour by: the change in a difference network, else the p-value."""
     value = "change" if value is USUAL_VALUE and network.kind == "difference" else value
-    check_option("value", value, network._edge_table.figures)
+    if value != "lag_points" or not any(network.windows):
+        check_option("value", value, network._edge_table.figures)
     return value
 
 
@@ -209,21 +259,46 @@ def colour_bar(
     value: str,
     values: Floats,
     cmap: "str | Colormap | None",
+    follower: str = "the later variable in the data",
 ) -> None:
-    """Give `artist` the scale and the colours that suit a figure, and add its bar."""
+    """Give `artist` the scale and the colours that suit a figure, and add its bar.
+
+    `follower` is the one of a pair that comes second at a positive lag.
+    """
     if value == "pvalue":
         pvalue_bar(ax, artist, values)
         return
     label = value
     if value == "change":
-        label = f"change in correlation: {shown([network._comparison()])[0]}"
-        if "interaction" in network.settings:
-            label = f"change in correlation: {shown([network.by])[0]}"
-    if is_signed(network, value):
+        what = "partial correlation" if network.settings.get("conditional") else "correlation"
+        between = network._comparison().removesuffix(", partial")
+        if len(between) > 2 * _LONGEST_NAME:
+            between = shown([network.by if "interaction" in network.settings else between])[0]
+        label = f"change in {what} at equal times:\n{_printable(between)}"
+    elif value.startswith("lag"):
+        unit = "time points" if _counts_points(network, value) else "the units of the grid"
+        label = f"lag, in {unit}\npositive if {follower} follows"
+    ticks = None
+    if value.startswith("lag") and (longest := network.windows[0]) is not None:
+        step = 1 if _counts_points(network, value) else even_step(network.grid) or 1
+        artist.set_clim(-(longest + 0.5) * step, (longest + 0.5) * step)
+        artist.set_cmap(cmap or _lag_colours(longest))
+        apart = max(1, -(-longest // 4))
+        ticks = step * apart * np.arange(-(longest // apart), longest // apart + 1)
+    elif is_signed(network, value):
         reach = np.nanmax(np.abs(values), initial=0) or 1.0
         artist.set_clim(-reach, reach)
         artist.set_cmap(cmap or _diverging())
-    bar = ax.figure.colorbar(artist, ax=ax, shrink=0.5, fraction=0.04, pad=0.02, alpha=1)
+    bar = ax.figure.colorbar(
+        artist,
+        ax=ax,
+        shrink=0.5,
+        fraction=0.04,
+        pad=0.02,
+        alpha=1,
+        ticks=ticks,
+        format=None if ticks is None else "%.3g",
+    )
     bar.set_label(label, **LITERAL)
 
 
@@ -232,6 +307,13 @@ def _diverging() -> "Colormap":
     matplotlib = require("matplotlib", "Plotting")
     places = np.r_[np.linspace(0, 0.33, 64), np.linspace(0.67, 1, 64)]
     return matplotlib.colors.ListedColormap(matplotlib.colormaps["RdBu_r"](places))
+
+
+def _lag_colours(longest: int) -> "Colormap":
+    """Return one for each lag. That of 0, which most edges have, is grey and so has no sign."""
+    shades = _diverging()(np.linspace(0, 1, 2 * longest))
+    rows = np.insert(shades, longest, [0.68, 0.68, 0.68, 1], axis=0)
+    return require("matplotlib", "Plotting").colors.ListedColormap(rows)
 
 
 def title(network: Network) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.checks import require
 from .._results.inspection import Inspection
+from .._results.time_axis import in_points, looks_default
 from . import _drawing
 from ._drawing import LITERAL
 
@@ -62,10 +63,14 @@ def inspection(report: Inspection, *, axes: "Iterable[Axes] | None" = None) -> "
             **LITERAL,
         )
     top.set(xlabel="subject", ylabel="variable")
-    bottom.plot(report.grid, report.variance, marker=".", markersize=3)
+    counted = looks_default(report.grid) and (report.points.max() == len(report.grid))
+    times = in_points(report.grid, report.grid) if counted else report.grid
+    bottom.plot(times, report.variance, marker=".", markersize=3)
     bottom.set(
         xlabel="time",
         ylabel="relative variance",
         ylim=(0, 1.1 * max(report.variance.max(), 1)),
     )
+    if counted:
+        _drawing.note(bottom, "in time points, counted from 0")
     return [top, bottom]

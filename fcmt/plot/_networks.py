@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Column
+from .._base.aliases import Column, Ints
 from .._base.checks import check_count
 from .._results.network import Network
 from . import _draw_graph, _drawing
@@ -44,7 +44,7 @@ def network(
     value : str, optional
         The column of ``net.to_frame(effects=True)`` to colour edges by. The default is "pvalue",
         or in a difference network "change". Signed ones, such as "correlation", are red above
-        zero and blue below.
+        zero and blue below. "lag" counts time points if no grid was given.
     order : {"clusters"}, optional
         Put nodes with like connections side by side on the circle, within any groups.
     head : bool
@@ -80,7 +80,7 @@ def network(
         places = _draw_graph.place_on_map(ax, given, head)
         paths = _draw_graph.arcs(places[edges.j], places[edges.k])
     if count := len(paths):
-        values = _drawing.evidence(edges) if value == "pvalue" else edges.figures[value]
+        values = _drawing.figure_of(net, edges, value)
         # Among thousands of edges the weak ones fade, so that the strong ones can be followed.
         weight = min(1, (100 / count) ** 0.5)
         emphasis = np.exp(-np.arange(count)[::-1] / 150)
@@ -128,7 +128,7 @@ def matrix(
     value, order : str, optional
         The figure to show and the order of the rows, as in `network`.
     all_pairs : bool
-        Colour every stored pair, edge or not.
+        Colour every stored pair, edge or not. Up to 400 variables, dots then mark the edges.
     groups : sequence of length p, or mapping from name to label, optional
         Puts each group's rows together, and marks them on the diagonal.
     labels : bool
@@ -143,7 +143,7 @@ def matrix(
     _check_network(net)
     value = _drawing.default_value(net, value)
     pairs = net._table if all_pairs else net._edge_table
-    values = _drawing.evidence(pairs) if value == "pvalue" else pairs.figures[value]
+    values = _drawing.figure_of(net, pairs, value)
     nodes = _drawing.arranged(_drawing.groups(groups, net.names), net, order)
     sequence, p = nodes.order, len(net.names)
     names = _drawing.shown(net.names[at] for at in sequence) if labels else []
@@ -156,12 +156,13 @@ def matrix(
     rows, columns, signed = cell[pairs.j], cell[pairs.k], _drawing.is_signed(net, value)
     weakest_first = np.argsort(np.abs(values) if signed else values)  # the last in a cell stays
     upper = np.minimum(rows, columns)[weakest_first], np.maximum(rows, columns)[weakest_first]
-    image[upper] = (np.where(rows > columns, -values, values) if value == "lag" else values)[
+    directed = value.startswith("lag")
+    image[upper] = (np.where(rows > columns, -values, values) if directed else values)[
         weakest_first
     ]
     end = cells * block - 0.5
     artist = ax.imshow(
-        np.fmax(image, -image.T if value == "lag" else image.T),
+        np.fmax(image, -image.T if directed else image.T),
         cmap=_drawing.colours(cmap),
         extent=(-0.5, end, end, -0.5),
         origin="upper",
@@ -169,7 +170,7 @@ def matrix(
     )
     ax.set_facecolor("0.96")
     if len(values):
-        _drawing.colour_bar(ax, artist, net, value, values, cmap)
+        _drawing.colour_bar(ax, artist, net, value, values, cmap, "the column")
     bounds = np.r_[0, np.cumsum(np.bincount(nodes.member))] - 0.5
     for at in range(len(nodes.labels)):
         low, high = bounds[at : at + 2]
@@ -187,6 +188,8 @@ def matrix(
     ax.set_yticks(ticks, names[::step], fontsize=font, **LITERAL)
     ax.tick_params(length=0, top=False, labeltop=True, labelbottom=False)
     _drawing.legend(ax, nodes)
+    if all_pairs:
+        _mark_edges(ax, np.argsort(sequence)[net.edges] if block == 1 else None, side / p)
     ax.set_title(_drawing.title(net), fontsize="medium")
     return ax
 
@@ -195,7 +198,7 @@ def pvalues(net: Network, *, bins: int = 40, ax: "Axes | None" = None) -> "Axes"
     """Draw the histogram of all p-values, with the threshold.
 
     Away from zero it should be flat. A slope or a hump there means that most pairs are
-    dependent, or that the null does not fit the data.
+    dependent, or in a difference network differ, or that the null does not fit the data.
 
     Parameters
     ----------
@@ -217,7 +220,7 @@ def pvalues(net: Network, *, bins: int = 40, ax: "Axes | None" = None) -> "Axes"
     counts, bounds = np.histogram(net._pairs.pvalue, check_count("bins", bins), (0, 1))
     ax = _drawing.axes(ax, (6, 4))
     ax.stairs(counts, bounds, fill=True, color="#8fa8c4")
-    ax.axhline(net.n_tests / bins, color="0.3", linestyle=":", label="if no pair were connected")
+    ax.axhline(net.n_tests / bins, color="0.3", linestyle=":", label=_if_null(net))
     threshold = net.pvalue_threshold
     ax.axvline(threshold, color="C3", linewidth=1, label=f"threshold, p ≤ {threshold:.2g}")
     if counts.max() > 20 * max(np.median(counts), 1):
@@ -259,6 +262,25 @@ def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
     ax.set(xlabel="penalty τ", ylabel="criterion")
     ax.legend(fontsize="small")
     return ax
+
+
+def _mark_edges(ax: "Axes", places: Ints | None, cell: float) -> None:
+    """Tell edges from the other pairs, if each has a `cell` of its own, so many points wide."""
+    text = "of every pair, edge or not"
+    if places is not None:
+        size, text = min(0.4 * cell, 5) ** 2, "of every pair; dots mark the edges"
+        x, y = np.r_[places, places[:, ::-1]].T
+        ax.scatter(x, y, s=size, c="white", edgecolors="black", linewidths=0.3)
+    if (bar := ax.images[-1].colorbar) is not None:
+        bar.set_label(f"{bar.ax.get_ylabel()}\n{text}", **LITERAL)
+
+
+def _if_null(net: Network) -> str:
+    if net.kind != "difference":
+        return f"if no pair were {'directly ' * (net.kind == 'graphical')}connected"
+    if "interaction" in net.settings:
+        return "if no connection showed an interaction"
+    return "if no connection differed" if net.levels else "if no connection had a slope"
 
 
 def _check_network(net: object) -> None:

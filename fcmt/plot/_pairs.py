@@ -1,21 +1,24 @@
 """The public plots of one pair."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._base.aliases import Bools, Floats
 from .._base.checks import require
+from .._data.lattice import even_step
 from .._results.cross_correlation import CrossCorrelation
 from .._results.pair_difference import PairDifference
 from .._results.surface import Surface
-from . import _drawing
+from .._results.time_axis import in_points
+from . import _drawing, _people
 from ._drawing import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
+    from matplotlib.lines import Line2D
     from matplotlib.typing import ColorType
 
 
@@ -28,7 +31,7 @@ def surface(
     ----------
     surface : Surface
         Its first variable's time runs along the horizontal axis. A `significant` region is
-        outlined.
+        outlined. If no grid was given, the axes count time points.
     cmap : str or Colormap
     ax : matplotlib.axes.Axes, optional
 
@@ -39,7 +42,16 @@ def surface(
     if not isinstance(surface, Surface):
         raise TypeError(f"Expected an fcmt.Surface; got a {type(surface).__name__}.")
     ax = _drawing.axes(ax, (5.6, 4.6))
+    _heat_map(ax, surface, cmap)
+    if surface.significant is not None:
+        ax.set_title(_region_in_words(surface), fontsize="medium")
+    return ax
+
+
+def _heat_map(ax: "Axes", surface: Surface, cmap: "str | Colormap", *notes: str) -> None:
     grid = surface.grid
+    if surface.settings.get("default_grid"):
+        grid, notes = in_points(grid, grid), ("in time points, counted from 0", *notes)
     if len(grid) == 1:
         bounds = grid + np.array([-0.5, 0.5])
     else:
@@ -51,13 +63,19 @@ def surface(
     ax.figure.colorbar(mesh, ax=ax).set_label(surface.label, **LITERAL)
     if (region := surface.significant) is not None:
         _outline(ax, bounds, region)
-        found = "outlined: differs from zero" if region.any() else "no point differs from zero"
-        ax.set_title(f"{found} (α = {surface.settings['alpha']:g} overall)", fontsize="medium")
     first, second = _drawing.shown(surface.names)
     ax.set_xlabel(f"time of {first}", **LITERAL)
     ax.set_ylabel(f"time of {second}", **LITERAL)
     ax.set_aspect("equal")
-    return ax
+    if notes:
+        _drawing.note(ax, "\n".join(notes))
+
+
+def _region_in_words(surface: Surface) -> str:
+    if (region := surface.significant) is None:
+        return "not tested: pass alpha=0.05 to outline where it is not zero"
+    found = "outlined: differs from zero" if region.any() else "no point differs from zero"
+    return f"{found} (α = {surface.settings['alpha']:g} overall)"
 
 
 def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
@@ -77,6 +95,9 @@ def cross_correlation(
 ) -> "Axes":
     """Draw a pair's mean correlation against the lag, with its confidence band.
 
+    If no grid was given, lags count time points. With ``lags=0`` it draws each subject's
+    correlation, beside their mean and its interval.
+
     Parameters
     ----------
     function : CrossCorrelation
@@ -90,22 +111,39 @@ def cross_correlation(
     if not isinstance(function, CrossCorrelation):
         raise TypeError(f"Expected an fcmt.CrossCorrelation; got a {type(function).__name__}.")
     ax = _drawing.axes(ax, (6, 4))
+    if len(function.delays) == 1:
+        _people.of_everyone(ax, function, color)
+    else:
+        _lag_functions(ax, [function], [color])
+    return ax
+
+
+def _lag_functions(
+    ax: "Axes", views: Sequence[CrossCorrelation], colours: "Iterable[ColorType]"
+) -> "list[Line2D]":
+    view, lines = views[0], []
+    counted = view.settings.get("default_grid", False)
+    lags = view.points if counted else view.delays
     ax.axhline(0, color="0.5", linewidth=0.8)
     ax.axvline(0, color="0.5", linewidth=0.8, linestyle=":")
-    band = function.delays, function.lower, function.upper
-    if len(function.delays) > 1:
-        ax.fill_between(*band, color=color, alpha=0.25, linewidth=0)
-    else:
-        ax.vlines(*band, color=color, alpha=0.25, linewidth=8)
-    ax.plot(function.delays, function.values, color=color, marker="o", markersize=3)
-    first, second = _drawing.shown(function.names)
+    for own, colour in zip(views, colours, strict=True):
+        ax.fill_between(lags, own.lower, own.upper, color=colour, alpha=0.25, linewidth=0)
+        lines += ax.plot(lags, own.values, color=colour, marker="o", markersize=3)
+    first, second = _drawing.shown(view.names)
     ax.set_xlabel(f"lag of {second} behind {first}", **LITERAL)
-    ax.set_ylabel(f"{function.label}, with {100 * function.confidence:g}% band", **LITERAL)
-    return ax
+    ax.set_ylabel(f"{view.label}, with {100 * view.confidence:g}% band", **LITERAL)
+    unit = f"in the units of the grid; one time point is {even_step(view.delays):.4g}"
+    ax.locator_params("x", nbins=7, integer=counted)
+    band = "the band holds for each lag on its own"
+    _drawing.note(ax, f"{'in time points' if counted else unit}\n{band}")
+    return lines
 
 
 def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = None) -> "list[Axes]":
     """Draw each level's surface or lag function, and beside them their differences.
+
+    With ``lags=0`` the first panel shows each person's correlation, level by level or against the
+    trait. A difference of surfaces that was given `alpha` has its `significant` region outlined.
 
     Parameters
     ----------
@@ -123,45 +161,49 @@ def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = Non
     count = len(pair.groups) + len(pair.differences) if surfaces else 2
     if axes is None:
         pyplot = require("matplotlib.pyplot", "Plotting")
-        axes = pyplot.subplots(1, count, figsize=(5 * count, 4), layout="constrained")[1]
+        axes = pyplot.subplots(1, count, figsize=(5 * count, 4.4), layout="constrained")[1]
     if len(panels := list(axes)) != count:
         raise ValueError(f"This plot has {count} panels, but got {len(panels)} axes.")
     prefix = "" if pair.levels else f"{pair.by} = ".removeprefix("by = ")
     groups = {prefix + name: view for name, view in pair.groups.items()}
     if surfaces:
-        reach = max(np.abs(view.values).max() for view in groups.values()) or 1.0
-        for ax, (title, view) in zip(
-            panels, [*groups.items(), *pair.differences.items()], strict=True
-        ):
-            surface(cast(Surface, view), ax=ax).set_title(title, fontsize="medium", **LITERAL)
-        for ax in panels[: len(groups)]:
-            ax.collections[0].set_clim(-reach, reach)
+        _compared_surfaces(panels, *cast("list[dict[str, Surface]]", [groups, pair.differences]))
         return panels
-    for ax, views, first in zip(panels, (groups, pair.differences), (0, 1), strict=True):
-        if len(pair.difference.values) == 1:
-            _intervals(ax, cast("Mapping[str, CrossCorrelation]", views), first)
-            continue
-        lines = []
-        for at, view in enumerate(views.values(), first):
-            colour = "0.15" if len(views) == 1 else f"C{at}"
-            lines.append(
-                cross_correlation(cast(CrossCorrelation, view), color=colour, ax=ax).lines[-1]
-            )
-        key = ax.legend(lines, ["-"] * len(lines), fontsize="small")
-        for text, label in zip(key.get_texts(), _drawing.shown(views), strict=True):
-            text.set(text=label, **LITERAL)
+    levels, changes = cast("list[_people.Views]", [groups, pair.differences])
+    colours = _drawing.palette(len(levels))
+    # Each level less the first has that level's colour. Other differences belong to none.
+    own = (
+        colours[1:]
+        if len(changes) > 1 and "interaction" not in pair.settings
+        else _greys(len(changes))
+    )
+    if len(pair.difference.values) > 1:
+        for ax, views, shades in zip(panels, (levels, changes), (colours, own), strict=True):
+            _drawing.key(ax, _lag_functions(ax, list(views.values()), map(tuple, shades)), views)
+        return panels
+    if pair._cells is None:
+        _people.means(panels[0], levels, colours)
+    else:
+        _people.by_trait(panels[0], pair._cells, levels)
+    _people.means(panels[1], changes, own)
+    panels[0].set_title(
+        " and ".join(_drawing.shown(pair.difference.names)), fontsize="medium", **LITERAL
+    )
     return panels
 
 
-def _intervals(ax: "Axes", views: Mapping[str, CrossCorrelation], first: int) -> None:
-    """Draw correlations at equal times side by side."""
-    ax.axhline(0, color="0.5", linewidth=0.8)
-    for at, view in enumerate(views.values()):
-        colour = "0.15" if len(views) == 1 else f"C{first + at}"
-        ax.vlines(at, view.lower, view.upper, color=colour, alpha=0.25, linewidth=8)
-        ax.plot(at, view.values[0], color=colour, marker="o")
-    ax.set_xticks(range(len(views)), _drawing.shown(views), **LITERAL)
-    ax.set_xlim(-0.6, len(views) - 0.4)
-    if len(views) > 1 and sum(map(len, views)) > 40:
-        ax.tick_params("x", labelrotation=30)
-    ax.set_ylabel(f"{view.label}, with {100 * view.confidence:g}% interval", **LITERAL)
+def _compared_surfaces(
+    panels: "list[Axes]", groups: Mapping[str, Surface], differences: Mapping[str, Surface]
+) -> None:
+    reach = max(np.abs(view.values).max() for view in groups.values()) or 1.0
+    for at, (title, view) in enumerate([*groups.items(), *differences.items()]):
+        if at < len(groups):
+            _heat_map(panels[at], view, "RdBu_r")
+            panels[at].collections[0].set_clim(-reach, reach)
+        else:
+            _heat_map(panels[at], view, "RdBu_r", _region_in_words(view))
+        panels[at].set_title(title, fontsize="medium", **LITERAL)
+
+
+def _greys(count: int) -> Floats:
+    return np.linspace([0.15, 0.15, 0.15, 1], [0.7, 0.7, 0.7, 1], count)

@@ -127,12 +127,16 @@ def test_errors_leave_no_figure(draw, options, message):
     assert not plt.get_fignums()
 
 
-@pytest.mark.parametrize("lags", [0, 3])
-def test_cross_correlation(lags):
+@pytest.mark.parametrize(
+    ("grid", "step", "unit"),
+    [(None, 1, "in time points"), (np.arange(51) / 4, 0.25, "one time point is 0.25")],
+)
+def test_cross_correlation(grid, step, unit):
     data = fcmt.simulate.model1(20, 2, rng=0).data
-    function = fcmt.cross_correlation(data, "a", "b", names=["a", "b"], lags=lags)
+    function = fcmt.cross_correlation(data, "a", "b", names=["a", "b"], lags=3, grid=grid)
     ax = function.plot()
-    np.testing.assert_array_equal(ax.lines[-1].get_xydata().T, [function.delays, function.values])
+    assert_array_equal(ax.lines[-1].get_xydata().T, [step * np.arange(-3, 4), function.values])
+    assert unit in svg(ax)
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (function.lower.min(), function.upper.max())
     assert ax.get_xlabel() == "lag of b behind a"
@@ -214,3 +218,91 @@ def test_positions_from_mnes_layouts(system):
     in_order = net.plot(positions=layout.pos[:4, :2])
     places = [[text.get_position() for text in ax.texts] for ax in (by_name, in_order)]
     assert places[0] == places[1] != []
+
+
+def delayed(**options):
+    data = np.random.default_rng(0).normal(size=(30, 4, 41))
+    data[:, 1, 2:] += data[:, 0, :-2]
+    data[:, 3] += data[:, 2]
+    return fcmt.covariance_network(data, lags=3, alpha=0.001, **options)
+
+
+@pytest.mark.parametrize(
+    ("grid", "value", "lag", "unit"),
+    [
+        (None, "lag", 2, "time points"),
+        (np.arange(41) / 4, "lag", 0.5, "the units of the grid"),
+        (np.arange(41) / 4, "lag_points", 2, "time points"),
+    ],
+)
+def test_lags_say_their_unit_and_zero_has_no_sign(grid, value, lag, unit):
+    net = delayed(grid=grid)
+    image = plot.matrix(net, value=value).images[0]
+    assert image.get_array()[[0, 1, 2], [1, 0, 3]].tolist() == [lag, -lag, 0]
+    later, none, earlier = image.to_rgba(np.array([lag, 0, -lag]))
+    assert (later[0] > later[2], none[0] == none[2], earlier[0] < earlier[2]) == (True,) * 3
+    lines = plot.network(net, value=value).collections[0]
+    assert sorted(lines.get_array()) == [0, lag]
+    for artist in (image, lines):
+        assert artist.colorbar.ax.get_ylabel().startswith(f"lag, in {unit}\n")
+
+
+def test_surfaces_and_inspections_count_time_points_without_a_grid():
+    data = fcmt.simulate.chain(60, 3, points=9, rng=0).data
+    for grid, end in ((None, 8), (np.arange(9) / 2, 4)):
+        regression = fcmt.pair_regression(data, fcmt.graphical_network(data, grid=grid), 0, 2)
+        for surface in (
+            fcmt.cross_covariance(data, 0, 1, grid=grid),
+            fcmt.cross_covariance(data, 0, 1, grid=grid, scale="correlation"),
+            fcmt.pair_difference(data, np.arange(60) % 2, 0, 1, lags=None, grid=grid).difference,
+            fcmt.threshold_covariance(data, threshold=0.0, grid=grid).surface(0, 1),
+            regression.cross_covariance,
+            regression.coefficients[0]["1"],
+        ):
+            ax = surface.plot()
+            assert (ax.get_xlim(), "in time points" in svg(ax)) == ((0, end), grid is None)
+        assert fcmt.inspect(data, grid=grid).plot()[1].lines[0].get_xdata()[-1] == end
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({}, "if no pair were connected"),
+        ({"kind": "graphical"}, "if no pair were directly connected"),
+        ({"kind": "difference", "levels": ("a", "b")}, "if no connection differed"),
+        ({"kind": "difference", "levels": None}, "if no connection had a slope"),
+        ({"kind": "difference", "interaction": "x"}, "if no connection showed an interaction"),
+    ],
+)
+def test_the_histogram_names_its_null(settings, words):
+    assert plot.pvalues(made_up.network(8, 4, **settings)).lines[0].get_label() == words
+
+
+@pytest.mark.parametrize("count", [2, 10, 35])
+def test_groups_are_distinct_and_neither_red_nor_blue(count):
+    from matplotlib.colors import rgb_to_hsv
+
+    dots = plot.network(made_up.network(count, 0), groups=range(count)).collections[0]
+    colours = dots.get_facecolors()[:, :3]
+    hue, saturation, _ = rgb_to_hsv(colours).T * np.array([[360], [1], [1]])
+    assert len(np.unique(colours, axis=0)) == count
+    assert ((saturation == 0) | (abs(hue - 100) < 70) | (abs(hue - 290) < 30)).all()
+
+
+def test_among_all_pairs_dots_mark_the_edges():
+    net, order = made_up.network("abcd", 2), [0, 2, 1, 3]
+    ax = plot.matrix(net, all_pairs=True, groups=[1, 2, 1, 2])
+    marked = sorted(ax.collections[0].get_offsets().tolist())
+    assert marked == np.argwhere(net.adjacency[np.ix_(order, order)]).tolist()
+    assert "dots mark the edges" in ax.images[0].colorbar.ax.get_ylabel()
+
+
+def test_a_difference_of_surfaces_outlines_its_region_or_says_that_it_has_none():
+    data, by = np.random.default_rng(0).normal(size=(200, 2, 4)), np.arange(200) % 2
+    data[1::2, 1, 2] += 2 * data[1::2, 0, 1]
+    options = {"lags": None, "scale": "covariance"}
+    assert "not tested" in svg(fcmt.pair_difference(data, by, 0, 1, **options).plot()[2])
+    ax = fcmt.pair_difference(data, by, 0, 1, alpha=0.01, **options).plot()[2]
+    corners = {tuple(point) for side in ax.collections[1].get_segments() for point in side}
+    assert corners == {(0.5, 1.5), (0.5, 2.5), (1.5, 1.5), (1.5, 2.5)}
+    assert "outlined: differs from zero (α = 0.01 overall)" in svg(ax)
