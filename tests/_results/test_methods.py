@@ -1,0 +1,134 @@
+"""The paragraph says what was computed, and nothing else."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fcmt
+from fcmt._results.methods import methods
+
+pytestmark = pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+DATA = np.random.default_rng(0).normal(size=(96, 4, 30))
+EVOKED, ROW = DATA + 3 * np.sin(np.arange(30)), np.arange(96)
+GROUP, THREE = np.where(ROW < 36, "x", "y"), np.array(list("abc"))[ROW % 3]
+TIME, AGE = np.array(["t0", "t1"])[ROW % 2], 20.0 + ROW * 17 % 41
+HOLED = np.where((ROW == 3)[:, None, None] & (np.arange(4) == 1)[:, None], np.nan, DATA)
+SMOOTH = fcmt.simulate.chain(60, 4, points=12, rng=0).data
+SAVED = sorted(Path(__file__).parents[1].rglob("*.fcmt"))
+covariance, graphical = fcmt.covariance_network, fcmt.graphical_network
+difference = fcmt.difference_network
+
+# For each call, what its paragraph must say, and after ! what it must not.
+CASES = [
+    (covariance, DATA, {}, "4 variables|30 time points|96 subjects|sign flips|All 6 pairs|!Fisher"),
+    (covariance, DATA[..., :1], {}, "single values|!time points"),
+    (covariance, DATA[:, :2], {}, "one test was made at a level of 0.05|!discovery"),
+    (covariance, DATA, {"null": "mixture"}, "Liu, Tang|!sign flips"),
+    (covariance, DATA, {"null": "imhof"}, "numerical inversion|!Liu"),
+    (covariance, DATA, {"null": "projected"}, "95%"),
+    (covariance, DATA, {"norm": "sup", "draws": 1500, "rng": 0}, "up to 1,500|Besag|!L2"),
+    (covariance, DATA, {"correction": "bh", "alpha": 0.1}, "rate at 0.1 |Hochberg|!Algorithm"),
+    (covariance, DATA, {"correction": "by"}, "Yekutieli"),
+    (covariance, DATA, {"correction": "bonferroni"}, "family-wise|!discovery"),
+    (covariance, DATA, {"correction": "fdr_asymptotic"}, "Algorithm 1|!Bonferroni"),
+    (covariance, DATA, {"standardize": "center"}, "centred|!divided"),
+    (covariance, DATA, {"subjects": ROW // 4}, "24 subjects (96 recordings)|own trials"),
+    (covariance, DATA, {"covariates": {"a": AGE, "s": THREE}}, "adjusted for a and s (categ"),
+    (covariance, HOLED, {"nan_policy": "omit"}, "absent (1 in the data)"),
+    (covariance, fcmt.Curves(DATA).detrend(2), {}, "trend of order 2"),
+    (covariance, DATA * (np.arange(4) > 0)[:, None], {}, "Of the 6 pairs, 3 could be tested"),
+    (covariance, DATA, {"lags": 0}, "Fisher|one-sample t-test|No time-locked|!allowing|!flips"),
+    (covariance, DATA, {"lags": 2, "covariates": {"a": AGE}}, "-2 to 2|was not adjusted|!Simes"),
+    (covariance, DATA, {"lags": "auto"}, "-3 to 3|Simes|most weight on equal times|also estim"),
+    (covariance, EVOKED, {"lags": "auto"}, "subjects share|equal weights"),
+    (graphical, SMOOTH, {}, "stepwise|two regressions|!lasso|!multiplied|!held"),
+    (graphical, SMOOTH, {"penalty": 2, "variance_explained": 0.9}, "multiplied by 2|90%"),
+    (graphical, SMOOTH, {"method": "published"}, "lasso|95%|their criterion|Liu|!stepwise"),
+    (graphical, SMOOTH, {"method": "published", "penalty": 4}, "penalty of 4.|!criterion"),
+    (graphical, DATA, {"lags": 0}, "partial correlation|t-test|!stepwise"),
+    (difference, DATA, {"by": GROUP}, "x (n = 36) and y (n = 60)|Welch|Chen and Qin|Simes"),
+    (difference, DATA, {"by": THREE, "lags": 0}, "Brunner|!Welch|!Chen"),
+    (difference, DATA, {"by": THREE, "levels": ["b", "a"]}, "64 subjects|32 further subjects"),
+    (difference, DATA, {"by": GROUP, "lags": 0, "covariates": AGE}, "one covariate|!Welch"),
+    (difference, DATA, {"by": {"age": AGE}, "transform": "rank"}, "linearly with rank(age)"),
+    (difference, DATA, {"by": GROUP, "lags": 0, "conditional": True}, "partial correlation"),
+    (difference, DATA, {"by": GROUP, "scale": "covariance"}, "covariance over|!Fisher|!amplitude"),
+    (difference, DATA, {"by": {"g": GROUP, "t": TIME}, "lags": 0}, "interaction of g and t|!Welch"),
+    (difference, DATA, {"by": THREE, "subjects": ROW // 3, "lags": 0}, "Huynh-Feldt|!runs"),
+    (
+        difference,
+        DATA,
+        {"by": TIME, "subjects": ROW // 2},
+        "paired t-test|between subjects|!trials",
+    ),
+    (difference, EVOKED, {"by": TIME, "subjects": ROW // 8}, "own mean response|own trials"),
+]
+
+
+def assert_says(text, phrases):
+    for phrase in phrases.split("|"):
+        assert (phrase.lstrip("!") in text) != phrase.startswith("!"), phrase
+    paragraph, works = text.split("\n\nReferences\n")
+    cited = set(re.findall(r", (\d{4})\)", paragraph))
+    assert cited == set(re.findall(r"\((\d{4})\)", works))
+    assert "Fang, Q., Jiang, Q. and Qiao, X." in works
+    assert not re.search(r"None|nan|  | [,.]|\.\.", paragraph)
+
+
+@pytest.mark.parametrize(("call", "data", "options", "phrases"), CASES, ids=[x[3] for x in CASES])
+def test_the_paragraph_follows_the_options(call, data, options, phrases, tmp_path):
+    net = call(data, **options)
+    assert_says(methods(net), f"{phrases}|fcmt {fcmt.__version__}|!again before")
+    net.save(tmp_path / "net.fcmt")
+    assert methods(fcmt.load(tmp_path / "net.fcmt")) == methods(net)
+
+
+def test_the_tests_that_it_names_give_the_pvalues():
+    z = np.arctanh([np.corrcoef(own[:2])[0, 1] for own in DATA])
+    for net, name, test in (
+        (covariance(DATA, lags=0), "one-sample t-test", stats.ttest_1samp(z, 0)),
+        (
+            difference(DATA, GROUP, lags=0),
+            "Welch",
+            stats.ttest_ind(z[:36], z[36:], equal_var=False),
+        ),
+        (
+            difference(DATA, TIME, subjects=ROW // 2, lags=0),
+            "paired t-test",
+            stats.ttest_rel(z[::2], z[1::2]),
+        ),
+    ):
+        assert name in methods(net)
+        assert net.pvalue[0, 1] == pytest.approx(test.pvalue, rel=1e-3)
+
+
+def test_selecting_again_changes_the_correction_and_the_count():
+    net = covariance(SMOOTH).at(0.01, correction="bonferroni")
+    assert_says(methods(net), f"at 0.01 |threshold of 0.00167, and {len(net.edges)} significant")
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_files_of_earlier_releases(path):
+    net = fcmt.load(path)
+    pooled = net.windows[0] is not None
+    doubts = "again before reporting|!Fisher|!t-test" if pooled else "!again before reporting"
+    assert_says(methods(net), f"fcmt 0.1.0|{net.n_subjects} subjects|{doubts}")
+
+
+@pytest.mark.parametrize(
+    ("tests", "settings", "phrases"),
+    [
+        (6, {"matrices": True, "fisher": True}, "matrices|Fisher-|Welch|!curve|!time|!lag"),
+        (6, {"matrices": True, "fisher": False}, "without transformation|!Fisher"),
+        (3, {"pairs": 3}, "3 were chosen beforehand, and no other|!All 6"),
+        (2, {"pairs": 3}, "2 of those could be tested"),
+    ],
+)
+def test_ready_matrices_and_chosen_pairs(tests, settings, phrases):
+    net = difference(DATA, GROUP, lags=0)
+    pairs, settings = net._pairs.take(slice(tests)), {**net.settings, **settings}
+    text = methods(fcmt.Network(pairs, net.names, tests, 0.05, "fdr", settings))
+    assert_says(text, phrases)
