@@ -8,6 +8,7 @@ draws, so the bound holds for all the points that have none.
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -34,16 +35,22 @@ def thresholds(
     been scaled to a mean square of one, `weights` are those of the times in that mean.
     """
     size = [np.abs(own).max() or 1.0 for own in (x, y)]
-    excess: Floats | None = None
+    excesses: list[Floats | None] = [None]
     if weights is not None:
         excess = np.bincount(comparison.cell, (x**2 + y**2) @ weights / 2).astype(float) - 1
+        # One loud person can tilt a slope of amplitudes far beyond what the first order allows
+        # for. So then each draw also takes the amplitudes as known, and the higher peak counts.
+        slopes = any(own.levels is None for own in comparison.study.columns)
+        excesses = [excess, None] if slopes else [excess]
     rng = np.random.default_rng(draw.seed)
     signs = 2 * rng.integers(2, size=(draw.draws, comparison.n), dtype=np.int8) - 1
     peaks = np.zeros((len(comparison.effects), draw.draws))
     for products in _products(comparison, x / size[0], y / size[1]):
         step = max(1, _BATCH // max(products.shape[1], comparison.n))
-        for effect, largest in zip(comparison.effects, peaks, strict=True):
-            parts = _parts(comparison, effect, products, excess).astype(np.float32)
+        for (effect, largest), own in product(
+            zip(comparison.effects, peaks, strict=True), excesses
+        ):
+            parts = _parts(comparison, effect, products, own).astype(np.float32)
             for at in (slice(start, start + step) for start in range(0, draw.draws, step)):
                 checkpoint()
                 surfaces = signs[at].astype(np.float32) @ parts
@@ -87,4 +94,5 @@ def _parts(
     kept = 1 - (full**2).sum(axis=1) + along**2
     if len(basis) == len(comparison.cell):  # the fit of the mean curves has used up as much again
         kept *= 1 - np.bincount(comparison.person, leverage) / np.bincount(comparison.person)
-    return parts / np.sqrt(np.maximum(kept, 1e-9))[:, None]
+    # Not the root: one loud person's part must be all that they add, or no draw would reach it.
+    return parts / np.maximum(kept, 1e-9)[:, None]

@@ -73,6 +73,17 @@ def test_a_planted_change_is_found_and_nothing_beside_it(design):
     assert false / runs < 0.1 + 3 * np.sqrt(0.1 * 0.9 / runs)
 
 
+@pytest.mark.parametrize("scale", ["correlation", "covariance"])
+@pytest.mark.parametrize("design", ["unequal", "covariates", "slope", "paired", "visits"])
+def test_one_loud_recording_makes_no_region(design, scale):
+    rng, false, runs = np.random.default_rng(0), 0, 100
+    for _ in range(runs):
+        data, by, options, _ = study(design, rng, scale)
+        data[0] *= 30
+        false += region(data, by, alpha=0.1, draws=199, rng=rng, **options).any()
+    assert false / runs < 0.1 + 3 * np.sqrt(0.1 * 0.9 / runs)
+
+
 def test_the_bound_is_reproducible_whatever_the_unit_and_the_batches(monkeypatch):
     data, by, options, _ = study("trials", np.random.default_rng(0), "covariance")
 
