@@ -90,8 +90,8 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     data, design = inputs.load(files, given, pad=options.lags is not None)
     data = data.select(variables=[given.first, given.second])
     region = {"alpha", "rng", "draws"} & {*given.passed}
-    if region and (options.lags is not None or compares):
-        raise ValueError(f"--{min(region)} is for the region of a surface, without --lags or --by.")
+    if region and given.passed.get("lags", "auto" if compares else None) is not None:
+        raise ValueError(f"--{min(region)} is for the region of a surface: pass --lags none.")
     test = call_of("pair", compares)
     shared = {key: given.passed[key] for key in given.passed.keys() - region & {*defaults(test)}}
     network = test(data, **design, **shared)
@@ -104,6 +104,8 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     elif not compares:
         own.pop("lags", None)
         view, own = fcmt.cross_covariance, {"scale": "correlation", "alpha": 0.05, "rng": 0} | own
+    elif network.windows[0] is None:
+        own = {"alpha": 0.05} | own
     if stray := own.keys() - defaults(view).keys():
         raise ValueError(f"{spelled(min(stray))} needs --lags or --by.")
     with warnings.catch_warnings():

@@ -85,6 +85,8 @@ def pair(network: Network, view: View) -> list[str]:
         for name, column in figures.items()
         if len(column) and name not in ("statistic", "qvalue")
     ]
+    if isinstance(view, PairDifference) and len(view.differences) == 1:
+        view = view.difference
     if isinstance(view, Surface) and (region := view.significant) is not None:
         share, alpha = region.mean(), view.settings["alpha"]
         lines.append(f"{share:.1%} of the surface differs from zero, at alpha {alpha:g} overall")

@@ -80,6 +80,7 @@ class Curves:
             names=check_names(names, p),
             bandwidth=bandwidth,
             subjects=check_subjects(subjects, n),
+            _origin=Origin(default_grid=grid is None),
         )
 
     @property

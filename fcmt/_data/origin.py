@@ -62,6 +62,8 @@ class Origin(NamedTuple):
     """Shape (n, 2): where each epoch begins and ends in the recording that all were cut from."""
     layout_assumed: bool = False
     """Like `axes_assumed`, of one array with more variables than times."""
+    default_grid: bool = False
+    """Whether no times were given, so that the grid is made up."""
 
     def of_rows(self, rows: Positions) -> "Origin":
         """Return what is known of some rows, whatever becomes of their times and values."""
@@ -86,6 +88,7 @@ class Origin(NamedTuple):
             filled=self.filled,
             axes_assumed=self.axes_assumed,
             own_times=self.own_times,
+            default_grid=self.default_grid,
             smoothed=self.smoothed and self.smoothed.select(rows, columns, times),
         )
 

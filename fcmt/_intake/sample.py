@@ -49,6 +49,7 @@ class Sample(NamedTuple):
     def network_settings(self) -> dict[str, object]:
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
         origin = self.curves._origin
+        axes["default_grid"] = origin.default_grid
         if origin.filled:
             axes["filled"] = origin.filled
         if origin.detrended is not None:

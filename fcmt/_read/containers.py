@@ -39,7 +39,7 @@ def as_container(
         old, grid = container.grid, check_grid(grid, container.shape[2])
         bad = container._origin.bad
         bad = bad and tuple(np.interp(own, old, grid, -np.inf, np.inf) for own in bad)
-        container = container._replaced(grid=grid)._noting(bad=bad)
+        container = container._replaced(grid=grid)._noting(bad=bad, default_grid=False)
     if names is not None:
         container = container._replaced(names=check_names(names, len(container.names)))
     return container

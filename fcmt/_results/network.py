@@ -1,7 +1,7 @@
 """The result of the network functions."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,6 +19,7 @@ from .._inference.selection import CORRECTIONS, cutoff, qvalues
 from .._products.interface import ERROR, FREEDOM
 from .._run.memory import require_memory
 from .recorded import Recorded, Setting, cached
+from .time_axis import lag_unit
 
 if TYPE_CHECKING:
     import networkx
@@ -88,6 +89,8 @@ class Network(Recorded):
     absent : ndarray of int, shape (p,)
         With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
     grid : ndarray, shape (T,)
+    default_grid : bool
+        Whether no times were given, so that `grid` and `lag` are on a made-up scale from 0 to 1.
     bandwidth : ndarray of shape (p,), or None
         That of the smoothing, if there was any.
     keep, max_alpha
@@ -118,6 +121,7 @@ class Network(Recorded):
     null: Setting[str] = Setting()
     norm: Setting[choices.Norm] = Setting()
     grid: Setting[Floats] = Setting()
+    default_grid: Setting[bool] = Setting()
     bandwidth: Setting[Floats | None] = Setting()
     filled: Setting[int] = Setting()
     absent: Setting[Ints] = Setting()
@@ -230,6 +234,18 @@ class Network(Recorded):
             )
         state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
         return Network(*state)._checked()
+
+    def with_names(self, names: Iterable[object] | Mapping[Any, object]) -> "Network":
+        """Relabel the variables, by a name for each or a mapping from some old names to new."""
+        from .renaming import with_names
+
+        return with_names(self, names)
+
+    def methods(self) -> str:
+        """Return a paragraph for a paper's methods section, and below it the works to cite."""
+        from .methods import methods
+
+        return methods(self)
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds of `change`, or with ``lags=`` of `correlation`.
@@ -411,6 +427,8 @@ class Network(Recorded):
 
     def _notes(self) -> list[str]:
         lines = [*self._response_in_words(), *self._shrunk()]
+        if (unit := lag_unit(self)) is not None:
+            lines.append(f"Lags are in {unit}")
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
         if "version" not in self._settings and self.windows[0] is not None:

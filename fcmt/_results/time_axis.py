@@ -19,7 +19,7 @@ def looks_default(grid: Floats) -> bool:
 
 def axis_settings(curves: Curves) -> dict[str, object]:
     """Return what a view records, so that its plot can count time points."""
-    return {"default_grid": True} if looks_default(curves.grid) else {}
+    return {"default_grid": True} if curves._origin.default_grid else {}
 
 
 def has_default_grid(network: "Network") -> bool:

@@ -36,3 +36,10 @@ def test_without_lags_there_is_no_unit(lags):
     frame = fcmt.covariance_network(DATA, lags=lags).to_frame(effects=True)
     assert "lag_points" not in frame
     assert not frame.attrs
+
+
+def test_a_made_up_grid_is_known_by_its_origin_and_not_by_its_values():
+    part = fcmt.covariance_network(fcmt.Curves(DATA).select(time=(0.2, None)), lags=3)
+    assert "Lags are in the units of the default grid" in str(part)
+    assert part.with_names(["a", "b", "c"]).methods() == part.methods()
+    assert not fcmt.covariance_network(fcmt.Curves(DATA), grid=np.arange(41) / 40).default_grid
