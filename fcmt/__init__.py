@@ -34,6 +34,7 @@ from ._base.warnings import (
     SparseSamplingWarning,
     TrendWarning,
 )
+from ._data.connectomes import Connectomes
 from ._data.curves import Curves
 from ._data.observations import Observations
 from ._inference.selection import select
@@ -42,6 +43,10 @@ from ._results.network import Network
 # These load on first use, which halves the time to import the package.
 _LAZY = {
     "difference_network": "._api.difference",
+    "difference_test": "._api.difference_test",
+    "DifferenceTest": "._results.difference_test",
+    "SetTests": "._results.set_tests",
+    "connectomes": "._api.connectomes",
     "pair_difference": "._api.pair_difference",
     "PairDifference": "._results.pair_difference",
     "fill_gaps": "._api.filling",
@@ -64,7 +69,9 @@ _LAZY = {
 }
 if TYPE_CHECKING:
     from . import plot, simulate
+    from ._api.connectomes import connectomes
     from ._api.difference import difference_network
+    from ._api.difference_test import difference_test
     from ._api.filling import fill_gaps
     from ._api.graphical import graphical_network
     from ._api.inspect import inspect
@@ -76,10 +83,12 @@ if TYPE_CHECKING:
     from ._api.thresholding import threshold_covariance
     from ._read.files import read
     from ._results.cross_correlation import CrossCorrelation
+    from ._results.difference_test import DifferenceTest
     from ._results.inspection import Inspection
     from ._results.pair_difference import PairDifference
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
+    from ._results.set_tests import SetTests
     from ._results.surface import Surface
     from ._results.threshold_estimate import ThresholdEstimate
 else:
@@ -106,6 +115,7 @@ __all__ = [
     "BaselineWarning",
     "CalibrationWarning",
     "CollinearityWarning",
+    "Connectomes",
     "ConstantVariableWarning",
     "ConvergenceWarning",
     "CrossCorrelation",
@@ -113,6 +123,7 @@ __all__ = [
     "DataWarning",
     "DependentSubjectsWarning",
     "DesignWarning",
+    "DifferenceTest",
     "DroppedSubjectsWarning",
     "FallbackWarning",
     "FcmtWarning",
@@ -129,6 +140,7 @@ __all__ = [
     "PairTest",
     "ResolutionWarning",
     "RoughnessWarning",
+    "SetTests",
     "SharedResponseWarning",
     "SkewedTraitWarning",
     "SmallSampleWarning",
@@ -137,11 +149,13 @@ __all__ = [
     "Surface",
     "ThresholdEstimate",
     "TrendWarning",
+    "connectomes",
     "covariance_network",
     "cross_correlation",
     "cross_covariance",
     "cross_covariance_test",
     "difference_network",
+    "difference_test",
     "fill_gaps",
     "graphical_network",
     "inspect",

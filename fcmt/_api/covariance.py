@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Executor, Seed, Table
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Seed, Selector, Table
 from .._base.options import Options
 from .._inference.questions import Question, ask_all
 from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
-from .._intake.route import take_in
+from .._intake.route import NETWORK, take_in
 from .._intake.source import Source
 from .._results.network import Network
 from .._results.outcome import conclude
@@ -33,6 +33,8 @@ def covariance_network(
     keep: choices.Keep = "all",
     rng: Seed = None,
     draws: int | None = None,
+    pairs: ChosenPairs | None = None,
+    seeds: Selector | None = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -45,7 +47,8 @@ def covariance_network(
     Parameters
     ----------
     data : array_like of shape (n, p, T), Curves, Observations or another library's container
-        p curves for each of n independent subjects. `Observations` are smoothed first.
+        p curves for each of n independent subjects. `Observations` are smoothed first. Of
+        `Connectomes`, the test is Student's, whether the mean of each entry is zero.
     alpha : float
         The false discovery rate to hold.
     covariates : DataFrame, mapping of columns or array, optional
@@ -86,6 +89,11 @@ def covariance_network(
         Seeds the bootstrap of ``norm="sup"``. Nothing else is random.
     draws : int, optional
         The most bootstrap draws for one pair. The default is 10 Q / alpha, within 10⁴ to 10⁶.
+    pairs : Boolean (p, p) mask, list of pairs or table, optional
+        The only pairs to test and to count, by names or positions. Choose them before seeing these
+        data. Their p-values are those that the whole network would give.
+    seeds : name, position or list of them, optional
+        Chooses all pairs of these variables, beside any `pairs`.
     grid : array_like, optional
         The times of an array, by default even on [0, 1]; or those to smooth `Observations` onto.
     names : sequence of str, optional
@@ -112,11 +120,11 @@ def covariance_network(
     """
     options = Options.of("covariance_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler)
+        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         question: Question = ZeroMean(options.null or "signflip")
         sup = {}
         if norm == "sup":
-            question = Bootstrap.make(rng, options.draws, alpha / max(sample.block.pairs, 1))
+            question = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
             sup = {"null": "bootstrap", **question._asdict()}
         tested = ask_all(question, sample, scheduler, options.max_alpha)
     null_name = sample.null or options.null or "signflip"

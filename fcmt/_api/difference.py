@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Executor, Table
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Selector, Table
 from .._base.options import Options
 from .._inference.difference import Difference
 from .._inference.questions import ask_all
-from .._intake.route import take_in
+from .._intake.route import NETWORK, take_in
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import conclude
+from .._results.outcome import conclude, of_difference
 from .._run.scheduler import Scheduler
 
 
@@ -33,6 +33,8 @@ def difference_network(
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
+    pairs: ChosenPairs | None = None,
+    seeds: Selector | None = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -44,7 +46,7 @@ def difference_network(
 
     Parameters
     ----------
-    data, alpha, correction, keep, grid, names, layout, workers, executor, progress
+    data, alpha, correction, keep, pairs, seeds, grid, names, layout, workers, executor, progress
         As in `covariance_network`.
     by : one column or two, in any form that `covariates` takes
         Two groups, several groups (any difference among them), or numbers (a slope). Levels are
@@ -84,9 +86,6 @@ def difference_network(
     """
     options = Options.of("difference_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler)
+        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         tested = ask_all(Difference(), sample, scheduler, options.max_alpha)
-    settings = {"kind": "difference", "scale": scale, "conditional": options.conditional}
-    return conclude(
-        sample, tested, options, settings | {"keep": keep, "max_alpha": options.max_alpha}
-    )
+    return conclude(sample, tested, options, of_difference(options))

@@ -1,13 +1,16 @@
-"""Open a saved network."""
+"""Open a saved result."""
 
 import os
+from typing import Any
 
 from .._results import storage
+from .._results.difference_test import DifferenceTest
 from .._results.network import Network
 
 
-def load(path: str | os.PathLike[str]) -> Network:
-    """Open a network that `Network.save` wrote, in this or any earlier release.
+# With Any in the place of DifferenceTest, a typed program that loads networks needs no check.
+def load(path: str | os.PathLike[str]) -> Network | Any:
+    """Open a network or a difference test that `save` wrote, in this or any earlier release.
 
     Nothing is unpickled, so opening a file cannot run code.
 
@@ -17,7 +20,7 @@ def load(path: str | os.PathLike[str]) -> Network:
 
     Returns
     -------
-    Network
+    Network or DifferenceTest
         With the edges, figures and settings that it had when it was saved.
 
     Raises
@@ -37,4 +40,4 @@ def load(path: str | os.PathLike[str]) -> Network:
     network = Network(*saved[:6])
     # The edges stay those that were saved, however a later release rounds the cutoff.
     vars(network)["pvalue_threshold"] = saved.pvalue_threshold
-    return network
+    return network if saved.sets is None else DifferenceTest(network, *saved.sets)

@@ -47,8 +47,12 @@ class _Array(Protocol):
     def __array__(self) -> object: ...
 
 
+class _Sparse(Protocol):
+    def nonzero(self) -> object: ...
+
+
 class _Container(Protocol):
-    """`Curves` or `Observations`."""
+    """`Curves`, `Observations` or `Connectomes`."""
 
     @property
     def subjects(self) -> object: ...
@@ -58,4 +62,5 @@ class _Container(Protocol):
 # Mappings of columns, lists of tables and the containers of MNE, xarray and scikit-fda all have a
 # length and can be iterated, as a `Column` can.
 Table: TypeAlias = Column | _Frame | _ArrowStream | _Interchange
+ChosenPairs: TypeAlias = Table | _Sparse
 Data: TypeAlias = Table | _Array | _Container

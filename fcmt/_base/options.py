@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from . import choices, declaring
-from .aliases import Column, Executor, Seed, Table
+from .aliases import ChosenPairs, Column, Executor, Seed, Selector, Table
 from .checks import check_alpha, check_count
 from .declaring import Needs, Option, number, switch
 
@@ -42,6 +42,15 @@ class Options(NamedTuple):
         float,
         Option("that of bands", number("lie between 0 and 1, such as 0.95", lambda x: 0 < x < 1)),
     ] = 0.95
+    pairs: Annotated[
+        ChosenPairs | None, Option("test only those in this table of two columns", metavar="FILE")
+    ] = None
+    seeds: Annotated[
+        Selector | None, Option("test only the pairs of these variables", metavar="A,B")
+    ] = None
+    modules: Annotated[
+        Column | None, Option("a table with each variable's name and module", metavar="FILE")
+    ] = None
 
     # The study
     by: Annotated[

@@ -95,7 +95,7 @@ class Comparison:
         between = [matrices[at] for at in self._between]
         if self.paired:
             self._fit_within([matrices[at] for at in self._within])
-            steps = self.units(others)
+            steps = np.asarray(self.units(others), float)
             steps = np.where(np.abs(steps) > 1e-9 * np.ptp(others, axis=0), steps, 0)
             leads, given = self._order[self._starts], steps.reshape(self.n, -1)
             self._steps, between = given, [own[leads] for own in between]

@@ -189,7 +189,8 @@ def layout(curves: Curves) -> Iterator[Finding]:
         yield Finding(
             kinds.LayoutWarning,
             f"Each subject's {p} × {p} table is symmetric, like a correlation or covariance "
-            "matrix. fcmt needs the time series that those were computed from: pass them instead.",
+            "matrix, but was taken for time series. To test ready matrices, pass "
+            "fcmt.Connectomes(data), or read them with matrices=True.",
         )
     elif p >= _FEWEST_POINTS and points > 1:
         if not ((array := curves._origin.layout_assumed) or curves._origin.axes_assumed):

@@ -26,20 +26,31 @@ def plan_with_absent(
     sizes: Plan, study: Study, product: Product, planner: Planner, usable: Usable
 ) -> Plan:
     """Return a plan that makes another for each set of subjects that it meets."""
-    test = partial(_test, study, product, planner, usable)
-    return Plan(test, min(sizes.width, _WIDEST), sizes.task_bytes)
+    own = partial(_planned, study, planner)
+    return sized_for_absent(sizes)._replace(test=partial(by_presence, study, product, usable, own))
 
 
-def _test(
+def sized_for_absent(plan: Plan) -> Plan:
+    return Plan(plan.test, min(plan.width, _WIDEST), plan.task_bytes)
+
+
+def _planned(
+    study: Study, planner: Planner, group: Positions, rows: Positions, a: Block, *rest: object
+) -> Pairs:
+    return planner(a, study.take(rows)).test(a, *rest)
+
+
+def by_presence(
     study: Study,
     product: Product,
-    planner: Planner,
     usable: Usable,
+    test: Callable[..., Pairs],
     a: Block,
     b: Block,
     j: Positions,
     k: Positions,
 ) -> Pairs:
+    """Give `test` the positions of pairs that the same rows have, those rows, and their tile."""
     tables, done = [], 0
     for group, held in product.alike(a, b, j, k):
         checkpoint(done / len(j))
@@ -50,6 +61,6 @@ def _test(
             one = first.of_rows(rows)
             other = one if second is first else second.of_rows(rows)
             with part((done - len(group)) / len(j), done / len(j)):
-                pairs = planner(one, study.take(rows)).test(one, other, own_j, own_k)
+                pairs = test(group, rows, one, other, own_j, own_k)
             tables.append(pairs._replace(j=j[group], k=k[group]))
     return Pairs.join(tables)

@@ -10,10 +10,11 @@ from .._products import scores
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
+from .._run.tasks import Task
 from .nulls import Null
 from .pair_table import Pairs
 from .screening import below_cutoff, screen
-from .tiling import TestOfPairs, run_tile, share_tiles
+from .tiling import TestOfPairs, Tile, chosen_tiles, run_tile, share_tiles
 
 # Bytes a pair at the peak. With "all": its row, a column twice while tiles are joined, and two
 # dense matrices. With "edges": about 2.5 alpha of the pairs wait as candidates, or alpha as rows.
@@ -63,15 +64,33 @@ def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) ->
     require_memory(workers * plan.task_bytes + result_bytes, "This network", cure)
 
 
-def run(scheduler: Scheduler, data: Block, plan: Plan, max_alpha: float | None) -> Tested:
-    """Test every pair, and keep all or those that could be edges at `max_alpha`."""
-    tiles = share_tiles(scheduler, data, plan.width)
+def tiles_of(scheduler: Scheduler, data: Block, width: int, chosen: Positions | None) -> list[Task]:
+    if chosen is None:
+        return share_tiles(scheduler, data, width)
+    return chosen_tiles(scheduler, data, width, chosen)
+
+
+def run(
+    scheduler: Scheduler,
+    data: Block,
+    plan: Plan,
+    max_alpha: float | None,
+    chosen: Positions | None = None,
+) -> Tested:
+    """Test every pair, or the `chosen`. Keep all, or those that could be edges at `max_alpha`."""
+    tiles = tiles_of(scheduler, data, plan.width, chosen)
     if max_alpha is None:
         done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
     else:
         test = partial(below_cutoff, plan.test, max_alpha) if plan.takes_ceiling else plan.test
-        done = screen(scheduler, tiles, test, plan.screened, max_alpha)
+        done = screen(scheduler, tiles, test, plan.screened if chosen is None else None, max_alpha)
+    return joined(done, data, chosen)
+
+
+def joined(done: list[Tile], data: Block, chosen: Positions | None) -> Tested:
+    """This empties the list, so that the tiles' memory is freed."""
     count, untested = sum(tile.tested for tile in done), data.columns[:0]
-    if count < data.pairs:
-        untested = np.setdiff1d(data.columns, np.concatenate([tile.variables for tile in done]))
+    if count < (data.pairs if chosen is None else chosen.shape[1]):
+        wanted = data.columns if chosen is None else data.columns[chosen]
+        untested = np.setdiff1d(wanted, np.concatenate([tile.variables for tile in done]))
     return Tested(Pairs.join(done.pop(0).pairs for _ in range(len(done))), count, untested)

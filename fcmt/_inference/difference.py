@@ -40,12 +40,13 @@ class Watcher(Protocol):
 
 
 class Test:
-    """Asks it of the pairs of a tile."""
+    """Asks it of the pairs of a tile. `caution` is that of single numbers."""
 
     def __init__(self, product: Product, data: Block, study: Study, leads: bool) -> None:
         self.comparison, self.leads = Comparison(study), leads
         route = product.compared(data, self.comparison)
         self.make, self.numbers = route.make, route.numbers
+        self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
         self._task_bytes = route.cost.task_bytes(self._width)
@@ -120,13 +121,12 @@ class Test:
         self, evidence: Evidence, values: Values, least: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
         n, _, d, count = values.shape
-        caution = self.comparison.caution * evidence.skewed
         if d == 1:
-            return welch(self.trait, values[:, :, 0], caution)
+            return welch(self.trait, values[:, :, 0], self.caution)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), least))
         log_p = log_pvalues(found)
         if evidence.peaks:
-            singles = welch(self.trait, values.reshape(n, -1, d * count), caution)[2]
+            singles = welch(self.trait, values.reshape(n, -1, d * count), self.caution)[2]
             log_p = with_singles(log_p, np.delete(singles.reshape(d, count), d // 2, axis=0))
         return found.statistic, found.rv, log_p
 

@@ -51,8 +51,8 @@ def ask_all(
 ) -> Tested:
     """Test every pair, and keep all or those that could be edges at `max_alpha`."""
     own = plan(question, sample)
-    all_pairs.check_fits(own, scheduler.workers, sample.block.pairs, max_alpha)
-    return all_pairs.run(scheduler, sample.block, own, max_alpha)
+    all_pairs.check_fits(own, scheduler.workers, sample.pairs, max_alpha)
+    return all_pairs.run(scheduler, sample.block, own, max_alpha, sample.chosen)
 
 
 def ask_one(question: Question, first: Sample, second: Sample) -> Pairs:

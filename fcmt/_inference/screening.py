@@ -18,6 +18,7 @@ from .._products.interface import each
 from .._products.kept import Kept
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
+from .._run.tasks import Task
 from .bounds import MARGIN, close_bounds, sketch, standardised
 from .chi_square import least_candidate, lower_bound
 from .nulls import Null, evaluate_pairs, is_mixture
@@ -44,7 +45,7 @@ class _Screened(NamedTuple):
 
 def screen(
     scheduler: Scheduler,
-    tiles: list[tuple[Any, Any]],
+    tiles: list[Task],
     test: TestOfPairs,
     null: Null | None,
     alpha: float,
@@ -76,16 +77,21 @@ def below_cutoff(
     return pairs if enough else test(a, b, j, k)
 
 
+def possible_edges(pairs: Pairs, alpha: float) -> Pairs:
+    """Return those of all tested pairs that `screen` would have kept."""
+    return pairs.take(pairs.pvalue <= _limit([pairs.pvalue], len(pairs.j), alpha))
+
+
 def _bound_all(
     scheduler: Scheduler,
-    tiles: list[tuple[Any, Any]],
+    tiles: list[Task],
     test: TestOfPairs,
     null: Null | None,
     alpha: float,
 ) -> list[_Screened]:
     tasks, label = [(*tile, alpha) for tile in tiles], "Screening pairs"
     if null is None:
-        return list(scheduler.map(partial(_prune_tile, test), tasks, label))
+        return list(scheduler.map(partial(_prune_tile, test, alpha), tiles, label))
     if is_mixture(null.name):
         return list(scheduler.map(partial(_bound_tile, test, null.make, None), tasks, label))
     make = partial(sketch, null.make)
@@ -133,8 +139,10 @@ def _below(tile: Tile, limit: float) -> Tile:
     return tile._replace(pairs=tile.pairs.take(tile.pairs.pvalue <= limit))
 
 
-def _prune_tile(test: TestOfPairs, a: Block, b: Block | None, alpha: float) -> _Screened:
-    tile = run_tile(test, a, b)
+def _prune_tile(
+    test: TestOfPairs, alpha: float, a: Block, b: Block | None, chosen: Positions | None = None
+) -> _Screened:
+    tile = run_tile(test, a, b, chosen)
     return _Screened(_below(tile, highest_cutoff(tile.tested, alpha)), _NONE)
 
 
@@ -161,11 +169,11 @@ def _bound_tile(
         some = slice(0, None, len(a.columns) // _PROBE)
         sample = each(a, other, lambda own: make(own.take(some)))
         if _candidates(standardised(*sample), alpha)[2] > 2 * dense:
-            return _prune_tile(test, a, b, alpha)
+            return _prune_tile(test, alpha, a, b)
     z = standardised(*each(a, other, make if kept is None else kept))
     candidates, tests, likely = _candidates(z, alpha)
     if likely > dense:
-        return _prune_tile(test, a, b, alpha)
+        return _prune_tile(test, alpha, a, b)
     tested = ~np.isnan(z)
     variables = np.union1d(a.variables[tested.any(axis=1)], other.variables[tested.any(axis=0)])
     return _Screened(Tile(Pairs.join([]), tests, variables), candidates)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._base.checks import read_only
 from .._products.interface import Cost
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
+from .._run.tasks import Task
 from .pair_table import Pairs
 
 TestOfPairs = Callable[..., Pairs]
@@ -36,7 +37,7 @@ def block_width(p: int, cost: Cost) -> int:
     return max(min(width, cost.widest), cost.narrowest)
 
 
-def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any, Any]]:
+def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[Task]:
     """Return each tile's two blocks. Diagonal tiles have one, are half the size, and go last."""
     if 1 < len(data.columns) <= width and not scheduler.sends:
         return [(data, None)]
@@ -44,6 +45,41 @@ def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[tuple[Any
     shared = [scheduler.share(block) for block in blocks]
     within = [(a, None) for a, block in zip(shared, blocks, strict=True) if len(block.columns) > 1]
     return [*combinations(shared, 2), *within]
+
+
+def chosen_tiles(scheduler: Scheduler, data: Block, width: int, chosen: Positions) -> list[Task]:
+    """Like `share_tiles`, with each tile's own pairs after its blocks.
+
+    If a few variables have all the pairs, they get blocks of their own.
+    """
+    degree = np.bincount(chosen.ravel(), minlength=len(data.columns))
+    is_hub = np.zeros(len(degree), bool)
+    is_hub[np.where(degree[chosen[0]] >= degree[chosen[1]], *chosen)] = True
+    is_hub &= 2 * np.count_nonzero(is_hub) <= np.count_nonzero(degree)
+    groups = [
+        own[start : start + width]
+        for own in map(np.flatnonzero, (is_hub, ~is_hub & (degree > 0)))
+        for start in range(0, len(own), width)
+    ]
+    block, place = np.zeros((2, len(degree)), np.intp)
+    for at, own in enumerate(groups):
+        block[own], place[own] = at, np.arange(len(own))
+    shared, keys = [scheduler.share(data.take(own)) for own in groups], block[chosen]
+    order = np.lexsort(keys[::-1])
+    cuts = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
+    tiles: list[Task] = []
+    for own in np.split(order, cuts) if len(order) else ():
+        a, b = keys[:, own[0]]
+        tiles.append((shared[a], None if a == b else shared[b], place[chosen[:, own]]))
+    return tiles
+
+
+def opened_tile(
+    a: Block, b: Block | None, chosen: Positions | None = None
+) -> tuple[Block, Block, Positions, Positions]:
+    """Return a tile's two blocks, and its pairs in them."""
+    b = a if b is None else b
+    return (a, b, *tile_pairs(a, b)) if chosen is None else narrowed(a, b, *chosen)
 
 
 def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
@@ -81,10 +117,10 @@ class Tile(NamedTuple):
     """Those that took part in some test."""
 
 
-def run_tile(test: TestOfPairs, a: Block, b: Block | None) -> Tile:
-    """Test all pairs between two blocks, or within `a` if `b` is None."""
-    b = a if b is None else b
-    return report(a, b, test(a, b, *tile_pairs(a, b)))
+def run_tile(test: TestOfPairs, a: Block, b: Block | None, chosen: Positions | None = None) -> Tile:
+    """Test the pairs between two blocks, or within `a` if `b` is None."""
+    a, b, j, k = opened_tile(a, b, chosen)
+    return report(a, b, test(a, b, j, k))
 
 
 def report(a: Block, b: Block, pairs: Pairs) -> Tile:

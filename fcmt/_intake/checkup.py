@@ -13,6 +13,17 @@ def warn_of_faults(sample: Sample, study: Study | None, seen: Profile | None) ->
     curves, columns, record = sample.curves, sample.block.columns, sample.record
     if not len(columns):
         return
+    findings = [] if record.matrices else _of_curves(sample, study, seen)
+    if record.subjects is None and curves.subjects:
+        findings += health.repeated_labels(curves.subjects)
+    if curves._origin.conditions is not None and (study is None or not study.columns):
+        findings += health.mixed_conditions(curves, columns)
+    for category, message in findings:
+        warn(message, category)
+
+
+def _of_curves(sample: Sample, study: Study | None, seen: Profile | None) -> list[health.Finding]:
+    curves, columns, record = sample.curves, sample.block.columns, sample.record
     origin = curves._origin
     gaps = record.nan_policy == "omit" or origin.lengths is not None or origin.own_times
     seen = seen or profile(curves.values, columns, gaps)
@@ -20,13 +31,7 @@ def warn_of_faults(sample: Sample, study: Study | None, seen: Profile | None) ->
     if findings and study is not None and study.terms:  # the design may account for them
         adjusted = profile(curves.values, columns, gaps, design_of(study).residuals)
         findings = _of_values(sample, adjusted, study)
-    findings += [*health.copies(curves, seen), *health.layout(curves)]
-    if record.subjects is None and curves.subjects:
-        findings += health.repeated_labels(curves.subjects)
-    if origin.conditions is not None and (study is None or not study.columns):
-        findings += health.mixed_conditions(curves, columns)
-    for category, message in findings:
-        warn(message, category)
+    return [*findings, *health.copies(curves, seen), *health.layout(curves)]
 
 
 def _of_values(sample: Sample, seen: Profile, study: Study | None) -> list[health.Finding]:

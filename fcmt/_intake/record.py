@@ -32,6 +32,11 @@ class Record(NamedTuple):
     """In words, what its `change` is."""
     signed: bool | None = None
     """Of an interaction: whether it has one effect, and so a direction."""
+    matrices: bool | None = None
+    fisher: bool | None = None
+    """Of `Connectomes`."""
+    pairs: Ints | None = None
+    """Those that were chosen, as rows j < k."""
     n_rows: int | None = None
     """Those that are left, if some lacked a covariate or were of no level chosen."""
     categorical: tuple[str, ...] | None = None

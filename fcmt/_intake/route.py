@@ -11,11 +11,12 @@ from .._base.aliases import Positions
 from .._base.checks import listing, variable_index
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, omitting, warn
+from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.observations import Observations
-from .._data.study import Exclusion, check_room
-from .._products.product import Accepted
+from .._data.study import Exclusion, Study, check_room
+from .._products.product import Accepted, Product
 from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
@@ -23,7 +24,9 @@ from . import comparability, eligibility
 from .account import with_account
 from .checkup import warn_of_faults
 from .choosing import joined, leading
+from .chosen import chosen_pairs
 from .gridding import on_grid, without_gaps
+from .record import Record
 from .sample import Sample
 from .source import Source, of_pair, opened
 from .timing import timing
@@ -42,25 +45,42 @@ class Purpose(NamedTuple):
     """The only ones wanted, from the grid that all of them give."""
     pair: tuple[int | str, int | str] | None = None
     """Likewise, on their own times. The others help only to fit each subject's gain."""
+    matrices: bool = False
+    """Whether `Connectomes` will do."""
 
 
-NETWORK = Purpose()
+NETWORK, OF_CURVES = Purpose(matrices=True), Purpose()
 
 
 def take_in(
-    source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = NETWORK
+    source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = OF_CURVES
 ) -> Sample:
     token = omitting.set(options.omit)
     try:
         sample = _taken_in(source, options, scheduler, purpose)
     finally:
         omitting.reset(token)
+    if (pairs := chosen_pairs(options, sample.curves.names)) is not None:
+        sample = sample._replace(record=sample.record._replace(pairs=pairs))
     if sample.study is None:
         return sample
     return sample._replace(record=with_account(sample.record, sample.study))
 
 
-def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
+class _Gridded(NamedTuple):
+    curves: Curves
+    study: Study | None
+    record: Record
+    lead: Product
+    context: Curves | None = None
+    """All variables, if only a pair is wanted."""
+
+
+def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> _Gridded:
+    if purpose.matrices and isinstance(source.data, Connectomes):
+        from .matrices import opened_matrices
+
+        return _Gridded(*opened_matrices(source.data, source, options))
     if purpose.pair is not None:  # the others may lack what they like
         whole = as_container(*source, pad=options.lags is not None, omit=True)
         source = Source(whole, None if isinstance(whole, Curves) else source.grid)
@@ -80,9 +100,13 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
     if purpose.variables is not None:
         wanted = [variable_index(own, curves.names) for own in purpose.variables]
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
-
-    _check_shape(curves, purpose)
     lead = leading(study, options, times.longest if times else None)
+    return _Gridded(curves, study, record, lead, context)
+
+
+def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
+    curves, study, record, lead, context = _gridded(source, options, scheduler, purpose)
+    _check_shape(curves, purpose)
     accepted = lead.accept(curves, study, options.omit)
     if purpose.tests:
         _warn_if_constant(curves, accepted)
@@ -100,13 +124,13 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
     sample = _with_a_say(_complete(sample, purpose) if purpose.complete else sample)
     lead = lead.fitted(sample.block, sample.study, _context(sample.block, context))
     products = joined(lead, accepted, sample.study, options)
-    if options.lags is not None:
+    if record.lags is not None:
         windows = tuple(own.window for own in products)
         record = sample.record._replace(windows=windows, response=lead.response)
         sample = sample._replace(record=record)
     warn_of_faults(sample := sample._replace(products=products), study, accepted.seen)
     lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
-    return sample._replace(products=(lead, *products[1:]), block=block)
+    return sample._replace(products=(lead, *products[1:]), block=block, rows=sample.data_rows)
 
 
 def _context(block: Block, whole: Curves | None) -> Block:

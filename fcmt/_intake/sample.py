@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._base.aliases import Positions
 from .._data.curves import Curves
 from .._data.study import Study
@@ -20,6 +22,12 @@ class Sample(NamedTuple):
     """The design of those rows; None if no option describes one."""
     products: tuple[Product, ...]
     record: Record
+    rows: Positions | None = None
+    """Those of the curves that take part, if `block` holds something else."""
+
+    @property
+    def data_rows(self) -> Positions:
+        return self.block.positions if self.rows is None else self.rows
 
     @property
     def n(self) -> int:
@@ -46,7 +54,24 @@ class Sample(NamedTuple):
             block=self.block.of_rows(rows), study=self.study and self.study.take(rows)
         )
 
+    @property
+    def chosen(self) -> Positions | None:
+        """The chosen pairs whose variables can be tested, as two rows of positions in the block."""
+        if self.record.pairs is None:
+            return None
+        at = np.full(len(self.curves.names), -1)
+        at[self.block.variables] = np.arange(len(self.block.columns))
+        pairs = at[self.record.pairs.T]
+        return pairs[:, (pairs >= 0).all(axis=0)]
+
+    @property
+    def pairs(self) -> int:
+        """How many are to be tested."""
+        return self.block.pairs if (chosen := self.chosen) is None else chosen.shape[1]
+
     def network_settings(self) -> dict[str, object]:
+        if self.record.matrices:
+            return {"n_subjects": self.n} | self.record.settings()
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
         origin = self.curves._origin
         axes["default_grid"] = origin.default_grid

@@ -13,7 +13,7 @@ from .._products.values import check_finite
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
 from .aligning import aligned
-from .route import NETWORK, Purpose, take_in
+from .route import OF_CURVES, Purpose, take_in
 from .sample import Sample
 from .source import Source
 
@@ -31,7 +31,7 @@ def take_in_pair(
     """Return one sample of both variables twice, or on two grids a sample of each."""
     y, labels, origin = aligned(x, y)
     if options.lags is not None and (curves := _on_one_grid(x, y, grid, grid_y, options)):
-        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, NETWORK)
+        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, OF_CURVES)
         return both, both
     x, y = _as_curves(x, "x"), _as_curves(y, "y")
     if len(y) != len(x):

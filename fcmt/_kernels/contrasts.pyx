@@ -221,16 +221,16 @@ def add_matrices(
     const Py_ssize_t[:, ::1] sets,
     float[:, :, ::1] sums,
 ):
-    """Add each pair's M, times its factor, to the upper triangles of its three `sets` of `sums`.
+    """Add each pair's M, times its factor, to the upper triangles of its four `sets` of `sums`.
 
     M is as in `Sums.of_matrices`. A set of -1 is none.
     """
     cdef Py_ssize_t pair, s
     cdef bint factored = right is not None, updated = update is not None
-    cdef float* own[3]
+    cdef float* own[4]
     with nogil:
         for pair in range(j.shape[0]):
-            for s in range(3):
+            for s in range(4):
                 own[s] = &sums[sets[pair, s], 0, 0] if sets[pair, s] >= 0 else NULL
             add_upper(&left[j[pair], 0, 0], &right[k[pair], 0, 0] if factored else NULL,
                       &update[pair, 0, 0] if updated else NULL,

@@ -62,6 +62,8 @@ class Route(Generic[_Made]):
     """For a comparison: the share Π₁ by which M has been divided."""
     numbers: int | None = None
     """For a comparison: how many each cell gives for a pair; None if there is only M."""
+    skewed: bool = False
+    """Whether those are far from normal."""
 
 
 class Sums(NamedTuple):
@@ -179,8 +181,6 @@ class Evidence(NamedTuple):
     """Shape (unit, contrast, number, pair). The middle one is that of equal times."""
     peaks: bool = False
     """Whether each of the others is also tested alone."""
-    skewed: bool = False
-    """Whether those are far from normal."""
     unit: Floats | float = 1.0
     """The true size of a statistic of 1; NaN where there is no test."""
     figures: dict[str, Floats] | None = None

@@ -22,7 +22,7 @@ from .designs import usable_rows
 from .gains import Gains, fit_gains
 from .interface import EXACT_UP_TO, Comparable, Cost, Route, Summable
 from .lagged import Lagged, Pooling, Segments
-from .numbers import ComparedNumbers, SummedNumbers
+from .numbers import ComparedNumbers, Giver, SummedNumbers
 from .product import TINY_GROUP, Accepted, Product, Reason
 from .response import chosen_response, responding
 from .runs import OwnRuns, Runs, SharedRuns, UnmixedRuns
@@ -199,6 +199,11 @@ class Lags(Product):
         design = study._replace(columns=tuple(compress(study.columns, self.responds)))
         return kind(design, owner, self.gains.take(data.positions))
 
+    def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:
+        pooling = self.pooling(data, study, owner)
+        held = pooling.runs.n * (4 * (2 * self.window + 1) + 5)
+        return Route(partial(Lagged, pooling), _cost(data, pooling, held + 200, 0))
+
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
         d, pooling = 2 * self.window + 1, self.pooling(data, study, study.owner)
@@ -212,7 +217,7 @@ class Lags(Product):
             ComparedNumbers, partial(Lagged, pooling), comparison, self.peaks, not self.normalise
         )
         cost = _cost(data, pooling, held + 200, min(comparison.n, EXACT_UP_TO) * bool(lags))
-        return Route(make, cost, numbers=2 * lags + 1)
+        return Route(make, cost, numbers=2 * lags + 1, skewed=not self.normalise)
 
 
 def unsampled(curves: Curves, points: Ints) -> Bools:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .interface import Comparable, Cost, Route, Summable
-from .numbers import ComparedNumbers, Numbers, SummedNumbers
+from .numbers import ComparedNumbers, Giver, Numbers, SummedNumbers
 from .product import Product
 from .variable_block import Block
 
@@ -21,11 +22,9 @@ _TILE_BYTES, _CHUNK_BYTES = 96 * 2**20, 2**22
 class Entries:
     """What is tested lies above the diagonal, and the correlation below it; NaN is absent."""
 
-    bound = 1.0
-
-    def __init__(self, owner: Ints, inflation: float, block: Block) -> None:
+    def __init__(self, owner: Ints, inflation: float, bound: float, block: Block) -> None:
         self.block, self._rows = block, block.positions[np.unique(owner, return_index=True)[1]]
-        self.n, self._inflation = len(self._rows), inflation
+        self.n, self._inflation, self.bound = len(self._rows), inflation, bound
 
     def dependence(self, other: "Entries", j: Positions, k: Positions, spread: Floats) -> Floats:
         return np.full(1, self._inflation)
@@ -45,9 +44,11 @@ class Matrices(Product):
 
     inflation: float = 1.0
     """How much more a mean over subjects varies than their own spread shows."""
+    correlations: bool = True
+    skewed: bool = False
 
     window = 0
-    figures = ("lag",)
+    figures: ClassVar[tuple[str, ...]] = ("lag",)
 
     def alike(
         self, a: Block, b: Block, j: Positions, k: Positions
@@ -58,16 +59,19 @@ class Matrices(Product):
         for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
             yield group, held[group[0]]
 
+    def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:
+        make = partial(Entries, owner, self.inflation, 1.0 if self.correlations else math.inf)
+        return Route(make, _cost(data.n, 9 * data.n + 200))
+
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
-        make = partial(SummedNumbers, partial(Entries, study.owner, self.inflation), False)
+        make = partial(SummedNumbers, self.given(data, study, study.owner).make, False)
         return Route(make, _cost(data.n, 500), skips_absent=True)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        make = partial(
-            ComparedNumbers, partial(Entries, comparison.cell, 1.0), comparison, False, False
-        )
-        return Route(make, _cost(data.n, 9 * data.n + 200), numbers=1)
+        given = self.given(data, comparison.study, comparison.cell)
+        make = partial(ComparedNumbers, given.make, comparison, False, self.skewed)
+        return Route(make, given.cost, numbers=1, skewed=self.skewed)
 
 
 def _cost(n: int, pair_bytes: int) -> Cost:

@@ -86,6 +86,7 @@ class SummedNumbers:
     def __init__(self, make: Callable[[Block], Giver], peaks: bool, block: Block) -> None:
         self.giver, self.peaks = make(block), peaks
         self.n, self.unit = self.giver.n, np.ones(len(block.columns))
+        self._rv_unit = 1.0 if self.giver.bound == 1 else np.nan  # only correlations have an RV
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
         totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
@@ -121,7 +122,7 @@ class SummedNumbers:
         assert sums.counts is not None
         squares = _means(sums) ** 2
         statistic = np.where(sums.counts < _TESTABLE, np.nan, sums.counts * squares.sum(axis=0))
-        return statistic, np.minimum(squares.max(axis=0), 1)
+        return statistic, np.minimum(squares.max(axis=0), 1) * self._rv_unit
 
     def effects(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
@@ -134,7 +135,7 @@ class SummedNumbers:
         spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
         return {
             "correlation": means[middle].clip(-self.giver.bound, self.giver.bound),
-            "rv_adjusted": between / entries / len(means),
+            "rv_adjusted": between / entries / len(means) * self._rv_unit,
             "lag": strongest_lag(means),
             ERROR: np.sqrt(spread / entries * sums.dependence),
             FREEDOM: np.maximum(counts - 1, 1),
@@ -179,7 +180,7 @@ class ComparedNumbers:
                 values = values / (size := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
                 unit[at] *= size**2
             numbers = comparison.units(values)
-            own = Evidence(at, same_time[:, at], None, numbers, self.peaks, self.skewed, unit[at])
+            own = Evidence(at, same_time[:, at], None, numbers, self.peaks, unit[at])
             yield own._replace(bound=self.giver.bound)
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._data.profile import Profile
 from .._data.study import Study, informative
 from .._run.scheduler import Scheduler
 from .interface import Comparable, Route, Summable, each
+from .numbers import Giver
 from .values import alike, count_absent, presence, varying_block
 from .variable_block import Block
 
@@ -54,7 +55,7 @@ class Product(ABC):
     """What a result records in its `windows`, and of what was taken off the curves."""
     share: float = 1.0
     """Its weight among the tests that a call combines."""
-    figures: tuple[str, ...] = ()
+    figures: ClassVar[tuple[str, ...]] = ()
     """The names of its own, beside the correlation and RV."""
     lack: Reason = TINY_GROUP
     """Why a subject may give none."""
@@ -113,6 +114,10 @@ class Product(ABC):
     ) -> Iterator[Finding]:
         """Yield the signs in the data that would mislead this product and not all others."""
         return iter(())
+
+    def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:
+        """Say how to give each owner's few numbers, if it is of that kind."""
+        raise NotImplementedError
 
     @abstractmethod
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:

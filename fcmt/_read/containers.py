@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import check_names
+from .._data.connectomes import Connectomes
 from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
 from .adapters import adapt, check_no_layout
@@ -30,6 +31,11 @@ def as_container(
     if isinstance(data, Curves | Observations):
         check_no_layout(data, layout)
         container = data
+    elif isinstance(data, Connectomes):
+        raise TypeError(
+            "This needs curves, but Connectomes are ready matrices. Pass the time series instead; "
+            "only covariance_network, difference_network and difference_test take matrices."
+        )
     elif (adapted := adapt(data, layout, pad, omit, missing)) is not None:
         container = adapted
     else:

@@ -14,6 +14,7 @@ from . import references as cite
 from .recorded import Recorded
 
 if TYPE_CHECKING:
+    from .difference_test import DifferenceTest
     from .network import Network
 
 _FIRST_VERSION = "0.1.0"  # which recorded none
@@ -53,6 +54,37 @@ def methods(network: "Network") -> str:
             *pairs_tested(network, p, network.n_tests),
             *correction(network.correction, network.alpha, network.n_tests),
             *_selected(network),
+        ],
+    )
+
+
+def methods_of_sets(result: "DifferenceTest") -> str:
+    """Return the paragraph of a difference test, and below it the works that it cites."""
+    network, p, count = result.network, len(result.names), len(result._modules.labels)
+    modules = f", the pairs within and between {_count(count, 'module')}" * bool(count)
+    families = f"{'the pairs of modules, ' * bool(count)}the variables and the single pairs"
+    mean = (
+        " By Simes' rule, that was combined with a test of the mean of the set's scaled values at "
+        "equal times."
+    ) * (result.windows[0] is not None)
+    rate = "family-wise error rate" if result.correction == "bonferroni" else "false discovery rate"
+    return with_citations(
+        result,
+        [
+            *sample(result, p),
+            *preparation(result),
+            *products(result),
+            *design(result),
+            *pair_test(result),
+            *pairs_tested(result, p, network.n_tests),
+            f"We also tested sets of pairs: all of them{modules}, and each variable's pairs.",
+            "Each pair was scaled by its spread under the null hypothesis, and a set's test used "
+            f"an unbiased estimate of the sum of its pairs' squared effects (after {cite.CHEN}), "
+            f"referred to {_MOMENTS}{_RAISED}.{mean}",
+            f"The overall p-value combined the set of all pairs, {families} by Simes' rule "
+            f"({cite.SIMES}), and was {result.pvalue:.3g}.",
+            f"To control the {rate} at {result.alpha:g}, separately among {families}, we used "
+            f"{_RULES[result.correction]}.",
         ],
     )
 
@@ -344,6 +376,7 @@ def pairs_tested(result: Recorded, variables: int, tested: int) -> list[str]:
         if tested == every:
             return [f"All {every:,} pairs were tested."] * (every > 1)
         return [f"Of the {_count(every, 'pair')}, {tested:,} could be tested."]
+    chosen = len(chosen)
     first = f"Of the {_count(every, 'pair')}, {chosen:,} {_were(chosen)} chosen beforehand"
     if tested == chosen:
         return [f"{first}, and no other was tested."]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES, _MOST_PER_NODE = 500, 5  # beyond both, lines on a circle cannot be followed
+_FEW_EDGES, _FEW_SHARE = 10, 0.01  # up to both, a difference network says little of the rest
 
 
 class Network(Recorded):
@@ -86,6 +87,10 @@ class Network(Recorded):
         The design in words, as `print` shows it.
     categorical : tuple of str
         The columns of the design that count as levels. The others are slopes.
+    pairs : ndarray of int with two columns, or None
+        The positions j < k of the pairs that ``pairs=`` and ``seeds=`` chose.
+    matrices, fisher : bool
+        Whether the data were `Connectomes`, and if so whether their entries were transformed.
     absent : ndarray of int, shape (p,)
         With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
     grid : ndarray, shape (T,)
@@ -415,7 +420,18 @@ class Network(Recorded):
     def __str__(self) -> str:
         note = self._treatment()
         first = f"{self!r}, {note}" if note else repr(self)
-        return "\n".join([first, *self._design(), *self._notes()])
+        return "\n".join([first, *self._design(), *self._notes(), *self._few_edges()])
+
+    def _few_edges(self) -> list[str]:
+        if self.kind != "difference" or self.n_tests < 2:
+            return []
+        if len(self.edges) > min(self.n_tests * _FEW_SHARE, _FEW_EDGES):
+            return []
+        return [
+            f"Finding {'few' if len(self.edges) else 'no'} edges is no evidence of equality: a "
+            "change that is spread thinly over many pairs can leave each one short. "
+            "fcmt.difference_test asks whether there is any."
+        ]
 
     def _shrunk(self) -> list[str]:
         if "shrinkage" not in self._settings:
@@ -429,6 +445,8 @@ class Network(Recorded):
         lines = [*self._response_in_words(), *self._shrunk()]
         if (unit := lag_unit(self)) is not None:
             lines.append(f"Lags are in {unit}")
+        if self.pairs is not None:
+            lines.append(f"Only the {len(self.pairs):,} chosen pairs were tested and counted")
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
         if "version" not in self._settings and self.windows[0] is not None:

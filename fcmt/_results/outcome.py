@@ -1,5 +1,6 @@
 """The last step of every test: from tested pairs to the result."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,9 +22,8 @@ def conclude(
     sample: Sample, tested: Tested, options: Options, settings: Mapping[str, object]
 ) -> Network:
     names = sample.curves.names
-    p = len(sample.block.columns) - len(tested.untested)
     warn_if_untested(sample, [names[j] for j in tested.untested])
-    if sample.has_absent and (lacking := p * (p - 1) // 2 - tested.n_tests):
+    if sample.has_absent and (lacking := _testable(sample, tested) - tested.n_tests):
         warn(
             f"{lacking} of the pairs have too few subjects with every curve that they need. Their "
             "p-values are NaN; leave out the variables that lack the most (see .absent).",
@@ -34,6 +34,20 @@ def conclude(
     return Network(
         pairs, names, tested.n_tests, options.alpha, options.correction, settings
     )._checked()
+
+
+def of_difference(options: Options) -> dict[str, object]:
+    """Return the settings that a difference network has beside its sample's."""
+    names = ("scale", "conditional", "keep", "max_alpha")
+    return {"kind": "difference"} | {name: getattr(options, name) for name in names}
+
+
+def _testable(sample: Sample, tested: Tested) -> int:
+    """Count the wanted pairs among the variables that took part in some test."""
+    used = ~np.isin(sample.block.columns, tested.untested)
+    if (chosen := sample.chosen) is None:
+        return math.comb(np.count_nonzero(used), 2)
+    return int(np.count_nonzero(used[chosen].all(axis=0)))
 
 
 def with_figures(pairs: Pairs, sample: Sample) -> Pairs:

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 from .._base import choices
+from .._base.aliases import Ints
 
 if TYPE_CHECKING:  # which then knows that these cannot be set
     from builtins import property as cached
@@ -67,6 +68,12 @@ class Recorded:
     """Lines that say who took part, what each column counts as, and how tables were matched."""
     categorical: Setting[tuple[str, ...]] = Setting(())
     """The columns of the design that count as levels."""
+    matrices: Setting[bool] = Setting(False)
+    """Whether the data were `Connectomes`."""
+    fisher: Setting[bool] = Setting()
+    """If so, whether their entries were transformed."""
+    pairs: Setting[Ints | None] = Setting(None)
+    """The positions j < k of those that were chosen, as rows."""
     by: Setting[str] = Setting()
     levels: Setting[tuple[str, ...] | None] = Setting()
     group_sizes: Setting[tuple[int, ...]] = Setting()
@@ -81,6 +88,8 @@ class Recorded:
         """What was taken off the curves: nothing, shared mean curves, or each person's own."""
         if "response" in self.settings:
             return self.settings["response"]
+        if self.matrices:
+            return "none"
         trials = self.subjects is not None and len(set(self.subjects)) < len(self.subjects)
         return "own" if trials and self.windows[0] is None else "shared"
 
@@ -127,7 +136,7 @@ class Recorded:
         """Return those worth showing beside the result."""
         shown = {
             key: self.settings.get(key)
-            for key in ("covariates", "standardize", "nan_policy", "lags")
+            for key in ("covariates", "standardize", "nan_policy", "lags", "fisher")
         }
         if self.lags == "auto":
             shown["windows"] = self.windows

@@ -1,6 +1,7 @@
 """The saved format: a ZIP archive of one JSON header and NumPy arrays, without pickles.
 
-A change to what is written needs a new `_VERSION`, and `read` must keep opening the old ones.
+A change to what is written needs a new `_VERSION`, and `read` must keep opening the old ones. A
+file bears the oldest version that holds all of it: 2 for a network, and 3 with tests of sets.
 """
 
 import json
@@ -16,15 +17,25 @@ from numpy.typing import NDArray
 
 from .._base.checks import check_alpha, check_count, check_names, check_option
 from .._base.files import NETWORK_HEADER, replacing
+from .._data.variables import Modules
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS
+from .._inference.sets import Sets, TestedSets
 from .._run.memory import require_memory
 
 if TYPE_CHECKING:
     from .network import Network
 
-_VERSION = 2
+_VERSION, _OF_NETWORKS = 3, 2
 _COLUMNS = ("j", "k", "statistic", "pvalue", "zscore", "rv")
+
+
+class SavedSets(NamedTuple):
+    """The arguments of a `DifferenceTest` after its network."""
+
+    modules: Modules
+    tests: TestedSets
+    singles: float
 
 
 class Saved(NamedTuple):
@@ -37,24 +48,25 @@ class Saved(NamedTuple):
     correction: str
     settings: dict[str, Any]
     pvalue_threshold: float
+    sets: SavedSets | None
 
 
-def save(network: "Network", path: str | os.PathLike[str]) -> None:
+def save(network: "Network", path: str | os.PathLike[str], sets: SavedSets | None = None) -> None:
     if (suffix := Path(path).suffix.lower()) in (".csv", ".tsv", ".xlsx", ".graphml"):
         raise ValueError(
             f"save writes fcmt's own format, not {suffix}: name the file *.fcmt, or export with "
             "to_frame() or to_networkx()."
         )
     with replacing(path) as file:
-        write(network, file)
+        write(network, file, sets)
 
 
-def write(network: "Network", file: BinaryIO) -> None:
+def write(network: "Network", file: BinaryIO, sets: SavedSets | None = None) -> None:
     arrays = {f"pairs/{column}.npy": getattr(network._pairs, column) for column in _COLUMNS}
     extra = network._pairs.extra or {}
     arrays |= {f"pairs/extra/{at}.npy": column for at, column in enumerate(extra.values())}
     header = {
-        "version": _VERSION,
+        "version": _OF_NETWORKS if sets is None else _VERSION,
         "extra": list(extra),
         "names": network.names,
         "n_tests": int(network.n_tests),
@@ -63,6 +75,9 @@ def write(network: "Network", file: BinaryIO) -> None:
         "pvalue_threshold": float(network.pvalue_threshold),
         "settings": {key: _encode(value, key, arrays) for key, value in network.settings.items()},
     }
+    if sets is not None:
+        own = sets.modules._asdict() | sets.tests._asdict() | {"singles": sets.singles}
+        header["sets"] = {key: _encode(value, f"sets.{key}", arrays) for key, value in own.items()}
     # ZipInfo's default date is fixed, so the same network always gives the same bytes.
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(
@@ -125,7 +140,19 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
         header["correction"],
         {key: _decode(value, archive) for key, value in header["settings"].items()},
         float(header["pvalue_threshold"]),
+        _sets(header["sets"], archive, len(names)) if header["version"] > 2 else None,
     )
+
+
+def _sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedSets:
+    own = {key: _decode(value, archive) for key, value in header.items()}
+    modules = Modules(tuple(map(str, own["labels"])), own["member"])
+    sets = TestedSets._make(own[key] for key in TestedSets._fields)
+    if modules.member.shape != (p,) or {c.shape for c in sets} != {(Sets(modules).total,)}:
+        raise ValueError("the columns of its sets do not match")
+    if np.any(sets.log_p > 0) or own["singles"] > 0:
+        raise ValueError("a p-value is out of range")
+    return SavedSets(modules, sets, float(own["singles"]))
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

@@ -13,10 +13,12 @@ Examples
 from ._inspection import inspection
 from ._networks import criterion, matrix, network, pvalues
 from ._pairs import cross_correlation, pair_difference, surface
+from ._sets import difference_test
 
 __all__ = [
     "criterion",
     "cross_correlation",
+    "difference_test",
     "inspection",
     "matrix",
     "network",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import real_array
+from .._data.variables import per_variable
 from . import _drawing
 from ._drawing import LITERAL, SMALLEST_FONT, Groups
 
@@ -68,7 +69,7 @@ def draw_circle(ax: "Axes", places: Floats, nodes: Groups, names: Sequence[str])
 
 
 def check_positions(positions: ArrayLike | Mapping[str, ArrayLike], names: Sequence[str]) -> Floats:
-    places = real_array(_drawing.per_node(positions, names, "positions"), "positions").astype(float)
+    places = real_array(per_variable(positions, names, "positions"), "positions").astype(float)
     if places.shape != (len(names), 2):
         raise ValueError(
             f"positions must have shape ({len(names)}, 2), not {places.shape}. "

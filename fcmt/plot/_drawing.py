@@ -1,6 +1,5 @@
 """What the plots share: axes, literal text, node groups and the colour scale of p-values."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,8 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from .._base.aliases import Column, Floats, Ints
-from .._base.checks import check_option, listing, require
+from .._base.checks import check_option, require
 from .._data.lattice import even_step
+from .._data.variables import per_variable
 from .._inference.pair_table import Pairs
 from .._results.network import Network
 from .._results.time_axis import has_default_grid, in_points
@@ -77,32 +77,12 @@ def width(texts: Sequence[str]) -> float:
     return max((sum(0.72 if c.isupper() else 0.58 for c in text) for text in texts), default=0)
 
 
-def per_node(entries: Any, names: Sequence[str], what: str) -> list[object]:
-    """Return an entry per variable, from a sequence in their order or a mapping from names."""
-    if hasattr(entries, "keys"):
-        by_name = {str(key): entry for key, entry in entries.items()}
-        loose = {_channel(key): entry for key, entry in by_name.items()}
-        if len(loose) == len(by_name) and len(set(map(_channel, names))) == len(names):
-            by_name = {n: loose[_channel(n)] for n in names if _channel(n) in loose} | by_name
-        if absent := [name for name in names if name not in by_name]:
-            raise ValueError(f"{what} has no entry for {listing(absent)}.")
-        return [by_name[name] for name in names]
-    if isinstance(entries, str) or len(entries := list(entries)) != len(names):
-        raise ValueError(f"{what} must have one entry for each of the {len(names)} variables.")
-    return entries
-
-
-def _channel(name: str) -> str:
-    """MNE's layouts spell "MEG 0113" without its blank, and CTF's "MLC11-2908" as "MLC11"."""
-    return re.sub(r"\s|(?<=[a-z]{2}\d\d)-\d+$|_v$", "", name.casefold())
-
-
 def groups(entries: Column | None, names: Sequence[str]) -> Groups:
     if entries is None:
         return Groups([], np.zeros(len(names), int), np.array([[0.8, 0.83, 0.87, 1]]))
     position: dict[str, int] = {}
     member = [
-        position.setdefault(str(x), len(position)) for x in per_node(entries, names, "groups")
+        position.setdefault(str(x), len(position)) for x in per_variable(entries, names, "groups")
     ]
     return Groups(list(position), np.array(member), palette(len(position)))
 
@@ -270,11 +250,7 @@ def colour_bar(
         return
     label = value
     if value == "change":
-        what = "partial correlation" if network.settings.get("conditional") else "correlation"
-        between = network._comparison().removesuffix(", partial")
-        if len(between) > 2 * _LONGEST_NAME:
-            between = shown([network.by if "interaction" in network.settings else between])[0]
-        label = f"change in {what} at equal times:\n{_printable(between)}"
+        label = change_label(network)
     elif value.startswith("lag"):
         unit = "time points" if _counts_points(network, value) else "the units of the grid"
         label = f"lag, in {unit}\npositive if {follower} follows"
@@ -300,6 +276,17 @@ def colour_bar(
         format=None if ticks is None else "%.3g",
     )
     bar.set_label(label, **LITERAL)
+
+
+def change_label(network: Network) -> str:
+    what = "partial correlation" if network.settings.get("conditional") else "correlation"
+    what += " at equal times"
+    if network.matrices:
+        what = "correlation" if network.fisher else "the entries"
+    between = network._comparison().removesuffix(", partial")
+    if len(between) > 2 * _LONGEST_NAME:
+        between = shown([network.by if "interaction" in network.settings else between])[0]
+    return f"change in {what}:\n{_printable(between)}"
 
 
 def _diverging() -> "Colormap":

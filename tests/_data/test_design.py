@@ -46,6 +46,9 @@ def test_the_design_in_words(tmp_path):
         "'sub-08', 'sub-11', 'sub-14', 'sub-17', 'sub-20', 'sub-23' and 8 more",
         "  Left out 1 person, as they have no value for age: 'sub-03'",
         "Response: none (nothing was taken off the curves but their levels)",
+        "Lags are in the units of the default grid, from 0 to 1; one time point is 0.03448",
+        "Finding no edges is no evidence of equality: a change that is spread thinly over many "
+        "pairs can leave each one short. fcmt.difference_test asks whether there is any.",
     ]
     net.save(tmp_path / "a.fcmt")
     assert str(fcmt.load(tmp_path / "a.fcmt")) == str(net)

@@ -78,6 +78,8 @@ def test_sums_of_features_equal_their_formulas(n, q, d, unit):
 def test_matrices_are_added_to_their_sets(n, factored):
     arguments, (first, second) = matrices(np.random.default_rng(n), n, factored)
     sums = contrasts.blank((4, n, n))
-    contrasts.add_matrices(*arguments, np.array([2.0, 3]), np.array([[0, 1, -1], [2, -1, 0]]), sums)
+    contrasts.add_matrices(
+        *arguments, np.array([2.0, 3]), np.array([[0, 1, -1, -1], [2, -1, -1, 0]]), sums
+    )
     expected = [2 * first + 3 * second, 2 * first, 3 * second, 0 * first]
     assert_allclose(np.triu(sums[:, :, :n], 1), np.triu(expected, 1), atol=1e-4)

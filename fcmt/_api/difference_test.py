@@ -1,0 +1,94 @@
+"""Whether connections differ at all, and in which systems."""
+
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from .._base import choices
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Selector, Table
+from .._base.options import Options
+from .._data.variables import Modules
+from .._inference.combination import simes_of_pairs
+from .._inference.screening import possible_edges
+from .._inference.sets import Sets, ask_sets
+from .._intake.route import NETWORK, take_in
+from .._intake.source import Source
+from .._results.difference_test import DifferenceTest
+from .._results.outcome import conclude, of_difference
+from .._run.scheduler import Scheduler
+
+
+def difference_test(
+    data: Data,
+    by: Table,
+    modules: Column | None = None,
+    *,
+    levels: Iterable[object] | None = None,
+    transform: choices.Transform | None = None,
+    alpha: float = 0.05,
+    scale: choices.Scale = "correlation",
+    conditional: bool = False,
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    lags: choices.Lags | None = "auto",
+    response: choices.WantedResponse = "auto",
+    nan_policy: choices.NanPolicy = "raise",
+    correction: choices.Correction = "fdr",
+    keep: choices.Keep = "all",
+    pairs: ChosenPairs | None = None,
+    seeds: Selector | None = None,
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> DifferenceTest:
+    """Test whether connections differ at all, and find the modules and variables in which they do.
+
+    It adds up the evidence of many pairs, and so finds changes that are too thinly spread for
+    `difference_network`. Nothing is permuted.
+
+    Parameters
+    ----------
+    data, by
+        As in `difference_network`.
+    modules : sequence or mapping, optional
+        Each variable's module, such as its brain system, in their order or by name. One with None,
+        NaN or no entry is in no module. Choose them before seeing these data.
+    alpha, correction
+        These hold for the modules, for the variables and for the single pairs, each on their own.
+    keep : {"all", "edges"}
+        Which pairs the result's `network` keeps.
+    pairs, seeds
+        As in `covariance_network`. Every set then holds only its chosen pairs.
+    levels, transform, scale, conditional, covariates, subjects, standardize, lags, response
+        As in `difference_network`.
+    nan_policy, grid, names, layout, workers, executor, progress
+        Likewise.
+
+    Returns
+    -------
+    DifferenceTest
+
+    Examples
+    --------
+    >>> import numpy as np, fcmt
+    >>> rng = np.random.default_rng(0)
+    >>> data, group = rng.normal(size=(60, 12, 100)), np.repeat(["control", "patient"], 30)
+    >>> data[30:, :6] += 0.2 * rng.normal(size=(30, 1, 100))
+    >>> result = fcmt.difference_test(data, group, ["front"] * 6 + ["back"] * 6, lags=0)
+    >>> result.pvalue < 0.001, result.modules.names[0], result.modules.significant.tolist()
+    (True, ('front', 'front'), [True, False, False])
+    """
+    options = Options.of("difference_test", locals())
+    with Scheduler(workers, executor, progress) as scheduler:
+        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        sets = Sets(Modules.of(modules, sample.curves.names))
+        tested, found = ask_sets(sample, sets, scheduler)
+    singles = simes_of_pairs(tested.pairs)
+    if options.max_alpha is not None:
+        tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
+    network = conclude(sample, tested, options, of_difference(options))
+    return DifferenceTest(network, sets.modules, found, singles)

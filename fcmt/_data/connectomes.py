@@ -1,0 +1,218 @@
+"""Connectivity matrices that are ready."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._base.aliases import Reals, Selector
+from .._base.checks import (
+    check_names,
+    check_subjects,
+    listing,
+    read_only,
+    real_array,
+    replaced,
+    require,
+)
+from .._base.declaring import switch
+from .curves import Curves
+from .frames import entries_of, is_instance
+from .origin import Origin
+from .subsets import positions
+
+if TYPE_CHECKING:
+    import pandas
+
+_CHUNK_VALUES = 2**20
+_ROUNDING = 1e-5  # of a matrix's largest entry
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Connectomes:
+    """One p × p connectivity matrix for each of n subjects.
+
+    `covariance_network`, `difference_network` and `difference_test` take them in place of curves.
+
+    Parameters
+    ----------
+    values : array_like of shape (n, p, p), or a list of square data frames
+        Symmetric, or with one triangle left at zero or NaN, as MNE gives them. The diagonal is not
+        used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``.
+    names : sequence of str, optional
+        One distinct name per variable. The default is the frames' columns, or "0", "1", ...
+    subjects : sequence, optional
+        One label per matrix, for messages and to match ``by=`` and ``covariates=``.
+    fisher : bool
+        Whether the entries are correlations, whose Fisher's z is tested. With False they are
+        tested as they are, as suits coherence, tract counts, and z that has been taken already.
+
+    Attributes
+    ----------
+    values, names, subjects, fisher
+        As above, and read-only. Symmetric `values` are not copied.
+
+    Examples
+    --------
+    >>> import numpy as np, fcmt
+    >>> scans = np.random.default_rng(0).normal(size=(20, 3, 100))
+    >>> fcmt.Connectomes([np.corrcoef(scan) for scan in scans], names=["V1", "M1", "S1"])
+    Connectomes(20 subjects, 3 variables, correlations)
+    """
+
+    values: Reals
+    names: tuple[str, ...]
+    subjects: tuple[str, ...] | None
+    fisher: bool
+    _origin: Origin = field(default=Origin(), init=False)
+    _inflation: float = field(default=1.0, init=False)
+    """The factor on the variance of their mean, for a fit that the subjects had in common."""
+
+    def __init__(
+        self,
+        values: "ArrayLike | Sequence[pandas.DataFrame]",
+        names: Iterable[object] | None = None,
+        subjects: Iterable[object] | None = None,
+        fisher: bool = True,
+    ) -> None:
+        stacked, own_names = _stacked(values)
+        array = real_array(stacked, "values")
+        if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
+            raise ValueError(
+                f"values must hold a square matrix for each subject, in the shape (n, p, p), but "
+                f"has the shape {array.shape}. If subjects run along the last axis, pass "
+                "np.moveaxis(values, -1, 0); time series go in fcmt.Curves."
+            )
+        vars(self).update(
+            values=read_only(_mirrored(array)),
+            names=check_names(own_names if names is None else names, array.shape[1]),
+            subjects=check_subjects(subjects, len(array)),
+            fisher=switch("fisher", fisher),
+        )
+        self._check()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Subjects, variables and variables."""
+        return self.values.shape
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of matrices."""
+        return len(self.values)
+
+    def select(
+        self, subjects: Selector | None = None, variables: Selector | None = None
+    ) -> "Connectomes":
+        """Return some of the subjects and variables, chosen as in `Curves.select`."""
+        rows = positions(subjects, self.subjects, self.n_subjects, "subjects")
+        columns = positions(variables, self.names, len(self.names), "variables")
+        return self._replaced(
+            values=self.values[np.ix_(rows, columns, columns)],
+            names=tuple(self.names[j] for j in columns),
+            subjects=self.subjects and tuple(self.subjects[i] for i in rows),
+            _origin=self._origin.of_rows(rows),
+        )
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return a pandas table with a row for each subject and pair, and what is known of them."""
+        (j, k), n = np.triu_indices(len(self.names), 1), self.n_subjects
+        names, labels = np.array(self.names, object), self.subjects or range(n)
+        known = {name: entries_of(column) for name, column in self._origin.columns}
+        frame = require("pandas", "to_frame").DataFrame(known | {"subject": labels})
+        frame = frame[["subject", *(name for name in known if name != "subject")]]
+        return (
+            frame.take(np.repeat(np.arange(n), len(j)))
+            .assign(source=np.tile(names[j], n), target=np.tile(names[k], n))
+            .assign(value=self.values[:, j, k].ravel())
+            .reset_index(drop=True)
+        )
+
+    def _replaced(self, **changes: object) -> "Connectomes":
+        return replaced(self, changes)
+
+    def _as_curves(self) -> Curves:
+        """A variable's row stands for its curve, so that designs are read as usual."""
+        curves = Curves(self.values, names=self.names, subjects=self.subjects)
+        return curves._replaced(_origin=self._origin)
+
+    def _check(self) -> None:
+        for start, own in _chunks(self.values):
+            infinite = np.isinf(np.einsum("ijj->ij", own)).any()
+            np.einsum("ijj->ij", own)[:] = 0
+            if np.isinf(own).any():
+                problem = self._entry(start, np.isinf(own))
+                raise ValueError(f"{problem}. Set it to NaN, and pass nan_policy='omit'.")
+            size = np.fmax.reduce(np.abs(own), axis=(1, 2), keepdims=True)
+            turned = own.swapaxes(1, 2)
+            unlike = (np.abs(own - turned) > _ROUNDING * size) | (np.isnan(own) != np.isnan(turned))
+            if unlike.any():
+                raise ValueError(
+                    f"The matrices must be symmetric. {self._entry(start, unlike)}, but another "
+                    "value the other way round. If direction does not matter, pass "
+                    "(values + values.swapaxes(1, 2)) / 2; time series go in fcmt.Curves."
+                )
+            if self.fisher and (infinite or size.max() > 1 + _ROUNDING):
+                beyond = np.abs(own) > 1 + _ROUNDING
+                problem = self._entry(start, beyond) if beyond.any() else "A diagonal is infinite"
+                raise ValueError(
+                    f"{problem}, so these are no correlations. For Fisher's z, covariances or "
+                    "counts, pass fisher=False."
+                )
+
+    def _entry(self, start: int, mask: Any) -> str:
+        i, j, k = np.argwhere(mask)[0] + (start, 0, 0)
+        who = repr(self.subjects[i]) if self.subjects else i
+        pair = f"{self.names[j]!r} and {self.names[k]!r}"
+        return f"Subject {who} has {self.values[i, j, k]:.6g} for {pair}"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __repr__(self) -> str:
+        what = "correlations" if self.fisher else "fisher=False"
+        return f"Connectomes({self.n_subjects} subjects, {len(self.names)} variables, {what})"
+
+
+def _chunks(values: Reals) -> Iterator[tuple[int, Any]]:
+    step = max(_CHUNK_VALUES // values[0].size, 1)
+    for start in range(0, len(values), step):
+        yield start, np.array(values[start : start + step], float)
+
+
+def _stacked(values: Any) -> tuple[object, Sequence[object] | None]:
+    """Return the matrices of a list in one order of the variables, and the names of those."""
+    if not isinstance(values, list | tuple) or not values:
+        return values, None
+    if len(shapes := dict.fromkeys(map(np.shape, values))) > 1:
+        raise ValueError(
+            f"The matrices have the shapes {listing(list(shapes))}. Give all the same variables, "
+            "with NaN for those that a subject lacks."
+        )
+    framed = [is_instance(own, "pandas", "DataFrame") for own in values]
+    if not any(framed) or values[0].shape[0] != values[0].shape[1]:
+        return values, None
+    names, result = check_names(values[framed.index(True)].columns, len(values[0])), []
+    for at, own in enumerate(values):
+        columns = list(map(str, own.columns)) if framed[at] else []
+        rows = list(map(str, own.index)) if framed[at] else []
+        if set(columns) != set(names):
+            raise ValueError(
+                f"values[{at}] does not name the variables {listing(names)}, as the others do. "
+                "Give all the same columns, or pass arrays that are in one order."
+            )
+        rows = rows if set(rows) == set(names) else columns
+        order = np.ix_(*(np.argsort(own)[np.argsort(np.argsort(names))] for own in (rows, columns)))
+        result.append(own.to_numpy(float, na_value=np.nan)[order])
+    return result, names
+
+
+def _mirrored(values: Reals) -> Reals:
+    """Fill a triangle that is empty in every matrix from the other."""
+    above = ~np.tri(values.shape[1], dtype=bool)
+    for empty in (above, above.T):
+        if not any(np.nan_to_num(own[empty]).any() for own in values):
+            return np.where(empty, values.swapaxes(1, 2), values)
+    return values

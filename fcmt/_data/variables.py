@@ -1,0 +1,85 @@
+"""What the caller says of each variable: its module, group or position."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Column, Labels, Positions
+from .._base.checks import listing
+from .._base.warnings import DesignWarning, warn
+from .missing import is_blank
+
+
+def per_variable(entries: Any, names: Sequence[str], what: str, every: bool = True) -> list[object]:
+    """Return an entry per variable, from a sequence in their order or a mapping from names.
+
+    Unless `every` one needs an entry, those that a mapping lacks get None.
+    """
+    if hasattr(entries, "keys"):
+        by_name = {str(key): entry for key, entry in entries.items()}
+        loose = {_channel(key): entry for key, entry in by_name.items()}
+        if len(loose) == len(by_name) and len(set(map(_channel, names))) == len(names):
+            by_name = {n: loose[_channel(n)] for n in names if _channel(n) in loose} | by_name
+        absent = [name for name in names if name not in by_name]
+        if absent and (every or len(absent) == len(names)):
+            raise ValueError(
+                f"{what} has no entry for {listing(absent)}. Map each variable's name to its "
+                "entry, or give a list in the variables' order."
+            )
+        known = set(map(_channel, names))
+        if absent and (spare := [key for key in by_name if _channel(key) not in known]):
+            warn(
+                f"{what} has no entry for {listing(absent)}, but has some for {listing(spare)}, "
+                "which are no variables. Spell the names as the data do, or map those to None.",
+                DesignWarning,
+            )
+        return [by_name.get(name) for name in names]
+    sized = hasattr(entries, "__iter__") and not isinstance(entries, str | set)
+    if not sized or len(entries := list(entries)) != len(names):
+        raise ValueError(f"{what} must have one entry for each of the {len(names)} variables.")
+    return entries
+
+
+def _channel(name: str) -> str:
+    """MNE's layouts spell "MEG 0113" without its blank, and CTF's "MLC11-2908" as "MLC11"."""
+    return re.sub(r"\s|(?<=[a-z]{2}\d\d)-\d+$|_v$", "", name.casefold())
+
+
+class Modules(NamedTuple):
+    labels: Labels
+    """In the order of their first appearance."""
+    member: Positions
+    """Each variable's position in `labels`; -1 for none."""
+
+    @staticmethod
+    def of(entries: Column | None, names: Sequence[str]) -> "Modules":
+        if entries is None:
+            return Modules((), np.full(len(names), -1))
+        position: dict[str, int] = {}
+        member = [
+            -1 if is_blank(own) else position.setdefault(_label(own), len(position))
+            for own in per_variable(entries, names, "modules", every=False)
+        ]
+        if not position:
+            raise ValueError("modules puts no variable in a module. Label some, or leave it out.")
+        return Modules(tuple(position), np.array(member))
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each module with itself and with every later one."""
+        return [(own, other) for at, own in enumerate(self.labels) for other in self.labels[at:]]
+
+    def pair_of(self, j: Positions, k: Positions) -> Positions:
+        """Return the positions in `pairs` of some pairs of variables; -1 for none."""
+        a, b = np.sort([self.member[j], self.member[k]], axis=0)
+        return np.where(a < 0, -1, a * (2 * len(self.labels) - a - 1) // 2 + b)
+
+
+def _label(entry: object) -> str:
+    """A gap among whole numbers makes floats of them all."""
+    if isinstance(entry, list | tuple | set | np.ndarray):
+        raise ValueError(f"modules must give each variable one label; got {entry!r}.")
+    whole = isinstance(entry, float | np.floating) and float(entry).is_integer()
+    return f"{entry:.0f}" if whole else entry.decode() if isinstance(entry, bytes) else str(entry)

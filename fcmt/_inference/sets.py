@@ -1,0 +1,210 @@
+"""The same question of sets of pairs: all of them, each variable's, and those of two modules."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Bools, Floats, Ints, Positions
+from .._data.study import Study
+from .._data.variables import Modules
+from .._intake.sample import Sample, rows_with_a_say
+from .._products.product import Product
+from .._products.variable_block import Block
+from .._run.memory import require_memory
+from .._run.scheduler import Scheduler
+from .absent import by_presence, sized_for_absent
+from .all_pairs import Plan, Tested, check_fits, joined, tiles_of
+from .combination import simes
+from .difference import EFFECT, Test
+from .pair_table import Pairs
+from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
+from .questions import combined
+from .tiling import Tile, narrowed, opened_tile, report
+
+_PASS_BYTES = 2**29  # of piles: more sets than that take another pass over their pairs
+_TASK_BYTES = 2**24
+
+
+class Sets(NamedTuple):
+    """They are numbered: all pairs first, then each variable's, then each two modules'."""
+
+    modules: Modules
+
+    @property
+    def families(self) -> tuple[slice, slice]:
+        """The numbers of the variables' sets, and of the modules'."""
+        p, m = len(self.modules.member), len(self.modules.labels)
+        return slice(1, 1 + p), slice(1 + p, 1 + p + m * (m + 1) // 2)
+
+    @property
+    def total(self) -> int:
+        return self.families[1].stop
+
+    def of(self, j: Ints, k: Ints) -> Positions:
+        """Return the four that each pair of variables is in; -1 for none."""
+        j, k = j.astype(np.intp), k.astype(np.intp)
+        between = self.modules.pair_of(j, k)
+        between = np.where(between < 0, -1, between + self.families[1].start)
+        return np.column_stack([0 * j, 1 + j, 1 + k, between])
+
+    def sums(self, j: Ints, k: Ints, values: Floats) -> Floats:
+        """Add up a figure of each pair over every set."""
+        sets = self.of(j, k).ravel() + 1
+        return np.bincount(sets, np.repeat(values, 4), self.total + 1)[1:].astype(float)
+
+    def sizes(self, sample: Sample) -> Floats:
+        """Return the most pairs that each can have."""
+        variables, chosen = sample.block.variables, sample.chosen
+        j, k = variables[np.array(np.triu_indices(len(variables), 1)) if chosen is None else chosen]
+        return self.sums(j, k, np.ones(len(j)))
+
+
+class TestedSets(NamedTuple):
+    """By set. One without a tested pair has NaN."""
+
+    log_p: Floats
+    change: Floats
+    pairs: Ints
+
+
+class _Asked(NamedTuple):
+    """One product's part in it."""
+
+    product: Product
+    test: Test
+    as_gram: Bools
+    study: Study | None
+    """Only if some curves are absent."""
+
+    @property
+    def plan(self) -> Plan:
+        return self.test.plan if self.study is None else sized_for_absent(self.test.plan)
+
+
+def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, TestedSets]:
+    """Test every pair and every set, from one computation of their products."""
+    assert sample.study is not None
+    sizes, asked, size, work = sets.sizes(sample), list[_Asked](), np.zeros(sets.total), 0.0
+    for product in sample.products:
+        test = Test(product, sample.block, sample.study, not asked)
+        n, d = test.comparison.n, (test.numbers or 0) * test.comparison.width
+        features = sizes * d if d else np.where(sizes, np.inf, 0)
+        asked.append(
+            _Asked(product, test, features > n, sample.study if sample.has_absent else None)
+        )
+        size += 4.0 * n * np.minimum(features, n)
+        most = int(min(features.max(), n))
+        work = max(work, test.contrast.bytes_for(most) + 40.0 * n * most * (most == n))
+    shares = [own.share for own in sample.products]
+    plan = combined([own.plan for own in asked], shares)
+    check_fits(plan._replace(task_bytes=3 * plan.task_bytes), scheduler.workers, sample.pairs, None)
+    piled = (1 + 2 * scheduler.workers) * min(size.sum(), max(size.max(), _PASS_BYTES))
+    require_memory(
+        piled + work * scheduler.workers,
+        f"A test of sets of pairs on {sample.n:,} subjects",
+        "Use fewer pairs or subjects. With lags=, difference_network needs far less.",
+    )
+
+    tiles = tiles_of(scheduler, sample.block, plan.width, sample.chosen)
+    shared, done = scheduler.share(tuple(asked)), list[Tile]()
+    logs = np.full((len(asked), sets.total), np.nan)
+    for wanted in _batches(size, _PASS_BYTES):
+        piles: list[Piles] = [{} for _ in asked]
+        gather = partial(_gather_tile, sets, wanted)
+        label = "Gathering pairs" if wanted.start else "Testing pairs"
+        for tile, found in scheduler.map(gather, [(shared, *own) for own in tiles], label):
+            done += [tile] * (not wanted.start)
+            for whole, own in zip(piles, found, strict=True):
+                add_piles(whole, own)
+        places = [
+            (row, some)
+            for part in _batches(size[wanted], _TASK_BYTES)
+            for row, held in enumerate(piles)
+            if (some := [at for at in range(sets.total)[wanted][part] if at in held])
+        ]
+        tasks = [(shared, row, [piles[row].pop(at) for at in own]) for row, own in places]
+        for place, log_p in zip(places, scheduler.map(_test, tasks, "Testing sets"), strict=True):
+            logs[place] = log_p
+        del tasks
+    tested = joined(done, sample.block, sample.chosen)
+    return tested, _with_changes(simes(logs, np.array(shares)), tested.pairs, sets, asked[0].test)
+
+
+def _batches(size: Floats, budget: float) -> Iterator[slice]:
+    start, used = 0, 0.0
+    for at, own in enumerate(size.tolist()):
+        if used and used + own > budget:
+            yield slice(start, at)
+            start, used = at, 0.0
+        used += own
+    yield slice(start, len(size))
+
+
+def _gather_tile(
+    sets: Sets,
+    wanted: slice,
+    asked: tuple[_Asked, ...],
+    a: Block,
+    b: Block | None,
+    chosen: Positions | None = None,
+) -> tuple[Tile, list[Piles]]:
+    """Test a tile's pairs, and pile up those of the `wanted` sets."""
+    a, b, j, k = opened_tile(a, b, chosen)
+    member, piles = sets.of(a.variables[j], b.variables[k]), [Piles() for _ in asked]
+    member[(member < wanted.start) | (member >= wanted.stop)] = -1
+    if not (used := (member >= 0).any(axis=1)).any():
+        return report(a, b, Pairs.join([])), piles
+    if not used.all():
+        (a, b, j, k), member = narrowed(a, b, j[used], k[used]), member[used]
+    plans = [
+        own.plan._replace(test=partial(_gather, own, member, held))
+        for own, held in zip(asked, piles, strict=True)
+    ]
+    test = combined(plans, [own.product.share for own in asked]).test
+    return report(a, b, test(a, b, j, k)), piles
+
+
+def _gather(
+    asked: _Asked,
+    member: Positions,
+    piles: Piles,
+    a: Block,
+    b: Block,
+    j: Positions,
+    k: Positions,
+    ceiling: Floats | None = None,
+) -> Pairs:
+    product, whole, as_gram, study = asked
+
+    def watched(own: Test, people: Positions, sets: Positions, *tile: object) -> Pairs:
+        gatherer = Gatherer(whole, own, people, sets, as_gram)
+        pairs = own.plan.test(*tile, ceiling, gatherer)
+        add_piles(piles, gatherer.piles())
+        return pairs
+
+    if study is None:
+        return watched(whole, np.arange(whole.comparison.n), member, a, b, j, k)
+
+    def among(group: Positions, rows: Positions, first: Block, *rest: object) -> Pairs:
+        own = Test(product, first, study.take(rows), whole.leads)
+        return watched(own, np.unique(study.owner[rows]), member[group], first, *rest)
+
+    return by_presence(study, product, partial(rows_with_a_say, product), among, a, b, j, k)
+
+
+def _test(asked: tuple[_Asked, ...], row: int, piles: list[Pile]) -> Floats:
+    return log_pvalues_of(asked[row].test, piles)
+
+
+def _with_changes(log_p: Floats, pairs: Pairs, sets: Sets, test: Test) -> TestedSets:
+    """A set's change is that of the mean of its correlations."""
+    counts = sets.sums(pairs.j, pairs.k, np.ones(len(pairs.j)))
+    columns = (
+        (pairs.extra or {}).get(f"{EFFECT}{at}", pairs.rv)
+        for at in range(len(test.comparison.effects))
+    )
+    effects = np.array([sets.sums(pairs.j, pairs.k, own) for own in columns])
+    change = test.comparison.change(effects / np.where(counts, counts, np.nan))
+    return TestedSets(np.where(counts, np.nan_to_num(log_p), np.nan), change, counts.astype(int))

@@ -1,0 +1,36 @@
+"""`Connectomes` take the usual route, past the steps that need time."""
+
+from .._base.options import Options
+from .._data.connectomes import Connectomes
+from .._data.curves import Curves
+from .._data.study import Study
+from .._products.ready import Ready
+from .record import Record
+from .source import Source, opened
+
+_OF_CURVES = ("response", "standardize", "conditional", "scale", "null", "norm")
+_CURES = {
+    "conditional": "Pass matrices of partial correlations instead",
+    "scale": "For covariances, pass matrices of those, with fisher=False",
+}
+
+
+def opened_matrices(
+    data: Connectomes, source: Source, options: Options
+) -> tuple[Curves, Study | None, Record, Ready]:
+    given = [name for name in _OF_CURVES if getattr(options, name) != getattr(Options(), name)]
+    given += [name for name in ("grid", "layout") if getattr(source, name) is not None]
+    for name in given + ["lags"] * (options.lags not in (None, "auto", 0)):
+        cure = _CURES.get(name, "Leave it out")
+        raise ValueError(f"{name}= is for curves, but Connectomes are ready matrices. {cure}.")
+    if options.covariates is not None and options.by is None:
+        raise ValueError(
+            "covariates= adjusts the mean curves, which Connectomes do not have. Leave it out; to "
+            "ask whether connections depend on a covariate, use fcmt.difference_network."
+        )
+    curves, study, record = opened(
+        Source(data._as_curves(), names=source.names), options._replace(lags=0)
+    )
+    record = record._replace(lags=None, windows=(0,), matrices=True, fisher=data.fisher)
+    assert isinstance(curves, Curves)
+    return curves, study, record, Ready(data._inflation, data.fisher)

@@ -1,0 +1,80 @@
+"""A family of tests, each of a set of pairs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+
+from .._base.aliases import Bools, Floats, Ints
+from .._base.checks import read_only, require
+from .._inference.selection import cutoff, qvalues
+from .._inference.sets import TestedSets
+
+if TYPE_CHECKING:
+    import pandas
+
+_Name = TypeVar("_Name", str, tuple[str, str])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SetTests(Generic[_Name]):
+    """The tests of each variable's connections, or of those between each two modules.
+
+    The family has its own control of false discoveries. See `difference_test`.
+
+    Attributes
+    ----------
+    names : tuple
+        Each variable's name, or the two labels of each two modules. Those of the pairs within a
+        module are the same.
+    pvalue, qvalue : ndarray
+        Unadjusted, and the least `alpha` at which the set is `significant`. NaN without pairs.
+    significant : ndarray of bool
+    change : ndarray
+        The `Network.change` of the mean of the set's correlations. Changes of both signs cancel in
+        it, and not in the test, so a significant set may have a change near zero.
+    n_pairs : ndarray of int
+        Those that were tested.
+    """
+
+    names: tuple[_Name, ...]
+    pvalue: Floats
+    qvalue: Floats
+    significant: Bools
+    change: Floats
+    n_pairs: Ints
+
+    @staticmethod
+    def _of(
+        names: tuple[_Name, ...], sets: TestedSets, at: slice, alpha: float, correction: str
+    ) -> "SetTests[_Name]":
+        with np.errstate(under="ignore"):
+            pvalue = np.exp(sets.log_p[at])
+        qvalue, made = np.full(len(pvalue), np.nan), ~np.isnan(pvalue)
+        qvalue[made] = qvalues(pvalue[made], int(made.sum()), correction)
+        significant = pvalue <= cutoff(pvalue[made], int(made.sum()), alpha, correction)
+        return SetTests(
+            names,
+            read_only(pvalue),
+            read_only(qvalue),
+            read_only(significant),
+            read_only(sets.change[at]),
+            read_only(sets.pairs[at]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return a pandas table with a row for each set, in the order of `names`."""
+        labels = np.array(self.names, object).reshape(len(self), -1).T
+        titles = ["variable"] if len(labels) == 1 else ["source", "target"]
+        figures = ("pvalue", "qvalue", "significant", "change", "n_pairs")
+        columns = dict(zip(titles, labels, strict=True))
+        return require("pandas", "to_frame").DataFrame(
+            columns | {name: getattr(self, name) for name in figures}
+        )
+
+    def __repr__(self) -> str:
+        tests = np.count_nonzero(~np.isnan(self.pvalue))
+        return f"SetTests({np.count_nonzero(self.significant)} of {tests} significant)"
