@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs replicate graphical-grid calibration differences awkward bench bench-compare bench-peers clean
+.PHONY: demo test lint docs replicate graphical-grid calibration differences awkward sets bench bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -46,6 +46,9 @@ differences: $(VENV)/.has-plot
 
 awkward: $(VENV)/.has-plot
 	$(BIN)/python studies/awkward.py $(ARGS)
+
+sets: $(VENV)/.has-plot
+	$(BIN)/python studies/sets.py $(ARGS)
 
 bench: $(VENV)/.has-dev
 	$(BIN)/asv machine --yes > /dev/null
