@@ -20,14 +20,15 @@ WHOLE_WAYS = [own._replace(length=False, censoring=False, runs=False) for own in
 """Surfaces need complete curves, and one a subject or trials from all."""
 PRODUCTS = {"lags=0": 0, "lags=3": 3, '"auto"': "auto", "partial": 0, "surface": None}
 MOST_LEVEL, MOST_BIAS, LEAST_COVERAGE, LEAST_POWER = 1.5, 3, 92, 0.9
+SETS, MOST_OF_SETS = ("overall", "modules", "variables"), 7
 MARGINS = {
     "level": lambda x: x - MOST_LEVEL,
     "unchanged": lambda x: x - MOST_LEVEL,
     "bias": lambda x: abs(x) - MOST_BIAS,
     "coverage": lambda x: LEAST_COVERAGE - x,
-}
+} | dict.fromkeys(SETS, lambda x: x - MOST_OF_SETS)
 COLUMNS = {"level": 2, "unchanged": 1, "bias": 1, "coverage": 0, "power": 0}  # and their digits
-COLUMNS |= {"plain level": 2, "plain unchanged": 1, "plain power": 0}
+COLUMNS |= dict.fromkeys(SETS, 1) | {"plain level": 2, "plain unchanged": 1, "plain power": 0}
 OWN = np.arange(PAIRS), np.arange(PAIRS) + PAIRS
 UPPER = np.triu_indices(2 * PAIRS, 1)
 OTHER = np.triu(~np.eye(2 * PAIRS, k=PAIRS, dtype=bool), 1)
@@ -95,6 +96,16 @@ def rates(pvalue):
     return {key: 100 * x.mean() for key, x in shares.items()}
 
 
+def of_sets(data, options):
+    """Tell whether a test of the sets finds anything among the pairs that do not change."""
+    null = np.zeros((data.shape[1],) * 2, bool)
+    null[: 2 * PAIRS, : 2 * PAIRS], null[OWN] = OTHER, UNCHANGED
+    modules = {str(at): kind for at, kind in enumerate(np.tile(KINDS, 2))}
+    result = fcmt.difference_test(data, modules=modules, pairs=null, **options)
+    found = [result.pvalue <= 0.05, *(getattr(result, own).significant.any() for own in SETS[1:])]
+    return {key: 100.0 * own for key, own in zip(SETS, found, strict=True)}
+
+
 def ours(study, question, product, truth):
     options = {
         "subjects": study.person[study.cell],
@@ -106,13 +117,14 @@ def ours(study, question, product, truth):
     if question == "mean":
         network = fcmt.graphical_network if product == "partial" else fcmt.covariance_network
         net = network(data, **options)
-        estimate = net.correlation[OWN]
+        estimate, result = net.correlation[OWN], {}
     else:
         by = study.traits[study.cell]
         options["by"] = by.astype(str) if question == "three conditions" else by
-        net = fcmt.difference_network(data, conditional=product == "partial", **options)
-        estimate = net.change[OWN]
-    result = rates(net.pvalue)
+        options["conditional"] = product == "partial"
+        net = fcmt.difference_network(data, **options)
+        estimate, result = net.change[OWN], of_sets(data, options)
+    result |= rates(net.pvalue)
     if product == "surface":  # its correlation is that of the mean covariances
         truth = truth * study.evenness
     if product != "surface" or question != "mean":

@@ -53,6 +53,25 @@ def network(function, study, **options):
     return np.array([by_name(net.names, own) for own in figures])
 
 
+def sets(function, study, **options):
+    modules = options.pop("modules", {"A": "x", "B": "x", "C": "x", "D": "y"})
+    result = function(study.curves, GROUP[study.rows], modules, **options)
+    variables, net = result.variables, result.network
+    return np.r_[
+        result.pvalue,
+        np.sort(result.modules.qvalue),
+        np.array([variables.pvalue, variables.change])[:, np.argsort(variables.names)].ravel(),
+        net.pvalue_threshold,
+        by_name(net.names, net.zscore).ravel(),
+    ]
+
+
+def matrices(function, study, **options):
+    own = function(study.curves, **options)
+    rows = np.argsort(study.rows) if own.n_subjects == N else slice(None)
+    return np.array([by_name(own.names, matrix) for matrix in own.values[rows]])
+
+
 def pair_test(function, study, **options):
     test = function(study.of("A"), study.of("C"), **options)
     return np.array([test.zscore, test.rv])
@@ -116,6 +135,9 @@ CALLS = {
     "difference": Call(fcmt.difference_network, network),
     "difference, surfaces": Call(fcmt.difference_network, network, {"lags": None}),
     "difference, partial": Call(fcmt.difference_network, network, {"lags": 0, "conditional": True}),
+    "sets": Call(fcmt.difference_test, sets),
+    "sets, lags": Call(fcmt.difference_test, sets, {"lags": 0}),
+    "connectomes": Call(fcmt.connectomes, matrices),
     "pair test": Call(fcmt.cross_covariance_test, pair_test),
     "pair test, lags": Call(fcmt.cross_covariance_test, pair_test, {"lags": 2}),
     "surface": Call(fcmt.cross_covariance, view, power=2),
@@ -226,6 +248,9 @@ OTHER_VALUES = {
     "rule": "soft",
     "threshold": 0.2,
     "splits": 2,
+    "pairs": [("A", "C"), ("B", "D")],
+    "seeds": "A",
+    "modules": {"A": "x", "B": "y", "C": "x", "D": "y"},
 }
 WHO_WORKS = {"workers", "executor", "progress"}
 

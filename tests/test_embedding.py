@@ -142,14 +142,22 @@ def test_read_only_install_without_a_home(tmp_path):
 
 @posix
 @pytest.mark.parametrize("workers", [1, 2])
-def test_interrupt_ends_a_call_that_would_outlast_the_time_out(workers, tmp_path):
+@pytest.mark.parametrize(
+    "call",
+    [
+        "covariance_network(data",
+        "difference_network(data, np.arange(1200) % 2",
+        "difference_test(data, np.arange(1200) % 2, lags=12",
+    ],
+)
+def test_interrupt_ends_a_call_that_would_outlast_the_time_out(call, workers, tmp_path):
     code = f"""
         import os, signal, threading
         signal.signal(signal.SIGINT, signal.default_int_handler)
         data = np.random.default_rng(0).standard_normal((1200, 600, 30), np.float32)
         threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
-            fcmt.covariance_network(data, workers={workers})
+            fcmt.{call}, workers={workers})
         except KeyboardInterrupt:
             assert not [thread for thread in threading.enumerate() if "fcmt" in thread.name]
         else:

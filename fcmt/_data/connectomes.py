@@ -43,6 +43,7 @@ class Connectomes:
         used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``.
     names : sequence of str, optional
         One distinct name per variable. The default is the frames' columns, or "0", "1", ...
+        The frames' own names in another order put them in that order.
     subjects : sequence, optional
         One label per matrix, for messages and to match ``by=`` and ``covariates=``.
     fisher : bool
@@ -77,7 +78,8 @@ class Connectomes:
         subjects: Iterable[object] | None = None,
         fisher: bool = True,
     ) -> None:
-        stacked, own_names = _stacked(values)
+        names = list(names) if isinstance(names, Iterator) else names
+        stacked, own_names = _stacked(values, names)
         array = real_array(stacked, "values")
         if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
             raise ValueError(
@@ -182,7 +184,9 @@ def _chunks(values: Reals) -> Iterator[tuple[int, Any]]:
         yield start, np.array(values[start : start + step], float)
 
 
-def _stacked(values: Any) -> tuple[object, Sequence[object] | None]:
+def _stacked(
+    values: Any, wanted: Iterable[object] | None
+) -> tuple[object, Sequence[object] | None]:
     """Return the matrices of a list in one order of the variables, and the names of those."""
     if not isinstance(values, list | tuple) or not values:
         return values, None
@@ -195,6 +199,8 @@ def _stacked(values: Any) -> tuple[object, Sequence[object] | None]:
     if not any(framed) or values[0].shape[0] != values[0].shape[1]:
         return values, None
     names, result = check_names(values[framed.index(True)].columns, len(values[0])), []
+    if wanted is not None and set(given := check_names(wanted, len(names))) == set(names):
+        names = given
     for at, own in enumerate(values):
         columns = list(map(str, own.columns)) if framed[at] else []
         rows = list(map(str, own.index)) if framed[at] else []

@@ -67,6 +67,19 @@ def test_format_1_opens_whole():
     assert net.at(0.001).edges.tolist() == [[1, 2]]
 
 
+def test_format_3_opens_whole():
+    """Never write this sample again either."""
+    result = fcmt.load(SAMPLE.with_name("format3.fcmt"))
+    assert (result.names, result.alpha) == (("Fz", "Größe", "Oz", "EOG"), 0.1)
+    assert result.pvalue == pytest.approx(6.873865e-09)
+    assert result.modules.names == (("front", "front"), ("front", "back"), ("back", "back"))
+    assert result.modules.pvalue == pytest.approx([1.145645e-09, 0.3700147, np.nan], nan_ok=True)
+    assert result.modules.n_pairs.tolist() == [1, 2, 0]
+    assert result.variables.change == pytest.approx([0.22464, 0.19692, 0.05631, 0.00025], abs=1e-5)
+    assert result.network.edges.tolist() == [[0, 1]]
+    assert result.levels == ("control", "patient")
+
+
 @settings(max_examples=30)
 @given(
     names=st.lists(st.text(), min_size=3, max_size=5, unique=True),
@@ -106,7 +119,7 @@ def test_damage_is_an_error_or_changes_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("change", "members", "message"),
     [
-        ({"version": 3}, {}, "format 3, from a newer release"),
+        ({"version": 4}, {}, "format 4, from a newer release"),
         ({"names": ["a", "b"]}, {}, "out of range"),
         ({"n_tests": 1}, {}, "damaged"),
         ({}, {"rv": np.zeros(2)}, "do not match"),

@@ -19,11 +19,19 @@ from fcmt._run.executors import _Opaque, backend_for
 
 DATA = fcmt.simulate.model1(30, 75, points=6, rng=0).data
 CHAIN = fcmt.simulate.chain(40, 7, points=6, rng=0).data
+SCANS, GROUP = np.random.default_rng(0).normal(size=(40, 35, 80)), np.arange(40) % 2
 CALLS = [
     partial(fcmt.covariance_network, DATA),
     partial(fcmt.covariance_network, DATA, null="mixture", keep="edges"),
     partial(fcmt.graphical_network, CHAIN),
     partial(fcmt.graphical_network, CHAIN, method="published"),
+    partial(fcmt.covariance_network, SCANS, lags=3, seeds=[0, 30]),
+    partial(fcmt.graphical_network, SCANS, lags=0),
+    partial(fcmt.difference_network, SCANS, GROUP, keep="edges"),
+    partial(fcmt.difference_network, SCANS, GROUP, lags=2, response="shared"),
+    partial(fcmt.difference_network, fcmt.connectomes(SCANS), GROUP),
+    partial(fcmt.difference_test, SCANS, GROUP, np.arange(35) % 3),
+    partial(fcmt.connectomes, SCANS, conditional=True),
 ]
 
 
@@ -66,10 +74,16 @@ class Counting(Executor):
         return future
 
 
+def figures(result):
+    if isinstance(result, fcmt.DifferenceTest):
+        return [result.modules.pvalue, result.variables.pvalue, *figures(result.network)]
+    if isinstance(result, fcmt.Connectomes):
+        return [result.values]
+    return [result.pvalue, result.statistic]
+
+
 def assert_same(call, **options):
-    net, expected = call(**options), call()
-    np.testing.assert_array_equal(net.pvalue, expected.pvalue)
-    np.testing.assert_array_equal(net.statistic, expected.statistic)
+    np.testing.assert_equal(figures(call(**options)), figures(call()))
 
 
 @pytest.mark.parametrize("call", CALLS)

@@ -1,0 +1,183 @@
+"""Ready matrices as input, and each person's own as output."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_level, assert_same_tests, steady
+from scipy import stats
+
+import fcmt
+
+RNG = np.random.default_rng(0)
+N, P, NAMES = 40, 5, list("ABCDE")
+DATA = steady(RNG, N, P, 60) + RNG.uniform(0, 1, (N, 1, 1)) * steady(RNG, N, 1, 60)
+R, UPPER = np.array([np.corrcoef(own) for own in DATA]), np.triu_indices(P, 1)
+J, K = UPPER
+GROUP, AGE, PEOPLE = np.arange(N) >= 18, RNG.normal(size=N), np.arange(N) % 20
+
+
+def test_the_tests_are_students_and_welchs_on_fishers_z():
+    z, matrices = np.arctanh(R[:, J, K]), fcmt.Connectomes(R)
+    net = fcmt.covariance_network(matrices)
+    assert_allclose(np.log(net.pvalue[UPPER]), np.log(stats.ttest_1samp(z, 0).pvalue), rtol=1e-5)
+    assert_allclose(net.correlation[UPPER], R[:, J, K].mean(axis=0), atol=1e-6)
+    net = fcmt.difference_network(matrices, GROUP)
+    expected = stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False).pvalue
+    assert_allclose(net.pvalue[UPPER], expected, rtol=1e-4)
+    net = fcmt.difference_network(matrices, np.arange(N) >= 20, subjects=PEOPLE)
+    assert_allclose(net.pvalue[UPPER], stats.ttest_rel(z[:20], z[20:]).pvalue, rtol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_other_measures_are_tested_as_they_are_in_any_unit(unit):
+    net = fcmt.difference_network(fcmt.Connectomes((R - 0.3) * unit, fisher=False), GROUP)
+    x, y = R[GROUP][:, J, K], R[~GROUP][:, J, K]
+    assert_allclose(net.pvalue[UPPER], stats.ttest_ind(x, y, equal_var=False).pvalue, rtol=1e-4)
+    assert_allclose(net.change[UPPER] / unit, x.mean(axis=0) - y.mean(axis=0), atol=1e-6)
+
+
+def test_level_on_skewed_counts_in_unequal_groups():
+    rng, by = np.random.default_rng(0), np.arange(65) < 15
+
+    def draw():
+        counts = np.triu(rng.poisson(rng.lognormal(2, 1, (65, 40, 40))), 1)
+        return fcmt.difference_network(fcmt.Connectomes(counts, fisher=False), by)
+
+    assert_level([draw() for _ in range(20)], 0, 1.5)
+
+
+def test_a_missing_entry_is_tested_on_those_who_have_it():
+    values = R.copy()
+    values[:4, 0, 1] = values[:4, 1, 0] = values[30, 2] = values[30, :, 2] = np.nan
+    with pytest.raises(ValueError, match=r"NaN for 'A' and 'B'.*nan_policy='omit'"):
+        fcmt.difference_network(fcmt.Connectomes(values, NAMES), GROUP)
+    z, matrices = np.arctanh(values[:, J, K]), fcmt.Connectomes(values)
+    expected = stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False, nan_policy="omit").pvalue
+    net = fcmt.difference_network(matrices, GROUP, nan_policy="omit")
+    assert_allclose(net.pvalue[UPPER], expected, rtol=1e-4)
+    expected = stats.ttest_1samp(z, 0, nan_policy="omit").pvalue
+    assert_allclose(
+        fcmt.covariance_network(matrices, nan_policy="omit").pvalue[UPPER], expected, 1e-3
+    )
+
+
+@pytest.mark.parametrize("triangle", [np.triu, np.tril])
+@pytest.mark.parametrize("empty", [0, np.nan])
+def test_one_triangle_is_enough(triangle, empty):
+    values = np.where(triangle(np.ones((P, P))), R, empty)
+    assert_allclose(fcmt.Connectomes(values).values, R)
+
+
+def test_frames_are_aligned_by_name_and_tables_by_label():
+    frames = [
+        pd.DataFrame(own, NAMES, NAMES).iloc[RNG.permutation(P), RNG.permutation(P)] for own in R
+    ]
+    labels = [f"sub-{at:02}" for at in range(N)]
+    matrices = fcmt.Connectomes(frames, subjects=labels).select(variables=NAMES)
+    assert_array_equal(matrices.values, R)
+    table = pd.DataFrame({"participant_id": labels, "group": GROUP}).iloc[RNG.permutation(N)]
+    assert_same_tests(
+        fcmt.difference_network(matrices, table.set_index("participant_id").group),
+        fcmt.difference_network(fcmt.Connectomes(R), GROUP),
+    )
+
+
+def test_names_beside_frames_never_relabel_them_by_position():
+    frames = [pd.DataFrame(own, NAMES, NAMES) for own in R]
+    assert_array_equal(fcmt.Connectomes(frames, NAMES[::-1]).values, R[:, ::-1, ::-1])
+    assert_array_equal(fcmt.Connectomes(frames, list("vwxyz")).values, R)
+
+
+def changed(at, value):
+    values = R.copy()
+    values[at] = value
+    return values
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (DATA, r"shape \(n, p, p\)"),
+        (R.T, "moveaxis"),
+        (changed((3, 0, 1), 0.99), "symmetric. Subject 3 has 0.99"),
+        (R * 3, "fisher=False"),
+        (changed((3, [0, 1], [1, 0]), np.inf), "Set it to NaN"),
+        ([R[0], R[1, 1:, 1:]], "same variables"),
+    ],
+)
+def test_unfit_matrices_are_refused(values, message):
+    with pytest.raises(ValueError, match=message):
+        fcmt.Connectomes(values)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"lags": 2}, {"conditional": True}, {"response": "shared"}, {"standardize": "zscore"}],
+    ids=str,
+)
+def test_what_needs_curves_is_refused_by_name(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        fcmt.difference_network(fcmt.Connectomes(R), GROUP, **option)
+    with pytest.raises((TypeError, ValueError), match="matrices"):
+        fcmt.graphical_network(fcmt.Connectomes(R))
+
+
+def test_faults_in_matrices_are_named():
+    with pytest.warns(fcmt.DependentSubjectsWarning, match="copies"):
+        fcmt.covariance_network(fcmt.Connectomes(changed(1, R[0])))
+    with pytest.warns(fcmt.DataWarning, match="above zero even without a connection"):
+        fcmt.covariance_network(fcmt.Connectomes(R**2, fisher=False))
+    with pytest.warns(fcmt.ConstantVariableWarning, match="1 of the pairs"):
+        net = fcmt.difference_network(fcmt.Connectomes(changed((..., [0, 1], [1, 0]), 0)), GROUP)
+    assert np.isnan(net.pvalue[0, 1])
+    assert net.n_tests == 9
+    dead = changed((2, 3), 0)
+    dead[2, :, 3] = 0
+    with pytest.warns(fcmt.FlatCurveWarning, match="no correlation but 0"):
+        fcmt.covariance_network(fcmt.Connectomes(dead))
+
+
+def test_each_persons_matrix_is_pearsons():
+    own = fcmt.connectomes(fcmt.Curves(DATA, names=NAMES), covariates={"age": AGE})
+    assert_allclose(own.values, R, atol=1e-6)
+    frame = own.to_frame()
+    assert frame.columns.tolist() == ["subject", "age", "source", "target", "value"]
+    assert frame.iloc[11].tolist()[1:] == [AGE[1], "A", "C", pytest.approx(R[1, 0, 2], abs=1e-6)]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"response": "shared"},
+        {"conditional": True},
+        {"subjects": np.arange(N) // 2},
+        {"subjects": np.arange(N) // 2, "response": "own"},
+        {"covariates": {"age": AGE}},
+    ],
+    ids=lambda own: ", ".join(own),
+)
+@pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
+def test_own_matrices_give_the_tests_of_the_curves(options):
+    data, matrices = DATA + np.sin(np.arange(60)) * ("response" in options), {}
+    if "covariates" in options:
+        matrices = {"covariates": "age"}
+    own = fcmt.connectomes(data, by={"group": GROUP}, **options)
+    assert_same_tests(
+        fcmt.difference_network(own, "group", **matrices),
+        fcmt.difference_network(data, GROUP, lags=0, **options),
+    )
+
+
+def test_a_person_has_a_matrix_for_each_condition():
+    later, data = np.arange(N) >= 20, DATA.copy()
+    data[3, 1] = np.nan
+    options = {"subjects": PEOPLE, "nan_policy": "omit"}
+    own = fcmt.connectomes(data, by={"later": later}, **options)
+    assert own.n_subjects == N
+    assert np.isnan(own.values[3, 1, 0])
+    assert_same_tests(
+        fcmt.difference_network(own, "later", subjects=True, nan_policy="omit"),
+        fcmt.difference_network(data, later, lags=0, **options),
+    )
