@@ -251,6 +251,8 @@ def colour_bar(
     label = value
     if value == "change":
         label = change_label(network)
+    elif value.startswith("correlation") and network.matrices and not network.fisher:
+        label = value.replace("correlation", "mean entry", 1).replace("_", " of ", 1)
     elif value.startswith("lag"):
         unit = "time points" if _counts_points(network, value) else "the units of the grid"
         label = f"lag, in {unit}\npositive if {follower} follows"
@@ -306,6 +308,9 @@ def _lag_colours(longest: int) -> "Colormap":
 def title(network: Network) -> str:
     count = len(network.edges)
     edges = {0: "no edges", 1: "1 edge"}.get(count, f"{count:,} edges")
+    if network.pairs is not None:
+        chosen = len(network.pairs)
+        edges += f" among {chosen:,} chosen pair{'s' * (chosen > 1)}"
     return (
         f"{network.kind.capitalize()} network: {edges} "
         f"(α = {network.alpha:g}, {network.correction})"

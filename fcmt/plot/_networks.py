@@ -14,9 +14,11 @@ from ._drawing import LITERAL, SMALLEST_FONT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colorbar import Colorbar
     from matplotlib.colors import Colormap
 
 _MOST_CELLS = 400  # along a side of the matrix, so that each is at least a pixel
+_BLANK = "0.96"
 
 
 def network(
@@ -120,7 +122,8 @@ def matrix(
 ) -> "Axes":
     """Draw the network as a matrix, in which pairs that are not edges are blank.
 
-    Beyond 400 variables, a cell shows the strongest pair in a block of them.
+    Pairs that ``pairs=`` or ``seeds=`` left out are hatched. Beyond 400 variables, a cell shows the
+    strongest pair in a block of them.
 
     Parameters
     ----------
@@ -148,7 +151,7 @@ def matrix(
     sequence, p = nodes.order, len(net.names)
     names = _drawing.shown(net.names[at] for at in sequence) if labels else []
     inches = _inches(p, _drawing.width(names), 0.085)
-    ax = _drawing.axes(ax, (inches + 0.8, inches))
+    ax = _drawing.axes(ax, (inches + 0.8 + 0.4 * all_pairs + 0.2 * (value == "change"), inches))
 
     block = -(-p // _MOST_CELLS)
     cell, cells = np.argsort(sequence) // block, -(-p // block)
@@ -168,7 +171,9 @@ def matrix(
         origin="upper",
         interpolation="nearest",
     )
-    ax.set_facecolor("0.96")
+    ax.set_facecolor(_BLANK)
+    if net.pairs is not None:
+        _hatch_the_rest(ax, cell[net.pairs], cells, block)
     if len(values):
         _drawing.colour_bar(ax, artist, net, value, values, cmap, "the column")
     bounds = np.r_[0, np.cumsum(np.bincount(nodes.member))] - 0.5
@@ -189,8 +194,10 @@ def matrix(
     ax.tick_params(length=0, top=False, labeltop=True, labelbottom=False)
     _drawing.legend(ax, nodes)
     if all_pairs:
-        _mark_edges(ax, np.argsort(sequence)[net.edges] if block == 1 else None, side / p)
-    ax.set_title(_drawing.title(net), fontsize="medium")
+        places = np.argsort(sequence)[net.edges] if block == 1 else None
+        _mark_edges(ax, artist.colorbar, places, side / p)
+    rest = "\nhatched pairs were not tested" * (net.pairs is not None)
+    ax.set_title(_drawing.title(net) + rest, fontsize="medium")
     return ax
 
 
@@ -264,14 +271,26 @@ def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _mark_edges(ax: "Axes", places: Ints | None, cell: float) -> None:
+def _hatch_the_rest(ax: "Axes", chosen: Ints, cells: int, block: int) -> None:
+    """Tell the cells without a `chosen` pair from those without an edge, which stay blank."""
+    from matplotlib.colors import to_rgba
+
+    end, cover = cells * block - 0.5, np.zeros((cells, cells, 4), np.float32)
+    cover[tuple(np.r_[chosen, chosen[:, ::-1]].T)] = to_rgba(_BLANK)
+    x, y = [-0.5, end, end, -0.5], [-0.5, -0.5, end, end]
+    ax.fill(x, y, facecolor="white", edgecolor="0.75", hatch="////", linewidth=0, zorder=-2)
+    extent = (-0.5, end, end, -0.5)
+    ax.imshow(cover, extent=extent, origin="upper", interpolation="nearest", zorder=-1)
+
+
+def _mark_edges(ax: "Axes", bar: "Colorbar | None", places: Ints | None, cell: float) -> None:
     """Tell edges from the other pairs, if each has a `cell` of its own, so many points wide."""
     text = "of every pair, edge or not"
     if places is not None:
         size, text = min(0.4 * cell, 5) ** 2, "of every pair; dots mark the edges"
         x, y = np.r_[places, places[:, ::-1]].T
         ax.scatter(x, y, s=size, c="white", edgecolors="black", linewidths=0.3)
-    if (bar := ax.images[-1].colorbar) is not None:
+    if bar is not None:
         bar.set_label(f"{bar.ax.get_ylabel()}\n{text}", **LITERAL)
 
 

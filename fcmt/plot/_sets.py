@@ -41,7 +41,7 @@ def difference_test(
     if result.modules is None:
         ax, artist, values = _variables(result.variables, ax, result.alpha)
     else:
-        ax, artist, values = _modules(result.modules, ax, result.alpha)
+        ax, artist, values = _modules(result.modules, ax, result.alpha, result.windows != (0,))
     reach = np.nanmax(np.abs(values), initial=0) or 1.0
     artist.set_clim(-reach * signed, reach)
     artist.set_cmap(cmap or ("RdBu_r" if signed else "Purples"))
@@ -52,7 +52,7 @@ def difference_test(
 
 
 def _modules(
-    tests: SetTests[tuple[str, str]], ax: "Axes | None", alpha: float
+    tests: SetTests[tuple[str, str]], ax: "Axes | None", alpha: float, timed: bool
 ) -> tuple["Axes", "ScalarMappable", np.ndarray]:
     labels = _drawing.shown(dict.fromkeys(first for first, _ in tests.names))
     count, room = len(labels), 0.09 * _drawing.width(labels)
@@ -70,11 +70,11 @@ def _modules(
     style = {"fontsize": float(np.clip(0.8 * cell, _drawing.SMALLEST_FONT, 10)), **LITERAL}
     ax.set_xticks(range(count), labels, rotation=45, ha="right", rotation_mode="anchor", **style)
     ax.set_yticks(range(count), labels, **style)
-    untested = "; grey has no pairs" * bool(np.isnan(change).any())
+    untested = "; grey has no tested pairs" * bool(np.isnan(change).any())
     _drawing.note(
         ax,
         f"A star marks a difference at α = {alpha:g}{untested}.\n"
-        "Under a star, pale means that pairs change in both directions.",
+        f"Its cell can be pale, if changes cancel in the mean{' or are of timing' * timed}.",
     )
     return ax, image, change
 
