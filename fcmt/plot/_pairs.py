@@ -81,7 +81,6 @@ def _region_in_words(surface: Surface) -> str:
 def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
     """Draw the sides of the cells of `region` that face a cell outside it."""
     from matplotlib.collections import LineCollection
-    from matplotlib.patheffects import withStroke
 
     sides = []
     for turned, mask in enumerate((region, region.T)):
@@ -89,9 +88,9 @@ def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
         ends = np.array([[bounds[across], bounds[along]], [bounds[across], bounds[along + 1]]])
         sides += list(ends.transpose(2, 0, 1)[:, :, :: 1 - 2 * turned])
     # A region lies where the colours are darkest, so black alone would be lost.
-    halo = [withStroke(linewidth=2.4, foreground="white")]
-    lines = LineCollection(sides, colors="black", linewidths=0.8, path_effects=halo)
-    ax.add_collection(lines, autolim=False)
+    for colour, width, layer in (("black", 0.8, 2), ("white", 2.2, 1.5)):
+        lines = LineCollection(sides, colors=colour, linewidths=width, zorder=layer)
+        ax.add_collection(lines, autolim=False)
 
 
 def cross_correlation(
