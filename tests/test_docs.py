@@ -39,10 +39,21 @@ def test_docstrings():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    if "from nilearn" in text:
+        pytest.importorskip("nilearn")
     for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         exec(compile(block, page.name, "exec"), namespace)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_every_page_is_in_the_readme_and_every_figure_has_its_example():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
+    example = runpy.run_path(str(ROOT / "docs" / "figures.py"))["EXAMPLE"]
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    drawn = [picture for _, picture in example.findall(text) if picture]
+    assert sorted(drawn) == sorted(f"figures/{own.name}" for own in ROOT.glob("docs/figures/*"))
 
 
 def test_api_page_lists_every_public_name():
