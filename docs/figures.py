@@ -24,7 +24,7 @@ def redraw(page: Path) -> None:
         exec(compile(code, page.name, "exec"), namespace)
         if picture:
             plt.savefig(drawn := io.BytesIO(), dpi=80)
-            colours = Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+            colours = Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
             colours.save(DOCS / picture, optimize=True)
         plt.close("all")
 

@@ -75,7 +75,7 @@ def _region_in_words(surface: Surface) -> str:
     if (region := surface.significant) is None:
         return "not tested: pass alpha=0.05 to outline where it is not zero"
     found = "outlined: differs from zero" if region.any() else "no point differs from zero"
-    return f"{found} (α = {surface.settings['alpha']:g} overall)"
+    return f"{found} (α = {surface.settings['alpha']:.3g} overall)"
 
 
 def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
