@@ -10,4 +10,6 @@ autodoc_default_options = {"members": True, "imported-members": True}
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
+# Sphinx takes the word "shape" in a parameter's type for a link, and two classes have one.
+suppress_warnings = ["ref.python"]
 html_theme, html_title, html_show_copyright = "furo", "fcmt", False
