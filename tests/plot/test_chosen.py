@@ -70,6 +70,15 @@ def test_modules_show_their_change_and_star_those_that_differ(lags):
     assert ("timing" in ax.texts[-1].get_text()) == (lags != 0)
 
 
+def test_a_region_shows_on_dark_colours():
+    surface = fcmt.cross_covariance(DATA[:, [0, 0], :5], 0, 1, alpha=0.05, rng=0)
+    _, black, white = surface.plot().collections
+    assert len(black.get_segments())
+    assert_array_equal(white.get_segments(), black.get_segments())
+    assert white.zorder < black.zorder
+    assert white.get_linewidth() > black.get_linewidth()
+
+
 def test_modules_without_tested_pairs_are_grey():
     ax = fcmt.difference_test(DATA, GROUP, MODULES, lags=0, seeds=[0]).plot()
     assert ax.images[0].get_array().mask[1:, 1:].all()
