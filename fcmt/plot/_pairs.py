@@ -75,7 +75,7 @@ def _region_in_words(surface: Surface) -> str:
     if (region := surface.significant) is None:
         return "not tested: pass alpha=0.05 to outline where it is not zero"
     found = "outlined: differs from zero" if region.any() else "no point differs from zero"
-    return f"{found} (α = {surface.settings['alpha']:g} overall)"
+    return f"{found} (α = {surface.settings['alpha']:.3g} overall)"
 
 
 def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
@@ -87,7 +87,10 @@ def _outline(ax: "Axes", bounds: Floats, region: Bools) -> None:
         across, along = np.nonzero(np.diff(mask, axis=0, prepend=False, append=False))
         ends = np.array([[bounds[across], bounds[along]], [bounds[across], bounds[along + 1]]])
         sides += list(ends.transpose(2, 0, 1)[:, :, :: 1 - 2 * turned])
-    ax.add_collection(LineCollection(sides, colors="black", linewidths=0.8), autolim=False)
+    # A region lies where the colours are darkest, so black alone would be lost.
+    for colour, width, layer in (("black", 0.8, 2), ("white", 2.2, 1.5)):
+        lines = LineCollection(sides, colors=colour, linewidths=width, zorder=layer)
+        ax.add_collection(lines, autolim=False)
 
 
 def cross_correlation(
