@@ -35,7 +35,7 @@ class Difference:
 class Watcher(Protocol):
     """Sees the products of the pairs at some positions, as they are tested."""
 
-    def numbers(self, at: Positions, values: Values) -> None: ...
+    def numbers(self, at: Positions, values: Values, unit: Floats) -> None: ...
     def matrices(self, at: Positions, batch: Matrices, sums: Contrasted) -> None: ...
 
 
@@ -95,8 +95,9 @@ class Test:
                 if self.leads:
                     extra = extra | {"lag": self._lag(own.numbers)}
                 if watcher is not None:
-                    tested = ~np.isnan(answer[0] * own.unit)
-                    watcher.numbers(positions[at][tested], own.numbers[..., tested])
+                    unit = 0 * answer[0] + own.unit
+                    tested = unit > 0
+                    watcher.numbers(positions[at][tested], own.numbers[..., tested], unit[tested])
             extra = (
                 self._changes(own, j[at], k[at], watcher is not None) | extra if self.leads else {}
             )

@@ -1,7 +1,9 @@
 """The products of a set of pairs, side by side, and the test of whether they depend on a trait.
 
-Each pair is scaled by its spread under the null design. A set's M is then the sum of its pairs'.
-A pair that only some people have gives its residuals among those, and zeros for the others.
+A set's M is the sum of its pairs', in the units in which they are tested. Dividing each by its own
+spread would bias it a little where groups differ in variance or skewness, and thousands of small
+biases add up. A pair that only some people have gives its residuals among those, and zeros for the
+others.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,28 +23,62 @@ from .difference import Test
 from .welch import welch
 
 _ROUNDING = 1e-11  # of a pair's sum of squares: the design leaves less only of a constant
+_ALL_MEAN = 1e-4  # of a set's: if its mean leaves less, the rest is lost in float32's rounding
 
 
 @dataclass
 class Pile:
-    """A set's pairs so far: their features (feature, unit), or above its diagonal their M."""
+    """A set's pairs so far: their features, or above its diagonal their M."""
 
+    unit: float
+    """The true size of an entry of 1 in M, which keeps it within the range of float32."""
     features: list[Singles] = field(default_factory=list)
+    """Shape (pair, contrast, number, subject)."""
     gram: Singles | None = None
     total: Floats | None = None
-    """Of products that are numbers: the sum of those at equal times, as (unit, contrast)."""
+    """Of products that are numbers: the sum of those at equal times, as (subject, contrast)."""
+    pairs: int = 0
+    energy: float = 0.0
     bias: float = 0.0
-    """What absent curves add to x."""
+    """Also of numbers: their pairs, the trace of M, and what absent curves add to x."""
 
     def add(self, other: "Pile") -> None:
+        for own in (self, other):
+            own._in_units_of(max(self.unit, other.unit))
         self.features += other.features
+        self.pairs, self.energy = self.pairs + other.pairs, self.energy + other.energy
         self.bias += other.bias
-        if self.gram is None:
-            self.gram = other.gram
-        elif other.gram is not None:
+        if self.gram is not None and other.gram is not None:
             self.gram += other.gram
-        if other.total is not None:
-            self.total = other.total if self.total is None else self.total + other.total
+        if self.total is not None and other.total is not None:
+            self.total = self.total + other.total
+
+    def _in_units_of(self, unit: float) -> None:
+        if (ratio := self.unit / unit) == 1:
+            return
+        self.unit, self.energy, self.bias = unit, self.energy * ratio, self.bias * ratio
+        self.features = [own * ratio**0.5 for own in self.features]
+        self.gram = None if self.gram is None else self.gram * ratio
+        self.total = None if self.total is None else self.total * ratio**0.5
+
+    @property
+    def beside_mean(self) -> float:
+        """The share of the `energy` that the mean at equal times leaves."""
+        return 1.0 if self.total is None else 1 - np.sum(self.total**2) / self.pairs / self.energy
+
+    def features_less_mean(self) -> Singles:
+        assert self.total is not None
+        features = np.concatenate(self.features)
+        features[:, :, features.shape[2] // 2] -= self.total.T / self.pairs
+        return features.reshape(-1, features.shape[3])
+
+    def matrix_less_mean(self) -> Matrices:
+        checkpoint()
+        assert self.gram is not None
+        m = _symmetric(self.gram)
+        if self.total is not None:
+            m -= self.total @ (self.total.T / self.pairs)
+        return Matrices.written_out(slice(None), m[None], np.ones(1))
 
 
 Piles = dict[int, Pile]
@@ -50,7 +86,8 @@ Piles = dict[int, Pile]
 
 def add_piles(piles: Piles, others: Piles) -> None:
     for at, own in others.items():
-        piles.setdefault(at, Pile()).add(own)
+        if piles.setdefault(at, own) is not own:
+            piles[at].add(own)
 
 
 class Gatherer:
@@ -72,66 +109,70 @@ class Gatherer:
         self.whole, self.own, self.people, self.sets = whole, own, people, sets
         self.as_gram, self.n = as_gram, whole.comparison.n
         self._partial = len(people) < self.n
-        self._at: list[Positions] = []
-        self._features: list[Singles] = []
+        self._numbers: list[tuple[Positions, Singles, Floats, Floats]] = []
         self._sums: Singles | None = None
         self._used, local = np.unique(sets, return_inverse=True)
         self._local = np.where(sets < 0, -1, local.reshape(sets.shape))
-        self._seen = np.zeros(len(self._used), bool)
+        self._units = np.zeros(len(self._used))
 
-    def numbers(self, at: Positions, values: Values) -> None:
+    def numbers(self, at: Positions, values: Values, unit: Floats) -> None:
         if not len(at):
             return
         flat = np.asarray(values, float).reshape(len(values), -1)
         r = self.own.contrast.null.residuals(flat).reshape(len(flat), -1, len(at))
         before, after = (np.einsum("iaq,iaq->q", x, x) for x in (flat.reshape(r.shape), r))
-        r *= np.sqrt(len(r) / np.where(after > _ROUNDING * before, after, np.inf))
         features = np.zeros((len(at), *values.shape[1:3], self.n), np.float32)
         features[..., self.people if self._partial else slice(None)] = r.T.reshape(
             *features.shape[:3], -1
         )
-        self._at.append(at)
-        self._features.append(features)
+        kept = varies if not (varies := after > _ROUNDING * before).all() else slice(None)
+        self._numbers.append((at[kept], features[kept], unit[kept], after[kept]))
 
     def matrices(self, at: Positions, batch: Matrices, sums: Contrasted) -> None:
-        n, tested = len(self.people), (sums.h2 > 0) & ~np.isnan(sums.unit)
+        n, tested = len(self.people), (sums.h2 > 0) & (sums.unit > 0)
         if self._sums is None:
             self._sums = blank((len(self._used), n, n))
-        sets = np.where(tested[:, None], self._local[at], -1)
-        self._seen[sets[sets >= 0]] = True
-        factors = n / np.sqrt(np.where(tested, sums.squares, np.inf))
-        add_matrices(*batch[1:6], factors, sets, self._sums)
+        sets, units = np.where(tested[:, None], self._local[at], -1), self._units.copy()
+        own = np.where(sets < 0, 0, sums.unit[:, None])
+        np.maximum.at(units, sets, own)
+        for raised in np.flatnonzero((units > self._units) & (self._units > 0)).tolist():
+            self._sums[raised] *= self._units[raised] / units[raised]
+        self._units = units
+        add_matrices(*batch[1:6], own / np.where(sets < 0, 1, units[sets]), sets, self._sums)
 
     def piles(self) -> Piles:
-        return dict(self._of_numbers() if self._features else self._of_matrices())
+        return dict(self._of_numbers() if self._numbers else self._of_matrices())
 
     def _of_matrices(self) -> Iterator[tuple[int, Pile]]:
-        for at in np.flatnonzero(self._seen).tolist():
+        for at in np.flatnonzero(self._units).tolist():
             assert self._sums is not None
             gram = self._sums[at, :, : len(self.people)]
             if self._partial:
                 own, gram = _symmetric(gram), np.zeros((self.n, self.n), np.float32)
                 gram[np.ix_(self.people, self.people)] = self.own.contrast.null.centred(own)
-            yield int(self._used[at]), Pile(gram=gram)
+            yield int(self._used[at]), Pile(float(self._units[at]), gram=gram)
 
     def _of_numbers(self) -> Iterator[tuple[int, Pile]]:
-        features, sets = np.concatenate(self._features), self.sets[np.concatenate(self._at)].ravel()
-        self._features.clear()
-        biases = np.zeros(len(features))
+        positions, features, units, energies = map(np.concatenate, zip(*self._numbers, strict=True))
+        self._numbers.clear()
+        sets, biases = self.sets[positions].ravel(), np.zeros(len(features))
         if self._partial:
             weights = self.whole.contrast.bias(self.own.contrast.null, self.people)
             biases = np.square(features[..., self.people]).sum(axis=(1, 2)) @ weights
         order = np.argsort(sets, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(sets[order])) + 1):
-            if (at := int(sets[group[0]])) < 0:
+            if not len(group) or (at := int(sets[group[0]])) < 0:
                 continue
             checkpoint()
             pairs = group // self.sets.shape[1]
             own = features if len(pairs) == len(features) else features[pairs]
-            total = own[:, :, own.shape[2] // 2].sum(axis=0, dtype=float).T
-            pile, own = Pile(total=total, bias=biases[pairs].sum()), own.reshape(-1, self.n)
+            pile = Pile(float(units[pairs].max()), pairs=len(pairs))
+            if (shares := units[pairs] / pile.unit).min() < 1:
+                own = own * np.sqrt(shares, dtype=np.float32)[:, None, None, None]
+            pile.total = own[:, :, own.shape[2] // 2].sum(axis=0, dtype=float).T
+            pile.energy, pile.bias = shares @ energies[pairs], shares @ biases[pairs]
             if self.as_gram[at]:
-                pile.gram = own.T @ own
+                pile.gram = (flat := own.reshape(-1, self.n)).T @ flat
             else:
                 pile.features.append(own)
             yield at, pile
@@ -143,25 +184,24 @@ def _symmetric(gram: Singles) -> Floats:
 
 
 def log_pvalues_of(test: Test, piles: Sequence[Pile]) -> Floats:
-    """Combine the test of each pile's M, for changes of either sign, with that of its mean."""
+    """Combine the test of each pile's mean with that of the rest, for changes of either sign.
+
+    People differ most in that mean, which would drown the rest if it stayed in M.
+    """
     logs, alike = np.full((2, len(piles)), np.nan), dict[int, list[int]]()
     for at, own in enumerate(piles):
-        alike.setdefault(sum(map(len, own.features)), []).append(at)
+        if own.beside_mean > _ALL_MEAN:
+            alike.setdefault(sum(map(len, own.features)), []).append(at)
     for count, group in alike.items():
         if count:
-            features = np.array([np.concatenate(piles[at].features) for at in group])
+            features = np.array([piles[at].features_less_mean() for at in group])
             sums = test.contrast.of_features(features.T)
         else:
-            batches = (_of_gram(piles[at]) for at in group)
+            batches = (piles[at].matrix_less_mean() for at in group)
             sums = Contrasted.join(own for _, own in test.contrast.of_matrices(batches))
-        bias = np.array([piles[at].bias for at in group]) / np.where(sums.unit, sums.unit, np.inf)
+        bias = np.array([piles[at].bias * piles[at].beside_mean for at in group])
+        bias /= np.where(sums.unit, sums.unit, np.inf)
         logs[0, group] = log_pvalues(moments(sums._replace(x=sums.x - bias)))
     if totals := [own.total for own in piles if own.total is not None]:
         logs[1] = welch(test.trait, np.stack(totals, axis=2), test.caution)[2]
     return simes(logs)
-
-
-def _of_gram(pile: Pile) -> Matrices:
-    checkpoint()
-    assert pile.gram is not None
-    return Matrices.written_out(slice(None), _symmetric(pile.gram)[None], np.ones(1))

@@ -20,8 +20,8 @@ cdef extern from "contrasts_loops.h" nogil:
     void off_design(float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
                     float* energy, double* out)
     void to_operand(const float* features, Py_ssize_t d, Py_ssize_t ld, float factor, Operand out)
-    void add_upper(const float* a, const float* b, const float* u, const float* v, float factor,
-                   Py_ssize_t n, Py_ssize_t ld, float** sums)
+    void add_upper(const float* a, const float* b, const float* u, const float* v,
+                   const double* factors, Py_ssize_t n, Py_ssize_t ld, float** sums)
 
 
 def blank(tuple shape):
@@ -217,11 +217,11 @@ def add_matrices(
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     const float[:, :, ::1] update,
-    const double[::1] factors,
+    const double[:, ::1] factors,
     const Py_ssize_t[:, ::1] sets,
     float[:, :, ::1] sums,
 ):
-    """Add each pair's M, times its factor, to the upper triangles of its four `sets` of `sums`.
+    """Add each pair's M, times its `factors`, to the upper triangles of its four `sets` of `sums`.
 
     M is as in `Sums.of_matrices`. A set of -1 is none.
     """
@@ -235,4 +235,4 @@ def add_matrices(
             add_upper(&left[j[pair], 0, 0], &right[k[pair], 0, 0] if factored else NULL,
                       &update[pair, 0, 0] if updated else NULL,
                       &update[pair, 1, 0] if updated else NULL,
-                      factors[pair], left.shape[1], left.shape[2], own)
+                      &factors[pair, 0], left.shape[1], left.shape[2], own)

@@ -112,16 +112,17 @@ VECTORISED void to_operand(const float *features, ptrdiff_t d, ptrdiff_t ld, flo
             AT(out.data + l / LANES * out.panel + l % LANES + t * out.row) = factor * AT(features + t * ld + l);
 }
 
-/* Add factor * (a o b - u v' - v u') to each of the four `sums` that is not NULL, from the
+/* Add factors[s] * (a o b - u v' - v u') to each of the four `sums` that is not NULL, from the
    diagonal's panel on. `b`, and `u` with `v`, may be NULL. */
-VECTORISED void add_upper(const float *a, const float *b, const float *u, const float *v, float factor,
-                          ptrdiff_t n, ptrdiff_t ld, float **sums) {
+VECTORISED void add_upper(const float *a, const float *b, const float *u, const float *v,
+                          const double *factors, ptrdiff_t n, ptrdiff_t ld, float **sums) {
+    float factor[4] = {factors[0], factors[1], factors[2], factors[3]};
     for (ptrdiff_t i = 0; i < n; i++)
         for (ptrdiff_t l = i / LANES * LANES; l < n; l += WIDTH) {
             Vector m = AT(a + i * ld + l);
             if (b) m *= AT(b + i * ld + l);
             if (u) m -= u[i] * AT(v + l) + v[i] * AT(u + l);
             for (int s = 0; s < 4; s++)
-                if (sums[s]) AT(sums[s] + i * ld + l) += factor * m;
+                if (sums[s]) AT(sums[s] + i * ld + l) += factor[s] * m;
         }
 }

@@ -107,8 +107,8 @@ class Ready(Matrices):
         for row in block.positions.tolist():
             low, high = np.fmin(low, block.values[row]), np.fmax(high, block.values[row])
         constant = ~(high > low) | np.eye(p, dtype=bool)
-        size = np.where(constant, np.nan, 1 if self.correlations else np.maximum(high, -low))
-        size = np.where(above, size, 1)
+        largest = 1 if self.correlations else np.maximum(high, -low).max(where=~constant, initial=0)
+        size = np.where(above, largest or 1, 1)
         for target, rows in zip(values, np.split(runs.order, runs.starts[1:-1]), strict=True):
             checkpoint()
             own = np.array(block.values[block.positions[rows]], float)

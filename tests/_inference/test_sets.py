@@ -53,9 +53,9 @@ def designs(by, adjusted):
 
 def twin_of_numbers(numbers, by, z0, z1):
     """Each pair's have the shape (subject, lag)."""
-    scaled = [(r := naive_study.off(z0) @ own) / np.linalg.norm(r) for own in numbers]
-    joint = naive_study.difference_log_pvalue(sum(own @ own.T for own in scaled), z0, z1)
-    mean = sum(own[:, own.shape[1] // 2] for own in scaled)
+    rest, middle = np.array(numbers), numbers[0].shape[1] // 2
+    rest[:, :, middle] -= (mean := rest[:, :, middle].mean(axis=0))
+    joint = naive_study.difference_log_pvalue(sum(own @ own.T for own in rest), z0, z1)
     single = naive_study.welch_pvalue(mean, z0, z1, by.dtype.kind == "f")
     return naive_study.simes([np.exp(joint), single])
 
@@ -79,18 +79,43 @@ def test_sets_of_lags_equal_their_twin(trait, adjusted, lags, monkeypatch):
         assert_allclose(found, expected, rtol=2e-4)
 
 
+def test_other_measures_count_in_their_own_units_and_a_lone_pair_as_itself(monkeypatch):
+    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    values = RNG.normal(size=(N, P, P)) * 1e20 * RNG.lognormal(size=(P, P))
+    matrices = fcmt.Connectomes(np.triu(values, 1), fisher=False)
+    result = fcmt.difference_test(matrices, BY, MODULES)
+    for pairs, found in list(zip(members(result), figures(result), strict=True))[:-1]:
+        numbers = [values[:, j, k, None] for j, k in pairs]
+        assert found == pytest.approx(twin_of_numbers(numbers, BY, *designs(BY, False)), rel=2e-4)
+    result = fcmt.difference_test(matrices, BY, pairs=[(2, 5)])
+    assert result.pvalue == pytest.approx(result.network.pvalue[2, 5], rel=1e-5)
+
+
+@pytest.mark.parametrize("lags", [1, None])
+def test_a_quiet_module_is_not_lost_beside_a_loud_one(lags):
+    """Magnetometers and electrodes are this far apart."""
+    data = DATA * np.where(np.array(MODULES) == "x", 1e-13, 1e-5)[:, None]
+    found, expected = (
+        fcmt.difference_test(own, BY, MODULES, lags=lags, scale="covariance").modules.pvalue
+        for own in (data, DATA)
+    )
+    assert_allclose(found, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("scale", ["correlation", "covariance"])
 @pytest.mark.parametrize("adjusted", [False, True])
-def test_sets_of_surfaces_equal_their_twin(adjusted):
+def test_sets_of_surfaces_equal_their_twin(adjusted, scale, monkeypatch):
+    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    data, normalise = DATA * np.linspace(1, 2, P)[:, None], scale == "correlation"
     result = fcmt.difference_test(
-        DATA, BY, MODULES, lags=None, covariates=AGE if adjusted else None
+        data, BY, MODULES, lags=None, scale=scale, covariates=AGE if adjusted else None
     )
     (z0, z1), root = designs(BY, adjusted), np.sqrt(naive.weights(np.linspace(0, 1, T)))
-    curves = [naive_study.compared_curves(DATA[:, at] * root, z1, True) for at in range(P)]
-    projection, m = naive_study.u_projection(z0), {}
+    curves = [naive_study.compared_curves(data[:, at] * root, z1, normalise) for at in range(P)]
+    m = {}
     for j, k in PAIRS:
         (a, e, _), (b, f, _) = curves[j], curves[k]
-        own = naive_study.influence(a * b, (e + f) / 2)
-        m[j, k] = own / np.linalg.norm(naive_study.u_centre(own, projection))
+        m[j, k] = naive_study.influence(a * b, (e + f) / 2) if normalise else a * b
     kept = naive_study.kept(naive_study.u_projection(z1), N)
     for pairs, found in list(zip(members(result), figures(result), strict=True))[:-1:2]:
         expected = naive_study.difference_log_pvalue(sum(m[own] for own in pairs), z0, z1, kept)
@@ -211,6 +236,19 @@ def test_level_when_people_differ_and_one_group_lacks_curves(first, lags, absent
         found.append([result.pvalue <= 0.05, result.parts["all"] <= 0.05, *families])
     for rejected in np.transpose(found):
         assert_rate(rejected)
+
+
+@pytest.mark.parametrize("kind", ["variance", "skewness"])
+def test_level_over_thousands_of_pairs_when_groups_differ_in_all_but_the_mean(kind):
+    """Pairs that were scaled by their own spreads would be rejected in a third of runs, or all."""
+    rng, by, found = np.random.default_rng(0), np.arange(30) < 15, []
+    for _ in range(120):
+        z = rng.normal(size=(30, 120, 120)) * np.where(by, 1, 0.5)[:, None, None]
+        if kind == "skewness":
+            z = np.exp(z - np.where(by, 1, 0.25)[:, None, None] / 2) - 1
+        found.append(fcmt.difference_test(fcmt.Connectomes(np.triu(z), fisher=False), by).parts)
+    assert_rate([own["all"] <= 0.05 for own in found])
+    assert_rate([own["variables"] <= 0.05 for own in found])
 
 
 @pytest.mark.parametrize("signs", ["one", "mixed"])

@@ -78,8 +78,7 @@ def test_sums_of_features_equal_their_formulas(n, q, d, unit):
 def test_matrices_are_added_to_their_sets(n, factored):
     arguments, (first, second) = matrices(np.random.default_rng(n), n, factored)
     sums = contrasts.blank((4, n, n))
-    contrasts.add_matrices(
-        *arguments, np.array([2.0, 3]), np.array([[0, 1, -1, -1], [2, -1, -1, 0]]), sums
-    )
-    expected = [2 * first + 3 * second, 2 * first, 3 * second, 0 * first]
+    factors = np.array([[2.0, 5, 9, 9], [3, 9, 9, 4]])
+    contrasts.add_matrices(*arguments, factors, np.array([[0, 1, -1, -1], [2, -1, -1, 0]]), sums)
+    expected = [2 * first + 4 * second, 5 * first, 3 * second, 0 * first]
     assert_allclose(np.triu(sums[:, :, :n], 1), np.triu(expected, 1), atol=1e-4)
