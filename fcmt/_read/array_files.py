@@ -26,7 +26,7 @@ from .matlab import OPAQUE, Entry, fields_of, mat_entries
 from .stack import Table, of_array, simplest, stack
 from .toolboxes import layout_of, recording
 
-_USUAL_KEYS = {
+USUAL_KEYS = {
     "value": ("values",),
     "time": ("grid", "times", "time"),
     "variable": ("names", "ch_names", "channels", "regions", "variables"),
@@ -148,7 +148,7 @@ def _trials(entries: Mapping[str, Entry], path: Path, value: str | None) -> list
     return next(iter(found.values()), [])
 
 
-def _contents(entries: Mapping[str, Entry]) -> str:
+def contents(entries: Mapping[str, Entry]) -> str:
     return ", ".join(f"{key!r} {entry.shape}" for key, entry in list(entries.items())[:12])
 
 
@@ -158,13 +158,13 @@ def _parts(
     """Load the values, which have so many axes, and any times, names and subjects."""
     arrays = [key for key, entry in entries.items() if math.prod(entry.shape) != 1]
     chosen = {
-        role: choose_array(f"{role}=", _USUAL_KEYS[role] if key is None else [key], arrays)
+        role: choose_array(f"{role}=", USUAL_KEYS[role] if key is None else [key], arrays)
         for role, key in keys.items()
     }
     for role, key in keys.items():
         if key is not None and chosen[role] is None:
             raise ValueError(
-                f"{path} has no array {key!r} for {role}=. It has {_contents(entries)}."
+                f"{path} has no array {key!r} for {role}=. It has {contents(entries)}."
             )
     if (key := chosen["value"]) is None:
         found = [k for k, e in entries.items() if _holds_curves(e, axes) and k != chosen["time"]]
@@ -172,7 +172,7 @@ def _parts(
             order = "subjects, variables, time" if axes == 3 else "time, variables"
             raise ValueError(
                 f"{path} has {len(found)} arrays with {axes} axes ({order}), among "
-                f"{_contents(entries) or 'no arrays'}. Save one, or name the one to read with "
+                f"{contents(entries) or 'no arrays'}. Save one, or name the one to read with "
                 "value=."
             )
         key = found[0]
@@ -221,7 +221,7 @@ def _assemble(
         curves = curves._replaced(subjects=check_subjects(subjects, curves.n_subjects))
     except ValueError as error:
         raise ValueError(
-            f"{path}: {error} It has {_contents(entries)}, read as layout={order!r}."
+            f"{path}: {error} It has {contents(entries)}, read as layout={order!r}."
         ) from None
     if times is None:
         _warn_of_unused_times(entries, curves.shape[2], path)

@@ -4,10 +4,14 @@ import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
+
+import numpy as np
 
 from .._base.aliases import Table
 from .._base.checks import check_option, is_number
+from .._base.declaring import switch
+from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.frames import frame_of, is_frame
 from .._data.marks import without_marks
@@ -18,14 +22,18 @@ from . import text as _text
 from .array_files import open_npy, read_arrays
 from .containers import as_container
 from .data_frames import whole_frame
-from .finding import find_files
+from .finding import Paths, find_files
 from .limits import TextOptions
+from .matrices import read_matrices
 from .one_table import read_table
 from .parquet import is_one_table, read_frame
 from .stack import cropped, of_array
 from .subject_files import are_subjects, kind_of, read_sheets, read_subjects
 from .subject_tables import Shape
 from .workbooks import is_workbook, only_sheet, sheets_as_text
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # The options that apply to each kind of file, whether it is for all subjects or for one.
 _CELLS = ("ignore", "missing", "decimal", "date_format")
@@ -38,8 +46,49 @@ _APPLY = {
 }
 _HEADED = ("layout", "time", "header")  # and those that apply only to a file for one subject
 _EACH = {"text": _HEADED, "workbook": _HEADED, "Parquet": _HEADED[:2], "arrays": _HEADED[:2]}
+_OF_MATRICES = {
+    "text": ("header", "ignore", "missing", "decimal", "encoding", "delimiter"),
+    "workbook": ("header", "ignore", "missing", "decimal", "sheet"),
+    "arrays": ("ignore", "missing", "variable", "value"),
+    ".npy": ("missing",),
+}
 
 
+class _AnyOptions(TypedDict, total=False):
+    subject: str | None
+    variable: str | None
+    value: str | None
+    header: bool | None
+    ignore: str | Iterable[str] | None
+    missing: str | float | Iterable[str | float] | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: Literal[".", ","] | None
+    sheet: str | None
+    max_megabytes: float
+    progress: bool | None
+
+
+class _CurveOptions(_AnyOptions, total=False):
+    layout: Literal["npt", "ntp", "pnt", "ptn", "tnp", "tpn"] | None
+    time: str | None
+    date_format: str | None
+    crop: bool
+    pad: bool
+
+
+@overload
+def read(
+    path: Paths | Table, *, matrices: Literal[False] = False, **options: "Unpack[_CurveOptions]"
+) -> Curves | Observations: ...
+@overload
+def read(
+    path: Paths, *, matrices: Literal[True], fisher: bool = True, **options: "Unpack[_AnyOptions]"
+) -> Connectomes: ...
+@overload
+def read(
+    path: Paths, *, matrices: bool, fisher: bool = True, **options: "Unpack[_AnyOptions]"
+) -> Curves | Observations | Connectomes: ...
 def read(
     path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Table,
     *,
@@ -60,8 +109,10 @@ def read(
     pad: bool = False,
     max_megabytes: float = TextOptions.max_megabytes,
     progress: bool | None = None,
-) -> Curves | Observations:
-    """Read curves from a file, or from one file per subject. Nothing is unpickled.
+    matrices: bool = False,
+    fisher: bool = True,
+) -> Curves | Observations | Connectomes:
+    """Read curves or ready matrices, from a file or from one per subject. Nothing is unpickled.
 
     What a file shows (encoding, delimiter, decimal mark, header) is detected. What it leaves
     open is an error that names the option to pass.
@@ -105,12 +156,19 @@ def read(
         files are limited only by memory.
     progress : bool, optional
         Whether to show a bar. The default shows one for long reads on a terminal.
+    matrices : bool
+        Whether the files hold a connectivity matrix for each subject: a square table or array
+        each, or one stack of shape (n, p, p) or (p, p, n). Rows, columns and files are matched by
+        the variables' names. `layout`, `time`, `date_format`, `crop` and `pad` do not apply.
+    fisher : bool
+        Whether those matrices hold correlations, as in `Connectomes`.
 
     Returns
     -------
-    Curves or Observations
+    Curves, Observations or Connectomes
         `Curves` if all curves have the same times, to 1% of a step. Otherwise `Observations`:
         the network functions fill a few gaps in a common grid, and smooth other times.
+        `Connectomes` with ``matrices=True``.
 
     Examples
     --------
@@ -118,6 +176,9 @@ def read(
     >>> np.savez("study.npz", values=np.ones((20, 2, 3)), grid=[0, 1, 4], names=["Fz", "Cz"])
     >>> fcmt.read("study.npz")
     Curves(20 subjects, 2 variables, 3 points on [0, 4])
+    >>> np.save("matrices.npy", [np.eye(3)] * 20)
+    >>> fcmt.read("matrices.npy", matrices=True)
+    Connectomes(20 subjects, 3 variables, correlations)
     """
     roles = {"subject": subject, "variable": variable, "time": time, "value": value}
     options = TextOptions(
@@ -131,6 +192,12 @@ def read(
     if header not in (None, True, False):
         raise TypeError(f"header must be True or False; got {header!r}.")
     shape = Shape(None if layout is None else layout == "npt", header, time, strings(ignore))
+    if switch("matrices", matrices):
+        given.update(crop=crop or None, pad=pad or None)
+        files = _files_of_matrices(path, given)
+        return read_matrices(files, shape, roles, options, switch("fisher", fisher))
+    if not switch("fisher", fisher):
+        raise ValueError("fisher=False is for ready matrices. Pass matrices=True, or leave it out.")
     if is_frame(path):
         _check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
         data = whole_frame(frame_of(path), roles, shape.ignore, options.missing)
@@ -144,13 +211,30 @@ def read(
     return cropped(data) if crop else data
 
 
-def _paths(path: object) -> list[Path] | None:
+def _files_of_matrices(path: object, given: Mapping[str, object]) -> list[Path]:
+    for name in ("layout", "time", "date_format", "crop", "pad"):
+        if given[name] is not None:
+            raise ValueError(f"{name}= is for curves, and not for matrices=True. Leave it out.")
+    numbers = isinstance(path, np.ndarray) and path.ndim > 1
+    if is_frame(path) or numbers or (paths := _paths(path, True)) is None:
+        raise TypeError("matrices=True is for files. Matrices in memory go in fcmt.Connectomes.")
+    kind = "workbook" if is_workbook(paths[0]) else kind_of(paths[0])
+    if kind not in _OF_MATRICES:
+        raise ValueError(
+            f"{paths[0]}: matrices are not read from {kind}. Save them as TSV or .npy."
+        )
+    stacked = ("subject",) * (kind == "arrays" and len(paths) == 1)
+    _check_applies(given, _OF_MATRICES[kind] + stacked, f"matrices in {kind} files")
+    return paths
+
+
+def _paths(path: object, matrices: bool = False) -> list[Path] | None:
     """Return the files, or None for a list of tables."""
     if isinstance(path, str | os.PathLike):
-        return find_files(path)
+        return find_files(path, matrices)
     parts = list(path) if isinstance(path, Iterable) else []
     if parts and all(isinstance(part, str | os.PathLike) for part in parts):
-        return find_files(parts)
+        return find_files(parts, matrices)
     if isinstance(path, list | tuple) and parts and not isinstance(parts[0], str | os.PathLike):
         return None
     raise TypeError(

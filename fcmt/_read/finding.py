@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from .._base.checks import listing
 from .._base.labels import natural
@@ -32,27 +33,42 @@ _NO_CURVES = re.compile(
 )
 # Tables about the subjects, and what XCP-D and ADHD-200 keep beside the series or above them.
 _ABOUT = re.compile(r"(participants|samples|.*phenotypic.*)\..*", re.IGNORECASE)
-_BESIDE = re.compile(r".*_(motion|qc|design|morph|relmat|conmat|bold|coverage|alff|reho)\.[tc]sv")
+_OTHERS = "motion|qc|design|morph|bold|coverage|alff|reho"
 
 
-def find_files(path: Paths) -> list[Path]:
+class _Wanted(NamedTuple):
+    mark: re.Pattern[str]
+    """In the names of the files to read."""
+    beside: re.Pattern[str]
+
+
+_SERIES = _Wanted(
+    re.compile(r"_timeseries\."), re.compile(rf".*_({_OTHERS}|relmat|conmat)\.[tc]sv")
+)
+_MATRICES = _Wanted(
+    re.compile(r"_(relmat|conmat)\."), re.compile(rf".*_({_OTHERS}|timeseries)\.[tc]sv(\.gz)?")
+)
+
+
+def find_files(path: Paths, matrices: bool = False) -> list[Path]:
     """Return the data files: a list as given, others in natural order."""
-    return _curves_among(files := _all_files(path)) or files
+    wanted = _MATRICES if matrices else _SERIES
+    return _wanted_among(files := _all_files(path, wanted), wanted) or files
 
 
-def _curves_among(files: Iterable[Path]) -> list[Path]:
+def _wanted_among(files: Iterable[Path], wanted: _Wanted) -> list[Path]:
     found = [f for f in files if not (_ABOUT.fullmatch(f.name) or _NO_CURVES.fullmatch(f.name))]
-    if not any("_timeseries." in own.name for own in found):
+    if not any(wanted.mark.search(own.name) for own in found):
         return found
-    return [own for own in found if _suffix(own) in _DATA and not _BESIDE.fullmatch(own.name)]
+    return [own for own in found if _suffix(own) in _DATA and not wanted.beside.fullmatch(own.name)]
 
 
-def _all_files(path: Paths) -> list[Path]:
+def _all_files(path: Paths, wanted: _Wanted) -> list[Path]:
     if not isinstance(path, str | os.PathLike):
-        return [file for part in path for file in _all_files(part)]
+        return [file for part in path for file in _all_files(part, wanted)]
     name = os.path.expanduser(path)
     if os.path.isdir(name):
-        files = _in_folder(Path(name))
+        files = _in_folder(Path(name), wanted)
     elif os.path.exists(name):
         if not os.path.isfile(name):
             raise ValueError(f"{name} is not a regular file. Save the data to one first.")
@@ -64,16 +80,16 @@ def _all_files(path: Paths) -> list[Path]:
     return sorted(files, key=lambda file: natural(str(file)))
 
 
-def _in_folder(folder: Path) -> list[Path]:
+def _in_folder(folder: Path, wanted: _Wanted) -> list[Path]:
     """Return the files in the folder itself, or else those in the folders of its subjects."""
-    found = _data_among(folder.iterdir())
-    if all(_BESIDE.fullmatch(own.name) for own in found):
+    found = _data_among(folder.iterdir(), wanted)
+    if all(wanted.beside.fullmatch(own.name) for own in found):
         below = chain(folder.glob("*/*"), folder.glob("*/*/*"))  # as in site/0010001/scan0010001.1D
         numbered = (
             own for own in below if (name := own.parent.name).isdecimal() and name in own.name
         )
         deeper = folder.glob("sub-*/**/*"), numbered, folder.glob("*=*/**/*")
-        found = next(filter(None, map(_data_among, deeper)), found)
+        found = next(filter(None, (_data_among(own, wanted) for own in deeper)), found)
     for kind in _KINDS:
         if files := [own for own in found if _suffix(own) in kind]:
             if skipped := sorted(own.name for own in found if _suffix(own) not in kind):
@@ -87,9 +103,9 @@ def _in_folder(folder: Path) -> list[Path]:
     )
 
 
-def _data_among(paths: Iterable[Path]) -> list[Path]:
+def _data_among(paths: Iterable[Path], wanted: _Wanted) -> list[Path]:
     shown = (own for own in paths if _suffix(own) in _DATA and not own.name.startswith((".", "~$")))
-    return _curves_among(own for own in shown if not own.is_dir())
+    return _wanted_among((own for own in shown if not own.is_dir()), wanted)
 
 
 def _suffix(path: Path) -> str:

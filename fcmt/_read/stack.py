@@ -115,6 +115,15 @@ def _stacked(tables: Sequence[Table], hint: str, pad: str | None) -> Curves | Ob
     return simplest(Observations(padded_times, padded_values, names, subjects=subjects))
 
 
+def in_one_order(tables: Sequence[Table]) -> tuple[list[str] | None, list[list[int]]]:
+    """Return the names of the variables, and where each table has them."""
+    _check_all_or_none(tables, "names", "names for its variables")
+    if (usual := _usual_names(tables)) is None:
+        _check_same(tables, 1, "variables", "Give every subject the same ones.")
+        return None, [list(range(tables[0].values.shape[1]))] * len(tables)
+    return list(usual.values()), [_positions(table, usual) for table in tables]
+
+
 def _padded(tables: Sequence[Table], names: list[str] | None) -> Curves:
     lengths = np.array([len(table.values) for table in tables])
     dtype = np.result_type(np.float32, *{table.values.dtype for table in tables})
@@ -275,8 +284,12 @@ def _usual_names(tables: Sequence[Table]) -> dict[str, str] | None:
 def _in_order(table: Table, names: dict[str, str]) -> Table:
     if list(table.names or ()) == list(names.values()):
         return table
+    return table._replace(values=table.values[:, _positions(table, names)])
+
+
+def _positions(table: Table, names: dict[str, str]) -> list[int]:
     position = {key: at for at, key in enumerate(_keys(table))}
-    return table._replace(values=table.values[:, [position[key] for key in names]])
+    return [position[key] for key in names]
 
 
 def _by_time(table: Table) -> tuple[Floats, Reals]:

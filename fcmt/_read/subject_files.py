@@ -37,15 +37,19 @@ def kind_of(path: Path) -> str:
     return "arrays" if suffix in (*ARCHIVES, ".fcmt") else ".npy" if suffix == ".npy" else "text"
 
 
-def read_subjects(
-    paths: Sequence[Path], shape: Shape, roles: Roles, options: TextOptions, pad: bool
-) -> Curves | Observations:
-    subjects, kind = subject_labels(paths), kind_of(paths[0])
-    if odd := [path for path in paths if kind_of(path) != kind]:
+def check_one_kind(paths: Sequence[Path]) -> None:
+    if odd := [path for path in paths if kind_of(path) != kind_of(paths[0])]:
         raise ValueError(
             f"{paths[0]} and {odd[0]} are different kinds of file. Choose one kind, with a pattern "
             f"such as 'folder/*{paths[0].suffix}'."
         )
+
+
+def read_subjects(
+    paths: Sequence[Path], shape: Shape, roles: Roles, options: TextOptions, pad: bool
+) -> Curves | Observations:
+    subjects, kind = subject_labels(paths), kind_of(paths[0])
+    check_one_kind(paths)
     if kind == "text":
         tables = read_tables(paths, subjects, shape, options)
     else:

@@ -91,7 +91,7 @@ def read_tables(
         sheet = _sheet(
             sheets[subject] if sheets else _text.read_text(path, quiet), path, shape, quiet
         )
-        header = _has_text(sheet.rows[0], options) if shape.header is None else shape.header
+        header = has_text(sheet.rows[0], options) if shape.header is None else shape.header
         if shape.header is None and not header:
             if sheet.doubt:
                 raise ValueError(sheet.doubt)
@@ -124,10 +124,10 @@ def read_tables(
 
 
 def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
-    delimiter = _delimiter(text, path, options)
+    delimiter = delimiter_of(text, path, options)
     every = _text.all_rows(text, delimiter, path)
     filled = [(line, row) for line, row in every if any(row)]
-    rows = [(line, row) for line, row in filled if not _is_comment(row)]
+    rows = [(line, row) for line, row in filled if not is_comment(row)]
     if not rows:
         raise ValueError(f"{path} has no rows of data.")
     lengths = Counter(len(row) for _, row in reversed(rows))
@@ -142,7 +142,7 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     rows, doubt = rows[start:], None
     if len(rows) < 2:
         raise ValueError(f"{path} holds no table of numbers. Leave it out, with a pattern.")
-    if above and not shape.transposed and not _has_text(rows[0][1], options):
+    if above and not shape.transposed and not has_text(rows[0][1], options):
         line, row = above[-1]
         names = [cell for cell in (row[0].lstrip("# "), *row[1:]) if cell]
         numbered = [row[0] for _, row in rows] == [str(at + 1) for at in range(len(rows))]
@@ -150,7 +150,7 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
             rows.insert(0, (line, names))
         elif shape.header is not False and len(names) == width - 1 and numbered:  # as R does
             rows.insert(0, (line, ["", *names]))
-        elif len(names) > max(width / 2, 1) and not _is_comment(row):
+        elif len(names) > max(width / 2, 1) and not is_comment(row):
             doubt = (
                 f"{path}, line {line} has {len(names)} cells above {width} columns. If it is a "
                 "header, give each column one name; if it is a title, pass header=False."
@@ -162,7 +162,7 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
                 "for a cut-off row, a note, or a decimal comma that is not in quotes."
             )
     cells, places = [row[:width] for _, row in rows], [f"line {line}" for line, _ in rows]
-    first = rows[int(_has_text(cells[0], options))][0]
+    first = rows[int(has_text(cells[0], options))][0]
     inside = (line for line, row in every if row[1:] and not any(row))
     blank = next((line for line in inside if first < line < rows[-1][0]), None)
     if shape.transposed:
@@ -171,7 +171,7 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     return _Sheet(path, delimiter, cells, places, doubt, blank)
 
 
-def _delimiter(text: str, path: Path, options: TextOptions) -> str:
+def delimiter_of(text: str, path: Path, options: TextOptions) -> str:
     """Return the delimiter that cuts a typical line into the largest share of numbers."""
     lines = [line for line in text.split("\n") if re.search(r"\d", line)]
     sample = lines[:: -max(len(lines) // 7, 1)] or [""]
@@ -189,14 +189,14 @@ def _delimiter(text: str, path: Path, options: TextOptions) -> str:
     return max(used, key=typical) if len(used) > 1 else (used or candidates)[0]
 
 
-def _is_comment(row: Sequence[str]) -> bool:
+def is_comment(row: Sequence[str]) -> bool:
     """Tell a comment from a header such as #1, #2, and from a row that begins with #N/A."""
     if not re.match(r"#(?!\d|N/?A)", row[0]):
         return False
     return not row[0][1:2].strip() or sum(map(is_numeric, row)) < len(row) / 2
 
 
-def _has_text(row: Sequence[str], options: TextOptions) -> bool:
+def has_text(row: Sequence[str], options: TextOptions) -> bool:
     return not all(is_numeric(cell) or is_missing(cell, options) for cell in row)
 
 
@@ -204,7 +204,7 @@ def _is_title(row: Sequence[str], width: int, options: TextOptions) -> bool:
     """Say whether `row` is text that does not fill the table's width. Numbers are never skipped."""
     used = [cell for cell in row if cell]
     narrow = len(row) < width or any(row[width:]) or len(used) < min(width - 1, max(width / 2, 2))
-    return narrow and _has_text(row, options) and sum(map(is_numeric, used)) <= len(used) / 2
+    return narrow and has_text(row, options) and sum(map(is_numeric, used)) <= len(used) / 2
 
 
 def _numbers_as_names(sheet: _Sheet) -> frozenset[str] | None:
@@ -220,6 +220,8 @@ def _table(
     rows, places = sheet.rows[header:], sheet.places[header:]
     if names is None and (shape.time or shape.ignore):
         raise ValueError(f"{sheet.path} has no header, so time= and ignore= name nothing in it.")
+    if names and not shape.transposed and len(rows) == width - 1 and has_text(names[1:], options):
+        _check_not_a_matrix(sheet.path, names, rows)
     time = forms.time_column(names or [], shape.time, sheet.path)
     index = [0] if names and fold(names[0]) in forms.INDEX_NAMES else []
     ignored = remarks.ignored(names or [], shape.ignore)
@@ -255,6 +257,14 @@ def _table(
         times if time else None,
         times if index and not time else None,
     )
+
+
+def _check_not_a_matrix(path: Path, names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    if {fold(row[0]) for row in rows} == set(map(fold, names[1:])):
+        raise ValueError(
+            f"{path} has the same names for its rows and its columns, like a connectivity matrix "
+            "and unlike time series. To test ready matrices, read them with matrices=True."
+        )
 
 
 def _is_remark(

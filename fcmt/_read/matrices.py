@@ -1,0 +1,165 @@
+"""Files of ready matrices become `Connectomes`. Variables are matched by name."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._base.aliases import Reals
+from .._base.checks import listing
+from .._base.warnings import DroppedSubjectsWarning, warn
+from .._data.connectomes import Connectomes
+from .._data.labels import joined_runs, parse
+from .._data.missing import likely_codes, warn_of_code, without_codes
+from .._data.origin import Origin
+from .._run.memory import require_memory
+from . import text as _text
+from .forms import Roles
+from .limits import TextOptions
+from .matrix_arrays import only_one, read_one, read_stack
+from .matrix_tables import Square, read_square
+from .stack import Table, in_one_order
+from .subject_files import check_one_kind, kind_of, subject_labels
+from .subject_tables import Remarks, Shape, counted
+from .workbooks import is_workbook, sheets_as_text
+
+_JOINED = "they only join runs that are read too"
+
+
+def read_matrices(
+    paths: Sequence[Path], shape: Shape, roles: Roles, options: TextOptions, fisher: bool
+) -> Connectomes:
+    check_one_kind(paths)
+    remarks, origin = Remarks(), Origin()
+    if len(paths) == 1 and kind_of(paths[0]) != "text":
+        values, names, subjects = read_stack(paths[0], roles, options.max_megabytes)
+        values = without_codes(values, options.missing)
+        values, names = _without(values, names, shape.ignore, remarks, paths[0])
+    else:
+        tables = []
+        for path, subject, square in _squares(paths, shape.header, roles, options):
+            values, own = _whole(square), square.columns
+            tables.append(Table(subject, *_without(values, own, shape.ignore, remarks, path)))
+        if shape.header is None and kind_of(paths[0]) == "text":
+            _check_not_names(tables, paths[0])
+        tables, origin = _without_joined(tables)
+        (values, names), subjects = _stacked(tables), [own.subject for own in tables]
+    remarks.warn()
+    data = Connectomes(values, names, subjects, fisher)._replaced(_origin=origin)
+    if not fisher:
+        _warn_of_codes(data)
+    return data
+
+
+def _squares(
+    paths: Sequence[Path], header: bool | None, roles: Roles, options: TextOptions
+) -> Iterator[tuple[Path, str, Square]]:
+    quiet, is_text = replace(options, progress=False), kind_of(paths[0]) == "text"
+    if is_text:
+        _text.check_size(paths, options)
+    if len(paths) == 1:
+        sheets = sheets_as_text(paths[0], options) if is_workbook(paths[0]) else {}
+        if len(sheets) < 2:
+            raise only_one(paths[0])
+        for title, text in sheets.items():
+            path = Path(f"{paths[0]}, sheet {title!r}")
+            yield path, title, read_square(text, path, header, replace(quiet, delimiter=","))
+        return
+    _check_one_measure(subjects := subject_labels(paths))
+    for path, subject in counted(paths, subjects, options):
+        if is_text:
+            square = read_square(_text.read_text(path, quiet), path, header, quiet)
+        else:
+            values, names, _ = read_one(path, roles, options.max_megabytes)
+            square = Square(without_codes(values.astype(float), options.missing), names, names)
+        if path is paths[0]:
+            size = 2 * len(paths) * square.values.nbytes
+            require_memory(size, "Stacking these matrices", "One .npy file for all is not loaded.")
+        yield path, subject, square
+
+
+def _check_one_measure(subjects: Sequence[str]) -> None:
+    """They would pass for runs of one person, and be averaged."""
+    for part in ("stat", "measure", "meas"):
+        if (
+            len(found := sorted({own.part(part) or "" for own in parse(tuple(subjects))} - {""}))
+            > 1
+        ):
+            raise ValueError(
+                f"These files are of the measures {listing(found, 8)}. Choose one, with a pattern "
+                f"such as 'folder/**/*_{part}-{found[0]}_*'."
+            )
+
+
+def _whole(square: Square) -> Reals:
+    """Put the rows in the columns' order, and fill a triangle that is empty from the other.
+
+    Files may differ in their order, so this cannot wait until they are stacked.
+    """
+    values, rank = square.values, np.arange(len(square.values))
+    orders = [rank]
+    if square.rows is not None and square.columns is not None and square.rows != square.columns:
+        position = {name: at for at, name in enumerate(square.rows)}
+        orders.append(np.array([position[name] for name in square.columns]))
+        values = values[orders[1]]
+    held = (values != 0) & ~np.isnan(values)
+    halves = [half for own in orders for half in (own[:, None] < own, own[:, None] > own)]
+    empty = [half for half in halves if not held[half].any()]
+    if len(empty) == len(halves):  # zeros and gaps alone do not show which half is meant
+        return np.where(np.isnan(values.T), np.nan, values)
+    return np.where(empty[0], values.T, values) if empty else values
+
+
+def _without(
+    values: Reals, names: Sequence[str] | None, ignore: Sequence[str], remarks: Remarks, path: Path
+) -> tuple[Reals, list[str] | None]:
+    if names is None:
+        if ignore:
+            raise ValueError(f"{path} has no names, so ignore= names nothing in it.")
+        return values, None
+    unwanted = remarks.ignored(names, ignore)
+    kept = [at for at in range(len(names)) if at not in unwanted]
+    return values[..., kept, :][..., kept] if unwanted else values, [names[at] for at in kept]
+
+
+def _check_not_names(tables: Sequence[Table], path: Path) -> None:
+    """Atlases name regions by numbers, which show by being the same for every subject."""
+    firsts = [np.sort(own.values[0, 1:]) for own in tables if own.names is None]
+    distinct = [own.tobytes() for own in firsts if len(own) > 1 and (np.diff(own) > 0).all()]
+    if max(Counter(distinct).values(), default=0) > max(len(tables) / 2, 1):
+        if any(not np.array_equal(own.values, tables[0].values, True) for own in tables):
+            raise ValueError(
+                f"{path} and other files begin with the same numbers, which may be names or "
+                "entries. Pass header=True or header=False."
+            )
+
+
+def _without_joined(tables: list[Table]) -> tuple[list[Table], Origin]:
+    if not (joined := joined_runs(parse(tuple(own.subject for own in tables)))):
+        return tables, Origin()
+    who = tuple(tables[at].subject for at in joined)
+    warn(
+        f"Left out {len(who)} of {len(tables)} rows, as {_JOINED}: {listing(who)}.",
+        DroppedSubjectsWarning,
+    )
+    kept = np.array([at not in joined for at in range(len(tables))])
+    return [tables[at] for at in np.flatnonzero(kept)], Origin(kept=kept, dropped=((who, _JOINED),))
+
+
+def _stacked(tables: Sequence[Table]) -> tuple[Reals, list[str] | None]:
+    names, orders = in_one_order(tables)
+    values = np.empty((len(tables), *tables[0].values.shape))
+    for target, table, order in zip(values, tables, orders, strict=True):
+        target[:] = table.values[np.ix_(order, order)]
+    return values, names
+
+
+def _warn_of_codes(data: Connectomes) -> None:
+    above = np.triu_indices(len(data.names), 1)
+    for at, own in enumerate(data.values):
+        if (codes := likely_codes(entries := own[above].astype(float))) is not None:
+            who, code = repr(data.subjects[at]) if data.subjects else at, entries[codes.argmax()]
+            warn_of_code(f"Subject {who}", code, f"pass missing='{code:g}'")
+            return

@@ -1,0 +1,146 @@
+"""Square matrices in .npy, .npz and .mat files: one subject's, or a stack of all."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Reals
+from .._base.checks import real_array
+from .._base.warnings import FcmtWarning, warn
+from .array_files import USUAL_KEYS, choose_array, contents, open_arrays, open_npy
+from .array_labels import labels
+from .forms import Roles
+from .matlab import OPAQUE, Entry
+
+_KEYS = {**USUAL_KEYS, "variable": (*USUAL_KEYS["variable"], "labels", "rois")}
+_VECTORS = (
+    " If each row is a subject's triangle, make it square first, as nilearn's vec_to_sym_matrix "
+    "does: the row does not show its order."
+)
+
+
+class Arrays(NamedTuple):
+    values: Reals
+    names: list[str] | None = None
+    subjects: list[str] | None = None
+
+
+def read_one(path: Path, keys: Roles, megabytes: float) -> Arrays:
+    found = _arrays(path, keys, 2, megabytes)
+    if found.values.ndim != 2 or len(set(found.values.shape)) > 1:
+        raise ValueError(
+            f"{path} has shape {found.values.shape}, but each of several files must hold one "
+            "square matrix. If these are time series, leave out matrices=True."
+        )
+    return _counted(found, path)
+
+
+def read_stack(path: Path, keys: Roles, megabytes: float) -> Arrays:
+    """Return the matrices with the subjects first, wherever the file has them."""
+    found = _arrays(path, keys, 3, megabytes)
+    values, shape = found.values, found.values.shape
+    if len(shape) == 2 and shape[0] == shape[1]:
+        raise only_one(path)
+    if len(shape) != 3 or shape[1] not in (shape[0], shape[2]) or not values.size:
+        cure = (
+            _VECTORS if len(shape) == 2 else " If these are time series, leave out matrices=True."
+        )
+        raise ValueError(
+            f"{path} has shape {shape}, but square matrices have the shape (n, p, p) or "
+            f"(p, p, n).{cure}"
+        )
+    turned = np.moveaxis(values, -1, 0)
+    if shape[1] != shape[2] or (shape[0] == shape[1] and _faults(turned) < _faults(values)):
+        values = turned
+    return _counted(found._replace(values=values), path)
+
+
+def only_one(path: Path) -> ValueError:
+    return ValueError(
+        f"{path} can hold only one matrix, but a test needs one for each subject. Give a folder, a "
+        "pattern or a list with a file each, or all of them as one .npy, .npz or .mat file."
+    )
+
+
+def _faults(stack: Reals) -> int:
+    """Count what keeps matrices from being symmetric or triangles, which tells a cube's axes."""
+    above, counts = ~np.tri(len(stack), dtype=bool), np.zeros(3, int)
+    for matrix in stack:
+        own = np.nan_to_num(matrix.astype(float), posinf=0, neginf=0)
+        upper, lower = own[above], own.T[above]
+        unlike = np.abs(upper - lower) > 1e-5 * np.abs(own).max()
+        counts += [np.count_nonzero(x) for x in (unlike, upper, lower)]
+    return int(counts.min())
+
+
+def _counted(found: Arrays, path: Path) -> Arrays:
+    for own, count, what, role in (
+        (found.names, found.values.shape[-1], "variables", "variable"),
+        (found.subjects, len(found.values), "matrices", "subject"),
+    ):
+        if own is not None and len(own) != count:
+            raise ValueError(
+                f"{path} has {len(own)} labels for {count} {what}. Give each one, or choose other "
+                f"labels with {role}=."
+            )
+    return found
+
+
+def _arrays(path: Path, keys: Roles, axes: int, megabytes: float) -> Arrays:
+    if path.suffix.lower() == ".npy":
+        return Arrays(open_npy(path) if axes == 3 else np.array(open_npy(path)))
+    with open_arrays(path, megabytes) as entries:
+
+        def key_of(role: str) -> str | None:
+            given = keys[role]
+            key = choose_array(f"{role}=", _KEYS[role] if given is None else [given], [*entries])
+            if given is not None and key is None:
+                raise ValueError(
+                    f"{path} has no array {given!r} for {role}=. It has {contents(entries)}."
+                )
+            return key
+
+        def text(role: str) -> list[str] | None:
+            if (key := key_of(role)) is None or (entries[key].kind == OPAQUE and not keys[role]):
+                return None
+            array = entries[key].load()
+            try:
+                return labels(array)
+            except ValueError as error:
+                raise ValueError(f"{path}, {key!r}: {error} Or choose with {role}=.") from None
+
+        values = _values(entries, key_of("value") or _only_key(entries, axes, path), path)
+        found = Arrays(values, text("variable"), text("subject") if axes == 3 else None)
+        unnamed = found.names is None or (axes == 3 and found.subjects is None)
+        if unnamed and any(own.kind == OPAQUE for own in entries.values()):
+            warn(
+                f"{path.name if axes == 3 else 'A file'} holds a MATLAB string, table or other "
+                "object, which only MATLAB can read. If it has labels, save them as cellstr(...).",
+                FcmtWarning,
+            )
+    return found
+
+
+def _only_key(entries: Mapping[str, Entry], axes: int, path: Path) -> str:
+    def fits(own: Entry) -> bool:
+        square = len(own.shape) == axes and own.shape.count(own.shape[1]) > 1 < own.shape[1]
+        return square and own.kind in "biufc"
+
+    if len(found := [key for key, own in entries.items() if fits(own)]) != 1:
+        what = "square matrices" if axes == 2 else "stacks of square matrices"
+        raise ValueError(
+            f"{path} has {len(found)} {what}, among {contents(entries) or 'no arrays'}. Save one, "
+            "or name the one to read with value=."
+        )
+    return found[0]
+
+
+def _values(entries: Mapping[str, Entry], key: str, path: Path) -> Reals:
+    array = entries[key].load()
+    if array.dtype.kind == "O" and array.size in array.shape:  # a cell with a matrix each
+        if len({np.shape(own) for own in array.flat}) > 1:
+            raise ValueError(f"The cells of {key!r} in {path} differ in size. Give all one size.")
+        array = np.array(list(array.flat))
+    return real_array(array, f"{key!r} in {path}")
