@@ -1,5 +1,6 @@
 """The commands, and which flags each takes."""
 
+import argparse
 import inspect
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import fcmt
 
 from .._base.options import DECLARED
-from .flags import DRAWING, READING, SMOOTHING, Flag, Given, Keywords, of_option, section
+from .flags import DRAWING, MATRICES, READING, SMOOTHING, Flag, Given, Keywords, of_option, section
 
 
 class Command(NamedTuple):
@@ -41,7 +42,9 @@ def _picture(name: str) -> dict[str, Flag]:
     return {"plot": Flag(f"draw to .png, .pdf or .svg; alone, to {name}", "FILE", const=name)}
 
 
-_INPUT = {"input": READING | section("input"), "subset": section("subset")}
+# A warning may offer these to any command, so one that needs curves refuses them in words.
+_REFUSED = {name: flag._replace(help=argparse.SUPPRESS) for name, flag in MATRICES.items()}
+_INPUT = {"input": READING | section("input") | _REFUSED, "subset": section("subset")}
 _OUTPUT = section("output") | DRAWING
 _USUAL = {
     "study": section("study"),
@@ -49,6 +52,7 @@ _USUAL = {
     "gaps, trends and smoothing": section("gaps") | SMOOTHING,
     "output": _OUTPUT,
 }
+_OR_MATRICES = _USUAL | {"input": _INPUT["input"] | MATRICES}
 _BY = {name: flag._replace(required=True) for name, flag in section("by").items()}
 _PAIR = (
     section("by")
@@ -60,7 +64,8 @@ _DEMO = {name: of_option(name) for name in ("alpha", "null", "correction", "work
 
 COMMANDS = {
     "covariance": Command(
-        "find which variables covary", {"testing": _flags(fcmt.covariance_network), **_USUAL}
+        "find which variables covary",
+        {"testing": _flags(fcmt.covariance_network) | section("pairs"), **_OR_MATRICES},
     ),
     "graphical": Command(
         "find which variables covary given all the others",
@@ -68,7 +73,11 @@ COMMANDS = {
     ),
     "difference": Command(
         "find which connections differ between groups or conditions, or with a trait",
-        {"testing": _BY | _flags(fcmt.difference_network), **_USUAL},
+        {
+            "testing": _BY | _flags(fcmt.difference_network) | section("pairs"),
+            "sets of pairs": section("sets") | section("sets output"),
+            **_OR_MATRICES,
+        },
     ),
     "pair": Command(
         "test two variables, and show when they covary",
@@ -80,10 +89,14 @@ COMMANDS = {
         {**_INPUT, "output": _picture("inspect.png")},
     ),
     "show": Command(
-        "select, draw or export again from a saved network",
+        "select, draw or export again from a saved network or test",
         {
             "selection": {name: of_option(name) for name in ("alpha", "correction")},
+            "labels": {
+                "names": Flag("new ones for all: A,B,C or a file with one per line", "LIST")
+            },
             "output": _OUTPUT | _picture("network.png"),
+            "sets of pairs, if the file has their tests": section("sets output"),
         },
     ),
     "demo": Command(

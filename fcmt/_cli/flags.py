@@ -101,6 +101,10 @@ SMOOTHING = {
     "kernel": of_option("kernel"),
     "drop_incomplete": of_option("drop_incomplete"),
 }
+MATRICES = {
+    "matrices": _switch("the files hold a connectivity matrix for each subject, and no curves"),
+    "fisher": _both_ways("whether those are correlations, whose Fisher's z is tested (yes)"),
+}
 DRAWING = {
     "positions": Flag("a table with name, x and y, or a .npz file with positions", "FILE"),
     "groups": Flag("a table with name and group, or a .npz file with groups", "FILE"),
@@ -130,6 +134,29 @@ class Given(NamedTuple):
     """The columns that `by` names."""
 
     by: Annotated[str | None, "by", Flag(DECLARED["by"].help, "COLUMN")] = None
+    pairs: Annotated[
+        str | None, "pairs", Flag("test only those in this table, with two names a row", "FILE")
+    ] = None
+    seeds: Annotated[
+        Sequence[str],
+        "pairs",
+        Flag("test only the pairs of these variables: A,B or a file", "LIST", action="append"),
+    ] = ()
+    overall: Annotated[
+        bool, "sets", _switch("also test for any difference at all, and for one in each variable")
+    ] = False
+    modules: Annotated[
+        str | None,
+        "sets",
+        Flag("likewise, and within and between those of a table with name and module", "FILE"),
+    ] = None
+    out_sets: Annotated[
+        str | None, "sets output", Flag("write the tests of sets to .csv or .tsv", "FILE")
+    ] = None
+    plot_sets: Annotated[
+        str | None, "sets output", Flag("draw the modules, or without any the variables", "FILE")
+    ] = None
+
     participants: Annotated[
         Sequence[str],
         "study",
@@ -208,6 +235,17 @@ class Given(NamedTuple):
     effects: Annotated[
         bool | None, "output", _both_ways("give tables correlation, rv_adjusted and qvalue")
     ] = None
+    methods: Annotated[
+        bool, "output", _switch("print a paragraph for a methods section, and what to cite")
+    ] = False
+
+    @property
+    def matrices(self) -> bool:
+        return "matrices" in self.reading
+
+    @property
+    def tests_sets(self) -> bool:
+        return self.overall or self.modules is not None
 
 
 def section(title: str) -> dict[str, Flag]:

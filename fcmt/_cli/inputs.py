@@ -3,11 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import fcmt
 
+from .._base.checks import check_names
+from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.labels import joined_runs, parse
 from .._data.observations import Observations
@@ -30,14 +33,20 @@ from .table_files import named
 def data_files(given: Given) -> list[Path]:
     """A folder may hold the tables of participants too."""
     about = [own for own in named(given.participants) if own.is_file()]
-    files = find_files(given.files) if given.files else []
+    files = find_files(given.files, given.matrices) if given.files else []
     return [file for file in files if not any(map(file.samefile, about))]
 
 
 def all_files(files: Sequence[Path], given: Given) -> list[Path]:
     """Return every file that the command reads."""
-    lists = given.names, given.grid, given.only_subjects, given.only_variables
-    others = (*lists, *map(given.drawing.get, ("positions", "groups")), given.network)
+    lists = given.names, given.grid, given.only_subjects, given.only_variables, *given.seeds
+    others = (
+        *lists,
+        given.pairs,
+        given.modules,
+        *map(given.drawing.get, ("positions", "groups")),
+        given.network,
+    )
     about = (path for group in study.sources(files, given) for path in group)
     paths = [*about, *(Path(os.path.expanduser(own or "")) for own in others)]
     return [*files, *(path for path in paths if os.path.isfile(path))]
@@ -45,27 +54,20 @@ def all_files(files: Sequence[Path], given: Given) -> list[Path]:
 
 def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Observations, Keywords]:
     """Return the data, smoothed if a flag asks for it, and the options that give their design."""
-    names, grid = _list(given.names), _list(given.grid)
+    names, grid = listed(given.names), listed(given.grid)
     try:
         times = None if grid is None else np.array(grid, float)
     except ValueError as error:
         raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    columns, smoothing = study.read_columns(files, given), dict(given.smoothing)
+    columns, smoothing = _columns(files, given), dict(given.smoothing)
     options, smooths = given.options, given.smooth or bool(smoothing)
-    reading = {**given.reading, "progress": options.progress}
-    if columns.lack and not is_one_table(files, reading.get("subject")):
-        _check_before_reading(files, columns, given)
+    reading: dict[str, Any] = {**given.reading, "progress": options.progress}
     if columns.own:
         reading["ignore"] = [*reading.get("ignore", ()), *columns.found]
     data = as_container(read(files, pad=pad and "crop" not in reading, **reading), times, names)
-    columns.check(given, rows := rows_of(data))
-    columns = columns.with_codes(given, rows)
+    design = _design(columns, rows_of(data), given)
     if any(own is not None for own in (given.only_subjects, given.only_variables, given.window)):
-        subjects = _list(given.only_subjects)
-        data = data.select(subjects, _list(given.only_variables), given.window)
-        if subjects is not None:
-            columns = columns.of_rows(positions(subjects, rows.labels, rows.size, "subjects"), rows)
-    design = columns.options(given)
+        data = data.select(listed(given.only_subjects), listed(given.only_variables), given.window)
     if given.detrend is not None:
         data = data.detrend(given.detrend)
     shared = dict(design)
@@ -88,9 +90,38 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
     return fcmt.smooth(data, **smoothing, **shared), design
 
 
+def load_matrices(files: Sequence[Path], given: Given) -> tuple[Connectomes, Keywords]:
+    """Return ready matrices, and the options that give their design."""
+    names, columns = listed(given.names), _columns(files, given)
+    reading = {name: own for name, own in given.reading.items() if name != "matrices"}
+    data = read(files, matrices=True, progress=given.options.progress, **reading)
+    if names is not None:
+        data = data._replaced(names=check_names(names, len(data.names)))
+    design = _design(columns, Rows(data.n_subjects, data.subjects, data._origin), given)
+    if given.only_subjects is not None or given.only_variables is not None:
+        data = data.select(listed(given.only_subjects), listed(given.only_variables))
+    return data, design
+
+
+def _columns(files: Sequence[Path], given: Given) -> study.Columns:
+    columns = study.read_columns(files, given)
+    if columns.lack and not is_one_table(files, given.reading.get("subject")):
+        _check_before_reading(files, columns, given)
+    return columns
+
+
+def _design(columns: study.Columns, rows: Rows, given: Given) -> Keywords:
+    """Return the options that describe those of the `rows` which the flags keep."""
+    columns.check(given, rows)
+    columns = columns.with_codes(given, rows)
+    if (subjects := listed(given.only_subjects)) is not None:
+        columns = columns.of_rows(positions(subjects, rows.labels, rows.size, "subjects"), rows)
+    return columns.options(given)
+
+
 def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: Given) -> None:
     labels = tuple(subject_labels(files))
-    kept = positions(_list(given.only_subjects), labels, len(labels), "subjects")
+    kept = positions(listed(given.only_subjects), labels, len(labels), "subjects")
     rows = Rows(len(kept), tuple(labels[at] for at in kept), Origin())
     if kind_of(files[0]) == "arrays" and columns.lacking(given, rows):
         return  # the files may have columns of their own
@@ -100,7 +131,7 @@ def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: 
     study.check_design(columns, Rows(len(names), names, Origin()), given)
 
 
-def _list(text: str | None) -> list[str] | None:
+def listed(text: str | None) -> list[str] | None:
     if text is None:
         return None
     if not os.path.isfile(text):

@@ -12,9 +12,10 @@ import fcmt
 
 from .._base.aliases import Bools
 from .._base.files import replacing
-from . import inputs, outputs, parsing, report, study
+from . import inputs, matrices, outputs, parsing, report, study
 from .commands import call_of, defaults
 from .flags import Given, spelled
+from .variables import Variables
 from .wording import in_flags
 
 _Outcome = tuple[outputs.Result, list[str]]  # what to write or draw, and what to say
@@ -47,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: Given) -> None:
+    matrices.check_flags(given)
     given = study.with_traits(files := inputs.data_files(given), given)
     writers = outputs.writers(given, inputs.all_files(files, given))
     parsing.check_options(given)
@@ -62,9 +64,13 @@ def _run(given: Given) -> None:
 
 
 def _network(files: Sequence[Path], given: Given) -> _Outcome:
-    data, design = inputs.load(files, given, pad=given.options.lags is not None)
-    call = call_of(given.command, given.by is not None)
-    return _reported(call(data, **design, **given.passed), given)
+    variables, pad = Variables.of(given), given.options.lags is not None
+    ready = given.matrices
+    data, design = inputs.load_matrices(files, given) if ready else inputs.load(files, given, pad)
+    call = (
+        fcmt.difference_test if given.tests_sets else call_of(given.command, given.by is not None)
+    )
+    return _reported(call(data, **design, **variables.options(data.names), **given.passed), given)
 
 
 def _demo(_: Sequence[Path], given: Given) -> _Outcome:
@@ -75,14 +81,28 @@ def _demo(_: Sequence[Path], given: Given) -> _Outcome:
 
 
 def _show(_: Sequence[Path], given: Given) -> _Outcome:
-    network = fcmt.load(given.network)
-    if given.all_pairs and network.settings.get("keep") == "edges":
+    result: outputs.Tested = fcmt.load(given.network)
+    if isinstance(result, fcmt.Network) and (flag := outputs.of_sets(given)):
+        raise ValueError(
+            f"{flag} needs tests of sets, but {given.network} holds a network alone. Save one from "
+            "'fcmt difference' with --overall or --modules."
+        )
+    if (names := inputs.listed(given.names)) is not None:
+        result = result.with_names(names)
+    if given.all_pairs and result.settings.get("keep") == "edges":
         raise ValueError("--all-pairs needs every pair, but this network kept only its edges.")
-    return _reported(network.at(**given.passed) if given.passed else network, given)
+    return _reported(result.at(**given.passed) if given.passed else result, given)
 
 
-def _reported(network: fcmt.Network, given: Given, truth: Bools | None = None) -> _Outcome:
-    return network, [*report.summary(network, truth), *report.strongest(network, given.top)]
+def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) -> _Outcome:
+    network = outputs.network_of(result)
+    lines = report.summary(network, truth)
+    if isinstance(result, fcmt.Network):
+        lines += map(in_flags, network._few_edges())
+    lines += report.strongest(network, given.top)
+    if isinstance(result, fcmt.DifferenceTest):
+        lines += ["", *report.sets(result, given.top)]
+    return result, lines + (["", *result.methods().split("\n")] if given.methods else [])
 
 
 def _pair(files: Sequence[Path], given: Given) -> _Outcome:

@@ -1,5 +1,7 @@
 """The files that a command writes. Each is checked before any work is done."""
 
+import csv
+import io
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,13 +12,16 @@ from .._base.checks import require
 from .._base.files import check_writable
 from .._read.nodes import read_groups, read_positions
 from .._results import export, storage
+from .._results.difference_test import DifferenceTest
 from .._results.inspection import Inspection
 from .._results.network import Network
-from .flags import DRAWING, Given, Keywords, spelled
+from .flags import DRAWING, Given, Keywords, section, spelled
 from .report import View
 
-Result = Network | View | Inspection
+Tested = Network | DifferenceTest
+Result = Tested | View | Inspection
 Writer = Callable[[Any, BinaryIO], None]
+_TABLES = {".csv": ",", ".tsv": "\t"}
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
@@ -25,11 +30,10 @@ def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
     effects = given.effects
     table = partial(export.write_table, all_pairs=given.all_pairs, effects=effects)
     formats: dict[str, Writer] = {
-        ".csv": partial(table, delimiter=","),
-        ".tsv": partial(table, delimiter="\t"),
-        ".graphml": partial(export.write_graphml, effects=effects),
-        ".fcmt": storage.write,
-        ".npz": storage.write,
+        **{suffix: _of_network(partial(table, delimiter=own)) for suffix, own in _TABLES.items()},
+        ".graphml": _of_network(partial(export.write_graphml, effects=effects)),
+        ".fcmt": _save,
+        ".npz": _save,
     }
     found = {}
     for path in given.out:
@@ -40,15 +44,64 @@ def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
         raise ValueError("--all-pairs needs every pair, which --keep edges does not keep.")
     if given.plot is not None:
         suffix = _suffix(given.plot, "--plot", _PICTURES)
-        found[given.plot] = partial(_draw, style=_style(given), suffix=suffix)
+        found[given.plot] = _of_network(partial(_draw, style=_style(given), suffix=suffix))
         require("matplotlib", "--plot").use("agg")
     elif stray := ["plot_kind"] * (given.plot_kind is not None) + list(given.drawing):
         raise ValueError(f"{spelled(stray[0])} needs --plot FILE.")
+    for path, write in _writers_of_sets(given).items():
+        if any(
+            Path(own).expanduser().resolve() == Path(path).expanduser().resolve() for own in found
+        ):
+            raise ValueError(f"{path} is named for two outputs. Give each its own file.")
+        found[path] = write
     for path in found:
         target = check_writable(path)
         if target.exists() and any(map(target.samefile, inputs)):
             raise ValueError(f"{path} is an input, and would be overwritten. Choose another name.")
     return found
+
+
+def of_sets(given: Given) -> str | None:
+    """Return a flag that needs the tests of sets, if one was given."""
+    named = (name for name in section("sets output") if getattr(given, name) is not None)
+    return next(map(spelled, named), None)
+
+
+def network_of(result: Tested) -> Network:
+    return result.network if isinstance(result, DifferenceTest) else result
+
+
+def _of_network(write: Writer) -> Writer:
+    return lambda result, file: write(network_of(result), file)
+
+
+def _save(result: Tested, file: BinaryIO) -> None:
+    sets = result._saved if isinstance(result, DifferenceTest) else None
+    storage.write(network_of(result), file, sets)
+
+
+def _writers_of_sets(given: Given) -> dict[str, Writer]:
+    if (flag := of_sets(given)) and given.command != "show" and not given.tests_sets:
+        raise ValueError(f"{flag} needs --overall or --modules FILE.")
+    found: dict[str, Writer] = {}
+    if (path := given.out_sets) is not None:
+        found[path] = partial(_write_sets, delimiter=_TABLES[_suffix(path, "--out-sets", _TABLES)])
+    if (path := given.plot_sets) is not None:
+        found[path] = partial(_draw, style={}, suffix=_suffix(path, "--plot-sets", _PICTURES))
+        require("matplotlib", "--plot-sets").use("agg")
+    return found
+
+
+def _write_sets(test: DifferenceTest, file: BinaryIO, *, delimiter: str) -> None:
+    """Write the table of `to_frame`, with the care for spreadsheets of `export.write_table`."""
+    columns, names = test._columns(), (*test.names, *test._modules.labels)
+    for end in ("source", "target"):
+        columns[end] = [f"'{x}" if export._FORMULA.match(str(x)) else x for x in columns[end]]
+    encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
+    text = io.TextIOWrapper(file, encoding, newline="")
+    writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([list(columns), *zip(*columns.values(), strict=True)])
+    text.detach()
 
 
 def _suffix(path: str, flag: str, known: Collection[str]) -> str:

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from .._base.options import Options
 from .commands import COMMANDS, call_of, defaults
-from .flags import DRAWING, READING, SMOOTHING, Flag, Given, Keywords, spelled
+from .flags import DRAWING, MATRICES, READING, SMOOTHING, Flag, Given, Keywords, spelled
 
 # The flags that each release brought. An abbreviation keeps the meaning that it first had.
 _OF_38EA59A = """
@@ -41,7 +41,7 @@ def parse(arguments: Sequence[str] | None) -> Given:
         return {name: found.pop(name) for name in names if name in found}
 
     own = taken(Given._fields)
-    reading, smoothing, drawing = taken(READING), taken(SMOOTHING), taken(DRAWING)
+    reading, smoothing, drawing = taken(READING | MATRICES), taken(SMOOTHING), taken(DRAWING)
     options = Options(**{**defaults(call_of(own["command"], "by" in own)), **found})
     return Given(
         options=options, passed=found, reading=reading, smoothing=smoothing, drawing=drawing, **own
@@ -120,8 +120,9 @@ def _spelled_out(words: list[str]) -> list[str]:
     if not words or words[0] not in COMMANDS:
         return words
     flags = COMMANDS[words[0]].flags
+    released = {name: flag for name, flag in flags.items() if (words[0], name) != ("show", "names")}
     releases = [_OF_38EA59A] * (words[0] in ("covariance", "graphical", "demo"))
-    eras = [_spellings(flags, own.split()) for own in (*releases, _OF_38EA59A + _OF_FC8406F)]
+    eras = [_spellings(released, own.split()) for own in (*releases, _OF_38EA59A + _OF_FC8406F)]
     whole = _spellings(flags, flags)
 
     def complete(word: str) -> str:
@@ -129,6 +130,12 @@ def _spelled_out(words: list[str]) -> list[str]:
         for era in eras if len(start) > 2 and start not in whole else ():
             if len(found := [flag for flag in era if flag.startswith(start)]) == 1:
                 return found[0] + equals + value
+        # Elsewhere these are whole flags, so that `--seed 3` must not come to mean `--seeds 3`.
+        if start in ("--seed", "--method") and start not in whole and f"{start}s" in whole:
+            raise UsageError(
+                f"unrecognized arguments: {start}, which is not short for {start}s. "
+                f"See 'fcmt {words[0]} --help'."
+            )
         return word
 
     end = words.index("--") if "--" in words else len(words)

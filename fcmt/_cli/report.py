@@ -3,10 +3,13 @@
 import numpy as np
 
 from .._base.aliases import Bools
+from .._base.checks import listing
 from .._results.cross_correlation import CrossCorrelation
+from .._results.difference_test import DifferenceTest
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
 from .._results.surface import Surface
+from .wording import in_flags
 
 View = Surface | CrossCorrelation | PairDifference
 
@@ -15,10 +18,13 @@ _FORMATS |= {"lower": "+.3g", "upper": "+.3g"}
 
 
 def summary(network: Network, truth: Bools | None) -> list[str]:
-    n, p, points = network.n_subjects, len(network.names), len(network.grid)
+    n, p, held = network.n_subjects, len(network.names), f"{len(network.grid)} time points"
     keys = ("method", "penalty", "norm", "null", "noise", "scale")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
     used |= {key: network.settings.get(key) for key in ("standardize", "lags", "nan_policy")}
+    if network.matrices:
+        tested = "correlations, tested as Fisher's z" if network.fisher else "tested as they are"
+        held, used["scale"], used["norm"] = f"ready matrices ({tested})", None, None
     if network.lags == "auto":
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
@@ -37,7 +43,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
     lines = [
         f"{network.kind.capitalize()} network of {p} variables: {n} subjects"
         + (f" ({trials} rows)" if several else "")
-        + f", {points} time points"
+        + f", {held}"
         + f" {network._treatment()}".rstrip(),
         f"{count} edge{'s' * (count != 1)} among {network.n_tests} pairs at alpha "
         f"{network.alpha:g} (p <= {network.pvalue_threshold:.3g})",
@@ -47,7 +53,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
-    lines += [*network._design(), *network._notes()]
+    lines += [*network._design(), *map(in_flags, network._notes())]
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(
@@ -73,6 +79,15 @@ def strongest(network: Network, most: int) -> list[str]:
     rows = zip(*columns, strict=True)
     rest = len(network.edges) - len(edges.j)
     return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
+
+
+def sets(test: DifferenceTest, most: int) -> list[str]:
+    """The summary has given the count of single pairs."""
+    lines = test._findings(most)[:-1]
+    outside = [name for name, at in zip(test.names, test._modules.member, strict=True) if at < 0]
+    if test.modules is not None and outside:
+        lines.append(f"In no module: {listing(outside)}")
+    return lines
 
 
 def pair(network: Network, view: View) -> list[str]:

@@ -107,6 +107,12 @@ def sources(files: Sequence[Path], given: Given) -> list[list[Path]]:
     return [own for own in (named(given.participants) or people, sessions) if own]
 
 
+def text_options(given: Given) -> TextOptions:
+    flags = given.reading
+    text = TextOptions(**{f.name: flags[f.name] for f in fields(TextOptions) if f.name in flags})
+    return replace(text, missing=strings(flags.get("missing")))
+
+
 def read_columns(files: Sequence[Path], given: Given) -> Columns:
     wanted, levels = _wanted(given), [*given.categorical]
     if stray := [name for name in levels if name not in (*given.covariates, *given.traits)]:
@@ -117,14 +123,13 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         return Columns({})
     codes = given.subjects, given.by if given.options.levels else None
     levels += [own for own in codes if isinstance(own, str) and own in wanted]
-    flags = given.reading
-    text = TextOptions(**{f.name: flags[f.name] for f in fields(TextOptions) if f.name in flags})
-    text = replace(text, missing=strings(flags.get("missing")))
+    flags, text = given.reading, text_options(given)
     if groups := sources(files, given):
         # Their delimiter need not be that of the data.
         return _of_tables(groups, wanted, levels, replace(text, delimiter=None, sheet=None))
     suffix, cure = files[0].suffix.lower(), "Give a table that has it, with --participants FILE."
-    if suffix == ".npy" or not is_one_table(files, flags.get("subject")):
+    bare = suffix == ".npy" or (given.matrices and suffix not in ARCHIVES)
+    if bare or not is_one_table(files, flags.get("subject")):
         return Columns({}, f"These files have no column {{}}. {cure}")
     if suffix in ARCHIVES:
         arrays, names = columns_of_arrays(files[0], wanted)

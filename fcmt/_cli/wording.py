@@ -5,6 +5,19 @@ import re
 from .commands import COMMANDS
 from .flags import DRAWING, section, spelled
 
+_PHRASES = {
+    ", after fcmt.read(path, pad=True)": "",
+    "pass fcmt.Connectomes(data), or read them with": "read them with",
+    "fcmt.difference_test asks": "'fcmt difference' with --overall or --modules asks",
+    "fcmt.difference_network": "'fcmt difference'",
+    "which Connectomes do not have": "which ready matrices do not have",
+    "pass (values + values.swapaxes(1, 2)) / 2; time series go in fcmt.Curves": "save the mean of "
+    "each and its transpose; for time series, leave out --matrices",
+    "modules has no entry": "--modules has no entry",
+    "modules puts no": "--modules puts no",
+    "or map those to None": "or give those an empty module",
+}
+
 
 def in_flags(message: str) -> str:
     """Return a message of the library with its ``option=value`` spelled as flags."""
@@ -17,7 +30,8 @@ def in_flags(message: str) -> str:
             return spelled(f"no_{key}" if value == "False" else key)
         return f"{spelled(key)} {value}"
 
-    message = message.replace(", after fcmt.read(path, pad=True)", "")
+    for words, flags in _PHRASES.items():
+        message = message.replace(words, flags)
     message = re.sub(r"make '(.*?)' levels with astype\(str\)", r"pass categorical='\1'", message)
     message = re.sub(r"set (-?\d+) to NaN( and)?( pass)?", r"pass missing=\1\2", message)
     message = re.sub(r",? to fcmt\.read( or fcmt\.Observations\.from_long)?\.", ".", message)

@@ -129,11 +129,10 @@ def _check_not_names(tables: Sequence[Table], path: Path) -> None:
     firsts = [np.sort(own.values[0, 1:]) for own in tables if own.names is None]
     distinct = [own.tobytes() for own in firsts if len(own) > 1 and (np.diff(own) > 0).all()]
     if max(Counter(distinct).values(), default=0) > max(len(tables) / 2, 1):
-        if any(not np.array_equal(own.values, tables[0].values, True) for own in tables):
-            raise ValueError(
-                f"{path} and other files begin with the same numbers, which may be names or "
-                "entries. Pass header=True or header=False."
-            )
+        raise ValueError(
+            f"{path} and other files begin with the same numbers, which may be names or entries. "
+            "Pass header=True or header=False."
+        )
 
 
 def _without_joined(tables: list[Table]) -> tuple[list[Table], Origin]:

@@ -1,7 +1,7 @@
 """One subject's square matrix as text, with names above it, beside it, both or neither."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ def read_square(text: str, path: Path, header: bool | None, options: TextOptions
 
 def _without_titles(lines: list[_Line], options: TextOptions) -> list[_Line]:
     filled = [own for own in lines if any(own.cells)]
-    for own, below in zip(filled, filled[1:], strict=False):
+    for own, below in pairwise(filled):
         used, width = [cell for cell in own.cells if cell], len(filled[-1].cells)
         if len(used) >= max(width - 1, 2) or not has_text(used, options):
             break

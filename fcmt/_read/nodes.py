@@ -1,5 +1,6 @@
-"""Where to draw each variable, and its group: from a table, or from arrays."""
+"""Each variable's position, group or module: from a table, or from arrays."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from .limits import TextOptions
 from .participants import columns_of_arrays, read_about
 
 _LABELS = ("name", "variable", "label", "channel", "region", "roi", "node")
+_MODULES = ("module", "group", "network", "system")
 
 
 def read_positions(path: str) -> Reals | dict[str, list[float]]:
@@ -35,6 +37,29 @@ def read_groups(path: str) -> Column:
         groups = entries_of(_array(file, "groups"))
         return [f"{own:.15g}" if isinstance(own, float) else str(own) for own in groups]
     return {name: "none" if is_blank(x) else x for name, (x,) in _by_name(file, "group").items()}
+
+
+def read_modules(path: Path, options: TextOptions) -> dict[str, object]:
+    """Return modules by name, from the column `module` or the like, or the second of two."""
+
+    def choose(header: list[str]) -> dict[str, bool]:
+        keys = [header[at] for name in _LABELS for at in find(name, header)]
+        named = [header[at] for name in _MODULES for at in find(name, header)]
+        key = (keys or header)[0]
+        found = named or [own for own in header if keys and len(header) == 2 and own != key]
+        if not found or found[0] == key or header.count(found[0]) > 1:
+            raise ValueError(
+                f"{path} needs the columns 'name' and 'module', among {listing(header)}. Name them "
+                "so, in its first line."
+            )
+        return {key: True, found[0]: True}
+
+    table = read_about([path], [*_MODULES, *_LABELS], choose, options)
+    header = [str(own or "") for own in table.names]  # Parquet gives all of its columns
+    names, modules = (entries_of(table.column(header.index(own))) for own in choose(header))
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{path} repeats the variable {listing(twice)}. Give each one row.")
+    return dict(zip(map(str, names), modules, strict=True))
 
 
 def _array(file: Path, *wanted: str) -> Values:
