@@ -46,6 +46,7 @@ def _picture(name: str) -> dict[str, Flag]:
 _REFUSED = {name: flag._replace(help=argparse.SUPPRESS) for name, flag in MATRICES.items()}
 _INPUT = {"input": READING | section("input") | _REFUSED, "subset": section("subset")}
 _OUTPUT = section("output") | DRAWING
+_METHODS = {"methods": _OUTPUT["methods"]}
 _USUAL = {
     "study": section("study"),
     **_INPUT,
@@ -81,7 +82,7 @@ COMMANDS = {
     ),
     "pair": Command(
         "test two variables, and show when they covary",
-        {"testing": _PAIR, **_USUAL, "output": _picture("pair.png")},
+        {"testing": _PAIR, **_USUAL, "output": _picture("pair.png") | _METHODS},
         "FILE A B ",
     ),
     "inspect": Command(

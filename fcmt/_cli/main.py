@@ -102,7 +102,7 @@ def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) 
     lines += report.strongest(network, given.top)
     if isinstance(result, fcmt.DifferenceTest):
         lines += ["", *report.sets(result, given.top)]
-    return result, lines + (["", *result.methods().split("\n")] if given.methods else [])
+    return result, lines + report.methods(result, given.methods)
 
 
 def _pair(files: Sequence[Path], given: Given) -> _Outcome:
@@ -131,7 +131,7 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the test has just given them
         result = view(data, j=0, k=1, **design, **own)
-    return result, report.pair(network, result)
+    return result, report.pair(network, result) + report.methods(network, given.methods)
 
 
 def _inspect(files: Sequence[Path], given: Given) -> _Outcome:

@@ -18,13 +18,15 @@ _FORMATS |= {"lower": "+.3g", "upper": "+.3g"}
 
 
 def summary(network: Network, truth: Bools | None) -> list[str]:
-    n, p, held = network.n_subjects, len(network.names), f"{len(network.grid)} time points"
+    n, p = network.n_subjects, len(network.names)
     keys = ("method", "penalty", "norm", "null", "noise", "scale")
     used = {key: network.settings.get(key) for key in keys} | {"correction": network.correction}
     used |= {key: network.settings.get(key) for key in ("standardize", "lags", "nan_policy")}
     if network.matrices:
         tested = "correlations, tested as Fisher's z" if network.fisher else "tested as they are"
         held, used["scale"], used["norm"] = f"ready matrices ({tested})", None, None
+    else:
+        held = f"{len(network.grid)} time points"
     if network.lags == "auto":
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
@@ -88,6 +90,10 @@ def sets(test: DifferenceTest, most: int) -> list[str]:
     if test.modules is not None and outside:
         lines.append(f"In no module: {listing(outside)}")
     return lines
+
+
+def methods(result: Network | DifferenceTest, wanted: bool) -> list[str]:
+    return ["", *result.methods().split("\n")] if wanted else []
 
 
 def pair(network: Network, view: View) -> list[str]:
