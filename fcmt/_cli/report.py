@@ -93,7 +93,7 @@ def sets(test: DifferenceTest, most: int) -> list[str]:
 
 
 def methods(result: Network | DifferenceTest, wanted: bool) -> list[str]:
-    return ["", *result.methods().split("\n")] if wanted else []
+    return ["", *result.methods().split("\n"), ""] if wanted else []
 
 
 def pair(network: Network, view: View) -> list[str]:
