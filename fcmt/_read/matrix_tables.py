@@ -57,12 +57,12 @@ def _without_titles(lines: list[_Line], options: TextOptions) -> list[_Line]:
     filled = [own for own in lines if any(own.cells)]
     for own, below in pairwise(filled):
         used, width = [cell for cell in own.cells if cell], len(filled[-1].cells)
-        if len(used) >= max(width - 1, 2) or not has_text(used, options):
+        if len(used) >= max(width - 1, 2) or not _has_words(used, options):
             break
         if 2 * sum(map(is_numeric, used)) >= len(used):
             break
-        named = has_text(below.cells[:1], options) and not has_text(below.cells[1:], options)
-        if named and len(own.cells) == width and not has_text(own.cells[1:], options):
+        named = _has_words(below.cells[:1], options) and not _has_words(below.cells[1:], options)
+        if named and len(own.cells) == width and not _has_words(own.cells[1:], options):
             break  # a variable without entries, like the first of a lower triangle
         if len(own.cells) == width and len(used) > max(width / 2, 1):
             break  # a header that lacks some names
@@ -73,8 +73,10 @@ def _without_titles(lines: list[_Line], options: TextOptions) -> list[_Line]:
 def _begins_with_names(lines: Sequence[_Line], options: TextOptions) -> bool:
     """Numbers are names only where they cannot be entries."""
     first, *rest = (own.cells for own in lines if any(own.cells))
-    words = [cell for cell in first[1:] if has_text([cell], options) and not _is_infinite(cell)]
+    words = [cell for cell in first[1:] if _has_words([cell], options)]
     if words and 2 * sum(map(is_numeric, first[1:])) < len(first):
+        return True
+    if len(lines) == len(first) + 1 and first is lines[0].cells and _count(first):
         return True
     codes = [cell for cell in first[1:] if cell]
     if not rest or not all(map(str.isdecimal, codes)) or len(set(codes)) < len(codes):
@@ -83,14 +85,18 @@ def _begins_with_names(lines: Sequence[_Line], options: TextOptions) -> bool:
         return first[0].isdecimal()
     if len(rest) != len(codes) or is_numeric(first[0]) or _is_infinite(first[0]):
         return False
-    if set(codes) != {own[0] for own in rest} and not has_text(rest[0][:1], options):
+    if set(codes) != {own[0] for own in rest} and not _has_words(rest[0][:1], options):
         return _count(codes) and _count([own[0] for own in rest])
     if first[0]:
-        return has_text(first[:1], options) and not has_text(rest[0][:1], options)
+        return _has_words(first[:1], options) and not _has_words(rest[0][:1], options)
     # Counts with an empty diagonal begin in the same way.
     diagonal = any(own[at + 1 : at + 2] != [""] for at, own in enumerate(rest))
     fractions = any(is_numeric(cell) and not cell.isdecimal() for own in rest for cell in own)
     return diagonal or fractions or _count(codes)
+
+
+def _has_words(cells: Sequence[str], options: TextOptions) -> bool:
+    return has_text([own for own in cells if not _is_infinite(own)], options)
 
 
 def _is_infinite(cell: str) -> bool:
@@ -122,7 +128,7 @@ def _headed(
     width = len(filled[0].cells)
     if len(header) == width - 1 and any(own.cells[-1] for own in filled):
         header = ["", *header]  # as R writes it
-    elif len(header) == width - 1 == len(filled) and has_text(filled[0].cells[:1], options):
+    elif len(header) == width - 1 == len(filled) and _has_words(filled[0].cells[:1], options):
         header = ["", *header]
     if any(header[width:]):
         raise ValueError(f"{path} has {len(header)} names above {width} columns. Give each one.")
@@ -134,7 +140,7 @@ def _headed(
     if len(kept) < width:
         header = [header[at] for at in kept]
         body = [_Line(n, [own[at] for at in kept] if any(own) else own) for n, own in body]
-    beside = not header[0] or all(has_text(own.cells[:1], options) for own in body if any(own[1]))
+    beside = not header[0] or all(_has_words(own.cells[:1], options) for own in body if any(own[1]))
     size = len(header) - (beside or len(header) == len(filled) + 1 == len(body) + 1)
     body = _fitted(body, size, len(header), path)
     if size == len(header):
@@ -148,7 +154,7 @@ def _bare(
     filled = [own for own in body if any(own.cells)]
     first, rows = [own.cells[0] for own in filled], None
     numbered = len(filled[0].cells) == len(body) + 1 and any(own.cells[-1] for own in filled)
-    named = all(first) and 2 * sum(has_text([own], options) for own in first) > len(first)
+    named = all(first) and 2 * sum(_has_words([own], options) for own in first) > len(first)
     if named or (numbered and _count(first)):
         rows, body = first, [_Line(number, cells[1:]) for number, cells in filled]
     width = len(filled[0].cells) - (rows is not None)

@@ -220,7 +220,7 @@ def _table(
     rows, places = sheet.rows[header:], sheet.places[header:]
     if names is None and (shape.time or shape.ignore):
         raise ValueError(f"{sheet.path} has no header, so time= and ignore= name nothing in it.")
-    if names and not shape.transposed and len(rows) == width - 1 and has_text(names[1:], options):
+    if names and not shape.transposed and len(rows) == width - 1:
         _check_not_a_matrix(sheet.path, names, rows)
     time = forms.time_column(names or [], shape.time, sheet.path)
     index = [0] if names and fold(names[0]) in forms.INDEX_NAMES else []
@@ -260,7 +260,9 @@ def _table(
 
 
 def _check_not_a_matrix(path: Path, names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    if {fold(row[0]) for row in rows} == set(map(fold, names[1:])):
+    """Numbers on both axes may as well count the times and the variables."""
+    named = fold(names[0]) == "node" or not all(map(is_numeric, names[1:]))
+    if named and {fold(row[0]) for row in rows} == set(map(fold, names[1:])):
         raise ValueError(
             f"{path} has the same names for its rows and its columns, like a connectivity matrix "
             "and unlike time series. To test ready matrices, read them with matrices=True."

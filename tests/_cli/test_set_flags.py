@@ -11,6 +11,7 @@ from fcmt._cli import parsing
 from fcmt._cli.main import main
 
 pd = pytest.importorskip("pandas")
+pytestmark = pytest.mark.filterwarnings("always::fcmt.FcmtWarning")
 
 RNG = np.random.default_rng(0)
 NAMES, GROUP = ["a", "b", "c", "d", "e", "=f"], np.repeat(["x", "y"], 20)

@@ -327,7 +327,7 @@ def test_other_mistakes():
     write(np.savetxt)
     with pytest.raises(ValueError, match=r"fisher=False .* matrices=True"):
         fcmt.read("m", fisher=False)
-    with pytest.raises(TypeError, match="matrices"):
+    with pytest.raises(ValueError, match="matrices must be"):
         fcmt.read("m", matrices="yes")
     with pytest.raises(ValueError, match="only one matrix"):
         read("m/sub-0.csv")

@@ -34,6 +34,39 @@ def right(data: Floats, group: list[str], age: Floats) -> None:
     assert_type(fcmt.load("study.fcmt").names, tuple[str, ...])
 
 
+def right_with_matrices(values: Floats, group: list[str], ready: bool) -> None:
+    data = fcmt.read("xcp_d", matrices=True, fisher=False, missing=-999)
+    assert_type(data, fcmt.Connectomes)
+    assert_type(fcmt.read("scans", matrices=False, pad=True), fcmt.Curves | fcmt.Observations)
+    either = fcmt.read("study.npz", matrices=ready)
+    assert_type(either, fcmt.Curves | fcmt.Observations | fcmt.Connectomes)
+    assert_type(fcmt.connectomes(values), fcmt.Connectomes)
+    assert_type(fcmt.Connectomes(values, fisher=False).select(variables=["A"]), fcmt.Connectomes)
+
+    net = fcmt.covariance_network(data, pairs=[("A", "B")], seeds=["C"])
+    assert_type(net.with_names({"A": "V1"}).methods(), str)
+    result = fcmt.difference_test(data, group, modules={"A": "visual", "B": "motor"})
+    assert_type(result.at(0.01).pvalue, float)
+    assert_type(result.network, fcmt.Network)
+    assert_type(result.variables.qvalue, Floats)
+    assert_type(result.variables.names, tuple[str, ...])
+    if result.modules is not None:
+        assert_type(result.modules.names, tuple[tuple[str, str], ...])
+
+
+def wrong_with_matrices(data: fcmt.Connectomes, result: fcmt.DifferenceTest) -> None:
+    fcmt.read("xcp_d", matrices=True, layout="npt")  # type: ignore[call-overload]
+    fcmt.read("xcp_d", matrices="yes")  # type: ignore[call-overload]
+    fcmt.read("xcp_d", fisher=False)  # type: ignore[call-overload]
+    fcmt.read("scans", layout="time")  # type: ignore[call-overload]
+    print(fcmt.read("xcp_d", matrices=True).grid)  # type: ignore[attr-defined]
+    fcmt.graphical_network(data, seeds=["A"])  # type: ignore[call-arg]
+    fcmt.difference_test(data)  # type: ignore[call-arg]
+    print(result.modules.pvalue)  # type: ignore[union-attr]
+    result.pvalue = 0.0  # type: ignore[misc]
+    data.fisher = False  # type: ignore[misc]
+
+
 def wrong(data: Floats, net: fcmt.Network, test: fcmt.PairTest) -> None:
     fcmt.covariance_network(data, correction="holm")  # type: ignore[arg-type]
     fcmt.covariance_network(data, lags="all")  # type: ignore[arg-type]
