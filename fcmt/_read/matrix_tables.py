@@ -47,7 +47,7 @@ def read_square(text: str, path: Path, header: bool | None, options: TextOptions
     if columns is None:
         rows, body = _bare(body, path, options)
         if rows is None and header is None:
-            columns = _in_comment([own for own in every if own.number < body[0].number], len(body))
+            columns = _in_comment(text.split("\n")[: body[0].number - 1], len(body))
     else:
         rows, columns, body = _headed(columns, body, path, options)
     return Square(_numbers(body, path, delimiter, options), *_agreed(rows, columns, path))
@@ -137,7 +137,12 @@ def _headed(
     index = [own.cells[kept[0]] for own in filled]
     if len(kept) == len(filled) + 2 and fold(header[kept[0]]) in INDEX_NAMES and _count(index):
         kept = kept[1:]  # row numbers, and then the names
-    if len(kept) < width:
+    if len(kept) == len(filled) + 1:  # the names may stand in any column
+        sample = (filled[0].cells, filled[-1].cells)
+        named = [at for at in kept if all(_has_words([own[at]], options) for own in sample)]
+        if len(named) == 1 and {own.cells[named[0]] for own in filled} <= set(header):
+            kept.sort(key=named[0].__ne__)
+    if kept != list(range(width)):
         header = [header[at] for at in kept]
         body = [_Line(n, [own[at] for at in kept] if any(own) else own) for n, own in body]
     beside = not header[0] or all(_has_words(own.cells[:1], options) for own in body if any(own[1]))
@@ -175,12 +180,13 @@ def _fitted(body: list[_Line], size: int, width: int, path: Path) -> list[_Line]
     return [_Line(number, cells[:width] if any(cells) else [""] * width) for number, cells in rows]
 
 
-def _in_comment(above: Sequence[_Line], size: int) -> list[str] | None:
-    """Return the names in a header as numpy.savetxt writes it."""
-    if not above or not is_comment(cells := above[-1].cells):
-        return None
-    names = [cell for cell in (cells[0].lstrip("# "), *cells[1:]) if cell]
-    return names if len(names) == size else None
+def _in_comment(above: Sequence[str], size: int) -> list[str] | None:
+    """Return the names in a header of numpy.savetxt, whose delimiter need not be the numbers'."""
+    line = next((own for own in reversed(above) if own.strip()), "")
+    for delimiter in ("\t", ",", ";", "|", " ") if line.startswith("#") else ():
+        if len(names := [*filter(None, _text.split_line(line.lstrip("# "), delimiter))]) == size:
+            return names
+    return None
 
 
 def _agreed(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.aliases import Column, Reals
 from .._base.checks import listing
-from .._base.labels import find
+from .._base.labels import find, fold
 from .._data.frames import Values, entries_of
 from .._data.missing import is_blank
 from .array_files import ARCHIVES, open_npy
@@ -59,6 +59,13 @@ def read_modules(path: Path, options: TextOptions) -> dict[str, object]:
     names, modules = (entries_of(table.column(header.index(own))) for own in choose(header))
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{path} repeats the variable {listing(twice)}. Give each one row.")
+    seen: dict[str, object] = {}
+    for own in modules:
+        if not is_blank(own) and seen.setdefault(fold(own), own) != own:
+            raise ValueError(
+                f"{path}: the module {own!r} may be another spelling of {seen[fold(own)]!r}. Spell "
+                "them alike, or rename one."
+            )
     return dict(zip(map(str, names), modules, strict=True))
 
 

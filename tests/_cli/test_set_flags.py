@@ -187,6 +187,7 @@ def _same_signature(call):
         ("name,group\na,p\nb,p\nz,p\n", 0, "warning: --modules has no entry for 'c'"),
         ("a,p\nb,p\n", 1, "needs the columns 'name' and 'module'"),
         ("name,module\na,p\na,q\n", 1, "repeats the variable 'a'"),
+        ("name,module\na,Motor\nb,motor\n", 1, "another spelling of 'Motor'"),
         ("name,module\na,\nb,n/a\n", 1, "--modules puts no variable"),
     ],
 )

@@ -66,6 +66,11 @@ LAYOUTS = {
     "r": (as_r, NAMES),
     "savetxt": (np.savetxt, range(P)),
     "savetxt header": (lambda f, x: np.savetxt(f, x, delimiter=",", header=",".join(NAMES)), NAMES),
+    "commas above blanks": (lambda f, x: np.savetxt(f, x, header=",".join(NAMES)), NAMES),
+    "names last": (
+        lambda f, x: pd.DataFrame(x, None, NAMES).assign(Node=NAMES).to_csv(f, index=False),
+        NAMES,
+    ),
     "node column": (
         lambda f, x: pd.DataFrame(x, pd.Index(NAMES, name="Node"), NAMES).reset_index().to_csv(f),
         NAMES,

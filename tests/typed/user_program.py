@@ -31,7 +31,9 @@ def right(data: Floats, group: list[str], age: Floats) -> None:
     assert_type(fcmt.cross_correlation(data, "A", 1).upper, Floats)
     assert_type(fcmt.threshold_covariance(data, rule="soft").surface(0, 1), fcmt.Surface)
     assert_type(fcmt.read("study.csv"), fcmt.Curves | fcmt.Observations)
-    assert_type(fcmt.load("study.fcmt").names, tuple[str, ...])
+    net = fcmt.load("network.fcmt")
+    if isinstance(saved := fcmt.load("test.fcmt"), fcmt.DifferenceTest):
+        assert_type(saved.names, tuple[str, ...])
 
 
 def right_with_matrices(values: Floats, group: list[str], ready: bool) -> None:

@@ -1,0 +1,44 @@
+"""The commands in the manual can be parsed, and its main examples run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fcmt._cli import parsing
+from fcmt._cli.commands import COMMANDS
+from fcmt._cli.flags import spelled
+from fcmt._cli.main import main
+
+PAGE = (Path(__file__).parents[2] / "docs" / "cli.md").read_text(encoding="utf-8")
+BLOCKS = re.findall(r"^```sh\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
+LINES = [shlex.split(own)[1:] for own in "".join(BLOCKS).replace("\\\n", "").splitlines()]
+
+
+def test_every_command_parses_and_every_flag_is_there():
+    for words in LINES:
+        parsing.parse(words)
+    names = {name for command in COMMANDS.values() for name in command.flags}
+    assert [own for own in names if spelled(own) not in PAGE.replace("--no-", "--")] == []
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+def test_the_examples_on_scans_run(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("networkx")
+    monkeypatch.chdir(tmp_path)
+    Path("scans").mkdir()
+    people = ["participant_id\tgroup\tage\tsite"]
+    for i, own in enumerate(np.random.default_rng(0).normal(size=(40, 30, 4))):
+        np.savetxt(f"scans/sub-{i}.tsv", own, header="V1 M1 PCC S1")
+        people.append(f"sub-{i}\t{'ab'[i % 2]}\t{20 + i % 7}\t{'xy'[i // 20]}")
+    for path in ("participants.tsv", "scans/participants.tsv"):
+        Path(path).write_text("\n".join(people))
+    Path("modules.csv").write_text("name,module\nV1,a\nPCC,a\nM1,b\nS1,b\n")
+    Path("pairs.csv").write_text("V1,M1\nPCC,S1\n")
+    Path("names.txt").write_text("A\nB\nC\nD\n")
+    for words in LINES:
+        if words[1] in ("scans/", "network.fcmt"):
+            assert main(words) == 0, words
