@@ -18,6 +18,9 @@ KERNELS = (
     "smoothing",
     "group_lasso",
     "stepwise",
+    "spectra",
+    "low_rank",
+    "second_level",
     "running",
     "partial",
     "survey",
@@ -32,7 +35,7 @@ DIRECTIVES = {
     "binding": False,
 }
 # Inlining Cython's own helpers would take a third of the compiler's time, and gain nothing.
-FLAGS = ["-g0", "-DCYTHON_INLINE=", "-fno-inline-functions", "-Wno-unused-function"]
+FLAGS = ["-g0", "-DCYTHON_INLINE=", "-fno-inline-functions", "-fno-math-errno", "-Wno-unused-function"]
 
 
 class BuildAlsoInPlace(build_ext):

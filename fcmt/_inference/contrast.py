@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Singles
 from .._data.comparison import Comparison
+from .._kernels import low_rank
 from .._kernels.contrasts import Sums, blank, padded
 from .._products.interface import EXACT_UP_TO, Matrices
 from .._products.u_centring import UCentring
@@ -104,8 +105,18 @@ class Contrast:
             mask &= shares < np.inf
             total += np.sum(own * own / kept[at], where=mask)
             room += np.sum(shares, where=mask)
-        inverse = np.vstack([null.inverse.own, null.inverse.left.T, null.inverse.right.T])
-        return padded(null.basis.T), padded(inverse), omega, weights, total / room
+        return *self._centring, omega, weights, total / room
+
+    @cached_property
+    def _centring(self) -> tuple[Singles, Singles]:
+        own, left, right = self.null.inverse
+        return padded(self.null.basis.T), padded(np.vstack([own, left.T, right.T]))
+
+    @cached_property
+    def _narrow(self) -> tuple[Singles, ...]:
+        """What `low_rank.contrasted` takes."""
+        rows = self._trait.T, self._omega[2], self._separated[0].T
+        return *self._centring, *map(padded, rows)
 
     @cached_property
     def _rest(self) -> Floats:
@@ -127,13 +138,17 @@ class Contrast:
         self, features: NDArray[np.floating], least: Floats | None = None
     ) -> Contrasted:
         """M holds the dot products of `features`, which have the shape (unit, feature, pair)."""
-        n, d, count = features.shape
-        if self.is_low_rank(d):
-            step = max(_BATCH_BYTES // (8 * n * self._width(d)), 1)
-            batches = (features[:, :, start : start + step] for start in range(0, count, step))
-            return Contrasted.join(map(self._of_few_features, batches))
-        kernel = Sums(n, *self._dense, self.caution)
-        return self._raised(*kernel.of_features(features.astype(np.float32, copy=False), least))
+        (n, d, _), singles = features.shape, features.astype(np.float32, copy=False)
+        if not self.is_low_rank(d):
+            return self._raised(*Sums(n, *self._dense, self.caution).of_features(singles, least))
+        sums = low_rank.contrasted(singles, *self._narrow)
+        delicate = np.flatnonzero(np.isnan(sums[0]))
+        step = max(_BATCH_BYTES // (8 * n * self._width(d)), 1)
+        for start in range(0, len(delicate), step):
+            at = delicate[start : start + step]
+            sums[:, at] = self._in_float64(features[:, :, at])
+        x, squares, h2, h3, spread, unit = sums
+        return self._raised(x, squares, h2, h3, spread, unit, self._separated[1])
 
     def is_low_rank(self, d: int) -> bool:
         """Tell whether d features a subject are quicker without M."""
@@ -160,10 +175,10 @@ class Contrast:
         rest = self._rest
         return g / np.sqrt(rest)[:, None], float(total / (rest.sum() ** 2 - rest @ rest))
 
-    def _of_few_features(self, features: NDArray[np.floating]) -> Contrasted:
+    def _in_float64(self, features: NDArray[np.floating]) -> Floats:
         """Off their diagonals, U₀(M) and then H are products of two narrow factors."""
         checkpoint()
-        null, (g, pooling), n = self.null, self._separated, self.n
+        null, g, n = self.null, self._separated[0], self.n
         raw = np.ascontiguousarray(features.transpose(2, 0, 1), float)
         r = null.residuals(raw)
         energy = np.einsum("qia,qia->qi", r, r)
@@ -186,7 +201,7 @@ class Contrast:
         swap = (swap[:, None] * g.shape[1] + np.arange(g.shape[1])).ravel()
         h2, h3 = _traces(factor, swap, own * (g**2).sum(axis=1))
         spread = energy.sum(axis=1) - (r.sum(axis=1) ** 2).sum(axis=1) / n
-        return self._raised(x, squares, h2, h3, spread, np.nan_to_num(unit, posinf=0), pooling)
+        return np.array([x, squares, h2, h3, spread, np.nan_to_num(unit, posinf=0)])
 
     def _raised(
         self,

@@ -9,6 +9,7 @@ from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
 from .._products.interface import ERROR, FREEDOM, Evidence, Matrices, each
+from .._products.kept import Kept
 from .._products.numbers import strongest_lag
 from .._products.product import Product
 from .._products.unit_curves import Values
@@ -22,6 +23,7 @@ from .tiling import block_width
 from .welch import Combination, welch
 
 _BATCH_BYTES = 2**18
+_KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
 EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""
 
@@ -45,7 +47,8 @@ class Test:
     def __init__(self, product: Product, data: Block, study: Study, leads: bool) -> None:
         self.comparison, self.leads = Comparison(study), leads
         route = product.compared(data, self.comparison)
-        self.make, self.numbers = route.make, route.numbers
+        self.make = Kept(route.make, _KEPT_BYTES) if route.worth_keeping else route.make
+        self.numbers = route.numbers
         self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
@@ -127,15 +130,15 @@ class Test:
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), least))
         log_p = log_pvalues(found)
         if evidence.peaks:
-            singles = welch(self.trait, values.reshape(n, -1, d * count), self.caution)[2]
-            log_p = with_singles(log_p, np.delete(singles.reshape(d, count), d // 2, axis=0))
+            singles = welch(self.trait, _by_pair(values), self.caution)[2]
+            log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
         return found.statistic, found.rv, log_p
 
     def _lag(self, values: Values) -> Floats:
         if values.shape[2] == 1:
             return np.zeros(values.shape[3])
-        along = self.comparison.trait.T @ values.reshape(len(values), -1)
-        return strongest_lag((along.reshape(-1, *values.shape[2:]) ** 2).sum(axis=0))
+        squares = (self.trait.along(_by_pair(values)) ** 2).sum(axis=(0, 1))
+        return strongest_lag(squares.reshape(values.shape[3], -1).T)
 
     def _changes(
         self, evidence: Evidence, j: Positions, k: Positions, effects: bool
@@ -167,6 +170,11 @@ class Test:
         noise = self.trait.noise(comparison.of_people(effects[0], own)[:, None])
         error = np.sqrt(noise.variance) * np.linalg.norm(effects[0].people)
         return figures | {ERROR: error, FREEDOM: noise.freedom[1]}
+
+
+def _by_pair(values: Values) -> Values:
+    """Merge the last two axes in the order in which lags lie in memory."""
+    return values.swapaxes(2, 3).reshape(*values.shape[:2], -1)
 
 
 def _part(values: Floats | None, at: slice) -> Floats | None:

@@ -1,16 +1,33 @@
 """Tails of Student's t and of Fisher's F, as logarithms that go on after a p-value underflows."""
 
 import numpy as np
-from scipy.special import betainc, betaln, erfc
+from scipy.special import betainc, betaln, erfc, log_ndtr
 
 from .._base.aliases import Floats
 
 _TINY = 1e-290
+_MANY = 50  # degrees of freedom, from which Hill's series is good to 1e-8 for t² below them
 
 
 def log_f_tail(ratio: Floats, first: Floats | float, second: Floats | float) -> Floats:
     """Return log P(F >= ratio) with these degrees of freedom. Two-sided t is F with 1 first."""
-    a, b, ratio = np.broadcast_arrays(np.divide(second, 2), np.divide(first, 2), ratio)
+    ratio, first, second = np.broadcast_arrays(ratio, first, second)
+    if not (quick := (first == 1) & (second >= _MANY) & (ratio < second)).any():
+        return _log_beta_tail(ratio, second / 2, first / 2)
+    log_tail, rest = np.empty(ratio.shape), ~quick
+    log_tail[quick] = _log_t_tail(ratio[quick], second[quick])
+    log_tail[rest] = _log_beta_tail(ratio[rest], second[rest] / 2, first[rest] / 2)
+    return log_tail
+
+
+def _log_t_tail(square: Floats, freedom: Floats) -> Floats:
+    """Hill's (1970) series for the normal deviate takes a tenth of the beta function's time."""
+    y, b = (freedom - 0.5) * np.log1p(square / freedom), 48 * (freedom - 0.5) ** 2
+    series = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3
+    return log_ndtr(-(series / b + 1) * np.sqrt(y)) + np.log(2)
+
+
+def _log_beta_tail(ratio: Floats, a: Floats, b: Floats) -> Floats:
     x = np.maximum(a / (a + b * ratio), _TINY)
     tail = betainc(a, b, x)
     log_tail = np.log(np.maximum(tail, _TINY))

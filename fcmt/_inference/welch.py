@@ -5,16 +5,20 @@ variances, and both get Satterthwaite's degrees of freedom. For two groups that 
 for pairs the paired t-test, and for several groups Brunner, Dette and Munk's (1997) statistic.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.aliases import Floats
+from .._kernels.second_level import sums as weighted_sums
 from .._products.unit_curves import Values
 from .contrast import cautious
 from .student import log_f_tail
 
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
+_LEAST = 1e-6  # of a fitted variance, over the mean one
+_FEW = 32
 
 
 class Combination:
@@ -31,6 +35,7 @@ class Combination:
         # All that is needed of the squared residuals, which have lost the share 1 - kept.
         sums = [kept, np.full(n, 1 / n), shares, *_outer(weights).T, *design.T]
         self._sums = np.array(sums) / kept
+        self._all = np.ascontiguousarray(np.vstack([design.T, weights.T, self._sums]))
         # Units with the same row of the design share a variance, so they are counted together.
         rows = np.round(np.column_stack([design, shares / shares.max()]), 11)
         _, first, counts = np.unique(rows, axis=0, return_index=True, return_counts=True)
@@ -38,26 +43,50 @@ class Combination:
         self._terms, self._own = self._shares / kept[first], (2 * kept[first] - 1) / counts
         self._most = self._freedom(np.ones((len(first), 1))) if slope else np.inf
 
-    def noise(self, values: Floats) -> "Noise":
+    def along(self, values: Values) -> Floats:
+        """Return the sums of `values` (unit, contrast, column), as (sum, contrast, column)."""
+        return weighted_sums(values, np.ascontiguousarray(self.weights.T))
+
+    def noise(self, values: Values) -> "Noise":
         """Estimate the variance of the sums for each column of `values` (unit, contrast, column).
 
         The variances of a unit's contrasts are added up.
         """
-        flat = values.reshape(len(values), -1)
-        residuals = (self.design @ (self.design.T @ flat) - flat).reshape(values.shape)
-        sums = self._sums @ np.einsum("iaq,iaq->iq", residuals, residuals)
-        (total, mean, variance), rank = sums[:3], self.weights.shape[1]
+        q, rank = self.design.shape[1], self.weights.shape[1]
+        found = weighted_sums(values, self._all, q, len(self._sums))
+        sums, squares = found[q + rank :].sum(axis=1), (found[q : q + rank] ** 2).sum(axis=(0, 1))
+        total, mean, variance = sums[:3]
         parts = sums[3 : 3 + rank**2] / (variance + 1e-300)
         first = 1 / np.clip((parts**2).sum(axis=0), 1 / rank, 1)
-        # Satterthwaite's rule, with variances that follow the design.
-        smooth = np.maximum(self._rows @ sums[3 + rank**2 :] / (mean + 1e-300), 1e-6)
-        second = np.minimum(self._freedom(smooth), self._most)
+        second = np.minimum(self._fitted_freedom(sums[3 + rank**2 :] / (mean + 1e-300)), self._most)
         if (count := values.shape[1]) > 1:  # Huynh and Feldt's number of independent contrasts
+            residuals = values - np.tensordot(self.design, found[:q], 1)
             shape = np.einsum("i,iaq,ibq->abq", self._sums[2], residuals, residuals)
             seen = 1 / np.maximum(((shape / (variance + 1e-300)) ** 2).sum(axis=(0, 1)), 1 / count)
             seen = np.clip(((second + 1) * seen - 2) / np.maximum(second - seen, 1e-9), 1, count)
             first, second = first * seen, second * seen
-        return Noise(variance, self._shares.sum() * mean, total, (first, second))
+        return Noise(squares, variance, self._shares.sum() * mean, total, (first, second))
+
+    def _fitted_freedom(self, coefficients: Floats) -> Floats:
+        """Satterthwaite's rule, with variances that follow the design."""
+        result, low = np.empty(coefficients.shape[1]), np.arange(coefficients.shape[1])
+        if len(self._rows) > _FEW and len(result) > _FEW:
+            centre, radius, form = self._quadratic
+            squares = np.einsum("aq,aq->q", form @ coefficients, coefficients)
+            result = (self._shares @ self._rows @ coefficients) ** 2 / (squares + 1e-300)
+            near = np.flatnonzero(np.linalg.norm(coefficients - centre, axis=0) >= radius)
+            low = near[(self._rows @ coefficients[:, near]).min(axis=0) < _LEAST]
+        result[low] = self._freedom(np.maximum(self._rows @ coefficients[:, low], _LEAST))
+        return result
+
+    @cached_property
+    def _quadratic(self) -> tuple[Floats, float, Floats]:
+        """A ball of coefficients in which no variance needs raising, and the rule's form there."""
+        rows, centre = self._rows, self.design.sum(axis=0)
+        radius = ((rows @ centre - _LEAST) / (np.linalg.norm(rows, axis=1) + 1e-300)).min()
+        terms = rows * self._terms[:, None]
+        shared = np.array([(rows * own[:, None]).T @ rows for own in terms.T]).reshape(len(centre), -1)
+        return centre[:, None], float(radius), terms.T * self._own @ terms + shared @ shared.T
 
     def _freedom(self, variances: Floats) -> Floats:
         terms = variances * self._terms[:, None]
@@ -69,8 +98,9 @@ class Combination:
 
 
 class Noise(NamedTuple):
+    squares: Floats
     variance: Floats
-    """Added up over the sums."""
+    """Those of the sums, added up."""
     pooled: Floats
     """The same, if all units were alike."""
     total: Floats
@@ -84,11 +114,9 @@ def welch(trait: Combination, values: Values, caution: float) -> tuple[Floats, F
 
     `caution` is that of the comparison if values are skewed, and otherwise zero.
     """
-    noise = trait.noise(values := np.asarray(values, float))
-    along = trait.weights.T @ values.reshape(len(values), -1)
-    squares = (along.reshape(-1, values.shape[2]) ** 2).sum(axis=0)
+    squares = (noise := trait.noise(values)).squares
     scale = cautious(noise.variance, noise.pooled, caution)
-    ratio = squares / (scale + _ROUNDING * values[0, 0] ** 2 + 1e-300)
+    ratio = squares / (scale + _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300)
     x = squares - noise.variance
     return x, x / (squares + noise.total + 1e-300), log_f_tail(ratio, *noise.freedom)
 

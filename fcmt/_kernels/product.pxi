@@ -1,5 +1,6 @@
 # The float32 product, for the modules that count triangles with it. They import NumPy as np.
 
+include "aligned.pxi"
 include "blas.pxi"
 
 
@@ -34,17 +35,6 @@ UNITS = tuple([_units[at].name.decode() for at in range(find_units(_units))])
 
 cdef const Unit* _unit(name) except NULL:
     return &_units[<int> (len(UNITS) - 1 if name is None else UNITS.index(name))]
-
-
-cdef object _aligned(tuple shape, allocate=np.zeros):
-    """Return a float32 array that starts on a cache line."""
-    cdef Py_ssize_t size = 1, length
-    for length in shape:
-        size *= length
-    array = allocate(size + LANES, np.float32)
-    cdef float[::1] view = array
-    cdef Py_ssize_t skip = (-<size_t> &view[0] // sizeof(float)) % LANES
-    return array[skip : skip + size].reshape(shape)
 
 
 cdef inline void _product(

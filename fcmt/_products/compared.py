@@ -149,6 +149,10 @@ class ComparedCurves:
             self.energy[rows], self.size[rows] = energy, np.where(usable, size, 1)
             self.unit[rows] = np.where(usable, size * (1 if design.normalise else scale**2), np.nan)
 
+    @property
+    def nbytes(self) -> int:
+        return self.squares.nbytes + self.curves.nbytes
+
     def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
         left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
         figures = self._correlations(other, j, k), self._matrices(other, j, k)

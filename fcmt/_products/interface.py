@@ -26,7 +26,7 @@ ERROR, FREEDOM = "_error", "_freedom"
 """The figures from which a result makes its intervals. Tables do not show them."""
 
 
-EXACT_UP_TO = 300
+EXACT_UP_TO = 200
 """Subjects. Beyond, a comparison of a few numbers each does without their Gram matrix."""
 
 

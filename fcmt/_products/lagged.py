@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
 from .._kernels import residuals as kernels
+from .._kernels import spectra
 from .._run.tasks import checkpoint
 from .interface import each
 from .numbers import Numbers, fisher
@@ -20,7 +21,7 @@ from .unit_curves import FEWEST_POINTS, Real, UnitCurves, Values, unit_curves, w
 from .variable_block import Block
 
 _CHUNK_BYTES = 2**21
-_FEWEST_ROWS = 16  # in a chunk: the running sums are read once for each
+_LANES = 16  # rows whose spectra are multiplied at once
 _ALIKE = 1.03  # two factors on a variance within this are not worth telling apart
 _SPARE = 0.1  # of a segment: what is left of a scan, if less, gets none of its own
 
@@ -94,7 +95,8 @@ class Lagged:
         runs, lags, block = self.pooling.runs, self.pooling.lags, self.residuals.block
         width = len(block.columns) + len(other.residuals.block.columns)
         size = 4 * (2 * lags + 1) * len(j) + 4 * width * block.values.shape[2]
-        step = max(_CHUNK_BYTES // size, _FEWEST_ROWS if lags else 1)
+        step = _CHUNK_BYTES // size
+        step = max(step // _LANES, 1) * _LANES if lags else max(step, 1)
         starts = runs.starts[owners.start : owners.stop + 1]
         cuts = starts[[0, -1]]
         if cuts[1] - cuts[0] > step:
@@ -126,33 +128,27 @@ class Lagged:
 
 
 def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, lags: int) -> Values:
+    whole = left.mask is None and right.mask is None
+    if whole and lags and left.x.dtype == np.float32:
+        checkpoint()
+        return spectra.at_lags(left.x, None if right is left else right.x, j, k, lags)
     result = np.empty((len(left.x), 2 * lags + 1, len(j)), left.x.dtype)
     ahead, behind = j * right.x.shape[1] + k, k * left.x.shape[1] + j
-    whole = left.mask is None and right.mask is None
-    if whole and lags:  # small products are quicker with time as the slow axis of the second
-        turned = [
-            own._replace(x=own.x.swapaxes(1, 2).copy().swapaxes(1, 2))
-            for own in (right, *[left] * (left is not right))
-        ]
-    else:
-        turned = [right, left]
     for lag in range(lags + 1):
         checkpoint()
         alike = left.mask is None or left.mask.shape[1] == 1
         if not lag and right is left and alike and result.dtype == np.float32:
             kernels.same_time(left.x, ahead, result[:, lags])
             continue
-        matrices = _at_lag(left, turned[0], lag)
+        matrices = _at_lag(left, right, lag)
         result[:, lags + lag] = matrices.take(ahead, axis=1)
         if lag:
-            matrices = matrices if right is left else _at_lag(right, turned[-1], lag)
+            matrices = matrices if right is left else _at_lag(right, left, lag)
             result[:, lags - lag] = matrices.take(behind, axis=1)
     if whole and lags:
         first = _overlaps(left.x, lags)
         second = (first if right is left else _overlaps(right.x, lags))[:, ::-1]
-        step = 1 + _CHUNK_BYTES // result[0].nbytes
-        for own in (slice(at, at + step) for at in range(0, len(result), step)):
-            result[own] *= first[own].take(j, axis=2) * second[own].take(k, axis=2)
+        result *= first.take(j, axis=2) * second.take(k, axis=2)
     return result
 
 

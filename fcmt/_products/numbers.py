@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.comparison import Comparison
-from .._kernels import running
+from .._kernels import running, spectra
 from .._run.tasks import checkpoint
 from .interface import ERROR, FREEDOM, Evidence, Sums
 from .unit_curves import Values
@@ -45,7 +45,7 @@ class Numbers(NamedTuple):
         first = next(parts)
         if len(first.held) == n:
             return first
-        whole, done = Numbers._make(np.empty((n, *own.shape[1:]), own.dtype) for own in first), 0
+        whole, done = Numbers._make(np.empty_like(own, shape=(n, *own.shape[1:])) for own in first), 0
         for part in chain([first], parts):
             for target, own in zip(whole, part, strict=True):
                 target[done : done + len(own)] = own
@@ -71,10 +71,10 @@ class Giver(Protocol):
 
 
 def fisher(r: Values) -> Values:
-    """A logarithm is several times as fast as NumPy's arctanh."""
-    z = r.clip(-_LARGEST, _LARGEST)
-    for own in np.array_split(z, min(len(z), 1 + z.nbytes // _BATCH_BYTES)):
-        own[:] = np.log((1 + own) / (1 - own)) / 2
+    """The result has the layout of `r`."""
+    if r.dtype != np.float32 or not r.size:
+        return np.arctanh(r.clip(-_LARGEST, _LARGEST))
+    spectra.fisher(r.ravel("K"), _LARGEST, (z := np.empty_like(r)).ravel("K"))
     return z
 
 

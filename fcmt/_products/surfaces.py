@@ -83,7 +83,8 @@ class Surfaces(Product):
             lambda width: 2.0 * width * size + 16 * n * width**2 + 150 * n * n,
             widest=math.isqrt(_ROW_SUM_BYTES // (16 * n)),
         )
-        route: Route[Comparable] = Route(partial(ComparedCurves, design), cost, kept=design.kept)
+        make = partial(ComparedCurves, design)
+        route: Route[Comparable] = Route(make, cost, worth_keeping=True, kept=design.kept)
         return self._evened(route, data, comparison.study)
 
     def _evened(self, route: Route[_Made], data: Block, study: Study | None) -> Route[_Made]:

@@ -1,0 +1,11 @@
+# For the modules that import NumPy as np.
+
+cdef object _aligned(tuple shape, allocate=np.zeros):
+    """Return a float32 array that starts on a cache line."""
+    cdef Py_ssize_t size = 1, length
+    for length in shape:
+        size *= length
+    array = allocate(size + 16, np.float32)
+    cdef float[::1] view = array
+    cdef Py_ssize_t skip = (-<size_t> &view[0] // sizeof(float)) % 16
+    return array[skip : skip + size].reshape(shape)

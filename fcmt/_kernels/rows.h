@@ -1,0 +1,64 @@
+/* Rows of floats with `ld` entries, a multiple of LANES, that start on cache lines and end in zeros. */
+#ifndef FCMT_ROWS_H
+#define FCMT_ROWS_H
+#include "simd.h"
+
+enum { BLOCK = 4 }; /* rows that are in registers together */
+#define EACH_ROW(r) for (int r = 0; r < BLOCK; r++)
+#define AT(pointer) (*(Vector *)(pointer))
+
+INLINE double across(const Vector *x) {
+    const float *own = (const float *)x;
+    float quarter[4] = {0};
+    for (int v = 0; v < WIDTH; v++) quarter[v % 4] += own[v];
+    return (double)quarter[0] + quarter[1] + quarter[2] + quarter[3];
+}
+
+/* The same for BLOCK * BLOCK vectors. Folding two into one at each step saves most of the work. */
+INLINE void across_each(Vector *x, float *totals) {
+#if defined(__clang__) || __GNUC__ >= 12
+    _Pragma("GCC unroll 4") for (int count = WIDTH / 2; count; count /= 2)
+        _Pragma("GCC unroll 8") for (int at = 0; at < count; at++) {
+            Vector a = x[2 * at], b = x[2 * at + 1];
+            x[at] = __builtin_shufflevector(a, b, 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30) +
+                    __builtin_shufflevector(a, b, 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31);
+        }
+    memcpy(totals, x, sizeof(Vector));
+#else
+    for (int at = 0; at < BLOCK * BLOCK; at++) totals[at] = (float)across(x + at);
+#endif
+}
+
+INLINE float dot(const float *x, const float *y, ptrdiff_t ld) {
+    Vector sum = {0};
+    for (ptrdiff_t l = 0; l < ld; l += WIDTH) sum += AT(x + l) * AT(y + l);
+    return (float)across(&sum);
+}
+
+/* out += factor * the sum over `count` rows of (b_t . x) c_t */
+VECTORISED void add_projection(const float *b, const float *c, ptrdiff_t count, ptrdiff_t ld,
+                               const float *x, float factor, float *core, float *out) {
+    for (ptrdiff_t t = 0; t < count; t++) core[t] = factor * dot(b + t * ld, x, ld);
+    for (ptrdiff_t t = 0; t < count; t++)
+        for (ptrdiff_t l = 0; l < ld; l += WIDTH) AT(out + l) += core[t] * AT(c + t * ld + l);
+}
+
+/* Take the `count` rows of q off each of d rows of features. Give each column's sum of squares, and
+   out = [the sum of all squares before, and after; that of the rows' squared sums]. */
+VECTORISED void off_design(float *features, ptrdiff_t d, const float *q, ptrdiff_t count, ptrdiff_t ld,
+                           float *energy, double *out) {
+    out[0] = out[1] = out[2] = 0;
+    for (ptrdiff_t l = 0; l < ld; l++) energy[l] = 0;
+    for (float *x = features; x < features + d * ld; x += ld) {
+        Vector sum = {0};
+        out[0] += dot(x, x, ld);
+        for (ptrdiff_t t = 0; t < count; t++) {
+            float along = dot(q + t * ld, x, ld);
+            for (ptrdiff_t l = 0; l < ld; l += WIDTH) AT(x + l) -= along * AT(q + t * ld + l);
+        }
+        for (ptrdiff_t l = 0; l < ld; l += WIDTH) AT(energy + l) += AT(x + l) * AT(x + l), sum += AT(x + l);
+        out[2] += across(&sum) * across(&sum);
+    }
+    for (ptrdiff_t l = 0; l < ld; l++) out[1] += energy[l];
+}
+#endif

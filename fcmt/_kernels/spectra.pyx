@@ -1,0 +1,96 @@
+"""Correlations at many lags, as products of the spectra of short blocks."""
+
+from libc.math cimport log2
+
+import numpy as np
+
+include "aligned.pxi"
+
+
+cdef extern from "spectra_loops.h" nogil:
+    enum:
+        WIDTH
+
+    ctypedef struct Cut:
+        Py_ssize_t points, lags, size, blocks
+        const float* cosines
+
+    void cut_and_transform(Cut cut, const float* curves, Py_ssize_t stride, int used, float* inner,
+                           float* outer, float* scales, float* work)
+    void correlate(Cut cut, const float* inner, const float* outer, const float* left,
+                   const float* right, int used, float* out, Py_ssize_t stride, float* work)
+    void artanh(const float* r, Py_ssize_t count, float largest, float* z)
+
+
+cdef Cut _cheapest(Py_ssize_t points, Py_ssize_t lags):
+    """Longer blocks overlap less, but take longer to transform, and to turn back."""
+    cdef Cut best = Cut(points, lags, 0, 0, NULL)
+    cdef Py_ssize_t size = 8, blocks = 0
+    cdef double cost, least = 1e300
+    while blocks != 1:
+        size *= 2
+        if size > 2 * lags:
+            blocks = (points - 1) // (size - 2 * lags) + 1
+            cost = size * (blocks * (5 + 0.3 * log2(size)) + lags + 4)
+            if cost < least:
+                least, best.size, best.blocks = cost, size, blocks
+    return best
+
+
+def variable_bytes(Py_ssize_t points, Py_ssize_t lags):
+    """Return the room that `at_lags` takes for each variable of a block, on either side."""
+    cdef Cut cut = _cheapest(points, lags)
+    return 4 * WIDTH * (cut.blocks * (cut.size + 2) + 2 * lags + 1)
+
+
+def at_lags(
+    const float[:, :, ::1] left,
+    const float[:, :, ::1] right,
+    const Py_ssize_t[::1] j,
+    const Py_ssize_t[::1] k,
+    Py_ssize_t lags,
+):
+    """Return the cosines of left[j](t) and right[k](t + lag) where they overlap: (row, lag, pair).
+
+    Curves have the shape (row, variable, time), and at least twice the `lags` in points. `right` is
+    None if it is `left`. In the result, rows are neighbours in memory.
+    """
+    cdef bint same = right is None
+    if same:
+        right = left
+    cdef Cut cut = _cheapest(left.shape[2], lags)
+    cdef const float[::1] cosines = np.cos(
+        2 * np.pi / cut.size * np.arange(cut.size * 5 // 4)
+    ).astype(np.float32)
+    cut.cosines = &cosines[0]
+    cdef Py_ssize_t n = left.shape[0], d = 2 * lags + 1, start, at, a, b
+    cdef Py_ssize_t length = WIDTH * cut.blocks * (cut.size + 2)
+    cdef float[:, ::1] inner = _aligned((left.shape[1], length + d * WIDTH), np.empty)
+    cdef float[:, ::1] outer = _aligned((right.shape[1], length + d * WIDTH), np.empty)
+    cdef float[::1] work = _aligned((WIDTH * (cut.blocks + 3) * cut.size,), np.empty)
+    result = _aligned((j.shape[0], d, n), np.empty)
+    cdef float[:, :, ::1] out = result
+    cdef int used
+    with nogil:
+        for start in range((n + WIDTH - 1) // WIDTH):
+            start *= WIDTH
+            used = min(WIDTH, n - start)
+            for at in range(left.shape[1]):
+                cut_and_transform(cut, &left[start, at, 0], left.shape[1] * cut.points, used,
+                                  &inner[at, 0], &outer[at, 0] if same else NULL,
+                                  &inner[at, length], &work[0])
+            for at in range(0 if same else right.shape[1]):
+                cut_and_transform(cut, &right[start, at, 0], right.shape[1] * cut.points, used,
+                                  NULL, &outer[at, 0], &outer[at, length], &work[0])
+            for at in range(j.shape[0]):
+                a, b = j[at], k[at]
+                correlate(cut, &inner[a, 0], &outer[b, 0], &inner[a, length],
+                          &inner[b, length] if same else &outer[b, length], used,
+                          &out[at, 0, start], n, &work[0])
+    return result.T
+
+
+def fisher(const float[::1] r, float largest, float[::1] out):
+    """Write Fisher's z of correlations that are held within ± `largest`."""
+    with nogil:
+        artanh(&r[0], r.shape[0], largest, &out[0])
