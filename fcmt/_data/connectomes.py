@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._base.aliases import Reals, Selector
+from .._base.aliases import Bools, Floats, Positions, Reals, Selector
 from .._base.checks import (
     check_names,
     check_subjects,
@@ -20,6 +20,7 @@ from .._base.checks import (
 from .._base.declaring import switch
 from .curves import Curves
 from .frames import entries_of, is_instance
+from .health import look_like_matrices
 from .origin import Origin
 from .subsets import positions
 
@@ -40,7 +41,8 @@ class Connectomes:
     ----------
     values : array_like of shape (n, p, p), or a list of square data frames
         Symmetric, or with one triangle left at zero or NaN, as MNE gives them. The diagonal is not
-        used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``.
+        used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``. Frames are
+        matched by name; their rows and columns bear the same names, unless one is just 0, 1, ...
     names : sequence of str, optional
         One distinct name per variable. The default is the frames' columns, or "0", "1", ...
         The frames' own names in another order put them in that order.
@@ -49,6 +51,7 @@ class Connectomes:
     fisher : bool
         Whether the entries are correlations, whose Fisher's z is tested. With False they are
         tested as they are, as suits coherence, tract counts, and z that has been taken already.
+        In `difference_test` large entries then weigh most, so take ``np.log1p`` of counts.
 
     Attributes
     ----------
@@ -151,10 +154,10 @@ class Connectomes:
             turned = own.swapaxes(1, 2)
             unlike = (np.abs(own - turned) > _ROUNDING * size) | (np.isnan(own) != np.isnan(turned))
             if unlike.any():
+                cure = _cure_of_asymmetry(self.values, start + int(np.argwhere(unlike)[0, 0]))
                 raise ValueError(
                     f"The matrices must be symmetric. {self._entry(start, unlike)}, but another "
-                    "value the other way round. If direction does not matter, pass "
-                    "(values + values.swapaxes(1, 2)) / 2; time series go in fcmt.Curves."
+                    f"value the other way round. {cure}"
                 )
             if self.fisher and (infinite or size.max() > 1 + _ROUNDING):
                 beyond = np.abs(own) > 1 + _ROUNDING
@@ -164,7 +167,7 @@ class Connectomes:
                     "counts, pass fisher=False."
                 )
 
-    def _entry(self, start: int, mask: Any) -> str:
+    def _entry(self, start: int, mask: Bools) -> str:
         i, j, k = np.argwhere(mask)[0] + (start, 0, 0)
         who = repr(self.subjects[i]) if self.subjects else i
         pair = f"{self.names[j]!r} and {self.names[k]!r}"
@@ -178,41 +181,101 @@ class Connectomes:
         return f"Connectomes({self.n_subjects} subjects, {len(self.names)} variables, {what})"
 
 
-def _chunks(values: Reals) -> Iterator[tuple[int, Any]]:
+def _chunks(values: Reals) -> Iterator[tuple[int, Floats]]:
     step = max(_CHUNK_VALUES // values[0].size, 1)
     for start in range(0, len(values), step):
         yield start, np.array(values[start : start + step], float)
 
 
+def _cure_of_asymmetry(values: Reals, at: int) -> str:
+    """Averaging would halve the entries of a triangle, and mix the subjects of a turned stack."""
+    if not ((held := _held(values[at])) & held.T & ~np.eye(len(held), dtype=bool)).any():
+        return (
+            "That matrix holds each pair only once, like a triangle. Leave the same triangle empty "
+            "in all, or fill it from the other before putting the variables in another order."
+        )
+    if len(values) == len(held) and look_like_matrices(np.moveaxis(values, -1, 0)):
+        return "If subjects run along the last axis, pass np.moveaxis(values, -1, 0)."
+    return (
+        "If direction does not matter, pass (values + values.swapaxes(1, 2)) / 2; time series go "
+        "in fcmt.Curves."
+    )
+
+
 def _stacked(
-    values: Any, wanted: Iterable[object] | None
+    values: object, wanted: Iterable[object] | None
 ) -> tuple[object, Sequence[object] | None]:
     """Return the matrices of a list in one order of the variables, and the names of those."""
     if not isinstance(values, list | tuple) or not values:
         return values, None
-    if len(shapes := dict.fromkeys(map(np.shape, values))) > 1:
+    if len(shapes := list(dict.fromkeys(map(np.shape, values)))) > 1:
         raise ValueError(
-            f"The matrices have the shapes {listing(list(shapes))}. Give all the same variables, "
+            f"The matrices have the shapes {listing(shapes)}. Give all the same variables, "
             "with NaN for those that a subject lacks."
         )
-    framed = [is_instance(own, "pandas", "DataFrame") for own in values]
-    if not any(framed) or values[0].shape[0] != values[0].shape[1]:
+    if len(shapes[0]) != 2 or shapes[0][0] != shapes[0][1]:
         return values, None
-    names, result = check_names(values[framed.index(True)].columns, len(values[0])), []
+    frames = [_of_frame(own, at) for at, own in enumerate(values)]
+    if (first := next(filter(None, frames), None)) is None:
+        return values, None
+    names, result = check_names(first[1], len(first[1])), []
     if wanted is not None and set(given := check_names(wanted, len(names))) == set(names):
         names = given
-    for at, own in enumerate(values):
-        columns = list(map(str, own.columns)) if framed[at] else []
-        rows = list(map(str, own.index)) if framed[at] else []
-        if set(columns) != set(names):
+    for at, own in enumerate(frames):
+        if own is None or set(own[1]) != set(names):
             raise ValueError(
                 f"values[{at}] does not name the variables {listing(names)}, as the others do. "
                 "Give all the same columns, or pass arrays that are in one order."
             )
-        rows = rows if set(rows) == set(names) else columns
-        order = np.ix_(*(np.argsort(own)[np.argsort(np.argsort(names))] for own in (rows, columns)))
-        result.append(own.to_numpy(float, na_value=np.nan)[order])
+        order = _order(own[1], names)
+        result.append(own[0][np.ix_(order, order)])
     return result, names
+
+
+def _of_frame(frame: Any, at: int) -> tuple[Reals, list[str]] | None:
+    """Return a data frame's whole matrix and its names. An axis that only counts has none."""
+    if is_instance(frame, "pandas", "DataFrame"):
+        values, rows = frame.to_numpy(float, na_value=np.nan), list(map(str, frame.index))
+    elif is_instance(frame, "polars", "DataFrame"):
+        values, rows = frame.to_numpy().astype(float), frame.columns
+    else:
+        return None
+    columns, counted = list(map(str, frame.columns)), list(map(str, range(len(values))))
+    if sorted(rows) != sorted(columns):
+        if counted not in (rows, columns):
+            raise ValueError(
+                f"values[{at}] names its rows {listing(rows)}, but its columns {listing(columns)}. "
+                "Give both the same names. If the rows are in the columns' order, "
+                "reset_index(drop=True) says so."
+            )
+        rows = columns = columns if rows == counted else rows
+    return whole(values, rows, columns), columns
+
+
+def _order(names: Sequence[str], wanted: Sequence[str]) -> Positions:
+    position = {name: at for at, name in enumerate(names)}
+    return np.array([position[name] for name in wanted], np.intp)
+
+
+def _held(values: Reals) -> Bools:
+    return (values != 0) & ~np.isnan(values)
+
+
+def whole(values: Reals, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Reals:
+    """Put one matrix's rows in its columns' order, and fill an empty triangle from the other.
+
+    Subjects may differ in their order, so this cannot wait until they are stacked.
+    """
+    orders = [np.arange(len(values))]
+    if rows is not None and columns is not None and rows != columns:
+        orders.append(_order(rows, columns))
+        values = values[orders[1]]
+    held = _held(values)
+    halves = [half for own in orders for half in (own[:, None] < own, own[:, None] > own)]
+    empty = [half for half in halves if not held[half].any()]
+    if len(empty) == len(halves):  # zeros and gaps alone do not show which half is meant
+        return np.where(np.isnan(values.T), np.nan, values)
+    return np.where(empty[0], values.T, values) if empty else values
 
 
 def _mirrored(values: Reals) -> Reals:

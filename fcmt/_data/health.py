@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import warnings as kinds
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Floats, Positions, Reals
 from .._base.checks import listing
 from .curves import Curves
 from .profile import Profile
@@ -23,6 +23,7 @@ _SPIKE, _ABRUPT, _MOST_SPIKES = 10.0, 5.0, 6  # times the typical variance, and 
 _FEWEST_POINTS = 8  # with fewer, a level, a flat curve or a spike may well be the signal
 _FEWEST_VALUES = 10  # that differ, before a copy or a flat curve cannot be chance
 _ENOUGH = 200  # variables and times, to tell which axis is the smooth one
+_UNLIKE, _ROUNDING = 0.01, 1e-4  # of an entry of a symmetric table; of the range of all
 _MANY_FLAT, _FAR_FLAT = 0.05, 10.0  # of a variable's curves; times an even share of its variance
 
 
@@ -152,8 +153,9 @@ def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
         twice = [label for label, count in Counter(labels).items() if count > 1]
         yield Finding(
             kinds.DependentSubjectsWarning,
-            f"Subject {listing(twice)} has several rows, which count as independent subjects and "
-            "make p-values too small. If they are one person's runs or trials, pass subjects=True.",
+            f"The data hold more than one recording of subject{'s' * (len(twice) > 1)} "
+            f"{listing(twice)}. Each counts as an independent subject, which makes p-values too "
+            "small. If they are one person's runs or trials, pass subjects=True.",
         )
 
 
@@ -183,16 +185,38 @@ def mixed_conditions(curves: Curves, columns: Positions) -> Iterator[Finding]:
         )
 
 
+def look_like_matrices(tables: Reals) -> bool:
+    """Tell whether some of these square tables are all symmetric, or all one triangle."""
+    a, b = float(tables[0, 0, 1]), float(tables[0, 1, 0])
+    if a and b and abs(a - b) > _UNLIKE * abs(a):  # which spares nearly all time series the rest
+        return False
+    x = np.array(tables[:: max(len(tables) // 4, 1)][:4, :_ENOUGH, :_ENOUGH], float)
+    j, k = np.triu_indices(x.shape[1], 1)
+    above, below = np.nan_to_num([x[:, j, k], x[:, k, j]], posinf=0, neginf=0)
+    entries = above if above.any() else below
+    # Curves that are constant, or nearly all zero, are symmetric by chance.
+    if np.count_nonzero(entries) < _FEWEST_VALUES or not np.ptp(entries, axis=1).any():
+        return False
+    if not (above.any() and below.any()):
+        return True
+    return bool((np.abs(above - below) <= _ROUNDING * np.ptp(above, axis=1)[:, None]).all())
+
+
 def layout(curves: Curves) -> Iterator[Finding]:
-    _, p, points = curves.shape
-    if p == points > 2 and all(np.allclose(x, x.T, equal_nan=True) for x in curves.values[:4]):
-        yield Finding(
-            kinds.LayoutWarning,
-            f"Each subject's {p} × {p} table is symmetric, like a correlation or covariance "
-            "matrix, but was taken for time series. To test ready matrices, pass "
-            "fcmt.Connectomes(data), or read them with matrices=True.",
-        )
-    elif p >= _FEWEST_POINTS and points > 1:
+    n, p, points = curves.shape
+    for axis, (rows, columns) in enumerate(((p, points), (n, points), (n, p))):
+        if rows == columns > 2 and look_like_matrices(curves.values.swapaxes(0, axis)):
+            what = f"Each subject's {p} × {p} table is"
+            if axis:
+                what = f"These data are a stack of {curves.shape[axis]} tables, each {n} × {n} and"
+            yield Finding(
+                kinds.LayoutWarning,
+                f"{what} symmetric or one triangle, like a correlation or covariance matrix, but "
+                f"{'were' if axis else 'was'} taken for time series. To test ready matrices, pass "
+                "fcmt.Connectomes(data), or read them with matrices=True.",
+            )
+            return
+    if p >= _FEWEST_POINTS and points > 1:
         if not ((array := curves._origin.layout_assumed) or curves._origin.axes_assumed):
             return
         x = np.array(curves.values[:8, :_ENOUGH, :_ENOUGH], float)

@@ -32,6 +32,7 @@ from .source import Source, of_pair, opened
 from .timing import timing
 
 _AXES = "The axes are (subjects, variables, time); declare another order with layout=."
+_MATRICES = "Give a matrix of variables × variables for each subject."
 
 
 class Purpose(NamedTuple):
@@ -106,7 +107,7 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
 
 def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
     curves, study, record, lead, context = _gridded(source, options, scheduler, purpose)
-    _check_shape(curves, purpose)
+    _check_shape(curves, purpose, bool(record.matrices))
     accepted = lead.accept(curves, study, options.omit)
     if purpose.tests:
         _warn_if_constant(curves, accepted)
@@ -155,16 +156,17 @@ def _of_accepted(sample: Sample, rows: Positions) -> Sample:
     return sample._replace(study=study, record=record)
 
 
-def _check_shape(curves: Curves, purpose: Purpose) -> None:
+def _check_shape(curves: Curves, purpose: Purpose, matrices: bool) -> None:
     n, p, _ = shape = curves.shape
+    axes = _MATRICES if matrices else _AXES
     if n < (least := 4 if purpose.tests else 2):
         raise ValueError(
             f"{'The test' if purpose.tests else 'A covariance'} needs at least {least} subjects, "
-            f"but data of shape {shape} have {n}. {_AXES}"
+            f"but data of shape {shape} have {n}. {axes}"
         )
     if p < 2 and not purpose.complete:
         raise ValueError(
-            f"A network needs at least 2 variables, but data of shape {shape} have {p}. {_AXES}"
+            f"A network needs at least 2 variables, but data of shape {shape} have {p}. {axes}"
         )
 
 

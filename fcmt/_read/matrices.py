@@ -10,7 +10,7 @@ import numpy as np
 from .._base.aliases import Reals
 from .._base.checks import listing
 from .._base.warnings import DroppedSubjectsWarning, warn
-from .._data.connectomes import Connectomes
+from .._data.connectomes import Connectomes, whole
 from .._data.labels import joined_runs, parse
 from .._data.missing import likely_codes, warn_of_code, without_codes
 from .._data.origin import Origin
@@ -40,7 +40,7 @@ def read_matrices(
     else:
         tables = []
         for path, subject, square in _squares(paths, shape.header, roles, options):
-            values, own = _whole(square), square.columns
+            values, own = whole(square.values, square.rows, square.columns), square.columns
             tables.append(Table(subject, *_without(values, own, shape.ignore, remarks, path)))
         if shape.header is None and kind_of(paths[0]) == "text":
             _check_not_names(tables, paths[0])
@@ -91,25 +91,6 @@ def _check_one_measure(subjects: Sequence[str]) -> None:
                 f"These files are of the measures {listing(found, 8)}. Choose one, with a pattern "
                 f"such as 'folder/**/*_{part}-{found[0]}_*'."
             )
-
-
-def _whole(square: Square) -> Reals:
-    """Put the rows in the columns' order, and fill a triangle that is empty from the other.
-
-    Files may differ in their order, so this cannot wait until they are stacked.
-    """
-    values, rank = square.values, np.arange(len(square.values))
-    orders = [rank]
-    if square.rows is not None and square.columns is not None and square.rows != square.columns:
-        position = {name: at for at, name in enumerate(square.rows)}
-        orders.append(np.array([position[name] for name in square.columns]))
-        values = values[orders[1]]
-    held = (values != 0) & ~np.isnan(values)
-    halves = [half for own in orders for half in (own[:, None] < own, own[:, None] > own)]
-    empty = [half for half in halves if not held[half].any()]
-    if len(empty) == len(halves):  # zeros and gaps alone do not show which half is meant
-        return np.where(np.isnan(values.T), np.nan, values)
-    return np.where(empty[0], values.T, values) if empty else values
 
 
 def _without(

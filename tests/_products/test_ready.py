@@ -8,6 +8,7 @@ from rates import assert_level, assert_same_tests, steady
 from scipy import stats
 
 import fcmt
+from fcmt._data import health
 
 RNG = np.random.default_rng(0)
 N, P, NAMES = 40, 5, list("ABCDE")
@@ -181,3 +182,62 @@ def test_a_person_has_a_matrix_for_each_condition():
         fcmt.difference_network(own, "later", subjects=True, nan_policy="omit"),
         fcmt.difference_network(data, later, lags=0, **options),
     )
+
+
+@pytest.mark.parametrize("rows", ["VWXYZ", "ABCDZ", "AABCD", range(1, 6), [4, 3, 2, 1, 0]])
+def test_rows_that_are_named_unlike_the_columns_are_refused(rows):
+    with pytest.raises(ValueError, match=r"values\[0\] names its rows .* but its columns 'A'"):
+        fcmt.Connectomes([pd.DataFrame(own, list(rows), NAMES) for own in R])
+
+
+@pytest.mark.parametrize("half", [np.asarray, np.tril, np.triu])
+@pytest.mark.parametrize("named", ["both", "index", "columns", "polars"])
+def test_frames_may_each_have_their_own_order_even_as_triangles(half, named):
+    rng, frames = np.random.default_rng(0), []
+    for own in R:
+        order = rng.permutation(P)
+        values, names = half(own[np.ix_(order, order)]), [NAMES[j] for j in order]
+        if named == "polars":
+            frames.append(pytest.importorskip("polars").DataFrame(values, names, orient="row"))
+        else:
+            axes = ("index", "columns") if named == "both" else (named,)
+            frames.append(pd.DataFrame(values, **dict.fromkeys(axes, names)))
+    assert_allclose(fcmt.Connectomes(frames, NAMES).values, R)
+
+
+@pytest.mark.parametrize(
+    ("values", "cure"),
+    [
+        ([np.tril(R[0]), np.triu(R[1])], "like a triangle"),
+        ([R[0], np.tril(R[1])], "like a triangle"),
+        (np.tril(R)[:, [2, 0, 1]][:, :, [2, 0, 1]], "like a triangle"),
+        (R[:P].T, "moveaxis"),
+    ],
+)
+def test_averaging_is_not_advised_where_it_would_change_the_entries(values, cure):
+    with pytest.raises(ValueError, match=cure) as caught:
+        fcmt.Connectomes(values)
+    assert "/ 2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("values", [R[:3], R[:, :1, :1]])
+def test_too_few_matrices_or_variables_get_advice_that_suits_matrices(values):
+    with pytest.raises(ValueError, match=r"at least.*Give a matrix") as caught:
+        fcmt.covariance_network(fcmt.Connectomes(values))
+    assert "layout" not in str(caught.value)
+
+
+@pytest.mark.parametrize("half", [np.asarray, np.tril, np.triu])
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_matrices_that_are_taken_for_curves_are_noticed(half, axis):
+    with pytest.warns(fcmt.FcmtWarning) as caught:
+        fcmt.covariance_network(np.moveaxis(half(R), 0, axis))
+    assert any("matrices=True" in str(own.message) for own in caught)
+
+
+@pytest.mark.parametrize("shape", [(12, 12, 12), (12, 12, 30), (12, 5, 12), (30, 12, 12)])
+def test_curves_of_a_square_shape_are_not_taken_for_matrices(shape):
+    x = np.random.default_rng(0).normal(size=shape)
+    for values in (x, 1e-13 * x, 1e6 + x, x.cumsum(axis=2) - x[..., :1], x > 2.5, 0 * x + x[0, 0]):
+        found = health.layout(fcmt.Curves(values.astype(float)))
+        assert not any("matrices=True" in own.message for own in found)
