@@ -1,7 +1,5 @@
 """The files that a command writes. Each is checked before any work is done."""
 
-import csv
-import io
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
@@ -85,23 +83,12 @@ def _writers_of_sets(given: Given) -> dict[str, Writer]:
         raise ValueError(f"{flag} needs --overall or --modules FILE.")
     found: dict[str, Writer] = {}
     if (path := given.out_sets) is not None:
-        found[path] = partial(_write_sets, delimiter=_TABLES[_suffix(path, "--out-sets", _TABLES)])
+        delimiter = _TABLES[_suffix(path, "--out-sets", _TABLES)]
+        found[path] = partial(export.write_sets, delimiter=delimiter)
     if (path := given.plot_sets) is not None:
         found[path] = partial(_draw, style={}, suffix=_suffix(path, "--plot-sets", _PICTURES))
         require("matplotlib", "--plot-sets").use("agg")
     return found
-
-
-def _write_sets(test: DifferenceTest, file: BinaryIO, *, delimiter: str) -> None:
-    """Write the table of `to_frame`, with the care for spreadsheets of `export.write_table`."""
-    columns, names = test._columns(), (*test.names, *test._modules.labels)
-    for end in ("source", "target"):
-        columns[end] = [f"'{x}" if export._FORMULA.match(str(x)) else x for x in columns[end]]
-    encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
-    text = io.TextIOWrapper(file, encoding, newline="")
-    writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([list(columns), *zip(*columns.values(), strict=True)])
-    text.detach()
 
 
 def _suffix(path: str, flag: str, known: Collection[str]) -> str:

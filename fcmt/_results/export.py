@@ -1,8 +1,10 @@
-"""A network as a table, a matrix or a graph."""
+"""A result as a table, a matrix or a graph."""
 
 import csv
 import io
 import re
+from collections.abc import Iterable
+from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     import pandas
     import scipy.sparse
 
+    from .difference_test import DifferenceTest
     from .network import Network
 
 _DIRECTED = ("lag", "lag_points")
@@ -79,16 +82,35 @@ def write_table(
     effects: bool | None = None,
 ) -> None:
     """Write the table of `to_frame` for a spreadsheet, which must not run a name as a formula."""
-    names = tuple(f"'{name}" if _FORMULA.match(name) else name for name in network.names)
+    names = tuple(map(_as_text, network.names))
     columns = _columns(network, names, all_pairs, effects)
+    blocks = (
+        zip(*(column[start : start + 2**16].tolist() for column in columns.values()), strict=True)
+        for start in range(0, len(columns["source"]), 2**16)
+    )
+    _write_rows(chain([columns], chain.from_iterable(blocks)), file, delimiter, names)
+
+
+def write_sets(test: "DifferenceTest", file: BinaryIO, *, delimiter: str) -> None:
+    """Write the table of a difference test's `to_frame`, likewise."""
+    columns = test._columns()
+    for end in ("source", "target"):
+        columns[end] = [_as_text(str(name)) for name in columns[end]]
+    rows = chain([columns], zip(*columns.values(), strict=True))
+    _write_rows(rows, file, delimiter, (*test.names, *test._modules.labels))
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def _write_rows(
+    rows: Iterable[Iterable[object]], file: BinaryIO, delimiter: str, names: Iterable[str]
+) -> None:
     # Without a byte-order mark Excel reads UTF-8 as a legacy code page.
     encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
     text = io.TextIOWrapper(file, encoding, newline="")
-    writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(columns)
-    for start in range(0, len(columns["source"]), 2**16):
-        block = (column[start : start + 2**16].tolist() for column in columns.values())
-        writer.writerows(zip(*block, strict=True))
+    csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     text.detach()
 
 
