@@ -1,5 +1,7 @@
 """Sphinx's settings for `make docs`."""
 
+from sphinx.addnodes import pending_xref
+
 import fcmt
 
 project, release, author = "fcmt", fcmt.__version__, "The fcmt developers"
@@ -10,6 +12,15 @@ autodoc_default_options = {"members": True, "imported-members": True}
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
-# Sphinx takes the word "shape" in a parameter's type for a link, and two classes have one.
-suppress_warnings = ["ref.python"]
 html_theme, html_title, html_show_copyright = "furo", "fcmt", False
+
+
+def unlink_shape(app, doctree):
+    """In a type such as "ndarray, shape (p, p)" the word is no link to a class's `shape`."""
+    for link in list(doctree.findall(pending_xref)):
+        if link["reftarget"] == "shape":
+            link.replace_self(link.children)
+
+
+def setup(app):
+    app.connect("doctree-read", unlink_shape)

@@ -21,7 +21,8 @@ def load(path: str | os.PathLike[str]) -> Network | Any:
     Returns
     -------
     Network or DifferenceTest
-        With the edges, figures and settings that it had when it was saved.
+        With the edges, figures and settings that it had when it was saved. A type checker
+        takes it for a network, until ``isinstance(result, fcmt.DifferenceTest)`` says otherwise.
 
     Raises
     ------

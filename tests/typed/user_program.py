@@ -32,8 +32,9 @@ def right(data: Floats, group: list[str], age: Floats) -> None:
     assert_type(fcmt.threshold_covariance(data, rule="soft").surface(0, 1), fcmt.Surface)
     assert_type(fcmt.read("study.csv"), fcmt.Curves | fcmt.Observations)
     net = fcmt.load("network.fcmt")
+    print(fcmt.load("network.fcmt").names[0], fcmt.load("network.fcmt").edges.shape)
     if isinstance(saved := fcmt.load("test.fcmt"), fcmt.DifferenceTest):
-        assert_type(saved.names, tuple[str, ...])
+        assert_type(saved.pvalue, float)
 
 
 def right_with_matrices(values: Floats, group: list[str], ready: bool) -> None:
