@@ -88,7 +88,8 @@ def covariance_network(
     rng : int or numpy.random.Generator, optional
         Seeds the bootstrap of ``norm="sup"``. Nothing else is random.
     draws : int, optional
-        The most bootstrap draws for one pair. The default is 10 Q / alpha, within 10⁴ to 10⁶.
+        The most bootstrap draws for one pair. The default is 10 / alpha times the number of pairs,
+        within 10⁴ to 10⁶.
     pairs : Boolean (p, p) mask, list of pairs or table, optional
         The only pairs to test and to count, by names or positions. Choose them before seeing these
         data. Their p-values are those that the whole network would give.

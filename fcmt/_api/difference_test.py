@@ -50,6 +50,10 @@ def difference_test(
     It adds up the evidence of many pairs, and so finds changes that are too thinly spread for
     `difference_network`. Nothing is permuted.
 
+    Pairs count in the units in which they are tested. With ``scale="covariance"`` or
+    ``fisher=False`` those are the data's own, so loud variables and large entries weigh most: pass
+    ``standardize="zscore"``, or take ``np.log1p`` of counts.
+
     Parameters
     ----------
     data, by

@@ -31,7 +31,6 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         windows = ("whole surface" if own is None else str(own) for own in network.windows)
         used["lags"] = f"auto ({' + '.join(windows)})"
     used["covariates"] = " + ".join(network.covariates or ()) or None
-    used["as levels"] = " + ".join(network.categorical) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
         for k, v in used.items()

@@ -19,8 +19,8 @@ def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = 
 
     Parameters
     ----------
-    pvalues : array_like, shape (Q,)
-        NaN marks a test that was not made: it is never chosen and does not count in Q.
+    pvalues : array_like, shape (tests,)
+        NaN marks a test that was not made: it is never chosen and does not count as a test.
     alpha : float
         The false discovery rate to hold; for "bonferroni", the family-wise error rate.
     correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
@@ -29,7 +29,7 @@ def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = 
 
     Returns
     -------
-    ndarray of bool, shape (Q,)
+    ndarray of bool, shape (tests,)
 
     Examples
     --------

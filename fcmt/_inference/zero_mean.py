@@ -38,7 +38,7 @@ def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
     if tests and (best := smallest_pvalue(n)) > alpha / tests:
         warn(
             f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "
-            f"a p-value below {best:.1g}, and a lone edge needs {alpha / tests:.1g}. "
-            "Use more subjects or fewer variables.",
+            f"a p-value below {best:.1g}, but a pair that is the only edge needs "
+            f"{alpha / tests:.1g} to pass the correction. Use more subjects or fewer variables.",
             SmallSampleWarning,
         )

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .._data.tables import Matched
 
 _MOST_LEVELS = 12
+_BARE = ("by", "covariates")  # an array has no name but its option's
 _CANCELS = "; it cancels within people: add it to by, to ask whether the change depends on it"
 
 
@@ -32,7 +33,10 @@ def with_account(record: Record, study: Study) -> Record:
     lines += _matches(record.matches)
     lines += map(_exclusion, record.exclusions)
     categorical = tuple(own.name for own in study.columns if own.levels is not None)
-    return record._replace(design=tuple(lines), categorical=categorical or None)
+    reasons = tuple((own.why, len(own.names) * own.whole) for own in record.exclusions)
+    return record._replace(
+        design=tuple(lines), categorical=categorical or None, reasons=reasons or None
+    )
 
 
 def _count(count: int, one: str, several: str | None = None) -> str:
@@ -41,7 +45,7 @@ def _count(count: int, one: str, several: str | None = None) -> str:
 
 def _column(column: Column, study: Study) -> str:
     name, values, levels = column
-    name = "" if name in ("by", "covariates") else f" {name}"  # a bare array has none
+    name = "" if name in _BARE else f" {name}"
     if levels is None:
         numbers = values.tolist()
         return f"{name}: a slope, over values from {min(numbers):.6g} to {max(numbers):.6g}"
@@ -66,7 +70,9 @@ def _matches(matches: Sequence["Matched"]) -> Iterator[str]:
         keys = f" ({', '.join(how.keys)})" * bool(how.keys)
         source = f", from {how.source}" * bool(how.source)
         spare = f"; ignored {_count(how.spare, 'row')} without data" * bool(how.spare)
-        yield f"Matched by {how.way}{keys}{source}: {', '.join(names)}{spare}"
+        way = "position, so taken to be in the data's order" if how.way == "position" else how.way
+        what = (f"the values of {name}=" if name in _BARE else name for name in names)
+        yield f"Matched by {way}{keys}{source}: {', '.join(what)}{spare}"
 
 
 def _exclusion(own: Exclusion) -> str:

@@ -32,5 +32,7 @@ def opened_matrices(
         Source(data._as_curves(), names=source.names), options._replace(lags=0)
     )
     record = record._replace(lags=None, windows=(0,), matrices=True, fisher=data.fisher)
+    if options.by is None and data._inflation > 1:
+        record = record._replace(inflation=data._inflation)
     assert isinstance(curves, Curves)
     return curves, study, record, Ready(data._inflation, data.fisher)

@@ -26,6 +26,10 @@ class Record(NamedTuple):
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
     response: Response | None = None
+    response_from_data: bool | None = None
+    """Whether "auto" decided it."""
+    lengths: tuple[int, int] | None = None
+    """The fewest and the most points of scans that are pooled, unless all have the whole grid."""
     shrinkage: float | None = None
     """The share by which `change` is too small, if that matters."""
     interaction: str | None = None
@@ -35,11 +39,17 @@ class Record(NamedTuple):
     matrices: bool | None = None
     fisher: bool | None = None
     """Of `Connectomes`."""
+    skewed: bool | None = None
+    """Whether they are compared with caution, as no entry is negative."""
+    inflation: float | None = None
+    """The factor on the variance of their mean, for a fit that the subjects had in common."""
     pairs: Ints | None = None
     """Those that were chosen, as rows j < k."""
     n_rows: int | None = None
     """Those that are left, if some lacked a covariate or were of no level chosen."""
     categorical: tuple[str, ...] | None = None
+    reasons: tuple[tuple[str, int], ...] | None = None
+    """Why rows were left out, and how many people lost all of theirs; 0 if each kept some."""
     design: tuple[str, ...] | None = None
     """In words, which are made from the next two and take their place among the settings."""
     matches: tuple["Matched", ...] = ()

@@ -16,6 +16,7 @@ from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.observations import Observations
 from .._data.study import Exclusion, Study, check_room
+from .._products.matrices import Matrices
 from .._products.product import Accepted, Product
 from .._products.variable_block import Block
 from .._read.containers import as_container
@@ -126,12 +127,26 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
     lead = lead.fitted(sample.block, sample.study, _context(sample.block, context))
     products = joined(lead, accepted, sample.study, options)
     if record.lags is not None:
-        windows = tuple(own.window for own in products)
-        record = sample.record._replace(windows=windows, response=lead.response)
+        record = sample.record._replace(
+            windows=tuple(own.window for own in products), response=lead.response
+        )
+        if lead.window is not None:
+            decided = options.response == "auto"
+            record = record._replace(response_from_data=decided or None, lengths=_lengths(sample))
         sample = sample._replace(record=record)
     warn_of_faults(sample := sample._replace(products=products), study, accepted.seen)
     lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
+    if isinstance(lead, Matrices) and lead.skewed and study.compares:
+        sample = sample._replace(record=sample.record._replace(skewed=True))
     return sample._replace(products=(lead, *products[1:]), block=block, rows=sample.data_rows)
+
+
+def _lengths(sample: Sample) -> tuple[int, int] | None:
+    if (points := sample.curves._origin.lengths) is None:
+        return None
+    if sample.curves._origin.own_times:
+        points = np.count_nonzero(~np.isnan(sample.curves.values).all(axis=1), axis=1)
+    return int(points[sample.data_rows].min()), int(points[sample.data_rows].max())
 
 
 def _context(block: Block, whole: Curves | None) -> Block:

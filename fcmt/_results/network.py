@@ -18,6 +18,7 @@ from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues
 from .._products.interface import ERROR, FREEDOM
 from .._run.memory import require_memory
+from .prose import counted, were
 from .recorded import Recorded, Setting, cached
 from .time_axis import lag_unit
 
@@ -66,7 +67,7 @@ class Network(Recorded):
     correction : str
     names : tuple of str
     n_tests : int
-        Q, the number of pairs tested.
+        The number of pairs tested.
     settings : mapping
         Everything else that was used or chosen. Each entry is an attribute too; a network has
         those of the attributes below that apply to it.
@@ -77,12 +78,18 @@ class Network(Recorded):
         As given, but `covariates` holds only the columns' names. Every network has these five.
     response : str
         What was taken off the curves: "none", the "shared" mean curves, or each person's "own".
+    response_from_data : bool
+        Whether ``response="auto"`` decided that.
+    lengths : tuple of int
+        With `lags`, the fewest and the most time points of the scans, unless all have the grid's.
     version : str
         That of the fcmt which computed it.
     windows : tuple
         The longest lag of each test that was made, or None for the whole surface.
     left_out : tuple of str
         The subjects who lack a covariate, are of no level chosen, or whom the design left no say.
+    reasons : tuple
+        Why rows were left out, each with the number of people who lost all of theirs.
     design : tuple of str
         The design in words, as `print` shows it.
     categorical : tuple of str
@@ -91,6 +98,11 @@ class Network(Recorded):
         The positions j < k of the pairs that ``pairs=`` and ``seeds=`` chose.
     matrices, fisher : bool
         Whether the data were `Connectomes`, and if so whether their entries were transformed.
+    skewed : bool
+        Whether matrices were compared with more caution than Welch's, as no entry is negative.
+    inflation : float
+        Of matrices from `connectomes`: the factor on the variance of their mean, which allows for
+        a fit that the subjects had in common.
     absent : ndarray of int, shape (p,)
         With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
     grid : ndarray, shape (T,)
@@ -442,11 +454,12 @@ class Network(Recorded):
         ]
 
     def _notes(self) -> list[str]:
-        lines = [*self._response_in_words(), *self._shrunk()]
+        lines = [*self._response_in_words(), *self._windows_in_words(), *self._shrunk()]
         if (unit := lag_unit(self)) is not None:
             lines.append(f"Lags are in {unit}")
         if self.pairs is not None:
-            lines.append(f"Only the {len(self.pairs):,} chosen pairs were tested and counted")
+            chosen = f"{counted(len(self.pairs), 'chosen pair')} {were(len(self.pairs))}"
+            lines.append(f"Only the {chosen} tested and counted")
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
         if "version" not in self._settings and self.windows[0] is not None:
@@ -465,7 +478,7 @@ class Network(Recorded):
         shown += [
             f"{k}={self._settings[k]!r}"
             for k in ("null", "method", "noise", "scale")
-            if k in self._settings
+            if k in self._settings and not (k == "scale" and self.matrices)
         ]
         shown += [f"{key}={value!r}" for key, value in self._study_options().items()]
         kind = f"{self.kind}: {self._comparison()}" if self.kind == "difference" else self.kind

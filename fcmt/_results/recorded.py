@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 from .._base import choices
 from .._base.aliases import Ints
+from .prose import counted, joined
 
 if TYPE_CHECKING:  # which then knows that these cannot be set
     from builtins import property as cached
@@ -64,6 +65,11 @@ class Recorded:
     """The longest lag of each test that was made, or None for the whole surface."""
     left_out: Setting[tuple[str, ...]] = Setting(())
     """The subjects whom the design left no say."""
+    reasons: Setting[tuple[tuple[str, int], ...]] = Setting(())
+    """Why rows were left out, each with the number of people who lost all of theirs."""
+    response_from_data: Setting[bool] = Setting(False)
+    lengths: Setting[tuple[int, int]] = Setting()
+    """The fewest and the most points of pooled scans, unless all have the whole grid."""
     design: Setting[tuple[str, ...]] = Setting(())
     """Lines that say who took part, what each column counts as, and how tables were matched."""
     categorical: Setting[tuple[str, ...]] = Setting(())
@@ -72,6 +78,9 @@ class Recorded:
     """Whether the data were `Connectomes`."""
     fisher: Setting[bool] = Setting()
     """If so, whether their entries were transformed."""
+    skewed: Setting[bool] = Setting(False)
+    inflation: Setting[float] = Setting(1.0)
+    """How the tests of those differ from Welch's and Student's; see `Network`."""
     pairs: Setting[Ints | None] = Setting(None)
     """The positions j < k of those that were chosen, as rows."""
     by: Setting[str] = Setting()
@@ -96,6 +105,16 @@ class Recorded:
     def _response_in_words(self) -> list[str]:
         own = self.settings.get("response")
         return [] if own is None else [f"Response: {own} ({_RESPONSES[own]})"]
+
+    def _windows_in_words(self) -> list[str]:
+        if self.lags != "auto":
+            return []
+        known = {0: "equal times", None: "the whole surface"}
+        tests = [
+            known.get(own) or f"lags up to {counted(own or 0, 'time point')}"
+            for own in self.windows
+        ]
+        return [f"Each pair's p-value covers {joined(tests)}"]
 
     @property
     def settings(self) -> Mapping[str, Any]:

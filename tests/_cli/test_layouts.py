@@ -108,10 +108,6 @@ def test_codes_and_gaps_in_adhd_200s_tables(run):
     assert "35 subjects (46 rows)" in levels
     assert "Site: a slope" in slope
     assert "Site: levels 1 (12), 3 (12), 5 (11)" in levels
-    settings = [
-        next(x for x in own.split("\n") if x.startswith("Settings")) for own in (slope, levels)
-    ]
-    assert ["as levels Site" in own for own in settings] == [False, True]
     for flags in ("--fill-gaps", "--smooth --crop"):
         assert run(f"{command} --nan-policy omit {flags}")[0].left_out == net.left_out
 

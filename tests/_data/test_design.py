@@ -41,11 +41,12 @@ def test_the_design_in_words(tmp_path):
         "  Covariate site: levels 1 (10), 2 (10), 3 (11); the reference is 1",
         "  Covariate age: a slope, over values from 8 to 19",
         "  Matched by label: site, age; ignored 1 row without data",
-        "  Matched by position: by",
+        "  Matched by position, so taken to be in the data's order: the values of by=",
         "  Left out 16 people, as their level is not among those chosen: 'sub-02', 'sub-05', "
         "'sub-08', 'sub-11', 'sub-14', 'sub-17', 'sub-20', 'sub-23' and 8 more",
         "  Left out 1 person, as they have no value for age: 'sub-03'",
         "Response: none (nothing was taken off the curves but their levels)",
+        "Each pair's p-value covers lags up to 3 time points, equal times and the whole surface",
         "Lags are in the units of the default grid, from 0 to 1; one time point is 0.03448",
         "Finding no edges is no evidence of equality: a change that is spread thinly over many "
         "pairs can leave each one short. fcmt.difference_test asks whether there is any.",

@@ -17,7 +17,12 @@ GROUP, THREE = np.where(ROW < 36, "x", "y"), np.array(list("abc"))[ROW % 3]
 TIME, AGE = np.array(["t0", "t1"])[ROW % 2], 20.0 + ROW * 17 % 41
 HOLED = np.where((ROW == 3)[:, None, None] & (np.arange(4) == 1)[:, None], np.nan, DATA)
 SMOOTH = fcmt.simulate.chain(60, 4, points=12, rng=0).data
-SAVED = sorted(Path(__file__).parents[1].rglob("*.fcmt"))
+UNEQUAL = [own.T[: 25 + i % 6] for i, own in enumerate(DATA)]
+TIMES = np.sort(np.random.default_rng(1).random((96, 1, 12))).repeat(4, axis=1)
+IRREGULAR = fcmt.Observations(TIMES, DATA[..., :12])
+OWN = fcmt.connectomes(DATA)
+COUNTS = fcmt.Connectomes(np.exp(5 * OWN.values), fisher=False)
+SAVED = [own for own in sorted(Path(__file__).parents[1].rglob("*.fcmt")) if own.stem != "format3"]
 covariance, graphical = fcmt.covariance_network, fcmt.graphical_network
 difference = fcmt.difference_network
 
@@ -53,7 +58,33 @@ CASES = [
     (difference, DATA, {"by": THREE, "lags": 0}, "Brunner|!Welch|!Chen"),
     (difference, DATA, {"by": THREE, "levels": ["b", "a"]}, "64 subjects|32 further subjects"),
     (difference, DATA, {"by": GROUP, "lags": 0, "covariates": AGE}, "one covariate|!Welch"),
-    (difference, DATA, {"by": {"age": AGE}, "transform": "rank"}, "linearly with rank(age)"),
+    (difference, DATA, {"by": {"age": AGE}, "transform": "rank"}, "with the rank of age"),
+    (difference, DATA, {"by": AGE, "transform": "log"}, "logarithm of a numeric trait|!(by)"),
+    (covariance, DATA, {"covariates": np.c_[AGE, ROW]}, "for 2 covariates|![0]"),
+    (covariance, DATA, {}, "after subtracting the mean curves.|!decided"),
+    (covariance, DATA, {"lags": 1}, "curves of 30 time points|decided from the data|!up to 30"),
+    (covariance, DATA, {"lags": 0, "response": "none"}, "No time-locked|!decided"),
+    (covariance, UNEQUAL, {"lags": 0}, "curves of 25 to 30 time points"),
+    (covariance, IRREGULAR, {}, "as curves, from|evaluated at 51 time points|!common grid"),
+    (covariance, IRREGULAR, {"lags": 0}, "curves of 12 time points|!smoothed"),
+    (covariance, fcmt.connectomes(EVOKED), {}, "t-test of a zero mean, with its variance mult"),
+    (covariance, OWN, {}, "t-test of a zero mean.|!averaged"),
+    (covariance, OWN, {"subjects": ROW // 2}, "averaged over each subject's repeated runs"),
+    (difference, OWN, {"by": TIME, "subjects": ROW // 2}, "paired t-test.|!averaged"),
+    (difference, COUNTS, {"by": GROUP}, "Welch's two-sided t-test, with the variance kept"),
+    (difference, fcmt.Connectomes(OWN, fisher=False), {"by": GROUP}, "two-sided t-test."),
+    (
+        difference,
+        DATA,
+        {"by": {"age": np.where(ROW < 2, np.nan, AGE)}, "nan_policy": "omit"},
+        "2 further subjects were left out, as they have no value for age.",
+    ),
+    (
+        difference,
+        DATA,
+        {"by": THREE, "levels": ["a", "b"], "subjects": ROW // 3},
+        "Some recordings were left out, as their level is not among|!further",
+    ),
     (difference, DATA, {"by": GROUP, "lags": 0, "conditional": True}, "partial correlation"),
     (difference, DATA, {"by": GROUP, "scale": "covariance"}, "covariance over|!Fisher|!amplitude"),
     (difference, DATA, {"by": {"g": GROUP, "t": TIME}, "lags": 0}, "interaction of g and t|!Welch"),
@@ -123,8 +154,12 @@ def test_files_of_earlier_releases(path):
     [
         (6, {"matrices": True, "fisher": True}, "matrices|Fisher-|Welch|!curve|!time|!lag"),
         (6, {"matrices": True, "fisher": False}, "without transformation|!Fisher"),
-        (3, {"pairs": 3}, "3 were chosen beforehand, and no other|!All 6"),
-        (2, {"pairs": 3}, "2 of those could be tested"),
+        (
+            3,
+            {"pairs": [(0, 1), (0, 2), (0, 3)]},
+            "3 were chosen for testing, and no other|!All 6|!beforehand",
+        ),
+        (2, {"pairs": [(0, 1), (0, 2), (0, 3)]}, "2 of those could be tested"),
     ],
 )
 def test_ready_matrices_and_chosen_pairs(tests, settings, phrases):
@@ -132,3 +167,30 @@ def test_ready_matrices_and_chosen_pairs(tests, settings, phrases):
     pairs, settings = net._pairs.take(slice(tests)), {**net.settings, **settings}
     text = methods(fcmt.Network(pairs, net.names, tests, 0.05, "fdr", settings))
     assert_says(text, phrases)
+
+
+@pytest.mark.parametrize(
+    ("data", "lags", "phrases"),
+    [
+        (DATA, 0, "The mean of the set's pairs at equal times was first taken out|!same weights"),
+        (DATA, None, "!taken out|!same weights"),
+        (DATA, "auto", "Except for the cross-cov|all lags together, equal times and the cross-cov"),
+        (OWN, "auto", "set's pairs was first taken out|!equal times|!same weights"),
+    ],
+)
+def test_the_paragraph_of_sets(data, lags, phrases):
+    text = fcmt.difference_test(data, GROUP, lags=lags).methods()
+    assert_says(text, f"{phrases}|units in which each pair was tested|!scaled")
+
+
+def test_the_summary_spells_out_what_was_tested():
+    net = difference(DATA, GROUP)
+    assert "covers lags up to 3 time points, equal times and the whole surface" in str(net)
+    assert "scale" not in repr(difference(COUNTS, GROUP))
+    one = str(covariance(DATA + DATA[:, :1], pairs=[(0, 1)]))
+    assert "1 chosen pair was tested" in one
+
+
+def test_a_saved_difference_test():
+    result = fcmt.load(Path(__file__).with_name("data") / "format3.fcmt")
+    assert_says(result.methods(), "sets of pairs|!again before")

@@ -1,0 +1,200 @@
+"""The sentences of a methods paragraph on the data, and on what was made of them."""
+
+import re
+
+import numpy as np
+
+from . import references as cite
+from .prose import counted, were
+from .recorded import Recorded
+
+
+def sample(result: Recorded, variables: int) -> list[str]:
+    """Say who and what was measured."""
+    settings, who = result.settings, counted(result.n_subjects, "subject")
+    if settings.get("matrices"):
+        what = f"connectivity matrices of {variables:,} variables"
+    elif (points := len(settings["grid"])) == 1:
+        what = f"single values of {variables:,} variables"
+    else:
+        what = f"{variables:,} variables, as curves{_extent(result, points)},"
+    rows = _rows(result)
+    within = f" ({rows:,} recordings)" if rows is not None and rows > result.n_subjects else ""
+    sentences = [f"We analysed {what} from {who}{within}."]
+    if is_repeated(result):
+        sentences.append("Subjects, not their recordings, were the independent units.")
+    return sentences + _left_out(result)
+
+
+def _extent(result: Recorded, points: int) -> str:
+    if result.settings.get("bandwidth") is not None:  # the grid is the smoother's
+        return ""
+    if "lengths" in result.settings:
+        ends = (f"{own:,}" for own in dict.fromkeys(result.lengths))
+        return f" of {' to '.join(ends)} time points"
+    if None in result.windows:
+        return f" on a common grid of {points:,} time points"
+    return f" of {'up to ' * is_outdated(result)}{points:,} time points"
+
+
+def _left_out(result: Recorded) -> list[str]:
+    def who(count: int) -> str:
+        return f"{counted(count, 'further subject')} {were(count)}"
+
+    if not result.reasons:
+        return [f"{who(len(result.left_out))} left out."] * bool(result.left_out)
+    return [
+        f"{who(count) if count else 'Some recordings were'} left out, as {why}."
+        for why, count in result.reasons
+    ]
+
+
+def preparation(result: Recorded) -> list[str]:
+    """Say what was done to the curves, and about those that are missing."""
+    settings, sentences = result.settings, []
+    if settings.get("matrices"):
+        omitted = result.nan_policy == "omit"
+        return ["Any missing entries were left out of their pairs' tests."] * omitted
+    if filled := settings.get("filled"):
+        sentences.append(
+            f"Gaps in the data ({counted(filled, 'point')}) were filled by interpolation."
+        )
+    if (order := settings.get("detrended")) is not None:
+        sentences.append(f"Each curve's own polynomial trend of order {order} was removed.")
+    if (bandwidth := settings.get("bandwidth")) is not None:
+        widths = [f"{own:.3g}" for own in (np.nanmin(bandwidth), np.nanmax(bandwidth))]
+        sentences.append(
+            "The curves were smoothed by local linear regression "
+            f"(bandwidth {' to '.join(dict.fromkeys(widths))}, in the units of time), and "
+            f"evaluated at {counted(len(settings['grid']), 'time point')} common to all."
+        )
+    if result.standardize is not None:
+        scaled = " and divided by its own standard deviation" * (result.standardize == "zscore")
+        sentences.append(f"Each curve was centred on its own mean over time{scaled}.")
+    pooled = result.windows[0] is not None
+    if absent := int(np.sum(settings.get("absent", 0))):
+        sentences.append(
+            f"Curves that were absent{', flat or too short' * pooled} ({absent:,} in the data) "
+            "were left out of the tests that needed them."
+        )
+    if pooled and result.nan_policy == "omit":
+        sentences.append("Any missing time points were left out.")
+    return sentences
+
+
+def products(result: Recorded) -> list[str]:
+    """Say what stands for a pair's connection, and what each subject gives to it."""
+    settings, longest = result.settings, result.windows[0]
+    each = " in each condition or visit" * bool(settings.get("paired"))
+    if settings.get("matrices"):
+        how = "Fisher-transformed" if settings.get("fisher") else "used without transformation"
+        runs = f", and averaged over each subject's repeated runs{each}, if any"
+        return [f"The matrices' entries were {how}{runs * (_has_trials(result) is not False)}."]
+    if longest is None:
+        return _surfaces(result)
+    what = "covariance" if settings.get("scale") == "covariance" else "correlation"
+    when = f"at lags from -{longest} to {longest} time points" if longest else "at equal times"
+    if partial := settings.get("conditional") or settings.get("kind") == "graphical":
+        what = "partial correlation"
+    first = f"For each pair of variables, each subject's {what} over time was computed {when}{each}"
+    if is_outdated(result):
+        return [f"{first}."]
+    steps = ["Fisher-transformed"] * (what != "covariance")
+    if _has_trials(result) is not False and result.response == "own":
+        steps.insert(0, "pooled over their trials")
+    elif _has_trials(result) is not False:
+        steps.append("averaged over any repeated runs")
+    decided = "Whether to remove a time-locked response was decided from the data."
+    sentences = [
+        *[decided] * result.response_from_data,
+        *_response(result),
+        first + f", then {' and '.join(steps)}" * bool(steps) + ".",
+    ]
+    if partial:
+        sentences.append(
+            "It was conditioned on the other variables or, if they were too many, on their best "
+            "linear predictions of the two and up to six of the pair's strongest common neighbours."
+        )
+    return sentences + (_surfaces(result, also=True) if None in result.windows else [])
+
+
+def _response(result: Recorded) -> list[str]:
+    if result.response == "none":
+        return ["No time-locked response was removed from the curves."]
+    if result.response == "own":
+        each = " in that condition or visit" * bool(result.settings.get("paired"))
+        return [f"Each subject's own mean response{each} was removed from their trials."]
+    return [
+        "The time-locked mean response that subjects share was removed from the curves, allowing "
+        "for differences in its size between subjects."
+    ]
+
+
+def _surfaces(result: Recorded, also: bool = False) -> list[str]:
+    settings = result.settings
+    if settings.get("kind") == "graphical":
+        sentences = _regressions(result)
+        subject = "The cross-covariance function of each pair's residuals"
+    else:
+        sentences, subject = [], "Each pair's cross-covariance function"
+    means = "the mean curves" + " that the design predicted" * bool(
+        "by" in settings or result.covariates
+    )
+    source = {
+        True: " from the variation between each subject's own trials, after subtracting that "
+        "subject's mean curves",
+        False: f" from the variation between subjects, after subtracting {means}",
+        None: f" after subtracting {means}",
+    }[_has_trials(result)]
+    sentences.append(f"{subject}, over all pairs of times, was {'also ' * also}estimated{source}.")
+    if settings.get("scale") == "correlation":
+        sentences.append(
+            "For that, each variable was divided by the amplitude that the design predicted."
+        )
+    return sentences
+
+
+def _regressions(result: Recorded) -> list[str]:
+    settings = result.settings
+    share, penalty = settings.get("variance_explained", 1), settings.get("penalty")
+    held = f" (those that held {100 * share:g}% of each one's variance)" * (share < 1)
+    if settings.get("method") == "published":
+        tuned = ", chosen by their criterion" * (settings.get("penalty_grid") is not None)
+        return [
+            f"As in {cite.FANG}, the two variables of each pair were regressed on the functional "
+            f"principal components of all the others{held} by a standardised group lasso"
+            + ("." if penalty is None else f", with a penalty of {penalty:.3g}{tuned}.")
+        ]
+    factor = f", with the evidence needed to enter multiplied by {penalty or 1:g}"
+    return [
+        "Each variable's neighbours were chosen by stepwise regression on the functional principal "
+        f"components of the others{held}{factor * (penalty not in (None, 1))}.",
+        "Both variables of a pair were regressed on the other neighbours of the first, and again "
+        "on those of the second.",
+    ]
+
+
+def is_outdated(result: Recorded) -> bool:
+    """Tell whether the first version pooled it over time, in ways that have since changed."""
+    return "version" not in result.settings and result.windows[0] is not None
+
+
+def is_repeated(result: Recorded) -> bool:
+    if (rows := _rows(result)) is not None:
+        return rows > result.n_subjects
+    return result.subjects is not None and len(set(result.subjects)) < len(result.subjects)
+
+
+def _rows(result: Recorded) -> int | None:
+    """Return how many rows of the data took part, which only the design's first line records."""
+    found = re.search(r"(\d+) rows?$", result.design[0]) if result.design else None
+    return int(found[1]) if found else None
+
+
+def _has_trials(result: Recorded) -> bool | None:
+    """Tell whether subjects have several rows in a condition; None if the record cannot."""
+    if not result.settings.get("paired") or (rows := _rows(result)) is None:
+        return is_repeated(result)
+    if all(name in result.categorical for name in result.by.split(" × ")):
+        return rows > sum(result.group_sizes)
+    return None
