@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fcmt import simulate
 from fcmt._cli import parsing
 from fcmt._cli.commands import COMMANDS
 from fcmt._cli.flags import spelled
 from fcmt._cli.main import main
 
-PAGE = (Path(__file__).parents[2] / "docs" / "cli.md").read_text(encoding="utf-8")
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```sh\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 LINES = [shlex.split(own)[1:] for own in "".join(BLOCKS).replace("\\\n", "").splitlines()]
 
@@ -42,3 +44,14 @@ def test_the_examples_on_scans_run(tmp_path, monkeypatch):
     for words in LINES:
         if words[1] in ("scans/", "network.fcmt"):
             assert main(words) == 0, words
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+def test_the_commands_of_the_tutorial_and_the_readme_run(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    monkeypatch.chdir(tmp_path)
+    simulate.cohort(rng=0).write("study")
+    np.savez("study.npz", values=simulate.chain(40, 4, rng=0).data)
+    text = "".join((ROOT / own).read_text("utf-8") for own in ("README.md", "docs/tutorial.md"))
+    lines = re.findall(r"^`?fcmt ((?:covariance|graphical|difference) [^`\n]+)", text, re.MULTILINE)
+    assert [main(shlex.split(own)) for own in lines] == [0, 0]

@@ -241,3 +241,15 @@ def test_curves_of_a_square_shape_are_not_taken_for_matrices(shape):
     for values in (x, 1e-13 * x, 1e6 + x, x.cumsum(axis=2) - x[..., :1], x > 2.5, 0 * x + x[0, 0]):
         found = health.layout(fcmt.Curves(values.astype(float)))
         assert not any("matrices=True" in own.message for own in found)
+
+
+def test_the_logarithm_of_counts_keeps_large_entries_from_hiding_a_change():
+    rng = np.random.default_rng(0)
+    means = np.full((N, 12, 12), 20.0)
+    means[:, 6:, 6:], means[GROUP, :6] = 5000, 28
+    counts = np.triu(rng.poisson(means * rng.lognormal(0, 0.3, means.shape)), 1)
+    raw, logs = (
+        fcmt.difference_test(fcmt.Connectomes(own, fisher=False), GROUP).parts["all"]
+        for own in (counts, np.log1p(counts))
+    )
+    assert logs < 1e-6 < 0.01 < raw
