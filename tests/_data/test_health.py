@@ -250,3 +250,12 @@ def test_raw_intensities_are_found_in_scans_of_unequal_length():
     rng = np.random.default_rng(0)
     scans = [rng.normal(1000, 100) + rng.normal(size=(60 - 20 * (i % 2), 5)) for i in range(200)]
     assert fcmt.BaselineWarning in [own.category for own in fcmt.inspect(scans).findings]
+
+
+def test_several_repeated_subjects_are_named_in_the_plural():
+    values = np.random.default_rng(0).normal(size=(20, 4, 30))
+    labels = [f"sub-{i // 2}_run-{i % 2}" for i in range(20)]
+    said = " ".join(
+        own.message for own in fcmt.inspect(fcmt.Curves(values, subjects=labels)).findings
+    )
+    assert "more than one recording of subjects 'sub-0', 'sub-1'" in said
