@@ -35,7 +35,13 @@ DIRECTIVES = {
     "binding": False,
 }
 # Inlining Cython's own helpers would take a third of the compiler's time, and gain nothing.
-FLAGS = ["-g0", "-DCYTHON_INLINE=", "-fno-inline-functions", "-fno-math-errno", "-Wno-unused-function"]
+FLAGS = [
+    "-g0",
+    "-DCYTHON_INLINE=",
+    "-fno-inline-functions",
+    "-fno-math-errno",
+    "-Wno-unused-function",
+]
 
 
 class BuildAlsoInPlace(build_ext):

@@ -85,7 +85,9 @@ class Combination:
         rows, centre = self._rows, self.design.sum(axis=0)
         radius = ((rows @ centre - _LEAST) / (np.linalg.norm(rows, axis=1) + 1e-300)).min()
         terms = rows * self._terms[:, None]
-        shared = np.array([(rows * own[:, None]).T @ rows for own in terms.T]).reshape(len(centre), -1)
+        shared = np.array([(rows * own[:, None]).T @ rows for own in terms.T]).reshape(
+            len(centre), -1
+        )
         return centre[:, None], float(radius), terms.T * self._own @ terms + shared @ shared.T
 
     def _freedom(self, variances: Floats) -> Floats:

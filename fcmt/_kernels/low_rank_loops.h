@@ -6,11 +6,8 @@
 INLINE void dots(const float *a, const float *b, ptrdiff_t count, ptrdiff_t ld, float *c, ptrdiff_t side) {
     for (ptrdiff_t s = 0; s < count; s += BLOCK)
         for (ptrdiff_t t = s; t < count; t += BLOCK) {
-            Vector sums[BLOCK][BLOCK] = {0};
-            for (ptrdiff_t l = 0; l < ld; l += WIDTH)
-                EACH_ROW(r) EACH_ROW(w) sums[r][w] += AT(a + (s + r) * ld + l) * AT(b + (t + w) * ld + l);
             float totals[BLOCK * BLOCK];
-            across_each(sums[0], totals);
+            block_of_dots(a + s * ld, b + t * ld, ld, totals);
             EACH_ROW(r) EACH_ROW(w) c[(s + r) * side + t + w] = c[(t + w) * side + s + r] = totals[r * BLOCK + w];
         }
 }

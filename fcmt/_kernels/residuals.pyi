@@ -13,4 +13,10 @@ def levelled(
 def normalised(
     values: Reals, rows: _Positions, columns: _Positions, single: bool = True
 ) -> tuple[NDArray[np.floating], _Floats]: ...
-def same_time(curves: Reals, entries: _Positions, out: Reals) -> None: ...
+def same_time(
+    first: tuple[Reals, Positions, Positions],
+    second: tuple[Reals, Positions, Positions] | None,
+    j: Positions,
+    k: Positions,
+    blas: bool = False,
+) -> tuple[Singles, Floats, Floats] | None: ...

@@ -1,5 +1,6 @@
-/* Vector loops of residuals.pyx. Each works on one curve. */
-#include "simd.h"
+/* Vector loops of residuals.pyx. */
+#include "rows.h"
+#include "values.h"
 
 #define EACH_FULL(t, points) for (t = 0; t + LANES <= (points); t += LANES)
 
@@ -20,27 +21,69 @@ VECTORISED void level(double *__restrict x, ptrdiff_t points, double *out) {
     out[0] = fabs(first) + far, out[1] = far > 0;
 }
 
+#define POINT(t) (single ? (double)((const float *)x)[t] : ((const double *)x)[t])
+
 /* out = [mean, |x - mean|], for x measured from its first point in units of 1 / factor. */
-VECTORISED void spread(const double *__restrict x, ptrdiff_t points, double factor, double *out) {
-    double first = x[0], sums[8] = {0}, squares[8] = {0}, sum = 0, square = 0;
+INLINE void spread(const void *x, const int single, ptrdiff_t points, double factor, double *out) {
+    double first = POINT(0), sums[LANES] = {0}, squares[LANES] = {0}, sum = 0, square = 0;
     ptrdiff_t t;
-    for (t = 0; t + 8 <= points; t += 8)
-        for (int v = 0; v < 8; v++) {
-            double step = (x[t + v] - first) * factor;
-            sums[v] += step, squares[v] += step * step;
-        }
+    EACH_FULL(t, points) EACH_LANE(v) {
+        double step = (POINT(t + v) - first) * factor;
+        sums[v] += step, squares[v] += step * step;
+    }
     for (; t < points; t++) {
-        double step = (x[t] - first) * factor;
+        double step = (POINT(t) - first) * factor;
         sum += step, square += step * step;
     }
-    for (int v = 0; v < 8; v++) sum += sums[v], square += squares[v];
+    sum += sum_eight(sums) + sum_eight(sums + 8), square += sum_eight(squares) + sum_eight(squares + 8);
     out[0] = sum / points, out[1] = sqrt(square - sum * out[0]);
 }
 
-#define RESCALE(name, type)                                                                   \
-    VECTORISED void name(const double *__restrict x, ptrdiff_t points, double mean,           \
-                         double factor, type *__restrict out) {                               \
-        for (ptrdiff_t t = 0; t < points; t++) out[t] = (type)((x[t] - x[0] - mean) * factor); \
-    }
-RESCALE(rescale_single, float)
-RESCALE(rescale_double, double)
+INLINE double unit_curve(const void *x, const int single, ptrdiff_t points, float *__restrict singles,
+                         double *__restrict doubles) {
+    double facts[2], factor = 1, first = POINT(0);
+    spread(x, single, points, 1, facts);
+    if (!single && !(1e-140 < facts[1] && facts[1] < 1e140)) /* its squares may have left the range */
+        spread(x, single, points, factor = facts[1] < 1 ? 1e170 : 1e-170, facts);
+    double mean = facts[0] / factor, length = facts[1] / factor;
+    factor = length > 0 ? 1 / length : 0;
+    if (doubles) for (ptrdiff_t t = 0; t < points; t++) doubles[t] = (POINT(t) - first - mean) * factor;
+    else if (points >= LANES) /* the last vector overlaps the one before */
+        for (ptrdiff_t next = 0; next < points; next += LANES) {
+            ptrdiff_t t = next < points - LANES ? next : points - LANES;
+            EACH_LANE(v) singles[t + v] = (float)((POINT(t + v) - first - mean) * factor);
+        }
+    else for (ptrdiff_t t = 0; t < points; t++) singles[t] = (float)((POINT(t) - first - mean) * factor);
+    return length;
+}
+
+/* Write values[i, j] less its mean and at unit length to one of two, and return its length.
+   `work` holds a curve. */
+VECTORISED double normalise(const Values *values, ptrdiff_t i, ptrdiff_t j, double *work, float *singles,
+                            double *doubles) {
+    const char *x = values->data + i * values->row + j * values->column;
+    if (values->single && values->time == sizeof(float)) return unit_curve(x, 1, values->points, singles, doubles);
+    if (values->single || values->time != sizeof(double)) load_curve(values, i, j, work), x = (const char *)work;
+    return unit_curve(x, 0, values->points, singles, doubles);
+}
+
+/* Whether `dots` keeps its sums in registers, and so beats BLAS, which copies its operands first. */
+static int has_wide_vectors(void) {
+#ifdef FCMT_X86
+    return __builtin_cpu_supports("avx512f");
+#else
+    return 0;
+#endif
+}
+
+/* c = a b', in rows of `side`; if b is a, from the diagonal on. Both counts are multiples of BLOCK. */
+VECTORISED void dots(const float *a, ptrdiff_t count, const float *b, ptrdiff_t side, ptrdiff_t ld, float *c) {
+    ptrdiff_t band = (1 << 16) / ld / BLOCK * BLOCK + BLOCK; /* rows of b that stay in the level 2 cache */
+    for (ptrdiff_t first = 0; first < side; first += band)
+        for (ptrdiff_t s = 0; s < count; s += BLOCK)
+            for (ptrdiff_t t = a == b && s > first ? s : first; t < first + band && t < side; t += BLOCK) {
+                float totals[BLOCK * BLOCK];
+                block_of_dots(a + s * ld, b + t * ld, ld, totals);
+                EACH_ROW(r) memcpy(c + (s + r) * side + t, totals + r * BLOCK, sizeof(float) * BLOCK);
+            }
+}

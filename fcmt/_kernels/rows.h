@@ -35,6 +35,14 @@ INLINE float dot(const float *x, const float *y, ptrdiff_t ld) {
     return (float)across(&sum);
 }
 
+/* Those of BLOCK rows of a with BLOCK rows of b. */
+INLINE void block_of_dots(const float *a, const float *b, ptrdiff_t ld, float *totals) {
+    Vector sums[BLOCK * BLOCK] = {0};
+    for (ptrdiff_t l = 0; l < ld; l += WIDTH)
+        EACH_ROW(r) EACH_ROW(w) sums[r * BLOCK + w] += AT(a + r * ld + l) * AT(b + w * ld + l);
+    across_each(sums, totals);
+}
+
 /* out += factor * the sum over `count` rows of (b_t . x) c_t */
 VECTORISED void add_projection(const float *b, const float *c, ptrdiff_t count, ptrdiff_t ld,
                                const float *x, float factor, float *core, float *out) {

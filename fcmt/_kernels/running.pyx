@@ -33,3 +33,8 @@ def finish(state, Py_ssize_t pairs, Py_ssize_t d):
     """
     sums = state[:, : 4 + d].transpose(1, 0, 2).reshape(4 + d, -1)[:, :pairs]
     return sums[:4] * [[2], [1], [2], [6]], sums[4:]
+
+
+def squares(state, Py_ssize_t pairs, Py_ssize_t d):
+    """Return each feature's sum of squares, as (feature, pair)."""
+    return state[:, 4 + d :: 2 * (d + 1)].transpose(1, 0, 2).reshape(d, -1)[:, :pairs]

@@ -21,12 +21,15 @@
 #endif
 
 /* A loop over one cache line of floats. Sums kept lane by lane vectorise without -ffast-math.
-   Unrolling it first would hide it from GCC's loop vectoriser. */
+   Unrolling it first would hide it from GCC's loop vectoriser. EACH_APART promises that no lane
+   reads what another writes, which GCC would otherwise check anew for every vector. */
 #define LANES 16
 #if defined(__GNUC__) && !defined(__clang__)
 #define EACH_OF(v, count) _Pragma("GCC unroll 1") for (int v = 0; v < (count); v++)
+#define EACH_APART(v, count) _Pragma("GCC ivdep") EACH_OF(v, count)
 #else
 #define EACH_OF(v, count) for (int v = 0; v < (count); v++)
+#define EACH_APART EACH_OF
 #endif
 #define EACH_LANE(v) EACH_OF(v, LANES)
 
@@ -34,7 +37,7 @@
    which is quicker than taking the last few entries one by one. */
 #define EACH_OVERLAPPING(at, v, start, stop) \
     for (ptrdiff_t next = (start), at; at = next < (stop) - 8 ? next : (stop) - 8, next < (stop); next += 8) \
-        EACH_OF(v, 8)
+        EACH_APART(v, 8)
 
 /* For a part of a VECTORISED function, which is then compiled for its unit. */
 #ifdef __GNUC__

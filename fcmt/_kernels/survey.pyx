@@ -9,8 +9,9 @@ cdef extern from "survey_loops.h" nogil:
     enum:
         PART
 
-    bint survey_variable(const Values* values, Py_ssize_t j, Py_ssize_t stride, double* work,
-                         double* shares, unsigned char* flat, double* levels, double* times)
+    bint survey_variable(const Values* values, Py_ssize_t j, Py_ssize_t stride, Py_ssize_t held,
+                         double* work, double* shares, unsigned char* flat, double* levels,
+                         double* times)
 
 
 def profile(array, const Py_ssize_t[::1] columns):
@@ -21,7 +22,8 @@ def profile(array, const Py_ssize_t[::1] columns):
     result = (
         zeros((p, n)), zeros(p), zeros(values.points), empty((p, n), "?"), zeros(n), empty(p, "?")
     )
-    scratch = empty((n + 5) * stride)
+    cdef Py_ssize_t held = n if n * stride <= 2**15 else 1
+    scratch = empty((held + 5) * stride)
     cdef double* work = <double*> ((<size_t> _data(scratch) + 63) // 64 * 64)
     cdef double* shares = <double*> _data(result[0])
     cdef double* levels = <double*> _data(result[1])
@@ -32,7 +34,8 @@ def profile(array, const Py_ssize_t[::1] columns):
     with nogil:
         for j in range(p):
             varies[j] = survey_variable(
-                &values, columns[j], stride, work, shares + j * n, flat + j * n, levels + j, times
+                &values, columns[j], stride, held, work, shares + j * n, flat + j * n, levels + j,
+                times
             )
             for i in range(n):
                 totals[i] += shares[j * n + i]

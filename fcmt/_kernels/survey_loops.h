@@ -4,28 +4,30 @@
 #include "values.h"
 
 enum { PART = 8, FEW = 8 };
-#define EACH_PART(t, stride) for (ptrdiff_t t = 0; t < (stride); t += PART) EACH_OF(v, PART)
+#define EACH_PART(t, stride) for (ptrdiff_t t = 0; t < (stride); t += PART) EACH_APART(v, PART)
 
 /* Tell whether variable j is finite and differs between rows by more than four units in the last
    place. If so, give the shares of its variance: each curve's, that of their levels, and added to
-   `times` each time's. `work` holds n + 4 rows of `stride`, a multiple of PART. */
-VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stride, double *work,
-                               double *__restrict shares, unsigned char *__restrict flat,
+   `times` each time's. `work` holds `held` + 4 rows of `stride`, a multiple of PART. That is n, or
+   one if so many would not stay in the cache: each curve is then read twice. */
+VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stride, ptrdiff_t held,
+                               double *work, double *__restrict shares, unsigned char *__restrict flat,
                                double *levels, double *__restrict times) {
-    ptrdiff_t n = values->n, points = values->points;
-    double *__restrict mean = work + n * stride, *__restrict low = mean + stride;
+    ptrdiff_t n = values->n, points = values->points, few = held < n ? 1 : FEW, step = held < n ? 0 : stride;
+    double *__restrict mean = work + held * stride, *__restrict low = mean + stride;
     double *__restrict high = low + stride, *__restrict squares = high + stride, share = 1.0 / n;
     for (ptrdiff_t t = 0; t < stride; t++)
         mean[t] = squares[t] = 0, low[t] = INFINITY, high[t] = -INFINITY;
-    for (ptrdiff_t start = 0; start < n; start += FEW) {
-        ptrdiff_t stop = start + FEW < n ? start + FEW : n;
+    for (ptrdiff_t start = 0; start < n; start += few) {
+        ptrdiff_t stop = start + few < n ? start + few : n;
         for (ptrdiff_t i = start; i < stop; i++) {
-            double *x = work + i * stride;
+            double *x = work + i * step;
             EACH_OF(v, PART) x[stride - PART + v] = 0;
             load_curve(values, i, j, x);
+            if (held < n && i + 2 < n) fetch_curve(values, i + 2, j);
         }
         for (ptrdiff_t i = start; i < stop; i++) {
-            const double *__restrict x = work + i * stride;
+            const double *__restrict x = work + i * step;
             ptrdiff_t same = 1;
             while (same < points && x[same] == x[0]) same++;
             flat[i] = same == points;
@@ -49,7 +51,8 @@ VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stri
 
     double total = 1e-300, level = 0, factor = 1 / size;
     for (ptrdiff_t i = 0; i < n; i++) {
-        const double *__restrict x = work + i * stride;
+        if (held < n) load_curve(values, i, j, work), fetch_curve(values, i + 1 < n ? i + 1 : i, j);
+        const double *__restrict x = work + i * step;
         double energy[PART] = {0}, sum[PART] = {0};
         EACH_PART(t, stride) {
             double d = (x[t + v] - mean[t + v]) * factor;

@@ -20,8 +20,8 @@ from .runs import Correlations, Runs
 from .unit_curves import FEWEST_POINTS, Real, UnitCurves, Values, unit_curves, windows
 from .variable_block import Block
 
-_CHUNK_BYTES = 2**21
-_LANES = 16  # rows whose spectra are multiplied at once
+_CHUNK_BYTES, _LARGEST_CHUNK = 2**21, 2**25
+_LANES = 16  # rows whose spectra are multiplied at once, and for which running sums are read once
 _ALIKE = 1.03  # two factors on a variance within this are not worth telling apart
 _SPARE = 0.1  # of a segment: what is left of a scan, if less, gets none of its own
 
@@ -95,8 +95,8 @@ class Lagged:
         runs, lags, block = self.pooling.runs, self.pooling.lags, self.residuals.block
         width = len(block.columns) + len(other.residuals.block.columns)
         size = 4 * (2 * lags + 1) * len(j) + 4 * width * block.values.shape[2]
-        step = _CHUNK_BYTES // size
-        step = max(step // _LANES, 1) * _LANES if lags else max(step, 1)
+        step = max(_CHUNK_BYTES // size // _LANES, 1) * _LANES
+        step = step if lags else max(min(step, _LARGEST_CHUNK // size), 1)
         starts = runs.starts[owners.start : owners.stop + 1]
         cuts = starts[[0, -1]]
         if cuts[1] - cuts[0] > step:
@@ -113,6 +113,11 @@ class Lagged:
         _, lags, _, segments, dtype = self.pooling
         a = self.residuals.of_rows(rows)
         b = a if other is self else other.residuals.of_rows(rows)
+        if not lags and dtype is np.float32:
+            checkpoint()
+            if found := kernels.same_time(a.readable(), None if b is a else b.readable(), j, k):
+                unit = max(a.values.shape[2] - 1, 1) ** -0.5
+                return Correlations(found[0][:, None], found[1] * unit, found[2] * unit, rows)
         left, right = each(a, b, partial(unit_curves, dtype=dtype))
         if segments is None:
             return Correlations(_at_lags(left, right, j, k, lags), left.sizes, right.sizes, rows)
@@ -136,10 +141,6 @@ def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, la
     ahead, behind = j * right.x.shape[1] + k, k * left.x.shape[1] + j
     for lag in range(lags + 1):
         checkpoint()
-        alike = left.mask is None or left.mask.shape[1] == 1
-        if not lag and right is left and alike and result.dtype == np.float32:
-            kernels.same_time(left.x, ahead, result[:, lags])
-            continue
         matrices = _at_lag(left, right, lag)
         result[:, lags + lag] = matrices.take(ahead, axis=1)
         if lag:

@@ -18,6 +18,7 @@ from .._data.health import row_names
 from .._data.lattice import lengths
 from .._data.profile import profile
 from .._data.study import Study, informative
+from . import gram_of_numbers
 from .designs import usable_rows
 from .gains import Gains, fit_gains
 from .interface import EXACT_UP_TO, Comparable, Cost, Route, Summable
@@ -208,7 +209,8 @@ class Lags(Product):
         assert study is not None
         d, pooling = 2 * self.window + 1, self.pooling(data, study, study.owner)
         make = partial(SummedNumbers, partial(Lagged, pooling), self.peaks and d > 1)
-        return Route(make, _cost(data, pooling, 16 * d * d + 300 * d + 200, 0), skips_absent=True)
+        size = gram_of_numbers.pair_bytes(pooling.runs.n, d) + 300 * d + 200
+        return Route(make, _cost(data, pooling, size, 0), skips_absent=True)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         lags, pooling = self.window, self.pooling(data, comparison.study, comparison.cell)

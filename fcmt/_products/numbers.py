@@ -8,8 +8,9 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.comparison import Comparison
-from .._kernels import running, spectra
+from .._kernels import spectra
 from .._run.tasks import checkpoint
+from .gram_of_numbers import Held, Running, column_sums, is_held
 from .interface import ERROR, FREEDOM, Evidence, Sums
 from .unit_curves import Values
 from .variable_block import Block
@@ -45,7 +46,10 @@ class Numbers(NamedTuple):
         first = next(parts)
         if len(first.held) == n:
             return first
-        whole, done = Numbers._make(np.empty_like(own, shape=(n, *own.shape[1:])) for own in first), 0
+        whole, done = (
+            Numbers._make(np.empty_like(own, shape=(n, *own.shape[1:])) for own in first),
+            0,
+        )
         for part in chain([first], parts):
             for target, own in zip(whole, part, strict=True):
                 target[done : done + len(own)] = own
@@ -90,19 +94,17 @@ class SummedNumbers:
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
         totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
-        d = 0
+        made: Running | Held | None = None
         for tested, r, held in self.giver.numbers(other.giver, j, k):
-            if not d:
-                d = tested.shape[1]
-                joint, alone = running.start(len(j), d), running.start(self.peaks * d * len(j), 1)
-            running.add(tested := np.ascontiguousarray(tested, np.float32), joint)
-            if self.peaks:
-                running.add(tested.reshape(len(tested), 1, -1), alone)
-            totals = totals + r.sum(axis=0, dtype=float)
-            squares = squares + np.einsum("ilq,ilq->lq", r, r, dtype=float)
+            d = tested.shape[1]
+            made = made or (Held if is_held(self.n, d) else Running)(self.n, tested)
+            made.add(tested)
+            own = column_sums(r)
+            totals, squares = totals + own[0], squares + own[1]
             counts += held.sum(axis=0)
             del tested, r  # before the next are made
-        (off_diagonal, diagonal, h2, h3), total = running.finish(joint, len(j), d)
+        assert made is not None
+        (off_diagonal, diagonal, h2, h3), total, alone = made.finish()
         spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
         factor = self.giver.dependence(other.giver, j, k, spread)
         off_diagonal = (off_diagonal + diagonal) / factor - diagonal
@@ -110,8 +112,7 @@ class SummedNumbers:
         if d > 1 and not self.peaks:
             return sums
         if d > 1:
-            (_, diagonal, _, _), total = running.finish(alone, d * len(j), 1)
-            diagonal, total = (np.delete(x.reshape(d, -1), d // 2, 0) for x in (diagonal, total))
+            diagonal, total = (np.delete(x, d // 2, 0) for x in (alone, total))
         explained = total**2 / np.maximum(counts, 1)
         spread = factor * np.maximum(diagonal - explained, 1e-12 * diagonal) + 1e-300
         return sums._replace(singles=explained / spread * np.maximum(counts - 1, 1), joint=d > 1)

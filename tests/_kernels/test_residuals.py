@@ -26,6 +26,22 @@ def test_kernels_equal_numpy(points, dtype, order):
     unit, lengths = residuals.normalised(values, rows, columns)
     assert_allclose(lengths.T, np.linalg.norm(x, axis=2))
     assert_allclose(unit.swapaxes(0, 1) * lengths.T[:, :, None], x, atol=1e-6)
-    out = np.empty((4, 3), np.float32)
-    residuals.same_time(unit, np.array([1, 2, 5]), out)
-    assert_allclose(out, (unit @ unit.transpose(0, 2, 1))[:, [0, 0, 1], [1, 2, 2]], atol=1e-6)
+
+
+@given(
+    points=st.sampled_from([3, 16, 37, 256, 9000]),
+    widths=st.tuples(st.integers(1, 14), st.integers(0, 14)),
+    blas=st.booleans(),
+    unit=st.sampled_from([np.float32(1e-30), np.float64(1e-200), np.float64(1e200)]),
+)
+def test_correlations_at_equal_times_equal_numpy(points, widths, blas, unit):
+    values, rows = np.random.default_rng(points).normal(5, 1, (4, 28, points)), np.array([3, 0])
+    scaled, columns = values.astype(unit.dtype) * unit, np.arange(widths[0])
+    others = 14 + np.arange(widths[1]) if widths[1] else columns
+    j, k = (np.array(own) for own in np.nonzero(columns[:, None] <= others))
+    sides = (scaled, rows, columns), (scaled, rows, others) if widths[1] else None
+    r, _, lengths = residuals.same_time(*sides, j, k, blas)
+    assert_allclose(r, [np.corrcoef(values[i])[j, others[k]] for i in rows], atol=2e-5)
+    assert_allclose(lengths / unit, values[rows][:, others].std(axis=2) * points**0.5, rtol=1e-4)
+    scaled[0, others[-1], -1] = np.nan
+    assert residuals.same_time(*sides, j, k, blas) is None
