@@ -9,6 +9,7 @@ from .._inference.nulls import Null
 from .._inference.pair_table import Pairs
 from .._inference.zero_mean import warn_if_powerless
 from .._intake.sample import Sample
+from .._products.scores import POOL
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -51,7 +52,7 @@ def regress_and_test(
     else:
         scored, block, present = score_study(block, study, [names[j] for j in block.columns])
         size = scheduler.workers * 250 * study.n**2
-        require_memory(size, "This graphical network", "Use fewer subjects or workers.")
+        require_memory(size, "This graphical network", POOL)
         null, sides = Null.of_curves("signflip"), StudySides(study, present)
     counts = scored.components.leading(share)
     problem = Problem(scored, counts, options.penalty, null, sides, block.columns, len(names))

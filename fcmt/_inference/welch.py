@@ -70,13 +70,14 @@ class Combination:
     def _fitted_freedom(self, coefficients: Floats) -> Floats:
         """Satterthwaite's rule, with variances that follow the design."""
         result, low = np.empty(coefficients.shape[1]), np.arange(coefficients.shape[1])
-        if len(self._rows) > _FEW and len(result) > _FEW:
+        if len(self._rows) > _FEW and len(self._rows) * len(result) > _FEW**2:
             centre, radius, form = self._quadratic
             squares = np.einsum("aq,aq->q", form @ coefficients, coefficients)
             result = (self._shares @ self._rows @ coefficients) ** 2 / (squares + 1e-300)
             near = np.flatnonzero(np.linalg.norm(coefficients - centre, axis=0) >= radius)
             low = near[(self._rows @ coefficients[:, near]).min(axis=0) < _LEAST]
-        result[low] = self._freedom(np.maximum(self._rows @ coefficients[:, low], _LEAST))
+        if len(low):
+            result[low] = self._freedom(np.maximum(self._rows @ coefficients[:, low], _LEAST))
         return result
 
     @cached_property
@@ -90,10 +91,14 @@ class Combination:
         )
         return centre[:, None], float(radius), terms.T * self._own @ terms + shared @ shared.T
 
+    @cached_property
+    def _products(self) -> Floats:
+        return _outer(self._rows)
+
     def _freedom(self, variances: Floats) -> Floats:
         terms = variances * self._terms[:, None]
         if self._rows.shape[1] ** 2 < len(self._rows):
-            shared = ((_outer(self._rows).T @ terms) ** 2).sum(axis=0)
+            shared = ((self._products.T @ terms) ** 2).sum(axis=0)
         else:
             shared = np.einsum("iq,iq->q", (self._rows @ self._rows.T) ** 2 @ terms, terms)
         return (self._shares @ variances) ** 2 / (self._own @ terms**2 + shared)

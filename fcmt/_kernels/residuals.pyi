@@ -14,9 +14,9 @@ def normalised(
     values: Reals, rows: _Positions, columns: _Positions, single: bool = True
 ) -> tuple[NDArray[np.floating], _Floats]: ...
 def same_time(
-    first: tuple[Reals, Positions, Positions],
-    second: tuple[Reals, Positions, Positions] | None,
-    j: Positions,
-    k: Positions,
+    first: tuple[Reals, _Positions, _Positions],
+    second: tuple[Reals, _Positions, _Positions] | None,
+    j: _Positions,
+    k: _Positions,
     blas: bool = False,
-) -> tuple[Singles, Floats, Floats] | None: ...
+) -> tuple[NDArray[np.float32], _Floats, _Floats] | None: ...

@@ -57,14 +57,20 @@ class CurveDesign:
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
         self.centring, self.normalise = UCentring(comparison.cell_basis[comparison.cell]), normalise
-        self.kept = self.centring.kept
+
+    @property
+    def kept(self) -> Floats:
+        return self.centring.kept
 
     @cached_property
     def only_groups(self) -> bool:
-        """Whether the design is a partition, so that weights by group do not change its span."""
+        """Whether the design is a partition, so that weights by group do not change its span.
+
+        Only then does it hold the square of any of its members.
+        """
         basis = self.centring.basis
-        hat = basis @ basis.T
-        return bool(np.abs(hat * (hat - hat.diagonal())).max() <= 1e-12)
+        square = (basis @ np.cos(np.arange(basis.shape[1]) ** 1.5)) ** 2
+        return bool(np.abs(square - basis @ (basis.T @ square)).max() <= 1e-10 * square.max())
 
     @cached_property
     def root_weights(self) -> Singles:

@@ -1,6 +1,6 @@
 """Sums over the Gram matrix M of a few numbers a subject, which arrive a few subjects at a time.
 
-Both ways give, by pair, the four sums of `running.finish`, and each number's sum and sum of squares.
+Both ways give the four sums of `running.finish`, and each number's sum and sum of squares.
 """
 
 import numpy as np

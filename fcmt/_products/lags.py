@@ -18,6 +18,7 @@ from .._data.health import row_names
 from .._data.lattice import lengths
 from .._data.profile import profile
 from .._data.study import Study, informative
+from .._kernels import spectra
 from . import gram_of_numbers
 from .designs import usable_rows
 from .gains import Gains, fit_gains
@@ -34,7 +35,7 @@ from .variable_block import Block
 
 _Shared = TypeVar("_Shared", bound=SharedRuns)
 
-_TILE_BYTES = 96 * 2**20
+_TILE_BYTES, _CURVE_BYTES = 96 * 2**20, 128 * 2**20
 _ONE_TRIAL = (
     "their own response cannot be taken off a single trial, or off no more than covariates use up",
     "Pass response='shared' to keep them, if people respond alike.",
@@ -247,10 +248,14 @@ def _cost(data: Block, pooling: Pooling, pair_bytes: int, side: int) -> Cost:
     # A lone block has half as many pairs as two, and its curves are read only once.
     lone = data.pairs * pair_bytes <= _TILE_BYTES
     widest = p if lone else max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
+    variable_bytes = 16 * points  # with lags, a chunk of rows is read and transformed at once
+    if pooling.lags:
+        variable_bytes = 16 * 4 * points + spectra.variable_bytes(points, pooling.lags)
+    widest = min(widest, max(_CURVE_BYTES // variable_bytes, 1))
 
     def task_bytes(width: int) -> float:
         pairs = min(pair_bytes * width**2, max(_TILE_BYTES, pair_bytes))
         fits = 16 * width * (6 * n + fitted * points) + 8 * n * (6 * points + fitted**2)
-        return pairs + fits + 150 * side**2
+        return pairs + fits + 2 * width * variable_bytes + 150 * side**2
 
     return Cost(1, max(n * points * d * 2, side**3), task_bytes, budget=widest)

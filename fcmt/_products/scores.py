@@ -17,7 +17,11 @@ from .grams import Grams
 from .interface import Sums
 from .variable_block import Block
 
-CURE = "Curves of low rank need far less: smooth them onto a grid of 10 to 20 points."
+POOL = "Pool over time with a number for lags=, such as lags=0, which needs no n × n array."
+CURE = (
+    f"{POOL} Without covariates or trials, curves of low rank need far less too: smooth them onto "
+    "a grid of 10 to 20 points."
+)
 
 _CANCELLATION = 1e5  # beyond this ratio of M's diagonal to the rest, scores lose too many digits
 _BATCH_BYTES = 2**22

@@ -14,6 +14,7 @@ from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.profile import Profile
 from .._data.study import Study, informative
+from .._run.memory import require_memory
 from . import scores
 from .adjusted import AdjustedGrams, Adjustment
 from .compared import ComparedCurves, ComparedTrials, CurveDesign, TrialDesign
@@ -67,6 +68,7 @@ class Surfaces(Product):
     def _summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         n, p = data.n, max(len(data.columns), 1)
         if study is not None and (basis := study.basis()).shape[1] > 1:
+            _require_room(n, 100)
             return _by_grams(data, partial(AdjustedGrams, Adjustment(basis)), 100 * n * n)
         if (rank := scores.rank_if_cheaper(data, mixture)) is None:
             return _by_grams(data, partial(Grams, mixture=mixture), 16 * n * n)
@@ -75,6 +77,7 @@ class Surfaces(Product):
         return Route(partial(scores.Scores, mixture=mixture), cost)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        _require_room(data.n, 150)
         n, design = data.n, CurveDesign(comparison, self.normalise)
         size = 4 * n * (n + data.values.shape[2])
         cost = Cost(
@@ -106,6 +109,7 @@ class PairedSurfaces(Surfaces):
         return informative(cells.matrix)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        _require_room(data.n, 200)
         n, design = data.n, PairedDesign(comparison, self.normalise)
         size = 4 * n * (n + data.values.shape[2])
         cost = Cost(size, 20 * n * n, lambda width: 2.0 * width * size + 200 * n * n + 2**25)
@@ -130,11 +134,18 @@ class TrialSurfaces(Surfaces):
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
+        _require_room(study.n, 8)
         return Route(partial(Trials, Within(study)), _trial_cost(data, study.n))
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        _require_room(len(comparison.cell_basis), 100)
         make = partial(ComparedTrials, TrialDesign(comparison, self.normalise))
         return Route(make, _trial_cost(data, len(comparison.cell_basis)))
+
+
+def _require_room(n: int, entry_bytes: int) -> None:
+    """Refuse before the design's own n × n arrays are made."""
+    require_memory(entry_bytes * n * n, f"A test of whole surfaces on {n:,} rows", scores.POOL)
 
 
 def _of_evened(make: Callable[[Block], _Made], projection: Projection, block: Block) -> _Made:

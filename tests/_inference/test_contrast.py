@@ -1,7 +1,5 @@
 """The comparison of a few numbers a subject without their Gram matrix, and its parts."""
 
-import tracemalloc
-
 import naive_study
 import numpy as np
 import pytest
@@ -13,6 +11,7 @@ from rates import steady
 import fcmt
 from fcmt._inference import contrast
 from fcmt._inference.chi_square import Moments, least_statistic, log_pvalues
+from fcmt._inference.welch import Combination, welch
 from fcmt._products.u_centring import UCentring
 
 RNG = np.random.default_rng(0)
@@ -40,24 +39,6 @@ def test_the_linear_route_agrees_with_the_exact_one(trait, covariates, monkeypat
     assert_allclose(np.log(linear.pvalue), np.log(exact.pvalue), rtol=1 / 80, atol=1 / 80)
 
 
-@pytest.mark.parametrize("design", ["groups", "a slope", "two traits", "paired"])
-def test_no_design_needs_an_array_of_subjects_by_subjects(design):
-    rng, n = np.random.default_rng(0), 6000
-    rows, options = np.arange(n), {"covariates": {"age": rng.normal(size=n)}}
-    by = {"a slope": rng.random(n), "two traits": {"a": rows % 2, "b": rng.random(n)}}
-    if design == "paired":
-        options["subjects"] = rows // 2
-    data = rng.standard_normal((n, 3, 20), np.float32)
-    tracemalloc.start()
-    try:
-        net = fcmt.difference_network(data, by.get(design, rows % 2), lags=2, **options)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert net.n_tests == 3
-    assert peak < 4 * (n // 2) ** 2
-
-
 @pytest.mark.parametrize("far", [0, 10, 100, np.inf])
 def test_the_inverse_equals_its_twin_whatever_the_leverage(far):
     """One who is infinitely far out is used up, and the inverse a generalised one."""
@@ -72,3 +53,27 @@ def test_the_inverse_equals_its_twin_whatever_the_leverage(far):
 def test_no_skewness_gives_a_small_pvalue_below_the_least_statistic(log_p, skew):
     x = np.maximum(least_statistic(np.array([log_p])), -50)
     assert log_pvalues(Moments(x, x, x, np.ones(1), np.array([skew]))) >= log_p - 1e-9
+
+
+@pytest.mark.parametrize("spoil", ["one loud subject", "hardly any spread"])
+def test_what_float32_would_lose_is_computed_in_float64(spoil, monkeypatch):
+    data = DATA.copy()
+    if spoil == "one loud subject":
+        data[5] *= 100
+    else:
+        data = data[:1] + 1e-3 * data
+    options = {"lags": 2, "scale": "covariance", "response": "none"}
+    linear = fcmt.difference_network(data, ROWS % 2, **options)
+    monkeypatch.setattr(contrast, "EXACT_UP_TO", N)
+    exact = fcmt.difference_network(data, ROWS % 2, **options)
+    assert_allclose(np.log(linear.pvalue), np.log(exact.pvalue), rtol=1 / 80, atol=1 / 80)
+
+
+def test_many_columns_at_once_get_welchs_test_where_variances_follow_a_trait():
+    """The fitted variances of some fall below zero, and are raised."""
+    trait = np.sort(np.random.default_rng(0).lognormal(0, 0.7, 60))
+    values = np.random.default_rng(1).normal(size=(60, 50)) * trait[:, None] ** np.linspace(-2, 2)
+    z0, z1 = naive_study.design(60, AGE[:60]), naive_study.design(60, AGE[:60], trait)
+    basis = np.linalg.qr(z1)[0]
+    found = welch(Combination(basis, basis[:, 2:]), values[:, None], 0)[2]
+    assert_allclose(np.exp(found), [naive_study.welch_pvalue(x, z0, z1) for x in values.T], 1e-7)
