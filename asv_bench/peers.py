@@ -7,7 +7,7 @@ import re
 import sys
 
 import numpy as np
-from benchmarks import reading, sizes, smoothing, speedups, studies
+from benchmarks import cohorts, reading, sizes, smoothing, speedups, studies
 from benchmarks.common import side_by_side
 from threadpoolctl import threadpool_info
 
@@ -33,7 +33,8 @@ def main(arguments):
         print(pool["internal_api"], pool["version"], pool.get("architecture"))
     print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
     cases = speedups.CASES | speedups.LARGE_CASES | smoothing.CASES | reading.CASES | sizes.CASES
-    for name, case in sorted((cases | studies.CASES | studies.LARGE_CASES).items()):
+    cases |= studies.CASES | studies.LARGE_CASES | cohorts.LARGE_CASES
+    for name, case in sorted(cases.items()):
         if words and not any(word in name for word in words):
             continue
         try:

@@ -2,12 +2,14 @@
 
 import importlib.util
 import inspect
+import os
 import time
 from functools import partial
 from itertools import combinations, cycle, islice
+from pathlib import Path
 
 import numpy as np
-from scipy.linalg.blas import ssyrk
+from scipy.linalg.blas import sgemm, ssyrk
 from threadpoolctl import threadpool_limits
 
 import fcmt
@@ -60,6 +62,23 @@ def noise(*shape):
     return np.random.default_rng(0).standard_normal(shape)
 
 
+def steady(n, p, points):
+    """Scans in float32, in which neighbouring points and neighbouring variables correlate."""
+    data, rng = np.empty((n, p, points), np.float32), np.random.default_rng(0)
+    for scan in data:
+        scan[:] = rng.standard_normal((p, points), np.float32)
+        scan[:, 1:] += 0.6 * scan[:, :-1]
+        scan[1:] += 0.3 * scan[:-1]
+    return data
+
+
+def real(name):
+    """Return the path of a real data set, or skip the benchmark without it."""
+    if not (path := Path(os.environ.get("FCMT_DATA", ""), name)).is_file():
+        raise NotImplementedError(f"FCMT_DATA names no folder with {name}")
+    return path
+
+
 def model1(n, p):
     """Model 1 in independent runs of 500 variables, which keeps its peak memory near its size."""
     data = np.empty((n, p, 51))
@@ -94,6 +113,13 @@ def numpy_bootstrap(data, draws):
             np.abs(rng.choice([-1.0, 1.0], (1000, n)) @ products).max(axis=1)
 
     return lambda: seconds(bootstrap) * p * (p - 1) / 2
+
+
+def sgemm_at_its_peak(work):
+    """Return a timer for `work` multiply-adds at the rate of a large sgemm."""
+    a, c = np.ones((1536, 384), "f", order="F"), np.zeros((1536, 1536), "f", order="F")
+    product = partial(sgemm, 1, a, a, 1, c, trans_b=True, overwrite_c=True)
+    return lambda: seconds(product, 20) / (a.size * len(a)) * work
 
 
 def ssyrk_at_its_peak(work):

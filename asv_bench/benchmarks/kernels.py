@@ -1,10 +1,12 @@
 """Each kernel on its own. Those of smoothing are in smoothing.py."""
 
+from functools import partial
+
 import numpy as np
 
 import fcmt
 
-from .common import model1, need_function
+from .common import model1, need_function, need_option, noise
 from .internals import Block, Grams, Regressions, log_tail, moments, solve
 
 
@@ -47,6 +49,30 @@ class Moments:
     def time_listed_pairs(self, n):
         arrays = self.grams.packed, self.grams.diagonal
         moments.pair_sums(*arrays, *arrays, np.arange(127), np.arange(1, 128), True)
+
+
+class Numbers:
+    """Those of correlations at lags, for 200 subjects and 45 pairs."""
+
+    params = ["running sums", "spectra", "fisher", "low rank", "second level"]
+    param_names = ["kernel"]
+
+    def setup(self, kernel):
+        need_option("seeds")
+        from fcmt._kernels import low_rank, running, second_level, spectra
+
+        x, pairs = (noise(200, 10, 400) / 20).astype("f"), np.array(np.triu_indices(10, 1))
+        r = spectra.at_lags(x, None, *pairs, 12)
+        self.call = {
+            "running sums": partial(running.add, r.copy("C"), running.start(45, 25)),
+            "spectra": partial(spectra.at_lags, x, None, *pairs, 12),
+            "fisher": partial(spectra.fisher, r.ravel("K"), 0.99, r.flatten("K")),
+            "low rank": partial(low_rank.off_diagonal, r),
+            "second level": partial(second_level.sums, r.swapaxes(1, 2), noise(8, 200), 2, 5),
+        }[kernel]
+
+    def time_kernel(self, kernel):
+        self.call()
 
 
 class GroupLasso:

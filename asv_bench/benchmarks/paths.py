@@ -132,6 +132,20 @@ class Differences(_Timed):
         return difference(noise(80, 20, 100), **options)
 
 
+class Sets(_Timed):
+    params = ["lags=0", "default", "matrices", "connectomes", "seeds"]
+
+    def prepare(self, call):
+        test, data, by = need_function("difference_test"), noise(60, 24, 100), np.arange(60) % 2
+        return {
+            "lags=0": partial(test, data, by, np.arange(24) % 4, lags=0),
+            "default": partial(test, data, by, np.arange(24) % 4),
+            "matrices": partial(test, fcmt.connectomes(data), by),
+            "connectomes": partial(fcmt.connectomes, data),
+            "seeds": partial(fcmt.covariance_network, noise(30, 2000, 50), seeds=0, lags=0),
+        }[call]
+
+
 class Pairs(_Timed):
     params = [
         "test",

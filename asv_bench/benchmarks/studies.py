@@ -1,10 +1,7 @@
 """Real studies: their time and memory, and their speed beside a reference."""
 
-import tempfile
-import tracemalloc
 from functools import partial
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -122,27 +119,6 @@ class LargeRatios(Ratios):
     params = list(LARGE_CASES)
 
 
-class Designs:
-    params = (["covariance", "graphical"], ["covariates", "trials", "zscore", "absent"])
-    param_names = ["network", "design"]
-
-    def setup(self, network, design):
-        need_option("covariates")
-        data = fcmt.simulate.chain(200, 30 if network == "covariance" else 10, rng=0).data
-        if design == "absent":
-            data[np.random.default_rng(0).random(data.shape[:2]) < 0.1] = np.nan
-        options = {
-            "covariates": {"covariates": noise(200, 10)},
-            "trials": {"subjects": np.arange(200) // 5},
-            "zscore": {"standardize": "zscore"},
-            "absent": {"nan_policy": "omit"},
-        }[design]
-        self.call = partial(getattr(fcmt, f"{network}_network"), data, **options)
-
-    def time_network(self, network, design):
-        self.call()
-
-
 class LargeTrials:
     number, repeat, rounds, warmup_time = 1, 1, 1, 0
 
@@ -155,81 +131,3 @@ class LargeTrials:
 
     def peakmem_network(self):
         fcmt.covariance_network(self.data, subjects=np.arange(4000) // 100)
-
-
-class Lags:
-    params = ["lags=0", "lags=5", "auto", "censored", "graphical"]
-    param_names = ["call"]
-
-    def setup(self, call):
-        need_option("lags")
-        data = noise(60, 60, 150)
-        if call == "censored":
-            data[np.broadcast_to(data[:, :1] > 1.3, data.shape)] = np.nan
-        network = fcmt.graphical_network if call == "graphical" else fcmt.covariance_network
-        lags = {"lags=5": 5, "auto": "auto", "censored": 5}.get(call, 0)
-        self.call = partial(network, data, lags=lags, nan_policy="omit")
-
-    def time_network(self, call):
-        self.call()
-
-    def peakmem_network(self, call):
-        self.call()
-
-
-class Differences:
-    params = ["surface", "lags=0", "auto", "conditional", "covariates", "trials"]
-    param_names = ["call"]
-
-    def setup(self, call):
-        options = {
-            "surface": {"lags": None},
-            "lags=0": {"lags": 0},
-            "auto": {},
-            "conditional": {"lags": 0, "conditional": True},
-            "covariates": {"lags": None, "covariates": noise(80, 3)},
-            "trials": {"lags": None, "subjects": np.arange(80) // 8},
-        }[call]
-        self.call = difference(noise(80, 40, 100), **options)
-
-    def time_network(self, call):
-        self.call()
-
-
-class RunningSums:
-    params = [1, 11]
-    param_names = ["features"]
-
-    def setup(self, d):
-        need_option("lags")
-        from fcmt._kernels import running
-
-        self.call = partial(running.add, noise(32, d, 4096).astype("f"), running.start(4096, d))
-
-    def time_add(self, d):
-        self.call()
-
-
-class LargeMemoryMap:
-    """10,000 subjects, 100 variables and 400 points in a file of 1.6 GB."""
-
-    params = [0, 5]
-    param_names = ["lags"]
-    unit = "bytes"
-
-    def setup(self, lags):
-        need_option("lags")
-        self.folder = tempfile.TemporaryDirectory()
-        self.path, rng = Path(self.folder.name, "study.npy"), np.random.default_rng(0)
-        for subject in np.lib.format.open_memmap(self.path, "w+", "f", (10_000, 100, 400)):
-            rng.standard_normal(dtype="f", out=subject)
-
-    def teardown(self, lags):
-        self.folder.cleanup()
-
-    def track_memory_beyond_the_map(self, lags):
-        tracemalloc.start()
-        fcmt.covariance_network(fcmt.read(self.path), lags=lags)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
