@@ -39,7 +39,7 @@ class Connectomes:
 
     Parameters
     ----------
-    values : array_like of shape (n, p, p), or a list of square data frames
+    values : array_like of shape (n, p, p), a list of square data frames, or an xarray
         Symmetric, or with one triangle left at zero or NaN, as MNE gives them. The diagonal is not
         used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``. Frames are
         matched by name; their rows and columns bear the same names, unless one is just 0, 1, ...
@@ -82,6 +82,8 @@ class Connectomes:
         fisher: bool = True,
     ) -> None:
         names = list(names) if isinstance(names, Iterator) else names
+        if is_instance(values, "xarray", "DataArray"):
+            values, subjects = _of_xarray(values, subjects)
         stacked, own_names = _stacked(values, names)
         array = real_array(stacked, "values")
         if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
@@ -232,8 +234,19 @@ def _stacked(
     return result, names
 
 
+def _of_xarray(
+    array: Any, subjects: Iterable[object] | None
+) -> tuple[ArrayLike, Iterable[object] | None]:
+    """Its coordinates name the subjects and the variables, as a list of frames would."""
+    if array.ndim != 3:
+        return array, subjects
+    labels = array.indexes.get(array.dims[0]) if subjects is None else subjects
+    return list(array) if set(array.dims[1:]) & set(array.indexes) else array, labels
+
+
 def _of_frame(frame: Any, at: int) -> tuple[Reals, list[str]] | None:
     """Return a data frame's whole matrix and its names. An axis that only counts has none."""
+    frame = frame.to_pandas() if is_instance(frame, "xarray", "DataArray") else frame
     if is_instance(frame, "pandas", "DataFrame"):
         values, rows = frame.to_numpy(float, na_value=np.nan), list(map(str, frame.index))
     elif is_instance(frame, "polars", "DataFrame"):

@@ -90,6 +90,16 @@ def test_names_beside_frames_never_relabel_them_by_position():
     assert_array_equal(fcmt.Connectomes(frames, list("vwxyz")).values, R)
 
 
+def test_an_xarrays_coordinates_are_its_names():
+    xarray, labels = pytest.importorskip("xarray"), [f"s{at}" for at in range(N)]
+    array = xarray.DataArray(R, {"subject": labels, "from": NAMES, "to": NAMES})
+    own = fcmt.Connectomes(array.isel({"from": [3, 1, 0, 4, 2]}))
+    assert (own.names, own.subjects) == (tuple(NAMES), tuple(labels))
+    assert_array_equal(own.values, R)
+    listed = [array[0], array[1].isel({"from": slice(None, None, -1), "to": slice(None, None, -1)})]
+    assert_array_equal(fcmt.Connectomes(listed).values, R[:2])
+
+
 def changed(at, value):
     values = R.copy()
     values[at] = value
