@@ -20,6 +20,7 @@ KERNELS = (
     "stepwise",
     "spectra",
     "low_rank",
+    "squares",
     "second_level",
     "running",
     "partial",

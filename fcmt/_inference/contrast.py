@@ -126,11 +126,14 @@ class Contrast:
         self, batches: Iterable[Matrices], least: Floats | None = None
     ) -> Iterator[tuple[Matrices, Contrasted]]:
         """A pair whose x / √k2 is under its `least` needs no third cumulant."""
-        kernel = Sums(self.n, *self._dense, self.caution)
+        kernel, basis = Sums(self.n, *self._dense, self.caution), self.null.basis
+        only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
         for batch in batches:
             factors = batch.left, batch.right, batch.j, batch.k, batch.update
             x, squares, h2, h3 = kernel.of_matrices(
-                *factors, None if least is None else least[batch.pairs]
+                *factors,
+                None if least is None else least[batch.pairs],
+                batch.row_sums if only_intercept else None,
             )
             yield batch, self._raised(x, squares, h2, h3, batch.spread, batch.unit)
 

@@ -25,6 +25,7 @@ class Sums:
         k: Positions,
         update: Singles | None,
         least: Floats | None = None,
+        row_sums: Floats | None = None,
     ) -> Floats: ...
     def of_features(self, features: Singles, least: Floats | None = None) -> Floats: ...
 

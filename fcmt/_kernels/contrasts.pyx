@@ -93,15 +93,17 @@ cdef class Sums:
         const Py_ssize_t[::1] k,
         const float[:, :, ::1] update,
         const double[::1] least=None,
+        const double[:, ::1] row_sums=None,
     ):
         """M is left[j] ∘ right[k] - uv' - vu', where (u, v) = update[pair].
 
         `left` has a zero diagonal, and `right` and `update` may be None. tr(H³) is NaN for a pair
-        whose standardised statistic is under its `least`.
+        whose standardised statistic is under its `least`. The `row_sums` of left ∘ right save a
+        pass over it, and may be given if the design is the intercept alone.
         """
         cdef Py_ssize_t ld = self.ld, count = self.count, pair, t, i
         cdef bint factors = right is not None, updated = update is not None
-        cdef bint screened = least is not None
+        cdef bint screened = least is not None, summed = row_sums is not None
         cdef const float* a
         cdef const float* b
         cdef float* u = self.q + count * ld
@@ -111,7 +113,11 @@ cdef class Sums:
         with nogil:
             for pair in range(j.shape[0]):
                 a, b = &left[j[pair], 0, 0], &right[k[pair], 0, 0] if factors else NULL
-                project_products(a, b, self.q, count, self.n, ld, self.y)
+                if summed:
+                    for i in range(self.n):
+                        self.y[i] = self.q[0] * row_sums[pair, i]
+                else:
+                    project_products(a, b, self.q, count, self.n, ld, self.y)
                 memset(self.diagonal, 0, ld * sizeof(float))
                 if updated:
                     memcpy(u, &update[pair, 0, 0], ld * sizeof(float))

@@ -67,15 +67,6 @@ VECTORISED double normalise(const Values *values, ptrdiff_t i, ptrdiff_t j, doub
     return unit_curve(x, 0, values->points, singles, doubles);
 }
 
-/* Whether `dots` keeps its sums in registers, and so beats BLAS, which copies its operands first. */
-static int has_wide_vectors(void) {
-#ifdef FCMT_X86
-    return __builtin_cpu_supports("avx512f");
-#else
-    return 0;
-#endif
-}
-
 /* c = a b', in rows of `side`; if b is a, from the diagonal on. Both counts are multiples of BLOCK. */
 VECTORISED void dots(const float *a, ptrdiff_t count, const float *b, ptrdiff_t side, ptrdiff_t ld, float *c) {
     ptrdiff_t band = (1 << 16) / ld / BLOCK * BLOCK + BLOCK; /* rows of b that stay in the level 2 cache */

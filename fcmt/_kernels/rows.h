@@ -35,12 +35,28 @@ INLINE float dot(const float *x, const float *y, ptrdiff_t ld) {
     return (float)across(&sum);
 }
 
-/* Those of BLOCK rows of a with BLOCK rows of b. */
-INLINE void block_of_dots(const float *a, const float *b, ptrdiff_t ld, float *totals) {
+/* The dot products of BLOCK rows with BLOCK others. */
+INLINE void dots_of(const float **a, const float **b, ptrdiff_t ld, float *totals) {
     Vector sums[BLOCK * BLOCK] = {0};
     for (ptrdiff_t l = 0; l < ld; l += WIDTH)
-        EACH_ROW(r) EACH_ROW(w) sums[r * BLOCK + w] += AT(a + r * ld + l) * AT(b + w * ld + l);
+        EACH_ROW(r) EACH_ROW(w) sums[r * BLOCK + w] += AT(a[r] + l) * AT(b[w] + l);
     across_each(sums, totals);
+}
+
+/* The same for rows that follow each other. */
+INLINE void block_of_dots(const float *a, const float *b, ptrdiff_t ld, float *totals) {
+    const float *x[BLOCK], *y[BLOCK];
+    EACH_ROW(r) x[r] = a + r * ld, y[r] = b + r * ld;
+    dots_of(x, y, ld, totals);
+}
+
+/* Whether that keeps its sums in registers, and so beats BLAS, which copies its operands first. */
+static int has_wide_vectors(void) {
+#ifdef FCMT_X86
+    return __builtin_cpu_supports("avx512f");
+#else
+    return 0;
+#endif
 }
 
 /* out += factor * the sum over `count` rows of (b_t . x) c_t */

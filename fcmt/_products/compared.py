@@ -5,7 +5,6 @@ product W_i then gives way to its influence on the correlation surface, W_i - c_
 the mean of its two energies. For M, that is an update of rank two.
 """
 
-import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions, Singles
 from .._data.comparison import Comparison, by_cell
+from .._kernels import squares
 from .._kernels.contrasts import blank, padded
 from .._run.tasks import checkpoint
 from .centring import DEGENERATE
@@ -98,7 +98,7 @@ class CurveDesign:
 
 
 def _root_weights(centring: UCentring) -> Singles:
-    return np.reciprocal(np.sqrt(centring.kept, dtype=np.float32))
+    return padded(np.reciprocal(np.sqrt(centring.kept, dtype=np.float32)))
 
 
 def _freedom(centrings: list[UCentring]) -> Floats:
@@ -113,17 +113,15 @@ def _square(design: CurveDesign, residuals: Floats, centring: UCentring, out: Si
     """Write U(A) / Π^½ at a root mean square of one, and return its own."""
     checkpoint()
     (left,), (right,), (energy,), _ = centring.factors(residuals[None])
-    n, square = len(energy), out[:, : len(energy)]
+    n = len(energy)
+    weights = design.root_weights if centring is design.centring else _root_weights(centring)
     usual = np.partition(energy, n // 2)[n // 2]
     if n >= _MANY and 0 < energy.max() < _LOUD * usual:
-        np.matmul(left.astype(np.float32), (right / usual).astype(np.float32).T, out=square)
-    else:
-        usual = energy.mean() + 1e-300
-        square[:] = left @ (right / usual).T
-    square *= design.root_weights if centring is design.centring else _root_weights(centring)
-    size = math.sqrt(np.einsum("il,il->i", out, out).sum(dtype=float)) / n
-    out *= 1 / (size + 1e-30)
-    return float(size * usual)
+        factors = (padded(own * usual**-0.5) for own in (left, right))
+        return squares.weighted(*factors, weights, out) * float(usual)
+    usual = energy.mean() + 1e-300
+    out[:, :n] = left @ (right / usual).T
+    return squares.weighted(None, None, weights, out) * float(usual)
 
 
 class ComparedCurves:
@@ -166,18 +164,18 @@ class ComparedCurves:
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
         n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
-        sums = self.squares.transpose(1, 0, 2) @ other.squares.transpose(1, 2, 0)
+        sums = squares.row_sums(self.squares, other.squares)
         own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
         for start in range(0, len(j), step):
             checkpoint(start / len(j))
             left, right = j[start : start + step], k[start : start + step]
-            row_sums, update = sums[:, left, right].T.astype(float), None
+            row_sums, update = sums[left, right].astype(float, order="C"), None
             if self.normalise:
                 update = padded(influence((self.energy[left] + other.energy[right]) / 2, row_sums))
             spread = own[left, right] - row_sums.sum(axis=1) / (n - 1)
             unit = self.unit[left] * other.unit[right]
-            pairs = slice(start, start + step)
-            yield Matrices(pairs, self.squares, other.squares, left, right, update, spread, unit)
+            factors = self.squares, other.squares, left, right, update
+            yield Matrices(slice(start, start + step), *factors, spread, unit, row_sums)
 
     def _correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Floats:
         return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k].astype(

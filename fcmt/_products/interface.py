@@ -158,6 +158,8 @@ class Matrices(NamedTuple):
     spread: Floats
     """About Σ‖W_i - W̄‖², in the unit of M."""
     unit: Floats
+    row_sums: Floats | None = None
+    """Those of left[j] ∘ right[k], if they are at hand."""
 
     @staticmethod
     def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":

@@ -1,0 +1,26 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from fcmt._kernels import squares
+from fcmt._kernels.contrasts import blank, padded
+
+
+@given(st.integers(2, 70), st.integers(1, 40), st.booleans())
+def test_a_weighted_square_equals_its_twin(n, depth, blas):
+    rng, out = np.random.default_rng(n), blank((n, n))
+    left, weights = rng.normal(size=(n, depth)), rng.random((n, n))
+    size = squares.weighted(padded(left), padded(left[:, ::-1]), padded(weights), out, blas)
+    assert_allclose(out * size, padded(weights * (left @ left[:, ::-1].T)), atol=1e-4)
+    assert_allclose(np.sum(out**2), n * n, rtol=1e-5)
+
+
+@given(st.integers(2, 40), st.integers(1, 9), st.integers(0, 9), st.booleans())
+def test_row_sums_equal_their_twin(n, count, side, blas):
+    rng = np.random.default_rng(n)
+    left = padded(rng.normal(size=(count, n, n)))
+    right = padded(rng.normal(size=(side, n, n))) if side else left
+    wanted = np.ones((count, side), bool) if side else ~np.tri(count, k=-1, dtype=bool)
+    expected = (left[:, None] * right).sum(axis=3)
+    assert_allclose(squares.row_sums(left, right, blas)[wanted], expected[wanted], atol=1e-4)
