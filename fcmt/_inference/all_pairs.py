@@ -31,8 +31,8 @@ class Plan(NamedTuple):
     screened: Null | None = None
     """The null of `test`, if its p-values have cheap lower bounds."""
     skips_absent: bool = False
-    takes_ceiling: bool = False
-    """Whether `test` takes a log p-value for each pair, above which it may give 1 to save time."""
+    spares: bool = False
+    """Whether `test` takes a `Matters`, to spare the work that would change nothing."""
 
 
 class Tested(NamedTuple):
@@ -82,7 +82,7 @@ def run(
     if max_alpha is None:
         done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
     else:
-        test = partial(below_cutoff, plan.test, max_alpha) if plan.takes_ceiling else plan.test
+        test = partial(below_cutoff, plan.test, max_alpha) if plan.spares else plan.test
         done = screen(scheduler, tiles, test, plan.screened if chosen is None else None, max_alpha)
     return joined(done, data, chosen)
 

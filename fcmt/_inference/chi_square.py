@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import (
     gammainc,
     gammaincc,
-    gammainccinv,
     gammaln,
     log_ndtr,
     ndtr,
@@ -83,21 +82,20 @@ def least_candidate(pvalue: float) -> float:
     return float(-ndtri(pvalue / _LEAST_RATIO)) if pvalue < _LEAST_RATIO / 2 else -np.inf
 
 
-def least_statistic(log_p: Floats) -> Floats:
-    """Return an x / √k2 below which the log p-value exceeds this, whatever the skewness."""
-    z, (grid, gaps) = -ndtri_exp(np.minimum(log_p, _LARGEST_LOG)), _quantile_gaps()
-    return z + np.interp(z, grid, gaps, -np.inf)
+def log_pvalue_bounds(z: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the most that the log p-value of x / √k2 can be, whatever k3 is."""
+    grid, least, most = _tail_bounds()
+    at = np.searchsorted(grid, z)
+    return np.where(z > grid[-1], log_ndtr(-z) + np.log(_LEAST_RATIO), least[at]), most[at]
 
 
 @cache
-def _quantile_gaps() -> tuple[Floats, Floats]:
-    """How far below the normal quantile that of any standardised chi-square lies, and a margin.
-
-    From 2.5 on none does; see `lower_bound`.
-    """
-    z, root = np.linspace(-3, 2.5, 56), 0.5**0.5 / np.linspace(0.05, 1, 20)[:, None]
-    quantiles = gammainccinv(root**2, ndtr(-z)) / root - root
-    return z, np.minimum(quantiles.min(axis=0) - z, 0) - 0.01
+def _tail_bounds() -> tuple[Floats, Floats, Floats]:
+    """Those before each point of a grid, and after the last, with a margin for its skewnesses."""
+    grid, skew = np.linspace(-3, 3, 301), np.linspace(0, 8**0.5, 15)
+    logs = _log_tail(np.tile(grid, 15), np.ones(15 * 301), np.repeat(skew, 301)).reshape(15, -1)
+    most = np.minimum(np.append(0, logs.max(axis=0) + 0.01), 0)
+    return grid, np.append(logs.min(axis=0) - 0.01, -np.inf), most
 
 
 @cache

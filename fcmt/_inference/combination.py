@@ -1,10 +1,23 @@
 """One p-value from several tests of a pair, by Simes' rule."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._base.aliases import Floats
+from .._base.aliases import Bools, Floats, Positions
 from .pair_table import Pairs
+
+Matters = Callable[[Positions, Floats, Floats], Bools]
+"""Tells of the pairs at some positions whether it matters where between two bounds their log
+p-value lies. A test may give the others any that is within those."""
+
+
+def of_part(matters: Matters | None, part: slice) -> Matters | None:
+    """Return it for positions within a part of the pairs."""
+    if matters is None:
+        return None
+    return lambda at, low, high: matters(at + (part.start or 0), low, high)
 
 
 def simes(logs: Floats, weights: Floats | None = None) -> Floats:

@@ -5,21 +5,22 @@ With G the projection onto what the trait adds to the covariates, and P₁ that 
 unbiased whatever the subjects' variances; for two groups it is Chen and Qin's (2010) statistic.
 """
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Singles
+from .._base.aliases import Floats, Positions, Singles
 from .._data.comparison import Comparison
 from .._kernels import low_rank
 from .._kernels.contrasts import Sums, blank, padded
 from .._products.interface import EXACT_UP_TO, Matrices
 from .._products.u_centring import UCentring
 from .._run.tasks import checkpoint
-from .chi_square import Moments
+from .chi_square import Moments, log_pvalue_bounds
+from .combination import Matters, of_part
 
 _NO_PRODUCTS = 1e-11  # a mean square of U(M) below this is the rounding of float32
 _SEPARABLE = 1000  # subjects: beyond, Π₀ of plain numbers is taken for the product of two leverages
@@ -89,7 +90,7 @@ class Contrast:
 
     @cached_property
     def _dense(self) -> tuple[Singles, Singles, Singles, Singles, float]:
-        """What `Sums` takes."""
+        """What `Sums` takes, and the pooling."""
         (left, right, _), n, null = self._omega, self.n, self.null
         side = len(blank((n,)))
         omega, weights = blank((side, n)), blank((side, n))
@@ -123,27 +124,34 @@ class Contrast:
         return np.maximum(1 - self.null.leverage, 1e-9)
 
     def of_matrices(
-        self, batches: Iterable[Matrices], least: Floats | None = None
+        self, batches: Iterable[Matrices], matters: Matters | None = None
     ) -> Iterator[tuple[Matrices, Contrasted]]:
-        """A pair whose x / √k2 is under its `least` needs no third cumulant."""
-        kernel, basis = Sums(self.n, *self._dense, self.caution), self.null.basis
+        kernel, basis = Sums(self.n, *self._dense[:4]), self.null.basis
         only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
-        for batch in batches:
-            factors = batch.left, batch.right, batch.j, batch.k, batch.update
+
+        def sums(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
+            _, left, right, j, k, update, spread, unit, row_sums = batch
+            update = None if update is None else update[at]
+            row_sums = row_sums[at] if only_intercept and row_sums is not None else None
             x, squares, h2, h3 = kernel.of_matrices(
-                *factors,
-                None if least is None else least[batch.pairs],
-                batch.row_sums if only_intercept else None,
+                left, right, j[at], k[at], update, row_sums, cubes
             )
-            yield batch, self._raised(x, squares, h2, h3, batch.spread, batch.unit)
+            return self._raised(x, squares, h2, h3, spread[at], unit[at])
+
+        for batch in batches:
+            yield batch, _sparing(partial(sums, batch), of_part(matters, batch.pairs))
 
     def of_features(
-        self, features: NDArray[np.floating], least: Floats | None = None
+        self, features: NDArray[np.floating], matters: Matters | None = None
     ) -> Contrasted:
         """M holds the dot products of `features`, which have the shape (unit, feature, pair)."""
         (n, d, _), singles = features.shape, features.astype(np.float32, copy=False)
         if not self.is_low_rank(d):
-            return self._raised(*Sums(n, *self._dense, self.caution).of_features(singles, least))
+            kernel = Sums(n, *self._dense[:4])
+            return _sparing(
+                lambda at, cubes: self._raised(*kernel.of_features(singles[:, :, at], cubes)),
+                matters,
+            )
         sums = low_rank.contrasted(singles, *self._narrow)
         delicate = np.flatnonzero(np.isnan(sums[0]))
         step = max(_BATCH_BYTES // (8 * n * self._width(d)), 1)
@@ -224,11 +232,23 @@ class Contrast:
         return Contrasted(x, squares, raised, h3, spread, unit)
 
 
+def _sparing(
+    sums: Callable[[Positions | slice, bool], Contrasted], matters: Matters | None
+) -> Contrasted:
+    """Count triangles, which takes most of the time, only where the result `matters`."""
+    found = sums(slice(None), matters is None)
+    if matters is not None:
+        tested = np.flatnonzero(found.h2 > 0)
+        bounds = log_pvalue_bounds(found.x[tested] / np.sqrt(2 * found.h2[tested]))
+        if len(wanted := tested[matters(tested, *bounds)]):
+            found.h3[wanted] = sums(wanted, True).h3
+    return found
+
+
 def moments(sums: Contrasted) -> Moments:
-    """A pair without a third cumulant gets no variance either, and so the p-value 1."""
+    """A pair without a third cumulant gets none, and so a p-value that is within its bounds."""
     share = np.clip(sums.x / np.maximum(sums.spread, 1e-100), -1, 1)
-    k2 = np.where(np.isnan(sums.h3), 0, 2 * sums.h2)
-    return Moments(sums.x * sums.unit, share, sums.x, k2, 8 * sums.h3)
+    return Moments(sums.x * sums.unit, share, sums.x, 2 * sums.h2, 8 * np.nan_to_num(sums.h3))
 
 
 def _traces(

@@ -15,8 +15,8 @@ from .._products.product import Product
 from .._products.unit_curves import Values
 from .._products.variable_block import Block
 from .all_pairs import Plan
-from .chi_square import least_statistic, log_pvalues, pvalues_and_zscores
-from .combination import with_singles
+from .chi_square import log_pvalues, pvalues_and_zscores
+from .combination import Matters, of_part, with_singles
 from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
 from .tiling import block_width
@@ -58,7 +58,7 @@ class Test:
 
     @property
     def plan(self) -> Plan:
-        return Plan(self, self._width, self._task_bytes, takes_ceiling=self.numbers != 1)
+        return Plan(self, self._width, self._task_bytes, spares=self.numbers != 1)
 
     @cached_property
     def trait(self) -> Combination:
@@ -83,18 +83,17 @@ class Test:
         b: Block,
         j: Positions,
         k: Positions,
-        ceiling: Floats | None = None,
+        matters: Matters | None = None,
         watcher: Watcher | None = None,
     ) -> Pairs:
-        least = None if ceiling is None else least_statistic(ceiling)
         left, right = each(a, b, self.make)
         tables, positions = [], np.arange(len(j))
         for own in left.evidence(right, j, k):
             at, extra = own.pairs, own.figures or {}
             if own.numbers is None:
-                answer = self._of_matrices(own, _part(least, at), positions[at], watcher)
+                answer = self._of_matrices(own, of_part(matters, at), positions[at], watcher)
             else:
-                answer = self._of_numbers(own, own.numbers, _part(least, at))
+                answer = self._of_numbers(own, own.numbers, of_part(matters, at))
                 if self.leads:
                     extra = extra | {"lag": self._lag(own.numbers)}
                 if watcher is not None:
@@ -109,12 +108,12 @@ class Test:
         return Pairs.join(tables)
 
     def _of_matrices(
-        self, evidence: Evidence, least: Floats | None, at: Positions, watcher: Watcher | None
+        self, evidence: Evidence, matters: Matters | None, at: Positions, watcher: Watcher | None
     ) -> tuple[Floats, Floats, Floats]:
         """Return what `welch` does."""
         assert evidence.matrices is not None
         parts = []
-        for batch, sums in self.contrast.of_matrices(evidence.matrices, least):
+        for batch, sums in self.contrast.of_matrices(evidence.matrices, matters):
             parts.append(sums)
             if watcher is not None:
                 watcher.matrices(at[batch.pairs], batch, sums)
@@ -122,12 +121,13 @@ class Test:
         return found.statistic, found.rv, log_pvalues(found)
 
     def _of_numbers(
-        self, evidence: Evidence, values: Values, least: Floats | None
+        self, evidence: Evidence, values: Values, matters: Matters | None
     ) -> tuple[Floats, Floats, Floats]:
         n, _, d, count = values.shape
         if d == 1:
             return welch(self.trait, values[:, :, 0], self.caution)
-        found = moments(self.contrast.of_features(values.reshape(n, -1, count), least))
+        matters = None if evidence.peaks else matters
+        found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
         if evidence.peaks:
             singles = welch(self.trait, _by_pair(values), self.caution)[2]
@@ -175,10 +175,6 @@ class Test:
 def _by_pair(values: Values) -> Values:
     """Merge the last two axes in the order in which lags lie in memory."""
     return values.swapaxes(2, 3).reshape(*values.shape[:2], -1)
-
-
-def _part(values: Floats | None, at: slice) -> Floats | None:
-    return None if values is None else values[at]
 
 
 def _pairs(

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Bools, Floats, Positions
 from .._data.study import Study
 from .._intake.sample import Sample, rows_with_a_say
 from .._products import scores
@@ -19,7 +19,7 @@ from . import all_pairs
 from .absent import plan_with_absent
 from .all_pairs import Plan, Tested
 from .chi_square import pvalues_and_zscores
-from .combination import simes
+from .combination import Matters, simes
 from .one_pair import positions
 from .pair_table import Pairs
 from .tiling import TestOfPairs
@@ -68,9 +68,9 @@ def combined(plans: Sequence[Plan], shares: Sequence[float]) -> Plan:
     """Return a plan that runs them all. The first gives every figure but the p-value."""
     if len(plans) == 1:
         return plans[0]
-    test = partial(_test_each, [(own.test, own.takes_ceiling) for own in plans], np.array(shares))
+    test = partial(_test_each, [(own.test, own.spares) for own in plans], np.array(shares))
     width, task_bytes = min(own.width for own in plans), max(own.task_bytes for own in plans)
-    return Plan(test, width, task_bytes, takes_ceiling=any(own.takes_ceiling for own in plans))
+    return Plan(test, width, task_bytes, spares=plans[-1].spares)
 
 
 def _test_each(
@@ -80,14 +80,18 @@ def _test_each(
     b: Block,
     j: Positions,
     k: Positions,
-    ceiling: Floats | None = None,
+    matters: Matters | None = None,
 ) -> Pairs:
-    """A p-value above what Simes' rule gives without it changes nothing."""
+    """Simes' rule mostly asks of the last p-value only where it ranks among the others."""
     logs, tables = np.zeros((len(tests), len(j))), list[Pairs]()
-    for row, (test, takes_ceiling) in zip(logs, tests, strict=True):
-        if takes_ceiling and len(tables) == len(tests) - 1:
-            ceiling = np.fmin(simes(logs, shares), 0 if ceiling is None else ceiling)
-        tables.append(pairs := test(a, b, j, k, *[ceiling] * takes_ceiling))
+
+    def last_matters(at: Positions, *bounds: Floats) -> Bools:
+        low, high = (simes(np.vstack([logs[:-1, at], own]), shares) for own in bounds)
+        return (low < high) & (matters is None or matters(at, low, high))
+
+    for row, (test, spares) in zip(logs, tests, strict=True):
+        spares &= len(tables) == len(tests) - 1
+        tables.append(pairs := test(a, b, j, k, *[last_matters] * spares))
         table = np.full((len(a.columns), len(b.columns)), np.nan)
         table[pairs.j, pairs.k] = np.where(np.isnan(pairs.statistic), np.nan, pairs.zscore)
         row[:] = log_ndtr(-table[j, k])

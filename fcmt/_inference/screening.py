@@ -71,8 +71,9 @@ def screen(
 def below_cutoff(
     test: TestOfPairs, alpha: float, a: Block, b: Block, j: Positions, k: Positions
 ) -> Pairs:
-    """Run a test that takes a ceiling. Fewer tests than expected may have a laxer cutoff."""
-    pairs = test(a, b, j, k, np.full(len(j), np.log(highest_cutoff(len(j) // 2, alpha))))
+    """Run a test that spares. Fewer tests than expected may have a laxer cutoff."""
+    cutoff = np.log(highest_cutoff(len(j) // 2, alpha))
+    pairs = test(a, b, j, k, lambda at, low, high: low <= cutoff)
     enough = np.count_nonzero(~np.isnan(pairs.statistic)) >= len(j) // 2
     return pairs if enough else test(a, b, j, k)
 

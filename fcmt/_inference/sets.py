@@ -16,7 +16,7 @@ from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .absent import by_presence, sized_for_absent
 from .all_pairs import Plan, Tested, check_fits, joined, tiles_of
-from .combination import simes
+from .combination import Matters, simes
 from .difference import EFFECT, Test
 from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
@@ -174,13 +174,13 @@ def _gather(
     b: Block,
     j: Positions,
     k: Positions,
-    ceiling: Floats | None = None,
+    matters: Matters | None = None,
 ) -> Pairs:
     product, whole, as_gram, study = asked
 
     def watched(own: Test, people: Positions, sets: Positions, *tile: object) -> Pairs:
         gatherer = Gatherer(whole, own, people, sets, as_gram)
-        pairs = own.plan.test(*tile, ceiling, gatherer)
+        pairs = own.plan.test(*tile, matters, gatherer)
         add_piles(piles, gatherer.piles())
         return pairs
 

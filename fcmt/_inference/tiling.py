@@ -17,7 +17,7 @@ from .._run.tasks import Task
 from .pair_table import Pairs
 
 TestOfPairs = Callable[..., Pairs]
-"""Takes two blocks and the positions j and k of pairs in them; see also `Plan.takes_ceiling`."""
+"""Takes two blocks and the positions j and k of pairs in them; see also `Plan.spares`."""
 
 _WIDEST = 512
 _LANES = 16  # the kernels take variables this many at a time

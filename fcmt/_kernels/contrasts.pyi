@@ -13,8 +13,6 @@ class Sums:
         inverse: Singles,
         contrast: Singles,
         weights: Singles,
-        pooling: float = 0,
-        caution: float = 0,
         unit: str | None = None,
     ) -> None: ...
     def of_matrices(
@@ -24,10 +22,10 @@ class Sums:
         j: Positions,
         k: Positions,
         update: Singles | None,
-        least: Floats | None = None,
         row_sums: Floats | None = None,
+        cubes: bool = True,
     ) -> Floats: ...
-    def of_features(self, features: Singles, least: Floats | None = None) -> Floats: ...
+    def of_features(self, features: Singles, cubes: bool = True) -> Floats: ...
 
 def add_matrices(
     left: Singles,

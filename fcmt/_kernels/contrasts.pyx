@@ -1,7 +1,7 @@
 """Sums over Ω ∘ U(M), pair by pair, where U is the U-centring of a design."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fmax, pow, sqrt
+from libc.math cimport NAN, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -50,8 +50,6 @@ cdef class Sums:
         That of P ∘ P: a row for its diagonal part, then as many rows b as rows c, for the sum of cb'.
     contrast, weights : ndarray
         Upper triangles, padded to a square.
-    pooling, caution : float
-        As in `Contrast`. They serve only to tell which third cumulants are wanted.
     """
 
     cdef const float[:, ::1] basis, inverse, contrast, weights
@@ -63,13 +61,11 @@ cdef class Sums:
     cdef float* levels
     cdef float* core
     cdef Operand h
-    cdef double pooling, caution
     cdef const Unit* unit
 
-    def __init__(self, Py_ssize_t n, basis, inverse, contrast, weights, double pooling=0,
-                 double caution=0, unit=None):
+    def __init__(self, Py_ssize_t n, basis, inverse, contrast, weights, unit=None):
         self.basis, self.inverse, self.contrast, self.weights = basis, inverse, contrast, weights
-        self.pooling, self.caution, self.unit = pooling, caution, _unit(unit)
+        self.unit = _unit(unit)
         cdef Py_ssize_t ld = self.contrast.shape[1], count = len(basis)
         self.n, self.ld, self.count = n, ld, count
         cdef Py_ssize_t squares = 2 if self.unit.triangles == NULL else 1
@@ -92,18 +88,18 @@ cdef class Sums:
         const Py_ssize_t[::1] j,
         const Py_ssize_t[::1] k,
         const float[:, :, ::1] update,
-        const double[::1] least=None,
         const double[:, ::1] row_sums=None,
+        bint cubes=True,
     ):
         """M is left[j] ∘ right[k] - uv' - vu', where (u, v) = update[pair].
 
-        `left` has a zero diagonal, and `right` and `update` may be None. tr(H³) is NaN for a pair
-        whose standardised statistic is under its `least`. The `row_sums` of left ∘ right save a
-        pass over it, and may be given if the design is the intercept alone.
+        `left` has a zero diagonal, and `right` and `update` may be None. The `row_sums` of
+        left ∘ right save a pass over it, and may be given if the design is the intercept alone.
+        Without `cubes`, tr(H³) is NaN.
         """
         cdef Py_ssize_t ld = self.ld, count = self.count, pair, t, i
         cdef bint factors = right is not None, updated = update is not None
-        cdef bint screened = least is not None, summed = row_sums is not None
+        cdef bint summed = row_sums is not None
         cdef const float* a
         cdef const float* b
         cdef float* u = self.q + count * ld
@@ -132,10 +128,10 @@ cdef class Sums:
                     self._fold(self.levels)
                     for i in range(self.n):
                         self.diagonal[i] -= 2 * self.q[t * ld + i] * self.levels[i]
-                self._finish(a, b, updated, least[pair] if screened else -INFINITY, &out[pair, 0])
+                self._finish(a, b, updated, cubes, &out[pair, 0])
         return result.T
 
-    def of_features(self, const float[:, :, :] features, const double[::1] least=None):
+    def of_features(self, const float[:, :, :] features, bint cubes=True):
         """M is FF', for `features` of the shape (row, feature, pair) and less their design.
 
         Two more sums follow: the spread of the rows about their mean, and the unit of M.
@@ -148,7 +144,6 @@ cdef class Sums:
         cdef Operand f = Operand(m + ld * ld, LANES, LANES * d + SKEW, ld // LANES)
         if self.unit.product == NULL:
             f = Operand(f.data, ld, LANES, f.panels)
-        cdef bint screened = least is not None
         cdef double sums[3]
         cdef float unit
         result = np.zeros((features.shape[2], 6))
@@ -170,7 +165,7 @@ cdef class Sums:
                 to_operand(rows, d, ld, 1 / sqrt(unit), f)
                 _product(f, f, d, UPPER, self.unit, m)
                 memset(self.y, 0, self.count * ld * sizeof(float))
-                self._finish(m, NULL, False, least[pair] if screened else -INFINITY, &out[pair, 0])
+                self._finish(m, NULL, False, cubes, &out[pair, 0])
         return result.T
 
     cdef inline void _fold(self, float* y) noexcept nogil:
@@ -178,7 +173,7 @@ cdef class Sums:
         add_projection(self.q, self.q, self.count, self.ld, y, -0.5, self.core, y)
 
     cdef void _finish(
-        self, const float* a, const float* b, bint updated, double least, double* out
+        self, const float* a, const float* b, bint updated, bint cubes, double* out
     ) noexcept nogil:
         """U is P(M - diag(w))P, where (P ∘ P) w = diag(PMP). That and qM are ready."""
         cdef Py_ssize_t n = self.n, ld = self.ld, rank = self.inverse.shape[0] // 2, t, i
@@ -193,10 +188,8 @@ cdef class Sums:
             self._fold(self.y + t * ld)
         weigh(a, b, self.q, self.y, self.count + updated, &self.contrast[0, 0], &self.weights[0, 0],
               n, ld, self.h, out)
-        out[0], out[1], out[2], out[3] = 2 * out[0], 2 * out[1], 2 * out[2], NAN
-        cdef double raised = fmax(out[2], self.pooling * out[1])
-        if not out[0] < least * sqrt(2 * pow(out[2], 1 - self.caution) * pow(raised, self.caution)):
-            out[3] = 6 * self._triangles()
+        out[0], out[1], out[2] = 2 * out[0], 2 * out[1], 2 * out[2]
+        out[3] = 6 * self._triangles() if cubes else NAN
 
     cdef double _triangles(self) noexcept nogil:
         cdef int n = self.n, ld = self.ld

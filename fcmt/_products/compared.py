@@ -117,8 +117,8 @@ def _square(design: CurveDesign, residuals: Floats, centring: UCentring, out: Si
     weights = design.root_weights if centring is design.centring else _root_weights(centring)
     usual = np.partition(energy, n // 2)[n // 2]
     if n >= _MANY and 0 < energy.max() < _LOUD * usual:
-        factors = (padded(own * usual**-0.5) for own in (left, right))
-        return squares.weighted(*factors, weights, out) * float(usual)
+        a, b = (padded(own * usual**-0.5) for own in (left, right))
+        return squares.weighted(a, b, weights, out) * float(usual)
     usual = energy.mean() + 1e-300
     out[:, :n] = left @ (right / usual).T
     return squares.weighted(None, None, weights, out) * float(usual)

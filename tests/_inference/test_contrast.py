@@ -1,16 +1,16 @@
 """The comparison of a few numbers a subject without their Gram matrix, and its parts."""
 
+from functools import partial
+
 import naive_study
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from rates import steady
 
 import fcmt
 from fcmt._inference import contrast
-from fcmt._inference.chi_square import Moments, least_statistic, log_pvalues
+from fcmt._inference.chi_square import Moments, log_pvalue_bounds, log_pvalues
 from fcmt._inference.welch import Combination, welch
 from fcmt._products.u_centring import UCentring
 
@@ -49,10 +49,28 @@ def test_the_inverse_equals_its_twin_whatever_the_leverage(far):
     assert_allclose(squared @ UCentring(basis).inverse(squared), squared, atol=1e-7)
 
 
-@given(st.floats(-300, -1e-3), st.floats(0, 8**0.5))
-def test_no_skewness_gives_a_small_pvalue_below_the_least_statistic(log_p, skew):
-    x = np.maximum(least_statistic(np.array([log_p])), -50)
-    assert log_pvalues(Moments(x, x, x, np.ones(1), np.array([skew]))) >= log_p - 1e-9
+def test_every_skewness_gives_a_pvalue_within_the_bounds():
+    rng = np.random.default_rng(0)
+    z = np.r_[rng.uniform(-4, 4, 10**5), rng.uniform(3, 40, 1000)]
+    skew = rng.uniform(-0.3, 3.1, len(z)).clip(max=8**0.5)
+    low, high = log_pvalue_bounds(z)
+    found = log_pvalues(Moments(z, z, z, np.ones(len(z)), skew))
+    assert ((low <= found) & (found <= high)).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"lags": None}, {"lags": 2}], ids=str)
+def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, monkeypatch):
+    rng, by = np.random.default_rng(0), np.arange(50) % 2
+    data = steady(rng, 50, 40, 8)
+    data[:, 1::4] += 3 * by[:, None, None] * data[:, ::4]
+    call = partial(fcmt.difference_network, data, by, alpha=0.2, **options)
+    spared, edges = call(), call(keep="edges")
+    monkeypatch.setattr(contrast, "_sparing", lambda sums, matters: sums(slice(None), True))
+    whole = call()
+    assert_allclose(spared.pvalue, whole.pvalue, rtol=1e-12)
+    assert len(whole.edges) >= 10
+    assert edges.edges.tolist() == whole.edges.tolist()
+    assert_allclose(edges.to_frame().pvalue, whole.to_frame().pvalue, rtol=1e-12)
 
 
 @pytest.mark.parametrize("spoil", ["one loud subject", "hardly any spread"])

@@ -54,9 +54,7 @@ def test_sums_of_matrices_equal_their_formulas(n, q, factored, unit):
     found = design.kernel.of_matrices(*arguments)
     for sums, m in zip(found.T, whole, strict=True):
         design.check(sums, m)
-    z = found[0] / np.sqrt(2 * found[2])
-    screened = design.kernel.of_matrices(*arguments, z + np.array([0.01, -0.01]))
-    assert_allclose(screened[3], [np.nan, found[3, 1]])
+    assert_allclose(design.kernel.of_matrices(*arguments, cubes=False), [*found[:3], [np.nan] * 2])
 
 
 @pytest.mark.parametrize("unit", contrasts.UNITS)
