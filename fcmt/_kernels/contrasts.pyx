@@ -16,12 +16,16 @@ cdef extern from "contrasts_loops.h" nogil:
                           Py_ssize_t n, Py_ssize_t ld, float* mq)
     void weigh(const float* a, const float* b, const float* q, const float* y, Py_ssize_t count,
                const float* contrast, const float* weights, Py_ssize_t n, Py_ssize_t ld,
-               Operand h, double* out)
+               Py_ssize_t start, Py_ssize_t stop, Operand h, double* out)
     void off_design(float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
                     float* energy, double* out)
     void to_operand(const float* features, Py_ssize_t d, Py_ssize_t ld, float factor, Operand out)
     void add_upper(const float* a, const float* b, const float* u, const float* v,
                    const double* factors, Py_ssize_t n, Py_ssize_t ld, float** sums)
+
+
+cdef enum:
+    _TOGETHER = 16
 
 
 def blank(tuple shape):
@@ -104,8 +108,10 @@ cdef class Sums:
         cdef const float* b
         cdef float* u = self.q + count * ld
         cdef float* v = self.y + count * ld
-        result = np.empty((j.shape[0], 4))
+        result = np.zeros((j.shape[0], 4))
         cdef double[:, ::1] out = result
+        cdef float[:, ::1] waiting = _aligned((_TOGETHER, 2 * (count + 1) * ld))
+        cdef Py_ssize_t top, own
         with nogil:
             for pair in range(j.shape[0]):
                 a, b = &left[j[pair], 0, 0], &right[k[pair], 0, 0] if factors else NULL
@@ -128,8 +134,21 @@ cdef class Sums:
                     self._fold(self.levels)
                     for i in range(self.n):
                         self.diagonal[i] -= 2 * self.q[t * ld + i] * self.levels[i]
-                self._finish(a, b, updated, cubes, &out[pair, 0])
-        return result.T
+                self._centre()
+                if cubes:
+                    self._finish(a, b, updated, True, &out[pair, 0])
+                    continue
+                # Several pairs share each band of the weights, and of a factor, while it is in cache.
+                memcpy(&waiting[pair % _TOGETHER, 0], self.q, waiting.shape[1] * sizeof(float))
+                out[pair, 3] = NAN
+                if (pair + 1) % _TOGETHER and pair + 1 < j.shape[0]:
+                    continue
+                for top in range(self.h.panels):
+                    for own in range(pair - pair % _TOGETHER, pair + 1):
+                        a, b = &left[j[own], 0, 0], &right[k[own], 0, 0] if factors else NULL
+                        self._weigh(a, b, &waiting[own % _TOGETHER, 0], updated, top, top + 1, False,
+                                    &out[own, 0])
+        return (result * [2, 2, 2, 6]).T
 
     def of_features(self, const float[:, :, :] features, bint cubes=True):
         """M is FF', for `features` of the shape (row, feature, pair) and less their design.
@@ -165,16 +184,15 @@ cdef class Sums:
                 to_operand(rows, d, ld, 1 / sqrt(unit), f)
                 _product(f, f, d, UPPER, self.unit, m)
                 memset(self.y, 0, self.count * ld * sizeof(float))
+                self._centre()
                 self._finish(m, NULL, False, cubes, &out[pair, 0])
-        return result.T
+        return (result * [2, 2, 2, 6, 1, 1]).T
 
     cdef inline void _fold(self, float* y) noexcept nogil:
         """Turn a row of qN into that of y, for which PNP = N - q'y - y'q."""
         add_projection(self.q, self.q, self.count, self.ld, y, -0.5, self.core, y)
 
-    cdef void _finish(
-        self, const float* a, const float* b, bint updated, bint cubes, double* out
-    ) noexcept nogil:
+    cdef void _centre(self) noexcept nogil:
         """U is P(M - diag(w))P, where (P ∘ P) w = diag(PMP). That and qM are ready."""
         cdef Py_ssize_t n = self.n, ld = self.ld, rank = self.inverse.shape[0] // 2, t, i
         cdef const float* inverse = &self.inverse[0, 0]
@@ -186,10 +204,19 @@ cdef class Sums:
             for i in range(n):
                 self.y[t * ld + i] -= self.levels[i] * self.q[t * ld + i]
             self._fold(self.y + t * ld)
-        weigh(a, b, self.q, self.y, self.count + updated, &self.contrast[0, 0], &self.weights[0, 0],
-              n, ld, self.h, out)
-        out[0], out[1], out[2] = 2 * out[0], 2 * out[1], 2 * out[2]
-        out[3] = 6 * self._triangles() if cubes else NAN
+
+    cdef void _weigh(self, const float* a, const float* b, const float* q, bint updated,
+                     Py_ssize_t start, Py_ssize_t stop, bint kept, double* out) noexcept nogil:
+        """Add the sums over some panels' rows, above the diagonal. y follows `q`."""
+        cdef Operand h = self.h if kept else Operand(self.h.data, 0, 0, self.h.panels)
+        weigh(a, b, q, q + (self.count + 1) * self.ld, self.count + updated, &self.contrast[0, 0],
+              &self.weights[0, 0], self.n, self.ld, start * LANES, stop * LANES, h, out)
+
+    cdef void _finish(
+        self, const float* a, const float* b, bint updated, bint cubes, double* out
+    ) noexcept nogil:
+        self._weigh(a, b, self.q, updated, 0, self.h.panels, cubes, out)
+        out[3] = self._triangles() if cubes else NAN
 
     cdef double _triangles(self) noexcept nogil:
         cdef int n = self.n, ld = self.ld

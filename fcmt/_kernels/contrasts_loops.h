@@ -24,14 +24,14 @@ VECTORISED void project_products(const float *a, const float *b, const float *q,
 static const float ABOVE[2 * LANES] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
                                        1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 
-/* With U = a o b - q'y - y'q above the diagonal: h = U o weights, and out = [sum(U o contrast),
-   sum(U^2), sum(h^2)]. `contrast` and `weights` have `ld` rows. h has the layout of an operand. */
+/* With U = a o b - q'y - y'q above the diagonal: h = U o weights, and out += [sum(U o contrast),
+   sum(U^2), sum(h^2)], over the rows from `start` to `stop`. `contrast` and `weights` have `ld`
+   rows. h has the layout of an operand. */
 VECTORISED void weigh(const float *a, const float *b, const float *q, const float *y, ptrdiff_t count,
                       const float *contrast, const float *weights, ptrdiff_t n, ptrdiff_t ld,
-                      Operand h, double *out) {
-    out[0] = out[1] = out[2] = 0;
+                      ptrdiff_t start, ptrdiff_t stop, Operand h, double *out) {
     ptrdiff_t end = h.panels * LANES;
-    for (ptrdiff_t top = 0; top < end; top += LANES) {
+    for (ptrdiff_t top = start; top < stop; top += LANES) {
         Vector sum = {0}, square = {0}, weighted = {0};
         for (ptrdiff_t i = top; i < top + LANES; i += BLOCK) {
             ptrdiff_t row[BLOCK];

@@ -22,7 +22,7 @@ from .trials import Trials
 from .u_centring import UCentring
 from .variable_block import Block
 
-_STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
+_STEP_WORK = 1.5e10  # six times the multiply-adds between two chances to be interrupted
 _MOST_STEPS, _SETTLED = 100, 1e-6  # of Newton's method, whose next step would be the square
 _MANY, _LOUD = 200, 100  # subjects, and times the usual energy: between them float32 will do
 
