@@ -44,14 +44,14 @@ def recordings(folder, name):
     return data["values"], np.array(modules), covariates
 
 
-def shuffled_cell(rng, folder, name, first, second, lags, adjusted):
+def shuffled_cell(rng, folder, name, first, second, lags, adjusted, standardize=None):
     values, modules, covariates = recordings(folder, name)
     rows, some = rng.permutation(len(values))[: first + second], slice(None, None, EVERY)
     some = slice(None) if lags == 0 else slice(rng.integers(EVERY), None, EVERY)
     given = {key: own[rows] for key, own in covariates.items()} if adjusted else None
     by = np.arange(len(rows)) < first
     result = fcmt.difference_test(
-        values[rows, some], by, modules[some], lags=lags, covariates=given
+        values[rows, some], by, modules[some], lags=lags, covariates=given, standardize=standardize
     )
     return {
         "overall": bool(result.pvalue <= 0.05),
@@ -127,10 +127,12 @@ def main():
         for lags, runs in ((0, 1000), ("auto", 500), (None, 500))
         for name, first, second, adjusted in designs
     }
+    cells[args.data, "sites", 40, 40, None, False, "zscore"] = 500
     families, levels, faults = ("overall", "modules", "variables"), [], []
-    for (_, name, *sizes, lags, adjusted), runs in runner.run(shuffled_cell, cells, args).items():
+    for cell, runs in runner.run(shuffled_cell, cells, args).items():
+        (name, *sizes, lags, adjusted), scaled = cell[1:6], ", z-scores" * len(cell[6:])
         rates = [percent(runs, key) for key in families]
-        study = [name + ", given site and age" * adjusted, " and ".join(map(str, sizes))]
+        study = [name + ", given site and age" * adjusted + scaled, " and ".join(map(str, sizes))]
         levels.append([*study, f"`{lags!r}`", len(runs), *(f"{own:.1f}" for own in rates)])
         if max(rates) > MOST_LEVEL + 3 * np.sqrt(MOST_LEVEL * (100 - MOST_LEVEL) / len(runs)):
             faults.append(", ".join(map(str, levels[-1])))

@@ -67,10 +67,11 @@ def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator
     if count := np.count_nonzero(loudness > LOUD):
         rows = np.argsort(-loudness)[:count]
         cure = "Pass standardize='zscore', or check" if curves.shape[2] > 1 else "Check"
+        harm = "hide edges" if basis is None else "hide edges, or make false differences"
         yield Finding(
             kinds.AmplitudeWarning,
             f"Subject {listing(row_names(curves, rows))} has up to {loudness.max():.0f} times the "
-            f"typical amplitude, which can drown the others and hide edges. {cure} for other "
+            f"typical amplitude, which can drown the others and {harm}. {cure} for other "
             "units and bad scans.",
         )
 
