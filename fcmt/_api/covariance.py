@@ -8,7 +8,6 @@ from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Seed, Selector, Table
 from .._base.options import Options
 from .._inference.questions import Question, ask_all
-from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
 from .._intake.route import NETWORK, take_in
 from .._intake.source import Source
@@ -125,6 +124,8 @@ def covariance_network(
         question: Question = ZeroMean(options.null or "signflip")
         sup = {}
         if norm == "sup":
+            from .._inference.supremum import Bootstrap
+
             question = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
             sup = {"null": "bootstrap", **question._asdict()}
         tested = ask_all(question, sample, scheduler, options.max_alpha)

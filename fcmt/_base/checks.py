@@ -80,9 +80,11 @@ def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
     """Return one distinct string per variable; the default is its position."""
     if names is None:
         return _positions(count)
-    if isinstance(names, str | bytes | set) or not isinstance(names, Iterable):
+    if not isinstance(names, tuple) and (
+        isinstance(names, str | bytes | set) or not isinstance(names, Iterable)
+    ):
         raise TypeError(f"names must be a list with one name per variable; got {names!r}.")
-    text = tuple(name.decode() if isinstance(name, bytes) else str(name) for name in names)
+    text = tuple([name.decode() if isinstance(name, bytes) else str(name) for name in names])
     if len(text) != count:
         raise ValueError(f"Got {len(text)} names for {count} variables: give one per variable.")
     if len(set(text)) < count:

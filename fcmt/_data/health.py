@@ -13,13 +13,9 @@ from .._base import warnings as kinds
 from .._base.aliases import Floats, Positions, Reals
 from .._base.checks import listing
 from .curves import Curves
-from .profile import Profile
+from .profile import LEVELS, LOUD, LOUD_TOTAL, SPIKE, Profile
 
-LOUD = 8.0
-"""Times the typical amplitude. Subjects of one study differ by up to about 4."""
-
-_LEVELS = 0.98  # of the variance; the paper's models reach 0.9
-_SPIKE, _ABRUPT, _MOST_SPIKES = 10.0, 5.0, 6  # times the typical variance, and its neighbours'
+_ABRUPT, _MOST_SPIKES = 5.0, 6  # times its neighbours' variance
 _FEWEST_POINTS = 8  # with fewer, a level, a flat curve or a spike may well be the signal
 _FEWEST_VALUES = 10  # that differ, before a copy or a flat curve cannot be chance
 _ENOUGH = 200  # variables and times, to tell which axis is the smooth one
@@ -43,11 +39,11 @@ def _sorted(values: Floats) -> Floats:
 
 
 def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
-    high = np.count_nonzero(seen.levels > _LEVELS)
+    high = np.count_nonzero(seen.levels > LEVELS)
     if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
         yield Finding(
             kinds.BaselineWarning,
-            f"In {high} of {len(seen.levels)} variables, over {_LEVELS:.0%} of the variance "
+            f"In {high} of {len(seen.levels)} variables, over {LEVELS:.0%} of the variance "
             "between subjects is each curve's own level, as with raw scanner intensities. The "
             "network is then one of levels. To test the curves' shapes, pass "
             "standardize='center', or standardize='zscore' if amplitudes differ too.",
@@ -57,7 +53,7 @@ def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
 def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator[Finding]:
     """Amplitudes that follow the columns of `basis` do no harm."""
     totals = _sorted(seen.totals)
-    if totals[-1] < LOUD**2 / 4 * totals[len(totals) // 2]:
+    if totals[-1] < LOUD_TOTAL * totals[len(totals) // 2]:
         return
     if curves.shape[2] < _FEWEST_POINTS and len(seen.curves) < _FEWEST_VALUES:
         return
@@ -103,9 +99,9 @@ def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
     variance, points = seen.times, len(seen.times)
     ordered = _sorted(variance)
     usual, most = ordered[points // 2], ordered[-1]
-    if points < _FEWEST_POINTS or not 0 < _SPIKE * usual < most:
+    if points < _FEWEST_POINTS or not 0 < SPIKE * usual < most:
         return
-    high = variance > _SPIKE * usual
+    high = variance > SPIKE * usual
     beside = np.convolve(high, [1, 1, 1], "same").astype(bool) & ~high
     if high.sum() > _MOST_SPIKES or variance[high].min() < _ABRUPT * variance[beside].max():
         return

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from .._base.checks import (
     variable_index,
 )
 from .curves import Curves
-from .flatten import Points, from_arrays, from_table
 from .origin import Origin, with_origin
 from .subsets import positions, within
 from .trends import less_trend
+
+if TYPE_CHECKING:
+    from .flatten import Points
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -79,6 +81,8 @@ class Observations:
         *,
         subjects: Iterable[object] | None = None,
     ) -> None:
+        from .flatten import from_arrays
+
         self._store(from_arrays(times, values), names, subjects)
 
     @classmethod
@@ -114,11 +118,13 @@ class Observations:
         >>> fcmt.Observations.from_long(table, time="day").names
         ('ROI2', 'ROI10')
         """
+        from .flatten import from_table
+
         return cls._from_points(*from_table(frame, subject, variable, time, value))
 
     @classmethod
     def _from_points(
-        cls, points: Points, names: Iterable[object], subjects: Iterable[object]
+        cls, points: "Points", names: Iterable[object], subjects: Iterable[object]
     ) -> "Observations":
         self = object.__new__(cls)
         self._store(points, names, subjects)
@@ -203,7 +209,7 @@ class Observations:
             vars(self)[key] = read_only(item) if isinstance(item, np.ndarray) else item
 
     def _store(
-        self, points: Points, names: Iterable[object] | None, subjects: Iterable[object] | None
+        self, points: "Points", names: Iterable[object] | None, subjects: Iterable[object] | None
     ) -> None:
         times, values, curve, n, p = points
         names = check_names(names, p)

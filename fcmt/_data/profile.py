@@ -11,6 +11,15 @@ from .._run.tasks import checkpoint
 
 _CHUNK_BYTES = 2**24
 
+LOUD = 8.0
+"""Times the typical amplitude. Subjects of one study differ by up to about 4."""
+LOUD_TOTAL = LOUD**2 / 4
+"""Times the typical total share. Below it, nobody is `LOUD`."""
+LEVELS = 0.98
+"""Of the variance, in the curves' own levels. The paper's models reach 0.9."""
+SPIKE = 10.0
+"""Times the typical time point's variance."""
+
 
 class Profile(NamedTuple):
     """Shares of each variable's variance. What is missing has none."""
@@ -27,10 +36,13 @@ class Profile(NamedTuple):
     """By subject, added up over the variables."""
     varies: Bools
     """By variable: whether it is finite, and differs between subjects by more than rounding."""
+    plain: bool = False
+    """Whether all vary, none is flat or a copy, and nothing passes the limits above. Small calls
+    then save most of the time of their checks."""
 
     def take(self, variables: Positions) -> "Profile":
         """Leave out some that do not vary."""
-        curves, levels, times, flat, totals, varies = self
+        curves, levels, times, flat, totals, varies, _ = self
         return Profile(
             curves[variables], levels[variables], times, flat[variables], totals, varies[variables]
         )
@@ -65,7 +77,7 @@ def profile(
         for start in range(0, len(columns), step):
             checkpoint()
             parts.append(profile(values, columns[start : start + step], gaps, remove))
-        curves, levels, times, flat, totals, varies = zip(*parts, strict=True)
+        curves, levels, times, flat, totals, varies, _ = zip(*parts, strict=True)
         join = np.concatenate
         return Profile(
             join(curves),
@@ -80,7 +92,7 @@ def profile(
     if not kernels_read(values):
         kind = np.float32 if values.dtype.char == "f" else float
         values, columns = values[:, columns].astype(kind), np.arange(len(columns))
-    return Profile._make(kernels.profile(values, columns))
+    return Profile._make(kernels.profile(values, columns, LEVELS, LOUD_TOTAL, SPIKE))
 
 
 def _slowly(part: Reals, remove: Callable[[Floats], Floats] | None) -> Profile:
@@ -91,7 +103,7 @@ def _slowly(part: Reals, remove: Callable[[Floats], Floats] | None) -> Profile:
     x = np.where(missing, 0, x - x.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1))
     if remove is not None:
         x = np.where(missing, 0, remove(x.transpose(1, 0, 2)).transpose(1, 0, 2))
-    curves, _, times, _, _, varies = kernels.profile(x, np.arange(x.shape[1]))
+    curves, _, times, _, _, varies, _ = kernels.profile(x, np.arange(x.shape[1]))
     x /= np.abs(x).max(axis=(0, 2), keepdims=True) + 1e-300
     own = x.sum(axis=2) ** 2 / np.maximum((~missing).sum(axis=2), 1)  # over a curve's own times
     levels = own.sum(axis=0) / (np.einsum("ijt,ijt->j", x, x) + 1e-300)

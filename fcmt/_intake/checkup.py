@@ -31,11 +31,11 @@ def _of_curves(sample: Sample, study: Study | None, seen: Profile | None) -> lis
     if findings and study is not None and study.terms:  # the design may account for them
         adjusted = profile(curves.values, columns, gaps, design_of(study).residuals)
         findings = _of_values(sample, adjusted, study)
-    return [*findings, *health.copies(curves, seen), *health.layout(curves)]
+    return [*findings, *(() if seen.plain else health.copies(curves, seen)), *health.layout(curves)]
 
 
 def _of_values(sample: Sample, seen: Profile, study: Study | None) -> list[health.Finding]:
-    findings = list(health.spikes(sample.curves, seen))
+    findings = [] if seen.plain else list(health.spikes(sample.curves, seen))
     for at, product in enumerate(sample.products):
         findings += product.faults(sample.curves, sample.block, seen, study, at == 0)
     if sample.record.standardize == "zscore":  # which has named the flat curves

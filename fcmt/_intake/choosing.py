@@ -5,7 +5,6 @@ from dataclasses import replace
 from .._base.options import Options
 from .._data.comparison import cells, is_paired
 from .._data.study import Study
-from .._products.lags import Lags
 from .._products.product import Accepted, Product
 from .._products.surfaces import PairedSurfaces, Surfaces, TrialSurfaces
 
@@ -24,6 +23,8 @@ def leading(study: Study | None, options: Options, longest: int | None) -> Produ
         from .._products.partial import Partial
 
         return Partial(wanted=options.response)
+    from .._products.lags import Lags
+
     return Lags(longest, normalise, options.response, peaks=options.lags == "auto")
 
 
@@ -31,7 +32,11 @@ def joined(
     lead: Product, accepted: Accepted, study: Study | None, options: Options
 ) -> tuple[Product, ...]:
     """Return the fitted `lead`, and the products that "auto" adds where the data suit them."""
-    if options.lags != "auto" or not isinstance(lead, Lags) or study is None:
+    if options.lags != "auto" or study is None:
+        return (lead,)
+    from .._products.lags import Lags
+
+    if not isinstance(lead, Lags):
         return (lead,)
     steady = _STEADY_COMPARED if study.compares else _STEADY
     lags, same_time, surface = steady if lead.response == "none" else _LOCKED

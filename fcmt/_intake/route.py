@@ -1,6 +1,7 @@
 """The route that every public call takes its data in by.
 
-Those that only smooth, fill or inspect the curves leave it after `opened`.
+Those that only smooth, fill or inspect the curves leave it after `opened`. What only designs or
+lags need is imported on first use, which keeps the package's own import short.
 """
 
 from typing import NamedTuple
@@ -16,12 +17,10 @@ from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.observations import Observations
 from .._data.study import Exclusion, Study, check_room
-from .._products.matrices import Matrices
 from .._products.product import Accepted, Product
 from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
-from . import comparability, eligibility
 from .account import with_account
 from .checkup import warn_of_faults
 from .choosing import joined, leading
@@ -30,7 +29,6 @@ from .gridding import on_grid, without_gaps
 from .record import Record
 from .sample import Sample
 from .source import Source, of_pair, opened
-from .timing import timing
 
 _AXES = "The axes are (subjects, variables, time); declare another order with layout=."
 _MATRICES = "Give a matrix of variables × variables for each subject."
@@ -97,6 +95,8 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
         data = without_gaps(data, source.grid, study, options)
     times = None
     if options.lags is not None and study is not None:
+        from .timing import timing
+
         times = timing(data, study, options, source.grid is not None)
     curves = on_grid(times.curves if times else data, source.grid, study, options, scheduler)
     if purpose.variables is not None:
@@ -136,7 +136,7 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         sample = sample._replace(record=record)
     warn_of_faults(sample := sample._replace(products=products), study, accepted.seen)
     lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
-    if isinstance(lead, Matrices) and lead.skewed and study.compares:
+    if lead.skewed and study.compares:
         sample = sample._replace(record=sample.record._replace(skewed=True))
     return sample._replace(products=(lead, *products[1:]), block=block, rows=sample.data_rows)
 
@@ -209,6 +209,8 @@ def _complete(sample: Sample, purpose: Purpose) -> Sample:
 
 def _with_a_say(sample: Sample) -> Sample:
     """Leave out those whom the design gives no say, and name them."""
+    from . import comparability, eligibility
+
     assert sample.study is not None
     rules = comparability if sample.study.compares else eligibility
     rows, study, record = rules.leave_out(sample.study, sample.products[0], sample.record)

@@ -9,8 +9,6 @@ from .._data.curves import Curves
 from .._data.study import Study
 from .._products.product import Product
 from .._products.variable_block import Block
-from .comparability import comparable_rows
-from .eligibility import testable_rows
 from .record import Record
 
 
@@ -89,6 +87,9 @@ class Sample(NamedTuple):
 
 def rows_with_a_say(product: Product, study: Study) -> Positions:
     """Return those of a part of a sample's study, in silence; none if they allow no test."""
+    from .comparability import comparable_rows
+    from .eligibility import testable_rows
+
     if study.compares:
         return comparable_rows(study, product)
     return testable_rows(study, product)

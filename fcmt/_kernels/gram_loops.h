@@ -15,12 +15,25 @@ VECTORISED double centre(const Values *values, ptrdiff_t j, const double *__rest
     double largest = 0;
     for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points);
     for (ptrdiff_t t = 0; t < points; t++) mean[t] = low[t] = high[t] = 0;
-    for (ptrdiff_t i = 1; i < n; i++)
-        for (ptrdiff_t t = 0; t < points; t++) {
-            double step = x[i * points + t] - x[t];
-            mean[t] += step;
-            low[t] = step < low[t] ? step : low[t], high[t] = step > high[t] ? step : high[t];
+    if (points >= 8 && n * points <= 1 << 15) /* within the cache, the sums can stay in registers */
+        for (ptrdiff_t next = 0; next < points; next += 8) {
+            const double *own = x + (next < points - 8 ? next : points - 8);
+            double sums[8] = {0}, least[8] = {0}, most[8] = {0};
+            for (ptrdiff_t i = 1; i < n; i++)
+                EACH_APART(v, 8) {
+                    double step = own[i * points + v] - own[v];
+                    sums[v] += step;
+                    least[v] = step < least[v] ? step : least[v], most[v] = step > most[v] ? step : most[v];
+                }
+            EACH_APART(v, 8) mean[own - x + v] = sums[v], low[own - x + v] = least[v], high[own - x + v] = most[v];
         }
+    else
+        for (ptrdiff_t i = 1; i < n; i++)
+            for (ptrdiff_t t = 0; t < points; t++) {
+                double step = x[i * points + t] - x[t];
+                mean[t] += step;
+                low[t] = step < low[t] ? step : low[t], high[t] = step > high[t] ? step : high[t];
+            }
     for (ptrdiff_t t = 0; t < points; t++) {
         mean[t] /= n;
         double above = high[t] - mean[t], below = mean[t] - low[t];

@@ -1,5 +1,5 @@
 from .._base.aliases import Bools, Floats, Positions, Reals
 
 def profile(
-    array: Reals, columns: Positions
-) -> tuple[Floats, Floats, Floats, Bools, Floats, Bools]: ...
+    array: Reals, columns: Positions, level: float = 0, loud: float = 0, spike: float = 0
+) -> tuple[Floats, Floats, Floats, Bools, Floats, Bools, bool]: ...

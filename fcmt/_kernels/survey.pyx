@@ -12,10 +12,15 @@ cdef extern from "survey_loops.h" nogil:
     bint survey_variable(const Values* values, Py_ssize_t j, Py_ssize_t stride, Py_ssize_t held,
                          double* work, double* shares, unsigned char* flat, double* levels,
                          double* times)
+    bint are_plain(const double* totals, Py_ssize_t n, double loud, const double* times,
+                   Py_ssize_t points, double spike)
 
 
-def profile(array, const Py_ssize_t[::1] columns):
-    """Return the fields of `Profile`. A variable that is constant or not finite has no shares."""
+def profile(array, const Py_ssize_t[::1] columns, double level=0, double loud=0, double spike=0):
+    """Return the fields of `Profile`. A variable that is constant or not finite has no shares.
+
+    It is `plain` only within the three limits, and if the subjects are few.
+    """
     cdef Values values = _values(array)
     cdef Py_ssize_t n = values.n, p = columns.shape[0], i, j
     cdef Py_ssize_t stride = (values.points + PART - 1) // PART * PART
@@ -31,6 +36,7 @@ def profile(array, const Py_ssize_t[::1] columns):
     cdef unsigned char* flat = <unsigned char*> _data(result[3])
     cdef double* totals = <double*> _data(result[4])
     cdef unsigned char* varies = <unsigned char*> _data(result[5])
+    cdef bint plain = n <= 256
     with nogil:
         for j in range(p):
             varies[j] = survey_variable(
@@ -39,4 +45,7 @@ def profile(array, const Py_ssize_t[::1] columns):
             )
             for i in range(n):
                 totals[i] += shares[j * n + i]
-    return result
+                plain = plain and flat[j * n + i] == 0
+            plain = plain and varies[j] != 0 and levels[j] <= level
+        plain = plain and are_plain(totals, n, loud, times, values.points, spike)
+    return (*result, plain)

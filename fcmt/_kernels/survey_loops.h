@@ -66,3 +66,21 @@ VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stri
     for (ptrdiff_t t = 0; t < points; t++) times[t] += squares[t] * total;
     return 1;
 }
+
+/* Tell whether the largest of some values is under `ratio` times their upper median. */
+INLINE int is_even(const double *x, ptrdiff_t count, double ratio) {
+    double most = 0;
+    ptrdiff_t near = 0;
+    for (ptrdiff_t i = 0; i < count; i++) most = x[i] > most ? x[i] : most;
+    for (ptrdiff_t i = 0; i < count; i++) near += most < ratio * x[i];
+    return near >= count - count / 2;
+}
+
+/* Tell whether no subject's total and no time stands out, and no two totals are equal. */
+VECTORISED int are_plain(const double *totals, ptrdiff_t n, double loud, const double *times, ptrdiff_t points,
+                         double spike) {
+    ptrdiff_t equal = 0;
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t l = 0; l < n; l++) equal += totals[l] == totals[i];
+    return equal == n && is_even(totals, n, loud) && is_even(times, points, spike);
+}

@@ -177,10 +177,8 @@ class ComparedCurves:
             factors = self.squares, other.squares, left, right, update
             yield Matrices(slice(start, start + step), *factors, spread, unit, row_sums)
 
-    def _correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Floats:
-        return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k].astype(
-            float
-        )
+    def _correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Singles:
+        return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k]
 
 
 class TrialDesign:

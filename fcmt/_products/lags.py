@@ -36,6 +36,7 @@ from .variable_block import Block
 _Shared = TypeVar("_Shared", bound=SharedRuns)
 
 _TILE_BYTES, _CURVE_BYTES = 96 * 2**20, 128 * 2**20
+_WIDEST = 80  # variables, with lags: more would take room, and save few transforms
 _ONE_TRIAL = (
     "their own response cannot be taken off a single trial, or off no more than covariates use up",
     "Pass response='shared' to keep them, if people respond alike.",
@@ -251,7 +252,7 @@ def _cost(data: Block, pooling: Pooling, pair_bytes: int, side: int) -> Cost:
     variable_bytes = 16 * points  # with lags, a chunk of rows is read and transformed at once
     if pooling.lags:
         variable_bytes = 16 * 4 * points + spectra.variable_bytes(points, pooling.lags)
-    widest = min(widest, max(_CURVE_BYTES // variable_bytes, 1))
+    widest = min(widest, _WIDEST if pooling.lags else p, max(_CURVE_BYTES // variable_bytes, 1))
 
     def task_bytes(width: int) -> float:
         pairs = min(pair_bytes * width**2, max(_TILE_BYTES, pair_bytes))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from .._data.profile import Profile
 from .._data.study import Study, informative
 from .._run.scheduler import Scheduler
 from .interface import Comparable, Route, Summable, each
-from .numbers import Giver
 from .values import alike, count_absent, presence, varying_block
 from .variable_block import Block
+
+if TYPE_CHECKING:
+    from .numbers import Giver
 
 Reason = tuple[str, str]
 """Why some subjects are left out, and the cure."""
@@ -61,6 +63,8 @@ class Product(ABC):
     """Why a subject may give none."""
     between: bool = True
     """Whether the covariates are taken off across subjects, and so use some of them up."""
+    skewed: bool = False
+    """Whether a result records that its values were taken for skewed."""
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         """Refuse values of which it cannot be made. With `omit`, whole curves may be missing."""
@@ -115,7 +119,7 @@ class Product(ABC):
         """Yield the signs in the data that would mislead this product and not all others."""
         return iter(())
 
-    def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:
+    def given(self, data: Block, study: Study, owner: Ints) -> Route["Giver"]:
         """Say how to give each owner's few numbers, if it is of that kind."""
         raise NotImplementedError
 

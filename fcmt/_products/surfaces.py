@@ -1,4 +1,7 @@
-"""The whole cross-covariance surface as the product: of one pair of curves, or of trials."""
+"""The whole cross-covariance surface as the product: of one pair of curves, or of trials.
+
+What only a design needs is imported on first use.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,16 +19,12 @@ from .._data.profile import Profile
 from .._data.study import Study, informative
 from .._run.memory import require_memory
 from . import scores
-from .adjusted import AdjustedGrams, Adjustment
-from .compared import ComparedCurves, ComparedTrials, CurveDesign, TrialDesign
 from .designs import Within, usable_rows
 from .gains import Gains, Projection
 from .gram_sums import in_strips
 from .grams import Grams
 from .interface import Comparable, Cost, Route, Summable
-from .paired import ComparedPaired, PairedDesign
 from .product import Accepted, Product
-from .trials import Trials
 from .variable_block import Block
 
 _Made = TypeVar("_Made")
@@ -56,6 +55,8 @@ class Surfaces(Product):
     def faults(
         self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
     ) -> Iterator[health.Finding]:
+        if seen.plain:
+            return
         yield from health.levels(curves, seen)
         if leads:
             yield from health.flat(curves, seen, block.columns)
@@ -68,6 +69,8 @@ class Surfaces(Product):
     def _summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         n, p = data.n, max(len(data.columns), 1)
         if study is not None and (basis := study.basis()).shape[1] > 1:
+            from .adjusted import AdjustedGrams, Adjustment
+
             _require_room(n, 100)
             return _by_grams(data, partial(AdjustedGrams, Adjustment(basis)), 100 * n * n)
         if (rank := scores.rank_if_cheaper(data, mixture)) is None:
@@ -77,6 +80,8 @@ class Surfaces(Product):
         return Route(partial(scores.Scores, mixture=mixture), cost)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        from .compared import ComparedCurves, CurveDesign
+
         _require_room(data.n, 150)
         n, design = data.n, CurveDesign(comparison, self.normalise)
         size = 4 * n * (n + data.values.shape[2])
@@ -109,6 +114,8 @@ class PairedSurfaces(Surfaces):
         return informative(cells.matrix)
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        from .paired import ComparedPaired, PairedDesign
+
         _require_room(data.n, 200)
         n, design = data.n, PairedDesign(comparison, self.normalise)
         size = 4 * n * (n + data.values.shape[2])
@@ -133,11 +140,15 @@ class TrialSurfaces(Surfaces):
         return usable_rows(study)
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+        from .trials import Trials
+
         assert study is not None
         _require_room(study.n, 8)
         return Route(partial(Trials, Within(study)), _trial_cost(data, study.n))
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+        from .compared import ComparedTrials, TrialDesign
+
         _require_room(len(comparison.cell_basis), 100)
         make = partial(ComparedTrials, TrialDesign(comparison, self.normalise))
         return Route(make, _trial_cost(data, len(comparison.cell_basis)))

@@ -18,7 +18,7 @@ def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | 
         np.arange(len(curves.names)),
     )
     usable = (seen := profile(values, columns)).varies
-    if np.count_nonzero(usable) == len(usable):
+    if seen.plain or usable.all():
         return Block(values, weights, columns), seen
     usable = usable.copy()
     for j in np.flatnonzero(~usable).tolist():
