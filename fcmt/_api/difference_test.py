@@ -8,9 +8,8 @@ from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Selector, Table
 from .._base.options import Options
 from .._data.variables import Modules
-from .._inference.combination import simes_of_pairs
 from .._inference.screening import possible_edges
-from .._inference.sets import Sets, ask_sets
+from .._inference.sets import Sets, any_single_pair, ask_sets
 from .._intake.route import NETWORK, take_in
 from .._intake.source import Source
 from .._results.difference_test import DifferenceTest
@@ -91,7 +90,7 @@ def difference_test(
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         sets = Sets(Modules.of(modules, sample.curves.names))
         tested, found = ask_sets(sample, sets, scheduler)
-    singles = simes_of_pairs(tested.pairs)
+    singles = any_single_pair(tested.pairs, sample)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
     network = conclude(sample, tested, options, of_difference(options))

@@ -3,10 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from .._base.aliases import Bools, Floats, Positions
-from .pair_table import Pairs
 
 Matters = Callable[[Positions, Floats, Floats], Bools]
 """Tells of the pairs at some positions whether it matters where between two bounds their log
@@ -32,11 +30,6 @@ def simes(logs: Floats, weights: Floats | None = None) -> Floats:
     order = np.argsort(logs, axis=0)
     shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(logs) + 1e-300)
     return np.fmin.reduce(np.take_along_axis(logs, order, 0) - np.log(shares), axis=0)
-
-
-def simes_of_pairs(pairs: Pairs) -> float:
-    """Return the log p-value of any difference among them; NaN if there are none."""
-    return simes(log_ndtr(-pairs.zscore)[:, None]).item() if len(pairs.j) else np.nan
 
 
 def with_singles(joint: Floats, singles: Floats) -> Floats:

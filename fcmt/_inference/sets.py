@@ -5,10 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
 from .._data.variables import Modules
+from .._intake.comparability import smallest_group
 from .._intake.sample import Sample, rows_with_a_say
 from .._products.product import Product
 from .._products.variable_block import Block
@@ -22,6 +24,7 @@ from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
 from .questions import combined
 from .tiling import Tile, narrowed, opened_tile, report
+from .welch import guarded
 
 _PASS_BYTES = 2**29  # of piles: more sets than that take another pass over their pairs
 _TASK_BYTES = 2**24
@@ -130,6 +133,15 @@ def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, 
         del tasks
     tested = joined(done, sample.block, sample.chosen)
     return tested, _with_changes(simes(logs, np.array(shares)), tested.pairs, sets, asked[0].test)
+
+
+def any_single_pair(pairs: Pairs, sample: Sample) -> float:
+    """Return Simes' log p-value of a difference among the tested pairs; NaN if there are none."""
+    assert sample.study is not None
+    log_p = log_ndtr(-pairs.zscore)
+    if group := smallest_group(sample.study):
+        log_p = guarded(log_p, group[1])
+    return simes(log_p[:, None]).item() if len(log_p) else np.nan
 
 
 def _batches(size: Floats, budget: float) -> Iterator[slice]:

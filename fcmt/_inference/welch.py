@@ -128,5 +128,14 @@ def welch(trait: Combination, values: Values, caution: float) -> tuple[Floats, F
     return x, x / (squares + noise.total + 1e-300), log_f_tail(ratio, *noise.freedom)
 
 
+def guarded(log_p: Floats, smallest: int) -> Floats:
+    """Raise log p-values by as much as Welch's can be too small, given the smallest group's size.
+
+    Estimating the degrees of freedom leaves an error of the order of (log p)³ over their square,
+    which shows only far out. The factor is that of the worst ratio of variances.
+    """
+    return log_p - np.maximum(log_p**3 / (6 * (smallest - 1) ** 2), log_p / 4)
+
+
 def _outer(basis: Floats) -> Floats:
     return (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)

@@ -173,14 +173,19 @@ def comparable_rows(study: Study, product: Product) -> Positions:
     )
 
 
-def _warn_if_small(study: Study) -> None:
+def smallest_group(study: Study) -> tuple[str, int] | None:
+    """Return its name and size, if groups of different people are compared."""
     within = study.within or (False, False)
     if all(inside or not own.levels for own, inside in zip(study.traits, within, strict=False)):
-        return
-    sizes = _sizes(study)
-    if sizes[name := min(sizes, key=sizes.__getitem__)] < _SMALL:
+        return None
+    return min(_sizes(study).items(), key=lambda own: own[1])
+
+
+def _warn_if_small(study: Study) -> None:
+    name, size = smallest_group(study) or ("", _SMALL)
+    if size < _SMALL:
         warn(
-            f"Group {name!r} has only {sizes[name]} subjects. Below {_SMALL}, small p-values can "
+            f"Group {name!r} has only {size} subjects. Below {_SMALL}, small p-values can "
             "be over twice as common as they should be. Use a stricter alpha, or more subjects.",
             SmallSampleWarning,
         )

@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from rates import steady
-from scipy import stats
+from scipy import special, stats
 
 import fcmt
 from fcmt._inference import sets, tiling
+from fcmt._inference.welch import guarded
 
 RNG = np.random.default_rng(0)
 N, P, T = 24, 9, 30
@@ -88,7 +89,7 @@ def test_other_measures_count_in_their_own_units_and_a_lone_pair_as_itself(monke
         numbers = [values[:, j, k, None] for j, k in pairs]
         assert found == pytest.approx(twin_of_numbers(numbers, BY, *designs(BY, False)), rel=2e-4)
     result = fcmt.difference_test(matrices, BY, pairs=[(2, 5)])
-    assert result.pvalue == pytest.approx(result.network.pvalue[2, 5], rel=1e-5)
+    assert result.parts["all"] == pytest.approx(result.network.pvalue[2, 5], rel=1e-5)
 
 
 @pytest.mark.parametrize("lags", [1, None])
@@ -127,9 +128,10 @@ def test_the_overall_pvalue_and_the_families_follow_from_the_sets():
     modules, variables, net = result.modules, result.variables, result.network
     tested = modules.n_pairs > 0
     parts = [result.parts["all"]]
+    singles = np.exp(guarded(np.log(net.pvalue[np.triu_indices(P, 1)]), 11))
     parts += map(
         naive_study.simes,
-        (modules.pvalue[tested], variables.pvalue, net.pvalue[np.triu_indices(P, 1)]),
+        (modules.pvalue[tested], variables.pvalue, singles),
     )
     assert_allclose(list(result.parts.values()), parts, rtol=1e-9)
     assert result.pvalue == pytest.approx(naive_study.simes(parts))
@@ -249,6 +251,28 @@ def test_level_over_thousands_of_pairs_when_groups_differ_in_all_but_the_mean(ki
         found.append(fcmt.difference_test(fcmt.Connectomes(np.triu(z), fisher=False), by).parts)
     assert_rate([own["all"] <= 0.05 for own in found])
     assert_rate([own["variables"] <= 0.05 for own in found])
+
+
+def size_of_welch(first, second, share, level):
+    """Integrate over both variances' estimates. `share` is the first's in the mean difference's."""
+    x = np.geomspace(1e-4, 5, 120)
+    u, v = (stats.gamma.pdf(x, (n - 1) / 2, scale=2 / (n - 1)) * x for n in (first, second))
+    a, b = share * x[:, None], (1 - share) * x
+    freedom = (a + b) ** 2 / (a**2 / (first - 1) + b**2 / (second - 1))
+    tails = 2 * special.ndtr(special.stdtrit(freedom, level / 2) * np.sqrt(a + b))
+    return u @ tails @ v / u.sum() / v.sum()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "excess"), [(15, 15, 1.8), (15, 200, 2.8), (25, 60, 1.4), (40, 200, 1.2)]
+)
+def test_single_pairs_count_for_no_more_than_welchs_far_tail_can_bear(first, second, excess):
+    levels = np.array([1e-3, 1e-5, 1e-7])
+    shares = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98)
+    worst = np.max([[size_of_welch(first, second, f, own) for own in levels] for f in shares], 0)
+    assert worst[1] / levels[1] == pytest.approx(excess, abs=0.06)  # as the manual says
+    assert (worst < 1.02 * np.exp(guarded(np.log(levels), first))).all()
+    assert (np.diff(guarded(np.linspace(-200, 0, 999), first)) > 0).all()
 
 
 @pytest.mark.parametrize("signs", ["one", "mixed"])
