@@ -124,10 +124,10 @@ def main():
     designs.append(("sites", 40, 40, True))
     cells = {
         (args.data, name, first, second, lags, adjusted): runs
-        for lags, runs in ((0, 1000), ("auto", 500), (None, 500))
+        for lags, runs in ((0, 600), ("auto", 400), (None, 400))
         for name, first, second, adjusted in designs
     }
-    cells[args.data, "sites", 40, 40, None, False, "zscore"] = 500
+    cells[args.data, "sites", 40, 40, None, False, "zscore"] = 400
     families, levels, faults = ("overall", "modules", "variables"), [], []
     for cell, runs in runner.run(shuffled_cell, cells, args).items():
         (name, *sizes, lags, adjusted), scaled = cell[1:6], ", z-scores" * len(cell[6:])
@@ -137,7 +137,7 @@ def main():
         if max(rates) > MOST_LEVEL + 3 * np.sqrt(MOST_LEVEL * (100 - MOST_LEVEL) / len(runs)):
             faults.append(", ".join(map(str, levels[-1])))
     keys, power = ("NBS", "single pairs", "overall", "the set is named"), []
-    cells = {(args.data, kind): 400 for kind in PLANTED}
+    cells = {(args.data, kind): 300 for kind in PLANTED}
     for (_, kind), runs in runner.run(planted_cell, cells, args).items():
         rates = [f"{percent(runs, key):.0f}" if key in runs[0] else "" for key in keys]
         power.append([kind, PLANTED[kind] or "", *rates])

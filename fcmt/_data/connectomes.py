@@ -73,6 +73,8 @@ class Connectomes:
     _origin: Origin = field(default=Origin(), init=False)
     _inflation: float = field(default=1.0, init=False)
     """The factor on the variance of their mean, for a fit that the subjects had in common."""
+    _leaks: bool = field(default=False, init=False)
+    """Whether that fit may have left traces of a response."""
 
     def __init__(
         self,

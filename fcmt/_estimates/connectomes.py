@@ -38,7 +38,7 @@ def own_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     result = Connectomes(values, sample.curves.names, _labels(sample, owner, first[order]))
     if sample.record.subjects is None:
         known = known._replace(counted=origin.counted, dropped=origin.dropped)
-    return result._replaced(_origin=known, _inflation=inflation)
+    return result._replaced(_origin=known, _inflation=inflation, _leaks=sample.products[0].leaks)
 
 
 def _tile(

@@ -48,7 +48,7 @@ class Test:
         self.comparison, self.leads = Comparison(study), leads
         route = product.compared(data, self.comparison)
         self.make = Kept(route.make, _KEPT_BYTES) if route.worth_keeping else route.make
-        self.numbers = route.numbers
+        self.numbers, self.leaks = route.numbers, product.leaks
         self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)

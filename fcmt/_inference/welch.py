@@ -116,13 +116,16 @@ class Noise(NamedTuple):
     """Of the sums' squares, and of their variance."""
 
 
-def welch(trait: Combination, values: Values, caution: float) -> tuple[Floats, Floats, Floats]:
+def welch(
+    trait: Combination, values: Values, caution: float, doubt: Floats | float = 0.0
+) -> tuple[Floats, Floats, Floats]:
     """Test `values` (unit, contrast, column). Return x, its share of their spread, and log p.
 
-    `caution` is that of the comparison if values are skewed, and otherwise zero.
+    `caution` is that of the comparison if values are skewed, and otherwise zero. `doubt` is a
+    variance that the residuals do not show.
     """
     squares = (noise := trait.noise(values)).squares
-    scale = cautious(noise.variance, noise.pooled, caution)
+    scale = cautious(noise.variance, noise.pooled, caution) + doubt
     ratio = squares / (scale + _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300)
     x = squares - noise.variance
     return x, x / (squares + noise.total + 1e-300), log_f_tail(ratio, *noise.freedom)

@@ -35,4 +35,4 @@ def opened_matrices(
     if options.by is None and data._inflation > 1:
         record = record._replace(inflation=data._inflation)
     assert isinstance(curves, Curves)
-    return curves, study, record, Ready(data._inflation, data.fisher)
+    return curves, study, record, Ready(data._inflation, data.fisher, leaks=data._leaks)

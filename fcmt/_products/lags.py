@@ -77,6 +77,10 @@ class Lags(Product):
     def fewest_points(self) -> int:
         return fewest_points(self.window)
 
+    @property
+    def leaks(self) -> bool:
+        return self.gains is not None and self.gains.differ
+
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         assert study is not None
         first = profile(curves.values, np.arange(len(curves.names)))

@@ -46,6 +46,7 @@ class Matrices(Product):
     """How much more a mean over subjects varies than their own spread shows."""
     correlations: bool = True
     skewed: bool = False
+    leaks: bool = False
 
     window = 0
     figures: ClassVar[tuple[str, ...]] = ("lag",)

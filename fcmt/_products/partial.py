@@ -80,7 +80,7 @@ class Partial(Lags):
                 pooling = pooling._replace(runs=mixed)
             inflation = _fill(values, Lagged(pooling, used), names, points, unmixed, scheduler)
             inflation *= pooling.runs.dependence.of_people if pooling.runs.dependence else 1
-        return Matrices(inflation), Block(
+        return Matrices(inflation, leaks=self.leaks), Block(
             values, np.ones(width), block.columns, rows=owner.astype(np.intp)
         )
 

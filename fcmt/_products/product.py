@@ -66,6 +66,11 @@ class Product(ABC):
     skewed: bool = False
     """Whether a result records that its values were taken for skewed."""
 
+    @property
+    def leaks(self) -> bool:
+        """Whether traces of a response may be left: too small for one pair, but not for many."""
+        return False
+
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         """Refuse values of which it cannot be made. With `omit`, whole curves may be missing."""
         block, seen = varying_block(curves, omit)

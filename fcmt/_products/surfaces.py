@@ -45,6 +45,10 @@ class Surfaces(Product):
     def __init__(self, normalise: bool = True, share: float = 1.0, gains: Gains | None = None):
         self.normalise, self.share, self.gains = normalise, share, gains
 
+    @property
+    def leaks(self) -> bool:
+        return self.gains is not None
+
     def shrinkage(self, study: Study) -> float:
         groups = not study.covariates and all(own.levels for own in study.traits)
         return 0.0 if groups or not self.between else Comparison(study).shrinkage()

@@ -253,6 +253,27 @@ def test_level_over_thousands_of_pairs_when_groups_differ_in_all_but_the_mean(ki
     assert_rate([own["variables"] <= 0.05 for own in found])
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+@pytest.mark.parametrize("route", [0, "auto", "their matrices"])
+def test_traces_of_a_response_of_unequal_size_make_no_difference(route):
+    """It is later at some sites and in some conditions. Without an allowance, all runs reject."""
+    rng, (condition, person), found = np.random.default_rng(0), np.divmod(np.arange(90), 30), []
+    phase = np.arange(50) / 3
+    wave = np.sin(phase) + (condition + person % 3 / 2)[:, None] * np.cos(phase)
+    by, site = {"condition": condition.astype(str)}, {"site": (person % 6).astype(str)}
+    for _ in range(25):
+        data = steady(rng, 90, 40, 50) + (rng.uniform(0, 2, 30)[person, None] * wave)[:, None]
+        options = {"by": by, "subjects": person, "covariates": site}
+        if route != "their matrices":
+            result = fcmt.difference_test(data, lags=route, **options)
+        else:
+            result = fcmt.difference_test(
+                fcmt.connectomes(data, **options), "condition", subjects=True
+            )
+        found.append(result.pvalue <= 0.05)
+    assert_rate(found)
+
+
 def size_of_welch(first, second, share, level):
     """Integrate over both variances' estimates. `share` is the first's in the mean difference's."""
     x = np.geomspace(1e-4, 5, 120)
