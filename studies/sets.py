@@ -136,7 +136,9 @@ def main():
         rates = [percent(runs, key) for key in families]
         study = [name + ", given site and age" * adjusted + scaled, " and ".join(map(str, sizes))]
         levels.append([*study, f"`{lags!r}`", len(runs), *(f"{own:.1f}" for own in rates)])
-        if cell[1:] != KNOWN_EXCESS and max(rates) > MOST_LEVEL + 3 * np.sqrt(MOST_LEVEL * (100 - MOST_LEVEL) / len(runs)):
+        if cell[1:] != KNOWN_EXCESS and max(rates) > MOST_LEVEL + 3 * np.sqrt(
+            MOST_LEVEL * (100 - MOST_LEVEL) / len(runs)
+        ):
             faults.append(", ".join(map(str, levels[-1])))
     keys, power = ("NBS", "single pairs", "overall", "the set is named"), []
     cells = {(args.data, kind): 300 for kind in PLANTED}
