@@ -207,7 +207,7 @@ def simulate(args):
     """Return the runs of each question and product, by the ways in which people differ."""
     cells = [(row, question) for row in range(len(WAYS)) for question in QUESTIONS]
     if args.quick:  # every study and every question, but not all their combinations
-        cells = [cell for at, cell in enumerate(cells) if at % 7 == 0]
+        cells = [cell for at, cell in enumerate(cells) if at % 3 == 0]
     whole = [(row, question) for row, question in cells if has_surfaces(WHOLE_WAYS[row], question)]
     found = defaultdict(dict)
     for function, ways, own in (
