@@ -82,7 +82,8 @@ def run(
     if max_alpha is None:
         done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
     else:
-        test = partial(below_cutoff, plan.test, max_alpha) if plan.spares else plan.test
+        total = data.pairs if chosen is None else chosen.shape[1]
+        test = partial(below_cutoff, plan.test, max_alpha, total) if plan.spares else plan.test
         done = screen(scheduler, tiles, test, plan.screened if chosen is None else None, max_alpha)
     return joined(done, data, chosen)
 

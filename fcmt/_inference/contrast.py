@@ -25,6 +25,7 @@ from .combination import Matters, of_part
 _NO_PRODUCTS = 1e-11  # a mean square of U(M) below this is the rounding of float32
 _SEPARABLE = 1000  # subjects: beyond, Π₀ of plain numbers is taken for the product of two leverages
 _BATCH_BYTES = 2**21
+_STEP_WORK = 1.5e10  # six times the multiply-adds between two chances to be interrupted
 
 
 def cautious(variance: Floats, pooled: Floats, caution: float) -> Floats:
@@ -131,11 +132,15 @@ class Contrast:
 
         def sums(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
             _, left, right, j, k, update, spread, unit, row_sums = batch
-            update = None if update is None else update[at]
-            row_sums = row_sums[at] if only_intercept and row_sums is not None else None
-            x, squares, h2, h3 = kernel.of_matrices(
-                left, right, j[at], k[at], update, row_sums, cubes
-            )
+            by_pair = j, k, update, row_sums if only_intercept else None
+            positions, parts = np.arange(len(j))[at], []
+            step = max(int(_STEP_WORK / self.n**3) if cubes else len(j), 1)
+            for start in range(0, len(positions), step):
+                checkpoint()
+                some = at if step >= len(positions) else positions[start : start + step]
+                own = (None if array is None else array[some] for array in by_pair)
+                parts.append(kernel.of_matrices(left, right, *own, cubes))
+            x, squares, h2, h3 = np.hstack(parts)
             return self._raised(x, squares, h2, h3, spread[at], unit[at])
 
         for batch in batches:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Bools, Floats, Positions
 from .._products.gram_sums import worth_listing
 from .._products.interface import each
 from .._products.kept import Kept
@@ -23,7 +23,7 @@ from .bounds import MARGIN, close_bounds, sketch, standardised
 from .chi_square import least_candidate, lower_bound
 from .nulls import Null, evaluate_pairs, is_mixture
 from .pair_table import Pairs
-from .selection import highest_cutoff, laxest_cutoff
+from .selection import highest_cutoff, laxest_cutoff, laxest_cutoff_of_some
 from .tiling import TestOfPairs, Tile, narrowed, report, run_tile
 
 _KEPT_BYTES = 2**28  # of sketches that wait for their next tile
@@ -69,13 +69,17 @@ def screen(
 
 
 def below_cutoff(
-    test: TestOfPairs, alpha: float, a: Block, b: Block, j: Positions, k: Positions
+    test: TestOfPairs, alpha: float, total: int, a: Block, b: Block, j: Positions, k: Positions
 ) -> Pairs:
-    """Run a test that spares. Fewer tests than expected may have a laxer cutoff."""
-    cutoff = np.log(highest_cutoff(len(j) // 2, alpha))
-    pairs = test(a, b, j, k, lambda at, low, high: low <= cutoff)
-    enough = np.count_nonzero(~np.isnan(pairs.statistic)) >= len(j) // 2
-    return pairs if enough else test(a, b, j, k)
+    """Run a test that spares, on some of a `total` of pairs."""
+
+    def could_be_edges(at: Positions, low: Floats, high: Floats) -> Bools:
+        bounds = np.exp(low)
+        return bounds <= laxest_cutoff_of_some(bounds, total, len(j), alpha)
+
+    pairs = test(a, b, j, k, could_be_edges)
+    # With fewer tests than expected, the cutoff may be laxer.
+    return pairs if np.count_nonzero(~np.isnan(pairs.statistic)) == len(j) else test(a, b, j, k)
 
 
 def possible_edges(pairs: Pairs, alpha: float) -> Pairs:

@@ -12,6 +12,7 @@ from .._base.checks import check_alpha, check_option, real_array
 from .._base.choices import Correction
 
 CORRECTIONS = get_args(Correction)
+_ROUNDING = 1 + 1e-9
 
 
 def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = "fdr") -> Bools:
@@ -86,6 +87,18 @@ def laxest_cutoff(pvalues: Floats, tests: int, alpha: float) -> float:
 def highest_cutoff(tests: int, alpha: float) -> float:
     """Return what `laxest_cutoff` cannot exceed for any p-values, given at least so many tests."""
     return max(alpha, _fallback(max(tests, 2)))
+
+
+def laxest_cutoff_of_some(pvalues: Floats, most: int, fewest: int, alpha: float) -> float:
+    """Return what `laxest_cutoff` cannot exceed, knowing some of `fewest` to `most` p-values.
+
+    It is highest if all the others are there, and are zero.
+    """
+    ordered, unknown = np.sort(pvalues), most - len(pvalues)
+    lines = alpha * (unknown + np.arange(1, len(ordered) + 1)) / most * _ROUNDING
+    count = np.flatnonzero(ordered <= lines).max(initial=-1) + 1
+    cutoff = alpha * max((unknown + count) / most, 1 / max(fewest, 1)) * _ROUNDING
+    return max(float(cutoff), _fallback(max(fewest, 2)))
 
 
 def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:

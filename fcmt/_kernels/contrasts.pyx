@@ -25,7 +25,7 @@ cdef extern from "contrasts_loops.h" nogil:
 
 
 cdef enum:
-    _TOGETHER = 16
+    _TOGETHER = 144
 
 
 def blank(tuple shape):
@@ -110,7 +110,9 @@ cdef class Sums:
         cdef float* v = self.y + count * ld
         result = np.zeros((j.shape[0], 4))
         cdef double[:, ::1] out = result
-        cdef float[:, ::1] waiting = _aligned((_TOGETHER, 2 * (count + 1) * ld))
+        cdef float[:, ::1] waiting = _aligned(
+            (1 if cubes else min(_TOGETHER, j.shape[0]), 2 * (count + 1) * ld), np.empty
+        )
         cdef Py_ssize_t top, own
         with nogil:
             for pair in range(j.shape[0]):

@@ -1,6 +1,6 @@
 from .._base.aliases import Singles
 
 def weighted(
-    left: Singles | None, right: Singles | None, weights: Singles, out: Singles, blas: bool = False
+    left: Singles | None, right: Singles | None, weights: Singles, out: Singles
 ) -> float: ...
 def row_sums(left: Singles, right: Singles, blas: bool = False) -> Singles: ...

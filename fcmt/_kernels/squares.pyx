@@ -1,15 +1,23 @@
 """The variables' n × n factors of M in a comparison of surfaces. All arrays are `padded`."""
 
+from libc.math cimport sqrt
+
 import numpy as np
+
+include "blas.pxi"
 
 
 cdef extern from "squares_loops.h" nogil:
     bint has_wide_vectors()
-    void symmetric_product(const float* a, const float* b, Py_ssize_t n, Py_ssize_t depth, float* c,
-                           Py_ssize_t ld)
-    double weigh_to_unit(float* c, const float* weights, Py_ssize_t n, Py_ssize_t ld)
+    double weigh_and_mirror(float* c, const float* weights, Py_ssize_t start, Py_ssize_t stop,
+                            Py_ssize_t n, Py_ssize_t ld)
+    void multiply(float* c, Py_ssize_t count, float factor)
     void sum_rows(const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t n,
                   Py_ssize_t ld, float* out)
+
+
+cdef enum:
+    _BAND = 96  # rows, which stay in the cache from their product to their weights
 
 
 def weighted(
@@ -17,22 +25,27 @@ def weighted(
     const float[:, ::1] right,
     const float[:, ::1] weights,
     float[:, ::1] out,
-    bint blas=False,
 ):
     """Write weights ∘ (left right') at a root mean square of one, and return its own.
 
-    That product is symmetric. If its factors are None, it is in `out` already.
+    Both of its factors are symmetric. If `left` and `right` are None, their product is in `out`
+    already. They need not be `padded`.
     """
-    cdef Py_ssize_t n = out.shape[0], ld = out.shape[1]
-    cdef double size
-    if left is not None and has_wide_vectors() and not blas:
-        with nogil:
-            symmetric_product(&left[0, 0], &right[0, 0], n, left.shape[1], &out[0, 0], ld)
-    elif left is not None:
-        np.matmul(left, np.transpose(right), out=np.asarray(out)[:, :n])
+    cdef int n = out.shape[0], ld = out.shape[1], depth = 0 if left is None else left.shape[1]
+    cdef int top = 0, rows, columns
+    cdef float one = 1, zero = 0
+    cdef double total = 0
     with nogil:
-        size = weigh_to_unit(&out[0, 0], &weights[0, 0], n, ld)
-    return size
+        while top < n:
+            rows, columns = min(_BAND, n - top), n - top
+            if depth:
+                sgemm("T", "N", &columns, &rows, &depth, &one, <float*> &right[top, 0], &depth,
+                      <float*> &left[top, 0], &depth, &zero, &out[top, top], &ld)
+            total += weigh_and_mirror(&out[0, 0], &weights[0, 0], top, top + rows, n, ld)
+            top += rows
+        total = sqrt(total) / n
+        multiply(&out[0, 0], <Py_ssize_t> n * ld, 1 / (total + 1e-30))
+    return total
 
 
 def row_sums(left, right, bint blas=False):

@@ -7,33 +7,29 @@
     const float *rows[BLOCK]; \
     EACH_ROW(r) rows[r] = (start) + ((first) + r < (count) ? (first) + r : (count) - 1) * (stride)
 
-/* c = a b', which must come out symmetric, for n rows of `depth`. c has n rows of `ld`. */
-VECTORISED void symmetric_product(const float *a, const float *b, ptrdiff_t n, ptrdiff_t depth, float *c,
-                                  ptrdiff_t ld) {
-    for (ptrdiff_t top = 0; top < n; top += 2 * LANES)
-        for (ptrdiff_t t = top; t < n; t += BLOCK)
-            for (ptrdiff_t s = top; s < top + 2 * LANES && s <= t; s += BLOCK) {
-                float totals[BLOCK * BLOCK];
-                POINT(x, a, s, n, depth);
-                POINT(y, b, t, n, depth);
-                dots_of(x, y, depth, totals);
-                EACH_ROW(r) if (s + r < n) memcpy(c + (s + r) * ld + t, totals + r * BLOCK, sizeof(float) * BLOCK);
-                EACH_ROW(w) if (t + w < n) EACH_ROW(r) c[(t + w) * ld + s + r] = totals[r * BLOCK + w];
+/* Multiply the rows of c from `start` to `stop` by their weights, from the diagonal's panel on, and
+   copy them to the columns below. Return the sum of squares of all that. */
+VECTORISED double weigh_and_mirror(float *c, const float *weights, ptrdiff_t start, ptrdiff_t stop, ptrdiff_t n,
+                                   ptrdiff_t ld) {
+    double total = 0;
+    for (ptrdiff_t top = start; top < stop; top += LANES) {
+        Vector within = {0}, beyond = {0};
+        for (ptrdiff_t i = top; i < top + LANES && i < n; i++)
+            for (ptrdiff_t l = top; l < n; l += WIDTH) {
+                Vector own = AT(c + i * ld + l) *= AT(weights + i * ld + l);
+                if (l < top + LANES) within += own * own;
+                else beyond += own * own;
             }
+        total += across(&within) + 2 * across(&beyond);
+    }
+    for (ptrdiff_t l = start + LANES; l < n; l++)
+        for (ptrdiff_t top = start; top < stop && top + LANES <= l; top += LANES)
+            for (int v = 0; v < LANES; v++) c[l * ld + top + v] = c[(top + v) * ld + l];
+    return total;
 }
 
-/* Multiply c by its weights, scale it to a root mean square of one, and return what that was. */
-VECTORISED double weigh_to_unit(float *c, const float *weights, ptrdiff_t n, ptrdiff_t ld) {
-    double total = 0;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        Vector sum = {0};
-        for (ptrdiff_t l = i * ld; l < (i + 1) * ld; l += WIDTH) AT(c + l) *= AT(weights + l), sum += AT(c + l) * AT(c + l);
-        total += across(&sum);
-    }
-    double size = sqrt(total) / n;
-    float factor = (float)(1 / (size + 1e-30));
-    for (ptrdiff_t l = 0; l < n * ld; l += WIDTH) AT(c + l) *= factor;
-    return size;
+VECTORISED void multiply(float *c, ptrdiff_t count, float factor) {
+    for (ptrdiff_t l = 0; l < count; l += WIDTH) AT(c + l) *= factor;
 }
 
 /* out[j, k, i] = a[j, i] . b[k, i] for `count` and `side` matrices of n rows; if b is a, for j <= k. */

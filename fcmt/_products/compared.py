@@ -22,7 +22,7 @@ from .trials import Trials
 from .u_centring import UCentring
 from .variable_block import Block
 
-_STEP_WORK = 1.5e10  # six times the multiply-adds between two chances to be interrupted
+_BATCH_ENTRIES = 2**28  # of the matrices M that are handed over at once
 _MOST_STEPS, _SETTLED = 100, 1e-6  # of Newton's method, whose next step would be the square
 _MANY, _LOUD = 200, 100  # subjects, and times the usual energy: between them float32 will do
 
@@ -117,7 +117,7 @@ def _square(design: CurveDesign, residuals: Floats, centring: UCentring, out: Si
     weights = design.root_weights if centring is design.centring else _root_weights(centring)
     usual = np.partition(energy, n // 2)[n // 2]
     if n >= _MANY and 0 < energy.max() < _LOUD * usual:
-        a, b = (padded(own * usual**-0.5) for own in (left, right))
+        a, b = (np.multiply(own, usual**-0.5, np.empty(own.shape, "f")) for own in (left, right))
         return squares.weighted(a, b, weights, out) * float(usual)
     usual = energy.mean() + 1e-300
     out[:, :n] = left @ (right / usual).T
@@ -163,7 +163,7 @@ class ComparedCurves:
         yield Evidence(slice(None), *figures, energies=(left, right))
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
-        n, step = self.n, max(1, min(int(_STEP_WORK / self.n**3), 1024))
+        n, step = self.n, max(1, min(_BATCH_ENTRIES // self.n**2, 1024))
         sums = squares.row_sums(self.squares, other.squares)
         own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
         for start in range(0, len(j), step):

@@ -91,7 +91,7 @@ class Surfaces(Product):
         size = 4 * n * (n + data.values.shape[2])
         cost = Cost(
             size,
-            n**3 / 3,
+            n**3 / 6,
             lambda width: 2.0 * width * size + 16 * n * width**2 + 150 * n * n,
             widest=math.isqrt(_ROW_SUM_BYTES // (16 * n)),
         )

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from rates import steady
 
 import fcmt
-from fcmt._inference import contrast
+from fcmt._inference import contrast, tiling
 from fcmt._inference.chi_square import Moments, log_pvalue_bounds, log_pvalues
 from fcmt._inference.welch import Combination, welch
 from fcmt._products.u_centring import UCentring
@@ -58,8 +58,10 @@ def test_every_skewness_gives_a_pvalue_within_the_bounds():
     assert ((low <= found) & (found <= high)).all()
 
 
+@pytest.mark.parametrize("width", [7, 40])
 @pytest.mark.parametrize("options", [{}, {"lags": None}, {"lags": 2}], ids=str)
-def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, monkeypatch):
+def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, width, monkeypatch):
+    monkeypatch.setattr(tiling, "_WIDEST", width)
     rng, by = np.random.default_rng(0), np.arange(50) % 2
     data = steady(rng, 50, 40, 8)
     data[:, 1::4] += 3 * by[:, None, None] * data[:, ::4]
@@ -69,6 +71,22 @@ def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, monkeypa
     whole = call()
     assert_allclose(spared.pvalue, whole.pvalue, rtol=1e-12)
     assert len(whole.edges) >= 10
+    assert edges.edges.tolist() == whole.edges.tolist()
+    assert_allclose(edges.to_frame().pvalue, whole.to_frame().pvalue, rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+@pytest.mark.parametrize("untested", [0, 20])
+@pytest.mark.parametrize("seed", range(4))
+def test_edges_near_the_cutoff_are_kept_whatever_goes_untested(seed, untested):
+    rng, by = np.random.default_rng(seed), np.arange(50) % 2
+    data = steady(rng, 50, 30, 8)
+    data[:, 1::2] += 1.2 * by[:, None, None] * data[:, ::2]
+    data[:, :untested] = by[:, None, None] * rng.normal(size=(untested, 8))  # the design's own
+    call = partial(fcmt.difference_network, data, by, alpha=0.3, lags=None)
+    whole, edges = call(), call(keep="edges")
+    assert edges.n_tests == whole.n_tests == (30 - untested) * (29 - untested) // 2
+    assert len(whole.edges)
     assert edges.edges.tolist() == whole.edges.tolist()
     assert_allclose(edges.to_frame().pvalue, whole.to_frame().pvalue, rtol=1e-12)
 

@@ -6,7 +6,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fcmt
-from fcmt._inference.selection import CORRECTIONS, cutoff, highest_cutoff, laxest_cutoff
+from fcmt._inference.selection import (
+    CORRECTIONS,
+    cutoff,
+    highest_cutoff,
+    laxest_cutoff,
+    laxest_cutoff_of_some,
+)
 
 alphas = st.sampled_from([0.001, 0.01, 0.05, 0.1, 0.3, 0.8])
 
@@ -38,6 +44,16 @@ def test_no_correction_exceeds_the_laxest_cutoff(z, alpha, share, correction):
     full = cutoff(p, len(p), alpha * share, correction)
     assert full <= laxest <= highest_cutoff(len(p), alpha) * (1 + 1e-15)
     assert cutoff(p[p <= laxest], len(p), alpha * share, correction) == full
+
+
+@given(z=zscores(), alpha=alphas, share=st.floats(0, 1), untested=st.integers(0, 50))
+def test_some_pvalues_bound_the_cutoff_of_all(z, alpha, share, untested):
+    p = stats.norm.sf(z)
+    known = p[: round(share * len(p))]
+    bound = laxest_cutoff_of_some(known, len(p) + untested, len(known), alpha)
+    assert laxest_cutoff(p, len(p), alpha) <= bound
+    reached = laxest_cutoff(np.append(known, np.zeros(len(p) - len(known))), len(p), alpha)
+    assert laxest_cutoff_of_some(known, len(p), len(p), alpha) == pytest.approx(reached)
 
 
 @given(z=zscores(), correction=st.sampled_from(CORRECTIONS))

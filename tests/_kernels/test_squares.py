@@ -7,11 +7,14 @@ from fcmt._kernels import squares
 from fcmt._kernels.contrasts import blank, padded
 
 
-@given(st.integers(2, 70), st.integers(1, 40), st.booleans())
-def test_a_weighted_square_equals_its_twin(n, depth, blas):
+@given(st.integers(2, 300), st.integers(1, 40), st.booleans())
+def test_a_weighted_square_equals_its_twin(n, depth, ready):
     rng, out = np.random.default_rng(n), blank((n, n))
-    left, weights = rng.normal(size=(n, depth)), rng.random((n, n))
-    size = squares.weighted(padded(left), padded(left[:, ::-1]), padded(weights), out, blas)
+    left, weights = rng.standard_normal((n, depth), "f"), rng.random((n, n))
+    weights, factors = (weights + weights.T) / 2, (left, left[:, ::-1].copy())
+    if ready:
+        out[:, :n], factors = left @ factors[1].T, (None, None)
+    size = squares.weighted(*factors, padded(weights), out)
     assert_allclose(out * size, padded(weights * (left @ left[:, ::-1].T)), atol=1e-4)
     assert_allclose(np.sum(out**2), n * n, rtol=1e-5)
 
