@@ -22,7 +22,7 @@ from .pair_table import Pairs
 from .tiling import block_width
 from .welch import Combination, welch
 
-_BATCH_BYTES = 2**18
+_BATCH_BYTES = 2**20
 _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
 EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""

@@ -51,6 +51,7 @@ INLINE double unit_curve(const void *x, const int single, ptrdiff_t points, floa
     else if (points >= LANES) /* the last vector overlaps the one before */
         for (ptrdiff_t next = 0; next < points; next += LANES) {
             ptrdiff_t t = next < points - LANES ? next : points - LANES;
+            if (single) FETCH((const float *)x + points + t); /* the next curve, as a rule */
             EACH_LANE(v) singles[t + v] = (float)((POINT(t + v) - first - mean) * factor);
         }
     else for (ptrdiff_t t = 0; t < points; t++) singles[t] = (float)((POINT(t) - first - mean) * factor);

@@ -10,13 +10,16 @@ typedef struct {
     int single;
 } Values;
 
+#ifdef __GNUC__
+#define FETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define FETCH(address) (void)(address)
+#endif
+
 /* Have values[i, j] fetched: rows are too far apart for the processor to foresee them. */
 INLINE void fetch_curve(const Values *values, ptrdiff_t i, ptrdiff_t j) {
-#ifdef __GNUC__
     const char *curve = values->data + i * values->row + j * values->column;
-    for (ptrdiff_t at = 0; at < values->points * values->time && at < 8192; at += 64)
-        __builtin_prefetch(curve + at, 0, 2);
-#endif
+    for (ptrdiff_t at = 0; at < values->points * values->time && at < 8192; at += 64) FETCH(curve + at);
 }
 
 /* out[:] = values[i, j] */
