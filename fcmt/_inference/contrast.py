@@ -130,18 +130,22 @@ class Contrast:
         kernel, basis = Sums(self.n, *self._dense[:4]), self.null.basis
         only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
 
-        def sums(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
+        def in_one_step(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
+            checkpoint()
             _, left, right, j, k, update, spread, unit, row_sums = batch
-            by_pair = j, k, update, row_sums if only_intercept else None
-            positions, parts = np.arange(len(j))[at], []
-            step = max(int(_STEP_WORK / self.n**3) if cubes else len(j), 1)
-            for start in range(0, len(positions), step):
-                checkpoint()
-                some = at if step >= len(positions) else positions[start : start + step]
-                own = (None if array is None else array[some] for array in by_pair)
-                parts.append(kernel.of_matrices(left, right, *own, cubes))
-            x, squares, h2, h3 = np.hstack(parts)
+            update = None if update is None else update[at]
+            row_sums = row_sums[at] if only_intercept and row_sums is not None else None
+            x, squares, h2, h3 = kernel.of_matrices(
+                left, right, j[at], k[at], update, row_sums, cubes
+            )
             return self._raised(x, squares, h2, h3, spread[at], unit[at])
+
+        def sums(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
+            positions, step = np.arange(len(batch.j))[at], max(int(_STEP_WORK / self.n**3), 1)
+            if not cubes or len(positions) <= step:
+                return in_one_step(batch, at, cubes)
+            parts = np.split(positions, range(step, len(positions), step))
+            return Contrasted.join(in_one_step(batch, own, cubes) for own in parts)
 
         for batch in batches:
             yield batch, _sparing(partial(sums, batch), of_part(matters, batch.pairs))

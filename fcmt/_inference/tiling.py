@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import read_only
-from .._products.interface import Cost
+from .._products.interface import LANES, Cost
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from .._run.tasks import Task
@@ -20,7 +20,6 @@ TestOfPairs = Callable[..., Pairs]
 """Takes two blocks and the positions j and k of pairs in them; see also `Plan.spares`."""
 
 _WIDEST = 512
-_LANES = 16  # the kernels take variables this many at a time
 _TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
 
 
@@ -29,11 +28,11 @@ def block_width(p: int, cost: Cost) -> int:
     tasks, lanes = p * p / 2 * cost.pair_work / _TASK_WORK, cost.lanes
     blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
     width = min(_WIDEST, cost.budget // cost.variable_bytes)
-    width = width // _LANES * _LANES if lanes and width > _LANES else width
-    if lanes and cost.variable_bytes * _LANES < 4 * cost.budget:
-        width = max(width, _LANES)
+    width = width // LANES * LANES if lanes and width > LANES else width
+    if lanes and cost.variable_bytes * LANES < 4 * cost.budget:
+        width = max(width, LANES)
     width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))
-    width = -(-width // _LANES) * _LANES if lanes and width > _LANES // 2 else width
+    width = -(-width // LANES) * LANES if lanes and width > LANES // 2 else width
     return max(min(width, cost.widest), cost.narrowest)
 
 
@@ -84,7 +83,7 @@ def opened_tile(
 
 def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
     count = len(a.columns)
-    if a is b and count <= _LANES * 4:
+    if a is b and count <= LANES * 4:
         return _few_pairs(count)
     j, k = (~np.tri(count, dtype=bool) if a is b else np.ones((count, len(b.columns)))).nonzero()
     return np.ascontiguousarray(j), np.ascontiguousarray(k)

@@ -119,6 +119,8 @@ VECTORISED void artanh(const float *__restrict r, ptrdiff_t count, float largest
         x.bits &= -(e == 0);
         float s = ((float)(e != 0) * (a.real - b.real) + 2 * x.real) / (a.real + b.real), q = s * s;
         s += s * q * (1.0f / 3 + q * (1.0f / 5 + q * (1.0f / 7 + q * (1.0f / 9 + q * (1.0f / 11)))));
-        z[at] = copysignf(0.34657359f * e + s, r[at]);
+        a.real = copysignf(0.34657359f * e + s, r[at]), b.real = r[at];
+        a.bits |= -((b.bits & INT32_MAX) > 0x7f800000); /* NaN stays NaN */
+        z[at] = a.real;
     }
 }

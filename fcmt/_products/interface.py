@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions, Singles
-from .._kernels.contrasts import padded
 from .variable_block import Block
 
 _Made = TypeVar("_Made", covariant=True)
@@ -25,6 +24,8 @@ _Same = TypeVar("_Same")
 ERROR, FREEDOM = "_error", "_freedom"
 """The figures from which a result makes its intervals. Tables do not show them."""
 
+LANES = 16
+"""The kernels take variables, rows or pairs this many at a time."""
 
 EXACT_UP_TO = 200
 """Subjects. Beyond, a comparison of a few numbers each does without their Gram matrix."""
@@ -164,6 +165,8 @@ class Matrices(NamedTuple):
     @staticmethod
     def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
         """Wrap whole matrices, of shape (pairs, n, n), each scaled to suit float32."""
+        from .._kernels.contrasts import padded
+
         n, order = m.shape[1], np.arange(len(m))
         spread = np.einsum("qii->q", m) - m.sum(axis=(1, 2)) / n
         m[:, np.arange(n), np.arange(n)] = 0

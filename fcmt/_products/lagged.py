@@ -14,14 +14,13 @@ from .._base.aliases import Floats, Ints, Positions
 from .._kernels import residuals as kernels
 from .._kernels import spectra
 from .._run.tasks import checkpoint
-from .interface import each
+from .interface import LANES, each
 from .numbers import Numbers, fisher
 from .runs import Correlations, Runs
 from .unit_curves import FEWEST_POINTS, Real, UnitCurves, Values, unit_curves, windows
 from .variable_block import Block
 
 _CHUNK_BYTES, _LARGEST_CHUNK = 2**21, 2**25
-_LANES = 16  # rows whose spectra are multiplied at once, and for which running sums are read once
 _ALIKE = 1.03  # two factors on a variance within this are not worth telling apart
 _SPARE = 0.1  # of a segment: what is left of a scan, if less, gets none of its own
 
@@ -95,7 +94,7 @@ class Lagged:
         runs, lags, block = self.pooling.runs, self.pooling.lags, self.residuals.block
         width = len(block.columns) + len(other.residuals.block.columns)
         size = 4 * (2 * lags + 1) * len(j) + 4 * width * block.values.shape[2]
-        step = max(_CHUNK_BYTES // size // _LANES, 1) * _LANES
+        step = max(_CHUNK_BYTES // size // LANES, 1) * LANES
         step = step if lags else max(min(step, _LARGEST_CHUNK // size), 1)
         starts = runs.starts[owners.start : owners.stop + 1]
         cuts = starts[[0, -1]]

@@ -208,8 +208,7 @@ class Lags(Product):
 
     def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:
         pooling = self.pooling(data, study, owner)
-        held = pooling.runs.n * (4 * (2 * self.window + 1) + 5)
-        return Route(partial(Lagged, pooling), _cost(data, pooling, held + 200, 0))
+        return Route(partial(Lagged, pooling), _cost(data, pooling, _held(pooling), 0))
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         assert study is not None
@@ -220,11 +219,10 @@ class Lags(Product):
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         lags, pooling = self.window, self.pooling(data, comparison.study, comparison.cell)
-        held = pooling.runs.n * ((4 if self.normalise else 8) * (2 * lags + 1) + 5)
         make = partial(
             ComparedNumbers, partial(Lagged, pooling), comparison, self.peaks, not self.normalise
         )
-        cost = _cost(data, pooling, held + 200, min(comparison.n, EXACT_UP_TO) * bool(lags))
+        cost = _cost(data, pooling, _held(pooling), min(comparison.n, EXACT_UP_TO) * bool(lags))
         return Route(make, cost, numbers=2 * lags + 1, skewed=not self.normalise)
 
 
@@ -243,6 +241,11 @@ def _segment(spans: Ints, study: Study, fewest: int) -> int | None:
     ]
     shortest = max(min(int(np.sort(own)[len(own) // 10]) for own in groups), fewest)
     return shortest if np.ptp(points) else None
+
+
+def _held(pooling: Pooling) -> int:
+    """Return the bytes that a pair takes with every owner's numbers at once."""
+    return pooling.runs.n * ((4 if pooling.normalise else 8) * (2 * pooling.lags + 1) + 5) + 200
 
 
 def _cost(data: Block, pooling: Pooling, pair_bytes: int, side: int) -> Cost:

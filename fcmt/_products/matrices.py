@@ -39,7 +39,7 @@ class Entries:
 
 
 @dataclass(frozen=True, eq=False)
-class Matrices(Product):
+class SubjectMatrices(Product):
     """One matrix for each subject or cell, which all its rows point to."""
 
     inflation: float = 1.0

@@ -11,11 +11,11 @@ from .._data.comparison import Comparison
 from .._kernels import spectra
 from .._run.tasks import checkpoint
 from .gram_of_numbers import Held, Running, column_sums, is_held
-from .interface import ERROR, FREEDOM, Evidence, Sums
+from .interface import ERROR, FREEDOM, LANES, Evidence, Sums
 from .unit_curves import Values
 from .variable_block import Block
 
-_BATCH_BYTES, _LANES = 2**20, 16
+_BATCH_BYTES = 2**20
 _LARGEST = 1 - 1e-6  # of a correlation: beyond it, Fisher's z would be that of float32's rounding
 _TESTABLE = 4  # subjects
 _Same = TypeVar("_Same")
@@ -172,7 +172,7 @@ class ComparedNumbers:
         parts = (own._replace(correlations=_middle(own.correlations)) for own in parts)
         tested, same_time, held = Numbers.join(parts, self.giver.n)
         unit = np.where(held.all(axis=0), 1.0, np.nan)
-        step = max(_LANES, _BATCH_BYTES // (4 * tested[:, :, 0].size) // _LANES * _LANES)
+        step = max(LANES, _BATCH_BYTES // (4 * tested[:, :, 0].size) // LANES * LANES)
         for start in range(0, len(j), step):
             checkpoint()
             at = slice(start, start + step)

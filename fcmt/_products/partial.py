@@ -29,7 +29,7 @@ from .._run.tasks import checkpoint
 from .designs import Within
 from .lagged import Lagged
 from .lags import Lags
-from .matrices import Matrices
+from .matrices import SubjectMatrices
 from .numbers import Numbers, fisher
 from .product import Product
 from .runs import Correlations, OwnRuns, SharedRuns, UnmixedRuns
@@ -45,7 +45,7 @@ _FEWEST_SUBJECTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Partial(Lags):
-    """It takes the curves that `Lags` takes, and gives ready `Matrices`."""
+    """It takes the curves that `Lags` takes, and gives ready `SubjectMatrices`."""
 
     @property
     def fewest_points(self) -> int:
@@ -80,7 +80,7 @@ class Partial(Lags):
                 pooling = pooling._replace(runs=mixed)
             inflation = _fill(values, Lagged(pooling, used), names, points, unmixed, scheduler)
             inflation *= pooling.runs.dependence.of_people if pooling.runs.dependence else 1
-        return Matrices(inflation, leaks=self.leaks), Block(
+        return SubjectMatrices(inflation, leaks=self.leaks), Block(
             values, np.ones(width), block.columns, rows=owner.astype(np.intp)
         )
 

@@ -20,7 +20,7 @@ from .._data.study import Study
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint
-from .matrices import Matrices
+from .matrices import SubjectMatrices
 from .numbers import fisher
 from .product import Accepted, Product
 from .runs import Runs
@@ -31,7 +31,7 @@ _MANY_ENTRIES, _NEAR_ZERO = 2000, 0.01  # correlations this many and this small 
 
 
 @dataclass(frozen=True, eq=False)
-class Ready(Matrices):
+class Ready(SubjectMatrices):
     """Each variable's "curve" is its row of the matrix. One person's runs are averaged."""
 
     figures = ()

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -20,12 +20,14 @@ from .._data.study import Study, informative
 from .._run.memory import require_memory
 from . import scores
 from .designs import Within, usable_rows
-from .gains import Gains, Projection
 from .gram_sums import in_strips
 from .grams import Grams
 from .interface import Comparable, Cost, Route, Summable
 from .product import Accepted, Product
 from .variable_block import Block
+
+if TYPE_CHECKING:
+    from .gains import Gains, Projection
 
 _Made = TypeVar("_Made")
 
@@ -42,7 +44,7 @@ class Surfaces(Product):
     show the response would covary between subjects.
     """
 
-    def __init__(self, normalise: bool = True, share: float = 1.0, gains: Gains | None = None):
+    def __init__(self, normalise: bool = True, share: float = 1.0, gains: "Gains | None" = None):
         self.normalise, self.share, self.gains = normalise, share, gains
 
     @property
@@ -102,6 +104,8 @@ class Surfaces(Product):
     def _evened(self, route: Route[_Made], data: Block, study: Study | None) -> Route[_Made]:
         if self.gains is None or study is None:
             return route
+        from .gains import Projection
+
         projection = Projection(self.gains.take(data.positions), study.basis())
         cost, size = route.cost, 8 * data.n * data.values.shape[2]
         cost = cost._replace(
@@ -163,7 +167,7 @@ def _require_room(n: int, entry_bytes: int) -> None:
     require_memory(entry_bytes * n * n, f"A test of whole surfaces on {n:,} rows", scores.POOL)
 
 
-def _of_evened(make: Callable[[Block], _Made], projection: Projection, block: Block) -> _Made:
+def _of_evened(make: Callable[[Block], _Made], projection: "Projection", block: Block) -> _Made:
     extra = projection.basis * (1 - 1 / projection.gains.gain)[:, None]
     curves = block.load()
     curves -= extra @ projection.fit(block).coefficients

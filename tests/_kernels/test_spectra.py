@@ -38,7 +38,7 @@ def test_a_lag_that_sees_nothing_of_a_curve_gives_zero():
 
 
 def test_fishers_z_is_right_to_its_last_digits():
-    r = np.r_[0, np.geomspace(1e-30, 1, 5000), 1 - np.geomspace(1e-8, 1, 5000), 2]
+    r = np.r_[0, np.geomspace(1e-30, 1, 5000), 1 - np.geomspace(1e-8, 1, 5000), 2, np.inf, np.nan]
     r, largest = np.r_[r, -r].astype(np.float32), np.float32(1 - 1e-6)
     spectra.fisher(r, largest, z := np.empty_like(r))
     assert_allclose(z, np.arctanh(r.clip(-largest, largest).astype(float)), rtol=5e-7)
