@@ -20,7 +20,7 @@ from .combination import Matters, of_part, with_singles
 from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
 from .tiling import block_width
-from .welch import Combination, welch
+from .welch import Combination, welch, welch_of
 
 _BATCH_BYTES = 2**20
 _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
@@ -93,9 +93,8 @@ class Test:
             if own.numbers is None:
                 answer = self._of_matrices(own, of_part(matters, at), positions[at], watcher)
             else:
-                answer = self._of_numbers(own, own.numbers, of_part(matters, at))
-                if self.leads:
-                    extra = extra | {"lag": self._lag(own.numbers)}
+                answer, lag = self._of_numbers(own, own.numbers, of_part(matters, at))
+                extra = extra | {"lag": lag}
                 if watcher is not None:
                     unit = 0 * answer[0] + own.unit
                     tested = unit > 0
@@ -122,23 +121,21 @@ class Test:
 
     def _of_numbers(
         self, evidence: Evidence, values: Values, matters: Matters | None
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> tuple[tuple[Floats, Floats, Floats], Floats]:
+        """Return that too, and the lag that differs most."""
         n, _, d, count = values.shape
         if d == 1:
-            return welch(self.trait, values[:, :, 0], self.caution)
-        matters = None if evidence.peaks else matters
+            return welch(self.trait, values[:, :, 0], self.caution), np.zeros(count)
+        matters, alone = None if evidence.peaks else matters, _by_pair(values)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
         if evidence.peaks:
-            singles = welch(self.trait, _by_pair(values), self.caution)[2]
+            squares = (noise := self.trait.noise(alone)).squares
+            singles = welch_of(noise, alone, self.caution)[2]
             log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
-        return found.statistic, found.rv, log_p
-
-    def _lag(self, values: Values) -> Floats:
-        if values.shape[2] == 1:
-            return np.zeros(values.shape[3])
-        squares = (self.trait.along(_by_pair(values)) ** 2).sum(axis=(0, 1))
-        return strongest_lag(squares.reshape(values.shape[3], -1).T)
+        else:
+            squares = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
+        return (found.statistic, found.rv, log_p), strongest_lag(squares.reshape(count, d).T)
 
     def _changes(
         self, evidence: Evidence, j: Positions, k: Positions, effects: bool

@@ -124,7 +124,14 @@ def welch(
     `caution` is that of the comparison if values are skewed, and otherwise zero. `doubt` is a
     variance that the residuals do not show.
     """
-    squares = (noise := trait.noise(values)).squares
+    return welch_of(trait.noise(values), values, caution, doubt)
+
+
+def welch_of(
+    noise: Noise, values: Values, caution: float, doubt: Floats | float = 0.0
+) -> tuple[Floats, Floats, Floats]:
+    """The same, if the `noise` of the values is at hand."""
+    squares = noise.squares
     scale = cautious(noise.variance, noise.pooled, caution) + doubt
     ratio = squares / (scale + _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300)
     x = squares - noise.variance

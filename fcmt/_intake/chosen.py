@@ -72,7 +72,15 @@ def _of_table(table: Any, names: Sequence[str]) -> Ints:
     named = [at for at, name in enumerate(frame.names) if name in ("source", "target")]
     if len(named) != 2 and len(columns_at) != 2:
         raise ValueError("A table of pairs needs two columns, or some named 'source' and 'target'.")
-    ends = (entries_of(frame.column(at)) for at in (named if len(named) == 2 else columns_at))
+    ends = [entries_of(frame.column(at)) for at in (named if len(named) == 2 else columns_at)]
+    # Names that are numbers come back from a file as integers.
+    moved = {name for at, name in enumerate(names) if name != str(at)}
+    for own in (own for end in ends for own in end if not isinstance(own, str)):
+        if str(own) in moved:
+            raise ValueError(
+                f"The table of pairs holds {own}, which is the name of one variable and may be the "
+                "position of another. For names pass table.astype(str); for positions, a list."
+            )
     return np.column_stack([_positions(own, names, "pairs") for own in ends])
 
 

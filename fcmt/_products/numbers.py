@@ -1,6 +1,6 @@
 """Products that are a few numbers a subject, made ready for either question."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -15,7 +15,7 @@ from .interface import ERROR, FREEDOM, LANES, Evidence, Sums
 from .unit_curves import Values
 from .variable_block import Block
 
-_BATCH_BYTES = 2**20
+_BATCH_BYTES = 2**22
 _LARGEST = 1 - 1e-6  # of a correlation: beyond it, Fisher's z would be that of float32's rounding
 _TESTABLE = 4  # subjects
 _Same = TypeVar("_Same")
@@ -168,21 +168,28 @@ class ComparedNumbers:
         )
 
     def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
-        comparison, parts = self.comparison, self.giver.numbers(other.giver, j, k)
-        parts = (own._replace(correlations=_middle(own.correlations)) for own in parts)
-        tested, same_time, held = Numbers.join(parts, self.giver.n)
-        unit = np.where(held.all(axis=0), 1.0, np.nan)
-        step = max(LANES, _BATCH_BYTES // (4 * tested[:, :, 0].size) // LANES * LANES)
+        parts, held = list[tuple[Values, Values]](), np.ones(len(j), bool)
+        for own in self.giver.numbers(other.giver, j, k):
+            parts.append((own.tested, _middle(own.correlations).copy("K")))
+            held &= own.held.all(axis=0)
+            del own  # before the next are made
+        unit, size = np.where(held, 1.0, np.nan), 4 * self.giver.n * parts[0][0].shape[1]
+        step = max(LANES, _BATCH_BYTES // size // LANES * LANES)
         for start in range(0, len(j), step):
             checkpoint()
             at = slice(start, start + step)
-            values = tested[:, :, at]
+            values, same_time = (_joined(own, at) for own in zip(*parts, strict=True))
             if self.skewed:
-                values = values / (size := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
-                unit[at] *= size**2
-            numbers = comparison.units(values)
-            own = Evidence(at, same_time[:, at], None, numbers, self.peaks, unit[at])
-            yield own._replace(bound=self.giver.bound)
+                values = values / (most := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
+                unit[at] *= most**2
+            numbers, bound = self.comparison.units(values), self.giver.bound
+            yield Evidence(at, same_time, None, numbers, self.peaks, unit[at], bound=bound)
+
+
+def _joined(parts: Sequence[Values], pairs: slice) -> Values:
+    """Joining the subjects of a few pairs at a time keeps the copy in the cache."""
+    some = [own[..., pairs] for own in parts]
+    return some[0] if len(some) == 1 else np.concatenate(some)
 
 
 def _middle(values: Values) -> Values:

@@ -95,3 +95,13 @@ def test_a_seed_among_very_many_variables_needs_no_matrix_of_them():
 def test_unfit_choices_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         fcmt.covariance_network(DATA, **options)
+
+
+def test_a_table_of_numbered_regions_is_not_taken_for_positions():
+    table, names = pd.DataFrame({"source": [1, 2], "target": [3, 5]}), range(1, 8)
+    call = partial(fcmt.covariance_network, DATA.values, names=names)
+    with pytest.raises(ValueError, match="name of one variable"):
+        call(pairs=table)
+    assert call(pairs=table.astype(str)).pairs.tolist() == [[0, 2], [1, 4]]
+    assert call(pairs=table.to_numpy().tolist()).pairs.tolist() == [[1, 3], [2, 5]]
+    assert call(pairs=table, names=None).pairs.tolist() == [[1, 3], [2, 5]]
