@@ -47,7 +47,8 @@ class Test:
     def __init__(self, product: Product, data: Block, study: Study, leads: bool) -> None:
         self.comparison, self.leads = Comparison(study), leads
         route = product.compared(data, self.comparison)
-        self.make = Kept(route.make, _KEPT_BYTES) if route.worth_keeping else route.make
+        self._make = route.make
+        self._kept = Kept(route.make, _KEPT_BYTES) if route.worth_keeping else None
         self.numbers, self.leaks = route.numbers, product.leaks
         self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
@@ -86,7 +87,7 @@ class Test:
         matters: Matters | None = None,
         watcher: Watcher | None = None,
     ) -> Pairs:
-        left, right = each(a, b, self.make)
+        left, right = each(a, b, self._make) if self._kept is None else self._kept.both(a, b)
         tables, positions = [], np.arange(len(j))
         for own in left.evidence(right, j, k):
             at, extra = own.pairs, own.figures or {}

@@ -29,3 +29,11 @@ def test_small_blocks_do_not_ask_the_system(monkeypatch):
 def test_a_copy_keeps_nothing():
     kept, block = pickle.loads(pickle.dumps(Kept(megabytes, 2**30))), [1]
     assert kept(block) is not kept(block)
+
+
+def test_a_run_of_tiles_makes_its_first_block_once():
+    calls, blocks = [], [[1], [2], [3]]
+    kept = Kept(lambda block: calls.append(block[0]) or megabytes(block), 0)
+    for j, k in [(0, 1), (0, 2), (1, 2), (1, 1), (0, 0)]:
+        assert [own.nbytes / 2**20 for own in kept.both(blocks[j], blocks[k])] == [j + 1, k + 1]
+    assert calls == [1, 2, 3, 2, 3, 1]
