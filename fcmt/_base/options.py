@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from . import choices, declaring
@@ -220,11 +221,8 @@ class Options(NamedTuple):
             del changed["null"]  # as results record it
         if not changed:
             return _UNCHANGED
-        changed = {name: DECLARED[name].checked(name, value) for name, value in changed.items()}
-        options = Options(**changed)
-        for name in changed:
-            DECLARED[name].refuse_clashes(name, call, options, arguments)
-        return options
+        check = _remembered if {*map(type, changed.values())} == {str} else _checked
+        return check(call, tuple(arguments), *changed.items())
 
     @property
     def omit(self) -> bool:
@@ -245,6 +243,17 @@ DECLARED: Mapping[str, Option] = {
     name: get_args(kind)[1] for name, kind in Options.__annotations__.items()
 }
 _DEFAULTS, _UNCHANGED = Options._field_defaults, Options()
+
+
+def _checked(call: str, taken: tuple[str, ...], *given: tuple[str, Any]) -> Options:
+    changed: dict[str, Any] = {name: DECLARED[name].checked(name, value) for name, value in given}
+    options = Options(**changed)
+    for name in changed:
+        DECLARED[name].refuse_clashes(name, call, options, taken)
+    return options
+
+
+_remembered = lru_cache(32)(_checked)  # for words alone: numbers of unlike types may be equal
 
 
 def _is_default(name: str, value: object) -> bool:

@@ -1,5 +1,6 @@
 """From the first three moments of a statistic to its p-value."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ _TINY = 1e-290  # below this, a tail is computed as its logarithm
 _UNDERFLOW = -700.0
 _NORMAL_SKEW = 1e-7  # below this skewness, rounding in the chi-square outweighs the skew
 _LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
+_LEAST_ROOT = 0.5**0.5  # the skewness is at most that of one degree of freedom, but for rounding
+_NEAR = 1.1  # below, SciPy's upper tail takes ten times as long as the lower, and nothing cancels
 _LARGEST_LOG = -(2.0**-54)  # of a p-value: keeps the z-score finite at p = 1
 
 
@@ -40,6 +43,8 @@ class Moments(NamedTuple):
 def log_pvalues(moments: Moments) -> Floats:
     """Return the log upper tail of the scaled chi-square with these moments."""
     x, k2, k3 = moments[2:]
+    if k2.size == 1 and (tail := _usual_tail(x.item(), k2.item(), k3.item())) >= _TINY:
+        return np.log([tail]).reshape(k2.shape)
     if np.count_nonzero(informative := k2 > 0) < k2.size:
         log_p = np.zeros(k2.shape)
         log_p[informative] = _log_tail(x[informative], k2[informative], k3[informative])
@@ -107,6 +112,15 @@ def smallest_pvalue(n: int) -> float:
     return max(float(pvalues_and_zscores(log_pvalues(moments))[0][0]), 2.0 ** (1 - min(n, 1000)))
 
 
+def _usual_tail(x: float, k2: float, k3: float) -> float:
+    """Return one pair's tail without the cost of arrays; NaN unless it is a plain gamma tail."""
+    if not (1e-100 < k2 < 1e100 and (skew := k3 / (k2 * (sd := math.sqrt(k2)))) > _NORMAL_SKEW):
+        return math.nan
+    root = max(2 / skew, _LEAST_ROOT)
+    point = (root + x / sd) * root
+    return float(gammaincc(root * root, point)) if point >= _NEAR else math.nan
+
+
 def _log_tail(x: Floats, k2: Floats, k3: Floats) -> Floats:
     z = x / (sd := np.sqrt(k2))
     if np.count_nonzero(skewed := (skew := k3 / (k2 * sd)) > _NORMAL_SKEW) == z.size:
@@ -118,11 +132,9 @@ def _log_tail(x: Floats, k2: Floats, k3: Floats) -> Floats:
 
 
 def _log_gamma_tail(z: Floats, skew: Floats) -> Floats:
-    # The skewness is at most that of one degree of freedom, but for rounding.
-    root = np.maximum(2 / skew, 0.5**0.5)
+    root = np.maximum(2 / skew, _LEAST_ROOT)
     shape, point = root * root, (root + z) * root  # of the gamma law, whose shape is df / 2
-    # Near zero SciPy's upper tail takes ten times as long as the lower, and nothing cancels there.
-    if np.count_nonzero(near := point < 1.1):
+    if np.count_nonzero(near := point < _NEAR):
         tail, rest = np.empty_like(point), ~near
         tail[near] = 1 - gammainc(shape[near], np.maximum(point[near], 0))
         tail[rest] = gammaincc(shape[rest], point[rest])

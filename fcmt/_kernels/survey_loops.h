@@ -81,6 +81,6 @@ VECTORISED int are_plain(const double *totals, ptrdiff_t n, double loud, const d
                          double spike) {
     ptrdiff_t equal = 0;
     for (ptrdiff_t i = 0; i < n; i++)
-        for (ptrdiff_t l = 0; l < n; l++) equal += totals[l] == totals[i];
-    return equal == n && is_even(totals, n, loud) && is_even(times, points, spike);
+        for (ptrdiff_t l = 0; l < i; l++) equal += totals[l] == totals[i];
+    return !equal && is_even(totals, n, loud) && is_even(times, points, spike);
 }

@@ -14,6 +14,7 @@ from .._data.study import Study
 from .interface import Comparable, Cost, Route, Summable
 from .numbers import ComparedNumbers, Giver, Numbers, SummedNumbers
 from .product import Product
+from .values import same_rows
 from .variable_block import Block
 
 _TILE_BYTES, _CHUNK_BYTES = 96 * 2**20, 2**22
@@ -55,9 +56,7 @@ class SubjectMatrices(Product):
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
         held = ~np.isnan(a.values[a.positions, a.columns[j, None], b.variables[k, None]])
-        kinds = np.unique(np.packbits(held, axis=1), axis=0, return_inverse=True)[1].ravel()
-        order = np.argsort(kinds, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        for group in same_rows(held):
             yield group, held[group[0]]
 
     def given(self, data: Block, study: Study, owner: Ints) -> Route[Giver]:

@@ -91,10 +91,21 @@ def not_finite(
 
 def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
     """Yield the positions of pairs that have the same subjects, given who is present."""
-    first, second = (
-        np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in (left, right)
-    )
-    keys = first[j] * len(right) + second[k]
+    yield from _groups(_kinds(left)[j] * len(right) + _kinds(right)[k])
+
+
+def same_rows(held: Bools) -> Iterator[Positions]:
+    """Yield the positions of rows that are equal."""
+    return _groups(_kinds(held))
+
+
+def _kinds(held: Bools) -> Positions:
+    """Number the distinct rows. As single strings of bytes they sort far faster."""
+    packed = np.ascontiguousarray(np.packbits(held, axis=1))
+    return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+
+
+def _groups(keys: Positions) -> Iterator[Positions]:
     order = np.argsort(keys, kind="stable")
     if len(order):
         yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

@@ -65,3 +65,9 @@ def test_inversion_with_one_large_weight_among_many():
         for t in x
     ]
     np.testing.assert_allclose(imhof.log_tail(np.tile(weights, (4, 1)), x), np.log(expected), 1e-5)
+
+
+@given(st.floats(-50, 2000), st.sampled_from([0, 1e-150, 1e-3, 1, 1e8]), st.floats(-1, 3))
+def test_one_pair_gets_the_pvalue_that_it_would_among_others(z, k2, skew):
+    moments = np.array([[0], [0], [z * k2**0.5], [k2], [skew * k2**1.5]], float)
+    assert log_pvalues(Moments(*moments))[0] == log_pvalues(Moments(*moments.repeat(2, 1)))[0]
