@@ -2,6 +2,7 @@
 
 import importlib
 import numbers
+import sys
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
@@ -141,3 +142,9 @@ def replaced(frozen: _Frozen, changes: dict[str, object]) -> _Frozen:
     for key, value in changes.items():
         vars(copy)[key] = read_only(value) if isinstance(value, np.ndarray) else value
     return copy
+
+
+def is_instance(data: object, module: str, *classes: str) -> bool:
+    """No library is imported for this: whoever holds one of its objects has imported it."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and any(isinstance(data, getattr(loaded, c, ())) for c in classes)

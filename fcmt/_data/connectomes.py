@@ -11,6 +11,7 @@ from .._base.aliases import Bools, Floats, Positions, Reals, Selector
 from .._base.checks import (
     check_names,
     check_subjects,
+    is_instance,
     listing,
     read_only,
     real_array,
@@ -19,7 +20,6 @@ from .._base.checks import (
 )
 from .._base.declaring import switch
 from .curves import Curves
-from .frames import entries_of, is_instance
 from .health import look_like_matrices
 from .origin import Origin
 from .subsets import positions
@@ -127,6 +127,8 @@ class Connectomes:
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return a pandas table with a row for each subject and pair, and what is known of them."""
+        from .frames import entries_of
+
         (j, k), n = np.triu_indices(len(self.names), 1), self.n_subjects
         names, labels = np.array(self.names, object), self.subjects or range(n)
         known = {name: entries_of(column) for name, column in self._origin.columns}

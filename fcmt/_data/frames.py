@@ -1,7 +1,6 @@
 """The one form of a table, whichever library or file it came from."""
 
 import re
-import sys
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Ints
-from .._base.checks import require
+from .._base.checks import is_instance, require
 
 _FLOATS = {np.dtype(float)}
 _MANY_ROWS = 1000
@@ -73,12 +72,6 @@ class Frame:
         """Return some columns, in their order."""
         names, levels = [self.names[at] for at in kept], sum(at < self.levels for at in kept)
         return Frame(names, lambda at: self.column(kept[at]), levels, self.source)
-
-
-def is_instance(data: object, module: str, *classes: str) -> bool:
-    """No library is imported for this: whoever holds one of its objects has imported it."""
-    loaded = sys.modules.get(module)
-    return loaded is not None and any(isinstance(data, getattr(loaded, c, ())) for c in classes)
 
 
 def is_frame(data: object) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Positions
-from .frames import Values
+
+if TYPE_CHECKING:
+    from .frames import Values
 
 if TYPE_CHECKING:
     from .curves import Curves
@@ -48,7 +50,7 @@ class Origin(NamedTuple):
     """Whether a time at which a row has no variable is one that only other rows were sampled at."""
     detrended: int | None = None
     """The order of the trend that each curve has lost."""
-    columns: tuple[tuple[str, Values], ...] = ()
+    columns: tuple[tuple[str, "Values"], ...] = ()
     """What the input says about each row, by name, such as its condition."""
     counted: bool = False
     """Whether the labels were made up by counting the rows."""

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.aliases import Bools, Labels, Table
-from .._base.checks import listing
+from .._base.checks import is_instance, listing
 from .._base.labels import fold
-from .frames import Frame, Values, frame_of, is_frame, is_instance, is_series, values_of
+from .frames import Frame, Values, frame_of, is_frame, is_series, values_of
 from .keys import Keys, keys_of
 from .labels import names_people
 from .placing import Placed, Request, Way, place

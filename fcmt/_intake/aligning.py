@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.aliases import Labels
-from .._base.checks import listing
+from .._base.checks import is_instance, listing
 from .._base.warnings import DesignWarning, warn
-from .._data.frames import Frame, frame_of, is_instance, xarray_levels
+from .._data.frames import Frame, frame_of, xarray_levels
 from .._data.keys import keys_of, rows_by_index
 from .._data.matching import match
 from .._data.origin import Origin

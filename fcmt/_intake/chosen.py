@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._base.aliases import Ints, Positions
-from .._base.checks import listing
+from .._base.checks import is_instance, listing
 from .._base.options import Options
-from .._data.frames import entries_of, frame_of, is_frame, is_instance
+from .._data.frames import entries_of, frame_of, is_frame
 
 _FORMS = "Give a Boolean (p, p) mask, or a list of pairs such as [('Fz', 'Cz'), ('Fz', 'Pz')]."
 
 
-def chosen_pairs(options: Options, names: Sequence[str]) -> Ints | None:
-    """Return their positions j < k, as sorted rows; None if all are wanted."""
-    if options.pairs is None and options.seeds is None:
-        return None
+def chosen_pairs(options: Options, names: Sequence[str]) -> Ints:
+    """Return their positions j < k, as sorted rows."""
     p, parts = len(names), []
     if options.pairs is not None:
         parts.append(_listed(options.pairs, names))

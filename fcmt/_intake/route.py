@@ -24,7 +24,6 @@ from .._run.scheduler import Scheduler
 from .account import with_account
 from .checkup import warn_of_faults
 from .choosing import joined, leading
-from .chosen import chosen_pairs
 from .gridding import on_grid, without_gaps
 from .record import Record
 from .sample import Sample
@@ -60,7 +59,10 @@ def take_in(
         sample = _taken_in(source, options, scheduler, purpose)
     finally:
         omitting.reset(token)
-    if (pairs := chosen_pairs(options, sample.curves.names)) is not None:
+    if options.pairs is not None or options.seeds is not None:
+        from .chosen import chosen_pairs
+
+        pairs = chosen_pairs(options, sample.curves.names)
         sample = sample._replace(record=sample.record._replace(pairs=pairs))
     if sample.study is None:
         return sample

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import listing, real_array
+from .._base.checks import is_instance, listing, real_array
 from .._base.labels import is_time
 from .._data.curves import Curves
-from .._data.frames import frame_of, is_frame, is_instance
+from .._data.frames import frame_of, is_frame
 from .._data.missing import without_codes
 from .._data.observations import Observations
 from .stack import Table, by_labelled_time, simplest, stack

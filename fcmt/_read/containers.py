@@ -10,7 +10,6 @@ from .._base.checks import check_names
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
-from .adapters import adapt, check_no_layout
 from .stack import of_array
 
 
@@ -28,6 +27,10 @@ def as_container(
     With `pad`, tables of unequal length are filled up with NaN. With `omit`, so are
     channels that only some recordings mark as bad.
     """
+    if isinstance(data, np.ndarray):
+        return of_array(data, grid, names, layout)
+    from .adapters import adapt, check_no_layout
+
     if isinstance(data, Curves | Observations):
         check_no_layout(data, layout)
         container = data

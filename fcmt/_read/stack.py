@@ -13,7 +13,6 @@ from .._base.checks import check_names, listing, real_array
 from .._base.labels import fold
 from .._base.warnings import DroppedSubjectsWarning, FcmtWarning, warn
 from .._data.curves import Curves, check_grid, to_npt
-from .._data.frames import values_of
 from .._data.gaps import on_common_grid
 from .._data.lattice import SAME_TIME
 from .._data.observations import Observations
@@ -68,6 +67,8 @@ def stack(
     if not (lost or any(own.about or own.samples or own.bad is not None for own in kept)):
         return data
     names = dict.fromkeys(name for own in kept for name in own.about)
+    from .._data.frames import values_of
+
     columns = tuple((name, values_of([own.about.get(name) for own in kept])) for name in names)
     events = [own.about.get("condition") for own in kept]
     return data._noting(
