@@ -83,7 +83,10 @@ def figures(result):
 
 
 def assert_same(call, **options):
-    np.testing.assert_equal(figures(call(**options)), figures(call()))
+    # Older NumPy rounds powers and logarithms by where in memory their arrays happen to lie.
+    rounding = 1e-12 * (np.lib.NumpyVersion(np.__version__) < "2.0.2")
+    for found, expected in zip(figures(call(**options)), figures(call()), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=rounding, atol=0)
 
 
 @pytest.mark.parametrize("call", CALLS)
