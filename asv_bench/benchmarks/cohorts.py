@@ -43,7 +43,10 @@ def prepared(name, shape, options):
         study = np.load(real("sites.npz"))
         return partial(fcmt.difference_network, study["values"], study["sex"])
     if "difference" in name:
-        return difference(steady(*shape), **options)
+        data = steady(*shape)
+        if "edges" in name:  # a few pairs change
+            data[1::2, 1:8:2] += 0.5 * data[1::2, :8:2]
+        return difference(data, **options)
     return partial(fcmt.covariance_network, steady(*shape), **options)
 
 
