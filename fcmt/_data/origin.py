@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 from .._base.aliases import Bools, Floats, Ints, Positions
 
 if TYPE_CHECKING:
-    from .frames import Values
-
-if TYPE_CHECKING:
     from .curves import Curves
+    from .frames import Values
     from .observations import Observations
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
 from .._products.designs import design_of
-from .._products.values import alike
+from .._products.values import same_rows
 from .linear import inverse, qr
 from .neighbours import Candidates
 
@@ -24,8 +24,8 @@ def without_design(errors: Floats, study: Study, present: Bools) -> Floats:
     The halves of a curve also differ by what is rough in its site's or its person's mean curve.
     That is no error, since the tests take it off.
     """
-    result, everyone = np.zeros_like(errors), np.arange(len(present))
-    for group in alike(present, present, everyone, everyone):
+    result = np.zeros_like(errors)
+    for group in same_rows(present):
         rows = np.flatnonzero(present[group[0]])
         design, own = design_of(study.take(rows)), np.ix_(group, rows)
         result[own] = design.residuals(errors[own]) * np.sqrt(len(rows) / np.sum(design.freedom))

@@ -10,7 +10,7 @@ from .._inference.nulls import Null, is_mixture
 from .._products import scores
 from .._products.designs import design_of, testable_rows
 from .._products.fpca import Components, fpca
-from .._products.values import alike, presence
+from .._products.values import presence, same_rows
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .diagnostics import warn_if_collinear
@@ -53,8 +53,7 @@ def score_study(
     _check_fits(block)
     present = presence(block)
     curves, units = np.zeros((*present.shape, block.values.shape[2])), np.full(len(present), np.nan)
-    everyone = np.arange(len(present))
-    for group in alike(present, present, everyone, everyone):
+    for group in same_rows(present):
         rows = np.flatnonzero(present[group[0]])
         if len(rows := rows[testable_rows(study.take(rows))]):
             remove = design_of(study.take(rows)).residuals

@@ -82,16 +82,20 @@ def run(
     if max_alpha is None:
         done = list(scheduler.map(partial(run_tile, plan.test), tiles, "Testing pairs"))
     else:
-        total = data.pairs if chosen is None else chosen.shape[1]
+        total = _count(data, chosen)
         test = partial(below_cutoff, plan.test, max_alpha, total) if plan.spares else plan.test
         done = screen(scheduler, tiles, test, plan.screened if chosen is None else None, max_alpha)
     return joined(done, data, chosen)
 
 
+def _count(data: Block, chosen: Positions | None) -> int:
+    return data.pairs if chosen is None else chosen.shape[1]
+
+
 def joined(done: list[Tile], data: Block, chosen: Positions | None) -> Tested:
     """This empties the list, so that the tiles' memory is freed."""
     count, untested = sum(tile.tested for tile in done), data.columns[:0]
-    if count < (data.pairs if chosen is None else chosen.shape[1]):
+    if count < _count(data, chosen):
         wanted = data.columns if chosen is None else data.columns[chosen]
         untested = np.setdiff1d(wanted, np.concatenate([tile.variables for tile in done]))
     return Tested(Pairs.join(done.pop(0).pairs for _ in range(len(done))), count, untested)

@@ -123,7 +123,7 @@ class Test:
     def _of_numbers(
         self, evidence: Evidence, values: Values, matters: Matters | None
     ) -> tuple[tuple[Floats, Floats, Floats], Floats]:
-        """Return that too, and the lag that differs most."""
+        """Return what `welch` does, and the lag that differs most."""
         n, _, d, count = values.shape
         if d == 1:
             return welch(self.trait, values[:, :, 0], self.caution), np.zeros(count)

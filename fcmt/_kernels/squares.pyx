@@ -28,8 +28,8 @@ def weighted(
 ):
     """Write weights ∘ (left right') at a root mean square of one, and return its own.
 
-    Both of its factors are symmetric. If `left` and `right` are None, their product is in `out`
-    already. They need not be `padded`.
+    The weights and that product must be symmetric. `left` and `right` need not be `padded`; if
+    they are None, their product is in `out` already.
     """
     cdef int n = out.shape[0], ld = out.shape[1], depth = 0 if left is None else left.shape[1]
     cdef int top = 0, rows, columns

@@ -24,8 +24,6 @@ def adapt(
     data: object, layout: str | None, pad: bool, omit: bool, missing: Sequence[str]
 ) -> Curves | Observations | None:
     """Convert `data`, or return None if it is not another library's container."""
-    if isinstance(data, np.ndarray):
-        return None
     if isinstance(data, list | tuple):
         return _from_sequence(data, layout, pad, omit, missing)
     if is_instance(data, "xarray", "DataArray", "Dataset"):
