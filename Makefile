@@ -4,7 +4,6 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # What is installed: this checkout, or a wheel built from it.
 PACKAGE ?= .
-BASE ?= HEAD~1
 # Options for a study, for pytest, or for a benchmark run.
 ARGS ?=
 
@@ -13,7 +12,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs replicate graphical-grid calibration differences awkward sets bench bench-compare bench-peers clean
+.PHONY: demo test mutants lint docs replicate graphical-grid calibration differences awkward sets bench bench-history bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -21,6 +20,9 @@ demo: $(VENV)/.has-plot
 # bin/pytest, unlike python -m pytest, tests the installed package and not the source folder.
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n auto $(ARGS)
+
+mutants: $(VENV)/.has-test
+	$(BIN)/python tests/mutants/run.py $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -51,17 +53,18 @@ sets: $(VENV)/.has-plot
 	$(BIN)/python studies/sets.py $(ARGS)
 
 bench: $(VENV)/.has-dev
-	$(BIN)/asv machine --yes > /dev/null
-	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+	$(BIN)/python asv_bench/bench.py --package '$(PACKAGE)' $(ARGS)
 
-# asv takes any increase for a loss, so keep the tracked speed-ups and powers out of BENCH.
 BENCH ?= ^paths\.
+bench-history: $(VENV)/.has-asv
+	$(BIN)/python asv_bench/history.py --bench '$(BENCH)' $(ARGS)
+
+# Without BASE, the last release. Any increase is a loss, so keep speed-ups and powers out of BENCH.
 FACTOR ?= 1.1
 bench-compare: $(VENV)/.has-asv
-	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/python asv_bench/compare.py $(BASE) --bench '$(BENCH)' --factor $(FACTOR) $(ARGS)
 
-# asv builds the commits that it compares, so this leaves the checkout unbuilt.
+# The commits to be timed are built in .asv/builds, so this leaves the checkout unbuilt.
 $(VENV)/.has-asv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet asv virtualenv
 	@touch $@

@@ -1,97 +1,73 @@
-"""Compare HEAD with another commit through `asv continuous`. Other options go to asv.
-
-Among dozens of rows, noise alone makes a few look slower. So a first pass only picks suspects, by a
-lenient factor, and a second decides on new samples. It has few rows, and so changes commit often
-enough to cancel drift in the machine's speed.
-"""
+"""Fail if HEAD is slower than another commit, or needs more memory, by over a factor."""
 
 import argparse
-import json
-import re
-import shlex
-import subprocess
+import os
 import sys
-import tempfile
-from pathlib import Path
-from typing import NamedTuple
+import time
 
-ROOT = Path(__file__).resolve().parents[1]
-SECOND_PASS_ROUNDS = 10
+from tracking import asv_options, builds, commits, report, verdicts, workers
+from tracking.errors import CannotRun, OutOfTime
+from tracking.gate import Gate
+from tracking.verdicts import Verdict
 
-
-class Row(NamedTuple):
-    """A line of asv's table."""
-
-    change: str
-    before: str
-    after: str
-    ratio: str
-    name: str
+MINUTES = 9  # leaves one of ten for make to set up an environment
 
 
-def configure(folder):
-    """Write asv.conf.json into `folder`, adapted to changing commit often."""
-    config = json.loads((ROOT / "asv.conf.json").read_text())
-    activate = shlex.quote(str(ROOT / "asv_bench" / "activate.py"))
-    config |= {
-        "repo": str(ROOT),
-        "benchmark_dir": str(ROOT / config["benchmark_dir"]),
-        "env_dir": str(ROOT / ".asv" / "compare"),
-        # asv would merge in old results for the rows that it does not run.
-        "results_dir": str(Path(folder, "results")),
-        "install_command": [f"in-dir={{env_dir}} python {activate} {{wheel_file}}"],
-        "uninstall_command": [],
-        "build_cache_size": 8,
-    }
-    config["matrix"]["env_nobuild"]["PYTHONHASHSEED"] = "0"
-    path = Path(folder, "asv.conf.json")
-    path.write_text(json.dumps(config))
-    return path
+def parse_arguments():
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("base", nargs="?", default=commits.RELEASES[-1], help="the other commit")
+    parser.add_argument("--bench", "-b", action="append", help="a pattern for the rows to run")
+    parser.add_argument("--factor", "-f", type=float, default=1.1, help="the ratio that fails")
+    parser.add_argument("--minutes", type=float, default=MINUTES, help="the limit, with builds")
+    parser.add_argument("--quick", "-q", action="store_true", help="one round, and no verdict")
+    asv_options.add_to(parser)
+    return parser.parse_args()
 
 
-def worse_rows(base, patterns, options):
-    """Return the names of the rows that got worse. Exit if any could not be measured."""
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-u", "-m", "asv", "continuous", "--config", configure(folder)]
-        command += ["--interleave-rounds", "--show-stderr", "--no-only-changed", "--sort=default"]
-        command += [*(f"--bench={pattern}" for pattern in patterns), *options, base, "HEAD"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as asv:
-            for line in asv.stdout:
-                cells = [cell.strip() for cell in line.split("|")[1:-1]]
-                if line.startswith("|") and len(cells) == len(Row._fields):
-                    row = Row(*cells)
-                    if row.before == row.after == "n/a":
-                        continue
-                    rows.append(row)
-                print(line, end="", flush=True)
-    if lost := [row.name for row in rows if row.after in ("n/a", "failed")]:
-        sys.exit("\n  ".join(["FAILED: HEAD has no result for", *lost]))
-    worse = [row.name for row in rows if row.change == "+"]
-    if not rows or (asv.returncode and not worse):
-        sys.exit("FAILED: a build or a benchmark did not run; see asv's output above.")
-    return worse
+def measure(args, commit_of, deadline):
+    build_of = {side: builds.build(commit, deadline) for side, commit in commit_of.items()}
+    if build_of["base"] == build_of["head"]:
+        print("Both commits have the same package sources, so any difference is noise.")
+
+    def start_worker(side, hash_seed):
+        return workers.started(build_of[side], commit_of[side][:7], deadline, hash_seed)
+
+    with start_worker("head", 0) as worker:
+        rows = workers.matching_rows(worker, args.bench or [workers.GATE_ROWS])
+    gate = Gate(rows, start_worker, args.factor, args.rounds or verdicts.FEWEST_ROUNDS)
+    if args.quick:
+        gate.run_round()
+    else:
+        gate.run()
+    return gate
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("base", help="the commit to compare HEAD with")
-    parser.add_argument("--bench", required=True, help="a pattern for the benchmarks to run")
-    parser.add_argument("--factor", required=True, type=float, help="the ratio that fails")
-    args, options = parser.parse_known_args()
+    start = time.monotonic()
+    args = parse_arguments()
+    if args.cpu_affinity:
+        os.sched_setaffinity(0, args.cpu_affinity)
+    commit_of = {"base": commits.resolve(args.base), "head": commits.resolve("HEAD")}
+    print(f"Comparing HEAD, {commit_of['head'][:7]}, with {commit_of['base'][:7]}.", flush=True)
+    if changed := commits.uncommitted_sources():
+        print(f"Uncommitted changes are not measured: {', '.join(changed)}.")
+    try:
+        gate = measure(args, commit_of, deadline=start + 60 * args.minutes)
+    except OutOfTime:
+        raise CannotRun(
+            f"UNDECIDED: {args.minutes:g} minutes did not suffice for the builds and a round. "
+            'Finished builds are kept, so run it again, or allow more with ARGS="--minutes 20".'
+        ) from None
 
-    lenient = [f"--factor={args.factor**0.5}", "--no-stats"]
-    worse = worse_rows(args.base, [args.bench], [*lenient, *options])
-    if worse:
-        print(f"\nMeasuring {len(worse)} of these again.", flush=True)
-        strict = [f"--factor={args.factor}", f"--attribute=rounds={SECOND_PASS_ROUNDS}"]
-        patterns = [f"^{re.escape(name)}$" for name in worse]
-        worse = worse_rows(args.base, patterns, [*strict, *options])
-    if worse:
-        sys.exit(
-            "\n  ".join([f"FAILED: over {args.factor} times the figure of {args.base}:", *worse])
-        )
-    print(f"PASSED: no row is over {args.factor} times its figure on {args.base}.")
+    report.print_table(gate)
+    print(f"\nTook {time.monotonic() - start:.0f} s.", flush=True)
+    if failures := report.failures(gate, judged=not args.quick):
+        sys.exit("\n".join(failures))
+    if args.quick:
+        print("NOT JUDGED: the rows ran, but one round gives no bound on their ratios.")
+    else:
+        count = len(gate.rows_with(Verdict.PASSED))
+        print(f"PASSED: all {count} compared rows are under {args.factor} times the base.")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""What bench.py, history.py and compare.py are made of."""
