@@ -8,6 +8,8 @@ import numpy as np
 import fcmt
 from fcmt import simulate
 
+from .versions import set_versions
+
 published = partial(fcmt.graphical_network, method="published")
 CASES = {
     "Model 1, signflip": (simulate.model1, fcmt.covariance_network),
@@ -50,3 +52,6 @@ def track_level_on_rough_curves():
 
 
 track_level_on_rough_curves.unit = "% rejected at 1%"
+
+
+set_versions(globals())

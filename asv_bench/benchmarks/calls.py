@@ -13,6 +13,7 @@ import numpy as np
 import fcmt
 
 from .common import model1
+from .versions import set_versions
 
 
 class Covariance:
@@ -168,3 +169,6 @@ def timeraw_import():
 def timeraw_import_and_first_network():
     setup = "import numpy, scipy; data = numpy.random.default_rng(0).normal(size=(50, 10, 51))"
     return "import fcmt; fcmt.covariance_network(data)", setup
+
+
+set_versions(globals())

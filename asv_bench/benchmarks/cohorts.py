@@ -23,6 +23,7 @@ from .common import (
     sgemm_at_its_peak,
     steady,
 )
+from .versions import set_versions
 
 CALLS = {
     "default difference, sites.npz": (None, {}),
@@ -168,3 +169,6 @@ class LargeOnce:
         return peak
 
     track_bytes_beyond_the_map.unit = "bytes"
+
+
+set_versions(globals())

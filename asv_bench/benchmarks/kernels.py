@@ -8,6 +8,7 @@ import fcmt
 
 from .common import model1, need_function, need_option, noise
 from .internals import Block, Grams, Regressions, log_tail, moments, solve
+from .versions import set_versions
 
 
 class Moments:
@@ -89,3 +90,6 @@ class GroupLasso:
 class Inversion:
     def time_imhof(self):
         log_tail(np.tile(1 / np.arange(1, 101) ** 2, (128, 1)), np.linspace(0.1, 50, 128))
+
+
+set_versions(globals())

@@ -1,6 +1,6 @@
 """A short call on each main path, through the public API alone: what `make bench-compare` runs.
 
-Keep a call under about 0.1 s. Each row runs in a new process in every round of a comparison.
+Keep a call under about 0.1 s: a comparison makes dozens of each, and has ten minutes for all.
 """
 
 import warnings
@@ -11,14 +11,15 @@ import numpy as np
 import fcmt
 
 from .common import difference, model1, need_function, need_option, noise
+from .versions import set_versions
 
 
 class _Timed:
     """Times the call that `prepare` returns. asv runs each row in a temporary folder."""
 
     param_names = ["call"]
-    number, rounds, warmup_time = 1, 4, 0
-    repeat = (3, 100, 0.1)  # fewest calls, most calls, seconds
+    number, rounds, warmup_time = 1, 1, 0
+    repeat = (5, 200, 0.3)  # fewest calls, most calls, seconds
     call = None
 
     def setup(self, *row):
@@ -146,10 +147,52 @@ class Sets(_Timed):
         }[call]
 
 
+class ManySubjects(_Timed):
+    """From 280 subjects on, Gram matrices are multiplied pair by pair, in other kernels."""
+
+    params = ["rough", "smooth", "edges", "difference", "difference, lags=5"]
+
+    def prepare(self, call):
+        match call:
+            case "rough":
+                return partial(fcmt.covariance_network, noise(300, 12, 256))
+            case "smooth":
+                return partial(fcmt.covariance_network, model1(300, 20))
+            case "edges":
+                return partial(fcmt.covariance_network, noise(300, 16, 256), keep="edges")
+            case "difference":
+                return difference(noise(300, 8, 100))
+            case "difference, lags=5":
+                return difference(noise(300, 12, 100), lags=5)
+
+
+class TwoWorkers(_Timed):
+    """A covariance network this short has several tiles to share only beyond 512 variables."""
+
+    params = ["covariance", "graphical"]
+
+    def prepare(self, call):
+        if call == "covariance":
+            return partial(fcmt.covariance_network, noise(24, 528, 20), workers=2)
+        return partial(fcmt.graphical_network, fcmt.simulate.chain(60, 16, rng=0).data, workers=2)
+
+
+class ChosenPairs(_Timed):
+    params = ["covariance", "difference"]
+
+    def prepare(self, call):
+        need_option("pairs")
+        pairs = [(j, (7 * j + 1) % 100) for j in range(100)]
+        if call == "covariance":
+            return partial(fcmt.covariance_network, model1(100, 100), pairs=pairs)
+        return difference(noise(60, 100, 50), pairs=pairs)
+
+
 class Pairs(_Timed):
     params = [
         "test",
         "test with lags",
+        "test with covariates",
         "cross_covariance",
         "cross_correlation",
         "pair_difference",
@@ -164,6 +207,10 @@ class Pairs(_Timed):
             case "test with lags":
                 need_option("lags")
                 return partial(fcmt.cross_covariance_test, steady[:, 0], steady[:, 1], lags=5)
+            case "test with covariates":
+                need_option("covariates")
+                x, y = data[:, 0], data[:, 1]
+                return partial(fcmt.cross_covariance_test, x, y, covariates=noise(100, 3))
             case "cross_covariance":
                 return partial(fcmt.cross_covariance, data, 0, 1)
             case "cross_correlation":
@@ -233,7 +280,7 @@ class Memory:
 
 
 class Start:
-    number, repeat, rounds, warmup_time = 1, 2, 4, 0
+    number, repeat, rounds, warmup_time = 1, 7, 1, 0
 
     def timeraw_import(self):
         return "import fcmt", "import numpy, scipy"
@@ -241,3 +288,6 @@ class Start:
     def timeraw_import_and_first_network(self):
         data = "numpy.random.default_rng(0).normal(size=(50, 10, 51))"
         return "import fcmt; fcmt.covariance_network(data)", f"import numpy, scipy; data = {data}"
+
+
+set_versions(globals())

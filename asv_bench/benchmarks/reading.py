@@ -14,6 +14,7 @@ import numpy as np
 import fcmt
 
 from .common import median_ratio, need, seconds
+from .versions import set_versions
 
 # The largest resident size of a process survives exec in getrusage, but not in /proc.
 PEAK = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -102,3 +103,6 @@ class LargeReadingRatios:
     def track_memory_against_pandas(self, kind):
         files = Files(kind)
         return peak(files.ours()) / peak(files.theirs())
+
+
+set_versions(globals())

@@ -14,6 +14,7 @@ import fcmt
 
 from .common import median_ratio, numpy_loop, seconds
 from .internals import Block, Grams, moments
+from .versions import set_versions
 
 SIZES = [
     (50, 400),
@@ -117,3 +118,6 @@ class LargeBuild:
             source = shutil.copytree(Path(__file__).parents[2], Path(folder, "fcmt"), ignore=built)
             command = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", source]
             subprocess.run(command, cwd=folder, check=True)
+
+
+set_versions(globals())

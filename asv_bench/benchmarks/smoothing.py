@@ -8,6 +8,7 @@ import numpy as np
 import fcmt
 
 from .common import median_ratio, need, seconds
+from .versions import set_versions
 
 N, P, POINTS = 200, 60, 51
 GRID = np.linspace(0, 1, POINTS)
@@ -149,3 +150,6 @@ class Accuracy:
         return 100 * np.mean(found)
 
     track_power.unit = "%"
+
+
+set_versions(globals())

@@ -13,6 +13,7 @@ import fcmt
 from . import common
 from .common import median_ratio, model1, need, numpy_loop, seconds
 from .internals import Block, Grams, Regressions, moments, score
+from .versions import set_versions
 
 
 def network(data, **options):
@@ -138,3 +139,6 @@ class Speedups:
 
 class LargeSpeedups(Speedups):
     params = list(LARGE_CASES)
+
+
+set_versions(globals())

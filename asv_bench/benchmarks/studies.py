@@ -9,6 +9,7 @@ from scipy import stats
 import fcmt
 
 from .common import difference, median_ratio, model1, need, need_option, noise, seconds
+from .versions import set_versions
 
 
 def timed(data, **options):
@@ -131,3 +132,6 @@ class LargeTrials:
 
     def peakmem_network(self):
         fcmt.covariance_network(self.data, subjects=np.arange(4000) // 100)
+
+
+set_versions(globals())
