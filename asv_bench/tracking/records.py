@@ -11,7 +11,7 @@ import sys
 from asv.benchmarks import Benchmarks
 from asv.config import Config
 from asv.machine import Machine
-from asv.results import iter_results_for_machine
+from asv.results import iter_results, iter_results_for_machine
 
 from . import builds
 from .commits import ROOT
@@ -26,7 +26,7 @@ def describe_machine():
 
 def run_unrecorded(options):
     """Time the installed package, and return asv's exit status."""
-    return _asv(*RUN, *options, env=os.environ | builds.ONE_THREAD).returncode
+    return _asv(*RUN, *options).returncode
 
 
 def record(commit, options):
@@ -46,8 +46,7 @@ def recorded_figures(commit):
     Failures are left out. NaN means that the row skipped itself, or that it was not chosen.
     asv's `--skip-existing` cannot serve: it looks at HEAD, whatever `--set-commit-hash` says.
     """
-    config = Config.load(ROOT / "asv.conf.json")
-    config.results_dir = str(ROOT / config.results_dir)
+    config = _config()
     benchmarks = Benchmarks.load(config)
     figures = {}
     for results in iter_results_for_machine(config.results_dir, Machine.get_unique_machine_name()):
@@ -62,8 +61,28 @@ def recorded_figures(commit):
 
 
 def publish():
+    if not any(iter_results(_config().results_dir)):
+        print("Nothing is recorded yet, so there is no site to build.")
+        return
+    _unlist_unrecorded()
     _quietly("publish")
     print(f"The site is in .asv/html. To see it: {os.path.relpath(sys.executable)} -m asv preview")
+
+
+def _unlist_unrecorded():
+    """Spare the site an empty graph for each benchmark without results. Any run lists all again."""
+    config = _config()
+    benchmarks = Benchmarks.load(config)
+    recorded = set()
+    for results in iter_results(config.results_dir):
+        recorded |= results.get_result_keys(benchmarks)
+    Benchmarks(config, [benchmarks[name] for name in sorted(recorded)]).save()
+
+
+def _config():
+    config = Config.load(ROOT / "asv.conf.json")
+    config.results_dir = str(ROOT / config.results_dir)
+    return config
 
 
 def _asv(*arguments, **options):
