@@ -41,7 +41,12 @@ class Options(NamedTuple):
     ] = "all"
     confidence: Annotated[
         float,
-        Option("that of bands", number("lie between 0 and 1, such as 0.95", lambda x: 0 < x < 1)),
+        Option(
+            "that of bands",
+            number("lie between 0 and 1, such as 0.95", lambda x: 0 < x < 1),
+            parse=float,
+            metavar="C",
+        ),
     ] = 0.95
     pairs: Annotated[
         ChosenPairs | None, Option("test only those in this table of two columns", metavar="FILE")
