@@ -164,8 +164,8 @@ def contrast_weights(z0, z1):
     return g - p1 @ np.diag(np.linalg.solve(p1 * p1, g.diagonal())) @ p1, g
 
 
-def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0):
-    """Do products with this Gram matrix depend on what z1 adds to z0?"""
+def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0, bias=0.0):
+    """Do products with this Gram matrix depend on what z1 adds to z0? `bias` is taken off x."""
     n, (omega, g) = len(m), contrast_weights(z0, z1)
     projection = u_projection(z0) if z0.size else np.eye(n * (n - 1) // 2)
     u, pi = u_centre(m, projection), kept(projection, n)
@@ -174,7 +174,7 @@ def difference_log_pvalue(m, z0, z1, kept_by_entries=1.0):
     pooled = np.sum(omega**2 / kept_by_entries) * np.sum(u**2) / (pi.sum() - n)
     k2 = 2 * own * max(pooled / own, 1) ** min((30 * g.max()) ** 2, 1)
     k3 = 8 * np.trace(h @ h @ h) * (k2 / (2 * own)) ** 1.5
-    return naive.three_moment_log_pvalue(np.sum(omega * m), k2, k3)
+    return naive.three_moment_log_pvalue(np.sum(omega * m) - bias, k2, k3)
 
 
 def amplitudes(energy, z):
@@ -211,8 +211,11 @@ def compared_curves(x, z, normalise):
     )
 
 
-def welch_pvalue(values, z0, z1, slope=False):
-    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
+def welch_pvalue(values, z0, z1, slope=False, allowance=0.0):
+    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom.
+
+    The `allowance` is added to that mean.
+    """
     p1, g = off(z1), off(z0) - off(z1)
     noise = (p1 @ values) ** 2 / p1.diagonal()
     v = g * noise @ g
@@ -222,5 +225,5 @@ def welch_pvalue(values, z0, z1, slope=False):
         / np.sum(np.outer(*[g.diagonal() / p1.diagonal() * own] * 2) * p1**2)
         for own in (smooth, *[np.ones(len(g))] * slope)  # the last is Bell and McCaffrey's
     )
-    ratio = values @ g @ values / np.trace(v)
+    ratio = values @ g @ values / (np.trace(v) + allowance)
     return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)

@@ -1,6 +1,7 @@
 import naive
 import numpy as np
 import pytest
+from rates import assert_rate
 
 import fcmt
 
@@ -78,7 +79,7 @@ def test_the_correlation_scale_is_pearsons_r_at_each_two_times():
 )
 def test_the_region_holds_no_false_point_as_often_as_promised(scale, options):
     rng, false, found = np.random.default_rng(0), [], []
-    for run in range(300):
+    for run in range(500):
         data = (
             rng.normal(size=(60, 2, 8)) * np.linspace(1, 2, 8) * rng.lognormal(0, 0.2, (60, 1, 1))
         )
@@ -89,9 +90,8 @@ def test_the_region_holds_no_false_point_as_often_as_promised(scale, options):
         found += [region[6, 2]] * (run % 2)
         region[6, 2] &= not run % 2
         false.append(region.any())
-    error = 3 * np.sqrt(0.1 * 0.9 / 150)
-    assert 0.1 - error < np.mean(false[::2]) < 0.1 + error
-    assert np.mean(false[1::2]) < 0.1 + error
+    assert_rate(false[::2], 0.08, 0.1)
+    assert_rate(false[1::2], 0.03, 0.1)
     assert np.mean(found) > 0.8
 
 

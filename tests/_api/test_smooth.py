@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_fdr_and_power
 
 import fcmt
 from fcmt import Curves, Observations, simulate, smooth
@@ -185,11 +186,8 @@ def test_model_1_has_the_papers_power_with_the_fdr_controlled(points, published)
     runs = []
     for seed in range(30):
         data, truth = simulate.observe(simulate.model1(rng=seed), points, rng=seed)
-        found = fcmt.covariance_network(data, alpha=0.1).adjacency
-        runs.append([found[truth].mean(), found[~truth].sum() / max(found.sum(), 1)])
-    (power, fdr), errors = np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / np.sqrt(30)
-    assert power >= published - 0.02 - 2 * errors[0]
-    assert fdr <= 0.1 + 2 * errors[1]
+        runs.append((fcmt.covariance_network(data, alpha=0.1), truth))
+    assert_fdr_and_power(runs, 0.1, published - 0.02)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

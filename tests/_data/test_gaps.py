@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_null_pvalues, null_pvalues
 
 import fcmt
 
@@ -144,5 +145,4 @@ def test_censored_frames_make_no_edges_where_groups_differ_in_a_rough_response()
     values[np.broadcast_to(rng.random((80, 1, 30)) < 0.04, values.shape)] = np.nan
     with pytest.warns(fcmt.FilledGapsWarning):
         net = fcmt.covariance_network(long(values, np.arange(30)), covariates={"group": group})
-    # 780 pairs at 5%: the standard error is 0.008.
-    assert np.mean(net.pvalue[np.triu_indices(40, 1)] < 0.05) < 0.05 + 4 * 0.008
+    assert_null_pvalues(null_pvalues(net))

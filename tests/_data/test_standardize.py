@@ -60,7 +60,7 @@ def test_a_shared_response_warns_and_centring_is_the_cure(size):
         net = fcmt.covariance_network(draw(), standardize="zscore")
     assert len(net.edges) > net.alpha * net.n_tests  # more than a sound test gives uncorrected
     assert_level(
-        (fcmt.covariance_network(draw(), standardize="center") for _ in range(6)), 0.6, 1.4
+        (fcmt.covariance_network(draw(), standardize="center") for _ in range(20)), 0.6, 1.4
     )
 
 

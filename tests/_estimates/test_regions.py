@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from rates import steady
+from rates import assert_mean, assert_rare, assert_rate, steady
+from scipy import stats
 
 import fcmt
 from fcmt._estimates import regions
@@ -52,36 +53,51 @@ def region(data, by, **options):
 @pytest.mark.parametrize("scale", ["correlation", "covariance"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_any_false_point_is_as_rare_as_promised(design, scale):
-    rng, false, runs = np.random.default_rng(0), 0, 300
-    for _ in range(runs):
+    rng, false = np.random.default_rng(0), []
+    for _ in range(400):
         data, by, options, _ = study(design, rng, scale)
-        false += region(data, by, alpha=0.1, draws=199, rng=rng, **options).any()
-    assert 0 < false / runs < 0.1 + 3 * np.sqrt(0.1 * 0.9 / runs)
+        false.append(region(data, by, alpha=0.1, draws=199, rng=rng, **options).any())
+    assert_rate(false, 0.03, 0.1)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_planted_change_is_found_and_nothing_beside_it(design):
-    rng, found, false, runs = np.random.default_rng(0), 0, 0, 40
-    for _ in range(runs):
+    rng, hits, false = np.random.default_rng(0), [], []
+    for _ in range(120):
         data, by, options, along = study(design, rng, "correlation", size=8)
         data[:, 1, 6] = np.cos(1.4 * along) * data[:, 1, 6] + np.sin(1.4 * along) * data[:, 0, 1]
         marked = region(data, by, alpha=0.1, draws=199, rng=rng, **options)
-        found += marked[-1, 1, 6]
+        hits.append(marked[-1, 1, 6])
         marked[-1, :, 6] = False
-        false += marked.any()
-    assert found / runs > 0.8
-    assert false / runs < 0.1 + 3 * np.sqrt(0.1 * 0.9 / runs)
+        false.append(marked.any())
+    assert np.mean(hits) > 0.8
+    assert_rare(false, 0.1)
 
 
 @pytest.mark.parametrize("scale", ["correlation", "covariance"])
 @pytest.mark.parametrize("design", ["unequal", "covariates", "slope", "paired", "visits"])
 def test_one_loud_recording_makes_no_region(design, scale):
-    rng, false, runs = np.random.default_rng(0), 0, 100
-    for _ in range(runs):
+    rng, false = np.random.default_rng(0), []
+    for _ in range(150):
         data, by, options, _ = study(design, rng, scale)
         data[0] *= 30
-        false += region(data, by, alpha=0.1, draws=199, rng=rng, **options).any()
-    assert false / runs < 0.1 + 3 * np.sqrt(0.1 * 0.9 / runs)
+        false.append(region(data, by, alpha=0.1, draws=199, rng=rng, **options).any())
+    assert_rare(false, 0.1)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+def test_the_bound_for_independent_points_is_sidaks(alpha):
+    """In large groups of white noise, the nine differences are independent and normal."""
+    rng, by, bounds = np.random.default_rng(0), np.arange(1000) < 500, []
+    for _ in range(20):
+        data = rng.normal(size=(1000, 2, 3))
+        pair = fcmt.pair_difference(
+            data, by, 0, 1, lags=None, scale="covariance", alpha=alpha, draws=2000, rng=rng
+        )
+        bounds.append(pair.difference.threshold)
+    sidak = stats.norm.isf((1 - (1 - alpha) ** (1 / 9)) / 2) * np.sqrt(2 / 500)
+    # Six estimated variances move a bound by about 1 / √(3n) = 1.8%, and the draws by about 1.3%.
+    assert_mean(np.divide(bounds, sidak), 1, sd=0.023, bias=0.01)
 
 
 def test_the_bound_is_reproducible_whatever_the_unit_and_the_batches(monkeypatch):

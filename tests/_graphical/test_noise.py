@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_null_pvalues, null_pvalues
 from scipy import stats
 
 import fcmt
@@ -131,8 +132,7 @@ def test_variables_that_drown_in_their_noise():
 
 def test_independent_noise_makes_no_edges_of_covariance():
     data = simulate.observe(simulate.chain(200, 40, rho=0, rng=0), 51, noise=2, rng=0)[0]
-    pvalues = fcmt.covariance_network(data).pvalue[np.triu_indices(40, 1)]
-    assert np.mean(pvalues < 0.05) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 780)
+    assert_null_pvalues(null_pvalues(fcmt.covariance_network(data)))
 
 
 def test_sound_data_get_no_warning():

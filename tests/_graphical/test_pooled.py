@@ -37,7 +37,7 @@ def test_equals_its_twin(people):
 
 def test_level_with_more_variables_than_points():
     rng = np.random.default_rng(0)
-    nets = (fcmt.graphical_network(dense(rng, 20, 60, 40), lags=0) for _ in range(15))
+    nets = (fcmt.graphical_network(dense(rng, 20, 60, 40), lags=0) for _ in range(40))
     assert_level(nets, 0.5, 1.4, np.s_[:30, 30:])
 
 
@@ -56,7 +56,7 @@ def test_level_without_sparsity(gaps):
             data[(rng.random((25, 1, 80)) < 0.1) | (rng.random((25, 30, 1)) < 0.05)] = np.nan
         return fcmt.graphical_network(data, lags=0, nan_policy="omit")
 
-    assert_level((draw() for _ in range(20)), 0.5, 1.4, np.s_[:15, 15:])
+    assert_level((draw() for _ in range(50)), 0.5, 1.4, np.s_[:15, 15:])
 
 
 def test_it_cures_the_calibration_warning():

@@ -4,6 +4,7 @@ import naive_study
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_fdr_and_power
 
 import fcmt
 from fcmt._data.study import Study, orthonormal
@@ -42,14 +43,11 @@ def chain(rng, rough, p):
 @pytest.mark.parametrize("rough", [False, True])
 @pytest.mark.parametrize("study", [with_sites, with_trials, with_absent])
 def test_error_rates_on_a_chain(study, rough):
-    rng, truth, rates = np.random.default_rng(0), fcmt.simulate.chain(1, 10).adjacency, []
-    for _ in range(6):
+    rng, truth, runs = np.random.default_rng(0), fcmt.simulate.chain(1, 10).adjacency, []
+    for _ in range(16):
         data, options = study(rng, chain(rng, rough, 10))
-        found = fcmt.graphical_network(data, alpha=0.1, **options).adjacency
-        rates.append([(found & ~truth).sum() / max(found.sum(), 1), found[truth].mean()])
-    (fdr, power), errors = np.mean(rates, axis=0), 3 * np.std(rates, axis=0, ddof=1) / np.sqrt(6)
-    assert fdr < 0.1 + errors[0]
-    assert power > 0.9 - errors[1]
+        runs.append((fcmt.graphical_network(data, alpha=0.1, **options), truth))
+    assert_fdr_and_power(runs, 0.1, 0.9)
 
 
 def test_corrections_for_trials_equal_their_twins():

@@ -84,4 +84,4 @@ def test_level_with_a_tenth_absent(kind):
         data[rng.random((50, 30)) < 0.1] = np.nan
         return fcmt.covariance_network(data, nan_policy="omit", covariates=np.arange(50) % 2 > 0)
 
-    assert_level((draw() for _ in range(6)), 0.6, 1.4)
+    assert_level((draw() for _ in range(12)), 0.6, 1.2)

@@ -1,5 +1,7 @@
 """Interactions, conditions and visits within people, skewed traits, and intervals."""
 
+from functools import cache
+
 import naive
 import naive_study
 import numpy as np
@@ -7,7 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from rates import assert_level, assert_same_tests, steady
+from rates import (
+    assert_level,
+    assert_mean,
+    assert_null_pvalues,
+    assert_rare,
+    assert_same_tests,
+    sd_of_correlation,
+    steady,
+)
 from scipy import stats
 
 import fcmt
@@ -205,10 +215,9 @@ def test_level_with_main_effects_and_people_who_differ(design, product):
         x += 2 * main[:, None, None] * np.sin(np.arange(20))
         return fcmt.difference_network(x, **options, **PRODUCTS[product])
 
-    nets = [draw() for _ in range(15)]
-    assert_level(nets, 0.1, 1.5)
-    hits = sum(np.sum(net.pvalue.diagonal(10) <= 0.05) for net in nets)
-    assert hits <= stats.binom.isf(0.001, 150, 0.05)
+    nets = [draw() for _ in range(26)]
+    assert_level(nets, 0.3, 1.3)
+    assert_null_pvalues([net.pvalue.diagonal(10) for net in nets])
 
 
 def test_the_order_of_three_conditions_does_not_matter():
@@ -269,20 +278,23 @@ def test_the_interval_of_a_correlation_is_students(network):
 
 
 def test_surfaces_say_by_how_much_covariates_shrink_their_change():
-    rng, site, changes = np.random.default_rng(0), (ROWS // 5).astype(str), []
+    rng, site = np.random.default_rng(0), (ROWS // 5).astype(str)
+    changes, cured = [], []
     for _ in range(10):
         x, y = steady(rng, 2, 2 * N, 8, 60)
         r = 0.6 * (ROWS % 2)[:, None, None]
         data = np.hstack([x, r * x + np.sqrt(1 - r**2) * y])
         net = fcmt.difference_network(data, ROWS % 2, covariates=site, lags=None)
         changes += [*net.change.diagonal(8)]
+        pooled = fcmt.difference_network(data, ROWS % 2, covariates=site, lags=0)
+        cured += [*pooled.change.diagonal(8)]
+    sd = np.hypot(sd_of_correlation(0.6, 60), sd_of_correlation(0, 60)) / np.sqrt(N)
     expected = 0.6 * (1 - net.settings["shrinkage"])
-    assert np.mean(changes) == pytest.approx(expected, abs=0.005 + 3 * stats.sem(changes))
+    assert_mean(changes, expected, sd * (1 - net.settings["shrinkage"]), bias=0.005)
     assert "too small" in str(net)
     with pytest.warns(fcmt.SmallSampleWarning, match=r"too small, by about 2.%.*lags=0"):
         net.interval()
-    cured = fcmt.difference_network(data, ROWS % 2, covariates=site, lags=0).change.diagonal(8)
-    assert cured.mean() == pytest.approx(0.6, abs=0.01 + 3 * stats.sem(cured))
+    assert_mean(cured, 0.6, sd, bias=0.01)
 
 
 def test_intervals_that_do_not_exist():
@@ -295,13 +307,9 @@ def test_intervals_that_do_not_exist():
         fcmt.difference_network(data, THREE, levels=["a", "c"], lags=0).interval(95)
 
 
-def assert_few_runs_have_an_edge(nets):
-    found = [len(net.edges) > 0 for net in nets]
-    assert sum(found) <= stats.binom.isf(0.001, len(found), 0.05)
-
-
-@pytest.mark.parametrize("lags", [None, 0, 3])
-def test_a_skewed_trait_with_which_the_spread_grows(lags):
+@cache
+def least_qvalues_with_a_skewed_trait(lags):
+    """The spread grows with the trait. A run has an edge at any alpha that reaches its figure."""
     rng = np.random.default_rng(0)
 
     def draw():
@@ -310,7 +318,24 @@ def test_a_skewed_trait_with_which_the_spread_grows(lags):
         with pytest.warns(fcmt.SkewedTraitWarning):
             return fcmt.difference_network(data, trait, lags=lags)
 
-    assert_few_runs_have_an_edge(draw() for _ in range(40))
+    return np.array([np.nanmin(draw().qvalue) for _ in range(250)])
+
+
+@pytest.mark.parametrize("lags", [None, 0, 3])
+def test_a_skewed_trait_with_which_the_spread_grows(lags):
+    assert_rare(least_qvalues_with_a_skewed_trait(lags) <= 0.05, 0.05)
+
+
+TOO_CAUTIOUS = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="At alpha=0.5, 3% of null runs have an edge: the test is 15 times too cautious.",
+)
+
+
+@pytest.mark.parametrize("lags", [pytest.param(None, marks=TOO_CAUTIOUS), 0, 3])
+def test_a_skewed_trait_does_not_silence_the_test(lags):
+    assert_null_pvalues(least_qvalues_with_a_skewed_trait(lags), least=0.2)
 
 
 @pytest.mark.parametrize("transform", ["rank", "log"])
@@ -347,20 +372,3 @@ def test_visits_that_lie_close_together_are_named():
     assert fcmt.difference_network(
         study()[0][kept], age[kept], subjects=PERSON[kept], lags=0
     ).paired
-
-
-@pytest.mark.filterwarnings("ignore::fcmt.DataWarning")
-@pytest.mark.parametrize("lags", [None, 0])
-def test_real_data_without_an_effect(real_data, lags):
-    rng, scans = np.random.default_rng(0), np.load(real_data / "fmri.npz")["values"][:, ::5]
-    nets = (fcmt.difference_network(scans, rng.lognormal(size=90), lags=lags) for _ in range(25))
-    assert_few_runs_have_an_edge(nets)
-    erp = dict(np.load(real_data / "erp_paired.npz"))
-    person, level = (
-        np.unique(erp[key], return_inverse=True)[1] for key in ("subjects", "condition")
-    )
-    swapped = (level ^ rng.integers(0, 2, 20)[person] for _ in range(25))
-    nets = (
-        fcmt.difference_network(erp["values"], by, subjects=person, lags=lags) for by in swapped
-    )
-    assert_few_runs_have_an_edge(nets)

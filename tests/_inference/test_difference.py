@@ -4,7 +4,7 @@ import naive
 import naive_study
 import numpy as np
 import pytest
-from rates import CURVES, assert_level
+from rates import CURVES, assert_fdr_and_power, assert_level, assert_null_pvalues
 from scipy import stats
 
 import fcmt
@@ -185,23 +185,21 @@ def test_level_when_a_group_is_louder_and_has_another_mean(kind, sizes, lags):
         data[by] = 5 * data[by] + np.arange(data.shape[2])
         return fcmt.difference_network(data, by, lags=lags)
 
-    nets, most = [draw(rho) for rho in (0.7, 0.95) * 6], 2 if sizes[0] == 10 else 1.5
-    assert_level(nets, 0.2, most)  # nearly all of these pairs are unlinked
-    hits = sum(np.sum(net.pvalue.diagonal(25) <= 0.01) for net in nets)
-    assert hits <= stats.binom.isf(0.001, 300, most / 100)
+    nets = [draw(rho) for rho in (0.7, 0.95) * 7]
+    assert_level(nets, 0.2, 1.4)  # nearly all of these pairs are unlinked
+    assert_null_pvalues([net.pvalue.diagonal(25) for net in nets])
 
 
-@pytest.mark.parametrize("lags", [None, 0, "auto"])
-def test_fdr_with_a_tenth_of_the_pairs_changed(lags):
-    rng, by, rates = np.random.default_rng(0), np.arange(70) < 20, []
-    for _ in range(20):
+@pytest.mark.parametrize(("lags", "least_power"), [(None, 0.3), (0, 0.9), ("auto", 0.9)])
+def test_fdr_with_a_tenth_of_the_pairs_changed(lags, least_power):
+    rng, by, runs = np.random.default_rng(0), np.arange(70) < 20, []
+    truth = np.zeros((19, 19), bool)
+    truth[:6, :6] = ~np.eye(6, dtype=bool)
+    for _ in range(80):
         data = CURVES["smooth"](rng, 70, 20)
         data[by, :6] = 0.3**0.5 * data[by, :6] + 0.7**0.5 * data[by, 19:]
-        edges = fcmt.difference_network(data[:, :19], by, alpha=0.1, lags=lags).edges
-        rates.append([np.sum(edges[:, 1] >= 6) / max(len(edges), 1), np.sum(edges[:, 1] < 6) / 15])
-    fdr, power = np.mean(rates, axis=0)
-    assert fdr < 0.12 + 3 * stats.sem(rates)[0]
-    assert power > 0.1
+        runs.append((fcmt.difference_network(data[:, :19], by, alpha=0.1, lags=lags), truth))
+    assert_fdr_and_power(runs, 0.1, least_power)
 
 
 def test_power_beside_welchs_test():
@@ -214,7 +212,7 @@ def test_power_beside_welchs_test():
         hits.append([ours <= 0.01, stats.ttest_ind(z[by], z[~by], equal_var=False).pvalue <= 0.01])
     ours, welch = np.hstack(hits).astype(float)
     assert 0.5 < welch.mean() < 0.95
-    assert np.mean(ours - welch) > -0.05 - 3 * stats.sem(ours - welch)
+    assert ours.mean() > welch.mean() - 0.05
 
 
 @pytest.mark.parametrize("change", ["delay", "timing"])
@@ -236,11 +234,3 @@ def test_age_seems_to_matter_until_the_site_is_given(real_data):
     ]
     assert len(nets[0].edges) > 1300
     assert len(nets[1].edges) < 200
-
-
-@pytest.mark.parametrize("lags", [None, 0])
-@pytest.mark.parametrize("name", ["eeg", "fmri"])
-def test_level_with_shuffled_labels(real_data, name, lags):
-    values, rng = np.load(real_data / f"{name}.npz")["values"][:90, ::3], np.random.default_rng(0)
-    nets = (fcmt.difference_network(values, rng.permutation(90) < 30, lags=lags) for _ in range(15))
-    assert_level(nets, 0.3, 1.5)

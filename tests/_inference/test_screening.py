@@ -1,14 +1,17 @@
 import warnings
 
+import naive
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fcmt
-from fcmt._inference import screening, tiling
+from fcmt._inference import bounds, screening, tiling
+from fcmt._inference.nulls import Null
 from fcmt._inference.selection import CORRECTIONS
 from fcmt._products import gram_sums
+from fcmt._products.variable_block import Block
 
 
 @settings(max_examples=150)
@@ -65,6 +68,21 @@ def test_sparse_network_skips_most_cubic_steps(null, monkeypatch):
     data = fcmt.simulate.model1(60, 300, rng=0).data
     net = fcmt.covariance_network(data, null=null, keep="edges")
     assert 0 < len(net.edges) <= sum(listed) < 0.05 * net.n_tests
+
+
+@pytest.mark.parametrize("n", [12, 60])
+def test_close_bounds_lie_just_below_the_pvalues(n):
+    """A bound above its p-value loses an edge only near the cutoff, where few pairs lie."""
+    data = fcmt.simulate.model1(n, 20, points=12, rng=0).data
+    j, k = np.triu_indices(20, 1)
+    block = Block(data, np.sqrt(naive.weights(np.linspace(0, 1, 12))), np.arange(20))
+    sketch = bounds.sketch(Null.of_curves("signflip").make, block)
+    z = bounds.standardised(sketch, sketch)[j, k].astype(float)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
+        pvalues = fcmt.covariance_network(data).pvalue[j, k]
+    ratios = bounds.close_bounds(sketch, sketch, j, k, z) / pvalues
+    assert 0.99 < ratios.min() <= ratios.max() < 1
 
 
 def test_laxer_alpha_is_refused():

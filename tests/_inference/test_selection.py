@@ -72,6 +72,15 @@ def test_default_fallback_respects_alpha():
     assert fcmt.select(p, alpha=0.05)[0]
 
 
+@pytest.mark.parametrize("tests", [3, 45, 4950])
+@pytest.mark.parametrize("correction", ["fdr", "bh", "bonferroni"])
+def test_a_lone_discovery_needs_exactly_bonferronis_level(correction, tests):
+    alpha, others = 0.01, np.ones(tests - 1)
+    for factor, is_chosen in [(1 - 1e-6, True), (1 + 1e-6, False)]:
+        pvalues = np.append(factor * alpha / tests, others)
+        assert fcmt.select(pvalues, alpha=alpha, correction=correction)[0] == is_chosen
+
+
 @pytest.mark.parametrize("correction", CORRECTIONS)
 def test_one_test_and_none(correction):
     assert fcmt.select([0.05], alpha=0.05, correction=correction).tolist() == [True]

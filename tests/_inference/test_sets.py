@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from rates import steady
+from rates import assert_null_pvalues, steady
 from scipy import special, stats
 
 import fcmt
@@ -123,6 +123,56 @@ def test_sets_of_surfaces_equal_their_twin(adjusted, scale, monkeypatch):
         assert np.log(found) == pytest.approx(expected, abs=3e-4)
 
 
+def twin_with_bias(residuals, z0, z1, bias, allowance=0.0):
+    """`residuals` has the shape (pair, subject). The mean takes its share of the `bias` with it."""
+    mean = residuals.mean(axis=0)
+    rest = residuals - mean
+    bias *= np.sum(rest**2) / np.sum(residuals**2)
+    joint = naive_study.difference_log_pvalue(rest.T @ rest, z0, z1, bias=bias)
+    single = naive_study.welch_pvalue(mean, z0, z1, allowance=allowance)
+    return naive_study.simes([np.exp(joint), single])
+
+
+@pytest.mark.parametrize("route", ["curves", "their matrices"])
+def test_the_allowance_for_traces_of_a_response_equals_its_twin(route):
+    """Each pair may have a spurious effect whose square is 0.15 of its variance."""
+    gains = np.random.default_rng(0).uniform(0, 3, (N, 1, 1))
+    data = DATA + gains * np.sin(np.arange(T) / 2)
+    matrices = fcmt.connectomes(data, by=BY)
+    if route == "curves":
+        result = fcmt.difference_test(data, BY, MODULES, lags=0)
+    else:
+        result = fcmt.difference_test(matrices, BY, MODULES)
+    z0, z1 = designs(BY, False)
+    for pairs, pvalue in list(zip(members(result), figures(result), strict=True))[:-1]:
+        z = np.arctanh([matrices.values[:, j, k] for j, k in pairs], dtype=float)
+        spurious = 0.15 * z.var(axis=1)
+        expected = twin_with_bias(z @ naive_study.off(z0), z0, z1, spurious.sum(), spurious.mean())
+        assert pvalue == pytest.approx(expected, rel=1e-3)
+
+
+def test_sets_with_absent_curves_equal_their_twin():
+    data = with_gaps(DATA)
+    result = fcmt.difference_test(data, BY, MODULES, lags=0, response="none", nan_policy="omit")
+    z0, z1 = designs(BY, False)
+    omega, _ = naive_study.contrast_weights(z0, z1)
+    residuals, biases = {}, {}
+    for j, k in PAIRS:
+        present = ~np.isnan(data[:, [j, k], 0]).any(axis=1)
+        z = np.arctanh([np.corrcoef(scan[j], scan[k])[0, 1] for scan in data[present]])
+        projection = naive_study.off(z0[present])
+        residuals[j, k] = np.zeros(N)
+        residuals[j, k][present] = projection @ z
+        # Under the null, E x = tr(ΩPVP) for the diagonal V of variances, and E (Pz)² = (P ∘ P) v.
+        variances = np.linalg.solve(projection**2, (projection @ z) ** 2)
+        weights = projection @ omega[np.ix_(present, present)] @ projection
+        biases[j, k] = weights.diagonal() @ variances
+    for pairs, pvalue in list(zip(members(result), figures(result), strict=True))[:-1]:
+        bias = sum(biases[pair] for pair in pairs)
+        expected = twin_with_bias(np.array([residuals[pair] for pair in pairs]), z0, z1, bias)
+        assert pvalue == pytest.approx(expected, rel=2e-4)
+
+
 def test_the_overall_pvalue_and_the_families_follow_from_the_sets():
     result = fcmt.difference_test(DATA, BY, MODULES, lags=0, alpha=0.5, correction="bh")
     modules, variables, net = result.modules, result.variables, result.network
@@ -211,11 +261,6 @@ def test_modules_follow_the_names_in_any_order(order, lags):
     assert_allclose(found.modules.pvalue, expected.modules.pvalue[at], rtol=1e-4)
 
 
-def assert_rate(rejected, most=0.07):
-    """The bound is on the true rate, and is given three standard errors."""
-    assert np.mean(rejected) < most + 3 * np.sqrt(most * (1 - most) / len(rejected))
-
-
 def people_who_differ(rng, by, p=8):
     """One group is louder, has scans half as long, and varies more in its strength of coupling."""
     n = len(by)
@@ -226,52 +271,41 @@ def people_who_differ(rng, by, p=8):
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
-@pytest.mark.parametrize("absent", [False, True])
-@pytest.mark.parametrize(("first", "lags"), [(15, 0), (15, 2), (30, 0)])
-def test_level_when_people_differ_and_one_group_lacks_curves(first, lags, absent):
-    rng, by, found = np.random.default_rng(0), np.arange(60) < first, []
-    for _ in range(250):
+@pytest.mark.parametrize(
+    ("first", "lags", "absent", "count"),
+    [
+        (15, 0, False, 250),
+        (15, 0, True, 250),
+        (15, 2, False, 250),
+        (15, 2, True, 500),
+        (30, 0, False, 250),
+        (30, 0, True, 250),
+    ],
+)
+def test_level_when_people_differ_and_one_group_lacks_curves(first, lags, absent, count):
+    rng, by, runs = np.random.default_rng(0), np.arange(60) < first, []
+    for _ in range(count):
         data = people_who_differ(rng, by)
         data[:, :3][absent * by[:, None] & (rng.random((60, 1)) < [0.25] * 3)] = np.nan
         result = fcmt.difference_test(data, by, list("aaabbbcc"), lags=lags, nan_policy="omit")
-        families = (own.significant.any() for own in (result.modules, result.variables))
-        found.append([result.pvalue <= 0.05, result.parts["all"] <= 0.05, *families])
-    for rejected in np.transpose(found):
-        assert_rate(rejected)
+        # A family reports something at any alpha that reaches its least q-value.
+        families = (np.nanmin(family.qvalue) for family in (result.modules, result.variables))
+        runs.append([result.pvalue, result.parts["all"], *families])
+    for pvalues in np.transpose(runs):
+        assert_null_pvalues(pvalues)
 
 
 @pytest.mark.parametrize("kind", ["variance", "skewness"])
 def test_level_over_thousands_of_pairs_when_groups_differ_in_all_but_the_mean(kind):
     """Pairs that were scaled by their own spreads would be rejected in a third of runs, or all."""
-    rng, by, found = np.random.default_rng(0), np.arange(30) < 15, []
-    for _ in range(120):
+    rng, by, runs = np.random.default_rng(0), np.arange(30) < 15, []
+    for _ in range(250):
         z = rng.normal(size=(30, 120, 120)) * np.where(by, 1, 0.5)[:, None, None]
         if kind == "skewness":
             z = np.exp(z - np.where(by, 1, 0.25)[:, None, None] / 2) - 1
-        found.append(fcmt.difference_test(fcmt.Connectomes(np.triu(z), fisher=False), by).parts)
-    assert_rate([own["all"] <= 0.05 for own in found])
-    assert_rate([own["variables"] <= 0.05 for own in found])
-
-
-@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
-@pytest.mark.parametrize("route", [0, "auto", "their matrices"])
-def test_traces_of_a_response_of_unequal_size_make_no_difference(route):
-    """It is later at some sites and in some conditions. Without an allowance, all runs reject."""
-    rng, (condition, person), found = np.random.default_rng(0), np.divmod(np.arange(90), 30), []
-    phase = np.arange(50) / 3
-    wave = np.sin(phase) + (condition + person % 3 / 2)[:, None] * np.cos(phase)
-    by, site = {"condition": condition.astype(str)}, {"site": (person % 6).astype(str)}
-    for _ in range(25):
-        data = steady(rng, 90, 40, 50) + (rng.uniform(0, 2, 30)[person, None] * wave)[:, None]
-        options = {"by": by, "subjects": person, "covariates": site}
-        if route != "their matrices":
-            result = fcmt.difference_test(data, lags=route, **options)
-        else:
-            result = fcmt.difference_test(
-                fcmt.connectomes(data, **options), "condition", subjects=True
-            )
-        found.append(result.pvalue <= 0.05)
-    assert_rate(found)
+        runs.append(fcmt.difference_test(fcmt.Connectomes(np.triu(z), fisher=False), by).parts)
+    assert_null_pvalues([parts["all"] for parts in runs])
+    assert_null_pvalues([parts["variables"] for parts in runs])
 
 
 def size_of_welch(first, second, share, level):

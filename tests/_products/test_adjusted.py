@@ -123,7 +123,7 @@ def test_level_with_sites_that_differ_threefold_in_noise(kind, n, sites, slopes)
         data = CURVES[kind](rng, n, 80) * np.linspace(1, 3, sites)[site, None, None]
         return fcmt.covariance_network(data, covariates=table)
 
-    assert_level((draw() for _ in range(8)), 0.6, 1.4)
+    assert_level((draw() for _ in range(12)), 0.6, 1.3)
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.AmplitudeWarning")

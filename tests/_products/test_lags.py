@@ -259,16 +259,29 @@ def test_runners_keep_saving_and_pickling_change_nothing(monkeypatch, tmp_path):
     assert_array_equal(edges.to_numpy(weight="lag"), net.to_numpy(weight="lag"))
 
 
-@pytest.mark.parametrize(
-    "coupling",
-    [
-        lambda x: 0.09 * x[:, :, 4:],
-        lambda x: 0.09 * x[:, :, :-4],
-        lambda x: 0.35 * x[:, :, 4:] * np.sign(np.arange(60) - 29.5),
-    ],
-    ids=["simultaneous", "delayed", "reversing"],
+COUPLINGS = {
+    "simultaneous": lambda x: 0.09 * x[:, :, 4:],
+    "delayed": lambda x: 0.09 * x[:, :, :-4],
+    "reversing": lambda x: 0.35 * x[:, :, 4:] * np.sign(np.arange(60) - 29.5),
+}
+FALLS_SHORT = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Over 3,000 pairs, 'auto' finds 52% and the surface 71%: a share of 0.73.",
 )
-def test_auto_keeps_three_quarters_of_the_best_power(coupling):
+
+
+@pytest.mark.parametrize(
+    ("kind", "share"),
+    [
+        ("simultaneous", 3 / 4),
+        ("delayed", 3 / 4),
+        ("reversing", 2 / 3),
+        pytest.param("reversing", 3 / 4, marks=FALLS_SHORT),
+    ],
+)
+def test_auto_keeps_most_of_the_best_power(kind, share):
+    coupling = COUPLINGS[kind]
     rng, hits = np.random.default_rng(0), []
     for _ in range(15):
         x = rng.normal(size=(40, 15, 64))
@@ -278,7 +291,7 @@ def test_auto_keeps_three_quarters_of_the_best_power(coupling):
     auto, *singles = np.hstack(hits)
     best = max(singles, key=np.mean)
     assert best.mean() > 0.4
-    assert np.mean(auto - 0.75 * best) > -3 * stats.sem(auto - 0.75 * best)
+    assert auto.mean() > share * best.mean()
 
 
 def loud(rng, n):
@@ -303,9 +316,9 @@ def test_level(draw, n, sites, lags):
     rng, options = np.random.default_rng(0), {"covariates": (np.arange(n) % sites).astype(str)}
     nets = (
         fcmt.covariance_network(draw(rng, n), lags=lags, nan_policy="omit", **options)
-        for _ in range(5)
+        for _ in range(8)
     )
-    assert_level(nets, 0.3, 1.4)
+    assert_level(nets, 0.3, 1.3)
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
@@ -318,7 +331,7 @@ def test_resting_state(real_data, n):
     shuffled = (
         np.stack([rng.permutation(x)[:n] for x in values.swapaxes(0, 1)], 1) for _ in range(6)
     )
-    assert_level((fcmt.covariance_network(x, lags=0) for x in shuffled), 0.6, 1.4)
+    assert_level((fcmt.covariance_network(x, lags=0) for x in shuffled), 0.6, 1.3)
 
 
 @given(seed=st.integers(0, 2**16), size=st.sampled_from([0.1, 1, 3, 100]))

@@ -5,8 +5,17 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from rates import assert_level, assert_same_tests, steady
-from scipy import stats
+from rates import (
+    assert_level,
+    assert_mean,
+    assert_no_false_edges,
+    assert_null_pvalues,
+    assert_rate,
+    assert_same_tests,
+    count_limits,
+    sd_of_correlation,
+    steady,
+)
 
 import fcmt
 
@@ -20,15 +29,9 @@ def coupled(rng, r, pairs, points, memory=0.5):
     return np.hstack([x, r * x + np.sqrt(1 - r**2) * y])
 
 
-def assert_rate(pvalues, level):
-    """Independent nulls are rejected no more often than chance allows, once in a thousand."""
-    pvalues = np.concatenate(list(pvalues))
-    assert np.sum(pvalues <= level) <= stats.binom.isf(0.001, len(pvalues), level)
-
-
-def assert_no_edges(nets):
-    """A network without true edges has any at 5% of the time."""
-    assert_rate([[0.0 if len(net.edges) else 1.0 for net in nets]], 0.05)
+def coupled_pairs(pairs):
+    """Return the pairs that `coupled` correlates. They are independent of each other."""
+    return [(j, j + pairs) for j in range(pairs)]
 
 
 @pytest.mark.parametrize("lags", [0, "auto"])
@@ -38,14 +41,15 @@ def test_real_trials_shuffled_within_people(real_data, lags):
     values, people = study["values"][rows, ::2], study["subjects"][rows]
     values[np.ptp(values, axis=2) == 0] = np.nan
     nets = []
-    for _ in range(8):
+    for _ in range(12):
         data = values.copy()
         for own in (np.flatnonzero(people == who) for who in np.unique(people)):
             for j in range(data.shape[1]):
                 data[own, j] = values[rng.permutation(own), j]
         nets.append(fcmt.covariance_network(data, subjects=people, lags=lags, nan_policy="omit"))
     assert {net.response for net in nets} == {"own"}
-    assert_no_edges(nets)
+    assert_no_false_edges(nets[:8])
+    assert_level(nets, 0.3, 1.3)
 
 
 def test_each_persons_response_in_one_condition():
@@ -54,10 +58,11 @@ def test_each_persons_response_in_one_condition():
     nets = []
     for _ in range(6):
         size = 2 * rng.normal(1, 0.4, 24)[person] * task
-        data = steady(rng, 960, 16, 40) + size[:, None, None] * bump
+        data = steady(rng, 960, 45, 40) + size[:, None, None] * bump
         nets.append(fcmt.difference_network(data, task, subjects=person))
     assert "Response: own" in str(nets[0])
-    assert_no_edges(nets)
+    assert_no_false_edges(nets)
+    assert_level(nets, 0.3, 1.3)
 
 
 @pytest.mark.parametrize("lags", [0, 3, "auto"])
@@ -71,7 +76,7 @@ def test_gains_on_a_shared_response(kind, lags):
             return noise + rng.uniform(0, 3, (40, 1, 1)) * WAVE[:100]
         return (noise + WAVE[:100]) * gain if kind == "scanner gain" else noise * gain + WAVE[:100]
 
-    nets = [fcmt.covariance_network(draw(), lags=lags) for _ in range(20)]
+    nets = [fcmt.covariance_network(draw(), lags=lags) for _ in range(45)]
     assert "cannot be told from coupling" in str(nets[0])
     assert_level(nets, 0.5, 1.3)
 
@@ -79,7 +84,7 @@ def test_gains_on_a_shared_response(kind, lags):
 @pytest.mark.parametrize("unit", [1e-6, 100, 1e6])
 def test_a_minority_in_other_units_shares_the_response(unit):
     rng, units = np.random.default_rng(0), np.where(np.arange(40) < 12, unit, 1)[:, None, None]
-    draws = ((steady(rng, 40, 20, 60) + WAVE[:60]) * units for _ in range(10))
+    draws = ((steady(rng, 40, 20, 60) + WAVE[:60]) * units for _ in range(30))
     assert_level((fcmt.covariance_network(x, lags=0) for x in draws), 0.5, 1.3)
 
 
@@ -92,8 +97,8 @@ def test_gains_that_differ_within_small_sites(sites):
         return steady(rng, 60, 20, 80) + rng.uniform(0, 3, (60, 1, 1)) * waves[site]
 
     options = {"lags": 0, "covariates": {"site": site.astype(str), "age": rng.normal(size=60)}}
-    assert_level((fcmt.covariance_network(draw(), **options) for _ in range(12)), 0.5, 1.3)
-    assert_level((fcmt.difference_network(draw(), by, **options) for _ in range(12)), 0.3, 1.3)
+    assert_level((fcmt.covariance_network(draw(), **options) for _ in range(30)), 0.5, 1.3)
+    assert_level((fcmt.difference_network(draw(), by, **options) for _ in range(30)), 0.3, 1.3)
 
 
 def test_many_covariates_on_a_shared_response():
@@ -103,7 +108,7 @@ def test_many_covariates_on_a_shared_response():
         data = steady(rng, 40, 20, 60) + WAVE[:60]
         return fcmt.covariance_network(data, lags=0, covariates=rng.normal(size=(40, columns)))
 
-    assert_level((network(12) for _ in range(10)), 0.5, 1.4)
+    assert_level((network(12) for _ in range(45)), 0.5, 1.4)
     with pytest.warns(fcmt.SmallSampleWarning, match="14 mean curves from 40 scans"):
         network(13)
 
@@ -124,10 +129,11 @@ def test_a_response_is_found_in_few_subjects(n):
 def test_no_response_is_found_in_steady_data(n, p, points):
     rng, options = np.random.default_rng(0), {"subjects": np.arange(n) // 2, "lags": 0}
     options["covariates"] = np.arange(n) // 2 % 2 > 0
-    found = [
+    responses = [
         fcmt.covariance_network(steady(rng, n, p, points), **options).response for _ in range(200)
     ]
-    assert_rate([np.equal(found, "none") * 1.0], 0.002)
+    _, most_alarms = count_limits(200, 0, 0.002)
+    assert responses.count("none") >= 200 - most_alarms
 
 
 def test_a_response_of_another_shape_warns_and_its_cures_work():
@@ -137,7 +143,7 @@ def test_a_response_of_another_shape_warns_and_its_cures_work():
     with pytest.warns(fcmt.SharedResponseWarning, match="shape .* covariates=.* subjects="):
         fcmt.covariance_network(data, lags=0)
     trials = steady(rng, 120, 10, 80) + np.repeat(shapes, 3, axis=0)
-    assert_no_edges(
+    assert_no_false_edges(
         [
             fcmt.covariance_network(data, lags=0, covariates=group),
             fcmt.covariance_network(trials, lags=0, subjects=np.arange(120) // 3),
@@ -158,7 +164,7 @@ def test_people_without_trials():
     with pytest.warns(fcmt.SharedResponseWarning, match="12 of 24 people.*response='own'"):
         network(12)
     with pytest.warns(fcmt.DroppedSubjectsWarning):
-        assert_no_edges([network(12, response="own")])
+        assert_no_false_edges([network(12, response="own")])
     assert network(3, response="shared").n_subjects == 24
     with pytest.raises(ValueError, match="response='own' needs several trials"):
         network(24, response="own")
@@ -166,8 +172,8 @@ def test_people_without_trials():
 
 @pytest.mark.parametrize("response", [0, 1])
 def test_idle_covariates_do_not_shrink_a_change(response):
-    rng, by, changes, covered = np.random.default_rng(0), np.arange(64) % 16 >= 8, [], []
-    for _ in range(25):
+    rng, by, changes, missed = np.random.default_rng(0), np.arange(64) % 16 >= 8, [], []
+    for _ in range(63):
         data = coupled(rng, np.where(by, 0.5, 0.2), 4, 200) + response * WAVE
         table = {"site": (np.arange(64) % 8).astype(str)} | dict(
             enumerate(rng.normal(size=(3, 64)))
@@ -175,9 +181,10 @@ def test_idle_covariates_do_not_shrink_a_change(response):
         options = {"covariates": table, "lags": 0}
         changes += [*fcmt.difference_network(data, by, **options).change.diagonal(4)]
         bands = (fcmt.pair_difference(data, by, j, j + 4, **options).difference for j in range(4))
-        covered += [band.lower[0] <= 0.3 <= band.upper[0] for band in bands]
-    assert np.mean(changes) == pytest.approx(0.3, abs=0.003 + 3 * stats.sem(changes))
-    assert_rate([np.array(covered) * 1.0], 0.05)
+        missed += [not band.lower[0] <= 0.3 <= band.upper[0] for band in bands]
+    sd = np.hypot(sd_of_correlation(0.5, 200), sd_of_correlation(0.2, 200)) / np.sqrt(32)
+    assert_mean(changes, 0.3, sd, bias=0.003)
+    assert_rate(missed, 0.03, 0.05)
 
 
 def test_a_view_fits_gains_on_the_rows_and_variables_that_the_network_does():
@@ -194,14 +201,14 @@ def test_a_small_group_whose_amplitudes_vary():
         coupled(rng, np.full(72, 0.8), 20, 100) * rng.lognormal(0, 0.5, (72, 40, 1))
         for _ in range(20)
     )
-    assert_rate((fcmt.difference_network(x, by, lags=0).pvalue.diagonal(20) for x in draws), 0.05)
+    assert_null_pvalues([fcmt.difference_network(x, by, lags=0).pvalue.diagonal(20) for x in draws])
 
 
 def test_one_run_against_four():
     rng, person = np.random.default_rng(0), np.r_[np.arange(100), np.repeat(np.arange(100, 200), 4)]
-    draws = (coupled(rng, np.tanh(rng.normal(0.69, 0.15, (500, 20))), 20, 100) for _ in range(10))
+    draws = (coupled(rng, np.tanh(rng.normal(0.69, 0.15, (500, 20))), 20, 100) for _ in range(15))
     nets = (fcmt.difference_network(x, person < 100, subjects=person, lags=0) for x in draws)
-    assert_rate((net.pvalue.diagonal(20) for net in nets), 0.05)
+    assert_null_pvalues([net.pvalue.diagonal(20) for net in nets])
 
 
 def test_twenty_subjects_find_ten_pairs_among_thousands():
@@ -223,7 +230,7 @@ def test_hubs_whose_amplitude_varies(hubs, points):
     rng, leaves = np.random.default_rng(0), tuple(np.add(np.triu_indices(19, 1), hubs))
     nets = [
         fcmt.graphical_network(star(rng, np.full(100, 0.3), hubs, points), lags=0)
-        for _ in range(12)
+        for _ in range(45)
     ]
     assert all(net.adjacency[0, hubs:].mean() > 0.9 for net in nets)
     assert_level(nets, 0.5, 1.4, leaves)
@@ -231,7 +238,7 @@ def test_hubs_whose_amplitude_varies(hubs, points):
 
 def test_hubs_that_vary_more_in_one_group():
     rng, by = np.random.default_rng(0), np.arange(100) < 50
-    draws = (star(rng, np.where(by, 0.2, 0.5)) for _ in range(12))
+    draws = (star(rng, np.where(by, 0.2, 0.5)) for _ in range(45))
     nets = (fcmt.difference_network(x, by, lags=0, conditional=True) for x in draws)
     assert_level(nets, 0.5, 1.4, tuple(np.add(np.triu_indices(19, 1), 1)))
 
@@ -245,22 +252,23 @@ def test_a_hub_that_one_group_often_lacks():
         return data
 
     leaves, options = tuple(np.add(np.triu_indices(19, 1), 1)), {"lags": 0, "nan_policy": "omit"}
-    assert_level((fcmt.graphical_network(draw(), **options) for _ in range(8)), 0.5, 1.4, leaves)
-    nets = (fcmt.difference_network(draw(), by, conditional=True, **options) for _ in range(8))
+    assert_level((fcmt.graphical_network(draw(), **options) for _ in range(45)), 0.5, 1.4, leaves)
+    nets = (fcmt.difference_network(draw(), by, conditional=True, **options) for _ in range(45))
     assert_level(nets, 0.5, 1.4, leaves)
 
 
 @pytest.mark.parametrize("response", [0, 1])
 def test_groups_that_differ_in_length(response):
     rng, by = np.random.default_rng(0), np.arange(120) < 60
-    pvalues = []
-    for _ in range(8):
-        data = coupled(rng, np.full(120, 0.7), 15, 300) + response * np.sin(np.arange(300) / 3)
+    pvalues, pairs = {"auto": [], 10: []}, coupled_pairs(30)
+    for _ in range(9):
+        data = coupled(rng, np.full(120, 0.7), 30, 300) + response * np.sin(np.arange(300) / 3)
         scans = [x.T[: 100 if short else 300] for x, short in zip(data, by, strict=True)]
-        pvalues.append(fcmt.difference_network(scans, by).pvalue.diagonal(15))
-        pvalues.append(fcmt.difference_network(scans, by, lags=10).pvalue.diagonal(15))
-    assert_rate(pvalues[::2], 0.05)
-    assert_rate(pvalues[1::2], 0.05)
+        for lags in pvalues:
+            net = fcmt.difference_network(scans, by, lags=lags, pairs=pairs)
+            pvalues[lags].append(net.pvalue.diagonal(30))
+    assert_null_pvalues(pvalues["auto"])
+    assert_null_pvalues(pvalues[10])
 
 
 @pytest.mark.parametrize("cause", ["memory", "sampling rate", "deleted rows"])
@@ -269,16 +277,17 @@ def test_groups_that_differ_in_smoothness(cause):
     cause_of = np.where(by, rng.random(120) < 0.8, rng.random(120) < 0.2)
 
     def scan(own):
-        x = coupled(rng, [0.7], 30, 300, 0.6 if own and cause == "memory" else 0.5)[0].T
+        x = coupled(rng, [0.7], 250, 300, 0.6 if own and cause == "memory" else 0.5)[0].T
         if own and cause != "memory":
             x = x[::2] if cause == "sampling rate" else x[rng.random(300) > 0.35]
         return x[:150]
 
-    scans = list(map(scan, cause_of))
+    scans, pairs = list(map(scan, cause_of)), coupled_pairs(250)
     with pytest.warns(fcmt.SmoothnessWarning, match="lags=0.*covariates="):
-        fcmt.difference_network(scans, by)
+        fcmt.difference_network(scans, by, pairs=pairs)
     for cure in ({"lags": 0}, {"covariates": cause_of}):
-        assert_rate([fcmt.difference_network(scans, by, **cure).pvalue.diagonal(30)], 0.05)
+        net = fcmt.difference_network(scans, by, pairs=pairs, **cure)
+        assert_null_pvalues(net.pvalue.diagonal(250))
 
 
 @pytest.mark.parametrize("times", ["two sites", "diaries"])
@@ -329,14 +338,15 @@ def test_bleaching_warns_and_the_cure_works(decay):
     for _ in range(10):
         rate = rng.uniform(1, 4, (40, 1, 1)) if decay == "own rates" else 2
         shape = 1 - times if decay == "line" else np.exp(-rate * times)
-        data = steady(rng, 40, 10, 150) + rng.uniform(2, 10, (40, 1, 1)) * shape
+        data = steady(rng, 40, 35, 150) + rng.uniform(2, 10, (40, 1, 1)) * shape
         with pytest.warns(fcmt.DataWarning) as caught:
             fcmt.covariance_network(data, lags=0)
         (advice,) = (str(own.message) for own in caught if own.category is fcmt.TrendWarning)
         order = int(re.search(r"detrend\(order=(\d)\)", advice)[1])
         nets.append(fcmt.covariance_network(fcmt.Curves(data).detrend(order=order), lags=0))
     assert nets[-1].detrended == order
-    assert_no_edges(nets)
+    assert_no_false_edges(nets)
+    assert_level(nets, 0.5, 1.3)
 
 
 def test_auto_suits_steady_data(real_data):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from rates import assert_level, assert_same_tests, steady
+from rates import assert_level, assert_rare, assert_same_tests, null_pvalues, steady
 from scipy import stats
 
 import fcmt
@@ -38,14 +38,29 @@ def test_other_measures_are_tested_as_they_are_in_any_unit(unit):
     assert_allclose(net.change[UPPER] / unit, x.mean(axis=0) - y.mean(axis=0), atol=1e-6)
 
 
-def test_level_on_skewed_counts_in_unequal_groups():
+@pytest.fixture(scope="module")
+def networks_of_skewed_counts():
     rng, by = np.random.default_rng(0), np.arange(65) < 15
 
     def draw():
         counts = np.triu(rng.poisson(rng.lognormal(2, 1, (65, 40, 40))), 1)
         return fcmt.difference_network(fcmt.Connectomes(counts, fisher=False), by)
 
-    assert_level([draw() for _ in range(20)], 0, 1.5)
+    return [draw() for _ in range(20)]
+
+
+def test_skewed_counts_in_unequal_groups_are_not_rejected_too_often(networks_of_skewed_counts):
+    pvalues = np.concatenate([null_pvalues(net) for net in networks_of_skewed_counts])
+    assert_rare(pvalues <= 0.01, 0.01)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Only 0.04 of 100 null pairs have p ≤ 0.01: the test is 25 times too cautious.",
+)
+def test_level_on_skewed_counts_in_unequal_groups(networks_of_skewed_counts):
+    assert_level(networks_of_skewed_counts, 0.3, 1.2)
 
 
 def test_a_missing_entry_is_tested_on_those_who_have_it():

@@ -81,7 +81,7 @@ def test_level_when_people_differ_in_mean_and_trials(kind):
         data += rng.normal(0, 3, (25, 1, data.shape[2]))[people]  # shared by all variables
         return fcmt.covariance_network(data, subjects=people, alpha=0.5)
 
-    assert_level((draw() for _ in range(6)), 0.6, 1.4)
+    assert_level((draw() for _ in range(10)), 0.6, 1.3)
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.SmallSampleWarning")
@@ -97,4 +97,4 @@ def test_eeg_trials(real_data):
         data = np.stack([rng.permutation(x) for x in channels], axis=2).reshape(values.shape)
         return fcmt.covariance_network(data, subjects=people)
 
-    assert_level((shuffled() for _ in range(10)), 0.6, 1.5)
+    assert_level((shuffled() for _ in range(10)), 0.6, 1.3)

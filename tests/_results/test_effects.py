@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from rates import assert_mean
 from scipy import stats
 
 import fcmt
@@ -98,19 +99,20 @@ def test_a_graphical_correlation_is_that_of_the_residuals(options):
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("call", "sd"),
     [
-        fcmt.covariance_network,
-        fcmt.graphical_network,
-        lambda x: fcmt.covariance_network(x, lags=2),
-        lambda x: fcmt.difference_network(x, np.arange(40) % 2, lags=None),
+        (fcmt.covariance_network, 0.037),
+        (fcmt.graphical_network, 0.037),
+        (lambda x: fcmt.covariance_network(x, lags=2), 0.00055),
+        (lambda x: fcmt.difference_network(x, np.arange(40) % 2, lags=None), 0.0013),
     ],
 )
-def test_rv_adjusted_is_zero_on_average_without_dependence(call):
+def test_rv_adjusted_is_zero_on_average_without_dependence(call, sd):
+    """A cosine in n(n − 3)/2 dimensions has the first `sd`. The last two are from other nulls."""
     values = call(np.random.default_rng(0).normal(size=(40, 40, 30))).rv_adjusted[
         np.triu_indices(40, 1)
     ]
-    assert abs(values.mean()) < 3.5 * stats.sem(values)
+    assert_mean(values, 0, sd)
 
 
 @pytest.mark.parametrize("correction", CORRECTIONS)

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from rates import assert_level, assert_same_tests
+from rates import assert_level, assert_same_tests, count_limits
 from scipy.interpolate import BSpline
-from scipy.stats import binom
 
 import fcmt
 from fcmt import simulate
@@ -41,8 +40,8 @@ def test_banded_fit_equals_penalised_least_squares():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_level(design):
     rng, (options, *mean) = np.random.default_rng(0), DESIGNS[design]
-    nets = (fcmt.covariance_network(observations(rng, *mean), **options) for _ in range(5))
-    assert_level(nets, 0.5, 1.4)
+    nets = (fcmt.covariance_network(observations(rng, *mean, p=75), **options) for _ in range(2))
+    assert_level(nets, 0.5, 1.3)
 
 
 def test_smoothing_without_the_design_warns_and_both_cures_agree():
@@ -50,7 +49,7 @@ def test_smoothing_without_the_design_warns_and_both_cures_agree():
     data = observations(np.random.default_rng(0), *mean)
     with pytest.warns(fcmt.SparseSamplingWarning, match="the same covariates="):
         blind = fcmt.covariance_network(fcmt.smooth(data), **options)
-    assert np.sum(blind.pvalue < 0.01) / 2 > binom.isf(0.001, 190, 0.014)
+    assert np.sum(blind.pvalue < 0.01) / 2 > count_limits(190, 0, 0.014)[1]
     net = fcmt.covariance_network(fcmt.smooth(data, **options), **options)
     assert_same_tests(net, fcmt.covariance_network(data, **options), 0)
 
