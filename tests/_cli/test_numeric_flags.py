@@ -7,10 +7,12 @@ import pytest
 
 import fcmt.plot
 from fcmt._base.options import DECLARED, Options
+from fcmt._cli.commands import COMMANDS
 from fcmt._cli.main import main
 
 NUMBERS = (int, float, int | None, float | None)
-NUMERIC = [name for name, hint in Options.__annotations__.items() if get_args(hint)[0] in NUMBERS]
+FLAGS = {name for command in COMMANDS.values() for name in command.flags} & DECLARED.keys()
+NUMERIC = sorted(name for name in FLAGS if get_args(Options.__annotations__[name])[0] in NUMBERS)
 
 
 @pytest.mark.parametrize("name", NUMERIC)
