@@ -1,0 +1,169 @@
+"""The faults that ``make mutants`` plants, one at a time.
+
+Each is a slip that could pass a review: the package still runs, and its p-values look ordinary.
+"""
+
+from typing import NamedTuple
+
+
+class Mutant(NamedTuple):
+    name: str
+    file: str
+    """Its path within the package."""
+    old: str
+    """Text that occurs exactly once in that file."""
+    new: str
+    tests: tuple[str, ...]
+    """The files under tests/ that are likely to catch it, the quickest first."""
+    kernel: str | None = None
+    """The compiled module to rebuild, if the file is C or Cython."""
+
+
+MUTANTS = (
+    Mutant(
+        "response-missed-in-every-fourth-call",
+        "_products/response.py",
+        "    found = find_response(block, study, within)\n",
+        "    found = find_response(block, study, within)\n"
+        "    chosen_response.calls = getattr(chosen_response, 'calls', 0) + 1\n"
+        "    if chosen_response.calls % 4 == 0:\n"
+        "        found = Found(False, False)\n",
+        ("_products/test_people_who_differ.py",),
+    ),
+    Mutant(
+        "variance-15-percent-too-small",
+        "_inference/cumulants.py",
+        "2 * a.inflation * sums.h2",
+        "0.85 * 2 * a.inflation * sums.h2",
+        ("_api/test_covariance.py",),
+    ),
+    Mutant(
+        "variance-of-a-difference-15-percent-too-small",
+        "_inference/contrast.py",
+        "sums.x, 2 * sums.h2,",
+        "sums.x, 0.85 * 2 * sums.h2,",
+        ("_inference/test_difference.py",),
+    ),
+    Mutant(
+        "fourth-covariate-dropped",
+        "_data/design.py",
+        "given, matches = given + own, matches + notes",
+        "given, matches = given + own[:3] + own[4:], matches + notes",
+        ("_products/test_adjusted.py",),
+    ),
+    Mutant(
+        "rows-matched-by-position",
+        "_data/placing.py",
+        '    return Placed(found.rows, "label", spare, doubt)',
+        "    if found.used == table.size == rows.size:\n"
+        '        return Placed(np.arange(rows.size), "label", spare, doubt)\n'
+        '    return Placed(found.rows, "label", spare, doubt)',
+        ("_data/test_labels.py",),
+    ),
+    Mutant(
+        "step-up-threshold-2-percent-too-lax",
+        "_inference/selection.py",
+        "<= alpha).nonzero()",
+        "<= 1.02 * alpha).nonzero()",
+        ("_inference/test_selection.py",),
+    ),
+    Mutant(
+        "fallback-threshold-counts-one-test-too-few",
+        "_inference/selection.py",
+        "min(_fallback(tests), alpha / tests)",
+        "min(_fallback(tests), alpha / (tests - 1))",
+        ("_inference/test_selection.py",),
+    ),
+    Mutant(
+        "kernel-skips-its-last-lane",
+        "_kernels/running_loops.h",
+        "                sums[3 * LANES + v] += f[v] * df[v];",
+        "                if (v < LANES - 1) sums[3 * LANES + v] += f[v] * df[v];",
+        ("_kernels/test_running.py",),
+        kernel="running",
+    ),
+    Mutant(
+        "students-t-has-one-degree-of-freedom-too-many",
+        "_inference/nulls.py",
+        "np.maximum(sums.counts - 1, 1)",
+        "np.maximum(sums.counts, 1)",
+        ("_products/test_ready.py",),
+    ),
+    Mutant(
+        "slope-lacks-bell-and-mccaffreys-cap",
+        "_inference/welch.py",
+        "self._freedom(np.ones((len(first), 1))) if slope else np.inf",
+        "np.inf",
+        ("_inference/test_difference.py",),
+    ),
+    Mutant(
+        "skewness-an-eighth-too-small",
+        "_inference/cumulants.py",
+        "8 * sums.h3",
+        "7 * sums.h3",
+        ("_api/test_covariance.py",),
+    ),
+    Mutant(
+        "simes-weights-not-sorted-with-their-pvalues",
+        "_inference/combination.py",
+        "np.cumsum(weights[order], axis=0)",
+        "np.cumsum(weights[np.sort(order, axis=0)], axis=0)",
+        ("_products/test_lags.py",),
+    ),
+    Mutant(
+        "variance-of-a-sets-mean-lacks-half-its-allowance",
+        "_inference/piles.py",
+        "doubt = leaks * [",
+        "doubt = leaks / 2 * [",
+        ("_inference/test_sets.py",),
+    ),
+    Mutant(
+        "sets-keep-the-bias-of-absent-curves",
+        "_inference/piles.py",
+        "shares @ energies[pairs], shares @ biases[pairs]",
+        "shares @ energies[pairs], 0.0",
+        ("_inference/test_sets.py",),
+    ),
+    Mutant(
+        "screening-margin-has-the-wrong-sign",
+        "_inference/bounds.py",
+        "np.exp(log_p) * (1 - MARGIN)",
+        "np.exp(log_p) * (1 + MARGIN)",
+        ("_inference/test_screening.py",),
+    ),
+    Mutant(
+        "graphical-sides-correlate-too-little",
+        "_graphical/robust.py",
+        "np.sqrt(share[j, k] * share[k, j])",
+        "share[j, k] * share[k, j]",
+        ("_graphical/test_robust.py",),
+    ),
+    Mutant(
+        "graphical-weaker-side-vouches-for-the-edge",
+        "_graphical/robust.py",
+        "np.where(first > second, chosen[j, k], chosen[k, j])",
+        "np.where(first > second, chosen[k, j], chosen[j, k])",
+        ("_graphical/test_robust.py",),
+    ),
+    Mutant(
+        "absent-curves-shift-the-covariates",
+        "_inference/absent.py",
+        "planner(a, study.take(rows))",
+        "planner(a, study.take(np.arange(len(rows))))",
+        ("_inference/test_absent.py",),
+    ),
+    Mutant(
+        "interval-has-pooled-degrees-of-freedom",
+        "_estimates/bands.py",
+        "np.sqrt(noise.variance), noise.freedom[1]",
+        "np.sqrt(noise.variance), comparison.n - comparison.full.shape[1]",
+        ("_inference/test_designs.py",),
+    ),
+    Mutant(
+        "region-drawn-at-one-and-a-half-times-alpha",
+        "_estimates/regions.py",
+        "[-math.floor(alpha * (draw.draws + 1))]",
+        "[-math.floor(1.5 * alpha * (draw.draws + 1))]",
+        ("_estimates/test_regions.py",),
+    ),
+)
