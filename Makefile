@@ -12,7 +12,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test mutants lint docs replicate graphical-grid calibration differences awkward sets bench bench-history bench-compare bench-peers clean
+.PHONY: demo test mutants lint docs replicate audit bench bench-history bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -37,20 +37,8 @@ docs: $(VENV)/.has-docs
 replicate: $(VENV)/.has-plot
 	$(BIN)/python studies/replicate.py $(ARGS)
 
-graphical-grid: $(VENV)/.has-plot
-	$(BIN)/python studies/graphical.py $(ARGS)
-
-calibration: $(VENV)/.has-plot
-	$(BIN)/python studies/calibration.py $(ARGS)
-
-differences: $(VENV)/.has-plot
-	$(BIN)/python studies/differences.py $(ARGS)
-
-awkward: $(VENV)/.has-plot
-	$(BIN)/python studies/awkward.py $(ARGS)
-
-sets: $(VENV)/.has-plot
-	$(BIN)/python studies/sets.py $(ARGS)
+audit: $(VENV)/.has-plot
+	$(BIN)/python studies/audit.py $(ARGS)
 
 bench: $(VENV)/.has-dev
 	$(BIN)/python asv_bench/bench.py --package '$(PACKAGE)' $(ARGS)

@@ -32,8 +32,12 @@ def run(function, cells, args):
     """
     if args.runs or args.quick:
         cells = dict.fromkeys(cells, args.runs or 2)
-    args.out.mkdir(parents=True, exist_ok=True)
-    path = args.out / f"{function.__name__}.jsonl"
+    return resume(function, cells, args.out / f"{function.__name__}.jsonl", args)
+
+
+def resume(function, cells, path, args):
+    """Like `run`, with exactly these numbers of runs, which are kept in this file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     text = path.read_text() if path.exists() else ""
     if not args.report and not text.endswith("\n"):  # an interrupted write leaves half a line
         path.write_text(text[: text.rfind("\n") + 1])
@@ -45,7 +49,9 @@ def run(function, cells, args):
     if todo and not args.report:
         with multiprocessing.get_context("spawn").Pool(args.jobs) as pool, path.open("a") as file:
             results = pool.imap_unordered(_one_run, [(function, *task) for task in todo])
-            for cell, i, result in tqdm(results, function.__name__, len(todo), mininterval=1):
+            for cell, i, result in tqdm(
+                results, function.__name__, len(todo), mininterval=5, smoothing=0
+            ):
                 done[cell, i] = result
                 print(json.dumps([cell, i, result]), file=file, flush=True)
     by_cell = defaultdict(list)
@@ -57,7 +63,7 @@ def run(function, cells, args):
 
 def _one_run(task):
     function, cell, index = task
-    label = " ".join(Path(str(part)).name for part in cell)  # where a file lies is irrelevant
+    label = " ".join(map(str, cell))
     rng = np.random.default_rng([zlib.crc32(label.encode()), index])
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", fcmt.FcmtWarning)
@@ -69,27 +75,10 @@ def rates(found, truth):
     return [100 * (found & ~truth).sum() / max(found.sum(), 1), 100 * found[truth].mean()]
 
 
-def level(net, among=None):
-    """Return how often all pairs, or some, are rejected at 1% and at 0.1%, over those levels."""
-    levels = np.array([0.01, 0.001])
-    pvalues = net.pvalue[np.triu_indices(len(net.names), 1) if among is None else among]
-    return (np.mean(pvalues[~np.isnan(pvalues), None] <= levels, axis=0) / levels).tolist()
-
-
-def levels(results, key="level"):
-    return " / ".join(f"{x:.2f}" for x in mean_and_error(results, key)[0]) if results else ""
-
-
 def mean_and_error(results, key):
     values = np.array([result[key] for result in results], float)
     spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan * values[0]
     return values.mean(axis=0), spread / np.sqrt(len(values))
-
-
-def summary(results, key):
-    """Return 'FDR±error / power±error'. A single run has no error."""
-    parts = (f"{m:.1f}±{e:.1f}" for m, e in zip(*mean_and_error(results, key), strict=True))
-    return " / ".join(parts).replace("±nan", "")
 
 
 def table(header, rows):

@@ -1,0 +1,126 @@
+"""The audit's tables, and their places in docs/evidence.md."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import runner
+import verdicts
+from verdicts import column
+
+COLUMNS = {
+    "any": ["any"],
+    "overall / modules / variables": ["overall", "modules", "variables"],
+    "rejected": ["rejected"],
+    "FDR / power": ["FDR", "power"],
+    "bias": ["bias"],
+    "missed": ["missed"],
+    "plain: any": ["plain any"],
+    "plain: FDR / power": ["plain FDR", "plain power"],
+    "wrong": ["wrong"],
+    "refused": ["refused"],
+}
+OTHER_COLUMNS = {
+    "set": {
+        "NBS": ["plain any"],
+        "single pairs": ["any"],
+        "overall": ["overall"],
+        "modules": ["modules"],
+        "variables": ["variables"],
+    },
+    "count": {"edges": ["edges"]},
+}
+TITLES = {
+    "network": "covariance networks, on random designs",
+    "comparison": "comparisons, on random designs",
+    "pair": "the calls for one pair",
+    "graph": "graphical networks, on random graphs",
+    "named graph": "graphical networks, on particular graphs",
+    "response": "shared responses",
+    "tail": "small groups and skewed values",
+    "smoothing": "smoothed curves and sparse visits",
+    "fact": "figures that must agree",
+}
+
+
+def _marked(text, name, pvalues):
+    if name in verdicts.failed(pvalues):
+        return f"**{text}**"
+    return f"{text}?" if name in verdicts.undecided(pvalues) else text
+
+
+def _figure(name, cell, runs, pvalues):
+    """Return a figure in %. Where following a warning changes it, an arrow leads to the result."""
+    means = [x.mean() for kind in ("figures", "cured") if len(x := column(runs, name, kind))]
+    if not means or (name == "refused" and max(means) < verdicts.LIMITS[name]):
+        return ""
+    if name == "edges":
+        return f"{means[0]:,.0f}"
+    texts = [
+        f"{round(100 * mean, 1):.1f}" if len(runs) >= 500 else str(round(100 * mean))
+        for mean in means
+    ]
+    return _marked(" → ".join(dict.fromkeys(texts)), name, pvalues)
+
+
+def _warnings(parts):
+    _, runs, pvalues = parts[0]
+    kinds = sorted({kind.removesuffix("Warning") for run in runs for kind in run["warned"]})
+    share = round(100 * np.mean([bool(run["warned"]) for run in runs]))
+    return _marked(f"{share} {', '.join(kinds)}", "warns", pvalues) if share else ""
+
+
+def _test(cell):
+    """A comparison's null cell and the one with effects share a row, whichever call they make."""
+    return cell.analysis.__name__.replace("difference_test", "difference_network")
+
+
+def table(name, outcomes):
+    """`outcomes` has the cell, its runs and its verdict, for each cell of this table."""
+    rows, columns = defaultdict(list), OTHER_COLUMNS.get(name, COLUMNS)
+    for outcome in outcomes:
+        cell = outcome[0]
+        rows[cell.study, _test(cell), cell.call].append(outcome)
+    several_tests = name not in ("fact", "count") and len({key[1] for key in rows}) > 1
+    lines, last_study = [], None
+    for (study, _, call), parts in rows.items():
+        cell = parts[0][0]
+        if several_tests:
+            call = cell.analysis.__name__ + f", {call}" * (call != "default")
+        label = f"{study.split()[-1]}. {cell.about}" if cell.about else study
+        line = [label * (study != last_study), "" if name in ("fact", "set") else f"`{call}`"]
+        line.append(" + ".join(f"{len(runs):,}" for _, runs, _ in parts) * (name != "count"))
+        for figures in columns.values():
+            texts = [_figure(figure, *part) for figure in figures for part in parts]
+            line.append(" / ".join(filter(None, texts)))
+        lines.append([*line, _warnings(parts) * (name != "fact")])
+        last_study = study
+    header = ["study", "call", "runs", *columns, "warned"]
+    used = [index for index in range(len(header)) if any(line[index] for line in lines)]
+    text = runner.table([header[i] for i in used], [[line[i] for i in used] for line in lines])
+    return text.replace("`default`", "default")
+
+
+def tables(outcomes):
+    by_table = defaultdict(list)
+    for outcome in outcomes:
+        by_table[outcome[0].table].append(outcome)
+    summary = []
+    for name, title in TITLES.items():
+        judged = [outcome for outcome in by_table.get(name, ()) if outcome[0].judged]
+        failing = sum(bool(verdicts.failed(pvalues)) for _, _, pvalues in judged)
+        summary.append([title, len(judged), failing])
+    summary = runner.table(["kind of study", "cells", "cells that fail"], summary)
+    return {"summary": summary} | {name: table(name, part) for name, part in by_table.items()}
+
+
+def write(tables, page):
+    """Put each table between its two marks in the page."""
+    text = page.read_text(encoding="utf-8")
+    for name, body in tables.items():
+        start, end = f"<!-- audit: {name} -->\n", "<!-- end of table -->\n"
+        if start not in text:
+            raise ValueError(f"{page} has no place for a table. Add these lines:\n{start}{end}")
+        place = re.compile(f"{re.escape(start)}.*?{re.escape(end)}", re.DOTALL).search(text)
+        text = f"{text[: place.start()]}{start}\n{body}\n{end}{text[place.end() :]}"
+    page.write_text(text, encoding="utf-8")

@@ -1,0 +1,80 @@
+"""The audit's rules. Each figure of a cell gets the p-value of "it is within its limit"."""
+
+import numpy as np
+from cells.cell import EFFECT_ALPHA, NULL_ALPHA
+from scipy import stats
+
+SLACK = 1.4
+"""A rate may be this many times its promise."""
+PROMISES = dict.fromkeys(
+    ["any", "overall", "modules", "variables", "rejected", "missed"], NULL_ALPHA
+)
+PROMISES["FDR"] = EFFECT_ALPHA
+LIMITS = {name: SLACK * promise for name, promise in PROMISES.items()} | {"wrong": 0}
+LIMITS["refused"] = 0.02  # a random design is now and then one that no test can serve
+MOST_FALSE_ALARMS = 0.1
+MOST_BIAS = 0.05
+"""Pearson's r is itself too small by up to one part in a scan's points, and some scans have 20."""
+LEAST_POWER = 0.9
+POWER_STEP = 1 / 40
+"""Power may fall to this share of the plain analysis's, less one of the forty pairs to be found."""
+FAILS, SUSPECT = 0.001, 0.1
+"""Below the first p-value a figure fails. Between the two, it is undecided."""
+LEAST_SD = 0.01
+"""Of shares between runs, so that a few runs that tie by chance prove nothing."""
+
+
+def positive_mean(values):
+    """Return Student's one-sided p-value that the values' mean is zero or less."""
+    if len(values) < 2:
+        return 1.0
+    error = max(np.std(values, ddof=1), LEAST_SD) / np.sqrt(len(values))
+    return stats.t.sf(np.mean(values) / error, len(values) - 1)
+
+
+def excess(shares, limit):
+    """Return the p-value that shares between 0 and 1 have a mean of `limit` or less.
+
+    Shares vary most if each is 0 or 1, so the binomial gives a tolerance that no failure can widen.
+    Those that vary less, as false discovery proportions do, are held to their own spread.
+    """
+    binomial = stats.binom.sf(np.floor(np.sum(shares) + 1e-9) - 1, len(shares), limit)
+    return min(binomial, positive_mean(np.subtract(shares, limit)))
+
+
+def column(runs, name, kind="figures"):
+    """Return one figure of the runs that have it: as first computed, or with `kind` "cured"."""
+    return np.array([run[kind][name] for run in runs if name in run[kind]])
+
+
+def _pvalues(cell, runs, kind):
+    columns = {name: column(runs, name, kind) for name in [*LIMITS, "bias", "power", "plain power"]}
+    pvalues = {name: excess(columns[name], LIMITS[name]) for name in LIMITS if len(columns[name])}
+    if len(bias := columns["bias"]):
+        pvalues["bias"] = positive_mean(np.sign(bias.mean()) * bias - MOST_BIAS)
+    compared = cell.keeps_power and len(columns["power"]) == len(runs)
+    if compared and excess(column(runs, "plain FDR"), LIMITS["FDR"]) >= SUSPECT:
+        least = LEAST_POWER * columns["plain power"] - POWER_STEP
+        pvalues["power"] = positive_mean(least - columns["power"])
+    return pvalues
+
+
+def verdict(cell, runs):
+    """Return each figure's p-value. A figure that holds once the warnings are followed, holds."""
+    if not cell.judged:
+        return {"refused": excess(column(runs, "refused"), LIMITS["refused"])}
+    first, cured = (_pvalues(cell, runs, kind) for kind in ("figures", "cured"))
+    pvalues = {name: max(pvalue, cured.get(name, 0)) for name, pvalue in first.items()}
+    pvalues["refused"] = min(first["refused"], cured["refused"])  # advice must run, too
+    if not failed(first) | undecided(first):  # the cell is sound, so it has no cause to warn
+        alarms = [bool(set(run["warned"]) - set(cell.flaws)) for run in runs]
+        pvalues["warns"] = excess(np.array(alarms, float), MOST_FALSE_ALARMS)
+    return pvalues
+
+
+def failed(pvalues):
+    return {name for name, pvalue in pvalues.items() if pvalue < FAILS}
+
+
+def undecided(pvalues):
+    return {name for name, pvalue in pvalues.items() if FAILS <= pvalue < SUSPECT}
