@@ -7,7 +7,7 @@ PACKAGE ?= .
 # Options for a study, for pytest, or for a benchmark run.
 ARGS ?=
 
-SOURCES := setup.py pyproject.toml $(shell find fcmt -name '*.py' -o -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
+SOURCES := setup.py pyproject.toml $(shell find fcmt -name '*.py' -o -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 from glob import glob
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -25,7 +26,9 @@ KERNELS = (
     "running",
     "partial",
     "survey",
+    "units",
 )
+WIDER_UNITS = (256, 512)  # bits; a kernel's own module has its loops for 128
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -58,10 +61,26 @@ class BuildAlsoInPlace(build_ext):
             self.copy_extensions_to_source()
 
 
+def wider_loops(kernel):
+    """Write a C file for each wider vector unit, which compiles the kernel's loops again."""
+    if not Path(f"fcmt/_kernels/{kernel}_loops.h").exists():
+        return []
+    paths = [Path(f"fcmt/_kernels/{kernel}_{bits}.c") for bits in WIDER_UNITS]
+    for path, bits in zip(paths, WIDER_UNITS, strict=True):
+        text = (
+            "#if defined(__GNUC__) && defined(__x86_64__)\n"
+            f'#define BITS {bits}\n#include "{kernel}_loops.h"\n#endif\n'
+        )
+        if not path.exists() or path.read_text() != text:  # or else it would be compiled anew
+            path.write_text(text)
+    return [path.as_posix() for path in paths]
+
+
 def extension(file, level):
+    kernel = file.partition(".")[0]
     return Extension(
-        f"fcmt._kernels.{file.partition('.')[0]}",
-        [f"fcmt/_kernels/{file}"],
+        f"fcmt._kernels.{kernel}",
+        [f"fcmt/_kernels/{file}", *wider_loops(kernel)],
         include_dirs=["fcmt/_kernels"],
         depends=sorted(glob("fcmt/_kernels/*.h")),
         extra_compile_args=[] if sys.platform == "win32" else [level, *FLAGS],

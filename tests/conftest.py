@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fcmt._kernels import units
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,6 +23,15 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are absent; set FCMT_DATA to their folder")
     return folder
+
+
+@pytest.fixture(params=units.AVAILABLE)
+def vector_unit(request):
+    """Run the test on each vector unit that this processor has."""
+    before = units.in_use()
+    units.cap(request.param)
+    yield request.param
+    units.cap(before)
 
 
 @pytest.fixture(autouse=True)

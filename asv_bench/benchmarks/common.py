@@ -53,6 +53,25 @@ def need_function(name):
     return getattr(fcmt, name)
 
 
+def on_unit(unit, call):
+    """Return the call with fcmt's kernels capped at a vector unit. BLAS keeps its own."""
+    need("fcmt._kernels.units")
+    from fcmt._kernels import units
+
+    if unit not in units.AVAILABLE:
+        raise NotImplementedError(f"this processor has no {unit}")
+
+    def capped():
+        before = units.in_use()
+        units.cap(unit)
+        try:
+            return call()
+        finally:
+            units.cap(before)
+
+    return capped
+
+
 def difference(data, **options):
     network = need_function("difference_network")
     return partial(network, data, np.arange(len(data)) % 2, alpha=0.1, **options)

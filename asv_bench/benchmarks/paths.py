@@ -1,4 +1,4 @@
-"""A short call on each main path, through the public API alone: what `make bench-compare` runs.
+"""A short call on each main path, through the public API: what `make bench-compare` runs.
 
 Keep a call under about 0.1 s: a comparison makes dozens of each, and has ten minutes for all.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 import fcmt
 
-from .common import difference, model1, need_function, need_option, noise
+from .common import difference, model1, need_function, need_option, noise, on_unit, steady
 from .versions import set_versions
 
 
@@ -200,13 +200,13 @@ class Pairs(_Timed):
     ]
 
     def prepare(self, call):
-        data, steady = model1(100, 5), noise(60, 2, 150)
+        data, scans = model1(100, 5), noise(60, 2, 150)
         match call:
             case "test":
                 return partial(fcmt.cross_covariance_test, data[:, 0], data[:, 1])
             case "test with lags":
                 need_option("lags")
-                return partial(fcmt.cross_covariance_test, steady[:, 0], steady[:, 1], lags=5)
+                return partial(fcmt.cross_covariance_test, scans[:, 0], scans[:, 1], lags=5)
             case "test with covariates":
                 need_option("covariates")
                 x, y = data[:, 0], data[:, 1]
@@ -214,9 +214,9 @@ class Pairs(_Timed):
             case "cross_covariance":
                 return partial(fcmt.cross_covariance, data, 0, 1)
             case "cross_correlation":
-                return partial(need_function(call), steady, 0, 1, lags=5)
+                return partial(need_function(call), scans, 0, 1, lags=5)
             case "pair_difference":
-                return partial(need_function(call), steady, np.arange(60) % 2, 0, 1)
+                return partial(need_function(call), scans, np.arange(60) % 2, 0, 1)
             case "pair_regression":
                 return partial(fcmt.pair_regression, data, fcmt.graphical_network(data), 0, 1)
 
@@ -254,6 +254,24 @@ class Results(_Timed):
             "save_and_load": lambda: (net.save("net.fcmt"), fcmt.load("net.fcmt")),
             "threshold_covariance": partial(fcmt.threshold_covariance, data, rng=0),
         }[call]
+
+
+class Units(_Timed):
+    """The main kernels on each vector unit, since a loss on a narrow one shows on no wider one."""
+
+    params = (["128", "avx2", "avx512"], ["surface", "lags=0", "lags=20", "difference"])
+    param_names = ["unit", "call"]
+
+    def prepare(self, unit, call):
+        need_option("lags")
+        if call == "difference":
+            return on_unit(unit, difference(steady(250, 10, 120)))
+        shape, lags = {
+            "surface": ((100, 64, 51), None),
+            "lags=0": ((30, 100, 1000), 0),
+            "lags=20": ((32, 30, 1000), 20),
+        }[call]
+        return on_unit(unit, partial(fcmt.covariance_network, steady(*shape), lags=lags))
 
 
 class Memory:

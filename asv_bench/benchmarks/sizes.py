@@ -12,7 +12,7 @@ import numpy as np
 
 import fcmt
 
-from .common import median_ratio, numpy_loop, seconds
+from .common import median_ratio, numpy_loop, on_unit, seconds
 from .internals import Block, Grams, moments
 from .versions import set_versions
 
@@ -54,10 +54,8 @@ def against_loop(n, p):
 
 def against_haswell(n, p):
     """OpenBLAS reads its choice of kernel when it loads, so it runs in a process of its own."""
-    if "avx2" not in getattr(moments, "UNITS", ()):
-        raise NotImplementedError("no product for AVX2")
     panels = Grams(Block(white_noise(n, p), np.ones(256), np.arange(p)), False).panels
-    product = moments.FeatureProduct(panels, panels, n, "avx2")
+    product = on_unit("avx2", partial(moments.FeatureProduct, panels, panels, n))()
     work = n * (n - 1) * (n - 2) / 6 * p * (p + 1) / 2
     env = os.environ | {"OPENBLAS_CORETYPE": "Haswell", "OPENBLAS_NUM_THREADS": "1"}
     env.pop("OPENBLAS_L2_SIZE", None)

@@ -1,7 +1,5 @@
 from .._base.aliases import Floats, Positions, Reals, Singles
 
-UNITS: tuple[str, ...]
-
 def blank(shape: tuple[int, ...]) -> Singles: ...
 def padded(array: Reals) -> Singles: ...
 
@@ -13,7 +11,7 @@ class Sums:
         inverse: Singles,
         contrast: Singles,
         weights: Singles,
-        unit: str | None = None,
+        blas: bool = False,
     ) -> None: ...
     def of_matrices(
         self,

@@ -10,18 +10,33 @@ include "product.pxi"
 
 
 cdef extern from "contrasts_loops.h" nogil:
-    void add_projection(const float* b, const float* c, Py_ssize_t count, Py_ssize_t ld,
-                        const float* x, float factor, float* core, float* out)
-    void project_products(const float* a, const float* b, const float* q, Py_ssize_t count,
-                          Py_ssize_t n, Py_ssize_t ld, float* mq)
-    void weigh(const float* a, const float* b, const float* q, const float* y, Py_ssize_t count,
-               const float* contrast, const float* weights, Py_ssize_t n, Py_ssize_t ld,
-               Py_ssize_t start, Py_ssize_t stop, Operand h, double* out)
-    void off_design(float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
-                    float* energy, double* out)
-    void to_operand(const float* features, Py_ssize_t d, Py_ssize_t ld, float factor, Operand out)
-    void add_upper(const float* a, const float* b, const float* u, const float* v,
-                   const double* factors, Py_ssize_t n, Py_ssize_t ld, float** sums)
+    void add_projection "LOOP(add_projection)" (
+        const float* b, const float* c, Py_ssize_t count, Py_ssize_t ld, const float* x,
+        float factor, float* core, float* out
+    )
+    void project_products "LOOP(project_products)" (
+        const float* a, const float* b, const float* q, Py_ssize_t count, Py_ssize_t n,
+        Py_ssize_t ld, float* mq
+    )
+    void weigh "LOOP(weigh)" (
+        const float* a, const float* b, const float* q, const float* y, Py_ssize_t count,
+        const float* contrast, const float* weights, Py_ssize_t n, Py_ssize_t ld, Py_ssize_t start,
+        Py_ssize_t stop, Operand h, double* out
+    )
+    void off_design "LOOP(off_design)" (
+        float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
+        float* energy, double* out
+    )
+    void to_operand "LOOP(to_operand)" (
+        const float* features, Py_ssize_t d, Py_ssize_t ld, float factor, Operand out
+    )
+    void add_upper "LOOP(add_upper)" (
+        const float* a, const float* b, const float* u, const float* v, const double* factors,
+        Py_ssize_t n, Py_ssize_t ld, float** sums
+    )
+
+
+include "units.pxi"
 
 
 cdef enum:
@@ -65,14 +80,14 @@ cdef class Sums:
     cdef float* levels
     cdef float* core
     cdef Operand h
-    cdef const Unit* unit
+    cdef const Multiplier* multiplier
 
-    def __init__(self, Py_ssize_t n, basis, inverse, contrast, weights, unit=None):
+    def __init__(self, Py_ssize_t n, basis, inverse, contrast, weights, bint blas=False):
         self.basis, self.inverse, self.contrast, self.weights = basis, inverse, contrast, weights
-        self.unit = _unit(unit)
+        self.multiplier = multiplier_for(blas)
         cdef Py_ssize_t ld = self.contrast.shape[1], count = len(basis)
         self.n, self.ld, self.count = n, ld, count
-        cdef Py_ssize_t squares = 2 if self.unit.triangles == NULL else 1
+        cdef Py_ssize_t squares = 2 if self.multiplier.triangles == NULL else 1
         self.scratch = _aligned(((2 * count + 5) * ld + squares * (ld + 64) * (ld + 64),))
         self.q = &self.scratch[0]  # the basis and y have one more row, for an update
         self.y = self.q + (count + 1) * ld
@@ -80,7 +95,7 @@ cdef class Sums:
         self.levels = self.diagonal + ld
         self.core = self.levels + ld
         self.h = _in_panels(self.core + ld, n)
-        if self.unit.triangles == NULL:
+        if self.multiplier.triangles == NULL:
             self.h = Operand(self.core + ld, ld, LANES, self.h.panels)
         if count:
             memcpy(self.q, &self.basis[0, 0], count * ld * sizeof(float))
@@ -163,7 +178,7 @@ cdef class Sums:
         cdef float* m = rows + d * ld
         # The product fills whole rows of its operand's width, which must then be `ld`.
         cdef Operand f = Operand(m + ld * ld, LANES, LANES * d + SKEW, ld // LANES)
-        if self.unit.product == NULL:
+        if self.multiplier.product == NULL:
             f = Operand(f.data, ld, LANES, f.panels)
         cdef double sums[3]
         cdef float unit
@@ -184,7 +199,7 @@ cdef class Sums:
                     t = i // LANES * LANES
                     memset(m + i * ld + t, 0, (ld - t) * sizeof(float))
                 to_operand(rows, d, ld, 1 / sqrt(unit), f)
-                _product(f, f, d, UPPER, self.unit, m)
+                _product(f, f, d, UPPER, self.multiplier, m)
                 memset(self.y, 0, self.count * ld * sizeof(float))
                 self._centre()
                 self._finish(m, NULL, False, cubes, &out[pair, 0])
@@ -227,9 +242,9 @@ cdef class Sums:
         cdef float* h = self.h.data
         cdef float* paths
         cdef double total = 0
-        if self.unit.triangles != NULL:
+        if self.multiplier.triangles != NULL:
             for i in range((n + BAND - 1) // BAND):
-                total += self.unit.triangles(self.h, n, i * BAND)
+                total += self.multiplier.triangles(self.h, n, i * BAND)
             return total
         paths = h + <Py_ssize_t> ld * ld
         ssyrk("L", "N", &n, &n, &one, h, &ld, &zero, paths, &ld)

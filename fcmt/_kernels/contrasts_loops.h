@@ -83,3 +83,7 @@ VECTORISED void add_upper(const float *a, const float *b, const float *u, const 
                 if (sums[s]) AT(sums[s] + i * ld + l) += factor[s] * m;
         }
 }
+
+#define LOOPS(X) X(add_projection) X(project_products) X(weigh) X(off_design) X(to_operand) X(add_upper) \
+    X(rows_to_panels) X(multiplier_for)
+#include "dispatch.h"

@@ -9,16 +9,24 @@ include "values.pxi"
 
 
 cdef extern from "gram_loops.h" nogil:
-    void multiply(double* x, Py_ssize_t count, double factor)
-    double centre(const Values* values, Py_ssize_t j, const double* weight, double* work, double* x)
-    void transpose(const double* x, Py_ssize_t n, Py_ssize_t points, Py_ssize_t ld, double* out)
-    void pack_shifted(const double* square, const double* shift, Py_ssize_t n, double* packed)
+    void multiply "LOOP(multiply)" (double* x, Py_ssize_t count, double factor)
+    double centre "LOOP(centre)" (
+        const Values* values, Py_ssize_t j, const double* weight, double* work, double* x
+    )
+    void transpose "LOOP(transpose)" (
+        const double* x, Py_ssize_t n, Py_ssize_t points, Py_ssize_t ld, double* out
+    )
+    void pack_shifted "LOOP(pack_shifted)" (
+        const double* square, const double* shift, Py_ssize_t n, double* packed
+    )
 
 
 cdef extern from "small_product.h" nogil:
-    bint has_small_product()
     void small_product(const double* b, const double* a, Py_ssize_t ld, Py_ssize_t depth,
                        Py_ssize_t side, double* c)
+
+
+include "units.pxi"
 
 
 cdef enum:
@@ -55,7 +63,7 @@ def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
             ones[t] = 1
         unit = centre(&values, j, ones, ones + points, x) / (n - 1)
         unit *= centre(&values, k, ones, ones + points, x + size)
-        if size <= SMALL and has_small_product() and not blas:
+        if size <= SMALL and bits_in_use[0] == 512 and not blas:
             small_product(x, x + size, points, n, points, out)
         else:
             dgemm("N", "T", &points, &points, &n, &one, x + size, &points, x, &points, &zero, out,
@@ -81,7 +89,7 @@ cdef void _upper_product(
         ld = (n + 7) // 8 * 8
         transpose(x, n, points, ld, work)
         x = work
-    if has_small_product() and not blas:
+    if bits_in_use[0] == 512 and not blas:
         small_product(x, x, ld, points, n, out)
         return
     for strip in range((n + STRIP - 1) // STRIP):

@@ -69,3 +69,6 @@ VECTORISED void pack_shifted(const double *__restrict square, const double *__re
         else for (ptrdiff_t l = i + 1; l < n; l++) out[l] = square[l] + shift[i] + shift[l];
     }
 }
+
+#define LOOPS(X) X(multiply) X(centre) X(transpose) X(pack_shifted)
+#include "dispatch.h"

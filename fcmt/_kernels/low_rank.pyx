@@ -16,16 +16,28 @@ cdef extern from "low_rank_loops.h" nogil:
     enum:
         LANES
 
-    void add_projection(const float* b, const float* c, Py_ssize_t count, Py_ssize_t ld,
-                        const float* x, float factor, float* core, float* out)
-    void off_design(float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
-                    float* energy, double* out)
-    void traces(const float* f, Py_ssize_t count, Py_ssize_t swapped, Py_ssize_t side,
-                Py_ssize_t ld, bint cubes, float* work, double* out)
-    void crossed(const float* f, Py_ssize_t count, const float* g, Py_ssize_t rank, Py_ssize_t ld,
-                 float* out)
-    double scaled_contrast(float* f, Py_ssize_t count, float factor, const float* g,
-                           Py_ssize_t rank, const float* levels, Py_ssize_t ld, float* along)
+    void add_projection "LOOP(add_projection)" (
+        const float* b, const float* c, Py_ssize_t count, Py_ssize_t ld, const float* x,
+        float factor, float* core, float* out
+    )
+    void off_design "LOOP(off_design)" (
+        float* features, Py_ssize_t d, const float* q, Py_ssize_t count, Py_ssize_t ld,
+        float* energy, double* out
+    )
+    void traces "LOOP(traces)" (
+        const float* f, Py_ssize_t count, Py_ssize_t swapped, Py_ssize_t side, Py_ssize_t ld,
+        bint cubes, float* work, double* out
+    )
+    void crossed "LOOP(crossed)" (
+        const float* f, Py_ssize_t count, const float* g, Py_ssize_t rank, Py_ssize_t ld, float* out
+    )
+    double scaled_contrast "LOOP(scaled_contrast)" (
+        float* f, Py_ssize_t count, float factor, const float* g, Py_ssize_t rank,
+        const float* levels, Py_ssize_t ld, float* along
+    )
+
+
+include "units.pxi"
 
 
 cdef double _MOST_DIAGONAL = 5  # times the rest of tr(H²)

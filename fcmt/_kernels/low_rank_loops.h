@@ -88,3 +88,6 @@ VECTORISED double scaled_contrast(float *f, ptrdiff_t count, float factor, const
     }
     return x;
 }
+
+#define LOOPS(X) X(add_projection) X(off_design) X(traces) X(crossed) X(scaled_contrast)
+#include "dispatch.h"

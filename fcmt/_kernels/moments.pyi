@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Panels = NDArray[np.float32]
 
-UNITS: tuple[str, ...]
-
+def has_tiles() -> bool: ...
 def to_panels(packed: _Floats, diagonal: _Floats) -> _Panels: ...
 
 class FeatureProduct:
-    def __init__(self, left: _Panels, right: _Panels, n: int, unit: str | None = None) -> None: ...
+    def __init__(self, left: _Panels, right: _Panels, n: int, blas: bool = False) -> None: ...
     def take(self) -> _Floats: ...
     def add_squares(self) -> None: ...
     def add_loops(self) -> None: ...
@@ -26,7 +25,7 @@ def pair_sums(
     j: NDArray[np.intp],
     k: NDArray[np.intp],
     mixture: bool,
-    unit: str | None = None,
+    blas: bool = False,
 ) -> _Floats: ...
 def single_traces(
     left: _Panels,
@@ -34,7 +33,7 @@ def single_traces(
     j: NDArray[np.intp],
     k: NDArray[np.intp],
     n: int,
-    unit: str | None = None,
+    blas: bool = False,
 ) -> _Floats: ...
 def to_strips(packed: _Floats, n: int) -> _Panels: ...
 def strip_traces(
@@ -44,5 +43,4 @@ def strip_traces(
     k: NDArray[np.intp],
     n: int,
     pause: Callable[[float], None],
-    unit: str | None = None,
 ) -> _Floats: ...

@@ -16,17 +16,34 @@ cdef extern from "moments_loops.h" nogil:
     enum:
         GROUP
 
-    void fill_panel(const double* packed, Py_ssize_t size, int variables, float* panel)
-    void square_features(const float* panel, int count, float* out, Py_ssize_t row)
+    void fill_panel "LOOP(fill_panel)" (
+        const double* packed, Py_ssize_t size, int variables, float* panel
+    )
+    void square_features "LOOP(square_features)" (
+        const float* panel, int count, float* out, Py_ssize_t row
+    )
     void fetch(const float* panels, Py_ssize_t count, Py_ssize_t size, Py_ssize_t entry)
     void flush(float* partial, Py_ssize_t count, double* total)
-    void row_sum_terms(const float* a, const float* b, Py_ssize_t n, float* work, double* out)
-    void add_row_sums(const double* a, const double* b, Py_ssize_t n, double* r)
-    void fill_upper(const double* a, const double* b, const double* shift, Py_ssize_t n,
-                    float* upper, Py_ssize_t ld)
-    void fill_single(const float* a, const float* b, Py_ssize_t n, float* upper, Py_ssize_t ld)
-    void fill_strips(const double* packed, Py_ssize_t n, float* strips)
-    double multiply_strips(const float* a, const float* b, Py_ssize_t count, float* out)
+    void row_sum_terms "LOOP(row_sum_terms)" (
+        const float* a, const float* b, Py_ssize_t n, float* work, double* out
+    )
+    void add_row_sums "LOOP(add_row_sums)" (
+        const double* a, const double* b, Py_ssize_t n, double* r
+    )
+    void fill_upper "LOOP(fill_upper)" (
+        const double* a, const double* b, const double* shift, Py_ssize_t n, float* upper,
+        Py_ssize_t ld
+    )
+    void fill_single "LOOP(fill_single)" (
+        const float* a, const float* b, Py_ssize_t n, float* upper, Py_ssize_t ld
+    )
+    void fill_strips "LOOP(fill_strips)" (const double* packed, Py_ssize_t n, float* strips)
+    double multiply_strips "LOOP(multiply_strips)" (
+        const float* a, const float* b, Py_ssize_t count, float* out
+    )
+
+
+include "units.pxi"
 
 
 cdef enum:
@@ -35,6 +52,11 @@ cdef enum:
     PAUSE_WORK = 2000000000  # multiply-adds
     CUBE = 8  # triangles are visited in boxes of this side, which reuse each entry
     LENGTH = 16  # and of this length
+
+
+def has_tiles():
+    """Tell whether the compiler could build the product's own loops, or left that to BLAS."""
+    return multiplier_for(False).product != NULL
 
 
 def to_panels(const double[:, ::1] packed, const double[:, ::1] diagonal):
@@ -66,16 +88,16 @@ cdef class FeatureProduct:
     cdef Py_ssize_t n, size
     cdef Run runs[DEPTH]
     cdef int shape, depth, products, queued, waiting  # the last two count runs and their features
-    cdef const Unit* unit
+    cdef const Multiplier* multiplier
 
-    def __init__(self, left, right, Py_ssize_t n, unit=None):
+    def __init__(self, left, right, Py_ssize_t n, bint blas=False):
         self.n, self.size = n, n * (n - 1) // 2
-        self.left, self.right, self.unit = left, right, _unit(unit)
+        self.left, self.right, self.multiplier = left, right, multiplier_for(blas)
         self.shape = UPPER if right is left else FULL
         cdef int first = len(left), second = len(right)
         self.features = _aligned(((first + second) * (LANES * DEPTH + SKEW),), np.empty)
         # Few variables take fewer features at a time, which then stay in the level 1 cache.
-        self.depth = 96 if first + second <= 8 and self.unit.product != NULL else DEPTH
+        self.depth = 96 if first + second <= 8 and self.multiplier.product != NULL else DEPTH
         self.partial = _aligned((first * LANES, second * LANES))
         self.sums = np.zeros((first * LANES, second * LANES))
         self.rows = self.columns = self._operand(0, first)
@@ -84,7 +106,7 @@ cdef class FeatureProduct:
 
     cdef Operand _operand(self, int start, int panels) noexcept:
         cdef float* data = &self.features[start * (LANES * DEPTH + SKEW)]
-        if self.unit.product != NULL:
+        if self.multiplier.product != NULL:
             return Operand(data, LANES, LANES * DEPTH + SKEW, panels)
         return Operand(data, LANES * panels, LANES, panels)
 
@@ -152,7 +174,7 @@ cdef class FeatureProduct:
         self._features(&self.left[0, start, 0], runs, count, self.rows)
         if self.shape == FULL:
             self._features(&self.right[0, start, 0], runs, count, self.columns)
-        _product(self.rows, self.columns, count, self.shape, self.unit, &self.partial[0, 0])
+        _product(self.rows, self.columns, count, self.shape, self.multiplier, &self.partial[0, 0])
         if runs != NULL:
             self.queued = self.waiting = 0
         self.products += 1
@@ -167,7 +189,7 @@ cdef class FeatureProduct:
             if runs == NULL:
                 square_features(panels + q * size, count, out.data + q * out.panel, out.row)
             else:
-                self.unit.features(
+                self.multiplier.features(
                     panels + q * size, runs, self.queued, out.data + q * out.panel, out.row
                 )
 
@@ -209,7 +231,7 @@ def pair_sums(
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     bint mixture,
-    unit=None,
+    bint blas=False,
 ):
     """Return, by pair, the off-diagonal sum of M, the trace of M, and tr(H), tr(H²) and tr(H³).
 
@@ -228,7 +250,7 @@ def pair_sums(
     cdef double* a
     cdef double* b
     cdef double total, h, h2, h3
-    cdef const Unit* own = _unit(unit)
+    cdef const Multiplier* multiplier = multiplier_for(blas)
     with nogil:
         for q in range(j.shape[0]):
             a, b = <double*> &left[j[q], 0], <double*> &right[k[q], 0]
@@ -248,7 +270,7 @@ def pair_sums(
                     out[3, q] += h * h
                     out[4, q] += h * h * h
             fill_upper(a, b, shift, n, upper, ld)
-            h2, h3 = _traces(upper, h_diagonal, n, ld, own, work)
+            h2, h3 = _traces(upper, h_diagonal, n, ld, multiplier, work)
             out[3, q] += h2
             out[4, q] += h3
     return result
@@ -260,19 +282,19 @@ def single_traces(
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     int n,
-    unit=None,
+    bint blas=False,
 ):
     """Return, by pair, tr(H²) and tr(H³) for M without its diagonal, from packed float32."""
     cdef Py_ssize_t ld = _row_length(n), q
     cdef float[::1] upper = _aligned((ld * ld,)), zeros = _aligned((ld,))
     cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
-    cdef const Unit* own = _unit(unit)
+    cdef const Multiplier* multiplier = multiplier_for(blas)
     result = np.empty((2, j.shape[0]))
     cdef double[:, ::1] out = result
     with nogil:
         for q in range(j.shape[0]):
             fill_single(&left[j[q], 0], &right[k[q], 0], n, &upper[0], ld)
-            out[0, q], out[1, q] = _traces(&upper[0], &zeros[0], n, ld, own, &work[0])
+            out[0, q], out[1, q] = _traces(&upper[0], &zeros[0], n, ld, multiplier, &work[0])
     return result
 
 
@@ -297,16 +319,15 @@ def strip_traces(
     const Py_ssize_t[::1] k,
     int n,
     pause,
-    unit=None,
 ):
-    """Return, by pair, tr(H²) and tr(H³) for M without its diagonal. `unit` cannot be BLAS.
+    """Return, by pair, tr(H²) and tr(H³) for M without its diagonal. It needs `has_tiles`.
 
     `pause` is called with the share that is done, many times a second.
     """
     cdef Py_ssize_t count = (n + LANES - 1) // LANES, q, strip, at
     cdef float[::1] square = _aligned(((n + <Py_ssize_t> 64) * (n + 64),), np.empty)
     cdef Operand upper = _in_panels(&square[0], n)
-    cdef const Unit* own = _unit(unit)
+    cdef const Multiplier* multiplier = multiplier_for(False)
     cdef int band, bands = (n + BAND - 1) // BAND
     cdef double work = 0, left_over
     result = np.zeros((2, j.shape[0]))
@@ -320,7 +341,7 @@ def strip_traces(
                     upper.data + strip * upper.panel,
                 )
             for band in range(bands):
-                out[1, q] += 6 * own.triangles(upper, n, band * BAND)
+                out[1, q] += 6 * multiplier.triangles(upper, n, band * BAND)
                 work += 0.5 * BAND * (n - band * BAND) * (n - band * BAND)
                 if work > PAUSE_WORK:
                     work, left_over = 0, 1 - (band + 1.0) / bands

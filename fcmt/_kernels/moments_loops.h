@@ -134,3 +134,7 @@ VECTORISED double multiply_strips(const float *__restrict a, const float *__rest
     }
     return sum_lanes(total);
 }
+
+#define LOOPS(X) X(fill_panel) X(square_features) X(row_sum_terms) X(add_row_sums) X(fill_upper) \
+    X(fill_single) X(fill_strips) X(multiply_strips) X(rows_to_panels) X(multiplier_for)
+#include "dispatch.h"

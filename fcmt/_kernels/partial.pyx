@@ -9,7 +9,10 @@ cdef extern from "partial_loops.h" nogil:
     enum:
         LANES
 
-    void sweep(double* c, int size, double* out)
+    void sweep "LOOP(sweep)" (double* c, int size, double* out)
+
+
+include "units.pxi"
 
 
 def strongest(const double[:, ::1] precision, Py_ssize_t count):

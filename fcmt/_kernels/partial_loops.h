@@ -30,3 +30,6 @@ VECTORISED void sweep(double *__restrict c, int size, double *__restrict out) {
     }
 #undef AT
 }
+
+#define LOOPS(X) X(sweep)
+#include "dispatch.h"

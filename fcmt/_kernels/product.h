@@ -1,14 +1,14 @@
 /* The float32 products that count triangles, on operands that their producer has laid out.
 
    BLAS copies its operands before it multiplies them, which halves its speed when there are few
-   columns. The loops are written once, in product_tiles.h, and compiled here for each vector unit.
+   columns. The loops are in product_tiles.h.
    A compiler without GCC's vector types leaves the work to BLAS; see product.pxi. */
 #ifndef FCMT_PRODUCT_H
 #define FCMT_PRODUCT_H
 #include "simd.h"
 
 /* Column c of row t is at data[c / LANES * panel + t * row + c % LANES].
-   BLAS needs whole rows (panel = LANES), and the other units whole panels (row = LANES). */
+   BLAS needs whole rows (panel = LANES), and the tiles whole panels (row = LANES). */
 typedef struct {
     float *data;
     ptrdiff_t row, panel;
@@ -26,8 +26,8 @@ enum { FULL, UPPER };
 enum { SKEW = 3 * LANES }; /* between panels, so that they fall into different cache sets */
 enum { BAND = 128 }; /* rows of an operand: so many of three panels stay in the level 1 cache */
 
+/* A way to multiply. Without `product` and `triangles`, that is left to BLAS. */
 typedef struct {
-    const char *name;
     /* c += b'a over `depth` rows; c has a.panels * LANES columns. */
     void (*product)(Operand b, Operand a, int depth, int shape, float *c);
     /* For a strictly upper triangular u, the sum of u_il u_im u_lm over start <= i < start + BAND.
@@ -35,7 +35,7 @@ typedef struct {
     double (*triangles)(Operand u, int n, int start);
     /* Write the features of `count` runs, a row for each. */
     void (*features)(const float *panel, const Run *runs, int count, float *out, ptrdiff_t row);
-} Unit;
+} Multiplier;
 
 static void plain_features(const float *__restrict panel, const Run *runs, int count,
                            float *__restrict out, ptrdiff_t row) {
@@ -45,47 +45,16 @@ static void plain_features(const float *__restrict panel, const Run *runs, int c
 }
 
 #ifdef __GNUC__
-/* A tile keeps ROWS x 3 vectors of sums in registers: there are 32 of them, or 16. */
-#define NAMED(name) name##_128
-#define FLOATS 4
-#ifdef __aarch64__
-#define ROWS 8
-#else
-#define ROWS 4
-#endif
-#define TARGET
-#include "product_tiles.h"
-
-#ifdef __x86_64__
-#define NAMED(name) name##_256
-#define FLOATS 8
-#define ROWS 4
-#define TARGET __attribute__((target("avx2,fma")))
-#include "product_tiles.h"
-
-#define NAMED(name) name##_512
-#define FLOATS 16
-#define ROWS 8
-#define TARGET __attribute__((target("avx512f")))
 #include "product_tiles.h"
 #endif
-#endif
 
-/* List the units that this processor has, the fastest last, and return their number. */
-static int find_units(Unit *units) {
-    int count = 0;
-    Unit blas = {"blas", NULL, NULL, plain_features};
-    units[count++] = blas;
+VECTORISED const Multiplier *multiplier_for(int blas) {
+    static const Multiplier by_blas = {NULL, NULL, plain_features};
 #ifdef __GNUC__
-    units[count++] = (Unit){"128", product_128, triangles_128, features_128};
-#ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        units[count++] = (Unit){"avx2", product_256, triangles_256, features_256};
-    if (__builtin_cpu_supports("avx512f"))
-        units[count++] = (Unit){"avx512", product_512, triangles_512, features_512};
+    static const Multiplier by_tiles = {tiled_product, tiled_triangles, tiled_features};
+    if (!blas) return &by_tiles;
 #endif
-#endif
-    return count;
+    return &by_blas;
 }
 
 /* Copy an upper triangle u from rows to panels. out = [sum(u^2), sum(u^2 (d_i + d_l))]. */

@@ -16,35 +16,27 @@ cdef extern from "product.h" nogil:
     ctypedef struct Run:
         Py_ssize_t x, y, z, length
 
-    ctypedef struct Unit:
-        const char* name
+    ctypedef struct Multiplier:
         void (*product)(Operand b, Operand a, int depth, int shape, float* c) noexcept nogil
         double (*triangles)(Operand u, int n, int start) noexcept nogil
         void (*features)(const float* panel, const Run* runs, int count, float* out,
                          Py_ssize_t row) noexcept nogil
 
-    int find_units(Unit* units)
-    void rows_to_panels(const float* rows, const float* d, Py_ssize_t n, Py_ssize_t ld,
-                        float* panels, Py_ssize_t size, double* out)
-
-
-cdef Unit _units[4]
-UNITS = tuple([_units[at].name.decode() for at in range(find_units(_units))])
-"""The ways that this machine has to multiply. The last is the fastest, and the default."""
-
-
-cdef const Unit* _unit(name) except NULL:
-    return &_units[<int> (len(UNITS) - 1 if name is None else UNITS.index(name))]
+    const Multiplier* multiplier_for "LOOP(multiplier_for)" (bint blas)
+    void rows_to_panels "LOOP(rows_to_panels)" (
+        const float* rows, const float* d, Py_ssize_t n, Py_ssize_t ld, float* panels,
+        Py_ssize_t size, double* out
+    )
 
 
 cdef inline void _product(
-    Operand b, Operand a, int depth, int shape, const Unit* unit, float* c
+    Operand b, Operand a, int depth, int shape, const Multiplier* multiplier, float* c
 ) noexcept nogil:
     """c += b.T @ a"""
     cdef int rows = b.panels * LANES, columns = a.panels * LANES, lda = a.row, ldb = b.row
     cdef float one = 1
-    if unit.product != NULL:
-        unit.product(b, a, depth, shape, c)
+    if multiplier.product != NULL:
+        multiplier.product(b, a, depth, shape, c)
     elif shape == FULL:
         sgemm("N", "T", &columns, &rows, &depth, &one, a.data, &lda, b.data, &ldb,
               &one, c, &columns)
@@ -65,7 +57,7 @@ cdef Operand _in_panels(float* data, Py_ssize_t n) noexcept nogil:
 
 
 cdef (double, double) _traces(
-    float* rows, const float* d, int n, int ld, const Unit* unit, float* work
+    float* rows, const float* d, int n, int ld, const Multiplier* multiplier, float* work
 ) noexcept nogil:
     """Return tr(H²) and tr(H³), less the terms in d alone, for H = u + u' + diag(d).
 
@@ -77,9 +69,9 @@ cdef (double, double) _traces(
     cdef Operand u = _in_panels(work, n)
     cdef Py_ssize_t i, l
     rows_to_panels(rows, d, n, ld, work, u.panel, squares)
-    if unit.triangles != NULL:
+    if multiplier.triangles != NULL:
         for i in range((n + BAND - 1) // BAND):
-            total += unit.triangles(u, n, i * BAND)
+            total += multiplier.triangles(u, n, i * BAND)
     else:
         ssyrk("L", "N", &n, &n, &one, rows, &ld, &zero, work, &ld)
         for i in range(n):

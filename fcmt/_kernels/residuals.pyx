@@ -15,12 +15,18 @@ cdef extern from "residuals_loops.h" nogil:
     enum:
         LANES, BLOCK
 
-    void level(double* x, Py_ssize_t points, double* out)
-    double normalise(const Values* values, Py_ssize_t i, Py_ssize_t j, double* work, float* singles,
-                     double* doubles)
-    bint has_wide_vectors()
-    void dots(const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t ld,
-              float* c)
+    void level "LOOP(level)" (double* x, Py_ssize_t points, double* out)
+    double normalise "LOOP(normalise)" (
+        const Values* values, Py_ssize_t i, Py_ssize_t j, double* work, float* singles,
+        double* doubles
+    )
+    bint beats_blas "LOOP(beats_blas)" ()
+    void dots "LOOP(dots)" (
+        const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t ld, float* c
+    )
+
+
+include "units.pxi"
 
 
 cdef inline void _load(
@@ -123,7 +129,7 @@ def same_time(first, second, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k, b
             finite = a.load(i) and (b is a or b.load(i))
             if not finite:
                 break
-            if has_wide_vectors() and not blas:
+            if beats_blas() and not blas:
                 dots(&a.curves[0, 0], count, &b.curves[0, 0], side, ld, &square[0, 0])
             elif b is a:
                 ssyrk("L", "T", &count, &ld, &one, &a.curves[0, 0], &ld, &zero, &square[0, 0], &side)

@@ -79,3 +79,6 @@ VECTORISED void dots(const float *a, ptrdiff_t count, const float *b, ptrdiff_t 
                 EACH_ROW(r) memcpy(c + (s + r) * side + t, totals + r * BLOCK, sizeof(float) * BLOCK);
             }
 }
+
+#define LOOPS(X) X(level) X(normalise) X(beats_blas) X(dots)
+#include "dispatch.h"

@@ -14,16 +14,24 @@ INLINE double across(const Vector *x) {
     return (double)quarter[0] + quarter[1] + quarter[2] + quarter[3];
 }
 
+#if WIDTH == 16
+#define EVERY_OTHER(i) i, i + 2, i + 4, i + 6, i + 8, i + 10, i + 12, i + 14, \
+                       i + 16, i + 18, i + 20, i + 22, i + 24, i + 26, i + 28, i + 30
+#elif WIDTH == 8
+#define EVERY_OTHER(i) i, i + 2, i + 4, i + 6, i + 8, i + 10, i + 12, i + 14
+#else
+#define EVERY_OTHER(i) i, i + 2, i + 4, i + 6
+#endif
+
 /* The same for BLOCK * BLOCK vectors. Folding two into one at each step saves most of the work. */
 INLINE void across_each(Vector *x, float *totals) {
-#if defined(__clang__) || __GNUC__ >= 12
-    _Pragma("GCC unroll 4") for (int count = WIDTH / 2; count; count /= 2)
+#if WIDTH > 1 && (defined(__clang__) || __GNUC__ >= 12)
+    _Pragma("GCC unroll 4") for (int count = BLOCK * BLOCK / 2; count * WIDTH >= BLOCK * BLOCK; count /= 2)
         _Pragma("GCC unroll 8") for (int at = 0; at < count; at++) {
             Vector a = x[2 * at], b = x[2 * at + 1];
-            x[at] = __builtin_shufflevector(a, b, 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30) +
-                    __builtin_shufflevector(a, b, 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31);
+            x[at] = __builtin_shufflevector(a, b, EVERY_OTHER(0)) + __builtin_shufflevector(a, b, EVERY_OTHER(1));
         }
-    memcpy(totals, x, sizeof(Vector));
+    memcpy(totals, x, BLOCK * BLOCK * sizeof(float));
 #else
     for (int at = 0; at < BLOCK * BLOCK; at++) totals[at] = (float)across(x + at);
 #endif
@@ -35,11 +43,14 @@ INLINE float dot(const float *x, const float *y, ptrdiff_t ld) {
     return (float)across(&sum);
 }
 
-/* The dot products of BLOCK rows with BLOCK others. */
+/* The dot products of BLOCK rows with BLOCK others. The sums of a pass take half the registers. */
 INLINE void dots_of(const float **a, const float **b, ptrdiff_t ld, float *totals) {
+    enum { PASS = REGISTERS / 2 / BLOCK }; /* rows of a */
     Vector sums[BLOCK * BLOCK] = {0};
-    for (ptrdiff_t l = 0; l < ld; l += WIDTH)
-        EACH_ROW(r) EACH_ROW(w) sums[r * BLOCK + w] += AT(a[r] + l) * AT(b[w] + l);
+    UNROLLED for (int first = 0; first < BLOCK; first += PASS)
+        for (ptrdiff_t l = 0; l < ld; l += WIDTH)
+            for (int r = first; r < first + PASS; r++)
+                EACH_ROW(w) sums[r * BLOCK + w] += AT(a[r] + l) * AT(b[w] + l);
     across_each(sums, totals);
 }
 
@@ -50,14 +61,8 @@ INLINE void block_of_dots(const float *a, const float *b, ptrdiff_t ld, float *t
     dots_of(x, y, ld, totals);
 }
 
-/* Whether that keeps its sums in registers, and so beats BLAS, which copies its operands first. */
-static int has_wide_vectors(void) {
-#ifdef FCMT_X86
-    return __builtin_cpu_supports("avx512f");
-#else
-    return 0;
-#endif
-}
+/* Whether those beat BLAS, which copies its operands first. */
+VECTORISED int beats_blas(void) { return BITS >= 256; }
 
 /* out += factor * the sum over `count` rows of (b_t . x) c_t */
 VECTORISED void add_projection(const float *b, const float *c, ptrdiff_t count, ptrdiff_t ld,

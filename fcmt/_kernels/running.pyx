@@ -7,8 +7,13 @@ cdef extern from "running_loops.h" nogil:
     enum:
         LANES
 
-    void add_subjects(const float* features, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t d,
-                      Py_ssize_t step, int used, double* sums, double* work)
+    void add_subjects "LOOP(add_subjects)" (
+        const float* features, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t d, Py_ssize_t step,
+        int used, double* sums, double* work
+    )
+
+
+include "units.pxi"
 
 
 def start(Py_ssize_t pairs, Py_ssize_t d):

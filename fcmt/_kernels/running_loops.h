@@ -38,3 +38,6 @@ VECTORISED void add_subjects(const float *features, ptrdiff_t count, ptrdiff_t s
         }
     }
 }
+
+#define LOOPS(X) X(add_subjects)
+#include "dispatch.h"

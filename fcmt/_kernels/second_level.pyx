@@ -11,8 +11,13 @@ cdef extern from "second_level_loops.h" nogil:
     enum:
         LANES
 
-    void fit_columns(const Values* values, Py_ssize_t first, int used, const double* weights,
-                     Py_ssize_t rank, Py_ssize_t count, Py_ssize_t more, double* work, double* out)
+    void fit_columns "LOOP(fit_columns)" (
+        const Values* values, Py_ssize_t first, int used, const double* weights, Py_ssize_t rank,
+        Py_ssize_t count, Py_ssize_t more, double* work, double* out
+    )
+
+
+include "units.pxi"
 
 
 def sums(array, const double[:, ::1] weights, Py_ssize_t rank=0, Py_ssize_t squared=0):

@@ -19,7 +19,7 @@ INLINE void gather(const Values *values, ptrdiff_t first, int used, double *__re
 }
 
 #ifdef __GNUC__
-enum { HALF = LANES / 2 };
+enum { HALF = WIDTH / 2 };
 typedef double Doubles __attribute__((vector_size(8 * HALF), aligned(8), may_alias));
 #else
 enum { HALF = 1 };
@@ -30,7 +30,7 @@ enum { PARTS = LANES / HALF };
 
 /* out = weights x, for `count` rows of weights. */
 INLINE void weighted_sums(const double *weights, ptrdiff_t count, ptrdiff_t n, const Doubles *x, Doubles *out) {
-    enum { FEW = 4 };
+    enum { FEW = PARTS < 8 ? 8 / PARTS : 1 }; /* rows, whose sums fill eight registers */
     for (ptrdiff_t first = 0; first < count; first += FEW) {
         const double *own[FEW];
         Doubles sums[FEW][PARTS] = {0};
@@ -58,3 +58,6 @@ VECTORISED void fit_columns(const Values *values, ptrdiff_t first, int used, con
     }
     weighted_sums(weights + count * n, more, n, x, sums + count * PARTS);
 }
+
+#define LOOPS(X) X(fit_columns)
+#include "dispatch.h"

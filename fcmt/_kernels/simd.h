@@ -1,4 +1,8 @@
-/* Vector code without -march=native: the processor is asked at run time. */
+/* Vector code without -march=native.
+
+   Each kernel's loops are compiled once for each vector unit, with vectors as wide as its registers.
+   The kernel's own module has them for 128 bits. For the wider units setup.py writes a file that
+   defines BITS and includes the loops again; dispatch.h then calls those of the unit in use. */
 #ifndef FCMT_SIMD_H
 #define FCMT_SIMD_H
 
@@ -7,18 +11,26 @@
 #include <stdlib.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
-#if __has_attribute(target_clones)
-#define FCMT_X86
-#endif
+#ifndef BITS
+#define BITS 128
 #endif
 
-/* A VECTORISED function is plain C, compiled once for each vector unit. */
-#ifdef FCMT_X86
-#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"))) static
+#if BITS == 512
+#define TARGET __attribute__((target("avx512f")))
+#elif BITS == 256
+#define TARGET __attribute__((target("avx2,fma")))
 #else
-#define VECTORISED static
+#define TARGET
 #endif
+
+#if BITS == 512 || defined(__aarch64__)
+#define REGISTERS 32
+#else
+#define REGISTERS 16
+#endif
+
+/* A loop that the module calls. Name it in LOOPS, at the end of its file. */
+#define VECTORISED TARGET static
 
 /* A loop over one cache line of floats. Sums kept lane by lane vectorise without -ffast-math.
    Unrolling it first would hide it from GCC's loop vectoriser. EACH_APART promises that no lane
@@ -41,14 +53,16 @@
 
 /* For a part of a VECTORISED function, which is then compiled for its unit. */
 #ifdef __GNUC__
-#define INLINE __attribute__((always_inline)) static inline
+#define UNROLLED _Pragma("GCC unroll 8")
+#define INLINE TARGET __attribute__((always_inline)) static inline
 #else
+#define UNROLLED
 #define INLINE static inline
 #endif
 
-/* For loops whose sums must stay in registers. */
+/* One register of WIDTH floats, for loops whose sums must stay in registers. */
 #ifdef __GNUC__
-#define WIDTH LANES
+#define WIDTH (BITS / 32)
 typedef float Vector __attribute__((vector_size(4 * WIDTH), may_alias));
 #else
 #define WIDTH 1

@@ -4,8 +4,6 @@
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
 
-static int has_small_product(void) { return __builtin_cpu_supports("avx512f"); }
-
 #define EACH_SMALL_SUM \
     _Pragma("GCC unroll 6") for (int r = 0; r < 6; r++) \
     _Pragma("GCC unroll 4") for (int w = 0; w < width; w++)
@@ -43,7 +41,6 @@ small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth, p
         }
 }
 #else
-static int has_small_product(void) { return 0; }
 static void small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth,
                           ptrdiff_t side, double *c) {}
 #endif

@@ -1,5 +1,6 @@
 from .._base.aliases import Positions, Singles
 
+def width() -> int: ...
 def variable_bytes(points: int, lags: int) -> int: ...
 def at_lags(
     left: Singles, right: Singles | None, j: Positions, k: Positions, lags: int

@@ -9,17 +9,25 @@ include "aligned.pxi"
 
 cdef extern from "spectra_loops.h" nogil:
     enum:
-        WIDTH
+        LANES
 
     ctypedef struct Cut:
         Py_ssize_t points, lags, size, blocks
         const float* cosines
 
-    void cut_and_transform(Cut cut, const float* curves, Py_ssize_t stride, int used, float* inner,
-                           float* outer, float* scales, float* work)
-    void correlate(Cut cut, const float* inner, const float* outer, const float* left,
-                   const float* right, int used, float* out, Py_ssize_t stride, float* work)
-    void artanh(const float* r, Py_ssize_t count, float largest, float* z)
+    int subjects_at_once "LOOP(subjects_at_once)" ()
+    void cut_and_transform "LOOP(cut_and_transform)" (
+        Cut cut, const float* curves, Py_ssize_t stride, int used, float* inner, float* outer,
+        float* scales, float* work
+    )
+    void correlate "LOOP(correlate)" (
+        Cut cut, const float* inner, const float* outer, const float* left, const float* right,
+        int used, float* out, Py_ssize_t stride, float* work
+    )
+    void artanh "LOOP(artanh)" (const float* r, Py_ssize_t count, float largest, float* z)
+
+
+include "units.pxi"
 
 
 cdef Cut _cheapest(Py_ssize_t points, Py_ssize_t lags):
@@ -37,10 +45,15 @@ cdef Cut _cheapest(Py_ssize_t points, Py_ssize_t lags):
     return best
 
 
+def width():
+    """Return how many subjects a vector of the unit in use holds."""
+    return subjects_at_once()
+
+
 def variable_bytes(Py_ssize_t points, Py_ssize_t lags):
-    """Return the room that `at_lags` takes for each variable of a block, on either side."""
+    """Return the most room that `at_lags` takes for each variable of a block, on either side."""
     cdef Cut cut = _cheapest(points, lags)
-    return 4 * WIDTH * (cut.blocks * (cut.size + 2) + 2 * lags + 1)
+    return 4 * LANES * (cut.blocks * (cut.size + 2) + 2 * lags + 1)
 
 
 def at_lags(
@@ -64,17 +77,18 @@ def at_lags(
     ).astype(np.float32)
     cut.cosines = &cosines[0]
     cdef Py_ssize_t n = left.shape[0], d = 2 * lags + 1, start, at, a, b
-    cdef Py_ssize_t length = WIDTH * cut.blocks * (cut.size + 2)
-    cdef float[:, ::1] inner = _aligned((left.shape[1], length + d * WIDTH), np.empty)
-    cdef float[:, ::1] outer = _aligned((right.shape[1], length + d * WIDTH), np.empty)
-    cdef float[::1] work = _aligned((WIDTH * (cut.blocks + 3) * cut.size,), np.empty)
+    cdef Py_ssize_t lanes = subjects_at_once()
+    cdef Py_ssize_t length = lanes * cut.blocks * (cut.size + 2)
+    cdef float[:, ::1] inner = _aligned((left.shape[1], length + d * lanes), np.empty)
+    cdef float[:, ::1] outer = _aligned((right.shape[1], length + d * lanes), np.empty)
+    cdef float[::1] work = _aligned((lanes * (cut.blocks + 3) * cut.size,), np.empty)
     result = _aligned((j.shape[0], d, n), np.empty)
     cdef float[:, :, ::1] out = result
     cdef int used
     with nogil:
-        for start in range((n + WIDTH - 1) // WIDTH):
-            start *= WIDTH
-            used = min(WIDTH, n - start)
+        for start in range((n + lanes - 1) // lanes):
+            start *= lanes
+            used = min(lanes, n - start)
             for at in range(left.shape[1]):
                 cut_and_transform(cut, &left[start, at, 0], left.shape[1] * cut.points, used,
                                   &inner[at, 0], &outer[at, 0] if same else NULL,

@@ -3,6 +3,8 @@
 
 #include "simd.h"
 
+VECTORISED int subjects_at_once(void) { return WIDTH; }
+
 /* Curves are cut into `blocks` of size - 2 lags points. `cosines` has those of 2 pi s / size, for s
    up to 5 size / 4. */
 typedef struct {
@@ -124,3 +126,6 @@ VECTORISED void artanh(const float *__restrict r, ptrdiff_t count, float largest
         z[at] = a.real;
     }
 }
+
+#define LOOPS(X) X(subjects_at_once) X(cut_and_transform) X(correlate) X(artanh)
+#include "dispatch.h"

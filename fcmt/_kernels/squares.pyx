@@ -8,12 +8,19 @@ include "blas.pxi"
 
 
 cdef extern from "squares_loops.h" nogil:
-    bint has_wide_vectors()
-    double weigh_and_mirror(float* c, const float* weights, Py_ssize_t start, Py_ssize_t stop,
-                            Py_ssize_t n, Py_ssize_t ld)
-    void multiply(float* c, Py_ssize_t count, float factor)
-    void sum_rows(const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t n,
-                  Py_ssize_t ld, float* out)
+    bint beats_blas "LOOP(beats_blas)" ()
+    double weigh_and_mirror "LOOP(weigh_and_mirror)" (
+        float* c, const float* weights, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t n,
+        Py_ssize_t ld
+    )
+    void multiply "LOOP(multiply)" (float* c, Py_ssize_t count, float factor)
+    void sum_rows "LOOP(sum_rows)" (
+        const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t n,
+        Py_ssize_t ld, float* out
+    )
+
+
+include "units.pxi"
 
 
 cdef enum:
@@ -50,7 +57,7 @@ def weighted(
 
 def row_sums(left, right, bint blas=False):
     """Return those of left[j] ∘ right[k], as (j, k, row). If the two are one, only for j <= k."""
-    if blas or not has_wide_vectors():
+    if blas or not beats_blas():
         return (left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)).transpose(1, 2, 0)
     cdef const float[:, :, ::1] a = left, b = right
     result = np.empty((a.shape[0], b.shape[0], a.shape[1]), np.float32)

@@ -46,3 +46,6 @@ VECTORISED void sum_rows(const float *a, ptrdiff_t count, const float *b, ptrdif
                     if (s + r < count && t + w < side) out[((s + r) * side + t + w) * n + i] = totals[r * BLOCK + w];
             }
 }
+
+#define LOOPS(X) X(beats_blas) X(weigh_and_mirror) X(multiply) X(sum_rows)
+#include "dispatch.h"

@@ -9,11 +9,17 @@ cdef extern from "survey_loops.h" nogil:
     enum:
         PART
 
-    bint survey_variable(const Values* values, Py_ssize_t j, Py_ssize_t stride, Py_ssize_t held,
-                         double* work, double* shares, unsigned char* flat, double* levels,
-                         double* times)
-    bint are_plain(const double* totals, Py_ssize_t n, double loud, const double* times,
-                   Py_ssize_t points, double spike)
+    bint survey_variable "LOOP(survey_variable)" (
+        const Values* values, Py_ssize_t j, Py_ssize_t stride, Py_ssize_t held, double* work,
+        double* shares, unsigned char* flat, double* levels, double* times
+    )
+    bint are_plain "LOOP(are_plain)" (
+        const double* totals, Py_ssize_t n, double loud, const double* times, Py_ssize_t points,
+        double spike
+    )
+
+
+include "units.pxi"
 
 
 def profile(array, const Py_ssize_t[::1] columns, double level=0, double loud=0, double spike=0):

@@ -84,3 +84,6 @@ VECTORISED int are_plain(const double *totals, ptrdiff_t n, double loud, const d
         for (ptrdiff_t l = 0; l < i; l++) equal += totals[l] == totals[i];
     return !equal && is_even(totals, n, loud) && is_even(times, points, spike);
 }
+
+#define LOOPS(X) X(survey_variable) X(are_plain)
+#include "dispatch.h"

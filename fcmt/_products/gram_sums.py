@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._kernels.moments import (
-    UNITS,
     FeatureProduct,
+    has_tiles,
     pair_sums,
     row_terms,
     single_traces,
@@ -34,7 +34,7 @@ def in_strips(n: int) -> bool:
 
     The features of triangles then fall out of cache, and too few variables share them.
     """
-    return n >= _LARGE and len(UNITS) > 1
+    return n >= _LARGE and has_tiles()
 
 
 def worth_listing(rows: int, columns: int | None, n: int) -> float:

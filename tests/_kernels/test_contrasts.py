@@ -7,11 +7,13 @@ from fcmt._kernels import contrasts
 from fcmt._kernels.contrasts import padded
 from fcmt._products.u_centring import UCentring
 
+pytestmark = pytest.mark.usefixtures("vector_unit")
+
 SIZES = pytest.mark.parametrize(("n", "q"), [(7, 0), (16, 1), (33, 3), (270, 2)])
 
 
 class Design:
-    def __init__(self, n, q, unit):
+    def __init__(self, n, q, blas):
         self.rng = rng = np.random.default_rng(n)
         self.basis = np.linalg.qr(rng.normal(size=(n, q)))[0]
         self.p = np.eye(n) - self.basis @ self.basis.T
@@ -19,7 +21,7 @@ class Design:
         inverse, rows = UCentring(self.basis).inverse, len(contrasts.blank((n,))) - n
         arrays = [self.basis.T, np.vstack([inverse.own, inverse.left.T, inverse.right.T])]
         arrays += [np.pad(own, [(0, rows), (0, 0)]) for own in (self.contrast, self.weights)]
-        self.kernel = contrasts.Sums(n, *map(padded, arrays), unit=unit)
+        self.kernel = contrasts.Sums(n, *map(padded, arrays), blas=blas)
 
     def check(self, sums, m):
         p = self.p
@@ -45,11 +47,11 @@ def matrices(rng, n, factored):
     return (padded(a), padded(b), j, k, padded(update)), a[j] * b[k] - uv - uv.transpose(0, 2, 1)
 
 
-@pytest.mark.parametrize("unit", contrasts.UNITS)
+@pytest.mark.parametrize("blas", [False, True])
 @SIZES
 @pytest.mark.parametrize("factored", [False, True])
-def test_sums_of_matrices_equal_their_formulas(n, q, factored, unit):
-    design = Design(n, q, unit)
+def test_sums_of_matrices_equal_their_formulas(n, q, factored, blas):
+    design = Design(n, q, blas)
     arguments, whole = matrices(design.rng, n, factored)
     found = design.kernel.of_matrices(*arguments)
     for sums, m in zip(found.T, whole, strict=True):
@@ -57,11 +59,11 @@ def test_sums_of_matrices_equal_their_formulas(n, q, factored, unit):
     assert_allclose(design.kernel.of_matrices(*arguments, cubes=False), [*found[:3], [np.nan] * 2])
 
 
-@pytest.mark.parametrize("unit", contrasts.UNITS)
+@pytest.mark.parametrize("blas", [False, True])
 @SIZES
 @pytest.mark.parametrize("d", [1, 5, 300])
-def test_sums_of_features_equal_their_formulas(n, q, d, unit):
-    design = Design(n, q, unit)
+def test_sums_of_features_equal_their_formulas(n, q, d, blas):
+    design = Design(n, q, blas)
     features = design.rng.normal(1, 2, size=(n, d, 3)).astype(np.float32)
     found = design.kernel.of_features(features)
     for sums, own in zip(found.T, features.transpose(2, 0, 1), strict=True):

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from fcmt._kernels import gram
 
+pytestmark = pytest.mark.usefixtures("vector_unit")
+
 
 @given(n=st.integers(4, 40), points=st.integers(1, 30), u_centre=st.booleans(), blas=st.booleans())
 def test_gram_matrices(n, points, u_centre, blas):

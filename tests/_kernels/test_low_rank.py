@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from fcmt._kernels import contrasts, low_rank
 from fcmt._products.gram_of_numbers import Held, Running
 
+pytestmark = pytest.mark.usefixtures("vector_unit")
+
 
 def traces(h):
     h = h - np.diag(h.diagonal())

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from fcmt._kernels import moments
 
+pytestmark = pytest.mark.usefixtures("vector_unit")
+
 
 def symmetric(rng, count, n):
     full = rng.standard_normal((count, n, n))
@@ -13,9 +15,9 @@ def symmetric(rng, count, n):
     return full, packed, np.ascontiguousarray(np.einsum("jii->ji", full))
 
 
-@pytest.mark.parametrize("unit", moments.UNITS)
+@pytest.mark.parametrize("blas", [False, True])
 @given(n=st.integers(4, 45), rows=st.integers(1, 70), columns=st.integers(0, 70))
-def test_all_pairs_products(unit, n, rows, columns):
+def test_all_pairs_products(blas, n, rows, columns):
     rng = np.random.default_rng([n, rows, columns])
     a, *packed = symmetric(rng, rows, n)
     b, left = a, moments.to_panels(*packed)
@@ -23,7 +25,7 @@ def test_all_pairs_products(unit, n, rows, columns):
     if columns:
         b, *packed = symmetric(rng, columns, n)
         right = moments.to_panels(*packed)
-    product = moments.FeatureProduct(left, right, n, unit)
+    product = moments.FeatureProduct(left, right, n, blas)
     product.add_squares()
     squares = product.take()
     product.add_loops()
@@ -44,14 +46,14 @@ def test_all_pairs_products(unit, n, rows, columns):
         assert row_terms[1, j, k] == pytest.approx(r @ m @ r, abs=1e-5 * size * (r @ r))
 
 
-@pytest.mark.parametrize("unit", moments.UNITS)
+@pytest.mark.parametrize("blas", [False, True])
 @pytest.mark.parametrize("mixture", [False, True])
 @pytest.mark.parametrize("n", [4, 15, 16, 17, 49, 100, 257, 290])
-def test_listed_pairs(unit, mixture, n):
+def test_listed_pairs(blas, mixture, n):
     rng = np.random.default_rng(n)
     (a, *left), (b, *right) = symmetric(rng, 3, n), symmetric(rng, 2, n)
     j, k = np.array([2, 0, 1]), np.array([1, 1, 0])
-    result = moments.pair_sums(*left, *right, j, k, mixture, unit)
+    result = moments.pair_sums(*left, *right, j, k, mixture, blas)
     for sums, m in zip(result.T, a[j] * b[k], strict=True):
         centre = np.eye(n) - 1 / (n - 1)
         h = centre @ m @ centre if mixture else m - np.diag(np.diag(m))
@@ -59,19 +61,19 @@ def test_listed_pairs(unit, mixture, n):
         assert sums[3] == pytest.approx(np.sum(h**2), rel=1e-6)
         assert sums[4] == pytest.approx(np.trace(h @ h @ h), abs=1e-6 * np.linalg.norm(h) ** 3)
     if not mixture:
-        single = moments.single_traces(left[0].astype("f"), right[0].astype("f"), j, k, n, unit)
+        single = moments.single_traces(left[0].astype("f"), right[0].astype("f"), j, k, n, blas)
         np.testing.assert_allclose(single[0], result[3], 1e-6)
         np.testing.assert_allclose(single[1], result[4], 0, 1e-6 * result[3].max() ** 1.5)
 
 
-@pytest.mark.parametrize("unit", moments.UNITS[1:])
+@pytest.mark.skipif(not moments.has_tiles(), reason="this compiler leaves products to BLAS")
 @pytest.mark.parametrize("n", [4, 15, 16, 17, 49, 127, 128, 129, 137, 300, 401])
-def test_strips(unit, n):
+def test_strips(n):
     rng = np.random.default_rng(n)
     (a, left, _), (b, right, _) = symmetric(rng, 3, n), symmetric(rng, 2, n)
     j, k = np.array([2, 0, 1]), np.array([1, 1, 0])
     strips = moments.to_strips(left, n), moments.to_strips(right, n)
-    result = moments.strip_traces(*strips, j, k, n, lambda _: None, unit)
+    result = moments.strip_traces(*strips, j, k, n, lambda _: None)
     for (squares, cubes), m in zip(result.T, a[j] * b[k], strict=True):
         h = m - np.diag(np.diag(m))
         assert squares == pytest.approx(np.sum(h**2), rel=1e-6)

@@ -1,10 +1,13 @@
 import naive_study
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fcmt._kernels import partial
+
+pytestmark = pytest.mark.usefixtures("vector_unit")
 
 
 @given(p=st.integers(10, 14), count=st.integers(0, 6), seed=st.integers(0, 2**16))

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fcmt._kernels import second_level
+
+pytestmark = pytest.mark.usefixtures("vector_unit")
 
 
 @given(

@@ -1,10 +1,13 @@
 import naive_study
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fcmt._kernels import spectra
+
+pytestmark = pytest.mark.usefixtures("vector_unit")
 
 
 def unit(x):

@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fcmt._kernels import squares
 from fcmt._kernels.contrasts import blank, padded
+
+pytestmark = pytest.mark.usefixtures("vector_unit")
 
 
 @given(st.integers(2, 300), st.integers(1, 40), st.booleans())

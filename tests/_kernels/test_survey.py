@@ -8,6 +8,8 @@ import fcmt
 from fcmt._data import health
 from fcmt._data.profile import profile
 
+pytestmark = pytest.mark.usefixtures("vector_unit")
+
 
 @pytest.mark.parametrize("shape", [(9, 3, 5), (40, 2, 51), (300, 2, 133)], ids=str)
 @pytest.mark.parametrize("dtype", "fd")

@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import platform
 import shlex
 import shutil
 import site
@@ -31,7 +32,7 @@ class Copy:
         installed = Path(importlib.util.find_spec("fcmt").origin).parent
         shutil.copytree(installed, self.package)
         # A wheel holds no sources of its kernels.
-        for pattern in ("*.pyx", "*.pxi", "*.h"):
+        for pattern in ("*.pyx", "*.px[di]", "*.h"):
             for source in (ROOT / "fcmt" / "_kernels").glob(pattern):
                 shutil.copy(source, self.package / "_kernels")
 
@@ -64,7 +65,11 @@ class Copy:
         compiler = shlex.split(" ".join(sysconfig.get_config_vars("LDSHARED", "CCSHARED")))
         flags = ["-O3", *_setting("FLAGS"), f"-I{sysconfig.get_path('include')}"]
         module = f"{stem}{sysconfig.get_config_var('EXT_SUFFIX')}"
-        subprocess.run([*compiler, *flags, f"{stem}.c", "-o", module], check=True)
+        sources = [f"{stem}.c"]
+        for bits in _setting("WIDER_UNITS") if platform.machine() == "x86_64" else ():
+            sources.append(f"{stem}_{bits}.c")
+            Path(sources[-1]).write_text(f'#define BITS {bits}\n#include "{kernel}_loops.h"\n')
+        subprocess.run([*compiler, *flags, *sources, "-o", module], check=True)
 
 
 def _setting(name):
