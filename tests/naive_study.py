@@ -35,6 +35,16 @@ def u_projection(z):
     return basis @ basis.T
 
 
+def paired_u_centred(a, z, person):
+    """Project onto the symmetric matrices that annihilate z and are zero within every person."""
+    i, m = np.nonzero(np.triu(person != person[:, None]))
+    constraints = np.zeros((len(z), z.shape[1], len(i)))
+    constraints[i, :, np.arange(len(i))], constraints[m, :, np.arange(len(i))] = z[m], z[i]
+    basis, result = null_space(constraints.reshape(-1, len(i)), 1e-10), np.zeros(a.shape)
+    result[i, m] = result[m, i] = basis @ (basis.T @ a[i, m])
+    return result
+
+
 def symmetric(upper, n):
     matrix = np.zeros((n, n))
     matrix[np.triu_indices(n, 1)] = upper

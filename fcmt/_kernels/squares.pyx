@@ -4,6 +4,7 @@ from libc.math cimport sqrt
 
 import numpy as np
 
+include "aligned.pxi"
 include "blas.pxi"
 
 
@@ -14,6 +15,10 @@ cdef extern from "squares_loops.h" nogil:
         Py_ssize_t ld
     )
     void multiply "LOOP(multiply)" (float* c, Py_ssize_t count, float factor)
+    void sum_blocks "LOOP(sum_blocks)" (
+        const float* a, const float* b, const float* weights, Py_ssize_t ld,
+        const Py_ssize_t* starts, Py_ssize_t blocks, float* work, double* m, double* sums
+    )
     void sum_rows "LOOP(sum_rows)" (
         const float* a, Py_ssize_t count, const float* b, Py_ssize_t side, Py_ssize_t n,
         Py_ssize_t ld, float* out
@@ -66,3 +71,28 @@ def row_sums(left, right, bint blas=False):
         sum_rows(&a[0, 0, 0], a.shape[0], &b[0, 0, 0], b.shape[0], a.shape[1], a.shape[2],
                  &out[0, 0, 0])
     return result
+
+
+def by_person(
+    const float[:, :, ::1] left,
+    const float[:, :, ::1] right,
+    const Py_ssize_t[::1] j,
+    const Py_ssize_t[::1] k,
+    const float[:, ::1] weights,
+    const Py_ssize_t[::1] starts,
+):
+    """For the symmetric M = left[j] ∘ right[k], add up weights ∘ M over each two people's cells.
+
+    Person i has the cells from starts[i] to starts[i + 1]. Return those sums, (pair, people,
+    people), and M's plain row sums, (pair, cell).
+    """
+    cdef Py_ssize_t people = starts.shape[0] - 1, ld = left.shape[2], pair
+    m, row_sums = np.empty((j.shape[0], people, people)), np.empty((j.shape[0], left.shape[1]))
+    cdef double[:, :, ::1] blocks = m
+    cdef double[:, ::1] sums = row_sums
+    cdef float[::1] work = _aligned((ld,))
+    with nogil:
+        for pair in range(j.shape[0]):
+            sum_blocks(&left[j[pair], 0, 0], &right[k[pair], 0, 0], &weights[0, 0], ld, &starts[0],
+                       people, &work[0], &blocks[pair, 0, 0], &sums[pair, 0])
+    return m, row_sums

@@ -47,5 +47,28 @@ VECTORISED void sum_rows(const float *a, ptrdiff_t count, const float *b, ptrdif
             }
 }
 
-#define LOOPS(X) X(beats_blas) X(weigh_and_mirror) X(multiply) X(sum_rows)
+/* For M = a o b over `cells` rows, in blocks from starts[i] to starts[i + 1]: m[i, l] is the sum of
+   weights o M over block (i, l), and `sums` gets M's row sums. `work` holds a row. */
+VECTORISED void sum_blocks(const float *a, const float *b, const float *weights, ptrdiff_t ld,
+                           const ptrdiff_t *starts, ptrdiff_t blocks, float *work, double *m, double *sums) {
+    for (ptrdiff_t i = 0; i < blocks; i++) {
+        ptrdiff_t right = starts[i] / LANES * LANES; /* m is symmetric, so only its right part is summed */
+        memset(work + right, 0, (ld - right) * sizeof(float));
+        for (ptrdiff_t row = starts[i]; row < starts[i + 1]; row++) {
+            Vector sum = {0};
+            for (ptrdiff_t l = right; l < ld; l += WIDTH) {
+                Vector product = AT(a + row * ld + l) * AT(b + row * ld + l);
+                sum += product, AT(work + l) += product * AT(weights + row * ld + l);
+            }
+            sums[row] = across(&sum) + dot(a + row * ld, b + row * ld, right);
+        }
+        for (ptrdiff_t l = i; l < blocks; l++) {
+            double total = 0;
+            for (ptrdiff_t column = starts[l]; column < starts[l + 1]; column++) total += work[column];
+            m[i * blocks + l] = m[l * blocks + i] = total;
+        }
+    }
+}
+
+#define LOOPS(X) X(sum_blocks) X(beats_blas) X(weigh_and_mirror) X(multiply) X(sum_rows)
 #include "dispatch.h"

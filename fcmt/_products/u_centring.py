@@ -15,7 +15,7 @@ from .._base.aliases import Floats, Positions
 from .designs import Between
 
 _USED_UP = 1e-8  # an entry that keeps less of its variance than this holds only rounding
-_HIGH = 0.4  # of a leverage
+_LOW = 0.2  # of 1 - 2h, which comes near zero for a leverage h of over 0.4
 _MOST_EXACT_WORK = 2e8  # multiply-adds: 30 columns for 200 subjects
 
 
@@ -31,6 +31,33 @@ class LowRank(NamedTuple):
         return x * self.own + x @ self.left @ self.right.T
 
 
+def symmetric_products(a: Floats, b: Floats) -> Floats:
+    """Return (a_i b_i' + b_i a_i') / 2 for each row i, as coordinates in an orthonormal basis.
+
+    `a` and `b` have the shape (rows, q), and the result (rows, q(q + 1)/2).
+    """
+    r, s = _upper(a.shape[1])
+    return (a[:, r] * b[:, s] + a[:, s] * b[:, r]) / 2 * np.where(r < s, 2**0.5, 1)
+
+
+def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
+    """Return a generalised inverse of diag(diagonal) + columns columns', by Woodbury's identity.
+
+    The cost is linear in the rows. Entries of `diagonal` near or below zero join the columns.
+    """
+    low = np.flatnonzero(diagonal < _LOW)
+    signs = np.append(np.ones(columns.shape[1]), diagonal[low] - 1)
+    if len(low):
+        columns = np.hstack([columns, np.arange(len(diagonal))[:, None] == low])
+        diagonal = np.where(diagonal < _LOW, 1, diagonal)
+    root = np.sqrt(diagonal)[:, None]
+    vectors, triangle = np.linalg.qr(columns / root)
+    values, turn = np.linalg.eigh(triangle * signs @ triangle.T)
+    used = np.abs(values) > 1e-15
+    vectors = vectors @ turn[:, used] / root
+    return LowRank(1 / diagonal, vectors, vectors * (_inverted(1 + values[used]) - 1))
+
+
 class UCentring(Between):
     """Nothing but `kept` and `grams` needs room for n × n numbers."""
 
@@ -42,22 +69,11 @@ class UCentring(Between):
     def inverse(self) -> LowRank:
         """That of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if the design uses entries up."""
         basis, (n, q) = self.basis, self.basis.shape
-        own, high = 1 - 2 * self.leverage, np.flatnonzero(self.leverage > _HIGH)
-        if q * (q + 1) // 2 + len(high) > n // 2:
-            values, vectors = np.linalg.eigh((basis @ basis.T) ** 2 + np.diag(own))
+        diagonal = 1 - 2 * self.leverage
+        if q * (q + 1) // 2 + np.count_nonzero(diagonal < _LOW) > n // 2:
+            values, vectors = np.linalg.eigh((basis @ basis.T) ** 2 + np.diag(diagonal))
             return LowRank(np.zeros(n), vectors, vectors * _inverted(values))
-        first, second = _upper(q)
-        columns = basis[:, first] * basis[:, second] * np.where(first < second, 2**0.5, 1)
-        signs = np.ones(len(first) + len(high))
-        if len(high):  # their entries of the diagonal part would come near zero
-            columns = np.hstack([columns, np.arange(n)[:, None] == high])
-            signs[len(first) :], own[high] = own[high] - 1, 1
-        root = np.sqrt(own)[:, None]
-        vectors, triangle = np.linalg.qr(columns / root)
-        values, turn = np.linalg.eigh(triangle * signs @ triangle.T)
-        used = np.abs(values) > 1e-15
-        vectors = vectors @ turn[:, used] / root
-        return LowRank(1 / own, vectors, vectors * (_inverted(1 + values[used]) - 1))
+        return low_rank_inverse(diagonal, symmetric_products(basis, basis))
 
     def sides(self, levels: Floats) -> Floats:
         """Return Y, for which -P diag(levels) P is QY' + YQ' off the diagonal."""

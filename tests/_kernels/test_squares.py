@@ -30,3 +30,16 @@ def test_row_sums_equal_their_twin(n, count, side, blas):
     wanted = np.ones((count, side), bool) if side else ~np.tri(count, k=-1, dtype=bool)
     expected = (left[:, None] * right).sum(axis=3)
     assert_allclose(squares.row_sums(left, right, blas)[wanted], expected[wanted], atol=1e-4)
+
+
+@given(st.lists(st.integers(1, 7), min_size=1, max_size=20))
+def test_sums_by_person_equal_their_twin(sizes):
+    rng, member = np.random.default_rng(sizes), np.repeat(np.eye(len(sizes)), sizes, axis=0)
+    matrices = rng.standard_normal((4, len(member), len(member)))
+    weights, *factors = matrices + matrices.swapaxes(1, 2)
+    (j, k), starts = np.array([[0, 2], [1, 0]], np.intp), np.cumsum([0, *sizes], dtype=np.intp)
+    both = padded(np.array(factors))
+    blocks, row_sums = squares.by_person(both, both, j, k, padded(weights), starts)
+    m = np.array(factors)[j] * np.array(factors)[k]
+    assert_allclose(blocks, member.T @ (weights * m) @ member, atol=1e-4)
+    assert_allclose(row_sums, m.sum(axis=2), atol=1e-4)
