@@ -28,6 +28,7 @@ from .tiling import TestOfPairs, Tile, narrowed, report, run_tile
 
 _KEPT_BYTES = 2**28  # of sketches that wait for their next tile
 _PROBE = 24  # variables a side, which show whether a tile is worth screening
+_SPARSE = 0.01  # of a tile's pairs: fewer chosen ones are tested sooner than all are bounded
 _SETTLED = 8  # from this z on, a closer bound would rule no pair out
 _FEW = 4000  # candidates, which are as quickly tested as bounded again
 _SHARES = (0.25, 0.25, 0.5, 1)  # of the open candidates, whose bounds each round tightens
@@ -60,7 +61,7 @@ def screen(
     tasks = []
     for tile, part in zip(tiles, screened, strict=True):
         if len(candidates := part.candidates[part.candidates["bound"] <= limit]):
-            tasks.append((null, *tile, candidates, limit))
+            tasks.append((null, *tile[:2], candidates, limit))
     done = [part.tile for part in screened]
     del screened
     done += scheduler.map(_finish_tile, tasks, "Testing candidates")
@@ -94,19 +95,19 @@ def _bound_all(
     null: Null | None,
     alpha: float,
 ) -> list[_Screened]:
-    tasks, label = [(*tile, alpha) for tile in tiles], "Screening pairs"
+    label = "Screening pairs"
     if null is None:
         return list(scheduler.map(partial(_prune_tile, test, alpha), tiles, label))
     if is_mixture(null.name):
-        return list(scheduler.map(partial(_bound_tile, test, null.make, None), tasks, label))
+        return list(scheduler.map(partial(_bound_tile, test, null.make, None, alpha), tiles, label))
     make = partial(sketch, null.make)
     kept = Kept(make, _KEPT_BYTES)
-    screened = list(scheduler.map(partial(_bound_tile, test, make, kept), tasks, label))
+    screened = list(scheduler.map(partial(_bound_tile, test, make, kept, alpha), tiles, label))
     limit = _limit_of(screened, alpha)
     if sum(np.count_nonzero(own.candidates["bound"] <= limit) for own in screened) < _FEW:
         return screened
     # Rounds pay only where the sketches are at hand. They do not change which pairs remain.
-    at_hand = all(a in kept for (a, _), own in zip(tiles, screened, strict=True) if len(own[1]))
+    at_hand = all(tile[0] in kept for tile, own in zip(tiles, screened, strict=True) if len(own[1]))
     for share in _SHARES if at_hand else (1,):
         limit = _limit_of(screened, alpha)
         parts = [part.candidates for part in screened]
@@ -119,7 +120,7 @@ def _bound_all(
         highest = np.quantile(bounds, share, method="higher")
         rows = [at[own["bound"][at] <= highest] for own, at in zip(parts, unsure, strict=True)]
         used = [at for at in range(len(tiles)) if len(rows[at])]
-        work = [(make, kept, *tiles[at], parts[at][rows[at]]) for at in used]
+        work = [(make, kept, *tiles[at][:2], parts[at][rows[at]]) for at in used]
         for at, closer in zip(used, scheduler.map(_tighten, work, label), strict=True):
             parts[at]["bound"][rows[at]], parts[at]["z"][rows[at]] = closer, np.inf
     return screened
@@ -165,20 +166,33 @@ def _candidates(z: Floats, alpha: float) -> tuple[NDArray[Any], int, float]:
 
 
 def _bound_tile(
-    test: TestOfPairs, make: _Make, kept: Kept | None, a: Block, b: Block | None, alpha: float
+    test: TestOfPairs,
+    make: _Make,
+    kept: Kept | None,
+    alpha: float,
+    a: Block,
+    b: Block | None,
+    chosen: Positions | None = None,
 ) -> _Screened:
     """Bound a tile's p-values, or test it whole if a second pass would cost more than that."""
     other = a if b is None else b
     dense = worth_listing(len(a.columns), None if b is None else len(b.columns), a.n) / 2
-    if len(a.columns) >= 4 * _PROBE:
+    share = 1.0 if chosen is None else chosen.shape[1] / len(a.columns) / len(other.columns)
+    if share < _SPARSE:
+        return _prune_tile(test, alpha, a, b, chosen)
+    if len(a.columns) >= 4 * _PROBE and chosen is None:
         some = slice(0, None, len(a.columns) // _PROBE)
         sample = each(a, other, lambda own: make(own.take(some)))
         if _candidates(standardised(*sample), alpha)[2] > 2 * dense:
             return _prune_tile(test, alpha, a, b)
     z = standardised(*each(a, other, make if kept is None else kept))
+    if chosen is not None:
+        wanted = np.zeros(z.shape, bool)
+        wanted[chosen[0], chosen[1]] = True
+        z[~wanted] = np.nan
     candidates, tests, likely = _candidates(z, alpha)
     if likely > dense:
-        return _prune_tile(test, alpha, a, b)
+        return _prune_tile(test, alpha, a, b, chosen)
     tested = ~np.isnan(z)
     variables = np.union1d(a.variables[tested.any(axis=1)], other.variables[tested.any(axis=0)])
     return _Screened(Tile(Pairs.join([]), tests, variables), candidates)

@@ -104,3 +104,37 @@ def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
     np.testing.assert_array_equal(nets[0].pvalue, nets[1].pvalue)
     full = fcmt.covariance_network(data, covariates=covariates)
     np.testing.assert_array_equal(nets[0].adjacency, full.adjacency)
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10**6),
+    share=st.sampled_from([0.005, 0.1, 0.9]),
+    hubs=st.booleans(),
+    null=st.sampled_from(["signflip", "mixture"]),
+    width=st.sampled_from([32, 512]),
+)
+def test_edges_among_chosen_pairs_equal_those_of_all_chosen(seed, share, hubs, null, width):
+    rng = np.random.default_rng(seed)
+    data, pairs = (
+        fcmt.simulate.model1(40, 90, points=12, rng=rng).data,
+        rng.random((90, 90)) < share,
+    )
+    pairs[20:] &= not hubs
+    pairs[0, 1] = True
+    pairs = np.triu(pairs, 1)
+    options = {"pairs": pairs | pairs.T, "null": null, "alpha": 0.2}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tiling, "_WIDEST", width)
+        whole, edges = (
+            fcmt.covariance_network(data, keep=keep, **options) for keep in ("all", "edges")
+        )
+    assert edges.n_tests == whole.n_tests == pairs.sum()
+    np.testing.assert_array_equal(edges.adjacency, whole.adjacency)
+
+
+def test_chosen_pairs_that_cannot_be_edges_get_no_third_cumulant(monkeypatch):
+    pairs = np.add.outer(np.arange(120), np.arange(120)) % 2 == 1
+    monkeypatch.delattr(gram_sums, "triangles")
+    data = np.random.default_rng(0).normal(size=(40, 120, 6))
+    assert fcmt.covariance_network(data, pairs=pairs, keep="edges").n_tests == 3600
