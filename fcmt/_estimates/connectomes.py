@@ -25,10 +25,12 @@ def own_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     assert sample.study is not None
     block, owner, p = sample.block, cells(sample.study).owner, len(sample.curves.names)
     first = np.unique(owner, return_index=True)[1]
-    require_memory(4 * len(first) * p * p, "Each subject's matrix", "Use fewer variables.")
-    order, values = np.argsort(first), np.full((len(first), p, p), np.nan, np.float32)
     route, inflation = sample.products[0].given(block, sample.study, owner), 1.0
-    tiles = share_tiles(scheduler, block, block_width(max(len(block.columns), 1), route.cost))
+    width = block_width(max(len(block.columns), 1), route.cost)
+    needed = 4 * len(first) * p * p + route.cost.task_bytes(width)
+    require_memory(needed, "Each subject's matrix", "Use fewer variables.")
+    order, values = np.argsort(first), np.full((len(first), p, p), np.nan, np.float32)
+    tiles = share_tiles(scheduler, block, width)
     for j, k, r, own in scheduler.map(partial(_tile, route.make), tiles, "Correlating"):
         values[:, j, k] = values[:, k, j] = r[order]
         inflation = max(inflation, own)

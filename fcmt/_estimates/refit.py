@@ -22,6 +22,7 @@ from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
 from .._results.time_axis import has_default_grid
 from .._run.scheduler import Scheduler
+from .surfaces import require_room
 
 
 class Residuals:
@@ -117,6 +118,7 @@ class Residuals:
         functions = self.scored.components.vectors / self.root_weights[:, None]
         names = [self.curves.names[variable] for variable in self.used]
         coefficients = self._coefficients(j, k)
+        require_room(len(coefficients) + 1, self.curves)
         surfaces = {
             names[other]: Surface(
                 functions[j, :, : psi.shape[1]] @ psi.T @ functions[other, :, : len(psi)].T,

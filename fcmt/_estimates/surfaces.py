@@ -18,10 +18,23 @@ from .._products.compared import row_factors
 from .._products.designs import Between, design_of
 from .._results.surface import Surface
 from .._results.time_axis import axis_settings
+from .._run.memory import require_memory
 from .regions import thresholds
 
 
+def require_room(count: int, curves: Curves) -> None:
+    """Refuse so many surfaces if they cannot fit."""
+    points = len(curves.grid)
+    require_memory(
+        8 * count * points**2,
+        f"A view of whole surfaces at {points:,} time points",
+        "Choose a window with select(time=), or view lags: cross_correlation, or lags= in "
+        "pair_difference.",
+    )
+
+
 def plain_surface(curves: Curves, j: int, k: int) -> Surface:
+    require_room(1, curves)
     if kernels_read(curves.values):
         values = covariance(curves.values, j, k)
     else:
@@ -37,6 +50,7 @@ def mean_surface(
     curves, rows = sample.curves, slice(None) if sample.block.rows is None else sample.block.rows
     if sample.study is None and bootstrap is None and scale == "covariance":
         return plain_surface(curves, 0, len(curves.names) - 1)
+    require_room(1, curves)
     study = sample.study or Study.plain(sample.n)
     design, threshold = design_of(study), None
     settings = sample.pair_settings() | axis_settings(curves)
@@ -86,6 +100,7 @@ def compared_surfaces(
     sample: Sample, comparison: Comparison, scale: str, alpha: float, bootstrap: Bootstrap | None
 ) -> list[Surface]:
     """Return each level's, and then the differences; a `bootstrap` gives those a region."""
+    require_room(len(comparison.summaries) + len(comparison.effects), sample.curves)
     normalise, (first, second) = scale == "correlation", sample.curves.names
     settings = sample.pair_settings() | axis_settings(sample.curves) | {"scale": scale}
     x, y = row_factors(comparison, sample.block, normalise)

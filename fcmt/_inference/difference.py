@@ -20,10 +20,13 @@ from .combination import Matters, of_part, with_singles
 from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
 from .tiling import block_width
-from .welch import Combination, welch, welch_of
+from .welch import Combination, bytes_for, welch, welch_of
 
 _BATCH_BYTES = 2**20
 _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
+# A variable's n × n factor costs as much as one pair for each 20 points. From some hundred points
+# on, making it again for each of its tiles would take longer than testing the tile's pairs.
+_LONG_POINTS, _KEPT_BYTES_OF_LONG = 400, 2**32
 EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""
 
@@ -48,12 +51,15 @@ class Test:
         self.comparison, self.leads = Comparison(study), leads
         route = product.compared(data, self.comparison)
         self._make = route.make
-        self._kept = Kept(route.make, _KEPT_BYTES) if route.worth_keeping else None
         self.numbers, self.leaks = route.numbers, product.leaks
         self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
+        budget = _KEPT_BYTES_OF_LONG if data.values.shape[2] > _LONG_POINTS else _KEPT_BYTES
+        self._kept = Kept(route.make, budget) if route.worth_keeping else None
         self._task_bytes = route.cost.task_bytes(self._width)
+        if (rank := self.comparison.trait.shape[1]) > 1:
+            self._task_bytes += bytes_for(self.comparison.n, rank, min(self._width**2, data.pairs))
         if self.numbers is not None and self.numbers > 1:
             self._task_bytes += self.contrast.bytes_for(self.numbers * self.comparison.width)
 

@@ -51,7 +51,8 @@ def ask_all(
 ) -> Tested:
     """Test every pair, and keep all or those that could be edges at `max_alpha`."""
     own = plan(question, sample)
-    all_pairs.check_fits(own, scheduler.workers, sample.pairs, max_alpha)
+    workers = all_pairs.busy_workers(own, scheduler.workers, len(sample.block.columns))
+    all_pairs.check_fits(own, workers, sample.pairs, max_alpha)
     return all_pairs.run(scheduler, sample.block, own, max_alpha, sample.chosen)
 
 

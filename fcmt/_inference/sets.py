@@ -17,7 +17,7 @@ from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .absent import by_presence, sized_for_absent
-from .all_pairs import Plan, Tested, check_fits, joined, tiles_of
+from .all_pairs import Plan, Tested, busy_workers, joined, tiles_of
 from .combination import Matters, simes
 from .difference import EFFECT, Test
 from .pair_table import Pairs
@@ -28,6 +28,7 @@ from .welch import guarded
 
 _PASS_BYTES = 2**29  # of piles: more sets than that take another pass over their pairs
 _TASK_BYTES = 2**24
+_PAIR_BYTES = 200  # its row of the network, and the four sets that it is in
 
 
 class Sets(NamedTuple):
@@ -81,29 +82,36 @@ class _Asked(NamedTuple):
     study: Study | None
     """Only if some curves are absent."""
 
-    @property
-    def plan(self) -> Plan:
-        return self.test.plan if self.study is None else sized_for_absent(self.test.plan)
+
+def _plan(test: Test, study: Study | None) -> Plan:
+    return test.plan if study is None else sized_for_absent(test.plan)
 
 
 def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, TestedSets]:
     """Test every pair and every set, from one computation of their products."""
     assert sample.study is not None
+    study = sample.study if sample.has_absent else None
+    tests = [
+        Test(product, sample.block, sample.study, leads=not index)
+        for index, product in enumerate(sample.products)
+    ]
+    shares = [own.share for own in sample.products]
+    plan = combined([_plan(test, study) for test in tests], shares)
+    workers = busy_workers(plan, scheduler.workers, len(sample.block.columns))
+    require_memory(
+        3 * workers * plan.task_bytes + _PAIR_BYTES * sample.pairs,
+        f"A test of sets among {sample.pairs:,} pairs",
+        "Choose fewer with pairs= or seeds=, or use difference_network with keep='edges'.",
+    )
     sizes, asked, size, work = sets.sizes(sample), list[_Asked](), np.zeros(sets.total), 0.0
-    for product in sample.products:
-        test = Test(product, sample.block, sample.study, not asked)
+    for product, test in zip(sample.products, tests, strict=True):
         n, d = test.comparison.n, (test.numbers or 0) * test.comparison.width
         features = sizes * d if d else np.where(sizes, np.inf, 0)
-        asked.append(
-            _Asked(product, test, features > n, sample.study if sample.has_absent else None)
-        )
+        asked.append(_Asked(product, test, features > n, study))
         size += 4.0 * n * np.minimum(features, n)
         most = int(min(features.max(), n))
         work = max(work, test.contrast.bytes_for(most) + 40.0 * n * most * (most == n))
-    shares = [own.share for own in sample.products]
-    plan = combined([own.plan for own in asked], shares)
-    check_fits(plan._replace(task_bytes=3 * plan.task_bytes), scheduler.workers, sample.pairs, None)
-    piled = (1 + 2 * scheduler.workers) * min(size.sum(), max(size.max(), _PASS_BYTES))
+    piled = (1 + 2 * workers) * min(size.sum(), max(size.max(), _PASS_BYTES))
     require_memory(
         piled + work * scheduler.workers,
         f"A test of sets of pairs on {sample.n:,} subjects",
@@ -171,7 +179,7 @@ def _gather_tile(
     if not used.all():
         (a, b, j, k), member = narrowed(a, b, j[used], k[used]), member[used]
     plans = [
-        own.plan._replace(test=partial(_gather, own, member, held))
+        _plan(own.test, own.study)._replace(test=partial(_gather, own, member, held))
         for own, held in zip(asked, piles, strict=True)
     ]
     test = combined(plans, [own.product.share for own in asked]).test

@@ -104,6 +104,11 @@ class Combination:
         return (self._shares @ variances) ** 2 / (self._own @ terms**2 + shared)
 
 
+def bytes_for(n: int, rank: int, columns: int) -> float:
+    """Return the room that a `Combination` of this rank takes, with rank² sums for each column."""
+    return 8.0 * rank**2 * (3 * n + 4 * columns)
+
+
 class Noise(NamedTuple):
     squares: Floats
     variance: Floats

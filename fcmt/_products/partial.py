@@ -59,7 +59,9 @@ class Partial(Lags):
             warn(message, category)
         owner, width = cells(study).owner, len(curves.names)
         n, pairs = int(owner.max()) + 1, block.pairs
-        needed = 4 * n * width**2 + 200 * pairs * scheduler.workers
+        tasks = min(scheduler.workers, -(-n // _SUBJECTS_PER_TASK))
+        runs = min(block.n, _SUBJECTS_PER_TASK * block.n / n)  # that a task holds at once
+        needed = 4 * n * width**2 + (200 + 70 * runs * tasks) * pairs
         needed += 100 * pairs * (block.n if self.response == "shared" and study.compares else 0)
         require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
         used = block

@@ -124,11 +124,12 @@ class PairedSurfaces(Surfaces):
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         from .paired import ComparedPaired, PairedDesign
 
-        _require_room(data.n, 200)
+        _require_room(data.n, 40)
         n, design = data.n, PairedDesign(comparison, self.normalise)
         size = 4 * n * (n + data.values.shape[2])
-        cost = Cost(size, 20 * n * n, lambda width: 2.0 * width * size + 200 * n * n + 2**25)
-        route: Route[Comparable] = Route(partial(ComparedPaired, design), cost, kept=design.kept)
+        cost = Cost(size, 4 * n * n, lambda width: 2.0 * width * size + 40 * n * n + 2**24)
+        make = partial(ComparedPaired, design)
+        route: Route[Comparable] = Route(make, cost, worth_keeping=True, kept=design.kept)
         return self._evened(route, data, comparison.study)
 
 
@@ -191,10 +192,12 @@ def _trial_cost(data: Block, n: int) -> Cost:
     """Return that of trials from n cells."""
     p, size = max(len(data.columns), 1), 4 * data.n * data.values.shape[2]
     widest = int(np.clip(math.isqrt(_MATRIX_BYTES // (8 * n * n)), 1, p))
+    pair_bytes = 4 * n * (2 * n + data.values.shape[2] ** 2)  # its M, and its people's surfaces
+    scratch = min(data.pairs * pair_bytes, max(pair_bytes, 2**23), 2**28)
     return Cost(
         size,
         # With fewer variables than time points, cutting a tile would only repeat its Gram matrices.
         data.n**2 / 2 + n**3 if p > data.values.shape[2] else 0,
-        lambda width: min(2 * width, p) * size + 8 * (n * width) ** 2 + 2**28,
+        lambda width: min(2 * width, p) * size + 8 * (n * width) ** 2 + scratch,
         budget=min(_TRIAL_BYTES, widest * size),
     )

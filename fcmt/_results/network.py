@@ -412,9 +412,8 @@ class Network(Recorded):
 
     def _dense(self, pairs: Pairs, values: ArrayLike, fill: float) -> NDArray[Any]:
         p = len(self.names)
-        require_memory(
-            p * p * np.asarray(fill).itemsize, f"A {p} × {p} matrix", "Use edges or to_sparse()."
-        )
+        cure = "Use edges or to_sparse(); to_frame(all_pairs=True) lists every pair that is kept."
+        require_memory(p * p * np.asarray(fill).itemsize, f"A {p} × {p} matrix", cure)
         matrix = np.full((p, p), fill)
         matrix[pairs.j, pairs.k] = matrix[pairs.k, pairs.j] = values
         return read_only(matrix)

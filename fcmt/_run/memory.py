@@ -36,5 +36,13 @@ def memory_limit() -> float:
     with suppress(ImportError):
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(max(addresses - _addresses_in_use(), 1))
     return min(limit for limit in limits if limit > 0)
+
+
+def _addresses_in_use() -> int:
+    """Return the bytes that already count against `ulimit -v`, where the system tells."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
