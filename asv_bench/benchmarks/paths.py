@@ -119,9 +119,13 @@ class Responses(_Timed):
 
 
 class Differences(_Timed):
-    params = ["surface", "lags=0", "default", "conditional", "covariates", "trials"]
+    params = ["surface", "lags=0", "default", "conditional", "covariates", "trials", "visits"]
 
     def prepare(self, call):
+        if call == "visits":
+            need_option("response")
+            visits = {"by": noise(160), "subjects": np.arange(160) // 4}
+            return partial(fcmt.difference_network, noise(160, 8, 60), **visits)
         options = {
             "surface": {"lags": None},
             "lags=0": {"lags": 0},

@@ -30,6 +30,9 @@ cdef extern from "spectra_loops.h" nogil:
 include "units.pxi"
 
 
+cdef Py_ssize_t _BAND_BYTES = 2**18
+
+
 cdef Cut _cheapest(Py_ssize_t points, Py_ssize_t lags):
     """Longer blocks overlap less, but take longer to transform, and to turn back."""
     cdef Cut best = Cut(points, lags, 0, 0, NULL)
@@ -84,6 +87,10 @@ def at_lags(
     cdef float[::1] work = _aligned((lanes * (cut.blocks + 3) * cut.size,), np.empty)
     result = _aligned((j.shape[0], d, n), np.empty)
     cdef float[:, :, ::1] out = result
+    # Pairs are taken by bands of their second variable, whose spectra then stay in the cache.
+    band = np.asarray(k) // max(_BAND_BYTES // (4 * length), 1)
+    cdef const Py_ssize_t[::1] order = np.argsort(band, kind="stable")
+    cdef Py_ssize_t pair
     cdef int used
     with nogil:
         for start in range((n + lanes - 1) // lanes):
@@ -97,10 +104,11 @@ def at_lags(
                 cut_and_transform(cut, &right[start, at, 0], right.shape[1] * cut.points, used,
                                   NULL, &outer[at, 0], &outer[at, length], &work[0])
             for at in range(j.shape[0]):
-                a, b = j[at], k[at]
+                pair = order[at]
+                a, b = j[pair], k[pair]
                 correlate(cut, &inner[a, 0], &outer[b, 0], &inner[a, length],
                           &inner[b, length] if same else &outer[b, length], used,
-                          &out[at, 0, start], n, &work[0])
+                          &out[pair, 0, start], n, &work[0])
     return result.T
 
 

@@ -89,13 +89,21 @@ VECTORISED void correlate(Cut cut, const float *inner, const float *outer, const
         float weight = (f && f < half ? 0.5f : 0.25f) / cut.size;
         cross[2 * f] = (a + b) * weight, cross[2 * f + 1] = (c - d) * weight;
     }
+    /* At the frequency half - f, the cosine is that at f times (-1)^lag, and the sine its opposite.
+       So fold the two: even lags then read the lower quarter, and odd ones the upper. */
+    for (Vector *low = cross, *high = cross + 2 * half; low < high; low += 2, high -= 2) {
+        Vector re = low[0], im = low[1];
+        low[0] = re + high[0], low[1] = im - high[1];
+        high[0] = re - high[0], high[1] = im + high[1];
+    }
     out += cut.lags * stride;
     for (ptrdiff_t first = 0; first <= cut.lags; first += FEW) {
         Vector even[FEW] = {0}, odd[FEW] = {0};
-        for (ptrdiff_t f = 0; f <= half; f++)
+        for (ptrdiff_t f = 0; f <= half / 2; f++)
             for (int w = 0; w < FEW; w++) {
+                const Vector *folded = cross + 2 * (w % 2 ? half - f : f);
                 ptrdiff_t s = f * (first + w) & (cut.size - 1);
-                even[w] += cross[2 * f] * COS(s), odd[w] += cross[2 * f + 1] * MINUS_SIN(s);
+                even[w] += folded[0] * COS(s), odd[w] += folded[1] * MINUS_SIN(s);
             }
         for (int w = 0; w < FEW; w++) {
             ptrdiff_t lag = first + w;
