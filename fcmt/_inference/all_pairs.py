@@ -53,12 +53,6 @@ class Tested(NamedTuple):
         return Tested(pairs._replace(j=j, k=k), len(j), np.setdiff1d(among, np.append(j, k)))
 
 
-def busy_workers(plan: Plan, workers: int, variables: int) -> int:
-    """Return how many workers can have a tile at once."""
-    blocks = max(-(-variables // plan.width), 1)
-    return min(workers, blocks * (blocks + 1) // 2)
-
-
 def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) -> None:
     """Refuse a job whose tasks or result cannot fit. `max_alpha` is None if all pairs are kept."""
     if max_alpha is None:

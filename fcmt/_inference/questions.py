@@ -46,13 +46,20 @@ def plan(question: Question, sample: Sample) -> Plan:
     return combined(plans, [product.share for product in sample.products])
 
 
+def busy_workers(plan: Plan, sample: Sample, scheduler: Scheduler) -> int:
+    """Return how many workers can have a tile at once."""
+    blocks = max(-(-len(sample.block.columns) // plan.width), 1)
+    # Chosen pairs may give some variables blocks of their own, and come in either order.
+    tiles = blocks * (blocks + 1) // 2 if sample.record.pairs is None else (blocks + 1) ** 2
+    return min(scheduler.workers, tiles)
+
+
 def ask_all(
     question: Question, sample: Sample, scheduler: Scheduler, max_alpha: float | None
 ) -> Tested:
     """Test every pair, and keep all or those that could be edges at `max_alpha`."""
     own = plan(question, sample)
-    workers = all_pairs.busy_workers(own, scheduler.workers, len(sample.block.columns))
-    all_pairs.check_fits(own, workers, sample.pairs, max_alpha)
+    all_pairs.check_fits(own, busy_workers(own, sample, scheduler), sample.pairs, max_alpha)
     return all_pairs.run(scheduler, sample.block, own, max_alpha, sample.chosen)
 
 

@@ -17,12 +17,12 @@ from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .absent import by_presence, sized_for_absent
-from .all_pairs import Plan, Tested, busy_workers, joined, tiles_of
+from .all_pairs import Plan, Tested, joined, tiles_of
 from .combination import Matters, simes
 from .difference import EFFECT, Test
 from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
-from .questions import combined
+from .questions import busy_workers, combined
 from .tiling import Tile, narrowed, opened_tile, report
 from .welch import guarded
 
@@ -97,7 +97,7 @@ def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, 
     ]
     shares = [own.share for own in sample.products]
     plan = combined([_plan(test, study) for test in tests], shares)
-    workers = busy_workers(plan, scheduler.workers, len(sample.block.columns))
+    workers = busy_workers(plan, sample, scheduler)
     require_memory(
         3 * workers * plan.task_bytes + _PAIR_BYTES * sample.pairs,
         f"A test of sets among {sample.pairs:,} pairs",

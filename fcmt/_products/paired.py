@@ -14,6 +14,7 @@ from .._base.aliases import Floats, Ints, Positions
 from .._data.comparison import Comparison
 from .._kernels import squares
 from .._kernels.contrasts import blank, padded
+from .._run.memory import require_memory
 from .._run.tasks import checkpoint
 from .centring import DEGENERATE
 from .compared import CurveDesign, amplitudes, influence
@@ -36,7 +37,10 @@ class BlockCentring:
     """
 
     def __init__(self, basis: Floats, starts: Ints) -> None:
-        self.basis, sizes = basis, np.diff(starts)
+        self.basis, sizes, q = basis, np.diff(starts), basis.shape[1]
+        # About six arrays of the system's entries by its rank are held at once.
+        needed = 48 * (sizes * (sizes + 1) // 2).sum() * (q * (q + 1) // 2)
+        require_memory(needed, "Surfaces within people", "Pass lags=0.")
         rows, columns, entries = [], [], []
         for size in np.unique(sizes):
             members = starts[:-1][sizes == size, None] + np.arange(size)  # (block, row)
