@@ -19,8 +19,6 @@ import fcmt
 
 FOLDER = Path(__file__).parent
 MOST_DOUBLINGS = 3
-QUICK_SHARE = 16
-"""The quick form takes the first sixteenth of each cell's runs, which leaves out the dear cells."""
 
 
 def known_failures():
@@ -40,10 +38,19 @@ def fingerprint():
     return digest.hexdigest()[:12]
 
 
+def quick_runs(cell):
+    """Return how many of a cell's runs the quick form takes. The dear cells get none."""
+    if cell.table == "fact":
+        return cell.runs
+    return cell.runs // (4 if cell.effects else 16)
+
+
 def simulate(chosen, args):
     """Return each cell with its runs and verdict. The runs of an undecided cell are doubled."""
-    share = QUICK_SHARE if args.quick else 1
-    counts = {name: args.runs or cell.runs // share for name, cell in chosen.items()}
+    counts = {
+        name: args.runs or (quick_runs(cell) if args.quick else cell.runs)
+        for name, cell in chosen.items()
+    }
     path, outcomes = args.out / f"audit-{fingerprint()}.jsonl", {}
     for _ in range(1 if args.quick or args.runs else 1 + MOST_DOUBLINGS):
         wanted = {(args.seed, name): count for name, count in counts.items()}

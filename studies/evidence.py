@@ -67,7 +67,8 @@ def _warnings(parts):
     _, runs, pvalues = parts[0]
     kinds = sorted({kind.removesuffix("Warning") for run in runs for kind in run["warned"]})
     share = round(100 * np.mean([bool(run["warned"]) for run in runs]))
-    return _marked(f"{share} {', '.join(kinds)}", "warns", pvalues) if share else ""
+    worst = {"warns": min(pvalues.get("warns", 1), pvalues.get("cure", 1))}
+    return _marked(f"{share} {', '.join(kinds)}", "warns", worst) if share else ""
 
 
 def _test(cell):

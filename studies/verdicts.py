@@ -48,26 +48,33 @@ def column(runs, name, kind="figures"):
 
 
 def _pvalues(cell, runs, kind):
-    columns = {name: column(runs, name, kind) for name in [*LIMITS, "bias", "power", "plain power"]}
+    columns = {name: column(runs, name, kind) for name in [*LIMITS, "bias"]}
     pvalues = {name: excess(columns[name], LIMITS[name]) for name in LIMITS if len(columns[name])}
     if len(bias := columns["bias"]):
         pvalues["bias"] = positive_mean(np.sign(bias.mean()) * bias - MOST_BIAS)
-    compared = cell.keeps_power and len(columns["power"]) == len(runs)
-    if compared and excess(column(runs, "plain FDR"), LIMITS["FDR"]) >= SUSPECT:
-        least = LEAST_POWER * columns["plain power"] - POWER_STEP
-        pvalues["power"] = positive_mean(least - columns["power"])
+    if cell.keeps_power and excess(column(runs, "plain FDR"), LIMITS["FDR"]) >= SUSPECT:
+        least = LEAST_POWER * column(runs, "plain power") - POWER_STEP
+        pvalues["power"] = positive_mean(least - [run[kind].get("power", 0) for run in runs])
     return pvalues
 
 
 def verdict(cell, runs):
-    """Return each figure's p-value. A figure that holds once the warnings are followed, holds."""
+    """Return each figure's p-value: all as first computed, or all with the warnings followed.
+
+    "cure" is that of the advice doing no harm, and "warns" that of a sound cell keeping quiet.
+    """
     if not cell.judged:
         return {"refused": excess(column(runs, "refused"), LIMITS["refused"])}
     first, cured = (_pvalues(cell, runs, kind) for kind in ("figures", "cured"))
-    pvalues = {name: max(pvalue, cured.get(name, 0)) for name, pvalue in first.items()}
-    pvalues["refused"] = min(first["refused"], cured["refused"])  # advice must run, too
-    if not failed(first) | undecided(first):  # the cell is sound, so it has no cause to warn
-        alarms = [bool(set(run["warned"]) - set(cell.flaws)) for run in runs]
+    for name in first:  # a cure on another scale leaves no bias to judge, and so cures none
+        if len(column(runs, name, "cured")) < len(column(runs, name)):
+            cured[name] = first[name]
+    is_cured = not failed(cured) and min(cured.values()) > min(first.values())
+    pvalues = dict(cured if is_cured else first)
+    harmed = [name for name in LIMITS if first.get(name, 0) >= SUSPECT]
+    pvalues["cure"] = min((cured[name] for name in harmed), default=1)
+    if min(first.values()) >= SUSPECT:
+        alarms = [bool(set(run["warned"]) - {*cell.flaws, *run.get("flaws", ())}) for run in runs]
         pvalues["warns"] = excess(np.array(alarms, float), MOST_FALSE_ALARMS)
     return pvalues
 

@@ -63,6 +63,22 @@ def test_a_warning_excuses_a_rate_only_if_its_cure_holds():
     assert failures(runs_with("any", wrong, hits(40), warned)) == {"any"}
 
 
+def test_advice_that_breaks_a_rate_fails():
+    runs = runs_with("any", hits(4), hits(40), ["NoiseWarning"])
+    assert failures(runs, CELL._replace(flaws=("NoiseWarning",))) == {"cure"}
+
+
+def test_a_cure_must_mend_all_figures_at_once():
+    runs = runs_with("any", hits(60), hits(4), bias=0.2)
+    for run in runs[1:]:
+        del run["cured"]["bias"]
+    assert failures(runs) == {"any", "bias"}
+
+
+def test_an_interval_without_bounds_misses():
+    assert cells.analyses.missed(np.array([np.nan, -1]), np.array([np.nan, 1]), 0) == 0.5
+
+
 def test_a_sound_cell_may_only_give_warnings_that_are_true_of_it():
     runs = runs_with("any", hits(4), warned=["AmplitudeWarning"])
     assert failures(runs) == {"warns"}
@@ -188,7 +204,7 @@ def test_fcmt_accepts_every_design_that_is_drawn(seed, question):
 def test_known_failures_name_cells_and_figures_that_exist():
     known, names = audit.known_failures(), cells.all_cells(0)
     assert [name for name in known if name not in names and "together" not in name] == []
-    assert set().union(*known.values()) <= {*verdicts.LIMITS, "bias", "power", "warns"}
+    assert set().union(*known.values()) <= {*verdicts.LIMITS, "bias", "cure", "power", "warns"}
 
 
 def test_the_manual_has_a_place_for_each_table_and_only_those_change(tmp_path):

@@ -19,6 +19,11 @@ def scored(selected, edges):
     return {"FDR": false_share, "power": selected[edges].mean()}
 
 
+def missed(lower, upper, truth):
+    """Return the share of intervals that miss. One with NaN for a bound does."""
+    return 1 - np.mean((lower <= truth) & (truth <= upper))
+
+
 def _network(function, study, options):
     net = function(study.data, alpha=alpha(study), **study.options | options)
     figures = scored(net.adjacency, study.edges)
@@ -26,8 +31,8 @@ def _network(function, study, options):
         truth = study.effect[study.edges]
         estimate = net.change if "by" in study.options else net.correlation
         lower, upper = (bound[study.edges] for bound in net.interval())
-        figures["bias"] = np.nansum(estimate[study.edges] - truth) / truth.sum()
-        figures["missed"] = np.mean((truth < lower) | (upper < truth))
+        figures["bias"] = np.nansum(estimate[study.edges]) / truth.sum() - 1
+        figures["missed"] = missed(lower, upper, truth)
     return figures
 
 
@@ -71,7 +76,7 @@ def _of_view(view):
     """With nothing to find, a surface's region should be empty and a band should hold zero."""
     if isinstance(view, fcmt.Surface):
         return {"any": view.significant.any()}
-    return {"missed": np.mean((view.lower > 0) | (view.upper < 0))}
+    return {"missed": missed(view.lower, view.upper, 0)}
 
 
 def cross_covariance(study, **options):

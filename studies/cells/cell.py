@@ -33,6 +33,8 @@ class Study(NamedTuple):
     effect: np.ndarray | None = None
     """(p, p), the true correlation or change of those pairs, if it is known."""
     modules: np.ndarray | None = None
+    flaws: tuple = ()
+    """As in `Cell`, where each run has a design of its own."""
 
 
 class Cell(NamedTuple):
@@ -96,7 +98,12 @@ def run(rng, cell):
     plain = cell.plain(study) if cell.plain else {}
     plain = {f"plain {name}": float(value) for name, value in plain.items()}
     warned = sorted({warning.category.__name__ for warning in caught})
-    return {"figures": figures | plain, "cured": cured | plain, "warned": warned}
+    return {
+        "figures": figures | plain,
+        "cured": cured | plain,
+        "warned": warned,
+        "flaws": study.flaws,
+    }
 
 
 def _analysed(analysis, study, options):

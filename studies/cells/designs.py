@@ -38,11 +38,6 @@ FEATURES = {
     "unequal smoothness": 0.2,
 }
 """The chances of each, where a design allows it."""
-POSSIBLE = tuple(
-    f"{kind}Warning"
-    for kind in ("Amplitude", "SkewedTrait", "SmallSample", "Smoothness", "SharedResponse")
-)
-"""The warnings that are true of one design or another."""
 MOST_REAL_SCANS, MOST_PEOPLE_WITH_RUNS, FEWEST_WITH_COVARIATES = 232, 150, 24
 
 
@@ -105,7 +100,7 @@ def flaws(design):
     fewest = (design.smallest_group or design.people) // (1 + (design.question == "two by two"))
     true = {
         "SmallSampleWarning": design.people < 30 if design.question == "connected" else fewest < 10,
-        "SkewedTraitWarning": design.question in ("skewed slope", "visits", "group × age"),
+        "SkewedTraitWarning": design.question == "skewed slope",
         "SmoothnessWarning": "unequal smoothness" in design.features,
         "SharedResponseWarning": design.response == "gain by region",
         "AmplitudeWarning": design.curves == "real" and design.people > 90,
@@ -179,7 +174,8 @@ def networks(rng):
 
 def _new_design(rng, questions, surfaces, variables):
     design = random_design(latin_hypercube(rng, 1)[0], str(rng.choice(questions)), 150)
-    return draw(rng, for_surfaces(design) if surfaces else design, variables=variables)
+    study = draw(rng, for_surfaces(design) if surfaces else design, variables=variables)
+    return study._replace(flaws=flaws(design))
 
 
 def single_pairs():
@@ -196,4 +192,4 @@ def single_pairs():
         (analyses.pair_difference, QUESTIONS, 2, 200, {"lags": None}, True),
     ]:
         study = partial(_new_design, questions=questions, surfaces=surfaces, variables=variables)
-        yield Cell("pair", "a new design each run", study, analysis, runs, options, flaws=POSSIBLE)
+        yield Cell("pair", "a new design each run", study, analysis, runs, options)

@@ -117,4 +117,6 @@ def cells():
     peak, smoother = "a rhythm at 9 against 10 Hz", ("SmoothnessWarning",)
     yield cell(peak, shifted_peak, analyses.difference_network, 30, flaws=smoother)
     imaginary = {"lags": 0, "band": (8, 12), "measure": "imaginary"}
-    yield cell("sources mixed into 61 electrodes", volume_conduction, network, 100, imaginary)
+    mixed = partial(cell, "sources mixed into 61 electrodes", volume_conduction)
+    yield mixed(network, 100, imaginary)
+    yield mixed(analyses.graphical_network, 8, at_once, judged=False)

@@ -107,8 +107,8 @@ def twelve_of_the_eeg(rng):
 def interval(study):
     """How often the intervals of strong correlations miss that of all subjects, or pass 1."""
     lower, upper = (x[study.edges] for x in fcmt.covariance_network(study.data).interval())
-    truth = study.effect[study.edges]
-    return {"missed": np.mean((truth < lower) | (upper < truth)), "wrong": upper.max() > 1}
+    missed = analyses.missed(lower, upper, study.effect[study.edges])
+    return {"missed": missed, "wrong": upper.max() > 1}
 
 
 def cells():
