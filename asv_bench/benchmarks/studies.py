@@ -8,7 +8,16 @@ from scipy import stats
 
 import fcmt
 
-from .common import difference, median_ratio, model1, need, need_option, noise, seconds
+from .common import (
+    difference,
+    median_ratio,
+    model1,
+    need,
+    need_function,
+    need_option,
+    noise,
+    seconds,
+)
 from .versions import set_versions
 
 
@@ -80,6 +89,26 @@ def against_welch(n, p, points, lean):
     return pearson(data, lambda z: stats.ttest_ind(z[::2], z[1::2], equal_var=False), lean), ours
 
 
+def absent_at_random(n, p, points, **design):
+    data = noise(n, p, points)
+    gone = np.random.default_rng(0).random((n, p, 1)) < 0.02
+    both = np.where(gone, np.nan, data), data
+    return [partial(seconds, difference(own, nan_policy="omit", **design)) for own in both]
+
+
+def ready_matrices(n, p, points, peer):
+    data, (j, k) = noise(n, p, points), np.triu_indices(p, 1)
+    matrices = need_function("connectomes")(data)
+
+    def scipy():
+        z = np.arctanh(matrices.values[:, j, k])
+        stats.false_discovery_control(stats.ttest_ind(z[::2], z[1::2], equal_var=False).pvalue)
+
+    first = scipy if peer == "SciPy" else difference(data, lags=0)
+    ours = partial(fcmt.difference_network, matrices, np.arange(n) % 2)
+    return partial(seconds, first), partial(seconds, ours)
+
+
 CASES = {
     "ten covariates against none, n=200 p=60": partial(covariates, 200, 60),
     "lags=5 against lags=0, n=50 p=100 T=200": partial(more_lags, 50, 100, 200),
@@ -98,6 +127,14 @@ LARGE_CASES = {
     "nilearn and Welch against difference, n=200 p=200 T=200": partial(
         against_welch, 200, 200, 200, False
     ),
+    "2% absent against none, default difference, n=100 p=40": partial(
+        absent_at_random, 100, 40, 100
+    ),
+    "2% absent against none, given age, n=100 p=20": partial(
+        absent_at_random, 100, 20, 100, covariates=np.cos(np.arange(100))
+    ),
+    "SciPy against ready matrices, n=200 p=200": partial(ready_matrices, 200, 200, 200, "SciPy"),
+    "scans against ready matrices, n=200 p=200": partial(ready_matrices, 200, 200, 200, "scans"),
     "lean nilearn and Welch against difference, n=200 p=200 T=200": partial(
         against_welch, 200, 200, 200, True
     ),

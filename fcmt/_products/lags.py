@@ -81,6 +81,10 @@ class Lags(Product):
     def leaks(self) -> bool:
         return self.gains is not None and self.gains.differ
 
+    @property
+    def exchangeable(self) -> bool:
+        return self.gains is None and not (self.window and self.segment)
+
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         assert study is not None
         first = profile(curves.values, np.arange(len(curves.names)))

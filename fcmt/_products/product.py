@@ -71,6 +71,11 @@ class Product(ABC):
         """Whether traces of a response may be left: too small for one pair, but not for many."""
         return False
 
+    @property
+    def exchangeable(self) -> bool:
+        """Whether it treats rows with the same design alike."""
+        return True
+
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         """Refuse values of which it cannot be made. With `omit`, whole curves may be missing."""
         block, seen = varying_block(curves, omit)
@@ -87,6 +92,12 @@ class Product(ABC):
         left, right = each(a, b, self.present)
         for group in alike(left, right, j, k):
             yield group, left[j[group[0]]] & right[k[group[0]]]
+
+    def matched(
+        self, a: Block, b: Block, j: Positions, k: Positions, rows: Positions
+    ) -> tuple[Block, Block]:
+        """Return two blocks whose i-th variables are pair i, on its own `rows` (pair, row)."""
+        return a.gathered(j, rows), b.gathered(k, rows)
 
     def suited(self, accepted: Accepted, study: Study | None) -> "Product":
         """Return the kind of it that these curves call for, which says who takes part."""

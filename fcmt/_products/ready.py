@@ -1,10 +1,13 @@
 """The caller's own connectivity matrices as the product."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._base.aliases import Floats, Positions, Singles
+from .._base.aliases import Floats, Ints, Positions, Reals, Singles
 from .._base.checks import listing
 from .._base.warnings import (
     ConstantVariableWarning,
@@ -24,6 +27,7 @@ from .matrices import SubjectMatrices
 from .numbers import fisher
 from .product import Accepted, Product
 from .runs import Runs
+from .unit_curves import Values
 from .variable_block import Block
 
 _FEWEST_VALUES = 10  # that differ, before a copy cannot be chance
@@ -38,24 +42,10 @@ class Ready(SubjectMatrices):
     between = False
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        p = len(curves.names)
-        absent, dead = np.zeros(p, int), list[tuple[int, int]]()
-        low, high = np.full((p, p), np.inf), np.full((p, p), -np.inf)
-        first: dict[int, int] = {}
-        copies = []
-        for i, raw in enumerate(curves.values):
-            own = np.array(raw, float)
-            np.fill_diagonal(own, 0)
-            if (gaps := np.isnan(own)).any():
-                if not omit:
-                    raise _missing(curves, i, *np.argwhere(gaps)[0])
-                whole = gaps.sum(axis=1) == p - 1
-                absent += whole | gaps[:, ~whole].any(axis=1)
-            low, high = np.fmin(low, own), np.fmax(high, own)
-            dead += [(i, j) for j in np.flatnonzero((own == 0).all(axis=1)).tolist()]
-            before = first.setdefault(hash(own.tobytes()), i)
-            if before != i and len(np.unique(own)) >= _FEWEST_VALUES:
-                copies.append(" = ".join(row_names(curves, [before, i])))
+        values, p = curves.values, len(curves.names)
+        low, high, has_gaps = _ranges(values, range(len(values)))
+        absent = _absent(curves, omit) if has_gaps else np.zeros(p, int)
+        copies = [" = ".join(row_names(curves, rows)) for rows in _copies(values)]
         if copies:
             warn(
                 f"Some subjects' matrices are copies of others: {listing(copies)}. A copy is not "
@@ -65,7 +55,7 @@ class Ready(SubjectMatrices):
             )
         varies = high > low
         columns = np.flatnonzero(varies.any(axis=1))
-        if self.correlations and p > 2 and (dead := [own for own in dead if varies[own[1]].any()]):
+        if self.correlations and p > 2 and (dead := _all_zero(values, columns)):
             warn(
                 f"Variable {curves.names[dead[0][1]]!r} of subject "
                 f"{row_names(curves, [dead[0][0]])[0]!r} has no correlation but 0, and so have "
@@ -101,13 +91,15 @@ class Ready(SubjectMatrices):
     ) -> tuple[Product, Block]:
         assert study is not None
         runs, p = Runs(cells(study).owner), len(curves.names)
+        low, high, _ = _ranges(block.values, block.positions.tolist())
+        constant = ~(high > low)
+        unsigned = not self.correlations and bool((low[~constant] >= 0).all())
+        largest = 1 if self.correlations else np.maximum(high, -low).max(where=~constant, initial=0)
+        if runs.n == block.n and np.count_nonzero(constant) == p:  # they serve as they are
+            tested = _fisher_z if self.correlations else partial(_scaled, largest)
+            return replace(self, skewed=unsigned, tested=tested), block
         require_memory(4 * runs.n * p * p, "A copy of these matrices", "Use fewer variables.")
         values, above = np.empty((runs.n, p, p), np.float32), ~np.tri(p, dtype=bool)
-        low, high = np.full((p, p), np.inf), np.full((p, p), -np.inf)
-        for row in block.positions.tolist():
-            low, high = np.fmin(low, block.values[row]), np.fmax(high, block.values[row])
-        constant = ~(high > low) | np.eye(p, dtype=bool)
-        largest = 1 if self.correlations else np.maximum(high, -low).max(where=~constant, initial=0)
         size = np.where(above, largest or 1, 1)
         for target, rows in zip(values, np.split(runs.order, runs.starts[1:-1]), strict=True):
             checkpoint()
@@ -115,9 +107,68 @@ class Ready(SubjectMatrices):
             if self.correlations:
                 own = np.where(above, fisher(own), own)
             target[:] = _mean(np.where(constant, np.nan, own)) / size
-        unsigned = not self.correlations and bool((low[~constant] >= 0).all())
         made = Block(values, np.ones(p), block.columns, rows=runs.owner.astype(np.intp))
         return replace(self, skewed=unsigned), made
+
+
+def _fisher_z(entries: Values) -> Values:
+    return fisher(entries.astype(np.float32, copy=False))
+
+
+def _scaled(unit: float, entries: Values) -> Values:
+    return (entries / unit).astype(np.float32)
+
+
+def _ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
+    """Return each pair's lowest and highest entry, and whether any is NaN. Diagonals get zero."""
+    kind, shape = np.result_type(values.dtype, np.float32), values.shape[1:]
+    low, high, marked = (np.full(shape, start, kind) for start in (np.inf, -np.inf, 0))
+    for row in rows:
+        np.fmin(low, values[row], out=low)
+        np.fmax(high, values[row], out=high)
+        np.maximum(marked, values[row], out=marked)  # which keeps NaN
+    for matrix in (low, high, marked):
+        np.fill_diagonal(matrix, 0)
+    return low.astype(float), high.astype(float), bool(np.isnan(marked).any())
+
+
+def _off_diagonal(matrix: Reals) -> Floats:
+    result = np.array(matrix, float)
+    np.fill_diagonal(result, 0)
+    return result
+
+
+def _absent(curves: Curves, omit: bool) -> Ints:
+    """Count for each variable the matrices that lack any of its pairs, among those they have."""
+    p = len(curves.names)
+    absent = np.zeros(p, int)
+    for i, matrix in enumerate(curves.values):
+        if (gaps := np.isnan(_off_diagonal(matrix))).any():
+            if not omit:
+                raise _missing(curves, i, *np.argwhere(gaps)[0])
+            whole = gaps.sum(axis=1) == p - 1
+            absent += whole | gaps[:, ~whole].any(axis=1)
+    return absent
+
+
+def _copies(values: Reals) -> Iterator[list[int]]:
+    """Yield each row that repeats an earlier one, after that one."""
+    first = defaultdict[bytes, list[int]](list)  # by their entries beside the diagonal
+    for i, matrix in enumerate(values):
+        first[matrix.diagonal(1).tobytes()].append(i)
+    for rows in (rows for rows in first.values() if len(rows) > 1):
+        seen: dict[int, int] = {}
+        for i in rows:
+            before = seen.setdefault(hash((matrix := _off_diagonal(values[i])).tobytes()), i)
+            if before != i and len(np.unique(matrix)) >= _FEWEST_VALUES:
+                yield [before, i]
+
+
+def _all_zero(values: Reals, columns: Positions) -> list[tuple[int, int]]:
+    """Return the (row, variable) that have no entry but zero, among some variables."""
+    beside = values[:, columns, columns - 1]
+    found = [(int(i), int(columns[at])) for i, at in np.argwhere(beside == 0)]
+    return [(i, j) for i, j in found if not np.delete(values[i, j], j).any()]
 
 
 def _mean(runs: Floats) -> Floats | Singles:

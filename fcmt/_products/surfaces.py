@@ -51,6 +51,10 @@ class Surfaces(Product):
     def leaks(self) -> bool:
         return self.gains is not None
 
+    @property
+    def exchangeable(self) -> bool:
+        return self.gains is None
+
     def shrinkage(self, study: Study) -> float:
         groups = not study.covariates and all(own.levels for own in study.traits)
         return 0.0 if groups or not self.between else Comparison(study).shrinkage()

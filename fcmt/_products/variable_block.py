@@ -60,6 +60,11 @@ class Block(NamedTuple):
         """Narrow the block to some of its rows."""
         return self._replace(rows=positions if self.rows is None else self.rows[positions])
 
+    def gathered(self, positions: Positions, rows: Positions) -> "Block":
+        """Copy some variables, each on rows of its own, which have the shape (variable, row)."""
+        values = self.values[self.positions[rows.T], self.columns[positions]]
+        return Block(values, self.root_weights, np.arange(len(positions)))
+
     def load(self) -> Floats:
         """Return a copy of the raw curves, of shape (variable, subject, time)."""
         return np.asarray(self.values[self.positions, self.columns[:, None]], float, order="C")

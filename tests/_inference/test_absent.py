@@ -1,11 +1,14 @@
 """``nan_policy="omit"``: each pair is tested on the subjects who have both curves."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from rates import CURVES, assert_level, assert_same_tests
 
 import fcmt
+from fcmt._data.study import Study
 
 WHOLE = fcmt.simulate.model1(90, 6, points=12, rng=0).data
 GONE = np.random.default_rng(0).random((90, 6)) < [0, 0, 0.1, 0.1, 0, 0.2]
@@ -35,6 +38,44 @@ def test_each_pair_equals_the_test_on_its_own_subjects(options):
         for found in ((net.zscore[j, k], net.statistic[j, k]), (single.zscore, single.statistic)):
             assert_allclose(found, (expected.zscore, expected.statistic), 1e-4, 1e-5)
     assert_array_equal(net.absent, GONE.sum(axis=0))
+
+
+SCANS = np.random.default_rng(0).normal(size=(60, 8, 30))
+SCANS[:, 1::2] += np.random.default_rng(1).random((60, 4, 1)) * SCANS[:, ::2]
+SCATTERED = np.random.default_rng(2).random((60, 8)) < 0.04
+COMPARISONS = {
+    "groups": {"by": ROWS[:60] % 2},
+    "sites": {"by": ROWS[:60] % 2, "covariates": ROWS[:60] < 30},
+    "paired": {"by": ROWS[:60] // 30, "subjects": ROWS[:60] % 30},
+    "runs": {"by": ROWS[:60] % 2, "subjects": ROWS[:60] % 26, "lags": 2},
+}
+
+
+@pytest.mark.parametrize("design", COMPARISONS)
+@pytest.mark.parametrize("ready", [False, True], ids=["curves", "matrices"])
+def test_pairs_that_share_only_a_design_each_equal_their_own_test(design, ready, monkeypatch):
+    def network(scans, rows, **more):
+        options = {key: x[rows] if np.ndim(x) else x for key, x in COMPARISONS[design].items()}
+        if ready:
+            scans, options["lags"] = fcmt.Connectomes([np.corrcoef(x) for x in scans]), 0
+        return fcmt.difference_network(scans, **options, **more)
+
+    designs, take = [], Study.take
+    monkeypatch.setattr(Study, "take", lambda *args: designs.append(1) or take(*args))
+    data = np.where(SCATTERED[:, :, None], np.nan, SCANS)
+    net = network(data, slice(None), nan_policy="omit")
+    matched = len(designs)
+    monkeypatch.setattr("fcmt._inference.absent._MOST_PAIRS_MATCHED", 1)
+    network(data, slice(None), nan_policy="omit")
+    nothing_absent = ready and design == "runs"  # once each person's are averaged
+    assert matched < len(designs) - matched or nothing_absent
+    for j, k in zip(*np.triu_indices(8, 1), strict=True):
+        rows = ~(SCATTERED[:, j] | SCATTERED[:, k])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fcmt.DroppedSubjectsWarning)  # who lack a condition
+            alone = network(SCANS[rows][:, [j, k]], rows)
+        found = net.zscore[j, k], net.change[j, k]
+        assert_allclose(found, (alone.zscore[0, 1], alone.change[0, 1]), 1e-3, 1e-4)
 
 
 def test_keep_and_workers_change_nothing():
