@@ -58,7 +58,8 @@ class Profile(NamedTuple):
 
 
 def kernels_read(values: Reals) -> bool:
-    return values.dtype.char in "fd" and values.dtype.isnative and values.flags.aligned
+    native = values.dtype.char in "fd" and values.dtype.isnative
+    return native and isinstance(values, np.ndarray) and values.flags.aligned
 
 
 def profile(

@@ -1,10 +1,13 @@
 """Read the design of the rows, and leave out those that cannot take part."""
 
+import numpy as np
+
 from .._base.aliases import Positions
 from .._base.options import Options
 from .._data.curves import Curves
 from .._data.design import Design, read_design
 from .._data.observations import Observations
+from .._data.on_disk import RowsOnDisk, is_mapped
 from .._data.origin import Origin
 from .._data.rows import Rows
 from .._data.study import Exclusion, Study
@@ -42,7 +45,10 @@ def _record(design: Design, options: Options, origin: Origin) -> Record:
 
 def _of_rows(data: Curves | Observations, kept: Positions) -> Curves | Observations:
     """Messages still call the rest by their old positions, and no padding outlasts the scans."""
-    part = data._replaced(subjects=rows_of(data).names).select(kept)
+    data = data._replaced(subjects=rows_of(data).names)
+    if isinstance(data, Curves) and is_mapped(data.values) and (np.diff(kept) != 1).any():
+        data = data._replaced(values=RowsOnDisk(data.values, np.arange(data.n_subjects)))
+    part = data.select(kept)
     if isinstance(part, Curves) and (lengths := part._origin.lengths) is not None:
         return part.select(time=(None, part.grid[lengths.max() - 1]))
     return part
