@@ -94,11 +94,19 @@ def zero_mean_log_pvalue(products, inflation=1.0):
     return naive.three_moment_log_pvalue(x, 2 * np.sum(h**2), 8 * np.trace(h @ h @ h))
 
 
-def shared_residuals(x, z, gain, weight):
-    """Return complete curves less their levels and a weighted fit, scaled, and P ∘ P."""
-    root = np.sqrt(weight)[:, None]
-    projection = off(z * gain[:, None] * root)
-    return projection @ ((x - x.mean(axis=1, keepdims=True)) * root), projection**2
+def less_courses(x, courses):
+    """Regress each curve on a level and the columns of `courses`, where it is not NaN."""
+    z, residuals = np.column_stack([np.ones(len(courses)), courses]), x.copy()
+    for curve in residuals.reshape(-1, len(z)):
+        held = ~np.isnan(curve)
+        curve[held] = off(z[held]) @ curve[held]
+    return residuals
+
+
+def shared_residuals(x, z, courses):
+    """Return complete curves less courses, at unit length, and less the design z; and P ∘ P."""
+    x = less_courses(x, courses)
+    return off(z) @ (x / np.linalg.norm(x, axis=1, keepdims=True)), off(z) ** 2
 
 
 def gapped_residuals(x, z, weights):
@@ -127,24 +135,35 @@ def by_person(runs, people):
     return member @ runs / member.sum(axis=1)[:, None]
 
 
-def lag_features(x, y, lags):
+def less_spill_over(x, y, lags):
+    r, spread = np.array(at_lags(x, y, lags)), np.add(at_lags(x, x, lags), at_lags(y, y, lags)) / 2
+    return np.where(np.arange(-lags, lags + 1) == 0, r, r - r[lags] * spread)
+
+
+def coherency(x, y, kept=slice(None), taper=1):
+    """Return that of trials (trial, time), from the `kept` of their positive frequencies."""
+    a, b = (np.fft.rfft((v - v.mean(axis=1, keepdims=True)) * taper)[:, kept] for v in (x, y))
+    return np.sum(a * b.conj()) / np.sqrt(np.sum(np.abs(a) ** 2) * np.sum(np.abs(b) ** 2))
+
+
+def lag_features(x, y, lags, of_run=at_lags):
     """Return each run's correlations, and the lengths of its two curves."""
     x, y = (own - np.nanmean(own, axis=1, keepdims=True) for own in (x, y))
-    r = np.array([at_lags(a, b, lags) for a, b in zip(x, y, strict=True)])
+    r = np.array([of_run(a, b, lags) for a, b in zip(x, y, strict=True)])
     return r, *(np.sqrt(np.nansum(own**2, axis=1, keepdims=True)) for own in (x, y))
 
 
-def own_features(x, y, z, cells, lags):
+def own_features(x, y, z, cells, lags, of_run=at_lags):
     """Take each cell's own fit off its trials, and pool what is left into one correlation."""
     result = []
     for rows in cells == np.unique(cells)[:, None]:
-        r, a, b = lag_features(off(z[rows]) @ x[rows], off(z[rows]) @ y[rows], lags)
+        r, a, b = lag_features(off(z[rows]) @ x[rows], off(z[rows]) @ y[rows], lags, of_run)
         result.append((r * a * b).sum(axis=0) / np.sqrt(np.sum(a**2) * np.sum(b**2)))
     return np.array(result)
 
 
-def unmixed_features(x, y, mixing, lags):
-    r, a, b = lag_features(x, y, lags)
+def unmixed_features(x, y, mixing, lags, of_run):
+    r, a, b = lag_features(x, y, lags, of_run)
     cross, first, second = (np.linalg.solve(mixing, own) for own in (r * a * b, a**2, b**2))
     largest = 1 - (1 - np.abs(r)) / 10
     energy = np.maximum(first, a**2 / 10) * np.maximum(second, b**2 / 10)
@@ -221,11 +240,8 @@ def compared_curves(x, z, normalise):
     )
 
 
-def welch_pvalue(values, z0, z1, slope=False, allowance=0.0):
-    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom.
-
-    The `allowance` is added to that mean.
-    """
+def welch_pvalue(values, z0, z1, slope=False):
+    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
     p1, g = off(z1), off(z0) - off(z1)
     noise = (p1 @ values) ** 2 / p1.diagonal()
     v = g * noise @ g
@@ -235,5 +251,5 @@ def welch_pvalue(values, z0, z1, slope=False, allowance=0.0):
         / np.sum(np.outer(*[g.diagonal() / p1.diagonal() * own] * 2) * p1**2)
         for own in (smooth, *[np.ones(len(g))] * slope)  # the last is Bell and McCaffrey's
     )
-    ratio = values @ g @ values / (np.trace(v) + allowance)
+    ratio = values @ g @ values / np.trace(v)
     return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)

@@ -31,7 +31,8 @@ class Study(NamedTuple):
 
     @property
     def curves(self):
-        return fcmt.Curves(self.values, names=self.names)
+        grid = np.linspace(0, 1, POINTS)  # a band needs real times
+        return fcmt.Curves(self.values, grid, self.names)
 
     def of(self, name):
         return self.values[:, self.names.index(name)]
@@ -63,6 +64,7 @@ def sets(function, study, **options):
         np.array([variables.pvalue, variables.change])[:, np.argsort(variables.names)].ravel(),
         net.pvalue_threshold,
         by_name(net.names, net.zscore).ravel(),
+        by_name(net.names, net.change).ravel(),
     ]
 
 
@@ -73,7 +75,7 @@ def matrices(function, study, **options):
 
 
 def pair_test(function, study, **options):
-    test = function(study.of("A"), study.of("C"), **options)
+    test = function(study.of("A"), study.of("C"), grid=study.curves.grid, **options)
     return np.array([test.zscore, test.rv])
 
 
@@ -127,6 +129,8 @@ class Call(NamedTuple):
         return [name for name in inspect.signature(self.function).parameters if name in DECLARED]
 
 
+BAND = {"lags": 0, "band": (2, 9)}
+IMAGINARY = BAND | {"measure": "imaginary"}
 CALLS = {
     "covariance": Call(fcmt.covariance_network, network),
     "covariance, lags": Call(fcmt.covariance_network, network, {"lags": 2}),
@@ -140,6 +144,18 @@ CALLS = {
     "connectomes": Call(fcmt.connectomes, matrices),
     "pair test": Call(fcmt.cross_covariance_test, pair_test),
     "pair test, lags": Call(fcmt.cross_covariance_test, pair_test, {"lags": 2}),
+    "covariance, band": Call(fcmt.covariance_network, network, BAND),
+    "graphical, band": Call(fcmt.graphical_network, network, BAND),
+    "difference, band": Call(fcmt.difference_network, network, BAND),
+    "covariance, imaginary": Call(fcmt.covariance_network, network, IMAGINARY),
+    "difference, imaginary": Call(fcmt.difference_network, network, IMAGINARY),
+    "sets, imaginary": Call(fcmt.difference_test, sets, IMAGINARY),
+    "connectomes, imaginary": Call(
+        fcmt.connectomes, matrices, {"band": (2, 9), "measure": "imaginary"}
+    ),
+    "pair test, imaginary": Call(fcmt.cross_covariance_test, pair_test, IMAGINARY),
+    "lag function, imaginary": Call(fcmt.cross_correlation, view, IMAGINARY),
+    "pair difference, imaginary": Call(fcmt.pair_difference, view, IMAGINARY),
     "surface": Call(fcmt.cross_covariance, view, power=2),
     "lag function": Call(fcmt.cross_correlation, view),
     "pair difference": Call(fcmt.pair_difference, view),
@@ -232,6 +248,8 @@ OTHER_VALUES = {
     "transform": "rank",
     "levels": ["y", "x"],
     "response": "shared",
+    "band": (3, 7),
+    "measure": "imaginary",
     "scale": None,
     "conditional": True,
     "norm": "sup",
@@ -259,6 +277,9 @@ def has_nothing_to_do(call, option):
     """Tell whether an option has no work here, which programs of past releases may rely on."""
     if option == "rng":  # nothing but a bootstrap or a cross-validation draws
         return call.function is not fcmt.cross_covariance
+    pools = isinstance(call.fixed.get("lags"), int) or call.function is fcmt.connectomes
+    if option == "standardize" and pools:  # a correlation knows no level and no amplitude
+        return True
     return option in call.fixed and call.fixed[option] == OTHER_VALUES[option]
 
 
@@ -275,7 +296,7 @@ def test_an_option_acts_or_is_refused_by_name(name, option):
     call, value, study = CALLS[name], OTHER_VALUES[option], PLAIN
     if option == "scale":
         value = "correlation" if call.function is fcmt.cross_covariance else "covariance"
-    if option in ("covariates", "standardize"):  # without a response, lags= may need neither
+    if option == "covariates":  # without a response, lags= may not need them
         study = Study(PLAIN.values + np.sin(np.arange(POINTS)))
     if option in ("rule", "splits"):
         call = call._replace(fixed={"rng": 0})

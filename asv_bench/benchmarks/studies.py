@@ -96,6 +96,29 @@ def absent_at_random(n, p, points, **design):
     return [partial(seconds, difference(own, nan_policy="omit", **design)) for own in both]
 
 
+def against_mne_connectivity(people, count, p, points):
+    """Its side is timed on two people, and has no tests."""
+    need_option("band")
+    need("mne_connectivity")
+    from mne_connectivity import spectral_connectivity_epochs
+
+    data = noise(people * count, p, points) + np.sin(np.arange(points) / 9)  # an evoked response
+    settings = {"mode": "fourier", "sfreq": points, "fmin": 8, "fmax": 12, "faverage": True}
+
+    def theirs():
+        for trials in (data[:count], data[count : 2 * count]):
+            spectral_connectivity_epochs(trials, method="imcoh", verbose=False, **settings)
+
+    options = {
+        "lags": 0,
+        "band": (8, 12),
+        "measure": "imaginary",
+        "grid": np.arange(points) / points,
+    }
+    ours = timed(data, subjects=np.arange(len(data)) // count, **options)
+    return lambda: seconds(theirs) * people / 2, ours
+
+
 def ready_matrices(n, p, points, peer):
     data, (j, k) = noise(n, p, points), np.triu_indices(p, 1)
     matrices = need_function("connectomes")(data)
@@ -132,6 +155,9 @@ LARGE_CASES = {
     ),
     "2% absent against none, given age, n=100 p=20": partial(
         absent_at_random, 100, 20, 100, covariates=np.cos(np.arange(100))
+    ),
+    "mne-connectivity against imaginary, 40 x 100, p=64 T=256": partial(
+        against_mne_connectivity, 40, 100, 64, 256
     ),
     "SciPy against ready matrices, n=200 p=200": partial(ready_matrices, 200, 200, 200, "SciPy"),
     "scans against ready matrices, n=200 p=200": partial(ready_matrices, 200, 200, 200, "scans"),

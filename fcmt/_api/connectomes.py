@@ -9,7 +9,7 @@ from .._base.aliases import Column, Data, Executor, Table
 from .._base.options import Options
 from .._data.connectomes import Connectomes
 from .._estimates.connectomes import own_matrices
-from .._intake.route import take_in
+from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._run.scheduler import Scheduler
 
@@ -23,7 +23,9 @@ def connectomes(
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
@@ -42,9 +44,14 @@ def connectomes(
     by, levels
         As in `difference_network`. Give them if the matrices are to be compared: each level's own
         response is then taken off, and a person has a matrix for each condition or visit.
-    covariates, subjects, standardize, response, nan_policy
+    response
+        As in `covariance_network`. Given an earlier result's `courses`, or "none", a person's
+        matrix depends on no one else, and one person is enough. Partial correlations always
+        depend on the others.
+    covariates, subjects, standardize, band, measure, nan_policy
         As in `covariance_network`. Covariates adjust the response that is taken off the curves,
-        and not the correlations. One person's runs are averaged on Fisher's scale.
+        and not the correlations. One person's runs are averaged on Fisher's scale, or with a
+        `band` pooled.
     grid, names, layout, workers, executor, progress
         Likewise.
 
@@ -67,6 +74,5 @@ def connectomes(
         raise ValueError("levels= chooses among those of by=. Pass that too, or leave it out.")
     options = Options.of("connectomes", given | {"lags": 0})
     with Scheduler(workers, executor, progress) as scheduler:
-        return own_matrices(
-            take_in(Source(data, grid, names, layout), options, scheduler), scheduler
-        )
+        source, purpose = Source(data, grid, names, layout), Purpose(one_person=not conditional)
+        return own_matrices(take_in(source, options, scheduler, purpose), scheduler)

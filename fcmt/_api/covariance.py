@@ -24,7 +24,9 @@ def covariance_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     null: choices.NullName | None = None,
     correction: choices.Correction = "fdr",
@@ -66,10 +68,18 @@ def covariance_network(
         many time points' lag, in place of the whole surface. Scans may then differ in length, and
         one person's rows are runs, which are averaged. "auto" combines both kinds of test.
         ``lags=0`` is Student's t-test on Fisher's z.
-    response : {"auto", "none", "shared", "own"}
+    response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
         With `lags`, what is locked to time and must come off the curves before they are
-        correlated: nothing, the mean curves that subjects share, or the mean of each person's own
-        trials. "auto" finds out, and the result records which.
+        correlated: nothing, the time courses that subjects share, or the mean of each person's own
+        trials. "auto" finds out, and the result records which. Or give the courses, such as a
+        task's design matrix or a result's `courses`: they alone are regressed out of each curve.
+    band : (low, high), optional
+        With ``lags=0``, keep only these frequencies, in cycles per unit of the grid: hertz, if
+        that is in seconds. A person's runs or trials then give one value together.
+    measure : {"correlation", "imaginary"}
+        With ``lags=0``, "imaginary" tests the imaginary part of coherency. In EEG and MEG, one
+        source reaches many sensors at once and makes them correlate. Such volume conduction cannot
+        make an imaginary part. It is positive if the second variable follows the first.
     nan_policy : {"raise", "omit"}
         With "omit", a curve that is wholly NaN leaves its subject out of that variable's pairs.
         With `lags`, single points are left out too. So is a subject who lacks a covariate.
@@ -133,7 +143,8 @@ def covariance_network(
     settings = {"kind": "covariance", "null": null_name, "norm": norm}
     kept = {"keep": keep, "max_alpha": options.max_alpha}
     network = conclude(sample, tested, options, settings | kept | sup)
-    # Student's test has no least p-value, and a window finds a dense network in few subjects.
-    if 0 not in network.windows and (network.windows[0] is None or not len(network.edges)):
+    # Student's test has no least p-value, and lags find a dense network in few subjects.
+    student = any(each.description.is_one_number for each in sample.measures)
+    if not student and not (sample.description.pools and len(network.edges)):
         warn_if_powerless(sample.n, tested.n_tests, options.alpha)
     return network

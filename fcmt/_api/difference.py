@@ -29,7 +29,9 @@ def difference_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
@@ -63,7 +65,7 @@ def difference_network(
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool
         Compare each person's own partial correlations. Needs ``lags=0``.
-    covariates, subjects, standardize, lags, response, nan_policy
+    covariates, subjects, standardize, lags, response, band, measure, nan_policy
         As in `covariance_network`. The comparison is given the covariates: they may change the
         connections as well as the mean curves.
 

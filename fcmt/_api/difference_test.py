@@ -31,7 +31,9 @@ def difference_test(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
@@ -68,7 +70,7 @@ def difference_test(
         As in `covariance_network`. Every set then holds only its chosen pairs.
     levels, transform, scale, conditional, covariates, subjects, standardize, lags, response
         As in `difference_network`.
-    nan_policy, grid, names, layout, workers, executor, progress
+    band, measure, nan_policy, grid, names, layout, workers, executor, progress
         Likewise.
 
     Returns

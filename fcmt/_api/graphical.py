@@ -26,7 +26,9 @@ def graphical_network(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     method: choices.Method = "robust",
     penalty: float | None = None,
@@ -54,8 +56,11 @@ def graphical_network(
         Test whether the mean of each person's own partial correlation at equal times is zero. This
         needs no sparsity, only far more time points in all than variables. It takes the place of
         `method` and the three options after it.
-    response
+    response, band
         With `lags`, as in `covariance_network`.
+    measure : {"correlation"}
+        No other has a partial form. Conditioning does not undo the volume conduction of EEG and
+        MEG, so for those use `covariance_network` with ``measure="imaginary"``.
     method : {"robust", "published"}
         "robust" chooses each variable's neighbours stepwise, and tests a pair given each of its
         two neighbourhoods. It does not depend on any variable's units. "published" is the group

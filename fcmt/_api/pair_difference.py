@@ -25,7 +25,9 @@ def pair_difference(
     transform: choices.Transform | None = None,
     scale: choices.Scale = "correlation",
     lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     confidence: float = 0.95,
     alpha: float | None = None,
     rng: Seed = None,
@@ -59,7 +61,7 @@ def pair_difference(
         or 50 / alpha.
     data, by, levels, transform, scale, response, covariates, subjects, standardize
         As in `difference_network`.
-    nan_policy, grid, names, layout
+    band, measure, nan_policy, grid, names, layout
         Likewise.
 
     Examples

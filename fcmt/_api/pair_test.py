@@ -25,7 +25,9 @@ def cross_covariance_test(
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
     lags: choices.Lags | None = None,
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     nan_policy: choices.NanPolicy = "raise",
     null: choices.NullName | None = None,
     norm: choices.Norm = "l2",
@@ -42,7 +44,7 @@ def cross_covariance_test(
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
-    covariates, subjects, standardize, lags, response, nan_policy, null, norm, rng
+    covariates, subjects, standardize, lags, response, band, measure, nan_policy, null, norm, rng
         As in `covariance_network`. The index of a pandas or xarray `x` gives the subjects' labels,
         by which the rows of such a `y` are matched.
     draws : int, optional
@@ -67,7 +69,8 @@ def cross_covariance_test(
         a, b = first.block, second.block
         pooled = first is second and lags is not None  # only then has the result a correlation
         if a.pairs if a is b else len(a.columns) and len(b.columns):
-            warn_if_powerless(first.n, 0 not in (first.record.windows or ()), 0.05)
+            student = any(each.description.is_one_number for each in first.measures)
+            warn_if_powerless(first.n, not student, 0.05)
             question: Question = ZeroMean(name, effects=pooled)
             if norm == "sup":
                 question = Bootstrap.make(rng, options.draws, 0.05)

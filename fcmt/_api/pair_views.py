@@ -73,7 +73,9 @@ def cross_correlation(
     k: int | str,
     *,
     lags: choices.Lags = "auto",
-    response: choices.WantedResponse = "auto",
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
     confidence: float = 0.95,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
@@ -98,7 +100,7 @@ def cross_correlation(
         That of the band, at each lag on its own.
     response
         As in `covariance_network`, but "auto" looks at these two variables alone.
-    data, covariates, subjects, standardize, nan_policy, grid, names, layout
+    data, band, measure, covariates, subjects, standardize, nan_policy, grid, names, layout
         As in `covariance_network`.
 
     Examples

@@ -2,9 +2,13 @@
 
 import numbers
 from collections.abc import Callable, Container, Iterable
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, cast, get_args
 
-from .checks import check_option, is_number
+import numpy as np
+
+from .aliases import Floats
+from .checks import check_option, is_instance, is_number, read_only, real_array
+from .choices import WantedResponse
 
 
 class _Given:
@@ -101,6 +105,55 @@ def lags(name: str, value: object) -> int | str:
             f"'auto' or None; got {value!r}."
         )
     return int(value)
+
+
+class GivenCourses(NamedTuple):
+    """The caller's own ``response=``. Unlike an array, it can be compared with a word."""
+
+    values: Floats
+    """Shape (time, course)."""
+
+
+def response(name: str, value: object) -> str | GivenCourses:
+    """None is what a result has as its `courses` if it removed none, so it decides nothing."""
+    if isinstance(value, str) and value == "courses":
+        raise ValueError(
+            f"Unknown {name} 'courses': pass the courses themselves, as result.courses."
+        )
+    if value is None or isinstance(value, str):
+        check_option(name, word := "auto" if value is None else value, get_args(WantedResponse))
+        return word
+    if is_instance(value, "pandas", "DataFrame"):  # whose columns may differ in type
+        value = cast(Any, value).to_numpy(float, na_value=np.nan)
+    courses = np.array(real_array(value, name), float)
+    if courses.ndim not in (1, 2) or not len(courses):
+        raise ValueError(
+            f"{name} must be a word, or have a row for each time point and a column for each "
+            f"course; got the shape {courses.shape}."
+        )
+    if not np.isfinite(courses).all():
+        raise ValueError(
+            f"{name} is not finite in row {np.argwhere(~np.isfinite(courses))[0, 0]}. Give every "
+            "course a value at every time, such as 0 where a derivative has none."
+        )
+    return GivenCourses(read_only(courses[:, None] if courses.ndim == 1 else courses))
+
+
+def band(name: str, value: object) -> tuple[float, float]:
+    limits = list(value) if isinstance(value, tuple | list | np.ndarray) else []
+    if len(limits) != 2 or not all(map(is_number, limits)) or not 0 <= limits[0] < limits[1]:
+        raise ValueError(
+            f"{name} must be (low, high), with 0 ≤ low < high, in cycles per unit of the grid; got "
+            f"{value!r}."
+        )
+    return float(limits[0]), float(limits[1])
+
+
+def numbers_of(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ValueError(f"{text!r} is not numbers with commas between them") from None
 
 
 def levels(name: str, value: object) -> tuple[str, ...]:

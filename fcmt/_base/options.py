@@ -18,6 +18,8 @@ _ROBUST = Needs("method", ("robust",), ": use method='robust'")
 _OWN_METHOD = ": it is a method of its own"
 _MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
 _USUAL = ": it needs the default method and null, and no lags="
+_ONE_NUMBER = ": it gives each person one number for a pair, so pass lags=0"
+_NO_PARTIAL = ", since only correlations have a partial form"
 _PARTIAL = ", since it compares partial correlations at equal times. Pass "
 
 
@@ -88,7 +90,7 @@ class Options(NamedTuple):
         ),
     ] = "raise"
 
-    # The product
+    # The measure
     lags: Annotated[
         choices.Lags | None,
         Option(
@@ -105,13 +107,39 @@ class Options(NamedTuple):
         ),
     ] = None
     response: Annotated[
-        choices.WantedResponse,
+        choices.WantedResponse | declaring.GivenCourses,
         Option(
-            "what is locked to time, and taken off before correlating",
-            choices.WantedResponse,
+            "what is locked to time, and taken off before correlating: auto, none, shared, own, or "
+            "a file with a column for each time course",
+            declaring.response,
             Needs("lags", declaring.GIVEN, ": it is for pooling over time, so pass lags= too"),
         ),
     ] = "auto"
+    band: Annotated[
+        tuple[float, float] | None,
+        Option(
+            "the frequencies to keep, in cycles per unit of time; needs --lags 0",
+            declaring.band,
+            Needs("lags", (0,), _ONE_NUMBER),
+            parse=declaring.numbers_of,
+            metavar="LOW,HIGH",
+        ),
+    ] = None
+    measure: Annotated[
+        str,  # checked against _measures/registry.py
+        Option(
+            "correlation, or with --lags 0 imaginary, which volume conduction cannot make",
+            None,
+            Needs("lags", (0,), _ONE_NUMBER),
+            Needs("conditional", (False,), f"{_NO_PARTIAL}: leave out one of the two"),
+            Needs(
+                "measure",
+                (),
+                f" in a graphical network{_NO_PARTIAL}: use the covariance one",
+                call="graphical_network",
+            ),
+        ),
+    ] = "correlation"
     scale: Annotated[choices.Scale, Option("covariance counts amplitudes too", choices.Scale)] = (
         "correlation"
     )

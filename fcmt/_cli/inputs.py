@@ -1,15 +1,18 @@
 """From the files and the flags to data and the options that describe them."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 import fcmt
 
+from .._base.aliases import Floats
 from .._base.checks import check_names
+from .._base.choices import WantedResponse
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.labels import joined_runs, parse
@@ -46,10 +49,40 @@ def all_files(files: Sequence[Path], given: Given) -> list[Path]:
         given.modules,
         *map(given.drawing.get, ("positions", "groups")),
         given.network,
+        given.passed.get("response"),
     )
     about = (path for group in study.sources(files, given) for path in group)
     paths = [*about, *(Path(os.path.expanduser(own or "")) for own in others)]
     return [*files, *(path for path in paths if os.path.isfile(path))]
+
+
+def with_courses(given: Given) -> Given:
+    """Read the time courses, if --response names a file: a saved result, an array or a table."""
+    name = given.passed.get("response", "auto")
+    if name in get_args(WantedResponse) or not (path := Path(name).expanduser()).suffix:
+        return given
+    courses: object
+    if path.suffix == ".fcmt":
+        result = fcmt.load(path)
+        courses = result.response if result.courses is None else result.courses
+    else:
+        courses = np.load(path) if path.suffix == ".npy" else _numbers(path)
+    return given._replace(passed={**given.passed, "response": courses})
+
+
+def _numbers(path: Path) -> Floats:
+    """Read a table of numbers, less its header, and less a first column that has no name."""
+    header, *lines = read_text(path, TextOptions()).rstrip().split("\n")
+    if re.fullmatch(r"[-+.\deE]+([,\s]+[-+.\deE]+)*", header.strip()) and header[0] not in ",\t":
+        header, lines = "numbers", [header, *lines]
+    try:
+        table = np.loadtxt([line.replace(",", " ") for line in lines], ndmin=2)
+    except ValueError as error:
+        raise ValueError(
+            f"--response {path} must hold numbers alone, with a row for each time point and a "
+            f"column for each course: {error}"
+        ) from None
+    return table[:, 1:] if header[0] in ",\t" else table
 
 
 def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Observations, Keywords]:

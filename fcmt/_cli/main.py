@@ -10,6 +10,7 @@ from pathlib import Path
 
 import fcmt
 
+from .._api.pair_network import pair_network
 from .._base.aliases import Bools
 from .._base.files import replacing
 from . import inputs, matrices, outputs, parsing, report, study
@@ -51,7 +52,7 @@ def _run(given: Given) -> None:
     matrices.check_flags(given)
     given = study.with_traits(files := inputs.data_files(given), given)
     writers = outputs.writers(given, inputs.all_files(files, given))
-    parsing.check_options(given)
+    parsing.check_options(given := inputs.with_courses(given))
     command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
     result, lines = command.get(given.command, _network)(files, given)
     try:
@@ -108,29 +109,39 @@ def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) 
 def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     options, compares = given.options, given.by is not None
     data, design = inputs.load(files, given, pad=options.lags is not None)
-    data = data.select(variables=[given.first, given.second])
+    names = given.first, given.second
+    pair = data.select(variables=names)
     region = {"alpha", "rng", "draws"} & {*given.passed}
     if region and given.passed.get("lags", "auto" if compares else None) is not None:
         raise ValueError(f"--{min(region)} is for the region of a surface: pass --lags none.")
     test = call_of("pair", compares)
     shared = {key: given.passed[key] for key in given.passed.keys() - region & {*defaults(test)}}
-    network = test(data, **design, **shared)
+    if options.lags is not None and isinstance(
+        data, fcmt.Curves
+    ):  # the other variables show the response too
+        network = pair_network(data, *names, **{**defaults(test), **design, **shared})
+    else:
+        network = test(data := pair, **design, **shared)
     view: Callable[..., report.View] = fcmt.pair_difference
     own = dict(given.passed)
-    if not compares and network.windows[0] is not None:
+    if not compares and network._measure.pools:
         if own.pop("scale", "correlation") != "correlation":
             raise ValueError("--scale does not apply with --lags, unless --by is given.")
         view = fcmt.cross_correlation
     elif not compares:
         own.pop("lags", None)
         view, own = fcmt.cross_covariance, {"scale": "correlation", "alpha": 0.05, "rng": 0} | own
-    elif network.windows[0] is None:
+    elif not network._measure.pools:
         own = {"alpha": 0.05} | own
     if stray := own.keys() - defaults(view).keys():
         raise ValueError(f"{spelled(min(stray))} needs --lags or --by.")
+    if network.response_from_data:
+        own["response"] = network.response
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the test has just given them
-        result = view(data, j=0, k=1, **design, **own)
+        result = view(
+            data if network._measure.pools else pair, j=names[0], k=names[1], **design, **own
+        )
     return result, report.pair(network, result) + report.methods(network, given.methods)
 
 

@@ -5,6 +5,8 @@ from .flags import Given, spelled
 _OF_TIME = (
     "lags",
     "response",
+    "band",
+    "measure",
     "standardize",
     "conditional",
     "scale",

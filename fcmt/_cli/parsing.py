@@ -1,6 +1,7 @@
 """From the words of a command line to a `Given`."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
@@ -22,6 +23,7 @@ _OF_FC8406F = """
     nan_policy noise only_subjects only_variables order participants positions scale sheet
     standardize subjects window
 """
+_SINCE_92759FF = {"band", "measure"}
 
 
 class UsageError(Exception):
@@ -123,20 +125,26 @@ def _spelled_out(words: list[str]) -> list[str]:
     released = {name: flag for name, flag in flags.items() if (words[0], name) != ("show", "names")}
     releases = [_OF_38EA59A] * (words[0] in ("covariance", "graphical", "demo"))
     eras = [_spellings(released, own.split()) for own in (*releases, _OF_38EA59A + _OF_FC8406F)]
+    latest = _spellings(flags, flags.keys() - _SINCE_92759FF)
     whole = _spellings(flags, flags)
 
-    def complete(word: str) -> str:
+    def complete(word: str, following: str) -> str:
         start, equals, value = word.partition("=")
-        for era in eras if len(start) > 2 and start not in whole else ():
+        if start == "--band" and not re.fullmatch(r"[\d.]+[-,:][\d.]+", value or following):
+            return f"--bandwidth{equals}{value}"  # of which it was an abbreviation first
+        if len(start) <= 2 or start in whole:
+            return word
+        for era in eras:
             if len(found := [flag for flag in era if flag.startswith(start)]) == 1:
                 return found[0] + equals + value
         # Elsewhere these are whole flags, so that `--seed 3` must not come to mean `--seeds 3`.
-        if start in ("--seed", "--method") and start not in whole and f"{start}s" in whole:
+        if start in ("--seed", "--method") and f"{start}s" in whole:
             raise UsageError(
                 f"unrecognized arguments: {start}, which is not short for {start}s. "
                 f"See 'fcmt {words[0]} --help'."
             )
-        return word
+        found = [flag for flag in latest if flag.startswith(start)]
+        return found[0] + equals + value if len(found) == 1 else word
 
     end = words.index("--") if "--" in words else len(words)
-    return [*map(complete, words[:end]), *words[end:]]
+    return [*map(complete, words[:end], [*words[1:], ""]), *words[end:]]

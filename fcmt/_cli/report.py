@@ -6,6 +6,7 @@ from .._base.aliases import Bools
 from .._base.checks import listing
 from .._results.cross_correlation import CrossCorrelation
 from .._results.difference_test import DifferenceTest
+from .._results.export import deciding_tests
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
 from .._results.surface import Surface
@@ -28,8 +29,10 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
     else:
         held = f"{len(network.grid)} time points"
     if network.lags == "auto":
-        windows = ("whole surface" if own is None else str(own) for own in network.windows)
-        used["lags"] = f"auto ({' + '.join(windows)})"
+        tests = (str(x.longest_lag) if x.pools else "whole surface" for x in network._measures)
+        used["lags"] = f"auto ({' + '.join(tests)})"
+    used["measure"] = network.settings.get("measure")
+    used["band"] = network.band and "{:g} to {:g}".format(*network.band)
     used["covariates"] = " + ".join(network.covariates or ()) or None
     settings = (
         f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}"
@@ -74,6 +77,8 @@ def strongest(network: Network, most: int) -> list[str]:
     }
     for name, column in list(edges.figures.items())[1:]:
         table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
+    if deciding := deciding_tests(network, edges):
+        table |= {"test": [*deciding["test"]], "effect": [f"{x:+.3g}" for x in deciding["effect"]]}
     columns = [[name, *cells] for name, cells in table.items()]
     widths = [max(map(len, column)) for column in columns]
     layout = "  ".join(f"{{:{'<' if at < 2 else '>'}{width}}}" for at, width in enumerate(widths))
@@ -105,6 +110,11 @@ def pair(network: Network, view: View) -> list[str]:
         for name, column in figures.items()
         if len(column) and name not in ("statistic", "qvalue")
     ]
+    deciding = deciding_tests(network, network._table)
+    if deciding and len(deciding["test"]):
+        lines.append(
+            f"Decided by: {deciding['test'][0]}, with an effect of {deciding['effect'][0]:+.3g}"
+        )
     if isinstance(view, PairDifference) and len(view.differences) == 1:
         view = view.difference
     if isinstance(view, Surface) and (region := view.significant) is not None:

@@ -18,7 +18,7 @@ from .._base.checks import (
     replaced,
     require,
 )
-from .._base.declaring import switch
+from .._base.declaring import number, switch
 from .curves import Curves
 from .health import look_like_matrices
 from .origin import Origin
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _CHUNK_VALUES = 2**20
 _ROUNDING = 1e-5  # of a matrix's largest entry
+_AT_LEAST_ONE = number("be a finite number of at least 1", lambda x: 1 <= x < np.inf)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -52,11 +53,18 @@ class Connectomes:
         Whether the entries are correlations, whose Fisher's z is tested. With False they are
         tested as they are, as suits coherence, tract counts, and z that has been taken already.
         In `difference_test` large entries then weigh most, so take ``np.log1p`` of counts.
+    antisymmetric : bool
+        Whether an entry changes sign when its variables swap, as imaginary coherency does.
+    inflation : float
+        The factor on the variance of the matrices' mean in `covariance_network`. `connectomes` sets
+        it above 1 if it fitted something to all subjects together. No comparison uses it.
 
     Attributes
     ----------
-    values, names, subjects, fisher
-        As above, and read-only. Symmetric `values` are not copied.
+    values, names, subjects, fisher, antisymmetric, inflation
+        As above, and read-only. Whole matrices are not copied.
+    courses, measure, band
+        From `connectomes`, as in `Network`; otherwise None. They change no p-value.
 
     Examples
     --------
@@ -70,11 +78,12 @@ class Connectomes:
     names: tuple[str, ...]
     subjects: tuple[str, ...] | None
     fisher: bool
+    antisymmetric: bool = False
+    inflation: float = 1.0
+    courses: Floats | None = None
+    measure: str | None = None
+    band: tuple[float, float] | None = None
     _origin: Origin = field(default=Origin(), init=False)
-    _inflation: float = field(default=1.0, init=False)
-    """The factor on the variance of their mean, for a fit that the subjects had in common."""
-    _leaks: bool = field(default=False, init=False)
-    """Whether that fit may have left traces of a response."""
 
     def __init__(
         self,
@@ -82,11 +91,15 @@ class Connectomes:
         names: Iterable[object] | None = None,
         subjects: Iterable[object] | None = None,
         fisher: bool = True,
+        *,
+        antisymmetric: bool = False,
+        inflation: float = 1.0,
     ) -> None:
+        sign = -1 if switch("antisymmetric", antisymmetric) else 1
         names = list(names) if isinstance(names, Iterator) else names
         if is_instance(values, "xarray", "DataArray"):
             values, subjects = _of_xarray(values, subjects)
-        stacked, own_names = _stacked(values, names)
+        stacked, own_names = _stacked(values, names, sign)
         array = real_array(stacked, "values")
         if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
             raise ValueError(
@@ -95,12 +108,19 @@ class Connectomes:
                 "np.moveaxis(values, -1, 0); time series go in fcmt.Curves."
             )
         vars(self).update(
-            values=read_only(_mirrored(array)),
+            values=read_only(_mirrored(array, sign)),
             names=check_names(own_names if names is None else names, array.shape[1]),
             subjects=check_subjects(subjects, len(array)),
             fisher=switch("fisher", fisher),
+            antisymmetric=sign < 0,
+            inflation=_AT_LEAST_ONE("inflation", inflation),
         )
         self._check()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles have a private `inflation`, and a flag that nothing needs."""
+        kept = {key: value for key, value in state.items() if key not in ("_inflation", "_leaks")}
+        vars(self).update({"inflation": state.get("_inflation", 1.0)} | kept)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -157,13 +177,13 @@ class Connectomes:
                 problem = self._entry(start, np.isinf(own))
                 raise ValueError(f"{problem}. Set it to NaN, and pass nan_policy='omit'.")
             size = np.fmax.reduce(np.abs(own), axis=(1, 2), keepdims=True)
-            turned = own.swapaxes(1, 2)
+            turned = own.swapaxes(1, 2) * (-1 if self.antisymmetric else 1)
             unlike = (np.abs(own - turned) > _ROUNDING * size) | (np.isnan(own) != np.isnan(turned))
             if unlike.any():
                 cure = _cure_of_asymmetry(self.values, start + int(np.argwhere(unlike)[0, 0]))
                 raise ValueError(
-                    f"The matrices must be symmetric. {self._entry(start, unlike)}, but another "
-                    f"value the other way round. {cure}"
+                    f"The matrices must be {'anti' * self.antisymmetric}symmetric. "
+                    f"{self._entry(start, unlike)}, but another value the other way round. {cure}"
                 )
             if self.fisher and (infinite or size.max() > 1 + _ROUNDING):
                 beyond = np.abs(own) > 1 + _ROUNDING
@@ -200,6 +220,9 @@ def _cure_of_asymmetry(values: Reals, at: int) -> str:
             "That matrix holds each pair only once, like a triangle. Leave the same triangle empty "
             "in all, or fill it from the other before putting the variables in another order."
         )
+    for sign, wanted in ((1, False), (-1, True)):
+        if np.allclose(np.triu(values[at], 1), sign * np.triu(values[at].T, 1), atol=_ROUNDING):
+            return f"For such matrices, pass antisymmetric={wanted}."
     if len(values) == len(held) and look_like_matrices(np.moveaxis(values, -1, 0)):
         return "If subjects run along the last axis, pass np.moveaxis(values, -1, 0)."
     return (
@@ -209,7 +232,7 @@ def _cure_of_asymmetry(values: Reals, at: int) -> str:
 
 
 def _stacked(
-    values: object, wanted: Iterable[object] | None
+    values: object, wanted: Iterable[object] | None, sign: int
 ) -> tuple[object, Sequence[object] | None]:
     """Return the matrices of a list in one order of the variables, and the names of those."""
     if not isinstance(values, list | tuple) or not values:
@@ -221,7 +244,7 @@ def _stacked(
         )
     if len(shapes[0]) != 2 or shapes[0][0] != shapes[0][1]:
         return values, None
-    frames = [_of_frame(own, at) for at, own in enumerate(values)]
+    frames = [_of_frame(own, at, sign) for at, own in enumerate(values)]
     if (first := next(filter(None, frames), None)) is None:
         return values, None
     names, result = check_names(first[1], len(first[1])), []
@@ -248,7 +271,7 @@ def _of_xarray(
     return list(array) if set(array.dims[1:]) & set(array.indexes) else array, labels
 
 
-def _of_frame(frame: Any, at: int) -> tuple[Reals, list[str]] | None:
+def _of_frame(frame: Any, at: int, sign: int) -> tuple[Reals, list[str]] | None:
     """Return a data frame's whole matrix and its names. An axis that only counts has none."""
     frame = frame.to_pandas() if is_instance(frame, "xarray", "DataArray") else frame
     if is_instance(frame, "pandas", "DataFrame"):
@@ -266,7 +289,7 @@ def _of_frame(frame: Any, at: int) -> tuple[Reals, list[str]] | None:
                 "reset_index(drop=True) says so."
             )
         rows = columns = columns if rows == counted else rows
-    return whole(values, rows, columns), columns
+    return whole(values, rows, columns, sign), columns
 
 
 def _order(names: Sequence[str], wanted: Sequence[str]) -> Positions:
@@ -278,7 +301,9 @@ def _held(values: Reals) -> Bools:
     return (values != 0) & ~np.isnan(values)
 
 
-def whole(values: Reals, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Reals:
+def whole(
+    values: Reals, rows: Sequence[str] | None, columns: Sequence[str] | None, sign: int = 1
+) -> Reals:
     """Put one matrix's rows in its columns' order, and fill an empty triangle from the other.
 
     Subjects may differ in their order, so this cannot wait until they are stacked.
@@ -292,13 +317,17 @@ def whole(values: Reals, rows: Sequence[str] | None, columns: Sequence[str] | No
     empty = [half for half in halves if not held[half].any()]
     if len(empty) == len(halves):  # zeros and gaps alone do not show which half is meant
         return np.where(np.isnan(values.T), np.nan, values)
-    return np.where(empty[0], values.T, values) if empty else values
+    return np.where(empty[0], _turned(values, sign), values) if empty else values
 
 
-def _mirrored(values: Reals) -> Reals:
+def _turned(values: Reals, sign: int) -> Reals:
+    return values.swapaxes(-1, -2) if sign > 0 else -1.0 * values.swapaxes(-1, -2)
+
+
+def _mirrored(values: Reals, sign: int) -> Reals:
     """Fill a triangle that is empty in every matrix from the other."""
     above = ~np.tri(values.shape[1], dtype=bool)
     for empty in (above, above.T):
         if not any(np.nan_to_num(own[empty]).any() for own in values):
-            return np.where(empty, values.swapaxes(1, 2), values)
+            return np.where(empty, _turned(values, sign), values)
     return values

@@ -11,8 +11,8 @@ from .._data.comparison import Comparison, Estimate
 from .._data.lattice import even_step
 from .._inference.welch import Combination
 from .._intake.sample import Sample
-from .._products.lagged import Lagged
-from .._products.lags import Lags
+from .._measures.measure import redescribed
+from .._measures.pooled import Measured, Pooled
 from .._products.numbers import Numbers
 from .._results.cross_correlation import CrossCorrelation
 from .._results.time_axis import axis_settings
@@ -21,12 +21,12 @@ _PAIR = np.array([0]), np.array([1])
 
 
 def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
-    if sample.products[0].window is None or sample.study is None:
+    if not sample.description.pools or sample.study is None:
         raise ValueError(
             "Correlations at lags need lags=, shared times and at least 5 time points. "
             "fcmt.cross_covariance gives the whole surface."
         )
-    lagged, numbers = _numbers(sample, sample.study.owner)
+    measured, numbers = _numbers(sample, sample.study.owner)
     features = numbers.correlations[numbers.held[:, 0], :, 0]
     if (n := len(features)) < 2:
         raise ValueError(
@@ -34,8 +34,8 @@ def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
         )
     mean, variance = features.mean(axis=0), features.var(axis=0, ddof=1)
     spread = numbers.tested[numbers.held[:, 0], :, 0].var(axis=0).mean(keepdims=True) * n
-    error = np.sqrt(variance * lagged.dependence(lagged, *_PAIR, spread) / n)
-    band = _banded(sample, mean, error, n - 1, confidence, "cross-correlation", {"n_subjects": n})
+    error = np.sqrt(variance * measured.dependence(measured, *_PAIR, spread) / n)
+    band = _banded(sample, mean, error, n - 1, confidence, _label(sample), {"n_subjects": n})
     return replace(band, individual=np.asarray(features, float))
 
 
@@ -54,7 +54,7 @@ def compared_bands(
         combination = Combination(
             comparison.full, estimate.people[:, None], comparison.slopes_between
         )
-        noise, label = combination.noise(values[:, None]), f"cross-{scale}"
+        noise, label = combination.noise(values[:, None]), _label(sample)
         figures = estimate.people @ values, np.sqrt(noise.variance), noise.freedom[1]
         return _banded(sample, *figures, confidence, label, {"scale": scale})
 
@@ -62,14 +62,20 @@ def compared_bands(
     return list(map(function, estimates)), features[:, features.shape[1] // 2]
 
 
-def _numbers(sample: Sample, owner: Ints) -> tuple[Lagged, Numbers]:
+def _numbers(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
     if len(sample.block.columns) < 2:
         raise ValueError("A variable that is the same for every subject has no correlation.")
-    product = sample.products[0]
-    assert isinstance(product, Lags)
+    # A view shows the function of the lag as it is.
+    measure = redescribed(sample.measures[0], less_spill_over=False)
+    assert isinstance(measure, Pooled)
     assert sample.study is not None
-    lagged = Lagged(product.pooling(sample.block, sample.study, owner, np.float64), sample.block)
-    return lagged, Numbers.join(lagged.numbers(lagged, *_PAIR), lagged.n)
+    level = measure.preprocessing.first_level(sample.block, sample.study, owner, np.float64)
+    measured = Measured(measure, level, sample.block)
+    return measured, Numbers.join(measured.numbers(measured, *_PAIR), measured.n)
+
+
+def _label(sample: Sample) -> str:
+    return "cross-" * sample.description.has_lags + sample.description.quantity
 
 
 def _banded(
@@ -86,6 +92,7 @@ def _banded(
     reach = stdtrit(freedom, (1 + confidence) / 2) * error
     names = curves.names[0], curves.names[1]
     settings = {**sample.pair_settings(), **axis_settings(curves), **settings}
+    settings.pop("spill_over", None)
     return CrossCorrelation(
         lags, values, values - reach, values + reach, names, confidence, label, settings
     )

@@ -15,7 +15,7 @@ from .._inference.tiling import block_width, opened_tile, share_tiles
 from .._intake.designing import rows_of
 from .._intake.sample import Sample
 from .._products.interface import each
-from .._products.numbers import Giver, Numbers
+from .._products.numbers import Numbers, PerSubject
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -25,26 +25,31 @@ def own_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     assert sample.study is not None
     block, owner, p = sample.block, cells(sample.study).owner, len(sample.curves.names)
     first = np.unique(owner, return_index=True)[1]
-    route, inflation = sample.products[0].given(block, sample.study, owner), 1.0
+    route, inflation = sample.measures[0].per_subject(block, sample.study, owner), 1.0
     width = block_width(max(len(block.columns), 1), route.cost)
     needed = 4 * len(first) * p * p + route.cost.task_bytes(width)
     require_memory(needed, "Each subject's matrix", "Use fewer variables.")
     order, values = np.argsort(first), np.full((len(first), p, p), np.nan, np.float32)
-    tiles = share_tiles(scheduler, block, width)
+    tiles, antisymmetric = share_tiles(scheduler, block, width), sample.description.antisymmetric
     for j, k, r, own in scheduler.map(partial(_tile, route.make), tiles, "Correlating"):
-        values[:, j, k] = values[:, k, j] = r[order]
+        values[:, j, k] = r = r[order]
+        values[:, k, j] = -r if antisymmetric else r
         inflation = max(inflation, own)
-    np.einsum("ijj->ij", values)[:] = 1
+    np.einsum("ijj->ij", values)[:] = not antisymmetric
     origin = sample.curves._origin
     known = Origin(columns=tuple(dict(_columns(sample, owner, first[order])).items()))
-    result = Connectomes(values, sample.curves.names, _labels(sample, owner, first[order]))
+    labels = _labels(sample, owner, first[order])
+    result = Connectomes(
+        values, sample.curves.names, labels, antisymmetric=antisymmetric, inflation=inflation
+    )
     if sample.record.subjects is None:
         known = known._replace(counted=origin.counted, dropped=origin.dropped)
-    return result._replaced(_origin=known, _inflation=inflation, _leaks=sample.products[0].leaks)
+    courses, band, measure = sample.record.courses, sample.record.band, sample.description.name
+    return result._replaced(_origin=known, courses=courses, band=band, measure=measure)
 
 
 def _tile(
-    make: Callable[[Block], Giver], a: Block, b: Block | None
+    make: Callable[[Block], PerSubject], a: Block, b: Block | None
 ) -> tuple[Positions, Positions, Singles, float]:
     a, b, j, k = opened_tile(a, b)
     left, right = each(a, b, make)

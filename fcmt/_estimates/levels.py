@@ -11,7 +11,7 @@ from .._base.options import Options
 from .._data.comparison import Comparison
 from .._data.study import Column
 from .._inference.supremum import Bootstrap
-from .._intake.sample import Sample, rows_with_a_say
+from .._intake.sample import Sample, contributing_rows
 from .._results.cross_correlation import CrossCorrelation
 from .._results.pair_difference import Cells, PairDifference
 from .._results.surface import Surface
@@ -24,7 +24,7 @@ def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> P
     assert sample.study is not None
     comparison = Comparison(sample.study)
     views: Sequence[Surface | CrossCorrelation]
-    if sample.products[0].window is None:
+    if not sample.description.pools:
         views = compared_surfaces(sample, comparison, options.scale, options.alpha, bootstrap)
         cells = None
     elif bootstrap is not None:
@@ -66,9 +66,9 @@ def _with_both_curves(sample: Sample) -> Sample:
         raise ValueError("A variable that is the same for every subject has no connections.")
     if not sample.has_absent:
         return sample
-    lead = sample.products[0]
-    rows = np.flatnonzero(lead.present(sample.block).all(axis=0))
-    rows = rows[rows_with_a_say(lead, sample.study.take(rows))]
+    steps = sample.measures[0].preprocessing
+    rows = np.flatnonzero(steps.present(sample.block).all(axis=0))
+    rows = rows[contributing_rows(steps, sample.study.take(rows))]
     if not len(rows):
         raise ValueError("Too few subjects have both curves for a comparison. Choose another pair.")
     return sample.of_rows(rows)

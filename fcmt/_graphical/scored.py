@@ -7,10 +7,10 @@ import numpy as np
 from .._base.aliases import Bools, Floats
 from .._data.study import Study
 from .._inference.nulls import Null, is_mixture
+from .._preprocess.values import presence, same_rows
 from .._products import scores
 from .._products.designs import design_of, testable_rows
 from .._products.fpca import Components, fpca
-from .._products.values import presence, same_rows
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .diagnostics import warn_if_collinear

@@ -13,10 +13,10 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study, has_room, orthonormal
 from .._inference.nulls import Null, evaluate_pairs
 from .._inference.pair_table import Pairs
+from .._preprocess.values import alike
 from .._products.adjusted import AdjustedGrams, Adjustment
 from .._products.designs import Within, testable_rows
 from .._products.trials import Trials
-from .._products.values import alike
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .neighbours import Candidates, choose, subject_weights

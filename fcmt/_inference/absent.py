@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Ints, Positions
 from .._data.study import Study
-from .._products.product import Product
+from .._preprocess.base import Preprocessing
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
 from .all_pairs import Plan
@@ -31,12 +31,12 @@ _MOST_PAIRS_COPIED, _MOST_PAIRS_MATCHED = 8, 32
 
 
 def plan_with_absent(
-    sizes: Plan, study: Study, product: Product, planner: Planner, usable: Usable
+    sizes: Plan, study: Study, steps: Preprocessing, planner: Planner, usable: Usable
 ) -> Plan:
     """Return a plan that makes another for each design that it meets."""
     own = partial(_planned, study, planner)
-    most_matched = min(sizes.width, _MOST_PAIRS_MATCHED) if product.exchangeable else 1
-    test = partial(by_presence, study, product, usable, own, most_matched=most_matched)
+    most_matched = min(sizes.width, _MOST_PAIRS_MATCHED) if steps.exchangeable else 1
+    test = partial(by_presence, study, steps, usable, own, most_matched=most_matched)
     return sized_for_absent(sizes)._replace(test=test)
 
 
@@ -52,7 +52,7 @@ def _planned(
 
 def by_presence(
     study: Study,
-    product: Product,
+    steps: Preprocessing,
     usable: Usable,
     test: Callable[..., Pairs],
     a: Block,
@@ -62,7 +62,7 @@ def by_presence(
     most_matched: int = 1,
 ) -> Pairs:
     """Give `test` the positions of pairs that have one design, its rows, and their tile."""
-    groups = ((group, np.flatnonzero(held)[None]) for group, held in product.alike(a, b, j, k))
+    groups = ((group, np.flatnonzero(held)[None]) for group, held in steps.alike(a, b, j, k))
     tables, done = [], 0
     for group, rows in _by_design(study, groups, most_matched) if most_matched > 1 else groups:
         checkpoint(done / len(j))
@@ -71,7 +71,7 @@ def by_presence(
         if not rows.size:
             continue
         if len(rows) > 1:
-            one, other = product.matched(a, b, j[group], k[group], rows)
+            one, other = steps.matched(a, b, j[group], k[group], rows)
             own_j = own_k = np.arange(len(group))
         else:
             first, second, own_j, own_k = narrowed(a, b, j[group], k[group])

@@ -27,9 +27,20 @@ def simes(logs: Floats, weights: Floats | None = None) -> Floats:
     if weights is None:
         shares = np.arange(1, len(logs) + 1)[:, None] / np.maximum((~np.isnan(logs)).sum(axis=0), 1)
         return np.fmin.reduce(np.sort(logs, axis=0) - np.log(shares), axis=0)
+    return np.fmin.reduce(_adjusted(logs, weights)[0], axis=0)
+
+
+def deciding(logs: Floats, weights: Floats) -> Positions:
+    """Return the row of the test whose term is the least in `simes`, for each column."""
+    terms, order = _adjusted(logs, weights)
+    least = np.where(np.isnan(terms), np.inf, terms).argmin(axis=0)
+    return order[least, np.arange(len(least))]
+
+
+def _adjusted(logs: Floats, weights: Floats) -> tuple[Floats, Positions]:
     order = np.argsort(logs, axis=0)
     shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(logs) + 1e-300)
-    return np.fmin.reduce(np.take_along_axis(logs, order, 0) - np.log(shares), axis=0)
+    return np.take_along_axis(logs, order, 0) - np.log(shares), order
 
 
 def with_singles(joint: Floats, singles: Floats) -> Floats:

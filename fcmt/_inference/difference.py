@@ -8,10 +8,10 @@ import numpy as np
 from .._base.aliases import Floats, Positions
 from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
-from .._products.interface import ERROR, FREEDOM, Evidence, Matrices, each
+from .._measures.measure import Measure
+from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, Evidence, Matrices, each
 from .._products.kept import Kept
 from .._products.numbers import strongest_lag
-from .._products.product import Product
 from .._products.unit_curves import Values
 from .._products.variable_block import Block
 from .all_pairs import Plan
@@ -32,9 +32,9 @@ EFFECT = "_effect"
 
 
 class Difference:
-    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
+    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         assert study is not None
-        return Test(product, data, study, leads).plan
+        return Test(measure, data, study, leads).plan
 
 
 class Watcher(Protocol):
@@ -47,11 +47,11 @@ class Watcher(Protocol):
 class Test:
     """Asks it of the pairs of a tile. `caution` is that of single numbers."""
 
-    def __init__(self, product: Product, data: Block, study: Study, leads: bool) -> None:
+    def __init__(self, measure: Measure, data: Block, study: Study, leads: bool) -> None:
         self.comparison, self.leads = Comparison(study), leads
-        route = product.compared(data, self.comparison)
+        route = measure.compared(data, self.comparison)
         self._make = route.make
-        self.numbers, self.leaks = route.numbers, product.leaks
+        self.numbers, self.description = route.numbers, measure.description
         self.caution = self.comparison.caution * route.skewed
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
@@ -102,6 +102,8 @@ class Test:
             else:
                 answer, lag = self._of_numbers(own, own.numbers, of_part(matters, at))
                 extra = extra | {"lag": lag}
+                if own.single_lags and self.leads:
+                    extra |= self._changes_at(own, lag)
                 if watcher is not None:
                     unit = 0 * answer[0] + own.unit
                     tested = unit > 0
@@ -133,10 +135,10 @@ class Test:
         n, _, d, count = values.shape
         if d == 1:
             return welch(self.trait, values[:, :, 0], self.caution), np.zeros(count)
-        matters, alone = None if evidence.peaks else matters, _by_pair(values)
+        matters, alone = None if evidence.single_lags else matters, _by_pair(values)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
-        if evidence.peaks:
+        if evidence.single_lags:
             squares = (noise := self.trait.noise(alone)).squares
             singles = welch_of(noise, alone, self.caution)[2]
             log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
@@ -156,6 +158,20 @@ class Test:
                 own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
             parts.append(self._figures(r, own, evidence.bound, effects))
         return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+
+    def _changes_at(self, evidence: Evidence, lag: Floats) -> dict[str, Floats]:
+        """Return the change in what is tested at each pair's `lag`, and at equal times."""
+        assert evidence.cells is not None
+        cells, weights = evidence.cells.T, self._weights[len(self._levels) + 1 :]
+        pairs, middle = np.arange(len(lag)), cells.shape[1] // 2
+
+        def change(values: Values) -> Floats:
+            covariances = self.description.scale == "covariance"
+            values = values.T * np.sqrt(evidence.unit) if covariances else np.tanh(values).T
+            return self.comparison.change(weights @ values)
+
+        at_lag = cells[pairs, lag.astype(np.intp) + middle]
+        return {AT_LAG: change(at_lag), AT_EQUAL_TIMES: change(cells[:, middle])}
 
     def _figures(
         self, r: Floats, own: Floats, bound: float, each_effect: bool

@@ -24,9 +24,6 @@ from .welch import welch
 
 _ROUNDING = 1e-11  # of a pair's sum of squares: the design leaves less only of a constant
 _ALL_MEAN = 1e-4  # of a set's: if its mean leaves less, the rest is lost in float32's rounding
-_LEAK = 0.15
-"""What traces of a response may add to a pair's x: so much of the variance of its effect, or for a
-surface of the standard deviation of x."""
 
 
 @dataclass
@@ -39,7 +36,9 @@ class Pile:
     """Shape (pair, contrast, number, subject)."""
     gram: Singles | None = None
     total: Floats | None = None
-    """Of products that are numbers: the sum of those at equal times, as (subject, contrast)."""
+    """Of products that are numbers: the sum of those at equal times, as (subject, contrast).
+
+    There is none if their signs depend on the order of the variables."""
     pairs: int = 0
     energy: float = 0.0
     bias: float = 0.0
@@ -70,9 +69,9 @@ class Pile:
         return 1.0 if self.total is None else 1 - np.sum(self.total**2) / self.pairs / self.energy
 
     def features_less_mean(self) -> Singles:
-        assert self.total is not None
         features = np.concatenate(self.features)
-        features[:, :, features.shape[2] // 2] -= self.total.T / self.pairs
+        if self.total is not None:
+            features[:, :, features.shape[2] // 2] -= self.total.T / self.pairs
         return features.reshape(-1, features.shape[3])
 
     def matrix_less_mean(self) -> Matrices:
@@ -116,7 +115,7 @@ class Gatherer:
         self._sums: Singles | None = None
         self._used, local = np.unique(sets, return_inverse=True)
         self._local = np.where(sets < 0, -1, local.reshape(sets.shape))
-        self._units, self._spreads = np.zeros((2, len(self._used)))
+        self._units = np.zeros(len(self._used))
 
     def numbers(self, at: Positions, values: Values, unit: Floats) -> None:
         if not len(at):
@@ -138,7 +137,6 @@ class Gatherer:
         sets, units = np.where(tested[:, None], self._local[at], -1), self._units.copy()
         own = np.where(sets < 0, 0, sums.unit[:, None])
         np.maximum.at(units, sets, own)
-        np.add.at(self._spreads, sets, own * np.sqrt(2 * sums.h2)[:, None])
         for raised in np.flatnonzero((units > self._units) & (self._units > 0)).tolist():
             self._sums[raised] *= self._units[raised] / units[raised]
         self._units = units
@@ -154,8 +152,7 @@ class Gatherer:
             if self._partial:
                 own, gram = _symmetric(gram), np.zeros((self.n, self.n), np.float32)
                 gram[np.ix_(self.people, self.people)] = self.own.contrast.null.centred(own)
-            leak = _LEAK * self.whole.leaks * self._spreads[at] / self._units[at]
-            yield int(self._used[at]), Pile(float(self._units[at]), gram=gram, bias=leak)
+            yield int(self._used[at]), Pile(float(self._units[at]), gram=gram)
 
     def _of_numbers(self) -> Iterator[tuple[int, Pile]]:
         positions, features, units, energies = map(np.concatenate, zip(*self._numbers, strict=True))
@@ -174,7 +171,8 @@ class Gatherer:
             pile = Pile(float(units[pairs].max()), pairs=len(pairs))
             if (shares := units[pairs] / pile.unit).min() < 1:
                 own = own * np.sqrt(shares, dtype=np.float32)[:, None, None, None]
-            pile.total = own[:, :, own.shape[2] // 2].sum(axis=0, dtype=float).T
+            if not self.whole.description.antisymmetric:
+                pile.total = own[:, :, own.shape[2] // 2].sum(axis=0, dtype=float).T
             pile.energy, pile.bias = shares @ energies[pairs], shares @ biases[pairs]
             if self.as_gram[at]:
                 pile.gram = (flat := own.reshape(-1, self.n)).T @ flat
@@ -194,8 +192,6 @@ def log_pvalues_of(test: Test, piles: Sequence[Pile]) -> Floats:
     People differ most in that mean, which would drown the rest if it stayed in M.
     """
     logs, alike = np.full((2, len(piles)), np.nan), dict[int, list[int]]()
-    energies = np.array([own.energy for own in piles])
-    leaks = _LEAK * test.leaks * test.comparison.shares.mean() * energies
     for at, own in enumerate(piles):
         if own.beside_mean > _ALL_MEAN:
             alike.setdefault(sum(map(len, own.features)), []).append(at)
@@ -206,10 +202,9 @@ def log_pvalues_of(test: Test, piles: Sequence[Pile]) -> Floats:
         else:
             batches = (piles[at].matrix_less_mean() for at in group)
             sums = Contrasted.join(own for _, own in test.contrast.of_matrices(batches))
-        bias = np.array([(piles[at].bias + leaks[at]) * piles[at].beside_mean for at in group])
+        bias = np.array([piles[at].bias * piles[at].beside_mean for at in group])
         bias /= np.where(sums.unit, sums.unit, np.inf)
         logs[0, group] = log_pvalues(moments(sums._replace(x=sums.x - bias)))
     if totals := [own.total for own in piles if own.total is not None]:
-        doubt = leaks * [own.pairs for own in piles] / (test.numbers or 1)  # if all leak alike
-        logs[1] = welch(test.trait, np.stack(totals, axis=2), test.caution, doubt)[2]
+        logs[1] = welch(test.trait, np.stack(totals, axis=2), test.caution)[2]
     return simes(logs)

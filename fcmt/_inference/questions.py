@@ -1,4 +1,4 @@
-"""Ask a question of a sample's products: of all pairs, or of one."""
+"""Test a sample's measures: of all pairs, or of one."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,9 +9,10 @@ from scipy.special import log_ndtr
 
 from .._base.aliases import Bools, Floats, Positions
 from .._data.study import Study
-from .._intake.sample import Sample, rows_with_a_say
+from .._intake.sample import Sample, contributing_rows
+from .._measures.measure import Measure
 from .._products import scores
-from .._products.product import Product
+from .._products.interface import TEST, TESTED_EFFECT
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -19,31 +20,41 @@ from . import all_pairs
 from .absent import plan_with_absent
 from .all_pairs import Plan, Tested
 from .chi_square import pvalues_and_zscores
-from .combination import Matters, simes
+from .combination import Matters, deciding, simes
+from .confirming import confirmed
 from .one_pair import positions
 from .pair_table import Pairs
 from .tiling import TestOfPairs
 
 
 class Question(Protocol):
-    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
+    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         """Say how to test a tile. It uses only what `_products/interface.py` declares.
 
-        Of a product that does not lead, only the p-values are wanted.
+        Of a measure that does not lead, only the p-values are wanted.
         """
 
 
 def plan(question: Question, sample: Sample) -> Plan:
-    """Plan for each product, and for each set of subjects that absent curves leave."""
-    plans: list[Plan] = []
-    for product in sample.products:
-        planner = partial(question.plan, product, leads=not plans)
-        own = planner(sample.block, sample.study)
-        if sample.study is not None and sample.has_absent and not own.skips_absent:
-            usable = partial(rows_with_a_say, product)
-            own = plan_with_absent(own, sample.study, product, planner, usable)
-        plans.append(own)
-    return combined(plans, [product.share for product in sample.products])
+    """Plan for each measure, and for each set of subjects that absent curves leave."""
+    lead, *others = sample.measures
+    first = confirmed(_plan_of(question, sample, lead, True), confirming_plan(question, sample))
+    rest = [_plan_of(question, sample, measure, False) for measure in others]
+    return combined([first, *rest], sample.weights)
+
+
+def confirming_plan(question: Question, sample: Sample) -> Plan | None:
+    measure = sample.confirming
+    return None if measure is None else _plan_of(question, sample, measure, False)
+
+
+def _plan_of(question: Question, sample: Sample, measure: Measure, leads: bool) -> Plan:
+    planner = partial(question.plan, measure, leads=leads)
+    whole = planner(sample.block, sample.study)
+    if sample.study is None or not sample.has_absent or whole.skips_absent:
+        return whole
+    usable = partial(contributing_rows, measure.preprocessing)
+    return plan_with_absent(whole, sample.study, measure.preprocessing, planner, usable)
 
 
 def busy_workers(plan: Plan, sample: Sample, scheduler: Scheduler) -> int:
@@ -91,19 +102,25 @@ def _test_each(
     matters: Matters | None = None,
 ) -> Pairs:
     """Simes' rule mostly asks of the last p-value only where it ranks among the others."""
-    logs, tables = np.zeros((len(tests), len(j))), list[Pairs]()
+    (logs, rvs), tables = np.zeros((2, len(tests), len(j))), list[Pairs]()
 
     def last_matters(at: Positions, *bounds: Floats) -> Bools:
         low, high = (simes(np.vstack([logs[:-1, at], own]), shares) for own in bounds)
         return (low < high) & (matters is None or matters(at, low, high))
 
-    for row, (test, spares) in zip(logs, tests, strict=True):
+    for row, rv, (test, spares) in zip(logs, rvs, tests, strict=True):
         spares &= len(tables) == len(tests) - 1
         tables.append(pairs := test(a, b, j, k, *[last_matters] * spares))
         table = np.full((len(a.columns), len(b.columns)), np.nan)
         table[pairs.j, pairs.k] = np.where(np.isnan(pairs.statistic), np.nan, pairs.zscore)
         row[:] = log_ndtr(-table[j, k])
+        table[pairs.j, pairs.k] = pairs.rv
+        rv[:] = table[j, k]
     first = tables[0].take(~np.isnan(tables[0].statistic))
-    table[j, k] = simes(logs, shares)
-    pvalue, zscore = pvalues_and_zscores(table[first.j, first.k])
-    return first._replace(pvalue=pvalue, zscore=zscore)
+    position = np.zeros(table.shape, np.intp)
+    position[j, k] = np.arange(len(j))
+    logs, rvs = (figures[:, position[first.j, first.k]] for figures in (logs, rvs))
+    pvalue, zscore = pvalues_and_zscores(simes(logs, shares))
+    decides = deciding(logs, shares)
+    extra = {TEST: decides.astype(float), TESTED_EFFECT: rvs[decides, np.arange(len(decides))]}
+    return first._replace(pvalue=pvalue, zscore=zscore, extra=(first.extra or {}) | extra)

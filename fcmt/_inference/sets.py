@@ -11,18 +11,19 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
 from .._data.variables import Modules
 from .._intake.comparability import smallest_group
-from .._intake.sample import Sample, rows_with_a_say
-from .._products.product import Product
+from .._intake.sample import Sample, contributing_rows
+from .._measures.measure import Measure
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .absent import by_presence, sized_for_absent
 from .all_pairs import Plan, Tested, joined, tiles_of
 from .combination import Matters, simes
-from .difference import EFFECT, Test
+from .confirming import LARGEST_CONFIRMED, confirmed
+from .difference import EFFECT, Difference, Test
 from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
-from .questions import busy_workers, combined
+from .questions import busy_workers, combined, confirming_plan
 from .tiling import Tile, narrowed, opened_tile, report
 from .welch import guarded
 
@@ -74,13 +75,15 @@ class TestedSets(NamedTuple):
 
 
 class _Asked(NamedTuple):
-    """One product's part in it."""
+    """One measure's part in it."""
 
-    product: Product
+    measure: Measure
+    weight: float
     test: Test
     as_gram: Bools
     study: Study | None
     """Only if some curves are absent."""
+    confirming: Plan | None
 
 
 def _plan(test: Test, study: Study | None) -> Plan:
@@ -89,25 +92,43 @@ def _plan(test: Test, study: Study | None) -> Plan:
 
 def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, TestedSets]:
     """Test every pair and every set, from one computation of their products."""
+    tiles, logs, lead = _test_sets(sample, sets, np.ones(sets.total, bool), scheduler)
+    small = logs[0] <= np.log(LARGEST_CONFIRMED)
+    if sample.confirming is not None and small.any():
+        second = sample._replace(measures=(sample.confirming,), weights=(1.0,))
+        logs[0] = np.fmax(logs[0], _test_sets(second, sets, small, scheduler)[1][0])
+    tested = joined(tiles, sample.block, sample.chosen)
+    return tested, _with_changes(simes(logs, np.array(sample.weights)), tested.pairs, sets, lead)
+
+
+def _test_sets(
+    sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
+) -> tuple[list[Tile], Floats, Test]:
+    """Return the tested pairs, the log p-values (measure, set) of those `wanted`, and the lead."""
     assert sample.study is not None
     study = sample.study if sample.has_absent else None
     tests = [
-        Test(product, sample.block, sample.study, leads=not index)
-        for index, product in enumerate(sample.products)
+        Test(measure, sample.block, sample.study, leads=not index)
+        for index, measure in enumerate(sample.measures)
     ]
-    shares = [own.share for own in sample.products]
-    plan = combined([_plan(test, study) for test in tests], shares)
+    plan = combined([_plan(test, study) for test in tests], sample.weights)
     workers = busy_workers(plan, sample, scheduler)
     require_memory(
         3 * workers * plan.task_bytes + _PAIR_BYTES * sample.pairs,
         f"A test of sets among {sample.pairs:,} pairs",
         "Choose fewer with pairs= or seeds=, or use difference_network with keep='edges'.",
     )
-    sizes, asked, size, work = sets.sizes(sample), list[_Asked](), np.zeros(sets.total), 0.0
-    for product, test in zip(sample.products, tests, strict=True):
+    sizes, asked, size, work = (
+        sets.sizes(sample) * wanted,
+        list[_Asked](),
+        np.zeros(sets.total),
+        0.0,
+    )
+    for measure, weight, test in zip(sample.measures, sample.weights, tests, strict=True):
         n, d = test.comparison.n, (test.numbers or 0) * test.comparison.width
         features = sizes * d if d else np.where(sizes, np.inf, 0)
-        asked.append(_Asked(product, test, features > n, study))
+        second = None if asked else confirming_plan(Difference(), sample)
+        asked.append(_Asked(measure, weight, test, features > n, study, second))
         size += 4.0 * n * np.minimum(features, n)
         most = int(min(features.max(), n))
         work = max(work, test.contrast.bytes_for(most) + 40.0 * n * most * (most == n))
@@ -121,26 +142,25 @@ def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, 
     tiles = tiles_of(scheduler, sample.block, plan.width, sample.chosen)
     shared, done = scheduler.share(tuple(asked)), list[Tile]()
     logs = np.full((len(asked), sets.total), np.nan)
-    for wanted in _batches(size, _PASS_BYTES):
+    for batch in _batches(size, _PASS_BYTES):
         piles: list[Piles] = [{} for _ in asked]
-        gather = partial(_gather_tile, sets, wanted)
-        label = "Gathering pairs" if wanted.start else "Testing pairs"
+        gather = partial(_gather_tile, sets, batch.start + np.flatnonzero(wanted[batch]))
+        label = "Gathering pairs" if batch.start else "Testing pairs"
         for tile, found in scheduler.map(gather, [(shared, *own) for own in tiles], label):
-            done += [tile] * (not wanted.start)
+            done += [tile] * (not batch.start)
             for whole, own in zip(piles, found, strict=True):
                 add_piles(whole, own)
         places = [
             (row, some)
-            for part in _batches(size[wanted], _TASK_BYTES)
+            for part in _batches(size[batch], _TASK_BYTES)
             for row, held in enumerate(piles)
-            if (some := [at for at in range(sets.total)[wanted][part] if at in held])
+            if (some := [at for at in range(sets.total)[batch][part] if at in held])
         ]
         tasks = [(shared, row, [piles[row].pop(at) for at in own]) for row, own in places]
         for place, log_p in zip(places, scheduler.map(_test, tasks, "Testing sets"), strict=True):
             logs[place] = log_p
         del tasks
-    tested = joined(done, sample.block, sample.chosen)
-    return tested, _with_changes(simes(logs, np.array(shares)), tested.pairs, sets, asked[0].test)
+    return done, logs, tests[0]
 
 
 def any_single_pair(pairs: Pairs, sample: Sample) -> float:
@@ -164,7 +184,7 @@ def _batches(size: Floats, budget: float) -> Iterator[slice]:
 
 def _gather_tile(
     sets: Sets,
-    wanted: slice,
+    wanted: Positions,
     asked: tuple[_Asked, ...],
     a: Block,
     b: Block | None,
@@ -173,7 +193,7 @@ def _gather_tile(
     """Test a tile's pairs, and pile up those of the `wanted` sets."""
     a, b, j, k = opened_tile(a, b, chosen)
     member, piles = sets.of(a.variables[j], b.variables[k]), [Piles() for _ in asked]
-    member[(member < wanted.start) | (member >= wanted.stop)] = -1
+    member[~np.isin(member, wanted)] = -1
     if not (used := (member >= 0).any(axis=1)).any():
         return report(a, b, Pairs.join([])), piles
     if not used.all():
@@ -182,7 +202,8 @@ def _gather_tile(
         _plan(own.test, own.study)._replace(test=partial(_gather, own, member, held))
         for own, held in zip(asked, piles, strict=True)
     ]
-    test = combined(plans, [own.product.share for own in asked]).test
+    plans[0] = confirmed(plans[0], asked[0].confirming)
+    test = combined(plans, [own.weight for own in asked]).test
     return report(a, b, test(a, b, j, k)), piles
 
 
@@ -196,7 +217,7 @@ def _gather(
     k: Positions,
     matters: Matters | None = None,
 ) -> Pairs:
-    product, whole, as_gram, study = asked
+    measure, _, whole, as_gram, study, _ = asked
 
     def watched(own: Test, people: Positions, sets: Positions, *tile: object) -> Pairs:
         gatherer = Gatherer(whole, own, people, sets, as_gram)
@@ -208,10 +229,11 @@ def _gather(
         return watched(whole, np.arange(whole.comparison.n), member, a, b, j, k)
 
     def among(group: Positions, rows: Positions, first: Block, *rest: object) -> Pairs:
-        own = Test(product, first, study.take(rows), whole.leads)
+        own = Test(measure, first, study.take(rows), whole.leads)
         return watched(own, np.unique(study.owner[rows]), member[group], first, *rest)
 
-    return by_presence(study, product, partial(rows_with_a_say, product), among, a, b, j, k)
+    steps = measure.preprocessing
+    return by_presence(study, steps, partial(contributing_rows, steps), among, a, b, j, k)
 
 
 def _test(asked: tuple[_Asked, ...], row: int, piles: list[Pile]) -> Floats:
@@ -219,7 +241,10 @@ def _test(asked: tuple[_Asked, ...], row: int, piles: list[Pile]) -> Floats:
 
 
 def _with_changes(log_p: Floats, pairs: Pairs, sets: Sets, test: Test) -> TestedSets:
-    """A set's change is that of the mean of its correlations."""
+    """A set's change is that of the mean of its correlations.
+
+    If their signs depend on the order of the variables, it is their changes' root mean square.
+    """
     counts = sets.sums(pairs.j, pairs.k, np.ones(len(pairs.j)))
     columns = (
         (pairs.extra or {}).get(f"{EFFECT}{at}", pairs.rv)
@@ -227,4 +252,7 @@ def _with_changes(log_p: Floats, pairs: Pairs, sets: Sets, test: Test) -> Tested
     )
     effects = np.array([sets.sums(pairs.j, pairs.k, own) for own in columns])
     change = test.comparison.change(effects / np.where(counts, counts, np.nan))
+    if test.description.antisymmetric:
+        squares = sets.sums(pairs.j, pairs.k, (pairs.extra or {}).get("change", pairs.rv) ** 2)
+        change = np.sqrt(squares / np.where(counts, counts, np.nan))
     return TestedSets(np.where(counts, np.nan_to_num(log_p), np.nan), change, counts.astype(int))

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints, Positions, Seed
 from .._data.study import Study
+from .._measures.measure import Measure
 from .._products.centring import u_centring_loss
 from .._products.interface import each
-from .._products.product import Product
 from .._products.same_time import cosines
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
@@ -43,7 +43,7 @@ class Bootstrap(NamedTuple):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, draws)
 
-    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
+    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         """This question is of the curves themselves, so its options refuse every other product."""
         return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])
 

@@ -121,23 +121,18 @@ class Noise(NamedTuple):
     """Of the sums' squares, and of their variance."""
 
 
-def welch(
-    trait: Combination, values: Values, caution: float, doubt: Floats | float = 0.0
-) -> tuple[Floats, Floats, Floats]:
+def welch(trait: Combination, values: Values, caution: float) -> tuple[Floats, Floats, Floats]:
     """Test `values` (unit, contrast, column). Return x, its share of their spread, and log p.
 
-    `caution` is that of the comparison if values are skewed, and otherwise zero. `doubt` is a
-    variance that the residuals do not show.
+    `caution` is that of the comparison if values are skewed, and otherwise zero.
     """
-    return welch_of(trait.noise(values), values, caution, doubt)
+    return welch_of(trait.noise(values), values, caution)
 
 
-def welch_of(
-    noise: Noise, values: Values, caution: float, doubt: Floats | float = 0.0
-) -> tuple[Floats, Floats, Floats]:
+def welch_of(noise: Noise, values: Values, caution: float) -> tuple[Floats, Floats, Floats]:
     """The same, if the `noise` of the values is at hand."""
     squares = noise.squares
-    scale = cautious(noise.variance, noise.pooled, caution) + doubt
+    scale = cautious(noise.variance, noise.pooled, caution)
     ratio = squares / (scale + _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300)
     x = squares - noise.variance
     return x, x / (squares + noise.total + 1e-300), log_f_tail(ratio, *noise.freedom)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.study import Study
+from .._measures.measure import Measure
 from .._products.kept import Kept
-from .._products.product import Product
 from .._products.variable_block import Block
 from .all_pairs import Plan
 from .chi_square import smallest_pvalue
@@ -21,8 +21,8 @@ class ZeroMean(NamedTuple):
     effects: bool = True
     """Whether to give each pair its figures beside the test's."""
 
-    def plan(self, product: Product, data: Block, study: Study | None, leads: bool = True) -> Plan:
-        route, p = product.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)
+    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
+        route, p = measure.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)
         cost, null = route.cost, Null(self.null, route.make, self.effects and leads)
         if self.null == "imhof":
             cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)

@@ -36,8 +36,8 @@ def _of_curves(sample: Sample, study: Study | None, seen: Profile | None) -> lis
 
 def _of_values(sample: Sample, seen: Profile, study: Study | None) -> list[health.Finding]:
     findings = [] if seen.plain else list(health.spikes(sample.curves, seen))
-    for at, product in enumerate(sample.products):
-        findings += product.faults(sample.curves, sample.block, seen, study, at == 0)
+    for at, measure in enumerate(sample.measures):
+        findings += measure.preprocessing.faults(sample.curves, sample.block, seen, study, not at)
     if sample.record.standardize == "zscore":  # which has named the flat curves
         return [own for own in findings if own.category is not FlatCurveWarning]
     return findings

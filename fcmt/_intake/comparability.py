@@ -1,4 +1,4 @@
-"""Who has a say in a comparison, and whether it can be made at all."""
+"""Who contributes to a comparison, and whether it can be made at all."""
 
 import math
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from .._base.checks import listing
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import Comparison, cells, cells_of, has_sign, is_paired
 from .._data.study import Column, Study, check_room, has_room, informative, varies_within
-from .._products.product import TINY_GROUP, Product, Reason
-from .eligibility import Say
+from .._measures.measure import Measure
+from .._preprocess.base import TINY_GROUP, Preprocessing, Reason
+from .eligibility import Contributors
 from .leverage import warn_if_few_decide
 from .record import Record
 
@@ -28,13 +29,13 @@ def _inside(study: Study) -> list[Column]:
     return [own for own, within in zip(study.traits, study.within, strict=False) if within]
 
 
-def _steps(study: Study, product: Product) -> Iterator[_Step]:
+def _steps(study: Study, steps: Preprocessing) -> Iterator[_Step]:
     """Yield the rows that are left after each reason to leave some out."""
     inside = _inside(study)
-    if len(rows := product.rows_of(cells(study))) < len(study.names):
+    if len(rows := steps.rows_of(cells(study))) < len(study.names):
         if inside and inside[0].levels is not None:  # a person goes as a whole
             rows = np.flatnonzero(~np.isin(study.owner, np.delete(study.owner, rows)))
-        yield rows, product.lack
+        yield rows, steps.lack
     if inside and len(rows):
         own = study.take(rows)
         counts = np.bincount(own.owner[np.unique(cells_of(own), return_index=True)[1]])
@@ -57,14 +58,14 @@ def _between_people(study: Study) -> Floats:
     return means / np.bincount(owner)[:, None]
 
 
-def leave_out(study: Study, product: Product, record: Record) -> Say:
+def leave_out(study: Study, measure: Measure, record: Record) -> Contributors:
     _check_within(study)
     _check_groups(study)
-    say = Say(np.arange(len(study.names)), study, record)
-    for fewer, reason in _steps(study, product):
+    left = Contributors(np.arange(len(study.names)), study, record)
+    for fewer, reason in _steps(study, measure.preprocessing):
         _check_groups(study.take(fewer))
-        say = say.only(fewer, reason)
-    comparison = Comparison(kept := _with_used_levels(say.study))
+        left = left.only(fewer, reason)
+    comparison = Comparison(kept := _with_used_levels(left.study))
     if comparison.confounded and not study.covariates:
         raise ValueError(
             f"The interaction of {listing([own.name for own in study.traits])} cannot be told from "
@@ -80,16 +81,16 @@ def leave_out(study: Study, product: Product, record: Record) -> Say:
     check_room(kept, comparison.full.shape[1])
     _warn_if_small(kept)
     warn_if_few_decide(comparison)
-    record = say.record._replace(paired=comparison.paired, levels=kept.traits[0].levels)
+    record = left.record._replace(paired=comparison.paired, levels=kept.traits[0].levels)
     if kept.compares == 2:
         words, signed = _interaction(*kept.traits), has_sign(kept.traits)
         record = record._replace(
             levels=tuple(comparison.summaries), interaction=words, signed=signed
         )
-    if (lost := product.shrinkage(kept)) > _SHRUNK:
+    if (lost := measure.shrinkage(kept)) > _SHRUNK:
         record = record._replace(shrinkage=round(lost, 3))
     sizes = tuple(_sizes(kept).values()) if record.levels else None
-    return Say(say.rows, kept, record._replace(group_sizes=sizes))
+    return Contributors(left.rows, kept, record._replace(group_sizes=sizes))
 
 
 def _interaction(first: Column, second: Column) -> str:
@@ -157,10 +158,10 @@ def _check_within(study: Study) -> None:
         )
 
 
-def comparable_rows(study: Study, product: Product) -> Positions:
-    """Return the rows that have a say, in silence; none if they allow no whole comparison."""
+def comparable_rows(study: Study, steps: Preprocessing) -> Positions:
+    """Return the rows that contribute, in silence; none if they allow no whole comparison."""
     rows = np.arange(len(study.names))
-    for fewer, _ in _steps(study, product) if len(rows) else ():
+    for fewer, _ in _steps(study, steps) if len(rows) else ():
         rows = fewer
     kept = study.take(rows)
     if min([kept.n, *_sizes(kept).values()]) < _FEWEST:

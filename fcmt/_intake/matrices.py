@@ -4,12 +4,17 @@ from .._base.options import Options
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.study import Study
-from .._products.ready import Ready
+from .._measures.matrices import Storage
+from .._measures.ready import Ready
+from .._measures.registry import NAMES, described
+from .._preprocess.matrices import Matrices
 from .record import Record
 from .source import Source, opened
 
-_OF_CURVES = ("response", "standardize", "conditional", "scale", "null", "norm")
+_OF_CURVES = ("response", "standardize", "conditional", "scale", "null", "norm", "band", "measure")
 _CURES = {
+    "band": "Give it to fcmt.connectomes",
+    "measure": "Give it to fcmt.connectomes",
     "conditional": "Pass matrices of partial correlations instead",
     "scale": "For covariances, pass matrices of those, with fisher=False",
 }
@@ -32,7 +37,12 @@ def opened_matrices(
         Source(data._as_curves(), names=source.names), options._replace(lags=0)
     )
     record = record._replace(lags=None, windows=(0,), matrices=True, fisher=data.fisher)
-    if options.by is None and data._inflation > 1:
-        record = record._replace(inflation=data._inflation)
+    record = record._replace(band=data.band, antisymmetric=data.antisymmetric or None)
+    if data.measure in NAMES[1:]:
+        record = record._replace(measure=data.measure)
+    if options.by is None and data.inflation > 1:
+        record = record._replace(inflation=data.inflation)
     assert isinstance(curves, Curves)
-    return curves, study, record, Ready(data._inflation, data.fisher, leaks=data._leaks)
+    steps = Matrices(between=False, correlations=data.fisher)
+    (description,) = described(record.settings())
+    return curves, study, record, Ready(steps, description, Storage(data.inflation))

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._base.aliases import Ints
+from .._base.aliases import Floats, Ints
 from .._base.choices import Lags, NanPolicy, Response, Standardize
 from .._data.study import Exclusion
 
@@ -26,6 +26,10 @@ class Record(NamedTuple):
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
     response: Response | None = None
+    courses: Floats | None = None
+    measure: str | None = None
+    band: tuple[float, float] | None = None
+    spill_over: str | None = None
     response_from_data: bool | None = None
     """Whether "auto" decided it."""
     lengths: tuple[int, int] | None = None
@@ -38,6 +42,7 @@ class Record(NamedTuple):
     """Of an interaction: whether it has one effect, and so a direction."""
     matrices: bool | None = None
     fisher: bool | None = None
+    antisymmetric: bool | None = None
     """Of `Connectomes`."""
     skewed: bool | None = None
     """Whether they are compared with caution, as no entry is negative."""

@@ -4,6 +4,7 @@ Those that only smooth, fill or inspect the curves leave it after `opened`. What
 lags need is imported on first use, which keeps the package's own import short.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.observations import Observations
 from .._data.study import Exclusion, Study, check_room
-from .._products.product import Accepted, Product
+from .._measures.measure import Measure, redescribed
+from .._measures.registry import settings_of
+from .._preprocess.base import Accepted
 from .._products.variable_block import Block
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
@@ -43,7 +46,11 @@ class Purpose(NamedTuple):
     variables: tuple[int | str, ...] | None = None
     """The only ones wanted, from the grid that all of them give."""
     pair: tuple[int | str, int | str] | None = None
-    """Likewise, on their own times. The others help only to fit each subject's gain."""
+    """Likewise, on their own times. The others help only to find a shared response's courses."""
+    as_in_network: bool = False
+    """Whether those others also decide if there is a response."""
+    one_person: bool = False
+    """Whether a single person will do."""
     matrices: bool = False
     """Whether `Connectomes` will do."""
 
@@ -73,7 +80,7 @@ class _Gridded(NamedTuple):
     curves: Curves
     study: Study | None
     record: Record
-    lead: Product
+    lead: Measure
     context: Curves | None = None
     """All variables, if only a pair is wanted."""
 
@@ -104,14 +111,14 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
     if purpose.variables is not None:
         wanted = [variable_index(own, curves.names) for own in purpose.variables]
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
-    lead = leading(study, options, times.longest if times else None)
+    lead = leading(curves, study, options, times.longest if times else None)
     return _Gridded(curves, study, record, lead, context)
 
 
 def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
     curves, study, record, lead, context = _gridded(source, options, scheduler, purpose)
     _check_shape(curves, purpose, bool(record.matrices))
-    accepted = lead.accept(curves, study, options.omit)
+    accepted = lead.preprocessing.accept(curves, study, options.omit)
     if purpose.tests:
         _warn_if_constant(curves, accepted)
     absent = accepted.absent
@@ -124,23 +131,34 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
 
     if accepted.block.rows is not None:
         sample = _of_accepted(sample, accepted.block.rows)
-    sample = sample._replace(products=(lead := lead.suited(accepted, sample.study),))
-    sample = _with_a_say(_complete(sample, purpose) if purpose.complete else sample)
-    lead = lead.fitted(sample.block, sample.study, _context(sample.block, context))
-    products = joined(lead, accepted, sample.study, options)
+    assert sample.study is not None
+    deciding = _context(sample.block, context if purpose.as_in_network else None)
+    steps = lead.preprocessing.chosen(accepted, sample.study, deciding)
+    sample = sample._replace(measures=(replace(lead, preprocessing=steps),))
+    sample = _contributing(_complete(sample, purpose) if purpose.complete else sample, purpose)
+    assert sample.study is not None
+    steps = steps.fitted(sample.block, sample.study, _context(sample.block, context))
+    lead = redescribed(replace(lead, preprocessing=steps), removed=steps.response)
+    measures, weights = joined(lead, sample.study, options)
+    sample = sample._replace(measures=measures, weights=weights)
     if record.lags is not None:
-        record = sample.record._replace(
-            windows=tuple(own.window for own in products), response=lead.response
-        )
-        if lead.window is not None:
-            decided = options.response == "auto"
-            record = record._replace(response_from_data=decided or None, lengths=_lengths(sample))
-        sample = sample._replace(record=record)
-    warn_of_faults(sample := sample._replace(products=products), study, accepted.seen)
-    lead, block = products[0].prepared(curves, sample.block, sample.study, scheduler)
-    if lead.skewed and study.compares:
+        sample = sample._replace(record=_with_measures(sample, options))
+    warn_of_faults(sample, study, accepted.seen)
+    lead, block = measures[0].prepared(curves, sample.block, sample.study, scheduler)
+    if lead.description.skewed and study.compares:
         sample = sample._replace(record=sample.record._replace(skewed=True))
-    return sample._replace(products=(lead, *products[1:]), block=block, rows=sample.data_rows)
+    return sample._replace(measures=(lead, *measures[1:]), block=block, rows=sample.data_rows)
+
+
+def _with_measures(sample: Sample, options: Options) -> Record:
+    record = sample.record._replace(**settings_of([each.description for each in sample.measures]))
+    if not sample.description.pools:
+        return record
+    return record._replace(
+        courses=sample.measures[0].preprocessing.courses,
+        response_from_data=options.response == "auto" or None,
+        lengths=_lengths(sample),
+    )
 
 
 def _lengths(sample: Sample) -> tuple[int, int] | None:
@@ -176,7 +194,7 @@ def _of_accepted(sample: Sample, rows: Positions) -> Sample:
 def _check_shape(curves: Curves, purpose: Purpose, matrices: bool) -> None:
     n, p, _ = shape = curves.shape
     axes = _MATRICES if matrices else _AXES
-    if n < (least := 4 if purpose.tests else 2):
+    if n < (least := 4 if purpose.tests else 2) and not purpose.one_person:
         raise ValueError(
             f"{'The test' if purpose.tests else 'A covariance'} needs at least {least} subjects, "
             f"but data of shape {shape} have {n}. {axes}"
@@ -201,7 +219,7 @@ def _complete(sample: Sample, purpose: Purpose) -> Sample:
     if sample.record.absent is None or not sample.record.absent.any():
         return sample
     every = sample.block._replace(columns=np.arange(len(sample.curves.names)))
-    rows = np.flatnonzero(sample.products[0].present(every).all(axis=0))
+    rows = np.flatnonzero(sample.measures[0].preprocessing.present(every).all(axis=0))
     if purpose.tests and len(rows) < 4:
         raise ValueError(f"The test needs at least 4 subjects with both curves; got {len(rows)}.")
     if len(rows) < 2:
@@ -209,12 +227,16 @@ def _complete(sample: Sample, purpose: Purpose) -> Sample:
     return sample.of_rows(rows)._replace(record=sample.record._replace(absent=None))
 
 
-def _with_a_say(sample: Sample) -> Sample:
-    """Leave out those whom the design gives no say, and name them."""
+def _contributing(sample: Sample, purpose: Purpose) -> Sample:
+    """Leave out those whom the design uses up, and name them."""
     from . import comparability, eligibility
 
     assert sample.study is not None
-    rules = comparability if sample.study.compares else eligibility
-    rows, study, record = rules.leave_out(sample.study, sample.products[0], sample.record)
+    lead, fewest = sample.measures[0], 1 if purpose.one_person else 4
+    if sample.study.compares:
+        rows, study, record, _ = comparability.leave_out(sample.study, lead, sample.record)
+    else:
+        steps = lead.preprocessing
+        rows, study, record, _ = eligibility.leave_out(sample.study, steps, sample.record, fewest)
     block = sample.block.of_rows(rows) if len(rows) < sample.block.n else sample.block
     return sample._replace(block=block, study=study, record=record)

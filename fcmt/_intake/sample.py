@@ -7,7 +7,9 @@ import numpy as np
 from .._base.aliases import Positions
 from .._data.curves import Curves
 from .._data.study import Study
-from .._products.product import Product
+from .._measures.description import Description
+from .._measures.measure import Measure, redescribed
+from .._preprocess.base import Preprocessing
 from .._products.variable_block import Block
 from .record import Record
 
@@ -18,10 +20,24 @@ class Sample(NamedTuple):
     """The variables and the rows that can be tested."""
     study: Study | None
     """The design of those rows; None if no option describes one."""
-    products: tuple[Product, ...]
+    measures: tuple[Measure, ...]
     record: Record
     rows: Positions | None = None
     """Those of the curves that take part, if `block` holds something else."""
+    weights: tuple[float, ...] = (1.0,)
+    """Those of the measures in Simes' rule."""
+
+    @property
+    def description(self) -> Description:
+        """That of the measure which leads."""
+        return self.measures[0].description
+
+    @property
+    def confirming(self) -> Measure | None:
+        """The lags as they are, if those that lead have lost their spill-over."""
+        if not self.description.less_spill_over:
+            return None
+        return redescribed(self.measures[0], less_spill_over=False)
 
     @property
     def data_rows(self) -> Positions:
@@ -38,7 +54,7 @@ class Sample(NamedTuple):
     @property
     def null(self) -> str | None:
         """The null of a single number a subject, which takes the place of the option's."""
-        return "student" if self.record.windows == (0,) else None
+        return "student" if len(self.measures) == 1 and self.description.is_one_number else None
 
     @property
     def design(self) -> Study | None:
@@ -85,11 +101,11 @@ class Sample(NamedTuple):
         return own and own | {"n_subjects": self.n}
 
 
-def rows_with_a_say(product: Product, study: Study) -> Positions:
+def contributing_rows(steps: Preprocessing, study: Study) -> Positions:
     """Return those of a part of a sample's study, in silence; none if they allow no test."""
     from .comparability import comparable_rows
     from .eligibility import testable_rows
 
     if study.compares:
-        return comparable_rows(study, product)
-    return testable_rows(study, product)
+        return comparable_rows(study, steps)
+    return testable_rows(study, steps)

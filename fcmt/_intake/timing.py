@@ -11,8 +11,8 @@ from .._data.curves import Curves
 from .._data.lattice import OwnTimes, even_step, lengths, on_lattice
 from .._data.observations import Observations
 from .._data.study import Study
-from .._products.lags import fewest_points
-from .._products.response import find_response
+from .._preprocess.detection import find_response
+from .._preprocess.scans import fewest_points
 from .._products.unit_curves import FEWEST_POINTS
 from .._products.variable_block import Block
 
@@ -105,7 +105,7 @@ def _say_unpooled(reason: str, options: Options) -> None:
 
 
 def _long_enough(timing: Timing) -> Timing:
-    """Refuse a lag that most scans are too short for. The product leaves out a few that are."""
+    """Refuse a lag that most scans are too short for. Preprocessing leaves out a few that are."""
     usual, lags = _median(lengths(timing.curves)), timing.longest
     if usual >= fewest_points(lags):
         return timing

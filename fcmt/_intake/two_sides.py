@@ -9,7 +9,7 @@ from .._base.options import Options
 from .._data.curves import Curves, check_grid
 from .._data.origin import Origin
 from .._data.standardize import warn_if_shared_response
-from .._products.values import check_finite
+from .._preprocess.values import check_finite
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
 from .aligning import aligned

@@ -7,9 +7,6 @@ _Floats = NDArray[np.float64]
 _Positions = NDArray[np.intp]
 
 # `values` must be float32 or float64 by the time of the call: callers convert the other `Reals`.
-def levelled(
-    values: Reals, rows: _Positions, columns: _Positions
-) -> tuple[_Floats, _Floats, NDArray[np.bool_]]: ...
 def normalised(
     values: Reals, rows: _Positions, columns: _Positions, single: bool = True
 ) -> tuple[NDArray[np.floating], _Floats]: ...

@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport isnan
-from libc.string cimport memcpy
 
 import numpy as np
 
@@ -15,7 +14,6 @@ cdef extern from "residuals_loops.h" nogil:
     enum:
         LANES, BLOCK
 
-    void level "LOOP(level)" (double* x, Py_ssize_t points, double* out)
     double normalise "LOOP(normalise)" (
         const Values* values, Py_ssize_t i, Py_ssize_t j, double* work, float* singles,
         double* doubles
@@ -27,37 +25,6 @@ cdef extern from "residuals_loops.h" nogil:
 
 
 include "units.pxi"
-
-
-cdef inline void _load(
-    const cython.floating[:, :, :] values, Py_ssize_t i, Py_ssize_t j, double* out
-) noexcept nogil:
-    cdef Py_ssize_t t
-    cdef const cython.floating* curve = &values[i, j, 0]
-    if values.strides[2] != sizeof(cython.floating):
-        for t in range(values.shape[2]):
-            out[t] = values[i, j, t]
-    elif cython.floating is double:
-        memcpy(out, curve, values.shape[2] * sizeof(double))
-    else:
-        for t in range(values.shape[2]):
-            out[t] = curve[t]
-
-
-def levelled(
-    const cython.floating[:, :, :] values, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns
-):
-    """Return curves (variable, row, time) less their means, their sizes, and which vary."""
-    cdef Py_ssize_t points = values.shape[2], i, j
-    curves = np.empty((columns.shape[0], rows.shape[0], points))
-    facts = np.empty((columns.shape[0], rows.shape[0], 2))
-    cdef double[:, :, ::1] x = curves, out = facts
-    with nogil:
-        for i in range(rows.shape[0]):
-            for j in range(columns.shape[0]):
-                _load(values, rows[i], columns[j], &x[j, i, 0])
-                level(&x[j, i, 0], points, &out[j, i, 0])
-    return curves, facts[:, :, 0], facts[:, :, 1] > 0
 
 
 def normalised(array, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, bint single=True):

@@ -4,23 +4,6 @@
 
 #define EACH_FULL(t, points) for (t = 0; t + LANES <= (points); t += LANES)
 
-/* Take its mean off a curve. out = [its largest size before that, whether it varies].
-   A NaN makes the whole curve NaN. */
-VECTORISED void level(double *__restrict x, ptrdiff_t points, double *out) {
-    double first = x[0], sums[LANES] = {0}, reach[LANES] = {0}, far = 0;
-    ptrdiff_t t;
-    EACH_FULL(t, points) EACH_LANE(v) {
-        double step = x[t + v] - first;
-        sums[v] += step, reach[v] = fabs(step) > reach[v] ? fabs(step) : reach[v];
-    }
-    double mean = sum_lanes(sums);
-    for (; t < points; t++) mean += x[t] - first, far = fabs(x[t] - first) > far ? fabs(x[t] - first) : far;
-    for (int v = 0; v < LANES; v++) far = reach[v] > far ? reach[v] : far;
-    mean /= points;
-    for (t = 0; t < points; t++) x[t] = x[t] - first - mean;
-    out[0] = fabs(first) + far, out[1] = far > 0;
-}
-
 #define POINT(t) (single ? (double)((const float *)x)[t] : ((const double *)x)[t])
 
 /* out = [mean, |x - mean|], for x measured from its first point in units of 1 / factor. */
@@ -80,5 +63,5 @@ VECTORISED void dots(const float *a, ptrdiff_t count, const float *b, ptrdiff_t 
             }
 }
 
-#define LOOPS(X) X(level) X(normalise) X(beats_blas) X(dots)
+#define LOOPS(X) X(normalise) X(beats_blas) X(dots)
 #include "dispatch.h"

@@ -22,7 +22,8 @@ cdef extern from "spectra_loops.h" nogil:
     )
     void correlate "LOOP(correlate)" (
         Cut cut, const float* inner, const float* outer, const float* left, const float* right,
-        int used, float* out, Py_ssize_t stride, float* work
+        const float* left_auto, const float* right_auto, int used, float* out, Py_ssize_t stride,
+        float* work
     )
     void artanh "LOOP(artanh)" (const float* r, Py_ssize_t count, float largest, float* z)
 
@@ -56,7 +57,7 @@ def width():
 def variable_bytes(Py_ssize_t points, Py_ssize_t lags):
     """Return the most room that `at_lags` takes for each variable of a block, on either side."""
     cdef Cut cut = _cheapest(points, lags)
-    return 4 * LANES * (cut.blocks * (cut.size + 2) + 2 * lags + 1)
+    return 4 * LANES * (cut.blocks * (cut.size + 2) + 2 * (2 * lags + 1))
 
 
 def at_lags(
@@ -65,11 +66,15 @@ def at_lags(
     const Py_ssize_t[::1] j,
     const Py_ssize_t[::1] k,
     Py_ssize_t lags,
+    bint less_spill_over=False,
 ):
     """Return the cosines of left[j](t) and right[k](t + lag) where they overlap: (row, lag, pair).
 
     Curves have the shape (row, variable, time), and at least twice the `lags` in points. `right` is
     None if it is `left`. In the result, rows are neighbours in memory.
+
+    With `less_spill_over`, each lag ℓ but 0 is less r(0) (a_j(ℓ) + a_k(ℓ)) / 2, where a is the same
+    cosine of a curve with itself.
     """
     cdef bint same = right is None
     if same:
@@ -82,8 +87,12 @@ def at_lags(
     cdef Py_ssize_t n = left.shape[0], d = 2 * lags + 1, start, at, a, b
     cdef Py_ssize_t lanes = subjects_at_once()
     cdef Py_ssize_t length = lanes * cut.blocks * (cut.size + 2)
-    cdef float[:, ::1] inner = _aligned((left.shape[1], length + d * lanes), np.empty)
-    cdef float[:, ::1] outer = _aligned((right.shape[1], length + d * lanes), np.empty)
+    cdef Py_ssize_t autos = length + d * lanes  # each row: spectra, scales and autocorrelations
+    cdef float[:, ::1] inner = _aligned((left.shape[1], autos + d * lanes), np.empty)
+    cdef float[:, ::1] outer = _aligned((right.shape[1], autos + d * lanes), np.empty)
+    cdef float[::1] spare = _aligned((length,), np.empty)
+    cdef float* other
+    cdef float* second
     cdef float[::1] work = _aligned((lanes * (cut.blocks + 3) * cut.size,), np.empty)
     result = _aligned((j.shape[0], d, n), np.empty)
     cdef float[:, :, ::1] out = result
@@ -97,17 +106,25 @@ def at_lags(
             start *= lanes
             used = min(lanes, n - start)
             for at in range(left.shape[1]):
+                other = &outer[at, 0] if same else &spare[0] if less_spill_over else NULL
                 cut_and_transform(cut, &left[start, at, 0], left.shape[1] * cut.points, used,
-                                  &inner[at, 0], &outer[at, 0] if same else NULL,
-                                  &inner[at, length], &work[0])
+                                  &inner[at, 0], other, &inner[at, length], &work[0])
+                if less_spill_over:
+                    correlate(cut, &inner[at, 0], other, &inner[at, length], &inner[at, length],
+                              NULL, NULL, lanes, &inner[at, autos], lanes, &work[0])
             for at in range(0 if same else right.shape[1]):
+                other = &spare[0] if less_spill_over else NULL
                 cut_and_transform(cut, &right[start, at, 0], right.shape[1] * cut.points, used,
-                                  NULL, &outer[at, 0], &outer[at, length], &work[0])
+                                  other, &outer[at, 0], &outer[at, length], &work[0])
+                if less_spill_over:
+                    correlate(cut, other, &outer[at, 0], &outer[at, length], &outer[at, length],
+                              NULL, NULL, lanes, &outer[at, autos], lanes, &work[0])
             for at in range(j.shape[0]):
                 pair = order[at]
                 a, b = j[pair], k[pair]
-                correlate(cut, &inner[a, 0], &outer[b, 0], &inner[a, length],
-                          &inner[b, length] if same else &outer[b, length], used,
+                second = &inner[b, 0] if same else &outer[b, 0]
+                correlate(cut, &inner[a, 0], &outer[b, 0], &inner[a, length], second + length,
+                          &inner[a, autos] if less_spill_over else NULL, second + autos, used,
                           &out[pair, 0, start], n, &work[0])
     return result.T
 

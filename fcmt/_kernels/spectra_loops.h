@@ -74,9 +74,11 @@ INLINE void store(float *to, const Vector *own, int used) {
     else memcpy(to, own, used * sizeof(float));
 }
 
-/* Write a pair's correlations at the lags from -lags on, `stride` apart. `work` holds size + 2. */
+/* Write a pair's correlations at the lags from -lags on, `stride` apart. `work` holds size + 2.
+   Given the two variables' autocorrelations, all lags but 0 lose the spill-over of that one. */
 VECTORISED void correlate(Cut cut, const float *inner, const float *outer, const float *left,
-                          const float *right, int used, float *out, ptrdiff_t stride, float *work) {
+                          const float *right, const float *left_auto, const float *right_auto, int used,
+                          float *out, ptrdiff_t stride, float *work) {
     enum { FEW = 4 };
     const Vector *u = (const Vector *)inner, *v = (const Vector *)outer;
     const Vector *early = (const Vector *)left + cut.lags, *late = (const Vector *)right + cut.lags;
@@ -97,6 +99,7 @@ VECTORISED void correlate(Cut cut, const float *inner, const float *outer, const
         high[0] = re - high[0], high[1] = im + high[1];
     }
     out += cut.lags * stride;
+    Vector equal_times = {0};
     for (ptrdiff_t first = 0; first <= cut.lags; first += FEW) {
         Vector even[FEW] = {0}, odd[FEW] = {0};
         for (ptrdiff_t f = 0; f <= half / 2; f++)
@@ -110,6 +113,11 @@ VECTORISED void correlate(Cut cut, const float *inner, const float *outer, const
             if (lag > cut.lags) break;
             Vector ahead = (even[w] + odd[w]) * early[lag] * late[-lag];
             Vector behind = (even[w] - odd[w]) * early[-lag] * late[lag];
+            if (!lag) equal_times = ahead;
+            else if (left_auto) {
+                Vector both = ((const Vector *)left_auto)[cut.lags + lag] + ((const Vector *)right_auto)[cut.lags + lag];
+                ahead -= 0.5f * equal_times * both, behind -= 0.5f * equal_times * both;
+            }
             store(out + lag * stride, &ahead, used), store(out - lag * stride, &behind, used);
         }
     }

@@ -24,6 +24,11 @@ _Same = TypeVar("_Same")
 ERROR, FREEDOM = "_error", "_freedom"
 """The figures from which a result makes its intervals. Tables do not show them."""
 
+AT_LAG, AT_EQUAL_TIMES = "_at_lag", "_at_equal_times"
+"""Under "auto": the mean, or its change, at the strongest lag and at lag 0."""
+TEST, TESTED_EFFECT = "_test", "_tested_effect"
+"""Under "auto": the position of the measure that gave a pair its p-value, and its effect."""
+
 LANES = 16
 """The kernels take variables, rows or pairs this many at a time."""
 
@@ -184,7 +189,7 @@ class Evidence(NamedTuple):
     matrices: Iterable[Matrices] | None = None
     numbers: NDArray[np.floating] | None = None
     """Shape (unit, contrast, number, pair). The middle one is that of equal times."""
-    peaks: bool = False
+    single_lags: bool = False
     """Whether each of the others is also tested alone."""
     unit: Floats | float = 1.0
     """The true size of a statistic of 1; NaN where there is no test."""
@@ -194,6 +199,8 @@ class Evidence(NamedTuple):
     """If the design has scaled the curves: those of the two blocks, as (cell, variable)."""
     bound: float = 1.0
     """The largest size of a correlation; infinite if another measure stands in its place."""
+    cells: NDArray[np.floating] | None = None
+    """The `numbers` of each cell, as (cell, number, pair)."""
 
 
 class Comparable(Protocol):

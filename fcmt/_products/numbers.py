@@ -11,7 +11,7 @@ from .._data.comparison import Comparison
 from .._kernels import spectra
 from .._run.tasks import checkpoint
 from .gram_of_numbers import Held, Running, column_sums, is_held
-from .interface import ERROR, FREEDOM, LANES, Evidence, Sums
+from .interface import AT_LAG, ERROR, FREEDOM, LANES, Evidence, Sums
 from .unit_curves import Values
 from .variable_block import Block
 
@@ -57,7 +57,7 @@ class Numbers(NamedTuple):
         return whole
 
 
-class Giver(Protocol):
+class PerSubject(Protocol):
     """A block that gives each subject's numbers."""
 
     n: int
@@ -83,19 +83,21 @@ def fisher(r: Values) -> Values:
 
 
 class SummedNumbers:
-    """For the question whether their mean is zero. With `peaks`, each is also tested alone."""
+    """For the test of whether their mean is zero. With `single_lags`, each is tested alone too."""
 
     inflation = 1.0
 
-    def __init__(self, make: Callable[[Block], Giver], peaks: bool, block: Block) -> None:
-        self.giver, self.peaks = make(block), peaks
-        self.n, self.unit = self.giver.n, np.ones(len(block.columns))
-        self._rv_unit = 1.0 if self.giver.bound == 1 else np.nan  # only correlations have an RV
+    def __init__(
+        self, make: Callable[[Block], PerSubject], single_lags: bool, block: Block
+    ) -> None:
+        self.subjects, self.single_lags = make(block), single_lags
+        self.n, self.unit = self.subjects.n, np.ones(len(block.columns))
+        self._rv_unit = 1.0 if self.subjects.bound == 1 else np.nan  # only correlations have an RV
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
         totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
         made: Running | Held | None = None
-        for tested, r, held in self.giver.numbers(other.giver, j, k):
+        for tested, r, held in self.subjects.numbers(other.subjects, j, k):
             d = tested.shape[1]
             made = made or (Held if is_held(self.n, d) else Running)(self.n, tested)
             made.add(tested)
@@ -106,10 +108,10 @@ class SummedNumbers:
         assert made is not None
         (off_diagonal, diagonal, h2, h3), total, alone = made.finish()
         spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
-        factor = self.giver.dependence(other.giver, j, k, spread)
+        factor = self.subjects.dependence(other.subjects, j, k, spread)
         off_diagonal = (off_diagonal + diagonal) / factor - diagonal
         sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts, factor)
-        if d > 1 and not self.peaks:
+        if d > 1 and not self.single_lags:
             return sums
         if d > 1:
             diagonal, total = (np.delete(x, d // 2, 0) for x in (alone, total))
@@ -135,9 +137,10 @@ class SummedNumbers:
         entries = np.maximum(counts * (counts - 1), 1)
         spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
         return {
-            "correlation": means[middle].clip(-self.giver.bound, self.giver.bound),
+            "correlation": means[middle].clip(-self.subjects.bound, self.subjects.bound),
             "rv_adjusted": between / entries / len(means) * self._rv_unit,
-            "lag": strongest_lag(means),
+            "lag": (lag := strongest_lag(means)),
+            AT_LAG: means[lag.astype(np.intp) + middle, np.arange(len(j))],
             ERROR: np.sqrt(spread / entries * sums.dependence),
             FREEDOM: np.maximum(counts - 1, 1),
         }
@@ -154,26 +157,26 @@ class ComparedNumbers:
 
     def __init__(
         self,
-        make: Callable[[Block], Giver],
+        make: Callable[[Block], PerSubject],
         comparison: Comparison,
-        peaks: bool,
+        single_lags: bool,
         skewed: bool,
         block: Block,
     ) -> None:
-        self.giver, self.comparison, self.peaks, self.skewed = (
+        self.subjects, self.comparison, self.single_lags, self.skewed = (
             make(block),
             comparison,
-            peaks,
+            single_lags,
             skewed,
         )
 
     def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
         parts, held = list[tuple[Values, Values]](), np.ones(len(j), bool)
-        for own in self.giver.numbers(other.giver, j, k):
+        for own in self.subjects.numbers(other.subjects, j, k):
             parts.append((own.tested, _middle(own.correlations).copy("K")))
             held &= own.held.all(axis=0)
             del own  # before the next are made
-        unit, size = np.where(held, 1.0, np.nan), 4 * self.giver.n * parts[0][0].shape[1]
+        unit, size = np.where(held, 1.0, np.nan), 4 * self.subjects.n * parts[0][0].shape[1]
         step = max(LANES, _BATCH_BYTES // size // LANES * LANES)
         for start in range(0, len(j), step):
             checkpoint()
@@ -182,8 +185,10 @@ class ComparedNumbers:
             if self.skewed:
                 values = values / (most := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
                 unit[at] *= most**2
-            numbers, bound = self.comparison.units(values), self.giver.bound
-            yield Evidence(at, same_time, None, numbers, self.peaks, unit[at], bound=bound)
+            numbers, bound = self.comparison.units(values), self.subjects.bound
+            yield Evidence(
+                at, same_time, None, numbers, self.single_lags, unit[at], bound=bound, cells=values
+            )
 
 
 def _joined(parts: Sequence[Values], pairs: slice) -> Values:

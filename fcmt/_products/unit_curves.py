@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._kernels import residuals as kernels
+from .._kernels import spectra
 from .variable_block import Block
 
 FEWEST_POINTS = 3
@@ -38,6 +39,7 @@ def unit_curves(block: Block, dtype: Real = np.float32) -> UnitCurves:
     if not np.isnan(lengths).any():
         return UnitCurves(curves, None, lengths * max(curves.shape[2] - 1, 1) ** -0.5)
     x = np.ascontiguousarray(block.load().transpose(1, 0, 2))
+    x[np.isinf(x)] = np.nan  # as only variables beside the tested ones may hold
     usable, held = measured(x), ~np.isnan(x)
     x[~(held & usable[:, :, None])] = 0
     count = np.maximum(held.sum(axis=2, keepdims=True), 2)
@@ -53,6 +55,22 @@ def unit_curves(block: Block, dtype: Real = np.float32) -> UnitCurves:
     return UnitCurves(
         x.astype(dtype, copy=False), mask, (lengths * reach / (count - 1) ** 0.5)[..., 0]
     )
+
+
+def autocorrelations(curves: UnitCurves, lags: int) -> Values:
+    """Return each curve's cosine with itself at the lags from 1 on, as (row, lag, variable)."""
+    x, mask, _ = curves
+    if mask is None and x.dtype == np.float32:
+        each = np.arange(x.shape[1])
+        return spectra.at_lags(x, None, each, each, lags)[:, lags + 1 :]
+    result = np.empty((len(x), lags, x.shape[1]), x.dtype)
+    for lag in range(1, lags + 1):
+        early, late = x[:, :, :-lag], x[:, :, lag:]
+        if mask is not None:
+            early, late = early * mask[:, :, lag:], late * mask[:, :, :-lag]
+        energies = np.einsum("ijt,ijt->ij", early, early) * np.einsum("ijt,ijt->ij", late, late)
+        result[:, lag - 1] = np.einsum("ijt,ijt->ij", early, late) / np.sqrt(energies + 1e-30)
+    return result
 
 
 def windows(block: Block, rows: Positions, starts: Ints, points: int) -> Block:

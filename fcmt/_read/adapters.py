@@ -80,7 +80,9 @@ def _from_sequence(
     if any(map(_is_epochs, items)):
         raise TypeError(
             "Got a list of Epochs. For a network across subjects pass [epochs.average() for "
-            "epochs in data]; for one across trials pass one subject's Epochs."
+            "epochs in data]; for one across trials pass one subject's Epochs. For lags= or "
+            "band=, keep the trials: join them with mne.concatenate_epochs, and name each one's "
+            "person in subjects=."
         )
     # One table is enough to tell: the rest must not fall through to another order of the axes.
     if not any(is_frame(item) or getattr(item, "ndim", None) == 2 for item in items):

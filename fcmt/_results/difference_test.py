@@ -44,7 +44,8 @@ class DifferenceTest(Recorded):
     network : Network
         The single pairs, as `difference_network` gives them.
     change : float
-        That of the mean of all correlations.
+        That of the mean of all correlations. Imaginary coherency has no mean over pairs, so there
+        it is the root mean square of their changes, in every set.
     alpha, correction, names, settings
         As in `Network`. Each setting is an attribute too.
     """
@@ -168,6 +169,10 @@ class DifferenceTest(Recorded):
     def __str__(self) -> str:
         return "\n".join([repr(self), *self._design(), *self.network._notes(), *self._findings()])
 
+    @property
+    def _change_of_set(self) -> str:
+        return "root mean square change" if self._measure.antisymmetric else "mean change"
+
     def _findings(self, shown: int = _SHOWN) -> list[str]:
         doubt = "; no evidence of a difference, which is no proof of equality"
         lines = [f"Any difference: p = {self.pvalue:.3g}{doubt * (not self.pvalue <= self.alpha)}"]
@@ -178,7 +183,7 @@ class DifferenceTest(Recorded):
             for at in found[np.argsort(own.pvalue[found], kind="stable")][:shown]:
                 lines.append(
                     f"  {_in_words(own.names[at])}: q = {own.qvalue[at]:.2g}, "
-                    f"mean change {own.change[at]:+.2g}"
+                    f"{self._change_of_set} {own.change[at]:+.2g}"
                 )
             lines += [f"  and {len(found) - shown} more"] * (0 < shown < len(found))
         edges = len(self.network.edges)

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
+from .._inference.pair_table import Pairs
+from .._products.interface import TEST, TESTED_EFFECT
 from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from .difference_test import DifferenceTest
     from .network import Network
 
-_DIRECTED = ("lag", "lag_points")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -36,17 +37,15 @@ def to_frame(network: "Network", all_pairs: bool, effects: bool | None) -> "pand
 
 
 def to_numpy(network: "Network", weight: str | None) -> Floats:
-    matrix = network._dense(network._edge_pairs, _weights(network, weight), 0.0)
-    return np.triu(matrix) - np.tril(matrix) if weight in _DIRECTED else matrix.copy()
+    above, below = _weights(network, weight), _turned_weights(network, weight)
+    return network._dense(network._edge_pairs, above, 0.0, below).copy()
 
 
 def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array":
     from scipy.sparse import csr_array
 
     j, k = network.edges.T.astype(np.int32)  # scipy.sparse.csgraph takes no wider index
-    entries = np.tile(_weights(network, weight), 2)
-    if weight in _DIRECTED:
-        entries[len(j) :] *= -1
+    entries = np.append(_weights(network, weight), _turned_weights(network, weight))
     return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
 
 
@@ -56,7 +55,7 @@ def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
     for key, value in network.settings.items():
         if isinstance(value, str | int | float | np.generic):
             graph.graph[key] = np.asarray(value).item()
-        elif key in ("covariates", "levels", "windows") and value is not None:
+        elif key in ("covariates", "levels", "windows", "band") and value is not None:
             graph.graph[key] = ", ".join(map(str, value))
     graph.graph.update(
         alpha=network.alpha,
@@ -138,15 +137,30 @@ def _columns(
         columns["edge"] = pairs.pvalue <= network.pvalue_threshold
         for name in sorted(columns.keys() & {"lower", "upper"}):  # the others keep their places
             columns[name] = columns.pop(name)
-    if "lag" in columns and any(network.windows):
+    if "lag" in columns and network._measure.longest_lag:
         columns["lag_points"] = in_points(columns["lag"], network.grid)
-    return columns
+    return columns | deciding_tests(network, pairs)
+
+
+def deciding_tests(network: "Network", pairs: Pairs) -> dict[str, NDArray[Any]]:
+    """Under "auto", name the test that gave each pair its p-value, and give its effect."""
+    if pairs.extra is None or TEST not in pairs.extra:
+        return {}
+    names = np.array([each.test for each in network._measures], dtype=object)
+    return {"test": names[pairs.extra[TEST].astype(np.intp)], "effect": pairs.extra[TESTED_EFFECT]}
+
+
+def _turned_weights(network: "Network", weight: str | None) -> NDArray[Any]:
+    """Return those of the edges from their target to their source."""
+    if weight is None or not network._is_directed(weight):
+        return _weights(network, weight)
+    return 0 - _weights(network, {"lower": "upper", "upper": "lower"}.get(weight, weight))
 
 
 def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
     if weight is None:
         return np.ones(len(network.edges), bool)
-    if weight == "lag_points" and any(network.windows):
+    if weight == "lag_points" and network._measure.longest_lag:
         return in_points(_weights(network, "lag"), network.grid)
     check_option("weight", weight, network._edge_table.figures)
     return network._edge_table.figures[weight]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from . import references as cite
-from .methods_of_data import is_outdated, preparation, products, sample
+from .methods_of_data import measurement, preparation, sample
 from .methods_of_tests import design, pair_test, set_test
 from .prose import counted, were
 from .recorded import Recorded
@@ -36,7 +36,7 @@ def methods(network: "Network") -> str:
         [
             *sample(network, p),
             *preparation(network),
-            *products(network),
+            *measurement(network),
             *design(network),
             *pair_test(network),
             *pairs_tested(network, p, network.n_tests),
@@ -57,7 +57,7 @@ def methods_of_sets(result: "DifferenceTest") -> str:
         [
             *sample(result, p),
             *preparation(result),
-            *products(result),
+            *measurement(result),
             *design(result),
             *pair_test(result),
             *pairs_tested(result, p, network.n_tests),
@@ -81,11 +81,11 @@ def with_citations(result: Recorded, sentences: Sequence[str]) -> str:
             f"{cite.FANG}.",
         ]
     )
-    caution = (
-        f"Compute this result again before reporting it: fcmt {version} pooled it over time, "
-        "which could give wrong p-values.\n\n"
+    why = result._why_outdated()
+    caution = "" if why is None else f"{why}. Compute this result again before reporting it.\n\n"
+    return caution + "\n".join(
+        [text, "", "References", *cite.cited_in(text, result._measure.works)]
     )
-    return caution * is_outdated(result) + "\n".join([text, "", "References", *cite.cited_in(text)])
 
 
 def pairs_tested(result: Recorded, variables: int, tested: int) -> list[str]:

@@ -32,9 +32,9 @@ def _extent(result: Recorded, points: int) -> str:
     if "lengths" in result.settings:
         ends = (f"{own:,}" for own in dict.fromkeys(result.lengths))
         return f" of {' to '.join(ends)} time points"
-    if None in result.windows:
+    if has_surface(result):
         return f" on a common grid of {points:,} time points"
-    return f" of {'up to ' * is_outdated(result)}{points:,} time points"
+    return f" of {'up to ' * is_from_first_version(result)}{points:,} time points"
 
 
 def _left_out(result: Recorded) -> list[str]:
@@ -71,51 +71,56 @@ def preparation(result: Recorded) -> list[str]:
     if result.standardize is not None:
         scaled = " and divided by its own standard deviation" * (result.standardize == "zscore")
         sentences.append(f"Each curve was centred on its own mean over time{scaled}.")
-    pooled = result.windows[0] is not None
+    pooled = result._measure.pools
     if absent := int(np.sum(settings.get("absent", 0))):
         sentences.append(
             f"Curves that were absent{', flat or too short' * pooled} ({absent:,} in the data) "
             "were left out of the tests that needed them."
         )
     if pooled and result.nan_policy == "omit":
-        sentences.append("Any missing time points were left out.")
+        fate = "left out" if result._measure.band is None else "interpolated linearly"
+        sentences.append(f"Any missing time points were {fate}.")
     return sentences
 
 
-def products(result: Recorded) -> list[str]:
+def measurement(result: Recorded) -> list[str]:
     """Say what stands for a pair's connection, and what each subject gives to it."""
-    settings, longest = result.settings, result.windows[0]
+    settings, measure = result.settings, result._measure
     each = " in each condition or visit" * bool(settings.get("paired"))
     if settings.get("matrices"):
         how = "Fisher-transformed" if settings.get("fisher") else "used without transformation"
         runs = f", and averaged over each subject's repeated runs{each}, if any"
         return [f"The matrices' entries were {how}{runs * (_has_trials(result) is not False)}."]
-    if longest is None:
+    if not measure.pools:
         return _surfaces(result)
-    what = "covariance" if settings.get("scale") == "covariance" else "correlation"
+    longest = measure.longest_lag
     when = f"at lags from -{longest} to {longest} time points" if longest else "at equal times"
-    if partial := settings.get("conditional") or settings.get("kind") == "graphical":
-        what = "partial correlation"
-    first = f"For each pair of variables, each subject's {what} over time was computed {when}{each}"
-    if is_outdated(result):
-        return [f"{first}."]
-    steps = ["Fisher-transformed"] * (what != "covariance")
-    if _has_trials(result) is not False and result.response == "own":
+    first, _, rest = measure.sentence.format(
+        quantity=measure.quantity, when=when, each=each
+    ).partition(". ")
+    if is_from_first_version(result):
+        return [first.removesuffix(".") + "."]
+    steps = ["Fisher-transformed"] * (measure.scale == "correlation")
+    pooled = measure.removed == "own" or (measure.band is not None and measure.removed != "shared")
+    if _has_trials(result) is not False and pooled:
         steps.insert(0, "pooled over their trials")
     elif _has_trials(result) is not False:
         steps.append("averaged over any repeated runs")
     decided = "Whether to remove a time-locked response was decided from the data."
-    sentences = [
+    spill_over = (
+        "From every other lag we subtracted the correlation at equal times, multiplied by the mean "
+        "of the two variables' autocorrelations at that lag. Where the lags then had a p-value of "
+        "0.1 or less, they were also tested without that step, and the larger p-value was kept."
+    )
+    return [
         *[decided] * result.response_from_data,
         *_response(result),
-        first + f", then {' and '.join(steps)}" * bool(steps) + ".",
+        *_band(result),
+        first.removesuffix(".") + f", then {' and '.join(steps)}" * bool(steps) + ".",
+        *[rest] * bool(rest),
+        *[spill_over] * measure.less_spill_over,
+        *(_surfaces(result, also=True) if has_surface(result) else []),
     ]
-    if partial:
-        sentences.append(
-            "It was conditioned on the other variables or, if they were too many, on their best "
-            "linear predictions of the two and up to six of the pair's strongest common neighbours."
-        )
-    return sentences + (_surfaces(result, also=True) if None in result.windows else [])
 
 
 def _response(result: Recorded) -> list[str]:
@@ -124,9 +129,27 @@ def _response(result: Recorded) -> list[str]:
     if result.response == "own":
         each = " in that condition or visit" * bool(result.settings.get("paired"))
         return [f"Each subject's own mean response{each} was removed from their trials."]
+    shared = "The time-locked mean response that subjects share was removed from the curves"
+    if result.courses is None:
+        return [f"{shared}, allowing for differences in its size between subjects."]
+    courses = counted(result.courses.shape[1], "time course")
+    if result.response == "courses":
+        return [f"Each curve was regressed on {courses} that we supplied, and its residuals kept."]
+    if not result.courses.size:
+        return [f"{shared}."]
     return [
-        "The time-locked mean response that subjects share was removed from the curves, allowing "
-        "for differences in its size between subjects."
+        f"{shared}: each was regressed on {courses} derived from the mean curves, and the mean of "
+        "what remained was subtracted."
+    ]
+
+
+def _band(result: Recorded) -> list[str]:
+    if result._measure.band is None:
+        return []
+    low, high = result._measure.band
+    return [
+        "The curves were tapered by a Tukey window, and only their Fourier frequencies from "
+        f"{low:g} to {high:g} cycles per unit of time were kept."
     ]
 
 
@@ -137,8 +160,11 @@ def _surfaces(result: Recorded, also: bool = False) -> list[str]:
         subject = "The cross-covariance function of each pair's residuals"
     else:
         sentences, subject = [], "Each pair's cross-covariance function"
-    means = "the mean curves" + " that the design predicted" * bool(
-        "by" in settings or result.covariates
+    less_courses = also and result.courses is not None and result.courses.size > 0
+    means = (
+        "those courses and " * less_courses
+        + "the mean curves"
+        + " that the design predicted" * bool("by" in settings or result.covariates)
     )
     source = {
         True: " from the variation between each subject's own trials, after subtracting that "
@@ -174,9 +200,13 @@ def _regressions(result: Recorded) -> list[str]:
     ]
 
 
-def is_outdated(result: Recorded) -> bool:
+def is_from_first_version(result: Recorded) -> bool:
     """Tell whether the first version pooled it over time, in ways that have since changed."""
-    return "version" not in result.settings and result.windows[0] is not None
+    return "version" not in result.settings and result._measure.pools
+
+
+def has_surface(result: Recorded) -> bool:
+    return not all(each.pools for each in result._measures)
 
 
 def is_repeated(result: Recorded) -> bool:

@@ -2,14 +2,19 @@
 
 import re
 
+from .._measures.description import Description
 from . import references as cite
-from .methods_of_data import is_outdated, is_repeated
+from .methods_of_data import has_surface, is_from_first_version, is_repeated
 from .prose import joined
 from .recorded import Recorded
 
 _MOMENTS = "a chi-square distribution matched to its first three moments under random sign flips"
 _RAISED = ", with the variance kept from falling far below the pooled one in small samples"
-_WINDOWS = {0: "equal times", None: "the cross-covariance function"}
+_TESTED = {
+    "equal times": "equal times",
+    "lags": "all lags together",
+    "surface": "the cross-covariance function",
+}
 _MIXTURE = f"the mixture of chi-square distributions of {cite.FANG}"
 _NULLS = {
     "signflip": f"an unbiased estimate of its squared L2 norm, referred to {_MOMENTS}",
@@ -40,11 +45,11 @@ def design(result: Recorded) -> list[str]:
         return sentences
     if not names:
         return []
-    if is_outdated(result):
+    if is_from_first_version(result):
         return [f"The design held {given}."]
-    pooled = result.windows[0] is not None
-    if settings.get("matrices") or (pooled and result.response == "none"):
-        if None in result.windows and not settings.get("matrices"):
+    pooled = result._measure.pools
+    if settings.get("matrices") or (pooled and result.response in ("none", "courses")):
+        if has_surface(result) and not settings.get("matrices"):
             return [
                 f"Only the cross-covariance function was adjusted for {given}{_varying(result)}."
             ]
@@ -81,32 +86,31 @@ def _trait(name: str) -> str:
 
 def pair_test(result: Recorded) -> list[str]:
     """Say how a pair gets its p-value."""
-    if is_outdated(result):
+    if is_from_first_version(result):
         return [] if "by" in result.settings else ["We tested whether each connection was zero."]
     if result.settings.get("matrices"):
         return [f"The test was {_of_one_number(result)}."]
-    if len(result.windows) == 1:
-        return [f"The test {_of_window(result, result.windows[0])}.", *_of_two_sides(result)]
+    if len(result._measures) == 1:
+        return [f"The test {_of_measure(result, result._measure)}.", *_of_two_sides(result)]
     weights = "most weight on equal times" if result.response == "none" else "equal weights"
     return [
-        *(f"The test {_of_window(result, window)}." for window in result.windows),
+        *(f"The test {_of_measure(result, each)}." for each in result._measures),
         f"These tests' p-values were combined by Simes' rule ({cite.SIMES}), with {weights}.",
     ]
 
 
-def _of_window(result: Recorded, window: int | None) -> str:
+def _of_measure(result: Recorded, measure: Description) -> str:
     settings, compares = result.settings, "by" in result.settings
-    if window == 0:
-        return f"at equal times was {_of_one_number(result)}"
-    what = "the cross-covariance function" if window is None else "all lags together"
-    if compares and window is None and result.windows[0]:
+    if measure.is_one_number:
+        return f"{'at equal times ' * measure.has_lags}was {_of_one_number(result)}"
+    if compares and not measure.pools and result._measure.longest_lag:
         how = "the same statistic as that of all lags together"
     elif compares:
         how = (
             "an unbiased estimate of the squared size of the effect that allows for unequal "
             f"variances (after {cite.CHEN}), referred to {_MOMENTS}{_RAISED}"
         )
-    elif window is not None:
+    elif measure.pools:
         how = f"an unbiased estimate of the sum of their squared means, referred to {_MOMENTS}"
     elif settings.get("norm") == "sup":
         how = (
@@ -115,9 +119,9 @@ def _of_window(result: Recorded, window: int | None) -> str:
         )
     else:
         how = _NULLS[settings["null"]]
-    if window is not None and result.lags == "auto":
+    if measure.pools and result.lags == "auto":
         how += "; Simes' rule combined it with a test of each nonzero lag on its own"
-    return f"of {what} used {how}"
+    return f"of {_TESTED[measure.test]} used {how}"
 
 
 def _of_one_number(result: Recorded) -> str:
@@ -165,15 +169,15 @@ def set_test(result: Recorded) -> list[str]:
         f"(after {cite.CHEN}), in the units in which each pair was tested, referred to "
         f"{_MOMENTS}{_RAISED}."
     ]
-    if result.windows[0] is not None:
-        but = "Except for the cross-covariance function, the" if None in result.windows else "The"
-        when = "" if result.settings.get("matrices") else " at equal times"
+    if result._measure.pools and not result._measure.antisymmetric:
+        but = "Except for the cross-covariance function, the" if has_surface(result) else "The"
+        when = " at equal times" * result._measure.has_lags
         sentences.append(
             f"{but} mean of the set's pairs{when} was first taken out and tested like a single "
             f"pair{when}, and Simes' rule combined the two p-values."
         )
-    if len(result.windows) > 1:
-        tests = [_WINDOWS.get(own, "all lags together") for own in result.windows]
+    if len(result._measures) > 1:
+        tests = [_TESTED[each.test] for each in result._measures]
         sentences.append(
             f"A set was tested in this way for {joined(tests)}, and these p-values were combined "
             "by Simes' rule, with the same weights as for a single pair."

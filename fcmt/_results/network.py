@@ -46,6 +46,8 @@ class Network(Recorded):
     correlation : ndarray, shape (p, p)
         The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk); in a graphical network,
         of the residuals. With ``lags=``, the mean of the subjects' own, or the partial one.
+        With ``measure="imaginary"``, their mean imaginary coherency: ``correlation[j, k]`` is then
+        positive if k follows j, and is ``-correlation[k, j]``. So it is with `change`.
     rv_adjusted : ndarray, shape (p, p)
         RV from U-centred matrices. Unlike `rv`, it is zero on average without dependence.
     qvalue : ndarray, shape (p, p)
@@ -77,7 +79,12 @@ class Network(Recorded):
     covariates, subjects, standardize, nan_policy, lags
         As given, but `covariates` holds only the columns' names. Every network has these five.
     response : str
-        What was taken off the curves: "none", the "shared" mean curves, or each person's "own".
+        What was taken off the curves: "none", a "shared" response, each person's "own", or the
+        "courses" that were given.
+    courses : ndarray of shape (T, k), or None
+        The time courses that were regressed out of every curve. ``response=`` takes them.
+    measure, band
+        As given.
     response_from_data : bool
         Whether ``response="auto"`` decided that.
     lengths : tuple of int
@@ -215,8 +222,7 @@ class Network(Recorded):
 
     @cached
     def lag(self) -> Floats:
-        lag = self._figure("lag")
-        return read_only(np.where(np.tri(len(lag), dtype=bool), 0 - lag, lag))
+        return self._figure("lag")
 
     @cached
     def change(self) -> Floats:
@@ -274,12 +280,13 @@ class Network(Recorded):
         if ERROR in (self._pairs.extra or ()):
             for message in self._shrunk():
                 warn(message, SmallSampleWarning)
-            lower, upper = (
-                self._dense(self._pairs, own, np.nan)
-                for own in self._bounds(self._pairs, confidence)
+            lower, upper = self._bounds(self._pairs, confidence)
+            turned = (-upper, -lower) if self._is_directed("lower") else (lower, upper)
+            return (
+                self._dense(self._pairs, lower, np.nan, turned[0]),
+                self._dense(self._pairs, upper, np.nan, turned[1]),
             )
-            return lower, upper
-        if self.kind != "difference" and self.windows[0] is None:
+        if self.kind != "difference" and not self._measure.pools:
             reason = "the subjects have no correlations of their own without lags=. Pass lags=0"
         elif self.version == "0.1.0":
             reason = "fcmt 0.1.0 did not keep the errors. Compute it again"
@@ -308,6 +315,10 @@ class Network(Recorded):
         `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures, such as the
         `lower` and `upper` bounds of the 95% `interval`. By default they are there for a
         difference network, and if an option described the study.
+
+        With ``lags="auto"``, `test` says which test gave the pair its p-value, and `effect` is that
+        test's: the mean or its change at "equal times", the same at the pair's `lag` for "lags",
+        and the RV coefficient for the "surface".
         """
         from .export import to_frame
 
@@ -385,7 +396,20 @@ class Network(Recorded):
         pairs = self._table if name == "qvalue" else self._with_effects(self._pairs)
         if name not in pairs.figures:
             raise AttributeError(name)  # `__getattr__` words it
-        return self._dense(pairs, pairs.figures[name], np.nan)
+        values = pairs.figures[name]
+        return self._dense(pairs, values, np.nan, 0 - values if self._is_directed(name) else None)
+
+    def _is_directed(self, figure: str) -> bool:
+        """Tell whether a figure changes sign when the two variables swap."""
+        if figure in ("change", "lower", "upper") and not self._has_signed_change:
+            return False
+        signed = figure.startswith(("correlation", "change", "lower", "upper"))
+        return figure.startswith("lag") or (signed and self._measure.antisymmetric)
+
+    @property
+    def _has_signed_change(self) -> bool:
+        """Among several levels, the change is a range."""
+        return bool(self._settings.get("signed", len(self._settings.get("levels") or "..") == 2))
 
     @staticmethod
     def _with_effects(pairs: Pairs) -> Pairs:
@@ -410,12 +434,16 @@ class Network(Recorded):
         edges = self._table.take(self._pairs.pvalue <= self.pvalue_threshold)
         return self._with_bounds(edges.strongest_first())
 
-    def _dense(self, pairs: Pairs, values: ArrayLike, fill: float) -> NDArray[Any]:
+    def _dense(
+        self, pairs: Pairs, values: ArrayLike, fill: float, below: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """`below` has the values under the diagonal, if they are not the same."""
         p = len(self.names)
         cure = "Use edges or to_sparse(); to_frame(all_pairs=True) lists every pair that is kept."
         require_memory(p * p * np.asarray(fill).itemsize, f"A {p} × {p} matrix", cure)
         matrix = np.full((p, p), fill)
-        matrix[pairs.j, pairs.k] = matrix[pairs.k, pairs.j] = values
+        matrix[pairs.j, pairs.k] = values
+        matrix[pairs.k, pairs.j] = values if below is None else below
         return read_only(matrix)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -453,7 +481,7 @@ class Network(Recorded):
         ]
 
     def _notes(self) -> list[str]:
-        lines = [*self._response_in_words(), *self._windows_in_words(), *self._shrunk()]
+        lines = [*self._response_in_words(), *self._tests_in_words(), *self._shrunk()]
         if (unit := lag_unit(self)) is not None:
             lines.append(f"Lags are in {unit}")
         if self.pairs is not None:
@@ -461,8 +489,8 @@ class Network(Recorded):
             lines.append(f"Only the {chosen} tested and counted")
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
-        if "version" not in self._settings and self.windows[0] is not None:
-            lines.append("fcmt 0.1.0 pooled this over time, which could be wrong: compute it again")
+        if (why := self._why_outdated()) is not None:
+            lines.append(f"{why}: compute it again")
         return lines
 
     def _treatment(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._base.aliases import Floats
 from .._base.checks import listing
 from .._base.options import Options
 from .._base.version import VERSION
@@ -14,7 +15,7 @@ from .._data.lattice import even_step
 from .._inference.all_pairs import Tested
 from .._inference.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.interface import ERROR, FREEDOM
+from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, TEST, TESTED_EFFECT
 from .network import Network
 
 
@@ -52,21 +53,33 @@ def _testable(sample: Sample, tested: Tested) -> int:
 
 def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
     """Give pairs the further figures of their kind, NaN where untested, with lags as times."""
-    record = sample.record
+    record, measure = sample.record, sample.description
     names = ["change"] * (record.by is not None) + ["correlation"]
     names += [f"correlation_{level}" for level in record.levels or ()]
-    # "auto" promises a lag, whichever product it finds.
-    names += [*(sample.products[0].figures or ["lag"] * (record.lags is not None)), "rv_adjusted"]
+    # "auto" promises a lag, whichever measure it finds.
+    names += [*["lag"] * (record.lags is not None and measure.has_lags), "rv_adjusted"]
     found = pairs.extra or {}
     if record.by is not None:
         estimates = sample.study is not None and has_sign(sample.study.traits)
     else:
-        estimates = sample.products[0].window is not None
+        estimates = measure.pools
     names += [ERROR, FREEDOM] * estimates
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
     if "lag" in extra:
         extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or 0)
-    return pairs._replace(extra=extra)
+    return pairs._replace(extra=extra | (_of_tests(pairs, sample) if record.lags == "auto" else {}))
+
+
+def _of_tests(pairs: Pairs, sample: Sample) -> dict[str, Floats]:
+    """Return the position of the test that gave each pair its p-value, and that test's effect."""
+    found, missing = pairs.extra or {}, pairs.rv * np.nan
+    test, effect = found.get(TEST, np.zeros(len(pairs.j))), found.get(TESTED_EFFECT, pairs.rv)
+    at_equal_times = found.get(AT_EQUAL_TIMES, found.get("correlation", missing))
+    for position, measure in enumerate(each.description for each in sample.measures):
+        if measure.pools:
+            of_test = at_equal_times if measure.is_one_number else found.get(AT_LAG, missing)
+            effect = np.where(test == position, of_test, effect)
+    return {TEST: test, TESTED_EFFECT: effect}
 
 
 def warn_if_untested(sample: Sample, names: list[str]) -> None:

@@ -5,8 +5,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 from .._base import choices
-from .._base.aliases import Ints
-from .prose import counted, joined
+from .._base.aliases import Floats, Ints
+from .._measures.description import Description
+from .._measures.registry import described
+from .prose import joined
 
 if TYPE_CHECKING:  # which then knows that these cannot be set
     from builtins import property as cached
@@ -21,6 +23,7 @@ _RESPONSES = {
     "none": "nothing was taken off the curves but their levels",
     "shared": "the response that subjects share was taken off; one whose shape differs by person "
     "cannot be told from coupling",
+    "courses": "the given time courses were regressed out of each curve",
     "own": "each person's own mean response was taken off their trials",
 }
 
@@ -67,6 +70,10 @@ class Recorded:
     """The subjects whom the design left no say."""
     reasons: Setting[tuple[tuple[str, int], ...]] = Setting(())
     """Why rows were left out, each with the number of people who lost all of theirs."""
+    courses: Setting[Floats | None] = Setting(None)
+    """Shape (T, k): the time courses that were regressed out of every curve."""
+    measure: Setting[str] = Setting("correlation")
+    band: Setting[tuple[float, float] | None] = Setting(None)
     response_from_data: Setting[bool] = Setting(False)
     lengths: Setting[tuple[int, int]] = Setting()
     """The fewest and the most points of pooled scans, unless all have the whole grid."""
@@ -93,28 +100,46 @@ class Recorded:
     """The independent subjects that were used: people, not trials."""
 
     @property
+    def _measures(self) -> tuple[Description, ...]:
+        """Those whose tests were combined."""
+        return described(self.settings)
+
+    @property
+    def _measure(self) -> Description:
+        """That which gave the figures."""
+        return self._measures[0]
+
+    @property
     def response(self) -> choices.Response:
-        """What was taken off the curves: nothing, shared mean curves, or each person's own."""
-        if "response" in self.settings:
-            return self.settings["response"]
+        """What was taken off the curves: nothing, a response shared or own, or given courses."""
+        if self._measure.removed is not None:
+            return self._measure.removed
         if self.matrices:
             return "none"
         trials = self.subjects is not None and len(set(self.subjects)) < len(self.subjects)
-        return "own" if trials and self.windows[0] is None else "shared"
+        return "own" if trials and not self._measure.pools else "shared"
 
     def _response_in_words(self) -> list[str]:
-        own = self.settings.get("response")
-        return [] if own is None else [f"Response: {own} ({_RESPONSES[own]})"]
+        removed = self._measure.removed
+        return [] if removed is None else [f"Response: {removed} ({_RESPONSES[removed]})"]
 
-    def _windows_in_words(self) -> list[str]:
+    def _why_outdated(self) -> str | None:
+        """Say what the fcmt that computed it did in a way that has since been corrected."""
+        measure = self._measure
+        if "version" not in self.settings and measure.pools:
+            return "fcmt 0.1.0 pooled this over time, which could give wrong p-values"
+        if measure.removed == "shared" and self.courses is None:
+            fault = "removed this response with one gain a person, which could give false edges"
+        elif "by" in self.settings and measure.longest_lag and not measure.less_spill_over:
+            fault = "could take a shift in a rhythm's frequency for a change at lags"
+        else:
+            return None
+        return f"An earlier fcmt {fault}"
+
+    def _tests_in_words(self) -> list[str]:
         if self.lags != "auto":
             return []
-        known = {0: "equal times", None: "the whole surface"}
-        tests = [
-            known.get(own) or f"lags up to {counted(own or 0, 'time point')}"
-            for own in self.windows
-        ]
-        return [f"Each pair's p-value covers {joined(tests)}"]
+        return [f"Each pair's p-value covers {joined([each.covers for each in self._measures])}"]
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -155,7 +180,15 @@ class Recorded:
         """Return those worth showing beside the result."""
         shown = {
             key: self.settings.get(key)
-            for key in ("covariates", "standardize", "nan_policy", "lags", "fisher")
+            for key in (
+                "covariates",
+                "standardize",
+                "nan_policy",
+                "lags",
+                "band",
+                "measure",
+                "fisher",
+            )
         }
         if self.lags == "auto":
             shown["windows"] = self.windows

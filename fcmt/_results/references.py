@@ -1,5 +1,7 @@
 """The works that a methods paragraph may cite, each under the words that cite it."""
 
+from collections.abc import Iterable
+
 FANG = "Fang, Jiang and Qiao"
 BENJAMINI_HOCHBERG = "Benjamini and Hochberg, 1995"
 BENJAMINI_YEKUTIELI = "Benjamini and Yekutieli, 2001"
@@ -31,6 +33,6 @@ _WORKS = {
 }
 
 
-def cited_in(text: str) -> list[str]:
-    """Return the works that `text` cites, in alphabetical order."""
-    return [work for words, work in _WORKS.items() if words in text]
+def cited_in(text: str, further: Iterable[tuple[str, str]]) -> list[str]:
+    """Return those of these works and of the `further` ones that `text` cites, in order."""
+    return sorted(work for words, work in (_WORKS | dict(further)).items() if words in text)

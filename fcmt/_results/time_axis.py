@@ -35,7 +35,7 @@ def in_points(times: Floats, grid: Floats) -> Floats:
 
 def lag_unit(network: "Network") -> str | None:
     """Say what `lag` is measured in; None if no lag but 0 was tested."""
-    if not any(network.windows):
+    if not network._measure.longest_lag:
         return None
     unit = "the default grid, from 0 to 1" if has_default_grid(network) else "the grid"
     return f"the units of {unit}; one time point is {even_step(network.grid):.4g}"

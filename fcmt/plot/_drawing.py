@@ -213,7 +213,7 @@ def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
 def is_signed(network: Network, value: str) -> bool:
     """Tell whether a figure has a meaningful zero and two directions."""
     if value == "change":
-        return bool(network.settings.get("signed", len(network.levels or "..") == 2))
+        return network._has_signed_change
     return value.startswith(("correlation", "lag"))
 
 
@@ -227,7 +227,7 @@ USUAL_VALUE = _Unsaid("pvalue")
 def default_value(network: Network, value: str) -> str:
     """Return the figure to colour by: the change in a difference network, else the p-value."""
     value = "change" if value is USUAL_VALUE and network.kind == "difference" else value
-    if value != "lag_points" or not any(network.windows):
+    if value != "lag_points" or not network._measure.longest_lag:
         check_option("value", value, network._edge_table.figures)
     return value
 
@@ -253,11 +253,17 @@ def colour_bar(
         label = change_label(network)
     elif value.startswith("correlation") and network.matrices and not network.fisher:
         label = value.replace("correlation", "mean entry", 1).replace("_", " of ", 1)
+    elif value.startswith("correlation") and network._measure.antisymmetric:
+        label = value.replace("correlation", network._measure.quantities[0], 1).replace(
+            "_", " of ", 1
+        )
     elif value.startswith("lag"):
         unit = "time points" if _counts_points(network, value) else "the units of the grid"
-        label = f"lag, in {unit}\npositive if {follower} follows"
+        label = f"lag, in {unit}"
+    if network._is_directed(value):
+        label += f"\npositive if {follower} follows{' more' * (value == 'change')}"
     ticks = None
-    if value.startswith("lag") and (longest := network.windows[0]) is not None:
+    if value.startswith("lag") and (longest := network._measure.longest_lag) is not None:
         step = 1 if _counts_points(network, value) else even_step(network.grid) or 1
         artist.set_clim(-(longest + 0.5) * step, (longest + 0.5) * step)
         artist.set_cmap(cmap or _lag_colours(longest))
@@ -281,10 +287,9 @@ def colour_bar(
 
 
 def change_label(network: Network) -> str:
-    what = "partial correlation" if network.settings.get("conditional") else "correlation"
-    what += " at equal times"
-    if network.matrices:
-        what = "correlation" if network.fisher else "the entries"
+    what = network._measure.quantities[0] + network._measure.at_equal_times
+    if network.matrices and not network.fisher:
+        what = "the entries"
     between = network._comparison().removesuffix(", partial")
     if len(between) > 2 * _LONGEST_NAME:
         between = shown([network.by if "interaction" in network.settings else between])[0]

@@ -159,7 +159,7 @@ def matrix(
     rows, columns, signed = cell[pairs.j], cell[pairs.k], _drawing.is_signed(net, value)
     weakest_first = np.argsort(np.abs(values) if signed else values)  # the last in a cell stays
     upper = np.minimum(rows, columns)[weakest_first], np.maximum(rows, columns)[weakest_first]
-    directed = value.startswith("lag")
+    directed = net._is_directed(value)
     image[upper] = (np.where(rows > columns, -values, values) if directed else values)[
         weakest_first
     ]

@@ -134,7 +134,7 @@ def _name_levels(ax: "Axes", names: list[str]) -> None:
 def _label(
     ax: "Axes", view: CrossCorrelation, dots: bool, paired: bool = False, remark: str = ""
 ) -> None:
-    ax.set_ylabel(f"{view.label.replace('cross-', '')} at equal times", **LITERAL)
+    ax.set_ylabel(view.label.replace("cross-", "") + view._measure.at_equal_times, **LITERAL)
     lines = ["dots: each person" + ", joined by a grey line" * paired] * dots
     lines.append(f"diamonds: estimates, with {100 * view.confidence:g}% intervals")
     lines += [remark] * bool(remark)

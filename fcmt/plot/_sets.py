@@ -37,22 +37,27 @@ def difference_test(
     >>> result = fcmt.difference_test(data, ["a", "b"] * 20, list("xxyyzz"), lags=0)
     >>> ax = fcmt.plot.difference_test(result)
     """
-    signed = _drawing.is_signed(result.network, "change")
+    signed = _drawing.is_signed(result.network, "change") and not result._measure.antisymmetric
     if result.modules is None:
         ax, artist, values = _variables(result.variables, ax, result.alpha)
     else:
-        ax, artist, values = _modules(result.modules, ax, result.alpha, result.windows != (0,))
+        timed = not all(each.is_one_number for each in result._measures)
+        ax, artist, values = _modules(
+            result.modules, ax, result.alpha, timed, not result._measure.antisymmetric
+        )
     reach = np.nanmax(np.abs(values), initial=0) or 1.0
     artist.set_clim(-reach * signed, reach)
     artist.set_cmap(cmap or ("RdBu_r" if signed else "Purples"))
     bar = ax.figure.colorbar(artist, ax=ax, shrink=0.6, fraction=0.05, pad=0.03)
-    bar.set_label(f"mean {_drawing.change_label(result.network)}", **LITERAL)
+    bar.set_label(
+        _drawing.change_label(result.network).replace("change", result._change_of_set, 1), **LITERAL
+    )
     ax.set_title(f"Any difference: p = {result.pvalue:.2g}")
     return ax
 
 
 def _modules(
-    tests: SetTests[tuple[str, str]], ax: "Axes | None", alpha: float, timed: bool
+    tests: SetTests[tuple[str, str]], ax: "Axes | None", alpha: float, timed: bool, means: bool
 ) -> tuple["Axes", "ScalarMappable", np.ndarray]:
     labels = _drawing.shown(dict.fromkeys(first for first, _ in tests.names))
     count, room = len(labels), 0.09 * _drawing.width(labels)
@@ -73,8 +78,9 @@ def _modules(
     untested = "; grey has no tested pairs" * bool(np.isnan(change).any())
     _drawing.note(
         ax,
-        f"A star marks a difference at α = {alpha:g}{untested}.\n"
-        f"Its cell can be pale, if changes cancel in the mean{' or are of timing' * timed}.",
+        f"A star marks a difference at α = {alpha:g}{untested}."
+        + f"\nIts cell can be pale, if changes cancel in the mean{' or are of timing' * timed}."
+        * means,
     )
     return ax, image, change
 

@@ -18,8 +18,8 @@ from .responses import two_waves
 
 
 def same_in_any_batch(study):
-    everyone = fcmt.connectomes(study.data)
-    alone = fcmt.connectomes(study.data[:1], response=everyone.courses)
+    courses = fcmt.connectomes(study.data).courses
+    everyone, alone = (fcmt.connectomes(x, response=courses) for x in (study.data, study.data[:1]))
     return {"wrong": not np.allclose(alone.values[0], everyone.values[0], atol=1e-4)}
 
 

@@ -70,17 +70,15 @@ def test_two_numbers_are_groups_and_more_are_a_slope():
 @given(seed=st.integers(0, 2**16), size=st.sampled_from([1e-30, 5, 1e30]))
 def test_units_a_groups_amplitude_its_mean_and_the_order_change_nothing(design, seed, size):
     rng, options = np.random.default_rng(seed), DESIGNS[design]
-    data = DATA * rng.lognormal(0, 1, (2, 4, 1))[ROWS % 2] + rng.normal(0, 9, (2, 4, 20))[ROWS % 2]
-    order = rng.permutation(N)
+    amplitudes, means = rng.lognormal(0, 1, (2, 4, 1)), rng.normal(0, 9, (2, 4, 20))[ROWS % 2]
+    data, order = (DATA + means) * amplitudes[ROWS % 2], rng.permutation(N)
     moved = {key: x[order] if isinstance(x, np.ndarray) else x for key, x in options.items()}
     found = fcmt.difference_network(size * data[order], GROUP[order], **moved)
-    if options.get("lags", "auto") is not None:  # DATA has none, so none would be taken off
-        options = options | {"response": found.response}
-    expected = fcmt.difference_network(DATA, GROUP, **options)
-    # A subject's weight in the mean curves serves all variables, so amplitudes leave a trace: the
-    # noise that one fitted column lends each subject, whose error is 1 / √(rows × points).
-    assert_allclose(found.change, expected.change, atol=2 / np.sqrt(DATA[:, 0].size))
-    if options.get("lags", "auto") is None:
+    # Correlations lose what lies along the means' courses, so only surfaces can do without them.
+    pools = options.get("lags", "auto") is not None
+    expected = fcmt.difference_network(DATA + pools * means, GROUP, **options)
+    assert_allclose(found.change, expected.change, atol=1e-3)
+    if not pools:
         assert_same_tests(found, expected, 1e-3)
 
 

@@ -1,5 +1,7 @@
 """The difference network: each product against its twin, and its error rates."""
 
+from functools import partial
+
 import naive
 import naive_study
 import numpy as np
@@ -9,7 +11,7 @@ from scipy import stats
 
 import fcmt
 from fcmt._inference import tiling
-from fcmt._products.gains import Gains
+from fcmt._preprocess.courses import Courses
 
 RNG = np.random.default_rng(0)
 N, T = 32, 14
@@ -112,10 +114,14 @@ def test_trials_equal_their_twin(paired, scale):
     assert net.paired == paired
 
 
-def assert_features(net, j, k, r, by, z0, z1):
+def assert_features(net, j, k, r, by, z0, z1, raw=None):
+    """`raw` has the lags with their spill-over."""
     z, lags = np.arctanh(r), r.shape[1] // 2
     if lags:
-        assert_log_pvalue(net, j, k, naive_study.difference_log_pvalue(z @ z.T, z0, z1))
+        first, second = (
+            naive_study.difference_log_pvalue(x @ x.T, z0, z1) for x in (z, np.arctanh(raw))
+        )
+        assert_log_pvalue(net, j, k, max(first, second) if first <= np.log(0.1) else first)
     else:
         assert_log_pvalue(
             net, j, k, np.log(naive_study.welch_pvalue(z[:, 0], z0, z1, by.dtype.kind == "f"))
@@ -130,22 +136,22 @@ def assert_features(net, j, k, r, by, z0, z1):
 def test_lags_equal_their_twin(trait, adjusted, lags, response, monkeypatch):
     by, (z0, z1) = TRAITS[trait], designs(TRAITS[trait], adjusted)
     data, cell = (TRIALS, np.arange(4 * N) // 4) if response == "own" else (DATA, ROWS)
-    gains = Gains(1 + np.sin(ROWS) / 5, 1 + np.cos(ROWS) / 5, np.ones(N), np.ones(N))
-    monkeypatch.setattr("fcmt._products.response.fit_gains", lambda *_: gains)
-    monkeypatch.setattr("fcmt._products.mean_curves._LOUD", 1e9)
+    wave = np.sin(np.arange(T))[:, None]
+    monkeypatch.setattr("fcmt._preprocess.response.fit_courses", lambda *_: Courses.spanning(wave))
     options = {"covariates": AGE[cell] if adjusted else None, "subjects": cell, "lags": lags}
     net = fcmt.difference_network(data, by[cell], response=response, **options)
     for j, k in PAIRS:
         x, y = data[:, j], data[:, k]
         if response == "shared":
             z = designs(by, False)[1]  # the covariate does not change the response
-            (x, mixing), (y, _) = (naive_study.shared_residuals(v, z, *gains[:2]) for v in (x, y))
-            r = naive_study.unmixed_features(x, y, mixing, lags)
+            (x, mixing), (y, _) = (naive_study.shared_residuals(v, z, wave) for v in (x, y))
+            features = partial(naive_study.unmixed_features, x, y, mixing, lags)
         elif response == "own":
-            r = naive_study.own_features(x, y, z1[cell], cell, lags)
+            features = partial(naive_study.own_features, x, y, z1[cell], cell, lags)
         else:
-            r = naive_study.lag_features(x, y, lags)[0]
-        assert_features(net, j, k, r, by, z0, z1)
+            features = partial(lambda *args: naive_study.lag_features(*args)[0], x, y, lags)
+        r, raw = map(features, (naive_study.less_spill_over, naive_study.at_lags))
+        assert_features(net, j, k, r, by, z0, z1, raw)
 
 
 def test_the_twin_for_one_number_is_welchs_test_and_the_paired_test():

@@ -123,32 +123,14 @@ def test_sets_of_surfaces_equal_their_twin(adjusted, scale, monkeypatch):
         assert np.log(found) == pytest.approx(expected, abs=3e-4)
 
 
-def twin_with_bias(residuals, z0, z1, bias, allowance=0.0):
+def twin_with_bias(residuals, z0, z1, bias):
     """`residuals` has the shape (pair, subject). The mean takes its share of the `bias` with it."""
     mean = residuals.mean(axis=0)
     rest = residuals - mean
     bias *= np.sum(rest**2) / np.sum(residuals**2)
     joint = naive_study.difference_log_pvalue(rest.T @ rest, z0, z1, bias=bias)
-    single = naive_study.welch_pvalue(mean, z0, z1, allowance=allowance)
+    single = naive_study.welch_pvalue(mean, z0, z1)
     return naive_study.simes([np.exp(joint), single])
-
-
-@pytest.mark.parametrize("route", ["curves", "their matrices"])
-def test_the_allowance_for_traces_of_a_response_equals_its_twin(route):
-    """Each pair may have a spurious effect whose square is 0.15 of its variance."""
-    gains = np.random.default_rng(0).uniform(0, 3, (N, 1, 1))
-    data = DATA + gains * np.sin(np.arange(T) / 2)
-    matrices = fcmt.connectomes(data, by=BY)
-    if route == "curves":
-        result = fcmt.difference_test(data, BY, MODULES, lags=0)
-    else:
-        result = fcmt.difference_test(matrices, BY, MODULES)
-    z0, z1 = designs(BY, False)
-    for pairs, pvalue in list(zip(members(result), figures(result), strict=True))[:-1]:
-        z = np.arctanh([matrices.values[:, j, k] for j, k in pairs], dtype=float)
-        spurious = 0.15 * z.var(axis=1)
-        expected = twin_with_bias(z @ naive_study.off(z0), z0, z1, spurious.sum(), spurious.mean())
-        assert pvalue == pytest.approx(expected, rel=1e-3)
 
 
 def test_sets_with_absent_curves_equal_their_twin():

@@ -21,13 +21,9 @@ def test_kernels_equal_numpy(points, dtype, order):
     rows, columns = np.array([5, 2, 0, 6]), np.array([1, 3, 4])
     raw = values[rows][:, columns].transpose(1, 0, 2).astype(float)
 
-    x, sizes, varies = residuals.levelled(values, rows, columns)
-    assert_allclose(x, raw - raw.mean(axis=2, keepdims=True), atol=1e-13)
-    assert np.argwhere(~varies).tolist() == [[0, 1]]
-    assert (sizes >= np.abs(raw).max(axis=2) - 1e-12).all()
-
+    x = raw - raw.mean(axis=2, keepdims=True)
     unit, lengths = residuals.normalised(values, rows, columns)
-    assert_allclose(lengths.T, np.linalg.norm(x, axis=2))
+    assert_allclose(lengths.T, np.linalg.norm(x, axis=2), atol=1e-13)
     assert_allclose(unit.swapaxes(0, 1) * lengths.T[:, :, None], x, atol=1e-6)
 
 

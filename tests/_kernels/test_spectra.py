@@ -20,14 +20,16 @@ def unit(x):
     lags=st.sampled_from([1, 2, 7, 8, 33]),
     spare=st.integers(1, 300),
     same=st.booleans(),
+    less_spill_over=st.booleans(),
 )
-def test_lags_equal_their_twin(n, lags, spare, same):
+def test_lags_equal_their_twin(n, lags, spare, same, less_spill_over):
+    twin = naive_study.less_spill_over if less_spill_over else naive_study.at_lags
     rng, (j, k) = np.random.default_rng(spare), np.array([[0, 2, 1], [1, 0, 1]])
     x, y = (unit(rng.normal(size=(n, p, 2 * lags + spare))) for p in (3, 2))
-    found = spectra.at_lags(x, None if same else y, j, k, lags)
+    found = spectra.at_lags(x, None if same else y, j, k, lags, less_spill_over)
     assert found.shape == (n, 2 * lags + 1, 3)
     for i, pair in ((0, 0), (n // 2, 1), (n - 1, 2)):
-        expected = naive_study.at_lags(x[i, j[pair]], (x if same else y)[i, k[pair]], lags)
+        expected = twin(x[i, j[pair]], (x if same else y)[i, k[pair]], lags)
         assert_allclose(found[i, :, pair], expected, atol=3e-6)
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import fcmt
+from fcmt._preprocess.values import varying_block
 from fcmt._products.fpca import fpca
-from fcmt._products.values import varying_block
 
 SCORES = np.random.default_rng(0).standard_normal((60, 2, 3)) * [3, 2, 1]
 

@@ -22,13 +22,13 @@ class Mutant(NamedTuple):
 MUTANTS = (
     Mutant(
         "response-missed-in-every-fourth-call",
-        "_products/response.py",
-        "    found = find_response(block, study, within)\n",
-        "    found = find_response(block, study, within)\n"
+        "_preprocess/response.py",
+        "    found = _found(block, study, within, band)\n",
+        "    found = _found(block, study, within, band)\n"
         "    chosen_response.calls = getattr(chosen_response, 'calls', 0) + 1\n"
         "    if chosen_response.calls % 4 == 0:\n"
-        "        found = Found(False, False)\n",
-        ("_products/test_people_who_differ.py",),
+        "        found = found._make([False, False])\n",
+        ("_preprocess/test_people_who_differ.py",),
     ),
     Mutant(
         "variance-15-percent-too-small",
@@ -87,7 +87,7 @@ MUTANTS = (
         "_inference/nulls.py",
         "np.maximum(sums.counts - 1, 1)",
         "np.maximum(sums.counts, 1)",
-        ("_products/test_ready.py",),
+        ("_measures/test_ready.py",),
     ),
     Mutant(
         "slope-lacks-bell-and-mccaffreys-cap",
@@ -108,14 +108,21 @@ MUTANTS = (
         "_inference/combination.py",
         "np.cumsum(weights[order], axis=0)",
         "np.cumsum(weights[np.sort(order, axis=0)], axis=0)",
-        ("_products/test_lags.py",),
+        ("_measures/test_lags.py",),
     ),
     Mutant(
-        "variance-of-a-sets-mean-lacks-half-its-allowance",
-        "_inference/piles.py",
-        "doubt = leaks * [",
-        "doubt = leaks / 2 * [",
-        ("_inference/test_sets.py",),
+        "courses-lack-their-derivatives",
+        "_preprocess/courses.py",
+        "Courses(_in_order(courses, slopes), ",
+        "Courses(_in_order(courses, slopes[:0]), ",
+        ("_preprocess/test_courses.py",),
+    ),
+    Mutant(
+        "lags-keep-the-smaller-of-their-two-pvalues",
+        "_inference/confirming.py",
+        "again.zscore < pairs.zscore",
+        "again.zscore > pairs.zscore",
+        ("_measures/test_spill_over.py",),
     ),
     Mutant(
         "sets-keep-the-bias-of-absent-curves",

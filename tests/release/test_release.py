@@ -32,7 +32,10 @@ FOLDER, RECORDED = Path(__file__).with_name("38ea59a"), recording("38ea59a")
 LATER = {release: recording(release) for release in ("fc8406f", "92759ff")}
 # The kinds of figures that have been corrected since a release. All else in their parts holds.
 # Those of 92759ff are the keys of its program's KINDS; fc8406f has the one kind.
-CORRECTED = {"fc8406f": ("pooled",), "92759ff": ()}
+CORRECTED = {
+    "fc8406f": ("pooled",),
+    "92759ff": ("shared response", "automatic lags", "comparisons at lags"),
+}
 
 new_numpy = pytest.mark.skipif(
     np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="the pickles name NumPy 2's modules"
@@ -138,6 +141,8 @@ def test_the_later_releases_programs_give_their_results(release, later, name):
     recorded = LATER[release]["parts"][name]
     if name in corrected_parts(release, later):
         recorded = without_figures(recorded)
+    if (release, name) == ("92759ff", "comparisons_at_lags"):  # its surface counted the spectra
+        recorded = {key: value for key, value in recorded.items() if key != "smoothness"}
     assert_agrees(later.results(getattr(later, name)), recorded, agree=close_or_rounded)
 
 

@@ -9,23 +9,24 @@ from .._base.warnings import SharedResponseWarning, SmoothnessWarning, TrendWarn
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._data.trends import polynomials
-from .designs import Between, Within
-from .lagged import Lagged, Pooling
-from .numbers import Numbers
-from .runs import Runs
-from .unit_curves import unit_curves, windows
-from .variable_block import Block
+from .._products.designs import Between, Within
+from .._products.numbers import fisher
+from .._products.unit_curves import autocorrelations, unit_curves, windows
+from .._products.variable_block import Block
+from .first_level import FirstLevel
+from .residuals import Residuals
 
 _VARIABLES, _ROWS = 12, 400
+_CELLS_AT_ONCE = 64
 _FEWEST_POINTS, _FEWEST_ROWS = 30, 8
 _TRENDS, _DEGREES = 4, 8  # polynomials up to the first may be trends; the others are the yardstick
 _STEEP = 3.0  # times the yardstick's variance
 _UNLIKE, _LEVEL = 0.03, 1e-3  # a difference in Fisher's z of the autocorrelation, and its p-value
 
 
-def _some_variables(block: Block) -> Block:
+def spread_of_variables(block: Block, most: int = _VARIABLES) -> Block:
     p = len(block.columns)
-    return block if p <= _VARIABLES else block.take(np.arange(_VARIABLES) * p // _VARIABLES)
+    return block if p <= most else block.take(np.arange(most) * p // most)
 
 
 def warn_of_trends(
@@ -41,7 +42,7 @@ def warn_of_trends(
     if points < _FEWEST_POINTS or len(block.columns) < 2:
         return
     rows = np.flatnonzero(study.owner % -(-block.n // _ROWS) == 0)
-    block, study = _some_variables(block), study if len(rows) == block.n else study.take(rows)
+    block, study = spread_of_variables(block), study if len(rows) == block.n else study.take(rows)
     block = block.of_rows(rows) if spans is None else windows(block, rows, spans[rows, 0], points)
     parts = (unit_curves(block).x @ polynomials(points, _DEGREES)).swapaxes(0, 1)
     parts /= np.sqrt(1 + 1e-6 - np.square(parts[:, :, :_TRENDS]).sum(axis=2, keepdims=True))
@@ -64,23 +65,26 @@ def warn_of_trends(
         )
 
 
-def warn_of_own_shapes(block: Block, runs: Runs) -> None:
+def warn_of_own_shapes(residuals: Residuals) -> None:
     """Look for a time course that all of a subject's residuals still have in common.
 
     Half of the rows choose the main courses, and the others tell whether variables agree along the
     first far more than along the later ones.
     """
-    if block.n < 2 * _FEWEST_ROWS or len(block.columns) < 2 or block.values.shape[2] < _DEGREES * 2:
+    rows = np.arange(0, n := residuals.block.n, -(-n // _ROWS))
+    x = unit_curves(residuals.of_rows(rows)).x.swapaxes(0, 1)
+    if n < 2 * _FEWEST_ROWS or len(x) < 2 or x.shape[2] < _DEGREES * 2:
         return
-    block, rows = _some_variables(block), np.arange(0, block.n, -(-block.n // _ROWS))
-    x = unit_curves(runs.residuals(block).of_rows(rows)).x.swapaxes(0, 1)
     halves, parts = np.array_split(np.argsort(np.arange(len(rows)) % 2, kind="stable"), 2), []
     for own, others in (halves, halves[::-1]):
         flat = x[:, others].reshape(-1, x.shape[2])
         courses = flat[: 2 * _DEGREES].T
         for _ in range(4):
             courses = np.linalg.qr(flat.T @ (flat @ courses))[0]
-        courses = courses @ np.linalg.svd(flat @ courses, full_matrices=False)[2][:_DEGREES].T
+        courses = (
+            courses
+            @ np.linalg.eigh((scores := flat @ courses).T @ scores)[1][:, : -_DEGREES - 1 : -1]
+        )
         parts.append(x[:, own] @ courses)
     agreement, n, p = _by_degree(np.hstack(parts).astype(float))[1], len(rows), len(x)
     usual, pairs = agreement[_TRENDS:].mean(), p * (p - 1) / 2
@@ -103,26 +107,45 @@ def _by_degree(parts: Floats) -> tuple[Floats, Floats]:
     return energy.mean(axis=1), (squares.sum(axis=(1, 2)) - p) / (p * (p - 1))
 
 
-def warn_of_unlike_smoothness(block: Block, comparison: Comparison, pooling: Pooling) -> None:
-    """A correlation at equal times spills over to other lags as far as the curves are smooth."""
-    lagged = Lagged(pooling, block := _some_variables(block))
-    own = np.arange(len(block.columns))
-    z, _, held = Numbers.join(lagged.numbers(lagged, own, own), lagged.n)
-    z = z[:, -1].sum(axis=1, dtype=float) / np.maximum(held.sum(axis=1), 1)
-    z[~held.any(axis=1)] = np.median(z)
-    levels = {name: comparison.on_cells(own) @ z for name, own in comparison.summaries.items()}
-    low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
-    if levels[high] - levels[low] < _UNLIKE:
-        return
-    values, full, trait = comparison.units(z), comparison.full, comparison.trait
+def spectra_differ(block: Block, study: Study, level: FirstLevel, lags: int) -> bool:
+    """Tell whether autocorrelations up to so many lags depend on the trait of a comparison.
+
+    It warns if that of neighbouring points does.
+    """
+    comparison = Comparison(study)
+    z = _autocorrelations(spread_of_variables(block), level, lags)
+    names = list(comparison.summaries)
+    levels = np.array([comparison.on_cells(mean) for mean in comparison.summaries.values()]) @ z
+    if not (wide := np.ptp(levels, axis=0) >= _UNLIKE).any():
+        return False
+    values, full, trait = comparison.units(z).swapaxes(0, 2), comparison.full, comparison.trait
     shares, kept = comparison.shares, np.maximum(1 - (full**2).sum(axis=1), 1e-9)
-    noise = shares @ (((values - full @ (full.T @ values)) ** 2).sum(axis=1) / kept)
-    ratio, freedom = np.sum((trait.T @ values) ** 2) / (noise + 1e-300), shares.sum() ** 2
-    if fdtrc(trait.shape[1], freedom / (shares @ (shares / kept)), ratio) < _LEVEL:
+    noise = ((values - values @ full @ full.T) ** 2).sum(axis=1) / kept @ shares
+    ratio = ((values @ trait) ** 2).sum(axis=(1, 2)) / (noise + 1e-300)
+    pvalues = fdtrc(trait.shape[1], shares.sum() ** 2 / (shares @ (shares / kept)), ratio)
+    if warned := wide[0] and pvalues[0] < _LEVEL:
+        r = np.tanh(levels[:, 0])
         warn(
-            f"The curves are not equally smooth: neighbouring points correlate at "
-            f"{np.tanh(levels[low]):.2f} for {low!r} and {np.tanh(levels[high]):.2f} for {high!r}. "
-            "Any correlated pair then differs at lags, though its strength and delay do not. Pass "
-            "lags=0; or if a sampling rate or deleted volumes cause it, add that to covariates=.",
+            f"The curves are not equally smooth: neighbouring points correlate at {r.min():.2f} "
+            f"for {names[r.argmin()]!r} and {r.max():.2f} for {names[r.argmax()]!r}. A connected "
+            "pair can then differ at lags, though its strength and delay do not. Pass lags=0; or "
+            "if a sampling rate or deleted volumes cause it, add that to covariates=.",
             SmoothnessWarning,
         )
+    return bool((wide & (pvalues * lags < _LEVEL)).any() or warned)
+
+
+def _autocorrelations(block: Block, level: FirstLevel, lags: int) -> Floats:
+    """Return Fisher's z of them, averaged over each cell's curves: (cell, lag)."""
+    residuals, first, sums, counts = level.residuals(block), level.runs.starts[:-1], [], []
+    for rows in np.split(level.runs.order, first[_CELLS_AT_ONCE::_CELLS_AT_ONCE]):
+        left = residuals.of_rows(rows)
+        if (segments := level.segments) is not None:
+            left = segments.cut(np.arange(len(rows)), segments.spans[rows, 0], level.dtype, left)
+        curves = unit_curves(left)
+        sums.append(fisher(autocorrelations(curves, lags).copy()).sum(axis=2, dtype=float))
+        counts.append(np.count_nonzero(curves.sizes, axis=1))
+    count = np.add.reduceat(np.concatenate(counts), first)
+    z = np.add.reduceat(np.concatenate(sums), first) / np.maximum(count, 1)[:, None]
+    z[count == 0] = np.median(z, axis=0)
+    return z

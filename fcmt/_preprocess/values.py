@@ -7,7 +7,7 @@ import numpy as np
 from .._base.aliases import Bools, Ints, Positions
 from .._data.curves import Curves, root_weights
 from .._data.profile import Profile, profile
-from .variable_block import Block
+from .._products.variable_block import Block
 
 
 def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | None]:

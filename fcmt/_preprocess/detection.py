@@ -11,23 +11,15 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._base.aliases import Floats, Positions
-from .._base.choices import Response, WantedResponse
-from .._base.warnings import SharedResponseWarning, warn
-from .._data.comparison import cells
 from .._data.study import Study
-from .designs import Within
-from .gains import Gains, fit_gains
-from .runs import SharedRuns
-from .unit_curves import Values, unit_curves
-from .variable_block import Block
+from .._products.designs import Within
+from .._products.unit_curves import Values, unit_curves
+from .._products.variable_block import Block
 
 _LEVEL = 3e-5  # of each test, so that steady data almost never lose the textbook's p-values
-_LAX = 0.01  # for a covariate's part in a response: a needless one costs only power
 _DOUBTFUL = 2.3  # standard errors, which no test at either level passes below
 _SAMPLE = 32  # rows, from which the spread of G is estimated
 _CHUNK_BYTES = 2**22
-_FEW_PEOPLE = 0.25  # the most who are left out, unasked, for having no trials
-_VARIABLES = 24  # in which to look for what a shared response leaves
 
 _Alike = Sequence[tuple[Positions | slice, Floats]]
 """Sets of rows, each with orthonormal columns for its mean curves."""
@@ -37,59 +29,6 @@ class Found(NamedTuple):
     shared: bool
     own: bool
     """Whether one person's rows are alike, as a shared response makes them too."""
-
-
-def chosen_response(wanted: WantedResponse, block: Block, study: Study) -> Response:
-    """A person's own comes first where all have trials: people then stay independent."""
-    own = cells(study)
-    within = None if own.person is None or own.n == len(own.names) else Within(own)
-    if wanted == "own" and (within is None or not within.freedom.any()):
-        raise ValueError(
-            "response='own' needs several trials from each person in one condition, more than the "
-            "covariates use up. Name each row's person with subjects=, or pass response='shared'."
-        )
-    if wanted != "auto" or not len(block.columns):
-        return "none" if wanted == "auto" else wanted
-    found = find_response(block, study, within)
-    if within is None or not found.own:
-        return "shared" if found.shared else "none"
-    if not len(lacking := np.unique(study.owner[within.freedom[own.owner] == 0])):
-        return "own"
-    if found.shared and not find_response(_less_shared(block, study), study, within).own:
-        return "shared"
-    if len(lacking) <= _FEW_PEOPLE * study.n:
-        return "own"
-    warn(
-        f"Each person's trials have a response of their own, but {len(lacking)} of {study.n} "
-        "people have too few to take it off, and it can make every pair an edge. Pass "
-        "response='own' to test the others alone.",
-        SharedResponseWarning,
-    )
-    return "shared"
-
-
-def responding(block: Block, study: Study) -> tuple[Study, Gains]:
-    """Return a comparison's design with only the covariates that change the response, and its fit.
-
-    Each mean curve makes the subjects' own correlations noisier. What a covariate leaves of the
-    response, if that is too little to see, the comparison adjusts for like any effect of it.
-    """
-    base = study._replace(columns=study.traits)
-    gains = fit_gains(block, base.basis())
-    left = _less_shared(block, base, gains) if study.covariates else block
-    alone = (Study((own,), None, study.names) for own in study.covariates)
-    kept = [own.columns[0] for own in alone if find_response(left, own, None, _LAX).shared]
-    if not kept:
-        return base, gains
-    study = study._replace(columns=(*kept, *study.traits))
-    return study, fit_gains(block, study.basis())
-
-
-def _less_shared(block: Block, study: Study, gains: Gains | None = None) -> Block:
-    p, rows = len(block.columns), np.arange(block.n)
-    block = block.take(np.unique(np.arange(_VARIABLES) * p // _VARIABLES))
-    runs = SharedRuns(study, rows, gains or fit_gains(block, study.basis()))
-    return runs.residuals(block).of_rows(rows)
 
 
 def find_response(

@@ -1,13 +1,12 @@
-"""The caller's own connectivity matrices as the product."""
+"""The checks of connectivity matrices that are ready."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.aliases import Floats, Ints, Positions, Reals, Singles
+from .._base.aliases import Bools, Floats, Ints, Positions, Reals
 from .._base.checks import listing
 from .._base.warnings import (
     ConstantVariableWarning,
@@ -16,34 +15,26 @@ from .._base.warnings import (
     FlatCurveWarning,
     warn,
 )
-from .._data.comparison import cells
 from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.study import Study
-from .._run.memory import require_memory
-from .._run.scheduler import Scheduler
-from .._run.tasks import checkpoint
-from .matrices import SubjectMatrices
-from .numbers import fisher
-from .product import Accepted, Product
-from .runs import Runs
-from .unit_curves import Values
-from .variable_block import Block
+from .._products.variable_block import Block
+from .base import Accepted, Preprocessing
+from .values import same_rows
 
 _FEWEST_VALUES = 10  # that differ, before a copy cannot be chance
 _MANY_ENTRIES, _NEAR_ZERO = 2000, 0.01  # correlations this many and this small have some below it
 
 
 @dataclass(frozen=True, eq=False)
-class Ready(SubjectMatrices):
-    """Each variable's "curve" is its row of the matrix. One person's runs are averaged."""
+class Matrices(Preprocessing):
+    """Each variable's "curve" is its row of a subject's matrix, in which NaN is absent."""
 
-    figures = ()
-    between = False
+    correlations: bool = True
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
         values, p = curves.values, len(curves.names)
-        low, high, has_gaps = _ranges(values, range(len(values)))
+        low, high, has_gaps = ranges(values, range(len(values)))
         absent = _absent(curves, omit) if has_gaps else np.zeros(p, int)
         copies = [" = ".join(row_names(curves, rows)) for rows in _copies(values)]
         if copies:
@@ -86,40 +77,25 @@ class Ready(SubjectMatrices):
     def usable_rows(self, study: Study) -> Positions:
         return np.arange(len(study.names))
 
-    def prepared(
-        self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
-    ) -> tuple[Product, Block]:
-        assert study is not None
-        runs, p = Runs(cells(study).owner), len(curves.names)
-        low, high, _ = _ranges(block.values, block.positions.tolist())
-        constant = ~(high > low)
-        unsigned = not self.correlations and bool((low[~constant] >= 0).all())
-        largest = 1 if self.correlations else np.maximum(high, -low).max(where=~constant, initial=0)
-        if runs.n == block.n and np.count_nonzero(constant) == p:  # they serve as they are
-            tested = _fisher_z if self.correlations else partial(_scaled, largest)
-            return replace(self, skewed=unsigned, tested=tested), block
-        require_memory(4 * runs.n * p * p, "A copy of these matrices", "Use fewer variables.")
-        values, above = np.empty((runs.n, p, p), np.float32), ~np.tri(p, dtype=bool)
-        size = np.where(above, largest or 1, 1)
-        for target, rows in zip(values, np.split(runs.order, runs.starts[1:-1]), strict=True):
-            checkpoint()
-            own = np.array(block.values[block.positions[rows]], float)
-            if self.correlations:
-                own = np.where(above, fisher(own), own)
-            target[:] = _mean(np.where(constant, np.nan, own)) / size
-        made = Block(values, np.ones(p), block.columns, rows=runs.owner.astype(np.intp))
-        return replace(self, skewed=unsigned), made
+    def alike(
+        self, a: Block, b: Block, j: Positions, k: Positions
+    ) -> Iterator[tuple[Positions, Bools]]:
+        held = ~np.isnan(a.values[a.positions, a.columns[j, None], b.variables[k, None]])
+        for group in same_rows(held):
+            yield group, held[group[0]]
+
+    def matched(
+        self, a: Block, b: Block, j: Positions, k: Positions, rows: Positions
+    ) -> tuple[Block, Block]:
+        def side(block: Block, first: Positions, second: Positions) -> Block:
+            entries = block.values[block.positions[rows.T], first, second][:, :, None]
+            values = np.broadcast_to(entries, (*rows.T.shape, len(j)))  # only its diagonal is read
+            return Block(values, np.ones(len(j)), np.arange(len(j)))
+
+        return side(a, a.columns[j], b.variables[k]), side(b, b.columns[k], a.variables[j])
 
 
-def _fisher_z(entries: Values) -> Values:
-    return fisher(entries.astype(np.float32, copy=False))
-
-
-def _scaled(unit: float, entries: Values) -> Values:
-    return (entries / unit).astype(np.float32)
-
-
-def _ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
+def ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
     """Return each pair's lowest and highest entry, and whether any is NaN. Diagonals get zero."""
     kind, shape = np.result_type(values.dtype, np.float32), values.shape[1:]
     low, high, marked = (np.full(shape, start, kind) for start in (np.inf, -np.inf, 0))
@@ -169,13 +145,6 @@ def _all_zero(values: Reals, columns: Positions) -> list[tuple[int, int]]:
     beside = values[:, columns, columns - 1]
     found = [(int(i), int(columns[at])) for i, at in np.argwhere(beside == 0)]
     return [(i, j) for i, j in found if not np.delete(values[i, j], j).any()]
-
-
-def _mean(runs: Floats) -> Floats | Singles:
-    if len(runs) == 1:
-        return runs[0]
-    counts = np.count_nonzero(~np.isnan(runs), axis=0)
-    return np.nansum(runs, axis=0) / np.where(counts, counts, np.nan)
 
 
 def _missing(curves: Curves, i: int, j: int, k: int) -> ValueError:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from .._base.aliases import Bools, Floats, Positions, Singles
+from .._base.aliases import Bools, Floats, Ints, Positions, Singles
 from .._base.checks import listing
 from .._base.warnings import warn
 from .._data.comparison import cells
@@ -23,19 +23,24 @@ from .._data.health import average_reference
 from .._data.lattice import lengths
 from .._data.study import Study
 from .._kernels import partial as kernels
+from .._preprocess.matrices import Matrices
+from .._preprocess.runs import Correlations, MixedRuns, PooledRuns, UnmixedRuns
+from .._preprocess.scans import Scans
+from .._products.designs import Within
+from .._products.numbers import Numbers, fisher
+from .._products.unit_curves import Values
+from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint
-from .designs import Within
-from .lagged import Lagged
-from .lags import Lags
-from .matrices import SubjectMatrices
-from .numbers import Numbers, fisher
-from .product import Product
-from .runs import Correlations, OwnRuns, SharedRuns, UnmixedRuns
-from .unit_curves import Values
-from .variable_block import Block
+from .correlation import Correlation
+from .description import PARTIAL, Description
+from .matrices import Storage, SubjectMatrices
+from .measure import Measure
+from .pooled import Measured
 
+FEWEST_POINTS = 5
+"""Those of a scan: for a level, two predictions and a correlation."""
 _NEIGHBOURS, _POINTS_EACH = 6, 3  # the most, and the free points that each variable in a fit needs
 _SUBJECTS_PER_TASK, _KEPT_BYTES = 16, 2**25
 _RANKED = 32  # variables whose rank is looked at: any beyond 24 allows all neighbours
@@ -44,53 +49,57 @@ _FEWEST_SUBJECTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Partial(Lags):
-    """It takes the curves that `Lags` takes, and gives ready `SubjectMatrices`."""
+class Partial(Correlation):
+    """It starts from each run's correlations, and gives ready `SubjectMatrices`."""
 
-    @property
-    def fewest_points(self) -> int:
-        return 5  # a level, two predictions and a correlation
+    description: Description = PARTIAL
 
     def prepared(
         self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
-    ) -> tuple[Product, Block]:
+    ) -> tuple[Measure, Block]:
         assert study is not None
         for category, message in average_reference(curves):
             warn(message, category)
-        owner, width = cells(study).owner, len(curves.names)
+        steps, owner, width = self.preprocessing, cells(study).owner, len(curves.names)
         n, pairs = int(owner.max()) + 1, block.pairs
         tasks = min(scheduler.workers, -(-n // _SUBJECTS_PER_TASK))
         runs = min(block.n, _SUBJECTS_PER_TASK * block.n / n)  # that a task holds at once
         needed = 4 * n * width**2 + (200 + 70 * runs * tasks) * pairs
-        needed += 100 * pairs * (block.n if self.response == "shared" and study.compares else 0)
+        needed += 100 * pairs * (block.n if steps.response == "shared" and study.compares else 0)
         require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
         used = block
-        if pairs and self.lacking:
+        if pairs and steps.extent.lacking:
             held = np.zeros((n, len(block.columns)), bool)
-            np.logical_or.at(held, owner, self.present(block).T)
+            np.logical_or.at(held, owner, steps.present(block).T)
             if len(kept := np.flatnonzero(held.sum(axis=0) >= _FEWEST_SUBJECTS)) < 2:
                 raise ValueError("Fewer than 2 variables vary over time in 4 subjects or more.")
             used = block.take(kept)
         values, inflation = np.full((n, width, width), np.nan, np.float32), 1.0
         if pairs:
-            points = (lengths(curves)[block.positions] - 1) * self._kept(study)
+            points = _free_points(steps, lengths(curves)[block.positions], study)
             names = [curves.names[j] for j in used.variables]
-            pooling, unmixed = self.pooling(used, study, owner, np.float64), None
-            if isinstance(pooling.runs, UnmixedRuns):
+            # A mean over segments, on Fisher's scale, need be no correlation matrix.
+            level = steps.first_level(used, study, owner, np.float64)._replace(segments=None)
+            unmixed = None
+            if isinstance(level.runs, UnmixedRuns):
                 # Solved matrices are too noisy to be inverted, so the mixed ones are conditioned.
-                unmixed, mixed = pooling.runs, self.shared(SharedRuns, used, study, owner)
-                pooling = pooling._replace(runs=mixed)
-            inflation = _fill(values, Lagged(pooling, used), names, points, unmixed, scheduler)
-            inflation *= pooling.runs.dependence.of_people if pooling.runs.dependence else 1
-        return SubjectMatrices(inflation, leaks=self.leaks), Block(
-            values, np.ones(width), block.columns, rows=owner.astype(np.intp)
-        )
+                mixed = MixedRuns(owner, steps.mixing(used, study))
+                unmixed, level = level.runs, level._replace(runs=mixed)
+            measured = Measured(self, level, used)
+            inflation = _fill(values, measured, names, points, unmixed, scheduler)
+            inflation *= level.runs.dependence.of_people if level.runs.dependence else 1
+        made = Block(values, np.ones(width), block.columns, rows=owner.astype(np.intp))
+        return SubjectMatrices(Matrices(), self.description, Storage(inflation)), made
 
-    def _kept(self, study: Study) -> Floats:
-        """Return the share of each row's points that taking off the response leaves."""
-        if self.response == "own":
-            return 1 - Within(cells(study)).leverage
-        return 1 - (study.basis() ** 2).sum(axis=1) * (self.response == "shared")
+
+def _free_points(steps: Scans, lengths: Ints, study: Study) -> Floats:
+    """Return the degrees of freedom that preprocessing leaves each row's curves."""
+    points = lengths - 1.0 - (0 if steps.removed is None else len(steps.removed.values))
+    if steps.band is not None:
+        points = np.minimum(points, steps.band.dimensions * lengths / steps.band.points)
+    if steps.response == "own":
+        return points * (1 - Within(cells(study)).leverage)
+    return points * (1 - (study.basis() ** 2).sum(axis=1) * (steps.response == "shared"))
 
 
 @lru_cache(1)
@@ -127,32 +136,32 @@ class _Given(NamedTuple):
 class _Source:
     """Gives the correlations of some owners' runs: computed once, if they are few."""
 
-    def __init__(self, lagged: Lagged) -> None:
-        runs, block = lagged.pooling.runs, lagged.residuals.block
-        self.owner, self._lagged, self._all = runs.owner, lagged, None
+    def __init__(self, measured: Measured) -> None:
+        runs, block = measured.level.runs, measured.residuals.block
+        self.owner, self._measured, self._all = runs.owner, measured, None
         if 8 * block.n * block.pairs < _KEPT_BYTES:
-            parts = zip(*self.of(range(lagged.n)), strict=True)
+            parts = zip(*self.of(range(measured.n)), strict=True)
             self._all = Correlations._make(map(np.concatenate, parts))
 
     def of(self, owners: range) -> Iterator[Correlations]:
         if self._all is not None:
             rows = slice(*np.searchsorted(self.owner[self._all.rows], [owners.start, owners.stop]))
             return iter([Correlations._make(own[rows] for own in self._all)])
-        j, k = _pairs(len(self._lagged.residuals.block.columns))
-        return self._lagged.correlations(self._lagged, j, k, owners)
+        j, k = _pairs(len(self._measured.residuals.block.columns))
+        return self._measured.correlations(self._measured, j, k, owners)
 
 
 def _fill(
     values: Singles,
-    lagged: Lagged,
+    measured: Measured,
     names: list[str],
     points: Floats,
     unmixed: UnmixedRuns | None,
     scheduler: Scheduler,
 ) -> float:
     """Write each owner's z and r into `values`, and return the inflation of their mean."""
-    p, n, source = len(names), lagged.n, scheduler.share(_Source(lagged))
-    free = np.bincount(lagged.pooling.runs.owner, points)
+    p, n, source = len(names), measured.n, scheduler.share(_Source(measured))
+    free = np.bincount(measured.level.runs.owner, points)
     if (left := free.sum() - free.max()) < 2 * p:
         raise ValueError(
             f"Partial correlations of {p} variables need at least {2 * p} free time points in "
@@ -166,7 +175,7 @@ def _fill(
     precision = _precision(total, counts, names)
 
     # Filtered curves have fewer free points than they seem to.
-    usual = np.median(free if isinstance(lagged.pooling.runs, OwnRuns) else points)
+    usual = np.median(free if isinstance(measured.level.runs, PooledRuns) else points)
     room = (
         int(usual if np.median(ranks) >= min(p, _RANKED) else min(usual, np.median(ranks)))
         // _POINTS_EACH
@@ -175,14 +184,14 @@ def _fill(
     count = p - 2 if everything else int(np.clip(room - 2, 0, _NEIGHBOURS))
     given = _Given(precision, kernels.strongest(precision, count), not everything, left**-0.5)
 
-    shared, variables = scheduler.share(given), lagged.residuals.block.variables
+    shared, variables = scheduler.share(given), measured.residuals.block.variables
     j, k = (variables[own] for own in _pairs(p))
     tasks, sums = [(source, own, shared) for own in parts], np.zeros((3, len(j)))
     found, done = scheduler.map(_conditioned, tasks, "Conditioning"), 0
     if unmixed is not None:
-        found = iter([_unmixed(found, unmixed, lagged.residuals.scale)])
+        found = iter([_unmixed(found, unmixed, measured.residuals.units)])
     for r, _, _, held, rows in found:
-        z, r, held = Numbers(fisher(r), r, held).averaged(lagged.pooling.runs.owner[rows])
+        z, r, held = Numbers(fisher(r), r, held).averaged(measured.level.runs.owner[rows])
         own, done = values[done : done + len(z)], done + len(z)
         own[:, j, k], own[:, k, j] = np.where(held, z[:, 0], np.nan), r[:, 0]
         sums += held.sum(axis=0), z.sum(axis=0)[0], (z**2).sum(axis=0)[0]
@@ -254,8 +263,11 @@ def _conditioned(source: _Source, owners: range, given: _Given) -> _Conditioned:
     return _Conditioned(r, first, second, np.array(held), np.concatenate(rows))
 
 
-def _unmixed(parts: Iterator[_Conditioned], runs: UnmixedRuns, scale: Floats) -> _Conditioned:
+def _unmixed(
+    parts: Iterator[_Conditioned], runs: UnmixedRuns, units: Floats | None
+) -> _Conditioned:
+    assert units is not None
     whole = _Conditioned._make(map(np.concatenate, zip(*parts, strict=True)))
-    (j, k), scale = _pairs(scale.shape[1]), scale[whole.rows]
+    (j, k), scale = _pairs(units.shape[1]), 1 / (units[whole.rows] + 1e-300)  # as in the fit
     r = runs.of_pairs(whole.r, whole.first * scale[:, j], whole.second * scale[:, k])
     return whole._replace(r=r)

@@ -1,6 +1,7 @@
 """Pooling over time: correlations at lags, their test, and "auto"."""
 
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -14,13 +15,14 @@ from rates import assert_level, assert_same_tests
 from scipy import stats
 
 import fcmt
-from fcmt._data.study import Column, Study, with_intercept
+from fcmt._data.study import with_intercept
 from fcmt._inference import tiling
 from fcmt._inference.student import simes_of_t
-from fcmt._products import lagged as products
-from fcmt._products.gains import Gains, fit_gains
-from fcmt._products.mean_curves import fit_mean_curves
-from fcmt._products.runs import SharedRuns
+from fcmt._measures import pooled
+from fcmt._preprocess.mixing import Mixing
+from fcmt._preprocess.regression import OnCourses, mean_curves
+from fcmt._preprocess.runs import MixedRuns
+from fcmt._products.unit_curves import unit_curves
 from fcmt._products.variable_block import Block
 
 RNG = np.random.default_rng(0)
@@ -39,7 +41,7 @@ RUNS = np.minimum(np.arange(N) // 2, 16)  # two runs each, but four for the last
 )
 def test_network_pair_test_and_view_equal_their_twin(lags, people, response, monkeypatch):
     monkeypatch.setattr(tiling, "_WIDEST", 3)
-    monkeypatch.setattr(products, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(pooled, "_CHUNK_BYTES", 1)
     options = {"covariates": SITE, "subjects": people, "lags": lags, "grid": np.arange(T) / 2}
     options["response"] = response
     net, n = fcmt.covariance_network(DATA, **options), people.max() + 1
@@ -67,27 +69,13 @@ def test_network_pair_test_and_view_equal_their_twin(lags, people, response, mon
 
 @pytest.mark.parametrize("people", [np.arange(N), RUNS], ids=["one run", "runs"])
 def test_the_dependence_that_a_shared_fit_brings_equals_its_twin(people):
-    gains = Gains(*RNG.uniform(0.8, 1.2, (2, N)), np.ones(N), np.ones(N))
-    study = Study(
-        (Column("site", np.unique(SITE, return_inverse=True)[1], tuple("abc")),), people, SITE
-    )
-    found = SharedRuns(study, people, gains).dependence
-    mixing = naive_study.shared_residuals(DATA[:, 0], naive_study.design(N, SITE), *gains[:2])[1]
+    z = naive_study.design(N, SITE)
+    found = MixedRuns(people, Mixing.of(with_intercept(z), None)).dependence
+    mixing = naive_study.off(z) ** 2
     means, shares = naive_study.by_person(np.eye(N), people), mixing / mixing.sum(axis=1)[:, None]
     noise = means @ (mixing / np.sqrt(np.outer(*[mixing.diagonal()] * 2))) @ means.T
     true = means @ shares @ shares.T @ means.T
     assert_allclose(found, [noise.sum() / noise.trace(), true.sum() / true.trace(), noise.trace()])
-
-
-@pytest.mark.parametrize("spread", [0.1, 0.5])
-def test_gains_and_noise_levels_are_found(spread):
-    rng = np.random.default_rng(0)
-    gain, noise = rng.lognormal(0, spread, (2, 60, 1, 1))
-    data = noise * rng.normal(size=(60, 20, 100)) + gain * rng.normal(size=(20, 100))
-    found = fit_gains(Block(data, np.ones(100), np.arange(20)), np.ones((60, 1)))
-    # A slope and a deviation from 2,000 points each have a relative error of about 1 / √2000.
-    for own, true in ((found.gain, gain), (found.weight**-0.5, noise)):
-        assert np.log(own / true.ravel()).std() < 3 / np.sqrt(2000)
 
 
 def test_the_sign_of_a_lag_in_every_output():
@@ -104,11 +92,12 @@ def test_gaps_equal_their_twin():
     data = np.where(RNG.random(DATA.shape) < 0.15, np.nan, DATA)[:18, :2, :20]
     data[3, :, 12:] = np.nan
     z = naive_study.design(18, SITE[:18])
-    basis, block = with_intercept(z), Block(data, np.ones(20), np.arange(2))
-    found = data.swapaxes(0, 1) - basis @ fit_mean_curves(block, basis).coefficients
-    expected = [naive_study.gapped_residuals(data[:, j], z, np.ones(18)) for j in (0, 1)]
-    # The levels settle to a thousandth.
-    assert_allclose(found - np.nanmean(found, axis=2, keepdims=True), expected, atol=1e-2)
+    basis, (x, mask, _) = with_intercept(z), unit_curves(Block(data, np.ones(20), np.arange(2)))
+    levelled = OnCourses(np.empty((0, 20)), mask).residuals
+    found = levelled((x - np.tensordot(basis, mean_curves(x, mask, basis, levelled), 1)) * mask)
+    for j, curves in enumerate(np.where(mask, x, np.nan).swapaxes(0, 1)):
+        expected = naive_study.gapped_residuals(curves, z, np.ones(18))
+        assert_allclose(found[:, j], np.nan_to_num(expected), atol=1e-3)  # as far as sweeps settle
     view = fcmt.cross_correlation(data, 0, 1, lags=2, response="none", nan_policy="omit")
     expected = naive_study.lag_features(data[:, 0], data[:, 1], 2)[0].mean(axis=0)
     assert_allclose(np.delete(view.values, 2), np.delete(expected, 2), atol=1e-9)
@@ -128,14 +117,14 @@ def test_scans_of_unequal_length_are_compared_in_equal_segments():
 
 
 @given(seed=st.integers(0, 2**16), size=st.sampled_from([1e-100, 1e-3, 1e4, 1e100]))
-def test_units_levels_responses_and_order_change_nothing(seed, size):
+def test_units_levels_and_order_change_nothing(seed, size):
     rng = np.random.default_rng(seed)
-    responses = np.einsum("iq,qjt->ijt", naive_study.design(N, SITE), rng.normal(0, 50, (4, 5, T)))
-    data, order = size * (DATA + responses + rng.normal(0, 100, (N, 5, 1))), rng.permutation(N)
-    assert_same_tests(
-        fcmt.covariance_network(data[order], covariates=SITE[order], lags=2),
-        fcmt.covariance_network(DATA, covariates=SITE, lags=2),
-    )
+    units = size * rng.lognormal(0, 2, (N, 5, 1))
+    data, order = units * (DATA + rng.normal(0, 100, (N, 5, 1))), rng.permutation(N)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.DataWarning)
+        net = fcmt.covariance_network(data[order], covariates=SITE[order], lags=2)
+    assert_same_tests(net, fcmt.covariance_network(DATA, covariates=SITE, lags=2))
 
 
 def test_unequal_lengths_in_every_form(tmp_path):
@@ -171,10 +160,10 @@ def test_absent_and_flat_curves_leave_other_pairs_alone():
     net = fcmt.covariance_network(data, lags=2, nan_policy="omit")
     assert_same_tests(net, flat)
     assert net.absent.tolist() == flat.absent.tolist() == [0, 0, 5, 0, 0]
-    # All variables tell a subject's noise level, so only without a response is this exact.
-    for response, tolerance in (("shared", 1e-2), ("none", 1e-4)):
+    # All variables show the courses, so this is exact only if they are given.
+    for response in (np.sin(np.arange(T) / 3), "none"):
         own = partial(fcmt.covariance_network, lags=2, nan_policy="omit", response=response)
-        assert own(data).pvalue[3, 4] == pytest.approx(own(DATA).pvalue[3, 4], tolerance)
+        assert own(data).pvalue[3, 4] == pytest.approx(own(DATA).pvalue[3, 4], 1e-4)
 
 
 @pytest.mark.parametrize(("response", "weights"), [("none", [1, 2, 1]), ("own", [1, 1, 1])])

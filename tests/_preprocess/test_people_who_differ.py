@@ -138,7 +138,7 @@ def test_no_response_is_found_in_steady_data(n, p, points):
 
 def test_a_response_of_another_shape_warns_and_its_cures_work():
     rng, group = np.random.default_rng(0), np.arange(40) < 20
-    shapes = np.where(group[:, None, None], WAVE[:80], WAVE[3:83])
+    shapes = np.where(group[:, None, None], WAVE[:80], WAVE[:160:2])
     data = steady(rng, 40, 10, 80) + shapes
     with pytest.warns(fcmt.SharedResponseWarning, match="shape .* covariates=.* subjects="):
         fcmt.covariance_network(data, lags=0)

@@ -1,0 +1,37 @@
+"""The network of one pair, for the command line."""
+
+from typing import Any
+
+from .._base.aliases import Data
+from .._base.options import Options
+from .._inference.difference import Difference
+from .._inference.questions import ask_all
+from .._inference.zero_mean import ZeroMean
+from .._intake.route import Purpose, take_in
+from .._intake.source import Source
+from .._results.network import Network
+from .._results.outcome import conclude, of_difference
+from .._run.scheduler import Scheduler
+
+
+def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
+    """Test two variables with `lags`, after removing the response that all variables show.
+
+    So the pair gets the p-value that it has in the whole network.
+    """
+    options = Options.of("pair_network", arguments)
+    with Scheduler() as scheduler:
+        purpose = Purpose(pair=(j, k), as_in_network=True)
+        sample = take_in(Source(data, arguments.get("grid")), options, scheduler, purpose)
+        tested = ask_all(
+            ZeroMean() if options.by is None else Difference(), sample, scheduler, None
+        )
+    settings = {
+        "kind": "covariance",
+        "null": sample.null or "signflip",
+        "norm": "l2",
+        "keep": "all",
+    }
+    return conclude(
+        sample, tested, options, settings if options.by is None else of_difference(options)
+    )

@@ -1,0 +1,1 @@
+"""Measures: what each person gives for a pair of variables, and a description of it."""

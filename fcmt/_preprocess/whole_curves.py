@@ -1,0 +1,61 @@
+"""Curves without gaps, as a test of whole surfaces needs them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .._base.aliases import Positions
+from .._data import health
+from .._data.curves import Curves
+from .._data.profile import Profile
+from .._data.study import Study, informative
+from .._products.designs import usable_rows
+from .._products.variable_block import Block
+from .base import Preprocessing, Reason
+
+if TYPE_CHECKING:
+    from .courses import Courses
+
+
+@dataclass(frozen=True, eq=False)
+class WholeCurves(Preprocessing):
+    """One curve of each variable for each subject."""
+
+    removed: "Courses | None" = None
+    """Under "auto", those of a response. Its gains would make any two variables covary."""
+
+    def faults(
+        self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
+    ) -> Iterator[health.Finding]:
+        if seen.plain:
+            return
+        yield from health.levels(curves, seen)
+        if leads:
+            yield from health.flat(curves, seen, block.columns)
+            basis = study.basis() if study and study.compares else None
+            yield from health.loud(curves, seen, basis)
+
+
+@dataclass(frozen=True, eq=False)
+class PairedCurves(WholeCurves):
+    """One for each of a person's conditions or visits."""
+
+    def rows_of(self, cells: Study) -> Positions:
+        return informative(cells.matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class TrialCurves(WholeCurves):
+    """Several for each person, less that person's mean."""
+
+    between: bool = False
+    lack: Reason = (
+        "they have a single trial, or no more than the covariates use up within a person",
+        "With lags=, one run is enough. To compare people instead, average each person's trials.",
+    )
+
+    def rows_of(self, cells: Study) -> Positions:
+        return usable_rows(cells)
+
+    def usable_rows(self, study: Study) -> Positions:
+        return usable_rows(study)
