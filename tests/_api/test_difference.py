@@ -71,12 +71,12 @@ def test_two_numbers_are_groups_and_more_are_a_slope():
 def test_units_a_groups_amplitude_its_mean_and_the_order_change_nothing(design, seed, size):
     rng, options = np.random.default_rng(seed), DESIGNS[design]
     amplitudes, means = rng.lognormal(0, 1, (2, 4, 1)), rng.normal(0, 9, (2, 4, 20))[ROWS % 2]
-    data, order = (DATA + means) * amplitudes[ROWS % 2], rng.permutation(N)
+    # Correlations lose what lies along the means' courses, so only surfaces are blind to those.
+    pools = options.get("lags", "auto") is not None
+    data, order = DATA * amplitudes[ROWS % 2] + means * (not pools), rng.permutation(N)
     moved = {key: x[order] if isinstance(x, np.ndarray) else x for key, x in options.items()}
     found = fcmt.difference_network(size * data[order], GROUP[order], **moved)
-    # Correlations lose what lies along the means' courses, so only surfaces can do without them.
-    pools = options.get("lags", "auto") is not None
-    expected = fcmt.difference_network(DATA + pools * means, GROUP, **options)
+    expected = fcmt.difference_network(DATA, GROUP, **options)
     assert_allclose(found.change, expected.change, atol=1e-3)
     if not pools:
         assert_same_tests(found, expected, 1e-3)

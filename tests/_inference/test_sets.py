@@ -70,13 +70,15 @@ def test_sets_of_lags_equal_their_twin(trait, adjusted, lags, monkeypatch):
     result = fcmt.difference_test(
         DATA, by, MODULES, lags=lags, response="none", covariates=covariates
     )
-    z = {
-        (j, k): np.arctanh(naive_study.lag_features(DATA[:, j], DATA[:, k], lags)[0])
-        for j, k in PAIRS
-    }
     z0, z1 = designs(by, adjusted)
+
+    def twin(pairs, of_run):
+        r = [naive_study.lag_features(DATA[:, j], DATA[:, k], lags, of_run)[0] for j, k in pairs]
+        return twin_of_numbers(np.arctanh(r), by, z0, z1) if pairs else np.nan
+
     for pairs, found in zip(members(result), figures(result), strict=True):
-        expected = twin_of_numbers([z[own] for own in pairs], by, z0, z1) if pairs else np.nan
+        if (expected := twin(pairs, naive_study.less_spill_over)) <= 0.1:
+            expected = max(expected, twin(pairs, naive_study.at_lags))
         assert_allclose(found, expected, rtol=2e-4)
 
 

@@ -119,7 +119,7 @@ def test_scans_of_unequal_length_are_compared_in_equal_segments():
 @given(seed=st.integers(0, 2**16), size=st.sampled_from([1e-100, 1e-3, 1e4, 1e100]))
 def test_units_levels_and_order_change_nothing(seed, size):
     rng = np.random.default_rng(seed)
-    units = size * rng.lognormal(0, 2, (N, 5, 1))
+    units = size * rng.lognormal(0, 2, (N, 1, 1)) * rng.lognormal(0, 2, (5, 1))
     data, order = units * (DATA + rng.normal(0, 100, (N, 5, 1))), rng.permutation(N)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.DataWarning)
