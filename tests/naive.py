@@ -92,11 +92,18 @@ def three_moment_log_pvalue(x, k2, k3):
     return chi2_log_tail(df + x * np.sqrt(2 * df / k2), df)
 
 
+def floored(x, k2, k3, independent, n):
+    """Raise k2 to a share of its value under independence, and keep the skewness."""
+    factor = max(np.exp(-7 / np.sqrt(n)) * independent / k2, 1) if x > 0 else 1
+    return k2 * factor, k3 * factor**1.5
+
+
 def signflip_log_pvalue(x, y, u, v):
-    n = len(x)
-    m = u_centre(gram(x, u)) * u_centre(gram(y, v))
+    n, a, b = len(x), u_centre(gram(x, u)), u_centre(gram(y, v))
+    m = a * b
     k2, k3 = 2 * np.sum(m**2) * (n - 1) / (n - 3), 8 * np.trace(m @ m @ m)
-    return three_moment_log_pvalue(m.sum(), k2, k3)
+    independent = 2 * np.sum(a**2) * np.sum(b**2) / (n * (n - 3))
+    return three_moment_log_pvalue(m.sum(), *floored(m.sum(), k2, k3, independent, n))
 
 
 def fpca(x, grid, share):

@@ -240,16 +240,92 @@ def compared_curves(x, z, normalise):
     )
 
 
+def satterthwaite(shares, variances, p1):
+    """Return the df of the sum of shares × e² / (1 - h), for people of these variances."""
+    terms = shares * variances / p1.diagonal()
+    return (shares @ variances) ** 2 / (terms @ p1**2 @ terms)
+
+
 def welch_pvalue(values, z0, z1, slope=False):
-    """The ratio of the trait's sum of squares to its null mean, with Satterthwaite's freedom."""
+    """Wald's test with the sandwich covariance. One effect has Satterthwaite's df."""
     p1, g = off(z1), off(z0) - off(z1)
+    if g.trace() > 1.5:
+        return moderated_pvalue(values[:, None], z0, z1, (np.ones(len(g)), np.eye(1), 1))
     noise = (p1 @ values) ** 2 / p1.diagonal()
-    v = g * noise @ g
     smooth = np.maximum(noise - p1 @ noise, 1e-6 * noise.mean())
-    second = min(
-        (g.diagonal() @ own) ** 2
-        / np.sum(np.outer(*[g.diagonal() / p1.diagonal() * own] * 2) * p1**2)
-        for own in (smooth, *[np.ones(len(g))] * slope)  # the last is Bell and McCaffrey's
+    variances = (smooth, *[np.ones(len(g))] * slope)  # the last gives Bell and McCaffrey's df
+    df = min(satterthwaite(g.diagonal(), each, p1) for each in variances)
+    return stats.f.sf(values @ g @ values / (g.diagonal() @ noise), 1, df)
+
+
+def _covariances(y, z0, z1, loudness, shape):
+    """Return a pair's sums, their sandwich and pooled covariances, and each person's two shares."""
+    p1, g = off(z1), np.linalg.svd(off(z0) - off(z1))[0][:, : round((off(z0) - off(z1)).trace())]
+    e, kept = p1 @ y, p1.diagonal()
+    own = sum(
+        np.kron(np.outer(a, a), np.outer(b, b)) / c for a, b, c in zip(g, e, kept, strict=True)
     )
-    ratio = values @ g @ values / np.trace(v)
-    return stats.f.sf(ratio, np.trace(v) ** 2 / np.trace(v @ v), second)
+    sigma = np.trace(e @ np.linalg.inv(shape) @ e.T) / (kept.sum() * len(shape))
+    loudness = loudness * kept.sum() / (kept @ loudness)
+    between = g.T * loudness @ g
+    shares = loudness * np.diag(g @ np.linalg.inv(between) @ g.T), kept * loudness / kept.sum()
+    return (g.T @ y).ravel(), own, sigma * np.kron(between, shape), *shares
+
+
+def _spread(shares, p1):
+    return (shares / p1.diagonal()) @ p1**2 @ (shares / p1.diagonal())
+
+
+def prior(values, z0, z1):
+    """Return the loudness, the shape and a pair's own weight, from (pair, person, contrast)."""
+    p1, (pairs, n, m) = off(z1), values.shape
+    e, kept, r = p1 @ values, p1.diagonal(), round((off(z0) - p1).trace())
+    shape = m * np.mean([x.T @ x / np.sum(x**2) for x in e], axis=0)
+    squares, loudness = np.einsum("pia,ab,pib->pi", e, np.linalg.inv(shape), e), np.ones(n)
+    for _ in range(2):
+        sigma = (squares / loudness).sum(axis=1, keepdims=True) / kept.sum()
+        loudness = (squares / kept / sigma).mean(axis=0)
+    s, t = _covariances(values[0], z0, z1, loudness, shape)[3:]
+    expected = (m * (m + 1) - 2 / r) * _spread(s, p1) + 2 / r * _spread(s - r * t, p1)
+    if expected < 1e-12:
+        return loudness, shape, 1 / pairs
+    expected *= (np.mean((squares / squares.sum(axis=1, keepdims=True) / t) ** 2) - 1) * m / 2
+    distances = []
+    for y in values:
+        own, pooled = _covariances(y, z0, z1, loudness, shape)[1:3]
+        distances.append(np.sum((np.linalg.eigvals(np.linalg.solve(pooled, own)).real - 1) ** 2))
+    return loudness, shape, np.clip(1 - (pairs - 2) * expected / sum(distances), 1 / pairs, 1)
+
+
+def moderated_pvalue(y, z0, z1, prior):
+    """Test one pair's values (person, contrast)."""
+    (loudness, shape, w), p1, g = prior, off(z1), off(z0) - off(z1)
+    b, own, pooled = _covariances(y, z0, z1, loudness, shape)[:3]
+    mixed, size, m = w * own + (1 - w) * pooled, len(b), len(shape)
+    a = np.linalg.solve(mixed, b)
+    wald = (a @ b) ** 2 / max(a @ mixed @ a, 0.75 * a @ own @ a)
+    wald /= max(g.diagonal() @ loudness / (g.diagonal() / p1.diagonal() @ p1**2 @ loudness), 1)
+
+    smooth = np.maximum(loudness - p1 @ (loudness - loudness.mean()), 1e-6 * loudness.mean())
+    s, t = _covariances(y, z0, z1, smooth, shape)[3:]
+    wishart = size * (size + 1) / (m * (m + 1) * _spread(s, p1))
+    hotelling = max(wishart - size + 1, 1)
+    df_own = min(hotelling, satterthwaite(g[g.diagonal().argmax()] ** 2, smooth, p1))
+    df = 1 / (w / df_own + (1 - w) * _spread(t, p1) / m)
+    return stats.f.sf(wald / size / (1 - w + w * wishart / hotelling), size, df)
+
+
+def permutation_pvalue(values, trait, rng, draws):
+    """Return twice the share of permutations whose sum is as far out on the observed side."""
+    trait = trait - trait.mean()
+    sums = rng.permuted(np.tile(trait, (draws, 1)), axis=1) @ values * np.sign(trait @ values)
+    return 2 * np.mean(sums >= abs(trait @ values) - 1e-9)
+
+
+def correlation_interval(r, confidence=0.95):
+    """Return the bounds of the mean of one correlation a person."""
+    df, z, centre = len(r) - 1, np.arctanh(r), np.arctanh(r.mean())
+    error = max(stats.sem(z), stats.sem(r) / (1 - r.mean() ** 2))
+    reach, gap = stats.t.ppf((1 + confidence) / 2, df) * error, z.mean() - centre
+    down, up = sorted(gap - gap * df / np.array(stats.chi2.interval(confidence, df)))
+    return np.tanh([centre - np.hypot(reach, down), centre + np.hypot(reach, up)])

@@ -250,6 +250,7 @@ OTHER_VALUES = {
     "response": "shared",
     "band": (3, 7),
     "measure": "imaginary",
+    "variance": "separate",
     "scale": None,
     "conditional": True,
     "norm": "sup",
@@ -296,6 +297,8 @@ def test_an_option_acts_or_is_refused_by_name(name, option):
     call, value, study = CALLS[name], OTHER_VALUES[option], PLAIN
     if option == "scale":
         value = "correlation" if call.function is fcmt.cross_covariance else "covariance"
+    if option == "variance" and call.fixed.get("lags", 0) is None:  # surfaces borrow nothing
+        value = "moderated"
     if option == "covariates":  # without a response, lags= may not need them
         study = Study(PLAIN.values + np.sin(np.arange(POINTS)))
     if option in ("rule", "splits"):

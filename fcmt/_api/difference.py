@@ -32,6 +32,7 @@ def difference_network(
     response: choices.WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
+    variance: choices.Variance = "auto",
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
@@ -60,11 +61,15 @@ def difference_network(
         entry such as "1+2" merges levels. Of two columns, they are the first's that has them.
     transform : {"rank", "log"}, optional
         Replace the numbers in `by` by their ranks, from 0 to 1, or by their natural logarithms.
-        That gives a skewed trait its power back.
+        Then no few people decide the slope of a skewed trait.
     scale : {"correlation", "covariance"}
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool
         Compare each person's own partial correlations. Needs ``lags=0``.
+    variance : {"auto", "separate", "moderated"}
+        That of tests of one number a person. "separate" is Welch's, from each pair alone.
+        "moderated" borrows from the other pairs, which small groups and slopes need for small
+        p-values to hold. "auto" keeps Welch's where a pair's design gives it 60 degrees of freedom.
     covariates, subjects, standardize, lags, response, band, measure, nan_policy
         As in `covariance_network`. The comparison is given the covariates: they may change the
         connections as well as the mean curves.
@@ -89,5 +94,6 @@ def difference_network(
     options = Options.of("difference_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        tested = ask_all(Difference(), sample, scheduler, options.max_alpha)
-    return conclude(sample, tested, options, of_difference(options))
+        question = Difference.of(sample, options.variance)
+        tested = ask_all(question, sample, scheduler, options.max_alpha)
+    return conclude(sample, tested, options, of_difference(options, question.moderation))

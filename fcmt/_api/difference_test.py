@@ -8,6 +8,7 @@ from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Selector, Table
 from .._base.options import Options
 from .._data.variables import Modules
+from .._inference.difference import Difference
 from .._inference.screening import possible_edges
 from .._inference.sets import Sets, any_single_pair, ask_sets
 from .._intake.route import NETWORK, take_in
@@ -34,6 +35,7 @@ def difference_test(
     response: choices.WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
+    variance: choices.Variance = "auto",
     nan_policy: choices.NanPolicy = "raise",
     correction: choices.Correction = "fdr",
     keep: choices.Keep = "all",
@@ -70,7 +72,7 @@ def difference_test(
         As in `covariance_network`. Every set then holds only its chosen pairs.
     levels, transform, scale, conditional, covariates, subjects, standardize, lags, response
         As in `difference_network`.
-    band, measure, nan_policy, grid, names, layout, workers, executor, progress
+    band, measure, variance, nan_policy, grid, names, layout, workers, executor, progress
         Likewise.
 
     Returns
@@ -91,9 +93,10 @@ def difference_test(
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         sets = Sets(Modules.of(modules, sample.curves.names))
-        tested, found = ask_sets(sample, sets, scheduler)
-    singles = any_single_pair(tested.pairs, sample)
+        question = Difference.of(sample, options.variance)
+        tested, found = ask_sets(question, sample, sets, scheduler)
+    singles = any_single_pair(tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
-    network = conclude(sample, tested, options, of_difference(options))
+    network = conclude(sample, tested, options, of_difference(options, question.moderation))
     return DifferenceTest(network, sets.modules, found, singles)

@@ -28,6 +28,7 @@ def pair_difference(
     response: choices.WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
+    variance: choices.Variance = "auto",
     confidence: float = 0.95,
     alpha: float | None = None,
     rng: Seed = None,
@@ -61,8 +62,8 @@ def pair_difference(
         or 50 / alpha.
     data, by, levels, transform, scale, response, covariates, subjects, standardize
         As in `difference_network`.
-    band, measure, nan_policy, grid, names, layout
-        Likewise.
+    band, measure, variance, nan_policy, grid, names, layout
+        Likewise. A moderated variance borrows from all variables of `data`.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from .._run.scheduler import Scheduler
 
 
 def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
-    """Test two variables with `lags`, after removing the response that all variables show.
+    """Test two variables with `lags`, with the response and the variances that all show.
 
     So the pair gets the p-value that it has in the whole network.
     """
@@ -23,15 +23,10 @@ def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
     with Scheduler() as scheduler:
         purpose = Purpose(pair=(j, k), as_in_network=True)
         sample = take_in(Source(data, arguments.get("grid")), options, scheduler, purpose)
-        tested = ask_all(
-            ZeroMean() if options.by is None else Difference(), sample, scheduler, None
-        )
-    settings = {
-        "kind": "covariance",
-        "null": sample.null or "signflip",
-        "norm": "l2",
-        "keep": "all",
-    }
-    return conclude(
-        sample, tested, options, settings if options.by is None else of_difference(options)
-    )
+        if options.by is None:
+            settings = {"kind": "covariance", "null": sample.null or "signflip"}
+            tested = ask_all(ZeroMean(), sample, scheduler, None)
+            return conclude(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
+        question = Difference.of(sample, options.variance)
+        tested = ask_all(question, sample, scheduler, None)
+    return conclude(sample, tested, options, of_difference(options, question.moderation))

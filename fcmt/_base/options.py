@@ -19,6 +19,7 @@ _OWN_METHOD = ": it is a method of its own"
 _MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
 _USUAL = ": it needs the default method and null, and no lags="
 _ONE_NUMBER = ": it gives each person one number for a pair, so pass lags=0"
+_SINGLES = ": it serves tests of one number for each person, so pass "
 _NO_PARTIAL = ", since only correlations have a partial form"
 _PARTIAL = ", since it compares partial correlations at equal times. Pass "
 
@@ -155,6 +156,14 @@ class Options(NamedTuple):
     ] = False
 
     # The test
+    variance: Annotated[
+        choices.Variance,
+        Option(
+            "separate is Welch's; moderated borrows from the other pairs",
+            choices.Variance,
+            Needs("lags", (0, "auto"), f"{_SINGLES}lags=0 or 'auto'", "moderated"),
+        ),
+    ] = "auto"
     norm: Annotated[
         choices.Norm,
         Option(

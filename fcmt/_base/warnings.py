@@ -107,7 +107,7 @@ class TrendWarning(DataWarning):
 
 
 class SkewedTraitWarning(DataWarning):
-    """A few people decide a slope, which leaves its test little power."""
+    """A few people with extreme values of a trait decide its slope."""
 
 
 class SmoothnessWarning(DataWarning):

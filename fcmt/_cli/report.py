@@ -31,6 +31,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
     if network.lags == "auto":
         tests = (str(x.longest_lag) if x.pools else "whole surface" for x in network._measures)
         used["lags"] = f"auto ({' + '.join(tests)})"
+    used["variance"] = None if (kind := network.settings.get("variance")) == "auto" else kind
     used["measure"] = network.settings.get("measure")
     used["band"] = network.band and "{:g} to {:g}".format(*network.band)
     used["covariates"] = " + ".join(network.covariates or ()) or None

@@ -66,12 +66,13 @@ class Comparison:
     ----------
     cell, person : ndarray
         That of each row, and of each cell.
-    cell_basis : ndarray, shape (cells, q)
-        Orthonormal columns for the covariates, the traits and their interaction.
     contrasts : ndarray of shape (cells, m), or None
         The weights of each cell in its unit.
     null, trait : ndarray, shape (units, ...)
         Orthonormal columns for all that is given, and for what the question adds to them.
+    weighted : bool
+        Whether the units are slopes that differ in precision. Each is then multiplied, with its
+        row of the design, by the root of its Σ(t - t̄)²: that is weighted least squares.
     """
 
     def __init__(self, study: Study) -> None:
@@ -86,9 +87,9 @@ class Comparison:
         self._means = [own.mean(axis=0) for own in self._matrices]
         matrices = [own - mean for own, mean in zip(self._matrices, self._means, strict=True)]
         others = self._cell_means([own.matrix for own in study.covariates])
-        self.cell_basis = with_intercept(np.hstack([others, _terms(matrices)]))
+        self._cell_design = others, matrices
 
-        self._steps = np.empty((self.n, 0))
+        self._steps, self._roots = np.empty((self.n, 0)), np.ones(self.n)
         given, inside = others, study.within or (False,) * len(matrices)
         self._between = [at for at, own in enumerate(inside) if not own]
         self._within = [at for at, own in enumerate(inside) if own]
@@ -108,6 +109,11 @@ class Comparison:
             self.null = with_intercept(np.hstack([given, *main_effects]))
         else:
             self.null, self._raw = orthonormal(given), np.ones((self.n, 1))
+        self.weighted = bool(np.ptp(self._roots) > 1e-9)
+        if self.weighted:
+            self.contrasts = self._coefficients * self._roots[self.person, None]
+            self.null = orthonormal(self.null * self._roots[:, None])
+            self._raw = self._raw * self._roots[:, None]
         self._own = self._raw - self.null @ (self.null.T @ self._raw)
         joint = orthonormal(np.hstack([self.null, self._raw]))
         added = joint.shape[1] - self.null.shape[1]
@@ -124,11 +130,20 @@ class Comparison:
         self._coefficients = np.einsum("ca,cab->cb", terms, inverse[self.person])
         count = int(np.prod([own.shape[1] for own in matrices]))
         self.contrasts = self._coefficients[:, -count:]
+        if self.slopes_within:
+            information = 1 / inverse[:, 0, 0]
+            self._roots = np.sqrt(information / information.mean())
         if count > 1:  # orthonormal ones, so that the order of the levels does not matter
             root = np.linalg.cholesky(self.contrasts.T @ self.contrasts / self.n)
             self.contrasts = np.linalg.solve(root, self.contrasts.T).T
 
-    @property
+    @cached_property
+    def cell_basis(self) -> Floats:
+        """Orthonormal columns (cell, q) for the covariates, the traits and their interaction."""
+        covariates, traits = self._cell_design
+        return with_intercept(np.hstack([covariates, _terms(traits)]))
+
+    @cached_property
     def full(self) -> Floats:
         return np.hstack([self.null, self.trait])
 
@@ -141,6 +156,10 @@ class Comparison:
         """Turn figures (cell, ...) into those of units, as (unit, contrast, ...)."""
         if self.contrasts is None:
             return cells[:, None]
+        if not self.slopes_within:  # everyone has the same contrasts, and cells go level by level
+            steps = self.contrasts[:: self.n].T
+            units = steps @ cells.reshape(steps.shape[1], -1)
+            return units.reshape(self.width, self.n, *cells.shape[1:]).swapaxes(0, 1)
         weights = self.contrasts.reshape(*self.contrasts.shape, *[1] * (cells.ndim - 1))
         return self._by_person(weights * cells[:, None])
 
@@ -172,7 +191,7 @@ class Comparison:
         people = (self._own @ np.linalg.inv(self._own.T @ self._own)).T
         if self.contrasts is None:
             return [Estimate(own) for own in people]
-        within = self._coefficients[:, -self.contrasts.shape[1] :].T
+        within = self._coefficients[:, -self.contrasts.shape[1] :].T * self._roots[self.person]
         if self._within == [0]:
             return [Estimate(b, w) for w, b in product(within, people)]
         return [Estimate(b, w) for b, w in product(people, within)]
@@ -207,17 +226,17 @@ class Comparison:
         traits = [self._matrices[at][leads] - self._means[at] for at in self._between]
         others = self._others - self._others.mean(axis=0)
         design = np.hstack([_terms(traits), others, self._steps])
-        centred = design - design.mean(axis=0)
+        centred = (design - (mean := self._roots**2 @ design / self.n)) * self._roots[:, None]
         size = np.linalg.norm(centred, axis=0)
         size[size <= 1e-12 * np.abs(design).max(axis=0)] = np.inf
-        return design.mean(axis=0), np.linalg.pinv(centred / size, 1e-6) / size[:, None]
+        return mean, np.linalg.pinv(centred / size, 1e-6) / size[:, None] * self._roots
 
     def _mean_at(self, places: list[Floats]) -> Estimate:
         people = np.full(self.n, 1 / self.n)
         if self._between:
             mean, weights = self._predictions
             row = _terms([places[at][None] for at in self._between])[0]
-            people = people + (row - mean[: len(row)]) @ weights[: len(row)]
+            people = people * self._roots**2 + (row - mean[: len(row)]) @ weights[: len(row)]
             # A covariate that varies within people is held at no change.
             people -= mean[len(row) :] @ weights[len(row) :]
         if not self.paired:
@@ -225,8 +244,9 @@ class Comparison:
         step = _terms([places[at][None] for at in self._within])[0] - people @ self._centres
         own = self._coefficients @ step
         if not self._between:
-            own *= self.n * self.effects[0].people[self.person]
-        return Estimate(people, own + 1 / np.bincount(self.person)[self.person])
+            own *= (self.n * self.effects[0].people * self._roots)[self.person]
+        own += 1 / np.bincount(self.person)[self.person]
+        return Estimate(people / self._roots, own * self._roots[self.person])
 
     @property
     def shares(self) -> Floats:
@@ -260,6 +280,16 @@ class Comparison:
     def slopes_between(self) -> bool:
         """Whether a trait that differs between people is a number."""
         return any(self.study.traits[at].levels is None for at in self._between)
+
+    @property
+    def has_slope(self) -> bool:
+        """Whether people weigh in the estimate by a number, so that a few may weigh much."""
+        return self.slopes_between or self.weighted
+
+    @property
+    def between(self) -> bool:
+        """Whether any trait differs between people."""
+        return bool(self._between)
 
     def _by_person(self, cells: NDArray[np.floating]) -> Floats:
         return np.add.reduceat(cells[self._order], self._starts)

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .._base.aliases import Floats, Ints
 from .._data.comparison import Comparison, Estimate
 from .._data.lattice import even_step
-from .._inference.welch import Combination
+from .._inference.second_level.borrowing import Moderation
+from .._inference.second_level.regression import Regression
 from .._intake.sample import Sample
 from .._measures.measure import redescribed
 from .._measures.pooled import Measured, Pooled
+from .._products.intervals import bounds, with_fisher
 from .._products.numbers import Numbers
 from .._results.cross_correlation import CrossCorrelation
 from .._results.time_axis import axis_settings
@@ -32,34 +33,49 @@ def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
         raise ValueError(
             "Too few subjects have both curves for a correlation. Choose another pair."
         )
-    mean, variance = features.mean(axis=0), features.var(axis=0, ddof=1)
-    spread = numbers.tested[numbers.held[:, 0], :, 0].var(axis=0).mean(keepdims=True) * n
-    error = np.sqrt(variance * measured.dependence(measured, *_PAIR, spread) / n)
-    band = _banded(sample, mean, error, n - 1, confidence, _label(sample), {"n_subjects": n})
+    mean, z = features.mean(axis=0), numbers.tested[numbers.held[:, 0], :, 0]
+    factor = measured.dependence(measured, *_PAIR, z.var(axis=0).mean(keepdims=True) * n)
+    error, error_z = (np.sqrt(x.var(axis=0, ddof=1) * factor / n) for x in (features, z))
+    error, gap = with_fisher(mean, error, z.mean(axis=0), error_z)
+    limits = bounds(mean, error, np.full(len(mean), n - 1.0), confidence, gap)
+    band = _banded(sample, mean, limits, confidence, {"n_subjects": n})
     return replace(band, individual=np.asarray(features, float))
 
 
 def compared_bands(
-    sample: Sample, comparison: Comparison, scale: str, confidence: float
+    sample: Sample, comparison: Comparison, moderation: Moderation, scale: str, confidence: float
 ) -> tuple[list[CrossCorrelation], Floats]:
     """Return each level's and then the differences, and each cell's figure at equal times."""
     numbers = _numbers(sample, comparison.cell)[1]
     if not numbers.held.all():
         raise ValueError("The response is all that some of these curves hold. Choose another pair.")
-    chosen = numbers.correlations if scale == "correlation" else numbers.tested
-    features = chosen[:, :, 0].astype(float)
+    r, tested = (x[:, :, 0].astype(float) for x in (numbers.correlations, numbers.tested))
+    features, middle = r if scale == "correlation" else tested, r.shape[1] // 2
+    settings = {"scale": scale} | moderation.settings
 
-    def function(estimate: Estimate) -> CrossCorrelation:
-        values = comparison.of_people(estimate, features)
-        combination = Combination(
-            comparison.full, estimate.people[:, None], comparison.slopes_between
+    def figures(estimate: Estimate, cells: Floats, priors: Moderation) -> Floats:
+        """Return the estimate, its error and the degrees of freedom, at each lag."""
+        regression = Regression(comparison.full, estimate.people[:, None], comparison.has_slope)
+        values = comparison.of_people(estimate, cells)[:, None]
+        other, same = (
+            np.array(regression.test(values, prior and prior.of_one_contrast())[:3])
+            for prior in (priors.other_lags, priors.equal_times)
         )
-        noise, label = combination.noise(values[:, None]), _label(sample)
-        figures = estimate.people @ values, np.sqrt(noise.variance), noise.freedom[1]
-        return _banded(sample, *figures, confidence, label, {"scale": scale})
+        return np.where(np.arange(r.shape[1]) == middle, same, other)
 
-    estimates = [*comparison.summaries.values(), *comparison.effects]
-    return list(map(function, estimates)), features[:, features.shape[1] // 2]
+    def level(estimate: Estimate) -> CrossCorrelation:
+        (mean, error, df), gap = figures(estimate, features, Moderation()), None
+        if scale == "correlation":
+            error, gap = with_fisher(mean, error, *figures(estimate, tested, Moderation())[:2])
+            mean = mean.clip(-1, 1)
+        return _banded(sample, mean, bounds(mean, error, df, confidence, gap), confidence, settings)
+
+    def change(estimate: Estimate) -> CrossCorrelation:
+        mean, error, df = figures(estimate, features, moderation)
+        return _banded(sample, mean, bounds(mean, error, df, confidence), confidence, settings)
+
+    views = [*map(level, comparison.summaries.values()), *map(change, comparison.effects)]
+    return views, features[:, middle]
 
 
 def _numbers(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
@@ -74,25 +90,17 @@ def _numbers(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
     return measured, Numbers.join(measured.numbers(measured, *_PAIR), measured.n)
 
 
-def _label(sample: Sample) -> str:
-    return "cross-" * sample.description.has_lags + sample.description.quantity
-
-
 def _banded(
     sample: Sample,
     values: Floats,
-    error: Floats,
-    freedom: Floats | int,
+    limits: tuple[Floats, Floats],
     confidence: float,
-    label: str,
     settings: Mapping[str, object],
 ) -> CrossCorrelation:
+    label = "cross-" * sample.description.has_lags + sample.description.quantity
     curves = sample.curves
     lags = (np.arange(len(values), dtype=float) - len(values) // 2) * (even_step(curves.grid) or 0)
-    reach = stdtrit(freedom, (1 + confidence) / 2) * error
     names = curves.names[0], curves.names[1]
     settings = {**sample.pair_settings(), **axis_settings(curves), **settings}
     settings.pop("spill_over", None)
-    return CrossCorrelation(
-        lags, values, values - reach, values + reach, names, confidence, label, settings
-    )
+    return CrossCorrelation(lags, values, *limits, names, confidence, label, settings)

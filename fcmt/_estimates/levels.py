@@ -6,10 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Positions
 from .._base.options import Options
 from .._data.comparison import Comparison
 from .._data.study import Column
+from .._inference.absent import people_of
+from .._inference.second_level.borrowing import moderation_of
+from .._inference.second_level.regression import Regression
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample, contributing_rows
 from .._results.cross_correlation import CrossCorrelation
@@ -20,9 +23,16 @@ from .surfaces import compared_surfaces
 
 
 def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> PairDifference:
-    sample = _with_both_curves(sample)
+    if len(sample.block.columns) < 2:
+        raise ValueError("A variable that is the same for every subject has no connections.")
     assert sample.study is not None
-    comparison = Comparison(sample.study)
+    study, moderation = sample.study, moderation_of(sample, options.variance)
+    if sample.has_absent:
+        rows = _with_both_curves(sample)
+        moderation, sample = moderation.among(people_of(study, rows[None])), sample.of_rows(rows)
+    comparison = sample.comparison
+    assert comparison is not None
+    moderation = moderation.of_design(comparison, Regression(comparison.full, comparison.trait))
     views: Sequence[Surface | CrossCorrelation]
     if not sample.description.pools:
         views = compared_surfaces(sample, comparison, options.scale, options.alpha, bootstrap)
@@ -33,10 +43,12 @@ def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> P
             "lag. Pass lags=None too, or set their bands with confidence=."
         )
     else:
-        views, values = compared_bands(sample, comparison, options.scale, options.confidence)
+        views, values = compared_bands(
+            sample, comparison, moderation, options.scale, options.confidence
+        )
         cells = _cells(comparison, values)
     levels = list(comparison.summaries)
-    each = [_effects(own) for own in sample.study.traits]
+    each = [_effects(own) for own in study.traits]
     titles = each[0] if len(each) == 1 else [f"({a}) of ({b})" for a, b in product(*each)]
     changes = [replace(own, label=f"change in {own.label}") for own in views[len(levels) :]]
     return PairDifference(
@@ -60,15 +72,11 @@ def _effects(trait: Column) -> list[str]:
     return [f"{level} minus {trait.levels[0]}" for level in trait.levels[1:]]
 
 
-def _with_both_curves(sample: Sample) -> Sample:
+def _with_both_curves(sample: Sample) -> Positions:
     assert sample.study is not None
-    if len(sample.block.columns) < 2:
-        raise ValueError("A variable that is the same for every subject has no connections.")
-    if not sample.has_absent:
-        return sample
     steps = sample.measures[0].preprocessing
     rows = np.flatnonzero(steps.present(sample.block).all(axis=0))
     rows = rows[contributing_rows(steps, sample.study.take(rows))]
     if not len(rows):
         raise ValueError("Too few subjects have both curves for a comparison. Choose another pair.")
-    return sample.of_rows(rows)
+    return rows

@@ -20,8 +20,8 @@ from .all_pairs import Plan
 from .pair_table import Pairs
 from .tiling import narrowed
 
-Planner = Callable[[Block, Study], Plan]
-"""Plans the tests of a block, given its `Study`."""
+Planner = Callable[[Block, Study, Positions], Plan]
+"""Plans the tests of a block, given its `Study` and who its people are; see `people_of`."""
 Usable = Callable[[Study], Positions]
 """Returns the rows of a study that can be tested; none if they are too few."""
 
@@ -35,8 +35,7 @@ def plan_with_absent(
 ) -> Plan:
     """Return a plan that makes another for each design that it meets."""
     own = partial(_planned, study, planner)
-    most_matched = min(sizes.width, _MOST_PAIRS_MATCHED) if steps.exchangeable else 1
-    test = partial(by_presence, study, steps, usable, own, most_matched=most_matched)
+    test = partial(by_presence, study, steps, usable, own)
     return sized_for_absent(sizes)._replace(test=test)
 
 
@@ -47,7 +46,15 @@ def sized_for_absent(plan: Plan) -> Plan:
 def _planned(
     study: Study, planner: Planner, group: Positions, rows: Positions, a: Block, *rest: object
 ) -> Pairs:
-    return planner(a, study.take(rows)).test(a, *rest)
+    return planner(a, study.take(rows[0]), people_of(study, rows)).test(a, *rest)
+
+
+def people_of(study: Study, rows: Positions) -> Positions:
+    """Return the people (person, pair) who have these (pair, row), as `Study.take` orders them."""
+    if study.person is None:
+        return rows.T
+    owners = study.person[rows].astype(np.intp)
+    return owners[:, np.unique(owners[0], return_index=True)[1]].T
 
 
 def by_presence(
@@ -59,9 +66,13 @@ def by_presence(
     b: Block,
     j: Positions,
     k: Positions,
-    most_matched: int = 1,
+    match: bool = True,
 ) -> Pairs:
-    """Give `test` the positions of pairs that have one design, its rows, and their tile."""
+    """Give `test` the positions of pairs that have one design, its rows, and their tile.
+
+    The rows have the shape (1, row); or with `match`, (pair, row) where each pair has its own.
+    """
+    most_matched = min(_MOST_PAIRS_MATCHED, len(a.columns)) if match and steps.exchangeable else 1
     groups = ((group, np.flatnonzero(held)[None]) for group, held in steps.alike(a, b, j, k))
     tables, done = [], 0
     for group, rows in _by_design(study, groups, most_matched) if most_matched > 1 else groups:
@@ -78,7 +89,7 @@ def by_presence(
             one = first.of_rows(rows[0])
             other = one if second is first else second.of_rows(rows[0])
         with part((done - len(group)) / len(j), done / len(j)):
-            pairs = test(group, rows[0], one, other, own_j, own_k)
+            pairs = test(group, rows, one, other, own_j, own_k)
         tables.append(pairs._replace(j=j[group], k=k[group]))
     return Pairs.join(tables)
 

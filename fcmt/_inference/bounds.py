@@ -28,6 +28,10 @@ def sketch(make: Callable[[Block], Screenable], block: Block) -> Sketch:
     return own._replace(unit=unit, entries=entries)
 
 
+def _least_variance(sketch: Sketch) -> float:
+    return cumulants.least_share(sketch.n) * sketch.independent_variance
+
+
 def standardised(left: Any, right: Any) -> Floats:
     """Return x / √k2 for all pairs: infinite where it is unsure, NaN where there is no test.
 
@@ -37,7 +41,7 @@ def standardised(left: Any, right: Any) -> Floats:
         if isinstance(left, Sketch):
             x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
             squares = gram_sums.inner_products(left.entries, right.entries, True)
-            z = x / np.sqrt(left.inflation * squares)
+            z = x / np.sqrt(np.maximum(left.inflation * squares, _least_variance(left) / 4))
         else:
             j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
             moments = cumulants.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)
@@ -52,6 +56,6 @@ def standardised(left: Any, right: Any) -> Floats:
 def close_bounds(left: Sketch, right: Sketch, j: Positions, k: Positions, z: Floats) -> Floats:
     """Return nearly the p-values of some pairs, given upper bounds on their x / √k2."""
     h2, h3 = gram_sums.rough_traces(left.entries, right.entries, j, k, left.n)
-    k2 = 2 * left.inflation * h2
-    log_p = log_pvalues(Moments(z, z, z * np.sqrt(k2), k2, 8 * h3))
+    k2, k3 = cumulants.floored(z, 2 * left.inflation * h2, 8 * h3, _least_variance(left))
+    log_p = log_pvalues(Moments(z, z, z * np.sqrt(k2), k2, k3))
     return np.where(k2 > 0, np.exp(log_p) * (1 - MARGIN), 0)

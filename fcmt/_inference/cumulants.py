@@ -4,20 +4,46 @@ Sign flips: with H = M without its diagonal, x = sum(H), k2 = 2 sum(H²) and k3 
 Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) and k3 = 8 tr(G³).
 """
 
-from .._base.aliases import Positions
+import math
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
 from .._products.interface import Summable, Sums
 from .chi_square import Moments
 
 _NO_PRODUCTS = 1e-20  # a mean square of M below this is rounding
+# Normal scalars scatter log k₂ by 4 / √n about its value under independence, and curves by less.
+# The floor lies 1.75 of that below, which the audit's cells of counts need.
+_FLOOR_DEPTH = 7
+
+
+def least_share(n: int) -> float:
+    """Return the share of its value under independence below which k₂ is not believed."""
+    return math.exp(-_FLOOR_DEPTH / math.sqrt(n))
+
+
+def floored(x: Floats, k2: Floats, k3: Floats, least: Floats | float) -> tuple[Floats, Floats]:
+    """Raise the sign-flip variance of a positive x to the `least`, and keep the skewness.
+
+    A sample of skewed curves that lacks coinciding large values has both a low mean product and a
+    low variance, so without this the test would reject too often. The slow twin is `naive.floored`.
+    """
+    if not np.count_nonzero(low := (k2 < least) & (k2 > 0) & (x > 0)):
+        return k2, k3
+    factor = np.divide(least, k2, out=np.ones(k2.shape), where=low)
+    return k2 * factor, k3 * factor**1.5
 
 
 def moments(
     a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums, mixture: bool
 ) -> Moments:
-    n = a.n
+    n, k3 = a.n, 8 * sums.h3
     if mixture:
         x, k2 = (n / (n - 1)) ** 2 * (sums.off_diagonal + sums.diagonal) - sums.h1, 2 * sums.h2
     else:
         x, k2 = sums.off_diagonal, 2 * a.inflation * sums.h2
     k2[sums.h2 < _NO_PRODUCTS * n * n] = 0
-    return Moments(*a.sizes(b, j, k, sums), x, k2, 8 * sums.h3)
+    if not mixture:
+        k2, k3 = floored(x, k2, k3, least_share(n) * a.independent_variance(b, j, k))
+    return Moments(*a.sizes(b, j, k, sums), x, k2, k3)

@@ -1,13 +1,15 @@
 """The question of the difference network: do the subjects' products depend on a trait?"""
 
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._base.choices import Variance
 from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
+from .._intake.sample import Sample
 from .._measures.measure import Measure
 from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, Evidence, Matrices, each
 from .._products.kept import Kept
@@ -19,8 +21,11 @@ from .chi_square import log_pvalues, pvalues_and_zscores
 from .combination import Matters, of_part, with_singles
 from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
+from .second_level import permutation
+from .second_level.borrowing import Moderation, moderation_of
+from .second_level.moderation import Prior
+from .second_level.regression import Regression, bytes_for
 from .tiling import block_width
-from .welch import Combination, bytes_for, welch, welch_of
 
 _BATCH_BYTES = 2**20
 _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
@@ -31,10 +36,26 @@ EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""
 
 
-class Difference:
+class Difference(NamedTuple):
+    moderation: Moderation
+    whole: Comparison
+    """The design of the whole sample, which is set up only once."""
+
+    @staticmethod
+    def of(sample: Sample, variance: Variance) -> "Difference":
+        assert sample.comparison is not None
+        return Difference(moderation_of(sample, variance), sample.comparison)
+
+    def among(self, people: Positions) -> "Difference":
+        return self._replace(moderation=self.moderation.among(people))
+
+    def test(self, measure: Measure, data: Block, study: Study, leads: bool) -> "Test":
+        comparison = self.whole if study is self.whole.study else Comparison(study)
+        return Test(measure, data, comparison, leads, self.moderation)
+
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         assert study is not None
-        return Test(measure, data, study, leads).plan
+        return self.test(measure, data, study, leads).plan
 
 
 class Watcher(Protocol):
@@ -45,21 +66,28 @@ class Watcher(Protocol):
 
 
 class Test:
-    """Asks it of the pairs of a tile. `caution` is that of single numbers."""
+    """Asks it of the pairs of a tile. `caution` is that of Welch's test of single numbers."""
 
-    def __init__(self, measure: Measure, data: Block, study: Study, leads: bool) -> None:
-        self.comparison, self.leads = Comparison(study), leads
+    def __init__(
+        self,
+        measure: Measure,
+        data: Block,
+        comparison: Comparison,
+        leads: bool,
+        moderation: Moderation,
+    ) -> None:
+        self.comparison, self.leads, self._offered = comparison, leads, moderation
         route = measure.compared(data, self.comparison)
         self._make = route.make
         self.numbers, self.description = route.numbers, measure.description
-        self.caution = self.comparison.caution * route.skewed
+        self.caution = self.comparison.caution * (self.description.scale == "covariance")
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
         budget = _KEPT_BYTES_OF_LONG if data.values.shape[2] > _LONG_POINTS else _KEPT_BYTES
         self._kept = Kept(route.make, budget) if route.worth_keeping else None
         self._task_bytes = route.cost.task_bytes(self._width)
-        if (rank := self.comparison.trait.shape[1]) > 1:
-            self._task_bytes += bytes_for(self.comparison.n, rank, min(self._width**2, data.pairs))
+        if (size := self.comparison.trait.shape[1] * self.comparison.width) > 1:
+            self._task_bytes += bytes_for(self.comparison.n, size, min(self._width**2, data.pairs))
         if self.numbers is not None and self.numbers > 1:
             self._task_bytes += self.contrast.bytes_for(self.numbers * self.comparison.width)
 
@@ -68,9 +96,13 @@ class Test:
         return Plan(self, self._width, self._task_bytes, spares=self.numbers != 1)
 
     @cached_property
-    def trait(self) -> Combination:
+    def trait(self) -> Regression:
         comparison = self.comparison
-        return Combination(comparison.full, comparison.trait, comparison.slopes_between)
+        return Regression(comparison.full, comparison.trait, comparison.has_slope)
+
+    @cached_property
+    def moderation(self) -> Moderation:
+        return self._offered.of_design(self.comparison, self.trait)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -102,7 +134,7 @@ class Test:
             else:
                 answer, lag = self._of_numbers(own, own.numbers, of_part(matters, at))
                 extra = extra | {"lag": lag}
-                if own.single_lags and self.leads:
+                if self.leads and (own.single_lags or self.description.scale == "covariance"):
                     extra |= self._changes_at(own, lag)
                 if watcher is not None:
                     unit = 0 * answer[0] + own.unit
@@ -118,7 +150,7 @@ class Test:
     def _of_matrices(
         self, evidence: Evidence, matters: Matters | None, at: Positions, watcher: Watcher | None
     ) -> tuple[Floats, Floats, Floats]:
-        """Return what `welch` does."""
+        """Return the statistic, its share of the products' spread, and the log p-value."""
         assert evidence.matrices is not None
         parts = []
         for batch, sums in self.contrast.of_matrices(evidence.matrices, matters):
@@ -131,20 +163,33 @@ class Test:
     def _of_numbers(
         self, evidence: Evidence, values: Values, matters: Matters | None
     ) -> tuple[tuple[Floats, Floats, Floats], Floats]:
-        """Return what `welch` does, and the lag that differs most."""
-        n, _, d, count = values.shape
+        """Return the same, and the lag that differs most."""
+        (n, _, d, count), priors = values.shape, self.moderation.of_pairs(evidence.pairs)
         if d == 1:
-            return welch(self.trait, values[:, :, 0], self.caution), np.zeros(count)
+            answer = self._of_one_number(evidence, values[:, :, 0], priors.equal_times)
+            return answer[:3], np.zeros(count)
         matters, alone = None if evidence.single_lags else matters, _by_pair(values)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
         if evidence.single_lags:
-            squares = (noise := self.trait.noise(alone)).squares
-            singles = welch_of(noise, alone, self.caution)[2]
+            prior = priors.other_lags and priors.other_lags.of_pairs(np.arange(count).repeat(d))
+            *_, singles, sizes = self._of_one_number(evidence, alone, prior)
             log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
         else:
-            squares = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
-        return (found.statistic, found.rv, log_p), strongest_lag(squares.reshape(count, d).T)
+            sizes = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
+        return (found.statistic, found.rv, log_p), strongest_lag(sizes.reshape(count, d).T)
+
+    def _of_one_number(
+        self, evidence: Evidence, values: Values, prior: Prior | None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the same and the estimates, for `values` (unit, contrast, column)."""
+        effect, comparison = self.trait.test(values, prior, self.caution), self.comparison
+        log_p, skewed = effect.log_p, self.description.skewed
+        in_own_units = evidence.bound > 1 or self.description.scale == "covariance"
+        may_be_skewed = skewed or (in_own_units and self.moderation.variance != "separate")
+        if may_be_skewed and comparison.between and comparison.width == 1:
+            permutation.raise_small(log_p, comparison.null, comparison.trait, values[:, 0], skewed)
+        return effect.excess, effect.explained, log_p, effect.estimate
 
     def _changes(
         self, evidence: Evidence, j: Positions, k: Positions, effects: bool
@@ -156,7 +201,8 @@ class Test:
             if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
                 (left, right), basis = evidence.energies, self.comparison.cell_basis
                 own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
-            parts.append(self._figures(r, own, evidence.bound, effects))
+            prior = self.moderation.of_pairs(evidence.pairs).of_pairs(at).equal_times
+            parts.append(self._figures(r, own, evidence.bound, effects, prior))
         return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
 
     def _changes_at(self, evidence: Evidence, lag: Floats) -> dict[str, Floats]:
@@ -174,7 +220,7 @@ class Test:
         return {AT_LAG: change(at_lag), AT_EQUAL_TIMES: change(cells[:, middle])}
 
     def _figures(
-        self, r: Floats, own: Floats, bound: float, each_effect: bool
+        self, r: Floats, own: Floats, bound: float, each_effect: bool, prior: Prior | None
     ) -> dict[str, Floats]:
         """`own` holds each cell's influence on the correlations `r`."""
         comparison, count = self.comparison, len(self._levels)
@@ -187,9 +233,11 @@ class Test:
             figures |= {f"{EFFECT}{at}": row for at, row in enumerate(sums[count + 1 :])}
         if len(effects := comparison.effects) > 1:
             return figures
-        noise = self.trait.noise(comparison.of_people(effects[0], own)[:, None])
-        error = np.sqrt(noise.variance) * np.linalg.norm(effects[0].people)
-        return figures | {ERROR: error, FREEDOM: noise.freedom[1]}
+        effect = self.trait.test(comparison.of_people(effects[0], own)[:, None], prior)
+        return figures | {
+            ERROR: effect.error * np.linalg.norm(effects[0].people),
+            FREEDOM: effect.df,
+        }
 
 
 def _by_pair(values: Values) -> Values:

@@ -20,7 +20,7 @@ from .chi_square import log_pvalues
 from .combination import simes
 from .contrast import Contrasted, moments
 from .difference import Test
-from .welch import welch
+from .second_level.regression import Regression
 
 _ROUNDING = 1e-11  # of a pair's sum of squares: the design leaves less only of a constant
 _ALL_MEAN = 1e-4  # of a set's: if its mean leaves less, the rest is lost in float32's rounding
@@ -206,5 +206,9 @@ def log_pvalues_of(test: Test, piles: Sequence[Pile]) -> Floats:
         bias /= np.where(sums.unit, sums.unit, np.inf)
         logs[0, group] = log_pvalues(moments(sums._replace(x=sums.x - bias)))
     if totals := [own.total for own in piles if own.total is not None]:
-        logs[1] = welch(test.trait, np.stack(totals, axis=2), test.caution)[2]
+        # People differ in a set's mean in other ways than in single pairs, so it borrows nothing.
+        # Where pairs have too few degrees of freedom, it gets no more than the design gives.
+        capped = test.trait.capped or test.moderation.equal_times is not None
+        trait = Regression(test.trait.basis, test.trait.weights, capped)
+        logs[1] = trait.test(np.stack(totals, axis=2), caution=test.caution).log_p
     return simes(logs)

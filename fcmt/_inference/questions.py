@@ -34,6 +34,9 @@ class Question(Protocol):
         Of a measure that does not lead, only the p-values are wanted.
         """
 
+    def among(self, people: Positions) -> "Question":
+        """Return it for some of the sample's people, as `absent.people_of` gives them."""
+
 
 def plan(question: Question, sample: Sample) -> Plan:
     """Plan for each measure, and for each set of subjects that absent curves leave."""
@@ -49,12 +52,18 @@ def confirming_plan(question: Question, sample: Sample) -> Plan | None:
 
 
 def _plan_of(question: Question, sample: Sample, measure: Measure, leads: bool) -> Plan:
-    planner = partial(question.plan, measure, leads=leads)
-    whole = planner(sample.block, sample.study)
+    whole = question.plan(measure, sample.block, sample.study, leads)
     if sample.study is None or not sample.has_absent or whole.skips_absent:
         return whole
     usable = partial(contributing_rows, measure.preprocessing)
+    planner = partial(_plan_among, question, measure, leads)
     return plan_with_absent(whole, sample.study, measure.preprocessing, planner, usable)
+
+
+def _plan_among(
+    question: Question, measure: Measure, leads: bool, data: Block, study: Study, people: Positions
+) -> Plan:
+    return question.among(people).plan(measure, data, study, leads)
 
 
 def busy_workers(plan: Plan, sample: Sample, scheduler: Scheduler) -> int:

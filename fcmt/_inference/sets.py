@@ -10,13 +10,12 @@ from scipy.special import log_ndtr
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
 from .._data.variables import Modules
-from .._intake.comparability import smallest_group
 from .._intake.sample import Sample, contributing_rows
 from .._measures.measure import Measure
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
-from .absent import by_presence, sized_for_absent
+from .absent import by_presence, people_of, sized_for_absent
 from .all_pairs import Plan, Tested, joined, tiles_of
 from .combination import Matters, simes
 from .confirming import LARGEST_CONFIRMED, confirmed
@@ -25,7 +24,6 @@ from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
 from .questions import busy_workers, combined, confirming_plan
 from .tiling import Tile, narrowed, opened_tile, report
-from .welch import guarded
 
 _PASS_BYTES = 2**29  # of piles: more sets than that take another pass over their pairs
 _TASK_BYTES = 2**24
@@ -77,6 +75,7 @@ class TestedSets(NamedTuple):
 class _Asked(NamedTuple):
     """One measure's part in it."""
 
+    question: Difference
     measure: Measure
     weight: float
     test: Test
@@ -90,25 +89,27 @@ def _plan(test: Test, study: Study | None) -> Plan:
     return test.plan if study is None else sized_for_absent(test.plan)
 
 
-def ask_sets(sample: Sample, sets: Sets, scheduler: Scheduler) -> tuple[Tested, TestedSets]:
+def ask_sets(
+    question: Difference, sample: Sample, sets: Sets, scheduler: Scheduler
+) -> tuple[Tested, TestedSets]:
     """Test every pair and every set, from one computation of their products."""
-    tiles, logs, lead = _test_sets(sample, sets, np.ones(sets.total, bool), scheduler)
+    tiles, logs, lead = _test_sets(question, sample, sets, np.ones(sets.total, bool), scheduler)
     small = logs[0] <= np.log(LARGEST_CONFIRMED)
     if sample.confirming is not None and small.any():
         second = sample._replace(measures=(sample.confirming,), weights=(1.0,))
-        logs[0] = np.fmax(logs[0], _test_sets(second, sets, small, scheduler)[1][0])
+        logs[0] = np.fmax(logs[0], _test_sets(question, second, sets, small, scheduler)[1][0])
     tested = joined(tiles, sample.block, sample.chosen)
     return tested, _with_changes(simes(logs, np.array(sample.weights)), tested.pairs, sets, lead)
 
 
 def _test_sets(
-    sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
+    question: Difference, sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
 ) -> tuple[list[Tile], Floats, Test]:
     """Return the tested pairs, the log p-values (measure, set) of those `wanted`, and the lead."""
     assert sample.study is not None
     study = sample.study if sample.has_absent else None
     tests = [
-        Test(measure, sample.block, sample.study, leads=not index)
+        question.test(measure, sample.block, sample.study, leads=not index)
         for index, measure in enumerate(sample.measures)
     ]
     plan = combined([_plan(test, study) for test in tests], sample.weights)
@@ -127,8 +128,8 @@ def _test_sets(
     for measure, weight, test in zip(sample.measures, sample.weights, tests, strict=True):
         n, d = test.comparison.n, (test.numbers or 0) * test.comparison.width
         features = sizes * d if d else np.where(sizes, np.inf, 0)
-        second = None if asked else confirming_plan(Difference(), sample)
-        asked.append(_Asked(measure, weight, test, features > n, study, second))
+        second = None if asked else confirming_plan(question, sample)
+        asked.append(_Asked(question, measure, weight, test, features > n, study, second))
         size += 4.0 * n * np.minimum(features, n)
         most = int(min(features.max(), n))
         work = max(work, test.contrast.bytes_for(most) + 40.0 * n * most * (most == n))
@@ -163,13 +164,9 @@ def _test_sets(
     return done, logs, tests[0]
 
 
-def any_single_pair(pairs: Pairs, sample: Sample) -> float:
+def any_single_pair(pairs: Pairs) -> float:
     """Return Simes' log p-value of a difference among the tested pairs; NaN if there are none."""
-    assert sample.study is not None
-    log_p = log_ndtr(-pairs.zscore)
-    if group := smallest_group(sample.study):
-        log_p = guarded(log_p, group[1])
-    return simes(log_p[:, None]).item() if len(log_p) else np.nan
+    return simes(log_ndtr(-pairs.zscore)[:, None]).item() if len(pairs.j) else np.nan
 
 
 def _batches(size: Floats, budget: float) -> Iterator[slice]:
@@ -217,7 +214,7 @@ def _gather(
     k: Positions,
     matters: Matters | None = None,
 ) -> Pairs:
-    measure, _, whole, as_gram, study, _ = asked
+    question, measure, _, whole, as_gram, study, _ = asked
 
     def watched(own: Test, people: Positions, sets: Positions, *tile: object) -> Pairs:
         gatherer = Gatherer(whole, own, people, sets, as_gram)
@@ -229,11 +226,13 @@ def _gather(
         return watched(whole, np.arange(whole.comparison.n), member, a, b, j, k)
 
     def among(group: Positions, rows: Positions, first: Block, *rest: object) -> Pairs:
-        own = Test(measure, first, study.take(rows), whole.leads)
-        return watched(own, np.unique(study.owner[rows]), member[group], first, *rest)
+        people = people_of(study, rows)
+        own = question.among(people).test(measure, first, study.take(rows[0]), whole.leads)
+        return watched(own, people[:, 0], member[group], first, *rest)
 
     steps = measure.preprocessing
-    return by_presence(study, steps, partial(contributing_rows, steps), among, a, b, j, k)
+    usable = partial(contributing_rows, steps)
+    return by_presence(study, steps, usable, among, a, b, j, k, match=False)
 
 
 def _test(asked: tuple[_Asked, ...], row: int, piles: list[Pile]) -> Floats:

@@ -43,6 +43,9 @@ class Bootstrap(NamedTuple):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, draws)
 
+    def among(self, people: Positions) -> "Bootstrap":
+        return self
+
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         """This question is of the curves themselves, so its options refuse every other product."""
         return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])

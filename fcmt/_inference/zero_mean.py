@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+from .._base.aliases import Positions
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.study import Study
 from .._measures.measure import Measure
@@ -20,6 +21,9 @@ class ZeroMean(NamedTuple):
     null: str = "signflip"
     effects: bool = True
     """Whether to give each pair its figures beside the test's."""
+
+    def among(self, people: Positions) -> "ZeroMean":
+        return self
 
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         route, p = measure.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)

@@ -7,7 +7,7 @@ from .._base.options import Options
 from .._data.comparison import cells, is_paired
 from .._data.curves import Curves
 from .._data.study import Study
-from .._measures.measure import Measure, redescribed
+from .._measures.measure import Measure, at_equal_times, redescribed
 from .._measures.registry import named
 from .._measures.surfaces import PairedSurfaces, Surfaces, TrialSurfaces
 
@@ -64,8 +64,7 @@ def joined(lead: Measure, study: Study, options: Options) -> Weighted:
     steady = _STEADY_COMPARED if study.compares else _STEADY
     of_lags, of_equal_times, of_surface = steady if steps.response == "none" else _LOCKED
     chosen = {lead: of_lags} if lead.description.longest_lag else {}
-    equal_times = redescribed(lead, longest_lag=0, less_spill_over=False)
-    chosen[replace(equal_times, preprocessing=replace(steps, longest_lag=0))] = of_equal_times
+    chosen[at_equal_times(lead)] = of_equal_times
     surface, by_cell = _surfaces(study, options), cells(study)
     everyone = len(surface.preprocessing.rows_of(by_cell)) == len(study.names)
     # A surface holds the spill-over of equal times, so it changes with the curves' own spectra.

@@ -58,12 +58,16 @@ def _between_people(study: Study) -> Floats:
     return means / np.bincount(owner)[:, None]
 
 
-def leave_out(study: Study, measure: Measure, record: Record) -> Contributors:
+def leave_out(
+    study: Study, measure: Measure, record: Record
+) -> tuple[Positions, Comparison, Record]:
+    """Return the rows that take part, their comparison, and the record of it."""
     _check_within(study)
     _check_groups(study)
     left = Contributors(np.arange(len(study.names)), study, record)
     for fewer, reason in _steps(study, measure.preprocessing):
-        _check_groups(study.take(fewer))
+        if len(fewer) < len(left.rows):
+            _check_groups(study.take(fewer))
         left = left.only(fewer, reason)
     comparison = Comparison(kept := _with_used_levels(left.study))
     if comparison.confounded and not study.covariates:
@@ -79,9 +83,9 @@ def leave_out(study: Study, measure: Measure, record: Record) -> Contributors:
             "that occur together."
         )
     check_room(kept, comparison.full.shape[1])
-    _warn_if_small(kept)
     warn_if_few_decide(comparison)
     record = left.record._replace(paired=comparison.paired, levels=kept.traits[0].levels)
+    record = record._replace(weighted=comparison.weighted or None)
     if kept.compares == 2:
         words, signed = _interaction(*kept.traits), has_sign(kept.traits)
         record = record._replace(
@@ -90,7 +94,7 @@ def leave_out(study: Study, measure: Measure, record: Record) -> Contributors:
     if (lost := measure.shrinkage(kept)) > _SHRUNK:
         record = record._replace(shrinkage=round(lost, 3))
     sizes = tuple(_sizes(kept).values()) if record.levels else None
-    return Contributors(left.rows, kept, record._replace(group_sizes=sizes))
+    return left.rows, comparison, record._replace(group_sizes=sizes)
 
 
 def _interaction(first: Column, second: Column) -> str:
@@ -174,19 +178,17 @@ def comparable_rows(study: Study, steps: Preprocessing) -> Positions:
     )
 
 
-def smallest_group(study: Study) -> tuple[str, int] | None:
-    """Return its name and size, if groups of different people are compared."""
+def warn_if_small(study: Study) -> None:
+    """Warn of a small group, for tests whose variance comes from their own pair alone."""
     within = study.within or (False, False)
     if all(inside or not own.levels for own, inside in zip(study.traits, within, strict=False)):
-        return None
-    return min(_sizes(study).items(), key=lambda own: own[1])
-
-
-def _warn_if_small(study: Study) -> None:
-    name, size = smallest_group(study) or ("", _SMALL)
+        return
+    name, size = min(_sizes(study).items(), key=lambda level: level[1])
     if size < _SMALL:
         warn(
-            f"Group {name!r} has only {size} subjects. Below {_SMALL}, small p-values can "
-            "be over twice as common as they should be. Use a stricter alpha, or more subjects.",
+            f"Group {name!r} has only {size} subjects. Below {_SMALL}, a variance from one pair "
+            "alone is unreliable: Welch's small p-values can be over twice as common as they "
+            "should be, and the other tests have little power. Pass lags=0 with 10 variables or "
+            "more and the default variance=, which then borrows from the other pairs.",
             SmallSampleWarning,
         )

@@ -18,13 +18,7 @@ def warn_if_few_decide(comparison: Comparison) -> None:
         skew = n**0.5 * np.abs((comparison.trait**3).sum(axis=0)).max()
         skewed = comparison.study.compares == 1 and skew > max(1, _SKEW_ERRORS * (6 / n) ** 0.5)
         if _say(shares) < _ENOUGH and (skewed or n > _KURTOSIS * _say(shares)):
-            cure = "Pass transform='rank', or for positive numbers transform='log'."
-            _warn(comparison, shares, "have extreme values of by", cure)
-    if comparison.contrasts is not None:
-        errors = np.bincount(comparison.person, (comparison.contrasts**2).sum(1)).astype(float)
-        if _say(errors) < min(_ENOUGH, n / (2 * _KURTOSIS)):
-            cure = "Leave those subjects out, with select(subjects=)."
-            _warn(comparison, errors, "have values of by that lie close together", cure)
+            _warn(comparison, shares)
 
 
 def _say(shares: Floats) -> float:
@@ -32,13 +26,14 @@ def _say(shares: Floats) -> float:
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
-def _warn(comparison: Comparison, shares: Floats, why: str, cure: str) -> None:
+def _warn(comparison: Comparison, shares: Floats) -> None:
     order, study = np.argsort(-shares), comparison.study
     most = order[: np.count_nonzero(shares >= max(shares.max() / 3, 2 * shares.mean())) or 1]
     names = study.names[np.unique(study.owner, return_index=True)[1]][most].tolist()
     warn(
-        f"A few people decide this slope: {listing(names)} {why}, and "
-        f"{shares[most].sum() / shares.sum():.0%} of the say among {comparison.n}. The test allows "
-        f"for that, and so has little power. {cure}",
+        f"A few people decide this slope: {listing(names)} have extreme values of by, and "
+        f"{shares[most].sum() / shares.sum():.0%} of the weight among {comparison.n}. P-values "
+        "allow for that, but an edge may rest on them alone. Check their values, and pass "
+        "transform='rank', or for positive numbers transform='log'.",
         SkewedTraitWarning,
     )

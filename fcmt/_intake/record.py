@@ -23,6 +23,8 @@ class Record(NamedTuple):
     left_out: tuple[str, ...] | None = None
     levels: tuple[str, ...] | None = None
     paired: bool | None = None
+    weighted: bool | None = None
+    """Whether people's slopes were weighted by their precision."""
     group_sizes: tuple[int, ...] | None = None
     windows: tuple[int | None, ...] | None = None
     response: Response | None = None
@@ -45,7 +47,7 @@ class Record(NamedTuple):
     antisymmetric: bool | None = None
     """Of `Connectomes`."""
     skewed: bool | None = None
-    """Whether they are compared with caution, as no entry is negative."""
+    """Whether they are taken for skewed, as no entry is negative."""
     inflation: float | None = None
     """The factor on the variance of their mean, for a fit that the subjects had in common."""
     pairs: Ints | None = None

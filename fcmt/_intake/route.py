@@ -17,7 +17,7 @@ from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.health import row_names
 from .._data.observations import Observations
-from .._data.study import Exclusion, Study, check_room
+from .._data.study import Exclusion, Study, check_room, has_room
 from .._measures.measure import Measure, redescribed
 from .._measures.registry import settings_of
 from .._preprocess.base import Accepted
@@ -33,6 +33,7 @@ from .sample import Sample
 from .source import Source, of_pair, opened
 
 _AXES = "The axes are (subjects, variables, time); declare another order with layout=."
+_ENOUGH_VARIABLES = 10  # with fewer, a pair's own variance keeps over a tenth of the weight
 _MATRICES = "Give a matrix of variables × variables for each subject."
 
 
@@ -96,10 +97,12 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
     data, study, record = opened(source, options)
     context = None
     if purpose.pair is not None:
-        context = data if isinstance(data, Curves) and options.standardize != "zscore" else None
+        rescaled = options.standardize == "zscore" and options.scale == "covariance"
+        context = data if isinstance(data, Curves) and not rescaled else None
         data = of_pair(data, *purpose.pair)
-    if study is not None and (study.person is None or options.lags is not None):
-        check_room(study, study.basis().shape[1])
+    uses_up = study is None or study.person is None or options.lags is not None
+    if study is not None and uses_up and not has_room(study.n, study.matrix.shape[1] + 1):
+        check_room(study, study.basis().shape[1])  # without the columns that are redundant
     if isinstance(data, Observations) and data._origin.nearly_gridded:
         data = without_gaps(data, source.grid, study, options)
     times = None
@@ -141,13 +144,25 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
     lead = redescribed(replace(lead, preprocessing=steps), removed=steps.response)
     measures, weights = joined(lead, sample.study, options)
     sample = sample._replace(measures=measures, weights=weights)
+    if context is not None:
+        sample = sample._replace(context=_context(sample.block, context))
     if record.lags is not None:
         sample = sample._replace(record=_with_measures(sample, options))
+    if study.compares and not _is_moderated(sample, options):
+        from .comparability import warn_if_small
+
+        warn_if_small(sample.study or study)
     warn_of_faults(sample, study, accepted.seen)
     lead, block = measures[0].prepared(curves, sample.block, sample.study, scheduler)
     if lead.description.skewed and study.compares:
         sample = sample._replace(record=sample.record._replace(skewed=True))
     return sample._replace(measures=(lead, *measures[1:]), block=block, rows=sample.data_rows)
+
+
+def _is_moderated(sample: Sample, options: Options) -> bool:
+    """Tell whether every test of a pair can borrow nearly all its variance from other pairs."""
+    others = len((sample.context or sample.block).columns) >= _ENOUGH_VARIABLES
+    return others and sample.null == "student" and options.variance != "separate"
 
 
 def _with_measures(sample: Sample, options: Options) -> Record:
@@ -233,10 +248,11 @@ def _contributing(sample: Sample, purpose: Purpose) -> Sample:
 
     assert sample.study is not None
     lead, fewest = sample.measures[0], 1 if purpose.one_person else 4
-    if sample.study.compares:
-        rows, study, record, _ = comparability.leave_out(sample.study, lead, sample.record)
+    if (study := sample.study).compares:
+        rows, comparison, record = comparability.leave_out(study, lead, sample.record)
+        sample, study = sample._replace(comparison=comparison), comparison.study
     else:
         steps = lead.preprocessing
-        rows, study, record, _ = eligibility.leave_out(sample.study, steps, sample.record, fewest)
+        rows, study, record, _ = eligibility.leave_out(study, steps, sample.record, fewest)
     block = sample.block.of_rows(rows) if len(rows) < sample.block.n else sample.block
     return sample._replace(block=block, study=study, record=record)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Positions
+from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.study import Study
 from .._measures.description import Description
@@ -26,6 +27,10 @@ class Sample(NamedTuple):
     """Those of the curves that take part, if `block` holds something else."""
     weights: tuple[float, ...] = (1.0,)
     """Those of the measures in Simes' rule."""
+    context: Block | None = None
+    """All variables in the same rows, if the block has only a pair of them."""
+    comparison: Comparison | None = None
+    """That of the study, if it has traits."""
 
     @property
     def description(self) -> Description:
@@ -64,9 +69,10 @@ class Sample(NamedTuple):
         return None if alike and not self.has_absent else study
 
     def of_rows(self, rows: Positions) -> "Sample":
-        return self._replace(
-            block=self.block.of_rows(rows), study=self.study and self.study.take(rows)
-        )
+        block, context = self.block.of_rows(rows), self.context and self.context.of_rows(rows)
+        study = self.study and self.study.take(rows)
+        comparison = Comparison(study) if study and self.comparison else None
+        return self._replace(block=block, study=study, context=context, comparison=comparison)
 
     @property
     def chosen(self) -> Positions | None:

@@ -32,7 +32,7 @@ class Description:
     less_spill_over: bool = False
     """Whether the other lags lost what the correlation at equal times spills over into them."""
     skewed: bool = False
-    """Whether its values were taken for skewed, so that a comparison has a variance floor."""
+    """Whether its values are taken for skewed, so that small p-values get the permutation tail."""
 
     @property
     def pools(self) -> bool:

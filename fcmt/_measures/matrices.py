@@ -88,8 +88,8 @@ class SubjectMatrices(Measure):
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         given = self.per_subject(data, comparison.study, comparison.cell)
-        make = partial(ComparedNumbers, given.make, comparison, False, self.description.skewed)
-        return Route(make, given.cost, numbers=1, skewed=self.description.skewed)
+        make = partial(ComparedNumbers, given.make, comparison, False, False)
+        return Route(make, given.cost, numbers=1)
 
 
 def _cost(n: int, pair_bytes: int) -> Cost:

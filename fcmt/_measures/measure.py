@@ -56,3 +56,9 @@ class Measure(ABC):
 
 def redescribed(measure: _Kind, **changes: Any) -> _Kind:
     return replace(measure, description=replace(measure.description, **changes))
+
+
+def at_equal_times(measure: _Kind) -> _Kind:
+    """Return one that pools over time without its other lags."""
+    steps = measure.preprocessing.at_equal_times()
+    return redescribed(replace(measure, preprocessing=steps), longest_lag=0, less_spill_over=False)

@@ -207,7 +207,7 @@ def _pooled(source: _Source, owners: range) -> tuple[Floats, Floats, list[int]]:
     for r, sizes, _, rows in source.of(owners):
         j, k = _pairs(sizes.shape[1])
         own = Numbers(r, r, (sizes > 0)[:, j] & (sizes > 0)[:, k]).averaged(source.owner[rows])
-        total, counts = total + own.correlations.sum(axis=0)[0], counts + own.held.sum(axis=0)
+        total, counts = total + own.tested.sum(axis=0)[0], counts + own.held.sum(axis=0)
         some = k < _RANKED
         for run in r[:, 0, some]:
             matrix = np.eye(min(sizes.shape[1], _RANKED))

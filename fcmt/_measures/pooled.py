@@ -61,11 +61,11 @@ class Pooled(Measure):
 
     def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
         level = self.preprocessing.first_level(data, comparison.study, comparison.cell)
-        singles, skewed = self.description.single_lags, self.description.scale == "covariance"
-        make = partial(ComparedNumbers, partial(Measured, self, level), comparison, singles, skewed)
+        singles, units = self.description.single_lags, self.description.scale == "covariance"
+        make = partial(ComparedNumbers, partial(Measured, self, level), comparison, singles, units)
         side = min(comparison.n, EXACT_UP_TO) * (_numbers(self) > 1)
         cost = _cost(data, self, level, _held(self, level), side)
-        return Route(make, cost, numbers=_numbers(self), skewed=skewed)
+        return Route(make, cost, numbers=_numbers(self))
 
 
 class Measured:

@@ -90,6 +90,10 @@ class Preprocessing:
         """Return them with what they must know of all variables, which `context` holds."""
         return self
 
+    def at_equal_times(self) -> "Preprocessing":
+        """Return these steps for a measure without other lags."""
+        return self
+
     def usable_rows(self, study: Study) -> Positions:
         """Return the rows that still contribute once the covariates are removed."""
         return informative(study.matrix)

@@ -93,6 +93,9 @@ class Scans(Preprocessing):
         steps = replace(self, response=response, extent=accepted.extent)
         return replace(steps, lack=_ONE_TRIAL, between=False) if response == "own" else steps
 
+    def at_equal_times(self) -> "Scans":
+        return replace(self, longest_lag=0)
+
     def usable_rows(self, study: Study) -> Positions:
         if self.response == "own":
             return usable_rows(study) if study.person is not None else np.arange(0)

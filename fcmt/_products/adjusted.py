@@ -103,9 +103,15 @@ class AdjustedGrams:
         diagonal = (self.levels @ other.diagonal.T)[j, k]
         return Sums(2 * total[j, k], diagonal, np.zeros(len(j)), h2, h3)
 
+    def independent_variance(self, *other_and_pairs: object) -> float:
+        """2 ‖U_j‖² ‖U_k‖² / sum(Π), where each norm is n in the variable's unit."""
+        return self.n**4 / float(self.design.root_kept @ self.design.root_kept)
+
     def sketch(self) -> Sketch:
         entries, weights = self.packed.astype(np.float32), self.design.root_kept.astype(np.float32)
-        return Sketch(self.n, self.unit, self.inflation, entries, weights)
+        return Sketch(
+            self.n, self.unit, self.inflation, self.independent_variance(), entries, weights
+        )
 
     def sizes(
         self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums

@@ -39,6 +39,10 @@ class Centred:
         self.block, self.n, self.mixture = block, block.n, mixture
         self.inflation = (self.n - 1) / (self.n - 3)
 
+    def independent_variance(self, *other_and_pairs: object) -> float:
+        """2 ‖U_j‖² ‖U_k‖² / (n (n - 3)), where each norm is n in the variable's unit."""
+        return 2 * self.n**3 / (self.n - 3)
+
     def sizes(
         self, other: "Centred", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:

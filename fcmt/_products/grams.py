@@ -115,7 +115,8 @@ class Grams(Centred):
         return sums
 
     def sketch(self) -> Sketch:
-        return Sketch(self.n, self.unit, self.inflation, self.packed.astype(np.float32))
+        entries = self.packed.astype(np.float32)
+        return Sketch(self.n, self.unit, self.inflation, self.independent_variance(), entries)
 
     def operator(self, other: "Grams", j: int, k: int) -> tuple[float, Floats]:
         n = self.n

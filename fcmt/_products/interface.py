@@ -21,13 +21,16 @@ from .variable_block import Block
 _Made = TypeVar("_Made", covariant=True)
 _Same = TypeVar("_Same")
 
-ERROR, FREEDOM = "_error", "_freedom"
+ERROR, FREEDOM, FISHER_GAP = "_error", "_freedom", "_fisher_gap"
 """The figures from which a result makes its intervals. Tables do not show them."""
 
 AT_LAG, AT_EQUAL_TIMES = "_at_lag", "_at_equal_times"
 """Under "auto": the mean, or its change, at the strongest lag and at lag 0."""
 TEST, TESTED_EFFECT = "_test", "_tested_effect"
 """Under "auto": the position of the measure that gave a pair its p-value, and its effect."""
+
+COVARIANCE_CHANGE = "change_in_covariance"
+"""What ``scale="covariance"`` tests at equal times, in the data's units."""
 
 LANES = 16
 """The kernels take variables, rows or pairs this many at a time."""
@@ -68,8 +71,6 @@ class Route(Generic[_Made]):
     """For a comparison: the share Π₁ by which M has been divided."""
     numbers: int | None = None
     """For a comparison: how many each cell gives for a pair; None if there is only M."""
-    skewed: bool = False
-    """Whether those are far from normal."""
 
 
 class Sums(NamedTuple):
@@ -93,6 +94,8 @@ class Sums(NamedTuple):
     """The squares of Student's t, for numbers that are tested alone, as (number, pair)."""
     joint: bool = True
     """Whether M is tested too."""
+    of_tested: tuple[Floats, Floats] | None = None
+    """The sum and the sum of squares of what is tested at equal times."""
 
 
 class Summable(Protocol):
@@ -106,6 +109,11 @@ class Summable(Protocol):
     """The factor on sum(M²) for the freedom that centring has used."""
 
     def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums: ...
+
+    def independent_variance(
+        self: _Same, other: _Same, j: Positions, k: Positions
+    ) -> Floats | float:
+        """Return the mean of the sign-flip variance k₂ if the two variables are independent."""
 
     def sizes(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
@@ -134,6 +142,7 @@ class Sketch(NamedTuple):
     n: int
     unit: Floats
     inflation: float
+    independent_variance: float
     entries: Singles
     weights: Singles | None = None
     """Those of the entries in sum(M), if they are not one."""

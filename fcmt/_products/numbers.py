@@ -11,7 +11,8 @@ from .._data.comparison import Comparison
 from .._kernels import spectra
 from .._run.tasks import checkpoint
 from .gram_of_numbers import Held, Running, column_sums, is_held
-from .interface import AT_LAG, ERROR, FREEDOM, LANES, Evidence, Sums
+from .interface import AT_LAG, ERROR, FISHER_GAP, FREEDOM, LANES, Evidence, Sums
+from .intervals import with_fisher
 from .unit_curves import Values
 from .variable_block import Block
 
@@ -33,13 +34,16 @@ class Numbers(NamedTuple):
     """Shape (subject, pair)."""
 
     def averaged(self, owner: Ints) -> "Numbers":
-        """Return the mean of each owner's runs, which follow each other."""
+        """Return the mean of each owner's runs, which follow each other, on Fisher's scale."""
         if owner[-1] - owner[0] + 1 == len(owner):
             return self
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         count = np.add.reduceat(self.held, first, dtype=np.float32)
-        means = (np.add.reduceat(own, first) / np.maximum(count, 1)[:, None] for own in self[:2])
-        return Numbers(next(means), next(means), count > 0)
+        tested, z = (
+            np.add.reduceat(runs, first) / np.maximum(count, 1)[:, None]
+            for runs in (self.tested, fisher(self.correlations))
+        )
+        return Numbers(tested, np.tanh(z), count > 0)
 
     @staticmethod
     def join(parts: Iterator["Numbers"], n: int) -> "Numbers":
@@ -111,6 +115,7 @@ class SummedNumbers:
         factor = self.subjects.dependence(other.subjects, j, k, spread)
         off_diagonal = (off_diagonal + diagonal) / factor - diagonal
         sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts, factor)
+        sums = sums._replace(of_tested=(total[d // 2], alone[d // 2]))
         if d > 1 and not self.single_lags:
             return sums
         if d > 1:
@@ -118,6 +123,10 @@ class SummedNumbers:
         explained = total**2 / np.maximum(counts, 1)
         spread = factor * np.maximum(diagonal - explained, 1e-12 * diagonal) + 1e-300
         return sums._replace(singles=explained / spread * np.maximum(counts - 1, 1), joint=d > 1)
+
+    def independent_variance(self, other: "SummedNumbers", j: Positions, k: Positions) -> float:
+        """Each subject's numbers are already means over time, and so get no floor."""
+        return 0.0
 
     def sizes(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
@@ -136,7 +145,7 @@ class SummedNumbers:
         between = (counts**2 * means**2 - sums.squares).sum(axis=0)
         entries = np.maximum(counts * (counts - 1), 1)
         spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
-        return {
+        figures = {
             "correlation": means[middle].clip(-self.subjects.bound, self.subjects.bound),
             "rv_adjusted": between / entries / len(means) * self._rv_unit,
             "lag": (lag := strongest_lag(means)),
@@ -144,6 +153,13 @@ class SummedNumbers:
             ERROR: np.sqrt(spread / entries * sums.dependence),
             FREEDOM: np.maximum(counts - 1, 1),
         }
+        if self.subjects.bound > 1 or sums.of_tested is None:
+            return figures
+        mean_z = sums.of_tested[0] / np.maximum(counts, 1)
+        spread = np.maximum(sums.of_tested[1] - counts * mean_z**2, 0)
+        error_z = np.sqrt(spread / entries * sums.dependence)
+        error, gap = with_fisher(means[middle], figures[ERROR], mean_z, error_z)
+        return figures | {ERROR: error, FISHER_GAP: gap}
 
 
 def _means(sums: Sums) -> Floats:
@@ -153,22 +169,18 @@ def _means(sums: Sums) -> Floats:
 
 
 class ComparedNumbers:
-    """For the question whether they depend on a trait. `skewed` numbers have the data's units."""
+    """For the question whether they depend on a trait. With `has_units`, they are rescaled."""
 
     def __init__(
         self,
         make: Callable[[Block], PerSubject],
         comparison: Comparison,
         single_lags: bool,
-        skewed: bool,
+        has_units: bool,
         block: Block,
     ) -> None:
-        self.subjects, self.comparison, self.single_lags, self.skewed = (
-            make(block),
-            comparison,
-            single_lags,
-            skewed,
-        )
+        self.subjects, self.comparison = make(block), comparison
+        self.single_lags, self.has_units = single_lags, has_units
 
     def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
         parts, held = list[tuple[Values, Values]](), np.ones(len(j), bool)
@@ -182,7 +194,7 @@ class ComparedNumbers:
             checkpoint()
             at = slice(start, start + step)
             values, same_time = (_joined(own, at) for own in zip(*parts, strict=True))
-            if self.skewed:
+            if self.has_units:
                 values = values / (most := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
                 unit[at] *= most**2
             numbers, bound = self.comparison.units(values), self.subjects.bound

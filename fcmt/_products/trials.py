@@ -4,6 +4,7 @@ People are independent, so M needs no centring. Its entries are sums over blocks
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
@@ -37,7 +38,7 @@ class Trials:
     def __init__(self, design: Within, block: Block) -> None:
         self.n, order = len(design.members), np.concatenate(design.members)
         counts = np.array([len(rows) for rows in design.members])
-        self.starts = np.append(0, np.cumsum(counts))
+        self.starts, self._df = np.append(0, np.cumsum(counts)), design.freedom
         self.curves = np.empty((len(block.columns), block.n, block.values.shape[2]), np.float32)
         self.energy = np.empty((len(block.columns), self.n))
         self.unit, self.norm = np.empty((2, len(block.columns)))
@@ -65,6 +66,21 @@ class Trials:
             out[4, rows] = np.einsum("qil,qil->q", m @ m, m)
         return Sums(*out)
 
+    def independent_variance(self, other: "Trials", j: Positions, k: Positions) -> Floats:
+        """Given the people's energies e, E M_il² is c_j c_k w_i w_l, with w = e_j e_k / df.
+
+        That takes tr(S_i S_l) of two people's covariances for c e_i e_l.
+        """
+        first, second = self.energy / self._df, other.energy
+        between = ((first @ second.T) ** 2 - first**2 @ (second**2).T)[j, k]
+        return 2 * self._overlap[j] * other._overlap[k] * between
+
+    @cached_property
+    def _overlap(self) -> Floats:
+        """The factor c of each variable."""
+        between = self.energy.sum(axis=1) ** 2 - (self.energy**2).sum(axis=1)
+        return np.nan_to_num(self._between_norm**2) / np.where(between > 0, between, np.inf)
+
     def sizes(
         self, other: "Trials", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
@@ -76,7 +92,7 @@ class Trials:
 
     def effects(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
         totals = np.sqrt(self.energy.sum(axis=1)[j] * other.energy.sum(axis=1)[k]) + 1e-300
-        norms = self._between_norm()[j] * other._between_norm()[k]
+        norms = self._between_norm[j] * other._between_norm[k]
         return figures(self.same_time(other, j, k).sum(axis=0) / totals, sums.off_diagonal / norms)
 
     def same_time(self, other: "Trials", j: Positions, k: Positions) -> Floats:
@@ -89,6 +105,7 @@ class Trials:
             person *= (x @ y.T)[j, k]
         return result
 
+    @cached_property
     def _between_norm(self) -> Floats:
         """Return the root of sum(M) off its diagonal, for each variable with itself."""
         squares = self.norm**2

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
 from .._inference.pair_table import Pairs
-from .._products.interface import TEST, TESTED_EFFECT
+from .._products.interface import COVARIANCE_CHANGE, TEST, TESTED_EFFECT
 from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:
@@ -139,6 +139,8 @@ def _columns(
             columns[name] = columns.pop(name)
     if "lag" in columns and network._measure.longest_lag:
         columns["lag_points"] = in_points(columns["lag"], network.grid)
+    if COVARIANCE_CHANGE in columns:
+        columns[COVARIANCE_CHANGE] = columns.pop(COVARIANCE_CHANGE)
     return columns | deciding_tests(network, pairs)
 
 

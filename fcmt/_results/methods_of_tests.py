@@ -89,12 +89,14 @@ def pair_test(result: Recorded) -> list[str]:
     if is_from_first_version(result):
         return [] if "by" in result.settings else ["We tested whether each connection was zero."]
     if result.settings.get("matrices"):
-        return [f"The test was {_of_one_number(result)}."]
+        return [f"The test was {_of_one_number(result)}.", *_of_far_tail(result)]
     if len(result._measures) == 1:
-        return [f"The test {_of_measure(result, result._measure)}.", *_of_two_sides(result)]
+        test = f"The test {_of_measure(result, result._measure)}."
+        return [test, *_of_far_tail(result), *_of_two_sides(result)]
     weights = "most weight on equal times" if result.response == "none" else "equal weights"
     return [
         *(f"The test {_of_measure(result, each)}." for each in result._measures),
+        *_of_far_tail(result),
         f"These tests' p-values were combined by Simes' rule ({cite.SIMES}), with {weights}.",
     ]
 
@@ -138,18 +140,55 @@ def _of_one_number(result: Recorded) -> str:
         allowance = ", with its variance allowing for any fit that subjects had in common" * shared
         return f"a two-sided one-sample t-test of a zero mean{allowance}"
     levels = 0 if result.covariates or "interaction" in settings else len(result.levels or ())
+    is_current = "variance" in settings  # earlier versions tested several levels in another way
     if levels == 2:
         test = "a two-sided paired t-test" if result.paired else "Welch's two-sided t-test"
+    elif levels and result.paired and is_current:
+        test = "Hotelling's test of the within-subject contrasts"
     elif levels and result.paired:
         test = "a repeated-measures analysis of variance with the Huynh-Feldt correction"
     elif levels:
-        test = f"an analysis of variance for unequal variances ({cite.BRUNNER})"
+        work = cite.PUSTEJOVSKY if is_current else cite.BRUNNER
+        test = f"an analysis of variance for unequal variances ({work})"
     else:
         test = (
             f"an F-type test in a linear model{' of within-subject contrasts' * result.paired}, "
             "with heteroscedasticity-consistent variances and Satterthwaite-type degrees of freedom"
         )
-    return test + _RAISED * (settings.get("scale") == "covariance" or result.skewed)
+    if result.moderated:
+        return test
+    return test + _RAISED * (
+        settings.get("scale") == "covariance" or (result.skewed and not is_current)
+    )
+
+
+def _of_far_tail(result: Recorded) -> list[str]:
+    """Say what a comparison of one number a subject did beyond the textbook's test."""
+    settings, sentences = result.settings, []
+    if "variance" not in settings:
+        return []
+    if settings.get("weighted"):
+        sentences.append(
+            "Each subject's slope was weighted by their sum of squares of the trait about its mean."
+        )
+    if result.moderated:
+        few = "Where a pair's design left fewer than 60 degrees of freedom, its"
+        whose = few if result.variance == "auto" else "Each pair's"
+        sentences.append(
+            f"{whose} variance and degrees of freedom were moderated by an empirical Bayes prior "
+            f"from the other pairs (after {cite.SMYTH}), which allowed each subject a variance of "
+            "their own."
+        )
+    in_own_units = settings.get("scale") == "covariance" or not settings.get("fisher", True)
+    may_be_skewed = result.skewed or (in_own_units and result.variance != "separate")
+    between = not result.paired or "interaction" in settings
+    if may_be_skewed and between and (result.lags == "auto" or result._measure.is_one_number):
+        which = "P-values" if result.skewed else "Where values were skewed, p-values"
+        sentences.append(
+            f"{which} below 0.01 were raised to at least the permutation p-value, by its "
+            f"saddlepoint approximation ({cite.SKOVGAARD})."
+        )
+    return sentences
 
 
 def _of_two_sides(result: Recorded) -> list[str]:

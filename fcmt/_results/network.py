@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
@@ -16,7 +16,8 @@ from .._base.options import Options
 from .._base.warnings import ResolutionWarning, SmallSampleWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues
-from .._products.interface import ERROR, FREEDOM
+from .._products.interface import ERROR, FISHER_GAP, FREEDOM
+from .._products.intervals import bounds
 from .._run.memory import require_memory
 from .prose import counted, were
 from .recorded import Recorded, Setting, cached
@@ -106,7 +107,11 @@ class Network(Recorded):
     matrices, fisher : bool
         Whether the data were `Connectomes`, and if so whether their entries were transformed.
     skewed : bool
-        Whether matrices were compared with more caution than Welch's, as no entry is negative.
+        Whether the matrices of a comparison were taken for skewed, as no entry is negative.
+    variance : str
+        Of a difference network, as given.
+    moderated : bool
+        Whether pairs borrowed their variance from the others, all or some of them.
     inflation : float
         Of matrices from `connectomes`: the factor on the variance of their mean, which allows for
         a fit that the subjects had in common.
@@ -274,7 +279,8 @@ class Network(Recorded):
         """Return the lower and upper bounds of `change`, or with ``lags=`` of `correlation`.
 
         Each is a (p, p) array. An interval holds for one pair at a time, chosen beforehand: those
-        of edges, which were picked for being extreme, miss the truth more often.
+        of edges, which were picked for being extreme, miss the truth more often. That of a
+        correlation is made on Fisher's scale, and so lies within ±1.
         """
         confidence = Options.of("interval", {"confidence": confidence}).confidence
         if ERROR in (self._pairs.extra or ()):
@@ -296,9 +302,8 @@ class Network(Recorded):
 
     def _bounds(self, pairs: Pairs, confidence: float) -> tuple[Floats, Floats]:
         extra = pairs.extra or {}
-        reach = stdtrit(extra[FREEDOM], (1 + confidence) / 2) * extra[ERROR]
         centre = extra.get("change", extra["correlation"])
-        return centre - reach, centre + reach
+        return bounds(centre, extra[ERROR], extra[FREEDOM], confidence, extra.get(FISHER_GAP))
 
     def _with_bounds(self, pairs: Pairs) -> Pairs:
         """Give a table its 95% intervals, if there are any."""
@@ -318,7 +323,8 @@ class Network(Recorded):
 
         With ``lags="auto"``, `test` says which test gave the pair its p-value, and `effect` is that
         test's: the mean or its change at "equal times", the same at the pair's `lag` for "lags",
-        and the RV coefficient for the "surface".
+        and the RV coefficient for the "surface". With ``scale="covariance"``, `change` is still
+        that of the correlation, and `change_in_covariance` is the one tested at equal times.
         """
         from .export import to_frame
 
@@ -401,7 +407,7 @@ class Network(Recorded):
 
     def _is_directed(self, figure: str) -> bool:
         """Tell whether a figure changes sign when the two variables swap."""
-        if figure in ("change", "lower", "upper") and not self._has_signed_change:
+        if figure.startswith(("change", "lower", "upper")) and not self._has_signed_change:
             return False
         signed = figure.startswith(("correlation", "change", "lower", "upper"))
         return figure.startswith("lag") or (signed and self._measure.antisymmetric)

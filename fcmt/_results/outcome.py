@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,20 @@ from .._data.lattice import even_step
 from .._inference.all_pairs import Tested
 from .._inference.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, TEST, TESTED_EFFECT
+from .._products.interface import (
+    AT_EQUAL_TIMES,
+    AT_LAG,
+    COVARIANCE_CHANGE,
+    ERROR,
+    FISHER_GAP,
+    FREEDOM,
+    TEST,
+    TESTED_EFFECT,
+)
 from .network import Network
+
+if TYPE_CHECKING:
+    from .._inference.second_level.borrowing import Moderation
 
 
 def conclude(
@@ -37,10 +50,11 @@ def conclude(
     )._checked()
 
 
-def of_difference(options: Options) -> dict[str, object]:
+def of_difference(options: Options, moderation: "Moderation") -> dict[str, object]:
     """Return the settings that a difference network has beside its sample's."""
     names = ("scale", "conditional", "keep", "max_alpha")
-    return {"kind": "difference"} | {name: getattr(options, name) for name in names}
+    settings = {"kind": "difference"} | {name: getattr(options, name) for name in names}
+    return settings | moderation.settings
 
 
 def _testable(sample: Sample, tested: Tested) -> int:
@@ -63,8 +77,10 @@ def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
         estimates = sample.study is not None and has_sign(sample.study.traits)
     else:
         estimates = measure.pools
-    names += [ERROR, FREEDOM] * estimates
+    names += [ERROR, FREEDOM] * estimates + [FISHER_GAP] * (FISHER_GAP in found)
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
+    if record.by is not None and measure.pools and measure.scale == "covariance":
+        extra[COVARIANCE_CHANGE] = found.get(AT_EQUAL_TIMES, pairs.rv * np.nan)
     if "lag" in extra:
         extra["lag"] = extra["lag"] * (even_step(sample.curves.grid) or 0)
     return pairs._replace(extra=extra | (_of_tests(pairs, sample) if record.lags == "auto" else {}))

@@ -19,6 +19,7 @@ __all__ = ["Recorded", "Setting", "cached"]
 
 _Value = TypeVar("_Value")
 _OF_STUDY = ("covariates", "subjects", "standardize", "nan_policy", "left_out", "lags", "windows")
+_SMALL = 25  # people in a group, below which Welch's test fails at p = 0.00001
 _RESPONSES = {
     "none": "nothing was taken off the curves but their levels",
     "shared": "the response that subjects share was taken off; one whose shape differs by person "
@@ -88,6 +89,9 @@ class Recorded:
     skewed: Setting[bool] = Setting(False)
     inflation: Setting[float] = Setting(1.0)
     """How the tests of those differ from Welch's and Student's; see `Network`."""
+    variance: Setting[choices.Variance] = Setting()
+    moderated: Setting[bool] = Setting(False)
+    """Whether pairs borrowed their variance from the others."""
     pairs: Setting[Ints | None] = Setting(None)
     """The positions j < k of those that were chosen, as rows."""
     by: Setting[str] = Setting()
@@ -132,9 +136,19 @@ class Recorded:
             fault = "removed this response with one gain a person, which could give false edges"
         elif "by" in self.settings and measure.longest_lag and not measure.less_spill_over:
             fault = "could take a shift in a rhythm's frequency for a change at lags"
+        elif self._had_few_df():
+            fault = "gave small p-values too often in comparisons of this design"
         else:
             return None
         return f"An earlier fcmt {fault}"
+
+    def _had_few_df(self) -> bool:
+        """Tell whether it gave a small minority, several levels or counts a plain Welch test."""
+        if "variance" in self.settings or not any(each.is_one_number for each in self._measures):
+            return False
+        sizes = self.settings.get("group_sizes") or (0,)
+        several = len(sizes) > 2 and not self.settings.get("signed")
+        return several or self.skewed or 0 < min(sizes) < min(_SMALL, max(sizes) / 2)
 
     def _tests_in_words(self) -> list[str]:
         if self.lags != "auto":
@@ -190,6 +204,8 @@ class Recorded:
                 "fisher",
             )
         }
+        if self.settings.get("variance", "auto") != "auto":
+            shown["variance"] = self.variance
         if self.lags == "auto":
             shown["windows"] = self.windows
         if self.subjects is not None:

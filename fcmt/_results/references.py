@@ -9,7 +9,10 @@ BESAG = "Besag and Clifford, 1991"
 BRUNNER = "Brunner, Dette and Munk, 1997"
 CHEN = "Chen and Qin, 2010"
 LIU = "Liu, Tang and Zhang, 2009"
+PUSTEJOVSKY = "Pustejovsky and Tipton, 2018"
 SIMES = "Simes, 1986"
+SKOVGAARD = "Skovgaard, 1987"
+SMYTH = "Smyth, 2004"
 
 _WORKS = {
     BENJAMINI_HOCHBERG: "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery "
@@ -28,6 +31,14 @@ _WORKS = {
     LIU: "Liu, H., Tang, Y. and Zhang, H. H. (2009). A new chi-square approximation to the "
     "distribution of non-negative definite quadratic forms in non-central normal variables. "
     "Computational Statistics and Data Analysis, 53, 853-856.",
+    PUSTEJOVSKY: "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for "
+    "cluster-robust variance estimation and hypothesis testing in fixed effects models. Journal "
+    "of Business and Economic Statistics, 36, 672-683.",
+    SKOVGAARD: "Skovgaard, I. M. (1987). Saddlepoint expansions for conditional distributions. "
+    "Journal of Applied Probability, 24, 875-887.",
+    SMYTH: "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
+    "differential expression in microarray experiments. Statistical Applications in Genetics and "
+    "Molecular Biology, 3, Article 3.",
     SIMES: "Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of "
     "significance. Biometrika, 73, 751-754.",
 }

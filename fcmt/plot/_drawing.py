@@ -11,6 +11,7 @@ from .._base.checks import check_option, require
 from .._data.lattice import even_step
 from .._data.variables import per_variable
 from .._inference.pair_table import Pairs
+from .._products.interface import COVARIANCE_CHANGE
 from .._results.network import Network
 from .._results.time_axis import has_default_grid, in_points
 
@@ -212,7 +213,7 @@ def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
 
 def is_signed(network: Network, value: str) -> bool:
     """Tell whether a figure has a meaningful zero and two directions."""
-    if value == "change":
+    if value.startswith("change"):
         return network._has_signed_change
     return value.startswith(("correlation", "lag"))
 
@@ -226,7 +227,8 @@ USUAL_VALUE = _Unsaid("pvalue")
 
 def default_value(network: Network, value: str) -> str:
     """Return the figure to colour by: the change in a difference network, else the p-value."""
-    value = "change" if value is USUAL_VALUE and network.kind == "difference" else value
+    if value is USUAL_VALUE and network.kind == "difference":
+        value = COVARIANCE_CHANGE if COVARIANCE_CHANGE in network._pairs.figures else "change"
     if value != "lag_points" or not network._measure.longest_lag:
         check_option("value", value, network._edge_table.figures)
     return value
@@ -249,8 +251,8 @@ def colour_bar(
         pvalue_bar(ax, artist, values)
         return
     label = value
-    if value == "change":
-        label = change_label(network)
+    if value.startswith("change"):
+        label = change_label(network, value)
     elif value.startswith("correlation") and network.matrices and not network.fisher:
         label = value.replace("correlation", "mean entry", 1).replace("_", " of ", 1)
     elif value.startswith("correlation") and network._measure.antisymmetric:
@@ -261,7 +263,7 @@ def colour_bar(
         unit = "time points" if _counts_points(network, value) else "the units of the grid"
         label = f"lag, in {unit}"
     if network._is_directed(value):
-        label += f"\npositive if {follower} follows{' more' * (value == 'change')}"
+        label += f"\npositive if {follower} follows{' more' * value.startswith('change')}"
     ticks = None
     if value.startswith("lag") and (longest := network._measure.longest_lag) is not None:
         step = 1 if _counts_points(network, value) else even_step(network.grid) or 1
@@ -286,8 +288,8 @@ def colour_bar(
     bar.set_label(label, **LITERAL)
 
 
-def change_label(network: Network) -> str:
-    what = network._measure.quantities[0] + network._measure.at_equal_times
+def change_label(network: Network, value: str = "change") -> str:
+    what = network._measure.quantities[value == COVARIANCE_CHANGE] + network._measure.at_equal_times
     if network.matrices and not network.fisher:
         what = "the entries"
     between = network._comparison().removesuffix(", partial")

@@ -63,6 +63,13 @@ def four_groups(rng):
     return _matrices(np.tanh(z), {"by": {"group": group.astype(str)}}, fisher=True)
 
 
+def more_variable(rng, where):
+    """Ten people beside eighty vary more: twice in one region's pairs, or by chance in each."""
+    z = rng.normal(0, 0.1, (90, 4950))
+    z[:10] *= 1 + (np.arange(4950) < 99) if where == "region" else rng.lognormal(0, 0.4, 4950)
+    return _matrices(np.tanh(z), {"by": _labels(10, 80)}, fisher=True)
+
+
 def two_visits(rng):
     """Sixty people, seen twice, half a year to four years apart. Sixty pairs change with age."""
     visit, person = np.divmod(np.arange(120), 60)
@@ -144,6 +151,9 @@ def cells():
         yield cell(study, draw, difference, 12, flaws=("ConstantVariableWarning",))
     yield cell("five correlated visits of 60", five_visits, difference, 60)
     yield cell("four groups of 40, one more variable", four_groups, difference, 100)
+    for study, where in (("in one region", "region"), ("or less, by pair", "pairs")):
+        draw = partial(more_variable, where=where)
+        yield cell(f"10 against 80, who vary more {study}", draw, difference, 300)
     skewed = partial(draw_design, design=Design("skewed slope", 90, curves="real"))
     yield cell(
         "fmri, a lognormal trait", skewed, difference, 100, at_once, flaws=("SkewedTraitWarning",)
@@ -163,7 +173,7 @@ def cells():
     yield network(absent, partial(absent_at_random, by=False), runs=16)
     yield network("fmri, variables shuffled", partial(unconnected, name="fmri", count=90), runs=200)
     yield network("tcell, genes shuffled", partial(unconnected, name="tcell", count=44), runs=200)
-    for n in (100, 1000):
+    for n in (100, 300, 1000):
         yield network(f"counts of mean 0.3 from {n:,}", partial(counts, n=n), runs=200)
     for values in ("normal", "lognormal"):
         draw = partial(skewed_curves, n=1000, values=values)

@@ -30,7 +30,7 @@ def test_equals_its_twin(people):
     r = np.array([[twin(run, j=j, k=k) for j, k in zip(*upper, strict=True)] for run in runs])
     z = naive_study.by_person(np.arctanh(r), people)
     t = stats.ttest_1samp(z, 0).statistic * np.sqrt(1 - 4 * np.median(z.var(axis=0, ddof=1)) / n)
-    assert_allclose(net.correlation[upper], r.mean(axis=0), atol=1e-7)
+    assert_allclose(net.correlation[upper], np.tanh(z).mean(axis=0), atol=1e-7)
     assert_allclose(net.pvalue[upper], 2 * stats.t.sf(np.abs(t), n - 1), 1e-4)
     assert (net.method, net.null, net.lags, net.response) == ("pooled", "student", 0, "none")
 

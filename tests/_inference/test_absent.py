@@ -58,7 +58,7 @@ def test_pairs_that_share_only_a_design_each_equal_their_own_test(design, ready,
         options = {key: x[rows] if np.ndim(x) else x for key, x in COMPARISONS[design].items()}
         if ready:
             scans, options["lags"] = fcmt.Connectomes([np.corrcoef(x) for x in scans]), 0
-        return fcmt.difference_network(scans, **options, **more)
+        return fcmt.difference_network(scans, variance="separate", **options, **more)
 
     designs, take = [], Study.take
     monkeypatch.setattr(Study, "take", lambda *args: designs.append(1) or take(*args))

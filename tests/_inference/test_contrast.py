@@ -11,7 +11,7 @@ from rates import steady
 import fcmt
 from fcmt._inference import contrast, tiling
 from fcmt._inference.chi_square import Moments, log_pvalue_bounds, log_pvalues
-from fcmt._inference.welch import Combination, welch
+from fcmt._inference.second_level.regression import Regression
 from fcmt._products.u_centring import UCentring
 
 RNG = np.random.default_rng(0)
@@ -112,5 +112,5 @@ def test_many_columns_at_once_get_welchs_test_where_variances_follow_a_trait():
     values = np.random.default_rng(1).normal(size=(60, 50)) * trait[:, None] ** np.linspace(-2, 2)
     z0, z1 = naive_study.design(60, AGE[:60]), naive_study.design(60, AGE[:60], trait)
     basis = np.linalg.qr(z1)[0]
-    found = welch(Combination(basis, basis[:, 2:]), values[:, None], 0)[2]
+    found = Regression(basis, basis[:, 2:]).test(values[:, None]).log_p
     assert_allclose(np.exp(found), [naive_study.welch_pvalue(x, z0, z1) for x in values.T], 1e-7)

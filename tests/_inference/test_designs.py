@@ -1,6 +1,6 @@
 """Interactions, conditions and visits within people, skewed traits, and intervals."""
 
-from functools import cache
+from functools import cache, partial
 
 import naive
 import naive_study
@@ -14,6 +14,7 @@ from rates import (
     assert_mean,
     assert_null_pvalues,
     assert_rare,
+    assert_rate,
     assert_same_tests,
     sd_of_correlation,
     steady,
@@ -62,7 +63,7 @@ def bounds(net, confidence=0.95):
 def test_two_arms_at_two_times_are_welchs_test_of_the_changes(seed, swapped):
     data, r = study(seed, 0.4 * POST + 0.3 * DRUG)
     by = dict(reversed(TRIAL.items())) if swapped else TRIAL
-    net = fcmt.difference_network(data, by, subjects=PERSON, lags=0)
+    net = fcmt.difference_network(data, by, subjects=PERSON, lags=0, variance="separate")
     steps, drug = (own[N:] - own[:N] for own in (r, np.arctanh(r))), DRUG[:N]
     of_r, of_z = (stats.ttest_ind(own[drug], own[~drug], equal_var=False) for own in steps)
     assert_test(net, of_z)
@@ -78,7 +79,9 @@ def test_an_interaction_between_people_is_least_squares(design):
     sm = pytest.importorskip("statsmodels.api")
     (data, r), site = study(), (ROWS % 3).astype(str)
     a, b = DRUG * 1.0, AGE if design == "group and age" else POST * 1.0
-    net = fcmt.difference_network(data, DESIGNS[design][0], covariates=site, lags=0)
+    net = fcmt.difference_network(
+        data, DESIGNS[design][0], covariates=site, lags=0, variance="separate"
+    )
     z0 = naive_study.design(2 * N, site, a, b)
     z1 = np.column_stack([z0, a * b])
     assert_allclose(net.change[UPPER], sm.OLS(r, z1[:, 1:]).fit().params[-1], atol=1e-6)
@@ -86,34 +89,33 @@ def test_an_interaction_between_people_is_least_squares(design):
     assert_allclose(net.pvalue[UPPER], expected, rtol=1e-3)
 
 
-def test_visits_are_a_test_of_each_persons_own_slope():
+def test_visits_are_least_squares_within_people_with_errors_clustered_by_person():
     (data, r), (by, person) = study(), DESIGNS["visits"]
     kept = ROWS < 52  # some have two visits, and some three
-    net = fcmt.difference_network(data[kept], by["age"][kept], subjects=person[kept], lags=0)
+    age, member = by["age"][kept], person[kept] == ROWS[:20, None]
+    options = {"subjects": person[kept], "lags": 0, "variance": "separate"}
+    net = fcmt.difference_network(data[kept], age, **options)
+    roots = np.sqrt([np.var(age[rows]) * rows.sum() for rows in member])[:, None]
     of_r, of_z = (
-        stats.ttest_1samp(
-            [
-                np.polyfit(by["age"][own], x[own], 1)[0]
-                for own in kept & (person == ROWS[:20, None])
-            ],
-            0,
-        )
+        roots * [np.polyfit(age[rows], x[kept][rows], 1)[0] for rows in member]
         for x in (r, np.arctanh(r))
     )
-    assert_test(net, of_z)
-    assert_allclose(bounds(net), of_r.confidence_interval(), atol=1e-6)
+    expected = [naive_study.welch_pvalue(x, 0 * roots, roots, True) for x in of_z.T]
+    assert_allclose(net.pvalue[UPPER], expected, rtol=1e-3)
+    slope = np.linalg.lstsq(np.column_stack([age, member.T]), r[kept], rcond=None)[0][0]
+    assert_allclose(net.change[UPPER], slope, atol=1e-6)
+    for at in range(6):  # an interval just reaches zero at its own p-value
+        level = naive_study.welch_pvalue(of_r[:, at], 0 * roots, roots, True)
+        assert np.abs(bounds(net, 1 - level))[:, at].min() < 1e-5
 
 
-def test_three_conditions_are_huynh_and_feldts_analysis_of_variance():
+def test_three_conditions_are_hotellings_test():
     data, r = study()
-    net = fcmt.difference_network(data, THREE, subjects=ROWS % 20, lags=0)
+    net = fcmt.difference_network(data, THREE, subjects=ROWS % 20, lags=0, variance="separate")
     for pvalue, z in zip(net.pvalue[UPPER], np.arctanh(r).T, strict=True):
-        table = z.reshape(3, 20) - z.reshape(3, 20).mean(axis=0)
-        covariance = np.cov(table)
-        ratio = 20 * np.sum(table.mean(axis=1) ** 2) / covariance.trace()
-        seen = covariance.trace() ** 2 / np.sum(covariance**2)
-        freedom = np.clip((20 * seen - 2) / (19 - seen), 1, 2)
-        assert pvalue == pytest.approx(stats.f.sf(ratio, freedom, 19 * freedom), rel=1e-3)
+        steps = np.diff(z.reshape(3, 20), axis=0)
+        t2 = 20 * steps.mean(axis=1) @ np.linalg.solve(np.cov(steps), steps.mean(axis=1))
+        assert pvalue == pytest.approx(stats.f.sf(t2 * 18 / (2 * 19), 2, 18), rel=1e-3)
     assert_allclose(net.change[UPPER], np.ptp(r.reshape(3, 20, -1).mean(axis=1), axis=0), atol=1e-6)
 
 
@@ -243,9 +245,10 @@ def test_an_absent_curve_leaves_its_person_out_of_its_own_pairs(design):
     data, options = study()[0], of(design)
     rest = options["subjects"] != options["subjects"][13]
     by = {name: own[rest] for name, own in options["by"].items()}
-    expected = fcmt.difference_network(data[rest], by, subjects=options["subjects"][rest])
+    network = partial(fcmt.difference_network, variance="separate")
+    expected = network(data[rest], by, subjects=options["subjects"][rest])
     data[13, 0] = np.nan
-    net = fcmt.difference_network(data, nan_policy="omit", **options)
+    net = network(data, nan_policy="omit", **options)
     assert_allclose(net.zscore[0], expected.zscore[0], 1e-3, 1e-3)
 
 
@@ -270,10 +273,10 @@ def test_tables_and_words():
 
 
 @pytest.mark.parametrize("network", [fcmt.covariance_network, fcmt.graphical_network])
-def test_the_interval_of_a_correlation_is_students(network):
+def test_the_interval_of_a_correlation_equals_its_twin(network):
     data = study()[0][:, :2]
     lower, upper = network(data, lags=0).interval(0.8)
-    expected = stats.ttest_1samp([np.corrcoef(x)[0, 1] for x in data], 0).confidence_interval(0.8)
+    expected = naive_study.correlation_interval(np.array([np.corrcoef(x)[0, 1] for x in data]), 0.8)
     assert_allclose([lower[1, 0], upper[0, 1]], expected, atol=1e-6)
 
 
@@ -335,7 +338,7 @@ TOO_CAUTIOUS = pytest.mark.xfail(
 
 @pytest.mark.parametrize("lags", [pytest.param(None, marks=TOO_CAUTIOUS), 0, 3])
 def test_a_skewed_trait_does_not_silence_the_test(lags):
-    assert_null_pvalues(least_qvalues_with_a_skewed_trait(lags), least=0.2)
+    assert_rate(least_qvalues_with_a_skewed_trait(lags) <= 0.2, 0.04, 0.2)
 
 
 @pytest.mark.parametrize("transform", ["rank", "log"])
@@ -364,11 +367,9 @@ def test_counts_that_are_mostly_zero_and_codes_for_missing():
     assert all(f"'{at}'" in str(own.message) for own in caught for at in range(3))
 
 
-def test_visits_that_lie_close_together_are_named():
-    age = AGE[PERSON] + POST * np.where(PERSON == 4, 0.01, 1)
-    with pytest.warns(fcmt.SkewedTraitWarning, match="'4' have values of by that lie close"):
-        fcmt.difference_network(study()[0], age, subjects=PERSON, lags=0)
-    kept = PERSON != 4
-    assert fcmt.difference_network(
-        study()[0][kept], age[kept], subjects=PERSON[kept], lags=0
-    ).paired
+def test_visits_that_lie_close_together_count_for_little():
+    age, data = AGE[PERSON] + POST * np.where(PERSON == 4, 0.001, 1), study()[0]
+    net, kept = fcmt.difference_network(data, age, subjects=PERSON, lags=0), PERSON != 4
+    without = fcmt.difference_network(data[kept], age[kept], subjects=PERSON[kept], lags=0)
+    assert_allclose(net.change, without.change, atol=1e-4)
+    assert "slope was weighted" in net.methods()

@@ -139,7 +139,7 @@ def test_lags_equal_their_twin(trait, adjusted, lags, response, monkeypatch):
     wave = np.sin(np.arange(T))[:, None]
     monkeypatch.setattr("fcmt._preprocess.response.fit_courses", lambda *_: Courses.spanning(wave))
     options = {"covariates": AGE[cell] if adjusted else None, "subjects": cell, "lags": lags}
-    net = fcmt.difference_network(data, by[cell], response=response, **options)
+    net = fcmt.difference_network(data, by[cell], response=response, variance="separate", **options)
     for j, k in PAIRS:
         x, y = data[:, j], data[:, k]
         if response == "shared":
@@ -168,7 +168,8 @@ def test_partial_correlations_equal_their_twin(trait, adjusted):
     rng, by = np.random.default_rng(0), TRAITS[trait]
     data = (np.eye(13) + rng.normal(0, 0.2, (13, 13))) @ rng.normal(size=(N, 13, 40))
     options = {"covariates": AGE if adjusted else None, "lags": 0, "conditional": True}
-    net, matrices = fcmt.difference_network(data, by, **options), [np.corrcoef(x) for x in data]
+    net = fcmt.difference_network(data, by, variance="separate", **options)
+    matrices = [np.corrcoef(x) for x in data]
     for j, k in [*PAIRS, (5, 12)]:
         pooled = np.mean(matrices, axis=0)
         r = [[naive_study.own_partial_correlation(own, pooled, j, k, 6)] for own in matrices]

@@ -11,11 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from rates import assert_null_pvalues, steady
-from scipy import special, stats
+from scipy import stats
 
 import fcmt
 from fcmt._inference import sets, tiling
-from fcmt._inference.welch import guarded
 
 RNG = np.random.default_rng(0)
 N, P, T = 24, 9, 30
@@ -52,12 +51,12 @@ def designs(by, adjusted):
     return naive_study.design(N, *[AGE] * adjusted), naive_study.design(N, *[AGE] * adjusted, by)
 
 
-def twin_of_numbers(numbers, by, z0, z1):
+def twin_of_numbers(numbers, by, z0, z1, moderated=True):
     """Each pair's have the shape (subject, lag)."""
     rest, middle = np.array(numbers), numbers[0].shape[1] // 2
     rest[:, :, middle] -= (mean := rest[:, :, middle].mean(axis=0))
     joint = naive_study.difference_log_pvalue(sum(own @ own.T for own in rest), z0, z1)
-    single = naive_study.welch_pvalue(mean, z0, z1, by.dtype.kind == "f")
+    single = naive_study.welch_pvalue(mean, z0, z1, moderated or by.dtype.kind == "f")
     return naive_study.simes([np.exp(joint), single])
 
 
@@ -74,7 +73,7 @@ def test_sets_of_lags_equal_their_twin(trait, adjusted, lags, monkeypatch):
 
     def twin(pairs, of_run):
         r = [naive_study.lag_features(DATA[:, j], DATA[:, k], lags, of_run)[0] for j, k in pairs]
-        return twin_of_numbers(np.arctanh(r), by, z0, z1) if pairs else np.nan
+        return twin_of_numbers(np.arctanh(r), by, z0, z1, lags == 0) if pairs else np.nan
 
     for pairs, found in zip(members(result), figures(result), strict=True):
         if (expected := twin(pairs, naive_study.less_spill_over)) <= 0.1:
@@ -90,7 +89,7 @@ def test_other_measures_count_in_their_own_units_and_a_lone_pair_as_itself(monke
     for pairs, found in list(zip(members(result), figures(result), strict=True))[:-1]:
         numbers = [values[:, j, k, None] for j, k in pairs]
         assert found == pytest.approx(twin_of_numbers(numbers, BY, *designs(BY, False)), rel=2e-4)
-    result = fcmt.difference_test(matrices, BY, pairs=[(2, 5)])
+    result = fcmt.difference_test(matrices, BY, pairs=[(2, 5)], variance="separate")
     assert result.parts["all"] == pytest.approx(result.network.pvalue[2, 5], rel=1e-5)
 
 
@@ -131,7 +130,7 @@ def twin_with_bias(residuals, z0, z1, bias):
     rest = residuals - mean
     bias *= np.sum(rest**2) / np.sum(residuals**2)
     joint = naive_study.difference_log_pvalue(rest.T @ rest, z0, z1, bias=bias)
-    single = naive_study.welch_pvalue(mean, z0, z1)
+    single = naive_study.welch_pvalue(mean, z0, z1, True)
     return naive_study.simes([np.exp(joint), single])
 
 
@@ -162,7 +161,7 @@ def test_the_overall_pvalue_and_the_families_follow_from_the_sets():
     modules, variables, net = result.modules, result.variables, result.network
     tested = modules.n_pairs > 0
     parts = [result.parts["all"]]
-    singles = np.exp(guarded(np.log(net.pvalue[np.triu_indices(P, 1)]), 11))
+    singles = net.pvalue[np.triu_indices(P, 1)]
     parts += map(
         naive_study.simes,
         (modules.pvalue[tested], variables.pvalue, singles),
@@ -290,28 +289,6 @@ def test_level_over_thousands_of_pairs_when_groups_differ_in_all_but_the_mean(ki
         runs.append(fcmt.difference_test(fcmt.Connectomes(np.triu(z), fisher=False), by).parts)
     assert_null_pvalues([parts["all"] for parts in runs])
     assert_null_pvalues([parts["variables"] for parts in runs])
-
-
-def size_of_welch(first, second, share, level):
-    """Integrate over both variances' estimates. `share` is the first's in the mean difference's."""
-    x = np.geomspace(1e-4, 5, 120)
-    u, v = (stats.gamma.pdf(x, (n - 1) / 2, scale=2 / (n - 1)) * x for n in (first, second))
-    a, b = share * x[:, None], (1 - share) * x
-    freedom = (a + b) ** 2 / (a**2 / (first - 1) + b**2 / (second - 1))
-    tails = 2 * special.ndtr(special.stdtrit(freedom, level / 2) * np.sqrt(a + b))
-    return u @ tails @ v / u.sum() / v.sum()
-
-
-@pytest.mark.parametrize(
-    ("first", "second", "excess"), [(15, 15, 1.8), (15, 200, 2.8), (25, 60, 1.4), (40, 200, 1.2)]
-)
-def test_single_pairs_count_for_no_more_than_welchs_far_tail_can_bear(first, second, excess):
-    levels = np.array([1e-3, 1e-5, 1e-7])
-    shares = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98)
-    worst = np.max([[size_of_welch(first, second, f, own) for own in levels] for f in shares], 0)
-    assert worst[1] / levels[1] == pytest.approx(excess, abs=0.06)  # as the manual says
-    assert (worst < 1.02 * np.exp(guarded(np.log(levels), first))).all()
-    assert (np.diff(guarded(np.linspace(-200, 0, 999), first)) > 0).all()
 
 
 @pytest.mark.parametrize("signs", ["one", "mixed"])

@@ -53,7 +53,7 @@ def test_network_pair_test_and_view_equal_their_twin(lags, people, response, mon
             )
         else:
             r = naive_study.lag_features(DATA[:, j], DATA[:, k], lags)[0]
-            f, z = (naive_study.by_person(own, people) for own in (r, np.arctanh(r)))
+            f = np.tanh(z := naive_study.by_person(np.arctanh(r), people))
         mean, student = f.mean(axis=0), np.log(stats.ttest_1samp(z[:, 0], 0).pvalue)
         expected = naive_study.zero_mean_log_pvalue(z) if lags else student
         test = fcmt.cross_covariance_test(DATA[:, j], DATA[:, k], **options)
@@ -61,7 +61,7 @@ def test_network_pair_test_and_view_equal_their_twin(lags, people, response, mon
         found = net.statistic[j, k], net.rv[j, k], net.correlation[j, k]
         assert_allclose(found, (n * mean @ mean, max(mean**2), mean[lags]), 1e-4, 1e-7)
         view = fcmt.cross_correlation(DATA, j, k, confidence=0.9, **options)
-        band = stats.t.interval(0.9, n - 1, mean, stats.sem(f))
+        band = np.transpose([naive_study.correlation_interval(x, 0.9) for x in f.T])
         assert_allclose([view.values, view.lower, view.upper], [mean, *band], atol=1e-9)
         assert net.lag[j, k] == -net.lag[k, j] == test.lag == view.lag
         assert view.lag == (np.abs(mean).argmax() - lags) / 2

@@ -23,7 +23,7 @@ def test_the_tests_are_students_and_welchs_on_fishers_z():
     net = fcmt.covariance_network(matrices)
     assert_allclose(np.log(net.pvalue[UPPER]), np.log(stats.ttest_1samp(z, 0).pvalue), rtol=1e-5)
     assert_allclose(net.correlation[UPPER], R[:, J, K].mean(axis=0), atol=1e-6)
-    net = fcmt.difference_network(matrices, GROUP)
+    net = fcmt.difference_network(matrices, GROUP, variance="separate")
     expected = stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False).pvalue
     assert_allclose(net.pvalue[UPPER], expected, rtol=1e-4)
     net = fcmt.difference_network(matrices, np.arange(N) >= 20, subjects=PEOPLE)
@@ -32,7 +32,8 @@ def test_the_tests_are_students_and_welchs_on_fishers_z():
 
 @pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
 def test_other_measures_are_tested_as_they_are_in_any_unit(unit):
-    net = fcmt.difference_network(fcmt.Connectomes((R - 0.3) * unit, fisher=False), GROUP)
+    matrices = fcmt.Connectomes((R - 0.3) * unit, fisher=False)
+    net = fcmt.difference_network(matrices, GROUP, variance="separate")
     x, y = R[GROUP][:, J, K], R[~GROUP][:, J, K]
     assert_allclose(net.pvalue[UPPER], stats.ttest_ind(x, y, equal_var=False).pvalue, rtol=1e-4)
     assert_allclose(net.change[UPPER] / unit, x.mean(axis=0) - y.mean(axis=0), atol=1e-6)
@@ -54,11 +55,6 @@ def test_skewed_counts_in_unequal_groups_are_not_rejected_too_often(networks_of_
     assert_rare(pvalues <= 0.01, 0.01)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="Only 0.04 of 100 null pairs have p ≤ 0.01: the test is 25 times too cautious.",
-)
 def test_level_on_skewed_counts_in_unequal_groups(networks_of_skewed_counts):
     assert_level(networks_of_skewed_counts, 0.3, 1.2)
 
@@ -70,7 +66,7 @@ def test_a_missing_entry_is_tested_on_those_who_have_it():
         fcmt.difference_network(fcmt.Connectomes(values, NAMES), GROUP)
     z, matrices = np.arctanh(values[:, J, K]), fcmt.Connectomes(values)
     expected = stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False, nan_policy="omit").pvalue
-    net = fcmt.difference_network(matrices, GROUP, nan_policy="omit")
+    net = fcmt.difference_network(matrices, GROUP, nan_policy="omit", variance="separate")
     assert_allclose(net.pvalue[UPPER], expected, rtol=1e-4)
     expected = stats.ttest_1samp(z, 0, nan_policy="omit").pvalue
     assert_allclose(

@@ -1,5 +1,6 @@
 """With ``lags=0`` and nothing locked to time, fcmt is the analysis of the textbooks."""
 
+import naive_study
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -54,16 +55,14 @@ def test_the_network_is_students_test(seed, censored):
     test = fcmt.cross_covariance_test(x[:, 0], x[:, 1], **OPTIONS)
     assert (test.pvalue, test.null) == (pytest.approx(expected[0], rel=1e-3), "student")
     band = fcmt.cross_correlation(x, 0, 1, **OPTIONS)
-    assert_allclose(
-        np.r_[band.lower, band.upper], stats.ttest_1samp(r[:, 0], 0).confidence_interval()
-    )
+    assert_allclose(np.r_[band.lower, band.upper], naive_study.correlation_interval(r[:, 0]))
 
 
 @settings(max_examples=20)
 @seeds
 def test_two_groups_are_welchs_test_and_two_conditions_the_paired_one(seed, censored):
     x, r, _ = people(seed, censored)
-    z, net = np.arctanh(r), fcmt.difference_network(x, GROUP, **OPTIONS)
+    z, net = np.arctanh(r), fcmt.difference_network(x, GROUP, variance="separate", **OPTIONS)
     assert_pvalues(net, stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False).pvalue)
     assert_allclose(net.change[UPPER], r[GROUP].mean(axis=0) - r[~GROUP].mean(axis=0), atol=1e-6)
     net = fcmt.difference_network(x, np.arange(N) % 2, subjects=np.arange(N) // 2, **OPTIONS)
@@ -79,7 +78,7 @@ def test_runs_are_transformed_and_then_averaged(seed, censored):
     order = rng.permutation(len(person))
     options = OPTIONS | {"subjects": person[order]}
     assert_pvalues(fcmt.covariance_network(x[order], **options), stats.ttest_1samp(z, 0).pvalue)
-    net = fcmt.difference_network(x[order], GROUP[person][order], **options)
+    net = fcmt.difference_network(x[order], GROUP[person][order], variance="separate", **options)
     assert_pvalues(net, stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False).pvalue)
 
 
@@ -91,7 +90,7 @@ def test_covariates_are_least_squares_with_robust_errors(slope, seed, censored):
     x, r, rng = people(seed, censored)
     by, site, age = rng.normal(size=N) if slope else GROUP, np.arange(N) % 6, rng.normal(size=N)
     covariates = {"site": site.astype(str), "age": age}
-    net = fcmt.difference_network(x, by, covariates=covariates, **OPTIONS)
+    net = fcmt.difference_network(x, by, covariates=covariates, variance="separate", **OPTIONS)
     design = np.column_stack([by, age, np.eye(6)[site]])
     assert_allclose(net.change[UPPER], sm.OLS(r, design).fit().params[0], atol=1e-6)
     for pvalue, z in zip(net.pvalue[UPPER], np.arctanh(r).T, strict=True):
@@ -108,7 +107,7 @@ def test_few_variables_get_each_persons_own_inverse(seed):
     size = np.sqrt(np.einsum("ijj->ij", inverse))
     z = np.arctanh((-inverse / size[:, None] / size[:, :, None])[:, UPPER[0], UPPER[1]])
     assert_pvalues(fcmt.graphical_network(x, lags=0), stats.ttest_1samp(z, 0).pvalue)
-    net = fcmt.difference_network(x, GROUP, lags=0, conditional=True)
+    net = fcmt.difference_network(x, GROUP, lags=0, conditional=True, variance="separate")
     assert_pvalues(net, stats.ttest_ind(z[GROUP], z[~GROUP], equal_var=False).pvalue)
 
 

@@ -55,7 +55,7 @@ CASES = [
     (graphical, SMOOTH, {"method": "published", "penalty": 4}, "penalty of 4.|!criterion"),
     (graphical, DATA, {"lags": 0}, "partial correlation|t-test|!stepwise"),
     (difference, DATA, {"by": GROUP}, "x (n = 36) and y (n = 60)|Welch|Chen and Qin|Simes"),
-    (difference, DATA, {"by": THREE, "lags": 0}, "Brunner|!Welch|!Chen"),
+    (difference, DATA, {"by": THREE, "lags": 0}, "Pustejovsky|Smyth|!Welch|!Chen"),
     (difference, DATA, {"by": THREE, "levels": ["b", "a"]}, "64 subjects|32 further subjects"),
     (difference, DATA, {"by": GROUP, "lags": 0, "covariates": AGE}, "one covariate|!Welch"),
     (difference, DATA, {"by": {"age": AGE}, "transform": "rank"}, "with the rank of age"),
@@ -71,7 +71,7 @@ CASES = [
     (covariance, OWN, {}, "t-test of a zero mean.|!averaged"),
     (covariance, OWN, {"subjects": ROW // 2}, "averaged over each subject's repeated runs"),
     (difference, OWN, {"by": TIME, "subjects": ROW // 2}, "paired t-test.|!averaged"),
-    (difference, COUNTS, {"by": GROUP}, "Welch's two-sided t-test, with the variance kept"),
+    (difference, COUNTS, {"by": GROUP}, "Welch's two-sided t-test|Skovgaard|!variance kept"),
     (difference, fcmt.Connectomes(OWN, fisher=False), {"by": GROUP}, "two-sided t-test."),
     (
         difference,
@@ -88,7 +88,7 @@ CASES = [
     (difference, DATA, {"by": GROUP, "lags": 0, "conditional": True}, "partial correlation"),
     (difference, DATA, {"by": GROUP, "scale": "covariance"}, "covariance over|!Fisher|!amplitude"),
     (difference, DATA, {"by": {"g": GROUP, "t": TIME}, "lags": 0}, "interaction of g and t|!Welch"),
-    (difference, DATA, {"by": THREE, "subjects": ROW // 3, "lags": 0}, "Huynh-Feldt|!runs"),
+    (difference, DATA, {"by": THREE, "subjects": ROW // 3, "lags": 0}, "Hotelling|!runs"),
     (
         difference,
         DATA,

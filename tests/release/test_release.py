@@ -34,7 +34,19 @@ LATER = {release: recording(release) for release in ("fc8406f", "92759ff")}
 # Those of 92759ff are the keys of its program's KINDS; fc8406f has the one kind.
 CORRECTED = {
     "fc8406f": ("pooled",),
-    "92759ff": ("shared response", "automatic lags", "comparisons at lags"),
+    "92759ff": (
+        "shared response",
+        "runs",
+        "automatic lags",
+        "comparisons at lags",
+        "few degrees of freedom",
+        "overall p-value",
+        "several levels",
+        "visits",
+        "intervals",
+        "skewed curves",
+        "skewed matrices",
+    ),
 }
 
 new_numpy = pytest.mark.skipif(
@@ -144,6 +156,12 @@ def test_the_later_releases_programs_give_their_results(release, later, name):
     if (release, name) == ("92759ff", "comparisons_at_lags"):  # its surface counted the spectra
         recorded = {key: value for key, value in recorded.items() if key != "smoothness"}
     assert_agrees(later.results(getattr(later, name)), recorded, agree=close_or_rounded)
+
+
+@pytest.mark.parametrize("release", ["92759ff"])
+def test_separate_variances_give_the_releases_numbers(release, later):
+    found = later.results(later.small_comparisons, variance="separate")
+    assert_agrees(found, LATER[release]["parts"]["small_comparisons"], agree=close_or_rounded)
 
 
 @each_recorded("shown")
