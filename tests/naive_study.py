@@ -308,11 +308,10 @@ def moderated_pvalue(y, z0, z1, prior):
 
     smooth = np.maximum(loudness - p1 @ (loudness - loudness.mean()), 1e-6 * loudness.mean())
     s, t = _covariances(y, z0, z1, smooth, shape)[3:]
-    wishart = size * (size + 1) / (m * (m + 1) * _spread(s, p1))
-    hotelling = max(wishart - size + 1, 1)
-    df_own = min(hotelling, satterthwaite(g[g.diagonal().argmax()] ** 2, smooth, p1))
-    df = 1 / (w / df_own + (1 - w) * _spread(t, p1) / m)
-    return stats.f.sf(wald / size / (1 - w + w * wishart / hotelling), size, df)
+    wishart = size * (size + 1) / (m * (m + 1) * _spread(s, p1)) / w
+    df_own = min(wishart - size + 1, satterthwaite(g[g.diagonal().argmax()] ** 2, smooth, p1) / w)
+    df = 1 / (1 / df_own + (1 - w) * _spread(t, p1) / m)
+    return stats.f.sf(wald / size * (wishart - size + 1) / wishart, size, df)
 
 
 def permutation_pvalue(values, trait, rng, draws):

@@ -96,4 +96,5 @@ def difference_network(
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         question = Difference.of(sample, options.variance)
         tested = ask_all(question, sample, scheduler, options.max_alpha)
-    return conclude(sample, tested, options, of_difference(options, question.moderation))
+    settings = of_difference(options) | question.settings(sample, tested.pairs)
+    return conclude(sample, tested, options, settings)

@@ -96,7 +96,8 @@ def difference_test(
         question = Difference.of(sample, options.variance)
         tested, found = ask_sets(question, sample, sets, scheduler)
     singles = any_single_pair(tested.pairs)
+    settings = of_difference(options) | question.settings(sample, tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
-    network = conclude(sample, tested, options, of_difference(options, question.moderation))
+    network = conclude(sample, tested, options, settings)
     return DifferenceTest(network, sets.modules, found, singles)

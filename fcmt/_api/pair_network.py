@@ -29,4 +29,5 @@ def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
             return conclude(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
         question = Difference.of(sample, options.variance)
         tested = ask_all(question, sample, scheduler, None)
-    return conclude(sample, tested, options, of_difference(options, question.moderation))
+    recorded = of_difference(options) | question.settings(sample, tested.pairs)
+    return conclude(sample, tested, options, recorded)

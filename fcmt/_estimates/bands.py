@@ -51,7 +51,11 @@ def compared_bands(
         raise ValueError("The response is all that some of these curves hold. Choose another pair.")
     r, tested = (x[:, :, 0].astype(float) for x in (numbers.correlations, numbers.tested))
     features, middle = r if scale == "correlation" else tested, r.shape[1] // 2
-    settings = {"scale": scale} | moderation.settings
+    settings = {
+        "scale": scale,
+        "variance": moderation.variance,
+        "moderated": bool(moderation.equal_times),
+    }
 
     def figures(estimate: Estimate, cells: Floats, priors: Moderation) -> Floats:
         """Return the estimate, its error and the degrees of freedom, at each lag."""

@@ -10,6 +10,7 @@ from .._base.choices import Variance
 from .._data.comparison import Comparison, Estimate
 from .._data.study import Study
 from .._intake.sample import Sample
+from .._measures.description import Description
 from .._measures.measure import Measure
 from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, Evidence, Matrices, each
 from .._products.kept import Kept
@@ -32,6 +33,7 @@ _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
 # A variable's n × n factor costs as much as one pair for each 20 points. From some hundred points
 # on, making it again for each of its tiles would take longer than testing the tile's pairs.
 _LONG_POINTS, _KEPT_BYTES_OF_LONG = 400, 2**32
+_MODERATED = "_moderated"
 EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""
 
@@ -49,6 +51,19 @@ class Difference(NamedTuple):
     def among(self, people: Positions) -> "Difference":
         return self._replace(moderation=self.moderation.among(people))
 
+    def settings(self, sample: Sample, pairs: Pairs) -> dict[str, object]:
+        """Return what a result with these `pairs` records of how they were tested."""
+        moderated = bool(self.moderation.equal_times)
+        if moderated and sample.has_absent:  # it may have been that no pair's design needed it
+            whole = self.moderation.of_design(
+                self.whole, Regression(self.whole.full, self.whole.trait)
+            )
+            moderated = bool(whole.equal_times or np.any((pairs.extra or {}).get(_MODERATED)))
+        tail = _tail(sample.description, self.whole, self.moderation.variance)
+        return {"variance": self.moderation.variance, "moderated": moderated} | (
+            {"tail": tail} if tail else {}
+        )
+
     def test(self, measure: Measure, data: Block, study: Study, leads: bool) -> "Test":
         comparison = self.whole if study is self.whole.study else Comparison(study)
         return Test(measure, data, comparison, leads, self.moderation)
@@ -56,6 +71,15 @@ class Difference(NamedTuple):
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
         assert study is not None
         return self.test(measure, data, study, leads).plan
+
+
+def _tail(measure: Description, comparison: Comparison, variance: Variance) -> str | None:
+    """Name the test to whose p-values the small ones of skewed values are raised, if any."""
+    in_own_units = measure.scale == "covariance" or not measure.fisher
+    single = measure.is_one_number or measure.single_lags
+    if not (single and (measure.skewed or (in_own_units and variance != "separate"))):
+        return None
+    return "spherical" if comparison.width > 1 else "permutation" if comparison.between else None
 
 
 class Watcher(Protocol):
@@ -144,6 +168,8 @@ class Test:
                 self._changes(own, j[at], k[at], watcher is not None) | extra if self.leads else {}
             )
             x, share, log_p = answer
+            if self.leads and self._offered.equal_times:
+                extra[_MODERATED] = np.full(len(x), bool(self.moderation.equal_times))
             tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
         return Pairs.join(tables)
 
@@ -166,30 +192,36 @@ class Test:
         """Return the same, and the lag that differs most."""
         (n, _, d, count), priors = values.shape, self.moderation.of_pairs(evidence.pairs)
         if d == 1:
-            answer = self._of_one_number(evidence, values[:, :, 0], priors.equal_times)
+            answer = self._of_one_number(values[:, :, 0], priors.equal_times)
             return answer[:3], np.zeros(count)
         matters, alone = None if evidence.single_lags else matters, _by_pair(values)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
         if evidence.single_lags:
             prior = priors.other_lags and priors.other_lags.of_pairs(np.arange(count).repeat(d))
-            *_, singles, sizes = self._of_one_number(evidence, alone, prior)
+            *_, singles, sizes = self._of_one_number(alone, prior)
             log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
         else:
             sizes = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
         return (found.statistic, found.rv, log_p), strongest_lag(sizes.reshape(count, d).T)
 
     def _of_one_number(
-        self, evidence: Evidence, values: Values, prior: Prior | None
+        self, values: Values, prior: Prior | None
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the same and the estimates, for `values` (unit, contrast, column)."""
         effect, comparison = self.trait.test(values, prior, self.caution), self.comparison
-        log_p, skewed = effect.log_p, self.description.skewed
-        in_own_units = evidence.bound > 1 or self.description.scale == "covariance"
-        may_be_skewed = skewed or (in_own_units and self.moderation.variance != "separate")
-        if may_be_skewed and comparison.between and comparison.width == 1:
-            permutation.raise_small(log_p, comparison.null, comparison.trait, values[:, 0], skewed)
+        log_p, tail = effect.log_p, _tail(self.description, comparison, self.moderation.variance)
+        if tail is not None:
+            at = permutation.candidates(log_p, comparison.full, values, self.description.skewed)
+            log_p[at] = np.maximum(log_p[at], self._of_skewed(values[..., at], tail))
         return effect.excess, effect.explained, log_p, effect.estimate
+
+    def _of_skewed(self, values: Values, tail: str) -> Floats:
+        if tail == "permutation" or not values.size:
+            return permutation.log_tail(self.comparison.null, self.comparison.trait, values[:, 0])
+        # Permuting a person's conditions would give all contrasts one variance.
+        trait = Regression(self.trait.basis, self.trait.weights)
+        return trait.test(values, Prior.flat(len(values), values.shape[1], 0)).log_p
 
     def _changes(
         self, evidence: Evidence, j: Positions, k: Positions, effects: bool

@@ -31,6 +31,8 @@ class Description:
     band: tuple[float, float] | None = None
     less_spill_over: bool = False
     """Whether the other lags lost what the correlation at equal times spills over into them."""
+    fisher: bool = True
+    """False for matrices whose entries are tested as they are."""
     skewed: bool = False
     """Whether its values are taken for skewed, so that small p-values get the permutation tail."""
 

@@ -34,7 +34,7 @@ class Ready(SubjectMatrices):
         low, high, _ = ranges(block.values, block.positions.tolist())
         constant = ~(high > low)
         unsigned = not correlations and bool((low[~constant] >= 0).all())
-        measure = redescribed(self, skewed=unsigned)
+        measure = redescribed(self, fisher=correlations, skewed=unsigned)
         largest = 1 if correlations else np.maximum(high, -low).max(where=~constant, initial=0)
         if runs.n == block.n and np.count_nonzero(constant) == p:  # they serve as they are
             tested = _fisher_z if correlations else partial(_scaled, largest)

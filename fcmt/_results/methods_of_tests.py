@@ -15,6 +15,10 @@ _TESTED = {
     "lags": "all lags together",
     "surface": "the cross-covariance function",
 }
+_TAILS = {
+    "permutation": f"the permutation p-value, by its saddlepoint approximation ({cite.SKOVGAARD})",
+    "spherical": "that of a repeated-measures analysis of variance with one pooled variance",
+}
 _MIXTURE = f"the mixture of chi-square distributions of {cite.FANG}"
 _NULLS = {
     "signflip": f"an unbiased estimate of its squared L2 norm, referred to {_MOMENTS}",
@@ -172,22 +176,16 @@ def _of_far_tail(result: Recorded) -> list[str]:
             "Each subject's slope was weighted by their sum of squares of the trait about its mean."
         )
     if result.moderated:
-        few = "Where a pair's design left fewer than 60 degrees of freedom, its"
+        few = "Where a pair's design left fewer than 60 degrees of freedom a contrast, its"
         whose = few if result.variance == "auto" else "Each pair's"
         sentences.append(
             f"{whose} variance and degrees of freedom were moderated by an empirical Bayes prior "
             f"from the other pairs (after {cite.SMYTH}), which allowed each subject a variance of "
             "their own."
         )
-    in_own_units = settings.get("scale") == "covariance" or not settings.get("fisher", True)
-    may_be_skewed = result.skewed or (in_own_units and result.variance != "separate")
-    between = not result.paired or "interaction" in settings
-    if may_be_skewed and between and (result.lags == "auto" or result._measure.is_one_number):
+    if (tail := settings.get("tail")) is not None:
         which = "P-values" if result.skewed else "Where values were skewed, p-values"
-        sentences.append(
-            f"{which} below 0.01 were raised to at least the permutation p-value, by its "
-            f"saddlepoint approximation ({cite.SKOVGAARD})."
-        )
+        sentences.append(f"{which} below 0.05 were raised to at least {_TAILS[tail]}.")
     return sentences
 
 

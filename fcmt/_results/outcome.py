@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,9 +27,6 @@ from .._products.interface import (
 )
 from .network import Network
 
-if TYPE_CHECKING:
-    from .._inference.second_level.borrowing import Moderation
-
 
 def conclude(
     sample: Sample, tested: Tested, options: Options, settings: Mapping[str, object]
@@ -50,11 +46,10 @@ def conclude(
     )._checked()
 
 
-def of_difference(options: Options, moderation: "Moderation") -> dict[str, object]:
-    """Return the settings that a difference network has beside its sample's."""
+def of_difference(options: Options) -> dict[str, object]:
+    """Return the settings that a difference network has beside its sample's and its test's."""
     names = ("scale", "conditional", "keep", "max_alpha")
-    settings = {"kind": "difference"} | {name: getattr(options, name) for name in names}
-    return settings | moderation.settings
+    return {"kind": "difference"} | {name: getattr(options, name) for name in names}
 
 
 def _testable(sample: Sample, tested: Tested) -> int:

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from rates import assert_rare, assert_rate, assert_same_tests, steady
+from rates import assert_rare, assert_rate, assert_same_tests, null_pvalues, steady
 from scipy import stats
 
 import fcmt
@@ -171,6 +171,41 @@ def test_where_nothing_can_be_borrowed():
     with pytest.warns(fcmt.SmallSampleWarning, match="has only 7.*lags=0 with 10 variables"):
         assert not fcmt.difference_network(data[:, :2], by, lags=0).moderated
     assert fcmt.difference_network(data[:, :10], by, lags=0).moderated
+
+
+@pytest.mark.parametrize("variance", ["auto", "separate"])
+@pytest.mark.parametrize(("people", "conditions"), [(8, 9), (5, 9), (9, 9)])
+def test_no_more_people_than_conditions(people, conditions, variance):
+    person, condition = np.divmod(np.arange(people * conditions), conditions)
+    z = np.random.default_rng(0).normal(0, 0.1, (len(person), 1225))
+    net = fcmt.difference_network(
+        matrices(z), condition.astype(str), subjects=person, variance=variance
+    )
+    assert_rare(null_pvalues(net) <= 0.05, 0.05)
+    assert not len(net.edges)
+
+
+def test_nothing_is_called_moderated_that_was_not():
+    data, rows = scans(200), np.arange(200)
+    data[0, 0] = np.nan
+    for design in ({"by": rows % 2}, {"by": rows % 2, "subjects": rows // 2}):
+        assert not fcmt.difference_network(data, lags=0, nan_policy="omit", **design).moderated
+    data[:180:2, 0] = np.nan
+    assert fcmt.difference_network(data, rows % 2, lags=0, nan_policy="omit").moderated
+
+
+@pytest.mark.parametrize("kind", ["binary", "absent"])
+@settings(max_examples=8)
+@given(seed=st.integers(0, 2**16))
+def test_order_changes_nothing_with_ties_or_scattered_absences(kind, seed):
+    rng, by = np.random.default_rng(seed), np.arange(30) < 10
+    if kind == "binary":
+        data, options = 1.0 * (rng.random((30, 40, 100)) < 0.2), {}
+    else:
+        data, options = rng.normal(size=(30, 12, 40)), {"lags": 0, "nan_policy": "omit"}
+        data[rng.random((30, 12)) < 0.04] = np.nan
+    net, turned = (fcmt.difference_network(x, by, **options) for x in (data, data[:, ::-1]))
+    assert_allclose(turned.zscore[::-1, ::-1], net.zscore, atol=1e-3)
 
 
 def visits(rng):

@@ -57,6 +57,17 @@ def test_whole_runs_of_tract_counts(study):
     assert_rare(np.array([least_qvalue() for _ in range(250)]) <= 0.05, 0.05)
 
 
+@pytest.mark.parametrize("variance", ["auto", "separate"])
+def test_skewed_entries_in_many_conditions(variance):
+    """Hotelling's test alone gives p ≤ 0.001 eight times too often."""
+    rng, (person, condition) = np.random.default_rng(0), np.divmod(np.arange(1000), 10)
+    options = {"by": condition.astype(str), "subjects": person, "variance": variance}
+    matrices = fcmt.Connectomes(np.triu(rng.lognormal(0, 1.5, (1000, 100, 100)), 1), fisher=False)
+    net = fcmt.difference_network(matrices, **options)
+    assert np.sum(null_pvalues(net) <= 0.001) <= count_limits(net.n_tests, 0, 0.001)[1]
+    assert "one pooled variance" in net.methods()
+
+
 def test_only_small_pvalues_of_skewed_entries_are_raised():
     rng, by, upper = np.random.default_rng(0), np.arange(600) < 100, np.triu_indices(30, 1)
     for values, skewed in [(counts(rng, 600), True), (rng.normal(size=(600, 30, 30)), False)]:
@@ -64,7 +75,7 @@ def test_only_small_pvalues_of_skewed_entries_are_raised():
         net = fcmt.difference_network(fcmt.Connectomes(values, fisher=False), by)
         y = values[:, upper[0], upper[1]]
         welch = stats.ttest_ind(y[by], y[~by], equal_var=False).pvalue
-        raised = np.maximum(welch, tail(y, 1.0 * by) * (welch <= 0.01) * skewed)
+        raised = np.maximum(welch, tail(y, 1.0 * by) * (welch <= 0.05) * skewed)
         assert_allclose(net.pvalue[upper], raised, rtol=1e-3)
         assert (raised > 2 * welch).any() == net.skewed == skewed
         assert "Skovgaard" in net.methods()

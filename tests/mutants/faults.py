@@ -113,7 +113,7 @@ MUTANTS = (
     Mutant(
         "skewed-entries-lack-the-permutation-tail",
         "_inference/second_level/permutation.py",
-        "_LARGEST_RAISED = 0.01",
+        "_LARGEST_RAISED = 0.05",
         "_LARGEST_RAISED = 1e-7",
         ("_inference/test_skewed.py",),
     ),

@@ -38,11 +38,6 @@ class Moderation(NamedTuple):
     equal_times: Prior | None = None
     other_lags: Prior | None = None
 
-    @property
-    def settings(self) -> dict[str, object]:
-        """What a result records of it."""
-        return {"variance": self.variance, "moderated": self.equal_times is not None}
-
     def among(self, people: Positions) -> "Moderation":
         """Return it for some people; see `Prior.among`."""
         return Moderation(self.variance, *(prior and prior.among(people) for prior in self[1:]))
@@ -57,9 +52,13 @@ class Moderation(NamedTuple):
         return Moderation(self.variance, *(prior and prior.of_pairs(pairs) for prior in self[1:]))
 
 
-def _borrows(variance: Variance, comparison: Comparison, trait: Regression) -> bool:
+def _is_paired_t(comparison: Comparison) -> bool:
     """Student's t is exact for the mean of one difference a person, so it stays."""
-    if comparison.full.shape[1] == comparison.width == 1 and not comparison.weighted:
+    return comparison.full.shape[1] == comparison.width == 1 and not comparison.weighted
+
+
+def _borrows(variance: Variance, comparison: Comparison, trait: Regression) -> bool:
+    if _is_paired_t(comparison):
         return False
     return variance == "moderated" or not trait.has_enough_df(comparison.width)
 
@@ -77,7 +76,7 @@ def moderation_of(sample: Sample, variance: Variance) -> Moderation:
     comparison = sample.comparison
     assert comparison is not None
     trait = Regression(comparison.full, comparison.trait)
-    if not (sample.has_absent or _borrows(variance, comparison, trait)):
+    if _is_paired_t(comparison) or not (sample.has_absent or _borrows(variance, comparison, trait)):
         return Moderation(variance)
 
     units, lags = comparison.n * comparison.width, 2 * (lead.description.longest_lag or 0)
@@ -101,14 +100,15 @@ def _has_singles(measure: Measure) -> bool:
 
 def _sampled(sample: Sample, block: Block, pairs: float) -> Block:
     """Return variables that have about so many pairs, evenly spaced in the order of their keys."""
-    count, p = max(math.ceil(math.sqrt(2 * pairs)), _FEWEST_VARIABLES), len(block.columns)
-    if p <= count:
+    count = max(math.ceil(math.sqrt(2 * pairs)), _FEWEST_VARIABLES)
+    if len(block.columns) <= count:
         return block
     values = sample.curves.values if sample.context is None else block.values
     key = _sizes_of_rows if sample.record.matrices else _roughness
-    keys = np.sum([key(values[row]) for row in sample.data_rows], axis=0)
-    order = np.argsort(keys[block.variables])
-    return block.take(np.sort(order[(2 * np.arange(count) + 1) * p // (2 * count)]))
+    # The roots keep counts from having equal sums.
+    keys = np.sum([np.sqrt(key(values[row])) for row in sample.data_rows], axis=0)[block.variables]
+    order = np.argsort(keys)[min(np.count_nonzero(keys == 0), len(keys) - count) :]
+    return block.take(np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]))
 
 
 def _sizes_of_rows(matrix: Floats) -> Floats:
@@ -120,8 +120,8 @@ def _sizes_of_rows(matrix: Floats) -> Floats:
 def _roughness(curves: Floats) -> Floats:
     """Return a figure of each curve that does not depend on its level or unit; 0 if it has none."""
     points = np.linspace(0, curves.shape[1] - 1, _KEY_POINTS).astype(np.intp)
-    steps = np.abs(np.diff(curves[:, points].astype(float)))
-    return np.nansum(steps, axis=1) / np.fmax.reduce(steps, axis=1, initial=1e-300)
+    steps = np.nan_to_num(np.abs(np.diff(curves[:, points].astype(float))))
+    return steps @ np.log(np.arange(2, _KEY_POINTS + 1)) / (steps.max(axis=1) + 1e-300)
 
 
 def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) -> Prior | None:

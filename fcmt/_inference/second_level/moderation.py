@@ -30,6 +30,11 @@ class Prior(NamedTuple):
     own_weight: float
     """That of a pair's own covariance, from 0 to 1."""
 
+    @staticmethod
+    def flat(n: int, width: int, own_weight: float) -> "Prior":
+        """That of people who are equally loud, and of contrasts that are alike and independent."""
+        return Prior(np.ones((n, 1)), np.eye(width), own_weight)
+
     def among(self, people: Positions) -> "Prior":
         """Return it for some `people`, of the shape (person, 1) or (person, pair)."""
         return self._replace(loudness=self.loudness[people, 0])
@@ -109,8 +114,11 @@ def fit_prior(parts: Sequence[Residuals], n: int) -> Prior | None:
             counts += np.bincount(people.ravel(), minlength=n) * part.shape[1] / people.shape[1]
         loudness = np.where(counts, totals / np.maximum(counts, 1) + 1e-9, 1)[:, None]
 
+    # Heavy tails make a sandwich vary more, as the squared residuals do beyond normal ones.
+    fourth = sum(_fourth_powers(*each, loudness) for each in zip(parts, squares, strict=True))
+    tails = max(fourth / sum(part.size for part in squares) - 1, 1e-9) * width / 2
     # If the model holds, these ratios are one on average. The weight is James and Stein's (1961).
-    ratios = np.concatenate([_excess(*each, loudness) for each in zip(parts, squares, strict=True)])
+    ratios = np.concatenate([_excess(part, loudness) for part in parts]) / tails
     pooled_weight = (len(ratios) - 2) / ratios.sum() if ratios.sum() else 1
     return Prior(loudness, shape, float(np.clip(1 - pooled_weight, 1 / pairs, 1)))
 
@@ -127,8 +135,15 @@ def _whitened(part: Residuals, shape: Floats) -> Residuals:
     return part._replace(values=values / np.linalg.norm(values, axis=(0, 1)))
 
 
-def _excess(part: Residuals, squares: Values, loudness: Floats) -> Floats:
-    """Return each pair's squared distance of sandwich from pooled covariance, over its null mean.
+def _fourth_powers(part: Residuals, squares: Values, loudness: Floats) -> float:
+    """Add up the squares of the squared residuals, each over its expected value."""
+    expected = part.design.kept[:, None] * loudness[part.people, 0]
+    ratios = squares * (expected.sum(axis=0) / expected).astype(squares.dtype)
+    return float(np.vdot(ratios, ratios))
+
+
+def _excess(part: Residuals, loudness: Floats) -> Floats:
+    """Return each pair's squared distance of sandwich from pooled covariance, over its normal mean.
 
     There is none if the design makes the two equal, as that of two equal groups does.
     """
@@ -139,10 +154,6 @@ def _excess(part: Residuals, squares: Values, loudness: Floats) -> Floats:
     expected = (width * (width + 1) - 2 / rank) * of_sandwich + 2 / rank * of_difference
     if (expected < 1e-9 * of_sandwich).any():
         return np.empty(0)
-    # Heavy tails make it vary more, by the variance of the squared residuals over the normal one.
-    ratios = squares / in_sigma.astype(squares.dtype)
-    expected *= max(float(np.vdot(ratios, ratios)) / ratios.size - 1, 1e-9) * width / 2
-
     covariance = sandwich(design.weights / np.sqrt(design.kept)[:, None], part.values)
     inverse = np.linalg.inv(kronecker(pooled_covariance(design, loudness), np.eye(width)))
     deviation = inverse @ covariance * (design.df_residual * width) - np.eye(rank * width)

@@ -9,29 +9,31 @@ classes' sizes. The slow twin draws permutations: `naive_study.permutation_pvalu
 import numpy as np
 from scipy.special import chdtrc, log_ndtr
 
-from ..._base.aliases import Floats
+from ..._base.aliases import Floats, Positions
 from ..._products.unit_curves import Values
 from ..._run.tasks import checkpoint
 
 _CLASSES = 6  # into which weights are rounded; two groups without covariates fill two
 _MARGIN = 0.25  # standard deviations of y: the saddlepoint of the most extreme sum is at infinity
-_MOST_STEPS, _SETTLED = 60, 1e-5  # of Newton's method, and the gain in log likelihood that ends it
+_MOST_STEPS, _SETTLED = 60, 1e-4  # of Newton's method, and the gain in log likelihood that ends it
 _BATCH = 2**16  # values
-_LARGEST_RAISED = 0.01  # p-value: a larger one makes an edge only where most pairs are edges
+_LARGEST_RAISED = 0.05  # p-value: a larger one makes no edge at the usual levels
 _SKEW_ERRORS = 4  # standard errors, which the skewness of normal values does not pass
 
 
-def raise_small(log_p: Floats, null: Floats, trait: Floats, values: Values, skewed: bool) -> None:
-    """Raise the small ones of `log_p` to the permutation tail of their columns of `values`.
+def candidates(log_p: Floats, design: Floats, values: Values, skewed: bool) -> Positions:
+    """Return the columns of `values` (person, contrast, column) whose p-values are to be raised.
 
-    Unless they are known to be `skewed`, only those are raised whose residuals show it.
+    They are the small ones: all if the values are known to be `skewed`, and otherwise those whose
+    residuals from the orthonormal `design` show it.
     """
     small = np.flatnonzero(log_p <= np.log(_LARGEST_RAISED))
-    if not skewed:
-        design = np.hstack([null, trait])
-        residuals = _standardised((values[:, small] - design @ (design.T @ values[:, small])).T)
-        small = small[np.abs((residuals**3).mean(axis=1)) > _SKEW_ERRORS * np.sqrt(6 / len(values))]
-    log_p[small] = np.maximum(log_p[small], log_tail(null, trait, values[:, small]))
+    if skewed or not len(small):
+        return small
+    y = values[..., small].reshape(len(values), -1)
+    skewness = (_standardised((y - design @ (design.T @ y)).T) ** 3).mean(axis=1)
+    largest = np.abs(skewness).reshape(-1, len(small)).max(axis=0)
+    return small[largest > _SKEW_ERRORS * np.sqrt(6 / len(values))]
 
 
 def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
@@ -84,6 +86,9 @@ def _deviates(y: Floats, sizes: Floats, weights: Floats, observed: Floats) -> Fl
     target = np.column_stack([sizes[:, 1:], observed])
     theta, (gain, log_det) = np.zeros((columns, count)), np.zeros((2, columns))
     open_ = np.flatnonzero(observed > 0)
+    theta[:, -1] = np.clip(
+        observed / n, 0, 1 / (np.abs(y).max(axis=1) * np.ptp(in_order, axis=1) + 1e-300)
+    )
     for _ in range(_MOST_STEPS):
         if not len(open_):
             break

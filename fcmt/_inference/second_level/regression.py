@@ -22,7 +22,7 @@ from .design import Design, kronecker, outer_rows
 from .moderation import Prior, pooled_covariance, sandwich, shares_of
 
 ENOUGH_DF = 60
-"""From so many on, Welch's p-values hold down to 0.00001, and moderation gains no power."""
+"""For each sum: from so many on, p-values hold down to 0.00001, and little power is lost."""
 _LEAST_SHARE = 0.75  # of its own variance that a pair keeps, so one outlier cannot make an edge
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
 
@@ -35,8 +35,8 @@ class Effect(NamedTuple):
     error: Floats
     """Its standard error. The ratio is t, or for several sums the root of F."""
     df: Floats
-    rank: int
-    """How many sums there are: the first degrees of freedom of F."""
+    df_effect: Floats | int
+    """The first degrees of freedom of F: how many sums there are."""
     excess: Floats
     """The sums' squares less their variances, which is zero on average under the null."""
     explained: Floats
@@ -44,7 +44,7 @@ class Effect(NamedTuple):
 
     @property
     def log_p(self) -> Floats:
-        return log_f_tail((self.estimate / self.error) ** 2, self.rank, self.df)
+        return log_f_tail((self.estimate / self.error) ** 2, self.df_effect, self.df)
 
 
 class _Fit(NamedTuple):
@@ -66,6 +66,7 @@ class _Terms(NamedTuple):
     factor: Floats
     """On the variance, so that Wald's statistic follows F."""
     df: Floats
+    """Under one if the people are too few for a covariance of so many sums."""
 
 
 class Regression(Design):
@@ -86,9 +87,10 @@ class Regression(Design):
 
     def has_enough_df(self, width: int) -> bool:
         """Tell whether Welch's test serves so many contrasts a person."""
-        alike = np.ones((len(self.basis), 1))
+        size = width * self.weights.shape[1]
         shares = self.shares[:, None] * self.weights.shape[1] / self.shares.sum()
-        return self._hotelling(alike, shares, width)[1].item() >= ENOUGH_DF - 1e-6
+        df = self._hotelling(np.ones((len(self.basis), 1)), shares, width, 1)[1].item()
+        return df >= ENOUGH_DF * size - 1e-6
 
     def test(self, values: Values, prior: Prior | None = None, caution: float = 0.0) -> Effect:
         """`caution` raises Welch's variance towards the pooled one; see `Comparison.caution`."""
@@ -96,16 +98,19 @@ class Regression(Design):
         size, variance = fit.sums.shape[1], np.einsum("pss->p", fit.covariance)
         squares = np.einsum("ps,ps->p", fit.sums, fit.sums)
         rounding = _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300
+        df_effect: Floats | int = size
         if prior is None and size == 1:
             error = cautious(variance, self.shares.sum() * fit.variances[0], caution) + rounding
             df = self.welch_df(fit.variances[1:] / (fit.variances[0] + 1e-300))
             df = np.minimum(df, self.df) if self.capped else df
         else:
-            prior = prior or Prior(np.ones((len(values), 1)), np.eye(width), 1.0)
-            error, df = self._moderated(fit, prior, rounding)
+            error, df = self._moderated(fit, prior or Prior.flat(len(values), width, 1), rounding)
+            if (singular := df < 1).any():  # Greenhouse and Geisser's bound holds for any shape
+                error = np.where(singular, variance + rounding, error)
+                df, df_effect = np.where(singular, self.df, df), np.where(singular, 1.0, size)
         estimate, excess = fit.sums[:, 0] if size == 1 else np.sqrt(squares), squares - variance
         explained = excess / (squares + np.einsum("paa->p", fit.scatter) + 1e-300)
-        return Effect(estimate, np.sqrt(error), df + 0 * squares, size, excess, explained)
+        return Effect(estimate, np.sqrt(error), df + 0 * squares, df_effect, excess, explained)
 
     def _moderated(self, fit: _Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
         """Return the variance for which ‖b‖² over it is F, and the second degrees of freedom."""
@@ -132,22 +137,26 @@ class Regression(Design):
         (loudness, shape, weight), variances = prior, self.smoothed(prior.loudness)
         in_sandwich, in_sigma = shares_of(self, variances)
         df_of_sigma = len(shape) / self.spread(in_sigma)
-        factor, df = self._hotelling(variances, in_sandwich, len(shape))
+        factor, df = self._hotelling(variances, in_sandwich, len(shape), weight)
         return _Terms(
             kronecker(pooled_covariance(self, loudness), shape),
-            (1 - weight + weight / factor) * self._shortfall(loudness),
-            1 / (weight / df + (1 - weight) / df_of_sigma),
+            self._shortfall(loudness) / factor,
+            1 / (1 / df + (1 - weight) / df_of_sigma),
         )
 
-    def _hotelling(self, variances: Floats, shares: Floats, width: int) -> tuple[Floats, Floats]:
+    def _hotelling(
+        self, variances: Floats, shares: Floats, width: int, weight: float
+    ) -> tuple[Floats, Floats]:
         """Return the factor that makes b'V⁻¹b / (r m) an F, and its second degrees of freedom.
 
-        V is matched to a Wishart matrix. Far out, the least supported contrast rules the tail.
+        V is matched to a Wishart matrix, which is the steadier the less `weight` the pair's own
+        residuals have in it. Far out, the least supported contrast rules the tail.
         """
-        size = width * self.weights.shape[1]
-        wishart_df = size * (size + 1) / (width * (width + 1) * self.spread(shares))
-        df = np.maximum(wishart_df - size + 1, 1)
-        return df / wishart_df, df if size == width else np.minimum(df, self.least_df(variances))
+        size, weight = width * self.weights.shape[1], max(weight, 1e-9)
+        wishart_df = size * (size + 1) / (width * (width + 1) * self.spread(shares) * weight)
+        df = np.maximum(wishart_df - size + 1 + 1e-9, 1e-9)
+        least = df if size == width else self.least_df(variances) / weight
+        return df / wishart_df, np.minimum(df, least)
 
     def _shortfall(self, loudness: Floats) -> Floats:
         """Return by what factor V is too small, since a loud person of high leverage pulls the fit.
