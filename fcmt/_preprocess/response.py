@@ -18,12 +18,13 @@ from .base import Extent
 from .courses import Courses, fit_courses
 from .detection import Found, find_response
 from .residuals import LessShared, Residuals, less_courses
-from .steadiness import spread_of_variables, warn_of_own_shapes
+from .steadiness import spread_of_variables, warn_of_own_shapes, warn_of_typical_shapes
 
 _LAX = 0.01  # for a covariate's part in a response: a needless one costs only power
 _FEW_PEOPLE = 0.25  # the most who are left out, unasked, for having no trials
 _VARIABLES = 24  # in which to look for what a shared response leaves
 _FEWEST_ROWS = 4  # in which a response can be told from noise
+_MANY_ROWS = 100  # with fewer, the typical shape of lognormal curves makes no edge
 _BAND_BYTES = 2**27
 _WITHOUT_OTHERS = "Pass response= the courses of an earlier result, or 'none' for scans at rest."
 
@@ -109,6 +110,8 @@ def fit_shared(
         courses, design.basis(), np.float32, spread_of_variables(block)
     )
     warn_of_own_shapes(InBand(residuals, band, np.float32) if band else residuals)
+    if not study.compares and band is None and block.n >= _MANY_ROWS:
+        warn_of_typical_shapes(residuals)
     if not study.compares and 3 * (columns := study.basis().shape[1]) > block.n > 4:
         warn(
             f"The shared response takes {columns} mean curves from {block.n} scans. Beyond one for "

@@ -5,7 +5,13 @@ from scipy.special import fdtrc
 
 from .._base.aliases import Floats, Ints
 from .._base.choices import Response
-from .._base.warnings import SharedResponseWarning, SmoothnessWarning, TrendWarning, warn
+from .._base.warnings import (
+    DataWarning,
+    SharedResponseWarning,
+    SmoothnessWarning,
+    TrendWarning,
+    warn,
+)
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._data.trends import polynomials
@@ -21,6 +27,7 @@ _CELLS_AT_ONCE = 64
 _FEWEST_POINTS, _FEWEST_ROWS = 30, 8
 _TRENDS, _DEGREES = 4, 8  # polynomials up to the first may be trends; the others are the yardstick
 _STEEP = 3.0  # times the yardstick's variance
+_LARGEST_SHIFT = 0.1  # of t by the mean shape: three times this doubles the rate of p ≤ 0.00001
 _UNLIKE, _LEVEL = 0.03, 1e-3  # a difference in Fisher's z of the autocorrelation, and its p-value
 
 
@@ -95,6 +102,26 @@ def warn_of_own_shapes(residuals: Residuals) -> None:
             "it cannot be told from coupling, and can make every pair an edge. If groups respond "
             "differently, name them in covariates=; or pass each person's trials, with subjects=.",
             SharedResponseWarning,
+        )
+
+
+def warn_of_typical_shapes(residuals: Residuals) -> None:
+    """Look for a shape that the residuals have at unit length, though their mean is zero.
+
+    Smooth curves with skewed components do. Two independent ones then have the mean correlation
+    ⟨ū_j, ū_k⟩, and by their third moments about three times that in Fisher's z.
+    """
+    x = unit_curves(residuals.of_rows(np.arange(n := residuals.block.n))).x
+    means = x.mean(axis=0)
+    overlaps, some = means @ means.T, x[:: -(-n // _ROWS)]
+    spreads = np.square(some @ some.swapaxes(1, 2)).mean(axis=0) ** 0.5
+    shifts = (np.sqrt(n) * overlaps / (spreads + 1e-9))[~np.eye(len(means), dtype=bool)]
+    if len(shifts) and np.abs(shifts).mean() > _LARGEST_SHIFT:
+        warn(
+            "The curves are smooth and skewed, so that even independent ones correlate a little "
+            "over time. Among so many subjects, that can make false edges. Leave out lags=, unless "
+            "a response differs in size between subjects. Comparisons are not affected.",
+            DataWarning,
         )
 
 

@@ -222,3 +222,17 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     pytest.importorskip("pandas").DataFrame(net.courses).to_csv("indexed.csv")
     for file in ("net.fcmt", "courses.npy", "courses.tsv", "indexed.csv"):
         assert printed("--response", file) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_the_typical_shape_of_skewed_smooth_curves_is_named(skewed):
+    rng, orders = np.random.default_rng(0), np.arange(1, 9)[:, None]
+    scores = rng.poisson(0.3, (400, 20, 8)) if skewed else rng.normal(size=(400, 20, 8))
+    data = scores @ (np.cos(np.pi * orders * np.linspace(0, 1, 40)) / orders) + np.arange(40) % 7
+    if skewed:
+        with pytest.warns(fcmt.DataWarning, match="smooth and skewed.*Leave out lags="):
+            assert len(fcmt.covariance_network(data, lags=0).edges) > 20
+    else:
+        assert not len(fcmt.covariance_network(data, lags=0).edges)
+    assert not len(fcmt.covariance_network(data).edges)
+    assert not len(fcmt.difference_network(data, np.arange(400) < 100, lags=0).edges)
