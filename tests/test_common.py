@@ -251,6 +251,7 @@ OTHER_VALUES = {
     "band": (3, 7),
     "measure": "imaginary",
     "variance": "separate",
+    "given": PLAIN.of("B"),
     "scale": None,
     "conditional": True,
     "norm": "sup",

@@ -87,7 +87,8 @@ def graphical_network(
     Warns
     -----
     CalibrationWarning
-        If the graph is not sparse or confounding remains, so that the FDR may not hold.
+        If the graph is not sparse or confounding remains, so that the FDR may not hold; or if
+        `standardize` has removed levels or amplitudes that carry dependence.
     NoiseWarning
         If the errors of smoothed curves could explain many of the edges.
     RoughnessWarning

@@ -1,15 +1,19 @@
 """The test of one pair."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import choices
 from .._base.aliases import Column, Seed, Table
 from .._base.options import Options
+from .._data.curves import Curves
 from .._inference.questions import Question, ask_one
 from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
-from .._intake.two_sides import take_in_pair
+from .._intake.sample import Sample
+from .._intake.two_sides import take_in_given, take_in_pair
 from .._results.outcome import warn_if_untested, with_figures
 from .._results.pair_test import PairTest
 from .._run.scheduler import Scheduler
@@ -21,6 +25,7 @@ def cross_covariance_test(
     *,
     grid: ArrayLike | None = None,
     grid_y: ArrayLike | None = None,
+    given: "ArrayLike | Curves | Sequence[ArrayLike | Curves] | None" = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
@@ -44,6 +49,11 @@ def cross_covariance_test(
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
+    given : array_like of shape (n,), (n, T) or (n, m, T), `Curves`, or a list of those, optional
+        Test what linear regressions on these curves or numbers leave of `x` and `y`, as
+        `graphical_network` does for a pair's neighbours. Each may have its own grid. An array with
+        as many points as `x`, or else as `y`, is taken to share those times. Noise in them leaves
+        some of their dependence behind.
     covariates, subjects, standardize, lags, response, band, measure, nan_policy, null, norm, rng
         As in `covariance_network`. The index of a pandas or xarray `x` gives the subjects' labels,
         by which the rows of such a `y` are matched.
@@ -53,6 +63,11 @@ def cross_covariance_test(
     Returns
     -------
     PairTest
+
+    Warns
+    -----
+    RoughnessWarning
+        If the subjects are too few to regress out all that is `given`.
 
     Examples
     --------
@@ -65,6 +80,8 @@ def cross_covariance_test(
     name = "bootstrap" if norm == "sup" else options.null or "signflip"
     figures = dict.fromkeys(("statistic", "pvalue", "zscore", "rv"), np.nan)
     with Scheduler(progress=False) as scheduler:
+        if given is not None:
+            return _given(take_in_given(x, y, grid, grid_y, options, scheduler), name, figures)
         first, second = take_in_pair(x, y, grid, grid_y, options, scheduler)
         a, b = first.block, second.block
         pooled = first is second and lags is not None  # only then has the result a correlation
@@ -86,3 +103,14 @@ def cross_covariance_test(
     return PairTest(
         **figures, null=first.null or name, norm=norm, _blocks=blocks, _settings=settings
     )
+
+
+def _given(samples: Sequence[Sample], null: str, untested: dict[str, float]) -> PairTest:
+    from .._graphical.given import test_given  # which the package's own import does without
+
+    first, names = samples[0], [name for sample in samples[2:] for name in sample.curves.names]
+    warn_if_powerless(first.n, 1, 0.05)
+    if not (figures := test_given(samples, null)):
+        warn_if_untested(first, ["x or y"])
+    settings = first.pair_settings() | {"given": tuple(names), "n_subjects": first.n}
+    return PairTest(**figures or untested, null=null, norm="l2", _blocks=None, _settings=settings)

@@ -91,6 +91,19 @@ class Options(NamedTuple):
         ),
     ] = "raise"
 
+    given: Annotated[
+        object,
+        Option(
+            "test the pair given these variables",
+            None,
+            Needs("lags", (None,), ": it regresses whole curves, so leave out lags="),
+            Needs(
+                "norm", ("l2",), ": it has the test of the graphical network, so leave out norm="
+            ),
+            metavar="A,B",
+        ),
+    ] = None
+
     # The measure
     lags: Annotated[
         choices.Lags | None,

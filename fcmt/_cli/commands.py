@@ -58,6 +58,7 @@ _BY = {name: flag._replace(required=True) for name, flag in section("by").items(
 _PAIR = (
     section("by")
     | _flags(fcmt.pair_difference, fcmt.cross_correlation, fcmt.cross_covariance)
+    | {"given": of_option("given")}
     | _reworded("alpha", "the chance of any false point in the region (0.05)")
     | _reworded("rng", "seed of its bootstrap (0)")
 )

@@ -15,7 +15,7 @@ from .._base.aliases import Bools
 from .._base.files import replacing
 from . import inputs, matrices, outputs, parsing, report, study
 from .commands import call_of, defaults
-from .flags import Given, spelled
+from .flags import Given, Keywords, spelled
 from .variables import Variables
 from .wording import in_flags
 
@@ -110,6 +110,8 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     options, compares = given.options, given.by is not None
     data, design = inputs.load(files, given, pad=options.lags is not None)
     names = given.first, given.second
+    if "given" in given.passed:
+        return _pair_given(data, design, given)
     pair = data.select(variables=names)
     region = {"alpha", "rng", "draws"} & {*given.passed}
     if region and given.passed.get("lags", "auto" if compares else None) is not None:
@@ -143,6 +145,20 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
             data if network._measure.pools else pair, j=names[0], k=names[1], **design, **own
         )
     return result, report.pair(network, result) + report.methods(network, given.methods)
+
+
+def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: Given) -> _Outcome:
+    passed, test = dict(given.passed), fcmt.cross_covariance_test
+    others = [name.strip() for name in passed.pop("given").split(",")]
+    outputs_and_by = (name for name in ("by", "plot", "methods") if getattr(given, name))
+    if stray := [*outputs_and_by, *passed.keys() - {"standardize", "nan_policy", "lags"}]:
+        raise ValueError(f"{spelled(min(stray))} does not work with --given: leave it out.")
+    if not isinstance(data, fcmt.Curves):
+        data = fcmt.smooth(data, nan_policy=given.options.nan_policy)
+    curves = data.select(variables=[given.first, given.second, *others])
+    x, y = curves.values[:, 0], curves.values[:, 1]
+    result = test(x, y, grid=curves.grid, given=curves.select(variables=others), **design, **passed)
+    return result, report.pair_given(curves.names, result)
 
 
 def _inspect(files: Sequence[Path], given: Given) -> _Outcome:

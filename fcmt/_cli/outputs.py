@@ -13,11 +13,12 @@ from .._results import export, storage
 from .._results.difference_test import DifferenceTest
 from .._results.inspection import Inspection
 from .._results.network import Network
+from .._results.pair_test import PairTest
 from .flags import DRAWING, Given, Keywords, section, spelled
 from .report import View
 
 Tested = Network | DifferenceTest
-Result = Tested | View | Inspection
+Result = Tested | View | Inspection | PairTest
 Writer = Callable[[Any, BinaryIO], None]
 _TABLES = {".csv": ",", ".tsv": "\t"}
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -23,7 +23,7 @@ _OF_FC8406F = """
     nan_policy noise only_subjects only_variables order participants positions scale sheet
     standardize subjects window
 """
-_SINCE_92759FF = {"band", "measure"}
+_SINCE_92759FF = {"band", "measure", "variance", "given"}
 
 
 class UsageError(Exception):

@@ -9,6 +9,7 @@ from .._results.difference_test import DifferenceTest
 from .._results.export import deciding_tests
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
+from .._results.pair_test import PairTest
 from .._results.surface import Surface
 from .wording import in_flags
 
@@ -99,6 +100,14 @@ def sets(test: DifferenceTest, most: int) -> list[str]:
 
 def methods(result: Network | DifferenceTest, wanted: bool) -> list[str]:
     return ["", *result.methods().split("\n"), ""] if wanted else []
+
+
+def pair_given(names: tuple[str, ...], test: PairTest) -> list[str]:
+    figures = ("pvalue", "zscore", "rv")
+    return [
+        f"{names[0]} and {names[1]}, given {', '.join(names[2:])}: {test.n_subjects} subjects",
+        *(f"{name}: {format(getattr(test, name), _FORMATS.get(name, '.3f'))}" for name in figures),
+    ]
 
 
 def pair(network: Network, view: View) -> list[str]:

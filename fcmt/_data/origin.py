@@ -64,6 +64,8 @@ class Origin(NamedTuple):
     """Like `axes_assumed`, of one array with more variables than times."""
     default_grid: bool = False
     """Whether no times were given, so that the grid is made up."""
+    removed: tuple[Floats, Floats] | None = None
+    """The level and the amplitude (subject, variable) that ``standardize=`` took off each curve."""
 
     def of_rows(self, rows: Positions) -> "Origin":
         """Return what is known of some rows, whatever becomes of their times and values."""

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Bools, Floats, Reals
+from .._base.aliases import Floats, Reals
 from .._base.checks import listing
 from .._base.warnings import FlatCurveWarning, SharedResponseWarning, warn
 from .._run.memory import require_memory
@@ -28,7 +28,8 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
         counts = np.diff(data._offsets)
         padded = np.full((len(counts), counts.max()), np.nan)
         padded[held := np.arange(counts.max()) < counts[:, None]] = data._values
-        flat = _in_place(padded, how, np.finfo(float).eps).reshape(data.n_variables, -1).T
+        taken = _in_place(padded, how, np.finfo(float).eps).reshape(3, data.n_variables, -1)
+        flat, levels, amplitudes = taken.swapaxes(1, 2)
         result = data._replaced(_values=padded[held])
     else:
         if data.shape[2] < 2:
@@ -38,7 +39,7 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
             )
         require_memory(8 * data.values.size, "standardize=", "Standardize the file instead.")
         values, eps = np.array(data.values, float), 2.0 ** _last_place(data.values)
-        flat = np.array([_in_place(curves, how, eps) for curves in values])
+        flat, levels, amplitudes = np.stack([_in_place(x, how, eps) for x in values], axis=1)
         result = data._replaced(values=values)
         if (smoothed := data._origin.smoothed) is not None:
             gain = values.std(axis=2) / (np.std(data.values, axis=2, dtype=float) + 1e-300)
@@ -52,27 +53,29 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
             "measured, set them to NaN and pass nan_policy='omit'.",
             FlatCurveWarning,
         )
-    return result
+    return result._noting(removed=(levels, amplitudes))
 
 
 def _last_place(values: Reals) -> int:
     return -23 if values.dtype.char == "f" else -52
 
 
-def _in_place(curves: Floats, how: str, eps: float) -> Bools:
-    """Standardize each row over its finite entries, and tell which are flat."""
+def _in_place(curves: Floats, how: str, eps: float) -> Floats:
+    """Standardize rows over their finite entries. Return (flat, level, amplitude) by row."""
     held = np.isfinite(curves)
     count = np.maximum(held.sum(axis=1, keepdims=True), 1)
     size = np.abs(curves).max(axis=1, keepdims=True, where=held, initial=0)
-    curves -= curves.sum(axis=1, keepdims=True, where=held) / count
+    curves -= (levels := curves.sum(axis=1, keepdims=True, where=held) / count)
     reach = np.abs(curves).max(axis=1, keepdims=True, where=held, initial=0)
     flat = reach <= _ROUNDING * eps * size
     curves[flat & held] = 0
+    amplitudes = np.ones_like(levels)
     if how == "zscore":
         curves /= np.where(flat, 1, reach)  # so that no square overflows
-        squares = (curves**2).sum(axis=1, keepdims=True, where=held)
-        curves /= np.where(flat, 1, np.sqrt(squares / count))
-    return flat[:, 0] & held.any(axis=1)
+        spread = np.sqrt((curves**2).sum(axis=1, keepdims=True, where=held) / count)
+        curves /= np.where(flat, 1, spread)
+        amplitudes = reach * spread
+    return np.hstack([flat & held.any(axis=1, keepdims=True), levels, amplitudes]).T
 
 
 def warn_if_shared_response(data: Sequence[Curves], study: Study) -> None:

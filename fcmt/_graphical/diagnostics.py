@@ -9,20 +9,21 @@ from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
 from .._base.warnings import (
     CalibrationWarning,
-    CollinearityWarning,
     NoiseWarning,
     RoughnessWarning,
     warn,
 )
 from .._inference.pair_table import Pairs
 from .._inference.selection import cutoff
+from .._intake.sample import Sample
+from .._products.variable_block import Block
 from .neighbours import Candidates
 from .remainder import explained_edges
 from .robust import Tester
+from .unstandardized import vanishing_edges
 
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
 _MANY = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
-_DEPENDENT = 1e-12  # of a variable's variance: float32 data round at 1e-14
 _TOO_ROUGH = (
     "The curves are too rough for so few subjects",
     "If coupling is steady and simultaneous, as at rest, pass lags=0. Otherwise use more subjects, "
@@ -32,36 +33,6 @@ _HELD_BACK = (
     "The curves have more components than penalty= or variance_explained= lets in",
     "Leave those options out.",
 )
-
-
-def warn_if_collinear(curves: Floats, names: Sequence[str], rank: int) -> None:
-    """Warn if some weighted sum of standardised variables is zero at every time."""
-    p, n, _ = curves.shape
-    flat = curves.reshape(p, -1)
-    products = flat @ flat.T
-    correlation = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-    twins = np.argwhere(np.triu(np.abs(correlation) > 1 - _DEPENDENT, 1))
-    if len(twins):
-        found = listing([f"{names[j]} = {names[k]}" for j, k in twins])
-        cause, cure = f"are duplicates, up to units: {found}", "one of each"
-    elif 2 * p < (n - 1) * rank:  # with fewer numbers, variables are dependent by chance
-        values, vectors = np.linalg.eigh(correlation)
-        involved = np.flatnonzero((vectors[:, values < _DEPENDENT] ** 2).sum(axis=1) > 1e-8)
-        if not len(involved):
-            return
-        found = listing([names[j] for j in involved.tolist()])
-        cause = f"have a weighted sum of zero, as average-referenced EEG does: {found}"
-        cure = (
-            "any that was computed from the others. After an average reference that does not "
-            "help, since each channel still holds a part of all the rest and the graph stays "
-            "dense: use the data from before the re-referencing"
-        )
-    else:
-        return
-    warn(
-        f"Some variables {cause}. Conditional edges are then not identified; leave out {cure}.",
-        CollinearityWarning,
-    )
 
 
 def warn_if_not_uniform(pvalues: Floats) -> None:
@@ -130,6 +101,24 @@ def warn_if_remainders(
         f"regressions leave of a common neighbour, so the FDR may not hold. {cure}",
         RoughnessWarning,
     )
+
+
+def warn_if_standardized(
+    sample: Sample, block: Block, data: Candidates, tester: Tester, pairs: Pairs, counts: Ints
+) -> None:
+    """Warn if many edges of a selection at 10% are the mark of what standardizing removed."""
+    pairs = pairs.take(~np.isnan(pairs.statistic))
+    edges = pairs.take(_selected(pairs.pvalue))
+    if len(edges.j) < 2:
+        return
+    count = vanishing_edges(sample, block, data, tester, edges, counts)
+    if count > max(_MANY * len(edges.j), 1):
+        warn(
+            "The levels or amplitudes that were removed carry dependence: about "
+            f"{count:.0f} of the {len(edges.j)} strongest pairs vanish given them, so the FDR may "
+            "not hold. Leave out standardize=, unless they are only a nuisance.",
+            CalibrationWarning,
+        )
 
 
 def _selected(pvalues: Floats) -> Bools:

@@ -8,9 +8,11 @@ import numpy as np
 from .._base.aliases import Floats, Ints, Positions
 from .._inference.nulls import Null
 from .._inference.pair_table import Pairs
+from .._intake.sample import Sample
+from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from . import published, robust
-from .diagnostics import warn_if_remainders
+from .diagnostics import warn_if_remainders, warn_if_standardized
 from .neighbours import Candidates
 from .scored import Scored
 from .sides import PlainSides
@@ -32,6 +34,10 @@ class Problem(NamedTuple):
     total: int
     errors: Floats | None = None
     """Curves that vary as the errors of the scored ones do, in their units."""
+    corrects: bool = False
+    """Whether the tests allow for those."""
+    standardized: tuple[Sample, Block] | None = None
+    """If the curves were: their sample, and the block of the scored variables."""
 
 
 class Method(NamedTuple):
@@ -41,25 +47,25 @@ class Method(NamedTuple):
     """These two hold unless the caller says otherwise."""
 
 
-def regress_robustly(
-    scheduler: Scheduler, problem: Problem
-) -> tuple[Candidates, robust.Tester, Pairs, Ints]:
-    scored, tester = problem.scored, problem.sides or PlainSides(problem.null)
-    data = Candidates.of(scored.components.scores, problem.counts)
-    data = data.in_time(scored.components.vectors)
+def candidates_of(problem: Problem) -> tuple[Candidates, robust.Tester]:
+    components = problem.scored.components
+    data = Candidates.of(components.scores, problem.counts).in_time(components.vectors)
     if problem.errors is not None:
         data = data.with_errors(problem.errors)
-    return data, tester, *robust.fit(scheduler, data, scored.units, problem.penalty or 1, tester)
+    return data, problem.sides or PlainSides(problem.null)
 
 
 def _robust(scheduler: Scheduler, problem: Problem) -> _Fit:
-    data, tester, pairs, chosen = regress_robustly(scheduler, problem)
+    (data, tester), units = candidates_of(problem), problem.scored.units
     penalty, offered = float(problem.penalty or 1), problem.scored.components.leading(1)
+    pairs, chosen = robust.fit(scheduler, data, units, penalty, tester, problem.corrects)
     held_back = penalty > 1 or bool((problem.counts < offered).any())
     warn_if_remainders(data._replace(errors=None), tester, pairs, chosen, held_back)
+    if problem.standardized is not None:
+        warn_if_standardized(*problem.standardized, data, tester, pairs, chosen)
     neighbours = np.zeros((problem.total, problem.total), np.int32)
     neighbours[np.ix_(problem.used, problem.used)] = chosen
-    return pairs, {"penalty": penalty, "neighbours": neighbours}
+    return pairs, {"penalty": penalty, "neighbours": neighbours, "passes": robust.PASSES}
 
 
 def _published(scheduler: Scheduler, problem: Problem) -> _Fit:

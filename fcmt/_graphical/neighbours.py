@@ -57,11 +57,23 @@ class Candidates(NamedTuple):
         columns[:, :rank][used] = chosen / np.linalg.norm(chosen, axis=1, keepdims=True)
         return Candidates(scores, columns, available)
 
+    @property
+    def df(self) -> int:
+        """The rows, less what the design has taken beyond the intercept."""
+        covariates = 0 if self.base is None else self.base.shape[1] - 1
+        return int(self.scores.shape[1] - self.spent - covariates)
+
+    @property
+    def room(self) -> int:
+        """A third of the subjects for regressors leaves two thirds for the test."""
+        return min(self.df // 3, self.df - 4)
+
     def design(self, counts: Ints, weights: Floats) -> Floats:
         """Return the weighted base and the leading `counts` of each variable: (n, columns)."""
-        chosen = (self.columns[j, : counts[j]] * weights for j in np.flatnonzero(counts))
+        used = np.flatnonzero(counts)
+        variables, components = np.nonzero(np.arange(self.columns.shape[1]) < counts[used, None])
         base = weights if self.base is None else self.base.T * weights
-        return np.vstack([base, *chosen]).T
+        return np.vstack([base, self.columns[used[variables], components] * weights]).T
 
     def in_time(self, vectors: Floats) -> "Candidates":
         curves = self.scores @ vectors.transpose(0, 2, 1)
@@ -123,6 +135,13 @@ def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
     return weights * np.exp(-slope * distance / 2)
 
 
+def residual_variance(data: Candidates, counts: Ints, response: Floats, weights: Floats) -> float:
+    """Return the error variance of a weighted `response`, given some regressors."""
+    basis = qr(data.design(counts, weights))[0]
+    residual = response - basis @ (basis.T @ response)
+    return float(np.vdot(residual, residual)) / max(data.df - counts.sum(), 1)
+
+
 def _errors(data: Candidates, j: int, counts: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """Return the log size of each subject's error in a weighted regression, and its leverage."""
     basis, leverage = _leverage(data.design(counts, weights))
@@ -146,16 +165,22 @@ def _by_covariates(base: Floats, error: Floats) -> Floats:
 
 def _log_size(squares: Floats) -> Floats:
     """Return centred logarithms, with a floor that keeps a lucky zero from standing out."""
-    size = np.log(
-        np.abs(squares) + 0.1 * np.median(np.abs(squares)) + 1e-6 * squares.mean() + 1e-300
-    )
+    ordered, n = np.sort(np.abs(squares)), len(squares)
+    median = (ordered[n // 2] + ordered[(n - 1) // 2]) / 2  # NumPy's own takes ten times as long
+    size = np.log(np.abs(squares) + 0.1 * median + 1e-6 * squares.mean() + 1e-300)
     return size - size.mean()
 
 
 def _stepwise(data: Candidates, j: int, weights: Floats, penalty: float) -> Ints:
     """Add components while they explain more of variable j than chance would, then prune."""
     response = data.scores[j] * weights[:, None]
-    counts = _grow(data, j, response, weights, penalty)
+    return pruned(data, _grow(data, j, response, weights, penalty), response, weights, penalty)
+
+
+def pruned(
+    data: Candidates, counts: Ints, response: Floats, weights: Floats, penalty: float
+) -> Ints:
+    """Drop components that explain no more of the weighted `response` than chance would."""
     while True:
         basis, triangle = qr(data.design(counts, weights))
         fitted = basis.T @ response
@@ -185,18 +210,16 @@ def _chance_gain(
 
 
 def _grow(data: Candidates, j: int, response: Floats, weights: Floats, penalty: float) -> Ints:
-    p, _, n = data.columns.shape
+    p = len(data.columns)
     counts, sizes = np.zeros(p, int), np.arange(1, _AHEAD + 1)
     basis = (weights / np.linalg.norm(weights))[None]
     if data.base is not None:
         basis = qr(data.design(counts, weights))[0].T
-    free = n - data.spent - len(basis) + 1
     residual = response - basis.T @ (basis @ response)
     floor = EXPLAINED * np.vdot(residual, residual)
     ahead = _Ahead(np.multiply(data.columns[:, :_AHEAD], weights, order="C"))
     added, explained, exact = basis[:1], np.zeros((1, residual.shape[1])), np.inf
-    # A third of the subjects for regressors leaves two thirds for the test.
-    while (room := min(free // 3, free - 4) - counts.sum()) > 0:
+    while (room := data.room - counts.sum()) > 0:
         checkpoint()
         if (left := float(np.vdot(residual, residual))) <= floor:
             break

@@ -14,8 +14,9 @@ from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .diagnostics import warn_if_noisy
-from .methods import METHODS, Problem, regress_robustly
+from .methods import METHODS, Problem, candidates_of
 from .noise import without_design
+from .robust import fit_once
 from .scored import cheaper_route, score, score_study
 from .study_sides import StudySides
 
@@ -57,7 +58,10 @@ def regress_and_test(
     counts = scored.components.leading(share)
     problem = Problem(scored, counts, options.penalty, null, sides, block.columns, len(names))
     if options.noise != "ignore" and smoothed:
-        problem = problem._replace(errors=_errors(sample, block, scored.units, sides))
+        errors = _errors(sample, block, scored.units, sides)
+        problem = problem._replace(errors=errors, corrects=options.noise == "correct")
+    if options.standardize is not None:
+        problem = problem._replace(standardized=(sample, block))
     pairs, chosen = method.fit(scheduler, problem)
     if options.noise == "correct":
         pairs = pairs._replace(
@@ -84,4 +88,5 @@ def _robust_pairs(scheduler: Scheduler, problem: Problem) -> Pairs:
     """The published method has no measure of its own for noise, so the default one judges it."""
     null = cheaper_route("signflip", problem.scored, scheduler.workers)
     usual = problem._replace(counts=problem.scored.components.leading(1), penalty=None, null=null)
-    return regress_robustly(scheduler, usual)[2]
+    data, tester = candidates_of(usual)
+    return fit_once(scheduler, data, problem.scored.units, tester)

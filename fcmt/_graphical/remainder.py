@@ -2,19 +2,21 @@
 
 A rough curve may pass its dependence on through more components than the subjects can fit. The rest
 of a neighbour m then still joins j and k. If each is a multiple of that rest plus a part of its
-own, their RV coefficients multiply: rv(j, k) = rv(j, m) rv(m, k).
+own, their RV coefficients multiply: rv(j, k) = rv(j, m) rv(m, k). Those products add up over
+several common neighbours.
 """
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Ints
+from .._base.aliases import Bools, Floats, Ints, Positions
 from .._inference.pair_table import Pairs
 from .neighbours import Candidates
 from .robust import Tester, without
 from .sides import Sides
 
 _ENOUGH = 0.25  # of an edge's RV, or half its size: the product falls short for fitted regressions
-_MOST_CHECKS = 16  # which give a share to within a quarter
+_MOST_COMMON = 4  # neighbours of an edge that are looked at, the strongest first
+MOST_CHECKS = 16  # which give a share to within a quarter
 
 
 def explained_edges(
@@ -26,20 +28,33 @@ def explained_edges(
     # What is left of a neighbour explains no more than the whole of it, whose figures are at hand.
     suspects = []
     for a, b in zip(j.tolist(), k.tolist(), strict=True):
-        m = int((rv[a] * rv[b]).argmax())
-        if rv[a, m] * rv[b, m] > _ENOUGH * rv[a, b]:
-            suspects.append((a, b, m) if counts[a, m] >= counts[b, m] else (b, a, m))
+        paths = np.sqrt(rv[a] * rv[b])
+        common = np.argsort(-paths)[: min(np.count_nonzero(paths), _MOST_COMMON)]
+        if _suffice(paths[common], rv[a, b]):
+            first = counts[a, common].sum() >= counts[b, common].sum()
+            suspects.append((a, b, common) if first else (b, a, common))
     if len(suspects) <= many:
         return 0
-    checked = suspects[:: -(-len(suspects) // _MOST_CHECKS)]
-    found = sum(_is_explained(data, tester, *own, counts) for own in checked)
-    return len(suspects) * found / len(checked)
+    checked = suspects[:: -(-len(suspects) // MOST_CHECKS)]
+    count = float(len(suspects))
+    for suspect in checked:
+        count -= len(suspects) / len(checked) * (not _is_explained(data, tester, *suspect, counts))
+        if count <= many:
+            return 0
+    return count
 
 
-def _is_explained(data: Candidates, tester: Tester, j: int, k: int, m: int, counts: Ints) -> bool:
-    def rv(first: int, *others: int) -> Floats:
-        sides = Sides(*tester.test(data, first, without(counts[j], k), np.array(others)))
+def _suffice(paths: Floats, rv: float) -> bool:
+    """Tell whether paths of these sizes, the roots of those products, could make an edge."""
+    return bool(paths @ paths > _ENOUGH * rv)
+
+
+def _is_explained(
+    data: Candidates, tester: Tester, j: int, k: int, common: Positions, counts: Ints
+) -> bool:
+    def rv(first: int, others: Positions) -> Floats:
+        sides = Sides(*tester.test(data, first, without(counts[j], k), others))
         return np.where(np.isnan(sides.statistic), 0, np.fmax(sides.rv_adjusted, 0))
 
-    direct, rest = rv(j, k, m)
-    return bool(rest * rv(k, m)[0] > _ENOUGH * direct)
+    of_j = rv(j, np.append(k, common))
+    return _suffice(np.sqrt(of_j[1:] * rv(k, common)), of_j[0])

@@ -6,12 +6,14 @@ the others as little as possible, so that rows are uncorrelated again.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dtrttp
 
 from .._base.aliases import Floats
 from .._products.centring import u_centring_loss
 from .linear import qr
 
 _ITERATIONS = 8  # each cuts the error in a subject's noise level by about its leverage
+_DENSE_ROWS = 300  # up to so many subjects, the n × n hat matrix is quicker than its factors
 
 
 class Rotation:
@@ -60,10 +62,21 @@ class Rotation:
         leverage = (q**2).sum(axis=1)
         mean = energy.sum() / (1 - leverage).sum()
         levels = np.full(len(q), mean)
+        steps = 1 / np.maximum(1 - leverage, 0.05)
+        squares = np.square(q @ q.T) if len(q) <= _DENSE_ROWS else None
         for _ in range(_ITERATIONS):
-            expected = (1 - 2 * leverage) * levels + ((q @ (q.T * levels @ q)) * q).sum(axis=1)
-            levels += (energy - expected) / np.maximum(1 - leverage, 0.05)
+            mixed = (
+                ((q @ (q.T * levels @ q)) * q).sum(axis=1) if squares is None else squares @ levels
+            )
+            levels += (energy - (1 - 2 * leverage) * levels - mixed) * steps
         return levels - mean
+
+    def mixed_levels(self, levels: Floats) -> Floats:
+        """Return T diag(levels) T' above its diagonal, where it is LM' + ML'."""
+        left, right = self.left, self.right
+        m = left @ (right.T * levels @ right) / 2 - levels[self.kept, None] * right[self.kept]
+        whole = np.hstack([left, m]) @ np.hstack([m, left]).T
+        return np.asarray(dtrttp(whole[:-1, 1:].T, "L")[0], float)  # its rows, end to end
 
     def leakage(self, levels: Floats, rows: Floats, energy: Floats) -> Floats:
         """Return the null mean that unequal noise `levels` give to a U-centred sum(A ∘ B).

@@ -13,7 +13,7 @@ from .._products.designs import design_of, testable_rows
 from .._products.fpca import Components, fpca
 from .._products.variable_block import Block
 from .._run.memory import require_memory
-from .diagnostics import warn_if_collinear
+from .collinearity import warn_if_collinear
 
 
 class Scored(NamedTuple):

@@ -17,7 +17,7 @@ from .._products.grams import Grams
 from .._products.variable_block import Block
 from .._run.tasks import part
 from .linear import subtract_product
-from .neighbours import EXPLAINED, Candidates, choose, subject_weights
+from .neighbours import EXPLAINED, Candidates, subject_weights
 from .noise import is_drowned, leftover
 from .rotation import Rotation
 
@@ -45,8 +45,9 @@ class Sides(NamedTuple):
 class PlainSides(NamedTuple):
     null: Null
 
-    def neighbours(self, data: Candidates, j: int, penalty: float) -> Ints:
-        return choose(data, j, penalty)
+    def for_regressing(self, data: Candidates, j: int) -> Candidates:
+        """Return the rows in which the neighbours of j are chosen."""
+        return data
 
     def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
         return is_drowned(data, j, given)
@@ -111,9 +112,8 @@ class _ByGrams:
     ) -> None:
         assert data.across is not None
         self.across, self.rotation, self.weights = data.across, rotation, weights
-        whole = rotation.matrix()
-        self.leak = ((whole * levels) @ whole.T)[~np.tri(len(whole), dtype=bool)]
-        self.whole = (whole * weights).T if len(whole) < _DENSE * rotation.left.shape[1] else None
+        self.leak, dense = rotation.mixed_levels(levels), _DENSE * rotation.left.shape[1]
+        self.whole = (rotation.matrix() * weights).T if len(rotation.kept) < dense else None
 
     def _rotated(self, variables: Positions) -> Floats:
         """Return (variable, component, row). Variables that lie side by side take one product."""

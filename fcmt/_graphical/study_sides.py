@@ -19,9 +19,9 @@ from .._products.designs import Within, testable_rows
 from .._products.trials import Trials
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
-from .neighbours import Candidates, choose, subject_weights
+from .neighbours import Candidates, subject_weights
 from .noise import is_drowned, leftover
-from .sides import BATCH, Sides, covariance_norms, same_time, sides_of
+from .sides import BATCH, PlainSides, Sides, covariance_norms, same_time, sides_of
 
 _Side = tuple[Pairs, Floats, Floats]  # the tests, the residuals and their covariance norms
 
@@ -31,8 +31,8 @@ class StudySides(NamedTuple):
     present: Bools
     """Shape (variable, row). The scores of an absent curve are zero."""
 
-    def neighbours(self, data: Candidates, j: int, penalty: float) -> Ints:
-        return choose(data.given(self.study, np.flatnonzero(self.present[j])), j, penalty)
+    def for_regressing(self, data: Candidates, j: int) -> Candidates:
+        return data.given(self.study, np.flatnonzero(self.present[j]))
 
     def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
         rows = self.rows(j, given, j)
@@ -56,6 +56,10 @@ class StudySides(NamedTuple):
             own = data.given(self.study, rows)
             weights = subject_weights(own, j, given)
             if (side := _side(self.study.take(rows), own.design(given, weights))) is None:
+                if self.study.person is None and len(rows) == self.present.shape[1]:
+                    # U-centring needs two subjects for each column, and the rotation far fewer.
+                    plain = PlainSides(Null.of_curves("signflip"))
+                    result[:, group] = plain.test(own, j, given, others[group])
                 continue
             for batch in np.split(group, np.arange(BATCH, len(group), BATCH)):
                 scores = own.scores[np.append(j, others[batch])] * weights[:, None]

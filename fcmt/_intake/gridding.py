@@ -39,7 +39,7 @@ def on_grid(
         data = standardized(data, how, study.names)
         curves = _smoothed(data, grid, study, options.omit, scheduler)
         # A curve's level was its mean over its own times, which variables may share.
-        curves = standardized(curves, "center", study.names)
+        curves = standardized(curves, "center", study.names)._noting(removed=data._origin.removed)
     if how == "zscore":
         warn_if_shared_response([curves], study)
     return curves

@@ -1,5 +1,7 @@
 """Two arrays, x and y, on their way in."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -60,6 +62,61 @@ def take_in_pair(
     if options.lags is not None:
         first = first._replace(record=first.record._replace(lags=options.lags, windows=(None,)))
     return first, second
+
+
+def take_in_given(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike | None,
+    grid_y: ArrayLike | None,
+    options: Options,
+    scheduler: Scheduler,
+) -> list[Sample]:
+    """Return a sample of x, one of y, and one of each part of what is given, in the same rows."""
+    y, labels, origin = aligned(x, y)
+    sides = [
+        Curves(_as_curves(x, "x"), grid, ["x"]),
+        Curves(_as_curves(y, "y"), grid if grid_y is None else grid_y, ["y"]),
+    ]
+    parts, n = options.given, sides[0].n_subjects
+    if not isinstance(parts, list | tuple) or (
+        len(parts) == n and not isinstance(parts[0], Curves)
+    ):
+        parts = [parts]
+    if not parts:
+        raise ValueError("given= is empty. Leave it out, to test x and y as they are.")
+    for position, part in enumerate(parts):
+        name = "given" + f"[{position}]" * (len(parts) > 1)
+        sides.append(_given_curves(part, name, x, labels, sides[:2]))
+    for curves in sides:
+        if curves.n_subjects != n:
+            raise ValueError(
+                f"x has {n} rows and {curves.names[0]} has {curves.n_subjects}: each needs one row "
+                "per subject. Several given curves go in a list, or in an array (n, m, T)."
+            )
+    if options.omit:  # so that all keep the same rows
+        held = [check_finite(side, j, True) for side in sides for j in range(len(side.names))]
+        rows = np.all(held, axis=0)[:, None, None]
+        sides = [side._replaced(values=np.where(rows, side.values, np.nan)) for side in sides]
+    return [
+        take_in(Source(_known(side, labels, origin)), options, scheduler, _BOTH) for side in sides
+    ]
+
+
+def _given_curves(
+    part: Any, name: str, x: ArrayLike, labels: Labels | None, pair: list[Curves]
+) -> Curves:
+    """Return one part of what is given, with its rows matched to those of x by any labels."""
+    if isinstance(part, Curves):
+        known = part.subjects is not None and labels is not None and part.subjects != labels
+        return part.select(subjects=labels) if known else part
+    values = real_array(aligned(x, part)[0], name)
+    if values.ndim not in (1, 2, 3) or not values.size:
+        raise ValueError(f"{name} must have shape (n,), (n, T) or (n, m, T); got {values.shape}.")
+    values = values if values.ndim == 3 else values.reshape(len(values), 1, -1)
+    names = [name + f"[:, {j}]" * (values.shape[1] > 1) for j in range(values.shape[1])]
+    grid = next((side.grid for side in pair if len(side.grid) == values.shape[2]), None)
+    return Curves(values, grid, names)
 
 
 def _known(curves: Curves, labels: Labels | None, origin: Origin) -> Curves:

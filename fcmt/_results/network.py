@@ -134,6 +134,7 @@ class Network(Recorded):
         Of a graphical network, unless it is the default.
     neighbours : ndarray of int, shape (p, p)
         Of the robust method: in row j, how many components of each variable j was regressed on.
+        A pair that was far from an edge given some of those was not tested again given all.
     components, penalty_grid, criterion : ndarray
         Of the published method: each variable's number of components, and the search for τ.
     """

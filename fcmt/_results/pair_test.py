@@ -32,10 +32,10 @@ class PairTest(Recorded):
     moments : ndarray, shape (4,)
         Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
         They are computed on first use, from a copy of the curves that the result keeps.
-        With covariates, trials or lags there is no such operator, and they are NaN.
+        With covariates, trials, lags or `given` there is no such operator, and they are NaN.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
-        `Network`.
+        `Network`. `given` has the names of the curves that were.
     """
 
     statistic: float

@@ -136,6 +136,8 @@ class Recorded:
             fault = "removed this response with one gain a person, which could give false edges"
         elif "by" in self.settings and measure.longest_lag and not measure.less_spill_over:
             fault = "could take a shift in a rhythm's frequency for a change at lags"
+        elif self.settings.get("method") == "robust" and "passes" not in self.settings:
+            fault = "could miss a pair's confounders, which gave false edges"
         elif self._had_few_df():
             fault = "gave small p-values too often in comparisons of this design"
         else:

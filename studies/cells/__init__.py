@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from . import choices, designs, facts, graphs, responses, tails, visits
+from . import choices, designs, facts, given, graphs, responses, tails, visits
 from .cell import run
 
 
@@ -18,6 +18,7 @@ def all_cells(seed):
         *designs.single_pairs(),
         *graphs.random_graphs(streams[2]),
         *graphs.named_graphs(),
+        *given.cells(),
         *responses.cells(),
         *tails.cells(),
         *visits.cells(),

@@ -18,6 +18,7 @@ CURES = {
     "noise='correct'": {"noise": "correct"},
     "lags=0": {"lags": 0},
     "standardize='zscore'": {"standardize": "zscore"},
+    "Leave out standardize=": {"standardize": None},
     "transform='rank'": {"transform": "rank"},
 }
 """The advice that the audit can follow, by the words of its warning. The first applies."""

@@ -36,17 +36,23 @@ def lattice(rng, scores, width, partial_correlation):
     return _with_partial_correlations(scores, partial_correlation * (distance == 1))
 
 
-def shared_causes(rng, scores, causes, effects, noise=0.5, rotated=False):
-    """In each block, every effect is the sum of the causes and noise, which joins the causes."""
+def shared_causes(rng, scores, causes, effects, noise=0.5, rotated=False, alike=False):
+    """In each block, every effect is the sum of the causes and noise, which joins the causes.
+
+    A cause may reach each effect with its components `rotated`, or all effects `alike`.
+    """
     _, p, components = scores.shape
     edges, size = np.zeros((p, p), bool), causes + effects
     for start in range(0, p - size + 1, size):
-        parents = range(start, start + causes)
+        parents, turns = range(start, start + causes), {}
         for child in range(start + causes, start + size):
             scores[:, child] *= noise
             for parent in parents:
-                turn = ortho_group.rvs(components, random_state=rng) if rotated else None
-                scores[:, child] += scores[:, parent] @ turn if rotated else scores[:, parent]
+                if rotated and not (alike and parent in turns):
+                    turns[parent] = ortho_group.rvs(components, random_state=rng)
+                scores[:, child] += (
+                    scores[:, parent] @ turns[parent] if rotated else scores[:, parent]
+                )
             edges[np.ix_([child, *parents], [child, *parents])] = True
     return scores, edges & ~np.eye(p, dtype=bool)
 
@@ -162,12 +168,19 @@ def named_graphs():
             "named graph", study, draw, analyses.graphical_network, runs, options or {}, **fields
         )
 
-    def smooth(kind, n, p, **settings):
-        return partial(smooth_curves, graph=partial(kind, **settings), n=n, p=p)
+    def smooth(kind, n, p, covariates=0, **settings):
+        return partial(
+            smooth_curves, graph=partial(kind, **settings), n=n, p=p, covariates=covariates
+        )
 
     yield cell("two effects of two causes", smooth(shared_causes, 150, 40, causes=2, effects=2))
     yield cell("four effects of two causes", smooth(shared_causes, 150, 60, causes=2, effects=4))
     yield cell("three effects of three causes", smooth(shared_causes, 150, 60, causes=3, effects=3))
+    four_of_two = partial(smooth, shared_causes, causes=2, effects=4)
+    yield cell("four effects of two rotated causes", four_of_two(100, 60, rotated=True, alike=True))
+    yield cell("four of two, with 20 covariates for 60 people", four_of_two(60, 24, 20), 16)
+    yield cell("four of two", four_of_two(150, 36), options={"standardize": "zscore"})
+    yield cell("three of three, 40 people", smooth(shared_causes, 40, 36, causes=3, effects=3), 16)
     yield cell("6 × 6 lattice", smooth(lattice, 100, 36, width=6, partial_correlation=0.245), 40)
     yield cell("Model 4, with 20 covariates for 60 people", _many_covariates, 32)
     yield cell("Model 3, p=60", partial(_model, model=simulate.model3, p=60))

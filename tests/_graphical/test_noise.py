@@ -75,14 +75,15 @@ def test_the_errors_have_the_size_of_the_true_ones(own_times):
     ids=["observations", "smoothed", "pickled"],
 )
 def test_the_warning_and_its_cure(prepare):
-    data = prepare(OBSERVED)
+    observed, truth = simulate.observe(simulate.chain(200, 20, rho=0.95, rng=0), 51, rng=0)
+    data = prepare(observed)
     with pytest.warns(fcmt.NoiseWarning, match="Measurement noise could explain.*noise='correct'"):
         plain = fcmt.graphical_network(data, alpha=0.1)
-    assert shares(plain)[0] > 0.25
+    assert shares(plain, truth)[0] > 0.15
     assert_array_equal(plain.pvalue, fcmt.graphical_network(data, alpha=0.1, noise="ignore").pvalue)
     cured = fcmt.graphical_network(data, alpha=0.1, noise="correct")
-    assert shares(cured)[0] <= 0.15
-    assert shares(cured)[1] >= 0.9
+    assert shares(cured, truth)[0] <= 0.15
+    assert shares(cured, truth)[1] >= 0.9
     assert "noise='correct'" in repr(cured)
 
 

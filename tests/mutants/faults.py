@@ -181,6 +181,27 @@ MUTANTS = (
         ("_graphical/test_robust.py",),
     ),
     Mutant(
+        "graphical-siblings-are-never-displaced",
+        "_graphical/revision.py",
+        "_WORTH_PRUNING = 0.95",
+        "_WORTH_PRUNING = 0.0",
+        ("_graphical/test_revision.py",),
+    ),
+    Mutant(
+        "graphical-edges-do-not-join-the-neighbourhoods",
+        "_graphical/revision.py",
+        "[*_above(evidence * (counts == 0), 0), *by_rest]",
+        "by_rest",
+        ("_graphical/test_revision.py",),
+    ),
+    Mutant(
+        "given-curves-lack-their-fit-at-equal-times",
+        "_graphical/given.py",
+        "if not alike:",
+        "if True:",
+        ("_graphical/test_given.py",),
+    ),
+    Mutant(
         "absent-curves-shift-the-covariates",
         "_inference/absent.py",
         "planner(a, study.take(rows[0]),",

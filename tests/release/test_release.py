@@ -46,6 +46,7 @@ CORRECTED = {
         "intervals",
         "skewed curves",
         "skewed matrices",
+        "robust graphical network",
     ),
 }
 
