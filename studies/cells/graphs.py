@@ -183,7 +183,8 @@ def named_graphs():
     yield cell("three of three, 40 people", smooth(shared_causes, 40, 36, causes=3, effects=3), 16)
     yield cell("6 × 6 lattice", smooth(lattice, 100, 36, width=6, partial_correlation=0.245), 40)
     yield cell("Model 4, with 20 covariates for 60 people", _many_covariates, 32)
-    yield cell("Model 3, p=60", partial(_model, model=simulate.model3, p=60))
+    exploding = partial(_model, model=simulate.model3, p=60)  # its last variables are dependent
+    yield cell("Model 3, p=60", exploding, flaws=("CollinearityWarning",))
     model4 = partial(_model, model=simulate.model4)
     yield cell("Model 4, p=100", partial(model4, p=100), 4)
     yield cell("Model 4", model4, options={"standardize": "center"})
