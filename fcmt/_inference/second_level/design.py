@@ -36,9 +36,12 @@ class Design:
     def least_df(self, variances: Floats) -> Floats:
         """Return the df along the person who weighs most, for each column of (n, k) variances.
 
-        Of several groups, that is the contrast of the smallest with the others.
+        Of several groups, that is the contrast of the smallest with the others; of equally small
+        ones, the most variable. So the order of the people does not matter.
         """
-        shares = (self.weights @ self.weights[self.shares.argmax()])[:, None] ** 2 * variances
+        heaviest = np.flatnonzero(self.shares > (1 - 1e-9) * self.shares.max())
+        person = heaviest[variances[heaviest].argmax(axis=0)]
+        shares = (self.weights @ self.weights[person].T) ** 2 * variances
         return 1 / self.spread(shares / shares.sum(axis=0))
 
     @cached_property
