@@ -27,6 +27,7 @@ def defaults(call: Callable[..., object]) -> Keywords:
         name: parameter.default
         for name, parameter in inspect.signature(call).parameters.items()
         if name in DECLARED and name not in (*Given._fields, "executor")
+        if parameter.kind is not parameter.VAR_KEYWORD
     }
 
 

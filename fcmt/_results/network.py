@@ -165,6 +165,7 @@ class Network(Recorded):
     checksum: Setting[Floats] = Setting()
     noise: Setting[choices.Noise] = Setting()
     neighbours: Setting[Ints] = Setting()
+    passes: Setting[int] = Setting()
     components: Setting[Ints] = Setting()
     penalty_grid: Setting[Floats | None] = Setting()
     criterion: Setting[Floats | None] = Setting()

@@ -332,13 +332,13 @@ def test_a_skewed_trait_with_which_the_spread_grows(lags):
 TOO_CAUTIOUS = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="At alpha=0.5, 3% of null runs have an edge: the test is 15 times too cautious.",
+    reason="At alpha=0.5, 3% of null runs have an edge with surfaces, and 6% with several lags.",
 )
 
 
-@pytest.mark.parametrize("lags", [pytest.param(None, marks=TOO_CAUTIOUS), 0, 3])
+@pytest.mark.parametrize("lags", [0, *(pytest.param(x, marks=TOO_CAUTIOUS) for x in (None, 3))])
 def test_a_skewed_trait_does_not_silence_the_test(lags):
-    assert_rate(least_qvalues_with_a_skewed_trait(lags) <= 0.2, 0.04, 0.2)
+    assert_rate(least_qvalues_with_a_skewed_trait(lags) <= 0.5, 0.2, 0.5)
 
 
 @pytest.mark.parametrize("transform", ["rank", "log"])

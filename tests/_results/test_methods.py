@@ -146,6 +146,8 @@ def test_files_of_earlier_releases(path):
     net = fcmt.load(path)
     pooled = net.windows[0] is not None
     doubts = "again before reporting|!Fisher|!t-test" if pooled else "!again before reporting"
+    if net.settings.get("method") == "robust":
+        doubts = "miss a pair's confounders|again before reporting"
     assert_says(methods(net), f"fcmt 0.1.0|{net.n_subjects} subjects|{doubts}")
 
 

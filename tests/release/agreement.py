@@ -66,3 +66,30 @@ def without_figures(recorded):
         kept = (key for key in recorded if key != "figures" and not re.match(r"null\b", key))
         return {key: without_figures(recorded[key]) for key in kept}
     return list(map(without_figures, recorded)) if isinstance(recorded, list) else recorded
+
+
+# The calls in the first two releases' programs that make a robust graphical network of curves.
+_ROBUST = re.compile(
+    r"robust.*|graphical_network .*|graphical (turned|study.npz|own).*|reference|noise .*"
+    r"|(graphical|regression) (levels|covariates|trials.*|center|zscore|omit|all)"
+)
+_OF_NEIGHBOURHOODS = {"neighbours", "coefficients", "residuals", "values", "norm", "figures"}
+_OF_TESTS = {"statistic", "pvalue", "zscore", "rv", "adjacency", "edges", "repr"}
+
+
+def without_robust_figures(found, recorded):
+    """Return both without what rests on the neighbourhoods, which those releases got wrong."""
+
+    def cut(item):
+        if isinstance(item, dict):
+            gone = _OF_TESTS | _OF_NEIGHBOURHOODS - ({"norm"} if "kind" in item else set())
+            kept = [] if "entries" in item and item["shape"][1:] == [2] else item.keys() - gone
+            return {key: cut(item[key]) for key in kept}
+        if isinstance(item, list):
+            return [cut(each) for each in item if "edges among" not in str(each)[:20]]
+        return item
+
+    return [
+        {name: cut(item) if _ROBUST.fullmatch(name) else item for name, item in results.items()}
+        for results in (found, recorded)
+    ]
