@@ -62,9 +62,10 @@ def graphical_network(
         No other has a partial form. Conditioning does not undo the volume conduction of EEG and
         MEG, so for those use `covariance_network` with ``measure="imaginary"``.
     method : {"robust", "published"}
-        "robust" chooses each variable's neighbours stepwise, and tests a pair given each of its
-        two neighbourhoods. It does not depend on any variable's units. "published" is the group
-        lasso of Fang, Jiang and Qiao, which gives mostly false edges under strong dependence.
+        "robust" chooses each variable's neighbours, adds the edges that it finds to them, and
+        tests a pair given each of its two neighbourhoods. It does not depend on any variable's
+        units. "published" is the group lasso of Fang, Jiang and Qiao, which gives mostly false
+        edges under strong dependence.
     penalty : float, optional
         For "published", τ in the units of the data; by default the paper's criterion chooses it.
         For "robust", a factor on the evidence that a regressor needs; the default is 1.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._base import choices
 from .._base.aliases import Column, Seed, Table
 from .._base.options import Options
+from .._base.warnings import ConstantVariableWarning, warn
 from .._data.curves import Curves
 from .._inference.questions import Question, ask_one
 from .._inference.supremum import Bootstrap
@@ -111,6 +112,10 @@ def _given(samples: Sequence[Sample], null: str, untested: dict[str, float]) -> 
     first, names = samples[0], [name for sample in samples[2:] for name in sample.curves.names]
     warn_if_powerless(first.n, 1, 0.05)
     if not (figures := test_given(samples, null)):
-        warn_if_untested(first, ["x or y"])
+        warn(
+            "Nothing of x or y is left to test, so the p-value is NaN: it does not vary, or the "
+            "given curves and covariates explain it exactly. Check that given= holds neither.",
+            ConstantVariableWarning,
+        )
     settings = first.pair_settings() | {"given": tuple(names), "n_subjects": first.n}
     return PairTest(**figures or untested, null=null, norm="l2", _blocks=None, _settings=settings)

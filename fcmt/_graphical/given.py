@@ -20,6 +20,7 @@ from .sides import PlainSides, Sides
 from .study_sides import StudySides
 
 _X, _Y = 0, 1
+_ROUNDING = 1e-6  # of a curve's size: single precision can leave this much of an exact fit
 # In standard errors of the statistic: a shift by this raises a level of 5% to about 8%.
 _LARGEST_SHIFT = 0.4
 
@@ -53,7 +54,10 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
     counts = _components(tester.for_regressing(data, _X))
     for j in (_X, _Y):
         alike = [m for m in range(2, len(curves)) if np.array_equal(grids[m], grids[j])]
-        curves[j] = _less_equal_times(tester.for_regressing(data, j), counts, curves, j, alike)
+        rest = _less_equal_times(tester.for_regressing(data, j), counts, curves, j, alike)
+        if np.linalg.norm(rest) < _ROUNDING * np.linalg.norm(curves[j]):
+            return {}
+        curves[j] = rest
     data = _candidates(curves)
     others = np.arange(2, len(curves))
     first, second = (
@@ -67,7 +71,7 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
         float(getattr(first, name)[0] + getattr(second, name)[0]) / 2
         for name in ("zscore", "statistic", "rv")
     )
-    statistic *= (units[_X] * units[_Y]) ** 2
+    statistic *= float(units[_X] * units[_Y]) ** 2
     return {"statistic": statistic, "pvalue": float(ndtr(-z)), "zscore": z, "rv": rv}
 
 
@@ -108,7 +112,7 @@ def _less_equal_times(
     basis = qr(data.design(counts, np.ones(len(curves[j]))))[0]
     whole = np.array([curves[m] for m in alike])
     rest = (whole - basis @ (basis.T @ whole)).reshape(len(alike), -1)
-    left = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(whole, axis=(1, 2))
+    left = np.linalg.norm(rest, axis=1) > _ROUNDING * np.linalg.norm(whole, axis=(1, 2))
     slopes = np.linalg.lstsq(rest[left].T, curves[j].ravel(), rcond=1e-9)[0]
     return curves[j] - np.tensordot(slopes, whole[left], 1)
 

@@ -192,9 +192,14 @@ def _regressions(result: Recorded) -> list[str]:
             + ("." if penalty is None else f", with a penalty of {penalty:.3g}{tuned}.")
         ]
     factor = f", with the evidence needed to enter multiplied by {penalty or 1:g}"
+    revised = (
+        "They were revised by trying whole sets of candidates, and then widened by the edges of a "
+        "first round of tests, after which the pairs that could be edges were tested again."
+    )
     return [
         "Each variable's neighbours were chosen by stepwise regression on the functional principal "
         f"components of the others{held}{factor * (penalty not in (None, 1))}.",
+        *([revised] if "passes" in settings else []),
         "Both variables of a pair were regressed on the other neighbours of the first, and again "
         "on those of the second.",
     ]

@@ -129,3 +129,11 @@ def test_the_command_line(tmp_path, capsys):
     assert expected in capsys.readouterr().out
     assert main(["pair", str(path), "0", "1", "--given", "2", "--confidence", "0.9"]) == 1
     assert "--confidence does not work with --given" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("points", [5, 60])
+def test_a_curve_that_the_given_ones_add_up_to_is_not_tested(points):
+    """With 60 points the components lack room, and only the fit at equal times is exact."""
+    y, a, b = np.random.default_rng(0).normal(size=(3, 40, points))
+    with pytest.warns(fcmt.FcmtWarning, match="explain"):
+        assert np.isnan(pair_test(2 * a - b, y, given=[a, b]).pvalue)

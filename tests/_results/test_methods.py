@@ -49,7 +49,7 @@ CASES = [
     (covariance, DATA, {"lags": 2, "covariates": {"a": AGE}}, "-2 to 2|was not adjusted|!Simes"),
     (covariance, DATA, {"lags": "auto"}, "-3 to 3|Simes|most weight on equal times|also estim"),
     (covariance, EVOKED, {"lags": "auto"}, "subjects share|equal weights"),
-    (graphical, SMOOTH, {}, "stepwise|two regressions|!lasso|!multiplied|!held"),
+    (graphical, SMOOTH, {}, "stepwise|tested again|two regressions|!lasso|!multiplied|!held"),
     (graphical, SMOOTH, {"penalty": 2, "variance_explained": 0.9}, "multiplied by 2|90%"),
     (graphical, SMOOTH, {"method": "published"}, "lasso|95%|their criterion|Liu|!stepwise"),
     (graphical, SMOOTH, {"method": "published", "penalty": 4}, "penalty of 4.|!criterion"),
@@ -147,7 +147,7 @@ def test_files_of_earlier_releases(path):
     pooled = net.windows[0] is not None
     doubts = "again before reporting|!Fisher|!t-test" if pooled else "!again before reporting"
     if net.settings.get("method") == "robust":
-        doubts = "miss a pair's confounders|again before reporting"
+        doubts = "miss a pair's confounders|again before reporting|!tested again"
     assert_says(methods(net), f"fcmt 0.1.0|{net.n_subjects} subjects|{doubts}")
 
 
