@@ -180,3 +180,22 @@ def test_unlike_runs_give_one_correlation_from_curves_and_from_matrices():
     direct = fcmt.covariance_network(data, lags=0, subjects=person).correlation[0, 1]
     ready = fcmt.covariance_network(fcmt.connectomes(data, subjects=person)).correlation[0, 1]
     assert direct == pytest.approx(ready, abs=1e-6)
+
+
+@pytest.mark.parametrize("design", ["plain", "covariates", "trials"])
+def test_the_floor_is_a_share_of_the_variance_under_independence(design, monkeypatch):
+    """With a share of one, it raises about half of the variances: those below their mean."""
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(400, 40, 6))
+    options = {
+        "covariates": {"covariates": rng.normal(size=(400, 2))},
+        "trials": {"subjects": np.arange(400) // 5},
+    }.get(design, {})
+
+    def pvalues(depth):
+        monkeypatch.setattr(cumulants, "_FLOOR_DEPTH", depth)
+        return null_pvalues(fcmt.covariance_network(data, **options))
+
+    plain, floored = pvalues(np.inf), pvalues(0)
+    raised = (floored != plain)[plain < 0.4]
+    assert 0.25 < raised.mean() < 0.75
