@@ -135,5 +135,5 @@ def test_the_command_line(tmp_path, capsys):
 def test_a_curve_that_the_given_ones_add_up_to_is_not_tested(points):
     """With 60 points the components lack room, and only the fit at equal times is exact."""
     y, a, b = np.random.default_rng(0).normal(size=(3, 40, points))
-    with pytest.warns(fcmt.FcmtWarning, match="explain"):
+    with pytest.warns(fcmt.ConstantVariableWarning, match="explain it exactly"):
         assert np.isnan(pair_test(2 * a - b, y, given=[a, b]).pvalue)

@@ -329,6 +329,11 @@ def test_a_skewed_trait_with_which_the_spread_grows(lags):
     assert_rare(least_qvalues_with_a_skewed_trait(lags) <= 0.05, 0.05)
 
 
+@pytest.mark.parametrize("lags", [None, 0, 3])
+def test_a_skewed_trait_does_not_silence_the_test(lags):
+    assert_rate(least_qvalues_with_a_skewed_trait(lags) <= 0.2, 0.04, 0.2)
+
+
 TOO_CAUTIOUS = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
@@ -337,7 +342,7 @@ TOO_CAUTIOUS = pytest.mark.xfail(
 
 
 @pytest.mark.parametrize("lags", [0, *(pytest.param(x, marks=TOO_CAUTIOUS) for x in (None, 3))])
-def test_a_skewed_trait_does_not_silence_the_test(lags):
+def test_a_skewed_trait_leaves_the_test_near_its_level(lags):
     assert_rate(least_qvalues_with_a_skewed_trait(lags) <= 0.5, 0.2, 0.5)
 
 

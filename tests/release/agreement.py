@@ -73,23 +73,28 @@ _ROBUST = re.compile(
     r"robust.*|graphical_network .*|graphical (turned|study.npz|own).*|reference|noise .*"
     r"|(graphical|regression) (levels|covariates|trials.*|center|zscore|omit|all)"
 )
-_OF_NEIGHBOURHOODS = {"neighbours", "coefficients", "residuals", "values", "norm", "figures"}
-_OF_TESTS = {"statistic", "pvalue", "zscore", "rv", "adjacency", "edges", "repr"}
+_OF_REGRESSIONS = {"neighbours", "coefficients", "residuals", "values"}
+_OF_TESTS = {"statistic", "pvalue", "zscore", "rv", "adjacency", "edges", "figures"}
 
 
-def without_robust_figures(found, recorded):
-    """Return both without what rests on the neighbourhoods, which those releases got wrong."""
+def without_robust_figures(results):
+    """Drop what rests on the robust method's neighbourhoods, which those releases got wrong."""
+    return {
+        name: _less_figures(item) if _ROBUST.fullmatch(name) else item
+        for name, item in results.items()
+    }
 
-    def cut(item):
-        if isinstance(item, dict):
-            gone = _OF_TESTS | _OF_NEIGHBOURHOODS - ({"norm"} if "kind" in item else set())
-            kept = [] if "entries" in item and item["shape"][1:] == [2] else item.keys() - gone
-            return {key: cut(item[key]) for key in kept}
-        if isinstance(item, list):
-            return [cut(each) for each in item if "edges among" not in str(each)[:20]]
+
+def _less_figures(item):
+    if isinstance(item, str):
+        return re.sub(r"\d+ edges among", "edges among", item)
+    if isinstance(item, list):
+        return list(map(_less_figures, item))
+    if not isinstance(item, dict):
         return item
-
-    return [
-        {name: cut(item) if _ROBUST.fullmatch(name) else item for name, item in results.items()}
-        for results in (found, recorded)
-    ]
+    if "entries" in item and item["shape"][1:] == [2]:  # a bare list of edges
+        return {}
+    dropped = _OF_REGRESSIONS | _OF_TESTS
+    if isinstance(item.get("norm"), float):  # a surface's size, where a network has a norm's name
+        dropped |= {"norm"}
+    return {key: _less_figures(value) for key, value in item.items() if key not in dropped}

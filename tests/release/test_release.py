@@ -59,7 +59,8 @@ new_numpy = pytest.mark.skipif(
 @pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
 def test_the_releases_program_gives_its_results(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert_agrees(*without_robust_figures(program.results(part), RECORDED[part.__name__]))
+    found, recorded = program.results(part), RECORDED[part.__name__]
+    assert_agrees(without_robust_figures(found), without_robust_figures(recorded))
 
 
 @pytest.mark.parametrize("kind", ["covariance", "edges", "sup", "smoothed", "robust", "published"])
@@ -139,9 +140,12 @@ def agreement_of(name):
     return close_or_rounded
 
 
-def assert_computes(release, found, recorded):
-    if release == "fc8406f":
-        found, recorded = without_robust_figures(found, recorded)
+def assert_computes(release, found, recorded, corrected):
+    """All holds but corrected figures. fc8406f has robust networks among its other results."""
+    if corrected:
+        recorded = without_figures(recorded)
+    elif release == "fc8406f":
+        found, recorded = without_robust_figures(found), without_robust_figures(recorded)
     assert_agrees(found, recorded, agree=close_or_rounded)
 
 
@@ -151,19 +155,17 @@ def assert_whole(release, later, name, *copies):
     for copy in copies:
         assert_agrees(later.describe(copy), held, agree=agreement_of(name))
     recorded = LATER[release]["behaviour"][name]
-    if name in corrected_behaviour(release, later):
-        recorded = without_figures(recorded)
-    assert_computes(release, later.behaviour(name, copies[-1]), recorded)
+    corrected = name in corrected_behaviour(release, later)
+    assert_computes(release, later.behaviour(name, copies[-1]), recorded, corrected)
 
 
 @each_recorded("parts")
 def test_the_later_releases_programs_give_their_results(release, later, name):
     recorded = LATER[release]["parts"][name]
-    if name in corrected_parts(release, later):
-        recorded = without_figures(recorded)
     if (release, name) == ("92759ff", "comparisons_at_lags"):  # its surface counted the spectra
         recorded = {key: value for key, value in recorded.items() if key != "smoothness"}
-    assert_computes(release, later.results(getattr(later, name)), recorded)
+    corrected = name in corrected_parts(release, later)
+    assert_computes(release, later.results(getattr(later, name)), recorded, corrected)
 
 
 @pytest.mark.parametrize("release", ["92759ff"])
