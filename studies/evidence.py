@@ -30,6 +30,7 @@ OTHER_COLUMNS = {
         "variables": ["variables"],
     },
     "count": {"edges": ["edges"]},
+    "adaptive null": {name: [name] for name in ("any", "at 0.01", "at 0.001", "at 0.0001")},
 }
 TITLES = {
     "network": "covariance networks, on random designs",
@@ -40,6 +41,8 @@ TITLES = {
     "given": "one pair, given other curves",
     "response": "shared responses",
     "tail": "small groups and skewed values",
+    "adaptive null": "the adaptive norm, with nothing to find",
+    "adaptive": "the adaptive norm, with effects",
     "smoothing": "smoothed curves and sparse visits",
     "fact": "figures that must agree",
 }
@@ -91,7 +94,10 @@ def table(name, outcomes):
         if several_tests:
             call = cell.analysis.__name__ + f", {call}" * (call != "default")
         label = f"{study.split()[-1]}. {cell.about}" if cell.about else study
-        line = [label * (study != last_study), "" if name in ("fact", "set") else f"`{call}`"]
+        line = [
+            label * (study != last_study),
+            "" if name in ("fact", "set", "adaptive null") else f"`{call}`",
+        ]
         line.append(" + ".join(f"{len(runs):,}" for _, runs, _ in parts) * (name != "count"))
         for figures in columns.values():
             texts = [_figure(figure, *part) for figure in figures for part in parts]

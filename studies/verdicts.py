@@ -1,6 +1,7 @@
 """The audit's rules. Each figure of a cell gets the p-value of "it is within its limit"."""
 
 import numpy as np
+from cells.analyses import FAR_LEVELS
 from cells.cell import EFFECT_ALPHA, NULL_ALPHA
 from scipy import stats
 
@@ -52,6 +53,9 @@ def _pvalues(cell, runs, kind):
     pvalues = {name: excess(columns[name], LIMITS[name]) for name in LIMITS if len(columns[name])}
     if len(bias := columns["bias"]):
         pvalues["bias"] = positive_mean(np.sign(bias.mean()) * bias - MOST_BIAS)
+    for name in (f"at {level:g}" for level in FAR_LEVELS):
+        if len(ratios := column(runs, name, kind)):
+            pvalues[name] = positive_mean(ratios - SLACK)
     if cell.keeps_power and excess(column(runs, "plain FDR"), LIMITS["FDR"]) >= SUSPECT:
         least = LEAST_POWER * column(runs, "plain power") - POWER_STEP
         pvalues["power"] = positive_mean(least - [run[kind].get("power", 0) for run in runs])

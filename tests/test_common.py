@@ -133,6 +133,8 @@ BAND = {"lags": 0, "band": (2, 9)}
 IMAGINARY = BAND | {"measure": "imaginary"}
 CALLS = {
     "covariance": Call(fcmt.covariance_network, network),
+    "covariance, adaptive": Call(fcmt.covariance_network, network, {"norm": "adaptive"}),
+    "pair test, adaptive": Call(fcmt.cross_covariance_test, pair_test, {"norm": "adaptive"}),
     "covariance, lags": Call(fcmt.covariance_network, network, {"lags": 2}),
     "graphical": Call(fcmt.graphical_network, network),
     "graphical, lags": Call(fcmt.graphical_network, network, {"lags": 0}),

@@ -89,8 +89,11 @@ def covariance_network(
         exactly; "projected" takes its weights from the leading principal components.
     correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
         See `select`.
-    norm : {"l2", "sup"}
-        "sup" tests the surface's highest peak, by a bootstrap. It suits narrow, local signals.
+    norm : {"l2", "adaptive", "sup"}
+        "l2" is the paper's, which a curve's first few components rule. "adaptive" gives the later
+        ones weight too, and adds a test at equal times. It finds more, unless only the first
+        components are linked. "sup" tests the surface's highest peak, by a bootstrap, and suits
+        narrow, local signals.
     keep : {"all", "edges"}
         "edges" finds the same edges in less memory, but keeps no other p-values. On a sparse
         network it is faster too, except with trials, lags or absent curves.
@@ -133,7 +136,11 @@ def covariance_network(
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
         question: Question = ZeroMean(options.null or "signflip")
         sup = {}
-        if norm == "sup":
+        if norm == "adaptive":
+            from .._inference.adaptive import Adaptive
+
+            question = Adaptive()
+        elif norm == "sup":
             from .._inference.supremum import Bootstrap
 
             question = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))

@@ -10,6 +10,7 @@ from .._base.aliases import Column, Seed, Table
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, warn
 from .._data.curves import Curves
+from .._inference.adaptive import Adaptive
 from .._inference.questions import Question, ask_one
 from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
@@ -90,7 +91,9 @@ def cross_covariance_test(
             student = any(each.description.is_one_number for each in first.measures)
             warn_if_powerless(first.n, not student, 0.05)
             question: Question = ZeroMean(name, effects=pooled)
-            if norm == "sup":
+            if norm == "adaptive":
+                question = Adaptive(np.array_equal(first.curves.grid, second.curves.grid))
+            elif norm == "sup":
                 question = Bootstrap.make(rng, options.draws, 0.05)
             pair = ask_one(question, first, second)
             if len(pair.j) and not np.isnan(pair.statistic[0]):

@@ -10,10 +10,9 @@ from .aliases import ChosenPairs, Column, Executor, Seed, Selector, Table
 from .checks import check_alpha, check_count
 from .declaring import Needs, Option, number, switch
 
-_DEFAULT_TEST = (
-    Needs("norm", ("l2",), ": leave that out to use the default test"),
-    Needs("null", (None, "signflip"), ": leave that out to use the default test"),
-)
+_TO_DEFAULT = ": leave that out to use the default test"
+_SIGN_FLIPS = Needs("null", (None, "signflip"), _TO_DEFAULT)
+_FOR_DESIGNS = (Needs("norm", ("l2", "adaptive"), _TO_DEFAULT), _SIGN_FLIPS)
 _ROBUST = Needs("method", ("robust",), ": use method='robust'")
 _OWN_METHOD = ": it is a method of its own"
 _MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
@@ -73,10 +72,10 @@ class Options(NamedTuple):
         choices.Transform | None, Option("of the numbers in --by, if skewed", choices.Transform)
     ] = None
     covariates: Annotated[
-        Table | None, Option("columns to adjust for", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
+        Table | None, Option("columns to adjust for", None, _ROBUST, *_FOR_DESIGNS, _MEAN_STEP)
     ] = None
     subjects: Annotated[
-        Column | bool | None, Option("each row's person", None, _ROBUST, *_DEFAULT_TEST, _MEAN_STEP)
+        Column | bool | None, Option("each row's person", None, _ROBUST, *_FOR_DESIGNS, _MEAN_STEP)
     ] = None
     standardize: Annotated[
         choices.Standardize | None, Option("each curve, over its own times", choices.Standardize)
@@ -87,7 +86,7 @@ class Options(NamedTuple):
             "omit leaves out missing curves and points, and subjects who lack a covariate",
             choices.NanPolicy,
             _ROBUST,
-            _DEFAULT_TEST[1]._replace(call="graphical_network"),
+            _SIGN_FLIPS._replace(call="graphical_network"),
         ),
     ] = "raise"
 
@@ -115,7 +114,8 @@ class Options(NamedTuple):
             Needs("null", (None,), _OWN_METHOD, call="graphical_network"),
             Needs("variance_explained", (None,), _OWN_METHOD),
             Needs("penalty", (None,), _OWN_METHOD),
-            *_DEFAULT_TEST,
+            Needs("norm", ("l2",), _TO_DEFAULT),
+            _SIGN_FLIPS,
             parse=declaring.lags_of,
             metavar="L",
         ),
@@ -180,9 +180,10 @@ class Options(NamedTuple):
     norm: Annotated[
         choices.Norm,
         Option(
-            "sup suits a narrow signal",
+            "adaptive counts later components too; sup suits a narrow signal",
             choices.Norm,
             Needs("null", (None,), ": it has a bootstrap of its own, so leave out null=", "sup"),
+            _SIGN_FLIPS._replace(cure=": it uses sign flips, so leave out null=", when="adaptive"),
         ),
     ] = "l2"
     null: Annotated[choices.NullName | None, Option("of the L2 test", choices.NullName)] = None

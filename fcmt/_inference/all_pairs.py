@@ -11,9 +11,8 @@ from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import Task
-from .nulls import Null
 from .pair_table import Pairs
-from .screening import below_cutoff, screen
+from .screening import Screen, below_cutoff, screen
 from .tiling import TestOfPairs, Tile, chosen_tiles, run_tile, share_tiles
 
 # Bytes a pair at the peak. With "all": its row, a column twice while tiles are joined, and two
@@ -28,8 +27,8 @@ class Plan(NamedTuple):
     width: int
     """Variables in a block."""
     task_bytes: float
-    screened: Null | None = None
-    """The null of `test`, if its p-values have cheap lower bounds."""
+    screened: Screen | None = None
+    """None unless the p-values of `test` have cheap lower bounds."""
     skips_absent: bool = False
     spares: bool = False
     """Whether `test` takes a `Matters`, to spare the work that would change nothing."""

@@ -22,10 +22,14 @@ def sketch(make: Callable[[Block], Screenable], block: Block) -> Sketch:
     """Work through a few variables at a time, whose float64 matrices then stay in cache."""
     count, n = len(block.columns), block.n
     unit, entries = np.empty(count), np.empty((count, n * (n - 1) // 2), np.float32)
+    curves = []
     for rows, chunk in block.chunks(4 * n * n, _CHUNK_BYTES):
-        own = make(chunk).sketch()
-        unit[rows], entries[rows] = own.unit, own.entries
-    return own._replace(unit=unit, entries=entries)
+        part = make(chunk).sketch()
+        unit[rows], entries[rows] = part.unit, part.entries
+        if part.traces is not None:
+            curves.append(part.traces.curves)
+    traces = part.traces and part.traces._replace(curves=np.concatenate(curves))
+    return part._replace(unit=unit, entries=entries, traces=traces)
 
 
 def _least_variance(sketch: Sketch) -> float:
@@ -42,6 +46,9 @@ def standardised(left: Any, right: Any) -> Floats:
             x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
             squares = gram_sums.inner_products(left.entries, right.entries, True)
             z = x / np.sqrt(np.maximum(left.inflation * squares, _least_variance(left) / 4))
+            if left.traces is not None:  # Simes' p-value is at least the smaller of the two
+                squared_t = left.traces.all_squared_t(right.traces, left.independent_variance)
+                z = np.maximum(z, np.sqrt(squared_t))
         else:
             j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
             moments = cumulants.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)

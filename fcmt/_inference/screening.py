@@ -21,7 +21,6 @@ from .._run.scheduler import Scheduler
 from .._run.tasks import Task
 from .bounds import MARGIN, close_bounds, sketch, standardised
 from .chi_square import least_candidate, lower_bound
-from .nulls import Null, evaluate_pairs, is_mixture
 from .pair_table import Pairs
 from .selection import highest_cutoff, laxest_cutoff, laxest_cutoff_of_some
 from .tiling import TestOfPairs, Tile, narrowed, report, run_tile
@@ -38,6 +37,16 @@ _NONE = np.empty(0, _CANDIDATE)
 _Make = Callable[[Block], Any]
 
 
+class Screen(NamedTuple):
+    """How to bound a test's p-values, and how to finish the pairs that remain."""
+
+    make: _Make
+    """Returns `Screenable` products; for the mixture, `Grams`."""
+    test: TestOfPairs
+    kind: str
+    """One of "signflip", "mixture" or "adaptive". Only the first has closer bounds."""
+
+
 class _Screened(NamedTuple):
     tile: Tile
     """Its pairs are those already finished that could be edges."""
@@ -48,20 +57,19 @@ def screen(
     scheduler: Scheduler,
     tiles: list[Task],
     test: TestOfPairs,
-    null: Null | None,
+    how: Screen | None,
     alpha: float,
 ) -> list[Tile]:
     """Return tiles that hold each pair that is an edge at `alpha` or below, by any correction.
 
-    `null` is signflip on `Screenable` products, or mixture on `Grams`. If None, every pair gets
-    the `test`.
+    If `how` is None, every pair gets the `test`.
     """
-    screened = _bound_all(scheduler, tiles, test, null, alpha)
+    screened = _bound_all(scheduler, tiles, test, how, alpha)
     tests, limit = sum(part.tile.tested for part in screened), _limit_of(screened, alpha)
     tasks = []
     for tile, part in zip(tiles, screened, strict=True):
         if len(candidates := part.candidates[part.candidates["bound"] <= limit]):
-            tasks.append((null, *tile[:2], candidates, limit))
+            tasks.append((how, *tile[:2], candidates, limit))
     done = [part.tile for part in screened]
     del screened
     done += scheduler.map(_finish_tile, tasks, "Testing candidates")
@@ -92,19 +100,20 @@ def _bound_all(
     scheduler: Scheduler,
     tiles: list[Task],
     test: TestOfPairs,
-    null: Null | None,
+    how: Screen | None,
     alpha: float,
 ) -> list[_Screened]:
     label = "Screening pairs"
-    if null is None:
+    if how is None:
         return list(scheduler.map(partial(_prune_tile, test, alpha), tiles, label))
-    if is_mixture(null.name):
-        return list(scheduler.map(partial(_bound_tile, test, null.make, None, alpha), tiles, label))
-    make = partial(sketch, null.make)
+    if how.kind == "mixture":
+        return list(scheduler.map(partial(_bound_tile, test, how.make, None, alpha), tiles, label))
+    make = partial(sketch, how.make)
     kept = Kept(make, _KEPT_BYTES)
     screened = list(scheduler.map(partial(_bound_tile, test, make, kept, alpha), tiles, label))
     limit = _limit_of(screened, alpha)
-    if sum(np.count_nonzero(own.candidates["bound"] <= limit) for own in screened) < _FEW:
+    candidates = sum(np.count_nonzero(part.candidates["bound"] <= limit) for part in screened)
+    if how.kind != "signflip" or candidates < _FEW:
         return screened
     # Rounds pay only where the sketches are at hand. They do not change which pairs remain.
     at_hand = all(tile[0] in kept for tile, own in zip(tiles, screened, strict=True) if len(own[1]))
@@ -211,8 +220,8 @@ def _tighten(
 
 
 def _finish_tile(
-    null: Null, a: Block, b: Block | None, candidates: NDArray[Any], limit: float
+    how: Screen, a: Block, b: Block | None, candidates: NDArray[Any], limit: float
 ) -> Tile:
     """Test the candidates, reading only their variables. They have been counted already."""
     a, b, j, k = narrowed(a, a if b is None else b, candidates["j"], candidates["k"])
-    return _below(report(a, b, evaluate_pairs(a, b, j, k, null)), limit)._replace(tested=0)
+    return _below(report(a, b, how.test(a, b, j, k)), limit)._replace(tested=0)

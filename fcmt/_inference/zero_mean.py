@@ -12,9 +12,10 @@ from .._products.variable_block import Block
 from .all_pairs import Plan
 from .chi_square import smallest_pvalue
 from .nulls import Null, evaluate_pairs, is_mixture
+from .screening import Screen
 from .tiling import block_width
 
-_KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
+KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
 
 
 class ZeroMean(NamedTuple):
@@ -31,11 +32,13 @@ class ZeroMean(NamedTuple):
         if self.null == "imhof":
             cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)
         width = block_width(p, cost)
-        screened = null if route.screenable and self.null in ("signflip", "mixture") else None
+        screen = None
+        if route.screenable and self.null in ("signflip", "mixture"):
+            screen = Screen(route.make, partial(evaluate_pairs, null=null), self.null)
         if route.worth_keeping and width < p:
-            null = null._replace(make=Kept(route.make, _KEPT_BYTES))
+            null = null._replace(make=Kept(route.make, KEPT_BYTES))
         test = partial(evaluate_pairs, null=null)
-        return Plan(test, width, cost.task_bytes(width), screened, route.skips_absent)
+        return Plan(test, width, cost.task_bytes(width), screen, route.skips_absent)
 
 
 def warn_if_powerless(n: int, tests: int, alpha: float) -> None:

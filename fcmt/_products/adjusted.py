@@ -91,17 +91,19 @@ class AdjustedGrams:
             for q, (first, second) in enumerate(zip(j, k, strict=True)):
                 sums.off_diagonal[q] = 2 * (self.packed[first] * weights) @ other.packed[second]
             return sums
-        total = np.zeros((len(self.packed), len(other.packed)))
-        for start in range(0, len(weights), _ENTRIES):
-            own = slice(start, start + _ENTRIES)
-            total += (self.packed[:, own] * weights[own]) @ other.packed[:, own].T
         if gram_sums.in_strips(n):
             h2, h3 = gram_sums.by_strips(self.strips, other.strips, j, k, n)
         else:
             h2 = gram_sums.squares(self.panels, other.panels, n)[j, k]
             h3 = gram_sums.triangles(self.panels, other.panels, n)[j, k]
-        diagonal = (self.levels @ other.diagonal.T)[j, k]
-        return Sums(2 * total[j, k], diagonal, np.zeros(len(j)), h2, h3)
+        return self.totals(other, j, k)._replace(h1=np.zeros(len(j)), h2=h2, h3=h3)
+
+    def totals(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
+        total, weights = np.zeros((len(self.packed), len(other.packed))), self.design.root_kept
+        for start in range(0, len(weights), _ENTRIES):
+            entries = slice(start, start + _ENTRIES)
+            total += (self.packed[:, entries] * weights[entries]) @ other.packed[:, entries].T
+        return Sums.of_totals(2 * total[j, k], (self.levels @ other.diagonal.T)[j, k])
 
     def independent_variance(self, *other_and_pairs: object) -> float:
         """2 ‖U_j‖² ‖U_k‖² / sum(Π), where each norm is n in the variable's unit."""

@@ -4,6 +4,8 @@ Curves have the shape (..., row, time). The sum over rows of ``weights * x * y``
 and y, is an unbiased cross-covariance.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from .._base.aliases import Floats, Positions
@@ -16,6 +18,10 @@ class Between:
     def __init__(self, basis: Floats) -> None:
         self.basis, (n, q) = basis, basis.shape
         self.freedom, self.weights = n - q, np.full(n, 1 / max(n - q, 1))
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return np.einsum("iq,iq->i", self.basis, self.basis)
 
     def residuals(self, curves: Floats) -> Floats:
         return curves - self.basis @ (self.basis.T @ curves)

@@ -81,6 +81,9 @@ class Grams(Centred):
         matrices = self.packed, self.diagonal, other.packed, other.diagonal
         return gram_sums.listed(*matrices, j, k, self.mixture)
 
+    def totals(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        return Sums.of_totals(*self._linear_sums(other, j, k))
+
     def _linear_sums(self, other: "Grams", j: Positions, k: Positions) -> tuple[Floats, Floats]:
         return 2 * (self.packed @ other.packed.T)[j, k], (self.diagonal @ other.diagonal.T)[j, k]
 

@@ -10,13 +10,16 @@ pairs (j, k) of positions in the two; within one block, j < k.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions, Singles
 from .variable_block import Block
+
+if TYPE_CHECKING:
+    from .traces import SubjectTraces
 
 _Made = TypeVar("_Made", covariant=True)
 _Same = TypeVar("_Same")
@@ -97,6 +100,12 @@ class Sums(NamedTuple):
     of_tested: tuple[Floats, Floats] | None = None
     """The sum and the sum of squares of what is tested at equal times."""
 
+    @staticmethod
+    def of_totals(off_diagonal: Floats, diagonal: Floats) -> "Sums":
+        """Return those without the traces, which give sizes and effects but no test."""
+        unknown = np.full(len(diagonal), np.nan)
+        return Sums(off_diagonal, diagonal, unknown, unknown, unknown)
+
 
 class Summable(Protocol):
     """A block that is ready for the question whether the mean product is zero."""
@@ -146,10 +155,12 @@ class Sketch(NamedTuple):
     entries: Singles
     weights: Singles | None = None
     """Those of the entries in sum(M), if they are not one."""
+    traces: "SubjectTraces | None" = None
+    """For the adaptive norm, which tests those too."""
 
     @property
     def nbytes(self) -> int:
-        return self.entries.nbytes
+        return self.entries.nbytes + (0 if self.traces is None else self.traces.curves.nbytes)
 
 
 class Screenable(Summable, Protocol):

@@ -104,6 +104,8 @@ class Scores(Centred):
     def sums(self, other: "Scores", j: Positions, k: Positions) -> Sums:
         return _sums(self, other, j, k)
 
+    totals = sums
+
     def operator(self, other: "Scores", j: int, k: int) -> tuple[float, Floats]:
         totals, matrices = _operators(self, other, np.array([j]), np.array([k]))
         return self.n / (self.n - 1) ** 2 * totals[0], matrices[0] / self.n

@@ -66,6 +66,8 @@ class Trials:
             out[4, rows] = np.einsum("qil,qil->q", m @ m, m)
         return Sums(*out)
 
+    totals = sums  # making M is nearly all the work
+
     def independent_variance(self, other: "Trials", j: Positions, k: Positions) -> Floats:
         """Given the people's energies e, E M_il² is c_j c_k w_i w_l, with w = e_j e_k / df.
 

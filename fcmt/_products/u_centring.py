@@ -62,10 +62,6 @@ class UCentring(Between):
     """Nothing but `kept` and `grams` needs room for n × n numbers."""
 
     @cached_property
-    def leverage(self) -> Floats:
-        return np.einsum("iq,iq->i", self.basis, self.basis)
-
-    @cached_property
     def inverse(self) -> LowRank:
         """That of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if the design uses entries up."""
         basis, (n, q) = self.basis, self.basis.shape

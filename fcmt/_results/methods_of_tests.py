@@ -123,6 +123,13 @@ def _of_measure(result: Recorded, measure: Description) -> str:
             f"its largest absolute value, referred to up to {settings['draws']:,} random sign "
             f"flips of the subjects' contributions, with early stopping ({cite.BESAG})"
         )
+    elif settings.get("norm") == "adaptive":
+        how = (
+            "partly whitened curves, with a ridge of 5% of each variable's variance. Simes' rule "
+            f"({cite.SIMES}) combined two p-values with equal weights: that of "
+            f"{_NULLS['signflip']}, and that of a two-sided t-test of its trace, whose variance "
+            "was kept from falling below that of independent variables"
+        )
     else:
         how = _NULLS[settings["null"]]
     if measure.pools and result.lags == "auto":

@@ -19,7 +19,7 @@ class PairTest(Recorded):
     Attributes
     ----------
     statistic : float
-        n‖Σ̂‖² for the L2 norm, and √n max|Σ̂| for the supremum norm.
+        n‖Σ̂‖² for the L2 and adaptive norms, and √n max|Σ̂| for the supremum norm.
     pvalue : float
         A bootstrap's is never below 1 / (draws + 1).
     zscore : float

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from . import choices, designs, facts, given, graphs, responses, tails, visits
+from . import adaptive, choices, designs, facts, given, graphs, responses, tails, visits
 from .cell import run
 
 
@@ -21,6 +21,7 @@ def all_cells(seed):
         *given.cells(),
         *responses.cells(),
         *tails.cells(),
+        *adaptive.cells(),
         *visits.cells(),
         *facts.cells(),
         *choices.cells(),

@@ -6,6 +6,9 @@ import fcmt
 
 from .cell import EFFECT_ALPHA, NULL_ALPHA
 
+FAR_LEVELS = (0.01, 0.001, 0.0001)
+"""The figure "at 0.01" is the share of null p-values below that level, over the level."""
+
 
 def alpha(study):
     return NULL_ALPHA if study.edges is None else EFFECT_ALPHA

@@ -25,6 +25,9 @@ ROWS = np.arange(90)
         {"norm": "sup", "rng": 0, "draws": 2000},
         {"covariates": (ROWS % 3).astype(str)},
         {"subjects": ROWS // 5},
+        {"norm": "adaptive"},
+        {"norm": "adaptive", "covariates": (ROWS % 3).astype(str)},
+        {"norm": "adaptive", "subjects": ROWS // 5},
     ],
     ids=str,
 )

@@ -34,7 +34,7 @@ def test_both_routes_agree(monkeypatch, options):
 def test_keeping_gram_matrices_changes_no_bit(monkeypatch):
     monkeypatch.setattr(tiling, "_WIDEST", 16)
     kept = fcmt.covariance_network(DATA, workers=2)
-    monkeypatch.setattr(zero_mean, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(zero_mean, "KEPT_BYTES", 0)
     assert_array_equal(fcmt.covariance_network(DATA).pvalue, kept.pvalue)
 
 

@@ -36,6 +36,7 @@ CASES = [
     (covariance, DATA, {"null": "projected"}, "95%"),
     (covariance, DATA, {"norm": "sup", "draws": 1500, "rng": 0}, "up to 1,500|Besag|!L2"),
     (covariance, DATA, {"correction": "bh", "alpha": 0.1}, "rate at 0.1 |Hochberg|!Algorithm"),
+    (covariance, DATA, {"norm": "adaptive"}, "whitened|trace|Simes, R|sign flips"),
     (covariance, DATA, {"correction": "by"}, "Yekutieli"),
     (covariance, DATA, {"correction": "bonferroni"}, "family-wise|!discovery"),
     (covariance, DATA, {"correction": "fdr_asymptotic"}, "Algorithm 1|!Bonferroni"),
