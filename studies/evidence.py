@@ -43,7 +43,8 @@ TITLES = {
     "tail": "small groups and skewed values",
     "adaptive null": "the adaptive norm, with nothing to find",
     "adaptive": "the adaptive norm, with effects",
-    "smoothing": "smoothed curves and sparse visits",
+    "smoothing": "smoothed curves",
+    "sparse": "sparse visits",
     "fact": "figures that must agree",
 }
 

@@ -22,6 +22,12 @@ RUNS = {
     (4, 400, 30): 20,
     (4, 400, 60): 20,
 }
+READINGS = {
+    **{(model, n, "true errors"): 30 for model in (3, 4) for n in (200, 400)},
+    (3, 200, "strength 0.65"): 30,
+    **{(4, 400, f"tau {factor}"): 20 for factor in (0.5, 2, 4, 8)},
+}
+POPULATION = 50_000
 
 
 def paper_figures():
@@ -32,17 +38,17 @@ def paper_figures():
     }
 
 
-def as_published(data, graphical):
+def as_published(data, graphical, penalty=None):
     options = {"null": "mixture", "correction": "fdr_asymptotic"}
     if graphical:
         return fcmt.graphical_network(
-            data, alpha=0.1, method="published", noise="ignore", **options
+            data, alpha=0.1, method="published", noise="ignore", penalty=penalty, **options
         )
     return fcmt.covariance_network(data, alpha=0.1, **options)
 
 
 def table_cell(rng, model, n, p, points):
-    """One data set, tested once as published and once by default, serves every column."""
+    """One data set, tested as published, by default and by the adaptive norm, serves every column."""
     data, truth = simulation = getattr(simulate, f"model{model}")(n, p, rng=rng)
     if points != "full":
         observations = simulate.observe(simulation, int(points), rng=rng)[0]
@@ -58,6 +64,9 @@ def table_cell(rng, model, n, p, points):
         found[f"proposed@{alpha}"] = net.at(alpha)
         found[f"bonferroni@{alpha}"] = net.at(alpha, correction="bonferroni")
         found[f"default@{alpha}"] = default.at(alpha)
+    if not graphical:
+        adaptive = fcmt.covariance_network(data, norm="adaptive")
+        found |= {f"adaptive@{alpha}": adaptive.at(alpha) for alpha in ALPHAS}
     return {key: runner.rates(result.adjacency, truth) for key, result in found.items()}
 
 
@@ -73,21 +82,36 @@ def sparse_cell(rng, edges):
     return {"rates": np.mean(results, axis=0).tolist()}
 
 
-def reading_cell(rng, model, p, value):
-    """Other readings of the models that do not reproduce. They change no table."""
-    if model > 2:
-        data, truth = getattr(simulate, f"model{model}")(200, p, strength=value, rng=rng)
-    else:  # Model 2 with an edge probability of value / p
-        b = np.triu(rng.uniform(0.3, 0.8, (p, p)) * (rng.random((p, p)) < value / p), 1)
-        b += b.T
-        covariance = b + (0.01 - np.linalg.eigvalsh(b)[0]) * np.eye(p)
-        independent = simulate.chain(100, p, rho=0, rng=rng).data
-        data, truth = np.linalg.cholesky(covariance) @ independent, b > 0
-    net = as_published(data, model > 2)
-    return {
-        "proposed": runner.rates(net.adjacency, truth),
-        "bonferroni": runner.rates(net.at(correction="bonferroni").adjacency, truth),
-    }
+def reading_cell(rng, model, n, variant):
+    """What could explain the graphical models that do not reproduce, at p = 30."""
+    draw = getattr(simulate, f"model{model}")
+    if variant == "true errors":
+        data, truth = draw(n + POPULATION, 30, points=12, rng=rng)
+        pairs = np.triu_indices(30, 1)
+        pvalues = [
+            fcmt.cross_covariance_test(*errors, null="mixture").pvalue
+            for errors in true_errors(data[:n], data[n:], pairs)
+        ]
+        selected = fcmt.select(pvalues, alpha=0.1, correction="fdr_asymptotic")
+        return {"proposed@0.1": runner.rates(selected, truth[pairs])}
+    kind, value = variant.split()
+    data, truth = draw(n, 30, strength=float(value) if kind == "strength" else 1, rng=rng)
+    net = as_published(data, True)
+    if kind == "tau":  # times the one that the criterion chose
+        net = as_published(data, True, penalty=float(value) * net.penalty)
+    return {"proposed@0.1": runner.rates(net.adjacency, truth)}
+
+
+def true_errors(sample, population, pairs):
+    """Yield what the population's regressions on all other variables leave of each pair."""
+    basis = np.linalg.svd(population[:100, 0], full_matrices=False)[2][:10]  # the models' rank
+    scores, everyone = ((x @ basis.T).reshape(len(x), -1) for x in (sample, population))
+    sd = everyone.std(axis=0)
+    precision = np.linalg.inv(np.corrcoef(everyone.T)) / np.outer(sd, sd)
+    for j, k in zip(*pairs, strict=True):
+        both = np.r_[10 * j : 10 * j + 10, 10 * k : 10 * k + 10]
+        errors = np.linalg.solve(precision[np.ix_(both, both)], precision[both] @ scores.T)
+        yield errors[:10].T @ basis, errors[10:].T @ basis
 
 
 def records(results, paper, variant=""):
@@ -95,8 +119,9 @@ def records(results, paper, variant=""):
     for cell, runs in results.items():
         for key in runs[0]:
             (fdr, power), errors = np.round(runner.mean_and_error(runs, key), 1)
-            theirs = paper.get(cell, {}).get(key.replace("default", "proposed"), "/").split("/")
             method, _, alpha = key.partition("@")
+            column = f"proposed@{alpha}" if method in ("default", "adaptive") else key
+            theirs = paper.get(cell, {}).get(column, "/").split("/")
             figures = [fdr, errors[0], power, errors[1], *theirs]
             yield dict(
                 zip(COLUMNS, [*cell, variant, len(runs), method, alpha, *figures], strict=True)
@@ -120,10 +145,11 @@ def summary(rows):
             runs = sorted({int(row["runs"]) for row in ours})
             counts = "–".join(map(str, dict.fromkeys([runs[0], runs[-1]])))
             default = spans(_chosen(rows, model, "default"))
-            lines.append([model, len(ours), counts, spans(ours, "paper_"), spans(ours), default])
-    return runner.table(
-        ["model", "cells", "runs", "the paper", "proposed", "fcmt's default"], lines
-    )
+            adaptive = spans(rows_of) if (rows_of := _chosen(rows, model, "adaptive")) else ""
+            paper = spans(ours, "paper_")
+            lines.append([model, len(ours), counts, paper, spans(ours), default, adaptive])
+    header = ["model", "cells", "runs", "the paper", "proposed", "fcmt's default", "adaptive"]
+    return runner.table(header, lines)
 
 
 def against_paper(rows, path):
@@ -169,20 +195,14 @@ def main():
     paper = paper_figures()
     cells = {cell: RUNS.get(cell[:3], 100) for cell in paper}
     sparse = {(edges,): 20 for edges in range(10, 36)}
-    readings = {(2, p, value): 100 for p in (30, 60) for value in (3, 1.5, 1, 0.5)}
-    readings |= {(3, 30, value): 20 for value in (0.5, 0.6, 0.7, 0.8)}
-    readings |= {(3, 30, 0.65): 30, (4, 30, 0.65): 30, (4, 30, 0.5): 30}
-    readings = dict(sorted(readings.items()))
+    readings = READINGS
     if args.quick:
         cells = [(1, 100, 30, "full"), (2, 100, 30, "25"), (4, 200, 30, "full")]
-        sparse, readings = [(10,), (35,)], [(2, 30, 1)]
+        sparse, readings = [(10,), (35,)], [(4, 400, "true errors")]
 
     rows = list(records(runner.run(table_cell, cells, args), paper))
-    for (model, p, value), runs in runner.run(reading_cell, readings, args).items():
-        cell = (model, 200 if model > 2 else 100, p, "full")
-        variant = f"strength {value}" if model > 2 else f"edge probability {value}/p"
-        named = [{f"{key}@0.1": rates for key, rates in run.items()} for run in runs]
-        rows += records({cell: named}, paper, variant)
+    for (model, n, variant), runs in runner.run(reading_cell, readings, args).items():
+        rows += records({(model, n, 30, "full"): runs}, paper, variant)
     with open(args.out / "replication.csv", "w", newline="") as file:
         writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
         writer.writeheader()

@@ -118,5 +118,5 @@ def graphical_network(
         sample, tested, options, settings | ({"noise": noise} if noise != "warn" else {})
     )
     if lags is None:
-        warn_if_not_uniform(tested.pairs.pvalue)
+        warn_if_not_uniform(tested.pairs.pvalue, sample.curves._predicted)
     return network

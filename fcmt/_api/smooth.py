@@ -2,26 +2,36 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import choices
 from .._base.aliases import Column, Data, Table
+from .._base.checks import check_option
 from .._base.options import Options
 from .._data.curves import Curves
 from .._intake.source import Source, opened
 from .._run.scheduler import Scheduler
 from .._smoothing.bandwidth import check_bandwidth
-from .._smoothing.fit import Smoothing, check_wanted, fit_all, of_kept, prepare
+from .._smoothing.fit import Smoothing, check_wanted, fit_all, mixed_variables, of_kept, prepare
+
+
+class _NotGiven(str):
+    """A default that can be told from the same word, given by the caller."""
+
+
+_AUTO: Any = _NotGiven("auto")
+_GAUSSIAN: Any = _NotGiven("gaussian")
 
 
 def smooth(
     data: Data,
     *,
-    bandwidth: Literal["auto", "rule"] | float | timedelta | np.timedelta64 | Column = "auto",
-    kernel: choices.Kernel = "gaussian",
+    method: choices.Smoother = "auto",
+    bandwidth: Literal["auto", "rule"] | float | timedelta | np.timedelta64 | Column = _AUTO,
+    kernel: choices.Kernel = _GAUSSIAN,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -33,12 +43,18 @@ def smooth(
     workers: int = 1,
     progress: bool | None = None,
 ) -> Curves:
-    """Fit each curve by local linear regression, and evaluate it on a common grid.
+    """Make curves on a common grid from noisy, irregular or sparse points.
 
     Parameters
     ----------
     data : Observations, Curves or array_like of shape (n, p, T)
         Or a container from another library. NaN marks a gap.
+    method : {"auto", "local", "mixed"}
+        "local" fits each curve on its own, by local linear regression, and needs dense points.
+        "mixed" predicts it by a mixed model of all subjects, and needs only one visit. "auto"
+        takes that for a variable of 10 subjects or more whose median curve has under 10 points,
+        unless all curves share one complete grid, or `bandwidth`, `kernel`, `subjects` or
+        ``remove_mean=False`` is given.
     bandwidth : "auto", "rule", float, or one float per variable
         In the units of time; a duration will do for dates, and a mapping gives one by name.
         "auto" minimises the leave-one-out error, pooled over each variable's subjects. "rule" is
@@ -59,12 +75,13 @@ def smooth(
         mean and add that back. Without this, variables measured at the same irregular times share
         their smoothing bias, which makes false edges.
     drop_incomplete : bool
-        Leave out subjects who have a curve with fewer than two distinct times, instead of raising.
+        Leave out subjects who have a curve with too few points, instead of raising. A local fit
+        needs two distinct times, and the mixed model one.
     covariates, subjects : optional
         As in `covariance_network`, and to be given to both. The mean that is taken out then
         depends on them, or is each person's own.
     nan_policy : {"raise", "omit"}
-        "omit" leaves a curve with fewer than two distinct times as NaN, and keeps its subject.
+        "omit" leaves such a curve as NaN, and keeps its subject.
     workers : int
         Threads, or -1 for all usable cores. The result does not depend on it.
     progress : bool, optional
@@ -73,18 +90,21 @@ def smooth(
     Returns
     -------
     Curves
-        With the `bandwidth` of each variable, and the `subjects` that were kept.
+        With the `smoother` that was used, the `bandwidth` of each variable (NaN for the mixed
+        model), and the `subjects` that were kept.
 
     Warns
     -----
     SparseSamplingWarning
-        If curves have few points, or the grid reaches far beyond them.
+        If a local fit has few points, or the grid reaches far beyond them.
     DroppedSubjectsWarning
 
     Notes
     -----
-    Where a window holds too few points for a stable fit, the result moves towards the broken line
-    through the points. A straight line is reproduced exactly, everywhere.
+    Where a window holds too few points for a stable local fit, the result moves towards the broken
+    line through the points. A straight line is reproduced exactly, everywhere.
+
+    The mixed model shrinks each curve towards the mean, the more the fewer visits it has.
 
     Examples
     --------
@@ -95,17 +115,40 @@ def smooth(
     >>> curves.shape, curves.bandwidth.shape
     ((40, 3, 101), (3,))
     """
-    options = Options.of("smooth", locals())
+    # The declared option of that name is the graphical network's.
+    options = Options.of("smooth", {name: x for name, x in locals().items() if name != "method"})
+    method = _allowed(method, bandwidth, kernel, remove_mean)
     scheduler, wanted = Scheduler(workers, progress=progress), check_wanted(grid)
     source, study, _ = opened(Source(data, None, names, layout), options, tests=False)
     bare = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
     if bare and isinstance(source, Curves) and np.array(wanted).shape == source.grid.shape:
         source = source._replaced(grid=wanted)
     widths = check_bandwidth(bandwidth, source.names)
-    study = of_kept(source, study, drop_incomplete) if study and study.terms else None
-    kept, times = prepare(source, wanted, drop_incomplete, options.omit)
-    curves = fit_all(scheduler, kept, times, Smoothing(widths, kernel, remove_mean, study))
+    mixed = mixed_variables(source, method, study)
+    study = of_kept(source, study, mixed, drop_incomplete) if study and study.terms else None
+    kept, times = prepare(source, wanted, mixed, drop_incomplete, options.omit)
+    how = Smoothing(mixed, widths, str(kernel), remove_mean, study)
+    curves = fit_all(scheduler, kept, times, how)
     known = (source if kept.n_subjects == source.n_subjects else kept)._origin
     return curves._replaced(
         _origin=curves._origin.with_rows_of(known, np.arange(len(curves.values)))
     )
+
+
+def _allowed(
+    method: choices.Smoother, bandwidth: object, kernel: object, remove_mean: bool
+) -> choices.Smoother:
+    """Return the method, which is "local" if an option was given that only local fits have."""
+    check_option("method", method, get_args(choices.Smoother))
+    given = {
+        "bandwidth=": bandwidth is not _AUTO,
+        "kernel=": kernel is not _GAUSSIAN,
+        "remove_mean=False": not remove_mean,
+    }
+    local = [option for option in given if given[option]]
+    if local and method == "mixed":
+        raise ValueError(
+            f"method='mixed' does not work with {local[0]}, which is for local fits: leave out "
+            "one of the two."
+        )
+    return "local" if local else method

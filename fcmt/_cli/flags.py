@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
+from .._base.choices import Smoother
 from .._base.declaring import whole_number
 from .._base.options import DECLARED, Options
 
@@ -97,6 +98,9 @@ READING = {
     "max_megabytes": Flag("the most to read, once unpacked", "MB", float),
 }
 SMOOTHING = {
+    "smoother": Flag(
+        "local fits, a mixed model for a few visits, or auto", choices=get_args(Smoother)
+    ),
     "bandwidth": Flag("auto, rule, a number, or one per variable", "H", _bandwidth),
     "kernel": of_option("kernel"),
     "drop_incomplete": of_option("drop_incomplete"),

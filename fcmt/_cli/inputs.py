@@ -114,6 +114,7 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
         smoothing["grid"] = times
     if not smooths:
         return data, design
+    smoothing["method"] = smoothing.pop("smoother", "auto")
     shared |= {"workers": options.workers, "nan_policy": options.nan_policy}
     if design and smoothing.get("drop_incomplete"):
         raise ValueError(

@@ -23,7 +23,7 @@ _OF_FC8406F = """
     nan_policy noise only_subjects only_variables order participants positions scale sheet
     standardize subjects window
 """
-_SINCE_92759FF = {"band", "measure", "variance", "given"}
+_SINCE_92759FF = {"band", "measure", "variance", "given", "smoother"}
 
 
 class UsageError(Exception):
@@ -132,6 +132,8 @@ def _spelled_out(words: list[str]) -> list[str]:
         start, equals, value = word.partition("=")
         if start == "--band" and not re.fullmatch(r"[\d.]+[-,:][\d.]+", value or following):
             return f"--bandwidth{equals}{value}"  # of which it was an abbreviation first
+        if start == "--method" and (value or following) in ("auto", "local", "mixed"):
+            return f"--smoother{equals}{value}"  # as fcmt.smooth names it
         if len(start) <= 2 or start in whole:
             return word
         for era in eras:

@@ -35,7 +35,8 @@ class Curves:
     layout : str
         The order of the axes of `values`: a permutation of n (subjects), p (variables), t (time).
     bandwidth : array_like, shape (p,), optional
-        The bandwidths that made these curves; `fcmt.smooth` sets it.
+        The bandwidths that made these curves; `fcmt.smooth` sets it, to NaN for a variable that
+        it gave the mixed model.
     subjects : sequence, optional
         One label per subject, for messages and to match ``covariates=``.
 
@@ -43,6 +44,8 @@ class Curves:
     ----------
     values, grid, names, bandwidth, subjects
         As above, read-only, with `values` in (n, p, T) order.
+    smoother : {"local", "mixed", "both"} or None
+        The method by which `fcmt.smooth` made them; "both" if that differs between variables.
 
     Examples
     --------
@@ -92,6 +95,21 @@ class Curves:
     def n_subjects(self) -> int:
         """The number of rows."""
         return len(self.values)
+
+    @property
+    def smoother(self) -> str | None:
+        """The method by which `fcmt.smooth` made them, if it did."""
+        if self.bandwidth is None:
+            return None
+        if not self._predicted:
+            return "local"
+        return "mixed" if np.isnan(self.bandwidth).all() else "both"
+
+    @property
+    def _predicted(self) -> bool:
+        """Whether a mixed model made any of them."""
+        smoothed = self._origin.smoothed
+        return smoothed is not None and any(smoothed.uncertainty)
 
     def _replaced(self, **changes: object) -> "Curves":
         """Return a copy with other attributes, which the caller has checked."""

@@ -39,6 +39,8 @@ def _sorted(values: Floats) -> Floats:
 
 
 def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
+    if curves._predicted:  # a few visits tell little else of a curve
+        return
     high = np.count_nonzero(seen.levels > LEVELS)
     if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
         yield Finding(

@@ -13,6 +13,20 @@ if TYPE_CHECKING:
     from .observations import Observations
 
 
+class Uncertainty(NamedTuple):
+    """What a mixed model knows of one variable's predicted curves. It has K splines."""
+
+    errors: Floats
+    """Shape (subject, K): coefficients that vary as the errors of the predictions do."""
+    splines: Floats
+    """Shape (K, time)."""
+    reliability: Floats
+    """Shape (subject, 3): the share of the variance that their visits explain, early to late."""
+
+    def select(self, rows: Positions, times: Positions) -> "Uncertainty":
+        return Uncertainty(self.errors[rows], self.splines[:, times], self.reliability[rows])
+
+
 class Smoothed(NamedTuple):
     """How curves were smoothed, from which a graphical network learns the errors of the fits."""
 
@@ -23,9 +37,13 @@ class Smoothed(NamedTuple):
     """If times were irregular: the covariates that the mean step knew, and "subjects"."""
     gain: Floats | None = None
     """The factor by which each curve has been standardized since."""
+    uncertainty: tuple[Uncertainty | None, ...] = ()
+    """Of each variable, if a mixed model predicted any; None for those that it did not."""
 
     def select(self, rows: Positions, columns: Positions, times: Positions) -> "Smoothed":
+        models = [self.uncertainty[j] for j in columns] if self.uncertainty else []
         return self._replace(
+            uncertainty=tuple(model and model.select(rows, times) for model in models),
             source=self.source.select(rows, columns),
             grid=self.grid[times],
             gain=None if self.gain is None else self.gain[np.ix_(rows, columns)],

@@ -35,11 +35,12 @@ _HELD_BACK = (
 )
 
 
-def warn_if_not_uniform(pvalues: Floats) -> None:
+def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
     """Warn if the bulk of the p-values lies far below the uniform law.
 
     The bulk is what is left after a selection at 10%, whatever alpha the caller chose. Only its
     lowest tenth is counted: a null that is merely conservative bunches p-values in the middle.
+    Curves that were `predicted` from a few visits cannot be pooled over time instead.
     """
     if len(pvalues) < _FEWEST_PAIRS:
         return
@@ -51,10 +52,11 @@ def warn_if_not_uniform(pvalues: Floats) -> None:
         found = f"even without the edges, {low:.0%} lie where 10% should"
     else:
         return
+    pooling = " For long scans whose coupling is steady, as at rest, lags=0 needs no sparsity."
     warn(
         f"The p-values are far from uniform: {found}. Either the graph is not sparse or "
-        "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network). For "
-        "long scans whose coupling is steady, as at rest, lags=0 needs no sparsity.",
+        "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network)."
+        + ("" if predicted else pooling),
         CalibrationWarning,
     )
 

@@ -33,14 +33,9 @@ def on_grid(
             return data
         _warn_if_smoothed_blindly(data, study)
         curves = data if how is None else standardized(data, how, study.names)
-    elif how is None or study is None:
-        return _smoothed(data, grid, study, options.omit, scheduler)
     else:
-        data = standardized(data, how, study.names)
-        curves = _smoothed(data, grid, study, options.omit, scheduler)
-        # A curve's level was its mean over its own times, which variables may share.
-        curves = standardized(curves, "center", study.names)._noting(removed=data._origin.removed)
-    if how == "zscore":
+        curves = _smoothed(data, grid, study, options, scheduler)
+    if how == "zscore" and study is not None:
         warn_if_shared_response([curves], study)
     return curves
 
@@ -49,13 +44,26 @@ def _smoothed(
     data: Observations,
     grid: ArrayLike | None,
     study: Study | None,
-    omit: bool,
+    options: Options,
     scheduler: Scheduler,
 ) -> Curves:
-    from .._smoothing.fit import Smoothing, check_wanted, fit_all, prepare
+    """Smooth by the defaults, and standardize: before local fits, but after a mixed model."""
+    from .._smoothing.fit import Smoothing, check_wanted, fit_all, mixed_variables, prepare
 
-    own = Scheduler(scheduler.workers, progress=scheduler.progress)
-    return fit_all(own, *prepare(data, check_wanted(grid), False, omit), Smoothing(study=study))
+    mixed = mixed_variables(data, "auto", study)
+
+    def smooth(points: Observations) -> Curves:
+        kept, times = prepare(points, check_wanted(grid), mixed, False, options.omit)
+        threads = Scheduler(scheduler.workers, progress=scheduler.progress)
+        return fit_all(threads, kept, times, Smoothing(mixed, study=study))
+
+    if options.standardize is None or study is None:
+        return smooth(data)
+    if mixed.any():  # a few visits tell little of a curve's level and amplitude
+        return standardized(smooth(data), options.standardize, study.names)
+    data = standardized(data, options.standardize, study.names)
+    # A curve's level was its mean over its own times, which variables may share.
+    return standardized(smooth(data), "center", study.names)._noting(removed=data._origin.removed)
 
 
 def _warn_if_smoothed_blindly(curves: Curves, study: Study) -> None:

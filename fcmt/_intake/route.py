@@ -152,6 +152,10 @@ def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: P
         from .comparability import warn_if_small
 
         warn_if_small(sample.study or study)
+    if study.compares and curves._predicted:
+        from .unequal_visits import warn_if_unequal_visits
+
+        warn_if_unequal_visits(sample)
     warn_of_faults(sample, study, accepted.seen)
     lead, block = measures[0].prepared(curves, sample.block, sample.study, scheduler)
     if lead.description.skewed and study.compares:

@@ -95,6 +95,8 @@ class Sample(NamedTuple):
         axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
         origin = self.curves._origin
         axes["default_grid"] = origin.default_grid
+        if self.curves._predicted:
+            axes["smoother"] = self.curves.smoother
         if origin.filled:
             axes["filled"] = origin.filled
         if origin.detrended is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.aliases import Ints
 from .._base.options import Options
-from .._base.warnings import FallbackWarning, warn
+from .._base.warnings import FallbackWarning, SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.lattice import OwnTimes, even_step, lengths, on_lattice
 from .._data.observations import Observations
@@ -46,6 +46,15 @@ def timing(
             _say_unpooled(found, options)
             return None
         return _long_enough(Timing(found, 0))
+    if curves._predicted:
+        if auto and options.response == "auto":
+            return None
+        warn(
+            "These curves were predicted from a few visits, so their course over time is mostly "
+            "the model's, and correlations over time say little. Pass lags=None to test their "
+            "whole surface.",
+            SparseSamplingWarning,
+        )
     if smooths and isinstance(data, Observations):
         raise ValueError("With lags= nothing is smoothed, so leave out grid=.")
     points, even = lengths(curves), curves.shape[2] < 2 or even_step(curves.grid) is not None

@@ -61,13 +61,8 @@ def preparation(result: Recorded) -> list[str]:
         )
     if (order := settings.get("detrended")) is not None:
         sentences.append(f"Each curve's own polynomial trend of order {order} was removed.")
-    if (bandwidth := settings.get("bandwidth")) is not None:
-        widths = [f"{own:.3g}" for own in (np.nanmin(bandwidth), np.nanmax(bandwidth))]
-        sentences.append(
-            "The curves were smoothed by local linear regression "
-            f"(bandwidth {' to '.join(dict.fromkeys(widths))}, in the units of time), and "
-            f"evaluated at {counted(len(settings['grid']), 'time point')} common to all."
-        )
+    if result.smoother is not None:
+        sentences.append(_smoothing(result))
     if result.standardize is not None:
         scaled = " and divided by its own standard deviation" * (result.standardize == "zscore")
         sentences.append(f"Each curve was centred on its own mean over time{scaled}.")
@@ -81,6 +76,27 @@ def preparation(result: Recorded) -> list[str]:
         fate = "left out" if result._measure.band is None else "interpolated linearly"
         sentences.append(f"Any missing time points were {fate}.")
     return sentences
+
+
+def _smoothing(result: Recorded) -> str:
+    bandwidth, points = result.settings["bandwidth"], len(result.settings["grid"])
+    predicted = (
+        "predicted from each subject's visits by a linear mixed model for each variable, with "
+        "natural cubic splines for the mean and for the subjects, fitted by maximum likelihood "
+        f"(after {cite.YAO})"
+    )
+    if result.smoother == "mixed":
+        how = predicted
+    else:
+        widths = [f"{width:.3g}" for width in (np.nanmin(bandwidth), np.nanmax(bandwidth))]
+        how = (
+            "smoothed by local linear regression "
+            f"(bandwidth {' to '.join(dict.fromkeys(widths))}, in the units of time)"
+        )
+        if result.smoother == "both":
+            sparse = counted(int(np.isnan(bandwidth).sum()), "sparse variable")
+            how += f" or, for {sparse}, {predicted}"
+    return f"The curves were {how}, and evaluated at {counted(points, 'time point')} common to all."
 
 
 def measurement(result: Recorded) -> list[str]:

@@ -503,8 +503,9 @@ class Network(Recorded):
 
     def _treatment(self) -> str:
         """Say what was done to the curves before they were tested."""
-        if self._settings.get("bandwidth") is not None:
-            return "after smoothing"
+        if self.smoother is not None:
+            how = {"mixed": " by a mixed model", "both": ", in part by a mixed model"}
+            return f"after smoothing{how.get(self.smoother, '')}"
         count = self._settings.get("filled", 0)
         return f"after filling {count} gap{'s' * (count > 1)}" if count else ""
 

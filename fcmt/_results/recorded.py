@@ -123,6 +123,12 @@ class Recorded:
         trials = self.subjects is not None and len(set(self.subjects)) < len(self.subjects)
         return "own" if trials and not self._measure.pools else "shared"
 
+    @property
+    def smoother(self) -> str | None:
+        """The method that made the curves: "local", "mixed", "both", or None if none did."""
+        usual = None if self.settings.get("bandwidth") is None else "local"
+        return self.settings.get("smoother", usual)
+
     def _response_in_words(self) -> list[str]:
         removed = self._measure.removed
         return [] if removed is None else [f"Response: {removed} ({_RESPONSES[removed]})"]

@@ -13,6 +13,7 @@ PUSTEJOVSKY = "Pustejovsky and Tipton, 2018"
 SIMES = "Simes, 1986"
 SKOVGAARD = "Skovgaard, 1987"
 SMYTH = "Smyth, 2004"
+YAO = "Yao, Müller and Wang, 2005"
 
 _WORKS = {
     BENJAMINI_HOCHBERG: "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery "
@@ -41,6 +42,8 @@ _WORKS = {
     "Molecular Biology, 3, Article 3.",
     SIMES: "Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of "
     "significance. Biometrika, 73, 751-754.",
+    YAO: "Yao, F., Müller, H.-G. and Wang, J.-L. (2005). Functional data analysis for sparse "
+    "longitudinal data. Journal of the American Statistical Association, 100, 577-590.",
 }
 
 

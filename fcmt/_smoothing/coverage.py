@@ -8,6 +8,7 @@ from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
 
 DENSE = 10  # points in a variable's median curve
+_FEWEST_SUBJECTS = 10  # from whom a mixed model can learn how curves vary
 # Extrapolation is measured against the range of a curve's own times.
 _FAR_FOR_ONE = 0.75
 _FAR_FOR_MANY = 0.25
@@ -15,22 +16,39 @@ _MANY = 0.1  # of a variable's curves
 _OMIT = "With nan_policy='omit', a subject is left out only of the pairs that need such a curve."
 
 
-def too_short(data: Observations) -> Bools:
-    """Tell which curves have fewer than two distinct times, in an (n, p) array."""
+def sparse_variables(counts: Ints) -> Bools:
+    """Tell which have few points a curve, and enough subjects for a mixed model; from (n, p)."""
+    if counts.min() >= DENSE:
+        return np.zeros(counts.shape[1], bool)
+    return (_typical(counts) < DENSE) & (np.count_nonzero(counts, axis=0) >= _FEWEST_SUBJECTS)
+
+
+def _typical(counts: Ints) -> Floats:
+    """Return the points of each variable's median curve, among those that have any."""
+    return np.array([np.median(of[of > 0]) if of.any() else DENSE for of in counts.T])
+
+
+def too_short(data: Observations, mixed: Bools) -> Bools:
+    """Tell which curves (n, p) lack two distinct times; of `mixed` variables, any point."""
     first, last = data._ranges()
-    return ~(last > first)
+    return np.where(mixed, np.isnan(first), ~(last > first))
 
 
-def complete_subjects(data: Observations, drop: bool) -> Observations:
-    """Return the subjects with two distinct times in every curve; unless `drop`, all must."""
-    short = too_short(data)
+def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observations:
+    """Return the subjects who have no curve that is `too_short`; unless `drop`, all must."""
+    short = too_short(data, mixed)
     if not short.any():
         return data
     labels = data.subjects or tuple(map(str, range(data.n_subjects)))
     lost = np.flatnonzero(short.any(axis=1))
     i, j = np.argwhere(short)[0]
-    fault = "has no points" if data.counts[i, j] == 0 else "is observed at only one time"
-    cause = f"Subject {labels[i]!r}, variable {data.names[j]!r} {fault}, and a curve needs two."
+    fault = f"has no points, and a curve needs {'one' if mixed[j] else 'two'}."
+    if data.counts[i, j]:
+        fault = (
+            "is observed at only one time, and a curve needs two. To use it all the same, "
+            "call fcmt.smooth(data, method='mixed')."
+        )
+    cause = f"Subject {labels[i]!r}, variable {data.names[j]!r} {fault}"
     if len(lost) == data.n_subjects:
         worst = short.sum(axis=0).argmax()
         raise ValueError(
@@ -43,17 +61,18 @@ def complete_subjects(data: Observations, drop: bool) -> Observations:
             f"{cause} {_OMIT} To drop the subjects with such a curve altogether ({len(lost)} of "
             f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True)."
         )
+    lack = "no points" if mixed.all() else "fewer than two times"
     warn(
-        f"Dropped {len(lost)} of {data.n_subjects} subjects, who have a curve with fewer than two "
-        f"times: {listing([labels[i] for i in lost])}. The result's .subjects lists those kept.",
+        f"Dropped {len(lost)} of {data.n_subjects} subjects, who have a curve with {lack}: "
+        f"{listing([labels[i] for i in lost])}. The result's .subjects lists those kept.",
         DroppedSubjectsWarning,
     )
     return data._of_subjects(short.sum(axis=1) == 0)
 
 
-def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
+def warn_if_sparse(counts: Ints, mixed: Bools, names: tuple[str, ...]) -> None:
     """`counts` has a column for each variable."""
-    typical = np.array([np.median(own[own > 0]) if own.any() else DENSE for own in counts.T])
+    typical = np.where(mixed, DENSE, _typical(counts))
     if sparse := [names[j] for j in np.flatnonzero(typical < DENSE)]:
         warn(
             f"The method assumes dense sampling, but the median curve has fewer than {DENSE} "
@@ -63,9 +82,15 @@ def warn_if_sparse(counts: Ints, names: tuple[str, ...]) -> None:
         )
 
 
-def warn_if_extrapolated(first: Floats, last: Floats, grid: Floats, names: tuple[str, ...]) -> None:
-    """`first` and `last`, the ends of the curves, have a column for each variable."""
-    beyond = np.nan_to_num(np.maximum(first - grid[0], grid[-1] - last) / (last - first))
+def warn_if_extrapolated(
+    first: Floats, last: Floats, mixed: Bools, grid: Floats, names: tuple[str, ...]
+) -> None:
+    """`first` and `last`, the ends of the curves, have a column for each variable.
+
+    A `mixed` model stays level beyond a variable's visits, so it extrapolates nothing.
+    """
+    span = np.where(mixed, np.inf, last - first)
+    beyond = np.nan_to_num(np.maximum(first - grid[0], grid[-1] - last) / span)
     far = (beyond > _FAR_FOR_ONE).any(axis=0) | ((beyond > _FAR_FOR_MANY).mean(axis=0) > _MANY)
     if far.any():
         i, j = np.unravel_index(np.argmax(beyond * far), beyond.shape)

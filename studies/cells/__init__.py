@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from . import adaptive, choices, designs, facts, given, graphs, responses, tails, visits
+from . import adaptive, choices, designs, facts, given, graphs, responses, sparse, tails, visits
 from .cell import run
 
 
@@ -23,6 +23,7 @@ def all_cells(seed):
         *tails.cells(),
         *adaptive.cells(),
         *visits.cells(),
+        *sparse.cells(),
         *facts.cells(),
         *choices.cells(),
     ]

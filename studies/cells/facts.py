@@ -86,12 +86,16 @@ def liver_patients(rng):
 
 
 def sparse_visits_are_used(study):
-    """A mixed model keeps all who have each value, stays above zero, and finds 19 edges."""
+    """All who have each value are kept, and most of the 21 pairs are edges."""
     curves = fcmt.smooth(study.data, drop_incomplete=True)
     kept = curves.n_subjects >= study.data.counts.all(axis=1).sum()
-    cholesterol = curves.select(variables=["chol"]).values
     edges = fcmt.covariance_network(study.data, nan_policy="omit").edges
-    return {"wrong": not kept or cholesterol.min() < 0 or len(edges) < 15}
+    return {"wrong": not kept or len(edges) < 15}
+
+
+def predictions_are_positive(study):
+    curves = fcmt.smooth(study.data.select(variables=["chol"]), drop_incomplete=True)
+    return {"wrong": curves.values.min() < 0}
 
 
 def cells():
@@ -106,3 +110,4 @@ def cells():
     yield cell('under `"auto"`, a table names the test', delay_changes, table_names_the_test)
     yield cell("curves and their matrices give one correlation", unlike_runs, one_correlation)
     yield cell("pbcseq keeps its patients and its edges", liver_patients, sparse_visits_are_used)
+    yield cell("pbcseq's cholesterol stays above zero", liver_patients, predictions_are_positive)

@@ -1,4 +1,4 @@
-"""Curves that must be smoothed first: noisy points at random times, and a few visits each."""
+"""Curves that must be smoothed first: many noisy points at random times."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ import fcmt
 from fcmt import simulate
 
 from . import analyses
-from .cell import Cell, Study, real_file
+from .cell import Cell, Study
 
 
 def noisy_model1(rng, points):
@@ -21,28 +21,6 @@ def shared_times(rng, mean, remove_mean=True):
     curves = simulate.chain(100, 30, rho=0, rng=rng)
     observations, _ = simulate.observe(curves, 25, shared_times=True, mean=mean, rng=rng)
     return Study(fcmt.smooth(observations, remove_mean=remove_mean))
-
-
-def few_visits(rng, recall):
-    """Two unconnected values of 300 patients. With `recall`, high ones hasten the next visit."""
-    level, slope = rng.normal(size=(2, 300, 2))
-    times, values = [np.zeros((300, 1))], []
-    for _ in range(14):
-        values.append(level + slope * (times[-1] - 0.5) + rng.normal(size=(300, 2)))
-        high = recall & (values[-1].sum(axis=1, keepdims=True) > 1)
-        times.append(times[-1] + np.where(high, 0.08, 0.45) * rng.uniform(0.5, 1.5, (300, 1)))
-    times, values = np.stack(times[:-1], axis=2), np.stack(values, axis=2)
-    return Study(fcmt.Observations(times[:, 0], np.where(times <= 1, values, np.nan)))
-
-
-def shuffled_patients(rng):
-    """Give each lab value of the pbcseq patients to another patient, with its times."""
-    labs = fcmt.read(real_file("pbcseq.csv"))
-    complete = np.flatnonzero(labs.counts.all(axis=1))
-    patients = np.column_stack([rng.permutation(complete) for _ in labs.names]).tolist()
-    curves = [[labs.curve(i, j) for j, i in enumerate(row)] for row in patients]
-    times, values = ([[curve[part] for curve in row] for row in curves] for part in (0, 1))
-    return Study(fcmt.Observations(times, values), {"nan_policy": "omit"})
 
 
 def cells():
@@ -58,7 +36,3 @@ def cells():
         yield cell(study, draw, runs=60)
         draw = partial(draw, remove_mean=False)
         yield cell(f"{study}, `remove_mean=False`", draw, runs=8, judged=False)
-    sparse = partial(cell, runs=100, flaws=("SparseSamplingWarning", "AmplitudeWarning"))
-    yield sparse("a few visits at random", partial(few_visits, recall=False))
-    yield sparse("a few visits, and more after high values", partial(few_visits, recall=True))
-    yield sparse("pbcseq, patients shuffled", shuffled_patients, runs=60)

@@ -279,13 +279,16 @@ def test_sparse_clinical_data_run_with_warnings(real_data):
     with pytest.raises(ValueError, match="drop_incomplete=True"):
         smooth(data)
     with pytest.warns(fcmt.FcmtWarning) as caught:
-        curves = smooth(data, drop_incomplete=True)
+        curves = smooth(data, method="local", drop_incomplete=True)
     assert {warning.category for warning in caught} == {
         fcmt.DroppedSubjectsWarning,
         fcmt.SparseSamplingWarning,
     }
     assert curves.shape == ((data.counts.min(axis=1) > 1).sum(), 7, 51)
     assert np.isfinite(curves.values).all()
+    network = fcmt.covariance_network(data, nan_policy="omit")
+    assert (network.smoother, network.n_subjects) == ("mixed", 312)
+    assert len(network.edges) >= 15
 
 
 @pytest.mark.parametrize(

@@ -200,3 +200,30 @@ def test_two_columns_in_by(run):
     assert run(f"pair trial.npz 0 1 {design} --plot pair.png")[::2] == (0, "")
     status, out, err = run("difference trial.npz --by a,b --transform log --lags 0")
     assert (status, err, "slope with log(a,b)" in out) == (0, "", True)
+
+
+@pytest.mark.filterwarnings("always::fcmt.FcmtWarning")
+def test_sparse_visits_get_the_mixed_model_unless_a_flag_says_otherwise(run):
+    data = fcmt.simulate.observe(fcmt.simulate.model1(60, 3, rng=0), points=4, rng=0)[0]
+    points = (
+        (i, j, *point)
+        for i in range(60)
+        for j in range(3)
+        for point in zip(*data.curve(i, j), strict=True)
+    )
+    lines = [f"s{i},v{j},{float(time)},{float(value)}\n" for i, j, time, value in points]
+    Path("visits.csv").write_text("subject,variable,time,value\n" + "".join(lines))
+    for flags in ("", "--smooth", "--smoother mixed", "--method=mixed"):
+        status, out, err = run(f"covariance visits.csv --out n.fcmt {flags}")
+        assert (status, err) == (0, "")
+        assert "after smoothing by a mixed model" in out
+        assert fcmt.load("n.fcmt").zscore[0, 1] == pytest.approx(
+            fcmt.covariance_network(data).zscore[0, 1]
+        )
+    for flags in ("--method local", "--kernel gaussian"):
+        assert run(f"covariance visits.csv --out n.fcmt {flags}")[0] == 0
+        assert fcmt.load("n.fcmt").smoother == "local"
+    assert (
+        "does not work with --bandwidth"
+        in run("covariance visits.csv --method mixed --bandwidth 1")[2]
+    )

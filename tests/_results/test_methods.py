@@ -23,6 +23,7 @@ IRREGULAR = fcmt.Observations(TIMES, DATA[..., :12])
 OWN = fcmt.connectomes(DATA)
 COUNTS = fcmt.Connectomes(np.exp(5 * OWN.values), fisher=False)
 SAVED = [own for own in sorted(Path(__file__).parents[1].rglob("*.fcmt")) if own.stem != "format3"]
+SPARSE = fcmt.simulate.observe(fcmt.simulate.model1(60, 3, rng=0), points=4, rng=0)[0]
 covariance, graphical = fcmt.covariance_network, fcmt.graphical_network
 difference = fcmt.difference_network
 
@@ -37,6 +38,7 @@ CASES = [
     (covariance, DATA, {"norm": "sup", "draws": 1500, "rng": 0}, "up to 1,500|Besag|!L2"),
     (covariance, DATA, {"correction": "bh", "alpha": 0.1}, "rate at 0.1 |Hochberg|!Algorithm"),
     (covariance, DATA, {"norm": "adaptive"}, "whitened|trace|Simes, R|sign flips"),
+    (covariance, SPARSE, {}, "mixed model|Yao, F.|!bandwidth|!local"),
     (covariance, DATA, {"correction": "by"}, "Yekutieli"),
     (covariance, DATA, {"correction": "bonferroni"}, "family-wise|!discovery"),
     (covariance, DATA, {"correction": "fdr_asymptotic"}, "Algorithm 1|!Bonferroni"),

@@ -48,6 +48,7 @@ CORRECTED = {
         "skewed curves",
         "skewed matrices",
         "robust graphical network",
+        "sparse smoothing",
     ),
 }
 
@@ -127,8 +128,9 @@ def corrected_parts(release, later):
 
 
 def corrected_behaviour(release, later):
-    kinds = getattr(later, "KINDS_OF_BEHAVIOUR", {})
-    return [name for kind in CORRECTED[release] for name in kinds.get(kind, ())]
+    if release == "fc8406f":
+        return ["Observations-own-times"]  # eight points a curve, which get the mixed model
+    return [name for kind in CORRECTED[release] for name in later.KINDS_OF_BEHAVIOUR.get(kind, ())]
 
 
 def agreement_of(name):

@@ -1,0 +1,153 @@
+"""A linear mixed model for one variable that each subject has at a few times.
+
+Subject i has the values y_i = F_i β + B_i Λ u_i + e_i, with u_i ~ N(0, I) and e_i ~ N(0, σ² I).
+F holds splines for the mean, and B a few for the subject's own curve. The predictions are the
+conditional means, as in PACE (Yao, Müller and Wang 2005). docs/method.md, "Sparse visits". The slow
+twin is `naive_mixed.py`.
+
+Arrays have subjects on their last axis. K counts the splines of B, and M the columns of F.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
+from .._run.tasks import checkpoint
+
+_LEAST_NOISE = 1e-8  # of the values' variance: exact data would make the likelihood unbounded
+_COLLINEAR = 1e-10  # directions of β with less information than this share are left at zero
+
+
+class Sums(NamedTuple):
+    """All that the likelihood needs of the data."""
+
+    bb: Floats
+    """B_i'B_i, of shape (K, K, n)."""
+    bf: Floats
+    """B_i'F_i and beside it B_i'y_i, of shape (K, M + 1, n)."""
+    ff: Floats
+    """The cross-products of F and y over all visits, of shape (M + 1, M + 1)."""
+    visits: int
+
+    @staticmethod
+    def of(b: Floats, f: Floats, y: Floats, starts: Positions) -> "Sums":
+        """`b` is (K, visit), `f` is (M, visit), and `starts` has each subject's first visit."""
+        f = np.vstack([f, y])
+        return Sums(by_subject(b, b, starts), by_subject(b, f, starts), f @ f.T, len(y))
+
+
+class Fit(NamedTuple):
+    loadings: Floats
+    """Λ, of shape (K, K). The subjects' coefficients have the covariance ΛΛ'."""
+    noise: float
+    """σ²."""
+    beta: Floats
+    scores: Floats
+    """E[u_i | y_i], of shape (K, n)."""
+    log_likelihood: float
+    subject_terms: Floats
+    """‖E[u_i | y_i]‖² + log det(Λ' B_i'B_i Λ / σ² + I), for `log_likelihoods`."""
+
+    @property
+    def coefficients(self) -> Floats:
+        """Those of each subject's predicted curve on B, of shape (K, n)."""
+        return self.loadings @ self.scores
+
+
+def by_subject(left: Floats, right: Floats, starts: Positions) -> Floats:
+    """Return the cross-products of (a, visit) and (b, visit) within each subject, as (a, b, n)."""
+    return np.array([np.add.reduceat(row * right, starts, axis=1) for row in left])
+
+
+def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
+    """Climb the likelihood by EM from this Λ and σ², until a step gains under `tolerance` a visit.
+
+    Each step takes β by generalised least squares, and is expanded as by Liu, Rubin and Wu (1998).
+    Plain EM crawls where ΛΛ' is nearly singular, as it usually is.
+    """
+    last = -np.inf
+    while True:
+        checkpoint()
+        current, next_loadings, next_noise = _step(sums, loadings, noise)
+        if not current.log_likelihood > last + tolerance * sums.visits:
+            return current
+        loadings, noise, last = next_loadings, next_noise, current.log_likelihood
+
+
+def log_likelihoods(fitted: Fit, residuals: Floats, starts: Positions) -> Floats:
+    """Return each subject's, given what the mean and their own curve leave of each visit."""
+    of_visits = residuals**2 / fitted.noise + np.log(2 * np.pi * fitted.noise)
+    return -(np.add.reduceat(of_visits, starts) + fitted.subject_terms) / 2
+
+
+def reliability(sums: Sums, fitted: Fit, basis: Floats) -> Floats:
+    """Return the share of a curve's variance that each subject's visits explain, as (time, n).
+
+    `basis` has the splines at those times, as (K, time).
+    """
+    directions = fitted.loadings.T @ basis
+    left = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
+    unexplained = np.einsum("at,bt,abi->ti", directions, directions, left, optimize=True)
+    return 1 - unexplained / (np.sum(directions**2, axis=0)[:, None] + 1e-300)
+
+
+def typical_errors(sums: Sums, fitted: Fit) -> Floats:
+    """Return coefficients (K, n) whose covariance is the mean of Cov(Λ u_i | y_i).
+
+    They are the predicted ones, transformed, so that nothing is random or depends on their order.
+    """
+    left = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
+    vectors, _, patterns = np.linalg.svd(fitted.scores, full_matrices=False)
+    standardised = vectors @ patterns * np.sqrt(patterns.shape[1])
+    return fitted.loadings @ np.linalg.cholesky(left.mean(axis=2)) @ standardised
+
+
+def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, float]:
+    """Return the fit at this Λ and σ², and the next Λ and σ²."""
+    k, _, n = sums.bb.shape
+    inverse, log_determinants = inverse_information(sums.bb, loadings, noise)
+
+    # By Woodbury's identity, σ² V_i⁻¹ = I - B_i Λ inverse_i Λ' B_i'.
+    projected = np.tensordot(loadings.T, sums.bf, 1)
+    solved = np.einsum("abi,bmi->ami", inverse, projected)
+    normal = sums.ff - (projected @ solved.swapaxes(1, 2)).sum(axis=0)
+    beta = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=_COLLINEAR)[0]
+    to_residual = np.append(-beta, 1)
+    scores = to_residual @ solved  # E[u_i | y_i], of shape (K, n)
+    deviance = to_residual @ normal @ to_residual / noise + log_determinants.sum()
+    deviance += sums.visits * np.log(2 * np.pi * noise)
+    subject_terms = np.einsum("ki,ki->i", scores, scores) + log_determinants
+
+    # Regress the residuals on B_i ⊗ u_i, in expectation. Then bring u back to unit covariance.
+    moments = scores[:, None] * scores + noise * inverse  # E[u_i u_i' | y_i]
+    left = (sums.bb.reshape(k * k, n) @ moments.reshape(k * k, n).T).reshape(k, k, k, k)
+    right = ((to_residual @ sums.bf) @ scores.T).ravel()
+    slopes = np.linalg.solve(left.swapaxes(1, 2).reshape(k * k, k * k), right)
+    squares = to_residual @ sums.ff @ to_residual - slopes @ right
+    return (
+        Fit(loadings, noise, beta, scores, -deviance / 2, subject_terms),
+        slopes.reshape(k, k) @ np.linalg.cholesky(moments.mean(axis=2)),
+        max(squares / sums.visits, _LEAST_NOISE),
+    )
+
+
+def inverse_information(bb: Floats, loadings: Floats, noise: float) -> tuple[Floats, Floats]:
+    """Return (Λ' B_i'B_i Λ + σ² I)⁻¹, which is Cov(u_i | y_i) / σ², in the shape (K, K, n).
+
+    The second result is log det(V_i / σ²) of each subject. Gauss-Jordan elimination runs
+    across all subjects at once, many times faster than LAPACK on each.
+    """
+    k = len(loadings)
+    matrices = loadings.T @ np.tensordot(loadings.T, bb, 1)
+    matrices[range(k), range(k)] += noise
+    log_determinants = np.zeros(bb.shape[2])
+    for at in range(k):
+        pivot, column = matrices[at, at].copy(), matrices[:, at].copy()
+        matrices[:, at] = 0
+        matrices[at, at] = 1
+        row = matrices[at] / pivot
+        matrices -= column[:, None] * row
+        matrices[at] = row
+        log_determinants += np.log(pivot / noise)
+    return matrices, log_determinants
