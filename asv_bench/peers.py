@@ -13,7 +13,7 @@ def main(words):
         print(pool["internal_api"], pool["version"], pool.get("architecture"))
     print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
     cases = speedups.CASES | speedups.LARGE_CASES | smoothing.CASES | reading.CASES | sizes.CASES
-    cases |= studies.CASES | studies.LARGE_CASES | cohorts.LARGE_CASES
+    cases |= studies.CASES | studies.LARGE_CASES | cohorts.LARGE_CASES | smoothing.LARGE_CASES
     for name, case in sorted(cases.items()):
         if words and not any(word in name for word in words):
             continue

@@ -48,7 +48,7 @@ def as_published(data, graphical, penalty=None):
 
 
 def table_cell(rng, model, n, p, points):
-    """One data set, tested as published, by default and by the adaptive norm, serves every column."""
+    """One data set serves every column."""
     data, truth = simulation = getattr(simulate, f"model{model}")(n, p, rng=rng)
     if points != "full":
         observations = simulate.observe(simulation, int(points), rng=rng)[0]

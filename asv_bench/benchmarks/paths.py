@@ -3,6 +3,7 @@
 Keep a call under about 0.1 s: a comparison makes dozens of each, and has ten minutes for all.
 """
 
+import inspect
 import warnings
 from functools import partial
 
@@ -62,6 +63,30 @@ class Covariance(_Timed):
             "sup": ((50, 4, 15), {"norm": "sup", "rng": 0}),
         }[call]
         return partial(fcmt.covariance_network, model1(n, p)[..., :points].copy(), **options)
+
+
+class Adaptive(_Timed):
+    params = ["all", "edges"]
+
+    def prepare(self, keep):
+        call = partial(fcmt.covariance_network, model1(100, 100), norm="adaptive", keep=keep)
+        try:
+            call()
+        except ValueError as error:
+            raise NotImplementedError("this commit has no adaptive norm") from error
+        return call
+
+
+class Visits(_Timed):
+    params = [100, 1000]
+    param_names = ["subjects"]
+
+    def prepare(self, n):
+        if "method" not in inspect.signature(fcmt.smooth).parameters:
+            raise NotImplementedError("this commit has no mixed model")
+        return partial(
+            fcmt.smooth, fcmt.simulate.observe(fcmt.simulate.model1(n, 2, rng=0), 5, rng=1)[0]
+        )
 
 
 class Graphical(_Timed):

@@ -1,4 +1,4 @@
-"""Local linear smoothing of 12,000 curves, from 51 random times to 51 grid points."""
+"""Local linear smoothing of 12,000 curves from 51 random times, and the mixed model."""
 
 import tracemalloc
 from functools import partial
@@ -114,6 +114,36 @@ def _scikit_fda(data, sample=400):
     return lambda: seconds(peer) * N * P / sample
 
 
+def _visits(n, p):
+    simulation = fcmt.simulate.model1(n, p, points=12, rng=0)
+    return fcmt.simulate.observe(simulation, 6, noise=0.5, rng=1)[0]
+
+
+def _statsmodels():
+    """The time for one variable. The peer gets the easiest model, a straight line for each."""
+    need("statsmodels")
+    from statsmodels.api import MixedLM
+
+    n, p = 10_000, 100
+    data = _visits(n, p)
+    times, values = np.hstack([data.curve(i, 0) for i in range(n)])
+    powers = np.vander(times - 0.5, 9, increasing=True)
+
+    def peer():
+        model = MixedLM(values, powers, np.repeat(np.arange(n), 6), powers[:, :2])
+        return model.fit(reml=False).random_effects
+
+    return partial(seconds, peer), lambda: seconds(partial(fcmt.smooth, data)) / p
+
+
+def _ten_times_the_subjects():
+    return [partial(seconds, partial(fcmt.smooth, _visits(n, 3))) for n in (100_000, 10_000)]
+
+
+LARGE_CASES = {
+    "six visits: statsmodels, n=10,000 p=100": _statsmodels,
+    "six visits: n=100,000 against 10,000": _ten_times_the_subjects,
+}
 CASES = {
     "smoothing: auto against a fixed bandwidth": partial(_against, _auto),
     # All curves at once would need over 1 GB.

@@ -113,6 +113,7 @@ LARGE_CASES = {
     "signflip against mixture, n=200 p=60": partial(against_option, 200, 60, null="mixture"),
     "signflip against mixture, n=200 p=400": partial(against_option, 200, 400, null="mixture"),
     "signflip against mixture, n=100 p=1000": partial(against_option, 100, 1000, null="mixture"),
+    "l2 against adaptive, n=100 p=400": partial(against_option, 100, 400, norm="adaptive"),
     "keep=all against edges, dense, n=100 p=1000": partial(
         against_option, 100, 1000, True, keep="edges"
     ),

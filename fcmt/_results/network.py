@@ -120,6 +120,8 @@ class Network(Recorded):
     grid : ndarray, shape (T,)
     default_grid : bool
         Whether no times were given, so that `grid` and `lag` are on a made-up scale from 0 to 1.
+    smoother : {"local", "mixed", "both"} or None
+        How the curves were smoothed, if they were.
     bandwidth : ndarray of shape (p,), or None
         That of the smoothing, if there was any.
     keep, max_alpha

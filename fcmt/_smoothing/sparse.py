@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg import cholesky
 from scipy.special import chdtri
 
 from .._base.aliases import Floats, Ints, Positions
@@ -144,7 +145,7 @@ def _candidate(visits: Visits, columns: Floats, count: int, last: _Candidate | N
     noise = 1.0
     if last is not None:  # start near it, but not singular, since EM cannot raise the rank
         carried, noise = last.splines(splines.knots).T @ last.fit.loadings, last.fit.noise
-        loadings = np.linalg.cholesky(carried @ carried.T + 0.1 * noise * np.eye(count))
+        loadings = cholesky(carried @ carried.T + 0.1 * noise * np.eye(count), lower=True)
     fit = mixed.fit(sums, loadings, noise, _ROUGH_TOLERANCE)
     deviations = np.einsum("kv,kv->v", fit.coefficients[:, visits.owner], basis)
     return _Candidate(splines, sums, fit, visits.values - fit.beta @ columns - deviations)

@@ -21,6 +21,41 @@ class Mutant(NamedTuple):
 
 MUTANTS = (
     Mutant(
+        "whitening-ignores-loudness",
+        "_products/whitening.py",
+        "np.sqrt(energy / (1 - design.leverage))[:, :, None]",
+        "np.ones_like(energy)[:, :, None]",
+        ("_inference/test_adaptive.py",),
+    ),
+    Mutant(
+        "trace-without-its-floor",
+        "_products/traces.py",
+        "np.sqrt(independent / 2) + 1e-300",
+        "1e-300",
+        ("_inference/test_adaptive.py",),
+    ),
+    Mutant(
+        "screening-forgets-the-trace",
+        "_inference/bounds.py",
+        "np.maximum(z, np.sqrt(squared_t))",
+        "np.maximum(z, np.sqrt(squared_t) / 2)",
+        ("_inference/test_adaptive.py",),
+    ),
+    Mutant(
+        "sparse-mean-by-ordinary-least-squares",
+        "_smoothing/mixed.py",
+        "lstsq(normal[:-1, :-1], normal[:-1, -1]",
+        "lstsq(sums.ff[:-1, :-1], sums.ff[:-1, -1]",
+        ("_smoothing/test_mixed.py",),
+    ),
+    Mutant(
+        "sparse-mean-never-grows",
+        "_smoothing/sparse.py",
+        "        if grown == counts:\n",
+        "        if grown:\n",
+        ("_smoothing/test_sparse.py",),
+    ),
+    Mutant(
         "response-missed-in-every-fourth-call",
         "_preprocess/response.py",
         "    found = _found(block, study, within, band)\n",

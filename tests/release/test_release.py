@@ -20,6 +20,7 @@ from release.agreement import (
 )
 
 import fcmt
+from fcmt._smoothing import coverage
 
 program = pytest.importorskip("release.program")
 
@@ -48,9 +49,10 @@ CORRECTED = {
         "skewed curves",
         "skewed matrices",
         "robust graphical network",
-        "sparse smoothing",
     ),
 }
+# These have under ten points a curve, and now get the mixed model. Local fits give the old results.
+SPARSE = ("sparse_smoothing", "Observations-own-times")
 
 new_numpy = pytest.mark.skipif(
     np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="the pickles name NumPy 2's modules"
@@ -106,13 +108,15 @@ def test_a_saved_graphical_network_still_recognises_its_data(method):
 
 
 @pytest.fixture
-def later(release, tmp_path, monkeypatch):
+def later(release, tmp_path, monkeypatch, request):
     """The program of a release after the first, in an empty folder."""
     pytest.importorskip("mne")
     pytest.importorskip("openpyxl")
     if release != "fc8406f":
         pytest.importorskip("xarray")
     monkeypatch.chdir(tmp_path)
+    if request.node.callspec.params.get("name") in SPARSE:
+        monkeypatch.setattr(coverage, "_FEWEST_SUBJECTS", np.inf)
     return importlib.import_module(f"release.program_{release}")
 
 
@@ -128,9 +132,8 @@ def corrected_parts(release, later):
 
 
 def corrected_behaviour(release, later):
-    if release == "fc8406f":
-        return ["Observations-own-times"]  # eight points a curve, which get the mixed model
-    return [name for kind in CORRECTED[release] for name in later.KINDS_OF_BEHAVIOUR.get(kind, ())]
+    kinds = getattr(later, "KINDS_OF_BEHAVIOUR", {})
+    return [name for kind in CORRECTED[release] for name in kinds.get(kind, ())]
 
 
 def agreement_of(name):
@@ -168,6 +171,11 @@ def test_the_later_releases_programs_give_their_results(release, later, name):
         recorded = {key: value for key, value in recorded.items() if key != "smoothness"}
     corrected = name in corrected_parts(release, later)
     assert_computes(release, later.results(getattr(later, name)), recorded, corrected)
+
+
+@pytest.mark.parametrize("release", ["92759ff"])
+def test_a_released_program_on_sparse_visits_runs_with_the_mixed_model(release, later):
+    assert [call().smoother for _, call in later.sparse_smoothing()] == ["mixed", "mixed"]
 
 
 @pytest.mark.parametrize("release", ["92759ff"])
