@@ -129,17 +129,23 @@ def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
     first: dict[tuple[float, int], int] = {}
     pairs = []
     for i in np.flatnonzero(np.isin(totals, ordered[1:][repeats])).tolist():
-        values = curves.values[i]
-        if (own := first.setdefault((totals[i], hash(values.tobytes())), i)) != i and len(
-            np.unique(values)
-        ) >= _FEWEST_VALUES:
-            pairs.append(" = ".join(row_names(curves, [own, i])))
+        original = first.setdefault((totals[i], hash(curves.values[i].tobytes())), i)
+        if original != i and len(np.unique(_measured(curves, i))) >= _FEWEST_VALUES:
+            pairs.append(" = ".join(row_names(curves, [original, i])))
     if pairs:
         yield Finding(
             kinds.DependentSubjectsWarning,
             f"Some subjects are copies of others: {listing(pairs)}. A copy is not independent, and "
             "can make every pair an edge. Keep one of each, with select(subjects=).",
         )
+
+
+def _measured(curves: Curves, row: int) -> Reals:
+    """Return a subject's values, and not those that a mixed model predicted from them."""
+    smoothed = curves._origin.smoothed
+    if smoothed is not None and curves._predicted and not isinstance(smoothed.source, Curves):
+        return np.hstack([smoothed.source.curve(row, j)[1] for j in range(len(curves.names))])
+    return curves.values[row]
 
 
 def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:

@@ -16,6 +16,7 @@ from .._base.aliases import Floats, Positions
 from .._run.tasks import checkpoint
 
 _LEAST_NOISE = 1e-8  # of the values' variance: exact data would make the likelihood unbounded
+_MOST_STEPS = 2000  # 10 to 100 are usual; only a likelihood that is nearly unbounded takes more
 _COLLINEAR = 1e-10  # directions of β with less information than this share are left at zero
 
 
@@ -67,18 +68,25 @@ def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
     Plain EM crawls where ΛΛ' is nearly singular, as it usually is.
     """
     last = -np.inf
-    while True:
+    for _ in range(_MOST_STEPS):
         checkpoint()
         current, next_loadings, next_noise = _step(sums, loadings, noise)
         if not current.log_likelihood > last + tolerance * sums.visits:
-            return current
+            break
         loadings, noise, last = next_loadings, next_noise, current.log_likelihood
+    return current
 
 
 def log_likelihoods(fitted: Fit, residuals: Floats, starts: Positions) -> Floats:
     """Return each subject's, given what the mean and their own curve leave of each visit."""
     of_visits = residuals**2 / fitted.noise + np.log(2 * np.pi * fitted.noise)
     return -(np.add.reduceat(of_visits, starts) + fitted.subject_terms) / 2
+
+
+def predicted(sums: Sums, fitted: Fit, products: Floats) -> Floats:
+    """Return the coefficients (K, n) that residuals r predict, from the `products` B_i'r_i."""
+    inverse = inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
+    return fitted.loadings @ np.einsum("abi,bi->ai", inverse, fitted.loadings.T @ products)
 
 
 def reliability(sums: Sums, fitted: Fit, basis: Floats) -> Floats:

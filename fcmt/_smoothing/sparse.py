@@ -19,6 +19,7 @@ _SUBJECT_SPLINES = (3, 4, 5, 6, 8, 12)  # that are tried, after the two of a str
 _ROUGH_TOLERANCE, _TOLERANCE = 2e-5, 1e-6  # of EM: to compare sizes, and for the chosen one
 _MEAN_SPLINES, _COVARIATE_SPLINES = 9, 3  # at first; their knots double while the mean misfits
 _MOST_SPLINES = 129
+_SAME_VISIT = 0.001  # of the usual gap: hours, among yearly visits
 _LEAST_VISITS = 4  # for each coefficient of the mean
 _CHANCE = 1e-4  # that a right mean is taken to misfit, at one resolution
 _EARLY_TO_LATE = (0.1, 0.5, 0.9)  # quantiles of the times, at which reliability is recorded
@@ -58,8 +59,15 @@ class Visits(NamedTuple):
 
     @staticmethod
     def of(times: Floats, values: Floats, offsets: Ints) -> "Visits":
-        owner = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-        return Visits(times, values, offsets[:-1].astype(np.intp), owner, np.unique(times))
+        """Points of one subject at nearly one time are averaged, as they share their noise."""
+        owner = np.repeat(np.arange(n := len(offsets) - 1), np.diff(offsets))
+        least_gap = _SAME_VISIT * np.ptp(times) * n / len(times)
+        firsts = np.flatnonzero(
+            np.append(True, (np.diff(times) > least_gap) | (np.diff(owner) > 0))
+        )
+        values = np.add.reduceat(values, firsts) / np.diff(firsts, append=len(times))
+        times, owner = times[firsts], owner[firsts]
+        return Visits(times, values, np.searchsorted(owner, np.arange(n)), owner, np.unique(times))
 
 
 class Prediction(NamedTuple):
@@ -87,7 +95,8 @@ def predict(visits: Visits, covariates: Floats, grid: Floats) -> Prediction:
                 for z, splines in zip(terms, mean, strict=True)
             ]
         )
-        splines, sums, fit, residuals = _best_model(visits, columns)
+        tamed = _winsorised(visits.values, columns)
+        splines, sums, fit, residuals = _best_model(visits._replace(values=tamed), columns)
         misfits = [_misfits(visits, residuals, z) for z in terms]
         grown = [
             min(max(2 * count - 1, 2), limit) if misfit else count
@@ -98,7 +107,9 @@ def predict(visits: Visits, covariates: Floats, grid: Floats) -> Prediction:
         counts = grown
 
     fit = mixed.fit(sums, fit.loadings, fit.noise, _TOLERANCE)
-    curves = fit.coefficients.T @ splines(grid)
+    excess = mixed.by_subject(splines(visits.times), (visits.values - tamed)[None], visits.starts)
+    coefficients = fit.coefficients + mixed.predicted(sums, fit, excess[:, 0])
+    curves = coefficients.T @ splines(grid)
     betas = np.split(fit.beta, counts[:1])
     for z, of_mean, beta in zip(terms, mean, betas, strict=False):
         curves += z.T @ beta.reshape(len(z), -1) @ of_mean(grid)
@@ -108,6 +119,21 @@ def predict(visits: Visits, covariates: Floats, grid: Floats) -> Prediction:
         mixed.reliability(sums, fit, splines(np.quantile(visits.times, _EARLY_TO_LATE))).T,
     )
     return Prediction(centre + unit * curves, uncertainty, not any(misfits))
+
+
+def _winsorised(values: Floats, columns: Floats) -> Floats:
+    """Return the values to fit the model to: none lies over √visits / 2 mean errors from the mean.
+
+    One wild visit would bend the mean, and so shift all who were seen near that time. Variables on
+    the same times would then correlate. The bound grows with the data, so it leaves no bias to
+    speak of. Each round undoes some of the bend that the one before was judged by.
+    """
+    inverse, tamed = np.linalg.pinv(columns @ columns.T, hermitian=True), values
+    for _ in range(5):
+        mean = inverse @ (columns @ tamed) @ columns
+        bound = np.sqrt(len(values)) / 2 * np.abs(tamed - mean).mean()
+        tamed = np.clip(values, mean - bound, mean + bound)
+    return tamed
 
 
 class _Candidate(NamedTuple):
@@ -181,7 +207,9 @@ def _misfits(visits: Visits, residuals: Floats, z: Floats) -> bool:
         sums = np.add.reduceat(products, firsts, axis=1)
         totals = np.array([np.bincount(which[firsts], row) for row in sums])
         squares = np.array([np.bincount(which[firsts], row**2) for row in sums])
-        used = squares > 1e-12
+        # A bin that lacks the rare large values of a skewed variable has too small a variance.
+        usual = np.mean(sums**2, axis=1, keepdims=True) * np.bincount(which[firsts])
+        used, squares = squares > 1e-12, np.maximum(squares, usual)
         chi_square, df = np.sum(totals[used] ** 2 / squares[used]), np.count_nonzero(used)
         if df and chi_square > max(chdtri(df, _CHANCE), df + harmless):
             return True

@@ -182,6 +182,45 @@ def test_a_mean_that_splines_cannot_follow_is_named():
         fcmt.smooth(fcmt.Observations(times, values))
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.AmplitudeWarning")
+@pytest.mark.parametrize("error", [200, 10_000])
+def test_one_wild_visit_does_not_connect_the_others(error):
+    nets = []
+    for rng in np.random.default_rng(9).spawn(6):
+        times, values = visits(rng, 200, 8)
+        values[0, :, 0] += error
+        curves = fcmt.smooth(fcmt.Observations(times, values))
+        assert np.abs(curves.values[0]).max() > 10  # it is not lost
+        nets += [fcmt.covariance_network(curves), fcmt.covariance_network(curves.values[1:])]
+    assert_no_false_edges(nets)
+
+
+@pytest.mark.parametrize("delay", [0, 1e-5])
+def test_repeats_of_a_visit_count_once(delay):
+    times, values = np.hstack([TIMES, TIMES + delay]), np.dstack([VALUES - 0.01, VALUES + 0.01])
+    twice, once = (
+        fcmt.smooth(x, grid=[0.2, 0.9]) for x in (fcmt.Observations(times, values), DATA)
+    )
+    assert_allclose(twice.values, once.values, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::fcmt.AmplitudeWarning")
+def test_rare_events_at_planned_visits_give_no_false_alarm():
+    rng = np.random.default_rng(10)
+    values = np.where(rng.random((600, 1, 5)) < 0.7, rng.random((600, 2, 5)) < 0.02, np.nan)
+    values[:, :, 0] = np.nan_to_num(values[:, :, 0])
+    assert fcmt.covariance_network(fcmt.Observations(np.arange(5), values)).smoother == "mixed"
+    times = rng.random((600, 5))
+    assert fcmt.smooth(fcmt.Observations(times, values)).smoother == "mixed"
+
+
+def test_a_copied_patient_is_still_named():
+    times, values = visits(np.random.default_rng(11), p=12)
+    times[1], values[1] = times[0], values[0]
+    with pytest.warns(fcmt.DependentSubjectsWarning):
+        fcmt.covariance_network(fcmt.Observations(times, values))
+
+
 def test_smoothing_without_the_design_is_named():
     with pytest.warns(SPARSE, match="without this design"):
         fcmt.covariance_network(fcmt.smooth(DATA), covariates=GROUP == 1)
