@@ -109,5 +109,6 @@ def cells():
     )
     yield cell('under `"auto"`, a table names the test', delay_changes, table_names_the_test)
     yield cell("curves and their matrices give one correlation", unlike_runs, one_correlation)
-    yield cell("pbcseq keeps its patients and its edges", liver_patients, sparse_visits_are_used)
-    yield cell("pbcseq's cholesterol stays above zero", liver_patients, predictions_are_positive)
+    labs = partial(cell, draw=liver_patients, flaws=("DroppedSubjectsWarning",))
+    yield labs("pbcseq keeps its patients and its edges", analysis=sparse_visits_are_used)
+    yield labs("pbcseq's cholesterol stays above zero", analysis=predictions_are_positive)
