@@ -55,6 +55,8 @@ _LAZY = {
     "Inspection": "._results.inspection",
     "load": "._api.load",
     "cross_covariance_test": "._api.pair_test",
+    "pair_tests": "._api.pair_tests",
+    "PairTests": "._results.pair_tests",
     "cross_covariance": "._api.pair_views",
     "cross_correlation": "._api.pair_views",
     "CrossCorrelation": "._results.cross_correlation",
@@ -69,6 +71,7 @@ _LAZY = {
 }
 if TYPE_CHECKING:
     from . import plot, simulate
+    from . import typing as typing  # not in __all__, where it would hide the standard library's
     from ._api.connectomes import connectomes
     from ._api.difference import difference_network
     from ._api.difference_test import difference_test
@@ -78,6 +81,7 @@ if TYPE_CHECKING:
     from ._api.load import load
     from ._api.pair_difference import pair_difference
     from ._api.pair_test import cross_covariance_test
+    from ._api.pair_tests import pair_tests
     from ._api.pair_views import cross_correlation, cross_covariance, pair_regression
     from ._api.smooth import smooth
     from ._api.thresholding import threshold_covariance
@@ -88,13 +92,14 @@ if TYPE_CHECKING:
     from ._results.pair_difference import PairDifference
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
+    from ._results.pair_tests import PairTests
     from ._results.set_tests import SetTests
     from ._results.surface import Surface
     from ._results.threshold_estimate import ThresholdEstimate
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("plot", "simulate"):
+        if name in ("plot", "simulate", "typing"):
             return import_module(f".{name}", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'fcmt' has no attribute {name!r}")
@@ -138,6 +143,7 @@ __all__ = [
     "PairDifference",
     "PairRegression",
     "PairTest",
+    "PairTests",
     "ResolutionWarning",
     "RoughnessWarning",
     "SetTests",
@@ -162,6 +168,7 @@ __all__ = [
     "load",
     "pair_difference",
     "pair_regression",
+    "pair_tests",
     "plot",
     "read",
     "select",

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Executor, Table
+from .._base.aliases import Column, Data, Executor, Integer, Table
 from .._base.options import Options
 from .._data.connectomes import Connectomes
 from .._estimates.connectomes import own_matrices
@@ -30,7 +30,7 @@ def connectomes(
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
-    workers: int = 1,
+    workers: Integer = 1,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Connectomes:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import ChosenPairs, Column, Data, Executor, Seed, Selector, Table
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Seed, Selector, Table
 from .._base.options import Options
 from .._inference.questions import Question, ask_all
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
@@ -33,13 +33,13 @@ def covariance_network(
     norm: choices.Norm = "l2",
     keep: choices.Keep = "all",
     rng: Seed = None,
-    draws: int | None = None,
+    draws: Integer | None = None,
     pairs: ChosenPairs | None = None,
     seeds: Selector | None = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
-    workers: int = 1,
+    workers: Integer = 1,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Network:

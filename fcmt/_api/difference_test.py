@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import ChosenPairs, Column, Data, Executor, Selector, Table
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Selector, Table
 from .._base.options import Options
 from .._data.variables import Modules
 from .._inference.difference import Difference
@@ -44,7 +44,7 @@ def difference_test(
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
-    workers: int = 1,
+    workers: Integer = 1,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> DifferenceTest:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Seed, Table
+from .._base.aliases import Column, Data, Integer, Seed, Table
 from .._base.options import Options
 from .._estimates.levels import by_level
 from .._estimates.surfaces import region_bootstrap
@@ -18,8 +18,8 @@ from .._run.scheduler import Scheduler
 def pair_difference(
     data: Data,
     by: Table,
-    j: int | str,
-    k: int | str,
+    j: Integer | str,
+    k: Integer | str,
     *,
     levels: Iterable[object] | None = None,
     transform: choices.Transform | None = None,
@@ -32,7 +32,7 @@ def pair_difference(
     confidence: float = 0.95,
     alpha: float | None = None,
     rng: Seed = None,
-    draws: int | None = None,
+    draws: Integer | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,

@@ -1,12 +1,13 @@
 """The test of one pair."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Seed, Table
+from .._base.aliases import Column, Integer, Seed, Table
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, warn
 from .._data.curves import Curves
@@ -20,10 +21,12 @@ from .._results.outcome import warn_if_untested, with_figures
 from .._results.pair_test import PairTest
 from .._run.scheduler import Scheduler
 
+_UNTESTED = dict.fromkeys(("statistic", "pvalue", "zscore", "rv", "rv_adjusted"), np.nan)
+
 
 def cross_covariance_test(
-    x: ArrayLike,
-    y: ArrayLike,
+    x: "ArrayLike | Curves",
+    y: "ArrayLike | Curves",
     *,
     grid: ArrayLike | None = None,
     grid_y: ArrayLike | None = None,
@@ -39,13 +42,13 @@ def cross_covariance_test(
     null: choices.NullName | None = None,
     norm: choices.Norm = "l2",
     rng: Seed = None,
-    draws: int | None = None,
+    draws: Integer | None = None,
 ) -> PairTest:
     """Test whether two functional variables have zero cross-covariance.
 
     Parameters
     ----------
-    x, y : array_like, shape (n, T) or (n,)
+    x, y : array_like, shape (n, T) or (n,); or Curves of one variable
         One curve, or one number, per subject. T may differ between the two. With `lags` they
         share their times, and may be lists of curves that differ in length between subjects.
     grid : array_like, optional
@@ -78,38 +81,54 @@ def cross_covariance_test(
     >>> fcmt.cross_covariance_test(data[:, 0], data[:, 1]).pvalue < 1e-4
     True
     """
-    options = Options.of("cross_covariance_test", locals())
-    name = "bootstrap" if norm == "sup" else options.null or "signflip"
-    figures = dict.fromkeys(("statistic", "pvalue", "zscore", "rv"), np.nan)
+    return tested_pair(x, y, grid, grid_y, Options.of("cross_covariance_test", locals()))
+
+
+def tested_pair(
+    x: object, y: object, grid: ArrayLike | None, grid_y: ArrayLike | None, options: Options
+) -> PairTest:
+    name = "bootstrap" if options.norm == "sup" else options.null or "signflip"
+    figures = _UNTESTED
     with Scheduler(progress=False) as scheduler:
-        if given is not None:
-            return _given(take_in_given(x, y, grid, grid_y, options, scheduler), name, figures)
+        if options.given is not None:
+            return _given(take_in_given(x, y, grid, grid_y, options, scheduler), name)
         first, second = take_in_pair(x, y, grid, grid_y, options, scheduler)
         a, b = first.block, second.block
-        pooled = first is second and lags is not None  # only then has the result a correlation
+        pooled = first is second and options.lags is not None  # only then is there a correlation
         if a.pairs if a is b else len(a.columns) and len(b.columns):
-            student = any(each.description.is_one_number for each in first.measures)
-            warn_if_powerless(first.n, not student, 0.05)
-            question: Question = ZeroMean(name, effects=pooled)
-            if norm == "adaptive":
-                question = Adaptive(np.array_equal(first.curves.grid, second.curves.grid))
-            elif norm == "sup":
-                question = Bootstrap.make(rng, options.draws, 0.05)
-            pair = ask_one(question, first, second)
-            if len(pair.j) and not np.isnan(pair.statistic[0]):
-                pair = with_figures(pair, first) if pooled else pair._replace(extra=None)
-                figures = {key: float(column[0]) for key, column in pair.figures.items()}
-                figures.pop("rv_adjusted", None)
+            warn_of_power(first)
+            pair = ask_one(question_for(options, first, second), first, second)
+            if len(pair.j) and not math.isnan(pair.statistic[0]):
+                found = (with_figures(pair, first) if pooled else pair).figures
+                figures = {key: found[key].item() for key in found if pooled or key in _UNTESTED}
             else:
                 warn_if_untested(first, ["x or y"])
     blocks = None if pooled or (first.study and first.study.terms) else (a, b)
     settings = first.pair_settings() or None
     return PairTest(
-        **figures, null=first.null or name, norm=norm, _blocks=blocks, _settings=settings
+        **figures, null=first.null or name, norm=options.norm, _blocks=blocks, _settings=settings
     )
 
 
-def _given(samples: Sequence[Sample], null: str, untested: dict[str, float]) -> PairTest:
+def question_for(
+    options: Options, first: Sample, second: Sample, reuses_blocks: bool = False
+) -> Question:
+    """Return the test of the variables of one sample against those of another, or of itself."""
+    if options.norm == "sup":
+        return Bootstrap.make(options.rng, options.draws, 0.05)
+    if options.norm == "adaptive":
+        return Adaptive(np.array_equal(first.curves.grid, second.curves.grid), False, reuses_blocks)
+    pooled = first is second and options.lags is not None
+    return ZeroMean(options.null or "signflip", pooled, reuses_blocks)
+
+
+def warn_of_power(sample: Sample) -> None:
+    """Student's test has no least p-value, but sign flips have."""
+    if not any(measure.description.is_one_number for measure in sample.measures):
+        warn_if_powerless(sample.n, 1, 0.05)
+
+
+def _given(samples: Sequence[Sample], null: str) -> PairTest:
     from .._graphical.given import test_given  # which the package's own import does without
 
     first, names = samples[0], [name for sample in samples[2:] for name in sample.curves.names]
@@ -121,4 +140,4 @@ def _given(samples: Sequence[Sample], null: str, untested: dict[str, float]) -> 
             ConstantVariableWarning,
         )
     settings = first.pair_settings() | {"given": tuple(names), "n_subjects": first.n}
-    return PairTest(**figures or untested, null=null, norm="l2", _blocks=None, _settings=settings)
+    return PairTest(**figures or _UNTESTED, null=null, norm="l2", _blocks=None, _settings=settings)

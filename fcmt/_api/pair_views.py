@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Seed, Table
+from .._base.aliases import Column, Data, Integer, Seed, Table
 from .._base.checks import variable_index
 from .._base.options import Options
 from .._estimates.bands import mean_band
@@ -22,13 +22,13 @@ from .._run.scheduler import Scheduler
 
 def cross_covariance(
     data: Data,
-    j: int | str,
-    k: int | str,
+    j: Integer | str,
+    k: Integer | str,
     *,
     scale: choices.Scale = "covariance",
     alpha: float | None = None,
     rng: Seed = None,
-    draws: int | None = None,
+    draws: Integer | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     standardize: choices.Standardize | None = None,
@@ -69,8 +69,8 @@ def cross_covariance(
 
 def cross_correlation(
     data: Data,
-    j: int | str,
-    k: int | str,
+    j: Integer | str,
+    k: Integer | str,
     *,
     lags: choices.Lags = "auto",
     response: choices.WantedResponse | ArrayLike | None = "auto",
@@ -122,8 +122,8 @@ def cross_correlation(
 def pair_regression(
     data: Data,
     network: Network,
-    j: int | str,
-    k: int | str,
+    j: Integer | str,
+    k: Integer | str,
     *,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Table
+from .._base.aliases import Column, Data, Integer, Table
 from .._base.checks import check_option
 from .._base.options import Options
 from .._data.curves import Curves
@@ -40,7 +40,7 @@ def smooth(
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
     nan_policy: choices.NanPolicy = "raise",
-    workers: int = 1,
+    workers: Integer = 1,
     progress: bool | None = None,
 ) -> Curves:
     """Make curves on a common grid from noisy, irregular or sparse points.

@@ -6,7 +6,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Data, Seed
+from .._base.aliases import Data, Integer, Seed
 from .._base.options import Options
 from .._estimates.refit import Residuals
 from .._estimates.thresholding import _Conditional as _Conditional  # as 0.1.0's pickles name it
@@ -24,7 +24,7 @@ def threshold_covariance(
     rule: choices.Rule = "hard",
     threshold: float | Literal["cv"] = "cv",
     network: Network | None = None,
-    splits: int = 10,
+    splits: Integer = 10,
     rng: Seed = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,

@@ -13,7 +13,8 @@ Ints: TypeAlias = NDArray[np.integer]
 Positions: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 Labels: TypeAlias = tuple[str, ...]
-Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+Integer: TypeAlias = int | np.integer
+Seed: TypeAlias = "Integer | np.random.SeedSequence | np.random.Generator | None"
 Selector: TypeAlias = str | int | np.integer | slice | Iterable[str | int | np.integer | np.bool_]
 
 

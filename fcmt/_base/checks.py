@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .aliases import Reals
+from .aliases import Integer, Reals
 
 _Frozen = TypeVar("_Frozen")
 _INTEGERS = (int, numbers.Integral)  # the first is far quicker to test for
@@ -36,7 +36,7 @@ def check_alpha(alpha: float) -> float:
     return float(alpha)
 
 
-def check_count(name: str, value: int, least: int = 1) -> int:
+def check_count(name: str, value: Integer, least: int = 1) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
         raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
     return int(value)
@@ -101,7 +101,7 @@ def check_subjects(subjects: Iterable[object] | None, count: int) -> tuple[str, 
     return labels
 
 
-def variable_index(variable: int | str, names: Sequence[str]) -> int:
+def variable_index(variable: Integer | str, names: Sequence[str]) -> int:
     """Return the position of a variable given by name or by position."""
     if isinstance(variable, str):
         if variable in names:

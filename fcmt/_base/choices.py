@@ -2,11 +2,13 @@
 
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 Correction: TypeAlias = Literal["fdr", "fdr_asymptotic", "bh", "by", "bonferroni"]
 Keep: TypeAlias = Literal["all", "edges"]
 Kernel: TypeAlias = Literal["gaussian", "epanechnikov"]
 Kind: TypeAlias = Literal["covariance", "graphical", "difference"]
-Lags: TypeAlias = int | Literal["auto"]
+Lags: TypeAlias = int | np.integer | Literal["auto"]
 Method: TypeAlias = Literal["robust", "published"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Noise: TypeAlias = Literal["warn", "correct", "ignore"]

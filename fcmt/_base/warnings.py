@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
@@ -114,13 +116,31 @@ class SmoothnessWarning(DataWarning):
     """Curves are smoother at one level of a comparison, so their correlations differ at lags."""
 
 
+Raised = tuple[type[FcmtWarning], str]
+_collected = ContextVar[list[Raised] | None]("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Raised]]:
+    """Gather this thread's warnings in a list, in the place of giving them."""
+    raised: list[Raised] = []
+    token = _collected.set(raised)
+    try:
+        yield raised
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[FcmtWarning]) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if omitting.get():
+        message = message.replace(" and pass nan_policy='omit'", "")
+    if (raised := _collected.get()) is not None:
+        raised.append((category, message))
+        return
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    if omitting.get():
-        message = message.replace(" and pass nan_policy='omit'", "")
     warnings.warn(message, category, stacklevel=level)

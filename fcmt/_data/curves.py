@@ -1,14 +1,15 @@
 """Curves on a common grid."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from types import EllipsisType
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .._base.aliases import Column, Floats, Reals, Selector
+from .._base.aliases import Column, Floats, Integer, Reals, Selector
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
 from .origin import Origin, with_origin
 from .subsets import positions, within
@@ -21,6 +22,8 @@ _Kind = TypeVar("_Kind", bound=np.generic)
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Curves:
     """p curves for each of n subjects, on one grid.
+
+    ``len(curves)`` counts the subjects, and ``curves[rows]`` is ``curves.select(rows)``.
 
     Parameters
     ----------
@@ -184,7 +187,7 @@ class Curves:
             _origin=self._origin.select(rows, columns, times),
         )
 
-    def detrend(self, order: int = 1) -> "Curves":
+    def detrend(self, order: Integer = 1) -> "Curves":
         """Return the curves, each less its own least-squares polynomial over time.
 
         Order 0 takes off its level, and 1 a straight line too. Gaps stay gaps.
@@ -197,6 +200,25 @@ class Curves:
         """
         values = read_only(detrended(self.grid, self.values, order))
         return self._replaced(values=values)._noting(detrended=int(order))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, subjects: "Selector | tuple[Selector, EllipsisType]") -> "Curves":
+        """Return some subjects, chosen as in `select`. One subject is `Curves` too."""
+        if isinstance(subjects, tuple):  # scikit-learn asks for rows as [rows, ...]
+            if len(subjects) != 2 or subjects[1] is not Ellipsis:
+                raise IndexError(
+                    "Curves are indexed by subject alone. Use select(variables=, time=), or index "
+                    "their .values."
+                )
+            subjects = subjects[0]
+        if isinstance(subjects, int | np.integer) and not -len(self) <= subjects < len(self):
+            raise IndexError(f"No subject {subjects}: give a position below {len(self)}.")
+        return self.select(subjects)
+
+    def __iter__(self) -> Iterator["Curves"]:
+        return map(self.select, range(len(self)))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

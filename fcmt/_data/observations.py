@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.aliases import Bools, Column, Floats, Ints, Selector, Table
+from .._base.aliases import Bools, Column, Floats, Integer, Ints, Selector, Table
 from .._base.checks import (
     check_count,
     check_names,
@@ -142,7 +142,7 @@ class Observations:
     def counts(self) -> Ints:
         return np.diff(self._offsets).reshape(self.n_variables, -1).T
 
-    def curve(self, subject: int, variable: int | str) -> tuple[Floats, Floats]:
+    def curve(self, subject: Integer, variable: Integer | str) -> tuple[Floats, Floats]:
         """Return the sorted times and the values of one curve; `subject` is a position."""
         n = self.n_subjects
         if not isinstance(subject, int | np.integer) or not -n <= subject < n:
@@ -187,7 +187,7 @@ class Observations:
             _origin=self._origin.of_rows(rows)._replace(nearly_gridded=self._origin.nearly_gridded),
         )
 
-    def detrend(self, order: int = 1) -> "Observations":
+    def detrend(self, order: Integer = 1) -> "Observations":
         """Return the curves, each less its own least-squares polynomial over its own times."""
         order, values = check_count("order", order, 0), self._values.copy()
         for start, stop in pairwise(np.unique(self._offsets).tolist()):

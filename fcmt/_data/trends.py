@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from .._base.aliases import Floats, Reals, Singles
+from .._base.aliases import Floats, Integer, Reals, Singles
 from .._base.checks import check_count, read_only
 from .._run.memory import require_memory
 
@@ -19,7 +19,7 @@ def polynomials(points: int, degree: int) -> Singles:
     return read_only(basis[:, 1:].astype(np.float32))
 
 
-def detrended(times: Floats, values: Reals, order: int) -> Floats:
+def detrended(times: Floats, values: Reals, order: Integer) -> Floats:
     """Return curves (..., time) less each one's least-squares polynomial over its finite points."""
     order = check_count("order", order, 0)
     require_memory(8 * values.size, "detrend", "Detrend the file instead.")

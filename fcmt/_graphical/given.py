@@ -67,12 +67,13 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
         return {}
     _warn_if_left_over(first, second, names[2:], tester.for_regressing(data, _X).df - counts.sum())
     # The two sides differ only where the subjects are weighted.
-    z, statistic, rv = (
+    z, statistic, rv, adjusted = (
         float(getattr(first, name)[0] + getattr(second, name)[0]) / 2
-        for name in ("zscore", "statistic", "rv")
+        for name in ("zscore", "statistic", "rv", "rv_adjusted")
     )
     statistic *= float(units[_X] * units[_Y]) ** 2
-    return {"statistic": statistic, "pvalue": float(ndtr(-z)), "zscore": z, "rv": rv}
+    figures = {"statistic": statistic, "pvalue": float(ndtr(-z)), "zscore": z, "rv": rv}
+    return figures | {"rv_adjusted": adjusted}
 
 
 def _candidates(curves: Sequence[Floats]) -> Candidates:

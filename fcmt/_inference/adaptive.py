@@ -35,6 +35,9 @@ _CURVE_BYTES = 20  # for each point: whitened, standardised again, and in float3
 class Adaptive(NamedTuple):
     same_times: bool = True
     """Whether the two variables share a grid, without which their surface has no trace."""
+    effects: bool = True
+    reuses_blocks: bool = True
+    """These two are as in `ZeroMean`."""
 
     def among(self, people: Positions) -> "Adaptive":
         return self
@@ -50,7 +53,7 @@ class Adaptive(NamedTuple):
         make = partial(_Whitened, route.make, design)
         test = partial(self._test, make)
         screen = Screen(make, test, "adaptive") if route.screenable else None
-        if route.worth_keeping and width < p:
+        if self.reuses_blocks and route.worth_keeping and width < p:
             test = partial(self._test, Kept(make, KEPT_BYTES))
         return Plan(test, width, task_bytes, screen)
 
@@ -61,12 +64,15 @@ class Adaptive(NamedTuple):
         left, right = each(a, b, make)
         sums = left.white.sums(right.white, j, k)
         moments = cumulants.moments(left.white, right.white, j, k, sums, mixture=False)
-        log_p, totals, effects = log_pvalues(moments), left.plain.totals(right.plain, j, k), None
+        log_p, totals = log_pvalues(moments), left.plain.totals(right.plain, j, k)
         if self.same_times:
             independent = left.white.independent_variance(right.white, j, k)
             squared_t = left.traces.squared_t(right.traces, j, k, independent)
             log_p = simes(np.array([log_p, log_f_tail(squared_t, 1, left.traces.df)]))
+        if self.effects:
             effects = left.plain.effects(right.plain, j, k, totals)
+        else:
+            effects = {"rv_adjusted": left.plain.rv_adjusted(right.plain, j, k, totals)}
         statistic, rv = left.plain.sizes(right.plain, j, k, totals)
         statistic[np.isnan(moments.statistic)] = np.nan
         return Pairs(j, k, statistic, *pvalues_and_zscores(log_p), rv, effects)

@@ -34,7 +34,7 @@ class Null(NamedTuple):
     make: Callable[[Block], Any]
     """Returns a `Summable`, which for "imhof" must be `Spectral`."""
     effects: bool = True
-    """Whether to give each pair its `correlation` and `rv_adjusted`."""
+    """Whether to give each pair its `correlation`, and any further figures of its product."""
     low_rank: bool = False
 
     @staticmethod
@@ -75,11 +75,14 @@ def evaluate_pairs(
         moments = moments._replace(x=(moments.x - shift) / spread)
         sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
     same_times = a.values.shape[2] == b.values.shape[2]
-    extra = left.effects(right, j, k, sums) if null.effects and same_times else None
+    if null.effects and same_times:
+        extra = left.effects(right, j, k, sums)
+    else:
+        extra = {"rv_adjusted": left.rv_adjusted(right, j, k, sums)}
     if allowance is not None:
         mean = left.n * (left.n - 1) * allowance / left.unit[j] / right.unit[k]
         allowed = pvalues_and_zscores(log_pvalues(noncentral(moments, np.nan_to_num(mean))))[1]
-        extra = (extra or {}) | {"allowed": allowed}
+        extra["allowed"] = allowed
     if null.name == "imhof":
         return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift), extra)
     if null.name == "projected":

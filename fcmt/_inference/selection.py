@@ -10,6 +10,7 @@ from scipy.special import digamma
 from .._base.aliases import Bools, Floats
 from .._base.checks import check_alpha, check_option, real_array
 from .._base.choices import Correction
+from .._base.warnings import ResolutionWarning, warn
 
 CORRECTIONS = get_args(Correction)
 _ROUNDING = 1 + 1e-9
@@ -74,6 +75,17 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
     if tests == 1 or found >= _trusted(tests):
         return found
     return min(_fallback(tests), alpha / tests) if correction == "fdr" else _fallback(tests)
+
+
+def warn_if_coarse(draws: int | None, threshold: float) -> None:
+    """Warn if a bootstrap of so many draws cannot reach the p-value that a selection needs."""
+    if draws is not None and threshold * (draws + 1) < 1:
+        warn(
+            f"{draws} draws cannot resolve p-values below {1 / (draws + 1):.1g}, but an edge "
+            f"needs {threshold:.1g}, so none can be found. Raise draws= to about "
+            f"{10 / threshold:.0f}.",
+            ResolutionWarning,
+        )
 
 
 def laxest_cutoff(pvalues: Floats, tests: int, alpha: float) -> float:

@@ -22,6 +22,8 @@ class ZeroMean(NamedTuple):
     null: str = "signflip"
     effects: bool = True
     """Whether to give each pair its figures beside the test's."""
+    reuses_blocks: bool = True
+    """Whether a block may be in several tiles, and so be worth keeping."""
 
     def among(self, people: Positions) -> "ZeroMean":
         return self
@@ -35,7 +37,7 @@ class ZeroMean(NamedTuple):
         screen = None
         if route.screenable and self.null in ("signflip", "mixture"):
             screen = Screen(route.make, partial(evaluate_pairs, null=null), self.null)
-        if route.worth_keeping and width < p:
+        if self.reuses_blocks and route.worth_keeping and width < p:
             null = null._replace(make=Kept(route.make, KEPT_BYTES))
         test = partial(evaluate_pairs, null=null)
         return Plan(test, width, cost.task_bytes(width), screen, route.skips_absent)

@@ -1,26 +1,33 @@
 """Put the rows of y into the order of those of x, where both have labels."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base.aliases import Labels
 from .._base.checks import is_instance, listing
 from .._base.warnings import DesignWarning, warn
-from .._data.frames import Frame, frame_of, xarray_levels
+from .._data.curves import Curves
+from .._data.frames import Frame, frame_of, values_of, xarray_levels
 from .._data.keys import keys_of, rows_by_index
 from .._data.matching import match
 from .._data.origin import Origin
+from .._data.rows import Rows
 
 _NOTHING = Origin()
 
 
-def aligned(x: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, Labels | None, Origin]:
+def aligned(x: Any, y: Any) -> tuple[Any, Labels | None, Origin]:
     """Return y, the labels of the rows, and what else their index says."""
     first, second = _index(x), _index(y)
-    if (index := first or second) is None:
+    lead = y if first is None and isinstance(y, Curves) else x
+    if isinstance(lead, Curves) and (lead.subjects or not second):
+        rows = Rows(len(lead), lead.subjects, lead._origin)
+    elif (index := first or second) is None:
         return y, None, _NOTHING
-    rows = rows_by_index(index)
-    if first is None or second is None:
+    else:
+        rows = rows_by_index(index)
+    if first is None or second is None or rows.labels == getattr(y, "subjects", ()):
         return y, rows.labels, rows.origin
     ours, theirs = keys_of(first, rows), keys_of(second, rows)
     assert ours is not None
@@ -38,7 +45,7 @@ def aligned(x: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, Labels | None, Origi
         return y, rows.labels, rows.origin
     found = match(theirs.labels, ours.labels)
     if found.whole and found.used == rows.size:
-        return np.asarray(y)[found.rows], rows.labels, rows.origin
+        return (y if isinstance(y, Curves) else np.asarray(y))[found.rows], rows.labels, rows.origin
     if len(theirs.labels) == rows.size:
         odd = [own.text for own, at in zip(ours.labels, found.rows, strict=True) if at < 0]
         warn(
@@ -53,6 +60,9 @@ def aligned(x: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, Labels | None, Origi
 def _index(side: object) -> Frame | None:
     if isinstance(side, np.ndarray):
         return None
+    if isinstance(side, Curves):
+        labelled = Rows(len(side), side.subjects, side._origin).labelled
+        return Frame.of([("subject", values_of(side.subjects))], 1) if labelled else None
     if is_instance(side, "xarray", "DataArray"):
         levels = [
             own for name in getattr(side, "dims", ())[:1] for own in xarray_levels(side, name)

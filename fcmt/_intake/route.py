@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Positions
+from .._base.aliases import Integer, Positions
 from .._base.checks import listing, variable_index
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, omitting, warn
@@ -44,12 +44,14 @@ class Purpose(NamedTuple):
     """An estimate needs fewer subjects than a test, and takes a variable that is constant."""
     complete: bool = False
     """Whether only the rows that have every curve take part."""
-    variables: tuple[int | str, ...] | None = None
+    variables: tuple[Integer | str, ...] | None = None
     """The only ones wanted, from the grid that all of them give."""
-    pair: tuple[int | str, int | str] | None = None
+    pair: tuple[Integer | str, Integer | str] | None = None
     """Likewise, on their own times. The others help only to find a shared response's courses."""
     as_in_network: bool = False
     """Whether those others also decide if there is a response."""
+    one_variable: bool = False
+    """Whether a single variable will do, as it does with `complete`."""
     one_person: bool = False
     """Whether a single person will do."""
     matrices: bool = False
@@ -218,7 +220,7 @@ def _check_shape(curves: Curves, purpose: Purpose, matrices: bool) -> None:
             f"{'The test' if purpose.tests else 'A covariance'} needs at least {least} subjects, "
             f"but data of shape {shape} have {n}. {axes}"
         )
-    if p < 2 and not purpose.complete:
+    if p < 2 and not (purpose.complete or purpose.one_variable):
         raise ValueError(
             f"A network needs at least 2 variables, but data of shape {shape} have {p}. {axes}"
         )

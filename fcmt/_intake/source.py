@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Data
+from .._base.aliases import Data, Integer
 from .._base.checks import variable_index
 from .._base.options import Options
 from .._base.warnings import warn
@@ -58,7 +58,9 @@ def opened(source: Source, options: Options, gaps: bool = False, tests: bool = T
     return Opened(data, study, record)
 
 
-def of_pair(data: Curves | Observations, j: int | str, k: int | str) -> Curves | Observations:
+def of_pair(
+    data: Curves | Observations, j: Integer | str, k: Integer | str
+) -> Curves | Observations:
     pair = [variable_index(own, data.names) for own in (j, k)]
     if pair[0] == pair[1]:
         raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")

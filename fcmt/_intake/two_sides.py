@@ -20,11 +20,15 @@ from .sample import Sample
 from .source import Source
 
 _BOTH = Purpose(complete=True)
+NEED_ONE_GRID = (
+    "With lags=, x and y need the same subjects and the same times. Leave out lags= to test curves "
+    "on two grids."
+)
 
 
 def take_in_pair(
-    x: ArrayLike,
-    y: ArrayLike,
+    x: Any,
+    y: Any,
     grid: ArrayLike | None,
     grid_y: ArrayLike | None,
     options: Options,
@@ -32,8 +36,10 @@ def take_in_pair(
 ) -> tuple[Sample, Sample]:
     """Return one sample of both variables twice, or on two grids a sample of each."""
     y, labels, origin = aligned(x, y)
+    if isinstance(x, Curves) or isinstance(y, Curves):
+        x, y, grid, grid_y = _unwrapped(x, y, grid, grid_y)
     if options.lags is not None and (curves := _on_one_grid(x, y, grid, grid_y, options)):
-        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, OF_CURVES)
+        both = take_in(Source(with_labels(curves, labels, origin)), options, scheduler, OF_CURVES)
         return both, both
     x, y = _as_curves(x, "x"), _as_curves(y, "y")
     if len(y) != len(x):
@@ -42,12 +48,12 @@ def take_in_pair(
         raise ValueError(f"The test needs at least 4 subjects, one per row; got {len(x)}.")
     if grid_y is None and x.shape == y.shape and x.dtype == y.dtype:
         curves = Curves(np.concatenate([x, y], axis=1), grid, ("x", "y"))
-        both = take_in(Source(_known(curves, labels, origin)), options, scheduler, _BOTH)
+        both = take_in(Source(with_labels(curves, labels, origin)), options, scheduler, _BOTH)
         return both, both
 
     sides = [
-        _known(Curves(x.copy(), grid, ["x"]), labels, origin),
-        _known(Curves(y.copy(), grid if grid_y is None else grid_y, ["y"]), labels, origin),
+        with_labels(Curves(x.copy(), grid, ["x"]), labels, origin),
+        with_labels(Curves(y.copy(), grid if grid_y is None else grid_y, ["y"]), labels, origin),
     ]
     if options.omit:  # so that the two keep the same rows
         held = (check_finite(sides[0], 0, True) & check_finite(sides[1], 0, True))[:, None, None]
@@ -65,8 +71,8 @@ def take_in_pair(
 
 
 def take_in_given(
-    x: ArrayLike,
-    y: ArrayLike,
+    x: Any,
+    y: Any,
     grid: ArrayLike | None,
     grid_y: ArrayLike | None,
     options: Options,
@@ -74,9 +80,10 @@ def take_in_given(
 ) -> list[Sample]:
     """Return a sample of x, one of y, and one of each part of what is given, in the same rows."""
     y, labels, origin = aligned(x, y)
+    x_values, y_values, grid, grid_y = _unwrapped(x, y, grid, grid_y)
     sides = [
-        Curves(_as_curves(x, "x"), grid, ["x"]),
-        Curves(_as_curves(y, "y"), grid if grid_y is None else grid_y, ["y"]),
+        Curves(_as_curves(x_values, "x"), grid, ["x"]),
+        Curves(_as_curves(y_values, "y"), grid if grid_y is None else grid_y, ["y"]),
     ]
     parts, n = options.given, sides[0].n_subjects
     if not isinstance(parts, list | tuple) or (
@@ -99,8 +106,31 @@ def take_in_given(
         rows = np.all(held, axis=0)[:, None, None]
         sides = [side._replaced(values=np.where(rows, side.values, np.nan)) for side in sides]
     return [
-        take_in(Source(_known(side, labels, origin)), options, scheduler, _BOTH) for side in sides
+        take_in(Source(with_labels(side, labels, origin)), options, scheduler, _BOTH)
+        for side in sides
     ]
+
+
+def _unwrapped(
+    x: Any, y: Any, grid: ArrayLike | None, grid_y: ArrayLike | None
+) -> tuple[Any, Any, ArrayLike | None, ArrayLike | None]:
+    """Replace `Curves` of one variable by their values and times. One grid is given only once."""
+    for name, side in (("x", x), ("y", y)):
+        if isinstance(side, Curves) and len(side.names) > 1:
+            raise ValueError(
+                f"{name} has {len(side.names)} variables. Choose one with select(variables=), or "
+                "test them all with fcmt.pair_tests."
+            )
+    if isinstance(y, Curves):
+        y, grid_y = y.values[:, 0], y.grid if grid_y is None and grid is None else grid_y
+    if isinstance(x, Curves):
+        own_grid = grid is None and not x._origin.default_grid
+        x, grid = x.values[:, 0], x.grid if own_grid else grid
+        if own_grid and grid_y is None and np.shape(y) != x.shape:
+            grid_y = check_grid(None, _as_curves(y, "y").shape[2])
+    if grid_y is not None and np.ndim(x) == 2:
+        grid_y = None if np.array_equal(grid_y, check_grid(grid, np.shape(x)[1])) else grid_y
+    return x, y, grid, grid_y
 
 
 def _given_curves(
@@ -119,10 +149,11 @@ def _given_curves(
     return Curves(values, grid, names)
 
 
-def _known(curves: Curves, labels: Labels | None, origin: Origin) -> Curves:
-    if labels is None:
+def with_labels(curves: Curves, labels: Labels | None, origin: Origin) -> Curves:
+    """Give the curves what x or y said of their rows."""
+    if labels is None and not origin.columns:
         return curves
-    return curves._replaced(subjects=labels)._noting(columns=origin.columns)
+    return curves._replaced(subjects=labels)._noting(columns=origin.columns, counted=origin.counted)
 
 
 def _on_one_grid(
@@ -143,10 +174,7 @@ def _on_one_grid(
         if grid_y is None or np.array_equal(curves.grid, check_grid(grid_y, curves.shape[2])):
             return curves
     if options.lags != "auto":
-        raise ValueError(
-            "With lags=, x and y need the same subjects and the same times. Leave out lags= to "
-            "test curves on two grids."
-        )
+        raise ValueError(NEED_ONE_GRID)
     return None
 
 

@@ -73,6 +73,11 @@ class Preprocessing:
         return None
 
     @property
+    def whole(self) -> bool:
+        """Whether every curve that is there has all its points."""
+        return True
+
+    @property
     def exchangeable(self) -> bool:
         """Whether rows with the same design are treated alike."""
         return True

@@ -66,6 +66,10 @@ class Scans(Preprocessing):
         return None if self.removed is None else self.removed.values.T
 
     @property
+    def whole(self) -> bool:
+        return self.extent.whole
+
+    @property
     def exchangeable(self) -> bool:
         return not self._in_segments and (self.shared is None or self.shared.presence is None)
 

@@ -131,4 +131,7 @@ class AdjustedGrams:
             return block.residuals(self.design.residuals)[0]
 
         correlation = correlations(self.block, other.block, j, k, residuals)
-        return figures(correlation, sums.off_diagonal / self.n**2)
+        return figures(correlation, self.rv_adjusted(other, j, k, sums))
+
+    def rv_adjusted(self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums) -> Floats:
+        return sums.off_diagonal / self.n**2

@@ -62,11 +62,14 @@ class Centred:
             correlation = correlations(self.block, other.block, j, k, lambda x: x.standardised()[0])
         else:
             correlation = cosines(self.curves, other.curves, j, k)
+        return figures(correlation, self.rv_adjusted(other, j, k, sums))
+
+    def rv_adjusted(self, other: "Centred", j: Positions, k: Positions, sums: Sums) -> Floats:
         if not self.mixture:  # the unit is the root mean square of the U-centred matrix
-            return figures(correlation, sums.off_diagonal / self.n**2)
+            return sums.off_diagonal / self.n**2
         loss = u_centring_loss(self.n, sums.diagonal, self.trace[j] * other.trace[k])
         total = sums.off_diagonal + sums.diagonal - loss
-        return figures(correlation, total / (self._centred_norm()[j] * other._centred_norm()[k]))
+        return total / (self._centred_norm()[j] * other._centred_norm()[k])
 
     def _centred_norm(self) -> Floats:
         loss = u_centring_loss(self.n, (self.diagonal**2).sum(axis=1), self.trace**2)

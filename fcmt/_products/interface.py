@@ -129,6 +129,9 @@ class Summable(Protocol):
     ) -> tuple[Floats, Floats]:
         """Return the statistic, in the data's units, and the RV coefficient."""
 
+    def rv_adjusted(self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums) -> Floats:
+        """Return the RV coefficient without its bias."""
+
     def effects(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:

@@ -136,18 +136,24 @@ class SummedNumbers:
         statistic = np.where(sums.counts < _TESTABLE, np.nan, sums.counts * squares.sum(axis=0))
         return statistic, np.minimum(squares.max(axis=0), 1) * self._rv_unit
 
+    def rv_adjusted(self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums) -> Floats:
+        assert sums.counts is not None
+        assert sums.squares is not None
+        means, counts = _means(sums), sums.counts
+        between = (counts**2 * means**2 - sums.squares).sum(axis=0)
+        return between / np.maximum(counts * (counts - 1), 1) / len(means) * self._rv_unit
+
     def effects(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
         assert sums.counts is not None
         assert sums.squares is not None
         means, counts, middle = _means(sums), sums.counts, len(sums.squares) // 2
-        between = (counts**2 * means**2 - sums.squares).sum(axis=0)
         entries = np.maximum(counts * (counts - 1), 1)
         spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
         figures = {
             "correlation": means[middle].clip(-self.subjects.bound, self.subjects.bound),
-            "rv_adjusted": between / entries / len(means) * self._rv_unit,
+            "rv_adjusted": self.rv_adjusted(other, j, k, sums),
             "lag": (lag := strongest_lag(means)),
             AT_LAG: means[lag.astype(np.intp) + middle, np.arange(len(j))],
             ERROR: np.sqrt(spread / entries * sums.dependence),

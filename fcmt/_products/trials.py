@@ -94,8 +94,11 @@ class Trials:
 
     def effects(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
         totals = np.sqrt(self.energy.sum(axis=1)[j] * other.energy.sum(axis=1)[k]) + 1e-300
-        norms = self._between_norm[j] * other._between_norm[k]
-        return figures(self.same_time(other, j, k).sum(axis=0) / totals, sums.off_diagonal / norms)
+        correlation = self.same_time(other, j, k).sum(axis=0) / totals
+        return figures(correlation, self.rv_adjusted(other, j, k, sums))
+
+    def rv_adjusted(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> Floats:
+        return sums.off_diagonal / (self._between_norm[j] * other._between_norm[k])
 
     def same_time(self, other: "Trials", j: Positions, k: Positions) -> Floats:
         """Return the trace of each W_i, as (person, pair)."""

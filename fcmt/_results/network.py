@@ -13,9 +13,9 @@ from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_alpha, check_option, read_only
 from .._base.options import Options
-from .._base.warnings import ResolutionWarning, SmallSampleWarning, warn
+from .._base.warnings import SmallSampleWarning, warn
 from .._inference.pair_table import Pairs
-from .._inference.selection import CORRECTIONS, cutoff, qvalues
+from .._inference.selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
 from .._products.interface import ERROR, FISHER_GAP, FREEDOM
 from .._products.intervals import bounds
 from .._run.memory import require_memory
@@ -387,14 +387,7 @@ class Network(Recorded):
 
     def _checked(self) -> "Network":
         """Warn if a bootstrap's p-values are too coarse for this selection."""
-        draws = self._settings.get("draws")
-        if draws is not None and self.pvalue_threshold * (draws + 1) < 1:
-            warn(
-                f"{draws} draws cannot resolve p-values below {1 / (draws + 1):.1g}, but an edge "
-                f"needs {self.pvalue_threshold:.1g}, so none can be found. Raise draws= to about "
-                f"{10 / self.pvalue_threshold:.0f}.",
-                ResolutionWarning,
-            )
+        warn_if_coarse(self._settings.get("draws"), self.pvalue_threshold)
         return self
 
     @cached

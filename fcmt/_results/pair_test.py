@@ -26,12 +26,15 @@ class PairTest(Recorded):
         Φ⁻¹(1 - pvalue), finite even where `pvalue` is 0 or 1.
     rv : float
         The RV coefficient, an effect size between 0 and 1.
+    rv_adjusted : float
+        The same without its bias, which is about zero for unconnected curves.
     correlation, lag : float
         With ``lags=``, as in `Network`: y follows x at a positive lag.
     null, norm : str
     moments : ndarray, shape (4,)
         Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
-        They are computed on first use, from a copy of the curves that the result keeps.
+        They are computed on first use, from a copy of the curves that the result keeps. A pickle
+        has them in the place of the curves.
         With covariates, trials, lags or `given` there is no such operator, and they are NaN.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
@@ -48,6 +51,7 @@ class PairTest(Recorded):
     _settings: Mapping[str, object] | None = field(default=None, repr=False)
     correlation: float = field(default=np.nan, repr=False)
     lag: float = field(default=np.nan, repr=False)
+    rv_adjusted: float = field(default=np.nan, repr=False)
 
     @cached
     def moments(self) -> Floats:
@@ -55,3 +59,10 @@ class PairTest(Recorded):
             return np.full(4, np.nan)
         with single_threaded_blas():
             return operator_moments(*self._blocks)
+
+    def __getstate__(self) -> dict[str, object]:
+        try:
+            moments = self.moments
+        except MemoryError:  # the curves are then far smaller than what the moments need
+            return vars(self)
+        return vars(self) | {"moments": moments, "_blocks": None}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import get_args
 
-from .._base.aliases import Bools, Floats
+from .._base.aliases import Bools, Floats, Integer
 from .._base.checks import check_option, read_only, variable_index
 from .._base.choices import Rule
 from .recorded import cached
@@ -56,7 +56,7 @@ class ThresholdEstimate:
             f"rule={self.rule!r}, threshold={self.threshold:g})"
         )
 
-    def surface(self, j: int | str, k: int | str) -> Surface:
+    def surface(self, j: Integer | str, k: Integer | str) -> Surface:
         """Return the thresholded surface of two variables. That of j = k is not thresholded."""
         j, k = variable_index(j, self.names), variable_index(k, self.names)
         sample, factor = self._surface(j, k), float(j == k or self.adjacency[j, k])

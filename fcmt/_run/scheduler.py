@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from .._base.aliases import Executor
+from .._base.aliases import Executor, Integer
 from .blas import single_threaded_blas
 from .progress import Progress
 from .tasks import Result, Shared, Task, Value, reporting, usable_cores
@@ -30,7 +30,7 @@ class Scheduler:
     """
 
     def __init__(
-        self, workers: int = 1, executor: Executor | None = None, progress: bool | None = None
+        self, workers: Integer = 1, executor: Executor | None = None, progress: bool | None = None
     ):
         self.workers = _check_workers(workers)
         if executor is not None and workers != 1:
@@ -114,7 +114,7 @@ def _bounded(
         yield result
 
 
-def _check_workers(workers: int) -> int:
+def _check_workers(workers: Integer) -> int:
     integer = isinstance(workers, (int, numbers.Integral)) and not isinstance(workers, bool)
     if not integer or (workers < 1 and workers != -1):
         raise ValueError(

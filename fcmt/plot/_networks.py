@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Column, Ints
+from .._base.aliases import Column, Integer, Ints
 from .._base.checks import check_count
 from .._results.network import Network
 from . import _draw_graph, _drawing
@@ -30,7 +30,7 @@ def network(
     order: Literal["clusters"] | None = None,
     head: bool = False,
     labels: bool = True,
-    max_edges: int = 5000,
+    max_edges: Integer = 5000,
     cmap: "str | Colormap | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -203,7 +203,7 @@ def matrix(
     return ax
 
 
-def pvalues(net: Network, *, bins: int = 40, ax: "Axes | None" = None) -> "Axes":
+def pvalues(net: Network, *, bins: Integer = 40, ax: "Axes | None" = None) -> "Axes":
     """Draw the histogram of all p-values, with the threshold.
 
     Away from zero it should be flat. A slope or a hump there means that most pairs are

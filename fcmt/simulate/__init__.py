@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Bools, Floats, Seed
+from .._base.aliases import Bools, Floats, Integer, Seed
 from .._base.checks import check_count, is_number
 from .._data.observations import Observations
 from ._studies import Cohort, Trials, cohort, trials
@@ -52,34 +52,43 @@ class Simulation(NamedTuple):
     """Shape (p, p): the covariance or the graphical network, as the model says."""
 
 
-def model1(n: int = 100, p: int = 30, *, points: int = 51, rng: Seed = None) -> Simulation:
+def model1(
+    n: Integer = 100, p: Integer = 30, *, points: Integer = 51, rng: Seed = None
+) -> Simulation:
     """Banded covariance network: variables j and k correlate at ``(1 - |j - k| / 3)₊``."""
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     # A moving sum of three has this correlation, and needs no p × p factorisation.
     noise = _noise(n, p + 2, np.random.default_rng(rng))
     scores = (noise[:, :-2] + noise[:, 1:-1] + noise[:, 2:]) / np.sqrt(3)
     return Simulation(_curves(scores, points), _band(p, 2))
 
 
-def model2(n: int = 100, p: int = 30, *, points: int = 51, rng: Seed = None) -> Simulation:
+def model2(
+    n: Integer = 100, p: Integer = 30, *, points: Integer = 51, rng: Seed = None
+) -> Simulation:
     """Random covariance network: each entry is uniform on [0.3, 0.8] with probability 3 / p.
 
     The diagonal is then raised until the smallest eigenvalue is 0.01.
     """
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     rng = np.random.default_rng(rng)
     upper = np.triu(rng.uniform(0.3, 0.8, (p, p)) * (rng.random((p, p)) < 3 / p))
     return _from_upper_triangle(upper, n, points, rng)
 
 
 def very_sparse(
-    n: int = 200, p: int = 30, *, edges: int = 10, points: int = 51, rng: Seed = None
+    n: Integer = 200,
+    p: Integer = 30,
+    *,
+    edges: Integer = 10,
+    points: Integer = 51,
+    rng: Seed = None,
 ) -> Simulation:
     """The covariance network of the paper's Figure 1, with a given number of edges.
 
     Edges and diagonal are uniform on [0.2, 0.3]; the diagonal is then raised as in `model2`.
     """
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     j, k = np.triu_indices(p, 1)
     if check_count("edges", edges, 0) > len(j):
         raise ValueError(f"{p} variables have only {len(j)} pairs; got edges={edges}.")
@@ -91,22 +100,32 @@ def very_sparse(
 
 
 def model3(
-    n: int = 200, p: int = 30, *, strength: float = 1.0, points: int = 51, rng: Seed = None
+    n: Integer = 200,
+    p: Integer = 30,
+    *,
+    strength: float = 1.0,
+    points: Integer = 51,
+    rng: Seed = None,
 ) -> Simulation:
     """Banded graphical network: each variable from the third on depends on the two before it.
 
     `strength` multiplies the coefficients. At 1, as printed, the recursion is explosive.
     """
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     parents = [[j - 1, j - 2] if j >= 2 else [] for j in range(p)]
     return _from_parents(parents, n, strength, points, np.random.default_rng(rng))
 
 
 def model4(
-    n: int = 200, p: int = 30, *, strength: float = 1.0, points: int = 51, rng: Seed = None
+    n: Integer = 200,
+    p: Integer = 30,
+    *,
+    strength: float = 1.0,
+    points: Integer = 51,
+    rng: Seed = None,
 ) -> Simulation:
     """Random graphical network: after the first third, each variable has one or two parents."""
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     rng = np.random.default_rng(rng)
     parents: list[list[int]] = [
         rng.choice(j, min(j, int(rng.integers(1, 3))), replace=False).tolist()
@@ -118,10 +137,10 @@ def model4(
 
 
 def chain(
-    n: int = 200, p: int = 30, *, rho: float = 0.6, points: int = 51, rng: Seed = None
+    n: Integer = 200, p: Integer = 30, *, rho: float = 0.6, points: Integer = 51, rng: Seed = None
 ) -> Simulation:
     """Variables j and k correlate at ``rho^|j - k|``, so the graphical network is a path."""
-    _check_sizes(n, p, points)
+    n, p, points = _sizes(n, p, points)
     if not is_number(rho) or not -1 < rho < 1:
         raise ValueError(f"rho must lie strictly between -1 and 1; got {rho!r}.")
     scores = _noise(n, p, np.random.default_rng(rng))
@@ -132,7 +151,7 @@ def chain(
 
 def observe(
     simulation: Simulation,
-    points: int = 25,
+    points: Integer = 25,
     *,
     noise: float = 1.0,
     shared_times: bool = False,
@@ -208,10 +227,8 @@ def _scores(data: Floats) -> Floats:
     return scores
 
 
-def _check_sizes(n: int, p: int, points: int) -> None:
-    check_count("n", n)
-    check_count("p", p, 2)
-    check_count("points", points)
+def _sizes(n: Integer, p: Integer, points: Integer) -> tuple[int, int, int]:
+    return check_count("n", n), check_count("p", p, 2), check_count("points", points)
 
 
 def _noise(n: int, p: int, rng: np.random.Generator) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.aliases import Bools, Floats, Seed
+from .._base.aliases import Bools, Floats, Integer, Seed
 from .._base.checks import check_count
 
 _MODULE = 4  # regions that share a signal
@@ -52,7 +52,7 @@ class Trials(NamedTuple):
     changed: Bools
 
 
-def cohort(n: int = 60, p: int = 12, *, rng: Seed = None) -> Cohort:
+def cohort(n: Integer = 60, p: Integer = 12, *, rng: Seed = None) -> Cohort:
     """Regions covary in modules of four. Patients also couple the first with the last.
 
     Site B has most of the patients, shorter scans, other units, and a coupling of its own between
@@ -66,8 +66,7 @@ def cohort(n: int = 60, p: int = 12, *, rng: Seed = None) -> Cohort:
     >>> len(study.scans), int(study.changed.sum()) // 2
     (72, 1)
     """
-    check_count("n", n, 8)
-    check_count("p", p, 2 * _MODULE)
+    n, p = check_count("n", n, 8), check_count("p", p, 2 * _MODULE)
     rng, module = np.random.default_rng(rng), np.arange(p) // _MODULE
     second_site = np.arange(n) >= n // 2
     patient = (np.arange(n) % 4 == 0) != second_site
@@ -95,7 +94,7 @@ def cohort(n: int = 60, p: int = 12, *, rng: Seed = None) -> Cohort:
     return Cohort(scans, names, participants, within | changed | _edges(p, (1, -2)), changed)
 
 
-def trials(n: int = 20, p: int = 6, *, count: int = 15, rng: Seed = None) -> Trials:
+def trials(n: Integer = 20, p: Integer = 6, *, count: Integer = 15, rng: Seed = None) -> Trials:
     """Each of n people has `count` trials of "rest" and of "task", at 40 points.
 
     Channels 0 and 1 always covary, and 2 and 3 do late in a task. All channels show the person's
@@ -107,8 +106,7 @@ def trials(n: int = 20, p: int = 6, *, count: int = 15, rng: Seed = None) -> Tri
     >>> fcmt.simulate.trials(rng=0).data.shape
     (600, 6, 40)
     """
-    check_count("n", n)
-    check_count("p", p, 4)
+    n, p = check_count("n", n), check_count("p", p, 4)
     rng, times = np.random.default_rng(rng), np.linspace(0, 1, 40)
     person, task = np.divmod(np.arange(2 * n * check_count("count", count)) // count, 2)
     data = _steady(rng, (len(times), len(person), p)).transpose(1, 2, 0)
