@@ -37,6 +37,7 @@ DIRECTIVES = {
     "initializedcheck": False,
     "auto_pickle": False,
     "binding": False,
+    "freethreading_compatible": True,  # kernels keep no state, so they need no GIL
 }
 # Inlining Cython's own helpers would take a third of the compiler's time, and gain nothing.
 FLAGS = [

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints
+from .._base.remembering import remembered
 from .study import Column, Study, crossed, orthonormal, with_intercept
 
 _SMALL = 30  # a subject with over 1 / 30 of a comparison's variance is in a small group
@@ -248,12 +249,12 @@ class Comparison:
         own += 1 / np.bincount(self.person)[self.person]
         return Estimate(people / self._roots, own * self._roots[self.person])
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """Each unit's in the variance of the comparison, if all are alike."""
         return (self.trait**2).sum(axis=1)
 
-    @property
+    @cached_property
     def caution(self) -> float:
         """How far to raise a variance towards the pooled one, from 0 to 1 in its logarithm.
 
@@ -281,7 +282,7 @@ class Comparison:
         """Whether a trait that differs between people is a number."""
         return any(self.study.traits[at].levels is None for at in self._between)
 
-    @property
+    @cached_property
     def has_slope(self) -> bool:
         """Whether people weigh in the estimate by a number, so that a few may weigh much."""
         return self.slopes_between or self.weighted
@@ -299,6 +300,11 @@ class Comparison:
         means = np.zeros((len(counts), matrix.shape[1]))
         np.add.at(means, self.cell, matrix)
         return means / counts[:, None]
+
+
+@remembered
+def comparison_of(study: Study) -> Comparison:
+    return Comparison(study)
 
 
 def _terms(matrices: Sequence[Floats]) -> Floats:

@@ -70,7 +70,7 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
     if person is not None:
         within = (bool(varies_within(own.values, person).any()) for own in study.traits)
         study = study._replace(within=tuple(within))
-    return Design(study, everyone, kept, tuple(matches), tuple(exclusions))
+    return Design(study.interned(), everyone, kept, tuple(matches), tuple(exclusions))
 
 
 def _with_levels(traits: list[Column], wanted: Labels) -> tuple[list[Column], Bools]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Labels, Positions
-from .._base.checks import listing
+from .._base.checks import check_names, listing
 from .._base.labels import find, fold, natural
 from .frames import Values, entries_of, values_of
 from .labels import Label, are_positions, names_people, parse, part_name
@@ -23,7 +23,7 @@ class Rows(NamedTuple):
     @property
     def names(self) -> Labels:
         """What a message calls each row."""
-        return self.people or self.labels or tuple(map(str, range(self.size)))
+        return self.people or self.labels or check_names(None, self.size)
 
     @property
     def labelled(self) -> bool:

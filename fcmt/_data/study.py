@@ -1,14 +1,17 @@
 """The design of a study: who each row of the data is, and their covariates."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Labels, Positions
-from .._base.checks import listing
+from .._base.checks import listing, read_only
+from .._base.remembering import remembered
 
 _REDUNDANT = 1e-6  # of a column's length: above the rounding of float32
+_STUDIES_KEPT, _MOST_ROWS_KEPT = 4, 256  # each then holds at most a few megabytes
 _EXACT = 1e-9  # a variance below this, of a residual whose own is one, is none
 
 
@@ -45,9 +48,7 @@ class Exclusion(NamedTuple):
     """Whether these are subjects, and not rows of subjects who still take part."""
 
 
-class Study(NamedTuple):
-    """A design, built and checked once. It has a row for each row of the data."""
-
+class _Design(NamedTuple):
     columns: tuple[Column, ...]
     person: Ints | None
     """Each row's person, numbered from 0; None if every row is another."""
@@ -57,6 +58,29 @@ class Study(NamedTuple):
     """How many of the last columns are the traits of a comparison: two for their interaction."""
     within: tuple[bool, ...] = ()
     """Whether each of those varies within people, in the study as it was given."""
+
+
+class Study(_Design):
+    """A design, built and checked once. It has a row for each row of the data.
+
+    What follows from the design alone is `remembered` with it, but is not pickled.
+    """
+
+    def __getstate__(self) -> None:
+        return None
+
+    def interned(self) -> "Study":
+        """Return an equal study of a recent call, if there was one, with all that it remembers.
+
+        A pipeline tests thousands of variables under one design, and in a small study setting
+        that up takes longer than a test.
+        """
+        if len(self.names) > _MOST_ROWS_KEPT:
+            return self
+        columns = tuple([(name, x.dtype, x.tobytes(), levels) for name, x, levels in self.columns])
+        person = None if self.person is None else self.person.tobytes()
+        names = self.names.dtype, self.names.tobytes()
+        return _shelf(columns, person, names, self.compares, self.within).setdefault("study", self)
 
     @property
     def traits(self) -> tuple[Column, ...]:
@@ -72,14 +96,16 @@ class Study(NamedTuple):
         return len(self.names) if self.person is None else int(self.person.max(initial=-1)) + 1
 
     @property
+    @remembered
     def matrix(self) -> Floats:
         """The covariates, the traits and their interaction, without the intercept."""
         parts = [np.empty((len(self.names), 0)), *(own.matrix for own in self.columns)]
         if self.compares == 2 and len(self.names):
             parts.append(crossed(*(own - own.mean(axis=0) for own in parts[-2:])))
-        return np.hstack(parts)
+        return read_only(np.hstack(parts))
 
     @property
+    @remembered
     def terms(self) -> Labels:
         """The names of all that a subject's mean curve may depend on."""
         return (
@@ -92,9 +118,17 @@ class Study(NamedTuple):
     def plain(n: int) -> "Study":
         return Study((), None, np.arange(n).astype(str))
 
+    @remembered
     def basis(self) -> Floats:
         """Return orthonormal columns for the intercept, which is first, and the covariates."""
-        return with_intercept(self.matrix)
+        return read_only(with_intercept(self.matrix))
+
+    @remembered
+    def informative_rows(self) -> Positions:
+        """Return the rows outside groups of three or fewer, whose products the design uses up."""
+        if len(self.names) and _in_tiny_groups(self.basis()).any():
+            return read_only(informative(self.matrix))
+        return read_only(np.arange(len(self.names)))
 
     def take(self, rows: Positions) -> "Study":
         columns = tuple(column._replace(values=column.values[rows]) for column in self.columns)
@@ -110,6 +144,12 @@ class Study(NamedTuple):
         """Return each person's rows."""
         ends = np.cumsum(np.bincount(self.owner))
         return np.split(np.argsort(self.owner, kind="stable"), ends[:-1])
+
+
+@lru_cache(_STUDIES_KEPT)
+def _shelf(*key: object) -> dict[str, Study]:
+    """Return the place of the study with these contents. The least recently used one goes."""
+    return {}
 
 
 def crossed(first: Floats, second: Floats) -> Floats:

@@ -12,7 +12,6 @@ from .._data.comparison import Comparison
 from .._data.study import Column
 from .._inference.absent import people_of
 from .._inference.second_level.borrowing import moderation_of
-from .._inference.second_level.regression import Regression
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample, contributing_rows
 from .._results.cross_correlation import CrossCorrelation
@@ -32,7 +31,7 @@ def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> P
         moderation, sample = moderation.among(people_of(study, rows[None])), sample.of_rows(rows)
     comparison = sample.comparison
     assert comparison is not None
-    moderation = moderation.of_design(comparison, Regression(comparison.full, comparison.trait))
+    moderation = moderation.of_design(comparison)
     views: Sequence[Surface | CrossCorrelation]
     if not sample.description.pools:
         views = compared_surfaces(sample, comparison, options.scale, options.alpha, bootstrap)

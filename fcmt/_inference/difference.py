@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._base.choices import Variance
-from .._data.comparison import Comparison, Estimate
+from .._base.remembering import remembered
+from .._data.comparison import Comparison
 from .._data.study import Study
 from .._intake.sample import Sample
 from .._measures.description import Description
@@ -25,7 +26,7 @@ from .pair_table import Pairs
 from .second_level import permutation
 from .second_level.borrowing import Moderation, moderation_of
 from .second_level.moderation import Prior
-from .second_level.regression import Regression, bytes_for
+from .second_level.regression import Regression, bytes_for, regression_of
 from .tiling import block_width
 
 _BATCH_BYTES = 2**20
@@ -55,9 +56,7 @@ class Difference(NamedTuple):
         """Return what a result with these `pairs` records of how they were tested."""
         moderated = bool(self.moderation.equal_times)
         if moderated and sample.has_absent:  # it may have been that no pair's design needed it
-            whole = self.moderation.of_design(
-                self.whole, Regression(self.whole.full, self.whole.trait)
-            )
+            whole = self.moderation.of_design(self.whole)
             moderated = bool(whole.equal_times or np.any((pairs.extra or {}).get(_MODERATED)))
         tail = _tail(sample.description, self.whole, self.moderation.variance)
         return {"variance": self.moderation.variance, "moderated": moderated} | (
@@ -119,26 +118,13 @@ class Test:
     def plan(self) -> Plan:
         return Plan(self, self._width, self._task_bytes, spares=self.numbers != 1)
 
-    @cached_property
+    @property
     def trait(self) -> Regression:
-        comparison = self.comparison
-        return Regression(comparison.full, comparison.trait, comparison.has_slope)
+        return regression_of(self.comparison)
 
     @cached_property
     def moderation(self) -> Moderation:
-        return self._offered.of_design(self.comparison, self.trait)
-
-    @cached_property
-    def _weights(self) -> Floats:
-        """Those on the cells of their mean, of each level's, and of the effects."""
-        comparison, cells = self.comparison, len(self.comparison.person)
-        estimates = [*self._levels.values(), *comparison.effects]
-        return np.array([np.full(cells, 1 / cells), *map(comparison.on_cells, estimates)])
-
-    @cached_property
-    def _levels(self) -> dict[str, Estimate]:
-        study = self.comparison.study
-        return self.comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
+        return self._offered.of_design(self.comparison)
 
     def __call__(
         self,
@@ -240,7 +226,8 @@ class Test:
     def _changes_at(self, evidence: Evidence, lag: Floats) -> dict[str, Floats]:
         """Return the change in what is tested at each pair's `lag`, and at equal times."""
         assert evidence.cells is not None
-        cells, weights = evidence.cells.T, self._weights[len(self._levels) + 1 :]
+        names, weights = _cell_weights(self.comparison)
+        cells, weights = evidence.cells.T, weights[len(names) :]
         pairs, middle = np.arange(len(lag)), cells.shape[1] // 2
 
         def change(values: Values) -> Floats:
@@ -255,14 +242,17 @@ class Test:
         self, r: Floats, own: Floats, bound: float, each_effect: bool, prior: Prior | None
     ) -> dict[str, Floats]:
         """`own` holds each cell's influence on the correlations `r`."""
-        comparison, count = self.comparison, len(self._levels)
+        comparison, (names, weights) = self.comparison, _cell_weights(self.comparison)
         # That fit is between people, and leaves each one's own slope of amplitude.
-        sums = self._weights @ (own if comparison.slopes_within else r)
-        names = ["correlation", *(f"correlation_{level}" for level in self._levels)]
-        figures = dict(zip(names, sums[: count + 1].clip(-bound, bound), strict=True))
-        figures["change"] = comparison.change(sums[count + 1 :])
+        sums = weights @ (own if comparison.slopes_within else r)
+        means, changes = (
+            np.minimum(np.maximum(sums[: len(names)], -bound), bound),
+            sums[len(names) :],
+        )
+        figures = dict(zip(names, means, strict=True))
+        figures["change"] = comparison.change(changes)
         if each_effect:
-            figures |= {f"{EFFECT}{at}": row for at, row in enumerate(sums[count + 1 :])}
+            figures |= {f"{EFFECT}{at}": row for at, row in enumerate(changes)}
         if len(effects := comparison.effects) > 1:
             return figures
         effect = self.trait.test(comparison.of_people(effects[0], own)[:, None], prior)
@@ -270,6 +260,19 @@ class Test:
             ERROR: effect.error * np.linalg.norm(effects[0].people),
             FREEDOM: effect.df,
         }
+
+
+@remembered
+def _cell_weights(comparison: Comparison) -> tuple[list[str], Floats]:
+    """Return the weights on the cells of their mean, of each level's mean, and of the effects.
+
+    The names are those of the means.
+    """
+    study, cells = comparison.study, len(comparison.person)
+    levels = comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
+    estimates = [*levels.values(), *comparison.effects]
+    weights = np.array([np.full(cells, 1 / cells), *map(comparison.on_cells, estimates)])
+    return ["correlation", *(f"correlation_{level}" for level in levels)], weights
 
 
 def _by_pair(values: Values) -> Values:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.aliases import Labels
 from .._base.checks import listing
+from .._base.remembering import remembered
 from .._data.study import Column, Exclusion, Study, varies_within
 from .record import Record
 
@@ -21,6 +23,15 @@ def with_account(record: Record, study: Study) -> Record:
     """`study` is that of the rows which take part."""
     if not (study.columns or record.subjects or record.exclusions):
         return record
+    design, categorical = _of_study(study)
+    design = (*design, *_matches(record.matches), *map(_exclusion, record.exclusions))
+    reasons = tuple((own.why, len(own.names) * own.whole) for own in record.exclusions)
+    return record._replace(design=design, categorical=categorical or None, reasons=reasons or None)
+
+
+@remembered
+def _of_study(study: Study) -> tuple[Labels, Labels]:
+    """Return the lines on the people and the columns, and the names of those that have levels."""
     lines = [f"Design: {_count(study.n, 'person', 'people')}, {_count(len(study.names), 'row')}"]
     for own, within in zip(study.traits, study.within or (False, False), strict=False):
         lines.append(f"By{_column(own, study)}{'; within people' * within}")
@@ -30,13 +41,7 @@ def with_account(record: Record, study: Study) -> Record:
             study.within and all(study.within) and not varies_within(own.values, study.owner).any()
         )
         lines.append(f"Covariate{_column(own, study)}{_CANCELS * bool(idle)}")
-    lines += _matches(record.matches)
-    lines += map(_exclusion, record.exclusions)
-    categorical = tuple(own.name for own in study.columns if own.levels is not None)
-    reasons = tuple((own.why, len(own.names) * own.whole) for own in record.exclusions)
-    return record._replace(
-        design=tuple(lines), categorical=categorical or None, reasons=reasons or None
-    )
+    return tuple(lines), tuple(own.name for own in study.columns if own.levels is not None)
 
 
 def _count(count: int, one: str, several: str | None = None) -> str:

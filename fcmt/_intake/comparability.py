@@ -8,8 +8,9 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Positions
 from .._base.checks import listing
+from .._base.remembering import remembered
 from .._base.warnings import SmallSampleWarning, warn
-from .._data.comparison import Comparison, cells, cells_of, has_sign, is_paired
+from .._data.comparison import Comparison, cells, cells_of, comparison_of, has_sign, is_paired
 from .._data.study import Column, Study, check_room, has_room, informative, varies_within
 from .._measures.measure import Measure
 from .._preprocess.base import TINY_GROUP, Preprocessing, Reason
@@ -43,8 +44,13 @@ def _steps(study: Study, steps: Preprocessing) -> Iterator[_Step]:
         rows = rows[(counts >= needed)[own.owner]]
         yield rows, _ONE_VISIT if not inside[0].levels else _INCOMPLETE if needed > 2 else _UNPAIRED
     if len(inside) < study.compares and len(rows):
-        own = study.take(rows)
-        yield rows[np.isin(own.owner, informative(_between_people(own)))], TINY_GROUP
+        whole = len(rows) == len(study.names)
+        yield rows[_of_informative_people(study if whole else study.take(rows))], TINY_GROUP
+
+
+@remembered
+def _of_informative_people(study: Study) -> Bools:
+    return np.isin(study.owner, informative(_between_people(study)))
 
 
 def _between_people(study: Study) -> Floats:
@@ -69,7 +75,7 @@ def leave_out(
         if len(fewer) < len(left.rows):
             _check_groups(study.take(fewer))
         left = left.only(fewer, reason)
-    comparison = Comparison(kept := _with_used_levels(left.study))
+    comparison = comparison_of(kept := _with_used_levels(left.study))
     if comparison.confounded and not study.covariates:
         raise ValueError(
             f"The interaction of {listing([own.name for own in study.traits])} cannot be told from "
@@ -106,11 +112,13 @@ def _interaction(first: Column, second: Column) -> str:
     return f"({effect(first)}) of ({effect(second)})"
 
 
+@remembered
 def _with_used_levels(study: Study) -> Study:
     traits = (own.of_rows(np.arange(len(study.names))) for own in study.traits)
     return study._replace(columns=(*study.covariates, *traits))
 
 
+@remembered
 def _sizes(study: Study) -> dict[str, int]:
     """Return how many people each level has, or each two. A number counts everyone, twice."""
 

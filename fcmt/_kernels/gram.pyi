@@ -19,3 +19,17 @@ def gram(
     across: bool = False,
     blas: bool = False,
 ) -> None: ...
+def adjusted_gram(
+    array: Reals,
+    rows: NDArray[np.intp],
+    variables: NDArray[np.intp],
+    root_weights: _Floats,
+    design: _Floats,
+    q: int,
+    entry_weights: _Floats,
+    rounding: float,
+    packed: _Floats,
+    vectors: _Floats,
+    sizes: _Floats,
+    blas: bool = False,
+) -> None: ...

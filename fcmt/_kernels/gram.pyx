@@ -1,6 +1,7 @@
 """From raw curves to standardised curves and their Gram matrices."""
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
+from libc.string cimport memcpy, memset
 
 from numpy import empty
 
@@ -19,11 +20,26 @@ cdef extern from "gram_loops.h" nogil:
     void pack_shifted "LOOP(pack_shifted)" (
         const double* square, const double* shift, Py_ssize_t n, double* packed
     )
+    void load_rows "LOOP(load_rows)" (
+        const Values* values, const Py_ssize_t* rows, Py_ssize_t n, Py_ssize_t j,
+        const double* weight, double* x
+    )
+    double largest_size "LOOP(largest_size)" (const double* x, Py_ssize_t count)
+    void add_low_rank "LOOP(add_low_rank)" (
+        const double* x, const double* left, const double* right, Py_ssize_t count, Py_ssize_t ld,
+        double factor, double* out
+    )
+    void column_squares "LOOP(column_squares)" (
+        const double* x, Py_ssize_t count, Py_ssize_t ld, double* out
+    )
+    void multiply_each "LOOP(multiply_each)" (
+        const double* a, const double* b, Py_ssize_t count, double factor, double* out
+    )
 
 
 cdef extern from "small_product.h" nogil:
     void small_product(const double* b, const double* a, Py_ssize_t ld, Py_ssize_t depth,
-                       Py_ssize_t side, double* c)
+                       Py_ssize_t side, bint upper, double* c)
 
 
 include "units.pxi"
@@ -31,6 +47,7 @@ include "units.pxi"
 
 cdef enum:
     STRIP = 24
+    TALL_STRIP = 128
     SMALL = 40000  # numbers in an operand
 
 
@@ -64,7 +81,7 @@ def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
         unit = centre(&values, j, ones, ones + points, x) / (n - 1)
         unit *= centre(&values, k, ones, ones + points, x + size)
         if size <= SMALL and bits_in_use[0] == 512 and not blas:
-            small_product(x, x + size, points, n, points, out)
+            small_product(x, x + size, points, n, points, False, out)
         else:
             dgemm("N", "T", &points, &points, &n, &one, x + size, &points, x, &points, &zero, out,
                   &points)
@@ -77,7 +94,7 @@ cdef void _upper_product(
 ) noexcept nogil:
     """out = x @ x.T on and above the diagonal; or x.T @ x, if x lies `across`."""
     cdef double one = 1, zero = 0
-    cdef int strip, start, rows, columns, ld = n
+    cdef int ld = n
     if <double> n * points > SMALL:
         if across:
             dsyrk("L", "N", &n, &points, &one, x, &n, &zero, out, &n)
@@ -89,14 +106,24 @@ cdef void _upper_product(
         ld = (n + 7) // 8 * 8
         transpose(x, n, points, ld, work)
         x = work
-    if bits_in_use[0] == 512 and not blas:
-        small_product(x, x, ld, points, n, out)
+    _upper_in_strips(x, x, ld, points, n, blas, out)
+
+
+cdef void _upper_in_strips(
+    double* b, double* a, int ld, int depth, int n, bint blas, double* out
+) noexcept nogil:
+    """out = b.T @ a on and above the diagonal. Both have `depth` rows, which are `ld` apart."""
+    cdef double one = 1, zero = 0
+    cdef bint small = <double> n * depth <= SMALL
+    cdef int strip, start, rows, columns, height = STRIP if small else TALL_STRIP
+    if small and bits_in_use[0] == 512 and not blas:
+        small_product(b, a, ld, depth, n, True, out)
         return
-    for strip in range((n + STRIP - 1) // STRIP):
-        start = strip * STRIP
-        rows, columns = min(STRIP, n - start), n - start
-        dgemm("N", "T", &columns, &rows, &points, &one, x + start, &ld, x + start, &ld,
-              &zero, out + start * n + start, &n)
+    for strip in range((n + height - 1) // height):
+        start = strip * height
+        rows, columns = min(height, n - start), n - start
+        dgemm("N", "T", &columns, &rows, &depth, &one, a + start, &ld, b + start, &ld,
+              &zero, out + <Py_ssize_t> start * n + start, &n)
 
 
 def gram(
@@ -148,3 +175,77 @@ def gram(
                 sizes[1, j], sizes[2, j] = trace / unit, sqrt(squares) / unit
                 multiply(&packed[j, 0], size, 1 / unit)
                 multiply(&diagonal[j, 0], n, 1 / unit)
+
+
+def adjusted_gram(
+    array,
+    const Py_ssize_t[::1] rows,
+    const Py_ssize_t[::1] variables,
+    const double[::1] root_weights,
+    const double[:, ::1] design,
+    int q,
+    const double[::1] entry_weights,
+    double rounding,
+    double[:, ::1] packed,
+    double[:, :, :] vectors,
+    double[:, :] sizes,
+    bint blas=False,
+):
+    """Like `standardise` and `gram` in turn, with the U-centring of a design of q columns.
+
+    With R the residual curves and A = RR', U(A) = A + QY' + YQ' off the diagonal; see
+    `UCentring.factors`, which is the slow twin. The rows of `design` hold Q', and then the diagonal
+    and the two factors of the inverse of P ∘ P. Zeros pad them to a multiple of 8 subjects.
+
+    `packed` gets U(A) times the `entry_weights`, and `vectors` (2, variable, n) gets diag(A) and
+    the levels w, all in the variable's unit. The rows of `sizes` get that unit, and in it the norm
+    of A. The unit is NaN if the design leaves under the share `rounding` of the curves' size.
+    """
+    cdef Values values = _values(array)
+    cdef int n = rows.shape[0], points = values.points, depth = points + 2 * q, step = 1
+    cdef int size = packed.shape[1], rank = (design.shape[0] - q - 1) // 2
+    cdef Py_ssize_t ld = design.shape[1], i, j, t, length = points * ld
+    scratch = empty((2 * depth + 4 + n) * ld)
+    cdef double* left = <double*> ((<size_t> _data(scratch) + 63) // 64 * 64)  # R', Q' and Y'
+    cdef double* right = left + depth * ld  # R', Y' and Q'
+    cdef double* energy = right + depth * ld
+    cdef double* levels = energy + ld
+    cdef double* no_shift = levels + ld
+    cdef double* square = no_shift + ld
+    cdef double* y = right + length
+    cdef const double* basis = &design[0, 0]
+    cdef const double* inverse = basis + q * ld
+    cdef double largest, scale, tested, unit
+    with nogil:
+        memset(left, 0, (2 * depth + 3) * ld * sizeof(double))
+        memcpy(left + length, basis, q * ld * sizeof(double))
+        memcpy(y + q * ld, basis, q * ld * sizeof(double))
+        for j in range(variables.shape[0]):
+            load_rows(&values, &rows[0], n, variables[j], &root_weights[0], right)
+            transpose(right, n, points, ld, left)
+            largest = largest_size(left, length)
+            for t in range(points):
+                add_low_rank(left + t * ld, basis, basis, q, ld, -1, left + t * ld)
+            scale = largest_size(left, length)
+            multiply(left, length, 1 / scale if scale > rounding * largest else 0)
+            memcpy(right, left, length * sizeof(double))
+
+            column_squares(left, points, ld, energy)
+            multiply_each(energy, inverse, ld, 1, levels)
+            add_low_rank(energy, inverse + ld, inverse + (1 + rank) * ld, rank, ld, 1, levels)
+            for t in range(q):
+                multiply_each(levels, basis + t * ld, ld, 1, y + t * ld)
+                add_low_rank(y + t * ld, basis, basis, q, ld, -0.5, y + t * ld)
+            memcpy(left + length + q * ld, y, q * ld * sizeof(double))
+
+            _upper_in_strips(left, right, ld, depth, n, blas, square)
+            pack_shifted(square, no_shift, n, &packed[j, 0])
+            tested = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
+            unit = sqrt(tested) / n if tested > 0 else 1
+            sizes[0, j], sizes[1, j] = NAN, INFINITY
+            if tested > 0:
+                sizes[0, j] = unit * scale * scale
+                sizes[1, j] = sqrt(tested + ddot(&n, energy, &step, levels, &step)) / unit
+            multiply_each(&packed[j, 0], &entry_weights[0], size, 1 / unit, &packed[j, 0])
+            for i in range(n):
+                vectors[0, j, i], vectors[1, j, i] = energy[i] / unit, levels[i] / unit

@@ -13,7 +13,7 @@ VECTORISED double centre(const Values *values, ptrdiff_t j, const double *__rest
     ptrdiff_t n = values->n, points = values->points;
     double *__restrict mean = work, *__restrict low = work + points, *__restrict high = low + points;
     double largest = 0;
-    for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points);
+    for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points), fetch_later(values, i, j);
     for (ptrdiff_t t = 0; t < points; t++) mean[t] = low[t] = high[t] = 0;
     if (points >= 8 && n * points <= 1 << 15) /* within the cache, the sums can stay in registers */
         for (ptrdiff_t next = 0; next < points; next += 8) {
@@ -70,5 +70,49 @@ VECTORISED void pack_shifted(const double *__restrict square, const double *__re
     }
 }
 
-#define LOOPS(X) X(multiply) X(centre) X(transpose) X(pack_shifted)
+/* Write the weighted curves of variable j in some rows, one after another. */
+VECTORISED void load_rows(const Values *values, const ptrdiff_t *rows, ptrdiff_t n, ptrdiff_t j,
+                          const double *__restrict weight, double *__restrict x) {
+    for (ptrdiff_t i = 0; i < n; i++, x += values->points) {
+        load_curve(values, rows[i], j, x), fetch_later(values, rows[i], j);
+        for (ptrdiff_t t = 0; t < values->points; t++) x[t] *= weight[t];
+    }
+}
+
+/* The next loops take a multiple of 8 entries. */
+VECTORISED double largest_size(const double *x, ptrdiff_t count) {
+    double lanes[8] = {0}, most = 0;
+    for (ptrdiff_t i = 0; i < count; i += 8)
+        EACH_APART(v, 8) lanes[v] = fabs(x[i + v]) > lanes[v] ? fabs(x[i + v]) : lanes[v];
+    for (int v = 0; v < 8; v++) most = lanes[v] > most ? lanes[v] : most;
+    return most;
+}
+
+/* out += factor Σ (left_m . x) right_m, over `count` rows m. If they are orthonormal, out may be x. */
+VECTORISED void add_low_rank(const double *x, const double *left, const double *right, ptrdiff_t count,
+                             ptrdiff_t ld, double factor, double *out) {
+    for (ptrdiff_t m = 0; m < count; m++, left += ld, right += ld) {
+        double lanes[8] = {0};
+        for (ptrdiff_t i = 0; i < ld; i += 8) EACH_APART(v, 8) lanes[v] += left[i + v] * x[i + v];
+        double size = factor * sum_eight(lanes);
+        for (ptrdiff_t i = 0; i < ld; i += 8) EACH_APART(v, 8) out[i + v] += size * right[i + v];
+    }
+}
+
+/* out[i] = Σ x[t, i]² over `count` rows t. */
+VECTORISED void column_squares(const double *__restrict x, ptrdiff_t count, ptrdiff_t ld, double *__restrict out) {
+    for (ptrdiff_t i = 0; i < ld; i += 8) {
+        double lanes[8] = {0};
+        for (ptrdiff_t t = 0; t < count; t++) EACH_APART(v, 8) lanes[v] += x[t * ld + i + v] * x[t * ld + i + v];
+        EACH_APART(v, 8) out[i + v] = lanes[v];
+    }
+}
+
+/* out = factor a o b, for any number of entries. out may be a. */
+VECTORISED void multiply_each(const double *a, const double *b, ptrdiff_t count, double factor, double *out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = factor * a[i] * b[i];
+}
+
+#define LOOPS(X) X(multiply) X(centre) X(transpose) X(pack_shifted) X(load_rows) X(largest_size) \
+    X(add_low_rank) X(column_squares) X(multiply_each)
 #include "dispatch.h"

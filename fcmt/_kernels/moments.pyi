@@ -26,6 +26,7 @@ def pair_sums(
     k: NDArray[np.intp],
     mixture: bool,
     blas: bool = False,
+    weights: _Floats | None = None,
 ) -> _Floats: ...
 def single_traces(
     left: _Panels,

@@ -8,8 +8,10 @@ cimport cython
 from libc.string cimport memset
 
 import numpy as np
+from numpy import empty, float32, zeros
 
 include "product.pxi"
+include "values.pxi"
 
 
 cdef extern from "moments_loops.h" nogil:
@@ -29,6 +31,9 @@ cdef extern from "moments_loops.h" nogil:
     )
     void add_row_sums "LOOP(add_row_sums)" (
         const double* a, const double* b, Py_ssize_t n, double* r
+    )
+    double weighted_dot "LOOP(weighted_dot)" (
+        const double* a, const double* b, const double* weights, Py_ssize_t count
     )
     void fill_upper "LOOP(fill_upper)" (
         const double* a, const double* b, const double* shift, Py_ssize_t n, float* upper,
@@ -232,20 +237,23 @@ def pair_sums(
     const Py_ssize_t[::1] k,
     bint mixture,
     bint blas=False,
+    const double[::1] weights=None,
 ):
     """Return, by pair, the off-diagonal sum of M, the trace of M, and tr(H), tr(H²) and tr(H³).
 
     H is JMJ with J = I - 11'/(n - 1) for the mixture null, and otherwise M without its diagonal.
+    The `weights` are those of the entries in the first sum.
     """
+    cdef bint weighted = weights is not None
     cdef int n = left_diagonal.shape[1], size = left.shape[1], step = 1
     cdef Py_ssize_t ld = _row_length(n), q, i
-    cdef float[::1] scratch = np.empty((ld + 3) * ld + (ld + 64) * (ld + 64) + LANES, "f")
-    cdef float* upper = <float*> ((<size_t> &scratch[0] + 63) // 64 * 64)
+    scratch = empty((ld + 3) * ld + (ld + 64) * (ld + 64) + LANES, float32)
+    cdef float* upper = <float*> ((<size_t> _data(scratch) + 63) // 64 * 64)
     cdef float* h_diagonal = upper + ld * ld
     cdef double* shift = <double*> (h_diagonal + ld)
     cdef float* work = h_diagonal + 3 * ld
     memset(upper, 0, (ld + 3) * ld * sizeof(float))
-    result = np.zeros((5, j.shape[0]))
+    result = zeros((5, j.shape[0]))
     cdef double[:, ::1] out = result
     cdef double* a
     cdef double* b
@@ -254,7 +262,10 @@ def pair_sums(
     with nogil:
         for q in range(j.shape[0]):
             a, b = <double*> &left[j[q], 0], <double*> &right[k[q], 0]
-            out[0, q] = 2 * ddot(&size, a, &step, b, &step)
+            if weighted:
+                out[0, q] = 2 * weighted_dot(a, b, &weights[0], size)
+            else:
+                out[0, q] = 2 * ddot(&size, a, &step, b, &step)
             out[1, q] = ddot(&n, <double*> &left_diagonal[j[q], 0], &step,
                              <double*> &right_diagonal[k[q], 0], &step)
             if mixture:
@@ -286,7 +297,7 @@ def single_traces(
 ):
     """Return, by pair, tr(H²) and tr(H³) for M without its diagonal, from packed float32."""
     cdef Py_ssize_t ld = _row_length(n), q
-    cdef float[::1] upper = _aligned((ld * ld,)), zeros = _aligned((ld,))
+    cdef float[::1] upper = _aligned((ld * ld,)), no_diagonal = _aligned((ld,))
     cdef float[::1] work = _aligned(((ld + 64) * (ld + 64),), np.empty)
     cdef const Multiplier* multiplier = multiplier_for(blas)
     result = np.empty((2, j.shape[0]))
@@ -294,7 +305,7 @@ def single_traces(
     with nogil:
         for q in range(j.shape[0]):
             fill_single(&left[j[q], 0], &right[k[q], 0], n, &upper[0], ld)
-            out[0, q], out[1, q] = _traces(&upper[0], &zeros[0], n, ld, multiplier, &work[0])
+            out[0, q], out[1, q] = _traces(&upper[0], &no_diagonal[0], n, ld, multiplier, &work[0])
     return result
 
 

@@ -78,13 +78,27 @@ VECTORISED void add_row_sums(const double *__restrict a, const double *__restric
     }
 }
 
+VECTORISED double weighted_dot(const double *a, const double *b, const double *weights, ptrdiff_t count) {
+    double lanes[LANES] = {0}, rest = 0;
+    ptrdiff_t i = 0;
+    for (; i + LANES <= count; i += LANES) EACH_LANE(v) lanes[v] += a[i + v] * b[i + v] * weights[i + v];
+    for (; i < count; i++) rest += a[i] * b[i] * weights[i];
+    return rest + sum_lanes(lanes);
+}
+
 /* upper[i, l] = A_il B_il + shift[i] + shift[l] for i < l; other entries are left alone. */
 VECTORISED void fill_upper(const double *__restrict a, const double *__restrict b,
                            const double *__restrict shift, ptrdiff_t n, float *__restrict upper,
                            ptrdiff_t ld) {
-    for (ptrdiff_t i = 0; i < n; i++)
-        for (ptrdiff_t l = i + 1; l < n; l++)
-            upper[i * ld + l] = (float)(*a++ * *b++ + shift[i] + shift[l]);
+    for (ptrdiff_t i = 0; i < n; a += n - i - 1, b += n - i - 1, i++) {
+        ptrdiff_t count = n - i - 1;
+        const double *later = shift + i + 1;
+        float *row = upper + i * ld + i + 1;
+        if (count >= 8)
+            EACH_OVERLAPPING(l, v, 0, count) row[l + v] = (float)(a[l + v] * b[l + v] + shift[i] + later[l + v]);
+        else
+            for (ptrdiff_t l = 0; l < count; l++) row[l] = (float)(a[l] * b[l] + shift[i] + later[l]);
+    }
 }
 
 /* Likewise, without a shift. A row's last vector overlaps the one before it. */
@@ -136,5 +150,5 @@ VECTORISED double multiply_strips(const float *__restrict a, const float *__rest
 }
 
 #define LOOPS(X) X(fill_panel) X(square_features) X(row_sum_terms) X(add_row_sums) X(fill_upper) \
-    X(fill_single) X(fill_strips) X(multiply_strips) X(rows_to_panels) X(multiplier_for)
+    X(weighted_dot) X(fill_single) X(fill_strips) X(multiply_strips) X(rows_to_panels) X(multiplier_for)
 #include "dispatch.h"

@@ -23,11 +23,12 @@ small_tile(const int width, const double *b, ptrdiff_t ldb, const double *a, ptr
     EACH_SMALL_SUM if (r < rows) _mm512_mask_storeu_pd(c + r * ldc + 8 * w, w + 1 < width ? 255 : last, sum[r][w]);
 }
 
-/* c = b'a, where both have `depth` rows and `side` columns; if b is a, on and above the diagonal. */
+/* c = b'a, where both have `depth` rows and `side` columns; if `upper`, on and above the diagonal. */
 __attribute__((target("avx512f"))) static void
-small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth, ptrdiff_t side, double *c) {
+small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth, ptrdiff_t side, int upper,
+              double *c) {
     for (ptrdiff_t first = 0; first < side; first += 6)
-        for (ptrdiff_t column = b == a ? first / 8 * 8 : 0, width; column < side; column += 8 * width) {
+        for (ptrdiff_t column = upper ? first / 8 * 8 : 0, width; column < side; column += 8 * width) {
             ptrdiff_t left = (side - column + 7) / 8;
             width = left == 5 ? 3 : left < 4 ? left : 4;
             __mmask8 last = width < left ? 255 : 255 >> (-side & 7);
@@ -42,5 +43,5 @@ small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth, p
 }
 #else
 static void small_product(const double *b, const double *a, ptrdiff_t ld, ptrdiff_t depth,
-                          ptrdiff_t side, double *c) {}
+                          ptrdiff_t side, int upper, double *c) {}
 #endif

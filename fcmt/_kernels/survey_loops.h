@@ -24,7 +24,8 @@ VECTORISED int survey_variable(const Values *values, ptrdiff_t j, ptrdiff_t stri
             double *x = work + i * step;
             EACH_OF(v, PART) x[stride - PART + v] = 0;
             load_curve(values, i, j, x);
-            if (held < n && i + 2 < n) fetch_curve(values, i + 2, j);
+            if (held == n) fetch_later(values, i, j);
+            else if (i + 2 < n) fetch_curve(values, i + 2, j);
         }
         for (ptrdiff_t i = start; i < stop; i++) {
             const double *__restrict x = work + i * step;

@@ -22,6 +22,12 @@ INLINE void fetch_curve(const Values *values, ptrdiff_t i, ptrdiff_t j) {
     for (ptrdiff_t at = 0; at < values->points * values->time && at < 8192; at += 64) FETCH(curve + at);
 }
 
+/* The same for a variable that will soon have its turn. Among thousands of short curves, the
+   reading would otherwise take longer than the arithmetic. */
+INLINE void fetch_later(const Values *values, ptrdiff_t i, ptrdiff_t j) {
+    if (values->row > 4096 && j + 1 < values->width) fetch_curve(values, i, j + 1);
+}
+
 /* out[:] = values[i, j] */
 INLINE void load_curve(const Values *values, ptrdiff_t i, ptrdiff_t j, double *__restrict out) {
     const char *curve = values->data + i * values->row + j * values->column;

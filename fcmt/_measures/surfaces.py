@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._data.comparison import Comparison
+from .._data.comparison import Comparison, comparison_of
 from .._data.study import Study
 from .._preprocess.whole_curves import PairedCurves, TrialCurves, WholeCurves
 from .._products import scores
@@ -41,7 +41,7 @@ class Surfaces(Measure):
 
     def shrinkage(self, study: Study) -> float:
         groups = not study.covariates and all(own.levels for own in study.traits)
-        return 0.0 if groups or not self.preprocessing.between else Comparison(study).shrinkage()
+        return 0.0 if groups or not self.preprocessing.between else comparison_of(study).shrinkage()
 
     def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
         return _less_courses(_summed(data, study, mixture), data, self.preprocessing)
@@ -108,11 +108,11 @@ class TrialSurfaces(Surfaces):
 
 def _summed(data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
     n, p = data.n, max(len(data.columns), 1)
-    if study is not None and (basis := study.basis()).shape[1] > 1:
-        from .._products.adjusted import AdjustedGrams, Adjustment
+    if study is not None and study.basis().shape[1] > 1:
+        from .._products.adjusted import AdjustedGrams, adjustment_of
 
         _require_room(n, 100)
-        return _by_grams(data, partial(AdjustedGrams, Adjustment(basis)), 100 * n * n)
+        return _by_grams(data, partial(AdjustedGrams, adjustment_of(study)), 100 * n * n)
     if (rank := scores.rank_if_cheaper(data, mixture)) is None:
         return _by_grams(data, partial(Grams, mixture=mixture), 16 * n * n)
     size = scores.footprint(n, rank)

@@ -11,7 +11,7 @@ from .._base.choices import Response
 from .._data.curves import Curves
 from .._data.health import Finding
 from .._data.profile import Profile
-from .._data.study import Study, informative
+from .._data.study import Study
 from .._products.interface import each
 from .._products.variable_block import Block
 from .values import alike, count_absent, presence, varying_block
@@ -101,7 +101,7 @@ class Preprocessing:
 
     def usable_rows(self, study: Study) -> Positions:
         """Return the rows that still contribute once the covariates are removed."""
-        return informative(study.matrix)
+        return study.informative_rows()
 
     def rows_of(self, cells: Study) -> Positions:
         """Likewise for a comparison, in which each cell stands for a subject."""

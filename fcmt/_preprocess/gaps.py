@@ -18,11 +18,14 @@ from .values import not_finite, profile_of
 
 def accepted_scans(curves: Curves, study: Study, omit: bool, fewest: int, lags: int) -> Accepted:
     """A scan needs the `fewest` points for so many `lags`. With `omit`, any may be missing."""
-    first = profile(curves.values, np.arange(len(curves.names)))
+    first = profile(curves.values, columns := np.arange(len(curves.names)))
+    if first.plain and curves._origin.lengths is None and curves.shape[2] >= fewest:
+        extent = Extent(not curves._origin.own_times, shortest=curves.shape[2])
+        block = Block(curves.values, root_weights(curves.grid), columns)
+        return Accepted(block, first, 0 * columns, extent)
     usable, whole, points = first.varies.copy(), not curves._origin.own_times, lengths(curves)
     absent, rows = np.zeros(len(usable), int), _long_enough(curves, fewest, lags)
-    # Only a curve that ends as it began can be flat.
-    doubtful = ~usable | (curves.values[:, :, 0] == curves.values[:, :, -1]).any(axis=0)
+    doubtful = ~usable | first.flat.any(axis=1)
     flat, seen, shortest = [], np.full((1, 1), not doubtful.all()), curves.shape[2]
     latest, earliest = np.zeros((2, len(rows)), int)  # start, and end counted from the back
     allowed = omit | _unsampled(curves, points) if doubtful.any() else omit

@@ -13,7 +13,7 @@ from .._base.declaring import GivenCourses
 from .._base.warnings import DataWarning, warn
 from .._data.comparison import cells
 from .._data.curves import Curves
-from .._data.study import Study, informative
+from .._data.study import Study
 from .._products.designs import Within, usable_rows
 from .._products.unit_curves import FEWEST_POINTS, Real, measured
 from .._products.variable_block import Block
@@ -104,7 +104,7 @@ class Scans(Preprocessing):
         if self.response == "own":
             return usable_rows(study) if study.person is not None else np.arange(0)
         everyone = np.arange(len(study.names))
-        return informative(study.matrix) if self.response == "shared" else everyone
+        return study.informative_rows() if self.response == "shared" else everyone
 
     def rows_of(self, cells: Study) -> Positions:
         return self.usable_rows(cells)

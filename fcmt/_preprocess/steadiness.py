@@ -12,7 +12,7 @@ from .._base.warnings import (
     TrendWarning,
     warn,
 )
-from .._data.comparison import Comparison
+from .._data.comparison import comparison_of
 from .._data.study import Study
 from .._data.trends import polynomials
 from .._products.designs import Between, Within
@@ -139,7 +139,7 @@ def spectra_differ(block: Block, study: Study, level: FirstLevel, lags: int) -> 
 
     It warns if that of neighbouring points does.
     """
-    comparison = Comparison(study)
+    comparison = comparison_of(study)
     z = _autocorrelations(spread_of_variables(block), level, lags)
     names = list(comparison.summaries)
     levels = np.array([comparison.on_cells(mean) for mean in comparison.summaries.values()]) @ z

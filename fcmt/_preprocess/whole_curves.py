@@ -8,7 +8,7 @@ from .._base.aliases import Positions
 from .._data import health
 from .._data.curves import Curves
 from .._data.profile import Profile
-from .._data.study import Study, informative
+from .._data.study import Study
 from .._products.designs import usable_rows
 from .._products.variable_block import Block
 from .base import Preprocessing, Reason
@@ -41,7 +41,7 @@ class PairedCurves(WholeCurves):
     """One for each of a person's conditions or visits."""
 
     def rows_of(self, cells: Study) -> Positions:
-        return informative(cells.matrix)
+        return cells.informative_rows()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._base.remembering import remembered
+from .._data.study import Study
+from .._kernels import gram as kernels
 from .._kernels.moments import to_panels, to_strips
 from . import gram_sums
 from .centring import DEGENERATE
@@ -24,17 +27,38 @@ class Adjustment(UCentring):
     """A design, with its weights in the packed order of the entries above the diagonal."""
 
     @cached_property
-    def upper(self) -> Positions:
-        return np.flatnonzero(~np.tri(len(self.basis), dtype=bool))
+    def _kept_above(self) -> Floats:
+        order = np.arange(len(self.basis))
+        return self.kept[order[:, None] < order]
 
     @cached_property
     def root_kept(self) -> Floats:
         """Π^½, but zero where the design uses an entry up."""
-        return np.sqrt(np.nan_to_num(self.kept.take(self.upper), posinf=0))
+        return np.sqrt(np.where(self._kept_above < np.inf, self._kept_above, 0))
 
     @cached_property
     def factor_weights(self) -> Floats:
-        return self.kept.take(self.upper) ** -0.25
+        return self._kept_above**-0.25
+
+    @cached_property
+    def padded(self) -> Floats:
+        """The basis and the inverse as rows, in the layout that `adjusted_gram` reads."""
+        rows = np.vstack(
+            [self.basis.T, self.inverse.own, self.inverse.left.T, self.inverse.right.T]
+        )
+        padded = np.zeros((len(rows), -(-len(self.basis) // 8) * 8))
+        padded[:, : len(self.basis)] = rows
+        return padded
+
+    @cached_property
+    def independent_variance(self) -> float:
+        """2 ‖U_j‖² ‖U_k‖² / sum(Π), where each norm is n in the variable's unit."""
+        return len(self.basis) ** 4 / float(self.root_kept @ self.root_kept)
+
+
+@remembered
+def adjustment_of(study: Study) -> Adjustment:
+    return Adjustment(study.basis())
 
 
 class AdjustedGrams:
@@ -55,22 +79,20 @@ class AdjustedGrams:
     def __init__(self, design: Adjustment, block: Block) -> None:
         count, n = len(block.columns), block.n
         self.design, self.block, self.n = design, block, n
-        self.packed = np.empty((count, len(design.upper)))
-        self.diagonal, self.levels = np.empty((2, count, n))
-        scale = np.empty(count)
-        for rows, chunk in block.chunks(8 * n * n):
-            curves, scale[rows] = chunk.residuals(design.residuals)
-            square, self.diagonal[rows], self.levels[rows] = design.grams(curves)
-            square.reshape(len(square), -1).take(design.upper, 1, self.packed[rows], "clip")
-        tested = 2 * np.einsum("je,je->j", self.packed, self.packed)
-        squares = tested + np.einsum("ji,ji->j", self.diagonal, self.levels)
-        degenerate = tested <= DEGENERATE * squares
-        unit = np.sqrt(np.where(degenerate, 1.0, tested)) / n
-        self.unit = np.where(degenerate, np.nan, unit * scale**2)
-        self.norm = np.sqrt(np.where(degenerate, 1.0, squares)) / unit
-        for array in (self.packed, self.diagonal, self.levels):
-            array /= unit[:, None]
-        self.packed *= design.factor_weights
+        self.packed = np.empty((count, n * (n - 1) // 2))
+        vectors, sizes = np.empty((2, count, n)), np.empty((2, count))
+        given = design.padded, design.basis.shape[1], design.factor_weights, block.rounding
+        for rows, chunk in block.chunks(n * n):
+            results = self.packed[rows], vectors[:, rows], sizes[:, rows]
+            values, subjects, variables = chunk.readable()
+            kernels.adjusted_gram(values, subjects, variables, block.root_weights, *given, *results)
+        self.diagonal, self.levels, self.unit, self.norm = (
+            vectors[0],
+            vectors[1],
+            sizes[0],
+            sizes[1],
+        )
+        self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 
     @cached_property
     def panels(self) -> gram_sums.Panels:
@@ -87,10 +109,8 @@ class AdjustedGrams:
     def sums(self, other: "AdjustedGrams", j: Positions, k: Positions) -> Sums:
         n, weights = self.n, self.design.root_kept
         if gram_sums.few_pairs(self.packed, other.packed, len(j), n):
-            sums = gram_sums.listed(self.packed, self.levels, other.packed, other.diagonal, j, k)
-            for q, (first, second) in enumerate(zip(j, k, strict=True)):
-                sums.off_diagonal[q] = 2 * (self.packed[first] * weights) @ other.packed[second]
-            return sums
+            matrices = self.packed, self.levels, other.packed, other.diagonal
+            return gram_sums.listed(*matrices, j, k, weights=weights)
         if gram_sums.in_strips(n):
             h2, h3 = gram_sums.by_strips(self.strips, other.strips, j, k, n)
         else:
@@ -106,8 +126,7 @@ class AdjustedGrams:
         return Sums.of_totals(2 * total[j, k], (self.levels @ other.diagonal.T)[j, k])
 
     def independent_variance(self, *other_and_pairs: object) -> float:
-        """2 ‖U_j‖² ‖U_k‖² / sum(Π), where each norm is n in the variable's unit."""
-        return self.n**4 / float(self.design.root_kept @ self.design.root_kept)
+        return self.design.independent_variance
 
     def sketch(self) -> Sketch:
         entries, weights = self.packed.astype(np.float32), self.design.root_kept.astype(np.float32)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._data.study import Study, has_room, informative, with_intercept
+from .._data.study import Study, has_room, with_intercept
 
 
 class Between:
@@ -56,7 +56,7 @@ def design_of(study: Study) -> Between | Within:
 def usable_rows(study: Study) -> Positions:
     """Return the rows that still have a product once the design is taken off."""
     if study.person is None:
-        return informative(study.matrix)
+        return study.informative_rows()
     if not study.n:
         return np.arange(0)
     return np.flatnonzero(Within(study).freedom[study.person] > 0)

@@ -67,17 +67,20 @@ def listed(
     j: Positions,
     k: Positions,
     mixture: bool = False,
+    weights: Floats | None = None,
 ) -> Sums:
-    """Return all the sums, pair by pair."""
+    """Return all the sums, pair by pair. The `weights` are those of the entries in sum(M)."""
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
     if len(j) <= step:
-        sums = pair_sums(a, a_diagonal, b, b_diagonal, j, k, mixture)
+        sums = pair_sums(a, a_diagonal, b, b_diagonal, j, k, mixture, False, weights)
         return Sums(sums[0], sums[1], sums[2], sums[3], sums[4])
     parts = []
     for start in range(0, len(j), step):
         checkpoint(start / len(j))
         rows = slice(start, start + step)
-        parts.append(pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture))
+        parts.append(
+            pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture, False, weights)
+        )
     return Sums(*np.concatenate(parts, axis=1))
 
 

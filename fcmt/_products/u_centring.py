@@ -59,7 +59,7 @@ def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
 
 
 class UCentring(Between):
-    """Nothing but `kept` and `grams` needs room for n × n numbers."""
+    """Nothing but `kept` needs room for n × n numbers."""
 
     @cached_property
     def inverse(self) -> LowRank:
@@ -113,11 +113,6 @@ class UCentring(Between):
         q = np.broadcast_to(self.basis, y.shape)
         left, right = (np.concatenate([residuals, *ends], axis=2) for ends in ((q, y), (y, q)))
         return left, right, diagonal, levels
-
-    def grams(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return U(A), of which the diagonal is not to be used, diag(A) and w, by variable."""
-        left, right, diagonal, levels = self.factors(residuals)
-        return left @ right.transpose(0, 2, 1), diagonal, levels
 
     def centred(self, m: Floats) -> Floats:
         """Return U(M) for symmetric matrices of the shape (..., n, n)."""

@@ -49,6 +49,11 @@ class Block(NamedTuple):
     def pairs(self) -> int:
         return len(self.columns) * (len(self.columns) - 1) // 2
 
+    @property
+    def rounding(self) -> float:
+        """If a design leaves under this share of the curves' size, it leaves only rounding."""
+        return 1e-6 if self.values.dtype.char == "f" else 1e-13
+
     def take(self, positions: Positions | slice | list[int]) -> "Block":
         """Narrow the block to some of its variables, and its view to their span."""
         columns = self.columns[positions]
@@ -95,7 +100,7 @@ class Block(NamedTuple):
         size = _largest(curves)
         curves = remove(curves)
         unit = _largest(curves)
-        lost = unit <= size * (1e-6 if self.values.dtype.char == "f" else 1e-13)
+        lost = unit <= size * self.rounding
         curves /= np.where(lost, np.inf, unit)[:, None, None]
         return curves, np.where(lost, np.nan, unit)
 

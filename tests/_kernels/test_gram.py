@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcmt._kernels import gram
+from fcmt._products.adjusted import Adjustment
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 
@@ -34,3 +35,29 @@ def test_covariance_at_every_width_of_a_tile(blas, dtype):
         )
         expected = np.cov(values[:, 2].T, values[:, 0].T)[:points, points:]
         np.testing.assert_allclose(gram.covariance(values, 2, 0, blas), expected, atol=1e-12)
+
+
+@given(
+    n=st.integers(12, 40) | st.just(150),
+    points=st.integers(1, 30) | st.just(300),
+    q=st.integers(1, 6),
+    dtype=st.sampled_from("fd"),
+    blas=st.booleans(),
+)
+def test_adjusted_gram_matrices(n, points, q, dtype, blas):
+    rng = np.random.default_rng([n, points, q])
+    values, weights = rng.normal(3, 1, (n + 2, 3, points)).astype(dtype), 0.1 + rng.random(points)
+    rows, design = rng.permutation(n + 2)[:n], Adjustment(np.linalg.qr(rng.normal(size=(n, q)))[0])
+    values[rows, 1] = design.basis[:, :1]
+    packed, vectors, sizes = np.empty((3, n * (n - 1) // 2)), np.empty((2, 3, n)), np.empty((2, 3))
+    given = design.padded, q, design.factor_weights, 1e-6
+    gram.adjusted_gram(values, rows, np.arange(3), weights, *given, packed, vectors, sizes, blas)
+    assert np.isnan(sizes[0, 1])
+    for j in (0, 2):
+        residuals = design.residuals(values[rows, j] * weights) / np.sqrt(sizes[0, j])
+        (left,), (right,), (energy,), (levels,) = design.factors(residuals[None])
+        entries = (left @ right.T)[np.triu_indices(n, 1)]
+        np.testing.assert_allclose(packed[j], entries * design.factor_weights, atol=1e-9)
+        np.testing.assert_allclose(vectors[:, j], [energy, levels], atol=1e-9)
+        assert 2 * entries @ entries == pytest.approx(n * n)
+        assert sizes[1, j] == pytest.approx(np.linalg.norm(residuals @ residuals.T))

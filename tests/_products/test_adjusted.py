@@ -26,7 +26,8 @@ DATA = fcmt.simulate.model1(N, 20, points=6, rng=0).data * RNG.lognormal(0, 0.5,
 def test_u_centring_is_the_projection_that_defines_it():
     design = u_centring.UCentring(with_intercept(Z))
     x = DATA[:, 0]
-    found = design.grams(design.residuals(x[None]))[0][0] * (1 - np.eye(N))
+    left, right, _, _ = design.factors(design.residuals(x[None]))
+    found = left[0] @ right[0].T * (1 - np.eye(N))
     assert_allclose(found, naive_study.u_centre(x @ x.T, PROJECTION), atol=1e-10)
     assert_allclose(design.kept[np.triu_indices(N, 1)], PROJECTION.diagonal(), atol=1e-12)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._base.aliases import Floats, Positions
 from ..._base.choices import Variance
+from ..._base.remembering import remembered
 from ..._data.comparison import Comparison
 from ..._intake.sample import Sample, contributing_rows
 from ..._measures.measure import Measure, at_equal_times
@@ -20,9 +21,8 @@ from ..._products.variable_block import Block
 from ..absent import by_presence, people_of
 from ..pair_table import Pairs
 from ..tiling import tile_pairs
-from .design import Design
 from .moderation import Prior, Residuals, fit_prior
-from .regression import Regression
+from .regression import regression_of
 
 _ALL_UP_TO = 128  # variables: in a larger network, measuring all pairs twice would be felt
 _COLUMNS = 2000  # of a sample, pairs times lags: they give a person's loudness to 3%
@@ -42,9 +42,9 @@ class Moderation(NamedTuple):
         """Return it for some people; see `Prior.among`."""
         return Moderation(self.variance, *(prior and prior.among(people) for prior in self[1:]))
 
-    def of_design(self, comparison: Comparison, trait: Regression) -> "Moderation":
+    def of_design(self, comparison: Comparison) -> "Moderation":
         """Return it without its priors, if this design has no use for them."""
-        if self.equal_times is None or _borrows(self.variance, comparison, trait):
+        if self.equal_times is None or _borrows(self.variance, comparison):
             return self
         return Moderation(self.variance)
 
@@ -57,10 +57,15 @@ def _is_paired_t(comparison: Comparison) -> bool:
     return comparison.full.shape[1] == comparison.width == 1 and not comparison.weighted
 
 
-def _borrows(variance: Variance, comparison: Comparison, trait: Regression) -> bool:
+def _borrows(variance: Variance, comparison: Comparison) -> bool:
     if _is_paired_t(comparison):
         return False
-    return variance == "moderated" or not trait.has_enough_df(comparison.width)
+    return variance == "moderated" or not _has_enough_df(comparison)
+
+
+@remembered
+def _has_enough_df(comparison: Comparison) -> bool:
+    return regression_of(comparison).has_enough_df(comparison.width)
 
 
 def moderation_of(sample: Sample, variance: Variance) -> Moderation:
@@ -75,8 +80,7 @@ def moderation_of(sample: Sample, variance: Variance) -> Moderation:
         return Moderation(variance)
     comparison = sample.comparison
     assert comparison is not None
-    trait = Regression(comparison.full, comparison.trait)
-    if _is_paired_t(comparison) or not (sample.has_absent or _borrows(variance, comparison, trait)):
+    if _is_paired_t(comparison) or not (sample.has_absent or _borrows(variance, comparison)):
         return Moderation(variance)
 
     units, lags = comparison.n * comparison.width, 2 * (lead.description.longest_lag or 0)
@@ -133,7 +137,7 @@ def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) ->
 
     def gather(group: Positions, rows: Positions, a: Block, b: Block, *pairs: Positions) -> Pairs:
         comparison = whole if rows is everyone else Comparison(study.take(rows[0]))
-        design, people = Design(comparison.full, comparison.trait), people_of(study, rows)
+        design, people = regression_of(comparison), people_of(study, rows)
         left, right = each(a, b, measure.compared(a, comparison).make)
         for evidence in left.evidence(right, *pairs):
             values, tested = evidence.numbers, ~np.isnan(evidence.unit)

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.aliases import Floats
+from ..._base.remembering import remembered
+from ..._data.comparison import Comparison
 from ..._kernels.second_level import sums as weighted_sums
 from ..._products.unit_curves import Values
 from ..contrast import cautious
@@ -189,6 +191,12 @@ class Regression(Design):
             covariance = sandwich(self.weights / np.sqrt(self.kept)[:, None], residuals)
             scatter = sandwich(np.ones((len(values), 1)), residuals)
         return _Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
+
+
+@remembered
+def regression_of(comparison: Comparison) -> Regression:
+    """Return that on the comparison's trait."""
+    return Regression(comparison.full, comparison.trait, comparison.has_slope)
 
 
 def bytes_for(n: int, size: int, columns: int) -> float:
