@@ -26,6 +26,7 @@ KERNELS = (
     "running",
     "partial",
     "survey",
+    "tails",
     "units",
 )
 WIDER_UNITS = (256, 512)  # bits; a kernel's own module has its loops for 128

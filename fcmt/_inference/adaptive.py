@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.aliases import Positions
 from .._data.study import Study
+from .._kernels.tails import pvalues_and_zscores
 from .._measures.measure import Measure
 from .._products.designs import Between, Within, design_of
 from .._products.interface import Sketch, each
@@ -21,7 +22,7 @@ from .._products.variable_block import Block
 from .._products.whitening import whitened
 from . import cumulants
 from .all_pairs import Plan
-from .chi_square import log_pvalues, pvalues_and_zscores
+from .chi_square import log_pvalues
 from .combination import simes
 from .pair_table import Pairs
 from .screening import Screen

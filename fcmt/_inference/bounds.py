@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._kernels.tails import floored
 from .._products import gram_sums
 from .._products.interface import Screenable, Sketch
 from .._products.variable_block import Block
@@ -63,6 +64,6 @@ def standardised(left: Any, right: Any) -> Floats:
 def close_bounds(left: Sketch, right: Sketch, j: Positions, k: Positions, z: Floats) -> Floats:
     """Return nearly the p-values of some pairs, given upper bounds on their x / √k2."""
     h2, h3 = gram_sums.rough_traces(left.entries, right.entries, j, k, left.n)
-    k2, k3 = cumulants.floored(z, 2 * left.inflation * h2, 8 * h3, _least_variance(left))
+    k2, k3 = floored(z, 2 * left.inflation * h2, 8 * h3, _least_variance(left))
     log_p = log_pvalues(Moments(z, z, z * np.sqrt(k2), k2, k3))
     return np.where(k2 > 0, np.exp(log_p) * (1 - MARGIN), 0)

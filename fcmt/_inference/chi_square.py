@@ -1,29 +1,19 @@
 """From the first three moments of a statistic to its p-value."""
 
-import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import (
-    gammainc,
-    gammaincc,
-    gammaln,
     log_ndtr,
     ndtr,
     ndtri,
-    ndtri_exp,
 )
 
 from .._base.aliases import Floats
+from .._kernels.tails import log_tails, pvalues_and_zscores
 
-_TINY = 1e-290  # below this, a tail is computed as its logarithm
-_UNDERFLOW = -700.0
-_NORMAL_SKEW = 1e-7  # below this skewness, rounding in the chi-square outweighs the skew
 _LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
-_LEAST_ROOT = 0.5**0.5  # the skewness is at most that of one degree of freedom, but for rounding
-_NEAR = 1.1  # below, SciPy's upper tail takes ten times as long as the lower, and nothing cancels
-_LARGEST_LOG = -(2.0**-54)  # of a p-value: keeps the z-score finite at p = 1
 
 
 class Moments(NamedTuple):
@@ -42,14 +32,7 @@ class Moments(NamedTuple):
 
 def log_pvalues(moments: Moments) -> Floats:
     """Return the log upper tail of the scaled chi-square with these moments."""
-    x, k2, k3 = moments[2:]
-    if k2.size == 1 and (tail := _usual_tail(x.item(), k2.item(), k3.item())) >= _TINY:
-        return np.log([tail]).reshape(k2.shape)
-    if np.count_nonzero(informative := k2 > 0) < k2.size:
-        log_p = np.zeros(k2.shape)
-        log_p[informative] = _log_tail(x[informative], k2[informative], k3[informative])
-        return log_p
-    return _log_tail(x, k2, k3)
+    return log_tails(moments.x, moments.k2, moments.k3)
 
 
 def noncentral(moments: Moments, mean: Floats) -> Moments:
@@ -60,14 +43,6 @@ def noncentral(moments: Moments, mean: Floats) -> Moments:
     x, k2, k3 = moments[2:]
     scale = np.clip(k3 / (4 * np.where(k2 > 0, k2, np.inf)), 0, np.sqrt(k2 / 2))
     return moments._replace(x=x - mean, k2=k2 + 4 * mean * scale, k3=k3 + 24 * mean * scale**2)
-
-
-def pvalues_and_zscores(log_p: Floats) -> tuple[Floats, Floats]:
-    zscores = -ndtri_exp(np.minimum(log_p, _LARGEST_LOG))
-    if not np.count_nonzero(log_p < _UNDERFLOW):
-        return np.exp(log_p), zscores
-    with np.errstate(under="ignore"):
-        return np.exp(log_p), zscores
 
 
 def lower_bound(z: Floats) -> Floats:
@@ -98,7 +73,7 @@ def log_pvalue_bounds(z: Floats) -> tuple[Floats, Floats]:
 def _tail_bounds() -> tuple[Floats, Floats, Floats]:
     """Those before each point of a grid, and after the last, with a margin for its skewnesses."""
     grid, skew = np.linspace(-3, 3, 301), np.linspace(0, 8**0.5, 15)
-    logs = _log_tail(np.tile(grid, 15), np.ones(15 * 301), np.repeat(skew, 301)).reshape(15, -1)
+    logs = log_tails(np.tile(grid, 15), np.ones(15 * 301), np.repeat(skew, 301)).reshape(15, -1)
     most = np.minimum(np.append(0, logs.max(axis=0) + 0.01), 0)
     return grid, np.append(logs.min(axis=0) - 0.01, -np.inf), most
 
@@ -110,48 +85,3 @@ def smallest_pvalue(n: int) -> float:
     k2, k3 = 2 * entries * (n - 1) / (n - 3), 8 * entries * (n - 2)
     moments = Moments(*np.array([[0.0], [1.0], [entries], [k2], [k3]]))
     return max(float(pvalues_and_zscores(log_pvalues(moments))[0][0]), 2.0 ** (1 - min(n, 1000)))
-
-
-def _usual_tail(x: float, k2: float, k3: float) -> float:
-    """Return one pair's tail without the cost of arrays; NaN unless it is a plain gamma tail."""
-    if not (1e-100 < k2 < 1e100 and (skew := k3 / (k2 * (sd := math.sqrt(k2)))) > _NORMAL_SKEW):
-        return math.nan
-    root = max(2 / skew, _LEAST_ROOT)
-    point = (root + x / sd) * root
-    return float(gammaincc(root * root, point)) if point >= _NEAR else math.nan
-
-
-def _log_tail(x: Floats, k2: Floats, k3: Floats) -> Floats:
-    z = x / (sd := np.sqrt(k2))
-    if np.count_nonzero(skewed := (skew := k3 / (k2 * sd)) > _NORMAL_SKEW) == z.size:
-        return _log_gamma_tail(z, skew)
-    log_tail = np.empty(z.shape)
-    log_tail[skewed] = _log_gamma_tail(z[skewed], skew[skewed])
-    log_tail[~skewed] = log_ndtr(-z[~skewed])
-    return log_tail
-
-
-def _log_gamma_tail(z: Floats, skew: Floats) -> Floats:
-    root = np.maximum(2 / skew, _LEAST_ROOT)
-    shape, point = root * root, (root + z) * root  # of the gamma law, whose shape is df / 2
-    if np.count_nonzero(near := point < _NEAR):
-        tail, rest = np.empty_like(point), ~near
-        tail[near] = 1 - gammainc(shape[near], np.maximum(point[near], 0))
-        tail[rest] = gammaincc(shape[rest], point[rest])
-    else:
-        tail = gammaincc(shape, point)
-    if not np.count_nonzero(far := tail < _TINY):
-        return np.log(tail)
-    log_tail = np.log(np.maximum(tail, _TINY))
-    log_tail[far] = _log_far_gamma_tail(shape[far], point[far])
-    return log_tail
-
-
-def _log_far_gamma_tail(a: Floats, x: Floats) -> Floats:
-    """Use Legendre's continued fraction, of which a few terms suffice this far out."""
-    fraction = np.zeros_like(x)
-    for i in range(12, 0, -1):
-        fraction = i * (a - i) / (x - a + 2 * i + 1 + fraction)
-    # a log x - x - log Γ(a), arranged so that nothing cancels when a is large
-    stirling = np.where(a > 1e4, np.log(a / (2 * np.pi)) / 2, a * np.log(a) - a - gammaln(a))
-    return a * np.log1p((x - a) / a) - (x - a) + stirling - np.log(x - a + 1 + fraction)

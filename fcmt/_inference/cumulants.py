@@ -6,9 +6,8 @@ Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) a
 
 import math
 
-import numpy as np
-
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Positions
+from .._kernels.tails import floored
 from .._products.interface import Summable, Sums
 from .chi_square import Moments
 
@@ -19,20 +18,12 @@ _FLOOR_DEPTH = 7
 
 
 def least_share(n: int) -> float:
-    """Return the share of its value under independence below which k₂ is not believed."""
-    return math.exp(-_FLOOR_DEPTH / math.sqrt(n))
-
-
-def floored(x: Floats, k2: Floats, k3: Floats, least: Floats | float) -> tuple[Floats, Floats]:
-    """Raise the sign-flip variance of a positive x to the `least`, and keep the skewness.
+    """Return the share of its value under independence below which k₂ is not believed.
 
     A sample of skewed curves that lacks coinciding large values has both a low mean product and a
-    low variance, so without this the test would reject too often. The slow twin is `naive.floored`.
+    low variance, so without this floor the test would reject too often.
     """
-    if not np.count_nonzero(low := (k2 < least) & (k2 > 0) & (x > 0)):
-        return k2, k3
-    factor = np.divide(least, k2, out=np.ones(k2.shape), where=low)
-    return k2 * factor, k3 * factor**1.5
+    return math.exp(-_FLOOR_DEPTH / math.sqrt(n))
 
 
 def moments(

@@ -11,6 +11,7 @@ from .._base.remembering import remembered
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._intake.sample import Sample
+from .._kernels.tails import pvalues_and_zscores
 from .._measures.description import Description
 from .._measures.measure import Measure
 from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, Evidence, Matrices, each
@@ -19,7 +20,7 @@ from .._products.numbers import strongest_lag
 from .._products.unit_curves import Values
 from .._products.variable_block import Block
 from .all_pairs import Plan
-from .chi_square import log_pvalues, pvalues_and_zscores
+from .chi_square import log_pvalues
 from .combination import Matters, of_part, with_singles
 from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._base.choices import NullName
+from .._kernels.tails import pvalues_and_zscores
 from .._products.fpca import fpca, stack
 from .._products.grams import Grams
 from .._products.interface import Spectral, each
@@ -16,7 +17,7 @@ from .._products.scores import Scores
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint, part
 from . import cumulants, imhof
-from .chi_square import Moments, log_pvalues, noncentral, pvalues_and_zscores
+from .chi_square import Moments, log_pvalues, noncentral
 from .combination import simes
 from .pair_table import Pairs
 from .student import log_f_tail, simes_of_t

@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 from .._base.aliases import Bools, Floats, Positions
 from .._data.study import Study
 from .._intake.sample import Sample, contributing_rows
+from .._kernels.tails import pvalues_and_zscores
 from .._measures.measure import Measure
 from .._products import scores
 from .._products.interface import TEST, TESTED_EFFECT
@@ -19,7 +20,6 @@ from .._run.scheduler import Scheduler
 from . import all_pairs
 from .absent import plan_with_absent
 from .all_pairs import Plan, Tested
-from .chi_square import pvalues_and_zscores
 from .combination import Matters, deciding, simes
 from .confirming import confirmed
 from .one_pair import positions

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints, Positions, Seed
 from .._data.study import Study
+from .._kernels.tails import pvalues_and_zscores
 from .._measures.measure import Measure
 from .._products.centring import u_centring_loss
 from .._products.interface import each
@@ -19,7 +20,6 @@ from .._products.same_time import cosines
 from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .all_pairs import Plan
-from .chi_square import pvalues_and_zscores
 from .pair_table import Pairs
 
 _WIDTH = 8  # variables in a block: a pair can take seconds, so tiles are small

@@ -249,3 +249,23 @@ def adjusted_gram(
             multiply_each(&packed[j, 0], &entry_weights[0], size, 1 / unit, &packed[j, 0])
             for i in range(n):
                 vectors[0, j, i], vectors[1, j, i] = energy[i] / unit, levels[i] / unit
+
+
+def listed_cosines(
+    const double[:, ::1] x, const double[:, ::1] y, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k
+):
+    """Return the cosines between rows j of x and k of y, one pair at a time."""
+    cdef int size = x.shape[1], step = 1
+    cdef Py_ssize_t q, rows = x.shape[0]
+    result, scratch = empty(j.shape[0]), empty(rows + y.shape[0])
+    cdef double* out = <double*> _data(result)
+    cdef double* lengths = <double*> _data(scratch)
+    cdef double* row
+    with nogil:
+        for q in range(rows + y.shape[0]):
+            row = <double*> (&x[q, 0] if q < rows else &y[q - rows, 0])
+            lengths[q] = sqrt(ddot(&size, row, &step, row, &step)) + 1e-300
+        for q in range(j.shape[0]):
+            out[q] = ddot(&size, <double*> &x[j[q], 0], &step, <double*> &y[k[q], 0], &step)
+            out[q] = out[q] / lengths[j[q]] / lengths[rows + k[q]]
+    return result

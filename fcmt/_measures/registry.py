@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,11 @@ NAMES = ("correlation", "imaginary")
 
 def named(name: str) -> "type[Pooled]":
     check_option("measure", name, NAMES)
+    return _imported(name)
+
+
+@cache
+def _imported(name: str) -> "type[Pooled]":
     measure: type[Pooled] = getattr(import_module(f".{name}", __package__), name.capitalize())
     return measure
 

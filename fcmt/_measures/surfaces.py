@@ -6,7 +6,7 @@ What only a design needs is imported on first use.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -107,14 +107,19 @@ class TrialSurfaces(Surfaces):
 
 
 def _summed(data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
-    n, p = data.n, max(len(data.columns), 1)
+    n, p = data.n, len(data.columns) or 1
     if study is not None and study.basis().shape[1] > 1:
         from .._products.adjusted import AdjustedGrams, adjustment_of
 
         _require_room(n, 100)
-        return _by_grams(data, partial(AdjustedGrams, adjustment_of(study)), 100 * n * n)
-    if (rank := scores.rank_if_cheaper(data, mixture)) is None:
-        return _by_grams(data, partial(Grams, mixture=mixture), 16 * n * n)
+        return _by_grams(n, p, partial(AdjustedGrams, adjustment_of(study)), 100 * n * n)
+    return _of_centred(n, p, scores.rank_if_cheaper(data, mixture), mixture)
+
+
+@lru_cache(16)  # a pipeline's calls mostly share their sizes
+def _of_centred(n: int, p: int, rank: int | None, mixture: bool) -> Route[Summable]:
+    if rank is None:
+        return _by_grams(n, p, partial(Grams, mixture=mixture), 16 * n * n)
     size = scores.footprint(n, rank)
     cost = Cost(size, scores.cost(n, rank, mixture), partial(_task_bytes, p, size, 0))
     return Route(partial(scores.Scores, mixture=mixture), cost)
@@ -151,8 +156,8 @@ def _task_bytes(p: int, variable_bytes: int, scratch: int, width: int) -> float:
     return min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
 
 
-def _by_grams(data: Block, make: Callable[[Block], Summable], scratch: int) -> Route[Summable]:
-    n, p, large = data.n, max(len(data.columns), 1), in_strips(data.n)
+def _by_grams(n: int, p: int, make: Callable[[Block], Summable], scratch: int) -> Route[Summable]:
+    large = in_strips(n)
     # Narrower blocks of many subjects would spend most of their time on Gram matrices.
     narrowest = min(_NARROWEST, p, max(_LARGE_BYTES // (12 * n * n), 1)) if large else 1
     task_bytes = partial(_task_bytes, p, 6 * n * n, scratch)

@@ -12,6 +12,7 @@ from .._base.aliases import Floats, Positions
 from .._base.remembering import remembered
 from .._data.study import Study
 from .._kernels import gram as kernels
+from .._kernels import tails
 from .._kernels.moments import to_panels, to_strips
 from . import gram_sums
 from .centring import DEGENERATE
@@ -137,11 +138,9 @@ class AdjustedGrams:
     def sizes(
         self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        total = np.maximum(sums.off_diagonal + sums.diagonal, 0)  # that of the plain residuals
-        return (
-            self.n * self.design.weights[0] ** 2 * total * self.unit[j] * other.unit[k],
-            np.minimum(total / (self.norm[j] * other.norm[k]), 1),
-        )
+        total = sums.off_diagonal + sums.diagonal  # that of the plain residuals
+        scales = self.unit, other.unit, self.norm, other.norm
+        return tails.sizes(total, self.n * self.design.weights[0] ** 2, *scales, j, k)
 
     def effects(
         self, other: "AdjustedGrams", j: Positions, k: Positions, sums: Sums

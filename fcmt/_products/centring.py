@@ -6,6 +6,7 @@ There M = A ∘ B, the entrywise product of the two variables' Gram matrices.
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._kernels import tails
 from .interface import Sums
 from .same_time import correlations, cosines, figures
 from .variable_block import Block
@@ -49,11 +50,8 @@ class Centred:
         n, rest = self.n, sums.diagonal
         if not self.mixture:
             rest = u_centring_loss(n, sums.diagonal, self.trace[j] * other.trace[k])
-        total = np.maximum(sums.off_diagonal + rest, 0)
-        return (
-            n / (n - 1) ** 2 * total * self.unit[j] * other.unit[k],
-            np.minimum(total / (self.norm[j] * other.norm[k]), 1),
-        )
+        scales = self.unit, other.unit, self.norm, other.norm
+        return tails.sizes(sums.off_diagonal + rest, n / (n - 1) ** 2, *scales, j, k)
 
     def effects(
         self, other: "Centred", j: Positions, k: Positions, sums: Sums

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._kernels.gram import listed_cosines
 from .variable_block import Block
 
 _SIDE_BYTES = 2**24  # of curves held at a time for each of the two blocks
+_FEW_PAIRS = 100  # whose dot products are done before BLAS has laid out a matrix product
 _PER_PAIR_COST = 40  # of a lone dot product, against one within a matrix product
 
 
@@ -33,15 +35,16 @@ def figures(correlation: Floats, rv_adjusted: Floats) -> dict[str, Floats]:
 def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
     """Return those between the curves x[j] and y[k], each taken as one long vector."""
     same, x, y = x is y, x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
-    if same and len(j) * _PER_PAIR_COST >= len(x) ** 2 / 2:
-        products = x @ x.T
-        norms = np.sqrt(products.diagonal()) + 1e-300
-        return products[j, k] / norms[k] / norms[j]
-    left, right = (np.sqrt(own[:, None] @ own[:, :, None]).ravel() + 1e-300 for own in (x, y))
-    if len(j) * _PER_PAIR_COST >= len(x) * len(y):
-        return (x @ y.T)[j, k] / left[j] / right[k]
-    dots = [x[first] @ y[second] for first, second in zip(j.tolist(), k.tolist(), strict=True)]
-    return np.array(dots) / left[j] / right[k]
+    if len(j) <= max(_FEW_PAIRS, len(x) * len(y) / (1 + same) / _PER_PAIR_COST):
+        return listed_cosines(*map(np.ascontiguousarray, (x, y, j, k)))
+    products = x @ (x if same else y).T
+    if same:
+        left = right = np.sqrt(products.diagonal()) + 1e-300
+    else:
+        left, right = (
+            np.sqrt(rows[:, None] @ rows[:, :, None]).ravel() + 1e-300 for rows in (x, y)
+        )
+    return products[j, k] / left[j] / right[k]
 
 
 def _parts(block: Block, residuals: Callable[[Block], Floats]) -> Iterator[tuple[slice, Floats]]:

@@ -10,6 +10,7 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 
 from .._base.aliases import Floats, Positions, Singles
+from .._kernels import tails
 from .._run.tasks import checkpoint
 from .designs import Within
 from .interface import Sums
@@ -86,11 +87,8 @@ class Trials:
     def sizes(
         self, other: "Trials", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        total = np.maximum(sums.off_diagonal + sums.diagonal, 0)
-        return (
-            total / self.n * self.unit[j] * other.unit[k],
-            np.minimum(total / (self.norm[j] * other.norm[k]), 1),
-        )
+        scales = self.unit, other.unit, self.norm, other.norm
+        return tails.sizes(sums.off_diagonal + sums.diagonal, 1 / self.n, *scales, j, k)
 
     def effects(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
         totals = np.sqrt(self.energy.sum(axis=1)[j] * other.energy.sum(axis=1)[k]) + 1e-300

@@ -29,6 +29,8 @@ def as_container(
     """
     if isinstance(data, np.ndarray):
         return of_array(data, grid, names, layout)
+    if isinstance(data, Curves) and grid is names is layout is None:
+        return data
     from .adapters import adapt, check_no_layout
 
     if isinstance(data, Curves | Observations):

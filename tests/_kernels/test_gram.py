@@ -61,3 +61,10 @@ def test_adjusted_gram_matrices(n, points, q, dtype, blas):
         np.testing.assert_allclose(vectors[:, j], [energy, levels], atol=1e-9)
         assert 2 * entries @ entries == pytest.approx(n * n)
         assert sizes[1, j] == pytest.approx(np.linalg.norm(residuals @ residuals.T))
+
+
+def test_listed_cosines():
+    x, y = (np.random.default_rng(rows).normal(size=(rows, 37)) for rows in (3, 5))
+    j, k = np.array([2, 0, 2]), np.array([4, 1, 0])
+    expected = (x @ y.T / np.outer(*(np.linalg.norm(rows, axis=1) for rows in (x, y))))[j, k]
+    np.testing.assert_allclose(gram.listed_cosines(x, y, j, k), expected)
