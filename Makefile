@@ -12,7 +12,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Installs leave bytecode to the first import, which is quicker than compiling every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test mutants lint docs replicate audit bench bench-history bench-compare bench-peers clean
+.PHONY: demo test mutants lint docs wheel replicate audit bench bench-history bench-compare bench-peers clean
 
 demo: $(VENV)/.has-plot
 	$(BIN)/fcmt demo --plot demo.png
@@ -33,6 +33,19 @@ lint: $(VENV)/.has-dev
 
 docs: $(VENV)/.has-docs
 	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
+
+# Built from the sdist. auditwheel refuses a wheel that needs more than manylinux promises.
+DIST ?= dist
+wheel: $(VENV)/.has-auditwheel
+	rm -rf $(DIST)/unchecked
+	$(BIN)/python -m build --outdir $(DIST)/unchecked .
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir $(DIST) $(DIST)/unchecked/*.whl
+	mv $(DIST)/unchecked/*.tar.gz $(DIST)
+	rm -r $(DIST)/unchecked
+
+$(VENV)/.has-auditwheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet build auditwheel patchelf
+	@touch $@
 
 replicate: $(VENV)/.has-plot
 	$(BIN)/python studies/replicate.py $(ARGS)

@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from benchmarks import cohorts, reading, sizes, smoothing, speedups, studies
+from benchmarks import batches, cohorts, reading, sizes, smoothing, speedups, studies
 from benchmarks.common import side_by_side
 from threadpoolctl import threadpool_info
 
@@ -14,6 +14,7 @@ def main(words):
     print("| comparison | first | second | ratio | range |\n|---|---|---|---|---|")
     cases = speedups.CASES | speedups.LARGE_CASES | smoothing.CASES | reading.CASES | sizes.CASES
     cases |= studies.CASES | studies.LARGE_CASES | cohorts.LARGE_CASES | smoothing.LARGE_CASES
+    cases |= batches.CASES | batches.LARGE_CASES
     for name, case in sorted(cases.items()):
         if words and not any(word in name for word in words):
             continue

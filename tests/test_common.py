@@ -79,6 +79,12 @@ def pair_test(function, study, **options):
     return np.array([test.zscore, test.rv])
 
 
+def batch(function, study, **options):
+    x, y = (np.stack([study.of(name) for name in names], axis=1) for names in ("AB", "CD"))
+    tests = function(x, y, grid=study.curves.grid, **options)
+    return np.r_[tests.zscore, tests.rv, tests.qvalue, tests.pvalue_threshold]
+
+
 def view(function, study, **options):
     if function is fcmt.pair_difference:
         result = function(study.curves, GROUP[study.rows], "A", "C", **options).difference
@@ -146,6 +152,8 @@ CALLS = {
     "connectomes": Call(fcmt.connectomes, matrices),
     "pair test": Call(fcmt.cross_covariance_test, pair_test),
     "pair test, lags": Call(fcmt.cross_covariance_test, pair_test, {"lags": 2}),
+    "batch": Call(fcmt.pair_tests, batch),
+    "batch, lags": Call(fcmt.pair_tests, batch, {"lags": 2}),
     "covariance, band": Call(fcmt.covariance_network, network, BAND),
     "graphical, band": Call(fcmt.graphical_network, network, BAND),
     "difference, band": Call(fcmt.difference_network, network, BAND),
@@ -221,6 +229,11 @@ def with_a_dummy_volume(values):
     return fcmt.ArtifactWarning
 
 
+def with_a_loud_subject(values):
+    values[3] *= 15
+    values[7] *= 16
+
+
 def with_dead_channels(values):
     values[:6, 0] = 0
     return fcmt.FlatCurveWarning
@@ -235,6 +248,18 @@ def test_faults_in_the_data_are_named(name, spoil):
         CALLS[name](Study(values))
     assert category in {own.category for own in caught}
     assert category in {own.category for own in fcmt.inspect(values).findings}
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if CALLS[name].checks])
+@pytest.mark.parametrize("spoil", [with_a_dummy_volume, with_a_loud_subject])
+def test_a_loop_shows_each_warning_once(name, spoil):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        for size in (1, 1.1, 1.2):
+            spoil(values := made_up())
+            CALLS[name](Study(np.sign(values) * np.abs(values) ** size))
+    kinds = [(warning.category, warning.lineno) for warning in caught]
+    assert len(kinds) == len(set(kinds))
 
 
 OTHER_VALUES = {

@@ -41,10 +41,19 @@ def test_page(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     if "from nilearn" in text:
         pytest.importorskip("nilearn")
+    if "from causallearn" in text:
+        pytest.importorskip("causallearn")
     for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         exec(compile(block, page.name, "exec"), namespace)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_the_page_on_embedding_prints_what_it_shows(capsys):
+    pytest.importorskip("causallearn")
+    test_page(page := ROOT / "docs" / "embedding.md")
+    shown = re.findall(r"^print\(.*  # (.*)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    assert capsys.readouterr().out.splitlines() == shown
 
 
 def test_every_page_is_in_the_readme_and_every_figure_has_its_example():

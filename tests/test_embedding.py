@@ -4,12 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fcmt
+from fcmt._data import study
 
 PRELUDE = """
 import numpy as np
@@ -164,3 +167,32 @@ def test_interrupt_ends_a_call_that_would_outlast_the_time_out(call, workers, tm
             raise AssertionError
     """
     run(code, tmp_path)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="Python has a GIL")
+def test_no_kernel_turns_the_gil_on(tmp_path):
+    code = """
+    import importlib, pkgutil, sys
+    for module in pkgutil.iter_modules(fcmt._kernels.__path__, "fcmt._kernels."):
+        importlib.import_module(module.name)
+    assert not sys._is_gil_enabled()
+    """
+    run(code, tmp_path)
+
+
+def test_a_design_that_changes_in_place_is_not_taken_for_the_last_calls():
+    data, rng = fcmt.simulate.model1(40, 3, rng=0).data, np.random.default_rng(0)
+    age, group = rng.normal(size=40), np.arange(40) % 2
+
+    def pvalues():
+        net = fcmt.difference_network(data, group, covariates=age, lags=0)
+        return net.pvalue[0, 1], fcmt.covariance_network(data, covariates=age).pvalue[0, 1]
+
+    first = pvalues()
+    assert pvalues() == first
+    age[0], group[1] = 3, 0
+    changed = pvalues()
+    assert first[0] != changed[0]
+    assert first[1] != changed[1]
+    study._shelf.cache_clear()
+    assert pvalues() == changed

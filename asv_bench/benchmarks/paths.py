@@ -217,6 +217,27 @@ class ChosenPairs(_Timed):
         return difference(noise(60, 100, 50), pairs=pairs)
 
 
+class SmallPairs(_Timed):
+    params = ["n=30", "n=50, covariates"]
+
+    def prepare(self, call):
+        if call == "n=30":
+            return partial(fcmt.cross_covariance_test, *noise(2, 30, 20))
+        need_option("covariates")
+        return partial(fcmt.cross_covariance_test, *noise(2, 50, 20), covariates=noise(50, 3) ** 2)
+
+
+class Batches(_Timed):
+    params = ["matched", "covariates", "cross"]
+
+    def prepare(self, call):
+        x, y = noise(2, 100, 60 if call == "cross" else 500, 20)
+        covariates = noise(100, 3) ** 2 if call == "covariates" else None
+        return partial(
+            need_function("pair_tests"), x, y, cross=call == "cross", covariates=covariates
+        )
+
+
 class Pairs(_Timed):
     params = [
         "test",

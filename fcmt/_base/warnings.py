@@ -132,7 +132,11 @@ def collecting() -> Iterator[list[Raised]]:
 
 
 def warn(message: str, category: type[FcmtWarning]) -> None:
-    """Warn, pointing at the first caller outside this package."""
+    """Warn, pointing at the first caller outside this package.
+
+    Python shows equal texts once. So a message names its cause and its culprits, but no figure that
+    was measured from the values, which would differ in each call of a loop.
+    """
     if omitting.get():
         message = message.replace(" and pass nan_policy='omit'", "")
     if (raised := _collected.get()) is not None:

@@ -45,7 +45,7 @@ def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
     if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
         yield Finding(
             kinds.BaselineWarning,
-            f"In {high} of {len(seen.levels)} variables, over {LEVELS:.0%} of the variance "
+            f"In half of the variables or more, over {LEVELS:.0%} of the variance "
             "between subjects is each curve's own level, as with raw scanner intensities. The "
             "network is then one of levels. To test the curves' shapes, pass "
             "standardize='center', or standardize='zscore' if amplitudes differ too.",
@@ -62,13 +62,12 @@ def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator
     loudness = seen.loudness()
     if basis is not None:
         loudness = loudness / np.exp(basis @ (basis.T @ np.log(np.maximum(loudness, 1 / LOUD))))
-    if count := np.count_nonzero(loudness > LOUD):
-        rows = np.argsort(-loudness)[:count]
+    if len(rows := np.flatnonzero(loudness > LOUD)):
         cure = "Pass standardize='zscore', or check" if curves.shape[2] > 1 else "Check"
         harm = "hide edges" if basis is None else "hide edges, or make false differences"
         yield Finding(
             kinds.AmplitudeWarning,
-            f"Subject {listing(row_names(curves, rows))} has up to {loudness.max():.0f} times the "
+            f"Subject {listing(row_names(curves, rows))} has over {LOUD:.0f} times the "
             f"typical amplitude, which can drown the others and {harm}. {cure} for other "
             "units and bad scans.",
         )
@@ -107,7 +106,7 @@ def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
     beside = np.convolve(high, [1, 1, 1], "same").astype(bool) & ~high
     if high.sum() > _MOST_SPIKES or variance[high].min() < _ABRUPT * variance[beside].max():
         return
-    at, ratio = np.flatnonzero(high), most / usual
+    at = np.flatnonzero(high)
     cure = (
         "Set those points to NaN, and then use fcmt.smooth(data), or lags= with nan_policy='omit'."
     )
@@ -115,7 +114,7 @@ def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
         cure = f"Leave them out with select(time=({curves.grid[len(at)]:.12g}, None))."
     yield Finding(
         kinds.ArtifactWarning,
-        f"Time point {', '.join(map(str, at))} varies up to {ratio:.0f} times as much between "
+        f"Time point {', '.join(map(str, at))} varies over {SPIKE:.0f} times as much between "
         "subjects as the others, as a dummy volume or a movement does. That can make every pair "
         f"an edge. {cure}",
     )

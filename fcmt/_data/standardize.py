@@ -86,7 +86,7 @@ def warn_if_shared_response(data: Sequence[Curves], study: Study) -> None:
     """
     basis = study.basis()
     n, q = basis.shape
-    shares, unsafe = [], []
+    unsafe = []
     variables = ((name, own.values[:, j]) for own in data for j, name in enumerate(own.names))
     for name, values in variables:
         x = np.nan_to_num(values, posinf=0, neginf=0)
@@ -101,11 +101,10 @@ def warn_if_shared_response(data: Sequence[Curves], study: Study) -> None:
         share = 1 - rest / total - chance
         surely = max(share - 3 * np.sqrt(2 * q) * norm / n, 0)
         if study.n * (surely * _SPREAD**2) ** 2 > _HARMLESS * np.sqrt(2) * norm**2:
-            shares.append(share)
             unsafe.append(name)
     if len(unsafe) > 1:
         warn(
-            f"A response that subjects share holds about {np.median(shares):.0%} of the variance "
+            "A response that subjects share holds much of the variance "
             f"of {listing(unsafe)}. Where subjects differ in noise, standardize='zscore' gives "
             "them unequal parts of it, which makes false edges. Use standardize='center'.",
             SharedResponseWarning,

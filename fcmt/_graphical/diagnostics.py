@@ -47,9 +47,9 @@ def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
     limit = cutoff(pvalues, len(pvalues), 0.1, "bh")
     bulk = (pvalues[pvalues > limit] - limit) / (1 - limit)
     if len(bulk) < 2 / 3 * len(pvalues):
-        found = f"{1 - len(bulk) / len(pvalues):.0%} of all pairs look like edges"
-    elif (low := np.mean(bulk < 0.1)) > 0.15 + 2 * np.sqrt(0.1 * 0.9 / len(bulk)):
-        found = f"even without the edges, {low:.0%} lie where 10% should"
+        found = "over a third of all pairs look like edges"
+    elif np.mean(bulk < 0.1) > 0.15 + 2 * np.sqrt(0.1 * 0.9 / len(bulk)):
+        found = "even without the edges, over 15% lie where 10% should"
     else:
         return
     pooling = " For long scans whose coupling is steady, as at rest, lags=0 needs no sparsity."
@@ -75,9 +75,9 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
             "use the covariance network, in which independent noise makes no edges.",
             NoiseWarning,
         )
-    elif (lost := edges.sum() - _selected(ndtr(-figures["allowed"])).sum()) > many:
+    elif edges.sum() - _selected(ndtr(-figures["allowed"])).sum() > many:
         warn(
-            f"Measurement noise could explain {lost} of the {edges.sum()} strongest pairs: a "
+            f"Measurement noise could explain over {_MANY:.0%} of the strongest pairs: a "
             "neighbour that is known only with an error leaves some of its dependence behind, so "
             "the FDR may not hold. Pass noise='correct', with the default method, to test against "
             "that.",
@@ -95,11 +95,11 @@ def warn_if_remainders(
     pairs = pairs.take(~np.isnan(pairs.statistic))
     edges = _selected(pairs.pvalue)
     many = max(_MANY * edges.sum(), 1)
-    if (count := explained_edges(data, tester, pairs, edges, counts, many)) <= many:
+    if explained_edges(data, tester, pairs, edges, counts, many) <= many:
         return
     cause, cure = _HELD_BACK if held_back else _TOO_ROUGH
     warn(
-        f"{cause}: about {count:.0f} of the {edges.sum()} strongest pairs could be what the "
+        f"{cause}: over {_MANY:.0%} of the strongest pairs could be what the "
         f"regressions leave of a common neighbour, so the FDR may not hold. {cure}",
         RoughnessWarning,
     )
@@ -116,8 +116,8 @@ def warn_if_standardized(
     count = vanishing_edges(sample, block, data, tester, edges, counts)
     if count > max(_MANY * len(edges.j), 1):
         warn(
-            "The levels or amplitudes that were removed carry dependence: about "
-            f"{count:.0f} of the {len(edges.j)} strongest pairs vanish given them, so the FDR may "
+            "The levels or amplitudes that were removed carry dependence: over "
+            f"{_MANY:.0%} of the strongest pairs vanish given them, so the FDR may "
             "not hold. Leave out standardize=, unless they are only a nuisance.",
             CalibrationWarning,
         )

@@ -90,9 +90,9 @@ def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Nu
         penalty = float(penalties[best[len(best) // 2]])
     # Starting from nothing makes a tuned result the same as one with that penalty given.
     pairs, nodes = path.evaluate(penalty, None, TOLERANCE)
-    if (gap := max(node.gap for node in nodes)) > TOLERANCE:
+    if max(node.gap for node in nodes) > TOLERANCE:
         warn(
-            f"The group lasso stopped with a relative duality gap of {gap:.1g}, so p-values are "
+            f"The group lasso stopped with a duality gap of over {TOLERANCE:g}, so p-values are "
             "approximate. Variables are nearly collinear; use a larger penalty or method='robust'.",
             ConvergenceWarning,
         )

@@ -151,10 +151,10 @@ def spectra_differ(block: Block, study: Study, level: FirstLevel, lags: int) -> 
     ratio = ((values @ trait) ** 2).sum(axis=(1, 2)) / (noise + 1e-300)
     pvalues = fdtrc(trait.shape[1], shares.sum() ** 2 / (shares @ (shares / kept)), ratio)
     if warned := wide[0] and pvalues[0] < _LEVEL:
-        r = np.tanh(levels[:, 0])
+        least, most = names[levels[:, 0].argmin()], names[levels[:, 0].argmax()]
         warn(
-            f"The curves are not equally smooth: neighbouring points correlate at {r.min():.2f} "
-            f"for {names[r.argmin()]!r} and {r.max():.2f} for {names[r.argmax()]!r}. A connected "
+            "The curves are not equally smooth: neighbouring points correlate less "
+            f"for {least!r} than for {most!r}. A connected "
             "pair can then differ at lags, though its strength and delay do not. Pass lags=0; or "
             "if a sampling rate or deleted volumes cause it, add that to covariates=.",
             SmoothnessWarning,

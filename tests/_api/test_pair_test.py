@@ -91,6 +91,17 @@ def test_result_is_detached_from_the_input_and_pickles():
     assert repr(result).startswith("PairTest(statistic=")
 
 
+@pytest.mark.parametrize("options", [{}, {"covariates": np.arange(100) % 2 == 0}, {"lags": 2}])
+def test_a_pickle_is_small_and_has_every_figure(options):
+    data = fcmt.simulate.model1(100, 2, rng=0).data
+    result = fcmt.cross_covariance_test(data[:, 0], data[:, 1], **options)
+    assert len(pickled := pickle.dumps(result)) < 2000
+    copy = pickle.loads(pickled)
+    np.testing.assert_array_equal(copy.moments, result.moments)
+    expected = fcmt.covariance_network(data, **options).rv_adjusted[0, 1]
+    assert copy.rv_adjusted == pytest.approx(expected)
+
+
 def test_vectors_are_scalars():
     x, y, *_ = pair(2, 30, (1, 1))
     result = fcmt.cross_covariance_test(x[:, 0], y[:, 0].tolist())

@@ -71,3 +71,15 @@ def test_dates():
 def test_bad_selections(data, options, message):
     with pytest.raises(ValueError, match=message):
         data.select(**options)
+
+
+def test_curves_are_indexed_by_subject():
+    curves = fcmt.Curves(np.arange(24.0).reshape(4, 2, 3), [0, 1, 5], subjects=list("abcd"))
+    keys = [-1, np.int64(3), "d", slice(3, None), [3], np.arange(4) == 3, (np.array([3]), ...)]
+    for last in (*(curves[key] for key in keys), list(curves)[3]):
+        assert (len(last), last.subjects, last.grid[2]) == (1, ("d",), 5)
+        np.testing.assert_array_equal(last.values, curves.values[3:])
+    with pytest.raises(IndexError, match="below 4"):
+        curves[4]
+    with pytest.raises(IndexError, match="by subject alone"):
+        curves[:, 0]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from typing_extensions import assert_type
 
 import fcmt
+from fcmt.typing import Correction
 
 Floats = NDArray[np.float64]
 
@@ -35,6 +36,15 @@ def right(data: Floats, group: list[str], age: Floats) -> None:
     print(fcmt.load("network.fcmt").names[0], fcmt.load("network.fcmt").edges.shape)
     if isinstance(saved := fcmt.load("test.fcmt"), fcmt.DifferenceTest):
         assert_type(saved.pvalue, float)
+
+
+def right_when_embedded(curves: fcmt.Curves, correction: Correction, count: np.int64) -> None:
+    assert_type(curves[: len(curves) // 2], fcmt.Curves)
+    fcmt.covariance_network(curves, correction=correction, lags=count, workers=count, rng=count)
+    fcmt.cross_covariance(fcmt.simulate.model1(count).data, count, "B", draws=count)
+    tests = fcmt.pair_tests(curves, curves.values[:, 0], cross=True, norm="adaptive")
+    assert_type(tests.qvalue, Floats)
+    assert_type(tests.significant, NDArray[np.bool_])
 
 
 def right_with_matrices(values: Floats, group: list[str], ready: bool) -> None:
