@@ -230,8 +230,7 @@ def with_a_dummy_volume(values):
 
 
 def with_a_loud_subject(values):
-    values[3] *= 15
-    values[7] *= 16
+    values[3] *= 30
 
 
 def with_dead_channels(values):

@@ -95,7 +95,8 @@ def test_result_is_detached_from_the_input_and_pickles():
 def test_a_pickle_is_small_and_has_every_figure(options):
     data = fcmt.simulate.model1(100, 2, rng=0).data
     result = fcmt.cross_covariance_test(data[:, 0], data[:, 1], **options)
-    assert len(pickled := pickle.dumps(result)) < 2000
+    pickled = pickle.dumps(result)
+    assert len(pickled) < 2000
     copy = pickle.loads(pickled)
     np.testing.assert_array_equal(copy.moments, result.moments)
     expected = fcmt.covariance_network(data, **options).rv_adjusted[0, 1]

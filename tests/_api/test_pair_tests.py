@@ -141,6 +141,7 @@ def test_selection_is_that_of_select(correction):
 
 
 def test_the_table_names_each_pair_and_the_result_pickles():
+    pytest.importorskip("pandas")
     x, y = fcmt.Curves(X, names=list("abcde")), fcmt.Curves(Y[:, :2], names=["u", "v"])
     result = pickle.loads(pickle.dumps(fcmt.pair_tests(x, y, cross=True)))
     table = result.to_frame()
