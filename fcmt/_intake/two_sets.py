@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import real_array
 from .._base.options import Options
-from .._data.curves import Curves
+from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
@@ -15,7 +15,7 @@ from .aligning import aligned
 from .route import Purpose, take_in
 from .sample import Sample
 from .source import Source
-from .two_sides import NEED_ONE_GRID, with_labels
+from .two_sides import NEED_ONE_GRID, of_side, with_labels
 
 _ONE_SET = Purpose(one_variable=True)
 
@@ -29,12 +29,13 @@ def two_sets(
     bare_y = not _has_times(y)
     x, y = (as_container(side) if _has_times(side) else side for side in (x, y))
     y, labels, origin = aligned(x, y)
-    first = _as_set(x, "x", grid)
-    second = _as_set(y, "y", grid_y)
+    first, second = _as_set(x, "x"), _as_set(y, "y")
+    if grid is not None and first.shape[2] >= min(second.shape[2], 2):  # a number has no times
+        first = _on(first, grid)
     if grid_y is None and second.shape[2] > 1:
         shares_times = bare_y and second.shape[2] == first.shape[2]
-        if grid is not None or shares_times:
-            second = _as_set(second, "y", first.grid)
+        grid_y = first.grid if shares_times and not first._origin.default_grid else grid
+    second = second if grid_y is None else _on(second, grid_y)
     (n, p, _), (n_y, q, _) = first.shape, second.shape
     if n != n_y:
         raise ValueError(f"x has {n} rows and y has {n_y}: each needs one row per subject.")
@@ -58,17 +59,19 @@ def _has_times(side: object) -> bool:
     return isinstance(side, Curves) or hasattr(side, "ch_names") or getattr(side, "ndim", 0) == 3
 
 
-def _as_set(side: Any, name: str, grid: ArrayLike | None) -> Curves:
+def _on(curves: Curves, grid: ArrayLike) -> Curves:
+    return curves._replaced(grid=check_grid(grid, curves.shape[2]))._noting(default_grid=False)
+
+
+def _as_set(side: Any, name: str) -> Curves:
     if isinstance(side, Curves):
-        curves = as_container(side, grid)
-        assert isinstance(curves, Curves)
-        return curves
+        return side
     values = real_array(side, name)
     if values.ndim not in (1, 2, 3) or not values.size:
         raise ValueError(f"{name} must have shape (n, m, T), (n, T) or (n,); got {values.shape}.")
     if values.ndim < 3:
-        return Curves(values.reshape(len(values), 1, -1), grid, [name])
-    return Curves(values, grid)
+        return Curves(values.reshape(len(values), 1, -1), names=[name])
+    return Curves(values)
 
 
 def take_in_sets(
@@ -91,7 +94,12 @@ def take_in_sets(
         raise ValueError("response= is for pooling over time, which needs x and y on one grid.")
     whole = options._replace(lags=None)
     x, y = (
-        take_in(Source(curves._replaced(names=names)), whole, scheduler, _ONE_SET)
+        take_in(
+            Source(curves._replaced(names=names)),
+            of_side(whole, curves, (first, second)),
+            scheduler,
+            _ONE_SET,
+        )
         for curves, names in ((first, x_names), (second, y_names))
     )
     return x, y

@@ -1,5 +1,6 @@
 """Two arrays, x and y, on their way in."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,13 +62,22 @@ def take_in_pair(
     if options.response != "auto":
         raise ValueError("response= is for pooling over time, which needs x and y on one grid.")
     whole = options._replace(lags=None)
-    first, second = (take_in(Source(own), whole, scheduler, _BOTH) for own in sides)
-    if options.standardize == "zscore" and first.study is not None:
+    first, second = (
+        take_in(Source(side), of_side(whole, side, sides), scheduler, _BOTH) for side in sides
+    )
+    if options.standardize == "zscore" and first.study and second.study:
         rows = slice(None) if first.block.rows is None else first.block.rows
         warn_if_shared_response([own.curves.select(rows) for own in (first, second)], first.study)
     if options.lags is not None:
         first = first._replace(record=first.record._replace(lags=options.lags, windows=(None,)))
     return first, second
+
+
+def of_side(options: Options, side: Curves, sides: Sequence[Curves]) -> Options:
+    """Beside curves that are standardized, one number a subject stays as it is."""
+    if side.shape[2] == 1 and any(other.shape[2] > 1 for other in sides):
+        return options._replace(standardize=None)
+    return options
 
 
 def take_in_given(
@@ -106,7 +116,12 @@ def take_in_given(
         rows = np.all(held, axis=0)[:, None, None]
         sides = [side._replaced(values=np.where(rows, side.values, np.nan)) for side in sides]
     return [
-        take_in(Source(with_labels(side, labels, origin)), options, scheduler, _BOTH)
+        take_in(
+            Source(with_labels(side, labels, origin)),
+            of_side(options, side, sides),
+            scheduler,
+            _BOTH,
+        )
         for side in sides
     ]
 

@@ -36,7 +36,8 @@ def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
     """Return those between the curves x[j] and y[k], each taken as one long vector."""
     same, x, y = x is y, x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
     if len(j) <= max(_FEW_PAIRS, len(x) * len(y) / (1 + same) / _PER_PAIR_COST):
-        return listed_cosines(*map(np.ascontiguousarray, (x, y, j, k)))
+        packed = np.ascontiguousarray
+        return listed_cosines(packed(x), packed(y), packed(j), packed(k))
     products = x @ (x if same else y).T
     if same:
         left = right = np.sqrt(products.diagonal()) + 1e-300

@@ -169,6 +169,17 @@ def test_rows_are_matched_by_their_labels():
     assert one.zscore == pytest.approx(expected[2], abs=1e-4)
 
 
+@pytest.mark.parametrize("options", [{}, {"given": ROW % 5 * 1.5}], ids=["plain", "given"])
+def test_a_number_is_not_standardized_and_takes_no_grid(options):
+    number, grid = Y[:, 4, 0], np.arange(24.0) ** 2
+    centred = X - X.mean(axis=2, keepdims=True)
+    expected = fcmt.pair_tests(centred, number, grid=grid, **options).zscore
+    for sides in ((X, number), (number, X)):
+        found = fcmt.pair_tests(*sides, grid=grid, standardize="center", **options)
+        assert_allclose(found.zscore, expected, atol=1e-4)
+        assert_equals_a_loop(*sides, standardize="zscore", **options)
+
+
 def test_curves_bring_their_times():
     grid = np.arange(24.0) ** 2
     expected = fcmt.pair_tests(X, Y, grid=grid).statistic

@@ -21,6 +21,20 @@ class Mutant(NamedTuple):
 
 MUTANTS = (
     Mutant(
+        "batch-forgets-that-it-swapped-the-sides",
+        "_inference/batch.py",
+        "(pairs.k, pairs.j) if swapped else",
+        "(pairs.j, pairs.k) if swapped else",
+        ("_api/test_pair_tests.py",),
+    ),
+    Mutant(
+        "a-remembered-design-is-known-by-its-names-alone",
+        "_data/study.py",
+        "x.dtype, x.tobytes(), levels",
+        "x.dtype, levels",
+        ("test_embedding.py",),
+    ),
+    Mutant(
         "whitening-ignores-loudness",
         "_products/whitening.py",
         "np.sqrt(energy / (1 - design.leverage))[:, :, None]",
