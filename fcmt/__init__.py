@@ -45,6 +45,8 @@ _LAZY = {
     "difference_network": "._api.difference",
     "difference_test": "._api.difference_test",
     "DifferenceTest": "._results.difference_test",
+    "leave_one_out": "._api.leave_one_out",
+    "LeaveOneOut": "._results.leave_one_out",
     "SetTests": "._results.set_tests",
     "connectomes": "._api.connectomes",
     "pair_difference": "._api.pair_difference",
@@ -78,6 +80,7 @@ if TYPE_CHECKING:
     from ._api.filling import fill_gaps
     from ._api.graphical import graphical_network
     from ._api.inspect import inspect
+    from ._api.leave_one_out import leave_one_out
     from ._api.load import load
     from ._api.pair_difference import pair_difference
     from ._api.pair_test import cross_covariance_test
@@ -89,6 +92,7 @@ if TYPE_CHECKING:
     from ._results.cross_correlation import CrossCorrelation
     from ._results.difference_test import DifferenceTest
     from ._results.inspection import Inspection
+    from ._results.leave_one_out import LeaveOneOut
     from ._results.pair_difference import PairDifference
     from ._results.pair_regression import PairRegression
     from ._results.pair_test import PairTest
@@ -136,6 +140,7 @@ __all__ = [
     "FlatCurveWarning",
     "Inspection",
     "LayoutWarning",
+    "LeaveOneOut",
     "MixedConditionsWarning",
     "Network",
     "NoiseWarning",
@@ -165,6 +170,7 @@ __all__ = [
     "fill_gaps",
     "graphical_network",
     "inspect",
+    "leave_one_out",
     "load",
     "pair_difference",
     "pair_regression",

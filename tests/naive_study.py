@@ -328,3 +328,30 @@ def correlation_interval(r, confidence=0.95):
     reach, gap = stats.t.ppf((1 + confidence) / 2, df) * error, z.mean() - centre
     down, up = sorted(gap - gap * df / np.array(stats.chi2.interval(confidence, df)))
     return np.tanh([centre - np.hypot(reach, down), centre + np.hypot(reach, up)])
+
+
+def effect_size(values, by, *covariates):
+    """Return Cohen's d for text in `by`, or the partial correlation for numbers."""
+    z0 = design(len(values), *covariates)
+    if by.dtype.kind != "U":
+        x, y = off(z0) @ by, off(z0) @ values
+        return x @ y / np.sqrt((x @ x) * (y @ y))
+    z1 = np.hstack([z0, by[:, None] == np.unique(by)[1:]])
+    means = np.r_[0, np.linalg.lstsq(z1, values, rcond=None)[0][z0.shape[1] :]]
+    variance = values @ off(z1) @ values / (len(values) - np.linalg.matrix_rank(z1))
+    return (means[1] if len(means) == 2 else np.ptp(means)) / np.sqrt(variance)
+
+
+def set_change(values, by, *covariates):
+    """Return the mean change of (subject, pair) values, its HC2 error, and the mean square.
+
+    `by` has two levels or more. With more, the first two figures are of the last two levels.
+    """
+    z0, levels = design(len(values), *covariates), np.unique(by)
+    z1 = np.hstack([z0, by[:, None] == levels[1:]])
+    weights = np.vstack([0 * z1[:, 0], np.linalg.pinv(z1)[z0.shape[1] :]])
+    residuals, squares = off(z1) @ values / np.sqrt(np.diag(off(z1)))[:, None], []
+    for first, second in zip(*np.triu_indices(len(levels), 1), strict=True):
+        w = weights[second] - weights[first]
+        squares.append((w @ values) ** 2 - w**2 @ residuals**2)
+    return np.mean(w @ values), np.linalg.norm(w * residuals.mean(axis=1)), np.mean(squares)

@@ -12,6 +12,7 @@ from .._inference.difference import Difference
 from .._inference.screening import possible_edges
 from .._inference.sets import Sets, any_single_pair, ask_sets
 from .._intake.route import NETWORK, take_in
+from .._intake.sample import Sample
 from .._intake.source import Source
 from .._results.difference_test import DifferenceTest
 from .._results.outcome import conclude, of_difference
@@ -92,12 +93,17 @@ def difference_test(
     options = Options.of("difference_test", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        sets = Sets(Modules.of(modules, sample.curves.names))
-        question = Difference.of(sample, options.variance)
-        tested, found = ask_sets(question, sample, sets, scheduler)
+        return compare_sets(sample, Modules.of(modules, sample.curves.names), options, scheduler)
+
+
+def compare_sets(
+    sample: Sample, modules: Modules, options: Options, scheduler: Scheduler
+) -> DifferenceTest:
+    question = Difference.of(sample, options.variance)
+    tested, found = ask_sets(question, sample, Sets(modules), scheduler)
     singles = any_single_pair(tested.pairs)
     settings = of_difference(options) | question.settings(sample, tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
     network = conclude(sample, tested, options, settings)
-    return DifferenceTest(network, sets.modules, found, singles)
+    return DifferenceTest(network, modules, found, singles)

@@ -77,6 +77,7 @@ class Options(NamedTuple):
     subjects: Annotated[
         Column | bool | None, Option("each row's person", None, _ROBUST, *_FOR_DESIGNS, _MEAN_STEP)
     ] = None
+    groups: Annotated[Column | None, Option("each row's site, to be left out in turn")] = None
     standardize: Annotated[
         choices.Standardize | None, Option("each curve, over its own times", choices.Standardize)
     ] = None

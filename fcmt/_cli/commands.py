@@ -79,6 +79,7 @@ COMMANDS = {
         {
             "testing": _BY | _flags(fcmt.difference_network) | section("pairs"),
             "sets of pairs": section("sets") | section("sets output"),
+            "whether it replicates": section("left out"),
             **_OR_MATRICES,
         },
     ),

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from .._base.choices import Smoother
 from .._base.declaring import whole_number
 from .._base.options import DECLARED, Options
+from .where import Condition, parse
 
 Keywords = Mapping[str, Any]
 """Arguments that go to one of the library's calls as they are."""
@@ -160,13 +161,22 @@ class Given(NamedTuple):
     plot_sets: Annotated[
         str | None, "sets output", Flag("draw the modules, or without any the variables", "FILE")
     ] = None
+    leave_one_out: Annotated[
+        str | None,
+        "left out",
+        Flag("also leave out each of its sites, and measure the others' edges in it", "COLUMN"),
+    ] = None
+    out_left_out: Annotated[
+        str | None, "left out", Flag("write that table to .csv or .tsv", "FILE")
+    ] = None
+    plot_left_out: Annotated[str | None, "left out", Flag("draw its forest plot", "FILE")] = None
 
     participants: Annotated[
         Sequence[str],
         "study",
         Flag(
-            "a table with a row per subject or session, or a pattern; may be repeated (those among "
-            "the files)",
+            "a table with a row per subject, session or run, or a pattern; may be repeated (those "
+            "among the files)",
             "FILE",
             action="append",
         ),
@@ -175,6 +185,11 @@ class Given(NamedTuple):
         Sequence[str],
         "study",
         _columns("columns to adjust for: of that table or the data's, arrays, or parts of labels"),
+    ] = ()
+    where: Annotated[
+        Sequence[Condition],
+        "study",
+        Flag("keep the rows that meet such as 'qc == 1 and motion < 0.2'", "TEXT", parse, "extend"),
     ] = ()
     categorical: Annotated[Sequence[str], "study", _columns("those whose numbers are codes")] = ()
     subjects: Annotated[
@@ -206,6 +221,9 @@ class Given(NamedTuple):
         "subset",
         Flag("the times to keep; either end may be empty", "START,STOP", _window),
     ] = None
+    rescale_time: Annotated[
+        bool, "gaps", _switch("put each subject's own span of time on 0 to 1, as for strides")
+    ] = False
     fill_gaps: Annotated[
         bool, "gaps", _switch("interpolate missing points, and change no other")
     ] = False

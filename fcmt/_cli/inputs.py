@@ -4,13 +4,13 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 
 import fcmt
 
-from .._base.aliases import Floats
+from .._base.aliases import Floats, Labels, Positions
 from .._base.checks import check_names
 from .._base.choices import WantedResponse
 from .._data.connectomes import Connectomes
@@ -20,17 +20,20 @@ from .._data.observations import Observations
 from .._data.origin import Origin
 from .._data.rows import Rows
 from .._data.subsets import positions
-from .._intake.designing import rows_of
+from .._intake.designing import without_padding
 from .._read.containers import as_container
 from .._read.files import read
 from .._read.finding import find_files
 from .._read.limits import TextOptions
 from .._read.parquet import is_one_table
+from .._read.stack import cropped
 from .._read.subject_files import kind_of, subject_labels
 from .._read.text import read_text
 from . import study
 from .flags import Given, Keywords
 from .table_files import named
+
+_Data = TypeVar("_Data", bound=Curves | Observations | Connectomes)
 
 
 def data_files(given: Given) -> list[Path]:
@@ -97,13 +100,19 @@ def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Obser
     reading: dict[str, Any] = {**given.reading, "progress": options.progress}
     if columns.own:
         reading["ignore"] = [*reading.get("ignore", ()), *columns.found]
-    data = as_container(read(files, pad=pad and "crop" not in reading, **reading), times, names)
-    design = _design(columns, rows_of(data), given)
-    if any(own is not None for own in (given.only_subjects, given.only_variables, given.window)):
-        data = data.select(listed(given.only_subjects), listed(given.only_variables), given.window)
+    crop = given.where and reading.pop("crop", False)  # not to a scan that is left out
+    pad = (pad or given.rescale_time or bool(given.where)) and "crop" not in reading
+    data = as_container(read(files, pad=pad, **reading), times, names)
+    data, design = _chosen_rows(data, columns, given)
+    if given.only_variables is not None or given.window is not None:
+        data = data.select(None, listed(given.only_variables), given.window)
+    if crop:
+        data = cropped(data)
+    if given.rescale_time:
+        data = data.rescale_time()
     if given.detrend is not None:
         data = data.detrend(given.detrend)
-    shared = dict(design)
+    shared = {name: value for name, value in design.items() if name != "groups"}
     if "by" in shared:  # to a mean curve, it is one more covariate
         shared["covariates"] = [*shared.get("covariates", ()), *shared.pop("by")]
     if given.fill_gaps:
@@ -131,9 +140,9 @@ def load_matrices(files: Sequence[Path], given: Given) -> tuple[Connectomes, Key
     data = read(files, matrices=True, progress=given.options.progress, **reading)
     if names is not None:
         data = data._replaced(names=check_names(names, len(data.names)))
-    design = _design(columns, Rows(data.n_subjects, data.subjects, data._origin), given)
-    if given.only_subjects is not None or given.only_variables is not None:
-        data = data.select(listed(given.only_subjects), listed(given.only_variables))
+    data, design = _chosen_rows(data, columns, given)
+    if given.only_variables is not None:
+        data = data.select(None, listed(given.only_variables))
     return data, design
 
 
@@ -144,24 +153,44 @@ def _columns(files: Sequence[Path], given: Given) -> study.Columns:
     return columns
 
 
-def _design(columns: study.Columns, rows: Rows, given: Given) -> Keywords:
-    """Return the options that describe those of the `rows` which the flags keep."""
+def _chosen_rows(data: _Data, columns: study.Columns, given: Given) -> tuple[_Data, Keywords]:
+    """Return the rows that --only-subjects and --where keep, and the options that describe them."""
+    rows = Rows(data.n_subjects, data.subjects, data._origin)
     columns.check(given, rows)
     columns = columns.with_codes(given, rows)
-    if (subjects := listed(given.only_subjects)) is not None:
-        columns = columns.of_rows(positions(subjects, rows.labels, rows.size, "subjects"), rows)
-    return columns.options(given)
+    if given.only_subjects is None and not given.where:
+        return data, columns.options(given)
+    kept, dropped = _kept(columns, rows, given)
+    part = data.select(kept)
+    origin = part._origin._replace(dropped=(*part._origin.dropped, *dropped))
+    part = part._replaced(_origin=origin)
+    if isinstance(part, Curves):
+        part = without_padding(part)
+    return cast(_Data, part), columns.of_rows(kept, rows).options(given)
+
+
+def _kept(
+    columns: study.Columns, rows: Rows, given: Given
+) -> tuple[Positions, list[tuple[Labels, str]]]:
+    """Return their positions, and the labels of those that --where left out, by reason."""
+    kept, dropped = positions(listed(given.only_subjects), rows.labels, rows.size, "subjects"), []
+    for fails, why in columns.failing(given, rows) if given.where else ():
+        if fails[kept].all():
+            raise ValueError(f"--where leaves no row, as {why}. Check that column and its value.")
+        if fails[kept].any():
+            dropped.append((tuple(rows.names[at] for at in kept[fails[kept]]), why))
+        kept = kept[~fails[kept]]
+    return kept, dropped
 
 
 def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: Given) -> None:
     labels = tuple(subject_labels(files))
-    kept = positions(listed(given.only_subjects), labels, len(labels), "subjects")
-    rows = Rows(len(kept), tuple(labels[at] for at in kept), Origin())
+    rows = Rows(len(labels), labels, Origin())
     if kind_of(files[0]) == "arrays" and columns.lacking(given, rows):
         return  # the files may have columns of their own
     columns.check(given, rows)
-    joined = joined_runs(parse(rows.names))  # those may be left out, and need no row
-    names = tuple(own for at, own in enumerate(rows.names) if at not in joined)
+    joined = joined_runs(parse(labels))  # those may be left out, and need no row
+    names = tuple(labels[at] for at in _kept(columns, rows, given)[0] if at not in joined)
     study.check_design(columns, Rows(len(names), names, Origin()), given)
 
 

@@ -1,7 +1,8 @@
 """One column from several tables about the subjects, or from the many rows of a long one."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from .._data.flatten import factorise
 from .._data.frames import Coded, Frame, Values, categories_of, entries_of, values_of
 from .._data.labels import part_name
 from .._data.missing import is_blank
-from .table_files import OF_SESSIONS
+from .table_files import OF_RUNS, OF_SESSIONS
 
 
 def joined(name: str, tables: Sequence[Frame], levels: bool, repeats: bool = False) -> Frame:
@@ -22,7 +23,7 @@ def joined(name: str, tables: Sequence[Frame], levels: bool, repeats: bool = Fal
     With `repeats`, as in a long table, a subject's rows say the same or nothing.
     """
     rows: dict[tuple[object, ...], tuple[object, Frame]] = {}
-    parts = {part_name(own): own for table in tables for own in _parts(table, repeats)}
+    parts = {} if repeats else {part_name(own): own for own in _parts(tables)}
     for table in tables:
         index = {part_name(table.names[at]): table.column(at) for at in range(1, table.levels)}
         people, column = table.column(0), table.column(table.names.index(name, table.levels))
@@ -41,11 +42,15 @@ def joined(name: str, tables: Sequence[Frame], levels: bool, repeats: bool = Fal
     return replace(Frame.of([*named, (name, column)], len(named)), source=source)
 
 
-def _parts(table: Frame, repeats: bool) -> Sequence[object]:
-    """Return the columns that label a table's rows beside the person, where they have to."""
-    people = entries_of(table.column(0))
-    needed = len(set(people)) < len(people) or OF_SESSIONS.fullmatch(Path(table.source or "").name)
-    return table.names[1 : table.levels] if needed and not repeats else ()
+def _parts(tables: Sequence[Frame]) -> Iterator[object]:
+    """Yield the columns that label the tables' rows beside the person, where they have to."""
+    people = defaultdict[str, list[object]](list)
+    for table in tables:
+        people[table.source or ""] += entries_of(table.column(0))
+    for table in tables:
+        name, own = Path(table.source or "").name, people[table.source or ""]
+        if OF_SESSIONS.fullmatch(name) or OF_RUNS.fullmatch(name) or len(set(own)) < len(own):
+            yield from table.names[1 : table.levels]
 
 
 def _add(

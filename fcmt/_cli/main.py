@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import fcmt
 
@@ -19,7 +20,12 @@ from .flags import Given, Keywords, spelled
 from .variables import Variables
 from .wording import in_flags
 
-_Outcome = tuple[outputs.Result, list[str]]  # what to write or draw, and what to say
+
+class _Outcome(NamedTuple):
+    result: outputs.Result
+    """What to write or draw."""
+    lines: list[str]
+    left_out: fcmt.LeaveOneOut | None = None
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -54,11 +60,13 @@ def _run(given: Given) -> None:
     writers = outputs.writers(given, inputs.all_files(files, given))
     parsing.check_options(given := inputs.with_courses(given))
     command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
-    result, lines = command.get(given.command, _network)(files, given)
+    result, lines, left_out = command.get(given.command, _network)(files, given)
     try:
         for path, write in writers.items():
             with replacing(path) as file:
-                write(result, file)
+                write(
+                    left_out if path in (given.out_left_out, given.plot_left_out) else result, file
+                )
             lines.append(f"Wrote {path}")
     finally:
         print(*map(_printable, lines), sep="\n", flush=True)
@@ -71,7 +79,14 @@ def _network(files: Sequence[Path], given: Given) -> _Outcome:
     call = (
         fcmt.difference_test if given.tests_sets else call_of(given.command, given.by is not None)
     )
-    return _reported(call(data, **design, **variables.options(data.names), **given.passed), given)
+    options = {**design, **variables.options(data.names), **given.passed}
+    if given.leave_one_out is None:
+        return _reported(call(data, **options), given)
+    left_out = fcmt.leave_one_out(data, **options | {"lags": 0})
+    del options["groups"]
+    result, lines, _ = _reported(call(data, **options), given)
+    title = f"Leaving out each {given.leave_one_out}, and comparing at equal times:"
+    return _Outcome(result, [*lines, "", title, *left_out._findings()], left_out)
 
 
 def _demo(_: Sequence[Path], given: Given) -> _Outcome:
@@ -103,7 +118,7 @@ def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) 
     lines += report.strongest(network, given.top)
     if isinstance(result, fcmt.DifferenceTest):
         lines += ["", *report.sets(result, given.top)]
-    return result, lines + report.methods(result, given.methods)
+    return _Outcome(result, lines + report.methods(result, given.methods))
 
 
 def _pair(files: Sequence[Path], given: Given) -> _Outcome:
@@ -144,7 +159,7 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
         result = view(
             data if network._measure.pools else pair, j=names[0], k=names[1], **design, **own
         )
-    return result, report.pair(network, result) + report.methods(network, given.methods)
+    return _Outcome(result, report.pair(network, result) + report.methods(network, given.methods))
 
 
 def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: Given) -> _Outcome:
@@ -158,13 +173,13 @@ def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: 
     curves = data.select(variables=[given.first, given.second, *others])
     x, y = curves.values[:, 0], curves.values[:, 1]
     result = test(x, y, grid=curves.grid, given=curves.select(variables=others), **design, **passed)
-    return result, report.pair_given(curves.names, result)
+    return _Outcome(result, report.pair_given(curves.names, result))
 
 
 def _inspect(files: Sequence[Path], given: Given) -> _Outcome:
     inspection = fcmt.inspect(inputs.load(files, given, pad=True)[0])
     findings = (own._replace(message=in_flags(own.message)) for own in inspection.findings)
-    return inspection, str(replace(inspection, findings=tuple(findings))).split("\n")
+    return _Outcome(inspection, str(replace(inspection, findings=tuple(findings))).split("\n"))
 
 
 def _say(level: str, message: object) -> None:

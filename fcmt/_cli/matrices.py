@@ -15,7 +15,7 @@ _OF_TIME = (
     "rng",
     "draws",
 )
-_OF_STEPS = ("grid", "window", "detrend", "fill_gaps", "smooth")
+_OF_STEPS = ("grid", "window", "rescale_time", "detrend", "fill_gaps", "smooth")
 _CURES = {
     "conditional": "Give matrices of partial correlations instead",
     "scale": "For covariances, give matrices of those, with --no-fisher",

@@ -1,6 +1,6 @@
 """The files that a command writes. Each is checked before any work is done."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -47,7 +47,7 @@ def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
         require("matplotlib", "--plot").use("agg")
     elif stray := ["plot_kind"] * (given.plot_kind is not None) + list(given.drawing):
         raise ValueError(f"{spelled(stray[0])} needs --plot FILE.")
-    for path, write in _writers_of_sets(given).items():
+    for path, write in _further_writers(given):
         if any(
             Path(own).expanduser().resolve() == Path(path).expanduser().resolve() for own in found
         ):
@@ -79,17 +79,24 @@ def _save(result: Tested, file: BinaryIO) -> None:
     storage.write(network_of(result), file, sets)
 
 
-def _writers_of_sets(given: Given) -> dict[str, Writer]:
+def _further_writers(given: Given) -> Iterator[tuple[str, Writer]]:
+    """Yield those of the tests of sets, and of the sites that were left out."""
     if (flag := of_sets(given)) and given.command != "show" and not given.tests_sets:
         raise ValueError(f"{flag} needs --overall or --modules FILE.")
-    found: dict[str, Writer] = {}
-    if (path := given.out_sets) is not None:
-        delimiter = _TABLES[_suffix(path, "--out-sets", _TABLES)]
-        found[path] = partial(export.write_sets, delimiter=delimiter)
-    if (path := given.plot_sets) is not None:
-        found[path] = partial(_draw, style={}, suffix=_suffix(path, "--plot-sets", _PICTURES))
-        require("matplotlib", "--plot-sets").use("agg")
-    return found
+    for name in ("out_sets", "plot_sets", "out_left_out", "plot_left_out"):
+        if (path := getattr(given, name)) is None:
+            continue
+        flag = spelled(name)
+        if name.endswith("left_out") and given.leave_one_out is None:
+            raise ValueError(f"{flag} needs --leave-one-out COLUMN.")
+        if name.startswith("out"):
+            yield (
+                path,
+                partial(export.write_columns, delimiter=_TABLES[_suffix(path, flag, _TABLES)]),
+            )
+        else:
+            yield path, partial(_draw, style={}, suffix=_suffix(path, flag, _PICTURES))
+            require("matplotlib", flag).use("agg")
 
 
 def _suffix(path: str, flag: str, known: Collection[str]) -> str:

@@ -23,7 +23,9 @@ _OF_FC8406F = """
     nan_policy noise only_subjects only_variables order participants positions scale sheet
     standardize subjects window
 """
-_SINCE_92759FF = {"band", "measure", "variance", "given", "smoother"}
+_SINCE_92759FF = """
+    band given leave_one_out measure out_left_out plot_left_out rescale_time smoother variance where
+"""
 
 
 class UsageError(Exception):
@@ -125,7 +127,7 @@ def _spelled_out(words: list[str]) -> list[str]:
     released = {name: flag for name, flag in flags.items() if (words[0], name) != ("show", "names")}
     releases = [_OF_38EA59A] * (words[0] in ("covariance", "graphical", "demo"))
     eras = [_spellings(released, own.split()) for own in (*releases, _OF_38EA59A + _OF_FC8406F)]
-    latest = _spellings(flags, flags.keys() - _SINCE_92759FF)
+    latest = _spellings(flags, flags.keys() - _SINCE_92759FF.split())
     whole = _spellings(flags, flags)
 
     def complete(word: str, following: str) -> str:

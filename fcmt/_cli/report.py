@@ -4,19 +4,21 @@ import numpy as np
 
 from .._base.aliases import Bools
 from .._base.checks import listing
+from .._products.interface import DF, EFFECT_SIZE, T
 from .._results.cross_correlation import CrossCorrelation
 from .._results.difference_test import DifferenceTest
 from .._results.export import deciding_tests
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
 from .._results.pair_test import PairTest
+from .._results.prose import aligned
 from .._results.surface import Surface
 from .wording import in_flags
 
 View = Surface | CrossCorrelation | PairDifference
 
 _FORMATS = {"pvalue": ".2e", "qvalue": ".2e", "zscore": ".2f", "lag": ".3g", "change": "+.3g"}
-_FORMATS |= {"lower": "+.3g", "upper": "+.3g"}
+_FORMATS |= {"lower": "+.3g", "upper": "+.3g", EFFECT_SIZE: "+.2f", T: "+.2f", DF: ".1f"}
 
 
 def summary(network: Network, truth: Bools | None) -> list[str]:
@@ -77,16 +79,15 @@ def strongest(network: Network, most: int) -> list[str]:
         "source": [network.names[j] for j in edges.j],
         "target": [network.names[k] for k in edges.k],
     }
-    for name, column in list(edges.figures.items())[1:]:
-        table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
+    for name, column in edges.figures.items():
+        if name not in ("statistic", T, DF):
+            table[name] = [format(value, _FORMATS.get(name, ".3f")) for value in column]
     if deciding := deciding_tests(network, edges):
         table |= {"test": [*deciding["test"]], "effect": [f"{x:+.3g}" for x in deciding["effect"]]}
-    columns = [[name, *cells] for name, cells in table.items()]
-    widths = [max(map(len, column)) for column in columns]
-    layout = "  ".join(f"{{:{'<' if at < 2 else '>'}{width}}}" for at, width in enumerate(widths))
-    rows = zip(*columns, strict=True)
+    if EFFECT_SIZE in table:  # after the others, as in a file
+        table[EFFECT_SIZE] = table.pop(EFFECT_SIZE)
     rest = len(network.edges) - len(edges.j)
-    return ["", *(layout.format(*row) for row in rows), *[f"... and {rest} more"] * (rest > 0)]
+    return ["", *aligned(table, labels=2), *[f"... and {rest} more"] * (rest > 0)]
 
 
 def sets(test: DifferenceTest, most: int) -> list[str]:

@@ -1,18 +1,21 @@
 """The flags that describe a study, as the library's options."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._base.aliases import Positions
+import numpy as np
+
+from .._base.aliases import Bools, Positions
 from .._base.checks import is_number, listing
 from .._base.options import Options
-from .._data.design import read_design
+from .._data.design import read_design, warn_of_doubts, with_people
 from .._data.frames import Frame, entries_of
 from .._data.rows import Rows
+from .._data.tables import in_data_order
 from .._read.array_files import ARCHIVES
 from .._read.files import strings
 from .._read.forms import ROLES
@@ -23,6 +26,7 @@ from . import tables
 from .flags import Given, Keywords
 from .joining import as_column, joined
 from .table_files import beside, named
+from .where import is_missing
 
 
 class Columns(NamedTuple):
@@ -35,7 +39,7 @@ class Columns(NamedTuple):
     """Whether they are in the data's one table, where they are no curves."""
 
     def options(self, given: Given) -> Keywords:
-        """Return ``covariates=``, ``subjects=`` and ``by=``."""
+        """Return ``covariates=``, ``subjects=``, ``by=`` and ``groups=``."""
         options: dict[str, object] = {}
         if given.covariates:
             names = dict.fromkeys(given.covariates)
@@ -44,7 +48,27 @@ class Columns(NamedTuple):
             options["by"] = [self.found.get(name, name) for name in given.traits]
         if (people := given.subjects) is not None:
             options["subjects"] = people is True or self.found.get(people, people)
+        if (sites := given.leave_one_out) is not None:
+            options["groups"] = [self.found.get(sites, sites)]
         return options
+
+    def failing(self, given: Given, rows: Rows) -> Iterator[tuple[Bools, str]]:
+        """Yield the rows that --where leaves out, and why."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the analysis will give them
+            rows, _ = with_people(rows, self.options(given).get("subjects"))
+        for condition in given.where:
+            table = self.found.get(condition.column, condition.column)
+            (column,), matches = in_data_order(table, rows, "--where", omit=True)
+            warn_of_doubts(matches)
+            entries = np.array(entries_of(column.values), object)
+            if column.absent is not None:
+                entries[column.absent] = None
+            yield (
+                np.array([*map(is_missing, entries)]),
+                f"they have no value for {condition.column}",
+            )
+            yield ~condition.met_by(entries.tolist()), f"they do not meet {condition}"
 
     def lacking(self, given: Given, rows: Rows) -> list[str]:
         return [own for own in _wanted(given) if own not in self.found and rows.column(own) is None]
@@ -78,7 +102,9 @@ class Columns(NamedTuple):
 
 def _wanted(given: Given) -> list[str]:
     people = [given.subjects] if isinstance(given.subjects, str) else []
-    return list(dict.fromkeys([*given.covariates, *people, *given.traits]))
+    sites = [] if given.leave_one_out is None else [given.leave_one_out]
+    compared = [condition.column for condition in given.where]
+    return list(dict.fromkeys([*given.covariates, *people, *given.traits, *sites, *compared]))
 
 
 def with_traits(files: Sequence[Path], given: Given) -> Given:
@@ -96,15 +122,14 @@ def with_traits(files: Sequence[Path], given: Given) -> Given:
 
 def sources(files: Sequence[Path], given: Given) -> list[list[Path]]:
     """Return the tables in which to look for a column, in the order in which to look."""
-    people: list[Path] = []
-    sessions: list[Path] = []
+    people, sessions, runs = list[Path](), list[Path](), list[Path]()
     # One table for all subjects has the columns itself, unless its folder was given.
     if _wanted(given) and (
         not is_one_table(files, given.reading.get("subject"))
         or (len(files) == 1 and Path(given.files[0]).expanduser().is_dir())
     ):
-        people, sessions = beside(given.files, files)
-    return [own for own in (named(given.participants) or people, sessions) if own]
+        people, sessions, runs = beside(given.files, files)
+    return [own for own in (named(given.participants) or people, sessions, runs) if own]
 
 
 def text_options(given: Given) -> TextOptions:
@@ -121,7 +146,7 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         if given.participants:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return Columns({})
-    codes = given.subjects, given.by if given.options.levels else None
+    codes = given.subjects, given.leave_one_out, given.by if given.options.levels else None
     levels += [own for own in codes if isinstance(own, str) and own in wanted]
     flags, text = given.reading, text_options(given)
     if groups := sources(files, given):
@@ -141,7 +166,7 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         lack = f"There are 0 arrays named {{}} in {files[0]}, among {listing(names, 12)}."
         return Columns(found, f"{lack} {cure}")
     roles = {role: flags.get(role) for role in ROLES}
-    table, header = tables.read(files, wanted, levels, text, roles)
+    (table,), header = tables.read(files, wanted, levels, text, roles)
     present = map(str, table.names[table.levels :])
     found = {name: joined(name, [table], name in levels, repeats=True) for name in present}
     return Columns(found, f"{_lack(files[0], header)} {cure}", own=True)
@@ -159,7 +184,7 @@ def _of_tables(
         if rest := [name for name in wanted if name not in found]:
             read = [tables.read([path], rest, levels, text) for path in paths]
             lack = lack or _lack(paths[0], read[0][1])
-            frames = [table for table, _ in read]
+            frames = [frame for own, _ in read for frame in own]
             for name in rest:
                 if having := [own for own in frames if name in own.names[own.levels :]]:
                     found[name] = joined(name, having, name in levels)

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from .._base.labels import natural
@@ -11,6 +12,8 @@ from .._base.labels import natural
 _SUFFIX = r"\.(tsv|csv|tab|txt|dat|xlsx|xlsm|parquet)(\.gz)?"
 _OF_PEOPLE = re.compile(rf"(participants|.*phenotypic.*){_SUFFIX}", re.IGNORECASE)
 OF_SESSIONS = re.compile(rf"(sub-.*_)?sessions{_SUFFIX}", re.IGNORECASE)
+# Those of BIDS, XCP-D and MRIQC, and ADHD-200's. A subject's table of motion is by volume.
+OF_RUNS = re.compile(rf"(sub-.*_(scans|qc)|group_bold|(?!sub-).*_motion){_SUFFIX}", re.IGNORECASE)
 
 
 def named(patterns: Sequence[str]) -> list[Path]:
@@ -22,26 +25,26 @@ def named(patterns: Sequence[str]) -> list[Path]:
     return list(map(Path, dict.fromkeys(found)))
 
 
-def beside(arguments: Sequence[str], files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
-    """Return the tables of people, and those of sessions, in the folders that lead to the files."""
+def beside(arguments: Sequence[str], files: Sequence[Path]) -> list[list[Path]]:
+    """Return the tables of people, of sessions and of runs, in the folders above the files."""
     roots = {
         Path(re.split(r"[*?[]", os.path.expanduser(own) + "/x")[0] + "x").parent
         for own in arguments
     }
     tops = {Path(os.path.abspath(own)) for own in roots}
-    people: dict[Path, None] = {}
-    sessions: dict[Path, None] = {}
+    kinds = {kind: dict[Path, None]() for kind in (_OF_PEOPLE, OF_SESSIONS, OF_RUNS)}
     listed: dict[Path, list[Path]] = {}
     for folder in dict.fromkeys(Path(os.path.abspath(own.parent)) for own in files):
         way = list(_way_up(folder, tops))
         for own in way:
             if own not in listed:
                 listed[own] = sorted(own.iterdir()) if os.access(own, os.R_OK) else []
-        for kind, found in ((_OF_PEOPLE, people), (OF_SESSIONS, sessions)):
+        for kind, found in kinds.items():
             tables = ([file for file in listed[own] if kind.fullmatch(file.name)] for own in way)
-            nearest: list[Path] = next(filter(None, tables), [])
+            # A nearer table takes the place of one further up, but each of runs has other columns.
+            nearest = [*chain(*tables)] if kind is OF_RUNS else next(filter(None, tables), [])
             found |= dict.fromkeys({own.name.partition(".")[0]: own for own in nearest}.values())
-    return list(map(_short, people)), list(map(_short, sessions))
+    return [list(map(_short, found)) for found in kinds.values()]
 
 
 def _way_up(folder: Path, tops: set[Path]) -> Iterator[Path]:

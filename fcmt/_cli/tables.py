@@ -1,13 +1,14 @@
 """Read the columns that the flags name from a table, with those that label its rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from .._base.checks import listing
 from .._base.labels import find, fold
-from .._data.frames import Coded, Frame, Values, kind_of, values_of
-from .._data.labels import names_a_part, names_people, parse
+from .._data.frames import Coded, Frame, Values, entries_of, kind_of, values_of
+from .._data.labels import names_a_part, names_people, parse, part_name
 from .._data.missing import without_codes
 from .._read.forms import INDEX_NAMES, Roles
 from .._read.limits import TextOptions
@@ -16,6 +17,7 @@ from .._read.participants import read_about
 from .table_files import OF_SESSIONS
 
 _IDS = ("participant_id", "subject_id", "sub_id", "participant", "subject", "subj", "sub", "id")
+_FILES = ("file", "filename")
 
 
 def read(
@@ -24,11 +26,12 @@ def read(
     levels: Sequence[str],
     options: TextOptions,
     roles: Roles | None = None,
-) -> tuple[Frame, list[str]]:
+) -> tuple[list[Frame], list[str]]:
     """Return those `wanted` columns that a table has, under its labels, and all of its names.
 
     The labels are in a column such as ``participant_id``, or else in the first, and in any such as
-    ``session_id``. Only the data's own table has `roles`.
+    ``session_id``. A column that stands for one of each run gives a further frame for each. Only
+    the data's own table has `roles`.
     """
     header: list[str] = []
     (owner,) = parse((paths[0].name,))
@@ -47,9 +50,10 @@ def read(
         if twice := [name for name in wanted if len(find(name, names)) > 1]:
             raise ValueError(f"{paths[0]} has several columns named {listing(twice)}. Rename them.")
         chosen = {names[at]: name in levels for name in wanted for at in find(name, names)}
+        chosen |= {own: name in levels for name in wanted for own in _by_run(name, names).values()}
         return dict.fromkeys(keys(), True) | chosen | dict.fromkeys(keys()[:1], True)
 
-    table = read_about(paths, [*wanted, *_IDS], choose, options, roles)
+    table = read_about(paths, [*wanted, *_IDS, *_FILES], choose, options, roles)
     if is_parquet(paths[0]):
         table = _like_text(table, options)
         if roles is None:
@@ -57,9 +61,31 @@ def read(
     index = [(own, table.column(table.names.index(own))) for own in keys()]
     if alone and not names_people(index[0][0]):  # as in sub-01_sessions.tsv
         index.insert(0, (_IDS[0], values_of([owner.person] * len(index[0][1]))))
+    if index and fold(index[0][0]) in _FILES:
+        index[0] = index[0][0], values_of(list(map(_label_of_file, entries_of(index[0][1]))))
     names = [(name, header[at]) for name in wanted for at in find(name, header)]
     columns = [(name, table.column(table.names.index(own))) for name, own in names]
-    return replace(Frame.of([*index, *columns], len(index)), source=str(paths[0])), header
+    frames = [Frame.of([*index, *columns], len(index))]
+    for name in wanted if roles is None else ():
+        for run, own in _by_run(name, header).items():
+            column = table.column(table.names.index(own))
+            runs = "run", values_of([run] * len(column))
+            frames.append(Frame.of([*index, runs, (name, column)], len(index) + 1))
+    return [replace(frame, source=str(paths[0])) for frame in frames], header
+
+
+def _by_run(name: str, header: Sequence[str]) -> dict[str, str]:
+    """Return the columns that `name` stands for, as QC_Rest does for QC_Rest_1 and QC_Rest_2."""
+    if find(name, header) or part_name(re.split("[ _.-]", name)[-1]) != "run":
+        return {}
+    found = (re.fullmatch(rf"{re.escape(name)}[ _.-]?(\d+)", own, re.IGNORECASE) for own in header)
+    return {own[1]: own[0] for own in found if own}
+
+
+def _label_of_file(path: object) -> str:
+    """Return ``rp_0010001_rest_1.1D`` as ``0010001_rest_1``. A name of BIDS keeps its start."""
+    name = Path(str(path)).name.partition(".")[0]
+    return name if name.startswith("sub-") else re.sub(r"^[^\W\d]+_(?=\d)", "", name)
 
 
 def _like_text(table: Frame, options: TextOptions) -> Frame:

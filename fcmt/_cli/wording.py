@@ -10,6 +10,7 @@ _PHRASES = {
     "pass fcmt.Connectomes(data), or read them with": "read them with",
     "fcmt.difference_test asks": "'fcmt difference' with --overall or --modules asks",
     "Pass grid=, such as np.arange(points) / sampling_rate for": "Pass grid=, in seconds for",
+    "data.rescale_time()": "--rescale-time",
     "fcmt.difference_network": "'fcmt difference'",
     "which Connectomes do not have": "which ready matrices do not have",
     "pass (values + values.swapaxes(1, 2)) / 2; time series go in fcmt.Curves": "save the mean of "

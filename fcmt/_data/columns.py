@@ -76,16 +76,22 @@ def _numbers(name: str, entries: Sequence[object], distinct: Sequence[object]) -
     return None if spelled and codes else numbers
 
 
+def as_levels(column: Column) -> Column:
+    """Make each distinct number a level."""
+    if column.levels is not None:
+        return column
+    held = ~column.lacking
+    distinct = np.unique(column.values[held])
+    codes = np.where(held, np.searchsorted(distinct, column.values), -1)
+    return Column(column.name, codes, tuple(f"{number:.15g}" for number in distinct))
+
+
 def with_levels(column: Column, wanted: Labels) -> tuple[Column, Bools]:
     """Return the column with the `wanted` levels in their order, and the rows that have another.
 
     An entry that is no level may be several, joined by plus signs.
     """
-    if column.levels is None:
-        held = ~column.lacking
-        distinct = np.unique(column.values[held])
-        codes = np.where(held, np.searchsorted(distinct, column.values), -1)
-        column = Column(column.name, codes, tuple(f"{number:.15g}" for number in distinct))
+    column = as_levels(column)
     levels = column.levels or ()
     plain = [re.sub(r"^(-?\d+)\.0*$", r"\1", own) for own in levels]
 

@@ -197,11 +197,16 @@ class Comparison:
             return [Estimate(b, w) for w, b in product(within, people)]
         return [Estimate(b, w) for b, w in product(people, within)]
 
+    @property
+    def effects_by_trait(self) -> list[int]:
+        """How many each trait has: one for a slope, and one for each level but the first."""
+        return [matrix.shape[1] for matrix in self._matrices]
+
     def change(self, effects: Floats) -> Floats:
         """Return the one effect of each column; among several, the widest between any levels."""
         if len(effects) == 1:
             return effects[0]
-        table = effects.reshape(*(own.shape[1] for own in self._matrices), -1)
+        table = effects.reshape(*self.effects_by_trait, -1)
         table = np.pad(table, [(1, 0)] * len(self._matrices) + [(0, 0)])
         if table.ndim == 2:
             return np.ptp(table, axis=0)

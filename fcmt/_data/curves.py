@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from .._base.aliases import Column, Floats, Integer, Reals, Selector
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
 from .origin import Origin, with_origin
+from .rescaling import rescaled_curves
 from .subsets import positions, within
 from .times import as_times
 from .trends import detrended
@@ -200,6 +201,21 @@ class Curves:
         """
         values = read_only(detrended(self.grid, self.values, order))
         return self._replaced(values=values)._noting(detrended=int(order))
+
+    def rescale_time(self) -> "Curves":
+        """Put each subject's own span of time on 0 to 1, as for strides of unequal duration.
+
+        A span ends where the padding with NaN begins. Curves are interpolated linearly, at as many
+        even steps as the longest has points.
+
+        Examples
+        --------
+        >>> import numpy as np, fcmt
+        >>> fcmt.Curves([[[0, 1, 4]], [[0, 4, np.nan]]]).rescale_time().values[:, 0]
+        array([[0., 1., 4.],
+               [0., 2., 4.]])
+        """
+        return rescaled_curves(self)
 
     def __len__(self) -> int:
         return len(self.values)

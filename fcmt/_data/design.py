@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Bools, Labels, Positions
+from .._base.aliases import Bools, Labels, Positions, Table
 from .._base.checks import listing
 from .._base.options import Options
 from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
-from .columns import as_trait, check_column, padded, transformed, typed, with_levels
+from .columns import as_levels, as_trait, check_column, padded, transformed, typed, with_levels
 from .frames import entries_of, kind_of
 from .labels import person_key
 from .missing import is_blank
@@ -26,19 +26,20 @@ class Design(NamedTuple):
     kept: Positions | None = None
     matches: tuple[Matched, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
+    groups: Column | None = None
+    """The site of each of the `kept` rows, which is no part of the study."""
 
 
 def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design:
     """With `every_row`, as for a mean curve, those who lack a covariate get a mean of their own."""
     omit = options.omit or every_row
-    matches: list[Matched] = []
-    if options.subjects is not None:
-        people, matches = _people(rows, options)
-        rows = rows._replace(people=people)
-    given, count = list[Given](), 0
-    for option, table in (("covariates", options.covariates), ("by", options.by)):
-        if table is not None:
+    rows, matches = with_people(rows, options.subjects)
+    given, count, groups = list[Given](), 0, None
+    for option in ("groups", "covariates", "by"):
+        if (table := getattr(options, option)) is not None:
             own, notes = in_data_order(table, rows, option, omit)
+            if option == "groups" and len(own) != 1:
+                raise ValueError(f"groups must be one column, but has {len(own)}.")
             if option == "by" and not 1 <= (count := len(own)) <= 2:
                 raise ValueError(
                     f"by must be one column, or two for their interaction, but has {count}. Put "
@@ -47,7 +48,7 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
             if len(own) == 2 and own[0].name == own[1].name == option:  # two bare arrays
                 own = [one._replace(name=f"{option}[{at}]") for at, one in enumerate(own)]
             given, matches = given + own, matches + notes
-    _warn_of_doubts(matches)
+    warn_of_doubts(matches)
     columns = [typed(own, rows, omit) for own in given]
     everyone, kept, exclusions = rows.people, None, list[Exclusion]()
     if every_row:
@@ -59,6 +60,8 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
         if reasons := list(_reasons(given, columns, others, rows, omit)):
             kept, exclusions = _leave_out(reasons, rows, others)
             columns, rows = [own.of_rows(kept) for own in columns], _of_rows(rows, kept)
+        if options.groups is not None:
+            groups, given, columns = as_levels(columns[0]), given[1:], columns[1:]
         for source, column in zip(given, columns, strict=True):
             check_column(column, rows, source.what, omit)
         if count:
@@ -70,7 +73,7 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
     if person is not None:
         within = (bool(varies_within(own.values, person).any()) for own in study.traits)
         study = study._replace(within=tuple(within))
-    return Design(study.interned(), everyone, kept, tuple(matches), tuple(exclusions))
+    return Design(study.interned(), everyone, kept, tuple(matches), tuple(exclusions), groups)
 
 
 def _with_levels(traits: list[Column], wanted: Labels) -> tuple[list[Column], Bools]:
@@ -86,12 +89,11 @@ def _with_levels(traits: list[Column], wanted: Labels) -> tuple[list[Column], Bo
     raise errors[0]
 
 
-def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:
-    if options.subjects is True:
-        return _own_people(rows), []
-    assert options.subjects is not None
-    assert options.subjects is not False
-    given, matches = in_data_order(options.subjects, rows, "subjects")
+def with_people(rows: Rows, subjects: Table | bool | None) -> tuple[Rows, list[Matched]]:
+    """Give the rows their people, if ``subjects=`` names any."""
+    if subjects is None or isinstance(subjects, bool):
+        return rows._replace(people=_own_people(rows)) if subjects else rows, []
+    given, matches = in_data_order(subjects, rows, "subjects")
     if len(given) != 1:
         raise ValueError("subjects must be one column, with an entry for each subject.")
     entries = entries_of(given[0].values)
@@ -103,7 +105,7 @@ def _people(rows: Rows, options: Options) -> tuple[Labels, list[Matched]]:
         own = [person_key(label.person) for label in rows.parsed(parts=False)]
         if own == list(map(person_key, people)):  # the labels bear the order out
             matches = [matches[0]._replace(doubt=None)]
-    return people, matches
+    return rows._replace(people=people), matches
 
 
 def _own_people(rows: Rows) -> Labels:
@@ -134,7 +136,7 @@ def _own_people(rows: Rows) -> Labels:
     return people
 
 
-def _warn_of_doubts(matches: Sequence[Matched]) -> None:
+def warn_of_doubts(matches: Sequence[Matched]) -> None:
     for doubt in dict.fromkeys(own.doubt for own in matches if own.doubt):
         names = [name for own in matches if own.doubt == doubt for name in own.names]
         warn(f"The table of {listing(names)} {doubt}", DesignWarning)

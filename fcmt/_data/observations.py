@@ -18,6 +18,7 @@ from .._base.checks import (
 )
 from .curves import Curves
 from .origin import Origin, with_origin
+from .rescaling import rescaled_observations
 from .subsets import positions, within
 from .trends import less_trend
 
@@ -195,6 +196,20 @@ class Observations:
                 self._times[start:stop], values[None, start:stop], order
             )
         return self._replaced(_values=values, _origin=self._origin._replace(detrended=order))
+
+    def rescale_time(self) -> "Observations":
+        """Put each subject's own span of time on 0 to 1, as for strides of unequal duration.
+
+        A span runs from the first to the last time at which the subject has any variable.
+
+        Examples
+        --------
+        >>> import fcmt
+        >>> strides = fcmt.Observations([[0, 1, 4], [10, 12]], [[[5, 6, 8]], [[4, 7]]])
+        >>> strides.rescale_time().curve(0, 0)[0]
+        array([0.  , 0.25, 1.  ])
+        """
+        return rescaled_observations(self)
 
     def __repr__(self) -> str:
         least, most = self.counts.min(), self.counts.max()

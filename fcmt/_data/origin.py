@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Bools, Floats, Ints, Positions
+from .study import Exclusion
 
 if TYPE_CHECKING:
     from .curves import Curves
@@ -84,6 +85,12 @@ class Origin(NamedTuple):
     """Whether no times were given, so that the grid is made up."""
     removed: tuple[Floats, Floats] | None = None
     """The level and the amplitude (subject, variable) that ``standardize=`` took off each curve."""
+    rescaled: bool = False
+    """Whether times are shares of each row's own span."""
+
+    @property
+    def exclusions(self) -> tuple[Exclusion, ...]:
+        return tuple(Exclusion(labels, why, whole=False) for labels, why in self.dropped)
 
     def of_rows(self, rows: Positions) -> "Origin":
         """Return what is known of some rows, whatever becomes of their times and values."""
@@ -93,6 +100,7 @@ class Origin(NamedTuple):
             columns=tuple((name, column[rows]) for name, column in self.columns),
             counted=self.counted,
             detrended=self.detrended,
+            rescaled=self.rescaled,
             kept=self.kept if same else None,
             dropped=self.dropped,
             bad=self.bad and tuple(self.bad[at] for at in rows),

@@ -18,6 +18,7 @@ _NEEDS = {
     "covariates": "be a DataFrame, a mapping from names to columns, or an array with a row per "
     "subject",
     "by": "be a column with an entry for each subject",
+    "groups": "be a column with each subject's site",
     "subjects": "have a label for each row of the data, or be True to take the data's own labels",
 }
 
@@ -80,7 +81,7 @@ def in_data_order(
             what = frame.source or (whats[0] if len(whats) == 1 else option)
             plain = piece.plain and not by_column
             placed = place(Request(len(values[0]), keys, what, binding, plain), rows, omit)
-            if keys is not None and rows.people is None and option != "subjects":
+            if keys is not None and rows.people is None and option in ("covariates", "by"):
                 _check_one_row_each(placed, keys, rows, what)
         absent = placed.rows < 0 if placed.rows.min(initial=0) < 0 else None
         for name, what, own in zip(names, whats, values, strict=True):

@@ -14,7 +14,18 @@ from .._intake.sample import Sample
 from .._kernels.tails import pvalues_and_zscores
 from .._measures.description import Description
 from .._measures.measure import Measure
-from .._products.interface import AT_EQUAL_TIMES, AT_LAG, ERROR, FREEDOM, Evidence, Matrices, each
+from .._products.interface import (
+    AT_EQUAL_TIMES,
+    AT_LAG,
+    DF,
+    EFFECT_SIZE,
+    ERROR,
+    FREEDOM,
+    Evidence,
+    Matrices,
+    T,
+    each,
+)
 from .._products.kept import Kept
 from .._products.numbers import strongest_lag
 from .._products.unit_curves import Values
@@ -26,8 +37,9 @@ from .contrast import Contrast, Contrasted, moments
 from .pair_table import Pairs
 from .second_level import permutation
 from .second_level.borrowing import Moderation, moderation_of
+from .second_level.effect_size import effect_sizes, influences, squared_changes
 from .second_level.moderation import Prior
-from .second_level.regression import Regression, bytes_for, regression_of
+from .second_level.regression import Effect, Regression, bytes_for, regression_of
 from .tiling import block_width
 
 _BATCH_BYTES = 2**20
@@ -38,6 +50,8 @@ _LONG_POINTS, _KEPT_BYTES_OF_LONG = 400, 2**32
 _MODERATED = "_moderated"
 EFFECT = "_effect"
 """With its number, the name under which a watched pair has each effect of several."""
+SQUARE = "_square"
+"""That of the unbiased estimate of its squared change."""
 
 
 class Difference(NamedTuple):
@@ -87,6 +101,7 @@ class Watcher(Protocol):
 
     def numbers(self, at: Positions, values: Values, unit: Floats) -> None: ...
     def matrices(self, at: Positions, batch: Matrices, sums: Contrasted) -> None: ...
+    def influences(self, at: Positions, parts: Floats) -> None: ...
 
 
 class Test:
@@ -143,21 +158,24 @@ class Test:
             if own.numbers is None:
                 answer = self._of_matrices(own, of_part(matters, at), positions[at], watcher)
             else:
-                answer, lag = self._of_numbers(own, own.numbers, of_part(matters, at))
+                answer, lag, effect = self._of_numbers(own, own.numbers, of_part(matters, at))
                 extra = extra | {"lag": lag}
+                if self.leads and self.description.pools:
+                    extra |= self._sizes(own.numbers, effect)
                 if self.leads and (own.single_lags or self.description.scale == "covariance"):
                     extra |= self._changes_at(own, lag)
                 if watcher is not None:
                     unit = 0 * answer[0] + own.unit
                     tested = unit > 0
                     watcher.numbers(positions[at][tested], own.numbers[..., tested], unit[tested])
-            extra = (
-                self._changes(own, j[at], k[at], watcher is not None) | extra if self.leads else {}
-            )
+            if self.leads:
+                extra = self._changes(own, j[at], k[at], positions[at], watcher) | extra
             x, share, log_p = answer
             if self.leads and self._offered.equal_times:
                 extra[_MODERATED] = np.full(len(x), bool(self.moderation.equal_times))
-            tables.append(_pairs(j[at], k[at], x * own.unit, log_p, share, extra))
+            tables.append(
+                _pairs(j[at], k[at], x * own.unit, log_p, share, extra if self.leads else {})
+            )
         return Pairs.join(tables)
 
     def _of_matrices(
@@ -175,33 +193,41 @@ class Test:
 
     def _of_numbers(
         self, evidence: Evidence, values: Values, matters: Matters | None
-    ) -> tuple[tuple[Floats, Floats, Floats], Floats]:
-        """Return the same, and the lag that differs most."""
+    ) -> tuple[tuple[Floats, Floats, Floats], Floats, Effect | None]:
+        """Return the same, the lag that differs most, and the effect if there is only one lag."""
         (n, _, d, count), priors = values.shape, self.moderation.of_pairs(evidence.pairs)
         if d == 1:
-            answer = self._of_one_number(values[:, :, 0], priors.equal_times)
-            return answer[:3], np.zeros(count)
+            effect, log_p = self._of_one_number(values[:, :, 0], priors.equal_times)
+            return (effect.excess, effect.explained, log_p), np.zeros(count), effect
         matters, alone = None if evidence.single_lags else matters, _by_pair(values)
         found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
         log_p = log_pvalues(found)
         if evidence.single_lags:
             prior = priors.other_lags and priors.other_lags.of_pairs(np.arange(count).repeat(d))
-            *_, singles, sizes = self._of_one_number(alone, prior)
+            effect, singles = self._of_one_number(alone, prior)
+            sizes = effect.estimate
             log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
         else:
             sizes = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
-        return (found.statistic, found.rv, log_p), strongest_lag(sizes.reshape(count, d).T)
+        return (found.statistic, found.rv, log_p), strongest_lag(sizes.reshape(count, d).T), None
 
-    def _of_one_number(
-        self, values: Values, prior: Prior | None
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the same and the estimates, for `values` (unit, contrast, column)."""
+    def _sizes(self, values: Values, tested: Effect | None) -> dict[str, Floats]:
+        """Return the effect size at equal times, and the t-test if only those were `tested`."""
+        if tested is None:
+            fit = self.trait.fit(values[:, :, values.shape[2] // 2])
+            return {EFFECT_SIZE: effect_sizes(self.comparison, fit)}
+        size = effect_sizes(self.comparison, tested.fit)
+        t = np.copysign(tested.estimate / tested.error, size)
+        return {EFFECT_SIZE: size, T: t, DF: tested.df}
+
+    def _of_one_number(self, values: Values, prior: Prior | None) -> tuple[Effect, Floats]:
+        """Return the effect and the log p-value, for `values` (unit, contrast, column)."""
         effect, comparison = self.trait.test(values, prior, self.caution), self.comparison
         log_p, tail = effect.log_p, _tail(self.description, comparison, self.moderation.variance)
         if tail is not None:
             at = permutation.candidates(log_p, comparison.full, values, self.description.skewed)
             log_p[at] = np.maximum(log_p[at], self._of_skewed(values[..., at], tail))
-        return effect.excess, effect.explained, log_p, effect.estimate
+        return effect, log_p
 
     def _of_skewed(self, values: Values, tail: str) -> Floats:
         if tail == "permutation" or not values.size:
@@ -211,7 +237,12 @@ class Test:
         return trait.test(values, Prior.flat(len(values), values.shape[1], 0)).log_p
 
     def _changes(
-        self, evidence: Evidence, j: Positions, k: Positions, effects: bool
+        self,
+        evidence: Evidence,
+        j: Positions,
+        k: Positions,
+        positions: Positions,
+        watcher: Watcher | None,
     ) -> dict[str, Floats]:
         """Return the change in correlation, its error, and each level's correlation."""
         parts, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
@@ -221,7 +252,10 @@ class Test:
                 (left, right), basis = evidence.energies, self.comparison.cell_basis
                 own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
             prior = self.moderation.of_pairs(evidence.pairs).of_pairs(at).equal_times
-            parts.append(self._figures(r, own, evidence.bound, effects, prior))
+            figures, effects = self._figures(r, own, evidence.bound, prior)
+            if watcher is not None:
+                figures |= self._for_sets(effects, own, positions[at], watcher)
+            parts.append(figures)
         return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
 
     def _changes_at(self, evidence: Evidence, lag: Floats) -> dict[str, Floats]:
@@ -240,27 +274,39 @@ class Test:
         return {AT_LAG: change(at_lag), AT_EQUAL_TIMES: change(cells[:, middle])}
 
     def _figures(
-        self, r: Floats, own: Floats, bound: float, each_effect: bool, prior: Prior | None
-    ) -> dict[str, Floats]:
-        """`own` holds each cell's influence on the correlations `r`."""
+        self, r: Floats, own: Floats, bound: float, prior: Prior | None
+    ) -> tuple[dict[str, Floats], Floats]:
+        """Return a table's figures, and the effects as (effect, pair).
+
+        `own` holds each cell's influence on the correlations `r`.
+        """
         comparison, (names, weights) = self.comparison, _cell_weights(self.comparison)
         # That fit is between people, and leaves each one's own slope of amplitude.
-        sums = weights @ (own if comparison.slopes_within else r)
+        cells = own if comparison.slopes_within else r
+        sums = weights @ cells
         means, changes = (
             np.minimum(np.maximum(sums[: len(names)], -bound), bound),
             sums[len(names) :],
         )
         figures = dict(zip(names, means, strict=True))
         figures["change"] = comparison.change(changes)
-        if each_effect:
-            figures |= {f"{EFFECT}{at}": row for at, row in enumerate(changes)}
+        if not self.description.pools:
+            figures[EFFECT_SIZE] = effect_sizes(comparison, self.trait.fit(comparison.units(cells)))
         if len(effects := comparison.effects) > 1:
-            return figures
+            return figures, changes
         effect = self.trait.test(comparison.of_people(effects[0], own)[:, None], prior)
-        return figures | {
-            ERROR: effect.error * np.linalg.norm(effects[0].people),
-            FREEDOM: effect.df,
-        }
+        error = effect.error * np.linalg.norm(effects[0].people)
+        return figures | {ERROR: error, FREEDOM: effect.df}, changes
+
+    def _for_sets(
+        self, effects: Floats, cells: Floats, at: Positions, watcher: Watcher
+    ) -> dict[str, Floats]:
+        """Return the figures that sets add up, and show the `watcher` the errors of the effect."""
+        parts = [influences(self.comparison, effect, cells) for effect in self.comparison.effects]
+        if len(parts) == 1:
+            watcher.influences(at, parts[0])
+        figures = {f"{EFFECT}{number}": row for number, row in enumerate(effects)}
+        return figures | {SQUARE: squared_changes(self.comparison, effects, parts)}
 
 
 @remembered

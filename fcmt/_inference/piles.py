@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from .._base.aliases import Bools, Floats, Positions, Singles
 from .._kernels.contrasts import add_matrices, blank
@@ -43,6 +44,8 @@ class Pile:
     energy: float = 0.0
     bias: float = 0.0
     """Of numbers, their pairs and the trace of M; and the part of x that is no evidence."""
+    influence: Floats | float = 0.0
+    """Each subject's part in the error of the sum of the pairs' changes."""
 
     def add(self, other: "Pile") -> None:
         for own in (self, other):
@@ -50,6 +53,7 @@ class Pile:
         self.features += other.features
         self.pairs, self.energy = self.pairs + other.pairs, self.energy + other.energy
         self.bias += other.bias
+        self.influence = self.influence + other.influence
         if self.gram is not None and other.gram is not None:
             self.gram += other.gram
         if self.total is not None and other.total is not None:
@@ -116,6 +120,7 @@ class Gatherer:
         self._used, local = np.unique(sets, return_inverse=True)
         self._local = np.where(sets < 0, -1, local.reshape(sets.shape))
         self._units = np.zeros(len(self._used))
+        self._influences = np.zeros((len(self._used), self.n))
 
     def numbers(self, at: Positions, values: Values, unit: Floats) -> None:
         if not len(at):
@@ -142,8 +147,19 @@ class Gatherer:
         self._units = units
         add_matrices(*batch[1:6], own / np.where(sets < 0, 1, units[sets]), sets, self._sums)
 
+    def influences(self, at: Positions, parts: Floats) -> None:
+        """Add those of some pairs, which have the shape (person, pair), to their sets'."""
+        sets = self._local[at]
+        starts = np.arange(0, sets.size + 1, sets.shape[1])
+        entries = (sets >= 0).ravel().astype(float), np.maximum(sets, 0).ravel(), starts
+        member = csc_array(entries, shape=(len(self._used), len(at)))
+        self._influences[:, self.people] += member @ np.where(np.isnan(parts), 0, parts).T
+
     def piles(self) -> Piles:
-        return dict(self._of_numbers() if self._numbers else self._of_matrices())
+        piles = dict(self._of_numbers() if self._numbers else self._of_matrices())
+        for at, pile in piles.items():
+            pile.influence = self._influences[np.searchsorted(self._used, at)]
+        return piles
 
     def _of_matrices(self) -> Iterator[tuple[int, Pile]]:
         for at in np.flatnonzero(self._units).tolist():

@@ -12,6 +12,7 @@ from .._data.study import Study
 from .._data.variables import Modules
 from .._intake.sample import Sample, contributing_rows
 from .._measures.measure import Measure
+from .._products.intervals import bounds
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -19,7 +20,7 @@ from .absent import by_presence, people_of, sized_for_absent
 from .all_pairs import Plan, Tested, joined, tiles_of
 from .combination import Matters, simes
 from .confirming import LARGEST_CONFIRMED, confirmed
-from .difference import EFFECT, Difference, Test
+from .difference import EFFECT, SQUARE, Difference, Test
 from .pair_table import Pairs
 from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
 from .questions import busy_workers, combined, confirming_plan
@@ -70,6 +71,23 @@ class TestedSets(NamedTuple):
     log_p: Floats
     change: Floats
     pairs: Ints
+    lower: Floats | None = None
+    upper: Floats | None = None
+    rms_change: Floats | None = None
+    """Results of earlier releases lack these three."""
+
+    def column(self, name: str) -> Floats:
+        values = getattr(self, name)
+        return np.full(len(self.log_p), np.nan) if values is None else values
+
+
+class _Outcome(NamedTuple):
+    tiles: list[Tile]
+    logs: Floats
+    """The log p-values, as (measure, set)."""
+    errors: Floats
+    """The standard error of the sum of each set's changes."""
+    lead: Test
 
 
 class _Asked(NamedTuple):
@@ -93,19 +111,21 @@ def ask_sets(
     question: Difference, sample: Sample, sets: Sets, scheduler: Scheduler
 ) -> tuple[Tested, TestedSets]:
     """Test every pair and every set, from one computation of their products."""
-    tiles, logs, lead = _test_sets(question, sample, sets, np.ones(sets.total, bool), scheduler)
+    everything = np.ones(sets.total, bool)
+    tiles, logs, errors, lead = _test_sets(question, sample, sets, everything, scheduler)
     small = logs[0] <= np.log(LARGEST_CONFIRMED)
     if sample.confirming is not None and small.any():
         second = sample._replace(measures=(sample.confirming,), weights=(1.0,))
-        logs[0] = np.fmax(logs[0], _test_sets(question, second, sets, small, scheduler)[1][0])
+        logs[0] = np.fmax(logs[0], _test_sets(question, second, sets, small, scheduler).logs[0])
     tested = joined(tiles, sample.block, sample.chosen)
-    return tested, _with_changes(simes(logs, np.array(sample.weights)), tested.pairs, sets, lead)
+    log_p = simes(logs, np.array(sample.weights))
+    return tested, _with_changes(log_p, errors, tested.pairs, sets, lead)
 
 
 def _test_sets(
     question: Difference, sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
-) -> tuple[list[Tile], Floats, Test]:
-    """Return the tested pairs, the log p-values (measure, set) of those `wanted`, and the lead."""
+) -> _Outcome:
+    """Test the `wanted` sets, and their pairs."""
     assert sample.study is not None
     study = sample.study if sample.has_absent else None
     tests = [
@@ -142,7 +162,7 @@ def _test_sets(
 
     tiles = tiles_of(scheduler, sample.block, plan.width, sample.chosen)
     shared, done = scheduler.share(tuple(asked)), list[Tile]()
-    logs = np.full((len(asked), sets.total), np.nan)
+    logs, errors = np.full((len(asked), sets.total), np.nan), np.zeros(sets.total)
     for batch in _batches(size, _PASS_BYTES):
         piles: list[Piles] = [{} for _ in asked]
         gather = partial(_gather_tile, sets, batch.start + np.flatnonzero(wanted[batch]))
@@ -151,6 +171,7 @@ def _test_sets(
             done += [tile] * (not batch.start)
             for whole, own in zip(piles, found, strict=True):
                 add_piles(whole, own)
+        errors[list(piles[0])] = [np.linalg.norm(pile.influence) for pile in piles[0].values()]
         places = [
             (row, some)
             for part in _batches(size[batch], _TASK_BYTES)
@@ -161,7 +182,7 @@ def _test_sets(
         for place, log_p in zip(places, scheduler.map(_test, tasks, "Testing sets"), strict=True):
             logs[place] = log_p
         del tasks
-    return done, logs, tests[0]
+    return _Outcome(done, logs, errors, tests[0])
 
 
 def any_single_pair(pairs: Pairs) -> float:
@@ -239,19 +260,25 @@ def _test(asked: tuple[_Asked, ...], row: int, piles: list[Pile]) -> Floats:
     return log_pvalues_of(asked[row].test, piles)
 
 
-def _with_changes(log_p: Floats, pairs: Pairs, sets: Sets, test: Test) -> TestedSets:
+def _with_changes(
+    log_p: Floats, errors: Floats, pairs: Pairs, sets: Sets, test: Test
+) -> TestedSets:
     """A set's change is that of the mean of its correlations.
 
     If their signs depend on the order of the variables, it is their changes' root mean square.
     """
     counts = sets.sums(pairs.j, pairs.k, np.ones(len(pairs.j)))
-    columns = (
-        (pairs.extra or {}).get(f"{EFFECT}{at}", pairs.rv)
-        for at in range(len(test.comparison.effects))
-    )
-    effects = np.array([sets.sums(pairs.j, pairs.k, own) for own in columns])
-    change = test.comparison.change(effects / np.where(counts, counts, np.nan))
+    divisor, figures = np.where(counts, counts, np.nan), pairs.extra or {}
+
+    def mean(name: str, power: int = 1) -> Floats:
+        return sets.sums(pairs.j, pairs.k, figures.get(name, pairs.rv) ** power) / divisor
+
+    effects = np.array([mean(f"{EFFECT}{at}") for at in range(len(test.comparison.effects))])
+    change, lower, upper = test.comparison.change(effects), np.nan * counts, np.nan * counts
     if test.description.antisymmetric:
-        squares = sets.sums(pairs.j, pairs.k, (pairs.extra or {}).get("change", pairs.rv) ** 2)
-        change = np.sqrt(squares / np.where(counts, counts, np.nan))
-    return TestedSets(np.where(counts, np.nan_to_num(log_p), np.nan), change, counts.astype(int))
+        change = np.sqrt(mean("change", 2))
+    elif len(effects) == 1:
+        lower, upper = bounds(change, errors / divisor, np.full(sets.total, test.trait.df), 0.95)
+    log_p = np.where(counts, np.nan_to_num(log_p), np.nan)
+    rms_change = np.sqrt(np.maximum(mean(SQUARE), 0))
+    return TestedSets(log_p, change, counts.astype(int), lower, upper, rms_change)

@@ -19,13 +19,15 @@ _BARE = ("by", "covariates")  # an array has no name but its option's
 _CANCELS = "; it cancels within people: add it to by, to ask whether the change depends on it"
 
 
-def with_account(record: Record, study: Study) -> Record:
+def with_account(record: Record, study: Study | None) -> Record:
     """`study` is that of the rows which take part."""
-    if not (study.columns or record.subjects or record.exclusions):
+    if not ((study and study.columns) or record.subjects or record.exclusions):
         return record
-    design, categorical = _of_study(study)
+    design, categorical = ((), ()) if study is None else _of_study(study)
     design = (*design, *_matches(record.matches), *map(_exclusion, record.exclusions))
     reasons = tuple((own.why, len(own.names) * own.whole) for own in record.exclusions)
+    rows = tuple(len(own.names) * (not own.whole) for own in record.exclusions)
+    record = record._replace(rows_left_out=rows if any(rows) else None)
     return record._replace(design=design, categorical=categorical or None, reasons=reasons or None)
 
 
@@ -81,5 +83,7 @@ def _matches(matches: Sequence["Matched"]) -> Iterator[str]:
 
 
 def _exclusion(own: Exclusion) -> str:
-    count = _count(len(own.names), "person", "people") if own.whole else "some rows"
+    count = (
+        _count(len(own.names), "person", "people") if own.whole else _count(len(own.names), "row")
+    )
     return f"Left out {count}, as {own.why}: {listing(own.names, 8)}"

@@ -10,7 +10,7 @@ from .._data.observations import Observations
 from .._data.on_disk import RowsOnDisk, is_mapped
 from .._data.origin import Origin
 from .._data.rows import Rows
-from .._data.study import Exclusion, Study
+from .._data.study import Study
 from .record import Record
 
 
@@ -38,17 +38,23 @@ def _record(design: Design, options: Options, origin: Origin) -> Record:
         "omit" if options.omit else None,
         left_out=tuple(left_out) or None,
         matches=design.matches,
-        exclusions=(*(Exclusion(*own, False) for own in origin.dropped), *design.exclusions),
+        exclusions=(*origin.exclusions, *design.exclusions),
         n_rows=None if design.kept is None else len(design.kept),
+        groups=design.groups,
     )
 
 
 def _of_rows(data: Curves | Observations, kept: Positions) -> Curves | Observations:
-    """Messages still call the rest by their old positions, and no padding outlasts the scans."""
+    """Messages still call the rest by their old positions."""
     data = data._replaced(subjects=rows_of(data).names)
     if isinstance(data, Curves) and is_mapped(data.values) and (np.diff(kept) != 1).any():
         data = data._replaced(values=RowsOnDisk(data.values, np.arange(data.n_subjects)))
     part = data.select(kept)
-    if isinstance(part, Curves) and (lengths := part._origin.lengths) is not None:
-        return part.select(time=(None, part.grid[lengths.max() - 1]))
-    return part
+    return without_padding(part) if isinstance(part, Curves) else part
+
+
+def without_padding(curves: Curves) -> Curves:
+    """Cut off the times that only rows which were left out had."""
+    if (lengths := curves._origin.lengths) is None:
+        return curves
+    return curves.select(time=(None, curves.grid[lengths.max() - 1]))

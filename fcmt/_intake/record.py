@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._base.aliases import Floats, Ints
 from .._base.choices import Lags, NanPolicy, Response, Standardize
-from .._data.study import Exclusion
+from .._data.study import Column, Exclusion
 
 if TYPE_CHECKING:
     from .._data.tables import Matched
@@ -57,10 +57,14 @@ class Record(NamedTuple):
     categorical: tuple[str, ...] | None = None
     reasons: tuple[tuple[str, int], ...] | None = None
     """Why rows were left out, and how many people lost all of theirs; 0 if each kept some."""
+    rows_left_out: tuple[int, ...] | None = None
+    """For each of those reasons, the rows that were left out, unless it counts people."""
     design: tuple[str, ...] | None = None
     """In words, which are made from the next two and take their place among the settings."""
     matches: tuple["Matched", ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
+    groups: Column | None = None
+    """For `leave_one_out`: the site of each row of the curves. It is no setting."""
 
     def settings(self) -> dict[str, object]:
         if self is NOTHING:
@@ -69,6 +73,7 @@ class Record(NamedTuple):
             key: value for key, value in zip(self._fields, self, strict=True) if value is not None
         }
         del own["matches"], own["exclusions"]
+        own.pop("groups", None)
         return own if self.by is None else own | {"levels": self.levels}  # None for a slope
 
 

@@ -74,7 +74,7 @@ def take_in(
 
         pairs = chosen_pairs(options, sample.curves.names)
         sample = sample._replace(record=sample.record._replace(pairs=pairs))
-    if sample.study is None:
+    if sample.study is None and not sample.record.exclusions:
         return sample
     return sample._replace(record=with_account(sample.record, sample.study))
 

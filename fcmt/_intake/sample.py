@@ -72,7 +72,8 @@ class Sample(NamedTuple):
         block, context = self.block.of_rows(rows), self.context and self.context.of_rows(rows)
         study = self.study and self.study.take(rows)
         comparison = Comparison(study) if study and self.comparison else None
-        return self._replace(block=block, study=study, context=context, comparison=comparison)
+        part = self._replace(block=block, study=study, context=context, comparison=comparison)
+        return part if self.rows is None else part._replace(rows=self.rows[rows])
 
     @property
     def chosen(self) -> Positions | None:
@@ -101,6 +102,8 @@ class Sample(NamedTuple):
             axes["filled"] = origin.filled
         if origin.detrended is not None:
             axes["detrended"] = origin.detrended
+        if origin.rescaled:
+            axes["rescaled"] = True
         return axes | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:

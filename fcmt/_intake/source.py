@@ -44,6 +44,8 @@ def opened(source: Source, options: Options, gaps: bool = False, tests: bool = T
         from .designing import designed
 
         data, study, record = designed(data, options, not tests and (gaps or options.omit))
+    elif data._origin.dropped:
+        record = Record(exclusions=data._origin.exclusions)
     if data._origin.bad is not None:
         from .._data.marks import without_bad_spans
 

@@ -94,7 +94,8 @@ def _of_gaps(curves: Curves, points: Ints, shared: bool) -> Iterator[Finding]:
         yield Finding(
             kinds.DataWarning,
             f"Scans have from {own.min()} to {own.max()} time points. Pass "
-            "lags= to pool over time, or read them with crop=True.",
+            "lags= to pool over time, or read them with crop=True. For strides or the like, use "
+            "data.rescale_time().",
         )
     if shared and (gaps := ~absent & (points < lengths(curves)[:, None])).any():
         yield Finding(

@@ -37,7 +37,7 @@ class Ready(SubjectMatrices):
         measure = redescribed(self, fisher=correlations, skewed=unsigned)
         largest = 1 if correlations else np.maximum(high, -low).max(where=~constant, initial=0)
         if runs.n == block.n and np.count_nonzero(constant) == p:  # they serve as they are
-            tested = _fisher_z if correlations else partial(_scaled, largest)
+            tested = fisher_z if correlations else partial(_scaled, largest)
             return replace(measure, storage=self.storage._replace(tested=tested)), block
         require_memory(4 * runs.n * p * p, "A copy of these matrices", "Use fewer variables.")
         values, above = np.empty((runs.n, p, p), np.float32), ~np.tri(p, dtype=bool)
@@ -53,7 +53,7 @@ class Ready(SubjectMatrices):
         return measure, made
 
 
-def _fisher_z(entries: Values) -> Values:
+def fisher_z(entries: Values) -> Values:
     return fisher(entries.astype(np.float32, copy=False))
 
 

@@ -77,7 +77,10 @@ def not_finite(
         cure = "Set it to NaN, and pass" if np.isinf(curve[point]) else "Pass"
         cure += " nan_policy='omit' to leave such points out."
     elif curves._origin.lengths is not None and point >= curves._origin.lengths[subject]:
-        cure = "These scans differ in length: pool over time with lags=, or read with crop=True."
+        cure = (
+            "These scans differ in length: pool over time with lags=, or read with crop=True. For "
+            "strides or the like, use data.rescale_time()."
+        )
     elif omit:
         cure = (
             cure.replace("smooth(data)", "smooth(data, nan_policy='omit')")

@@ -35,6 +35,9 @@ TEST, TESTED_EFFECT = "_test", "_tested_effect"
 COVARIANCE_CHANGE = "change_in_covariance"
 """What ``scale="covariance"`` tests at equal times, in the data's units."""
 
+EFFECT_SIZE, T, DF = "effect_size", "t", "df"
+"""Of a comparison: d or the partial correlation; and if a t-test gives the p-value, its figures."""
+
 LANES = 16
 """The kernels take variables, rows or pairs this many at a time."""
 

@@ -16,7 +16,8 @@ from .stack import Table, by_labelled_time, simplest, stack
 _SPECTRA = "mne.time_frequency.spectrum"
 _UNEQUAL = (
     "Or cut all to the shortest with fcmt.read(data, crop=True). Or pool over time with lags=, for "
-    "which lengths may differ."
+    "which lengths may differ. For strides or the like, read with pad=True and call "
+    "data.rescale_time()."
 )
 
 

@@ -26,7 +26,7 @@ from .subject_tables import Remarks, Shape, counted, read_tables
 
 _UNEQUAL = (
     "Or pass crop=True to cut all to the shortest. Or pool over time with lags=, after "
-    "fcmt.read(path, pad=True)."
+    "fcmt.read(path, pad=True). For strides or the like, use data.rescale_time()."
 )
 
 

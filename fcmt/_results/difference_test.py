@@ -14,7 +14,7 @@ from .._inference.combination import simes
 from .._inference.sets import Sets, TestedSets
 from .network import Network
 from .recorded import Recorded, Setting, cached
-from .set_tests import SetTests
+from .set_tests import FIGURES, SIZES, SetTests
 from .storage import SavedSets, save
 
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ class DifferenceTest(Recorded):
     change : float
         That of the mean of all correlations. Imaginary coherency has no mean over pairs, so there
         it is the root mean square of their changes, in every set.
+    lower, upper, rms_change : float
+        Of all pairs, as in `SetTests`.
     alpha, correction, names, settings
         As in `Network`. Each setting is an attribute too.
     """
@@ -54,6 +56,9 @@ class DifferenceTest(Recorded):
     alpha: Setting[float] = Setting()
     correction: Setting[choices.Correction] = Setting()
     names: Setting[tuple[str, ...]] = Setting()
+    lower: Setting[float] = Setting()
+    upper: Setting[float] = Setting()
+    rms_change: Setting[float] = Setting()
     _modules: Modules
     _sets: TestedSets
     _singles: float
@@ -65,6 +70,7 @@ class DifferenceTest(Recorded):
                 name: getattr(network, name)
                 for name in ("alpha", "correction", "names", "_settings")
             },
+            **{name: float(sets.column(name)[0]) for name in SIZES},
             network=network,
             _modules=modules,
             _sets=sets,
@@ -131,13 +137,14 @@ class DifferenceTest(Recorded):
 
     def _columns(self) -> dict[str, list[object]]:
         overall = self.pvalue, self.pvalue, self.pvalue <= self.alpha, self.change
-        rows: list[tuple[object, ...]] = [("overall", "", "", *overall, self.network.n_tests)]
+        sizes = self.network.n_tests, self.lower, self.upper, self.rms_change
+        rows: list[tuple[object, ...]] = [("overall", "", "", *overall, *sizes)]
         for title, own in self._families().items():
-            figures = own.pvalue, own.qvalue, own.significant, own.change, own.n_pairs
+            figures = [getattr(own, name) for name in FIGURES]
             for name, *row in zip(own.names, *(x.tolist() for x in figures), strict=True):
                 rows.append((title, *((name, "") if isinstance(name, str) else name), *row))
-        titles = "family source target pvalue qvalue significant change n_pairs"
-        return dict(zip(titles.split(), map(list, zip(*rows, strict=True)), strict=True))
+        titles = ("family", "source", "target", *FIGURES)
+        return dict(zip(titles, map(list, zip(*rows, strict=True)), strict=True))
 
     def _families(self) -> dict[str, SetTests[Any]]:
         modules: dict[str, SetTests[Any]] = {"modules": self.modules} if self.modules else {}
@@ -173,6 +180,12 @@ class DifferenceTest(Recorded):
     def _change_of_set(self) -> str:
         return "root mean square change" if self._measure.antisymmetric else "mean change"
 
+    def _sizes_in_words(self, tests: SetTests[Any], at: int) -> str:
+        lower, upper, rms = (getattr(tests, name)[at] for name in SIZES)
+        interval = "" if np.isnan(lower) else f" ({lower:+.2g} to {upper:+.2g})"
+        told = np.isnan(rms) or self._measure.antisymmetric
+        return interval + ("" if told else f", {rms:.2g} either way")
+
     def _findings(self, shown: int = _SHOWN) -> list[str]:
         doubt = "; no evidence of a difference, which is no proof of equality"
         lines = [f"Any difference: p = {self.pvalue:.3g}{doubt * (not self.pvalue <= self.alpha)}"]
@@ -183,7 +196,7 @@ class DifferenceTest(Recorded):
             for at in found[np.argsort(own.pvalue[found], kind="stable")][:shown]:
                 lines.append(
                     f"  {_in_words(own.names[at])}: q = {own.qvalue[at]:.2g}, "
-                    f"{self._change_of_set} {own.change[at]:+.2g}"
+                    f"{self._change_of_set} {own.change[at]:+.2g}{self._sizes_in_words(own, at)}"
                 )
             lines += [f"  and {len(found) - shown} more"] * (0 < shown < len(found))
         edges = len(self.network.edges)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
 from .._inference.pair_table import Pairs
-from .._products.interface import COVARIANCE_CHANGE, TEST, TESTED_EFFECT
+from .._products.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, TEST, TESTED_EFFECT, T
 from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import scipy.sparse
 
     from .difference_test import DifferenceTest
+    from .leave_one_out import LeaveOneOut
     from .network import Network
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
@@ -90,13 +91,17 @@ def write_table(
     _write_rows(chain([columns], chain.from_iterable(blocks)), file, delimiter, names)
 
 
-def write_sets(test: "DifferenceTest", file: BinaryIO, *, delimiter: str) -> None:
-    """Write the table of a difference test's `to_frame`, likewise."""
-    columns = test._columns()
-    for end in ("source", "target"):
-        columns[end] = [_as_text(str(name)) for name in columns[end]]
-    rows = chain([columns], zip(*columns.values(), strict=True))
-    _write_rows(rows, file, delimiter, (*test.names, *test._modules.labels))
+def write_columns(
+    result: "DifferenceTest | LeaveOneOut", file: BinaryIO, *, delimiter: str
+) -> None:
+    """Write the table of another result's `to_frame`, likewise."""
+    columns = result._columns()
+    rows = [
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in zip(*columns.values(), strict=True)
+    ]
+    names = (cell for row in rows for cell in row if isinstance(cell, str))
+    _write_rows([columns, *rows], file, delimiter, names)
 
 
 def _as_text(name: str) -> str:
@@ -141,7 +146,8 @@ def _columns(
         columns["lag_points"] = in_points(columns["lag"], network.grid)
     if COVARIANCE_CHANGE in columns:
         columns[COVARIANCE_CHANGE] = columns.pop(COVARIANCE_CHANGE)
-    return columns | deciding_tests(network, pairs)
+    sizes = {name: columns.pop(name) for name in (EFFECT_SIZE, T, DF) if name in columns}
+    return columns | deciding_tests(network, pairs) | sizes
 
 
 def deciding_tests(network: "Network", pairs: Pairs) -> dict[str, NDArray[Any]]:

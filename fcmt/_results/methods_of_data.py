@@ -38,14 +38,17 @@ def _extent(result: Recorded, points: int) -> str:
 
 
 def _left_out(result: Recorded) -> list[str]:
-    def who(count: int) -> str:
-        return f"{counted(count, 'further subject')} {were(count)}"
+    def who(people: int, rows: int = 0) -> str:
+        if people:
+            return f"{counted(people, 'further subject')} {were(people)}"
+        return f"{counted(rows, 'recording')} {were(rows)}" if rows else "Some recordings were"
 
     if not result.reasons:
         return [f"{who(len(result.left_out))} left out."] * bool(result.left_out)
+    counts = result.settings.get("rows_left_out", [0] * len(result.reasons))
     return [
-        f"{who(count) if count else 'Some recordings were'} left out, as {why}."
-        for why, count in result.reasons
+        f"{who(people, rows)} left out, as {why}."
+        for (why, people), rows in zip(result.reasons, counts, strict=True)
     ]
 
 
@@ -55,6 +58,8 @@ def preparation(result: Recorded) -> list[str]:
     if settings.get("matrices"):
         omitted = result.nan_policy == "omit"
         return ["Any missing entries were left out of their pairs' tests."] * omitted
+    if settings.get("rescaled"):
+        sentences.append("Time was rescaled linearly to run from 0 to 1 within each recording.")
     if filled := settings.get("filled"):
         sentences.append(
             f"Gaps in the data ({counted(filled, 'point')}) were filled by interpolation."

@@ -16,7 +16,7 @@ from .._base.options import Options
 from .._base.warnings import SmallSampleWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
-from .._products.interface import ERROR, FISHER_GAP, FREEDOM
+from .._products.interface import EFFECT_SIZE, ERROR, FISHER_GAP, FREEDOM, T
 from .._products.intervals import bounds
 from .._run.memory import require_memory
 from .prose import counted, were
@@ -59,6 +59,9 @@ class Network(Recorded):
     change : ndarray, shape (p, p)
         Of a difference network: the second level's correlation at equal times less the first's,
         or the slope; among several groups, the range.
+    effect_size : ndarray, shape (p, p)
+        Of a difference network, at equal times and on the tested scale: Cohen's d for levels, and
+        the partial correlation for a slope. Like `change`, it is too large on average for edges.
     correlations : mapping
         From each of its levels to a (p, p) array of that level's correlations.
     adjacency : ndarray of bool, shape (p, p)
@@ -238,6 +241,10 @@ class Network(Recorded):
         return self._figure("change")
 
     @cached
+    def effect_size(self) -> Floats:
+        return self._figure(EFFECT_SIZE)
+
+    @cached
     def correlations(self) -> Mapping[str, Floats]:
         if not (levels := self._settings.get("levels")):
             raise AttributeError("correlations")
@@ -323,7 +330,8 @@ class Network(Recorded):
 
         `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures, such as the
         `lower` and `upper` bounds of the 95% `interval`. By default they are there for a
-        difference network, and if an option described the study.
+        difference network, and if an option described the study. A comparison also has
+        `effect_size`, and `t` and `df` if its p-values come from one t-test.
 
         With ``lags="auto"``, `test` says which test gave the pair its p-value, and `effect` is that
         test's: the mean or its change at "equal times", the same at the pair's `lag` for "lags",
@@ -404,10 +412,13 @@ class Network(Recorded):
 
     def _is_directed(self, figure: str) -> bool:
         """Tell whether a figure changes sign when the two variables swap."""
-        if figure.startswith(("change", "lower", "upper")) and not self._has_signed_change:
-            return False
-        signed = figure.startswith(("correlation", "change", "lower", "upper"))
-        return figure.startswith("lag") or (signed and self._measure.antisymmetric)
+        return figure.startswith("lag") or (self._is_signed(figure) and self._measure.antisymmetric)
+
+    def _is_signed(self, figure: str) -> bool:
+        """Tell whether a figure has a meaningful zero and two directions."""
+        if figure.startswith(("change", "lower", "upper")) or figure in (EFFECT_SIZE, T):
+            return self._has_signed_change
+        return figure.startswith(("correlation", "lag"))
 
     @property
     def _has_signed_change(self) -> bool:
@@ -490,6 +501,8 @@ class Network(Recorded):
         if self.pairs is not None:
             chosen = f"{counted(len(self.pairs), 'chosen pair')} {were(len(self.pairs))}"
             lines.append(f"Only the {chosen} tested and counted")
+        if "rescaled" in self._settings:
+            lines.append("Time runs from 0 to 1 of each row's own span")
         if "detrended" in self._settings:
             lines.append(f"Each curve lost its own trend of order {self.detrended}")
         if (why := self._why_outdated()) is not None:

@@ -19,11 +19,14 @@ from .._products.interface import (
     AT_EQUAL_TIMES,
     AT_LAG,
     COVARIANCE_CHANGE,
+    DF,
+    EFFECT_SIZE,
     ERROR,
     FISHER_GAP,
     FREEDOM,
     TEST,
     TESTED_EFFECT,
+    T,
 )
 from .network import Network
 
@@ -73,6 +76,8 @@ def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
     else:
         estimates = measure.pools
     names += [ERROR, FREEDOM] * estimates + [FISHER_GAP] * (FISHER_GAP in found)
+    if record.by is not None:
+        names += [EFFECT_SIZE] + [T, DF] * (estimates and sample.null == "student")
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}
     if record.by is not None and measure.pools and measure.scale == "covariance":
         extra[COVARIANCE_CHANGE] = found.get(AT_EQUAL_TIMES, pairs.rv * np.nan)

@@ -187,16 +187,9 @@ class Recorded:
         return [f"  {line}" if at else line for at, line in enumerate(self.design)]
 
     def _comparison(self) -> str:
-        """Say what a change is the change of."""
-        if "interaction" in self.settings:
-            text = self.settings["interaction"]
-        elif self.levels is None:
-            text = "slope" if self.by == "by" else f"slope with {self.by}"
-        elif len(self.levels) == 2:
-            text = f"{self.levels[1]} minus {self.levels[0]}"
-        else:
-            text = f"range among {', '.join(self.levels)}"
-        return text + ", paired" * self.paired + ", partial" * self.settings.get("conditional", 0)
+        return comparison_in_words(self.settings) + ", partial" * self.settings.get(
+            "conditional", 0
+        )
 
     def _study_options(self) -> dict[str, object]:
         """Return those worth showing beside the result."""
@@ -224,3 +217,17 @@ class Recorded:
         """Return what a view of this result records in its turn."""
         own = {key: value for key, value in self.settings.items() if key in _OF_STUDY}
         return own | {"n_subjects": self.n_subjects} if own else None
+
+
+def comparison_in_words(settings: Mapping[str, Any]) -> str:
+    """Say what a change is the change of."""
+    by, levels = settings["by"], settings["levels"]
+    if "interaction" in settings:
+        text = settings["interaction"]
+    elif levels is None:
+        text = "slope" if by == "by" else f"slope with {by}"
+    elif len(levels) == 2:
+        text = f"{levels[1]} minus {levels[0]}"
+    else:
+        text = f"range among {', '.join(levels)}"
+    return text + ", paired" * settings["paired"]

@@ -1,7 +1,7 @@
 """A family of tests, each of a set of pairs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas
 
 _Name = TypeVar("_Name", str, tuple[str, str])
+SIZES = ("lower", "upper", "rms_change")
+FIGURES = ("pvalue", "qvalue", "significant", "change", "n_pairs", *SIZES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +37,11 @@ class SetTests(Generic[_Name]):
         it, and not in the test, so a significant set may have a change near zero.
     n_pairs : ndarray of int
         Those that were tested.
+    lower, upper : ndarray
+        The 95% interval of `change`, for one set at a time. NaN where `change` has no sign.
+    rms_change : ndarray
+        How much the set's pairs change in either direction: the root mean square of their true
+        changes, less what noise adds to it. Among several levels, it is that between any two.
     """
 
     names: tuple[_Name, ...]
@@ -43,6 +50,14 @@ class SetTests(Generic[_Name]):
     significant: Bools
     change: Floats
     n_pairs: Ints
+    lower: Floats
+    upper: Floats
+    rms_change: Floats
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of earlier releases lack the sizes."""
+        unknown = read_only(np.full(len(state["names"]), np.nan))
+        vars(self).update(dict.fromkeys(SIZES, unknown) | state)
 
     @staticmethod
     def _of(
@@ -60,6 +75,7 @@ class SetTests(Generic[_Name]):
             read_only(significant),
             read_only(sets.change[at]),
             read_only(sets.pairs[at]),
+            *(read_only(sets.column(name)[at]) for name in SIZES),
         )
 
     def __len__(self) -> int:
@@ -69,10 +85,9 @@ class SetTests(Generic[_Name]):
         """Return a pandas table with a row for each set, in the order of `names`."""
         labels = np.array(self.names, object).reshape(len(self), -1).T
         titles = ["variable"] if len(labels) == 1 else ["source", "target"]
-        figures = ("pvalue", "qvalue", "significant", "change", "n_pairs")
         columns = dict(zip(titles, labels, strict=True))
         return require("pandas", "to_frame").DataFrame(
-            columns | {name: getattr(self, name) for name in figures}
+            columns | {name: getattr(self, name) for name in FIGURES}
         )
 
     def __repr__(self) -> str:

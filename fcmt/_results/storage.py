@@ -1,7 +1,8 @@
 """The saved format: a ZIP archive of one JSON header and NumPy arrays, without pickles.
 
-A change to what is written needs a new `_VERSION`, and `read` must keep opening the old ones. A
-file bears the oldest version that holds all of it: 2 for a network, and 3 with tests of sets.
+A change that an older release would misread needs a new `_VERSION`; a further figure does not.
+`read` must keep opening the old ones. A file bears the oldest version that holds all of it: 2 for
+a network, and 3 with tests of sets.
 """
 
 import json
@@ -147,8 +148,9 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
 def _sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedSets:
     own = {key: _decode(value, archive) for key, value in header.items()}
     modules = Modules(tuple(map(str, own["labels"])), own["member"])
-    sets = TestedSets._make(own[key] for key in TestedSets._fields)
-    if modules.member.shape != (p,) or {c.shape for c in sets} != {(Sets(modules).total,)}:
+    sets = TestedSets(**{key: own[key] for key in TestedSets._fields if key in own})
+    shapes = {sets.column(name).shape for name in TestedSets._fields}
+    if modules.member.shape != (p,) or shapes != {(Sets(modules).total,)}:
         raise ValueError("the columns of its sets do not match")
     if np.any(sets.log_p > 0) or own["singles"] > 0:
         raise ValueError("a p-value is out of range")

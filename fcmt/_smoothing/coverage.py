@@ -98,6 +98,7 @@ def warn_if_extrapolated(
             "The method assumes dense sampling of the whole domain, but there is far extrapolation "
             f"in variables {listing([names[j] for j in np.flatnonzero(far)])}: a curve of "
             f"{names[j]!r} is observed on [{first[i, j]:.10g}, {last[i, j]:.10g}], and the grid "
-            f"spans [{grid[0]:.10g}, {grid[-1]:.10g}]. Give a grid= that the curves cover.",
+            f"spans [{grid[0]:.10g}, {grid[-1]:.10g}]. Give a grid= that the curves cover. If "
+            "each is one stride, breath or the like, use data.rescale_time() instead.",
             SparseSamplingWarning,
         )

@@ -10,6 +10,7 @@ Examples
 >>> ax.figure.savefig("network.png")
 """
 
+from ._forest import leave_one_out
 from ._inspection import inspection
 from ._networks import criterion, matrix, network, pvalues
 from ._pairs import cross_correlation, pair_difference, surface
@@ -20,6 +21,7 @@ __all__ = [
     "cross_correlation",
     "difference_test",
     "inspection",
+    "leave_one_out",
     "matrix",
     "network",
     "pair_difference",

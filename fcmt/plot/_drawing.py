@@ -49,6 +49,11 @@ class Groups(NamedTuple):
         return np.lexsort((within, self.member))
 
 
+def check_result(result: object, kind: type) -> None:
+    if not isinstance(result, kind):
+        raise TypeError(f"Expected an fcmt.{kind.__name__}; got a {type(result).__name__}.")
+
+
 def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     if ax is not None:
         return ax
@@ -211,13 +216,6 @@ def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
     )
 
 
-def is_signed(network: Network, value: str) -> bool:
-    """Tell whether a figure has a meaningful zero and two directions."""
-    if value.startswith("change"):
-        return network._has_signed_change
-    return value.startswith(("correlation", "lag"))
-
-
 class _Unsaid(str):
     """A default that can be told from the same word given by the caller."""
 
@@ -271,7 +269,7 @@ def colour_bar(
         artist.set_cmap(cmap or _lag_colours(longest))
         apart = max(1, -(-longest // 4))
         ticks = step * apart * np.arange(-(longest // apart), longest // apart + 1)
-    elif is_signed(network, value):
+    elif network._is_signed(value):
         reach = np.nanmax(np.abs(values), initial=0) or 1.0
         artist.set_clim(-reach, reach)
         artist.set_cmap(cmap or _diverging())

@@ -62,7 +62,7 @@ def network(
     -------
     matplotlib.axes.Axes
     """
-    _check_network(net)
+    _drawing.check_result(net, Network)
     value = _drawing.default_value(net, value)
     edges = net._edge_table.take(slice(check_count("max_edges", max_edges)))
     edges = edges.take(slice(None, None, -1))
@@ -143,7 +143,7 @@ def matrix(
     -------
     matplotlib.axes.Axes
     """
-    _check_network(net)
+    _drawing.check_result(net, Network)
     value = _drawing.default_value(net, value)
     pairs = net._table if all_pairs else net._edge_table
     values = _drawing.figure_of(net, pairs, value)
@@ -158,7 +158,7 @@ def matrix(
     block = -(-p // _MOST_CELLS)
     cell, cells = np.argsort(sequence) // block, -(-p // block)
     image = np.full((cells, cells), np.nan)
-    rows, columns, signed = cell[pairs.j], cell[pairs.k], _drawing.is_signed(net, value)
+    rows, columns, signed = cell[pairs.j], cell[pairs.k], net._is_signed(value)
     weakest_first = np.argsort(np.abs(values) if signed else values)  # the last in a cell stays
     upper = np.minimum(rows, columns)[weakest_first], np.maximum(rows, columns)[weakest_first]
     directed = net._is_directed(value)
@@ -220,7 +220,7 @@ def pvalues(net: Network, *, bins: Integer = 40, ax: "Axes | None" = None) -> "A
     -------
     matplotlib.axes.Axes
     """
-    _check_network(net)
+    _drawing.check_result(net, Network)
     if net.settings.get("max_alpha") is not None:
         raise ValueError(
             "The histogram needs every p-value, but this network was made with keep='edges'. "
@@ -253,7 +253,7 @@ def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    _check_network(net)
+    _drawing.check_result(net, Network)
     penalties, values, chosen = map(net.settings.get, ("penalty_grid", "criterion", "penalty"))
     if penalties is None or values is None or chosen is None:
         raise ValueError(
@@ -302,11 +302,6 @@ def _if_null(net: Network) -> str:
     if "interaction" in net.settings:
         return "if no connection showed an interaction"
     return "if no connection differed" if net.levels else "if no connection had a slope"
-
-
-def _check_network(net: object) -> None:
-    if not isinstance(net, Network):
-        raise TypeError(f"Expected an fcmt.Network; got a {type(net).__name__}.")
 
 
 def _inches(count: int, name_width: float, per_node: float) -> float:

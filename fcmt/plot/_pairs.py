@@ -39,8 +39,7 @@ def surface(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(surface, Surface):
-        raise TypeError(f"Expected an fcmt.Surface; got a {type(surface).__name__}.")
+    _drawing.check_result(surface, Surface)
     ax = _drawing.axes(ax, (5.6, 4.6))
     _heat_map(ax, surface, cmap)
     if surface.significant is not None:
@@ -111,8 +110,7 @@ def cross_correlation(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(function, CrossCorrelation):
-        raise TypeError(f"Expected an fcmt.CrossCorrelation; got a {type(function).__name__}.")
+    _drawing.check_result(function, CrossCorrelation)
     ax = _drawing.axes(ax, (6, 4))
     if len(function.delays) == 1:
         _people.of_everyone(ax, function, color)
@@ -158,8 +156,7 @@ def pair_difference(pair: PairDifference, *, axes: "Iterable[Axes] | None" = Non
     -------
     list of matplotlib.axes.Axes
     """
-    if not isinstance(pair, PairDifference):
-        raise TypeError(f"Expected an fcmt.PairDifference; got a {type(pair).__name__}.")
+    _drawing.check_result(pair, PairDifference)
     surfaces = isinstance(pair.difference, Surface)
     count = len(pair.groups) + len(pair.differences) if surfaces else 2
     if axes is None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 _MOST_VARIABLES = 25
+_NARROWEST = 5  # points: a star that can still be seen
 
 
 def difference_test(
@@ -22,7 +23,8 @@ def difference_test(
 ) -> "Axes":
     """Draw the mean change within and between modules as a matrix, and mark those that differ.
 
-    Without modules, it draws the variables with the smallest p-values.
+    The width of a mark is in proportion to the set's `rms_change`. Without modules, it draws
+    the variables with the smallest p-values.
 
     Parameters
     ----------
@@ -37,7 +39,8 @@ def difference_test(
     >>> result = fcmt.difference_test(data, ["a", "b"] * 20, list("xxyyzz"), lags=0)
     >>> ax = fcmt.plot.difference_test(result)
     """
-    signed = _drawing.is_signed(result.network, "change") and not result._measure.antisymmetric
+    _drawing.check_result(result, DifferenceTest)
+    signed = result.network._has_signed_change and not result._measure.antisymmetric
     if result.modules is None:
         ax, artist, values = _variables(result.variables, ax, result.alpha)
     else:
@@ -69,9 +72,10 @@ def _modules(
     image, cell = ax.imshow(change, interpolation="nearest"), 0.7 * _drawing.side(ax) / count
     found = tests.significant
     rows, columns = np.append(a[found], b[found]), np.append(b[found], a[found])
-    ax.scatter(
-        columns, rows, min(0.55 * cell, 16) ** 2, "black", marker="*", edgecolors="white", lw=0.6
-    )
+    rms, widest = np.tile(tests.rms_change[found], 2), min(1.1 * cell, 36)
+    most = np.nanmax(rms, initial=0)  # a result of an earlier release has none
+    widths = np.maximum(widest * rms / most, _NARROWEST) if most else widest / 2
+    ax.scatter(columns, rows, widths**2, "black", marker="*", edgecolors="white", lw=0.6)
     style = {"fontsize": float(np.clip(0.8 * cell, _drawing.SMALLEST_FONT, 10)), **LITERAL}
     ax.set_xticks(range(count), labels, rotation=45, ha="right", rotation_mode="anchor", **style)
     ax.set_yticks(range(count), labels, **style)
@@ -79,6 +83,8 @@ def _modules(
     _drawing.note(
         ax,
         f"A star marks a difference at α = {alpha:g}{untested}."
+        + f"\nIts width shows the root mean square change of the pairs, up to {most:.2g}."
+        * bool(most)
         + f"\nIts cell can be pale, if changes cancel in the mean{' or are of timing' * timed}."
         * means,
     )

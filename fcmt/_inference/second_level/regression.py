@@ -29,6 +29,19 @@ _LEAST_SHARE = 0.75  # of its own variance that a pair keeps, so one outlier can
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
 
 
+class Fit(NamedTuple):
+    """That of the design to each column."""
+
+    sums: Floats
+    """b, as (column, r m)."""
+    covariance: Floats
+    """V, as (column, r m, r m)."""
+    scatter: Floats
+    """Σ e_i e_i', as (column, m, m)."""
+    variances: Floats
+    """The mean of e_i² / (1 - h_i), and then their coefficients on the design; (1 + q, column)."""
+
+
 class Effect(NamedTuple):
     """The outcome for each column."""
 
@@ -43,21 +56,11 @@ class Effect(NamedTuple):
     """The sums' squares less their variances, which is zero on average under the null."""
     explained: Floats
     """That as a share of all the spread."""
+    fit: Fit
 
     @property
     def log_p(self) -> Floats:
         return log_f_tail((self.estimate / self.error) ** 2, self.df_effect, self.df)
-
-
-class _Fit(NamedTuple):
-    sums: Floats
-    """b, as (column, r m)."""
-    covariance: Floats
-    """V, as (column, r m, r m)."""
-    scatter: Floats
-    """Σ e_i e_i', as (column, m, m)."""
-    variances: Floats
-    """The mean of e_i² / (1 - h_i), and then their coefficients on the design; (1 + q, column)."""
 
 
 class _Terms(NamedTuple):
@@ -96,7 +99,7 @@ class Regression(Design):
 
     def test(self, values: Values, prior: Prior | None = None, caution: float = 0.0) -> Effect:
         """`caution` raises Welch's variance towards the pooled one; see `Comparison.caution`."""
-        fit, width = self._fit(values), values.shape[1]
+        fit, width = self.fit(values), values.shape[1]
         size, variance = fit.sums.shape[1], np.einsum("pss->p", fit.covariance)
         squares = np.einsum("ps,ps->p", fit.sums, fit.sums)
         rounding = _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300
@@ -112,9 +115,10 @@ class Regression(Design):
                 df, df_effect = np.where(singular, self.df, df), np.where(singular, 1.0, size)
         estimate, excess = fit.sums[:, 0] if size == 1 else np.sqrt(squares), squares - variance
         explained = excess / (squares + np.einsum("paa->p", fit.scatter) + 1e-300)
-        return Effect(estimate, np.sqrt(error), df + 0 * squares, df_effect, excess, explained)
+        df = df + 0 * squares
+        return Effect(estimate, np.sqrt(error), df, df_effect, excess, explained, fit)
 
-    def _moderated(self, fit: _Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
+    def _moderated(self, fit: Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
         """Return the variance for which ‖b‖² over it is F, and the second degrees of freedom."""
         (_, shape, weight), (sums, own), last = prior, fit[:2], self._last
         if last is None or last[0] is not prior:
@@ -178,7 +182,7 @@ class Regression(Design):
         rows = [self.basis.T, self.weights.T, np.array(of_squares) / self.kept]
         return np.ascontiguousarray(np.vstack(rows))
 
-    def _fit(self, values: Values) -> _Fit:
+    def fit(self, values: Values) -> Fit:
         (q, rank), (_, width, columns) = (self.basis.shape[1], self.weights.shape[1]), values.shape
         rows = self._kernel_weights
         found = weighted_sums(values, rows, q, len(rows) - q - rank)
@@ -190,7 +194,7 @@ class Regression(Design):
             residuals = values - np.tensordot(self.basis, coefficients, 1)
             covariance = sandwich(self.weights / np.sqrt(self.kept)[:, None], residuals)
             scatter = sandwich(np.ones((len(values), 1)), residuals)
-        return _Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
+        return Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
 
 
 @remembered

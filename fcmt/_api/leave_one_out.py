@@ -1,0 +1,186 @@
+"""Whether a difference holds in a site that had no part in finding it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import choices
+from .._base.aliases import (
+    ChosenPairs,
+    Column,
+    Data,
+    Executor,
+    Floats,
+    Integer,
+    Ints,
+    Labels,
+    Selector,
+    Table,
+)
+from .._base.checks import listing, read_only
+from .._base.options import Options
+from .._base.warnings import SmallSampleWarning, warn
+from .._data.comparison import has_sign
+from .._data.study import varies_within
+from .._data.variables import Modules
+from .._inference.held_out import HeldOut, comparable_part, mean_effect, measured
+from .._intake.route import NETWORK, take_in
+from .._intake.sample import Sample
+from .._intake.source import Source
+from .._products.interface import EFFECT_SIZE
+from .._results.difference_test import DifferenceTest
+from .._results.leave_one_out import LeaveOneOut
+from .._results.recorded import comparison_in_words
+from .._run.scheduler import Scheduler
+from .difference_test import compare_sets
+
+
+def leave_one_out(
+    data: Data,
+    by: Table,
+    groups: Column,
+    *,
+    modules: Column | None = None,
+    levels: Iterable[object] | None = None,
+    transform: choices.Transform | None = None,
+    alpha: float = 0.05,
+    scale: choices.Scale = "correlation",
+    conditional: bool = False,
+    covariates: Table | None = None,
+    subjects: Column | bool | None = None,
+    standardize: choices.Standardize | None = None,
+    lags: choices.Lags | None = 0,
+    response: choices.WantedResponse | ArrayLike | None = "auto",
+    band: tuple[float, float] | None = None,
+    measure: str = "correlation",
+    variance: choices.Variance = "auto",
+    nan_policy: choices.NanPolicy = "raise",
+    correction: choices.Correction = "fdr",
+    keep: choices.Keep = "all",
+    pairs: ChosenPairs | None = None,
+    seeds: Selector | None = None,
+    grid: ArrayLike | None = None,
+    names: Iterable[object] | None = None,
+    layout: str | None = None,
+    workers: Integer = 1,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> LeaveOneOut:
+    """Leave out each site in turn, find edges in the others, and measure them in that site.
+
+    The effect of edges is too large where they were found, since they were picked for it. In the
+    site that was left out, it is free of that selection. Each person's matrix is computed once,
+    as by `connectomes`.
+
+    Parameters
+    ----------
+    data : as in `difference_network`
+    by : one column or two, as in `difference_network`
+        Its effect needs a direction: two levels, a slope, or an interaction of those.
+    groups : a column, in any form that `by` takes
+        Each person's site, or other part of the study. It is not adjusted for unless it is among
+        the `covariates` too.
+    lags, scale
+        Only 0 and "correlation": what is compared is each person's correlation at equal times.
+    alpha, correction
+        These choose the edges. The effect in the group that is left out is sound at any `alpha`.
+    modules, levels, transform, conditional, covariates, subjects, standardize, response, band
+        As in `difference_test`.
+    measure, variance, nan_policy, keep, pairs, seeds, grid, names, layout
+        Likewise.
+    workers, executor, progress
+        Likewise.
+
+    Returns
+    -------
+    LeaveOneOut
+
+    Examples
+    --------
+    >>> import numpy as np, fcmt
+    >>> data = np.random.default_rng(0).normal(size=(90, 4, 50))
+    >>> group, site = np.tile(["control", "patient"], 45), np.repeat(["Bonn", "Lyon", "Oslo"], 30)
+    >>> data[group == "patient", 1] += 0.3 * data[group == "patient", 0]
+    >>> result = fcmt.leave_one_out(data, group, site, covariates={"site": site})
+    >>> result.groups, (result.lower > 0).tolist()
+    (('Bonn', 'Lyon', 'Oslo'), [True, True, True])
+    """
+    if groups is None:
+        raise TypeError("groups must be a column with each subject's site; got None.")
+    options = Options.of("leave_one_out", locals())
+    if options.lags != 0 or options.scale != "correlation":
+        name = "lags" if options.lags != 0 else "scale"
+        raise ValueError(
+            f"{name}={getattr(options, name)!r} does not work when groups are left out, as that "
+            "compares each person's correlations at equal times. Leave it out."
+        )
+    with Scheduler(workers, executor, progress) as scheduler:
+        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        labels, group = _groups(sample)
+        sample, systems = measured(sample, scheduler), Modules.of(modules, sample.curves.names)
+        rows = []
+        for at in range(len(labels)):
+            others = comparable_part(sample, np.flatnonzero(group != at))
+            test = others and compare_sets(others, systems, options, scheduler)
+            rows.append(_figures(test, comparable_part(sample, np.flatnonzero(group == at))))
+    return _result(sample, labels, group, np.array(rows), options.alpha)
+
+
+def _groups(sample: Sample) -> tuple[Labels, Ints]:
+    """Return their labels, and that of each row which takes part."""
+    study, column = sample.study, sample.record.groups
+    assert study is not None
+    assert column is not None
+    if not has_sign(study.traits):
+        raise ValueError(
+            "An effect that is to hold in another group needs a direction, but by has more than "
+            "two levels. Choose two, with levels=."
+        )
+    _, group, labels = column.of_rows(sample.data_rows)
+    assert labels is not None
+    if len(labels) < 2:
+        raise ValueError(f"Everyone is in the group {labels[0]!r}, so none can be left out.")
+    if (moved := varies_within(group, study.owner)).any():
+        raise ValueError(
+            f"Subject {listing(list(dict.fromkeys(study.names[moved].tolist())))} is in several "
+            "of the groups that are to be left out. Give each person one."
+        )
+    return labels, group.astype(np.intp)
+
+
+def _figures(test: DifferenceTest | None, left_out: Sample | None) -> list[float]:
+    """Return the p-value, the number of edges, their effect where found, and a `HeldOut`."""
+    if test is None:
+        return [np.nan, 0, np.nan, *HeldOut()]
+    edges = test.network.edges
+    if not len(edges):
+        return [test.pvalue, 0, np.nan, *HeldOut()]
+    sizes = test.network._edge_pairs.figures[EFFECT_SIZE]
+    held_out = HeldOut() if left_out is None else mean_effect(left_out, edges, np.sign(sizes))
+    return [test.pvalue, len(edges), np.abs(sizes).mean(), *held_out]
+
+
+def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: float) -> LeaveOneOut:
+    assert sample.study is not None
+    assert sample.comparison is not None
+    pvalue, n_edges, *effects = (read_only(column.copy()) for column in rows.T)
+    if (untested := np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effects[1]))).any():
+        warn(
+            f"Group {listing(np.array(labels)[untested].tolist())} has NaN for an effect: it, or "
+            "the rest without it, has too few people at some level of by, or for the covariates. "
+            "Merge it with another group.",
+            SmallSampleWarning,
+        )
+    of_people = group[np.unique(sample.study.owner, return_index=True)[1]]
+    slope = sample.comparison.slopes_between or sample.comparison.slopes_within
+    return LeaveOneOut(
+        labels,
+        read_only(np.bincount(of_people)),
+        pvalue,
+        read_only(n_edges.astype(int)),
+        *effects,
+        scale="partial correlation" if slope else "Cohen's d",
+        comparison=comparison_in_words(sample.record.settings()),
+        alpha=alpha,
+    )

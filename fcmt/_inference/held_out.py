@@ -1,0 +1,86 @@
+"""The size of some pairs' effects in people who had no part in choosing them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Floats, Positions
+from .._data.comparison import Comparison, cells_of
+from .._estimates.connectomes import own_matrices
+from .._intake.sample import Sample, contributing_rows
+from .._measures.matrices import Storage, SubjectMatrices
+from .._measures.ready import fisher_z
+from .._preprocess.matrices import Matrices
+from .._preprocess.values import same_rows
+from .._products.intervals import bounds
+from .._products.numbers import Numbers
+from .._products.variable_block import Block
+from .._run.scheduler import Scheduler
+from .second_level.effect_size import effect_sizes, influences_on_size
+from .second_level.regression import regression_of
+
+
+class HeldOut(NamedTuple):
+    """The mean effect size and its 95% interval; NaN if there is none."""
+
+    effect: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+def measured(sample: Sample, scheduler: Scheduler) -> Sample:
+    """Return the sample with each person's matrix in the place of their curves."""
+    assert sample.study is not None
+    if isinstance(sample.measures[0], SubjectMatrices):
+        return sample
+    matrices, cell = own_matrices(sample, scheduler), cells_of(sample.study)
+    first_rows = np.unique(cell, return_index=True)[1]
+    matrix_of_row = np.argsort(np.argsort(first_rows))[cell]  # they are in order of appearance
+    ones = np.ones(len(matrices.names))
+    return sample._replace(
+        curves=matrices._as_curves(),
+        block=Block(matrices.values, ones, sample.block.columns, rows=matrix_of_row),
+        measures=(
+            SubjectMatrices(Matrices(between=False), sample.description, Storage(tested=fisher_z)),
+        ),
+        record=sample.record._replace(matrices=True, fisher=True),
+        rows=None,
+    )
+
+
+def comparable_part(sample: Sample, rows: Positions) -> Sample | None:
+    """Return those of some rows that contribute to the comparison, if they allow one."""
+    assert sample.study is not None
+    rows = rows[contributing_rows(sample.measures[0].preprocessing, sample.study.take(rows))]
+    return sample.of_rows(rows) if len(rows) else None
+
+
+def mean_effect(sample: Sample, edges: Positions, signs: Floats) -> HeldOut:
+    """Return the mean effect size of `edges` (pair, 2), each counted in the direction of its sign.
+
+    The error adds up each person's parts in all edges, so it allows for their correlation. An edge
+    that some people lack is estimated from the others.
+    """
+    assert sample.study is not None
+    assert sample.comparison is not None
+    study, cell, block = sample.study, sample.comparison.cell, sample.block
+    entries = sample.measures[0].per_subject(block, study, cell).make(block)
+    j, k = np.searchsorted(block.variables, edges.T)
+    tested, _, held = Numbers.join(entries.numbers(entries, j, k), entries.n)
+    total, count, parts = 0.0, 0, np.zeros(study.n)
+    for alike in same_rows(held.T):
+        rows = np.flatnonzero(held[cell, alike[0]])
+        rows = rows[contributing_rows(sample.measures[0].preprocessing, study.take(rows))]
+        if not len(rows):
+            continue
+        comparison = Comparison(study.take(rows))
+        cells = tested[np.unique(cell[rows]), 0][:, alike].astype(float)
+        sizes = effect_sizes(comparison, regression_of(comparison).fit(comparison.units(cells)))
+        people = np.unique(study.owner[rows])
+        parts[people] += influences_on_size(comparison, cells, sizes) @ signs[alike]
+        total, count = total + sizes @ signs[alike], count + len(alike)
+    if not count:
+        return HeldOut()
+    effect, error = np.array([[total], [np.linalg.norm(parts)]]) / count
+    lower, upper = bounds(effect, error, np.array([regression_of(sample.comparison).df]), 0.95)
+    return HeldOut(effect.item(), lower.item(), upper.item())
