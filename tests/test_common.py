@@ -68,6 +68,12 @@ def sets(function, study, **options):
     ]
 
 
+def left_out(function, study, **options):
+    lax = {"alpha": 0.99, "correction": "bh"}  # so that there are edges
+    result = function(study.curves, GROUP[study.rows], study.rows // 24, **lax | options)
+    return np.array([result.pvalue, result.n_edges, result.effect, result.upper])
+
+
 def matrices(function, study, **options):
     own = function(study.curves, **options)
     rows = np.argsort(study.rows) if own.n_subjects == N else slice(None)
@@ -149,6 +155,7 @@ CALLS = {
     "difference, partial": Call(fcmt.difference_network, network, {"lags": 0, "conditional": True}),
     "sets": Call(fcmt.difference_test, sets),
     "sets, lags": Call(fcmt.difference_test, sets, {"lags": 0}),
+    "left out": Call(fcmt.leave_one_out, left_out, {"lags": 0}),
     "connectomes": Call(fcmt.connectomes, matrices),
     "pair test": Call(fcmt.cross_covariance_test, pair_test),
     "pair test, lags": Call(fcmt.cross_covariance_test, pair_test, {"lags": 2}),
@@ -305,6 +312,8 @@ def has_nothing_to_do(call, option):
     """Tell whether an option has no work here, which programs of past releases may rely on."""
     if option == "rng":  # nothing but a bootstrap or a cross-validation draws
         return call.function is not fcmt.cross_covariance
+    if call.function is fcmt.leave_one_out and option in ("keep", "levels", "variance"):
+        return True  # it shows no single pair and no sign; its own tests have these options
     pools = isinstance(call.fixed.get("lags"), int) or call.function is fcmt.connectomes
     if option == "standardize" and pools:  # a correlation knows no level and no amplitude
         return True
@@ -317,7 +326,7 @@ def has_nothing_to_do(call, option):
         (name, option)
         for name, call in CALLS.items()
         for option in call.options
-        if option not in {*WHO_WORKS, "by"} and not has_nothing_to_do(call, option)
+        if option not in {*WHO_WORKS, "by", "groups"} and not has_nothing_to_do(call, option)
     ],
 )
 def test_an_option_acts_or_is_refused_by_name(name, option):

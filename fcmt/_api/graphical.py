@@ -11,11 +11,13 @@ from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.regressing import regress_and_test
 from .._inference.questions import ask_all
 from .._inference.zero_mean import ZeroMean
-from .._intake.route import take_in
+from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._results.network import Network
 from .._results.outcome import conclude
 from .._run.scheduler import Scheduler
+
+_PURPOSE = Purpose(network=True)
 
 
 def graphical_network(
@@ -107,7 +109,7 @@ def graphical_network(
     options = Options.of("graphical_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         conditioned = options._replace(conditional=lags is not None)
-        sample = take_in(Source(data, grid, names, layout), conditioned, scheduler)
+        sample = take_in(Source(data, grid, names, layout), conditioned, scheduler, _PURPOSE)
         if lags is None:
             tested, settings = regress_and_test(scheduler, sample, options)
         else:

@@ -24,7 +24,7 @@ from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import has_sign
 from .._data.study import varies_within
 from .._data.variables import Modules
-from .._inference.held_out import HeldOut, comparable_part, mean_effect, measured
+from .._estimates.held_out import HeldOut, comparable_part, mean_effect, measured
 from .._intake.route import NETWORK, take_in
 from .._intake.sample import Sample
 from .._intake.source import Source
@@ -164,8 +164,8 @@ def _figures(test: DifferenceTest | None, left_out: Sample | None) -> list[float
 def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: float) -> LeaveOneOut:
     assert sample.study is not None
     assert sample.comparison is not None
-    pvalue, n_edges, *effects = (read_only(column.copy()) for column in rows.T)
-    if (untested := np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effects[1]))).any():
+    pvalue, n_edges, found, effect, lower, upper = (read_only(column.copy()) for column in rows.T)
+    if (untested := np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effect))).any():
         warn(
             f"Group {listing(np.array(labels)[untested].tolist())} has NaN for an effect: it, or "
             "the rest without it, has too few people at some level of by, or for the covariates. "
@@ -179,7 +179,10 @@ def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: fl
         read_only(np.bincount(of_people)),
         pvalue,
         read_only(n_edges.astype(int)),
-        *effects,
+        found,
+        effect,
+        lower,
+        upper,
         scale="partial correlation" if slope else "Cohen's d",
         comparison=comparison_in_words(sample.record.settings()),
         alpha=alpha,

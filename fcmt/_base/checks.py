@@ -85,6 +85,8 @@ def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
         isinstance(names, str | bytes | set) or not isinstance(names, Iterable)
     ):
         raise TypeError(f"names must be a list with one name per variable; got {names!r}.")
+    if hasattr(names, "dims"):  # the items of an xarray are arrays themselves
+        names = np.asarray(names).tolist()
     text = tuple([name.decode() if isinstance(name, bytes) else str(name) for name in names])
     if len(text) != count:
         raise ValueError(f"Got {len(text)} names for {count} variables: give one per variable.")
@@ -95,6 +97,8 @@ def check_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
 
 
 def check_subjects(subjects: Iterable[object] | None, count: int) -> tuple[str, ...] | None:
+    if hasattr(subjects, "dims"):
+        subjects = np.asarray(subjects).tolist()
     labels = None if subjects is None else tuple(map(str, subjects))
     if labels is not None and len(labels) != count:
         raise ValueError(f"Got {len(labels)} labels for {count} subjects: give one per subject.")
@@ -115,8 +119,11 @@ def variable_index(variable: Integer | str, names: Sequence[str]) -> int:
 
 def listing(items: Sequence[object], most: int = 5) -> str:
     """Quote the first few items for a message."""
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(repr(str(item)) for item in items[:most]) + more
+    return ", ".join(repr(str(item)) for item in items[:most]) + and_more(len(items) - most)
+
+
+def and_more(count: int, comma: str = "") -> str:
+    return f"{comma} and {count} more" if count > 0 else ""
 
 
 def require(module: str, purpose: str) -> ModuleType:
@@ -148,3 +155,9 @@ def is_instance(data: object, module: str, *classes: str) -> bool:
     """No library is imported for this: whoever holds one of its objects has imported it."""
     loaded = sys.modules.get(module)
     return loaded is not None and any(isinstance(data, getattr(loaded, c, ())) for c in classes)
+
+
+def is_epochs(data: object) -> bool:
+    """Tell MNE's epochs, or their spectra."""
+    spectra = is_instance(data, "mne.time_frequency.spectrum", "EpochsSpectrum")
+    return spectra or is_instance(data, "mne.epochs", "BaseEpochs")

@@ -39,5 +39,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+    except OSError as error:  # such as a full disk, which names no file or the scratch one
+        if error.errno is not None:
+            error.filename, error.filename2 = os.fspath(path), None
+        raise
     finally:
         scratch.unlink(missing_ok=True)

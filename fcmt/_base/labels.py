@@ -7,6 +7,7 @@ from functools import lru_cache
 
 _UNIT = r"(ms|s|secs?|seconds?|mins?|minutes?|h|hours?|d|days?|weeks?|months?|years?)"
 _TIME = re.compile(rf"time([ _.]?(s|points?|stamps?))?([ _.]{_UNIT}| ?[(\[].*[)\]])?")
+_DECORATION = re.compile(r"^[#*_`'\"]+|[.,;:*_`'\"]+$|\s|</?\w+>|\x1b\[[\d;]*m")
 
 
 def tidy(label: str) -> str:
@@ -44,3 +45,8 @@ def natural(label: str) -> tuple[list[str | int], str]:
     """Return a key that sorts "s2" before "s10"."""
     parts = re.split(r"([0-9]+)", label.casefold())
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], label
+
+
+def undecorated(label: object) -> str:
+    """Return what two spellings have in common that differ in case, blanks or marks at the ends."""
+    return _DECORATION.sub("", fold(label))

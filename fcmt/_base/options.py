@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from . import choices, declaring
 from .aliases import ChosenPairs, Column, Executor, Seed, Selector, Table
-from .checks import check_alpha, check_count
+from .checks import check_alpha, check_count, is_epochs
 from .declaring import Needs, Option, number, switch
 
 _TO_DEFAULT = ": leave that out to use the default test"
@@ -272,6 +272,8 @@ class Options(NamedTuple):
             for name, value in arguments.items()
             if name in _DEFAULTS and value is not _DEFAULTS[name] and not _is_default(name, value)
         }
+        if type(data := arguments.get("data")) in (list, tuple) and data and is_epochs(data[0]):
+            changed.setdefault("subjects", True)  # each holds one person's trials
         if changed.get("subjects") is False:
             del changed["subjects"]
         if changed.get("norm") == "sup" and changed.get("null") == "bootstrap":

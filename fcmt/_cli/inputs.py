@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_args
 
@@ -31,20 +32,39 @@ from .._read.subject_files import kind_of, subject_labels
 from .._read.text import read_text
 from . import study
 from .flags import Given, Keywords
-from .table_files import named
+from .table_files import beside, named
 
+_OUTPUT_HEADER = re.compile(
+    rb'(\xef\xbb\xbf)?"(source"."target"."statistic|family"."source|group"."n_subjects)"'
+)
 _Data = TypeVar("_Data", bound=Curves | Observations | Connectomes)
 
 
 def data_files(given: Given) -> list[Path]:
-    """A folder may hold the tables of participants too."""
-    about = [own for own in named(given.participants) if own.is_file()]
+    """A folder may hold the files that the flags name too, and the tables that fcmt wrote."""
+    about = [
+        own for own in (*named(given.participants), *_named_files(given)) if os.path.isfile(own)
+    ]
     files = find_files(given.files, given.matrices) if given.files else []
-    return [file for file in files if not any(map(file.samefile, about))]
+    data = [file for file in files if not (any(map(file.samefile, about)) or _is_output(file))]
+    return data or files  # one file may hold the curves and the positions
+
+
+def _is_output(path: Path) -> bool:
+    if path.suffix.lower() not in (".csv", ".tsv"):
+        return False
+    with open(path, "rb") as file:
+        return _OUTPUT_HEADER.match(file.read(64)) is not None
 
 
 def all_files(files: Sequence[Path], given: Given) -> list[Path]:
-    """Return every file that the command reads."""
+    """Return every file that the command reads, and the study's other tables."""
+    about = (*named(given.participants), *chain(*beside(given.files, files)), *_named_files(given))
+    return [*files, *filter(os.path.isfile, about)]
+
+
+def _named_files(given: Given) -> list[Path]:
+    """Return those of lists and tables about the variables, and words that are no file."""
     lists = given.names, given.grid, given.only_subjects, given.only_variables, *given.seeds
     others = (
         *lists,
@@ -54,9 +74,7 @@ def all_files(files: Sequence[Path], given: Given) -> list[Path]:
         given.network,
         given.passed.get("response"),
     )
-    about = (path for group in study.sources(files, given) for path in group)
-    paths = [*about, *(Path(os.path.expanduser(own or "")) for own in others)]
-    return [*files, *(path for path in paths if os.path.isfile(path))]
+    return [Path(os.path.expanduser(own)) for own in others if own]
 
 
 def with_courses(given: Given) -> Given:

@@ -82,7 +82,7 @@ def _network(files: Sequence[Path], given: Given) -> _Outcome:
     options = {**design, **variables.options(data.names), **given.passed}
     if given.leave_one_out is None:
         return _reported(call(data, **options), given)
-    left_out = fcmt.leave_one_out(data, **options | {"lags": 0})
+    left_out = fcmt.leave_one_out(data, **{key: options[key] for key in options.keys() - {"lags"}})
     del options["groups"]
     result, lines, _ = _reported(call(data, **options), given)
     title = f"Leaving out each {given.leave_one_out}, and comparing at equal times:"

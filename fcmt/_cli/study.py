@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Columns(NamedTuple):
             warnings.simplefilter("ignore")  # the analysis will give them
             rows, _ = with_people(rows, self.options(given).get("subjects"))
         for condition in given.where:
-            table = self.found.get(condition.column, condition.column)
+            table: Any = self.found.get(condition.column, condition.column)
             (column,), matches = in_data_order(table, rows, "--where", omit=True)
             warn_of_doubts(matches)
             entries = np.array(entries_of(column.values), object)

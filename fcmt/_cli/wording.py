@@ -13,8 +13,9 @@ _PHRASES = {
     "data.rescale_time()": "--rescale-time",
     "fcmt.difference_network": "'fcmt difference'",
     "which Connectomes do not have": "which ready matrices do not have",
-    "pass (values + values.swapaxes(1, 2)) / 2; time series go in fcmt.Curves": "save the mean of "
-    "each and its transpose; for time series, leave out --matrices",
+    "pass (values + values.swapaxes(1, 2)) / 2": "save the mean of each and its transpose",
+    ", as np.triu(values, 1) and np.tril(values, -1),": "",
+    "Time series go in fcmt.Curves": "For time series, leave out --matrices",
     "modules has no entry": "--modules has no entry",
     "modules puts no": "--modules puts no",
     "or map those to None": "or give those an empty module",

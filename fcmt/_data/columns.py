@@ -20,6 +20,7 @@ from .tables import Given
 from .times import read_times
 
 _NUMERAL = re.compile(r"\s*[-+]?\.?\d")
+_OF_TIMES = ("isoformat", "total_seconds", "start_time")  # dates, durations and periods
 _FEW_CODES = 6  # more distinct numbers are codes only if the column's name says so
 _CODE_NAME = re.compile(
     r"(?<![a-z])(site|scanner|cent(er|re)|batch|group|arm|dx|diagnosis|condition|cohort|race)"
@@ -42,7 +43,7 @@ def typed(given: Given, rows: Rows, omit: bool) -> Column:
     if categories is None and kind != "b" and not words:
         if (found := _numbers(name, entries, distinct)) is not None:
             return Column(name, found, None)
-        if distinct and hasattr(distinct[0], "isoformat"):
+        if distinct and any(hasattr(distinct[0], name) for name in _OF_TIMES):
             dates = [None if is_blank(own, MARKS) else own for own in entries]
             return Column(name, read_times(dates, what), None)
         if any(map(is_number, distinct)):

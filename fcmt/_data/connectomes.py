@@ -41,6 +41,7 @@ class Connectomes:
     Parameters
     ----------
     values : array_like of shape (n, p, p), a list of square data frames, or an xarray
+        Or a list of mne-connectivity's results for one band, which may also be a last axis of one.
         Symmetric, or with one triangle left at zero or NaN, as MNE gives them. The diagonal is not
         used. NaN marks an entry that is missing, and needs ``nan_policy="omit"``. Frames are
         matched by name; their rows and columns bear the same names, unless one is just 0, 1, ...
@@ -99,8 +100,12 @@ class Connectomes:
         names = list(names) if isinstance(names, Iterator) else names
         if is_instance(values, "xarray", "DataArray"):
             values, subjects = _of_xarray(values, subjects)
+        if isinstance(values, list | tuple) and values and all(map(_is_connectivity, values)):
+            values = list(map(_of_connectivity, values))
         stacked, own_names = _stacked(values, names, sign)
         array = real_array(stacked, "values")
+        if array.ndim == 4 and array.shape[3] == 1:  # one band, as mne-connectivity gives it
+            array = array[..., 0]
         if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
             raise ValueError(
                 f"values must hold a square matrix for each subject, in the shape (n, p, p), but "
@@ -146,14 +151,20 @@ class Connectomes:
         )
 
     def to_frame(self) -> "pandas.DataFrame":
-        """Return a pandas table with a row for each subject and pair, and what is known of them."""
+        """Return a pandas table with a row for each subject and pair, and what is known of them.
+
+        Such a column that is named `subject`, `source`, `target` or `value` gets a final ``_``.
+        """
         from .frames import entries_of
 
         (j, k), n = np.triu_indices(len(self.names), 1), self.n_subjects
         names, labels = np.array(self.names, object), self.subjects or range(n)
         known = {name: entries_of(column) for name, column in self._origin.columns}
-        frame = require("pandas", "to_frame").DataFrame(known | {"subject": labels})
-        frame = frame[["subject", *(name for name in known if name != "subject")]]
+        if [*map(str, known.get("subject", ()))] == [*map(str, labels)]:
+            del known["subject"]
+        taken = ("subject", "source", "target", "value")
+        known = {name + "_" * (name in taken): column for name, column in known.items()}
+        frame = require("pandas", "to_frame").DataFrame({"subject": labels} | known)
         return (
             frame.take(np.repeat(np.arange(n), len(j)))
             .assign(source=np.tile(names[j], n), target=np.tile(names[k], n))
@@ -226,8 +237,10 @@ def _cure_of_asymmetry(values: Reals, at: int) -> str:
     if len(values) == len(held) and look_like_matrices(np.moveaxis(values, -1, 0)):
         return "If subjects run along the last axis, pass np.moveaxis(values, -1, 0)."
     return (
-        "If direction does not matter, pass (values + values.swapaxes(1, 2)) / 2; time series go "
-        "in fcmt.Curves."
+        "If direction does not matter, pass (values + values.swapaxes(1, 2)) / 2. But that erases "
+        "an effect of direction: for directed or between-brain matrices, test each triangle, as "
+        "np.triu(values, 1) and np.tril(values, -1), at half the alpha. Time series go in "
+        "fcmt.Curves."
     )
 
 
@@ -269,6 +282,21 @@ def _of_xarray(
         return array, subjects
     labels = array.indexes.get(array.dims[0]) if subjects is None else subjects
     return list(array) if set(array.dims[1:]) & set(array.indexes) else array, labels
+
+
+def _is_connectivity(item: object) -> bool:
+    return is_instance(item, "mne_connectivity.base", "BaseConnectivity")
+
+
+def _of_connectivity(item: Any) -> "pandas.DataFrame":
+    dense = item.get_data("dense")
+    if dense.size != item.n_nodes**2:
+        raise ValueError(
+            f"A subject's connectivity has the shape {dense.shape}, but must be one matrix. "
+            "Compute it for one band, with faverage=True, and combine any epochs."
+        )
+    matrix = real_array(dense, "values").reshape(item.n_nodes, -1)
+    return require("pandas", "mne-connectivity").DataFrame(matrix, item.names, item.names)
 
 
 def _of_frame(frame: Any, at: int, sign: int) -> tuple[Reals, list[str]] | None:

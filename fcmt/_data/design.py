@@ -30,8 +30,13 @@ class Design(NamedTuple):
     """The site of each of the `kept` rows, which is no part of the study."""
 
 
-def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design:
-    """With `every_row`, as for a mean curve, those who lack a covariate get a mean of their own."""
+def read_design(
+    rows: Rows, options: Options, every_row: bool = False, empty: Bools | None = None
+) -> Design:
+    """With `every_row`, as for a mean curve, those who lack a covariate get a mean of their own.
+
+    The `empty` rows are left out.
+    """
     omit = options.omit or every_row
     rows, matches = with_people(rows, options.subjects)
     given, count, groups = list[Given](), 0, None
@@ -53,12 +58,15 @@ def read_design(rows: Rows, options: Options, every_row: bool = False) -> Design
     everyone, kept, exclusions = rows.people, None, list[Exclusion]()
     if every_row:
         columns = [part for own in columns for part in padded(own)]
-    elif columns:
+    elif columns or empty is not None:
         others = np.zeros(rows.size, bool)
         if options.levels is not None:
             columns[-count:], others = _with_levels(columns[-count:], options.levels)
-        if reasons := list(_reasons(given, columns, others, rows, omit)):
-            kept, exclusions = _leave_out(reasons, rows, others)
+        expected = [(others, "their level is not among those chosen")]
+        expected += [] if empty is None else [(empty, "they have no data")]
+        lacks = list(_lacks(given, columns, others, rows, omit))
+        if lacks or any(lost.any() for lost, _ in expected):
+            kept, exclusions = _leave_out(expected, lacks, rows)
             columns, rows = [own.of_rows(kept) for own in columns], _of_rows(rows, kept)
         if options.groups is not None:
             groups, given, columns = as_levels(columns[0]), given[1:], columns[1:]
@@ -142,12 +150,10 @@ def warn_of_doubts(matches: Sequence[Matched]) -> None:
         warn(f"The table of {listing(names)} {doubt}", DesignWarning)
 
 
-def _reasons(
+def _lacks(
     given: Sequence[Given], columns: Sequence[Column], others: Bools, rows: Rows, omit: bool
 ) -> Iterator[tuple[Bools, str]]:
-    """Yield the rows that cannot take part, and why. `others` have a level that is not wanted."""
-    if others.any():
-        yield others, "their level is not among those chosen"
+    """Yield the rows that lack a value, and why. `others` have a level that is not wanted."""
     for source, column in zip(given, columns, strict=True):
         if not (lacking := column.lacking & ~others).any():
             continue
@@ -163,18 +169,19 @@ def _reasons(
 
 
 def _leave_out(
-    reasons: Sequence[tuple[Bools, str]], rows: Rows, chosen: Bools
+    expected: list[tuple[Bools, str]], lacks: list[tuple[Bools, str]], rows: Rows
 ) -> tuple[Positions, list[Exclusion]]:
-    """Those whom the caller has `chosen` to leave out need no warning."""
+    """Those whom the caller `expected` to be left out need no warning."""
+    reasons = expected + lacks
     kept = ~np.any([lost for lost, _ in reasons], axis=0)
     names, labels = np.array(rows.names), np.array(rows._replace(people=None).names)
     stays = np.isin(names, names[kept])
     seen, exclusions, said = np.zeros(rows.size, bool), [], []
-    for lost, why in reasons:
+    for number, (lost, why) in enumerate(reasons):
         for whole, called in ((True, names), (False, labels)):
             if (own := lost & ~seen & (stays != whole)).any():
                 exclusions.append(Exclusion(tuple(dict.fromkeys(called[own].tolist())), why, whole))
-                if lost is not chosen:
+                if number >= len(expected):
                     who = listing(exclusions[-1].names)
                     said.append(f"Left out {'subject' if whole else 'row'} {who}, as {why}.")
         seen |= lost

@@ -117,6 +117,10 @@ def frame_of(table: Any, name: Hashable = None) -> Frame:
 
 def values_of(column: Any) -> Values:
     """Convert one column of any library, or a sequence."""
+    if isinstance(column, np.ndarray) and hasattr(column, "mask"):
+        if column.dtype.kind in "iuf":
+            return np.ma.filled(column.astype(float), np.nan)
+        return np.array(column.tolist(), object)  # with None
     if isinstance(column, np.ndarray | Coded):
         return column
     if isinstance(column, list | tuple):

@@ -4,9 +4,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._base.aliases import Labels
+from .._base.checks import listing
 from .._base.labels import fold
 from .frames import Frame, categories_of, entries_of, kind_of
-from .labels import Label, are_positions, names_a_part, names_people, parse, part_key, part_name
+from .labels import (
+    Label,
+    are_positions,
+    names_a_part,
+    names_people,
+    parse,
+    part_key,
+    part_name,
+    person_key,
+)
 from .matching import match, part_names
 from .missing import is_blank
 from .origin import Origin
@@ -80,6 +90,18 @@ def _best(frame: Frame, columns: Sequence[int], rows: Rows) -> int:
     return max(columns, key=lambda at: (not names_a_part(frame.names[at]), _hits(frame, at, rows)))
 
 
+def check_ids_agree(frame: Frame, chosen: int, others: Sequence[int]) -> None:
+    """Refuse another column of IDs that has the same labels in other rows."""
+    ids = list(map(person_key, texts(frame, chosen)))
+    for at in others:
+        if (theirs := list(map(person_key, texts(frame, at)))) != ids and {*theirs} == {*ids}:
+            both = listing([frame.names[chosen], frame.names[at]])
+            raise ValueError(
+                f"{frame.source or 'The table'} has the same labels in the columns {both}, but in "
+                "other rows. Remove or rename the one that does not hold the data's subjects."
+            )
+
+
 def _id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
     """Find it by its name, or else by its holding the data's labels. It needs company."""
     columns = range(frame.levels, len(frame.names))
@@ -87,6 +109,8 @@ def _id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
         return otherwise
     if named := [at for at in columns if names_people(frame.names[at])]:
         own = texts(frame, at := _best(frame, named, rows))
+        if _hits(frame, at, rows):
+            check_ids_agree(frame, at, named)
         # Levels that are nobody's label, such as the subjects of a school, are a covariate.
         coarser = len(own) == rows.size and len(set(own)) < len(set(rows.people or ()))
         if len(set(own)) == len(own) or (_hits(frame, at, rows) and not coarser):

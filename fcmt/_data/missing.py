@@ -1,6 +1,7 @@
 """How people mark a missing value: one list for files and for tables in memory."""
 
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ SIGNS = frozenset(
 MARKS = BLANKS | SIGNS | {"none", "nil", "nat", "-nan", "+nan"}
 """Among numbers, all of these stand for a missing one."""
 
+OLDEST = "89+"
+"""BIDS hides higher ages behind this. It counts as 89."""
+
 _CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
 
 
@@ -36,12 +40,14 @@ def numbers_among_marks(entries: Sequence[object], more: Collection[str] = ()) -
     numbers, marked, spelled = np.full(len(entries), np.nan), False, False
     for at, entry in enumerate(entries):
         if not isinstance(entry, str):
-            if is_number(entry):
+            if is_number(entry) or isinstance(entry, Decimal):
                 numbers[at] = entry
             elif not is_missing(entry):
                 return None
         elif is_blank(entry, MARKS) or entry.strip() in more:
             marked = True
+        elif entry == OLDEST:
+            numbers[at], marked = float(OLDEST[:-1]), True
         else:
             try:
                 numbers[at], spelled = float(entry.replace("_", "!")), True

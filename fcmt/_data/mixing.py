@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._base import warnings as kinds
+from .._base.aliases import Ints
 from .._base.checks import listing
 from .health import Finding, repeated_labels
 from .labels import Label, parse
@@ -14,6 +15,7 @@ from .study import Study
 
 _VERSIONS = ("space", "seg", "atlas", "desc", "den", "res")  # parts that name no other scan
 _MOST_OVERLAP = 0.1  # of the points of all epochs
+_MOST_UNEQUAL = 1.25  # noise variances: that moves a correlation by up to 0.05
 
 
 def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
@@ -22,6 +24,8 @@ def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
         yield from _overlap(rows)
         if rows.person_column is not None:
             yield from repeated_labels([own.person for own in rows.parsed(parts=False)])
+    if rows.origin.averaged is not None and study is not None:
+        yield from _unequal_averages(rows.origin.averaged, study)
     labels = parse(rows.labels or ())
     parts = part_names(labels)
     if "task" in parts:
@@ -44,6 +48,20 @@ def _overlap(rows: Rows) -> Iterator[Finding]:
             f"too small. Cut them without overlap, or keep one in {every}, as epochs[::{every}] "
             "does.",
         )
+
+
+def _unequal_averages(trials: Ints, study: Study) -> Iterator[Finding]:
+    """The noise in an average falls as 1 / trials, and every correlation moves with it."""
+    for trait in study.traits:
+        groups = trait.values if trait.levels else trait.values > np.median(trait.values)
+        noise = [np.mean(1 / trials[groups == group]) for group in np.unique(groups)]
+        if max(noise) > _MOST_UNEQUAL * min(noise):
+            yield Finding(
+                kinds.DataWarning,
+                f"These averages are of numbers of trials that differ with {trait.name}. Fewer "
+                "trials leave more noise, which can make every pair differ. Average equally many, "
+                "as after mne.epochs.equalize_epoch_counts.",
+            )
 
 
 def _in_design(values: Sequence[str | None], study: Study | None) -> bool:

@@ -87,6 +87,10 @@ class Origin(NamedTuple):
     """The level and the amplitude (subject, variable) that ``standardize=`` took off each curve."""
     rescaled: bool = False
     """Whether times are shares of each row's own span."""
+    averaged: Ints | None = None
+    """The number of trials that each row is the mean of."""
+    levelled: bool = False
+    """Whether runs that had been joined into one row were brought to one level."""
 
     @property
     def exclusions(self) -> tuple[Exclusion, ...]:
@@ -101,6 +105,8 @@ class Origin(NamedTuple):
             counted=self.counted,
             detrended=self.detrended,
             rescaled=self.rescaled,
+            averaged=None if self.averaged is None else self.averaged[rows],
+            levelled=self.levelled,
             kept=self.kept if same else None,
             dropped=self.dropped,
             bad=self.bad and tuple(self.bad[at] for at in rows),

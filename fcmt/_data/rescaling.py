@@ -1,5 +1,6 @@
 """Put each subject's own span of time on 0 to 1."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,7 +37,7 @@ def rescaled_curves(curves: "Curves") -> "Curves":
         return curves._replaced(grid=read_only(grid), _origin=origin)
     grid = np.linspace(0, 1, (stops - starts).max())
     shape = (*curves.shape[:2], len(grid))
-    require_memory(8 * np.prod(shape), "rescale_time", "Use fewer variables.")
+    require_memory(8 * math.prod(shape), "rescale_time", "Use fewer variables.")
     values = np.empty(shape)
     for i, span in enumerate(map(slice, starts, stops)):
         times = (curves.grid[span] - first[i]) / (last[i] - first[i])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Reals
-from .._base.checks import listing
+from .._base.checks import and_more, listing
 from .._base.warnings import FlatCurveWarning, SharedResponseWarning, warn
 from .._run.memory import require_memory
 from .curves import Curves
@@ -49,7 +49,7 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
         i, j = np.argwhere(flat)[0]
         warn(
             f"Flat curves have no z-scores, and count as zero: variable {data.names[j]!r} of "
-            f"subject {str(rows[i])!r}, and {np.count_nonzero(flat) - 1} more. If they were not "
+            f"subject {str(rows[i])!r}{and_more(int(flat.sum()) - 1, ',')}. If they were not "
             "measured, set them to NaN and pass nan_policy='omit'.",
             FlatCurveWarning,
         )

@@ -167,12 +167,14 @@ def _of_mapping(
 
 def _of_array(table: Any, option: str, name: str | None) -> Frame:
     if name is None and (fields := getattr(getattr(table, "dtype", None), "names", None)):
-        return Frame.of([(field, table[field]) for field in fields])
+        return Frame.of([(field, values_of(table[field])) for field in fields])
     if name is None and option != "subjects" and len(table) and _is_column(next(iter(table))):
         array = table if isinstance(table, np.ndarray) else np.array(table, object)
         if array.ndim != 2:
             raise ValueError(f"{option} must have a row per subject, all of one length.")
-        return Frame.of([(f"{option}[{at}]", column) for at, column in enumerate(array.T)])
+        return Frame.of(
+            [(f"{option}[{at}]", values_of(column)) for at, column in enumerate(array.T)]
+        )
     own = getattr(table, "name", None)
     return Frame.of([(name or (own if own and isinstance(own, str) else option), values_of(table))])
 

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats
 from .._base.checks import is_number, real_array
+from .._base.warnings import DataWarning, warn
+
+DAY = 86400  # seconds
 
 
 def as_times(times: object, name: str) -> Floats:
@@ -32,8 +35,25 @@ def read_times(times: object, name: str) -> Floats:
 
 
 def _from_objects(array: NDArray[np.generic], name: str) -> Floats:
-    seconds = [_seconds(time, name) for time in array.ravel().tolist()]
-    return np.array(seconds, float).reshape(array.shape)
+    times = array.ravel().tolist()
+    seconds = np.array([_seconds(time, name) for time in times], float)
+    if times and isinstance(times[0], datetime.time):
+        warn_if_overnight(seconds)
+    return seconds.reshape(array.shape)
+
+
+def warn_if_overnight(seconds: Floats) -> None:
+    """Times of day that lie around midnight would be sorted with the morning first."""
+    times = np.unique(seconds[~np.isnan(seconds)])
+    if len(times) < 2 or times[-1] >= DAY:
+        return
+    longest, over_midnight = np.diff(times).max(), DAY - np.ptp(times)
+    if longest > max(DAY / 4, 3 * over_midnight):
+        warn(
+            "These times of day seem to run past midnight, but have no dates, so the morning comes "
+            "before the evening. Add the dates, or give the time since the start.",
+            DataWarning,
+        )
 
 
 def _seconds(time: Any, name: str) -> float:

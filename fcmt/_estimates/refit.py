@@ -46,7 +46,9 @@ class Residuals:
                 "the partial correlations."
             )
         source = Source(data, network.grid, network.names, layout)
-        sample = take_in(source, _options_of(network, given), scheduler, Purpose(tests=False))
+        sample = take_in(
+            source, _options_of(network, given), scheduler, Purpose(tests=False, network=True)
+        )
         self.network, self.curves = network, sample.curves
         block, study = sample.block, sample.design
         if not network.n_tests:

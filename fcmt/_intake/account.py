@@ -43,7 +43,18 @@ def _of_study(study: Study) -> tuple[Labels, Labels]:
             study.within and all(study.within) and not varies_within(own.values, study.owner).any()
         )
         lines.append(f"Covariate{_column(own, study)}{_CANCELS * bool(idle)}")
+        lines += _with_one_group(own, study)
     return tuple(lines), tuple(own.name for own in study.columns if own.levels is not None)
+
+
+def _with_one_group(covariate: Column, study: Study) -> Iterator[str]:
+    """Name the sites, or other levels, within which the groups cannot be compared."""
+    for trait in study.traits if covariate.levels else ():
+        both = np.unique(np.column_stack([covariate.values, trait.values]), axis=0)
+        lone = np.flatnonzero(np.bincount(both[:, 0].astype(np.intp)) == 1)
+        if trait.levels and len(lone):
+            names = listing([(covariate.levels or ())[at] for at in lone], _MOST_LEVELS)
+            yield f"  Only one level of {trait.name} is in {names}, which thus shows no difference"
 
 
 def _count(count: int, one: str, several: str | None = None) -> str:

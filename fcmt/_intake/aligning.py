@@ -1,20 +1,60 @@
-"""Put the rows of y into the order of those of x, where both have labels."""
+"""What the labels of x and y say: which axis is time, and which rows belong together."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base.aliases import Labels
+from .._base.aliases import Floats, Labels
 from .._base.checks import is_instance, listing
+from .._base.labels import is_time
 from .._base.warnings import DesignWarning, warn
-from .._data.curves import Curves
+from .._data.curves import Curves, check_grid
 from .._data.frames import Frame, frame_of, values_of, xarray_levels
 from .._data.keys import keys_of, rows_by_index
 from .._data.matching import match
 from .._data.origin import Origin
 from .._data.rows import Rows
+from .._data.times import as_times
+from .._read.containers import as_container
 
 _NOTHING = Origin()
+
+
+def with_their_times(
+    x: Any, y: Any, grid: ArrayLike | None, grid_y: ArrayLike | None
+) -> tuple[Any, Any, ArrayLike | None, ArrayLike | None]:
+    """Return both with a row for each subject, and the times of their labels if none were given."""
+    if type(x) is type(y) is np.ndarray:
+        return x, y, grid, grid_y
+    (x, times), (y, times_y) = upright(x), upright(y)
+    if grid is not None:
+        return x, y, grid, grid_y
+    if grid_y is None and times is not None and not isinstance(y, Curves):
+        if times_y is None and np.shape(y) != np.shape(x):
+            times_y = check_grid(None, np.size(y) // len(y))
+        return x, y, times, None if times_y is None or np.array_equal(times, times_y) else times_y
+    if times is None and grid_y is None and np.shape(x) == np.shape(y):
+        return x, y, None if isinstance(x, Curves) else times_y, None
+    return x, y, times, times_y if grid_y is None else grid_y
+
+
+def upright(side: Any) -> tuple[Any, Floats | None]:
+    """Return one variable's curves with a row for each subject, and the times that they name."""
+    if is_instance(side, "skfda.representation", "FData"):
+        return as_container(side), None
+    if is_instance(side, "xarray", "DataArray") and side.ndim == 2:
+        from .._read.xarrays import one_variable
+
+        return one_variable(side)
+    if not is_instance(side, "pandas", "DataFrame"):
+        return side, None
+    side = side.T if is_time(side.index.name) else side
+    if side.columns.dtype.kind not in "iufMm" or not side.columns.is_unique:
+        return side, None
+    side = side.sort_index(axis=1)
+    counts = side.columns.dtype.kind in "iu" and (np.diff(side.columns) == 1).all()
+    return side, None if counts else as_times(side.columns, "The columns")
 
 
 def aligned(x: Any, y: Any) -> tuple[Any, Labels | None, Origin]:

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Ints, Positions
 from .._base.checks import is_instance, listing
 from .._base.options import Options
+from .._base.warnings import DesignWarning, warn
 from .._data.frames import entries_of, frame_of, is_frame
 
 _FORMS = "Give a Boolean (p, p) mask, or a list of pairs such as [('Fz', 'Cz'), ('Fz', 'Pz')]."
@@ -19,8 +20,7 @@ def chosen_pairs(options: Options, names: Sequence[str]) -> Ints:
     if options.pairs is not None:
         parts.append(_listed(options.pairs, names))
     if options.seeds is not None:
-        entries = options.seeds if _is_list(options.seeds) else [options.seeds]
-        seeds = _positions(entries, names, "seeds")
+        seeds = _seeds(options.seeds, names)
         parts.append(np.column_stack([np.repeat(seeds, p), np.tile(np.arange(p), len(seeds))]))
     j, k = np.sort(np.concatenate(parts), axis=1).astype(np.int64).T
     if not len(keys := np.unique((j * p + k)[j < k])):
@@ -29,6 +29,15 @@ def chosen_pairs(options: Options, names: Sequence[str]) -> Ints:
             "Name at least one, or leave it out for all."
         )
     return np.column_stack(np.divmod(keys, p)).astype(np.int32)
+
+
+def _seeds(seeds: Any, names: Sequence[str]) -> Positions:
+    entries = list(seeds) if _is_list(seeds) else [seeds]
+    if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
+        if len(entries) != len(names):
+            raise ValueError(f"A mask of seeds needs {len(names)} entries; got {len(entries)}.")
+        return np.flatnonzero(entries)
+    return _positions(entries, names, "seeds")
 
 
 def _is_list(entries: object) -> bool:
@@ -77,14 +86,14 @@ def _of_table(table: Any, names: Sequence[str]) -> Ints:
         if str(own) in moved:
             raise ValueError(
                 f"The table of pairs holds {own}, which is the name of one variable and may be the "
-                "position of another. For names pass table.astype(str); for positions, a list."
+                "position of another. For names pass table.astype(str); for positions, an array."
             )
     return np.column_stack([_positions(own, names, "pairs") for own in ends])
 
 
 def _positions(entries: Any, names: Sequence[str], option: str) -> Positions:
     """Text is a name, and an integer a position."""
-    known, found = {name: at for at, name in enumerate(names)}, []
+    known, found, ambiguous = {name: at for at, name in enumerate(names)}, [], []
     for own in entries:
         if isinstance(own, str) and own in known:
             found.append(known[own])
@@ -97,4 +106,13 @@ def _positions(entries: Any, names: Sequence[str], option: str) -> Positions:
                 f"{len(names)}, or names as text, such as {listing(names, 3)}."
             )
         found.append(int(own) % len(names))
+        if type(own) is int and known.get(str(own), found[-1]) != found[-1]:
+            ambiguous.append(own)
+    if ambiguous:
+        warn(
+            f"{option}= holds {ambiguous[0]}, which was taken as a position, and so for the "
+            f"variable {names[ambiguous[0]]!r}. For names give text, such as '{ambiguous[0]}'; a "
+            "NumPy array confirms positions.",
+            DesignWarning,
+        )
     return np.array(found, np.intp)

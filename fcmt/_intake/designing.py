@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.aliases import Positions
+from .._base.aliases import Bools, Positions
 from .._base.options import Options
 from .._data.curves import Curves
 from .._data.design import Design, read_design
@@ -15,11 +15,22 @@ from .record import Record
 
 
 def designed(
-    data: Curves | Observations, options: Options, every_row: bool
+    data: Curves | Observations, options: Options, every_row: bool, empty: Bools | None = None
 ) -> tuple[Curves | Observations, Study, Record]:
-    design = read_design(rows_of(data), options, every_row)
+    design = read_design(rows_of(data), options, every_row, empty)
     record = _record(design, options, data._origin)
     return data if design.kept is None else _of_rows(data, design.kept), design.study, record
+
+
+def empty_rows(data: Curves | Observations, matrices: bool) -> Bools:
+    """Tell which rows have no value at all. The diagonal of a matrix is none."""
+    if isinstance(data, Observations):
+        return data.counts.sum(axis=1) == 0
+    empty = np.isnan(data.values[:, 0, -1])
+    for i in np.flatnonzero(empty):
+        held = ~np.isnan(data.values[i])
+        empty[i] = not (np.triu(held, 1) if matrices else held).any()
+    return empty
 
 
 def rows_of(data: Curves | Observations) -> Rows:

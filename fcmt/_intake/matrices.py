@@ -34,7 +34,10 @@ def opened_matrices(
             "ask whether connections depend on a covariate, use fcmt.difference_network."
         )
     curves, study, record = opened(
-        Source(data._as_curves(), names=source.names), options._replace(lags=0)
+        Source(data._as_curves(), names=source.names),
+        options._replace(lags=0),
+        ready=True,
+        drops_empty=True,
     )
     record = record._replace(lags=None, windows=(0,), matrices=True, fisher=data.fisher)
     record = record._replace(band=data.band, antisymmetric=data.antisymmetric or None)

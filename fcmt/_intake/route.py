@@ -56,9 +56,11 @@ class Purpose(NamedTuple):
     """Whether a single person will do."""
     matrices: bool = False
     """Whether `Connectomes` will do."""
+    network: bool = False
+    """Whether it has no result by row, so that rows without any value can be left out."""
 
 
-NETWORK, OF_CURVES = Purpose(matrices=True), Purpose()
+NETWORK, OF_CURVES = Purpose(matrices=True, network=True), Purpose()
 
 
 def take_in(
@@ -96,7 +98,7 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
     if purpose.pair is not None:  # the others may lack what they like
         whole = as_container(*source, pad=options.lags is not None, omit=True)
         source = Source(whole, None if isinstance(whole, Curves) else source.grid)
-    data, study, record = opened(source, options)
+    data, study, record = opened(source, options, drops_empty=purpose.network)
     context = None
     if purpose.pair is not None:
         rescaled = options.standardize == "zscore" and options.scale == "covariance"

@@ -102,8 +102,7 @@ class Sample(NamedTuple):
             axes["filled"] = origin.filled
         if origin.detrended is not None:
             axes["detrended"] = origin.detrended
-        if origin.rescaled:
-            axes["rescaled"] = True
+        axes |= {step: True for step in ("rescaled", "levelled") if getattr(origin, step)}
         return axes | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:

@@ -9,6 +9,7 @@ from .._base.aliases import Data, Integer
 from .._base.checks import variable_index
 from .._base.options import Options
 from .._base.warnings import warn
+from .._data import misread
 from .._data.curves import Curves
 from .._data.observations import Observations
 from .._data.study import Study
@@ -32,24 +33,36 @@ class Opened(NamedTuple):
     record: Record
 
 
-def opened(source: Source, options: Options, gaps: bool = False, tests: bool = True) -> Opened:
+def opened(
+    source: Source,
+    options: Options,
+    gaps: bool = False,
+    tests: bool = True,
+    ready: bool = False,
+    drops_empty: bool = False,
+) -> Opened:
     """With `gaps`, scans may differ in length and lack channels, whatever the options say.
 
-    A call that `tests` nothing keeps every row, and takes gaps within the curves.
+    A call that `tests` nothing keeps every row, and takes gaps within the curves. The curves of
+    `ready` matrices are their rows. `drops_empty` leaves out the rows without any value.
     """
     data = as_container(*source, pad=gaps or options.lags is not None, omit=gaps or options.omit)
     study, record = None, NOTHING
     # What reads tables and labels is imported only by the calls that have some.
     if options.describe_a_study:
-        from .designing import designed
+        from .designing import designed, empty_rows
 
-        data, study, record = designed(data, options, not tests and (gaps or options.omit))
+        empty = empty_rows(data, ready) if drops_empty and options.omit else None
+        data, study, record = designed(data, options, not tests and (gaps or options.omit), empty)
     elif data._origin.dropped:
         record = Record(exclusions=data._origin.exclusions)
     if data._origin.bad is not None:
         from .._data.marks import without_bad_spans
 
         data = without_bad_spans(data, not tests or (options.omit and options.lags is not None))
+    if tests and isinstance(data, Curves) and not ready:
+        for category, message in misread.findings(data):
+            warn(message, category)
     if tests and (data.subjects or data._origin.columns):
         from .._data import mixing
         from .._data.rows import Rows

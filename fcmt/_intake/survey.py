@@ -7,7 +7,7 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.aliases import Bools, Ints, Positions
 from .._base.checks import listing
-from .._data import health
+from .._data import health, misread
 from .._data.curves import Curves
 from .._data.gaps import ends_as_gaps, on_common_grid
 from .._data.health import Finding
@@ -26,6 +26,7 @@ def findings(curves: Curves, seen: Profile, points: Ints, shared: bool) -> Itera
         return
     own = seen.take(varying)
     yield from health.layout(curves)
+    yield from misread.findings(curves)
     yield from health.levels(curves, own)
     yield from health.loud(curves, own)
     yield from health.flat(curves, own, varying, every=True)

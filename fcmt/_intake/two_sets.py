@@ -11,7 +11,7 @@ from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
-from .aligning import aligned
+from .aligning import aligned, upright
 from .route import Purpose, take_in
 from .sample import Sample
 from .source import Source
@@ -26,10 +26,13 @@ def two_sets(
     """Return both as curves of the same subjects, in the same order."""
     if isinstance(x, Observations) or isinstance(y, Observations):
         raise TypeError("x and y must each lie on a grid. Pass the result of fcmt.smooth(data).")
-    bare_y = not _has_times(y)
+    (x, times), (y, times_y) = upright(x), upright(y)
+    bare_y = not _has_times(y) and times_y is None
     x, y = (as_container(side) if _has_times(side) else side for side in (x, y))
     y, labels, origin = aligned(x, y)
     first, second = _as_set(x, "x"), _as_set(y, "y")
+    first = first if times is None else _on(first, times)
+    second = second if times_y is None else _on(second, times_y)
     if grid is not None and first.shape[2] >= min(second.shape[2], 2):  # a number has no times
         first = _on(first, grid)
     if grid_y is None and second.shape[2] > 1:

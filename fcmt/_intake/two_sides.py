@@ -15,7 +15,7 @@ from .._data.standardize import warn_if_shared_response
 from .._preprocess.values import check_finite
 from .._read.containers import as_container
 from .._run.scheduler import Scheduler
-from .aligning import aligned
+from .aligning import aligned, upright, with_their_times
 from .route import OF_CURVES, Purpose, take_in
 from .sample import Sample
 from .source import Source
@@ -36,6 +36,7 @@ def take_in_pair(
     scheduler: Scheduler,
 ) -> tuple[Sample, Sample]:
     """Return one sample of both variables twice, or on two grids a sample of each."""
+    x, y, grid, grid_y = with_their_times(x, y, grid, grid_y)
     y, labels, origin = aligned(x, y)
     if isinstance(x, Curves) or isinstance(y, Curves):
         x, y, grid, grid_y = _unwrapped(x, y, grid, grid_y)
@@ -89,6 +90,7 @@ def take_in_given(
     scheduler: Scheduler,
 ) -> list[Sample]:
     """Return a sample of x, one of y, and one of each part of what is given, in the same rows."""
+    x, y, grid, grid_y = with_their_times(x, y, grid, grid_y)
     y, labels, origin = aligned(x, y)
     x_values, y_values, grid, grid_y = _unwrapped(x, y, grid, grid_y)
     sides = [
@@ -152,6 +154,7 @@ def _given_curves(
     part: Any, name: str, x: ArrayLike, labels: Labels | None, pair: list[Curves]
 ) -> Curves:
     """Return one part of what is given, with its rows matched to those of x by any labels."""
+    part, times = upright(part)
     if isinstance(part, Curves):
         known = part.subjects is not None and labels is not None and part.subjects != labels
         return part.select(subjects=labels) if known else part
@@ -161,7 +164,7 @@ def _given_curves(
     values = values if values.ndim == 3 else values.reshape(len(values), 1, -1)
     names = [name + f"[:, {j}]" * (values.shape[1] > 1) for j in range(values.shape[1])]
     grid = next((side.grid for side in pair if len(side.grid) == values.shape[2]), None)
-    return Curves(values, grid, names)
+    return Curves(values, grid if times is None else times, names)
 
 
 def with_labels(curves: Curves, labels: Labels | None, origin: Origin) -> Curves:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.aliases import Bools, Ints
-from .._base.checks import listing
+from .._base.checks import and_more, listing
 from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, warn
 from .._data.curves import Curves, root_weights
 from .._data.health import row_names
@@ -49,7 +49,7 @@ def accepted_scans(curves: Curves, study: Study, omit: bool, fewest: int, lags: 
         warn(
             f"Curves that are flat, or have under {FEWEST_POINTS} points, have no correlation "
             f"and are left out: variable {curves.names[flat[0][1]]!r} of subject "
-            f"{str(study.names[flat[0][0]])!r}, and {len(flat) - 1} more. To confirm that, set "
+            f"{str(study.names[flat[0][0]])!r}{and_more(len(flat) - 1, ',')}. To confirm that, set "
             "them to NaN and pass nan_policy='omit'.",
             FlatCurveWarning,
         )
@@ -69,11 +69,12 @@ def _long_enough(curves: Curves, fewest: int, lags: int) -> Bools:
         if len(points) - len(short) < max(4, len(short)):
             raise ValueError(
                 f"These correlations need {fewest} time points, but {len(short)} "
-                f"of {len(points)} scans have fewer. Leave out lags=, to test whole surfaces."
+                f"of {len(points)} scans have fewer. A network can test their whole surfaces "
+                "instead, with lags=None."
             )
         warn(
             f"Left out {len(short)} of {len(points)} scans, which have under the "
-            f"{fewest} time points that lags={lags} needs: "
+            f"{fewest} time points that correlations need{f' at lags={lags}' * bool(lags)}: "
             f"{listing(row_names(curves, short))}. Leave them out of the data to confirm that.",
             DroppedSubjectsWarning,
         )

@@ -49,8 +49,10 @@ class Matrices(Preprocessing):
         if self.correlations and p > 2 and (dead := _all_zero(values, columns)):
             warn(
                 f"Variable {curves.names[dead[0][1]]!r} of subject "
-                f"{row_names(curves, [dead[0][0]])[0]!r} has no correlation but 0, and so have "
-                f"{len(dead) - 1} more. If they were not measured, set them to NaN and pass "
+                f"{row_names(curves, [dead[0][0]])[0]!r} has no correlation but 0"
+                + f", and so have {len(dead) - 1} more"
+                * (len(dead) > 1)
+                + ". If they were not measured, set them to NaN and pass "
                 "nan_policy='omit'.",
                 FlatCurveWarning,
             )

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import is_instance, listing, real_array
+from .._base.aliases import Floats, Reals
+from .._base.checks import is_epochs, is_instance, listing, real_array
 from .._base.labels import is_time
 from .._data.curves import Curves
 from .._data.frames import frame_of, is_frame
@@ -34,9 +35,9 @@ def adapt(
     if _is_recording(data):
         raise TypeError(
             f"An MNE {type(data).__name__} is one recording, but a network needs independent "
-            "repeats. Pass Epochs, or a list with one Evoked per subject."
+            "repeats. Pass Epochs, or a list with one Epochs or Evoked per subject."
         )
-    if _is_epochs(data):
+    if is_epochs(data):
         from .mne_objects import from_epochs
 
         check_no_layout(data, layout)
@@ -57,12 +58,6 @@ def _is_recording(data: object) -> bool:
     return any(is_instance(data, *kind) for kind in kinds)
 
 
-def _is_epochs(data: object) -> bool:
-    return is_instance(data, "mne.epochs", "BaseEpochs") or is_instance(
-        data, _SPECTRA, "EpochsSpectrum"
-    )
-
-
 def check_no_layout(data: object, layout: str | None) -> None:
     if layout not in (None, "npt"):
         raise ValueError(f"layout= is for arrays; {type(data).__name__} already knows its axes.")
@@ -78,13 +73,14 @@ def _from_sequence(
 
         check_no_layout(items[0], layout)
         return from_recordings(items, omit)
-    if any(map(_is_epochs, items)):
-        raise TypeError(
-            "Got a list of Epochs. For a network across subjects pass [epochs.average() for "
-            "epochs in data]; for one across trials pass one subject's Epochs. For lags= or "
-            "band=, keep the trials: join them with mne.concatenate_epochs, and name each one's "
-            "person in subjects=."
-        )
+    if all(map(is_epochs, items)):
+        from .mne_objects import from_people
+
+        check_no_layout(items[0], layout)
+        return from_people(items, omit)
+    if all(is_instance(item, "skfda.representation", "FData") for item in items):
+        check_no_layout(items[0], layout)
+        return _from_skfda_variables(items)
     # One table is enough to tell: the rest must not fall through to another order of the axes.
     if not any(is_frame(item) or getattr(item, "ndim", None) == 2 for item in items):
         return None
@@ -135,6 +131,24 @@ def _from_skfda(data: Any) -> Curves | Observations:
         return simplest(Observations(*nested, names, subjects=subjects))
     on_grid = data if hasattr(data, "data_matrix") else data.to_grid()
     return by_labelled_time(on_grid.data_matrix, "ntp", on_grid.grid_points[0], names, subjects)
+
+
+def _from_skfda_variables(items: Sequence[Any]) -> Curves | Observations:
+    """Each holds one variable or more, of the same subjects."""
+    parts = list(map(_from_skfda, items))
+    if len({(part.n_subjects, part.subjects) for part in parts}) > 1:
+        raise ValueError(
+            "A list of FData holds a variable each, so all need the same samples in the same order."
+        )
+
+    def curve(part: Curves | Observations, i: int, j: int) -> tuple[Floats, Reals]:
+        return (part.grid, part.values[i, j]) if isinstance(part, Curves) else part.curve(i, j)
+
+    variables = [(part, j) for part in parts for j in range(len(part.names))]
+    rows = [[curve(part, i, j) for part, j in variables] for i in range(parts[0].n_subjects)]
+    times, values = ([[pair[at] for pair in row] for row in rows] for at in (0, 1))
+    names = _filled([name or item.dataset_name for item in items for name in item.coordinate_names])
+    return simplest(Observations(times, values, names, subjects=parts[0].subjects))
 
 
 def _filled(labels: Sequence[object]) -> list[object] | None:

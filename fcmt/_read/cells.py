@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._data.missing import MARKS, likely_codes, warn_of_code, without_codes
+from .._data.times import DAY, warn_if_overnight
 from .bulk import END, Packed
 from .limits import TextOptions
 
@@ -191,6 +192,10 @@ def _dates(cells: Cells, options: TextOptions) -> Floats | None:
                 f"{cells.where([*cells.text].index(cell))}: {cell!r} is {kind}, unlike "
                 f"{spellings[0]!r}. Write all times in one way."
             )
+    if kinds == {"a duration"}:
+        warn_if_overnight(np.array([*seconds.values()]))
+    elif layout and not re.search("%[^HIMSfp]", layout):  # it has no date, and so gets 1900's first
+        warn_if_overnight(np.array([*seconds.values()]) % DAY)
     return np.fromiter(map(seconds.get, cells.text, repeat(np.nan)), float, len(cells.text))
 
 

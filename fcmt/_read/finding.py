@@ -27,12 +27,14 @@ _KINDS = (
 _DATA = {suffix for kind in _KINDS for suffix in kind} | {".xls", ".ods", ".pkl", ".h5"}
 # What BIDS keeps beside the curves.
 _NO_CURVES = re.compile(
-    r"(readme|changes|license|(.*_)?(events|scans|sessions|channels|electrodes|dseg|outliers)"
+    r"(readme|changes|license|(.*_)?(events|scans|sessions|channels|electrodes|dseg|outliers|beh)"
     r"|.*_desc-confounds_.*)\.(tsv|txt)(\.gz)?",
     re.IGNORECASE,
 )
-# Tables about the subjects, and what XCP-D and ADHD-200 keep beside the series or above them.
-_ABOUT = re.compile(r"(participants|samples|.*phenotypic.*)\..*", re.IGNORECASE)
+# Tables about subjects or variables, and what XCP-D and ADHD-200 keep beside the series.
+_ABOUT = re.compile(
+    r"(participants|samples|.*phenotypic.*|modules|edges|positions|group_bold)\..*", re.IGNORECASE
+)
 _OTHERS = "motion|qc|design|morph|bold|coverage|alff|reho"
 
 

@@ -17,7 +17,8 @@ from .matlab import OPAQUE, Entry
 _KEYS = {**USUAL_KEYS, "variable": (*USUAL_KEYS["variable"], "labels", "rois")}
 _VECTORS = (
     " If each row is a subject's triangle, make it square first, as nilearn's vec_to_sym_matrix "
-    "does: the row does not show its order."
+    "does: the row does not show its order. After discard_diagonal=True, give that a diagonal=, or "
+    "it shifts every pair. Tangent matrices average zero, and so serve only for comparisons."
 )
 
 
@@ -40,7 +41,8 @@ def read_one(path: Path, keys: Roles, megabytes: float) -> Arrays:
 def read_stack(path: Path, keys: Roles, megabytes: float) -> Arrays:
     """Return the matrices with the subjects first, wherever the file has them."""
     found = _arrays(path, keys, 3, megabytes)
-    values, shape = found.values, found.values.shape
+    values = found.values[..., 0] if found.values.shape[3:] == (1,) else found.values
+    shape = values.shape
     if len(shape) == 2 and shape[0] == shape[1]:
         raise only_one(path)
     if len(shape) != 3 or shape[1] not in (shape[0], shape[2]) or not values.size:

@@ -1,6 +1,5 @@
 """Each variable's position, group or module: from a table, or from arrays."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +7,13 @@ import numpy as np
 
 from .._base.aliases import Column, Reals
 from .._base.checks import listing
-from .._base.labels import find, fold
+from .._base.labels import find, undecorated
 from .._data.frames import Values, entries_of
 from .._data.missing import is_blank
+from .._data.variables import MODULE_COLUMNS, NAME_COLUMNS, module_columns, modules_of
 from .array_files import ARCHIVES, open_npy
 from .limits import TextOptions
 from .participants import columns_of_arrays, read_about
-
-_LABELS = ("name", "variable", "label", "channel", "region", "roi", "node")
-_MODULES = ("module", "group", "network", "system")
 
 
 def read_positions(path: str) -> Reals | dict[str, list[float]]:
@@ -32,41 +29,28 @@ def read_positions(path: str) -> Reals | dict[str, list[float]]:
 
 
 def read_groups(path: str) -> Column:
-    """Return groups by name, from the column `group`; or in order, from an array `groups`."""
+    """Return groups by name, from a table as of modules; or in order, from an array `groups`."""
     if (file := Path(path).expanduser()).suffix.lower() in ARCHIVES:
         groups = entries_of(_array(file, "groups"))
         return [f"{own:.15g}" if isinstance(own, float) else str(own) for own in groups]
-    return {name: "none" if is_blank(x) else x for name, (x,) in _by_name(file, "group").items()}
+    return read_modules(file, TextOptions(), first="group")
 
 
-def read_modules(path: Path, options: TextOptions) -> dict[str, object]:
-    """Return modules by name, from the column `module` or the like, or the second of two."""
+def read_modules(path: Path, options: TextOptions, first: str = "module") -> dict[str, object]:
+    """Return modules by name, from the column named `first` or the like, or the second of two."""
 
     def choose(header: list[str]) -> dict[str, bool]:
-        keys = [header[at] for name in _LABELS for at in find(name, header)]
-        named = [header[at] for name in _MODULES for at in find(name, header)]
-        key = (keys or header)[0]
-        found = named or [own for own in header if keys and len(header) == 2 and own != key]
-        if not found or found[0] == key or header.count(found[0]) > 1:
-            raise ValueError(
-                f"{path} needs the columns 'name' and 'module', among {listing(header)}. Name them "
-                "so, in its first line."
-            )
-        return {key: True, found[0]: True}
+        return dict.fromkeys((header[at] for at in module_columns(header, path, first)), True)
 
-    table = read_about([path], [*_MODULES, *_LABELS], choose, options)
-    header = [str(own or "") for own in table.names]  # Parquet gives all of its columns
-    names, modules = (entries_of(table.column(header.index(own))) for own in choose(header))
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"{path} repeats the variable {listing(twice)}. Give each one row.")
-    seen: dict[str, object] = {}
-    for own in modules:
-        if not is_blank(own) and seen.setdefault(fold(own), own) != own:
+    table = read_about([path], [*MODULE_COLUMNS, *NAME_COLUMNS], choose, options)
+    modules, seen = modules_of(table, path, first), dict[str, object]()
+    for own in modules.values():
+        if not is_blank(own) and (other := seen.setdefault(undecorated(own), own)) != own:
             raise ValueError(
-                f"{path}: the module {own!r} may be another spelling of {seen[fold(own)]!r}. Spell "
-                "them alike, or rename one."
+                f"{path}: the module {own!r} may be another spelling of {other!r}. Spell them "
+                "alike, or rename one."
             )
-    return dict(zip(map(str, names), modules, strict=True))
+    return modules
 
 
 def _array(file: Path, *wanted: str) -> Values:
@@ -78,14 +62,14 @@ def _array(file: Path, *wanted: str) -> Values:
 
 def _by_name(file: Path, *wanted: str) -> dict[str, list[Any]]:
     def choose(header: list[str]) -> dict[str, bool]:
-        key = next((header[at] for name in _LABELS for at in find(name, header)), header[0])
+        key = next((header[at] for name in NAME_COLUMNS for at in find(name, header)), header[0])
         if any(len(find(name, header)) != 1 for name in wanted):
             raise ValueError(
                 f"{file} needs the columns {listing(wanted)}, among {listing(header)}."
             )
-        return {key: True} | {header[find(name, header)[0]]: name == "group" for name in wanted}
+        return {key: True} | {header[find(name, header)[0]]: False for name in wanted}
 
-    table = read_about([file], [*wanted, *_LABELS], choose, TextOptions())
+    table = read_about([file], [*wanted, *NAME_COLUMNS], choose, TextOptions())
     labels, *columns = (entries_of(table.column(at)) for at in range(len(table.names)))
     if len(set(labels)) < len(labels):
         raise ValueError(f"{file} repeats a variable. Give each one row.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .._base.aliases import Floats, Ints
-from .._base.labels import fold, tidy
+from .._base.labels import tidy, undecorated
 from .._data.curves import Curves
 from .._data.frames import Coded
 from .._data.missing import MARKS
@@ -18,8 +18,6 @@ from .cells import Cells
 from .limits import TextOptions
 from .text import read_text
 from .text_columns import Header, cut, find_header
-
-_DECORATION = re.compile(r"^[#*_`'\"]+|[.,;:*_`'\"]+$|\s|</?\w+>|\x1b\[[\d;]*m")
 
 
 class _Columns:
@@ -74,7 +72,7 @@ class _Columns:
         spellings = defaultdict(list)
         for code, label in enumerate(column.labels):
             number = re.fullmatch(r"0*(\d+)([.,]0*)?", label)
-            spellings[number[1] if number else _DECORATION.sub("", fold(label))].append(code)
+            spellings[number[1] if number else undecorated(label)].append(code)
         for first, *rest in spellings.values():
             for code in rest:  # one thing spelled in two ways is not measured twice at every time
                 if measured(code) != measured(first):

@@ -15,6 +15,7 @@ from .limits import TOO_LARGE, check_limit, damage
 SUFFIXES = (".parquet", ".pq")
 _MEMORY_PER_BYTE = 4
 _PART = re.compile(r"(part|data)[-._]\d")  # as Arrow, Spark, Dask and DuckDB name them
+_POLARS_CATEGORICAL = re.compile("_PL_CATEGORICAL")
 
 
 def is_parquet(path: Path) -> bool:
@@ -30,7 +31,7 @@ def is_one_table(paths: Sequence[Path], subject: str | None) -> bool:
 
 
 def _dataset(paths: Sequence[Path], text: Sequence[str] = ()) -> Any:
-    require("pyarrow.parquet", "Reading a Parquet file")
+    parquet = require("pyarrow.parquet", "Reading a Parquet file")
     import pyarrow as pa
     from pyarrow import dataset
 
@@ -39,7 +40,9 @@ def _dataset(paths: Sequence[Path], text: Sequence[str] = ()) -> Any:
         keys = dict(own.split("=", 1) for own in paths[0].parent.parts if "=" in own and paths[1:])
         # As text, the names of folders keep the zeros of an ID such as 007.
         fields = [(key, "float64" if find("time", [key]) else "string") for key in keys]
-        folders = dataset.partitioning(pa.schema(fields), flavor="hive") if keys else None
+        if fields:  # polars keeps those columns in the files too
+            fields = [own for own in fields if own[0] not in parquet.read_schema(paths[0]).names]
+        folders = dataset.partitioning(pa.schema(fields), flavor="hive") if fields else None
         return dataset.dataset(list(map(str, paths)), format=kind, partitioning=folders)
 
 
@@ -65,4 +68,6 @@ def read_frame(
     source = _dataset(paths, [own for own in text if own not in deltas]) if text else source
     with damage(paths[0], "Parquet"):
         table = source.to_table(columns=names, batch_size=2**26, use_threads=False)
+    # Unlike an Enum, a Categorical of polars has no order but that in which it met its values.
+    text += [own.name for own in source.schema if _POLARS_CATEGORICAL.search(str(own.metadata))]
     return replace(arrow_frame(table, text), source=str(paths[0]))

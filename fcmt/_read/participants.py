@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.labels import tidy
 from .._data.frames import Coded, Frame, Values
+from .._data.missing import OLDEST
 from . import cells as _cells
 from . import text as _text
 from .array_files import choose_array, open_arrays
@@ -55,6 +56,7 @@ def read_about(
         def where(code: int) -> str:
             return f"{path}, line {lines[column.first_row(code)]}, column {name!r}"
 
+        cells = [cell[:-1] if cell == OLDEST else cell for cell in cells]
         return _cells.measurements(_cells.Cells(Packed(cells), where), header.delimiter, options)[
             column.codes
         ]

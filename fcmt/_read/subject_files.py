@@ -20,13 +20,15 @@ from .array_files import ARCHIVES, open_npy, subject_arrays
 from .data_frames import subject_frame
 from .forms import Roles
 from .limits import TextOptions
+from .outliers import with_outliers
 from .parquet import is_parquet, read_frame
 from .stack import Table, stack
 from .subject_tables import Remarks, Shape, counted, read_tables
 
 _UNEQUAL = (
-    "Or pass crop=True to cut all to the shortest. Or pool over time with lags=, after "
-    "fcmt.read(path, pad=True). For strides or the like, use data.rescale_time()."
+    "For strides or the like, use data.rescale_time(), after fcmt.read(path, pad=True). Or pass "
+    "crop=True to cut all to the shortest. Or pool over time with lags=, after "
+    "fcmt.read(path, pad=True)."
 )
 
 
@@ -59,7 +61,8 @@ def read_subjects(
         for path, subject in counted(paths, subjects, options):
             tables += _binary(path, subject, shape, roles, options, remarks)
         remarks.warn()
-    return _stacked(tables, shape, pad)
+    data = _stacked(tables, shape, pad)
+    return with_outliers(data, paths, tables, options) if kind == "text" else data
 
 
 def are_subjects(sheets: Mapping[str, str], subject: str) -> bool:

@@ -1,7 +1,7 @@
 """The structs in which FieldTrip, EEGLAB and CONN keep a recording."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,13 @@ Fields = Mapping[str, Entry]
 
 _FIELDTRIP_DATA = ("trial", "individual", "avg", "powspctrm")
 _AXES = {"rpt": "n", "{rpt}": "n", "subj": "n", "chan": "p", "time": "t", "freq": "t"}
-_NO_DATA = re.compile(r"[hv]?eog|e[ckm]g|stim|misc|resp|bio|gsr|ref_meg|temperature", re.IGNORECASE)
+# Types of channels in MNE, BIDS and FieldTrip that measure no brain.
+_NO_DATA = re.compile(
+    r"[hv]?eog|e[ckm]g|stim|misc|resp|bio|gsr|eda|ppg|temp(erature)?|pupil|eye(gaze|tracker)|audio"
+    r"|(analog |digital )?trig(ger)?|status|(sys)?clock|adc|dac|hlu|headloc.*|ref_meg|megref.*"
+    r"|ref(mag|grad)",
+    re.IGNORECASE,
+)
 _REJECTED = re.compile(r"reject\.(ica)?rej[a-z]+")  # those that end in E are by channel
 _NO_REGION = re.compile(r"(Grey|White) Matter|CSF|realignment|scrubbing|Q[AC]_.*|Effect of .*")
 
@@ -80,16 +86,32 @@ def _fieldtrip(fields: Fields, path: Path, subject: str) -> list[Table]:
     times = list(time.flat) if time.dtype.kind == "O" else [time] * len(cells)
     if not cells or len(times) != len(cells):
         raise ValueError(f"{path} has {len(cells)} trials, and times for {len(times)}.")
+    others = _no_data(_fieldtrip_types(fields), names)
     trials = [
         Table(subject, real_array(x, f"{key!r} in {path}").T, names, as_times(t.ravel(), along))
         for x, t in zip(cells, times, strict=True)
     ]
+    trials = [trial._replace(others=others) for trial in trials]
     for at, (first, *rest) in enumerate(_by_trial(fields, "trialinfo", len(trials))):
         about = {f"trialinfo{j}": own for j, own in enumerate(rest, 2)}
         trials[at] = trials[at]._replace(about={"condition": labels(np.array([first]))[0]} | about)
     for at, span in enumerate(_by_trial(fields, "sampleinfo", len(trials))):
         trials[at] = trials[at]._replace(samples=(span[0], span[-1] + 1))
     return trials
+
+
+def _fieldtrip_types(fields: Fields) -> Iterator[tuple[str, str]]:
+    """Yield channels with their types. The header lists also those that are no longer there."""
+    for start in ("", "hdr."):
+        if {f"{start}label", f"{start}chantype"} <= fields.keys():
+            names, kinds = (labels(fields[start + key].load()) for key in ("label", "chantype"))
+            yield from zip(names, kinds, strict=False)
+
+
+def _no_data(types: Iterable[tuple[str, str]], names: Sequence[str]) -> list[str]:
+    """Return the channels to leave out; none if that would be all, as in a study of muscles."""
+    unwanted = {name for name, kind in types if _NO_DATA.fullmatch(kind)}
+    return [name for name in names if name in unwanted] if set(names) - unwanted else []
 
 
 def _by_trial(fields: Fields, key: str, count: int) -> list[list[Any]]:
@@ -102,8 +124,13 @@ def _by_trial(fields: Fields, key: str, count: int) -> list[list[Any]]:
 
 def _conn(fields: Fields, path: Path, subject: str) -> list[Table]:
     """A region's first column is its mean. Tissues and confounds are listed among the regions."""
-    pairs = zip(labels(fields["names"].load()), fields["data"].load().flat, strict=False)
+    names = labels(fields["names"].load())
+    pairs = zip(names, fields["data"].load().flat, strict=False)
     regions = {name: own[:, 0] for name, own in pairs if own.size and not _NO_REGION.match(name)}
+    places = fields["xyz"].load().flat if "xyz" in fields and fields["xyz"].kind == "O" else ()
+    nowhere = {name for name, xyz in zip(names, places, strict=False) if np.isnan(xyz).all()}
+    if regions.keys() - nowhere:  # a covariate has no place
+        regions = {name: own for name, own in regions.items() if name not in nowhere}
     values = real_array(list(regions.values()), f"'data' in {path}").T
     if "conditionweights" in fields:  # the file of a condition has the scans of all
         values = values[fields["conditionweights"].load().flat[0].ravel() > 0]
@@ -129,9 +156,7 @@ def _eeglab(fields: Fields, path: Path, subject: str) -> list[Table]:
     times = 1000 * (number("xmin") + np.arange(points) / number("srate"))
     located = "chanlocs" in fields and 0 not in fields["chanlocs"].shape
     names = labels(fields["chanlocs"].load()) if located else []
-    kinds = zip(names, map(_word, each("chanlocs", "type")), strict=False)
-    others = [name for name, kind in kinds if _NO_DATA.fullmatch(kind)]
-    others = others if len(others) < len(data) else []  # as in a study of muscles
+    others = _no_data(zip(names, map(_word, each("chanlocs", "type")), strict=False), names)
     trials = [Table(subject, own, names or None, times, others=others) for own in data.T]
     if len(trials) == 1:
         bad, samples = np.zeros(points, bool), np.arange(1, points + 1)

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.aliases import Floats
 from .._base.checks import listing
 from .._base.labels import fold, is_time
 from .._data.curves import Curves, to_npt
+from .._data.times import as_times
 from .stack import by_labelled_time
 
 _AXIS_NAMES = {
@@ -53,6 +55,17 @@ def as_frame(item: Any, layout: str | None) -> tuple[Any, bool]:
         item = item.assign_coords({time: times}).drop_vars("time", errors="ignore")
         item = item.rename({time: "time"})
     return item.to_pandas(), transposed
+
+
+def one_variable(array: Any) -> tuple[Any, Floats | None]:
+    """Return a 2-D array as subject × time in the order of time, and its times if it has some."""
+    first, second = map(_axis, array.dims)
+    if second != "t" and (is_time(array.dims[0]) or second == "n") and first != "n":
+        array = array.T
+    if (times := _times(array, array.dims[1])) is None or times.dtype.kind not in "iufMm":
+        return array, None
+    order = np.argsort(times := as_times(times, "The time coordinate"))
+    return array[:, order], times[order]
 
 
 def _times(data: Any, dimension: object) -> Any:

@@ -189,6 +189,8 @@ class DifferenceTest(Recorded):
     def _findings(self, shown: int = _SHOWN) -> list[str]:
         doubt = "; no evidence of a difference, which is no proof of equality"
         lines = [f"Any difference: p = {self.pvalue:.3g}{doubt * (not self.pvalue <= self.alpha)}"]
+        if np.isnan(self.pvalue):
+            lines = ["Any difference: unknown, as no pair could be tested"]
         for title, own in self._families().items():
             found, tests = np.flatnonzero(own.significant), np.count_nonzero(own.n_pairs)
             title = "Pairs of modules" if title == "modules" else "Variables"

@@ -62,7 +62,8 @@ class LeaveOneOut:
         return require("pandas", "to_frame").DataFrame(self._columns())
 
     def _columns(self) -> dict[str, list[object]]:
-        return {"group": [*self.groups]} | {name: getattr(self, name).tolist() for name in _FORMATS}
+        figures = {name: getattr(self, name).tolist() for name in _FORMATS}
+        return {"group": [*self.groups], **figures}
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a forest plot; see `fcmt.plot.leave_one_out`."""

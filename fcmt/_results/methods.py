@@ -7,6 +7,7 @@ recorded is not claimed.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from .._inference.selection import cutoff
 from . import references as cite
 from .methods_of_data import measurement, preparation, sample
 from .methods_of_tests import design, pair_test, set_test
@@ -113,7 +114,10 @@ def correction(rule: str, alpha: float, tests: int) -> list[str]:
 def _selected(network: "Network") -> list[str]:
     if network.n_tests < 2:
         return []
+    by_steps = cutoff(network._pairs.pvalue, network.n_tests, network.alpha, "bh")
+    same = network.correction.startswith("fdr") and network.pvalue_threshold == by_steps
     return [
+        *[f"Here that came to {_RULES['bh']}."] * same,
         f"That gave a p-value threshold of {network.pvalue_threshold:.3g}, and "
-        f"{counted(len(network.edges), 'significant pair')}."
+        f"{counted(len(network.edges), 'significant pair')}.",
     ]

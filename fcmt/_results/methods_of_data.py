@@ -58,6 +58,8 @@ def preparation(result: Recorded) -> list[str]:
     if settings.get("matrices"):
         omitted = result.nan_policy == "omit"
         return ["Any missing entries were left out of their pairs' tests."] * omitted
+    if settings.get("levelled"):
+        sentences.append("Concatenated runs were shifted to their recording's mean level.")
     if settings.get("rescaled"):
         sentences.append("Time was rescaled linearly to run from 0 to 1 within each recording.")
     if filled := settings.get("filled"):

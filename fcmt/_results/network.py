@@ -380,10 +380,13 @@ class Network(Recorded):
 
         `kind` is "network" or "matrix". By default a network of over 500 edges and over 5 a
         variable is a matrix ordered by clusters, unless an option asks for nodes and lines.
+        With `all_pairs` it is always a matrix.
         """
         from .. import plot
 
-        if kind is None:
+        if kind is None and "all_pairs" in options:
+            kind = "matrix"
+        elif kind is None:
             dense = len(self.edges) > max(_MOST_LINES, _MOST_PER_NODE * len(self.names))
             lines = any(options.get(key) is not None for key in ("positions", "head", "max_edges"))
             kind = "matrix" if dense and not lines else "network"
@@ -501,6 +504,8 @@ class Network(Recorded):
         if self.pairs is not None:
             chosen = f"{counted(len(self.pairs), 'chosen pair')} {were(len(self.pairs))}"
             lines.append(f"Only the {chosen} tested and counted")
+        if "levelled" in self._settings:
+            lines.append("Runs that had been joined were brought to one level")
         if "rescaled" in self._settings:
             lines.append("Time runs from 0 to 1 of each row's own span")
         if "detrended" in self._settings:

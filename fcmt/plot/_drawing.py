@@ -9,7 +9,8 @@ from scipy.special import log_ndtr
 from .._base.aliases import Column, Floats, Ints
 from .._base.checks import check_option, require
 from .._data.lattice import even_step
-from .._data.variables import per_variable
+from .._data.missing import is_blank
+from .._data.variables import labels_of_variables
 from .._inference.pair_table import Pairs
 from .._products.interface import COVARIANCE_CHANGE
 from .._results.network import Network
@@ -87,9 +88,8 @@ def groups(entries: Column | None, names: Sequence[str]) -> Groups:
     if entries is None:
         return Groups([], np.zeros(len(names), int), np.array([[0.8, 0.83, 0.87, 1]]))
     position: dict[str, int] = {}
-    member = [
-        position.setdefault(str(x), len(position)) for x in per_variable(entries, names, "groups")
-    ]
+    labels = labels_of_variables(entries, names, "groups", every=True)
+    member = [position.setdefault("none" if is_blank(x) else str(x), len(position)) for x in labels]
     return Groups(list(position), np.array(member), palette(len(position)))
 
 
@@ -112,6 +112,7 @@ def arranged(nodes: Groups, network: Network, order: str | None) -> Groups:
         leaves = reverse_cuthill_mckee(network.to_sparse(), symmetric_mode=True)
     else:
         from scipy.cluster.hierarchy import leaves_list, linkage
+        from scipy.spatial.distance import pdist
 
         weights = network.to_numpy(
             weight="change" if network.kind == "difference" else "correlation"
@@ -119,7 +120,7 @@ def arranged(nodes: Groups, network: Network, order: str | None) -> Groups:
         weights[np.isnan(weights)] = 1  # a network saved in format 1 has no correlations
         np.fill_diagonal(weights, np.abs(weights).max(axis=1))
         profiles = weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300)
-        leaves = leaves_list(linkage(profiles, "ward", optimal_ordering=len(weights) <= 400))
+        leaves = leaves_list(linkage(pdist(profiles), "ward", optimal_ordering=len(weights) <= 400))
     return nodes._replace(rank=np.argsort(leaves))
 
 
@@ -172,6 +173,8 @@ def figure_of(network: Network, pairs: Pairs, value: str) -> Floats:
     """Return the numbers to colour by. Lags count time points if no grid was given."""
     if _counts_points(network, value):
         return in_points(pairs.figures["lag"], network.grid)
+    if value == "qvalue":
+        return -np.log10(np.maximum(pairs.figures[value], 1e-300))
     return evidence(pairs) if value == "pvalue" else pairs.figures[value]
 
 
@@ -194,13 +197,13 @@ def colours(cmap: "str | Colormap | None") -> "Colormap":
     return matplotlib.colors.ListedColormap(matplotlib.colormaps["magma"](np.linspace(0.82, 0.05)))
 
 
-def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
+def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats, label: str) -> None:
     """Scale `artist` to `values`, which are -log10 p, and add a bar that reads in p-values."""
     from matplotlib.colors import PowerNorm
     from matplotlib.ticker import FuncFormatter
 
-    low = np.floor(values.min())
-    high = max(np.ceil(values.max()), low + 1)
+    low = np.floor(np.nanmin(values))
+    high = max(np.ceil(np.nanmax(values)), low + 1)
     # The root keeps a few very small p-values from making all others one colour.
     artist.set_norm(PowerNorm(0.5, low, high))
     ax.figure.colorbar(
@@ -209,7 +212,7 @@ def pvalue_bar(ax: "Axes", artist: "ScalarMappable", values: Floats) -> None:
         shrink=0.5,
         fraction=0.04,
         pad=0.02,
-        label="p-value",
+        label=label,
         alpha=1,
         ticks=np.unique(np.round(low + (high - low) * np.linspace(0, 1, 5) ** 2)),
         format=FuncFormatter(lambda power, _: f"$10^{{-{power:.0f}}}$" if power else "1"),
@@ -245,8 +248,8 @@ def colour_bar(
 
     `follower` is the one of a pair that comes second at a positive lag.
     """
-    if value == "pvalue":
-        pvalue_bar(ax, artist, values)
+    if value in ("pvalue", "qvalue"):
+        pvalue_bar(ax, artist, values, f"{value[0]}-value")
         return
     label = value
     if value.startswith("change"):

@@ -36,8 +36,14 @@ def leave_one_out(result: LeaveOneOut, *, ax: "Axes | None" = None) -> "Axes":
     ax.hlines(rows, result.lower, result.upper, "black", linewidth=1.2)
     areas = 20 + 80 * result.n_subjects / result.n_subjects.max()
     ax.scatter(result.effect, rows, areas, "black", marker="s", label="in the group left out")
-    hollow = {"facecolors": "white", "edgecolors": "0.4"}
-    ax.scatter(result.effect_where_found, rows, 35, label="where they were found", **hollow)
+    ax.scatter(
+        result.effect_where_found,
+        rows,
+        35,
+        "white",
+        edgecolors="0.4",
+        label="where they were found",
+    )
     labels = [f"{name} (n = {n:,})" for name, n in zip(names, result.n_subjects, strict=True)]
     ax.set_yticks(rows, labels, **LITERAL)
     ax.set_ylim(len(rows) - 0.5, -0.5)

@@ -21,6 +21,13 @@ _MOST_CELLS = 400  # along a side of the matrix, so that each is at least a pixe
 _BLANK = "0.96"
 
 
+class _Unsaid(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_MOST_ON_CIRCLE, _MOST_ON_MAP = _Unsaid(5000), 200  # edges
+
+
 def network(
     net: Network,
     *,
@@ -30,7 +37,7 @@ def network(
     order: Literal["clusters"] | None = None,
     head: bool = False,
     labels: bool = True,
-    max_edges: Integer = 5000,
+    max_edges: Integer = _MOST_ON_CIRCLE,
     cmap: "str | Colormap | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -54,7 +61,8 @@ def network(
     labels : bool
         Write the names. Where they cannot all fit, only some are written.
     max_edges : int
-        Draw no more than this many of the strongest edges; the title says so.
+        Draw no more than this many of the strongest edges; the title says so. The default is
+        5,000 on the circle, and 200 on `positions`, where lines cross the nodes.
     cmap : str or Colormap, optional
     ax : matplotlib.axes.Axes, optional
 
@@ -64,6 +72,8 @@ def network(
     """
     _drawing.check_result(net, Network)
     value = _drawing.default_value(net, value)
+    if max_edges is _MOST_ON_CIRCLE and positions is not None:
+        max_edges = _MOST_ON_MAP
     edges = net._edge_table.take(slice(check_count("max_edges", max_edges)))
     edges = edges.take(slice(None, None, -1))
     if head and positions is None:
@@ -145,7 +155,7 @@ def matrix(
     """
     _drawing.check_result(net, Network)
     value = _drawing.default_value(net, value)
-    pairs = net._table if all_pairs else net._edge_table
+    pairs = net._with_bounds(net._table) if all_pairs else net._edge_table
     values = _drawing.figure_of(net, pairs, value)
     nodes = _drawing.arranged(_drawing.groups(groups, net.names), net, order)
     sequence, p = nodes.order, len(net.names)

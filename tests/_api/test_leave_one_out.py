@@ -49,6 +49,12 @@ def test_it_is_two_comparisons_for_each_site(by, options):
     assert_as_by_hand(DATA, by, SITE, **options, **NONE)
 
 
+def test_the_options_of_single_pairs():
+    assert_as_by_hand(DATA, GROUP, SITE, variance="separate", keep="edges", **NONE)
+    by = np.where(np.arange(N) > 80, "other", GROUP)
+    assert_as_by_hand(DATA, by, SITE, levels=["patient", "control"], **NONE)
+
+
 def test_runs_and_conditions_stay_with_their_person():
     order = RNG.permutation(2 * N)
     data = np.concatenate([DATA, steady(RNG, N, P, T)])[order]

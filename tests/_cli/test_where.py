@@ -175,6 +175,20 @@ def test_leaving_out_each_site(run):
     assert "needs --leave-one-out" in run(f"difference {source} --by DX {files}", 1)
 
 
+@pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
+def test_the_manuals_recipe_for_adhd_200(run):
+    adhd200()
+    for path in Path("adhd").glob("*/*_phenotypic.csv"):
+        table = pd.read_csv(path, keep_default_na=False)
+        table = table.assign(Age=RNG.uniform(7, 18, 24), Gender=np.arange(24) // 2 % 2)
+        write(path, table.assign(DX=table.DX * np.resize([1, 2, 3], 24)), sep=",")
+    page = (Path(__file__).parents[2] / "docs" / "cli.md").read_text("utf-8").replace("\\\n", "")
+    (line,) = (line for line in page.split("\n") if line.startswith('fcmt difference "ADHD200'))
+    net, out, _ = run(line.removeprefix("fcmt ").replace("ADHD200", "adhd"))
+    assert (net.edges[0].tolist(), net.covariates[-1]) == ([0, 1], "Max Motion (mm)")
+    assert "Leaving out each Site" in out
+
+
 def test_rescaling_time(run):
     scans = [scan[: 30 + at] for at, scan in enumerate(SCANS[:20])]
     for at, scan in enumerate(scans):

@@ -103,5 +103,7 @@ def test_a_table_of_numbered_regions_is_not_taken_for_positions():
     with pytest.raises(ValueError, match="name of one variable"):
         call(pairs=table)
     assert call(pairs=table.astype(str)).pairs.tolist() == [[0, 2], [1, 4]]
-    assert call(pairs=table.to_numpy().tolist()).pairs.tolist() == [[1, 3], [2, 5]]
+    with pytest.warns(fcmt.DesignWarning, match="taken as a position"):
+        assert call(pairs=table.to_numpy().tolist()).pairs.tolist() == [[1, 3], [2, 5]]
+    assert call(pairs=table.to_numpy()).pairs.tolist() == [[1, 3], [2, 5]]
     assert call(pairs=table, names=None).pairs.tolist() == [[1, 3], [2, 5]]

@@ -146,7 +146,7 @@ def test_mne_keeps_good_data_channels(mne):
     net = fcmt.covariance_network(epochs, alpha=0.2)
     assert net.names == NAMES
     assert_allclose(net.pvalue, fcmt.covariance_network(VALUES, alpha=0.2).pvalue, rtol=1e-6)
-    for data, message in [(raw, "one recording"), ([epochs] * 4, "average")]:
+    for data, message in [(raw, "one recording"), (epochs.average(), "one recording")]:
         with pytest.raises(TypeError, match=message):
             as_container(data)
     with pytest.raises(ValueError, match="no good data channel"):

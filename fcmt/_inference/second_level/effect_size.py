@@ -8,8 +8,6 @@ A slope gets the partial correlation, t / √(t² + df) with the t of least squa
 The slow twins are `naive_study.effect_size` and `naive_study.set_change`.
 """
 
-from functools import reduce
-
 import numpy as np
 
 from ..._base.aliases import Floats
@@ -65,7 +63,8 @@ def squared_changes(comparison: Comparison, effects: Floats, parts: list[Floats]
     `effects` has the shape (effect, column), and `parts` holds the `influences` of each. Among
     several levels, it is the mean over any two of them.
     """
-    form = reduce(np.kron, map(_mean_square_of_differences, comparison.effects_by_trait))
+    forms = [_mean_square_of_differences(count) for count in comparison.effects_by_trait]
+    form = forms[0] if len(forms) == 1 else np.kron(forms[0], forms[1])
     variance = sum(
         form[a, b] * np.einsum("ip,ip->p", parts[a], parts[b]) for a, b in np.ndindex(form.shape)
     )

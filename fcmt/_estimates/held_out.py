@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.aliases import Floats, Positions
+from .._base.aliases import Floats, Ints, Positions
 from .._data.comparison import Comparison, cells_of
-from .._estimates.connectomes import own_matrices
+from .._inference.second_level.effect_size import effect_sizes, influences_on_size
+from .._inference.second_level.regression import regression_of
 from .._intake.sample import Sample, contributing_rows
 from .._measures.matrices import Storage, SubjectMatrices
 from .._measures.ready import fisher_z
@@ -16,8 +17,7 @@ from .._products.intervals import bounds
 from .._products.numbers import Numbers
 from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
-from .second_level.effect_size import effect_sizes, influences_on_size
-from .second_level.regression import regression_of
+from .connectomes import own_matrices
 
 
 class HeldOut(NamedTuple):
@@ -55,7 +55,7 @@ def comparable_part(sample: Sample, rows: Positions) -> Sample | None:
     return sample.of_rows(rows) if len(rows) else None
 
 
-def mean_effect(sample: Sample, edges: Positions, signs: Floats) -> HeldOut:
+def mean_effect(sample: Sample, edges: Ints, signs: Floats) -> HeldOut:
     """Return the mean effect size of `edges` (pair, 2), each counted in the direction of its sign.
 
     The error adds up each person's parts in all edges, so it allows for their correlation. An edge
@@ -78,7 +78,7 @@ def mean_effect(sample: Sample, edges: Positions, signs: Floats) -> HeldOut:
         sizes = effect_sizes(comparison, regression_of(comparison).fit(comparison.units(cells)))
         people = np.unique(study.owner[rows])
         parts[people] += influences_on_size(comparison, cells, sizes) @ signs[alike]
-        total, count = total + sizes @ signs[alike], count + len(alike)
+        total, count = total + float(sizes @ signs[alike]), count + len(alike)
     if not count:
         return HeldOut()
     effect, error = np.array([[total], [np.linalg.norm(parts)]]) / count
