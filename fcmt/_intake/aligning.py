@@ -28,7 +28,7 @@ def with_their_times(
     if type(x) is type(y) is np.ndarray:
         return x, y, grid, grid_y
     (x, times), (y, times_y) = upright(x), upright(y)
-    if grid is not None:
+    if grid is not None or times is times_y is None:
         return x, y, grid, grid_y
     if grid_y is None and times is not None and not isinstance(y, Curves):
         if times_y is None and np.shape(y) != np.shape(x):

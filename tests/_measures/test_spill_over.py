@@ -80,7 +80,7 @@ def test_a_table_names_the_test_and_gives_its_effect(tmp_path):
     data, by = three_changes()
     net = fcmt.difference_network(data, by, alpha=0.001)
     table = net.to_frame().set_index("source").loc[["0", "2", "4"]]
-    assert table.columns.tolist()[-2:] == ["test", "effect"]
+    assert table.columns.tolist()[-3:] == ["test", "effect", "effect_size"]
     assert table["test"].tolist() == ["equal times", "lags", "surface"]
     r = naive_study.lag_features(data[:, 2], data[:, 3], 2, naive_study.less_spill_over)[0][:, -1]
     surface = fcmt.difference_network(data, by, lags=None).rv[4, 5]
