@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .._base import choices
 from .._base.aliases import Column, Data, Executor, Integer, Table
 from .._base.options import Options
+from .._base.spelling import spell
 from .._data.connectomes import Connectomes
 from .._estimates.connectomes import own_matrices
 from .._intake.route import Purpose, take_in
@@ -71,7 +72,10 @@ def connectomes(
     """
     given = {name: value for name, value in locals().items() if value is not None}
     if levels is not None and by is None:
-        raise ValueError("levels= chooses among those of by=. Pass that too, or leave it out.")
+        raise ValueError(
+            f"{spell('levels')} chooses among those of {spell('by')}. Pass that too, or leave it "
+            "out."
+        )
     options = Options.of("connectomes", given | {"lags": 0})
     with Scheduler(workers, executor, progress) as scheduler:
         source, purpose = Source(data, grid, names, layout), Purpose(one_person=not conditional)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Column, Data, Table
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.gaps import FEW_GAPS, ends_as_gaps, filled, gaps_of
@@ -57,7 +58,8 @@ def fill_gaps(
     if gaps.mean() > FEW_GAPS:
         warn(
             f"{gaps.mean():.0%} of the points were gaps, and are now guesswork: treat p-values as "
-            "approximate. With lags= and nan_policy='omit', they can be left out instead.",
+            f"approximate. With {spell('lags')} and {spell('nan_policy', 'omit')}, they can be "
+            "left out instead.",
             SparseSamplingWarning,
         )
     whole = filled(curves, gaps, study, source)

@@ -20,6 +20,7 @@ from .._base.aliases import (
 )
 from .._base.checks import listing, read_only
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import has_sign
 from .._data.study import varies_within
@@ -112,8 +113,8 @@ def leave_one_out(
     if options.lags != 0 or options.scale != "correlation":
         name = "lags" if options.lags != 0 else "scale"
         raise ValueError(
-            f"{name}={getattr(options, name)!r} does not work when groups are left out, as that "
-            "compares each person's correlations at equal times. Leave it out."
+            f"{spell(name, getattr(options, name))} does not work when groups are left out, as "
+            "that compares each person's correlations at equal times. Leave it out."
         )
     with Scheduler(workers, executor, progress) as scheduler:
         sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
@@ -135,7 +136,7 @@ def _groups(sample: Sample) -> tuple[Labels, Ints]:
     if not has_sign(study.traits):
         raise ValueError(
             "An effect that is to hold in another group needs a direction, but by has more than "
-            "two levels. Choose two, with levels=."
+            f"two levels. Choose two, with {spell('levels')}."
         )
     _, group, labels = column.of_rows(sample.data_rows)
     assert labels is not None

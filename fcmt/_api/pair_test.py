@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base import choices
 from .._base.aliases import Column, Integer, Seed, Table
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import ConstantVariableWarning, warn
 from .._data.curves import Curves
 from .._inference.adaptive import Adaptive
@@ -136,7 +137,8 @@ def _given(samples: Sequence[Sample], null: str) -> PairTest:
     if not (figures := test_given(samples, null)):
         warn(
             "Nothing of x or y is left to test, so the p-value is NaN: it does not vary, or the "
-            "given curves and covariates explain it exactly. Check that given= holds neither.",
+            f"given curves and covariates explain it exactly. Check that {spell('given')} holds "
+            "neither.",
             ConstantVariableWarning,
         )
     settings = first.pair_settings() | {"given": tuple(names), "n_subjects": first.n}

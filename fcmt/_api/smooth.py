@@ -11,6 +11,7 @@ from .._base import choices
 from .._base.aliases import Column, Data, Integer, Table
 from .._base.checks import check_option
 from .._base.options import Options
+from .._base.spelling import spell
 from .._data.curves import Curves
 from .._intake.source import Source, opened
 from .._run.scheduler import Scheduler
@@ -141,14 +142,14 @@ def _allowed(
     """Return the method, which is "local" if an option was given that only local fits have."""
     check_option("method", method, get_args(choices.Smoother))
     given = {
-        "bandwidth=": bandwidth is not _AUTO,
-        "kernel=": kernel is not _GAUSSIAN,
+        spell("bandwidth"): bandwidth is not _AUTO,
+        spell("kernel"): kernel is not _GAUSSIAN,
         "remove_mean=False": not remove_mean,
     }
     local = [option for option in given if given[option]]
     if local and method == "mixed":
         raise ValueError(
-            f"method='mixed' does not work with {local[0]}, which is for local fits: leave out "
-            "one of the two."
+            f"{spell('method', 'mixed')} does not work with {local[0]}, which is for local fits: "
+            "leave out one of the two."
         )
     return "local" if local else method

@@ -9,6 +9,7 @@ import numpy as np
 from .aliases import Floats
 from .checks import check_option, is_instance, is_number, read_only, real_array
 from .choices import WantedResponse
+from .spelling import spell
 
 
 class _Given:
@@ -26,6 +27,7 @@ class Needs(NamedTuple):
     other: str
     allowed: Container[object]
     cure: str
+    """It may name that option as {other}, and with the first value allowed as {allowed}."""
     when: object = None
     """The option's own value for which this holds; by default any but its default."""
     call: str | None = None
@@ -73,10 +75,14 @@ class Option:
             value = getattr(options, other)
             plain = value is None or isinstance(value, str | int | float)
             if not (plain and value in allowed):
-                own = f"{name}={'' if when is None else repr(when)}"
-                theirs = f"{other}={repr(value) if plain else ''}"
-                clash = f"{own} does not work with {theirs}"
-                raise ValueError(f"{f'{theirs} does not work' if other == name else clash}{cure}.")
+                ours = spell(name) if when is None else spell(name, when)
+                theirs = spell(other, value) if plain else spell(other)
+                clash = f"{theirs} does not work"
+                if other != name:
+                    clash = f"{ours} does not work with {theirs}"
+                first = allowed[0] if isinstance(allowed, tuple) and allowed else None
+                cure = cure.format(other=spell(other), allowed=spell(other, first))
+                raise ValueError(f"{clash}{cure}.")
 
 
 def number(kind: str, within: Callable[[float], bool]) -> Callable[[str, float], float]:

@@ -13,14 +13,14 @@ from .declaring import Needs, Option, number, switch
 _TO_DEFAULT = ": leave that out to use the default test"
 _SIGN_FLIPS = Needs("null", (None, "signflip"), _TO_DEFAULT)
 _FOR_DESIGNS = (Needs("norm", ("l2", "adaptive"), _TO_DEFAULT), _SIGN_FLIPS)
-_ROBUST = Needs("method", ("robust",), ": use method='robust'")
+_ROBUST = Needs("method", ("robust",), ": use {allowed}")
 _OWN_METHOD = ": it is a method of its own"
 _MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
-_USUAL = ": it needs the default method and null, and no lags="
-_ONE_NUMBER = ": it gives each person one number for a pair, so pass lags=0"
-_SINGLES = ": it serves tests of one number for each person, so pass "
+_USUAL = ": it needs the default method and null, and no lags"
+_ONE_NUMBER = ": it gives each person one number for a pair, so pass {allowed}"
+_SINGLES = ": it serves tests of one number for each person, so pass {allowed}"
 _NO_PARTIAL = ", since only correlations have a partial form"
-_PARTIAL = ", since it compares partial correlations at equal times. Pass "
+_PARTIAL = ", since it compares partial correlations at equal times. Pass {allowed}"
 
 
 class Options(NamedTuple):
@@ -96,9 +96,9 @@ class Options(NamedTuple):
         Option(
             "test the pair given these variables",
             None,
-            Needs("lags", (None,), ": it regresses whole curves, so leave out lags="),
+            Needs("lags", (None,), ": it regresses whole curves, so leave out {other}"),
             Needs(
-                "norm", ("l2",), ": it has the test of the graphical network, so leave out norm="
+                "norm", ("l2",), ": it has the test of the graphical network, so leave out {other}"
             ),
             metavar="A,B",
         ),
@@ -110,7 +110,9 @@ class Options(NamedTuple):
         Option(
             "pool over time: the longest lag in points, auto or none",
             declaring.lags,
-            Needs("lags", (0,), " in a graphical network: pass lags=0", call="graphical_network"),
+            Needs(
+                "lags", (0,), " in a graphical network: pass {allowed}", call="graphical_network"
+            ),
             Needs("method", ("robust",), _OWN_METHOD),
             Needs("null", (None,), _OWN_METHOD, call="graphical_network"),
             Needs("variance_explained", (None,), _OWN_METHOD),
@@ -127,7 +129,7 @@ class Options(NamedTuple):
             "what is locked to time, and taken off before correlating: auto, none, shared, own, or "
             "a file with a column for each time course",
             declaring.response,
-            Needs("lags", declaring.GIVEN, ": it is for pooling over time, so pass lags= too"),
+            Needs("lags", declaring.GIVEN, ": it is for pooling over time, so pass {other} too"),
         ),
     ] = "auto"
     band: Annotated[
@@ -163,8 +165,8 @@ class Options(NamedTuple):
         Option(
             "compare partial correlations; needs --lags 0",
             switch,
-            Needs("lags", (0,), f"{_PARTIAL}lags=0", True),
-            Needs("scale", ("correlation",), f"{_PARTIAL}scale='correlation'", True),
+            Needs("lags", (0,), _PARTIAL, True),
+            Needs("scale", ("correlation",), _PARTIAL, True),
             parse=bool,
         ),
     ] = False
@@ -175,7 +177,7 @@ class Options(NamedTuple):
         Option(
             "separate is Welch's; moderated borrows from the other pairs",
             choices.Variance,
-            Needs("lags", (0, "auto"), f"{_SINGLES}lags=0 or 'auto'", "moderated"),
+            Needs("lags", (0, "auto"), f"{_SINGLES} or 'auto'", "moderated"),
         ),
     ] = "auto"
     norm: Annotated[
@@ -183,8 +185,10 @@ class Options(NamedTuple):
         Option(
             "adaptive counts later components too; sup suits a narrow signal",
             choices.Norm,
-            Needs("null", (None,), ": it has a bootstrap of its own, so leave out null=", "sup"),
-            _SIGN_FLIPS._replace(cure=": it uses sign flips, so leave out null=", when="adaptive"),
+            Needs("null", (None,), ": it has a bootstrap of its own, so leave out {other}", "sup"),
+            _SIGN_FLIPS._replace(
+                cure=": it uses sign flips, so leave out {other}", when="adaptive"
+            ),
         ),
     ] = "l2"
     null: Annotated[choices.NullName | None, Option("of the L2 test", choices.NullName)] = None
@@ -196,7 +200,7 @@ class Options(NamedTuple):
         Option(
             "draws of the bootstrap",
             check_count,
-            Needs("norm", ("sup",), ", which draws nothing: it is for norm='sup'"),
+            Needs("norm", ("sup",), ", which draws nothing: it is for {allowed}"),
             parse=int,
             metavar="N",
         ),

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+from .spelling import spell
+
 omitting = ContextVar("omitting", default=False)
 """Whether the present call has ``nan_policy="omit"``, which no warning should then offer."""
 
@@ -131,14 +133,17 @@ def collecting() -> Iterator[list[Raised]]:
         _collected.reset(token)
 
 
+def and_omit() -> str:
+    """Complete the advice to set values to NaN, unless the call already leaves those out."""
+    return "" if omitting.get() else f" and pass {spell('nan_policy', 'omit')}"
+
+
 def warn(message: str, category: type[FcmtWarning]) -> None:
     """Warn, pointing at the first caller outside this package.
 
     Python shows equal texts once. So a message names its cause and its culprits, but no figure that
     was measured from the values, which would differ in each call of a loop.
     """
-    if omitting.get():
-        message = message.replace(" and pass nan_policy='omit'", "")
     if (raised := _collected.get()) is not None:
         raised.append((category, message))
         return

@@ -273,7 +273,3 @@ class Given(NamedTuple):
 def section(title: str) -> dict[str, Flag]:
     fields = {name: get_args(kind)[1:] for name, kind in Given.__annotations__.items()}
     return {name: own[1] for name, own in fields.items() if own[:1] == (title,)}
-
-
-def spelled(name: str) -> str:
-    return "--" + name.replace("_", "-")

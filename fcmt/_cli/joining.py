@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.checks import is_number, listing
 from .._base.labels import fold
+from .._base.spelling import spell
 from .._data.flatten import factorise
 from .._data.frames import Coded, Frame, Values, categories_of, entries_of, values_of
 from .._data.labels import part_name
@@ -79,7 +80,7 @@ def _add(
         raise ValueError(
             f"{where}, column {name!r}: subject {who!r} has both {listing([before])} and "
             f"{listing([entry])}. The column needs one value for each subject. If these are "
-            "trials, give each its own label in the column of subject=."
+            f"trials, give each its own label in the column of {spell('subject')}."
         )
 
 

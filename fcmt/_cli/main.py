@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +13,11 @@ import fcmt
 from .._api.pair_network import pair_network
 from .._base.aliases import Bools
 from .._base.files import replacing
+from .._base.spelling import as_flag, in_flags
 from . import inputs, matrices, outputs, parsing, report, study
 from .commands import call_of, defaults
-from .flags import Given, Keywords, spelled
+from .flags import Given, Keywords
 from .variables import Variables
-from .wording import in_flags
 
 
 class _Outcome(NamedTuple):
@@ -33,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with in_flags(), warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             _run(parsing.parse(arguments))
@@ -114,7 +113,7 @@ def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) 
     network = outputs.network_of(result)
     lines = report.summary(network, truth)
     if isinstance(result, fcmt.Network):
-        lines += map(in_flags, network._few_edges())
+        lines += network._few_edges()
     lines += report.strongest(network, given.top)
     if isinstance(result, fcmt.DifferenceTest):
         lines += ["", *report.sets(result, given.top)]
@@ -151,7 +150,7 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     elif not network._measure.pools:
         own = {"alpha": 0.05} | own
     if stray := own.keys() - defaults(view).keys():
-        raise ValueError(f"{spelled(min(stray))} needs --lags or --by.")
+        raise ValueError(f"{as_flag(min(stray))} needs --lags or --by.")
     if network.response_from_data:
         own["response"] = network.response
     with warnings.catch_warnings():
@@ -167,7 +166,7 @@ def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: 
     others = [name.strip() for name in passed.pop("given").split(",")]
     outputs_and_by = (name for name in ("by", "plot", "methods") if getattr(given, name))
     if stray := [*outputs_and_by, *passed.keys() - {"standardize", "nan_policy", "lags"}]:
-        raise ValueError(f"{spelled(min(stray))} does not work with --given: leave it out.")
+        raise ValueError(f"{as_flag(min(stray))} does not work with --given: leave it out.")
     if not isinstance(data, fcmt.Curves):
         data = fcmt.smooth(data, nan_policy=given.options.nan_policy)
     curves = data.select(variables=[given.first, given.second, *others])
@@ -178,12 +177,11 @@ def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: 
 
 def _inspect(files: Sequence[Path], given: Given) -> _Outcome:
     inspection = fcmt.inspect(inputs.load(files, given, pad=True)[0])
-    findings = (own._replace(message=in_flags(own.message)) for own in inspection.findings)
-    return _Outcome(inspection, str(replace(inspection, findings=tuple(findings))).split("\n"))
+    return _Outcome(inspection, str(inspection).split("\n"))
 
 
 def _say(level: str, message: object) -> None:
-    print(f"fcmt: {level}: {_printable(in_flags(str(message)))}", file=sys.stderr)
+    print(f"fcmt: {level}: {_printable(str(message))}", file=sys.stderr)
 
 
 def _printable(text: str) -> str:

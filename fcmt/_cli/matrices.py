@@ -1,6 +1,7 @@
 """Which flags go with --matrices."""
 
-from .flags import Given, spelled
+from .._base.spelling import as_flag
+from .flags import Given
 
 _OF_TIME = (
     "lags",
@@ -37,4 +38,4 @@ def check_flags(given: Given) -> None:
     steps = [name for name in _OF_STEPS if getattr(given, name) is not Given._field_defaults[name]]
     for name in (*(own for own in _OF_TIME if own in given.passed), *steps, *given.smoothing):
         cure = _CURES.get(name, "Leave it out")
-        raise ValueError(f"{spelled(name)} is for curves, and not for --matrices. {cure}.")
+        raise ValueError(f"{as_flag(name)} is for curves, and not for --matrices. {cure}.")

@@ -8,13 +8,14 @@ from typing import Any, BinaryIO
 from .. import plot
 from .._base.checks import require
 from .._base.files import check_writable
+from .._base.spelling import as_flag
 from .._read.nodes import read_groups, read_positions
 from .._results import export, storage
 from .._results.difference_test import DifferenceTest
 from .._results.inspection import Inspection
 from .._results.network import Network
 from .._results.pair_test import PairTest
-from .flags import DRAWING, Given, Keywords, section, spelled
+from .flags import DRAWING, Given, Keywords, section
 from .report import View
 
 Tested = Network | DifferenceTest
@@ -46,7 +47,7 @@ def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
         found[given.plot] = _of_network(partial(_draw, style=_style(given), suffix=suffix))
         require("matplotlib", "--plot").use("agg")
     elif stray := ["plot_kind"] * (given.plot_kind is not None) + list(given.drawing):
-        raise ValueError(f"{spelled(stray[0])} needs --plot FILE.")
+        raise ValueError(f"{as_flag(stray[0])} needs --plot FILE.")
     for path, write in _further_writers(given):
         if any(
             Path(own).expanduser().resolve() == Path(path).expanduser().resolve() for own in found
@@ -63,7 +64,7 @@ def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
 def of_sets(given: Given) -> str | None:
     """Return a flag that needs the tests of sets, if one was given."""
     named = (name for name in section("sets output") if getattr(given, name) is not None)
-    return next(map(spelled, named), None)
+    return next(map(as_flag, named), None)
 
 
 def network_of(result: Tested) -> Network:
@@ -86,7 +87,7 @@ def _further_writers(given: Given) -> Iterator[tuple[str, Writer]]:
     for name in ("out_sets", "plot_sets", "out_left_out", "plot_left_out"):
         if (path := getattr(given, name)) is None:
             continue
-        flag = spelled(name)
+        flag = as_flag(name)
         if name.endswith("left_out") and given.leave_one_out is None:
             raise ValueError(f"{flag} needs --leave-one-out COLUMN.")
         if name.startswith("out"):

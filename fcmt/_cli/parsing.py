@@ -8,8 +8,9 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import NoReturn
 
 from .._base.options import Options
+from .._base.spelling import as_flag
 from .commands import COMMANDS, call_of, defaults
-from .flags import DRAWING, MATRICES, READING, SMOOTHING, Flag, Given, Keywords, spelled
+from .flags import DRAWING, MATRICES, READING, SMOOTHING, Flag, Given, Keywords
 
 # The flags that each release brought. An abbreviation keeps the meaning that it first had.
 _OF_38EA59A = """
@@ -90,7 +91,7 @@ def _parser() -> _Parser:
         for title, flags in sections.items():
             section = command.add_argument_group(title)
             for key, flag in flags.items():
-                section.add_argument(spelled(key), *["--seed"] * (key == "rng"), **_details(flag))
+                section.add_argument(as_flag(key), *["--seed"] * (key == "rng"), **_details(flag))
     return parser
 
 
@@ -116,7 +117,7 @@ def _explaining(parse: Callable[[str], object]) -> Callable[[str], object]:
 def _spellings(flags: Mapping[str, Flag], names: Iterable[str]) -> set[str]:
     known = [name for name in names if name in flags]
     negated = (f"no_{name}" for name in known if callable(flags[name].action))
-    return set(map(spelled, ["help", *known, *negated, *["seed"] * ("rng" in known)]))
+    return set(map(as_flag, ["help", *known, *negated, *["seed"] * ("rng" in known)]))
 
 
 def _spelled_out(words: list[str]) -> list[str]:

@@ -13,7 +13,6 @@ from .._results.pair_difference import PairDifference
 from .._results.pair_test import PairTest
 from .._results.prose import aligned
 from .._results.surface import Surface
-from .wording import in_flags
 
 View = Surface | CrossCorrelation | PairDifference
 
@@ -61,7 +60,7 @@ def summary(network: Network, truth: Bools | None) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}" + f" (subjects: {groups})" * bool(groups))
-    lines += [*network._design(), *map(in_flags, network._notes())]
+    lines += [*network._design(), *network._notes()]
     if truth is not None:
         found = int(truth[tuple(network.edges.T)].sum())
         lines.append(

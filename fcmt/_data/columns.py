@@ -9,6 +9,7 @@ from .._base.aliases import Bools, Floats, Ints, Labels
 from .._base.checks import is_number, listing
 from .._base.choices import Transform
 from .._base.labels import find, fold
+from .._base.spelling import either, spell
 from .._base.warnings import DesignWarning, warn
 from .flatten import factorise
 from .frames import categories_of, entries_of, kind_of
@@ -56,7 +57,7 @@ def typed(given: Given, rows: Rows, omit: bool) -> Column:
     if (doubtful := [own for own in distinct if is_blank(own, signs)]) and not omit:
         warn(
             f"{what} has {listing(doubtful)}, which counts as a level. If it marks a missing "
-            "value, pass nan_policy='omit' to leave those subjects out.",
+            f"value, pass {spell('nan_policy', 'omit')} to leave those subjects out.",
             DesignWarning,
         )
     held = [own for own in distinct if not (omit and own in doubtful)]
@@ -104,11 +105,13 @@ def with_levels(column: Column, wanted: Labels) -> tuple[Column, Bools]:
         for level in [entry] if where(entry) else entry.split("+"):
             if len(found := where(level)) != 1:
                 raise ValueError(
-                    f"levels= names {level!r}, but {column.name} has {listing(levels, 12)}. "
-                    "Choose among those."
+                    f"{spell('levels')} names {level!r}, but {column.name} has "
+                    f"{listing(levels, 12)}. Choose among those."
                 )
             if position[found[0]] >= 0:
-                raise ValueError(f"levels= names {level!r} more than once. Name each once.")
+                raise ValueError(
+                    f"{spell('levels')} names {level!r} more than once. Name each once."
+                )
             position[found[0]] = at
     codes = position[column.values.astype(np.intp)]
     return Column(column.name, codes, wanted), (codes < 0) & ~column.lacking
@@ -135,7 +138,7 @@ def transformed(traits: list[Column], how: Transform | None) -> list[Column]:
         return traits
     if all(own.levels is not None for own in traits):
         raise ValueError(
-            f"transform={how!r} is for a number in by, but by has levels. Leave it out."
+            f"{spell('transform', how)} is for a number in by, but by has levels. Leave it out."
         )
 
     def changed(name: str, values: Floats | Ints) -> Column:
@@ -144,8 +147,8 @@ def transformed(traits: list[Column], how: Transform | None) -> list[Column]:
             return Column(f"rank({name})", (np.cumsum(counts) - counts / 2)[at] / len(at), None)
         if values.min() <= 0:
             raise ValueError(
-                f"transform='log' needs positive numbers, but {name} has {values.min():g}. Pass "
-                "transform='rank'."
+                f"{spell('transform', 'log')} needs positive numbers, but {name} has "
+                f"{values.min():g}. Pass {spell('transform', 'rank')}."
             )
         return Column(f"log({name})", np.log(values), None)
 
@@ -174,7 +177,9 @@ def check_column(column: Column, rows: Rows, what: str, omit: bool) -> None:
     if (codes := likely_codes(np.asarray(column.values, float))) is not None:
         who = list(dict.fromkeys(rows.names[at] for at in np.flatnonzero(codes)))
         code = column.values[codes][0]
-        cure = f"set {code:g} to NaN" + " and pass nan_policy='omit'" * (not omit)
+        cure = either(f"set {code:g} to NaN", f"pass --missing {code:g}")
+        if not omit:
+            cure += either(" and pass nan_policy='omit'", " and --nan-policy 'omit'")
         warn_of_code(f"{what}, for subject {listing(who)}", code, cure)
     elif 3 <= len(distinct) <= rows.size / 3 and all(x % 1 == 0 for x in distinct):
         name = fold(column.name)
@@ -183,9 +188,13 @@ def check_column(column: Column, rows: Rows, what: str, omit: bool) -> None:
             numbers = ", ".join(f"{x:g}" for x in sorted(distinct)[:8]) + ", …" * (
                 len(distinct) > 8
             )
+            cure = either(
+                f"make {column.name!r} levels with astype(str)",
+                f"pass --categorical {column.name!r}",
+            )
             warn(
                 f"{what} holds only the numbers {numbers}, and is fitted as a slope. If they are "
-                f"codes of sites or groups, make {column.name!r} levels with astype(str).",
+                f"codes of sites or groups, {cure}.",
                 DesignWarning,
             )
 

@@ -19,6 +19,7 @@ from .._base.checks import (
     require,
 )
 from .._base.declaring import number, switch
+from .._base.spelling import either, spell
 from .curves import Curves
 from .health import look_like_matrices
 from .origin import Origin
@@ -186,7 +187,9 @@ class Connectomes:
             np.einsum("ijj->ij", own)[:] = 0
             if np.isinf(own).any():
                 problem = self._entry(start, np.isinf(own))
-                raise ValueError(f"{problem}. Set it to NaN, and pass nan_policy='omit'.")
+                raise ValueError(
+                    f"{problem}. Set it to NaN, and pass {spell('nan_policy', 'omit')}."
+                )
             size = np.fmax.reduce(np.abs(own), axis=(1, 2), keepdims=True)
             turned = own.swapaxes(1, 2) * (-1 if self.antisymmetric else 1)
             unlike = (np.abs(own - turned) > _ROUNDING * size) | (np.isnan(own) != np.isnan(turned))
@@ -201,7 +204,7 @@ class Connectomes:
                 problem = self._entry(start, beyond) if beyond.any() else "A diagonal is infinite"
                 raise ValueError(
                     f"{problem}, so these are no correlations. For Fisher's z, covariances or "
-                    "counts, pass fisher=False."
+                    f"counts, pass {spell('fisher', False)}."
                 )
 
     def _entry(self, start: int, mask: Bools) -> str:
@@ -236,11 +239,15 @@ def _cure_of_asymmetry(values: Reals, at: int) -> str:
             return f"For such matrices, pass antisymmetric={wanted}."
     if len(values) == len(held) and look_like_matrices(np.moveaxis(values, -1, 0)):
         return "If subjects run along the last axis, pass np.moveaxis(values, -1, 0)."
+    mean = either(
+        "pass (values + values.swapaxes(1, 2)) / 2", "save the mean of each and its transpose"
+    )
+    triangles = either(", as np.triu(values, 1) and np.tril(values, -1),", "")
+    series = either("Time series go in fcmt.Curves", "For time series, leave out --matrices")
     return (
-        "If direction does not matter, pass (values + values.swapaxes(1, 2)) / 2. But that erases "
-        "an effect of direction: for directed or between-brain matrices, test each triangle, as "
-        "np.triu(values, 1) and np.tril(values, -1), at half the alpha. Time series go in "
-        "fcmt.Curves."
+        f"If direction does not matter, {mean}. But that erases an effect of direction: for "
+        f"directed or between-brain matrices, test each triangle{triangles} at half the alpha. "
+        f"{series}."
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._base.aliases import Column, Floats, Integer, Reals, Selector
 from .._base.checks import check_names, check_subjects, read_only, real_array, replaced
+from .._base.spelling import spell
 from .origin import Origin, with_origin
 from .rescaling import rescaled_curves
 from .subsets import positions, within
@@ -283,7 +284,7 @@ def check_grid(grid: ArrayLike | None, points: int) -> Floats:
     if times.shape != (points,):
         raise ValueError(
             f"grid has shape {times.shape}, but the curves have {points} time points. Give one "
-            "time per point, and set layout= if time is not the last axis."
+            f"time per point, and set {spell('layout')} if time is not the last axis."
         )
     if not np.isfinite(times).all():
         at = np.flatnonzero(~np.isfinite(times))[0]

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Bools, Labels, Positions, Table
 from .._base.checks import listing
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import DesignWarning, DroppedSubjectsWarning, warn
 from .columns import as_levels, as_trait, check_column, padded, transformed, typed, with_levels
 from .frames import entries_of, kind_of
@@ -48,7 +49,7 @@ def read_design(
             if option == "by" and not 1 <= (count := len(own)) <= 2:
                 raise ValueError(
                     f"by must be one column, or two for their interaction, but has {count}. Put "
-                    "the others in covariates=."
+                    f"the others in {spell('covariates')}."
                 )
             if len(own) == 2 and own[0].name == own[1].name == option:  # two bare arrays
                 own = [one._replace(name=f"{option}[{at}]") for at, one in enumerate(own)]
@@ -119,8 +120,8 @@ def with_people(rows: Rows, subjects: Table | bool | None) -> tuple[Rows, list[M
 def _own_people(rows: Rows) -> Labels:
     if rows.labels is None and rows.person_column is None:
         raise ValueError(
-            "subjects=True takes the data's own labels, but they have none. Give subjects= a "
-            "label for each row."
+            f"{spell('subjects', True)} takes the data's own labels, but they have none. Give "
+            f"{spell('subjects')} a label for each row."
         )
     people = tuple(label.person for label in rows.parsed(parts=False))
     distinct = list(dict.fromkeys(people))
@@ -130,15 +131,16 @@ def _own_people(rows: Rows) -> Labels:
     twins = [(first[key], own) for own, key in named if first.setdefault(key, own) != own]
     if len(distinct) == len(people):
         warn(
-            f"subjects=True finds no person twice among the labels {listing(people, 3)}, so every "
-            "row counts as another person. If some are one person's, label them like "
-            "'sub-01_run-2', or give subjects= a label for each row. If not, leave it out.",
+            f"{spell('subjects', True)} finds no person twice among the labels "
+            f"{listing(people, 3)}, so every row counts as another person. If some are one "
+            f"person's, label them like 'sub-01_run-2', or give {spell('subjects')} a label for "
+            "each row. If not, leave it out.",
             DesignWarning,
         )
     elif twins and len(first) > 1:
         warn(
-            f"{listing(twins[0])} count as two people. If they are one, give subjects= a label for "
-            "each row.",
+            f"{listing(twins[0])} count as two people. If they are one, give {spell('subjects')} "
+            "a label for each row.",
             DesignWarning,
         )
     return people
@@ -161,7 +163,7 @@ def _lacks(
             who = list(dict.fromkeys(rows.names[at] for at in np.flatnonzero(lacking)))
             raise ValueError(
                 f"{source.what} has no value for subject {listing(who)}. Fill it in, or pass "
-                "nan_policy='omit' to leave that subject out."
+                f"{spell('nan_policy', 'omit')} to leave that subject out."
             )
         if source.absent is not None and (absent := source.absent & ~others).any():
             yield absent, "the table has no row for them"

@@ -12,6 +12,8 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.aliases import Floats, Positions, Reals
 from .._base.checks import listing
+from .._base.spelling import either, spell, step
+from .._base.warnings import and_omit
 from .curves import Curves
 from .profile import LEVELS, LOUD, LOUD_TOTAL, SPIKE, Profile
 
@@ -45,10 +47,11 @@ def levels(curves: Curves, seen: Profile) -> Iterator[Finding]:
     if 2 * high >= len(seen.levels) and curves.shape[2] >= _FEWEST_POINTS and not seen.flat.all():
         yield Finding(
             kinds.BaselineWarning,
-            f"In half of the variables or more, over {LEVELS:.0%} of the variance "
-            "between subjects is each curve's own level, as with raw scanner intensities. The "
-            "network is then one of levels. To test the curves' shapes, pass "
-            "standardize='center', or standardize='zscore' if amplitudes differ too.",
+            f"In half of the variables or more, over {LEVELS:.0%} of the variance between "
+            "subjects is each curve's own level, as with raw scanner intensities. The network is "
+            "then one of levels. To test the curves' shapes, pass "
+            f"{spell('standardize', 'center')}, or {spell('standardize', 'zscore')} if amplitudes "
+            "differ too.",
         )
 
 
@@ -63,7 +66,9 @@ def loud(curves: Curves, seen: Profile, basis: Floats | None = None) -> Iterator
     if basis is not None:
         loudness = loudness / np.exp(basis @ (basis.T @ np.log(np.maximum(loudness, 1 / LOUD))))
     if len(rows := np.flatnonzero(loudness > LOUD)):
-        cure = "Pass standardize='zscore', or check" if curves.shape[2] > 1 else "Check"
+        cure = (
+            f"Pass {spell('standardize', 'zscore')}, or check" if curves.shape[2] > 1 else "Check"
+        )
         harm = "hide edges" if basis is None else "hide edges, or make false differences"
         yield Finding(
             kinds.AmplitudeWarning,
@@ -90,9 +95,9 @@ def flat(
         yield Finding(
             kinds.FlatCurveWarning,
             f"There are flat curves ({found.sum()}) of variable {listing(names)}, in subject "
-            f"{listing(who)}. Dead channels and "
-            "regions outside the field of view make false edges among themselves. If they were "
-            "not measured, set them to NaN and pass nan_policy='omit'.",
+            f"{listing(who)}. Dead channels and regions outside the field of view make false "
+            "edges among themselves. If they were not measured, set them to "
+            f"NaN{and_omit()}.",
         )
 
 
@@ -108,10 +113,14 @@ def spikes(curves: Curves, seen: Profile) -> Iterator[Finding]:
         return
     at = np.flatnonzero(high)
     cure = (
-        "Set those points to NaN, and then use fcmt.smooth(data), or lags= with nan_policy='omit'."
+        f"Set those points to NaN, and then use {step('smooth')}, or {spell('lags')} with "
+        f"{spell('nan_policy', 'omit')}."
     )
     if at[-1] == len(at) - 1:
-        cure = f"Leave them out with select(time=({curves.grid[len(at)]:.12g}, None))."
+        start = f"{curves.grid[len(at)]:.12g}"
+        cure = (
+            f"Leave them out with {either(f'select(time=({start}, None))', f'--window={start},')}."
+        )
     yield Finding(
         kinds.ArtifactWarning,
         f"Time point {', '.join(map(str, at))} varies over {SPIKE:.0f} times as much between "
@@ -134,8 +143,9 @@ def copies(curves: Curves, seen: Profile) -> Iterator[Finding]:
     if pairs:
         yield Finding(
             kinds.DependentSubjectsWarning,
-            f"Some subjects are copies of others: {listing(pairs)}. A copy is not independent, and "
-            "can make every pair an edge. Keep one of each, with select(subjects=).",
+            f"Some subjects are copies of others: {listing(pairs)}. A copy is not independent, "
+            "and can make every pair an edge. Keep one of each, with "
+            f"{either('select(subjects=)', '--only-subjects')}.",
         )
 
 
@@ -159,7 +169,7 @@ def repeated_labels(labels: Sequence[str] | None) -> Iterator[Finding]:
             kinds.DependentSubjectsWarning,
             f"The data hold more than one recording of subject{'s' * (len(twice) > 1)} "
             f"{listing(twice)}. Each counts as an independent subject, which makes p-values too "
-            "small. If they are one person's runs or trials, pass subjects=True.",
+            f"small. If they are one person's runs or trials, pass {spell('subjects', True)}.",
         )
 
 
@@ -180,7 +190,11 @@ def mixed_conditions(curves: Curves, columns: Positions) -> Iterator[Finding]:
         )
     # Chance gives 1. Smooth curves vary more about that, but seldom in many variables at once.
     if np.quantile(ratios, 0.9) > 4:
-        cure = "covariates='condition'" if curves._origin.columns else "covariates= with the events"
+        cure = (
+            spell("covariates", "condition")
+            if curves._origin.columns
+            else f"{spell('covariates')} with the events"
+        )
         yield Finding(
             kinds.MixedConditionsWarning,
             f"These epochs belong to the events {listing(events.tolist())}, whose mean responses "
@@ -216,8 +230,9 @@ def layout(curves: Curves) -> Iterator[Finding]:
             yield Finding(
                 kinds.LayoutWarning,
                 f"{what} symmetric or one triangle, like a correlation or covariance matrix, but "
-                f"{'were' if axis else 'was'} taken for time series. To test ready matrices, pass "
-                "fcmt.Connectomes(data), or read them with matrices=True.",
+                f"{'were' if axis else 'was'} taken for time series. To test ready matrices, "
+                f"{either('pass fcmt.Connectomes(data), or ', '')}read them with "
+                f"{spell('matrices', True)}.",
             )
             return
     if p >= _FEWEST_POINTS and points > 1:
@@ -232,9 +247,9 @@ def layout(curves: Curves) -> Iterator[Finding]:
                 other, cure, usual = "time × variable", usual, cure
             yield Finding(
                 kinds.LayoutWarning,
-                f"The subjects' tables were read as {read}, but their values run smoothly from one "
-                f"variable to the next and not over time. If each is {other}, pass "
-                f"layout={cure!r}; if not, layout={usual!r} confirms it.",
+                f"The subjects' tables were read as {read}, but their values run smoothly from "
+                f"one variable to the next and not over time. If each is {other}, pass "
+                f"{spell('layout', cure)}; if not, {spell('layout', usual)} confirms it.",
             )
 
 

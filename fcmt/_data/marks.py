@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.aliases import Bools
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import ArtifactWarning, warn
 from .curves import Curves
 from .missing import without_codes
@@ -32,7 +33,8 @@ def without_bad_spans(data: Curves | Observations, allowed: bool) -> Curves | Ob
         warn(
             f"Subject {listing(who)} has spans that are marked as bad, {bad.mean():.1%} of all "
             "points, and they were used like the rest. Artefacts that channels share can make "
-            "every pair an edge. To leave them out, pass nan_policy='omit' with lags=.",
+            f"every pair an edge. To leave them out, pass {spell('nan_policy', 'omit')} with "
+            f"{spell('lags')}.",
             ArtifactWarning,
         )
         return data

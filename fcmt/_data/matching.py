@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.aliases import Labels, Positions
 from .._base.checks import listing
+from .._base.spelling import spell
 from .labels import Label, parse, part_key, person_key
 
 
@@ -129,7 +130,8 @@ def check_match(
         raise ValueError(
             f"Subject {listing(lacking)} is in the data but not in {what}, which has "
             f"{listing([own.text for own in table], 3)}. Add a row with that label"
-            + ", or pass nan_policy='omit' to leave the subject out" * bool(found.found)
+            + f", or pass {spell('nan_policy', 'omit')} to leave the subject out"
+            * bool(found.found)
             + "."
         )
 

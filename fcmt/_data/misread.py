@@ -7,6 +7,7 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.aliases import Bools, Reals
 from .._base.checks import listing
+from .._base.spelling import spell, step
 from .curves import Curves
 from .health import Finding, row_names
 
@@ -42,9 +43,9 @@ def _zeros(curves: Curves) -> Iterator[Finding]:
         yield Finding(
             kinds.ArtifactWarning,
             f"Subject {listing(row_names(curves, rows))} has times at which every variable is "
-            "exactly zero, as with padding or a device that was not worn. That can make every pair "
-            "an edge. If they were not measured, set them to NaN, and then use fcmt.smooth(data), "
-            "or lags= with nan_policy='omit'.",
+            "exactly zero, as with padding or a device that was not worn. That can make every "
+            "pair an edge. If they were not measured, set them to NaN, and then use "
+            f"{step('smooth')}, or {spell('lags')} with {spell('nan_policy', 'omit')}.",
         )
 
 

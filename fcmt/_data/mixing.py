@@ -7,6 +7,7 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.aliases import Ints
 from .._base.checks import listing
+from .._base.spelling import spell
 from .health import Finding, repeated_labels
 from .labels import Label, parse
 from .matching import part_names
@@ -78,9 +79,9 @@ def _tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
     if len(distinct := sorted(set(filter(None, tasks)))) > 1 and not _in_design(tasks, study):
         yield Finding(
             kinds.MixedConditionsWarning,
-            f"The rows are of the tasks {listing(distinct)}, and are pooled. Read one task, with a "
-            f"pattern such as '*task-{distinct[0]}*'; compare them, with by='task'; or pass "
-            "covariates='task'.",
+            f"The rows are of the tasks {listing(distinct)}, and are pooled. Read one task, with "
+            f"a pattern such as '*task-{distinct[0]}*'; compare them, with {spell('by', 'task')}; "
+            f"or pass {spell('covariates', 'task')}.",
         )
 
 

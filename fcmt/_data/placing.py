@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import listing
+from .._base.spelling import spell
 from .keys import Keys
 from .labels import Label, are_positions, parse
 from .matching import Match, check_match, match, several_rows
@@ -117,8 +118,8 @@ def _best(
     (first, _), (last, _) = tried[0], tried[-1]
     if request.binding and first.whole and last.whole and not np.array_equal(first.rows, last.rows):
         raise ValueError(
-            f"The labels of {request.what} fit both the data's rows and the people of subjects=. "
-            "Remove its rows that are for nobody in the data."
+            f"The labels of {request.what} fit both the data's rows and the people of "
+            f"{spell('subjects')}. Remove its rows that are for nobody in the data."
         )
     return max(tried, key=lambda own: (own[0].whole, own[0].found))
 

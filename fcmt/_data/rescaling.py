@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._base.checks import listing, read_only
+from .._base.spelling import either
 from .._run.memory import require_memory
 from .origin import Origin
 
@@ -50,7 +51,7 @@ def _rescaled_origin(data: "Curves | Observations", first: Floats, last: Floats)
         who = [data.subjects[i] if data.subjects else i for i in brief.tolist()]
         raise ValueError(
             f"Subject {listing(who)} has only one time, and so no span to rescale. Leave that "
-            "subject out, with select(subjects=)."
+            f"subject out, with {either('select(subjects=)', '--only-subjects')}."
         )
     origin = data._origin.of_rows(np.arange(data.n_subjects))
     spans = zip(origin.bad or (), first, last, strict=False)

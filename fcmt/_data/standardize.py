@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Reals
 from .._base.checks import and_more, listing
-from .._base.warnings import FlatCurveWarning, SharedResponseWarning, warn
+from .._base.spelling import spell
+from .._base.warnings import FlatCurveWarning, SharedResponseWarning, and_omit, warn
 from .._run.memory import require_memory
 from .curves import Curves
 from .observations import Observations
@@ -34,10 +35,10 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
     else:
         if data.shape[2] < 2:
             raise ValueError(
-                f"standardize={how!r} works on each curve over its times, and would leave nothing "
-                "of a single time point. Leave it out."
+                f"{spell('standardize', how)} works on each curve over its times, and would leave "
+                "nothing of a single time point. Leave it out."
             )
-        require_memory(8 * data.values.size, "standardize=", "Standardize the file instead.")
+        require_memory(8 * data.values.size, spell("standardize"), "Standardize the file instead.")
         values, eps = np.array(data.values, float), 2.0 ** _last_place(data.values)
         flat, levels, amplitudes = np.stack([_in_place(x, how, eps) for x in values], axis=1)
         result = data._replaced(values=values)
@@ -50,7 +51,7 @@ def standardized(data: _Kind, how: str, rows: NDArray[np.str_]) -> _Kind:
         warn(
             f"Flat curves have no z-scores, and count as zero: variable {data.names[j]!r} of "
             f"subject {str(rows[i])!r}{and_more(int(flat.sum()) - 1, ',')}. If they were not "
-            "measured, set them to NaN and pass nan_policy='omit'.",
+            f"measured, set them to NaN{and_omit()}.",
             FlatCurveWarning,
         )
     return result._noting(removed=(levels, amplitudes))
@@ -104,8 +105,8 @@ def warn_if_shared_response(data: Sequence[Curves], study: Study) -> None:
             unsafe.append(name)
     if len(unsafe) > 1:
         warn(
-            "A response that subjects share holds much of the variance "
-            f"of {listing(unsafe)}. Where subjects differ in noise, standardize='zscore' gives "
-            "them unequal parts of it, which makes false edges. Use standardize='center'.",
+            f"A response that subjects share holds much of the variance of {listing(unsafe)}. "
+            f"Where subjects differ in noise, {spell('standardize', 'zscore')} gives them unequal "
+            f"parts of it, which makes false edges. Use {spell('standardize', 'center')}.",
             SharedResponseWarning,
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Column, Floats, Positions, Selector
 from .._base.checks import listing
+from .._base.spelling import either, spell
 from .times import read_times
 
 
@@ -19,12 +20,13 @@ def positions(
     else:
         items = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
         found = _of_items(list(items), labels, count, what)
+    option = spell(what) if what == "seeds" else either(f"{what}=", f"--only-{what}")
     if not len(found):
-        raise ValueError(f"{what}= selects nothing. Name at least one, or leave it out for all.")
+        raise ValueError(f"{option} selects nothing. Name at least one, or leave it out for all.")
     if len(np.unique(found)) < len(found):
         twice = np.flatnonzero(np.bincount(found) > 1).tolist()
         names = [labels[at] for at in twice] if labels else twice
-        raise ValueError(f"{what}= names {listing(names)} more than once. Name each once.")
+        raise ValueError(f"{option} names {listing(names)} more than once. Name each once.")
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Bools, Labels, Table
 from .._base.checks import is_instance, listing
 from .._base.labels import fold
+from .._base.spelling import spell
 from .frames import Frame, Values, frame_of, is_frame, is_series, values_of
 from .keys import Keys, keys_of
 from .labels import names_people
@@ -112,9 +113,10 @@ def _check_one_row_each(placed: Placed, keys: Keys, rows: Rows, what: str) -> No
     if placed.way == "label" and (counts := np.bincount(placed.rows[placed.rows >= 0])).max() > 1:
         first, second = np.flatnonzero(placed.rows == counts.argmax())[:2]
         raise ValueError(
-            f"Rows {listing([rows.names[first], rows.names[second]])} of the data are both subject "
-            f"{keys.labels[counts.argmax()].text!r} in {what}. One person's runs or trials are not "
-            "independent: pass subjects=True, or subjects= with a label for each row."
+            f"Rows {listing([rows.names[first], rows.names[second]])} of the data are both "
+            f"subject {keys.labels[counts.argmax()].text!r} in {what}. One person's runs or "
+            f"trials are not independent: pass {spell('subjects', True)}, or {spell('subjects')} "
+            "with a label for each row."
         )
 
 

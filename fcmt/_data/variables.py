@@ -10,6 +10,7 @@ import numpy as np
 from .._base.aliases import Column, Labels, Positions
 from .._base.checks import is_instance, listing
 from .._base.labels import find
+from .._base.spelling import either
 from .._base.warnings import DesignWarning, warn
 from .frames import Frame, entries_of, frame_of, is_frame
 from .missing import is_blank
@@ -101,7 +102,8 @@ def per_variable(entries: Any, names: Sequence[str], what: str, every: bool = Tr
         if absent and (spare := [key for key in by_name if _channel(key) not in known]):
             warn(
                 f"{what} has no entry for {listing(absent)}, but has some for {listing(spare)}, "
-                "which are no variables. Spell the names as the data do, or map those to None.",
+                "which are no variables. Spell the names as the data do, or "
+                + either("map those to None.", "give those an empty module."),
                 DesignWarning,
             )
         return [by_name.get(name) for name in names]
@@ -127,12 +129,13 @@ class Modules(NamedTuple):
         if entries is None:
             return Modules((), np.full(len(names), -1))
         position: dict[str, int] = {}
+        what = either("modules", "--modules")
         member = [
             -1 if is_blank(own) else position.setdefault(_label(own), len(position))
-            for own in labels_of_variables(entries, names, "modules", every=False)
+            for own in labels_of_variables(entries, names, what, every=False)
         ]
         if not position:
-            raise ValueError("modules puts no variable in a module. Label some, or leave it out.")
+            raise ValueError(f"{what} puts no variable in a module. Label some, or leave it out.")
         return Modules(tuple(position), np.array(member))
 
     @property

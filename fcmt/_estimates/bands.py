@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.aliases import Floats, Ints
+from .._base.spelling import spell
 from .._data.comparison import Comparison, Estimate
 from .._data.lattice import even_step
 from .._inference.second_level.borrowing import Moderation
@@ -24,7 +25,7 @@ _PAIR = np.array([0]), np.array([1])
 def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
     if not sample.description.pools or sample.study is None:
         raise ValueError(
-            "Correlations at lags need lags=, shared times and at least 5 time points. "
+            f"Correlations at lags need {spell('lags')}, shared times and at least 5 time points. "
             "fcmt.cross_covariance gives the whole surface."
         )
     measured, numbers = _numbers(sample, sample.study.owner)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._base.options import Options
+from .._base.spelling import spell
 from .._data.comparison import Comparison
 from .._data.study import Column
 from .._inference.absent import people_of
@@ -38,8 +39,9 @@ def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> P
         cells = None
     elif bootstrap is not None:
         raise ValueError(
-            "alpha= marks a region of a difference of surfaces, but these are functions of the "
-            "lag. Pass lags=None too, or set their bands with confidence=."
+            f"{spell('alpha')} marks a region of a difference of surfaces, but these are "
+            f"functions of the lag. Pass {spell('lags', None)} too, or set their bands with "
+            f"{spell('confidence')}."
         )
     else:
         views, values = compared_bands(

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.aliases import Floats, Reals, Seed
+from .._base.spelling import either, spell
 from .._data.comparison import Comparison, Estimate
 from .._data.curves import Curves
 from .._data.profile import kernels_read
@@ -28,8 +29,8 @@ def require_room(count: int, curves: Curves) -> None:
     require_memory(
         8 * count * points**2,
         f"A view of whole surfaces at {points:,} time points",
-        "Choose a window with select(time=), or view lags: cross_correlation, or lags= in "
-        "pair_difference.",
+        f"Choose a window with {either('select(time=)', '--window')}, or view lags: "
+        f"cross_correlation, or {spell('lags')} in pair_difference.",
     )
 
 
@@ -71,7 +72,8 @@ def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Boots
     if alpha is None:
         if draws is not None or rng is not None:
             raise ValueError(
-                "rng= and draws= are for the region that alpha= asks for. Give it too."
+                f"{spell('rng')} and {spell('draws')} are for the region that {spell('alpha')} "
+                "asks for. Give it too."
             )
         return None
     bootstrap = Bootstrap.make(
@@ -79,7 +81,8 @@ def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Boots
     )
     if alpha * (bootstrap.draws + 1) < 1:
         raise ValueError(
-            f"alpha={alpha:g} needs more draws: raise draws= to about {50 / alpha:.0f}."
+            f"{spell('alpha', alpha)} needs more draws: raise {spell('draws')} to about "
+            f"{50 / alpha:.0f}."
         )
     return bootstrap
 

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import (
     CalibrationWarning,
     NoiseWarning,
@@ -24,15 +25,6 @@ from .unstandardized import vanishing_edges
 
 _FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
 _MANY = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
-_TOO_ROUGH = (
-    "The curves are too rough for so few subjects",
-    "If coupling is steady and simultaneous, as at rest, pass lags=0. Otherwise use more subjects, "
-    "or the covariance network.",
-)
-_HELD_BACK = (
-    "The curves have more components than penalty= or variance_explained= lets in",
-    "Leave those options out.",
-)
 
 
 def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
@@ -52,7 +44,10 @@ def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
         found = "even without the edges, over 15% lie where 10% should"
     else:
         return
-    pooling = " For long scans whose coupling is steady, as at rest, lags=0 needs no sparsity."
+    pooling = (
+        f" For long scans whose coupling is steady, as at rest, {spell('lags', 0)} needs no "
+        "sparsity."
+    )
     warn(
         f"The p-values are far from uniform: {found}. Either the graph is not sparse or "
         "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network)."
@@ -79,8 +74,8 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
         warn(
             f"Measurement noise could explain over {_MANY:.0%} of the strongest pairs: a "
             "neighbour that is known only with an error leaves some of its dependence behind, so "
-            "the FDR may not hold. Pass noise='correct', with the default method, to test against "
-            "that.",
+            f"the FDR may not hold. Pass {spell('noise', 'correct')}, with the default method, to "
+            "test against that.",
             NoiseWarning,
         )
 
@@ -97,7 +92,16 @@ def warn_if_remainders(
     many = max(_MANY * edges.sum(), 1)
     if explained_edges(data, tester, pairs, edges, counts, many) <= many:
         return
-    cause, cure = _HELD_BACK if held_back else _TOO_ROUGH
+    if held_back:
+        limits = f"{spell('penalty')} or {spell('variance_explained')}"
+        cause = f"The curves have more components than {limits} lets in"
+        cure = "Leave those options out."
+    else:
+        cause = "The curves are too rough for so few subjects"
+        cure = (
+            f"If coupling is steady and simultaneous, as at rest, pass {spell('lags', 0)}. "
+            "Otherwise use more subjects, or the covariance network."
+        )
     warn(
         f"{cause}: over {_MANY:.0%} of the strongest pairs could be what the "
         f"regressions leave of a common neighbour, so the FDR may not hold. {cure}",
@@ -116,9 +120,9 @@ def warn_if_standardized(
     count = vanishing_edges(sample, block, data, tester, edges, counts)
     if count > max(_MANY * len(edges.j), 1):
         warn(
-            "The levels or amplitudes that were removed carry dependence: over "
-            f"{_MANY:.0%} of the strongest pairs vanish given them, so the FDR may "
-            "not hold. Leave out standardize=, unless they are only a nuisance.",
+            f"The levels or amplitudes that were removed carry dependence: over {_MANY:.0%} of "
+            "the strongest pairs vanish given them, so the FDR may not hold. Leave out "
+            f"{spell('standardize')}, unless they are only a nuisance.",
             CalibrationWarning,
         )
 

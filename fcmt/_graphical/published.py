@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._base.aliases import Floats, Ints, Positions
+from .._base.spelling import spell
 from .._base.warnings import ConvergenceWarning, warn
 from .._inference.nulls import Null, evaluate_matched, evaluate_pairs
 from .._inference.pair_table import Pairs
@@ -93,7 +94,8 @@ def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Nu
     if max(node.gap for node in nodes) > TOLERANCE:
         warn(
             f"The group lasso stopped with a duality gap of over {TOLERANCE:g}, so p-values are "
-            "approximate. Variables are nearly collinear; use a larger penalty or method='robust'.",
+            "approximate. Variables are nearly collinear; use a larger penalty or "
+            f"{spell('method', 'robust')}.",
             ConvergenceWarning,
         )
     return Fit(pairs, penalty, penalties, criterion, nodes)
@@ -157,7 +159,8 @@ class _Path:
         if len(steps) == _MOST_PENALTIES and np.argmin(criterion) in (0, len(steps) - 1):
             warn(
                 "The criterion for the penalty is least at the end of its grid. Look at "
-                "fcmt.plot.criterion(network), and give penalty= or use method='robust'.",
+                f"fcmt.plot.criterion(network), and give {spell('penalty')} or use "
+                f"{spell('method', 'robust')}.",
                 ConvergenceWarning,
             )
         return first * _RATIO ** np.array(steps), criterion

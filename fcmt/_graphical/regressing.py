@@ -4,12 +4,13 @@ from scipy.special import ndtr
 
 from .._base.aliases import Floats
 from .._base.options import Options
+from .._base.spelling import spell, step
 from .._inference.all_pairs import Tested
 from .._inference.nulls import Null
 from .._inference.pair_table import Pairs
 from .._inference.zero_mean import warn_if_powerless
 from .._intake.sample import Sample
-from .._products.scores import POOL
+from .._products.scores import pooling_cure
 from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
@@ -40,8 +41,8 @@ def regress_and_test(
     }
     if options.noise == "correct" and not smoothed:
         raise ValueError(
-            "noise='correct' needs the curves' errors, which only smoothing finds. Pass "
-            "Observations, or the result of fcmt.smooth(data)."
+            f"{spell('noise', 'correct')} needs the curves' errors, which only smoothing finds. "
+            f"Pass Observations, or the result of {step('smooth')}."
         )
     if not sample.block.pairs:
         return Tested(Pairs.join([]), 0, sample.block.columns[:0]), settings
@@ -53,7 +54,7 @@ def regress_and_test(
     else:
         scored, block, present = score_study(block, study, [names[j] for j in block.columns])
         size = scheduler.workers * 250 * study.n**2
-        require_memory(size, "This graphical network", POOL)
+        require_memory(size, "This graphical network", pooling_cure())
         null, sides = Null.of_curves("signflip"), StudySides(study, present)
     counts = scored.components.leading(share)
     problem = Problem(scored, counts, options.penalty, null, sides, block.columns, len(names))

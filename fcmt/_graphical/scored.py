@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Bools, Floats
+from .._base.spelling import spell
 from .._data.study import Study
 from .._inference.nulls import Null, is_mixture
 from .._preprocess.values import presence, same_rows
@@ -64,7 +65,7 @@ def score_study(
     if len(kept) < 2:
         raise ValueError(
             "Fewer than 2 variables vary once the design is taken off, in enough subjects to be "
-            "tested. Check covariates= and subjects=."
+            f"tested. Check {spell('covariates')} and {spell('subjects')}."
         )
     names = names and [names[j] for j in kept]
     return _decompose(curves[kept], units[kept], names), block.take(kept), present[kept]
@@ -90,5 +91,7 @@ def cheaper_route(name: str, scored: Scored, workers: int) -> Null:
     p, n, rank = scored.components.scores.shape
     if rank == 1 or scores.cost(n, rank, is_mixture(name)) < n**3 / 2:  # pairs come one by one
         return Null.of_curves(name, low_rank=True)
-    require_memory(workers * 6 * n * n * min(p + 3, 128), "This graphical network", scores.CURE)
+    require_memory(
+        workers * 6 * n * n * min(p + 3, 128), "This graphical network", scores.memory_cure()
+    )
     return Null.of_curves(name)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Positions
+from .._base.spelling import spell
 from .._products import scores
 from .._products.variable_block import Block
 from .._run.memory import require_memory
@@ -55,11 +56,11 @@ class Tested(NamedTuple):
 def check_fits(plan: Plan, workers: int, pairs: int, max_alpha: float | None) -> None:
     """Refuse a job whose tasks or result cannot fit. `max_alpha` is None if all pairs are kept."""
     if max_alpha is None:
-        result_bytes, cure = _ALL_BYTES * pairs, "keep='edges' needs far less."
+        result_bytes, cure = _ALL_BYTES * pairs, f"{spell('keep', 'edges')} needs far less."
     else:
         result_bytes, cure = int(_EDGES_BYTES * max_alpha * pairs), "A smaller alpha needs less."
     if result_bytes < workers * plan.task_bytes:
-        cure = "Use fewer workers." if workers > 1 else scores.CURE
+        cure = "Use fewer workers." if workers > 1 else scores.memory_cure()
     require_memory(workers * plan.task_bytes + result_bytes, "This network", cure)
 
 

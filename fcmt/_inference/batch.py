@@ -41,7 +41,7 @@ def ask_batch(
     if not (len(x.columns) and len(y.columns)):
         return Pairs.join([])
     chosen = _plan_for_both(question, first, second)
-    require_memory(scheduler.workers * chosen.task_bytes, "These tests", scores.CURE)
+    require_memory(scheduler.workers * chosen.task_bytes, "These tests", scores.memory_cure())
     # Where curves are absent, plans are made again from the first block, so the longer leads.
     swapped = y.values.shape[2] > x.values.shape[2]
     if cross and min(counts) > 1:

@@ -21,7 +21,7 @@ def operator_moments(a: Block, b: Block) -> Floats:
     j, k = positions(a, b)
     low_rank = all(scores.rank_if_cheaper(block, True) for block in (a, b))
     if not low_rank:
-        require_memory(32 * a.n**2, f"A test on {a.n} subjects", scores.CURE)
+        require_memory(32 * a.n**2, f"A test on {a.n} subjects", scores.memory_cure())
     left, right = each(a, b, Null.of_curves("mixture", low_rank).make)
     g = left.operator(right, j[0], k[0])[1]
     square = g @ g

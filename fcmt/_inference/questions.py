@@ -88,7 +88,7 @@ def ask_one(question: Question, first: Sample, second: Sample) -> Pairs:
     own, a, b = plan(question, first), first.block, second.block
     if second is not first:  # the route that takes more room suits rough curves as well
         own = max(own, plan(question, second), key=lambda one: one.task_bytes)
-    require_memory(own.task_bytes, f"A test on {a.n} rows", scores.CURE)
+    require_memory(own.task_bytes, f"A test on {a.n} rows", scores.memory_cure())
     return own.test(a, b, *positions(a, b))
 
 

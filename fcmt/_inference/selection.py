@@ -10,6 +10,7 @@ from scipy.special import digamma
 from .._base.aliases import Bools, Floats
 from .._base.checks import check_alpha, check_option, real_array
 from .._base.choices import Correction
+from .._base.spelling import spell
 from .._base.warnings import ResolutionWarning, warn
 
 CORRECTIONS = get_args(Correction)
@@ -82,7 +83,7 @@ def warn_if_coarse(draws: int | None, threshold: float) -> None:
     if draws is not None and threshold * (draws + 1) < 1:
         warn(
             f"{draws} draws cannot resolve p-values below {1 / (draws + 1):.1g}, but an edge "
-            f"needs {threshold:.1g}, so none can be found. Raise draws= to about "
+            f"needs {threshold:.1g}, so none can be found. Raise {spell('draws')} to about "
             f"{10 / threshold:.0f}.",
             ResolutionWarning,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.spelling import spell
 from .._data.study import Study
 from .._data.variables import Modules
 from .._intake.sample import Sample, contributing_rows
@@ -137,7 +138,8 @@ def _test_sets(
     require_memory(
         3 * workers * plan.task_bytes + _PAIR_BYTES * sample.pairs,
         f"A test of sets among {sample.pairs:,} pairs",
-        "Choose fewer with pairs= or seeds=, or use difference_network with keep='edges'.",
+        f"Choose fewer with {spell('pairs')} or {spell('seeds')}, or use difference_network with "
+        f"{spell('keep', 'edges')}.",
     )
     sizes, asked, size, work = (
         sets.sizes(sample) * wanted,
@@ -157,7 +159,7 @@ def _test_sets(
     require_memory(
         piled + work * scheduler.workers,
         f"A test of sets of pairs on {sample.n:,} subjects",
-        "Use fewer pairs or subjects. With lags=, difference_network needs far less.",
+        f"Use fewer pairs or subjects. With {spell('lags')}, difference_network needs far less.",
     )
 
     tiles = tiles_of(scheduler, sample.block, plan.width, sample.chosen)

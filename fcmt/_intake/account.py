@@ -27,6 +27,8 @@ def with_account(record: Record, study: Study | None) -> Record:
     design = (*design, *_matches(record.matches), *map(_exclusion, record.exclusions))
     reasons = tuple((own.why, len(own.names) * own.whole) for own in record.exclusions)
     rows = tuple(len(own.names) * (not own.whole) for own in record.exclusions)
+    if study is not None and record.subjects is not None:
+        record = record._replace(rows_used=len(study.names))
     record = record._replace(rows_left_out=rows if any(rows) else None)
     return record._replace(design=design, categorical=categorical or None, reasons=reasons or None)
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Ints, Positions
 from .._base.checks import is_instance, listing
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import DesignWarning, warn
 from .._data.frames import entries_of, frame_of, is_frame
 
@@ -25,8 +26,8 @@ def chosen_pairs(options: Options, names: Sequence[str]) -> Ints:
     j, k = np.sort(np.concatenate(parts), axis=1).astype(np.int64).T
     if not len(keys := np.unique((j * p + k)[j < k])):
         raise ValueError(
-            f"{'seeds' if options.pairs is None else 'pairs'}= names no pair of two variables. "
-            "Name at least one, or leave it out for all."
+            f"{spell('seeds' if options.pairs is None else 'pairs')} names no pair of two "
+            "variables. Name at least one, or leave it out for all."
         )
     return np.column_stack(np.divmod(keys, p)).astype(np.int32)
 
@@ -102,7 +103,7 @@ def _positions(entries: Any, names: Sequence[str], option: str) -> Positions:
         if not (is_position and -len(names) <= own < len(names)):
             shown = own.item() if isinstance(own, np.generic) else own
             raise ValueError(
-                f"{option}= names {shown!r}, which is no variable. Give positions below "
+                f"{spell(option)} names {shown!r}, which is no variable. Give positions below "
                 f"{len(names)}, or names as text, such as {listing(names, 3)}."
             )
         found.append(int(own) % len(names))
@@ -110,7 +111,7 @@ def _positions(entries: Any, names: Sequence[str], option: str) -> Positions:
             ambiguous.append(own)
     if ambiguous:
         warn(
-            f"{option}= holds {ambiguous[0]}, which was taken as a position, and so for the "
+            f"{spell(option)} holds {ambiguous[0]}, which was taken as a position, and so for the "
             f"variable {names[ambiguous[0]]!r}. For names give text, such as '{ambiguous[0]}'; a "
             "NumPy array confirms positions.",
             DesignWarning,

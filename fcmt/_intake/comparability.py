@@ -9,6 +9,7 @@ import numpy as np
 from .._base.aliases import Bools, Floats, Positions
 from .._base.checks import listing
 from .._base.remembering import remembered
+from .._base.spelling import spell
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import Comparison, cells, cells_of, comparison_of, has_sign, is_paired
 from .._data.study import Column, Study, check_room, has_room, informative, varies_within
@@ -21,7 +22,6 @@ from .record import Record
 _FEWEST, _SMALL = 4, 10  # subjects in a group
 _SHRUNK = 0.025  # of a change: a result says if it loses more
 _UNPAIRED = ("they lack one of the two conditions", "A paired comparison needs both.")
-_INCOMPLETE = ("they lack a condition", "Each person needs all, or choose fewer with levels=.")
 _ONE_VISIT = ("they have only one value of by", "A slope within a person needs two.")
 _Step = tuple[Positions, Reason]
 
@@ -42,7 +42,13 @@ def _steps(study: Study, steps: Preprocessing) -> Iterator[_Step]:
         counts = np.bincount(own.owner[np.unique(cells_of(own), return_index=True)[1]])
         needed = math.prod(len(trait.levels or "..") for trait in inside)
         rows = rows[(counts >= needed)[own.owner]]
-        yield rows, _ONE_VISIT if not inside[0].levels else _INCOMPLETE if needed > 2 else _UNPAIRED
+        if not inside[0].levels:
+            yield rows, _ONE_VISIT
+        elif needed > 2:
+            cure = f"Each person needs all, or choose fewer with {spell('levels')}."
+            yield rows, ("they lack a condition", cure)
+        else:
+            yield rows, _UNPAIRED
     if len(inside) < study.compares and len(rows):
         whole = len(rows) == len(study.names)
         yield rows[_of_informative_people(study if whole else study.take(rows))], TINY_GROUP
@@ -141,8 +147,9 @@ def _check_groups(study: Study) -> None:
     if study.compares == 2 and min(sizes.values()) < _FEWEST:
         fewest = min(sizes, key=sizes.__getitem__)
         raise ValueError(
-            f"An interaction needs at least {_FEWEST} subjects with usable data at any two levels, "
-            f"but {fewest!r} has {sizes[fewest]}. Merge levels, or choose some with levels=."
+            f"An interaction needs at least {_FEWEST} subjects with usable data at any two "
+            f"levels, but {fewest!r} has {sizes[fewest]}. Merge levels, or choose some with "
+            f"{spell('levels')}."
         )
     if sum(size >= _FEWEST for size in sizes.values()) < 2:
         raise ValueError(
@@ -196,7 +203,8 @@ def warn_if_small(study: Study) -> None:
         warn(
             f"Group {name!r} has only {size} subjects. Below {_SMALL}, a variance from one pair "
             "alone is unreliable: Welch's small p-values can be over twice as common as they "
-            "should be, and the other tests have little power. Pass lags=0 with 10 variables or "
-            "more and the default variance=, which then borrows from the other pairs.",
+            f"should be, and the other tests have little power. Pass {spell('lags', 0)} with 10 "
+            f"variables or more and the default {spell('variance')}, which then borrows from the "
+            "other pairs.",
             SmallSampleWarning,
         )

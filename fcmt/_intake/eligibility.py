@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.aliases import Positions
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import DroppedSubjectsWarning, warn
 from .._data.study import Exclusion, Study, check_room, has_room
 from .._preprocess.base import Preprocessing, Reason
@@ -42,8 +43,8 @@ class Contributors(NamedTuple):
             warn(f"{message} {reason[1]}", DroppedSubjectsWarning)
         if fewer.n < self.fewest:
             raise ValueError(
-                f"The test needs at least 4 subjects, but subjects= names {fewer.n}. To test one "
-                "person's trials, pass those alone and leave out subjects=."
+                f"The test needs at least 4 subjects, but {spell('subjects')} names {fewer.n}. To "
+                f"test one person's trials, pass those alone and leave out {spell('subjects')}."
             )
         return Contributors(rows, fewer, record, self.fewest)
 

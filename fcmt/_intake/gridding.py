@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.options import Options
+from .._base.spelling import either, spell, step
 from .._base.warnings import FilledGapsWarning, SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.gaps import filled, gaps_of, on_common_grid
@@ -72,7 +73,8 @@ def _warn_if_smoothed_blindly(curves: Curves, study: Study) -> None:
         warn(
             "These curves were smoothed from irregular times without this design. Where groups or "
             "people differ in mean, smoothing has biased them in a way that makes false edges. "
-            "Give fcmt.smooth the same covariates= and subjects=, or pass the unsmoothed data.",
+            f"Give {either('fcmt.smooth', '--smooth')} the same {spell('covariates')} and "
+            f"{spell('subjects')}, or pass the unsmoothed data.",
             SparseSamplingWarning,
         )
 
@@ -104,7 +106,7 @@ def without_gaps(
     if faults:
         warn(
             f"These curves nearly share a grid: {', and '.join(faults)}. No other point changed. "
-            "Confirm that with fcmt.fill_gaps(data), or smooth all with fcmt.smooth(data).",
+            f"Confirm that with {step('fill_gaps')}, or smooth all with {step('smooth')}.",
             FilledGapsWarning,
         )
     return filled(curves, gaps, study, data)
@@ -114,6 +116,7 @@ def gridded(data: Observations) -> Curves:
     near = on_common_grid(data)
     if (curves := near[0] if near else on_lattice(data)) is None:
         raise ValueError(
-            "These curves have times of their own, not gaps in a common grid. Use fcmt.smooth."
+            "These curves have times of their own, not gaps in a common grid. Use "
+            f"{either('fcmt.smooth', '--smooth')}."
         )
     return curves

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import SkewedTraitWarning, warn
 from .._data.comparison import Comparison
 
@@ -34,6 +35,6 @@ def _warn(comparison: Comparison, shares: Floats) -> None:
         f"A few people decide this slope: {listing(names)} have extreme values of by, and "
         f"{shares[most].sum() / shares.sum():.0%} of the weight among {comparison.n}. P-values "
         "allow for that, but an edge may rest on them alone. Check their values, and pass "
-        "transform='rank', or for positive numbers transform='log'.",
+        f"{spell('transform', 'rank')}, or for positive numbers {spell('transform', 'log')}.",
         SkewedTraitWarning,
     )

@@ -1,6 +1,7 @@
 """`Connectomes` take the usual route, past the steps that need time."""
 
 from .._base.options import Options
+from .._base.spelling import either, spell
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.study import Study
@@ -27,11 +28,15 @@ def opened_matrices(
     given += [name for name in ("grid", "layout") if getattr(source, name) is not None]
     for name in given + ["lags"] * (options.lags not in (None, "auto", 0)):
         cure = _CURES.get(name, "Leave it out")
-        raise ValueError(f"{name}= is for curves, but Connectomes are ready matrices. {cure}.")
+        raise ValueError(
+            f"{spell(name)} is for curves, but Connectomes are ready matrices. {cure}."
+        )
     if options.covariates is not None and options.by is None:
         raise ValueError(
-            "covariates= adjusts the mean curves, which Connectomes do not have. Leave it out; to "
-            "ask whether connections depend on a covariate, use fcmt.difference_network."
+            f"{spell('covariates')} adjusts the mean curves, which "
+            f"{either('Connectomes', 'ready matrices')} do not have. Leave it out; to ask whether "
+            "connections depend on a covariate, use "
+            + either("fcmt.difference_network.", "'fcmt difference'.")
         )
     curves, study, record = opened(
         Source(data._as_curves(), names=source.names),

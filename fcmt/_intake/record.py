@@ -54,6 +54,8 @@ class Record(NamedTuple):
     """Those that were chosen, as rows j < k."""
     n_rows: int | None = None
     """Those that are left, if some lacked a covariate or were of no level chosen."""
+    rows_used: int | None = None
+    """Those that took part in the end, if people may have several."""
     categorical: tuple[str, ...] | None = None
     reasons: tuple[tuple[str, int], ...] | None = None
     """Why rows were left out, and how many people lost all of theirs; 0 if each kept some."""

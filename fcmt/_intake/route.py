@@ -12,6 +12,7 @@ import numpy as np
 from .._base.aliases import Integer, Positions
 from .._base.checks import listing, variable_index
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import ConstantVariableWarning, omitting, warn
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
@@ -32,9 +33,7 @@ from .record import Record
 from .sample import Sample
 from .source import Source, of_pair, opened
 
-_AXES = "The axes are (subjects, variables, time); declare another order with layout=."
 _ENOUGH_VARIABLES = 10  # with fewer, a pair's own variance keeps over a tenth of the weight
-_MATRICES = "Give a matrix of variables × variables for each subject."
 
 
 class Purpose(NamedTuple):
@@ -216,7 +215,12 @@ def _of_accepted(sample: Sample, rows: Positions) -> Sample:
 
 def _check_shape(curves: Curves, purpose: Purpose, matrices: bool) -> None:
     n, p, _ = shape = curves.shape
-    axes = _MATRICES if matrices else _AXES
+    axes = "Give a matrix of variables × variables for each subject."
+    if not matrices:
+        axes = (
+            "The axes are (subjects, variables, time); declare another order with "
+            f"{spell('layout')}."
+        )
     if n < (least := 4 if purpose.tests else 2) and not purpose.one_person:
         raise ValueError(
             f"{'The test' if purpose.tests else 'A covariance'} needs at least {least} subjects, "

@@ -7,6 +7,7 @@ import numpy as np
 from .._base import warnings as kinds
 from .._base.aliases import Bools, Ints, Positions
 from .._base.checks import listing
+from .._base.spelling import either, spell, step
 from .._data import health, misread
 from .._data.curves import Curves
 from .._data.gaps import ends_as_gaps, on_common_grid
@@ -68,14 +69,14 @@ def _of_shape(curves: Curves, varying: Positions) -> Iterator[Finding]:
         yield Finding(
             kinds.SmallSampleWarning,
             "A network needs at least 4 subjects and 2 variables. If the axes are not (subjects, "
-            "variables, time), declare their order with layout=.",
+            f"variables, time), declare their order with {spell('layout')}.",
         )
     elif len(varying) < p:
         constant = [curves.names[j] for j in np.setdiff1d(np.arange(p), varying)]
         yield Finding(
             kinds.ConstantVariableWarning,
             f"Variable {listing(constant)} does not differ between subjects, so cannot be tested. "
-            "Leave it out, with select(variables=).",
+            f"Leave it out, with {either('select(variables=)', '--only-variables')}.",
         )
 
 
@@ -88,21 +89,22 @@ def _of_gaps(curves: Curves, points: Ints, shared: bool) -> Iterator[Finding]:
     if (absent := points == 0).any():
         yield Finding(
             kinds.DataWarning,
-            f"Whole curves are missing: {where(absent)}. Pass nan_policy='omit' to leave those "
-            "subjects out of those variables' pairs.",
+            f"Whole curves are missing: {where(absent)}. Pass {spell('nan_policy', 'omit')} to "
+            "leave those subjects out of those variables' pairs.",
         )
     if shared and (own := curves._origin.lengths) is not None:
         yield Finding(
             kinds.DataWarning,
-            f"Scans have from {own.min()} to {own.max()} time points. Pass "
-            "lags= to pool over time, or read them with crop=True. For strides or the like, use "
-            "data.rescale_time().",
+            f"Scans have from {own.min()} to {own.max()} time points. Pass {spell('lags')} to "
+            f"pool over time, or read them with {spell('crop', True)}. For strides or the like, "
+            f"use {step('rescale_time')}.",
         )
     if shared and (gaps := ~absent & (points < lengths(curves)[:, None])).any():
         yield Finding(
             kinds.DataWarning,
             f"Points are missing or infinite: {where(gaps)}. As NaN, they can be filled with "
-            "fcmt.fill_gaps(data), or left out by lags= with nan_policy='omit'.",
+            f"{step('fill_gaps')}, or left out by {spell('lags')} with "
+            f"{spell('nan_policy', 'omit')}.",
         )
     if not shared and (typical := np.median(points[~absent])) < DENSE:
         yield Finding(

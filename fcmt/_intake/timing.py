@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.aliases import Ints
 from .._base.options import Options
+from .._base.spelling import spell
 from .._base.warnings import FallbackWarning, SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.lattice import OwnTimes, even_step, lengths, on_lattice
@@ -19,7 +20,6 @@ from .._products.variable_block import Block
 _AUTO_FEWEST_POINTS = 5
 _AUTO_SHARE, _AUTO_LONGEST = 0.1, 25  # the longest lag: of the shortest scan, and in points
 _STUB = 0.2  # of the median scan: a shorter one does not shorten everyone's lags
-_SURFACE = "Leave out lags=, or pass lags=None, to test the whole surface of smoothed curves."
 
 
 class Timing(NamedTuple):
@@ -38,8 +38,9 @@ def timing(
         assert isinstance(data, Observations)
         if not auto and options.lags:
             raise ValueError(
-                f"lags={options.lags} needs an even grid that all curves share, but these have "
-                "times of their own. Pass lags=0, for equal times alone, or lags='auto'."
+                f"{spell('lags', options.lags)} needs an even grid that all curves share, but "
+                f"these have times of their own. Pass {spell('lags', 0)}, for equal times alone, "
+                f"or {spell('lags', 'auto')}."
             )
         found = _on_own_times(data, study, options, smooths)
         if isinstance(found, str):
@@ -51,12 +52,12 @@ def timing(
             return None
         warn(
             "These curves were predicted from a few visits, so their course over time is mostly "
-            "the model's, and correlations over time say little. Pass lags=None to test their "
-            "whole surface.",
+            f"the model's, and correlations over time say little. Pass {spell('lags', None)} to "
+            "test their whole surface.",
             SparseSamplingWarning,
         )
     if smooths and isinstance(data, Observations):
-        raise ValueError("With lags= nothing is smoothed, so leave out grid=.")
+        raise ValueError(f"With {spell('lags')} nothing is smoothed, so leave out {spell('grid')}.")
     points, even = lengths(curves), curves.shape[2] < 2 or even_step(curves.grid) is not None
     if auto and _median(points) < _AUTO_FEWEST_POINTS and curves._origin.lengths is None:
         _say_unpooled("", options)
@@ -68,8 +69,9 @@ def timing(
     if options.lags and not even:
         steps = np.diff(curves.grid)
         raise ValueError(
-            f"lags={options.lags} needs an even grid, but the steps run from {steps.min():g} to "
-            f"{steps.max():g}. Pass lags=0, for equal times alone, or lags='auto'."
+            f"{spell('lags', options.lags)} needs an even grid, but the steps run from "
+            f"{steps.min():g} to {steps.max():g}. Pass {spell('lags', 0)}, for equal times alone, "
+            f"or {spell('lags', 'auto')}."
         )
     return _long_enough(Timing(curves, int(options.lags or 0)))
 
@@ -82,7 +84,7 @@ def _on_own_times(
     if not own.shared:
         return "these curves have times of their own, even within a subject"
     if smooths:
-        return "grid= asks for smoothing"
+        return f"{spell('grid')} asks for smoothing"
     if auto and np.quantile(own.counts, 0.1) < _AUTO_FEWEST_POINTS:
         return f"many subjects have under {_AUTO_FEWEST_POINTS} time points"
     if (aligned := own.aligned()) is not None and not auto:
@@ -100,15 +102,21 @@ def _on_own_times(
 
 def _say_unpooled(reason: str, options: Options) -> None:
     if options.lags != "auto":
-        raise ValueError(f"lags=0 cannot correlate equal times: {reason}. {_SURFACE}")
+        raise ValueError(
+            f"{spell('lags', 0)} cannot correlate equal times: {reason}. Leave out "
+            f"{spell('lags')}, or pass {spell('lags', None)}, to test the whole surface of "
+            "smoothed curves."
+        )
     if options.response != "auto":
         reason = reason or f"these curves have under {_AUTO_FEWEST_POINTS} time points"
-        raise ValueError(f"response= is for pooling over time, but {reason}. Leave it out.")
+        raise ValueError(
+            f"{spell('response')} is for pooling over time, but {reason}. Leave it out."
+        )
     if reason:
         warn(
-            f"lags='auto' could not pool over time, since {reason}. It has smoothed the curves and "
-            "tested their whole surface, which can miss steady coupling. Pass lags=None to confirm "
-            "that.",
+            f"{spell('lags', 'auto')} could not pool over time, since {reason}. It has smoothed "
+            "the curves and tested their whole surface, which can miss steady coupling. Pass "
+            f"{spell('lags', None)} to confirm that.",
             FallbackWarning,
         )
 
@@ -119,10 +127,16 @@ def _long_enough(timing: Timing) -> Timing:
     if usual >= fewest_points(lags):
         return timing
     who = "the curves have" if timing.curves._origin.lengths is None else "half the scans have"
-    instead = "Leave out lags=, or pass lags='auto', to test the whole surface."
+    instead = (
+        f"Leave out {spell('lags')}, or pass {spell('lags', 'auto')}, to test the whole surface."
+    )
     if (most := min(usual // 2, usual - FEWEST_POINTS)) >= 0:
-        instead = f"Use lags={most} or less; lags count time points, not the units of the grid."
-    raise ValueError(f"lags={lags} is too long: {who} only {usual} time points. {instead}")
+        instead = (
+            f"Use {spell('lags', most)} or less; lags count time points, not the units of the grid."
+        )
+    raise ValueError(
+        f"{spell('lags', lags)} is too long: {who} only {usual} time points. {instead}"
+    )
 
 
 def _median(points: Ints) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.aliases import Labels, Reals
 from .._base.checks import real_array
 from .._base.options import Options
+from .._base.spelling import either, spell
 from .._data.curves import Curves, check_grid
 from .._data.origin import Origin
 from .._data.standardize import warn_if_shared_response
@@ -61,7 +62,9 @@ def take_in_pair(
         held = (check_finite(sides[0], 0, True) & check_finite(sides[1], 0, True))[:, None, None]
         sides = [own._replaced(values=np.where(held, own.values, np.nan)) for own in sides]
     if options.response != "auto":
-        raise ValueError("response= is for pooling over time, which needs x and y on one grid.")
+        raise ValueError(
+            f"{spell('response')} is for pooling over time, which needs x and y on one grid."
+        )
     whole = options._replace(lags=None)
     first, second = (
         take_in(Source(side), of_side(whole, side, sides), scheduler, _BOTH) for side in sides
@@ -103,7 +106,7 @@ def take_in_given(
     ):
         parts = [parts]
     if not parts:
-        raise ValueError("given= is empty. Leave it out, to test x and y as they are.")
+        raise ValueError(f"{spell('given')} is empty. Leave it out, to test x and y as they are.")
     for position, part in enumerate(parts):
         name = "given" + f"[{position}]" * (len(parts) > 1)
         sides.append(_given_curves(part, name, x, labels, sides[:2]))
@@ -135,8 +138,9 @@ def _unwrapped(
     for name, side in (("x", x), ("y", y)):
         if isinstance(side, Curves) and len(side.names) > 1:
             raise ValueError(
-                f"{name} has {len(side.names)} variables. Choose one with select(variables=), or "
-                "test them all with fcmt.pair_tests."
+                f"{name} has {len(side.names)} variables. Choose one with "
+                f"{either('select(variables=)', '--only-variables')}, or test them all with "
+                "fcmt.pair_tests."
             )
     if isinstance(y, Curves):
         y, grid_y = y.values[:, 0], y.grid if grid_y is None and grid is None else grid_y

@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 
 from .._base.aliases import Floats
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.study import Study
 from .sample import Sample
@@ -33,10 +34,11 @@ def warn_if_unequal_visits(sample: Sample) -> None:
         unequal = [name for name, pvalue in zip(names, pvalues, strict=True) if pvalue <= _CHANCE]
         traits = " and ".join(trait.name for trait in study.traits)
         warn(
-            f"The visits of variables {listing(unequal)} differ in number or timing with {traits}. "
-            "Curves with fewer visits are shrunk more, so a pair that is connected alike in "
-            "everyone can seem to change. Add each subject's number of visits to covariates=, as "
-            "levels, or keep only the visits and times that all groups have.",
+            f"The visits of variables {listing(unequal)} differ in number or timing with "
+            f"{traits}. Curves with fewer visits are shrunk more, so a pair that is connected "
+            "alike in everyone can seem to change. Add each subject's number of visits to "
+            f"{spell('covariates')}, as levels, or keep only the visits and times that all groups "
+            "have.",
             SparseSamplingWarning,
         )
 

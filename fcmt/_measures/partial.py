@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 
 from .._base.aliases import Bools, Floats, Ints, Positions, Singles
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import warn
 from .._data.comparison import cells
 from .._data.curves import Curves
@@ -166,7 +167,7 @@ def _fill(
         raise ValueError(
             f"Partial correlations of {p} variables need at least {2 * p} free time points in "
             f"all, and far more for any power, but these subjects have {left:.0f}. Use fewer "
-            "variables, or leave out lags= for a method that assumes a sparse graph."
+            f"variables, or leave out {spell('lags')} for a method that assumes a sparse graph."
         )
     parts = [range(n)[at : at + _SUBJECTS_PER_TASK] for at in range(0, n, _SUBJECTS_PER_TASK)]
     total, counts, ranks = np.zeros(p * (p - 1) // 2), np.zeros(p * (p - 1) // 2), list[int]()
@@ -231,8 +232,9 @@ def _precision(total: Floats, counts: Floats, names: list[str]) -> Floats:
         at = failed - 1 if failed else int(np.argmax(factor.diagonal() ** 2 < _DEPENDENT))
         raise ValueError(
             f"Variable {names[at]!r} is a weighted sum of those before it, so partial "
-            "correlations do not exist. It is a duplicate, or the curves are too smooth or "
-            f"too incomplete for {len(names)} variables. Use fewer variables, or leave out lags=."
+            "correlations do not exist. It is a duplicate, or the curves are too smooth or too "
+            f"incomplete for {len(names)} variables. Use fewer variables, or leave out "
+            f"{spell('lags')}."
         )
     precision = np.ascontiguousarray(lapack.dpotri(factor)[0])
     precision[k, j] = precision[j, k]

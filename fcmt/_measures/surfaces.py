@@ -127,7 +127,9 @@ def _of_centred(n: int, p: int, rank: int | None, mixture: bool) -> Route[Summab
 
 def _require_room(n: int, entry_bytes: int) -> None:
     """Refuse before the design's own n × n arrays are made."""
-    require_memory(entry_bytes * n * n, f"A test of whole surfaces on {n:,} rows", scores.POOL)
+    require_memory(
+        entry_bytes * n * n, f"A test of whole surfaces on {n:,} rows", scores.pooling_cure()
+    )
 
 
 def _less_courses(route: Route[_Made], data: Block, steps: WholeCurves) -> Route[_Made]:

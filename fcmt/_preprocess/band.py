@@ -6,6 +6,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from .._base.aliases import Bools, Positions
+from .._base.spelling import spell
 from .._data.curves import Curves
 from .._data.lattice import even_step
 from .._products.unit_curves import Real, Values, unit_curves
@@ -28,24 +29,26 @@ class Band(NamedTuple):
         """`limits` are in cycles per unit of the grid."""
         if curves._origin.default_grid:
             raise ValueError(
-                "band= needs the real times, but these curves have none. Pass grid=, such as "
-                "np.arange(points) / sampling_rate for a band in hertz."
+                f"{spell('band')} needs the real times, but these curves have none. Pass "
+                f"{spell('grid')}, such as np.arange(points) / sampling_rate for a band in hertz."
             )
         if (step := even_step(curves.grid)) is None or curves._origin.own_times:
-            raise ValueError("band= needs an even grid that all curves share. Resample them first.")
+            raise ValueError(
+                f"{spell('band')} needs an even grid that all curves share. Resample them first."
+            )
         (low, high), points = limits, len(curves.grid)
         if high * step * points > points / 2 + _SLACK:
             raise ValueError(
-                f"band= reaches {high:g}, but times that are {step:g} apart show no frequency "
-                f"above {0.5 / step:g}. It counts cycles per unit of the grid: for hertz, give "
-                "grid= in seconds."
+                f"{spell('band')} reaches {high:g}, but times that are {step:g} apart show no "
+                f"frequency above {0.5 / step:g}. It counts cycles per unit of the grid: for "
+                f"hertz, give {spell('grid')} in seconds."
             )
         first = max(int(np.ceil(low * step * points - _SLACK)), 1)
         stop = min(int(high * step * points + _SLACK), (points - 1) // 2) + 1
         if stop <= first:
             raise ValueError(
-                f"band= holds none of these curves' frequencies, which are {1 / (step * points):g} "
-                "apart. Widen it, or use longer curves."
+                f"{spell('band')} holds none of these curves' frequencies, which are "
+                f"{1 / (step * points):g} apart. Widen it, or use longer curves."
             )
         return Band(first, stop, points)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._base.aliases import Bools, Ints
 from .._base.checks import and_more, listing
-from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, warn
+from .._base.spelling import spell
+from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, and_omit, warn
 from .._data.curves import Curves, root_weights
 from .._data.health import row_names
 from .._data.lattice import lengths
@@ -47,10 +48,10 @@ def accepted_scans(curves: Curves, study: Study, omit: bool, fewest: int, lags: 
             flat += [(i, j) for i in np.flatnonzero(there & ~present)]
     if flat:
         warn(
-            f"Curves that are flat, or have under {FEWEST_POINTS} points, have no correlation "
-            f"and are left out: variable {curves.names[flat[0][1]]!r} of subject "
-            f"{str(study.names[flat[0][0]])!r}{and_more(len(flat) - 1, ',')}. To confirm that, set "
-            "them to NaN and pass nan_policy='omit'.",
+            f"Curves that are flat, or have under {FEWEST_POINTS} points, have no correlation and "
+            f"are left out: variable {curves.names[flat[0][1]]!r} of subject "
+            f"{str(study.names[flat[0][0]])!r}{and_more(len(flat) - 1, ',')}. To confirm that, "
+            f"set them to NaN{and_omit()}.",
             FlatCurveWarning,
         )
     weights, spans = root_weights(curves.grid), None
@@ -68,13 +69,14 @@ def _long_enough(curves: Curves, fewest: int, lags: int) -> Bools:
     if len(short := np.flatnonzero(points < fewest)):
         if len(points) - len(short) < max(4, len(short)):
             raise ValueError(
-                f"These correlations need {fewest} time points, but {len(short)} "
-                f"of {len(points)} scans have fewer. A network can test their whole surfaces "
-                "instead, with lags=None."
+                f"These correlations need {fewest} time points, but {len(short)} of {len(points)} "
+                "scans have fewer. A network can test their whole surfaces instead, with "
+                f"{spell('lags', None)}."
             )
+        at_lags = f" at {spell('lags', lags)}" if lags else ""
         warn(
             f"Left out {len(short)} of {len(points)} scans, which have under the "
-            f"{fewest} time points that correlations need{f' at lags={lags}' * bool(lags)}: "
+            f"{fewest} time points that correlations need{at_lags}: "
             f"{listing(row_names(curves, short))}. Leave them out of the data to confirm that.",
             DroppedSubjectsWarning,
         )

@@ -8,11 +8,13 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions, Reals
 from .._base.checks import listing
+from .._base.spelling import either, spell
 from .._base.warnings import (
     ConstantVariableWarning,
     DataWarning,
     DependentSubjectsWarning,
     FlatCurveWarning,
+    and_omit,
     warn,
 )
 from .._data.curves import Curves
@@ -41,7 +43,7 @@ class Matrices(Preprocessing):
             warn(
                 f"Some subjects' matrices are copies of others: {listing(copies)}. A copy is not "
                 "independent, and makes p-values too small. Keep one of each, with "
-                "select(subjects=).",
+                f"{either('select(subjects=)', '--only-subjects')}.",
                 DependentSubjectsWarning,
             )
         varies = high > low
@@ -50,16 +52,15 @@ class Matrices(Preprocessing):
             warn(
                 f"Variable {curves.names[dead[0][1]]!r} of subject "
                 f"{row_names(curves, [dead[0][0]])[0]!r} has no correlation but 0"
-                + f", and so have {len(dead) - 1} more"
-                * (len(dead) > 1)
-                + ". If they were not measured, set them to NaN and pass "
-                "nan_policy='omit'.",
+                + f", and so have {len(dead) - 1} more" * (len(dead) > 1)
+                + f". If they were not measured, set them to NaN{and_omit()}.",
                 FlatCurveWarning,
             )
         if constant := (len(columns) * (len(columns) - 1) - np.count_nonzero(varies)) // 2:
             warn(
                 f"{constant} of the pairs have the same entry in every matrix, and cannot be "
-                "tested. Their p-values are NaN; choose the others with pairs= to confirm that.",
+                f"tested. Their p-values are NaN; choose the others with {spell('pairs')} to "
+                "confirm that.",
                 ConstantVariableWarning,
             )
         if study is not None and not study.compares and varies.any():
@@ -72,7 +73,8 @@ class Matrices(Preprocessing):
             warn(
                 "No entry of these matrices is negative, as with coherence or counts. Their mean "
                 "is then above zero even without a connection, so every pair becomes an edge. "
-                "Compare them with a baseline or a control group, by fcmt.difference_network.",
+                "Compare them with a baseline or a control group, by "
+                f"{either('fcmt.difference_network', 'fcmt difference')}.",
                 DataWarning,
             )
 
@@ -152,5 +154,6 @@ def _all_zero(values: Reals, columns: Positions) -> list[tuple[int, int]]:
 def _missing(curves: Curves, i: int, j: int, k: int) -> ValueError:
     return ValueError(
         f"The matrix of subject {row_names(curves, [i])[0]!r} holds NaN for {curves.names[j]!r} "
-        f"and {curves.names[k]!r}. Pass nan_policy='omit' to test each pair on those who have it."
+        f"and {curves.names[k]!r}. Pass {spell('nan_policy', 'omit')} to test each pair on those "
+        "who have it."
     )

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.aliases import Floats
 from .._base.choices import Response, WantedResponse
 from .._base.declaring import GivenCourses
+from .._base.spelling import spell
 from .._base.warnings import SharedResponseWarning, SmallSampleWarning, warn
 from .._data.comparison import cells
 from .._data.study import Study
@@ -26,7 +27,6 @@ _VARIABLES = 24  # in which to look for what a shared response leaves
 _FEWEST_ROWS = 4  # in which a response can be told from noise
 _MANY_ROWS = 100  # with fewer, the typical shape of lognormal curves makes no edge
 _BAND_BYTES = 2**27
-_WITHOUT_OTHERS = "Pass response= the courses of an earlier result, or 'none' for scans at rest."
 
 
 class Shared(NamedTuple):
@@ -48,14 +48,19 @@ def chosen_response(
     within = None if by_cell.person is None or by_cell.n == len(study.names) else Within(by_cell)
     if wanted == "own" and (within is None or not within.freedom.any()):
         raise ValueError(
-            "response='own' needs several trials from each person in one condition, more than the "
-            "covariates use up. Name each row's person with subjects=, or pass response='shared'."
+            f"{spell('response', 'own')} needs several trials from each person in one condition, "
+            f"more than the covariates use up. Name each row's person with {spell('subjects')}, "
+            f"or pass {spell('response', 'shared')}."
         )
     if block.n < _FEWEST_ROWS and wanted in ("auto", "shared"):
         problem = f"A response that subjects share cannot be found in under {_FEWEST_ROWS} scans"
+        cure = (
+            f"Pass {spell('response')} the courses of an earlier result, or 'none' for scans at "
+            "rest."
+        )
         if wanted == "shared":
-            raise ValueError(f"{problem}. {_WITHOUT_OTHERS}")
-        warn(f"{problem}, so none was removed. {_WITHOUT_OTHERS}", SharedResponseWarning)
+            raise ValueError(f"{problem}. {cure}")
+        warn(f"{problem}, so none was removed. {cure}", SharedResponseWarning)
         return "none"
     if wanted != "auto" or not len(block.columns):
         return "none" if wanted == "auto" else wanted
@@ -73,7 +78,7 @@ def chosen_response(
     warn(
         f"Each person's trials have a response of their own, but {len(lacking)} of {study.n} "
         "people have too few to take it off, and it can make every pair an edge. Pass "
-        "response='own' to test the others alone.",
+        f"{spell('response', 'own')} to test the others alone.",
         SharedResponseWarning,
     )
     return "shared"
@@ -130,21 +135,23 @@ def fit_given(
     """Check the caller's (time, course) matrix, and warn if it leaves a shared response."""
     if len(given) != (points := block.values.shape[2]):
         raise ValueError(
-            f"response= has {len(given)} rows, but the curves have {points} time points. Give one "
-            "row for each, and a column for each course. If these scans began at the same time "
-            "and ended sooner, leave out its last rows."
+            f"{spell('response')} has {len(given)} rows, but the curves have {points} time "
+            "points. Give one row for each, and a column for each course. If these scans began at "
+            "the same time and ended sooner, leave out its last rows."
         )
     if len((courses := Courses.spanning(given)).values) > shortest - FEWEST_POINTS:
         raise ValueError(
-            f"response= has {len(courses.values)} courses, which leave nothing to correlate in a "
-            f"curve of {shortest} time points. Give fewer, or leave out the shortest scans."
+            f"{spell('response')} has {len(courses.values)} courses, which leave nothing to "
+            f"correlate in a curve of {shortest} time points. Give fewer, or leave out the "
+            "shortest scans."
         )
     if block.n >= _FEWEST_ROWS:
         left = less_courses(spread_of_variables(block, _VARIABLES), courses.values, np.float32)
         if find_response(band.reduced(left, np.float32) if band else left, study, None).shared:
             warn(
-                "The courses in response= leave a part of the response that subjects share, which "
-                "can make every pair an edge. Pass response='auto' to find all of it in the data.",
+                f"The courses in {spell('response')} leave a part of the response that subjects "
+                f"share, which can make every pair an edge. Pass {spell('response', 'auto')} to "
+                "find all of it in the data.",
                 SharedResponseWarning,
             )
     return courses

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._base.choices import WantedResponse
 from .._base.declaring import GivenCourses
+from .._base.spelling import spell
 from .._base.warnings import DataWarning, warn
 from .._data.comparison import cells
 from .._data.curves import Curves
@@ -27,11 +28,6 @@ from .residuals import LessCourses, LessOwn, LessShared, Residuals, less_courses
 from .response import Shared, chosen_response, fit_given, fit_shared
 from .runs import MixedRuns, PooledRuns, Runs, UnmixedRuns
 from .steadiness import spectra_differ, spread_of_variables, warn_of_trends
-
-_ONE_TRIAL = (
-    "their own response cannot be taken off a single trial, or off no more than covariates use up",
-    "Pass response='shared' to keep them, if people respond alike.",
-)
 
 
 def fewest_points(lags: int) -> int:
@@ -95,7 +91,14 @@ class Scans(Preprocessing):
     def chosen(self, accepted: Accepted, study: Study, context: Block) -> "Scans":
         response = chosen_response(self.wanted, context, study, self.band)
         steps = replace(self, response=response, extent=accepted.extent)
-        return replace(steps, lack=_ONE_TRIAL, between=False) if response == "own" else steps
+        if response != "own":
+            return steps
+        lack = (
+            "their own response cannot be taken off a single trial, or off no more than covariates "
+            "use up",
+            f"Pass {spell('response', 'shared')} to keep them, if people respond alike.",
+        )
+        return replace(steps, lack=lack, between=False)
 
     def at_equal_times(self) -> "Scans":
         return replace(self, longest_lag=0)

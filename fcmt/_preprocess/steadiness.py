@@ -5,6 +5,7 @@ from scipy.special import fdtrc
 
 from .._base.aliases import Floats, Ints
 from .._base.choices import Response
+from .._base.spelling import either, spell
 from .._base.warnings import (
     DataWarning,
     SharedResponseWarning,
@@ -64,10 +65,11 @@ def warn_of_trends(
     if steep[0] > _STEEP and excess[0] > 0.15 + free**-0.5:
         # What a first cure would leave need not be as plain to do harm.
         order = int(np.flatnonzero(np.append(True, excess[1:] > 0.02 + 1 / free))[-1]) + 1
+        cure = either(f"curves.detrend(order={order}) on a fcmt.Curves", f"--detrend {order}")
         warn(
             "The curves have a trend that differs between subjects, as bleaching or drift gives. "
             "Any two variables that share it correlate, which can make every pair an edge. Take it "
-            f"off first, with curves.detrend(order={order}) on a fcmt.Curves.",
+            f"off first, with {cure}.",
             TrendWarning,
         )
 
@@ -98,9 +100,10 @@ def warn_of_own_shapes(residuals: Residuals) -> None:
     chance = 7 * np.sqrt(max(usual - 1 / n, 0) / n) + (5 / np.sqrt(pairs) + 8 / pairs) / n
     if agreement[0] - usual > 0.04 + chance:
         warn(
-            "Subjects differ in the shape of their response, not only in its size. What is left of "
-            "it cannot be told from coupling, and can make every pair an edge. If groups respond "
-            "differently, name them in covariates=; or pass each person's trials, with subjects=.",
+            "Subjects differ in the shape of their response, not only in its size. What is left "
+            "of it cannot be told from coupling, and can make every pair an edge. If groups "
+            f"respond differently, name them in {spell('covariates')}; or pass each person's "
+            f"trials, with {spell('subjects')}.",
             SharedResponseWarning,
         )
 
@@ -119,8 +122,9 @@ def warn_of_typical_shapes(residuals: Residuals) -> None:
     if len(shifts) and np.abs(shifts).mean() > _LARGEST_SHIFT:
         warn(
             "The curves are smooth and skewed, so that even independent ones correlate a little "
-            "over time. Among so many subjects, that can make false edges. Leave out lags=, unless "
-            "a response differs in size between subjects. Comparisons are not affected.",
+            "over time. Among so many subjects, that can make false edges. Leave out "
+            f"{spell('lags')}, unless a response differs in size between subjects. Comparisons "
+            "are not affected.",
             DataWarning,
         )
 
@@ -153,10 +157,10 @@ def spectra_differ(block: Block, study: Study, level: FirstLevel, lags: int) -> 
     if warned := wide[0] and pvalues[0] < _LEVEL:
         least, most = names[levels[:, 0].argmin()], names[levels[:, 0].argmax()]
         warn(
-            "The curves are not equally smooth: neighbouring points correlate less "
-            f"for {least!r} than for {most!r}. A connected "
-            "pair can then differ at lags, though its strength and delay do not. Pass lags=0; or "
-            "if a sampling rate or deleted volumes cause it, add that to covariates=.",
+            f"The curves are not equally smooth: neighbouring points correlate less for {least!r} "
+            f"than for {most!r}. A connected pair can then differ at lags, though its strength "
+            f"and delay do not. Pass {spell('lags', 0)}; or if a sampling rate or deleted volumes "
+            f"cause it, add that to {spell('covariates')}.",
             SmoothnessWarning,
         )
     return bool((wide & (pvalues * lags < _LEVEL)).any() or warned)

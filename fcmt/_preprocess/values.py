@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.aliases import Bools, Ints, Positions
+from .._base.spelling import either, spell, step
 from .._data.curves import Curves, root_weights
 from .._data.profile import Profile, profile
 from .._products.variable_block import Block
@@ -64,28 +65,26 @@ def not_finite(
     found, cure = (
         ("NaN", "Fill") if np.isnan(curve[point]) else ("infinity", "Set it to NaN and fill")
     )
+    smooth = either("fcmt.smooth(data, nan_policy='omit')", "--smooth") if omit else step("smooth")
     cure += (
-        " the gaps alone with fcmt.fill_gaps(data), smooth every curve with fcmt.smooth(data), or "
+        f" the gaps alone with {step('fill_gaps')}, smooth every curve with {smooth}, or "
         "leave that subject out."
     )
     if np.isnan(curve).all():
         cure = (
-            "The whole curve is missing: pass nan_policy='omit' to leave that subject out of this "
-            "variable's pairs, or leave the subject out altogether."
+            f"The whole curve is missing: pass {spell('nan_policy', 'omit')} to leave that "
+            "subject out of this variable's pairs, or leave the subject out altogether."
         )
     elif pooled:
         cure = "Set it to NaN, and pass" if np.isinf(curve[point]) else "Pass"
-        cure += " nan_policy='omit' to leave such points out."
+        cure += f" {spell('nan_policy', 'omit')} to leave such points out."
     elif curves._origin.lengths is not None and point >= curves._origin.lengths[subject]:
         cure = (
-            "These scans differ in length: pool over time with lags=, or read with crop=True. For "
-            "strides or the like, use data.rescale_time()."
+            f"These scans differ in length: pool over time with {spell('lags')}, or read with "
+            f"{spell('crop', True)}. For strides or the like, use {step('rescale_time')}."
         )
     elif omit:
-        cure = (
-            cure.replace("smooth(data)", "smooth(data, nan_policy='omit')")
-            + " Without lags=, only whole curves are omitted."
-        )
+        cure += f" Without {spell('lags')}, only whole curves are omitted."
     return ValueError(
         f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
         f"{point}. {cure}"

@@ -1,10 +1,11 @@
 """Curves without gaps, as a test of whole surfaces needs them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .._base.aliases import Positions
+from .._base.spelling import spell
 from .._data import health
 from .._data.curves import Curves
 from .._data.profile import Profile
@@ -44,15 +45,20 @@ class PairedCurves(WholeCurves):
         return cells.informative_rows()
 
 
+def _single_trial() -> Reason:
+    return (
+        "they have a single trial, or no more than the covariates use up within a person",
+        f"With {spell('lags')}, one run is enough. To compare people instead, average each "
+        "person's trials.",
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class TrialCurves(WholeCurves):
     """Several for each person, less that person's mean."""
 
     between: bool = False
-    lack: Reason = (
-        "they have a single trial, or no more than the covariates use up within a person",
-        "With lags=, one run is enough. To compare people instead, average each person's trials.",
-    )
+    lack: Reason = field(default_factory=_single_trial)
 
     def rows_of(self, cells: Study) -> Positions:
         return usable_rows(cells)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._base.aliases import Floats, Ints, Positions
+from .._base.spelling import spell
 from .._data.comparison import Comparison
 from .._kernels import squares
 from .._kernels.contrasts import blank, padded
@@ -40,7 +41,7 @@ class BlockCentring:
         self.basis, sizes, q = basis, np.diff(starts), basis.shape[1]
         # About six arrays of the system's entries by its rank are held at once.
         needed = 48 * (sizes * (sizes + 1) // 2).sum() * (q * (q + 1) // 2)
-        require_memory(needed, "Surfaces within people", "Pass lags=0.")
+        require_memory(needed, "Surfaces within people", f"Pass {spell('lags', 0)}.")
         rows, columns, entries = [], [], []
         for size in np.unique(sizes):
             members = starts[:-1][sizes == size, None] + np.arange(size)  # (block, row)

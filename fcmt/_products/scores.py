@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._base.spelling import spell
 from .._run.memory import require_memory
 from .._run.tasks import checkpoint
 from .centring import DEGENERATE, Centred, u_centring_loss
@@ -16,12 +17,6 @@ from .fpca import fpca, stack
 from .grams import Grams
 from .interface import Sums
 from .variable_block import Block
-
-POOL = "Pool over time with a number for lags=, such as lags=0, which needs no n × n array."
-CURE = (
-    f"{POOL} Without covariates or trials, curves of low rank need far less too: smooth them onto "
-    "a grid of 10 to 20 points."
-)
 
 _CANCELLATION = 1e5  # beyond this ratio of M's diagonal to the rest, scores lose too many digits
 _BATCH_BYTES = 2**22
@@ -187,3 +182,16 @@ def _from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
     first = np.zeros(1, np.intp)
     ratio = a.trace[j] * b.trace[k] / (left.trace[0] * right.trace[0])
     return np.ravel(left.listed_sums(right, first, first)[:5]) * ratio ** np.array([1, 1, 1, 2, 3])
+
+
+def pooling_cure() -> str:
+    """Say how to do without the n × n arrays that do not fit in memory."""
+    lags, zero = spell("lags"), spell("lags", 0)
+    return f"Pool over time with a number for {lags}, such as {zero}, which needs no n × n array."
+
+
+def memory_cure() -> str:
+    return (
+        f"{pooling_cure()} Without covariates or trials, curves of low rank need far less too: "
+        "smooth them onto a grid of 10 to 20 points."
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.aliases import Floats, Reals
 from .._base.checks import is_epochs, is_instance, listing, real_array
 from .._base.labels import is_time
+from .._base.spelling import spell
 from .._data.curves import Curves
 from .._data.frames import frame_of, is_frame
 from .._data.missing import without_codes
@@ -60,7 +61,9 @@ def _is_recording(data: object) -> bool:
 
 def check_no_layout(data: object, layout: str | None) -> None:
     if layout not in (None, "npt"):
-        raise ValueError(f"layout= is for arrays; {type(data).__name__} already knows its axes.")
+        raise ValueError(
+            f"{spell('layout')} is for arrays; {type(data).__name__} already knows its axes."
+        )
 
 
 def _from_sequence(
@@ -88,7 +91,11 @@ def _from_sequence(
     if order not in (None, "ntp", "npt"):
         return None
     tables = [_subject_table(str(i), item, order, missing) for i, item in enumerate(items)]
-    other = "time × variable, omit it" if order == "npt" else "variable × time, pass layout='npt'"
+    other = (
+        "time × variable, omit it"
+        if order == "npt"
+        else f"variable × time, pass {spell('layout', 'npt')}"
+    )
     hint = f"If each table is {other}."
     return stack(tables, hint, None if pad else _UNEQUAL, layout is None)._noting(counted=True)
 
@@ -106,7 +113,8 @@ def _subject_table(subject: str, item: Any, layout: str | None, missing: Sequenc
             item, transposed = item.T.infer_objects() if transposed else item, False
             if is_time(item.columns.name):
                 raise ValueError(
-                    f"data[{subject}] has time along the other axis: set or omit layout='npt'."
+                    f"data[{subject}] has time along the other axis: set or omit "
+                    f"{spell('layout', 'npt')}."
                 )
         table, words = subject_frame(subject, frame_of(item), transposed, None, missing)
         if words:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._base.checks import check_subjects, listing, real_array
 from .._base.files import NETWORK_HEADER
 from .._base.labels import find
+from .._base.spelling import spell
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves, to_npt
 from .._data.observations import Observations
@@ -126,8 +127,8 @@ def subject_arrays(
     if not fits(values.shape):
         raise ValueError(
             f"{path}: the names or the times do not fit {values.shape[0]} time points of "
-            f"{values.shape[1]} variables. Choose the arrays with value=, variable= and time=, "
-            "and set or omit layout='npt'."
+            f"{values.shape[1]} variables. Choose the arrays with {spell('value')}, "
+            f"{spell('variable')} and {spell('time')}, and set or omit {spell('layout', 'npt')}."
         )
     return [Table(subject, values, names, None if times is None else as_times(times, "time"))]
 
@@ -144,7 +145,9 @@ def _trials(entries: Mapping[str, Entry], path: Path, value: str | None) -> list
         if each and all(each):
             found[key] = [trial._replace(samples=None) for own in each for trial in own]
     if len(found) > 1:
-        raise ValueError(f"{path} has the recordings {listing([*found])}. Choose one with value=.")
+        raise ValueError(
+            f"{path} has the recordings {listing([*found])}. Choose one with {spell('value')}."
+        )
     return next(iter(found.values()), [])
 
 
@@ -158,13 +161,13 @@ def _parts(
     """Load the values, which have so many axes, and any times, names and subjects."""
     arrays = [key for key, entry in entries.items() if math.prod(entry.shape) != 1]
     chosen = {
-        role: choose_array(f"{role}=", USUAL_KEYS[role] if key is None else [key], arrays)
+        role: choose_array(spell(role), USUAL_KEYS[role] if key is None else [key], arrays)
         for role, key in keys.items()
     }
     for role, key in keys.items():
         if key is not None and chosen[role] is None:
             raise ValueError(
-                f"{path} has no array {key!r} for {role}=. It has {contents(entries)}."
+                f"{path} has no array {key!r} for {spell(role)}. It has {contents(entries)}."
             )
     if (key := chosen["value"]) is None:
         found = [k for k, e in entries.items() if _holds_curves(e, axes) and k != chosen["time"]]
@@ -173,7 +176,7 @@ def _parts(
             raise ValueError(
                 f"{path} has {len(found)} arrays with {axes} axes ({order}), among "
                 f"{contents(entries) or 'no arrays'}. Save one, or name the one to read with "
-                "value=."
+                f"{spell('value')}."
             )
         key = found[0]
     if not declared and (dimord := key.removesuffix(key.rpartition(".")[2]) + "dimord") in entries:
@@ -197,7 +200,9 @@ def _parts(
         try:
             return labels(array)
         except ValueError as error:
-            raise ValueError(f"{path}, {own!r}: {error} Or choose others with {role}=.") from None
+            raise ValueError(
+                f"{path}, {own!r}: {error} Or choose others with {spell(role)}."
+            ) from None
 
     return values, times, text("variable"), text("subject") if axes == 3 else None
 
@@ -221,7 +226,7 @@ def _assemble(
         curves = curves._replaced(subjects=check_subjects(subjects, curves.n_subjects))
     except ValueError as error:
         raise ValueError(
-            f"{path}: {error} It has {contents(entries)}, read as layout={order!r}."
+            f"{path}: {error} It has {contents(entries)}, read as {spell('layout', order)}."
         ) from None
     if times is None:
         _warn_of_unused_times(entries, curves.shape[2], path)
@@ -246,7 +251,7 @@ def _warn_of_unused_times(entries: Mapping[str, Entry], points: int, path: Path)
             if (steps > 0).all() and not np.allclose(steps, steps[0], rtol=1e-3, atol=0):
                 warn(
                     f"{path}: the times are taken to be even, but {key!r} looks like an uneven "
-                    f"grid. If it is, pass time={key!r}.",
+                    f"grid. If it is, pass {spell('time', key)}.",
                     FcmtWarning,
                 )
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats
+from .._base.spelling import spell
 from .._data.missing import MARKS, likely_codes, warn_of_code, without_codes
 from .._data.times import DAY, warn_if_overnight
 from .bulk import END, Packed
 from .limits import TextOptions
 
-_OR_MISSING = "Correct it, or list it in missing= if it marks a missing value."
 _BLANKS = " \xa0\u202f\u2009'’"  # group digits, and are never a decimal mark
 _NUMBER_LIKE = re.compile(rf"[-+−]?(\d[\d.,{_BLANKS}]*)?[.,]?\d+\.?([eEdD][-+−]?\d+)?")
 _STRICT_NUMBER = re.compile(rf"[-+−]?(\d+([{_BLANKS}.,]\d{{3}})*)?[.,]?\d*([eEdD][-+−]?\d+)?")
@@ -62,12 +62,17 @@ def parse(
     dates = _dates(times, options)
     numeric = [values] if dates is not None else [values, times]
     mark, grouped = _decimal_mark(numeric, delimiter, options)
-    numbers = without_codes(_numbers(values, mark, grouped, options, _OR_MISSING), options.missing)
+    numbers = without_codes(_numbers(values, mark, grouped, options), options.missing)
     if (codes := likely_codes(numbers)) is not None:
         at = int(codes.argmax())
-        warn_of_code(values.where(at), numbers[at], f"pass missing='{numbers[at]:g}'")
+        warn_of_code(
+            values.where(at), numbers[at], f"pass {spell('missing', format(numbers[at], 'g'))}"
+        )
     if dates is None:
-        cure = "Times are numbers or ISO dates; for other dates pass date_format='%d/%m/%Y', say."
+        cure = (
+            "Times are numbers or ISO dates; for other dates pass "
+            f"{spell('date_format', '%d/%m/%Y')}, say."
+        )
         dates = _numbers(times, mark, grouped, options, cure)
     return dates, numbers
 
@@ -75,7 +80,7 @@ def parse(
 def measurements(cells: Cells, delimiter: str, options: TextOptions) -> Floats:
     """Return one column of numbers, with NaN where they are missing."""
     mark = _decimal_mark([cells], delimiter, options)
-    return without_codes(_numbers(cells, *mark, options, _OR_MISSING), options.missing)
+    return without_codes(_numbers(cells, *mark, options), options.missing)
 
 
 def _one_of_each_shape(text: Packed) -> Iterator[tuple[int, str]]:
@@ -134,13 +139,16 @@ def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) ->
         unsure = unsure if any(mixed) else []
     if unsure:
         raise ValueError(
-            f"{unsure[-1]} may have a decimal mark or a thousands separator. "
-            "Pass decimal='.' or decimal=','."
+            f"{unsure[-1]} may have a decimal mark or a thousands separator. Pass "
+            f"{spell('decimal', '.')} or {spell('decimal', ',')}."
         )
     return mark, grouped
 
 
-def _numbers(cells: Cells, mark: str, grouped: bool, options: TextOptions, cure: str) -> Floats:
+def _numbers(
+    cells: Cells, mark: str, grouped: bool, options: TextOptions, cure: str = ""
+) -> Floats:
+    cure = cure or f"Correct it, or list it in {spell('missing')} if it marks a missing value."
     separators = _BLANKS + (",."[mark == ","] if grouped else "")
     number = rf"[-+−]?(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]\d*)?([eEdD][-+−]?\d+)?"
     plainly = str.maketrans(f"{mark}−dD", ".-ee", separators)
@@ -184,7 +192,7 @@ def _dates(cells: Cells, options: TextOptions) -> Floats | None:
         except ValueError as error:
             raise ValueError(
                 f"{cells.where([*cells.text].index(cell))}: cannot read the date {cell!r} "
-                f"({error}). Correct it, or pass date_format=."
+                f"({error}). Correct it, or pass {spell('date_format')}."
             ) from error
         kinds.add(kind)
         if len(kinds) > 1:

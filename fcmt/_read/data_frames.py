@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.aliases import Floats
 from .._base.checks import is_number
+from .._base.spelling import either, spell
 from .._data.curves import Curves
 from .._data.flatten import read_values
 from .._data.frames import Coded, Frame, Values, categories_of, entries_of, kind_of
@@ -61,7 +62,11 @@ def _numbers(frame: Frame, columns: Sequence[int], missing: Sequence[str], what:
     if (codes := likely_codes(values)) is not None:
         at, row = np.argwhere(codes)[0]
         where = f"{what}, row {row}, column {frame.names[columns[at]]!r}"
-        warn_of_code(where, values[at, row], f"pass missing='{values[at, row]:g}' to fcmt.read")
+        warn_of_code(
+            where,
+            values[at, row],
+            f"pass {spell('missing', format(values[at, row], 'g'))}" + either(" to fcmt.read", ""),
+        )
     return values
 
 
@@ -80,7 +85,9 @@ def subject_frame(
     values = _numbers(frame, kept, missing, what)
     if transposed:
         if timed:
-            raise ValueError(f"{what} has time along the other axis: omit layout='npt'.")
+            raise ValueError(
+                f"{what} has time along the other axis: omit {spell('layout', 'npt')}."
+            )
         rows = [at for at in index if kind_of(frame.column(at)) not in "iu"] or words[:1] or index
         labels = list(map(str, entries_of(frame.column(rows[0])))) if rows else None
         table, words = Table(subject, values, labels), [at for at in words if at not in rows]

@@ -11,6 +11,7 @@ import numpy as np
 from .._base.aliases import Table
 from .._base.checks import check_option, is_number
 from .._base.declaring import switch
+from .._base.spelling import spell
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.frames import frame_of, is_frame
@@ -188,7 +189,7 @@ def read(
     given = {**vars(options), **roles, "layout": layout, "header": header, "ignore": ignore}
     given.update(missing=missing, max_megabytes=None, progress=None)
     if crop and pad:
-        raise ValueError("Give crop=True or pad=True, not both.")
+        raise ValueError(f"Give {spell('crop', True)} or pad=True, not both.")
     if header not in (None, True, False):
         raise TypeError(f"header must be True or False; got {header!r}.")
     shape = Shape(None if layout is None else layout == "npt", header, time, strings(ignore))
@@ -197,7 +198,10 @@ def read(
         files = _files_of_matrices(path, given)
         return read_matrices(files, shape, roles, options, switch("fisher", fisher))
     if not switch("fisher", fisher):
-        raise ValueError("fisher=False is for ready matrices. Pass matrices=True, or leave it out.")
+        raise ValueError(
+            f"{spell('fisher', False)} is for ready matrices. Pass {spell('matrices', True)}, or "
+            "leave it out."
+        )
     if is_frame(path):
         _check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
         data = whole_frame(frame_of(path), roles, shape.ignore, options.missing)
@@ -214,10 +218,14 @@ def read(
 def _files_of_matrices(path: object, given: Mapping[str, object]) -> list[Path]:
     for name in ("layout", "time", "date_format", "crop", "pad"):
         if given[name] is not None:
-            raise ValueError(f"{name}= is for curves, and not for matrices=True. Leave it out.")
+            raise ValueError(
+                f"{spell(name)} is for curves, and not for {spell('matrices', True)}. Leave it out."
+            )
     numbers = isinstance(path, np.ndarray) and path.ndim > 1
     if is_frame(path) or numbers or (paths := _paths(path, True)) is None:
-        raise TypeError("matrices=True is for files. Matrices in memory go in fcmt.Connectomes.")
+        raise TypeError(
+            f"{spell('matrices', True)} is for files. Matrices in memory go in fcmt.Connectomes."
+        )
     kind = "workbook" if is_workbook(paths[0]) else kind_of(paths[0])
     if kind not in _OF_MATRICES:
         raise ValueError(
@@ -303,4 +311,4 @@ def check_text_options(options: TextOptions) -> None:
 def _check_applies(given: Mapping[str, object], allowed: tuple[str, ...], what: str) -> None:
     for name, option in given.items():
         if option is not None and name not in allowed:
-            raise ValueError(f"{name}= does not apply to {what}.")
+            raise ValueError(f"{spell(name)} does not apply to {what}.")

@@ -15,6 +15,7 @@ import numpy as np
 from .._base.aliases import Floats, Ints
 from .._base.checks import is_number, listing
 from .._base.labels import find, fold
+from .._base.spelling import either, spell
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.flatten import Points, curve_of, factorise_column
@@ -57,21 +58,25 @@ def keys_of(header: Sequence[object], roles: Roles, what: object) -> dict[str, i
     """Return the column of each role that the table's form has."""
     if (found := long_form(header, roles) or wide_form(header, roles)) is None:
         absent = {role: name for role, name in named(roles).items() if not find(name, header)}
+        calls = either(", to fcmt.read or fcmt.Observations.from_long", "")
         raise ValueError(
             f"{what} has no column {listing([*absent.values()])}; it has {listing(header, 8)}. A "
             "long table has one row per measurement: name its columns with "
-            f"{', '.join(role + '=' for role in absent)}, to fcmt.read or "
-            "fcmt.Observations.from_long. A wide one needs those of subject= and of either time= "
-            "or variable=. For one time × variable table per subject, give their folder or list."
+            f"{', '.join(map(spell, absent))}{calls}. A wide one needs those of "
+            f"{spell('subject')} and of either {spell('time')} or {spell('variable')}. For one "
+            "time × variable table per subject, give their folder or list."
         )
     for role, at in found.items():
         if len(at) > 1:
             raise ValueError(
                 f"{what}: {len(at)} columns could be {named(roles)[role]!r}. Give them distinct "
-                f"names, and choose one with {role}=."
+                f"names, and choose one with {spell(role)}."
             )
     if len({at[0] for at in found.values()}) < len(found):
-        raise ValueError("subject=, variable=, time= and value= must name four different columns.")
+        raise ValueError(
+            f"{spell('subject')}, {spell('variable')}, {spell('time')} and {spell('value')} must "
+            "name four different columns."
+        )
     return {role: at[0] for role, at in found.items()}
 
 
@@ -109,7 +114,7 @@ def time_column(header: Sequence[object], name: str | None, what: object) -> lis
     if len(time := find(name or "time", header)) > 1 or (name and not time):
         raise ValueError(
             f"{what} has {len(time)} columns named like {name or 'time'!r}, among "
-            f"{listing(header, 8)}. Name exactly one with time=."
+            f"{listing(header, 8)}. Name exactly one with {spell('time')}."
         )
     return time
 
@@ -131,15 +136,18 @@ def ignored(header: Sequence[object], ignore: Sequence[str]) -> tuple[list[int],
 def warn_if_unmatched(unmatched: set[str], header: Sequence[object]) -> None:
     if unmatched:
         warn(
-            f"ignore= names {listing(sorted(unmatched))}, but there is no such column among "
-            f"{listing(header, 8)}. Check the spelling.",
+            f"{spell('ignore')} names {listing(sorted(unmatched))}, but there is no such column "
+            f"among {listing(header, 8)}. Check the spelling.",
             FcmtWarning,
         )
 
 
 def warn_if_left_out(names: Sequence[object], why: str) -> None:
     if names:
-        warn(f"Left out column {listing(names, 8)}, {why}. ignore= confirms it.", FcmtWarning)
+        warn(
+            f"Left out column {listing(names, 8)}, {why}. {spell('ignore')} confirms it.",
+            FcmtWarning,
+        )
 
 
 def _times_of(header: Sequence[object], columns: Sequence[int], what: str) -> dict[int, float]:
@@ -150,7 +158,7 @@ def _times_of(header: Sequence[object], columns: Sequence[int], what: str) -> di
         examples = [next(header[at] for at in parts if parts[at][0] == own) for own, _ in styles]
         raise ValueError(
             f"{what}: columns such as {listing(examples)} could each be the times. Name them all "
-            "in one way, or leave the others out with ignore=."
+            f"in one way, or leave the others out with {spell('ignore')}."
         )
     if not styles:
         raise ValueError(f"{what} has no column whose name is a time, such as 0.5 or t1.")
@@ -200,7 +208,9 @@ def curves_of(table: Parsed, form: Form, where: Callable[[int], str]) -> Curves 
     i, subjects = factorise_column(table.subjects, form.header[form.keys["subject"]])
     n = len(subjects)
     if table.variables is None:
-        order = _check_rows_differ(where, i, times, "time", "variable= and value=")
+        order = _check_rows_differ(
+            where, i, times, "time", f"{spell('variable')} and {spell('value')}"
+        )
         values, names = _curves_among(table, form, i[order], order)
         curve: Ints = (n * np.arange(len(names))[:, None] + i[order]).ravel()
         times = np.tile(times[order], len(names))
@@ -208,7 +218,7 @@ def curves_of(table: Parsed, form: Form, where: Callable[[int], str]) -> Curves 
         j, names = factorise_column(table.variables, form.header[form.keys["variable"]])
         curve = curve_of(i, j, n)
         if form.times is not None:
-            _check_rows_differ(where, i, j, "variable", "time= and value=")
+            _check_rows_differ(where, i, j, "variable", f"{spell('time')} and {spell('value')}")
             curve, times, values = np.repeat(curve, len(times)), np.tile(times, len(i)), values.T
     points = Points(times, values.ravel(), curve, n, len(names))
     data = simplest(Observations._from_points(points, names, subjects))

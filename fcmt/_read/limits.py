@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._base.spelling import spell
+
 TOO_LARGE = "Store the curves as .npy, which is mapped and not loaded."
 
 
@@ -25,8 +27,8 @@ class TextOptions:
 def check_limit(size: float, what: str, megabytes: float) -> None:
     if size > megabytes * 1e6:
         raise ValueError(
-            f"Too much to read: {what} is over the limit of {megabytes:g} MB. Store the "
-            "curves as .npy, which has no limit, or raise max_megabytes=."
+            f"Too much to read: {what} is over the limit of {megabytes:g} MB. Store the curves as "
+            f".npy, which has no limit, or raise {spell('max_megabytes')}."
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.aliases import Reals
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._base.warnings import DroppedSubjectsWarning, warn
 from .._data.connectomes import Connectomes, whole
 from .._data.labels import joined_runs, parse
@@ -98,7 +99,7 @@ def _without(
 ) -> tuple[Reals, list[str] | None]:
     if names is None:
         if ignore:
-            raise ValueError(f"{path} has no names, so ignore= names nothing in it.")
+            raise ValueError(f"{path} has no names, so {spell('ignore')} names nothing in it.")
         return values, None
     unwanted = remarks.ignored(names, ignore)
     kept = [at for at in range(len(names)) if at not in unwanted]
@@ -112,7 +113,7 @@ def _check_not_names(tables: Sequence[Table], path: Path) -> None:
     if max(Counter(distinct).values(), default=0) > max(len(tables) / 2, 1):
         raise ValueError(
             f"{path} and other files begin with the same numbers, which may be names or entries. "
-            "Pass header=True or header=False."
+            f"Pass {spell('header', True)} or {spell('header', False)}."
         )
 
 
@@ -141,5 +142,5 @@ def _warn_of_codes(data: Connectomes) -> None:
     for at, own in enumerate(data.values):
         if (codes := likely_codes(entries := own[above].astype(float))) is not None:
             who, code = repr(data.subjects[at]) if data.subjects else at, entries[codes.argmax()]
-            warn_of_code(f"Subject {who}", code, f"pass missing='{code:g}'")
+            warn_of_code(f"Subject {who}", code, f"pass {spell('missing', format(code, 'g'))}")
             return

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.aliases import Reals
 from .._base.checks import real_array
+from .._base.spelling import spell
 from .._base.warnings import FcmtWarning, warn
 from .array_files import USUAL_KEYS, choose_array, contents, open_arrays, open_npy
 from .array_labels import labels
@@ -33,7 +34,7 @@ def read_one(path: Path, keys: Roles, megabytes: float) -> Arrays:
     if found.values.ndim != 2 or len(set(found.values.shape)) > 1:
         raise ValueError(
             f"{path} has shape {found.values.shape}, but each of several files must hold one "
-            "square matrix. If these are time series, leave out matrices=True."
+            f"square matrix. If these are time series, leave out {spell('matrices', True)}."
         )
     return _counted(found, path)
 
@@ -47,7 +48,9 @@ def read_stack(path: Path, keys: Roles, megabytes: float) -> Arrays:
         raise only_one(path)
     if len(shape) != 3 or shape[1] not in (shape[0], shape[2]) or not values.size:
         cure = (
-            _VECTORS if len(shape) == 2 else " If these are time series, leave out matrices=True."
+            _VECTORS
+            if len(shape) == 2
+            else f" If these are time series, leave out {spell('matrices', True)}."
         )
         raise ValueError(
             f"{path} has shape {shape}, but square matrices have the shape (n, p, p) or "
@@ -85,7 +88,7 @@ def _counted(found: Arrays, path: Path) -> Arrays:
         if own is not None and len(own) != count:
             raise ValueError(
                 f"{path} has {len(own)} labels for {count} {what}. Give each one, or choose other "
-                f"labels with {role}=."
+                f"labels with {spell(role)}."
             )
     return found
 
@@ -97,10 +100,10 @@ def _arrays(path: Path, keys: Roles, axes: int, megabytes: float) -> Arrays:
 
         def key_of(role: str) -> str | None:
             given = keys[role]
-            key = choose_array(f"{role}=", _KEYS[role] if given is None else [given], [*entries])
+            key = choose_array(spell(role), _KEYS[role] if given is None else [given], [*entries])
             if given is not None and key is None:
                 raise ValueError(
-                    f"{path} has no array {given!r} for {role}=. It has {contents(entries)}."
+                    f"{path} has no array {given!r} for {spell(role)}. It has {contents(entries)}."
                 )
             return key
 
@@ -111,7 +114,9 @@ def _arrays(path: Path, keys: Roles, axes: int, megabytes: float) -> Arrays:
             try:
                 return labels(array)
             except ValueError as error:
-                raise ValueError(f"{path}, {key!r}: {error} Or choose with {role}=.") from None
+                raise ValueError(
+                    f"{path}, {key!r}: {error} Or choose with {spell(role)}."
+                ) from None
 
         values = _values(entries, key_of("value") or _only_key(entries, axes, path), path)
         found = Arrays(values, text("variable"), text("subject") if axes == 3 else None)
@@ -134,7 +139,7 @@ def _only_key(entries: Mapping[str, Entry], axes: int, path: Path) -> str:
         what = "square matrices" if axes == 2 else "stacks of square matrices"
         raise ValueError(
             f"{path} has {len(found)} {what}, among {contents(entries) or 'no arrays'}. Save one, "
-            "or name the one to read with value=."
+            f"or name the one to read with {spell('value')}."
         )
     return found[0]
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.aliases import Floats
 from .._base.checks import listing
 from .._base.labels import fold, tidy
+from .._base.spelling import spell
 from . import text as _text
 from .bulk import Packed
 from .cells import Cells, is_numeric, measurements
@@ -173,8 +174,9 @@ def _fitted(body: list[_Line], size: int, width: int, path: Path) -> list[_Line]
     filled = [own for own in body if any(own.cells)]
     if size not in (len(body), len(filled)) or size < 2:
         raise ValueError(
-            f"{path} has {len(filled)} rows of {size} entries, which is no square matrix. Leave it "
-            "out, with a pattern; or if these are time series, leave out matrices=True."
+            f"{path} has {len(filled)} rows of {size} entries, which is no square matrix. Leave "
+            "it out, with a pattern; or if these are time series, leave out "
+            f"{spell('matrices', True)}."
         )
     rows = filled if len(filled) == size else body
     return [_Line(number, cells[:width] if any(cells) else [""] * width) for number, cells in rows]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Positions
 from .._base.checks import listing
+from .._base.spelling import spell
 from .._data.curves import Curves
 from .._data.frames import Values, entries_of, values_of
 from .._data.observations import Observations
@@ -108,9 +109,9 @@ def _matched(
         who = [at for at, own in enumerate(items) if some.intersection(own.info["bads"])]
         raise ValueError(
             f"Channel {listing(sorted(some), 8)} is marked bad in some subjects only: "
-            f"{listing(who, 8)}. Pass nan_policy='omit' to leave them out of those channels' "
-            "pairs, repair the channels with interpolate_bads(), or remove them from all with "
-            "drop_channels()."
+            f"{listing(who, 8)}. Pass {spell('nan_policy', 'omit')} to leave them out of those "
+            "channels' pairs, repair the channels with interpolate_bads(), or remove them from "
+            "all with drop_channels()."
         )
     for own, names in zip(items, good, strict=True):
         picks = [at for at, name in enumerate(own.ch_names) if name in names or name in some]

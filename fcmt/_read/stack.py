@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._base.aliases import Bools, Column, Floats, Reals
 from .._base.checks import check_names, listing, real_array
 from .._base.labels import fold
+from .._base.spelling import spell
 from .._base.warnings import DroppedSubjectsWarning, FcmtWarning, warn
 from .._data.curves import Curves, check_grid, to_npt
 from .._data.gaps import on_common_grid
@@ -168,13 +169,13 @@ def cropped(data: Curves | Observations) -> Curves | Observations:
     who = repr(data.subjects[shortest]) if data.subjects else shortest
     if stop <= start < np.nanmax(last):
         raise ValueError(
-            "crop=True leaves nothing: the subjects' times do not overlap. Count each one's times "
-            "from their own start."
+            f"{spell('crop', True)} leaves nothing: the subjects' times do not overlap. Count "
+            "each one's times from their own start."
         )
     if stop - start < np.nanmedian(last - first) / 2:
         warn(
-            f"crop=True keeps under half of most scans; subject {who} has the shortest. Leave that "
-            "subject out, or keep every point with lags=.",
+            f"{spell('crop', True)} keeps under half of most scans; subject {who} has the "
+            f"shortest. Leave that subject out, or keep every point with {spell('lags')}.",
             FcmtWarning,
         )
     if isinstance(data, Curves):

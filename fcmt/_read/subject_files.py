@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.checks import listing
 from .._base.labels import find
+from .._base.spelling import either, spell, step
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.labels import check_one_atlas, joined_runs, parse
@@ -24,12 +25,6 @@ from .outliers import with_outliers
 from .parquet import is_parquet, read_frame
 from .stack import Table, stack
 from .subject_tables import Remarks, Shape, counted, read_tables
-
-_UNEQUAL = (
-    "For strides or the like, use data.rescale_time(), after fcmt.read(path, pad=True). Or pass "
-    "crop=True to cut all to the shortest. Or pool over time with lags=, after "
-    "fcmt.read(path, pad=True)."
-)
 
 
 def kind_of(path: Path) -> str:
@@ -93,8 +88,14 @@ def _stacked(tables: list[Table], shape: Shape, pad: bool) -> Curves | Observati
             tables[whole] = tables[whole]._replace(unwanted="they only join runs that are read too")
     _warn_of_copies(tables)
     _warn_of_unused_times(tables)
-    hint = "If each file is variable × time, pass layout='npt'."
-    return stack(tables, hint, None if pad else _UNEQUAL, shape.transposed is None)
+    hint = f"If each file is variable × time, pass {spell('layout', 'npt')}."
+    padded = either(", after fcmt.read(path, pad=True)", "")
+    unequal = (
+        f"For strides or the like, use {step('rescale_time')}{padded}. Or pass "
+        f"{spell('crop', True)} to cut all to the shortest. Or pool over time with "
+        f"{spell('lags')}{padded}."
+    )
+    return stack(tables, hint, None if pad else unequal, shape.transposed is None)
 
 
 def subject_labels(paths: Sequence[Path]) -> list[str]:
@@ -158,6 +159,6 @@ def _warn_of_unused_times(tables: Sequence[Table]) -> None:
         name = repr(tables[0].names[0]) if tables[0].names else "1"
         warn(
             f"Column {name} rises in every file, and was read as a variable. If it holds times, "
-            "name it 'time' or pass time=.",
+            f"name it 'time' or pass {spell('time')}.",
             FcmtWarning,
         )

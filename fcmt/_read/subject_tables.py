@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.labels import fold, tidy
+from .._base.spelling import spell
 from .._run.progress import Progress
 from . import cells as _cells
 from . import forms
@@ -107,7 +108,7 @@ def read_tables(
             return read_tables(paths, subjects, shape._replace(header=True), options, sheets)
         raise ValueError(
             f"{paths[0]} and other files begin with the same numbers, which may be names or "
-            "measurements. Pass header=True or header=False."
+            f"measurements. Pass {spell('header', True)} or {spell('header', False)}."
         )
 
     # A row of bare delimiters is how a spreadsheet saves a blank row, and pandas a missing one.
@@ -153,7 +154,8 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
         elif len(names) > max(width / 2, 1) and not is_comment(row):
             doubt = (
                 f"{path}, line {line} has {len(names)} cells above {width} columns. If it is a "
-                "header, give each column one name; if it is a title, pass header=False."
+                "header, give each column one name; if it is a title, pass "
+                f"{spell('header', False)}."
             )
     for line, row in rows:
         if len(row) < width or any(row[width:]):
@@ -219,7 +221,10 @@ def _table(
     names = [tidy(cell) for cell in sheet.rows[0]] if header else None
     rows, places = sheet.rows[header:], sheet.places[header:]
     if names is None and (shape.time or shape.ignore):
-        raise ValueError(f"{sheet.path} has no header, so time= and ignore= name nothing in it.")
+        raise ValueError(
+            f"{sheet.path} has no header, so {spell('time')} and {spell('ignore')} name nothing "
+            "in it."
+        )
     if names and not shape.transposed and len(rows) == width - 1:
         _check_not_a_matrix(sheet.path, names, rows)
     time = forms.time_column(names or [], shape.time, sheet.path)
@@ -265,7 +270,8 @@ def _check_not_a_matrix(path: Path, names: Sequence[str], rows: Sequence[Sequenc
     if named and {fold(row[0]) for row in rows} == set(map(fold, names[1:])):
         raise ValueError(
             f"{path} has the same names for its rows and its columns, like a connectivity matrix "
-            "and unlike time series. To test ready matrices, read them with matrices=True."
+            "and unlike time series. To test ready matrices, read them with "
+            f"{spell('matrices', True)}."
         )
 
 
@@ -283,8 +289,8 @@ def _is_remark(
     dated = any(re.match(r"\W*\d", word) for word in words) and len(set(words)) > 1
     if (naming or dated) and fold(names[at]) != "file":
         raise ValueError(
-            f"{path}: column {names[at]!r} holds text, such as {words[0]!r}. Name it with time= "
-            "if it holds dates, leave it out with ignore=, or pass layout='npt' if each row is "
-            "a variable."
+            f"{path}: column {names[at]!r} holds text, such as {words[0]!r}. Name it with "
+            f"{spell('time')} if it holds dates, leave it out with {spell('ignore')}, or pass "
+            f"{spell('layout', 'npt')} if each row is a variable."
         )
     return True

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._base.spelling import spell
 from .._run.memory import require_memory
 from .limits import TextOptions, check_limit
 from .workbooks import is_workbook, only_sheet, sheets_as_text
@@ -155,7 +156,8 @@ def _decode(raw: bytes | bytearray, path: Path, given: str | None) -> str:
             "The file is damaged, or joins parts in different encodings."
             if marked
             else "A file does not say which code page it uses: save it as UTF-8, or pass "
-            "encoding='cp1252' (Western Windows), 'mac_roman', 'cp1251', 'shift_jis' or another."
+            f"{spell('encoding', 'cp1252')} (Western Windows), 'mac_roman', 'cp1251', "
+            "'shift_jis' or another."
         )
         raise ValueError(
             f"{path}, line {line}: the byte 0x{raw[error.start]:02X} is not {encoding}. {cure}"

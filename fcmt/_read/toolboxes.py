@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import listing, real_array
+from .._base.spelling import spell
 from .._data.times import as_times
 from .._run.memory import require_memory
 from .array_labels import labels, plain_cells
@@ -40,7 +41,9 @@ def recording(entries: Fields, path: Path, value: str | None, subject: str) -> l
         if ".cfg" not in f".{name}" and value in (None, name) and (reader := _reader(fields)):
             found[name] = reader, fields
     if len(found) > 1:
-        raise ValueError(f"{path} has the recordings {listing([*found])}. Choose one with value=.")
+        raise ValueError(
+            f"{path} has the recordings {listing([*found])}. Choose one with {spell('value')}."
+        )
     for reader, fields in found.values():
         trials = reader(fields, path, subject)
         for at, own in enumerate(trials):
@@ -70,7 +73,8 @@ def layout_of(dimord: Entry, axes: int, path: Path) -> list[str]:
     if "".join(_AXES.get(own, "?") for own in names) not in ("npt", "pt"):
         raise ValueError(
             f"{path} has the dimord {order!r}, not trials, channels and time. Average over the "
-            "other axis. Or name the array of curves with value=, and its axes with layout=."
+            f"other axis. Or name the array of curves with {spell('value')}, and its axes with "
+            f"{spell('layout')}."
         )
     return names
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from .._base.checks import listing, require
 from .._base.labels import find
+from .._base.spelling import spell
 from .._run.progress import Progress
 from .limits import TextOptions, check_limit, damage
 
@@ -42,7 +43,8 @@ def sheets_as_text(path: Path, options: TextOptions) -> dict[str, str]:
                 titles = [own.title for own in book.worksheets]
                 if not (sheets := [book.worksheets[at] for at in find(name, titles)[:1]]):
                     raise ValueError(
-                        f"{path} has no sheet {name!r}: set sheet= to {listing(titles, 10)}."
+                        f"{path} has no sheet {name!r}: set {spell('sheet')} to "
+                        f"{listing(titles, 10)}."
                     )
             texts = {own.title: _as_text(_cells(own, path, options), options) for own in sheets}
     if not (texts := {title: text for title, text in texts.items() if text.strip(',"\n')}):
@@ -53,7 +55,8 @@ def sheets_as_text(path: Path, options: TextOptions) -> dict[str, str]:
 def only_sheet(texts: dict[str, str], path: Path) -> str:
     if len(titles := list(texts)) > 1:
         raise ValueError(
-            f"{path} has the sheets {listing(titles, 10)}. Choose one, such as sheet={titles[0]!r}."
+            f"{path} has the sheets {listing(titles, 10)}. Choose one, such as "
+            f"{spell('sheet', titles[0])}."
         )
     return texts[titles[0]]
 

@@ -1,7 +1,5 @@
 """The sentences of a methods paragraph on the data, and on what was made of them."""
 
-import re
-
 import numpy as np
 
 from . import references as cite
@@ -244,9 +242,12 @@ def is_repeated(result: Recorded) -> bool:
 
 
 def _rows(result: Recorded) -> int | None:
-    """Return how many rows of the data took part, which only the design's first line records."""
-    found = re.search(r"(\d+) rows?$", result.design[0]) if result.design else None
-    return int(found[1]) if found else None
+    """Return how many rows of the data took part, if people may have several."""
+    if "rows_used" in result.settings or result.subjects is None:
+        return result.settings.get("rows_used")
+    # A file of an earlier release has the count only in words: "Design: 40 people, 80 rows".
+    first = result.design[0] if result.design else ""
+    return int(first.split()[-2]) if first.startswith("Design: ") else None
 
 
 def _has_trials(result: Recorded) -> bool | None:

@@ -1,7 +1,5 @@
 """The sentences of a methods paragraph on the question, and on how it got its p-values."""
 
-import re
-
 from .._measures.description import Description
 from . import references as cite
 from .methods_of_data import has_surface, is_from_first_version, is_repeated
@@ -38,7 +36,7 @@ def design(result: Recorded) -> list[str]:
         name + " (categorical)" * (name in result.categorical) for name in result.covariates or ()
     ]
     given = joined(names)
-    if all(re.fullmatch(r"covariates(\[\d+])?", own) for own in result.covariates or ()):
+    if all(own.partition("[")[0] == "covariates" for own in result.covariates or ()):
         given = "one covariate" if len(names) == 1 else f"{len(names)} covariates"
     if "by" in settings:
         sentences = [f"We tested whether each pair's connection {_question(result)}."]
@@ -83,8 +81,9 @@ def _question(result: Recorded) -> str:
 
 
 def _trait(name: str) -> str:
-    if found := re.fullmatch(r"(log|rank)\((.*)\)", name):
-        return f"the {'logarithm' if found[1] == 'log' else 'rank'} of {_trait(found[2])}"
+    for transform, noun in (("log", "logarithm"), ("rank", "rank")):
+        if name.startswith(f"{transform}(") and name.endswith(")"):
+            return f"the {noun} of {_trait(name[len(transform) + 1 : -1])}"
     return "a numeric trait" if name == "by" else name
 
 

@@ -13,6 +13,7 @@ from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import check_alpha, check_option, read_only
 from .._base.options import Options
+from .._base.spelling import either, spell
 from .._base.warnings import SmallSampleWarning, warn
 from .._inference.pair_table import Pairs
 from .._inference.selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
@@ -268,8 +269,9 @@ class Network(Recorded):
         laxest = self._settings.get("max_alpha")
         if laxest is not None and alpha > laxest:
             raise ValueError(
-                f"This network was made with keep='edges' at alpha={laxest:g} and lacks the pairs "
-                f"that alpha={alpha:g} needs. Run it again with alpha={alpha:g} or keep='all'."
+                f"This network was made with {spell('keep', 'edges')} at alpha={laxest:g} and "
+                f"lacks the pairs that alpha={alpha:g} needs. Run it again with alpha={alpha:g} "
+                f"or {spell('keep', 'all')}."
             )
         state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
         return Network(*state)._checked()
@@ -304,11 +306,16 @@ class Network(Recorded):
                 self._dense(self._pairs, upper, np.nan, turned[1]),
             )
         if self.kind != "difference" and not self._measure.pools:
-            reason = "the subjects have no correlations of their own without lags=. Pass lags=0"
+            reason = (
+                f"the subjects have no correlations of their own without {spell('lags')}. Pass "
+                f"{spell('lags', 0)}"
+            )
         elif self.version == "0.1.0":
             reason = "fcmt 0.1.0 did not keep the errors. Compute it again"
         else:
-            reason = "its change is the widest of several. Choose two levels, with levels="
+            reason = (
+                f"its change is the widest of several. Choose two levels, with {spell('levels')}"
+            )
         raise ValueError(f"This network has no intervals: {reason}.")
 
     def _bounds(self, pairs: Pairs, confidence: float) -> tuple[Floats, Floats]:
@@ -486,7 +493,8 @@ class Network(Recorded):
         return [
             f"Finding {'few' if len(self.edges) else 'no'} edges is no evidence of equality: a "
             "change that is spread thinly over many pairs can leave each one short. "
-            "fcmt.difference_test asks whether there is any."
+            + either("fcmt.difference_test", "'fcmt difference' with --overall or --modules")
+            + " asks whether there is any."
         ]
 
     def _shrunk(self) -> list[str]:
@@ -494,7 +502,8 @@ class Network(Recorded):
             return []
         return [
             "With whole surfaces, this design makes change and its interval too small, by about "
-            f"{self._settings['shrinkage']:.0%}. P-values hold; for the size, pass lags=0."
+            f"{self._settings['shrinkage']:.0%}. P-values hold; for the size, pass "
+            f"{spell('lags', 0)}."
         ]
 
     def _notes(self) -> list[str]:

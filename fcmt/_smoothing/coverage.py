@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
+from .._base.spelling import either, spell, step
 from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
 
@@ -13,7 +14,6 @@ _FEWEST_SUBJECTS = 10  # from whom a mixed model can learn how curves vary
 _FAR_FOR_ONE = 0.75
 _FAR_FOR_MANY = 0.25
 _MANY = 0.1  # of a variable's curves
-_OMIT = "With nan_policy='omit', a subject is left out only of the pairs that need such a curve."
 
 
 def sparse_variables(counts: Ints) -> Bools:
@@ -46,20 +46,25 @@ def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observati
     if data.counts[i, j]:
         fault = (
             "is observed at only one time, and a curve needs two. To use it all the same, "
-            "call fcmt.smooth(data, method='mixed')."
+            + either("call fcmt.smooth(data, method='mixed').", "pass --smoother 'mixed'.")
         )
     cause = f"Subject {labels[i]!r}, variable {data.names[j]!r} {fault}"
+    or_omit = (
+        f"With {spell('nan_policy', 'omit')}, a subject is left out only of the pairs that need "
+        "such a curve."
+    )
     if len(lost) == data.n_subjects:
         worst = short.sum(axis=0).argmax()
         raise ValueError(
-            f"{cause} Every subject has such a curve, so drop_incomplete=True would leave none. "
-            f"Variable {data.names[worst]!r} has the most ({short[:, worst].sum()}): leave it out. "
-            f"{_OMIT}"
+            f"{cause} Every subject has such a curve, so {spell('drop_incomplete', True)} would "
+            f"leave none. Variable {data.names[worst]!r} has the most ({short[:, worst].sum()}): "
+            f"leave it out. {or_omit}"
         )
     if not drop:
+        cure = either("call fcmt.smooth(data, drop_incomplete=True)", "pass --drop-incomplete")
         raise ValueError(
-            f"{cause} {_OMIT} To drop the subjects with such a curve altogether ({len(lost)} of "
-            f"{data.n_subjects}), call fcmt.smooth(data, drop_incomplete=True)."
+            f"{cause} {or_omit} To drop the subjects with such a curve altogether ({len(lost)} of "
+            f"{data.n_subjects}), {cure}."
         )
     lack = "no points" if mixed.all() else "fewer than two times"
     warn(
@@ -95,10 +100,11 @@ def warn_if_extrapolated(
     if far.any():
         i, j = np.unravel_index(np.argmax(beyond * far), beyond.shape)
         warn(
-            "The method assumes dense sampling of the whole domain, but there is far extrapolation "
-            f"in variables {listing([names[j] for j in np.flatnonzero(far)])}: a curve of "
-            f"{names[j]!r} is observed on [{first[i, j]:.10g}, {last[i, j]:.10g}], and the grid "
-            f"spans [{grid[0]:.10g}, {grid[-1]:.10g}]. Give a grid= that the curves cover. If "
-            "each is one stride, breath or the like, use data.rescale_time() instead.",
+            "The method assumes dense sampling of the whole domain, but there is far "
+            f"extrapolation in variables {listing([names[j] for j in np.flatnonzero(far)])}: a "
+            f"curve of {names[j]!r} is observed on [{first[i, j]:.10g}, {last[i, j]:.10g}], and "
+            f"the grid spans [{grid[0]:.10g}, {grid[-1]:.10g}]. Give a {spell('grid')} that the "
+            f"curves cover. If each is one stride, breath or the like, use {step('rescale_time')} "
+            "instead.",
             SparseSamplingWarning,
         )

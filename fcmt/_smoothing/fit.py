@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Positions
 from .._base.checks import check_count, listing
+from .._base.spelling import spell
 from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
@@ -62,8 +63,9 @@ def mixed_variables(source: Curves | Observations, method: str, study: Study | N
     trials = study is not None and study.person is not None
     if method == "mixed" and trials:
         raise ValueError(
-            "method='mixed' does not work with subjects=: its model has one curve a subject. Use "
-            "method='local', or give each person's visits as one curve."
+            f"{spell('method', 'mixed')} does not work with {spell('subjects')}: its model has "
+            f"one curve a subject. Use {spell('method', 'local')}, or give each person's visits "
+            "as one curve."
         )
     if method != "auto" or trials:
         return np.full(len(source.names), method == "mixed")
@@ -82,7 +84,9 @@ def fit_all(
 ) -> Curves:
     n = source.n_subjects
     p = len(source.names)
-    require_memory(8 * n * p * len(times), "The result", "Give a grid= with fewer points.")
+    require_memory(
+        8 * n * p * len(times), "The result", f"Give a {spell('grid')} with fewer points."
+    )
 
     edges = [*range(0, p, max(_TILE_CURVES // n, 1)), p]
     tasks = [(source, slice(*ends), times, how) for ends in pairwise(edges)]
@@ -170,7 +174,7 @@ def prepare(
     if wanted is None:
         wanted = max(int(np.median(counts[counts > 0])), _LEAST_GRID) if own is None else own
     if isinstance(wanted, int):
-        require_memory(8 * wanted, "The grid", "Give a grid= with fewer points.")
+        require_memory(8 * wanted, "The grid", f"Give a {spell('grid')} with fewer points.")
         wanted = check_grid(np.linspace(np.nanmin(first), np.nanmax(last), wanted), wanted)
     warn_if_sparse(counts, mixed, source.names)
     warn_if_extrapolated(first, last, mixed, wanted, source.names)

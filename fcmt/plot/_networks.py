@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Column, Integer, Ints
 from .._base.checks import check_count
+from .._base.spelling import spell
 from .._results.network import Network
 from . import _draw_graph, _drawing
 from ._drawing import LITERAL, SMALLEST_FONT
@@ -233,8 +234,8 @@ def pvalues(net: Network, *, bins: Integer = 40, ax: "Axes | None" = None) -> "A
     _drawing.check_result(net, Network)
     if net.settings.get("max_alpha") is not None:
         raise ValueError(
-            "The histogram needs every p-value, but this network was made with keep='edges'. "
-            "Run it again with keep='all'."
+            "The histogram needs every p-value, but this network was made with "
+            f"{spell('keep', 'edges')}. Run it again with {spell('keep', 'all')}."
         )
     counts, bounds = np.histogram(net._pairs.pvalue, check_count("bins", bins), (0, 1))
     ax = _drawing.axes(ax, (6, 4))
@@ -268,7 +269,7 @@ def criterion(net: Network, *, ax: "Axes | None" = None) -> "Axes":
     if penalties is None or values is None or chosen is None:
         raise ValueError(
             "This network has no criterion: only graphical_network(method='published') chooses a "
-            "penalty, and only when penalty= does not fix it."
+            f"penalty, and only when {spell('penalty')} does not fix it."
         )
     ax = _drawing.axes(ax, (6, 4))
     ax.plot(penalties, values, marker="o", markersize=3)

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fcmt
+from fcmt._base.spelling import in_flags, spell
 from fcmt._cli.main import main
-from fcmt._cli.wording import in_flags
 
 VALUES = fcmt.simulate.model1(60, 5, points=12, rng=0).data
 NAMES = ["=SUM(A1)", "a$b$", "Größe", "d", "e"]
@@ -126,11 +126,20 @@ def test_interrupted_plot_keeps_the_table_and_the_old_picture(run, monkeypatch):
 
 
 def test_options_in_messages_become_flags():
-    message = "a/time=1/x: pass decimal=',' or header=False (drop_incomplete=True), or time=."
-    assert (
-        in_flags(message)
-        == "a/time=1/x: pass --decimal ',' or --no-header (--drop-incomplete), or --time."
-    )
+    def message():
+        return [spell("decimal", ","), spell("header", False), spell("crop", True), spell("time")]
+
+    with in_flags():
+        assert message() == ["--decimal ','", "--no-header", "--crop", "--time"]
+    assert message() == ["decimal=','", "header=False", "crop=True", "time="]
+
+
+def test_a_name_that_looks_like_an_option_is_left_as_it_is(run):
+    Path("my time=1 .csv").write_text("a,b\n1,2\n")
+    status, _, error = run("covariance", "my time=1 .csv")
+    assert status == 1
+    assert "my time=1 .csv" in error
+    assert "with --subject, --variable, --time, --value." in error
 
 
 def test_runs_without_extras_in_an_ascii_locale(run):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from fcmt import simulate
+from fcmt._base.spelling import as_flag
 from fcmt._cli import parsing
 from fcmt._cli.commands import COMMANDS
-from fcmt._cli.flags import spelled
 from fcmt._cli.main import main
 
 ROOT = Path(__file__).parents[2]
@@ -23,7 +23,7 @@ def test_every_command_parses_and_every_flag_is_there():
     for words in LINES:
         parsing.parse(words)
     names = {name for command in COMMANDS.values() for name in command.flags}
-    assert [own for own in names if spelled(own) not in PAGE.replace("--no-", "--")] == []
+    assert [own for own in names if as_flag(own) not in PAGE.replace("--no-", "--")] == []
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")

@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.aliases import Floats, Positions
 from ..._base.choices import Variance
 from ..._base.remembering import remembered
+from ..._base.spelling import spell
 from ..._data.comparison import Comparison
 from ..._intake.sample import Sample, contributing_rows
 from ..._measures.measure import Measure, at_equal_times
@@ -28,7 +29,6 @@ _ALL_UP_TO = 128  # variables: in a larger network, measuring all pairs twice wo
 _COLUMNS = 2000  # of a sample, pairs times lags: they give a person's loudness to 3%
 _MOST_VALUES = 2**24  # of residuals that are held at once
 _FEWEST_VARIABLES, _KEY_POINTS = 8, 16
-_WITHOUT = "Leave out variance=, for Welch's test."
 
 
 class Moderation(NamedTuple):
@@ -74,8 +74,9 @@ def moderation_of(sample: Sample, variance: Variance) -> Moderation:
     if variance == "separate" or not (lead.description.is_one_number or _has_singles(lead)):
         if variance == "moderated":
             raise ValueError(
-                "variance='moderated' needs one number for each person and pair, but these curves "
-                f"could not be pooled over time. {_WITHOUT}"
+                f"{spell('variance', 'moderated')} needs one number for each person and pair, but "
+                f"these curves could not be pooled over time. "
+                f"Leave out {spell('variance')}, for Welch's test."
             )
         return Moderation(variance)
     comparison = sample.comparison
@@ -89,8 +90,9 @@ def moderation_of(sample: Sample, variance: Variance) -> Moderation:
     equal_times = _prior(sample, comparison, at_equal_times(lead), of_equal_times)
     if equal_times is None and variance == "moderated":
         raise ValueError(
-            "variance='moderated' borrows from other pairs, and needs at least 3 variables with "
-            f"the same time points. {_WITHOUT}"
+            f"{spell('variance', 'moderated')} borrows from other pairs, and needs at least 3 "
+            f"variables with the same time points. "
+            f"Leave out {spell('variance')}, for Welch's test."
         )
     if equal_times is None or not lags:
         return Moderation(variance, equal_times)
