@@ -175,7 +175,7 @@ def _chosen_rows(data: _Data, columns: study.Columns, given: Given) -> tuple[_Da
     """Return the rows that --only-subjects and --where keep, and the options that describe them."""
     rows = Rows(data.n_subjects, data.subjects, data._origin)
     columns.check(given, rows)
-    columns = columns.with_codes(given, rows)
+    columns = columns.for_rows(given, rows)
     if given.only_subjects is None and not given.where:
         return data, columns.options(given)
     kept, dropped = _kept(columns, rows, given)
@@ -207,6 +207,7 @@ def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: 
     if kind_of(files[0]) == "arrays" and columns.lacking(given, rows):
         return  # the files may have columns of their own
     columns.check(given, rows)
+    columns = columns.for_rows(given, rows)
     joined = joined_runs(parse(labels))  # those may be left out, and need no row
     names = tuple(labels[at] for at in _kept(columns, rows, given)[0] if at not in joined)
     study.check_design(columns, Rows(len(names), names, Origin()), given)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Positions
 from .._base.checks import is_number, listing
+from .._base.labels import find
 from .._base.options import Options
 from .._data.design import read_design, warn_of_doubts, with_people
 from .._data.frames import Frame, entries_of
@@ -37,6 +38,8 @@ class Columns(NamedTuple):
     """Says that the others, which may yet be among the data's own, are nowhere else."""
     own: bool = False
     """Whether they are in the data's one table, where they are no curves."""
+    unmatched: Mapping[str, Sequence[Frame]] = {}
+    """The tables that have each further column. Only the data can show which IDs those go by."""
 
     def options(self, given: Given) -> Keywords:
         """Return ``covariates=``, ``subjects=``, ``by=`` and ``groups=``."""
@@ -71,15 +74,19 @@ class Columns(NamedTuple):
             yield ~condition.met_by(entries.tolist()), f"they do not meet {condition}"
 
     def lacking(self, given: Given, rows: Rows) -> list[str]:
-        return [own for own in _wanted(given) if own not in self.found and rows.column(own) is None]
+        elsewhere = (name for name in _wanted(given) if name not in {*self.found, *self.unmatched})
+        return [name for name in elsewhere if rows.column(name) is None]
 
     def check(self, given: Given, rows: Rows) -> None:
         if lacking := self.lacking(given, rows):
             raise ValueError(self.lack.replace("{}", repr(lacking[0]), 1) + rows.offer())
 
-    def with_codes(self, given: Given, rows: Rows) -> "Columns":
-        """Add, as levels, the data's own columns of numbers that --categorical names."""
-        found = dict(self.found)
+    def for_rows(self, given: Given, rows: Rows) -> "Columns":
+        """Join the tables, and add as levels the data's own columns that --categorical names."""
+        found, asked = dict(self.found), _wanted(given)
+        for name, having in self.unmatched.items():
+            frames = [x for table in having for x in tables.under_labels(table, name, rows, asked)]
+            found[name] = joined(name, frames, name in _levels(given))
         for name in given.categorical:
             own = None if name in found else rows.column(name)
             if own is not None and any(map(is_number, entries := entries_of(own))):
@@ -107,6 +114,12 @@ def _wanted(given: Given) -> list[str]:
     return list(dict.fromkeys([*given.covariates, *people, *given.traits, *sites, *compared]))
 
 
+def _levels(given: Given) -> list[str]:
+    """Return the columns whose numbers are codes."""
+    codes = given.subjects, given.leave_one_out, given.by if given.options.levels else None
+    return [*given.categorical, *(name for name in codes if name in _wanted(given))]
+
+
 def with_traits(files: Sequence[Path], given: Given) -> Given:
     """--by A,B names two columns, unless one has that whole name."""
     if given.by is None:
@@ -115,7 +128,8 @@ def with_traits(files: Sequence[Path], given: Given) -> Given:
     if "," not in given.by:
         return whole
     with suppress(ValueError):
-        if given.by in read_columns(files, whole._replace(categorical=())).found:
+        columns = read_columns(files, whole._replace(categorical=()))
+        if given.by in {*columns.found, *columns.unmatched}:
             return whole
     return given._replace(traits=tuple(name.strip() for name in given.by.split(",")))
 
@@ -139,15 +153,15 @@ def text_options(given: Given) -> TextOptions:
 
 
 def read_columns(files: Sequence[Path], given: Given) -> Columns:
-    wanted, levels = _wanted(given), [*given.categorical]
-    if stray := [name for name in levels if name not in (*given.covariates, *given.traits)]:
+    wanted, levels = _wanted(given), _levels(given)
+    if stray := [
+        name for name in given.categorical if name not in (*given.covariates, *given.traits)
+    ]:
         raise ValueError(f"--categorical {stray[0]}: name it in --covariates too.")
     if not wanted:
         if given.participants:
             raise ValueError("--participants needs --covariates, to name the columns to use.")
         return Columns({})
-    codes = given.subjects, given.leave_one_out, given.by if given.options.levels else None
-    levels += [own for own in codes if isinstance(own, str) and own in wanted]
     flags, text = given.reading, text_options(given)
     if groups := sources(files, given):
         # Their delimiter need not be that of the data.
@@ -166,9 +180,13 @@ def read_columns(files: Sequence[Path], given: Given) -> Columns:
         lack = f"There are 0 arrays named {{}} in {files[0]}, among {listing(names, 12)}."
         return Columns(found, f"{lack} {cure}")
     roles = {role: flags.get(role) for role in ROLES}
-    (table,), header = tables.read(files, wanted, levels, text, roles)
-    present = map(str, table.names[table.levels :])
-    found = {name: joined(name, [table], name in levels, repeats=True) for name in present}
+    table, header = tables.read(files, wanted, levels, text, roles)
+    found, people = {}, find(roles["subject"] or "subject", table.names)[:1]
+    for name in wanted:
+        for at in find(name, table.names):
+            labels = [(table.names[key], table.column(key)) for key in people]
+            frame = replace(Frame.of([*labels, (name, table.column(at))], 1), source=table.source)
+            found[name] = joined(name, [frame], name in levels, repeats=True)
     return Columns(found, f"{_lack(files[0], header)} {cure}", own=True)
 
 
@@ -178,17 +196,16 @@ def _of_tables(
     levels: Sequence[str],
     text: TextOptions,
 ) -> Columns:
-    found: dict[str, Frame] = {}
+    found: dict[str, list[Frame]] = {}
     lack = ""
     for paths in groups:
         if rest := [name for name in wanted if name not in found]:
             read = [tables.read([path], rest, levels, text) for path in paths]
             lack = lack or _lack(paths[0], read[0][1])
-            frames = [frame for own, _ in read for frame in own]
             for name in rest:
-                if having := [own for own in frames if name in own.names[own.levels :]]:
-                    found[name] = joined(name, having, name in levels)
-    return Columns(found, lack)
+                if having := [table for table, header in read if tables.columns_for(name, header)]:
+                    found[name] = having
+    return Columns({}, lack, unmatched=found)
 
 
 def _lack(path: Path, header: Sequence[str]) -> str:

@@ -41,7 +41,7 @@ def keys_of(frame: Frame, rows: Rows) -> Keys | None:
         person = _best(frame, index, rows)
     plain = person is not None and texts(frame, person) == rows.labels
     if person is None or (rows.labelled and not plain and not _hits(frame, person, rows)):
-        person = _id_column(frame, rows, person)
+        person = id_column(frame, rows, person)
     if person is None:
         return Keys(parse(texts(frame, 0)), (0,), True) if numbers else None
 
@@ -90,7 +90,7 @@ def _best(frame: Frame, columns: Sequence[int], rows: Rows) -> int:
     return max(columns, key=lambda at: (not names_a_part(frame.names[at]), _hits(frame, at, rows)))
 
 
-def check_ids_agree(frame: Frame, chosen: int, others: Sequence[int]) -> None:
+def _check_ids_agree(frame: Frame, chosen: int, others: Sequence[int]) -> None:
     """Refuse another column of IDs that has the same labels in other rows."""
     ids = list(map(person_key, texts(frame, chosen)))
     for at in others:
@@ -102,20 +102,26 @@ def check_ids_agree(frame: Frame, chosen: int, others: Sequence[int]) -> None:
             )
 
 
-def _id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
-    """Find it by its name, or else by its holding the data's labels. It needs company."""
+def id_column(frame: Frame, rows: Rows, otherwise: int | None) -> int | None:
+    """Find the column of people by its name, or else by its holding the data's labels.
+
+    `otherwise` is the index, or a file's first column: it stays unless another fits the data as
+    well. A lone column is there for its values.
+    """
     columns = range(frame.levels, len(frame.names))
     if len(columns) < 2:
         return otherwise
+    to_beat = 0 if otherwise is None else _hits(frame, otherwise, rows)
     if named := [at for at in columns if names_people(frame.names[at])]:
-        own = texts(frame, at := _best(frame, named, rows))
-        if _hits(frame, at, rows):
-            check_ids_agree(frame, at, named)
+        ids = texts(frame, at := _best(frame, named, rows))
+        if hits := _hits(frame, at, rows):
+            _check_ids_agree(frame, at, named)
+        distinct = len(set(ids)) == len(ids)
         # Levels that are nobody's label, such as the subjects of a school, are a covariate.
-        coarser = len(own) == rows.size and len(set(own)) < len(set(rows.people or ()))
-        if len(set(own)) == len(own) or (_hits(frame, at, rows) and not coarser):
-            return at
-    for at in columns if rows.labelled else ():
+        coarser = len(ids) == rows.size and len(set(ids)) < len(set(rows.people or ()))
+        if (distinct and hits >= to_beat) or (hits > to_beat and not coarser):
+            otherwise, to_beat = at, hits
+    for at in columns if rows.labelled and not to_beat else ():
         column = frame.column(at)
         words = kind_of(column) in "OUS" and categories_of(column) is None
         if words or fold(frame.names[at]).endswith("id"):

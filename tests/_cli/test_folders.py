@@ -10,6 +10,9 @@ from rates import assert_same_tests
 
 import fcmt
 from fcmt._cli.main import main
+from fcmt._data.frames import frame_of
+from fcmt._data.keys import keys_of
+from fcmt._data.rows import Rows
 
 RNG = np.random.default_rng(0)
 N, NAMES = 24, list("abcd")
@@ -119,3 +122,21 @@ def test_channels_that_are_no_brain_data(tmp_path):
         conn = {"data": cells(list(scan.T[:, :, None])), "names": cells(NAMES), "xyz": places}
         scipy.io.savemat(tmp_path / f"ROI_Subject00{at}_Condition000.mat", conn)
     assert fcmt.read(tmp_path / "ROI_*").names == ("a", "c")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        lambda ids: {"id": ids + 7000, "patient_id": ids},
+        lambda ids: {"ward": ["a"] * N, "code": [f"sub-{at}" for at in ids]},
+        lambda ids: {"code": [f"sub-{at}" for at in ids], "patient_id": ids + 7000},
+    ],
+)
+def test_the_command_and_the_library_take_the_same_column_of_ids(run, columns):
+    order = np.random.default_rng(1).permutation(N)
+    table = pd.DataFrame(columns(IDS[order]) | {"group": GROUP[order]})
+    write("study/participants.tsv", table)
+    assert_same_tests(run()[0], EXPECTED)
+    data = fcmt.read("study")
+    keys = keys_of(frame := frame_of(table), Rows(N, data.subjects, data._origin))
+    assert f"({frame.names[keys.columns[0]]})" in str(run()[0])
