@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .._base import choices
-from .._base.aliases import Column, Data, Executor, Integer, Table
+from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Selector, Table
 from .._base.options import Options
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.regressing import regress_and_test
@@ -38,6 +38,8 @@ def graphical_network(
     null: choices.NullName | None = None,
     noise: choices.Noise = "warn",
     correction: choices.Correction = "fdr",
+    pairs: ChosenPairs | None = None,
+    seeds: Selector | None = None,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -58,8 +60,8 @@ def graphical_network(
         Test whether the mean of each person's own partial correlation at equal times is zero. This
         needs no sparsity, only far more time points in all than variables. It takes the place of
         `method` and the three options after it.
-    response, band
-        With `lags`, as in `covariance_network`.
+    response, band, pairs, seeds
+        With `lags`, as in `covariance_network`. Chosen pairs are still given all other variables.
     measure : {"correlation"}
         No other has a partial form. Conditioning does not undo the volume conduction of EEG and
         MEG, so for those use `covariance_network` with ``measure="imaginary"``.

@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+from .._data.connectomes import Connectomes
+from .._data.saved_matrices import is_saved
 from .._results import storage
 from .._results.difference_test import DifferenceTest
 from .._results.network import Network
@@ -10,7 +12,7 @@ from .._results.network import Network
 
 # With Any in the place of DifferenceTest, a typed program that loads networks needs no check.
 def load(path: str | os.PathLike[str]) -> Network | Any:
-    """Open a network or a difference test that `save` wrote, in this or any earlier release.
+    """Open a network, a difference test or matrices that `save` wrote, in any release so far.
 
     Nothing is unpickled, so opening a file cannot run code.
 
@@ -20,7 +22,7 @@ def load(path: str | os.PathLike[str]) -> Network | Any:
 
     Returns
     -------
-    Network or DifferenceTest
+    Network, DifferenceTest or Connectomes
         With the edges, figures and settings that it had when it was saved. A type checker
         takes it for a network, until ``isinstance(result, fcmt.DifferenceTest)`` says otherwise.
 
@@ -37,6 +39,8 @@ def load(path: str | os.PathLike[str]) -> Network | Any:
     >>> fcmt.load("study.fcmt").edges.tolist() == net.edges.tolist()
     True
     """
+    if is_saved(path):
+        return Connectomes._load(path)
     saved = storage.read(path)
     network = Network(*saved[:6])
     # The edges stay those that were saved, however a later release rounds the cutoff.

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from .._base import choices
 from .._base.aliases import Column, Data, Integer, Seed, Table
 from .._base.options import Options
+from .._data.connectomes import Connectomes
 from .._estimates.levels import by_level
 from .._estimates.surfaces import region_bootstrap
-from .._intake.route import Purpose, take_in
-from .._intake.source import Source
+from .._intake.route import NETWORK, Purpose, take_in
+from .._intake.source import Source, two_variables
 from .._results.pair_difference import PairDifference
 from .._run.scheduler import Scheduler
 
@@ -24,6 +25,7 @@ def pair_difference(
     levels: Iterable[object] | None = None,
     transform: choices.Transform | None = None,
     scale: choices.Scale = "correlation",
+    conditional: bool = False,
     lags: choices.Lags | None = "auto",
     response: choices.WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
@@ -62,8 +64,9 @@ def pair_difference(
         or 50 / alpha.
     data, by, levels, transform, scale, response, covariates, subjects, standardize
         As in `difference_network`.
-    band, measure, variance, nan_policy, grid, names, layout
-        Likewise. A moderated variance borrows from all variables of `data`.
+    conditional, band, measure, variance, nan_policy, grid, names, layout
+        Likewise. A moderated variance borrows from all variables of `data`, and a partial
+        correlation is given all of them.
 
     Examples
     --------
@@ -78,7 +81,10 @@ def pair_difference(
     seed = 0 if rng is None and alpha is not None else rng
     bootstrap = region_bootstrap(alpha, seed, options.draws)
     with Scheduler() as scheduler:
-        sample = take_in(
-            Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
+        source = Source(data, grid, names, layout)
+        if conditional or isinstance(data, Connectomes):  # the pair is an entry of each matrix
+            sample = take_in(source, options, scheduler, NETWORK)
+            return by_level(sample, options, bootstrap, two_variables(j, k, sample.curves.names))
+        return by_level(
+            take_in(source, options, scheduler, Purpose(pair=(j, k))), options, bootstrap
         )
-        return by_level(sample, options, bootstrap)

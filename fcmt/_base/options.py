@@ -14,6 +14,12 @@ _TO_DEFAULT = ": leave that out to use the default test"
 _SIGN_FLIPS = Needs("null", (None, "signflip"), _TO_DEFAULT)
 _FOR_DESIGNS = (Needs("norm", ("l2", "adaptive"), _TO_DEFAULT), _SIGN_FLIPS)
 _ROBUST = Needs("method", ("robust",), ": use {allowed}")
+_NO_REGRESSIONS = Needs(
+    "lags",
+    (0,),
+    ", whose regressions need the tests of all pairs: pass {allowed}, or leave it out",
+    call="graphical_network",
+)
 _OWN_METHOD = ": it is a method of its own"
 _MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
 _USUAL = ": it needs the default method and null, and no lags"
@@ -51,10 +57,14 @@ class Options(NamedTuple):
         ),
     ] = 0.95
     pairs: Annotated[
-        ChosenPairs | None, Option("test only those in this table of two columns", metavar="FILE")
+        ChosenPairs | None,
+        Option(
+            "test only those in this table of two columns", None, _NO_REGRESSIONS, metavar="FILE"
+        ),
     ] = None
     seeds: Annotated[
-        Selector | None, Option("test only the pairs of these variables", metavar="A,B")
+        Selector | None,
+        Option("test only the pairs of these variables", None, _NO_REGRESSIONS, metavar="A,B"),
     ] = None
     modules: Annotated[
         Column | None, Option("a table with each variable's name and module", metavar="FILE")

@@ -47,7 +47,7 @@ def _picture(name: str) -> dict[str, Flag]:
 _REFUSED = {name: flag._replace(help=argparse.SUPPRESS) for name, flag in MATRICES.items()}
 _INPUT = {"input": READING | section("input") | _REFUSED, "subset": section("subset")}
 _OUTPUT = section("output") | DRAWING
-_METHODS = {"methods": _OUTPUT["methods"]}
+_PAIR_OUTPUT = {"out": _OUTPUT["out"], **_picture("pair.png"), "methods": _OUTPUT["methods"]}
 _USUAL = {
     "study": section("study"),
     **_INPUT,
@@ -72,7 +72,7 @@ COMMANDS = {
     ),
     "graphical": Command(
         "find which variables covary given all the others",
-        {"testing": _flags(fcmt.graphical_network), **_USUAL},
+        {"testing": _flags(fcmt.graphical_network) | section("pairs"), **_USUAL},
     ),
     "difference": Command(
         "find which connections differ between groups or conditions, or with a trait",
@@ -85,7 +85,7 @@ COMMANDS = {
     ),
     "pair": Command(
         "test two variables, and show when they covary",
-        {"testing": _PAIR, **_USUAL, "output": _picture("pair.png") | _METHODS},
+        {"testing": _PAIR, **_OR_MATRICES, "output": _PAIR_OUTPUT},
         "FILE A B ",
     ),
     "inspect": Command(

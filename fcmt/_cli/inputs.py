@@ -11,7 +11,7 @@ import numpy as np
 
 import fcmt
 
-from .._base.aliases import Floats, Labels, Positions
+from .._base.aliases import Labels, Positions
 from .._base.checks import check_names
 from .._base.choices import WantedResponse
 from .._data.connectomes import Connectomes
@@ -29,6 +29,7 @@ from .._read.limits import TextOptions
 from .._read.parquet import is_one_table
 from .._read.stack import cropped
 from .._read.subject_files import kind_of, subject_labels
+from .._read.subject_tables import Shape, read_tables
 from .._read.text import read_text
 from . import study
 from .flags import Given, Keywords
@@ -86,24 +87,13 @@ def with_courses(given: Given) -> Given:
     if path.suffix == ".fcmt":
         result = fcmt.load(path)
         courses = result.response if result.courses is None else result.courses
+    elif path.suffix == ".npy":
+        courses = np.load(path)
     else:
-        courses = np.load(path) if path.suffix == ".npy" else _numbers(path)
+        courses = read_tables([path], ["--response"], Shape(None, None, None, ()), TextOptions())[
+            0
+        ].values
     return given._replace(passed={**given.passed, "response": courses})
-
-
-def _numbers(path: Path) -> Floats:
-    """Read a table of numbers, less its header, and less a first column that has no name."""
-    header, *lines = read_text(path, TextOptions()).rstrip().split("\n")
-    if re.fullmatch(r"[-+.\deE]+([,\s]+[-+.\deE]+)*", header.strip()) and header[0] not in ",\t":
-        header, lines = "numbers", [header, *lines]
-    try:
-        table = np.loadtxt([line.replace(",", " ") for line in lines], ndmin=2)
-    except ValueError as error:
-        raise ValueError(
-            f"--response {path} must hold numbers alone, with a row for each time point and a "
-            f"column for each course: {error}"
-        ) from None
-    return table[:, 1:] if header[0] in ",\t" else table
 
 
 def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Observations, Keywords]:

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +24,8 @@ class _Outcome(NamedTuple):
     result: outputs.Result
     """What to write or draw."""
     lines: list[str]
-    left_out: fcmt.LeaveOneOut | None = None
+    others: Mapping[str | None, object] = {}
+    """What some of the files get in its place, by their paths."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -59,13 +60,11 @@ def _run(given: Given) -> None:
     writers = outputs.writers(given, inputs.all_files(files, given))
     parsing.check_options(given := inputs.with_courses(given))
     command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
-    result, lines, left_out = command.get(given.command, _network)(files, given)
+    result, lines, others = command.get(given.command, _network)(files, given)
     try:
         for path, write in writers.items():
             with replacing(path) as file:
-                write(
-                    left_out if path in (given.out_left_out, given.plot_left_out) else result, file
-                )
+                write(others.get(path, result), file)
             lines.append(f"Wrote {path}")
     finally:
         print(*map(_printable, lines), sep="\n", flush=True)
@@ -85,7 +84,8 @@ def _network(files: Sequence[Path], given: Given) -> _Outcome:
     del options["groups"]
     result, lines, _ = _reported(call(data, **options), given)
     title = f"Leaving out each {given.leave_one_out}, and comparing at equal times:"
-    return _Outcome(result, [*lines, "", title, *left_out._findings()], left_out)
+    others = dict.fromkeys((given.out_left_out, given.plot_left_out), left_out)
+    return _Outcome(result, [*lines, "", title, *left_out._findings()], others)
 
 
 def _demo(_: Sequence[Path], given: Given) -> _Outcome:
@@ -96,7 +96,12 @@ def _demo(_: Sequence[Path], given: Given) -> _Outcome:
 
 
 def _show(_: Sequence[Path], given: Given) -> _Outcome:
-    result: outputs.Tested = fcmt.load(given.network)
+    result: outputs.Tested | fcmt.Connectomes = fcmt.load(given.network)
+    if isinstance(result, fcmt.Connectomes):
+        raise ValueError(
+            f"{given.network} holds matrices, and no test. Give it to 'fcmt covariance' or "
+            "'fcmt difference', with --matrices."
+        )
     if isinstance(result, fcmt.Network) and (flag := outputs.of_sets(given)):
         raise ValueError(
             f"{flag} needs tests of sets, but {given.network} holds a network alone. Save one from "
@@ -122,6 +127,8 @@ def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) 
 
 def _pair(files: Sequence[Path], given: Given) -> _Outcome:
     options, compares = given.options, given.by is not None
+    if given.matrices or options.conditional:
+        return _pair_of_matrices(files, given)
     data, design = inputs.load(files, given, pad=options.lags is not None)
     names = given.first, given.second
     if "given" in given.passed:
@@ -158,13 +165,34 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
         result = view(
             data if network._measure.pools else pair, j=names[0], k=names[1], **design, **own
         )
-    return _Outcome(result, report.pair(network, result) + report.methods(network, given.methods))
+    return _reported_pair(network, result, given)
+
+
+def _pair_of_matrices(files: Sequence[Path], given: Given) -> _Outcome:
+    """Compare one entry of each person's matrix: a ready one, or that of partial correlations."""
+    if given.by is None:
+        raise ValueError("--conditional compares groups: pass --by, or else use --given.")
+    load = inputs.load_matrices(files, given) if given.matrices else inputs.load(files, given, True)
+    (data, design), names = load, (given.first, given.second)
+    if stray := given.passed.keys() & {"alpha", "rng", "draws", "given"}:
+        raise ValueError(f"{as_flag(min(stray))} does not apply to one entry of a matrix.")
+    result = fcmt.pair_difference(data, j=names[0], k=names[1], **design, **given.passed)
+    testing = {name: value for name, value in given.passed.items() if name != "confidence"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the view has just given them
+        network = fcmt.difference_network(data, pairs=[names], **design, **testing)
+    return _reported_pair(network, result, given)
+
+
+def _reported_pair(network: fcmt.Network, view: report.View, given: Given) -> _Outcome:
+    lines = report.pair(network, view) + report.methods(network, given.methods)
+    return _Outcome(view, lines, dict.fromkeys(given.out, network))
 
 
 def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: Given) -> _Outcome:
     passed, test = dict(given.passed), fcmt.cross_covariance_test
     others = [name.strip() for name in passed.pop("given").split(",")]
-    outputs_and_by = (name for name in ("by", "plot", "methods") if getattr(given, name))
+    outputs_and_by = (name for name in ("by", "out", "plot", "methods") if getattr(given, name))
     if stray := [*outputs_and_by, *passed.keys() - {"standardize", "nan_policy", "lags"}]:
         raise ValueError(f"{as_flag(min(stray))} does not work with --given: leave it out.")
     if not isinstance(data, fcmt.Curves):

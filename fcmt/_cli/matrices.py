@@ -30,10 +30,10 @@ def check_flags(given: Given) -> None:
             flag = "--fisher" if fisher else "--no-fisher"
             raise ValueError(f"{flag} is for ready matrices. Pass --matrices, or leave it out.")
         return
-    if given.command not in ("covariance", "difference"):
+    if given.command != "covariance" and given.by is None:
         raise ValueError(
             f"'fcmt {given.command}' needs time series. --matrices is for 'fcmt covariance' and "
-            "'fcmt difference'."
+            "'fcmt difference', and for 'fcmt pair' with --by."
         )
     steps = [name for name in _OF_STEPS if getattr(given, name) is not Given._field_defaults[name]]
     for name in (*(own for own in _OF_TIME if own in given.passed), *steps, *given.smoothing):

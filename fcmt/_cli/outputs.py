@@ -28,7 +28,9 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 def writers(given: Given, inputs: Sequence[Path]) -> dict[str, Writer]:
     """Return how to write each output, having checked that it can be."""
     effects = given.effects
-    table = partial(export.write_table, all_pairs=given.all_pairs, effects=effects)
+    table = partial(
+        export.write_table, all_pairs=given.all_pairs or given.command == "pair", effects=effects
+    )
     formats: dict[str, Writer] = {
         **{suffix: _of_network(partial(table, delimiter=own)) for suffix, own in _TABLES.items()},
         ".graphml": _of_network(partial(export.write_graphml, effects=effects)),

@@ -27,6 +27,8 @@ _OF_FC8406F = """
 _SINCE_92759FF = """
     band given leave_one_out measure out_left_out plot_left_out rescale_time smoother variance where
 """
+# Older flags that these commands have got since then.
+_LENT = {"pair": ("conditional", "out"), "graphical": ("pairs", "seeds")}
 
 
 class UsageError(Exception):
@@ -125,10 +127,11 @@ def _spelled_out(words: list[str]) -> list[str]:
     if not words or words[0] not in COMMANDS:
         return words
     flags = COMMANDS[words[0]].flags
-    released = {name: flag for name, flag in flags.items() if (words[0], name) != ("show", "names")}
+    older = {name: flag for name, flag in flags.items() if name not in _LENT.get(words[0], ())}
+    released = {name: flag for name, flag in older.items() if (words[0], name) != ("show", "names")}
     releases = [_OF_38EA59A] * (words[0] in ("covariance", "graphical", "demo"))
     eras = [_spellings(released, own.split()) for own in (*releases, _OF_38EA59A + _OF_FC8406F)]
-    latest = _spellings(flags, flags.keys() - _SINCE_92759FF.split())
+    latest = _spellings(older, older.keys() - _SINCE_92759FF.split())
     whole = _spellings(flags, flags)
 
     def complete(word: str, following: str) -> str:

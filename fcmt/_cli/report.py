@@ -110,10 +110,14 @@ def pair_given(names: tuple[str, ...], test: PairTest) -> list[str]:
     ]
 
 
+def _names_of(view: View) -> tuple[str, str]:
+    return (view.difference if isinstance(view, PairDifference) else view).names
+
+
 def pair(network: Network, view: View) -> list[str]:
     """Describe a network of two variables, and where their view differs from zero."""
     lines = summary(network, None)
-    lines[:2] = [f"{' and '.join(network.names)}: {lines[0].partition(': ')[2]}"]
+    lines[:2] = [f"{' and '.join(_names_of(view))}: {lines[0].partition(': ')[2]}"]
     figures = network._with_bounds(network._table).figures
     lines += [
         f"{name}: {format(column[0], _FORMATS.get(name, '.3f'))}"

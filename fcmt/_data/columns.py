@@ -91,7 +91,8 @@ def as_levels(column: Column) -> Column:
 def with_levels(column: Column, wanted: Labels) -> tuple[Column, Bools]:
     """Return the column with the `wanted` levels in their order, and the rows that have another.
 
-    An entry that is no level may be several, joined by plus signs.
+    An entry that is no level may be several, joined by plus signs, and may have a name of its own
+    before an equals sign.
     """
     column = as_levels(column)
     levels = column.levels or ()
@@ -100,8 +101,10 @@ def with_levels(column: Column, wanted: Labels) -> tuple[Column, Bools]:
     def where(level: str) -> list[int]:
         return find(level, levels) or find(re.sub(r"^(-?\d+)\.0*$", r"\1", level), plain)
 
-    position = np.full(len(levels) + 1, -1)
+    position, names = np.full(len(levels) + 1, -1), list(wanted)
     for at, entry in enumerate(wanted):
+        if "=" in entry and not where(entry):
+            names[at], entry = map(str.strip, entry.split("=", 1))
         for level in [entry] if where(entry) else entry.split("+"):
             if len(found := where(level)) != 1:
                 raise ValueError(
@@ -114,7 +117,9 @@ def with_levels(column: Column, wanted: Labels) -> tuple[Column, Bools]:
                 )
             position[found[0]] = at
     codes = position[column.values.astype(np.intp)]
-    return Column(column.name, codes, wanted), (codes < 0) & ~column.lacking
+    if "" in names or len(set(names)) < len(names):
+        raise ValueError(f"{spell('levels')} has the names {listing(names)}. Give each its own.")
+    return Column(column.name, codes, tuple(names)), (codes < 0) & ~column.lacking
 
 
 def as_trait(column: Column) -> Column:

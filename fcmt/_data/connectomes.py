@@ -1,5 +1,6 @@
 """Connectivity matrices that are ready."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from .._base.checks import (
 )
 from .._base.declaring import number, switch
 from .._base.spelling import either, spell
+from . import saved_matrices
 from .curves import Curves
 from .health import look_like_matrices
 from .origin import Origin
@@ -28,6 +30,8 @@ from .subsets import positions
 if TYPE_CHECKING:
     import pandas
 
+_ARGUMENTS = ("values", "names", "subjects", "fisher", "antisymmetric", "inflation")
+_DESCRIPTION = ("courses", "measure", "band")
 _CHUNK_VALUES = 2**20
 _ROUNDING = 1e-5  # of a matrix's largest entry
 _AT_LEAST_ONE = number("be a finite number of at least 1", lambda x: 1 <= x < np.inf)
@@ -172,6 +176,17 @@ class Connectomes:
             .assign(value=self.values[:, j, k].ravel())
             .reset_index(drop=True)
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the matrices, with all their attributes, to a .fcmt file that `fcmt.load` opens."""
+        attributes = {name: getattr(self, name) for name in (*_ARGUMENTS, *_DESCRIPTION)}
+        saved_matrices.write(path, attributes, self._origin)
+
+    @staticmethod
+    def _load(path: str | os.PathLike[str]) -> "Connectomes":
+        saved, origin = saved_matrices.read(path)
+        data = Connectomes(**{name: saved[name] for name in _ARGUMENTS})
+        return data._replaced(_origin=origin, **{name: saved[name] for name in _DESCRIPTION})
 
     def _replaced(self, **changes: object) -> "Connectomes":
         return replaced(self, changes)

@@ -95,7 +95,7 @@ def _free_form(labels: Sequence[str]) -> list[Label]:
 
 
 def joined_runs(labels: Sequence[Label]) -> dict[int, list[int]]:
-    """Return the rows that are labelled like several runs but for the run, with those runs."""
+    """Return the rows that are labelled like some runs but for the run, with those runs."""
     scans: dict[object, list[int]] = {}
     for at, own in enumerate(labels):
         parts = tuple(part for part in own.parts if part[0] not in ("run", "dir"))
@@ -103,7 +103,7 @@ def joined_runs(labels: Sequence[Label]) -> dict[int, list[int]]:
     found = {}
     for rows in scans.values():
         whole = [at for at in rows if not (labels[at].part("run") or labels[at].part("dir"))]
-        if len(whole) == 1 and len(rows) > 2:
+        if len(whole) == 1 and len(rows) > 1:
             found[whole[0]] = [at for at in rows if at != whole[0]]
     return found
 

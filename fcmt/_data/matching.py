@@ -129,11 +129,24 @@ def check_match(
         lacking = list(dict.fromkeys(data[int(at)].text for at in np.flatnonzero(found.rows < 0)))
         raise ValueError(
             f"Subject {listing(lacking)} is in the data but not in {what}, which has "
-            f"{listing([own.text for own in table], 3)}. Add a row with that label"
+            f"{listing([own.text for own in table], 3)}. {_under_two_folders(data)}"
+            "Add a row with that label"
             + f", or pass {spell('nan_policy', 'omit')} to leave the subject out"
             * bool(found.found)
             + "."
         )
+
+
+def _under_two_folders(data: Sequence[Label]) -> str:
+    """Those who have one ID under two folders count as two people, so the ID finds neither."""
+    seen: dict[str, str] = {}
+    for person in (label.person for label in data):
+        if (other := seen.setdefault(person.rpartition("/")[2], person)) != person:
+            return (
+                f"The cause may be that {other!r} and {person!r} have one ID: if a folder is there "
+                "twice, remove one, or choose with a pattern. "
+            )
+    return ""
 
 
 def several_rows(found: Match, data: Sequence[Label], what: str) -> ValueError:

@@ -1,6 +1,6 @@
 """One pair's correlation at each lag, with a band: over all subjects, or at each level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +12,13 @@ from .._data.lattice import even_step
 from .._inference.second_level.borrowing import Moderation
 from .._inference.second_level.regression import Regression
 from .._intake.sample import Sample
+from .._measures.description import PARTIAL
+from .._measures.matrices import SubjectMatrices
 from .._measures.measure import redescribed
 from .._measures.pooled import Measured, Pooled
 from .._products.intervals import bounds, with_fisher
 from .._products.numbers import Numbers
+from .._products.variable_block import Block
 from .._results.cross_correlation import CrossCorrelation
 from .._results.time_axis import axis_settings
 
@@ -44,10 +47,18 @@ def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
 
 
 def compared_bands(
-    sample: Sample, comparison: Comparison, moderation: Moderation, scale: str, confidence: float
+    sample: Sample,
+    comparison: Comparison,
+    moderation: Moderation,
+    pair: Sequence[int],
+    scale: str,
+    confidence: float,
 ) -> tuple[list[CrossCorrelation], Floats]:
     """Return each level's and then the differences, and each cell's figure at equal times."""
-    numbers = _numbers(sample, comparison.cell)[1]
+    if isinstance(measure := sample.measures[0], SubjectMatrices):
+        numbers = _entries(measure, sample.block, comparison, pair)
+    else:
+        numbers = _numbers(sample, comparison.cell)[1]
     if not numbers.held.all():
         raise ValueError("The response is all that some of these curves hold. Choose another pair.")
     r, tested = (x[:, :, 0].astype(float) for x in (numbers.correlations, numbers.tested))
@@ -70,7 +81,7 @@ def compared_bands(
 
     def level(estimate: Estimate) -> CrossCorrelation:
         (mean, error, df), gap = figures(estimate, features, Moderation()), None
-        if scale == "correlation":
+        if scale == "correlation" and sample.description.fisher:
             error, gap = with_fisher(mean, error, *figures(estimate, tested, Moderation())[:2])
             mean = mean.clip(-1, 1)
         return _banded(sample, mean, bounds(mean, error, df, confidence, gap), confidence, settings)
@@ -95,6 +106,17 @@ def _numbers(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
     return measured, Numbers.join(measured.numbers(measured, *_PAIR), measured.n)
 
 
+def _entries(
+    measure: SubjectMatrices, block: Block, comparison: Comparison, pair: Sequence[int]
+) -> Numbers:
+    """Return each cell's entry of the matrices, which are read above their diagonal."""
+    entries = measure.per_subject(block, comparison.study, comparison.cell).make(block)
+    j, k = np.searchsorted(block.variables, sorted(pair))[:, None]
+    tested, r, held = Numbers.join(entries.numbers(entries, j, k), entries.n)
+    sign = -1 if measure.description.antisymmetric and pair[0] > pair[1] else 1
+    return Numbers(sign * tested, sign * r, held)
+
+
 def _banded(
     sample: Sample,
     values: Floats,
@@ -102,10 +124,15 @@ def _banded(
     confidence: float,
     settings: Mapping[str, object],
 ) -> CrossCorrelation:
-    label = "cross-" * sample.description.has_lags + sample.description.quantity
+    conditional = sample.description.name == PARTIAL.name
+    label = sample.description.quantity
+    if sample.description.has_lags and not conditional:
+        label = f"cross-{label}"
     curves = sample.curves
     lags = (np.arange(len(values), dtype=float) - len(values) // 2) * (even_step(curves.grid) or 0)
     names = curves.names[0], curves.names[1]
     settings = {**sample.pair_settings(), **axis_settings(curves), **settings}
     settings.pop("spill_over", None)
+    if conditional:
+        settings["conditional"] = True
     return CrossCorrelation(lags, values, *limits, names, confidence, label, settings)

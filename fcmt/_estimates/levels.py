@@ -15,6 +15,7 @@ from .._inference.absent import people_of
 from .._inference.second_level.borrowing import moderation_of
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample, contributing_rows
+from .._measures.matrices import SubjectMatrices
 from .._results.cross_correlation import CrossCorrelation
 from .._results.pair_difference import Cells, PairDifference
 from .._results.surface import Surface
@@ -22,13 +23,18 @@ from .bands import compared_bands
 from .surfaces import compared_surfaces
 
 
-def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> PairDifference:
-    if len(sample.block.columns) < 2:
+def by_level(
+    sample: Sample, options: Options, bootstrap: Bootstrap | None, pair: Sequence[int] = (0, 1)
+) -> PairDifference:
+    """A sample of curves holds only the `pair`. One of matrices holds every variable."""
+    if not np.isin(pair, sample.block.variables).all():
         raise ValueError("A variable that is the same for every subject has no connections.")
     assert sample.study is not None
     study, moderation = sample.study, moderation_of(sample, options.variance)
-    if sample.has_absent:
-        rows = _with_both_curves(sample)
+    if isinstance(sample.measures[0], SubjectMatrices):
+        sample = sample._replace(curves=sample.curves._of_variables(list(pair)))
+    if sample.record.absent is not None and sample.record.absent.any():
+        rows = _with_both_curves(sample, pair)
         moderation, sample = moderation.among(people_of(study, rows[None])), sample.of_rows(rows)
     comparison = sample.comparison
     assert comparison is not None
@@ -45,7 +51,7 @@ def by_level(sample: Sample, options: Options, bootstrap: Bootstrap | None) -> P
         )
     else:
         views, values = compared_bands(
-            sample, comparison, moderation, options.scale, options.confidence
+            sample, comparison, moderation, pair, options.scale, options.confidence
         )
         cells = _cells(comparison, values)
     levels = list(comparison.summaries)
@@ -73,10 +79,14 @@ def _effects(trait: Column) -> list[str]:
     return [f"{level} minus {trait.levels[0]}" for level in trait.levels[1:]]
 
 
-def _with_both_curves(sample: Sample) -> Positions:
+def _with_both_curves(sample: Sample, pair: Sequence[int]) -> Positions:
     assert sample.study is not None
     steps = sample.measures[0].preprocessing
-    rows = np.flatnonzero(steps.present(sample.block).all(axis=0))
+    block = sample.block
+    if isinstance(sample.measures[0], SubjectMatrices):
+        rows = np.flatnonzero(~np.isnan(block.values[block.positions, min(pair), max(pair)]))
+    else:
+        rows = np.flatnonzero(steps.present(block).all(axis=0))
     rows = rows[contributing_rows(steps, sample.study.take(rows))]
     if not len(rows):
         raise ValueError("Too few subjects have both curves for a comparison. Choose another pair.")

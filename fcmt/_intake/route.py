@@ -103,8 +103,7 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
         rescaled = options.standardize == "zscore" and options.scale == "covariance"
         context = data if isinstance(data, Curves) and not rescaled else None
         data = of_pair(data, *purpose.pair)
-    uses_up = study is None or study.person is None or options.lags is not None
-    if study is not None and uses_up and not has_room(study.n, study.matrix.shape[1] + 1):
+    if study is not None and _may_lack_room(study, options):
         check_room(study, study.basis().shape[1])  # without the columns that are redundant
     if isinstance(data, Observations) and data._origin.nearly_gridded:
         data = without_gaps(data, source.grid, study, options)
@@ -119,6 +118,16 @@ def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Pu
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
     lead = leading(curves, study, options, times.longest if times else None)
     return _Gridded(curves, study, record, lead, context)
+
+
+def _may_lack_room(study: Study, options: Options) -> bool:
+    """Tell whether the design has too many columns for its people, if none is redundant."""
+    columns = study.matrix.shape[1] + 1
+    if study.person is not None and options.lags is None:
+        return False  # they are fitted to the rows, within people
+    if any(study.within):  # Hotelling's test needs only more people than contrasts
+        return study.n < columns + 3
+    return not has_room(study.n, columns)
 
 
 def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:

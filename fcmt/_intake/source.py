@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._base.aliases import Data, Integer
+from .._base.aliases import Data, Integer, Labels
 from .._base.checks import variable_index
 from .._base.options import Options
 from .._base.warnings import warn
@@ -76,7 +76,11 @@ def opened(
 def of_pair(
     data: Curves | Observations, j: Integer | str, k: Integer | str
 ) -> Curves | Observations:
-    pair = [variable_index(own, data.names) for own in (j, k)]
+    return data.select(variables=two_variables(j, k, data.names))
+
+
+def two_variables(j: Integer | str, k: Integer | str, names: Labels) -> list[int]:
+    pair = [variable_index(variable, names) for variable in (j, k)]
     if pair[0] == pair[1]:
-        raise ValueError(f"Choose two variables; got {data.names[pair[0]]!r} twice.")
-    return data.select(variables=pair)
+        raise ValueError(f"Choose two variables; got {names[pair[0]]!r} twice.")
+    return pair

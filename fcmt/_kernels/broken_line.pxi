@@ -49,6 +49,7 @@ cdef double _broken_line(
     return _mean(y, f.first, f.left) + xy / xx * (u - x[f.first])
 
 
+@takes_indices
 def mend(
     const double[::1] x,
     const double[::1] y,
@@ -102,6 +103,7 @@ def mend_matrix(
                 matrix[t, g] += rests[g] * above / (f.last - f.right)
 
 
+@takes_indices
 def held_out(const double[::1] times, const Py_ssize_t[::1] offsets, Py_ssize_t most):
     """Choose up to `most` points a curve, evenly among those with a point on either side.
 

@@ -6,6 +6,8 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from .indices import takes_indices
+
 include "product.pxi"
 
 
@@ -104,18 +106,20 @@ cdef class Sums:
         self,
         const float[:, :, ::1] left,
         const float[:, :, ::1] right,
-        const Py_ssize_t[::1] j,
-        const Py_ssize_t[::1] k,
+        of_left,
+        of_right,
         const float[:, :, ::1] update,
         const double[:, ::1] row_sums=None,
         bint cubes=True,
     ):
         """M is left[j] ∘ right[k] - uv' - vu', where (u, v) = update[pair].
 
+        Each pair has its j in `of_left`, and its k in `of_right`.
         `left` has a zero diagonal, and `right` and `update` may be None. The `row_sums` of
         left ∘ right save a pass over it, and may be given if the design is the intercept alone.
         Without `cubes`, tr(H³) is NaN.
         """
+        cdef const Py_ssize_t[::1] j = np.asarray(of_left, np.intp), k = np.asarray(of_right, np.intp)
         cdef Py_ssize_t ld = self.ld, count = self.count, pair, t, i
         cdef bint factors = right is not None, updated = update is not None
         cdef bint summed = row_sums is not None
@@ -254,6 +258,7 @@ cdef class Sums:
         return total
 
 
+@takes_indices
 def add_matrices(
     const float[:, :, ::1] left,
     const float[:, :, ::1] right,

@@ -5,6 +5,8 @@ from libc.string cimport memcpy, memset
 
 from numpy import empty
 
+from .indices import takes_indices
+
 include "blas.pxi"
 include "values.pxi"
 
@@ -51,6 +53,7 @@ cdef enum:
     SMALL = 40000  # numbers in an operand
 
 
+@takes_indices
 def standardise(array, const Py_ssize_t[::1] variables, const double[::1] root_weights):
     """Return centred, weighted curves (variable, subject, time) of largest size 1, and that unit."""
     cdef Values values = _values(array)
@@ -177,6 +180,7 @@ def gram(
                 multiply(&diagonal[j, 0], n, 1 / unit)
 
 
+@takes_indices
 def adjusted_gram(
     array,
     const Py_ssize_t[::1] rows,
@@ -251,6 +255,7 @@ def adjusted_gram(
                 vectors[0, j, i], vectors[1, j, i] = energy[i] / unit, levels[i] / unit
 
 
+@takes_indices
 def listed_cosines(
     const double[:, ::1] x, const double[:, ::1] y, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k
 ):

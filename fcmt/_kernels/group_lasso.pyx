@@ -11,6 +11,8 @@ from libc.string cimport memcpy
 import numpy as np
 from scipy.linalg import cython_lapack
 
+from .indices import takes_indices
+
 include "blas.pxi"
 
 ctypedef void (*Posv)(char*, int*, int*, double*, int*, double*, int*, int*) noexcept nogil
@@ -127,6 +129,7 @@ cdef bint _extrapolate(int size, double* iterates, double* steps, double* out) n
     return True
 
 
+@takes_indices
 def descend(
     const double[:, ::1] columns,
     const double[:, ::1] gram,

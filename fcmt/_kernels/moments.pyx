@@ -10,6 +10,8 @@ from libc.string cimport memset
 import numpy as np
 from numpy import empty, float32, zeros
 
+from .indices import takes_indices
+
 include "product.pxi"
 include "values.pxi"
 
@@ -228,6 +230,7 @@ def row_terms(const float[:, ::1] left, const float[:, :, ::1] right, Py_ssize_t
     return result
 
 
+@takes_indices
 def pair_sums(
     const double[:, ::1] left,
     const double[:, ::1] left_diagonal,
@@ -287,6 +290,7 @@ def pair_sums(
     return result
 
 
+@takes_indices
 def single_traces(
     const float[:, ::1] left,
     const float[:, ::1] right,
@@ -323,6 +327,7 @@ def to_strips(const double[:, ::1] packed, Py_ssize_t n):
     return result
 
 
+@takes_indices
 def strip_traces(
     const float[:, ::1] left,
     const float[:, ::1] right,

@@ -43,6 +43,7 @@ def time_order(const double[::1] times, double span):
     return None if shifts > MOST_SHIFTS * count else result
 
 
+@takes_indices
 def pool(const double[::1] times, const double[::1] values, const Py_ssize_t[::1] order):
     """Return the sorted times, the distinct ones, and residuals from a line (intercept, slope)."""
     cdef Py_ssize_t count = order.shape[0], found = 0, at
@@ -114,6 +115,7 @@ def remove_jumps(const double[::1] t, double[::1] y, double slope, const double[
     return result
 
 
+@takes_indices
 def all_straight(
     const double[::1] times, const double[::1] values, const Py_ssize_t[::1] offsets, double tolerance
 ):
@@ -129,6 +131,7 @@ def all_straight(
     return True
 
 
+@takes_indices
 def unpool(const double[::1] residuals, const Py_ssize_t[::1] order, const Py_ssize_t[::1] offsets):
     """Return residuals in their curves' order, and how far those of different subjects agree.
 

@@ -5,6 +5,8 @@ from libc.math cimport isnan
 
 import numpy as np
 
+from .indices import takes_indices
+
 include "aligned.pxi"
 include "blas.pxi"
 include "values.pxi"
@@ -27,6 +29,7 @@ cdef extern from "residuals_loops.h" nogil:
 include "units.pxi"
 
 
+@takes_indices
 def normalised(array, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, bint single=True):
     """Return curves (row, variable, time) less their means, at unit length, and their lengths.
 
@@ -60,7 +63,8 @@ cdef class _Side:
     cdef double[::1] work
 
     def __init__(self, array, rows, columns):
-        self.values, self.rows, self.columns = _values(array), rows, columns
+        self.values = _values(array)
+        self.rows, self.columns = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
         points = self.values.points
         shape = (len(columns) + BLOCK - 1) // BLOCK * BLOCK, (points + LANES - 1) // LANES * LANES
         self.curves, self.work = _aligned((shape[0], shape[1] | LANES * (points > 250))), np.empty(points)
@@ -77,6 +81,7 @@ cdef class _Side:
         return True
 
 
+@takes_indices
 def same_time(first, second, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k, bint blas=False):
     """Return each row's correlations of some pairs, and the lengths of both sides' curves.
 

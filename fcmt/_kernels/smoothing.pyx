@@ -4,6 +4,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
+from .indices import takes_indices
+
 include "pooling.pxi"
 include "spline.pxi"
 include "broken_line.pxi"

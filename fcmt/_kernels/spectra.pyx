@@ -4,6 +4,8 @@ from libc.math cimport log2
 
 import numpy as np
 
+from .indices import takes_indices
+
 include "aligned.pxi"
 
 
@@ -60,6 +62,7 @@ def variable_bytes(Py_ssize_t points, Py_ssize_t lags):
     return 4 * LANES * (cut.blocks * (cut.size + 2) + 2 * (2 * lags + 1))
 
 
+@takes_indices
 def at_lags(
     const float[:, :, ::1] left,
     const float[:, :, ::1] right,

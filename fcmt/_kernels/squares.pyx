@@ -4,6 +4,8 @@ from libc.math cimport sqrt
 
 import numpy as np
 
+from .indices import takes_indices
+
 include "aligned.pxi"
 include "blas.pxi"
 
@@ -73,6 +75,7 @@ def row_sums(left, right, bint blas=False):
     return result
 
 
+@takes_indices
 def by_person(
     const float[:, :, ::1] left,
     const float[:, :, ::1] right,

@@ -2,6 +2,8 @@
 
 from numpy import empty, zeros
 
+from .indices import takes_indices
+
 include "values.pxi"
 
 
@@ -22,6 +24,7 @@ cdef extern from "survey_loops.h" nogil:
 include "units.pxi"
 
 
+@takes_indices
 def profile(array, const Py_ssize_t[::1] columns, double level=0, double loud=0, double spike=0):
     """Return the fields of `Profile`. A variable that is constant or not finite has no shares.
 

@@ -18,6 +18,7 @@ from .._base.spelling import spell
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves, to_npt
 from .._data.observations import Observations
+from .._data.saved_matrices import is_saved
 from .._data.times import as_times
 from .._run.memory import require_memory
 from .array_labels import labels, plain_cells
@@ -105,6 +106,10 @@ def _npz_entries(path: Path) -> Iterator[dict[str, Entry]]:
                     entries[member.filename[:-4]] = entry
         if NETWORK_HEADER in archive.namelist():
             raise ValueError(f"{path} is a saved network, not data: fcmt.load opens it.")
+        if is_saved(path):
+            raise ValueError(
+                f"{path} holds saved matrices: read it with {spell('matrices', True)}."
+            )
         yield entries
 
 

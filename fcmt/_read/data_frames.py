@@ -39,6 +39,8 @@ def whole_frame(
     times = form.times
     if times is None:
         times = read_times(keys["time"], f"Column {header[form.keys['time']]!r}")
+    if forms.STEP in keys:
+        times = forms.with_steps(times, read_times(keys[forms.STEP], "The second time"), what)
     values = _numbers(frame, kept, missing, what)
     table = forms.Parsed(keys["subject"], keys.get("variable"), times, values, kept)
     return forms.curves_of(table, form, lambda row: f"{what}, row {row}")

@@ -48,8 +48,8 @@ _APPLY = {
 _HEADED = ("layout", "time", "header")  # and those that apply only to a file for one subject
 _EACH = {"text": _HEADED, "workbook": _HEADED, "Parquet": _HEADED[:2], "arrays": _HEADED[:2]}
 _OF_MATRICES = {
-    "text": ("header", "ignore", "missing", "decimal", "encoding", "delimiter"),
-    "workbook": ("header", "ignore", "missing", "decimal", "sheet"),
+    "text": ("header", "ignore", "missing", "decimal", "encoding", "delimiter", "value"),
+    "workbook": ("header", "ignore", "missing", "decimal", "sheet", "value"),
     "arrays": ("ignore", "missing", "variable", "value"),
     ".npy": ("missing",),
 }
@@ -131,7 +131,8 @@ def read(
     subject, variable, time, value : str, optional
         The columns of a table, where they have other names than these. In a .npz or .mat
         file, the arrays of subject labels, variable names, times and values. For one file per
-        subject, `time` names the column of times.
+        subject, `time` names the column of times. In one table it may name two, as in "day,beep",
+        where the second counts within the first.
     header : bool, optional
         Whether each subject's table begins with the names of its variables.
     ignore : str or list of str, optional
@@ -159,8 +160,10 @@ def read(
         Whether to show a bar. The default shows one for long reads on a terminal.
     matrices : bool
         Whether the files hold a connectivity matrix for each subject: a square table or array
-        each, or one stack of shape (n, p, p) or (p, p, n). Rows, columns and files are matched by
-        the variables' names. `layout`, `time`, `date_format`, `crop` and `pad` do not apply.
+        each, or one stack of shape (n, p, p) or (p, p, n). Or a table lists the pairs: in rows,
+        with the columns `source` and `target`, or in columns named like "V1-M1". Rows, columns and
+        files are matched by the variables' names. `layout`, `time`, `date_format`, `crop` and `pad`
+        do not apply.
     fisher : bool
         Whether those matrices hold correlations, as in `Connectomes`.
 
@@ -231,7 +234,7 @@ def _files_of_matrices(path: object, given: Mapping[str, object]) -> list[Path]:
         raise ValueError(
             f"{paths[0]}: matrices are not read from {kind}. Save them as TSV or .npy."
         )
-    stacked = ("subject",) * (kind == "arrays" and len(paths) == 1)
+    stacked = ("subject",) * (kind != ".npy" and len(paths) == 1)
     _check_applies(given, _OF_MATRICES[kind] + stacked, f"matrices in {kind} files")
     return paths
 

@@ -30,6 +30,8 @@ Roles = Mapping[str, str | None]
 Found = dict[str, list[int]]
 """For each role that the form has, the columns that could be meant."""
 
+STEP = "step"
+"""The role of a second column of times, which counts within the first."""
 INDEX_NAMES = ("", "unnamed: 0", "index")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _NUMBERED = re.compile(r"(\D*?)([-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
@@ -39,16 +41,30 @@ def named(roles: Roles) -> dict[str, str]:
     return {role: role if (name := roles.get(role)) is None else name for role in ROLES}
 
 
+def _columns(header: Sequence[object], roles: Roles) -> Found:
+    """A `time` that is no column's name may be two, such as "day,beep". The second is the step."""
+    names = named(roles)
+    if names["time"].count(",") == 1 and not find(names["time"], header):
+        names["time"], names[STEP] = map(str.strip, names["time"].split(","))
+    return {role: find(name, header) for role, name in names.items()}
+
+
 def long_form(header: Sequence[object], roles: Roles) -> Found | None:
-    found = {role: find(name, header) for role, name in named(roles).items()}
+    found = _columns(header, roles)
     return found if all(found.values()) else None
 
 
 def wide_form(header: Sequence[object], roles: Roles) -> Found | None:
-    found = {role: at for role, name in named(roles).items() if (at := find(name, header))}
-    if any(name is not None and role not in found for role, name in roles.items()):
+    columns = _columns(header, roles)
+    if any(
+        not at and (role == STEP or roles.get(role) is not None) for role, at in columns.items()
+    ):
         return None
-    if list(found) == ["subject", "time"] and sum(own != "" for own in header) > 3:
+    found = {role: at for role, at in columns.items() if at}
+    if (
+        found.keys() - {STEP} == {"subject", "time"}
+        and sum(own != "" for own in header) > len(found) + 1
+    ):
         return found
     timed = sum(_time_in(name) is not None for name in header)
     return found if list(found) == ["subject", "variable"] and timed > 1 else None
@@ -69,8 +85,9 @@ def keys_of(header: Sequence[object], roles: Roles, what: object) -> dict[str, i
     for role, at in found.items():
         if len(at) > 1:
             raise ValueError(
-                f"{what}: {len(at)} columns could be {named(roles)[role]!r}. Give them distinct "
-                f"names, and choose one with {spell(role)}."
+                f"{what}: {len(at)} columns could be "
+                f"{header[at[0]] if role == STEP else named(roles)[role]!r}. Give them distinct "
+                f"names, and choose one with {spell('time' if role == STEP else role)}."
             )
     if len({at[0] for at in found.values()}) < len(found):
         raise ValueError(
@@ -186,6 +203,19 @@ def _time_in(name: object) -> tuple[tuple[str, str], float] | None:
     return (before, after), float(number.replace(",", ".").replace("−", "-"))
 
 
+def with_steps(times: Floats, steps: Floats, what: str) -> Floats:
+    """Spread the counts within each time, such as the beeps of a day, evenly up to the next."""
+    counted = steps[~np.isnan(steps)]
+    if not len(counted) or (counted % 1).any() or np.ptp(counted) >= len(counted):
+        raise ValueError(
+            f"{what}: the second column of {spell('time')} must count within the first, as 1, 2, "
+            "3. Join a date and a time of day into one column, such as 2024-05-01 08:30."
+        )
+    gaps = np.diff(np.unique(times[~np.isnan(times)]))
+    period = gaps.min() if len(gaps) else 1.0
+    return times + period * (steps - counted.min()) / (np.ptp(counted) + 1)
+
+
 class Parsed(NamedTuple):
     """The cells of a table, as labels and numbers."""
 
@@ -252,8 +282,9 @@ def _check_rows_differ(
     order = np.lexsort((key, subject))
     if (again := (np.diff(subject[order]) == 0) & (np.diff(key[order]) == 0)).any():
         raise ValueError(
-            f"{where(int(order[1:][again].min()))} repeats a subject and {role}. If this is "
-            f"a long table, name its columns with {others}. If the rows are trials or runs, give "
+            f"{where(int(order[1:][again].min()))} repeats a subject and {role}. If this is a "
+            f"long table, name its columns with {others}. If a second column tells the times "
+            f"apart, pass {spell('time', 'day,beep')}, say. If the rows are trials or runs, give "
             "each its own label as a subject, such as sub-01_run-2."
         )
     return order

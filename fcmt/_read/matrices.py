@@ -15,14 +15,16 @@ from .._data.connectomes import Connectomes, whole
 from .._data.labels import joined_runs, parse
 from .._data.missing import likely_codes, warn_of_code, without_codes
 from .._data.origin import Origin
+from .._data.saved_matrices import is_saved
 from .._run.memory import require_memory
 from . import text as _text
 from .forms import Roles
 from .limits import TextOptions
 from .matrix_arrays import only_one, read_one, read_stack
 from .matrix_tables import Square, read_square
+from .pair_tables import lists_pairs, read_listed
 from .stack import Table, in_one_order
-from .subject_files import check_one_kind, kind_of, subject_labels
+from .subject_files import check_one_kind, kind_of, may_join, subject_labels
 from .subject_tables import Remarks, Shape, counted
 from .workbooks import is_workbook, sheets_as_text
 
@@ -34,13 +36,24 @@ def read_matrices(
 ) -> Connectomes:
     check_one_kind(paths)
     remarks, origin = Remarks(), Origin()
-    if len(paths) == 1 and kind_of(paths[0]) != "text":
-        values, names, subjects = read_stack(paths[0], roles, options.max_megabytes)
+    values: Reals
+    names: list[str] | None
+    if len(paths) == 1 and is_saved(paths[0]):
+        return _saved(paths[0], shape, roles, options, fisher)
+    listed = _one_list(paths, options)
+    if listed or (len(paths) == 1 and kind_of(paths[0]) != "text"):
+        if listed:
+            values, names, subjects, columns = read_listed(listed, paths[0], roles, options)
+            origin = Origin(columns=columns)
+            if len(values) == 1:
+                raise only_one(paths[0])
+        else:
+            values, names, subjects = read_stack(paths[0], roles, options.max_megabytes, fisher)
         values = without_codes(values, options.missing)
         values, names = _without(values, names, shape.ignore, remarks, paths[0])
     else:
         tables = []
-        for path, subject, square in _squares(paths, shape.header, roles, options):
+        for path, subject, square in _squares(paths, shape.header, roles, options, fisher):
             values, own = whole(square.values, square.rows, square.columns), square.columns
             tables.append(Table(subject, *_without(values, own, shape.ignore, remarks, path)))
         if shape.header is None and kind_of(paths[0]) == "text":
@@ -54,8 +67,40 @@ def read_matrices(
     return data
 
 
+def _saved(
+    path: Path, shape: Shape, roles: Roles, options: TextOptions, fisher: bool
+) -> Connectomes:
+    data = Connectomes._load(path)
+    if shape.ignore or options.missing or any(roles.values()) or (data.fisher and not fisher):
+        raise ValueError(f"{path} says how it is to be read. Leave out the options of reading.")
+    return data
+
+
+def _one_list(paths: Sequence[Path], options: TextOptions) -> str | None:
+    """Return the text of a table that lists the pairs of all subjects, if that is what is given."""
+    if len(paths) > 1 or kind_of(path := paths[0]) != "text":
+        return None
+    _text.check_size(paths, options)
+    if is_workbook(path) and len(sheets_as_text(path, options)) > 1:
+        return None
+    text = _text.read_text(path, options)
+    return text if lists_pairs(text, path, options, alone=True) else None
+
+
+def _of_text(path: Path, header: bool | None, roles: Roles, options: TextOptions) -> Square:
+    text = _text.read_text(path, options)
+    if not lists_pairs(text, path, options, alone=False):
+        if roles["value"] is not None:
+            raise ValueError(f"{spell('value')} does not apply to {path}, which is no edge list.")
+        return read_square(text, path, header, options)
+    values, names, *_ = read_listed(text, path, roles, options)
+    if len(values) > 1:
+        raise ValueError(f"{path} lists several subjects. Give one file for all, or one for each.")
+    return Square(values[0], names, names)
+
+
 def _squares(
-    paths: Sequence[Path], header: bool | None, roles: Roles, options: TextOptions
+    paths: Sequence[Path], header: bool | None, roles: Roles, options: TextOptions, fisher: bool
 ) -> Iterator[tuple[Path, str, Square]]:
     quiet, is_text = replace(options, progress=False), kind_of(paths[0]) == "text"
     if is_text:
@@ -71,9 +116,9 @@ def _squares(
     _check_one_measure(subjects := subject_labels(paths))
     for path, subject in counted(paths, subjects, options):
         if is_text:
-            square = read_square(_text.read_text(path, quiet), path, header, quiet)
+            square = _of_text(path, header, roles, quiet)
         else:
-            values, names, _ = read_one(path, roles, options.max_megabytes)
+            values, names, _ = read_one(path, roles, options.max_megabytes, fisher)
             square = Square(without_codes(values.astype(float), options.missing), names, names)
         if path is paths[0]:
             size = 2 * len(paths) * square.values.nbytes
@@ -118,7 +163,9 @@ def _check_not_names(tables: Sequence[Table], path: Path) -> None:
 
 
 def _without_joined(tables: list[Table]) -> tuple[list[Table], Origin]:
-    if not (joined := joined_runs(parse(tuple(own.subject for own in tables)))):
+    runs = joined_runs(parse(tuple(table.subject for table in tables)))
+    joined = [at for at in runs if may_join(tables[at], [tables[run] for run in runs[at]])]
+    if not joined:
         return tables, Origin()
     who = tuple(tables[at].subject for at in joined)
     warn(

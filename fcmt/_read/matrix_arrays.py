@@ -29,8 +29,8 @@ class Arrays(NamedTuple):
     subjects: list[str] | None = None
 
 
-def read_one(path: Path, keys: Roles, megabytes: float) -> Arrays:
-    found = _arrays(path, keys, 2, megabytes)
+def read_one(path: Path, keys: Roles, megabytes: float, fisher: bool) -> Arrays:
+    found = _arrays(path, keys, 2, megabytes, fisher)
     if found.values.ndim != 2 or len(set(found.values.shape)) > 1:
         raise ValueError(
             f"{path} has shape {found.values.shape}, but each of several files must hold one "
@@ -39,9 +39,9 @@ def read_one(path: Path, keys: Roles, megabytes: float) -> Arrays:
     return _counted(found, path)
 
 
-def read_stack(path: Path, keys: Roles, megabytes: float) -> Arrays:
+def read_stack(path: Path, keys: Roles, megabytes: float, fisher: bool) -> Arrays:
     """Return the matrices with the subjects first, wherever the file has them."""
-    found = _arrays(path, keys, 3, megabytes)
+    found = _arrays(path, keys, 3, megabytes, fisher)
     values = found.values[..., 0] if found.values.shape[3:] == (1,) else found.values
     shape = values.shape
     if len(shape) == 2 and shape[0] == shape[1]:
@@ -93,10 +93,12 @@ def _counted(found: Arrays, path: Path) -> Arrays:
     return found
 
 
-def _arrays(path: Path, keys: Roles, axes: int, megabytes: float) -> Arrays:
+def _arrays(path: Path, keys: Roles, axes: int, megabytes: float, fisher: bool) -> Arrays:
     if path.suffix.lower() == ".npy":
         return Arrays(open_npy(path) if axes == 3 else np.array(open_npy(path)))
     with open_arrays(path, megabytes) as entries:
+        if {"Z", "names", "names2"} <= entries.keys() and not any(keys.values()):
+            return _of_conn(entries, path, fisher)
 
         def key_of(role: str) -> str | None:
             given = keys[role]
@@ -128,6 +130,23 @@ def _arrays(path: Path, keys: Roles, axes: int, megabytes: float) -> Arrays:
                 FcmtWarning,
             )
     return found
+
+
+def _of_conn(entries: Mapping[str, Entry], path: Path, fisher: bool) -> Arrays:
+    """CONN's resultsROI has Fisher's z of each source with each target, and the subjects last.
+
+    The targets include the sources, and other regions and tissues too.
+    """
+    z = real_array(entries["Z"].load(), f"'Z' in {path}")
+    sources, targets = (labels(entries[key].load()) for key in ("names", "names2"))
+    if z.shape[:2] != (len(sources), len(targets)) or not {*sources} <= {*targets}:
+        raise ValueError(
+            f"{path} does not have every source among its targets, so it holds no square "
+            f"matrices. Save those of the regions to test, and name them with {spell('value')}."
+        )
+    z = z[:, list(map(targets.index, sources))]
+    z = np.moveaxis(z, 2, 0) if z.ndim == 3 else z
+    return Arrays(np.tanh(z) if fisher else z, sources)
 
 
 def _only_key(entries: Mapping[str, Entry], axes: int, path: Path) -> str:

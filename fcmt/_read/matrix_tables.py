@@ -11,12 +11,11 @@ from .._base.aliases import Floats
 from .._base.checks import listing
 from .._base.labels import fold, tidy
 from .._base.spelling import spell
-from . import text as _text
 from .bulk import Packed
 from .cells import Cells, is_numeric, measurements
 from .forms import INDEX_NAMES
+from .headers import Line, has_text, is_comment, is_title, lines_of, names_in_comment
 from .limits import TextOptions
-from .subject_tables import delimiter_of, has_text, is_comment
 
 
 class Square(NamedTuple):
@@ -27,14 +26,8 @@ class Square(NamedTuple):
     columns: Sequence[str] | None = None
 
 
-class _Line(NamedTuple):
-    number: int
-    cells: list[str]
-
-
 def read_square(text: str, path: Path, header: bool | None, options: TextOptions) -> Square:
-    delimiter = delimiter_of(text, path, options)
-    every = [_Line(*own) for own in _text.all_rows(text, delimiter, path)]
+    delimiter, every = lines_of(text, path, options)
     # A line of bare delimiters may be a variable without entries, so only empty ones go.
     every = [own for own in every if len(own.cells) > 1 or any(own.cells)]
     lines = _without_titles([own for own in every if not is_comment(own.cells)], options)
@@ -48,30 +41,27 @@ def read_square(text: str, path: Path, header: bool | None, options: TextOptions
     if columns is None:
         rows, body = _bare(body, path, options)
         if rows is None and header is None:
-            columns = _in_comment(text.split("\n")[: body[0].number - 1], len(body))
+            columns = names_in_comment(text, body[0], len(body))
     else:
         rows, columns, body = _headed(columns, body, path, options)
     return Square(_numbers(body, path, delimiter, options), *_agreed(rows, columns, path))
 
 
-def _without_titles(lines: list[_Line], options: TextOptions) -> list[_Line]:
-    filled = [own for own in lines if any(own.cells)]
-    for own, below in pairwise(filled):
-        used, width = [cell for cell in own.cells if cell], len(filled[-1].cells)
-        if len(used) >= max(width - 1, 2) or not _has_words(used, options):
-            break
-        if 2 * sum(map(is_numeric, used)) >= len(used):
+def _without_titles(lines: list[Line], options: TextOptions) -> list[Line]:
+    filled = [line for line in lines if any(line.cells)]
+    for line, below in pairwise(filled):
+        cells, width = line.cells, len(filled[-1].cells)
+        heads_columns = sum(map(bool, cells)) >= max(width - 1, 2)
+        if heads_columns or not (is_title(cells, width, options) and _has_words(cells, options)):
             break
         named = _has_words(below.cells[:1], options) and not _has_words(below.cells[1:], options)
-        if named and len(own.cells) == width and not _has_words(own.cells[1:], options):
+        if named and len(cells) == width and not _has_words(cells[1:], options):
             break  # a variable without entries, like the first of a lower triangle
-        if len(own.cells) == width and len(used) > max(width / 2, 1):
-            break  # a header that lacks some names
-        lines = lines[lines.index(own) + 1 :]
+        lines = lines[lines.index(line) + 1 :]
     return lines
 
 
-def _begins_with_names(lines: Sequence[_Line], options: TextOptions) -> bool:
+def _begins_with_names(lines: Sequence[Line], options: TextOptions) -> bool:
     """Numbers are names only where they cannot be entries."""
     first, *rest = (own.cells for own in lines if any(own.cells))
     words = [cell for cell in first[1:] if _has_words([cell], options)]
@@ -109,7 +99,7 @@ def _count(labels: Sequence[str]) -> bool:
     return any(all(own == str(at) for at, own in enumerate(labels, start)) for start in (0, 1))
 
 
-def _check_widths(body: Sequence[_Line], path: Path) -> None:
+def _check_widths(body: Sequence[Line], path: Path) -> None:
     widths = [len(own.cells) for own in body if any(own.cells)]
     usual = max(set(widths), key=widths.count, default=0)
     for number, cells in body:
@@ -121,8 +111,8 @@ def _check_widths(body: Sequence[_Line], path: Path) -> None:
 
 
 def _headed(
-    header: list[str], body: list[_Line], path: Path, options: TextOptions
-) -> tuple[list[str] | None, list[str], list[_Line]]:
+    header: list[str], body: list[Line], path: Path, options: TextOptions
+) -> tuple[list[str] | None, list[str], list[Line]]:
     filled = [own for own in body if any(own.cells)]
     if not filled:
         raise ValueError(f"{path} holds no matrix. Leave it out, with a pattern.")
@@ -145,31 +135,31 @@ def _headed(
             kept.sort(key=named[0].__ne__)
     if kept != list(range(width)):
         header = [header[at] for at in kept]
-        body = [_Line(n, [own[at] for at in kept] if any(own) else own) for n, own in body]
+        body = [Line(n, [own[at] for at in kept] if any(own) else own) for n, own in body]
     beside = not header[0] or all(_has_words(own.cells[:1], options) for own in body if any(own[1]))
     size = len(header) - (beside or len(header) == len(filled) + 1 == len(body) + 1)
     body = _fitted(body, size, len(header), path)
     if size == len(header):
         return None, header, body
-    return [own.cells[0] for own in body], header[1:], [_Line(n, own[1:]) for n, own in body]
+    return [own.cells[0] for own in body], header[1:], [Line(n, own[1:]) for n, own in body]
 
 
 def _bare(
-    body: list[_Line], path: Path, options: TextOptions
-) -> tuple[list[str] | None, list[_Line]]:
+    body: list[Line], path: Path, options: TextOptions
+) -> tuple[list[str] | None, list[Line]]:
     filled = [own for own in body if any(own.cells)]
     first, rows = [own.cells[0] for own in filled], None
     numbered = len(filled[0].cells) == len(body) + 1 and any(own.cells[-1] for own in filled)
     named = all(first) and 2 * sum(_has_words([own], options) for own in first) > len(first)
     if named or (numbered and _count(first)):
-        rows, body = first, [_Line(number, cells[1:]) for number, cells in filled]
+        rows, body = first, [Line(number, cells[1:]) for number, cells in filled]
     width = len(filled[0].cells) - (rows is not None)
     if width == len(body) + 1 and not any(own.cells[-1] for own in body):
         width -= 1  # every row ends with a delimiter
     return rows, _fitted(body, width, width, path)
 
 
-def _fitted(body: list[_Line], size: int, width: int, path: Path) -> list[_Line]:
+def _fitted(body: list[Line], size: int, width: int, path: Path) -> list[Line]:
     """Return `size` rows. Empty ones count, unless the matrix is square without them all."""
     filled = [own for own in body if any(own.cells)]
     if size not in (len(body), len(filled)) or size < 2:
@@ -179,16 +169,7 @@ def _fitted(body: list[_Line], size: int, width: int, path: Path) -> list[_Line]
             f"{spell('matrices', True)}."
         )
     rows = filled if len(filled) == size else body
-    return [_Line(number, cells[:width] if any(cells) else [""] * width) for number, cells in rows]
-
-
-def _in_comment(above: Sequence[str], size: int) -> list[str] | None:
-    """Return the names in a header of numpy.savetxt, whose delimiter need not be the numbers'."""
-    line = next((own for own in reversed(above) if own.strip()), "")
-    for delimiter in ("\t", ",", ";", "|", " ") if line.startswith("#") else ():
-        if len(names := [*filter(None, _text.split_line(line.lstrip("# "), delimiter))]) == size:
-            return names
-    return None
+    return [Line(number, cells[:width] if any(cells) else [""] * width) for number, cells in rows]
 
 
 def _agreed(
@@ -220,7 +201,7 @@ def _agreed(
     )
 
 
-def _numbers(body: Sequence[_Line], path: Path, delimiter: str, options: TextOptions) -> Floats:
+def _numbers(body: Sequence[Line], path: Path, delimiter: str, options: TextOptions) -> Floats:
     size, cells = len(body), list(chain.from_iterable(own.cells for own in body))
     # Fisher's z of a variable with itself. Which entry that is, only the names can say.
     infinite = [at for at, cell in enumerate(cells) if cell[-1:] in "fFyY" and _is_infinite(cell)]

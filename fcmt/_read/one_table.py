@@ -28,9 +28,13 @@ class _Columns:
     ):
         self.header: Header = find_header(text, path, roles, options)
         self.names, self.keys = self.header.names, self.header.keys
-        self.called = {at: forms.named(roles)[role] for role, at in self.keys.items()}
+        self.called = {at: roles.get(role) or role for role, at in self.keys.items()}
+        if forms.STEP in self.keys:
+            self.called |= {
+                self.keys[role]: self.names[self.keys[role]] for role in ("time", forms.STEP)
+            }
         self.form = forms.form_of([*map(tidy, self.names)], self.keys, ignore, str(path))
-        self._coders = {role: Coder() for role in self.keys if role not in ("time", "value")}
+        self._coders = {role: Coder() for role in self.keys if role in ("subject", "variable")}
         numeric = [at for role, at in self.keys.items() if role not in self._coders]
         self.packed = {at: Packed() for at in (*numeric, *self.form.spread)}
         coded = [(self.keys[role], coder) for role, coder in self._coders.items()]
@@ -95,6 +99,9 @@ def read_table(
     timed = table.take(*[keys["time"]] if "time" in keys else [])
     times, values = _cells.parse(timed, table.take(*kept), table.header.delimiter, options)
     del timed
+    if forms.STEP in keys:
+        steps = _cells.measurements(table.take(keys[forms.STEP]), table.header.delimiter, options)
+        times = forms.with_steps(times, steps, str(path))
     subjects, variables = table.labels("subject"), None
     others: list[Floats | Ints] = [times] if "time" in keys else []
     if "variable" in keys:

@@ -16,7 +16,7 @@ from .bulk import Coder, Packed
 from .forms import Roles
 from .limits import TextOptions
 from .parquet import is_parquet, read_frame
-from .text_columns import cut, find_header, find_names
+from .text_columns import Header, cut, find_header, find_names
 from .workbooks import is_workbook, sheets_as_text
 
 
@@ -42,7 +42,13 @@ def read_about(
         sheets = texts.values() or [_text.read_text(path, options)]
         headers = {own: find_names(own, path, wanted, options) for own in sheets}
         text, header = max(headers.items(), key=lambda own: own[1].likeness(wanted))
-    chosen = choose(header.names)
+    return columns_of(text, header, choose(header.names), options)
+
+
+def columns_of(
+    text: str, header: Header, chosen: Mapping[str, bool], options: TextOptions
+) -> Frame:
+    """Return the `chosen` columns below a header, each of which says whether it stays text."""
     coders = [(header.names.index(name), Coder()) for name in chosen]
     lines = cut(text, header, coders, options)
 
@@ -54,7 +60,7 @@ def read_about(
             return Coded(column.codes, [None if x in options.missing else tidy(x) for x in cells])
 
         def where(code: int) -> str:
-            return f"{path}, line {lines[column.first_row(code)]}, column {name!r}"
+            return f"{header.path}, line {lines[column.first_row(code)]}, column {name!r}"
 
         cells = [cell[:-1] if cell == OLDEST else cell for cell in cells]
         return _cells.measurements(_cells.Cells(Packed(cells), where), header.delimiter, options)[

@@ -84,9 +84,10 @@ def read_sheets(
 
 def _stacked(tables: list[Table], shape: Shape, pad: bool) -> Curves | Observations:
     for whole, runs in joined_runs(parse(tuple(own.subject for own in tables))).items():
-        if len(tables[whole].values) == sum(len(tables[at].values) for at in runs):
+        as_long = len(tables[whole].values) == sum(len(tables[at].values) for at in runs)
+        if as_long and may_join(tables[whole], [tables[at] for at in runs]):
             tables[whole] = tables[whole]._replace(unwanted="they only join runs that are read too")
-    _warn_of_copies(tables)
+    _warn_of_copies([table for table in tables if not table.unwanted])
     _warn_of_unused_times(tables)
     hint = f"If each file is variable × time, pass {spell('layout', 'npt')}."
     padded = either(", after fcmt.read(path, pad=True)", "")
@@ -96,6 +97,11 @@ def _stacked(tables: list[Table], shape: Shape, pad: bool) -> Curves | Observati
         f"{spell('lags')}{padded}."
     )
     return stack(tables, hint, None if pad else unequal, shape.transposed is None)
+
+
+def may_join(whole: Table, runs: Sequence[Table]) -> bool:
+    """Beside a single run, a file without a run's label may as well be another scan."""
+    return len(runs) > 1 or np.array_equal(whole.values, runs[0].values, equal_nan=True)
 
 
 def subject_labels(paths: Sequence[Path]) -> list[str]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.checks import listing
 from .._base.labels import fold, tidy
 from .._base.spelling import spell
 from .._run.progress import Progress
@@ -19,11 +20,21 @@ from . import forms
 from . import text as _text
 from .bulk import Packed
 from .cells import Cells, is_missing, is_numeric
+from .headers import (
+    Line,
+    has_text,
+    is_comment,
+    is_subheading,
+    is_title,
+    lines_of,
+    names_in_comment,
+    with_subheadings,
+)
 from .limits import TextOptions
 from .stack import Table
 
 _AFNI_VOLUME = "sub-brick"  # 3dROIstats fills this column with "0[?]", or with bare numbers
-_SAMPLED_CELLS = 16  # of a line, to judge a delimiter by
+_MOST_SUBHEADINGS = 3
 
 
 class Shape(NamedTuple):
@@ -66,6 +77,8 @@ class _Sheet(NamedTuple):
     """Why the line above the rectangle may be a header that does not fit it."""
     blank: int | None
     """The first line within the rectangle that has delimiters and nothing else."""
+    subheadings: list[Line]
+    """Those between the header and the numbers, such as units."""
 
 
 def counted(
@@ -87,7 +100,7 @@ def read_tables(
 ) -> list[Table]:
     """`sheets` has each subject's text, if all are in one workbook."""
     tables, numbered, blanks, remarks = [], [], [], Remarks()
-    quiet = replace(options, progress=False)
+    quiet, subheadings = replace(options, progress=False), dict[Path, list[Line]]()
     for path, subject in counted(paths, subjects, options):
         sheet = _sheet(
             sheets[subject] if sheets else _text.read_text(path, quiet), path, shape, quiet
@@ -99,6 +112,17 @@ def read_tables(
             numbered.append(_numbers_as_names(sheet))
         tables.append(_table(sheet, subject, header, shape, options, remarks))
         blanks.append(sheet.blank)
+        subheadings[path] = sheet.subheadings
+
+    # Words in only some subjects' files are rather a measurement that failed.
+    fewest = min(map(len, subheadings.values()))
+    for path, lines in subheadings.items():
+        if len(lines) > fewest:
+            raise ValueError(
+                f"{path}, line {lines[-1].number} has {listing(lines[-1].cells, 3)} where other "
+                f"files have numbers. Remove it if these are units, or list them in "
+                f"{spell('missing')} if they mark missing values."
+            )
 
     # Atlases name regions by numbers. Such a header shows by being the same for every subject.
     usual, count = max(Counter(numbered).items(), key=lambda item: item[1], default=(None, 0))
@@ -125,10 +149,9 @@ def read_tables(
 
 
 def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
-    delimiter = delimiter_of(text, path, options)
-    every = _text.all_rows(text, delimiter, path)
-    filled = [(line, row) for line, row in every if any(row)]
-    rows = [(line, row) for line, row in filled if not is_comment(row)]
+    delimiter, every = lines_of(text, path, options)
+    filled = [line for line in every if any(line.cells)]
+    rows = [line for line in filled if not is_comment(line.cells)]
     if not rows:
         raise ValueError(f"{path} has no rows of data.")
     lengths = Counter(len(row) for _, row in reversed(rows))
@@ -137,26 +160,34 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
         width -= 1  # every row ends with a delimiter
 
     start = next(
-        (at for at, (_, row) in enumerate(rows) if not _is_title(row, width, options)), len(rows)
+        (at for at, (_, row) in enumerate(rows) if not is_title(row, width, options)), len(rows)
     )
-    above = [(line, row) for line, row in filled if start < len(rows) and line < rows[start][0]]
+    above = [line for line in filled if start < len(rows) and line.number < rows[start].number]
     rows, doubt = rows[start:], None
     if len(rows) < 2:
         raise ValueError(f"{path} holds no table of numbers. Leave it out, with a pattern.")
     if above and not shape.transposed and not has_text(rows[0][1], options):
         line, row = above[-1]
-        names = [cell for cell in (row[0].lstrip("# "), *row[1:]) if cell]
+        names = names_in_comment(text, rows[0], width) or [
+            cell for cell in (row[0].lstrip("# "), *row[1:]) if cell
+        ]
         numbered = [row[0] for _, row in rows] == [str(at + 1) for at in range(len(rows))]
         if shape.header is not False and len(names) == width:  # as numpy.savetxt writes it
-            rows.insert(0, (line, names))
+            rows.insert(0, Line(line, names))
         elif shape.header is not False and len(names) == width - 1 and numbered:  # as R does
-            rows.insert(0, (line, ["", *names]))
+            rows.insert(0, Line(line, ["", *names]))
         elif len(names) > max(width / 2, 1) and not is_comment(row):
             doubt = (
                 f"{path}, line {line} has {len(names)} cells above {width} columns. If it is a "
                 "header, give each column one name; if it is a title, pass "
                 f"{spell('header', False)}."
             )
+    subheadings: list[Line] = []
+    if shape.header is not False and not shape.transposed:
+        spans = above and len(above[-1][1]) == width > len(set(rows[0][1][:width]))
+        rows, subheadings = _without_subheadings(
+            [*above[-1:], *rows] if spans else rows, width, options
+        )
     for line, row in rows:
         if len(row) < width or any(row[width:]):
             raise ValueError(
@@ -170,43 +201,20 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
     if shape.transposed:
         cells = [list(column) for column in zip(*cells, strict=True)]
         places = [f"cell {at + 1} of the row" for at in range(width)]
-    return _Sheet(path, delimiter, cells, places, doubt, blank)
+    return _Sheet(path, delimiter, cells, places, doubt, blank, subheadings)
 
 
-def delimiter_of(text: str, path: Path, options: TextOptions) -> str:
-    """Return the delimiter that cuts a typical line into the largest share of numbers."""
-    lines = [line for line in text.split("\n") if re.search(r"\d", line)]
-    sample = lines[:: -max(len(lines) // 7, 1)] or [""]
-
-    def share(line: str, delimiter: str) -> float:
-        cells = _text.split_line(line, delimiter)[:_SAMPLED_CELLS]
-        filled = [cell for cell in cells if not is_missing(cell, options)]
-        return sum(map(is_numeric, filled)) / max(len(filled), 1) if len(cells) > 1 else 0
-
-    def typical(delimiter: str) -> float:
-        return sorted(share(line, delimiter) for line in sample)[len(sample) // 2]
-
-    candidates = _text.delimiters(text, path, options)
-    used = [own for own in candidates if own in text or (own == " " and "\t" in text)]
-    return max(used, key=typical) if len(used) > 1 else (used or candidates)[0]
-
-
-def is_comment(row: Sequence[str]) -> bool:
-    """Tell a comment from a header such as #1, #2, and from a row that begins with #N/A."""
-    if not re.match(r"#(?!\d|N/?A)", row[0]):
-        return False
-    return not row[0][1:2].strip() or sum(map(is_numeric, row)) < len(row) / 2
-
-
-def has_text(row: Sequence[str], options: TextOptions) -> bool:
-    return not all(is_numeric(cell) or is_missing(cell, options) for cell in row)
-
-
-def _is_title(row: Sequence[str], width: int, options: TextOptions) -> bool:
-    """Say whether `row` is text that does not fill the table's width. Numbers are never skipped."""
-    used = [cell for cell in row if cell]
-    narrow = len(row) < width or any(row[width:]) or len(used) < min(width - 1, max(width / 2, 2))
-    return narrow and has_text(row, options) and sum(map(is_numeric, used)) <= len(used) / 2
+def _without_subheadings(
+    rows: list[Line], width: int, options: TextOptions
+) -> tuple[list[Line], list[Line]]:
+    """Return the table under one line of names, and the lines that were below that."""
+    (number, names), first = rows[0], 1
+    numbers = rows[min(_MOST_SUBHEADINGS + 1, len(rows) - 1)].cells
+    while has_text(names, options) and is_subheading(rows[first].cells, numbers, options):
+        if min(len(names), len(rows[first].cells)) >= width:
+            names = [*with_subheadings(names[:width], rows[first].cells[:width]), *names[width:]]
+        first += 1
+    return [Line(number, names), *rows[first:]], rows[1:first]
 
 
 def _numbers_as_names(sheet: _Sheet) -> frozenset[str] | None:

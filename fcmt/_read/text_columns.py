@@ -14,6 +14,7 @@ from .._run.progress import Progress
 from . import text as _text
 from .bulk import Coder, Packed, holds, plain_columns, spellings
 from .forms import Roles, keys_of, long_form, named, wide_form
+from .headers import is_subheading
 from .limits import TextOptions
 
 _HEADER_WITHIN = 200  # lines
@@ -76,6 +77,8 @@ def _candidates(
 ) -> Iterator[tuple[str, Header | None]]:
     """Yield the first lines, and those that hold the `word` as headers under each delimiter."""
     for at, line in enumerate(islice(re.finditer(".*\n?", text), _HEADER_WITHIN - 1), 1):
+        if line.start() > _STRETCH:  # no titles are so long
+            return
         for own in _text.delimiters(text, path, options) if word in fold(line[0]) else [""]:
             cells = _text.split_line(line[0].removeprefix("#"), own) if own else []
             header = Header(path, own, at, line.end(), cells, {"subject": 0})
@@ -91,6 +94,7 @@ def cut(
     text: str, header: Header, columns: Sequence[tuple[int, Coder | Packed]], options: TextOptions
 ) -> Ints:
     """Add to each of `columns` the cells at its position, and return the line of each row."""
+    header = _below_units(text, header, options)
     body, lines = _Body(text, header, [at for at, own in columns if isinstance(own, Coder)]), []
     with Progress(options.progress).bar("Reading", len(text) - header.end) as advance:
         while (start := body.position) < len(text):
@@ -102,6 +106,20 @@ def cut(
     if not body.count:
         raise ValueError(f"{header.path} has a header, but no rows of data.")
     return np.concatenate(lines)
+
+
+def _below_units(text: str, header: Header, options: TextOptions) -> Header:
+    """Return the header as if it ended after any rows of units, which are for no subject."""
+    rows = _text.Rows(text, header.delimiter, header.path, header.line + 1, header.end)
+    ends = [(cells, rows.line - 1, rows.position) for _, cells in islice(rows, 2)]
+    if len(ends) < 2 or len(ends[0][0]) != len(ends[1][0]) or len(ends[0][0]) < len(header.names):
+        return header
+    (row, line, end), below, subject = ends[0], ends[1][0], header.keys["subject"]
+    # In a table about subjects, any label may have only words.
+    nobody = row[subject] != below[subject] if header.numeric else not row[subject]
+    if nobody and is_subheading(row, below, options) and not _is_data(row, header.numeric):
+        return header._replace(line=line, end=end)
+    return header
 
 
 class _Body:

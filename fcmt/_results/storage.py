@@ -6,7 +6,6 @@ a network, and 3 with tests of sets.
 """
 
 import json
-import math
 import os
 import zipfile
 from collections.abc import Mapping
@@ -14,8 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._base.archive import array_in, decode, encode, write_archive
 from .._base.checks import check_alpha, check_count, check_names, check_option
 from .._base.files import NETWORK_HEADER, replacing
 from .._data.variables import Modules
@@ -74,19 +73,12 @@ def write(network: "Network", file: BinaryIO, sets: SavedSets | None = None) -> 
         "alpha": float(network.alpha),
         "correction": network.correction,
         "pvalue_threshold": float(network.pvalue_threshold),
-        "settings": {key: _encode(value, key, arrays) for key, value in network.settings.items()},
+        "settings": {key: encode(value, key, arrays) for key, value in network.settings.items()},
     }
     if sets is not None:
         own = sets.modules._asdict() | sets.tests._asdict() | {"singles": sets.singles}
-        header["sets"] = {key: _encode(value, f"sets.{key}", arrays) for key, value in own.items()}
-    # ZipInfo's default date is fixed, so the same network always gives the same bytes.
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(
-            zipfile.ZipInfo(NETWORK_HEADER), json.dumps(header, indent=1, allow_nan=False)
-        )
-        for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+        header["sets"] = {key: encode(value, f"sets.{key}", arrays) for key, value in own.items()}
+    write_archive(file, NETWORK_HEADER, header, arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
@@ -120,9 +112,9 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
     check_count("version", header["version"])
     check_option("correction", header["correction"], CORRECTIONS)
     names = check_names(header["names"], len(header["names"]))
-    columns = [_array(archive, f"pairs/{column}.npy") for column in _COLUMNS]
+    columns = [array_in(archive, f"pairs/{column}.npy") for column in _COLUMNS]
     extra = {
-        str(name): _array(archive, f"pairs/extra/{at}.npy")
+        str(name): array_in(archive, f"pairs/extra/{at}.npy")
         for at, name in enumerate(header["extra"] if header["version"] > 1 else ())
     }
     pairs, columns = Pairs._make([*columns, extra or None]), [*columns, *extra.values()]
@@ -139,14 +131,14 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
         check_count("n_tests", header["n_tests"], len(pairs.j)),
         check_alpha(header["alpha"]),
         header["correction"],
-        {key: _decode(value, archive) for key, value in header["settings"].items()},
+        {key: decode(value, archive) for key, value in header["settings"].items()},
         float(header["pvalue_threshold"]),
         _sets(header["sets"], archive, len(names)) if header["version"] > 2 else None,
     )
 
 
 def _sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedSets:
-    own = {key: _decode(value, archive) for key, value in header.items()}
+    own = {key: decode(value, archive) for key, value in header.items()}
     modules = Modules(tuple(map(str, own["labels"])), own["member"])
     sets = TestedSets(**{key: own[key] for key in TestedSets._fields if key in own})
     shapes = {sets.column(name).shape for name in TestedSets._fields}
@@ -155,35 +147,3 @@ def _sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedS
     if np.any(sets.log_p > 0) or own["singles"] > 0:
         raise ValueError("a p-value is out of range")
     return SavedSets(modules, sets, float(own["singles"]))
-
-
-def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    with archive.open(name) as member:
-        array = np.lib.format.read_array(member, allow_pickle=False)
-        if member.read(1):  # the checksum is only verified at the end of a member
-            raise ValueError(f"{name} is longer than its header says")
-    return array
-
-
-def _encode(value: Any, key: str, arrays: dict[str, NDArray[Any]]) -> Any:
-    """Return `value` in strict JSON, moving its arrays to `arrays`."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"float": repr(value)}
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, tuple | list):
-        return [_encode(item, f"{key}.{at}", arrays) for at, item in enumerate(value)]
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        arrays[name := f"settings/{key}.npy"] = value
-        return {"array": name}
-    raise TypeError(f"The setting {key!r} is a {type(value).__name__}, which cannot be saved.")
-
-
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
-    if isinstance(value, list):
-        return tuple(_decode(item, archive) for item in value)
-    if isinstance(value, dict):
-        return float(value["float"]) if "float" in value else _array(archive, value["array"])
-    return value

@@ -1,6 +1,7 @@
 """One command takes public data sets as they are laid out."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -240,3 +241,32 @@ def test_sets_beside_tables_and_a_workbook_with_notes(run):
         assert_allclose(
             run(f"difference eeg --by {by} --subjects")[0].pvalue, expected.pvalue, 1e-4
         )
+
+
+def test_a_site_that_is_there_twice_is_named(run):
+    adhd200()
+    shutil.copytree("adhd/KKI", "adhd/KKI (1)")
+    error = run(f"difference adhd {ADJUSTED} {QUIET}", 1)
+    assert "'KKI (1)/1018959'" in error
+    assert "have one ID: if a folder is there twice, remove one" in error
+
+
+def test_merged_levels_can_be_named(run):
+    adhd200()
+    command = f"difference adhd --by DX --subjects {QUIET} --levels"
+    net, out, _ = run(f"{command} control=0,ADHD=1+3")
+    assert_same_tests(net, run(f"{command} 0,1+3")[0])
+    assert "Change: ADHD minus control" in out
+    assert "Give each its own" in run(f"{command} x=0,x=1", 1)
+
+
+@pytest.mark.parametrize("matrices", [False, True])
+def test_a_joined_file_beside_a_single_run(matrices, tmp_path):
+    rng = np.random.default_rng(0)
+    for i in range(6):
+        series = scan(rng, 30, 0)
+        # The last person's file without a run is another scan.
+        for run, table in (("_run-1", series), ("", scan(rng, 30, 0) if i == 5 else series)):
+            write(tmp_path / f"sub-{i}_task-rest{run}.tsv", table.corr() if matrices else table)
+    with pytest.warns(fcmt.DroppedSubjectsWarning, match="Left out 5 of 12 rows"):
+        assert fcmt.read(tmp_path, matrices=matrices).n_subjects == 7

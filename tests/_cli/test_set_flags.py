@@ -98,7 +98,7 @@ def test_flags_for_curves_are_refused_with_matrices(run, flag):
         ("covariance in.npz --no-fisher", 1, "--no-fisher is for ready matrices"),
         ("covariance in.npz --fisher", 1, "--fisher is for ready matrices"),
         ("covariance in.npz --overall", 2, "--overall"),
-        ("graphical in.npz --seeds a", 2, "--seeds"),
+        ("graphical in.npz --seeds a", 1, "pass --lags 0"),
         ("covariance in.npz --seeds a,z", 1, "--seeds names 'z'"),
         ("covariance in.npz --seeds=", 1, "--seeds names ''"),
         (f"{DIFFERENCE} --seed 3", 2, "not short for --seeds"),
