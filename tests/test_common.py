@@ -363,3 +363,16 @@ def test_a_type_checker_knows_every_documented_attribute(name):
     declared = {key for own in kind.__mro__ for key in inspect.get_annotations(own)}
     assert documented
     assert documented <= declared | set(dir(kind))
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in fcmt.__all__ if inspect.isfunction(getattr(fcmt, name))]
+)
+def test_help_describes_every_argument_in_public_words(name):
+    call = getattr(fcmt, name)
+    signature = inspect.signature(call)
+    section = inspect.getdoc(call).partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    heads = [line.partition(" : ")[0] for line in section.split("\n") if line[0] != " "]
+    assert sorted(", ".join(heads).split(", ")) == sorted(signature.parameters)
+    assert not re.search(r"As in `|Likewise", section)
+    assert not re.search(r"[. ]_\w", str(signature))

@@ -1,11 +1,13 @@
 """Each person's own connectivity matrix."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Column, Data, Executor, Integer, Table
+from .._base.choices import NanPolicy, Standardize, WantedResponse
 from .._base.options import Options
 from .._base.spelling import spell
 from .._data.connectomes import Connectomes
@@ -13,8 +15,11 @@ from .._estimates.connectomes import own_matrices
 from .._intake.route import Purpose, take_in
 from .._intake.source import Source
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def connectomes(
     data: Data,
     *,
@@ -23,11 +28,11 @@ def connectomes(
     levels: Iterable[object] | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    nan_policy: choices.NanPolicy = "raise",
+    nan_policy: NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -39,22 +44,31 @@ def connectomes(
 
     Parameters
     ----------
-    data : as in `covariance_network`
     conditional : bool
         Partial correlations, as `graphical_network` and ``conditional=True`` test them.
-    by, levels
-        As in `difference_network`. Give them if the matrices are to be compared: each level's own
-        response is then taken off, and a person has a matrix for each condition or visit.
-    response
-        As in `covariance_network`. Given an earlier result's `courses`, or "none", a person's
-        matrix depends on no one else, and one person is enough. Partial correlations always
-        depend on the others.
-    covariates, subjects, standardize, band, measure, nan_policy
-        As in `covariance_network`. Covariates adjust the response that is taken off the curves,
-        and not the correlations. One person's runs are averaged on Fisher's scale, or with a
-        `band` pooled.
-    grid, names, layout, workers, executor, progress
-        Likewise.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    by, levels : optional
+        The groups, conditions or trait by which the matrices are to be compared, and the levels to
+        keep, in the forms that `difference_network` takes. Each level's own response is then taken
+        off, and a person has a matrix for each condition or visit.
+    response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
+        What is locked to time and must come off the curves first: nothing, the time courses that
+        subjects share, or the mean of each person's own trials. "auto" finds out. Given an earlier
+        result's `courses`, or "none", a person's matrix depends on no one else, and one person is
+        enough. Partial correlations always depend on the others.
+    covariates : DataFrame, mapping of columns or array, optional
+        What the response that is taken off may depend on. The correlations are not adjusted.
+    subjects : sequence or True, optional
+        A label for each row of the data; True takes the people in the data's own. One person's runs
+        are averaged on Fisher's scale, or with a `band` pooled.
+    band : (low, high), optional
+        Keep only these frequencies, in cycles per unit of the grid: hertz, if that is in seconds.
+    measure : {"correlation", "imaginary"}
+        "imaginary" is the imaginary part of coherency, which volume conduction cannot make. It is
+        positive if the second variable follows the first.
+    ...
+        The others are as in `covariance_network`.
 
     Returns
     -------

@@ -1,11 +1,22 @@
 """The covariance network."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Seed, Selector, Table
+from .._base.choices import (
+    Correction,
+    Keep,
+    Lags,
+    NanPolicy,
+    Norm,
+    NullName,
+    Standardize,
+    WantedResponse,
+)
 from .._base.options import Options
 from .._inference.questions import Question, ask_all
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
@@ -22,16 +33,16 @@ def covariance_network(
     alpha: float = 0.05,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = None,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = None,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    nan_policy: choices.NanPolicy = "raise",
-    null: choices.NullName | None = None,
-    correction: choices.Correction = "fdr",
-    norm: choices.Norm = "l2",
-    keep: choices.Keep = "all",
+    nan_policy: NanPolicy = "raise",
+    null: NullName | None = None,
+    correction: Correction = "fdr",
+    norm: Norm = "l2",
+    keep: Keep = "all",
     rng: Seed = None,
     draws: Integer | None = None,
     pairs: ChosenPairs | None = None,
@@ -88,7 +99,8 @@ def covariance_network(
         rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture
         exactly; "projected" takes its weights from the leading principal components.
     correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
-        See `select`.
+        How edges are chosen. "fdr" is the paper's rule; "bh", "by" and "bonferroni" are Benjamini
+        and Hochberg's, Benjamini and Yekutieli's, and Bonferroni's. `select` has the details.
     norm : {"l2", "adaptive", "sup"}
         "l2" is the paper's, which a curve's first few components rule. "adaptive" gives the later
         ones weight too, and adds a test at equal times. It finds more, unless only the first
@@ -110,6 +122,7 @@ def covariance_network(
     grid : array_like, optional
         The times of an array, by default even on [0, 1]; or those to smooth `Observations` onto.
     names : sequence of str, optional
+        One distinct name for each variable. The default is the data's own, or "0", "1", ...
     layout : str, optional
         The order of an array's axes, if it is not "npt": subjects, variables, time.
     workers : int

@@ -1,11 +1,23 @@
 """The difference network."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Selector, Table
+from .._base.choices import (
+    Correction,
+    Keep,
+    Lags,
+    NanPolicy,
+    Scale,
+    Standardize,
+    Transform,
+    Variance,
+    WantedResponse,
+)
 from .._base.options import Options
 from .._inference.difference import Difference
 from .._inference.questions import ask_all
@@ -14,28 +26,31 @@ from .._intake.source import Source
 from .._results.network import Network
 from .._results.outcome import conclude, of_difference
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def difference_network(
     data: Data,
     by: Table,
     *,
     levels: Iterable[object] | None = None,
-    transform: choices.Transform | None = None,
+    transform: Transform | None = None,
     alpha: float = 0.05,
-    scale: choices.Scale = "correlation",
+    scale: Scale = "correlation",
     conditional: bool = False,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = "auto",
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    variance: choices.Variance = "auto",
-    nan_policy: choices.NanPolicy = "raise",
-    correction: choices.Correction = "fdr",
-    keep: choices.Keep = "all",
+    variance: Variance = "auto",
+    nan_policy: NanPolicy = "raise",
+    correction: Correction = "fdr",
+    keep: Keep = "all",
     pairs: ChosenPairs | None = None,
     seeds: Selector | None = None,
     grid: ArrayLike | None = None,
@@ -49,8 +64,6 @@ def difference_network(
 
     Parameters
     ----------
-    data, alpha, correction, keep, pairs, seeds, grid, names, layout, workers, executor, progress
-        As in `covariance_network`.
     by : one column or two, in any form that `covariates` takes
         Two groups, several groups (any difference among them), or numbers (a slope). Levels are
         in natural order, or that of a categorical. With `subjects`, conditions or numbers that
@@ -58,7 +71,8 @@ def difference_network(
         both main effects.
     levels : list, optional
         The levels of `by` to compare, the reference first. Rows with another are left out. An
-        entry such as "1+2" merges levels. Of two columns, they are the first's that has them.
+        entry such as "1+2" merges levels, and "ADHD=1+2" names them too. Of two columns, they are
+        the first's that has them.
     transform : {"rank", "log"}, optional
         Replace the numbers in `by` by their ranks, from 0 to 1, or by their natural logarithms.
         Then no few people decide the slope of a skewed trait.
@@ -70,9 +84,22 @@ def difference_network(
         That of tests of one number a person. "separate" is Welch's, from each pair alone.
         "moderated" borrows from the other pairs, which small groups and slopes need for small
         p-values to hold. "auto" keeps Welch's where a pair's design gives it 60 degrees of freedom.
-    covariates, subjects, standardize, lags, response, band, measure, nan_policy
-        As in `covariance_network`. The comparison is given the covariates: they may change the
-        connections as well as the mean curves.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n subjects, or their `Connectomes`. `Observations` are smoothed first.
+    covariates : DataFrame, mapping of columns or array, optional
+        What the comparison is adjusted for, such as site and age: they may change the connections
+        as well as the mean curves. Text, Booleans and categoricals are levels, and numbers are
+        slopes. Rows are matched by subject label where both sides have labels, and otherwise by
+        position. A name such as "ses" stands for a part of the data's labels.
+    subjects : sequence or True, optional
+        A label for each row of the data; True takes the people in the data's own. Rows with one
+        label are one person's runs, conditions or visits.
+    lags : int, "auto" or None
+        What is compared: each person's correlations at up to this many time points' lag, or with
+        None the whole cross-covariance surface. "auto" combines equal times, lags and the surface.
+        ``lags=0`` compares Fisher's z, and is the most powerful if coupling is simultaneous.
+    ...
+        The others are as in `covariance_network`.
 
     Returns
     -------

@@ -1,11 +1,23 @@
 """Whether connections differ at all, and in which systems."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Selector, Table
+from .._base.choices import (
+    Correction,
+    Keep,
+    Lags,
+    NanPolicy,
+    Scale,
+    Standardize,
+    Transform,
+    Variance,
+    WantedResponse,
+)
 from .._base.options import Options
 from .._data.variables import Modules
 from .._inference.difference import Difference
@@ -17,29 +29,32 @@ from .._intake.source import Source
 from .._results.difference_test import DifferenceTest
 from .._results.outcome import conclude, of_difference
 from .._run.scheduler import Scheduler
+from .difference import difference_network
+from .docstrings import described_as_in
 
 
+@described_as_in(difference_network)
 def difference_test(
     data: Data,
     by: Table,
     modules: Column | None = None,
     *,
     levels: Iterable[object] | None = None,
-    transform: choices.Transform | None = None,
+    transform: Transform | None = None,
     alpha: float = 0.05,
-    scale: choices.Scale = "correlation",
+    scale: Scale = "correlation",
     conditional: bool = False,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = "auto",
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    variance: choices.Variance = "auto",
-    nan_policy: choices.NanPolicy = "raise",
-    correction: choices.Correction = "fdr",
-    keep: choices.Keep = "all",
+    variance: Variance = "auto",
+    nan_policy: NanPolicy = "raise",
+    correction: Correction = "fdr",
+    keep: Keep = "all",
     pairs: ChosenPairs | None = None,
     seeds: Selector | None = None,
     grid: ArrayLike | None = None,
@@ -60,8 +75,6 @@ def difference_test(
 
     Parameters
     ----------
-    data, by
-        As in `difference_network`.
     modules : sequence or mapping, optional
         Each variable's module, such as its brain system, in their order or by name. One with None,
         NaN or no entry is in no module. Choose them before seeing these data.
@@ -69,12 +82,11 @@ def difference_test(
         These hold for the modules, for the variables and for the single pairs, each on their own.
     keep : {"all", "edges"}
         Which pairs the result's `network` keeps.
-    pairs, seeds
-        As in `covariance_network`. Every set then holds only its chosen pairs.
-    levels, transform, scale, conditional, covariates, subjects, standardize, lags, response
-        As in `difference_network`.
-    band, measure, variance, nan_policy, grid, names, layout, workers, executor, progress
-        Likewise.
+    pairs, seeds : optional
+        The only pairs to test: a Boolean (p, p) mask, a list of pairs or a table of them; and all
+        pairs of the seed variables. Every set then holds only its chosen pairs.
+    ...
+        The others are as in `difference_network`.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """Fill gaps in a common grid, and leave every other point as it is."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,8 +16,11 @@ from .._data.gaps import FEW_GAPS, ends_as_gaps, filled, gaps_of
 from .._data.observations import Observations
 from .._intake.gridding import gridded
 from .._intake.source import Source, opened
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def fill_gaps(
     data: Data,
     *,
@@ -32,10 +37,15 @@ def fill_gaps(
 
     Parameters
     ----------
-    data, grid, names, layout
-        As in `covariance_network`. NaN marks a gap.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        NaN marks a gap.
+    grid : array_like, optional
+        The times of an array, by default even on [0, 1].
     covariates, subjects : optional
-        Likewise. The mean curve then depends on them.
+        Columns such as site and age, and each row's person, in the forms that `covariance_network`
+        takes. The mean curve then depends on them.
+    ...
+        The others are as in `covariance_network`.
 
     Warns
     -----

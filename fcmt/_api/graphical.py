@@ -1,11 +1,22 @@
 """The graphical network."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import ChosenPairs, Column, Data, Executor, Integer, Selector, Table
+from .._base.choices import (
+    Correction,
+    Lags,
+    Method,
+    NanPolicy,
+    Noise,
+    NullName,
+    Standardize,
+    WantedResponse,
+)
 from .._base.options import Options
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.regressing import regress_and_test
@@ -16,28 +27,31 @@ from .._intake.source import Source
 from .._results.network import Network
 from .._results.outcome import conclude
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 _PURPOSE = Purpose(network=True)
 
 
+@described_as_in(covariance_network)
 def graphical_network(
     data: Data,
     *,
     alpha: float = 0.05,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = None,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = None,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    nan_policy: choices.NanPolicy = "raise",
-    method: choices.Method = "robust",
+    nan_policy: NanPolicy = "raise",
+    method: Method = "robust",
     penalty: float | None = None,
     variance_explained: float | None = None,
-    null: choices.NullName | None = None,
-    noise: choices.Noise = "warn",
-    correction: choices.Correction = "fdr",
+    null: NullName | None = None,
+    noise: Noise = "warn",
+    correction: Correction = "fdr",
     pairs: ChosenPairs | None = None,
     seeds: Selector | None = None,
     grid: ArrayLike | None = None,
@@ -51,17 +65,10 @@ def graphical_network(
 
     Parameters
     ----------
-    data, alpha, correction, grid, names, layout, workers, executor, progress
-        As in `covariance_network`.
-    covariates, subjects, standardize, nan_policy
-        As there too. With trials, one regression serves all people's centred trials. With absent
-        curves, a test uses the subjects who have its two variables and their regressors.
     lags : 0, optional
         Test whether the mean of each person's own partial correlation at equal times is zero. This
         needs no sparsity, only far more time points in all than variables. It takes the place of
         `method` and the three options after it.
-    response, band, pairs, seeds
-        With `lags`, as in `covariance_network`. Chosen pairs are still given all other variables.
     measure : {"correlation"}
         No other has a partial form. Conditioning does not undo the volume conduction of EEG and
         MEG, so for those use `covariance_network` with ``measure="imaginary"``.
@@ -82,6 +89,19 @@ def graphical_network(
         For `Observations` and the result of `smooth`, whose errors are known. Noisy neighbours
         leave some dependence behind. "warn" says if that could explain many edges, "correct"
         tests against it, and "ignore" saves the time of finding out.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    subjects : sequence or True, optional
+        A label for each row of the data; True takes the people in the data's own. Rows with one
+        label are one person's trials, and one regression serves all people's centred trials.
+    nan_policy : {"raise", "omit"}
+        With "omit", a test uses the subjects who have its two variables and their regressors, and a
+        subject who lacks a covariate is left out.
+    pairs, seeds : optional
+        With ``lags=0``, the only pairs to test: a Boolean (p, p) mask, a list of pairs or a table
+        of them; and all pairs of the seed variables. They are still given all other variables.
+    ...
+        The others are as in `covariance_network`.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """The whole report on the data's health, without testing."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,8 +18,11 @@ from .._intake.designing import rows_of
 from .._intake.source import Source, opened
 from .._results.inspection import Inspection
 from .._run.blas import single_threaded_blas
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def inspect(
     data: Data,
     *,
@@ -31,8 +36,12 @@ def inspect(
 
     Parameters
     ----------
-    data, grid, names, layout
-        As in `covariance_network`. Gaps and scans of unequal length are allowed.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        Gaps and scans of unequal length are allowed.
+    grid : array_like, optional
+        The times of an array, by default even on [0, 1].
+    ...
+        The others are as in `covariance_network`.
 
     Examples
     --------

@@ -1,11 +1,12 @@
 """Whether a difference holds in a site that had no part in finding it."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import (
     ChosenPairs,
     Column,
@@ -19,6 +20,17 @@ from .._base.aliases import (
     Table,
 )
 from .._base.checks import listing, read_only
+from .._base.choices import (
+    Correction,
+    Keep,
+    Lags,
+    NanPolicy,
+    Scale,
+    Standardize,
+    Transform,
+    Variance,
+    WantedResponse,
+)
 from .._base.options import Options
 from .._base.spelling import spell
 from .._base.warnings import SmallSampleWarning, warn
@@ -34,9 +46,11 @@ from .._results.difference_test import DifferenceTest
 from .._results.leave_one_out import LeaveOneOut
 from .._results.recorded import comparison_in_words
 from .._run.scheduler import Scheduler
-from .difference_test import compare_sets
+from .difference_test import compare_sets, difference_test
+from .docstrings import described_as_in
 
 
+@described_as_in(difference_test)
 def leave_one_out(
     data: Data,
     by: Table,
@@ -44,21 +58,21 @@ def leave_one_out(
     *,
     modules: Column | None = None,
     levels: Iterable[object] | None = None,
-    transform: choices.Transform | None = None,
+    transform: Transform | None = None,
     alpha: float = 0.05,
-    scale: choices.Scale = "correlation",
+    scale: Scale = "correlation",
     conditional: bool = False,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = 0,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = 0,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    variance: choices.Variance = "auto",
-    nan_policy: choices.NanPolicy = "raise",
-    correction: choices.Correction = "fdr",
-    keep: choices.Keep = "all",
+    variance: Variance = "auto",
+    nan_policy: NanPolicy = "raise",
+    correction: Correction = "fdr",
+    keep: Keep = "all",
     pairs: ChosenPairs | None = None,
     seeds: Selector | None = None,
     grid: ArrayLike | None = None,
@@ -76,9 +90,6 @@ def leave_one_out(
 
     Parameters
     ----------
-    data : as in `difference_network`
-    by : one column or two, as in `difference_network`
-        Its effect needs a direction: two levels, a slope, or an interaction of those.
     groups : a column, in any form that `by` takes
         Each person's site, or other part of the study. It is not adjusted for unless it is among
         the `covariates` too.
@@ -86,12 +97,10 @@ def leave_one_out(
         Only 0 and "correlation": what is compared is each person's correlation at equal times.
     alpha, correction
         These choose the edges. The effect in the group that is left out is sound at any `alpha`.
-    modules, levels, transform, conditional, covariates, subjects, standardize, response, band
-        As in `difference_test`.
-    measure, variance, nan_policy, keep, pairs, seeds, grid, names, layout
-        Likewise.
-    workers, executor, progress
-        Likewise.
+    by : one column or two, in any form that `covariates` takes
+        Its effect needs a direction: two levels, a slope, or an interaction of those.
+    ...
+        The others are as in `difference_test`.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """Open a saved result."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 import os
 from typing import Any
 

@@ -1,11 +1,13 @@
 """Look behind one pair of a difference network."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Column, Data, Integer, Seed, Table
+from .._base.choices import Lags, NanPolicy, Scale, Standardize, Transform, Variance, WantedResponse
 from .._base.options import Options
 from .._data.connectomes import Connectomes
 from .._estimates.levels import by_level
@@ -14,8 +16,11 @@ from .._intake.route import NETWORK, Purpose, take_in
 from .._intake.source import Source, two_variables
 from .._results.pair_difference import PairDifference
 from .._run.scheduler import Scheduler
+from .difference import difference_network
+from .docstrings import described_as_in
 
 
+@described_as_in(difference_network)
 def pair_difference(
     data: Data,
     by: Table,
@@ -23,22 +28,22 @@ def pair_difference(
     k: Integer | str,
     *,
     levels: Iterable[object] | None = None,
-    transform: choices.Transform | None = None,
-    scale: choices.Scale = "correlation",
+    transform: Transform | None = None,
+    scale: Scale = "correlation",
     conditional: bool = False,
-    lags: choices.Lags | None = "auto",
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    lags: Lags | None = "auto",
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    variance: choices.Variance = "auto",
+    variance: Variance = "auto",
     confidence: float = 0.95,
     alpha: float | None = None,
     rng: Seed = None,
     draws: Integer | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    nan_policy: choices.NanPolicy = "raise",
+    standardize: Standardize | None = None,
+    nan_policy: NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -62,11 +67,11 @@ def pair_difference(
     rng, draws : optional
         The seed and the size of that region's bootstrap; by default a fixed seed, and 2,000 draws
         or 50 / alpha.
-    data, by, levels, transform, scale, response, covariates, subjects, standardize
-        As in `difference_network`.
-    conditional, band, measure, variance, nan_policy, grid, names, layout
-        Likewise. A moderated variance borrows from all variables of `data`, and a partial
-        correlation is given all of them.
+    variance : {"auto", "separate", "moderated"}
+        That of the bands. "separate" is Welch's, and "moderated" borrows from all variables of
+        `data`. "auto" keeps Welch's where the design gives it 60 degrees of freedom.
+    ...
+        The others are as in `difference_network`.
 
     Examples
     --------

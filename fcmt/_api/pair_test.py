@@ -1,13 +1,15 @@
 """The test of one pair."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Column, Integer, Seed, Table
+from .._base.choices import Lags, NanPolicy, Norm, NullName, Standardize, WantedResponse
 from .._base.options import Options
 from .._base.spelling import spell
 from .._base.warnings import ConstantVariableWarning, warn
@@ -21,27 +23,30 @@ from .._intake.two_sides import take_in_given, take_in_pair
 from .._results.outcome import warn_if_untested, with_figures
 from .._results.pair_test import PairTest
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 _UNTESTED = dict.fromkeys(("statistic", "pvalue", "zscore", "rv", "rv_adjusted"), np.nan)
 
 
+@described_as_in(covariance_network)
 def cross_covariance_test(
-    x: "ArrayLike | Curves",
-    y: "ArrayLike | Curves",
+    x: ArrayLike | Curves,
+    y: ArrayLike | Curves,
     *,
     grid: ArrayLike | None = None,
     grid_y: ArrayLike | None = None,
-    given: "ArrayLike | Curves | Sequence[ArrayLike | Curves] | None" = None,
+    given: ArrayLike | Curves | Sequence[ArrayLike | Curves] | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = None,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = None,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    nan_policy: choices.NanPolicy = "raise",
-    null: choices.NullName | None = None,
-    norm: choices.Norm = "l2",
+    nan_policy: NanPolicy = "raise",
+    null: NullName | None = None,
+    norm: Norm = "l2",
     rng: Seed = None,
     draws: Integer | None = None,
 ) -> PairTest:
@@ -51,20 +56,21 @@ def cross_covariance_test(
     ----------
     x, y : array_like, shape (n, T) or (n,); or Curves of one variable
         One curve, or one number, per subject. T may differ between the two. With `lags` they
-        share their times, and may be lists of curves that differ in length between subjects.
+        share their times, and may be lists of curves that differ in length between subjects. The
+        index of a pandas or xarray `x` labels the subjects, and such a `y` is matched by those.
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
+        The times of `y`, if it has its own.
     given : array_like of shape (n,), (n, T) or (n, m, T), `Curves`, or a list of those, optional
         Test what linear regressions on these curves or numbers leave of `x` and `y`, as
         `graphical_network` does for a pair's neighbours. Each may have its own grid. An array with
         as many points as `x`, or else as `y`, is taken to share those times. Noise in them leaves
         some of their dependence behind.
-    covariates, subjects, standardize, lags, response, band, measure, nan_policy, null, norm, rng
-        As in `covariance_network`. The index of a pandas or xarray `x` gives the subjects' labels,
-        by which the rows of such a `y` are matched.
     draws : int, optional
         The most bootstrap draws, for ``norm="sup"``. The default is 10,000.
+    ...
+        The others are as in `covariance_network`.
 
     Returns
     -------

@@ -1,14 +1,16 @@
 """The tests of many pairs, in one call."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Bools, Column, Executor, Floats, Integer, Positions, Seed, Table
 from .._base.checks import listing
+from .._base.choices import Correction, Lags, NanPolicy, Norm, NullName, Standardize, WantedResponse
 from .._base.declaring import switch
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, Raised, collecting, warn
@@ -22,32 +24,35 @@ from .._results.pair_tests import FIGURES, PairTests
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint
-from .pair_test import question_for, tested_pair, warn_of_power
+from .covariance import covariance_network
+from .docstrings import described_as_in
+from .pair_test import cross_covariance_test, question_for, tested_pair, warn_of_power
 
 _PAIR_BYTES = 160  # at the peak: its positions, its row of the tiles' table, and the result
 _PAIRS_A_TASK = 32  # that are tested one by one
 
 
+@described_as_in(cross_covariance_test, covariance_network)
 def pair_tests(
-    x: "ArrayLike | Curves",
-    y: "ArrayLike | Curves",
+    x: ArrayLike | Curves,
+    y: ArrayLike | Curves,
     *,
     cross: bool = False,
     alpha: float = 0.05,
-    correction: choices.Correction = "fdr",
+    correction: Correction = "fdr",
     grid: ArrayLike | None = None,
     grid_y: ArrayLike | None = None,
-    given: "ArrayLike | Curves | Sequence[ArrayLike | Curves] | None" = None,
+    given: ArrayLike | Curves | Sequence[ArrayLike | Curves] | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    lags: choices.Lags | None = None,
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    standardize: Standardize | None = None,
+    lags: Lags | None = None,
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
-    nan_policy: choices.NanPolicy = "raise",
-    null: choices.NullName | None = None,
-    norm: choices.Norm = "l2",
+    nan_policy: NanPolicy = "raise",
+    null: NullName | None = None,
+    norm: Norm = "l2",
     rng: Seed = None,
     draws: Integer | None = None,
     workers: Integer = 1,
@@ -55,6 +60,9 @@ def pair_tests(
     progress: bool | None = None,
 ) -> PairTests:
     """Test many pairs of functional variables, each as `cross_covariance_test` would.
+
+    Whether `response` finds anything is asked of all variables together. If it does, and with
+    `given`, each pair needs a fit of its own, and the call is no faster than a loop.
 
     Parameters
     ----------
@@ -68,14 +76,8 @@ def pair_tests(
         Test every variable of `x` against every one of `y`, of which there may be any number.
     alpha : float
         The false discovery rate to hold, over all the pairs that could be tested.
-    correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
-        See `select`.
-    grid, grid_y, given, covariates, subjects, standardize, lags, response, band, measure
-        As in `cross_covariance_test`. Whether `response` finds anything is asked of all variables
-        together. If it does, and with `given`, each pair needs a fit of its own, and the call is
-        no faster than a loop.
-    nan_policy, null, norm, rng, draws, workers, executor, progress
-        As in `covariance_network`.
+    ...
+        The others are as in `cross_covariance_test` and `covariance_network`.
 
     Returns
     -------

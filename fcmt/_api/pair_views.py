@@ -1,12 +1,14 @@
 """Look behind one pair of a network: its cross-covariance surface, and its regressions."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Column, Data, Integer, Seed, Table
 from .._base.checks import variable_index
+from .._base.choices import Lags, NanPolicy, Scale, Standardize, WantedResponse
 from .._base.options import Options
 from .._estimates.bands import mean_band
 from .._estimates.refit import Residuals
@@ -18,21 +20,24 @@ from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def cross_covariance(
     data: Data,
     j: Integer | str,
     k: Integer | str,
     *,
-    scale: choices.Scale = "covariance",
+    scale: Scale = "covariance",
     alpha: float | None = None,
     rng: Seed = None,
     draws: Integer | None = None,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    nan_policy: choices.NanPolicy = "raise",
+    standardize: Standardize | None = None,
+    nan_policy: NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -50,8 +55,10 @@ def cross_covariance(
         that it holds any point at which the true surface is zero is about this, or less.
     rng, draws : optional
         The seed and the size of that region's bootstrap; by default 2,000 draws, or 50 / alpha.
-    data, covariates, subjects, standardize, nan_policy, grid, names, layout
-        As in `covariance_network`.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    ...
+        The others are as in `covariance_network`.
 
     Examples
     --------
@@ -67,20 +74,21 @@ def cross_covariance(
         return mean_surface(sample, scale, alpha, bootstrap)
 
 
+@described_as_in(covariance_network)
 def cross_correlation(
     data: Data,
     j: Integer | str,
     k: Integer | str,
     *,
-    lags: choices.Lags = "auto",
-    response: choices.WantedResponse | ArrayLike | None = "auto",
+    lags: Lags = "auto",
+    response: WantedResponse | ArrayLike | None = "auto",
     band: tuple[float, float] | None = None,
     measure: str = "correlation",
     confidence: float = 0.95,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    nan_policy: choices.NanPolicy = "raise",
+    standardize: Standardize | None = None,
+    nan_policy: NanPolicy = "raise",
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -98,10 +106,17 @@ def cross_correlation(
         result has them as `points`, and in the units of the grid as `delays`.
     confidence : float
         That of the band, at each lag on its own.
-    response
-        As in `covariance_network`, but "auto" looks at these two variables alone.
-    data, band, measure, covariates, subjects, standardize, nan_policy, grid, names, layout
-        As in `covariance_network`.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
+        What is locked to time and must come off the curves first: nothing, the time courses that
+        subjects share, the mean of each person's own trials, or the courses given. "auto" looks at
+        these two variables alone.
+    subjects : sequence or True, optional
+        A label for each row of the data; True takes the people in the data's own. One person's runs
+        are averaged.
+    ...
+        The others are as in `covariance_network`.
 
     Examples
     --------
@@ -127,8 +142,8 @@ def pair_regression(
     *,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    standardize: choices.Standardize | None = None,
-    nan_policy: choices.NanPolicy = "raise",
+    standardize: Standardize | None = None,
+    nan_policy: NanPolicy = "raise",
     layout: str | None = None,
 ) -> PairRegression:
     """Compute the coefficient surfaces and residuals behind one pair of a graphical network.
@@ -146,7 +161,7 @@ def pair_regression(
     covariates, layout : optional
         As given to `graphical_network`.
     subjects, standardize, nan_policy : optional
-        Likewise, but the network has recorded these, so they may be left out.
+        The network has recorded these, so they may be left out.
 
     Examples
     --------

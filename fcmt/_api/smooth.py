@@ -1,5 +1,7 @@
 """From noisy, irregular or incomplete samples to curves on a grid."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Literal, get_args
@@ -7,9 +9,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Column, Data, Integer, Table
 from .._base.checks import check_option
+from .._base.choices import Kernel, NanPolicy, Smoother
 from .._base.options import Options
 from .._base.spelling import spell
 from .._data.curves import Curves
@@ -30,9 +32,9 @@ _GAUSSIAN: Any = _NotGiven("gaussian")
 def smooth(
     data: Data,
     *,
-    method: choices.Smoother = "auto",
+    method: Smoother = "auto",
     bandwidth: Literal["auto", "rule"] | float | timedelta | np.timedelta64 | Column = _AUTO,
-    kernel: choices.Kernel = _GAUSSIAN,
+    kernel: Kernel = _GAUSSIAN,
     grid: ArrayLike | None = None,
     names: Iterable[object] | None = None,
     layout: str | None = None,
@@ -40,7 +42,7 @@ def smooth(
     drop_incomplete: bool = False,
     covariates: Table | None = None,
     subjects: Column | bool | None = None,
-    nan_policy: choices.NanPolicy = "raise",
+    nan_policy: NanPolicy = "raise",
     workers: Integer = 1,
     progress: bool | None = None,
 ) -> Curves:
@@ -79,8 +81,8 @@ def smooth(
         Leave out subjects who have a curve with too few points, instead of raising. A local fit
         needs two distinct times, and the mixed model one.
     covariates, subjects : optional
-        As in `covariance_network`, and to be given to both. The mean that is taken out then
-        depends on them, or is each person's own.
+        Columns such as site and age, and each row's person, in the forms that the networks take.
+        Give them to both. The mean that is taken out then depends on them, or is each person's own.
     nan_policy : {"raise", "omit"}
         "omit" leaves such a curve as NaN, and keeps its subject.
     workers : int
@@ -136,11 +138,9 @@ def smooth(
     )
 
 
-def _allowed(
-    method: choices.Smoother, bandwidth: object, kernel: object, remove_mean: bool
-) -> choices.Smoother:
+def _allowed(method: Smoother, bandwidth: object, kernel: object, remove_mean: bool) -> Smoother:
     """Return the method, which is "local" if an option was given that only local fits have."""
-    check_option("method", method, get_args(choices.Smoother))
+    check_option("method", method, get_args(Smoother))
     given = {
         spell("bandwidth"): bandwidth is not _AUTO,
         spell("kernel"): kernel is not _GAUSSIAN,

@@ -1,12 +1,14 @@
 """Hard and soft thresholding of cross-covariance surfaces, with a cross-validated threshold."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 from collections.abc import Iterable
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .._base import choices
 from .._base.aliases import Data, Integer, Seed
+from .._base.choices import Rule
 from .._base.options import Options
 from .._estimates.refit import Residuals
 from .._estimates.thresholding import _Conditional as _Conditional  # as 0.1.0's pickles name it
@@ -16,12 +18,15 @@ from .._intake.source import Source
 from .._results.network import Network
 from .._results.threshold_estimate import ThresholdEstimate
 from .._run.scheduler import Scheduler
+from .covariance import covariance_network
+from .docstrings import described_as_in
 
 
+@described_as_in(covariance_network)
 def threshold_covariance(
     data: Data,
     *,
-    rule: choices.Rule = "hard",
+    rule: Rule = "hard",
     threshold: float | Literal["cv"] = "cv",
     network: Network | None = None,
     splits: Integer = 10,
@@ -37,8 +42,6 @@ def threshold_covariance(
 
     Parameters
     ----------
-    data, grid, names, layout
-        As in `covariance_network`.
     rule : {"hard", "soft"}
         "hard" keeps a surface whose norm is at least the threshold. "soft" multiplies it by
         (1 - threshold / norm)₊.
@@ -48,7 +51,13 @@ def threshold_covariance(
     network : Network, optional
         A graphical network of `data`, to threshold the covariances of its residuals instead.
     splits : int
+        How many random splits "cv" makes.
     rng : int or numpy.random.Generator, optional
+        Seeds those splits.
+    data : array_like of shape (n, p, T), Curves, Observations or another library's container
+        p curves for each of n independent subjects. `Observations` are smoothed first.
+    ...
+        The others are as in `covariance_network`.
 
     Examples
     --------

@@ -77,6 +77,7 @@ def _network(files: Sequence[Path], given: Given) -> _Outcome:
     call = (
         fcmt.difference_test if given.tests_sets else call_of(given.command, given.by is not None)
     )
+    outputs.check_drawing(given, data.names)
     options = {**design, **variables.options(data.names), **given.passed}
     if given.leave_one_out is None:
         return _reported(call(data, **options), given)

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .. import plot
-from .._base.checks import require
+from .._base.checks import listing, require
 from .._base.files import check_writable
 from .._base.spelling import as_flag
+from .._data.variables import labels_of_variables
+from .._products.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, T
 from .._read.nodes import read_groups, read_positions
 from .._results import export, storage
 from .._results.difference_test import DifferenceTest
 from .._results.inspection import Inspection
 from .._results.network import Network
 from .._results.pair_test import PairTest
+from ..plot._draw_graph import check_positions
 from .flags import DRAWING, Given, Keywords, section
 from .report import View
 
@@ -127,10 +130,31 @@ def _style(given: Given) -> Keywords:
         raise ValueError("--head outlines a scalp map, so it needs --positions FILE.")
     if "color" in style:
         style["value"] = style.pop("color")
+        if given.command != "show":  # a saved network is there at once, and names its own
+            _check_colour(style["value"], given.by is not None)
     for key, reader in (("positions", read_positions), ("groups", read_groups)):
         if key in style:
             style[key] = reader(style[key])
     return style | {"kind": kind} if kind else style
+
+
+def _check_colour(column: str, compares: bool) -> None:
+    """Refuse what no such network has. Which of the others it has depends on the data."""
+    known = ["pvalue", "qvalue", "zscore", "statistic", "rv", "rv_adjusted", "correlation"]
+    known += ["lower", "upper", "lag", "lag_points"]
+    if compares:
+        known += ["change", COVARIANCE_CHANGE, EFFECT_SIZE, T, DF]
+    if column not in known and not (compares and column.startswith("correlation_")):
+        raise ValueError(f"--color {column} is no column of the edges, among {listing(known, 20)}.")
+
+
+def check_drawing(given: Given, names: Sequence[str]) -> None:
+    """Refuse positions and groups that do not fit the variables, before those are tested."""
+    style = _style(given) if given.drawing else {}
+    if "positions" in style:
+        check_positions(style["positions"], names)
+    if "groups" in style:
+        labels_of_variables(style["groups"], names, "groups", every=True)
 
 
 def _draw(result: Any, file: BinaryIO, *, style: Keywords, suffix: str) -> None:

@@ -1,5 +1,7 @@
 """From p-values to discoveries. Every rule comes down to one cutoff on the p-value."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 import math
 from typing import get_args
 

@@ -1,5 +1,7 @@
 """Open a researcher's files: choose the reader, and check the options against it."""
 
+from __future__ import annotations  # so that help() shows the names of types
+
 import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -80,15 +82,15 @@ class _CurveOptions(_AnyOptions, total=False):
 
 @overload
 def read(
-    path: Paths | Table, *, matrices: Literal[False] = False, **options: "Unpack[_CurveOptions]"
+    path: Paths | Table, *, matrices: Literal[False] = False, **options: Unpack[_CurveOptions]
 ) -> Curves | Observations: ...
 @overload
 def read(
-    path: Paths, *, matrices: Literal[True], fisher: bool = True, **options: "Unpack[_AnyOptions]"
+    path: Paths, *, matrices: Literal[True], fisher: bool = True, **options: Unpack[_AnyOptions]
 ) -> Connectomes: ...
 @overload
 def read(
-    path: Paths, *, matrices: bool, fisher: bool = True, **options: "Unpack[_AnyOptions]"
+    path: Paths, *, matrices: bool, fisher: bool = True, **options: Unpack[_AnyOptions]
 ) -> Curves | Observations | Connectomes: ...
 def read(
     path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Table,

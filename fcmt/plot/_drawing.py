@@ -55,10 +55,10 @@ def check_result(result: object, kind: type) -> None:
         raise TypeError(f"Expected an fcmt.{kind.__name__}; got a {type(result).__name__}.")
 
 
-def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+def axes(ax: "Axes | None", size: tuple[float, float], layout: str = "constrained") -> "Axes":
     if ax is not None:
         return ax
-    return require("matplotlib.pyplot", "Plotting").subplots(figsize=size, layout="constrained")[1]
+    return require("matplotlib.pyplot", "Plotting").subplots(figsize=size, layout=layout)[1]
 
 
 def side(ax: "Axes") -> float:

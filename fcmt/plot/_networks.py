@@ -162,9 +162,8 @@ def matrix(
     sequence, p = nodes.order, len(net.names)
     names = _drawing.shown(net.names[at] for at in sequence) if labels else []
     inches = _inches(p, _drawing.width(names), 0.085)
-    ax = _drawing.axes(
-        ax, (inches + 0.8 + 0.4 * all_pairs + 0.2 * value.startswith("change"), inches)
-    )
+    size = inches + 0.8 + 0.4 * all_pairs + 0.2 * value.startswith("change"), inches
+    ax = _drawing.axes(ax, size, "compressed")  # "constrained" pushes names off a square's edge
 
     block = -(-p // _MOST_CELLS)
     cell, cells = np.argsort(sequence) // block, -(-p // block)

@@ -236,3 +236,32 @@ def test_sparse_visits_get_the_mixed_model_unless_a_flag_says_otherwise(run):
         "does not work with --bandwidth"
         in run("covariance visits.csv --method mixed --bandwidth 1")[2]
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--color strength", "--color strength is no column of the edges, among 'pvalue'"),
+        ("--color change", "--color change is no column"),
+        ("--positions places.csv", "positions has no entry"),
+        ("--groups places.csv", "groups has no entry"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused_before_the_test(run, monkeypatch, flags, words):
+    pytest.importorskip("matplotlib")
+    Path("places.csv").write_text("name,x,y,group\nnobody,0,0,a\nelse,1,1,b\n")
+    monkeypatch.setattr("fcmt._api.covariance.take_in", None)  # which would be a TypeError
+    status, _, error = run(f"covariance in.npz --plot p.png {flags}")
+    assert status == 1
+    assert words in error
+
+
+def test_a_failed_write_names_its_file(run, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert run("covariance in.npz --out e.csv")[::2] == (
+        1,
+        "fcmt: error: e.csv: No space left on device.\n",
+    )

@@ -378,3 +378,28 @@ def test_visits_that_lie_close_together_count_for_little():
     without = fcmt.difference_network(data[kept], age[kept], subjects=PERSON[kept], lags=0)
     assert_allclose(net.change, without.change, atol=1e-4)
     assert "slope was weighted" in net.methods()
+
+
+def eight_conditions(rng, people):
+    """Return curves whose coupling differs by person alone, with their conditions and people."""
+    loadings = np.repeat(rng.uniform(0, 1, (people, 12, 1)), 8, axis=0)
+    data = rng.normal(size=(8 * people, 12, 60)) + loadings * rng.normal(size=(8 * people, 1, 60))
+    return data, np.tile(list("abcdefgh"), people), np.repeat(np.arange(people), 8)
+
+
+@pytest.mark.parametrize("lags", [0, "auto"])
+def test_conditions_within_people_use_up_no_people(lags):
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(60):
+        data, condition, person = eight_conditions(rng, 12)
+        net = fcmt.difference_network(data, condition, subjects=person, lags=lags)
+        pvalues.append(net.pvalue[np.arange(0, 12, 2), np.arange(1, 12, 2)])
+    assert_null_pvalues(pvalues, least=0.25)  # borrowing is cautious with so few people
+    data[condition == "h", 1] += 2 * data[condition == "h", 0]
+    assert fcmt.difference_network(data, condition, subjects=person, lags=lags).adjacency[0, 1]
+
+
+def test_people_must_outnumber_their_conditions():
+    data, condition, person = eight_conditions(np.random.default_rng(0), 7)
+    with pytest.raises(ValueError, match="too many for 7 subjects: 'by' has 8 levels"):
+        fcmt.difference_network(data, condition, subjects=person, lags=0)

@@ -199,3 +199,20 @@ def test_the_summary_spells_out_what_was_tested():
 def test_a_saved_difference_test():
     result = fcmt.load(Path(__file__).with_name("data") / "format3.fcmt")
     assert_says(result.methods(), "sets of pairs|!again before")
+
+
+def test_a_selection_that_came_to_benjamini_and_hochbergs_says_so():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(40, 12, 30))
+    dense = fcmt.covariance_network(noise + rng.normal(size=(40, 1, 30)), lags=0)
+    assert "Here that came to the Benjamini-Hochberg procedure" in dense.methods()
+    assert "came to" not in dense.at(correction="bonferroni").methods()
+
+
+def test_without_a_testable_pair_nothing_is_concluded():
+    values = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 3, 3))
+    values[:20] = np.where(np.eye(3)[::-1], np.nan, values[:20])
+    data = fcmt.Connectomes(np.triu(values, 1))
+    with pytest.warns(fcmt.FcmtWarning):
+        result = fcmt.difference_test(data, np.arange(40) // 20, pairs=[(0, 2)], nan_policy="omit")
+    assert "Any difference: unknown, as no pair could be tested" in str(result)

@@ -47,3 +47,16 @@ def test_clusters_give_no_warning_of_scipys():
 def test_a_network_is_no_test_of_sets():
     with pytest.raises(TypeError, match=r"Expected an fcmt\.DifferenceTest"):
         fcmt.plot.difference_test(SPARSE)
+
+
+@pytest.mark.parametrize("options", [{}, {"all_pairs": True}, {"value": "qvalue"}])
+def test_the_names_of_a_large_matrix_lie_within_the_figure(options):
+    names = [f"Temporal_Pole_Sup_{j}" for j in range(116)]
+    data = np.random.default_rng(0).normal(size=(40, 116, 20))
+    data[20:, 1] += 3 * data[20:, 0]
+    net = fcmt.difference_network(data, np.arange(40) >= 20, lags=0, names=names)
+    figure = fcmt.plot.matrix(net, **options).figure
+    figure.canvas.draw()
+    box = figure.get_tightbbox()
+    assert (box.min >= 0).all()
+    assert (box.max <= figure.get_size_inches()).all()
