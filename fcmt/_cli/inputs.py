@@ -90,9 +90,10 @@ def with_courses(given: Given) -> Given:
     elif path.suffix == ".npy":
         courses = np.load(path)
     else:
-        courses = read_tables([path], ["--response"], Shape(None, None, None, ()), TextOptions())[
-            0
-        ].values
+        # pandas names columns 0, 1, ... and leaves the index without a name.
+        header = read_text(path, TextOptions()).startswith((",", "\t")) or None
+        (table,) = read_tables([path], ["courses"], Shape(None, header, None, ()), TextOptions())
+        courses = table.values
     return given._replace(passed={**given.passed, "response": courses})
 
 

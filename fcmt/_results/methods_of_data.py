@@ -36,16 +36,16 @@ def _extent(result: Recorded, points: int) -> str:
 
 
 def _left_out(result: Recorded) -> list[str]:
-    def who(people: int, rows: int = 0) -> str:
+    def who(people: int) -> str:
         if people:
             return f"{counted(people, 'further subject')} {were(people)}"
-        return f"{counted(rows, 'recording')} {were(rows)}" if rows else "Some recordings were"
+        return "Some recordings were"
 
     if not result.reasons:
         return [f"{who(len(result.left_out))} left out."] * bool(result.left_out)
     counts = result.settings.get("rows_left_out", [0] * len(result.reasons))
     return [
-        f"{who(people, rows)} left out, as {why}."
+        f"{who(people)} left out, as {why}{f' ({rows:,} in all)' if rows else ''}."
         for (why, people), rows in zip(result.reasons, counts, strict=True)
     ]
 

@@ -1,5 +1,6 @@
 """Choosing rows by a column, leaving out sites, and rescaling time."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -100,7 +101,7 @@ def test_runs_that_fail_are_left_out_and_counted(run, layout):
     assert err == ""
     for count in (np.sum(RUNS.qc == 0), np.sum((RUNS.qc == 1) & (RUNS.motion >= 3))):
         assert f"Left out {count} rows, as they do not meet " in out
-        assert f"{count} recordings were left out, as they do not meet " in net.methods()
+        assert re.search(rf"left out, as they do not meet [^.]* \({count} in all\)", net.methods())
 
 
 def test_it_needs_no_design_and_takes_text_and_parts_of_labels(run):
@@ -110,7 +111,7 @@ def test_it_needs_no_design_and_takes_text_and_parts_of_labels(run):
     )
     assert_same_tests(net, fcmt.covariance_network([*SCANS[48::2]]))
     assert "Left out 48 rows, as they do not meet Site == nyu" in out
-    assert "24 recordings were left out, as they do not meet run < 2" in net.methods()
+    assert "left out, as they do not meet run < 2 (24 in all)" in net.methods()
 
 
 def test_a_missing_value_meets_nothing_and_is_counted_apart(run):

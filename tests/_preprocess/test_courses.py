@@ -1,6 +1,7 @@
 """A shared response is removed by its time courses: found in the data, or given."""
 
 import pickle
+import warnings
 
 import naive_study
 import numpy as np
@@ -222,6 +223,12 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     pytest.importorskip("pandas").DataFrame(net.courses).to_csv("indexed.csv")
     for file in ("net.fcmt", "courses.npy", "courses.tsv", "indexed.csv"):
         assert printed("--response", file) == pytest.approx(expected, rel=0.01)
+    np.savetxt("one.txt", net.courses[:, 0])
+    with pytest.warns(fcmt.SharedResponseWarning):
+        expected = fcmt.covariance_network(DATA, lags=0, response=net.courses[:, 0]).pvalue[1, 4]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fcmt.SharedResponseWarning)
+        assert printed("--response", "one.txt") == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("skewed", [False, True])
