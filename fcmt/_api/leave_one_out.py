@@ -32,7 +32,7 @@ from .._base.choices import (
     WantedResponse,
 )
 from .._base.options import Options
-from .._base.spelling import spell
+from .._base.spelling import either, spell
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import has_sign
 from .._data.study import varies_within
@@ -178,8 +178,9 @@ def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: fl
     if (untested := np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effect))).any():
         warn(
             f"Group {listing(np.array(labels)[untested].tolist())} has NaN for an effect: it, or "
-            "the rest without it, has too few people at some level of by, or for the covariates. "
-            "Merge it with another group.",
+            f"the rest without it, has too few people at some level of {either('by', '--by')}, or "
+            "for the covariates. If it is small, merge it with another. If it alone has a level, "
+            "these data cannot show whether the effect replicates.",
             SmallSampleWarning,
         )
     of_people = group[np.unique(sample.study.owner, return_index=True)[1]]

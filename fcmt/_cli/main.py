@@ -19,6 +19,11 @@ from .commands import call_of, defaults
 from .flags import Given, Keywords
 from .variables import Variables
 
+_LEFT_OUT_METHODS = (
+    "Each level of {} was also left out in turn. Edges were chosen in the others by the same "
+    "design, at equal times, and their mean effect was then estimated in the level left out."
+)
+
 
 class _Outcome(NamedTuple):
     result: outputs.Result
@@ -85,6 +90,7 @@ def _network(files: Sequence[Path], given: Given) -> _Outcome:
     del options["groups"]
     result, lines, _ = _reported(call(data, **options), given)
     title = f"Leaving out each {given.leave_one_out}, and comparing at equal times:"
+    lines += [_LEFT_OUT_METHODS.format(given.leave_one_out), ""] * given.methods
     others = dict.fromkeys((given.out_left_out, given.plot_left_out), left_out)
     return _Outcome(result, [*lines, "", title, *left_out._findings()], others)
 
@@ -172,7 +178,10 @@ def _pair(files: Sequence[Path], given: Given) -> _Outcome:
 def _pair_of_matrices(files: Sequence[Path], given: Given) -> _Outcome:
     """Compare one entry of each person's matrix: a ready one, or that of partial correlations."""
     if given.by is None:
-        raise ValueError("--conditional compares groups: pass --by, or else use --given.")
+        raise ValueError(
+            "--conditional compares groups: pass --by, or else use --given in its place and that "
+            "of --lags."
+        )
     load = inputs.load_matrices(files, given) if given.matrices else inputs.load(files, given, True)
     (data, design), names = load, (given.first, given.second)
     if stray := given.passed.keys() & {"alpha", "rng", "draws", "given"}:

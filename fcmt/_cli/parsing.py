@@ -42,7 +42,12 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(arguments: Sequence[str] | None) -> Given:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    found = vars(_parser().parse_args(_spelled_out(words)))
+    known, unknown = _parser().parse_known_args(_spelled_out(words))
+    if unknown:
+        raise UsageError(
+            f"unrecognized arguments: {' '.join(unknown)}. See 'fcmt {known.command} --help'."
+        )
+    found = vars(known)
 
     def taken(names: Iterable[str]) -> Keywords:
         return {name: found.pop(name) for name in names if name in found}

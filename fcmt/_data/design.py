@@ -182,9 +182,10 @@ def _leave_out(
     for number, (lost, why) in enumerate(reasons):
         for whole, called in ((True, names), (False, labels)):
             if (own := lost & ~seen & (stays != whole)).any():
-                exclusions.append(Exclusion(tuple(dict.fromkeys(called[own].tolist())), why, whole))
+                distinct = tuple(dict.fromkeys(each := called[own].tolist()))
+                exclusions.append(Exclusion(distinct if whole else tuple(each), why, whole))
                 if number >= len(expected):
-                    who = listing(exclusions[-1].names)
+                    who = listing(distinct)
                     said.append(f"Left out {'subject' if whole else 'row'} {who}, as {why}.")
         seen |= lost
     if not kept.any():

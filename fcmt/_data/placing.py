@@ -131,7 +131,21 @@ def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:
             f"was matched to the data by position, as it lacks their labels, such as "
             f"{listing((rows.labels or rows.names)[:1])}. {_LABEL_IT}"
         )
+    elif table.keys is not None and not table.keys.numbers and _are_shuffled_counts(table.keys):
+        doubt = (
+            "was matched to the data by position, as the data have no labels. But its IDs look "
+            "like row numbers that are out of order. If they are, sort the table by them; if its "
+            "order is right, give the data those labels too."
+        )
     return Placed(found, "position", doubt=doubt)
+
+
+def _are_shuffled_counts(keys: Keys) -> bool:
+    if not all(label.text.isdecimal() for label in keys.labels):
+        return False
+    numbers = [int(label.text) for label in keys.labels]
+    counted = list(range(first := min(numbers), first + len(numbers)))
+    return first <= 1 and sorted(numbers) == counted != numbers
 
 
 def _by_numbers(table: Request, keys: Keys, found: Match, rows: Rows) -> Placed:

@@ -99,4 +99,4 @@ def _exclusion(own: Exclusion) -> str:
     count = (
         _count(len(own.names), "person", "people") if own.whole else _count(len(own.names), "row")
     )
-    return f"Left out {count}, as {own.why}: {listing(own.names, 8)}"
+    return f"Left out {count}, as {own.why}: {listing([*dict.fromkeys(own.names)], 8)}"

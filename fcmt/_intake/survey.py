@@ -33,7 +33,8 @@ def findings(curves: Curves, seen: Profile, points: Ints, shared: bool) -> Itera
     yield from health.flat(curves, own, varying, every=True)
     yield from health.spikes(curves, own)
     yield from health.copies(curves, own)
-    yield from health.repeated_labels(curves.subjects)
+    if not curves._origin.counted:  # as a list of each person's epochs is, which says who is who
+        yield from health.repeated_labels(curves.subjects)
     yield from health.mixed_conditions(curves, varying)
     yield from health.average_reference(curves)
 
@@ -109,6 +110,6 @@ def _of_gaps(curves: Curves, points: Ints, shared: bool) -> Iterator[Finding]:
     if not shared and (typical := np.median(points[~absent])) < DENSE:
         yield Finding(
             kinds.SparseSamplingWarning,
-            f"The median curve has {typical:g} points, but the method assumes dense sampling. "
-            "Treat p-values as approximate.",
+            f"The median curve has {typical:g} points, too few for local fits. The networks "
+            "predict such curves by a mixed model, unless a bandwidth or a kernel is given.",
         )

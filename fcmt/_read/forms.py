@@ -74,6 +74,10 @@ def keys_of(header: Sequence[object], roles: Roles, what: object) -> dict[str, i
     """Return the column of each role that the table's form has."""
     if (found := long_form(header, roles) or wide_form(header, roles)) is None:
         absent = {role: name for role, name in named(roles).items() if not find(name, header)}
+        if find("source", header) and find("target", header):
+            raise ValueError(
+                f"{what} is an edge list: read its file with {spell('matrices', True)}."
+            )
         calls = either(", to fcmt.read or fcmt.Observations.from_long", "")
         raise ValueError(
             f"{what} has no column {listing([*absent.values()])}; it has {listing(header, 8)}. A "

@@ -12,7 +12,7 @@ from .._base.checks import listing
 from .._base.spelling import spell
 from .._base.warnings import DroppedSubjectsWarning, warn
 from .._data.connectomes import Connectomes, whole
-from .._data.labels import joined_runs, parse
+from .._data.labels import are_positions, joined_runs, parse
 from .._data.missing import likely_codes, warn_of_code, without_codes
 from .._data.origin import Origin
 from .._data.saved_matrices import is_saved
@@ -44,7 +44,10 @@ def read_matrices(
     if listed or (len(paths) == 1 and kind_of(paths[0]) != "text"):
         if listed:
             values, names, subjects, columns = read_listed(listed, paths[0], roles, options)
-            origin = Origin(columns=columns)
+            # `to_frame` counts the matrices that have no labels, which are then nobody's IDs.
+            origin = Origin(
+                columns=columns, counted=bool(subjects) and are_positions(subjects or ())
+            )
             if len(values) == 1:
                 raise only_one(paths[0])
         else:

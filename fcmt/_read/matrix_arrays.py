@@ -64,8 +64,10 @@ def read_stack(path: Path, keys: Roles, megabytes: float, fisher: bool) -> Array
 
 def only_one(path: Path) -> ValueError:
     return ValueError(
-        f"{path} can hold only one matrix, but a test needs one for each subject. Give a folder, a "
-        "pattern or a list with a file each, or all of them as one .npy, .npz or .mat file."
+        f"{path} can hold only one matrix, but a test needs one for each subject. Give a folder, "
+        "a pattern or a list with a file each, or all of them as one .npy, .npz or .mat file. A "
+        "table with a row for each subject needs a column for every pair, named with a separator "
+        "that no variable's name holds, as in 'L_V1--R_V1'."
     )
 
 

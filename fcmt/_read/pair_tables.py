@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._base.checks import listing
-from .._base.labels import find, fold
+from .._base.labels import find, fold, undecorated
 from .._base.spelling import spell
 from .._data.frames import Coded, Frame, Values, kind_of
 from .._data.keys import texts
@@ -78,6 +78,8 @@ def read_listed(text: str, path: Path, roles: Roles, options: TextOptions) -> Li
         subject = _positions(row_labels, subjects) if subjects else np.zeros(len(entries), np.intp)
         subject_of_row = subject
     variables = list(dict.fromkeys([*sources, *targets]))
+    _check_labels(variables, path)
+    _check_labels(subjects or (), path)
     j, k = _positions(sources, variables), _positions(targets, variables)
     known = [
         (names[column], table.column(at))
@@ -164,6 +166,20 @@ def _numbers(text: str, header: Header, columns: Sequence[int], options: TextOpt
 
     cells = Cells(Packed.joined(cells for _, cells in packed), where)
     return measurements(cells, header.delimiter, options)
+
+
+def _check_labels(labels: Iterable[str], path: Path) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        if not label:
+            raise ValueError(
+                f"{path} has a row without a subject or a variable. Fill or remove it."
+            )
+        if (other := seen.setdefault(undecorated(label), label)) != label:
+            raise ValueError(
+                f"{path}: {label!r} may be another spelling of {other!r}. Spell them alike, or "
+                "rename one."
+            )
 
 
 def _positions(labels: Iterable[str], order: Sequence[str]) -> Positions:

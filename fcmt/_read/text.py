@@ -31,6 +31,7 @@ _NOT_TEXT = {
     b"\x93NUMPY": "a .npy array, not text",
     **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
 }
+_FIF = b"\0\0\0\x64\0\0\0\x1f"  # the tag of the file's ID
 _MEMORY_PER_BYTE = 8
 
 
@@ -54,6 +55,11 @@ def read_text(path: Path, options: TextOptions) -> str:
             raw = _unzip(gzip.GzipFile(fileobj=file), path, options)
         else:
             raw = file.read()
+    if raw.startswith(_FIF):
+        raise ValueError(
+            f"{path} is a FIF file. Open it in Python with MNE, as by mne.read_epochs, and pass "
+            "that object, or a list with one for each person."
+        )
     for start, kind in _NOT_TEXT.items():
         if raw.startswith(start):
             raise ValueError(f"{path} is {kind}. Save it as CSV, or all the data as one .npy file.")

@@ -67,12 +67,16 @@ def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observati
             f"{data.n_subjects}), {cure}."
         )
     lack = "no points" if mixed.all() else "fewer than two times"
+    dropped = tuple(str(labels[i]) for i in lost)
     warn(
         f"Dropped {len(lost)} of {data.n_subjects} subjects, who have a curve with {lack}: "
-        f"{listing([labels[i] for i in lost])}. The result's .subjects lists those kept.",
+        f"{listing(dropped)}." + either(" The result's .subjects lists those kept.", ""),
         DroppedSubjectsWarning,
     )
-    return data._of_subjects(short.sum(axis=1) == 0)
+    rest = data._of_subjects(short.sum(axis=1) == 0)
+    return rest._noting(
+        dropped=(*rest._origin.dropped, (dropped, f"they have a curve with {lack}"))
+    )
 
 
 def warn_if_sparse(counts: Ints, mixed: Bools, names: tuple[str, ...]) -> None:

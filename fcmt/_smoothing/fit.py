@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterable
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ from .sparse import Visits, predict
 
 _LEAST_GRID = 51
 _TILE_CURVES = 1024
+
+_Data = TypeVar("_Data", Curves, Observations)
 
 
 class Smoothing(NamedTuple):
@@ -163,7 +165,7 @@ def prepare(
             source = source._without_curves(short)
         if (complete := source._as_curves()) is not None:
             own = complete.grid if own is None else own
-            source = source if mixed.any() else complete
+            source = source if mixed.any() else _with_facts_of_rows(complete, source)
 
     if isinstance(source, Curves):
         shape = (1, len(source.names))
@@ -196,7 +198,12 @@ def of_kept(
 def _as_observations(source: Curves | Observations) -> Observations:
     if isinstance(source, Observations):
         return source
-    return Observations(source.grid, source.values, source.names, subjects=source.subjects)
+    points = Observations(source.grid, source.values, source.names, subjects=source.subjects)
+    return _with_facts_of_rows(points, source)
+
+
+def _with_facts_of_rows(data: _Data, source: Curves | Observations) -> _Data:
+    return data._replaced(_origin=source._origin.of_rows(np.arange(source.n_subjects)))
 
 
 def _smooth_tile(

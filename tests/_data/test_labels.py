@@ -259,3 +259,17 @@ def test_numbers_that_may_be_rows_or_people():
             VALUES, covariates=table.set_index(PHASE, append=True), **options
         )
     assert_same_tests(net, by_row)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_row_numbers_out_of_order_are_doubted_if_the_data_have_no_labels(first):
+    data = np.random.default_rng(0).normal(size=(30, 3, 20))
+    table = pd.DataFrame({"participant_id": first + np.arange(30), "age": np.sin(np.arange(30))})
+    expected = fcmt.covariance_network(data, covariates=table).pvalue
+    shuffled = table.sort_values("age").reset_index(drop=True)
+    with pytest.warns(fcmt.DesignWarning, match="row numbers that are out of order"):
+        fcmt.covariance_network(data, covariates=shuffled)
+    labelled = fcmt.Curves(data, subjects=table.participant_id)
+    for cured in ((data, shuffled.sort_values("participant_id")), (labelled, shuffled)):
+        found = fcmt.covariance_network(cured[0], covariates=cured[1]).pvalue
+        assert np.array_equal(found, expected, equal_nan=True)

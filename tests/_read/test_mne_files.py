@@ -106,3 +106,16 @@ def test_the_results_of_mne_connectivity():
     assert_array_equal(fcmt.Connectomes(dense).values, matrices.values)
     with pytest.raises(ValueError, match="faverage=True"):
         fcmt.Connectomes([connectivity(epochs(), method="coh", fmin=8, fmax=12)])
+
+
+def test_a_fif_file_is_sent_to_mne(tmp_path):
+    info = mne.create_info(["Fz", "Cz"], 100, "eeg")
+    people = [
+        mne.EpochsArray(np.random.default_rng(i).normal(size=(5, 2, 30)), info, verbose=False)
+        for i in range(4)
+    ]
+    people[0].save(tmp_path / "a-epo.fif", verbose=False)
+    with pytest.raises(ValueError, match=r"is a FIF file.*mne.read_epochs"):
+        fcmt.read(tmp_path / "a-epo.fif")
+    categories = [finding.category for finding in fcmt.inspect(people).findings]
+    assert fcmt.DependentSubjectsWarning not in categories

@@ -162,3 +162,28 @@ def test_directed_matrices_are_tested_by_their_triangles():
     for half, sign in ((np.triu(values, 1), 1), (np.tril(values, -1), -1)):
         net = fcmt.difference_network(fcmt.Connectomes(half, fisher=False), group, alpha=0.025)
         assert (net.edges[0].tolist(), np.sign(net.change[0, 1])) == ([0, 1], sign)
+
+
+def test_numbers_that_were_made_up_for_the_rows_are_no_ids():
+    fcmt.Connectomes(R).select(np.arange(4, N)).to_frame().to_csv("m.csv", index=False)
+    table = pd.DataFrame({"participant_id": range(N), "group": GROUP})
+    with pytest.raises(ValueError, match="has 24 rows, but the data have 20"):
+        fcmt.difference_network(read(), table)
+    with pytest.raises(ValueError, match="is an edge list: read its file with matrices=True"):
+        fcmt.read("m.csv")
+
+
+@pytest.mark.parametrize(
+    ("column", "entry", "words"),
+    [
+        ("target", "pcc", "another spelling of"),
+        ("subject", "Sub-03", "another spelling of"),
+        ("source", "", "without a subject or a variable"),
+    ],
+)
+def test_slips_in_the_labels_of_an_edge_list(column, entry, words):
+    table = EDGES.copy()
+    table.loc[7, column] = entry
+    table.to_csv("m.csv", index=False)
+    with pytest.raises(ValueError, match=words):
+        read()

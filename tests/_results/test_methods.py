@@ -216,3 +216,19 @@ def test_without_a_testable_pair_nothing_is_concluded():
     with pytest.warns(fcmt.FcmtWarning):
         result = fcmt.difference_test(data, np.arange(40) // 20, pairs=[(0, 2)], nan_policy="omit")
     assert "Any difference: unknown, as no pair could be tested" in str(result)
+
+
+def test_rows_that_share_a_label_are_counted_each():
+    person, level = np.repeat(np.arange(12), 6), np.tile(list("aabbcc"), 12)
+    data = fcmt.Curves(np.random.default_rng(0).normal(size=(72, 3, 30)), subjects=person)
+    net = fcmt.difference_network(data, level, levels=["a", "b"], subjects=True, lags=0)
+    assert "Left out 24 rows" in str(net)
+    assert "(24 in all)" in net.methods()
+
+
+def test_subjects_whom_the_smoother_dropped_are_counted():
+    values = np.random.default_rng(0).normal(size=(30, 3, 20))
+    values[:2, 0] = np.nan
+    with pytest.warns(fcmt.DroppedSubjectsWarning):
+        curves = fcmt.smooth(values, drop_incomplete=True)
+    assert "fewer than two times (2 in all)" in fcmt.covariance_network(curves).methods()
