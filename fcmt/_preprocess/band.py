@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from .._base.aliases import Bools, Positions
-from .._base.spelling import spell
+from .._base.spelling import either, spell
 from .._data.curves import Curves
 from .._data.lattice import even_step
 from .._products.unit_curves import Real, Values, unit_curves
@@ -28,9 +28,10 @@ class Band(NamedTuple):
     def of(limits: tuple[float, float], curves: Curves) -> "Band":
         """`limits` are in cycles per unit of the grid."""
         if curves._origin.default_grid:
+            times = either("such as np.arange(points) / sampling_rate", "in seconds")
             raise ValueError(
                 f"{spell('band')} needs the real times, but these curves have none. Pass "
-                f"{spell('grid')}, such as np.arange(points) / sampling_rate for a band in hertz."
+                f"{spell('grid')}, {times} for a band in hertz."
             )
         if (step := even_step(curves.grid)) is None or curves._origin.own_times:
             raise ValueError(
