@@ -15,6 +15,8 @@ _SAMPLED_ROWS = 16  # show a fixed sum or angles, which are traits of the whole 
 _BY_CHANCE = 1e-4  # of a run of zeros anywhere in the study, below which it is no measurement
 _FIXED = 0.03  # of the spread of a sum of independent variables: shares may have been rounded
 _TURNS = (360, 2 * np.pi)
+_JUMP = 0.9  # of a turn: the least step that is a wrap
+_FEW_VALUES = 2**15  # up to which all steps at once are quicker than each variable's span
 
 
 def findings(curves: Curves) -> Iterator[Finding]:
@@ -28,9 +30,8 @@ def findings(curves: Curves) -> Iterator[Finding]:
 def _zeros(curves: Curves) -> Iterator[Finding]:
     """Find times at which all of a subject's variables are zero, unless everyone's are."""
     n, _, points = curves.shape
-    if points < 3 or np.count_nonzero(first := curves.values[:, 0]) == first.size:
+    if points < 3 or not (blank := curves.values[:, 0] == 0).any():
         return
-    blank = first == 0
     for i in np.flatnonzero(blank.any(axis=1)):
         blank[i] = ~curves.values[i].any(axis=0)
     blank &= ~blank.all(axis=0)
@@ -84,6 +85,8 @@ def _angles(values: Reals, names: tuple[str, ...]) -> Iterator[Finding]:
     if values.shape[2] < 10 or values.dtype.kind == "b":
         return
     with np.errstate(all="ignore"):
+        if values.size <= _FEW_VALUES and not _largest_step(values) > _JUMP * min(_TURNS):
+            return
         spans = (values.max(axis=(0, 2)).astype(float) - values.min(axis=(0, 2))).tolist()
     for turn in _TURNS:
         near = [j for j, span in enumerate(spans) if 0.97 * turn < span <= 1.0001 * turn]
@@ -98,8 +101,13 @@ def _angles(values: Reals, names: tuple[str, ...]) -> Iterator[Finding]:
             )
 
 
+def _largest_step(values: Reals) -> float:
+    steps = np.subtract(values[:, :, 1:], values[:, :, :-1], dtype=float)
+    return np.fmax.reduce(np.abs(steps, out=steps), axis=None)
+
+
 def _wraps(steps: Reals) -> bool:
     sizes = np.abs(steps)
     return bool(
-        sizes.max() > 0.9 and not ((sizes > 0.3) & (sizes < 0.7)).any() and np.median(sizes)
+        sizes.max() > _JUMP and not ((sizes > 0.3) & (sizes < 0.7)).any() and np.median(sizes)
     )
