@@ -73,7 +73,7 @@ def wrong_with_matrices(data: fcmt.Connectomes, result: fcmt.DifferenceTest) -> 
     fcmt.read("xcp_d", fisher=False)  # type: ignore[call-overload]
     fcmt.read("scans", layout="time")  # type: ignore[call-overload]
     print(fcmt.read("xcp_d", matrices=True).grid)  # type: ignore[attr-defined]
-    fcmt.graphical_network(data, seeds=["A"])  # type: ignore[call-arg]
+    fcmt.graphical_network(data, modules=["A"])  # type: ignore[call-arg]
     fcmt.difference_test(data)  # type: ignore[call-arg]
     print(result.modules.pvalue)  # type: ignore[union-attr]
     result.pvalue = 0.0  # type: ignore[misc]
