@@ -54,8 +54,9 @@ def simulate(chosen, args):
     path, outcomes = args.out / f"audit-{fingerprint()}.jsonl", {}
     for _ in range(1 if args.quick or args.runs else 1 + MOST_DOUBLINGS):
         wanted = {(args.seed, name): count for name, count in counts.items()}
-        for (_, name), runs in runner.resume(cells.audit, wanted, path, args).items():
-            if "lacks" not in runs[0]:
+        for (_, name), tried in runner.resume(cells.audit, wanted, path, args).items():
+            # Where each run draws its design, only some need the real data.
+            if runs := [run for run in tried if "lacks" not in run]:
                 outcomes[name] = chosen[name], runs, verdicts.verdict(chosen[name], runs)
         counts = {
             name: 2 * counts[name]
