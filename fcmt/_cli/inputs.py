@@ -93,7 +93,8 @@ def with_courses(given: Given) -> Given:
         # pandas names columns 0, 1, ... and leaves the index without a name.
         header = read_text(path, TextOptions()).startswith((",", "\t")) or None
         (table,) = read_tables([path], ["courses"], Shape(None, header, None, ()), TextOptions())
-        courses = table.values
+        # A column named "time" is one more course here, and no label of the rows.
+        courses = np.column_stack([x for x in (table.values, table.times) if x is not None])
     return given._replace(passed={**given.passed, "response": courses})
 
 

@@ -12,14 +12,14 @@ from .._data.keys import id_column, texts
 from .._data.labels import names_a_part, names_people, parse, part_name
 from .._data.missing import without_codes
 from .._data.rows import Rows
-from .._read.forms import Roles
+from .._read.forms import INDEX_NAMES, Roles
 from .._read.limits import TextOptions
 from .._read.parquet import is_parquet
 from .._read.participants import read_about
 from .table_files import OF_SESSIONS
 
 _FILES = ("file", "filename")
-_IN_HEADERS = (
+_USUAL_IDS = (
     "participant_id",
     "subject_id",
     "sub_id",
@@ -58,7 +58,7 @@ def read(
         subject = {names[at]: True for at in find(roles["subject"] or "subject", names)[:1]}
         return subject | as_text | subject
 
-    table = read_about(paths, [*wanted, *_IN_HEADERS, *_FILES], choose, options, roles)
+    table = read_about(paths, [*wanted, *_USUAL_IDS, *_FILES], choose, options, roles)
     if is_parquet(paths[0]):
         table = _like_text(table, options)
         if roles is None:
@@ -88,19 +88,25 @@ def _people(table: Frame, rows: Rows, asked: Sequence[str]) -> tuple[Hashable, V
     named = [at for at, name in enumerate(table.names) if names_people(name)]
     if OF_SESSIONS.fullmatch(file) and file.startswith("sub-") and not named:
         return "participant_id", values_of([parse((file,))[0].person] * len(table.column(0)))
-    # The first column serves as the index, unless it only counts the rows beside one of IDs.
-    # Those may yet be coarser than the data's labels, as when --subjects names them.
-    first = texts(table, 0)
-    counts = all(label.isdecimal() and int(label) <= 2 * len(first) for label in first)
-    ids = [
-        at
-        for at in named
-        if fold(table.names[at]) in _IN_HEADERS or not find(table.names[at], asked)
-    ]
-    at = id_column(table, rows, ids[0] if ids and counts else 0) or 0
+    at = id_column(table, rows, _likeliest(table, named, asked)) or 0
     if fold(table.names[at]) in _FILES:
         return table.names[at], values_of(list(map(_label_of_file, texts(table, at))))
     return table.names[at], table.column(at)
+
+
+def _likeliest(table: Frame, named: Sequence[int], asked: Sequence[str]) -> int:
+    """Return the column that serves as a file's index: one of those `named` like IDs, or the first.
+
+    IDs of an unusual name that a flag asks for, as --subjects does, may group the first's labels.
+    """
+    if usual := [at for at in named if fold(table.names[at]) in _USUAL_IDS]:
+        return usual[0]
+    first = texts(table, 0)
+    counts = all(label.isdecimal() and int(label) <= 2 * len(first) for label in first)
+    others = [at for at in named if not find(table.names[at], asked)]
+    if named and fold(table.names[0]) in INDEX_NAMES:
+        return named[0]
+    return others[0] if others and counts else 0
 
 
 def columns_for(name: str, header: Sequence[str]) -> dict[str, str]:

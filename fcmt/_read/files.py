@@ -26,7 +26,7 @@ from .array_files import open_npy, read_arrays
 from .containers import as_container
 from .data_frames import whole_frame
 from .finding import Paths, find_files
-from .limits import TextOptions
+from .limits import TextOptions, check_applies
 from .matrices import read_matrices
 from .one_table import read_table
 from .parquet import is_one_table, read_frame
@@ -208,10 +208,10 @@ def read(
             "leave it out."
         )
     if is_frame(path):
-        _check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
+        check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
         data = whole_frame(frame_of(path), roles, shape.ignore, options.missing)
     elif (paths := _paths(path)) is None:
-        _check_applies(given, ("layout", "missing"), "tables in memory")
+        check_applies(given, ("layout", "missing"), "tables in memory")
         data = as_container(path, layout=layout, pad=pad or crop, missing=options.missing)
     else:
         data = _read_files(paths, given, shape, options, pad or crop)
@@ -237,7 +237,7 @@ def _files_of_matrices(path: object, given: Mapping[str, object]) -> list[Path]:
             f"{paths[0]}: matrices are not read from {kind}. Save them as TSV or .npy."
         )
     stacked = ("subject",) * (kind != ".npy" and len(paths) == 1)
-    _check_applies(given, _OF_MATRICES[kind] + stacked, f"matrices in {kind} files")
+    check_applies(given, _OF_MATRICES[kind] + stacked, f"matrices in {kind} files")
     return paths
 
 
@@ -266,13 +266,13 @@ def _read_files(
         _text.check_size(paths, options)
     sheets = sheets_as_text(file, options) if whole and kind == "workbook" else {}
     if not whole or are_subjects(sheets, forms.named(roles)["subject"]):
-        _check_applies(given, _APPLY[kind] + _EACH.get(kind, ()), f"one {kind} file per subject")
+        check_applies(given, _APPLY[kind] + _EACH.get(kind, ()), f"one {kind} file per subject")
         layout = "ntp" if given["layout"] is None else given["layout"]
         check_option("layout", layout, ("ntp", "npt"))
         if sheets:
             return read_sheets(file, sheets, shape, options, pad)
         return read_subjects(paths, shape, roles, options, pad)
-    _check_applies(given, _APPLY[kind] + forms.ROLES * (kind != ".npy"), f"one {kind} file")
+    check_applies(given, _APPLY[kind] + forms.ROLES * (kind != ".npy"), f"one {kind} file")
     if kind == ".npy":
         return of_array(open_npy(file), None, None, given["layout"])
     if kind == "arrays":
@@ -311,9 +311,3 @@ def check_text_options(options: TextOptions) -> None:
         codecs.lookup(options.encoding or "utf-8")
     except LookupError:
         raise ValueError(f"Unknown encoding {options.encoding!r}: try 'cp1252', say.") from None
-
-
-def _check_applies(given: Mapping[str, object], allowed: tuple[str, ...], what: str) -> None:
-    for name, option in given.items():
-        if option is not None and name not in allowed:
-            raise ValueError(f"{spell(name)} does not apply to {what}.")

@@ -1,6 +1,6 @@
 """How files are to be read, and the refusal of one that is too large or damaged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,3 +41,9 @@ def damage(path: Path, kind: str, cure: str = "") -> Iterator[None]:
         raise
     except Exception as error:  # the parsers report damage in a dozen types
         raise ValueError(f"{path} is damaged, or is not a {kind} file ({error}).{cure}") from error
+
+
+def check_applies(given: Mapping[str, object], allowed: tuple[str, ...], what: str) -> None:
+    for name, option in given.items():
+        if option is not None and name not in allowed:
+            raise ValueError(f"{spell(name)} does not apply to {what}.")

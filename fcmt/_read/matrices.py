@@ -1,7 +1,7 @@
 """Files of ready matrices become `Connectomes`. Variables are matched by name."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from .._data.saved_matrices import is_saved
 from .._run.memory import require_memory
 from . import text as _text
 from .forms import Roles
-from .limits import TextOptions
+from .limits import TextOptions, check_applies
 from .matrix_arrays import only_one, read_one, read_stack
 from .matrix_tables import Square, read_square
 from .pair_tables import lists_pairs, read_listed
@@ -40,23 +40,18 @@ def read_matrices(
     names: list[str] | None
     if len(paths) == 1 and is_saved(paths[0]):
         return _saved(paths[0], shape, roles, options, fisher)
-    listed = _one_list(paths, options)
-    if listed or (len(paths) == 1 and kind_of(paths[0]) != "text"):
-        if listed:
-            values, names, subjects, columns = read_listed(listed, paths[0], roles, options)
-            # `to_frame` counts the matrices that have no labels, which are then nobody's IDs.
-            origin = Origin(
-                columns=columns, counted=bool(subjects) and are_positions(subjects or ())
-            )
-            if len(values) == 1:
-                raise only_one(paths[0])
+    sheets = _sheets_of_one_file(paths, options)
+    if len(paths) == 1 and len(sheets) < 2:
+        if sheets:
+            (text,) = sheets.values()
+            values, names, subjects, origin = _of_list(text, paths[0], shape.header, roles, options)
         else:
             values, names, subjects = read_stack(paths[0], roles, options.max_megabytes, fisher)
         values = without_codes(values, options.missing)
         values, names = _without(values, names, shape.ignore, remarks, paths[0])
     else:
         tables = []
-        for path, subject, square in _squares(paths, shape.header, roles, options, fisher):
+        for path, subject, square in _squares(paths, sheets, shape.header, roles, options, fisher):
             values, own = whole(square.values, square.rows, square.columns), square.columns
             tables.append(Table(subject, *_without(values, own, shape.ignore, remarks, path)))
         if shape.header is None and kind_of(paths[0]) == "text":
@@ -79,23 +74,39 @@ def _saved(
     return data
 
 
-def _one_list(paths: Sequence[Path], options: TextOptions) -> str | None:
-    """Return the text of a table that lists the pairs of all subjects, if that is what is given."""
-    if len(paths) > 1 or kind_of(path := paths[0]) != "text":
-        return None
+def _sheets_of_one_file(paths: Sequence[Path], options: TextOptions) -> Mapping[str, str]:
+    """Return the text of each sheet, if all subjects are in one workbook or table."""
+    if kind_of(paths[0]) != "text":
+        return {}
     _text.check_size(paths, options)
-    if is_workbook(path) and len(sheets_as_text(path, options)) > 1:
-        return None
-    text = _text.read_text(path, options)
-    return text if lists_pairs(text, path, options, alone=True) else None
+    if len(paths) > 1:
+        return {}
+    if is_workbook(paths[0]):
+        return sheets_as_text(paths[0], options)
+    return {"": _text.read_text(paths[0], options)}
+
+
+def _of_list(
+    text: str, path: Path, header: bool | None, roles: Roles, options: TextOptions
+) -> tuple[Reals, list[str], list[str] | None, Origin]:
+    """Return the matrices, variables and subjects of a table that lists everyone's pairs."""
+    if not lists_pairs(text, path, options, alone=True):
+        raise only_one(path)
+    check_applies({"header": header}, (), f"{path}, which lists pairs")
+    values, names, subjects, columns = read_listed(text, path, roles, options)
+    if len(values) == 1:
+        raise only_one(path)
+    # `to_frame` counts the matrices that have no labels, which are then nobody's IDs.
+    counted = subjects is not None and are_positions(subjects)
+    return values, names, subjects, Origin(columns=columns, counted=counted)
 
 
 def _of_text(path: Path, header: bool | None, roles: Roles, options: TextOptions) -> Square:
     text = _text.read_text(path, options)
     if not lists_pairs(text, path, options, alone=False):
-        if roles["value"] is not None:
-            raise ValueError(f"{spell('value')} does not apply to {path}, which is no edge list.")
+        check_applies(roles, (), f"{path}, which is no edge list")
         return read_square(text, path, header, options)
+    check_applies({"header": header}, (), f"{path}, which lists pairs")
     values, names, *_ = read_listed(text, path, roles, options)
     if len(values) > 1:
         raise ValueError(f"{path} lists several subjects. Give one file for all, or one for each.")
@@ -103,15 +114,16 @@ def _of_text(path: Path, header: bool | None, roles: Roles, options: TextOptions
 
 
 def _squares(
-    paths: Sequence[Path], header: bool | None, roles: Roles, options: TextOptions, fisher: bool
+    paths: Sequence[Path],
+    sheets: Mapping[str, str],
+    header: bool | None,
+    roles: Roles,
+    options: TextOptions,
+    fisher: bool,
 ) -> Iterator[tuple[Path, str, Square]]:
     quiet, is_text = replace(options, progress=False), kind_of(paths[0]) == "text"
-    if is_text:
-        _text.check_size(paths, options)
-    if len(paths) == 1:
-        sheets = sheets_as_text(paths[0], options) if is_workbook(paths[0]) else {}
-        if len(sheets) < 2:
-            raise only_one(paths[0])
+    if sheets:
+        check_applies(roles, (), f"{paths[0]}, which has a matrix in each sheet")
         for title, text in sheets.items():
             path = Path(f"{paths[0]}, sheet {title!r}")
             yield path, title, read_square(text, path, header, replace(quiet, delimiter=","))

@@ -27,7 +27,6 @@ from .headers import (
     is_subheading,
     is_title,
     lines_of,
-    names_in_comment,
     with_subheadings,
 )
 from .limits import TextOptions
@@ -168,9 +167,7 @@ def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
         raise ValueError(f"{path} holds no table of numbers. Leave it out, with a pattern.")
     if above and not shape.transposed and not has_text(rows[0][1], options):
         line, row = above[-1]
-        names = names_in_comment(text, rows[0], width) or [
-            cell for cell in (row[0].lstrip("# "), *row[1:]) if cell
-        ]
+        names = [cell for cell in (row[0].lstrip("# "), *row[1:]) if cell]
         numbered = [row[0] for _, row in rows] == [str(at + 1) for at in range(len(rows))]
         if shape.header is not False and len(names) == width:  # as numpy.savetxt writes it
             rows.insert(0, Line(line, names))

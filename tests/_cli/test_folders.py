@@ -140,3 +140,12 @@ def test_the_command_and_the_library_take_the_same_column_of_ids(run, columns):
     data = fcmt.read("study")
     keys = keys_of(frame := frame_of(table), Rows(N, data.subjects, data._origin))
     assert f"({frame.names[keys.columns[0]]})" in str(run()[0])
+
+
+@pytest.mark.parametrize("first", ["", "record"])
+def test_numbers_before_the_ids_never_take_their_place(run, first):
+    order = np.random.default_rng(1).permutation(N)
+    table = pd.DataFrame({first: IDS, "participant_id": IDS[order], "group": GROUP[order]})
+    table.loc[0, "participant_id"], table.loc[N] = 900, [1000, 901, GROUP[0]]
+    write("study/participants.tsv", table)
+    assert "is in the data but not in" in run(status=1)

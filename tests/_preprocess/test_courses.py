@@ -221,7 +221,8 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     np.savetxt("courses.tsv", net.courses, delimiter="\t", header="a\tb\tc\td", comments="")
     expected = fcmt.covariance_network(DATA, lags=0, response=net.courses).pvalue[1, 4]
     pytest.importorskip("pandas").DataFrame(net.courses).to_csv("indexed.csv")
-    for file in ("net.fcmt", "courses.npy", "courses.tsv", "indexed.csv"):
+    np.savetxt("timed.csv", net.courses, delimiter=",", header="a,b,c,time", comments="")
+    for file in ("net.fcmt", "courses.npy", "courses.tsv", "indexed.csv", "timed.csv"):
         assert printed("--response", file) == pytest.approx(expected, rel=0.01)
     np.savetxt("one.txt", net.courses[:, 0])
     with pytest.warns(fcmt.SharedResponseWarning):

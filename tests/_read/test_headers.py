@@ -100,3 +100,9 @@ def test_the_way_to_two_columns_of_times():
         fcmt.read(table.assign(beep=table.beep / 7), time="day,beep")
     with pytest.raises(ValueError, match="has no column"):
         fcmt.read(table, time="day,bleep")
+
+
+def test_a_comment_with_a_word_for_each_column_names_none():
+    for i in range(6):
+        np.savetxt(f"study/sub-{i}.csv", VALUES[i].T, delimiter=",", header="exported by the lab")
+    assert fcmt.read("study").names == ("0", "1", "2", "3")

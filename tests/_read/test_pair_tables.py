@@ -187,3 +187,16 @@ def test_slips_in_the_labels_of_an_edge_list(column, entry, words):
     table.to_csv("m.csv", index=False)
     with pytest.raises(ValueError, match=words):
         read()
+
+
+def test_options_that_could_not_act_are_refused():
+    pytest.importorskip("openpyxl")
+    EDGES.to_csv("m.csv", index=False)
+    with pytest.raises(ValueError, match="header= does not apply"):
+        read(header=False)
+    with pd.ExcelWriter("m.xlsx") as book:
+        for i in range(3):
+            pd.DataFrame(R[i], NAMES, NAMES).to_excel(book, sheet_name=IDS[i])
+    for option in ("subject", "value"):
+        with pytest.raises(ValueError, match=f"{option}= does not apply"):
+            read("m.xlsx", **{option: "x"})
