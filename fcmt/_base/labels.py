@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import TypeVar
 
+_Label = TypeVar("_Label")
 _UNIT = r"(ms|s|secs?|seconds?|mins?|minutes?|h|hours?|d|days?|weeks?|months?|years?)"
 _TIME = re.compile(rf"time([ _.]?(s|points?|stamps?))?([ _.]{_UNIT}| ?[(\[].*[)\]])?")
 _DECORATION = re.compile(r"^[#*_`'\"]+|[.,;:*_`'\"]+$|\s|</?\w+>|\x1b\[[\d;]*m")
@@ -50,3 +52,16 @@ def natural(label: str) -> tuple[list[str | int], str]:
 def undecorated(label: object) -> str:
     """Return what two spellings have in common that differ in case, blanks or marks at the ends."""
     return _DECORATION.sub("", fold(label))
+
+
+def check_spelled_alike(
+    labels: Iterable[_Label], what: str, plain: Callable[[_Label], str]
+) -> None:
+    """Refuse two labels that differ only in what `plain` removes. `what` begins the message."""
+    seen: dict[str, _Label] = {}
+    for label in labels:
+        if (other := seen.setdefault(plain(label), label)) != label:
+            raise ValueError(
+                f"{what} {label!r} may be another spelling of {other!r}. Spell them alike, or "
+                "rename one."
+            )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base.checks import is_number, listing
-from .._base.labels import fold
+from .._base.labels import check_spelled_alike, fold
 from .._base.spelling import spell
 from .._data.flatten import factorise
 from .._data.frames import Coded, Frame, Values, categories_of, entries_of, values_of
@@ -95,13 +95,7 @@ def as_column(
     for own, text in spelled.items():  # one site's table has 1.0 where another's has 1
         if (whole := re.sub(r"^(-?\d+)\.0+$", r"\1", text)) in spelled.values():
             spelled[own] = whole
-    seen: dict[str, str] = {}
-    for text in spelled.values():
-        if seen.setdefault(fold(text), text) != text:
-            raise ValueError(
-                f"{what}: {text!r} may be another spelling of {seen[fold(text)]!r}. Spell them "
-                "alike, or rename one."
-            )
+    check_spelled_alike(spelled.values(), f"{what}:", fold)
     ordered = order and [spelled[own] for own in order if own in spelled]
     codes, labels = factorise(list(spelled.values()), what, ordered)
     position = dict(zip(spelled, codes.tolist(), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.aliases import Column, Reals
 from .._base.checks import listing
-from .._base.labels import find, undecorated
+from .._base.labels import check_spelled_alike, find, undecorated
 from .._data.frames import Values, entries_of
 from .._data.missing import is_blank
 from .._data.variables import MODULE_COLUMNS, NAME_COLUMNS, module_columns, modules_of
@@ -43,13 +43,9 @@ def read_modules(path: Path, options: TextOptions, first: str = "module") -> dic
         return dict.fromkeys((header[at] for at in module_columns(header, path, first)), True)
 
     table = read_about([path], [*MODULE_COLUMNS, *NAME_COLUMNS], choose, options)
-    modules, seen = modules_of(table, path, first), dict[str, object]()
-    for own in modules.values():
-        if not is_blank(own) and (other := seen.setdefault(undecorated(own), own)) != own:
-            raise ValueError(
-                f"{path}: the module {own!r} may be another spelling of {other!r}. Spell them "
-                "alike, or rename one."
-            )
+    modules = modules_of(table, path, first)
+    labels = (label for label in modules.values() if not is_blank(label))
+    check_spelled_alike(labels, f"{path}: the module", undecorated)
     return modules
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions
 from .._base.checks import listing
-from .._base.labels import find, fold, undecorated
+from .._base.labels import check_spelled_alike, find, fold, undecorated
 from .._base.spelling import spell
 from .._data.frames import Coded, Frame, Values, kind_of
 from .._data.keys import texts
@@ -78,8 +78,12 @@ def read_listed(text: str, path: Path, roles: Roles, options: TextOptions) -> Li
         subject = _positions(row_labels, subjects) if subjects else np.zeros(len(entries), np.intp)
         subject_of_row = subject
     variables = list(dict.fromkeys([*sources, *targets]))
-    _check_labels(variables, path)
-    _check_labels(subjects or (), path)
+    for distinct in (variables, subjects or []):
+        if "" in distinct:
+            raise ValueError(
+                f"{path} has a row without a subject or a variable. Fill or remove it."
+            )
+        check_spelled_alike(distinct, f"{path}:", undecorated)
     j, k = _positions(sources, variables), _positions(targets, variables)
     known = [
         (names[column], table.column(at))
@@ -103,19 +107,18 @@ def _pairs_in(header: Sequence[str]) -> Mapping[int, tuple[str, str]]:
     So a column such as ``scan_date`` beside ``V1_M1`` is none: its halves occur nowhere else.
     """
     for separator in _SEPARATORS:
-        halves = {
-            at: tuple(map(str.strip, name.split(separator))) for at, name in enumerate(header)
-        }
-        pairs = {at: (ends[0], ends[1]) for at, ends in halves.items() if len(ends) == 2}
+        pairs = {}
+        for at, name in enumerate(header):
+            if name.count(separator) == 1:
+                first, second = name.split(separator)
+                pairs[at] = first.strip(), second.strip()
         uses = Counter(name for ends in pairs.values() for name in ends)
         most = max(uses.values(), default=0)
-        pairs = {
-            at: ends for at, ends in pairs.items() if 2 * min(map(uses.__getitem__, ends)) > most
-        }
+        variables = {name for name, count in uses.items() if 2 * count > most}
+        pairs = {at: ends for at, ends in pairs.items() if variables.issuperset(ends)}
         p = len({name for ends in pairs.values() for name in ends})
-        if p >= 3 and len(
-            {frozenset(ends) for ends in pairs.values() if len({*ends}) == 2}
-        ) == comb(p, 2):
+        distinct = {frozenset(ends) for ends in pairs.values() if ends[0] != ends[1]}
+        if p >= 3 and len(distinct) == comb(p, 2):
             return pairs
     return {}
 
@@ -166,20 +169,6 @@ def _numbers(text: str, header: Header, columns: Sequence[int], options: TextOpt
 
     cells = Cells(Packed.joined(cells for _, cells in packed), where)
     return measurements(cells, header.delimiter, options)
-
-
-def _check_labels(labels: Iterable[str], path: Path) -> None:
-    seen: dict[str, str] = {}
-    for label in labels:
-        if not label:
-            raise ValueError(
-                f"{path} has a row without a subject or a variable. Fill or remove it."
-            )
-        if (other := seen.setdefault(undecorated(label), label)) != label:
-            raise ValueError(
-                f"{path}: {label!r} may be another spelling of {other!r}. Spell them alike, or "
-                "rename one."
-            )
 
 
 def _positions(labels: Iterable[str], order: Sequence[str]) -> Positions:
