@@ -125,7 +125,7 @@ def _banded(
     settings: Mapping[str, object],
 ) -> CrossCorrelation:
     conditional = sample.description.name == PARTIAL.name
-    label = sample.description.quantity
+    label = sample.description.quantity if sample.description.fisher else "entry"
     if sample.description.has_lags and not conditional:
         label = f"cross-{label}"
     curves = sample.curves

@@ -53,6 +53,12 @@ def test_it_has_each_persons_entry():
     assert (pair.difference.label, pair.conditional) == ("change in partial correlation", True)
 
 
+def test_entries_that_are_no_correlations_are_not_called_so():
+    counts = fcmt.Connectomes(100 * READY.values, fisher=False)
+    assert fcmt.pair_difference(counts, GROUP, 1, 4).difference.label == "change in entry"
+    assert fcmt.pair_difference(READY, GROUP, 1, 4).difference.label == "change in correlation"
+
+
 def test_those_who_lack_the_entry_are_left_out():
     values = READY.values.copy()
     values[3, 1, 4] = values[3, 4, 1] = values[5, 0, 2] = values[5, 2, 0] = np.nan
