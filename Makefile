@@ -88,4 +88,4 @@ $(VENV)/.has-%: $(SOURCES) | $(BIN)/python
 
 clean:
 	rm -rf $(VENV) $(VENV)-adelie .asv build dist *.egg-info demo.png
-	rm -f fcmt/_kernels/*.c fcmt/_kernels/*.so
+	find fcmt/_kernels -name '*.c' -delete -o -name '*.so' -delete

@@ -12,23 +12,24 @@ from setuptools.command.build_ext import build_ext
 
 # The slowest to compile come first.
 KERNELS = (
-    "moments",
-    "residuals",
-    "contrasts",
-    "gram",
-    "smoothing",
-    "group_lasso",
-    "stepwise",
-    "spectra",
-    "low_rank",
-    "squares",
-    "second_level",
-    "running",
-    "partial",
+    "surfaces/moments",
+    "over_time/residuals",
+    "surfaces/contrasts",
+    "surfaces/gram",
+    "smoothers/smoothing",
+    "regression/group_lasso",
+    "regression/stepwise",
+    "over_time/spectra",
+    "surfaces/low_rank",
+    "surfaces/squares",
+    "over_time/second_level",
+    "over_time/running",
+    "over_time/partial",
     "survey",
     "tails",
     "units",
 )
+SHARED = "fcmt/_kernels/include"  # what several kernels include
 WIDER_UNITS = (256, 512)  # bits; a kernel's own module has its loops for 128
 DIRECTIVES = {
     "language_level": 3,
@@ -71,7 +72,7 @@ def wider_loops(kernel):
     for path, bits in zip(paths, WIDER_UNITS, strict=True):
         text = (
             "#if defined(__GNUC__) && defined(__x86_64__)\n"
-            f'#define BITS {bits}\n#include "{kernel}_loops.h"\n#endif\n'
+            f'#define BITS {bits}\n#include "{Path(kernel).name}_loops.h"\n#endif\n'
         )
         if not path.exists() or path.read_text() != text:  # or else it would be compiled anew
             path.write_text(text)
@@ -81,10 +82,10 @@ def wider_loops(kernel):
 def extension(file, level):
     kernel = file.partition(".")[0]
     return Extension(
-        f"fcmt._kernels.{kernel}",
+        f"fcmt._kernels.{kernel}".replace("/", "."),
         [f"fcmt/_kernels/{file}", *wider_loops(kernel)],
-        include_dirs=["fcmt/_kernels"],
-        depends=sorted(glob("fcmt/_kernels/*.h")),
+        include_dirs=[SHARED],
+        depends=sorted(glob("fcmt/_kernels/**/*.h", recursive=True)),
         extra_compile_args=[] if sys.platform == "win32" else [level, *FLAGS],
     )
 
@@ -92,6 +93,7 @@ def extension(file, level):
 # Cython's code for memory views, most of each module otherwise, goes into one that all share.
 modules = cythonize(
     [extension("_views.c", "-O1"), *(extension(f"{name}.pyx", "-O3") for name in KERNELS)],
+    include_path=[".", SHARED],
     compiler_directives=DIRECTIVES,
     shared_utility_qualified_name="fcmt._kernels._views",
     nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,

@@ -37,8 +37,8 @@ from ._base.warnings import (
 from ._data.connectomes import Connectomes
 from ._data.curves import Curves
 from ._data.observations import Observations
-from ._inference.selection import select
 from ._results.network import Network
+from ._selection import select
 
 # These load on first use, which halves the time to import the package.
 _LAZY = {

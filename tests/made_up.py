@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from fcmt import Network
-from fcmt._inference.pair_table import Pairs
+from fcmt._engine.pair_table import Pairs
 
 
 def network(names, strong, *, seed=0, **settings):

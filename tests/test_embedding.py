@@ -173,7 +173,7 @@ def test_interrupt_ends_a_call_that_would_outlast_the_time_out(call, workers, tm
 def test_no_kernel_turns_the_gil_on(tmp_path):
     code = """
     import importlib, pkgutil, sys
-    for module in pkgutil.iter_modules(fcmt._kernels.__path__, "fcmt._kernels."):
+    for module in pkgutil.walk_packages(fcmt._kernels.__path__, "fcmt._kernels."):
         importlib.import_module(module.name)
     assert not sys._is_gil_enabled()
     """

@@ -7,7 +7,7 @@ import numpy as np
 import fcmt
 
 from .common import model1, need_function, need_option, noise
-from .internals import Block, Grams, Regressions, log_tail, moments, solve
+from .internals import Block, Grams, Regressions, kernel_module, log_tail, moments, solve
 from .versions import set_versions
 
 
@@ -60,8 +60,14 @@ class Numbers:
 
     def setup(self, kernel):
         need_option("seeds")
-        from fcmt._kernels import low_rank, running, second_level, spectra
-
+        low_rank, second_level = (
+            kernel_module("surfaces", "low_rank"),
+            kernel_module("over_time", "second_level"),
+        )
+        running, spectra = (
+            kernel_module("over_time", "running"),
+            kernel_module("over_time", "spectra"),
+        )
         x, pairs = (noise(200, 10, 400) / 20).astype("f"), np.array(np.triu_indices(10, 1))
         r = spectra.at_lags(x, None, *pairs, 12)
         self.call = {

@@ -12,7 +12,7 @@ from .._base.options import Options
 from .._base.spelling import spell
 from .._data.connectomes import Connectomes
 from .._estimates.connectomes import own_matrices
-from .._intake.route import Purpose, take_in
+from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._run.scheduler import Scheduler
 from .covariance import covariance_network
@@ -93,4 +93,4 @@ def connectomes(
     options = Options.of("connectomes", given | {"lags": 0})
     with Scheduler(workers, executor, progress) as scheduler:
         source, purpose = Source(data, grid, names, layout), Purpose(one_person=not conditional)
-        return own_matrices(take_in(source, options, scheduler, purpose), scheduler)
+        return own_matrices(prepare_sample(source, options, scheduler, purpose), scheduler)

@@ -18,12 +18,12 @@ from .._base.choices import (
     WantedResponse,
 )
 from .._base.options import Options
-from .._inference.questions import Question, ask_all
+from .._inference.run import Test, run_on_all_pairs
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
-from .._intake.route import NETWORK, take_in
+from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import conclude
+from .._results.outcome import to_network
 from .._run.scheduler import Scheduler
 
 
@@ -146,8 +146,8 @@ def covariance_network(
     """
     options = Options.of("covariance_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        question: Question = ZeroMean(options.null or "signflip")
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        question: Test = ZeroMean(options.null or "signflip")
         sup = {}
         if norm == "adaptive":
             from .._inference.adaptive import Adaptive
@@ -158,11 +158,11 @@ def covariance_network(
 
             question = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
             sup = {"null": "bootstrap", **question._asdict()}
-        tested = ask_all(question, sample, scheduler, options.max_alpha)
+        tested = run_on_all_pairs(question, sample, scheduler, options.max_alpha)
     null_name = sample.null or options.null or "signflip"
     settings = {"kind": "covariance", "null": null_name, "norm": norm}
     kept = {"keep": keep, "max_alpha": options.max_alpha}
-    network = conclude(sample, tested, options, settings | kept | sup)
+    network = to_network(sample, tested, options, settings | kept | sup)
     # Student's test has no least p-value, and lags find a dense network in few subjects.
     student = any(each.description.is_one_number for each in sample.measures)
     if not student and not (sample.description.pools and len(network.edges)):

@@ -20,11 +20,11 @@ from .._base.choices import (
 )
 from .._base.options import Options
 from .._inference.difference import Difference
-from .._inference.questions import ask_all
-from .._intake.route import NETWORK, take_in
+from .._inference.run import run_on_all_pairs
+from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import conclude, of_difference
+from .._results.outcome import of_difference, to_network
 from .._run.scheduler import Scheduler
 from .covariance import covariance_network
 from .docstrings import described_as_in
@@ -120,8 +120,8 @@ def difference_network(
     """
     options = Options.of("difference_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
         question = Difference.of(sample, options.variance)
-        tested = ask_all(question, sample, scheduler, options.max_alpha)
+        tested = run_on_all_pairs(question, sample, scheduler, options.max_alpha)
     settings = of_difference(options) | question.settings(sample, tested.pairs)
-    return conclude(sample, tested, options, settings)
+    return to_network(sample, tested, options, settings)

@@ -19,15 +19,15 @@ from .._base.choices import (
     WantedResponse,
 )
 from .._base.options import Options
-from .._data.variables import Modules
+from .._data.design.variables import Modules
+from .._engine.screening import possible_edges
 from .._inference.difference import Difference
-from .._inference.screening import possible_edges
-from .._inference.sets import Sets, any_single_pair, ask_sets
-from .._intake.route import NETWORK, take_in
+from .._inference.sets import Sets, any_single_pair, run_on_sets
+from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.sample import Sample
 from .._intake.source import Source
 from .._results.difference_test import DifferenceTest
-from .._results.outcome import conclude, of_difference
+from .._results.outcome import of_difference, to_network
 from .._run.scheduler import Scheduler
 from .difference import difference_network
 from .docstrings import described_as_in
@@ -104,7 +104,7 @@ def difference_test(
     """
     options = Options.of("difference_test", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
         return compare_sets(sample, Modules.of(modules, sample.curves.names), options, scheduler)
 
 
@@ -112,10 +112,10 @@ def compare_sets(
     sample: Sample, modules: Modules, options: Options, scheduler: Scheduler
 ) -> DifferenceTest:
     question = Difference.of(sample, options.variance)
-    tested, found = ask_sets(question, sample, Sets(modules), scheduler)
+    tested, found = run_on_sets(question, sample, Sets(modules), scheduler)
     singles = any_single_pair(tested.pairs)
     settings = of_difference(options) | question.settings(sample, tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
-    network = conclude(sample, tested, options, settings)
+    network = to_network(sample, tested, options, settings)
     return DifferenceTest(network, modules, found, singles)

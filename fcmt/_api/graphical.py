@@ -20,12 +20,12 @@ from .._base.choices import (
 from .._base.options import Options
 from .._graphical.diagnostics import warn_if_not_uniform
 from .._graphical.regressing import regress_and_test
-from .._inference.questions import ask_all
+from .._inference.run import run_on_all_pairs
 from .._inference.zero_mean import ZeroMean
-from .._intake.route import Purpose, take_in
+from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import conclude
+from .._results.outcome import to_network
 from .._run.scheduler import Scheduler
 from .covariance import covariance_network
 from .docstrings import described_as_in
@@ -131,14 +131,14 @@ def graphical_network(
     options = Options.of("graphical_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         conditioned = options._replace(conditional=lags is not None)
-        sample = take_in(Source(data, grid, names, layout), conditioned, scheduler, _PURPOSE)
+        sample = prepare_sample(Source(data, grid, names, layout), conditioned, scheduler, _PURPOSE)
         if lags is None:
             tested, settings = regress_and_test(scheduler, sample, options)
         else:
-            tested = ask_all(ZeroMean(), sample, scheduler, None)
+            tested = run_on_all_pairs(ZeroMean(), sample, scheduler, None)
             settings = {"method": "pooled", "null": sample.null}
     settings = {"kind": "graphical", "norm": "l2", **settings}
-    network = conclude(
+    network = to_network(
         sample, tested, options, settings | ({"noise": noise} if noise != "warn" else {})
     )
     if lags is None:

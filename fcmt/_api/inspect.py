@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Data
 from .._base.options import Options
-from .._data import mixing
 from .._data.curves import Curves
-from .._data.health import row_names
-from .._data.profile import profile
+from .._data.health import mixing
+from .._data.health.findings import row_names
+from .._data.health.profile import profile
 from .._intake import survey
 from .._intake.designing import rows_of
 from .._intake.source import Source, opened

@@ -35,13 +35,13 @@ from .._base.options import Options
 from .._base.spelling import either, spell
 from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import has_sign
+from .._data.design.variables import Modules
 from .._data.study import varies_within
-from .._data.variables import Modules
 from .._estimates.held_out import HeldOut, comparable_part, mean_effect, measured
-from .._intake.route import NETWORK, take_in
+from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.sample import Sample
 from .._intake.source import Source
-from .._products.interface import EFFECT_SIZE
+from .._measures.interface import EFFECT_SIZE
 from .._results.difference_test import DifferenceTest
 from .._results.leave_one_out import LeaveOneOut
 from .._results.recorded import comparison_in_words
@@ -126,7 +126,7 @@ def leave_one_out(
             "that compares each person's correlations at equal times. Leave it out."
         )
     with Scheduler(workers, executor, progress) as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
         labels, group = _groups(sample)
         sample, systems = measured(sample, scheduler), Modules.of(modules, sample.curves.names)
         rows = []

@@ -12,7 +12,7 @@ from .._base.options import Options
 from .._data.connectomes import Connectomes
 from .._estimates.levels import by_level
 from .._estimates.surfaces import region_bootstrap
-from .._intake.route import NETWORK, Purpose, take_in
+from .._intake.pipeline import NETWORK, Purpose, prepare_sample
 from .._intake.source import Source, two_variables
 from .._results.pair_difference import PairDifference
 from .._run.scheduler import Scheduler
@@ -88,8 +88,8 @@ def pair_difference(
     with Scheduler() as scheduler:
         source = Source(data, grid, names, layout)
         if conditional or isinstance(data, Connectomes):  # the pair is an entry of each matrix
-            sample = take_in(source, options, scheduler, NETWORK)
+            sample = prepare_sample(source, options, scheduler, NETWORK)
             return by_level(sample, options, bootstrap, two_variables(j, k, sample.curves.names))
         return by_level(
-            take_in(source, options, scheduler, Purpose(pair=(j, k))), options, bootstrap
+            prepare_sample(source, options, scheduler, Purpose(pair=(j, k))), options, bootstrap
         )

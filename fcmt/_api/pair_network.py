@@ -5,12 +5,12 @@ from typing import Any
 from .._base.aliases import Data
 from .._base.options import Options
 from .._inference.difference import Difference
-from .._inference.questions import ask_all
+from .._inference.run import run_on_all_pairs
 from .._inference.zero_mean import ZeroMean
-from .._intake.route import Purpose, take_in
+from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import conclude, of_difference
+from .._results.outcome import of_difference, to_network
 from .._run.scheduler import Scheduler
 
 
@@ -22,12 +22,12 @@ def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
     options = Options.of("pair_network", arguments)
     with Scheduler() as scheduler:
         purpose = Purpose(pair=(j, k), as_in_network=True)
-        sample = take_in(Source(data, arguments.get("grid")), options, scheduler, purpose)
+        sample = prepare_sample(Source(data, arguments.get("grid")), options, scheduler, purpose)
         if options.by is None:
             settings = {"kind": "covariance", "null": sample.null or "signflip"}
-            tested = ask_all(ZeroMean(), sample, scheduler, None)
-            return conclude(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
+            tested = run_on_all_pairs(ZeroMean(), sample, scheduler, None)
+            return to_network(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
         question = Difference.of(sample, options.variance)
-        tested = ask_all(question, sample, scheduler, None)
+        tested = run_on_all_pairs(question, sample, scheduler, None)
     recorded = of_difference(options) | question.settings(sample, tested.pairs)
-    return conclude(sample, tested, options, recorded)
+    return to_network(sample, tested, options, recorded)

@@ -15,11 +15,11 @@ from .._base.spelling import spell
 from .._base.warnings import ConstantVariableWarning, warn
 from .._data.curves import Curves
 from .._inference.adaptive import Adaptive
-from .._inference.questions import Question, ask_one
+from .._inference.run import Test, run_on_one_pair
 from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
 from .._intake.sample import Sample
-from .._intake.two_sides import take_in_given, take_in_pair
+from .._intake.two_inputs.two_sides import prepare_given, prepare_pair
 from .._results.outcome import warn_if_untested, with_figures
 from .._results.pair_test import PairTest
 from .._run.scheduler import Scheduler
@@ -98,13 +98,13 @@ def tested_pair(
     figures = _UNTESTED
     with Scheduler(progress=False) as scheduler:
         if options.given is not None:
-            return _given(take_in_given(x, y, grid, grid_y, options, scheduler), name)
-        first, second = take_in_pair(x, y, grid, grid_y, options, scheduler)
+            return _given(prepare_given(x, y, grid, grid_y, options, scheduler), name)
+        first, second = prepare_pair(x, y, grid, grid_y, options, scheduler)
         a, b = first.block, second.block
         pooled = first is second and options.lags is not None  # only then is there a correlation
         if a.pairs if a is b else len(a.columns) and len(b.columns):
             warn_of_power(first)
-            pair = ask_one(question_for(options, first, second), first, second)
+            pair = run_on_one_pair(question_for(options, first, second), first, second)
             if len(pair.j) and not math.isnan(pair.statistic[0]):
                 found = (with_figures(pair, first) if pooled else pair).figures
                 figures = {key: found[key].item() for key in found if pooled or key in _UNTESTED}
@@ -119,7 +119,7 @@ def tested_pair(
 
 def question_for(
     options: Options, first: Sample, second: Sample, reuses_blocks: bool = False
-) -> Question:
+) -> Test:
     """Return the test of the variables of one sample against those of another, or of itself."""
     if options.norm == "sup":
         return Bootstrap.make(options.rng, options.draws, 0.05)

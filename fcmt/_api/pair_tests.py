@@ -15,10 +15,10 @@ from .._base.declaring import switch
 from .._base.options import Options
 from .._base.warnings import ConstantVariableWarning, Raised, collecting, warn
 from .._data.curves import Curves
-from .._inference.batch import ask_batch
+from .._inference.batch import run_on_batch
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample
-from .._intake.two_sets import take_in_sets, two_sets
+from .._intake.two_inputs.two_sets import prepare_sets, two_sets
 from .._results.outcome import with_figures
 from .._results.pair_tests import FIGURES, PairTests
 from .._run.memory import require_memory
@@ -114,7 +114,7 @@ def pair_tests(
         settings |= {"null": "bootstrap", **bootstrap._asdict()}
 
     with Scheduler(workers, executor, progress) as scheduler, collecting() as raised:
-        samples = take_in_sets(first, second, options._replace(given=None), scheduler)
+        samples = prepare_sets(first, second, options._replace(given=None), scheduler)
         if given is not None or _needs_own_fit(samples[0], options):
             figures, of_pairs = _one_by_one(scheduler, first, second, j, k, options, raised)
             settings |= of_pairs
@@ -146,7 +146,7 @@ def _by_tiles(
     (first, second), (p, q) = samples, counts
     warn_of_power(first)
     question = question_for(options, first, second, reuses_blocks=cross)
-    pairs = ask_batch(question, first, second, counts, cross, scheduler)
+    pairs = run_on_batch(question, first, second, counts, cross, scheduler)
     if first.description.pools:
         pairs = with_figures(pairs, first)
     position = pairs.j.astype(np.intp) * q + pairs.k if cross else pairs.j if p >= q else pairs.k

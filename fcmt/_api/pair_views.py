@@ -13,7 +13,7 @@ from .._base.options import Options
 from .._estimates.bands import mean_band
 from .._estimates.refit import Residuals
 from .._estimates.surfaces import mean_surface, region_bootstrap
-from .._intake.route import Purpose, take_in
+from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._results.cross_correlation import CrossCorrelation
 from .._results.network import Network
@@ -70,7 +70,7 @@ def cross_covariance(
     bootstrap = region_bootstrap(alpha, rng, options.draws)
     purpose = Purpose(tests=False, complete=True, variables=(j, k))
     with Scheduler() as scheduler:
-        sample = take_in(Source(data, grid, names, layout), options, scheduler, purpose)
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, purpose)
         return mean_surface(sample, scale, alpha, bootstrap)
 
 
@@ -128,7 +128,7 @@ def cross_correlation(
     """
     options = Options.of("cross_correlation", locals())
     with Scheduler() as scheduler:
-        sample = take_in(
+        sample = prepare_sample(
             Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
         )
         return mean_band(sample, options.confidence)

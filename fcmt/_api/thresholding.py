@@ -13,7 +13,7 @@ from .._base.options import Options
 from .._estimates.refit import Residuals
 from .._estimates.thresholding import _Conditional as _Conditional  # as 0.1.0's pickles name it
 from .._estimates.thresholding import thresholded
-from .._intake.route import take_in
+from .._intake.pipeline import prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
 from .._results.threshold_estimate import ThresholdEstimate
@@ -74,6 +74,6 @@ def threshold_covariance(
     with Scheduler() as scheduler:
         if network is None:
             return thresholded(
-                take_in(Source(data, grid, names, layout), options, scheduler), options
+                prepare_sample(Source(data, grid, names, layout), options, scheduler), options
             )
         return thresholded(Residuals(data, network, layout, options, scheduler), options)

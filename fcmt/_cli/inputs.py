@@ -16,21 +16,21 @@ from .._base.checks import check_names
 from .._base.choices import WantedResponse
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
-from .._data.labels import joined_runs, parse
+from .._data.design.rows import Rows
 from .._data.observations import Observations
 from .._data.origin import Origin
-from .._data.rows import Rows
 from .._data.subsets import positions
+from .._data.tables.labels import joined_runs, parse
 from .._intake.designing import without_padding
-from .._read.containers import as_container
 from .._read.files import read
 from .._read.finding import find_files
 from .._read.limits import TextOptions
+from .._read.objects.containers import as_container
 from .._read.parquet import is_one_table
 from .._read.stack import cropped
 from .._read.subject_files import kind_of, subject_labels
 from .._read.subject_tables import Shape, read_tables
-from .._read.text import read_text
+from .._read.text.rows import read_text
 from . import study
 from .flags import Given, Keywords
 from .table_files import beside, named

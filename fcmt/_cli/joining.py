@@ -12,9 +12,9 @@ from .._base.checks import is_number, listing
 from .._base.labels import check_spelled_alike, fold
 from .._base.spelling import spell
 from .._data.flatten import factorise
-from .._data.frames import Coded, Frame, Values, categories_of, entries_of, values_of
-from .._data.labels import part_name
-from .._data.missing import is_blank
+from .._data.tables.frames import Coded, Frame, Values, categories_of, entries_of, values_of
+from .._data.tables.labels import part_name
+from .._data.tables.missing import is_blank
 from .table_files import OF_RUNS, OF_SESSIONS
 
 

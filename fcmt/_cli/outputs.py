@@ -9,8 +9,8 @@ from .. import plot
 from .._base.checks import listing, require
 from .._base.files import check_writable
 from .._base.spelling import as_flag
-from .._data.variables import labels_of_variables
-from .._products.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, T
+from .._data.design.variables import labels_of_variables
+from .._measures.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, T
 from .._read.nodes import read_groups, read_positions
 from .._results import export, storage
 from .._results.difference_test import DifferenceTest

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.aliases import Bools
 from .._base.checks import listing
-from .._products.interface import DF, EFFECT_SIZE, T
+from .._measures.interface import DF, EFFECT_SIZE, T
 from .._results.cross_correlation import CrossCorrelation
 from .._results.difference_test import DifferenceTest
 from .._results.export import deciding_tests

@@ -13,11 +13,11 @@ from .._base.aliases import Bools, Positions
 from .._base.checks import is_number, listing
 from .._base.labels import find
 from .._base.options import Options
-from .._data.design import read_design, warn_of_doubts, with_people
-from .._data.frames import Frame, entries_of
-from .._data.rows import Rows
-from .._data.tables import in_data_order
-from .._read.array_files import ARCHIVES
+from .._data.design.reading import read_design, warn_of_doubts, with_people
+from .._data.design.rows import Rows
+from .._data.design.sources import in_data_order
+from .._data.tables.frames import Frame, entries_of
+from .._read.arrays.files import ARCHIVES
 from .._read.files import strings
 from .._read.forms import ROLES
 from .._read.limits import TextOptions

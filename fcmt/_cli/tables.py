@@ -7,11 +7,11 @@ from pathlib import Path
 
 from .._base.checks import listing
 from .._base.labels import find, fold
-from .._data.frames import Coded, Frame, Values, kind_of, values_of
-from .._data.keys import id_column, texts
-from .._data.labels import names_a_part, names_people, parse, part_name
-from .._data.missing import without_codes
-from .._data.rows import Rows
+from .._data.design.keys import id_column, texts
+from .._data.design.rows import Rows
+from .._data.tables.frames import Coded, Frame, Values, kind_of, values_of
+from .._data.tables.labels import names_a_part, names_people, parse, part_name
+from .._data.tables.missing import without_codes
 from .._read.forms import INDEX_NAMES, Roles
 from .._read.limits import TextOptions
 from .._read.parquet import is_parquet

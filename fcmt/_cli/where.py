@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.aliases import Bools
 from .._base.checks import listing
-from .._data.labels import part_key
-from .._data.missing import MARKS, is_blank
+from .._data.tables.labels import part_key
+from .._data.tables.missing import MARKS, is_blank
 
 _OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,

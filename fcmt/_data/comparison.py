@@ -260,7 +260,7 @@ class Comparison:
         return (self.trait**2).sum(axis=1)
 
     @cached_property
-    def caution(self) -> float:
+    def variance_floor(self) -> float:
         """How far to raise a variance towards the pooled one, from 0 to 1 in its logarithm.
 
         Products are skewed, so a small group that misses the large ones has both a low mean and a

@@ -23,7 +23,7 @@ from .._base.declaring import number, switch
 from .._base.spelling import either, spell
 from . import saved_matrices
 from .curves import Curves
-from .health import look_like_matrices
+from .health.findings import look_like_matrices
 from .origin import Origin
 from .subsets import positions
 
@@ -160,7 +160,7 @@ class Connectomes:
 
         Such a column that is named `subject`, `source`, `target` or `value` gets a final ``_``.
         """
-        from .frames import entries_of
+        from .tables.frames import entries_of
 
         (j, k), n = np.triu_indices(len(self.names), 1), self.n_subjects
         names, labels = np.array(self.names, object), self.subjects or range(n)

@@ -15,7 +15,7 @@ from .._base.spelling import spell
 from .origin import Origin, with_origin
 from .rescaling import rescaled_curves
 from .subsets import positions, within
-from .times import as_times
+from .tables.times import as_times
 from .trends import detrended
 
 _Kind = TypeVar("_Kind", bound=np.generic)

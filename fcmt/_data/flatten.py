@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base.aliases import Column, Floats, Ints
 from .._base.checks import is_number, listing, real_array
-from .frames import Coded, categories_of, entries_of, frame_of, is_frame, values_of
-from .missing import MARKS, is_blank, numbers_among_marks
-from .times import flat_array, is_missing, read_times
+from .tables.frames import Coded, categories_of, entries_of, frame_of, is_frame, values_of
+from .tables.missing import MARKS, is_blank, numbers_among_marks
+from .tables.times import flat_array, is_missing, read_times
 
 
 class Points(NamedTuple):

@@ -9,8 +9,8 @@ from .._base.checks import listing
 from .._base.spelling import spell
 from .._base.warnings import ArtifactWarning, warn
 from .curves import Curves
-from .missing import without_codes
 from .observations import Observations
+from .tables.missing import without_codes
 
 
 def without_bad_spans(data: Curves | Observations, allowed: bool) -> Curves | Observations:

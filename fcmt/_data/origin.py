@@ -10,8 +10,8 @@ from .study import Exclusion
 
 if TYPE_CHECKING:
     from .curves import Curves
-    from .frames import Values
     from .observations import Observations
+    from .tables.frames import Values
 
 
 class Uncertainty(NamedTuple):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._base.archive import decode, encode, write_archive
 from .._base.files import replacing
 from .._run.memory import require_memory
-from .frames import Coded, Values, categories_of, entries_of, values_of
 from .origin import Origin
+from .tables.frames import Coded, Values, categories_of, entries_of, values_of
 
 _HEADER, _VERSION = "fcmt-connectomes.json", 1
 

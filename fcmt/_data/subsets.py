@@ -8,7 +8,7 @@ import numpy as np
 from .._base.aliases import Bools, Column, Floats, Positions, Selector
 from .._base.checks import listing
 from .._base.spelling import either, spell
-from .times import read_times
+from .tables.times import read_times
 
 
 def positions(
@@ -31,7 +31,7 @@ def positions(
 
 
 def _of_items(items: list[Any], labels: Sequence[str] | None, count: int, what: str) -> Positions:
-    from .matching import find_rows
+    from .tables.matching import find_rows
 
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != count:

@@ -7,18 +7,18 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints
 from .._base.spelling import spell
+from .._data.blocks import Block
 from .._data.comparison import Comparison, Estimate
 from .._data.lattice import even_step
+from .._distributions.intervals import bounds, with_fisher
 from .._inference.second_level.borrowing import Moderation
 from .._inference.second_level.regression import Regression
 from .._intake.sample import Sample
 from .._measures.description import PARTIAL
 from .._measures.matrices import SubjectMatrices
 from .._measures.measure import redescribed
+from .._measures.numbers.per_subject import Numbers
 from .._measures.pooled import Measured, Pooled
-from .._products.intervals import bounds, with_fisher
-from .._products.numbers import Numbers
-from .._products.variable_block import Block
 from .._results.cross_correlation import CrossCorrelation
 from .._results.time_axis import axis_settings
 

@@ -6,17 +6,16 @@ from functools import partial
 import numpy as np
 
 from .._base.aliases import Ints, Positions, Singles
+from .._data.blocks import Block, for_both
 from .._data.comparison import cells
 from .._data.connectomes import Connectomes
-from .._data.frames import Coded, Values, entries_of
-from .._data.labels import parse
 from .._data.origin import Origin
-from .._inference.tiling import block_width, opened_tile, share_tiles
+from .._data.tables.frames import Coded, Values, entries_of
+from .._data.tables.labels import parse
+from .._engine.tiling import block_width, opened_tile, share_tiles
 from .._intake.designing import rows_of
 from .._intake.sample import Sample
-from .._products.interface import each
-from .._products.numbers import Numbers, PerSubject
-from .._products.variable_block import Block
+from .._measures.numbers.per_subject import Numbers, PerSubject
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 
@@ -52,7 +51,7 @@ def _tile(
     make: Callable[[Block], PerSubject], a: Block, b: Block | None
 ) -> tuple[Positions, Positions, Singles, float]:
     a, b, j, k = opened_tile(a, b)
-    left, right = each(a, b, make)
+    left, right = for_both(a, b, make)
     z, _, held = Numbers.join(left.numbers(right, j, k), left.n)
     # The factor for true differences between people is the larger of the two that a pair mixes.
     inflation = float(left.dependence(right, j, k, np.full(len(j), np.inf)).max())

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
+from .._data.blocks import Block
 from .._data.comparison import Comparison, cells_of
+from .._distributions.intervals import bounds
 from .._inference.second_level.effect_size import effect_sizes, influences_on_size
 from .._inference.second_level.regression import regression_of
 from .._intake.sample import Sample, contributing_rows
 from .._measures.matrices import Storage, SubjectMatrices
+from .._measures.numbers.per_subject import Numbers
 from .._measures.ready import fisher_z
 from .._preprocess.matrices import Matrices
 from .._preprocess.values import same_rows
-from .._products.intervals import bounds
-from .._products.numbers import Numbers
-from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from .connectomes import own_matrices
 

@@ -11,7 +11,7 @@ from .._base.options import Options
 from .._base.spelling import spell
 from .._data.comparison import Comparison
 from .._data.study import Column
-from .._inference.absent import people_of
+from .._engine.absent import people_of
 from .._inference.second_level.borrowing import moderation_of
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample, contributing_rows

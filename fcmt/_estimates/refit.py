@@ -14,9 +14,9 @@ from .._graphical.published import TOLERANCE, Node, Regressions, fit_nodes
 from .._graphical.robust import without
 from .._graphical.scored import score, score_study
 from .._graphical.study_sides import StudySides
-from .._intake.route import Purpose, take_in
+from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
-from .._products.designs import mean_product
+from .._preprocess.projections import mean_product
 from .._results.network import Network
 from .._results.pair_regression import PairRegression
 from .._results.surface import Surface
@@ -46,7 +46,7 @@ class Residuals:
                 "the partial correlations."
             )
         source = Source(data, network.grid, network.names, layout)
-        sample = take_in(
+        sample = prepare_sample(
             source, _options_of(network, given), scheduler, Purpose(tests=False, network=True)
         )
         self.network, self.curves = network, sample.curves

@@ -10,13 +10,13 @@ from .._base.aliases import Floats, Reals, Seed
 from .._base.spelling import either, spell
 from .._data.comparison import Comparison, Estimate
 from .._data.curves import Curves
-from .._data.profile import kernels_read
+from .._data.health.profile import kernels_read
 from .._data.study import Study
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample
-from .._kernels.gram import covariance
-from .._products.compared import row_factors
-from .._products.designs import Between, design_of
+from .._kernels.surfaces.gram import covariance
+from .._measures.gram.compared import row_factors
+from .._preprocess.projections import Between, design_of
 from .._results.surface import Surface
 from .._results.time_axis import axis_settings
 from .._run.memory import require_memory

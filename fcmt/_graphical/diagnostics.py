@@ -14,10 +14,10 @@ from .._base.warnings import (
     RoughnessWarning,
     warn,
 )
-from .._inference.pair_table import Pairs
-from .._inference.selection import cutoff
+from .._data.blocks import Block
+from .._engine.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.variable_block import Block
+from .._selection import cutoff
 from .neighbours import Candidates
 from .remainder import explained_edges
 from .robust import Tester

@@ -10,8 +10,8 @@ from .._base.checks import listing
 from .._base.warnings import RoughnessWarning, warn
 from .._inference.nulls import Null
 from .._intake.sample import Sample
-from .._products.designs import design_of
-from .._products.fpca import fpca, stack
+from .._measures.gram.fpca import fpca, stack
+from .._preprocess.projections import design_of
 from . import revision
 from .linear import qr
 from .neighbours import Candidates, choose

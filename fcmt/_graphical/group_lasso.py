@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._kernels.group_lasso import descend
+from .._kernels.regression.group_lasso import descend
 from .._run.tasks import checkpoint
 
 _SWEEPS_PER_DIGIT = 150  # of accuracy, before a problem is given up

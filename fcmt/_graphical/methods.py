@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
+from .._data.blocks import Block
+from .._engine.pair_table import Pairs
 from .._inference.nulls import Null
-from .._inference.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from . import published, robust
 from .diagnostics import warn_if_remainders, warn_if_standardized

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
 from .._data.study import Study
-from .._kernels.stepwise import gains, largest_eigenvalue
-from .._products.designs import Within
+from .._kernels.regression.stepwise import gains, largest_eigenvalue
+from .._preprocess.projections import Within
 from .._run.tasks import checkpoint
 from .linear import inverse, qr, subtract_product
 

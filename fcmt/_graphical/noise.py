@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
+from .._preprocess.projections import design_of
 from .._preprocess.values import same_rows
-from .._products.designs import design_of
 from .linear import inverse, qr
 from .neighbours import Candidates
 

@@ -11,10 +11,10 @@ from scipy.special import ndtr
 from .._base.aliases import Floats, Ints, Positions
 from .._base.spelling import spell
 from .._base.warnings import ConvergenceWarning, warn
+from .._data.blocks import Block
+from .._engine.pair_table import Pairs
 from .._inference.nulls import Null, evaluate_matched, evaluate_pairs
-from .._inference.pair_table import Pairs
-from .._products.same_time import cosines
-from .._products.variable_block import Block
+from .._measures.gram.same_time import cosines
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .group_lasso import Design, solve

@@ -5,13 +5,13 @@ from scipy.special import ndtr
 from .._base.aliases import Floats
 from .._base.options import Options
 from .._base.spelling import spell, step
-from .._inference.all_pairs import Tested
+from .._data.blocks import Block
+from .._engine.all_pairs import Tested
+from .._engine.pair_table import Pairs
 from .._inference.nulls import Null
-from .._inference.pair_table import Pairs
 from .._inference.zero_mean import warn_if_powerless
 from .._intake.sample import Sample
-from .._products.scores import pooling_cure
-from .._products.variable_block import Block
+from .._measures.gram.scores import pooling_cure
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .diagnostics import warn_if_noisy

@@ -9,7 +9,7 @@ several common neighbours.
 import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
-from .._inference.pair_table import Pairs
+from .._engine.pair_table import Pairs
 from .neighbours import Candidates
 from .robust import Tester, without
 from .sides import Sides

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._base.aliases import Bools, Floats, Ints, Positions
-from .._inference.pair_table import Pairs
-from .._inference.selection import cutoff
+from .._engine.pair_table import Pairs
 from .._run.scheduler import Scheduler
+from .._selection import cutoff
 from . import revision
 from .neighbours import Candidates, choose
 from .sides import PlainSides, Sides

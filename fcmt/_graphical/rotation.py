@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrttp
 
 from .._base.aliases import Floats
-from .._products.centring import u_centring_loss
+from .._measures.gram.centring import u_centring_loss
 from .linear import qr
 
 _ITERATIONS = 8  # each cuts the error in a subject's noise level by about its leverage

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats
 from .._base.spelling import spell
+from .._data.blocks import Block
 from .._data.study import Study
 from .._inference.nulls import Null, is_mixture
+from .._measures.gram import scores
+from .._measures.gram.fpca import Components, fpca
+from .._preprocess.projections import design_of, testable_rows
 from .._preprocess.values import presence, same_rows
-from .._products import scores
-from .._products.designs import design_of, testable_rows
-from .._products.fpca import Components, fpca
-from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .collinearity import warn_if_collinear
 

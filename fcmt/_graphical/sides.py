@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
+from .._data.blocks import Block
+from .._engine.pair_table import Pairs
 from .._inference.nulls import Null, evaluate_pairs
-from .._inference.pair_table import Pairs
-from .._products.centring import u_centring_loss
-from .._products.grams import Grams
-from .._products.variable_block import Block
+from .._measures.gram.centring import u_centring_loss
+from .._measures.gram.grams import Grams
 from .._run.tasks import part
 from .linear import subtract_product
 from .neighbours import EXPLAINED, Candidates, subject_weights

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
+from .._data.blocks import Block
 from .._data.study import Study, has_room, orthonormal
+from .._engine.pair_table import Pairs
 from .._inference.nulls import Null, evaluate_pairs
-from .._inference.pair_table import Pairs
+from .._measures.gram.adjusted import AdjustedGrams, Adjustment
+from .._measures.gram.trials import Trials
+from .._preprocess.projections import Within, testable_rows
 from .._preprocess.values import alike
-from .._products.adjusted import AdjustedGrams, Adjustment
-from .._products.designs import Within, testable_rows
-from .._products.trials import Trials
-from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .neighbours import Candidates, subject_weights
 from .noise import is_drowned, leftover

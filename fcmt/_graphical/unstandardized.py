@@ -7,9 +7,9 @@ and acts as a cause that was not measured. So some edges are tested again with b
 import numpy as np
 
 from .._base.aliases import Floats, Ints
-from .._inference.pair_table import Pairs
+from .._data.blocks import Block
+from .._engine.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.variable_block import Block
 from . import revision
 from .neighbours import Candidates, choose, residual_variance
 from .remainder import MOST_CHECKS

@@ -11,23 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.aliases import Positions
+from .._data.blocks import Block, for_both
 from .._data.study import Study
+from .._distributions.chi_square import log_pvalues
+from .._distributions.combination import simes
+from .._distributions.student import log_f_tail
+from .._engine.all_pairs import Plan
+from .._engine.cache import BlockCache
+from .._engine.pair_table import Pairs
+from .._engine.screening import Screen
+from .._engine.tiling import block_width
 from .._kernels.tails import pvalues_and_zscores
+from .._measures.gram.traces import SubjectTraces, TrialTraces
+from .._measures.gram.whitening import whitened
+from .._measures.interface import Sketch
 from .._measures.measure import Measure
-from .._products.designs import Between, Within, design_of
-from .._products.interface import Sketch, each
-from .._products.kept import Kept
-from .._products.traces import SubjectTraces, TrialTraces
-from .._products.variable_block import Block
-from .._products.whitening import whitened
-from . import cumulants
-from .all_pairs import Plan
-from .chi_square import log_pvalues
-from .combination import simes
-from .pair_table import Pairs
-from .screening import Screen
-from .student import log_f_tail
-from .tiling import block_width
+from .._preprocess.projections import Between, Within, design_of
+from . import bounds, cumulants
 from .zero_mean import KEPT_BYTES
 
 _CURVE_BYTES = 20  # for each point: whitened, standardised again, and in float32
@@ -44,7 +44,7 @@ class Adaptive(NamedTuple):
         return self
 
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
-        route, p = measure.summed(data, study, mixture=False), max(len(data.columns), 1)
+        route, p = measure.for_zero_mean(data, study, mixture=False), max(len(data.columns), 1)
         design = design_of(study) if study else Between(np.full((data.n, 1), data.n**-0.5))
         curve_bytes = _CURVE_BYTES * data.n * data.values.shape[2]
         variable_bytes = 2 * route.cost.variable_bytes + curve_bytes
@@ -53,16 +53,20 @@ class Adaptive(NamedTuple):
 
         make = partial(_Whitened, route.make, design)
         test = partial(self._test, make)
-        screen = Screen(make, test, "adaptive") if route.screenable else None
+        screen = (
+            Screen(partial(bounds.sketch, make), bounds.standardised, test)
+            if route.screenable
+            else None
+        )
         if self.reuses_blocks and route.worth_keeping and width < p:
-            test = partial(self._test, Kept(make, KEPT_BYTES))
+            test = partial(self._test, BlockCache(make, KEPT_BYTES))
         return Plan(test, width, task_bytes, screen)
 
     def _test(
         self, make: Callable[[Block], "_Whitened"], a: Block, b: Block, j: Positions, k: Positions
     ) -> Pairs:
         """Test variables j of block `a` against k of `b`. Effect sizes are of the plain curves."""
-        left, right = each(a, b, make)
+        left, right = for_both(a, b, make)
         sums = left.white.sums(right.white, j, k)
         moments = cumulants.moments(left.white, right.white, j, k, sums, mixture=False)
         log_p, totals = log_pvalues(moments), left.plain.totals(right.plain, j, k)

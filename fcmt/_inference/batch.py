@@ -5,23 +5,23 @@ from functools import partial
 import numpy as np
 
 from .._base.aliases import Positions
+from .._data.blocks import Block
+from .._engine.all_pairs import Plan
+from .._engine.pair_table import Pairs
+from .._engine.tiling import TestOfPairs, report, run_tile
 from .._intake.sample import Sample
-from .._products import scores
-from .._products.variable_block import Block
+from .._measures.gram import scores
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import Task, part
-from .all_pairs import Plan
-from .pair_table import Pairs
-from .questions import Question, plan
-from .tiling import TestOfPairs, report, run_tile
+from .run import Test, plan
 
 _MATCHED_A_TASK = 1024
 _MATCHED_AT_ONCE = 64  # pairs: their matrices stay in the cache, and outweigh Python's own time
 
 
-def ask_batch(
-    question: Question,
+def run_on_batch(
+    question: Test,
     first: Sample,
     second: Sample,
     counts: tuple[int, int],
@@ -58,7 +58,7 @@ def ask_batch(
     return pairs._replace(j=j, k=k - offset)
 
 
-def _plan_for_both(question: Question, first: Sample, second: Sample) -> Plan:
+def _plan_for_both(question: Test, first: Sample, second: Sample) -> Plan:
     """Return the plan that takes more room, since it suits the other set too.
 
     A plan's blocks are no wider than its set, so the smaller set is repeated to the larger's size.

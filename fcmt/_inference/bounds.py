@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._base.aliases import Floats, Positions
+from .._data.blocks import Block
+from .._distributions.chi_square import Moments, log_pvalues
+from .._engine.screening import MARGIN
 from .._kernels.tails import floored
-from .._products import gram_sums
-from .._products.interface import Screenable, Sketch
-from .._products.variable_block import Block
+from .._measures.gram import gram_sums
+from .._measures.interface import Sketch
 from . import cumulants
-from .chi_square import Moments, log_pvalues
-
-MARGIN = 1e-3
-"""On a standardised statistic or a p-value: far more than their rounding error in float32."""
 
 _CHUNK_BYTES = 2**21
 
 
-def sketch(make: Callable[[Block], Screenable], block: Block) -> Sketch:
+def sketch(make: Callable[[Block], Any], block: Block) -> Sketch:
     """Work through a few variables at a time, whose float64 matrices then stay in cache."""
     count, n = len(block.columns), block.n
     unit, entries = np.empty(count), np.empty((count, n * (n - 1) // 2), np.float32)

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from .._base.aliases import Positions
-from .._products.variable_block import Block
-from .all_pairs import Plan
-from .pair_table import Pairs
-from .tiling import TestOfPairs, narrowed
+from .._data.blocks import Block
+from .._engine.all_pairs import Plan
+from .._engine.pair_table import Pairs
+from .._engine.tiling import TestOfPairs, narrowed
 
 LARGEST_CONFIRMED = 0.1
 """A larger p-value finds nothing at any usual level, and is spared the second test."""

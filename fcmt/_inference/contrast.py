@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Positions, Singles
 from .._data.comparison import Comparison
-from .._kernels import low_rank
-from .._kernels.contrasts import Sums, blank, padded
-from .._products.interface import EXACT_UP_TO, Matrices
-from .._products.u_centring import UCentring
+from .._distributions.chi_square import Moments, log_pvalue_bounds
+from .._distributions.combination import Matters, of_part
+from .._kernels.surfaces import low_rank
+from .._kernels.surfaces.contrasts import Sums, blank, padded
+from .._measures.gram.u_centring import UCentring
+from .._measures.interface import EXACT_UP_TO, Matrices
 from .._run.tasks import checkpoint
-from .chi_square import Moments, log_pvalue_bounds
-from .combination import Matters, of_part
 
 _NO_PRODUCTS = 1e-11  # a mean square of U(M) below this is the rounding of float32
 _SEPARABLE = 1000  # subjects: beyond, Π₀ of plain numbers is taken for the product of two leverages
@@ -29,7 +29,7 @@ _STEP_WORK = 1.5e10  # six times the multiply-adds between two chances to be int
 
 
 def cautious(variance: Floats, pooled: Floats, caution: float) -> Floats:
-    """Raise a variance that is less than the pooled one; see `Comparison.caution`."""
+    """Raise a variance that is less than the pooled one; see `Comparison.variance_floor`."""
     return variance ** (1 - caution) * np.maximum(variance, pooled) ** caution
 
 
@@ -69,7 +69,7 @@ class Contrast:
 
     def __init__(self, comparison: Comparison, kept: Floats | float = 1.0) -> None:
         self.null, self._full = UCentring(comparison.null), UCentring(comparison.full)
-        self.n, self.caution, self._kept = comparison.n, comparison.caution, kept
+        self.n, self.variance_floor, self._kept = comparison.n, comparison.variance_floor, kept
         self._trait, self._shares = comparison.trait, comparison.shares
 
     @cached_property
@@ -235,7 +235,7 @@ class Contrast:
     ) -> Contrasted:
         """Apply the `caution` to tr(H²), and keep the skewness."""
         pooled = (self._dense[4] if pooling is None else pooling) * squares
-        raised = cautious(h2, pooled, self.caution)
+        raised = cautious(h2, pooled, self.variance_floor)
         h3 = h3 * (raised / np.maximum(h2, 1e-300)) ** 1.5
         raised[squares < _NO_PRODUCTS * self.n**2] = 0
         return Contrasted(x, squares, raised, h3, spread, unit)

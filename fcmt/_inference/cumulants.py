@@ -7,9 +7,9 @@ Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) a
 import math
 
 from .._base.aliases import Positions
+from .._distributions.chi_square import Moments
 from .._kernels.tails import floored
-from .._products.interface import Summable, Sums
-from .chi_square import Moments
+from .._measures.interface import Summable, Sums
 
 _NO_PRODUCTS = 1e-20  # a mean square of M below this is rounding
 # Normal scalars scatter log k₂ by 4 / √n about its value under independence, and curves by less.

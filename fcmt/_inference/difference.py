@@ -8,39 +8,38 @@ import numpy as np
 from .._base.aliases import Floats, Positions
 from .._base.choices import Variance
 from .._base.remembering import remembered
+from .._data.blocks import Block, for_both
 from .._data.comparison import Comparison
 from .._data.study import Study
+from .._distributions.chi_square import log_pvalues
+from .._distributions.combination import Matters, of_part, with_singles
+from .._engine.all_pairs import Plan
+from .._engine.cache import BlockCache
+from .._engine.pair_table import Pairs
+from .._engine.tiling import block_width
 from .._intake.sample import Sample
 from .._kernels.tails import pvalues_and_zscores
 from .._measures.description import Description
-from .._measures.measure import Measure
-from .._products.interface import (
+from .._measures.interface import (
     AT_EQUAL_TIMES,
     AT_LAG,
     DF,
     EFFECT_SIZE,
     ERROR,
-    FREEDOM,
+    ERROR_DF,
     Evidence,
     Matrices,
     T,
-    each,
 )
-from .._products.kept import Kept
-from .._products.numbers import strongest_lag
-from .._products.unit_curves import Values
-from .._products.variable_block import Block
-from .all_pairs import Plan
-from .chi_square import log_pvalues
-from .combination import Matters, of_part, with_singles
+from .._measures.measure import Measure
+from .._measures.numbers.per_subject import strongest_lag
+from .._preprocess.unit_curves import Values
 from .contrast import Contrast, Contrasted, moments
-from .pair_table import Pairs
 from .second_level import permutation
 from .second_level.borrowing import Moderation, moderation_of
 from .second_level.effect_size import effect_sizes, influences, squared_changes
 from .second_level.moderation import Prior
 from .second_level.regression import Effect, Regression, bytes_for, regression_of
-from .tiling import block_width
 
 _BATCH_BYTES = 2**20
 _KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
@@ -116,14 +115,16 @@ class Test:
         moderation: Moderation,
     ) -> None:
         self.comparison, self.leads, self._offered = comparison, leads, moderation
-        route = measure.compared(data, self.comparison)
+        route = measure.for_comparison(data, self.comparison)
         self._make = route.make
         self.numbers, self.description = route.numbers, measure.description
-        self.caution = self.comparison.caution * (self.description.scale == "covariance")
+        self.variance_floor = self.comparison.variance_floor * (
+            self.description.scale == "covariance"
+        )
         self.contrast = Contrast(self.comparison, route.kept)
         self._width = block_width(max(len(data.columns), 1), route.cost)
         budget = _KEPT_BYTES_OF_LONG if data.values.shape[2] > _LONG_POINTS else _KEPT_BYTES
-        self._kept = Kept(route.make, budget) if route.worth_keeping else None
+        self._kept = BlockCache(route.make, budget) if route.worth_keeping else None
         self._task_bytes = route.cost.task_bytes(self._width)
         if (size := self.comparison.trait.shape[1] * self.comparison.width) > 1:
             self._task_bytes += bytes_for(self.comparison.n, size, min(self._width**2, data.pairs))
@@ -151,7 +152,7 @@ class Test:
         matters: Matters | None = None,
         watcher: Watcher | None = None,
     ) -> Pairs:
-        left, right = each(a, b, self._make) if self._kept is None else self._kept.both(a, b)
+        left, right = for_both(a, b, self._make) if self._kept is None else self._kept.both(a, b)
         tables, positions = [], np.arange(len(j))
         for own in left.evidence(right, j, k):
             at, extra = own.pairs, own.figures or {}
@@ -222,7 +223,7 @@ class Test:
 
     def _of_one_number(self, values: Values, prior: Prior | None) -> tuple[Effect, Floats]:
         """Return the effect and the log p-value, for `values` (unit, contrast, column)."""
-        effect, comparison = self.trait.test(values, prior, self.caution), self.comparison
+        effect, comparison = self.trait.test(values, prior, self.variance_floor), self.comparison
         log_p, tail = effect.log_p, _tail(self.description, comparison, self.moderation.variance)
         if tail is not None:
             at = permutation.candidates(log_p, comparison.full, values, self.description.skewed)
@@ -296,7 +297,7 @@ class Test:
             return figures, changes
         effect = self.trait.test(comparison.of_people(effects[0], own)[:, None], prior)
         error = effect.error * np.linalg.norm(effects[0].people)
-        return figures | {ERROR: error, FREEDOM: effect.df}, changes
+        return figures | {ERROR: error, ERROR_DF: effect.df}, changes
 
     def _for_sets(
         self, effects: Floats, cells: Floats, at: Positions, watcher: Watcher

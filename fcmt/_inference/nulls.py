@@ -9,18 +9,19 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._base.choices import NullName
+from .._data.blocks import Block, for_both
+from .._distributions import imhof
+from .._distributions.chi_square import Moments, log_pvalues, noncentral
+from .._distributions.combination import simes
+from .._distributions.student import log_f_tail, simes_of_t
+from .._engine.pair_table import Pairs
 from .._kernels.tails import pvalues_and_zscores
-from .._products.fpca import fpca, stack
-from .._products.grams import Grams
-from .._products.interface import Spectral, each
-from .._products.scores import Scores
-from .._products.variable_block import Block
+from .._measures.gram.fpca import fpca, stack
+from .._measures.gram.grams import Grams
+from .._measures.gram.scores import Scores
+from .._measures.interface import Spectral
 from .._run.tasks import checkpoint, part
-from . import cumulants, imhof
-from .chi_square import Moments, log_pvalues, noncentral
-from .combination import simes
-from .pair_table import Pairs
-from .student import log_f_tail, simes_of_t
+from . import cumulants
 
 NULLS = get_args(NullName)
 
@@ -65,7 +66,7 @@ def evaluate_pairs(
     is how much wider the null law of the rest is than that of independent subjects. With an
     `allowance`, the figure "allowed" tests against a cross-covariance of that squared norm.
     """
-    left, right = each(a, b, null.make)
+    left, right = for_both(a, b, null.make)
     with part(0, 0.05) if null.name == "imhof" else nullcontext():
         sums = left.sums(right, j, k)
     moments = cumulants.moments(left, right, j, k, sums, is_mixture(null.name))
@@ -152,7 +153,7 @@ def _project(
     The many small weights left out act as a constant, which is added back: without it the null's
     mean is a tenth too low, and the p-values too small.
     """
-    left, right = each(*each(a, b, _leading_components), null.make)
+    left, right = for_both(*for_both(a, b, _leading_components), null.make)
     leading = cumulants.moments(left, right, j, k, left.sums(right, j, k), mixture=True)
     ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])
     return full._replace(k2=leading.k2 * ratio**2, k3=leading.k3 * ratio**3)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._products import scores
-from .._products.interface import each
-from .._products.variable_block import Block
+from .._data.blocks import Block, for_both
+from .._measures.gram import scores
 from .._run.memory import require_memory
 from .nulls import Null
 
@@ -22,7 +21,7 @@ def operator_moments(a: Block, b: Block) -> Floats:
     low_rank = all(scores.rank_if_cheaper(block, True) for block in (a, b))
     if not low_rank:
         require_memory(32 * a.n**2, f"A test on {a.n} subjects", scores.memory_cure())
-    left, right = each(a, b, Null.of_curves("mixture", low_rank).make)
+    left, right = for_both(a, b, Null.of_curves("mixture", low_rank).make)
     g = left.operator(right, j[0], k[0])[1]
     square = g @ g
     sums = np.array([np.trace(g), np.vdot(g, g), np.vdot(square, g), np.vdot(square, square)])

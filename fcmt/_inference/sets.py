@@ -9,23 +9,23 @@ from scipy.special import log_ndtr
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._base.spelling import spell
+from .._data.blocks import Block
+from .._data.design.variables import Modules
 from .._data.study import Study
-from .._data.variables import Modules
+from .._distributions.combination import Matters, simes
+from .._distributions.intervals import bounds
+from .._engine.absent import by_presence, people_of, sized_for_absent
+from .._engine.all_pairs import Plan, Tested, joined, tiles_of
+from .._engine.pair_table import Pairs
+from .._engine.tiling import Tile, narrowed, opened_tile, report
 from .._intake.sample import Sample, contributing_rows
 from .._measures.measure import Measure
-from .._products.intervals import bounds
-from .._products.variable_block import Block
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
-from .absent import by_presence, people_of, sized_for_absent
-from .all_pairs import Plan, Tested, joined, tiles_of
-from .combination import Matters, simes
 from .confirming import LARGEST_CONFIRMED, confirmed
 from .difference import EFFECT, SQUARE, Difference, Test
-from .pair_table import Pairs
-from .piles import Gatherer, Pile, Piles, add_piles, log_pvalues_of
-from .questions import busy_workers, combined, confirming_plan
-from .tiling import Tile, narrowed, opened_tile, report
+from .run import busy_workers, combined, confirming_plan
+from .set_sums import Gatherer, Pile, Piles, add_piles, log_pvalues_of
 
 _PASS_BYTES = 2**29  # of piles: more sets than that take another pass over their pairs
 _TASK_BYTES = 2**24
@@ -108,7 +108,7 @@ def _plan(test: Test, study: Study | None) -> Plan:
     return test.plan if study is None else sized_for_absent(test.plan)
 
 
-def ask_sets(
+def run_on_sets(
     question: Difference, sample: Sample, sets: Sets, scheduler: Scheduler
 ) -> tuple[Tested, TestedSets]:
     """Test every pair and every set, from one computation of their products."""

@@ -11,16 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.aliases import Floats, Ints, Positions, Seed
+from .._data.blocks import Block, for_both
 from .._data.study import Study
+from .._engine.all_pairs import Plan
+from .._engine.pair_table import Pairs
 from .._kernels.tails import pvalues_and_zscores
+from .._measures.gram.centring import u_centring_loss
+from .._measures.gram.same_time import cosines
 from .._measures.measure import Measure
-from .._products.centring import u_centring_loss
-from .._products.interface import each
-from .._products.same_time import cosines
-from .._products.variable_block import Block
 from .._run.tasks import checkpoint
-from .all_pairs import Plan
-from .pair_table import Pairs
 
 _WIDTH = 8  # variables in a block: a pair can take seconds, so tiles are small
 _EXCEEDANCES = 30  # stop here (Besag and Clifford 1991): the p-value is then good to a fifth
@@ -51,7 +50,7 @@ class Bootstrap(NamedTuple):
         return Plan(self.evaluate, _WIDTH, 48.0 * _WIDTH * data.n * data.values.shape[2])
 
     def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
-        (x, x_unit), (y, y_unit) = each(a, b, Block.standardised)
+        (x, x_unit), (y, y_unit) = for_both(a, b, Block.standardised)
         n = x.shape[1]
         rv, adjusted = np.array([_rv(x[f], y[s]) for f, s in zip(j, k, strict=True)]).T
         extra = {"rv_adjusted": adjusted}

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 from .._base.aliases import Positions
 from .._base.warnings import SmallSampleWarning, warn
+from .._data.blocks import Block
 from .._data.study import Study
+from .._distributions.chi_square import smallest_pvalue
+from .._engine.all_pairs import Plan
+from .._engine.cache import BlockCache
+from .._engine.screening import Screen
+from .._engine.tiling import block_width
 from .._measures.measure import Measure
-from .._products.kept import Kept
-from .._products.variable_block import Block
-from .all_pairs import Plan
-from .chi_square import smallest_pvalue
+from . import bounds
 from .nulls import Null, evaluate_pairs, is_mixture
-from .screening import Screen
-from .tiling import block_width
 
 KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
 
@@ -29,16 +30,23 @@ class ZeroMean(NamedTuple):
         return self
 
     def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
-        route, p = measure.summed(data, study, is_mixture(self.null)), max(len(data.columns), 1)
+        route, p = (
+            measure.for_zero_mean(data, study, is_mixture(self.null)),
+            max(len(data.columns), 1),
+        )
         cost, null = route.cost, Null(self.null, route.make, self.effects and leads)
         if self.null == "imhof":
             cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)
         width = block_width(p, cost)
         screen = None
-        if route.screenable and self.null in ("signflip", "mixture"):
-            screen = Screen(route.make, partial(evaluate_pairs, null=null), self.null)
+        finish = partial(evaluate_pairs, null=null)
+        if route.screenable and self.null == "signflip":
+            sketch = partial(bounds.sketch, route.make)
+            screen = Screen(sketch, bounds.standardised, finish, close_bounds=bounds.close_bounds)
+        elif route.screenable and self.null == "mixture":
+            screen = Screen(route.make, bounds.standardised, finish, cached=False)
         if self.reuses_blocks and route.worth_keeping and width < p:
-            null = null._replace(make=Kept(route.make, KEPT_BYTES))
+            null = null._replace(make=BlockCache(route.make, KEPT_BYTES))
         test = partial(evaluate_pairs, null=null)
         return Plan(test, width, cost.task_bytes(width), screen, route.skips_absent)
 

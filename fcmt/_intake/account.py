@@ -12,7 +12,7 @@ from .._data.study import Column, Exclusion, Study, varies_within
 from .record import Record
 
 if TYPE_CHECKING:
-    from .._data.tables import Matched
+    from .._data.design.sources import Matched
 
 _MOST_LEVELS = 12
 _BARE = ("by", "covariates")  # an array has no name but its option's

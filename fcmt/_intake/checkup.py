@@ -1,10 +1,10 @@
 """Warn of data that would mislead this call. `fcmt.inspect` reports the same findings."""
 
 from .._base.warnings import FlatCurveWarning, warn
-from .._data import health
-from .._data.profile import Profile, profile
+from .._data.health import findings as health
+from .._data.health.profile import Profile, profile
 from .._data.study import Study
-from .._products.designs import design_of
+from .._preprocess.projections import design_of
 from .sample import Sample
 
 

@@ -10,7 +10,7 @@ from .._base.checks import is_instance, listing
 from .._base.options import Options
 from .._base.spelling import spell
 from .._base.warnings import DesignWarning, warn
-from .._data.frames import entries_of, frame_of, is_frame
+from .._data.tables.frames import entries_of, frame_of, is_frame
 
 _FORMS = "Give a Boolean (p, p) mask, or a list of pairs such as [('Fz', 'Cz'), ('Fz', 'Pz')]."
 

@@ -5,11 +5,11 @@ import numpy as np
 from .._base.aliases import Bools, Positions
 from .._base.options import Options
 from .._data.curves import Curves
-from .._data.design import Design, read_design
+from .._data.design.reading import Design, read_design
+from .._data.design.rows import Rows
 from .._data.observations import Observations
 from .._data.on_disk import RowsOnDisk, is_mapped
 from .._data.origin import Origin
-from .._data.rows import Rows
 from .._data.study import Study
 from .record import Record
 

@@ -8,7 +8,7 @@ from .._base.spelling import either, spell, step
 from .._base.warnings import FilledGapsWarning, SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.gaps import filled, gaps_of, on_common_grid
-from .._data.health import row_names
+from .._data.health.findings import row_names
 from .._data.lattice import on_lattice
 from .._data.observations import Observations
 from .._data.standardize import standardized, warn_if_shared_response

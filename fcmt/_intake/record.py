@@ -7,7 +7,7 @@ from .._base.choices import Lags, NanPolicy, Response, Standardize
 from .._data.study import Column, Exclusion
 
 if TYPE_CHECKING:
-    from .._data.tables import Matched
+    from .._data.design.sources import Matched
 
 
 class Record(NamedTuple):

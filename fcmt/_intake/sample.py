@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Positions
+from .._data.blocks import Block
 from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.study import Study
 from .._measures.description import Description
 from .._measures.measure import Measure, redescribed
 from .._preprocess.base import Preprocessing
-from .._products.variable_block import Block
 from .record import Record
 
 

@@ -9,11 +9,11 @@ from .._base.aliases import Data, Integer, Labels
 from .._base.checks import variable_index
 from .._base.options import Options
 from .._base.warnings import warn
-from .._data import misread
 from .._data.curves import Curves
+from .._data.health import misread
 from .._data.observations import Observations
 from .._data.study import Study
-from .._read.containers import as_container
+from .._read.objects.containers import as_container
 from .record import NOTHING, Record
 
 
@@ -64,8 +64,8 @@ def opened(
         for category, message in misread.findings(data):
             warn(message, category)
     if tests and (data.subjects or data._origin.columns):
-        from .._data import mixing
-        from .._data.rows import Rows
+        from .._data.design.rows import Rows
+        from .._data.health import mixing
 
         rows = Rows(data.n_subjects, data.subjects, data._origin, record.subjects)
         for category, message in mixing.findings(rows, study):

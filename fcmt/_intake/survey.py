@@ -8,13 +8,14 @@ from .._base import warnings as kinds
 from .._base.aliases import Bools, Ints, Positions
 from .._base.checks import listing
 from .._base.spelling import either, spell, step
-from .._data import health, misread
 from .._data.curves import Curves
 from .._data.gaps import ends_as_gaps, on_common_grid
-from .._data.health import Finding
+from .._data.health import findings as health
+from .._data.health import misread
+from .._data.health.findings import Finding
+from .._data.health.profile import Profile
 from .._data.lattice import even_step, lengths, on_lattice
 from .._data.observations import Observations
-from .._data.profile import Profile
 from .._smoothing.coverage import DENSE
 
 

@@ -8,14 +8,14 @@ from .._base.aliases import Ints
 from .._base.options import Options
 from .._base.spelling import spell
 from .._base.warnings import FallbackWarning, SparseSamplingWarning, warn
+from .._data.blocks import Block
 from .._data.curves import Curves
 from .._data.lattice import OwnTimes, even_step, lengths, on_lattice
 from .._data.observations import Observations
 from .._data.study import Study
 from .._preprocess.detection import find_response
 from .._preprocess.scans import fewest_points
-from .._products.unit_curves import FEWEST_POINTS
-from .._products.variable_block import Block
+from .._preprocess.unit_curves import FEWEST_POINTS
 
 _AUTO_FEWEST_POINTS = 5
 _AUTO_SHARE, _AUTO_LONGEST = 0.1, 25  # the longest lag: of the shortest scan, and in points

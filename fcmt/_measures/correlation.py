@@ -14,10 +14,10 @@ from functools import partial
 import numpy as np
 
 from .._base.aliases import Positions
-from .._kernels import residuals as kernels
-from .._kernels import spectra
-from .._products.interface import each
-from .._products.unit_curves import (
+from .._data.blocks import Block, for_both
+from .._kernels.over_time import residuals as kernels
+from .._kernels.over_time import spectra
+from .._preprocess.unit_curves import (
     FEWEST_POINTS,
     Real,
     UnitCurves,
@@ -25,7 +25,6 @@ from .._products.unit_curves import (
     autocorrelations,
     unit_curves,
 )
-from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .description import OVER_TIME, Description
 from .pooled import Between, Pooled
@@ -48,7 +47,7 @@ class Correlation(Pooled):
                 r, x_lengths, y_lengths = complete
                 unit = max(a.values.shape[2] - 1, 1) ** -0.5
                 return r[:, None], x_lengths * unit, y_lengths * unit
-        left, right = each(a, b, partial(unit_curves, dtype=dtype))
+        left, right = for_both(a, b, partial(unit_curves, dtype=dtype))
         if lags and dtype is np.float32 and left.mask is None and right.mask is None:
             y = None if right is left else right.x
             return spectra.at_lags(left.x, y, j, k, lags, less_spill_over), left.sizes, right.sizes

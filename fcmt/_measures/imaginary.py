@@ -11,9 +11,8 @@ from functools import partial
 from scipy.fft import rfft
 
 from .._base.aliases import Positions
-from .._products.interface import each
-from .._products.unit_curves import Real, unit_curves
-from .._products.variable_block import Block
+from .._data.blocks import Block, for_both
+from .._preprocess.unit_curves import Real, unit_curves
 from .description import Description
 from .pooled import Between, Pooled
 
@@ -39,7 +38,7 @@ class Imaginary(Pooled):
     )
 
     def between(self, a: Block, b: Block, j: Positions, k: Positions, dtype: Real) -> Between:
-        left, right = each(a, b, partial(unit_curves, dtype=dtype))
+        left, right = for_both(a, b, partial(unit_curves, dtype=dtype))
         x = rfft(left.x)  # (row, variable, frequency)
         y = x if right is left else rfft(right.x)
         # Im(X Y*) is the dot product of -iX and Y, each taken as pairs of real numbers.

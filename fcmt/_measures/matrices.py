@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
+from .._data.blocks import Block
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._preprocess.matrices import Matrices
-from .._products.interface import Comparable, Cost, Route, Summable
-from .._products.numbers import ComparedNumbers, Numbers, PerSubject, SummedNumbers
-from .._products.unit_curves import Values
-from .._products.variable_block import Block
+from .._preprocess.unit_curves import Values
+from .._run.costs import Cost
 from .description import MATRICES, Description
+from .interface import BlockBuilder, Comparable, Summable
 from .measure import Measure
+from .numbers.per_subject import ComparedNumbers, Numbers, PerSubject, SummedNumbers
 
 _TILE_BYTES, _CHUNK_BYTES = 96 * 2**20, 2**20
 
@@ -77,19 +78,23 @@ class SubjectMatrices(Measure):
     description: Description = MATRICES
     storage: Storage = Storage()
 
-    def per_subject(self, data: Block, study: Study, owner: Ints) -> Route[PerSubject]:
+    def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
         bound = 1.0 if self.preprocessing.correlations else math.inf
-        return Route(partial(Entries, owner, self.storage, bound), _cost(data.n, 9 * data.n + 200))
+        return BlockBuilder(
+            partial(Entries, owner, self.storage, bound), _cost(data.n, 9 * data.n + 200)
+        )
 
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+    def for_zero_mean(
+        self, data: Block, study: Study | None, mixture: bool
+    ) -> BlockBuilder[Summable]:
         assert study is not None
         make = partial(SummedNumbers, self.per_subject(data, study, study.owner).make, False)
-        return Route(make, _cost(data.n, 500), skips_absent=True)
+        return BlockBuilder(make, _cost(data.n, 500), skips_absent=True)
 
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
         given = self.per_subject(data, comparison.study, comparison.cell)
         make = partial(ComparedNumbers, given.make, comparison, False, False)
-        return Route(make, given.cost, numbers=1)
+        return BlockBuilder(make, given.cost, numbers=1)
 
 
 def _cost(n: int, pair_bytes: int) -> Cost:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._base.aliases import Ints
+from .._data.blocks import Block
 from .._data.comparison import Comparison
 from .._data.curves import Curves
 from .._data.study import Study
 from .._preprocess.base import Preprocessing
-from .._products.interface import Comparable, Route, Summable
-from .._products.variable_block import Block
 from .._run.scheduler import Scheduler
 from .description import Description
+from .interface import BlockBuilder, Comparable, Summable
 
 if TYPE_CHECKING:
-    from .._products.numbers import PerSubject
+    from .numbers.per_subject import PerSubject
 
 _Kind = TypeVar("_Kind", bound="Measure")
 
@@ -32,14 +32,16 @@ class Measure(ABC):
     description: Description
 
     @abstractmethod
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+    def for_zero_mean(
+        self, data: Block, study: Study | None, mixture: bool
+    ) -> BlockBuilder[Summable]:
         """Say how to sum it over subjects; for the paper's null if `mixture`."""
 
     @abstractmethod
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
         """Say how to give it for each cell of a comparison."""
 
-    def per_subject(self, data: Block, study: Study, owner: Ints) -> Route["PerSubject"]:
+    def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder["PerSubject"]:
         """Say how to give each owner's few numbers, if it pools over time."""
         raise NotImplementedError
 

@@ -18,19 +18,18 @@ from .._base.aliases import Bools, Floats, Ints, Positions, Singles
 from .._base.checks import listing
 from .._base.spelling import spell
 from .._base.warnings import warn
+from .._data.blocks import Block
 from .._data.comparison import cells
 from .._data.curves import Curves
-from .._data.health import average_reference
+from .._data.health.findings import average_reference
 from .._data.lattice import lengths
 from .._data.study import Study
-from .._kernels import partial as kernels
+from .._kernels.over_time import partial as kernels
 from .._preprocess.matrices import Matrices
+from .._preprocess.projections import Within
 from .._preprocess.runs import Correlations, MixedRuns, PooledRuns, UnmixedRuns
 from .._preprocess.scans import Scans
-from .._products.designs import Within
-from .._products.numbers import Numbers, fisher
-from .._products.unit_curves import Values
-from .._products.variable_block import Block
+from .._preprocess.unit_curves import Values, fisher
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint
@@ -38,6 +37,7 @@ from .correlation import Correlation
 from .description import PARTIAL, Description
 from .matrices import Storage, SubjectMatrices
 from .measure import Measure
+from .numbers.per_subject import Numbers
 from .pooled import Measured
 
 FEWEST_POINTS = 5

@@ -11,18 +11,19 @@ import numpy as np
 from numpy.fft import rfft
 
 from .._base.aliases import Floats, Ints, Positions
+from .._data.blocks import Block, for_both
 from .._data.comparison import Comparison
 from .._data.study import Study
-from .._kernels import spectra
+from .._kernels.over_time import spectra
 from .._preprocess.first_level import FirstLevel
 from .._preprocess.runs import Correlations
 from .._preprocess.scans import Scans
-from .._products import gram_of_numbers
-from .._products.interface import EXACT_UP_TO, LANES, Comparable, Cost, Route, Summable, each
-from .._products.numbers import ComparedNumbers, Numbers, PerSubject, SummedNumbers, fisher
-from .._products.unit_curves import Real, Values, unit_curves
-from .._products.variable_block import Block
+from .._preprocess.unit_curves import Real, Values, fisher, unit_curves
+from .._run.costs import LANES, Cost
+from .interface import EXACT_UP_TO, BlockBuilder, Comparable, Summable
 from .measure import Measure, redescribed
+from .numbers import gram_of_numbers
+from .numbers.per_subject import ComparedNumbers, Numbers, PerSubject, SummedNumbers
 
 Between = tuple[Values, Floats, Floats]
 """Values between -1 and 1 of the shape (row, lag, pair), and the standard deviations (row,
@@ -47,25 +48,29 @@ class Pooled(Measure):
         They hold NaN where they were not measured. `b` may be `a` itself.
         """
 
-    def per_subject(self, data: Block, study: Study, owner: Ints) -> Route[PerSubject]:
+    def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
         level = self.preprocessing.first_level(data, study, owner)
-        return Route(partial(Measured, self, level), _cost(data, self, level, _held(self, level)))
+        return BlockBuilder(
+            partial(Measured, self, level), _cost(data, self, level, _held(self, level))
+        )
 
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+    def for_zero_mean(
+        self, data: Block, study: Study | None, mixture: bool
+    ) -> BlockBuilder[Summable]:
         assert study is not None
         level, d = self.preprocessing.first_level(data, study, study.owner), _numbers(self)
         singles = self.description.single_lags and d > 1
         make = partial(SummedNumbers, partial(Measured, self, level), singles)
         size = gram_of_numbers.pair_bytes(level.runs.n, d) + 300 * d + 200
-        return Route(make, _cost(data, self, level, size), skips_absent=True)
+        return BlockBuilder(make, _cost(data, self, level, size), skips_absent=True)
 
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
         level = self.preprocessing.first_level(data, comparison.study, comparison.cell)
         singles, units = self.description.single_lags, self.description.scale == "covariance"
         make = partial(ComparedNumbers, partial(Measured, self, level), comparison, singles, units)
         side = min(comparison.n, EXACT_UP_TO) * (_numbers(self) > 1)
         cost = _cost(data, self, level, _held(self, level), side)
-        return Route(make, cost, numbers=_numbers(self))
+        return BlockBuilder(make, cost, numbers=_numbers(self))
 
 
 class Measured:
@@ -148,7 +153,7 @@ class Measured:
         d = _numbers(measure)
         total, count = (np.zeros((len(rows), size, len(j)), dtype) for size in (d, 1))
         for have, starts in segments.starts(rows):
-            parts = each(a, b, partial(segments.cut, have, starts, dtype))
+            parts = for_both(a, b, partial(segments.cut, have, starts, dtype))
             r, left, right = measure.between(*parts, j, k, dtype)
             total[have] += fisher(r)
             count[have, 0] += (left > 0)[:, j] & (right > 0)[:, k]

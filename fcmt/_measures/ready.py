@@ -6,14 +6,13 @@ from functools import partial
 import numpy as np
 
 from .._base.aliases import Floats, Singles
+from .._data.blocks import Block
 from .._data.comparison import cells
 from .._data.curves import Curves
 from .._data.study import Study
 from .._preprocess.matrices import ranges
 from .._preprocess.runs import Runs
-from .._products.numbers import fisher
-from .._products.unit_curves import Values
-from .._products.variable_block import Block
+from .._preprocess.unit_curves import Values, fisher
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint

@@ -11,17 +11,18 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._data.blocks import Block
 from .._data.comparison import Comparison, comparison_of
 from .._data.study import Study
+from .._preprocess.projections import Within
 from .._preprocess.whole_curves import PairedCurves, TrialCurves, WholeCurves
-from .._products import scores
-from .._products.designs import Within
-from .._products.gram_sums import in_strips
-from .._products.grams import Grams
-from .._products.interface import Comparable, Cost, Route, Summable
-from .._products.variable_block import Block
+from .._run.costs import Cost
 from .._run.memory import require_memory
 from .description import SURFACE, Description
+from .gram import scores
+from .gram.gram_sums import in_strips
+from .gram.grams import Grams
+from .interface import BlockBuilder, Comparable, Summable
 from .measure import Measure
 
 _Made = TypeVar("_Made")
@@ -43,11 +44,13 @@ class Surfaces(Measure):
         groups = not study.covariates and all(own.levels for own in study.traits)
         return 0.0 if groups or not self.preprocessing.between else comparison_of(study).shrinkage()
 
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+    def for_zero_mean(
+        self, data: Block, study: Study | None, mixture: bool
+    ) -> BlockBuilder[Summable]:
         return _less_courses(_summed(data, study, mixture), data, self.preprocessing)
 
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        from .._products.compared import ComparedCurves, CurveDesign
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        from .gram.compared import ComparedCurves, CurveDesign
 
         _require_room(data.n, 150)
         n, design = data.n, CurveDesign(comparison, self.description.scale == "correlation")
@@ -59,7 +62,9 @@ class Surfaces(Measure):
             widest=math.isqrt(_ROW_SUM_BYTES // (16 * n)),
         )
         make = partial(ComparedCurves, design)
-        route: Route[Comparable] = Route(make, cost, worth_keeping=True, kept=design.kept)
+        route: BlockBuilder[Comparable] = BlockBuilder(
+            make, cost, worth_keeping=True, kept=design.kept
+        )
         return _less_courses(route, data, self.preprocessing)
 
 
@@ -69,15 +74,17 @@ class PairedSurfaces(Surfaces):
 
     preprocessing: WholeCurves = PairedCurves()
 
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        from .._products.paired import ComparedPaired, PairedDesign
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        from .gram.paired import ComparedPaired, PairedDesign
 
         _require_room(data.n, 40)
         n, design = data.n, PairedDesign(comparison, self.description.scale == "correlation")
         size = 4 * n * (n + data.values.shape[2])
         cost = Cost(size, 4 * n * n, lambda width: 2.0 * width * size + 40 * n * n + 2**24)
         make = partial(ComparedPaired, design)
-        route: Route[Comparable] = Route(make, cost, worth_keeping=True, kept=design.kept)
+        route: BlockBuilder[Comparable] = BlockBuilder(
+            make, cost, worth_keeping=True, kept=design.kept
+        )
         return _less_courses(route, data, self.preprocessing)
 
 
@@ -87,29 +94,35 @@ class TrialSurfaces(Surfaces):
 
     preprocessing: WholeCurves = TrialCurves()
 
-    def summed(self, data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
-        from .._products.trials import Trials
+    def for_zero_mean(
+        self, data: Block, study: Study | None, mixture: bool
+    ) -> BlockBuilder[Summable]:
+        from .gram.trials import Trials
 
         assert study is not None
         _require_room(study.n, 8)
-        route: Route[Summable] = Route(partial(Trials, Within(study)), _trial_cost(data, study.n))
+        route: BlockBuilder[Summable] = BlockBuilder(
+            partial(Trials, Within(study)), _trial_cost(data, study.n)
+        )
         return _less_courses(route, data, self.preprocessing)
 
-    def compared(self, data: Block, comparison: Comparison) -> Route[Comparable]:
-        from .._products.compared import ComparedTrials, TrialDesign
+    def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        from .gram.compared import ComparedTrials, TrialDesign
 
         _require_room(len(comparison.cell_basis), 100)
         make = partial(
             ComparedTrials, TrialDesign(comparison, self.description.scale == "correlation")
         )
-        route: Route[Comparable] = Route(make, _trial_cost(data, len(comparison.cell_basis)))
+        route: BlockBuilder[Comparable] = BlockBuilder(
+            make, _trial_cost(data, len(comparison.cell_basis))
+        )
         return _less_courses(route, data, self.preprocessing)
 
 
-def _summed(data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
+def _summed(data: Block, study: Study | None, mixture: bool) -> BlockBuilder[Summable]:
     n, p = data.n, len(data.columns) or 1
     if study is not None and study.basis().shape[1] > 1:
-        from .._products.adjusted import AdjustedGrams, adjustment_of
+        from .gram.adjusted import AdjustedGrams, adjustment_of
 
         _require_room(n, 100)
         return _by_grams(n, p, partial(AdjustedGrams, adjustment_of(study)), 100 * n * n)
@@ -117,12 +130,12 @@ def _summed(data: Block, study: Study | None, mixture: bool) -> Route[Summable]:
 
 
 @lru_cache(16)  # a pipeline's calls mostly share their sizes
-def _of_centred(n: int, p: int, rank: int | None, mixture: bool) -> Route[Summable]:
+def _of_centred(n: int, p: int, rank: int | None, mixture: bool) -> BlockBuilder[Summable]:
     if rank is None:
         return _by_grams(n, p, partial(Grams, mixture=mixture), 16 * n * n)
     size = scores.footprint(n, rank)
     cost = Cost(size, scores.cost(n, rank, mixture), partial(_task_bytes, p, size, 0))
-    return Route(partial(scores.Scores, mixture=mixture), cost)
+    return BlockBuilder(partial(scores.Scores, mixture=mixture), cost)
 
 
 def _require_room(n: int, entry_bytes: int) -> None:
@@ -132,7 +145,9 @@ def _require_room(n: int, entry_bytes: int) -> None:
     )
 
 
-def _less_courses(route: Route[_Made], data: Block, steps: WholeCurves) -> Route[_Made]:
+def _less_courses(
+    route: BlockBuilder[_Made], data: Block, steps: WholeCurves
+) -> BlockBuilder[_Made]:
     if steps.removed is None:
         return route
     from .._preprocess.residuals import whole_less_courses
@@ -158,13 +173,15 @@ def _task_bytes(p: int, variable_bytes: int, scratch: int, width: int) -> float:
     return min(2 * width, p) * variable_bytes + scratch + 200 * min(width, p) ** 2
 
 
-def _by_grams(n: int, p: int, make: Callable[[Block], Summable], scratch: int) -> Route[Summable]:
+def _by_grams(
+    n: int, p: int, make: Callable[[Block], Summable], scratch: int
+) -> BlockBuilder[Summable]:
     large = in_strips(n)
     # Narrower blocks of many subjects would spend most of their time on Gram matrices.
     narrowest = min(_NARROWEST, p, max(_LARGE_BYTES // (12 * n * n), 1)) if large else 1
     task_bytes = partial(_task_bytes, p, 6 * n * n, scratch)
     cost = Cost(6 * n * n, n**3 / 6, task_bytes, not large, narrowest=narrowest)
-    return Route(make, cost, screenable=True, worth_keeping=large)
+    return BlockBuilder(make, cost, screenable=True, worth_keeping=large)
 
 
 def _trial_cost(data: Block, n: int) -> Cost:

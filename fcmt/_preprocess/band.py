@@ -7,11 +7,11 @@ from scipy.fft import irfft, rfft
 
 from .._base.aliases import Bools, Positions
 from .._base.spelling import either, spell
+from .._data.blocks import Block
 from .._data.curves import Curves
 from .._data.lattice import even_step
-from .._products.unit_curves import Real, Values, unit_curves
-from .._products.variable_block import Block
 from .residuals import Residuals
+from .unit_curves import Real, Values, unit_curves
 
 _RAMP_CYCLES = 4  # of the band's width, at either end: longer scans keep their middle untapered
 _SLACK = 0.01  # of the step between frequencies, which rounded times can shift by this much

@@ -8,12 +8,11 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints, Positions
 from .._base.choices import Response
+from .._data.blocks import Block, for_both
 from .._data.curves import Curves
-from .._data.health import Finding
-from .._data.profile import Profile
+from .._data.health.findings import Finding
+from .._data.health.profile import Profile
 from .._data.study import Study
-from .._products.interface import each
-from .._products.variable_block import Block
 from .values import alike, count_absent, presence, varying_block
 
 Reason = tuple[str, str]
@@ -121,7 +120,7 @@ class Preprocessing:
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
         """Yield the positions of pairs to which the same rows contribute, and those rows."""
-        left, right = each(a, b, self.present)
+        left, right = for_both(a, b, self.present)
         for group in alike(left, right, j, k):
             yield group, left[j[group[0]]] & right[k[group[0]]]
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._data.profile import LOUD
+from .._data.blocks import Block
+from .._data.health.profile import LOUD
 from .._data.study import orthonormal
-from .._products.unit_curves import FEWEST_POINTS, UnitCurves, Values, unit_curves
-from .._products.variable_block import Block
 from .._run.tasks import checkpoint
 from .noise import Whitening, beyond_noise, occupied
 from .regression import OnCourses, dots, predicted
+from .unit_curves import FEWEST_POINTS, UnitCurves, Values, unit_curves
 
 Filter = Callable[[Values], Values]
 """Keeps the frequencies of interest, along the last axis."""

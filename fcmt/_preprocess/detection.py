@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._base.aliases import Floats, Positions
+from .._data.blocks import Block
 from .._data.study import Study
-from .._products.designs import Within
-from .._products.unit_curves import Values, unit_curves
-from .._products.variable_block import Block
+from .projections import Within
+from .unit_curves import Values, unit_curves
 
 _LEVEL = 3e-5  # of each test, so that steady data almost never lose the textbook's p-values
 _DOUBTFUL = 2.3  # standard errors, which no test at either level passes below

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
-from .._products.unit_curves import Real, windows
-from .._products.variable_block import Block
+from .._data.blocks import Block
 from .residuals import Residuals, less_courses
 from .runs import Runs
+from .unit_curves import Real, windows
 
 _SPARE = 0.1  # of a segment: what is left of a scan, if less, gets none of its own
 

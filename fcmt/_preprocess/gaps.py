@@ -6,14 +6,14 @@ from .._base.aliases import Bools, Ints
 from .._base.checks import and_more, listing
 from .._base.spelling import spell
 from .._base.warnings import DroppedSubjectsWarning, FlatCurveWarning, and_omit, warn
+from .._data.blocks import Block
 from .._data.curves import Curves, root_weights
-from .._data.health import row_names
+from .._data.health.findings import row_names
+from .._data.health.profile import profile
 from .._data.lattice import lengths
-from .._data.profile import profile
 from .._data.study import Study
-from .._products.unit_curves import FEWEST_POINTS, measured
-from .._products.variable_block import Block
 from .base import Accepted, Extent
+from .unit_curves import FEWEST_POINTS, measured
 from .values import not_finite, profile_of
 
 

@@ -17,10 +17,10 @@ from .._base.warnings import (
     and_omit,
     warn,
 )
+from .._data.blocks import Block
 from .._data.curves import Curves
-from .._data.health import row_names
+from .._data.health.findings import row_names
 from .._data.study import Study
-from .._products.variable_block import Block
 from .base import Accepted, Preprocessing
 from .values import same_rows
 

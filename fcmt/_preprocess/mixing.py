@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Positions
-from .._products.unit_curves import Values
 from .regression import normal_inverses
+from .unit_curves import Values
 
 _LEAST_DIAGONAL = 0.1  # P ∘ P is singular where a leverage is a half
 

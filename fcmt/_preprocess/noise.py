@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct
 
-from .._products.unit_curves import Values
+from .unit_curves import Values
 
 _PATTERNS = 12  # across variables, that are whitened: a global signal, and the brain's systems
 _OCCUPIED = 1 / 20  # of the mean power: a frequency with less is one that the data lack

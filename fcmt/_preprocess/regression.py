@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.aliases import Floats
-from .._products.unit_curves import UnitCurves, Values
+from .unit_curves import UnitCurves, Values
 
 _RIDGE = 1e-10  # on orthonormal regressors: where too little is measured, the fit goes through it
 _MOST_SWEEPS = 50

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
-from .._products.designs import Within
-from .._products.unit_curves import Real, UnitCurves, Values, unit_curves
-from .._products.variable_block import Block
+from .._data.blocks import Block
 from .courses import Courses, noise_weights
+from .projections import Within
 from .regression import OnCourses, dots, mask_of, mean_curves, predicted
+from .unit_curves import Real, UnitCurves, Values, unit_curves
 
 _CHUNK_BYTES = 2**21
 _ROUNDING = 1e-6  # of a curve's length

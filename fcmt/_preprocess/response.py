@@ -9,17 +9,17 @@ from .._base.choices import Response, WantedResponse
 from .._base.declaring import GivenCourses
 from .._base.spelling import spell
 from .._base.warnings import SharedResponseWarning, SmallSampleWarning, warn
+from .._data.blocks import Block
 from .._data.comparison import cells
 from .._data.study import Study
-from .._products.designs import Within
-from .._products.unit_curves import FEWEST_POINTS, Values, unit_curves
-from .._products.variable_block import Block
 from .band import Band, InBand
 from .base import Extent
 from .courses import Courses, fit_courses
 from .detection import Found, find_response
+from .projections import Within
 from .residuals import LessShared, Residuals, less_courses
 from .steadiness import spread_of_variables, warn_of_own_shapes, warn_of_typical_shapes
+from .unit_curves import FEWEST_POINTS, Values, unit_curves
 
 _LAX = 0.01  # for a covariate's part in a response: a needless one costs only power
 _FEW_PEOPLE = 0.25  # the most who are left out, unasked, for having no trials

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
-from .._products.unit_curves import Values
 from .mixing import Mixing
+from .unit_curves import Values
 
 _LEAST_LEFT = 0.1  # of a variance, or of a correlation's distance from ±1, after unmixing
 

@@ -12,22 +12,22 @@ from .._base.choices import WantedResponse
 from .._base.declaring import GivenCourses
 from .._base.spelling import spell
 from .._base.warnings import DataWarning, warn
+from .._data.blocks import Block
 from .._data.comparison import cells
 from .._data.curves import Curves
 from .._data.study import Study
-from .._products.designs import Within, usable_rows
-from .._products.unit_curves import FEWEST_POINTS, Real, measured
-from .._products.variable_block import Block
 from .band import Band, InBand
 from .base import Accepted, Extent, Preprocessing
 from .courses import Courses
 from .first_level import FirstLevel, Segments
 from .gaps import accepted_scans
 from .mixing import Mixing
+from .projections import Within, usable_rows
 from .residuals import LessCourses, LessOwn, LessShared, Residuals, less_courses
 from .response import Shared, chosen_response, fit_given, fit_shared
 from .runs import MixedRuns, PooledRuns, Runs, UnmixedRuns
 from .steadiness import spectra_differ, spread_of_variables, warn_of_trends
+from .unit_curves import FEWEST_POINTS, Real, measured
 
 
 def fewest_points(lags: int) -> int:

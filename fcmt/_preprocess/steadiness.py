@@ -13,15 +13,14 @@ from .._base.warnings import (
     TrendWarning,
     warn,
 )
+from .._data.blocks import Block
 from .._data.comparison import comparison_of
 from .._data.study import Study
 from .._data.trends import polynomials
-from .._products.designs import Between, Within
-from .._products.numbers import fisher
-from .._products.unit_curves import autocorrelations, unit_curves, windows
-from .._products.variable_block import Block
 from .first_level import FirstLevel
+from .projections import Between, Within
 from .residuals import Residuals
+from .unit_curves import autocorrelations, fisher, unit_curves, windows
 
 _VARIABLES, _ROWS = 12, 400
 _CELLS_AT_ONCE = 64

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.aliases import Bools, Ints, Positions
 from .._base.spelling import either, spell, step
+from .._data.blocks import Block
 from .._data.curves import Curves, root_weights
-from .._data.profile import Profile, profile
-from .._products.variable_block import Block
+from .._data.health.profile import Profile, profile
 
 
 def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | None]:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from .._base.aliases import Positions
 from .._base.spelling import spell
-from .._data import health
+from .._data.blocks import Block
 from .._data.curves import Curves
-from .._data.profile import Profile
+from .._data.health import findings as health
+from .._data.health.profile import Profile
 from .._data.study import Study
-from .._products.designs import usable_rows
-from .._products.variable_block import Block
 from .base import Preprocessing, Reason
+from .projections import usable_rows
 
 if TYPE_CHECKING:
     from .courses import Courses

@@ -16,24 +16,24 @@ from .._base.declaring import switch
 from .._base.spelling import spell
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
-from .._data.frames import frame_of, is_frame
 from .._data.marks import without_marks
 from .._data.observations import Observations
+from .._data.tables.frames import frame_of, is_frame
 from .._run.progress import check_progress
 from . import forms
-from . import text as _text
-from .array_files import open_npy, read_arrays
-from .containers import as_container
-from .data_frames import whole_frame
+from .arrays.files import open_npy, read_arrays
 from .finding import Paths, find_files
 from .limits import TextOptions, check_applies
-from .matrices import read_matrices
+from .matrices.files import read_matrices
+from .objects.containers import as_container
+from .objects.data_frames import whole_frame
 from .one_table import read_table
 from .parquet import is_one_table, read_frame
 from .stack import cropped, of_array
 from .subject_files import are_subjects, kind_of, read_sheets, read_subjects
 from .subject_tables import Shape
-from .workbooks import is_workbook, only_sheet, sheets_as_text
+from .text import rows as _text
+from .text.workbooks import is_workbook, only_sheet, sheets_as_text
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

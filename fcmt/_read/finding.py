@@ -11,7 +11,8 @@ from typing import NamedTuple
 from .._base.checks import listing
 from .._base.labels import natural
 from .._base.warnings import FcmtWarning, warn
-from . import parquet, workbooks
+from . import parquet
+from .text import workbooks
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -19,9 +19,9 @@ from .._base.spelling import either, spell
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
 from .._data.flatten import Points, curve_of, factorise_column
-from .._data.frames import Values
 from .._data.observations import Observations
-from .._data.times import read_times
+from .._data.tables.frames import Values
+from .._data.tables.times import read_times
 from .stack import simplest
 
 ROLES = ("subject", "variable", "time", "value")

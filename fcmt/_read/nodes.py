@@ -8,10 +8,10 @@ import numpy as np
 from .._base.aliases import Column, Reals
 from .._base.checks import listing
 from .._base.labels import check_spelled_alike, find, undecorated
-from .._data.frames import Values, entries_of
-from .._data.missing import is_blank
-from .._data.variables import MODULE_COLUMNS, NAME_COLUMNS, module_columns, modules_of
-from .array_files import ARCHIVES, open_npy
+from .._data.design.variables import MODULE_COLUMNS, NAME_COLUMNS, module_columns, modules_of
+from .._data.tables.frames import Values, entries_of
+from .._data.tables.missing import is_blank
+from .arrays.files import ARCHIVES, open_npy
 from .limits import TextOptions
 from .participants import columns_of_arrays, read_about
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from .._base.aliases import Floats, Ints
 from .._base.labels import tidy, undecorated
 from .._data.curves import Curves
-from .._data.frames import Coded
-from .._data.missing import MARKS
 from .._data.observations import Observations
-from . import cells as _cells
+from .._data.tables.frames import Coded
+from .._data.tables.missing import MARKS
 from . import forms
-from .bulk import Coder, Packed, recoded
-from .cells import Cells
 from .limits import TextOptions
-from .text import read_text
-from .text_columns import Header, cut, find_header
+from .text import cells as _cells
+from .text.bulk import Coder, Packed, recoded
+from .text.cells import Cells
+from .text.columns import Header, cut, find_header
+from .text.rows import read_text
 
 
 class _Columns:

@@ -11,7 +11,7 @@ from .._data.curves import Curves
 from .._data.observations import Observations
 from .limits import TextOptions
 from .stack import Table, spans_of
-from .text import read_text
+from .text.rows import read_text
 
 _SUFFIX = re.compile(r"(desc-[^_]+_)?outliers\.tsv$")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from .._base.checks import listing
 from .._base.labels import find, tidy
 from .._base.warnings import FcmtWarning, warn
-from . import text as _text
 from .limits import TextOptions
+from .text import rows as _text
 
 _FORM = "Give two names on each line, or a table with the columns 'source' and 'target'."
 

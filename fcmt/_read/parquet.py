@@ -8,7 +8,7 @@ from typing import Any
 
 from .._base.checks import require
 from .._base.labels import find
-from .._data.frames import Frame, arrow_frame
+from .._data.tables.frames import Frame, arrow_frame
 from .._run.memory import require_memory
 from .limits import TOO_LARGE, check_limit, damage
 

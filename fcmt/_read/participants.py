@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from .._base.labels import tidy
-from .._data.frames import Coded, Frame, Values
-from .._data.missing import OLDEST
-from . import cells as _cells
-from . import text as _text
-from .array_files import choose_array, open_arrays
-from .array_labels import plain_cells
-from .bulk import Coder, Packed
+from .._data.tables.frames import Coded, Frame, Values
+from .._data.tables.missing import OLDEST
+from .arrays.files import choose_array, open_arrays
+from .arrays.labels import plain_cells
 from .forms import Roles
 from .limits import TextOptions
 from .parquet import is_parquet, read_frame
-from .text_columns import Header, cut, find_header, find_names
-from .workbooks import is_workbook, sheets_as_text
+from .text import cells as _cells
+from .text import rows as _text
+from .text.bulk import Coder, Packed
+from .text.columns import Header, cut, find_header, find_names
+from .text.workbooks import is_workbook, sheets_as_text
 
 
 def read_about(

@@ -17,7 +17,7 @@ from .._data.curves import Curves, check_grid, to_npt
 from .._data.gaps import on_common_grid
 from .._data.lattice import SAME_TIME
 from .._data.observations import Observations
-from .._data.times import as_times
+from .._data.tables.times import as_times
 
 
 class Table(NamedTuple):
@@ -68,7 +68,7 @@ def stack(
     if not (lost or any(own.about or own.samples or own.bad is not None for own in kept)):
         return data
     names = dict.fromkeys(name for own in kept for name in own.about)
-    from .._data.frames import values_of
+    from .._data.tables.frames import values_of
 
     columns = tuple((name, values_of([own.about.get(name) for own in kept])) for name in names)
     events = [own.about.get("condition") for own in kept]

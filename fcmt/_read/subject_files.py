@@ -14,13 +14,13 @@ from .._base.labels import find
 from .._base.spelling import either, spell, step
 from .._base.warnings import FcmtWarning, warn
 from .._data.curves import Curves
-from .._data.labels import check_one_atlas, joined_runs, parse
 from .._data.observations import Observations
+from .._data.tables.labels import check_one_atlas, joined_runs, parse
 from .._run.memory import require_memory
-from .array_files import ARCHIVES, open_npy, subject_arrays
-from .data_frames import subject_frame
+from .arrays.files import ARCHIVES, open_npy, subject_arrays
 from .forms import Roles
 from .limits import TextOptions
+from .objects.data_frames import subject_frame
 from .outliers import with_outliers
 from .parquet import is_parquet, read_frame
 from .stack import Table, stack

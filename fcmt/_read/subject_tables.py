@@ -15,12 +15,14 @@ from .._base.checks import listing
 from .._base.labels import fold, tidy
 from .._base.spelling import spell
 from .._run.progress import Progress
-from . import cells as _cells
 from . import forms
-from . import text as _text
-from .bulk import Packed
-from .cells import Cells, is_missing, is_numeric
-from .headers import (
+from .limits import TextOptions
+from .stack import Table
+from .text import cells as _cells
+from .text import rows as _text
+from .text.bulk import Packed
+from .text.cells import Cells, is_missing, is_numeric
+from .text.headers import (
     Line,
     has_text,
     is_comment,
@@ -29,8 +31,6 @@ from .headers import (
     lines_of,
     with_subheadings,
 )
-from .limits import TextOptions
-from .stack import Table
 
 _AFNI_VOLUME = "sub-brick"  # 3dROIstats fills this column with "0[?]", or with bare numbers
 _MOST_SUBHEADINGS = 3

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base import choices
 from .._base.checks import require
-from .._data.variables import Modules
-from .._inference.combination import simes
+from .._data.design.variables import Modules
+from .._distributions.combination import simes
 from .._inference.sets import Sets, TestedSets
 from .network import Network
 from .recorded import Recorded, Setting, cached
@@ -124,7 +124,7 @@ class DifferenceTest(Recorded):
 
     def methods(self) -> str:
         """Return a paragraph for a paper's methods section, and below it the works to cite."""
-        from .methods import methods_of_sets
+        from .methods.paragraph import methods_of_sets
 
         return methods_of_sets(self)
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
-from .._inference.pair_table import Pairs
-from .._products.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, TEST, TESTED_EFFECT, T
+from .._engine.pair_table import Pairs
+from .._measures.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, TEST, TESTED_EFFECT, T
 from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:

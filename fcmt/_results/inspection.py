@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
-from .._data.health import Finding
+from .._data.health.findings import Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

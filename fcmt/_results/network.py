@@ -15,11 +15,11 @@ from .._base.checks import check_alpha, check_option, read_only
 from .._base.options import Options
 from .._base.spelling import either, spell
 from .._base.warnings import SmallSampleWarning, warn
-from .._inference.pair_table import Pairs
-from .._inference.selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
-from .._products.interface import EFFECT_SIZE, ERROR, FISHER_GAP, FREEDOM, T
-from .._products.intervals import bounds
+from .._distributions.intervals import bounds
+from .._engine.pair_table import Pairs
+from .._measures.interface import EFFECT_SIZE, ERROR, ERROR_DF, FISHER_GAP, T
 from .._run.memory import require_memory
+from .._selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
 from .prose import counted, were
 from .recorded import Recorded, Setting, cached
 from .time_axis import lag_unit
@@ -284,7 +284,7 @@ class Network(Recorded):
 
     def methods(self) -> str:
         """Return a paragraph for a paper's methods section, and below it the works to cite."""
-        from .methods import methods
+        from .methods.paragraph import methods
 
         return methods(self)
 
@@ -321,7 +321,7 @@ class Network(Recorded):
     def _bounds(self, pairs: Pairs, confidence: float) -> tuple[Floats, Floats]:
         extra = pairs.extra or {}
         centre = extra.get("change", extra["correlation"])
-        return bounds(centre, extra[ERROR], extra[FREEDOM], confidence, extra.get(FISHER_GAP))
+        return bounds(centre, extra[ERROR], extra[ERROR_DF], confidence, extra.get(FISHER_GAP))
 
     def _with_bounds(self, pairs: Pairs) -> Pairs:
         """Give a table its 95% intervals, if there are any."""

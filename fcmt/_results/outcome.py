@@ -12,18 +12,18 @@ from .._base.version import VERSION
 from .._base.warnings import ConstantVariableWarning, SmallSampleWarning, warn
 from .._data.comparison import has_sign
 from .._data.lattice import even_step
-from .._inference.all_pairs import Tested
-from .._inference.pair_table import Pairs
+from .._engine.all_pairs import Tested
+from .._engine.pair_table import Pairs
 from .._intake.sample import Sample
-from .._products.interface import (
+from .._measures.interface import (
     AT_EQUAL_TIMES,
     AT_LAG,
     COVARIANCE_CHANGE,
     DF,
     EFFECT_SIZE,
     ERROR,
+    ERROR_DF,
     FISHER_GAP,
-    FREEDOM,
     TEST,
     TESTED_EFFECT,
     T,
@@ -31,7 +31,7 @@ from .._products.interface import (
 from .network import Network
 
 
-def conclude(
+def to_network(
     sample: Sample, tested: Tested, options: Options, settings: Mapping[str, object]
 ) -> Network:
     names = sample.curves.names
@@ -75,7 +75,7 @@ def with_figures(pairs: Pairs, sample: Sample) -> Pairs:
         estimates = sample.study is not None and has_sign(sample.study.traits)
     else:
         estimates = measure.pools
-    names += [ERROR, FREEDOM] * estimates + [FISHER_GAP] * (FISHER_GAP in found)
+    names += [ERROR, ERROR_DF] * estimates + [FISHER_GAP] * (FISHER_GAP in found)
     if record.by is not None:
         names += [EFFECT_SIZE] + [T, DF] * (estimates and sample.null == "student")
     extra = {name: found[name] if name in found else pairs.rv * np.nan for name in names}

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.aliases import Floats
+from .._data.blocks import Block
 from .._inference.one_pair import operator_moments
-from .._products.variable_block import Block
 from .._run.blas import single_threaded_blas
 from .recorded import Recorded, cached
 

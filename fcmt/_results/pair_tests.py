@@ -9,7 +9,7 @@ from .._base import choices
 from .._base.aliases import Bools, Floats, Labels
 from .._base.checks import read_only, require
 from .._base.options import Options
-from .._inference.selection import cutoff, qvalues, warn_if_coarse
+from .._selection import cutoff, qvalues, warn_if_coarse
 from .recorded import Recorded, Setting, cached
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import read_only, require
-from .._inference.selection import cutoff, qvalues
 from .._inference.sets import TestedSets
+from .._selection import cutoff, qvalues
 
 if TYPE_CHECKING:
     import pandas

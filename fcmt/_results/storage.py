@@ -17,11 +17,11 @@ import numpy as np
 from .._base.archive import array_in, decode, encode, write_archive
 from .._base.checks import check_alpha, check_count, check_names, check_option
 from .._base.files import NETWORK_HEADER, replacing
-from .._data.variables import Modules
-from .._inference.pair_table import Pairs
-from .._inference.selection import CORRECTIONS
+from .._data.design.variables import Modules
+from .._engine.pair_table import Pairs
 from .._inference.sets import Sets, TestedSets
 from .._run.memory import require_memory
+from .._selection import CORRECTIONS
 
 if TYPE_CHECKING:
     from .network import Network

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import check_option, listing
-from .._data.times import read_times
-from .._kernels.smoothing import held_out
+from .._data.tables.times import read_times
+from .._kernels.smoothers.smoothing import held_out
 from .smoothers import Smoother
 
 # The bandwidth at which each kernel smooths as much as a Gaussian of standard deviation 1:

@@ -15,7 +15,7 @@ from .._data.curves import Curves, check_grid
 from .._data.observations import Observations
 from .._data.origin import Smoothed, Uncertainty
 from .._data.study import Study, check_room
-from .._data.times import read_times
+from .._data.tables.times import read_times
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 from .bandwidth import cross_validated, rule

@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.aliases import Floats, Ints
-from .._kernels.smoothing import all_straight, fit_spline, pool, remove_jumps, time_order, unpool
+from .._kernels.smoothers.smoothing import (
+    all_straight,
+    fit_spline,
+    pool,
+    remove_jumps,
+    time_order,
+    unpool,
+)
 
 _AGREEMENT = 3.0  # the z-score at which residuals are taken to hold some of the mean
 _GAIN = 2.0  # more knots that divide the residual variance by this have not reached the noise

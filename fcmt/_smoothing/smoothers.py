@@ -60,7 +60,7 @@ class SharedTimes:
         return difference - difference.mean(axis=0)
 
     def _apply(self, bandwidths: Floats, targets: Floats, leave_out: bool) -> Floats:
-        from .._kernels.local_linear import smoother_matrix
+        from .._kernels.smoothers.local_linear import smoother_matrix
 
         fits = np.empty((self.variables, self.n, len(targets)))
         width = min(max(_MATRIX_ENTRIES // self.points, 8), _MATRIX_COLUMNS)
@@ -128,7 +128,7 @@ class OwnTimes:
 
     def errors(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
         """Return the sum of squared errors at the held-out points."""
-        from .._kernels.local_linear import prediction_error
+        from .._kernels.smoothers.local_linear import prediction_error
 
         checkpoint()
         curves = self.times, self._values, self.offsets
@@ -136,7 +136,7 @@ class OwnTimes:
 
     def fit(self, bandwidths: Floats) -> Floats:
         """Return the fits, of shape (1, n, grid)."""
-        from .._kernels.local_linear import fit_curves
+        from .._kernels.smoothers.local_linear import fit_curves
 
         checkpoint()
         curves = self.times, self._values, self.offsets
@@ -152,7 +152,7 @@ class OwnTimes:
         The halves are drawn at random, from a fixed seed: alternate points would share the gaps
         that cause much of the error.
         """
-        from .._kernels.local_linear import fit_curves
+        from .._kernels.smoothers.local_linear import fit_curves
 
         counts = np.diff(self.offsets)
         curve = np.repeat(np.arange(self.n), counts)

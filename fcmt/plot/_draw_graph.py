@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.aliases import Floats, Ints
 from .._base.checks import real_array
-from .._data.variables import per_variable
+from .._data.design.variables import per_variable
 from . import _drawing
 from ._drawing import LITERAL, SMALLEST_FONT, Groups
 

@@ -8,11 +8,11 @@ from scipy.special import log_ndtr
 
 from .._base.aliases import Column, Floats, Ints
 from .._base.checks import check_option, require
+from .._data.design.variables import labels_of_variables
 from .._data.lattice import even_step
-from .._data.missing import is_blank
-from .._data.variables import labels_of_variables
-from .._inference.pair_table import Pairs
-from .._products.interface import COVARIANCE_CHANGE
+from .._data.tables.missing import is_blank
+from .._engine.pair_table import Pairs
+from .._measures.interface import COVARIANCE_CHANGE
 from .._results.network import Network
 from .._results.time_axis import has_default_grid, in_points
 

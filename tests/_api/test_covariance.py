@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fcmt
-from fcmt._inference import tiling
+from fcmt._engine import tiling
 from fcmt._inference.nulls import NULLS
 from fcmt._run import memory
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rates import assert_same_tests
 
 import fcmt
-from fcmt._inference import tiling
+from fcmt._engine import tiling
 
 RNG = np.random.default_rng(0)
 N, ROWS = 72, np.arange(72)

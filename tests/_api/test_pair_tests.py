@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rates import steady
 
 import fcmt
-from fcmt._inference import batch, tiling
+from fcmt._engine import tiling
+from fcmt._inference import batch
 
 N, ROW = 48, np.arange(48)
 FIGURES = ("statistic", "zscore", "rv", "rv_adjusted", "correlation", "lag")

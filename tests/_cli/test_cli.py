@@ -250,7 +250,7 @@ def test_sparse_visits_get_the_mixed_model_unless_a_flag_says_otherwise(run):
 def test_what_cannot_be_drawn_is_refused_before_the_test(run, monkeypatch, flags, words):
     pytest.importorskip("matplotlib")
     Path("places.csv").write_text("name,x,y,group\nnobody,0,0,a\nelse,1,1,b\n")
-    monkeypatch.setattr("fcmt._api.covariance.take_in", None)  # which would be a TypeError
+    monkeypatch.setattr("fcmt._api.covariance.prepare_sample", None)  # which would be a TypeError
     status, _, error = run(f"covariance in.npz --plot p.png {flags}")
     assert status == 1
     assert words in error

@@ -10,9 +10,9 @@ from rates import assert_same_tests
 
 import fcmt
 from fcmt._cli.main import main
-from fcmt._data.frames import frame_of
-from fcmt._data.keys import keys_of
-from fcmt._data.rows import Rows
+from fcmt._data.design.keys import keys_of
+from fcmt._data.design.rows import Rows
+from fcmt._data.tables.frames import frame_of
 
 RNG = np.random.default_rng(0)
 N, NAMES = 24, list("abcd")

@@ -5,8 +5,8 @@ import pytest
 from rates import assert_same_tests
 
 import fcmt
-from fcmt._data.labels import parse
-from fcmt._data.matching import match
+from fcmt._data.tables.labels import parse
+from fcmt._data.tables.matching import match
 
 pd = pytest.importorskip("pandas")
 

@@ -10,7 +10,7 @@ from rates import CURVES
 
 import fcmt
 from fcmt import simulate
-from fcmt._data.profile import profile
+from fcmt._data.health.profile import profile
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(60, 12, 60))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fcmt
-from fcmt._data.variables import Modules
+from fcmt._data.design.variables import Modules
 
 NAMES, SYSTEMS = ("V1", "M1", "V2", "S1"), ["visual", "motor", "visual", "motor"]
 DATA = np.random.default_rng(0).normal(size=(24, 4, 30))

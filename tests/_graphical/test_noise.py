@@ -12,11 +12,11 @@ from scipy import stats
 import fcmt
 from fcmt import simulate
 from fcmt._data.study import Study
+from fcmt._distributions.chi_square import Moments, noncentral
 from fcmt._graphical.neighbours import Candidates
 from fcmt._graphical.noise import leftover, without_design
 from fcmt._graphical.study_sides import StudySides
-from fcmt._inference.chi_square import Moments, noncentral
-from fcmt._products.designs import Within
+from fcmt._preprocess.projections import Within
 from fcmt._smoothing.fit import fit_errors
 
 CHAIN = simulate.chain(200, 10, rho=0.95, rng=0)

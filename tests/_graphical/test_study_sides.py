@@ -9,7 +9,7 @@ from rates import assert_fdr_and_power
 import fcmt
 from fcmt._data.study import Study, orthonormal
 from fcmt._graphical.study_sides import inflation, shared_projection
-from fcmt._products.designs import Within
+from fcmt._preprocess.projections import Within
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcmt.CalibrationWarning")
 ROWS = np.arange(120)

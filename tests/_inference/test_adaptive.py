@@ -16,8 +16,8 @@ from rates import (
 )
 
 import fcmt
-from fcmt._inference import tiling
-from fcmt._products import scores, traces
+from fcmt._engine import tiling
+from fcmt._measures.gram import scores, traces
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::fcmt.SmallSampleWarning", "ignore::fcmt.AmplitudeWarning"

@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose
 from rates import steady
 
 import fcmt
-from fcmt._inference import contrast, tiling
-from fcmt._inference.chi_square import Moments, log_pvalue_bounds, log_pvalues
+from fcmt._distributions.chi_square import Moments, log_pvalue_bounds, log_pvalues
+from fcmt._engine import tiling
+from fcmt._inference import contrast
 from fcmt._inference.second_level.regression import Regression
-from fcmt._products.u_centring import UCentring
+from fcmt._measures.gram.u_centring import UCentring
 
 RNG = np.random.default_rng(0)
 N = 320

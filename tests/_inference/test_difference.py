@@ -10,7 +10,7 @@ from rates import CURVES, assert_fdr_and_power, assert_level, assert_null_pvalue
 from scipy import stats
 
 import fcmt
-from fcmt._inference import tiling
+from fcmt._engine import tiling
 from fcmt._preprocess.courses import Courses
 
 RNG = np.random.default_rng(0)

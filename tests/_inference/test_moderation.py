@@ -13,7 +13,7 @@ from rates import assert_rare, assert_rate, assert_same_tests, null_pvalues, ste
 from scipy import stats
 
 import fcmt
-from fcmt._inference import absent, tiling
+from fcmt._engine import absent, tiling
 from fcmt._inference.second_level import borrowing
 
 N, P = 36, 10

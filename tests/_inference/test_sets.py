@@ -14,7 +14,8 @@ from rates import assert_null_pvalues, steady
 from scipy import stats
 
 import fcmt
-from fcmt._inference import sets, tiling
+from fcmt._engine import tiling
+from fcmt._inference import sets
 
 RNG = np.random.default_rng(0)
 N, P, T = 24, 9, 30

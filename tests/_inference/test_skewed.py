@@ -9,7 +9,8 @@ from rates import assert_level, assert_rare, assert_rate, count_limits, null_pva
 from scipy import special, stats
 
 import fcmt
-from fcmt._inference import cumulants, screening
+from fcmt._engine import screening
+from fcmt._inference import cumulants
 from fcmt._inference.second_level import permutation
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcmt.ConstantVariableWarning")

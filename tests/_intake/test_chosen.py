@@ -13,7 +13,7 @@ from rates import steady
 from scipy import sparse, stats
 
 import fcmt
-from fcmt._inference import tiling
+from fcmt._engine import tiling
 
 RNG = np.random.default_rng(0)
 N, P, NAMES = 40, 7, list("ABCDEFG")

@@ -30,9 +30,9 @@ def import_fcmt():
     try:
         import fcmt
 
-        for kernel in pkgutil.iter_modules(fcmt._kernels.__path__):
-            if kernel.name not in ("jit", "lanes", "local_linear"):  # Numba's take any integers
-                importlib.import_module(f"fcmt._kernels.{kernel.name}")
+        for kernel in pkgutil.walk_packages(fcmt._kernels.__path__, "fcmt._kernels."):
+            if not kernel.name.endswith(("jit", "lanes", "local_linear")):  # Numba's take any
+                importlib.import_module(kernel.name)
     finally:
         np.arange = usual
     for found in pkgutil.walk_packages(fcmt.__path__, "fcmt."):

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import contrasts
-from fcmt._kernels.contrasts import padded
-from fcmt._products.u_centring import UCentring
+from fcmt._kernels.surfaces import contrasts
+from fcmt._kernels.surfaces.contrasts import padded
+from fcmt._measures.gram.u_centring import UCentring
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fcmt._kernels import gram
-from fcmt._products.adjusted import Adjustment
+from fcmt._kernels.surfaces import gram
+from fcmt._measures.gram.adjusted import Adjustment
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -2,7 +2,7 @@ import naive
 import numpy as np
 import pytest
 
-from fcmt._kernels.group_lasso import descend
+from fcmt._kernels.regression.group_lasso import descend
 
 
 @pytest.mark.parametrize("use_gram", [True, False])

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from numba.core import caching
 
-from fcmt._kernels.jit import kernel
+from fcmt._kernels.smoothers.jit import kernel
 
 SMOOTH = """
 import fcmt

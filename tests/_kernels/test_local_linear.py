@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fcmt._kernels import jit, smoothing
-from fcmt._kernels.local_linear import fit_curves, prediction_error, smoother_matrix
-from fcmt._kernels.smoothing import held_out
+from fcmt._kernels.smoothers import jit, smoothing
+from fcmt._kernels.smoothers.local_linear import fit_curves, prediction_error, smoother_matrix
+from fcmt._kernels.smoothers.smoothing import held_out
 
 kernels = st.sampled_from(["gaussian", "epanechnikov"])
 bandwidths = st.sampled_from([0.003, 0.021, 0.043, 0.11, 0.4, 30.0])

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import contrasts, low_rank
-from fcmt._products.gram_of_numbers import Held, Running
+from fcmt._kernels.surfaces import contrasts, low_rank
+from fcmt._measures.numbers.gram_of_numbers import Held, Running
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fcmt._kernels import moments
+from fcmt._kernels.surfaces import moments
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

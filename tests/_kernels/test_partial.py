@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import partial
+from fcmt._kernels.over_time import partial
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

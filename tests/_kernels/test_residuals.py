@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import residuals
+from fcmt._kernels.over_time import residuals
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import spectra
+from fcmt._kernels.over_time import spectra
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels import squares
-from fcmt._kernels.contrasts import blank, padded
+from fcmt._kernels.surfaces import squares
+from fcmt._kernels.surfaces.contrasts import blank, padded
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fcmt._kernels.stepwise import gains, largest_eigenvalue
+from fcmt._kernels.regression.stepwise import gains, largest_eigenvalue
 
 
 @given(st.integers(0, 999), st.integers(12, 60), st.integers(1, 20))

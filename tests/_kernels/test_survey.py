@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fcmt
-from fcmt._data import health
-from fcmt._data.profile import profile
+from fcmt._data.health import findings as health
+from fcmt._data.health.profile import profile
 
 pytestmark = pytest.mark.usefixtures("vector_unit")
 

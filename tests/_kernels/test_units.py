@@ -10,7 +10,8 @@ import pytest
 from rates import assert_same_tests, steady
 
 import fcmt
-from fcmt._kernels import spectra, units
+from fcmt._kernels import units
+from fcmt._kernels.over_time import spectra
 
 CALLS = {
     "surface": fcmt.covariance_network,

@@ -15,15 +15,15 @@ from rates import assert_level, assert_same_tests
 from scipy import stats
 
 import fcmt
+from fcmt._data.blocks import Block
 from fcmt._data.study import with_intercept
-from fcmt._inference import tiling
-from fcmt._inference.student import simes_of_t
+from fcmt._distributions.student import simes_of_t
+from fcmt._engine import tiling
 from fcmt._measures import pooled
 from fcmt._preprocess.mixing import Mixing
 from fcmt._preprocess.regression import OnCourses, mean_curves
 from fcmt._preprocess.runs import MixedRuns
-from fcmt._products.unit_curves import unit_curves
-from fcmt._products.variable_block import Block
+from fcmt._preprocess.unit_curves import unit_curves
 
 RNG = np.random.default_rng(0)
 N, T = 36, 40

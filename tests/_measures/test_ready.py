@@ -8,7 +8,7 @@ from rates import assert_level, assert_rare, assert_same_tests, null_pvalues, st
 from scipy import stats
 
 import fcmt
-from fcmt._data import health
+from fcmt._data.health import findings as health
 
 RNG = np.random.default_rng(0)
 N, P, NAMES = 40, 5, list("ABCDE")

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fcmt
-from fcmt._read.containers import as_container
+from fcmt._read.objects.containers import as_container
 
 VALUES = np.random.default_rng(0).normal(size=(12, 3, 5))
 NAMES, GRID = ("Cz", "Fz", "Pz"), np.array([-0.1, 0, 0.1, 0.4, 0.5])
@@ -42,8 +42,9 @@ def cube():
 
 def test_no_other_library_is_imported():
     code = (
-        "import sys, numpy, fcmt; fcmt._read.containers.as_container([numpy.ones((4, 2))] * 5);"
-        "print({'pandas', 'matplotlib', 'networkx', 'mne', 'xarray', 'scipy.io'} & {*sys.modules})"
+        "import sys, numpy, fcmt; fcmt._read.objects.containers.as_container([numpy.ones((4, 2))] "
+        "* 5);print({'pandas', 'matplotlib', 'networkx', 'mne', 'xarray', 'scipy.io'} & "
+        "{*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-I", "-c", code], text=True).strip() == "set()"
 

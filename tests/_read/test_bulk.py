@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fcmt
-from fcmt._read import bulk, text_columns
+from fcmt._read.text import bulk
+from fcmt._read.text import columns as text_columns
 
 ODD_ROWS = [
     "",

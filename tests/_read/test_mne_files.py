@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rates import assert_no_false_edges, assert_same_tests
 
 import fcmt
-from fcmt._read.containers import as_container
+from fcmt._read.objects.containers import as_container
 
 mne = pytest.importorskip("mne")
 RNG = np.random.default_rng(0)

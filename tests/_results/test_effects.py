@@ -13,8 +13,9 @@ from rates import assert_mean
 from scipy import stats
 
 import fcmt
-from fcmt._inference.selection import CORRECTIONS, qvalues
-from fcmt._products import same_time, variable_block
+from fcmt._data import blocks as variable_block
+from fcmt._measures.gram import same_time
+from fcmt._selection import CORRECTIONS, qvalues
 
 GRID = np.arange(9) ** 1.3
 DATA = fcmt.simulate.chain(36, 20, rho=-0.7, points=9, rng=0).data

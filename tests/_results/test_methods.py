@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import fcmt
-from fcmt._results.methods import methods
+from fcmt._results.methods.paragraph import methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
 DATA = np.random.default_rng(0).normal(size=(96, 4, 30))

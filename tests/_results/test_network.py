@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._inference.selection import CORRECTIONS
+from fcmt._selection import CORRECTIONS
 
 DATA = fcmt.simulate.model1(80, 12, rng=0).data
 

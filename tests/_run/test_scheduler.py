@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._inference import tiling
-from fcmt._products.variable_block import Block
+from fcmt._data.blocks import Block
+from fcmt._engine import tiling
 from fcmt._run import scheduler as _scheduler
 from fcmt._run.executors import _Opaque, backend_for
 

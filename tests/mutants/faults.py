@@ -36,14 +36,14 @@ MUTANTS = (
     ),
     Mutant(
         "whitening-ignores-loudness",
-        "_products/whitening.py",
+        "_measures/gram/whitening.py",
         "np.sqrt(energy / (1 - design.leverage))[:, :, None]",
         "np.ones_like(energy)[:, :, None]",
         ("_inference/test_adaptive.py",),
     ),
     Mutant(
         "trace-without-its-floor",
-        "_products/traces.py",
+        "_measures/gram/traces.py",
         "np.sqrt(independent / 2) + 1e-300",
         "1e-300",
         ("_inference/test_adaptive.py",),
@@ -95,14 +95,14 @@ MUTANTS = (
     ),
     Mutant(
         "fourth-covariate-dropped",
-        "_data/design.py",
+        "_data/design/reading.py",
         "given, matches = given + own, matches + notes",
         "given, matches = given + own[:3] + own[4:], matches + notes",
-        ("_products/test_adjusted.py",),
+        ("_measures/test_adjusted.py",),
     ),
     Mutant(
         "rows-matched-by-position",
-        "_data/placing.py",
+        "_data/design/placing.py",
         '    return Placed(found.rows, "label", spare, doubt)',
         "    if found.used == table.size == rows.size:\n"
         '        return Placed(np.arange(rows.size), "label", spare, doubt)\n'
@@ -111,25 +111,25 @@ MUTANTS = (
     ),
     Mutant(
         "step-up-threshold-2-percent-too-lax",
-        "_inference/selection.py",
+        "_selection.py",
         "<= alpha).nonzero()",
         "<= 1.02 * alpha).nonzero()",
-        ("_inference/test_selection.py",),
+        ("test_selection.py",),
     ),
     Mutant(
         "fallback-threshold-counts-one-test-too-few",
-        "_inference/selection.py",
+        "_selection.py",
         "min(_fallback(tests), alpha / tests)",
         "min(_fallback(tests), alpha / (tests - 1))",
-        ("_inference/test_selection.py",),
+        ("test_selection.py",),
     ),
     Mutant(
         "kernel-skips-its-last-lane",
-        "_kernels/running_loops.h",
+        "_kernels/over_time/running_loops.h",
         "                sums[3 * LANES + v] += f[v] * df[v];",
         "                if (v < LANES - 1) sums[3 * LANES + v] += f[v] * df[v];",
         ("_kernels/test_running.py",),
-        kernel="running",
+        kernel="over_time/running",
     ),
     Mutant(
         "students-t-has-one-degree-of-freedom-too-many",
@@ -154,7 +154,7 @@ MUTANTS = (
     ),
     Mutant(
         "absent-pairs-borrow-from-the-wrong-people",
-        "_inference/absent.py",
+        "_engine/absent.py",
         "return rows.T",
         "return rows[:1].T",
         ("_inference/test_moderation.py",),
@@ -168,7 +168,7 @@ MUTANTS = (
     ),
     Mutant(
         "trials-lack-the-variance-floor",
-        "_products/trials.py",
+        "_measures/gram/trials.py",
         "return 2 * self._overlap[j]",
         "return 0 * self._overlap[j]",
         ("_inference/test_skewed.py",),
@@ -182,7 +182,7 @@ MUTANTS = (
     ),
     Mutant(
         "simes-weights-not-sorted-with-their-pvalues",
-        "_inference/combination.py",
+        "_distributions/combination.py",
         "np.cumsum(weights[order], axis=0)",
         "np.cumsum(weights[np.sort(order, axis=0)], axis=0)",
         ("_measures/test_lags.py",),
@@ -203,7 +203,7 @@ MUTANTS = (
     ),
     Mutant(
         "sets-keep-the-bias-of-absent-curves",
-        "_inference/piles.py",
+        "_inference/set_sums.py",
         "shares @ energies[pairs], shares @ biases[pairs]",
         "shares @ energies[pairs], 0.0",
         ("_inference/test_sets.py",),
@@ -213,7 +213,7 @@ MUTANTS = (
         "_inference/bounds.py",
         "np.exp(log_p) * (1 - MARGIN)",
         "np.exp(log_p) * (1 + MARGIN)",
-        ("_inference/test_screening.py",),
+        ("_engine/test_screening.py",),
     ),
     Mutant(
         "graphical-sides-correlate-too-little",
@@ -252,10 +252,10 @@ MUTANTS = (
     ),
     Mutant(
         "absent-curves-shift-the-covariates",
-        "_inference/absent.py",
+        "_engine/absent.py",
         "planner(a, study.take(rows[0]),",
         "planner(a, study.take(np.arange(rows.shape[1])),",
-        ("_inference/test_absent.py",),
+        ("_engine/test_absent.py",),
     ),
     Mutant(
         "interval-has-pooled-degrees-of-freedom",

@@ -32,9 +32,9 @@ class Copy:
         installed = Path(importlib.util.find_spec("fcmt").origin).parent
         shutil.copytree(installed, self.package)
         # A wheel holds no sources of its kernels.
-        for pattern in ("*.pyx", "*.px[di]", "*.h"):
-            for source in (ROOT / "fcmt" / "_kernels").glob(pattern):
-                shutil.copy(source, self.package / "_kernels")
+        built = shutil.ignore_patterns("*.py", "*.c", "*.so", "__pycache__")
+        kernels = ROOT / "fcmt" / "_kernels", self.package / "_kernels"
+        shutil.copytree(*kernels, ignore=built, dirs_exist_ok=True)
 
         imported = Path(self._evaluate("fcmt", "fcmt.__file__")).parent
         if imported != self.package:
@@ -56,19 +56,20 @@ class Copy:
     def rebuild(self, kernel):
         """Compile one kernel from the copy's sources, with the options of setup.py."""
         stem = self.package / "_kernels" / kernel
+        shared = f"-I{self.package.parent / _setting('SHARED')}"
         directives = ",".join(f"{name}={value}" for name, value in _setting("DIRECTIVES").items())
         subprocess.run(
-            [sys.executable, "-m", "cython", "-X", directives, f"{stem}.pyx"],
+            [sys.executable, "-m", "cython", "-X", directives, shared, f"{stem}.pyx"],
             cwd=self.folder,
             check=True,
         )
         compiler = shlex.split(" ".join(sysconfig.get_config_vars("LDSHARED", "CCSHARED")))
-        flags = ["-O3", *_setting("FLAGS"), f"-I{sysconfig.get_path('include')}"]
+        flags = ["-O3", *_setting("FLAGS"), shared, f"-I{sysconfig.get_path('include')}"]
         module = f"{stem}{sysconfig.get_config_var('EXT_SUFFIX')}"
         sources = [f"{stem}.c"]
         for bits in _setting("WIDER_UNITS") if platform.machine() == "x86_64" else ():
             sources.append(f"{stem}_{bits}.c")
-            Path(sources[-1]).write_text(f'#define BITS {bits}\n#include "{kernel}_loops.h"\n')
+            Path(sources[-1]).write_text(f'#define BITS {bits}\n#include "{stem.name}_loops.h"\n')
         subprocess.run([*compiler, *flags, *sources, "-o", module], check=True)
 
 

@@ -14,14 +14,13 @@ from ..._base.aliases import Floats, Positions
 from ..._base.choices import Variance
 from ..._base.remembering import remembered
 from ..._base.spelling import spell
+from ..._data.blocks import Block, for_both
 from ..._data.comparison import Comparison
+from ..._engine.absent import by_presence, people_of
+from ..._engine.pair_table import Pairs
+from ..._engine.tiling import tile_pairs
 from ..._intake.sample import Sample, contributing_rows
 from ..._measures.measure import Measure, at_equal_times
-from ..._products.interface import each
-from ..._products.variable_block import Block
-from ..absent import by_presence, people_of
-from ..pair_table import Pairs
-from ..tiling import tile_pairs
 from .moderation import Prior, Residuals, fit_prior
 from .regression import regression_of
 
@@ -140,7 +139,7 @@ def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) ->
     def gather(group: Positions, rows: Positions, a: Block, b: Block, *pairs: Positions) -> Pairs:
         comparison = whole if rows is everyone else Comparison(study.take(rows[0]))
         design, people = regression_of(comparison), people_of(study, rows)
-        left, right = each(a, b, measure.compared(a, comparison).make)
+        left, right = for_both(a, b, measure.for_comparison(a, comparison).make)
         for evidence in left.evidence(right, *pairs):
             values, tested = evidence.numbers, ~np.isnan(evidence.unit)
             assert values is not None

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.aliases import Floats, Positions
-from ..._products.unit_curves import Values
+from ..._preprocess.unit_curves import Values
 from .design import Design, kronecker, outer_rows
 
 FEWEST_PAIRS = 3

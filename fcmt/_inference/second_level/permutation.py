@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc, log_ndtr
 
 from ..._base.aliases import Floats, Positions
-from ..._products.unit_curves import Values
+from ..._preprocess.unit_curves import Values
 from ..._run.tasks import checkpoint
 
 _CLASSES = 6  # into which weights are rounded; two groups without covariates fill two

@@ -16,10 +16,10 @@ import numpy as np
 from ..._base.aliases import Floats
 from ..._base.remembering import remembered
 from ..._data.comparison import Comparison
-from ..._kernels.second_level import sums as weighted_sums
-from ..._products.unit_curves import Values
+from ..._distributions.student import log_f_tail
+from ..._kernels.over_time.second_level import sums as weighted_sums
+from ..._preprocess.unit_curves import Values
 from ..contrast import cautious
-from ..student import log_f_tail
 from .design import Design, kronecker, outer_rows
 from .moderation import Prior, pooled_covariance, sandwich, shares_of
 
@@ -98,7 +98,7 @@ class Regression(Design):
         return df >= ENOUGH_DF * size - 1e-6
 
     def test(self, values: Values, prior: Prior | None = None, caution: float = 0.0) -> Effect:
-        """`caution` raises Welch's variance towards the pooled one; see `Comparison.caution`."""
+        """`caution` raises Welch's variance as `Comparison.variance_floor` says."""
         fit, width = self.fit(values), values.shape[1]
         size, variance = fit.sums.shape[1], np.einsum("pss->p", fit.covariance)
         squares = np.einsum("ps,ps->p", fit.sums, fit.sums)

@@ -1,0 +1,3 @@
+"""Signs that ordinary data break an assumption."""
+
+from .findings import Finding as Finding  # as pickles of 0.2.0 name it

@@ -1,0 +1,1 @@
+"""Tables about subjects: their one form, their labels, and how they mark what is missing."""

@@ -1,0 +1,1 @@
+"""Runs a test on many pairs: tiles, memory, caches and screening. It holds no statistic."""

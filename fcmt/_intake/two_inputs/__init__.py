@@ -1,0 +1,1 @@
+"""Calls that take two sets of curves, x and y."""

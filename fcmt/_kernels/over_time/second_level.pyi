@@ -1,0 +1,3 @@
+from ..._base.aliases import Floats, Reals
+
+def sums(array: Reals, weights: Floats, rank: int = 0, squared: int = 0) -> Floats: ...

@@ -1,0 +1,1 @@
+"""Kernels for the regressions of the graphical network."""

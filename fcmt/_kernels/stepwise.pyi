@@ -1,6 +1,0 @@
-from .._base.aliases import Floats
-
-def gains(
-    squares: Floats, pulls: Floats, shared: Floats, explained: Floats, ridge: float
-) -> Floats: ...
-def largest_eigenvalue(matrix: Floats, bound: float) -> float: ...

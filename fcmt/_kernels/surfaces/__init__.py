@@ -1,0 +1,1 @@
+"""Kernels for Gram matrices, and for sums over their entrywise product M."""

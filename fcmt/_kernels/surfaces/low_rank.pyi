@@ -1,0 +1,11 @@
+from ..._base.aliases import Floats, Singles
+
+def off_diagonal(features: Singles) -> Floats: ...
+def contrasted(
+    features: Singles,
+    basis: Singles,
+    inverse: Singles,
+    trait: Singles,
+    levels: Singles,
+    weights: Singles,
+) -> Floats: ...

@@ -1,0 +1,1 @@
+"""The arithmetic of whole surfaces, from the Gram matrices of the curves."""

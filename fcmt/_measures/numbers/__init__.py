@@ -1,0 +1,1 @@
+"""The arithmetic of measures that are a few numbers a subject."""

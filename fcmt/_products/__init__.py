@@ -1,1 +1,0 @@
-"""From curves to each subject's product of a pair, and sums over their Gram matrix M."""

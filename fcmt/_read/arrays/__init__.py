@@ -1,0 +1,1 @@
+"""Binary files of arrays: NumPy's, MATLAB's, and those of its toolboxes."""

@@ -1,0 +1,1 @@
+"""Files of ready connectivity matrices."""
