@@ -16,7 +16,7 @@ from ._base.spelling import spell
 from ._base.warnings import ResolutionWarning, warn
 
 CORRECTIONS = get_args(Correction)
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1 + 1e-9  # keeps a bound on a cutoff above the cutoff itself
 
 
 def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = "fdr") -> Bools:
@@ -62,7 +62,10 @@ def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = 
 def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
     """Return the largest p-value that is a discovery, had it occurred.
 
-    `pvalues` may leave out any of the `tests` that lie above `laxest_cutoff`.
+    `pvalues`, of one dimension, may leave out any of the `tests` that lie above `laxest_cutoff`.
+
+    Source: equation (9) and Algorithm 1 of the paper; docs/method.md, "Selection".
+    Slow twin: `naive.threshold`.
     """
     tests = max(tests, 1)
     if correction == "bonferroni" or (tests == 1 and correction == "fdr"):
@@ -74,9 +77,9 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
 
     # Algorithm 1 looks for the smallest z >= 0 with estimated FDP <= alpha, which is the step-up
     # cutoff, and accepts it only up to a limit beyond which the estimate is not to be trusted.
-    found = min(_step_up(pvalues if alpha <= 0.5 else pvalues[pvalues <= 0.5], tests, alpha), 0.5)
-    if tests == 1 or found >= _trusted(tests):
-        return found
+    step_up = min(_step_up(pvalues if alpha <= 0.5 else pvalues[pvalues <= 0.5], tests, alpha), 0.5)
+    if tests == 1 or step_up >= _trusted(tests):
+        return step_up
     return min(_fallback(tests), alpha / tests) if correction == "fdr" else _fallback(tests)
 
 
@@ -107,7 +110,7 @@ def highest_cutoff(tests: int, alpha: float) -> float:
 def laxest_cutoff_of_some(pvalues: Floats, most: int, fewest: int, alpha: float) -> float:
     """Return what `laxest_cutoff` cannot exceed, knowing some of `fewest` to `most` p-values.
 
-    It is highest if all the others are there, and are zero.
+    The cutoff is highest if all the others are there, and are zero.
     """
     ordered, unknown = np.sort(pvalues), most - len(pvalues)
     lines = alpha * (unknown + np.arange(1, len(ordered) + 1)) / most * _ROUNDING
@@ -123,11 +126,13 @@ def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:
     passing = (ordered * (tests / np.arange(1.0, len(ordered) + 1)) <= alpha).nonzero()[0]
     if not passing.size:
         return alpha / tests
+    last = passing.item(-1)
     # The maximum keeps a p-value that sits on the line from being lost to rounding.
-    return max(alpha * ((last := passing.item(-1)) + 1) / tests, ordered.item(last))
+    return max(alpha * (last + 1) / tests, ordered.item(last))
 
 
 def _fallback(tests: int) -> float:
+    """Return the cutoff that Algorithm 1 falls back on: the p-value of z = √(2 log Q)."""
     return _upper_tail(math.sqrt(2 * math.log(tests)))
 
 
@@ -138,7 +143,9 @@ def _upper_tail(z: float) -> float:
 def qvalues(pvalues: Floats, tests: int, correction: str) -> Floats:
     """Return the least alpha at which each p-value is a discovery; 1 if there is none.
 
-    `pvalues` may leave out the largest of the `tests`, which makes the result an upper bound.
+    The result has the shape of `pvalues`, (pair,). They may leave out the largest of the `tests`,
+    which makes it an upper bound. This inverts `cutoff`, and tests/_results/test_effects.py checks
+    it against that.
     """
     tests = max(tests, 1)
     if correction == "bonferroni" or (tests == 1 and correction == "fdr"):
@@ -161,5 +168,5 @@ def qvalues(pvalues: Floats, tests: int, correction: str) -> Floats:
 
 
 def _trusted(tests: int) -> float:
-    """Return the smallest cutoff whose estimated FDP Algorithm 1 accepts."""
+    """Return the smallest cutoff that Algorithm 1 accepts: z = √(2 log Q - 2 log log Q)."""
     return _upper_tail(math.sqrt(2 * math.log(tests) - 2 * math.log(math.log(tests))))

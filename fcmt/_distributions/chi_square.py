@@ -1,87 +1,124 @@
-"""From the first three moments of a statistic to its p-value."""
+"""From the first three cumulants of a statistic to its p-value, by a scaled chi-square.
+
+With df = 8 k₂³ / k₃², p = P(χ²_df >= df + x √(2 df / k₂)), or the normal tail if k₃ <= 0.
+"""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import (
-    log_ndtr,
-    ndtr,
-    ndtri,
-)
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from .._base.aliases import Floats
 from .._kernels.tails import log_tails, pvalues_and_zscores
 
-_LEAST_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
+_MIN_DENSITY_RATIO = 0.44  # of a chi-square's density to the normal one; proved in `lower_bound`
+_MAX_SKEWNESS = 8**0.5  # that of a chi-square with one degree of freedom
+_LOG_MARGIN = 0.01  # on tabulated log p-values, for the skewnesses between those in the table
 
 
 class Moments(NamedTuple):
-    """What a null says about each of some pairs. Scale-free, except for `statistic`."""
+    """The statistic of some pairs and its null cumulants. Each field has the shape (pair,)."""
 
     statistic: Floats
-    """NaN where a variable turned out not to be testable."""
+    """What results report, in the data's units; NaN where a variable cannot be tested."""
     rv: Floats
+    """The RV coefficient."""
     x: Floats
-    """The statistic that is tested, less its null mean."""
+    """The statistic that is tested, less its null mean. It and its cumulants have no unit."""
     k2: Floats
-    """Its null variance; zero where the pair has no products to test."""
+    """The null variance of x; zero where there is nothing to test."""
     k3: Floats
-    """Its null third cumulant."""
+    """The null third cumulant of x."""
 
 
 def log_pvalues(moments: Moments) -> Floats:
-    """Return the log upper tail of the scaled chi-square with these moments."""
+    """Return each pair's log upper tail of the scaled chi-square with its cumulants, as (pair,).
+
+    Source: Liu, Tang and Zhang (2009), for the mixture in Theorem 1 of the paper;
+    docs/method.md, "Nulls".
+    Slow twin: `naive.three_moment_log_pvalue`.
+    """
     return log_tails(moments.x, moments.k2, moments.k3)
 
 
 def noncentral(moments: Moments, mean: Floats) -> Moments:
-    """Return the moments under a null that gives x this mean.
+    """Return the moments under a null that gives x this `mean`, of the shape (pair,).
 
-    The scaled chi-square that `log_pvalues` fits becomes a noncentral one of the same scale.
+    `log_pvalues` takes x for c (χ² - df), with the scale c = k₃ / (4 k₂). A noncentrality of
+    mean / c adds 4 c mean to the variance, and 24 c² mean to the third cumulant.
+
+    Source: docs/method.md, "Measurement noise".
+    Checked against SciPy's noncentral chi-square in tests/_graphical/test_noise.py.
     """
-    x, k2, k3 = moments[2:]
-    scale = np.clip(k3 / (4 * np.where(k2 > 0, k2, np.inf)), 0, np.sqrt(k2 / 2))
+    x, k2, k3 = moments.x, moments.k2, moments.k3
+    scale = k3 / (4 * np.where(k2 > 0, k2, np.inf))
+    scale = np.clip(scale, 0, np.sqrt(k2 / 2))  # from the normal limit to one degree of freedom
     return moments._replace(x=x - mean, k2=k2 + 4 * mean * scale, k3=k3 + 24 * mean * scale**2)
 
 
 def lower_bound(z: Floats) -> Floats:
-    """Return a bound below the p-value of a standardised statistic, whatever its skewness.
+    """Return a bound below the p-value of each z = x / √k₂, whatever its skewness.
 
     Let g be the log ratio of the standardised chi-square density to the normal one, and
     s = √(2/df) <= √2. By Stirling's formula g(0) > -s²/12, and g'(z) = s(z² - 1)/(1 + sz). So on
     z >= 0, g is least at z = 1, where it exceeds -1/6 - 0.65 > log 0.44; and from z = 2.5 on
     it exceeds s(0.88 - 2/3 - s/12) > 0. Integrating these two bounds gives the result.
+
+    Source: docs/method.md, "Screening".
+    Checked in tests/_distributions/test_chi_square.py::test_bound_holds_for_every_skewness.
     """
     tail = ndtr(-np.maximum(z, 0))
-    return np.minimum(tail, _LEAST_RATIO * tail + (1 - _LEAST_RATIO) * ndtr(-2.5))
+    return np.minimum(tail, _MIN_DENSITY_RATIO * tail + (1 - _MIN_DENSITY_RATIO) * ndtr(-2.5))
 
 
 def least_candidate(pvalue: float) -> float:
-    """Return a z below which `lower_bound` exceeds `pvalue`."""
-    return float(-ndtri(pvalue / _LEAST_RATIO)) if pvalue < _LEAST_RATIO / 2 else -np.inf
+    """Return a z below which `lower_bound` exceeds `pvalue`, so that no such pair can reach it."""
+    if pvalue >= _MIN_DENSITY_RATIO / 2:
+        return -np.inf
+    return float(-ndtri(pvalue / _MIN_DENSITY_RATIO))
 
 
 def log_pvalue_bounds(z: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the most that the log p-value of x / √k2 can be, whatever k3 is."""
-    grid, least, most = _tail_bounds()
-    at = np.searchsorted(grid, z)
-    return np.where(z > grid[-1], log_ndtr(-z) + np.log(_LEAST_RATIO), least[at]), most[at]
+    """Return the least and the most that the log p-value of each z = x / √k₂ can be, for any k₃.
+
+    Both have the shape of `z`. They come from a table, and beyond its end from `lower_bound`.
+
+    Source: docs/method.md, "Sparing k₃".
+    Checked in
+    tests/_inference/test_contrast.py::test_every_skewness_gives_a_pvalue_within_the_bounds.
+    """
+    grid, least, most = _table_of_bounds()
+    interval = np.searchsorted(grid, z)
+    far_out = log_ndtr(-z) + np.log(_MIN_DENSITY_RATIO)
+    return np.where(z > grid[-1], far_out, least[interval]), most[interval]
 
 
 @cache
-def _tail_bounds() -> tuple[Floats, Floats, Floats]:
-    """Those before each point of a grid, and after the last, with a margin for its skewnesses."""
-    grid, skew = np.linspace(-3, 3, 301), np.linspace(0, 8**0.5, 15)
-    logs = log_tails(np.tile(grid, 15), np.ones(15 * 301), np.repeat(skew, 301)).reshape(15, -1)
-    most = np.minimum(np.append(0, logs.max(axis=0) + 0.01), 0)
-    return grid, np.append(logs.min(axis=0) - 0.01, -np.inf), most
+def _table_of_bounds() -> tuple[Floats, Floats, Floats]:
+    """Return a grid of 301 z, and the least and most log p-value in the 302 intervals that it cuts.
+
+    The tail falls with z, so it is least at an interval's right end and most at its left end.
+    """
+    grid = np.linspace(-3, 3, 301)
+    z, skewness = np.meshgrid(grid, np.linspace(0, _MAX_SKEWNESS, 15))
+    log_p = log_tails(z.ravel(), np.ones(z.size), skewness.ravel()).reshape(z.shape)
+    least = np.append(log_p.min(axis=0) - _LOG_MARGIN, -np.inf)
+    most = np.minimum(np.append(0, log_p.max(axis=0) + _LOG_MARGIN), 0)
+    return grid, least, most
 
 
 @cache
 def smallest_pvalue(n: int) -> float:
-    """Return the sign-flip p-value of the strongest evidence that n subjects can give."""
-    entries = n * (n - 1.0)  # of M, all equal to 1
-    k2, k3 = 2 * entries * (n - 1) / (n - 3), 8 * entries * (n - 2)
-    moments = Moments(*np.array([[0.0], [1.0], [entries], [k2], [k3]]))
-    return max(float(pvalues_and_zscores(log_pvalues(moments))[0][0]), 2.0 ** (1 - min(n, 1000)))
+    """Return the sign-flip p-value of the strongest evidence that n subjects can give.
+
+    That is a matrix M of ones off the diagonal. Two of the 2ⁿ patterns of signs always reach the
+    observed sum, so no honest p-value is below 2¹⁻ⁿ, whatever the chi-square says.
+
+    Source: docs/method.md, "signflip".
+    """
+    entries = n * (n - 1.0)
+    k2 = 2 * entries * (n - 1) / (n - 3)
+    k3 = 8 * entries * (n - 2)
+    pvalues, _ = pvalues_and_zscores(log_tails(np.array([entries]), np.array([k2]), np.array([k3])))
+    return max(float(pvalues[0]), 2.0 ** (1 - min(n, 1000)))

@@ -1,48 +1,41 @@
-"""One p-value from several tests of a pair, by Simes' rule."""
+"""One p-value from several tests, by Simes' rule: the least of m p₍ᵢ₎ / i over m ordered p-values.
 
-from collections.abc import Callable
+With weights, i / m becomes the share of the weights that the i smallest p-values hold (Benjamini
+and Hochberg 1997). The rule holds for tests that are independent or positively dependent.
+"""
 
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Positions
-
-Matters = Callable[[Positions, Floats, Floats], Bools]
-"""Tells of the pairs at some positions whether it matters where between two bounds their log
-p-value lies. A test may give the others any that is within those."""
+from .._base.aliases import Floats, Positions
 
 
-def of_part(matters: Matters | None, part: slice) -> Matters | None:
-    """Return it for positions within a part of the pairs."""
-    if matters is None:
-        return None
-    return lambda at, low, high: matters(at + (part.start or 0), low, high)
+def simes(log_p: Floats, weights: Floats | None = None) -> Floats:
+    """Return the combined log p-value of each column of `log_p` (test, column), as (column,).
 
+    `weights` has the shape (test,). A test whose log p-value is NaN does not count.
 
-def simes(logs: Floats, weights: Floats | None = None) -> Floats:
-    """Return the least of each p-value over the share of the weights that is no larger.
-
-    The log p-values of a pair are in a column, and those that are NaN do not count. The weighted
-    form is Benjamini and Hochberg's (1997).
+    Source: docs/method.md, "Sets of pairs".
+    Slow twin: `naive_study.simes`.
     """
-    if weights is None:
-        shares = np.arange(1, len(logs) + 1)[:, None] / np.maximum((~np.isnan(logs)).sum(axis=0), 1)
-        return np.fmin.reduce(np.sort(logs, axis=0) - np.log(shares), axis=0)
-    return np.fmin.reduce(_adjusted(logs, weights)[0], axis=0)
+    if weights is not None:
+        return np.fmin.reduce(_weighted_terms(log_p, weights)[0], axis=0)
+    counts = np.maximum((~np.isnan(log_p)).sum(axis=0), 1)
+    shares = np.arange(1, len(log_p) + 1)[:, None] / counts
+    return np.fmin.reduce(np.sort(log_p, axis=0) - np.log(shares), axis=0)
 
 
-def deciding(logs: Floats, weights: Floats) -> Positions:
-    """Return the row of the test whose term is the least in `simes`, for each column."""
-    terms, order = _adjusted(logs, weights)
+def deciding_test(log_p: Floats, weights: Floats) -> Positions:
+    """Return for each column of `log_p` (test, column) the test that gives `simes` its value."""
+    terms, order = _weighted_terms(log_p, weights)
     least = np.where(np.isnan(terms), np.inf, terms).argmin(axis=0)
     return order[least, np.arange(len(least))]
 
 
-def _adjusted(logs: Floats, weights: Floats) -> tuple[Floats, Positions]:
-    order = np.argsort(logs, axis=0)
-    shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(logs) + 1e-300)
-    return np.take_along_axis(logs, order, 0) - np.log(shares), order
+def _weighted_terms(log_p: Floats, weights: Floats) -> tuple[Floats, Positions]:
+    """Return the terms of `simes`, log(p₍ᵢ₎ / share of weights), and the test that each is of.
 
-
-def with_singles(joint: Floats, singles: Floats) -> Floats:
-    """Combine the test of several numbers with those of each alone, which find a sharp peak."""
-    return simes(np.array([joint, simes(singles)]))
+    Both have the shape (rank, column), the smallest p-value first.
+    """
+    order = np.argsort(log_p, axis=0)
+    shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(log_p) + 1e-300)
+    return np.take_along_axis(log_p, order, 0) - np.log(shares), order

@@ -9,31 +9,42 @@ import numpy as np
 
 from .._base.aliases import Bools, Floats
 
+# The trapezoid rule on the upper half of a hyperbola, which leans into the half-plane where
+# exp(-sx) decays. The contour is in units of the width of the integrand's peak.
 _STEP = 0.1
 _NODES = np.arange(0, 6.2, _STEP)
-_BEND = 0.5  # the contour is a hyperbola that leans into the half-plane where exp(-sx) decays
+_BEND = 0.5
 _PATH = _BEND * (np.cosh(_NODES) - 1) + 1j * np.sinh(_NODES)
 _VELOCITY = (_BEND * np.sinh(_NODES) + 1j * np.cosh(_NODES)) * np.where(_NODES, 1, 0.5)
 
 
 def log_tail(weights: Floats, x: Floats) -> Floats:
-    """Return log P(Σ_r weights[q, r] χ²₁ >= x[q]) for each row q."""
+    """Return log P(Σ_r weights[q, r] χ²₁ >= x[q]), from `weights` (pair, term) and `x` (pair,).
+
+    Source: Theorem 1 of the paper; docs/method.md, "imhof".
+    Slow twin: `naive.mixture_log_tail`.
+    """
     largest = weights.max(axis=1)
-    result = np.zeros(len(x))
-    rows = (largest > 0) & (x > 1e-30 * largest)
+    log_p = np.zeros(len(x))
+    rows = (largest > 0) & (x > 1e-30 * largest)  # the others have p = 1
     if rows.any():
         scaled = np.maximum(weights[rows], 0) / largest[rows, None]
-        result[rows] = _invert(scaled, x[rows] / (2 * largest[rows]))
-    return result
+        log_p[rows] = _invert(scaled, x[rows] / (2 * largest[rows]))
+    return log_p
 
 
 def _invert(w: Floats, x: Floats) -> Floats:
-    """Integrate exp(-sx) / s × Π (1 - w s)^(-1/2), whose first branch point is s = 1."""
-    upper = x > w.sum(axis=1) / 2  # otherwise pass left of the pole at 0, for the lower tail
+    """Return `log_tail` for weights w (pair, term) whose largest is 1, and halved statistics x.
+
+    The tail is the integral of exp(-sx) / s × Π (1 - w s)^(-1/2) over 2πi, along a contour that
+    crosses the real axis at c, between the pole at 0 and the first branch point at 1. Where x is
+    below its mean, c lies left of the pole, and the integral is the lower tail.
+    """
+    upper = x > w.sum(axis=1) / 2
     c = _saddlepoint(w, x, upper)
     ratio = w / (1 - w * c[:, None])
     width = ((ratio**2).sum(axis=1) / 2 + 1 / c**2) ** -0.5
-    integral = np.zeros(len(x))
+    integral = np.zeros(len(x))  # relative to the integrand at c, which may underflow
     for point, velocity in zip(_PATH, _VELOCITY, strict=True):
         step = width * point
         real, imag = 1 - ratio * step.real[:, None], -ratio * step.imag[:, None]
@@ -42,14 +53,18 @@ def _invert(w: Floats, x: Floats) -> Floats:
         with np.errstate(under="ignore"):
             integral += (np.exp(exponent) / (c + step) * velocity).imag
     log_peak = -np.log1p(-w * c[:, None]).sum(axis=1) / 2 - c * x
-    log_side = log_peak + np.log(np.abs(integral) * width * _STEP / np.pi)
+    log_p = log_peak + np.log(np.abs(integral) * width * _STEP / np.pi)
     with np.errstate(under="ignore"):
-        log_side[~upper] = np.log1p(-np.exp(log_side[~upper]))
-    return log_side
+        log_p[~upper] = np.log1p(-np.exp(log_p[~upper]))
+    return log_p
 
 
 def _saddlepoint(w: Floats, x: Floats, upper: Bools) -> Floats:
-    """Bisect for where the integrand is least on (0, 1) or on the negative axis."""
+    """Return the real c (pair,) at which the integrand of `_invert` is least in size.
+
+    It lies in (0, 1) where `upper`, and below zero elsewhere; the bisection runs on its logit or
+    its logarithm. Any c gives the same integral, so a rough one will do.
+    """
     low, high = np.full(len(x), -30.0), np.where(upper, 34.0, 90.0)
     for _ in range(16):
         middle = (low + high) / 2

@@ -5,53 +5,71 @@ from scipy.special import betainc, betaln, erfc, log_ndtr
 
 from .._base.aliases import Floats
 
-_TINY = 1e-290
-_MANY = 50  # degrees of freedom, from which Hill's series is good to 1e-8 for t² below them
+_SMALLEST_TAIL = 1e-290  # below this, SciPy's value is about to underflow
+_MIN_DF_FOR_SERIES = 50  # from here on, Hill's series is good to 1e-8 while t² < df
+_MAX_SQUARE_FOR_ERFC = 1000  # of t: not far beyond it, the normal tail underflows
 
 
-def log_f_tail(ratio: Floats, first: Floats | float, second: Floats | float) -> Floats:
-    """Return log P(F >= ratio) with these degrees of freedom. Two-sided t is F with 1 first."""
-    ratio, first, second = np.broadcast_arrays(ratio, first, second)
-    if not (quick := (first == 1) & (second >= _MANY) & (ratio < second)).any():
-        return _log_beta_tail(ratio, second / 2, first / 2)
-    log_tail, rest = np.empty(ratio.shape), ~quick
-    log_tail[quick] = _log_t_tail(ratio[quick], second[quick])
-    log_tail[rest] = _log_beta_tail(ratio[rest], second[rest] / 2, first[rest] / 2)
-    return log_tail
+def log_f_tail(f: Floats, df1: Floats | float, df2: Floats | float) -> Floats:
+    """Return log P(F >= f) on df1 and df2 degrees of freedom. The three are broadcast together.
+
+    The two-sided tail of Student's t is that of F = t², with df1 = 1.
+
+    Slow twin: tests/_distributions/test_student.py::test_tail_at_any_depth.
+    """
+    f, df1, df2 = np.broadcast_arrays(f, df1, df2)
+    by_series = (df1 == 1) & (df2 >= _MIN_DF_FOR_SERIES) & (f < df2)
+    if not by_series.any():
+        return _log_beta_tail(f, df2 / 2, df1 / 2)
+    log_p, by_beta = np.empty(f.shape), ~by_series
+    log_p[by_series] = _log_t_tail(f[by_series], df2[by_series])
+    log_p[by_beta] = _log_beta_tail(f[by_beta], df2[by_beta] / 2, df1[by_beta] / 2)
+    return log_p
 
 
-def _log_t_tail(square: Floats, freedom: Floats) -> Floats:
-    """Hill's (1970) series for the normal deviate takes a tenth of the beta function's time."""
-    y, b = (freedom - 0.5) * np.log1p(square / freedom), 48 * (freedom - 0.5) ** 2
+def _log_t_tail(squared_t: Floats, df: Floats) -> Floats:
+    """Return the two-sided log tail of Student's t, from its equivalent normal deviate.
+
+    Hill's (1970) series for that deviate takes a tenth of the beta function's time.
+    """
+    y = (df - 0.5) * np.log1p(squared_t / df)
+    b = 48 * (df - 0.5) ** 2
     series = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3
     return log_ndtr(-(series / b + 1) * np.sqrt(y)) + np.log(2)
 
 
-def _log_beta_tail(ratio: Floats, a: Floats, b: Floats) -> Floats:
-    x = np.maximum(a / (a + b * ratio), _TINY)
+def _log_beta_tail(f: Floats, a: Floats, b: Floats) -> Floats:
+    """Return log P(F >= f) = log I_x(a, b), for x = a / (a + b f), a = df2 / 2 and b = df1 / 2.
+
+    Where the incomplete beta function I underflows, it is x^a (1 - x)^(b - 1) / (a B(a, b)) times
+    ₂F₁(1, 1 - b; a + 1; x / (x - 1)), of whose series a few terms do so far out.
+    """
+    x = np.maximum(a / (a + b * f), _SMALLEST_TAIL)
     tail = betainc(a, b, x)
-    log_tail = np.log(np.maximum(tail, _TINY))
-    if (far := tail < _TINY).any():
+    log_p = np.log(np.maximum(tail, _SMALLEST_TAIL))
+    if (far := tail < _SMALLEST_TAIL).any():
         a, b, x = a[far], b[far], x[far]
         front = a * np.log(x) + (b - 1) * np.log1p(-x) - np.log(a) - betaln(a, b)
-        series = np.ones(len(a))  # ₂F₁(1, 1 - b; a + 1; x / (x - 1)): a few terms do this far out
+        series = np.ones(len(a))
         for i in range(20, 0, -1):
             series = 1 + (i - b) / (a + i) * x / (x - 1) * series
-        log_tail[far] = front + np.log(series)
-    return log_tail
+        log_p[far] = front + np.log(series)
+    return log_p
 
 
-def simes_of_t(squares: Floats, freedom: Floats) -> Floats:
-    """Return Simes' log p-value of each column of squared t's, which share their `freedom`.
+def simes_of_t(squared_t: Floats, df: Floats) -> Floats:
+    """Return Simes' log p-value of each pair's t-tests, from `squared_t` (test, pair), df (pair,).
 
-    The normal tail is far cheaper and never larger, and rules most of them out.
+    Simes' value is the least of m p₍ᵢ₎ / i. The normal tail is far cheaper than Student's and
+    never larger, so Student's is computed only for the terms that could beat the first.
+
+    Slow twin: `naive_study.simes`, of SciPy's tails.
     """
-    squares = -np.sort(-squares, axis=0)
-    factors = np.log(len(squares) / np.arange(1, len(squares) + 1))[:, None]
-    best = log_f_tail(squares[0], 1, freedom) + factors[0]
-    bounds = np.log(erfc(np.sqrt(squares[1:] / 2)) + _TINY) + factors[1:]
-    rank, pair = np.nonzero((bounds < best) | (squares[1:] > 1000))
-    np.minimum.at(
-        best, pair, log_f_tail(squares[rank + 1, pair], 1, freedom[pair]) + factors[rank + 1, 0]
-    )
-    return best
+    squared_t = -np.sort(-squared_t, axis=0)
+    log_factors = np.log(len(squared_t) / np.arange(1, len(squared_t) + 1))[:, None]
+    least = log_f_tail(squared_t[0], 1, df) + log_factors[0]
+    others, log_factors = squared_t[1:], log_factors[1:]
+    bounds = np.log(erfc(np.sqrt(others / 2)) + _SMALLEST_TAIL) + log_factors
+    rank, pair = np.nonzero((bounds < least) | (others > _MAX_SQUARE_FOR_ERFC))
+    np.minimum.at(least, pair, log_f_tail(others[rank, pair], 1, df[pair]) + log_factors[rank, 0])
+    return least

@@ -1,7 +1,10 @@
-"""Cut the pairs of variables into tiles. The cut depends on the data, never on the workers."""
+"""Cut the pairs of variables into tiles. The cut depends on the data, never on the workers.
+
+A *block* is a run of variables. A *tile* is the pairs between two blocks, or within one, and is
+one task for the scheduler: ``(a, b)``, ``(a, None)``, or either with its chosen pairs after it.
+"""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -15,29 +18,49 @@ from .._run.costs import LANES, Cost
 from .._run.scheduler import Scheduler
 from .._run.tasks import Task
 from .pair_table import Pairs
+from .plans import TestOfPairs
 
-TestOfPairs = Callable[..., Pairs]
-"""Takes two blocks and the positions j and k of pairs in them; see also `Plan.spares`."""
+_WIDEST = 512  # variables in a block
+_TASK_MULTIPLY_ADDS = 1.5e10  # about a fifth of a second, which is worth a task
+_MAX_CACHED_VARIABLES = 4 * LANES  # up to so many, listing a block's pairs is felt in a small call
 
-_WIDEST = 512
-_TASK_WORK = 1.5e10  # multiply-adds, about a fifth of a second, that are worth a task
+
+class Tile(NamedTuple):
+    """What the task of one tile reports."""
+
+    pairs: Pairs
+    n_tests: int
+    variables: Positions
+    """The variables that took part in some test."""
 
 
 def block_width(p: int, cost: Cost) -> int:
     """Return how many of p variables a block takes, to fit in memory and keep workers busy."""
-    tasks, lanes = p * p / 2 * cost.pair_work / _TASK_WORK, cost.lanes
-    blocks = 1 if tasks < 2 else 2 if tasks < 16 else 4
-    width = min(_WIDEST, cost.budget // cost.variable_bytes)
-    width = width // LANES * LANES if lanes and width > LANES else width
-    if lanes and cost.variable_bytes * LANES < 4 * cost.budget:
-        width = max(width, LANES)
-    width = math.ceil(p / max(blocks, math.ceil(p / max(width, 1))))
-    width = -(-width // LANES) * LANES if lanes and width > LANES // 2 else width
+    tasks = p * p / 2 * cost.pair_work / _TASK_MULTIPLY_ADDS
+    blocks_for_workers = 1 if tasks < 2 else 2 if tasks < 16 else 4
+
+    fitting = min(_WIDEST, cost.budget // cost.variable_bytes)
+    if cost.lanes and fitting > LANES:
+        fitting = fitting // LANES * LANES
+    if cost.lanes and cost.variable_bytes * LANES < 4 * cost.budget:
+        fitting = max(fitting, LANES)  # the kernels would do the work of so many anyway
+    blocks_for_memory = math.ceil(p / max(fitting, 1))
+
+    width = math.ceil(p / max(blocks_for_workers, blocks_for_memory))
+    if cost.lanes and width > LANES // 2:
+        width = math.ceil(width / LANES) * LANES
     return max(min(width, cost.widest), cost.narrowest)
 
 
-def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[Task]:
-    """Return each tile's two blocks. Diagonal tiles have one, are half the size, and go last."""
+def share_tiles(
+    scheduler: Scheduler, data: Block, width: int, chosen: Positions | None = None
+) -> list[Task]:
+    """Return the tiles of all pairs, or of the `chosen` (2, pair), with their blocks shared.
+
+    The tiles within one block are half the size, and go last.
+    """
+    if chosen is not None:
+        return _share_chosen_tiles(scheduler, data, width, chosen)
     if 1 < len(data.columns) <= width and not scheduler.sends:
         return [(data, None)]
     blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
@@ -46,74 +69,71 @@ def share_tiles(scheduler: Scheduler, data: Block, width: int) -> list[Task]:
     return [*combinations(shared, 2), *within]
 
 
-def chosen_tiles(scheduler: Scheduler, data: Block, width: int, chosen: Positions) -> list[Task]:
-    """Like `share_tiles`, with each tile's own pairs after its blocks.
+def _share_chosen_tiles(
+    scheduler: Scheduler, data: Block, width: int, chosen: Positions
+) -> list[Task]:
+    """Return the tiles that hold any of the `chosen` (2, pair), each with its pairs' positions.
 
-    If a few variables have all the pairs, they get blocks of their own.
+    If a few variables have all the pairs, as seeds do, these hubs are put into blocks apart.
     """
     degree = np.bincount(chosen.ravel(), minlength=len(data.columns))
     is_hub = np.zeros(len(degree), bool)
     is_hub[np.where(degree[chosen[0]] >= degree[chosen[1]], *chosen)] = True
     is_hub &= 2 * np.count_nonzero(is_hub) <= np.count_nonzero(degree)
-    groups = [
-        own[start : start + width]
-        for own in map(np.flatnonzero, (is_hub, ~is_hub & (degree > 0)))
-        for start in range(0, len(own), width)
-    ]
-    block, place = np.zeros((2, len(degree)), np.intp)
-    for at, own in enumerate(groups):
-        block[own], place[own] = at, np.arange(len(own))
-    shared, keys = [scheduler.share(data.take(own)) for own in groups], block[chosen]
-    order = np.lexsort(keys[::-1])
-    cuts = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
+
+    shared: list[object] = []
+    block_of, place_in_block = np.zeros((2, len(degree)), np.intp)
+    for variables in np.flatnonzero(is_hub), np.flatnonzero(~is_hub & (degree > 0)):
+        for start in range(0, len(variables), width):
+            members = variables[start : start + width]
+            block_of[members] = len(shared)
+            place_in_block[members] = np.arange(len(members))
+            shared.append(scheduler.share(data.take(members)))
+
+    blocks = block_of[chosen]
+    order = np.lexsort(blocks[::-1])
+    starts = np.flatnonzero(np.diff(blocks[:, order]).any(axis=0)) + 1
     tiles: list[Task] = []
-    for own in np.split(order, cuts) if len(order) else ():
-        a, b = keys[:, own[0]]
-        tiles.append((shared[a], None if a == b else shared[b], place[chosen[:, own]]))
+    for pairs in np.split(order, starts) if len(order) else ():
+        a, b = blocks[:, pairs[0]]
+        tiles.append((shared[a], None if a == b else shared[b], place_in_block[chosen[:, pairs]]))
     return tiles
 
 
 def opened_tile(
     a: Block, b: Block | None, chosen: Positions | None = None
 ) -> tuple[Block, Block, Positions, Positions]:
-    """Return a tile's two blocks, and its pairs in them."""
+    """Turn a tile's task into the arguments of a test: two blocks, and the pairs j, k in them."""
     b = a if b is None else b
     return (a, b, *tile_pairs(a, b)) if chosen is None else narrowed(a, b, *chosen)
 
 
 def tile_pairs(a: Block, b: Block) -> tuple[Positions, Positions]:
+    """Return the positions j and k of all pairs of two blocks; within one block, j < k."""
     count = len(a.columns)
-    if a is b and count <= LANES * 4:
-        return _few_pairs(count)
+    if a is b and count <= _MAX_CACHED_VARIABLES:
+        return _upper_triangle(count)
     j, k = (~np.tri(count, dtype=bool) if a is b else np.ones((count, len(b.columns)))).nonzero()
     return np.ascontiguousarray(j), np.ascontiguousarray(k)
 
 
 @lru_cache(8)
-def _few_pairs(count: int) -> tuple[Positions, Positions]:
-    j, k = (read_only(own.copy()) for own in np.triu_indices(count, 1))
-    return j, k
+def _upper_triangle(count: int) -> tuple[Positions, Positions]:
+    j, k = np.triu_indices(count, 1)
+    return read_only(j.copy()), read_only(k.copy())
 
 
 def narrowed(
     a: Block, b: Block, j: Positions, k: Positions
 ) -> tuple[Block, Block, Positions, Positions]:
-    """Return the blocks with only the variables of some pairs, and those pairs in them."""
+    """Return the blocks with only the variables of the pairs j, k, and those pairs in them."""
     if a is b:
         used, inverse = np.unique(np.append(j, k), return_inverse=True)
         a = a.take(used)
         return a, a, inverse[: len(j)], inverse[len(j) :]
-    (rows, j), (columns, k) = (np.unique(own, return_inverse=True) for own in (j, k))
-    return a.take(rows), b.take(columns), j, k
-
-
-class Tile(NamedTuple):
-    """What a task reports."""
-
-    pairs: Pairs
-    tested: int
-    variables: Positions
-    """Those that took part in some test."""
+    used_in_a, j = np.unique(j, return_inverse=True)
+    used_in_b, k = np.unique(k, return_inverse=True)
+    return a.take(used_in_a), b.take(used_in_b), j, k
 
 
 def run_tile(test: TestOfPairs, a: Block, b: Block | None, chosen: Positions | None = None) -> Tile:
@@ -124,8 +144,10 @@ def run_tile(test: TestOfPairs, a: Block, b: Block | None, chosen: Positions | N
 
 def report(a: Block, b: Block, pairs: Pairs) -> Tile:
     """Drop the pairs that could not be tested, and number variables as the whole data do."""
-    if np.count_nonzero(untested := np.isnan(pairs.statistic)):
+    untested = np.isnan(pairs.statistic)
+    if np.count_nonzero(untested):
         pairs = pairs.take(~untested)
     left = a.variables.astype(np.int32)
-    j, k = left[pairs.j], (left if b is a else b.variables.astype(np.int32))[pairs.k]
-    return Tile(Pairs(j, k, *pairs[2:]), len(j), np.bincount(np.concatenate((j, k))).nonzero()[0])
+    right = left if b is a else b.variables.astype(np.int32)
+    j, k = left[pairs.j], right[pairs.k]
+    return Tile(pairs._replace(j=j, k=k), len(j), np.bincount(np.concatenate((j, k))).nonzero()[0])

@@ -1,1 +1,1 @@
-"""What is asked of the products: cumulants, p-values, selection and screening."""
+"""The tests: from what each subject gives for a pair to its statistic and p-value."""

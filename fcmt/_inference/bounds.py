@@ -1,4 +1,11 @@
-"""Lower bounds on the p-values of a tile's pairs: cheap ones for all, and close ones for a few."""
+"""What screening needs of the zero-mean tests: z = x / √k₂ for all pairs, and close bounds for few.
+
+x and k₂ cost n² a pair, and k₃ costs n³. `chi_square.lower_bound` turns z into a bound on the
+p-value that holds for any k₃.
+
+Source: docs/method.md, "Screening".
+Slow twin: tests/_engine/test_screening.py::test_close_bounds_lie_just_below_the_pvalues.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,51 +14,60 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._data.blocks import Block
-from .._distributions.chi_square import Moments, log_pvalues
 from .._engine.screening import MARGIN
-from .._kernels.tails import floored
+from .._kernels.tails import floored, log_tails
 from .._measures.gram import gram_sums
+from .._measures.gram.grams import Grams
 from .._measures.interface import Sketch
-from . import cumulants
+from .cumulants import floor_share, mixture_moments
 
 _CHUNK_BYTES = 2**21
 
 
 def sketch(make: Callable[[Block], Any], block: Block) -> Sketch:
-    """Work through a few variables at a time, whose float64 matrices then stay in cache."""
+    """Return a block's Gram matrices in float32, from a `make` whose result has a `sketch`.
+
+    It works through a few variables at a time, whose float64 matrices then stay in the cache.
+    """
     count, n = len(block.columns), block.n
     unit, entries = np.empty(count), np.empty((count, n * (n - 1) // 2), np.float32)
     curves = []
     for rows, chunk in block.chunks(4 * n * n, _CHUNK_BYTES):
-        part = make(chunk).sketch()
-        unit[rows], entries[rows] = part.unit, part.entries
-        if part.traces is not None:
-            curves.append(part.traces.curves)
-    traces = part.traces and part.traces._replace(curves=np.concatenate(curves))
-    return part._replace(unit=unit, entries=entries, traces=traces)
+        piece = make(chunk).sketch()
+        unit[rows], entries[rows] = piece.unit, piece.entries
+        if piece.traces is not None:
+            curves.append(piece.traces.curves)
+    traces = piece.traces._replace(curves=np.concatenate(curves)) if curves else None
+    return piece._replace(unit=unit, entries=entries, traces=traces)
 
 
-def _least_variance(sketch: Sketch) -> float:
-    return cumulants.least_share(sketch.n) * sketch.independent_variance
+def z_of_sketches(left: Sketch, right: Sketch) -> Floats:
+    """Return the sign-flip z of all pairs of two blocks, as (variable, variable).
 
-
-def standardised(left: Any, right: Any) -> Floats:
-    """Return x / √k2 for all pairs: infinite where it is unsure, NaN where there is no test.
-
-    The blocks are a `Sketch` for sign flips, or `Grams` for the mixture.
+    It is infinite where it is unsure, and NaN where there is no test.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        if isinstance(left, Sketch):
-            x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
-            squares = gram_sums.inner_products(left.entries, right.entries, True)
-            z = x / np.sqrt(np.maximum(left.inflation * squares, _least_variance(left) / 4))
-            if left.traces is not None:  # Simes' p-value is at least the smaller of the two
-                squared_t = left.traces.all_squared_t(right.traces, left.independent_variance)
-                z = np.maximum(z, np.sqrt(squared_t))
-        else:
-            j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
-            moments = cumulants.moments(left, right, j, k, left.quadratic_sums(right, j, k), True)
-            z = (moments.x / np.sqrt(moments.k2)).reshape(len(left.unit), -1)
+        x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
+        squares = gram_sums.inner_products(left.entries, right.entries, True)
+        # Both sums are over the upper triangle, so they are x / 2 and k₂ / 4.
+        z = x / np.sqrt(np.maximum(left.inflation * squares, _variance_floor(left) / 4))
+        if left.traces and right.traces:  # the adaptive p-value is at least the smaller of two
+            squared_t = left.traces.all_squared_t(right.traces, left.independent_variance)
+            z = np.maximum(z, np.sqrt(squared_t))
+    return _marked(z, left, right)
+
+
+def z_of_mixture(left: Grams, right: Grams) -> Floats:
+    """Return what `z_of_sketches` does, under the paper's null."""
+    j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moments = mixture_moments(left, right, j, k, left.quadratic_sums(right, j, k))
+        z = (moments.x / np.sqrt(moments.k2)).reshape(len(left.unit), -1)
+    return _marked(z, left, right)
+
+
+def _marked(z: Floats, left: Sketch | Grams, right: Sketch | Grams) -> Floats:
+    """Make an undefined z infinite, so that its pair is tested; then put NaN where none is."""
     z[np.isnan(z)] = np.inf
     z[np.isnan(left.unit)] = z[:, np.isnan(right.unit)] = np.nan
     if left is right:
@@ -60,8 +76,15 @@ def standardised(left: Any, right: Any) -> Floats:
 
 
 def close_bounds(left: Sketch, right: Sketch, j: Positions, k: Positions, z: Floats) -> Floats:
-    """Return nearly the p-values of some pairs, given upper bounds on their x / √k2."""
+    """Return bounds just below the sign-flip p-values of the pairs j, k, from k₃ in float32.
+
+    `z` holds upper bounds on their x / √k₂. It, j, k and the result have the shape (pair,).
+    """
     h2, h3 = gram_sums.rough_traces(left.entries, right.entries, j, k, left.n)
-    k2, k3 = floored(z, 2 * left.inflation * h2, 8 * h3, _least_variance(left))
-    log_p = log_pvalues(Moments(z, z, z * np.sqrt(k2), k2, k3))
+    k2, k3 = floored(z, 2 * left.inflation * h2, 8 * h3, _variance_floor(left))
+    log_p = log_tails(z * np.sqrt(k2), k2, k3)
     return np.where(k2 > 0, np.exp(log_p) * (1 - MARGIN), 0)
+
+
+def _variance_floor(block: Sketch) -> float:
+    return floor_share(block.n) * block.independent_variance

@@ -3,38 +3,45 @@
 A rhythm that two variables share and that shifts changes their lags as they are, but not once the
 spill-over is removed. A rhythm of one variable alone does the opposite. Neither is a change of
 connection, so the p-value is the larger of the two tests'. That holds if either null does.
+
+Source: docs/method.md, "Differences".
+Checked by simulation in tests/_measures/test_spill_over.py.
 """
 
 from functools import partial
 
 import numpy as np
 
-from .._base.aliases import Positions
 from .._data.blocks import Block
-from .._engine.all_pairs import Plan
 from .._engine.pair_table import Pairs
-from .._engine.tiling import TestOfPairs, narrowed
+from .._engine.plans import Plan, TestOfPairs
+from .._engine.tiling import narrowed
 
-LARGEST_CONFIRMED = 0.1
+MAX_CONFIRMED_PVALUE = 0.1
 """A larger p-value finds nothing at any usual level, and is spared the second test."""
 
 
 def confirmed(plan: Plan, second: Plan | None) -> Plan:
-    """Return a plan whose small p-values are no smaller than those of the `second`."""
-    return plan if second is None else plan._replace(test=partial(_larger, plan.test, second.test))
+    """Return a plan whose small p-values are no smaller than those of the `second` plan."""
+    if second is None:
+        return plan
+    return plan._replace(test=partial(_larger_pvalue, plan.test, second.test))
 
 
-def _larger(
+def _larger_pvalue(
     first: TestOfPairs, second: TestOfPairs, a: Block, b: Block, *pairs_and_options: object
 ) -> Pairs:
+    """Run the `first` test on a tile, and raise its small p-values to those of the `second`."""
     pairs = first(a, b, *pairs_and_options)
-    small: Positions = np.flatnonzero(pairs.pvalue <= LARGEST_CONFIRMED)
+    small = np.flatnonzero(pairs.pvalue <= MAX_CONFIRMED_PVALUE)
     if not len(small):
         return pairs
-    left, right, j, k = narrowed(a, b, *np.array([pairs.j, pairs.k], np.intp)[:, small])
-    again, row = second(left, right, j, k), np.zeros((j.max() + 1, k.max() + 1), np.intp)
-    row[j, k] = small
-    weaker = again.take(again.zscore < pairs.zscore[row[again.j, again.k]])
-    pairs.pvalue[row[weaker.j, weaker.k]] = weaker.pvalue
-    pairs.zscore[row[weaker.j, weaker.k]] = weaker.zscore
+    a, b, j, k = narrowed(a, b, pairs.j[small].astype(np.intp), pairs.k[small].astype(np.intp))
+    row_of = np.zeros((j.max() + 1, k.max() + 1), np.intp)
+    row_of[j, k] = small
+    again = second(a, b, j, k)
+    rows = row_of[again.j, again.k]
+    weaker = again.zscore < pairs.zscore[rows]  # z-scores stay ordered where p-values underflow
+    pairs.pvalue[rows[weaker]] = again.pvalue[weaker]
+    pairs.zscore[rows[weaker]] = again.zscore[weaker]
     return pairs

@@ -1,8 +1,12 @@
-"""Whether products depend on a trait, from their Gram matrix M.
+"""Whether a measure depends on a trait, from the subjects' Gram matrix M: x, k₂ and k₃.
 
 With G the projection onto what the trait adds to the covariates, and P₁ that off both,
 Ω = G - P₁ diag(d) P₁, where (P₁ ∘ P₁) d = diag(G). Ω has a zero diagonal, so x = sum(Ω ∘ M) is
 unbiased whatever the subjects' variances; for two groups it is Chen and Qin's (2010) statistic.
+
+U₀ is the U-centring of the covariates alone, and Π₀ the share of its variance that each entry keeps
+under it. With H = Ω ∘ U₀(M) / Π₀^½, k₂ = 2 tr(H²) and k₃ = 8 tr(H³). Subjects are the units of the
+`Comparison`, n in number.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -15,259 +19,330 @@ from numpy.typing import NDArray
 from .._base.aliases import Floats, Positions, Singles
 from .._data.comparison import Comparison
 from .._distributions.chi_square import Moments, log_pvalue_bounds
-from .._distributions.combination import Matters, of_part
+from .._engine.plans import NeedsExact, within
 from .._kernels.surfaces import low_rank
 from .._kernels.surfaces.contrasts import Sums, blank, padded
 from .._measures.gram.u_centring import UCentring
 from .._measures.interface import EXACT_UP_TO, Matrices
+from .._preprocess.unit_curves import Values
 from .._run.tasks import checkpoint
 
-_NO_PRODUCTS = 1e-11  # a mean square of U(M) below this is the rounding of float32
-_SEPARABLE = 1000  # subjects: beyond, Π₀ of plain numbers is taken for the product of two leverages
+_ROUNDING_OF_M = 1e-11  # a mean square of U₀(M) below this is the rounding of float32
+# Beyond so many subjects, Π₀ of plain numbers is taken for (1 - h_i)(1 - h_l), which it is but for
+# terms of order 1 / n, and which needs no n × n matrix.
+_MAX_SUBJECTS_FOR_EXACT_SHARES = 1000
 _BATCH_BYTES = 2**21
-_STEP_WORK = 1.5e10  # six times the multiply-adds between two chances to be interrupted
+_WORK_PER_STEP = 1.5e10  # six times the multiply-adds between two chances to be interrupted
 
 
-def cautious(variance: Floats, pooled: Floats, caution: float) -> Floats:
-    """Raise a variance that is less than the pooled one; see `Comparison.variance_floor`."""
-    return variance ** (1 - caution) * np.maximum(variance, pooled) ** caution
+def towards_pooled(variance: Floats, pooled: Floats, floor: float) -> Floats:
+    """Raise each variance that is below the `pooled` one by the share `floor` of the gap in logs.
 
+    The arrays have one shape. `Comparison.variance_floor` gives the share, and the reason.
 
-class Contrasted(NamedTuple):
-    """By pair, in the unit of its M: x, sum(U₀²), tr(H²) and tr(H³), and as in `Matrices`.
-
-    H is Ω ∘ U₀(M) / Π₀^½. Where nobody asked for tr(H³), it is NaN.
+    Source: docs/method.md, "Differences".
+    Slow twin: `naive_study.difference_log_pvalue`.
     """
+    return variance ** (1 - floor) * np.maximum(variance, pooled) ** floor
+
+
+class ContrastSums(NamedTuple):
+    """The sums of some pairs, each of the shape (pair,), and in the unit of the pair's M."""
 
     x: Floats
+    """sum(Ω ∘ M)."""
     squares: Floats
+    """sum(U₀(M)²)."""
     h2: Floats
+    """tr(H²)."""
     h3: Floats
+    """tr(H³); NaN where no exact p-value was needed."""
     spread: Floats
+    """About Σ‖W_i - W̄‖², for the subjects' values W_i of the measure."""
     unit: Floats
+    """The true size of an entry of 1 in M."""
 
     @staticmethod
-    def join(parts: Iterable["Contrasted"]) -> "Contrasted":
-        return Contrasted._make(map(np.concatenate, zip(*parts, strict=True)))
+    def join(batches: Iterable["ContrastSums"]) -> "ContrastSums":
+        return ContrastSums._make(map(np.concatenate, zip(*batches, strict=True)))
+
+    def moments(self) -> Moments:
+        """Return the statistic, its share of the spread in the place of RV, and x, k₂ and k₃.
+
+        A pair without tr(H³) gets k₃ = 0, and so a p-value that is within its bounds.
+        """
+        share = np.clip(self.x / np.maximum(self.spread, 1e-100), -1, 1)
+        return Moments(self.x * self.unit, share, self.x, 2 * self.h2, 8 * np.nan_to_num(self.h3))
+
+
+class _DenseWeights(NamedTuple):
+    """The n × n weights of a comparison: upper triangles, padded for the kernel."""
+
+    omega: Singles
+    weights: Singles
+    """Ω / Π₀^½, which turns U₀(M) into H."""
+    pooling: float
+    """Turns sum(U₀²) into what tr(H²) would be if all subjects were alike."""
 
 
 class Contrast:
-    """The weights of a comparison. Only those who ask for M's own entries pay for n × n of them.
+    """The weights Ω of a comparison, and the sums that they give of any M.
 
-    Parameters
-    ----------
-    comparison : Comparison
-    kept : ndarray or float
-        Π₁, if the entries of M have been divided by it. Their sum then has more variance than
-        their own sizes show.
-
-    Attributes
-    ----------
-    pooling : float
-        Turns sum(U²) into what sum(H²) would be if all subjects were alike.
+    `entry_shares` is Π₁, of the shape (n, n), if the entries of M have been divided by it. Their
+    sum then has more variance than their sizes show. Weights of n × n are made only on demand.
     """
 
-    def __init__(self, comparison: Comparison, kept: Floats | float = 1.0) -> None:
+    def __init__(self, comparison: Comparison, entry_shares: Floats | float = 1.0) -> None:
         self.null, self._full = UCentring(comparison.null), UCentring(comparison.full)
-        self.n, self.variance_floor, self._kept = comparison.n, comparison.variance_floor, kept
-        self._trait, self._shares = comparison.trait, comparison.shares
-
-    @cached_property
-    def _omega(self) -> tuple[Floats, Floats, Floats]:
-        """Ω is left right' - diag(d)."""
-        full, trait = self._full, self._trait
-        y = full.sides(d := full.inverse(self._shares))
-        return np.hstack([trait, full.basis, y]), np.hstack([trait, y, full.basis]), d
-
-    def bias(self, own: UCentring, rows: NDArray[np.integer]) -> Floats:
-        """Return how much each squared residual takes off x, if only some `rows` give any.
-
-        They are residuals under their `own` null design, and the others count as zero.
-        """
-        left, right, d = (part[rows] for part in self._omega)
-        y = own.sides(d)
-        diagonal = np.einsum("ia,ia->i", own.residuals(left), own.residuals(right))
-        return own.inverse(diagonal - d + 2 * np.einsum("iq,iq->i", y, own.basis))
-
-    @cached_property
-    def _dense(self) -> tuple[Singles, Singles, Singles, Singles, float]:
-        """What `Sums` takes, and the pooling."""
-        (left, right, _), n, null = self._omega, self.n, self.null
-        side = len(blank((n,)))
-        omega, weights = blank((side, n)), blank((side, n))
-        above, total, room = np.arange(n), 0.0, 0.0
-        separable = n > _SEPARABLE and isinstance(self._kept, float)
-        step, kept = max(_BATCH_BYTES // (32 * n), 1), np.broadcast_to(self._kept, (n, n))
-        for start in range(0, n, step):
-            at = rows, columns = slice(start, min(start + step, n)), slice(start, n)
-            mask = above[rows, None] < above[columns]
-            own = left[rows] @ right[columns].T * mask
-            shares = np.outer(self._rest[rows], self._rest[columns]) if separable else null.kept[at]
-            omega[at], weights[at] = own, own / np.sqrt(shares * kept[at])
-            mask &= shares < np.inf
-            total += np.sum(own * own / kept[at], where=mask)
-            room += np.sum(shares, where=mask)
-        return *self._centring, omega, weights, total / room
-
-    @cached_property
-    def _centring(self) -> tuple[Singles, Singles]:
-        own, left, right = self.null.inverse
-        return padded(self.null.basis.T), padded(np.vstack([own, left.T, right.T]))
-
-    @cached_property
-    def _narrow(self) -> tuple[Singles, ...]:
-        """What `low_rank.contrasted` takes."""
-        rows = self._trait.T, self._omega[2], self._separated[0].T
-        return *self._centring, *map(padded, rows)
-
-    @cached_property
-    def _rest(self) -> Floats:
-        return np.maximum(1 - self.null.leverage, 1e-9)
+        self.n, self._floor = comparison.n, comparison.variance_floor
+        self._trait, self._diagonal_of_g = comparison.trait, comparison.shares
+        self._entry_shares = entry_shares
 
     def of_matrices(
-        self, batches: Iterable[Matrices], matters: Matters | None = None
-    ) -> Iterator[tuple[Matrices, Contrasted]]:
-        kernel, basis = Sums(self.n, *self._dense[:4]), self.null.basis
+        self, batches: Iterable[Matrices], needs_exact: NeedsExact | None = None
+    ) -> Iterator[tuple[Matrices, ContrastSums]]:
+        """Yield each batch of pairs' matrices M with its sums.
+
+        Source: docs/method.md, "Differences".
+        Slow twin: `naive_study.difference_log_pvalue`.
+        """
+        kernel, basis = self._kernel(), self.null.basis
         only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
 
-        def in_one_step(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
+        def in_one_step(batch: Matrices, pairs: Positions | slice, cubes: bool) -> ContrastSums:
             checkpoint()
-            _, left, right, j, k, update, spread, unit, row_sums = batch
-            update = None if update is None else update[at]
-            row_sums = row_sums[at] if only_intercept and row_sums is not None else None
+            update = None if batch.update is None else batch.update[pairs]
+            row_sums = None
+            if only_intercept and batch.row_sums is not None:
+                row_sums = batch.row_sums[pairs]
             x, squares, h2, h3 = kernel.of_matrices(
-                left, right, j[at], k[at], update, row_sums, cubes
+                batch.left, batch.right, batch.j[pairs], batch.k[pairs], update, row_sums, cubes
             )
-            return self._raised(x, squares, h2, h3, spread[at], unit[at])
+            sums = ContrastSums(x, squares, h2, h3, batch.spread[pairs], batch.unit[pairs])
+            return self._floored(sums, self._dense.pooling)
 
-        def sums(batch: Matrices, at: Positions | slice, cubes: bool) -> Contrasted:
-            positions, step = np.arange(len(batch.j))[at], max(int(_STEP_WORK / self.n**3), 1)
+        def in_steps(batch: Matrices, pairs: Positions | slice, cubes: bool) -> ContrastSums:
+            positions = np.arange(len(batch.j))[pairs]
+            step = max(int(_WORK_PER_STEP / self.n**3), 1)
             if not cubes or len(positions) <= step:
-                return in_one_step(batch, at, cubes)
-            parts = np.split(positions, range(step, len(positions), step))
-            return Contrasted.join(in_one_step(batch, own, cubes) for own in parts)
+                return in_one_step(batch, pairs, cubes)
+            steps = np.split(positions, range(step, len(positions), step))
+            return ContrastSums.join(in_one_step(batch, few, cubes) for few in steps)
 
         for batch in batches:
-            yield batch, _sparing(partial(sums, batch), of_part(matters, batch.pairs))
+            needed = within(needs_exact, batch.pairs)
+            yield batch, _with_cubes_where_needed(partial(in_steps, batch), needed)
 
-    def of_features(
-        self, features: NDArray[np.floating], matters: Matters | None = None
-    ) -> Contrasted:
-        """M holds the dot products of `features`, which have the shape (unit, feature, pair)."""
-        (n, d, _), singles = features.shape, features.astype(np.float32, copy=False)
-        if not self.is_low_rank(d):
-            kernel = Sums(n, *self._dense[:4])
-            return _sparing(
-                lambda at, cubes: self._raised(*kernel.of_features(singles[:, :, at], cubes)),
-                matters,
-            )
-        sums = low_rank.contrasted(singles, *self._narrow)
-        delicate = np.flatnonzero(np.isnan(sums[0]))
-        step = max(_BATCH_BYTES // (8 * n * self._width(d)), 1)
-        for start in range(0, len(delicate), step):
-            at = delicate[start : start + step]
-            sums[:, at] = self._in_float64(features[:, :, at])
-        x, squares, h2, h3, spread, unit = sums
-        return self._raised(x, squares, h2, h3, spread, unit, self._separated[1])
+    def of_features(self, features: Values, needs_exact: NeedsExact | None = None) -> ContrastSums:
+        """Return the sums where M holds the dot products of `features` (subject, feature, pair).
 
-    def is_low_rank(self, d: int) -> bool:
-        """Tell whether d features a subject are quicker without M."""
-        return self.n > EXACT_UP_TO and (self.n > 4 * self._width(d) or self.n > 2**15)
+        With many subjects and few features this takes linear time, and M is never formed.
+
+        Source: docs/method.md, "Differences in linear time".
+        Slow twin: `naive_study.difference_log_pvalue`.
+        """
+        n, d, _ = features.shape
+        singles = features.astype(np.float32, copy=False)
+        if not self._is_low_rank(d):
+            kernel = self._kernel()
+
+            def sums_of(pairs: Positions | slice, cubes: bool) -> ContrastSums:
+                sums = ContrastSums(*kernel.of_features(singles[:, :, pairs], cubes))
+                return self._floored(sums, self._dense.pooling)
+
+            return _with_cubes_where_needed(sums_of, needs_exact)
+
+        sums = low_rank.contrasted(singles, *self._low_rank_weights)
+        lost_in_float32 = np.flatnonzero(np.isnan(sums[0]))
+        step = max(_BATCH_BYTES // (8 * n * self._factor_width(d)), 1)
+        for start in range(0, len(lost_in_float32), step):
+            pairs = lost_in_float32[start : start + step]
+            sums[:, pairs] = self._low_rank_in_float64(features[:, :, pairs])
+        _, pooling = self._separable
+        return self._floored(ContrastSums(*sums), pooling)
+
+    def bias_weights(self, centring: UCentring, people: NDArray[np.integer]) -> Floats:
+        """Return the bias of x for each unit of a squared residual, if only some `people` give any.
+
+        Their residuals are from their null design, which is that of `centring`, and all others
+        count as zero. The result has the shape of `people`, (person,).
+
+        Source: docs/method.md, "Sets of pairs".
+        Slow twin: tests/_inference/test_sets.py::twin_with_bias.
+        """
+        left, right, d = (factor[people] for factor in self._omega)
+        y = centring.sides(d)
+        diagonal = np.einsum("ia,ia->i", centring.residuals(left), centring.residuals(right))
+        return centring.inverse(diagonal - d + 2 * np.einsum("iq,iq->i", y, centring.basis))
 
     def bytes_for(self, d: int) -> float:
-        """Return the room that d features a subject take, beside themselves."""
-        if self.is_low_rank(d):
-            return 4 * _BATCH_BYTES + 40 * self.n * self._width(d)
-        return (20 if self.n > _SEPARABLE else 60) * self.n**2 + 8 * self.n * d
+        """Return the room that `of_features` takes for d features a subject, beside themselves."""
+        if self._is_low_rank(d):
+            return 4 * _BATCH_BYTES + 40 * self.n * self._factor_width(d)
+        bytes_per_entry = 20 if self.n > _MAX_SUBJECTS_FOR_EXACT_SHARES else 60
+        return bytes_per_entry * self.n**2 + 8 * self.n * d
 
-    def _width(self, d: int) -> int:
+    def _is_low_rank(self, d: int) -> bool:
+        """Tell whether d features a subject are quicker without M."""
+        return self.n > EXACT_UP_TO and (self.n > 4 * self._factor_width(d) or self.n > 2**15)
+
+    def _factor_width(self, d: int) -> int:
+        """Return the columns of the factors of H, for d features a subject."""
         return (d + 2 * self.null.basis.shape[1]) * self._trait.shape[1]
 
     @cached_property
-    def _separated(self) -> tuple[Floats, float]:
-        """Return g, for which gg' is Ω / Π₀^½ but for terms of order 1 / n, and the pooling.
+    def _omega(self) -> tuple[Floats, Floats, Floats]:
+        """Ω as left right' - diag(d): two factors of the shape (n, few), and d of the shape (n,).
 
-        Its size is such that tr(H²) has the right mean if subjects are alike.
+        Slow twin: `naive_study.contrast_weights`.
         """
-        g = self._trait / np.sqrt(np.maximum(1 - self._full.leverage, 1e-9))[:, None]
-        total = self._trait.shape[1] + self._omega[2] @ self._shares  # sum(Ω²)
-        g *= (total / (np.sum((g.T @ g) ** 2) - np.sum((g**2).sum(axis=1) ** 2))) ** 0.25
-        rest = self._rest
-        return g / np.sqrt(rest)[:, None], float(total / (rest.sum() ** 2 - rest @ rest))
+        full, trait = self._full, self._trait
+        d = full.inverse(self._diagonal_of_g)
+        y = full.sides(d)
+        return np.hstack([trait, full.basis, y]), np.hstack([trait, y, full.basis]), d
 
-    def _in_float64(self, features: NDArray[np.floating]) -> Floats:
-        """Off their diagonals, U₀(M) and then H are products of two narrow factors."""
+    @cached_property
+    def _residual_shares(self) -> Floats:
+        """1 - h for each subject's leverage h in the null design, as (n,)."""
+        return np.maximum(1 - self.null.leverage, 1e-9)
+
+    @cached_property
+    def _dense(self) -> _DenseWeights:
+        """Ω and the weights of H written out, a few rows at a time, and the pooling factor.
+
+        If subjects are alike, an entry of U₀(M) has a variance in proportion to Π₀. So the pooling
+        is sum(Ω² / Π₁) / sum(Π₀), over the entries that keep any variance.
+        """
+        left, right, _ = self._omega
+        n, entry_shares = self.n, np.broadcast_to(self._entry_shares, (self.n, self.n))
+        side = len(blank((n,)))
+        omega, weights = blank((side, n)), blank((side, n))
+        separable = n > _MAX_SUBJECTS_FOR_EXACT_SHARES and isinstance(self._entry_shares, float)
+        step, index = max(_BATCH_BYTES // (32 * n), 1), np.arange(n)
+        sum_of_squares = sum_of_shares = 0.0
+        for start in range(0, n, step):
+            rows, columns = slice(start, min(start + step, n)), slice(start, n)
+            above_diagonal = index[rows, None] < index[columns]
+            strip = left[rows] @ right[columns].T * above_diagonal
+            if separable:
+                null_shares = np.outer(self._residual_shares[rows], self._residual_shares[columns])
+            else:
+                null_shares = self.null.kept[rows, columns]
+            omega[rows, columns] = strip
+            weights[rows, columns] = strip / np.sqrt(null_shares * entry_shares[rows, columns])
+            used = above_diagonal & (null_shares < np.inf)
+            sum_of_squares += np.sum(strip * strip / entry_shares[rows, columns], where=used)
+            sum_of_shares += np.sum(null_shares, where=used)
+        return _DenseWeights(omega, weights, sum_of_squares / sum_of_shares)
+
+    @cached_property
+    def _centring(self) -> tuple[Singles, Singles]:
+        """What the kernels need to apply U₀: the null design, and the inverse of P₀ ∘ P₀."""
+        diagonal, left, right = self.null.inverse
+        return padded(self.null.basis.T), padded(np.vstack([diagonal, left.T, right.T]))
+
+    def _kernel(self) -> Sums:
+        """Return a new kernel for the dense weights: one thread at a time may use it."""
+        return Sums(self.n, *self._centring, self._dense.omega, self._dense.weights)
+
+    @cached_property
+    def _low_rank_weights(self) -> tuple[Singles, ...]:
+        """The arguments of `low_rank.contrasted` after the features."""
+        _, _, d = self._omega
+        g, _ = self._separable
+        return *self._centring, padded(self._trait.T), padded(d), padded(g.T)
+
+    @cached_property
+    def _separable(self) -> tuple[Floats, float]:
+        """g (n, trait), for which gg' is Ω / Π₀^½ but for terms of order 1 / n; and the pooling.
+
+        g is the trait scaled for leverage. Its size is such that tr(H²) has the right mean if
+        subjects are alike.
+        """
+        _, _, d = self._omega
+        sum_of_squares = self._trait.shape[1] + d @ self._diagonal_of_g  # of Ω
+        g = self._trait / np.sqrt(np.maximum(1 - self._full.leverage, 1e-9))[:, None]
+        off_diagonal = np.sum((g.T @ g) ** 2) - np.sum((g**2).sum(axis=1) ** 2)  # of (gg')²
+        g *= (sum_of_squares / off_diagonal) ** 0.25
+        shares = self._residual_shares
+        pooling = float(sum_of_squares / (shares.sum() ** 2 - shares @ shares))
+        return g / np.sqrt(shares)[:, None], pooling
+
+    def _low_rank_in_float64(self, features: Values) -> Floats:
+        """Return the six `ContrastSums` as (6, pair), for `features` (subject, feature, pair).
+
+        This is `low_rank.contrasted` for the pairs that float32 cannot hold. With R the residuals
+        from the null design Q, U₀(M) is RR' + QY' + YQ' off its diagonal. So it is a product of two
+        narrow factors, and so is H = gg' ∘ U₀(M).
+        """
         checkpoint()
-        null, g, n = self.null, self._separated[0], self.n
+        null, trait, n = self.null, self._trait, self.n
+        (g, _), (_, _, d) = self._separable, self._omega
         raw = np.ascontiguousarray(features.transpose(2, 0, 1), float)
-        r = null.residuals(raw)
+        r = null.residuals(raw)  # (pair, subject, feature)
         energy = np.einsum("qia,qia->qi", r, r)
         unit = energy.mean(axis=1)
-        unit[~(n * unit > _NO_PRODUCTS * np.einsum("qia,qia->q", raw, raw))] = np.inf
+        unit[~(n * unit > _ROUNDING_OF_M * np.einsum("qia,qia->q", raw, raw))] = np.inf
         r /= np.sqrt(unit)[:, None, None]
         energy /= unit[:, None]
-        along = (self._trait.T @ r).reshape(len(r), -1)
-        left_over = r - self._trait @ along.reshape(len(r), -1, r.shape[2])
-        x = (along**2).sum(axis=1) - np.einsum("qia,qia->qi", left_over, left_over) @ self._omega[2]
+
+        along_trait = (trait.T @ r).reshape(len(r), -1)
+        beside_trait = r - trait @ along_trait.reshape(len(r), -1, r.shape[2])
+        x = (along_trait**2).sum(axis=1) - np.einsum("qia,qia->qi", beside_trait, beside_trait) @ d
 
         y = null.sides(null.inverse(energy))
-        q = np.broadcast_to(null.basis, y.shape)
-        d, count = r.shape[2], y.shape[2]
-        factor = np.concatenate([r, q, y], axis=2)
-        swap = np.r_[:d, d + count : d + 2 * count, d : d + count]
-        own = energy + 2 * np.einsum("qia,ia->qi", y, null.basis)
-        squares = _traces(factor, swap, own, cubes=False)[0]
+        factor = np.concatenate([r, np.broadcast_to(null.basis, y.shape), y], axis=2)
+        m, q = r.shape[2], y.shape[2]
+        swap = np.r_[:m, m + q : m + 2 * q, m : m + q]  # from [R, Q, Y] to [R, Y, Q]
+        diagonal = energy + 2 * np.einsum("qia,ia->qi", y, null.basis)
+        squares, _ = _traces(factor, swap, diagonal, cubes=False)
+
         factor = (factor[:, :, :, None] * g[:, None]).reshape(len(r), n, -1)
         swap = (swap[:, None] * g.shape[1] + np.arange(g.shape[1])).ravel()
-        h2, h3 = _traces(factor, swap, own * (g**2).sum(axis=1))
+        h2, h3 = _traces(factor, swap, diagonal * (g**2).sum(axis=1))
         spread = energy.sum(axis=1) - (r.sum(axis=1) ** 2).sum(axis=1) / n
         return np.array([x, squares, h2, h3, spread, np.nan_to_num(unit, posinf=0)])
 
-    def _raised(
-        self,
-        x: Floats,
-        squares: Floats,
-        h2: Floats,
-        h3: Floats,
-        spread: Floats,
-        unit: Floats,
-        pooling: float | None = None,
-    ) -> Contrasted:
-        """Apply the `caution` to tr(H²), and keep the skewness."""
-        pooled = (self._dense[4] if pooling is None else pooling) * squares
-        raised = cautious(h2, pooled, self.variance_floor)
-        h3 = h3 * (raised / np.maximum(h2, 1e-300)) ** 1.5
-        raised[squares < _NO_PRODUCTS * self.n**2] = 0
-        return Contrasted(x, squares, raised, h3, spread, unit)
+    def _floored(self, sums: ContrastSums, pooling: float) -> ContrastSums:
+        """Raise tr(H²) towards its pooled value, and tr(H³) with it so that the skewness stays."""
+        h2 = towards_pooled(sums.h2, pooling * sums.squares, self._floor)
+        h3 = sums.h3 * (h2 / np.maximum(sums.h2, 1e-300)) ** 1.5
+        h2[sums.squares < _ROUNDING_OF_M * self.n**2] = 0
+        return sums._replace(h2=h2, h3=h3)
 
 
-def _sparing(
-    sums: Callable[[Positions | slice, bool], Contrasted], matters: Matters | None
-) -> Contrasted:
-    """Count triangles, which takes most of the time, only where the result `matters`."""
-    found = sums(slice(None), matters is None)
-    if matters is not None:
-        tested = np.flatnonzero(found.h2 > 0)
-        bounds = log_pvalue_bounds(found.x[tested] / np.sqrt(2 * found.h2[tested]))
-        if len(wanted := tested[matters(tested, *bounds)]):
-            found.h3[wanted] = sums(wanted, True).h3
-    return found
+def _with_cubes_where_needed(
+    sums_of: Callable[[Positions | slice, bool], ContrastSums], needs_exact: NeedsExact | None
+) -> ContrastSums:
+    """Return ``sums_of(pairs, cubes)`` for all pairs, with tr(H³) only for those that need it.
 
+    That trace takes most of the time, and x and tr(H²) bound the p-value without it.
 
-def moments(sums: Contrasted) -> Moments:
-    """A pair without a third cumulant gets none, and so a p-value that is within its bounds."""
-    share = np.clip(sums.x / np.maximum(sums.spread, 1e-100), -1, 1)
-    return Moments(sums.x * sums.unit, share, sums.x, 2 * sums.h2, 8 * np.nan_to_num(sums.h3))
+    Source: docs/method.md, "Sparing k₃".
+    """
+    if needs_exact is None:
+        return sums_of(slice(None), True)
+    sums = sums_of(slice(None), False)
+    tested = np.flatnonzero(sums.h2 > 0)
+    low, high = log_pvalue_bounds(sums.x[tested] / np.sqrt(2 * sums.h2[tested]))
+    needed = tested[needs_exact(tested, low, high)]
+    if len(needed):
+        sums.h3[needed] = sums_of(needed, True).h3
+    return sums
 
 
 def _traces(
-    factor: Floats, swap: NDArray[np.integer], own: Floats, cubes: bool = True
+    factor: Floats, swap: NDArray[np.integer], diagonal: Floats, cubes: bool = True
 ) -> tuple[Floats, Floats]:
-    """Return tr(H²) and tr(H³) for H = factor factor[..., swap]' less its diagonal, `own`."""
+    """Return tr(H²) and tr(H³) as (pair,), for H = F F[:, swap]' less its `diagonal` (pair, n).
+
+    The `factor` F has the shape (pair, n, width). By cycling the traces, they need only products of
+    width × width. Without `cubes`, the second result repeats the first.
+    """
     turned = factor.transpose(0, 2, 1)
     c = (turned @ factor)[:, swap]
-    h2 = np.maximum(np.einsum("qab,qba->q", c, c) - np.einsum("qi,qi->q", own, own), 0)
+    h2 = np.maximum(np.einsum("qab,qba->q", c, c) - np.einsum("qi,qi->q", diagonal, diagonal), 0)
     if not cubes:
         return h2, h2
-    weighted = (turned @ (factor * own[:, :, None]))[:, swap]
-    return h2, np.einsum("qab,qba->q", c @ c - 3 * weighted, c) + 2 * (own**3).sum(axis=1)
+    weighted = (turned @ (factor * diagonal[:, :, None]))[:, swap]
+    return h2, np.einsum("qab,qba->q", c @ c - 3 * weighted, c) + 2 * (diagonal**3).sum(axis=1)

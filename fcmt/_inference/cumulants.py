@@ -1,7 +1,7 @@
-"""The cumulants of the statistic, if the mean of the subjects' products is zero.
+"""The L2 statistic and its null cumulants, from sums over the subjects' Gram matrix M.
 
-Sign flips: with H = M without its diagonal, x = sum(H), k2 = 2 sum(H²) and k3 = 8 tr(H³).
-Mixture: with G = JMJ / n and J = I - 11'/(n-1), x = T - tr(G), k2 = 2 tr(G²) and k3 = 8 tr(G³).
+M is n × n, and holds the inner products of the subjects' cross-products W_i. For one pair of curves
+a subject, it is the entrywise product of the two variables' Gram matrices.
 """
 
 import math
@@ -11,30 +11,51 @@ from .._distributions.chi_square import Moments
 from .._kernels.tails import floored
 from .._measures.interface import Summable, Sums
 
-_NO_PRODUCTS = 1e-20  # a mean square of M below this is rounding
+_ROUNDING_OF_M = 1e-20  # a mean square of M below this is rounding: there is nothing to test
 # Normal scalars scatter log k₂ by 4 / √n about its value under independence, and curves by less.
 # The floor lies 1.75 of that below, which the audit's cells of counts need.
 _FLOOR_DEPTH = 7
 
 
-def least_share(n: int) -> float:
+def floor_share(n: int) -> float:
     """Return the share of its value under independence below which k₂ is not believed.
 
-    A sample of skewed curves that lacks coinciding large values has both a low mean product and a
+    A sample of skewed curves that lacks coinciding large values has both a low statistic and a
     low variance, so without this floor the test would reject too often.
+
+    Source: docs/method.md, "Its floor".
+    Slow twin: `naive.floored`.
     """
     return math.exp(-_FLOOR_DEPTH / math.sqrt(n))
 
 
-def moments(
-    a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums, mixture: bool
-) -> Moments:
-    n, k3 = a.n, 8 * sums.h3
-    if mixture:
-        x, k2 = (n / (n - 1)) ** 2 * (sums.off_diagonal + sums.diagonal) - sums.h1, 2 * sums.h2
-    else:
-        x, k2 = sums.off_diagonal, 2 * a.inflation * sums.h2
-    k2[sums.h2 < _NO_PRODUCTS * n * n] = 0
-    if not mixture:
-        k2, k3 = floored(x, k2, k3, least_share(n) * a.independent_variance(b, j, k))
+def signflip_moments(a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums) -> Moments:
+    """Return the moments of the default test, as if each subject's sign were flipped at random.
+
+    With H = M without its diagonal, x = sum(H), k₂ = 2 tr(H²) and k₃ = 8 tr(H³). k₂ is inflated for
+    the degrees of freedom that centring has used, and floored. `a` and `b` are ready blocks;
+    j, k, the fields of `sums` and those of the result have the shape (pair,).
+
+    Source: equation (4) of the paper, without the diagonal; docs/method.md, "signflip".
+    Slow twin: `naive.signflip_log_pvalue`.
+    """
+    x, k2, k3 = sums.off_diagonal, 2 * a.inflation * sums.h2, 8 * sums.h3
+    k2[sums.h2 < _ROUNDING_OF_M * a.n * a.n] = 0
+    k2, k3 = floored(x, k2, k3, floor_share(a.n) * a.independent_variance(b, j, k))
     return Moments(*a.sizes(b, j, k, sums), x, k2, k3)
+
+
+def mixture_moments(a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums) -> Moments:
+    """Return the moments of the paper's null, the mixture Σ λ_r χ²₁. Shapes are as for sign flips.
+
+    The λ_r are the eigenvalues of G = JMJ / n, with J = I - 11'/(n - 1). So x = T - tr(G) for the
+    statistic T, k₂ = 2 tr(G²) and k₃ = 8 tr(G³). Here x is multiplied by n, and H = nG.
+
+    Source: equations (4) and (5) and Theorem 1 of the paper; docs/method.md, "mixture".
+    Slow twin: `naive.log_pvalue`.
+    """
+    n = a.n
+    x = (n / (n - 1)) ** 2 * (sums.off_diagonal + sums.diagonal) - sums.h1
+    k2 = 2 * sums.h2
+    k2[sums.h2 < _ROUNDING_OF_M * n * n] = 0
+    return Moments(*a.sizes(b, j, k, sums), x, k2, 8 * sums.h3)

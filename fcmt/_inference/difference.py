@@ -1,4 +1,11 @@
-"""The question of the difference network: do the subjects' products depend on a trait?"""
+"""The test of the difference network: does a measure depend on a trait of the subjects?
+
+| each subject gives | the test is |
+|---|---|
+| a surface | that of contrast.py, on the Gram matrix M |
+| a number for each of several lags | the same, with M from those numbers |
+| one number | that of second_level/, Welch's or moderated |
+"""
 
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -7,64 +14,66 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._base.choices import Variance
-from .._base.remembering import remembered
 from .._data.blocks import Block, for_both
 from .._data.comparison import Comparison
 from .._data.study import Study
 from .._distributions.chi_square import log_pvalues
-from .._distributions.combination import Matters, of_part, with_singles
-from .._engine.all_pairs import Plan
+from .._distributions.combination import simes
 from .._engine.cache import BlockCache
 from .._engine.pair_table import Pairs
+from .._engine.plans import NeedsExact, Plan, within
 from .._engine.tiling import block_width
 from .._intake.sample import Sample
 from .._kernels.tails import pvalues_and_zscores
 from .._measures.description import Description
-from .._measures.interface import (
-    AT_EQUAL_TIMES,
-    AT_LAG,
-    DF,
-    EFFECT_SIZE,
-    ERROR,
-    ERROR_DF,
-    Evidence,
-    Matrices,
-    T,
-)
+from .._measures.interface import DF, EFFECT_SIZE, Evidence, Matrices, T
 from .._measures.measure import Measure
 from .._measures.numbers.per_subject import strongest_lag
 from .._preprocess.unit_curves import Values
-from .contrast import Contrast, Contrasted, moments
+from .changes import changes, changes_in_tested, figures_for_sets, less_amplitude
+from .contrast import Contrast, ContrastSums
 from .second_level import permutation
 from .second_level.borrowing import Moderation, moderation_of
-from .second_level.effect_size import effect_sizes, influences, squared_changes
+from .second_level.effect_size import effect_sizes
 from .second_level.moderation import Prior
 from .second_level.regression import Effect, Regression, bytes_for, regression_of
 
 _BATCH_BYTES = 2**20
-_KEPT_BYTES = 2**27  # of ready blocks that wait for their next tile
+_CACHE_BYTES = 2**27  # of ready blocks that wait for their next tile
 # A variable's n × n factor costs as much as one pair for each 20 points. From some hundred points
 # on, making it again for each of its tiles would take longer than testing the tile's pairs.
-_LONG_POINTS, _KEPT_BYTES_OF_LONG = 400, 2**32
+_POINTS_OF_LONG_CURVES = 400
+_CACHE_BYTES_OF_LONG_CURVES = 2**32
 _MODERATED = "_moderated"
-EFFECT = "_effect"
-"""With its number, the name under which a watched pair has each effect of several."""
-SQUARE = "_square"
-"""That of the unbiased estimate of its squared change."""
+"""The figure that says whether a pair's variance was moderated."""
 
 
 class Difference(NamedTuple):
+    """A `Test` of whether a measure differs between levels, or has a slope."""
+
     moderation: Moderation
     whole: Comparison
     """The design of the whole sample, which is set up only once."""
 
     @staticmethod
     def of(sample: Sample, variance: Variance) -> "Difference":
+        """Return the test for a sample. This fits the priors of the variances, if it needs any."""
         assert sample.comparison is not None
         return Difference(moderation_of(sample, variance), sample.comparison)
 
     def among(self, people: Positions) -> "Difference":
         return self._replace(moderation=self.moderation.among(people))
+
+    def of_tiles(self, measure: Measure, data: Block, study: Study, primary: bool) -> "TileTest":
+        """Return the function that tests tiles of `data` on one measure, under one design."""
+        comparison = self.whole if study is self.whole.study else Comparison(study)
+        return TileTest(measure, data, comparison, primary, self.moderation)
+
+    def plan(
+        self, measure: Measure, data: Block, study: Study | None, primary: bool = True
+    ) -> Plan:
+        assert study is not None
+        return self.of_tiles(measure, data, study, primary).plan
 
     def settings(self, sample: Sample, pairs: Pairs) -> dict[str, object]:
         """Return what a result with these `pairs` records of how they were tested."""
@@ -72,75 +81,97 @@ class Difference(NamedTuple):
         if moderated and sample.has_absent:  # it may have been that no pair's design needed it
             whole = self.moderation.of_design(self.whole)
             moderated = bool(whole.equal_times or np.any((pairs.extra or {}).get(_MODERATED)))
-        tail = _tail(sample.description, self.whole, self.moderation.variance)
-        return {"variance": self.moderation.variance, "moderated": moderated} | (
-            {"tail": tail} if tail else {}
-        )
-
-    def test(self, measure: Measure, data: Block, study: Study, leads: bool) -> "Test":
-        comparison = self.whole if study is self.whole.study else Comparison(study)
-        return Test(measure, data, comparison, leads, self.moderation)
-
-    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
-        assert study is not None
-        return self.test(measure, data, study, leads).plan
+        settings: dict[str, object] = {"variance": self.moderation.variance, "moderated": moderated}
+        if tail := _tail_for_skewed(sample.description, self.whole, self.moderation.variance):
+            settings["tail"] = tail
+        return settings
 
 
-def _tail(measure: Description, comparison: Comparison, variance: Variance) -> str | None:
-    """Name the test to whose p-values the small ones of skewed values are raised, if any."""
-    in_own_units = measure.scale == "covariance" or not measure.fisher
-    single = measure.is_one_number or measure.single_lags
-    if not (single and (measure.skewed or (in_own_units and variance != "separate"))):
+def _tail_for_skewed(
+    measure: Description, comparison: Comparison, variance: Variance
+) -> str | None:
+    """Name the second test that small p-values of single numbers must pass, if they may be skewed.
+
+    Counts are skewed, and values in the data's units may be; Fisher's z is not.
+
+    Source: docs/method.md, "The permutation tail".
+    """
+    in_data_units = measure.scale == "covariance" or not measure.fisher
+    may_be_skewed = measure.skewed or (in_data_units and variance != "separate")
+    if not may_be_skewed or not (measure.is_one_number or measure.single_lags):
         return None
-    return "spherical" if comparison.width > 1 else "permutation" if comparison.between else None
+    if comparison.width > 1:
+        return "spherical"
+    return "permutation" if comparison.between else None
 
 
 class Watcher(Protocol):
-    """Sees the products of the pairs at some positions, as they are tested."""
+    """Is shown the values of a tile's `pairs` as they are tested. The tests of sets need them."""
 
-    def numbers(self, at: Positions, values: Values, unit: Floats) -> None: ...
-    def matrices(self, at: Positions, batch: Matrices, sums: Contrasted) -> None: ...
-    def influences(self, at: Positions, parts: Floats) -> None: ...
+    def numbers(self, pairs: Positions, values: Values, unit: Floats) -> None: ...
+    def matrices(self, pairs: Positions, batch: Matrices, sums: ContrastSums) -> None: ...
+    def influences(self, pairs: Positions, influences: Floats) -> None: ...
 
 
-class Test:
-    """Asks it of the pairs of a tile. `caution` is that of Welch's test of single numbers."""
+class _Outcome(NamedTuple):
+    """The test of some pairs. Each array has the shape (pair,)."""
+
+    x: Floats
+    """The unbiased estimate of the squared size of the difference."""
+    share: Floats
+    """x as a share of the subjects' spread: what the trait explains beyond chance."""
+    log_p: Floats
+    figures: dict[str, Floats]
+
+
+class TileTest:
+    """Tests whether one measure depends on the trait, for the pairs of a tile, under one design.
+
+    Attributes
+    ----------
+    numbers : int or None
+        How many numbers a cell gives for a pair; None for a surface.
+    variance_floor : float
+        That of Welch's test of single numbers. Covariances are skewed and need it; z does not.
+    """
 
     def __init__(
         self,
         measure: Measure,
         data: Block,
         comparison: Comparison,
-        leads: bool,
+        primary: bool,
         moderation: Moderation,
     ) -> None:
-        self.comparison, self.leads, self._offered = comparison, leads, moderation
-        route = measure.for_comparison(data, self.comparison)
-        self._make = route.make
-        self.numbers, self.description = route.numbers, measure.description
-        self.variance_floor = self.comparison.variance_floor * (
-            self.description.scale == "covariance"
-        )
-        self.contrast = Contrast(self.comparison, route.kept)
-        self._width = block_width(max(len(data.columns), 1), route.cost)
-        budget = _KEPT_BYTES_OF_LONG if data.values.shape[2] > _LONG_POINTS else _KEPT_BYTES
-        self._kept = BlockCache(route.make, budget) if route.worth_keeping else None
-        self._task_bytes = route.cost.task_bytes(self._width)
-        if (size := self.comparison.trait.shape[1] * self.comparison.width) > 1:
-            self._task_bytes += bytes_for(self.comparison.n, size, min(self._width**2, data.pairs))
+        builder = measure.for_comparison(data, comparison)
+        self.comparison, self.primary, self._offered = comparison, primary, moderation
+        self.numbers, self.description = builder.numbers, measure.description
+        self._covariances = self.description.scale == "covariance"
+        self.variance_floor = comparison.variance_floor if self._covariances else 0.0
+        self.contrast = Contrast(comparison, builder.kept)
+
+        is_long = data.values.shape[2] > _POINTS_OF_LONG_CURVES
+        budget = _CACHE_BYTES_OF_LONG_CURVES if is_long else _CACHE_BYTES
+        self._make = builder.make
+        self._cache = BlockCache(builder.make, budget) if builder.worth_keeping else None
+        self._width = block_width(max(len(data.columns), 1), builder.cost)
+        self._task_bytes = builder.cost.task_bytes(self._width)
+        if (sums := comparison.trait.shape[1] * comparison.width) > 1:
+            self._task_bytes += bytes_for(comparison.n, sums, min(self._width**2, data.pairs))
         if self.numbers is not None and self.numbers > 1:
-            self._task_bytes += self.contrast.bytes_for(self.numbers * self.comparison.width)
+            self._task_bytes += self.contrast.bytes_for(self.numbers * comparison.width)
 
     @property
     def plan(self) -> Plan:
-        return Plan(self, self._width, self._task_bytes, spares=self.numbers != 1)
+        return Plan(self, self._width, self._task_bytes, takes_needs_exact=self.numbers != 1)
 
     @property
-    def trait(self) -> Regression:
+    def regression(self) -> Regression:
         return regression_of(self.comparison)
 
     @cached_property
     def moderation(self) -> Moderation:
+        """The sample's priors, if this design has a use for them."""
         return self._offered.of_design(self.comparison)
 
     def __call__(
@@ -149,188 +180,166 @@ class Test:
         b: Block,
         j: Positions,
         k: Positions,
-        matters: Matters | None = None,
+        needs_exact: NeedsExact | None = None,
         watcher: Watcher | None = None,
     ) -> Pairs:
-        left, right = for_both(a, b, self._make) if self._kept is None else self._kept.both(a, b)
+        """Test variable j[q] of block `a` against k[q] of `b`, in the measure's batches.
+
+        Source: docs/method.md, "Differences".
+        Slow twins: `naive_study.difference_log_pvalue` and `naive_study.welch_pvalue`.
+        """
+        left, right = for_both(a, b, self._make) if self._cache is None else self._cache.both(a, b)
         tables, positions = [], np.arange(len(j))
-        for own in left.evidence(right, j, k):
-            at, extra = own.pairs, own.figures or {}
-            if own.numbers is None:
-                answer = self._of_matrices(own, of_part(matters, at), positions[at], watcher)
-            else:
-                answer, lag, effect = self._of_numbers(own, own.numbers, of_part(matters, at))
-                extra = extra | {"lag": lag}
-                if self.leads and self.description.pools:
-                    extra |= self._sizes(own.numbers, effect)
-                if self.leads and (own.single_lags or self.description.scale == "covariance"):
-                    extra |= self._changes_at(own, lag)
-                if watcher is not None:
-                    unit = 0 * answer[0] + own.unit
-                    tested = unit > 0
-                    watcher.numbers(positions[at][tested], own.numbers[..., tested], unit[tested])
-            if self.leads:
-                extra = self._changes(own, j[at], k[at], positions[at], watcher) | extra
-            x, share, log_p = answer
-            if self.leads and self._offered.equal_times:
-                extra[_MODERATED] = np.full(len(x), bool(self.moderation.equal_times))
-            tables.append(
-                _pairs(j[at], k[at], x * own.unit, log_p, share, extra if self.leads else {})
-            )
+        for evidence in left.evidence(right, j, k):
+            batch = evidence.pairs
+            test = self._test_surfaces if evidence.numbers is None else self._test_numbers
+            outcome = test(evidence, positions[batch], within(needs_exact, batch), watcher)
+            extra = {}
+            if self.primary:
+                extra = self._estimates(evidence, j[batch], k[batch], positions[batch], watcher)
+                extra |= (evidence.figures or {}) | outcome.figures
+                if self._offered.equal_times:
+                    extra[_MODERATED] = np.full(len(outcome.x), bool(self.moderation.equal_times))
+            extra["rv_adjusted"] = outcome.share
+            statistic, rv = outcome.x * evidence.unit, np.maximum(outcome.share, 0)
+            pvalue, zscore = pvalues_and_zscores(outcome.log_p)
+            tables.append(Pairs(j[batch], k[batch], statistic, pvalue, zscore, rv, extra))
         return Pairs.join(tables)
 
-    def _of_matrices(
-        self, evidence: Evidence, matters: Matters | None, at: Positions, watcher: Watcher | None
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the statistic, its share of the products' spread, and the log p-value."""
+    def _test_surfaces(
+        self,
+        evidence: Evidence,
+        pairs: Positions,
+        needs_exact: NeedsExact | None,
+        watcher: Watcher | None,
+    ) -> _Outcome:
+        """Test the tile's `pairs` from their n × n matrices M, by the scaled chi-square."""
         assert evidence.matrices is not None
-        parts = []
-        for batch, sums in self.contrast.of_matrices(evidence.matrices, matters):
-            parts.append(sums)
+        all_sums = []
+        for batch, sums in self.contrast.of_matrices(evidence.matrices, needs_exact):
+            all_sums.append(sums)
             if watcher is not None:
-                watcher.matrices(at[batch.pairs], batch, sums)
-        found = moments(Contrasted.join(parts))
-        return found.statistic, found.rv, log_pvalues(found)
+                watcher.matrices(pairs[batch.pairs], batch, sums)
+        moments = ContrastSums.join(all_sums).moments()
+        return _Outcome(moments.statistic, moments.rv, log_pvalues(moments), {})
 
-    def _of_numbers(
-        self, evidence: Evidence, values: Values, matters: Matters | None
-    ) -> tuple[tuple[Floats, Floats, Floats], Floats, Effect | None]:
-        """Return the same, the lag that differs most, and the effect if there is only one lag."""
-        (n, _, d, count), priors = values.shape, self.moderation.of_pairs(evidence.pairs)
-        if d == 1:
-            effect, log_p = self._of_one_number(values[:, :, 0], priors.equal_times)
-            return (effect.excess, effect.explained, log_p), np.zeros(count), effect
-        matters, alone = None if evidence.single_lags else matters, _by_pair(values)
-        found = moments(self.contrast.of_features(values.reshape(n, -1, count), matters))
-        log_p = log_pvalues(found)
-        if evidence.single_lags:
-            prior = priors.other_lags and priors.other_lags.of_pairs(np.arange(count).repeat(d))
-            effect, singles = self._of_one_number(alone, prior)
-            sizes = effect.estimate
-            log_p = with_singles(log_p, np.delete(singles.reshape(count, d).T, d // 2, axis=0))
+    def _test_numbers(
+        self,
+        evidence: Evidence,
+        pairs: Positions,
+        needs_exact: NeedsExact | None,
+        watcher: Watcher | None,
+    ) -> _Outcome:
+        """Test the tile's `pairs` from their numbers (subject, contrast, lag, pair).
+
+        The figures are the lag that differs most, and for the primary measure the effect sizes.
+        """
+        values, effect = evidence.numbers, None
+        assert values is not None
+        if values.shape[2] == 1:
+            prior = self.moderation.of_pairs(evidence.pairs).equal_times
+            effect, log_p = self._test_one_number(values[:, :, 0], prior)
+            figures = {"lag": np.zeros(len(pairs))}
+            outcome = _Outcome(effect.excess, effect.explained, log_p, figures)
         else:
-            sizes = (self.trait.along(alone) ** 2).sum(axis=(0, 1))
-        return (found.statistic, found.rv, log_p), strongest_lag(sizes.reshape(count, d).T), None
+            outcome = self._test_lags(evidence, values, needs_exact)
+        if self.primary and self.description.pools:
+            outcome.figures.update(self._effect_sizes(values, effect))
+        if self.primary and (evidence.single_lags or self._covariances):
+            lag = outcome.figures["lag"]
+            outcome.figures.update(
+                changes_in_tested(self.comparison, evidence, lag, self._covariances)
+            )
+        if watcher is not None:
+            unit = np.where(np.isfinite(outcome.x), evidence.unit, np.nan).astype(float)
+            tested = unit > 0
+            watcher.numbers(pairs[tested], values[..., tested], unit[tested])
+        return outcome
 
-    def _sizes(self, values: Values, tested: Effect | None) -> dict[str, Floats]:
-        """Return the effect size at equal times, and the t-test if only those were `tested`."""
-        if tested is None:
-            fit = self.trait.fit(values[:, :, values.shape[2] // 2])
-            return {EFFECT_SIZE: effect_sizes(self.comparison, fit)}
-        size = effect_sizes(self.comparison, tested.fit)
-        t = np.copysign(tested.estimate / tested.error, size)
-        return {EFFECT_SIZE: size, T: t, DF: tested.df}
+    def _test_lags(
+        self, evidence: Evidence, values: Values, needs_exact: NeedsExact | None
+    ) -> _Outcome:
+        """Test all lags of `values` (subject, contrast, lag, pair) together. Find the strongest.
 
-    def _of_one_number(self, values: Values, prior: Prior | None) -> tuple[Effect, Floats]:
-        """Return the effect and the log p-value, for `values` (unit, contrast, column)."""
-        effect, comparison = self.trait.test(values, prior, self.variance_floor), self.comparison
-        log_p, tail = effect.log_p, _tail(self.description, comparison, self.moderation.variance)
-        if tail is not None:
-            at = permutation.candidates(log_p, comparison.full, values, self.description.skewed)
-            log_p[at] = np.maximum(log_p[at], self._of_skewed(values[..., at], tail))
+        With `single_lags`, each lag but 0 is also tested alone, which finds a sharp peak. Simes'
+        rule combines those tests, and then their result with the joint test.
+        """
+        n, contrasts, lags, count = values.shape
+        needs_exact = None if evidence.single_lags else needs_exact
+        moments = self.contrast.of_features(values.reshape(n, -1, count), needs_exact).moments()
+        log_p = log_pvalues(moments)
+        columns = values.swapaxes(2, 3).reshape(n, contrasts, -1)  # as the lags lie in memory
+        if evidence.single_lags:
+            prior = self.moderation.of_pairs(evidence.pairs).other_lags
+            if prior is not None:
+                prior = prior.of_pairs(np.arange(count).repeat(lags))
+            effect, log_p_alone = self._test_one_number(columns, prior)
+            other_lags = np.delete(log_p_alone.reshape(count, lags).T, lags // 2, axis=0)
+            log_p, sizes = simes(np.array([log_p, simes(other_lags)])), effect.estimate
+        else:
+            sizes = (self.regression.trait_sums(columns) ** 2).sum(axis=(0, 1))
+        lag = strongest_lag(sizes.reshape(count, lags).T)
+        return _Outcome(moments.statistic, moments.rv, log_p, {"lag": lag})
+
+    def _test_one_number(self, values: Values, prior: Prior | None) -> tuple[Effect, Floats]:
+        """Return the effect and the log p-values (column,) of `values` (subject, contrast, column).
+
+        The test is Wald's. Where the values are skewed, its small p-values are raised to those of
+        a second test that knows the skew.
+
+        Source: docs/method.md, "One number a subject".
+        Slow twins: `naive_study.welch_pvalue` and `naive_study.moderated_pvalue`.
+        """
+        comparison, regression = self.comparison, self.regression
+        effect = regression.test(values, prior, self.variance_floor)
+        log_p = effect.log_p
+        tail = _tail_for_skewed(self.description, comparison, self.moderation.variance)
+        if tail is None:
+            return effect, log_p
+        columns = permutation.candidates(log_p, comparison.full, values, self.description.skewed)
+        skewed = values[..., columns]
+        if tail == "permutation" or not skewed.size:
+            second = permutation.log_tail(comparison.null, comparison.trait, skewed[:, 0])
+        else:  # permuting a person's conditions would give all contrasts one variance
+            spherical = Prior.flat(len(values), values.shape[1], sandwich_weight=0)
+            second = Regression(regression.basis, regression.weights).test(skewed, spherical).log_p
+        log_p[columns] = np.maximum(log_p[columns], second)
         return effect, log_p
 
-    def _of_skewed(self, values: Values, tail: str) -> Floats:
-        if tail == "permutation" or not values.size:
-            return permutation.log_tail(self.comparison.null, self.comparison.trait, values[:, 0])
-        # Permuting a person's conditions would give all contrasts one variance.
-        trait = Regression(self.trait.basis, self.trait.weights)
-        return trait.test(values, Prior.flat(len(values), values.shape[1], 0)).log_p
+    def _effect_sizes(self, values: Values, effect: Effect | None) -> dict[str, Floats]:
+        """Return the effect size at equal times, for `values` (subject, contrast, lag, pair).
 
-    def _changes(
+        If equal times were tested alone, with this `effect`, its t and df come too.
+        """
+        if effect is None:
+            fit = self.regression.fit(values[:, :, values.shape[2] // 2])
+            return {EFFECT_SIZE: effect_sizes(self.comparison, fit)}
+        size = effect_sizes(self.comparison, effect.fit)
+        t = np.copysign(effect.estimate / effect.error, size)
+        return {EFFECT_SIZE: size, T: t, DF: effect.df}
+
+    def _estimates(
         self,
         evidence: Evidence,
         j: Positions,
         k: Positions,
-        positions: Positions,
+        pairs: Positions,
         watcher: Watcher | None,
     ) -> dict[str, Floats]:
-        """Return the change in correlation, its error, and each level's correlation."""
-        parts, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
-        for at in (slice(start, start + step) for start in range(0, len(j), step)):
-            own = r = evidence.correlations[:, at].astype(float)
-            if evidence.energies is not None:  # the fit of the amplitudes takes off what they share
-                (left, right), basis = evidence.energies, self.comparison.cell_basis
-                own = r - ((left[:, j[at]] + right[:, k[at]]) / 2 - 1) * (basis @ (basis.T @ r))
-            prior = self.moderation.of_pairs(evidence.pairs).of_pairs(at).equal_times
-            figures, effects = self._figures(r, own, evidence.bound, prior)
+        """Return the figures of `changes` for the tile's `pairs`, a cache-sized batch at a time."""
+        comparison, moderation = self.comparison, self.moderation.of_pairs(evidence.pairs)
+        batches, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
+        for start in range(0, len(j), step):
+            batch = slice(start, start + step)
+            influence = r = evidence.correlations[:, batch].astype(float)
+            if evidence.energies is not None:
+                influence = less_amplitude(comparison, r, evidence.energies, j[batch], k[batch])
+            prior, of_surface = moderation.of_pairs(batch).equal_times, not self.description.pools
+            figures, effects = changes(comparison, r, influence, evidence.bound, prior, of_surface)
             if watcher is not None:
-                figures |= self._for_sets(effects, own, positions[at], watcher)
-            parts.append(figures)
-        return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
-
-    def _changes_at(self, evidence: Evidence, lag: Floats) -> dict[str, Floats]:
-        """Return the change in what is tested at each pair's `lag`, and at equal times."""
-        assert evidence.cells is not None
-        names, weights = _cell_weights(self.comparison)
-        cells, weights = evidence.cells.T, weights[len(names) :]
-        pairs, middle = np.arange(len(lag)), cells.shape[1] // 2
-
-        def change(values: Values) -> Floats:
-            covariances = self.description.scale == "covariance"
-            values = values.T * np.sqrt(evidence.unit) if covariances else np.tanh(values).T
-            return self.comparison.change(weights @ values)
-
-        at_lag = cells[pairs, lag.astype(np.intp) + middle]
-        return {AT_LAG: change(at_lag), AT_EQUAL_TIMES: change(cells[:, middle])}
-
-    def _figures(
-        self, r: Floats, own: Floats, bound: float, prior: Prior | None
-    ) -> tuple[dict[str, Floats], Floats]:
-        """Return a table's figures, and the effects as (effect, pair).
-
-        `own` holds each cell's influence on the correlations `r`.
-        """
-        comparison, (names, weights) = self.comparison, _cell_weights(self.comparison)
-        # That fit is between people, and leaves each one's own slope of amplitude.
-        cells = own if comparison.slopes_within else r
-        sums = weights @ cells
-        means, changes = (
-            np.minimum(np.maximum(sums[: len(names)], -bound), bound),
-            sums[len(names) :],
-        )
-        figures = dict(zip(names, means, strict=True))
-        figures["change"] = comparison.change(changes)
-        if not self.description.pools:
-            figures[EFFECT_SIZE] = effect_sizes(comparison, self.trait.fit(comparison.units(cells)))
-        if len(effects := comparison.effects) > 1:
-            return figures, changes
-        effect = self.trait.test(comparison.of_people(effects[0], own)[:, None], prior)
-        error = effect.error * np.linalg.norm(effects[0].people)
-        return figures | {ERROR: error, ERROR_DF: effect.df}, changes
-
-    def _for_sets(
-        self, effects: Floats, cells: Floats, at: Positions, watcher: Watcher
-    ) -> dict[str, Floats]:
-        """Return the figures that sets add up, and show the `watcher` the errors of the effect."""
-        parts = [influences(self.comparison, effect, cells) for effect in self.comparison.effects]
-        if len(parts) == 1:
-            watcher.influences(at, parts[0])
-        figures = {f"{EFFECT}{number}": row for number, row in enumerate(effects)}
-        return figures | {SQUARE: squared_changes(self.comparison, effects, parts)}
-
-
-@remembered
-def _cell_weights(comparison: Comparison) -> tuple[list[str], Floats]:
-    """Return the weights on the cells of their mean, of each level's mean, and of the effects.
-
-    The names are those of the means.
-    """
-    study, cells = comparison.study, len(comparison.person)
-    levels = comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
-    estimates = [*levels.values(), *comparison.effects]
-    weights = np.array([np.full(cells, 1 / cells), *map(comparison.on_cells, estimates)])
-    return ["correlation", *(f"correlation_{level}" for level in levels)], weights
-
-
-def _by_pair(values: Values) -> Values:
-    """Merge the last two axes in the order in which lags lie in memory."""
-    return values.swapaxes(2, 3).reshape(*values.shape[:2], -1)
-
-
-def _pairs(
-    j: Positions, k: Positions, x: Floats, log_p: Floats, share: Floats, extra: dict[str, Floats]
-) -> Pairs:
-    """`share` is that of the products' spread which the trait explains beyond chance."""
-    extra = extra | {"rv_adjusted": share}
-    return Pairs(j, k, x, *pvalues_and_zscores(log_p), np.maximum(share, 0), extra)
+                for_sets, by_effect = figures_for_sets(comparison, effects, influence)
+                figures |= for_sets
+                if len(by_effect) == 1:
+                    watcher.influences(pairs[batch], by_effect[0])
+            batches.append(figures)
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

@@ -19,34 +19,37 @@ from .._kernels.tails import pvalues_and_zscores
 from .._measures.gram.fpca import fpca, stack
 from .._measures.gram.grams import Grams
 from .._measures.gram.scores import Scores
-from .._measures.interface import Spectral
+from .._measures.interface import Spectral, Sums
 from .._run.tasks import checkpoint, part
-from . import cumulants
+from .cumulants import mixture_moments, signflip_moments
 
 NULLS = get_args(NullName)
 
-_PROJECTED_VARIANCE = 0.95
-_MATCHED = 16
+_PROJECTED_VARIANCE = 0.95  # the share that the paper keeps wherever it takes principal components
+_MATCHED_PAIRS_PER_BATCH = 16
+_IMHOF_PAIRS_PER_BATCH = 128
 
 
 class Null(NamedTuple):
-    """A null distribution, and how the products that it judges are made."""
+    """A null distribution, and how blocks of curves are made ready for it."""
 
     name: str
     make: Callable[[Block], Any]
     """Returns a `Summable`, which for "imhof" must be `Spectral`."""
     effects: bool = True
-    """Whether to give each pair its `correlation`, and any further figures of its product."""
+    """Whether to give each pair its `correlation`, and any further figures of its measure."""
     low_rank: bool = False
+    """Whether `make` works from principal component scores."""
 
     @staticmethod
     def of_curves(name: str, low_rank: bool = False) -> "Null":
-        """The products of one pair of curves a subject, by scores or by Gram matrices."""
+        """Return the named null for one pair of curves a subject, by scores or Gram matrices."""
         make = partial(Scores if low_rank else Grams, mixture=is_mixture(name))
         return Null(name, make, low_rank=low_rank)
 
 
 def is_mixture(null: str) -> bool:
+    """Tell whether a null is the paper's mixture of chi-squares, however its tail is computed."""
     return null != "signflip"
 
 
@@ -60,22 +63,37 @@ def evaluate_pairs(
     spread: float = 1.0,
     allowance: Floats | None = None,
 ) -> Pairs:
-    """Test variable j of block `a` against k of `b`. Untestable pairs get a NaN statistic.
+    """Test variable j[q] of block `a` against k[q] of `b`: sums over M, cumulants, then the tail.
 
-    `bias` is a known part of each sum(M), in the data's units, that is no evidence. `spread`
-    is how much wider the null law of the rest is than that of independent subjects. With an
-    `allowance`, the figure "allowed" tests against a cross-covariance of that squared norm.
+    j and k have the shape (pair,). A pair that cannot be tested gets a NaN statistic. The last
+    three arguments serve the graphical network, whose curves are residuals.
+
+    Parameters
+    ----------
+    bias : ndarray, shape (pair,)
+        A known part of each sum(M), in the data's units, that is no evidence.
+    spread : float
+        How much wider the null law of the rest is than that of independent subjects.
+    allowance : ndarray, shape (pair,)
+        A squared norm of the cross-covariance that measurement noise could leave. The figure
+        "allowed" is then the z-score against that, in the place of zero.
+
+    Source: equations (4) and (10) of the paper; docs/method.md, "Nulls".
+    Slow twin: `naive.log_pvalue`.
     """
     left, right = for_both(a, b, null.make)
-    with part(0, 0.05) if null.name == "imhof" else nullcontext():
+    with part(0, 0.05) if null.name == "imhof" else nullcontext():  # its share of the progress bar
         sums = left.sums(right, j, k)
-    moments = cumulants.moments(left, right, j, k, sums, is_mixture(null.name))
+    moments_of = mixture_moments if is_mixture(null.name) else signflip_moments
+    moments = moments_of(left, right, j, k, sums)
+
     shift = np.zeros(len(j))
     if bias is not None:
         shift = bias / left.unit[j] / right.unit[k]
         shift[~np.isfinite(shift)] = 0
         moments = moments._replace(x=(moments.x - shift) / spread)
         sums = sums._replace(off_diagonal=sums.off_diagonal - shift)
+
     same_times = a.values.shape[2] == b.values.shape[2]
     if null.effects and same_times:
         extra = left.effects(right, j, k, sums)
@@ -83,31 +101,31 @@ def evaluate_pairs(
         extra = {"rv_adjusted": left.rv_adjusted(right, j, k, sums)}
     if allowance is not None:
         mean = left.n * (left.n - 1) * allowance / left.unit[j] / right.unit[k]
-        allowed = pvalues_and_zscores(log_pvalues(noncentral(moments, np.nan_to_num(mean))))[1]
-        extra["allowed"] = allowed
+        _, extra["allowed"] = pvalues_and_zscores(
+            log_pvalues(noncentral(moments, np.nan_to_num(mean)))
+        )
+
     if null.name == "imhof":
-        return tabulate(j, k, moments, _imhof_log_pvalues(left, right, j, k, shift), extra)
-    if null.name == "projected":
+        log_p = _imhof_log_pvalues(left, right, j, k, shift)
+    elif null.name == "projected":
         units = left.unit[j], right.unit[k]
-        del left, right
-        moments = _project(a, b, j, k, null, moments, units)
-    if sums.singles is None or sums.counts is None:
-        return tabulate(j, k, moments, log_pvalues(moments), extra)
-    freedom = np.maximum(sums.counts - 1, 1)
-    if sums.joint:
-        log_p = simes(np.array([log_pvalues(moments), simes_of_t(sums.singles, freedom)]))
+        del left, right  # before their leading components take room
+        log_p = log_pvalues(_projected_moments(a, b, j, k, null, moments, units))
     else:
-        log_p = log_f_tail(sums.singles[0], 1, freedom)
-    return tabulate(j, k, moments, log_p, extra)
+        log_p = _log_pvalues_with_t_tests(moments, sums)
+    return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv, extra)
 
 
 def evaluate_matched(
     pairs: list[tuple[int, int]], scores: Callable[[int, int], tuple[Floats, Floats]], null: Null
 ) -> Pairs:
-    """Test pairs that each have two score matrices (n, rank) of their own, a few at a time."""
+    """Run `evaluate_pairs` on pairs that each have their two score matrices, a few at a time.
+
+    ``scores(j, k)`` returns them, both of the shape (n, rank): the residuals of equation (16).
+    """
     tables = []
-    for start in range(0, len(pairs), _MATCHED):
-        batch = pairs[start : start + _MATCHED]
+    for start in range(0, len(pairs), _MATCHED_PAIRS_PER_BATCH):
+        batch = pairs[start : start + _MATCHED_PAIRS_PER_BATCH]
         left, right = zip(*(scores(*pair) for pair in batch), strict=True)
         a, b = Block.of_scores(np.array(left)), Block.of_scores(np.array(right))
         j, k = np.array(batch).T
@@ -116,30 +134,48 @@ def evaluate_matched(
     return Pairs.join(tables)
 
 
-def tabulate(
-    j: Positions, k: Positions, moments: Moments, log_p: Floats, extra: dict[str, Floats] | None
-) -> Pairs:
-    return Pairs(j, k, moments.statistic, *pvalues_and_zscores(log_p), moments.rv, extra)
+def _log_pvalues_with_t_tests(moments: Moments, sums: Sums) -> Floats:
+    """Return the log p-values (pair,) from the chi-square tail, from t-tests, or from both.
+
+    A measure that is one number a subject gets Student's test alone. Where single lags are tested
+    beside the whole, to find a sharp peak, Simes' rule combines them all.
+
+    Source: docs/method.md, "Lags".
+    Slow twin: `naive_study.zero_mean_log_pvalue`, and SciPy's t-test.
+    """
+    if sums.singles is None or sums.counts is None:
+        return log_pvalues(moments)
+    df = np.maximum(sums.counts - 1, 1)
+    if not sums.joint:
+        return log_f_tail(sums.singles[0], 1, df)
+    return simes(np.array([log_pvalues(moments), simes_of_t(sums.singles, df)]))
 
 
 def _imhof_log_pvalues(
     a: Spectral, b: Spectral, j: Positions, k: Positions, shift: Floats
 ) -> Floats:
+    """Return the exact log tail of each pair's mixture Σ λ_r χ²₁, as (pair,).
+
+    `shift` (pair,) is the bias of sum(M), in the blocks' units.
+
+    Source: equation (5) and Theorem 1 of the paper; docs/method.md, "imhof".
+    Slow twin: `naive.log_pvalue`.
+    """
     log_p = np.empty(len(j))
-    for start in range(0, len(j), 128):
-        rows = slice(start, start + 128)
-        statistics: list[float] = []
-        weights = []
-        for first, second in zip(j[rows], k[rows], strict=True):
-            checkpoint((start + len(statistics)) / len(j))
-            statistic, matrix = a.operator(b, first, second)
+    for start in range(0, len(j), _IMHOF_PAIRS_PER_BATCH):
+        batch = np.arange(start, min(start + _IMHOF_PAIRS_PER_BATCH, len(j)))
+        statistics, eigenvalues = [], []
+        for pair in batch.tolist():
+            checkpoint(pair / len(j))
+            statistic, matrix = a.operator(b, j[pair], k[pair])
             statistics.append(statistic)
-            weights.append(np.linalg.eigvalsh(matrix))
-        log_p[rows] = imhof.log_tail(np.array(weights), np.array(statistics) - shift[rows] / a.n)
+            eigenvalues.append(np.linalg.eigvalsh(matrix))
+        unbiased = np.array(statistics) - shift[batch] / a.n
+        log_p[batch] = imhof.log_tail(np.array(eigenvalues), unbiased)
     return log_p
 
 
-def _project(
+def _projected_moments(
     a: Block,
     b: Block,
     j: Positions,
@@ -148,23 +184,32 @@ def _project(
     full: Moments,
     units: tuple[Floats, Floats],
 ) -> Moments:
-    """Take the mixture's weights from the leading components.
+    """Return the `full` moments with k₂ and k₃ from each variable's leading components.
 
-    The many small weights left out act as a constant, which is added back: without it the null's
-    mean is a tenth too low, and the p-values too small.
+    x keeps the full mean. The many small weights that are left out act as a constant: without it
+    the null's mean is a tenth too low, and the p-values too small. `units` are those in which
+    `full` was computed, for j and for k, each of the shape (pair,).
+
+    Source: docs/method.md, "projected".
+    Slow twin: `naive.log_pvalue`.
     """
-    left, right = for_both(*for_both(a, b, _leading_components), null.make)
-    leading = cumulants.moments(left, right, j, k, left.sums(right, j, k), mixture=True)
+    a, b = for_both(a, b, _leading_components)
+    left, right = for_both(a, b, null.make)
+    leading = mixture_moments(left, right, j, k, left.sums(right, j, k))
     ratio = left.unit[j] / units[0] * (right.unit[k] / units[1])
     return full._replace(k2=leading.k2 * ratio**2, k3=leading.k3 * ratio**3)
 
 
 def _leading_components(block: Block) -> Block:
-    parts = []
+    """Return a block of each variable's leading principal component scores, padded with zeros.
+
+    Slow twin: `naive.fpca`.
+    """
+    scores = []
     for _, chunk in block.chunks():
         curves, scale = chunk.standardised()
         components = fpca(curves)
         counts = components.leading(_PROJECTED_VARIANCE)
-        kept = np.arange(counts.max()) < counts[:, None]
-        parts.append(components.scores[:, :, : counts.max()] * (kept * scale[:, None])[:, None])
-    return Block.of_scores(stack(parts))
+        factors = (np.arange(counts.max()) < counts[:, None]) * scale[:, None]
+        scores.append(components.scores[:, :, : counts.max()] * factors[:, None])
+    return Block.of_scores(stack(scores))

@@ -1,4 +1,7 @@
-"""The question of the covariance network: is the mean of the subjects' products zero?"""
+"""The test of the covariance network: is a measure's mean over subjects zero?
+
+This file plans it. Its statistic and nulls are in nulls.py.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,9 +11,8 @@ from .._base.warnings import SmallSampleWarning, warn
 from .._data.blocks import Block
 from .._data.study import Study
 from .._distributions.chi_square import smallest_pvalue
-from .._engine.all_pairs import Plan
 from .._engine.cache import BlockCache
-from .._engine.screening import Screen
+from .._engine.plans import Plan, Screen
 from .._engine.tiling import block_width
 from .._measures.measure import Measure
 from . import bounds
@@ -20,38 +22,42 @@ KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
 
 
 class ZeroMean(NamedTuple):
+    """A `Test` of the paper's hypothesis (1), with the L2 statistic under the named `null`."""
+
     null: str = "signflip"
     effects: bool = True
-    """Whether to give each pair its figures beside the test's."""
+    """Whether to give each pair its effect sizes beside its p-value."""
     reuses_blocks: bool = True
     """Whether a block may be in several tiles, and so be worth keeping."""
 
     def among(self, people: Positions) -> "ZeroMean":
         return self
 
-    def plan(self, measure: Measure, data: Block, study: Study | None, leads: bool = True) -> Plan:
-        route, p = (
-            measure.for_zero_mean(data, study, is_mixture(self.null)),
-            max(len(data.columns), 1),
-        )
-        cost, null = route.cost, Null(self.null, route.make, self.effects and leads)
-        if self.null == "imhof":
+    def plan(
+        self, measure: Measure, data: Block, study: Study | None, primary: bool = True
+    ) -> Plan:
+        """Return the plan that runs `evaluate_pairs` on blocks that `measure` has made ready."""
+        builder = measure.for_zero_mean(data, study, is_mixture(self.null))
+        cost, p = builder.cost, max(len(data.columns), 1)
+        if self.null == "imhof":  # each pair has an eigendecomposition and an integral
             cost = cost._replace(pair_work=100 * cost.pair_work + 1e7)
         width = block_width(p, cost)
-        screen = None
-        finish = partial(evaluate_pairs, null=null)
-        if route.screenable and self.null == "signflip":
-            sketch = partial(bounds.sketch, route.make)
-            screen = Screen(sketch, bounds.standardised, finish, close_bounds=bounds.close_bounds)
-        elif route.screenable and self.null == "mixture":
-            screen = Screen(route.make, bounds.standardised, finish, cached=False)
-        if self.reuses_blocks and route.worth_keeping and width < p:
-            null = null._replace(make=BlockCache(route.make, KEPT_BYTES))
-        test = partial(evaluate_pairs, null=null)
-        return Plan(test, width, cost.task_bytes(width), screen, route.skips_absent)
+
+        null = Null(self.null, builder.make, self.effects and primary)
+        test, screen = partial(evaluate_pairs, null=null), None
+        if builder.screenable and self.null == "signflip":
+            sketch = partial(bounds.sketch, builder.make)
+            screen = Screen(sketch, bounds.z_of_sketches, test, close_bounds=bounds.close_bounds)
+        elif builder.screenable and self.null == "mixture":
+            screen = Screen(builder.make, bounds.z_of_mixture, test, cached=False)
+        if self.reuses_blocks and builder.worth_keeping and width < p:
+            null = null._replace(make=BlockCache(builder.make, KEPT_BYTES))
+            test = partial(evaluate_pairs, null=null)
+        return Plan(test, width, cost.task_bytes(width), screen, builder.skips_absent)
 
 
 def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
+    """Warn if no data of n subjects could make a lone edge among so many `tests`."""
     if tests and (best := smallest_pvalue(n)) > alpha / tests:
         warn(
             f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "

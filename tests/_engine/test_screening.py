@@ -40,7 +40,7 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         patch.setattr(tiling, "_WIDEST", width)
-        patch.setattr(screening, "_FEW", 0)
+        patch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
         full, kept = (
             fcmt.covariance_network(data, alpha=alpha, null=null, correction=correction, keep=keep)
             for keep in ("all", "edges")
@@ -78,7 +78,7 @@ def test_close_bounds_lie_just_below_the_pvalues(n):
     j, k = np.triu_indices(20, 1)
     block = Block(data, np.sqrt(naive.weights(np.linspace(0, 1, 12))), np.arange(20))
     sketch = bounds.sketch(Null.of_curves("signflip").make, block)
-    z = bounds.standardised(sketch, sketch)[j, k].astype(float)
+    z = bounds.z_of_sketches(sketch, sketch)[j, k].astype(float)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         pvalues = fcmt.covariance_network(data).pvalue[j, k]
@@ -98,9 +98,9 @@ def test_laxer_alpha_is_refused():
 def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
     data = fcmt.simulate.model1(60, 260, rng=0).data
     monkeypatch.setattr(tiling, "_WIDEST", 96)
-    monkeypatch.setattr(screening, "_FEW", 0)
+    monkeypatch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
     nets = [fcmt.covariance_network(data, covariates=covariates, keep="edges")]
-    monkeypatch.setattr(screening, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(screening, "_CACHE_BYTES", 0)
     nets.append(fcmt.covariance_network(data, covariates=covariates, keep="edges"))
     np.testing.assert_array_equal(nets[0].pvalue, nets[1].pvalue)
     full = fcmt.covariance_network(data, covariates=covariates)

@@ -68,8 +68,10 @@ def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, width, m
     data[:, 1::4] += 3 * by[:, None, None] * data[:, ::4]
     call = partial(fcmt.difference_network, data, by, alpha=0.2, **options)
     spared, edges = call(), call(keep="edges")
-    monkeypatch.setattr(contrast, "_STEP_WORK", 3 * 50**3)
-    monkeypatch.setattr(contrast, "_sparing", lambda sums, matters: sums(slice(None), True))
+    monkeypatch.setattr(contrast, "_WORK_PER_STEP", 3 * 50**3)
+    monkeypatch.setattr(
+        contrast, "_with_cubes_where_needed", lambda sums_of, _: sums_of(slice(None), True)
+    )
     whole = call()
     assert_allclose(spared.pvalue, whole.pvalue, rtol=1e-12)
     assert len(whole.edges) >= 10

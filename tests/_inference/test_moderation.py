@@ -111,8 +111,8 @@ def test_the_default_is_welchs_where_the_design_has_enough_df(lags):
 @pytest.mark.parametrize("kind", ["lags=0", "auto", "partial", "matrices", "absent"])
 def test_tiles_workers_order_and_chosen_pairs_change_nothing(kind, sampled, monkeypatch):
     if sampled:
-        monkeypatch.setattr(borrowing, "_ALL_UP_TO", 5)
-        monkeypatch.setattr(borrowing, "_COLUMNS", 30)
+        monkeypatch.setattr(borrowing, "_MAX_VARIABLES_FOR_ALL_PAIRS", 5)
+        monkeypatch.setattr(borrowing, "_SAMPLED_COLUMNS", 30)
     rng, data, by = np.random.default_rng(0), scans(), ROWS < 12
     options = {"lags": "auto" if kind == "auto" else 0, "conditional": kind == "partial"}
     if kind == "absent":

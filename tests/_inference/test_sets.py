@@ -15,7 +15,7 @@ from scipy import stats
 
 import fcmt
 from fcmt._engine import tiling
-from fcmt._inference import sets
+from fcmt._inference import set_passes
 
 RNG = np.random.default_rng(0)
 N, P, T = 24, 9, 30
@@ -216,7 +216,7 @@ def test_the_network_is_that_of_difference_network(data, by, options):
 def test_tiles_passes_and_workers_change_nothing(data, by, options, monkeypatch):
     expected = figures(fcmt.difference_test(data, by, MODULES, **options))
     monkeypatch.setattr(tiling, "_WIDEST", 4)
-    monkeypatch.setattr(sets, "_PASS_BYTES", 8 * N * N)
+    monkeypatch.setattr(set_passes, "_PASS_BYTES", 8 * N * N)
     found = figures(fcmt.difference_test(data, by, MODULES, **options))
     assert_allclose(found, expected, rtol=1e-4)
     assert_array_equal(

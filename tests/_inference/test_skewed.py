@@ -122,7 +122,7 @@ def test_counts_are_not_rejected_too_often_far_out(design):
 @pytest.mark.filterwarnings("ignore::fcmt.DataWarning")
 @pytest.mark.parametrize("covariates", [False, True])
 def test_screening_keeps_the_edges_of_skewed_curves(covariates, monkeypatch):
-    monkeypatch.setattr(screening, "_FEW", 0)
+    monkeypatch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
     rng = np.random.default_rng(0)
     data = lognormal(rng, 60, 120, 20)
     data[:, :40] += data[:, 40:80]

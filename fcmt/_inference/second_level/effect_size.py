@@ -4,8 +4,6 @@ An effect is a weighted sum b = Σ w_i y_i of one number a person, and s² is th
 residuals e. Levels get Cohen's d = b / s; of several, b is their range (Cohen 1988, section 8.2).
 Within people, y is a difference, so d is the mean difference over the differences' own spread.
 A slope gets the partial correlation, t / √(t² + df) with the t of least squares.
-
-The slow twins are `naive_study.effect_size` and `naive_study.set_change`.
 """
 
 import numpy as np
@@ -19,7 +17,11 @@ _TINY = 1e-300
 
 
 def effect_sizes(comparison: Comparison, fit: Fit) -> Floats:
-    """Return d or the partial correlation of each column of a `fit` to the comparison's units."""
+    """Return Cohen's d or the partial correlation, as (column,), from a `fit` of the comparison.
+
+    Source: Cohen (1988).
+    Slow twin: `naive_study.effect_size`.
+    """
     effects = _effects_of_sums(comparison) @ fit.sums.T  # (effect, column)
     residual_squares = np.einsum("paa->p", fit.scatter) + _TINY
     if _is_slope(comparison):
@@ -34,21 +36,29 @@ def influences(comparison: Comparison, effect: Estimate, cells: Floats) -> Float
 
     Their squares add up to the HC2 variance of the effect. Those of a sum of columns are the sums
     of theirs, also where the columns have different people.
+
+    Source: docs/method.md, "Sizes".
+    Slow twin: `naive_study.set_change`.
     """
-    weights = effect.people / np.sqrt(regression_of(comparison).kept)
+    weights = effect.people / np.sqrt(regression_of(comparison).residual_shares)
     return weights[:, None] * _residuals(comparison, effect, cells)
 
 
 def influences_on_size(comparison: Comparison, cells: Floats, sizes: Floats) -> Floats:
-    """Return the same for the `effect_sizes` of one effect, by the delta method.
+    """Return each person's part in the error of the effect `sizes` (column,), as (person, column).
 
-    A person moves d through the effect, and through s.
+    `cells` has the numbers, as (cell, column), and the comparison has one effect. By the delta
+    method, a person moves d = b / s through b, and through s².
+
+    Source: docs/method.md, "Sizes".
+    Checked by simulation in tests/_api/test_leave_one_out.py.
     """
-    (effect,), design = comparison.effects, regression_of(comparison)
+    (effect,) = comparison.effects
+    design = regression_of(comparison)
     residuals = _residuals(comparison, effect, cells)
     variance = (residuals**2).sum(axis=0) / design.df_residual + _TINY
     d = comparison.on_cells(effect) @ cells / np.sqrt(variance)
-    on_variance = (residuals**2 / variance - design.kept[:, None]) / design.df_residual
+    on_variance = (residuals**2 / variance - design.residual_shares[:, None]) / design.df_residual
     on_d = influences(comparison, effect, cells) / np.sqrt(variance) - d / 2 * on_variance
     if not _is_slope(comparison):
         return on_d
@@ -57,22 +67,29 @@ def influences_on_size(comparison: Comparison, cells: Floats, sizes: Floats) -> 
     return on_g * (1 - sizes**2) ** 1.5
 
 
-def squared_changes(comparison: Comparison, effects: Floats, parts: list[Floats]) -> Floats:
+def squared_changes(comparison: Comparison, effects: Floats, by_effect: list[Floats]) -> Floats:
     """Return an unbiased estimate of each column's squared change: b² less its variance.
 
-    `effects` has the shape (effect, column), and `parts` holds the `influences` of each. Among
-    several levels, it is the mean over any two of them.
+    `effects` has the shape (effect, column), and `by_effect` holds the `influences` of each.
+    Among several levels, the square is the mean over any two of them.
+
+    Source: docs/method.md, "Sizes".
+    Slow twin: `naive_study.set_change`.
     """
     forms = [_mean_square_of_differences(count) for count in comparison.effects_by_trait]
     form = forms[0] if len(forms) == 1 else np.kron(forms[0], forms[1])
     variance = sum(
-        form[a, b] * np.einsum("ip,ip->p", parts[a], parts[b]) for a, b in np.ndindex(form.shape)
+        form[a, b] * np.einsum("ip,ip->p", by_effect[a], by_effect[b])
+        for a, b in np.ndindex(form.shape)
     )
     return np.einsum("ap,ab,bp->p", effects, form, effects) - variance
 
 
 def _mean_square_of_differences(count: int) -> Floats:
-    """Return that among count + 1 levels, as a quadratic form in each level less the first."""
+    """Return F (count, count), for which b'Fb is the mean squared difference of any two levels.
+
+    There are count + 1 levels, and b holds each one's mean less the first's.
+    """
     return 2 / count * (np.eye(count) - 1 / (count + 1))
 
 
@@ -81,13 +98,17 @@ def _is_slope(comparison: Comparison) -> bool:
 
 
 def _residuals(comparison: Comparison, effect: Estimate, cells: Floats) -> Floats:
+    """Return e (person, column): what the design leaves of each person's number for an effect."""
     values = comparison.of_people(effect, cells)
     return values - comparison.full @ (comparison.full.T @ values)
 
 
 @remembered
 def _effects_of_sums(comparison: Comparison) -> Floats:
-    """Return the (effect, sum) matrix that turns the sums which are tested into the effects."""
+    """Return the (effect, sum) matrix that turns the sums which are tested into the effects.
+
+    Both are weighted sums of the cells, and span one space, so least squares gives it exactly.
+    """
     on_cells = comparison.trait[comparison.person]
     if comparison.contrasts is not None:
         on_cells = (on_cells[:, :, None] * comparison.contrasts[:, None]).reshape(len(on_cells), -1)
@@ -97,7 +118,7 @@ def _effects_of_sums(comparison: Comparison) -> Floats:
 
 @remembered
 def _to_variance(comparison: Comparison) -> float:
-    """Return what turns the residuals' sum of squares into s².
+    """Return the factor that turns the residuals' sum of squares into s².
 
     Several contrasts are orthonormal, so a difference of two conditions has twice their variance.
     """

@@ -1,10 +1,9 @@
 """What all pairs say of the variance of each: an empirical Bayes prior, as in limma (Smyth 2004).
 
 The model is that pair p's m contrasts in person i have the covariance σ_p² λ_i Σ. The person's
-loudness λ and the shape Σ are common to all pairs, and σ_p² is estimated from all residuals. That
-gives a pooled covariance of the tested sums. Each pair's own, the sandwich, is mixed in by as much
-as the two differ, over all pairs, beyond chance. See docs/method.md; the slow twin is
-`naive_study.prior`.
+relative variance λ and the shape Σ are common to all pairs, and σ_p² is estimated from all of the
+pair's residuals. That gives a pooled covariance of the r tested sums. Each pair's sandwich
+covariance is mixed in by as much as the two differ, over all pairs, beyond chance.
 """
 
 from collections.abc import Sequence
@@ -16,74 +15,188 @@ from ..._base.aliases import Floats, Positions
 from ..._preprocess.unit_curves import Values
 from .design import Design, kronecker, outer_rows
 
-FEWEST_PAIRS = 3
-"""James and Stein's rule shrinks nothing with fewer."""
-_FEW_SUMS = 4  # whose covariance is quicker without BLAS
+_MIN_PAIRS = 3  # James and Stein's rule shrinks nothing with fewer
+_MAX_SUMS_WITHOUT_BLAS = 4  # the covariance of so few is quicker by einsum
 _ROUNDING = 1e-11  # of a pair's sum of squares: the design leaves less only of a constant
 
 
 class Prior(NamedTuple):
+    """What is common to the variances of all pairs."""
+
     loudness: Floats
-    """λ, as (person, 1); or as (person, pair) where each pair has people of its own."""
+    """Each person's relative variance λ, as (person, 1); or (person, pair) if pairs differ in
+    their people."""
     shape: Floats
     """Σ, as (m, m), with the trace m."""
-    own_weight: float
-    """That of a pair's own covariance, from 0 to 1."""
+    sandwich_weight: float
+    """The weight of a pair's sandwich covariance against the pooled one, from 0 to 1."""
 
     @staticmethod
-    def flat(n: int, width: int, own_weight: float) -> "Prior":
-        """That of people who are equally loud, and of contrasts that are alike and independent."""
-        return Prior(np.ones((n, 1)), np.eye(width), own_weight)
+    def flat(n: int, width: int, sandwich_weight: float) -> "Prior":
+        """Return the prior of n people of equal variance, and `width` independent contrasts."""
+        return Prior(np.ones((n, 1)), np.eye(width), sandwich_weight)
 
     def among(self, people: Positions) -> "Prior":
-        """Return it for some `people`, of the shape (person, 1) or (person, pair)."""
+        """Return the prior of some `people`, of the shape (person, 1) or (person, pair)."""
         return self._replace(loudness=self.loudness[people, 0])
 
     def of_one_contrast(self) -> "Prior":
+        """Return the prior of a single number a person, with the same λ."""
         return self._replace(shape=np.eye(1))
 
     def of_pairs(self, pairs: slice | Positions) -> "Prior":
+        """Return the prior of some of the pairs, which matters only if they differ in people."""
         if self.loudness.shape[1] == 1:
             return self
         return self._replace(loudness=self.loudness[:, pairs])
 
 
 class Residuals(NamedTuple):
-    """Those of some pairs which have one design."""
+    """The residuals of some pairs that have one design."""
 
     design: Design
     people: Positions
-    """Shape (person, 1), or (person, pair) if each pair has its own."""
+    """Who they are in the whole sample, as (person, 1), or (person, pair) if pairs differ."""
     values: Values
     """Shape (person, contrast, pair). Each pair's have a sum of squares of one."""
 
     @staticmethod
     def of(design: Design, people: Positions, values: Values) -> "Residuals":
-        """Pairs of which the design leaves nothing are dropped."""
+        """Regress the design out of `values` (person, contrast, pair), and scale each pair.
+
+        Pairs of which the design leaves nothing are dropped.
+        """
         flat, basis = values.reshape(len(values), -1), design.basis.astype(values.dtype)
-        residuals = basis @ (coefficients := basis.T @ flat)
-        residuals = np.subtract(flat, residuals, out=residuals).reshape(values.shape)
-        left = np.einsum("iap,iap->p", residuals, residuals)
-        fitted = np.square(coefficients).reshape(-1, len(left)).sum(axis=0)
-        if not (varies := left > _ROUNDING * fitted).all():
-            residuals, left = residuals[..., varies], left[varies]
+        coefficients = basis.T @ flat
+        fitted = basis @ coefficients
+        residuals = np.subtract(flat, fitted, out=fitted).reshape(values.shape)
+        squares = np.einsum("iap,iap->p", residuals, residuals)
+        explained = np.square(coefficients).reshape(-1, len(squares)).sum(axis=0)
+        varies = squares > _ROUNDING * explained
+        if not varies.all():
+            residuals, squares = residuals[..., varies], squares[varies]
             people = people if people.shape[1] == 1 else people[:, varies]
-        residuals /= np.sqrt(left)
+        residuals /= np.sqrt(squares)
         return Residuals(design, people, residuals)
 
 
-def pooled_covariance(design: Design, loudness: Floats) -> Floats:
-    """Return Σ λ_i g_i g_i' for the design's weights g, as (k, r, r), from (n, k) loudness.
+def fit_prior(groups: Sequence[Residuals], n: int) -> Prior | None:
+    """Estimate the prior of `n` people from the residuals of many pairs; None if they are too few.
 
-    The loudness is scaled to a mean of one over the residuals, as σ² is.
+    1. Σ is the mean of e_i e_i', and the residuals are whitened by it.
+    2. λ_i is the mean of person i's squared residuals, each over its pair's σ̂².
+    3. Each pair's distance of sandwich from pooled covariance, over its mean under the model, is
+       a ratio X. From M of those, James and Stein's (1961) weight is 1 - (M - 2) / ΣX.
+
+    Source: docs/method.md, "The moderated variance".
+    Slow twin: `naive_study.prior`.
     """
-    rank, mean = design.weights.shape[1], design.kept @ loudness / design.df_residual
+    groups = [group for group in groups if group.values.shape[2]]
+    pairs = sum(group.values.shape[2] for group in groups)
+    if pairs < _MIN_PAIRS:
+        return None
+    width = groups[0].values.shape[1]
+    shape = np.eye(width)
+    if width > 1:
+        scatter = sum(np.tensordot(e, e, ([0, 2], [0, 2])) for _, _, e in groups)
+        shape = width * np.asarray(scatter, float) / pairs + 1e-9 * shape
+        groups = [_whitened(group, shape) for group in groups]
+
+    squares = [np.einsum("iap,iap->ip", e, e) for _, _, e in groups]
+    loudness = np.ones((n, 1))
+    for _ in range(2):  # people of high variance swell σ̂², so estimate it again without that
+        loudness = _relative_variances(groups, squares, loudness)
+
+    # Heavy tails make a sandwich vary more, as the squared residuals do beyond normal ones.
+    fourth = sum(
+        _fourth_powers(group, of_group, loudness)
+        for group, of_group in zip(groups, squares, strict=True)
+    )
+    kurtosis = fourth / sum(of_group.size for of_group in squares)
+    tails = max(kurtosis - 1, 1e-9) * width / 2
+    ratios = np.concatenate([_distance_ratios(group, loudness) for group in groups]) / tails
+    pooled_weight = (len(ratios) - 2) / ratios.sum() if ratios.sum() else 1
+    return Prior(loudness, shape, float(np.clip(1 - pooled_weight, 1 / pairs, 1)))
+
+
+def _whitened(residuals: Residuals, shape: Floats) -> Residuals:
+    """Step 1 of `fit_prior`: turn contrasts with the covariance `shape` into independent ones."""
+    values = np.linalg.inv(np.linalg.cholesky(shape)) @ residuals.values
+    return residuals._replace(values=values / np.linalg.norm(values, axis=(0, 1)))
+
+
+def _relative_variances(
+    groups: Sequence[Residuals], squares: Sequence[Values], loudness: Floats
+) -> Floats:
+    """Step 2 of `fit_prior`: return λ (n, 1), the mean over pairs of e_i² / ((1 - h_i) σ̂²).
+
+    `squares` has each group's e_i², as (person, pair). σ̂² is Σ e_i² / λ_i over the residual df,
+    with the λ of the last round, `loudness`. A person without any pair gets 1.
+    """
+    n = len(loudness)
+    totals, counts = np.zeros((2, n))
+    for (design, people, _), e2 in zip(groups, squares, strict=True):
+        last = loudness[people, 0]
+        if people.shape[1] > 1:
+            scaled = e2 / (e2 / last).sum(axis=0)
+        else:  # all pairs have the same people, so add them up at once
+            scaled = e2 @ (1 / ((1 / last).astype(e2.dtype).T @ e2)).T
+        ratios = scaled * design.df_residual / design.residual_shares[:, None]
+        totals += np.bincount(people.ravel(), ratios.ravel(), n)
+        counts += np.bincount(people.ravel(), minlength=n) * e2.shape[1] / people.shape[1]
+    return np.where(counts, totals / np.maximum(counts, 1) + 1e-9, 1)[:, None]
+
+
+def _fourth_powers(residuals: Residuals, squares: Values, loudness: Floats) -> float:
+    """Return Σ (e_i² / E e_i²)² over the `squares` (person, pair), for the residuals' kurtosis."""
+    expected = residuals.design.residual_shares[:, None] * loudness[residuals.people, 0]
+    ratios = squares * (expected.sum(axis=0) / expected).astype(squares.dtype)
+    return float(np.vdot(ratios, ratios))
+
+
+def _distance_ratios(residuals: Residuals, loudness: Floats) -> Floats:
+    """Step 3 of `fit_prior`: return ‖U^-½ V U^-½ - I‖² over its mean for normal errors, as (pair,).
+
+    V is a pair's sandwich covariance, and U its pooled one. The result is empty if the design makes
+    the two equal, as that of two equal groups does.
+    """
+    design, people, values = residuals
+    loudness, width, rank = loudness[people, 0], values.shape[1], design.weights.shape[1]
+    in_sandwich, in_sigma = shares_of(design, loudness)
+    of_sandwich = design.half_variance(in_sandwich)
+    of_difference = design.half_variance(in_sandwich - rank * in_sigma)
+    # The variances of V / σ̂² for normal errors, added up over its entries where its mean is I.
+    expected = (width * (width + 1) - 2 / rank) * of_sandwich + 2 / rank * of_difference
+    if (expected < 1e-9 * of_sandwich).any():
+        return np.empty(0)
+    covariance = sandwich(design.weights / np.sqrt(design.residual_shares)[:, None], values)
+    inverse = np.linalg.inv(kronecker(pooled_covariance(design, loudness), np.eye(width)))
+    deviation = inverse @ covariance * (design.df_residual * width) - np.eye(rank * width)
+    return np.einsum("pst,pts->p", deviation, deviation) / expected
+
+
+def pooled_covariance(design: Design, loudness: Floats) -> Floats:
+    """Return Σ λ_i g_i g_i' for the design's weights g, as (k, r, r), from `loudness` λ (n, k).
+
+    λ is scaled to a mean of one over the residuals, as σ² is.
+
+    Source: docs/method.md, "The moderated variance".
+    Slow twin: `naive_study._covariances`.
+    """
+    rank = design.weights.shape[1]
+    mean = design.residual_shares @ loudness / design.df_residual
     return (loudness.T @ outer_rows(design.weights)).reshape(-1, rank, rank) / mean[:, None, None]
 
 
 def shares_of(design: Design, loudness: Floats) -> tuple[Floats, Floats]:
-    """Return each person's share in the sandwich and in σ², as (n, k). They add up to r and 1."""
-    in_sigma = design.kept[:, None] * loudness
+    """Return each person's expected share in the sandwich and in σ̂², for `loudness` λ (n, k).
+
+    Both have the shape (n, k). The first is λ_i g_i' U⁻¹ g_i and adds up to r; the second is
+    λ_i (1 - h_i) and adds up to 1. The two estimates' degrees of freedom follow from them.
+
+    Slow twin: `naive_study._covariances`.
+    """
+    in_sigma = design.residual_shares[:, None] * loudness
     rank, lengths = design.weights.shape[1], design.shares[:, None]
     if rank > 1:
         inverse = np.linalg.inv(pooled_covariance(design, loudness))
@@ -92,82 +205,19 @@ def shares_of(design: Design, loudness: Floats) -> tuple[Floats, Floats]:
     return rank * in_sandwich / in_sandwich.sum(axis=0), in_sigma / in_sigma.sum(axis=0)
 
 
-def fit_prior(parts: Sequence[Residuals], n: int) -> Prior | None:
-    """Estimate the prior of `n` people; None if the pairs are too few."""
-    parts = [part for part in parts if part.values.shape[2]]
-    if (pairs := sum(part.values.shape[2] for part in parts)) < FEWEST_PAIRS:
-        return None
-    width = parts[0].values.shape[1]
-    shape = np.eye(width)
-    if width > 1:
-        scatter = sum(np.tensordot(part.values, part.values, ([0, 2], [0, 2])) for part in parts)
-        shape = width * np.asarray(scatter, float) / pairs + 1e-9 * shape
-        parts = [_whitened(part, shape) for part in parts]
-
-    squares = [np.einsum("iap,iap->ip", part.values, part.values) for part in parts]
-    loudness = np.ones((n, 1))
-    for _ in range(2):  # loud people swell the sum of squares, so divide by it again without that
-        totals, counts = np.zeros((2, n))
-        for (design, people, _), part in zip(parts, squares, strict=True):
-            sums = _in_units_of_sigma(part, loudness[people, 0]) * design.df_residual
-            totals += np.bincount(people.ravel(), (sums / design.kept[:, None]).ravel(), n)
-            counts += np.bincount(people.ravel(), minlength=n) * part.shape[1] / people.shape[1]
-        loudness = np.where(counts, totals / np.maximum(counts, 1) + 1e-9, 1)[:, None]
-
-    # Heavy tails make a sandwich vary more, as the squared residuals do beyond normal ones.
-    fourth = sum(_fourth_powers(*each, loudness) for each in zip(parts, squares, strict=True))
-    tails = max(fourth / sum(part.size for part in squares) - 1, 1e-9) * width / 2
-    # If the model holds, these ratios are one on average. The weight is James and Stein's (1961).
-    ratios = np.concatenate([_excess(part, loudness) for part in parts]) / tails
-    pooled_weight = (len(ratios) - 2) / ratios.sum() if ratios.sum() else 1
-    return Prior(loudness, shape, float(np.clip(1 - pooled_weight, 1 / pairs, 1)))
-
-
-def _in_units_of_sigma(squares: Values, loudness: Floats) -> Values:
-    """Divide each pair's squares by Σ e_i² / λ_i, and add up those of the same people."""
-    if loudness.shape[1] > 1:
-        return squares / (squares / loudness).sum(axis=0)
-    return squares @ (1 / ((1 / loudness).astype(squares.dtype).T @ squares)).T
-
-
-def _whitened(part: Residuals, shape: Floats) -> Residuals:
-    values = np.linalg.inv(np.linalg.cholesky(shape)) @ part.values
-    return part._replace(values=values / np.linalg.norm(values, axis=(0, 1)))
-
-
-def _fourth_powers(part: Residuals, squares: Values, loudness: Floats) -> float:
-    """Add up the squares of the squared residuals, each over its expected value."""
-    expected = part.design.kept[:, None] * loudness[part.people, 0]
-    ratios = squares * (expected.sum(axis=0) / expected).astype(squares.dtype)
-    return float(np.vdot(ratios, ratios))
-
-
-def _excess(part: Residuals, loudness: Floats) -> Floats:
-    """Return each pair's squared distance of sandwich from pooled covariance, over its normal mean.
-
-    There is none if the design makes the two equal, as that of two equal groups does.
-    """
-    design, loudness, width = part.design, loudness[part.people, 0], part.values.shape[1]
-    rank, (in_sandwich, in_sigma) = design.weights.shape[1], shares_of(design, loudness)
-    of_sandwich, of_difference = map(design.spread, (in_sandwich, in_sandwich - rank * in_sigma))
-    # The variances of V / σ̂² for normal errors, added up over its entries where its mean is I.
-    expected = (width * (width + 1) - 2 / rank) * of_sandwich + 2 / rank * of_difference
-    if (expected < 1e-9 * of_sandwich).any():
-        return np.empty(0)
-    covariance = sandwich(design.weights / np.sqrt(design.kept)[:, None], part.values)
-    inverse = np.linalg.inv(kronecker(pooled_covariance(design, loudness), np.eye(width)))
-    deviation = inverse @ covariance * (design.df_residual * width) - np.eye(rank * width)
-    return np.einsum("pst,pts->p", deviation, deviation) / expected
-
-
 def sandwich(weights: Floats, residuals: Values) -> Floats:
-    """Return Σ g_i g_i' ⊗ e_i e_i' as (pair, r m, r m), from g (n, r) and e (n, m, pair)."""
-    (n, width, pairs), rank = residuals.shape, weights.shape[1]
+    """Return Σ g_i g_i' ⊗ e_i e_i' as (pair, r m, r m), from g (n, r) and e (n, m, pair).
+
+    Source: docs/method.md, "Wald's test".
+    Slow twin: `naive_study._covariances`.
+    """
+    n, width, pairs = residuals.shape
+    rank = weights.shape[1]
     if width == 1:
         squares = np.square(residuals[:, 0]).T
         return (squares @ outer_rows(weights).astype(squares.dtype)).reshape(pairs, rank, rank)
     scores = np.einsum("is,iap->saip", weights, residuals).reshape(-1, n, pairs)
-    if len(scores) <= _FEW_SUMS:
+    if len(scores) <= _MAX_SUMS_WITHOUT_BLAS:
         return np.einsum("sip,tip->pst", scores, scores)
     scores = np.ascontiguousarray(scores.transpose(2, 0, 1))
     return scores @ scores.swapaxes(1, 2)

@@ -3,7 +3,7 @@
 A small group that happens to lack the large values has a low mean and a low variance, so Welch's
 p-value is far too small. The permutation law of the sum Σ g_i y_i knows the skew. It is found by
 Skovgaard's (1987) double saddlepoint: each value falls into a class of weights by chance, given the
-classes' sizes. The slow twin draws permutations: `naive_study.permutation_pvalue`.
+classes' sizes.
 """
 
 import numpy as np
@@ -13,27 +13,31 @@ from ..._base.aliases import Floats, Positions
 from ..._preprocess.unit_curves import Values
 from ..._run.tasks import checkpoint
 
-_CLASSES = 6  # into which weights are rounded; two groups without covariates fill two
-_MARGIN = 0.25  # standard deviations of y: the saddlepoint of the most extreme sum is at infinity
-_MOST_STEPS, _SETTLED = 60, 1e-4  # of Newton's method, and the gain in log likelihood that ends it
-_BATCH = 2**16  # values
-_LARGEST_RAISED = 0.05  # p-value: a larger one makes no edge at the usual levels
-_SKEW_ERRORS = 4  # standard errors, which the skewness of normal values does not pass
+# The weights are rounded into so many classes, each of which adds an unknown to the saddlepoint.
+# Two groups without covariates fill two, and are exact.
+_CLASSES = 6
+# The saddlepoint of the most extreme sum is at infinity, so sums stay this far below it.
+_MARGIN_IN_SD = 0.25
+_MAX_NEWTON_STEPS = 60
+_NEWTON_TOLERANCE = 1e-4  # on the gain in log likelihood that a step promises
+_VALUES_PER_BATCH = 2**16
+_MAX_RAISED_PVALUE = 0.05  # a larger one makes no edge at the usual levels
+_SKEWNESS_IN_ERRORS = 4  # standard errors, √(6 / n), which that of normal values does not pass
 
 
 def candidates(log_p: Floats, design: Floats, values: Values, skewed: bool) -> Positions:
     """Return the columns of `values` (person, contrast, column) whose p-values are to be raised.
 
     They are the small ones: all if the values are known to be `skewed`, and otherwise those whose
-    residuals from the orthonormal `design` show it.
+    residuals from the orthonormal `design` (person, q) show it. `log_p` has the shape (column,).
     """
-    small = np.flatnonzero(log_p <= np.log(_LARGEST_RAISED))
+    small = np.flatnonzero(log_p <= np.log(_MAX_RAISED_PVALUE))
     if skewed or not len(small):
         return small
     y = values[..., small].reshape(len(values), -1)
     skewness = (_standardised((y - design @ (design.T @ y)).T) ** 3).mean(axis=1)
     largest = np.abs(skewness).reshape(-1, len(small)).max(axis=0)
-    return small[largest > _SKEW_ERRORS * np.sqrt(6 / len(values))]
+    return small[largest > _SKEWNESS_IN_ERRORS * np.sqrt(6 / len(values))]
 
 
 def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
@@ -41,9 +45,14 @@ def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
 
     The residuals from the orthonormal `null` design are permuted (Freedman and Lane 1983). Of a
     `trait` with several columns, the direction of the observed effect is taken, and its squared
-    normal deviate is referred to the chi-square law.
+    normal deviate is referred to the chi-square law. `null` has the shape (person, q), and `trait`
+    (person, r).
+
+    Source: docs/method.md, "The permutation tail".
+    Slow twin: `naive_study.permutation_pvalue`.
     """
-    step, (n, rank), deviates = max(_BATCH // len(values), 1), trait.shape, [np.empty(0)]
+    n, rank = trait.shape
+    step, deviates = max(_VALUES_PER_BATCH // n, 1), [np.empty(0)]
     for start in range(0, values.shape[1], step):
         checkpoint()
         y = values[:, start : start + step].astype(float)
@@ -51,18 +60,23 @@ def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
         y = _standardised(y.T)
         weights = _standardised(y @ trait @ trait.T)
         correlation = (weights * y).mean(axis=1) * np.sqrt((n - null.shape[1]) / (n - 1))
-        deviates.append(_deviates(y, *_classes(weights), n * correlation))
+        sizes, class_weights = _classes(weights)
+        deviates.append(_deviates(y, sizes, class_weights, n * correlation))
     z = np.maximum(np.concatenate(deviates), 0)
     return np.log(2) + log_ndtr(-z) if rank == 1 else np.log(chdtrc(rank, z**2) + 1e-300)
 
 
 def _standardised(rows: Floats) -> Floats:
+    """Give each row a mean of zero and a mean square of one."""
     rows = rows - rows.mean(axis=1, keepdims=True)
     return rows / (np.sqrt((rows**2).mean(axis=1, keepdims=True)) + 1e-300)
 
 
 def _classes(weights: Floats) -> tuple[Floats, Floats]:
-    """Round (column, person) weights. Return the classes' sizes and standardised weights."""
+    """Round `weights` (column, person) into classes of equal width.
+
+    Return the classes' sizes and their standardised mean weights, both as (column, class).
+    """
     low, high = weights.min(axis=1, keepdims=True), weights.max(axis=1, keepdims=True)
     places = (weights - low) / (high - low + 1e-300) * (_CLASSES - 1)
     member = np.round(places + 1e-6)[:, None] == np.arange(_CLASSES)[:, None]
@@ -77,28 +91,35 @@ def _deviates(y: Floats, sizes: Floats, weights: Floats, observed: Floats) -> Fl
     """Return Barndorff-Nielsen's r* of the `observed` sums, for y of the shape (column, person).
 
     Value i falls into class c with a chance in proportion to size_c exp(s_c + t weight_c y_i). The
-    s of the first class is zero. The others and t are set to give the sizes and the sum.
+    s of the first class is zero. Newton's method sets the others and t, together θ, to give the
+    `sizes` and the sum. `sizes` and `weights` have the shape (column, class); `observed` and the
+    result (column,). Then r* = w + log(u / w) / w, with w² / 2 the log likelihood ratio of θ, and u
+    the product of t and the root of the ratio of the Hessians' determinants at θ and at zero.
     """
-    (columns, n), count = y.shape, sizes.shape[1]
+    columns, n = y.shape
     in_order = np.repeat(weights.ravel(), sizes.ravel().astype(int)).reshape(y.shape)
     largest = (np.sort(y, axis=1) * in_order).sum(axis=1)
-    observed = np.minimum(observed, largest - _MARGIN * np.ptp(in_order, axis=1))
+    observed = np.minimum(observed, largest - _MARGIN_IN_SD * np.ptp(in_order, axis=1))
     target = np.column_stack([sizes[:, 1:], observed])
-    theta, (gain, log_det) = np.zeros((columns, count)), np.zeros((2, columns))
-    open_ = np.flatnonzero(observed > 0)
+    theta = np.zeros(sizes.shape)
+    gain, log_det = np.zeros((2, columns))
+    active = np.flatnonzero(observed > 0)
     theta[:, -1] = np.clip(
         observed / n, 0, 1 / (np.abs(y).max(axis=1) * np.ptp(in_order, axis=1) + 1e-300)
     )
-    for _ in range(_MOST_STEPS):
-        if not len(open_):
+    for _ in range(_MAX_NEWTON_STEPS):
+        if not len(active):
             break
-        cumulant, mean, hessian = _cumulants(theta[open_], y[open_], sizes[open_], weights[open_])
-        gain[open_] = (theta[open_] * target[open_]).sum(axis=1) - cumulant
-        log_det[open_] = np.linalg.slogdet(hessian)[1]
-        step = np.linalg.solve(hessian, (target[open_] - mean)[:, :, None])[:, :, 0]
-        decrement = (step * (target[open_] - mean)).sum(axis=1)
-        open_, step, decrement = (x[decrement > _SETTLED] for x in (open_, step, decrement))
-        theta[open_] += step / np.maximum(np.sqrt(decrement) / 2, 1)[:, None]
+        cumulant, mean, hessian = _cumulants(
+            theta[active], y[active], sizes[active], weights[active]
+        )
+        gain[active] = (theta[active] * target[active]).sum(axis=1) - cumulant
+        log_det[active] = np.linalg.slogdet(hessian)[1]
+        step = np.linalg.solve(hessian, (target[active] - mean)[:, :, None])[:, :, 0]
+        decrement = (step * (target[active] - mean)).sum(axis=1)
+        moving = decrement > _NEWTON_TOLERANCE
+        active, step, decrement = active[moving], step[moving], decrement[moving]
+        theta[active] += step / np.maximum(np.sqrt(decrement) / 2, 1)[:, None]  # damped far out
     null_log_det = np.log(np.maximum(sizes, 1)).sum(axis=1) - np.log(n)
     w = np.sqrt(np.maximum(2 * gain, 1e-12))
     log_u = np.log(np.maximum(theta[:, -1], 1e-6)) + (log_det - null_log_det) / 2
@@ -108,7 +129,11 @@ def _deviates(y: Floats, sizes: Floats, weights: Floats, observed: Floats) -> Fl
 def _cumulants(
     theta: Floats, y: Floats, sizes: Floats, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the cumulant generating function at (s, t), its gradient and its Hessian."""
+    """Return the cumulant generating function of `_deviates` at θ, its gradient and its Hessian.
+
+    `theta`, `sizes` and `weights` have the shape (column, class), and y (column, person). The
+    results have the shapes (column,), (column, class) and (column, class, class).
+    """
     count, terms = theta.shape[1], weights[:, :, None] * y[:, None]
     with np.errstate(divide="ignore"):
         offsets = np.log(sizes / y.shape[1]) + np.pad(theta[:, :-1], [(0, 0), (1, 0)])

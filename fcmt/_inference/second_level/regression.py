@@ -5,7 +5,8 @@ taken to be anybody else's. For two groups it is Welch's t-test, and for pairs t
 Several sums get Hotelling's law with approximate degrees of freedom (Pustejovsky and Tipton 2018),
 which is exact for several conditions. With a `Prior`, V is moderated.
 
-The slow twins are `naive_study.welch_pvalue` and `naive_study.moderated_pvalue`.
+There are n people with m contrasts each, q columns of the design, and r of the trait G. A *column*
+of values is one pair, or one lag of a pair.
 """
 
 from functools import cached_property
@@ -17,20 +18,21 @@ from ..._base.aliases import Floats
 from ..._base.remembering import remembered
 from ..._data.comparison import Comparison
 from ..._distributions.student import log_f_tail
-from ..._kernels.over_time.second_level import sums as weighted_sums
+from ..._kernels.over_time import second_level
 from ..._preprocess.unit_curves import Values
-from ..contrast import cautious
+from ..contrast import towards_pooled
 from .design import Design, kronecker, outer_rows
 from .moderation import Prior, pooled_covariance, sandwich, shares_of
 
-ENOUGH_DF = 60
-"""For each sum: from so many on, p-values hold down to 0.00001, and little power is lost."""
-_LEAST_SHARE = 0.75  # of its own variance that a pair keeps, so one outlier cannot make an edge
+# For each sum. From so many on, Welch's p-values hold down to 0.00001, and little power is lost.
+_MIN_DF_FOR_WELCH = 60
+# A pair keeps this much of its sandwich variance, so that one outlier cannot make an edge.
+_MIN_SHARE_OF_SANDWICH = 0.75
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
 
 
 class Fit(NamedTuple):
-    """That of the design to each column."""
+    """The least-squares fit of the design to each column."""
 
     sums: Floats
     """b, as (column, r m)."""
@@ -43,19 +45,19 @@ class Fit(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """The outcome for each column."""
+    """The test of each column. The arrays have the shape (column,)."""
 
     estimate: Floats
-    """The sum; of several, their length."""
+    """The sum b; of several, their length."""
     error: Floats
     """Its standard error. The ratio is t, or for several sums the root of F."""
     df: Floats
     df_effect: Floats | int
     """The first degrees of freedom of F: how many sums there are."""
     excess: Floats
-    """The sums' squares less their variances, which is zero on average under the null."""
+    """‖b‖² - tr V, which is zero on average under the null."""
     explained: Floats
-    """That as a share of all the spread."""
+    """The excess as a share of all the spread."""
     fit: Fit
 
     @property
@@ -63,15 +65,15 @@ class Effect(NamedTuple):
         return log_f_tail((self.estimate / self.error) ** 2, self.df_effect, self.df)
 
 
-class _Terms(NamedTuple):
-    """What a prior and a design give for any values. The first axis is that of the loudness."""
+class _PriorTerms(NamedTuple):
+    """What a prior and a design give for any values. The first axis is 1 long, or by column."""
 
     pooled: Floats
     """The pooled covariance of the sums over σ², as (1 or column, r m, r m)."""
     factor: Floats
     """On the variance, so that Wald's statistic follows F."""
     df: Floats
-    """Under one if the people are too few for a covariance of so many sums."""
+    """The second degrees of freedom of F; under one if the people are too few for a covariance."""
 
 
 class Regression(Design):
@@ -84,125 +86,172 @@ class Regression(Design):
     def __init__(self, basis: Floats, weights: Floats, capped: bool = False) -> None:
         super().__init__(basis, weights)
         self.capped = capped
-        self._last: tuple[Prior, _Terms] | None = None
+        self._last: tuple[Prior, _PriorTerms] | None = None
 
-    def along(self, values: Values) -> Floats:
-        """Return the sums, as (sum, contrast, column)."""
-        return weighted_sums(values, np.ascontiguousarray(self.weights.T))
+    def test(self, values: Values, prior: Prior | None = None, floor: float = 0.0) -> Effect:
+        """Test each column of `values` (person, contrast, column) for an effect of the trait.
 
-    def has_enough_df(self, width: int) -> bool:
-        """Tell whether Welch's test serves so many contrasts a person."""
-        size = width * self.weights.shape[1]
-        shares = self.shares[:, None] * self.weights.shape[1] / self.shares.sum()
-        df = self._hotelling(np.ones((len(self.basis), 1)), shares, width, 1)[1].item()
-        return df >= ENOUGH_DF * size - 1e-6
+        One sum without a `prior` gets Welch's t. Its variance is raised towards the pooled one by
+        the share `floor`; see `Comparison.variance_floor`. All else gets Wald's F.
 
-    def test(self, values: Values, prior: Prior | None = None, caution: float = 0.0) -> Effect:
-        """`caution` raises Welch's variance as `Comparison.variance_floor` says."""
-        fit, width = self.fit(values), values.shape[1]
-        size, variance = fit.sums.shape[1], np.einsum("pss->p", fit.covariance)
-        squares = np.einsum("ps,ps->p", fit.sums, fit.sums)
+        Source: docs/method.md, "Wald's test".
+        Slow twins: `naive_study.welch_pvalue` and `naive_study.moderated_pvalue`.
+        """
+        fit = self.fit(values)
+        size = fit.sums.shape[1]
+        squares, trace = (
+            np.einsum("ps,ps->p", fit.sums, fit.sums),
+            np.einsum("pss->p", fit.covariance),
+        )
         rounding = _ROUNDING * np.square(values[0, 0], dtype=float) + 1e-300
         df_effect: Floats | int = size
         if prior is None and size == 1:
-            error = cautious(variance, self.shares.sum() * fit.variances[0], caution) + rounding
-            df = self.welch_df(fit.variances[1:] / (fit.variances[0] + 1e-300))
+            mean_variance, coefficients = fit.variances[0], fit.variances[1:]
+            variance = towards_pooled(trace, self.shares.sum() * mean_variance, floor) + rounding
+            df = self.welch_df(coefficients / (mean_variance + 1e-300))
             df = np.minimum(df, self.df) if self.capped else df
         else:
-            error, df = self._moderated(fit, prior or Prior.flat(len(values), width, 1), rounding)
-            if (singular := df < 1).any():  # Greenhouse and Geisser's bound holds for any shape
-                error = np.where(singular, variance + rounding, error)
+            prior = prior or Prior.flat(len(values), values.shape[1], sandwich_weight=1)
+            variance, df = self._wald_variance(fit, prior, rounding)
+            singular = df < 1
+            if singular.any():  # Greenhouse and Geisser's bound holds for any covariance
+                variance = np.where(singular, trace + rounding, variance)
                 df, df_effect = np.where(singular, self.df, df), np.where(singular, 1.0, size)
-        estimate, excess = fit.sums[:, 0] if size == 1 else np.sqrt(squares), squares - variance
+        estimate = fit.sums[:, 0] if size == 1 else np.sqrt(squares)
+        excess = squares - trace
         explained = excess / (squares + np.einsum("paa->p", fit.scatter) + 1e-300)
-        df = df + 0 * squares
-        return Effect(estimate, np.sqrt(error), df, df_effect, excess, explained, fit)
+        df = df + 0 * squares  # one for each column, and NaN for a column that has none
+        return Effect(estimate, np.sqrt(variance), df, df_effect, excess, explained, fit)
 
-    def _moderated(self, fit: Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
-        """Return the variance for which ‖b‖² over it is F, and the second degrees of freedom."""
-        (_, shape, weight), (sums, own), last = prior, fit[:2], self._last
+    def fit(self, values: Values) -> Fit:
+        """Fit the design to each column of `values` (person, contrast, column), in one pass.
+
+        Source: docs/method.md, "Wald's test".
+        Slow twin: `naive_study._covariances`.
+        """
+        q, rank = self.basis.shape[1], self.weights.shape[1]
+        _, width, columns = values.shape
+        rows = self._kernel_rows
+        results = second_level.sums(values, rows, q, len(rows) - q - rank)
+        coefficients, sums, total = results[:q], results[q : q + rank], results[q + rank]
+        products, variances = results[q + rank + 1 : -q - 1], results[-q - 1 :]
+        if width == 1:
+            covariance, scatter = products[:, 0].T.reshape(-1, rank, rank), total.T[:, :, None]
+        else:  # the kernel squares each contrast alone, and these need their cross-products
+            residuals = values - np.tensordot(self.basis, coefficients, 1)
+            covariance = sandwich(self.weights / np.sqrt(self.residual_shares)[:, None], residuals)
+            scatter = sandwich(np.ones((len(values), 1)), residuals)
+        return Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
+
+    def trait_sums(self, values: Values) -> Floats:
+        """Return b = G'y, as (r, contrast, column), for `values` (person, contrast, column)."""
+        return second_level.sums(values, np.ascontiguousarray(self.weights.T))
+
+    def has_enough_df(self, width: int) -> bool:
+        """Tell whether the design has the df for Welch's test of `width` contrasts a person."""
+        size = width * self.weights.shape[1]
+        shares = self.shares[:, None] * self.weights.shape[1] / self.shares.sum()
+        _, df = self._hotelling(np.ones((len(self.basis), 1)), shares, width, 1)
+        return df.item() >= _MIN_DF_FOR_WELCH * size - 1e-6
+
+    @cached_property
+    def _kernel_rows(self) -> Floats:
+        """The weights (row, person) under which `fit` sums the values, and their squared residuals.
+
+        Those of the values are Q' and G'. Those of the squares give Σ e_i², the r² entries of V,
+        and the 1 + q `Fit.variances`.
+        """
+        n, kept = len(self.basis), self.residual_shares
+        of_squares = np.array([kept, *outer_rows(self.weights).T, np.full(n, 1 / n), *self.basis.T])
+        return np.ascontiguousarray(np.vstack([self.basis.T, self.weights.T, of_squares / kept]))
+
+    def _wald_variance(self, fit: Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
+        """Return the variance (column,) for which ‖b‖² over it is F, and that F's second df.
+
+        The covariance of b is wV + (1 - w)U, for the sandwich V and the pooled U, but at least a
+        share of V along the effect. `rounding` (column,) is added to keep it positive.
+
+        Source: docs/method.md, "The moderated variance".
+        Slow twin: `naive_study.moderated_pvalue`.
+        """
+        last = self._last  # read once, since threads share this object
         if last is None or last[0] is not prior:
-            self._last = last = prior, self._terms(prior)
-        (pooled, factor, df), width, size = last[1], len(shape), sums.shape[1]
-        sigma = np.einsum("pab,ab->p", fit.scatter, np.linalg.inv(shape)) / self.df_residual / width
-        mixed = weight * own + (1 - weight) * sigma[:, None, None] * pooled
+            self._last = last = prior, self._prior_terms(prior)
+        pooled, factor, df = last[1]
+        b, v, w = fit.sums, fit.covariance, prior.sandwich_weight
+        width, size = len(prior.shape), b.shape[1]
+        scatter = np.einsum("pab,ab->p", fit.scatter, np.linalg.inv(prior.shape))
+        sigma2 = scatter / self.df_residual / width
+        mixed = w * v + (1 - w) * sigma2[:, None, None] * pooled
         if size == 1:
-            variance = np.maximum(mixed, _LEAST_SHARE * own)[:, 0, 0] + rounding
-        else:  # the same along the direction a in which the sums stand out most
+            variance = np.maximum(mixed, _MIN_SHARE_OF_SANDWICH * v)[:, 0, 0] + rounding
+        else:  # the same floor, along the direction a in which the sums stand out most
             ridge = rounding + _ROUNDING * np.einsum("pss->p", mixed)
             mixed += ridge[:, None, None] * np.eye(size)
-            a = np.linalg.solve(mixed, sums[:, :, None])[:, :, 0]
-            wald = np.einsum("ps,ps->p", a, sums) + 1e-300
-            floor = _LEAST_SHARE * np.einsum("ps,pst,pt->p", a, own, a)
-            squares = np.einsum("ps,ps->p", sums, sums) + 1e-300
+            a = np.linalg.solve(mixed, b[:, :, None])[:, :, 0]
+            wald = np.einsum("ps,ps->p", a, b) + 1e-300
+            floor = _MIN_SHARE_OF_SANDWICH * np.einsum("ps,pst,pt->p", a, v, a)
+            squares = np.einsum("ps,ps->p", b, b) + 1e-300
             variance = size * squares / wald * np.maximum(floor / wald, 1)
         return variance * factor, df
 
-    def _terms(self, prior: Prior) -> _Terms:
-        """The two estimates' relative variances, 2 / df, are mixed as the estimates are."""
-        (loudness, shape, weight), variances = prior, self.smoothed(prior.loudness)
+    def _prior_terms(self, prior: Prior) -> _PriorTerms:
+        """Return the parts of `_wald_variance` that do not depend on the values.
+
+        The two estimates' relative variances, 2 / df, are mixed as the estimates are:
+        1 / df = w / ν + (1 - w) / ν_σ. Both df are Satterthwaite's, for λ fitted to the design.
+        """
+        loudness, shape, weight = prior
+        variances = self.fitted_variances(loudness)
         in_sandwich, in_sigma = shares_of(self, variances)
-        df_of_sigma = len(shape) / self.spread(in_sigma)
+        df_of_sigma = len(shape) / self.half_variance(in_sigma)
         factor, df = self._hotelling(variances, in_sandwich, len(shape), weight)
-        return _Terms(
+        return _PriorTerms(
             kronecker(pooled_covariance(self, loudness), shape),
-            self._shortfall(loudness) / factor,
+            self._bias_of_sandwich(loudness) / factor,
             1 / (1 / df + (1 - weight) / df_of_sigma),
         )
 
     def _hotelling(
         self, variances: Floats, shares: Floats, width: int, weight: float
     ) -> tuple[Floats, Floats]:
-        """Return the factor that makes b'V⁻¹b / (r m) an F, and its second degrees of freedom.
+        """Return the factor that makes b'V⁻¹b / (r m) an F, and its second df, each as (k,).
 
-        V is matched to a Wishart matrix, which is the steadier the less `weight` the pair's own
-        residuals have in it. Far out, the least supported contrast rules the tail.
+        `variances` and `shares`, both (n, k), are the people's, and their shares in V. V is matched
+        to a Wishart matrix, which is the steadier the less `weight` the sandwich has in it. Far
+        out, the least supported contrast rules the tail, so its df are a cap.
+
+        Source: Pustejovsky and Tipton (2018); docs/method.md, "Wald's test".
+        Slow twin: `naive_study.welch_pvalue`.
         """
         size, weight = width * self.weights.shape[1], max(weight, 1e-9)
-        wishart_df = size * (size + 1) / (width * (width + 1) * self.spread(shares) * weight)
+        wishart_df = size * (size + 1) / (width * (width + 1) * self.half_variance(shares) * weight)
         df = np.maximum(wishart_df - size + 1 + 1e-9, 1e-9)
         least = df if size == width else self.least_df(variances) / weight
         return df / wishart_df, np.minimum(df, least)
 
-    def _shortfall(self, loudness: Floats) -> Floats:
-        """Return by what factor V is too small, since a loud person of high leverage pulls the fit.
+    def _bias_of_sandwich(self, loudness: Floats) -> Floats:
+        """Return the factor (k,) by which V is too small, for relative variances `loudness` (n, k).
 
-        It is one for plain groups. The expected squared residuals are (P ∘ P) λ.
+        HC2 is unbiased for equal variances. A person of high variance and high leverage pulls the
+        fit, and hides part of their residual: the expected squares are (P ∘ P) λ. The factor is at
+        least one, and is one for plain groups.
+
+        Slow twin: `naive_study.moderated_pvalue`.
         """
+        kept = self.residual_shares[:, None]
         projected = np.einsum("ik,ia->kai", loudness, self.basis) @ self.basis
-        spilled = np.einsum("kia,ia->ik", self.basis @ projected, self.basis)
-        expected = ((2 * self.kept - 1)[:, None] * loudness + spilled) / self.kept[:, None]
+        from_others = np.einsum("kia,ia->ik", self.basis @ projected, self.basis)
+        expected = ((2 * kept - 1) * loudness + from_others) / kept
         return np.maximum(self.shares @ loudness / (self.shares @ expected), 1)
-
-    @cached_property
-    def _kernel_weights(self) -> Floats:
-        """The rows for the sums of the values, and then those for their squared residuals."""
-        n = len(self.basis)
-        of_squares = [self.kept, *outer_rows(self.weights).T, np.full(n, 1 / n), *self.basis.T]
-        rows = [self.basis.T, self.weights.T, np.array(of_squares) / self.kept]
-        return np.ascontiguousarray(np.vstack(rows))
-
-    def fit(self, values: Values) -> Fit:
-        (q, rank), (_, width, columns) = (self.basis.shape[1], self.weights.shape[1]), values.shape
-        rows = self._kernel_weights
-        found = weighted_sums(values, rows, q, len(rows) - q - rank)
-        coefficients, sums, total = found[:q], found[q : q + rank], found[q + rank]
-        products, variances = found[q + rank + 1 : -q - 1], found[-q - 1 :]
-        if width == 1:
-            covariance, scatter = products[:, 0].T.reshape(-1, rank, rank), total.T[:, :, None]
-        else:
-            residuals = values - np.tensordot(self.basis, coefficients, 1)
-            covariance = sandwich(self.weights / np.sqrt(self.kept)[:, None], residuals)
-            scatter = sandwich(np.ones((len(values), 1)), residuals)
-        return Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
 
 
 @remembered
 def regression_of(comparison: Comparison) -> Regression:
-    """Return that on the comparison's trait."""
+    """Return the regression on a comparison's design, whose tested sums are those of its trait."""
     return Regression(comparison.full, comparison.trait, comparison.has_slope)
 
 
 def bytes_for(n: int, size: int, columns: int) -> float:
-    """Return the room that a test of so many sums takes, with a covariance for each column."""
+    """Return the room that a test of `size` sums takes, with a covariance for each column."""
     return 8.0 * size**2 * (3 * n + 4 * columns)

@@ -1,0 +1,44 @@
+"""Which sets a pair is in: that of all pairs, its two variables', and that of its two modules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.aliases import Floats, Ints, Positions
+from .._data.design.variables import Modules
+from .._intake.sample import Sample
+
+
+class Sets(NamedTuple):
+    """The numbering of the sets: all pairs first, then each variable's, then each two modules'."""
+
+    modules: Modules
+
+    @property
+    def families(self) -> tuple[slice, slice]:
+        """The numbers of the variables' sets, and of the modules'."""
+        p, m = len(self.modules.member), len(self.modules.labels)
+        return slice(1, 1 + p), slice(1 + p, 1 + p + m * (m + 1) // 2)
+
+    @property
+    def total(self) -> int:
+        """The number of sets."""
+        return self.families[1].stop
+
+    def of(self, j: Ints, k: Ints) -> Positions:
+        """Return the four sets that each pair of variables is in, as (pair, 4); -1 for none."""
+        j, k = j.astype(np.intp), k.astype(np.intp)
+        between = self.modules.pair_of(j, k)
+        between = np.where(between < 0, -1, between + self.families[1].start)
+        return np.column_stack([np.zeros_like(j), 1 + j, 1 + k, between])
+
+    def sums(self, j: Ints, k: Ints, values: Floats) -> Floats:
+        """Add up the `values` (pair,) of the pairs j, k over every set, as (set,)."""
+        sets = self.of(j, k).ravel() + 1  # so that "none" has a bin, which is dropped
+        return np.bincount(sets, np.repeat(values, 4), self.total + 1)[1:].astype(float)
+
+    def sizes(self, sample: Sample) -> Floats:
+        """Return the most pairs of a sample that each set can have, as (set,)."""
+        variables, chosen = sample.block.variables, sample.chosen
+        j, k = variables[np.array(np.triu_indices(len(variables), 1)) if chosen is None else chosen]
+        return self.sums(j, k, np.ones(len(j)))
