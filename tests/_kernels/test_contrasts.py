@@ -20,7 +20,7 @@ class Design:
         self.contrast, self.weights = np.triu(rng.random((2, n, n)), 1)
         inverse, rows = UCentring(self.basis).inverse, len(contrasts.blank((n,))) - n
         arrays = [self.basis.T, np.vstack([inverse.own, inverse.left.T, inverse.right.T])]
-        arrays += [np.pad(own, [(0, rows), (0, 0)]) for own in (self.contrast, self.weights)]
+        arrays += [np.pad(upper, [(0, rows), (0, 0)]) for upper in (self.contrast, self.weights)]
         self.kernel = contrasts.Sums(n, *map(padded, arrays), blas=blas)
 
     def check(self, sums, m):
@@ -66,8 +66,8 @@ def test_sums_of_features_equal_their_formulas(n, q, d, blas):
     design = Design(n, q, blas)
     features = design.rng.normal(1, 2, size=(n, d, 3)).astype(np.float32)
     found = design.kernel.of_features(features)
-    for sums, own in zip(found.T, features.transpose(2, 0, 1), strict=True):
-        r = design.p @ own
+    for sums, f in zip(found.T, features.transpose(2, 0, 1), strict=True):
+        r = design.p @ f
         size = np.sum(r**2) / n
         design.check(sums[:4], r @ r.T / size)
         assert_allclose(sums[4:], [np.sum((r - r.mean(axis=0)) ** 2) / size, size], rtol=1e-5)

@@ -150,6 +150,15 @@ def test_jumps_follow_their_definition(seed):
     assert_allclose(y + 2 * t, expected, atol=1e-10)
 
 
+@given(st.lists(curves(), max_size=3), curves(), st.sampled_from([0, 1e-4, 1]))
+def test_straight_curves_are_told_from_bent_ones(others, last, bend):
+    several = [(t, y[0] + y[1] * t) for t, y in others] + [(last[0], bend * last[1])]
+    times, values = map(np.concatenate, zip(*several, strict=True))
+    offsets = np.cumsum([0] + [len(t) for t, _ in several])
+    largest = max(np.abs(y - np.interp(t, t[[0, -1]], y[[0, -1]])).max() for t, y in several)
+    assert smoothing.all_straight(times, values, offsets, 1e-3) == (largest <= 1e-3)
+
+
 def test_sorting_gives_up_on_clustered_times():
     times = np.r_[1e-9 * np.random.default_rng(0).random(1000), 1]
     assert smoothing.time_order(times, 1.0) is None

@@ -25,8 +25,8 @@ def assert_traces(found, h):
 @given(st.integers(20, 90), st.integers(1, 40), st.sampled_from("CF"), st.sampled_from([0, 9]))
 def test_traces_equal_their_twin(n, d, order, mean):
     features = np.random.default_rng(d).normal(mean, 1, (n, d, 2)).astype("f", order=order)
-    for found, own in zip(low_rank.off_diagonal(features).T, features.T, strict=True):
-        assert_traces(found, own.T.astype(float) @ own)
+    for found, f in zip(low_rank.off_diagonal(features).T, features.T, strict=True):
+        assert_traces(found, f.T.astype(float) @ f)
 
 
 @pytest.mark.parametrize("kind", [Held, Running])
@@ -39,10 +39,10 @@ def test_one_loud_subject_costs_no_digits(kind, loudness):
         sums.add(part)
     found, totals, squares = sums.finish()
     assert_allclose([totals, squares], [features.sum(0), (features**2).sum(0)], 1e-5, 1e-5)
-    for own, f in zip(found.T, features.T.astype(float), strict=True):
+    for pair_sums, f in zip(found.T, features.T.astype(float), strict=True):
         m = f.T @ f
-        assert_allclose(own[:2], [m.sum() - m.trace(), m.trace()], rtol=1e-6)
-        assert_traces(own[2:], m)
+        assert_allclose(pair_sums[:2], [m.sum() - m.trace(), m.trace()], rtol=1e-6)
+        assert_traces(pair_sums[2:], m)
 
 
 @settings(max_examples=25)

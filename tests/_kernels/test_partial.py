@@ -13,12 +13,12 @@ pytestmark = pytest.mark.usefixtures("vector_unit")
 @given(p=st.integers(10, 14), count=st.integers(0, 6), seed=st.integers(0, 2**16))
 def test_the_kernel_equals_its_twin(p, count, seed):
     rng = np.random.default_rng(seed)
-    pooled, own = (np.corrcoef(rng.normal(size=(p, points))) for points in (4 * p, 12))
+    pooled, s = (np.corrcoef(rng.normal(size=(p, points))) for points in (4 * p, 12))
     precision = np.linalg.inv(pooled)
-    products = own, precision @ own, precision @ own @ precision
+    products = s, precision @ s, precision @ s @ precision
     found = partial.correlations(precision, partial.strongest(precision, count), True, *products)
     pairs = zip(*np.triu_indices(p, 1), strict=True)
-    expected = [naive_study.own_partial_correlation(own, pooled, *pair, count) for pair in pairs]
+    expected = [naive_study.own_partial_correlation(s, pooled, *pair, count) for pair in pairs]
     assert_allclose(found[0], expected, atol=1e-7)
 
 

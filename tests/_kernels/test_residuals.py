@@ -37,7 +37,7 @@ def test_correlations_at_equal_times_equal_numpy(points, widths, blas, unit):
     values, rows = np.random.default_rng(points).normal(5, 1, (4, 28, points)), np.array([3, 0])
     scaled, columns = values.astype(unit.dtype) * unit, np.arange(widths[0])
     others = 14 + np.arange(widths[1]) if widths[1] else columns
-    j, k = (np.array(own) for own in np.nonzero(columns[:, None] <= others))
+    j, k = (np.array(indices) for indices in np.nonzero(columns[:, None] <= others))
     sides = (scaled, rows, columns), (scaled, rows, others) if widths[1] else None
     r, _, lengths = residuals.same_time(*sides, j, k, blas)
     assert_allclose(r, [np.corrcoef(values[i])[j, others[k]] for i in rows], atol=2e-5)

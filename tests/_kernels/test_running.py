@@ -24,6 +24,6 @@ def test_sums_equal_those_of_the_gram_matrix(n, d, pairs, loud):
     sums, total = running.finish(state, pairs, d)
     m = np.einsum("iaq,laq->qil", *[features.astype(float)] * 2)
     h = m * (1 - np.eye(n))
-    traces = (np.einsum("qii->q", own) for own in (m, h @ h, h @ h @ h))
+    traces = (np.einsum("qii->q", power) for power in (m, h @ h, h @ h @ h))
     assert_allclose(sums, [h.sum(axis=(1, 2)), *traces], rtol=1e-12)
     assert_allclose(total, features.sum(axis=0, dtype=float))

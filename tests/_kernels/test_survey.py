@@ -42,5 +42,5 @@ def test_what_is_plain_has_no_finding(fault, seed):
         values[:4, : 3 if fault == "copy" else 1] = values[5] if fault == "copy" else 0
     seen, curves = profile(values, columns), fcmt.Curves(values)
     checks = health.loud, health.spikes, health.levels, health.copies
-    findings = [own for check in checks for own in check(curves, seen)]
+    findings = [finding for check in checks for finding in check(curves, seen)]
     assert not seen.plain or not [*findings, *health.flat(curves, seen, columns)]
