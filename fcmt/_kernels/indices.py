@@ -17,12 +17,13 @@ def takes_indices(kernel: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(kernel)
     def widened(*arguments: Any, **options: Any) -> Any:
-        return kernel(*map(_wide, arguments), **{key: _wide(x) for key, x in options.items()})
+        return kernel(*map(_as_intp, arguments), **{key: _as_intp(x) for key, x in options.items()})
 
     return widened
 
 
-def _wide(argument: object) -> object:
+def _as_intp(argument: object) -> object:
+    """Return an int32 array as intp, and any other argument unchanged."""
     if isinstance(argument, np.ndarray) and argument.dtype == np.int32:
         return argument.astype(np.intp)
     return argument

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in survey.pyx."""
+
 from .._base.aliases import Bools, Floats, Positions, Reals
 
 def profile(

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in tails.pyx."""
+
 from .._base.aliases import Floats, Positions
 
 def sizes(

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in units.pyx."""
+
 AVAILABLE: tuple[str, ...]
 
 def in_use() -> str: ...

@@ -22,11 +22,16 @@ AVAILABLE = tuple([name for name in _BITS if _BITS[name] <= widest_bits()])
 
 
 def in_use():
+    """Return the name of the vector unit that kernels run on: "128", "avx2" or "avx512"."""
     return [name for name in _BITS if _BITS[name] == bits][0]
 
 
 def cap(name):
-    """Use the widest unit up to this one. Tests and benchmarks may, while no kernel runs."""
+    """Make all kernels use the processor's widest vector unit that is no wider than `name`.
+
+    `name` is "128", "avx2" or "avx512". The choice holds for the whole process, so tests and
+    benchmarks may change it only while no kernel runs.
+    """
     global bits
     if name not in _BITS:
         raise ValueError(

@@ -1,7 +1,7 @@
-# For the modules that import NumPy as np.
+# Arrays for vector loads. The module that includes this must import NumPy as np.
 
 cdef object _aligned(tuple shape, allocate=np.zeros):
-    """Return a float32 array that starts on a cache line."""
+    """Return a float32 array in C order that starts on a cache line; zeros unless np.empty."""
     cdef Py_ssize_t size = 1, length
     for length in shape:
         size *= length

@@ -7,6 +7,7 @@ from scipy.linalg import cython_blas
 
 
 cdef void* _routine(module, name) except NULL:
+    """Return a pointer to the routine `name` of SciPy's `cython_blas` or `cython_lapack`."""
     capsule = module.__pyx_capi__[name]
     cdef const char* signature = PyCapsule_GetName(capsule)
     if b"int *," not in <bytes> signature:

@@ -1,4 +1,4 @@
-# An array's numbers one after another, at less cost than a memory view.
+# Flat access to an array's entries, at less cost than a memory view.
 
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
@@ -9,7 +9,11 @@ from numpy import asarray, empty_like, float64, intp
 @cython.final
 @cython.internal
 cdef class Column:
-    """Holds an array of float64, or of positions. It is copied only if it must be."""
+    """An array of any shape as `size` entries in C order.
+
+    They are float64 at `data`, or intp at `positions`. The array is copied only if its dtype or
+    layout differs.
+    """
 
     cdef object array
     cdef double* data
@@ -24,5 +28,6 @@ cdef class Column:
         self.size = view.len // sizeof(double)
         PyBuffer_Release(&view)
 
-    cdef Column alike(self):
+    cdef Column new_output(self):
+        """Return an uninitialised float64 `Column` of this shape."""
         return Column(empty_like(self.array))

@@ -1,21 +1,24 @@
-/* The float32 products that count triangles, on operands that their producer has laid out.
+/* The float32 matrix products behind tr(M³), on operands that their producer has laid out.
 
-   BLAS copies its operands before it multiplies them, which halves its speed when there are few
-   columns. The loops are in product_tiles.h.
-   A compiler without GCC's vector types leaves the work to BLAS; see product.pxi. */
+   Off the diagonal, tr(M³) is a sum over triangles (i, l, m) of M_il M_lm M_im. BLAS copies its
+   operands before it multiplies them, which halves its speed when there are few columns. So the
+   loops in product_tiles.h multiply them in place. A compiler without GCC's vector types leaves
+   the work to BLAS; see product.pxi. */
 #ifndef FCMT_PRODUCT_H
 #define FCMT_PRODUCT_H
 #include "simd.h"
 
-/* Column c of row t is at data[c / LANES * panel + t * row + c % LANES].
-   BLAS needs whole rows (panel = LANES), and the tiles whole panels (row = LANES). */
+/* A matrix in `panels` panels of LANES columns. Column c of row t is at
+   data[c / LANES * panel + t * row + c % LANES].
+   BLAS needs contiguous rows (panel = LANES), and the tiles contiguous panels (row = LANES). */
 typedef struct {
     float *data;
     ptrdiff_t row, panel;
     int panels;
 } Operand;
 
-/* Features that are the entry of a panel at x, times each of those from y on and from z on. */
+/* `length` features of a panel's variables: feature t is the product of the panel's rows that start
+   at the floats x, y + t * LANES and z + t * LANES. */
 typedef struct {
     ptrdiff_t x, y, z, length;
 } Run;
@@ -23,20 +26,22 @@ typedef struct {
 /* All of a product, or its upper triangle. */
 enum { FULL, UPPER };
 
-enum { SKEW = 3 * LANES }; /* between panels, so that they fall into different cache sets */
-enum { BAND = 128 }; /* rows of an operand: so many of three panels stay in the level 1 cache */
+enum { PANEL_GAP = 3 * LANES }; /* floats between panels, to put them in different cache sets */
+enum { BAND_ROWS = 128 }; /* so many rows of three panels stay in the level 1 cache */
 
-/* A way to multiply. Without `product` and `triangles`, that is left to BLAS. */
+/* The loops that multiply operands. Where `product` and `triangles` are NULL, callers use BLAS. */
 typedef struct {
     /* c += b'a over `depth` rows; c has a.panels * LANES columns. */
     void (*product)(Operand b, Operand a, int depth, int shape, float *c);
-    /* For a strictly upper triangular u, the sum of u_il u_im u_lm over start <= i < start + BAND.
+    /* For a strictly upper triangular u, the sum of u_il u_im u_lm over start <= i < start + BAND_ROWS.
        Entries on and below the diagonal are read, and must be zero, within the diagonal panels. */
     double (*triangles)(Operand u, int n, int start);
     /* Write the features of `count` runs, a row for each. */
     void (*features)(const float *panel, const Run *runs, int count, float *out, ptrdiff_t row);
 } Multiplier;
 
+/* Write the features of `count` runs of a panel to `out`: LANES floats a feature, `row` floats
+   apart. */
 static void plain_features(const float *__restrict panel, const Run *runs, int count,
                            float *__restrict out, ptrdiff_t row) {
     for (; count--; runs++)
@@ -48,6 +53,8 @@ static void plain_features(const float *__restrict panel, const Run *runs, int c
 #include "product_tiles.h"
 #endif
 
+/* Return the tiled loops, or the Multiplier that leaves products to BLAS if `blas` is set or the
+   compiler has no vector types. */
 VECTORISED const Multiplier *multiplier_for(int blas) {
     static const Multiplier by_blas = {NULL, NULL, plain_features};
 #ifdef __GNUC__
@@ -57,7 +64,9 @@ VECTORISED const Multiplier *multiplier_for(int blas) {
     return &by_blas;
 }
 
-/* Copy an upper triangle u from rows to panels. out = [sum(u^2), sum(u^2 (d_i + d_l))]. */
+/* Copy the strictly upper triangular n × n matrix u from `rows`, which are `ld` apart, to
+   `panels`, which are `size` floats apart. For a diagonal d,
+   out = [Σ u_il², Σ u_il² (d_i + d_l)]. */
 VECTORISED void rows_to_panels(const float *__restrict rows, const float *__restrict d, ptrdiff_t n,
                                ptrdiff_t ld, float *__restrict panels, ptrdiff_t size, double *out) {
     double squares[LANES] = {0}, loops[LANES] = {0};
@@ -71,8 +80,8 @@ VECTORISED void rows_to_panels(const float *__restrict rows, const float *__rest
                     square[w] += h * h, loop[w] += h * h * d[i];
                 }
             EACH_LANE(v) {
-                float own = ((float *)square)[v];
-                squares[v] += own, loops[v] += ((float *)loop)[v] + own * d[first + v];
+                float column_square = ((float *)square)[v];
+                squares[v] += column_square, loops[v] += ((float *)loop)[v] + column_square * d[first + v];
             }
         }
     out[0] = sum_lanes(squares), out[1] = sum_lanes(loops);

@@ -1,4 +1,5 @@
-# The float32 product, for the modules that count triangles with it. They import NumPy as np.
+# The float32 products of product.h, or BLAS in their place, for the modules that compute tr(M³).
+# The module that includes this must import NumPy as np.
 
 include "aligned.pxi"
 include "blas.pxi"
@@ -6,7 +7,7 @@ include "blas.pxi"
 
 cdef extern from "product.h" nogil:
     enum:
-        LANES, FULL, UPPER, BAND, SKEW
+        LANES, FULL, UPPER, BAND_ROWS, PANEL_GAP
 
     ctypedef struct Operand:
         float* data
@@ -32,7 +33,10 @@ cdef extern from "product.h" nogil:
 cdef inline void _product(
     Operand b, Operand a, int depth, int shape, const Multiplier* multiplier, float* c
 ) noexcept nogil:
-    """c += b.T @ a"""
+    """Add b'a, over `depth` rows of the two operands, to the row-major float32 matrix c.
+
+    If `shape` is UPPER, b must be a, and only the upper triangle of c is right.
+    """
     cdef int rows = b.panels * LANES, columns = a.panels * LANES, lda = a.row, ldb = b.row
     cdef float one = 1
     if multiplier.product != NULL:
@@ -45,23 +49,27 @@ cdef inline void _product(
 
 
 cdef inline Py_ssize_t _row_length(Py_ssize_t n) noexcept nogil:
-    """An odd number of cache lines a row spreads a column over the whole cache."""
+    """Return the floats in a padded row of n entries: a whole number of cache lines.
+
+    Beyond 256 entries that number is odd, which spreads a column over the whole cache.
+    """
     cdef Py_ssize_t lines = (n + LANES - 1) // LANES
     return LANES * (lines | 1 if n > 256 else lines)
 
 
 cdef Operand _in_panels(float* data, Py_ssize_t n) noexcept nogil:
-    """Lay out an n × n matrix, in at most (n + 64)² floats."""
+    """Return an n × n operand with contiguous panels, in at most (n + 64)² floats at `data`."""
     cdef int count = (n + LANES - 1) // LANES
-    return Operand(data, LANES, LANES * LANES * count + SKEW, count)
+    return Operand(data, LANES, LANES * LANES * count + PANEL_GAP, count)
 
 
 cdef (double, double) _traces(
     float* rows, const float* d, int n, int ld, const Multiplier* multiplier, float* work
 ) noexcept nogil:
-    """Return tr(H²) and tr(H³), less the terms in d alone, for H = u + u' + diag(d).
+    """Return tr(H²) - Σ d² and tr(H³) - Σ d³, for the n × n matrix H = u + u' + diag(d).
 
-    `rows` holds the strictly upper triangular u, and `work` (ld + 64)² floats.
+    `rows` holds the strictly upper triangular u in padded rows of `ld` floats, and `work` has room
+    for (ld + 64)² floats.
     """
     cdef double squares[2]
     cdef double total = 0
@@ -70,8 +78,8 @@ cdef (double, double) _traces(
     cdef Py_ssize_t i, l
     rows_to_panels(rows, d, n, ld, work, u.panel, squares)
     if multiplier.triangles != NULL:
-        for i in range((n + BAND - 1) // BAND):
-            total += multiplier.triangles(u, n, i * BAND)
+        for i in range((n + BAND_ROWS - 1) // BAND_ROWS):
+            total += multiplier.triangles(u, n, i * BAND_ROWS)
     else:
         ssyrk("L", "N", &n, &n, &one, rows, &ld, &zero, work, &ld)
         for i in range(n):

@@ -1,7 +1,7 @@
 /* Vector code without -march=native.
 
    Each kernel's loops are compiled once for each vector unit, with vectors as wide as its registers.
-   The kernel's own module has them for 128 bits. For the wider units setup.py writes a file that
+   The kernel's module has them for 128 bits. For the wider units setup.py writes a file that
    defines BITS and includes the loops again; dispatch.h then calls those of the unit in use. */
 #ifndef FCMT_SIMD_H
 #define FCMT_SIMD_H
@@ -45,13 +45,14 @@
 #endif
 #define EACH_LANE(v) EACH_OF(v, LANES)
 
-/* For a step that may be repeated, on 8 or more entries. The last vector overlaps the one before,
-   which is quicker than taking the last few entries one by one. */
-#define EACH_OVERLAPPING(at, v, start, stop) \
-    for (ptrdiff_t next = (start), at; at = next < (stop) - 8 ? next : (stop) - 8, next < (stop); next += 8) \
+/* A loop over the entries t + v from `start` to `stop`, 8 at a time; there must be 8 or more. The
+   last vector overlaps the one before, which is quicker than taking the last few entries one by
+   one. So the body must be safe to repeat. */
+#define EACH_OVERLAPPING(t, v, start, stop) \
+    for (ptrdiff_t next = (start), t; t = next < (stop) - 8 ? next : (stop) - 8, next < (stop); next += 8) \
         EACH_APART(v, 8)
 
-/* For a part of a VECTORISED function, which is then compiled for its unit. */
+/* INLINE marks a helper of VECTORISED functions, which is compiled into them for their unit. */
 #ifdef __GNUC__
 #define UNROLLED _Pragma("GCC unroll 8")
 #define INLINE TARGET __attribute__((always_inline)) static inline
@@ -69,12 +70,14 @@ typedef float Vector __attribute__((vector_size(4 * WIDTH), may_alias));
 typedef float Vector;
 #endif
 
+/* Return the sum of LANES doubles, in order. */
 static inline double sum_lanes(const double *lanes) {
     double total = 0;
     for (int v = 0; v < LANES; v++) total += lanes[v];
     return total;
 }
 
+/* Return the sum of 8 doubles, added pairwise so that it vectorises. */
 INLINE double sum_eight(const double *x) {
     return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
 }

@@ -3,7 +3,8 @@
 #define FCMT_VALUES_H
 #include "simd.h"
 
-/* Aligned, native float32 or float64 of shape (n, width, points), with steps in bytes. */
+/* An aligned, native array of shape (n, width, points): subjects, variables and times. `row`,
+   `column` and `time` are its strides in bytes. It is float32 if `single`, and otherwise float64. */
 typedef struct {
     const char *data;
     ptrdiff_t n, width, points, row, column, time;
@@ -16,19 +17,21 @@ typedef struct {
 #define FETCH(address) (void)(address)
 #endif
 
-/* Have values[i, j] fetched: rows are too far apart for the processor to foresee them. */
+/* Prefetch up to 8 kB of the curve values[i, j]. Subjects are too far apart in memory for the
+   processor to foresee the next one. */
 INLINE void fetch_curve(const Values *values, ptrdiff_t i, ptrdiff_t j) {
     const char *curve = values->data + i * values->row + j * values->column;
-    for (ptrdiff_t at = 0; at < values->points * values->time && at < 8192; at += 64) FETCH(curve + at);
+    for (ptrdiff_t offset = 0; offset < values->points * values->time && offset < 8192; offset += 64)
+        FETCH(curve + offset);
 }
 
-/* The same for a variable that will soon have its turn. Among thousands of short curves, the
-   reading would otherwise take longer than the arithmetic. */
-INLINE void fetch_later(const Values *values, ptrdiff_t i, ptrdiff_t j) {
+/* Prefetch the curve values[i, j + 1], if subjects are more than a page apart. Among thousands
+   of short curves, the reading would otherwise take longer than the arithmetic. */
+INLINE void fetch_next_variable(const Values *values, ptrdiff_t i, ptrdiff_t j) {
     if (values->row > 4096 && j + 1 < values->width) fetch_curve(values, i, j + 1);
 }
 
-/* out[:] = values[i, j] */
+/* Copy the curve values[i, j] to out[points], in float64. */
 INLINE void load_curve(const Values *values, ptrdiff_t i, ptrdiff_t j, double *__restrict out) {
     const char *curve = values->data + i * values->row + j * values->column;
     ptrdiff_t points = values->points, step = values->time;

@@ -14,6 +14,7 @@ cdef extern from "values.h" nogil:
 
 
 cdef Values _values(array) except *:
+    """Return the address, shape and strides of a float32 or float64 array with three axes."""
     cdef Py_buffer view
     cdef Values values
     PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
@@ -28,7 +29,7 @@ cdef Values _values(array) except *:
 
 
 cdef void* _data(array) except NULL:
-    """Return the start of a contiguous array that this module has made."""
+    """Return the address of a writable array in C order."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
     PyBuffer_Release(&view)

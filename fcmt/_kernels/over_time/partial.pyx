@@ -16,30 +16,48 @@ include "units.pxi"
 
 
 def strongest(const double[:, ::1] precision, Py_ssize_t count):
-    """Return for each pair j < k the variables with the largest product of their coefficients.
+    """Return each pair's `count` strongest common neighbours, from the pooled precision matrix.
 
-    Those are from the regressions of j and of k on all but the two.
+    Regress j and k each on all other variables but the two. The neighbours are the variables m
+    whose two coefficients have the largest absolute product, which is in proportion to
+
+        |(Ω_kk Ω_jm - Ω_jk Ω_km) (Ω_jj Ω_km - Ω_jk Ω_jm)|.
+
+    Source: docs/method.md, "Partial correlations".
+    Slow twin: tests/_kernels/test_partial.py::test_the_kernel_equals_its_twin.
+
+    Parameters
+    ----------
+    precision : float64, shape (p, p), C order
+        Ω, the inverse of the mean correlation matrix.
+    count : int
+        At most p - 2.
+
+    Returns
+    -------
+    int32, shape (p(p - 1)/2, count), C order
+        For the pairs j < k, row after row; the strongest comes first.
     """
-    cdef Py_ssize_t p = precision.shape[0], q = 0, j, k, m, at
+    cdef Py_ssize_t p = precision.shape[0], pair = 0, j, k, m, rank
     result = np.zeros((p * (p - 1) // 2, count), np.int32)
     cdef int[:, ::1] chosen = result
     cdef double[::1] best = np.empty(count + 1)
-    cdef double jj, jk, kk, size
+    cdef double jj, jk, kk, strength
     with nogil:
         for j in range(p if count else 0):
             for k in range(j + 1, p):
                 jj, jk, kk = precision[j, j], precision[j, k], precision[k, k]
                 best[:] = -1
                 for m in range(p):
-                    size = fabs((kk * precision[j, m] - jk * precision[k, m])
+                    strength = fabs((kk * precision[j, m] - jk * precision[k, m])
                                 * (jj * precision[k, m] - jk * precision[j, m]))
-                    if size > best[count - 1] and m != j and m != k:
-                        at = count - 1
-                        while at and size > best[at - 1]:
-                            best[at], chosen[q, at] = best[at - 1], chosen[q, at - 1]
-                            at -= 1
-                        best[at], chosen[q, at] = size, m
-                q += 1
+                    if strength > best[count - 1] and m != j and m != k:
+                        rank = count - 1  # insert m into the sorted list
+                        while rank and strength > best[rank - 1]:
+                            best[rank], chosen[pair, rank] = best[rank - 1], chosen[pair, rank - 1]
+                            rank -= 1
+                        best[rank], chosen[pair, rank] = strength, m
+                pair += 1
     return result
 
 
@@ -51,31 +69,56 @@ def correlations(
     const double[:, ::1] os,
     const double[:, ::1] oso,
 ):
-    """Return the correlation of each pair j < k given its `chosen` variables, from S, ΩS and ΩSΩ.
+    """Return one subject's partial correlation of each pair j < k, given a few other variables.
 
-    The next two rows have the standard deviations that are left of j and of k.
-    With `predictions`, it is also given the parts of (Ωx)_j and (Ωx)_k without x_j and x_k. Those
-    span the two regressions on all the rest.
+    Those are the pair's `chosen` variables and, with `predictions`, also
+
+        u = (Ωx)_j - Ω_jj x_j - Ω_jk x_k  and  w = (Ωx)_k - Ω_jk x_j - Ω_kk x_k,
+
+    where x has the subject's p variables. u and w span the pooled predictions of x_j and x_k from
+    all the rest. The covariance matrix of (chosen, u, w, x_j, x_k) is built from S, ΩS and ΩSΩ, and
+    all but the last two are swept out of it. It has at most 10 rows.
+
+    Source: docs/method.md, "Partial correlations".
+    Slow twin: tests/_kernels/test_partial.py::test_the_kernel_equals_its_twin.
+
+    Parameters
+    ----------
+    precision : float64, shape (p, p), C order
+        Ω, the inverse of the mean correlation matrix.
+    chosen : int32, shape (p(p - 1)/2, count), C order
+        From `strongest`.
+    predictions : bool
+    s, os, oso : float64, shape (p, p), C order
+        The subject's correlation matrix S, ΩS and ΩSΩ. The last two are read only with
+        `predictions`.
+
+    Returns
+    -------
+    float64, shape (3, p(p - 1)/2), Fortran order
+        The partial correlation, and the residual standard deviations of j and of k, for the pairs
+        row after row. All three are 0 if nothing is left of j or of k.
     """
     cdef Py_ssize_t p = s.shape[0], pairs = chosen.shape[0], count = chosen.shape[1]
+    # x, y, u and w are the rows of x_j, x_k and the two predictions in a pair's matrix c.
     cdef Py_ssize_t size = count + 2 + 2 * predictions, x = size - 2, y = size - 1, u = count
-    cdef Py_ssize_t w = count + 1, j = 0, k = 0, q, v, a, b, m
+    cdef Py_ssize_t w = count + 1, j = 0, k = 0, pair, v, a, b, m
     result = np.empty((pairs + LANES, 3))
     cdef double[:, ::1] out = result
     cdef double[:, :, ::1] c = np.zeros((size, size, LANES))
     cdef double jj, jk, kk, uj, uk, wj, wk
     with nogil:
-        for q in range(pairs):
+        for pair in range(pairs):
             k += 1
             if k == p:
                 j, k = j + 1, j + 2
-            v = q % LANES
+            v = pair % LANES  # LANES pairs are swept at once
             jj, jk, kk = precision[j, j], precision[j, k], precision[k, k]
             c[x, x, v], c[y, x, v], c[y, y, v] = s[j, j], s[j, k], s[k, k]
             for a in range(count):
-                m = chosen[q, a]
+                m = chosen[pair, a]
                 for b in range(a + 1):
-                    c[a, b, v] = s[m, chosen[q, b]]
+                    c[a, b, v] = s[m, chosen[pair, b]]
                 c[x, a, v], c[y, a, v] = s[j, m], s[k, m]
                 if predictions:
                     c[u, a, v] = os[j, m] - jj * s[j, m] - jk * s[k, m]
@@ -88,6 +131,6 @@ def correlations(
                 c[u, u, v] = oso[j, j] - jj * (os[j, j] + uj) - jk * (os[j, k] + uk)
                 c[w, u, v] = oso[j, k] - jk * (os[j, j] + wk) - kk * os[j, k] - jj * wj
                 c[w, w, v] = oso[k, k] - jk * (os[k, j] + wj) - kk * (os[k, k] + wk)
-            if v == LANES - 1 or q == pairs - 1:
-                sweep(&c[0, 0, 0], size, &out[q - v, 0])
+            if v == LANES - 1 or pair == pairs - 1:
+                sweep(&c[0, 0, 0], size, &out[pair - v, 0])
     return result[:pairs].T

@@ -1,18 +1,19 @@
 /* The vector loop of partial.pyx. */
 #include "simd.h"
 
-#define MOST 10 /* variables in a pair's own matrix */
+#define MAX_VARIABLES 10 /* in a pair's matrix: itself, 2 predictions and 6 neighbours */
 
-/* For LANES pairs, sweep all but the last two variables out of the lower triangle `c`, of shape
-   (size, size, LANES), and write for each the correlation of those two and their
-   standard deviations. A variable that those before it
-   explain is passed over. */
+/* For LANES pairs, sweep all but the last two variables out of the covariance matrices
+   c[size][size][LANES], of which only the lower triangles are used. out[LANES][3] gets the
+   partial correlation of those two and their residual standard deviations. A variable with under
+   1e-9 of its variance left is passed over; if it is one of the last two, all three results are
+   0. */
 VECTORISED void sweep(double *__restrict c, int size, double *__restrict out) {
 #define AT(a, b) (c + ((a) * size + (b)) * LANES)
-    double least[MOST][LANES], inverse[LANES], factor[LANES], column[MOST][LANES];
-    for (int a = 0; a < size; a++) EACH_LANE(v) least[a][v] = 1e-9 * fabs(AT(a, a)[v]) + 1e-14;
+    double min_variance[MAX_VARIABLES][LANES], inverse[LANES], factor[LANES], column[MAX_VARIABLES][LANES];
+    for (int a = 0; a < size; a++) EACH_LANE(v) min_variance[a][v] = 1e-9 * fabs(AT(a, a)[v]) + 1e-14;
     for (int m = 0; m < size - 2; m++) {
-        EACH_LANE(v) inverse[v] = (AT(m, m)[v] > least[m][v]) / (fabs(AT(m, m)[v]) + 1e-300);
+        EACH_LANE(v) inverse[v] = (AT(m, m)[v] > min_variance[m][v]) / (fabs(AT(m, m)[v]) + 1e-300);
         for (int a = m + 1; a < size; a++) {
             EACH_LANE(v) column[a][v] = AT(a, m)[v], factor[v] = column[a][v] * inverse[v];
             for (int b = m + 1; b <= a; b++) {
@@ -24,9 +25,9 @@ VECTORISED void sweep(double *__restrict c, int size, double *__restrict out) {
     int j = size - 2, k = size - 1;
     for (int v = 0; v < LANES; v++) {
         double first = AT(j, j)[v], second = AT(k, k)[v];
-        int left = first > least[j][v] && second > least[k][v];
-        double x = left ? sqrt(first) : 0, y = left ? sqrt(second) : 0;
-        out[3 * v] = left ? AT(k, j)[v] / (x * y) : 0, out[3 * v + 1] = x, out[3 * v + 2] = y;
+        int both_vary = first > min_variance[j][v] && second > min_variance[k][v];
+        double x = both_vary ? sqrt(first) : 0, y = both_vary ? sqrt(second) : 0;
+        out[3 * v] = both_vary ? AT(k, j)[v] / (x * y) : 0, out[3 * v + 1] = x, out[3 * v + 2] = y;
     }
 #undef AT
 }

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in residuals.pyx."""
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -6,9 +8,8 @@ from ..._base.aliases import Reals
 _Floats = NDArray[np.float64]
 _Positions = NDArray[np.intp]
 
-# `values` must be float32 or float64 by the time of the call: callers convert the other `Reals`.
 def normalised(
-    values: Reals, rows: _Positions, columns: _Positions, single: bool = True
+    array: Reals, rows: _Positions, columns: _Positions, single: bool = True
 ) -> tuple[NDArray[np.floating], _Floats]: ...
 def same_time(
     first: tuple[Reals, _Positions, _Positions],

@@ -1,4 +1,4 @@
-"""Complete curves less their own level: their sizes and their products."""
+"""Complete curves less their means over time: their lengths, and their correlations at lag 0."""
 
 cimport cython
 from libc.math cimport isnan
@@ -31,12 +31,31 @@ include "units.pxi"
 
 @takes_indices
 def normalised(array, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, bint single=True):
-    """Return curves (row, variable, time) less their means, at unit length, and their lengths.
+    """Return curves less their means over time and scaled to unit length, and their lengths.
 
-    A flat curve gives zeros, and one that is not finite has the length NaN.
+    A curve x becomes (x - x̄) / ‖x - x̄‖, so the dot product of two is their correlation.
+
+    Source: docs/method.md, "Lags".
+    Slow twin: tests/_kernels/test_residuals.py::test_kernels_equal_numpy.
+
+    Parameters
+    ----------
+    array : float32 or float64, shape (all rows, all variables, T), aligned, any strides
+    rows : intp, shape (n,), contiguous
+    columns : intp, shape (p,), contiguous
+        The rows and the variables to read.
+    single : bool
+        Whether the curves are returned in float32, or in float64.
+
+    Returns
+    -------
+    curves : float32 or float64, shape (n, p, T), C order
+        A flat curve gives zeros.
+    lengths : float64, shape (n, p), C order
+        ‖x - x̄‖. It is NaN for a curve that is not finite.
     """
     cdef Values values = _values(array)
-    cdef Py_ssize_t n = rows.shape[0], p = columns.shape[0], points = values.points, i, j, at
+    cdef Py_ssize_t n = rows.shape[0], p = columns.shape[0], points = values.points, i, j, curve
     curves, lengths = np.empty((n, p, points), np.float32 if single else float), np.empty((n, p))
     scratch = np.empty(points)
     cdef void* out = _data(curves)
@@ -45,16 +64,21 @@ def normalised(array, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
     with nogil:
         for i in range(n):
             for j in range(p):
-                at = i * p + j
-                length[at] = normalise(&values, rows[i], columns[j], work,
-                                       <float*> out + at * points if single else NULL,
-                                       NULL if single else <double*> out + at * points)
+                curve = i * p + j
+                length[curve] = normalise(&values, rows[i], columns[j], work,
+                                       <float*> out + curve * points if single else NULL,
+                                       NULL if single else <double*> out + curve * points)
     return curves, lengths
 
 
 @cython.final
-cdef class _Side:
-    """Room for one row's unit curves, and all rows' lengths."""
+cdef class _UnitCurves:
+    """One block of variables in `same_time`, read one row (subject or run) at a time.
+
+    `curves` has the current row's centred curves of unit length, in padded float32 rows. `lengths`,
+    (rows, variables), collects their lengths before scaling. The arguments are the first three of
+    `normalised`.
+    """
 
     cdef Values values
     cdef const Py_ssize_t[::1] rows, columns
@@ -67,11 +91,12 @@ cdef class _Side:
         self.rows, self.columns = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
         points = self.values.points
         shape = (len(columns) + BLOCK - 1) // BLOCK * BLOCK, (points + LANES - 1) // LANES * LANES
+        # Long rows get an odd number of cache lines, which spreads a column over the cache.
         self.curves, self.work = _aligned((shape[0], shape[1] | LANES * (points > 250))), np.empty(points)
         self.lengths = np.empty((len(rows), len(columns)))
 
     cdef bint load(self, Py_ssize_t i) noexcept nogil:
-        """Tell whether all are finite."""
+        """Read row i into `curves` and `lengths`, and tell whether all its curves are finite."""
         cdef Py_ssize_t j
         for j in range(self.columns.shape[0]):
             self.lengths[i, j] = normalise(&self.values, self.rows[i], self.columns[j],
@@ -83,18 +108,38 @@ cdef class _Side:
 
 @takes_indices
 def same_time(first, second, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k, bint blas=False):
-    """Return each row's correlations of some pairs, and the lengths of both sides' curves.
+    """Return each row's Pearson correlations over time, at lag 0, for listed pairs of variables.
 
-    A side is the first three arguments of `normalised`. If `second` is None, it is the first, and
-    j <= k. The result is None if a curve is not finite.
+    If any curve is not finite, the result is None.
+
+    Source: docs/method.md, "Lags".
+    Slow twin: tests/_kernels/test_residuals.py::test_correlations_at_equal_times_equal_numpy.
+
+    Parameters
+    ----------
+    first : tuple (array, rows, columns)
+        As for `normalised`: aligned float32 or float64 of shape (all rows, all variables, T) with
+        any strides, the n rows to read, and the p₁ variables to read.
+    second : tuple (array, rows, columns); or None
+        The p₂ variables of the other block. None stands for `first`, and then needs j ≤ k.
+    j, k : intp, shape (pairs,), contiguous
+        Each pair's position among the variables of `first` and of `second`.
+    blas : bool
+        Multiply with BLAS, as at 128 bits.
+
+    Returns
+    -------
+    r : float32, shape (n, pairs), C order
+    first_lengths, second_lengths : float64, shapes (n, p₁) and (n, p₂)
+        The lengths of the curves less their means.
     """
-    cdef _Side a = _Side(*first), b = a if second is None else _Side(*second)
+    cdef _UnitCurves a = _UnitCurves(*first), b = a if second is None else _UnitCurves(*second)
     cdef int count = a.curves.shape[0], side = b.curves.shape[0], ld = a.curves.shape[1]
     cdef float[:, ::1] square = np.empty((count, side), np.float32)
     result = np.empty((a.rows.shape[0], j.shape[0]), np.float32)
     cdef float[:, ::1] out = result
     cdef float one = 1, zero = 0
-    cdef Py_ssize_t i, q
+    cdef Py_ssize_t i, pair
     cdef bint finite = True
     with nogil:
         for i in range(out.shape[0]):
@@ -108,6 +153,6 @@ def same_time(first, second, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k, b
             else:
                 sgemm("T", "N", &side, &count, &ld, &one, &b.curves[0, 0], &ld, &a.curves[0, 0], &ld,
                       &zero, &square[0, 0], &side)
-            for q in range(j.shape[0]):
-                out[i, q] = square[j[q], k[q]]
+            for pair in range(j.shape[0]):
+                out[i, pair] = square[j[pair], k[pair]]
     return (result, np.asarray(a.lengths), np.asarray(b.lengths)) if finite else None

@@ -6,8 +6,10 @@
 
 #define POINT(t) (single ? (double)((const float *)x)[t] : ((const double *)x)[t])
 
-/* out = [mean, |x - mean|], for x measured from its first point in units of 1 / factor. */
-INLINE void spread(const void *x, const int single, ptrdiff_t points, double factor, double *out) {
+/* out = [the mean of y, ‖y - mean‖] for y = (x - x[0]) * factor, in one pass. x has `points`
+   contiguous floats if `single`, and otherwise doubles. Subtracting x[0] keeps a large level
+   from cancelling. */
+INLINE void mean_and_length(const void *x, const int single, ptrdiff_t points, double factor, double *out) {
     double first = POINT(0), sums[LANES] = {0}, squares[LANES] = {0}, sum = 0, square = 0;
     ptrdiff_t t;
     EACH_FULL(t, points) EACH_LANE(v) {
@@ -22,13 +24,16 @@ INLINE void spread(const void *x, const int single, ptrdiff_t points, double fac
     out[0] = sum / points, out[1] = sqrt(square - sum * out[0]);
 }
 
+/* Write (x - mean) / length to `doubles`, or to `singles` if that is NULL, and return the length
+   ‖x - mean‖. x has `points` contiguous floats if `single`, and otherwise doubles. A flat curve
+   gives zeros. */
 INLINE double unit_curve(const void *x, const int single, ptrdiff_t points, float *__restrict singles,
                          double *__restrict doubles) {
-    double facts[2], factor = 1, first = POINT(0);
-    spread(x, single, points, 1, facts);
-    if (!single && !(1e-140 < facts[1] && facts[1] < 1e140)) /* its squares may have left the range */
-        spread(x, single, points, factor = facts[1] < 1 ? 1e170 : 1e-170, facts);
-    double mean = facts[0] / factor, length = facts[1] / factor;
+    double moments[2], factor = 1, first = POINT(0);
+    mean_and_length(x, single, points, 1, moments);
+    if (!single && !(1e-140 < moments[1] && moments[1] < 1e140)) /* its squares may have left the range */
+        mean_and_length(x, single, points, factor = moments[1] < 1 ? 1e170 : 1e-170, moments);
+    double mean = moments[0] / factor, length = moments[1] / factor;
     factor = length > 0 ? 1 / length : 0;
     if (doubles) for (ptrdiff_t t = 0; t < points; t++) doubles[t] = (POINT(t) - first - mean) * factor;
     else if (points >= LANES) /* the last vector overlaps the one before */
@@ -41,8 +46,9 @@ INLINE double unit_curve(const void *x, const int single, ptrdiff_t points, floa
     return length;
 }
 
-/* Write values[i, j] less its mean and at unit length to one of two, and return its length.
-   `work` holds a curve. */
+/* Write the curve values[i, j], less its mean and at unit length, to `doubles`, or to `singles`
+   if that is NULL. Return its length before scaling. `work` holds a curve, in case it is not
+   contiguous. */
 VECTORISED double normalise(const Values *values, ptrdiff_t i, ptrdiff_t j, double *work, float *singles,
                             double *doubles) {
     const char *x = values->data + i * values->row + j * values->column;
@@ -51,7 +57,9 @@ VECTORISED double normalise(const Values *values, ptrdiff_t i, ptrdiff_t j, doub
     return unit_curve(x, 0, values->points, singles, doubles);
 }
 
-/* c = a b', in rows of `side`; if b is a, from the diagonal on. Both counts are multiples of BLOCK. */
+/* c = a b', for `count` padded rows of a and `side` of b, both multiples of BLOCK. c is
+   count × side in C order. If b is a, only entries on and above the diagonal are sure to be
+   written. */
 VECTORISED void dots(const float *a, ptrdiff_t count, const float *b, ptrdiff_t side, ptrdiff_t ld, float *c) {
     ptrdiff_t band = (1 << 16) / ld / BLOCK * BLOCK + BLOCK; /* rows of b that stay in the level 2 cache */
     for (ptrdiff_t first = 0; first < side; first += band)

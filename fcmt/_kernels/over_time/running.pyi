@@ -1,3 +1,5 @@
+"""Types only. The documentation is in running.pyx."""
+
 import numpy as np
 from numpy.typing import NDArray
 

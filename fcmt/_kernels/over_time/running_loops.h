@@ -1,12 +1,15 @@
 /* The vector loop of running.pyx. */
 #include "simd.h"
 
-/* For LANES pairs, add `count` subjects, whose d features each are `step` apart.
+/* Add `count` subjects to the running sums of `used` <= LANES pairs. Feature a of subject i and
+   pair v is features[i * stride + a * step + v]. `work` holds d * LANES.
 
-   `sums` is [sum of f_a.f_b over a < b, of |f_a|^2, of (f_a.f_b)^2, of triangles], then S = sum f,
-   then for each entry C = sum f f' and D = sum over a < b of (f_a.f_b) f_a f_b'. A subject meets
-   only the sums over those before it, so nothing is subtracted and nothing cancels.
-   `work` holds d * LANES. */
+   With f_i the d features of subject i and M_il = f_i . f_l, `sums` has these rows of LANES:
+     4       Σ M_il over i < l, Σ M_ii, Σ M_il² over i < l, and Σ M_il M_lm M_im over i < l < m;
+     d       the total Σ f_i;
+     2 d²    C = Σ f_i f_i' and D = Σ M_il f_l f_i' over i < l, with their entries interleaved.
+   A new subject f adds f . total, f . f, f'Cf and f'Df to the first four. It meets only sums over
+   the subjects before it, so nothing is subtracted and nothing cancels. */
 VECTORISED void add_subjects(const float *features, ptrdiff_t count, ptrdiff_t stride, ptrdiff_t d,
                              ptrdiff_t step, int used, double *__restrict sums,
                              double *__restrict work) {
@@ -17,7 +20,7 @@ VECTORISED void add_subjects(const float *features, ptrdiff_t count, ptrdiff_t s
             else EACH_LANE(v) work[a * LANES + v] = v < used ? features[a * step + v] : 0;
         for (ptrdiff_t a = 0; a < d; a++) {
             double *row = matrices + 2 * a * d * LANES, *f = work + a * LANES;
-            double cf[LANES] = {0}, df[LANES] = {0};
+            double cf[LANES] = {0}, df[LANES] = {0}; /* entry a of Cf and of Df */
             for (ptrdiff_t b = 0; b < d; b++)
                 for (int v = 0; v < LANES; v++) {
                     cf[v] += row[2 * b * LANES + v] * work[b * LANES + v];

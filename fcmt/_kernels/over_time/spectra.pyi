@@ -1,3 +1,5 @@
+"""Types only. The documentation is in spectra.pyx."""
+
 from ..._base.aliases import Positions, Singles
 
 def width() -> int: ...

@@ -20,7 +20,7 @@ cdef Posv dposv = <Posv> _routine(cython_lapack, "dposv")
 
 
 cdef enum:
-    MEMORY = 6  # sweeps between two extrapolations
+    CYCLE_SWEEPS = 6  # sweeps between two extrapolations
 
 
 cdef struct Problem:
@@ -29,98 +29,119 @@ cdef struct Problem:
     double* residual  # room for (Y - XB)'
     double* gram  # X'X, or NULL to work from the residual
     double* target  # (X'Y)'
-    const Py_ssize_t* starts
-    int n, groups, width, responses, excluded
+    const Py_ssize_t* starts  # group g has the columns of X from starts[g] up to starts[g + 1]
+    int n, groups, width, responses, excluded  # X is n × width, and Y is n × responses
     double energy, penalty  # ‖Y‖², and the weight of the norms
 
 
-cdef double _group_norm(Problem* q, const double* x, int g) noexcept nogil:
+cdef double _group_norm(Problem* lasso, const double* x, int g) noexcept nogil:
+    """Return the Frobenius norm of group g's columns of x, which is (responses, width)."""
     cdef double total = 0
     cdef Py_ssize_t r, c
-    for r in range(q.responses):
-        for c in range(q.starts[g], q.starts[g + 1]):
-            total += x[r * q.width + c] * x[r * q.width + c]
+    for r in range(lasso.responses):
+        for c in range(lasso.starts[g], lasso.starts[g + 1]):
+            total += x[r * lasso.width + c] * x[r * lasso.width + c]
     return sqrt(total)
 
 
-cdef void _from_residual(Problem* q, Py_ssize_t start, int size, double* z) noexcept nogil:
-    """z[:, start : start + size] = residual @ columns[start : start + size].T"""
+cdef void _z_from_residual(Problem* lasso, Py_ssize_t start, int size, double* z) noexcept nogil:
+    """Write `size` columns of z = (Y - XB)'X, from `start` on, from the stored residual."""
     cdef double one = 1, zero = 0
-    dgemm("T", "N", &size, &q.responses, &q.n, &one, q.columns + start * q.n, &q.n,
-          q.residual, &q.n, &zero, z + start, &q.width)
+    dgemm("T", "N", &size, &lasso.responses, &lasso.n, &one, lasso.columns + start * lasso.n,
+          &lasso.n, lasso.residual, &lasso.n, &zero, z + start, &lasso.width)
 
 
-cdef void _correlate(Problem* q, double* b, double* z) noexcept nogil:
-    """z = target - b @ gram"""
+cdef void _refresh_z(Problem* lasso, double* b, double* z) noexcept nogil:
+    """Write z = (Y - XB)'X for the coefficients b = B'; both are (responses, width).
+
+    Without X'X, the stored residual is computed anew too.
+    """
     cdef double one = 1, minus = -1
-    if q.gram == NULL:
-        memcpy(q.residual, q.response, q.n * q.responses * sizeof(double))
-        dgemm("N", "N", &q.n, &q.responses, &q.width, &minus, q.columns, &q.n, b, &q.width,
-              &one, q.residual, &q.n)
-        _from_residual(q, 0, q.width, z)
+    if lasso.gram == NULL:
+        memcpy(lasso.residual, lasso.response, lasso.n * lasso.responses * sizeof(double))
+        dgemm("N", "N", &lasso.n, &lasso.responses, &lasso.width, &minus, lasso.columns, &lasso.n,
+              b, &lasso.width, &one, lasso.residual, &lasso.n)
+        _z_from_residual(lasso, 0, lasso.width, z)
         return
-    memcpy(z, q.target, q.width * q.responses * sizeof(double))
-    dgemm("N", "N", &q.width, &q.responses, &q.width, &minus, q.gram, &q.width, b, &q.width,
-          &one, z, &q.width)
+    memcpy(z, lasso.target, lasso.width * lasso.responses * sizeof(double))
+    dgemm("N", "N", &lasso.width, &lasso.responses, &lasso.width, &minus, lasso.gram, &lasso.width,
+          b, &lasso.width, &one, z, &lasso.width)
 
 
-cdef void _sweep(Problem* q, double* b, double* z, double* step) noexcept nogil:
-    """Minimise over each group in turn, which is a shrinkage of b + z."""
-    cdef int g, size, r, c, at
-    cdef double total, own, keep, one = 1, minus = -1
-    for g in range(q.groups):
-        size = q.starts[g + 1] - q.starts[g]
-        if q.gram == NULL:
-            _from_residual(q, q.starts[g], size, z)
-        total = own = 0
-        for r in range(q.responses):
-            for at in range(r * q.width + q.starts[g], r * q.width + q.starts[g + 1]):
-                total += (b[at] + z[at]) * (b[at] + z[at])
-                own += b[at] * b[at]
-        keep = 0
-        if total > q.penalty * q.penalty and g != q.excluded:
-            keep = 1 - q.penalty / sqrt(total)
-        elif own == 0:
-            continue
-        for r in range(q.responses):
+cdef void _sweep(Problem* lasso, double* b, double* z, double* step) noexcept nogil:
+    """Minimise over each group g in turn: b_g becomes (1 - penalty / ‖b_g + z_g‖)₊ (b_g + z_g).
+
+    b = B' and z = (Y - XB)'X are (responses, width), and `step` is scratch of that size. Either z
+    or, without X'X, the stored residual is kept up to date. The excluded group is set to zero.
+    """
+    cdef int g, size, r, c, e
+    cdef double square, old_square, shrinkage, one = 1, minus = -1
+    for g in range(lasso.groups):
+        size = lasso.starts[g + 1] - lasso.starts[g]
+        if lasso.gram == NULL:
+            _z_from_residual(lasso, lasso.starts[g], size, z)
+        square = old_square = 0
+        for r in range(lasso.responses):
+            for e in range(r * lasso.width + lasso.starts[g],
+                           r * lasso.width + lasso.starts[g + 1]):
+                square += (b[e] + z[e]) * (b[e] + z[e])
+                old_square += b[e] * b[e]
+        shrinkage = 0
+        if square > lasso.penalty * lasso.penalty and g != lasso.excluded:
+            shrinkage = 1 - lasso.penalty / sqrt(square)
+        elif old_square == 0:
+            continue  # the group was zero, and stays so
+        for r in range(lasso.responses):
             for c in range(size):
-                at = r * q.width + q.starts[g] + c
-                step[r * size + c] = keep * (b[at] + z[at]) - b[at]
-                b[at] = keep * (b[at] + z[at])
-        if q.gram == NULL:  # residual -= step @ columns[group]
-            dgemm("N", "N", &q.n, &q.responses, &size, &minus, q.columns + q.starts[g] * q.n,
-                  &q.n, step, &size, &one, q.residual, &q.n)
+                e = r * lasso.width + lasso.starts[g] + c
+                step[r * size + c] = shrinkage * (b[e] + z[e]) - b[e]
+                b[e] = shrinkage * (b[e] + z[e])
+        if lasso.gram == NULL:  # residual -= step @ columns[group]
+            dgemm("N", "N", &lasso.n, &lasso.responses, &size, &minus,
+                  lasso.columns + lasso.starts[g] * lasso.n, &lasso.n, step, &size, &one,
+                  lasso.residual, &lasso.n)
         else:  # z -= step @ gram[group]
-            dgemm("N", "N", &q.width, &q.responses, &size, &minus, q.gram + q.starts[g] * q.width,
-                  &q.width, step, &size, &one, z, &q.width)
+            dgemm("N", "N", &lasso.width, &lasso.responses, &size, &minus,
+                  lasso.gram + lasso.starts[g] * lasso.width, &lasso.width, step, &size, &one, z,
+                  &lasso.width)
 
 
-cdef (double, double) _objective_and_gap(Problem* q, double* b, double* z) noexcept nogil:
-    """The dual point is the residual, scaled down until it is feasible."""
-    cdef int g, size = q.width * q.responses, unit = 1
-    cdef double norms = 0, largest = q.penalty
-    for g in range(q.groups):
-        norms += _group_norm(q, b, g)
-        if g != q.excluded:
-            largest = fmax(largest, _group_norm(q, z, g))
-    cdef double scale = q.penalty / largest, aligned = ddot(&size, b, &unit, z, &unit)
-    cdef double loss = fmax(q.energy - ddot(&size, b, &unit, q.target, &unit) - aligned, 0) / 2
-    return (loss + q.penalty * norms,
-            q.penalty * norms - scale * aligned + (1 - scale) * (1 - scale) * loss)
+cdef (double, double) _objective_and_gap(Problem* lasso, double* b, double* z) noexcept nogil:
+    """Return the objective at the coefficients b, and the duality gap, which bounds its excess.
+
+    z = (Y - XB)'X must be up to date. The dual point is the residual, scaled down until it is
+    feasible.
+    """
+    cdef int g, size = lasso.width * lasso.responses, unit = 1
+    cdef double norms = 0, largest = lasso.penalty
+    for g in range(lasso.groups):
+        norms += _group_norm(lasso, b, g)
+        if g != lasso.excluded:
+            largest = fmax(largest, _group_norm(lasso, z, g))
+    cdef double scale = lasso.penalty / largest, aligned = ddot(&size, b, &unit, z, &unit)
+    cdef double loss = fmax(
+        lasso.energy - ddot(&size, b, &unit, lasso.target, &unit) - aligned, 0
+    ) / 2
+    return (loss + lasso.penalty * norms,
+            lasso.penalty * norms - scale * aligned + (1 - scale) * (1 - scale) * loss)
 
 
 cdef bint _extrapolate(int size, double* iterates, double* steps, double* out) noexcept nogil:
-    """Anderson's step: mix the iterates so that the same mix of their steps is least."""
-    cdef double products[MEMORY * MEMORY]
-    cdef double mix[MEMORY]
-    cdef int count = MEMORY, unit = 1, info, i
+    """Write Anderson's extrapolation of the last sweeps to out[size]; tell whether it exists.
+
+    It is the mix of the `iterates`, with weights that add up to 1, for which the same mix of their
+    `steps` is shortest. Both are (CYCLE_SWEEPS, size).
+    """
+    cdef double products[CYCLE_SWEEPS * CYCLE_SWEEPS]
+    cdef double mix[CYCLE_SWEEPS]
+    cdef int count = CYCLE_SWEEPS, unit = 1, info, i
     cdef double one = 1, zero = 0, total = 0
     dsyrk("L", "T", &count, &size, &one, steps, &size, &zero, products, &count)
-    for i in range(MEMORY):
-        products[i * MEMORY + i] *= 1 + 1e-12
+    for i in range(CYCLE_SWEEPS):
+        products[i * CYCLE_SWEEPS + i] *= 1 + 1e-12
         mix[i] = 1
     dposv("L", &count, &unit, products, &count, mix, &count, &info)
-    for i in range(MEMORY):
+    for i in range(CYCLE_SWEEPS):
         total += mix[i]
     if info != 0 or not total > 0:
         return False
@@ -141,19 +162,51 @@ def descend(
     double tolerance,
     int max_sweeps,
 ):
-    """Improve `coefficients[i]`, in place, for the problem without group `excluded[i]`.
+    """Solve group lasso problems in place, each without one group, from a warm start.
 
-    `gram` is X'X or None. Return each duality gap as a share of the objective.
+    Each minimises ½‖Y - XB‖² + penalty · Σ_g ‖B_g‖ by block coordinate descent. After every
+    CYCLE_SWEEPS sweeps it tries an extrapolation, and keeps that if the objective is lower.
+
+    Source: equation (20) of the paper; docs/method.md, "The published method".
+    Slow twin: `naive.group_lasso`.
+
+    Parameters
+    ----------
+    columns : float64, shape (width, n), C order
+        X'. The columns of X are orthonormal within each group.
+    gram : float64, shape (width, width), C order; or None
+        X'X. With None, the sweeps update the residual instead.
+    response : float64, shape (responses, n), C order
+        Y'.
+    starts : intp, shape (groups + 1,), contiguous
+        Group g has the columns of X from starts[g] up to starts[g + 1].
+    excluded : intp, shape (problems,), contiguous
+        The group that each problem holds at zero, or -1 for none.
+    coefficients : float64, shape (problems, responses, width), C order
+        Each problem's B' to start from. Overwritten with its solution.
+    penalty : float
+    tolerance : float
+        A problem stops when its duality gap is at most this share of its objective.
+    max_sweeps : int
+        Or after so many sweeps, rounded up to whole cycles.
+
+    Returns
+    -------
+    float64, shape (problems,)
+        Each final duality gap, as a share of the objective.
     """
     cdef double[:, ::1] target = np.dot(response, columns.T), residual = np.empty_like(response)
-    cdef Problem q
-    q.columns, q.response = <double*> &columns[0, 0], <double*> &response[0, 0]
-    q.residual, q.target, q.starts = &residual[0, 0], &target[0, 0], &starts[0]
-    q.gram = NULL if gram is None else <double*> &gram[0, 0]
-    q.n, q.groups, q.width = columns.shape[1], starts.shape[0] - 1, columns.shape[0]
-    q.responses, q.energy, q.penalty = response.shape[0], np.vdot(response, response), penalty
-    cdef int size = q.width * q.responses, unit = 1, i, cycle, sweep
-    cdef double[:, ::1] iterates = np.empty((MEMORY, size)), steps = np.empty((MEMORY, size))
+    cdef Problem lasso
+    lasso.columns, lasso.response = <double*> &columns[0, 0], <double*> &response[0, 0]
+    lasso.residual, lasso.target, lasso.starts = &residual[0, 0], &target[0, 0], &starts[0]
+    lasso.gram = NULL if gram is None else <double*> &gram[0, 0]
+    lasso.n, lasso.groups, lasso.width = columns.shape[1], starts.shape[0] - 1, columns.shape[0]
+    lasso.responses, lasso.energy, lasso.penalty = (
+        response.shape[0], np.vdot(response, response), penalty
+    )
+    cdef int size = lasso.width * lasso.responses, unit = 1, i, cycle, sweep
+    cdef double[:, ::1] iterates = np.empty((CYCLE_SWEEPS, size))
+    cdef double[:, ::1] steps = np.empty((CYCLE_SWEEPS, size))
     cdef double[::1] z = np.empty(size), trial = np.empty(size), trial_z = np.empty(size)
     cdef double objective, gap, minus = -1
     cdef double* b
@@ -161,25 +214,25 @@ def descend(
     cdef double[::1] out = gaps
     with nogil:
         for i in range(coefficients.shape[0]):
-            b, q.excluded = &coefficients[i, 0, 0], excluded[i]
-            _correlate(&q, b, &z[0])
-            for cycle in range((max_sweeps + MEMORY - 1) // MEMORY):
-                for sweep in range(MEMORY):
+            b, lasso.excluded = &coefficients[i, 0, 0], excluded[i]
+            _refresh_z(&lasso, b, &z[0])
+            for cycle in range((max_sweeps + CYCLE_SWEEPS - 1) // CYCLE_SWEEPS):
+                for sweep in range(CYCLE_SWEEPS):
                     memcpy(&steps[sweep, 0], b, size * sizeof(double))
-                    _sweep(&q, b, &z[0], &trial[0])
+                    _sweep(&lasso, b, &z[0], &trial[0])
                     memcpy(&iterates[sweep, 0], b, size * sizeof(double))
                     daxpy(&size, &minus, b, &unit, &steps[sweep, 0], &unit)
-                if q.gram == NULL:
-                    _from_residual(&q, 0, q.width, &z[0])
-                objective, gap = _objective_and_gap(&q, b, &z[0])
+                if lasso.gram == NULL:
+                    _z_from_residual(&lasso, 0, lasso.width, &z[0])
+                objective, gap = _objective_and_gap(&lasso, b, &z[0])
                 out[i] = gap / objective
-                if out[i] <= tolerance or (cycle + 1) * MEMORY >= max_sweeps:
+                if out[i] <= tolerance or (cycle + 1) * CYCLE_SWEEPS >= max_sweeps:
                     break
                 if _extrapolate(size, &iterates[0, 0], &steps[0, 0], &trial[0]):
-                    _correlate(&q, &trial[0], &trial_z[0])
-                    if _objective_and_gap(&q, &trial[0], &trial_z[0])[0] < objective:
+                    _refresh_z(&lasso, &trial[0], &trial_z[0])
+                    if _objective_and_gap(&lasso, &trial[0], &trial_z[0])[0] < objective:
                         memcpy(b, &trial[0], size * sizeof(double))
                         memcpy(&z[0], &trial_z[0], size * sizeof(double))
-                    elif q.gram == NULL:
-                        _correlate(&q, b, &z[0])
+                    elif lasso.gram == NULL:  # the trial has overwritten the stored residual
+                        _refresh_z(&lasso, b, &z[0])
     return gaps

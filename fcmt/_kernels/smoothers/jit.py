@@ -24,20 +24,22 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Compile on first use, and keep the result on disk if it can be written."""
+    """Have Numba compile `function` on first use, and cache it on disk where that is possible."""
     if not COMPILING:
-        return _quiet(function)
+        return _without_float_warnings(function)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**_OPTIONS)(function)
     # Numba saves during the first call, and lets a full disk end that call.
     if hasattr(cache := getattr(compiled, "_cache", None), "save_overload"):
-        cache.save_overload = _if_possible(cache.save_overload)  # type: ignore[union-attr]
+        cache.save_overload = _ignoring_os_errors(cache.save_overload)  # type: ignore[union-attr]
     return compiled
 
 
-def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
+def _ignoring_os_errors(save: Callable[..., None]) -> Callable[..., None]:
+    """Wrap Numba's `save` so that a failure to write its cache does not end the call."""
+
     def attempt(*arguments: object) -> None:
         with suppress(OSError):
             save(*arguments)
@@ -45,8 +47,11 @@ def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
     return attempt
 
 
-def _quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Lanes that are then discarded may divide by zero, which compiled code does in silence."""
+def _without_float_warnings(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Wrap an uncompiled kernel so that NumPy's floating-point warnings are off while it runs.
+
+    Lanes that are then discarded may divide by zero, which compiled code does in silence.
+    """
 
     @wraps(function)
     def run(*arguments: _P.args, **options: _P.kwargs) -> _R:
@@ -57,5 +62,5 @@ def _quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Compile into each caller, so that a loop around it can be vectorised."""
+    """Have Numba compile `function` into each caller, so that a loop around it vectorises."""
     return numba.njit(inline="always", **_OPTIONS)(function)

@@ -1,6 +1,6 @@
 """A short vector of floats for Numba kernels, with arithmetic lane by lane.
 
-Numba's own vectoriser keeps sums in memory and uses half of a 512-bit register. LLVM maps this
+Numba's vectoriser keeps sums in memory and uses half of a 512-bit register. LLVM maps this
 type to whatever vector unit the host has.
 """
 
@@ -26,6 +26,8 @@ _Definition = tuple[Signature, Callable[[BaseContext, IRBuilder, Signature, _Val
 
 
 class _Lanes(Type):
+    """Numba's type for a vector of LANES float64."""
+
     def __init__(self) -> None:
         super().__init__("fcmt.Lanes")
 
@@ -35,17 +37,22 @@ _lanes = _Lanes()
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
+    """Tells Numba to hold `_Lanes` as one LLVM vector."""
+
     def __init__(self, manager: object, kind: Type) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
 def _intrinsic(plain: Callable[..., object]) -> Callable[..., Any]:
-    """Define an operation in LLVM. `plain` does the same on arrays, where Numba is switched off."""
+    """Return a decorator that defines an operation on lanes in LLVM.
+
+    Where Numba is switched off it gives `plain` instead, the same operation on NumPy arrays.
+    """
     return extending.intrinsic if COMPILING else lambda _: plain
 
 
-def _widened(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> _Values:
-    """Return the values as vectors, with a number repeated in every lane."""
+def _as_vectors(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> _Values:
+    """Return an operation's arguments as LLVM vectors, with a number repeated in every lane."""
     vectors = []
     for kind, value in zip(sig.args, args, strict=True):
         if kind != _lanes:
@@ -58,13 +65,14 @@ def _widened(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Va
 
 
 def _address(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
+    """Return an LLVM pointer to the vector at array[start], for the arguments (array, start)."""
     data = context.make_array(sig.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
-@_intrinsic(lambda array, at: array[at : at + LANES].copy())
-def load(_: object, array: Type, at: Type) -> _Definition:
-    """Return array[at : at + LANES] of a contiguous float64 array, unchecked."""
+@_intrinsic(lambda array, start: array[start : start + LANES].copy())
+def load(_: object, array: Type, start: Type) -> _Definition:
+    """Return array[start : start + LANES] of a contiguous float64 array, unchecked."""
 
     def build(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
         return builder.load(_address(context, builder, sig, args), align=8)
@@ -72,9 +80,9 @@ def load(_: object, array: Type, at: Type) -> _Definition:
     return _lanes(array, types.intp), build
 
 
-@_intrinsic(lambda array, at, vector: np.copyto(array[at : at + LANES], vector))
-def store(_: object, array: Type, at: Type, vector: Type) -> _Definition:
-    """Set array[at : at + LANES] of a contiguous float64 array, unchecked."""
+@_intrinsic(lambda array, start, vector: np.copyto(array[start : start + LANES], vector))
+def store(_: object, array: Type, start: Type, vector: Type) -> _Definition:
+    """Set array[start : start + LANES] of a contiguous float64 array, unchecked."""
 
     def build(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
         builder.store(args[2], _address(context, builder, sig, args), align=8)
@@ -88,7 +96,7 @@ def if_less(_: object, a: Type, b: Type, then: Type, otherwise: Type) -> _Defini
     """Return `then` in the lanes where a < b, and `otherwise` in the rest."""
 
     def build(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
-        left, right, yes, no = _widened(context, builder, sig, args)
+        left, right, yes, no = _as_vectors(context, builder, sig, args)
         return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
 
     return _lanes(a, b, then, otherwise), build
@@ -99,12 +107,14 @@ def repeat(_: object, number: Type) -> _Definition:
     """Return the number in every lane."""
 
     def build(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
-        return _widened(context, builder, sig, args)[0]
+        return _as_vectors(context, builder, sig, args)[0]
 
     return _lanes(number), build
 
 
-def _define(operation: Callable[..., object], instruction: str) -> None:
+def _define_operator(operation: Callable[..., object], instruction: str) -> None:
+    """Make a binary operator act lane by lane, by an LLVM `instruction`, also with a number."""
+
     @type_callable(operation)
     def result_type(_: Context) -> Callable[[Type, Type], Type | None]:
         return lambda a, b: _lanes if _lanes in (a, b) else None
@@ -113,10 +123,10 @@ def _define(operation: Callable[..., object], instruction: str) -> None:
     @lower_builtin(operation, _Lanes, types.Number)
     @lower_builtin(operation, types.Number, _Lanes)
     def build(context: BaseContext, builder: IRBuilder, sig: Signature, args: _Values) -> Value:
-        return getattr(builder, instruction)(*_widened(context, builder, sig, args))
+        return getattr(builder, instruction)(*_as_vectors(context, builder, sig, args))
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in smoothing.pyx and the .pxi files that it includes."""
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,10 +17,10 @@ def unpool(residuals: Floats, order: Ints, offsets: Ints) -> tuple[Floats, float
 def fit_spline(
     knots: Floats, times: Floats, values: Floats, grid: Floats
 ) -> tuple[Floats, Floats, float]: ...
-def held_out(times: Floats, offsets: Ints, most: int) -> tuple[Ints, Ints]: ...
-def mend(
-    x: Floats, y: Floats, offsets: Ints, targets: Floats, ends: Ints, own: bool, fits: Floats
+def held_out(times: Floats, offsets: Ints, max_points: int) -> tuple[Ints, Ints]: ...
+def add_broken_line(
+    x: Floats, y: Floats, offsets: Ints, targets: Floats, ends: Ints, leave_out: bool, fits: Floats
 ) -> None: ...
-def mend_matrix(
-    x: Floats, targets: Floats, rests: Floats, leave_out: bool, matrix: Floats
+def add_broken_line_weights(
+    x: Floats, targets: Floats, line_shares: Floats, leave_out: bool, matrix: Floats
 ) -> None: ...

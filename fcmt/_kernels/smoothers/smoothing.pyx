@@ -1,4 +1,8 @@
-"""The steps of smoothing that gain nothing from the host's vector unit, and so need no Numba."""
+"""The steps of smoothing that gain nothing from the host's vector unit, and so need no Numba.
+
+They are in the three files included below. Curves lie end to end in flat arrays of times and
+values: curve c has the points from offsets[c] up to offsets[c + 1], sorted by time.
+"""
 
 from libc.math cimport INFINITY, fabs, sqrt
 

@@ -1,3 +1,5 @@
+"""Types only. The documentation is in contrasts.pyx."""
+
 from ..._base.aliases import Floats, Positions, Reals, Singles
 
 def blank(shape: tuple[int, ...]) -> Singles: ...

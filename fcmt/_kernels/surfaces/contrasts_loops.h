@@ -1,8 +1,10 @@
-/* Vector loops of contrasts.pyx. Rows have `ld` entries, a multiple of LANES, and end in zeros. */
+/* Vector loops of contrasts.pyx. Matrices are in padded rows: `ld` floats, a multiple of LANES,
+   that start on a cache line and end in zeros. */
 #include "product.h"
 #include "rows.h"
 
-/* mq = q (a o b) for the `count` rows of q. `b` may be NULL, for all ones. */
+/* mq = q (a o b), for `count` padded rows of q and n × n matrices a and b in padded rows. `b`
+   may be NULL, for all ones. */
 VECTORISED void project_products(const float *a, const float *b, const float *q, ptrdiff_t count,
                                  ptrdiff_t n, ptrdiff_t ld, float *mq) {
     for (ptrdiff_t l = 0; l < count * ld; l++) mq[l] = 0;
@@ -14,22 +16,24 @@ VECTORISED void project_products(const float *a, const float *b, const float *q,
             EACH_ROW(r) m[r] = AT(a + row[r] + l);
             if (b) EACH_ROW(r) m[r] *= AT(b + row[r] + l);
             for (ptrdiff_t t = 0; t < count; t++) {
-                const float *own = q + t * ld + i;
-                AT(mq + t * ld + l) += (own[0] * m[0] + own[1] * m[1]) + (own[2] * m[2] + own[3] * m[3]);
+                const float *qt = q + t * ld + i;
+                AT(mq + t * ld + l) += (qt[0] * m[0] + qt[1] * m[1]) + (qt[2] * m[2] + qt[3] * m[3]);
             }
         }
     }
 }
 
+/* LANES consecutive floats of this are the mask for a row: 1 above the diagonal, and 0 elsewhere. */
 static const float ABOVE[2 * LANES] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
                                        1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 
-/* With U = a o b - q'y - y'q above the diagonal: h = U o weights, and out += [sum(U o contrast),
-   sum(U^2), sum(h^2)], over the rows from `start` to `stop`. `contrast` and `weights` have `ld`
-   rows. h has the layout of an operand. */
-VECTORISED void weigh(const float *a, const float *b, const float *q, const float *y, ptrdiff_t count,
-                      const float *contrast, const float *weights, ptrdiff_t n, ptrdiff_t ld,
-                      ptrdiff_t start, ptrdiff_t stop, Operand h, double *out) {
+/* For U = a o b - q'y - y'q above the diagonal, over the rows from `start` to `stop`: write the
+   operand h = U o weights, and add [sum(U o contrast), sum(U²), sum(h²)] to `out`. q and y have
+   `count` padded rows, a and b have n, and `contrast` and `weights` have `ld`. `b` may be NULL,
+   for all ones. */
+VECTORISED void weigh_centred(const float *a, const float *b, const float *q, const float *y, ptrdiff_t count,
+                              const float *contrast, const float *weights, ptrdiff_t n, ptrdiff_t ld,
+                              ptrdiff_t start, ptrdiff_t stop, Operand h, double *out) {
     ptrdiff_t end = h.panels * LANES;
     for (ptrdiff_t top = start; top < stop; top += LANES) {
         Vector sum = {0}, square = {0}, weighted = {0};
@@ -37,7 +41,7 @@ VECTORISED void weigh(const float *a, const float *b, const float *q, const floa
             ptrdiff_t row[BLOCK];
             EACH_ROW(r) row[r] = (i + r < n ? i + r : 0) * ld;
             for (ptrdiff_t l = top; l < end; l += WIDTH) {
-                Vector m[BLOCK], own[BLOCK];
+                Vector m[BLOCK], hr[BLOCK];
                 EACH_ROW(r) m[r] = AT(a + row[r] + l);
                 if (b) EACH_ROW(r) m[r] *= AT(b + row[r] + l);
                 for (ptrdiff_t t = 0; t < count; t++) {
@@ -52,25 +56,26 @@ VECTORISED void weigh(const float *a, const float *b, const float *q, const floa
                     }
                 const float *c = contrast + i * ld + l;
                 float *to = h.data + l / LANES * h.panel + l % LANES + i * h.row;
-                EACH_ROW(r) AT(to + r * h.row) = own[r] = m[r] * AT(weights + (i + r) * ld + l);
+                EACH_ROW(r) AT(to + r * h.row) = hr[r] = m[r] * AT(weights + (i + r) * ld + l);
                 sum += (m[0] * AT(c) + m[1] * AT(c + ld)) + (m[2] * AT(c + 2 * ld) + m[3] * AT(c + 3 * ld));
                 square += (m[0] * m[0] + m[1] * m[1]) + (m[2] * m[2] + m[3] * m[3]);
-                weighted += (own[0] * own[0] + own[1] * own[1]) + (own[2] * own[2] + own[3] * own[3]);
+                weighted += (hr[0] * hr[0] + hr[1] * hr[1]) + (hr[2] * hr[2] + hr[3] * hr[3]);
             }
         }
-        out[0] += across(&sum), out[1] += across(&square), out[2] += across(&weighted);
+        out[0] += sum_vector(&sum), out[1] += sum_vector(&square), out[2] += sum_vector(&weighted);
     }
 }
 
-/* Lay d rows of features out as an operand, times a factor. */
+/* Copy d padded rows of `features`, times `factor`, to the operand `out`. */
 VECTORISED void to_operand(const float *features, ptrdiff_t d, ptrdiff_t ld, float factor, Operand out) {
     for (ptrdiff_t t = 0; t < d; t++)
         for (ptrdiff_t l = 0; l < out.panels * LANES; l += WIDTH)
             AT(out.data + l / LANES * out.panel + l % LANES + t * out.row) = factor * AT(features + t * ld + l);
 }
 
-/* Add factors[s] * (a o b - u v' - v u') to each of the four `sums` that is not NULL, from the
-   diagonal's panel on. `b`, and `u` with `v`, may be NULL. */
+/* Add factors[s] * (a o b - u v' - v u') to each of the four sums[s] that is not NULL, from the
+   diagonal's panel on. All matrices are n × n in padded rows. `b`, and `u` with `v`, may be
+   NULL. */
 VECTORISED void add_upper(const float *a, const float *b, const float *u, const float *v,
                           const double *factors, ptrdiff_t n, ptrdiff_t ld, float **sums) {
     float factor[4] = {factors[0], factors[1], factors[2], factors[3]};
@@ -84,6 +89,6 @@ VECTORISED void add_upper(const float *a, const float *b, const float *u, const 
         }
 }
 
-#define LOOPS(X) X(add_projection) X(project_products) X(weigh) X(off_design) X(to_operand) X(add_upper) \
+#define LOOPS(X) X(add_projection) X(project_products) X(weigh_centred) X(regress_out) X(to_operand) X(add_upper) \
     X(rows_to_panels) X(multiplier_for)
 #include "dispatch.h"

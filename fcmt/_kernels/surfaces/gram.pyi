@@ -1,3 +1,5 @@
+"""Types only. The documentation is in gram.pyx."""
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -5,7 +7,6 @@ from ..._base.aliases import Reals
 
 _Floats = NDArray[np.float64]
 
-# `values` must be float32 or float64 by the time of the call: callers convert the other `Reals`.
 def standardise(
     array: Reals, variables: NDArray[np.intp], root_weights: _Floats
 ) -> tuple[_Floats, _Floats]: ...

@@ -26,7 +26,7 @@ cdef extern from "gram_loops.h" nogil:
         const Values* values, const Py_ssize_t* rows, Py_ssize_t n, Py_ssize_t j,
         const double* weight, double* x
     )
-    double largest_size "LOOP(largest_size)" (const double* x, Py_ssize_t count)
+    double largest_magnitude "LOOP(largest_magnitude)" (const double* x, Py_ssize_t count)
     void add_low_rank "LOOP(add_low_rank)" (
         const double* x, const double* left, const double* right, Py_ssize_t count, Py_ssize_t ld,
         double factor, double* out
@@ -48,14 +48,35 @@ include "units.pxi"
 
 
 cdef enum:
-    STRIP = 24
-    TALL_STRIP = 128
-    SMALL = 40000  # numbers in an operand
+    SMALL_STRIP_ROWS = 24  # of the result in one call to BLAS, for small operands
+    LARGE_STRIP_ROWS = 128  # and for large ones
+    MAX_SMALL_ENTRIES = 40000  # an operand up to this size is multiplied without copying
 
 
 @takes_indices
 def standardise(array, const Py_ssize_t[::1] variables, const double[::1] root_weights):
-    """Return centred, weighted curves (variable, subject, time) of largest size 1, and that unit."""
+    """Return some variables' curves centred over subjects, weighted, and scaled to order one.
+
+    Curve i becomes (x_i - x̄) ∘ root_weights / unit, where the unit makes the variable's largest
+    absolute value 1. The dot product of two such curves, times unit², is their L2 inner product.
+
+    Source: the centring in equation (3) of the paper; docs/method.md, "The statistic".
+    Slow twin: tests/_kernels/test_gram.py::test_gram_matrices.
+
+    Parameters
+    ----------
+    array : float32 or float64, shape (n, all variables, T), aligned, any strides
+    variables : intp, shape (p,), contiguous
+        The variables to read.
+    root_weights : float64, shape (T,), contiguous
+        The square roots of the quadrature weights.
+
+    Returns
+    -------
+    curves : float64, shape (p, n, T), C order
+    units : float64, shape (p,)
+        Zero for a variable that is equal in all subjects.
+    """
     cdef Values values = _values(array)
     cdef Py_ssize_t p = variables.shape[0], size = values.n * values.points, j
     curves, units, scratch = empty((p, values.n, values.points)), empty(p), empty(3 * values.points)
@@ -69,7 +90,25 @@ def standardise(array, const Py_ssize_t[::1] variables, const double[::1] root_w
 
 
 def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
-    """Return the sample covariance between each time of variable j and each of k."""
+    """Return the sample cross-covariance surface of variables j and k.
+
+    Σ̂(u, v) = Σ_i (x_ij(u) - x̄_j(u)) (x_ik(v) - x̄_k(v)) / (n - 1).
+
+    Source: equation (3) of the paper.
+    Slow twin: tests/_kernels/test_gram.py::test_covariance_at_every_width_of_a_tile.
+
+    Parameters
+    ----------
+    array : float32 or float64, shape (n, variables, T), aligned, any strides
+    j, k : int
+    blas : bool
+        Multiply as a processor without AVX-512 would.
+
+    Returns
+    -------
+    float64, shape (T, T), C order
+        Rows are the times u of j, and columns the times v of k.
+    """
     cdef Values values = _values(array)
     cdef int n = values.n, points = values.points, t
     cdef Py_ssize_t size = values.n * points
@@ -83,7 +122,7 @@ def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
             ones[t] = 1
         unit = centre(&values, j, ones, ones + points, x) / (n - 1)
         unit *= centre(&values, k, ones, ones + points, x + size)
-        if size <= SMALL and bits_in_use[0] == 512 and not blas:
+        if size <= MAX_SMALL_ENTRIES and bits_in_use[0] == 512 and not blas:
             small_product(x, x + size, points, n, points, False, out)
         else:
             dgemm("N", "T", &points, &points, &n, &one, x + size, &points, x, &points, &zero, out,
@@ -95,10 +134,14 @@ def covariance(array, Py_ssize_t j, Py_ssize_t k, bint blas=False):
 cdef void _upper_product(
     double* x, int n, int points, bint across, bint blas, double* work, double* out
 ) noexcept nogil:
-    """out = x @ x.T on and above the diagonal; or x.T @ x, if x lies `across`."""
+    """Write the Gram matrix of n curves to `out`, (n, n), on and above its diagonal.
+
+    x is (n, points) in C order, or (points, n) if `across`. `work` has room for x transposed, with
+    n rounded up to a multiple of 8.
+    """
     cdef double one = 1, zero = 0
     cdef int ld = n
-    if <double> n * points > SMALL:
+    if <double> n * points > MAX_SMALL_ENTRIES:
         if across:
             dsyrk("L", "N", &n, &points, &one, x, &n, &zero, out, &n)
         else:
@@ -115,10 +158,13 @@ cdef void _upper_product(
 cdef void _upper_in_strips(
     double* b, double* a, int ld, int depth, int n, bint blas, double* out
 ) noexcept nogil:
-    """out = b.T @ a on and above the diagonal. Both have `depth` rows, which are `ld` apart."""
+    """Write b'a to `out`, (n, n), on and above its diagonal, a strip of rows at a time.
+
+    b and a have `depth` rows of n entries, which are `ld` apart.
+    """
     cdef double one = 1, zero = 0
-    cdef bint small = <double> n * depth <= SMALL
-    cdef int strip, start, rows, columns, height = STRIP if small else TALL_STRIP
+    cdef bint small = <double> n * depth <= MAX_SMALL_ENTRIES
+    cdef int strip, start, rows, columns, height = SMALL_STRIP_ROWS if small else LARGE_STRIP_ROWS
     if small and bits_in_use[0] == 512 and not blas:
         small_product(b, a, ld, depth, n, True, out)
         return
@@ -138,17 +184,38 @@ def gram(
     bint across=False,
     bint blas=False,
 ):
-    """Write the Gram matrix A of each variable's centred curves, in a unit of its own.
+    """Write each variable's n × n Gram matrix A = XX' of its centred curves X, U-centred if asked.
 
-    `packed` gets the entries above the diagonal, row after row, U-centred if asked; `diagonal`
-    gets that of A. The unit is the root mean square of the matrix that is tested, which keeps
-    sixth powers within the range of float32. The rows of `sizes` get that unit, and in it the
-    trace and the Frobenius norm of A. Curves that lie `across` are (variable, time, subject).
-    `blas` multiplies as a processor without AVX-512 would.
+    The U-centred matrix has a zero diagonal, and elsewhere the entries
+
+        A_il + s_i + s_l,  where  s_i = (A_ii - tr(A) / (2 (n - 1))) / (n - 2).
+
+    All is divided by the variable's unit: the root mean square of the n² entries of the matrix that
+    is tested, U-centred or not. That keeps sixth powers within the range of float32.
+
+    Source: docs/method.md, "The statistic"; docs/method.md, "signflip".
+    Slow twin: `naive.gram`, `naive.u_centre`.
+
+    Parameters
+    ----------
+    curves : float64, shape (p, n, T), C order
+        Centred over subjects and weighted, as by `standardise`.
+    u_centre : bool
+    packed : float64, shape (p, n(n - 1)/2), C order
+        Overwritten with the tested matrix's entries above the diagonal, row after row.
+    diagonal : float64, shape (p, n), C order
+        Overwritten with the diagonal of A, before any U-centring.
+    sizes : float64, shape (3, p), any strides
+        Overwritten with the unit, tr(A) / unit and ‖A‖ / unit. If the tested matrix is zero, they
+        are 0, 0 and infinity.
+    across : bool
+        Whether `curves` has the shape (p, T, n) instead.
+    blas : bool
+        Multiply as a processor without AVX-512 would.
     """
     cdef int n = curves.shape[1 + across], points = curves.shape[2 - across]
     cdef int size = packed.shape[1], step = 1
-    cdef double trace, squares, tested, unit
+    cdef double trace, squares, tested_squares, unit
     cdef Py_ssize_t i, j
     scratch = empty((n + 2 + points, n + 8))
     cdef double* square = <double*> _data(scratch)
@@ -167,12 +234,12 @@ def gram(
                 for i in range(n):
                     shift[i] = (diagonal[j, i] - trace / (2 * (n - 1))) / (n - 2)
             pack_shifted(square, shift, n, &packed[j, 0])
-            tested = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
-            if u_centre:
-                squares = tested + (n * squares - trace * trace / (n - 1)) / (n - 2)
+            tested_squares = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
+            if u_centre:  # ‖A‖², from the U-centred matrix and the diagonal
+                squares = tested_squares + (n * squares - trace * trace / (n - 1)) / (n - 2)
             else:
-                squares = tested = tested + squares
-            unit = sqrt(tested) / n
+                squares = tested_squares = tested_squares + squares
+            unit = sqrt(tested_squares) / n
             sizes[0, j], sizes[1, j], sizes[2, j] = unit, 0, INFINITY
             if unit > 0:
                 sizes[1, j], sizes[2, j] = trace / unit, sqrt(squares) / unit
@@ -195,15 +262,43 @@ def adjusted_gram(
     double[:, :] sizes,
     bint blas=False,
 ):
-    """Like `standardise` and `gram` in turn, with the U-centring of a design of q columns.
+    """Write each variable's Gram matrix given covariates, U-centred for a design of q columns.
 
-    With R the residual curves and A = RR', U(A) = A + QY' + YQ' off the diagonal; see
-    `UCentring.factors`, which is the slow twin. The rows of `design` hold Q', and then the diagonal
-    and the two factors of the inverse of P ∘ P. Zeros pad them to a multiple of 8 subjects.
+    Let Q be the design's orthonormal basis, P = I - QQ', R = PX the residuals of the weighted
+    curves, and A = RR'. The levels w solve (P ∘ P) w = diag(A). Off the diagonal,
 
-    `packed` gets U(A) times the `entry_weights`, and `vectors` (2, variable, n) gets diag(A) and
-    the levels w, all in the variable's unit. The rows of `sizes` get that unit, and in it the norm
-    of A. The unit is NaN if the design leaves under the share `rounding` of the curves' size.
+        U(A) = A + QY' + YQ',  where  Y = (I - QQ' / 2) diag(w) Q.
+
+    All is divided by the variable's unit, the root mean square of the n² entries of U(A).
+
+    Source: docs/method.md, "Covariates".
+    Slow twin: tests/_kernels/test_gram.py::test_adjusted_gram_matrices.
+
+    Parameters
+    ----------
+    array : float32 or float64, shape (all subjects, all variables, T), aligned, any strides
+    rows : intp, shape (n,), contiguous
+        The subjects to read.
+    variables : intp, shape (p,), contiguous
+        The variables to read.
+    root_weights : float64, shape (T,), contiguous
+        The square roots of the quadrature weights.
+    design : float64, shape (q + 1 + 2r, ld), C order
+        The q rows of Q', and then (P ∘ P)⁻¹ = diag(a) + B'C as the row a, the r rows of B and the r
+        rows of C. Zeros pad each row from n to ld, a multiple of 8.
+    q : int
+    entry_weights : float64, shape (n(n - 1)/2,), contiguous
+        A factor for each entry of `packed`.
+    rounding : float
+        Residuals no larger than this share of the curves' largest value count as zero.
+    packed : float64, shape (p, n(n - 1)/2), C order
+        Overwritten with U(A) above the diagonal, row after row, times `entry_weights`.
+    vectors : float64, shape (2, p, n), any strides
+        Overwritten with diag(A) and w.
+    sizes : float64, shape (2, p), any strides
+        Overwritten with the unit and ‖A‖ / unit; or with NaN and infinity if U(A) is zero.
+    blas : bool
+        Multiply as a processor without AVX-512 would.
     """
     cdef Values values = _values(array)
     cdef int n = rows.shape[0], points = values.points, depth = points + 2 * q, step = 1
@@ -219,21 +314,23 @@ def adjusted_gram(
     cdef double* y = right + length
     cdef const double* basis = &design[0, 0]
     cdef const double* inverse = basis + q * ld
-    cdef double largest, scale, tested, unit
+    cdef double largest, scale, tested_squares, unit
     with nogil:
         memset(left, 0, (2 * depth + 3) * ld * sizeof(double))
         memcpy(left + length, basis, q * ld * sizeof(double))
         memcpy(y + q * ld, basis, q * ld * sizeof(double))
         for j in range(variables.shape[0]):
+            # R', scaled to order one, in both factors
             load_rows(&values, &rows[0], n, variables[j], &root_weights[0], right)
             transpose(right, n, points, ld, left)
-            largest = largest_size(left, length)
+            largest = largest_magnitude(left, length)
             for t in range(points):
                 add_low_rank(left + t * ld, basis, basis, q, ld, -1, left + t * ld)
-            scale = largest_size(left, length)
+            scale = largest_magnitude(left, length)
             multiply(left, length, 1 / scale if scale > rounding * largest else 0)
             memcpy(right, left, length * sizeof(double))
 
+            # diag(A), w and Y'
             column_squares(left, points, ld, energy)
             multiply_each(energy, inverse, ld, 1, levels)
             add_low_rank(energy, inverse + ld, inverse + (1 + rank) * ld, rank, ld, 1, levels)
@@ -242,14 +339,15 @@ def adjusted_gram(
                 add_low_rank(y + t * ld, basis, basis, q, ld, -0.5, y + t * ld)
             memcpy(left + length + q * ld, y, q * ld * sizeof(double))
 
+            # U(A) = left' right, off the diagonal
             _upper_in_strips(left, right, ld, depth, n, blas, square)
             pack_shifted(square, no_shift, n, &packed[j, 0])
-            tested = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
-            unit = sqrt(tested) / n if tested > 0 else 1
+            tested_squares = 2 * ddot(&size, &packed[j, 0], &step, &packed[j, 0], &step)
+            unit = sqrt(tested_squares) / n if tested_squares > 0 else 1
             sizes[0, j], sizes[1, j] = NAN, INFINITY
-            if tested > 0:
+            if tested_squares > 0:
                 sizes[0, j] = unit * scale * scale
-                sizes[1, j] = sqrt(tested + ddot(&n, energy, &step, levels, &step)) / unit
+                sizes[1, j] = sqrt(tested_squares + ddot(&n, energy, &step, levels, &step)) / unit
             multiply_each(&packed[j, 0], &entry_weights[0], size, 1 / unit, &packed[j, 0])
             for i in range(n):
                 vectors[0, j, i], vectors[1, j, i] = energy[i] / unit, levels[i] / unit
@@ -259,18 +357,36 @@ def adjusted_gram(
 def listed_cosines(
     const double[:, ::1] x, const double[:, ::1] y, const Py_ssize_t[::1] j, const Py_ssize_t[::1] k
 ):
-    """Return the cosines between rows j of x and k of y, one pair at a time."""
+    """Return the cosine x_j · y_k / (‖x_j‖ ‖y_k‖) for each listed pair of rows; 0 for a zero row.
+
+    If a row holds all of a variable's centred, weighted curves, the cosine is the signed
+    correlation at equal times.
+
+    Source: `correlation` in docs/method.md, "The statistic".
+    Slow twin: tests/_kernels/test_gram.py::test_listed_cosines.
+
+    Parameters
+    ----------
+    x, y : float64, shape (variables, length), C order
+        They may differ in their number of variables.
+    j, k : intp, shape (pairs,), contiguous
+        Each pair's row of x and of y.
+
+    Returns
+    -------
+    float64, shape (pairs,)
+    """
     cdef int size = x.shape[1], step = 1
-    cdef Py_ssize_t q, rows = x.shape[0]
+    cdef Py_ssize_t i, rows = x.shape[0]
     result, scratch = empty(j.shape[0]), empty(rows + y.shape[0])
     cdef double* out = <double*> _data(result)
     cdef double* lengths = <double*> _data(scratch)
     cdef double* row
     with nogil:
-        for q in range(rows + y.shape[0]):
-            row = <double*> (&x[q, 0] if q < rows else &y[q - rows, 0])
-            lengths[q] = sqrt(ddot(&size, row, &step, row, &step)) + 1e-300
-        for q in range(j.shape[0]):
-            out[q] = ddot(&size, <double*> &x[j[q], 0], &step, <double*> &y[k[q], 0], &step)
-            out[q] = out[q] / lengths[j[q]] / lengths[rows + k[q]]
+        for i in range(rows + y.shape[0]):
+            row = <double*> (&x[i, 0] if i < rows else &y[i - rows, 0])
+            lengths[i] = sqrt(ddot(&size, row, &step, row, &step)) + 1e-300
+        for i in range(j.shape[0]):
+            out[i] = ddot(&size, <double*> &x[j[i], 0], &step, <double*> &y[k[i], 0], &step)
+            out[i] = out[i] / lengths[j[i]] / lengths[rows + k[i]]
     return result

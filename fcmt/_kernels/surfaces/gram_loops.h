@@ -1,31 +1,34 @@
 /* Vector loops of gram.pyx. */
 #include "values.h"
 
+/* x *= factor, for `count` doubles. */
 VECTORISED void multiply(double *x, ptrdiff_t count, double factor) {
     for (ptrdiff_t i = 0; i < count; i++) x[i] *= factor;
 }
 
-/* Write the n curves of variable j centred, weighted and at a largest size of 1; return that unit.
-   Taking off the first curve makes a constant time point exactly zero, whatever its value. `work`
+/* Write the n curves of variable j to x[n][points]: centred over subjects, times weight[points],
+   and divided by the largest absolute value that results. Return that divisor. Subtracting the
+   first curve beforehand makes a constant time point exactly zero, whatever its value. `work`
    holds 3 * points. */
 VECTORISED double centre(const Values *values, ptrdiff_t j, const double *__restrict weight,
                          double *__restrict work, double *__restrict x) {
     ptrdiff_t n = values->n, points = values->points;
     double *__restrict mean = work, *__restrict low = work + points, *__restrict high = low + points;
     double largest = 0;
-    for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points), fetch_later(values, i, j);
+    for (ptrdiff_t i = 0; i < n; i++) load_curve(values, i, j, x + i * points), fetch_next_variable(values, i, j);
     for (ptrdiff_t t = 0; t < points; t++) mean[t] = low[t] = high[t] = 0;
     if (points >= 8 && n * points <= 1 << 15) /* within the cache, the sums can stay in registers */
         for (ptrdiff_t next = 0; next < points; next += 8) {
-            const double *own = x + (next < points - 8 ? next : points - 8);
+            const double *strip = x + (next < points - 8 ? next : points - 8);
             double sums[8] = {0}, least[8] = {0}, most[8] = {0};
             for (ptrdiff_t i = 1; i < n; i++)
                 EACH_APART(v, 8) {
-                    double step = own[i * points + v] - own[v];
+                    double step = strip[i * points + v] - strip[v];
                     sums[v] += step;
                     least[v] = step < least[v] ? step : least[v], most[v] = step > most[v] ? step : most[v];
                 }
-            EACH_APART(v, 8) mean[own - x + v] = sums[v], low[own - x + v] = least[v], high[own - x + v] = most[v];
+            EACH_APART(v, 8)
+                mean[strip - x + v] = sums[v], low[strip - x + v] = least[v], high[strip - x + v] = most[v];
         }
     else
         for (ptrdiff_t i = 1; i < n; i++)
@@ -49,7 +52,7 @@ VECTORISED double centre(const Values *values, ptrdiff_t j, const double *__rest
     return largest;
 }
 
-/* out[t, i] = x[i, t], eight rows of x at a time. Those of `out` are `ld` apart. */
+/* out[t * ld + i] = x[i * points + t], for n rows of x, eight at a time. */
 VECTORISED void transpose(const double *__restrict x, ptrdiff_t n, ptrdiff_t points, ptrdiff_t ld,
                           double *__restrict out) {
     ptrdiff_t i = 0;
@@ -60,7 +63,8 @@ VECTORISED void transpose(const double *__restrict x, ptrdiff_t n, ptrdiff_t poi
         for (ptrdiff_t t = 0; t < points; t++) out[t * ld + i] = x[i * points + t];
 }
 
-/* Write square[i, l] + shift[i] + shift[l] for i < l, row after row. */
+/* Write square[i, l] + shift[i] + shift[l] for i < l to `packed`, row after row. `square` is
+   n × n in C order. */
 VECTORISED void pack_shifted(const double *__restrict square, const double *__restrict shift,
                              ptrdiff_t n, double *__restrict packed) {
     for (ptrdiff_t i = 0; i < n; packed += n - ++i, square += n) {
@@ -70,36 +74,38 @@ VECTORISED void pack_shifted(const double *__restrict square, const double *__re
     }
 }
 
-/* Write the weighted curves of variable j in some rows, one after another. */
+/* Write the curves of variable j for the n subjects in `rows`, times weight[points], to
+   x[n][points]. */
 VECTORISED void load_rows(const Values *values, const ptrdiff_t *rows, ptrdiff_t n, ptrdiff_t j,
                           const double *__restrict weight, double *__restrict x) {
     for (ptrdiff_t i = 0; i < n; i++, x += values->points) {
-        load_curve(values, rows[i], j, x), fetch_later(values, rows[i], j);
+        load_curve(values, rows[i], j, x), fetch_next_variable(values, rows[i], j);
         for (ptrdiff_t t = 0; t < values->points; t++) x[t] *= weight[t];
     }
 }
 
-/* The next loops take a multiple of 8 entries. */
-VECTORISED double largest_size(const double *x, ptrdiff_t count) {
-    double lanes[8] = {0}, most = 0;
+/* Return the largest absolute value in x[count]; `count` is a multiple of 8. */
+VECTORISED double largest_magnitude(const double *x, ptrdiff_t count) {
+    double lanes[8] = {0}, largest = 0;
     for (ptrdiff_t i = 0; i < count; i += 8)
         EACH_APART(v, 8) lanes[v] = fabs(x[i + v]) > lanes[v] ? fabs(x[i + v]) : lanes[v];
-    for (int v = 0; v < 8; v++) most = lanes[v] > most ? lanes[v] : most;
-    return most;
+    for (int v = 0; v < 8; v++) largest = lanes[v] > largest ? lanes[v] : largest;
+    return largest;
 }
 
-/* out += factor Σ (left_m . x) right_m, over `count` rows m. If they are orthonormal, out may be x. */
+/* out += factor Σ_m (left_m . x) right_m, over `count` rows m of `ld` doubles, a multiple of 8.
+   If left is right and its rows are orthonormal, out may be x. */
 VECTORISED void add_low_rank(const double *x, const double *left, const double *right, ptrdiff_t count,
                              ptrdiff_t ld, double factor, double *out) {
     for (ptrdiff_t m = 0; m < count; m++, left += ld, right += ld) {
         double lanes[8] = {0};
         for (ptrdiff_t i = 0; i < ld; i += 8) EACH_APART(v, 8) lanes[v] += left[i + v] * x[i + v];
-        double size = factor * sum_eight(lanes);
-        for (ptrdiff_t i = 0; i < ld; i += 8) EACH_APART(v, 8) out[i + v] += size * right[i + v];
+        double coefficient = factor * sum_eight(lanes);
+        for (ptrdiff_t i = 0; i < ld; i += 8) EACH_APART(v, 8) out[i + v] += coefficient * right[i + v];
     }
 }
 
-/* out[i] = Σ x[t, i]² over `count` rows t. */
+/* out[i] = Σ_t x[t, i]², over `count` rows t of `ld` doubles, a multiple of 8. */
 VECTORISED void column_squares(const double *__restrict x, ptrdiff_t count, ptrdiff_t ld, double *__restrict out) {
     for (ptrdiff_t i = 0; i < ld; i += 8) {
         double lanes[8] = {0};
@@ -113,6 +119,6 @@ VECTORISED void multiply_each(const double *a, const double *b, ptrdiff_t count,
     for (ptrdiff_t i = 0; i < count; i++) out[i] = factor * a[i] * b[i];
 }
 
-#define LOOPS(X) X(multiply) X(centre) X(transpose) X(pack_shifted) X(load_rows) X(largest_size) \
+#define LOOPS(X) X(multiply) X(centre) X(transpose) X(pack_shifted) X(load_rows) X(largest_magnitude) \
     X(add_low_rank) X(column_squares) X(multiply_each)
 #include "dispatch.h"

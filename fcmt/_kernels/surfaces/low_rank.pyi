@@ -1,3 +1,5 @@
+"""Types only. The documentation is in low_rank.pyx."""
+
 from ..._base.aliases import Floats, Singles
 
 def off_diagonal(features: Singles) -> Floats: ...

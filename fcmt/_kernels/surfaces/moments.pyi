@@ -1,3 +1,5 @@
+"""Types only. The documentation is in moments.pyx."""
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,9 +1,11 @@
 /* Vector loops of moments.pyx.
 
-   A panel holds the packed matrices of LANES variables in float32: panel[entry * LANES + lane].
-   Their diagonals follow as the last n entries. */
+   A packed matrix is its n(n - 1)/2 entries above the diagonal, row after row. A panel holds the
+   packed matrices of LANES variables in float32: panel[entry * LANES + lane]. Their diagonals
+   follow as the last n entries. */
 #include "product.h"
 
+/* Transpose packed[variables][size] to the float32 panel[size][LANES]. Unused lanes get zeros. */
 VECTORISED void fill_panel(const double *__restrict packed, ptrdiff_t size, int variables,
                            float *__restrict panel) {
     for (ptrdiff_t e = 0; e < size; e++, panel += LANES)
@@ -11,29 +13,35 @@ VECTORISED void fill_panel(const double *__restrict packed, ptrdiff_t size, int 
         else EACH_LANE(v) panel[v] = v < variables ? (float)packed[v * size + e] : 0;
 }
 
+/* Write the squares of a panel's first `count` entries to `out`: LANES floats each, `row` floats
+   apart. */
 VECTORISED void square_features(const float *__restrict panel, int count, float *__restrict out,
                                 ptrdiff_t row) {
     for (int t = 0; t < count; t++, panel += LANES, out += row)
         EACH_LANE(v) out[v] = panel[v] * panel[v];
 }
 
-/* Ask for two entries of every panel ahead of their use. They need not exist. */
-static inline void fetch(const float *panels, ptrdiff_t count, ptrdiff_t size, ptrdiff_t entry) {
+/* Prefetch the entries `entry` and `entry` + 1 of `count` panels of `size` entries. They need
+   not exist. */
+static inline void prefetch(const float *panels, ptrdiff_t count, ptrdiff_t size, ptrdiff_t entry) {
 #ifdef __GNUC__
     for (ptrdiff_t q = 0; q < count; q++)
         for (int e = 0; e < 2; e++) __builtin_prefetch(panels + (q * size + entry + e) * LANES, 0, 2);
 #endif
 }
 
+/* Add `count` float32 partial sums to their float64 totals, and reset them to zero. */
 static void flush(float *__restrict partial, ptrdiff_t count, double *__restrict total) {
     for (ptrdiff_t i = 0; i < count; i++) total[i] += partial[i], partial[i] = 0;
 }
 
-/* For M = A o B with row sums r, where A is each of GROUP variables and B each variable of a
-   panel: out[0, g, v] = r'r and out[1, g, v] = r'Mr. `work` holds n * GROUP * LANES. */
-#define GROUP 4
+#define GROUP 4 /* variables of the left panel that share one pass over the right panel */
 #define EACH(g) for (int g = 0; g < GROUP; g++)
 #define AT(panel, entry) (*(const Vector *)((panel) + (entry) * LANES))
+
+/* For M = A o B with row sums r, where A is each of GROUP lanes g of the panel a, and B each
+   lane v of the panel b: out[0, g, v] = r'r and out[1, g, v] = r'Mr. `work` holds n * GROUP *
+   LANES. */
 VECTORISED void row_sum_terms(const float *a, const float *b, ptrdiff_t n, float *work, double *out) {
     Vector(*__restrict r)[GROUP] = (Vector(*)[GROUP])work;
     const Vector zero = {0};
@@ -65,7 +73,7 @@ VECTORISED void row_sum_terms(const float *a, const float *b, ptrdiff_t n, float
     }
 }
 
-/* Add the off-diagonal row sums of A o B to r. */
+/* Add the off-diagonal row sums of A o B to r[n], for the packed n × n matrices a and b. */
 VECTORISED void add_row_sums(const double *__restrict a, const double *__restrict b, ptrdiff_t n,
                              double *__restrict r) {
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -78,6 +86,7 @@ VECTORISED void add_row_sums(const double *__restrict a, const double *__restric
     }
 }
 
+/* Return Σ a[i] b[i] weights[i] over `count` doubles. */
 VECTORISED double weighted_dot(const double *a, const double *b, const double *weights, ptrdiff_t count) {
     double lanes[LANES] = {0}, rest = 0;
     ptrdiff_t i = 0;
@@ -86,7 +95,8 @@ VECTORISED double weighted_dot(const double *a, const double *b, const double *w
     return rest + sum_lanes(lanes);
 }
 
-/* upper[i, l] = A_il B_il + shift[i] + shift[l] for i < l; other entries are left alone. */
+/* upper[i * ld + l] = A_il B_il + shift[i] + shift[l] for i < l, in float32, from the packed
+   n × n matrices a and b. Other entries are left alone. */
 VECTORISED void fill_upper(const double *__restrict a, const double *__restrict b,
                            const double *__restrict shift, ptrdiff_t n, float *__restrict upper,
                            ptrdiff_t ld) {
@@ -101,7 +111,8 @@ VECTORISED void fill_upper(const double *__restrict a, const double *__restrict 
     }
 }
 
-/* Likewise, without a shift. A row's last vector overlaps the one before it. */
+/* upper[i * ld + l] = A_il B_il for i < l, from the packed float32 n × n matrices a and b. Other
+   entries are left alone. A row's last vector overlaps the one before it. */
 VECTORISED void fill_single(const float *__restrict a, const float *__restrict b, ptrdiff_t n,
                             float *__restrict upper, ptrdiff_t ld) {
     for (ptrdiff_t i = 0; i < n; a += n - i - 1, b += n - i - 1, i++) {
@@ -111,24 +122,25 @@ VECTORISED void fill_single(const float *__restrict a, const float *__restrict b
             for (ptrdiff_t l = 0; l < count; l++) row[l] = a[l] * b[l];
         else
             for (ptrdiff_t l = 0; l < count; l += LANES) {
-                ptrdiff_t at = l + LANES <= count ? l : count - LANES;
-                EACH_LANE(v) row[at + v] = a[at + v] * b[at + v];
+                ptrdiff_t first = l + LANES <= count ? l : count - LANES;
+                EACH_LANE(v) row[first + v] = a[first + v] * b[first + v];
             }
     }
 }
 
-/* See to_strips. The rows are taken LANES at a time, which keeps both sides in cache. */
+/* Copy a packed n × n matrix to zeroed float32 strips of LANES columns; see `to_strips`. The
+   rows are taken LANES at a time, which keeps both source and target in cache. */
 VECTORISED void fill_strips(const double *__restrict packed, ptrdiff_t n, float *__restrict strips) {
     for (ptrdiff_t top = 0; top < n; top += LANES)
         for (ptrdiff_t first = top; first < n; first += LANES) {
             float *out = strips + first * (first + LANES) / 2;
             for (ptrdiff_t i = top; i < top + LANES && i < n; i++) {
-                ptrdiff_t at = i * (2 * n - i - 1) / 2 - i - 1 + first;
+                ptrdiff_t entry = i * (2 * n - i - 1) / 2 - i - 1 + first;
                 if (first > i && first + LANES <= n)
-                    EACH_LANE(v) out[i * LANES + v] = (float)packed[at + v];
+                    EACH_LANE(v) out[i * LANES + v] = (float)packed[entry + v];
                 else
                     for (ptrdiff_t v = first > i ? 0 : i + 1 - first; v < LANES && first + v < n; v++)
-                        out[i * LANES + v] = (float)packed[at + v];
+                        out[i * LANES + v] = (float)packed[entry + v];
             }
         }
 }

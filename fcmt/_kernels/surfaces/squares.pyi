@@ -1,3 +1,5 @@
+"""Types only. The documentation is in squares.pyx."""
+
 from ..._base.aliases import Floats, Positions, Singles
 
 def weighted(

@@ -1,4 +1,8 @@
-"""The variables' n × n factors of M in a comparison of surfaces. All arrays are `padded`."""
+"""The variables' n × n factors of M = A_j ∘ A_k in a comparison of surfaces.
+
+A `padded` array (see contrasts.pyx) is float32 in C order, with rows of ld ≥ n entries that start
+on cache lines and end in zeros.
+"""
 
 from libc.math cimport sqrt
 
@@ -31,7 +35,7 @@ include "units.pxi"
 
 
 cdef enum:
-    _BAND = 96  # rows, which stay in the cache from their product to their weights
+    _BAND_ROWS = 96  # so many stay in the cache between their product and their weighting
 
 
 def weighted(
@@ -40,10 +44,26 @@ def weighted(
     const float[:, ::1] weights,
     float[:, ::1] out,
 ):
-    """Write weights ∘ (left right') at a root mean square of one, and return its own.
+    """Write the n × n matrix W = weights ∘ (left right') divided by its root mean square.
 
-    The weights and that product must be symmetric. `left` and `right` need not be `padded`; if
-    they are None, their product is in `out` already.
+    Callers pass two factors of a U-centred Gram matrix U(A), and the weights 1 / Π^½. The weights
+    and left right' must be symmetric.
+
+    Source: docs/method.md, "Differences".
+    Slow twin: tests/_kernels/test_squares.py::test_a_weighted_square_equals_its_twin.
+
+    Parameters
+    ----------
+    left, right : float32, shape (n, depth), C order; or None
+        If they are None, their product is in `out` already.
+    weights : float32, shape (n, ld), `padded`
+    out : float32, shape (n, ld), `padded`
+        Overwritten with W over its root mean square.
+
+    Returns
+    -------
+    float
+        The root mean square of the n² entries of W.
     """
     cdef int n = out.shape[0], ld = out.shape[1], depth = 0 if left is None else left.shape[1]
     cdef int top = 0, rows, columns
@@ -51,7 +71,7 @@ def weighted(
     cdef double total = 0
     with nogil:
         while top < n:
-            rows, columns = min(_BAND, n - top), n - top
+            rows, columns = min(_BAND_ROWS, n - top), n - top
             if depth:
                 sgemm("T", "N", &columns, &rows, &depth, &one, <float*> &right[top, 0], &depth,
                       <float*> &left[top, 0], &depth, &zero, &out[top, top], &ld)
@@ -63,7 +83,26 @@ def weighted(
 
 
 def row_sums(left, right, bint blas=False):
-    """Return those of left[j] ∘ right[k], as (j, k, row). If the two are one, only for j <= k."""
+    """Return the row sums of M = left[j] ∘ right[k], for every j and k.
+
+    A comparison needs them for each subject's influence, and for the projection of M on the
+    intercept.
+
+    Source: docs/method.md, "Differences".
+    Slow twin: tests/_kernels/test_squares.py::test_row_sums_equal_their_twin.
+
+    Parameters
+    ----------
+    left : float32, shape (p₁, n, ld), `padded`
+    right : float32, shape (p₂, n, ld), `padded`
+        If it is `left`, only the results for j ≤ k are sure to be written.
+    blas : bool
+        Multiply with BLAS, as at 128 bits.
+
+    Returns
+    -------
+    float32, shape (p₁, p₂, n), in no fixed order
+    """
     if blas or not beats_blas():
         return (left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)).transpose(1, 2, 0)
     cdef const float[:, :, ::1] a = left, b = right
@@ -84,10 +123,28 @@ def by_person(
     const float[:, ::1] weights,
     const Py_ssize_t[::1] starts,
 ):
-    """For the symmetric M = left[j] ∘ right[k], add up weights ∘ M over each two people's cells.
+    """Sum weights ∘ M over each two people's cells, for M = left[j] ∘ right[k] of listed pairs.
 
-    Person i has the cells from starts[i] to starts[i + 1]. Return those sums, (pair, people,
-    people), and M's plain row sums, (pair, cell).
+    A cell is one person in one condition. With the products of the cells' contrasts as weights, the
+    sums make the people's Gram matrix in a paired comparison. All matrices must be symmetric.
+
+    Source: docs/method.md, "Differences".
+    Slow twin: tests/_kernels/test_squares.py::test_sums_by_person_equal_their_twin.
+
+    Parameters
+    ----------
+    left, right : float32, shape (variables, cells, ld), `padded`
+    j, k : intp, shape (pairs,), contiguous
+        Each pair's variable in `left` and in `right`.
+    weights : float32, shape (cells, ld), `padded`
+    starts : intp, shape (people + 1,), contiguous
+        Person i has the cells from starts[i] up to starts[i + 1].
+
+    Returns
+    -------
+    m : float64, shape (pairs, people, people), C order
+    row_sums : float64, shape (pairs, cells), C order
+        The row sums of M, without weights.
     """
     cdef Py_ssize_t people = starts.shape[0] - 1, ld = left.shape[2], pair
     m, row_sums = np.empty((j.shape[0], people, people)), np.empty((j.shape[0], left.shape[1]))
