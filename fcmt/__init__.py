@@ -40,7 +40,8 @@ from ._data.observations import Observations
 from ._results.network import Network
 from ._selection import select
 
-# These load on first use, which halves the time to import the package.
+# Each of these names loads its module on first use, which halves the time to import the package.
+# Type checkers do not run `__getattr__`, so the same names are imported for them below.
 _LAZY = {
     "difference_network": "._api.difference",
     "difference_test": "._api.difference_test",

@@ -32,23 +32,33 @@ class Column(Protocol):
 
 
 class _Frame(Protocol):
+    """A data frame, such as pandas' or polars'."""
+
     @property
     def columns(self) -> object: ...
 
 
 class _ArrowStream(Protocol):
+    """A table that exports Arrow's C stream."""
+
     def __arrow_c_stream__(self) -> object: ...
 
 
 class _Interchange(Protocol):
+    """A table of the data frame interchange protocol."""
+
     def __dataframe__(self) -> object: ...
 
 
 class _Array(Protocol):
+    """Anything that NumPy converts to an array."""
+
     def __array__(self) -> object: ...
 
 
 class _Sparse(Protocol):
+    """A sparse matrix, whose nonzero entries mark pairs."""
+
     def nonzero(self) -> object: ...
 
 

@@ -12,13 +12,13 @@ from .choices import WantedResponse
 from .spelling import spell
 
 
-class _Given:
+class _AnyButNone:
     def __contains__(self, value: object) -> bool:
         return value is not None
 
 
-GIVEN = _Given()
-"""Any value but None."""
+GIVEN = _AnyButNone()
+"""For `Needs.allowed`: the other option must be given, with any value but None."""
 
 
 class Needs(NamedTuple):
@@ -27,11 +27,11 @@ class Needs(NamedTuple):
     other: str
     allowed: Container[object]
     cure: str
-    """It may name that option as {other}, and with the first value allowed as {allowed}."""
+    """The end of the error. {other} names the other option, and {allowed} adds a value to that."""
     when: object = None
-    """The option's own value for which this holds; by default any but its default."""
+    """The one value of the option that has this need; by default any but its default."""
     call: str | None = None
-    """The one call in which it holds; by default all that take both options."""
+    """The one call in which the need holds; by default all that take both options."""
 
 
 class Option:
@@ -45,6 +45,7 @@ class Option:
         The function gets the name and the value, and returns the value in its usual form or
         raises. Without either, the option is checked where it meets the data.
     needs : Needs
+        What the option requires of other options.
     parse : callable
         Reads the flag's word. `bool` makes it a switch.
     """
@@ -62,31 +63,40 @@ class Option:
         self._check = takes if callable(takes) and not self.choices else None
 
     def checked(self, name: str, value: object) -> object:
+        """Return the `value` of the option `name` in its usual form, or raise if it is bad."""
         if self.choices:
             check_option(name, value, self.choices)
         return value if self._check is None else self._check(name, value)
 
     def refuse_clashes(self, name: str, call: str, options: object, taken: Container[str]) -> None:
-        """`taken` has the names of those `options` that the `call` takes."""
-        for other, allowed, cure, when, only in self.needs:
-            applies = other in taken if only is None else only == call
-            if not applies or (when is not None and getattr(options, name) != when):
+        """Raise if a need of this option, called `name`, is not met by the other `options`.
+
+        `call` names the public function, and `taken` the options that it takes.
+        """
+        for need in self.needs:
+            applies = need.other in taken if need.call is None else need.call == call
+            if not applies or (need.when is not None and getattr(options, name) != need.when):
                 continue
-            value = getattr(options, other)
-            plain = value is None or isinstance(value, str | int | float)
-            if not (plain and value in allowed):
-                ours = spell(name) if when is None else spell(name, when)
-                theirs = spell(other, value) if plain else spell(other)
+            value = getattr(options, need.other)
+            is_scalar = value is None or isinstance(value, str | int | float)
+            if is_scalar and value in need.allowed:
+                continue
+            ours = spell(name) if need.when is None else spell(name, need.when)
+            theirs = spell(need.other, value) if is_scalar else spell(need.other)
+            if need.other == name:  # the call itself limits the option's values
                 clash = f"{theirs} does not work"
-                if other != name:
-                    clash = f"{ours} does not work with {theirs}"
-                first = allowed[0] if isinstance(allowed, tuple) and allowed else None
-                cure = cure.format(other=spell(other), allowed=spell(other, first))
-                raise ValueError(f"{clash}{cure}.")
+            else:
+                clash = f"{ours} does not work with {theirs}"
+            first = need.allowed[0] if isinstance(need.allowed, tuple) and need.allowed else None
+            cure = need.cure.format(other=spell(need.other), allowed=spell(need.other, first))
+            raise ValueError(f"{clash}{cure}.")
 
 
 def number(kind: str, within: Callable[[float], bool]) -> Callable[[str, float], float]:
-    """Return a check of numbers. `kind` completes "must …" in its error."""
+    """Return the check of a numeric option that must be `within` a range, which `kind` words.
+
+    `kind` completes "must …" in the error.
+    """
 
     def check(name: str, value: float) -> float:
         if not (is_number(value) and within(value)):
@@ -97,12 +107,14 @@ def number(kind: str, within: Callable[[float], bool]) -> Callable[[str, float],
 
 
 def switch(name: str, value: object) -> bool:
+    """Check an option that is True or False."""
     if value not in (True, False):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
 def lags(name: str, value: object) -> int | str:
+    """Check ``lags=``: a whole number of time points, or "auto"."""
     if isinstance(value, str) and value == "auto":
         return value
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < 0:
@@ -114,20 +126,24 @@ def lags(name: str, value: object) -> int | str:
 
 
 class GivenCourses(NamedTuple):
-    """The caller's own ``response=``. Unlike an array, it can be compared with a word."""
+    """Time courses given as ``response=``. Unlike an array, this can be compared with a word."""
 
     values: Floats
     """Shape (time, course)."""
 
 
 def response(name: str, value: object) -> str | GivenCourses:
-    """None is what a result has as its `courses` if it removed none, so it decides nothing."""
+    """Check ``response=``: a word, or time courses of shape (T,) or (T, k).
+
+    None means "auto", so that a result's `courses` can be passed on even if it removed none.
+    """
     if isinstance(value, str) and value == "courses":
         raise ValueError(
             f"Unknown {name} 'courses': pass the courses themselves, as result.courses."
         )
     if value is None or isinstance(value, str):
-        check_option(name, word := "auto" if value is None else value, get_args(WantedResponse))
+        word = "auto" if value is None else value
+        check_option(name, word, get_args(WantedResponse))
         return word
     if is_instance(value, "pandas", "DataFrame"):  # whose columns may differ in type
         value = cast(Any, value).to_numpy(float, na_value=np.nan)
@@ -146,6 +162,7 @@ def response(name: str, value: object) -> str | GivenCourses:
 
 
 def band(name: str, value: object) -> tuple[float, float]:
+    """Check ``band=``: a low and a high frequency."""
     limits = list(value) if isinstance(value, tuple | list | np.ndarray) else []
     if len(limits) != 2 or not all(map(is_number, limits)) or not 0 <= limits[0] < limits[1]:
         raise ValueError(
@@ -155,7 +172,8 @@ def band(name: str, value: object) -> tuple[float, float]:
     return float(limits[0]), float(limits[1])
 
 
-def numbers_of(text: str) -> tuple[float, ...]:
+def parse_numbers(text: str) -> tuple[float, ...]:
+    """Read a flag's word such as "8,12"."""
     try:
         return tuple(map(float, text.split(",")))
     except ValueError:
@@ -163,20 +181,25 @@ def numbers_of(text: str) -> tuple[float, ...]:
 
 
 def levels(name: str, value: object) -> tuple[str, ...]:
+    """Check ``levels=``: two or more labels in order, as a sequence or with commas between them."""
     entries = map(str.strip, value.split(",")) if isinstance(value, str) else value
-    own = tuple(map(str, entries)) if isinstance(entries, Iterable) else ()
-    if len(own) < 2 or isinstance(value, set | frozenset):
+    labels = tuple(map(str, entries)) if isinstance(entries, Iterable) else ()
+    if len(labels) < 2 or isinstance(value, set | frozenset):
         raise ValueError(
             f"{name} must list at least two levels of by, the reference first; got {value!r}."
         )
-    return own
+    return labels
 
 
 def whole_number(text: str) -> int:
+    """Read a flag's word that must be 0, 1, 2, …."""
     if not text.isdecimal():
         raise ValueError(f"{text!r} is not a whole number of at least 0")
     return int(text)
 
 
-def lags_of(text: str) -> int | str | None:
-    return None if text.lower() == "none" else text if text == "auto" else whole_number(text)
+def parse_lags(text: str) -> int | str | None:
+    """Read the word of ``--lags``: a whole number, "auto" or "none"."""
+    if text.lower() == "none":
+        return None
+    return text if text == "auto" else whole_number(text)

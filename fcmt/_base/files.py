@@ -12,7 +12,7 @@ NETWORK_HEADER = "fcmt-network.json"
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
-    """Return the file that `path` leads to, or say why it cannot be written."""
+    """Return the file that `path` leads to, past any links, or raise if it cannot be written."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")

@@ -10,9 +10,17 @@ from .aliases import ChosenPairs, Column, Executor, Seed, Selector, Table
 from .checks import check_alpha, check_count, is_epochs
 from .declaring import Needs, Option, number, switch
 
-_TO_DEFAULT = ": leave that out to use the default test"
-_SIGN_FLIPS = Needs("null", (None, "signflip"), _TO_DEFAULT)
-_FOR_DESIGNS = (Needs("norm", ("l2", "adaptive"), _TO_DEFAULT), _SIGN_FLIPS)
+# The ends of errors that begin "x= does not work with y=".
+_CURE_DEFAULT_TEST = ": leave that out to use the default test"
+_CURE_SEPARATE_METHOD = ": it is a method of its own"
+_CURE_DEFAULT_METHOD = ": it needs the default method and null, and no lags"
+_CURE_ONE_NUMBER = ": it gives each person one number for a pair, so pass {allowed}"
+_CURE_MODERATED = ": it serves tests of one number for each person, so pass {allowed}"
+_CURE_CONDITIONAL = ", since it compares partial correlations at equal times. Pass {allowed}"
+_WHY_NO_PARTIAL_FORM = ", since only correlations have a partial form"
+
+# The needs that several options have.
+_SIGN_FLIPS = Needs("null", (None, "signflip"), _CURE_DEFAULT_TEST)
 _ROBUST = Needs("method", ("robust",), ": use {allowed}")
 _NO_REGRESSIONS = Needs(
     "lags",
@@ -20,13 +28,12 @@ _NO_REGRESSIONS = Needs(
     ", whose regressions need the tests of all pairs: pass {allowed}, or leave it out",
     call="graphical_network",
 )
-_OWN_METHOD = ": it is a method of its own"
-_MEAN_STEP = Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True")
-_USUAL = ": it needs the default method and null, and no lags"
-_ONE_NUMBER = ": it gives each person one number for a pair, so pass {allowed}"
-_SINGLES = ": it serves tests of one number for each person, so pass {allowed}"
-_NO_PARTIAL = ", since only correlations have a partial form"
-_PARTIAL = ", since it compares partial correlations at equal times. Pass {allowed}"
+_FOR_DESIGNS = (
+    _ROBUST,
+    Needs("norm", ("l2", "adaptive"), _CURE_DEFAULT_TEST),
+    _SIGN_FLIPS,
+    Needs("remove_mean", (True,), ": it is for the mean step, so keep remove_mean=True"),
+)
 
 
 class Options(NamedTuple):
@@ -81,12 +88,10 @@ class Options(NamedTuple):
     transform: Annotated[
         choices.Transform | None, Option("of the numbers in --by, if skewed", choices.Transform)
     ] = None
-    covariates: Annotated[
-        Table | None, Option("columns to adjust for", None, _ROBUST, *_FOR_DESIGNS, _MEAN_STEP)
-    ] = None
-    subjects: Annotated[
-        Column | bool | None, Option("each row's person", None, _ROBUST, *_FOR_DESIGNS, _MEAN_STEP)
-    ] = None
+    covariates: Annotated[Table | None, Option("columns to adjust for", None, *_FOR_DESIGNS)] = None
+    subjects: Annotated[Column | bool | None, Option("each row's person", None, *_FOR_DESIGNS)] = (
+        None
+    )
     groups: Annotated[Column | None, Option("each row's site, to be left out in turn")] = None
     standardize: Annotated[
         choices.Standardize | None, Option("each curve, over its own times", choices.Standardize)
@@ -123,13 +128,13 @@ class Options(NamedTuple):
             Needs(
                 "lags", (0,), " in a graphical network: pass {allowed}", call="graphical_network"
             ),
-            Needs("method", ("robust",), _OWN_METHOD),
-            Needs("null", (None,), _OWN_METHOD, call="graphical_network"),
-            Needs("variance_explained", (None,), _OWN_METHOD),
-            Needs("penalty", (None,), _OWN_METHOD),
-            Needs("norm", ("l2",), _TO_DEFAULT),
+            Needs("method", ("robust",), _CURE_SEPARATE_METHOD),
+            Needs("null", (None,), _CURE_SEPARATE_METHOD, call="graphical_network"),
+            Needs("variance_explained", (None,), _CURE_SEPARATE_METHOD),
+            Needs("penalty", (None,), _CURE_SEPARATE_METHOD),
+            Needs("norm", ("l2",), _CURE_DEFAULT_TEST),
             _SIGN_FLIPS,
-            parse=declaring.lags_of,
+            parse=declaring.parse_lags,
             metavar="L",
         ),
     ] = None
@@ -147,8 +152,8 @@ class Options(NamedTuple):
         Option(
             "the frequencies to keep, in cycles per unit of time; needs --lags 0",
             declaring.band,
-            Needs("lags", (0,), _ONE_NUMBER),
-            parse=declaring.numbers_of,
+            Needs("lags", (0,), _CURE_ONE_NUMBER),
+            parse=declaring.parse_numbers,
             metavar="LOW,HIGH",
         ),
     ] = None
@@ -157,12 +162,12 @@ class Options(NamedTuple):
         Option(
             "correlation, or with --lags 0 imaginary, which volume conduction cannot make",
             None,
-            Needs("lags", (0,), _ONE_NUMBER),
-            Needs("conditional", (False,), f"{_NO_PARTIAL}: leave out one of the two"),
+            Needs("lags", (0,), _CURE_ONE_NUMBER),
+            Needs("conditional", (False,), f"{_WHY_NO_PARTIAL_FORM}: leave out one of the two"),
             Needs(
                 "measure",
                 (),
-                f" in a graphical network{_NO_PARTIAL}: use the covariance one",
+                f" in a graphical network{_WHY_NO_PARTIAL_FORM}: use the covariance one",
                 call="graphical_network",
             ),
         ),
@@ -175,8 +180,8 @@ class Options(NamedTuple):
         Option(
             "compare partial correlations; needs --lags 0",
             switch,
-            Needs("lags", (0,), _PARTIAL, True),
-            Needs("scale", ("correlation",), _PARTIAL, True),
+            Needs("lags", (0,), _CURE_CONDITIONAL, True),
+            Needs("scale", ("correlation",), _CURE_CONDITIONAL, True),
             parse=bool,
         ),
     ] = False
@@ -187,7 +192,7 @@ class Options(NamedTuple):
         Option(
             "separate is Welch's; moderated borrows from the other pairs",
             choices.Variance,
-            Needs("lags", (0, "auto"), f"{_SINGLES} or 'auto'", "moderated"),
+            Needs("lags", (0, "auto"), f"{_CURE_MODERATED} or 'auto'", "moderated"),
         ),
     ] = "auto"
     norm: Annotated[
@@ -241,9 +246,9 @@ class Options(NamedTuple):
         Option(
             "what to do about the errors of smoothed curves",
             choices.Noise,
-            Needs("method", ("robust",), _USUAL, "correct"),
-            Needs("null", (None, "signflip"), _USUAL, "correct"),
-            Needs("lags", (None,), _USUAL, "correct"),
+            Needs("method", ("robust",), _CURE_DEFAULT_METHOD, "correct"),
+            Needs("null", (None, "signflip"), _CURE_DEFAULT_METHOD, "correct"),
+            Needs("lags", (None,), _CURE_DEFAULT_METHOD, "correct"),
         ),
     ] = "warn"
 
@@ -278,7 +283,11 @@ class Options(NamedTuple):
 
     @staticmethod
     def of(call: str, arguments: Mapping[str, Any]) -> "Options":
-        """Check the options among a call's `arguments`, alone and together."""
+        """Return the options among the `arguments` of the public function `call`, all checked.
+
+        Arguments that are no options, such as the data, are ignored. Only options that differ from
+        their defaults are checked, which keeps small calls quick.
+        """
         if arguments.get("by", ()) is None:
             raise TypeError("by must be a column with an entry for each subject; got None.")
         changed: dict[str, Any] = {
@@ -286,39 +295,49 @@ class Options(NamedTuple):
             for name, value in arguments.items()
             if name in _DEFAULTS and value is not _DEFAULTS[name] and not _is_default(name, value)
         }
-        if type(data := arguments.get("data")) in (list, tuple) and data and is_epochs(data[0]):
-            changed.setdefault("subjects", True)  # each holds one person's trials
+        data = arguments.get("data")
+        if type(data) in (list, tuple) and data and is_epochs(data[0]):
+            changed.setdefault("subjects", True)  # each Epochs object holds one person's trials
         if changed.get("subjects") is False:
             del changed["subjects"]
         if changed.get("norm") == "sup" and changed.get("null") == "bootstrap":
-            del changed["null"]  # as results record it
+            del changed["null"]  # results record that null, and may be passed back
         if not changed:
-            return _UNCHANGED
-        check = _remembered if {*map(type, changed.values())} == {str} else _checked
+            return _ALL_DEFAULT
+        only_words = {*map(type, changed.values())} == {str}
+        check = _checked_and_cached if only_words else _checked
         return check(call, tuple(arguments), *changed.items())
 
     @property
     def omit(self) -> bool:
+        """Whether missing values are left out, and not refused."""
         return self.nan_policy == "omit"
 
     @property
     def describe_a_study(self) -> bool:
-        unset = self.by is self.covariates is self.subjects is self.standardize is self.lags is None
-        return self.omit or not unset
+        """Whether any option asks for more than one complete, untreated curve for each subject."""
+        of_study = (self.by, self.covariates, self.subjects, self.standardize, self.lags)
+        return self.omit or any(value is not None for value in of_study)
 
     @property
     def max_alpha(self) -> float | None:
-        """The laxest level whose edges are kept; None if all pairs are."""
+        """The largest alpha whose edges are kept; None if all pairs are."""
         return self.alpha if self.keep == "edges" else None
 
 
 DECLARED: Mapping[str, Option] = {
     name: get_args(kind)[1] for name, kind in Options.__annotations__.items()
 }
-_DEFAULTS, _UNCHANGED = Options._field_defaults, Options()
+"""Each option's declaration, by name."""
+_DEFAULTS = Options._field_defaults
+_ALL_DEFAULT = Options()
 
 
 def _checked(call: str, taken: tuple[str, ...], *given: tuple[str, Any]) -> Options:
+    """Check the `given` (name, value) pairs, each alone and then together, and return `Options`.
+
+    `call` is the public function's name, and `taken` has the names of all its arguments.
+    """
     changed: dict[str, Any] = {name: DECLARED[name].checked(name, value) for name, value in given}
     options = Options(**changed)
     for name in changed:
@@ -326,9 +345,11 @@ def _checked(call: str, taken: tuple[str, ...], *given: tuple[str, Any]) -> Opti
     return options
 
 
-_remembered = lru_cache(32)(_checked)  # for words alone: numbers of unlike types may be equal
+# For words alone. As keys, 1, 1.0 and True are equal, though the checks tell them apart.
+_checked_and_cached = lru_cache(32)(_checked)
 
 
 def _is_default(name: str, value: object) -> bool:
+    """Tell whether `value` equals the default of the option `name`, and has its type too."""
     default = _DEFAULTS[name]
     return type(value) is type(default) and value == default

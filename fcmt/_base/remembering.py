@@ -1,4 +1,4 @@
-"""Work out only once what depends on one object alone."""
+"""A cache for functions of one immutable object."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -9,7 +9,7 @@ _Result = TypeVar("_Result")
 
 
 def remembered(function: Callable[[_Owner], _Result]) -> Callable[[_Owner], _Result]:
-    """Keep a function's result with its one argument, for as long as that lives.
+    """Cache the result of a one-argument `function` on that argument, for as long as it lives.
 
     Nobody may change the argument or the result, and the function must give no warning.
     """
@@ -17,8 +17,9 @@ def remembered(function: Callable[[_Owner], _Result]) -> Callable[[_Owner], _Res
 
     @wraps(function)
     def once(owner: Any) -> _Result:
-        if key not in (known := owner.__dict__):
-            known[key] = function(owner)
-        return known[key]
+        attributes = owner.__dict__
+        if key not in attributes:
+            attributes[key] = function(owner)
+        return attributes[key]
 
     return once

@@ -7,7 +7,7 @@ file or a column whose name looks like an option keeps that name.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_ANY = object()
+_NO_VALUE = object()
 # Not a ContextVar, since the command owns its process and its workers raise errors too.
 _in_flags = False
 
@@ -28,11 +28,11 @@ def as_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def spell(name: str, value: object = _ANY) -> str:
+def spell(name: str, value: object = _NO_VALUE) -> str:
     """Return ``lags=0`` or ``--lags 0``; without a value, ``lags=`` or ``--lags``."""
     if not _in_flags:
-        return f"{name}=" if value is _ANY else f"{name}={value!r}"
-    if value is _ANY or value is True:
+        return f"{name}=" if value is _NO_VALUE else f"{name}={value!r}"
+    if value is _NO_VALUE or value is True:
         return as_flag(name)
     if value is False:
         return as_flag(f"no_{name}")
@@ -40,7 +40,7 @@ def spell(name: str, value: object = _ANY) -> str:
 
 
 def either(in_python: str, on_command_line: str) -> str:
-    """Choose between two wordings of a cure that is more than one option."""
+    """Return the wording, of two, for the present user: of Python, or of the command line."""
     return on_command_line if _in_flags else in_python
 
 

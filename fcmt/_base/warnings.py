@@ -31,7 +31,7 @@ class SparseSamplingWarning(FcmtWarning):
 
 
 class DroppedSubjectsWarning(FcmtWarning):
-    """Subjects were left out, as the caller allowed or because the design leaves them no say."""
+    """Subjects were left out, as the caller allowed or because they cannot contribute."""
 
 
 class DesignWarning(FcmtWarning):
@@ -55,7 +55,7 @@ class NoiseWarning(CalibrationWarning):
 
 
 class RoughnessWarning(CalibrationWarning):
-    """Curves have more components than the regressions of a graphical network can take out."""
+    """Curves have more components than the regressions of a graphical network can remove."""
 
 
 class ResolutionWarning(FcmtWarning):
@@ -124,7 +124,7 @@ _collected = ContextVar[list[Raised] | None]("collected", default=None)
 
 @contextmanager
 def collecting() -> Iterator[list[Raised]]:
-    """Gather this thread's warnings in a list, in the place of giving them."""
+    """Gather this thread's warnings in a list of (category, message), instead of giving them."""
     raised: list[Raised] = []
     token = _collected.set(raised)
     try:
@@ -134,7 +134,7 @@ def collecting() -> Iterator[list[Raised]]:
 
 
 def and_omit() -> str:
-    """Complete the advice to set values to NaN, unless the call already leaves those out."""
+    """Return " and pass nan_policy='omit'" for advice on NaN, unless the call has that already."""
     return "" if omitting.get() else f" and pass {spell('nan_policy', 'omit')}"
 
 

@@ -8,16 +8,18 @@ LANES = 16
 
 
 class Cost(NamedTuple):
-    """What a tile takes, from which its width is chosen."""
+    """The memory and work of a tile, which is all pairs between two blocks of variables."""
 
     variable_bytes: int
+    """The memory that one variable takes in a block."""
     pair_work: float
-    """In multiply-adds."""
+    """The multiply-adds of one pair's test."""
     task_bytes: Callable[[int], float]
-    """Given the width of a block."""
+    """The memory of one task, given the number of variables in a block."""
     lanes: bool = False
-    """Whether the all-pairs kernels will read it."""
+    """Whether the all-pairs kernels read the blocks, whose width is then rounded to `LANES`."""
     budget: int = 160 * 2**20
-    """The bytes of a block."""
+    """The most bytes that a block should take."""
     narrowest: int = 1
     widest: int = 2**31
+    """The fewest and the most variables that a block may have."""

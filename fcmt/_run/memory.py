@@ -4,13 +4,19 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-_ALWAYS_FITS = 64 * 2**20  # spares small calls the cost of asking the system
+_ALWAYS_FITS = 64 * 2**20  # bytes; spares small calls the cost of asking the system
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def require_memory(size: float, job: str, cure: str) -> None:
-    """Raise MemoryError if `size` bytes are more than this process can have."""
-    if size > _ALWAYS_FITS and size > (limit := memory_limit()):
+    """Raise MemoryError if `size` bytes are more than this process can have.
+
+    `job` begins the message, as in "A 9 × 9 matrix", and the sentence `cure` ends it.
+    """
+    if size <= _ALWAYS_FITS:
+        return
+    limit = memory_limit()
+    if size > limit:
         raise MemoryError(
             f"{job} needs about {size / 1e9:,.1f} GB of memory, but {limit / 1e9:,.1f} GB "
             f"is available. {cure}"

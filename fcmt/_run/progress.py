@@ -8,25 +8,29 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_DELAY = 1.0  # seconds into a call before a bar appears unasked
+_DELAY_SECONDS = 1.0  # into a call, before a bar appears unasked
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"
 
 
 class Progress:
-    """The bars of one call. `wanted` is its ``progress=``."""
+    """The progress bars of one call. `wanted` is its ``progress=``: True, False or None."""
 
     def __init__(self, wanted: bool | None) -> None:
         check_progress(wanted)
         self.wanted = wanted
-        self._due = time.monotonic() + (0 if wanted else _DELAY)
+        self._due = time.monotonic() + (0 if wanted else _DELAY_SECONDS)
 
     @property
     def shown(self) -> bool:
+        """Whether the call has bars: as the caller asked, or by default if stderr is a terminal."""
         return _on_terminal() if self.wanted is None else self.wanted
 
     @contextmanager
     def bar(self, label: str, total: float) -> Iterator[Callable[[float], object]]:
-        """Yield a function that adds to the work done. The bar is cleared even after an error."""
+        """Open a bar for `total` units of work, and yield a function that adds to the work done.
+
+        The bar is cleared at the end, even after an error.
+        """
         if not self.shown:
             yield lambda _: None
             return
@@ -39,7 +43,10 @@ class Progress:
 
 
 class _Bar:
-    """Any thread may advance it. Until it is due it only counts, which keeps short calls quick."""
+    """A progress bar that any thread may advance, and that appears at the monotonic time `due`.
+
+    Until then it only counts, which keeps short calls quick.
+    """
 
     def __init__(self, label: str, total: float, due: float) -> None:
         self._label, self._total, self._due = label, total, due
@@ -47,6 +54,7 @@ class _Bar:
         self._shown: Any = None
 
     def advance(self, amount: float) -> None:
+        """Add `amount` to the work done, and draw the bar if it is due."""
         with self._lock:
             self._done = min(self._done + amount, self._total)
             if self._shown is None and time.monotonic() >= self._due:
@@ -55,18 +63,20 @@ class _Bar:
                 self._shown.update(self._done - self._shown.n)
 
     def _opened(self) -> Any:
+        """Return a new tqdm bar whose clock runs from when the work began."""
         from tqdm import tqdm
 
         class Unmonitored(tqdm):
             monitor_interval = 0  # tqdm's monitor thread would outlive the call
 
         bar = Unmonitored(
-            None, self._label, self._total, False, miniters=0, smoothing=0, bar_format=_FORMAT
+            None, self._label, self._total, leave=False, miniters=0, smoothing=0, bar_format=_FORMAT
         )
         bar.start_t = self._start
         return bar
 
     def close(self) -> None:
+        """Clear the bar from the terminal, for good."""
         with self._lock:
             self._due = math.inf  # a task may outlive an interrupted call
             if self._shown is not None:

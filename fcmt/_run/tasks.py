@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 Value = TypeVar("Value")
 Task = tuple[object, ...]  # the arguments of one call
 
-_thread = threading.local()
+_thread = threading.local()  # the running task's `stop` event and `report` function
 
 
 class Shared(Generic[Value]):
@@ -23,7 +23,10 @@ class Shared(Generic[Value]):
 def run_task(
     stop: threading.Event | None, function: Callable[..., Result], *args: object
 ) -> Result:
-    """Run one task on a worker, wherever that is."""
+    """Run ``function(*args)`` on a worker, with BLAS on one thread.
+
+    Once the event `stop` is set, the task ends at its next `checkpoint`.
+    """
     _thread.stop = stop
     try:
         with single_threaded_blas():
@@ -35,8 +38,12 @@ def run_task(
 def reporting(
     advance: Callable[[float], object], function: Callable[..., Result], *args: object
 ) -> Result:
-    """Run a task in this process, and let `advance` know of each share of it that gets done."""
-    done, outer = 0.0, getattr(_thread, "report", None)
+    """Run ``function(*args)`` in this process, and pass its progress on to a bar.
+
+    `advance` gets each gain in the share done that the task's checkpoints report; they sum to 1.
+    """
+    done = 0.0
+    outer = getattr(_thread, "report", None)
 
     def report(share: float) -> None:
         nonlocal done
@@ -53,9 +60,9 @@ def reporting(
 
 
 def checkpoint(share: float = 0) -> None:
-    """End this task if its call was interrupted. Long tasks call it between short steps.
+    """End the running task if its call was interrupted. Long tasks call this between steps.
 
-    The loop that takes most of a task's time also gives the `share` that is done.
+    The loop that takes most of a task's time also gives the `share` that is done, from 0 to 1.
     """
     stop = getattr(_thread, "stop", None)
     if stop is not None and stop.is_set():
@@ -66,7 +73,10 @@ def checkpoint(share: float = 0) -> None:
 
 @contextmanager
 def part(start: float, stop: float) -> Iterator[None]:
-    """Count the shares that are reported within as this stretch of the task."""
+    """Count the work within this context as the running task's progress from `start` to `stop`.
+
+    Both are shares of the task. Checkpoints within report shares of this stretch, from 0 to 1.
+    """
     if (outer := getattr(_thread, "report", None)) is not None:
         _thread.report = lambda share: outer(start + share * (stop - start))
     try:
@@ -77,6 +87,7 @@ def part(start: float, stop: float) -> Iterator[None]:
 
 
 def usable_cores() -> int:
+    """Count the cores that this process may run on, which a batch system may have limited."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -171,7 +171,7 @@ def test_progress_bar(terminal, progress, delay, shown, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr("fcmt._run.progress._DELAY", delay)
+    monkeypatch.setattr("fcmt._run.progress._DELAY_SECONDS", delay)
     with _scheduler.Scheduler(progress=progress) as scheduler:
         list(scheduler.map(time.sleep, [(0.08,)] * 3, "Waiting"))
     assert ("Waiting" in stream.getvalue()) == shown
@@ -201,7 +201,7 @@ def test_the_window_follows_the_cluster():
         before = backend.window
         cluster.scale(3)
         client.wait_for_workers(3, timeout=60)
-        backend._size_due = 0
+        backend._next_size_check = 0
         assert backend.result(backend.submit(abs, (-1,))) == 1
         assert backend.window == 3 * before
 
