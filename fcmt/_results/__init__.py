@@ -1,1 +1,1 @@
-"""What the public calls return; tables, graphs and the saved format."""
+"""What the public calls return, and its forms: tables, graphs, text and the saved format."""

@@ -24,17 +24,24 @@ class CrossCorrelation(Recorded):
         The lags, in the units of the grid, which by default runs from 0 to 1. At a positive one,
         the second variable follows.
     points : ndarray of int, shape (2L + 1,)
-        The same in time points, from -L to L.
+        The lags in time points, from -L to L.
     values, lower, upper : ndarray, shape (2L + 1,)
-        The mean, and Student's confidence interval for it at each lag on its own.
+        The mean, and Student's confidence interval for it at each lag separately.
     individual : ndarray of shape (n, 2L + 1), or None
-        From `cross_correlation`: those of each subject who has both curves.
+        From `cross_correlation`: the correlations of each subject who has both curves.
     names : tuple of str
+        The two variables.
     confidence : float
+        The coverage of the intervals.
     label : str
         What the values are.
     settings : mapping
         The options that describe the study. Each is an attribute too, as in `Network`.
+
+    Other Parameters
+    ----------------
+    _settings
+        For fcmt's functions to fill in: the entries of `settings`.
     """
 
     delays: Floats
@@ -49,6 +56,7 @@ class CrossCorrelation(Recorded):
 
     @property
     def points(self) -> Ints:
+        """The lags in time points, from -L to L."""
         return np.arange(len(self.delays)) - len(self.delays) // 2
 
     @property
@@ -57,17 +65,23 @@ class CrossCorrelation(Recorded):
         return float(self.delays[np.abs(self.values).argmax()])
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the function and its band; see `fcmt.plot.cross_correlation`."""
+        """Draw the function and its band; see `fcmt.plot.cross_correlation`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from .. import plot
 
         return plot.cross_correlation(self, ax=ax)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
+        """Return the values, so that ``np.asarray`` works. The arguments are NumPy's."""
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:
-        points = abs(int(self.points[np.abs(self.values).argmax()]))
-        count = f" ({points} time point{'s' * (points > 1)})" * bool(points)
-        return (
-            f"CrossCorrelation({self.label} of {self.names}, strongest at lag {self.lag:g}{count})"
-        )
+        peak = f"strongest at lag {self.lag:g}"
+        if points := abs(int(self.points[np.abs(self.values).argmax()])):
+            peak += f" ({points} time {'points' if points > 1 else 'point'})"
+        return f"CrossCorrelation({self.label} of {self.names}, {peak})"

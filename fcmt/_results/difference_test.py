@@ -12,6 +12,7 @@ from .._base.checks import require
 from .._data.design.variables import Modules
 from .._distributions.combination import simes
 from .._inference.sets import Sets, TestedSets
+from .display import summary
 from .network import Network
 from .recorded import Recorded, Setting, cached
 from .set_tests import FIGURES, SIZES, SetTests
@@ -22,13 +23,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
-_SHOWN = 10  # sets of a family, in the summary
+_MAX_SETS_PRINTED = 10  # of each family
 
 
 class DifferenceTest(Recorded):
     """Whether connections differ at all, and in which modules and variables. Immutable.
 
     Get one from `difference_test` or `load`.
+
+    Parameters
+    ----------
+    network, modules, sets, singles
+        For those functions to fill in: the network of single pairs, each variable's module, the
+        tests of all sets, and the log p-value of any difference among the single pairs.
 
     Attributes
     ----------
@@ -44,8 +51,8 @@ class DifferenceTest(Recorded):
     network : Network
         The single pairs, as `difference_network` gives them.
     change : float
-        That of the mean of all correlations. Imaginary coherency has no mean over pairs, so there
-        it is the root mean square of their changes, in every set.
+        The change in the mean of all correlations. Imaginary coherency has no mean over pairs, so
+        there it is the root mean square of the pairs' changes, in every set.
     lower, upper, rms_change : float
         Of all pairs, as in `SetTests`.
     alpha, correction, names, settings
@@ -66,11 +73,11 @@ class DifferenceTest(Recorded):
 
     def __init__(self, network: Network, modules: Modules, sets: TestedSets, singles: float):
         vars(self).update(
-            {
-                name: getattr(network, name)
-                for name in ("alpha", "correction", "names", "_settings")
-            },
-            **{name: float(sets.column(name)[0]) for name in SIZES},
+            alpha=network.alpha,
+            correction=network.correction,
+            names=network.names,
+            _settings=network._settings,
+            **{name: float(sets.column(name)[0]) for name in SIZES},  # set 0 holds all pairs
             network=network,
             _modules=modules,
             _sets=sets,
@@ -78,49 +85,76 @@ class DifferenceTest(Recorded):
         )
 
     @cached
-    def _logs(self) -> dict[str, float]:
-        log_p, (variables, modules) = self._sets.log_p, Sets(self._modules).families
-        families = {"modules": modules} if self._modules.labels else {}
-        families["variables"] = variables
-        logs = {name: simes(log_p[at, None]).item() for name, at in families.items()}
-        return {"all": float(log_p[0]), **logs, "pairs": self._singles}
+    def _log_parts(self) -> dict[str, float]:
+        """The log p-values of the set of all pairs, and of any difference within each family.
+
+        A family's is Simes' combination of its m sets, the least of m p_(i) / i.
+
+        Source: docs/method.md, "Sets of pairs".
+        Slow twin: `naive_study.simes`.
+        """
+        variable_rows, module_rows = Sets(self._modules).families
+        families = {"modules": module_rows} if self._modules.labels else {}
+        families["variables"] = variable_rows
+        log_p = self._sets.log_p
+        combined = {name: simes(log_p[rows, None]).item() for name, rows in families.items()}
+        return {"all": float(log_p[0]), **combined, "pairs": self._singles}
 
     @cached
     def pvalue(self) -> float:
-        return _exp(simes(np.array([*self._logs.values()])[:, None]).item())
+        """The overall p-value: Simes' combination of the `parts`."""
+        return _exp(simes(np.array([*self._log_parts.values()])[:, None]).item())
 
     @cached
     def parts(self) -> Mapping[str, float]:
-        return MappingProxyType({name: _exp(own) for name, own in self._logs.items()})
+        """The p-values that the overall one combines: "all", "modules", "variables" and "pairs"."""
+        return MappingProxyType({name: _exp(log_p) for name, log_p in self._log_parts.items()})
 
     @cached
     def change(self) -> float:
+        """The change in the mean of all pairs' correlations."""
         return float(self._sets.change[0])
 
     @cached
     def modules(self) -> SetTests[tuple[str, str]] | None:
+        """The tests within each module and between each two; None if no modules were given."""
         if not self._modules.labels:
             return None
-        names, at = tuple(self._modules.pairs), Sets(self._modules).families[1]
-        return SetTests._of(names, self._sets, at, self.alpha, self.correction)
+        _, rows = Sets(self._modules).families
+        return SetTests._of(
+            tuple(self._modules.pairs), self._sets, rows, self.alpha, self.correction
+        )
 
     @cached
     def variables(self) -> SetTests[str]:
-        at = Sets(self._modules).families[0]
-        return SetTests._of(self.names, self._sets, at, self.alpha, self.correction)
+        """The test of each variable's connections, as one set of pairs."""
+        rows, _ = Sets(self._modules).families
+        return SetTests._of(self.names, self._sets, rows, self.alpha, self.correction)
 
     def at(
         self, alpha: float | None = None, *, correction: choices.Correction | None = None
     ) -> "DifferenceTest":
-        """Select again at another level or by another rule, without testing again."""
-        return self._with(self.network.at(alpha, correction=correction))
+        """Select sets and pairs again at another level or by another rule, without testing.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The false discovery rate to hold; for "bonferroni", the family-wise error rate. The
+            default is the present one. After ``keep="edges"`` it cannot exceed `max_alpha`.
+        correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}, optional
+            The rule of selection, which `fcmt.select` describes. The default is the present one.
+        """
+        return DifferenceTest(self.network.at(alpha, correction=correction), *self._saved)
 
     def with_names(self, names: Iterable[object] | Mapping[Any, object]) -> "DifferenceTest":
-        """Relabel the variables, as `Network.with_names` does."""
-        return self._with(self.network.with_names(names))
+        """Return the result with its variables relabelled.
 
-    def _with(self, network: Network) -> "DifferenceTest":
-        return DifferenceTest(network, *self._saved)
+        Parameters
+        ----------
+        names : sequence or mapping
+            A name for each variable, in order; or a mapping from some present names to new ones.
+        """
+        return DifferenceTest(self.network.with_names(names), *self._saved)
 
     def methods(self) -> str:
         """Return a paragraph for a paper's methods section, and below it the works to cite."""
@@ -136,30 +170,48 @@ class DifferenceTest(Recorded):
         return require("pandas", "to_frame").DataFrame(self._columns())
 
     def _columns(self) -> dict[str, list[object]]:
+        """Return the columns of `to_frame` by title, without needing pandas."""
         overall = self.pvalue, self.pvalue, self.pvalue <= self.alpha, self.change
         sizes = self.network.n_tests, self.lower, self.upper, self.rms_change
         rows: list[tuple[object, ...]] = [("overall", "", "", *overall, *sizes)]
-        for title, own in self._families().items():
-            figures = [getattr(own, name) for name in FIGURES]
-            for name, *row in zip(own.names, *(x.tolist() for x in figures), strict=True):
-                rows.append((title, *((name, "") if isinstance(name, str) else name), *row))
+        for title, family in self._families().items():
+            columns = [getattr(family, figure).tolist() for figure in FIGURES]
+            for name, *figures in zip(family.names, *columns, strict=True):
+                source, target = (name, "") if isinstance(name, str) else name
+                rows.append((title, source, target, *figures))
         titles = ("family", "source", "target", *FIGURES)
         return dict(zip(titles, map(list, zip(*rows, strict=True)), strict=True))
 
     def _families(self) -> dict[str, SetTests[Any]]:
+        """Return the tests of the "modules", if any were given, and of the "variables"."""
         modules: dict[str, SetTests[Any]] = {"modules": self.modules} if self.modules else {}
         return modules | {"variables": self.variables}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it and its `network` to `path`, atomically; `fcmt.load` opens it."""
+        """Write the whole result, with its `network`, to a file that `fcmt.load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, by convention ``*.fcmt``. One that exists is replaced, whole or not at all.
+        """
         save(self.network, path, self._saved)
 
     @property
     def _saved(self) -> SavedSets:
+        """All that this result holds beside its network."""
         return SavedSets(self._modules, self._sets, self._singles)
 
     def plot(self, *, ax: "Axes | None" = None, cmap: "str | Colormap | None" = None) -> "Axes":
-        """Draw the modules, or without any the variables; see `fcmt.plot.difference_test`."""
+        """Draw the modules, or without any the variables; see `fcmt.plot.difference_test`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        cmap : str or Colormap, optional
+            The colours of the change.
+        """
         from .. import plot
 
         return plot.difference_test(self, ax=ax, cmap=cmap)
@@ -174,43 +226,20 @@ class DifferenceTest(Recorded):
         return f"DifferenceTest({self._comparison()}, pvalue={self.pvalue:.3g})"
 
     def __str__(self) -> str:
-        return "\n".join([repr(self), *self._design(), *self.network._notes(), *self._findings()])
+        notes = summary.notes(self.network)
+        return "\n".join([repr(self), *self._design(), *notes, *self._findings()])
 
     @property
     def _change_of_set(self) -> str:
+        """What a set's `change` is called. Antisymmetric measures have no mean over pairs."""
         return "root mean square change" if self._measure.antisymmetric else "mean change"
 
-    def _sizes_in_words(self, tests: SetTests[Any], at: int) -> str:
-        lower, upper, rms = (getattr(tests, name)[at] for name in SIZES)
-        interval = "" if np.isnan(lower) else f" ({lower:+.2g} to {upper:+.2g})"
-        told = np.isnan(rms) or self._measure.antisymmetric
-        return interval + ("" if told else f", {rms:.2g} either way")
-
-    def _findings(self, shown: int = _SHOWN) -> list[str]:
-        doubt = "; no evidence of a difference, which is no proof of equality"
-        lines = [f"Any difference: p = {self.pvalue:.3g}{doubt * (not self.pvalue <= self.alpha)}"]
-        if np.isnan(self.pvalue):
-            lines = ["Any difference: unknown, as no pair could be tested"]
-        for title, own in self._families().items():
-            found, tests = np.flatnonzero(own.significant), np.count_nonzero(own.n_pairs)
-            title = "Pairs of modules" if title == "modules" else "Variables"
-            lines.append(f"{title}: {len(found)} of {tests} differ at alpha={self.alpha:g}")
-            for at in found[np.argsort(own.pvalue[found], kind="stable")][:shown]:
-                lines.append(
-                    f"  {_in_words(own.names[at])}: q = {own.qvalue[at]:.2g}, "
-                    f"{self._change_of_set} {own.change[at]:+.2g}{self._sizes_in_words(own, at)}"
-                )
-            lines += [f"  and {len(found) - shown} more"] * (0 < shown < len(found))
-        edges = len(self.network.edges)
-        return [*lines, f"Single pairs: {edges:,} of {self.network.n_tests:,} differ"]
+    def _findings(self, max_sets: int = _MAX_SETS_PRINTED) -> list[str]:
+        """Return the printed lines on what differs, with up to `max_sets` sets of each family."""
+        return summary.findings(self, max_sets)
 
 
 def _exp(log_p: float) -> float:
+    """Return a p-value from its logarithm, silently 0 where it underflows."""
     with np.errstate(under="ignore"):
         return float(np.exp(log_p))
-
-
-def _in_words(name: str | tuple[str, str]) -> str:
-    if isinstance(name, str):
-        return name
-    return f"within {name[0]}" if name[0] == name[1] else " and ".join(name)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -14,6 +14,7 @@ from .._base.aliases import Floats
 from .._base.checks import check_option, listing, require
 from .._engine.pair_table import Pairs
 from .._measures.interface import COVARIANCE_CHANGE, DF, EFFECT_SIZE, TEST, TESTED_EFFECT, T
+from .pair_figures import is_directed, with_intervals
 from .time_axis import in_points, lag_unit
 
 if TYPE_CHECKING:
@@ -25,11 +26,13 @@ if TYPE_CHECKING:
     from .leave_one_out import LeaveOneOut
     from .network import Network
 
+_ROWS_PER_BLOCK = 2**16  # so that a long table is never held as Python objects all at once
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_frame(network: "Network", all_pairs: bool, effects: bool | None) -> "pandas.DataFrame":
+    """Build the pandas table of `Network.to_frame`, with the unit of any lags in its `attrs`."""
     pandas = require("pandas", "to_frame")
     frame = pandas.DataFrame(_columns(network, network.names, all_pairs, effects))
     if (unit := lag_unit(network)) is not None:
@@ -38,19 +41,22 @@ def to_frame(network: "Network", all_pairs: bool, effects: bool | None) -> "pand
 
 
 def to_numpy(network: "Network", weight: str | None) -> Floats:
-    above, below = _weights(network, weight), _turned_weights(network, weight)
-    return network._dense(network._edge_pairs, above, 0.0, below).copy()
+    """Build the writable (p, p) matrix of `Network.to_numpy`: edges' weights, and 0 elsewhere."""
+    above, below = _weights(network, weight), _reverse_weights(network, weight)
+    return network._matrix(network._edge_pairs, above, 0.0, below).copy()
 
 
 def to_sparse(network: "Network", weight: str | None) -> "scipy.sparse.csr_array":
+    """Build the sparse (p, p) matrix of `Network.to_sparse`, without any dense one."""
     from scipy.sparse import csr_array
 
     j, k = network.edges.T.astype(np.int32)  # scipy.sparse.csgraph takes no wider index
-    entries = np.append(_weights(network, weight), _turned_weights(network, weight))
+    entries = np.append(_weights(network, weight), _reverse_weights(network, weight))
     return csr_array((entries, (np.r_[j, k], np.r_[k, j])), shape=(len(network.names),) * 2)
 
 
 def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
+    """Build the graph of `Network.to_networkx`, with the network's settings as its attributes."""
     graph = require("networkx", "to_networkx").Graph()
     # Scalars only, so that every file format of networkx can hold them.
     for key, value in network.settings.items():
@@ -68,8 +74,9 @@ def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
         graph.graph["lag_unit"] = unit
     graph.add_nodes_from(network.names)
     columns = _columns(network, network.names, False, effects)
-    for source, target, *figures in zip(*(own.tolist() for own in columns.values()), strict=True):
-        graph.add_edge(source, target, **dict(zip(list(columns)[2:], figures, strict=True)))
+    titles = list(columns)[2:]
+    for source, target, *figures in _rows(columns):
+        graph.add_edge(source, target, **dict(zip(titles, figures, strict=True)))
     return graph
 
 
@@ -81,36 +88,41 @@ def write_table(
     all_pairs: bool,
     effects: bool | None = None,
 ) -> None:
-    """Write the table of `to_frame` for a spreadsheet, which must not run a name as a formula."""
-    names = tuple(map(_as_text, network.names))
+    """Write the table of `Network.to_frame` as delimited text that is safe in a spreadsheet."""
+    names = tuple(map(_escape_formula, network.names))
     columns = _columns(network, names, all_pairs, effects)
-    blocks = (
-        zip(*(column[start : start + 2**16].tolist() for column in columns.values()), strict=True)
-        for start in range(0, len(columns["source"]), 2**16)
-    )
-    _write_rows(chain([columns], chain.from_iterable(blocks)), file, delimiter, names)
+    _write_rows(chain([list(columns)], _rows(columns)), file, delimiter, names)
 
 
 def write_columns(
     result: "DifferenceTest | LeaveOneOut", file: BinaryIO, *, delimiter: str
 ) -> None:
-    """Write the table of another result's `to_frame`, likewise."""
+    """Write the table of a result's `to_frame` as delimited text that is safe in a spreadsheet."""
     columns = result._columns()
     rows = [
-        [_as_text(cell) if isinstance(cell, str) else cell for cell in row]
+        [_escape_formula(cell) if isinstance(cell, str) else cell for cell in row]
         for row in zip(*columns.values(), strict=True)
     ]
     names = (cell for row in rows for cell in row if isinstance(cell, str))
-    _write_rows([columns, *rows], file, delimiter, names)
+    _write_rows([list(columns), *rows], file, delimiter, names)
 
 
-def _as_text(name: str) -> str:
+def _rows(columns: dict[str, NDArray[Any]]) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows of a table of pairs as tuples of Python scalars."""
+    for start in range(0, len(columns["source"]), _ROWS_PER_BLOCK):
+        rows = slice(start, start + _ROWS_PER_BLOCK)
+        yield from zip(*(column[rows].tolist() for column in columns.values()), strict=True)
+
+
+def _escape_formula(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
     return f"'{name}" if _FORMULA.match(name) else name
 
 
 def _write_rows(
     rows: Iterable[Iterable[object]], file: BinaryIO, delimiter: str, names: Iterable[str]
 ) -> None:
+    """Write `rows` as UTF-8 text, with a byte-order mark if any of their `names` is not ASCII."""
     # Without a byte-order mark Excel reads UTF-8 as a legacy code page.
     encoding = "utf-8" if all(map(str.isascii, names)) else "utf-8-sig"
     text = io.TextIOWrapper(file, encoding, newline="")
@@ -119,6 +131,7 @@ def _write_rows(
 
 
 def write_graphml(network: "Network", file: BinaryIO, effects: bool | None = None) -> None:
+    """Write the graph of `Network.to_networkx` as GraphML."""
     if unfit := [name for name in network.names if _NOT_IN_XML.search(name)]:
         raise ValueError(f"GraphML cannot hold the control characters in {listing(unfit)}.")
     require("networkx", "GraphML").write_graphml(to_networkx(network, effects), file)
@@ -127,45 +140,58 @@ def write_graphml(network: "Network", file: BinaryIO, effects: bool | None = Non
 def _columns(
     network: "Network", names: tuple[str, ...], all_pairs: bool, effects: bool | None
 ) -> dict[str, NDArray[Any]]:
+    """Return the columns of `Network.to_frame` by title, with `names` for the variables.
+
+    Scripts may read saved tables by position, so each released column keeps its place.
+    """
     if effects is None:
         effects = network.kind == "difference" or bool(network._study_options())
-    if effects:
-        pairs = network._edge_table
-        pairs = network._with_bounds(network._table.strongest_first()) if all_pairs else pairs
-    else:
+    if not effects:
         pairs = network._pairs.strongest_first() if all_pairs else network._edge_pairs
         pairs = pairs._replace(extra=None)
+    elif all_pairs:
+        pairs = with_intervals(network._table.strongest_first())
+    else:
+        pairs = network._edge_table
     labels = np.array(names, dtype=object)
-    columns = {"source": labels[pairs.j], "target": labels[pairs.k]}
-    columns.update(pairs.figures)
+    columns = {"source": labels[pairs.j], "target": labels[pairs.k], **pairs.figures}
+
+    def move_to_end(*titles: str) -> None:
+        columns.update({title: columns.pop(title) for title in titles if title in columns})
+
     if all_pairs:
         columns["edge"] = pairs.pvalue <= network.pvalue_threshold
-        for name in sorted(columns.keys() & {"lower", "upper"}):  # the others keep their places
-            columns[name] = columns.pop(name)
+        move_to_end("lower", "upper")
     if "lag" in columns and network._measure.longest_lag:
         columns["lag_points"] = in_points(columns["lag"], network.grid)
-    if COVARIANCE_CHANGE in columns:
-        columns[COVARIANCE_CHANGE] = columns.pop(COVARIANCE_CHANGE)
-    sizes = {name: columns.pop(name) for name in (EFFECT_SIZE, T, DF) if name in columns}
-    return columns | deciding_tests(network, pairs) | sizes
+    move_to_end(COVARIANCE_CHANGE)
+    columns |= deciding_tests(network, pairs)
+    move_to_end(EFFECT_SIZE, T, DF)
+    return columns
 
 
 def deciding_tests(network: "Network", pairs: Pairs) -> dict[str, NDArray[Any]]:
-    """Under "auto", name the test that gave each pair its p-value, and give its effect."""
+    """Return the columns "test" and "effect" for `pairs` of a network with ``lags="auto"``.
+
+    They name the test that gave each pair its p-value, and give that test's effect. Other networks
+    have neither column.
+    """
     if pairs.extra is None or TEST not in pairs.extra:
         return {}
-    names = np.array([each.test for each in network._measures], dtype=object)
+    names = np.array([measure.test for measure in network._measures], dtype=object)
     return {"test": names[pairs.extra[TEST].astype(np.intp)], "effect": pairs.extra[TESTED_EFFECT]}
 
 
-def _turned_weights(network: "Network", weight: str | None) -> NDArray[Any]:
-    """Return those of the edges from their target to their source."""
-    if weight is None or not network._is_directed(weight):
+def _reverse_weights(network: "Network", weight: str | None) -> NDArray[Any]:
+    """Return each edge's `weight` from its target to its source, for the lower triangle."""
+    if weight is None or not is_directed(network, weight):
         return _weights(network, weight)
+    # Negating an interval swaps its limits. Unlike -x, 0 - x makes no negative zero.
     return 0 - _weights(network, {"lower": "upper", "upper": "lower"}.get(weight, weight))
 
 
 def _weights(network: "Network", weight: str | None) -> NDArray[Any]:
+    """Return each edge's figure named `weight`, or True if there is none, strongest edge first."""
     if weight is None:
         return np.ones(len(network.edges), bool)
     if weight == "lag_points" and network._measure.longest_lag:

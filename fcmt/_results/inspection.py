@@ -21,19 +21,21 @@ class Inspection:
     Attributes
     ----------
     names, subjects : tuple of str
+        The labels of the p variables and of the n subjects.
     grid : ndarray, shape (T,)
-        For curves with times of their own, an even grid over them.
+        The common times; or if each curve has different times, an even grid over them.
     sampling : str
         How the times lie, in words.
     points : ndarray of int, shape (n, p)
-        How many each curve has; zero for an absent one.
+        The number of time points of each curve; zero for an absent one.
     flat : ndarray of bool, shape (n, p)
+        The curves that are constant over time.
     amplitude : ndarray, shape (n, p)
-        Each curve's distance from the variable's mean curve, over the typical one.
+        Each curve's distance from the variable's mean curve, over the typical distance.
     loudness : ndarray, shape (n,)
-        Each subject's median of those.
+        Each subject's median amplitude.
     variance : ndarray, shape (T,)
-        That between subjects at each time, over the typical one.
+        The variance between subjects at each time, over the typical variance.
     findings : tuple
         Pairs of a warning's `category` and its `message`, which names the cure.
     """
@@ -51,6 +53,7 @@ class Inspection:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The numbers of subjects, variables and time points."""
         return len(self.subjects), len(self.names), len(self.grid)
 
     def plot(self) -> "list[Axes]":
@@ -60,14 +63,15 @@ class Inspection:
         return plot.inspection(self)
 
     def __repr__(self) -> str:
-        (n, p, _), held = self.shape, self.points[self.points > 0]
-        fewest, most = (held.min(), held.max()) if len(held) else (0, 0)
+        n, p, _ = self.shape
+        lengths = self.points[self.points > 0]
+        fewest, most = (lengths.min(), lengths.max()) if len(lengths) else (0, 0)
         loudest = int(self.loudness.argmax())
         lines = [
             f"Subjects     {n}: {listing(self.subjects, 3)}",
             f"Variables    {p}: {listing(self.names, 3)}",
             f"Times        {self.sampling}",
-            f"Points       {fewest}{f' to {most}' * bool(most > fewest)} a curve",
+            f"Points       {fewest}{f' to {most}' if most > fewest else ''} a curve",
             f"Absent       {np.count_nonzero(self.points == 0)} of {n * p} curves",
             f"Flat         {np.count_nonzero(self.flat)} of {n * p} curves",
             f"Loudest      {self.subjects[loudest]!r}, at {self.loudness[loudest]:.3g} times the "
@@ -78,7 +82,7 @@ class Inspection:
         for category, message in self.findings:
             lines += textwrap.wrap(
                 f"- {category.__name__}: {message}",
-                100,
+                width=100,
                 subsequent_indent="  ",
                 break_long_words=False,
                 break_on_hyphens=False,

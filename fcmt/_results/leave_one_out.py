@@ -24,7 +24,7 @@ class LeaveOneOut:
     Attributes
     ----------
     groups : tuple of str
-        Each array below has an entry for each.
+        The groups that were left out in turn. Each array below has an entry for each group.
     n_subjects : ndarray of int
         The people in the group.
     pvalue, n_edges : ndarray
@@ -37,9 +37,11 @@ class LeaveOneOut:
         if it changes in the same direction there. NaN without edges, or if the group alone allows
         no comparison.
     scale : {"Cohen's d", "partial correlation"}
+        What the effect sizes are.
     comparison : str
         What is compared, in words.
     alpha : float
+        The level at which the edges were selected.
     """
 
     groups: tuple[str, ...]
@@ -62,11 +64,18 @@ class LeaveOneOut:
         return require("pandas", "to_frame").DataFrame(self._columns())
 
     def _columns(self) -> dict[str, list[object]]:
+        """Return the columns of `to_frame` by title, without needing pandas."""
         figures = {name: getattr(self, name).tolist() for name in _FORMATS}
         return {"group": [*self.groups], **figures}
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw a forest plot; see `fcmt.plot.leave_one_out`."""
+        """Draw a forest plot; see `fcmt.plot.leave_one_out`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from .. import plot
 
         return plot.leave_one_out(self, ax=ax)
@@ -78,6 +87,7 @@ class LeaveOneOut:
         return "\n".join([repr(self), *self._findings()])
 
     def _findings(self) -> list[str]:
+        """Return the printed table, with a line for each group, and a line on how to read it."""
         table = {"left out": list(self.groups)}
         for name, form in _FORMATS.items():
             table[name] = ["-" if np.isnan(x) else format(x, form) for x in getattr(self, name)]

@@ -1,7 +1,13 @@
-"""The result of the network functions."""
+"""`Network`, the result of the network functions: its selection of edges, and (p, p) views.
+
+Its other jobs have their modules: `pair_figures` derives q-values and intervals, `display` prints
+and chooses a plot, `export` makes tables and graphs, `storage` saves, and `methods` writes the
+paragraph for a paper.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
+from copy import copy
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,18 +17,17 @@ from scipy.special import ndtri
 
 from .._base import choices
 from .._base.aliases import Bools, Floats, Ints
-from .._base.checks import check_alpha, check_option, read_only
+from .._base.checks import check_alpha, check_new_names, check_option, read_only
 from .._base.options import Options
-from .._base.spelling import either, spell
+from .._base.spelling import spell
 from .._base.warnings import SmallSampleWarning, warn
-from .._distributions.intervals import bounds
 from .._engine.pair_table import Pairs
-from .._measures.interface import EFFECT_SIZE, ERROR, ERROR_DF, FISHER_GAP, T
+from .._measures.interface import EFFECT_SIZE
 from .._run.memory import require_memory
-from .._selection import CORRECTIONS, cutoff, qvalues, warn_if_coarse
-from .prose import counted, were
+from .._selection import CORRECTIONS, cutoff, warn_if_coarse
+from . import pair_figures
+from .display import summary
 from .recorded import Recorded, Setting, cached
-from .time_axis import lag_unit
 
 if TYPE_CHECKING:
     import networkx
@@ -30,14 +35,16 @@ if TYPE_CHECKING:
     import scipy.sparse
     from matplotlib.axes import Axes
 
-_MOST_LINES, _MOST_PER_NODE = 500, 5  # beyond both, lines on a circle cannot be followed
-_FEW_EDGES, _FEW_SHARE = 10, 0.01  # up to both, a difference network says little of the rest
-
 
 class Network(Recorded):
     """Which variables are connected, and the evidence for each pair. Immutable.
 
     Get one from `covariance_network`, `graphical_network`, `difference_network` or `load`.
+
+    Parameters
+    ----------
+    pairs, names, n_tests, alpha, correction, settings
+        For those functions to fill in: the table of tested pairs, and the attributes so named.
 
     Attributes
     ----------
@@ -47,7 +54,7 @@ class Network(Recorded):
         ``keep="edges"``, not kept. `zscore` stays finite and ordered after `pvalue` underflows.
     correlation : ndarray, shape (p, p)
         The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk); in a graphical network,
-        of the residuals. With ``lags=``, the mean of the subjects' own, or the partial one.
+        of the residuals. With ``lags=``, the subjects' mean correlation or partial correlation.
         With ``measure="imaginary"``, their mean imaginary coherency: ``correlation[j, k]`` is then
         positive if k follows j, and is ``-correlation[k, j]``. So it is with `change`.
     rv_adjusted : ndarray, shape (p, p)
@@ -84,22 +91,22 @@ class Network(Recorded):
     covariates, subjects, standardize, nan_policy, lags
         As given, but `covariates` holds only the columns' names. Every network has these five.
     response : str
-        What was taken off the curves: "none", a "shared" response, each person's "own", or the
+        What was removed from the curves: "none", a "shared" response, each person's "own", or the
         "courses" that were given.
     courses : ndarray of shape (T, k), or None
         The time courses that were regressed out of every curve. ``response=`` takes them.
     measure, band
         As given.
     response_from_data : bool
-        Whether ``response="auto"`` decided that.
+        Whether ``response="auto"`` chose `response` from the data.
     lengths : tuple of int
         With `lags`, the fewest and the most time points of the scans, unless all have the grid's.
     version : str
-        That of the fcmt which computed it.
+        The release of fcmt that computed the network.
     windows : tuple
         The longest lag of each test that was made, or None for the whole surface.
     left_out : tuple of str
-        The subjects who lack a covariate, are of no level chosen, or whom the design left no say.
+        The subjects who lack a covariate, are of no level chosen, or contribute to no test.
     reasons : tuple
         Why rows were left out, each with the number of people who lost all of theirs.
     design : tuple of str
@@ -127,7 +134,7 @@ class Network(Recorded):
     smoother : {"local", "mixed", "both"} or None
         How the curves were smoothed, if they were.
     bandwidth : ndarray of shape (p,), or None
-        That of the smoothing, if there was any.
+        Each variable's bandwidth, if the curves were smoothed.
     keep, max_alpha
         Of a covariance network. `max_alpha` is the laxest level that `at` can select.
     by, levels, group_sizes, paired, scale, conditional
@@ -177,7 +184,7 @@ class Network(Recorded):
     criterion: Setting[Floats | None] = Setting()
     conditional: Setting[bool] = Setting()
     detrended: Setting[int] = Setting()
-    version: Setting[str] = Setting("0.1.0")  # which recorded none
+    version: Setting[str] = Setting("0.1.0")  # that release recorded no version
 
     def __init__(
         self,
@@ -203,84 +210,119 @@ class Network(Recorded):
 
     @property
     def threshold(self) -> float:
+        """The least z-score of an edge, Φ⁻¹(1 - `pvalue_threshold`)."""
         return float(-ndtri(self.pvalue_threshold))
 
     @cached
     def statistic(self) -> Floats:
-        return self._dense(self._pairs, self._pairs.statistic, np.nan)
+        """The (p, p) test statistics, NaN where no pair is stored."""
+        return self._matrix(self._pairs, self._pairs.statistic, np.nan)
 
     @cached
     def pvalue(self) -> Floats:
-        return self._dense(self._pairs, self._pairs.pvalue, np.nan)
+        """The (p, p) unadjusted p-values, NaN where no pair is stored."""
+        return self._matrix(self._pairs, self._pairs.pvalue, np.nan)
 
     @cached
     def zscore(self) -> Floats:
-        return self._dense(self._pairs, self._pairs.zscore, np.nan)
+        """The (p, p) z-scores Φ⁻¹(1 - p), NaN where no pair is stored."""
+        return self._matrix(self._pairs, self._pairs.zscore, np.nan)
 
     @cached
     def rv(self) -> Floats:
-        return self._dense(self._pairs, self._pairs.rv, np.nan)
+        """The (p, p) RV coefficients, NaN where no pair is stored."""
+        return self._matrix(self._pairs, self._pairs.rv, np.nan)
 
     @cached
     def correlation(self) -> Floats:
-        return self._figure("correlation")
+        """The (p, p) signed correlations at equal times."""
+        return self._figure_matrix("correlation")
 
     @cached
     def rv_adjusted(self) -> Floats:
-        return self._figure("rv_adjusted")
+        """The (p, p) RV coefficients without their bias."""
+        return self._figure_matrix("rv_adjusted")
 
     @cached
     def qvalue(self) -> Floats:
-        return self._figure("qvalue")
+        """The (p, p) q-values: the least `alpha` at which each pair is an edge."""
+        return self._figure_matrix("qvalue")
 
     @cached
     def lag(self) -> Floats:
-        return self._figure("lag")
+        """The (p, p) delays of the strongest correlation, positive at [j, k] if k follows j."""
+        return self._figure_matrix("lag")
 
     @cached
     def change(self) -> Floats:
-        return self._figure("change")
+        """The (p, p) changes in correlation of a difference network."""
+        return self._figure_matrix("change")
 
     @cached
     def effect_size(self) -> Floats:
-        return self._figure(EFFECT_SIZE)
+        """A difference network's (p, p) Cohen's d, or partial correlations for a slope."""
+        return self._figure_matrix(EFFECT_SIZE)
 
     @cached
     def correlations(self) -> Mapping[str, Floats]:
-        if not (levels := self._settings.get("levels")):
+        """From each level of a difference network to its (p, p) correlations."""
+        levels = self._settings.get("levels")
+        if not levels:
             raise AttributeError("correlations")
-        return MappingProxyType({name: self._figure(f"correlation_{name}") for name in levels})
+        return MappingProxyType(
+            {name: self._figure_matrix(f"correlation_{name}") for name in levels}
+        )
 
     @cached
     def adjacency(self) -> Bools:
-        return self._dense(self._edge_pairs, True, False)
+        """The symmetric (p, p) mask of the edges."""
+        return self._matrix(self._edge_pairs, True, False)
 
     @cached
     def edges(self) -> Ints:
-        return read_only(np.column_stack(self._edge_pairs[:2]).astype(np.intp))
+        """The positions j < k of the E edges, shape (E, 2), strongest first."""
+        return read_only(np.column_stack([self._edge_pairs.j, self._edge_pairs.k]).astype(np.intp))
 
     def at(
         self, alpha: float | None = None, *, correction: choices.Correction | None = None
     ) -> "Network":
-        """Select edges again at another level or by another rule, without testing again."""
+        """Select edges again at another level or by another rule, without testing again.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The false discovery rate to hold; for "bonferroni", the family-wise error rate. The
+            default is the present one. After ``keep="edges"`` it cannot exceed `max_alpha`.
+        correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}, optional
+            The rule of selection, which `fcmt.select` describes. The default is the present one.
+        """
         alpha = self.alpha if alpha is None else check_alpha(alpha)
         correction = self.correction if correction is None else correction
         check_option("correction", correction, CORRECTIONS)
-        laxest = self._settings.get("max_alpha")
-        if laxest is not None and alpha > laxest:
+        max_alpha = self._settings.get("max_alpha")
+        if max_alpha is not None and alpha > max_alpha:
             raise ValueError(
-                f"This network was made with {spell('keep', 'edges')} at alpha={laxest:g} and "
-                f"lacks the pairs that alpha={alpha:g} needs. Run it again with alpha={alpha:g} "
-                f"or {spell('keep', 'all')}."
+                f"This network was made with {spell('keep', 'edges')} at alpha={max_alpha:g} "
+                f"and lacks the pairs that alpha={alpha:g} needs. Run it again with "
+                f"alpha={alpha:g} or {spell('keep', 'all')}."
             )
-        state = (self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
-        return Network(*state)._checked()
+        network = Network(self._pairs, self.names, self.n_tests, alpha, correction, self._settings)
+        return network._checked()
 
     def with_names(self, names: Iterable[object] | Mapping[Any, object]) -> "Network":
-        """Relabel the variables, by a name for each or a mapping from some old names to new."""
-        from .renaming import with_names
+        """Return the network with its variables relabelled.
 
-        return with_names(self, names)
+        Parameters
+        ----------
+        names : sequence or mapping
+            A name for each variable, in order; or a mapping from some present names to new ones.
+        """
+        renamed = copy(self)  # the settings know the variables by position alone, so they stay
+        # A loaded network has the cutoff that was saved with it, and so the same edges.
+        vars(renamed).update(
+            names=check_new_names(names, self.names), pvalue_threshold=self.pvalue_threshold
+        )
+        return renamed
 
     def methods(self) -> str:
         """Return a paragraph for a paper's methods section, and below it the works to cite."""
@@ -291,87 +333,104 @@ class Network(Recorded):
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds of `change`, or with ``lags=`` of `correlation`.
 
-        Each is a (p, p) array. An interval holds for one pair at a time, chosen beforehand: those
-        of edges, which were picked for being extreme, miss the truth more often. That of a
-        correlation is made on Fisher's scale, and so lies within ±1.
+        An interval holds for one pair at a time, chosen beforehand: those of edges, which were
+        picked for being extreme, miss the truth more often. A correlation's interval is made on
+        Fisher's scale, and so lies within ±1.
+
+        Parameters
+        ----------
+        confidence : float
+            The coverage of each interval, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (p, p)
         """
         confidence = Options.of("interval", {"confidence": confidence}).confidence
-        if ERROR in (self._pairs.extra or ()):
-            for message in self._shrunk():
-                warn(message, SmallSampleWarning)
-            lower, upper = self._bounds(self._pairs, confidence)
-            turned = (-upper, -lower) if self._is_directed("lower") else (lower, upper)
-            return (
-                self._dense(self._pairs, lower, np.nan, turned[0]),
-                self._dense(self._pairs, upper, np.nan, turned[1]),
+        if not pair_figures.has_standard_errors(self._pairs):
+            raise ValueError(
+                f"This network has no intervals: {pair_figures.why_no_intervals(self)}."
             )
-        if self.kind != "difference" and not self._measure.pools:
-            reason = (
-                f"the subjects have no correlations of their own without {spell('lags')}. Pass "
-                f"{spell('lags', 0)}"
-            )
-        elif self.version == "0.1.0":
-            reason = "fcmt 0.1.0 did not keep the errors. Compute it again"
-        else:
-            reason = (
-                f"its change is the widest of several. Choose two levels, with {spell('levels')}"
-            )
-        raise ValueError(f"This network has no intervals: {reason}.")
-
-    def _bounds(self, pairs: Pairs, confidence: float) -> tuple[Floats, Floats]:
-        extra = pairs.extra or {}
-        centre = extra.get("change", extra["correlation"])
-        return bounds(centre, extra[ERROR], extra[ERROR_DF], confidence, extra.get(FISHER_GAP))
-
-    def _with_bounds(self, pairs: Pairs) -> Pairs:
-        """Give a table its 95% intervals, if there are any."""
-        if pairs.extra is None or ERROR not in pairs.extra:
-            return pairs
-        lower, upper = self._bounds(pairs, 0.95)
-        return pairs._replace(extra=pairs.extra | {"lower": lower, "upper": upper})
+        if "shrinkage" in self._settings:
+            warn(summary.shrinkage_caveat(self._settings["shrinkage"]), SmallSampleWarning)
+        lower, upper = pair_figures.confidence_limits(self._pairs, confidence)
+        directed = pair_figures.is_directed(self, "lower")
+        return (
+            self._matrix(self._pairs, lower, np.nan, -upper if directed else None),
+            self._matrix(self._pairs, upper, np.nan, -lower if directed else None),
+        )
 
     def to_frame(
         self, *, all_pairs: bool = False, effects: bool | None = None
     ) -> "pandas.DataFrame":
         """Return the edges, or all stored pairs, as a pandas table, strongest first.
 
-        `effects` adds `correlation`, `rv_adjusted`, `qvalue` and any further figures, such as the
-        `lower` and `upper` bounds of the 95% `interval`. By default they are there for a
-        difference network, and if an option described the study. A comparison also has
-        `effect_size`, and `t` and `df` if its p-values come from one t-test.
-
         With ``lags="auto"``, `test` says which test gave the pair its p-value, and `effect` is that
         test's: the mean or its change at "equal times", the same at the pair's `lag` for "lags",
         and the RV coefficient for the "surface". With ``scale="covariance"``, `change` is still
         that of the correlation, and `change_in_covariance` is the one tested at equal times.
+
+        Parameters
+        ----------
+        all_pairs : bool
+            Give every stored pair a row, and add the column `edge`.
+        effects : bool, optional
+            Add `correlation`, `rv_adjusted`, `qvalue` and any further figures, such as the `lower`
+            and `upper` bounds of the 95% `interval`. A comparison also has `effect_size`, and `t`
+            and `df` if its p-values come from one t-test. By default these columns are there for a
+            difference network, and if an option described the study.
         """
         from .export import to_frame
 
         return to_frame(self, all_pairs, effects)
 
     def to_numpy(self, *, weight: str | None = None) -> Floats:
-        """Return a new float matrix with 1, or the edge's `weight`, on edges and 0 elsewhere."""
+        """Return a new (p, p) float matrix with 1, or the `weight`, on edges and 0 elsewhere.
+
+        Parameters
+        ----------
+        weight : str, optional
+            A numeric column of ``to_frame(effects=True)``, such as "correlation" or "zscore". A
+            figure with a direction, such as "lag", has the opposite sign below the diagonal.
+        """
         from .export import to_numpy
 
         return to_numpy(self, weight)
 
     def to_sparse(self, *, weight: str | None = None) -> "scipy.sparse.csr_array":
-        """Return the edges as a symmetric sparse matrix.
+        """Return a sparse (p, p) matrix with True, or the `weight`, on both sides of each edge.
 
-        Its entries are True, or the edge's `weight`: any column of ``to_frame(effects=True)``.
+        Parameters
+        ----------
+        weight : str, optional
+            A numeric column of ``to_frame(effects=True)``, such as "correlation" or "zscore". A
+            figure with a direction, such as "lag", has the opposite sign below the diagonal.
         """
         from .export import to_sparse
 
         return to_sparse(self, weight)
 
     def to_networkx(self, *, effects: bool | None = None) -> "networkx.Graph":
-        """Return a graph with a node per name, and the columns of `to_frame` on its edges."""
+        """Return a graph with a node per name, and the columns of `to_frame` on its edges.
+
+        Parameters
+        ----------
+        effects : bool, optional
+            Give the edges their effect sizes, q-values and intervals too. By default they have
+            those in a difference network, and if an option described the study.
+        """
         from .export import to_networkx
 
         return to_networkx(self, effects)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole network to `path`, atomically; `fcmt.load` opens it."""
+        """Write the whole network to a file that `fcmt.load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, by convention ``*.fcmt``. One that exists is replaced, whole or not at all.
+        """
         from .storage import save
 
         save(self, path)
@@ -383,85 +442,63 @@ class Network(Recorded):
         kind: Literal["network", "matrix"] | None = None,
         **options: Any,
     ) -> "Axes":
-        """Draw the network, by `fcmt.plot.network` or `fcmt.plot.matrix`, with their options.
+        """Draw the network, by `fcmt.plot.network` or `fcmt.plot.matrix`.
 
-        `kind` is "network" or "matrix". By default a network of over 500 edges and over 5 a
-        variable is a matrix ordered by clusters, unless an option asks for nodes and lines.
-        With `all_pairs` it is always a matrix.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        kind : {"network", "matrix"}, optional
+            Nodes and lines, or a matrix. By default a network of over 500 edges and over 5 a
+            variable is a matrix ordered by clusters, unless an option asks for nodes and lines.
+            With `all_pairs` the default is a matrix too.
+        **options
+            Passed on to the function that draws, such as `value`, `groups` or `positions`.
         """
         from .. import plot
+        from .display.plot_choice import choose_plot
 
-        if kind is None and "all_pairs" in options:
-            kind = "matrix"
-        elif kind is None:
-            dense = len(self.edges) > max(_MOST_LINES, _MOST_PER_NODE * len(self.names))
-            lines = any(options.get(key) is not None for key in ("positions", "head", "max_edges"))
-            kind = "matrix" if dense and not lines else "network"
-            if kind == "matrix":
-                given = {key: value for key, value in options.items() if value is not None}
-                options = {"order": "clusters"} | given
-        check_option("kind", kind, ("network", "matrix"))
-        return getattr(plot, kind)(self, ax=ax, **options)
+        function, options = choose_plot(len(self.edges), len(self.names), kind, options)
+        return getattr(plot, function)(self, ax=ax, **options)
 
     def _checked(self) -> "Network":
-        """Warn if a bootstrap's p-values are too coarse for this selection."""
+        """Return this network, after a warning if its bootstrap cannot resolve its threshold."""
         warn_if_coarse(self._settings.get("draws"), self.pvalue_threshold)
         return self
 
     @cached
     def _edge_pairs(self) -> Pairs:
+        """The edges with their stored figures, strongest first."""
         return self._pairs.take(self._pairs.pvalue <= self.pvalue_threshold).strongest_first()
-
-    def _figure(self, name: str) -> Floats:
-        """Return one of the figures that only some networks have."""
-        pairs = self._table if name == "qvalue" else self._with_effects(self._pairs)
-        if name not in pairs.figures:
-            raise AttributeError(name)  # `__getattr__` words it
-        values = pairs.figures[name]
-        return self._dense(pairs, values, np.nan, 0 - values if self._is_directed(name) else None)
-
-    def _is_directed(self, figure: str) -> bool:
-        """Tell whether a figure changes sign when the two variables swap."""
-        return figure.startswith("lag") or (self._is_signed(figure) and self._measure.antisymmetric)
-
-    def _is_signed(self, figure: str) -> bool:
-        """Tell whether a figure has a meaningful zero and two directions."""
-        if figure.startswith(("change", "lower", "upper")) or figure in (EFFECT_SIZE, T):
-            return self._has_signed_change
-        return figure.startswith(("correlation", "lag"))
-
-    @property
-    def _has_signed_change(self) -> bool:
-        """Among several levels, the change is a range."""
-        return bool(self._settings.get("signed", len(self._settings.get("levels") or "..") == 2))
-
-    @staticmethod
-    def _with_effects(pairs: Pairs) -> Pairs:
-        """A network saved in format 1 lacks these figures."""
-        extra = pairs.extra or {}
-        lacking = [name for name in ("correlation", "rv_adjusted") if name not in extra]
-        return pairs._replace(
-            extra=extra | dict.fromkeys(lacking, np.broadcast_to(np.nan, len(pairs.j)))
-        )
 
     @cached
     def _table(self) -> Pairs:
-        """The stored pairs, with all their figures."""
-        pairs = self._with_effects(self._pairs)
-        qvalue = qvalues(pairs.pvalue, self.n_tests, self.correction)
-        if (laxest := self._settings.get("max_alpha")) is not None:
-            qvalue[(qvalue > laxest) & (pairs.pvalue > self.pvalue_threshold)] = np.nan
-        return pairs._replace(extra=(pairs.extra or {}) | {"qvalue": qvalue})
+        """All stored pairs with their q-values, in the order in which they are stored."""
+        return pair_figures.with_qvalues(self)
 
     @cached
     def _edge_table(self) -> Pairs:
+        """The edges with their q-values and intervals, strongest first."""
         edges = self._table.take(self._pairs.pvalue <= self.pvalue_threshold)
-        return self._with_bounds(edges.strongest_first())
+        return pair_figures.with_intervals(edges.strongest_first())
 
-    def _dense(
+    def _figure_matrix(self, name: str) -> Floats:
+        """Return the (p, p) matrix of the figure `name`, such as "lag", if this network has it."""
+        pairs = self._table if name == "qvalue" else pair_figures.with_effects(self._pairs)
+        if name not in pairs.figures:
+            raise AttributeError(name)  # `__getattr__` gives the message
+        values = pairs.figures[name]
+        # Unlike -values, the subtraction makes no negative zero.
+        below = 0 - values if pair_figures.is_directed(self, name) else None
+        return self._matrix(pairs, values, np.nan, below)
+
+    def _matrix(
         self, pairs: Pairs, values: ArrayLike, fill: float, below: ArrayLike | None = None
     ) -> NDArray[Any]:
-        """`below` has the values under the diagonal, if they are not the same."""
+        """Return a read-only (p, p) matrix with `values` at the [j, k] of `pairs`, else `fill`.
+
+        The entries [k, j] get `below`, or by default `values` again.
+        """
         p = len(self.names)
         cure = "Use edges or to_sparse(); to_frame(all_pairs=True) lists every pair that is kept."
         require_memory(p * p * np.asarray(fill).itemsize, f"A {p} × {p} matrix", cure)
@@ -477,70 +514,18 @@ class Network(Recorded):
         raise AttributeError("A Network is immutable.")
 
     def __reduce__(self) -> tuple[object, ...]:
+        """Pickle and copy the constructor's arguments alone, without the cached matrices."""
         state = (self._pairs, self.names, self.n_tests, self.alpha, self.correction, self._settings)
         return Network, state
 
     def __str__(self) -> str:
-        note = self._treatment()
-        first = f"{self!r}, {note}" if note else repr(self)
-        return "\n".join([first, *self._design(), *self._notes(), *self._few_edges()])
-
-    def _few_edges(self) -> list[str]:
-        if self.kind != "difference" or self.n_tests < 2:
-            return []
-        if len(self.edges) > min(self.n_tests * _FEW_SHARE, _FEW_EDGES):
-            return []
-        return [
-            f"Finding {'few' if len(self.edges) else 'no'} edges is no evidence of equality: a "
-            "change that is spread thinly over many pairs can leave each one short. "
-            + either("fcmt.difference_test", "'fcmt difference' with --overall or --modules")
-            + " asks whether there is any."
-        ]
-
-    def _shrunk(self) -> list[str]:
-        if "shrinkage" not in self._settings:
-            return []
-        return [
-            "With whole surfaces, this design makes change and its interval too small, by about "
-            f"{self._settings['shrinkage']:.0%}. P-values hold; for the size, pass "
-            f"{spell('lags', 0)}."
-        ]
-
-    def _notes(self) -> list[str]:
-        lines = [*self._response_in_words(), *self._tests_in_words(), *self._shrunk()]
-        if (unit := lag_unit(self)) is not None:
-            lines.append(f"Lags are in {unit}")
-        if self.pairs is not None:
-            chosen = f"{counted(len(self.pairs), 'chosen pair')} {were(len(self.pairs))}"
-            lines.append(f"Only the {chosen} tested and counted")
-        if "levelled" in self._settings:
-            lines.append("Runs that had been joined were brought to one level")
-        if "rescaled" in self._settings:
-            lines.append("Time runs from 0 to 1 of each row's own span")
-        if "detrended" in self._settings:
-            lines.append(f"Each curve lost its own trend of order {self.detrended}")
-        if (why := self._why_outdated()) is not None:
-            lines.append(f"{why}: compute it again")
-        return lines
-
-    def _treatment(self) -> str:
-        """Say what was done to the curves before they were tested."""
-        if self.smoother is not None:
-            how = {"mixed": " by a mixed model", "both": ", in part by a mixed model"}
-            return f"after smoothing{how.get(self.smoother, '')}"
-        count = self._settings.get("filled", 0)
-        return f"after filling {count} gap{'s' * (count > 1)}" if count else ""
+        return summary.report(self)
 
     def __repr__(self) -> str:
-        shown = [f"alpha={self.alpha:g}", f"correction={self.correction!r}"]
-        shown += [
-            f"{k}={self._settings[k]!r}"
-            for k in ("null", "method", "noise", "scale")
-            if k in self._settings and not (k == "scale" and self.matrices)
-        ]
-        shown += [f"{key}={value!r}" for key, value in self._study_options().items()]
-        kind = f"{self.kind}: {self._comparison()}" if self.kind == "difference" else self.kind
-        return (
-            f"Network({kind}, {len(self.names)} variables, {len(self.edges)} edges among "
-            f"{self.n_tests} pairs, {', '.join(shown)})"
-        )
+        return summary.headline(self)
+
+    # The command line builds its report from these.
+    _notes = summary.notes
+    _treatment = summary.smoothing_or_filling
+    _few_edges = summary.few_edges_caveat
+    _with_bounds = staticmethod(pair_figures.with_intervals)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +19,16 @@ if TYPE_CHECKING:
 
 
 class Cells(NamedTuple):
-    """What each person gives at equal times; in a paired design, at each condition or visit."""
+    """One pair's coupling at equal times in each cell: a person, or a person in one condition."""
 
     values: Floats
+    """Shape (cells,): the correlation, or the covariance, of each cell."""
     person: Ints
+    """Shape (cells,): the number of each cell's person."""
     names: NDArray[np.str_]
+    """Shape (cells,): the label of each cell's person."""
     traits: tuple[tuple[str, Floats | Ints, Labels | None], ...]
-    """Each one's name, its numbers or positions among its levels, and those levels."""
+    """For each column of `by`: its name, each cell's number or level's position, and its levels."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +45,11 @@ class PairDifference(Recorded):
         these surfaces have a `significant` region.
     settings : mapping
         The options that describe the study. Each is an attribute too, as in `Network`.
+
+    Other Parameters
+    ----------------
+    _settings, _cells
+        For fcmt's functions to fill in: the entries of `settings`, and the rows of `to_frame`.
     """
 
     groups: Mapping[str, Surface | CrossCorrelation]
@@ -65,20 +73,17 @@ class PairDifference(Recorded):
                 "This result holds no figures of single people: surfaces have none, and fcmt 0.1.0 "
                 "kept none. Call pair_difference with lags=0."
             )
-        values, person, names, traits = self._cells
-        columns = [
-            ("subject", names),
-            *(
-                (name, own if levels is None else np.take(levels, own.astype(int)))
-                for name, own, levels in traits
-            ),
-            (self.scale, values),
-        ]
-        order = np.argsort(person, kind="stable")
-        frame = require("pandas", "to_frame").DataFrame(
-            {at: own[order] for at, (_, own) in enumerate(columns)}
-        )
-        return frame.set_axis([name for name, _ in columns], axis=1)
+        cells = self._cells
+        titles = ["subject"]
+        columns: list[NDArray[Any]] = [cells.names]
+        for title, values, levels in cells.traits:
+            titles.append(title)
+            columns.append(values if levels is None else np.take(levels, values.astype(int)))
+        order = np.argsort(cells.person, kind="stable")
+        # Titles are set last, since a trait may have the name of another column.
+        table = {index: column[order] for index, column in enumerate([*columns, cells.values])}
+        frame = require("pandas", "to_frame").DataFrame(table)
+        return frame.set_axis([*titles, self.scale], axis=1)
 
     def plot(self) -> "list[Axes]":
         """Draw the levels beside their differences; see `fcmt.plot.pair_difference`."""

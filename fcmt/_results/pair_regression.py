@@ -22,10 +22,15 @@ class PairRegression(Recorded):
         From the name of each regressor in use to its `Surface` β(u, v), where u is the time of
         the response and v that of the regressor. The surfaces of all others are zero.
     cross_covariance : Surface
-        That of the two residuals.
+        The cross-covariance of the two variables' residuals.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
         `Network`.
+
+    Other Parameters
+    ----------------
+    _settings
+        For fcmt's functions to fill in: the entries of `settings`.
     """
 
     names: tuple[str, str]

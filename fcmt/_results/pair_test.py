@@ -27,10 +27,11 @@ class PairTest(Recorded):
     rv : float
         The RV coefficient, an effect size between 0 and 1.
     rv_adjusted : float
-        The same without its bias, which is about zero for unconnected curves.
+        The RV coefficient without its bias, so about zero for unconnected curves.
     correlation, lag : float
         With ``lags=``, as in `Network`: y follows x at a positive lag.
     null, norm : str
+        The null distribution and the norm that were used.
     moments : ndarray, shape (4,)
         Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, whatever the null.
         They are computed on first use, from a copy of the curves that the result keeps. A pickle
@@ -38,7 +39,12 @@ class PairTest(Recorded):
         With covariates, trials, lags or `given` there is no such operator, and they are NaN.
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
-        `Network`. `given` has the names of the curves that were.
+        `Network`. `given` has the names of the curves that were conditioned on.
+
+    Other Parameters
+    ----------------
+    _blocks, _settings
+        For fcmt's functions to fill in: the curves behind `moments`, and the entries of `settings`.
     """
 
     statistic: float
@@ -55,12 +61,18 @@ class PairTest(Recorded):
 
     @cached
     def moments(self) -> Floats:
+        """The sums Σλ, Σλ², Σλ³ and Σλ⁴ over the fourth-order operator's eigenvalues, shape (4,).
+
+        Source: equation (5) of the paper; docs/method.md, "Nulls".
+        Slow twin: `naive.operator_eigenvalues`.
+        """
         if np.isnan(self.statistic) or self._blocks is None:
             return np.full(4, np.nan)
         with single_threaded_blas():
             return operator_moments(*self._blocks)
 
     def __getstate__(self) -> dict[str, object]:
+        """Pickle the `moments` in place of the curves that they are computed from."""
         try:
             moments = self.moments
         except MemoryError:  # the curves are then far smaller than what the moments need

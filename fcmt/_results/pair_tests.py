@@ -9,7 +9,8 @@ from .._base import choices
 from .._base.aliases import Bools, Floats, Labels
 from .._base.checks import read_only, require
 from .._base.options import Options
-from .._selection import cutoff, qvalues, warn_if_coarse
+from .._selection import cutoff, warn_if_coarse
+from .pair_figures import qvalues_of_tested
 from .recorded import Recorded, Setting, cached
 
 if TYPE_CHECKING:
@@ -25,19 +26,28 @@ class PairTests(Recorded):
     ``cross=True`` a row for each variable of x and a column for each of y. A pair that could not
     be tested has NaN, and is not significant.
 
+    Parameters
+    ----------
+    figures, x_names, y_names, options, settings
+        For `pair_tests` to fill in: the arrays by name, the variables' names, the options that
+        select, and the settings to record.
+
     Attributes
     ----------
     statistic, pvalue, zscore, rv, rv_adjusted : ndarray
         As in `PairTest`. P-values are not adjusted.
     correlation, lag : ndarray
-        Likewise, and NaN without ``lags=``.
+        As in `PairTest`, and NaN without ``lags=``.
     qvalue : ndarray
         The least `alpha` at which each pair is significant.
     significant : ndarray of bool
+        The discoveries at `alpha`, under `correction`.
     alpha, correction, n_tests, pvalue_threshold
         As given; the number of pairs that were tested; and the largest significant p-value.
     x_names, y_names : tuple of str
+        The variables of x and of y.
     null, norm : str
+        The null distribution and the norm that were used.
     settings : mapping
         The options that describe the study. Each is an attribute too, as in `Network`.
     """
@@ -83,26 +93,28 @@ class PairTests(Recorded):
         )
 
     def __setstate__(self, state: Mapping[str, object]) -> None:
+        """Set the attributes, with arrays read-only: unpickling would leave them writable."""
         for name, value in state.items():
             vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
 
     @cached
     def significant(self) -> Bools:
+        """The mask of the pairs that are discoveries, in the shape of `pvalue`."""
         return read_only(self.pvalue <= self.pvalue_threshold)
 
     @cached
     def qvalue(self) -> Floats:
-        tested, result = ~np.isnan(self.pvalue), self.pvalue.copy()
-        result[tested] = qvalues(self.pvalue[tested], self.n_tests, self.correction)
-        return read_only(result)
+        """The least `alpha` at which each pair is significant, in the shape of `pvalue`."""
+        return read_only(qvalues_of_tested(self.pvalue, self.correction))
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return a row for each pair, in the order of the input, with the names in x and y."""
         x, y = np.array(self.x_names, object), np.array(self.y_names, object)
-        names = np.broadcast_arrays(x[:, None] if self.pvalue.ndim == 2 else x, y)
+        x, y = np.broadcast_arrays(x[:, None] if self.pvalue.ndim == 2 else x, y)
         columns = ["statistic", "pvalue", "qvalue", "significant", "zscore", "rv", "rv_adjusted"]
-        columns += ["correlation", "lag"] * (self.lags is not None)
-        table = {"x": names[0], "y": names[1]} | {name: getattr(self, name) for name in columns}
+        if self.lags is not None:
+            columns += ["correlation", "lag"]
+        table = {"x": x, "y": y} | {name: getattr(self, name) for name in columns}
         pandas = require("pandas", "to_frame")
         return pandas.DataFrame({name: values.ravel() for name, values in table.items()})
 

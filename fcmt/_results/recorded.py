@@ -1,4 +1,4 @@
-"""What a result records of the options that describe a study."""
+"""The base class of results, which shows the recorded settings of an analysis as attributes."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -8,9 +8,8 @@ from .._base import choices
 from .._base.aliases import Floats, Ints
 from .._measures.description import Description
 from .._measures.registry import described
-from .prose import joined
 
-if TYPE_CHECKING:  # which then knows that these cannot be set
+if TYPE_CHECKING:  # to a type checker a cached attribute is a property, which cannot be set
     from builtins import property as cached
 else:
     from functools import cached_property as cached
@@ -18,19 +17,16 @@ else:
 __all__ = ["Recorded", "Setting", "cached"]
 
 _Value = TypeVar("_Value")
-_OF_STUDY = ("covariates", "subjects", "standardize", "nan_policy", "left_out", "lags", "windows")
-_SMALL = 25  # people in a group, below which Welch's test fails at p = 0.00001
-_RESPONSES = {
-    "none": "nothing was taken off the curves but their levels",
-    "shared": "the response that subjects share was taken off; one whose shape differs by person "
-    "cannot be told from coupling",
-    "courses": "the given time courses were regressed out of each curve",
-    "own": "each person's own mean response was taken off their trials",
-}
+_STUDY_KEYS = ("covariates", "subjects", "standardize", "nan_policy", "left_out", "lags", "windows")
+_SHOWN_IF_SET = ("covariates", "standardize", "nan_policy", "lags", "band", "measure", "fisher")
 
 
 class Setting(Generic[_Value]):
-    """A read-only attribute: the result's own, or one of its settings, or else the `default`."""
+    """A read-only, typed attribute of a result.
+
+    Its value is looked up in the result's ``__dict__``, then in its settings, and is otherwise the
+    `default`. Without a default, a result that recorded no value lacks the attribute.
+    """
 
     def __init__(self, *default: _Value) -> None:
         self._default = default
@@ -41,12 +37,13 @@ class Setting(Generic[_Value]):
     def __get__(self, result: "Recorded", owner: type | None = None) -> _Value:
         if result is None:
             return self
-        if self._name in (own := result.__dict__):
-            return own[self._name]
-        if self._name in (settings := result._settings or {}):
+        if self._name in result.__dict__:
+            return result.__dict__[self._name]
+        settings = result._settings or {}
+        if self._name in settings:
             return settings[self._name]
         if not self._default:
-            raise AttributeError(self._name)  # `__getattr__` words it
+            raise AttributeError(self._name)  # `__getattr__` gives the message
         return self._default[0]
 
     def __set__(self, result: "Recorded", value: NoReturn) -> None:
@@ -54,12 +51,12 @@ class Setting(Generic[_Value]):
 
 
 class Recorded:
-    """A result whose `settings` are attributes too. It lists no option that was not given."""
+    """A result whose `settings` are attributes too. They list no option that was not given."""
 
     _settings: Mapping[str, Any] | None = None
 
     covariates: Setting[tuple[str, ...] | None] = Setting(None)
-    """The names of the columns."""
+    """The names of the covariates."""
     subjects: Setting[tuple[str, ...] | None] = Setting(None)
     """The person of each row of the data."""
     standardize: Setting[choices.Standardize | None] = Setting(None)
@@ -68,7 +65,7 @@ class Recorded:
     windows: Setting[tuple[int | None, ...]] = Setting((None,))
     """The longest lag of each test that was made, or None for the whole surface."""
     left_out: Setting[tuple[str, ...]] = Setting(())
-    """The subjects whom the design left no say."""
+    """The subjects who contribute to no test."""
     reasons: Setting[tuple[tuple[str, int], ...]] = Setting(())
     """Why rows were left out, each with the number of people who lost all of theirs."""
     courses: Setting[Floats | None] = Setting(None)
@@ -85,37 +82,38 @@ class Recorded:
     matrices: Setting[bool] = Setting(False)
     """Whether the data were `Connectomes`."""
     fisher: Setting[bool] = Setting()
-    """If so, whether their entries were transformed."""
+    """Whether the entries of `Connectomes` were Fisher-transformed."""
     skewed: Setting[bool] = Setting(False)
+    """Whether the entries of `Connectomes` were taken for skewed, as none is negative."""
     inflation: Setting[float] = Setting(1.0)
-    """How the tests of those differ from Welch's and Student's; see `Network`."""
+    """The factor on the variance of the matrices' mean, for a fit that subjects had in common."""
     variance: Setting[choices.Variance] = Setting()
     moderated: Setting[bool] = Setting(False)
     """Whether pairs borrowed their variance from the others."""
     pairs: Setting[Ints | None] = Setting(None)
-    """The positions j < k of those that were chosen, as rows."""
+    """Shape (pairs, 2): the positions j < k of the pairs that were chosen for testing."""
+    # Only the results of a comparison have the next five.
     by: Setting[str] = Setting()
     levels: Setting[tuple[str, ...] | None] = Setting()
     group_sizes: Setting[tuple[int, ...]] = Setting()
     paired: Setting[bool] = Setting()
     scale: Setting[choices.Scale] = Setting()
-    """These five describe a comparison, and only its results have them."""
     n_subjects: Setting[int] = Setting()
     """The independent subjects that were used: people, not trials."""
 
     @property
     def _measures(self) -> tuple[Description, ...]:
-        """Those whose tests were combined."""
+        """The measures whose tests make up each p-value: one, or several with ``lags="auto"``."""
         return described(self.settings)
 
     @property
     def _measure(self) -> Description:
-        """That which gave the figures."""
+        """The measure that the effect sizes belong to, which is the first of those tested."""
         return self._measures[0]
 
     @property
     def response(self) -> choices.Response:
-        """What was taken off the curves: nothing, a response shared or own, or given courses."""
+        """What was removed from the curves: "none", "shared", "own" or "courses"."""
         if self._measure.removed is not None:
             return self._measure.removed
         if self.matrices:
@@ -126,56 +124,25 @@ class Recorded:
     @property
     def smoother(self) -> str | None:
         """The method that made the curves: "local", "mixed", "both", or None if none did."""
-        usual = None if self.settings.get("bandwidth") is None else "local"
-        return self.settings.get("smoother", usual)
-
-    def _response_in_words(self) -> list[str]:
-        removed = self._measure.removed
-        return [] if removed is None else [f"Response: {removed} ({_RESPONSES[removed]})"]
-
-    def _why_outdated(self) -> str | None:
-        """Say what the fcmt that computed it did in a way that has since been corrected."""
-        measure = self._measure
-        if "version" not in self.settings and measure.pools:
-            return "fcmt 0.1.0 pooled this over time, which could give wrong p-values"
-        if measure.removed == "shared" and self.courses is None:
-            fault = "removed this response with one gain a person, which could give false edges"
-        elif "by" in self.settings and measure.longest_lag and not measure.less_spill_over:
-            fault = "could take a shift in a rhythm's frequency for a change at lags"
-        elif self.settings.get("method") == "robust" and "passes" not in self.settings:
-            fault = "could miss a pair's confounders, which gave false edges"
-        elif self._had_few_df():
-            fault = "gave small p-values too often in comparisons of this design"
-        else:
-            return None
-        return f"An earlier fcmt {fault}"
-
-    def _had_few_df(self) -> bool:
-        """Tell whether it gave a small minority, several levels or counts a plain Welch test."""
-        if "variance" in self.settings or not any(each.is_one_number for each in self._measures):
-            return False
-        sizes = self.settings.get("group_sizes") or (0,)
-        several = len(sizes) > 2 and not self.settings.get("signed")
-        return several or self.skewed or 0 < min(sizes) < min(_SMALL, max(sizes) / 2)
-
-    def _tests_in_words(self) -> list[str]:
-        if self.lags != "auto":
-            return []
-        return [f"Each pair's p-value covers {joined([each.covers for each in self._measures])}"]
+        unless_recorded = None if self.settings.get("bandwidth") is None else "local"
+        return self.settings.get("smoother", unless_recorded)
 
     @property
     def settings(self) -> Mapping[str, Any]:
+        """Everything that the analysis used or chose, by name. Each entry is an attribute too."""
         return MappingProxyType(self._settings or {})
 
     if not TYPE_CHECKING:  # or else a type checker would accept any name
 
         def __getattr__(self, name: str) -> object:
-            if name in (settings := vars(self).get("_settings") or {}):
+            settings = vars(self).get("_settings") or {}
+            if name in settings:
                 return settings[name]
             kind = type(self).__name__
             raise AttributeError(f"This {kind} has no attribute or setting {name!r}.")
 
     def __dir__(self) -> list[str]:
+        """List the attributes and settings, without the declared ones that this result lacks."""
         lacking = {
             name
             for name in super().__dir__()
@@ -184,27 +151,20 @@ class Recorded:
         return sorted({*super().__dir__(), *self.settings} - lacking)
 
     def _design(self) -> list[str]:
-        return [f"  {line}" if at else line for at, line in enumerate(self.design)]
+        """Return the lines that describe the design, with all but the first indented."""
+        return [*self.design[:1], *(f"  {line}" for line in self.design[1:])]
 
     def _comparison(self) -> str:
-        return comparison_in_words(self.settings) + ", partial" * self.settings.get(
-            "conditional", 0
-        )
+        """Name a comparison's contrast, such as "patient minus control, partial"."""
+        contrast = comparison_in_words(self.settings)
+        return f"{contrast}, partial" if self.settings.get("conditional") else contrast
 
     def _study_options(self) -> dict[str, object]:
-        """Return those worth showing beside the result."""
-        shown = {
-            key: self.settings.get(key)
-            for key in (
-                "covariates",
-                "standardize",
-                "nan_policy",
-                "lags",
-                "band",
-                "measure",
-                "fisher",
-            )
-        }
+        """Return the options of the study that were set, as a ``repr`` shows them.
+
+        There are none after a plain analysis of one complete curve for each subject and variable.
+        """
+        shown = {key: self.settings.get(key) for key in _SHOWN_IF_SET}
         if self.settings.get("variance", "auto") != "auto":
             shown["variance"] = self.variance
         if self.lags == "auto":
@@ -214,13 +174,13 @@ class Recorded:
         return {key: value for key, value in shown.items() if value is not None}
 
     def _study_settings(self) -> dict[str, object] | None:
-        """Return what a view of this result records in its turn."""
-        own = {key: value for key, value in self.settings.items() if key in _OF_STUDY}
-        return own | {"n_subjects": self.n_subjects} if own else None
+        """Return the settings of the study that a view of one pair inherits, or None."""
+        inherited = {key: value for key, value in self.settings.items() if key in _STUDY_KEYS}
+        return inherited | {"n_subjects": self.n_subjects} if inherited else None
 
 
 def comparison_in_words(settings: Mapping[str, Any]) -> str:
-    """Say what a change is the change of."""
+    """Name the contrast in a comparison's settings, such as "b minus a" or "slope with age"."""
     by, levels = settings["by"], settings["levels"]
     if "interaction" in settings:
         text = settings["interaction"]
@@ -230,4 +190,4 @@ def comparison_in_words(settings: Mapping[str, Any]) -> str:
         text = f"{levels[1]} minus {levels[0]}"
     else:
         text = f"range among {', '.join(levels)}"
-    return text + ", paired" * settings["paired"]
+    return f"{text}, paired" if settings["paired"] else text

@@ -8,7 +8,8 @@ import numpy as np
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import read_only, require
 from .._inference.sets import TestedSets
-from .._selection import cutoff, qvalues
+from .._selection import cutoff
+from .pair_figures import qvalues_of_tested
 
 if TYPE_CHECKING:
     import pandas
@@ -22,26 +23,27 @@ FIGURES = ("pvalue", "qvalue", "significant", "change", "n_pairs", *SIZES)
 class SetTests(Generic[_Name]):
     """The tests of each variable's connections, or of those between each two modules.
 
-    The family has its own control of false discoveries. See `difference_test`.
+    The family controls its false discoveries apart from the other families. See `difference_test`.
 
     Attributes
     ----------
     names : tuple
-        Each variable's name, or the two labels of each two modules. Those of the pairs within a
-        module are the same.
+        Each variable's name, or the labels of each two modules. The pairs within a module have
+        its label twice.
     pvalue, qvalue : ndarray
         Unadjusted, and the least `alpha` at which the set is `significant`. NaN without pairs.
     significant : ndarray of bool
+        The sets that differ.
     change : ndarray
         The `Network.change` of the mean of the set's correlations. Changes of both signs cancel in
         it, and not in the test, so a significant set may have a change near zero.
     n_pairs : ndarray of int
-        Those that were tested.
+        The number of each set's pairs that were tested.
     lower, upper : ndarray
         The 95% interval of `change`, for one set at a time. NaN where `change` has no sign.
     rms_change : ndarray
         How much the set's pairs change in either direction: the root mean square of their true
-        changes, less what noise adds to it. Among several levels, it is that between any two.
+        changes, less what noise adds to it. Among several levels, it is taken between any two.
     """
 
     names: tuple[_Name, ...]
@@ -55,28 +57,22 @@ class SetTests(Generic[_Name]):
     rms_change: Floats
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles of earlier releases lack the sizes."""
+        """Restore a pickle, with NaN for the effect sizes that earlier releases did not compute."""
         unknown = read_only(np.full(len(state["names"]), np.nan))
         vars(self).update(dict.fromkeys(SIZES, unknown) | state)
 
     @staticmethod
     def _of(
-        names: tuple[_Name, ...], sets: TestedSets, at: slice, alpha: float, correction: str
+        names: tuple[_Name, ...], sets: TestedSets, rows: slice, alpha: float, correction: str
     ) -> "SetTests[_Name]":
+        """Return the family in `rows` of all tested `sets`, with discoveries selected within it."""
         with np.errstate(under="ignore"):
-            pvalue = np.exp(sets.log_p[at])
-        qvalue, made = np.full(len(pvalue), np.nan), ~np.isnan(pvalue)
-        qvalue[made] = qvalues(pvalue[made], int(made.sum()), correction)
-        significant = pvalue <= cutoff(pvalue[made], int(made.sum()), alpha, correction)
-        return SetTests(
-            names,
-            read_only(pvalue),
-            read_only(qvalue),
-            read_only(significant),
-            read_only(sets.change[at]),
-            read_only(sets.pairs[at]),
-            *(read_only(sets.column(name)[at]) for name in SIZES),
-        )
+            pvalue = np.exp(sets.log_p[rows])
+        tested = pvalue[~np.isnan(pvalue)]
+        significant = pvalue <= cutoff(tested, len(tested), alpha, correction)
+        columns: list[Any] = [pvalue, qvalues_of_tested(pvalue, correction), significant]
+        columns += [sets.column(name)[rows] for name in ("change", "pairs", *SIZES)]
+        return SetTests(names, *[read_only(column) for column in columns])
 
     def __len__(self) -> int:
         return len(self.names)

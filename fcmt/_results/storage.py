@@ -26,7 +26,8 @@ from .._selection import CORRECTIONS
 if TYPE_CHECKING:
     from .network import Network
 
-_VERSION, _OF_NETWORKS = 3, 2
+_VERSION = 3
+_VERSION_WITHOUT_SETS = 2
 _COLUMNS = ("j", "k", "statistic", "pvalue", "zscore", "rv")
 
 
@@ -36,6 +37,7 @@ class SavedSets(NamedTuple):
     modules: Modules
     tests: TestedSets
     singles: float
+    """Simes' log p-value of the single pairs."""
 
 
 class Saved(NamedTuple):
@@ -52,6 +54,7 @@ class Saved(NamedTuple):
 
 
 def save(network: "Network", path: str | os.PathLike[str], sets: SavedSets | None = None) -> None:
+    """Save a network, with any tests of its `sets`, replacing `path` whole or not at all."""
     if (suffix := Path(path).suffix.lower()) in (".csv", ".tsv", ".xlsx", ".graphml"):
         raise ValueError(
             f"save writes fcmt's own format, not {suffix}: name the file *.fcmt, or export with "
@@ -62,11 +65,12 @@ def save(network: "Network", path: str | os.PathLike[str], sets: SavedSets | Non
 
 
 def write(network: "Network", file: BinaryIO, sets: SavedSets | None = None) -> None:
+    """Write a network, with any tests of its `sets`, to an open file in the saved format."""
     arrays = {f"pairs/{column}.npy": getattr(network._pairs, column) for column in _COLUMNS}
     extra = network._pairs.extra or {}
-    arrays |= {f"pairs/extra/{at}.npy": column for at, column in enumerate(extra.values())}
+    arrays |= {f"pairs/extra/{index}.npy": column for index, column in enumerate(extra.values())}
     header = {
-        "version": _OF_NETWORKS if sets is None else _VERSION,
+        "version": _VERSION_WITHOUT_SETS if sets is None else _VERSION,
         "extra": list(extra),
         "names": network.names,
         "n_tests": int(network.n_tests),
@@ -76,12 +80,13 @@ def write(network: "Network", file: BinaryIO, sets: SavedSets | None = None) -> 
         "settings": {key: encode(value, key, arrays) for key, value in network.settings.items()},
     }
     if sets is not None:
-        own = sets.modules._asdict() | sets.tests._asdict() | {"singles": sets.singles}
-        header["sets"] = {key: encode(value, f"sets.{key}", arrays) for key, value in own.items()}
+        fields = sets.modules._asdict() | sets.tests._asdict() | {"singles": sets.singles}
+        header["sets"] = {key: encode(fields[key], f"sets.{key}", arrays) for key in fields}
     write_archive(file, NETWORK_HEADER, header, arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
+    """Return what a saved result holds, or say that the file is foreign, too new or damaged."""
     with open(os.path.expanduser(path), "rb") as file:
         is_archive = file.read(2) == b"PK"
         try:
@@ -109,15 +114,18 @@ def read(path: str | os.PathLike[str]) -> Saved:
 
 
 def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
+    """Read a saved network's arrays, and check them against its `header` and each other."""
     check_count("version", header["version"])
     check_option("correction", header["correction"], CORRECTIONS)
     names = check_names(header["names"], len(header["names"]))
     columns = [array_in(archive, f"pairs/{column}.npy") for column in _COLUMNS]
     extra = {
-        str(name): array_in(archive, f"pairs/extra/{at}.npy")
-        for at, name in enumerate(header["extra"] if header["version"] > 1 else ())
+        str(name): array_in(archive, f"pairs/extra/{index}.npy")
+        for index, name in enumerate(header["extra"] if header["version"] > 1 else ())
     }
-    pairs, columns = Pairs._make([*columns, extra or None]), [*columns, *extra.values()]
+    pairs = Pairs._make([*columns, extra or None])
+    columns += extra.values()
+    # Two columns of integers, then floats, and all of one length.
     kinds = "".join(column.dtype.kind for column in columns).replace("u", "i")
     if kinds != "ii".ljust(len(columns), "f") or {c.shape for c in columns} != {(pairs.j.size,)}:
         raise ValueError("the columns of its pairs do not match")
@@ -133,17 +141,18 @@ def _restore(header: Mapping[str, Any], archive: zipfile.ZipFile) -> Saved:
         header["correction"],
         {key: decode(value, archive) for key, value in header["settings"].items()},
         float(header["pvalue_threshold"]),
-        _sets(header["sets"], archive, len(names)) if header["version"] > 2 else None,
+        _restore_sets(header["sets"], archive, len(names)) if header["version"] > 2 else None,
     )
 
 
-def _sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedSets:
-    own = {key: decode(value, archive) for key, value in header.items()}
-    modules = Modules(tuple(map(str, own["labels"])), own["member"])
-    sets = TestedSets(**{key: own[key] for key in TestedSets._fields if key in own})
+def _restore_sets(header: Mapping[str, Any], archive: zipfile.ZipFile, p: int) -> SavedSets:
+    """Read and check the saved tests of sets among p variables, from the header's entry "sets"."""
+    fields = {key: decode(value, archive) for key, value in header.items()}
+    modules = Modules(tuple(map(str, fields["labels"])), fields["member"])
+    sets = TestedSets(**{key: fields[key] for key in TestedSets._fields if key in fields})
     shapes = {sets.column(name).shape for name in TestedSets._fields}
     if modules.member.shape != (p,) or shapes != {(Sets(modules).total,)}:
         raise ValueError("the columns of its sets do not match")
-    if np.any(sets.log_p > 0) or own["singles"] > 0:
+    if np.any(sets.log_p > 0) or fields["singles"] > 0:
         raise ValueError("a p-value is out of range")
-    return SavedSets(modules, sets, float(own["singles"]))
+    return SavedSets(modules, sets, float(fields["singles"]))

@@ -35,6 +35,11 @@ class Surface(Recorded):
     settings : mapping
         The options that describe the study, if any were given. Each is an attribute too, as in
         `Network`.
+
+    Other Parameters
+    ----------------
+    _settings
+        For fcmt's functions to fill in: the entries of `settings`.
     """
 
     values: Floats
@@ -46,21 +51,29 @@ class Surface(Recorded):
 
     @property
     def significant(self) -> Bools | None:
+        """The (T, T) mask of values whose size exceeds `threshold`; None without a threshold."""
         return None if self.threshold is None else np.abs(self.values) > self.threshold
 
     @property
     def norm(self) -> float:
-        """The L2 (Hilbert-Schmidt) norm."""
+        """The L2 (Hilbert-Schmidt) norm √(∫∫ f(u, v)² du dv), by the trapezoid rule."""
         weights = trapezoid_weights(self.grid)
         return float(np.sqrt(weights @ self.values**2 @ weights))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the surface as a heat map; see `fcmt.plot.surface`."""
+        """Draw the surface as a heat map; see `fcmt.plot.surface`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from .. import plot
 
         return plot.surface(self, ax=ax)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Reals:
+        """Return the values, so that ``np.asarray`` works. The arguments are NumPy's."""
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:

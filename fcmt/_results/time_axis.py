@@ -18,23 +18,25 @@ def looks_default(grid: Floats) -> bool:
 
 
 def axis_settings(curves: Curves) -> dict[str, object]:
-    """Return what a view records, so that its plot can count time points."""
+    """Return the setting that tells a pair's plot to count time points, if no grid was given."""
     return {"default_grid": True} if curves._origin.default_grid else {}
 
 
 def has_default_grid(network: "Network") -> bool:
+    """Tell whether a network's curves came without times, so that its grid is made up."""
     if "default_grid" in network.settings:
         return bool(network.settings["default_grid"])
+    # Earlier releases did not record it. A smoother's grid has real times, whatever its values.
     return network.settings.get("bandwidth") is None and looks_default(network.grid)
 
 
 def in_points(times: Floats, grid: Floats) -> Floats:
     """Return times or lags as numbers of steps of an even grid."""
-    return np.rint(times / (even_step(grid) or 1)) + 0.0
+    return np.rint(times / (even_step(grid) or 1)) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def lag_unit(network: "Network") -> str | None:
-    """Say what `lag` is measured in; None if no lag but 0 was tested."""
+    """Say in what unit a network's `lag` is; None if no lag but 0 was tested."""
     if not network._measure.longest_lag:
         return None
     unit = "the default grid, from 0 to 1" if has_default_grid(network) else "the grid"

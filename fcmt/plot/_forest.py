@@ -1,4 +1,4 @@
-"""The effects in groups that were left out."""
+"""The forest plot of `leave_one_out`: the effects in the groups that were left out."""
 
 from typing import TYPE_CHECKING
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from .._results.leave_one_out import LeaveOneOut
 from .._results.prose import counted
-from . import _drawing
-from ._drawing import LITERAL
+from . import _canvas
+from ._canvas import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,9 @@ def leave_one_out(result: LeaveOneOut, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : LeaveOneOut
+        From `fcmt.leave_one_out`.
     ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
 
     Examples
     --------
@@ -29,9 +31,9 @@ def leave_one_out(result: LeaveOneOut, *, ax: "Axes | None" = None) -> "Axes":
     >>> result = fcmt.leave_one_out(data, ["a", "b"] * 30, np.repeat([1, 2, 3], 20))
     >>> ax = fcmt.plot.leave_one_out(result)
     """
-    _drawing.check_result(result, LeaveOneOut)
-    names, rows = _drawing.shown(result.groups), np.arange(len(result))
-    ax = _drawing.axes(ax, (7.5 + 0.09 * _drawing.width(names), 1.9 + 0.35 * len(rows)))
+    _canvas.check_result(result, LeaveOneOut)
+    names, rows = _canvas.short_names(result.groups), np.arange(len(result))
+    ax = _canvas.axes(ax, (7.5 + 0.09 * _canvas.text_width(names), 1.9 + 0.35 * len(rows)))
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.hlines(rows, result.lower, result.upper, "black", linewidth=1.2)
     areas = 20 + 80 * result.n_subjects / result.n_subjects.max()
@@ -48,13 +50,16 @@ def leave_one_out(result: LeaveOneOut, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_yticks(rows, labels, **LITERAL)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     others = ax.secondary_yaxis("right")
-    others.set_yticks(rows, list(map(_without, result.pvalue, result.n_edges.tolist())))
+    others.set_yticks(
+        rows, list(map(_result_without_group, result.pvalue, result.n_edges.tolist()))
+    )
     others.set_ylabel("without it")
     ax.set_xlabel(f"mean {result.scale} of the edges that the others chose")
-    ax.set_title(_drawing.shown([result.comparison])[0], fontsize="medium", pad=24, **LITERAL)
+    ax.set_title(_canvas.short_names([result.comparison])[0], fontsize="medium", pad=24, **LITERAL)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, fontsize=8, frameon=False)
     return ax
 
 
-def _without(pvalue: float, edges: int) -> str:
+def _result_without_group(pvalue: float, edges: int) -> str:
+    """Return the label of a row of the forest plot: what the other groups found without it."""
     return "no comparison" if np.isnan(pvalue) else f"p = {pvalue:.2g}, {counted(edges, 'edge')}"

@@ -1,5 +1,6 @@
 """The public plot of the data's health."""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,13 @@ import numpy as np
 from .._base.checks import require
 from .._results.inspection import Inspection
 from .._results.time_axis import in_points, looks_default
-from . import _drawing
-from ._drawing import LITERAL
+from . import _canvas
+from ._canvas import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 25
+_MAX_TICKS_PER_AXIS = 25
 
 
 def inspection(report: Inspection, *, axes: "Iterable[Axes] | None" = None) -> "list[Axes]":
@@ -26,7 +27,9 @@ def inspection(report: Inspection, *, axes: "Iterable[Axes] | None" = None) -> "
     Parameters
     ----------
     report : Inspection
+        From `fcmt.inspect`.
     axes : two matplotlib.axes.Axes, optional
+        Where to draw the amplitudes and the variance. The default is a new figure.
 
     Returns
     -------
@@ -50,27 +53,22 @@ def inspection(report: Inspection, *, axes: "Iterable[Axes] | None" = None) -> "
     top.set_facecolor("0.6")
     top.figure.colorbar(image, ax=top, extend="both", label="amplitude, over the typical one")
     top.plot(*np.nonzero(report.flat), "kx", markersize=4)
-    for ticks, labels, turn in (
+    for set_ticks, labels, rotation in (
         (top.set_xticks, report.subjects, 90),
         (top.set_yticks, report.names, 0),
     ):
-        step = -(-len(labels) // _MOST_LABELS)
-        ticks(
-            range(0, len(labels), step),
-            _drawing.shown(labels[::step]),
-            fontsize=7,
-            rotation=turn,
-            **LITERAL,
-        )
+        step = math.ceil(len(labels) / _MAX_TICKS_PER_AXIS)
+        shown = _canvas.short_names(labels[::step])
+        set_ticks(range(0, len(labels), step), shown, fontsize=7, rotation=rotation, **LITERAL)
     top.set(xlabel="subject", ylabel="variable")
-    counted = looks_default(report.grid) and (report.points.max() == len(report.grid))
-    times = in_points(report.grid, report.grid) if counted else report.grid
+    counts_points = looks_default(report.grid) and (report.points.max() == len(report.grid))
+    times = in_points(report.grid, report.grid) if counts_points else report.grid
     bottom.plot(times, report.variance, marker=".", markersize=3)
     bottom.set(
         xlabel="time",
         ylabel="relative variance",
         ylim=(0, 1.1 * max(report.variance.max(), 1)),
     )
-    if counted:
-        _drawing.note(bottom, "in time points, counted from 0")
+    if counts_points:
+        _canvas.note(bottom, "in time points, counted from 0")
     return [top, bottom]

@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 
 import fcmt
-from fcmt._results.renaming import with_names
 
 
 def test_only_the_names_change(tmp_path):
     data = fcmt.simulate.chain(60, 3, points=9, rng=0).data
     net = fcmt.graphical_network(data)
-    renamed = with_names(net, ["a", "b", "c"])
+    renamed = net.with_names(["a", "b", "c"])
     assert (net.names, renamed.names) == (("0", "1", "2"), ("a", "b", "c"))
     for own, name in ((renamed, "new"), (fcmt.graphical_network(data, names=list("abc")), "same")):
         own.save(tmp_path / f"{name}.fcmt")
@@ -19,19 +18,19 @@ def test_only_the_names_change(tmp_path):
 
 def test_a_mapping_renames_some_and_may_swap_them():
     net = made_up.network(["0", "b", "c", "d"], 2)
-    assert with_names(net, {0: "a", "b": "c", "c": "b"}).names == ("a", "c", "b", "d")
+    assert net.with_names({0: "a", "b": "c", "c": "b"}).names == ("a", "c", "b", "d")
 
 
 def test_a_series_is_a_mapping_unless_its_index_only_counts():
     series, net = pytest.importorskip("pandas").Series, made_up.network("abc", 1)
-    assert with_names(net, series({"c": "z", "b": "y", "a": "x"})).names == ("x", "y", "z")
-    assert with_names(net, series(list("xyz"))).names == ("x", "y", "z")
+    assert net.with_names(series({"c": "z", "b": "y", "a": "x"})).names == ("x", "y", "z")
+    assert net.with_names(series(list("xyz"))).names == ("x", "y", "z")
 
 
 def test_the_cutoff_of_a_loaded_network_is_kept():
     net = made_up.network(6, 5)
     vars(net)["pvalue_threshold"] = np.sort(net._pairs.pvalue)[1]
-    assert len(with_names(net, ["a", "b", "c", "d", "e", "f"]).edges) == 2
+    assert len(net.with_names(["a", "b", "c", "d", "e", "f"]).edges) == 2
 
 
 @pytest.mark.parametrize(
@@ -46,4 +45,4 @@ def test_the_cutoff_of_a_loaded_network_is_kept():
 )
 def test_bad_names(names, error, message):
     with pytest.raises(error, match=message):
-        with_names(made_up.network("abc", 1), names)
+        made_up.network("abc", 1).with_names(names)

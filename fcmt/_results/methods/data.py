@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from ..display.outdated import pooled_by_first_release
 from ..prose import counted, were
 from ..recorded import Recorded
 from . import references as cite
 
 
 def sample(result: Recorded, variables: int) -> list[str]:
-    """Say who and what was measured."""
+    """Say how many subjects and variables were analysed, in what form, and who was left out."""
     settings, who = result.settings, counted(result.n_subjects, "subject")
     if settings.get("matrices"):
         what = f"connectivity matrices of {variables:,} variables"
-    elif (points := len(settings["grid"])) == 1:
+    elif len(settings["grid"]) == 1:
         what = f"single values of {variables:,} variables"
     else:
-        what = f"{variables:,} variables, as curves{_extent(result, points)},"
-    rows = _rows(result)
+        what = f"{variables:,} variables, as curves{_curve_length(result)},"
+    rows = _rows_used(result)
     within = f" ({rows:,} recordings)" if rows is not None and rows > result.n_subjects else ""
     sentences = [f"We analysed {what} from {who}{within}."]
     if is_repeated(result):
@@ -24,25 +25,29 @@ def sample(result: Recorded, variables: int) -> list[str]:
     return sentences + _left_out(result)
 
 
-def _extent(result: Recorded, points: int) -> str:
-    if result.settings.get("bandwidth") is not None:  # the grid is the smoother's
+def _curve_length(result: Recorded) -> str:
+    """Return the words after "as curves" that give the curves' number of time points."""
+    if result.settings.get("bandwidth") is not None:  # the grid is the smoother's, not the data's
         return ""
     if "lengths" in result.settings:
-        ends = (f"{own:,}" for own in dict.fromkeys(result.lengths))
+        ends = (f"{length:,}" for length in dict.fromkeys(result.lengths))
         return f" of {' to '.join(ends)} time points"
+    points = f"{len(result.settings['grid']):,} time points"
     if has_surface(result):
-        return f" on a common grid of {points:,} time points"
-    return f" of {'up to ' * is_from_first_version(result)}{points:,} time points"
+        return f" on a common grid of {points}"
+    return f" of up to {points}" if pooled_by_first_release(result) else f" of {points}"
 
 
 def _left_out(result: Recorded) -> list[str]:
+    """Say how many subjects or recordings were left out, with a sentence for each reason."""
+
     def who(people: int) -> str:
         if people:
             return f"{counted(people, 'further subject')} {were(people)}"
         return "Some recordings were"
 
     if not result.reasons:
-        return [f"{who(len(result.left_out))} left out."] * bool(result.left_out)
+        return [f"{who(len(result.left_out))} left out."] if result.left_out else []
     counts = result.settings.get("rows_left_out", [0] * len(result.reasons))
     return [
         f"{who(people)} left out, as {why}{f' ({rows:,} in all)' if rows else ''}."
@@ -51,11 +56,11 @@ def _left_out(result: Recorded) -> list[str]:
 
 
 def preparation(result: Recorded) -> list[str]:
-    """Say what was done to the curves, and about those that are missing."""
+    """Say how the curves were levelled, filled, smoothed or scaled, and what was missing."""
     settings, sentences = result.settings, []
     if settings.get("matrices"):
         omitted = result.nan_policy == "omit"
-        return ["Any missing entries were left out of their pairs' tests."] * omitted
+        return ["Any missing entries were left out of their pairs' tests."] if omitted else []
     if settings.get("levelled"):
         sentences.append("Concatenated runs were shifted to their recording's mean level.")
     if settings.get("rescaled"):
@@ -69,13 +74,14 @@ def preparation(result: Recorded) -> list[str]:
     if result.smoother is not None:
         sentences.append(_smoothing(result))
     if result.standardize is not None:
-        scaled = " and divided by its own standard deviation" * (result.standardize == "zscore")
+        zscored = result.standardize == "zscore"
+        scaled = " and divided by its own standard deviation" if zscored else ""
         sentences.append(f"Each curve was centred on its own mean over time{scaled}.")
     pooled = result._measure.pools
     if absent := int(np.sum(settings.get("absent", 0))):
         sentences.append(
-            f"Curves that were absent{', flat or too short' * pooled} ({absent:,} in the data) "
-            "were left out of the tests that needed them."
+            f"Curves that were absent{', flat or too short' if pooled else ''} ({absent:,} in the "
+            "data) were left out of the tests that needed them."
         )
     if pooled and result.nan_policy == "omit":
         fate = "left out" if result._measure.band is None else "interpolated linearly"
@@ -84,6 +90,7 @@ def preparation(result: Recorded) -> list[str]:
 
 
 def _smoothing(result: Recorded) -> str:
+    """Say how the curves were smoothed: by local lines, by a mixed model, or some by each."""
     bandwidth, points = result.settings["bandwidth"], len(result.settings["grid"])
     predicted = (
         "predicted from each subject's visits by a linear mixed model for each variable, with "
@@ -105,95 +112,113 @@ def _smoothing(result: Recorded) -> str:
 
 
 def measurement(result: Recorded) -> list[str]:
-    """Say what stands for a pair's connection, and what each subject gives to it."""
-    settings, measure = result.settings, result._measure
-    each = " in each condition or visit" * bool(settings.get("paired"))
-    if settings.get("matrices"):
-        how = "Fisher-transformed" if settings.get("fisher") else "used without transformation"
-        runs = f", and averaged over each subject's repeated runs{each}, if any"
-        return [f"The matrices' entries were {how}{runs * (_has_trials(result) is not False)}."]
-    if not measure.pools:
+    """Say what stands for a pair's connection, and what each subject contributes to it."""
+    if result.matrices:
+        return [_matrix_entries(result)]
+    if not result._measure.pools:
         return _surfaces(result)
-    longest = measure.longest_lag
+    if pooled_by_first_release(result):  # which did not record the other steps
+        return _correlations_over_time(result)
+    sentences = []
+    if result.response_from_data:
+        sentences.append("Whether to remove a time-locked response was decided from the data.")
+    sentences.append(_response(result))
+    if (band := result._measure.band) is not None:
+        sentences.append(
+            "The curves were tapered by a Tukey window, and only their Fourier frequencies from "
+            f"{band[0]:g} to {band[1]:g} cycles per unit of time were kept."
+        )
+    sentences += _correlations_over_time(result)
+    if result._measure.less_spill_over:
+        sentences.append(
+            "From every other lag we subtracted the correlation at equal times, multiplied by the "
+            "mean of the two variables' autocorrelations at that lag. Where the lags then had a "
+            "p-value of 0.1 or less, they were also tested without that step, and the larger "
+            "p-value was kept."
+        )
+    return sentences + _surfaces(result) if has_surface(result) else sentences
+
+
+def _matrix_entries(result: Recorded) -> str:
+    """Say how the entries of ready connectivity matrices were transformed and averaged."""
+    how = "Fisher-transformed" if result.settings.get("fisher") else "used without transformation"
+    if _has_trials(result) is not False:
+        how += f", and averaged over each subject's repeated runs{_per_condition(result)}, if any"
+    return f"The matrices' entries were {how}."
+
+
+def _correlations_over_time(result: Recorded) -> list[str]:
+    """Say how a measure that pools over time was computed for each subject.
+
+    The measure supplies the sentences. Its first gains the steps that followed, such as Fisher's
+    transformation.
+    """
+    measure, longest = result._measure, result._measure.longest_lag
     when = f"at lags from -{longest} to {longest} time points" if longest else "at equal times"
-    first, _, rest = measure.sentence.format(
-        quantity=measure.quantity, when=when, each=each
-    ).partition(". ")
-    if is_from_first_version(result):
-        return [first.removesuffix(".") + "."]
-    steps = ["Fisher-transformed"] * (measure.scale == "correlation")
-    pooled = measure.removed == "own" or (measure.band is not None and measure.removed != "shared")
-    if _has_trials(result) is not False and pooled:
-        steps.insert(0, "pooled over their trials")
-    elif _has_trials(result) is not False:
-        steps.append("averaged over any repeated runs")
-    decided = "Whether to remove a time-locked response was decided from the data."
-    spill_over = (
-        "From every other lag we subtracted the correlation at equal times, multiplied by the mean "
-        "of the two variables' autocorrelations at that lag. Where the lags then had a p-value of "
-        "0.1 or less, they were also tested without that step, and the larger p-value was kept."
-    )
-    return [
-        *[decided] * result.response_from_data,
-        *_response(result),
-        *_band(result),
-        first.removesuffix(".") + f", then {' and '.join(steps)}" * bool(steps) + ".",
-        *[rest] * bool(rest),
-        *[spill_over] * measure.less_spill_over,
-        *(_surfaces(result, also=True) if has_surface(result) else []),
-    ]
+    blanks = {"quantity": measure.quantity, "when": when, "each": _per_condition(result)}
+    first, _, rest = measure.sentence.format(**blanks).partition(". ")
+    first = first.removesuffix(".")
+    if pooled_by_first_release(result):
+        return [f"{first}."]
+    steps = ["Fisher-transformed"] if measure.scale == "correlation" else []
+    if _has_trials(result) is not False:
+        if measure.removed == "own" or (measure.band is not None and measure.removed != "shared"):
+            steps.insert(0, "pooled over their trials")
+        else:
+            steps.append("averaged over any repeated runs")
+    if steps:
+        first += f", then {' and '.join(steps)}"
+    return [f"{first}.", rest] if rest else [f"{first}."]
 
 
-def _response(result: Recorded) -> list[str]:
+def _per_condition(result: Recorded) -> str:
+    """Return the words that a paired design adds to what was computed for each subject."""
+    return " in each condition or visit" if result.settings.get("paired") else ""
+
+
+def _response(result: Recorded) -> str:
+    """Say which time-locked response was removed from the curves before they were correlated."""
     if result.response == "none":
-        return ["No time-locked response was removed from the curves."]
+        return "No time-locked response was removed from the curves."
     if result.response == "own":
-        each = " in that condition or visit" * bool(result.settings.get("paired"))
-        return [f"Each subject's own mean response{each} was removed from their trials."]
+        where = " in that condition or visit" if result.settings.get("paired") else ""
+        return f"Each subject's own mean response{where} was removed from their trials."
     shared = "The time-locked mean response that subjects share was removed from the curves"
     if result.courses is None:
-        return [f"{shared}, allowing for differences in its size between subjects."]
+        return f"{shared}, allowing for differences in its size between subjects."
     courses = counted(result.courses.shape[1], "time course")
     if result.response == "courses":
-        return [f"Each curve was regressed on {courses} that we supplied, and its residuals kept."]
+        return f"Each curve was regressed on {courses} that we supplied, and its residuals kept."
     if not result.courses.size:
-        return [f"{shared}."]
-    return [
+        return f"{shared}."
+    return (
         f"{shared}: each was regressed on {courses} derived from the mean curves, and the mean of "
         "what remained was subtracted."
-    ]
+    )
 
 
-def _band(result: Recorded) -> list[str]:
-    if result._measure.band is None:
-        return []
-    low, high = result._measure.band
-    return [
-        "The curves were tapered by a Tukey window, and only their Fourier frequencies from "
-        f"{low:g} to {high:g} cycles per unit of time were kept."
-    ]
-
-
-def _surfaces(result: Recorded, also: bool = False) -> list[str]:
+def _surfaces(result: Recorded) -> list[str]:
+    """Say how each pair's cross-covariance function was estimated, and from what variation."""
     settings = result.settings
     if settings.get("kind") == "graphical":
         sentences = _regressions(result)
-        subject = "The cross-covariance function of each pair's residuals"
+        surface = "The cross-covariance function of each pair's residuals"
     else:
-        sentences, subject = [], "Each pair's cross-covariance function"
-    less_courses = also and result.courses is not None and result.courses.size > 0
-    means = (
-        "those courses and " * less_courses
-        + "the mean curves"
-        + " that the design predicted" * bool("by" in settings or result.covariates)
-    )
+        sentences, surface = [], "Each pair's cross-covariance function"
+    beside_lags = result._measure.pools  # with lags="auto", the surface is a further test
+    means = "the mean curves"
+    if beside_lags and result.courses is not None and result.courses.size > 0:
+        means = f"those courses and {means}"
+    if "by" in settings or result.covariates:
+        means += " that the design predicted"
     source = {
         True: " from the variation between each subject's own trials, after subtracting that "
         "subject's mean curves",
         False: f" from the variation between subjects, after subtracting {means}",
         None: f" after subtracting {means}",
     }[_has_trials(result)]
-    sentences.append(f"{subject}, over all pairs of times, was {'also ' * also}estimated{source}.")
+    estimated = "also estimated" if beside_lags else "estimated"
+    sentences.append(f"{surface}, over all pairs of times, was {estimated}{source}.")
     if settings.get("scale") == "correlation":
         sentences.append(
             "For that, each variable was divided by the amplitude that the design predicted."
@@ -202,47 +227,47 @@ def _surfaces(result: Recorded, also: bool = False) -> list[str]:
 
 
 def _regressions(result: Recorded) -> list[str]:
+    """Describe the regressions on other variables by which a graphical network conditions."""
     settings = result.settings
     share, penalty = settings.get("variance_explained", 1), settings.get("penalty")
-    held = f" (those that held {100 * share:g}% of each one's variance)" * (share < 1)
+    held = f" (those that held {100 * share:g}% of each one's variance)" if share < 1 else ""
     if settings.get("method") == "published":
-        tuned = ", chosen by their criterion" * (settings.get("penalty_grid") is not None)
+        tuned = "" if settings.get("penalty_grid") is None else ", chosen by their criterion"
         return [
             f"As in {cite.FANG}, the two variables of each pair were regressed on the functional "
             f"principal components of all the others{held} by a standardised group lasso"
             + ("." if penalty is None else f", with a penalty of {penalty:.3g}{tuned}.")
         ]
-    factor = f", with the evidence needed to enter multiplied by {penalty or 1:g}"
+    factor = ""
+    if penalty not in (None, 1):
+        factor = f", with the evidence needed to enter multiplied by {penalty:g}"
     revised = (
         "They were revised by trying whole sets of candidates, and then widened by the edges of a "
         "first round of tests, after which the pairs that could be edges were tested again."
     )
     return [
         "Each variable's neighbours were chosen by stepwise regression on the functional principal "
-        f"components of the others{held}{factor * (penalty not in (None, 1))}.",
+        f"components of the others{held}{factor}.",
         *([revised] if "passes" in settings else []),
         "Both variables of a pair were regressed on the other neighbours of the first, and again "
         "on those of the second.",
     ]
 
 
-def is_from_first_version(result: Recorded) -> bool:
-    """Tell whether the first version pooled it over time, in ways that have since changed."""
-    return "version" not in result.settings and result._measure.pools
-
-
 def has_surface(result: Recorded) -> bool:
-    return not all(each.pools for each in result._measures)
+    """Tell whether any test of a result was of the whole cross-covariance function."""
+    return not all(measure.pools for measure in result._measures)
 
 
 def is_repeated(result: Recorded) -> bool:
-    if (rows := _rows(result)) is not None:
+    """Tell whether any subject has several rows in the data: trials, runs or conditions."""
+    if (rows := _rows_used(result)) is not None:
         return rows > result.n_subjects
     return result.subjects is not None and len(set(result.subjects)) < len(result.subjects)
 
 
-def _rows(result: Recorded) -> int | None:
-    """Return how many rows of the data took part, if people may have several."""
+def _rows_used(result: Recorded) -> int | None:
+    """Return how many rows of the data took part; None if that was not recorded."""
     if "rows_used" in result.settings or result.subjects is None:
         return result.settings.get("rows_used")
     # A file of an earlier release has the count only in words: "Design: 40 people, 80 rows".
@@ -252,7 +277,7 @@ def _rows(result: Recorded) -> int | None:
 
 def _has_trials(result: Recorded) -> bool | None:
     """Tell whether subjects have several rows in a condition; None if the record cannot."""
-    if not result.settings.get("paired") or (rows := _rows(result)) is None:
+    if not result.settings.get("paired") or (rows := _rows_used(result)) is None:
         return is_repeated(result)
     if all(name in result.categorical for name in result.by.split(" × ")):
         return rows > sum(result.group_sizes)

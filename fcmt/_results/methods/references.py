@@ -48,5 +48,8 @@ _WORKS = {
 
 
 def cited_in(text: str, further: Iterable[tuple[str, str]]) -> list[str]:
-    """Return those of these works and of the `further` ones that `text` cites, in order."""
+    """Return the references of the works that `text` cites, in alphabetical order.
+
+    `further` adds works to those of this module, as pairs of the citing words and the reference.
+    """
     return sorted(work for words, work in (_WORKS | dict(further)).items() if words in text)
