@@ -1,6 +1,7 @@
 """Redraw the manual's figures from its own examples: python docs/figures.py [PAGE.md ...].
 
-An example that is followed by a picture in figures/ has drawn that picture.
+An example is a python block. A text block right after it is what it prints, which the tests check,
+and a picture in figures/ after that is what it draws.
 """
 
 import contextlib
@@ -15,12 +16,17 @@ import matplotlib.pyplot as plt
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n!\[[^]]*\]\((figures/[^)]+)\))?", re.S | re.M)
+EXAMPLE = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n"
+    r"(?:\n```text\n(?P<output>.*?)^```\n)?"
+    r"(?:\n!\[[^]]*\]\((?P<picture>figures/[^)]+)\))?",
+    re.DOTALL | re.MULTILINE,
+)
 
 
 def redraw(page: Path) -> None:
-    namespace: dict[str, object] = {}
-    for code, picture in EXAMPLE.findall(page.read_text(encoding="utf-8")):
+    namespace: dict[str, object] = {"__name__": "__main__"}
+    for code, _, picture in EXAMPLE.findall(page.read_text(encoding="utf-8")):
         exec(compile(code, page.name, "exec"), namespace)
         if picture:
             plt.savefig(drawn := io.BytesIO(), dpi=80)

@@ -1,4 +1,4 @@
-"""The audit's tables, and their places in docs/evidence.md."""
+"""The audit's tables, and the excerpts of them that docs/evidence.md shows."""
 
 import re
 from collections import defaultdict
@@ -48,6 +48,51 @@ TITLES = {
     "fact": "figures that must agree",
 }
 
+# The manual shows these tables in part: the studies named here, those that fail, and the pooled
+# ones. A study that fails but is not judged must be named. The audit's report has every row.
+EXCERPTS = {
+    "network": (),
+    "comparison": (),
+    "graph": (),
+    "named graph": (
+        "four effects of two causes",
+        "four of two",
+        "three effects of three causes",
+        "three of three, 40 people",
+        "Model 4",
+        "chain 0.95 of 30, 77 people",
+        "chain 0.95 at 51 noisy points",
+        "chain 0.5 of 100 rough points",
+    ),
+    "response": (
+        "eeg, groups shuffled",
+        "eeg, channels shuffled",
+        "two waves, each with its gain",
+        "the same, equal in all variables and given as courses",
+        "the same, not given",
+        "a latency that differs by person",
+        "sources mixed into 61 electrodes",
+    ),
+    "tail": (
+        "fmri, 10 against 80",
+        "fmri, 45 against 45 given site, which all but 5 follow",
+        "four groups of 40, one more variable",
+        "10 against 80, who vary more in one region",
+        "counts of mean 0.3 from 100",
+        "lognormal curves from 1,000",
+    ),
+    "adaptive null": ("a new design each run", "smooth, 100 people", "eeg, variables shuffled"),
+    "sparse": (
+        "a new clinic each run",
+        "visits: more after high values",
+        "dropout for unseen reasons",
+        "chains, in noise of 1",
+        "one group has more visits: at random",
+        "the same, given their number: at random",
+    ),
+    "fact": (),
+}
+
 
 def _marked(text, name, pvalues):
     if name in verdicts.failed(pvalues):
@@ -82,6 +127,11 @@ def _test(cell):
     return cell.analysis.__name__.replace("difference_test", "difference_network")
 
 
+def _without_empty_columns(header, lines):
+    used = [index for index in range(len(header)) if any(line[index] for line in lines)]
+    return runner.table([header[i] for i in used], [[line[i] for i in used] for line in lines])
+
+
 def table(name, outcomes):
     """`outcomes` has the cell, its runs and its verdict, for each cell of this table."""
     rows, columns = defaultdict(list), OTHER_COLUMNS.get(name, COLUMNS)
@@ -106,9 +156,7 @@ def table(name, outcomes):
         lines.append([*line, _warnings(parts) * (name != "fact")])
         last_study = study
     header = ["study", "call", "runs", *columns, "warned"]
-    used = [index for index in range(len(header)) if any(line[index] for line in lines)]
-    text = runner.table([header[i] for i in used], [[line[i] for i in used] for line in lines])
-    return text.replace("`default`", "default")
+    return _without_empty_columns(header, lines).replace("`default`", "default")
 
 
 def tables(outcomes):
@@ -124,13 +172,34 @@ def tables(outcomes):
     return {"summary": summary} | {name: table(name, part) for name, part in by_table.items()}
 
 
+def excerpt(name, body):
+    """Return the rows of a table that the manual shows, without the columns that are then empty."""
+    header, *lines = (
+        [cell.strip() for cell in line.split("|")[1:-1]] for line in body.splitlines()
+    )
+    if name not in EXCERPTS or not lines:
+        return body
+    studies = []
+    for line in lines[1:]:  # a study's further rows have no label
+        studies.append([line] if line[0] else [*studies.pop(), line])
+    shown = [
+        line
+        for study in studies
+        if study[0][0] in EXCERPTS[name]
+        or study[0][0].endswith("together")
+        or any("**" in cell for line in study for cell in line)
+        for line in study
+    ]
+    return _without_empty_columns(header, shown) if shown else runner.table(header, [])
+
+
 def write(tables, page):
-    """Put each table between its two marks in the page."""
+    """Put each table's excerpt between its two marks in the page."""
     text = page.read_text(encoding="utf-8")
     for name, body in tables.items():
         start, end = f"<!-- audit: {name} -->\n", "<!-- end of table -->\n"
         if start not in text:
             raise ValueError(f"{page} has no place for a table. Add these lines:\n{start}{end}")
         place = re.compile(f"{re.escape(start)}.*?{re.escape(end)}", re.DOTALL).search(text)
-        text = f"{text[: place.start()]}{start}\n{body}\n{end}{text[place.end() :]}"
+        text = f"{text[: place.start()]}{start}\n{excerpt(name, body)}\n{end}{text[place.end() :]}"
     page.write_text(text, encoding="utf-8")

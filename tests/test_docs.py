@@ -1,4 +1,4 @@
-"""The examples in the docstrings, in the manual and in examples/ all run."""
+"""The examples in the docstrings, in the manual and in examples/ run, and print what they show."""
 
 import doctest
 import importlib
@@ -17,6 +17,7 @@ import fcmt
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = runpy.run_path(str(ROOT / "docs" / "figures.py"))["EXAMPLE"]
 MODULES = [
     m.name for m in pkgutil.walk_packages(fcmt.__path__, "fcmt.") if "__main__" not in m.name
 ]
@@ -36,38 +37,72 @@ def test_docstrings():
     assert sum(result.attempted for result in results) > 0
 
 
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page):
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+def test_page(page, capsys):
+    """Each example prints the text block after it, or nothing. Blanks and line ends may differ."""
+    text, namespace = read(page), {"__name__": "__main__"}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
     if "from nilearn" in text:
         pytest.importorskip("nilearn")
     if "from causallearn" in text:
         pytest.importorskip("causallearn")
-    for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        exec(compile(block, page.name, "exec"), namespace)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    examples = EXAMPLE.findall(text)
+    assert text.count("```text") == sum(bool(shown) for _, shown, _ in examples)
+    for code, shown, _ in examples:
+        exec(compile(code, page.name, "exec"), namespace)
+        printed = capsys.readouterr().out
+        assert printed.split() == shown.split(), f"{page.name} should show:\n{printed}"
 
 
-def test_the_page_on_embedding_prints_what_it_shows(capsys):
-    pytest.importorskip("causallearn")
-    test_page(page := ROOT / "docs" / "embedding.md")
-    shown = re.findall(r"^print\(.*  # (.*)$", page.read_text(encoding="utf-8"), re.MULTILINE)
-    assert capsys.readouterr().out.splitlines() == shown
+@pytest.mark.filterwarnings("ignore::fcmt.DataWarning")
+@pytest.mark.parametrize("skewed", [False, True])
+def test_the_numpy_on_the_method_page_is_the_default_test(skewed):
+    code = EXAMPLE.search(read(ROOT / "docs" / "method.md"))["code"]
+    exec(code, shown := {})
+    exec(code.replace("max(k2, floor)", "k2"), without_floor := {})
+    data = fcmt.simulate.model1(n=100, p=12, rng=0).data
+    data = np.exp(data) if skewed else data
+    pairs = list(zip(*np.triu_indices(12, 1), strict=True))
+    net = fcmt.covariance_network(data)
+    expected, unfloored = (
+        [names["pvalue"](data[:, j], data[:, k]) for j, k in pairs]
+        for names in (shown, without_floor)
+    )
+    np.testing.assert_allclose([net.pvalue[pair] for pair in pairs], expected, rtol=1e-3)
+    if skewed:
+        assert np.max(np.divide(expected, unfloored)) > 1.5
 
 
 def test_every_page_is_in_the_readme_and_every_figure_has_its_example():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    readme = read(ROOT / "README.md")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
-    example = runpy.run_path(str(ROOT / "docs" / "figures.py"))["EXAMPLE"]
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    drawn = [picture for _, picture in example.findall(text) if picture]
-    assert sorted(drawn) == sorted(f"figures/{own.name}" for own in ROOT.glob("docs/figures/*"))
+    drawn = [picture for page in PAGES for *_, picture in EXAMPLE.findall(read(page)) if picture]
+    assert sorted(drawn) == sorted(f"figures/{path.name}" for path in ROOT.glob("docs/figures/*"))
 
 
-def test_api_page_lists_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def test_the_pages_on_the_api_and_on_warnings_list_every_public_name():
+    text = read(ROOT / "docs" / "api.md") + read(ROOT / "docs" / "checks.md")
     assert [name for name in fcmt.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_evidence_shows_the_chosen_studies_and_every_failure(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "studies")
+    evidence = importlib.import_module("evidence")
+    page = read(ROOT / "docs" / "evidence.md")
+    tables = dict(re.findall(r"<!-- audit: (.*?) -->\n\n(.*?)\n<!-- end", page, re.DOTALL))
+    for name, studies in evidence.EXCERPTS.items():
+        assert evidence.excerpt(name, tables[name]) == tables[name]
+        assert [study for study in studies if f"| {study} |" not in tables[name]] == []
+
+    holds, fails = [["holds", 4, 1]], [["fails", 5, ""], ["", "**90**", ""]]
+    whole = evidence.runner.table(["study", "any", "bias"], holds + fails)
+    expected = evidence.runner.table(["study", "any"], [row[:2] for row in fails])
+    assert evidence.excerpt("network", whole) == expected
 
 
 @pytest.mark.parametrize("example", ["eeg", "fmri"])

@@ -16,14 +16,15 @@ from fcmt._cli.main import main
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```sh\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
-LINES = [shlex.split(own)[1:] for own in "".join(BLOCKS).replace("\\\n", "").splitlines()]
+LINES = [shlex.split(line)[1:] for line in "".join(BLOCKS).replace("\\\n", "").splitlines()]
 
 
-def test_every_command_parses_and_every_flag_is_there():
+def test_every_command_parses_and_every_flag_exists():
     for words in LINES:
         parsing.parse(words)
-    names = {name for command in COMMANDS.values() for name in command.flags}
-    assert [own for own in names if as_flag(own) not in PAGE.replace("--no-", "--")] == []
+    flags = {as_flag(name) for command in COMMANDS.values() for name in command.flags}
+    named = set(re.findall(r"--[a-z][a-z-]*", PAGE.replace("--no-", "--")))
+    assert named - flags == {"--help", "--seed"}  # the latter is another name for --rng
 
 
 @pytest.mark.filterwarnings("ignore::fcmt.FcmtWarning")
@@ -33,8 +34,8 @@ def test_the_examples_on_scans_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("scans").mkdir()
     people = ["participant_id\tgroup\tage\tsite"]
-    for i, own in enumerate(np.random.default_rng(0).normal(size=(40, 30, 4))):
-        np.savetxt(f"scans/sub-{i}.tsv", own, header="V1 M1 PCC S1")
+    for i, scan in enumerate(np.random.default_rng(0).normal(size=(40, 30, 4))):
+        np.savetxt(f"scans/sub-{i}.tsv", scan, header="V1 M1 PCC S1")
         people.append(f"sub-{i}\t{'ab'[i % 2]}\t{20 + i % 7}\t{'xy'[i // 20]}")
     for path in ("participants.tsv", "scans/participants.tsv"):
         Path(path).write_text("\n".join(people))
@@ -52,6 +53,6 @@ def test_the_commands_of_the_tutorial_and_the_readme_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulate.cohort(rng=0).write("study")
     np.savez("study.npz", values=simulate.chain(40, 4, rng=0).data)
-    text = "".join((ROOT / own).read_text("utf-8") for own in ("README.md", "docs/tutorial.md"))
+    text = "".join((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/tutorial.md"))
     lines = re.findall(r"^`?fcmt ((?:covariance|graphical|difference) [^`\n]+)", text, re.MULTILINE)
-    assert [main(shlex.split(own)) for own in lines] == [0, 0]
+    assert [main(shlex.split(line)) for line in lines] == [0, 0]
