@@ -14,11 +14,11 @@ from .._base.checks import check_names, check_subjects, read_only, real_array, r
 from .._base.spelling import spell
 from .origin import Origin, with_origin
 from .rescaling import rescaled_curves
-from .subsets import positions, within
+from .subsets import in_window, positions
 from .tables.times import as_times
 from .trends import detrended
 
-_Kind = TypeVar("_Kind", bound=np.generic)
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -103,7 +103,7 @@ class Curves:
 
     @property
     def smoother(self) -> str | None:
-        """The method by which `fcmt.smooth` made them, if it did."""
+        """The method by which `fcmt.smooth` made these curves, if it did."""
         if self.bandwidth is None:
             return None
         if not self._predicted:
@@ -112,7 +112,7 @@ class Curves:
 
     @property
     def _predicted(self) -> bool:
-        """Whether a mixed model made any of them."""
+        """Whether any variable's curves are the predictions of a mixed model."""
         smoothed = self._origin.smoothed
         return smoothed is not None and any(smoothed.uncertainty)
 
@@ -121,16 +121,20 @@ class Curves:
         return replaced(self, changes)
 
     def _noting(self, **facts: Any) -> "Curves":
-        """Return a copy with more known of its origin."""
+        """Return a copy in which these fields of the `Origin` are set."""
         return replaced(self, {"_origin": self._origin._replace(**facts)})
 
     def _of_variables(self, columns: list[int]) -> "Curves":
-        """Like `select`, at a fraction of its cost, but without what smoothing has noted."""
-        values, origin, first, last = self.values, self._origin, columns[0], columns[-1]
-        if len(columns) == 2 and first < last:  # a view
-            values = values[:, first : last + 1 : last - first]
+        """Return the variables at `columns`, far more cheaply than `select` would.
+
+        The positions are not checked, and the record of any smoothing is dropped.
+        """
+        origin = self._origin
+        first, last = columns[0], columns[-1]
+        if len(columns) == 2 and first < last:  # a slice makes no copy
+            values = self.values[:, first : last + 1 : last - first]
         else:
-            values = read_only(values[:, columns])
+            values = read_only(self.values[:, columns])
         curves = object.__new__(Curves)
         vars(curves).update(
             vars(self),
@@ -169,15 +173,12 @@ class Curves:
         """
         rows = positions(subjects, self.subjects, self.n_subjects, "subjects")
         columns = positions(variables, self.names, len(self.names), "variables")
-        times = (
-            np.arange(len(self.grid)) if time is None else np.flatnonzero(within(time, self.grid))
-        )
+        times = np.arange(len(self.grid))
+        if time is not None:
+            times = np.flatnonzero(in_window(time, self.grid))
         values = self.values[:, :, times[0] : times[-1] + 1]
         # Runs of neighbours stay views, so that a memory map stays on disk.
-        spans = [
-            slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else own
-            for own in (rows, columns)
-        ]
+        spans = [slice(x[0], x[-1] + 1) if (np.diff(x) == 1).all() else x for x in (rows, columns)]
         scattered = not any(isinstance(span, slice) for span in spans)
         values = values[np.ix_(rows, columns) if scattered else tuple(spans)]
         return self._replaced(
@@ -190,9 +191,9 @@ class Curves:
         )
 
     def detrend(self, order: Integer = 1) -> "Curves":
-        """Return the curves, each less its own least-squares polynomial over time.
+        """Return the curves, each less its least-squares polynomial over time.
 
-        Order 0 takes off its level, and 1 a straight line too. Gaps stay gaps.
+        Order 0 removes its level, and 1 a straight line too. Gaps stay gaps.
 
         Examples
         --------
@@ -204,7 +205,7 @@ class Curves:
         return self._replaced(values=values)._noting(detrended=int(order))
 
     def rescale_time(self) -> "Curves":
-        """Put each subject's own span of time on 0 to 1, as for strides of unequal duration.
+        """Put each subject's span of time on 0 to 1, as for strides of unequal duration.
 
         A span ends where the padding with NaN begins. Curves are interpolated linearly, at as many
         even steps as the longest has points.
@@ -248,8 +249,8 @@ class Curves:
         )
 
 
-def to_npt(array: NDArray[_Kind], layout: str) -> NDArray[_Kind]:
-    """Return a view with the axes in subject, variable, time order."""
+def to_npt(array: NDArray[_Scalar], layout: str) -> NDArray[_Scalar]:
+    """Return a view of `array`, whose axes are as `layout` says, in (n, p, T) order."""
     if array.ndim == 3 and array.size and isinstance(layout, str) and layout == "npt":
         return array
     if not isinstance(layout, str) or sorted(layout.lower()) != ["n", "p", "t"]:
@@ -269,15 +270,17 @@ def to_npt(array: NDArray[_Kind], layout: str) -> NDArray[_Kind]:
 
 @lru_cache(16)
 def _default_grid(points: int) -> Floats:
-    return _shared(np.arange(points) / max(points - 1, 1))
+    """Return an even grid on [0, 1]."""
+    return _immutable(np.arange(points) / max(points - 1, 1))
 
 
-def _shared(values: Floats) -> Floats:
-    """Return a copy that nobody can make writeable."""
+def _immutable(values: Floats) -> Floats:
+    """Return a copy that nobody can make writeable, and that a cache can therefore hand out."""
     return np.frombuffer(values.tobytes())
 
 
 def check_grid(grid: ArrayLike | None, points: int) -> Floats:
+    """Return the times as floats, one per point, finite and increasing; by default on [0, 1]."""
     if grid is None:
         return _default_grid(points)
     times = as_times(grid, "grid")
@@ -287,19 +290,25 @@ def check_grid(grid: ArrayLike | None, points: int) -> Floats:
             f"time per point, and set {spell('layout')} if time is not the last axis."
         )
     if not np.isfinite(times).all():
-        at = np.flatnonzero(~np.isfinite(times))[0]
-        raise ValueError(f"grid[{at}] is {times[at]}: every time must be finite.")
+        t = np.flatnonzero(~np.isfinite(times))[0]
+        raise ValueError(f"grid[{t}] is {times[t]}: every time must be finite.")
     if (np.diff(times) <= 0).any():
-        at = np.flatnonzero(np.diff(times) <= 0)[0] + 1
+        t = np.flatnonzero(np.diff(times) <= 0)[0] + 1
         raise ValueError(
-            f"grid must be strictly increasing, but grid[{at}] = {times[at]:g} follows "
-            f"{times[at - 1]:g}. Sort the time axis, or use fcmt.Observations for repeated times."
+            f"grid must be strictly increasing, but grid[{t}] = {times[t]:g} follows "
+            f"{times[t - 1]:g}. Sort the time axis, or use fcmt.Observations for repeated times."
         )
     return read_only(times)
 
 
 def trapezoid_weights(grid: Floats) -> Floats:
-    """Quadrature weights. Simpson's would go negative on uneven grids; one point weighs 1."""
+    """Return the weights w (T,) for which Σ w f is the trapezoid rule's ∫ f over `grid` (T,).
+
+    Simpson's weights would go negative on uneven grids. A single point weighs 1.
+
+    Source: docs/method.md, "The statistic".
+    Slow twin: `naive.weights`.
+    """
     if len(grid) == 1:
         return np.ones(1)
     half_steps = (grid[1:] - grid[:-1]) / 2
@@ -310,10 +319,11 @@ def trapezoid_weights(grid: Floats) -> Floats:
 
 
 def root_weights(grid: Floats) -> Floats:
-    """Return the roots of the `trapezoid_weights`. A pipeline's calls mostly share their grid."""
+    """Return the roots of the `trapezoid_weights`, cached, as a pipeline's calls share a grid."""
     return _root_weights(grid.tobytes())
 
 
 @lru_cache(16)
 def _root_weights(grid: bytes) -> Floats:
-    return _shared(np.sqrt(trapezoid_weights(np.frombuffer(grid))))
+    """Compute `root_weights` from the grid's bytes, which unlike an array can key a cache."""
+    return _immutable(np.sqrt(trapezoid_weights(np.frombuffer(grid))))

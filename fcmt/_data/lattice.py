@@ -1,4 +1,4 @@
-"""Curves on one even grid, where scans may be shorter than others or have censored points."""
+"""Put observations on a grid without smoothing, with NaN where a scan is short or censored."""
 
 import numpy as np
 
@@ -6,111 +6,114 @@ from .._base.aliases import Floats, Ints
 from .curves import Curves
 from .observations import Observations
 
-SAME_TIME = 0.01  # of a step: how far a time may lie from its place
-_LEAST_FILLED = 0.5  # of the grid: below this, times only happen to be whole numbers
-_LEAST_SHARED = 0.75  # of a subject's times, that their variables have on average
-_LEAST_ALIGNED = 0.2  # of the subjects, that a time has on average
+SAME_TIME = 0.01  # of a step: how far a time may lie from its point of the grid
+_MIN_SHARE_OF_GRID = 0.5  # that curves fill: below this, times only happen to be whole numbers
+_MIN_SHARE_OF_VISITS = 0.75  # of a subject, that their variables have on average
+_MIN_SHARE_OF_SUBJECTS = 0.2  # that a time has on average
 
 
 def even_step(grid: Floats) -> float | None:
-    """Return the step of an even grid, or None."""
+    """Return the step of an even grid, or None if the grid is uneven or has one point."""
     if len(grid) < 2:
         return None
     step = float(grid[-1] - grid[0]) / (len(grid) - 1)
-    return (
-        step
-        if np.abs(grid - grid[0] - step * np.arange(len(grid))).max() <= SAME_TIME * step
-        else None
-    )
+    deviation = np.abs(grid - grid[0] - step * np.arange(len(grid))).max()
+    return step if deviation <= SAME_TIME * step else None
 
 
 def lengths(curves: Curves) -> Ints:
-    """Return how many time points each row's scan has."""
-    return (
-        np.full(curves.n_subjects, curves.shape[2])
-        if curves._origin.lengths is None
-        else curves._origin.lengths
-    )
+    """Return how many time points each row's scan has, before any padding with NaN."""
+    known = curves._origin.lengths
+    return np.full(curves.n_subjects, curves.shape[2]) if known is None else known
 
 
 def on_lattice(data: Observations) -> Curves | None:
-    """Return observations as they are, with NaN for what they lack, if they lie on an even grid."""
-    times, counts = data._times, np.diff(data._offsets)
-    curve = np.repeat(np.arange(len(counts)), counts)
+    """Return observations as curves with NaN for what they lack, or None if no even grid fits."""
+    times = data._times
+    curve = data._curve_of_points()
     steps = np.diff(times)[np.diff(curve) == 0]
     if not len(steps) or steps.min() <= 0:
         return None
     start, span = times.min(), np.ptp(times)
-    points = round(span / steps[steps < 1.5 * steps.min()].mean()) + 1
-    if len(times) < _LEAST_FILLED * points * np.count_nonzero(counts):
+    step = steps[steps < 1.5 * steps.min()].mean()  # longer ones skip a point
+    points = round(span / step) + 1
+    if len(times) < _MIN_SHARE_OF_GRID * points * np.count_nonzero(data.counts):
         return None
-    places = (times - start) * ((points - 1) / span)
-    slots = np.rint(places).astype(np.intp)
-    if np.abs(places - slots).max() > SAME_TIME:
+    in_steps = (times - start) * ((points - 1) / span)
+    slots = np.rint(in_steps).astype(np.intp)
+    if np.abs(in_steps - slots).max() > SAME_TIME:
         return None
-    values = np.full((len(counts), points), np.nan)
-    values[curve, slots] = data._values
-    ends = np.zeros(data.n_subjects, int)
-    np.maximum.at(ends, curve % data.n_subjects, slots + 1)
-    grid, shape = np.linspace(start, start + span, points), (data.n_variables, -1, points)
-    curves = Curves(values.reshape(shape), grid, data.names, layout="pnt", subjects=data.subjects)
-    holes = np.isnan(curves.values).all(axis=1).sum() > (points - ends).sum()
+    curves = data._scattered(data._values, (curve, slots), np.linspace(start, start + span, points))
+    ends = _scan_lengths(curve % data.n_subjects, slots, data.n_subjects)
+    skips_times = np.isnan(curves.values).all(axis=1).sum() > (points - ends).sum()
     return curves._noting(
         lengths=None if (ends == points).all() else ends,
-        own_times=bool(holes),
+        own_times=bool(skips_times),
         detrended=data._origin.detrended,
     )
 
 
+def _scan_lengths(subject: Ints, slots: Ints, n: int) -> Ints:
+    """Return one more than each of n subjects' last slot, from each point's subject and slot."""
+    ends = np.zeros(n, int)
+    np.maximum.at(ends, subject, slots + 1)
+    return ends
+
+
 class OwnTimes:
-    """Observations in which a subject's variables share their times, but subjects need not.
+    """Observations by visit: a time at which a subject has any variable.
+
+    If a subject's variables share their visits, they can be correlated at equal times without
+    smoothing, even though subjects have different times. The methods lay them out on a grid.
 
     Attributes
     ----------
     shared : bool
-        Whether the variables do.
+        Whether most visits have most of the subject's variables, and none has a variable twice.
+    counts : ndarray, shape (n,)
+        The number of each subject's visits.
     """
 
     def __init__(self, data: Observations) -> None:
-        self._data, counts = data, np.diff(data._offsets)
-        self._curve = np.repeat(np.arange(len(counts)), counts)
-        self._union, at = np.unique(data._times, return_inverse=True)
-        visits, self._visit = np.unique(
-            self._curve % data.n_subjects * len(self._union) + at, return_inverse=True
-        )
-        self._subject, self._at = np.divmod(visits, len(self._union))
-        self._rank = np.arange(len(visits)) - np.searchsorted(self._subject, self._subject)
-        self.counts = np.bincount(self._subject, minlength=data.n_subjects)
-        room = self.counts @ np.count_nonzero(data.counts, axis=1)
-        replicates = (np.diff(self._visit)[np.diff(self._curve) == 0] == 0).any()
-        self.shared = not replicates and len(at) > _LEAST_SHARED * room
+        self._data = data
+        self._curve_of_point = data._curve_of_points()
+        self._times, time_of_point = np.unique(data._times, return_inverse=True)
+        # Visits are numbered by subject, and then by time.
+        codes = self._curve_of_point % data.n_subjects * len(self._times) + time_of_point
+        visits, self._visit_of_point = np.unique(codes, return_inverse=True)
+        subject, self._time_of_visit = np.divmod(visits, len(self._times))
+        self._subject_of_visit = subject
+        self._rank_of_visit = np.arange(len(visits)) - np.searchsorted(subject, subject)
+        self.counts = np.bincount(subject, minlength=data.n_subjects)
+        possible_points = self.counts @ np.count_nonzero(data.counts, axis=1)
+        replicates = (np.diff(self._visit_of_point)[np.diff(self._curve_of_point) == 0] == 0).any()
+        self.shared = not replicates and len(codes) > _MIN_SHARE_OF_VISITS * possible_points
 
     def aligned(self) -> Curves | None:
-        """Return them on the union of their times, if many subjects have each."""
-        if len(self._at) < _LEAST_ALIGNED * len(self.counts) * len(self._union):
+        """Return the curves on the union of all times, or None if few subjects have each time."""
+        if len(self._time_of_visit) < _MIN_SHARE_OF_SUBJECTS * len(self.counts) * len(self._times):
             return None
-        return self._placed(self._at, self._union)
+        return self._at_slots(self._time_of_visit, self._times)
 
     def binned(self) -> Curves:
-        """Return them near their times on an even grid: near enough to find a response."""
-        times, bins = self._union[self._at], 2 * self.counts.max()
+        """Return the curves on an even grid, near enough to their times to find a response."""
+        times = self._times[self._time_of_visit]
+        bins = 2 * self.counts.max()
         slots = ((times - times.min()) / (np.ptp(times) or 1) * bins).astype(np.intp)
-        apart = 4 * bins * self._subject - self._rank  # a point moves on if its bin is taken
-        slots = np.maximum.accumulate(slots + apart) - apart
-        return self._placed(slots, np.arange(slots.max() + 1.0))
+        # A visit whose bin is taken moves on to the next: slot - rank must not fall within a
+        # subject. The large offset restarts the running maximum for each subject.
+        offset = 4 * bins * self._subject_of_visit - self._rank_of_visit
+        slots = np.maximum.accumulate(slots + offset) - offset
+        return self._at_slots(slots, np.arange(slots.max() + 1.0))
 
     def packed(self) -> Curves:
-        """Return each subject's points in their order."""
-        return self._placed(self._rank, np.arange(float(self.counts.max())))
+        """Return the curves with each subject's visits at 0, 1, 2, ..., whatever their times."""
+        return self._at_slots(self._rank_of_visit, np.arange(float(self.counts.max())))
 
-    def _placed(self, slots: Ints, grid: Floats) -> Curves:
+    def _at_slots(self, slots: Ints, grid: Floats) -> Curves:
+        """Return curves on `grid`, with each visit at its position in `slots` and NaN elsewhere."""
         data = self._data
-        values = np.full((data.n_variables * data.n_subjects, len(grid)), np.nan)
-        values[self._curve, slots[self._visit]] = data._values
-        shape = data.n_variables, -1, len(grid)
-        ends = np.zeros(data.n_subjects, int)
-        np.maximum.at(ends, self._subject, slots + 1)
-        curves = Curves(
-            values.reshape(shape), grid, data.names, layout="pnt", subjects=data.subjects
-        )
+        index = self._curve_of_point, slots[self._visit_of_point]
+        curves = data._scattered(data._values, index, grid)
+        ends = _scan_lengths(self._subject_of_visit, slots, data.n_subjects)
         return curves._noting(lengths=ends, own_times=True, detrended=data._origin.detrended)

@@ -1,4 +1,4 @@
-"""Curves that each have their own times."""
+"""Curves whose times may differ from curve to curve."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.aliases import Bools, Column, Floats, Integer, Ints, Selector, Table
+from .._base.aliases import Bools, Column, Floats, Integer, Ints, Positions, Selector, Table
 from .._base.checks import (
     check_count,
     check_names,
@@ -19,7 +19,7 @@ from .._base.checks import (
 from .curves import Curves
 from .origin import Origin, with_origin
 from .rescaling import rescaled_observations
-from .subsets import positions, within
+from .subsets import in_window, positions
 from .trends import less_trend
 
 if TYPE_CHECKING:
@@ -127,6 +127,7 @@ class Observations:
     def _from_points(
         cls, points: "Points", names: Iterable[object], subjects: Iterable[object]
     ) -> "Observations":
+        """Build observations from points that are already flat."""
         self = object.__new__(cls)
         self._store(points, names, subjects)
         return self
@@ -148,9 +149,9 @@ class Observations:
         n = self.n_subjects
         if not isinstance(subject, int | np.integer) or not -n <= subject < n:
             raise ValueError(f"No subject {subject!r}: give a position below {n}.")
-        at = variable_index(variable, self.names) * n + int(subject) % n
-        own = slice(self._offsets[at], self._offsets[at + 1])
-        return self._times[own], self._values[own]
+        curve = variable_index(variable, self.names) * n + int(subject) % n
+        points = slice(self._offsets[curve], self._offsets[curve + 1])
+        return self._times[points], self._values[points]
 
     def select(
         self,
@@ -172,12 +173,13 @@ class Observations:
         columns = positions(variables, self.names, self.n_variables, "variables")
         curves = (columns[:, None] * self.n_subjects + rows).ravel()
         counts = np.diff(self._offsets)[curves]
+        # For each point of the result: its curve there, and its position here.
         curve = np.repeat(np.arange(len(curves)), counts)
         points = np.arange(len(curve)) + (self._offsets[curves] - np.cumsum(counts) + counts)[curve]
         if not len(points):
             raise ValueError("These subjects have no observation of these variables.")
         if time is not None:
-            kept = within(time, self._times[points])
+            kept = in_window(time, self._times[points])
             curve, points = curve[kept], points[kept]
         return self._replaced(
             names=tuple(self.names[j] for j in columns),
@@ -189,16 +191,16 @@ class Observations:
         )
 
     def detrend(self, order: Integer = 1) -> "Observations":
-        """Return the curves, each less its own least-squares polynomial over its own times."""
-        order, values = check_count("order", order, 0), self._values.copy()
+        """Return the curves, each less its least-squares polynomial over time."""
+        order = check_count("order", order, 0)
+        values = self._values.copy()
         for start, stop in pairwise(np.unique(self._offsets).tolist()):
-            values[start:stop] = less_trend(
-                self._times[start:stop], values[None, start:stop], order
-            )
-        return self._replaced(_values=values, _origin=self._origin._replace(detrended=order))
+            points = slice(start, stop)
+            values[points] = less_trend(self._times[points], values[None, points], order)
+        return self._replaced(_values=values)._noting(detrended=order)
 
     def rescale_time(self) -> "Observations":
-        """Put each subject's own span of time on 0 to 1, as for strides of unequal duration.
+        """Put each subject's span of time on 0 to 1, as for strides of unequal duration.
 
         A span runs from the first to the last time at which the subject has any variable.
 
@@ -220,57 +222,56 @@ class Observations:
         )
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        for key, item in with_origin(state).items():
-            vars(self)[key] = read_only(item) if isinstance(item, np.ndarray) else item
+        for key, value in with_origin(state).items():
+            vars(self)[key] = read_only(value) if isinstance(value, np.ndarray) else value
 
     def _store(
         self, points: "Points", names: Iterable[object] | None, subjects: Iterable[object] | None
     ) -> None:
+        """Check points and labels, drop NaN values, sort by curve and time, and set the fields."""
         times, values, curve, n, p = points
         names = check_names(names, p)
         labels = check_subjects(subjects, n)
         present = ~np.isnan(values)
         if not present.any():
             raise ValueError("There are no observations: every curve is empty or NaN.")
-        if (bad := present & ~(np.isfinite(times) & np.isfinite(values))).any():
-            at = np.argmax(bad)
-            j, i = divmod(int(curve[at]), n)
+        if (infinite := present & ~(np.isfinite(times) & np.isfinite(values))).any():
+            k = np.argmax(infinite)
+            j, i = divmod(int(curve[k]), n)
             raise ValueError(
                 f"Subject {labels[i] if labels else i!r}, variable {names[j]!r} has the value "
-                f"{values[at]:g} at time {times[at]:g}. Both must be finite; to leave a point "
+                f"{values[k]:g} at time {times[k]:g}. Both must be finite; to leave a point "
                 "out, set its value to NaN."
             )
         curve = curve.astype(np.min_scalar_type(n * p))  # short integers sort by radix
-        if not (complete := present.all()):
+        complete = present.all()
+        if not complete:
             times, values, curve = times[present], values[present], curve[present]
-        if (ordered := _sorted(times, values, curve)) is not None:
+        if (ordered := _sorted_points(times, values, curve)) is not None:
             times, values, curve = ordered
         elif complete:  # they may be the caller's arrays
             times, values = times.copy(), values.copy()
         offsets = np.searchsorted(curve, np.arange(n * p + 1, dtype=curve.dtype))
-        self.__setstate__(
-            {
-                "names": names,
-                "subjects": labels,
-                "_times": times,
-                "_values": values,
-                "_offsets": offsets,
-            }
-        )
+        arrays = {"_times": times, "_values": values, "_offsets": offsets}
+        self.__setstate__({"names": names, "subjects": labels, **arrays})
 
     def _replaced(self, **changes: object) -> "Observations":
         """Return a copy with other attributes, which the caller has checked."""
         return replaced(self, changes)
 
     def _noting(self, **facts: Any) -> "Observations":
-        """Return a copy with more known of its origin."""
+        """Return a copy in which these fields of the `Origin` are set."""
         return replaced(self, {"_origin": self._origin._replace(**facts)})
 
     def _variable(self, j: int) -> tuple[Floats, Floats, Ints]:
-        """Return the times and values of a variable, and its subjects' offsets into them."""
+        """Return the times and values of variable j, and its subjects' offsets (n + 1,) in them."""
         offsets = self._offsets[j * self.n_subjects : (j + 1) * self.n_subjects + 1]
-        own = slice(offsets[0], offsets[-1])
-        return self._times[own], self._values[own], offsets - offsets[0]
+        points = slice(offsets[0], offsets[-1])
+        return self._times[points], self._values[points], offsets - offsets[0]
+
+    def _curve_of_points(self) -> Positions:
+        """Return each point's curve, which is j * n + i for subject i and variable j."""
+        return np.repeat(np.arange(len(self._offsets) - 1), np.diff(self._offsets))
 
     def _ranges(self) -> tuple[Floats, Floats]:
         """Return the first and last time of each curve, of shape (n, p); NaN if it is absent."""
@@ -280,47 +281,65 @@ class Observations:
         return first.T, last.T
 
     def _of_subjects(self, keep: Bools) -> "Observations":
-        """Return some subjects, labelled by their old positions if they had no labels."""
+        """Return the subjects that `keep` marks. Unlabelled ones are named by old position."""
         labels = self.subjects or tuple(map(str, range(self.n_subjects)))
         return self._replaced(subjects=labels).select(keep)
 
-    def _without_curves(self, absent: Bools) -> "Observations":
-        """Return these with some curves, marked in an (n, p) array, made empty."""
-        counts, kept = np.diff(self._offsets), ~absent.T.ravel()
-        points = np.repeat(kept, counts)
+    def _with_points(self, kept: Bools) -> "Observations":
+        """Return the observations with only the points that the mask `kept` (point,) marks."""
+        offsets = np.append(0, np.cumsum(kept))[self._offsets]
         return self._replaced(
-            _times=self._times[points],
-            _values=self._values[points],
-            _offsets=np.concatenate([[0], np.cumsum(counts * kept)]),
+            _times=self._times[kept], _values=self._values[kept], _offsets=offsets
         )
 
+    def _without_curves(self, absent: Bools) -> "Observations":
+        """Return the observations with the curves that the mask `absent` (n, p) marks emptied."""
+        return self._with_points(np.repeat(~absent.T.ravel(), np.diff(self._offsets)))
+
     def _as_curves(self, absent: bool = False) -> Curves | None:
-        """Return the unsmoothed curves, if all have the same distinct times.
+        """Return the values as `Curves` if all curves have the same distinct times, or else None.
 
         With `absent`, empty curves do not count, and become NaN.
         """
         counts = np.diff(self._offsets)
-        count, held = counts.max(), counts > 0
-        grid = self._times[:count]
-        if (counts[held] != count).any() or not (absent or held.all()):
+        points = counts.max()
+        present = counts > 0
+        grid = self._times[:points]
+        if (counts[present] != points).any() or not (absent or present.all()):
             return None
-        if (np.diff(grid) <= 0).any() or (self._times[count:] != self._times[:-count]).any():
+        if (np.diff(grid) <= 0).any() or (self._times[points:] != self._times[:-points]).any():
             return None
-        values: Floats = self._values.reshape(-1, count)
-        if not held.all():
-            values = np.full((len(counts), count), np.nan)
-            values[held] = self._values.reshape(-1, count)
-        values = values.reshape(self.n_variables, -1, count)
+        table = self._values.reshape(-1, points)
+        return (
+            self._wrapped(table, grid) if present.all() else self._scattered(table, present, grid)
+        )
+
+    def _scattered(self, values: Floats, index: Bools | tuple[Ints, Ints], grid: Floats) -> Curves:
+        """Return curves that are NaN but for `values`, at `index` into a (curve, time) table."""
+        table = np.full((len(self._offsets) - 1, len(grid)), np.nan)
+        table[index] = values
+        return self._wrapped(table, grid)
+
+    def _wrapped(self, table: Floats, grid: Floats) -> Curves:
+        """Return a (curve, time) table as `Curves` with these names and subjects, uncopied."""
+        values = table.reshape(self.n_variables, -1, len(grid))
         return Curves(values, grid, self.names, layout="pnt", subjects=self.subjects)
 
 
-def _sorted(times: Floats, values: Floats, curve: Ints) -> tuple[Floats, Floats, Ints] | None:
-    """Return the points by curve, time and value, or None if they are in that order already."""
+def _sorted_points(
+    times: Floats, values: Floats, curve: Ints
+) -> tuple[Floats, Floats, Ints] | None:
+    """Return the points sorted by curve, time and value, or None if they are so already.
+
+    Cheaper sorts are tried first, since most inputs are already in order within each curve.
+    """
 
     def in_order(t: Floats, c: Ints) -> bool:
+        """Tell whether points go by curve `c`, and within a curve by strictly rising time `t`."""
         return bool(((c[1:] > c[:-1]) | ((c[1:] == c[:-1]) & (t[1:] > t[:-1]))).all())
 
     def orders() -> Iterator[Ints]:
+        """Yield the order by curve alone, and then that by curve and time."""
         yield np.argsort(curve, kind="stable")
         by_time = np.argsort(times)
         yield by_time[np.argsort(curve[by_time], kind="stable")]

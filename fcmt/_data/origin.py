@@ -25,6 +25,7 @@ class Uncertainty(NamedTuple):
     """Shape (subject, 3): the share of the variance that their visits explain, early to late."""
 
     def select(self, rows: Positions, times: Positions) -> "Uncertainty":
+        """Return the uncertainty of the subjects at `rows`, at the positions `times`."""
         return Uncertainty(self.errors[rows], self.splines[:, times], self.reliability[rows])
 
 
@@ -37,11 +38,12 @@ class Smoothed(NamedTuple):
     mean_given: tuple[str, ...] | None = None
     """If times were irregular: the covariates that the mean step knew, and "subjects"."""
     gain: Floats | None = None
-    """The factor by which each curve has been standardized since."""
+    """Shape (subject, variable): the factor by which each curve has since been standardized."""
     uncertainty: tuple[Uncertainty | None, ...] = ()
-    """Of each variable, if a mixed model predicted any; None for those that it did not."""
+    """One for each variable if a mixed model predicted any, with None for the other variables."""
 
     def select(self, rows: Positions, columns: Positions, times: Positions) -> "Smoothed":
+        """Return the record of smoothing for a subset of subjects, variables and time points."""
         models = [self.uncertainty[j] for j in columns] if self.uncertainty else []
         return self._replace(
             uncertainty=tuple(model and model.select(rows, times) for model in models),
@@ -52,10 +54,12 @@ class Smoothed(NamedTuple):
 
 
 class Origin(NamedTuple):
+    """What is known about where curves came from, and about what has been done to them."""
+
     lengths: Ints | None = None
     """If scans differ in length: the points of each, after which it is padded with NaN."""
     filled: int = 0
-    """The gaps that now hold interpolated values."""
+    """The number of gaps that hold interpolated values."""
     conditions: NDArray[np.generic] | None = None
     """The event of each epoch or trial."""
     axes_assumed: bool = False
@@ -64,7 +68,7 @@ class Origin(NamedTuple):
     """Whether a reader found one grid but for a few gaps, so that nobody asked for smoothing."""
     smoothed: Smoothed | None = None
     own_times: bool = False
-    """Whether a time at which a row has no variable is one that only other rows were sampled at."""
+    """Whether rows were sampled at different times, so that NaN in all of a row is no gap."""
     detrended: int | None = None
     """The order of the trend that each curve has lost."""
     columns: tuple[tuple[str, "Values"], ...] = ()
@@ -72,21 +76,21 @@ class Origin(NamedTuple):
     counted: bool = False
     """Whether the labels were made up by counting the rows."""
     kept: Bools | None = None
-    """If the reader left out rows: which of the input's these are."""
+    """If the reader left out rows: a mask of the input's rows that remain."""
     dropped: tuple[tuple[tuple[str, ...], str], ...] = ()
-    """The labels of the others, and why they were left out."""
+    """The labels of the rows that the reader left out, with each reason."""
     bad: tuple[Floats, ...] | None = None
     """For each row, the times at which its bad spans begin and end, in turn."""
     samples: Floats | None = None
     """Shape (n, 2): where each epoch begins and ends in the recording that all were cut from."""
     layout_assumed: bool = False
-    """Like `axes_assumed`, of one array with more variables than times."""
+    """Whether one array with more variables than times was taken as (n, p, T) by default."""
     default_grid: bool = False
     """Whether no times were given, so that the grid is made up."""
     removed: tuple[Floats, Floats] | None = None
-    """The level and the amplitude (subject, variable) that ``standardize=`` took off each curve."""
+    """The level and the amplitude (subject, variable) that ``standardize=`` removed."""
     rescaled: bool = False
-    """Whether times are shares of each row's own span."""
+    """Whether times are shares of each row's span."""
     averaged: Ints | None = None
     """The number of trials that each row is the mean of."""
     levelled: bool = False
@@ -94,11 +98,12 @@ class Origin(NamedTuple):
 
     @property
     def exclusions(self) -> tuple[Exclusion, ...]:
+        """The rows that the reader left out, as a result reports them."""
         return tuple(Exclusion(labels, why, whole=False) for labels, why in self.dropped)
 
     def of_rows(self, rows: Positions) -> "Origin":
-        """Return what is known of some rows, whatever becomes of their times and values."""
-        same = self.kept is not None and np.array_equal(rows, np.arange(self.kept.sum()))
+        """Return the facts about `rows` that hold whatever becomes of their times and values."""
+        all_rows = self.kept is not None and np.array_equal(rows, np.arange(self.kept.sum()))
         return Origin(
             conditions=None if self.conditions is None else self.conditions[rows],
             columns=tuple((name, column[rows]) for name, column in self.columns),
@@ -107,13 +112,14 @@ class Origin(NamedTuple):
             rescaled=self.rescaled,
             averaged=None if self.averaged is None else self.averaged[rows],
             levelled=self.levelled,
-            kept=self.kept if same else None,
+            kept=self.kept if all_rows else None,
             dropped=self.dropped,
-            bad=self.bad and tuple(self.bad[at] for at in rows),
+            bad=self.bad and tuple(self.bad[i] for i in rows),
             samples=None if self.samples is None else self.samples[rows],
         )
 
     def select(self, rows: Positions, columns: Positions, times: Positions) -> "Origin":
+        """Return the origin of a subset of curves: the positions of rows, variables and times."""
         lengths = self.lengths
         if lengths is not None:
             lengths = (lengths[rows] - times[0]).clip(0, len(times))
@@ -127,17 +133,23 @@ class Origin(NamedTuple):
         )
 
     def with_rows_of(self, source: "Origin", rows: Positions) -> "Origin":
-        """Return this with what was known of the `rows` that the curves were made from."""
+        """Return the origin of curves that were smoothed or filled from `rows` of a `source`.
+
+        Facts about the rows come from the source, and facts about the values from this origin.
+        """
         known = source.of_rows(rows)
         return known._replace(lengths=self.lengths, filled=self.filled, smoothed=self.smoothed)
 
 
 def with_origin(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of a pickle. Those of version 0.1.0 have a field for each of these facts."""
+    """Return the attributes of pickled curves or observations, with an `_origin` among them.
+
+    Pickles of version 0.1.0 have none, but a private attribute for each of its fields.
+    """
     fields = (*Origin._fields, "source", "source_grid", "kernel", "mean_given", "gain")
     old = {name: state[f"_{name}"] for name in fields if f"_{name}" in state}
     origin = Origin(**{name: old[name] for name in Origin._fields if name in old})
     if old.get("source") is not None:
         how = old["source"], old["source_grid"], old["kernel"]
         origin = origin._replace(smoothed=Smoothed(*how, old.get("mean_given"), old.get("gain")))
-    return {"_origin": origin} | {key: own for key, own in state.items() if key[1:] not in old}
+    return {"_origin": origin} | {key: value for key, value in state.items() if key[1:] not in old}

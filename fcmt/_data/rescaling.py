@@ -1,4 +1,4 @@
-"""Put each subject's own span of time on 0 to 1."""
+"""Put each subject's span of time on 0 to 1."""
 
 import math
 from typing import TYPE_CHECKING
@@ -17,23 +17,28 @@ if TYPE_CHECKING:
 
 
 def rescaled_observations(data: "Observations") -> "Observations":
+    """Return the observations with each time t as (t - first) / (last - first) of its subject."""
     starts, ends = data._ranges()
     first, last = np.fmin.reduce(starts, axis=1), np.fmax.reduce(ends, axis=1)
     origin = _rescaled_origin(data, first, last)
-    subject = np.repeat(np.arange(data.counts.size), np.diff(data._offsets)) % data.n_subjects
+    subject = data._curve_of_points() % data.n_subjects
     times = (data._times - first[subject]) / (last - first)[subject]
     return data._replaced(_times=read_only(times), _origin=origin)
 
 
 def rescaled_curves(curves: "Curves") -> "Curves":
-    """The grid is even, and has as many points as the longest subject. Gaps stay gaps."""
+    """Return the curves with each subject's span, from first to last value, stretched to [0, 1].
+
+    They are interpolated linearly on an even grid, with as many points as the longest span has.
+    Gaps stay gaps.
+    """
     if curves.bandwidth is not None:
         raise ValueError("These curves were smoothed onto one grid. Rescale time before smoothing.")
-    held = np.array([~np.isnan(subject).all(axis=0) for subject in curves.values])
-    starts, stops = held.argmax(axis=1), held.shape[1] - held[:, ::-1].argmax(axis=1)
+    measured = np.array([~np.isnan(subject).all(axis=0) for subject in curves.values])
+    starts, stops = measured.argmax(axis=1), measured.shape[1] - measured[:, ::-1].argmax(axis=1)
     first, last = curves.grid[starts], curves.grid[stops - 1]
     origin = _rescaled_origin(curves, first, last)
-    if not starts.any() and stops.min() == held.shape[1]:  # all have the same span
+    if not starts.any() and stops.min() == measured.shape[1]:  # all have the same span
         grid = (curves.grid - first[0]) / (last[0] - first[0])
         return curves._replaced(grid=read_only(grid), _origin=origin)
     grid = np.linspace(0, 1, (stops - starts).max())
@@ -47,8 +52,12 @@ def rescaled_curves(curves: "Curves") -> "Curves":
 
 
 def _rescaled_origin(data: "Curves | Observations", first: Floats, last: Floats) -> Origin:
-    if len(brief := np.flatnonzero(first == last)):
-        who = [data.subjects[i] if data.subjects else i for i in brief.tolist()]
+    """Return the origin of data whose spans, from `first` (n,) to `last` (n,), become [0, 1].
+
+    The marks of bad spans move with the times. A subject with a single time is refused.
+    """
+    if len(spanless := np.flatnonzero(first == last)):
+        who = [data.subjects[i] if data.subjects else i for i in spanless.tolist()]
         raise ValueError(
             f"Subject {listing(who)} has only one time, and so no span to rescale. Leave that "
             f"subject out, with {either('select(subjects=)', '--only-subjects')}."

@@ -14,61 +14,67 @@ from .tables.times import read_times
 def positions(
     wanted: Selector | None, labels: Sequence[str] | None, count: int, what: str
 ) -> Positions:
-    """Return what `wanted` names, in its order. Text is a label, and an integer a position."""
+    """Return the positions that a selector names among `count` subjects or variables, in its order.
+
+    Text is a label, an integer a position, and None means all. `what` is the argument's name:
+    "subjects", "variables" or "seeds". An empty choice and a repeat are refused.
+    """
     if wanted is None or isinstance(wanted, slice):
-        found = np.arange(count)[wanted or slice(None)]
+        chosen = np.arange(count)[wanted or slice(None)]
     else:
-        items = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-        found = _of_items(list(items), labels, count, what)
+        keys = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        chosen = _look_up(list(keys), labels, count, what)
     option = spell(what) if what == "seeds" else either(f"{what}=", f"--only-{what}")
-    if not len(found):
+    if not len(chosen):
         raise ValueError(f"{option} selects nothing. Name at least one, or leave it out for all.")
-    if len(np.unique(found)) < len(found):
-        twice = np.flatnonzero(np.bincount(found) > 1).tolist()
-        names = [labels[at] for at in twice] if labels else twice
+    if len(np.unique(chosen)) < len(chosen):
+        twice = np.flatnonzero(np.bincount(chosen) > 1).tolist()
+        names = [labels[i] for i in twice] if labels else twice
         raise ValueError(f"{option} names {listing(names)} more than once. Name each once.")
-    return found
+    return chosen
 
 
-def _of_items(items: list[Any], labels: Sequence[str] | None, count: int, what: str) -> Positions:
+def _look_up(keys: list[Any], labels: Sequence[str] | None, count: int, what: str) -> Positions:
+    """Return the positions that a mask, or a list of labels and positions, names among `count`.
+
+    Among subjects, a person's label names all their rows.
+    """
     from .tables.matching import find_rows
 
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
-        if len(items) != count:
-            raise ValueError(f"A mask of {what} needs {count} entries; got {len(items)}.")
-        return np.flatnonzero(items)
-    known, found = labels or tuple(map(str, range(count))), []
-    for item in items:
-        if isinstance(item, str):
-            own = (
-                find_rows(item, known)
-                if what == "subjects"
-                else [known.index(item)]
-                if item in known
-                else []
-            )
+    if keys and all(isinstance(key, bool | np.bool_) for key in keys):
+        if len(keys) != count:
+            raise ValueError(f"A mask of {what} needs {count} entries; got {len(keys)}.")
+        return np.flatnonzero(keys)
+    labels = labels or tuple(map(str, range(count)))
+    chosen = []
+    for key in keys:
+        if not isinstance(key, str):
+            is_position = isinstance(key, int | np.integer) and not isinstance(key, bool)
+            named = [int(key) % count] if is_position and -count <= key < count else []
+        elif what == "subjects":
+            named = find_rows(key, labels)
         else:
-            is_position = isinstance(item, int | np.integer) and not isinstance(item, bool)
-            own = [int(item) % count] if is_position and -count <= item < count else []
-        if not own:
+            named = [labels.index(key)] if key in labels else []
+        if not named:
             raise ValueError(
-                f"No {what[:-1]} {item!r}: give positions below {count}, a mask, or labels as "
-                f"text, such as {listing(known, 3)}."
+                f"No {what[:-1]} {key!r}: give positions below {count}, a mask, or labels as "
+                f"text, such as {listing(labels, 3)}."
             )
-        found += own
-    return np.array(found, np.intp)
+        chosen += named
+    return np.array(chosen, np.intp)
 
 
-def within(window: Column, times: Floats) -> Bools:
-    """Tell which times lie from start to stop, both included. Either may be None."""
+def in_window(window: Column, times: Floats) -> Bools:
+    """Mark the `times` in the `window` (start, stop), both included. Either end may be None."""
     if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
         raise ValueError(f"time must be (start, stop), in the units of the times; got {window!r}.")
     ends = read_times(list(window), "time")
     start, stop = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
     slack = 1e-9 * np.ptp(times)  # a bound typed as 0.3 means the point 0.30000000000000004
-    if not (kept := (times >= start - slack) & (times <= stop + slack)).any():
+    inside = (times >= start - slack) & (times <= stop + slack)
+    if not inside.any():
         raise ValueError(
             f"No time lies from {start:.10g} to {stop:.10g}: the data span {times.min():.10g} to "
             f"{times.max():.10g}. Give the window in those units."
         )
-    return kept
+    return inside

@@ -1,4 +1,9 @@
-"""Put the rows of a table about subjects into the order of the data, and note how."""
+"""Decide whether a table about subjects is matched to the data by label or by position.
+
+A wrong match gives wrong p-values that look ordinary. So wherever both readings are plausible and
+differ, the table is refused, or its placement carries a doubt that becomes a warning.
+docs/tables.md, "Matching" has the rules as users read them.
+"""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -9,127 +14,151 @@ from ..._base.aliases import Positions
 from ..._base.checks import listing
 from ..._base.spelling import spell
 from ..tables.labels import Label, are_positions, parse
-from ..tables.matching import Match, check_match, match, several_rows
+from ..tables.matching import Match, check_match, match, several_rows_error
 from .keys import Keys
 from .rows import Rows
 
 Way = Literal["label", "position", "data"]
-
-_LABEL_IT = (
-    "To match them by label, give the table a named index or a column 'subject' with the data's "
-    "labels. If the order is right, pass plain arrays, as from to_numpy()."
-)
+"""How a column found its rows. With "data" it came with the data, and needed no matching."""
 
 
-class Placed(NamedTuple):
-    rows: Positions
-    """That of the table for each row of the data, or -1."""
-    way: Way
-    spare: int = 0
-    """The rows of the table that are for nobody in the data."""
-    doubt: str | None = None
-    """What to warn of, after the table's name."""
-
-
-class Request(NamedTuple):
-    """A table to be placed."""
+class TableRows(NamedTuple):
+    """The rows of a table that is to be matched to the data, without their values."""
 
     size: int
     keys: Keys | None
     what: str
-    binding: bool
+    """What a message calls the table."""
+    labels_must_fit: bool
     """Whether labels that do not fit the data are an error, and not a reason to go by position."""
-    plain: bool
-    """Whether it is an array or a list, whose order is all that it can mean."""
+    is_array: bool
+    """Whether the table is an array or a list, whose order is all that it can mean."""
 
 
-def place(table: Request, rows: Rows, omit: bool) -> Placed:
+class Placement(NamedTuple):
+    """Which row of a table belongs to each row of the data, and how that was decided."""
+
+    rows: Positions
+    """The table's row for each row of the data, or -1 where it has none."""
+    way: Way
+    spare: int = 0
+    """The number of the table's rows that are for nobody in the data."""
+    doubt: str | None = None
+    """What to warn of, worded to follow the table's name."""
+
+
+def place(table: TableRows, rows: Rows, omit: bool) -> Placement:
+    """Match a `table` to the data's `rows`: by label if both have real ones, or else by position.
+
+    With `omit`, the table may lack some subjects.
+    """
     keys = table.keys
-    if keys is not None and keys.numbers and are_positions([own.text for own in keys.labels]):
-        keys = None
-    if keys is None or not (sides := _sides(rows)):
+    if keys is None or (rows.labels is None and rows.people is None):
         return _by_position(table, rows)
-    counted = not rows.labelled and rows.people in (None, rows.labels)
-    if keys.numbers and counted:
+    data_only_numbered = not rows.labelled and rows.people in (None, rows.labels)
+    if keys.numbers and (data_only_numbered or are_positions(keys.texts)):
         return _by_position(table, rows)
-    found, data = _best(keys.labels, sides, table)
-    spare = table.size - found.used
+    matched, data = _best_match(table, keys, rows)
+    spare = table.size - matched.used
     if keys.numbers:
-        return _by_numbers(table, keys, found, rows)
-    if counted and not (found.whole and not (spare and rows.origin.counted)):
-        if omit and found.found and not rows.origin.counted and table.size != rows.size:
-            check_match(found, keys.labels, data, table.what, omit)
-            return Placed(found.rows, "label", spare)
-        made_up = rows.origin.counted and are_positions(rows.labels or ())
-        return _by_position(table, rows, not made_up)
-    if not table.binding and _by_chance(table, keys, found):
-        return _by_position(table, rows, found.found > 0)
-    check_match(found, keys.labels, data, table.what, omit)
-    doubt = _order_within(found, data, table)
-    if table.size == rows.size > found.used == len(set(rows.people or ())) and _count_rows(keys):
-        doubt = doubt or (
+        return _by_integer_index(table, keys, matched, rows)
+    # Numbers that a reader made up name nobody, so they cannot be picked from a larger table.
+    made_up = rows.origin.counted
+    if data_only_numbered and (not matched.whole or (spare and made_up)):
+        if omit and matched.found and not made_up and table.size != rows.size:
+            check_match(matched, keys.labels, data, table.what, omit)
+            return Placement(matched.rows, "label", spare)
+        return _by_position(
+            table, rows, doubtful=not (made_up and are_positions(rows.labels or ()))
+        )
+    if not table.labels_must_fit and _matched_by_chance(table, keys, matched):
+        return _by_position(table, rows, doubtful=matched.found > 0)
+    check_match(matched, keys.labels, data, table.what, omit)
+    doubt = _doubt_about_repeats(table, matched, data)
+    row_per_trial = table.size == rows.size > matched.used == len(set(rows.people or ()))
+    if not doubt and row_per_trial and _may_be_row_numbers(keys):
+        doubt = (
             f"has as many rows as the data, but {spare} were ignored, as its labels were taken for "
             "those of the people. If so, remove those rows. If it has a row for each row of the "
             "data, in their order, pass plain arrays, as from to_numpy()."
         )
-    return Placed(found.rows, "label", spare, doubt)
+    return Placement(matched.rows, "label", spare, doubt)
 
 
-def _count_rows(keys: Keys) -> bool:
-    """Tell labels that may only number the rows."""
-    most = 2 * len(keys.labels)
-    return all(own.person.isdecimal() and int(own.person) <= most for own in keys.labels)
+def _may_be_row_numbers(keys: Keys) -> bool:
+    """Tell whether a table's IDs are all whole numbers of at most twice its length."""
+    largest = 2 * len(keys.labels)
+    return all(label.person.isdecimal() and int(label.person) <= largest for label in keys.labels)
 
 
-def _by_chance(table: Request, keys: Keys, found: Match) -> bool:
-    """Tell a table that fits the data by position, and only some of whose labels happen to."""
-    if table.size != len(found.rows) or (found.whole and found.used == table.size):
-        return not found.found
-    return 2 * found.found <= table.size or _count_rows(keys)
+def _matched_by_chance(table: TableRows, keys: Keys, matched: Match) -> bool:
+    """Tell whether a table's labels are probably not the data's, though some may coincide.
+
+    That is so if none is found. It is also so if the table fits by position but not by label, and
+    its labels find at most half of the rows or may be row numbers.
+    """
+    if table.size != len(matched.rows) or (matched.whole and matched.used == table.size):
+        return not matched.found
+    return 2 * matched.found <= table.size or _may_be_row_numbers(keys)
 
 
-def _sides(rows: Rows) -> list[Sequence[Label]]:
-    """Return what a table may name the rows by: their own labels, or their people."""
-    own = rows.parsed()
-    sides: list[Sequence[Label]] = [] if rows.labels is None else [own]
+def _labellings(rows: Rows) -> list[Sequence[Label]]:
+    """Return what a table may call the data's rows: their labels, their people, or either."""
+    labels = rows.parsed()
+    labellings: list[Sequence[Label]] = [] if rows.labels is None else [labels]
     if rows.people is not None:
-        pairs = zip(parse(rows.people), own, strict=True)
-        sides.append([person._replace(parts=person.parts + row.parts) for person, row in pairs])
-    return sides
+        pairs = zip(parse(rows.people), labels, strict=True)
+        labellings.append(
+            [person._replace(parts=person.parts + row.parts) for person, row in pairs]
+        )
+    return labellings
 
 
-def _best(
-    table: Sequence[Label], sides: Sequence[Sequence[Label]], request: Request
-) -> tuple[Match, Sequence[Label]]:
+def _best_match(table: TableRows, keys: Keys, rows: Rows) -> tuple[Match, Sequence[Label]]:
+    """Match a table to the data's labels or to their people, whichever fits better.
+
+    Return the match and the labels that gave it. Two complete matches that disagree are refused.
+    """
+    labellings = _labellings(rows)
     tried = []
-    for side in sides:
-        found = match(table, side)
-        if not found.found and len({own.person for own in side}) == len(side):
-            # A table that was made for other files of the same people.
-            alone = [
-                own._replace(parts=tuple(p for p in own.parts if p[0] == "ses")) for own in side
-            ]
-            found = match(table, alone)
-        if found.whole and found.used == len(table):
-            return found, side
-        tried.append((found, side))
-    if len(tried) > 1 and are_positions([own.text for own in sides[0]]):
-        return tried[1]
-    (first, _), (last, _) = tried[0], tried[-1]
-    if request.binding and first.whole and last.whole and not np.array_equal(first.rows, last.rows):
+    for data in labellings:
+        matched = match(keys.labels, data)
+        if not matched.found and len({label.person for label in data}) == len(data):
+            # The table may be for other files of the same people, so only the session counts.
+            matched = match(keys.labels, list(map(_session_only, data)))
+        if matched.whole and matched.used == len(keys.labels):
+            return matched, data
+        tried.append((matched, data))
+    if len(tried) == 1 or are_positions([label.text for label in labellings[0]]):
+        return tried[-1]
+    (by_label, _), (by_person, _) = tried
+    both_fit = by_label.whole and by_person.whole
+    if table.labels_must_fit and both_fit and not np.array_equal(by_label.rows, by_person.rows):
         raise ValueError(
-            f"The labels of {request.what} fit both the data's rows and the people of "
+            f"The labels of {table.what} fit both the data's rows and the people of "
             f"{spell('subjects')}. Remove its rows that are for nobody in the data."
         )
-    return max(tried, key=lambda own: (own[0].whole, own[0].found))
+    return max(tried, key=lambda attempt: (attempt[0].whole, attempt[0].found))
 
 
-def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:
-    found, doubt = rows.by_position(table.size, table.what), None
-    if (labelled or rows.labelled) and not table.plain:
+def _session_only(label: Label) -> Label:
+    """Return a label without any of its parts but the session."""
+    return label._replace(parts=tuple(part for part in label.parts if part[0] == "ses"))
+
+
+def _by_position(table: TableRows, rows: Rows, doubtful: bool = False) -> Placement:
+    """Match a table to the data by position, with a doubt if labels may have been meant to count.
+
+    That is so if the data have real labels, or if the caller says that it is `doubtful`.
+    """
+    positions = rows.by_position(table.size, table.what)
+    doubt = None
+    if (doubtful or rows.labelled) and not table.is_array:
         doubt = (
             f"was matched to the data by position, as it lacks their labels, such as "
-            f"{listing((rows.labels or rows.names)[:1])}. {_LABEL_IT}"
+            f"{listing((rows.labels or rows.names)[:1])}. To match them by label, give the table "
+            "a named index or a column 'subject' with the data's labels. If the order is right, "
+            "pass plain arrays, as from to_numpy()."
         )
     elif table.keys is not None and not table.keys.numbers and _are_shuffled_counts(table.keys):
         doubt = (
@@ -137,28 +166,34 @@ def _by_position(table: Request, rows: Rows, labelled: bool = False) -> Placed:
             "like row numbers that are out of order. If they are, sort the table by them; if its "
             "order is right, give the data those labels too."
         )
-    return Placed(found, "position", doubt=doubt)
+    return Placement(positions, "position", doubt=doubt)
 
 
 def _are_shuffled_counts(keys: Keys) -> bool:
-    if not all(label.text.isdecimal() for label in keys.labels):
+    """Tell whether a table's IDs are 0, 1, 2, ... or 1, 2, 3, ..., but out of order."""
+    if not all(map(str.isdecimal, keys.texts)):
         return False
-    numbers = [int(label.text) for label in keys.labels]
-    counted = list(range(first := min(numbers), first + len(numbers)))
-    return first <= 1 and sorted(numbers) == counted != numbers
+    numbers = list(map(int, keys.texts))
+    first = min(numbers)
+    return first <= 1 and sorted(numbers) == list(range(first, first + len(numbers))) != numbers
 
 
-def _by_numbers(table: Request, keys: Keys, found: Match, rows: Rows) -> Placed:
-    """An unnamed index of integers holds labels only if it can hardly be anything else."""
-    numbers = np.array([int(own.text) for own in keys.labels])
-    spare = table.size - found.used
-    if not found.whole or found.repeated or (spare and numbers.min() <= table.size):
+def _by_integer_index(table: TableRows, keys: Keys, matched: Match, rows: Rows) -> Placement:
+    """Place a table whose unnamed index of integers may hold IDs, or be left over from sorting.
+
+    The integers count as labels only if they can hardly be anything else. If they count the rows,
+    out of order, there is a doubt: from 0 they are taken for leftovers, and from 1 for IDs.
+    """
+    numbers = np.array(list(map(int, keys.texts)))
+    spare = table.size - matched.used
+    if not matched.whole or matched.repeated or (spare and numbers.min() <= table.size):
         return _by_position(table, rows)
     steps = np.diff(numbers)
-    counts = numbers.min() <= 1 and np.ptp(numbers) < table.size
-    stale = counts and (numbers.min() == 0 or not ((steps > 0).all() or (steps < 0).all()))
-    if not stale or np.array_equal(found.rows, np.arange(rows.size)):
-        return Placed(found.rows, "label", spare)
+    monotonic = (steps > 0).all() or (steps < 0).all()
+    count_rows = numbers.min() <= 1 and np.ptp(numbers) < table.size
+    may_be_left_over = count_rows and (numbers.min() == 0 or not monotonic)
+    if not may_be_left_over or np.array_equal(matched.rows, np.arange(rows.size)):
+        return Placement(matched.rows, "label", spare)
     by_position = numbers.min() == 0 and table.size == rows.size
     doubt = (
         f"was matched to the data by {'position' if by_position else 'its index'}, but that index "
@@ -167,21 +202,25 @@ def _by_numbers(table: Request, keys: Keys, found: Match, rows: Rows) -> Placed:
         "to_numpy()."
     )
     if by_position:
-        return Placed(np.arange(rows.size), "position", doubt=doubt)
-    return Placed(found.rows, "label", doubt=doubt)
+        return Placement(np.arange(rows.size), "position", doubt=doubt)
+    return Placement(matched.rows, "label", doubt=doubt)
 
 
-def _order_within(found: Match, data: Sequence[Label], table: Request) -> str | None:
-    """Rows that only their order tells apart may be a person's trials, but no named sessions."""
-    if not found.in_order:
+def _doubt_about_repeats(table: TableRows, matched: Match, data: Sequence[Label]) -> str | None:
+    """Return a doubt, or raise, if only their order tells a person's rows of the table apart.
+
+    Such rows may be a person's trials. But if the `data`'s labels name sessions or runs, the table
+    should name them too, and they are not guessed.
+    """
+    if not matched.in_order:
         return None
-    aligned = np.array_equal(found.rows, np.arange(len(data)))
-    alike = len({own.text for own in data}) == len({own.person for own in data})
-    if not alike and (table.binding or not aligned):
-        raise several_rows(found, data, table.what)
-    if alike and aligned:
+    same_order = np.array_equal(matched.rows, np.arange(len(data)))
+    named_repeats = len({label.text for label in data}) != len({label.person for label in data})
+    if named_repeats and (table.labels_must_fit or not same_order):
+        raise several_rows_error(matched, data, table.what)
+    if same_order and not named_repeats:
         return None
     return (
-        f"has several rows for subject {listing(found.repeated, 2)}, which were matched to that "
+        f"has several rows for subject {listing(matched.repeated, 2)}, which were matched to that "
         "subject's rows of the data by position. Check that their order is the same."
     )

@@ -1,6 +1,7 @@
 """From whatever ``covariates=``, ``by=`` or ``subjects=`` was given, to columns in data order."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from ..._base.spelling import spell
 from ..tables.frames import Frame, Values, frame_of, is_frame, is_series, values_of
 from ..tables.labels import names_people
 from .keys import Keys, keys_of
-from .placing import Placed, Request, Way, place
+from .placing import Placement, TableRows, Way, place
 from .rows import Rows
 
-_NEEDS = {
+_OPTION_MUST = {
     "covariates": "be a DataFrame, a mapping from names to columns, or an array with a row per "
     "subject",
     "by": "be a column with an entry for each subject",
@@ -24,93 +25,119 @@ _NEEDS = {
 }
 
 
-class Given(NamedTuple):
-    """A column with an entry for each row of the data."""
+class RawColumn(NamedTuple):
+    """A column with an entry for each row of the data, not yet read as numbers or levels."""
 
     name: str
     what: str
-    """What a message calls it."""
+    """What a message calls the column."""
     values: Values
     absent: Bools | None
-    """The rows that the table lacks, whose entries mean nothing."""
+    """A mask of the data's rows that the table lacks, whose entries mean nothing."""
 
 
 class Matched(NamedTuple):
-    """How some columns found their rows."""
+    """How the columns of one table found their rows, as a result reports it."""
 
     names: Labels
     way: Way
     keys: Labels = ()
+    """The names of the columns that held the labels."""
     source: str | None = None
+    """What a message calls the table's file."""
     spare: int = 0
+    """The number of the table's rows that are for nobody in the data."""
     doubt: str | None = None
+    """What to warn of, worded to follow the table's name."""
 
 
-class _Piece(NamedTuple):
+class _Table(NamedTuple):
+    """Columns that share their rows. One argument may hold several such tables."""
+
     frame: Frame
-    binding: bool = True
-    plain: bool = False
-    own: bool = False
-    """Whether it is one of the data's own columns."""
+    labels_must_fit: bool = True
+    is_array: bool = False
+    """Both are as in `TableRows`, for labels in the index."""
+    came_with_data: bool = False
 
 
 def in_data_order(
-    table: Table, rows: Rows, option: str, omit: bool = False
-) -> tuple[list[Given], list[Matched]]:
-    columns: list[Given] = []
-    notes: list[Matched] = []
-    for piece in _pieces(table, rows, option):
-        frame = piece.frame
+    argument: Table, rows: Rows, option: str, omit: bool = False
+) -> tuple[list[RawColumn], list[Matched]]:
+    """Return the columns in an option's `argument` in the data's order, and how they were matched.
+
+    `option` is its name, such as "covariates". With `omit`, a table may lack some of the `rows`.
+    """
+    columns: list[RawColumn] = []
+    matches: list[Matched] = []
+    for table in _tables(argument, rows, option):
+        frame = table.frame
         if len(frame.names) == frame.levels:
             continue
-        keys = None if piece.own else keys_of(frame, rows)
-        wanted = _wanted(frame, keys, rows, option)
-        names = tuple(str(frame.names[at]) for at in wanted)
-        whats = [option if name == option else f"{option} (column {name!r})" for name in names]
-        values = [frame.column(at) for at in wanted]
-        for what, own in zip(whats, values, strict=True):
-            objects = isinstance(own, np.ndarray) and own.dtype.kind == "O"
-            if own.ndim != 1 or (objects and any(map(_is_column, own))):
-                raise ValueError(f"{what} must be one column, with an entry for each subject.")
-        if piece.own:
-            placed = Placed(np.arange(rows.size), "data")
+        keys = None if table.came_with_data else keys_of(frame, rows)
+        raw = [_raw_column(frame, k, option) for k in _value_columns(frame, keys, rows, option)]
+        what = frame.source or (raw[0].what if len(raw) == 1 else option)
+        if table.came_with_data:
+            placed = Placement(np.arange(rows.size), "data")
         else:
-            by_column = keys is not None and keys.columns[0] >= frame.levels
-            binding = piece.binding
-            if keys is not None and by_column:  # IDs that repeat may be there as levels
-                binding = len({own.text for own in keys.labels}) == len(keys.labels)
-            what = frame.source or (whats[0] if len(whats) == 1 else option)
-            plain = piece.plain and not by_column
-            placed = place(Request(len(values[0]), keys, what, binding, plain), rows, omit)
-            if keys is not None and rows.people is None and option in ("covariates", "by"):
+            placed = place(_table_rows(table, len(raw[0].values), keys, what), rows, omit)
+        key_names: Labels = ()
+        if keys is not None and placed.way == "label":
+            if rows.people is None and option in ("covariates", "by"):
                 _check_one_row_each(placed, keys, rows, what)
+            key_names = tuple(
+                str(frame.names[k]) for k in keys.columns if frame.names[k] is not None
+            )
         absent = placed.rows < 0 if placed.rows.min(initial=0) < 0 else None
-        for name, what, own in zip(names, whats, values, strict=True):
-            columns.append(Given(name, what, own[placed.rows], absent))
-        used = keys.columns if keys and placed.way == "label" else ()
-        by = tuple(str(frame.names[at]) for at in used if frame.names[at] is not None)
-        notes.append(Matched(names, placed.way, by, frame.source, placed.spare, placed.doubt))
-    return columns, notes
+        columns += [x._replace(values=x.values[placed.rows], absent=absent) for x in raw]
+        names = tuple(column.name for column in raw)
+        matches.append(
+            Matched(names, placed.way, key_names, frame.source, placed.spare, placed.doubt)
+        )
+    return columns, matches
 
 
-def _wanted(frame: Frame, keys: Keys | None, rows: Rows, option: str) -> list[int]:
+def _raw_column(frame: Frame, position: int, option: str) -> RawColumn:
+    """Return a column of the table that was given for `option`, still in the table's order."""
+    name = str(frame.names[position])
+    what = option if name == option else f"{option} (column {name!r})"
+    values = frame.column(position)
+    objects = isinstance(values, np.ndarray) and values.dtype.kind == "O"
+    if values.ndim != 1 or (objects and any(map(_is_collection, values))):
+        raise ValueError(f"{what} must be one column, with an entry for each subject.")
+    return RawColumn(name, what, values, None)
+
+
+def _table_rows(table: _Table, size: int, keys: Keys | None, what: str) -> TableRows:
+    """Describe a table's rows for `place`.
+
+    IDs in an ordinary column must fit the data if they are distinct, whatever the container. If
+    they repeat, they may be there as levels.
+    """
+    if keys is not None and keys.columns[0] >= table.frame.levels:
+        return TableRows(size, keys, what, len(set(keys.texts)) == len(keys.labels), is_array=False)
+    return TableRows(size, keys, what, table.labels_must_fit, table.is_array)
+
+
+def _value_columns(frame: Frame, keys: Keys | None, rows: Rows, option: str) -> list[int]:
     """Return the columns that are there for their values, and not only to label the rows."""
     columns = list(range(frame.levels, len(frame.names)))
     if keys is None or len(columns) == 1:
         return columns
     person, *parts = keys.columns
-    several = len({own.person for own in keys.labels}) < len(keys.labels)
     if option == "covariates":
-        grouped = len(set(rows.people or range(rows.size))) < rows.size
-        if several and not grouped and names_people(frame.names[person]):
+        people_repeat = len({label.person for label in keys.labels}) < len(keys.labels)
+        if people_repeat and rows.n_people == rows.size and names_people(frame.names[person]):
             return columns  # a mean for each person is a design too
-        parts = [at for at in parts if fold(frame.names[at]).endswith("_id")]
-    columns = [at for at in columns if at != person]
-    return [at for at in columns if at not in parts] or columns
+        parts = [k for k in parts if fold(frame.names[k]).endswith("_id")]
+    columns = [k for k in columns if k != person]
+    return [k for k in columns if k not in parts] or columns
 
 
-def _check_one_row_each(placed: Placed, keys: Keys, rows: Rows, what: str) -> None:
-    if placed.way == "label" and (counts := np.bincount(placed.rows[placed.rows >= 0])).max() > 1:
+def _check_one_row_each(placed: Placement, keys: Keys, rows: Rows, what: str) -> None:
+    """Refuse two rows of the data that count as independent, but share one row of the table."""
+    counts = np.bincount(placed.rows[placed.rows >= 0])
+    if counts.max() > 1:
         first, second = np.flatnonzero(placed.rows == counts.argmax())[:2]
         raise ValueError(
             f"Rows {listing([rows.names[first], rows.names[second]])} of the data are both "
@@ -120,85 +147,101 @@ def _check_one_row_each(placed: Placed, keys: Keys, rows: Rows, what: str) -> No
         )
 
 
-def _pieces(table: Any, rows: Rows, option: str, name: str | None = None) -> Iterator[_Piece]:
-    """Yield each set of columns that share their rows. `name` is that of a lone column."""
-    if isinstance(table, str) and name is None and (own := rows.column(table)) is not None:
-        yield _Piece(Frame.of([(table, own)]), own=True)
-    elif _has_index(table):
-        frame = frame_of(table, option)
-        lone = len(frame.names) == frame.levels + 1
-        if name is not None and not lone:
-            raise ValueError(f"{option} (column {name!r}) must be one column, not a table.")
-        if lone and (name or (is_series(table) and not isinstance(frame.names[-1], str))):
-            names = [*frame.names[:-1], name or option]
-            frame = Frame(names, frame.column, frame.levels, frame.source)
-        one_index = is_instance(table, "pandas", "DataFrame", "Series") and frame.levels == 1
-        bare = not frame.levels and (
-            frame is table or is_instance(table, "xarray", "DataArray", "Dataset")
-        )
-        yield _Piece(frame, one_index or frame is table, bare)
-    elif not _is_column(table) or isinstance(table, set):
+def _tables(argument: Any, rows: Rows, option: str, name: str | None = None) -> Iterator[_Table]:
+    """Yield the tables in an option's `argument`, each of which is matched to the data by itself.
+
+    The argument is the name of a column that came with the data, a table, a mapping, an array, or
+    a list of those. With a `name`, it is one entry of a mapping, and must be a single column.
+    """
+    if isinstance(argument, str) and name is None and (column := rows.column(argument)) is not None:
+        yield _Table(Frame.of([(argument, column)]), came_with_data=True)
+    elif _is_library_table(argument):
+        yield _library_table(argument, option, name)
+    elif not _is_collection(argument) or isinstance(argument, set):
         if name is not None:
-            raise ValueError(f"{option} (column {name!r}) must be one column; got {table!r}.")
-        offer = rows.offer() if isinstance(table, str) else ""
-        raise TypeError(f"{option} must {_NEEDS[option]}; got {table!r}.{offer}")
-    elif isinstance(table, Mapping):
-        yield from _of_mapping(table, rows, option, name)
-    elif name is None and isinstance(table, list | tuple) and _are_tables(table, rows):
-        for item in table:
-            yield from _pieces(item, rows, option)
+            raise ValueError(f"{option} (column {name!r}) must be one column; got {argument!r}.")
+        offer = rows.offer() if isinstance(argument, str) else ""
+        raise TypeError(f"{option} must {_OPTION_MUST[option]}; got {argument!r}.{offer}")
+    elif isinstance(argument, Mapping):
+        yield from _mapping_tables(argument, rows, option, name)
+    elif name is None and isinstance(argument, list | tuple) and _are_tables(argument, rows):
+        for table in argument:
+            yield from _tables(table, rows, option)
     else:
-        yield _Piece(_of_array(table, option, name), plain=True)
+        yield _Table(_array_frame(argument, option, name), is_array=True)
 
 
-def _of_mapping(
-    table: Mapping[Any, Any], rows: Rows, option: str, name: str | None
-) -> Iterator[_Piece]:
-    entries = list(table.values())
-    if name is not None or (entries and not any(map(_is_column, entries))):  # from label to value
-        labels = values_of(list(map(str, table)))
-        yield _Piece(Frame.of([(None, labels), (name or option, values_of(entries))], 1))
+def _library_table(table: Any, option: str, name: str | None) -> _Table:
+    """Convert a data frame, a series or an xarray that was given for `option`.
+
+    A lone column is called `name`; a series without a name of text is called after the option.
+    """
+    frame = frame_of(table, option)
+    one_column = len(frame.names) == frame.levels + 1
+    if name is not None and not one_column:
+        raise ValueError(f"{option} (column {name!r}) must be one column, not a table.")
+    if one_column and (name or (is_series(table) and not isinstance(frame.names[-1], str))):
+        frame = replace(frame, names=[*frame.names[:-1], name or option])
+    from_reader = frame is table  # a `Frame`, as the command line passes its files
+    pandas_index = is_instance(table, "pandas", "DataFrame", "Series") and frame.levels == 1
+    is_xarray = is_instance(table, "xarray", "DataArray", "Dataset")
+    is_array = not frame.levels and (from_reader or is_xarray)
+    return _Table(frame, pandas_index or from_reader, is_array)
+
+
+def _mapping_tables(
+    mapping: Mapping[Any, Any], rows: Rows, option: str, name: str | None
+) -> Iterator[_Table]:
+    """Yield the tables in a mapping: from subjects' labels to values, or from names to columns."""
+    entries = list(mapping.values())
+    if name is not None or (entries and not any(map(_is_collection, entries))):
+        labels = values_of(list(map(str, mapping)))
+        yield _Table(Frame.of([(None, labels), (name or option, values_of(entries))], 1))
         return
-    arrays = all(isinstance(own, list | tuple | np.ndarray) for own in entries)
+    arrays = all(isinstance(column, list | tuple | np.ndarray) for column in entries)
     if arrays and len(set(map(len, entries))) == 1:  # one of them may label the others
-        yield _Piece(Frame.of([(key, values_of(own)) for key, own in table.items()]), plain=True)
+        columns = [(key, values_of(column)) for key, column in mapping.items()]
+        yield _Table(Frame.of(columns), is_array=True)
         return
-    for key, column in table.items():
-        yield from _pieces(column, rows, option, str(key))
+    for key, column in mapping.items():
+        yield from _tables(column, rows, option, str(key))
 
 
-def _of_array(table: Any, option: str, name: str | None) -> Frame:
-    if name is None and (fields := getattr(getattr(table, "dtype", None), "names", None)):
-        return Frame.of([(field, values_of(table[field])) for field in fields])
-    if name is None and option != "subjects" and len(table) and _is_column(next(iter(table))):
-        array = table if isinstance(table, np.ndarray) else np.array(table, object)
-        if array.ndim != 2:
+def _array_frame(array: Any, option: str, name: str | None) -> Frame:
+    """Convert a record array, a matrix with a row per subject, or a single column to a frame."""
+    if name is None and (fields := getattr(getattr(array, "dtype", None), "names", None)):
+        return Frame.of([(field, values_of(array[field])) for field in fields])
+    if name is None and option != "subjects" and len(array) and _is_collection(next(iter(array))):
+        matrix = array if isinstance(array, np.ndarray) else np.array(array, object)
+        if matrix.ndim != 2:
             raise ValueError(f"{option} must have a row per subject, all of one length.")
-        return Frame.of(
-            [(f"{option}[{at}]", values_of(column)) for at, column in enumerate(array.T)]
-        )
-    own = getattr(table, "name", None)
-    return Frame.of([(name or (own if own and isinstance(own, str) else option), values_of(table))])
+        return Frame.of([(f"{option}[{k}]", values_of(x)) for k, x in enumerate(matrix.T)])
+    if not name and isinstance(getattr(array, "name", None), str):
+        name = array.name
+    return Frame.of([(name or option, values_of(array))])
 
 
-def _are_tables(items: Sequence[Any], rows: Rows) -> bool:
-    """Tell a list of tables and of names of the data's own columns from one of entries or rows."""
-    if any(map(is_frame, items[:8])):
+def _are_tables(elements: Sequence[Any], rows: Rows) -> bool:
+    """Tell whether a list holds tables, columns or names of columns, and not subjects' entries."""
+    if any(map(is_frame, elements[:8])):
         return True
-    if len(items) == 2 != rows.size and all(_is_column(x) and len(x) == rows.size for x in items):
+    two_columns = len(elements) == 2 and rows.size != 2
+    if two_columns and all(_is_collection(x) and len(x) == rows.size for x in elements):
         return True
-    if len(items) == rows.size or not (names := [own for own in items if isinstance(own, str)]):
+    if len(elements) == rows.size:
         return False
-    return all(rows.column(own) is not None for own in names)
+    names = [element for element in elements if isinstance(element, str)]
+    return bool(names) and all(rows.column(name) is not None for name in names)
 
 
-def _has_index(table: object) -> bool:
+def _is_library_table(table: object) -> bool:
+    """Tell whether `table` is a data frame, a series or an xarray, which may have an index."""
     if isinstance(table, np.ndarray | list | tuple | dict):
         return False
-    return (
-        is_frame(table) or is_series(table) or is_instance(table, "xarray", "DataArray", "Dataset")
-    )
+    is_xarray = is_instance(table, "xarray", "DataArray", "Dataset")
+    return is_xarray or is_frame(table) or is_series(table)
 
 
-def _is_column(item: object) -> bool:
-    return hasattr(item, "__len__") and not isinstance(item, str | bytes)
+def _is_collection(entry: object) -> bool:
+    """Tell whether `entry` holds several values, as a column does and text does not."""
+    return hasattr(entry, "__len__") and not isinstance(entry, str | bytes)

@@ -12,35 +12,41 @@ from ..curves import Curves
 from .findings import Finding, row_names
 
 _SAMPLED_ROWS = 16  # show a fixed sum or angles, which are traits of the whole study
-_BY_CHANCE = 1e-4  # of a run of zeros anywhere in the study, below which it is no measurement
-_FIXED = 0.03  # of the spread of a sum of independent variables: shares may have been rounded
-_TURNS = (360, 2 * np.pi)
-_JUMP = 0.9  # of a turn: the least step that is a wrap
-_FEW_VALUES = 2**15  # up to which all steps at once are quicker than each variable's span
+_MAX_EXPECTED_ZERO_RUNS = 1e-4  # by chance in the study: a rarer run is no measurement
+_FIXED_SUM_TOLERANCE = 0.03  # of the sd of a sum of independent variables: shares may be rounded
+_FULL_TURNS = (360, 2 * np.pi)  # in degrees and in radians
+_MIN_POINTS_FOR_ANGLES = 10
+_MIN_WRAP_TURNS = 0.9  # the least step that is a wrap, as a share of a full turn
+_MAX_VALUES_FOR_ALL_STEPS = 2**15  # up to here, all steps are quicker than each variable's span
 
 
 def findings(curves: Curves) -> Iterator[Finding]:
+    """Yield the signs of padding with zeros, of shares of a whole, and of angles that wrap."""
     if min(curves.shape[:2]) > 1:
-        yield from _zeros(curves)
+        yield from _runs_of_zeros(curves)
         sampled = curves.values[:_SAMPLED_ROWS]
         yield from _fixed_sum(sampled)
         yield from _angles(sampled, curves.names)
 
 
-def _zeros(curves: Curves) -> Iterator[Finding]:
-    """Find times at which all of a subject's variables are zero, unless everyone's are."""
+def _runs_of_zeros(curves: Curves) -> Iterator[Finding]:
+    """Find subjects whose variables are all zero for longer than chance allows.
+
+    Times at which everyone's are zero do not count.
+
+    Checked by simulation in tests/_data/test_misread.py::test_times_at_which_everything_is_zero.
+    """
     n, _, points = curves.shape
-    if points < 3 or not (blank := curves.values[:, 0] == 0).any():
+    blank = curves.values[:, 0] == 0  # the first variable rules out nearly all data
+    if points < 3 or not blank.any():
         return
     for i in np.flatnonzero(blank.any(axis=1)):
         blank[i] = ~curves.values[i].any(axis=0)
     blank &= ~blank.all(axis=0)
-    rows = [
-        int(i)
-        for i in np.flatnonzero(blank.any(axis=1))
-        if n * points * _chance_of_run(curves.values[i], blank[i]) < _BY_CHANCE
-    ]
-    if rows:
+    suspects = np.flatnonzero(blank.any(axis=1))
+    chances = np.array([_chance_of_run(curves.values[i], blank[i]) for i in suspects])
+    rows = suspects[n * points * chances < _MAX_EXPECTED_ZERO_RUNS]
+    if len(rows):
         yield Finding(
             kinds.ArtifactWarning,
             f"Subject {listing(row_names(curves, rows))} has times at which every variable is "
@@ -51,9 +57,10 @@ def _zeros(curves: Curves) -> Iterator[Finding]:
 
 
 def _chance_of_run(scan: Reals, blank: Bools) -> float:
-    """Return that of the longest `blank` run at one place, if zeros fell independently.
+    """Return the probability of a subject's longest run of `blank` (T,) times, at a given start.
 
-    Counts have zeros of their own. Half of the run is granted to their coming in bouts.
+    Counts have true zeros. If variable j of the `scan` (p, T) is zero a share z_j of the time, a
+    run of length L gets (Π z_j)^(L // 2): half of L is granted to zeros that come in bouts.
     """
     starts, stops = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2).T
     with np.errstate(under="ignore"):
@@ -61,16 +68,22 @@ def _chance_of_run(scan: Reals, blank: Bools) -> float:
 
 
 def _fixed_sum(values: Reals) -> Iterator[Finding]:
-    """A sum of zero, as of an average reference, is the concern of `health.average_reference`."""
+    """Find variables whose sum is the same for all subjects and times in `values` (n, p, T).
+
+    A sum of zero is left to `findings.average_reference`.
+
+    Checked by simulation in tests/_data/test_misread.py::test_shares_of_a_whole.
+    """
     if values.shape[1] < 3:
         return
     with np.errstate(all="ignore"):
+        # Two subjects' sums at one time rule out nearly all data.
         first, second = values[:2, :, values.shape[2] // 2].sum(axis=1, dtype=float).tolist()
-        if not abs(first - second) < _FIXED * abs(first):
+        if not abs(first - second) < _FIXED_SUM_TOLERANCE * abs(first):
             return
         sums = values.sum(axis=1, dtype=float)
-        spread = np.sqrt(values.var(axis=0, dtype=float).sum(axis=0).mean())
-        fixed = sums.std() < _FIXED * spread < abs(sums.mean())
+        independent_sd = np.sqrt(values.var(axis=0, dtype=float).sum(axis=0).mean())
+        fixed = sums.std() < _FIXED_SUM_TOLERANCE * independent_sd < abs(sums.mean())
     if fixed:
         yield Finding(
             kinds.DataWarning,
@@ -81,18 +94,22 @@ def _fixed_sum(values: Reals) -> Iterator[Finding]:
 
 
 def _angles(values: Reals, names: tuple[str, ...]) -> Iterator[Finding]:
-    """An angle that wraps spans nearly a turn, and its steps are small or nearly a turn."""
-    if values.shape[2] < 10 or values.dtype.kind == "b":
+    """Find variables in `values` (n, p, T) that span nearly a full turn, and jump by one.
+
+    Checked by simulation in tests/_data/test_misread.py::test_angles_that_wrap.
+    """
+    if values.shape[2] < _MIN_POINTS_FOR_ANGLES or values.dtype.kind == "b":
         return
     with np.errstate(all="ignore"):
-        if values.size <= _FEW_VALUES and not _largest_step(values) > _JUMP * min(_TURNS):
+        if values.size <= _MAX_VALUES_FOR_ALL_STEPS and not _largest_step(
+            values
+        ) > _MIN_WRAP_TURNS * min(_FULL_TURNS):
             return
         spans = (values.max(axis=(0, 2)).astype(float) - values.min(axis=(0, 2))).tolist()
-    for turn in _TURNS:
+    for turn in _FULL_TURNS:
         near = [j for j, span in enumerate(spans) if 0.97 * turn < span <= 1.0001 * turn]
-        if wrapped := [
-            names[j] for j in near if _wraps(np.diff(values[:, j].astype(float) / turn))
-        ]:
+        wrapped = [names[j] for j in near if _wraps(np.diff(values[:, j].astype(float) / turn))]
+        if wrapped:
             yield Finding(
                 kinds.ArtifactWarning,
                 f"Variable {listing(wrapped)} jumps by a whole turn, like an angle that wraps "
@@ -102,12 +119,13 @@ def _angles(values: Reals, names: tuple[str, ...]) -> Iterator[Finding]:
 
 
 def _largest_step(values: Reals) -> float:
+    """Return the largest absolute change between neighbouring times in `values` (n, p, T)."""
     steps = np.subtract(values[:, :, 1:], values[:, :, :-1], dtype=float)
     return np.fmax.reduce(np.abs(steps, out=steps), axis=None)
 
 
 def _wraps(steps: Reals) -> bool:
+    """Tell whether `steps`, in turns, are an angle's: small but not zero, or nearly a turn."""
     sizes = np.abs(steps)
-    return bool(
-        sizes.max() > _JUMP and not ((sizes > 0.3) & (sizes < 0.7)).any() and np.median(sizes)
-    )
+    middling = (sizes > 0.3) & (sizes < 0.7)
+    return bool(sizes.max() > _MIN_WRAP_TURNS and not middling.any() and np.median(sizes) > 0)

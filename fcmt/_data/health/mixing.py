@@ -10,38 +10,46 @@ from ..._base.checks import listing
 from ..._base.spelling import spell
 from ..design.rows import Rows
 from ..study import Study
-from ..tables.labels import Label, parse
-from ..tables.matching import part_names
+from ..tables.labels import Label, parse, part_names
 from .findings import Finding, repeated_labels
 
-_VERSIONS = ("space", "seg", "atlas", "desc", "den", "res")  # parts that name no other scan
-_MOST_OVERLAP = 0.1  # of the points of all epochs
-_MOST_UNEQUAL = 1.25  # noise variances: that moves a correlation by up to 0.05
+_VERSION_PARTS = ("space", "seg", "atlas", "desc", "den", "res")  # tell versions of one scan apart
+_MAX_OVERLAP_SHARE = 0.1  # of the points of all epochs
+_MAX_NOISE_VARIANCE_RATIO = 1.25  # between groups: that moves a correlation by up to 0.05
 
 
 def findings(rows: Rows, study: Study | None) -> Iterator[Finding]:
-    """`rows.people` tells whether people are counted, and not rows."""
+    """Yield the signs that rows are dependent or unlike, from their labels and origin alone.
+
+    If `rows.people` is set, people count as independent and not rows, so repeats do no harm.
+    """
     if rows.people is None:
-        yield from _overlap(rows)
+        yield from _overlapping_epochs(rows)
         if rows.person_column is not None:
-            yield from repeated_labels([own.person for own in rows.parsed(parts=False)])
+            yield from repeated_labels([label.person for label in rows.parsed(parts=False)])
     if rows.origin.averaged is not None and study is not None:
         yield from _unequal_averages(rows.origin.averaged, study)
     labels = parse(rows.labels or ())
     parts = part_names(labels)
     if "task" in parts:
-        yield from _tasks(labels, study)
-    if parts and (parts.intersection(_VERSIONS) or len({own[1:] for own in labels}) < len(labels)):
-        yield from _versions(labels, study)
+        yield from _pooled_tasks(labels, study)
+    if not parts:
+        return
+    if parts.intersection(_VERSION_PARTS) or len({(x.person, x.parts) for x in labels}) < len(
+        labels
+    ):
+        yield from _versions_of_one_scan(labels, study)
 
 
-def _overlap(rows: Rows) -> Iterator[Finding]:
+def _overlapping_epochs(rows: Rows) -> Iterator[Finding]:
+    """Find epochs that were cut from one recording and share over a tenth of their points."""
     if (samples := rows.origin.samples) is None or len(samples) < 2:
         return
     start, stop = samples[np.argsort(samples[:, 0])].T
-    steps, length = np.diff(start), np.median(stop - start)
+    steps = np.diff(start)
+    length = np.median(stop - start)
     share = np.mean((stop[:-1] - start[1:]).clip(0)) / length
-    if share > _MOST_OVERLAP and np.median(steps) > 1:  # or else they were only numbered
+    if share > _MAX_OVERLAP_SHARE and np.median(steps) > 1:  # or else they were only numbered
         every = int(np.ceil(0.99 * length / np.quantile(steps[steps > 0], 0.1)))
         yield Finding(
             kinds.DependentSubjectsWarning,
@@ -52,11 +60,15 @@ def _overlap(rows: Rows) -> Iterator[Finding]:
 
 
 def _unequal_averages(trials: Ints, study: Study) -> Iterator[Finding]:
-    """The noise in an average falls as 1 / trials, and every correlation moves with it."""
+    """Find a trait whose groups differ in how many `trials` (row,) each row is the mean of.
+
+    The noise in an average falls as 1 / trials, and every correlation moves with it. A trait that
+    is a number is split at its median.
+    """
     for trait in study.traits:
         groups = trait.values if trait.levels else trait.values > np.median(trait.values)
         noise = [np.mean(1 / trials[groups == group]) for group in np.unique(groups)]
-        if max(noise) > _MOST_UNEQUAL * min(noise):
+        if max(noise) > _MAX_NOISE_VARIANCE_RATIO * min(noise):
             yield Finding(
                 kinds.DataWarning,
                 f"These averages are of numbers of trials that differ with {trait.name}. Fewer "
@@ -66,17 +78,17 @@ def _unequal_averages(trials: Ints, study: Study) -> Iterator[Finding]:
 
 
 def _in_design(values: Sequence[str | None], study: Study | None) -> bool:
-    """Tell whether some column of the design tells these values apart."""
-    return any(
-        len(set(zip(own.values.tolist(), values, strict=True))) == len(set(own.values.tolist()))
-        for own in (study.columns if study else ())
-        if own.levels is not None
-    )
+    """Tell whether some factor of the design determines each row's entry in `values`."""
+    columns = study.columns if study else ()
+    factors = (column.values.tolist() for column in columns if column.levels is not None)
+    return any(len(set(zip(codes, values, strict=True))) == len(set(codes)) for codes in factors)
 
 
-def _tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
-    tasks = [own.part("task") for own in labels]
-    if len(distinct := sorted(set(filter(None, tasks)))) > 1 and not _in_design(tasks, study):
+def _pooled_tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
+    """Find rows whose labels name several tasks, which the design does not tell apart."""
+    tasks = [label.part("task") for label in labels]
+    distinct = sorted(set(filter(None, tasks)))
+    if len(distinct) > 1 and not _in_design(tasks, study):
         yield Finding(
             kinds.MixedConditionsWarning,
             f"The rows are of the tasks {listing(distinct)}, and are pooled. Read one task, with "
@@ -85,18 +97,22 @@ def _tasks(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
         )
 
 
-def _versions(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
-    """Find one scan in two spaces, or both filtered and not."""
-    first: dict[object, int] = {}
-    for at, own in enumerate(labels):
-        parts = tuple(part for part in own.parts if part[0] not in _VERSIONS)
-        other = labels[before := first.setdefault((own.person, parts), at)]
-        if other.text == own.text or not parts:
+def _versions_of_one_scan(labels: Sequence[Label], study: Study | None) -> Iterator[Finding]:
+    """Find two rows that seem to be one scan: in two spaces, or both filtered and not.
+
+    Only the first such pair is judged, and it passes if the design tells its rows apart.
+    """
+    first_row: dict[object, int] = {}
+    for row, label in enumerate(labels):
+        person, parts = label.without(_VERSION_PARTS)
+        earlier = first_row.setdefault((person, parts), row)
+        texts = [labels[earlier].text, label.text]
+        if texts[0] == texts[1] or not parts:
             continue
-        if all(x.values[at] == x.values[before] for x in (study.columns if study else ())):
+        if all(x.values[row] == x.values[earlier] for x in (study.columns if study else ())):
             yield Finding(
                 kinds.DependentSubjectsWarning,
-                f"{listing([other.text, own.text])} look like two versions of one scan. If they "
+                f"{listing(texts)} look like two versions of one scan. If they "
                 "are, choose one kind of file, with a pattern.",
             )
         return

@@ -1,7 +1,11 @@
-"""What the label of a row says: the person, and parts such as the session, task and run."""
+"""What the label of a row says: the person, and parts such as the session, task and run.
+
+docs/tables.md, "Labels" has examples.
+"""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,103 +18,128 @@ Parts = tuple[tuple[str, str], ...]
 _WORD = r"[^\W_]+(?:\+[^\W_]+)*"
 _BIDS = re.compile(rf"(?:^|[/_])(sub-{_WORD})(?=$|[/_.])", re.IGNORECASE)
 _ENTITY = re.compile(rf"(?<![^/_])([a-z]+)-({_WORD})(?=$|[/_.])", re.IGNORECASE)
-_KINDS = "session|sess|ses|visit|run|trial|task|condition|cond|block|epoch"
+_PART_WORDS = "session|sess|ses|visit|run|trial|task|condition|cond|block|epoch"
+# A part outside BIDS. Its five groups are a name and a number (run2), a name and a word
+# (task-rest), or a word that stands for a session (pre).
 _PART = re.compile(
-    rf"(?<![^\W_])(?:({_KINDS}|rest|t)[-_ ]?(\d{{1,4}})|({_KINDS})-({_WORD})"
+    rf"(?<![^\W_])(?:({_PART_WORDS}|rest|t)[-_ ]?(\d{{1,4}})|({_PART_WORDS})-({_WORD})"
     r"|(pre|post|before|after|baseline|followup))(?![^\W_])",
     re.IGNORECASE,
 )
-_SAME_PART = {
+_PART_SYNONYMS = {
     "ses": ("session", "sess", "visit", "timepoint"),
     "run": ("rest",),
     "condition": ("cond", "event", "eventtype", "trial_type", "trialinfo", "trialinfo1"),
 }
-_PART_NAMES = {other: name for name, others in _SAME_PART.items() for other in others}
-_PART_PREFIX = re.compile(rf"^(?:(?:{_KINDS}|rest|t)[-_ ]?(?=\d)|(?:{_KINDS}|acq|dir)-)")
+_PART_NAMES = {other: name for name, others in _PART_SYNONYMS.items() for other in others}
+_PART_PREFIX = re.compile(rf"^(?:(?:{_PART_WORDS}|rest|t)[-_ ]?(?=\d)|(?:{_PART_WORDS}|acq|dir)-)")
 _PERSON_PREFIX = re.compile(r"^sub(?:ject|j)?(?:[-_ ]|(?=\d))")
 _NUMBER = re.compile(r"0*([0-9]+)(\.0*)?")
 _ID_NAME = re.compile(
     r"((sub|subj|subject|participant|patient|person|scandir)[ _.-]?)?id|sub|subj(ect)?|participant"
 )
 _SEPARATORS = "/_-. "
-_FEWEST_PEOPLE = 4  # who are told apart by words alone: fewer are rather groups or sites
+_MIN_PEOPLE_NAMED_BY_WORDS = 4  # fewer names without a digit are rather groups or sites
 
 
 class Label(NamedTuple):
+    """The label of one row: its whole text, the person whom it names, and any further parts."""
+
     text: str
     person: str
     parts: Parts = ()
     """The name and the value of each, such as ("ses", "pre")."""
 
     def part(self, name: str) -> str | None:
-        return next((value for own, value in self.parts if own == name), None)
+        """Return the value of the part called `name`, such as "pre" for "ses", or None."""
+        return next((value for key, value in self.parts if key == name), None)
+
+    def without(self, names: Sequence[str]) -> tuple[str, Parts]:
+        """Return the person and the parts not in `names`: equal for rows that differ in those."""
+        return self.person, tuple((name, value) for name, value in self.parts if name not in names)
 
 
-@lru_cache(maxsize=8)  # a call asks for those of its data several times
+@lru_cache(maxsize=8)  # a call parses its data's labels several times
 def parse(labels: Labels) -> tuple[Label, ...]:
-    """Read the labels of all rows. One that is not plainly a person's repeat is its own person."""
+    """Split the labels of all rows into a person and parts.
+
+    A label that is not plainly one of a person's repeats counts as a person by itself.
+    """
     joined = "\n".join(labels)
     if "sub-" not in joined.lower() and not _PART.search(joined):
-        return tuple(Label(own, own) for own in labels)
-    people = [_BIDS.search(label) for label in labels]
-    others = iter(_free_form([own for own, bids in zip(labels, people, strict=True) if not bids]))
-    return tuple(
-        _bids(own, bids[1]) if bids else next(others)
-        for own, bids in zip(labels, people, strict=True)
-    )
+        return tuple(Label(text, text) for text in labels)
+    searched = [(text, _BIDS.search(text)) for text in labels]
+    others = iter(_parse_free_form([text for text, bids in searched if not bids]))
+    return tuple(_parse_bids(text, bids[1]) if bids else next(others) for text, bids in searched)
 
 
-def _bids(label: str, person: str) -> Label:
-    if label == person:
-        return Label(label, person)
-    entities = {part_name(name): value for name, value in _ENTITY.findall(label)}
-    parts = dict(_parts(_ENTITY.sub("", label))) | entities
-    return Label(label, person, tuple(own for own in parts.items() if own[0] != "sub"))
+def _parse_bids(text: str, person: str) -> Label:
+    """Split a label such as ``sub-01_ses-pre_run2``, whose `person` is already known."""
+    if text == person:
+        return Label(text, person)
+    entities = {part_name(name): value for name, value in _ENTITY.findall(text)}
+    parts = dict(_free_form_parts(_ENTITY.sub("", text))) | entities
+    parts.pop("sub", None)
+    return Label(text, person, tuple(parts.items()))
 
 
-def _parts(label: str) -> Parts:
-    found = _PART.findall(label)
-    return tuple({part_name(a or b or "ses"): x or y or z for a, x, b, y, z in found}.items())
+def _free_form_parts(text: str) -> Parts:
+    """Return the parts of a label outside BIDS: ("run", "2") for run2, ("ses", "pre") for pre."""
+    parts = {
+        part_name(name_of_number or name_of_word or "ses"): number or word or session
+        for name_of_number, number, name_of_word, word, session in _PART.findall(text)
+    }
+    return tuple(parts.items())
 
 
-def _free_form(labels: Sequence[str]) -> list[Label]:
-    """Read such as ``S01_T1`` or ``Subject01/trial1``: the person is what the parts leave."""
-    pieces = [[own.strip(_SEPARATORS) for own in _PART.split(text)[::6]] for text in labels]
-    one_end = len({tuple(filter(None, own[1:])) for own in pieces}) == 1
-    found = []
-    for text, (start, *rest) in zip(labels, pieces, strict=True):
+def _parse_free_form(texts: Sequence[str]) -> list[Label]:
+    """Split labels such as ``S01_T1`` or ``Subject01/trial1``: the person is what the parts leave.
+
+    Unless what they leave looks like several people, each whole label counts as a person.
+    """
+    # `split` puts the groups of each match between the pieces that surround it.
+    between_parts = (_PART.split(text)[:: _PART.groups + 1] for text in texts)
+    leftovers = [[piece.strip(_SEPARATORS) for piece in pieces] for pieces in between_parts]
+    same_ending = len({tuple(filter(None, pieces[1:])) for pieces in leftovers}) == 1
+    labels = []
+    for text, (start, *rest) in zip(texts, leftovers, strict=True):
         folder, _, name = start.rpartition("/")
-        if rest and (last := folder.rpartition("/")[2]).isdecimal() and name.endswith(last):
+        innermost = folder.rpartition("/")[2]
+        if rest and innermost.isdecimal() and name.endswith(innermost):
             start = folder  # as in 0010001/scan0010001_run1
-        person = start if one_end and start else "_".join(filter(None, [start, *rest]))
-        found.append(Label(text, person, _parts(text)))
-    people = {own.person for own in found}
+        person = start if same_ending and start else "_".join(filter(None, [start, *rest]))
+        labels.append(Label(text, person, _free_form_parts(text)))
+    people = {label.person for label in labels}
     # "T1" and "rest_01" may as well number the people of one group.
-    vague = any(own.part("t") or ("rest" in own.text and own.part("run")) for own in found)
+    vague = any(x.part("t") or ("rest" in x.text and x.part("run")) for x in labels)
     numbered = all(any(map(str.isdecimal, person)) for person in people)
-    named = len(people) >= _FEWEST_PEOPLE and not vague
+    named = len(people) >= _MIN_PEOPLE_NAMED_BY_WORDS and not vague
     if all(people) and len(people) > 1 and (numbered or named):
-        return found
-    return [own._replace(person=own.text) for own in found]
+        return labels
+    return [label._replace(person=label.text) for label in labels]
 
 
 def joined_runs(labels: Sequence[Label]) -> dict[int, list[int]]:
-    """Return the rows that are labelled like some runs but for the run, with those runs."""
+    """Map each row that seems to be other rows' runs joined together to the rows of those runs.
+
+    Such a row is labelled like the runs, but without a run or a direction, as XCP-D writes it.
+    """
     scans: dict[object, list[int]] = {}
-    for at, own in enumerate(labels):
-        parts = tuple(part for part in own.parts if part[0] not in ("run", "dir"))
-        scans.setdefault((own.person, parts), []).append(at)
-    found = {}
+    for i, label in enumerate(labels):
+        scans.setdefault(label.without(("run", "dir")), []).append(i)
+    runs_of = {}
     for rows in scans.values():
-        whole = [at for at in rows if not (labels[at].part("run") or labels[at].part("dir"))]
-        if len(whole) == 1 and len(rows) > 1:
-            found[whole[0]] = [at for at in rows if at != whole[0]]
-    return found
+        joined = [i for i in rows if not (labels[i].part("run") or labels[i].part("dir"))]
+        if len(joined) == 1 and len(rows) > 1:
+            runs_of[joined[0]] = [i for i in rows if i != joined[0]]
+    return runs_of
 
 
 def check_one_atlas(labels: Sequence[Label]) -> None:
+    """Refuse files whose labels name several atlases, since their regions are not the same."""
     for part in ("seg", "atlas"):
-        if len(atlases := sorted({own.part(part) or "" for own in labels} - {""})) > 1:
+        atlases = sorted({label.part(part) or "" for label in labels} - {""})
+        if len(atlases) > 1:
             raise ValueError(
                 f"These files are of the atlases {listing(atlases, 8)}. Choose one, with a pattern "
                 f"such as 'folder/**/*_{part}-{atlases[0]}_*'."
@@ -118,35 +147,47 @@ def check_one_atlas(labels: Sequence[Label]) -> None:
 
 
 def part_name(name: object) -> str:
-    """Return what ``session_id``, ``Session`` and ``ses`` have in common."""
+    """Return the standard name of a part: "ses" for ``session_id``, ``Session`` and ``ses``."""
     text = fold(name).removesuffix("_id")
     return _PART_NAMES.get(text, text)
 
 
+def part_names(labels: Sequence[Label]) -> set[str]:
+    """Return the names of all parts that any of the labels has, such as {"ses", "run"}."""
+    return {name for label in labels for name, _ in label.parts}
+
+
 def names_a_part(name: object) -> bool:
-    return re.fullmatch(_KINDS, part_name(name)) is not None
+    """Tell whether a column's name is that of a part of labels, such as ``session`` or ``run``."""
+    return re.fullmatch(_PART_WORDS, part_name(name)) is not None
 
 
 def names_people(name: object) -> bool:
-    """Tell a column such as ``participant_id`` by its name."""
+    """Tell whether a column's name is that of people's IDs, such as ``participant_id``."""
     return _ID_NAME.fullmatch(fold(name)) is not None
 
 
 @lru_cache(maxsize=4096)
 def person_key(person: str) -> str:
-    """Return what ``sub-01``, ``01``, ``1`` and ``1.0`` have in common."""
-    return _plain(_PERSON_PREFIX.sub("", fold(person)))
+    """Return a person's ID in a standard form: "1" for ``sub-01``, ``01``, ``1`` and ``1.0``."""
+    return _without_padding(_PERSON_PREFIX.sub("", fold(person)))
 
 
 def part_key(value: str | None) -> str:
-    """Return what ``ses-01``, ``session1`` and ``1`` have in common."""
-    return _plain(_PART_PREFIX.sub("", fold(value or "")))
+    """Return a part's value in a standard form: "1" for ``ses-01``, ``session1`` and ``1``."""
+    return _without_padding(_PART_PREFIX.sub("", fold(value or "")))
 
 
-def _plain(text: str) -> str:
+def _without_padding(text: str) -> str:
+    """Return a whole number without leading zeros or a final ".0", and other text as it is."""
     return number[1] if (number := _NUMBER.fullmatch(text)) else text
 
 
 def are_positions(labels: Sequence[str]) -> bool:
-    """Tell whether labels only count the rows, as those of a list of tables do."""
-    return all(label == str(at) for at, label in enumerate(labels))
+    """Tell whether the labels are just "0", "1", ..., as those of a list of tables are."""
+    return all(label == str(i) for i, label in enumerate(labels))
+
+
+def duplicates(labels: Iterable[object]) -> list[object]:
+    """Return the labels that occur more than once, in the order of their first appearance."""
+    return [label for label, count in Counter(labels).items() if count > 1]
