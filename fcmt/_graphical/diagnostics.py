@@ -8,40 +8,38 @@ from scipy.special import ndtr
 from .._base.aliases import Bools, Floats, Ints
 from .._base.checks import listing
 from .._base.spelling import spell
-from .._base.warnings import (
-    CalibrationWarning,
-    NoiseWarning,
-    RoughnessWarning,
-    warn,
-)
+from .._base.warnings import CalibrationWarning, NoiseWarning, RoughnessWarning, warn
 from .._data.blocks import Block
 from .._engine.pair_table import Pairs
 from .._intake.sample import Sample
 from .._selection import cutoff
 from .neighbours import Candidates
-from .remainder import explained_edges
+from .remainder import count_explained_edges
 from .robust import Tester
-from .unstandardized import vanishing_edges
+from .unstandardized import count_vanishing_edges
 
-_FEWEST_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
-_MANY = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
+_FDR = 0.1  # all checks judge the edges at this level, whatever alpha the caller chose
+_MIN_PAIRS = 28  # eight variables: among fewer, even a path joins a third of the pairs
+_MAX_SUSPECT_SHARE = 0.15  # of the edges: with the 10% that may be false anyway, a quarter
 
 
 def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
-    """Warn if the bulk of the p-values lies far below the uniform law.
+    """Warn if the bulk of a network's `pvalues` lies far below the uniform law.
 
     The bulk is what is left after a selection at 10%, whatever alpha the caller chose. Only its
     lowest tenth is counted: a null that is merely conservative bunches p-values in the middle.
-    Curves that were `predicted` from a few visits cannot be pooled over time instead.
+    Curves that were `predicted` from a few visits get no advice to pool over time.
+
+    Checked by simulation in tests/_api/test_graphical.py::test_bulk_check.
     """
-    if len(pvalues) < _FEWEST_PAIRS:
+    if len(pvalues) < _MIN_PAIRS:
         return
-    limit = cutoff(pvalues, len(pvalues), 0.1, "bh")
+    limit = cutoff(pvalues, len(pvalues), _FDR, "bh")
     bulk = (pvalues[pvalues > limit] - limit) / (1 - limit)
     if len(bulk) < 2 / 3 * len(pvalues):
-        found = "over a third of all pairs look like edges"
-    elif np.mean(bulk < 0.1) > 0.15 + 2 * np.sqrt(0.1 * 0.9 / len(bulk)):
-        found = "even without the edges, over 15% lie where 10% should"
+        symptom = "over a third of all pairs look like edges"
+    elif np.mean(bulk < 0.1) > 0.15 + 2 * np.sqrt(0.1 * 0.9 / len(bulk)):  # two standard errors
+        symptom = "even without the edges, over 15% lie where 10% should"
     else:
         return
     pooling = (
@@ -49,7 +47,7 @@ def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
         "sparsity."
     )
     warn(
-        f"The p-values are far from uniform: {found}. Either the graph is not sparse or "
+        f"The p-values are far from uniform: {symptom}. Either the graph is not sparse or "
         "confounding remains, so the FDR may not hold. Look at fcmt.plot.pvalues(network)."
         + ("" if predicted else pooling),
         CalibrationWarning,
@@ -57,42 +55,50 @@ def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
 
 
 def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
-    """Warn if the errors of smoothing could explain many edges of a selection at 10%."""
+    """Warn if the errors of smoothing could explain many edges of a selection at 10%.
+
+    `pairs` are the robust method's tests, with their figures for noise. `names` are the variables'.
+
+    Source: docs/method.md, "Measurement noise". Checked by simulation in
+    tests/_graphical/test_noise.py::test_the_warning_and_its_cure.
+    """
     pairs = pairs.take(~np.isnan(pairs.statistic))
-    figures, edges = pairs.figures, _selected(pairs.pvalue)
-    ends = figures["drowned_j"] > 0, figures["drowned_k"] > 0
-    many = max(_MANY * edges.sum(), 1)
-    if np.count_nonzero(edges & (ends[0] | ends[1])) > many:
-        drowned = [names[j] for j in np.union1d(pairs.j[ends[0]], pairs.k[ends[1]])]
+    is_edge = _is_edge(pairs.pvalue)
+    noisy_j, noisy_k = pairs.figures["drowned_j"] > 0, pairs.figures["drowned_k"] > 0
+    limit = _max_suspects(is_edge.sum())
+    if np.count_nonzero(is_edge & (noisy_j | noisy_k)) > limit:
+        noisy = [names[j] for j in np.union1d(pairs.j[noisy_j], pairs.k[noisy_k])]
         warn(
-            f"Measurement noise is all that their neighbours leave of variable {listing(drowned)}. "
+            f"Measurement noise is all that their neighbours leave of variable {listing(noisy)}. "
             "Their edges cannot be trusted, even with a correction. Measure them more densely, or "
             "use the covariance network, in which independent noise makes no edges.",
             NoiseWarning,
         )
-    elif edges.sum() - _selected(ndtr(-figures["allowed"])).sum() > many:
+    elif is_edge.sum() - _is_edge(ndtr(-pairs.figures["allowed"])).sum() > limit:
         warn(
-            f"Measurement noise could explain over {_MANY:.0%} of the strongest pairs: a "
-            "neighbour that is known only with an error leaves some of its dependence behind, so "
-            f"the FDR may not hold. Pass {spell('noise', 'correct')}, with the default method, to "
-            "test against that.",
+            f"Measurement noise could explain over {_MAX_SUSPECT_SHARE:.0%} of the strongest "
+            "pairs: a neighbour that is known only with an error leaves some of its dependence "
+            f"behind, so the FDR may not hold. Pass {spell('noise', 'correct')}, with the default "
+            "method, to test against that.",
             NoiseWarning,
         )
 
 
-def warn_if_remainders(
-    data: Candidates, tester: Tester, pairs: Pairs, counts: Ints, held_back: bool
+def warn_if_rough(
+    data: Candidates, tester: Tester, pairs: Pairs, counts: Ints, is_limited: bool
 ) -> None:
     """Warn if many edges of a selection at 10% are what the regressions left of a neighbour.
 
-    `held_back` says that the caller's options allowed fewer regressors than the defaults do.
+    The `pairs` were tested given the neighbourhoods `counts` (p, p). `is_limited` says that the
+    caller's options allowed fewer regressors than the defaults do.
+
+    Source: docs/method.md, "Roughness".
     """
-    pairs = pairs.take(~np.isnan(pairs.statistic))
-    edges = _selected(pairs.pvalue)
-    many = max(_MANY * edges.sum(), 1)
-    if explained_edges(data, tester, pairs, edges, counts, many) <= many:
+    edges = _edges(pairs)
+    limit = _max_suspects(len(edges.j))
+    if count_explained_edges(data, tester, edges, counts, limit) <= limit:
         return
-    if held_back:
+    if is_limited:
         limits = f"{spell('penalty')} or {spell('variance_explained')}"
         cause = f"The curves have more components than {limits} lets in"
         cure = "Leave those options out."
@@ -103,7 +109,7 @@ def warn_if_remainders(
             "Otherwise use more subjects, or the covariance network."
         )
     warn(
-        f"{cause}: over {_MANY:.0%} of the strongest pairs could be what the "
+        f"{cause}: over {_MAX_SUSPECT_SHARE:.0%} of the strongest pairs could be what the "
         f"regressions leave of a common neighbour, so the FDR may not hold. {cure}",
         RoughnessWarning,
     )
@@ -112,20 +118,36 @@ def warn_if_remainders(
 def warn_if_standardized(
     sample: Sample, block: Block, data: Candidates, tester: Tester, pairs: Pairs, counts: Ints
 ) -> None:
-    """Warn if many edges of a selection at 10% are the mark of what standardizing removed."""
-    pairs = pairs.take(~np.isnan(pairs.statistic))
-    edges = pairs.take(_selected(pairs.pvalue))
+    """Warn if many edges of a selection at 10% are the mark of what standardizing removed.
+
+    The `pairs` of the variables of `block` were tested given the neighbourhoods `counts` (p, p).
+
+    Source: docs/method.md, "Standardized curves".
+    """
+    edges = _edges(pairs)
     if len(edges.j) < 2:
         return
-    count = vanishing_edges(sample, block, data, tester, edges, counts)
-    if count > max(_MANY * len(edges.j), 1):
+    count = count_vanishing_edges(sample, block, data, tester, edges, counts)
+    if count > _max_suspects(len(edges.j)):
         warn(
-            f"The levels or amplitudes that were removed carry dependence: over {_MANY:.0%} of "
-            "the strongest pairs vanish given them, so the FDR may not hold. Leave out "
-            f"{spell('standardize')}, unless they are only a nuisance.",
+            "The levels or amplitudes that were removed carry dependence: over "
+            f"{_MAX_SUSPECT_SHARE:.0%} of the strongest pairs vanish given them, so the FDR may "
+            f"not hold. Leave out {spell('standardize')}, unless they are only a nuisance.",
             CalibrationWarning,
         )
 
 
-def _selected(pvalues: Floats) -> Bools:
-    return pvalues <= cutoff(pvalues, max(len(pvalues), 1), 0.1, "bh")
+def _is_edge(pvalues: Floats) -> Bools:
+    """Tell which `pvalues` Benjamini and Hochberg's rule selects at the FDR of these checks."""
+    return pvalues <= cutoff(pvalues, max(len(pvalues), 1), _FDR, "bh")
+
+
+def _edges(pairs: Pairs) -> Pairs:
+    """Return the tested `pairs` that are edges at the FDR of these checks."""
+    tested = pairs.take(~np.isnan(pairs.statistic))
+    return tested.take(_is_edge(tested.pvalue))
+
+
+def _max_suspects(n_edges: int) -> float:
+    """Return how many of a network's edges may be suspect without a warning; one always may."""
+    return max(_MAX_SUSPECT_SHARE * n_edges, 1)

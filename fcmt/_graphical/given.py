@@ -1,6 +1,10 @@
-"""One pair given chosen curves, by the regressions and the residual test of the robust method."""
+"""One pair given chosen curves, by the regressions and the residual test of the robust method.
+
+Of the p variables here, the first two are the pair x and y, and the rest are given.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,125 +12,155 @@ from scipy.special import ndtr
 from .._base.aliases import Floats, Ints
 from .._base.checks import listing
 from .._base.warnings import RoughnessWarning, warn
+from .._data.study import Study
 from .._inference.nulls import Null
 from .._intake.sample import Sample
 from .._measures.gram.fpca import fpca, stack
 from .._preprocess.projections import design_of
-from . import revision
-from .linear import qr
-from .neighbours import Candidates, choose
+from .linear import qr, regress_out
+from .neighbours import Candidates
+from .revision import whole_counts
 from .robust import Tester
 from .sides import PlainSides, Sides
+from .stepwise import choose_neighbours
 from .study_sides import StudySides
 
-_X, _Y = 0, 1
-_ROUNDING = 1e-6  # of a curve's size: single precision can leave this much of an exact fit
-# In standard errors of the statistic: a shift by this raises a level of 5% to about 8%.
-_LARGEST_SHIFT = 0.4
+_X = 0
+_Y = 1
+_ROUNDING_SHARE = 1e-6  # of a curve's size: single precision can leave this much of an exact fit
+_MAX_Z_SHIFT = 0.4  # a shift of the z-score by this raises a level of 5% to about 8%
+
+
+class _Variable(NamedTuple):
+    """One of x, y and the given variables, ready for its principal components."""
+
+    curves: Floats
+    """Shape (n, T): centred, weighted for the integral, and divided by `unit`."""
+    unit: float
+    name: str
+    grid: Floats
 
 
 def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
-    """Test the variable of the first sample against that of the second, given all the others'.
+    """Test the variable x of the first sample against y of the second, given all the others'.
 
-    Return no figures if the given curves explain either of the two.
+    Both are regressed on principal components of the given curves, and their residuals are tested.
+    Return the test's figures by name, or none if x or y is constant or is explained exactly.
+
+    Source: docs/method.md, "One pair, given other curves". Checked by simulation in
+    tests/_graphical/test_given.py::test_level.
     """
-    study, rows = samples[0].design, np.arange(samples[0].block.n)
-    curves, units, grids, names = list[Floats](), list[float](), list[Floats](), list[str]()
-    for position, sample in enumerate(samples):
-        block = sample.block
-        if len(block.columns):
-            values, unit = (
-                block.residuals(design_of(study).residuals) if study else block.standardised()
-            )
-        if not len(block.columns) or np.isnan(unit).all():
-            if position <= _Y:
-                return {}
-            continue
-        kept = ~np.isnan(unit)
-        curves, units = [*curves, *values[kept]], [*units, *unit[kept]]
-        grids += [sample.curves.grid] * kept.sum()
-        names += [sample.curves.names[j] for j in block.variables[kept]]
+    study = samples[0].design
+    by_sample = [_variables_of(sample, study) for sample in samples]
+    if not (by_sample[_X] and by_sample[_Y]):
+        return {}
+    variables = [variable for of_sample in by_sample for variable in of_sample]
+    curves = [variable.curves for variable in variables]
+    given = np.arange(2, len(variables))
     tester: Tester = PlainSides(Null.of_curves(null))
     if study is not None:
-        tester = StudySides(study, np.ones((len(curves), len(rows)), bool))
+        tester = StudySides(study, np.ones((len(curves), samples[0].block.n), bool))
 
     data = _candidates(curves)
-    counts = _components(tester.for_regressing(data, _X))
+    counts = _regressor_counts(tester.data_for(data, _X))
     for j in (_X, _Y):
-        alike = [m for m in range(2, len(curves)) if np.array_equal(grids[m], grids[j])]
-        rest = _less_equal_times(tester.for_regressing(data, j), counts, curves, j, alike)
-        if np.linalg.norm(rest) < _ROUNDING * np.linalg.norm(curves[j]):
+        on_grid = [curves[m] for m in given if np.array_equal(variables[m].grid, variables[j].grid)]
+        rest = _less_equal_time_fit(curves[j], on_grid, tester.data_for(data, j), counts)
+        if np.linalg.norm(rest) < _ROUNDING_SHARE * np.linalg.norm(curves[j]):
             return {}
         curves[j] = rest
     data = _candidates(curves)
-    others = np.arange(2, len(curves))
-    first, second = (
-        Sides(*tester.test(data, j, counts, np.append(k, others))) for j, k in ((_X, _Y), (_Y, _X))
-    )
-    if np.isnan(first.statistic[0] + second.statistic[0]):
+    of_x = Sides(*tester.test(data, _X, counts, np.append(_Y, given)))
+    of_y = Sides(*tester.test(data, _Y, counts, np.append(_X, given)))
+    if np.isnan(of_x.statistic[0] + of_y.statistic[0]):
         return {}
-    _warn_if_left_over(first, second, names[2:], tester.for_regressing(data, _X).df - counts.sum())
+    df = tester.data_for(data, _X).df - counts.sum()
+    _warn_if_left_over(of_x, of_y, [variables[m].name for m in given], df)
     # The two sides differ only where the subjects are weighted.
-    z, statistic, rv, adjusted = (
-        float(getattr(first, name)[0] + getattr(second, name)[0]) / 2
-        for name in ("zscore", "statistic", "rv", "rv_adjusted")
+    statistic, z, rv, rv_adjusted = (
+        float(getattr(of_x, name)[0] + getattr(of_y, name)[0]) / 2
+        for name in ("statistic", "zscore", "rv", "rv_adjusted")
     )
-    statistic *= float(units[_X] * units[_Y]) ** 2
+    statistic *= float(variables[_X].unit * variables[_Y].unit) ** 2
     figures = {"statistic": statistic, "pvalue": float(ndtr(-z)), "zscore": z, "rv": rv}
-    return figures | {"rv_adjusted": adjusted}
+    return figures | {"rv_adjusted": rv_adjusted}
+
+
+def _variables_of(sample: Sample, study: Study | None) -> list[_Variable]:
+    """Return the variables of a `sample` that vary once a `study`'s design is regressed out."""
+    block = sample.block
+    if not len(block.columns):
+        return []
+    curves, units = block.residuals(design_of(study).residuals) if study else block.standardised()
+    varies = ~np.isnan(units)
+    kept = zip(curves[varies], units[varies], block.variables[varies], strict=True)
+    return [_Variable(x, unit, sample.curves.names[j], sample.curves.grid) for x, unit, j in kept]
 
 
 def _candidates(curves: Sequence[Floats]) -> Candidates:
-    """Each variable is in the basis of its own components, so no grids need agree."""
-    parts = [fpca(values[None]) for values in curves]
-    scores = stack([part.scores for part in parts])
-    available = np.concatenate([part.leading(1) for part in parts])
+    """Return the scores of p variables' `curves`, each (n, T), with all but x and y as regressors.
+
+    Each variable stays in the basis of its principal components, so no two grids need agree.
+    """
+    components = [fpca(values[None]) for values in curves]
+    scores = stack([of_variable.scores for of_variable in components])
+    available = np.concatenate([of_variable.leading(1) for of_variable in components])
     available[[_X, _Y]] = 0
-    identity = np.broadcast_to(np.eye(scores.shape[2]), (len(curves), *[scores.shape[2]] * 2))
-    return Candidates.of(scores, available).in_time(identity)
+    p, _, rank = scores.shape
+    identity = np.broadcast_to(np.eye(rank), (p, rank, rank))
+    return Candidates.of(scores, available).with_curves(identity)
 
 
-def _components(data: Candidates) -> Ints:
-    """Return how many of each given curve to regress on: all, or what there is room for.
+def _regressor_counts(data: Candidates) -> Ints:
+    """Return how many components of each given curve to regress x and y on, as (p,).
 
-    Those that explain x or y come first, and then those with the largest shares of variance.
+    Those for the whole of each curve are wanted, and any more that explain x or y. Where there is
+    no room for all, each curve's first comes first, then those that explain x or y, and then those
+    with the largest shares of variance. The first step of `test_given`.
     """
     variances = np.einsum("jir,jir->jr", data.scores, data.scores)
-    shares, order = variances / variances.sum(axis=1, keepdims=True), np.arange(variances.shape[1])
-    useful = np.maximum(choose(data, _X, 1), choose(data, _Y, 1))
-    wanted = np.maximum(useful, revision.needed(data))
-    priority = (shares + (order < useful[:, None]) + 2 * (order == 0)) * (order < wanted[:, None])
-    best = np.argsort(-priority, axis=None)[: min(wanted.sum(), max(data.room, 0))]
-    return np.bincount(best // len(order), minlength=len(wanted))
+    shares = variances / variances.sum(axis=1, keepdims=True)
+    component = np.arange(variances.shape[1])
+    useful = np.maximum(choose_neighbours(data, _X, 1), choose_neighbours(data, _Y, 1))
+    wanted = np.maximum(useful, whole_counts(data))
+    priority = shares + (component < useful[:, None]) + 2 * (component == 0)
+    priority *= component < wanted[:, None]
+    best = np.argsort(-priority, axis=None)[: min(wanted.sum(), max(data.max_regressors, 0))]
+    return np.bincount(best // len(component), minlength=len(wanted))
 
 
-def _less_equal_times(
-    data: Candidates, counts: Ints, curves: Sequence[Floats], j: int, alike: list[int]
+def _less_equal_time_fit(
+    curves: Floats, given: Sequence[Floats], data: Candidates, counts: Ints
 ) -> Floats:
-    """Take off curve j one multiple of each curve on its grid, for what the components leave.
+    """Subtract from `curves` (n, T) one multiple of each `given` variable (n, T) on the same grid.
 
-    A rough curve may pass on more components than there is room for. If it does so at equal times,
-    one coefficient serves them all.
+    The multiples are fitted to what the components `counts` leave of the given curves. A rough
+    curve may pass on more components than there is room for. If it does so at equal times, one
+    coefficient serves them all. The second step of `test_given`.
     """
-    if not alike:
-        return curves[j]
-    basis = qr(data.design(counts, np.ones(len(curves[j]))))[0]
-    whole = np.array([curves[m] for m in alike])
-    rest = (whole - basis @ (basis.T @ whole)).reshape(len(alike), -1)
-    left = np.linalg.norm(rest, axis=1) > _ROUNDING * np.linalg.norm(whole, axis=(1, 2))
-    slopes = np.linalg.lstsq(rest[left].T, curves[j].ravel(), rcond=1e-9)[0]
-    return curves[j] - np.tensordot(slopes, whole[left], 1)
+    if not given:
+        return curves
+    basis = qr(data.design(counts, np.ones(len(curves))))[0]
+    stacked = np.array(given)
+    rests = regress_out(basis, stacked).reshape(len(given), -1)
+    used = np.linalg.norm(rests, axis=1) > _ROUNDING_SHARE * np.linalg.norm(stacked, axis=(1, 2))
+    slopes = np.linalg.lstsq(rests[used].T, curves.ravel(), rcond=1e-9)[0]
+    return curves - np.tensordot(slopes, stacked[used], 1)
 
 
-def _warn_if_left_over(first: Sides, second: Sides, names: list[str], df: int) -> None:
-    """If the rest of a given curve is all that joins x and y, their RV coefficients multiply."""
-    rests = np.where(np.isnan(first.statistic + second.statistic), 0, 1)[1:] * np.sqrt(
-        np.fmax(first.rv_adjusted[1:], 0) * np.fmax(second.rv_adjusted[1:], 0)
-    )
-    if rests.sum() ** 2 * df / np.sqrt(2) > _LARGEST_SHIFT:
+def _warn_if_left_over(of_x: Sides, of_y: Sides, names: list[str], df: int) -> None:
+    """Warn if what the regressions leave of the given curves could shift the pair's z-score.
+
+    `of_x` and `of_y` test x and y against each other, and then against each given curve m. If the
+    rest of m is all that joins x and y, then rv(x, y) = rv(x, m) rv(m, y). With `df` degrees of
+    freedom, an RV shifts z by about rv df / √2.
+    """
+    paths = np.sqrt(np.fmax(of_x.rv_adjusted[1:], 0) * np.fmax(of_y.rv_adjusted[1:], 0))
+    paths *= ~np.isnan(of_x.statistic + of_y.statistic)[1:]
+    if paths.sum() ** 2 * df / np.sqrt(2) > _MAX_Z_SHIFT:
         warn(
             f"The subjects are too few for all that is given: the regressions leave a part of "
-            f"{listing([names[m] for m in np.flatnonzero(rests >= rests.max() / 2)])} that joins x "
+            f"{listing([names[m] for m in np.flatnonzero(paths >= paths.max() / 2)])} that joins x "
             "and y, so the p-value may be too small. Give fewer curves, or use more subjects.",
             RoughnessWarning,
         )

@@ -13,20 +13,19 @@ from .._kernels.regression.group_lasso import descend
 from .._run.tasks import checkpoint
 
 _SWEEPS_PER_DIGIT = 150  # of accuracy, before a problem is given up
-_STEP_WORK = 2e9  # multiply-adds between two chances to be interrupted
-_ROUGH = 1e-2  # the tolerance while the working set is still growing
+_WORK_PER_CALL = 2e9  # multiply-adds between two chances to be interrupted
+_MIN_SWEEPS_PER_CALL = 30  # of the kernel, however large the problem
+_MIN_NEW_GROUPS = 8  # a working set may double in one round, or gain so many
+_ROUGH_GAP = 1e-2  # the duality gap that suffices while the working set is still growing
 
 
 class Design(NamedTuple):
-    """Groups of columns, each orthonormal."""
+    """The regressors X of a group lasso: groups of columns, each group orthonormal."""
 
     columns: Floats
     """X transposed: shape (total width, n)."""
     starts: Positions
     """Group g is ``columns[starts[g]:starts[g + 1]]``."""
-
-    def group(self, g: int) -> slice:
-        return slice(self.starts[g], self.starts[g + 1])
 
     def norms(self, transposed: Floats) -> Floats:
         """Return the norm of each group in matrices of shape (..., responses, total width)."""
@@ -42,10 +41,12 @@ class Design(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """The solutions of several problems, along the first axis. Matrices are transposed."""
+    """The solutions of several problems that share a response and a design."""
 
     coefficients: Floats
+    """Shape (problem, response, total width)."""
     residuals: Floats
+    """Shape (problem, response, n)."""
     gap: float
     """The largest duality gap, as a share of its objective, which makes it free of units."""
 
@@ -53,50 +54,60 @@ class Solution(NamedTuple):
 def solve(
     design: Design,
     response: Floats,
-    own: int,
+    j: int,
     excluded: Positions,
     start: Floats,
     penalty: float,
     tolerance: float,
 ) -> Solution:
-    """Regress `response` (responses, n) on all groups but `own` and, in turn, each of `excluded`.
+    """Minimise ½ ‖Y - XB‖² + penalty Σ_l ‖B_l‖ once for each group in `excluded` (problem,).
 
-    Every problem starts from the coefficients `start`. They share one working set, which grows
-    until no group outside it violates the optimality conditions.
+    Each problem holds that group of B at zero, and group j, which is the response's variable.
+    Y' is `response` (responses, n), and B' starts at `start` (responses, total width). The problems
+    share one working set of groups, which grows until no group outside it violates the optimality
+    conditions. They stop at a relative duality gap of `tolerance`.
+
+    Source: equation (20) of the paper; docs/method.md, "The published method".
+    Slow twin: `naive.group_lasso`.
     """
     count = len(excluded)
     coefficients = np.repeat(start[None], count, axis=0)
     residuals = np.repeat((response - start @ design.columns)[None], count, axis=0)
     working = design.norms(start) > 0
-    gaps, sweeps = np.full(count, np.inf if working.any() else 0.0), np.zeros(count, int)
-    aim, most = max(tolerance, _ROUGH), _SWEEPS_PER_DIGIT * -math.log10(tolerance)
+    gaps = np.full(count, np.inf if working.any() else 0.0)
+    sweeps = np.zeros(count, int)
+    max_sweeps = _SWEEPS_PER_DIGIT * -math.log10(tolerance)
+    aim = max(tolerance, _ROUGH_GAP)
     while True:
-        correlations = residuals.reshape(-1, residuals.shape[2]) @ design.columns.T
-        pull = design.norms(correlations.reshape(coefficients.shape))
-        pull[:, working] = pull[:, own] = pull[np.arange(count), excluded] = 0
-        violated = (pull > penalty).any(axis=1)
+        # A group at zero is optimal if the norm of its gradient is at most the penalty.
+        products = residuals.reshape(-1, residuals.shape[2]) @ design.columns.T
+        gradient = design.norms(products.reshape(coefficients.shape))
+        gradient[:, working] = gradient[:, j] = gradient[np.arange(count), excluded] = 0
+        violated = (gradient > penalty).any(axis=1)
         if violated.any():
-            strongest = np.argsort(-pull.max(axis=0))[: max(8, int(working.sum()))]
-            working[strongest[pull.max(axis=0)[strongest] > penalty]] = True
+            largest = gradient.max(axis=0)
+            strongest = np.argsort(-largest)[: max(_MIN_NEW_GROUPS, int(working.sum()))]
+            working[strongest[largest[strongest] > penalty]] = True
         else:
             aim = tolerance
-        todo = np.flatnonzero(violated | ((gaps > aim) & (sweeps < most)))
+        todo = np.flatnonzero(violated | ((gaps > aim) & (sweeps < max_sweeps)))
         if not len(todo):
             return Solution(coefficients, residuals, float(gaps.max()))
 
+        # Descend within the working set, a few problems at a time.
         groups = np.flatnonzero(working)
         small, rows = design.subset(groups)
         width, n = small.columns.shape
         gram = small.columns @ small.columns.T if width < 2 * n else None
-        local = np.where(working[excluded], np.searchsorted(groups, excluded), -1)
+        skipped = np.where(working[excluded], np.searchsorted(groups, excluded), -1)
         sweep_work = width * min(width, 2 * n) * len(response)
-        budget = int(np.clip(_STEP_WORK / sweep_work, 30, most))
-        step = max(1, int(_STEP_WORK / (sweep_work * budget)))
-        for batch in np.split(todo, np.arange(step, len(todo), step)):
+        budget = int(np.clip(_WORK_PER_CALL / sweep_work, _MIN_SWEEPS_PER_CALL, max_sweeps))
+        batch_size = max(1, int(_WORK_PER_CALL / (sweep_work * budget)))
+        for batch in np.split(todo, np.arange(batch_size, len(todo), batch_size)):
             checkpoint()
             b = np.ascontiguousarray(coefficients[batch][:, :, rows])
             gaps[batch] = descend(
-                small.columns, gram, response, small.starts, local[batch], b, penalty, aim, budget
+                small.columns, gram, response, small.starts, skipped[batch], b, penalty, aim, budget
             )
             sweeps[batch] += budget * (gaps[batch] > aim)
             coefficients[np.ix_(batch, np.arange(len(response)), rows)] = b

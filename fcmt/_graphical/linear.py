@@ -1,4 +1,4 @@
-"""Factorisations of small matrices, without NumPy's checks and copies."""
+"""Least squares for small matrices, without NumPy's checks and copies."""
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -7,20 +7,28 @@ from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 from .._base.aliases import Floats
 
 
-def qr(tall: Floats) -> tuple[Floats, Floats]:
-    """Return Q, and a matrix whose upper triangle is R."""
-    size = min(tall.shape)
-    packed, reflections = dgeqrf(tall)[:2]
+def qr(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return Q (n, m) of the thin QR decomposition of a `matrix` (n, m), and a matrix that holds R.
+
+    Only the upper triangle of the second is R. LAPACK's reflections are left below it.
+    """
+    size = min(matrix.shape)
+    packed, reflections = dgeqrf(matrix)[:2]
     return dorgqr(packed[:, :size], reflections)[0], packed[:size]
 
 
-def inverse(upper: Floats) -> Floats:
-    """Return the inverse of an upper triangle, or its pseudo-inverse."""
-    triangle = np.triu(upper)
+def regress_out(basis: Floats, y: Floats) -> Floats:
+    """Return the least-squares residuals of y (..., n, r) on an orthonormal `basis` (n, m)."""
+    return y - basis @ (basis.T @ y)
+
+
+def triangular_inverse(matrix: Floats) -> Floats:
+    """Return the inverse of the upper triangle of `matrix`; if singular, its pseudo-inverse."""
+    triangle = np.triu(matrix)
     regular = triangle.diagonal().all()
     return np.asarray(dtrtri(triangle)[0] if regular else np.linalg.pinv(triangle), float)
 
 
 def subtract_product(rows: Floats, left: Floats, right: Floats) -> None:
-    """rows -= left @ right, in place, for rows in C order."""
+    """Do ``rows -= left @ right`` without a temporary array. `rows` must be in C order."""
     dgemm(-1.0, right.T, left.T, 1.0, rows.T, overwrite_c=True)

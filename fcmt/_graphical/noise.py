@@ -11,61 +11,89 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.study import Study
 from .._preprocess.projections import design_of
 from .._preprocess.values import same_rows
-from .linear import inverse, qr
+from .linear import qr, regress_out, triangular_inverse
 from .neighbours import Candidates
 
-_DROWNED = 0.9  # of a residual, that is the variable's own error
-_WELL_MEASURED = 0.3  # of the variable itself: or else it is noise with or without its neighbours
+# A residual is only noise if the variable's error makes up over the first share of it, but under
+# the second of the variable itself. With more, it is noise with or without its neighbours.
+_MIN_NOISE_SHARE_OF_RESIDUAL = 0.9
+_MAX_NOISE_SHARE_OF_VARIABLE = 0.3
 
 
 def without_design(errors: Floats, study: Study, present: Bools) -> Floats:
-    """Take the design off errors (variable, row, time), and give them back their size.
+    """Regress a study's design out of `errors` (p, n, T), and scale them for the df that this uses.
 
-    The halves of a curve also differ by what is rough in its site's or its person's mean curve.
-    That is no error, since the tests take it off.
+    The errors come from two halves of a curve, which also differ by what is rough in its site's or
+    its person's mean curve. That is no error, since the tests remove it. Only the curves that are
+    `present` (p, n) take part; the others get zeros.
+
+    Source: docs/method.md, "Measurement noise". Checked by simulation in
+    tests/_graphical/test_noise.py::test_a_rough_mean_that_the_design_takes_off_is_no_noise.
     """
     result = np.zeros_like(errors)
-    for group in same_rows(present):
-        rows = np.flatnonzero(present[group[0]])
-        design, own = design_of(study.take(rows)), np.ix_(group, rows)
-        result[own] = design.residuals(errors[own]) * np.sqrt(len(rows) / np.sum(design.freedom))
+    for variables in same_rows(present):
+        rows = np.flatnonzero(present[variables[0]])
+        design = design_of(study.take(rows))
+        scale = np.sqrt(len(rows) / np.sum(design.freedom))
+        result[np.ix_(variables, rows)] = design.residuals(errors[np.ix_(variables, rows)]) * scale
     return result
 
 
-def leftover(data: Candidates, j: int, given: Ints, others: Positions, weights: Floats) -> Floats:
-    """Return the squared norm of that cross-covariance between j and each of the `others`."""
-    if data.errors is None or not (count := int(given.sum())):
+def noise_allowance(
+    data: Candidates, j: int, counts: Ints, others: Positions, weights: Floats
+) -> Floats | None:
+    """Estimate ‖b_j' N b_k‖², which noise leaves between the residuals of j and of each other k.
+
+    b_j and b_k are the coefficients on the neighbours `counts` (p,), with the subjects' `weights`
+    (n,), and N is the covariance of those neighbours' errors. The result has the shape of `others`.
+    It is None if the errors are unknown.
+
+    Source: docs/method.md, "Measurement noise".
+    Slow twin: tests/_graphical/test_noise.py::test_leftover_follows_its_formula.
+    """
+    if data.errors is None:
+        return None
+    m = int(counts.sum())
+    if not m:
         return np.zeros(len(others))
-    basis, triangle = qr(data.design(given, weights))
-    freedom = len(basis) - data.spent - (len(triangle) - count)
-    whiten, start = inverse(triangle[-count:, -count:]), 0
-    noise = np.zeros((count, count))  # N, for orthonormal regressors
-    for neighbour in np.flatnonzero(given):  # the errors of different variables are independent
-        errors = data.errors[neighbour, : given[neighbour]] * weights
-        own = errors.T @ whiten[start : start + len(errors)]
-        noise, start = noise + own.T @ own * (freedom / len(basis)), start + len(errors)
+    basis, triangle = qr(data.design(counts, weights))
+    df = len(basis) - data.df_centring - (len(triangle) - m)  # before the m regressors
+    to_orthonormal = triangular_inverse(triangle[-m:, -m:])
+    noise = np.zeros((m, m))  # N, for orthonormal regressors
+    start = 0
+    for neighbour in np.flatnonzero(counts):  # the errors of different variables are independent
+        stop = start + counts[neighbour]
+        errors = (data.errors[neighbour, : stop - start] * weights).T @ to_orthonormal[start:stop]
+        noise += errors.T @ errors * (df / len(basis))
+        start = stop
 
     scores = data.scores[np.append(j, others)]
-    fitted = (basis * weights[:, None]).T @ scores
-    left = np.einsum("jir,jir->ji", scores, scores) @ weights**2 - (fitted**2).sum(axis=(1, 2))
-    squares = fitted[:, -count:] @ fitted[:, -count:].transpose(0, 2, 1)
-    squares -= (left / max(freedom - count, 1))[:, None, None] * np.eye(count)  # what chance adds
-    return (
-        np.maximum(np.einsum("ab,kab->k", noise @ squares[0] @ noise, squares[1:]), 0) / freedom**2
-    )
+    b = (basis * weights[:, None]).T @ scores
+    rss = np.einsum("jir,jir->ji", scores, scores) @ weights**2 - (b**2).sum(axis=(1, 2))
+    outer = b[:, -m:] @ b[:, -m:].transpose(0, 2, 1)
+    outer -= (rss / max(df - m, 1))[:, None, None] * np.eye(m)  # what chance adds to bb'
+    return np.maximum(np.einsum("ab,kab->k", noise @ outer[0] @ noise, outer[1:]), 0) / df**2
 
 
-def is_drowned(data: Candidates, j: int, given: Ints) -> bool:
-    """Tell whether j's neighbours leave nothing of it but its own error.
+def is_only_noise(data: Candidates, j: int, counts: Ints) -> bool:
+    """Tell whether the neighbours `counts` (p,) leave nothing of variable j but measurement error.
 
-    They are then noisy copies of one signal, and the first order in N says little.
+    j and its neighbours are then noisy copies of one signal, and `noise_allowance`, which is of
+    first order in the noise, says little. Checked by simulation in
+    tests/_graphical/test_noise.py::test_drowning_allows_for_the_freedom_that_trials_use.
     """
     assert data.error_energy is not None
-    scores, n = data.scores[j], data.scores.shape[1]
-    basis = qr(data.design(given, np.ones(n)))[0]
-    if (freedom := n - data.spent - basis.shape[1]) <= 0:
+    scores = data.scores[j]
+    n = len(scores)
+    basis = qr(data.design(counts, np.ones(n)))[0]
+    df = n - data.df_centring - basis.shape[1]
+    if df <= 0:
         return False
-    residual = scores - basis @ (basis.T @ scores)
-    left = np.vdot(residual, residual) * n / freedom
-    whole = np.vdot(scores, scores) * n / (freedom + given.sum() + 1)
-    return bool(_DROWNED * left < data.error_energy[j].sum() < _WELL_MEASURED * whole)
+    residual = regress_out(basis, scores)
+    # Both sums of squares are scaled to n degrees of freedom, as that of the errors is.
+    unexplained = np.vdot(residual, residual) * n / df
+    total = np.vdot(scores, scores) * n / (df + counts.sum() + 1)
+    noise = data.error_energy[j].sum()
+    return bool(
+        _MIN_NOISE_SHARE_OF_RESIDUAL * unexplained < noise < _MAX_NOISE_SHARE_OF_VARIABLE * total
+    )

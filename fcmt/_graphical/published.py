@@ -1,4 +1,9 @@
-"""The paper's graphical procedure: FPCA, leave-two-out group lasso, and the choice of τ."""
+"""The paper's graphical procedure: FPCA, leave-two-out group lasso, and the choice of τ.
+
+τ is the `penalty`, and a node is one variable with its regressions on the others.
+
+Source: sections 4.2 and 5.2 of the paper; docs/method.md, "The published method".
+"""
 
 import math
 from functools import partial
@@ -22,16 +27,20 @@ from .group_lasso import Design, solve
 TOLERANCE = 1e-8
 """The duality gap of the final fits, as a share of their objective."""
 
-_TUNING_TOLERANCE = 1e-3
+_TUNING_TOLERANCE = 1e-3  # the duality gap of the fits that only serve to choose τ
 _NODES_PER_TASK = 4
-_TILE = 64
-_RATIO = math.sqrt(2)  # between neighbours on the grid of penalties
-_MOST_PENALTIES = 40
-_CLEARLY_WORSE = 1.1  # a criterion this many times the best ends the search on that side
+_TILE_VARIABLES = 64  # a task tests the pairs between two ranges of so many
+_GRID_RATIO = math.sqrt(2)  # between neighbours on the grid of penalties
+
+# These end the search for τ. They trade its time against the chance of missing a lower criterion.
+_MAX_PENALTIES = 40
+_MAX_CRITERION_RATIO = 1.1  # to the best so far
+_STALLED_SHARE = 0.02  # a criterion that moves by less in one step has stopped changing
+_MIN_PENALTY_SHARE = 1 / 8  # of the noise level: below it, the fits are all but least squares
 
 
 class Regressions(NamedTuple):
-    """The data of all the regressions."""
+    """The principal component scores of all variables, as responses and as regressors."""
 
     scores: Floats
     """Shape (p, n, rank): all components, in one unit for all variables."""
@@ -40,20 +49,30 @@ class Regressions(NamedTuple):
 
     @staticmethod
     def of(scores: Floats, counts: Ints) -> "Regressions":
+        """Offer the first `counts` (p,) components of `scores` (p, n, rank) as regressors."""
         columns = scores.transpose(0, 2, 1)[np.arange(scores.shape[2]) < counts[:, None]]
         columns /= np.linalg.norm(columns, axis=1, keepdims=True)
         return Regressions(scores, Design(columns, np.append(0, np.cumsum(counts))))
 
     def response(self, j: int) -> Floats:
+        """Return the leading scores of variable j, as (leading components, n)."""
         count = self.design.starts[j + 1] - self.design.starts[j]
         return np.ascontiguousarray(self.scores[j, :, :count].T)
 
-    def complete(self, j: int, leading: Floats) -> Floats:
-        """Return a residual's scores (n, rank): the fit changes only the `leading` components."""
+    def all_scores(self, j: int, leading: Floats) -> Floats:
+        """Return all scores (n, rank) of j's residual, from its `leading` ones (components, n).
+
+        The fit changes only the leading components. The others stay in the residual as they are.
+        """
         return np.concatenate([leading.T, self.scores[j, :, len(leading) :]], axis=1)
 
     def leave_out(self, j: int, k: int, penalty: float) -> Floats:
-        """Return the coefficients of j on all variables but j and k, fitted from nothing."""
+        """Return the coefficients of j on all variables but j and k, fitted from a start at zero.
+
+        They have the shape (leading components of j, total width), for regressors of unit length.
+
+        Source: equation (20) of the paper. Slow twin: `naive.leave_two_out`.
+        """
         response = self.response(j)
         start = np.zeros((len(response), len(self.design.columns)))
         fit = solve(self.design, response, j, np.array([k]), start, penalty, TOLERANCE)
@@ -67,23 +86,38 @@ class Node(NamedTuple):
     """
 
     coefficients: Floats
+    """Shape (leading components, total width), in the regression on all others."""
     active: Positions
+    """The variables whose coefficients are not zero, in order."""
     residuals: Floats
     """Shape (1 + active, leading components, n): with everything, then without each."""
     gap: float
+    """The largest relative duality gap of these fits."""
+
+    def residual_without(self, k: int) -> Floats:
+        """Return the residuals (leading components, n) of the regression that leaves out k."""
+        row = 1 + int(np.searchsorted(self.active, k)) if k in self.active else 0
+        return self.residuals[row]
 
 
 class Fit(NamedTuple):
+    """The published method's tests, its penalty τ, and each variable's regressions at that τ."""
+
     pairs: Pairs
     penalty: float
     penalties: Floats | None
     criterion: Floats | None
+    """If τ was tuned: the grid of penalties that were tried, and the criterion at each."""
     nodes: list[Node]
 
 
 def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Null) -> Fit:
-    """Test every pair at the given penalty, or at the one that the paper's criterion chooses."""
-    path = _Path(scheduler, data, null)
+    """Test every pair's residuals at the given penalty, or at the one that the criterion chooses.
+
+    Source: equations (14), (16) and (20) of the paper; docs/method.md, "The published method".
+    Slow twin: `naive.leave_two_out`.
+    """
+    path = _PenaltyPath(scheduler, data, null)
     penalties = criterion = None
     if penalty is None:
         penalties, criterion = path.search()
@@ -101,134 +135,182 @@ def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Nu
     return Fit(pairs, penalty, penalties, criterion, nodes)
 
 
-def correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Floats:
-    """Return the correlation at equal times of each tested pair's residuals."""
+def residual_correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Floats:
+    """Return the correlation at equal times of the two residuals of each pair in `fitted.pairs`.
+
+    `vectors` (p, T, rank) are the principal components, which turn scores into curves.
+
+    Source: docs/method.md, "The statistic". Slow twin:
+    tests/_results/test_effects.py::test_a_graphical_correlation_is_that_of_the_residuals.
+    """
 
     def curves(j: int, k: int) -> Floats:
-        node = fitted.nodes[j]
-        row = 1 + int(np.searchsorted(node.active, k)) if k in node.active else 0
-        return data.complete(j, node.residuals[row]) @ vectors[j].T
+        """Return the residual curves (n, T) of j, in the regression that leaves out k."""
+        return data.all_scores(j, fitted.nodes[j].residual_without(k)) @ vectors[j].T
 
-    p, first = len(vectors), np.zeros(1, np.intp)
+    p = len(vectors)
     whole = np.array([curves(j, j) for j in range(p)])
     matrix = cosines(whole, whole, *np.indices((p, p)).reshape(2, -1)).reshape(p, p)
-    own = {(min(a, b), max(a, b)) for a in range(p) for b in fitted.nodes[a].active.tolist()}
-    for j, k in own:
+    refitted = {(min(j, k), max(j, k)) for j in range(p) for k in fitted.nodes[j].active.tolist()}
+    first = np.zeros(1, np.intp)
+    for j, k in refitted:
         matrix[j, k] = cosines(curves(j, k)[None], curves(k, j)[None], first, first)[0]
     return matrix[fitted.pairs.j, fitted.pairs.k].clip(-1, 1)
 
 
 def tail_mismatch(pvalues: Floats, p: int) -> float:
-    """Return the paper's criterion: how far ten tail counts lie from those of uniform p-values."""
+    """Return the criterion for τ: how far ten tail counts lie from those of uniform p-values.
+
+    It is Σ (#{p-values ≤ a} / (Q a) - 1)² over ten even levels a up to 1 - Φ(√(log p)), for the Q
+    `pvalues` of p variables.
+
+    Source: section 5.2 of the paper. Slow twin:
+    tests/_graphical/test_published.py::test_tuning_finds_an_interior_minimum_of_the_papers_criterion.
+    """
     levels = np.arange(1, 11) / 10 * ndtr(-math.sqrt(math.log(p)))
     counts = np.searchsorted(np.sort(pvalues), levels, side="right")
     return float(np.sum((counts / (max(len(pvalues), 1) * levels) - 1) ** 2))
 
 
-class _Path:
+class _PenaltyPath:
+    """Fits all regressions and tests all pairs at one penalty after another."""
+
     def __init__(self, scheduler: Scheduler, data: Regressions, null: Null) -> None:
         self.scheduler, self.data, self.null = scheduler, data, null
         self.p, self.n, _ = data.scores.shape
         self.shared = scheduler.share(data)
 
     def search(self) -> tuple[Floats, Floats]:
-        """Extend a geometric grid, down and up, until the criterion's minimum is interior."""
+        """Return an increasing grid of penalties, and the criterion `tail_mismatch` at each.
+
+        The grid is geometric. It starts at the data's noise level, and grows down and then up until
+        the criterion is clearly above its best, or the fits stop changing.
+
+        Source: docs/method.md, "The published method".
+        """
         responses = [self.data.response(j) for j in range(self.p)]
         first = self._noise_level(responses)
-        useless = self._largest_useful(responses)
-        values: dict[int, float] = {}
-        middle: list[Floats] | None = None
-        for direction in (-1, 1):
-            step, starts = max(direction, 0), middle
-            while len(values) < _MOST_PENALTIES:
-                penalty = first * _RATIO**step
+        largest = self._largest_useful(responses)
+        values: dict[int, float] = {}  # the criterion, by the number of steps from `first`
+        first_fits: list[Floats] | None = None
+        for step, direction in ((0, -1), (1, 1)):  # down from the first penalty, and then up
+            starts = first_fits
+            while len(values) < _MAX_PENALTIES:
+                penalty = first * _GRID_RATIO**step
                 pairs, nodes = self.evaluate(penalty, starts, _TUNING_TOLERANCE)
                 values[step] = tail_mismatch(pairs.pvalue, self.p)
                 starts = [node.coefficients for node in nodes]
-                middle = middle or starts
-                stalled = abs(values.get(step + 1, np.inf) - values[step]) <= 0.02 * values[step]
-                at_end = (
-                    penalty >= useless if direction > 0 else self._spent(nodes, penalty, stalled)
-                )
-                del nodes
-                if at_end or values[step] > _CLEARLY_WORSE * min(values.values()):
+                if step == 0:
+                    first_fits = starts
+                if direction > 0:
+                    at_end = penalty >= largest
+                else:
+                    change = abs(values.get(step + 1, np.inf) - values[step])
+                    stalled = change <= _STALLED_SHARE * values[step]
+                    at_end = self._is_smallest_useful(nodes, penalty, stalled)
+                del nodes  # frees their residuals before the next fit
+                if at_end or values[step] > _MAX_CRITERION_RATIO * min(values.values()):
                     break
                 step += direction
         steps = sorted(values)
         criterion = np.array([values[step] for step in steps])
-        if len(steps) == _MOST_PENALTIES and np.argmin(criterion) in (0, len(steps) - 1):
+        if len(steps) == _MAX_PENALTIES and np.argmin(criterion) in (0, len(steps) - 1):
             warn(
                 "The criterion for the penalty is least at the end of its grid. Look at "
                 f"fcmt.plot.criterion(network), and give {spell('penalty')} or use "
                 f"{spell('method', 'robust')}.",
                 ConvergenceWarning,
             )
-        return first * _RATIO ** np.array(steps), criterion
+        return first * _GRID_RATIO ** np.array(steps), criterion
 
     def evaluate(
         self, penalty: float, starts: list[Floats] | None, tolerance: float
     ) -> tuple[Pairs, list[Node]]:
-        tasks = [
-            (self.shared, batch, starts and starts[batch.start : batch.stop], penalty, tolerance)
-            for batch in _ranges(self.p, _NODES_PER_TASK)
-        ]
+        """Return the tests of all pairs at one penalty, and each variable's regressions.
+
+        `starts` has each variable's coefficients at a nearby penalty, or is None to start from
+        zero. `tolerance` is the relative duality gap. Only final fits get effect sizes.
+        """
+        tasks = []
+        for variables in _ranges(self.p, _NODES_PER_TASK):
+            their_starts = None if starts is None else starts[variables.start : variables.stop]
+            tasks.append((self.shared, variables, their_starts, penalty, tolerance))
         nodes: list[Node] = []
         for batch in self.scheduler.map(fit_nodes, tasks, "Fitting regressions"):
-            if not nodes:
+            if not nodes:  # the first batch tells how much all will need
                 size = np.mean([node.residuals.nbytes for node in batch]) * self.p
                 require_memory(2 * size, "This network", "A larger penalty needs less.")
             nodes += batch
         tiles = [
-            (self.shared, a, b, _pieces(nodes, a, b), _pieces(nodes, b, a))
-            for a, b in combinations_with_replacement(_ranges(self.p, _TILE), 2)
+            (self.shared, a, b, _tile_residuals(nodes, a, b), _tile_residuals(nodes, b, a))
+            for a, b in combinations_with_replacement(_ranges(self.p, _TILE_VARIABLES), 2)
         ]
         null = self.null._replace(effects=tolerance == TOLERANCE)
         tested = self.scheduler.map(partial(_test_tile, null), tiles, "Testing pairs")
         return Pairs.join(tested), nodes
 
-    def _spent(self, nodes: list[Node], penalty: float, stalled: bool) -> bool:
-        """Tell whether the fits are all but least squares, or all but interpolate."""
+    def _is_smallest_useful(self, nodes: list[Node], penalty: float, stalled: bool) -> bool:
+        """Tell whether a penalty below this one would hardly change the fitted `nodes`.
+
+        That is so if they are all but least squares, or if they have as many regressors as subjects
+        and the criterion has `stalled`.
+        """
         widths = np.diff(self.data.design.starts)
         saturated = np.median([widths[node.active].sum() for node in nodes]) >= self.n - 1
         noise = self._noise_level([node.residuals[0] for node in nodes])
-        return penalty < noise / 8 or bool(saturated and stalled)
+        return penalty < _MIN_PENALTY_SHARE * noise or bool(saturated and stalled)
 
     def _noise_level(self, residuals: list[Floats]) -> float:
-        """Return the typical pull of a useless group on such residuals."""
+        """Return the typical norm of a useless group's gradient, which is the scale of the penalty.
+
+        It is √(group width × error variance), from each variable's `residuals` (components, n).
+        """
         width = len(self.data.design.columns) / self.p
         return math.sqrt(width * np.median([np.vdot(r, r) for r in residuals]) / self.n)
 
     def _largest_useful(self, responses: list[Floats]) -> float:
+        """Return the penalty from which on all coefficients of all `responses` are zero."""
         design = self.data.design
-        pulls = [design.norms(response @ design.columns.T) for response in responses]
-        return float(np.max(np.array(pulls) * (1 - np.eye(self.p))))
+        gradients = [design.norms(response @ design.columns.T) for response in responses]
+        return float(np.max(np.array(gradients) * (1 - np.eye(self.p))))
 
 
 def _ranges(count: int, size: int) -> list[range]:
+    """Cut the numbers below `count` into consecutive ranges of at most `size`."""
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def fit_nodes(
     data: Regressions, nodes: range, starts: list[Floats] | None, penalty: float, tolerance: float
 ) -> list[Node]:
+    """Regress each of the variables `nodes` on all others, and again without each that it uses.
+
+    `starts` has the coefficients to start each from, or is None for zeros.
+
+    Source: equation (20) of the paper. Slow twin: `naive.leave_two_out`.
+    """
     fitted = []
     for j in nodes:
         design, response = data.design, data.response(j)
         start = starts[j - nodes.start] if starts else np.zeros((len(response), design.starts[-1]))
         fits = [solve(design, response, j, np.array([j]), start, penalty, tolerance)]
         coefficients = fits[0].coefficients[0]
-        if len(active := np.flatnonzero(design.norms(coefficients))):
+        active = np.flatnonzero(design.norms(coefficients))
+        if len(active):
             fits.append(solve(design, response, j, active, coefficients, penalty, tolerance))
-        residuals = np.concatenate([each.residuals for each in fits])
-        fitted.append(Node(coefficients, active, residuals, max(each.gap for each in fits)))
+        residuals = np.concatenate([solution.residuals for solution in fits])
+        fitted.append(Node(coefficients, active, residuals, max(solution.gap for solution in fits)))
     return fitted
 
 
-_Pieces = dict[tuple[int, int], Floats]
+_Residuals = dict[tuple[int, int], Floats]
 
 
-def _pieces(nodes: list[Node], rows: range, columns: range) -> _Pieces:
-    """Return the residuals that a tile needs, by (variable, left out); (j, j) leaves none out."""
+def _tile_residuals(nodes: list[Node], rows: range, columns: range) -> _Residuals:
+    """Return the residuals that the variables `rows` need for their tests against the `columns`.
+
+    The key (j, k) is for j's regression without k, and (j, j) for its regression on all others.
+    """
     return {
         (j, k): residual
         for j in rows
@@ -238,22 +320,27 @@ def _pieces(nodes: list[Node], rows: range, columns: range) -> _Pieces:
 
 
 def _test_tile(
-    null: Null, data: Regressions, rows: range, columns: range, left: _Pieces, right: _Pieces
+    null: Null, data: Regressions, rows: range, columns: range, left: _Residuals, right: _Residuals
 ) -> Pairs:
-    pieces = left | right
+    """Test the residuals of all pairs j < k with j in `rows` and k in `columns`.
+
+    `left` and `right` are the `_tile_residuals` of the two ranges. A pair in which neither variable
+    uses the other has their usual residuals, so all such pairs are tested as one block.
+    """
+    residuals = left | right
 
     def residual(j: int, k: int) -> Floats:
-        return data.complete(j, pieces.get((j, k), pieces[j, j]))
+        """Return the residual scores (n, rank) of j, in the regression that leaves out k."""
+        return data.all_scores(j, residuals.get((j, k), residuals[j, j]))
 
     pairs = [(j, k) for j in rows for k in columns if j < k]
-    own = [pair for pair in pairs if pair in pieces or pair[::-1] in pieces]
-    tables = [evaluate_matched(own, lambda j, k: (residual(j, k), residual(k, j)), null)]
-    if plain := sorted(set(pairs) - set(own)):
+    refitted = [(j, k) for j, k in pairs if (j, k) in residuals or (k, j) in residuals]
+    tables = [evaluate_matched(refitted, lambda j, k: (residual(j, k), residual(k, j)), null)]
+    if plain := sorted(set(pairs) - set(refitted)):
         j, k = np.array(plain).T
         a = b = Block.of_scores(np.array([residual(node, node) for node in rows]))
         if columns != rows:
             b = Block.of_scores(np.array([residual(node, node) for node in columns]))
-        tables.append(
-            evaluate_pairs(a, b, j - rows.start, k - columns.start, null)._replace(j=j, k=k)
-        )
+        tested = evaluate_pairs(a, b, j - rows.start, k - columns.start, null)
+        tables.append(tested._replace(j=j, k=k))
     return Pairs.join(tables)

@@ -1,60 +1,78 @@
 """Edges that are only what the regressions have left of a common neighbour.
 
 A rough curve may pass its dependence on through more components than the subjects can fit. The rest
-of a neighbour m then still joins j and k. If each is a multiple of that rest plus a part of its
-own, their RV coefficients multiply: rv(j, k) = rv(j, m) rv(m, k). Those products add up over
+of a neighbour m then still joins j and k. If each is a multiple of that rest plus an independent
+part, their RV coefficients multiply: rv(j, k) = rv(j, m) rv(m, k). Those products add up over
 several common neighbours.
 """
 
+import math
+
 import numpy as np
 
-from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.aliases import Floats, Ints, Positions
 from .._engine.pair_table import Pairs
-from .neighbours import Candidates
-from .robust import Tester, without
+from .neighbours import Candidates, without
+from .robust import Tester
 from .sides import Sides
 
-_ENOUGH = 0.25  # of an edge's RV, or half its size: the product falls short for fitted regressions
-_MOST_COMMON = 4  # neighbours of an edge that are looked at, the strongest first
-MOST_CHECKS = 16  # which give a share to within a quarter
+# A quarter of an edge's RV is half its size. The product falls short for fitted regressions.
+_MIN_RV_SHARE = 0.25
+_MAX_COMMON_NEIGHBOURS = 4  # of an edge, the strongest first; each costs two tests
+MAX_CHECKED_EDGES = 16  # which give a share to within a quarter
 
 
-def explained_edges(
-    data: Candidates, tester: Tester, pairs: Pairs, edges: Bools, counts: Ints, many: float
+def count_explained_edges(
+    data: Candidates, tester: Tester, edges: Pairs, counts: Ints, limit: float
 ) -> float:
-    """Estimate how many `edges` are of that kind, or return 0 if they cannot be over `many`."""
-    j, k, rv = pairs.j[edges], pairs.k[edges], np.zeros(counts.shape)
-    rv[j, k] = rv[k, j] = np.fmax(pairs.figures["rv_adjusted"][edges], 0)
+    """Estimate how many `edges` could be only the unfitted rest of common neighbours.
+
+    `counts` (p, p) are the neighbourhoods that the edges were tested given. Return 0 as soon as it
+    is clear that the number is not over `limit`.
+
+    Source: docs/method.md, "Roughness". Checked by simulation in
+    tests/_graphical/test_remainder.py::test_false_edges_come_with_the_warning.
+    """
+    rv = np.zeros(counts.shape)
+    rv[edges.j, edges.k] = rv[edges.k, edges.j] = np.fmax(edges.figures["rv_adjusted"], 0)
     # What is left of a neighbour explains no more than the whole of it, whose figures are at hand.
     suspects = []
-    for a, b in zip(j.tolist(), k.tolist(), strict=True):
-        paths = np.sqrt(rv[a] * rv[b])
-        common = np.argsort(-paths)[: min(np.count_nonzero(paths), _MOST_COMMON)]
-        if _suffice(paths[common], rv[a, b]):
-            first = counts[a, common].sum() >= counts[b, common].sum()
-            suspects.append((a, b, common) if first else (b, a, common))
-    if len(suspects) <= many:
+    for j, k in zip(edges.j.tolist(), edges.k.tolist(), strict=True):
+        paths = np.sqrt(rv[j] * rv[k])
+        common = np.argsort(-paths)[: min(np.count_nonzero(paths), _MAX_COMMON_NEIGHBOURS)]
+        if _paths_explain(paths[common], rv[j, k]):
+            j_fits_more = counts[j, common].sum() >= counts[k, common].sum()
+            suspects.append((j, k, common) if j_fits_more else (k, j, common))
+    if len(suspects) <= limit:
         return 0
-    checked = suspects[:: -(-len(suspects) // MOST_CHECKS)]
+    checked = suspects[:: math.ceil(len(suspects) / MAX_CHECKED_EDGES)]
     count = float(len(suspects))
-    for suspect in checked:
-        count -= len(suspects) / len(checked) * (not _is_explained(data, tester, *suspect, counts))
-        if count <= many:
+    for j, k, common in checked:
+        if not _is_explained(data, tester, j, k, common, without(counts[j], k)):
+            count -= len(suspects) / len(checked)
+        if count <= limit:
             return 0
     return count
 
 
-def _suffice(paths: Floats, rv: float) -> bool:
-    """Tell whether paths of these sizes, the roots of those products, could make an edge."""
-    return bool(paths @ paths > _ENOUGH * rv)
+def _paths_explain(paths: Floats, rv: float) -> bool:
+    """Tell whether `paths` √(rv(j, m) rv(m, k)), one for each m, could explain an edge's `rv`."""
+    return bool(paths @ paths > _MIN_RV_SHARE * rv)
 
 
 def _is_explained(
     data: Candidates, tester: Tester, j: int, k: int, common: Positions, counts: Ints
 ) -> bool:
-    def rv(first: int, others: Positions) -> Floats:
-        sides = Sides(*tester.test(data, first, without(counts[j], k), others))
+    """Tell whether the residuals of the `common` neighbours could make the edge between j and k.
+
+    All variables are regressed on the neighbourhood `counts` (p,). A step of
+    `count_explained_edges`.
+    """
+
+    def residual_rv(variable: int, others: Positions) -> Floats:
+        """Return the RV of one variable's residual with each other's; 0 if it is not testable."""
+        sides = Sides(*tester.test(data, variable, counts, others))
         return np.where(np.isnan(sides.statistic), 0, np.fmax(sides.rv_adjusted, 0))
 
-    of_j = rv(j, np.append(k, common))
-    return _suffice(np.sqrt(of_j[1:] * rv(k, common)), of_j[0])
+    with_j = residual_rv(j, np.append(k, common))
+    return _paths_explain(np.sqrt(with_j[1:] * residual_rv(k, common)), with_j[0])

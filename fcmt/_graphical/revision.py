@@ -1,104 +1,125 @@
-"""Mend the neighbourhoods that a stepwise search leaves, by what the other variables found.
+"""Mend the neighbourhoods that a stepwise search leaves, by what the other variables chose.
 
-It fails in two ways. It takes a sibling, which shares a variable's causes, for those causes; and it
-misses neighbours that are weak. Either leaves a confounder out, and so makes false edges. See
-docs/method.md, "The robust method".
+The search fails in two ways. It takes a sibling, which shares a variable's causes, for those
+causes; and it misses neighbours that are weak. Either leaves a confounder out, and so makes false
+edges.
+
+Source: docs/method.md, "The robust method", steps 2 and 5, which also says on which graphs the
+constants were chosen.
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from .._base.aliases import Floats, Ints, Positions
-from .neighbours import Candidates, pruned, residual_variance, subject_weights
+from .neighbours import Candidates, residual_variance, subject_weights
+from .stepwise import backward_elimination
 
-_SHARE = 0.99  # of a variable's variance, whose components stand for all of it
-_WORTH_PRUNING = 0.95  # of the error variance: a set that leaves more has missed no strong cause
+_WHOLE_VARIANCE_SHARE = 0.99  # the components for this share of a variable stand for all of it
+# A set that leaves over this share of the error variance holds no strong cause that was missed.
+_MAX_ERROR_RATIO = 0.95
 
-
-def needed(data: Candidates) -> Ints:
-    """Return how many leading components stand for each variable."""
-    variances = np.einsum("jir,jir->jr", data.scores, data.scores).cumsum(axis=1)
-    return np.minimum((variances < _SHARE * variances[:, -1:]).sum(axis=1) + 1, data.available)
+Proposals = tuple[Positions, Positions]
 
 
-def proposals(data: Candidates, chosen: Ints) -> Iterator[tuple[Positions, Positions]]:
-    """Yield two lists of other variables for each, with the likeliest neighbours first.
+def whole_counts(data: Candidates) -> Ints:
+    """Return how many leading components stand for the whole of each variable, as (p,)."""
+    cumulative = np.einsum("jir,jir->jr", data.scores, data.scores).cumsum(axis=1)
+    too_few = (cumulative < _WHOLE_VARIANCE_SHARE * cumulative[:, -1:]).sum(axis=1)
+    return np.minimum(too_few + 1, data.available)
 
-    The first has those within two steps in the graph of the `chosen`. The second has the strongest
-    partial correlations at equal times, which even a few subjects show, since all times count.
+
+def proposals(data: Candidates, chosen: Ints) -> Iterator[Proposals]:
+    """Yield, for each variable, two lists of others to try as neighbours, the likeliest first.
+
+    The first has the variables within two steps in the graph of the neighbourhoods `chosen` (p, p).
+    The second has those whose partial correlation at equal times is over half the strongest. Even a
+    few subjects show that correlation, since all times count. These are the input of `revised`.
     """
     assert data.curves is not None
     p, n, rank = data.scores.shape
     curves = data.curves.reshape(p, -1)
-    products = curves @ curves.T
-    ridge = p / (n * rank) / 10 * np.diag(products.diagonal())  # there may be more curves than data
-    precision = np.linalg.inv(products + ridge)
-    direct = np.abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
-    np.fill_diagonal(direct, 0)
+    scatter = curves @ curves.T
+    ridge = p / (n * rank) / 10 * np.diag(scatter.diagonal())  # there may be more curves than data
+    precision = np.linalg.inv(scatter + ridge)
+    partial = np.abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    np.fill_diagonal(partial, 0)
     linked = (chosen > 0) | (chosen.T > 0)
     for j in range(p):
-        closeness = p * linked[j] + linked[linked[j]].sum(axis=0) + direct[j]
+        # A link outranks any number of common neighbours, and the correlation only breaks ties.
+        closeness = p * linked[j] + linked[linked[j]].sum(axis=0) + partial[j]
         closeness[j] = 0
-        yield _above(closeness, 1), _above(direct[j], direct[j].max() / 2)
+        yield _ranked_above(closeness, 1), _ranked_above(partial[j], partial[j].max() / 2)
 
 
-def _above(values: Floats, least: float) -> Positions:
-    return np.argsort(-values)[: np.count_nonzero(values > least)]
+def _ranked_above(values: Floats, limit: float) -> Positions:
+    """Return the positions of the `values` that exceed `limit`, the largest value first."""
+    return np.argsort(-values)[: np.count_nonzero(values > limit)]
 
 
 def revised(
-    data: Candidates,
-    j: int,
-    counts: Ints,
-    proposed: tuple[Positions, Positions],
-    need: Ints,
-    penalty: float,
+    data: Candidates, j: int, counts: Ints, proposed: Proposals, whole: Ints, penalty: float
 ) -> Ints:
-    """Try whole sets of neighbours at once, prune them, and keep whichever predicts j best.
+    """Return the neighbourhood (p,) that predicts variable j best: `counts`, or one of two trials.
 
-    Beside all of its causes a sibling is useless, though no single cause could displace it.
+    One trial adds the first list of `proposed` variables to `counts`, and the other has the second
+    list alone. Each variable brings its `whole` (p,) number of components, and a trial is then
+    pruned. Whole sets are tried because a sibling is useless beside all of its causes, though no
+    single cause could displace it.
+
+    Source: docs/method.md, "The robust method", step 2. Checked by simulation in
+    tests/_graphical/test_revision.py::test_siblings_are_tested_given_their_causes.
     """
-    starts = zip((counts, 0 * counts), proposed, strict=True)
-    trials = [_filled(start, variables, need, data.df // 2) for start, variables in starts]
-    if not (trials := [trial for trial in trials if trial[counts == 0].any()]):
+    nearby, correlated = proposed
+    trials = [
+        _with_variables(counts, nearby, whole, data.df // 2),
+        _with_variables(np.zeros_like(counts), correlated, whole, data.df // 2),
+    ]
+    trials = [trial for trial in trials if trial[counts == 0].any()]
+    if not trials:
         return counts
     weights = subject_weights(data, j, counts)
     response = data.scores[j] * weights[:, None]
-
-    variance = partial(residual_variance, data, response=response, weights=weights)
-    best = variance(counts)
+    best_variance = residual_variance(data, counts, response, weights)
     for trial in trials:
-        if variance(trial) >= _WORTH_PRUNING * best:
+        if residual_variance(data, trial, response, weights) >= _MAX_ERROR_RATIO * best_variance:
             continue
-        trial = pruned(data, trial, response, weights, penalty)
+        trial = backward_elimination(data, trial, response, weights, penalty)
+        variance = residual_variance(data, trial, response, weights)
         # Generalised cross-validation's error is the variance over the df that are left.
-        error, df = variance(trial), data.df - trial.sum()
-        if trial.sum() <= data.room and error / df < best / (data.df - counts.sum()):
-            counts, best = trial, error
+        is_better = variance / (data.df - trial.sum()) < best_variance / (data.df - counts.sum())
+        if is_better and trial.sum() <= data.max_regressors:
+            counts, best_variance = trial, variance
     return counts
 
 
-def _filled(counts: Ints, variables: Positions, need: Ints, room: int) -> Ints:
-    """Add the whole of each variable in turn, if it fits."""
+def _with_variables(counts: Ints, variables: Positions, whole: Ints, max_regressors: int) -> Ints:
+    """Return the neighbourhood `counts` with the `whole` of each of the `variables` that fits."""
     counts = counts.copy()
     for k in variables.tolist():
-        if counts.sum() + need[k] - counts[k] <= room:
-            counts[k] = max(counts[k], need[k])
+        if counts.sum() + whole[k] - counts[k] <= max_regressors:
+            counts[k] = max(counts[k], whole[k])
     return counts
 
 
-def widened(data: Candidates, counts: Ints, evidence: Floats, need: Ints) -> Ints:
-    """Add the variables that have `evidence` above zero, and the rest of those in `counts`.
+def widened(data: Candidates, counts: Ints, evidence: Floats, whole: Ints) -> Ints:
+    """Return the neighbourhood `counts` with more components, as far as there is room for them.
 
-    New ones come first while there is room, the strongest first. The search has found little more
-    in the others, which come in the order of the variance that it left of them.
+    First come the new variables whose `evidence` is above zero, the strongest first. Then come the
+    known neighbours, in which the search has found little more, by the share of their variance that
+    it left out. Each is filled up to its `whole` number of components. All arrays have shape (p,).
+
+    Source: docs/method.md, "The robust method", step 5. Checked by simulation in
+    tests/_graphical/test_revision.py::test_fdr_and_power.
     """
-    counts, known = counts.copy(), np.flatnonzero(counts)
+    counts = counts.copy()
+    new = _ranked_above(evidence * (counts == 0), 0)
+    known = np.flatnonzero(counts)
     variances = np.square(data.scores[known]).sum(axis=1)
-    left = np.sum(variances, 1, where=np.arange(variances.shape[1]) >= counts[known, None])
-    by_rest = known[np.argsort(-left / variances.sum(axis=1))]
-    for k in [*_above(evidence * (counts == 0), 0), *by_rest]:
-        counts[k] += np.clip(need[k] - counts[k], 0, max(data.room - counts.sum(), 0))
+    unused = np.sum(variances, 1, where=np.arange(variances.shape[1]) >= counts[known, None])
+    known = known[np.argsort(-unused / variances.sum(axis=1))]
+    for k in [*new, *known]:
+        room = max(data.max_regressors - counts.sum(), 0)
+        counts[k] += np.clip(whole[k] - counts[k], 0, room)
     return counts

@@ -7,35 +7,37 @@ components as they deserve.
 There are three passes over the variables. The first chooses their neighbours. The second revises
 that choice, and tests each against those that it did not choose. The third adds the edges found so
 far to each neighbourhood, and tests every pair that could be an edge given that.
+
+A variable's results are its `row`, of shape (field of `Sides`, p). The `table` stacks all p rows.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._base.aliases import Bools, Floats, Ints, Positions
+from .._base.aliases import Bools, Floats, Ints
 from .._engine.pair_table import Pairs
 from .._run.scheduler import Scheduler
 from .._selection import cutoff
 from . import revision
-from .neighbours import Candidates, choose
+from .neighbours import Candidates, without
 from .sides import PlainSides, Sides
+from .stepwise import choose_neighbours
 from .study_sides import StudySides
 
-_Result = TypeVar("_Result")
 Tester = PlainSides | StudySides
 
 PASSES = 3
 """Results record this. Those without it come from a method that had only the first."""
-_FLOOR = -2.5  # on a side's z-score: the three-moment law says little about p-values near 1
-_LEVEL = 0.1  # the FDR of the edges that join the neighbourhoods, whatever alpha is
-_LEAST_CONFIRMED = (
-    1.5  # z-score, p = 0.07: a pair below it is far from an edge, and is not tested again
-)
-_LEAD = 1.0  # how far a pair's z-score may exceed that of its weaker side
+_MIN_SIDE_Z = -2.5  # the three-moment law says little about p-values near 1
+_NEIGHBOUR_FDR = 0.1  # of the edges that join the neighbourhoods, whatever alpha is
+_MIN_Z_TO_RETEST = 1.5  # p = 0.07: a pair below it is far from an edge
+# How far a pair's z-score may exceed that of its weaker side. More would let one side that lacks a
+# confounder make an edge, and less would cost power.
+_MAX_Z_OVER_WEAKER = 1.0
 
 
 def fit(
@@ -44,156 +46,189 @@ def fit(
     units: Floats,
     penalty: float,
     tester: Tester,
-    corrects: bool = False,
+    corrects_noise: bool,
 ) -> tuple[Pairs, Ints]:
-    """Return the tests, and in row j how many components of each variable j was regressed on.
+    """Test all pairs for conditional dependence. Return the tests and the neighbourhoods (p, p).
 
-    If the data's errors are known, the figure "allowed" has z-scores with an allowance for them,
-    and two more mark the variables that are drowned in theirs. With `corrects`, those z-scores will
-    be the result.
+    Row j of the latter says how many components of each variable j was regressed on. `units` (p,)
+    are the variables' scales. A `penalty` above 1 asks more of a neighbour. `corrects_noise` says
+    that the z-scores which allow for measurement noise will be the result.
+
+    Source: hypothesis (13) of the paper; docs/method.md, "The robust method". Checked by simulation
+    in tests/test_calibration.py::test_graphical_error_rates.
     """
-    shared, nodes, need = scheduler.share(data), range(len(units)), revision.needed(data)
+    shared, p = scheduler.share(data), len(units)
+    passes = _Passes(tester, revision.whole_counts(data), penalty)
 
-    def for_each(
-        step: Callable[..., _Result], label: str, *rows: Iterable[object]
-    ) -> list[_Result]:
-        tasks = [(shared, j, *arguments) for j, *arguments in zip(nodes, *rows, strict=True)]
-        return list(scheduler.map(partial(step, tester, need, penalty), tasks, label))
+    tasks: list[tuple[object, ...]] = [(shared, j) for j in range(p)]
+    chosen = np.array(list(scheduler.map(passes.choose, tasks, "Choosing neighbours")))
 
-    chosen = np.array(for_each(_choose, "Choosing neighbours"))
-    near = revision.proposals(data, chosen)
-    chosen, table = map(
-        np.array, zip(*for_each(_screen, "Testing pairs", chosen, near), strict=True)
-    )
+    proposals = enumerate(revision.proposals(data, chosen))
+    tasks = [(shared, j, chosen[j], proposed) for j, proposed in proposals]
+    chosen, table = _stacked(scheduler.map(passes.revise, tasks, "Testing pairs"))
 
-    evidence, candidates = _edges_so_far(
-        Sides(*table.swapaxes(0, 1)), chosen > 0, penalty, corrects
-    )
-    confirmed = for_each(_confirm, "Confirming edges", chosen, table, evidence, candidates)
-    counts, table = map(np.array, zip(*confirmed, strict=True))
+    evidence, retest = _edges_so_far(table, chosen > 0, penalty, corrects_noise)
+    tasks = [(shared, j, chosen[j], table[j], evidence[j], retest[j]) for j in range(p)]
+    counts, table = _stacked(scheduler.map(passes.confirm, tasks, "Confirming edges"))
     return _pairs(tester, data, units, table, chosen, counts), counts
 
 
 def fit_once(scheduler: Scheduler, data: Candidates, units: Floats, tester: Tester) -> Pairs:
-    """Test all pairs given the first choice, which noise misleads as it does the group lasso."""
+    """Test all pairs as `fit` does, but given the stepwise neighbourhoods without any revision.
+
+    Measurement noise misleads that choice as it does the group lasso, so these tests judge the
+    noise for the published method. Source: docs/method.md, "Measurement noise".
+    """
     shared = scheduler.share(data)
     tasks = [(shared, j) for j in range(len(units))]
-    done = scheduler.map(partial(_test_once, tester), tasks, "Judging the noise")
-    counts, table = map(np.array, zip(*done, strict=True))
+    results = scheduler.map(partial(_choose_and_test, tester), tasks, "Judging the noise")
+    counts, table = _stacked(results)
     return _pairs(tester, data, units, table, counts, counts)
 
 
-def _test_once(tester: Tester, data: Candidates, j: int) -> tuple[Ints, Floats]:
-    counts = choose(tester.for_regressing(data, j), j, 1)
-    return counts, _tested(tester, data, j, counts, np.arange(len(counts)) != j)
+def _choose_and_test(tester: Tester, data: Candidates, j: int) -> tuple[Ints, Floats]:
+    """Return the stepwise neighbourhood of variable j, and its row of tests against all others."""
+    counts = choose_neighbours(tester.data_for(data, j), j, 1)
+    return counts, _test_row(tester, data, j, counts, np.arange(len(counts)) != j)
 
 
-def _pairs(
-    tester: Tester, data: Candidates, units: Floats, table: Floats, chosen: Ints, counts: Ints
-) -> Pairs:
-    """`table` has each variable's row of `Sides`, given its `counts`; those were first `chosen`."""
-    sides = Sides(*table.swapaxes(0, 1))
-    pairs = _combine(sides, chosen > 0, units)
-    if data.errors is not None:
-        allowed = _combine(sides._replace(zscore=sides.allowed), chosen > 0, units).zscore
-        drowned = np.array([tester.is_drowned(data, j, own) for j, own in enumerate(counts)], float)
-        found = {"allowed": np.minimum(allowed, pairs.zscore)}
-        found |= {"drowned_j": drowned[pairs.j], "drowned_k": drowned[pairs.k]}
-        pairs = pairs._replace(extra=(pairs.extra or {}) | found)
-    return pairs
+def _stacked(results: Iterable[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """Stack each variable's neighbourhood and row of tests, as (p, p) and (p, field, p)."""
+    counts, rows = zip(*results, strict=True)
+    return np.array(counts), np.array(rows)
 
 
-def _choose(tester: Tester, need: Ints, penalty: float, data: Candidates, j: int) -> Ints:
-    return choose(tester.for_regressing(data, j), j, penalty)
+class _Passes(NamedTuple):
+    """The three passes of `fit`, each as the task for one variable j."""
+
+    tester: Tester
+    whole: Ints
+    """Shape (p,): how many components stand for the whole of each variable."""
+    penalty: float
+
+    def choose(self, data: Candidates, j: int) -> Ints:
+        """Return the neighbourhood (p,) that stepwise regression chooses for variable j."""
+        return choose_neighbours(self.tester.data_for(data, j), j, self.penalty)
+
+    def revise(
+        self, data: Candidates, j: int, counts: Ints, proposed: revision.Proposals
+    ) -> tuple[Ints, Floats]:
+        """Return the revised neighbourhood of j, and its row of tests against all outside it."""
+        data_of_j = self.tester.data_for(data, j)
+        counts = revision.revised(data_of_j, j, counts, proposed, self.whole, self.penalty)
+        outside = (counts == 0) & (np.arange(len(counts)) != j)
+        return counts, _test_row(self.tester, data, j, counts, outside)
+
+    def confirm(
+        self, data: Candidates, j: int, chosen: Ints, row: Floats, evidence: Floats, retest: Bools
+    ) -> tuple[Ints, Floats]:
+        """Return the neighbourhood `chosen` for j widened by its edges, and j's updated `row`.
+
+        `evidence` and `retest`, both (p,), are j's rows from `_edges_so_far`. If the neighbourhood
+        stays as it was, only the neighbours themselves still need a test.
+        """
+        counts = revision.widened(self.tester.data_for(data, j), chosen, evidence, self.whole)
+        is_wider = (counts != chosen).any()
+        wanted = retest if is_wider else chosen > 0
+        new_row = _test_row(self.tester, data, j, counts, wanted)
+        # Too few subjects may have all of the wider set, or it may explain a variable exactly.
+        failed = wanted & np.isnan(Sides(*new_row).statistic)
+        if is_wider and failed.any():
+            new_row[:, failed] = _test_row(self.tester, data, j, chosen, failed)[:, failed]
+        return counts, np.where(wanted, new_row, row)
 
 
-def _screen(
-    tester: Tester,
-    need: Ints,
-    penalty: float,
-    data: Candidates,
-    j: int,
-    counts: Ints,
-    near: tuple[Positions, Positions],
-) -> tuple[Ints, Floats]:
-    """Return the revised neighbours of j, and its row of `Sides` for all other variables."""
-    counts = revision.revised(tester.for_regressing(data, j), j, counts, near, need, penalty)
-    return counts, _tested(tester, data, j, counts, (counts == 0) & (np.arange(len(counts)) != j))
+def _test_row(tester: Tester, data: Candidates, j: int, counts: Ints, wanted: Bools) -> Floats:
+    """Test j against each variable k that is `wanted` (p,), given its neighbours `counts` but k.
 
-
-def _edges_so_far(
-    sides: Sides, chosen: Bools, penalty: float, corrects: bool
-) -> tuple[Floats, Bools]:
-    """Return each side's z-score where there is an edge, and the pairs that could be edges.
-
-    A pair that either of its variables chose counts as one.
+    Return the fields of `Sides` as (field, p), with NaN for the variables that were not wanted.
     """
-    pairs, linked = _combine(sides, chosen, np.ones(len(chosen))), chosen | chosen.T
-    z = np.full(chosen.shape, -np.inf)
-    z[pairs.j, pairs.k] = z[pairs.k, pairs.j] = np.where(
-        np.isnan(pairs.statistic), -np.inf, pairs.zscore
-    )
-    z[linked] = np.inf
-    least = -ndtri(cutoff(ndtr(-z[pairs.j, pairs.k]), len(pairs.j), _LEVEL, "fdr"))
-    edges = z >= least * max(penalty, 1)
-    if corrects:  # a variable that only noise links to j would pass on more noise than signal
-        edges &= sides.allowed >= least
-    return np.where(edges, np.fmax(sides.zscore, 1e-9), 0), z >= min(least, _LEAST_CONFIRMED)
-
-
-def _confirm(
-    tester: Tester,
-    need: Ints,
-    penalty: float,
-    data: Candidates,
-    j: int,
-    chosen: Ints,
-    row: Floats,
-    evidence: Floats,
-    candidates: Bools,
-) -> tuple[Ints, Floats]:
-    """Return the widened neighbours of j, and its `row` with `candidates` tested given those."""
-    counts = revision.widened(tester.for_regressing(data, j), chosen, evidence, need)
-    wanted = chosen > 0 if (counts == chosen).all() else candidates
-    again = _tested(tester, data, j, counts, wanted)
-    # Too few subjects may have all of the wider set, or it may explain a variable exactly.
-    if (failed := wanted & np.isnan(again[0])).any() and (counts != chosen).any():
-        again[:, failed] = _tested(tester, data, j, chosen, failed)[:, failed]
-    return counts, np.where(wanted, again, row)
-
-
-def _tested(tester: Tester, data: Candidates, j: int, counts: Ints, wanted: Bools) -> Floats:
-    """Return the fields of `Sides` as rows: j against the `wanted`, given its other neighbours."""
     row = np.full((len(Sides._fields), len(counts)), np.nan)
-    if len(strangers := np.flatnonzero(wanted & (counts == 0))):
-        row[:, strangers] = tester.test(data, j, counts, strangers)
+    outside = np.flatnonzero(wanted & (counts == 0))
+    if len(outside):  # these all share one regression
+        row[:, outside] = tester.test(data, j, counts, outside)
     for k in np.flatnonzero(wanted & (counts > 0)).tolist():
         row[:, [k]] = tester.test(data, j, without(counts, k), np.array([k]))
     return row
 
 
-def without(counts: Ints, k: int) -> Ints:
-    return np.where(np.arange(len(counts)) == k, 0, counts)
+def _edges_so_far(
+    table: Floats, chosen: Bools, penalty: float, corrects_noise: bool
+) -> tuple[Floats, Bools]:
+    """Select edges from the second pass's `table`, for the third pass of `fit`.
+
+    Return two (p, p) matrices: the evidence, which is each side's z-score at an edge and 0
+    elsewhere, and the pairs that are close enough to an edge to be tested again. A pair counts as
+    an edge if either of its variables has `chosen` (p, p) the other.
+    """
+    sides = Sides(*table.swapaxes(0, 1))
+    pairs = _combine(sides, chosen, np.ones(len(chosen)))
+    z = np.full(chosen.shape, -np.inf)
+    tested = np.where(np.isnan(pairs.statistic), -np.inf, pairs.zscore)
+    z[pairs.j, pairs.k] = z[pairs.k, pairs.j] = tested
+    z[chosen | chosen.T] = np.inf
+    threshold = -ndtri(cutoff(ndtr(-z[pairs.j, pairs.k]), len(pairs.j), _NEIGHBOUR_FDR, "fdr"))
+    edges = z >= threshold * max(penalty, 1)
+    if corrects_noise:  # a variable that only noise links to j would pass on more noise than signal
+        edges &= sides.zscore_given_noise >= threshold
+    return np.where(edges, np.fmax(sides.zscore, 1e-9), 0), z >= min(threshold, _MIN_Z_TO_RETEST)
+
+
+def _pairs(
+    tester: Tester, data: Candidates, units: Floats, table: Floats, chosen: Ints, counts: Ints
+) -> Pairs:
+    """Turn the `table` of all one-sided tests into one test for each pair: the last step of `fit`.
+
+    The tests were given the neighbourhoods `counts`, which were widened from those `chosen`; both
+    are (p, p). If the data's errors are known, the figure "allowed" has z-scores that allow for
+    them, and "drowned_j" and "drowned_k" mark the variables whose residual is only noise.
+    """
+    sides = Sides(*table.swapaxes(0, 1))
+    pairs = _combine(sides, chosen > 0, units)
+    if data.errors is None:
+        return pairs
+    given_noise = _combine(sides._replace(zscore=sides.zscore_given_noise), chosen > 0, units)
+    only_noise = np.array(
+        [tester.is_only_noise(data, j, row) for j, row in enumerate(counts)], float
+    )
+    figures = {"allowed": np.minimum(given_noise.zscore, pairs.zscore)}
+    figures |= {"drowned_j": only_noise[pairs.j], "drowned_k": only_noise[pairs.k]}
+    return pairs._replace(extra=(pairs.extra or {}) | figures)
 
 
 def _combine(sides: Sides, chosen: Bools, units: Floats) -> Pairs:
-    """Add each pair's two z-scores (Stouffer), allowing for their correlation."""
+    """Add each pair's two z-scores (Stouffer), allowing for their correlation ρ.
+
+    That is z = (z_jk + z_kj) / √(2 + 2ρ). The statistic and the effect sizes are the means of the
+    two sides. The fields of `sides` are (p, p), as is `chosen`, whose row j marks the neighbours
+    that j chose. `units` (p,) are the variables' scales.
+
+    Source: docs/method.md, "The robust method", step 4.
+    Slow twin: tests/_graphical/test_robust.py::test_the_combination_equals_its_twin.
+    """
     j, k = np.triu_indices(len(units), 1)
-    # A variable's residual on its own neighbours is part of its residual on the other's, so the
+    # A variable's residual given its neighbours is part of its residual given the other's, so the
     # two sides' cross-covariances correlate as the root of these shares. Their squared norms
     # correlate less, but in the tail, where edges are decided, they come close to it.
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = np.fmin(sides.own_norm / sides.other_norm.T, 1)
-    correlation = np.sqrt(share[j, k] * share[k, j])
+        share = np.fmin(sides.norm_j / sides.norm_k.T, 1)
+    rho = np.sqrt(share[j, k] * share[k, j])
     first, second = sides.zscore[j, k], sides.zscore[k, j]
-    both = (np.maximum(first, _FLOOR) + np.maximum(second, _FLOOR)) / np.sqrt(2 + 2 * correlation)
+    total = np.maximum(first, _MIN_SIDE_Z) + np.maximum(second, _MIN_SIDE_Z)
+    stouffer = total / np.sqrt(2 + 2 * rho)
     # A neighbourhood may lack a confounder, so one side alone cannot make an edge, unless it
     # chose the other variable in competition with all possible confounders.
     competed = np.where(first > second, chosen[j, k], chosen[k, j])
-    z = np.where(competed, both, np.minimum(both, np.minimum(first, second) + _LEAD))
-    statistic = (sides.statistic[j, k] + sides.statistic[k, j]) / 2 * (units[j] * units[k]) ** 2
-    rv, adjusted, signed = (
-        (own[j, k] + own[k, j]) / 2 for own in (sides.rv, sides.rv_adjusted, sides.correlation)
-    )
-    extra = {"correlation": signed.clip(-1, 1), "rv_adjusted": adjusted}
-    return Pairs(j, k, statistic, ndtr(-z), z, rv, extra)
+    capped = np.minimum(stouffer, np.minimum(first, second) + _MAX_Z_OVER_WEAKER)
+    z = np.where(competed, stouffer, capped)
+
+    def mean(figure: Floats) -> Floats:
+        """Return the mean of each pair's two sides, from a (p, p) table of one figure."""
+        return (figure[j, k] + figure[k, j]) / 2
+
+    statistic = mean(sides.statistic) * (units[j] * units[k]) ** 2
+    extra = {
+        "correlation": mean(sides.correlation).clip(-1, 1),
+        "rv_adjusted": mean(sides.rv_adjusted),
+    }
+    return Pairs(j, k, statistic, ndtr(-z), z, mean(sides.rv), extra)

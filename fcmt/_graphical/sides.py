@@ -16,163 +16,212 @@ from .._inference.nulls import Null, evaluate_pairs
 from .._measures.gram.centring import u_centring_loss
 from .._measures.gram.grams import Grams
 from .._run.tasks import part
-from .linear import subtract_product
-from .neighbours import EXPLAINED, Candidates, subject_weights
-from .noise import is_drowned, leftover
+from .linear import regress_out, subtract_product
+from .neighbours import ROUNDING_SHARE, Candidates, subject_weights
+from .noise import is_only_noise, noise_allowance
 from .rotation import Rotation
 
-BATCH = 16
-"""Variables tested at a time, so that their residuals stay in cache."""
-_BATCH_BYTES = 2**22  # more are, while their scores are so few
-_DENSE = 4  # up to so many rows a regressor, one product with the whole rotation is quickest
+BATCH_VARIABLES = 16
+"""So many are tested at a time, so that their residuals stay in cache."""
+_BATCH_BYTES = 2**22  # a batch has more variables while their scores take less than this
+_MAX_DENSE_ROWS_PER_REGRESSOR = 4  # up to so many, one product with the whole rotation is quickest
+
+# The m tests of a batch, and the residuals' sums of squares and covariance norms, both (1 + m,).
+_Batch = tuple[Pairs, Floats, Floats]
 
 
 class Sides(NamedTuple):
-    """Entry (j, k) is about the test of j against k, given the neighbours of j other than k."""
+    """The figures of tests of a variable j against others k, given the neighbours of j but k.
+
+    Each field has an entry for each k; in a table of all variables, for each (j, k).
+    """
 
     statistic: Floats
+    """NaN if the pair cannot be tested."""
     zscore: Floats
     rv: Floats
     rv_adjusted: Floats
     correlation: Floats
-    own_norm: Floats
-    other_norm: Floats
-    """The covariance norms of the two residuals."""
-    allowed: Floats
-    """The z-score with an allowance for the regressors' errors."""
+    norm_j: Floats
+    """The norm of the covariance function of j's residual."""
+    norm_k: Floats
+    """The norm of the covariance function of k's residual."""
+    zscore_given_noise: Floats
+    """The z-score that allows for the measurement errors of the regressors."""
 
 
 class PlainSides(NamedTuple):
+    """The tests of residuals where subjects are independent and complete, without covariates."""
+
     null: Null
 
-    def for_regressing(self, data: Candidates, j: int) -> Candidates:
-        """Return the rows in which the neighbours of j are chosen."""
+    def data_for(self, data: Candidates, j: int) -> Candidates:
+        """Return the data in which the neighbours of j are chosen: here, all rows."""
         return data
 
-    def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
-        return is_drowned(data, j, given)
+    def is_only_noise(self, data: Candidates, j: int, counts: Ints) -> bool:
+        """Tell whether the neighbours `counts` leave nothing of j but its measurement error."""
+        return is_only_noise(data, j, counts)
 
-    def test(self, data: Candidates, j: int, given: Ints, others: Positions) -> Floats:
-        """Return the fields of `Sides` as rows, with a column for each of `others`."""
-        weights = subject_weights(data, j, given)
-        rotation = Rotation(data.design(given, weights))
-        residual = data.scores[j] * weights[:, None]
-        residual -= rotation.basis @ (rotation.basis.T @ residual)
-        levels = rotation.noise_levels(residual)
-        products = same_time(data, j, others, slice(None), residual * weights[:, None])
-        route = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
-        test, tables = route(data, self.null, rotation, weights, levels), []
-        allowance = None if data.errors is None else leftover(data, j, given, others, weights)
+    def test(self, data: Candidates, j: int, counts: Ints, others: Positions) -> Floats:
+        """Test variable j against m `others`, all regressed on the neighbours `counts` (p,).
+
+        The weighted residuals are rotated to uncorrelated rows and tested like curves, less the
+        bias from unequal noise between subjects. Return the fields of `Sides` as (field, m).
+
+        Source: docs/method.md, "The robust method", step 3.
+        Slow twin: tests/_graphical/test_sides.py::test_a_side_equals_its_twin.
+        """
         assert data.energy is not None
-        totals, step = data.energy @ weights**2, max(BATCH, _BATCH_BYTES // data.scores[0].nbytes)
-        for start in range(0, len(others), step):
-            batch = slice(start, start + step)
+        weights = subject_weights(data, j, counts)
+        rotation = Rotation(data.design(counts, weights))
+        residual = regress_out(rotation.basis, data.scores[j] * weights[:, None])
+        levels = rotation.noise_levels(residual)
+        products = equal_time_products(data, j, others, slice(None), residual * weights[:, None])
+        form = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
+        batches = form(data, self.null, rotation, weights, levels)
+        allowance = noise_allowance(data, j, counts, others, weights)
+        totals = data.energy @ weights**2
+        size = max(BATCH_VARIABLES, _BATCH_BYTES // data.scores[0].nbytes)
+        tables = []
+        for start in range(0, len(others), size):
+            batch = slice(start, start + size)
             with part(start / len(others), min(batch.stop / len(others), 1)):
-                both = np.append(j, others[batch])
-                tables.append(
-                    sides_of(
-                        *test(both, None if allowance is None else allowance[batch]),
-                        totals[both],
-                        products[batch],
-                    )
-                )
+                variables = np.append(j, others[batch])
+                tests = batches.test(variables, None if allowance is None else allowance[batch])
+                tables.append(sides_of(*tests, totals[variables], products[batch]))
         return np.hstack(tables)
 
 
 class _ByScores(NamedTuple):
-    """Tests the first of some variables against the rest, under any null."""
+    """The batches of `PlainSides.test` under any null, computed from rotated scores."""
 
     data: Candidates
     null: Null
     rotation: Rotation
     weights: Floats
     levels: Floats
+    """Shape (n,): the noise level of each subject in the first variable, less their mean."""
 
-    def __call__(
-        self, variables: Positions, allowance: Floats | None
-    ) -> tuple[Pairs, Floats, Floats]:
-        """Return the tests, the residual sums of squares and the covariance norms."""
+    def test(self, variables: Positions, allowance: Floats | None) -> _Batch:
+        """Test the rotated residual of the first of the `variables` against each of the others'."""
         scores = self.data.scores[variables]
-        (count, n, rank), rotation = scores.shape, self.rotation
+        count, n, rank = scores.shape
         flat = (scores * self.weights[:, None]).transpose(1, 0, 2).reshape(n, -1)
-        rows = rotation(flat).reshape(-1, count, rank)
-        residuals = (flat - rotation.basis @ (rotation.basis.T @ flat)).reshape(n, count, rank)
+        rotated = self.rotation(flat).reshape(-1, count, rank)
+        residuals = regress_out(self.rotation.basis, flat).reshape(n, count, rank)
         energy = np.einsum("ijr,ijr->ij", residuals, residuals)
-        bias = rotation.leakage(self.levels, np.einsum("ijr,ijr->ij", rows, rows), energy)
-        block, k = Block(rows, np.ones(rank), np.arange(count)), np.arange(1, count)
-        pairs = evaluate_pairs(block, block, 0 * k, k, self.null, bias[1:], 1, allowance)
-        return pairs, energy.sum(axis=0), covariance_norms(rows.transpose(1, 0, 2))
+        bias = self.rotation.bias(self.levels, np.einsum("ijr,ijr->ij", rotated, rotated), energy)
+        block = Block(rotated, np.ones(rank), np.arange(count))
+        pairs = first_against_others(block, self.null, allowance, bias[1:])
+        return pairs, energy.sum(axis=0), covariance_norms(rotated.transpose(1, 0, 2))
 
 
 class _ByGrams:
-    """The same for sign flips, where the rotated Gram matrices give all that is needed."""
+    """The batches of `PlainSides.test` under the sign-flip null, computed from Gram matrices.
+
+    This is quicker than `_ByScores`, since the Gram matrices of the rotated scores give the bias,
+    the sums of squares and the covariance norms as well as the tests.
+    """
 
     def __init__(
         self, data: Candidates, null: Null, rotation: Rotation, weights: Floats, levels: Floats
     ) -> None:
-        assert data.across is not None
-        self.across, self.rotation, self.weights = data.across, rotation, weights
-        self.leak, dense = rotation.mixed_levels(levels), _DENSE * rotation.left.shape[1]
-        self.whole = (rotation.matrix() * weights).T if len(rotation.kept) < dense else None
+        assert data.transposed is not None
+        self.scores, self.rotation, self.weights = data.transposed, rotation, weights
+        self.row_covariances = rotation.row_covariances(levels)
+        is_small = len(rotation.kept) < _MAX_DENSE_ROWS_PER_REGRESSOR * rotation.left.shape[1]
+        self.dense = (rotation.matrix() * weights).T if is_small else None
+
+    def test(self, variables: Positions, allowance: Floats | None) -> _Batch:
+        """Test the rotated residual of the first of the `variables` against each of the others'."""
+        rotated = self._rotated(variables)
+        n_rows = rotated.shape[2]
+        block = Block.of_scores(rotated.swapaxes(1, 2))
+        grams = Grams(block, mixture=False, centred=rotated)
+        unit = np.fmax(grams.unit, 0)
+        bias = 2 * (grams.packed @ self.row_covariances) * unit
+        pairs = first_against_others(block, Null("signflip", lambda _: grams), allowance, bias[1:])
+        return pairs, grams.trace * unit, unit * np.sqrt(n_rows / (n_rows - 3))
 
     def _rotated(self, variables: Positions) -> Floats:
-        """Return (variable, component, row). Variables that lie side by side take one product."""
-        rotation, (_, rank, n) = self.rotation, self.across.shape
+        """Return the weighted and rotated scores of some variables, as (variable, rank, n - f).
+
+        Each run of consecutive variables takes one matrix product, without a copy of its scores.
+        """
+        rotation = self.rotation
+        _, rank, n = self.scores.shape
         result = np.empty((len(variables), rank, len(rotation.kept)))
-        ends = [0, *np.flatnonzero(np.diff(variables) != 1) + 1, len(variables)]
-        for start, stop in pairwise(ends):
-            flat = self.across[variables[start] :][: stop - start].reshape(-1, n)
-            rows = result[start:stop].reshape(len(flat), -1)
-            if self.whole is not None:
-                np.matmul(flat, self.whole, out=rows)
+        run_ends = [0, *np.flatnonzero(np.diff(variables) != 1) + 1, len(variables)]
+        for start, stop in pairwise(run_ends):
+            flat = self.scores[variables[start] :][: stop - start].reshape(-1, n)
+            out = result[start:stop].reshape(len(flat), -1)
+            if self.dense is not None:
+                np.matmul(flat, self.dense, out=out)
                 continue
-            flat.take(rotation.kept, 1, rows, "clip")
-            rows *= self.weights[rotation.kept]
-            subtract_product(rows, flat @ (rotation.right * self.weights[:, None]), rotation.left.T)
+            flat.take(rotation.kept, axis=1, out=out, mode="clip")  # "clip" needs no buffer
+            out *= self.weights[rotation.kept]
+            subtract_product(out, flat @ (rotation.right * self.weights[:, None]), rotation.left.T)
         return result
 
-    def __call__(
-        self, variables: Positions, allowance: Floats | None
-    ) -> tuple[Pairs, Floats, Floats]:
-        rows = self._rotated(variables)
-        block, k, m = Block.of_scores(rows.swapaxes(1, 2)), np.arange(1, len(rows)), rows.shape[2]
-        grams = Grams(block, mixture=False, centred=rows)
-        unit = np.fmax(grams.unit, 0)
-        bias = 2 * (grams.packed @ self.leak) * unit
-        null = Null("signflip", lambda _: grams)
-        pairs = evaluate_pairs(block, block, 0 * k, k, null, bias[1:], 1, allowance)
-        return pairs, grams.trace * unit, unit * np.sqrt(m / (m - 3))
+
+def first_against_others(
+    block: Block,
+    null: Null,
+    allowance: Floats | None,
+    bias: Floats | None = None,
+    inflation: float = 1,
+) -> Pairs:
+    """Test the first variable of a `block` of residuals against each of its m others.
+
+    `allowance` (m,) is from `noise_allowance`. The statistics lose their null mean `bias` (m,), and
+    are divided by `inflation`.
+    """
+    k = np.arange(1, len(block.columns))
+    return evaluate_pairs(block, block, np.zeros_like(k), k, null, bias, inflation, allowance)
 
 
-def same_time(
+def sides_of(pairs: Pairs, rss: Floats, norms: Floats, totals: Floats, products: Floats) -> Sides:
+    """Tabulate the tests of one residual against m others, with NaN where one is only rounding.
+
+    `rss` and `norms` are the residuals' sums of squares and covariance norms, and `totals` the sums
+    of squares before the regression; all are (1 + m,). `products` (m,) are `equal_time_products`.
+    """
+    vanished = rss <= ROUNDING_SHARE * totals
+    statistic = np.where(vanished[0] | vanished[1:], np.nan, pairs.statistic)
+    correlation = products / (np.sqrt(rss[0] * rss[1:]) + 1e-300)
+    figures = statistic, pairs.zscore, pairs.rv, pairs.figures["rv_adjusted"], correlation
+    given_noise = pairs.figures.get("allowed", pairs.zscore)
+    return Sides(*figures, np.full(len(norms) - 1, norms[0]), norms[1:], given_noise)
+
+
+def equal_time_products(
     data: Candidates, j: int, others: Positions, rows: Positions | slice, residual: Floats
 ) -> Floats:
-    """Return the sums at equal times of j's residual times the others'.
+    """Return Σ_i ∫ e_ij(t) e_ik(t) dt over `rows` i, for the residuals e of j and each other k.
 
-    It is orthogonal to the regressors, so the others' curves serve for their residuals.
+    `residual` (row, rank) has j's residual scores times the squared weights. It is orthogonal to
+    the regressors, so the curves of the `others` (m,) serve for their residuals. The result (m,)
+    gives the correlations of `Sides`.
     """
     assert data.curves is not None
     assert data.vectors is not None
     curve = residual @ data.vectors[j].T
-    if isinstance(rows, slice) and 2 * len(others) > len(data.curves):
+    if isinstance(rows, slice) and 2 * len(others) > len(data.curves):  # one product is quicker
         return (data.curves.reshape(len(data.curves), -1) @ curve.ravel())[others]
     return np.array([np.vdot(data.curves[k, rows], curve) for k in others.tolist()])
 
 
-def sides_of(pairs: Pairs, left: Floats, norms: Floats, totals: Floats, products: Floats) -> Sides:
-    """Tabulate the first variable against the rest. Of the `totals` of squares, some are `left`."""
-    explained = left <= EXPLAINED * totals
-    statistic = np.where(explained[0] | explained[1:], np.nan, pairs.statistic)
-    correlation = products / (np.sqrt(left[0] * left[1:]) + 1e-300)
-    figures = pairs.zscore, pairs.rv, pairs.figures["rv_adjusted"], correlation
-    allowed = pairs.figures.get("allowed", pairs.zscore)
-    return Sides(statistic, *figures, np.full(len(norms) - 1, norms[0]), norms[1:], allowed)
-
-
 def covariance_norms(scores: Floats) -> Floats:
-    """Estimate ‖Σ‖ from centred scores (variable, subject, component), unbiased when squared."""
+    """Estimate each variable's covariance norm ‖Σ‖, as (m,), from centred scores (m, n, rank).
+
+    Its square is sum(U ∘ U) / (n (n - 3)) for the U-centred Gram matrix U, which is unbiased.
+
+    Source: docs/method.md, "Nulls".
+    Slow twin: tests/_graphical/test_sides.py::test_a_side_equals_its_twin.
+    """
     n = scores.shape[1]
     energy = np.einsum("jir,jir->ji", scores, scores)
-    products = scores.transpose(0, 2, 1) @ scores
+    scatter = scores.transpose(0, 2, 1) @ scores
     loss = u_centring_loss(n, (energy**2).sum(axis=1), energy.sum(axis=1) ** 2)
-    return np.sqrt(np.maximum(np.einsum("jrs,jrs->j", products, products) - loss, 0) / n / (n - 3))
+    return np.sqrt(np.maximum(np.einsum("jrs,jrs->j", scatter, scatter) - loss, 0) / n / (n - 3))

@@ -13,130 +13,165 @@ from .._base.aliases import Bools, Floats, Ints, Positions
 from .._data.blocks import Block
 from .._data.study import Study, has_room, orthonormal
 from .._engine.pair_table import Pairs
-from .._inference.nulls import Null, evaluate_pairs
+from .._inference.nulls import Null
 from .._measures.gram.adjusted import AdjustedGrams, Adjustment
 from .._measures.gram.trials import Trials
 from .._preprocess.projections import Within, testable_rows
 from .._preprocess.values import alike
 from .._run.tasks import checkpoint
+from . import sides
 from .neighbours import Candidates, subject_weights
-from .noise import is_drowned, leftover
-from .sides import BATCH, PlainSides, Sides, covariance_norms, same_time, sides_of
+from .noise import is_only_noise, noise_allowance
 
-_Side = tuple[Pairs, Floats, Floats]  # the tests, the residuals and their covariance norms
+# The m tests of a batch, the residuals (1 + m, n, rank) and their covariance norms (1 + m,).
+_Batch = tuple[Pairs, Floats, Floats]
 
 
 class StudySides(NamedTuple):
+    """The tests of residuals in a study. The methods match those of `PlainSides`."""
+
     study: Study
     present: Bools
-    """Shape (variable, row). The scores of an absent curve are zero."""
+    """Shape (p, n): which curves there are. The scores of an absent curve are zero."""
 
-    def for_regressing(self, data: Candidates, j: int) -> Candidates:
-        return data.given(self.study, np.flatnonzero(self.present[j]))
+    def data_for(self, data: Candidates, j: int) -> Candidates:
+        """Return the data in which the neighbours of j are chosen: the rows that have j."""
+        return data.of_rows(self.study, np.flatnonzero(self.present[j]))
 
-    def is_drowned(self, data: Candidates, j: int, given: Ints) -> bool:
-        rows = self.rows(j, given, j)
-        return bool(len(rows)) and is_drowned(data.given(self.study, rows), j, given)
+    def is_only_noise(self, data: Candidates, j: int, counts: Ints) -> bool:
+        """Tell whether the neighbours `counts` leave nothing of j but its measurement error."""
+        rows = self.complete_rows(j, j, counts)
+        return len(rows) > 0 and is_only_noise(data.of_rows(self.study, rows), j, counts)
 
-    def rows(self, j: int, given: Ints, k: int) -> Positions:
-        rows = np.flatnonzero(self.present[[j, k, *np.flatnonzero(given)]].all(axis=0))
-        return (
-            rows
-            if len(rows) == self.present.shape[1]
-            else rows[testable_rows(self.study.take(rows))]
-        )
+    def complete_rows(self, j: int, k: int, counts: Ints) -> Positions:
+        """Return the testable rows that have the curves of j, k and the neighbours `counts`."""
+        rows = np.flatnonzero(self.present[[j, k, *np.flatnonzero(counts)]].all(axis=0))
+        if len(rows) == self.present.shape[1]:
+            return rows
+        return rows[testable_rows(self.study.take(rows))]
 
-    def test(self, data: Candidates, j: int, given: Ints, others: Positions) -> Floats:
-        """Return the fields of `Sides` as rows, with a column for each of `others`."""
-        result = np.full((len(Sides._fields), len(others)), np.nan)
+    def test(self, data: Candidates, j: int, counts: Ints, others: Positions) -> Floats:
+        """Test variable j against each of m `others`, given the design and the neighbours `counts`.
+
+        Return the fields of `Sides` as (field, m), with NaN where a pair has too few rows. The
+        pairs that have the same rows share one regression.
+
+        Source: docs/method.md, "In a study". Checked by simulation in
+        tests/_graphical/test_study_sides.py::test_error_rates_on_a_chain.
+        """
+        result = np.full((len(sides.Sides._fields), len(others)), np.nan)
         for group in alike(self.present, self.present, np.full(len(others), j), others):
             checkpoint()
-            if not len(rows := self.rows(j, given, others[group[0]])):
+            rows = self.complete_rows(j, others[group[0]], counts)
+            if not len(rows):
                 continue
-            own = data.given(self.study, rows)
-            weights = subject_weights(own, j, given)
-            if (side := _side(self.study.take(rows), own.design(given, weights))) is None:
+            subset = data.of_rows(self.study, rows)
+            weights = subject_weights(subset, j, counts)
+            test_batch = _batch_test(self.study.take(rows), subset.design(counts, weights))
+            if test_batch is None:
                 if self.study.person is None and len(rows) == self.present.shape[1]:
                     # U-centring needs two subjects for each column, and the rotation far fewer.
-                    plain = PlainSides(Null.of_curves("signflip"))
-                    result[:, group] = plain.test(own, j, given, others[group])
+                    plain = sides.PlainSides(Null.of_curves("signflip"))
+                    result[:, group] = plain.test(subset, j, counts, others[group])
                 continue
-            for batch in np.split(group, np.arange(BATCH, len(group), BATCH)):
-                scores = own.scores[np.append(j, others[batch])] * weights[:, None]
-                noisy = own.errors is not None
-                allowance = leftover(own, j, given, others[batch], weights) if noisy else None
-                pairs, residuals, norms = side(scores, allowance)
-                products = same_time(data, j, others[batch], rows, residuals[0] * weights[:, None])
-                left = np.einsum("jir,jir->j", residuals, residuals)
-                result[:, batch] = sides_of(
-                    pairs, left, norms, np.einsum("jir,jir->j", scores, scores), products
-                )
+            for start in range(0, len(group), sides.BATCH_VARIABLES):
+                batch = group[start : start + sides.BATCH_VARIABLES]
+                scores = subset.scores[np.append(j, others[batch])] * weights[:, None]
+                allowance = noise_allowance(subset, j, counts, others[batch], weights)
+                pairs, residuals, norms = test_batch(scores, allowance)
+                weighted = residuals[0] * weights[:, None]
+                products = sides.equal_time_products(data, j, others[batch], rows, weighted)
+                rss, totals = (np.einsum("jir,jir->j", x, x) for x in (residuals, scores))
+                result[:, batch] = sides.sides_of(pairs, rss, norms, totals, products)
         return result
 
 
-def _side(study: Study, design: Floats) -> Callable[[Floats, Floats | None], _Side] | None:
-    """Return the test of one variable's scores against others', or None if the rows are too few."""
+def _batch_test(study: Study, design: Floats) -> Callable[[Floats, Floats | None], _Batch] | None:
+    """Return the function that tests residuals on a `design` (n, columns); None for too few rows.
+
+    The function takes weighted scores (1 + m, n, rank) and the allowance for noise (m,), and tests
+    the first variable against the others.
+    """
     if study.person is None:
         basis = orthonormal(design)
         enough = has_room(study.n, basis.shape[1])
-        return partial(_between, Adjustment(basis)) if enough else None
+        return partial(_test_subjects, Adjustment(basis)) if enough else None
     within = Within(study)
     basis = orthonormal(within.residuals(design[:, 1:]))
     enough = has_room(int(within.freedom.sum()), basis.shape[1])
-    return partial(_within, within, basis, inflation(within, basis)) if enough else None
+    return (
+        partial(_test_trials, within, basis, variance_inflation(within, basis)) if enough else None
+    )
 
 
-def _between(design: Adjustment, scores: Floats, allowance: Floats | None) -> _Side:
-    """The regressors join the covariates, and U-centring takes their projection off exactly."""
-    residuals, k = design.residuals(scores), np.arange(1, len(scores))
+def _test_subjects(design: Adjustment, scores: Floats, allowance: Floats | None) -> _Batch:
+    """Test the first variable of `scores` (1 + m, n, rank) against the others; rows are subjects.
+
+    The regressors join the covariates in the `design`, and U-centring removes their projection
+    exactly. One form of `StudySides.test`. Source: docs/method.md, "Covariates".
+    """
+    residuals = design.residuals(scores)
     block = Block.of_scores(residuals)
     grams = AdjustedGrams(design, block)
-    pairs = evaluate_pairs(
-        block, block, 0 * k, k, Null("signflip", lambda _: grams), None, 1, allowance
-    )
+    pairs = sides.first_against_others(block, Null("signflip", lambda _: grams), allowance)
     norms = grams.unit * grams.n / np.sqrt(2 * design.root_kept @ design.root_kept)
     return pairs, residuals, norms
 
 
-def _within(
-    design: Within, basis: Floats, spread: float, scores: Floats, allowance: Floats | None
-) -> _Side:
-    """One regression serves all people's centred trials, and each gives a product of residuals."""
-    residuals, k = design.residuals(scores), np.arange(1, len(scores))
-    residuals -= basis @ (basis.T @ residuals)
-    block, null = Block.of_scores(residuals), Null("signflip", partial(Trials, design))
-    bias = shared_projection(design, basis, residuals)
-    pairs = evaluate_pairs(block, block, 0 * k, k, null, bias, spread, allowance)
-    return pairs, residuals, covariance_norms(residuals)
+def _test_trials(
+    design: Within, basis: Floats, inflation: float, scores: Floats, allowance: Floats | None
+) -> _Batch:
+    """Test the first variable of `scores` (1 + m, n, rank) against the others; rows are trials.
 
-
-def shared_projection(design: Within, basis: Floats, residuals: Floats) -> Floats:
-    """Return the null mean of sum(M) between the first variable and each of the others.
-
-    Between two people's trials, the first one's Gram matrix has the mean -(QY' + YQ'), where
-    Y = diag(w) Q - Q Q' diag(w) Q / 2 and w holds the trials' noise levels.
+    One regression on the orthonormal `basis` (n, f) serves all people's centred trials, and each
+    person gives the cross-product of their residuals. The regression couples those slightly, so
+    their sum is corrected for its bias and its `inflation`. One form of `StudySides.test`.
     """
-    freedom = np.maximum(1 - design.leverage - (basis**2).sum(axis=1), 0.05)
-    y = ((residuals[0] ** 2).sum(axis=1) / freedom)[:, None] * basis
+    residuals = design.residuals(scores)
+    residuals -= basis @ (basis.T @ residuals)
+    null = Null("signflip", partial(Trials, design))
+    bias = projection_bias(design, basis, residuals)
+    pairs = sides.first_against_others(Block.of_scores(residuals), null, allowance, bias, inflation)
+    return pairs, residuals, sides.covariance_norms(residuals)
+
+
+def projection_bias(design: Within, basis: Floats, residuals: Floats) -> Floats:
+    """Return the null mean (m,) that one regression for all people's trials gives to each sum(M).
+
+    M has the inner products of different people's cross-products W_i, between the first variable of
+    the `residuals` (1 + m, n, rank) and another. Let Q be the orthonormal `basis` (n, f) of the
+    regressors, and w the trials' noise levels. Between two people's trials, the first variable's
+    Gram matrix then has the mean -(QY' + YQ'), where Y = diag(w) Q - Q Q' diag(w) Q / 2.
+
+    Source: docs/method.md, "In a study".
+    Slow twin: tests/_graphical/test_study_sides.py::test_corrections_for_trials_equal_their_twins.
+    """
+    df_of_trial = np.maximum(1 - design.leverage - (basis**2).sum(axis=1), 0.05)
+    y = ((residuals[0] ** 2).sum(axis=1) / df_of_trial)[:, None] * basis
     y -= basis @ (basis.T @ y) / 2
     scaled = residuals[1:] * (len(design.members) * design.weights[:, None])
 
-    def inner(rows: Positions | slice) -> Floats:
+    def summed(rows: Positions | slice) -> Floats:
+        """Return the sum of YQ' ∘ B over all pairs of some rows, for each other Gram matrix B."""
         return np.einsum("kfr,kfr->k", y[rows].T @ scaled[:, rows], basis[rows].T @ scaled[:, rows])
 
-    return -2 * (inner(slice(None)) - sum(map(inner, design.members)))
+    return -2 * (summed(slice(None)) - sum(map(summed, design.members)))
 
 
-def inflation(design: Within, basis: Floats) -> float:
-    """Return the variance of the sum of people's products, over the sum of their variances.
+def variance_inflation(design: Within, basis: Floats) -> float:
+    """Return the variance of the sum of people's cross-products, over the sum of their variances.
 
-    With P the projection that leaves the residuals, the products of people i and l covary as the
-    squared norm of their block of P.
+    Let P be the projection that centres each person's trials and removes the orthonormal `basis`
+    (n, f). The cross-products of people i and l covary as the squared norm of their block of P.
+
+    Source: docs/method.md, "In a study".
+    Slow twin: tests/_graphical/test_study_sides.py::test_corrections_for_trials_equal_their_twins.
     """
-    total, plain, squares = np.zeros((basis.shape[1],) * 2), 0.0, 0.0
-    for rows, freedom in zip(design.members, design.freedom, strict=True):
-        share = basis[rows].T @ basis[rows] / freedom
-        total += share
-        plain += (1 - 2 * np.trace(share)) / freedom
-        squares += np.vdot(share, share)
-    return float((plain + np.vdot(total, total)) / (plain + squares))
+    total_gram = np.zeros((basis.shape[1], basis.shape[1]))
+    linear_terms = squared_terms = 0.0
+    for rows, df in zip(design.members, design.freedom, strict=True):
+        gram = basis[rows].T @ basis[rows] / df
+        total_gram += gram
+        linear_terms += (1 - 2 * np.trace(gram)) / df
+        squared_terms += np.vdot(gram, gram)
+    return float((linear_terms + np.vdot(total_gram, total_gram)) / (linear_terms + squared_terms))

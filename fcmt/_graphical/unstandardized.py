@@ -4,6 +4,8 @@ A neighbour's level or amplitude may pass dependence on. Once removed it cannot 
 and acts as a cause that was not measured. So some edges are tested again with both put back.
 """
 
+import math
+
 import numpy as np
 
 from .._base.aliases import Floats, Ints
@@ -11,69 +13,79 @@ from .._data.blocks import Block
 from .._engine.pair_table import Pairs
 from .._intake.sample import Sample
 from . import revision
-from .neighbours import Candidates, choose, residual_variance
-from .remainder import MOST_CHECKS
-from .robust import Tester, without
-from .scored import score, score_study
+from .neighbours import Candidates, residual_variance, without
+from .remainder import MAX_CHECKED_EDGES
+from .robust import Tester
+from .scored import score_residuals
 from .sides import Sides
+from .stepwise import choose_neighbours
 from .study_sides import StudySides
 
-_LEFT = 0.25  # of an edge's RV, or half its size: with less, it has vanished
+_VANISHED_RV_SHARE = 0.25  # an edge that keeps less of its RV has lost half its size
+_MIN_LEVEL_SPREAD = 1e-6  # of the curves' size: levels that vary less are rounding
 
 
-def vanishing_edges(
+def count_vanishing_edges(
     sample: Sample, block: Block, data: Candidates, tester: Tester, edges: Pairs, counts: Ints
 ) -> float:
-    """Estimate how many `edges` among the variables of `block` are of that kind.
+    """Estimate how many `edges` vanish once the curves' levels and amplitudes are put back.
 
-    One counts only if its variables are also predicted better, which a mere nuisance prevents.
+    The edges were found among the p standardized variables of `block`, whose scores are `data`,
+    given the neighbourhoods `counts` (p, p). An edge counts only if its variables are also
+    predicted better, which they are not if what was removed is a mere nuisance.
+
+    Source: docs/method.md, "Standardized curves". Checked by simulation in
+    tests/_graphical/test_revision.py::test_standardizing_away_what_carries_dependence_is_named.
     """
-    p, (whole, variables, retester) = len(counts), _restored(sample, block, tester)
-    if not len(edges.j) or not np.array_equal(variables[:p], np.arange(p)):
+    p = len(counts)
+    restored, columns, retester = _restored(sample, block, tester)
+    if not np.array_equal(columns[:p], np.arange(p)):
         return 0
-    owner, need = variables % p, revision.needed(whole)
-    proposed = list(revision.proposals(whole, counts[np.ix_(owner, owner)]))
+    source = columns % p  # the variable that each restored curve or level comes from
+    whole = revision.whole_counts(restored)
+    proposed = list(revision.proposals(restored, counts[np.ix_(source, source)]))
 
-    def side(j: int, k: int) -> tuple[float, float]:
-        """Return the RV coefficient, and the share of j that is left, over what was before."""
-        given, others = without(counts[j], k), ~np.isin(owner, [j, k])
-        rows = retester.for_regressing(whole._replace(available=whole.available * others), j)
-        again = revision.revised(rows, j, choose(rows, j, 1), proposed[j], need * others, 1)
-        again = revision.widened(rows, again, given[owner].astype(float), need)
-        rv = Sides(*retester.test(whole, j, again, np.array([k]))).rv_adjusted[0]
-        return rv, _left(rows, j, again) / _left(tester.for_regressing(data, j), j, given)
+    def retest(j: int, k: int) -> tuple[float, float]:
+        """Return the new RV of j and k, and the ratio of j's new unexplained share to its old."""
+        old = without(counts[j], k)
+        allowed = ~np.isin(source, [j, k])
+        offered = retester.data_for(restored._replace(available=restored.available * allowed), j)
+        new = choose_neighbours(offered, j, 1)
+        new = revision.revised(offered, j, new, proposed[j], whole * allowed, 1)
+        new = revision.widened(offered, new, old[source].astype(float), whole)
+        rv = Sides(*retester.test(restored, j, new, np.array([k]))).rv_adjusted[0]
+        return rv, _unexplained(offered, j, new) / _unexplained(tester.data_for(data, j), j, old)
 
-    checked = edges.strongest_first().take(slice(None, None, -(-len(edges.j) // MOST_CHECKS)))
+    stride = math.ceil(len(edges.j) / MAX_CHECKED_EDGES)
+    checked = edges.strongest_first().take(slice(None, None, stride))
     pairs = zip(checked.j.tolist(), checked.k.tolist(), strict=True)
-    rv, left = np.mean([(side(j, k), side(k, j)) for j, k in pairs], axis=1).T
-    return len(edges.j) * float(np.mean((rv < _LEFT * checked.figures["rv_adjusted"]) & (left < 1)))
+    rv, ratio = np.mean([(retest(j, k), retest(k, j)) for j, k in pairs], axis=1).T
+    vanished = (rv < _VANISHED_RV_SHARE * checked.figures["rv_adjusted"]) & (ratio < 1)
+    return len(edges.j) * float(np.mean(vanished))
 
 
-def _left(data: Candidates, j: int, given: Ints) -> float:
+def _unexplained(data: Candidates, j: int, counts: Ints) -> float:
+    """Return the error variance of j given the neighbours `counts`, over j's sum of squares."""
     response = data.scores[j]
-    variance = residual_variance(data, given, response, np.ones(len(response)))
+    variance = residual_variance(data, counts, response, np.ones(len(response)))
     return variance / float(np.vdot(response, response))
 
 
 def _restored(sample: Sample, block: Block, tester: Tester) -> tuple[Candidates, Ints, Tester]:
-    """Return the centred curves in their own amplitudes, followed by the levels that vary.
+    """Undo the standardizing of the p variables of `block`, and offer their levels as variables.
 
-    Variable p + j is the level of variable j.
+    Column j is the centred curve of variable j at its original amplitude, and column p + j is its
+    level, as a constant curve. Return the scores of the columns that vary, their numbers, and the
+    `tester` for them.
     """
     assert sample.curves._origin.removed is not None
     levels, amplitudes = (x[:, block.variables, None] for x in sample.curves._origin.removed)
     curves: Floats = sample.curves.values[:, block.variables] * amplitudes
     spread = np.nanstd(levels[block.positions], axis=0)[:, 0]
-    varies = spread > 1e-6 * np.nanmax(np.abs(curves), axis=(0, 2))
+    varies = spread > _MIN_LEVEL_SPREAD * np.nanmax(np.abs(curves), axis=(0, 2))
     columns = np.flatnonzero(np.append(np.ones(len(varies), bool), varies))
-    both = Block(
-        np.hstack([curves, levels + 0 * curves]), block.root_weights, columns, 0, block.rows
-    )
-    if isinstance(tester, StudySides):
-        scored, both, present = score_study(both, tester.study)
-        tester = StudySides(tester.study, present)
-    else:
-        scored = score(both)
-    components = scored.components
-    data = Candidates.of(components.scores, components.leading(1)).in_time(components.vectors)
-    return data, both.columns, tester
+    values = np.hstack([curves, np.where(np.isfinite(curves), levels, np.nan)])
+    study = tester.study if isinstance(tester, StudySides) else None
+    unscored = Block(values, block.root_weights, columns, 0, block.rows)
+    scored, kept, sides = score_residuals(unscored, study)
+    return scored.candidates(1), kept.columns, sides or tester

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from fcmt._graphical.neighbours import Candidates, choose, subject_weights
+from fcmt._graphical.neighbours import Candidates, subject_weights
+from fcmt._graphical.stepwise import choose_neighbours
 
 
 def candidates(scores):
@@ -14,7 +15,7 @@ def test_each_neighbour_brings_the_components_it_needs():
     scores = np.random.default_rng(0).standard_normal((30, 200, 12))
     scores[0] = 0.1 * scores[0] + scores[1]
     scores[0, :, :2] += scores[2, :, :2]
-    counts = choose(candidates(scores), 0, 1.0)
+    counts = choose_neighbours(candidates(scores), 0, 1.0)
     assert counts.tolist() == [0, 12, 2] + [0] * 27
 
 
@@ -22,7 +23,7 @@ def test_a_proxy_is_pruned_once_the_true_neighbours_are_in():
     scores = np.random.default_rng(0).standard_normal((10, 300, 1))
     scores[0] = 0.3 * scores[0] + scores[1] + scores[2]
     scores[3] = 0.5 * scores[3] + scores[1] + scores[2]  # the best single predictor
-    assert np.flatnonzero(choose(candidates(scores), 0, 1.0)).tolist() == [
+    assert np.flatnonzero(choose_neighbours(candidates(scores), 0, 1.0)).tolist() == [
         1,
         2,
     ]

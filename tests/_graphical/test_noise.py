@@ -14,7 +14,7 @@ from fcmt import simulate
 from fcmt._data.study import Study
 from fcmt._distributions.chi_square import Moments, noncentral
 from fcmt._graphical.neighbours import Candidates
-from fcmt._graphical.noise import leftover, without_design
+from fcmt._graphical.noise import noise_allowance, without_design
 from fcmt._graphical.study_sides import StudySides
 from fcmt._preprocess.projections import Within
 from fcmt._smoothing.fit import fit_errors
@@ -32,8 +32,8 @@ def test_leftover_follows_its_formula():
     scores, errors = rng.normal(size=(2, 5, 40, 3))
     scores += 2 * scores[:1]
     scores -= scores.mean(axis=1, keepdims=True)
-    data = Candidates.of(scores, np.full(5, 3)).in_time(np.tile(np.eye(3), (5, 1, 1)))
-    found = leftover(
+    data = Candidates.of(scores, np.full(5, 3)).with_curves(np.tile(np.eye(3), (5, 1, 1)))
+    found = noise_allowance(
         data.with_errors(errors), 0, np.array([0, 2, 0, 1, 0]), np.array([2, 4]), np.ones(40)
     )
     x, e = (np.hstack([own[1, :, :2], own[3, :, :1]]) for own in (scores, errors))
@@ -182,5 +182,5 @@ def test_drowning_allows_for_the_freedom_that_trials_use(trials, own_signal, dro
     scores = np.concatenate([9 * signal + own_signal * own + error, signal])
     errors = without_design(np.concatenate([twin, 0 * twin]), study, present > 0)
     data = Candidates.of(Within(study).residuals(scores), np.full(2, 4))
-    data = data.in_time(np.tile(np.eye(4), (2, 1, 1))).with_errors(errors)
-    assert StudySides(study, present > 0).is_drowned(data, 0, np.array([0, 4])) == drowned
+    data = data.with_curves(np.tile(np.eye(4), (2, 1, 1))).with_errors(errors)
+    assert StudySides(study, present > 0).is_only_noise(data, 0, np.array([0, 4])) == drowned

@@ -22,7 +22,7 @@ def data():
 @pytest.mark.parametrize("null", ["mixture", "signflip"])
 @pytest.mark.parametrize(("penalty", "tile"), [(1.0, 64), (3.0, 4)])
 def test_shortcut_equals_all_leave_two_out_regressions(data, null, penalty, tile, monkeypatch):
-    monkeypatch.setattr(_published, "_TILE", tile)
+    monkeypatch.setattr(_published, "_TILE_VARIABLES", tile)
     grid = np.linspace(0, 1, 12) ** 1.5
     net = published(data, penalty=penalty, grid=grid, null=null)
     for j, k in combinations(range(6), 2):

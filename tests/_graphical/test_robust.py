@@ -11,10 +11,10 @@ from fcmt._graphical.sides import Sides
 
 
 def combined_zscore(sides, neighbours, j, k):
-    """Step 3 of the robust method in docs/method.md, for one pair."""
+    """Step 4 of the robust method in docs/method.md, for one pair."""
     weaker, stronger = sorted([(j, k), (k, j)], key=lambda side: sides.zscore[side])
-    share_of_j = min(sides.own_norm[j, k] / sides.other_norm[k, j], 1)
-    share_of_k = min(sides.own_norm[k, j] / sides.other_norm[j, k], 1)
+    share_of_j = min(sides.norm_j[j, k] / sides.norm_k[k, j], 1)
+    share_of_k = min(sides.norm_j[k, j] / sides.norm_k[j, k], 1)
     correlation = np.sqrt(share_of_j * share_of_k)
     total = max(sides.zscore[weaker], -2.5) + max(sides.zscore[stronger], -2.5)
     stouffer = total / np.sqrt(2 + 2 * correlation)

@@ -28,7 +28,15 @@ def test_leakage_is_the_u_centred_product_with_the_null_mean(seed, f):
     t, levels, x = rotation(np.eye(25)), rng.standard_normal(25), rng.standard_normal((25, 3))
     expected = np.sum(naive.u_centre(t * levels @ t.T) * naive.u_centre(t @ x @ x.T @ t.T))
     rows, energy = (np.sum((m @ x) ** 2, axis=1, keepdims=True) for m in (t, projection))
-    assert rotation.leakage(levels, rows, energy)[0] == pytest.approx(expected, abs=1e-10)
+    assert rotation.bias(levels, rows, energy)[0] == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("f", [0, 4])
+def test_row_covariances_equal_their_twin(f):
+    rng, rotation, _ = setup(0, 25, f)
+    t, levels = rotation(np.eye(25)), rng.standard_normal(25)
+    expected = (t * levels @ t.T)[np.triu_indices(25 - f, 1)]
+    np.testing.assert_allclose(rotation.row_covariances(levels), expected, atol=1e-12)
 
 
 def test_noise_levels_are_recovered():

@@ -8,7 +8,7 @@ from rates import assert_fdr_and_power
 
 import fcmt
 from fcmt._data.study import Study, orthonormal
-from fcmt._graphical.study_sides import inflation, shared_projection
+from fcmt._graphical.study_sides import projection_bias, variance_inflation
 from fcmt._preprocess.projections import Within
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcmt.CalibrationWarning")
@@ -59,12 +59,12 @@ def test_corrections_for_trials_equal_their_twins():
     residuals = projection @ rng.normal(size=(3, 30, 5))
     blocks = (people[:, None] == np.arange(6)) / (np.bincount(people) - 1)
     covariance = blocks.T @ projection**2 @ blocks
-    assert inflation(design, basis) == pytest.approx(covariance.sum() / np.trace(covariance))
+    assert variance_inflation(design, basis) == pytest.approx(
+        covariance.sum() / np.trace(covariance)
+    )
     mean = projection * (residuals[0] ** 2).sum(axis=1) / projection.diagonal() @ projection
     sums = [blocks.T @ (mean * (r @ r.T)) @ blocks for r in residuals[1:]]
-    assert_allclose(
-        shared_projection(design, basis, residuals), [m.sum() - m.trace() for m in sums]
-    )
+    assert_allclose(projection_bias(design, basis, residuals), [m.sum() - m.trace() for m in sums])
 
 
 @pytest.mark.parametrize("study", [with_sites, with_trials, with_absent])
