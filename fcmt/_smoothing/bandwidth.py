@@ -1,5 +1,6 @@
 """The choice of a bandwidth for each variable."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,14 +16,16 @@ from .smoothers import Smoother
 # the ratio of (∫K² / (∫u²K)²)^(1/5).
 KERNELS = {"gaussian": 1.0, "epanechnikov": (30 * np.sqrt(np.pi)) ** 0.2}
 
-_RULE = 0.2
-_STEPS = 4  # candidates to a doubling
+# The paper gives a rate but no constant. A larger one lets less noise through and blurs more.
+_RULE_CONSTANT = 0.2
+_STEPS_PER_DOUBLING = 4  # of the bandwidths that cross-validation can choose
+# Cross-validation holds out only so many points, which trades its precision against its time.
 _HELD_OUT_PER_CURVE = 16
 _HELD_OUT_PER_VARIABLE = 2048  # few subjects give more points each
 
 
 def check_bandwidth(bandwidth: Any, names: Sequence[str]) -> str | Floats:
-    """Return "auto", "rule", or one positive number per variable."""
+    """Return the caller's `bandwidth` as "auto", "rule", or a positive number for each variable."""
     if isinstance(bandwidth, str):
         check_option("bandwidth", bandwidth, ("auto", "rule"))
         return bandwidth
@@ -48,47 +51,57 @@ def check_bandwidth(bandwidth: Any, names: Sequence[str]) -> str | Floats:
 
 
 def _is_labelled(bandwidth: object) -> bool:
-    """Whether this is a series indexed by text, whose order should not be relied on."""
+    """Tell whether `bandwidth` is a series indexed by text, whose order should not be relied on."""
     return hasattr(bandwidth, "items") and all(isinstance(key, str) for key, _ in bandwidth.items())
 
 
-def rule(smoother: Smoother, kernel: str) -> Floats:
-    """The rate T^(-1/5), for T points a curve on average, scaled to the range of the times."""
-    width = _RULE * KERNELS[kernel] * smoother.span * smoother.points**-0.2
-    return np.full(smoother.variables, width)
+def rule_of_thumb(smoother: Smoother, kernel: str) -> Floats:
+    """Return the bandwidth 0.2 T^(-1/5) times the range of the times, for each variable.
+
+    T is the mean number of points in a curve. That bandwidth is the Gaussian kernel's, and another
+    `kernel` gets the one that smooths as much.
+
+    Source: section 5.1 of the paper.
+    Slow twin: tests/_smoothing/test_bandwidth.py::test_rule_is_the_papers_rate_on_the_domain.
+    """
+    width = _RULE_CONSTANT * KERNELS[kernel] * smoother.span * smoother.points**-0.2
+    return np.full(smoother.n_variables, width)
 
 
 def cross_validated(smoother: Smoother, kernel: str) -> Floats:
-    """Minimise the leave-one-out error, pooled over each variable's subjects.
+    """Return the bandwidth with the least leave-one-out error, for each variable of a smoother.
 
-    Candidates double from half the typical spacing to half the range of the times. The best is
-    then refined twice, to within a factor of 2^(1/4).
+    The error is pooled over a variable's subjects. Candidates double from half the typical spacing
+    to half the range of the times. The best is then refined twice, to within a factor of 2^(1/4).
+
+    Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
     """
-    most = max(_HELD_OUT_PER_CURVE, 8 * -(-_HELD_OUT_PER_VARIABLE // (8 * smoother.n)))
-    chosen, ends = held_out(smoother.times, smoother.offsets, most)
+    per_curve = max(_HELD_OUT_PER_CURVE, 8 * math.ceil(_HELD_OUT_PER_VARIABLE / (8 * smoother.n)))
+    chosen, ends = held_out(smoother.times, smoother.offsets, per_curve)
     if len(chosen) == 0:  # two times a curve: every bandwidth gives the line through them
-        return rule(smoother, kernel)
-    spacing = _spacing(smoother)
+        return rule_of_thumb(smoother, kernel)
+    spacing = _typical_spacing(smoother)
     doublings = max(int(np.ceil(np.log2(smoother.span / spacing) - 0.01)), 0)
 
     def width(steps: Ints) -> Floats:
-        return KERNELS[kernel] * spacing / 2 * 2 ** (steps / _STEPS)
+        """Return each variable's bandwidth, so many `steps` above half the typical spacing."""
+        return KERNELS[kernel] * spacing / 2 * 2 ** (steps / _STEPS_PER_DOUBLING)
 
     def error(steps: Ints) -> Floats:
-        return smoother.errors(width(steps), chosen, ends)
+        """Return each variable's leave-one-out error at the bandwidth of its `steps`."""
+        return smoother.held_out_error(width(steps), chosen, ends)
 
-    ladder = np.arange(doublings + 1)[:, None] * np.full(smoother.variables, _STEPS)
+    ladder = np.arange(doublings + 1)[:, None] * np.full(smoother.n_variables, _STEPS_PER_DOUBLING)
     best, least = _best(ladder, np.array([error(steps) for steps in ladder]))
     for stride in (2, 1):
         below, above = np.maximum(best - stride, 0), np.minimum(best + stride, ladder[-1])
-        best, least = _best(
-            np.array([below, best, above]), np.array([error(below), least, error(above)])
-        )
+        errors = np.array([error(below), least, error(above)])
+        best, least = _best(np.array([below, best, above]), errors)
     return width(best)
 
 
-def _spacing(smoother: Smoother) -> float:
-    """The median step within curves, kept from vanishing where times come in tight clusters."""
+def _typical_spacing(smoother: Smoother) -> float:
+    """Return the median time step within curves, kept from vanishing where times cluster."""
     steps = np.diff(smoother.times)
     steps[smoother.offsets[1:-1] - 1] = 0
     steps = steps[steps > 0]
@@ -96,7 +109,11 @@ def _spacing(smoother: Smoother) -> float:
 
 
 def _best(steps: Ints, errors: Floats) -> tuple[Ints, Floats]:
-    """Return the widest candidate in each column whose error is the least, but for rounding."""
+    """Return each variable's candidate with the least error, and that error.
+
+    `steps` and `errors` are (candidate, variable), from narrow to wide bandwidths. Among errors
+    that are equal but for rounding, the widest wins.
+    """
     tied = errors <= errors.min(axis=0) * (1 + 1e-7) + 1e-20
     row = len(steps) - 1 - tied[::-1].argmax(axis=0)
     column = np.arange(steps.shape[1])

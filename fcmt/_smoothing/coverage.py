@@ -8,34 +8,47 @@ from .._base.spelling import either, spell, step
 from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
 
-DENSE = 10  # points in a variable's median curve
+DENSE = 10  # points in a variable's median curve, from which on it gets local fits
 _FEWEST_SUBJECTS = 10  # from whom a mixed model can learn how curves vary
-# Extrapolation is measured against the range of a curve's own times.
-_FAR_FOR_ONE = 0.75
-_FAR_FOR_MANY = 0.25
-_MANY = 0.1  # of a variable's curves
+
+# Extrapolation is measured in ranges of a curve's times. A variable gets a warning if any curve
+# passes the first limit, or over a share of its curves pass the second. Lower limits would also
+# warn of the gaps that random times leave at the ends.
+_MAX_EXTRAPOLATION = 0.75
+_USUAL_EXTRAPOLATION = 0.25
+_MAX_UNUSUAL_SHARE = 0.1
 
 
 def sparse_variables(counts: Ints) -> Bools:
-    """Tell which have few points a curve, and enough subjects for a mixed model; from (n, p)."""
+    """Tell which variables have few points a curve, and enough subjects for a mixed model.
+
+    `counts` (n, p) has the number of points in each curve.
+    """
     if counts.min() >= DENSE:
         return np.zeros(counts.shape[1], bool)
-    return (_typical(counts) < DENSE) & (np.count_nonzero(counts, axis=0) >= _FEWEST_SUBJECTS)
+    return (_median_points(counts) < DENSE) & (np.count_nonzero(counts, axis=0) >= _FEWEST_SUBJECTS)
 
 
-def _typical(counts: Ints) -> Floats:
-    """Return the points of each variable's median curve, among those that have any."""
-    return np.array([np.median(of[of > 0]) if of.any() else DENSE for of in counts.T])
+def _median_points(counts: Ints) -> Floats:
+    """Return each variable's median count, among the curves of `counts` (n, p) with any."""
+    return np.array([np.median(x[x > 0]) if x.any() else DENSE for x in counts.T])
 
 
 def too_short(data: Observations, mixed: Bools) -> Bools:
-    """Tell which curves (n, p) lack two distinct times; of `mixed` variables, any point."""
+    """Tell which curves cannot be fitted, as (n, p).
+
+    A local fit needs two distinct times. The variables that get the `mixed` (p,) model need one
+    point.
+    """
     first, last = data._ranges()
     return np.where(mixed, np.isnan(first), ~(last > first))
 
 
 def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observations:
-    """Return the subjects who have no curve that is `too_short`; unless `drop`, all must."""
+    """Return the data of the subjects who have no curve that is `too_short`.
+
+    Other subjects are an error, unless `drop` is set; then they are named in a warning.
+    """
     short = too_short(data, mixed)
     if not short.any():
         return data
@@ -80,8 +93,11 @@ def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observati
 
 
 def warn_if_sparse(counts: Ints, mixed: Bools, names: tuple[str, ...]) -> None:
-    """`counts` has a column for each variable."""
-    typical = np.where(mixed, DENSE, _typical(counts))
+    """Warn if a variable gets local fits though its median curve has few points.
+
+    `counts` (n, p) has the points in each curve, and `mixed` (p,) marks those with the mixed model.
+    """
+    typical = np.where(mixed, DENSE, _median_points(counts))
     if sparse := [names[j] for j in np.flatnonzero(typical < DENSE)]:
         warn(
             f"The method assumes dense sampling, but the median curve has fewer than {DENSE} "
@@ -94,13 +110,15 @@ def warn_if_sparse(counts: Ints, mixed: Bools, names: tuple[str, ...]) -> None:
 def warn_if_extrapolated(
     first: Floats, last: Floats, mixed: Bools, grid: Floats, names: tuple[str, ...]
 ) -> None:
-    """`first` and `last`, the ends of the curves, have a column for each variable.
+    """Warn if the `grid` reaches far beyond the times at which curves were observed.
 
-    A `mixed` model stays level beyond a variable's visits, so it extrapolates nothing.
+    `first` and `last` (n, p) are the ends of each curve. The variables with a `mixed` (p,) model
+    stay level beyond their visits, so they extrapolate nothing.
     """
     span = np.where(mixed, np.inf, last - first)
     beyond = np.nan_to_num(np.maximum(first - grid[0], grid[-1] - last) / span)
-    far = (beyond > _FAR_FOR_ONE).any(axis=0) | ((beyond > _FAR_FOR_MANY).mean(axis=0) > _MANY)
+    far = (beyond > _MAX_EXTRAPOLATION).any(axis=0)
+    far |= (beyond > _USUAL_EXTRAPOLATION).mean(axis=0) > _MAX_UNUSUAL_SHARE
     if far.any():
         i, j = np.unravel_index(np.argmax(beyond * far), beyond.shape)
         warn(

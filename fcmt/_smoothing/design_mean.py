@@ -9,55 +9,75 @@ from scipy.interpolate import BSpline
 from scipy.linalg import solveh_banded
 
 from .._base.aliases import Floats, Ints
+from .mean import quantile_knots
 
 _FIRST_PIECES = 4
-_PIECES_PER_POINT = 10  # of a typical curve, at the most
-_LEAST_POINTS = 4  # for each coefficient
+_MAX_PIECES_PER_POINT = 10  # of a typical curve
+_MIN_POINTS_PER_COEFFICIENT = 4
 _STIFFNESS = 1e-4  # of a coefficient's mean weight: bridges gaps, and hardly bends a fit
-_EVIDENCE = 3.0  # standard errors by which more knots must beat chance
+_EVIDENCE_Z = 3.0  # standard errors by which more knots must beat chance
 
 
 def split_design_mean(
-    times: Floats, values: Floats, owner: Ints, basis: Floats, grid: Floats
+    times: Floats, values: Floats, curve: Ints, basis: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the deviations from each curve's mean, and those means on the grid.
+    """Fit each curve's mean as Σ_c z_c f_c(t), with a spline f_c for each column of the design z.
 
-    Point a belongs to curve ``owner[a]``, which has that row of the orthonormal `basis`. Missed
-    detail does harm and fitted noise does little, so the knots double once more after the last
-    doubling that gains more than chance would.
+    Return the deviations from it (point,), and the means on the `grid` (n, T). Point a has
+    ``times[a]`` and ``values[a]``, and belongs to the curve ``curve[a]``, which has that row of the
+    design's orthonormal `basis` (n, q). Missed detail does harm and fitted noise does little, so
+    the knots double once more after the last doubling that gains more than chance would.
+
+    Source: docs/method.md, "The mean". Checked by simulation in
+    tests/_smoothing/test_design_mean.py::test_level.
     """
     order = np.argsort(times, kind="stable")
-    t, y, z = times[order], values[order], basis[owner[order]]
-    distinct, q = np.unique(t), basis.shape[1]
-    finest = _PIECES_PER_POINT * len(t) // len(basis)
-    most = max(min(len(distinct) - 3, len(t) // (_LEAST_POINTS * q) - 3, finest), 1)
-    pieces, gaining = min(_FIRST_PIECES, most), True
-    best = last = _fit(t, y, z, distinct, pieces)
-    while pieces < most:
-        more = min(2 * pieces, most)
-        fit, added = _fit(t, y, z, distinct, more), (more - pieces) * q
-        before, after = last[1] @ last[1], fit[1] @ fit[1]
-        chance = after / (len(t) - (more + 3) * q) * (added + _EVIDENCE * np.sqrt(2 * added))
-        best = fit if gaining or before - after > chance else best
-        last, pieces, gaining = fit, more, before - after > chance
+    t, y, z = times[order], values[order], basis[curve[order]]
+    distinct = np.unique(t)
+    n, q = basis.shape
+    affordable = len(t) // (_MIN_POINTS_PER_COEFFICIENT * q) - 3
+    max_pieces = max(min(len(distinct) - 3, affordable, _MAX_PIECES_PER_POINT * len(t) // n), 1)
+    pieces = min(_FIRST_PIECES, max_pieces)
+    best_splines, best_residuals = _fit(t, y, z, distinct, pieces)
+    last_rss, last_gained = best_residuals @ best_residuals, True
+    while pieces < max_pieces:
+        more = min(2 * pieces, max_pieces)
+        splines, residuals = _fit(t, y, z, distinct, more)
+        rss = residuals @ residuals
+        added = (more - pieces) * q
+        chance = rss / (len(t) - (more + 3) * q) * (added + _EVIDENCE_Z * np.sqrt(2 * added))
+        gained = last_rss - rss > chance
+        if gained or last_gained:
+            best_splines, best_residuals = splines, residuals
+        pieces, last_rss, last_gained = more, rss, gained
     deviations = np.empty(len(t))
-    deviations[order] = best[1]
-    return deviations, basis @ best[0](np.clip(grid, t[0], t[-1])).T
+    deviations[order] = best_residuals
+    return deviations, basis @ best_splines(np.clip(grid, t[0], t[-1])).T
 
 
 def _fit(t: Floats, y: Floats, z: Floats, distinct: Floats, pieces: int) -> tuple[BSpline, Floats]:
-    """Fit cubic splines with knots at even quantiles of the sorted times; return the residuals."""
-    knots = distinct.take(np.arange(-3, pieces + 4) * (len(distinct) - 1) // pieces, mode="clip")
+    """Fit y ≈ Σ_c z_c f_c(t) by penalised least squares; return the q splines f and the residuals.
+
+    t (point,) is sorted, y is (point,) and z is (point, q). The splines are cubic, with so many
+    `pieces` between quantiles of the `distinct` times. A step of `split_design_mean`.
+
+    Slow twin: tests/_smoothing/test_design_mean.py::test_banded_fit_equals_penalised_least_squares.
+    """
+    knots = quantile_knots(distinct, pieces)
     splines = BSpline.design_matrix(t, knots, 3)
-    first, q = splines.indices[::4], z.shape[1]
+    q = z.shape[1]
+    # A point touches the four splines of its piece, so the normal equations are banded.
     terms = (splines.data.reshape(-1, 4, 1) * z[:, None]).reshape(len(t), 4 * q)
-    size, (rows, columns) = (pieces + 3) * q, np.tril_indices(4 * q)
+    size = (pieces + 3) * q
+    rows, columns = np.tril_indices(4 * q)
     band, right = np.zeros((4 * q, size)), np.zeros(size)
-    ends = np.searchsorted(first, np.arange(pieces + 1))
+    ends = np.searchsorted(splines.indices[::4], np.arange(pieces + 1))
     for piece in range(pieces):
-        own = slice(ends[piece], ends[piece + 1])
-        band[rows - columns, piece * q + columns] += (terms[own].T @ terms[own])[rows, columns]
-        right[piece * q : (piece + 4) * q] += y[own] @ terms[own]
+        points = slice(ends[piece], ends[piece + 1])
+        band[rows - columns, piece * q + columns] += (terms[points].T @ terms[points])[
+            rows, columns
+        ]
+        right[piece * q : (piece + 4) * q] += y[points] @ terms[points]
     stiffness = _STIFFNESS * band[0].mean()  # on the steps between neighbouring coefficients
     band[0] += stiffness * np.repeat(np.r_[1, np.full(pieces + 1, 2), 1], q)
     band[q, :-q] -= stiffness

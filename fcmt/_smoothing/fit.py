@@ -1,4 +1,4 @@
-"""Smooth all variables, a few at a time."""
+"""Smooth all variables of a data set: choose their methods and the grid, and run the fits."""
 
 import numbers
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from .._data.study import Study, check_room
 from .._data.tables.times import read_times
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
-from .bandwidth import cross_validated, rule
+from .bandwidth import cross_validated, rule_of_thumb
 from .coverage import (
     complete_subjects,
     sparse_variables,
@@ -26,11 +26,11 @@ from .coverage import (
     warn_if_extrapolated,
     warn_if_sparse,
 )
-from .smoothers import OwnTimes, SharedTimes, Smoother
+from .smoothers import IrregularTimes, SharedTimes, Smoother
 from .sparse import Visits, predict
 
-_LEAST_GRID = 51
-_TILE_CURVES = 1024
+_MIN_GRID_POINTS = 51  # in a default grid: more follow the fits more closely, and slow the tests
+_TILE_CURVES = 1024  # in one task
 
 _Data = TypeVar("_Data", Curves, Observations)
 
@@ -51,17 +51,22 @@ class _Fitted(NamedTuple):
 
     variables: slice
     subjects: slice | Positions
-    """Those who have a curve."""
+    """The subjects who have a curve."""
     curves: Floats
     """Shape (variable, subject, time)."""
     bandwidth: Floats | float = np.nan
     resolved: bool = True
+    """False if the mean changes faster than the pooled times resolve."""
     irregular: bool = True
+    """Whether the curves differ in their times."""
     uncertainty: Uncertainty | None = None
 
 
 def mixed_variables(source: Curves | Observations, method: str, study: Study | None) -> Bools:
-    """Tell which variables get the mixed model, under `smooth`'s `method`."""
+    """Tell which variables (p,) get the mixed model, under `smooth`'s option `method`.
+
+    With "auto" those are the variables with few points a curve, unless rows are trials.
+    """
     trials = study is not None and study.person is not None
     if method == "mixed" and trials:
         raise ValueError(
@@ -84,14 +89,19 @@ def mixed_variables(source: Curves | Observations, method: str, study: Study | N
 def fit_all(
     scheduler: Scheduler, source: Curves | Observations, times: Floats, how: Smoothing
 ) -> Curves:
-    n = source.n_subjects
-    p = len(source.names)
+    """Smooth every variable of `source` onto the grid `times`, a few variables to a task.
+
+    The result remembers how it was made, from which `fit_errors` can tell its errors.
+
+    Source: section 4.1 of the paper; docs/method.md, "Smoothing"; docs/method.md, "Sparse visits".
+    """
+    n, p = source.n_subjects, len(source.names)
     require_memory(
         8 * n * p * len(times), "The result", f"Give a {spell('grid')} with fewer points."
     )
 
-    edges = [*range(0, p, max(_TILE_CURVES // n, 1)), p]
-    tasks = [(source, slice(*ends), times, how) for ends in pairwise(edges)]
+    tile_ends = [*range(0, p, max(_TILE_CURVES // n, 1)), p]
+    tasks = [(source, slice(*ends), times, how) for ends in pairwise(tile_ends)]
     values, widths = np.full((p, n, len(times)), np.nan), np.full(p, np.nan)
     uncertainty: list[Uncertainty | None] = [None] * p
     unresolved, irregular = [], False
@@ -113,33 +123,35 @@ def fit_all(
     curves = Curves(
         values, times, source.names, layout="pnt", bandwidth=widths, subjects=source.subjects
     )
-    known = how.study.terms if how.study is not None and how.remove_mean else ()
-    smoothed = Smoothed(source, curves.grid, how.kernel, known if irregular else None)
+    mean_given = how.study.terms if how.study is not None and how.remove_mean else ()
+    smoothed = Smoothed(source, curves.grid, how.kernel, mean_given if irregular else None)
     return curves._noting(smoothed=smoothed._replace(uncertainty=tuple(uncertainty)))
 
 
 def fit_errors(curves: Curves, study: Study | None) -> Floats:
-    """Return curves (variable, subject, time) that vary as the errors of smoothed `curves` do.
+    """Return curves (p, n, T) that vary as the errors of the smoothed `curves` do.
 
     A local fit's is half the difference between the fits to two halves of its points. That holds
     what the noise and the chance of the times have left in it, but not its bias, which all share.
     A mixed model knows the covariance of its errors.
+
+    Source: docs/method.md, "Measurement noise". Checked by simulation in
+    tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
     """
     smoothed = curves._origin.smoothed
     assert curves.bandwidth is not None
     assert smoothed is not None
     n, p, points = curves.shape
     models = smoothed.uncertainty or (None,) * p
-    how = Smoothing(np.array(list(map(bool, models))), kernel=smoothed.kernel, study=study)
+    mixed = np.array([model is not None for model in models])
+    how = Smoothing(mixed, kernel=smoothed.kernel, study=study)
     errors = np.zeros((p, n, points))
-    for first, model in enumerate(models):
+    for j, model in enumerate(models):
         if model is not None:
-            errors[first] = model.errors @ model.splines
-        own = slice(first, first + 1)
-        for j, rows, smoother in _smoothers(smoothed.source, own, smoothed.grid, how):
-            width = np.clip(curves.bandwidth[j], 1e-30 * smoother.span, 1e30 * smoother.span)
-            errors[j, rows] = smoother.half_difference(width)
-    if smoothed.gain is not None:
+            errors[j] = model.errors @ model.splines
+        for _, rows, smoother in _smoothers(smoothed.source, slice(j, j + 1), smoothed.grid, how):
+            errors[j, rows] = smoother.half_difference(_bounded(curves.bandwidth, smoother)[j])
+    if smoothed.gain is not None:  # the curves have been standardized since
         errors = (errors - errors.mean(axis=2, keepdims=True)) * smoothed.gain.T[:, :, None]
     return np.nan_to_num(errors)
 
@@ -151,42 +163,60 @@ def prepare(
     drop_incomplete: bool,
     omit: bool,
 ) -> tuple[Curves | Observations, Floats]:
-    """Return the data, as `Curves` only if nothing is missing, and the grid of the result."""
-    own = source.grid if isinstance(source, Curves) else None
+    """Return the data that can be smoothed, and the grid of the result.
+
+    A curve that is too short becomes absent with `omit`, costs its subject with `drop_incomplete`,
+    and is otherwise an error. The data come back as `Curves` only if they are complete on one grid,
+    and no variable gets the `mixed` (p,) model. That grid is kept unless another is `wanted`.
+    """
+    shared_grid = None
     if isinstance(source, Curves):
+        shared_grid = source.grid
         whole = source.shape[2] > 1 and np.isfinite(source.values).all()
         source = source if whole and not mixed.any() else _as_observations(source)
     if isinstance(source, Observations):
-        if not omit:
-            source = complete_subjects(source, mixed, drop_incomplete)
-        elif (short := too_short(source, mixed)).all():
-            raise ValueError("No curve has two distinct times, so there is nothing to smooth.")
-        else:
+        if omit:
+            short = too_short(source, mixed)
+            if short.all():
+                raise ValueError("No curve has two distinct times, so there is nothing to smooth.")
             source = source._without_curves(short)
+        else:
+            source = complete_subjects(source, mixed, drop_incomplete)
         if (complete := source._as_curves()) is not None:
-            own = complete.grid if own is None else own
-            source = source if mixed.any() else _with_facts_of_rows(complete, source)
+            shared_grid = complete.grid if shared_grid is None else shared_grid
+            source = source if mixed.any() else _with_origin(complete, source)
+    return source, _checked_grid(source, shared_grid if wanted is None else wanted, mixed)
 
+
+def _checked_grid(
+    source: Curves | Observations, wanted: Floats | int | None, mixed: Bools
+) -> Floats:
+    """Return the grid that is `wanted`, and warn if the data are too sparse or too short for it.
+
+    A number asks for so many even times over the range of the data. None asks for as many as the
+    median curve has, or `_MIN_GRID_POINTS` if that is more.
+    """
     if isinstance(source, Curves):
         shape = (1, len(source.names))
         counts = np.full(shape, len(source.grid))
         first, last = np.full(shape, source.grid[0]), np.full(shape, source.grid[-1])
     else:
-        counts, (first, last) = source.counts, source._ranges()
+        counts = source.counts
+        first, last = source._ranges()
     if wanted is None:
-        wanted = max(int(np.median(counts[counts > 0])), _LEAST_GRID) if own is None else own
+        wanted = max(int(np.median(counts[counts > 0])), _MIN_GRID_POINTS)
     if isinstance(wanted, int):
         require_memory(8 * wanted, "The grid", f"Give a {spell('grid')} with fewer points.")
         wanted = check_grid(np.linspace(np.nanmin(first), np.nanmax(last), wanted), wanted)
     warn_if_sparse(counts, mixed, source.names)
     warn_if_extrapolated(first, last, mixed, wanted, source.names)
-    return source, wanted
+    return wanted
 
 
 def of_kept(
     source: Curves | Observations, study: Study, mixed: Bools, drop_incomplete: bool
 ) -> Study:
-    """Return the design of the subjects that `prepare` will keep."""
+    """Return the `study` of the subjects that `prepare` will keep; refuse too few subjects."""
     if drop_incomplete:
         short = too_short(_as_observations(source), mixed)
         study = study.take(np.flatnonzero(~short.any(axis=1)))
@@ -196,56 +226,69 @@ def of_kept(
 
 
 def _as_observations(source: Curves | Observations) -> Observations:
+    """Return `source` as points with times, so that NaN in `Curves` become gaps."""
     if isinstance(source, Observations):
         return source
     points = Observations(source.grid, source.values, source.names, subjects=source.subjects)
-    return _with_facts_of_rows(points, source)
+    return _with_origin(points, source)
 
 
-def _with_facts_of_rows(data: _Data, source: Curves | Observations) -> _Data:
+def _with_origin(data: _Data, source: Curves | Observations) -> _Data:
+    """Return `data` with what `source`, which has the same rows, records of their origin."""
     return data._replaced(_origin=source._origin.of_rows(np.arange(source.n_subjects)))
 
 
 def _smooth_tile(
     source: Curves | Observations, tile: slice, grid: Floats, how: Smoothing
 ) -> list[_Fitted]:
-    """Smooth some variables. One that has no points gives nothing."""
+    """Smooth the variables `tile` of `source` onto the `grid`. One without points gives no fit."""
     fits = []
     for j, rows, smoother in _smoothers(source, tile, grid, how):
-        variables = slice(j, j + smoother.variables)
+        variables = slice(j, j + smoother.n_variables)
         if isinstance(how.bandwidth, str):
-            widths = (rule if how.bandwidth == "rule" else cross_validated)(smoother, how.kernel)
+            choose = rule_of_thumb if how.bandwidth == "rule" else cross_validated
+            widths = choose(smoother, how.kernel)
         else:
             widths = how.bandwidth[variables]
-        # Beyond these limits the fit no longer changes, but its sums would overflow.
-        curves = smoother.fit(widths.clip(1e-30 * smoother.span, 1e30 * smoother.span))
-        irregular = isinstance(smoother, OwnTimes)
+        curves = smoother.fit(_bounded(widths, smoother))
+        irregular = isinstance(smoother, IrregularTimes)
         fits.append(_Fitted(variables, rows, curves, widths, smoother.resolved, irregular))
     if isinstance(source, Observations) and how.mixed[tile].any():
         modelled = tile.start + np.flatnonzero(how.mixed[tile] & source.counts[:, tile].any(axis=0))
-        fits += [_predicted(source, j, grid, how.study) for j in modelled.tolist()]
+        fits += [_fit_mixed_model(source, j, grid, how.study) for j in modelled.tolist()]
     return fits
 
 
-def _predicted(source: Observations, j: int, grid: Floats, study: Study | None) -> _Fitted:
-    """Fit variable j by the mixed model."""
+def _bounded(bandwidths: Floats, smoother: Smoother) -> Floats:
+    """Clip `bandwidths` at limits beyond which a fit no longer changes, but its sums overflow."""
+    return bandwidths.clip(1e-30 * smoother.span, 1e30 * smoother.span)
+
+
+def _fit_mixed_model(source: Observations, j: int, grid: Floats, study: Study | None) -> _Fitted:
+    """Predict the curves of variable j on the `grid` by a mixed model, with a `study`'s covariates.
+
+    Subjects without a visit get no curve, and NaN for their uncertainty.
+    """
     times, values, offsets = source._variable(j)
-    rows, n = np.flatnonzero(np.diff(offsets)), source.n_subjects
+    rows = np.flatnonzero(np.diff(offsets))
     covariates = np.empty((len(rows), 0)) if study is None else study.take(rows).basis()[:, 1:]
     visits = Visits.of(times, values, np.unique(offsets))
-    curves, known, resolved = predict(visits, np.sqrt(len(rows)) * covariates.T, grid)
-    errors, reliability = (
-        np.full((n, x.shape[1]), np.nan) for x in (known.errors, known.reliability)
-    )
-    errors[rows], reliability[rows] = known.errors, known.reliability
-    known = known._replace(errors=errors, reliability=reliability)
-    return _Fitted(slice(j, j + 1), rows, curves[None], resolved=resolved, uncertainty=known)
+    curves, posterior, resolved = predict(visits, np.sqrt(len(rows)) * covariates.T, grid)
+    errors = np.full((source.n_subjects, posterior.errors.shape[1]), np.nan)
+    reliability = np.full((source.n_subjects, posterior.reliability.shape[1]), np.nan)
+    errors[rows], reliability[rows] = posterior.errors, posterior.reliability
+    posterior = posterior._replace(errors=errors, reliability=reliability)
+    return _Fitted(slice(j, j + 1), rows, curves[None], resolved=resolved, uncertainty=posterior)
 
 
 def _smoothers(
     source: Curves | Observations, tile: slice, grid: Floats, how: Smoothing
 ) -> Iterable[tuple[int, slice | Positions, Smoother]]:
-    """Yield each local smoother with its first variable, and the subjects who have a curve."""
+    """Yield the smoothers for those variables in `tile` that get local fits.
+
+    Each comes after the number of its first variable, and the subjects who have a curve. Complete
+    `Curves` need one smoother for all variables, and `Observations` one for each.
+    """
     gaussian = how.kernel == "gaussian"
     rows: slice | Positions = slice(None)
     if isinstance(source, Curves):
@@ -257,18 +300,20 @@ def _smoothers(
         rows, study = slice(None), how.study
         if not len(times) or how.mixed[j]:
             continue
-        if not (counts := np.diff(offsets)).all():
+        counts = np.diff(offsets)
+        if not counts.all():
             rows, offsets = np.flatnonzero(counts), np.unique(offsets)
-            study = study and study.take(rows)
-        count = offsets[1]
+            study = None if study is None else study.take(rows)
+        count = offsets[1]  # the points of the first curve, whose times all others may repeat
         if (np.diff(offsets) == count).all() and (times[count:] == times[:-count]).all():
             yield j, rows, SharedTimes(times[:count], values.reshape(1, -1, count), grid, gaussian)
         else:
-            yield j, rows, OwnTimes(times, values, offsets, grid, gaussian, how.remove_mean, study)
+            curves = times, values, offsets
+            yield j, rows, IrregularTimes(*curves, grid, gaussian, how.remove_mean, study)
 
 
 def check_wanted(grid: object) -> Floats | int | None:
-    """Return the times of the result, or their number, as the caller gave them."""
+    """Check the caller's `grid`, and return it as an array of times, their number, or None."""
     if grid is None:
         return None
     if isinstance(grid, numbers.Integral) and not isinstance(grid, np.timedelta64):

@@ -1,9 +1,10 @@
 """A linear mixed model for one variable that each subject has at a few times.
 
 Subject i has the values y_i = F_i β + B_i Λ u_i + e_i, with u_i ~ N(0, I) and e_i ~ N(0, σ² I).
-F holds splines for the mean, and B a few for the subject's own curve. The predictions are the
-conditional means, as in PACE (Yao, Müller and Wang 2005). docs/method.md, "Sparse visits". The slow
-twin is `naive_mixed.py`.
+F holds splines for the mean, and B a few for the subject's deviation. The predictions are the
+conditional means, as in PACE (Yao, Müller and Wang 2005).
+
+Source: docs/method.md, "Sparse visits".
 
 Arrays have subjects on their last axis. K counts the splines of B, and M the columns of F.
 """
@@ -15,13 +16,13 @@ import numpy as np
 from .._base.aliases import Floats, Positions
 from .._run.tasks import checkpoint
 
-_LEAST_NOISE = 1e-8  # of the values' variance: exact data would make the likelihood unbounded
-_MOST_STEPS = 2000  # 10 to 100 are usual; only a likelihood that is nearly unbounded takes more
-_COLLINEAR = 1e-10  # directions of β with less information than this share are left at zero
+_MIN_NOISE_SHARE = 1e-8  # of the values' variance: exact data would make the likelihood unbounded
+_MAX_EM_STEPS = 2000  # 10 to 100 are usual; only a likelihood that is nearly unbounded takes more
+_COLLINEAR_SHARE = 1e-10  # directions of β with less information than this share are left at zero
 
 
 class Sums(NamedTuple):
-    """All that the likelihood needs of the data."""
+    """The sufficient statistics of the mixed model: all that its likelihood needs of the data."""
 
     bb: Floats
     """B_i'B_i, of shape (K, K, n)."""
@@ -33,17 +34,23 @@ class Sums(NamedTuple):
 
     @staticmethod
     def of(b: Floats, f: Floats, y: Floats, starts: Positions) -> "Sums":
-        """`b` is (K, visit), `f` is (M, visit), and `starts` has each subject's first visit."""
+        """Sum the splines `b` (K, visit) and `f` (M, visit) and the values `y` by subject.
+
+        `starts` (n,) has each subject's first visit.
+        """
         f = np.vstack([f, y])
         return Sums(by_subject(b, b, starts), by_subject(b, f, starts), f @ f.T, len(y))
 
 
 class Fit(NamedTuple):
+    """The mixed model at one Λ and σ², with the best β for those, and its predictions."""
+
     loadings: Floats
     """Λ, of shape (K, K). The subjects' coefficients have the covariance ΛΛ'."""
     noise: float
     """σ²."""
     beta: Floats
+    """β, of shape (M,)."""
     scores: Floats
     """E[u_i | y_i], of shape (K, n)."""
     log_likelihood: float
@@ -52,23 +59,30 @@ class Fit(NamedTuple):
 
     @property
     def coefficients(self) -> Floats:
-        """Those of each subject's predicted curve on B, of shape (K, n)."""
+        """The coefficients Λ E[u_i | y_i] of each subject's predicted curve on B, as (K, n)."""
         return self.loadings @ self.scores
 
 
 def by_subject(left: Floats, right: Floats, starts: Positions) -> Floats:
-    """Return the cross-products of (a, visit) and (b, visit) within each subject, as (a, b, n)."""
+    """Return each subject's cross-products of `left` (a, visit) and `right` (b, visit).
+
+    The result is (a, b, n). `starts` (n,) has each subject's first visit.
+    """
     return np.array([np.add.reduceat(row * right, starts, axis=1) for row in left])
 
 
 def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
-    """Climb the likelihood by EM from this Λ and σ², until a step gains under `tolerance` a visit.
+    """Fit the mixed model by maximum likelihood, from initial `loadings` Λ (K, K) and `noise` σ².
 
-    Each step takes β by generalised least squares, and is expanded as by Liu, Rubin and Wu (1998).
-    Plain EM crawls where ΛΛ' is nearly singular, as it usually is.
+    EM runs until a step gains under `tolerance` a visit. Each step takes β by generalised least
+    squares, and is expanded as by Liu, Rubin and Wu (1998). Plain EM crawls where ΛΛ' is nearly
+    singular, as it usually is.
+
+    Source: docs/method.md, "Sparse visits".
+    Slow twin: tests/_smoothing/test_mixed.py::test_curves_equal_those_of_statsmodels.
     """
     last = -np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_EM_STEPS):
         checkpoint()
         current, next_loadings, next_noise = _step(sums, loadings, noise)
         if not current.log_likelihood > last + tolerance * sums.visits:
@@ -78,13 +92,25 @@ def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
 
 
 def log_likelihoods(fitted: Fit, residuals: Floats, starts: Positions) -> Floats:
-    """Return each subject's, given what the mean and their own curve leave of each visit."""
+    """Return each subject's log likelihood under a fitted mixed model, as (n,).
+
+    `residuals` (visit,) are the values less the mean and the subject's predicted deviation.
+    `starts` (n,) has each subject's first visit.
+
+    Slow twin: `naive_mixed.fit_at`.
+    """
     of_visits = residuals**2 / fitted.noise + np.log(2 * np.pi * fitted.noise)
     return -(np.add.reduceat(of_visits, starts) + fitted.subject_terms) / 2
 
 
-def predicted(sums: Sums, fitted: Fit, products: Floats) -> Floats:
-    """Return the coefficients (K, n) that residuals r predict, from the `products` B_i'r_i."""
+def predicted_coefficients(sums: Sums, fitted: Fit, products: Floats) -> Floats:
+    """Return the coefficients Λ E[u_i | r_i], as (K, n), that a model predicts from values r.
+
+    `products` (K, n) are B_i'r_i. The prediction is linear in r, so this adds back what winsorising
+    has kept from the fit.
+
+    Slow twin: `naive_mixed.fit_at`.
+    """
     inverse = inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
     return fitted.loadings @ np.einsum("abi,bi->ai", inverse, fitted.loadings.T @ products)
 
@@ -92,27 +118,37 @@ def predicted(sums: Sums, fitted: Fit, products: Floats) -> Floats:
 def reliability(sums: Sums, fitted: Fit, basis: Floats) -> Floats:
     """Return the share of a curve's variance that each subject's visits explain, as (time, n).
 
-    `basis` has the splines at those times, as (K, time).
+    That is 1 - Var(b'Λu_i | y_i) / Var(b'Λu_i), for each column b of `basis` (K, time), which has
+    the splines at those times.
+
+    Source: docs/method.md, "Sparse visits". Slow twin: `naive_mixed.fit_at`.
     """
     directions = fitted.loadings.T @ basis
-    left = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
-    unexplained = np.einsum("at,bt,abi->ti", directions, directions, left, optimize=True)
+    posterior = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
+    unexplained = np.einsum("at,bt,abi->ti", directions, directions, posterior, optimize=True)
     return 1 - unexplained / (np.sum(directions**2, axis=0)[:, None] + 1e-300)
 
 
 def typical_errors(sums: Sums, fitted: Fit) -> Floats:
-    """Return coefficients (K, n) whose covariance is the mean of Cov(Λ u_i | y_i).
+    """Return coefficients (K, n) that vary as the errors of the predicted curves do.
 
-    They are the predicted ones, transformed, so that nothing is random or depends on their order.
+    Their covariance over subjects is the mean of Cov(Λ u_i | y_i). They are the predicted scores,
+    transformed, so that nothing is random or depends on the order of the subjects.
+
+    Source: docs/method.md, "Sparse visits". Slow twin: `naive_mixed.fit_at`.
     """
-    left = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
+    posterior = fitted.noise * inverse_information(sums.bb, fitted.loadings, fitted.noise)[0]
     vectors, _, patterns = np.linalg.svd(fitted.scores, full_matrices=False)
     standardised = vectors @ patterns * np.sqrt(patterns.shape[1])
-    return fitted.loadings @ np.linalg.cholesky(left.mean(axis=2)) @ standardised
+    return fitted.loadings @ np.linalg.cholesky(posterior.mean(axis=2)) @ standardised
 
 
 def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, float]:
-    """Return the fit at this Λ and σ², and the next Λ and σ²."""
+    """Take one EM step of `fit`: return the model at this Λ (K, K) and σ², and the next Λ and σ².
+
+    Slow twin: `naive_mixed.fit_at`. That covers the model. The update is checked in
+    tests/_smoothing/test_mixed.py::test_no_step_lowers_the_likelihood.
+    """
     k, _, n = sums.bb.shape
     inverse, log_determinants = inverse_information(sums.bb, loadings, noise)
 
@@ -120,7 +156,7 @@ def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, floa
     projected = np.tensordot(loadings.T, sums.bf, 1)
     solved = np.einsum("abi,bmi->ami", inverse, projected)
     normal = sums.ff - (projected @ solved.swapaxes(1, 2)).sum(axis=0)
-    beta = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=_COLLINEAR)[0]
+    beta = np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1], rcond=_COLLINEAR_SHARE)[0]
     to_residual = np.append(-beta, 1)
     scores = to_residual @ solved  # E[u_i | y_i], of shape (K, n)
     deviance = to_residual @ normal @ to_residual / noise + log_determinants.sum()
@@ -132,30 +168,33 @@ def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, floa
     left = (sums.bb.reshape(k * k, n) @ moments.reshape(k * k, n).T).reshape(k, k, k, k)
     right = ((to_residual @ sums.bf) @ scores.T).ravel()
     slopes = np.linalg.solve(left.swapaxes(1, 2).reshape(k * k, k * k), right)
-    squares = to_residual @ sums.ff @ to_residual - slopes @ right
+    rss = to_residual @ sums.ff @ to_residual - slopes @ right
     return (
         Fit(loadings, noise, beta, scores, -deviance / 2, subject_terms),
         slopes.reshape(k, k) @ np.linalg.cholesky(moments.mean(axis=2)),
-        max(squares / sums.visits, _LEAST_NOISE),
+        max(rss / sums.visits, _MIN_NOISE_SHARE),
     )
 
 
 def inverse_information(bb: Floats, loadings: Floats, noise: float) -> tuple[Floats, Floats]:
     """Return (Λ' B_i'B_i Λ + σ² I)⁻¹, which is Cov(u_i | y_i) / σ², in the shape (K, K, n).
 
-    The second result is log det(V_i / σ²) of each subject. Gauss-Jordan elimination runs
-    across all subjects at once, many times faster than LAPACK on each.
+    The second result (n,) is log det(V_i / σ²), where V_i is the covariance of y_i. `bb` (K, K, n)
+    has B_i'B_i. Gauss-Jordan elimination runs across all subjects at once, many times faster than
+    LAPACK on each.
+
+    Slow twin: `naive_mixed.fit_at`.
     """
     k = len(loadings)
     matrices = loadings.T @ np.tensordot(loadings.T, bb, 1)
     matrices[range(k), range(k)] += noise
     log_determinants = np.zeros(bb.shape[2])
-    for at in range(k):
-        pivot, column = matrices[at, at].copy(), matrices[:, at].copy()
-        matrices[:, at] = 0
-        matrices[at, at] = 1
-        row = matrices[at] / pivot
+    for a in range(k):
+        pivot, column = matrices[a, a].copy(), matrices[:, a].copy()
+        matrices[:, a] = 0
+        matrices[a, a] = 1
+        row = matrices[a] / pivot
         matrices -= column[:, None] * row
-        matrices[at] = row
+        matrices[a] = row
         log_determinants += np.log(pivot / noise)
     return matrices, log_determinants

@@ -1,7 +1,10 @@
-"""Two ways to the same fits: a matrix where curves share their times, and curve by curve.
+"""Local linear fits: by one matrix where curves share their times, and otherwise curve by curve.
 
-Each holds a few variables. It measures time from its first point, and values on a scale of one,
-so that neither origins nor units reach the kernels.
+The fit at u is the intercept of a kernel-weighted least-squares line, stabilised at gaps and edges.
+Both smoothers have the same methods, and these attributes: `n_variables`; `n` curves with `points`
+points on average; their `times` and `offsets`, and the `span` of the times; and `resolved`, which
+is False if the mean changes too fast to be removed. They measure time from the first point, and
+values on a scale of one, so that neither origins nor units reach the kernels.
 """
 
 import numpy as np
@@ -12,44 +15,65 @@ from .._run.tasks import checkpoint
 from .mean import split_mean
 
 _MATRIX_ENTRIES = 2**19  # in one block of the smoother matrix
-_MATRIX_COLUMNS = 256
+_MATRIX_COLUMNS = 256  # in such a block, at the most
 _EPS = np.finfo(float).eps
 
 
 class SharedTimes:
-    """Variables whose curves all have the same sorted times; `values` is (variables, n, T).
+    """The local linear smoother of variables whose curves all have the same sorted `times`.
 
-    Every subject's fit has the same bias, which centring removes, so the mean is left in.
+    `values` has the shape (variable, n, time). Every subject's fit has the same bias, which
+    centring removes, so the mean is left in.
     """
 
     resolved = True
 
     def __init__(self, times: Floats, values: Reals, grid: Floats, gaussian: bool) -> None:
-        self.variables, self.n, self.points = values.shape
+        self.n_variables, self.n, self.points = values.shape
         self.span = times[-1] - times[0]
-        self.times, self.offsets = times - times[0], np.array([0, len(times)])
-        self._grid, self._gaussian = grid - times[0], gaussian
+        self.times, self._grid = times - times[0], grid - times[0]
+        self.offsets = np.array([0, len(times)])
+        self._gaussian = gaussian
         self._values = np.array(values, float, order="C")
-        self._same = (self._values == self._values[:, :1]).all(axis=(1, 2))
-        self._level, self._scale = _standardise(self._values.reshape(self.variables, -1))
+        self._is_constant = (self._values == self._values[:, :1]).all(axis=(1, 2))
+        self._level, self._scale = _standardise(self._values.reshape(self.n_variables, -1))
 
-    def errors(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
-        """Return each variable's sum of squared errors at the held-out points."""
-        misses = self._apply(bandwidths, self.times[chosen], leave_out=True)
+    def held_out_error(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
+        """Return each variable's sum of squared leave-one-out errors, given its bandwidth.
+
+        `chosen` are the positions of the held-out times. All curves share them, so `ends` is not
+        used.
+
+        Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
+        """
+        misses = self._fits_at(bandwidths, self.times[chosen], leave_out=True)
         misses -= self._values.take(chosen, axis=2)
         return np.einsum("jit,jit->j", misses, misses)
 
     def fit(self, bandwidths: Floats) -> Floats:
-        """Return the fits, of shape (variables, n, grid)."""
-        fits = self._apply(bandwidths, self._grid, leave_out=False)
-        fits[self._same] = fits[self._same, :1]  # BLAS may round equal rows differently
+        """Return the local linear fits on the grid, (variable, n, T), with a bandwidth a variable.
+
+        Source: section 4.1 of the paper; docs/method.md, "The fit".
+        Slow twin: `naive_smoothing.stable_fit`.
+        """
+        fits = self._fits_at(bandwidths, self._grid, leave_out=False)
+        fits[self._is_constant] = fits[
+            self._is_constant, :1
+        ]  # BLAS may round equal rows differently
         fits *= self._scale[:, None, None]
         fits += self._level[:, None, None]
         return fits
 
     def half_difference(self, bandwidth: float) -> Floats:
-        """Return half the difference between one variable's fits to its odd and its even points."""
-        halves = [(self.times[own::2], self._values[:, :, own::2]) for own in (0, 1)]
+        """Return half the difference (n, T) between one variable's fits to even and odd points.
+
+        That varies as the error of the whole fit does. It is centred, since the mean is in both
+        fits.
+
+        Source: docs/method.md, "Measurement noise". Checked by simulation in
+        tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
+        """
+        halves = [(self.times[start::2], self._values[:, :, start::2]) for start in (0, 1)]
         if any(times[0] == times[-1] for times, _ in halves):
             return np.zeros((self.n, len(self._grid)))
         first, second = (
@@ -59,29 +83,39 @@ class SharedTimes:
         difference = (first - second) * (self._scale[0] / 2)
         return difference - difference.mean(axis=0)
 
-    def _apply(self, bandwidths: Floats, targets: Floats, leave_out: bool) -> Floats:
+    def _fits_at(self, bandwidths: Floats, targets: Floats, leave_out: bool) -> Floats:
+        """Return the fits (variable, n, target) of the standardised values at the times `targets`.
+
+        With `leave_out`, a fit does not use the points at its target. The smoother matrix is made
+        once for each distinct bandwidth, a block of targets at a time.
+        """
         from .._kernels.smoothers.local_linear import smoother_matrix
 
-        fits = np.empty((self.variables, self.n, len(targets)))
+        fits = np.empty((self.n_variables, self.n, len(targets)))
         width = min(max(_MATRIX_ENTRIES // self.points, 8), _MATRIX_COLUMNS)
         for h in set(bandwidths.tolist()):
-            alike = slice(None) if (bandwidths == h).all() else bandwidths == h
-            curves = self._values[alike].reshape(-1, self.points)
+            with_h = slice(None) if (bandwidths == h).all() else bandwidths == h
+            curves = self._values[with_h].reshape(-1, self.points)
             for start in range(0, len(targets), width):
                 checkpoint()
                 block = slice(start, start + width)
                 matrix = smoother_matrix(self.times, targets[block], h, self._gaussian, leave_out)
-                used = np.flatnonzero(matrix.any(axis=1))
+                used = np.flatnonzero(matrix.any(axis=1))  # a narrow kernel skips most points
                 band = slice(used[0], used[-1] + 1)
-                product = curves[:, band] @ matrix[band]
-                fits[alike, :, block] = product.reshape(-1, self.n, matrix.shape[1])
+                fitted = curves[:, band] @ matrix[band]
+                fits[with_h, :, block] = fitted.reshape(-1, self.n, matrix.shape[1])
         return fits
 
 
-class OwnTimes:
-    """One variable, whose curve i is the sorted points from offsets[i] to offsets[i + 1]."""
+class IrregularTimes:
+    """The local linear smoother of one variable whose curves differ in their times.
 
-    variables = 1
+    Curve i has the sorted `times` and the `values` from offsets[i] to offsets[i + 1]. With
+    `remove_mean`, only the deviations from the mean curve are smoothed, and a `study` lets that
+    mean follow its design.
+    """
+
+    n_variables = 1
 
     def __init__(
         self,
@@ -91,13 +125,14 @@ class OwnTimes:
         grid: Floats,
         gaussian: bool,
         remove_mean: bool,
-        study: Study | None = None,
+        study: Study | None,
     ) -> None:
         first, last = times.min(), times.max()
         self.n = len(offsets) - 1
-        self.points, self.span = len(times) / self.n, last - first
-        self.times, self.offsets = times - first, offsets
-        self._grid, self._gaussian = grid - first, gaussian
+        self.points = len(times) / self.n
+        self.span = last - first
+        self.times, self._grid = times - first, grid - first
+        self.offsets, self._gaussian = offsets, gaussian
         self._values = values.copy()
         (self._level,), (self._scale,) = _standardise(self._values[None])
         self._mean, self.resolved = np.zeros(len(grid)), True
@@ -106,28 +141,33 @@ class OwnTimes:
             self._values, self._mean, self.resolved = split_mean(
                 self.times, self.span, self._values, offsets, self._grid, rounding
             )
-        if remove_mean and study is not None and self._values.any():
-            self._remove_design(study)
+            if study is not None and self._values.any():
+                self._remove_design(study)
 
     def _remove_design(self, study: Study) -> None:
-        """Go on to the mean of each subject's covariates, or to that of each person."""
+        """Move from the deviations to the mean whatever follows the covariates, or each person."""
         from .design_mean import split_design_mean
 
-        owner = np.repeat(np.arange(self.n), np.diff(self.offsets))
+        curve_of_point = np.repeat(np.arange(self.n), np.diff(self.offsets))
         self._mean = np.tile(self._mean, (self.n, 1))
         for rows in [np.arange(self.n)] if study.person is None else study.members():
             checkpoint()
             basis = study.take(rows).basis()
             if len(rows) > basis.shape[1] and (study.person is not None or basis.shape[1] > 1):
-                own = np.isin(owner, rows)
-                curve = np.searchsorted(rows, owner[own])
-                self._values[own], means = split_design_mean(
-                    self.times[own], self._values[own], curve, basis, self._grid
+                points = np.isin(curve_of_point, rows)
+                curve = np.searchsorted(rows, curve_of_point[points])
+                self._values[points], means = split_design_mean(
+                    self.times[points], self._values[points], curve, basis, self._grid
                 )
                 self._mean[rows] += means
 
-    def errors(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
-        """Return the sum of squared errors at the held-out points."""
+    def held_out_error(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
+        """Return the sum of squared leave-one-out errors at one bandwidth, both of shape (1,).
+
+        `chosen` are the positions of the held-out points, and `ends` divides them into curves.
+
+        Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
+        """
         from .._kernels.smoothers.local_linear import prediction_error
 
         checkpoint()
@@ -135,7 +175,11 @@ class OwnTimes:
         return np.array([prediction_error(*curves, chosen, ends, bandwidths[0], self._gaussian)])
 
     def fit(self, bandwidths: Floats) -> Floats:
-        """Return the fits, of shape (1, n, grid)."""
+        """Return the local linear fits on the grid, (1, n, T), with the mean added back.
+
+        Source: section 4.1 of the paper; docs/method.md, "The fit".
+        Slow twin: `naive_smoothing.stable_fit`.
+        """
         from .._kernels.smoothers.local_linear import fit_curves
 
         checkpoint()
@@ -147,35 +191,38 @@ class OwnTimes:
         return fits[None]
 
     def half_difference(self, bandwidth: float) -> Floats:
-        """Return half the difference between the fits to two halves of each curve's points.
+        """Return half the difference (n, T) between the fits to two halves of each curve's points.
 
-        The halves are drawn at random, from a fixed seed: alternate points would share the gaps
-        that cause much of the error.
+        That varies as the error of the whole fit does. The halves are drawn at random, from a fixed
+        seed: alternate points would share the gaps that cause much of the error.
+
+        Source: docs/method.md, "Measurement noise". Checked by simulation in
+        tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
         """
         from .._kernels.smoothers.local_linear import fit_curves
 
-        counts = np.diff(self.offsets)
-        curve = np.repeat(np.arange(self.n), counts)
+        curve = np.repeat(np.arange(self.n), np.diff(self.offsets))
         shuffled = np.argsort(curve + np.random.default_rng(0).random(len(curve)))
         half = np.empty(len(curve), int)
         half[shuffled] = np.arange(len(curve)) % 2
         usable = np.ones(self.n, bool)
-        for own in (0, 1):  # a half needs two distinct times
-            t, c = self.times[half == own], curve[half == own]
-            usable &= np.bincount(c[1:][(t[1:] > t[:-1]) & (c[1:] == c[:-1])], None, self.n) > 0
+        for side in (0, 1):  # a half needs two distinct times
+            t, c = self.times[half == side], curve[half == side]
+            advances = (t[1:] > t[:-1]) & (c[1:] == c[:-1])
+            usable &= np.bincount(c[1:][advances], minlength=self.n) > 0
         result = np.zeros((self.n, len(self._grid)))
-        for own in (0, 1) if usable.any() else ():
+        if not usable.any():
+            return result
+        for side, weight in enumerate((-0.5, 0.5)):
             checkpoint()
-            kept = (half == own) & usable[curve]
-            offsets = np.append(0, np.cumsum(np.bincount(curve[kept], None, self.n)[usable]))
+            kept = (half == side) & usable[curve]
+            offsets = np.append(0, np.cumsum(np.bincount(curve[kept], minlength=self.n)[usable]))
             points = self.times[kept], self._values[kept], offsets
-            result[usable] += (own - 0.5) * fit_curves(
-                *points, self._grid, bandwidth, self._gaussian
-            )
+            result[usable] += weight * fit_curves(*points, self._grid, bandwidth, self._gaussian)
         return result * self._scale
 
 
-Smoother = SharedTimes | OwnTimes
+Smoother = SharedTimes | IrregularTimes
 
 
 def _standardise(rows: Floats) -> tuple[Floats, Floats]:

@@ -34,6 +34,8 @@ def test_a_fit_equals_its_twin_at_its_own_covariance(seed, n, k):
     assert fit.log_likelihood == pytest.approx(terms.sum())
     residuals = y - beta @ f - np.sum(b * coefficients.T[:, owner], axis=0)
     assert_allclose(mixed.log_likelihoods(fit, residuals, starts), terms, atol=1e-6)
+    products = mixed.by_subject(b, (y - beta @ f)[None], starts)[:, 0]
+    assert_allclose(mixed.predicted_coefficients(sums, fit, products).T, coefficients, atol=1e-7)
     errors, at = mixed.typical_errors(sums, fit), rng.normal(size=k)
     assert_allclose(errors @ errors.T / n, posteriors.mean(axis=0), atol=1e-7)
     explained = 1 - at @ posteriors @ at / (at @ covariance @ at)
