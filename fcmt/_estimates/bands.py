@@ -22,28 +22,38 @@ from .._measures.pooled import Measured, Pooled
 from .._results.cross_correlation import CrossCorrelation
 from .._results.time_axis import axis_settings
 
-_PAIR = np.array([0]), np.array([1])
+_PAIR = np.array([0]), np.array([1])  # as positions j and k in a sample of two variables
 
 
 def mean_band(sample: Sample, confidence: float) -> CrossCorrelation:
+    """Return the subjects' mean correlation at each lag, with a pointwise `confidence` band.
+
+    The `sample` holds the two variables of one pair.
+
+    Source: docs/method.md, "Lags"; docs/method.md, "Intervals".
+    Slow twin: `naive_study.correlation_interval`.
+    """
     if not sample.description.pools or sample.study is None:
         raise ValueError(
             f"Correlations at lags need {spell('lags')}, shared times and at least 5 time points. "
             "fcmt.cross_covariance gives the whole surface."
         )
-    measured, numbers = _numbers(sample, sample.study.owner)
-    features = numbers.correlations[numbers.held[:, 0], :, 0]
-    if (n := len(features)) < 2:
+    measured, numbers = _lag_correlations(sample, sample.study.owner)
+    has_pair = numbers.held[:, 0]
+    r, z = numbers.correlations[has_pair, :, 0], numbers.tested[has_pair, :, 0]  # (subject, lag)
+    n = len(r)
+    if n < 2:
         raise ValueError(
             "Too few subjects have both curves for a correlation. Choose another pair."
         )
-    mean, z = features.mean(axis=0), numbers.tested[numbers.held[:, 0], :, 0]
-    factor = measured.dependence(measured, *_PAIR, z.var(axis=0).mean(keepdims=True) * n)
-    error, error_z = (np.sqrt(x.var(axis=0, ddof=1) * factor / n) for x in (features, z))
+    mean = r.mean(axis=0)
+    # Subjects who were fitted together are dependent, so their mean varies more than they show.
+    inflation = measured.dependence(measured, *_PAIR, z.var(axis=0).mean(keepdims=True) * n)
+    error, error_z = (np.sqrt(x.var(axis=0, ddof=1) * inflation / n) for x in (r, z))
     error, gap = with_fisher(mean, error, z.mean(axis=0), error_z)
     limits = bounds(mean, error, np.full(len(mean), n - 1.0), confidence, gap)
-    band = _banded(sample, mean, limits, confidence, {"n_subjects": n})
-    return replace(band, individual=np.asarray(features, float))
+    band = _view(sample, mean, limits, confidence, {"n_subjects": n})
+    return replace(band, individual=np.asarray(r, float))
 
 
 def compared_bands(
@@ -54,62 +64,81 @@ def compared_bands(
     scale: str,
     confidence: float,
 ) -> tuple[list[CrossCorrelation], Floats]:
-    """Return each level's and then the differences, and each cell's figure at equal times."""
-    if isinstance(measure := sample.measures[0], SubjectMatrices):
-        numbers = _entries(measure, sample.block, comparison, pair)
+    """Return a pair's correlation at each lag, with bands: at each level, and then its changes.
+
+    Also return each cell's value at equal times, as (cell,); a cell is a person, or one of their
+    conditions. The bands of changes borrow variance by `moderation`, as the tests do. Those of
+    levels do not. `pair` has the two variables' positions if the sample is of matrices.
+
+    Source: docs/method.md, "Intervals".
+    Slow twin: tests/_api/test_difference.py::test_the_pair_view_agrees_with_the_network. The bands
+    are checked by simulation in tests/_api/test_difference.py::test_bands_cover.
+    """
+    measure = sample.measures[0]
+    if isinstance(measure, SubjectMatrices):
+        numbers = _matrix_entries(measure, sample.block, comparison, pair)
     else:
-        numbers = _numbers(sample, comparison.cell)[1]
+        numbers = _lag_correlations(sample, comparison.cell)[1]
     if not numbers.held.all():
         raise ValueError("The response is all that some of these curves hold. Choose another pair.")
     r, tested = (x[:, :, 0].astype(float) for x in (numbers.correlations, numbers.tested))
-    features, middle = r if scale == "correlation" else tested, r.shape[1] // 2
+    shown = r if scale == "correlation" else tested  # (cell, lag)
+    lag_zero = r.shape[1] // 2
     settings = {
         "scale": scale,
         "variance": moderation.variance,
         "moderated": bool(moderation.equal_times),
     }
 
-    def figures(estimate: Estimate, cells: Floats, priors: Moderation) -> Floats:
-        """Return the estimate, its error and the degrees of freedom, at each lag."""
+    def regress(estimate: Estimate, cells: Floats, priors: Moderation) -> Floats:
+        """Return an estimate from `cells` (cell, lag), its standard error and df, as (3, lag)."""
         regression = Regression(comparison.full, estimate.people[:, None], comparison.has_slope)
         values = comparison.of_people(estimate, cells)[:, None]
-        other, same = (
-            np.array(regression.test(values, prior and prior.of_one_contrast())[:3])
+        other_lags, equal_times = (
+            regression.test(values, None if prior is None else prior.of_one_contrast())[:3]
             for prior in (priors.other_lags, priors.equal_times)
         )
-        return np.where(np.arange(r.shape[1]) == middle, same, other)
+        return np.where(np.arange(r.shape[1]) == lag_zero, equal_times, other_lags)
 
-    def level(estimate: Estimate) -> CrossCorrelation:
-        (mean, error, df), gap = figures(estimate, features, Moderation()), None
+    def level_band(estimate: Estimate) -> CrossCorrelation:
+        """Return the mean at one level, with its band on Fisher's scale if it is a correlation."""
+        mean, error, df = regress(estimate, shown, Moderation())
+        gap = None
         if scale == "correlation" and sample.description.fisher:
-            error, gap = with_fisher(mean, error, *figures(estimate, tested, Moderation())[:2])
+            mean_z, error_z, _ = regress(estimate, tested, Moderation())
+            error, gap = with_fisher(mean, error, mean_z, error_z)
             mean = mean.clip(-1, 1)
-        return _banded(sample, mean, bounds(mean, error, df, confidence, gap), confidence, settings)
+        return _view(sample, mean, bounds(mean, error, df, confidence, gap), confidence, settings)
 
-    def change(estimate: Estimate) -> CrossCorrelation:
-        mean, error, df = figures(estimate, features, moderation)
-        return _banded(sample, mean, bounds(mean, error, df, confidence), confidence, settings)
+    def change_band(estimate: Estimate) -> CrossCorrelation:
+        """Return a difference between levels, or a slope, with Student's band."""
+        mean, error, df = regress(estimate, shown, moderation)
+        return _view(sample, mean, bounds(mean, error, df, confidence), confidence, settings)
 
-    views = [*map(level, comparison.summaries.values()), *map(change, comparison.effects)]
-    return views, features[:, middle]
+    views = [*map(level_band, comparison.summaries.values()), *map(change_band, comparison.effects)]
+    return views, shown[:, lag_zero]
 
 
-def _numbers(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
+def _lag_correlations(sample: Sample, owner: Ints) -> tuple[Measured, Numbers]:
+    """Return a sample's two variables as measured, and their correlations (subject, lag, 1).
+
+    `owner` (row,) says which subject or cell each row of the sample counts towards.
+    """
     if len(sample.block.columns) < 2:
         raise ValueError("A variable that is the same for every subject has no correlation.")
     # A view shows the function of the lag as it is.
     measure = redescribed(sample.measures[0], less_spill_over=False)
     assert isinstance(measure, Pooled)
     assert sample.study is not None
-    level = measure.preprocessing.first_level(sample.block, sample.study, owner, np.float64)
-    measured = Measured(measure, level, sample.block)
+    first_level = measure.preprocessing.first_level(sample.block, sample.study, owner, np.float64)
+    measured = Measured(measure, first_level, sample.block)
     return measured, Numbers.join(measured.numbers(measured, *_PAIR), measured.n)
 
 
-def _entries(
+def _matrix_entries(
     measure: SubjectMatrices, block: Block, comparison: Comparison, pair: Sequence[int]
 ) -> Numbers:
-    """Return each cell's entry of the matrices, which are read above their diagonal."""
+    """Return each cell's entry for one `pair` of a sample of matrices, read above the diagonal."""
     entries = measure.per_subject(block, comparison.study, comparison.cell).make(block)
     j, k = np.searchsorted(block.variables, sorted(pair))[:, None]
     tested, r, held = Numbers.join(entries.numbers(entries, j, k), entries.n)
@@ -117,13 +146,14 @@ def _entries(
     return Numbers(sign * tested, sign * r, held)
 
 
-def _banded(
+def _view(
     sample: Sample,
     values: Floats,
     limits: tuple[Floats, Floats],
     confidence: float,
     settings: Mapping[str, object],
 ) -> CrossCorrelation:
+    """Label `values` (lag,) and their lower and upper `limits` with lags, names and settings."""
     conditional = sample.description.name == PARTIAL.name
     label = sample.description.quantity if sample.description.fisher else "entry"
     if sample.description.has_lags and not conditional:

@@ -1,4 +1,4 @@
-"""Each person's own matrix of the correlations that are tested."""
+"""Each person's matrix of the correlations that are tested."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -21,35 +21,56 @@ from .._run.scheduler import Scheduler
 
 
 def own_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
+    """Return each subject's p × p matrix of correlations at equal times, by the sample's measure.
+
+    In a comparison, a person has a matrix for each of their conditions. Runs are averaged on
+    Fisher's scale. The matrices are in the order in which their rows first appear in the data.
+
+    Source: docs/method.md, "Lags".
+    Slow twin: tests/_measures/test_imaginary.py::test_both_parts_of_coherency_equal_their_twin.
+    """
     assert sample.study is not None
-    block, owner, p = sample.block, cells(sample.study).owner, len(sample.curves.names)
-    first = np.unique(owner, return_index=True)[1]
-    route, inflation = sample.measures[0].per_subject(block, sample.study, owner), 1.0
-    width = block_width(max(len(block.columns), 1), route.cost)
-    needed = 4 * len(first) * p * p + route.cost.task_bytes(width)
+    block, p = sample.block, len(sample.curves.names)
+    owner = cells(sample.study).owner
+    first_rows = np.unique(owner, return_index=True)[1]
+    plan = sample.measures[0].per_subject(block, sample.study, owner)
+    width = block_width(max(len(block.columns), 1), plan.cost)
+    needed = 4 * len(first_rows) * p * p + plan.cost.task_bytes(width)
     require_memory(needed, "Each subject's matrix", "Use fewer variables.")
-    order, values = np.argsort(first), np.full((len(first), p, p), np.nan, np.float32)
-    tiles, antisymmetric = share_tiles(scheduler, block, width), sample.description.antisymmetric
-    for j, k, r, own in scheduler.map(partial(_tile, route.make), tiles, "Correlating"):
-        values[:, j, k] = r = r[order]
+    order = np.argsort(first_rows)
+    values = np.full((len(first_rows), p, p), np.nan, np.float32)
+    antisymmetric = sample.description.antisymmetric
+    inflation = 1.0
+    tiles = share_tiles(scheduler, block, width)
+    for j, k, r, tile_inflation in scheduler.map(
+        partial(_correlate_tile, plan.make), tiles, "Correlating"
+    ):
+        r = r[order]
+        values[:, j, k] = r
         values[:, k, j] = -r if antisymmetric else r
-        inflation = max(inflation, own)
-    np.einsum("ijj->ij", values)[:] = not antisymmetric
-    origin = sample.curves._origin
-    known = Origin(columns=tuple(dict(_columns(sample, owner, first[order])).items()))
-    labels = _labels(sample, owner, first[order])
+        inflation = max(inflation, tile_inflation)
+    values[:, range(p), range(p)] = 0 if antisymmetric else 1
+    origin = Origin(columns=tuple(dict(_columns(sample, owner, first_rows[order])).items()))
+    labels = _labels(sample, owner, first_rows[order])
     result = Connectomes(
         values, sample.curves.names, labels, antisymmetric=antisymmetric, inflation=inflation
     )
     if sample.record.subjects is None:
-        known = known._replace(counted=origin.counted, dropped=origin.dropped)
+        of_curves = sample.curves._origin
+        origin = origin._replace(counted=of_curves.counted, dropped=of_curves.dropped)
     courses, band, measure = sample.record.courses, sample.record.band, sample.description.name
-    return result._replaced(_origin=known, courses=courses, band=band, measure=measure)
+    return result._replaced(_origin=origin, courses=courses, band=band, measure=measure)
 
 
-def _tile(
+def _correlate_tile(
     make: Callable[[Block], PerSubject], a: Block, b: Block | None
 ) -> tuple[Positions, Positions, Singles, float]:
+    """Correlate the variables of block `a` with those of `b`, or among themselves if it is None.
+
+    Return each pair's variables j and k, the correlations (subject, pair), and the largest factor
+    by which fitting subjects together inflates the variance of their mean. A task of
+    `own_matrices`.
+    """
     a, b, j, k = opened_tile(a, b)
     left, right = for_both(a, b, make)
     z, _, held = Numbers.join(left.numbers(right, j, k), left.n)
@@ -58,35 +79,44 @@ def _tile(
     return a.variables[j], b.variables[k], np.where(held, np.tanh(z[:, 0]), np.nan), inflation
 
 
-def _labels(sample: Sample, owner: Ints, first: Positions) -> tuple[str, ...] | None:
-    """A matrix that stands for several rows bears their person's label."""
+def _labels(sample: Sample, owner: Ints, first_rows: Positions) -> tuple[str, ...] | None:
+    """Return a label for each subject's matrix, or None for the data's unlabelled rows, all kept.
+
+    `owner` (row,) has the matrix that each row counts towards, and `first_rows` (matrix,) the first
+    row of each. A matrix that stands for several rows bears their person's label.
+    """
     assert sample.study is not None
-    own, rows = sample.curves.subjects, sample.data_rows
+    row_labels, rows = sample.curves.subjects, sample.data_rows
     if sample.record.subjects is None:
-        whole = own is None and len(rows) == sample.curves.n_subjects
-        return None if whole else tuple(sample.study.names.tolist())
-    people = tuple(sample.study.names[first].tolist())
-    if own is not None and len(first) == len(owner):
-        labels = tuple(own[at] for at in rows[first])
+        needs_none = row_labels is None and len(rows) == sample.curves.n_subjects
+        return None if needs_none else tuple(sample.study.names.tolist())
+    people = tuple(sample.study.names[first_rows].tolist())
+    if row_labels is not None and len(first_rows) == len(owner):
+        labels = tuple(row_labels[row] for row in rows[first_rows])
         return labels if tuple(label.person for label in parse(labels)) == people else people
     return people
 
 
-def _columns(sample: Sample, owner: Ints, first: Positions) -> Iterator[tuple[str, Values]]:
-    """Yield those of the data and of the design that have one value for each matrix."""
+def _columns(sample: Sample, owner: Ints, first_rows: Positions) -> Iterator[tuple[str, Values]]:
+    """Yield by name each column of the data or the design that has one value for each matrix.
+
+    `owner` (row,) has the matrix that each row counts towards, and `first_rows` (matrix,) the first
+    row of each. The values are those in the first rows.
+    """
     assert sample.study is not None
     rows = rows_of(sample.curves)
     names = [name for name, _ in rows.origin.columns]
-    if len(first) < len(owner):  # the parts of the labels would be lost
+    if len(first_rows) < len(owner):  # the parts of the labels would be lost
         names = rows.column_names()
-    known = [(name, rows.column(name)) for name in names]
-    columns = [(name, own[sample.data_rows]) for name, own in known if own is not None]
+    of_data = [(name, rows.column(name)) for name in names]
+    columns = [(name, column[sample.data_rows]) for name, column in of_data if column is not None]
     for name, values, levels in sample.study.columns:
-        columns.append(
-            (name, values if levels is None else Coded(values.astype(int), [*levels], True))
-        )
-    lead = first[np.argsort(owner[first])][owner]
+        column = values if levels is None else Coded(values.astype(int), [*levels], True)
+        columns.append((name, column))
+    first_of_row = first_rows[np.argsort(owner[first_rows])][
+        owner
+    ]  # of the matrix that each row counts towards
     for name, column in columns:
         entries = np.array(list(map(str, entries_of(column))))
-        if (entries == entries[lead]).all():
-            yield name, column[first]
+        if (entries == entries[first_of_row]).all():
+            yield name, column[first_rows]

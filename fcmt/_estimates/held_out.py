@@ -29,27 +29,30 @@ class HeldOut(NamedTuple):
 
 
 def measured(sample: Sample, scheduler: Scheduler) -> Sample:
-    """Return the sample with each person's matrix in the place of their curves."""
+    """Return the `sample` with each person's matrix of correlations in the place of their curves.
+
+    Comparisons of many subsets of people then need not correlate any curves again.
+    """
     assert sample.study is not None
     if isinstance(sample.measures[0], SubjectMatrices):
         return sample
-    matrices, cell = own_matrices(sample, scheduler), cells_of(sample.study)
+    matrices = own_matrices(sample, scheduler)
+    cell = cells_of(sample.study)
     first_rows = np.unique(cell, return_index=True)[1]
     matrix_of_row = np.argsort(np.argsort(first_rows))[cell]  # they are in order of appearance
     ones = np.ones(len(matrices.names))
+    measure = SubjectMatrices(Matrices(between=False), sample.description, Storage(tested=fisher_z))
     return sample._replace(
         curves=matrices._as_curves(),
         block=Block(matrices.values, ones, sample.block.columns, rows=matrix_of_row),
-        measures=(
-            SubjectMatrices(Matrices(between=False), sample.description, Storage(tested=fisher_z)),
-        ),
+        measures=(measure,),
         record=sample.record._replace(matrices=True, fisher=True),
         rows=None,
     )
 
 
 def comparable_part(sample: Sample, rows: Positions) -> Sample | None:
-    """Return those of some rows that contribute to the comparison, if they allow one."""
+    """Return the sample of those `rows` that contribute to its comparison, if they allow one."""
     assert sample.study is not None
     rows = rows[contributing_rows(sample.measures[0].preprocessing, sample.study.take(rows))]
     return sample.of_rows(rows) if len(rows) else None
@@ -58,8 +61,13 @@ def comparable_part(sample: Sample, rows: Positions) -> Sample | None:
 def mean_effect(sample: Sample, edges: Ints, signs: Floats) -> HeldOut:
     """Return the mean effect size of `edges` (pair, 2), each counted in the direction of its sign.
 
-    The error adds up each person's parts in all edges, so it allows for their correlation. An edge
-    that some people lack is estimated from the others.
+    The standard error adds up each person's influences on all edges, so it allows for their
+    correlation. An edge that some people lack is estimated from the others. `signs` is (pair,).
+
+    Source: docs/method.md, "Sizes".
+    Slow twin: tests/_api/test_leave_one_out.py::test_it_is_two_comparisons_for_each_site. The
+    interval is checked by simulation in
+    tests/_api/test_leave_one_out.py::test_the_effect_is_free_of_selection_and_its_interval_covers.
     """
     assert sample.study is not None
     assert sample.comparison is not None
@@ -67,20 +75,22 @@ def mean_effect(sample: Sample, edges: Ints, signs: Floats) -> HeldOut:
     entries = sample.measures[0].per_subject(block, study, cell).make(block)
     j, k = np.searchsorted(block.variables, edges.T)
     tested, _, held = Numbers.join(entries.numbers(entries, j, k), entries.n)
-    total, count, parts = 0.0, 0, np.zeros(study.n)
-    for alike in same_rows(held.T):
-        rows = np.flatnonzero(held[cell, alike[0]])
+    total, count = 0.0, 0
+    influences = np.zeros(study.n)
+    for group in same_rows(held.T):  # the edges that the same people have
+        rows = np.flatnonzero(held[cell, group[0]])
         rows = rows[contributing_rows(sample.measures[0].preprocessing, study.take(rows))]
         if not len(rows):
             continue
         comparison = Comparison(study.take(rows))
-        cells = tested[np.unique(cell[rows]), 0][:, alike].astype(float)
+        cells = tested[np.unique(cell[rows]), 0][:, group].astype(float)
         sizes = effect_sizes(comparison, regression_of(comparison).fit(comparison.units(cells)))
         people = np.unique(study.owner[rows])
-        parts[people] += influences_on_size(comparison, cells, sizes) @ signs[alike]
-        total, count = total + float(sizes @ signs[alike]), count + len(alike)
+        influences[people] += influences_on_size(comparison, cells, sizes) @ signs[group]
+        total += float(sizes @ signs[group])
+        count += len(group)
     if not count:
         return HeldOut()
-    effect, error = np.array([[total], [np.linalg.norm(parts)]]) / count
+    effect, error = np.array([total / count]), np.array([np.linalg.norm(influences) / count])
     lower, upper = bounds(effect, error, np.array([regression_of(sample.comparison).df]), 0.95)
     return HeldOut(effect.item(), lower.item(), upper.item())

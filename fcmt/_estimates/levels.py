@@ -26,16 +26,23 @@ from .surfaces import compared_surfaces
 def by_level(
     sample: Sample, options: Options, bootstrap: Bootstrap | None, pair: Sequence[int] = (0, 1)
 ) -> PairDifference:
-    """A sample of curves holds only the `pair`. One of matrices holds every variable."""
+    """Estimate one pair's coupling at each level of the sample's traits, and its changes.
+
+    The estimates are functions of the lag with bands if the measure pools over time. Otherwise they
+    are surfaces, whose changes get a significant region from a `bootstrap`. A sample of curves
+    holds only the `pair`, and one of matrices holds every variable.
+    """
     if not np.isin(pair, sample.block.variables).all():
         raise ValueError("A variable that is the same for every subject has no connections.")
     assert sample.study is not None
-    study, moderation = sample.study, moderation_of(sample, options.variance)
+    study = sample.study
+    moderation = moderation_of(sample, options.variance)
     if isinstance(sample.measures[0], SubjectMatrices):
         sample = sample._replace(curves=sample.curves._of_variables(list(pair)))
     if sample.record.absent is not None and sample.record.absent.any():
         rows = _with_both_curves(sample, pair)
-        moderation, sample = moderation.among(people_of(study, rows[None])), sample.of_rows(rows)
+        moderation = moderation.among(people_of(study, rows[None]))
+        sample = sample.of_rows(rows)
     comparison = sample.comparison
     assert comparison is not None
     moderation = moderation.of_design(comparison)
@@ -55,9 +62,9 @@ def by_level(
         )
         cells = _cells(comparison, values)
     levels = list(comparison.summaries)
-    each = [_effects(own) for own in study.traits]
-    titles = each[0] if len(each) == 1 else [f"({a}) of ({b})" for a, b in product(*each)]
-    changes = [replace(own, label=f"change in {own.label}") for own in views[len(levels) :]]
+    names = [_effect_names(trait) for trait in study.traits]
+    titles = names[0] if len(names) == 1 else [f"({a}) of ({b})" for a, b in product(*names)]
+    changes = [replace(view, label=f"change in {view.label}") for view in views[len(levels) :]]
     return PairDifference(
         dict(zip(levels, views, strict=False)),
         dict(zip(titles, changes, strict=True)),
@@ -67,27 +74,30 @@ def by_level(
 
 
 def _cells(comparison: Comparison, values: Floats) -> Cells:
-    study, rows = comparison.study, np.empty(len(values), np.intp)
+    """Label the `values` (cell,) of each person, or each of their conditions, with their traits."""
+    study = comparison.study
+    rows = np.empty(len(values), np.intp)
     rows[comparison.cell] = np.arange(len(comparison.cell))  # any row stands for its cell
-    traits = tuple((own.name, own.values[rows], own.levels) for own in study.traits)
+    traits = tuple((trait.name, trait.values[rows], trait.levels) for trait in study.traits)
     return Cells(values, comparison.person, study.names[rows], traits)
 
 
-def _effects(trait: Column) -> list[str]:
+def _effect_names(trait: Column) -> list[str]:
+    """Return the titles of a trait's effects: its slope, or each level minus the first."""
     if trait.levels is None:
         return [f"slope with {trait.name}".removesuffix(" with by")]
     return [f"{level} minus {trait.levels[0]}" for level in trait.levels[1:]]
 
 
 def _with_both_curves(sample: Sample, pair: Sequence[int]) -> Positions:
+    """Return the rows that have both variables of the `pair` and contribute to the comparison."""
     assert sample.study is not None
-    steps = sample.measures[0].preprocessing
-    block = sample.block
-    if isinstance(sample.measures[0], SubjectMatrices):
+    measure, block = sample.measures[0], sample.block
+    if isinstance(measure, SubjectMatrices):
         rows = np.flatnonzero(~np.isnan(block.values[block.positions, min(pair), max(pair)]))
     else:
-        rows = np.flatnonzero(steps.present(block).all(axis=0))
-    rows = rows[contributing_rows(steps, sample.study.take(rows))]
+        rows = np.flatnonzero(measure.preprocessing.present(block).all(axis=0))
+    rows = rows[contributing_rows(measure.preprocessing, sample.study.take(rows))]
     if not len(rows):
         raise ValueError("Too few subjects have both curves for a comparison. Choose another pair.")
     return rows

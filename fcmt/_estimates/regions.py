@@ -1,9 +1,11 @@
 """Where a difference of surfaces is not zero, for all points at once.
 
-A difference is a weighted sum over people. Each person's part in it, less its fit without that
-difference, gets a random sign, and the highest peak of their sum is noted. People may differ in
-amplitude, since each keeps their own. A true difference stays in the parts and only widens the
-draws, so the bound holds for all the points that have none.
+A difference is a weighted sum over people. Each person's term in it, less its fit without that
+difference, is their influence. It gets a random sign, and the highest peak of the sum is noted.
+People may differ in amplitude, since a sign leaves that as it is. A true difference stays in the
+influences and only widens the draws, so the bound holds for all the points that have none.
+
+A cell is a person, or one of their conditions. Its cross-product is its estimate of the surface.
 """
 
 import math
@@ -17,8 +19,8 @@ from .._data.comparison import Comparison, Estimate
 from .._inference.supremum import Bootstrap
 from .._run.tasks import checkpoint
 
-_BATCH = 2**20  # numbers in one batch of products or of bootstrap surfaces
-_TIE = 1e-5  # a draw that equals the observed peak but for float32 rounding counts against it
+_BATCH_NUMBERS = 2**20  # in one batch of products or of bootstrap surfaces
+_TIE_SHARE = 1e-5  # a draw that equals the observed peak but for float32 rounding is a tie
 
 
 def thresholds(
@@ -26,73 +28,89 @@ def thresholds(
     x: Floats,
     y: Floats,
     weights: Floats | None,
-    draw: Bootstrap,
+    bootstrap: Bootstrap,
     alpha: float,
 ) -> list[float]:
-    """Return the size that each effect must exceed; by chance, any does with probability `alpha`.
+    """Return, for each effect of a comparison, the height at which its surface is significant.
 
-    The outer products of the rows of `x` and `y` add up to each cell's product. If these have
-    been scaled to a mean square of one, `weights` are those of the times in that mean.
+    If there is no difference, any point of any effect passes its height with probability `alpha`.
+    The outer products of the rows of x and y, both (row, T), add up to each cell's cross-product.
+    If the curves have been scaled to a mean square of one, `weights` (T,) are those of the times in
+    that mean.
+
+    Source: docs/method.md, "Nulls", for the bootstrap of a supremum.
+    Slow twin: tests/_estimates/test_regions.py::test_the_bound_for_independent_points_is_sidaks.
+    Other designs are checked by simulation in
+    tests/_estimates/test_regions.py::test_any_false_point_is_as_rare_as_promised.
     """
-    size = [np.abs(own).max() or 1.0 for own in (x, y)]
-    excesses: list[Floats | None] = [None]
+    x_size, y_size = (np.abs(rows).max() or 1.0 for rows in (x, y))
+    excesses: list[Floats | None] = [None]  # the values of `excess` to draw `_influences` with
     if weights is not None:
-        excess = np.bincount(comparison.cell, (x**2 + y**2) @ weights / 2).astype(float) - 1
+        energy = np.bincount(comparison.cell, (x**2 + y**2) @ weights / 2).astype(float)
         # One loud person can tilt a slope of amplitudes far beyond what the first order allows
         # for. So then each draw also takes the amplitudes as known, and the higher peak counts.
-        slopes = any(own.levels is None for own in comparison.study.columns)
-        excesses = [excess, None] if slopes else [excess]
-    rng = np.random.default_rng(draw.seed)
-    signs = 2 * rng.integers(2, size=(draw.draws, comparison.n), dtype=np.int8) - 1
-    peaks = np.zeros((len(comparison.effects), draw.draws))
-    for products in _products(comparison, x / size[0], y / size[1]):
-        step = max(1, _BATCH // max(products.shape[1], comparison.n))
-        for (effect, largest), own in product(
-            zip(comparison.effects, peaks, strict=True), excesses
-        ):
-            parts = _parts(comparison, effect, products, own).astype(np.float32)
-            for at in (slice(start, start + step) for start in range(0, draw.draws, step)):
+        slopes = any(column.levels is None for column in comparison.study.columns)
+        excesses = [energy - 1, None] if slopes else [energy - 1]
+    rng = np.random.default_rng(bootstrap.seed)
+    signs = 2 * rng.integers(2, size=(bootstrap.draws, comparison.n), dtype=np.int8) - 1
+    peaks = np.zeros((len(comparison.effects), bootstrap.draws))
+    for products in _cross_products(comparison, x / x_size, y / y_size):
+        step = max(1, _BATCH_NUMBERS // max(products.shape[1], comparison.n))
+        for (e, effect), excess in product(enumerate(comparison.effects), excesses):
+            influences = _influences(comparison, effect, products, excess).astype(np.float32)
+            for start in range(0, bootstrap.draws, step):
                 checkpoint()
-                surfaces = signs[at].astype(np.float32) @ parts
-                largest[at] = np.maximum(largest[at], np.abs(surfaces, out=surfaces).max(axis=1))
-    # Each effect is measured by its own noise, or that of a small group would hide the others.
-    usual = peaks.mean(axis=1) + 1e-300
-    highest = np.sort((peaks / usual[:, None]).max(axis=0))[-math.floor(alpha * (draw.draws + 1))]
+                batch = slice(start, start + step)
+                surfaces = signs[batch].astype(np.float32) @ influences
+                np.abs(surfaces, out=surfaces)
+                peaks[e, batch] = np.maximum(peaks[e, batch], surfaces.max(axis=1))
+    # Each effect is measured by its mean peak, or the noise of a small group would hide the others.
+    mean_peaks = peaks.mean(axis=1) + 1e-300
+    rank = math.floor(alpha * (bootstrap.draws + 1))
+    critical = np.sort((peaks / mean_peaks[:, None]).max(axis=0))[-rank]
     # Where nothing varies, rounding is no difference.
-    return (np.maximum(highest * usual * (1 + _TIE), 1e-12) * size[0] * size[1]).tolist()
+    return (np.maximum(critical * mean_peaks * (1 + _TIE_SHARE), 1e-12) * x_size * y_size).tolist()
 
 
-def _products(comparison: Comparison, x: Floats, y: Floats) -> Iterator[Floats]:
-    """Yield the cells' products as (cell, point), a strip of the surface at a time."""
+def _cross_products(comparison: Comparison, x: Floats, y: Floats) -> Iterator[Floats]:
+    """Yield each cell's Σ x(u) y(v) over its rows, as (cell, point), a strip of times u at a time.
+
+    x and y are (row, T). Strips spare `thresholds` the memory for all cells' whole surfaces.
+    """
     order = np.argsort(comparison.cell, kind="stable")
     starts = np.flatnonzero(np.diff(comparison.cell[order], prepend=-1))
-    x, y, step = x[order], y[order], max(1, _BATCH // y.size)
+    x, y = x[order], y[order]
+    step = max(1, _BATCH_NUMBERS // y.size)
     for start in range(0, x.shape[1], step):
         rows = (x[:, start : start + step, None] * y[:, None]).reshape(len(x), -1)
         yield rows if len(starts) == len(rows) else np.add.reduceat(rows, starts)
 
 
-def _parts(
+def _influences(
     comparison: Comparison, effect: Estimate, products: Floats, excess: Floats | None
 ) -> Floats:
-    """Return each person's part in the error of an effect, as (person, point).
+    """Return each person's influence on an `effect`, as (person, point): what `thresholds` flips.
 
-    `excess` is each cell's energy less one, through which it moves the amplitudes that were fitted.
+    It is their weight in the effect, times their residual in a fit of the `products` (cell, point)
+    without that effect, over the share of its variance that this fit leaves. If amplitudes were
+    fitted, `excess` (cell,) is each cell's energy less one, through which it also moves those.
     """
     full, basis = comparison.full, comparison.cell_basis
     leverage = (basis**2).sum(axis=1)
-    along = effect.people / np.linalg.norm(effect.people)
+    contrast = effect.people / np.linalg.norm(effect.people)
     values = comparison.of_people(effect, products)
-    values = values - full @ (full.T @ values) + np.outer(along, along @ values)
-    parts = effect.people[:, None] * values
+    values = values - full @ (full.T @ values) + np.outer(contrast, contrast @ values)
+    influences = effect.people[:, None] * values
     if excess is not None:
-        weights, fitted = comparison.on_cells(effect)[:, None], basis @ (basis.T @ products)
-        # With a cell's own product in the fit, the loud ones would cancel part of themselves.
-        others = fitted - (products - fitted) * (leverage / np.maximum(1 - leverage, 1e-9))[:, None]
-        moved = basis @ (basis.T @ (weights * fitted)) + weights * (others - fitted)
-        parts -= comparison.of_people(Estimate(effect.people, excess), moved)
-    kept = 1 - (full**2).sum(axis=1) + along**2
+        weights = comparison.on_cells(effect)[:, None]
+        fitted = basis @ (basis.T @ products)
+        # Each cell is left out of its fit, or the loud ones would cancel part of themselves.
+        odds = leverage / np.maximum(1 - leverage, 1e-9)
+        left_out = fitted - (products - fitted) * odds[:, None]
+        moved = basis @ (basis.T @ (weights * fitted)) + weights * (left_out - fitted)
+        influences -= comparison.of_people(Estimate(effect.people, excess), moved)
+    df_share = 1 - (full**2).sum(axis=1) + contrast**2
     if len(basis) == len(comparison.cell):  # the fit of the mean curves has used up as much again
-        kept *= 1 - np.bincount(comparison.person, leverage) / np.bincount(comparison.person)
-    # Not the root: one loud person's part must be all that they add, or no draw would reach it.
-    return parts / np.maximum(kept, 1e-9)[:, None]
+        df_share *= 1 - np.bincount(comparison.person, leverage) / np.bincount(comparison.person)
+    # Not the root: one loud person's influence must be all that they add, or no draw reaches it.
+    return influences / np.maximum(df_share, 1e-9)[:, None]

@@ -1,7 +1,6 @@
 """One pair's surface: over all subjects, or at each level of a trait."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,15 +15,18 @@ from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample
 from .._kernels.surfaces.gram import covariance
 from .._measures.gram.compared import row_factors
-from .._preprocess.projections import Between, design_of
+from .._preprocess.projections import Between, Within, design_of
 from .._results.surface import Surface
 from .._results.time_axis import axis_settings
 from .._run.memory import require_memory
 from .regions import thresholds
 
+_MIN_DEFAULT_DRAWS = 2000
+_DRAWS_IN_TAIL = 50  # by default at least so many lie beyond the quantile, which steadies it
+
 
 def require_room(count: int, curves: Curves) -> None:
-    """Refuse so many surfaces if they cannot fit."""
+    """Raise a MemoryError if `count` surfaces on the grid of the `curves` would not fit."""
     points = len(curves.grid)
     require_memory(
         8 * count * points**2,
@@ -35,6 +37,10 @@ def require_room(count: int, curves: Curves) -> None:
 
 
 def plain_surface(curves: Curves, j: int, k: int) -> Surface:
+    """Return the sample cross-covariance (T, T) of variables j and k, without any design.
+
+    Source: equation (3) of the paper. Slow twin: `naive.cross_covariance`.
+    """
     require_room(1, curves)
     if kernels_read(curves.values):
         values = covariance(curves.values, j, k)
@@ -47,18 +53,27 @@ def plain_surface(curves: Curves, j: int, k: int) -> Surface:
 def mean_surface(
     sample: Sample, scale: str, alpha: float | None, bootstrap: Bootstrap | None
 ) -> Surface:
-    """Return that of a sample's first and last variable; with `alpha`, where it is not zero."""
-    curves, rows = sample.curves, slice(None) if sample.block.rows is None else sample.block.rows
+    """Return the cross-covariance (T, T) of a sample's first and last variable, given its design.
+
+    With the `scale` "correlation" it is the correlation at each two times. With `alpha` and a
+    `bootstrap`, the surface gets the threshold beyond which it is significantly different from
+    zero.
+
+    Source: equation (3) of the paper; docs/method.md, "Studies"; docs/method.md, "Nulls".
+    Slow twin: `naive_study.adjusted_surface`. The threshold is checked by simulation in
+    tests/_api/test_pair_views.py::test_the_region_holds_no_false_point_as_often_as_promised.
+    """
+    curves = sample.curves
     if sample.study is None and bootstrap is None and scale == "covariance":
         return plain_surface(curves, 0, len(curves.names) - 1)
     require_room(1, curves)
     study = sample.study or Study.plain(sample.n)
-    design, threshold = design_of(study), None
+    design = design_of(study)
     settings = sample.pair_settings() | axis_settings(curves)
-    x, y = (
-        _factor(design.residuals, design.weights, curves.values[rows, at], scale) for at in (0, -1)
-    )
+    rows = slice(None) if sample.block.rows is None else sample.block.rows
+    x, y = (_scaled_residuals(design, curves.values[rows, j], scale) for j in (0, -1))
     values = x.T @ y
+    threshold = None
     if bootstrap is not None and alpha is not None:
         if study.columns and isinstance(design, Between):  # residuals vary less than errors
             x /= np.sqrt(1 - (design.basis**2).sum(axis=1, keepdims=True))
@@ -69,6 +84,7 @@ def mean_surface(
 
 
 def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Bootstrap | None:
+    """Check the options for a surface's significant region; return its bootstrap, if any."""
     if alpha is None:
         if draws is not None or rng is not None:
             raise ValueError(
@@ -76,22 +92,24 @@ def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Boots
                 "asks for. Give it too."
             )
         return None
-    bootstrap = Bootstrap.make(
-        rng, max(2000, math.ceil(50 / alpha)) if draws is None else draws, alpha
-    )
+    if draws is None:
+        draws = max(_MIN_DEFAULT_DRAWS, math.ceil(_DRAWS_IN_TAIL / alpha))
+    bootstrap = Bootstrap.make(rng, draws, alpha)
     if alpha * (bootstrap.draws + 1) < 1:
         raise ValueError(
             f"{spell('alpha', alpha)} needs more draws: raise {spell('draws')} to about "
-            f"{50 / alpha:.0f}."
+            f"{_DRAWS_IN_TAIL / alpha:.0f}."
         )
     return bootstrap
 
 
-def _factor(
-    remove: Callable[[Floats], Floats], weights: Floats, curves: Reals, scale: str
-) -> Floats:
-    """Return rows whose cross-product with another variable's is the surface."""
-    residuals = remove(curves.astype(float)) * np.sqrt(weights)[:, None]
+def _scaled_residuals(design: Between | Within, curves: Reals, scale: str) -> Floats:
+    """Return the residuals x (row, T) of `curves` on a `design`, scaled so that x'y is the surface.
+
+    y is the other variable's. For the `scale` "correlation", each time has unit length. A step of
+    `mean_surface`.
+    """
+    residuals = design.residuals(curves.astype(float)) * np.sqrt(design.weights)[:, None]
     if scale == "covariance":
         return residuals
     size = np.abs(curves).max(axis=0) + 1e-300
@@ -102,26 +120,35 @@ def _factor(
 def compared_surfaces(
     sample: Sample, comparison: Comparison, scale: str, alpha: float, bootstrap: Bootstrap | None
 ) -> list[Surface]:
-    """Return each level's, and then the differences; a `bootstrap` gives those a region."""
+    """Return a pair's cross-covariance (T, T) at each level of a trait, and then its changes.
+
+    Each is a weighted sum of people's cross-products. For the `scale` "correlation", curves are
+    first scaled to a mean square of one. With a `bootstrap`, each change gets the threshold beyond
+    which it is significant at the level `alpha`.
+
+    Source: docs/method.md, "Differences".
+    Slow twin: tests/_api/test_difference.py::test_covariance_surfaces_are_the_groups_own.
+    """
     require_room(len(comparison.summaries) + len(comparison.effects), sample.curves)
-    normalise, (first, second) = scale == "correlation", sample.curves.names
+    normalise = scale == "correlation"
+    first, second = sample.curves.names
     settings = sample.pair_settings() | axis_settings(sample.curves) | {"scale": scale}
     x, y = row_factors(comparison, sample.block, normalise)
     label = "scaled cross-covariance" if normalise else "cross-covariance"
 
     def surface(estimate: Estimate) -> Surface:
+        """Return the sum of the cells' cross-products, with the weights of one level or change."""
         values = x.T @ (comparison.on_cells(estimate)[comparison.cell, None] * y)
         return Surface(values, sample.curves.grid, (first, second), label, settings)
 
     changes = list(map(surface, comparison.effects))
     if bootstrap is not None:
-        weights = sample.block.root_weights**2
-        bounds = thresholds(
-            comparison, x, y, weights / weights.sum() if normalise else None, bootstrap, alpha
-        )
+        quadrature = sample.block.root_weights**2
+        weights = quadrature / quadrature.sum() if normalise else None
+        bounds = thresholds(comparison, x, y, weights, bootstrap, alpha)
         drawn = settings | {"alpha": alpha, **bootstrap._asdict()}
         changes = [
-            replace(own, _settings=drawn, threshold=bound)
-            for own, bound in zip(changes, bounds, strict=True)
+            replace(change, _settings=drawn, threshold=bound)
+            for change, bound in zip(changes, bounds, strict=True)
         ]
     return [*map(surface, comparison.summaries.values()), *changes]

@@ -21,17 +21,30 @@ _CHUNK_BYTES = 2**26
 
 
 def thresholded(data: Sample | Residuals, options: Options) -> ThresholdEstimate:
+    """Threshold each pair's cross-covariance surface by its L2 norm.
+
+    The surfaces are those of a sample's curves, or of a graphical network's residuals. The
+    threshold is the caller's or is cross-validated. It is kept for both rules, so the result can
+    switch between them.
+
+    Source: section 5.1 of the paper; docs/method.md, "Thresholding".
+    Slow twin: tests/_api/test_thresholding.py::test_surfaces_follow_the_rule.
+    """
     source = _Marginal(data) if isinstance(data, Sample) else _Conditional(data)
-    (n, p, _), given = source.curves.shape, options.threshold
+    n, p, _ = source.curves.shape
+    given = options.threshold
     count = check_count("splits", options.splits) if given == "cv" else 0
     require_memory(40 * (count + 1) * p * p, "Thresholding", "Use fewer splits or variables.")
     everyone = np.arange(n)
+    # The first split holds no one out, and so gives the norms of the estimate itself.
     terms = source.terms([(everyone, everyone[:0]), *_splits(n, count, options.rng)])
 
-    squares, overlaps = terms[1:, 0].ravel(), terms[1:, 1].ravel()
+    squared_norms, inner_products = terms[1:, 0].ravel(), terms[1:, 1].ravel()
     thresholds = {
-        each: _best_threshold(squares, overlaps, each) * source.unit if given == "cv" else given
-        for each in RULES
+        rule: _best_threshold(squared_norms, inner_products, rule) * source.unit
+        if given == "cv"
+        else given
+        for rule in RULES
     }
     norms = np.zeros((p, p))
     j, k = (source.used[index] for index in np.triu_indices(len(source.used), 1))
@@ -43,84 +56,114 @@ def thresholded(data: Sample | Residuals, options: Options) -> ThresholdEstimate
 
 
 def _splits(n: int, count: int, rng: Seed) -> list[_Split]:
-    generator, held_out = np.random.default_rng(rng), min(max(round(n / math.log(n)), 2), n - 2)
+    """Split n subjects `count` times, holding out n / log n; each side has two or more."""
+    generator = np.random.default_rng(rng)
+    held_out = min(max(round(n / math.log(n)), 2), n - 2)
     orders = (generator.permutation(n) for _ in range(count))
     return [(order[held_out:], order[:held_out]) for order in orders]
 
 
-def _best_threshold(squares: Floats, overlaps: Floats, rule: str) -> float:
-    """Minimise Σ ‖f Σ̂₁ - Σ̂₂‖² exactly, given ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩ for all pairs and splits."""
-    order = np.argsort(-squares)[: np.count_nonzero(squares > 0)]
+def _best_threshold(squared_norms: Floats, inner_products: Floats, rule: str) -> float:
+    """Return the threshold τ that minimises the cross-validated loss Σ ‖f Σ̂₁ - Σ̂₂‖², exactly.
+
+    Σ̂₁ is a pair's surface in the subjects that estimate, and Σ̂₂ in those held out. The factor f
+    is 1{‖Σ̂₁‖ ≥ τ} by the hard `rule`, and (1 - τ / ‖Σ̂₁‖)₊ by the soft. `squared_norms` has ‖Σ̂₁‖²
+    and `inner_products` has ⟨Σ̂₁, Σ̂₂⟩, both with an entry for each pair in each split.
+
+    Source: docs/method.md, "Thresholding". Slow twin:
+    tests/_api/test_thresholding.py::test_no_threshold_has_a_smaller_cross_validated_loss.
+    """
+    order = np.argsort(-squared_norms)[: np.count_nonzero(squared_norms > 0)]
     if not len(order):
         return 0.0
-    norms, overlaps = np.sqrt(squares[order]), overlaps[order]
+    norms, inner_products = np.sqrt(squared_norms[order]), inner_products[order]
     # Entry m is for a threshold that lets the m + 1 largest norms through.
-    losses, below = np.cumsum(norms**2 - 2 * overlaps), np.append(norms[1:], 0)
+    losses = np.cumsum(norms**2 - 2 * inner_products)
+    below = np.append(norms[1:], 0)
     if rule == "hard":
         candidates = (norms + below) / 2
-    else:
-        kept, slope = np.arange(1, len(norms) + 1), np.cumsum(norms - overlaps / norms)
+    else:  # between two norms, the loss is quadratic in the threshold
+        kept = np.arange(1, len(norms) + 1)
+        slope = np.cumsum(norms - inner_products / norms)
         candidates = np.clip(slope / kept, below, norms)
         losses += candidates * (kept * candidates - 2 * slope)
-    return float(
-        candidates[losses.argmin()] if losses.min() < 0 else np.nextafter(norms[0], np.inf)
-    )
+    if losses.min() < 0:
+        return float(candidates[losses.argmin()])
+    return float(np.nextafter(norms[0], np.inf))  # it is best to let nothing through
 
 
 def _centred(scores: Floats, subjects: Ints) -> Floats:
-    """Return some subjects' rows, scaled so that their cross-products are covariances."""
-    part = scores[..., subjects, :]
+    """Return `subjects` of `scores` (..., n, r), centred, so scaled that x'y is a covariance."""
+    rows = scores[..., subjects, :]
     if not len(subjects):
-        return part
-    return (part - part.mean(axis=-2, keepdims=True)) / math.sqrt(len(subjects) - 1)
+        return rows
+    return (rows - rows.mean(axis=-2, keepdims=True)) / math.sqrt(len(subjects) - 1)
 
 
 class _Marginal:
-    """The terms of all pairs at once, as sums over blocks of M."""
+    """The cross-covariances of a sample's curves, as `thresholded` needs them.
+
+    `used` numbers the variables that vary, and a surface's norm is `unit` times what `terms` gives.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        curves, block = sample.curves, sample.block
-        self.curves, self.used = curves, block.columns
-        self.scores, units = block.standardised()
+        self.curves, self.used = sample.curves, sample.block.columns
+        self.scores, units = sample.block.standardised()
         common = float(np.median(units)) if len(units) else 1.0
         self.scores *= (units / common)[:, None, None]
-        self.unit, self.surface = common**2, partial(plain_surface, curves)
+        self.unit = common**2
+        self.surface = partial(plain_surface, sample.curves)
 
     def terms(self, splits: list[_Split]) -> Floats:
-        """Return ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩, of shape (splits, 2, pairs)."""
+        """Return ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩ for the two sides of each split, as (split, 2, pair).
+
+        Each is a sum over a block of A_j ∘ A_k, the product of two variables' Gram matrices, so all
+        pairs take one matrix product and no surface is made. The input of `_best_threshold`.
+        """
         p, n, _ = self.scores.shape
-        upper, step = np.triu_indices(p, 1), max(1, _CHUNK_BYTES // (8 * n * max(p, 1)))
+        upper = np.triu_indices(p, 1)
+        step = max(1, _CHUNK_BYTES // (8 * n * max(p, 1)))
         terms = np.zeros((len(splits), 2, len(upper[0])))
         for out, split in zip(terms, splits, strict=True):
-            parts = [_centred(self.scores, subjects) for subjects in split]
-            for total, part in zip(out, parts, strict=True):
-                for start in range(0, part.shape[1], step):
-                    grams = part[:, start : start + step] @ parts[0].transpose(0, 2, 1)
+            subsets = [_centred(self.scores, subjects) for subjects in split]
+            for total, subset in zip(out, subsets, strict=True):
+                for start in range(0, subset.shape[1], step):
+                    grams = subset[:, start : start + step] @ subsets[0].transpose(0, 2, 1)
                     flat = grams.reshape(p, grams.shape[1] * grams.shape[2])
                     total += (flat @ flat.T)[upper]
         return terms
 
 
 class _Conditional:
-    """The same terms where each pair has its own residuals."""
+    """The cross-covariances of a graphical network's residuals, as `thresholded` needs them.
+
+    `used` numbers the variables that vary, and a surface's norm is `unit` times what `terms` gives.
+    """
 
     def __init__(self, residuals: Residuals) -> None:
         self.residuals, self.curves, self.used = residuals, residuals.curves, residuals.used
         self.unit = residuals.scored.common_unit**2
 
     def surface(self, j: int, k: int) -> Surface:
+        """Return the cross-covariance of the residuals of j and k, before thresholding."""
         with single_threaded_blas():
             return self.residuals.pair(j, k).cross_covariance
 
     def terms(self, splits: list[_Split]) -> Floats:
+        """Return ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩ for the two sides of each split, as (split, 2, pair).
+
+        Residuals differ from pair to pair, so each cross-covariance of scores is made. The
+        regressions are those of the full sample. The input of `_best_threshold`.
+        """
         p, residual = len(self.used), self.residuals.residual
-        rows = []
+        terms = np.empty((len(splits), 2, p * (p - 1) // 2))
+        start = 0
         for j in range(p - 1):
             x = np.array([residual(j, k) for k in range(j + 1, p)]) / self.unit
             y = np.array([residual(k, j) for k in range(j + 1, p)])
-            row = []
-            for split in splits:
+            pairs = slice(start, start + len(x))
+            for out, split in zip(terms, splits, strict=True):
                 first, second = (_centred(x, s).transpose(0, 2, 1) @ _centred(y, s) for s in split)
-                row.append([(first * other).sum(axis=(1, 2)) for other in (first, second)])
-            rows.append(np.array(row))
-        return np.concatenate(rows, axis=2)
+                out[:, pairs] = [(first * other).sum(axis=(1, 2)) for other in (first, second)]
+            start = pairs.stop
+        return terms

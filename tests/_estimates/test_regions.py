@@ -112,7 +112,7 @@ def test_the_bound_is_reproducible_whatever_the_unit_and_the_batches(monkeypatch
     assert bound != pair(data, alpha=0.05, rng=1).difference.threshold
     assert plain.difference.significant is usual.groups["0"].significant is None
     np.testing.assert_array_equal(plain.difference, usual.difference)
-    monkeypatch.setattr(regions, "_BATCH", 500)
+    monkeypatch.setattr(regions, "_BATCH_NUMBERS", 500)
     assert pair(data * 1e-13, alpha=0.05).difference.threshold * 1e26 == pytest.approx(bound, 1e-5)
 
 
