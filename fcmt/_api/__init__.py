@@ -1,1 +1,1 @@
-"""The public calls. Each checks its options, takes its data in, asks, and returns a result."""
+"""The public calls. Each checks its options, prepares a sample, tests it and builds a result."""

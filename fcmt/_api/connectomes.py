@@ -1,4 +1,4 @@
-"""Each person's own connectivity matrix."""
+"""Each person's connectivity matrix."""
 
 from __future__ import annotations  # so that help() shows the names of types
 
@@ -50,18 +50,18 @@ def connectomes(
         p curves for each of n independent subjects. `Observations` are smoothed first.
     by, levels : optional
         The groups, conditions or trait by which the matrices are to be compared, and the levels to
-        keep, in the forms that `difference_network` takes. Each level's own response is then taken
-        off, and a person has a matrix for each condition or visit.
+        keep, in the forms that `difference_network` takes. A separate response is then removed for
+        each level, and a person has a matrix for each condition or visit.
     response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
-        What is locked to time and must come off the curves first: nothing, the time courses that
-        subjects share, or the mean of each person's own trials. "auto" finds out. Given an earlier
+        What is locked to time and must be removed from the curves first: nothing, the time courses
+        that subjects share, or the mean of each person's trials. "auto" finds out. Given an earlier
         result's `courses`, or "none", a person's matrix depends on no one else, and one person is
         enough. Partial correlations always depend on the others.
     covariates : DataFrame, mapping of columns or array, optional
-        What the response that is taken off may depend on. The correlations are not adjusted.
+        What the response that is removed may depend on. The correlations are not adjusted.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the people in the data's own. One person's runs
-        are averaged on Fisher's scale, or with a `band` pooled.
+        A label for each row of the data; True reads the people from the data's labels. One
+        person's runs are averaged on Fisher's scale, or with a `band` pooled.
     band : (low, high), optional
         Keep only these frequencies, in cycles per unit of the grid: hertz, if that is in seconds.
     measure : {"correlation", "imaginary"}
@@ -80,10 +80,11 @@ def connectomes(
     --------
     >>> import numpy as np, fcmt
     >>> scans = np.random.default_rng(0).normal(size=(20, 3, 100))
-    >>> own = fcmt.connectomes(scans)
-    >>> np.allclose(own.values[0], np.corrcoef(scans[0]), atol=1e-6)
+    >>> matrices = fcmt.connectomes(scans)
+    >>> np.allclose(matrices.values[0], np.corrcoef(scans[0]), atol=1e-6)
     True
     """
+    # `by` is optional here, but `Options.of` refuses a `by` of None.
     given = {name: value for name, value in locals().items() if value is not None}
     if levels is not None and by is None:
         raise ValueError(
@@ -92,5 +93,6 @@ def connectomes(
         )
     options = Options.of("connectomes", given | {"lags": 0})
     with Scheduler(workers, executor, progress) as scheduler:
-        source, purpose = Source(data, grid, names, layout), Purpose(one_person=not conditional)
-        return own_matrices(prepare_sample(source, options, scheduler, purpose), scheduler)
+        purpose = Purpose(allows_one_person=not conditional)
+        sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, purpose)
+        return own_matrices(sample, scheduler)

@@ -1,4 +1,9 @@
-"""The covariance network."""
+"""The covariance network: test every pair for a zero cross-covariance, and select the edges.
+
+Source: the hypothesis (1), the statistic (4) and Algorithm 1 of the paper; docs/method.md, "The
+statistic".
+Slow twin: `naive.log_pvalue`, and `naive.threshold` for the selection.
+"""
 
 from __future__ import annotations  # so that help() shows the names of types
 
@@ -69,19 +74,19 @@ def covariance_network(
         have labels, and otherwise by position. A name such as "ses" or "condition" stands for a
         part of the data's labels or for their events; a list may mix such names with tables.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the people in the data's own. Rows with one
-        label are one person's trials, and the question is whether variables covary from trial to
-        trial.
+        A label for each row of the data; True reads the people from the data's labels. Rows
+        with one label are one person's trials, and the test is whether variables covary from trial
+        to trial.
     standardize : {"center", "zscore"}, optional
-        Takes each curve's own level, or also its amplitude, out of it before all else.
+        Removes each curve's level, or also its amplitude, before all else.
     lags : int or "auto", optional
         Pool over time, as suits resting-state data: test each subject's correlations at up to this
         many time points' lag, in place of the whole surface. Scans may then differ in length, and
         one person's rows are runs, which are averaged. "auto" combines both kinds of test.
         ``lags=0`` is Student's t-test on Fisher's z.
     response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
-        With `lags`, what is locked to time and must come off the curves before they are
-        correlated: nothing, the time courses that subjects share, or the mean of each person's own
+        With `lags`, what is locked to time and must be removed from the curves before they are
+        correlated: nothing, the time courses that subjects share, or the mean of each person's
         trials. "auto" finds out, and the result records which. Or give the courses, such as a
         task's design matrix or a result's `courses`: they alone are regressed out of each curve.
     band : (low, high), optional
@@ -122,7 +127,7 @@ def covariance_network(
     grid : array_like, optional
         The times of an array, by default even on [0, 1]; or those to smooth `Observations` onto.
     names : sequence of str, optional
-        One distinct name for each variable. The default is the data's own, or "0", "1", ...
+        One distinct name for each variable. The default is the data's names, or "0", "1", ...
     layout : str, optional
         The order of an array's axes, if it is not "npt": subjects, variables, time.
     workers : int
@@ -147,24 +152,23 @@ def covariance_network(
     options = Options.of("covariance_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        question: Test = ZeroMean(options.null or "signflip")
-        sup = {}
+        null = options.null or "signflip"
+        settings: dict[str, object] = {"kind": "covariance", "null": sample.null or null}
+        settings |= {"norm": norm, "keep": keep, "max_alpha": options.max_alpha}
+        test: Test = ZeroMean(null)
         if norm == "adaptive":
             from .._inference.adaptive import Adaptive
 
-            question = Adaptive()
+            test = Adaptive()
         elif norm == "sup":
             from .._inference.supremum import Bootstrap
 
-            question = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
-            sup = {"null": "bootstrap", **question._asdict()}
-        tested = run_on_all_pairs(question, sample, scheduler, options.max_alpha)
-    null_name = sample.null or options.null or "signflip"
-    settings = {"kind": "covariance", "null": null_name, "norm": norm}
-    kept = {"keep": keep, "max_alpha": options.max_alpha}
-    network = to_network(sample, tested, options, settings | kept | sup)
+            test = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
+            settings |= {"null": "bootstrap", **test._asdict()}
+        tested = run_on_all_pairs(test, sample, scheduler, options.max_alpha)
+    network = to_network(sample, tested, options, settings)
     # Student's test has no least p-value, and lags find a dense network in few subjects.
-    student = any(each.description.is_one_number for each in sample.measures)
+    student = any(measure.description.is_one_number for measure in sample.measures)
     if not student and not (sample.description.pools and len(network.edges)):
         warn_if_powerless(sample.n, tested.n_tests, options.alpha)
     return network

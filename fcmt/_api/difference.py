@@ -1,4 +1,8 @@
-"""The difference network."""
+"""The difference network: test every pair for a change between groups, or with a trait.
+
+Source: docs/method.md, "Differences", and for ``lags=0`` docs/method.md, "One number a subject".
+Slow twin: `naive_study.difference_log_pvalue`, and for ``lags=0`` `naive_study.welch_pvalue`.
+"""
 
 from __future__ import annotations  # so that help() shows the names of types
 
@@ -71,19 +75,20 @@ def difference_network(
         both main effects.
     levels : list, optional
         The levels of `by` to compare, the reference first. Rows with another are left out. An
-        entry such as "1+2" merges levels, and "ADHD=1+2" names them too. Of two columns, they are
-        the first's that has them.
+        entry such as "1+2" merges levels, and "ADHD=1+2" names them too. Of two columns, they apply
+        to the first that has these levels.
     transform : {"rank", "log"}, optional
         Replace the numbers in `by` by their ranks, from 0 to 1, or by their natural logarithms.
         Then no few people decide the slope of a skewed trait.
     scale : {"correlation", "covariance"}
         "correlation" ignores differences in amplitude that follow `by` and the covariates.
     conditional : bool
-        Compare each person's own partial correlations. Needs ``lags=0``.
+        Compare each person's partial correlations. Needs ``lags=0``.
     variance : {"auto", "separate", "moderated"}
-        That of tests of one number a person. "separate" is Welch's, from each pair alone.
-        "moderated" borrows from the other pairs, which small groups and slopes need for small
-        p-values to hold. "auto" keeps Welch's where a pair's design gives it 60 degrees of freedom.
+        The variance estimate of tests of one number a person. "separate" is Welch's, from each pair
+        alone. "moderated" borrows from the other pairs, which small groups and slopes need for
+        small p-values to hold. "auto" keeps Welch's where a pair's design gives it 60 degrees of
+        freedom.
     data : array_like of shape (n, p, T), Curves, Observations or another library's container
         p curves for each of n subjects, or their `Connectomes`. `Observations` are smoothed first.
     covariates : DataFrame, mapping of columns or array, optional
@@ -92,8 +97,8 @@ def difference_network(
         slopes. Rows are matched by subject label where both sides have labels, and otherwise by
         position. A name such as "ses" stands for a part of the data's labels.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the people in the data's own. Rows with one
-        label are one person's runs, conditions or visits.
+        A label for each row of the data; True reads the people from the data's labels. Rows
+        with one label are one person's runs, conditions or visits.
     lags : int, "auto" or None
         What is compared: each person's correlations at up to this many time points' lag, or with
         None the whole cross-covariance surface. "auto" combines equal times, lags and the surface.
@@ -121,7 +126,7 @@ def difference_network(
     options = Options.of("difference_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        question = Difference.of(sample, options.variance)
-        tested = run_on_all_pairs(question, sample, scheduler, options.max_alpha)
-    settings = of_difference(options) | question.settings(sample, tested.pairs)
+        test = Difference.of(sample, options.variance)
+        tested = run_on_all_pairs(test, sample, scheduler, options.max_alpha)
+    settings = of_difference(options) | test.settings(sample, tested.pairs)
     return to_network(sample, tested, options, settings)

@@ -70,8 +70,8 @@ def difference_test(
     `difference_network`. Nothing is permuted.
 
     Pairs count in the units in which they are tested. With ``scale="covariance"`` or
-    ``fisher=False`` those are the data's own, so loud variables and large entries weigh most: pass
-    ``standardize="zscore"``, or take ``np.log1p`` of counts.
+    ``fisher=False`` those are the units of the data, so loud variables and large entries weigh
+    most: pass ``standardize="zscore"``, or take ``np.log1p`` of counts.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def difference_test(
         Each variable's module, such as its brain system, in their order or by name. One with None,
         NaN or no entry is in no module. Choose them before seeing these data.
     alpha, correction
-        These hold for the modules, for the variables and for the single pairs, each on their own.
+        These hold for the modules, for the variables and for the single pairs, each separately.
     keep : {"all", "edges"}
         Which pairs the result's `network` keeps.
     pairs, seeds : optional
@@ -111,11 +111,16 @@ def difference_test(
 def compare_sets(
     sample: Sample, modules: Modules, options: Options, scheduler: Scheduler
 ) -> DifferenceTest:
-    question = Difference.of(sample, options.variance)
-    tested, found = run_on_sets(question, sample, Sets(modules), scheduler)
-    singles = any_single_pair(tested.pairs)
-    settings = of_difference(options) | question.settings(sample, tested.pairs)
+    """Test a prepared sample for differences in single pairs, modules, variables and overall.
+
+    Source: docs/method.md, "Sets of pairs".
+    Slow twin: tests/_inference/test_sets.py::twin_of_numbers.
+    """
+    test = Difference.of(sample, options.variance)
+    tested, tested_sets = run_on_sets(test, sample, Sets(modules), scheduler)
+    single_pairs = any_single_pair(tested.pairs)  # before keep="edges" drops any of them
+    settings = of_difference(options) | test.settings(sample, tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
     network = to_network(sample, tested, options, settings)
-    return DifferenceTest(network, modules, found, singles)
+    return DifferenceTest(network, modules, tested_sets, single_pairs)

@@ -10,7 +10,11 @@ _SECTION = re.compile(r"^( *)Parameters\n *-+\n((?:.+\n)+)", re.MULTILINE)
 
 
 def described_as_in(*others: Callable[..., Any]) -> Callable[[_Call], _Call]:
-    """Replace a docstring's entry ``...`` by the `others`' entries for the arguments it lacks."""
+    """Return a decorator that completes the section "Parameters" of a call's docstring.
+
+    The section gets an entry for each argument, in the order of the signature: the call's if it
+    has one, and else that of the first of the `others` that does. Its placeholder ``...`` goes.
+    """
 
     def complete(call: _Call) -> _Call:
         if call.__doc__ is None:  # under python -OO
@@ -20,7 +24,7 @@ def described_as_in(*others: Callable[..., Any]) -> Callable[[_Call], _Call]:
             entries |= _entries(source)
         code = call.__code__
         arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-        start, end = _section(call).span(2)
+        start, end = _parameters_section(call).span(2)
         described = "".join(dict.fromkeys(entries[name] for name in arguments))
         call.__doc__ = call.__doc__[:start] + described + call.__doc__[end:]
         return call
@@ -28,15 +32,16 @@ def described_as_in(*others: Callable[..., Any]) -> Callable[[_Call], _Call]:
     return complete
 
 
-def _section(call: Callable[..., Any]) -> re.Match[str]:
+def _parameters_section(call: Callable[..., Any]) -> re.Match[str]:
+    """Find "Parameters" in a call's docstring. The groups are its indentation and its entries."""
     section = _SECTION.search(call.__doc__ or "")
     assert section is not None
     return section
 
 
 def _entries(call: Callable[..., Any]) -> dict[str, str]:
-    """Return the text of each argument's entry, which several may share."""
-    indent, text = _section(call).groups()
+    """Return the entries of a call's "Parameters" by argument. One headed "j, k" serves both."""
+    indent, text = _parameters_section(call).groups()
     entries = re.split(rf"^(?={indent}\S)", text, flags=re.MULTILINE)[1:]
     return {
         name.strip(): entry

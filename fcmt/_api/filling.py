@@ -14,8 +14,8 @@ from .._base.warnings import SparseSamplingWarning, warn
 from .._data.curves import Curves
 from .._data.gaps import FEW_GAPS, ends_as_gaps, filled, gaps_of
 from .._data.observations import Observations
-from .._intake.gridding import gridded
-from .._intake.source import Source, opened
+from .._intake.gridding import on_shared_grid
+from .._intake.source import Source, read_source
 from .covariance import covariance_network
 from .docstrings import described_as_in
 
@@ -32,7 +32,7 @@ def fill_gaps(
 ) -> Curves:
     """Interpolate the missing points of curves on a common grid. No other point changes.
 
-    A gap gets the mean curve at its time, plus the curve's own deviation from the mean,
+    A gap gets the mean curve at its time, plus the curve's deviation from the mean,
     interpolated between its neighbours. A curve that is wholly missing stays NaN.
 
     Parameters
@@ -61,10 +61,11 @@ def fill_gaps(
     array([ 20.,  21., 122.,  23.,  24.])
     """
     options = Options.of("fill_gaps", locals())
-    container, study, _ = opened(Source(data, grid, names, layout), options, gaps=True, tests=False)
-    source = container if isinstance(container, Observations) else None
-    curves = container if isinstance(container, Curves) else ends_as_gaps(gridded(container))
-    gaps = gaps_of(curves, source)
+    source = Source(data, grid, names, layout)
+    container, study, _ = read_source(source, options, allow_gaps=True, tests=False)
+    observations = container if isinstance(container, Observations) else None
+    curves = container if isinstance(container, Curves) else ends_as_gaps(on_shared_grid(container))
+    gaps = gaps_of(curves, observations)
     if gaps.mean() > FEW_GAPS:
         warn(
             f"{gaps.mean():.0%} of the points were gaps, and are now guesswork: treat p-values as "
@@ -72,8 +73,8 @@ def fill_gaps(
             "left out instead.",
             SparseSamplingWarning,
         )
-    whole = filled(curves, gaps, study, source)
-    if source is None:
-        return whole
-    rows = np.arange(source.n_subjects)
-    return whole._replaced(_origin=whole._origin.with_rows_of(source._origin, rows))
+    curves = filled(curves, gaps, study, observations)
+    if observations is None:
+        return curves
+    rows = np.arange(observations.n_subjects)  # they keep their columns, such as the condition
+    return curves._replaced(_origin=curves._origin.with_rows_of(observations._origin, rows))

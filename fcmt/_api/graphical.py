@@ -1,4 +1,8 @@
-"""The graphical network."""
+"""The graphical network: test every pair given all the other variables.
+
+Source: the hypothesis (13), the regressions (14) and the residuals (16) of the paper;
+docs/method.md, "The graphical network".
+"""
 
 from __future__ import annotations  # so that help() shows the names of types
 
@@ -29,8 +33,6 @@ from .._results.outcome import to_network
 from .._run.scheduler import Scheduler
 from .covariance import covariance_network
 from .docstrings import described_as_in
-
-_PURPOSE = Purpose(network=True)
 
 
 @described_as_in(covariance_network)
@@ -66,7 +68,7 @@ def graphical_network(
     Parameters
     ----------
     lags : 0, optional
-        Test whether the mean of each person's own partial correlation at equal times is zero. This
+        Test whether the mean of each person's partial correlation at equal times is zero. This
         needs no sparsity, only far more time points in all than variables. It takes the place of
         `method` and the three options after it.
     measure : {"correlation"}
@@ -92,8 +94,9 @@ def graphical_network(
     data : array_like of shape (n, p, T), Curves, Observations or another library's container
         p curves for each of n independent subjects. `Observations` are smoothed first.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the people in the data's own. Rows with one
-        label are one person's trials, and one regression serves all people's centred trials.
+        A label for each row of the data; True reads the people from the data's labels. Rows
+        with one label are one person's trials, and one regression serves all people's centred
+        trials.
     nan_policy : {"raise", "omit"}
         With "omit", a test uses the subjects who have its two variables and their regressors, and a
         subject who lacks a covariate is left out.
@@ -130,17 +133,18 @@ def graphical_network(
     """
     options = Options.of("graphical_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
-        conditioned = options._replace(conditional=lags is not None)
-        sample = prepare_sample(Source(data, grid, names, layout), conditioned, scheduler, _PURPOSE)
+        source = Source(data, grid, names, layout)
+        with_partial = options._replace(conditional=lags is not None)  # partial correlations
+        sample = prepare_sample(source, with_partial, scheduler, Purpose(network=True))
         if lags is None:
             tested, settings = regress_and_test(scheduler, sample, options)
         else:
             tested = run_on_all_pairs(ZeroMean(), sample, scheduler, None)
             settings = {"method": "pooled", "null": sample.null}
     settings = {"kind": "graphical", "norm": "l2", **settings}
-    network = to_network(
-        sample, tested, options, settings | ({"noise": noise} if noise != "warn" else {})
-    )
+    if noise != "warn":
+        settings["noise"] = noise
+    network = to_network(sample, tested, options, settings)
     if lags is None:
         warn_if_not_uniform(tested.pairs.pvalue, sample.curves._predicted)
     return network

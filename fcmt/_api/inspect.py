@@ -13,9 +13,9 @@ from .._data.curves import Curves
 from .._data.health import mixing
 from .._data.health.findings import row_names
 from .._data.health.profile import profile
-from .._intake import survey
+from .._intake import inspection
 from .._intake.designing import rows_of
-from .._intake.source import Source, opened
+from .._intake.source import Source, read_source
 from .._results.inspection import Inspection
 from .._run.blas import single_threaded_blas
 from .covariance import covariance_network
@@ -51,28 +51,30 @@ def inspect(
     >>> [finding.category.__name__ for finding in fcmt.inspect(data).findings]
     ['AmplitudeWarning']
     """
-    source = opened(Source(data, grid, names, layout), Options(), gaps=True, tests=False).data
-    if isinstance(source, Curves):
-        curves, shared = source, True
+    source = Source(data, grid, names, layout)
+    container, _, _ = read_source(source, Options(), allow_gaps=True, tests=False)
+    if isinstance(container, Curves):
+        curves, shared = container, True
     else:
-        even = survey.gridded(source)
-        curves, shared = even or survey.interpolated(source), even is not None
-    n, p, _ = curves.shape
-    finite = np.array([np.isfinite(x).sum(axis=1) for x in curves.values])
-    points = finite if isinstance(source, Curves) else source.counts
+        unsmoothed = inspection.unsmoothed(container)
+        shared = unsmoothed is not None
+        curves = unsmoothed or inspection.interpolated(container)
+    n, p, grid_points = curves.shape
+    finite = np.array([np.isfinite(subject).sum(axis=1) for subject in curves.values])
+    points = finite if isinstance(container, Curves) else container.counts
     with single_threaded_blas():
-        seen = profile(curves.values, np.arange(p), gaps=bool((finite < curves.shape[2]).any()))
-        findings = tuple(survey.findings(curves, seen, points, shared))
-    findings += tuple(mixing.findings(rows_of(source), None))
+        variances = profile(curves.values, np.arange(p), gaps=bool((finite < grid_points).any()))
+        findings = tuple(inspection.findings(curves, variances, points, shared))
+    findings += tuple(mixing.findings(rows_of(container), None))
     return Inspection(
         curves.names,
         tuple(row_names(curves, range(n))),
         curves.grid,
-        survey.sampling(curves, shared),
+        inspection.describe_sampling(curves, shared),
         points,
-        seen.flat.T & (curves.shape[2] > 1),
-        np.sqrt(np.ma.filled(seen.ratios(), np.nan)).T,
-        seen.loudness(),
-        seen.times / (np.median(seen.times) or 1),
+        variances.flat.T & (grid_points > 1),
+        np.sqrt(np.ma.filled(variances.ratios(), np.nan)).T,  # each curve's relative amplitude
+        variances.loudness(),
+        variances.times / (np.median(variances.times) or 1),
         findings,
     )

@@ -127,18 +127,23 @@ def leave_one_out(
         )
     with Scheduler(workers, executor, progress) as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
-        labels, group = _groups(sample)
-        sample, systems = measured(sample, scheduler), Modules.of(modules, sample.curves.names)
-        rows = []
-        for at in range(len(labels)):
-            others = comparable_part(sample, np.flatnonzero(group != at))
-            test = others and compare_sets(others, systems, options, scheduler)
-            rows.append(_figures(test, comparable_part(sample, np.flatnonzero(group == at))))
-    return _result(sample, labels, group, np.array(rows), options.alpha)
+        labels, group = _checked_groups(sample)
+        sample = measured(sample, scheduler)
+        systems = Modules.of(modules, sample.curves.names)
+        figures = []
+        for site in range(len(labels)):
+            others = comparable_part(sample, np.flatnonzero(group != site))
+            test = None if others is None else compare_sets(others, systems, options, scheduler)
+            left_out = comparable_part(sample, np.flatnonzero(group == site))
+            figures.append(_figures_of_site(test, left_out))
+    return _result(sample, labels, group, np.array(figures), options.alpha)
 
 
-def _groups(sample: Sample) -> tuple[Labels, Ints]:
-    """Return their labels, and that of each row which takes part."""
+def _checked_groups(sample: Sample) -> tuple[Labels, Ints]:
+    """Return the labels of the sites, and for each row that takes part its site's position.
+
+    Raise unless the effect has a direction, and there are several sites that share no person.
+    """
     study, column = sample.study, sample.record.groups
     assert study is not None
     assert column is not None
@@ -151,7 +156,8 @@ def _groups(sample: Sample) -> tuple[Labels, Ints]:
     assert labels is not None
     if len(labels) < 2:
         raise ValueError(f"Everyone is in the group {labels[0]!r}, so none can be left out.")
-    if (moved := varies_within(group, study.owner)).any():
+    moved = varies_within(group, study.owner)
+    if moved.any():
         raise ValueError(
             f"Subject {listing(list(dict.fromkeys(study.names[moved].tolist())))} is in several "
             "of the groups that are to be left out. Give each person one."
@@ -159,8 +165,15 @@ def _groups(sample: Sample) -> tuple[Labels, Ints]:
     return labels, group.astype(np.intp)
 
 
-def _figures(test: DifferenceTest | None, left_out: Sample | None) -> list[float]:
-    """Return the p-value, the number of edges, their effect where found, and a `HeldOut`."""
+def _figures_of_site(test: DifferenceTest | None, left_out: Sample | None) -> list[float]:
+    """Return one site's six figures, from the `test` of the others and the `left_out` sample.
+
+    They are the overall p-value, the number of edges, and the edges' mean absolute effect size,
+    all in the other sites; then the mean effect size in this site, each edge signed as it was
+    found, and its two 95% bounds. Either argument is None if it allowed no comparison.
+
+    Slow twin: tests/_api/test_leave_one_out.py::by_hand.
+    """
     if test is None:
         return [np.nan, 0, np.nan, *HeldOut()]
     edges = test.network.edges
@@ -171,11 +184,19 @@ def _figures(test: DifferenceTest | None, left_out: Sample | None) -> list[float
     return [test.pvalue, len(edges), np.abs(sizes).mean(), *held_out]
 
 
-def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: float) -> LeaveOneOut:
+def _result(
+    sample: Sample, labels: Labels, group: Ints, figures: Floats, alpha: float
+) -> LeaveOneOut:
+    """Build the result from `figures` (sites, 6), and warn of the sites that have no effect.
+
+    `group` has each row's position among the sites' `labels`.
+    """
     assert sample.study is not None
     assert sample.comparison is not None
-    pvalue, n_edges, found, effect, lower, upper = (read_only(column.copy()) for column in rows.T)
-    if (untested := np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effect))).any():
+    columns = (read_only(column.copy()) for column in figures.T)
+    pvalue, n_edges, effect_in_others, effect, lower, upper = columns
+    untested = np.isnan(pvalue) | ((n_edges > 0) & np.isnan(effect))
+    if untested.any():
         warn(
             f"Group {listing(np.array(labels)[untested].tolist())} has NaN for an effect: it, or "
             f"the rest without it, has too few people at some level of {either('by', '--by')}, or "
@@ -183,14 +204,14 @@ def _result(sample: Sample, labels: Labels, group: Ints, rows: Floats, alpha: fl
             "these data cannot show whether the effect replicates.",
             SmallSampleWarning,
         )
-    of_people = group[np.unique(sample.study.owner, return_index=True)[1]]
+    site_of_person = group[np.unique(sample.study.owner, return_index=True)[1]]
     slope = sample.comparison.slopes_between or sample.comparison.slopes_within
     return LeaveOneOut(
         labels,
-        read_only(np.bincount(of_people)),
+        read_only(np.bincount(site_of_person)),
         pvalue,
         read_only(n_edges.astype(int)),
-        found,
+        effect_in_others,
         effect,
         lower,
         upper,

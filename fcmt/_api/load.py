@@ -43,8 +43,8 @@ def load(path: str | os.PathLike[str]) -> Network | Any:
     """
     if is_saved(path):
         return Connectomes._load(path)
-    saved = storage.read(path)
-    network = Network(*saved[:6])
+    pairs, names, n_tests, alpha, correction, settings, pvalue_threshold, sets = storage.read(path)
+    network = Network(pairs, names, n_tests, alpha, correction, settings)
     # The edges stay those that were saved, however a later release rounds the cutoff.
-    vars(network)["pvalue_threshold"] = saved.pvalue_threshold
-    return network if saved.sets is None else DifferenceTest(network, *saved.sets)
+    vars(network)["pvalue_threshold"] = pvalue_threshold
+    return network if sets is None else DifferenceTest(network, *sets)

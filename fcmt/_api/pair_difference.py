@@ -59,7 +59,7 @@ def pair_difference(
         gives the latter where the data allow. On the correlation scale, a surface is the
         cross-covariance of curves whose mean energy is one at each level.
     confidence : float
-        That of the bands, at each lag on its own.
+        The confidence level of the bands, at each lag separately.
     alpha : float, optional
         With surfaces, also find the region in which each difference is not zero, as its
         `significant`. The chance that any of them holds a point without a true difference is about
@@ -68,8 +68,8 @@ def pair_difference(
         The seed and the size of that region's bootstrap; by default a fixed seed, and 2,000 draws
         or 50 / alpha.
     variance : {"auto", "separate", "moderated"}
-        That of the bands. "separate" is Welch's, and "moderated" borrows from all variables of
-        `data`. "auto" keeps Welch's where the design gives it 60 degrees of freedom.
+        The variance estimate of the bands. "separate" is Welch's, and "moderated" borrows from all
+        variables of `data`. "auto" keeps Welch's where the design gives it 60 degrees of freedom.
     ...
         The others are as in `difference_network`.
 
@@ -90,6 +90,5 @@ def pair_difference(
         if conditional or isinstance(data, Connectomes):  # the pair is an entry of each matrix
             sample = prepare_sample(source, options, scheduler, NETWORK)
             return by_level(sample, options, bootstrap, two_variables(j, k, sample.curves.names))
-        return by_level(
-            prepare_sample(source, options, scheduler, Purpose(pair=(j, k))), options, bootstrap
-        )
+        sample = prepare_sample(source, options, scheduler, Purpose(pair=(j, k)))
+        return by_level(sample, options, bootstrap)

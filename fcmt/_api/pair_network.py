@@ -15,19 +15,20 @@ from .._run.scheduler import Scheduler
 
 
 def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
-    """Test two variables with `lags`, with the response and the variances that all show.
+    """Return the network of variables j and k alone, for `arguments` that include ``lags``.
 
-    So the pair gets the p-value that it has in the whole network.
+    The response and the moderated variance are learnt from all variables, so that the pair gets
+    the p-value that it has in the whole covariance network, or with ``by`` the difference network.
     """
     options = Options.of("pair_network", arguments)
     with Scheduler() as scheduler:
-        purpose = Purpose(pair=(j, k), as_in_network=True)
+        purpose = Purpose(pair=(j, k), response_from_all_variables=True)
         sample = prepare_sample(Source(data, arguments.get("grid")), options, scheduler, purpose)
         if options.by is None:
             settings = {"kind": "covariance", "null": sample.null or "signflip"}
             tested = run_on_all_pairs(ZeroMean(), sample, scheduler, None)
             return to_network(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
-        question = Difference.of(sample, options.variance)
-        tested = run_on_all_pairs(question, sample, scheduler, None)
-    recorded = of_difference(options) | question.settings(sample, tested.pairs)
+        test = Difference.of(sample, options.variance)
+        tested = run_on_all_pairs(test, sample, scheduler, None)
+    recorded = of_difference(options) | test.settings(sample, tested.pairs)
     return to_network(sample, tested, options, recorded)

@@ -19,7 +19,7 @@ from .._inference.run import Test, run_on_one_pair
 from .._inference.supremum import Bootstrap
 from .._inference.zero_mean import ZeroMean, warn_if_powerless
 from .._intake.sample import Sample
-from .._intake.two_inputs.two_sides import prepare_given, prepare_pair
+from .._intake.two_inputs.one_pair import prepare_given, prepare_pair
 from .._results.outcome import warn_if_untested, with_figures
 from .._results.pair_test import PairTest
 from .._run.scheduler import Scheduler
@@ -61,10 +61,10 @@ def cross_covariance_test(
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional
-        The times of `y`, if it has its own.
+        The times of `y`, if they differ from those of `x`.
     given : array_like of shape (n,), (n, T) or (n, m, T), `Curves`, or a list of those, optional
         Test what linear regressions on these curves or numbers leave of `x` and `y`, as
-        `graphical_network` does for a pair's neighbours. Each may have its own grid. An array with
+        `graphical_network` does for a pair's neighbours. Their grids may differ. An array with
         as many points as `x`, or else as `y`, is taken to share those times. Noise in them leaves
         some of their dependence behind.
     draws : int, optional
@@ -88,64 +88,83 @@ def cross_covariance_test(
     >>> fcmt.cross_covariance_test(data[:, 0], data[:, 1]).pvalue < 1e-4
     True
     """
-    return tested_pair(x, y, grid, grid_y, Options.of("cross_covariance_test", locals()))
+    return run_pair_test(x, y, grid, grid_y, Options.of("cross_covariance_test", locals()))
 
 
-def tested_pair(
+def run_pair_test(
     x: object, y: object, grid: ArrayLike | None, grid_y: ArrayLike | None, options: Options
 ) -> PairTest:
-    name = "bootstrap" if options.norm == "sup" else options.null or "signflip"
+    """Carry out `cross_covariance_test` of x and y, with options that have been checked.
+
+    Source: the hypothesis (1) and the statistic (4) of the paper; docs/method.md, "Nulls".
+    Slow twin: `naive.log_pvalue`.
+    """
+    null = "bootstrap" if options.norm == "sup" else options.null or "signflip"
     figures = _UNTESTED
     with Scheduler(progress=False) as scheduler:
         if options.given is not None:
-            return _given(prepare_given(x, y, grid, grid_y, options, scheduler), name)
+            return _conditional_test(prepare_given(x, y, grid, grid_y, options, scheduler), null)
         first, second = prepare_pair(x, y, grid, grid_y, options, scheduler)
         a, b = first.block, second.block
         pooled = first is second and options.lags is not None  # only then is there a correlation
-        if a.pairs if a is b else len(a.columns) and len(b.columns):
+        both_vary = a.pairs if a is b else len(a.columns) and len(b.columns)
+        if both_vary:
             warn_of_power(first)
-            pair = run_on_one_pair(question_for(options, first, second), first, second)
+            pair = run_on_one_pair(choose_test(options, first, second), first, second)
             if len(pair.j) and not math.isnan(pair.statistic[0]):
-                found = (with_figures(pair, first) if pooled else pair).figures
-                figures = {key: found[key].item() for key in found if pooled or key in _UNTESTED}
+                columns = (with_figures(pair, first) if pooled else pair).figures
+                wanted = [name for name in columns if pooled or name in _UNTESTED]
+                figures = {name: columns[name].item() for name in wanted}
             else:
                 warn_if_untested(first, ["x or y"])
+    # The result works out its `moments` from these when asked, but only in the paper's setting.
     blocks = None if pooled or (first.study and first.study.terms) else (a, b)
     settings = first.pair_settings() or None
     return PairTest(
-        **figures, null=first.null or name, norm=options.norm, _blocks=blocks, _settings=settings
+        **figures, null=first.null or null, norm=options.norm, _blocks=blocks, _settings=settings
     )
 
 
-def question_for(
+def choose_test(
     options: Options, first: Sample, second: Sample, reuses_blocks: bool = False
 ) -> Test:
-    """Return the test of the variables of one sample against those of another, or of itself."""
+    """Return the test that ``norm=`` and ``null=`` name, for the samples of x and of y.
+
+    `reuses_blocks` says that each variable is in many pairs, so its work is worth keeping.
+    """
     if options.norm == "sup":
         return Bootstrap.make(options.rng, options.draws, 0.05)
     if options.norm == "adaptive":
-        return Adaptive(np.array_equal(first.curves.grid, second.curves.grid), False, reuses_blocks)
+        same_times = np.array_equal(first.curves.grid, second.curves.grid)
+        return Adaptive(same_times, effects=False, reuses_blocks=reuses_blocks)
     pooled = first is second and options.lags is not None
-    return ZeroMean(options.null or "signflip", pooled, reuses_blocks)
+    return ZeroMean(options.null or "signflip", effects=pooled, reuses_blocks=reuses_blocks)
 
 
 def warn_of_power(sample: Sample) -> None:
-    """Student's test has no least p-value, but sign flips have."""
+    """Warn if sign flips of so few subjects cannot reach p = 0.05. Student's test always can."""
     if not any(measure.description.is_one_number for measure in sample.measures):
         warn_if_powerless(sample.n, 1, 0.05)
 
 
-def _given(samples: Sequence[Sample], null: str) -> PairTest:
-    from .._graphical.given import test_given  # which the package's own import does without
+def _conditional_test(samples: Sequence[Sample], null: str) -> PairTest:
+    """Test what regressions on the given curves leave of x and y. `samples` begins with those two.
 
-    first, names = samples[0], [name for sample in samples[2:] for name in sample.curves.names]
+    Source: docs/method.md, "One pair, given other curves".
+    Checked by simulation in tests/_graphical/test_given.py::test_level.
+    """
+    from .._graphical.given import test_given  # here, to keep `import fcmt` short
+
+    first = samples[0]
     warn_if_powerless(first.n, 1, 0.05)
-    if not (figures := test_given(samples, null)):
+    figures = test_given(samples, null)
+    if not figures:
         warn(
             "Nothing of x or y is left to test, so the p-value is NaN: it does not vary, or the "
             f"given curves and covariates explain it exactly. Check that {spell('given')} holds "
             "neither.",
             ConstantVariableWarning,
         )
-    settings = first.pair_settings() | {"given": tuple(names), "n_subjects": first.n}
+    given = tuple(name for sample in samples[2:] for name in sample.curves.names)
+    settings = first.pair_settings() | {"given": given, "n_subjects": first.n}
     return PairTest(**figures or _UNTESTED, null=null, norm="l2", _blocks=None, _settings=settings)

@@ -18,7 +18,7 @@ from .._data.curves import Curves
 from .._inference.batch import run_on_batch
 from .._inference.supremum import Bootstrap
 from .._intake.sample import Sample
-from .._intake.two_inputs.two_sets import prepare_sets, two_sets
+from .._intake.two_inputs.many_pairs import prepare_sets, read_sets
 from .._results.outcome import with_figures
 from .._results.pair_tests import FIGURES, PairTests
 from .._run.memory import require_memory
@@ -26,10 +26,10 @@ from .._run.scheduler import Scheduler
 from .._run.tasks import checkpoint
 from .covariance import covariance_network
 from .docstrings import described_as_in
-from .pair_test import cross_covariance_test, question_for, tested_pair, warn_of_power
+from .pair_test import choose_test, cross_covariance_test, run_pair_test, warn_of_power
 
-_PAIR_BYTES = 160  # at the peak: its positions, its row of the tiles' table, and the result
-_PAIRS_A_TASK = 32  # that are tested one by one
+_BYTES_PER_PAIR = 160  # at the peak: its positions, its row of the tiles' table, and the result
+_PAIRS_PER_TASK = 32  # if tested one by one: more would balance the workers worse, fewer cost more
 
 
 @described_as_in(cross_covariance_test, covariance_network)
@@ -62,7 +62,7 @@ def pair_tests(
     """Test many pairs of functional variables, each as `cross_covariance_test` would.
 
     Whether `response` finds anything is asked of all variables together. If it does, and with
-    `given`, each pair needs a fit of its own, and the call is no faster than a loop.
+    `given`, each pair needs a separate fit, and the call is no faster than a loop.
 
     Parameters
     ----------
@@ -98,66 +98,80 @@ def pair_tests(
     >>> fcmt.pair_tests(data[:, :2], data[:, 2:, ::5], cross=True).pvalue.shape
     (2, 6)
     """
-    options, cross = Options.of("pair_tests", locals()), switch("cross", cross)
-    first, second = two_sets(x, y, grid, grid_y, cross)
+    options = Options.of("pair_tests", locals())
+    cross = switch("cross", cross)
+    first, second = read_sets(x, y, grid, grid_y, cross)
     p, q = len(first.names), len(second.names)
     shape = (p, q) if cross else (max(p, q),)
-    require_memory(_PAIR_BYTES * np.prod(shape, dtype=float), "These tests", "Test fewer a call.")
+    needed = _BYTES_PER_PAIR * np.prod(shape, dtype=float)
+    require_memory(needed, "These tests", "Test fewer a call.")
+    # Test i is of x's variable j[i] and y's variable k[i]. A lone variable is in every pair.
     j, k = np.indices(shape).reshape(2, -1) if cross else np.indices(shape) % [[p], [q]]
     settings: dict[str, object] = {"null": options.null or "signflip", "norm": norm}
-    if norm == "sup":  # whose pairs all see the same signs
-        seed = (
-            rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**63)
-        )
+    if norm == "sup":  # one seed, so that all pairs see the same signs
+        is_seed = isinstance(rng, int | np.integer)
+        seed = rng if is_seed else np.random.default_rng(rng).integers(2**63)
         bootstrap = Bootstrap.make(seed, options.draws, options.alpha / len(j))
         options = options._replace(rng=seed, draws=bootstrap.draws)
         settings |= {"null": "bootstrap", **bootstrap._asdict()}
 
     with Scheduler(workers, executor, progress) as scheduler, collecting() as raised:
         samples = prepare_sets(first, second, options._replace(given=None), scheduler)
-        if given is not None or _needs_own_fit(samples[0], options):
-            figures, of_pairs = _one_by_one(scheduler, first, second, j, k, options, raised)
-            settings |= of_pairs
+        if given is not None or _needs_fit_per_pair(samples[0], options):
+            figures, recorded = _test_one_by_one(scheduler, first, second, j, k, options, raised)
         else:
-            figures = _by_tiles(scheduler, samples, (p, q), cross, options)
-            settings |= samples[0].pair_settings()
+            figures = _test_in_tiles(scheduler, samples, (p, q), cross, options)
+            recorded = samples[0].pair_settings()
+    settings |= recorded
     settings |= {"null": samples[0].null or settings["null"], "n_subjects": samples[0].n}
     _warn_once(raised, first, second, j, k, np.isnan(figures["pvalue"]))
     figures = {name: values.reshape(shape) for name, values in figures.items()}
     return PairTests(figures, first.names, second.names, options, settings)
 
 
-def _needs_own_fit(sample: Sample, options: Options) -> bool:
-    """Tell whether the test of one pair would prepare its curves by what they alone show."""
-    steps = sample.measures[0].preprocessing
-    if options.lags == "auto" and sample.description.pools and not steps.whole:
+def _needs_fit_per_pair(sample: Sample, options: Options) -> bool:
+    """Tell whether `cross_covariance_test` would preprocess each pair by what it alone shows.
+
+    It would where it finds a response from the data, or where gaps change what "auto" combines.
+    """
+    preprocessing = sample.measures[0].preprocessing
+    if options.lags == "auto" and sample.description.pools and not preprocessing.whole:
         return True
-    return steps.response == "shared" or (steps.response == "own" and options.response == "auto")
+    response = preprocessing.response
+    return response == "shared" or (response == "own" and options.response == "auto")
 
 
-def _by_tiles(
+def _test_in_tiles(
     scheduler: Scheduler,
     samples: tuple[Sample, Sample],
     counts: tuple[int, int],
     cross: bool,
     options: Options,
 ) -> dict[str, Floats]:
-    """Return each figure of the pairs, in the order of the result."""
-    (first, second), (p, q) = samples, counts
+    """Test all pairs together, as a network does, and return each figure as a flat array.
+
+    `samples` are those of x and y, which have `counts` (p, q) variables. Untested pairs have NaN.
+
+    Slow twin: tests/_api/test_pair_tests.py::test_every_option_equals_a_loop.
+    """
+    first, second = samples
+    p, q = counts
     warn_of_power(first)
-    question = question_for(options, first, second, reuses_blocks=cross)
-    pairs = run_on_batch(question, first, second, counts, cross, scheduler)
+    test = choose_test(options, first, second, reuses_blocks=cross)
+    pairs = run_on_batch(test, first, second, counts, cross, scheduler)
     if first.description.pools:
         pairs = with_figures(pairs, first)
-    position = pairs.j.astype(np.intp) * q + pairs.k if cross else pairs.j if p >= q else pairs.k
+    matched_position = pairs.j if p >= q else pairs.k  # the other input may be a lone variable
+    position = pairs.j.astype(np.intp) * q + pairs.k if cross else matched_position
     figures = {name: np.full(p * q if cross else max(p, q), np.nan) for name in FIGURES}
-    for name in FIGURES if len(position) else ():
-        if name in pairs.figures and (first.description.pools or name != "correlation"):
+    for name in FIGURES:
+        applies = first.description.pools or name != "correlation"
+        if len(position) and applies and name in pairs.figures:
             figures[name][position] = pairs.figures[name]
     return figures
 
 
-def _one_by_one(
+def _test_one_by_one(
     scheduler: Scheduler,
     first: Curves,
     second: Curves,
@@ -166,39 +180,44 @@ def _one_by_one(
     options: Options,
     raised: list[Raised],
 ) -> tuple[dict[str, Floats], dict[str, object]]:
-    """Return the same, and the settings that the pairs have in common. Add to what is `raised`."""
+    """Test variable j[i] of `first` against k[i] of `second` for every i, each pair alone.
+
+    Return each figure as a flat array, and the settings that the pairs have in common. The
+    warnings of all pairs are appended to `raised`.
+    """
     tasks = []
-    for start in range(0, len(j), _PAIRS_A_TASK):
-        part = slice(start, start + _PAIRS_A_TASK)
-        tasks.append((*_narrowed(first, j[part]), *_narrowed(second, k[part])))
-    test = partial(_test_each, options._replace(executor=None))
-    rows_of_figures, common = [], None
-    for figures, settings, warnings in scheduler.map(test, tasks, "Testing pairs"):
-        rows_of_figures += figures
+    for start in range(0, len(j), _PAIRS_PER_TASK):
+        chunk = slice(start, start + _PAIRS_PER_TASK)
+        tasks.append((*_only_variables(first, j[chunk]), *_only_variables(second, k[chunk])))
+    run = partial(_test_chunk, options._replace(executor=None))
+    rows, common = [], None
+    for chunk_rows, settings, warnings in scheduler.map(run, tasks, "Testing pairs"):
+        rows += chunk_rows
         raised += warnings
         common = settings if common is None else common
-    return dict(zip(FIGURES, np.array(rows_of_figures).T, strict=True)), common or {}
+    return dict(zip(FIGURES, np.array(rows).T, strict=True)), common or {}
 
 
-def _narrowed(curves: Curves, variables: Positions) -> tuple[Curves, Positions]:
-    """Return the curves of only these variables, and their positions there."""
+def _only_variables(curves: Curves, variables: Positions) -> tuple[Curves, Positions]:
+    """Return the curves that a task needs, and the positions of its `variables` among them."""
     used, positions = np.unique(variables, return_inverse=True)
     return curves._of_variables(used.tolist()), positions
 
 
-def _test_each(
+def _test_chunk(
     options: Options, first: Curves, j: Positions, second: Curves, k: Positions
 ) -> tuple[list[list[float]], dict[str, object], list[Raised]]:
-    figures = []
+    """Run one task of `_test_one_by_one`: return a row of figures a pair, settings and warnings."""
+    rows = []
     with collecting() as raised:
-        for position, (one, other) in enumerate(zip(j.tolist(), k.tolist(), strict=True)):
-            checkpoint(position / len(j))
-            x, y = first._of_variables([one]), second._of_variables([other])
-            test = tested_pair(x, y, None, None, options)
-            figures.append([getattr(test, name) for name in FIGURES])
-    of_one_pair = ("response", "courses", "windows", "lengths")
-    settings = {name: value for name, value in test.settings.items() if name not in of_one_pair}
-    return figures, settings, raised
+        for i in range(len(j)):
+            checkpoint(i / len(j))
+            x, y = first._of_variables([int(j[i])]), second._of_variables([int(k[i])])
+            test = run_pair_test(x, y, None, None, options)
+            rows.append([getattr(test, name) for name in FIGURES])
+    vary_by_pair = ("response", "courses", "windows", "lengths")
+    settings = {name: value for name, value in test.settings.items() if name not in vary_by_pair}
+    return rows, settings, raised
 
 
 def _warn_once(
@@ -209,16 +228,17 @@ def _warn_once(
     k: Positions,
     untested: Bools,
 ) -> None:
-    """Give the first warning of each kind, and one for all the pairs that have no test."""
-    by_kind = dict(reversed(raised))
-    by_kind.pop(ConstantVariableWarning, None)
-    for category, message in reversed(by_kind.items()):
+    """Give the first `raised` warning of each kind, and one for all the `untested` pairs (j, k)."""
+    first_of_kind = dict(reversed(raised))
+    first_of_kind.pop(ConstantVariableWarning, None)
+    for category, message in reversed(first_of_kind.items()):
         warn(message, category)
     if untested.any():
-        pairs = zip(j[untested][:6].tolist(), k[untested][:6].tolist(), strict=True)
-        names = [f"{first.names[one]} with {second.names[other]}" for one, other in pairs]
+        shown = np.flatnonzero(untested)[:5]
+        names = [f"{first.names[j[i]]} with {second.names[k[i]]}" for i in shown]
+        more = " and others" if untested.sum() > len(shown) else ""
         warn(
-            f"Some pairs cannot be tested: {listing(names[:5])}{' and others' * (len(names) > 5)}. "
+            f"Some pairs cannot be tested: {listing(names)}{more}. "
             "A variable does not vary, the design or what is given explains it, or too few "
             "subjects have both curves. Their figures are NaN, and they do not count as tests.",
             ConstantVariableWarning,

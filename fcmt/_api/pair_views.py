@@ -68,7 +68,7 @@ def cross_covariance(
     """
     options = Options.of("cross_covariance", locals() | {"alpha": 0.05 if alpha is None else alpha})
     bootstrap = region_bootstrap(alpha, rng, options.draws)
-    purpose = Purpose(tests=False, complete=True, variables=(j, k))
+    purpose = Purpose(tests=False, complete_rows=True, variables=(j, k))
     with Scheduler() as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, purpose)
         return mean_surface(sample, scale, alpha, bootstrap)
@@ -105,16 +105,16 @@ def cross_correlation(
         The longest lag in time points; by default a tenth of the shortest scan, up to 25. The
         result has them as `points`, and in the units of the grid as `delays`.
     confidence : float
-        That of the band, at each lag on its own.
+        The confidence level of the band, at each lag separately.
     data : array_like of shape (n, p, T), Curves, Observations or another library's container
         p curves for each of n independent subjects. `Observations` are smoothed first.
     response : {"auto", "none", "shared", "own"} or array_like of shape (T, k)
-        What is locked to time and must come off the curves first: nothing, the time courses that
-        subjects share, the mean of each person's own trials, or the courses given. "auto" looks at
+        What is locked to time and must be removed from the curves first: nothing, the time courses
+        that subjects share, the mean of each person's trials, or the courses given. "auto" looks at
         these two variables alone.
     subjects : sequence or True, optional
-        A label for each row of the data; True takes the people in the data's own. One person's runs
-        are averaged.
+        A label for each row of the data; True reads the people from the data's labels. One
+        person's runs are averaged.
     ...
         The others are as in `covariance_network`.
 
@@ -128,9 +128,8 @@ def cross_correlation(
     """
     options = Options.of("cross_correlation", locals())
     with Scheduler() as scheduler:
-        sample = prepare_sample(
-            Source(data, grid, names, layout), options, scheduler, Purpose(pair=(j, k))
-        )
+        source = Source(data, grid, names, layout)
+        sample = prepare_sample(source, options, scheduler, Purpose(pair=(j, k)))
         return mean_band(sample, options.confidence)
 
 
@@ -149,7 +148,7 @@ def pair_regression(
     """Compute the coefficient surfaces and residuals behind one pair of a graphical network.
 
     For ``method="published"`` these residuals are the ones tested. For "robust" they come from
-    each variable's own neighbours; the test also regresses each on the other's.
+    regressing each variable on its neighbours; the test also regresses each on the other's.
 
     Parameters
     ----------
@@ -174,4 +173,4 @@ def pair_regression(
     options = Options.of("pair_regression", locals())
     with Scheduler() as scheduler:
         residuals = Residuals(data, network, layout, options, scheduler)
-        return residuals.pair(*(variable_index(x, network.names) for x in (j, k)))
+        return residuals.pair(variable_index(j, network.names), variable_index(k, network.names))

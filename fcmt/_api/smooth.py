@@ -1,4 +1,8 @@
-"""From noisy, irregular or incomplete samples to curves on a grid."""
+"""From noisy, irregular or incomplete samples to curves on a grid.
+
+Source: section 4.1 and equation (12) of the paper; docs/method.md, "Smoothing", and for the mixed
+model docs/method.md, "Sparse visits".
+"""
 
 from __future__ import annotations  # so that help() shows the names of types
 
@@ -15,7 +19,7 @@ from .._base.choices import Kernel, NanPolicy, Smoother
 from .._base.options import Options
 from .._base.spelling import spell
 from .._data.curves import Curves
-from .._intake.source import Source, opened
+from .._intake.source import Source, read_source
 from .._run.scheduler import Scheduler
 from .._smoothing.bandwidth import check_bandwidth
 from .._smoothing.fit import Smoothing, check_wanted, fit_all, mixed_variables, of_kept, prepare
@@ -53,7 +57,7 @@ def smooth(
     data : Observations, Curves or array_like of shape (n, p, T)
         Or a container from another library. NaN marks a gap.
     method : {"auto", "local", "mixed"}
-        "local" fits each curve on its own, by local linear regression, and needs dense points.
+        "local" fits each curve separately, by local linear regression, and needs dense points.
         "mixed" predicts it by a mixed model of all subjects, and needs only one visit. "auto"
         takes that for a variable of 10 subjects or more whose median curve has under 10 points,
         unless all curves share one complete grid, or `bandwidth`, `kernel`, `subjects` or
@@ -66,7 +70,7 @@ def smooth(
         The bandwidth is the standard deviation of the first, and the half-width of the second.
     grid : array_like or int, optional
         The times of the result, or a number of even times over the range of the data. The default
-        is the data's own grid or else, for irregular times, as many even times as the median
+        is the grid of the data or else, for irregular times, as many even times as the median
         curve has points, and at least 51. As in the networks, a bare array is taken to lie on
         `grid` if that has one time for each of its points, and otherwise evenly on [0, 1].
     names : sequence of str, optional
@@ -82,7 +86,7 @@ def smooth(
         needs two distinct times, and the mixed model one.
     covariates, subjects : optional
         Columns such as site and age, and each row's person, in the forms that the networks take.
-        Give them to both. The mean that is taken out then depends on them, or is each person's own.
+        Give them to both. The mean that is removed then depends on them, or is fitted per person.
     nan_policy : {"raise", "omit"}
         "omit" leaves such a curve as NaN, and keeps its subject.
     workers : int
@@ -118,13 +122,15 @@ def smooth(
     >>> curves.shape, curves.bandwidth.shape
     ((40, 3, 101), (3,))
     """
-    # The declared option of that name is the graphical network's.
+    # `Options.method` is the graphical network's, so this `method` is checked apart.
     options = Options.of("smooth", {name: x for name, x in locals().items() if name != "method"})
-    method = _allowed(method, bandwidth, kernel, remove_mean)
-    scheduler, wanted = Scheduler(workers, progress=progress), check_wanted(grid)
-    source, study, _ = opened(Source(data, None, names, layout), options, tests=False)
-    bare = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
-    if bare and isinstance(source, Curves) and np.array(wanted).shape == source.grid.shape:
+    method = _checked_method(method, bandwidth, kernel, remove_mean)
+    scheduler = Scheduler(workers, progress=progress)
+    wanted = check_wanted(grid)
+    source, study, _ = read_source(Source(data, None, names, layout), options, tests=False)
+    # A bare array has no times, so it is taken to lie on a grid that has one for each point.
+    may_lie_on_grid = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
+    if may_lie_on_grid and isinstance(source, Curves) and np.array(wanted).size == len(source.grid):
         source = source._replaced(grid=wanted)
     widths = check_bandwidth(bandwidth, source.names)
     mixed = mixed_variables(source, method, study)
@@ -132,14 +138,15 @@ def smooth(
     kept, times = prepare(source, wanted, mixed, drop_incomplete, options.omit)
     how = Smoothing(mixed, widths, str(kernel), remove_mean, study)
     curves = fit_all(scheduler, kept, times, how)
+    # The rows keep what was known of them, such as their condition.
     known = (source if kept.n_subjects == source.n_subjects else kept)._origin
-    return curves._replaced(
-        _origin=curves._origin.with_rows_of(known, np.arange(len(curves.values)))
-    )
+    return curves._replaced(_origin=curves._origin.with_rows_of(known, np.arange(len(curves))))
 
 
-def _allowed(method: Smoother, bandwidth: object, kernel: object, remove_mean: bool) -> Smoother:
-    """Return the method, which is "local" if an option was given that only local fits have."""
+def _checked_method(
+    method: Smoother, bandwidth: object, kernel: object, remove_mean: bool
+) -> Smoother:
+    """Return the smoother to use, which is "local" if an option of local fits alone was given."""
     check_option("method", method, get_args(Smoother))
     given = {
         spell("bandwidth"): bandwidth is not _AUTO,

@@ -73,7 +73,6 @@ def threshold_covariance(
         raise ValueError(f"Thresholding has no form for a network made with {min(clash)}=.")
     with Scheduler() as scheduler:
         if network is None:
-            return thresholded(
-                prepare_sample(Source(data, grid, names, layout), options, scheduler), options
-            )
+            sample = prepare_sample(Source(data, grid, names, layout), options, scheduler)
+            return thresholded(sample, options)
         return thresholded(Residuals(data, network, layout, options, scheduler), options)

@@ -1,1 +1,1 @@
-"""The one way in: from what the caller has to a checked sample, its design and its products."""
+"""From a caller's data and options to a checked `Sample`. Start at `pipeline.prepare_sample`."""

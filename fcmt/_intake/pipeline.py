@@ -1,7 +1,7 @@
-"""The route that every public call takes its data in by.
+"""`prepare_sample`: the steps that take every public call from its input to a checked `Sample`.
 
-Those that only smooth, fill or inspect the curves leave it after `opened`. What only designs or
-lags need is imported on first use, which keeps the package's own import short.
+Calls that only smooth, fill or inspect curves need just the first step, `source.read_source`.
+Modules that only designs or lags need are imported on first use, which keeps `import fcmt` short.
 """
 
 from dataclasses import replace
@@ -25,224 +25,165 @@ from .._measures.registry import settings_of
 from .._preprocess.base import Accepted
 from .._read.objects.containers import as_container
 from .._run.scheduler import Scheduler
-from .account import with_account
-from .checkup import warn_of_faults
-from .choosing import joined, leading
-from .gridding import on_grid, without_gaps
+from .data_warnings import warn_of_faults
+from .design_summary import with_design_summary
+from .gridding import fill_few_gaps, on_grid
+from .measure_choice import all_measures, main_measure
 from .record import Record
 from .sample import Sample
-from .source import Source, of_pair, opened
-
-_ENOUGH_VARIABLES = 10  # with fewer, a pair's own variance keeps over a tenth of the weight
+from .source import MIN_SUBJECTS, Source, read_source, two_variables
 
 
 class Purpose(NamedTuple):
-    """What a call needs of its sample."""
+    """What a public call needs of its sample. The defaults are those of a test of curves."""
 
     tests: bool = True
-    """An estimate needs fewer subjects than a test, and takes a variable that is constant."""
-    complete: bool = False
-    """Whether only the rows that have every curve take part."""
+    """False for an estimate, which needs fewer subjects and accepts a constant variable."""
+    complete_rows: bool = False
+    """Whether only the rows that have a curve of every variable take part."""
     variables: tuple[Integer | str, ...] | None = None
-    """The only ones wanted, from the grid that all of them give."""
+    """The only variables wanted. They are picked after all have been put on a grid."""
     pair: tuple[Integer | str, Integer | str] | None = None
-    """Likewise, on their own times. The others help only to find a shared response's courses."""
-    as_in_network: bool = False
-    """Whether those others also decide if there is a response."""
-    one_variable: bool = False
-    """Whether a single variable will do, as it does with `complete`."""
-    one_person: bool = False
-    """Whether a single person will do."""
-    matrices: bool = False
-    """Whether `Connectomes` will do."""
+    """The only two variables wanted. They are picked first, so the times and gaps of the others do
+    not matter. The others serve only to find the time courses of a shared response."""
+    response_from_all_variables: bool = False
+    """Whether those other variables also decide if there is a response, as in a whole network."""
+    allows_one_variable: bool = False
+    """Implied by `complete_rows`."""
+    allows_one_person: bool = False
+    allows_matrices: bool = False
+    """Whether the data may be `Connectomes`."""
     network: bool = False
-    """Whether it has no result by row, so that rows without any value can be left out."""
+    """Whether the result has nothing by row, so that rows without any value can be left out."""
 
 
-NETWORK, OF_CURVES = Purpose(matrices=True, network=True), Purpose()
+NETWORK = Purpose(allows_matrices=True, network=True)
+_DEFAULT_PURPOSE = Purpose()
 
 
 def prepare_sample(
-    source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = OF_CURVES
+    source: Source, options: Options, scheduler: Scheduler, purpose: Purpose = _DEFAULT_PURPOSE
 ) -> Sample:
-    token = omitting.set(options.omit)
+    """Return the checked curves of a call, who takes part, and what is measured for each pair.
+
+    The paper's setting, a complete array and no options about the study, has no `Study`. It only
+    has its curves read and checked. Nothing is tested here.
+    """
+    token = omitting.set(options.omit)  # so that no message advises an "omit" that was given
     try:
-        sample = _taken_in(source, options, scheduler, purpose)
+        curves, study, record, measure, all_variables = _read_onto_grid(
+            source, options, scheduler, purpose
+        )
+        _check_shape(curves, purpose, bool(record.matrices))
+        accepted = measure.preprocessing.accept(curves, study, options.omit)  # checks the values
+        if purpose.tests:
+            _warn_if_constant(curves, accepted.block.columns)
+        if accepted.absent is not None and (options.omit or accepted.absent.any()):
+            record = record._replace(absent=accepted.absent)
+        sample = Sample(curves, accepted.block, study, (measure,), record)
+
+        if study is not None:
+            sample = _leave_out_short_scans(sample)
+            sample = _choose_response(sample, accepted, all_variables, purpose)
+            sample = _leave_out_incomplete_rows(sample, purpose)
+            sample = _leave_out_uninformative_subjects(sample, purpose)
+            sample = _fit_response(sample, all_variables)
+            sample = _add_pooled_measures(sample, options)
+        if sample.comparison is not None:
+            from .comparison_warnings import warn_of_weak_comparison
+
+            warn_of_weak_comparison(sample, options)
+        warn_of_faults(sample, study, accepted.seen)
+        if study is not None:
+            sample = _precompute_measure(sample, scheduler)
     finally:
         omitting.reset(token)
-    if options.pairs is not None or options.seeds is not None:
-        from .chosen import chosen_pairs
-
-        pairs = chosen_pairs(options, sample.curves.names)
-        sample = sample._replace(record=sample.record._replace(pairs=pairs))
-    if sample.study is None and not sample.record.exclusions:
-        return sample
-    return sample._replace(record=with_account(sample.record, sample.study))
+    return with_design_summary(_record_chosen_pairs(sample, options))
 
 
 class _Gridded(NamedTuple):
+    """The input on one grid, before its values are checked."""
+
     curves: Curves
     study: Study | None
     record: Record
-    lead: Measure
-    context: Curves | None = None
-    """All variables, if only a pair is wanted."""
+    measure: Measure
+    all_variables: Curves | None = None
+    """If `curves` are only a pair: all the variables, from which to learn a shared response."""
 
 
-def _gridded(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> _Gridded:
-    if purpose.matrices and isinstance(source.data, Connectomes):
-        from .matrices import opened_matrices
+def _read_onto_grid(
+    source: Source, options: Options, scheduler: Scheduler, purpose: Purpose
+) -> _Gridded:
+    """Read the data and their design, put the curves on one grid, and choose the main measure."""
+    if purpose.allows_matrices and isinstance(source.data, Connectomes):
+        from .matrices import read_matrices
 
-        return _Gridded(*opened_matrices(source.data, source, options))
-    if purpose.pair is not None:  # the others may lack what they like
-        whole = as_container(*source, pad=options.lags is not None, omit=True)
-        source = Source(whole, None if isinstance(whole, Curves) else source.grid)
-    data, study, record = opened(source, options, drops_empty=purpose.network)
-    context = None
+        return _Gridded(*read_matrices(source.data, source, options))
+    if purpose.pair is not None:  # a variable outside the pair may lack curves
+        container = as_container(*source, pad=options.lags is not None, omit=True)
+        source = Source(container, None if isinstance(container, Curves) else source.grid)
+    data, study, record = read_source(source, options, drop_empty_rows=purpose.network)
+
+    all_variables = None
     if purpose.pair is not None:
-        rescaled = options.standardize == "zscore" and options.scale == "covariance"
-        context = data if isinstance(data, Curves) and not rescaled else None
-        data = of_pair(data, *purpose.pair)
-    if study is not None and _may_lack_room(study, options):
-        check_room(study, study.basis().shape[1])  # without the columns that are redundant
+        # Only the pair is standardized, so on the covariance scale the rest are in other units.
+        units_differ = options.standardize == "zscore" and options.scale == "covariance"
+        if isinstance(data, Curves) and not units_differ:
+            all_variables = data
+        data = data.select(variables=two_variables(*purpose.pair, data.names))
+    if study is not None and _may_have_too_many_columns(study, options):
+        check_room(study, study.basis().shape[1])  # the basis has no redundant columns
+
     if isinstance(data, Observations) and data._origin.nearly_gridded:
-        data = without_gaps(data, source.grid, study, options)
-    times = None
+        data = fill_few_gaps(data, source.grid, study, options)
+    longest_lag = None
     if options.lags is not None and study is not None:
-        from .timing import timing
+        from .pooling import for_pooling
 
-        times = timing(data, study, options, source.grid is not None)
-    curves = on_grid(times.curves if times else data, source.grid, study, options, scheduler)
+        data, longest_lag = for_pooling(data, study, options, source.grid is not None)
+    curves = on_grid(data, source.grid, study, options, scheduler)
     if purpose.variables is not None:
-        wanted = [variable_index(own, curves.names) for own in purpose.variables]
+        wanted = [variable_index(variable, curves.names) for variable in purpose.variables]
         curves = curves._of_variables(list(dict.fromkeys(wanted)))
-    lead = leading(curves, study, options, times.longest if times else None)
-    return _Gridded(curves, study, record, lead, context)
+    measure = main_measure(curves, study, options, longest_lag)
+    return _Gridded(curves, study, record, measure, all_variables)
 
 
-def _may_lack_room(study: Study, options: Options) -> bool:
+def _may_have_too_many_columns(study: Study, options: Options) -> bool:
     """Tell whether the design has too many columns for its people, if none is redundant."""
-    columns = study.matrix.shape[1] + 1
+    columns = study.matrix.shape[1] + 1  # with the intercept
     if study.person is not None and options.lags is None:
-        return False  # they are fitted to the rows, within people
+        return False  # the columns are fitted to the rows, within people
     if any(study.within):  # Hotelling's test needs only more people than contrasts
         return study.n < columns + 3
     return not has_room(study.n, columns)
 
 
-def _taken_in(source: Source, options: Options, scheduler: Scheduler, purpose: Purpose) -> Sample:
-    curves, study, record, lead, context = _gridded(source, options, scheduler, purpose)
-    _check_shape(curves, purpose, bool(record.matrices))
-    accepted = lead.preprocessing.accept(curves, study, options.omit)
-    if purpose.tests:
-        _warn_if_constant(curves, accepted)
-    absent = accepted.absent
-    if absent is not None and (options.omit or absent.any()):
-        record = record._replace(absent=absent)
-    sample = Sample(curves, accepted.block, study, (lead,), record)
-    if study is None:
-        warn_of_faults(sample, None, accepted.seen)
-        return sample
-
-    if accepted.block.rows is not None:
-        sample = _of_accepted(sample, accepted.block.rows)
-    assert sample.study is not None
-    deciding = _context(sample.block, context if purpose.as_in_network else None)
-    steps = lead.preprocessing.chosen(accepted, sample.study, deciding)
-    sample = sample._replace(measures=(replace(lead, preprocessing=steps),))
-    sample = _contributing(_complete(sample, purpose) if purpose.complete else sample, purpose)
-    assert sample.study is not None
-    steps = steps.fitted(sample.block, sample.study, _context(sample.block, context))
-    lead = redescribed(replace(lead, preprocessing=steps), removed=steps.response)
-    measures, weights = joined(lead, sample.study, options)
-    sample = sample._replace(measures=measures, weights=weights)
-    if context is not None:
-        sample = sample._replace(context=_context(sample.block, context))
-    if record.lags is not None:
-        sample = sample._replace(record=_with_measures(sample, options))
-    if study.compares and not _is_moderated(sample, options):
-        from .comparability import warn_if_small
-
-        warn_if_small(sample.study or study)
-    if study.compares and curves._predicted:
-        from .unequal_visits import warn_if_unequal_visits
-
-        warn_if_unequal_visits(sample)
-    warn_of_faults(sample, study, accepted.seen)
-    lead, block = measures[0].prepared(curves, sample.block, sample.study, scheduler)
-    if lead.description.skewed and study.compares:
-        sample = sample._replace(record=sample.record._replace(skewed=True))
-    return sample._replace(measures=(lead, *measures[1:]), block=block, rows=sample.data_rows)
-
-
-def _is_moderated(sample: Sample, options: Options) -> bool:
-    """Tell whether every test of a pair can borrow nearly all its variance from other pairs."""
-    others = len((sample.context or sample.block).columns) >= _ENOUGH_VARIABLES
-    return others and sample.null == "student" and options.variance != "separate"
-
-
-def _with_measures(sample: Sample, options: Options) -> Record:
-    record = sample.record._replace(**settings_of([each.description for each in sample.measures]))
-    if not sample.description.pools:
-        return record
-    return record._replace(
-        courses=sample.measures[0].preprocessing.courses,
-        response_from_data=options.response == "auto" or None,
-        lengths=_lengths(sample),
-    )
-
-
-def _lengths(sample: Sample) -> tuple[int, int] | None:
-    if (points := sample.curves._origin.lengths) is None:
-        return None
-    if sample.curves._origin.own_times:
-        points = np.count_nonzero(~np.isnan(sample.curves.values).all(axis=1), axis=1)
-    return int(points[sample.data_rows].min()), int(points[sample.data_rows].max())
-
-
-def _context(block: Block, whole: Curves | None) -> Block:
-    if whole is None:
-        return block
-    return block._replace(values=whole.values, columns=np.arange(len(whole.names)))
-
-
-def _of_accepted(sample: Sample, rows: Positions) -> Sample:
-    """Narrow the design to the rows of the block, and record the people who have none left."""
-    assert sample.study is not None
-    study = sample.study.take(rows)
-    lost = sample.study.names[~np.isin(sample.study.owner, sample.study.owner[rows])]
-    record, why = sample.record, "they have too few time points"
-    exclusion = Exclusion(tuple(dict.fromkeys(lost.tolist())), why)
-    if len(lost):
-        record = record._replace(left_out=(*(record.left_out or ()), *exclusion.names))
-    else:
-        short = np.delete(np.arange(len(sample.study.names)), rows)
-        exclusion = Exclusion(tuple(row_names(sample.curves, short)), why, whole=False)
-    record = record._replace(exclusions=(*record.exclusions, exclusion))
-    return sample._replace(study=study, record=record)
-
-
 def _check_shape(curves: Curves, purpose: Purpose, matrices: bool) -> None:
+    """Refuse too few subjects or variables. The usual cause is axes in another order."""
     n, p, _ = shape = curves.shape
-    axes = "Give a matrix of variables × variables for each subject."
+    cure = "Give a matrix of variables × variables for each subject."
     if not matrices:
-        axes = (
+        cure = (
             "The axes are (subjects, variables, time); declare another order with "
             f"{spell('layout')}."
         )
-    if n < (least := 4 if purpose.tests else 2) and not purpose.one_person:
+    what, fewest = ("The test", MIN_SUBJECTS) if purpose.tests else ("A covariance", 2)
+    if n < fewest and not purpose.allows_one_person:
         raise ValueError(
-            f"{'The test' if purpose.tests else 'A covariance'} needs at least {least} subjects, "
-            f"but data of shape {shape} have {n}. {axes}"
+            f"{what} needs at least {fewest} subjects, but data of shape {shape} have {n}. {cure}"
         )
-    if p < 2 and not (purpose.complete or purpose.one_variable):
+    if p < 2 and not (purpose.complete_rows or purpose.allows_one_variable):
         raise ValueError(
-            f"A network needs at least 2 variables, but data of shape {shape} have {p}. {axes}"
+            f"A network needs at least 2 variables, but data of shape {shape} have {p}. {cure}"
         )
 
 
-def _warn_if_constant(curves: Curves, accepted: Accepted) -> None:
-    if len(varying := accepted.block.columns) < (p := len(curves.names)):
+def _warn_if_constant(curves: Curves, varying: Positions) -> None:
+    """Name the variables that are not among the `varying` ones, and so get no p-values."""
+    p = len(curves.names)
+    if len(varying) < p:
         constant = [curves.names[j] for j in np.setdiff1d(np.arange(p), varying)]
         warn(
             f"Variables that are the same for every subject cannot be tested: {listing(constant)}. "
@@ -251,29 +192,132 @@ def _warn_if_constant(curves: Curves, accepted: Accepted) -> None:
         )
 
 
-def _complete(sample: Sample, purpose: Purpose) -> Sample:
-    if sample.record.absent is None or not sample.record.absent.any():
+def _leave_out_short_scans(sample: Sample) -> Sample:
+    """Remove from the design the scans that the block lacks, as they had too few time points.
+
+    The record names the people who have no scan left, or else the scans.
+    """
+    study, rows = sample.study, sample.block.rows
+    assert study is not None
+    if rows is None:
         return sample
-    every = sample.block._replace(columns=np.arange(len(sample.curves.names)))
-    rows = np.flatnonzero(sample.measures[0].preprocessing.present(every).all(axis=0))
-    if purpose.tests and len(rows) < 4:
+    why = "they have too few time points"
+    lost_people = study.names[~np.isin(study.owner, study.owner[rows])]
+    if len(lost_people):
+        exclusion = Exclusion(tuple(dict.fromkeys(lost_people.tolist())), why)
+    else:
+        short = np.delete(np.arange(len(study.names)), rows)
+        exclusion = Exclusion(tuple(row_names(sample.curves, short)), why, whole=False)
+    return sample._replace(study=study.take(rows), record=sample.record.excluding(exclusion))
+
+
+def _choose_response(
+    sample: Sample, accepted: Accepted, all_variables: Curves | None, purpose: Purpose
+) -> Sample:
+    """Decide which time-locked response is to be removed: none, a shared one, or each person's."""
+    assert sample.study is not None
+    (measure,) = sample.measures
+    evidence = all_variables if purpose.response_from_all_variables else None
+    block = _widened(sample.block, evidence)
+    preprocessing = measure.preprocessing.chosen(accepted, sample.study, block)
+    return sample._replace(measures=(replace(measure, preprocessing=preprocessing),))
+
+
+def _leave_out_incomplete_rows(sample: Sample, purpose: Purpose) -> Sample:
+    """Keep only the rows that have a curve of every variable, if the call asks for that."""
+    absent = sample.record.absent
+    if not purpose.complete_rows or absent is None or not absent.any():
+        return sample
+    block = sample.block._replace(columns=np.arange(len(sample.curves.names)))  # constant ones too
+    rows = np.flatnonzero(sample.measures[0].preprocessing.present(block).all(axis=0))
+    if purpose.tests and len(rows) < MIN_SUBJECTS:
         raise ValueError(f"The test needs at least 4 subjects with both curves; got {len(rows)}.")
     if len(rows) < 2:
         raise ValueError("Too few subjects have both curves for a covariance. Choose another pair.")
     return sample.of_rows(rows)._replace(record=sample.record._replace(absent=None))
 
 
-def _contributing(sample: Sample, purpose: Purpose) -> Sample:
-    """Leave out those whom the design uses up, and name them."""
-    from . import comparability, eligibility
+def _leave_out_uninformative_subjects(sample: Sample, purpose: Purpose) -> Sample:
+    """Leave out, with a warning, the subjects who can contribute nothing under the design.
 
-    assert sample.study is not None
-    lead, fewest = sample.measures[0], 1 if purpose.one_person else 4
-    if (study := sample.study).compares:
-        rows, comparison, record = comparability.leave_out(study, lead, sample.record)
-        sample, study = sample._replace(comparison=comparison), comparison.study
+    If the study compares groups, conditions or a trait, the sample also gets its `comparison`.
+    """
+    from .eligibility import rows_for_comparison, rows_for_zero_mean
+
+    study, record, (measure,) = sample.study, sample.record, sample.measures
+    assert study is not None
+    comparison = None
+    if study.compares:
+        rows, comparison, record = rows_for_comparison(study, measure, record)
+        study = comparison.study
     else:
-        steps = lead.preprocessing
-        rows, study, record, _ = eligibility.leave_out(study, steps, sample.record, fewest)
+        fewest = 1 if purpose.allows_one_person else MIN_SUBJECTS
+        rows, study, record = rows_for_zero_mean(study, measure.preprocessing, record, fewest)
     block = sample.block.of_rows(rows) if len(rows) < sample.block.n else sample.block
-    return sample._replace(block=block, study=study, record=record)
+    return sample._replace(block=block, study=study, record=record, comparison=comparison)
+
+
+def _fit_response(sample: Sample, all_variables: Curves | None) -> Sample:
+    """Estimate from the remaining rows what preprocessing needs, such as a response's courses."""
+    assert sample.study is not None
+    (measure,) = sample.measures
+    block = _widened(sample.block, all_variables)
+    preprocessing = measure.preprocessing.fitted(sample.block, sample.study, block)
+    measure = replace(measure, preprocessing=preprocessing)
+    measure = redescribed(measure, removed=preprocessing.response)
+    return sample._replace(measures=(measure,), context=None if all_variables is None else block)
+
+
+def _widened(block: Block, curves: Curves | None) -> Block:
+    """Return a block of all variables of `curves`, in the rows of `block`; for None, `block`."""
+    if curves is None:
+        return block
+    return block._replace(values=curves.values, columns=np.arange(len(curves.names)))
+
+
+def _add_pooled_measures(sample: Sample, options: Options) -> Sample:
+    """With ``lags=``, add the measures that "auto" combines, and record what is measured."""
+    assert sample.study is not None
+    if sample.record.lags is None:
+        return sample
+    measures, weights = all_measures(sample.measures[0], sample.study, options)
+    record = sample.record._replace(**settings_of([measure.description for measure in measures]))
+    if measures[0].description.pools:
+        record = record._replace(
+            courses=measures[0].preprocessing.courses,
+            response_from_data=options.response == "auto" or None,
+            lengths=_scan_length_range(sample),
+        )
+    return sample._replace(measures=measures, weights=weights, record=record)
+
+
+def _scan_length_range(sample: Sample) -> tuple[int, int] | None:
+    """Return the fewest and the most time points of a scan; None if all fill the grid."""
+    points = sample.curves._origin.lengths
+    if points is None:
+        return None
+    if sample.curves._origin.own_times:  # the grid also has the times of other subjects
+        points = np.count_nonzero(~np.isnan(sample.curves.values).all(axis=1), axis=1)
+    return int(points[sample.data_rows].min()), int(points[sample.data_rows].max())
+
+
+def _precompute_measure(sample: Sample, scheduler: Scheduler) -> Sample:
+    """Do the main measure's work on all variables at once, as partial correlations need.
+
+    The block may then hold each subject's matrix in the place of the curves.
+    """
+    main, *others = sample.measures
+    main, block = main.prepared(sample.curves, sample.block, sample.study, scheduler)
+    if main.description.skewed and sample.comparison is not None:
+        sample = sample._replace(record=sample.record._replace(skewed=True))
+    return sample._replace(measures=(main, *others), block=block, rows=sample.data_rows)
+
+
+def _record_chosen_pairs(sample: Sample, options: Options) -> Sample:
+    """Record the pairs that ``pairs=`` and ``seeds=`` name, which are then the only ones tested."""
+    if options.pairs is None and options.seeds is None:
+        return sample
+    from .chosen_pairs import chosen_pairs
+
+    pairs = chosen_pairs(options, sample.curves.names)
+    return sample._replace(record=sample.record._replace(pairs=pairs))

@@ -1,4 +1,4 @@
-"""What every call works on: curves that have passed the checks."""
+"""What every call works on: curves that have passed the checks, with their design and measures."""
 
 from typing import NamedTuple
 
@@ -16,106 +16,129 @@ from .record import Record
 
 
 class Sample(NamedTuple):
+    """The result of `pipeline.prepare_sample`, from which every test and estimate starts."""
+
     curves: Curves
     block: Block
     """The variables and the rows that can be tested."""
     study: Study | None
     """The design of those rows; None if no option describes one."""
     measures: tuple[Measure, ...]
+    """What each subject gives for a pair. The first is the main measure, which gives all figures
+    but the p-value. Only ``lags="auto"`` has more than one."""
     record: Record
     rows: Positions | None = None
-    """Those of the curves that take part, if `block` holds something else."""
+    """The rows of `curves` that take part, since `block` may hold matrices in their place."""
     weights: tuple[float, ...] = (1.0,)
-    """Those of the measures in Simes' rule."""
+    """The weights of the measures in Simes' rule."""
     context: Block | None = None
     """All variables in the same rows, if the block has only a pair of them."""
     comparison: Comparison | None = None
-    """That of the study, if it has traits."""
+    """The contrast that is tested, if the call has ``by``."""
 
     @property
     def description(self) -> Description:
-        """That of the measure which leads."""
+        """The description of the main measure."""
         return self.measures[0].description
 
     @property
     def confirming(self) -> Measure | None:
-        """The lags as they are, if those that lead have lost their spill-over."""
+        """The plain lagged correlations, if the main measure corrects them for spill-over.
+
+        A small p-value of the corrected lags is raised to that of the plain ones. See
+        docs/method.md, "Differences".
+        """
         if not self.description.less_spill_over:
             return None
         return redescribed(self.measures[0], less_spill_over=False)
 
     @property
     def data_rows(self) -> Positions:
+        """The positions in `curves` of the rows that take part."""
         return self.block.positions if self.rows is None else self.rows
 
     @property
     def n(self) -> int:
+        """The number of independent subjects who take part."""
         return self.block.n if self.study is None else self.study.n
 
     @property
     def has_absent(self) -> bool:
+        """Whether some subject lacks the curve of a variable that is tested."""
         return self.record.absent is not None and bool(self.record.absent[self.block.columns].any())
 
     @property
     def null(self) -> str | None:
-        """The null of a single number a subject, which takes the place of the option's."""
+        """The name "student" if each subject gives one number a pair; else None, for ``null=``."""
         return "student" if len(self.measures) == 1 and self.description.is_one_number else None
 
     @property
     def design(self) -> Study | None:
-        """The study, unless its subjects are alike and complete, as the paper's are."""
+        """The study; or None in the paper's setting: no covariates, trials or absent curves."""
         study = self.study
-        alike = study is None or (study.person is None and study.basis().shape[1] == 1)
-        return None if alike and not self.has_absent else study
+        plain = study is None or (study.person is None and study.basis().shape[1] == 1)
+        return None if plain and not self.has_absent else study
 
     def of_rows(self, rows: Positions) -> "Sample":
-        block, context = self.block.of_rows(rows), self.context and self.context.of_rows(rows)
-        study = self.study and self.study.take(rows)
-        comparison = Comparison(study) if study and self.comparison else None
-        part = self._replace(block=block, study=study, context=context, comparison=comparison)
-        return part if self.rows is None else part._replace(rows=self.rows[rows])
+        """Return the sample of some `rows`, which are positions among those that take part."""
+        study = None if self.study is None else self.study.take(rows)
+        return self._replace(
+            block=self.block.of_rows(rows),
+            study=study,
+            rows=None if self.rows is None else self.rows[rows],
+            context=None if self.context is None else self.context.of_rows(rows),
+            comparison=Comparison(study) if study and self.comparison else None,
+        )
 
     @property
     def chosen(self) -> Positions | None:
-        """The chosen pairs whose variables can be tested, as two rows of positions in the block."""
+        """The testable pairs among ``pairs=`` and ``seeds=``; None if neither was given.
+
+        The shape is (2, pairs), and the entries are positions in the block.
+        """
         if self.record.pairs is None:
             return None
-        at = np.full(len(self.curves.names), -1)
-        at[self.block.variables] = np.arange(len(self.block.columns))
-        pairs = at[self.record.pairs.T]
+        position_in_block = np.full(len(self.curves.names), -1)
+        position_in_block[self.block.variables] = np.arange(len(self.block.columns))
+        pairs = position_in_block[self.record.pairs.T]
         return pairs[:, (pairs >= 0).all(axis=0)]
 
     @property
     def pairs(self) -> int:
-        """How many are to be tested."""
-        return self.block.pairs if (chosen := self.chosen) is None else chosen.shape[1]
+        """The number of pairs to be tested."""
+        chosen = self.chosen
+        return self.block.pairs if chosen is None else chosen.shape[1]
 
     def network_settings(self) -> dict[str, object]:
+        """Return what a network records of its data: their size and grid, and the study."""
+        settings: dict[str, object] = {"n_subjects": self.n}
         if self.record.matrices:
-            return {"n_subjects": self.n} | self.record.settings()
-        axes = {"n_subjects": self.n, "grid": self.curves.grid, "bandwidth": self.curves.bandwidth}
-        origin = self.curves._origin
-        axes["default_grid"] = origin.default_grid
-        if self.curves._predicted:
-            axes["smoother"] = self.curves.smoother
+            return settings | self.record.settings()
+        curves, origin = self.curves, self.curves._origin
+        settings |= {"grid": curves.grid, "bandwidth": curves.bandwidth}
+        settings["default_grid"] = origin.default_grid
+        if curves._predicted:
+            settings["smoother"] = curves.smoother
         if origin.filled:
-            axes["filled"] = origin.filled
+            settings["filled"] = origin.filled
         if origin.detrended is not None:
-            axes["detrended"] = origin.detrended
-        axes |= {step: True for step in ("rescaled", "levelled") if getattr(origin, step)}
-        return axes | self.record.settings()
+            settings["detrended"] = origin.detrended
+        settings |= {step: True for step in ("rescaled", "levelled") if getattr(origin, step)}
+        return settings | self.record.settings()
 
     def pair_settings(self) -> dict[str, object]:
-        own = self.record.settings()
-        own.pop("absent", None)
-        return own and own | {"n_subjects": self.n}
+        """Return what the result for one pair records of its study; nothing if there is none."""
+        settings = self.record.settings()
+        settings.pop("absent", None)
+        return settings | {"n_subjects": self.n} if settings else {}
 
 
 def contributing_rows(steps: Preprocessing, study: Study) -> Positions:
-    """Return those of a part of a sample's study, in silence; none if they allow no test."""
-    from .comparability import comparable_rows
-    from .eligibility import testable_rows
+    """Return the rows of `study` that can contribute after the preprocessing `steps`.
 
-    if study.compares:
-        return comparable_rows(study, steps)
-    return testable_rows(study, steps)
+    This serves a part of a checked sample, such as the subjects who have one pair's curves. So it
+    neither warns nor raises, and returns no rows if they allow no test.
+    """
+    from .eligibility import comparable_rows, testable_rows
+
+    return comparable_rows(study, steps) if study.compares else testable_rows(study, steps)

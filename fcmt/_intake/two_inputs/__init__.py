@@ -1,1 +1,1 @@
-"""Calls that take two sets of curves, x and y."""
+"""The samples of calls that take two inputs, x and y, in the place of one array of variables."""
