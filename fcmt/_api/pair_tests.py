@@ -4,6 +4,7 @@ from __future__ import annotations  # so that help() shows the names of types
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,8 +106,9 @@ def pair_tests(
     shape = (p, q) if cross else (max(p, q),)
     needed = _BYTES_PER_PAIR * np.prod(shape, dtype=float)
     require_memory(needed, "These tests", "Test fewer a call.")
-    # Test i is of x's variable j[i] and y's variable k[i]. A lone variable is in every pair.
+    # Without `cross`, the remainder puts a lone variable into every pair.
     j, k = np.indices(shape).reshape(2, -1) if cross else np.indices(shape) % [[p], [q]]
+    batch = _Batch(first, second, j, k)
     settings: dict[str, object] = {"null": options.null or "signflip", "norm": norm}
     if norm == "sup":  # one seed, so that all pairs see the same signs
         is_seed = isinstance(rng, int | np.integer)
@@ -118,15 +120,31 @@ def pair_tests(
     with Scheduler(workers, executor, progress) as scheduler, collecting() as raised:
         samples = prepare_sets(first, second, options._replace(given=None), scheduler)
         if given is not None or _needs_fit_per_pair(samples[0], options):
-            figures, recorded = _test_one_by_one(scheduler, first, second, j, k, options, raised)
+            figures, recorded = _test_one_by_one(scheduler, batch, options, raised)
         else:
-            figures = _test_in_tiles(scheduler, samples, (p, q), cross, options)
+            figures = _test_in_tiles(scheduler, batch, samples, cross, options)
             recorded = samples[0].pair_settings()
     settings |= recorded
     settings |= {"null": samples[0].null or settings["null"], "n_subjects": samples[0].n}
-    _warn_once(raised, first, second, j, k, np.isnan(figures["pvalue"]))
+    _warn_once(raised, batch, np.isnan(figures["pvalue"]))
     figures = {name: values.reshape(shape) for name, values in figures.items()}
     return PairTests(figures, first.names, second.names, options, settings)
+
+
+class _Batch(NamedTuple):
+    """The pairs to test: pair i is variable j[i] of x with variable k[i] of y."""
+
+    x: Curves
+    y: Curves
+    j: Positions
+    k: Positions
+
+    def chunk(self, start: int) -> _Batch:
+        """Return one task's pairs from `start` on, with only the curves that those need."""
+        used_x, j = np.unique(self.j[start : start + _PAIRS_PER_TASK], return_inverse=True)
+        used_y, k = np.unique(self.k[start : start + _PAIRS_PER_TASK], return_inverse=True)
+        x, y = self.x._of_variables(used_x.tolist()), self.y._of_variables(used_y.tolist())
+        return _Batch(x, y, j, k)
 
 
 def _needs_fit_per_pair(sample: Sample, options: Options) -> bool:
@@ -142,23 +160,19 @@ def _needs_fit_per_pair(sample: Sample, options: Options) -> bool:
 
 
 def _test_in_tiles(
-    scheduler: Scheduler,
-    samples: tuple[Sample, Sample],
-    counts: tuple[int, int],
-    cross: bool,
-    options: Options,
+    scheduler: Scheduler, batch: _Batch, samples: Sequence[Sample], cross: bool, options: Options
 ) -> dict[str, Floats]:
     """Test all pairs together, as a network does, and return each figure as a flat array.
 
-    `samples` are those of x and y, which have `counts` (p, q) variables. Untested pairs have NaN.
+    `samples` are those of the batch's x and y. A pair that cannot be tested has NaN.
 
     Slow twin: tests/_api/test_pair_tests.py::test_every_option_equals_a_loop.
     """
     first, second = samples
-    p, q = counts
+    p, q = len(batch.x.names), len(batch.y.names)
     warn_of_power(first)
     test = choose_test(options, first, second, reuses_blocks=cross)
-    pairs = run_on_batch(test, first, second, counts, cross, scheduler)
+    pairs = run_on_batch(test, first, second, (p, q), cross, scheduler)
     if first.description.pools:
         pairs = with_figures(pairs, first)
     matched_position = pairs.j if p >= q else pairs.k  # the other input may be a lone variable
@@ -172,23 +186,14 @@ def _test_in_tiles(
 
 
 def _test_one_by_one(
-    scheduler: Scheduler,
-    first: Curves,
-    second: Curves,
-    j: Positions,
-    k: Positions,
-    options: Options,
-    raised: list[Raised],
+    scheduler: Scheduler, batch: _Batch, options: Options, raised: list[Raised]
 ) -> tuple[dict[str, Floats], dict[str, object]]:
-    """Test variable j[i] of `first` against k[i] of `second` for every i, each pair alone.
+    """Test each pair of the batch alone, as `cross_covariance_test` does.
 
     Return each figure as a flat array, and the settings that the pairs have in common. The
     warnings of all pairs are appended to `raised`.
     """
-    tasks = []
-    for start in range(0, len(j), _PAIRS_PER_TASK):
-        chunk = slice(start, start + _PAIRS_PER_TASK)
-        tasks.append((*_only_variables(first, j[chunk]), *_only_variables(second, k[chunk])))
+    tasks = [tuple(batch.chunk(start)) for start in range(0, len(batch.j), _PAIRS_PER_TASK)]
     run = partial(_test_chunk, options._replace(executor=None))
     rows, common = [], None
     for chunk_rows, settings, warnings in scheduler.map(run, tasks, "Testing pairs"):
@@ -198,16 +203,13 @@ def _test_one_by_one(
     return dict(zip(FIGURES, np.array(rows).T, strict=True)), common or {}
 
 
-def _only_variables(curves: Curves, variables: Positions) -> tuple[Curves, Positions]:
-    """Return the curves that a task needs, and the positions of its `variables` among them."""
-    used, positions = np.unique(variables, return_inverse=True)
-    return curves._of_variables(used.tolist()), positions
-
-
 def _test_chunk(
-    options: Options, first: Curves, j: Positions, second: Curves, k: Positions
+    options: Options, first: Curves, second: Curves, j: Positions, k: Positions
 ) -> tuple[list[list[float]], dict[str, object], list[Raised]]:
-    """Run one task of `_test_one_by_one`: return a row of figures a pair, settings and warnings."""
+    """Test variable j[i] of `first` against k[i] of `second` for each i, as one worker's task.
+
+    Return a row of `FIGURES` for each pair, their common settings, and all their warnings.
+    """
     rows = []
     with collecting() as raised:
         for i in range(len(j)):
@@ -220,22 +222,15 @@ def _test_chunk(
     return rows, settings, raised
 
 
-def _warn_once(
-    raised: list[Raised],
-    first: Curves,
-    second: Curves,
-    j: Positions,
-    k: Positions,
-    untested: Bools,
-) -> None:
-    """Give the first `raised` warning of each kind, and one for all the `untested` pairs (j, k)."""
+def _warn_once(raised: list[Raised], batch: _Batch, untested: Bools) -> None:
+    """Give the first `raised` warning of each kind, and one for all `untested` pairs of a batch."""
     first_of_kind = dict(reversed(raised))
     first_of_kind.pop(ConstantVariableWarning, None)
     for category, message in reversed(first_of_kind.items()):
         warn(message, category)
     if untested.any():
         shown = np.flatnonzero(untested)[:5]
-        names = [f"{first.names[j[i]]} with {second.names[k[i]]}" for i in shown]
+        names = [f"{batch.x.names[batch.j[i]]} with {batch.y.names[batch.k[i]]}" for i in shown]
         more = " and others" if untested.sum() > len(shown) else ""
         warn(
             f"Some pairs cannot be tested: {listing(names)}{more}. "

@@ -1,9 +1,12 @@
-"""The command line's own flags. Those of the library's options follow from their declarations."""
+"""The flags that only the command line has, and `Arguments`, which holds a parsed command.
+
+The flags of the library's options follow from their declarations, by `option_flag`.
+"""
 
 import argparse
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from typing import Annotated, Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from .._base.choices import Smoother
 from .._base.declaring import whole_number
@@ -14,8 +17,12 @@ Keywords = Mapping[str, Any]
 """Arguments that go to one of the library's calls as they are."""
 
 
+class UsageError(Exception):
+    """The arguments do not make a command."""
+
+
 class Flag(NamedTuple):
-    """Its name is that of the field or keyword which it sets, with hyphens."""
+    """The keywords of argparse's `add_argument` for one flag. Its key in a table is its name."""
 
     help: str
     metavar: str | None = None
@@ -35,6 +42,7 @@ def _number_or_word(text: str) -> float | str:
 
 
 def _bandwidth(text: str) -> float | str | list[float | str]:
+    """Parse --bandwidth: a word, a number, or a list with one for each variable."""
     parts = list(map(_number_or_word, text.split(",")))
     return parts if len(parts) > 1 else parts[0]
 
@@ -44,13 +52,16 @@ def _names(text: str) -> list[str]:
 
 
 def _window(text: str) -> tuple[float | datetime | None, ...]:
+    """Parse START,STOP, of which each is a number, an ISO date, or empty for None."""
+
     def end(word: str) -> float | datetime | None:
         try:
             return float(word) if word else None
         except ValueError:
             return datetime.fromisoformat(word)
 
-    if len(ends := text.split(",")) != 2:
+    ends = text.split(",")
+    if len(ends) != 2:
         raise argparse.ArgumentTypeError(f"{text!r} is not START,STOP")
     return tuple(end(word.strip()) for word in ends)
 
@@ -64,19 +75,23 @@ def _switch(text: str) -> Flag:
 
 
 def _both_ways(text: str) -> Flag:
+    """Return a switch that also has a form with "--no-". `text` is its help."""
     return Flag(text, action=argparse.BooleanOptionalAction)
 
 
-def _columns(text: str) -> Flag:
+def _column_list(text: str) -> Flag:
+    """Return a flag that takes names as A,B and may be repeated. `text` is its help."""
     return Flag(text, "A,B", _names, "extend")
 
 
-def of_option(name: str) -> Flag:
+def option_flag(name: str) -> Flag:
+    """Return the flag for one of the library's options, from its declaration in `Options`."""
     option = DECLARED[name]
     if option.parse is bool:
         return (_both_ways if Options._field_defaults[name] is None else _switch)(option.help)
-    text = option.help + f": {', '.join(option.choices)}" * bool(option.choices)
-    # Scripts rely on the exit status: the library refuses all other choices, with another.
+    text = f"{option.help}: {', '.join(option.choices)}" if option.choices else option.help
+    # Scripts rely on the exit status: 2 for a wrong --correction, which argparse refuses, and 1 for
+    # any other wrong choice, which the library does.
     choices = option.choices if name == "correction" else None
     return Flag(text, option.metavar, option.parse, choices=choices)
 
@@ -103,8 +118,8 @@ SMOOTHING = {
         "local fits, a mixed model for a few visits, or auto", choices=get_args(Smoother)
     ),
     "bandwidth": Flag("auto, rule, a number, or one per variable", "H", _bandwidth),
-    "kernel": of_option("kernel"),
-    "drop_incomplete": of_option("drop_incomplete"),
+    "kernel": option_flag("kernel"),
+    "drop_incomplete": option_flag("drop_incomplete"),
 }
 MATRICES = {
     "matrices": _switch("the files hold a connectivity matrix for each subject, and no curves"),
@@ -117,149 +132,130 @@ DRAWING = {
     "color": Flag("the figure to colour by, such as correlation", "NAME"),
     "order": Flag("put like variables side by side", choices=("clusters",)),
 }
-PlotKind = Literal["network", "matrix", "pvalues", "criterion"]
+OUTPUT = {
+    "out": Flag("write .csv, .tsv, .graphml or .fcmt; may be repeated", "FILE", action="append"),
+    "all_pairs": _switch("give the table a row for every pair"),
+    "plot": Flag("draw to .png, .pdf or .svg", "FILE"),
+    "plot_kind": Flag("what to draw", choices=("network", "matrix", "pvalues", "criterion")),
+    "top": Flag("how many of the strongest edges to print (10)", "N", whole_number),
+    "effects": _both_ways("give tables correlation, rv_adjusted and qvalue"),
+    "methods": _switch("print a paragraph for a methods section, and what to cite"),
+}
+BY = Flag(DECLARED["by"].help, "COLUMN")
+PAIRS = {
+    "pairs": Flag("test only those in this table, with two names a row", "FILE"),
+    "seeds": Flag("test only the pairs of these variables: A,B or a file", "LIST", action="append"),
+}
+SETS = {
+    "overall": _switch("also test for any difference at all, and for one in each variable"),
+    "modules": Flag(
+        "likewise, and within and between those of a table with name and module", "FILE"
+    ),
+}
+SETS_OUTPUT = {
+    "out_sets": Flag("write the tests of sets to .csv or .tsv", "FILE"),
+    "plot_sets": Flag("draw the modules, or without any the variables", "FILE"),
+}
+LEAVE_ONE_OUT = {
+    "leave_one_out": Flag(
+        "also leave out each of its sites, and measure the others' edges in it", "COLUMN"
+    ),
+    "out_left_out": Flag("write that table to .csv or .tsv", "FILE"),
+    "plot_left_out": Flag("draw its forest plot", "FILE"),
+}
+STUDY = {
+    "participants": Flag(
+        "a table with a row per subject, session or run, or a pattern; may be repeated (those "
+        "among the files)",
+        "FILE",
+        action="append",
+    ),
+    "covariates": _column_list(
+        "columns to adjust for: of that table or the data's, arrays, or parts of labels"
+    ),
+    "where": Flag(
+        "keep the rows that meet such as 'qc == 1 and motion < 0.2'", "TEXT", parse, "extend"
+    ),
+    "categorical": _column_list("those whose numbers are codes"),
+    "subjects": Flag(
+        "rows are trials: the column that names their person; alone, the one in their labels",
+        "COLUMN",
+        const=True,
+    ),
+}
+AXES = {
+    "names": Flag("variable names: A,B,C or a file with one per line", "LIST"),
+    "grid": Flag("the times of the points, or those to smooth to, likewise", "LIST"),
+}
+SUBSET = {
+    "only_subjects": Flag("labels, or positions from 0 if there are none: A,B or a file", "LIST"),
+    "only_variables": Flag("names, likewise", "LIST"),
+    "window": Flag("the times to keep; either end may be empty", "START,STOP", _window),
+}
+CLEANING = {
+    "rescale_time": _switch("put each subject's own span of time on 0 to 1, as for strides"),
+    "fill_gaps": _switch("interpolate missing points, and change no other"),
+    "detrend": Flag(
+        "take each curve's polynomial trend off it; alone, a line", "ORDER", whole_number, const=1
+    ),
+    "smooth": _switch("smooth curves on a common grid too, filling gaps"),
+}
 
 
-class Given(NamedTuple):
-    """A parsed command line. A field with a flag also names its section of the help."""
+class Arguments(NamedTuple):
+    """A parsed command line. From `by` on, each field holds the flag of that name."""
 
     command: str
     options: Options
-    """Those of the analysis, with the call's defaults."""
+    """The options of the analysis, with the defaults of the command's call."""
     passed: Keywords
-    """Those of them that were given."""
+    """Only the options that were given as flags."""
     reading: Keywords
+    """The flags of `READING` and `MATRICES` that were given."""
     smoothing: Keywords
+    """The flags of `SMOOTHING` that were given."""
     drawing: Keywords
+    """The flags of `DRAWING` that were given."""
     files: Sequence[str] = ()
-    network: str = ""
+    saved_file: str = ""
+    """The file of ``fcmt show``."""
     first: str = ""
     second: str = ""
+    """The two variables of ``fcmt pair``."""
     traits: tuple[str, ...] = ()
-    """The columns that `by` names."""
+    """The one or two columns that --by names."""
 
-    by: Annotated[str | None, "by", Flag(DECLARED["by"].help, "COLUMN")] = None
-    pairs: Annotated[
-        str | None, "pairs", Flag("test only those in this table, with two names a row", "FILE")
-    ] = None
-    seeds: Annotated[
-        Sequence[str],
-        "pairs",
-        Flag("test only the pairs of these variables: A,B or a file", "LIST", action="append"),
-    ] = ()
-    overall: Annotated[
-        bool, "sets", _switch("also test for any difference at all, and for one in each variable")
-    ] = False
-    modules: Annotated[
-        str | None,
-        "sets",
-        Flag("likewise, and within and between those of a table with name and module", "FILE"),
-    ] = None
-    out_sets: Annotated[
-        str | None, "sets output", Flag("write the tests of sets to .csv or .tsv", "FILE")
-    ] = None
-    plot_sets: Annotated[
-        str | None, "sets output", Flag("draw the modules, or without any the variables", "FILE")
-    ] = None
-    leave_one_out: Annotated[
-        str | None,
-        "left out",
-        Flag("also leave out each of its sites, and measure the others' edges in it", "COLUMN"),
-    ] = None
-    out_left_out: Annotated[
-        str | None, "left out", Flag("write that table to .csv or .tsv", "FILE")
-    ] = None
-    plot_left_out: Annotated[str | None, "left out", Flag("draw its forest plot", "FILE")] = None
-
-    participants: Annotated[
-        Sequence[str],
-        "study",
-        Flag(
-            "a table with a row per subject, session or run, or a pattern; may be repeated (those "
-            "among the files)",
-            "FILE",
-            action="append",
-        ),
-    ] = ()
-    covariates: Annotated[
-        Sequence[str],
-        "study",
-        _columns("columns to adjust for: of that table or the data's, arrays, or parts of labels"),
-    ] = ()
-    where: Annotated[
-        Sequence[Condition],
-        "study",
-        Flag("keep the rows that meet such as 'qc == 1 and motion < 0.2'", "TEXT", parse, "extend"),
-    ] = ()
-    categorical: Annotated[Sequence[str], "study", _columns("those whose numbers are codes")] = ()
-    subjects: Annotated[
-        str | Literal[True] | None,
-        "study",
-        Flag(
-            "rows are trials: the column that names their person; alone, the one in their labels",
-            "COLUMN",
-            const=True,
-        ),
-    ] = None
-
-    names: Annotated[
-        str | None, "input", Flag("variable names: A,B,C or a file with one per line", "LIST")
-    ] = None
-    grid: Annotated[
-        str | None,
-        "input",
-        Flag("the times of the points, or those to smooth to, likewise", "LIST"),
-    ] = None
-    only_subjects: Annotated[
-        str | None,
-        "subset",
-        Flag("labels, or positions from 0 if there are none: A,B or a file", "LIST"),
-    ] = None
-    only_variables: Annotated[str | None, "subset", Flag("names, likewise", "LIST")] = None
-    window: Annotated[
-        tuple[float | datetime | None, float | datetime | None] | None,
-        "subset",
-        Flag("the times to keep; either end may be empty", "START,STOP", _window),
-    ] = None
-    rescale_time: Annotated[
-        bool, "gaps", _switch("put each subject's own span of time on 0 to 1, as for strides")
-    ] = False
-    fill_gaps: Annotated[
-        bool, "gaps", _switch("interpolate missing points, and change no other")
-    ] = False
-    detrend: Annotated[
-        int | None,
-        "gaps",
-        Flag(
-            "take each curve's polynomial trend off it; alone, a line",
-            "ORDER",
-            whole_number,
-            const=1,
-        ),
-    ] = None
-    smooth: Annotated[bool, "gaps", _switch("smooth curves on a common grid too, filling gaps")] = (
-        False
-    )
-
-    out: Annotated[
-        Sequence[str],
-        "output",
-        Flag("write .csv, .tsv, .graphml or .fcmt; may be repeated", "FILE", action="append"),
-    ] = ()
-    all_pairs: Annotated[bool, "output", _switch("give the table a row for every pair")] = False
-    plot: Annotated[str | None, "output", Flag("draw to .png, .pdf or .svg", "FILE")] = None
-    plot_kind: Annotated[
-        PlotKind | None, "output", Flag("what to draw", choices=get_args(PlotKind))
-    ] = None
-    top: Annotated[
-        int, "output", Flag("how many of the strongest edges to print (10)", "N", whole_number)
-    ] = 10
-    effects: Annotated[
-        bool | None, "output", _both_ways("give tables correlation, rv_adjusted and qvalue")
-    ] = None
-    methods: Annotated[
-        bool, "output", _switch("print a paragraph for a methods section, and what to cite")
-    ] = False
+    by: str | None = None
+    pairs: str | None = None
+    seeds: Sequence[str] = ()
+    overall: bool = False
+    modules: str | None = None
+    out_sets: str | None = None
+    plot_sets: str | None = None
+    leave_one_out: str | None = None
+    out_left_out: str | None = None
+    plot_left_out: str | None = None
+    participants: Sequence[str] = ()
+    covariates: Sequence[str] = ()
+    where: Sequence[Condition] = ()
+    categorical: Sequence[str] = ()
+    subjects: str | Literal[True] | None = None
+    names: str | None = None
+    grid: str | None = None
+    only_subjects: str | None = None
+    only_variables: str | None = None
+    window: tuple[float | datetime | None, float | datetime | None] | None = None
+    rescale_time: bool = False
+    fill_gaps: bool = False
+    detrend: int | None = None
+    smooth: bool = False
+    out: Sequence[str] = ()
+    all_pairs: bool = False
+    plot: str | None = None
+    plot_kind: str | None = None
+    top: int = 10
+    effects: bool | None = None
+    methods: bool = False
 
     @property
     def matrices(self) -> bool:
@@ -267,9 +263,5 @@ class Given(NamedTuple):
 
     @property
     def tests_sets(self) -> bool:
+        """Whether sets of pairs are tested too, by `difference_test`."""
         return self.overall or self.modules is not None
-
-
-def section(title: str) -> dict[str, Flag]:
-    fields = {name: get_args(kind)[1:] for name, kind in Given.__annotations__.items()}
-    return {name: own[1] for name, own in fields.items() if own[:1] == (title,)}

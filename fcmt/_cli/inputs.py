@@ -1,88 +1,119 @@
-"""From the files and the flags to data and the options that describe them."""
+"""From the files and the flags to the data, and the options that go with them to the library."""
 
-import os
-import re
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 import fcmt
 
-from .._base.aliases import Labels, Positions
-from .._base.checks import check_names
+from .._base.checks import check_names, listing
 from .._base.choices import WantedResponse
+from .._base.labels import fold
 from .._data.connectomes import Connectomes
 from .._data.curves import Curves
-from .._data.design.rows import Rows
 from .._data.observations import Observations
-from .._data.origin import Origin
-from .._data.subsets import positions
-from .._data.tables.labels import joined_runs, parse
-from .._intake.designing import without_padding
 from .._read.files import read
-from .._read.finding import find_files
 from .._read.limits import TextOptions
+from .._read.nodes import read_modules
 from .._read.objects.containers import as_container
-from .._read.parquet import is_one_table
+from .._read.pair_lists import PairList, read_pairs
 from .._read.stack import cropped
-from .._read.subject_files import kind_of, subject_labels
 from .._read.subject_tables import Shape, read_tables
 from .._read.text.rows import read_text
-from . import study
-from .flags import Given, Keywords
-from .table_files import beside, named
-
-_OUTPUT_HEADER = re.compile(
-    rb'(\xef\xbb\xbf)?"(source"."target"."statistic|family"."source|group"."n_subjects)"'
-)
-_Data = TypeVar("_Data", bound=Curves | Observations | Connectomes)
+from .files import listed, text_options
+from .flags import Arguments, Keywords
+from .rows import checked_columns, select_rows
 
 
-def data_files(given: Given) -> list[Path]:
-    """A folder may hold the files that the flags name too, and the tables that fcmt wrote."""
-    about = [
-        own for own in (*named(given.participants), *_named_files(given)) if os.path.isfile(own)
-    ]
-    files = find_files(given.files, given.matrices) if given.files else []
-    data = [file for file in files if not (any(map(file.samefile, about)) or _is_output(file))]
-    return data or files  # one file may hold the curves and the positions
+def load(
+    files: Sequence[Path], args: Arguments, pad: bool
+) -> tuple[Curves | Observations | Connectomes, Keywords]:
+    """Return the curves, or with --matrices the ready matrices, and their design's options."""
+    return _load_matrices(files, args) if args.matrices else load_curves(files, args, pad)
 
 
-def _is_output(path: Path) -> bool:
-    if path.suffix.lower() not in (".csv", ".tsv"):
-        return False
-    with open(path, "rb") as file:
-        return _OUTPUT_HEADER.match(file.read(64)) is not None
+def load_curves(
+    files: Sequence[Path], args: Arguments, pad: bool
+) -> tuple[Curves | Observations, Keywords]:
+    """Read, subset and clean the curves as the flags ask. Return them and their design's options.
+
+    With `pad`, scans may differ in length.
+    """
+    names, grid = listed(args.names), listed(args.grid)
+    try:
+        times = None if grid is None else np.array(grid, float)
+    except ValueError as error:
+        raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
+    columns = checked_columns(files, args)
+    reading: dict[str, Any] = {**args.reading, "progress": args.options.progress}
+    if columns.in_data_table:  # they are no curves
+        reading["ignore"] = [*reading.get("ignore", ()), *columns.frames]
+    crop_later = args.where and reading.pop("crop", False)  # not to a scan that is left out
+    pad = (pad or args.rescale_time or bool(args.where)) and "crop" not in reading
+    data = as_container(read(files, pad=pad, **reading), times, names)
+
+    data, design = select_rows(data, columns, args)
+    if args.only_variables is not None or args.window is not None:
+        data = data.select(None, listed(args.only_variables), args.window)
+    if crop_later:
+        data = cropped(data)
+    if args.rescale_time:
+        data = data.rescale_time()
+    if args.detrend is not None:
+        data = data.detrend(args.detrend)
+    if args.fill_gaps:
+        data = fcmt.fill_gaps(data, **_design_of_mean(design))
+    # --grid gave the times of an array. For observations, it gives those to smooth onto.
+    onto = {"grid": times} if isinstance(data, Observations) and times is not None else {}
+    if args.smooth or args.smoothing:
+        return _smoothed(data, design, args, onto), design
+    return data, {**design, **onto}
 
 
-def all_files(files: Sequence[Path], given: Given) -> list[Path]:
-    """Return every file that the command reads, and the study's other tables."""
-    about = (*named(given.participants), *chain(*beside(given.files, files)), *_named_files(given))
-    return [*files, *filter(os.path.isfile, about)]
+def _design_of_mean(design: Keywords) -> Keywords:
+    """Return a design's options for `fill_gaps` and `smooth`, which take `by` as a covariate."""
+    options = {name: value for name, value in design.items() if name not in ("groups", "by")}
+    if "by" in design:
+        options["covariates"] = [*design.get("covariates", ()), *design["by"]]
+    return options
 
 
-def _named_files(given: Given) -> list[Path]:
-    """Return those of lists and tables about the variables, and words that are no file."""
-    lists = given.names, given.grid, given.only_subjects, given.only_variables, *given.seeds
-    others = (
-        *lists,
-        given.pairs,
-        given.modules,
-        *map(given.drawing.get, ("positions", "groups")),
-        given.network,
-        given.passed.get("response"),
-    )
-    return [Path(os.path.expanduser(own)) for own in others if own]
+def _smoothed(
+    data: Curves | Observations, design: Keywords, args: Arguments, onto: Keywords
+) -> Curves:
+    """Smooth the data as the flags ask, around the design's mean. `onto` may hold a ``grid``."""
+    if design and args.smoothing.get("drop_incomplete"):
+        raise ValueError(
+            "--drop-incomplete would leave subjects in the design who have no data. Use "
+            "--nan-policy omit, which keeps their other curves."
+        )
+    keywords = {**args.smoothing, **onto, **_design_of_mean(design)}
+    keywords |= {"workers": args.options.workers, "nan_policy": args.options.nan_policy}
+    return fcmt.smooth(data, method=keywords.pop("smoother", "auto"), **keywords)
 
 
-def with_courses(given: Given) -> Given:
+def _load_matrices(files: Sequence[Path], args: Arguments) -> tuple[Connectomes, Keywords]:
+    """Read and subset each subject's ready matrix. Return them and their design's options."""
+    names = listed(args.names)
+    columns = checked_columns(files, args)
+    reading = {name: value for name, value in args.reading.items() if name != "matrices"}
+    data = read(files, matrices=True, progress=args.options.progress, **reading)
+    if names is not None:
+        data = data._replaced(names=check_names(names, len(data.names)))
+    data, design = select_rows(data, columns, args)
+    if args.only_variables is not None:
+        data = data.select(None, listed(args.only_variables))
+    return data, design
+
+
+def with_courses(args: Arguments) -> Arguments:
     """Read the time courses, if --response names a file: a saved result, an array or a table."""
-    name = given.passed.get("response", "auto")
-    if name in get_args(WantedResponse) or not (path := Path(name).expanduser()).suffix:
-        return given
+    name = args.passed.get("response", "auto")
+    path = Path(name).expanduser()
+    if name in get_args(WantedResponse) or not path.suffix:
+        return args
     courses: object
     if path.suffix == ".fcmt":
         result = fcmt.load(path)
@@ -95,120 +126,38 @@ def with_courses(given: Given) -> Given:
         (table,) = read_tables([path], ["courses"], Shape(None, header, None, ()), TextOptions())
         # A column named "time" is one more course here, and no label of the rows.
         courses = np.column_stack([x for x in (table.values, table.times) if x is not None])
-    return given._replace(passed={**given.passed, "response": courses})
+    return args._replace(passed={**args.passed, "response": courses})
 
 
-def load(files: Sequence[Path], given: Given, pad: bool) -> tuple[Curves | Observations, Keywords]:
-    """Return the data, smoothed if a flag asks for it, and the options that give their design."""
-    names, grid = listed(given.names), listed(given.grid)
-    try:
-        times = None if grid is None else np.array(grid, float)
-    except ValueError as error:
-        raise ValueError(f"--grid must be numbers, or a file with one per line: {error}.") from None
-    columns, smoothing = _columns(files, given), dict(given.smoothing)
-    options, smooths = given.options, given.smooth or bool(smoothing)
-    reading: dict[str, Any] = {**given.reading, "progress": options.progress}
-    if columns.own:
-        reading["ignore"] = [*reading.get("ignore", ()), *columns.found]
-    crop = given.where and reading.pop("crop", False)  # not to a scan that is left out
-    pad = (pad or given.rescale_time or bool(given.where)) and "crop" not in reading
-    data = as_container(read(files, pad=pad, **reading), times, names)
-    data, design = _chosen_rows(data, columns, given)
-    if given.only_variables is not None or given.window is not None:
-        data = data.select(None, listed(given.only_variables), given.window)
-    if crop:
-        data = cropped(data)
-    if given.rescale_time:
-        data = data.rescale_time()
-    if given.detrend is not None:
-        data = data.detrend(given.detrend)
-    shared = {name: value for name, value in design.items() if name != "groups"}
-    if "by" in shared:  # to a mean curve, it is one more covariate
-        shared["covariates"] = [*shared.get("covariates", ()), *shared.pop("by")]
-    if given.fill_gaps:
-        data = fcmt.fill_gaps(data, **shared)
-    if isinstance(data, Observations) and times is not None:
-        if not smooths:
-            return data, {**design, "grid": times}
-        smoothing["grid"] = times
-    if not smooths:
-        return data, design
-    smoothing["method"] = smoothing.pop("smoother", "auto")
-    shared |= {"workers": options.workers, "nan_policy": options.nan_policy}
-    if design and smoothing.get("drop_incomplete"):
-        raise ValueError(
-            "--drop-incomplete would leave subjects in the design who have no data. Use "
-            "--nan-policy omit, which keeps their other curves."
+class VariableLists(NamedTuple):
+    """--pairs, --seeds and --modules. Read before the data, so that a fault shows at once."""
+
+    pairs: PairList | None
+    seeds: Sequence[str] | None
+    modules: Mapping[str, object] | None
+
+    @staticmethod
+    def read(args: Arguments) -> "VariableLists":
+        text, pairs, modules = text_options(args), args.pairs, args.modules
+        return VariableLists(
+            None if pairs is None else read_pairs(Path(pairs).expanduser(), text),
+            [name for seeds in args.seeds for name in listed(seeds) or ()] if args.seeds else None,
+            None if modules is None else read_modules(Path(modules).expanduser(), text),
         )
-    return fcmt.smooth(data, **smoothing, **shared), design
 
-
-def load_matrices(files: Sequence[Path], given: Given) -> tuple[Connectomes, Keywords]:
-    """Return ready matrices, and the options that give their design."""
-    names, columns = listed(given.names), _columns(files, given)
-    reading = {name: own for name, own in given.reading.items() if name != "matrices"}
-    data = read(files, matrices=True, progress=given.options.progress, **reading)
-    if names is not None:
-        data = data._replaced(names=check_names(names, len(data.names)))
-    data, design = _chosen_rows(data, columns, given)
-    if given.only_variables is not None:
-        data = data.select(None, listed(given.only_variables))
-    return data, design
-
-
-def _columns(files: Sequence[Path], given: Given) -> study.Columns:
-    columns = study.read_columns(files, given)
-    if columns.lack and not is_one_table(files, given.reading.get("subject")):
-        _check_before_reading(files, columns, given)
-    return columns
-
-
-def _chosen_rows(data: _Data, columns: study.Columns, given: Given) -> tuple[_Data, Keywords]:
-    """Return the rows that --only-subjects and --where keep, and the options that describe them."""
-    rows = Rows(data.n_subjects, data.subjects, data._origin)
-    columns.check(given, rows)
-    columns = columns.for_rows(given, rows)
-    if given.only_subjects is None and not given.where:
-        return data, columns.options(given)
-    kept, dropped = _kept(columns, rows, given)
-    part = data.select(kept)
-    origin = part._origin._replace(dropped=(*part._origin.dropped, *dropped))
-    part = part._replaced(_origin=origin)
-    if isinstance(part, Curves):
-        part = without_padding(part)
-    return cast(_Data, part), columns.of_rows(kept, rows).options(given)
-
-
-def _kept(
-    columns: study.Columns, rows: Rows, given: Given
-) -> tuple[Positions, list[tuple[Labels, str]]]:
-    """Return their positions, and the labels of those that --where left out, by reason."""
-    kept, dropped = positions(listed(given.only_subjects), rows.labels, rows.size, "subjects"), []
-    for fails, why in columns.failing(given, rows) if given.where else ():
-        if fails[kept].all():
-            raise ValueError(f"--where leaves no row, as {why}. Check that column and its value.")
-        if fails[kept].any():
-            dropped.append((tuple(rows.names[at] for at in kept[fails[kept]]), why))
-        kept = kept[~fails[kept]]
-    return kept, dropped
-
-
-def _check_before_reading(files: Sequence[Path], columns: study.Columns, given: Given) -> None:
-    labels = tuple(subject_labels(files))
-    rows = Rows(len(labels), labels, Origin())
-    if kind_of(files[0]) == "arrays" and columns.lacking(given, rows):
-        return  # the files may have columns of their own
-    columns.check(given, rows)
-    columns = columns.for_rows(given, rows)
-    joined = joined_runs(parse(labels))  # those may be left out, and need no row
-    names = tuple(labels[at] for at in _kept(columns, rows, given)[0] if at not in joined)
-    study.check_design(columns, Rows(len(names), names, Origin()), given)
-
-
-def listed(text: str | None) -> list[str] | None:
-    if text is None:
-        return None
-    if not os.path.isfile(text):
-        return [item.strip() for item in text.split(",")]
-    lines = read_text(Path(text), TextOptions()).split("\n")
-    return [line.strip() for line in lines if line.strip()]
+    def options(self, names: Sequence[str]) -> Keywords:
+        """Return ``pairs=``, ``seeds=`` and ``modules=``, checked against the data's `names`."""
+        known = set(names)
+        if unknown := [seed for seed in self.seeds or () if seed not in known]:
+            raise ValueError(
+                f"--seeds names {listing(unknown)}, which is no variable. Spell the names as the "
+                f"data do, such as {listing(names, 3)}."
+            )
+        if self.modules is not None and {*map(fold, names)}.isdisjoint(map(fold, self.modules)):
+            raise ValueError(
+                f"--modules names {listing([*self.modules], 3)}, but the variables are "
+                f"{listing(names, 3)}. Spell them alike, or name the variables with --names."
+            )
+        pairs = None if self.pairs is None else self.pairs.among(names)
+        options = {"pairs": pairs, "seeds": self.seeds, "modules": self.modules}
+        return {name: value for name, value in options.items() if value is not None}

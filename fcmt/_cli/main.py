@@ -4,33 +4,25 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import fcmt
 
-from .._api.pair_network import pair_network
 from .._base.aliases import Bools
 from .._base.files import replacing
-from .._base.spelling import as_flag, in_flags
-from . import inputs, matrices, outputs, parsing, report, study
-from .commands import call_of, defaults
-from .flags import Given, Keywords
-from .variables import Variables
+from .._base.spelling import in_flags
+from . import checks, inputs, outputs, parsing, report, study
+from .commands import network_call
+from .files import data_files, listed, protected_files
+from .flags import Arguments, UsageError
+from .outputs import Outcome
+from .pair import run_pair
 
 _LEFT_OUT_METHODS = (
     "Each level of {} was also left out in turn. Edges were chosen in the others by the same "
     "design, at equal times, and their mean effect was then estimated in the level left out."
 )
-
-
-class _Outcome(NamedTuple):
-    result: outputs.Result
-    """What to write or draw."""
-    lines: list[str]
-    others: Mapping[str | None, object] = {}
-    """What some of the files get in its place, by their paths."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", DeprecationWarning)  # among libraries, not the user's
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             _run(parsing.parse(arguments))
-    except parsing.UsageError as error:
+    except UsageError as error:
         _say("error", error)
         return 2
     except BrokenPipeError:  # as in `fcmt ... | head`; the files were written first
@@ -59,169 +51,100 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(given: Given) -> None:
-    matrices.check_flags(given)
-    given = study.with_traits(files := inputs.data_files(given), given)
-    writers = outputs.writers(given, inputs.all_files(files, given))
-    parsing.check_options(given := inputs.with_courses(given))
-    command = {"demo": _demo, "show": _show, "pair": _pair, "inspect": _inspect}
-    result, lines, others = command.get(given.command, _network)(files, given)
+def _run(args: Arguments) -> None:
+    """Check the flags and the outputs, run the command, write its files, and print its report."""
+    checks.check_matrix_flags(args)
+    files = data_files(args)
+    args = study.with_traits(files, args)
+    writers = outputs.writers(args, protected_files(files, args))
+    args = inputs.with_courses(args)
+    checks.check_options(args)
+
+    runs = {"demo": _run_demo, "show": _run_show, "pair": run_pair, "inspect": _run_inspect}
+    result, lines, by_path = runs.get(args.command, _run_network)(files, args)
     try:
         for path, write in writers.items():
             with replacing(path) as file:
-                write(others.get(path, result), file)
+                write(by_path.get(path, result), file)
             lines.append(f"Wrote {path}")
-    finally:
+    finally:  # the findings are worth having even if a file fails
         print(*map(_printable, lines), sep="\n", flush=True)
 
 
-def _network(files: Sequence[Path], given: Given) -> _Outcome:
-    variables, pad = Variables.of(given), given.options.lags is not None
-    ready = given.matrices
-    data, design = inputs.load_matrices(files, given) if ready else inputs.load(files, given, pad)
-    call = (
-        fcmt.difference_test if given.tests_sets else call_of(given.command, given.by is not None)
-    )
-    outputs.check_drawing(given, data.names)
-    options = {**design, **variables.options(data.names), **given.passed}
-    if given.leave_one_out is None:
-        return _reported(call(data, **options), given)
-    left_out = fcmt.leave_one_out(data, **{key: options[key] for key in options.keys() - {"lags"}})
+def _run_network(files: Sequence[Path], args: Arguments) -> Outcome:
+    """Run ``fcmt covariance``, ``fcmt graphical`` or ``fcmt difference``."""
+    variable_lists = inputs.VariableLists.read(args)
+    data, design = inputs.load(files, args, pad=args.options.lags is not None)
+    outputs.check_drawing(args, data.names)
+    options = {**design, **variable_lists.options(data.names), **args.passed}
+    call = network_call(args.command, args.by is not None)
+    test = fcmt.difference_test if args.tests_sets else call
+    if args.leave_one_out is None:
+        return _outcome(test(data, **options), args)
+
+    at_equal_times = {name: value for name, value in options.items() if name != "lags"}
+    left_out = fcmt.leave_one_out(data, **at_equal_times)
     del options["groups"]
-    result, lines, _ = _reported(call(data, **options), given)
-    title = f"Leaving out each {given.leave_one_out}, and comparing at equal times:"
-    lines += [_LEFT_OUT_METHODS.format(given.leave_one_out), ""] * given.methods
-    others = dict.fromkeys((given.out_left_out, given.plot_left_out), left_out)
-    return _Outcome(result, [*lines, "", title, *left_out._findings()], others)
+    result, lines, _ = _outcome(test(data, **options), args)
+    if args.methods:
+        lines += [_LEFT_OUT_METHODS.format(args.leave_one_out), ""]
+    lines += ["", f"Leaving out each {args.leave_one_out}, and comparing at equal times:"]
+    by_path = dict.fromkeys((args.out_left_out, args.plot_left_out), left_out)
+    return Outcome(result, [*lines, *left_out._findings()], by_path)
 
 
-def _demo(_: Sequence[Path], given: Given) -> _Outcome:
-    values, truth = fcmt.simulate.model1(rng=given.options.rng or 0)
+def _run_demo(_: Sequence[Path], args: Arguments) -> Outcome:
+    """Run ``fcmt demo``: the covariance network of the paper's Model 1, beside the truth."""
+    values, truth = fcmt.simulate.model1(rng=args.options.rng or 0)
     curves = fcmt.Curves(values, names=[f"X{j + 1}" for j in range(len(truth))])
-    testing = {name: value for name, value in given.passed.items() if name != "rng"}
-    return _reported(fcmt.covariance_network(curves, **testing), given, truth)
+    options = {name: value for name, value in args.passed.items() if name != "rng"}
+    return _outcome(fcmt.covariance_network(curves, **options), args, truth)
 
 
-def _show(_: Sequence[Path], given: Given) -> _Outcome:
-    result: outputs.Tested | fcmt.Connectomes = fcmt.load(given.network)
+def _run_show(_: Sequence[Path], args: Arguments) -> Outcome:
+    """Run ``fcmt show``: open a saved result, and select its edges anew if a flag asks for that."""
+    result: outputs.Tested | fcmt.Connectomes = fcmt.load(args.saved_file)
     if isinstance(result, fcmt.Connectomes):
         raise ValueError(
-            f"{given.network} holds matrices, and no test. Give it to 'fcmt covariance' or "
+            f"{args.saved_file} holds matrices, and no test. Give it to 'fcmt covariance' or "
             "'fcmt difference', with --matrices."
         )
-    if isinstance(result, fcmt.Network) and (flag := outputs.of_sets(given)):
+    flag = outputs.flag_needing_sets(args)
+    if flag and isinstance(result, fcmt.Network):
         raise ValueError(
-            f"{flag} needs tests of sets, but {given.network} holds a network alone. Save one from "
-            "'fcmt difference' with --overall or --modules."
+            f"{flag} needs tests of sets, but {args.saved_file} holds a network alone. Save one "
+            "from 'fcmt difference' with --overall or --modules."
         )
-    if (names := inputs.listed(given.names)) is not None:
+    if (names := listed(args.names)) is not None:
         result = result.with_names(names)
-    if given.all_pairs and result.settings.get("keep") == "edges":
+    if args.all_pairs and result.settings.get("keep") == "edges":
         raise ValueError("--all-pairs needs every pair, but this network kept only its edges.")
-    return _reported(result.at(**given.passed) if given.passed else result, given)
+    return _outcome(result.at(**args.passed) if args.passed else result, args)
 
 
-def _reported(result: outputs.Tested, given: Given, truth: Bools | None = None) -> _Outcome:
+def _run_inspect(files: Sequence[Path], args: Arguments) -> Outcome:
+    """Run ``fcmt inspect``: report on the data's health, without testing."""
+    inspection = fcmt.inspect(inputs.load_curves(files, args, pad=True)[0])
+    return Outcome(inspection, str(inspection).split("\n"))
+
+
+def _outcome(result: outputs.Tested, args: Arguments, truth: Bools | None = None) -> Outcome:
+    """Return a result with its report: the summary, the strongest edges, and any tests of sets."""
     network = outputs.network_of(result)
     lines = report.summary(network, truth)
     if isinstance(result, fcmt.Network):
         lines += network._few_edges()
-    lines += report.strongest(network, given.top)
+    lines += report.strongest(network, args.top)
     if isinstance(result, fcmt.DifferenceTest):
-        lines += ["", *report.sets(result, given.top)]
-    return _Outcome(result, lines + report.methods(result, given.methods))
-
-
-def _pair(files: Sequence[Path], given: Given) -> _Outcome:
-    options, compares = given.options, given.by is not None
-    if given.matrices or options.conditional:
-        return _pair_of_matrices(files, given)
-    data, design = inputs.load(files, given, pad=options.lags is not None)
-    names = given.first, given.second
-    if "given" in given.passed:
-        return _pair_given(data, design, given)
-    pair = data.select(variables=names)
-    region = {"alpha", "rng", "draws"} & {*given.passed}
-    if region and given.passed.get("lags", "auto" if compares else None) is not None:
-        raise ValueError(f"--{min(region)} is for the region of a surface: pass --lags none.")
-    test = call_of("pair", compares)
-    shared = {key: given.passed[key] for key in given.passed.keys() - region & {*defaults(test)}}
-    if options.lags is not None and isinstance(
-        data, fcmt.Curves
-    ):  # the other variables show the response too
-        network = pair_network(data, *names, **{**defaults(test), **design, **shared})
-    else:
-        network = test(data := pair, **design, **shared)
-    view: Callable[..., report.View] = fcmt.pair_difference
-    own = dict(given.passed)
-    if not compares and network._measure.pools:
-        if own.pop("scale", "correlation") != "correlation":
-            raise ValueError("--scale does not apply with --lags, unless --by is given.")
-        view = fcmt.cross_correlation
-    elif not compares:
-        own.pop("lags", None)
-        view, own = fcmt.cross_covariance, {"scale": "correlation", "alpha": 0.05, "rng": 0} | own
-    elif not network._measure.pools:
-        own = {"alpha": 0.05} | own
-    if stray := own.keys() - defaults(view).keys():
-        raise ValueError(f"{as_flag(min(stray))} needs --lags or --by.")
-    if network.response_from_data:
-        own["response"] = network.response
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the test has just given them
-        result = view(
-            data if network._measure.pools else pair, j=names[0], k=names[1], **design, **own
-        )
-    return _reported_pair(network, result, given)
-
-
-def _pair_of_matrices(files: Sequence[Path], given: Given) -> _Outcome:
-    """Compare one entry of each person's matrix: a ready one, or that of partial correlations."""
-    if given.by is None:
-        raise ValueError(
-            "--conditional compares groups: pass --by, or else use --given in its place and that "
-            "of --lags."
-        )
-    load = inputs.load_matrices(files, given) if given.matrices else inputs.load(files, given, True)
-    (data, design), names = load, (given.first, given.second)
-    if stray := given.passed.keys() & {"alpha", "rng", "draws", "given"}:
-        raise ValueError(f"{as_flag(min(stray))} does not apply to one entry of a matrix.")
-    result = fcmt.pair_difference(data, j=names[0], k=names[1], **design, **given.passed)
-    testing = {name: value for name, value in given.passed.items() if name != "confidence"}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fcmt.FcmtWarning)  # the view has just given them
-        network = fcmt.difference_network(data, pairs=[names], **design, **testing)
-    return _reported_pair(network, result, given)
-
-
-def _reported_pair(network: fcmt.Network, view: report.View, given: Given) -> _Outcome:
-    lines = report.pair(network, view) + report.methods(network, given.methods)
-    return _Outcome(view, lines, dict.fromkeys(given.out, network))
-
-
-def _pair_given(data: fcmt.Curves | fcmt.Observations, design: Keywords, given: Given) -> _Outcome:
-    passed, test = dict(given.passed), fcmt.cross_covariance_test
-    others = [name.strip() for name in passed.pop("given").split(",")]
-    outputs_and_by = (name for name in ("by", "out", "plot", "methods") if getattr(given, name))
-    if stray := [*outputs_and_by, *passed.keys() - {"standardize", "nan_policy", "lags"}]:
-        raise ValueError(f"{as_flag(min(stray))} does not work with --given: leave it out.")
-    if not isinstance(data, fcmt.Curves):
-        data = fcmt.smooth(data, nan_policy=given.options.nan_policy)
-    curves = data.select(variables=[given.first, given.second, *others])
-    x, y = curves.values[:, 0], curves.values[:, 1]
-    result = test(x, y, grid=curves.grid, given=curves.select(variables=others), **design, **passed)
-    return _Outcome(result, report.pair_given(curves.names, result))
-
-
-def _inspect(files: Sequence[Path], given: Given) -> _Outcome:
-    inspection = fcmt.inspect(inputs.load(files, given, pad=True)[0])
-    return _Outcome(inspection, str(inspection).split("\n"))
+        lines += ["", *report.sets(result, args.top)]
+    return Outcome(result, lines + report.methods(result, args.methods))
 
 
 def _say(level: str, message: object) -> None:
+    """Print a warning or an error on one line of the standard error."""
     print(f"fcmt: {level}: {_printable(str(message))}", file=sys.stderr)
 
 
 def _printable(text: str) -> str:
-    """Keep a name from a file on its line, and from steering the terminal."""
+    """Blank control characters, so that a name from a file cannot steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
