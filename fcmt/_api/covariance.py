@@ -152,6 +152,7 @@ def covariance_network(
     options = Options.of("covariance_network", locals())
     with Scheduler(workers, executor, progress) as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
+        # Choose the test by its norm, and note it for the result's settings.
         null = options.null or "signflip"
         settings: dict[str, object] = {"kind": "covariance", "null": sample.null or null}
         settings |= {"norm": norm, "keep": keep, "max_alpha": options.max_alpha}
@@ -166,7 +167,7 @@ def covariance_network(
             test = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
             settings |= {"null": "bootstrap", **test._asdict()}
         tested = run_on_all_pairs(test, sample, scheduler, options.max_alpha)
-    network = to_network(sample, tested, options, settings)
+    network = to_network(sample, tested, options, settings)  # which selects the edges
     # Student's test has no least p-value, and lags find a dense network in few subjects.
     student = any(measure.description.is_one_number for measure in sample.measures)
     if not student and not (sample.description.pools and len(network.edges)):

@@ -17,6 +17,7 @@ def described_as_in(*others: Callable[..., Any]) -> Callable[[_Call], _Call]:
     """
 
     def complete(call: _Call) -> _Call:
+        """Rewrite the section "Parameters" of the call's docstring, in place."""
         if call.__doc__ is None:  # under python -OO
             return call
         entries: dict[str, str] = {}

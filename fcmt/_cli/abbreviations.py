@@ -46,6 +46,7 @@ def spelled_out(words: list[str]) -> list[str]:
     first, second, third = (_spellings(command, era) for era in (in_first, in_second, in_third))
 
     def complete(word: str, next_word: str) -> str:
+        """Write one word in full if it abbreviates a flag. `next_word` may be the flag's value."""
         start, equals, value = word.partition("=")
         if start == "--band" and not re.fullmatch(r"[\d.]+[-,:][\d.]+", value or next_word):
             return f"--bandwidth{equals}{value}"  # of which it was an abbreviation first

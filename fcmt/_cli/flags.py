@@ -47,7 +47,7 @@ def _bandwidth(text: str) -> float | str | list[float | str]:
     return parts if len(parts) > 1 else parts[0]
 
 
-def _names(text: str) -> list[str]:
+def _comma_separated(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
@@ -67,6 +67,7 @@ def _window(text: str) -> tuple[float | datetime | None, ...]:
 
 
 def _delimiter(text: str) -> str:
+    """Parse --delimiter, which takes words for the characters that a shell makes hard to type."""
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
@@ -81,7 +82,7 @@ def _both_ways(text: str) -> Flag:
 
 def _column_list(text: str) -> Flag:
     """Return a flag that takes names as A,B and may be repeated. `text` is its help."""
-    return Flag(text, "A,B", _names, "extend")
+    return Flag(text, "A,B", _comma_separated, "extend")
 
 
 def option_flag(name: str) -> Flag:

@@ -138,6 +138,7 @@ class VariableLists(NamedTuple):
 
     @staticmethod
     def read(args: Arguments) -> "VariableLists":
+        """Read the files or lists of names that the three flags give."""
         text, pairs, modules = text_options(args), args.pairs, args.modules
         return VariableLists(
             None if pairs is None else read_pairs(Path(pairs).expanduser(), text),

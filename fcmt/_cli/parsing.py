@@ -33,13 +33,12 @@ def parse(arguments: Sequence[str] | None) -> Arguments:
     def pop(names: Iterable[str]) -> Keywords:
         return {name: values.pop(name) for name in names if name in values}
 
+    command = values.pop("command")
     fields = pop(Arguments._fields)
     reading, smoothing, drawing = pop(READING | MATRICES), pop(SMOOTHING), pop(DRAWING)
     # What is left are options of the library's call.
-    options = Options(**{**defaults(network_call(fields["command"], "by" in fields)), **values})
-    return Arguments(fields["command"], options, values, reading, smoothing, drawing)._replace(
-        **fields
-    )
+    options = Options(**{**defaults(network_call(command, "by" in fields)), **values})
+    return Arguments(command, options, values, reading, smoothing, drawing, **fields)
 
 
 def _parser() -> _Parser:

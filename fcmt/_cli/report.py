@@ -84,6 +84,7 @@ def _settings_and_design(network: Network) -> list[str]:
 
 
 def _formatted(name: str, value: float) -> str:
+    """Return a figure such as a p-value as text, in the format that suits its `name`."""
     return format(value, _FORMATS.get(name, ".3f"))
 
 

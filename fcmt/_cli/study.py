@@ -90,6 +90,7 @@ class StudyColumns(NamedTuple):
         """
 
         def cut(table: Frame) -> Frame:
+            """Return a one-column table in the `kept` rows, unless its labels can match them."""
             if table.levels and rows.labels is not None and not rows.origin.counted:
                 return table
             column = table.column(len(table.names) - 1)

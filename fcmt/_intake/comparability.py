@@ -38,6 +38,7 @@ def group_sizes(study: Study) -> dict[str, int]:
     """
 
     def rows_by_level(trait: Column) -> list[tuple[str, Bools]]:
+        """Return each level of a trait, with a mask of the rows that have it."""
         if trait.levels is None:
             return [(f"{end} {trait.name}", ~trait.lacking) for end in ("low", "high")]
         return [(level, trait.values == code) for code, level in enumerate(trait.levels)]

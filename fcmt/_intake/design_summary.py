@@ -105,6 +105,7 @@ def _describe_matches(matches: Sequence["Matched"]) -> Iterator[str]:
 
 
 def _describe_exclusion(exclusion: Exclusion) -> str:
+    """Return the line that says which people or rows were left out, and why."""
     nouns = ("person", "people") if exclusion.whole else ("row", "rows")
     names = listing(list(dict.fromkeys(exclusion.names)), 8)
     return f"Left out {_count(len(exclusion.names), *nouns)}, as {exclusion.why}: {names}"

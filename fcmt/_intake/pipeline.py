@@ -66,22 +66,24 @@ def prepare_sample(
 ) -> Sample:
     """Return the checked curves of a call, who takes part, and what is measured for each pair.
 
-    The paper's setting, a complete array and no options about the study, has no `Study`. It only
-    has its curves read and checked. Nothing is tested here.
+    In the paper's setting, a complete array and no options about the study, `study` is None and
+    only steps 1, 2 and 4 apply. Nothing is tested here.
     """
     token = omitting.set(options.omit)  # so that no message advises an "omit" that was given
     try:
+        # 1. Read the data and their design, and put the curves on one grid.
         curves, study, record, measure, all_variables = _read_onto_grid(
             source, options, scheduler, purpose
         )
+        # 2. Check the curves, and find the variables and the rows that can be tested.
         _check_shape(curves, purpose, bool(record.matrices))
-        accepted = measure.preprocessing.accept(curves, study, options.omit)  # checks the values
+        accepted = measure.preprocessing.accept(curves, study, options.omit)
         if purpose.tests:
             _warn_if_constant(curves, accepted.block.columns)
         if accepted.absent is not None and (options.omit or accepted.absent.any()):
             record = record._replace(absent=accepted.absent)
         sample = Sample(curves, accepted.block, study, (measure,), record)
-
+        # 3. Settle who takes part, what is regressed out of their curves, and what is measured.
         if study is not None:
             sample = _leave_out_short_scans(sample)
             sample = _choose_response(sample, accepted, all_variables, purpose)
@@ -89,11 +91,13 @@ def prepare_sample(
             sample = _leave_out_uninformative_subjects(sample, purpose)
             sample = _fit_response(sample, all_variables)
             sample = _add_pooled_measures(sample, options)
+        # 4. Warn of what would mislead the test.
         if sample.comparison is not None:
             from .comparison_warnings import warn_of_weak_comparison
 
             warn_of_weak_comparison(sample, options)
         warn_of_faults(sample, study, accepted.seen)
+        # 5. Do the work that needs all variables at once, and record the design for the result.
         if study is not None:
             sample = _precompute_measure(sample, scheduler)
     finally:

@@ -77,6 +77,7 @@ def _longest_lag(curves: Curves, options: Options) -> int:
 
 
 def _uneven_grid_error(options: Options, detail: str) -> ValueError:
+    """Return the error for lags above 0 without an even grid. `detail` says what the times are."""
     return ValueError(
         f"{spell('lags', options.lags)} needs an even grid{detail}. Pass {spell('lags', 0)}, for "
         f"equal times alone, or {spell('lags', 'auto')}."
