@@ -6,7 +6,7 @@ import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, overload
 
 import numpy as np
 
@@ -21,35 +21,39 @@ from .._data.observations import Observations
 from .._data.tables.frames import frame_of, is_frame
 from .._run.progress import check_progress
 from . import forms
-from .arrays.files import open_npy, read_arrays
+from .arrays.files import open_npy, read_archive
+from .conversions import curves_from_array
 from .finding import Paths, find_files
 from .limits import TextOptions, check_applies
 from .matrices.files import read_matrices
 from .objects.containers import as_container
-from .objects.data_frames import whole_frame
+from .objects.data_frames import curves_from_frame
 from .one_table import read_table
 from .parquet import is_one_table, read_frame
-from .stack import cropped, of_array
-from .subject_files import are_subjects, kind_of, read_sheets, read_subjects
-from .subject_tables import Shape
-from .text import rows as _text
+from .request import Request
+from .stack import cropped
+from .subject_files import has_sheet_per_subject, kind_of, read_sheets, read_subjects
+from .text.rows import check_size
 from .text.workbooks import is_workbook, only_sheet, sheets_as_text
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# The options that apply to each kind of file, whether it is for all subjects or for one.
-_CELLS = ("ignore", "missing", "decimal", "date_format")
-_APPLY = {
-    "text": (*_CELLS, "encoding", "delimiter"),
-    "workbook": (*_CELLS, "sheet"),
+# The options that apply to each kind of file. Any other is refused by name.
+_CURVE_OPTIONS = {
+    "text": ("ignore", "missing", "decimal", "date_format", "encoding", "delimiter"),
+    "workbook": ("ignore", "missing", "decimal", "date_format", "sheet"),
     "Parquet": ("ignore", "missing"),
     "arrays": ("layout", "ignore", "missing", "variable", "value"),
     ".npy": ("layout", "missing"),
 }
-_HEADED = ("layout", "time", "header")  # and those that apply only to a file for one subject
-_EACH = {"text": _HEADED, "workbook": _HEADED, "Parquet": _HEADED[:2], "arrays": _HEADED[:2]}
-_OF_MATRICES = {
+_MORE_OPTIONS_PER_SUBJECT = {
+    "text": ("layout", "time", "header"),
+    "workbook": ("layout", "time", "header"),
+    "Parquet": ("layout", "time"),
+    "arrays": ("time",),
+}
+_MATRIX_OPTIONS = {
     "text": ("header", "ignore", "missing", "decimal", "encoding", "delimiter", "value"),
     "workbook": ("header", "ignore", "missing", "decimal", "sheet", "value"),
     "arrays": ("ignore", "missing", "variable", "value"),
@@ -190,18 +194,19 @@ def read(
     options = TextOptions(
         encoding, delimiter, decimal, date_format, strings(missing), max_megabytes, sheet, progress
     )
-    check_text_options(options)
+    _check_text_options(options)
+    # For `check_applies`, None stands for an option that is not set or that applies to any input.
     given = {**vars(options), **roles, "layout": layout, "header": header, "ignore": ignore}
     given.update(missing=missing, max_megabytes=None, progress=None)
     if crop and pad:
         raise ValueError(f"Give {spell('crop', True)} or pad=True, not both.")
     if header not in (None, True, False):
         raise TypeError(f"header must be True or False; got {header!r}.")
-    shape = Shape(None if layout is None else layout == "npt", header, time, strings(ignore))
+    request = Request(roles, layout, header, strings(ignore), pad or crop, options)
     if switch("matrices", matrices):
         given.update(crop=crop or None, pad=pad or None)
-        files = _files_of_matrices(path, given)
-        return read_matrices(files, shape, roles, options, switch("fisher", fisher))
+        files = _matrix_files(path, given)
+        return read_matrices(files, request._replace(fisher=switch("fisher", fisher)))
     if not switch("fisher", fisher):
         raise ValueError(
             f"{spell('fisher', False)} is for ready matrices. Pass {spell('matrices', True)}, or "
@@ -209,46 +214,49 @@ def read(
         )
     if is_frame(path):
         check_applies(given, (*forms.ROLES, "ignore", "missing"), "a data frame")
-        data = whole_frame(frame_of(path), roles, shape.ignore, options.missing)
+        data = curves_from_frame(frame_of(path), roles, request.ignore, options.missing)
     elif (paths := _paths(path)) is None:
         check_applies(given, ("layout", "missing"), "tables in memory")
-        data = as_container(path, layout=layout, pad=pad or crop, missing=options.missing)
+        data = as_container(path, layout=layout, pad=request.pad, missing=options.missing)
     else:
-        data = _read_files(paths, given, shape, options, pad or crop)
+        data = _read_curves(paths, request, given)
         if options.missing and kind_of(paths[0]) in ("arrays", ".npy"):
-            data = without_marks(data, options.missing)
+            data = without_marks(data, options.missing)  # tables lose theirs as they are parsed
     return cropped(data) if crop else data
 
 
-def _files_of_matrices(path: object, given: Mapping[str, object]) -> list[Path]:
+def _matrix_files(path: object, given: Mapping[str, object]) -> list[Path]:
+    """Return the files of matrices that `path` stands for, if the `given` options fit them."""
     for name in ("layout", "time", "date_format", "crop", "pad"):
         if given[name] is not None:
             raise ValueError(
                 f"{spell(name)} is for curves, and not for {spell('matrices', True)}. Leave it out."
             )
-    numbers = isinstance(path, np.ndarray) and path.ndim > 1
-    if is_frame(path) or numbers or (paths := _paths(path, True)) is None:
+    in_memory = is_frame(path) or (isinstance(path, np.ndarray) and path.ndim > 1)
+    paths = None if in_memory else _paths(path, matrices=True)
+    if paths is None:
         raise TypeError(
             f"{spell('matrices', True)} is for files. Matrices in memory go in fcmt.Connectomes."
         )
     kind = "workbook" if is_workbook(paths[0]) else kind_of(paths[0])
-    if kind not in _OF_MATRICES:
+    if kind not in _MATRIX_OPTIONS:
         raise ValueError(
             f"{paths[0]}: matrices are not read from {kind}. Save them as TSV or .npy."
         )
-    stacked = ("subject",) * (kind != ".npy" and len(paths) == 1)
-    check_applies(given, _OF_MATRICES[kind] + stacked, f"matrices in {kind} files")
+    subject_option = ("subject",) if len(paths) == 1 and kind != ".npy" else ()
+    check_applies(given, _MATRIX_OPTIONS[kind] + subject_option, f"matrices in {kind} files")
     return paths
 
 
 def _paths(path: object, matrices: bool = False) -> list[Path] | None:
-    """Return the files, or None for a list of tables."""
+    """Return the files that the argument `path` stands for; None if it is a list of tables."""
     if isinstance(path, str | os.PathLike):
         return find_files(path, matrices)
-    parts = list(path) if isinstance(path, Iterable) else []
-    if parts and all(isinstance(part, str | os.PathLike) for part in parts):
-        return find_files(parts, matrices)
-    if isinstance(path, list | tuple) and parts and not isinstance(parts[0], str | os.PathLike):
+    entries = list(path) if isinstance(path, Iterable) else []
+    are_paths = [isinstance(entry, str | os.PathLike) for entry in entries]
+    if entries and all(are_paths):
+        return find_files(entries, matrices)
+    if isinstance(path, list | tuple) and entries and not are_paths[0]:
         return None
     raise TypeError(
         f"path must be a file, a folder, a pattern or a list of files; got a "
@@ -256,55 +264,63 @@ def _paths(path: object, matrices: bool = False) -> list[Path] | None:
     )
 
 
-def _read_files(
-    paths: Sequence[Path], given: Mapping[str, Any], shape: Shape, options: TextOptions, pad: bool
+def _read_curves(
+    paths: Sequence[Path], request: Request, given: Mapping[str, object]
 ) -> Curves | Observations:
-    file, roles = paths[0], {role: given[role] for role in forms.ROLES}
+    """Read curves with the reader for this kind of file, if the `given` options fit that reader."""
+    file, roles, options = paths[0], request.roles, request.options
     kind = "workbook" if is_workbook(file) else kind_of(file)
-    whole = is_one_table(paths, roles["subject"])
+    one_for_all = is_one_table(paths, roles["subject"])
     if kind in ("text", "workbook"):
-        _text.check_size(paths, options)
-    sheets = sheets_as_text(file, options) if whole and kind == "workbook" else {}
-    if not whole or are_subjects(sheets, forms.named(roles)["subject"]):
-        check_applies(given, _APPLY[kind] + _EACH.get(kind, ()), f"one {kind} file per subject")
-        layout = "ntp" if given["layout"] is None else given["layout"]
-        check_option("layout", layout, ("ntp", "npt"))
-        if sheets:
-            return read_sheets(file, sheets, shape, options, pad)
-        return read_subjects(paths, shape, roles, options, pad)
-    check_applies(given, _APPLY[kind] + forms.ROLES * (kind != ".npy"), f"one {kind} file")
+        check_size(paths, options)
+    sheets = sheets_as_text(file, options) if one_for_all and kind == "workbook" else {}
+
+    if not one_for_all or has_sheet_per_subject(sheets, forms.column_names(roles)["subject"]):
+        allowed = _CURVE_OPTIONS[kind] + _MORE_OPTIONS_PER_SUBJECT.get(kind, ())
+        check_applies(given, allowed, f"one {kind} file per subject")
+        if request.layout is not None:
+            check_option("layout", request.layout, ("ntp", "npt"))
+        return read_sheets(file, sheets, request) if sheets else read_subjects(paths, request)
+
+    role_options = () if kind == ".npy" else forms.ROLES
+    check_applies(given, _CURVE_OPTIONS[kind] + role_options, f"one {kind} file")
     if kind == ".npy":
-        return of_array(open_npy(file), None, None, given["layout"])
+        return curves_from_array(open_npy(file), None, None, request.layout)
     if kind == "arrays":
-        return read_arrays(file, roles, given["layout"], shape.ignore, options.max_megabytes)
+        return read_archive(file, request)
     if kind == "Parquet":
-
-        def needed(header: list[str]) -> list[str]:
-            found = forms.long_form(header, roles) if not shape.ignore else None
-            return [header[at] for own in found.values() for at in own] if found else header
-
-        frame = read_frame(paths, needed, options.max_megabytes)
-        return whole_frame(frame, roles, shape.ignore, options.missing)
-    text = only_sheet(sheets, file) if sheets else None
-    return read_table(file, roles, shape.ignore, options, text)
+        frame = read_frame(paths, lambda names: _needed(names, request), options.max_megabytes)
+        return curves_from_frame(frame, roles, request.ignore, options.missing)
+    return read_table(file, request, only_sheet(sheets, file) if sheets else None)
 
 
-def strings(items: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
-    if items is None:
+def _needed(header: list[str], request: Request) -> list[str]:
+    """Return the columns to unpack from Parquet: of a long table, only those that have a role.
+
+    All are needed if the table is wide, or to check the spelling of the names in `ignore`.
+    """
+    candidates = None if request.ignore else forms.long_form(header, request.roles)
+    if not candidates:
+        return header
+    return [header[column] for columns in candidates.values() for column in columns]
+
+
+def strings(values: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
+    """Return an option that takes no value, one or several as a tuple of trimmed strings."""
+    if values is None:
         return ()
-    if isinstance(items, str) or not isinstance(items, Iterable):
-        items = [items]
-    return tuple(str(item).strip() for item in items)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    return tuple(str(value).strip() for value in values)
 
 
-def check_text_options(options: TextOptions) -> None:
+def _check_text_options(options: TextOptions) -> None:
     check_progress(options.progress)
     if options.decimal is not None:
         check_option("decimal", options.decimal, (".", ","))
-    if options.delimiter is not None and (
-        not isinstance(options.delimiter, str) or len(options.delimiter) != 1
-    ):
-        raise ValueError(f"delimiter must be one character; got {options.delimiter!r}.")
+    delimiter = options.delimiter
+    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
+        raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
     if not is_number(options.max_megabytes) or not options.max_megabytes > 0:
         raise ValueError(f"max_megabytes must be a positive number; got {options.max_megabytes!r}.")
     try:

@@ -16,8 +16,8 @@ from .text import workbooks
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-# A folder stands for the first of these kinds that it has.
-_KINDS = (
+# A folder stands for its files of the first of these kinds that it has.
+_SUFFIXES_BY_KIND = (
     (".csv", ".tsv", ".tab", ".txt", ".dat", ".1d", ".npy"),
     (".set",),
     (".mat",),
@@ -25,91 +25,115 @@ _KINDS = (
     parquet.SUFFIXES,
     workbooks.SUFFIXES,
 )
-_DATA = {suffix for kind in _KINDS for suffix in kind} | {".xls", ".ods", ".pkl", ".h5"}
-# What BIDS keeps beside the curves.
-_NO_CURVES = re.compile(
+_READABLE_SUFFIXES = list(chain(*_SUFFIXES_BY_KIND))
+# The last four are not read, but may hold data, so leaving them out gives a warning.
+_DATA_SUFFIXES = {*_READABLE_SUFFIXES, ".xls", ".ods", ".pkl", ".h5"}
+_BIDS_SIDE_FILES = re.compile(
     r"(readme|changes|license|(.*_)?(events|scans|sessions|channels|electrodes|dseg|outliers|beh)"
     r"|.*_desc-confounds_.*)\.(tsv|txt)(\.gz)?",
     re.IGNORECASE,
 )
 # Tables about subjects or variables, and what XCP-D and ADHD-200 keep beside the series.
-_ABOUT = re.compile(
+_STUDY_TABLES = re.compile(
     r"(participants|samples|.*phenotypic.*|modules|edges|positions|group_bold)\..*", re.IGNORECASE
 )
-_OTHERS = "motion|qc|design|morph|bold|coverage|alff|reho"
+_BY_PRODUCTS = "motion|qc|design|morph|bold|coverage|alff|reho"
 
 
-class _Wanted(NamedTuple):
-    mark: re.Pattern[str]
-    """In the names of the files to read."""
-    beside: re.Pattern[str]
+class _Naming(NamedTuple):
+    """How a pipeline such as XCP-D names the files to read, and its other outputs beside them."""
+
+    wanted: re.Pattern[str]
+    others: re.Pattern[str]
 
 
-_SERIES = _Wanted(
-    re.compile(r"_timeseries\."), re.compile(rf".*_({_OTHERS}|relmat|conmat)\.[tc]sv")
+_SERIES = _Naming(
+    re.compile(r"_timeseries\."), re.compile(rf".*_({_BY_PRODUCTS}|relmat|conmat)\.[tc]sv")
 )
-_MATRICES = _Wanted(
-    re.compile(r"_(relmat|conmat)\."), re.compile(rf".*_({_OTHERS}|timeseries)\.[tc]sv(\.gz)?")
+_MATRICES = _Naming(
+    re.compile(r"_(relmat|conmat)\."), re.compile(rf".*_({_BY_PRODUCTS}|timeseries)\.[tc]sv(\.gz)?")
 )
 
 
 def find_files(path: Paths, matrices: bool = False) -> list[Path]:
-    """Return the data files: a list as given, others in natural order."""
-    wanted = _MATRICES if matrices else _SERIES
-    return _wanted_among(files := _all_files(path, wanted), wanted) or files
+    """Return the data files: a list's as given, a folder's or a pattern's in natural order."""
+    naming = _MATRICES if matrices else _SERIES
+    files = _expand(path, naming)
+    return _without_side_files(files, naming) or files
 
 
-def _wanted_among(files: Iterable[Path], wanted: _Wanted) -> list[Path]:
-    found = [f for f in files if not (_ABOUT.fullmatch(f.name) or _NO_CURVES.fullmatch(f.name))]
-    if not any(wanted.mark.search(own.name) for own in found):
-        return found
-    return [own for own in found if _suffix(own) in _DATA and not wanted.beside.fullmatch(own.name)]
+def _without_side_files(files: Iterable[Path], naming: _Naming) -> list[Path]:
+    """Drop the tables about a study, and a pipeline's other outputs if its wanted ones are here."""
+    files = [
+        file
+        for file in files
+        if not (_STUDY_TABLES.fullmatch(file.name) or _BIDS_SIDE_FILES.fullmatch(file.name))
+    ]
+    if not any(naming.wanted.search(file.name) for file in files):
+        return files
+    return [file for file in files if _is_data(file) and not naming.others.fullmatch(file.name)]
 
 
-def _all_files(path: Paths, wanted: _Wanted) -> list[Path]:
+def _expand(path: Paths, naming: _Naming) -> list[Path]:
+    """Return the files of a file's name, a folder, a glob pattern, or a list of any of these."""
     if not isinstance(path, str | os.PathLike):
-        return [file for part in path for file in _all_files(part, wanted)]
+        return [file for entry in path for file in _expand(entry, naming)]
     name = os.path.expanduser(path)
     if os.path.isdir(name):
-        files = _in_folder(Path(name), wanted)
+        files = _files_in_folder(Path(name), naming)
     elif os.path.exists(name):
         if not os.path.isfile(name):
             raise ValueError(f"{name} is not a regular file. Save the data to one first.")
         return [Path(name)]
     else:
-        files = [Path(own) for own in glob.glob(name, recursive=True) if not os.path.isdir(own)]
+        files = [Path(hit) for hit in glob.glob(name, recursive=True) if not os.path.isdir(hit)]
         if not files:
             raise FileNotFoundError(f"No file or folder matches {name}.")
     return sorted(files, key=lambda file: natural(str(file)))
 
 
-def _in_folder(folder: Path, wanted: _Wanted) -> list[Path]:
-    """Return the files in the folder itself, or else those in the folders of its subjects."""
-    found = _data_among(folder.iterdir(), wanted)
-    if all(wanted.beside.fullmatch(own.name) for own in found):
-        below = chain(folder.glob("*/*"), folder.glob("*/*/*"))  # as in site/0010001/scan0010001.1D
-        numbered = (
-            own for own in below if (name := own.parent.name).isdecimal() and name in own.name
-        )
-        deeper = folder.glob("sub-*/**/*"), numbered, folder.glob("*=*/**/*")
-        found = next(filter(None, (_data_among(own, wanted) for own in deeper)), found)
-    for kind in _KINDS:
-        if files := [own for own in found if _suffix(own) in kind]:
-            if skipped := sorted(own.name for own in found if _suffix(own) not in kind):
+def _files_in_folder(folder: Path, naming: _Naming) -> list[Path]:
+    """Return a folder's data files of one kind, from its subjects' folders if it has none."""
+    files = _data_files(folder.iterdir(), naming)
+    if all(naming.others.fullmatch(file.name) for file in files):
+        files = _files_in_subfolders(folder, naming) or files
+    for suffixes in _SUFFIXES_BY_KIND:
+        if chosen := [file for file in files if _suffix(file) in suffixes]:
+            if skipped := sorted(file.name for file in files if _suffix(file) not in suffixes):
                 warn(
                     f"{folder}: left out {listing(skipped)}, as another kind of file.", FcmtWarning
                 )
-            return files
+            return chosen
     raise FileNotFoundError(
-        f"The folder {folder} has no {', '.join(suffix for kind in _KINDS for suffix in kind)} "
+        f"The folder {folder} has no {', '.join(_READABLE_SUFFIXES)} "
         "file. Give a file, or a pattern such as 'folder/*/*.tsv' for files in subfolders."
     )
 
 
-def _data_among(paths: Iterable[Path], wanted: _Wanted) -> list[Path]:
-    shown = (own for own in paths if _suffix(own) in _DATA and not own.name.startswith((".", "~$")))
-    return _wanted_among((own for own in shown if not own.is_dir()), wanted)
+def _files_in_subfolders(folder: Path, naming: _Naming) -> list[Path]:
+    """Return the data files below a folder, by the first of three conventions that gives any.
+
+    These are BIDS's sub-01/..., ADHD-200's site/0010001/scan0010001.1D, and Parquet's site=A/...
+    """
+    below = chain(folder.glob("*/*"), folder.glob("*/*/*"))
+    numbered = (file for file in below if file.parent.name.isdecimal())
+    return (
+        _data_files(folder.glob("sub-*/**/*"), naming)
+        or _data_files((file for file in numbered if file.parent.name in file.name), naming)
+        or _data_files(folder.glob("*=*/**/*"), naming)
+    )
+
+
+def _data_files(paths: Iterable[Path], naming: _Naming) -> list[Path]:
+    """Return the paths that may hold data: no folder, hidden file, Excel lock or side file."""
+    visible = (path for path in paths if _is_data(path) and not path.name.startswith((".", "~$")))
+    return _without_side_files((path for path in visible if not path.is_dir()), naming)
+
+
+def _is_data(path: Path) -> bool:
+    return _suffix(path) in _DATA_SUFFIXES
 
 
 def _suffix(path: Path) -> str:
+    """Return a file's suffix in lower case, looking past a final .gz."""
     return Path(path.name.lower().removesuffix(".gz")).suffix

@@ -1,4 +1,4 @@
-"""How files are to be read, and the refusal of one that is too large or damaged."""
+"""The options for text files, and the refusal of a file that is too large or damaged."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ TOO_LARGE = "Store the curves as .npy, which is mapped and not loaded."
 
 @dataclass(frozen=True)
 class TextOptions:
-    """What the caller of `read` said about text files. None means that the file must show it."""
+    """What the caller of `read` said about text files. None leaves a thing to be detected."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -24,8 +24,9 @@ class TextOptions:
     progress: bool | None = None
 
 
-def check_limit(size: float, what: str, megabytes: float) -> None:
-    if size > megabytes * 1e6:
+def check_limit(n_bytes: float, what: str, megabytes: float) -> None:
+    """Refuse to read more than ``max_megabytes``. `what` names the file in the message."""
+    if n_bytes > megabytes * 1e6:
         raise ValueError(
             f"Too much to read: {what} is over the limit of {megabytes:g} MB. Store the curves as "
             f".npy, which has no limit, or raise {spell('max_megabytes')}."
@@ -33,8 +34,8 @@ def check_limit(size: float, what: str, megabytes: float) -> None:
 
 
 @contextmanager
-def damage(path: Path, kind: str, cure: str = "") -> Iterator[None]:
-    """Put the failure of another library's parser into words."""
+def reporting_damage(path: Path, kind: str, cure: str = "") -> Iterator[None]:
+    """Turn any failure of another library's parser into a ValueError that names the file."""
     try:
         yield
     except MemoryError:
@@ -44,6 +45,7 @@ def damage(path: Path, kind: str, cure: str = "") -> Iterator[None]:
 
 
 def check_applies(given: Mapping[str, object], allowed: tuple[str, ...], what: str) -> None:
+    """Refuse an option that is set but not `allowed`, so that none is ignored in silence."""
     for name, option in given.items():
         if option is not None and name not in allowed:
             raise ValueError(f"{spell(name)} does not apply to {what}.")

@@ -17,30 +17,35 @@ from .participants import columns_of_arrays, read_about
 
 
 def read_positions(path: str) -> Reals | dict[str, list[float]]:
-    """Return (x, y) by name, from the columns x and y; or in order, from an array `positions`.
+    """Return each variable's (x, y): by name from a table, or in order from an array `positions`.
 
     Of three dimensions, the first two give the view from above.
     """
-    if (file := Path(path).expanduser()).suffix.lower() == ".npy":
+    file = Path(path).expanduser()
+    if file.suffix.lower() == ".npy":
         return np.array(open_npy(file))[..., :2]
     if file.suffix.lower() in ARCHIVES:
-        return np.asarray(_array(file, "positions", "positions3d"), float)[..., :2]
-    return _by_name(file, "x", "y")
+        return np.asarray(_first_array(file, "positions", "positions3d"), float)[..., :2]
+    return _positions_by_name(file)
 
 
 def read_groups(path: str) -> Column:
-    """Return groups by name, from a table as of modules; or in order, from an array `groups`."""
-    if (file := Path(path).expanduser()).suffix.lower() in ARCHIVES:
-        groups = entries_of(_array(file, "groups"))
-        return [f"{own:.15g}" if isinstance(own, float) else str(own) for own in groups]
+    """Return each variable's group: by name from a table, or in order from an array `groups`."""
+    file = Path(path).expanduser()
+    if file.suffix.lower() in ARCHIVES:
+        groups = entries_of(_first_array(file, "groups"))
+        return [f"{group:.15g}" if isinstance(group, float) else str(group) for group in groups]
     return read_modules(file, TextOptions(), first="group")
 
 
 def read_modules(path: Path, options: TextOptions, first: str = "module") -> dict[str, object]:
-    """Return modules by name, from the column named `first` or the like, or the second of two."""
+    """Return each variable's module by name, from a table with a row for each variable.
+
+    The modules are in the column named `first` or the like, or else in the second of two.
+    """
 
     def choose(header: list[str]) -> dict[str, bool]:
-        return dict.fromkeys((header[at] for at in module_columns(header, path, first)), True)
+        return {header[column]: True for column in module_columns(header, path, first)}
 
     table = read_about([path], [*MODULE_COLUMNS, *NAME_COLUMNS], choose, options)
     modules = modules_of(table, path, first)
@@ -49,24 +54,26 @@ def read_modules(path: Path, options: TextOptions, first: str = "module") -> dic
     return modules
 
 
-def _array(file: Path, *wanted: str) -> Values:
-    found, names = columns_of_arrays(file, wanted)
-    if not found:
+def _first_array(file: Path, *wanted: str) -> Values:
+    """Load the first of the `wanted` arrays that a .npz or .mat file has."""
+    arrays, names = columns_of_arrays(file, wanted)
+    if not arrays:
         raise ValueError(f"{file} has no array {wanted[0]!r}, among {listing(names, 12)}. Add it.")
-    return next(iter(found.values()))
+    return next(iter(arrays.values()))
 
 
-def _by_name(file: Path, *wanted: str) -> dict[str, list[Any]]:
+def _positions_by_name(file: Path) -> dict[str, list[Any]]:
+    """Read each variable's [x, y] from a table. Without a column of names, the first is taken."""
+    axes = ("x", "y")
+
     def choose(header: list[str]) -> dict[str, bool]:
-        key = next((header[at] for name in NAME_COLUMNS for at in find(name, header)), header[0])
-        if any(len(find(name, header)) != 1 for name in wanted):
-            raise ValueError(
-                f"{file} needs the columns {listing(wanted)}, among {listing(header)}."
-            )
-        return {key: True} | {header[find(name, header)[0]]: False for name in wanted}
+        if any(len(find(axis, header)) != 1 for axis in axes):
+            raise ValueError(f"{file} needs the columns {listing(axes)}, among {listing(header)}.")
+        name_column = next((column for name in NAME_COLUMNS for column in find(name, header)), 0)
+        return {header[name_column]: True} | {header[find(axis, header)[0]]: False for axis in axes}
 
-    table = read_about([file], [*wanted, *NAME_COLUMNS], choose, TextOptions())
-    labels, *columns = (entries_of(table.column(at)) for at in range(len(table.names)))
+    table = read_about([file], [*axes, *NAME_COLUMNS], choose, TextOptions())
+    labels, *coordinates = (entries_of(table.column(column)) for column in range(len(table.names)))
     if len(set(labels)) < len(labels):
         raise ValueError(f"{file} repeats a variable. Give each one row.")
-    return {label: row for label, *row in zip(labels, *columns, strict=True)}
+    return {label: position for label, *position in zip(labels, *coordinates, strict=True)}

@@ -1,4 +1,4 @@
-"""Columns about the subjects: from a table with a row for each, or from the data's own file."""
+"""Named columns that describe subjects or variables: from a table, or from the data's file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -8,15 +8,15 @@ import numpy as np
 from .._base.labels import tidy
 from .._data.tables.frames import Coded, Frame, Values
 from .._data.tables.missing import OLDEST
-from .arrays.files import choose_array, open_arrays
-from .arrays.labels import plain_cells
+from .arrays.files import choose_array, open_archive
+from .arrays.labels import unwrap_cells
 from .forms import Roles
 from .limits import TextOptions
 from .parquet import is_parquet, read_frame
-from .text import cells as _cells
-from .text import rows as _text
-from .text.bulk import Coder, Packed
-from .text.columns import Header, cut, find_header, find_names
+from .text.bulk import TextColumn
+from .text.cells import Cells, is_missing, is_numeric, parse_numbers
+from .text.columns import Columns, Header, find_header, header_with_names
+from .text.rows import check_size, read_text
 from .text.workbooks import is_workbook, sheets_as_text
 
 
@@ -27,54 +27,57 @@ def read_about(
     options: TextOptions,
     roles: Roles | None = None,
 ) -> Frame:
-    """Return the columns that `choose` picks from a table's, each with whether it stays text.
+    """Read some columns of a table about subjects or variables, such as participants.tsv.
 
-    The header is the line, in any sheet, with the most `wanted` names; or that of the data's own
-    table, if it has `roles`.
+    The header is the line, in any sheet, with the most `wanted` names. With `roles`, the table is
+    the long or wide one that has the curves too, and its header is found as for reading those.
+    `choose` gets the header's names, and returns the columns to read, each with whether it is to
+    stay text.
     """
-    if is_parquet(path := paths[0]):  # a table about subjects may have its labels as an index
-        return read_frame(paths, lambda x: list(choose(x) if roles else x), options.max_megabytes)
-    _text.check_size([path], options)
+    path = paths[0]
+    if is_parquet(path):  # a table about subjects is read whole, as its labels may be an index
+        megabytes = options.max_megabytes
+        return read_frame(paths, lambda names: list(choose(names) if roles else names), megabytes)
+    check_size([path], options)
     if roles is not None:
-        header = find_header(text := _text.read_text(path, options), path, roles, options)
+        text = read_text(path, options)
+        header = find_header(text, path, roles, options)
     else:
-        texts = sheets_as_text(path, options) if is_workbook(path) else {}
-        sheets = texts.values() or [_text.read_text(path, options)]
-        headers = {own: find_names(own, path, wanted, options) for own in sheets}
-        text, header = max(headers.items(), key=lambda own: own[1].likeness(wanted))
-    return columns_of(text, header, choose(header.names), options)
+        sheets = sheets_as_text(path, options) if is_workbook(path) else {}
+        texts = sheets.values() or [read_text(path, options)]
+        headers = {text: header_with_names(text, path, wanted, options) for text in texts}
+        text = max(headers, key=lambda text: headers[text].likeness(wanted))
+        header = headers[text]
+    return frame_below_header(text, header, choose(header.names), options)
 
 
-def columns_of(
-    text: str, header: Header, chosen: Mapping[str, bool], options: TextOptions
+def frame_below_header(
+    text: str, header: Header, stays_text: Mapping[str, bool], options: TextOptions
 ) -> Frame:
-    """Return the `chosen` columns below a header, each of which says whether it stays text."""
-    coders = [(header.names.index(name), Coder()) for name in chosen]
-    lines = cut(text, header, coders, options)
+    """Read the columns of a text table that are keys of `stays_text`.
 
-    def typed(name: str, column: Coded) -> Values:
-        """Return numbers if most cells are numbers, and otherwise text."""
-        counts, cells = np.bincount(column.codes), column.labels
-        filled = counts[[not _cells.is_missing(cell, options) for cell in cells]].sum()
-        if chosen[name] or 2 * counts[list(map(_cells.is_numeric, cells))].sum() <= filled:
-            return Coded(column.codes, [None if x in options.missing else tidy(x) for x in cells])
+    A column becomes numbers if most of its filled cells are numbers, unless it is to stay text.
+    """
+    column_of = {name: header.names.index(name) for name in stays_text}
+    table = Columns(text, header, options, labels=column_of.values())
 
-        def where(code: int) -> str:
-            return f"{header.path}, line {lines[column.first_row(code)]}, column {name!r}"
+    def typed(name: str) -> Values:
+        coded = table.pop_labels(column_of[name])
+        counts, cells = np.bincount(coded.codes), coded.labels
+        n_filled = counts[[not is_missing(cell, options) for cell in cells]].sum()
+        if stays_text[name] or 2 * counts[list(map(is_numeric, cells))].sum() <= n_filled:
+            labels = [None if cell in options.missing else tidy(cell) for cell in cells]
+            return Coded(coded.codes, labels)
+        distinct = TextColumn([cell[:-1] if cell == OLDEST else cell for cell in cells])
+        placed = Cells(distinct, lambda i: table.cell_place(coded.first_row(i), column_of[name]))
+        return parse_numbers(placed, header.delimiter, options)[coded.codes]
 
-        cells = [cell[:-1] if cell == OLDEST else cell for cell in cells]
-        return _cells.measurements(_cells.Cells(Packed(cells), where), header.delimiter, options)[
-            column.codes
-        ]
-
-    return Frame.of(
-        [(header.names[at], typed(header.names[at], own.coded())) for at, own in coders]
-    )
+    return Frame.of([(name, typed(name)) for name in stays_text])
 
 
 def columns_of_arrays(path: Path, wanted: Sequence[str]) -> tuple[dict[str, Values], list[str]]:
-    """Return those `wanted` arrays that a .npz or .mat file has, and the names of all."""
-    with open_arrays(path, TextOptions.max_megabytes) as entries:
-        keys = {name: choose_array("a longer name", [name], list(entries)) for name in wanted}
-        found = {name: plain_cells(entries[key].load()) for name, key in keys.items() if key}
-    return {name: np.squeeze(array) for name, array in found.items()}, list(entries)
+    """Load the `wanted` arrays that a .npz or .mat file has, and list the names of all it has."""
+    with open_archive(path, TextOptions.max_megabytes) as arrays:
+        keys = {name: choose_array([name], list(arrays), "a longer name") for name in wanted}
+        loaded = {name: unwrap_cells(arrays[key].load()) for name, key in keys.items() if key}
+    return {name: np.squeeze(array) for name, array in loaded.items()}, list(arrays)

@@ -1,10 +1,15 @@
-"""Text files that each hold one subject's time × variable table."""
+"""Text files that each hold one subject's time × variable table.
+
+Each file is first cut down to a rectangle of cells, and that is then read as names, times and
+values. What one file leaves open, such as whether a row of numbers is a header, is settled by
+comparing all files.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, dropwhile
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -17,70 +22,65 @@ from .._base.spelling import spell
 from .._run.progress import Progress
 from . import forms
 from .limits import TextOptions
-from .stack import Table
-from .text import cells as _cells
-from .text import rows as _text
-from .text.bulk import Packed
-from .text.cells import Cells, is_missing, is_numeric
-from .text.headers import (
-    Line,
-    has_text,
-    is_comment,
-    is_subheading,
-    is_title,
-    lines_of,
-    with_subheadings,
-)
+from .stack import SubjectTable
+from .text.bulk import TextColumn
+from .text.cells import Cells, is_missing, is_numeric, only_words, parse_times_and_values
+from .text.headers import Line, has_text, is_comment, is_title, lines_of, merge_subheadings
+from .text.rows import read_text
 
-_AFNI_VOLUME = "sub-brick"  # 3dROIstats fills this column with "0[?]", or with bare numbers
-_MOST_SUBHEADINGS = 3
+_AFNI_VOLUME_COLUMN = "sub-brick"  # 3dROIstats fills it with "0[?]", or with bare numbers
+_NO_TABLE = "holds no table of numbers. Leave it out, with a pattern."
 
 
 class Shape(NamedTuple):
-    """What the caller of `read` said about each table."""
+    """What the caller of `read` said about each subject's table. None is to be detected."""
 
     transposed: bool | None
+    """Whether the table is variable × time."""
     header: bool | None
     time: str | None
+    """The name of the column of times."""
     ignore: tuple[str, ...]
 
 
-class Remarks:
-    """What to warn of once, when all files have been read."""
+class ColumnWarnings:
+    """Gathers what to say about columns while many files are read, so as to warn only once."""
 
     def __init__(self) -> None:
-        self.words: dict[str, None] = {}
-        self.unmatched: set[str] | None = None
-        self.header: Sequence[str] = ()
+        self.text_columns: list[str] = []
+        self._unmatched: set[str] | None = None
+        self._header: Sequence[str] = ()
 
-    def ignored(self, header: Sequence[str], ignore: Sequence[str]) -> list[int]:
-        columns, unmatched = forms.ignored(header, ignore)
-        self.unmatched = unmatched if self.unmatched is None else self.unmatched & unmatched
-        self.header = header
+    def ignored_columns(self, header: Sequence[str], ignore: Sequence[str]) -> list[int]:
+        """Return one file's columns that `ignore` names, and note names that no file has had."""
+        columns, unmatched = forms.ignored_columns(header, ignore)
+        self._unmatched = unmatched if self._unmatched is None else self._unmatched & unmatched
+        self._header = header
         return columns
 
-    def warn(self) -> None:
-        forms.warn_if_unmatched(self.unmatched or set(), self.header)
-        forms.warn_if_left_out(list(self.words), "which holds text")
+    def emit(self) -> None:
+        """Warn of names to ignore that match in no file, and of columns left out as text."""
+        forms.warn_if_unmatched(self._unmatched or set(), self._header)
+        forms.warn_if_left_out(list(dict.fromkeys(self.text_columns)), "which holds text")
 
 
-class _Sheet(NamedTuple):
-    """The rectangle of cells in a file, with time running down."""
+class _Rectangle(NamedTuple):
+    """The cells of a file's table, with time running down. The first row may be a header."""
 
     path: Path
     delimiter: str
     rows: list[list[str]]
     places: list[str]
     """What a message calls each row."""
-    doubt: str | None
-    """Why the line above the rectangle may be a header that does not fit it."""
-    blank: int | None
-    """The first line within the rectangle that has delimiters and nothing else."""
+    misfit_header: str | None
+    """The error to give if the line above the rectangle may be a header, but does not fit."""
+    blank_line: int | None
+    """The number of the first line within the rectangle that has delimiters and nothing else."""
     subheadings: list[Line]
-    """Those between the header and the numbers, such as units."""
+    """The lines between the header and the numbers, such as units."""
 
 
-def counted(
+def with_progress(
     paths: Sequence[Path], subjects: Sequence[str], options: TextOptions
 ) -> Iterator[tuple[Path, str]]:
     """Yield each file with its subject, and show the progress."""
@@ -96,24 +96,43 @@ def read_tables(
     shape: Shape,
     options: TextOptions,
     sheets: Mapping[str, str] | None = None,
-) -> list[Table]:
-    """`sheets` has each subject's text, if all are in one workbook."""
-    tables, numbered, blanks, remarks = [], [], [], Remarks()
-    quiet, subheadings = replace(options, progress=False), dict[Path, list[Line]]()
-    for path, subject in counted(paths, subjects, options):
-        sheet = _sheet(
-            sheets[subject] if sheets else _text.read_text(path, quiet), path, shape, quiet
-        )
-        header = has_text(sheet.rows[0], options) if shape.header is None else shape.header
-        if shape.header is None and not header:
-            if sheet.doubt:
-                raise ValueError(sheet.doubt)
-            numbered.append(_numbers_as_names(sheet))
-        tables.append(_table(sheet, subject, header, shape, options, remarks))
-        blanks.append(sheet.blank)
-        subheadings[path] = sheet.subheadings
+) -> list[SubjectTable]:
+    """Read each subject's table from their text file, or from their entry in `sheets`."""
+    tables, blank_lines, warnings = [], [], ColumnWarnings()
+    subheadings: dict[Path, list[Line]] = {}
+    numeric_tops: Counter[frozenset[str] | None] = Counter()  # first rows that could be names
+    quiet = replace(options, progress=False)
+    for path, subject in with_progress(paths, subjects, options):
+        cells = _cut_text(sheets[subject] if sheets else read_text(path, quiet), path, shape, quiet)
 
-    # Words in only some subjects' files are rather a measurement that failed.
+        top = cells.rows[0]
+        header = has_text(top, options) if shape.header is None else shape.header
+        if shape.header is None and not header:
+            if cells.misfit_header:
+                raise ValueError(cells.misfit_header)
+            numeric_tops[frozenset(top) if len(set(top)) == len(top) > 1 else None] += 1
+        tables.append(_table(cells, subject, shape._replace(header=header), options, warnings))
+        blank_lines.append(cells.blank_line)
+        subheadings[path] = cells.subheadings
+    _check_subheadings(subheadings)
+
+    # Atlases name regions by numbers. Such a header shows by being the same for most subjects.
+    usual_top, count = max(numeric_tops.items(), key=itemgetter(1), default=(None, 0))
+    if usual_top and count > max(len(paths) / 2, 1):
+        integers = all(name.isdecimal() or not name for name in usual_top)
+        if integers and any((table.values[1:] % 1 > 0).any() for table in tables):
+            return read_tables(paths, subjects, shape._replace(header=True), options, sheets)
+        raise ValueError(
+            f"{paths[0]} and other files begin with the same numbers, which may be names or "
+            f"measurements. Pass {spell('header', True)} or {spell('header', False)}."
+        )
+    _check_blank_lines(paths, tables, blank_lines)
+    warnings.emit()
+    return tables
+
+
+def _check_subheadings(subheadings: Mapping[Path, list[Line]]) -> None:
+    """Refuse a row of words that only some files have: it may be a measurement that failed."""
     fewest = min(map(len, subheadings.values()))
     for path, lines in subheadings.items():
         if len(lines) > fewest:
@@ -123,154 +142,152 @@ def read_tables(
                 f"{spell('missing')} if they mark missing values."
             )
 
-    # Atlases name regions by numbers. Such a header shows by being the same for every subject.
-    usual, count = max(Counter(numbered).items(), key=lambda item: item[1], default=(None, 0))
-    if usual and count > max(len(paths) / 2, 1):
-        integers = all(name.isdecimal() or not name for name in usual)
-        if integers and any((table.values[1:] % 1 > 0).any() for table in tables):
-            return read_tables(paths, subjects, shape._replace(header=True), options, sheets)
-        raise ValueError(
-            f"{paths[0]} and other files begin with the same numbers, which may be names or "
-            f"measurements. Pass {spell('header', True)} or {spell('header', False)}."
-        )
 
-    # A row of bare delimiters is how a spreadsheet saves a blank row, and pandas a missing one.
-    timeless = [t.times is None and t.row_numbers is None for t in tables]
-    if None not in blanks or len({len(table.values) for table in tables}) > 1:
-        for path, blank, unsure in zip(paths, blanks, timeless, strict=True):
-            if blank and unsure:
-                raise ValueError(
-                    f"{path}, line {blank} has only empty cells. Remove it if it is a blank row; "
-                    "write NA in its cells if it is a time point without values."
-                )
-    remarks.warn()
-    return tables
+def _check_blank_lines(
+    paths: Sequence[Path], tables: Sequence[SubjectTable], blank_lines: Sequence[int | None]
+) -> None:
+    """Refuse a line of bare delimiters where skipping it may have shifted the later times.
+
+    That is how a spreadsheet saves a blank row, but also how pandas saves a missing one. It is
+    harmless in a file that has times, or if some file has no such line and all are equally long.
+    """
+    if None in blank_lines and len({len(table.values) for table in tables}) == 1:
+        return
+    for path, table, line in zip(paths, tables, blank_lines, strict=True):
+        if line and table.times is None and table.row_numbers is None:
+            raise ValueError(
+                f"{path}, line {line} has only empty cells. Remove it if it is a blank row; "
+                "write NA in its cells if it is a time point without values."
+            )
 
 
-def _sheet(text: str, path: Path, shape: Shape, options: TextOptions) -> _Sheet:
-    delimiter, every = lines_of(text, path, options)
-    filled = [line for line in every if any(line.cells)]
+def _cut_text(text: str, path: Path, shape: Shape, options: TextOptions) -> _Rectangle:
+    """Cut a file's text into rows of one width, without comments, titles and rows of units."""
+    delimiter, lines = lines_of(text, path, options)
+    filled = [line for line in lines if any(line.cells)]
     rows = [line for line in filled if not is_comment(line.cells)]
     if not rows:
         raise ValueError(f"{path} has no rows of data.")
-    lengths = Counter(len(row) for _, row in reversed(rows))
-    width = lengths.most_common(1)[0][0]
-    while not any(len(row) >= width and row[width - 1] for _, row in rows):
-        width -= 1  # every row ends with a delimiter
-
-    start = next(
-        (at for at, (_, row) in enumerate(rows) if not is_title(row, width, options)), len(rows)
-    )
-    above = [line for line in filled if start < len(rows) and line.number < rows[start].number]
-    rows, doubt = rows[start:], None
+    width = _usual_width(rows)
+    rows = list(dropwhile(lambda line: is_title(line.cells, width, options), rows))
     if len(rows) < 2:
-        raise ValueError(f"{path} holds no table of numbers. Leave it out, with a pattern.")
-    if above and not shape.transposed and not has_text(rows[0][1], options):
-        line, row = above[-1]
-        names = [cell for cell in (row[0].lstrip("# "), *row[1:]) if cell]
-        numbered = [row[0] for _, row in rows] == [str(at + 1) for at in range(len(rows))]
-        if shape.header is not False and len(names) == width:  # as numpy.savetxt writes it
-            rows.insert(0, Line(line, names))
-        elif shape.header is not False and len(names) == width - 1 and numbered:  # as R does
-            rows.insert(0, Line(line, ["", *names]))
-        elif len(names) > max(width / 2, 1) and not is_comment(row):
-            doubt = (
-                f"{path}, line {line} has {len(names)} cells above {width} columns. If it is a "
-                "header, give each column one name; if it is a title, pass "
-                f"{spell('header', False)}."
-            )
+        raise ValueError(f"{path} {_NO_TABLE}")
+
+    above = next((line for line in reversed(filled) if line.number < rows[0].number), None)
+    misfit_header = None
     subheadings: list[Line] = []
+    if above and not shape.transposed and not has_text(rows[0].cells, options):
+        rows, misfit_header = _with_header_above(above, rows, width, shape.header, path)
     if shape.header is not False and not shape.transposed:
-        spans = above and len(above[-1][1]) == width > len(set(rows[0][1][:width]))
-        rows, subheadings = _without_subheadings(
-            [*above[-1:], *rows] if spans else rows, width, options
-        )
-    for line, row in rows:
+        # Names that repeat, such as X, Y, X, Y, are sub-headings of the line above them.
+        if above and len(above.cells) == width > len(set(rows[0].cells[:width])):
+            rows = [above, *rows]
+        rows, subheadings = merge_subheadings(rows, width, options)
+    for number, row in rows:
         if len(row) < width or any(row[width:]):
             raise ValueError(
-                f"{path}, line {line} has {len(row)} cells where other rows have {width}. Look "
+                f"{path}, line {number} has {len(row)} cells where other rows have {width}. Look "
                 "for a cut-off row, a note, or a decimal comma that is not in quotes."
             )
-    cells, places = [row[:width] for _, row in rows], [f"line {line}" for line, _ in rows]
-    first = rows[int(has_text(cells[0], options))][0]
-    inside = (line for line, row in every if row[1:] and not any(row))
-    blank = next((line for line in inside if first < line < rows[-1][0]), None)
+
+    cells = [line.cells[:width] for line in rows]
+    places = [f"line {line.number}" for line in rows]
+    first_data = rows[1] if has_text(cells[0], options) else rows[0]
+    bare = (number for number, row in lines if len(row) > 1 and not any(row))
+    blank = next((number for number in bare if first_data.number < number < rows[-1].number), None)
     if shape.transposed:
         cells = [list(column) for column in zip(*cells, strict=True)]
-        places = [f"cell {at + 1} of the row" for at in range(width)]
-    return _Sheet(path, delimiter, cells, places, doubt, blank, subheadings)
+        places = [f"cell {column + 1} of the row" for column in range(width)]
+    return _Rectangle(path, delimiter, cells, places, misfit_header, blank, subheadings)
 
 
-def _without_subheadings(
-    rows: list[Line], width: int, options: TextOptions
-) -> tuple[list[Line], list[Line]]:
-    """Return the table under one line of names, and the lines that were below that."""
-    (number, names), first = rows[0], 1
-    numbers = rows[min(_MOST_SUBHEADINGS + 1, len(rows) - 1)].cells
-    while has_text(names, options) and is_subheading(rows[first].cells, numbers, options):
-        if min(len(names), len(rows[first].cells)) >= width:
-            names = [*with_subheadings(names[:width], rows[first].cells[:width]), *names[width:]]
-        first += 1
-    return [Line(number, names), *rows[first:]], rows[1:first]
+def _usual_width(rows: Sequence[Line]) -> int:
+    """Return the number of cells that most rows have. In a tie the last rows, of data, decide."""
+    width = Counter(len(line.cells) for line in reversed(rows)).most_common(1)[0][0]
+    while not any(len(row) >= width and row[width - 1] for _, row in rows):
+        width -= 1  # every row ends with a delimiter
+    return width
 
 
-def _numbers_as_names(sheet: _Sheet) -> frozenset[str] | None:
-    names = frozenset(sheet.rows[0])
-    return names if len(names) == len(sheet.rows[0]) > 1 else None
+def _with_header_above(
+    above: Line, rows: list[Line], width: int, header: bool | None, path: Path
+) -> tuple[list[Line], str | None]:
+    """Return rows of numbers with the comment or title `above` them, if that names the columns.
+
+    If it names most of them but does not fit, return the message for an error too.
+    """
+    names = [cell for cell in (above.cells[0].lstrip("# "), *above.cells[1:]) if cell]
+    numbered = all(line.cells[0] == str(count) for count, line in enumerate(rows, 1))
+    if header is not False and len(names) == width:  # as numpy.savetxt writes it
+        return [Line(above.number, names), *rows], None
+    if header is not False and len(names) == width - 1 and numbered:  # as R writes it
+        return [Line(above.number, ["", *names]), *rows], None
+    if len(names) > max(width / 2, 1) and not is_comment(above.cells):
+        return rows, (
+            f"{path}, line {above.number} has {len(names)} cells above {width} columns. If it is a "
+            f"header, give each column one name; if it is a title, pass {spell('header', False)}."
+        )
+    return rows, None
 
 
 def _table(
-    sheet: _Sheet, subject: str, header: bool, shape: Shape, options: TextOptions, remarks: Remarks
-) -> Table:
-    width = len(sheet.rows[0])
-    names = [tidy(cell) for cell in sheet.rows[0]] if header else None
-    rows, places = sheet.rows[header:], sheet.places[header:]
-    if names is None and (shape.time or shape.ignore):
+    cells: _Rectangle, subject: str, shape: Shape, options: TextOptions, warnings: ColumnWarnings
+) -> SubjectTable:
+    """Read a rectangle of cells as names, times and values. `shape.header` has been decided."""
+    path, rows, places = cells.path, cells.rows, cells.places
+    width = len(rows[0])
+    names: list[str] = []
+    if shape.header:
+        names = [tidy(cell) for cell in rows[0]]
+        rows, places = rows[1:], places[1:]
+    elif shape.time or shape.ignore:
         raise ValueError(
-            f"{sheet.path} has no header, so {spell('time')} and {spell('ignore')} name nothing "
-            "in it."
+            f"{path} has no header, so {spell('time')} and {spell('ignore')} name nothing in it."
         )
     if names and not shape.transposed and len(rows) == width - 1:
-        _check_not_a_matrix(sheet.path, names, rows)
-    time = forms.time_column(names or [], shape.time, sheet.path)
+        _check_not_a_matrix(path, names, rows)
+
+    time = forms.time_column(names, shape.time, path)
     index = [0] if names and fold(names[0]) in forms.INDEX_NAMES else []
-    ignored = remarks.ignored(names or [], shape.ignore)
+    ignored = warnings.ignored_columns(names, shape.ignore)
     kept = sorted(set(range(width)).difference(time, index, ignored))
-    if names and (unnamed := [at + 1 for at in kept if not names[at]]):
-        raise ValueError(f"{sheet.path}: column {unnamed[0]} has no name. Name it or remove it.")
-
     if names:
-        words = [at for at in kept if _is_remark(sheet.path, names, rows, at, options)]
-        remarks.words |= dict.fromkeys(names[at] for at in words)
-        kept = [at for at in kept if at not in words]
-
-    def cells(columns: Sequence[int]) -> Cells:
-        def where(at: int) -> str:
-            row, column = divmod(at, len(columns))
-            name = repr(names[columns[column]]) if names else columns[column] + 1
-            return f"{sheet.path}, {places[row]}, column {name}"
-
-        if len(columns) < 2:
-            return Cells(Packed([row[at] for row in rows for at in columns]), where)
-        return Cells(Packed(list(chain.from_iterable(map(itemgetter(*columns), rows)))), where)
-
+        forms.check_columns_named(names, kept, path)
+        text_columns = [j for j in kept if _is_text_column(path, names, rows, j, options)]
+        warnings.text_columns += [names[j] for j in text_columns]
+        kept = [j for j in kept if j not in text_columns]
     if not rows or not kept:
-        raise ValueError(f"{sheet.path} holds no table of numbers. Leave it out, with a pattern.")
-    times, values = _cells.parse(cells(time or index), cells(kept), sheet.delimiter, options)
+        raise ValueError(f"{path} {_NO_TABLE}")
+
+    def row_by_row(columns: Sequence[int]) -> Cells:
+        def where(position: int) -> str:
+            row, k = divmod(position, len(columns))
+            name = repr(names[columns[k]]) if names else columns[k] + 1
+            return f"{path}, {places[row]}, column {name}"
+
+        if len(columns) < 2:  # itemgetter is quicker, but gives a tuple only of several
+            return Cells(TextColumn([row[j] for row in rows for j in columns]), where)
+        return Cells(TextColumn(list(chain.from_iterable(map(itemgetter(*columns), rows)))), where)
+
+    time_cells = row_by_row(time or index)
+    times, values = parse_times_and_values(time_cells, row_by_row(kept), cells.delimiter, options)
     if np.isnan(times).any():
-        where = cells(time or index).where(int(np.isnan(times).argmax()))
+        where = time_cells.where(int(np.isnan(times).argmax()))
         raise ValueError(f"{where}: the row has no time. Give the time, or remove the row.")
-    return Table(
+    return SubjectTable(
         subject,
         values.reshape(len(rows), len(kept)),
-        None if names is None else [names[at] for at in kept],
-        times if time else None,
-        times if index and not time else None,
+        names=[names[j] for j in kept] if names else None,
+        times=times if time else None,
+        row_numbers=times if index and not time else None,
     )
 
 
 def _check_not_a_matrix(path: Path, names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Numbers on both axes may as well count the times and the variables."""
+    """Refuse a table whose first column repeats its header, as that of a connectivity matrix does.
+
+    Mere numbers on both axes pass, as they may as well count the times and the variables.
+    """
     named = fold(names[0]) == "node" or not all(map(is_numeric, names[1:]))
     if named and {fold(row[0]) for row in rows} == set(map(fold, names[1:])):
         raise ValueError(
@@ -280,21 +297,24 @@ def _check_not_a_matrix(path: Path, names: Sequence[str], rows: Sequence[Sequenc
         )
 
 
-def _is_remark(
-    path: Path, names: Sequence[str], rows: Sequence[Sequence[str]], at: int, options: TextOptions
+def _is_text_column(
+    path: Path, names: Sequence[str], rows: Sequence[Sequence[str]], j: int, options: TextOptions
 ) -> bool:
-    """Say whether a column holds only words, and so can be left out."""
-    if fold(names[at]) == _AFNI_VOLUME:
+    """Say whether column j holds only words, and so can be left out.
+
+    Words that could be the variables' names or dates are an error, as leaving them out would
+    misread the table.
+    """
+    if fold(names[j]) == _AFNI_VOLUME_COLUMN:
         return True
-    if not _cells.only_words((row[at] for row in rows), options):
+    if not only_words((row[j] for row in rows), options):
         return False
-    words = [row[at] for row in rows if not is_missing(row[at], options)]
-    # Words that differ in the first column may name variables, and those with digits may be dates.
-    naming = at == 0 and len(set(words)) == len(words)
-    dated = any(re.match(r"\W*\d", word) for word in words) and len(set(words)) > 1
-    if (naming or dated) and fold(names[at]) != "file":
+    words = [row[j] for row in rows if not is_missing(row[j], options)]
+    may_be_names = j == 0 and len(set(words)) == len(words)
+    may_be_dates = any(re.match(r"\W*\d", word) for word in words) and len(set(words)) > 1
+    if (may_be_names or may_be_dates) and fold(names[j]) != "file":
         raise ValueError(
-            f"{path}: column {names[at]!r} holds text, such as {words[0]!r}. Name it with "
+            f"{path}: column {names[j]!r} holds text, such as {words[0]!r}. Name it with "
             f"{spell('time')} if it holds dates, leave it out with {spell('ignore')}, or pass "
             f"{spell('layout', 'npt')} if each row is a variable."
         )

@@ -87,8 +87,8 @@ def test_both_parsers_agree(tmp_path, freeze, delimiter, odd, stretch, numbered)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_columns, "plain_columns", by_arrow)
-        patch.setattr(text_columns, "_STRETCH", stretch)
-        patch.setattr(bulk, "_WORTH_ARROW", 0)
+        patch.setattr(text_columns, "_STRETCH_LETTERS", stretch)
+        patch.setattr(bulk, "_MIN_LETTERS_FOR_ARROW", 0)
         np.testing.assert_equal(outcome(path), expected)
     if not odd:  # only the first row, which shows whether rows are numbered, is not Arrow's
         assert sum(taken) == 39
@@ -112,8 +112,8 @@ def test_a_fault_far_down_is_found(tmp_path, last, message):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,")
 )
 def test_arrow_rounds_as_python_does(numbers, mark):
-    text = bulk.END.join(map(repr, numbers * (bulk._WORTH_ARROW // len(numbers) + 1)))
-    assert bulk._by_arrow(text.replace(".", mark), mark)[: len(numbers)].tolist() == numbers
+    text = bulk.END.join(map(repr, numbers * (bulk._MIN_LETTERS_FOR_ARROW // len(numbers) + 1)))
+    assert bulk._floats_by_arrow(text.replace(".", mark), mark)[: len(numbers)].tolist() == numbers
 
 
 def test_progress(tmp_path, monkeypatch):

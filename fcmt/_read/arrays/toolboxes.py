@@ -1,201 +1,260 @@
 """The structs in which FieldTrip, EEGLAB and CONN keep a recording."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.aliases import Bools
 from ..._base.checks import listing, real_array
 from ..._base.spelling import spell
 from ..._data.tables.times import as_times
 from ..._run.memory import require_memory
 from ..limits import TOO_LARGE
-from ..stack import Table, spans_of
-from .labels import labels, plain_cells
-from .matlab import Entry
+from ..stack import SubjectTable, spans_of
+from .labels import labels_in, unwrap_cells
+from .matlab import Archive, StoredArray
 
-Fields = Mapping[str, Entry]
-
-_FIELDTRIP_DATA = ("trial", "individual", "avg", "powspctrm")
-_AXES = {"rpt": "n", "{rpt}": "n", "subj": "n", "chan": "p", "time": "t", "freq": "t"}
+_FIELDTRIP_DATA_FIELDS = ("trial", "individual", "avg", "powspctrm")
+_FIELDTRIP_AXES = {"rpt": "n", "{rpt}": "n", "subj": "n", "chan": "p", "time": "t", "freq": "t"}
 # Types of channels in MNE, BIDS and FieldTrip that measure no brain.
-_NO_DATA = re.compile(
+_NON_DATA_TYPE = re.compile(
     r"[hv]?eog|e[ckm]g|stim|misc|resp|bio|gsr|eda|ppg|temp(erature)?|pupil|eye(gaze|tracker)|audio"
     r"|(analog |digital )?trig(ger)?|status|(sys)?clock|adc|dac|hlu|headloc.*|ref_meg|megref.*"
     r"|ref(mag|grad)",
     re.IGNORECASE,
 )
-_REJECTED = re.compile(r"reject\.(ica)?rej[a-z]+")  # those that end in E are by channel
-_NO_REGION = re.compile(r"(Grey|White) Matter|CSF|realignment|scrubbing|Q[AC]_.*|Effect of .*")
+_EEGLAB_REJECTIONS = re.compile(r"reject\.(ica)?rej[a-z]+")  # those that end in E are by channel
+_CONN_CONFOUND = re.compile(r"(Grey|White) Matter|CSF|realignment|scrubbing|Q[AC]_.*|Effect of .*")
 
 
-def recording(entries: Fields, path: Path, value: str | None, subject: str) -> list[Table] | None:
-    """Return the trials of the file's recording, if it has one. `value` may name the struct."""
-    found = {}
-    for name in dict.fromkeys(key.rpartition(".")[0] for key in entries):
-        start = name + "." * bool(name)
-        fields = {key[len(start) :]: own for key, own in entries.items() if key.startswith(start)}
-        if ".cfg" not in f".{name}" and value in (None, name) and (reader := _reader(fields)):
-            found[name] = reader, fields
-    if len(found) > 1:
+def recording_trials(
+    archive: Archive, path: Path, value: str | None, subject: str
+) -> list[SubjectTable]:
+    """Return a table for each trial of the toolbox's struct in an archive; none if it has none.
+
+    `value` may name the struct. Every table gets the label `subject`.
+    """
+    recordings = {}
+    for struct in dict.fromkeys(key.rpartition(".")[0] for key in archive):
+        if ".cfg" in f".{struct}" or value not in (None, struct):  # cfg is FieldTrip's history
+            continue
+        prefix = f"{struct}." if struct else ""
+        fields = {k.removeprefix(prefix): archive[k] for k in archive if k.startswith(prefix)}
+        if reader := _reader_for(fields):
+            recordings[struct] = reader, fields
+    check_one_recording(list(recordings), path)
+    if not recordings:
+        return []
+    ((reader, fields),) = recordings.values()
+    trials = reader(fields, path, subject)
+    for number, trial in enumerate(trials, 1):
+        n_rows, n_columns = trial.values.shape
+        n_times = n_rows if trial.times is None else len(trial.times)
+        n_labels = len(trial.names) if trial.names else n_columns
+        if (n_rows, n_columns) != (n_times, n_labels):
+            raise ValueError(
+                f"{path}: trial {number} has shape {(n_columns, n_rows)}, but there are {n_labels} "
+                f"labels and {n_times} times. Save it again from the toolbox."
+            )
+    return trials
+
+
+def check_one_recording(names: Sequence[str], path: Path) -> None:
+    if len(names) > 1:
         raise ValueError(
-            f"{path} has the recordings {listing([*found])}. Choose one with {spell('value')}."
+            f"{path} has the recordings {listing(names)}. Choose one with {spell('value')}."
         )
-    for reader, fields in found.values():
-        trials = reader(fields, path, subject)
-        for at, own in enumerate(trials):
-            points, width = own.values.shape
-            shape = points if own.times is None else len(own.times), len(own.names or range(width))
-            if own.values.shape != shape:
-                raise ValueError(
-                    f"{path}: trial {at + 1} has shape {(width, points)}, but there are {shape[1]} "
-                    f"labels and {shape[0]} times. Save it again from the toolbox."
-                )
-        return trials
-    return None
 
 
-def _reader(fields: Fields) -> Callable[[Fields, Path, str], list[Table]] | None:
+def _reader_for(fields: Archive) -> Callable[[Archive, Path, str], list[SubjectTable]] | None:
+    """Return the reader of the toolbox whose structs have these fields, if there is one."""
     if {"data", "pnts", "srate", "xmin"} <= fields.keys():
-        return _eeglab
+        return _read_eeglab
     if {"data", "names"} <= fields.keys() and fields["data"].kind == "O":
-        return _conn if sorted(fields["data"].shape) == sorted(fields["names"].shape) else None
-    timed = "label" in fields and ("time" in fields or "freq" in fields)
-    return _fieldtrip if timed and any(key in fields for key in _FIELDTRIP_DATA) else None
+        return _read_conn if sorted(fields["data"].shape) == sorted(fields["names"].shape) else None
+    has_axes = "label" in fields and ("time" in fields or "freq" in fields)
+    return _read_fieldtrip if has_axes and fields.keys() & _FIELDTRIP_DATA_FIELDS else None
 
 
-def layout_of(dimord: Entry, axes: int, path: Path) -> list[str]:
-    """Return FieldTrip's names of the last so many axes, if they are those of curves."""
-    names = (order := "".join(dimord.load().flat)).split("_")[-axes:]
-    if "".join(_AXES.get(own, "?") for own in names) not in ("npt", "pt"):
+def _non_data_channels(types: Iterable[tuple[str, str]], names: Sequence[str]) -> list[str]:
+    """Return the `names` of channels that measure no brain, given pairs of a name and its type.
+
+    If that would be all, as in a study of muscles, return none.
+    """
+    non_data = {name for name, kind in types if _NON_DATA_TYPE.fullmatch(kind)}
+    return [name for name in names if name in non_data] if set(names) - non_data else []
+
+
+# FieldTrip
+
+
+def fieldtrip_axes(dimord: StoredArray, ndim: int, path: Path) -> list[str]:
+    """Return the names of the last `ndim` axes in a dimord such as "rpt_chan_time".
+
+    They must be channels and then times or frequencies, perhaps after trials or subjects.
+    """
+    order = "".join(dimord.load().flat)
+    axes = order.split("_")[-ndim:]
+    if "".join(_FIELDTRIP_AXES.get(axis, "?") for axis in axes) not in ("npt", "pt"):
         raise ValueError(
             f"{path} has the dimord {order!r}, not trials, channels and time. Average over the "
             f"other axis. Or name the array of curves with {spell('value')}, and its axes with "
             f"{spell('layout')}."
         )
-    return names
+    return axes
 
 
-def _fieldtrip(fields: Fields, path: Path, subject: str) -> list[Table]:
-    key = next(key for key in _FIELDTRIP_DATA if key in fields)
-    data, along = fields[key].load(), "time"
+def _read_fieldtrip(fields: Archive, path: Path, subject: str) -> list[SubjectTable]:
+    """Read the trials of a FieldTrip struct, from a cell of channel × time arrays or one array.
+
+    The first column of `trialinfo` becomes the condition, and the others become metadata.
+    """
+    key = next(key for key in _FIELDTRIP_DATA_FIELDS if key in fields)
+    data = fields[key].load()
+    axis = "time"
     if "dimord" in fields and data.dtype.kind != "O":
-        along = layout_of(fields["dimord"], data.ndim, path)[-1]
-    along = along if along in fields else "time" if "time" in fields else "freq"
-    cells = list(data.flat if data.dtype.kind == "O" else data.reshape(-1, *data.shape[-2:]))
-    time, names = fields[along].load(), labels(fields["label"].load())
-    times = list(time.flat) if time.dtype.kind == "O" else [time] * len(cells)
-    if not cells or len(times) != len(cells):
-        raise ValueError(f"{path} has {len(cells)} trials, and times for {len(times)}.")
-    others = _no_data(_fieldtrip_types(fields), names)
-    trials = [
-        Table(subject, real_array(x, f"{key!r} in {path}").T, names, as_times(t.ravel(), along))
-        for x, t in zip(cells, times, strict=True)
-    ]
-    trials = [trial._replace(others=others) for trial in trials]
-    for at, (first, *rest) in enumerate(_by_trial(fields, "trialinfo", len(trials))):
-        about = {f"trialinfo{j}": own for j, own in enumerate(rest, 2)}
-        trials[at] = trials[at]._replace(about={"condition": labels(np.array([first]))[0]} | about)
-    for at, span in enumerate(_by_trial(fields, "sampleinfo", len(trials))):
-        trials[at] = trials[at]._replace(samples=(span[0], span[-1] + 1))
+        axis = fieldtrip_axes(fields["dimord"], data.ndim, path)[-1]
+    axis = next(name for name in (axis, "time", "freq") if name in fields)
+    arrays = list(data.flat if data.dtype.kind == "O" else data.reshape(-1, *data.shape[-2:]))
+    time, names = fields[axis].load(), labels_in(fields["label"].load())
+    grids = list(time.flat) if time.dtype.kind == "O" else [time] * len(arrays)
+    if not arrays or len(grids) != len(arrays):
+        raise ValueError(f"{path} has {len(arrays)} trials, and times for {len(grids)}.")
+    non_data = _non_data_channels(_fieldtrip_channel_types(fields), names)
+    trials = []
+    for array, grid in zip(arrays, grids, strict=True):
+        values, times = real_array(array, f"{key!r} in {path}").T, as_times(grid.ravel(), axis)
+        trials.append(SubjectTable(subject, values, names, times, non_data=non_data))
+    for i, (first, *rest) in enumerate(_rows_by_trial(fields, "trialinfo", len(trials))):
+        others = {f"trialinfo{column}": entry for column, entry in enumerate(rest, 2)}
+        condition = labels_in(np.array([first]))[0]
+        trials[i] = trials[i]._replace(metadata={"condition": condition} | others)
+    for i, span in enumerate(_rows_by_trial(fields, "sampleinfo", len(trials))):
+        trials[i] = trials[i]._replace(samples=(span[0], span[-1] + 1))
     return trials
 
 
-def _fieldtrip_types(fields: Fields) -> Iterator[tuple[str, str]]:
-    """Yield channels with their types. The header lists also those that are no longer there."""
-    for start in ("", "hdr."):
-        if {f"{start}label", f"{start}chantype"} <= fields.keys():
-            names, kinds = (labels(fields[start + key].load()) for key in ("label", "chantype"))
-            yield from zip(names, kinds, strict=False)
+def _fieldtrip_channel_types(fields: Archive) -> Iterator[tuple[str, str]]:
+    """Yield each channel's name and type. The header also lists channels that were removed."""
+    for prefix in ("", "hdr."):
+        keys = (f"{prefix}label", f"{prefix}chantype")
+        if fields.keys() >= set(keys):
+            names, types = (labels_in(fields[key].load()) for key in keys)
+            yield from zip(names, types, strict=False)
 
 
-def _no_data(types: Iterable[tuple[str, str]], names: Sequence[str]) -> list[str]:
-    """Return the channels to leave out; none if that would be all, as in a study of muscles."""
-    unwanted = {name for name, kind in types if _NO_DATA.fullmatch(kind)}
-    return [name for name in names if name in unwanted] if set(names) - unwanted else []
-
-
-def _by_trial(fields: Fields, key: str, count: int) -> list[list[Any]]:
+def _rows_by_trial(fields: Archive, key: str, n_trials: int) -> list[list[Any]]:
+    """Return the rows of a field such as `trialinfo`; none unless it has one for each trial."""
     if key not in fields or fields[key].kind not in "biufO":
         return []
-    array = plain_cells(fields[key].load())
-    fits = array.size > 0 and (len(array) == count or array.size == count)
-    return array.reshape(count, -1).tolist() if fits and array.dtype.kind != "O" else []
+    array = unwrap_cells(fields[key].load())
+    fits = array.size > 0 and (len(array) == n_trials or array.size == n_trials)
+    return array.reshape(n_trials, -1).tolist() if fits and array.dtype.kind != "O" else []
 
 
-def _conn(fields: Fields, path: Path, subject: str) -> list[Table]:
-    """A region's first column is its mean. Tissues and confounds are listed among the regions."""
-    names = labels(fields["names"].load())
-    pairs = zip(names, fields["data"].load().flat, strict=False)
-    regions = {name: own[:, 0] for name, own in pairs if own.size and not _NO_REGION.match(name)}
+# CONN
+
+
+def _read_conn(fields: Archive, path: Path, subject: str) -> list[SubjectTable]:
+    """Read the regions' mean series from a CONN file, without the confounds listed among them.
+
+    Each region has a time × component array, whose first column is its mean.
+    """
+    names = labels_in(fields["names"].load())
+    named = zip(names, fields["data"].load().flat, strict=False)
+    series = {name: x[:, 0] for name, x in named if x.size and not _CONN_CONFOUND.match(name)}
     places = fields["xyz"].load().flat if "xyz" in fields and fields["xyz"].kind == "O" else ()
     nowhere = {name for name, xyz in zip(names, places, strict=False) if np.isnan(xyz).all()}
-    if regions.keys() - nowhere:  # a covariate has no place
-        regions = {name: own for name, own in regions.items() if name not in nowhere}
-    values = real_array(list(regions.values()), f"'data' in {path}").T
+    # What has no place is a covariate, unless nothing has one.
+    series = {name: x for name, x in series.items() if name not in nowhere} or series
+    values = real_array(list(series.values()), f"'data' in {path}").T
     if "conditionweights" in fields:  # the file of a condition has the scans of all
         values = values[fields["conditionweights"].load().flat[0].ravel() > 0]
-    return [Table(subject, values, list(regions))]
+    return [SubjectTable(subject, values, list(series))]
 
 
-def _eeglab(fields: Fields, path: Path, subject: str) -> list[Table]:
-    """Times are in milliseconds, as in EEGLAB."""
+# EEGLAB
 
-    def number(key: str, default: float = 1) -> float:
-        return float(fields[key].load().item()) if key in fields else default
 
-    def each(struct: str, field: str) -> list[NDArray[Any]]:
-        """Return a field of every member of an array of structs."""
-        if struct in fields and field in ((array := fields[struct].load()).dtype.names or ()):
-            return list(array[field].flat)
-        return [fields[key].load()] if (key := f"{struct}.{field}") in fields else []
+def _read_eeglab(fields: Archive, path: Path, subject: str) -> list[SubjectTable]:
+    """Read an EEGLAB set, of epochs or continuous. Times are in milliseconds, as in EEGLAB."""
 
-    data, points = fields["data"].load(), int(number("pnts"))
-    if data.dtype.kind == "U":
-        data = _beside(path, data.item(), (int(number("nbchan")), points, int(number("trials"))))
-    data = np.atleast_3d(real_array(data, f"'data' in {path}"))
-    times = 1000 * (number("xmin") + np.arange(points) / number("srate"))
-    located = "chanlocs" in fields and 0 not in fields["chanlocs"].shape
-    names = labels(fields["chanlocs"].load()) if located else []
-    others = _no_data(zip(names, map(_word, each("chanlocs", "type")), strict=False), names)
-    trials = [Table(subject, own, names or None, times, others=others) for own in data.T]
+    def number(key: str) -> float:
+        return float(fields[key].load().item()) if key in fields else 1
+
+    data, n_times = fields["data"].load(), int(number("pnts"))
+    if data.dtype.kind == "U":  # the name of the file that has the values
+        data = _read_fdt(path, data.item(), (int(number("nbchan")), n_times, int(number("trials"))))
+    data = np.atleast_3d(real_array(data, f"'data' in {path}"))  # channel, time, trial
+    times = 1000 * (number("xmin") + np.arange(n_times) / number("srate"))
+    has_channels = "chanlocs" in fields and 0 not in fields["chanlocs"].shape
+    names = labels_in(fields["chanlocs"].load()) if has_channels else []
+    types = map(_label_at, _struct_field(fields, "chanlocs", "type"))
+    non_data = _non_data_channels(zip(names, types, strict=False), names)
+    trials = [SubjectTable(subject, x, names or None, times, non_data=non_data) for x in data.T]
     if len(trials) == 1:
-        bad, samples = np.zeros(points, bool), np.arange(1, points + 1)
-        events = (each("event", own) for own in ("type", "latency", "duration"))
-        for kind, start, length in zip(*events, strict=False):
-            if _word(kind).upper().startswith("BAD") and length.size:
-                bad |= np.abs(samples - start.item() - (length.item() - 1) / 2) < length.item() / 2
-        return [trials[0]._replace(bad=spans_of(bad, times))]
-    for marks in (own.load() for key, own in fields.items() if _REJECTED.fullmatch(key)):
-        for at in np.flatnonzero(marks).tolist() if marks.size == len(trials) else ():
-            trials[at] = trials[at]._replace(unwanted="they are marked for rejection")
-    delays = each("epoch", "eventlatency")
-    for at, held in enumerate(each("epoch", "eventtype")[: len(trials)]):
-        # An epoch may hold several events. Its own is the one at time zero.
-        first = np.abs(plain_cells(delays[at])).argmin() if delays and held.size > 1 else 0
-        trials[at] = trials[at]._replace(about={"condition": _word(held, int(first)) or None})
+        return [trials[0]._replace(bad_spans=spans_of(_bad_samples(fields, n_times), times))]
+
+    for marks in (fields[key].load() for key in fields if _EEGLAB_REJECTIONS.fullmatch(key)):
+        if marks.size == len(trials):
+            for i in np.flatnonzero(marks).tolist():
+                trials[i] = trials[i]._replace(why_dropped="they are marked for rejection")
+    latencies = _struct_field(fields, "epoch", "eventlatency")
+    for i, events in enumerate(_struct_field(fields, "epoch", "eventtype")[: len(trials)]):
+        # An epoch may hold several events. Its condition is the one nearest to time zero.
+        event = np.abs(unwrap_cells(latencies[i])).argmin() if latencies and events.size > 1 else 0
+        condition = _label_at(events, int(event)) or None
+        trials[i] = trials[i]._replace(metadata={"condition": condition})
     return trials
 
 
-def _word(cells: NDArray[np.generic], at: int = 0) -> str:
-    return labels(cells)[at] if cells.size and not cells.dtype.names else ""
+def _bad_samples(fields: Archive, n_times: int) -> Bools:
+    """Return whether each sample of a continuous EEGLAB set lies in an event named BAD..."""
+    bad = np.zeros(n_times, bool)
+    samples = np.arange(1, n_times + 1)  # latencies count from 1
+    events = (_struct_field(fields, "event", key) for key in ("type", "latency", "duration"))
+    for kind, start, length in zip(*events, strict=False):
+        if _label_at(kind).upper().startswith("BAD") and length.size:
+            bad |= np.abs(samples - start.item() - (length.item() - 1) / 2) < length.item() / 2
+    return bad
 
 
-def _beside(path: Path, name: str, shape: tuple[int, int, int]) -> NDArray[Any]:
-    """Read the .fdt file of a .set file. Both may have been renamed since they were saved."""
-    named = path.with_name(name.replace("\\", "/").rpartition("/")[2] or path.name)
-    files = [own for own in (path.with_suffix(".fdt"), named) if own.suffix.lower() == ".fdt"]
-    if (file := next((own for own in files if own.is_file()), None)) is None:
+def _struct_field(fields: Archive, struct: str, field: str) -> list[NDArray[Any]]:
+    """Return one field of each member of an array of structs, or of a single struct, if present."""
+    if struct in fields:
+        members = fields[struct].load()
+        if field in (members.dtype.names or ()):
+            return list(members[field].flat)
+    key = f"{struct}.{field}"
+    return [fields[key].load()] if key in fields else []
+
+
+def _label_at(cells: NDArray[np.generic], position: int = 0) -> str:
+    """Return one entry of a MATLAB value as text; "" if the value is empty or a struct."""
+    return labels_in(cells)[position] if cells.size and not cells.dtype.names else ""
+
+
+def _read_fdt(set_file: Path, stored_name: str, shape: tuple[int, int, int]) -> NDArray[Any]:
+    """Read the values (channel, time, trial) that a .set file keeps in a .fdt file beside it.
+
+    Both files may have been renamed, so one named like the set comes before the `stored_name`.
+    """
+    named = set_file.with_name(stored_name.replace("\\", "/").rpartition("/")[2] or set_file.name)
+    candidates = (set_file.with_suffix(".fdt"), named)
+    file = next((f for f in candidates if f.suffix.lower() == ".fdt" and f.is_file()), None)
+    if file is None:
         raise FileNotFoundError(
-            f"{path} keeps its values in {named.name!r}. Put that .fdt file in the same folder, "
-            "or save the set as one file."
+            f"{set_file} keeps its values in {named.name!r}. Put that .fdt file in the same "
+            "folder, or save the set as one file."
         )
-    if (size := file.stat().st_size) != 4 * np.prod(shape):
+    size = file.stat().st_size
+    if size != 4 * np.prod(shape):
         raise ValueError(
-            f"{file} does not hold the {shape} values that {path} lists: it is damaged."
+            f"{file} does not hold the {shape} values that {set_file} lists: it is damaged."
         )
     require_memory(2 * size, f"Reading {file}", TOO_LARGE)
     return np.fromfile(file, "<f4").reshape(shape, order="F")

@@ -1,121 +1,129 @@
-"""Matrices that a table lists pair by pair: as an edge list, or with a column for each pair."""
+"""Matrices that a table lists pair by pair.
+
+edge list           subject, source, target, value
+column per pair     subject, V1-M1, V1-S1, ...
+
+A file for one subject is an edge list, and needs no column of subjects.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from math import comb
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base.aliases import Floats, Positions
 from ..._base.checks import listing
 from ..._base.labels import check_spelled_alike, find, fold, undecorated
 from ..._base.spelling import spell
 from ..._data.design.keys import texts
+from ..._data.origin import Origin
 from ..._data.tables.frames import Coded, Frame, Values, kind_of
-from ..._data.tables.labels import names_a_part, names_people, part_name
+from ..._data.tables.labels import are_positions, names_a_part, names_people, part_name
 from ..._run.memory import require_memory
-from ..forms import INDEX_NAMES, Roles
-from ..limits import TextOptions
-from ..participants import columns_of
-from ..text.bulk import Packed
-from ..text.cells import Cells, measurements
-from ..text.columns import Header, cut, find_names
+from ..forms import INDEX_NAMES
+from ..limits import TextOptions, check_applies
+from ..participants import frame_below_header
+from ..request import Request
+from ..text.cells import parse_numbers
+from ..text.columns import Columns, Header, header_with_names
+from .arrays import Matrices
 
-_ENDS = (("source", "target"), ("from", "to"), ("seed", "target"))
-_ENTRIES = ("value", "weight")
-_SEPARATORS = ("--", "__", "<->", " - ", " to ", "_to_", "~", "|", ":", "-", "_", ".")
-_HEADER_LETTERS = 1000  # of an edge list, with any titles
-_HEADINGS = [*dict.fromkeys(name for ends in _ENDS for name in ends), "subject", "participant_id"]
-
-
-class Listed(NamedTuple):
-    values: Floats
-    """Shape (subject, p, p), with NaN for the pairs that are not listed."""
-    names: list[str]
-    subjects: list[str] | None
-    columns: tuple[tuple[str, Values], ...]
-    """The table's others that have one entry for each subject, such as their group."""
+_END_NAMES = (("source", "target"), ("from", "to"), ("seed", "target"))
+_VALUE_NAMES = ("value", "weight")
+_HEADER_NAMES = ("source", "target", "from", "to", "seed", "subject", "participant_id")
+_PAIR_SEPARATORS = ("--", "__", "<->", " - ", " to ", "_to_", "~", "|", ":", "-", "_", ".")
+# Of a subject's file only so much is searched, as the lines of a square matrix are long.
+_LETTERS_SEARCHED_FOR_HEADER = 1000
 
 
-def lists_pairs(text: str, path: Path, options: TextOptions, alone: bool) -> bool:
-    """Only a file that is `alone` can have a row for each subject, and a column for each pair."""
-    start = text.lstrip() if alone else text.lstrip()[:_HEADER_LETTERS]
+def lists_pairs(text: str, path: Path, options: TextOptions, only_file: bool) -> bool:
+    """Say whether a table is an edge list or, if it is the `only_file`, has a column per pair."""
+    top = text.lstrip() if only_file else text.lstrip()[:_LETTERS_SEARCHED_FOR_HEADER]
     with suppress(ValueError):  # it has no header
-        header = find_names(start, path, _HEADINGS, options).names
-        return _ends(header) is not None or (alone and bool(_pairs_in(header)))
+        names = header_with_names(top, path, _HEADER_NAMES, options).names
+        return bool(_end_columns(names) or (only_file and _pair_columns(names)))
     return False
 
 
-def read_listed(text: str, path: Path, roles: Roles, options: TextOptions) -> Listed:
-    header = find_names(text, path, _HEADINGS, options)
+def read_pair_table(text: str, path: Path, request: Request) -> Matrices:
+    """Read an edge list, or a table with a column for each pair, as matrices (n, p, p).
+
+    Pairs that are not listed are NaN. Other columns that have one entry for each subject, such as
+    their group, go into the origin.
+    """
+    check_applies({"header": request.header}, (), f"{path}, which lists pairs")
+    options = request.options
+    header = header_with_names(text, path, _HEADER_NAMES, options)
     names = header.names
     if len(set(names)) < len(names):
         raise ValueError(f"{path} has two columns of one name. Give each its own.")
-    ends, labels = _ends(names), _label_columns(names, roles["subject"], path)
-    pairs = {} if ends else _pairs_in(names)
-    as_text = [*(ends or ()), *labels]
-    others = [
-        at for at, name in enumerate(names) if at not in pairs and fold(name) not in INDEX_NAMES
-    ]
-    table = columns_of(text, header, {names[at]: at in as_text for at in others}, options)
-    row_labels = _row_labels(table, [names[at] for at in labels])
-    if ends is None:
-        entries = _numbers(text, header, list(pairs), options)
-        subject_of_row, subjects = np.arange(len(entries) // len(pairs)), row_labels or None
-        subject = np.tile(subject_of_row, len(pairs))
-        sources, targets = np.repeat([*pairs.values()], len(subject_of_row), axis=0).T.tolist()
-        used = []
+    ends = _end_columns(names)
+    labels = _label_columns(names, request.roles["subject"], path)
+    pairs = {} if ends else _pair_columns(names)
+    others = [name for name in names if name not in pairs and fold(name) not in INDEX_NAMES]
+    stays_text = {name: name in ends or name in labels for name in others}
+    table = frame_below_header(text, header, stays_text, options)
+    row_labels = _row_labels(table, labels)
+
+    # Either form becomes four lists with an element for each entry: subject, source, target, value.
+    if ends:
+        sources, targets = (texts(table, others.index(name)) for name in ends)
+        candidates = table.only([k for k, name in enumerate(others) if not stays_text[name]])
+        value_column = _value_column(candidates, request.roles["value"], path)
+        entries = _read_numbers(text, header, [names.index(value_column)], options)
+        subjects = list(dict.fromkeys(row_labels))
+        i = _positions(row_labels, subjects) if subjects else np.zeros(len(entries), np.intp)
+        subject_of_row, used = i, [*labels[:1], *ends, value_column]
     else:
-        sources, targets = (texts(table, others.index(at)) for at in ends)
-        candidates = table.only([at for at, column in enumerate(others) if column not in as_text])
-        entry = names.index(_entry_column(candidates, roles["value"], path))
-        entries, used = _numbers(text, header, [entry], options), [*ends, entry]
-        subjects = list(dict.fromkeys(row_labels)) or None
-        subject = _positions(row_labels, subjects) if subjects else np.zeros(len(entries), np.intp)
-        subject_of_row = subject
+        pair_positions = [column for column, name in enumerate(names) if name in pairs]
+        entries = _read_numbers(text, header, pair_positions, options)
+        subjects = row_labels
+        subject_of_row, used = np.arange(len(entries) // len(pairs)), labels[:1]
+        i = np.tile(subject_of_row, len(pairs))
+        sources, targets = np.repeat([*pairs.values()], len(subject_of_row), axis=0).T.tolist()
+
     variables = list(dict.fromkeys([*sources, *targets]))
-    for distinct in (variables, subjects or []):
+    for distinct in (variables, subjects):
         if "" in distinct:
             raise ValueError(
                 f"{path} has a row without a subject or a variable. Fill or remove it."
             )
         check_spelled_alike(distinct, f"{path}:", undecorated)
     j, k = _positions(sources, variables), _positions(targets, variables)
-    known = [
-        (names[column], table.column(at))
-        for at, column in enumerate(others)
-        if column not in (*used, *labels[:1])
-    ]
-    values = _matrices(subject, j, k, entries, path)
-    return Listed(values, variables, subjects, _of_subjects(known, subject_of_row))
+    values = _fill_matrices(i, j, k, entries, path)
+    unused = {name: table.column(column) for column, name in enumerate(others) if name not in used}
+    # `Connectomes.to_frame` numbers matrices that have no labels, and those numbers are no IDs.
+    counted = bool(subjects) and are_positions(subjects)
+    origin = Origin(columns=_per_subject(unused, subject_of_row), counted=counted)
+    return Matrices(values, variables, subjects or None, origin=origin)
 
 
-def _ends(header: Sequence[str]) -> tuple[int, int] | None:
-    for first, second in _ENDS:
-        if (a := find(first, header)) and (b := find(second, header)):
-            return a[0], b[0]
-    return None
+def _end_columns(header: Sequence[str]) -> list[str]:
+    """Return the names of an edge list's columns of sources and targets; none if it is not one."""
+    for end_names in _END_NAMES:
+        sources, targets = (find(name, header) for name in end_names)
+        if sources and targets:
+            return [header[sources[0]], header[targets[0]]]
+    return []
 
 
-def _pairs_in(header: Sequence[str]) -> Mapping[int, tuple[str, str]]:
-    """Return the columns that name pairs, under the separator that gives every pair of some names.
+def _pair_columns(header: Sequence[str]) -> Mapping[str, tuple[str, str]]:
+    """Return the columns that name pairs, such as "V1-M1", each with its two variables.
 
-    So a column such as ``scan_date`` beside ``V1_M1`` is none: its halves occur nowhere else.
+    The separator is the first under which the columns give every pair of three or more variables.
+    A variable occurs over half as often as the most frequent one. So ``scan_date`` beside
+    ``V1_M1`` is no pair: its halves occur nowhere else.
     """
-    for separator in _SEPARATORS:
-        pairs = {}
-        for at, name in enumerate(header):
-            if name.count(separator) == 1:
-                first, second = name.split(separator)
-                pairs[at] = first.strip(), second.strip()
-        uses = Counter(name for ends in pairs.values() for name in ends)
+    for separator in _PAIR_SEPARATORS:
+        splits = [name.split(separator) for name in header if name.count(separator) == 1]
+        uses = Counter(half.strip() for halves in splits for half in halves)
         most = max(uses.values(), default=0)
         variables = {name for name, count in uses.items() if 2 * count > most}
-        pairs = {at: ends for at, ends in pairs.items() if variables.issuperset(ends)}
+        pairs = {separator.join((a, b)): (a.strip(), b.strip()) for a, b in splits}
+        pairs = {name: ends for name, ends in pairs.items() if variables.issuperset(ends)}
         p = len({name for ends in pairs.values() for name in ends})
         distinct = {frozenset(ends) for ends in pairs.values() if ends[0] != ends[1]}
         if p >= 3 and len(distinct) == comb(p, 2):
@@ -123,67 +131,74 @@ def _pairs_in(header: Sequence[str]) -> Mapping[int, tuple[str, str]]:
     return {}
 
 
-def _label_columns(header: Sequence[str], subject: str | None, path: Path) -> list[int]:
-    """Return the column of people, and any that may tell their sessions or runs apart."""
-    people = [at for at, name in enumerate(header) if names_people(name)]
-    if subject is not None and not (people := find(subject, header)):
+def _label_columns(header: Sequence[str], subject: str | None, path: Path) -> list[str]:
+    """Return the name of the column of people, and of any that tell their sessions or runs apart.
+
+    `subject` is what the caller called the first. Without such a column the list is empty.
+    """
+    if subject is None:
+        people = [name for name in header if names_people(name)]
+    elif not (people := [header[column] for column in find(subject, header)]):
         raise ValueError(
             f"{path} has no column {subject!r} for {spell('subject')}, among {listing(header)}."
         )
-    parts = [at for at, name in enumerate(header) if names_a_part(name) and at not in people]
+    parts = [name for name in header if names_a_part(name) and name not in people]
     return [people[0], *parts] if people else []
 
 
 def _row_labels(table: Frame, columns: Sequence[str]) -> list[str]:
-    """Return each row's person, as in ``sub-01_ses-pre`` if that has several matrices."""
+    """Return each row's label: the person in the first of the `columns`, as in ``sub-01``.
+
+    Each further column that splits some person's rows is appended, as in ``sub-01_ses-pre``.
+    """
     labels: list[str] = []
     for name in columns:
-        entries, start = texts(table, table.names.index(name)), f"{part_name(name)}-"
+        entries = texts(table, table.names.index(name))
         if not labels:
             labels = list(entries)
         elif len(set(zip(labels, entries, strict=True))) > len(set(labels)):
-            parts = (start + entry.removeprefix(start) for entry in entries)
-            labels = list(map("_".join, zip(labels, parts, strict=True)))
+            prefix = f"{part_name(name)}-"
+            endings = (prefix + entry.removeprefix(prefix) for entry in entries)
+            labels = list(map("_".join, zip(labels, endings, strict=True)))
     return labels
 
 
-def _entry_column(candidates: Frame, value: str | None, path: Path) -> str:
+def _value_column(candidates: Frame, value: str | None, path: Path) -> str:
+    """Return the name of an edge list's column of entries.
+
+    It is the caller's `value`; or else has a usual name, or is the only one of numbers.
+    """
     names = list(map(str, candidates.names))
-    found = [names[at] for name in ([value] if value else _ENTRIES) for at in find(name, names)]
-    numeric = [name for at, name in enumerate(names) if kind_of(candidates.column(at)) == "f"]
-    if not found and (value or len(numeric) != 1):
+    named = [names[k] for name in ([value] if value else _VALUE_NAMES) for k in find(name, names)]
+    numeric = [name for k, name in enumerate(names) if kind_of(candidates.column(k)) == "f"]
+    if not named and (value or len(numeric) != 1):
         raise ValueError(
             f"{path}: name the column of entries with {spell('value')}, among {listing(names)}."
         )
-    return (found or numeric)[0]
+    return (named or numeric)[0]
 
 
-def _numbers(text: str, header: Header, columns: Sequence[int], options: TextOptions) -> Floats:
-    """Return those of some columns, one column after another."""
-    packed = [(at, Packed()) for at in columns]
-    lines = cut(text, header, packed, options)
-
-    def where(at: int) -> str:
-        column, row = divmod(at, len(lines))
-        return f"{header.path}, line {lines[row]}, column {header.cells[columns[column]]!r}"
-
-    cells = Cells(Packed.joined(cells for _, cells in packed), where)
-    return measurements(cells, header.delimiter, options)
+def _read_numbers(text: str, header: Header, columns: list[int], options: TextOptions) -> Floats:
+    """Return the numbers in some columns of a text table, one column after another."""
+    cells = Columns(text, header, options, numbers=columns).pop_cells(columns)
+    return parse_numbers(cells, header.delimiter, options)
 
 
 def _positions(labels: Iterable[str], order: Sequence[str]) -> Positions:
-    position = {label: at for at, label in enumerate(order)}
-    return np.array([position[label] for label in labels], np.intp)
+    """Return the position in `order` of each of the labels."""
+    position_of = {label: position for position, label in enumerate(order)}
+    return np.array([position_of[label] for label in labels], np.intp)
 
 
-def _matrices(
-    subject: Positions, j: Positions, k: Positions, entries: Floats, path: Path
-) -> Floats:
-    """A pair that is listed one way round fills both triangles."""
-    n, p = int(subject.max()) + 1, int(max(j.max(), k.max())) + 1
-    require_memory(17 * n * p * p, "These matrices", "Use fewer variables.")
+def _fill_matrices(i: Positions, j: Positions, k: Positions, entries: Floats, path: Path) -> Floats:
+    """Return matrices (n, p, p) that have the entries at [i, j, k], and otherwise NaN.
+
+    A pair that is listed only one way round fills both triangles.
+    """
+    n, p = int(i.max()) + 1, int(max(j.max(), k.max())) + 1
+    require_memory(17 * n * p * p, "These matrices", "Use fewer variables.")  # 2 floats and a bool
     values, listed = np.full((n, p, p), np.nan), np.zeros((n, p, p), bool)
-    values[subject, j, k], listed[subject, j, k] = entries, True
+    values[i, j, k], listed[i, j, k] = entries, True
     if np.count_nonzero(listed) < len(entries):
         raise ValueError(
             f"{path} lists a pair twice for one subject. Name the column of people with "
@@ -192,17 +207,14 @@ def _matrices(
     return np.where(listed, values, values.swapaxes(1, 2))
 
 
-def _of_subjects(
-    columns: Sequence[tuple[str, Values]], subject: Positions
+def _per_subject(
+    columns: Mapping[str, Values], subject_of_row: Positions
 ) -> tuple[tuple[str, Values], ...]:
-    """Return each subject's entry of the columns that are the same in all of their rows."""
-    first = np.unique(subject, return_index=True)[1]
-    return tuple(
-        (name, column[first])
-        for name, column in columns
-        if np.array_equal(_comparable(column)[first][subject], _comparable(column), equal_nan=True)
-    )
-
-
-def _comparable(column: Values) -> NDArray[Any]:
-    return column.codes if isinstance(column, Coded) else column
+    """Return the columns that are constant within each subject, with one entry for each subject."""
+    first_rows = np.unique(subject_of_row, return_index=True)[1]
+    constant = []
+    for name, column in columns.items():
+        numbers = column.codes if isinstance(column, Coded) else column
+        if np.array_equal(numbers[first_rows][subject_of_row], numbers, equal_nan=True):
+            constant.append((name, column[first_rows]))
+    return tuple(constant)

@@ -1,4 +1,4 @@
-"""The door: whatever the caller has becomes `Curves` or `Observations`."""
+"""Whatever the caller has in memory becomes `Curves` or `Observations`."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from ..._base.checks import check_names
 from ..._data.connectomes import Connectomes
 from ..._data.curves import Curves, check_grid
 from ..._data.observations import Observations
-from ..stack import of_array
+from ..conversions import curves_from_array
 
 
 def as_container(
@@ -22,14 +22,15 @@ def as_container(
     omit: bool = False,
     missing: Sequence[str] = (),
 ) -> Curves | Observations:
-    """Convert `data`. `names`, and for curves `grid`, replace those that it carries.
+    """Convert an array, a list of tables or another library's container.
 
-    With `pad`, tables of unequal length are filled up with NaN. With `omit`, so are
-    channels that only some recordings mark as bad.
+    `names`, and for `Curves` the `grid`, replace those that the data carry. With `pad`, tables of
+    unequal length are filled up with NaN. With `omit`, a channel that only some of MNE's
+    recordings mark as bad is NaN in those. `missing` lists marks of missing values in tables.
     """
     if isinstance(data, np.ndarray):
-        return of_array(data, grid, names, layout)
-    if isinstance(data, Curves) and grid is names is layout is None:
+        return curves_from_array(data, grid, names, layout)
+    if isinstance(data, Curves) and grid is None and names is None and layout is None:
         return data
     from .adapters import adapt, check_no_layout
 
@@ -44,12 +45,13 @@ def as_container(
     elif (adapted := adapt(data, layout, pad, omit, missing)) is not None:
         container = adapted
     else:
-        return of_array(data, grid, names, layout)
+        return curves_from_array(data, grid, names, layout)
 
     if grid is not None and isinstance(container, Curves):
-        old, grid = container.grid, check_grid(grid, container.shape[2])
+        grid = check_grid(grid, container.shape[2])
         bad = container._origin.bad
-        bad = bad and tuple(np.interp(own, old, grid, -np.inf, np.inf) for own in bad)
+        if bad:  # the bounds of bad spans are times, and so move with the grid
+            bad = tuple(np.interp(spans, container.grid, grid, -np.inf, np.inf) for spans in bad)
         container = container._replaced(grid=grid)._noting(bad=bad, default_grid=False)
     if names is not None:
         container = container._replaced(names=check_names(names, len(container.names)))

@@ -1,4 +1,4 @@
-"""xarray's arrays, whose axes are known by name."""
+"""xarray's arrays, whose axes are known by name: n for subjects, p for variables, t for time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from ..._base.checks import listing
 from ..._base.labels import fold, is_time
 from ..._data.curves import Curves, to_npt
 from ..._data.tables.times import as_times
-from ..stack import by_labelled_time
+from ..conversions import curves_in_time_order
 
 _AXIS_NAMES = {
     "n": ("subject", "participant", "patient", "epoch", "trial"),
@@ -20,14 +20,18 @@ _AXIS_NAMES = {
 
 
 def from_xarray(data: Any, layout: str | None) -> Curves:
+    """Convert a 3-D DataArray, or a Dataset with one such array or a 2-D array per variable.
+
+    Other coordinates along the subjects, such as the levels of a stacked (subject, trial), become
+    columns that a design can name.
+    """
     if hasattr(data, "data_vars"):
         arrays = list(data.data_vars.values())
         if len(arrays) == 1 and arrays[0].ndim == 3:
             data = arrays[0]
         elif len({frozenset(array.dims) for array in arrays}) == 1 and arrays[0].ndim == 2:
-            data = (data.to_dataarray if hasattr(data, "to_dataarray") else data.to_array)(
-                "variable"
-            )
+            stack = data.to_dataarray if hasattr(data, "to_dataarray") else data.to_array
+            data = stack("variable")
         else:
             raise ValueError(
                 "A Dataset must hold one subject × time array per variable, or a single array "
@@ -35,57 +39,69 @@ def from_xarray(data: Any, layout: str | None) -> Curves:
             )
     if data.ndim != 3:
         raise ValueError(f"data must have 3 dimensions (subject, variable, time), not {data.dims}.")
-    order = _xarray_layout(data.dims, layout)
-    subjects, names = (data.indexes.get(data.dims[order.index(axis)]) for axis in "np")
-    times = _times(data, data.dims[order.index("t")])
-    curves, rows = by_labelled_time(data.values, order, times, names, subjects), order.index("n")
-    along = [own for own in data.coords.values() if own.dims == data.dims[rows : rows + 1]]
-    columns = tuple((str(own.name), own.values) for own in along if own.name not in data.dims)
-    return curves._noting(columns=columns)  # such as the levels of a stacked (subject, trial)
+    order = _layout_of(data.dims, layout)
+    dimension = dict(zip(order, data.dims, strict=True))
+    subjects, names = data.indexes.get(dimension["n"]), data.indexes.get(dimension["p"])
+    times = _time_coordinate(data, dimension["t"])
+    curves = curves_in_time_order(data.values, order, times, names, subjects)
+    by_subject = [c for c in data.coords.values() if c.dims == (dimension["n"],)]
+    columns = tuple((str(c.name), c.values) for c in by_subject if c.name not in data.dims)
+    return curves._noting(columns=columns)
 
 
-def as_frame(item: Any, layout: str | None) -> tuple[Any, bool]:
-    """Return a subject's 2-D array as a pandas frame, and whether that is variable × time."""
-    shown, transposed = [_axis(dimension) for dimension in item.dims], layout == "npt"
-    reversed_ = shown[0] == "p" or shown[1] == "t"
-    if layout is None and reversed_ and shown[0] != shown[1] and not is_time(item.dims[1]):
-        transposed = True
-    time = item.dims[transposed]
-    if time not in item.indexes and (times := _times(item, time)) is not None:
-        item = item.assign_coords({time: times}).drop_vars("time", errors="ignore")
-        item = item.rename({time: "time"})
-    return item.to_pandas(), transposed
+def as_pandas(array: Any, layout: str | None) -> tuple[Any, bool]:
+    """Return one subject's 2-D array as a pandas frame, and whether that is variable × time.
+
+    Without a `layout`, the names of the dimensions decide. A second one that is named like "time"
+    is left for the caller to refuse, as in any pandas frame.
+    """
+    first, second = map(_axis_of, array.dims)
+    looks_transposed = (first == "p" or second == "t") and first != second
+    inferred = layout is None and looks_transposed and not is_time(array.dims[1])
+    transposed = layout == "npt" or inferred
+    time = array.dims[1 if transposed else 0]
+    if time not in array.indexes and (times := _time_coordinate(array, time)) is not None:
+        array = array.assign_coords({time: times}).drop_vars("time", errors="ignore")
+        array = array.rename({time: "time"})
+    return array.to_pandas(), transposed
 
 
 def one_variable(array: Any) -> tuple[Any, Floats | None]:
-    """Return a 2-D array as subject × time in the order of time, and its times if it has some."""
-    first, second = map(_axis, array.dims)
+    """Return one variable's 2-D array as subject × time in order of time, and any times it has."""
+    first, second = map(_axis_of, array.dims)
     if second != "t" and (is_time(array.dims[0]) or second == "n") and first != "n":
         array = array.T
-    if (times := _times(array, array.dims[1])) is None or times.dtype.kind not in "iufMm":
+    coordinate = _time_coordinate(array, array.dims[1])
+    if coordinate is None or coordinate.dtype.kind not in "iufMm":
         return array, None
-    order = np.argsort(times := as_times(times, "The time coordinate"))
+    times = as_times(coordinate, "The time coordinate")
+    order = np.argsort(times)
     return array[:, order], times[order]
 
 
-def _times(data: Any, dimension: object) -> Any:
-    """A coordinate need not be named after its dimension."""
-    along = (own for key, own in data.coords.items() if own.dims == (dimension,) and is_time(key))
-    if (times := data.indexes.get(dimension)) is None:
-        return next((own.values for own in along), None)
-    return times
+def _time_coordinate(array: Any, dimension: object) -> Any:
+    """Return a dimension's index, or else a coordinate along it named like "time", or None."""
+    index = array.indexes.get(dimension)
+    if index is not None:
+        return index
+    named = (c for name, c in array.coords.items() if c.dims == (dimension,) and is_time(name))
+    return next((coordinate.values for coordinate in named), None)
 
 
-def _axis(dimension: object) -> str:
+def _axis_of(dimension: object) -> str:
+    """Return "n", "p" or "t" for a dimension with a usual name or its plural; otherwise "?"."""
     names = {fold(dimension), fold(dimension).removesuffix("s")}
     known = (axis for axis, usual in _AXIS_NAMES.items() if names.intersection(usual))
     return "t" if is_time(dimension) else next(known, "?")
 
 
-def _xarray_layout(dims: Sequence[object], layout: str | None) -> str:
-    """Return the layout that the names of the three dimensions show, or the declared one."""
+def _layout_of(dims: Sequence[object], layout: str | None) -> str:
+    """Return the layout, such as "ntp", that the names of three dimensions show, or `layout`.
+
+    Two known names are enough. A declared layout must agree with them.
+    """
     # Among three dimensions, "sample" or "scan" may as well be the subjects.
-    shown = "".join("t" if is_time(d) else _axis(d).replace("t", "?") for d in dims)
+    shown = "".join("t" if is_time(name) else _axis_of(name).replace("t", "?") for name in dims)
     known = shown.replace("?", "")
     clear = len(set(known)) == len(known) >= 2
     if clear:
@@ -97,7 +113,7 @@ def _xarray_layout(dims: Sequence[object], layout: str | None) -> str:
         )
     if layout is None:
         return shown
-    to_npt(np.empty((1, 1, 1)), layout)
+    to_npt(np.empty((1, 1, 1)), layout)  # only to refuse an unknown layout
     if clear and layout.lower() != shown:
         raise ValueError(f"layout={layout!r} contradicts the dimensions {tuple(dims)}. Omit it.")
     return layout.lower()

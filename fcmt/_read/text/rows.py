@@ -15,15 +15,15 @@ from ..._run.memory import require_memory
 from ..limits import TextOptions, check_limit
 from .workbooks import is_workbook, only_sheet, sheets_as_text
 
-DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first
-_MARKS = (
+_DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it comes before it
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_TEXT = {
+_BINARY_SIGNATURES = {
     b"PK\x03\x04": "a workbook or a ZIP archive",
     b"\xd0\xcf\x11\xe0": "a workbook in the old format, or one with a password",
     b"\x89HDF": "an HDF5 file",
@@ -31,42 +31,45 @@ _NOT_TEXT = {
     b"\x93NUMPY": "a .npy array, not text",
     **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
 }
-_FIF = b"\0\0\0\x64\0\0\0\x1f"  # the tag of the file's ID
-_MEMORY_PER_BYTE = 8
+_FIF_SIGNATURE = b"\0\0\0\x64\0\0\0\x1f"  # the tag of the file's ID
+_MEMORY_PER_BYTE_OF_TEXT = 8
 
 
 def check_size(paths: Sequence[Path], options: TextOptions) -> None:
-    """Refuse too much text before reading any."""
+    """Refuse text files that exceed ``max_megabytes`` or the memory, before reading any."""
     sizes = [path.stat().st_size for path in paths]
     what = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
     check_limit(sum(sizes), what, options.max_megabytes)
-    require_memory(
-        _MEMORY_PER_BYTE * max(sizes), f"Reading {what}", "Store the curves as .npy instead."
-    )
+    needed = _MEMORY_PER_BYTE_OF_TEXT * max(sizes)  # one file is read at a time
+    require_memory(needed, f"Reading {what}", "Store the curves as .npy instead.")
 
 
 def read_text(path: Path, options: TextOptions) -> str:
-    """Return the text of `path`, with plain line ends and no invisible marks."""
+    """Return a file's text, with plain line ends and no invisible marks.
+
+    The file may be gzipped, or a workbook of one sheet, which comes as CSV.
+    """
     if is_workbook(path):
         return only_sheet(sheets_as_text(path, options), path)
     raw: bytes | bytearray
     with open(path, "rb") as file:
-        if file.peek(2).startswith(b"\x1f\x8b"):
+        if file.peek(2).startswith(b"\x1f\x8b"):  # gzip's signature
             raw = _unzip(gzip.GzipFile(fileobj=file), path, options)
         else:
             raw = file.read()
-    if raw.startswith(_FIF):
+    if raw.startswith(_FIF_SIGNATURE):
         raise ValueError(
             f"{path} is a FIF file. Open it in Python with MNE, as by mne.read_epochs, and pass "
             "that object, or a list with one for each person."
         )
-    for start, kind in _NOT_TEXT.items():
-        if raw.startswith(start):
+    for signature, kind in _BINARY_SIGNATURES.items():
+        if raw.startswith(signature):
             raise ValueError(f"{path} is {kind}. Save it as CSV, or all the data as one .npy file.")
     text = _decode(raw, path, options.encoding)
     del raw
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # DOS's end of file, the byte order marks of files that were joined, and spaces of zero width
     text = text.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
     if not text or text.isspace():
         raise ValueError(f"{path} is empty.")
@@ -80,29 +83,33 @@ def delimiters(text: str, path: Path, options: TextOptions) -> tuple[str, ...]:
     if options.delimiter is not None:
         return (options.delimiter,)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    return (declared[1],) if declared else DELIMITERS
+    return (declared[1],) if declared else _DELIMITERS
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """Return the cells of one line, however it is quoted."""
+    """Return the trimmed cells of one line. Faulty quotation marks are no error here."""
     try:
-        return [cell.strip() for cell in next(_reader(io.StringIO(line), delimiter, False), [])]
+        cells: list[str] = next(_csv_reader(io.StringIO(line), delimiter, strict=False), [])
+        return [cell.strip() for cell in cells]
     except csv.Error:
         return [line]
 
 
 class Rows:
-    """The line number and the trimmed cells of each row of `text`, which begins on `line`."""
+    """Iterates over the rows of `text` from the position `start`, whose line has the number `line`.
+
+    Each row comes as its line number and its trimmed cells. A quoted cell may span lines.
+    """
 
     def __init__(self, text: str, delimiter: str, path: Path, line: int = 1, start: int = 0):
         self._text, self._delimiter, self._path = text, delimiter, path
         self.line, self.position = line, start
-        """Where the next row begins."""
+        """The line and the position in the text at which the next row begins."""
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         line = self.line
         try:
-            for row in _reader(self._lines(), self._delimiter, True):
+            for row in _csv_reader(self._lines(), self._delimiter, strict=True):
                 yield line, list(map(str.strip, row))
                 line = self.line
         except csv.Error as error:
@@ -111,6 +118,7 @@ class Rows:
             ) from error
 
     def _lines(self) -> Iterator[str]:
+        """Feed lines to the csv module one by one, and keep track of how far it has read."""
         while (start := self.position) < len(self._text):
             self.position = self._text.find("\n", start) + 1 or len(self._text)
             self.line += 1
@@ -118,20 +126,25 @@ class Rows:
 
 
 def all_rows(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
-    """Like `Rows`, and quicker where there is nothing to unquote or to trim."""
-    marks = ' "\t\x0b\x0c\x1c\x1d\x1e\x1f'.replace(delimiter, "")
-    if delimiter == " " or not text.isascii() or any(mark in text for mark in marks):
+    """Return the line number and the trimmed cells of every row of a table.
+
+    Where there is nothing to unquote or to trim, `str.split` does this quicker than `Rows`.
+    """
+    quotes_and_blanks = ' "\t\x0b\x0c\x1c\x1d\x1e\x1f'.replace(delimiter, "")
+    if delimiter == " " or not text.isascii() or any(mark in text for mark in quotes_and_blanks):
         return list(Rows(text, delimiter, path))
-    return [(at, line.split(delimiter)) for at, line in enumerate(text.split("\n"), 1)]
+    return [(number, line.split(delimiter)) for number, line in enumerate(text.split("\n"), 1)]
 
 
-def _reader(lines: Iterator[str], delimiter: str, strict: bool) -> Any:
-    if delimiter == " ":  # any run of blanks
+def _csv_reader(lines: Iterator[str], delimiter: str, strict: bool) -> Any:
+    """Return the csv module's reader, with the delimiter " " standing for any run of blanks."""
+    if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _unzip(file: gzip.GzipFile, path: Path, options: TextOptions) -> bytearray:
+    """Unpack a gzip file block by block, so as to stop as soon as it exceeds the limit."""
     raw = bytearray()
     try:
         while block := file.read(2**24):
@@ -139,13 +152,17 @@ def _unzip(file: gzip.GzipFile, path: Path, options: TextOptions) -> bytearray:
             check_limit(len(raw), f"{path}, unzipped,", options.max_megabytes)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"{path} is a damaged gzip file ({error}).") from error
-    require_memory(_MEMORY_PER_BYTE * len(raw), f"Reading {path}", "Store the curves as .npy.")
+    needed = _MEMORY_PER_BYTE_OF_TEXT * len(raw)
+    require_memory(needed, f"Reading {path}", "Store the curves as .npy.")
     return raw
 
 
 def _decode(raw: bytes | bytearray, path: Path, given: str | None) -> str:
-    # A mark wins over `given`, so that one call can read a folder of mixed files.
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    """Decode a file by its byte order mark, else by the `given` encoding, else as Unicode.
+
+    A mark wins over `given`, so that one call can read a folder of mixed files.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     encoding = marked or given or _unmarked_encoding(raw)
     if not codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")) and b"\0" in raw:
         line = raw.count(b"\n", 0, raw.index(0)) + 1
@@ -171,8 +188,11 @@ def _decode(raw: bytes | bytearray, path: Path, given: str | None) -> str:
 
 
 def _unmarked_encoding(raw: bytes | bytearray) -> str:
-    """Tell UTF-16 and UTF-32 by the zero bytes of their digits and delimiters."""
+    """Return "utf-8", unless zero bytes fall as in the digits of UTF-16 or UTF-32.
+
+    In the pattern, "0" marks each of four consecutive places at which most bytes are zero.
+    """
     head = raw[:4096]
-    pattern = "".join("0" if head[at::4].count(0) > len(head) / 8 else "x" for at in range(4))
+    pattern = "".join("0" if head[i::4].count(0) > len(head) / 8 else "x" for i in range(4))
     wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
     return wide.get(pattern, "utf-8")
