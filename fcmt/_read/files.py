@@ -315,6 +315,7 @@ def strings(values: str | float | Iterable[str | float] | None) -> tuple[str, ..
 
 
 def _check_text_options(options: TextOptions) -> None:
+    """Refuse values of the options for text that no file could have, before any is opened."""
     check_progress(options.progress)
     if options.decimal is not None:
         check_option("decimal", options.decimal, (".", ","))

@@ -131,6 +131,7 @@ def _data_files(paths: Iterable[Path], naming: _Naming) -> list[Path]:
 
 
 def _is_data(path: Path) -> bool:
+    """Say whether a file's suffix is that of a kind of data, readable or not."""
     return _suffix(path) in _DATA_SUFFIXES
 
 

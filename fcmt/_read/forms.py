@@ -146,6 +146,7 @@ def form_of(
 
 
 def check_columns_named(header: Sequence[object], columns: Sequence[int], what: object) -> None:
+    """Refuse a table, called `what`, in which one of these columns has an empty name."""
     for column in columns:
         if header[column] == "":
             raise ValueError(f"{what}: column {column + 1} has no name. Name it or remove it.")

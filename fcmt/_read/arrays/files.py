@@ -278,6 +278,7 @@ def tables_from_archive(path: Path, subject: str, request: Request) -> list[Subj
 
 
 def check_two_axes(values: NDArray[Any], path: Path) -> None:
+    """Refuse an array from one subject's file that is not a table."""
     if values.ndim != 2:
         raise ValueError(f"{path} has shape {values.shape}, but a subject's table has 2 axes.")
 

@@ -22,7 +22,7 @@ _DTYPE_KINDS = {"cell": "O", "struct": "V", "char": "U", "logical": "b"}
 _UNREADABLE_CLASSES = ("sparse", "object", "function", "unknown")
 OPAQUE = "?"
 """The kind of a string, a table or another object, which only MATLAB can read."""
-_MAX_NESTING = 8  # structs and cells within one another
+_MAX_NESTING = 8  # levels of structs and cells; what lies deeper is not read
 _RESAVE = " If MATLAB opens it, save it again, perhaps with the option '-v7'."
 
 
@@ -45,7 +45,8 @@ _OPAQUE_ARRAY = StoredArray((1,), OPAQUE, partial(np.empty, 0))
 def open_mat(path: Path, megabytes: float) -> Iterator[Archive]:
     """Open a MATLAB file of any version. `megabytes` limits what is unpacked of version 7.3."""
     with open(path, "rb") as file:
-        start = file.read(516)  # after a header whose text is free, version 7.3 is HDF5
+        # In version 7.3, HDF5's signature follows a header of 512 bytes, whose text is free.
+        start = file.read(516)
         if not (start.startswith((b"MATLAB 7.3", b"\x89HDF")) or start.endswith(b"\x89HDF", 512)):
             yield dict(_arrays_before_v73(file, path))
             return

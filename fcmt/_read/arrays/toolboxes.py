@@ -64,6 +64,7 @@ def recording_trials(
 
 
 def check_one_recording(names: Sequence[str], path: Path) -> None:
+    """Refuse a file with several recordings, given their names, until the caller chooses one."""
     if len(names) > 1:
         raise ValueError(
             f"{path} has the recordings {listing(names)}. Choose one with {spell('value')}."

@@ -69,6 +69,7 @@ def read_stack(path: Path, request: Request) -> Matrices:
 
 
 def single_matrix_error(path: Path) -> ValueError:
+    """Return the error for a lone file that has one matrix, where one per subject is needed."""
     return ValueError(
         f"{path} can hold only one matrix, but a test needs one for each subject. Give a folder, "
         "a pattern or a list with a file each, or all of them as one .npy, .npz or .mat file. A "

@@ -215,6 +215,7 @@ class LabelColumn(dict[str, int]):
         self._chunks.append(codes)
 
     def coded(self) -> Coded:
+        """Return the distinct labels, in the order of their first rows, and each row's code."""
         return Coded(np.concatenate(self._chunks), list(self))
 
 

@@ -151,6 +151,7 @@ def _decimal_mark(columns: list[Cells], delimiter: str, options: TextOptions) ->
 
 
 def _mixes_points_and_integers(column: TextColumn) -> bool:
+    """Say whether a column has both cells with a point and bare integers, like 1.234 and 987."""
     cells = (cell for _, cell in _one_cell_per_pattern(column))
     return column.has_letter(".") and any(cell.lstrip("-").isdecimal() for cell in cells)
 

@@ -158,6 +158,7 @@ class Columns:
         return f"{self.row_place(row)}, column {self.titles[column]!r}"
 
     def pop_labels(self, column: int) -> Coded:
+        """Remove a column of labels, and return its distinct cells with each row's code."""
         return self._labels.pop(column).coded()
 
     def pop_cells(self, columns: Sequence[int]) -> Cells:
