@@ -7,19 +7,22 @@ from .._base.choices import Response, Scale
 
 @dataclass(frozen=True)
 class Description:
-    """A measure declares the first fields. Those from `longest_lag` on come from the call."""
+    """What a measure is called, and how a call has computed it.
+
+    A measure's class declares the first fields. Those from `longest_lag` on come from the call.
+    """
 
     name: str
     quantities: tuple[str, str]
-    """What it is called on the scales of correlations and of covariances."""
+    """What the measure is called on the scales of correlations and of covariances."""
     sentence: str = ""
-    """How it is computed, for a methods section. It may hold {quantity}, {when} and {each}."""
+    """The measure's sentence in a methods section. It may hold {quantity}, {when} and {each}."""
     works: tuple[tuple[str, str], ...] = ()
-    """The words by which that cites a work, and the reference."""
+    """For each work that the `sentence` cites: the citation in the text, and the reference."""
     antisymmetric: bool = False
-    """Whether it changes sign when the two variables swap."""
+    """Whether the measure changes sign when the two variables swap."""
     has_lags: bool = True
-    """Whether it belongs to a lag between two times, as one across frequencies does not."""
+    """Whether a value belongs to a lag between two times. A sum over frequencies does not."""
 
     longest_lag: int | None = 0
     """In time points; None for a measure that does not pool over time."""
@@ -29,42 +32,53 @@ class Description:
     removed: Response | None = None
     """The response that was removed first."""
     band: tuple[float, float] | None = None
+    """The lowest and the highest frequency that were kept, in cycles per unit of the grid."""
     less_spill_over: bool = False
     """Whether the other lags lost what the correlation at equal times spills over into them."""
     fisher: bool = True
     """False for matrices whose entries are tested as they are."""
     skewed: bool = False
-    """Whether its values are taken for skewed, so that small p-values get the permutation tail."""
+    """Whether the values are taken for skewed, so that small p-values get the permutation tail."""
 
     @property
     def pools(self) -> bool:
-        """Whether each person has numbers of their own, from pooling over time."""
+        """Whether the measure pools over time, so that a person gives a pair a few numbers."""
         return self.longest_lag is not None
 
     @property
     def is_one_number(self) -> bool:
+        """Whether each person gives a single number for a pair."""
         return self.longest_lag == 0
 
     @property
+    def n_lags(self) -> int:
+        """The 2L + 1 lags from -L to L, at which a measure that pools has its numbers."""
+        return 2 * (self.longest_lag or 0) + 1
+
+    @property
     def quantity(self) -> str:
-        return self.quantities[self.scale == "covariance"]
+        """The measure's name on the scale of this call."""
+        return self.quantities[1 if self.scale == "covariance" else 0]
 
     @property
     def test(self) -> str:
-        """What a table calls its test, among those of "auto"."""
+        """What a table calls this measure's test, among the tests that "auto" combines."""
         return "equal times" if self.is_one_number else "lags" if self.pools else "surface"
 
     @property
     def covers(self) -> str:
+        """The part of the cross-covariance surface that is tested, in words."""
         if self.longest_lag:
-            return f"lags up to {self.longest_lag:,} time point{'s' * (self.longest_lag > 1)}"
+            points = "points" if self.longest_lag > 1 else "point"
+            return f"lags up to {self.longest_lag:,} time {points}"
         return "equal times" if self.pools else "the whole surface"
 
     @property
     def at_equal_times(self) -> str:
-        """What follows the name of its middle number in a label: where that lies."""
-        band = "" if self.band is None else f" from {self.band[0]:g} to {self.band[1]:g}"
-        return f" in the band{band}" if band else " at equal times" * self.has_lags
+        """The words that follow the `quantity` in a label of the value at lag 0."""
+        if self.band is not None:
+            return f" in the band from {self.band[0]:g} to {self.band[1]:g}"
+        return " at equal times" if self.has_lags else ""
 
 
 OVER_TIME = (

@@ -1,11 +1,17 @@
-"""The seam between how a pair's products are made and what is asked of them.
+"""What a measure hands to the tests.
 
-Each independent subject gives a product W_i, an unbiased estimate of the pair's coupling. A
-question sees only what is declared here: sums over the products' Gram matrix M, M itself, and
-single numbers.
+For a pair of variables, each independent subject i gives W_i, an unbiased estimate of the pair's
+coupling: by default the cross-product X_ij(u) X_ik(v) of the subject's two centred curves. The
+tests need only the n × n Gram matrix M_il = ⟨W_i, W_l⟩.
 
-Every method of a ready block takes another of the same kind, which may be the same object, and
-pairs (j, k) of positions in the two; within one block, j < k.
+- The test that E W = 0 takes `Sums` over M, from a `Summable` block.
+- The test that E W depends on a trait takes M, or a few numbers a subject, as `Evidence` from a
+  `Comparable` block.
+
+A block's methods take another block of its class, which may be the block itself, and positions j
+and k of the shape (pair,) in the two. Within one block, j < k.
+
+Source: docs/method.md, "Studies".
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -25,194 +31,218 @@ if TYPE_CHECKING:
 _Made = TypeVar("_Made", covariant=True)
 _Same = TypeVar("_Same")
 
-ERROR, ERROR_DF, FISHER_GAP = "_error", "_freedom", "_fisher_gap"
-"""The figures from which a result makes its intervals. Tables do not show them."""
-
-AT_LAG, AT_EQUAL_TIMES = "_at_lag", "_at_equal_times"
-"""Under "auto": the mean, or its change, at the strongest lag and at lag 0."""
-TEST, TESTED_EFFECT = "_test", "_tested_effect"
-"""Under "auto": the position of the measure that gave a pair its p-value, and its effect."""
-
-COVARIANCE_CHANGE = "change_in_covariance"
-"""What ``scale="covariance"`` tests at equal times, in the data's units."""
-
-EFFECT_SIZE, T, DF = "effect_size", "t", "df"
-"""Of a comparison: d or the partial correlation; and if a t-test gives the p-value, its figures."""
-
+# The keys of a pair's figures, as they are saved. Tables hide those that begin with an underscore.
+ERROR = "_error"  # the standard error of the mean correlation, or of its change
+ERROR_DF = "_freedom"  # the degrees of freedom of that standard error
+FISHER_GAP = "_fisher_gap"  # the mean of Fisher's z, less Fisher's z of the mean correlation
+AT_LAG = "_at_lag"  # under "auto": the mean, or its change, at the strongest lag
+AT_EQUAL_TIMES = "_at_equal_times"  # under "auto": the mean, or its change, at lag 0
+TEST = "_test"  # under "auto": the position of the measure that gave the pair its p-value
+TESTED_EFFECT = "_tested_effect"  # under "auto": the effect in that measure
+COVARIANCE_CHANGE = "change_in_covariance"  # what scale="covariance" tests at equal times
+EFFECT_SIZE = "effect_size"  # of a comparison: Cohen's d, or the partial correlation
+T = "t"  # Student's t, where a t-test gives a comparison's p-value
+DF = "df"  # the degrees of freedom of that t-test
 
 EXACT_UP_TO = 200
-"""Subjects. Beyond, a comparison of a few numbers each does without their Gram matrix."""
+"""Subjects. Beyond, a comparison of a few numbers a subject does without their n × n Gram matrix,
+at an error of order 1/n: docs/method.md, "Differences in linear time"."""
 
 
 class Sums(NamedTuple):
-    """Sums by pair. H is JMJ for the mixture, and M without its diagonal for sign flips."""
+    """The sums over M that give the statistic and its null moments. Arrays are (pair,) unless said.
+
+    H is M without its diagonal for sign flips, and JMJ with J = I - 11'/(n - 1) for the mixture.
+    The fields from `totals` on belong to measures of a few numbers a subject.
+
+    Source: docs/method.md, "Nulls".
+    """
 
     off_diagonal: Floats
     """The sum of M off its diagonal."""
     diagonal: Floats
     """The trace of M, before any U-centring."""
     h1: Floats
+    """tr H."""
     h2: Floats
+    """tr H²."""
     h3: Floats
-    """The traces of H, H² and H³."""
+    """tr H³."""
     totals: Floats | None = None
+    """Shape (lag, pair): the sum of the subjects' correlations."""
     squares: Floats | None = None
+    """Shape (lag, pair): the sum of their squares."""
     counts: Floats | None = None
-    """Of correlations: their sums and sums of squares (number, pair), and the subjects."""
+    """The number of subjects who have the pair."""
     dependence: Floats | float = 1.0
-    """The variance of those sums, over what it would be for independent subjects."""
+    """The variance of a sum over subjects, over what it would be if they were independent."""
     singles: Floats | None = None
-    """The squares of Student's t, for numbers that are tested alone, as (number, pair)."""
+    """Shape (lag, pair): the square of Student's t, for the lags that are tested alone."""
     joint: bool = True
-    """Whether M is tested too."""
+    """Whether all lags are tested together too, through M."""
     of_tested: tuple[Floats, Floats] | None = None
-    """The sum and the sum of squares of what is tested at equal times."""
+    """The sum and the sum of squares of the tested values, such as Fisher's z, at lag 0."""
 
     @staticmethod
     def of_totals(off_diagonal: Floats, diagonal: Floats) -> "Sums":
-        """Return those without the traces, which give sizes and effects but no test."""
+        """Return sums whose traces of H are NaN. They give effect sizes, but no p-value."""
         unknown = np.full(len(diagonal), np.nan)
         return Sums(off_diagonal, diagonal, unknown, unknown, unknown)
 
 
 class Summable(Protocol):
-    """A block that is ready for the question whether the mean product is zero."""
+    """A block of variables, ready for the test that the mean of the W_i is zero.
+
+    `_inference.cumulants.moments` calls `sums`, `independent_variance` and `sizes` to make the
+    test. The results of all methods have the shape (pair,).
+    """
 
     n: int
     """The number of independent subjects."""
     unit: Floats
-    """The true size of an entry of 1 in a variable's factor of M; NaN if it cannot be tested."""
+    """Shape (variable,). M is held in the unit unit[j] unit[k]; NaN means there is no test."""
     inflation: float
-    """The factor on sum(M²) for the freedom that centring has used."""
+    """The factor on tr H² that makes up for the degrees of freedom that centring has used."""
 
     def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums: ...
 
     def independent_variance(
         self: _Same, other: _Same, j: Positions, k: Positions
     ) -> Floats | float:
-        """Return the mean of the sign-flip variance k₂ if the two variables are independent."""
+        """Return the mean of the sign-flip variance k₂ if the two variables are independent.
+
+        The variance floor is a share of this mean: docs/method.md, "Its floor".
+        """
 
     def sizes(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        """Return the statistic, in the data's units, and the RV coefficient."""
+        """Return the statistic n‖Σ̂_jk‖², in the data's units, and the RV coefficient."""
 
     def rv_adjusted(self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums) -> Floats:
-        """Return the RV coefficient without its bias."""
+        """Return the RV coefficient without M's diagonal, which biases the plain one upwards."""
 
     def effects(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
-        """Return `correlation`, `rv_adjusted` and the product's own figures."""
+        """Return `correlation`, `rv_adjusted` and any figures that only this measure has."""
 
 
 class Spectral(Summable, Protocol):
-    """One that can give the weights of the paper's mixture."""
+    """A `Summable` block that can also give the weights of the paper's chi-square mixture."""
 
     def operator(self: _Same, other: _Same, j: int, k: int) -> tuple[float, Floats]:
-        """Return a pair's statistic, and a matrix with its fourth-order operator's eigenvalues.
+        """Return one pair's statistic, and a square matrix whose eigenvalues are those weights.
 
-        Both are in the blocks' units.
+        Both are in the blocks' units. Source: equations (4) and (5) of the paper.
         """
 
 
 class Sketch(NamedTuple):
-    """A block's factors of M above the diagonal, in float32: enough to rule pairs out."""
+    """A block's U-centred Gram matrices in float32, which suffice to rule pairs out as edges.
+
+    The first four fields are as in `Summable`. Source: docs/method.md, "Screening".
+    """
 
     n: int
     unit: Floats
     inflation: float
     independent_variance: float
     entries: Singles
+    """Shape (variable, n(n - 1)/2): the entries above the diagonal."""
     weights: Singles | None = None
-    """Those of the entries in sum(M), if they are not one."""
+    """Shape (n(n - 1)/2,): each entry's weight in sum(M), if the weights are not all one."""
     traces: "SubjectTraces | None" = None
-    """For the adaptive norm, which tests those too."""
+    """For the adaptive norm, which also tests the trace of the surface."""
 
     @property
     def nbytes(self) -> int:
         return self.entries.nbytes + (0 if self.traces is None else self.traces.curves.nbytes)
 
 
-class Screenable(Summable, Protocol):
-    """One whose sign-flip statistic costs far less than its third cumulant."""
-
-    def sketch(self) -> Sketch: ...
-
-
 class Matrices(NamedTuple):
-    """M = left[j] ∘ right[k] - uv' - vu' for some pairs, in the form that the kernel takes.
+    """The matrices M = left[j] ∘ right[k] - uv' - vu' of a batch of pairs, for a comparison.
 
-    The diagonal of `left` is zero.
+    The float32 arrays are `padded` for the kernel. Source: docs/method.md, "Differences".
     """
 
     pairs: slice
+    """The batch's place among the pairs that were asked for."""
     left: Singles
+    """Shape (variable, n, n), with zeros on the diagonals."""
     right: Singles | None
+    """Shape (variable, n, n); None if `left` holds the products already."""
     j: Positions
     k: Positions
     update: Singles | None
+    """Shape (pair, 2, n): u and v, unless they are zero."""
     spread: Floats
-    """About Σ‖W_i - W̄‖², in the unit of M."""
+    """Shape (pair,): about Σ‖W_i - W̄‖², in the unit of M."""
     unit: Floats
+    """Shape (pair,): the size in the data's units of an entry of 1 in M."""
     row_sums: Floats | None = None
-    """Those of left[j] ∘ right[k], if they are at hand."""
+    """Shape (pair, n): the row sums of left[j] ∘ right[k], if they are at hand."""
 
     @staticmethod
     def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
-        """Wrap whole matrices, of shape (pairs, n, n), each scaled to suit float32."""
+        """Wrap whole matrices `m` (pair, n, n), whose `unit` is (pair,). This overwrites `m`.
+
+        Each is scaled to a root mean square of one, so that its cubes fit in float32.
+        """
         from .._kernels.surfaces.contrasts import padded
 
         n, order = m.shape[1], np.arange(len(m))
         spread = np.einsum("qii->q", m) - m.sum(axis=(1, 2)) / n
         m[:, np.arange(n), np.arange(n)] = 0
-        size = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
-        m /= size[:, None, None]
-        return Matrices(pairs, padded(m), None, order, order, None, spread / size, unit * size)
+        rms = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
+        m /= rms[:, None, None]
+        return Matrices(pairs, padded(m), None, order, order, None, spread / rms, unit * rms)
 
 
 class Evidence(NamedTuple):
-    """What some pairs bring to a comparison. They have `matrices` or `numbers`."""
+    """The data that a batch of pairs brings to a comparison: either `matrices` or `numbers`."""
 
     pairs: slice
+    """The batch's place among the pairs that were asked for."""
     correlations: NDArray[np.floating]
-    """Each cell's at equal times, as (cell, pair)."""
+    """Shape (cell, pair): the correlations at equal times, from which `change` is estimated."""
     matrices: Iterable[Matrices] | None = None
     numbers: NDArray[np.floating] | None = None
-    """Shape (unit, contrast, number, pair). The middle one is that of equal times."""
+    """Shape (person, contrast, lag, pair): the tested values. Lag 0 is in the middle."""
     single_lags: bool = False
-    """Whether each of the others is also tested alone."""
+    """Whether each lag but 0 is also tested alone."""
     unit: Floats | float = 1.0
-    """The true size of a statistic of 1; NaN where there is no test."""
+    """Shape (pair,): the size in the data's units of a statistic of 1; NaN if there is no test."""
     figures: dict[str, Floats] | None = None
-    """The product's own."""
+    """Any figures (pair,) that only this measure has."""
     energies: tuple[NDArray[np.floating], NDArray[np.floating]] | None = None
-    """If the design has scaled the curves: those of the two blocks, as (cell, variable)."""
+    """Shape (cell, variable), for each block: the curves' energies, if the design scaled them."""
     bound: float = 1.0
-    """The largest size of a correlation; infinite if another measure stands in its place."""
+    """The largest size of `correlations`: infinite for entries that are no correlations."""
     cells: NDArray[np.floating] | None = None
-    """The `numbers` of each cell, as (cell, number, pair)."""
+    """Shape (cell, lag, pair): the tested values, before any contrasts within people."""
 
 
 class Comparable(Protocol):
-    """A block that is ready for the question whether products depend on a trait."""
+    """A block of variables, ready for the test that the mean of the W_i depends on a trait."""
 
     def evidence(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Evidence]: ...
 
 
 @dataclass(frozen=True)
 class BlockBuilder(Generic[_Made]):
-    """How blocks are made ready for a question, under one design."""
+    """How blocks of raw curves are made ready for one test under one design, and at what cost."""
 
     make: Callable[[Block], _Made]
+    """It is sent to the workers, so it must be picklable."""
     cost: Cost
     screenable: bool = False
-    """Whether they are `Screenable`."""
+    """Whether a ready block has a method `sketch`, which returns a `Sketch`."""
     worth_keeping: bool = False
-    """Whether making one again for each of its tiles would take much of the time."""
+    """Whether making a block again for each of its tiles would take much of the time."""
     skips_absent: bool = False
-    """Whether they leave out absent curves by themselves."""
+    """Whether a ready block leaves out absent curves by itself."""
     kept: Floats | float = 1.0
-    """For a comparison: the share Π₁ by which M has been divided."""
+    """For a comparison: the shares Π₁ (n, n) by which M has been divided."""
     numbers: int | None = None
-    """For a comparison: how many each cell gives for a pair; None if there is only M."""
+    """For a comparison: how many numbers each cell gives for a pair; None if there is only M."""

@@ -1,4 +1,4 @@
-"""What a measure is."""
+"""The base class of all measures."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -24,8 +24,11 @@ _Kind = TypeVar("_Kind", bound="Measure")
 class Measure(ABC):
     """What each subject gives for a pair of variables.
 
-    A call may combine several. The first one leads: its preprocessing checks the values and says
-    who takes part, and it gives all figures but the p-value.
+    Under ``lags="auto"`` a call combines several measures. The first one's preprocessing checks the
+    values and says who takes part, and the first one gives all figures but the p-value.
+
+    In the methods, `data` holds all variables. The builders that they return are then applied to
+    smaller blocks of it.
     """
 
     preprocessing: Preprocessing
@@ -35,20 +38,26 @@ class Measure(ABC):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
-        """Say how to sum it over subjects; for the paper's null if `mixture`."""
+        """Return the builder of blocks for the test that the measure's mean is zero.
+
+        With `mixture` the null is the paper's chi-square mixture, and otherwise sign flips.
+        """
 
     @abstractmethod
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Say how to give it for each cell of a comparison."""
+        """Return the builder of blocks for the test that the measure depends on a trait."""
 
     def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder["PerSubject"]:
-        """Say how to give each owner's few numbers, if it pools over time."""
+        """Return the builder of blocks that give each cell's values, as for `fcmt.connectomes`.
+
+        `owner` (row,) numbers each row's cell. Whole surfaces have no such values.
+        """
         raise NotImplementedError
 
     def prepared(
         self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
     ) -> tuple["Measure", Block]:
-        """Do the work that cannot be cut into tiles. Return what is tested in their place."""
+        """Do any work that needs all variables at once. Return the measure and block to test."""
         return self, block
 
     def shrinkage(self, study: Study) -> float:
@@ -57,10 +66,11 @@ class Measure(ABC):
 
 
 def redescribed(measure: _Kind, **changes: Any) -> _Kind:
+    """Return a copy of a measure, with `changes` to the fields of its description."""
     return replace(measure, description=replace(measure.description, **changes))
 
 
 def at_equal_times(measure: _Kind) -> _Kind:
-    """Return one that pools over time without its other lags."""
-    steps = measure.preprocessing.at_equal_times()
-    return redescribed(replace(measure, preprocessing=steps), longest_lag=0, less_spill_over=False)
+    """Return a copy of a measure over time that keeps only lag 0."""
+    measure = replace(measure, preprocessing=measure.preprocessing.at_equal_times())
+    return redescribed(measure, longest_lag=0, less_spill_over=False)

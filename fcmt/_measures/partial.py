@@ -1,8 +1,17 @@
-"""Each person's own partial correlations at equal times.
+"""Each person's partial correlations at equal times.
 
-The inverse of a mean of correlation matrices lacks the zeros that everyone's own inverse has, and
-a person's own inverse needs far more points than variables. So the pooled matrix only chooses what
-a pair is conditioned on: the two predictions from all the rest, and a few common neighbours.
+The inverse of a mean of correlation matrices lacks the zeros that every person's inverse has, and
+one person's inverse needs far more points than variables. So the pooled matrix only chooses what a
+pair is conditioned on: the two predictions from all the rest, and a few common neighbours.
+
+1. Pool everyone's correlations, and invert their mean (`_pooled_sums`, `_precision`).
+2. Choose what each pair is conditioned on (`_Conditioning.of`).
+3. Condition each run's correlation matrix on that (`_conditioned`), and average each cell's runs.
+
+A "pair" axis here lists all p(p - 1)/2 pairs j < k, row after row.
+
+Source: docs/method.md, "Partial correlations".
+Slow twin: tests/_graphical/test_pooled.py::test_equals_its_twin.
 """
 
 from collections.abc import Iterator
@@ -41,115 +50,180 @@ from .numbers.per_subject import Numbers
 from .pooled import Measured
 
 FEWEST_POINTS = 5
-"""Those of a scan: for a level, two predictions and a correlation."""
-_NEIGHBOURS, _POINTS_EACH = 6, 3  # the most, and the free points that each variable in a fit needs
-_SUBJECTS_PER_TASK, _KEPT_BYTES = 16, 2**25
-_RANKED = 32  # variables whose rank is looked at: any beyond 24 allows all neighbours
-_DEPENDENT = 1e-10  # of a variable's variance, given those before it
-_FEWEST_SUBJECTS = 4
+"""The time points that a scan needs: for a level, two predictions and a correlation."""
+# More neighbours would leave less to the pooled predictions, but each uses up points of every run.
+_MAX_NEIGHBOURS = 6
+_POINTS_PER_REGRESSOR = 3  # the free time points that a run needs for each variable it is given
+_RANKED_VARIABLES = 32  # whose rank is looked at: any rank beyond 24 allows all neighbours
+_RANK_TOLERANCE = 1e-9  # of a variable's variance, given the others that count towards the rank
+_MIN_FREE_VARIANCE = 1e-10  # of a variable's, given those before it: less makes it their sum
+_MIN_SUBJECTS = 4  # with a variable or a pair: the least that a network takes
+_MAX_POOLED_SHARE = 0.9  # of the variance that the pooled fit may hide: the inflation stays finite
+_CELLS_PER_TASK = 16
+_KEPT_BYTES = 2**25  # of plain correlations, which then serve both passes
 
 
 @dataclass(frozen=True, eq=False)
 class Partial(Correlation):
-    """It starts from each run's correlations, and gives ready `SubjectMatrices`."""
+    """The measure of partial correlations. It turns each run's correlations into ready matrices."""
 
     description: Description = PARTIAL
 
     def prepared(
         self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
     ) -> tuple[Measure, Block]:
+        """Return `SubjectMatrices`, and a block (cell, p, p) of partial correlations for them.
+
+        A matrix has Fisher's z above its diagonal and r below, and NaN for the pairs it lacks.
+        """
         assert study is not None
         for category, message in average_reference(curves):
             warn(message, category)
-        steps, owner, width = self.preprocessing, cells(study).owner, len(curves.names)
-        n, pairs = int(owner.max()) + 1, block.pairs
-        tasks = min(scheduler.workers, -(-n // _SUBJECTS_PER_TASK))
-        runs = min(block.n, _SUBJECTS_PER_TASK * block.n / n)  # that a task holds at once
-        needed = 4 * n * width**2 + (200 + 70 * runs * tasks) * pairs
-        needed += 100 * pairs * (block.n if steps.response == "shared" and study.compares else 0)
-        require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
-        used = block
-        if pairs and steps.extent.lacking:
-            held = np.zeros((n, len(block.columns)), bool)
-            np.logical_or.at(held, owner, steps.present(block).T)
-            if len(kept := np.flatnonzero(held.sum(axis=0) >= _FEWEST_SUBJECTS)) < 2:
-                raise ValueError("Fewer than 2 variables vary over time in 4 subjects or more.")
-            used = block.take(kept)
-        values, inflation = np.full((n, width, width), np.nan, np.float32), 1.0
-        if pairs:
-            points = _free_points(steps, lengths(curves)[block.positions], study)
+        scans, owner, p = self.preprocessing, cells(study).owner, len(curves.names)
+        n = int(owner.max()) + 1
+        _require_room(block, n, p, scheduler, scans.response == "shared" and study.compares > 0)
+        values, inflation = np.full((n, p, p), np.nan, np.float32), 1.0
+        if block.pairs:
+            used = _common_variables(scans, block, owner) if scans.extent.lacking else block
+            points = _free_points(scans, lengths(curves)[block.positions], study)
             names = [curves.names[j] for j in used.variables]
             # A mean over segments, on Fisher's scale, need be no correlation matrix.
-            level = steps.first_level(used, study, owner, np.float64)._replace(segments=None)
-            unmixed = None
-            if isinstance(level.runs, UnmixedRuns):
-                # Solved matrices are too noisy to be inverted, so the mixed ones are conditioned.
-                mixed = MixedRuns(owner, steps.mixing(used, study))
-                unmixed, level = level.runs, level._replace(runs=mixed)
-            measured = Measured(self, level, used)
-            inflation = _fill(values, measured, names, points, unmixed, scheduler)
-            inflation *= level.runs.dependence.of_people if level.runs.dependence else 1
-        made = Block(values, np.ones(width), block.columns, rows=owner.astype(np.intp))
-        return SubjectMatrices(Matrices(), self.description, Storage(inflation)), made
+            first_level = scans.first_level(used, study, owner, np.float64)._replace(segments=None)
+            unmixing = None
+            if isinstance(first_level.runs, UnmixedRuns):
+                # Unmixed matrices are too noisy to be inverted, so the mixed ones are conditioned.
+                unmixing = first_level.runs
+                first_level = first_level._replace(runs=MixedRuns(owner, scans.mixing(used, study)))
+            measured = Measured(self, first_level, used)
+            inflation = _fill(values, measured, names, points, unmixing, scheduler)
+            if first_level.runs.dependence is not None:
+                inflation *= first_level.runs.dependence.of_people
+        matrices = Block(values, np.ones(p), block.columns, rows=owner.astype(np.intp))
+        return SubjectMatrices(Matrices(), self.description, Storage(inflation)), matrices
 
 
-def _free_points(steps: Scans, lengths: Ints, study: Study) -> Floats:
-    """Return the degrees of freedom that preprocessing leaves each row's curves."""
-    points = lengths - 1.0 - (0 if steps.removed is None else len(steps.removed.values))
-    if steps.band is not None:
-        points = np.minimum(points, steps.band.dimensions * lengths / steps.band.points)
-    if steps.response == "own":
+def _require_room(block: Block, n: int, p: int, scheduler: Scheduler, unmixed: bool) -> None:
+    """Refuse n matrices of p variables if they and their tasks do not fit in memory."""
+    tasks = min(scheduler.workers, -(-n // _CELLS_PER_TASK))
+    runs = min(block.n, _CELLS_PER_TASK * block.n / n)  # that a task holds at once
+    needed = 4 * n * p**2 + (200 + 70 * runs * tasks) * block.pairs
+    needed += 100 * block.pairs * block.n if unmixed else 0
+    require_memory(needed, "Each subject's partial correlations", "Use fewer variables.")
+
+
+def _common_variables(scans: Scans, block: Block, owner: Ints) -> Block:
+    """Narrow a block to the variables that enough cells have. `owner` (row,) numbers the cells."""
+    has_variable = np.zeros((owner.max() + 1, len(block.columns)), bool)
+    np.logical_or.at(has_variable, owner, scans.present(block).T)
+    common = np.flatnonzero(has_variable.sum(axis=0) >= _MIN_SUBJECTS)
+    if len(common) < 2:
+        raise ValueError("Fewer than 2 variables vary over time in 4 subjects or more.")
+    return block.take(common)
+
+
+def _free_points(scans: Scans, lengths: Ints, study: Study) -> Floats:
+    """Return the degrees of freedom (row,) that preprocessing leaves curves of these `lengths`.
+
+    A curve loses one for its level and one for each course, keeps at most the dimensions of a band,
+    and loses its leverage's share of the rest to any mean curves.
+    """
+    points = lengths - 1.0 - (0 if scans.removed is None else len(scans.removed.values))
+    if scans.band is not None:
+        points = np.minimum(points, scans.band.dimensions * lengths / scans.band.points)
+    if scans.response == "own":
         return points * (1 - Within(cells(study)).leverage)
-    return points * (1 - (study.basis() ** 2).sum(axis=1) * (steps.response == "shared"))
+    if scans.response == "shared":
+        return points * (1 - (study.basis() ** 2).sum(axis=1))
+    return points
 
 
 @lru_cache(1)
 def _pairs(p: int) -> tuple[Positions, Positions]:
+    """Return j and k of all pairs j < k of p variables, from a cache, since every run asks."""
     j, k = np.triu_indices(p, 1)
     return j, k
 
 
-class _Given(NamedTuple):
-    """What each pair is conditioned on."""
+class _PlainCorrelations:
+    """The runs' plain correlations of all pairs, for steps 1 and 3. They are kept if few."""
+
+    def __init__(self, measured: Measured) -> None:
+        block = measured.residuals.block
+        self.owner, self._measured, self._kept = measured.first_level.runs.owner, measured, None
+        if 8 * block.n * block.pairs < _KEPT_BYTES:
+            self._kept = Correlations.join(self.of(range(measured.n)))
+
+    def of(self, cells: range) -> Iterator[Correlations]:
+        """Yield the correlations (run, 1, pair) of the runs of some `cells`, a few at a time."""
+        if self._kept is not None:
+            start, stop = np.searchsorted(self.owner[self._kept.rows], [cells.start, cells.stop])
+            return iter([Correlations._make(field[start:stop] for field in self._kept)])
+        j, k = _pairs(len(self._measured.residuals.block.columns))
+        return self._measured.correlations(self._measured, j, k, cells)
+
+
+class _Conditioning(NamedTuple):
+    """What each pair is conditioned on, in every run alike."""
 
     precision: Floats
-    chosen: NDArray[np.int32]
+    """Shape (p, p): the inverse Ω of the pooled correlation matrix."""
+    neighbours: NDArray[np.int32]
+    """Shape (pair, count): the variables with the largest product of coefficients for j and k."""
     predictions: bool
+    """Whether also on Ω's predictions of j and k. If not, the `neighbours` are all the rest."""
     tolerance: float
-    """The bias that a subject's absent variables may give a pair."""
+    """The largest bias that a run's absent variables may give a pair that it still counts for."""
+
+    @staticmethod
+    def of(precision: Floats, points: float, rank: float, tolerance: float) -> "_Conditioning":
+        """Choose as many neighbours as a typical run's free `points` allow. This is step 2.
+
+        Filtered curves have fewer free points than they seem to, which shows in the typical `rank`
+        of the correlation matrix of the first variables.
+        """
+        p = len(precision)
+        if rank < min(p, _RANKED_VARIABLES):
+            points = min(points, rank)
+        room = int(points) // _POINTS_PER_REGRESSOR
+        all_the_rest = p - 2 <= min(room, _MAX_NEIGHBOURS + 2)
+        count = p - 2 if all_the_rest else int(np.clip(room - 2, 0, _MAX_NEIGHBOURS))
+        neighbours = kernels.strongest(precision, count)
+        return _Conditioning(precision, neighbours, not all_the_rest, tolerance)
 
     def correlations(self, r: Floats, present: Bools) -> tuple[Floats, Bools]:
-        """Return a run's, with the sizes that are left of its curves, and which pairs it has."""
+        """Condition one run's correlations `r` (pair,), where the variables (p,) are `present`.
+
+        Return an array (3, pair), with the partial correlations and the shares of the standard
+        deviations of j and of k that are left; and which pairs (pair,) the run has.
+
+        Slow twin: `naive_study.own_partial_correlation`.
+        """
         precision, (j, k) = self.precision, _pairs(len(present))
         s = np.diag(present.astype(float))
         s[j, k] = s[k, j] = r
         left = precision @ s if self.predictions else s
         both = left @ precision if self.predictions else s
-        own = kernels.correlations(precision, self.chosen, self.predictions, s, left, both)
-        held = present[j] & present[k]
+        result = kernels.correlations(precision, self.neighbours, self.predictions, s, left, both)
+        has_pair = present[j] & present[k]
         if not present.all():  # a common neighbour that is absent would leave its mark
             root = np.sqrt(precision.diagonal())
             links = np.abs(precision / root / root[:, None])[:, ~present]
-            held &= (links @ links.T)[j, k] <= self.tolerance
-        return own.clip(-1, 1) * held, held
+            has_pair &= (links @ links.T)[j, k] <= self.tolerance
+        return result.clip(-1, 1) * has_pair, has_pair
 
 
-class _Source:
-    """Gives the correlations of some owners' runs: computed once, if they are few."""
+class _Conditioned(NamedTuple):
+    """The partial correlations of some runs."""
 
-    def __init__(self, measured: Measured) -> None:
-        runs, block = measured.level.runs, measured.residuals.block
-        self.owner, self._measured, self._all = runs.owner, measured, None
-        if 8 * block.n * block.pairs < _KEPT_BYTES:
-            parts = zip(*self.of(range(measured.n)), strict=True)
-            self._all = Correlations._make(map(np.concatenate, parts))
-
-    def of(self, owners: range) -> Iterator[Correlations]:
-        if self._all is not None:
-            rows = slice(*np.searchsorted(self.owner[self._all.rows], [owners.start, owners.stop]))
-            return iter([Correlations._make(own[rows] for own in self._all)])
-        j, k = _pairs(len(self._measured.residuals.block.columns))
-        return self._measured.correlations(self._measured, j, k, owners)
+    r: Values
+    """Shape (run, 1, pair)."""
+    x_sd: Values
+    y_sd: Values
+    """Shape (run, pair): the standard deviations that conditioning leaves of j and of k."""
+    has_pair: Bools
+    """Shape (run, pair)."""
+    rows: Positions
+    """Shape (run,): each run's row of the data."""
 
 
 def _fill(
@@ -157,69 +231,71 @@ def _fill(
     measured: Measured,
     names: list[str],
     points: Floats,
-    unmixed: UnmixedRuns | None,
+    unmixing: UnmixedRuns | None,
     scheduler: Scheduler,
 ) -> float:
-    """Write each owner's z and r into `values`, and return the inflation of their mean."""
-    p, n, source = len(names), measured.n, scheduler.share(_Source(measured))
-    free = np.bincount(measured.level.runs.owner, points)
-    if (left := free.sum() - free.max()) < 2 * p:
+    """Write each cell's partial correlations into `values` (cell, p, p), by steps 1 to 3.
+
+    `names` are those of the `measured` variables, and `points` (row,) the runs' free time points.
+    Return the factor by which the pooled fit inflates the variance of a mean over the cells.
+    """
+    p, n, runs = len(names), measured.n, measured.first_level.runs
+    plain = scheduler.share(_PlainCorrelations(measured))
+    cell_points = np.bincount(runs.owner, points)
+    pooled_points = cell_points.sum() - cell_points.max()  # without the cell that has most
+    if pooled_points < 2 * p:
         raise ValueError(
             f"Partial correlations of {p} variables need at least {2 * p} free time points in "
-            f"all, and far more for any power, but these subjects have {left:.0f}. Use fewer "
-            f"variables, or leave out {spell('lags')} for a method that assumes a sparse graph."
+            f"all, and far more for any power, but these subjects have {pooled_points:.0f}. Use "
+            f"fewer variables, or leave out {spell('lags')} for a method that assumes a sparse "
+            "graph."
         )
-    parts = [range(n)[at : at + _SUBJECTS_PER_TASK] for at in range(0, n, _SUBJECTS_PER_TASK)]
-    total, counts, ranks = np.zeros(p * (p - 1) // 2), np.zeros(p * (p - 1) // 2), list[int]()
-    for part in scheduler.map(_pooled, [(source, own) for own in parts], "Pooling"):
-        total, counts, ranks = total + part[0], counts + part[1], ranks + part[2]
-    precision = _precision(total, counts, names)
+    tasks = [(plain, range(i, min(i + _CELLS_PER_TASK, n))) for i in range(0, n, _CELLS_PER_TASK)]
+    precision, rank = _precision(scheduler.map(_pooled_sums, tasks, "Pooling"), names)
+    typical_points = np.median(cell_points if isinstance(runs, PooledRuns) else points)
+    given = _Conditioning.of(precision, typical_points, rank, pooled_points**-0.5)
 
-    # Filtered curves have fewer free points than they seem to.
-    usual = np.median(free if isinstance(measured.level.runs, PooledRuns) else points)
-    room = (
-        int(usual if np.median(ranks) >= min(p, _RANKED) else min(usual, np.median(ranks)))
-        // _POINTS_EACH
-    )
-    everything = p - 2 <= min(room, _NEIGHBOURS + 2)
-    count = p - 2 if everything else int(np.clip(room - 2, 0, _NEIGHBOURS))
-    given = _Given(precision, kernels.strongest(precision, count), not everything, left**-0.5)
-
-    shared, variables = scheduler.share(given), measured.residuals.block.variables
-    j, k = (variables[own] for own in _pairs(p))
-    tasks, sums = [(source, own, shared) for own in parts], np.zeros((3, len(j)))
-    found, done = scheduler.map(_conditioned, tasks, "Conditioning"), 0
-    if unmixed is not None:
-        found = iter([_unmixed(found, unmixed, measured.residuals.units)])
-    for r, _, _, held, rows in found:
-        z, r, held = Numbers(fisher(r), r, held).averaged(measured.level.runs.owner[rows])
-        own, done = values[done : done + len(z)], done + len(z)
-        own[:, j, k], own[:, k, j] = np.where(held, z[:, 0], np.nan), r[:, 0]
-        sums += held.sum(axis=0), z.sum(axis=0)[0], (z**2).sum(axis=0)[0]
-    # The pooled fit uses up as many of everyone's points as it has variables.
-    spread = (sums[2] - sums[1] ** 2 / np.maximum(sums[0], 1)) / np.maximum(sums[0] - 1, 1)
-    used = (p - 2 - count) * np.median(spread) / n
-    return float(1 / (1 - min(used, 0.9)))
+    shared = scheduler.share(given)
+    chunks = scheduler.map(_conditioned, [(*task, shared) for task in tasks], "Conditioning")
+    if unmixing is not None:
+        chunks = iter([_unmixed(chunks, unmixing, measured.residuals.units)])
+    variance = _write_cells(values, chunks, runs.owner, measured.residuals.block.variables)
+    # Each variable that enters only through Ω uses up one of everyone's points.
+    hidden = (p - 2 - given.neighbours.shape[1]) * np.median(variance) / n
+    return float(1 / (1 - min(hidden, _MAX_POOLED_SHARE)))
 
 
-def _pooled(source: _Source, owners: range) -> tuple[Floats, Floats, list[int]]:
-    """Return the sum of the owners' correlations, who has each pair, and their matrices' ranks."""
+def _pooled_sums(plain: _PlainCorrelations, cells: range) -> tuple[Floats, Floats, list[int]]:
+    """Add up some `cells` for step 1, in one task.
+
+    Return the sum (pair,) of their correlations, how many of them have each pair, and the rank of
+    each run's correlation matrix of the first variables.
+    """
     total, counts, ranks = np.zeros(1), np.zeros(1), []
-    for r, sizes, _, rows in source.of(owners):
-        j, k = _pairs(sizes.shape[1])
-        own = Numbers(r, r, (sizes > 0)[:, j] & (sizes > 0)[:, k]).averaged(source.owner[rows])
-        total, counts = total + own.tested.sum(axis=0)[0], counts + own.held.sum(axis=0)
-        some = k < _RANKED
-        for run in r[:, 0, some]:
-            matrix = np.eye(min(sizes.shape[1], _RANKED))
-            matrix[j[some], k[some]] = run
-            ranks.append(int(lapack.dpstrf(matrix, 1e-9)[2]))
+    for r, sd, _, rows in plain.of(cells):
+        j, k = _pairs(sd.shape[1])
+        by_cell = Numbers(r, r, (sd > 0)[:, j] & (sd > 0)[:, k]).averaged(plain.owner[rows])
+        total, counts = total + by_cell.tested.sum(axis=0)[0], counts + by_cell.held.sum(axis=0)
+        ranked = k < _RANKED_VARIABLES
+        for run in r[:, 0, ranked]:
+            matrix = np.eye(min(sd.shape[1], _RANKED_VARIABLES))
+            matrix[j[ranked], k[ranked]] = run
+            ranks.append(int(lapack.dpstrf(matrix, _RANK_TOLERANCE)[2]))
     return total, counts, ranks
 
 
-def _precision(total: Floats, counts: Floats, names: list[str]) -> Floats:
+def _precision(
+    sums: Iterator[tuple[Floats, Floats, list[int]]], names: list[str]
+) -> tuple[Floats, float]:
+    """Return the inverse Ω (p, p) of the mean correlation matrix, and the runs' median rank.
+
+    This ends step 1, from each task's `_pooled_sums`. It refuses a matrix that has no inverse.
+    """
     j, k = _pairs(len(names))
-    if counts.min() < _FEWEST_SUBJECTS:
+    total, counts, ranks = np.zeros(len(j)), np.zeros(len(j)), list[int]()
+    for task_total, task_counts, task_ranks in sums:
+        total, counts, ranks = total + task_total, counts + task_counts, ranks + task_ranks
+    if counts.min() < _MIN_SUBJECTS:
         pair = names[j[counts.argmin()]], names[k[counts.argmin()]]
         raise ValueError(
             f"Only {counts.min():.0f} subjects have both {listing(pair)}, and every partial "
@@ -228,48 +304,68 @@ def _precision(total: Floats, counts: Floats, names: list[str]) -> Floats:
     matrix = np.eye(len(names))
     matrix[j, k] = total / counts
     factor, failed = lapack.dpotrf(matrix)
-    if failed or factor.diagonal().min() ** 2 < _DEPENDENT:
-        at = failed - 1 if failed else int(np.argmax(factor.diagonal() ** 2 < _DEPENDENT))
+    if failed or factor.diagonal().min() ** 2 < _MIN_FREE_VARIANCE:
+        first = failed - 1 if failed else np.argmax(factor.diagonal() ** 2 < _MIN_FREE_VARIANCE)
         raise ValueError(
-            f"Variable {names[at]!r} is a weighted sum of those before it, so partial "
+            f"Variable {names[first]!r} is a weighted sum of those before it, so partial "
             "correlations do not exist. It is a duplicate, or the curves are too smooth or too "
             f"incomplete for {len(names)} variables. Use fewer variables, or leave out "
             f"{spell('lags')}."
         )
     precision = np.ascontiguousarray(lapack.dpotri(factor)[0])
     precision[k, j] = precision[j, k]
-    return precision
+    return precision, float(np.median(ranks))
 
 
-class _Conditioned(NamedTuple):
-    """Some runs' partial correlations (run, 1, pair), and the sizes of what is left of j and k."""
-
-    r: Values
-    first: Values
-    second: Values
-    held: Bools
-    rows: Positions
-
-
-def _conditioned(source: _Source, owners: range, given: _Given) -> _Conditioned:
-    runs, held, rows = [], [], []
-    for found in source.of(owners):
-        j, k = _pairs(found.left.shape[1])
-        for r, sizes in zip(found.r, found.left, strict=True):
+def _conditioned(plain: _PlainCorrelations, cells: range, given: _Conditioning) -> _Conditioned:
+    """Return the partial correlations of the runs of some `cells`. This is one task of step 3."""
+    runs, rows = [], []
+    for chunk in plain.of(cells):
+        j, k = _pairs(chunk.x_sd.shape[1])
+        for r, sd in zip(chunk.r, chunk.x_sd, strict=True):
             checkpoint()
-            own, has = given.correlations(r[0], sizes > 0)
-            runs.append((own[:1], own[1] * sizes[j], own[2] * sizes[k]))
-            held.append(has)
-        rows.append(found.rows)
-    r, first, second = map(np.array, zip(*runs, strict=True))
-    return _Conditioned(r, first, second, np.array(held), np.concatenate(rows))
+            (partial_r, x_share, y_share), has_pair = given.correlations(r[0], sd > 0)
+            runs.append((partial_r[None], x_share * sd[j], y_share * sd[k], has_pair))
+        rows.append(chunk.rows)
+    r, x_sd, y_sd, has_pair = map(np.array, zip(*runs, strict=True))
+    return _Conditioned(r, x_sd, y_sd, has_pair, np.concatenate(rows))
 
 
 def _unmixed(
-    parts: Iterator[_Conditioned], runs: UnmixedRuns, units: Floats | None
+    chunks: Iterator[_Conditioned], unmixing: UnmixedRuns, units: Floats | None
 ) -> _Conditioned:
+    """Join all runs' partial correlations, and undo the mixing by a shared response's mean curves.
+
+    The mixing holds for curves in the `units` (row, variable) in which those means were fitted.
+
+    Source: docs/method.md, "A shared response".
+    """
     assert units is not None
-    whole = _Conditioned._make(map(np.concatenate, zip(*parts, strict=True)))
-    (j, k), scale = _pairs(units.shape[1]), 1 / (units[whole.rows] + 1e-300)  # as in the fit
-    r = runs.of_pairs(whole.r, whole.first * scale[:, j], whole.second * scale[:, k])
-    return whole._replace(r=r)
+    runs = _Conditioned._make(map(np.concatenate, zip(*chunks, strict=True)))
+    j, k = _pairs(units.shape[1])
+    scale = 1 / (units[runs.rows] + 1e-300)
+    r = unmixing.of_pairs(runs.r, runs.x_sd * scale[:, j], runs.y_sd * scale[:, k])
+    return runs._replace(r=r)
+
+
+def _write_cells(
+    values: Singles, chunks: Iterator[_Conditioned], owner: Ints, variables: Positions
+) -> Floats:
+    """Average each cell's runs into `values` (cell, p, p): z above the diagonal, and r below.
+
+    `owner` (row,) numbers the cells, and `variables` places the measured ones among all p. Return
+    the variance (pair,) of z between the cells.
+    """
+    first, second = _pairs(len(variables))
+    j, k = variables[first], variables[second]
+    counts, totals, squares = np.zeros((3, len(j)))
+    filled = 0
+    for r, _, _, has_pair, rows in chunks:
+        z, r, has_pair = Numbers(fisher(r), r, has_pair).averaged(owner[rows])
+        matrices = values[filled : filled + len(z)]
+        matrices[:, j, k], matrices[:, k, j] = np.where(has_pair, z[:, 0], np.nan), r[:, 0]
+        filled += len(z)
+        counts += has_pair.sum(axis=0)
+        totals += z.sum(axis=0)[0]
+        squares += (z**2).sum(axis=0)[0]
+    return (squares - totals**2 / np.maximum(counts, 1)) / np.maximum(counts - 1, 1)

@@ -13,25 +13,30 @@ if TYPE_CHECKING:
     from .pooled import Pooled
 
 NAMES = ("correlation", "imaginary")
-"""Each is a module here, with a class of the same name that derives from `Pooled`."""
+"""The default comes first. Each names a module here and, capitalised, its `Pooled` class."""
 
 
 def named(name: str) -> "type[Pooled]":
+    """Return the class that ``measure=name`` asks for, or refuse an unknown name."""
     check_option("measure", name, NAMES)
     return _imported(name)
 
 
 @cache
 def _imported(name: str) -> "type[Pooled]":
+    """Import a measure's class on first use, so that calls that do not pool never load it."""
     measure: type[Pooled] = getattr(import_module(f".{name}", __package__), name.capitalize())
     return measure
 
 
 def settings_of(descriptions: list[Description]) -> dict[str, Any]:
-    """Return what a result records of the measures that it combines. The first leads."""
+    """Return the `settings` that a result records for the measures that it combines.
+
+    Only the longest lags differ between them, so all else comes from the first measure.
+    """
     first = descriptions[0]
     settings = {
-        "windows": tuple(each.longest_lag for each in descriptions),
+        "windows": tuple(measure.longest_lag for measure in descriptions),
         "response": first.removed,
         "measure": first.name if first.name in NAMES[1:] else None,
         "band": first.band,
@@ -41,9 +46,13 @@ def settings_of(descriptions: list[Description]) -> dict[str, Any]:
 
 
 def described(settings: Mapping[str, Any]) -> tuple[Description, ...]:
-    """The inverse of `settings_of`, for the results of every release."""
+    """Return the descriptions of a result's measures, from its `settings` of any release.
 
-    def description(longest_lag: int | None) -> Description:
+    This is the inverse of `settings_of`.
+    """
+
+    def declared(longest_lag: int | None) -> Description:
+        """Return the description as the measure's class declares it."""
         if longest_lag is None:
             return SURFACE
         if settings.get("conditional") or settings.get("kind") == "graphical":
@@ -54,7 +63,7 @@ def described(settings: Mapping[str, Any]) -> tuple[Description, ...]:
 
     return tuple(
         replace(
-            description(longest_lag),
+            declared(longest_lag),
             longest_lag=longest_lag,
             scale=settings.get("scale", "correlation"),
             removed=settings.get("response"),

@@ -16,7 +16,7 @@ from .._data.study import Study
 from .values import alike, count_absent, presence, varying_block
 
 Reason = tuple[str, str]
-"""Why some subjects are left out, and the cure."""
+"""The words of a warning: why some subjects are left out, and the cure."""
 
 TINY_GROUP: Reason = (
     "the design puts them in a group of three or fewer, whose mean uses them up",
@@ -25,14 +25,14 @@ TINY_GROUP: Reason = (
 
 
 class Extent(NamedTuple):
-    """How much of the grid scans cover."""
+    """How much of the grid the scans cover."""
 
     whole: bool = True
     """Whether every curve that is there has all its points."""
     lacking: bool = False
     """Whether any curve is absent."""
     spans: Ints | None = None
-    """Each row's first point and the one after its last, if there are gaps."""
+    """Shape (row, 2): each row's first point and the one after its last, if there are gaps."""
     shortest: int = 0
     """The fewest points of a curve that contributes."""
     ragged: bool = False
@@ -40,14 +40,14 @@ class Extent(NamedTuple):
 
 
 class Accepted(NamedTuple):
-    """What the values allow."""
+    """The part of the data that can be measured, and what the check of the values has learnt."""
 
     block: Block
     """The variables that vary, and the rows that are long enough."""
     seen: Profile | None = None
-    """That of those variables in all rows, if looking at the values has given it."""
+    """The profile of the block's variables over all rows, if the check has made one."""
     absent: Ints | None = None
-    """For each variable, the curves that contribute nothing; None if all must."""
+    """Shape (variable,): how many curves contribute nothing; None if no curve may be absent."""
     extent: Extent = Extent()
 
 
@@ -55,12 +55,13 @@ class Accepted(NamedTuple):
 class Preprocessing:
     """The steps for one kind of input: whole curves, scans to pool over, or ready matrices.
 
-    A call goes through `accept`, `chosen` and `fitted` in turn. These defaults are those of whole
-    curves from independent subjects, which lose the design's mean curves.
+    A call goes through `accept`, `chosen` and `fitted` in turn, and the last two return a copy that
+    knows more. The defaults here suit whole curves from independent subjects, which lose only the
+    design's mean curves.
     """
 
     response: Response | None = None
-    """What is removed as locked to time, once that is chosen; None if the question is not asked."""
+    """What is removed as locked to time, once that is chosen; None if this input has no choice."""
     lack: Reason = TINY_GROUP
     """Why a subject may contribute nothing."""
     between: bool = True
@@ -68,7 +69,7 @@ class Preprocessing:
 
     @property
     def courses(self) -> Floats | None:
-        """Shape (time, course): those that are regressed out of every curve."""
+        """The time courses (time, course) that are regressed out of every curve, if any."""
         return None
 
     @property
@@ -78,7 +79,7 @@ class Preprocessing:
 
     @property
     def exchangeable(self) -> bool:
-        """Whether rows with the same design are treated alike."""
+        """Whether rows with equal covariates are treated alike, which `matched` relies on."""
         return True
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
@@ -87,15 +88,18 @@ class Preprocessing:
         return Accepted(block, seen, count_absent(curves) if omit else None)
 
     def chosen(self, accepted: Accepted, study: Study, context: Block) -> "Preprocessing":
-        """Return these steps with the `response` that the variables of `context` call for."""
+        """Return a copy with its `response` chosen, judging by all variables in `context`."""
         return self
 
     def fitted(self, block: Block, study: Study, context: Block) -> "Preprocessing":
-        """Return them with what they must know of all variables, which `context` holds."""
+        """Return a copy with the response fitted, and warn of what would still mislead.
+
+        `block` has the variables to test. `context` has all variables, which show a response best.
+        """
         return self
 
     def at_equal_times(self) -> "Preprocessing":
-        """Return these steps for a measure without other lags."""
+        """Return a copy for a measure that has only lag 0."""
         return self
 
     def usable_rows(self, study: Study) -> Positions:
@@ -103,13 +107,16 @@ class Preprocessing:
         return study.informative_rows()
 
     def rows_of(self, cells: Study) -> Positions:
-        """Likewise for a comparison, in which each cell stands for a subject."""
+        """Return the rows that contribute to a comparison, from its study with cells for people."""
         return np.arange(len(cells.names))
 
     def faults(
         self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
     ) -> Iterator[Finding]:
-        """Yield the signs in the data that would mislead after these steps, and not after all."""
+        """Yield the faults of the data that matter only for this kind of preprocessing.
+
+        `seen` is the block's profile. `leads` tells whether this is the call's first measure.
+        """
         return iter(())
 
     def present(self, block: Block) -> Bools:
@@ -119,7 +126,10 @@ class Preprocessing:
     def alike(
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
-        """Yield the positions of pairs to which the same rows contribute, and those rows."""
+        """Group the pairs (j, k) of two blocks by the rows that have both curves.
+
+        Yield each group's positions among the pairs, and its rows as a mask (row,).
+        """
         left, right = for_both(a, b, self.present)
         for group in alike(left, right, j, k):
             yield group, left[j[group[0]]] & right[k[group[0]]]
@@ -127,5 +137,8 @@ class Preprocessing:
     def matched(
         self, a: Block, b: Block, j: Positions, k: Positions, rows: Positions
     ) -> tuple[Block, Block]:
-        """Return two blocks whose i-th variables are pair i, on its own `rows` (pair, row)."""
+        """Copy the pairs (j, k) into two blocks, whose q-th variables are pair q on `rows[q]`.
+
+        `rows` is (pair, row). Pairs that lack different subjects can so be tested together.
+        """
         return a.gathered(j, rows), b.gathered(k, rows)

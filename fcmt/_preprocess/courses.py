@@ -3,7 +3,9 @@
 Curve j of row i is Σ_c a_ijc v_c(t) + e_ij(t). Its loadings a are free, so the response may differ
 in size by person and by region. The courses v are the leading right singular vectors of the
 design's mean curves. For Gaussian noise those means are independent of what the design leaves, so
-choosing courses from them costs no level. See docs/method.md, "A shared response".
+choosing courses from them does not raise the tests' error rate.
+
+Source: docs/method.md, "A shared response".
 """
 
 from collections.abc import Callable, Iterator
@@ -16,154 +18,244 @@ from .._data.blocks import Block
 from .._data.health.profile import LOUD
 from .._data.study import orthonormal
 from .._run.tasks import checkpoint
-from .noise import Whitening, beyond_noise, occupied
+from .noise import Whitening, beyond_noise, occupied_dimensions
 from .regression import OnCourses, dots, predicted
 from .unit_curves import FEWEST_POINTS, UnitCurves, Values, unit_curves
 
 Filter = Callable[[Values], Values]
-"""Keeps the frequencies of interest, along the last axis."""
+"""Keeps the frequencies of interest in curves (..., time)."""
 
 _DIMENSIONS_PER_COURSE = 8  # coupling along a course is lost, so they take an eighth at most
-_MOST_COURSES = 24  # beyond, each variable's own mean curve serves better, and costs far less
+_MAX_COURSES = 24  # beyond, each variable's mean curve serves better, and costs far less
 _SPARE_CANDIDATES = 8  # singular vectors of noise may come before those of a course
-_SAMPLE_ROWS = 16  # whose residuals show the noise
-_REFITS_WITH_GAPS = 3
-_CHUNK_VALUES, _KEPT_VALUES = 2**17, 2**23
-_EXPLAINED = 1e-10  # of a curve's energy: float32 leaves this much of one that the fit explains
+_NOISE_ROWS = 16  # whose residuals show the noise: half for whitening, and half for Chevet's bound
+_REFITS_WITH_GAPS = 3  # in each round, so that the shapes that gaps give one course can merge
+_MIN_MEASURED_SHARE = 0.01  # is added at every time, so that one which nobody has keeps its values
+_EXPLAINED_SHARE = 1e-10  # of a curve's energy: float32 leaves this much where the fit is exact
+_CHUNK_VALUES = 2**17  # of the rows that are read at a time
+_KEPT_VALUES = 2**23  # up to so many, all unit curves are kept between the passes
 
 
 class Courses(NamedTuple):
-    """What is regressed out of each curve."""
+    """The time courses that are regressed out of each curve."""
 
     values: Floats
     """Shape (course, time): orthonormal, and of mean zero."""
     capped: bool = False
     """Whether the response had more courses. Each variable's mean curve is then a regressor too."""
-    keep: Filter | None = None
+    band_filter: Filter | None = None
     """Limits that mean curve to a band, as the courses are."""
 
     @staticmethod
     def spanning(columns: Floats) -> "Courses":
-        """Return those of a (time, column) matrix, whose level and redundant columns add none."""
+        """Return an orthonormal basis of the centred `columns` (time, column).
+
+        Columns that are constant or redundant add no course.
+        """
         varying = columns[:, np.ptp(columns, axis=0) > 1e-12 * np.abs(columns).max(axis=0)]
         return Courses(orthonormal(varying - varying.mean(axis=0)).T)
 
 
-def noise_weights(x: Values, mask: Values | None = None) -> Values:
-    """Return the factors that give residuals of unit curves one variance at each of their points.
+def fit_courses(
+    block: Block, basis: Floats, shortest: int, band_filter: Filter | None = None
+) -> Courses:
+    """Find the time courses of a block's mean curves, for the orthonormal design `basis` (row, q).
 
-    The shape is (row, variable, 1). A curve that the fit explains gets zero.
+    The first column of `basis` is the intercept. Each round regresses the curves on the courses so
+    far, so that a strong response, and its differences between people, hide no weak one. Rounds end
+    when no further course stands out from the noise, or there is no room. A curve of the `shortest`
+    length must keep enough points for a correlation, beside its level and its variable's mean.
+
+    Checked by simulation in tests/_preprocess/test_courses.py::test_found_courses_span_the_response
+    and tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
+    """
+    scans, courses = _Scans(block, basis, band_filter), np.empty((0, block.values.shape[2]))
+    limit = int(np.clip(shortest - 2 - FEWEST_POINTS, 0, _MAX_COURSES))
+    while True:
+        means = scans.means(courses)
+        noise = scans.noise(courses, means)
+        # Whitening would flatter the rows that it came from, so the other half is the yardstick.
+        whitening, noise = Whitening.of(noise[1::2]), noise[::2]
+        if scans.has_gaps and len(courses):
+            for _ in range(_REFITS_WITH_GAPS):
+                courses = scans.refitted(courses, means, whitening)
+                means = scans.means(courses)
+        dimensions = occupied_dimensions(noise) * means.measured + len(courses)
+        most = min(int(np.ceil(dimensions / _DIMENSIONS_PER_COURSE)), limit)
+        further = _further(whitening(means.curves), whitening(noise), most + _SPARE_CANDIDATES)
+        # Gaps give one course several shapes until it is refitted, so their number may only double.
+        room = min(most - len(courses), max(len(courses), 1) if scans.has_gaps else most)
+        extended = _extended(courses, further[: max(room, 0)])
+        if len(extended) == len(courses):
+            break
+        courses = extended
+    if len(courses) and not scans.has_gaps:
+        courses = scans.refitted(courses, means, whitening)
+    # A course that comes a little earlier or later is itself plus a multiple of its derivative.
+    slopes = np.asarray(np.gradient(courses, axis=1))[: max(most - len(courses), 0)]
+    capped = len(further) > 0 and shortest > FEWEST_POINTS
+    return Courses(_extended(courses, slopes), capped, band_filter)
+
+
+def _further(means: Values, noise: Values, candidates: int) -> Values:
+    """Return the courses (course, time) that stand out in mean curves (column, variable, time).
+
+    The intercept's mean curves come first and alone, since each further column brings more noise.
+    This is step 3 of a round of `fit_courses`.
+    """
+    courses = beyond_noise(means[:1], noise, candidates)
+    if len(means) == 1:
+        return courses
+    rest = means - means @ courses.T @ courses
+    return np.vstack([courses, beyond_noise(rest, noise, candidates)])
+
+
+def _extended(courses: Floats, more: Values) -> Floats:
+    """Add `more` to the orthonormal `courses` by Gram-Schmidt. Both are (course, time).
+
+    A course that adds nothing beyond its mean and the earlier ones is left out.
+    """
+    for course in more.astype(float):
+        new = course - course.mean()
+        new -= courses.T @ (courses @ new)
+        if new @ new > _EXPLAINED_SHARE * (course @ course):
+            courses = np.vstack([courses, new / np.linalg.norm(new)])
+    return courses
+
+
+def noise_weights(x: Values, mask: Values | None = None) -> Values:
+    """Return factors (row, variable, 1) that give all residuals x the same variance at a point.
+
+    x (row, variable, time) holds residuals of unit curves. A curve that the fit explains gets zero.
     """
     energy = dots(x, x)
-    weights = (energy > _EXPLAINED) / np.sqrt(energy + _EXPLAINED)
+    weights = (energy > _EXPLAINED_SHARE) / np.sqrt(energy + _EXPLAINED_SHARE)
     return weights if mask is None else weights * np.sqrt(mask.mean(axis=2, keepdims=True))
 
 
 class _Chunk(NamedTuple):
-    """Some rows regressed on the courses so far, each in the unit of its own noise."""
+    """A few rows, regressed on the courses so far and divided by the size of their noise."""
 
     rows: Positions
     residuals: Values
+    """Shape (row, variable, time)."""
     loadings: Values
     """Shape (row, variable, course)."""
     mask: Values | None
 
 
-class _Survey(NamedTuple):
-    """What one pass over the data gives."""
+class _Means(NamedTuple):
+    """The design's fit to all rows' `_Chunk`s, from one pass over the data."""
 
-    means: Values
+    curves: Values
+    """Shape (column, variable, time): the coefficients of the residuals."""
     loadings: Values
-    """The design's coefficients for the residuals and for the loadings: (column, variable, …)."""
-    sample: Positions
-    """Rows that do not depend on the order of the rows."""
+    """Shape (column, variable, course): the coefficients of the loadings."""
+    noise_rows: Positions
+    """A sample of the rows that does not depend on their order."""
     measured: float
     """The share of the points that a typical row has."""
 
 
-class _Data:
-    """The curves of a block, a few rows at a time, and an orthonormal (row, column) `basis`."""
+class _Scans:
+    """The passes of `fit_courses` over a block's curves, which are read a few rows at a time."""
 
-    def __init__(self, block: Block, basis: Floats, keep: Filter | None) -> None:
-        self.block, self.basis, self.keep = block, basis, keep
-        size = len(block.columns) * block.values.shape[2]
-        self._step = max(_CHUNK_VALUES // size, 1)
-        self._all = self._read(np.arange(block.n)) if block.n * size <= _KEPT_VALUES else None
-        sizes, self.has_gaps = [], False
-        for _, curves in self._curves(np.arange(block.n)):
-            sizes.append(curves.sizes)
+    def __init__(self, block: Block, basis: Floats, band_filter: Filter | None) -> None:
+        self.block, self.basis, self._filter = block, basis, band_filter
+        row_values, everyone = len(block.columns) * block.values.shape[2], np.arange(block.n)
+        self._step = max(_CHUNK_VALUES // row_values, 1)
+        self._kept = self._read(everyone) if block.n * row_values <= _KEPT_VALUES else None
+        sds, self.has_gaps = [], False
+        for _, curves in self._unit_curves(everyone):
+            sds.append(curves.sd)
             self.has_gaps |= curves.mask is not None
-        self._sizes = _over_typical(np.concatenate(sizes).T).T  # in each variable's own unit
+        self._sds = _over_typical(np.concatenate(sds).T).T  # each variable's typical one is 1
 
     def _read(self, rows: Positions) -> UnitCurves:
-        x, mask, _ = curves = unit_curves(self.block.of_rows(rows))
-        if self.keep is None:
+        """Return the unit curves of some rows, filtered to the band if there is one."""
+        curves = unit_curves(self.block.of_rows(rows))
+        if self._filter is None:
             return curves
-        return curves._replace(x=self.keep(x) if mask is None else self.keep(x) * mask)
+        x = self._filter(curves.x)
+        return curves._replace(x=x if curves.mask is None else x * curves.mask)
 
-    def _curves(self, rows: Positions) -> Iterator[tuple[Positions, UnitCurves]]:
-        for part in np.split(rows, range(self._step, len(rows), self._step)):
+    def _unit_curves(self, rows: Positions) -> Iterator[tuple[Positions, UnitCurves]]:
+        """Yield a few of the `rows` at a time, with a copy of their unit curves."""
+        for few in np.split(rows, range(self._step, len(rows), self._step)):
             checkpoint()
-            if self._all is None:
-                yield part, self._read(part)
+            if self._kept is None:
+                yield few, self._read(few)
             else:
-                x, mask, sizes = self._all
-                yield part, UnitCurves(x[part], None if mask is None else mask[part], sizes[part])
+                x, mask, sd = self._kept
+                yield few, UnitCurves(x[few], None if mask is None else mask[few], sd[few])
 
-    def chunks(self, courses: Floats, rows: Positions | None = None) -> Iterator[_Chunk]:
-        """A row's curves share one unit. In their own, skewed ones would have a mean shape."""
-        for part, (x, mask, _) in self._curves(np.arange(self.block.n) if rows is None else rows):
+    def _chunks(self, courses: Floats, rows: Positions | None = None) -> Iterator[_Chunk]:
+        """Regress the curves of all or some `rows` on `courses` (course, time). This is step 1.
+
+        Residuals are divided by a size for each variable and one for each row. If each curve had a
+        divisor to itself, skewed curves would seem to share a shape.
+        """
+        rows = np.arange(self.block.n) if rows is None else rows
+        for few, (x, mask, _) in self._unit_curves(rows):
             loadings = x[:, :, :0]
             if len(courses):
                 fit = OnCourses(courses, mask)
                 coefficients = fit.coefficients(x)
                 x, loadings = fit.residuals(x, coefficients), coefficients[:, :, 1:]
             weights = noise_weights(x, mask)[:, :, 0]
-            loudness = _over_typical(self._sizes[part] / np.where(weights > 0, weights, np.inf))
+            # Each curve's noise, against that of the other curves in its row.
+            loudness = _over_typical(self._sds[few] / np.where(weights > 0, weights, np.inf))
             weights = (weights * np.minimum(loudness, LOUD)).astype(np.float32)[:, :, None]
             x *= weights
-            yield _Chunk(part, x, loadings * weights, mask)
+            yield _Chunk(few, x, loadings * weights, mask)
 
-    def survey(self, courses: Floats) -> _Survey:
-        means: Values = np.zeros(1, np.float32)
-        loadings, keys, measured = means, [], []
+    def means(self, courses: Floats) -> _Means:
+        """Fit the design to what `courses` (course, time) leave of all curves. This is step 2."""
+        curves: Values = np.zeros(1, np.float32)
+        loadings, keys, measured = curves, [], []
+        # Rows are sorted by their energy along an arbitrary curve, which their order cannot change.
         probe = np.cos(np.arange(courses.shape[1], dtype=np.float32) ** 1.5)
-        for rows, x, chunk_loadings, mask in self.chunks(courses):
-            means = means + predicted(self.basis[rows].T, x)
+        for rows, x, chunk_loadings, mask in self._chunks(courses):
+            curves = curves + predicted(self.basis[rows].T, x)
             loadings = loadings + predicted(self.basis[rows].T, chunk_loadings)
             keys.append(np.square(x @ probe).sum(axis=1))
             measured.append(np.ones(len(x)) if mask is None else mask.mean(axis=(1, 2)))
         order = np.argsort(np.concatenate(keys))
-        sample = order[np.unique(np.linspace(0, len(order) - 1, _SAMPLE_ROWS).astype(np.intp))]
-        return _Survey(means, loadings, sample, np.median(np.concatenate(measured)))
+        sample = order[np.unique(np.linspace(0, len(order) - 1, _NOISE_ROWS).astype(np.intp))]
+        return _Means(curves, loadings, sample, np.median(np.concatenate(measured)))
 
-    def noise(self, courses: Floats, survey: _Survey) -> Values:
-        """Return the sample's residuals off the design, each with the variance of a curve."""
-        x = np.concatenate([chunk.residuals for chunk in self.chunks(courses, survey.sample)])
-        basis = self.basis[survey.sample]
-        x -= predicted(basis, survey.means)
+    def noise(self, courses: Floats, means: _Means) -> Values:
+        """Return what the courses and the mean curves leave of a few rows: (row, variable, time).
+
+        The residuals are scaled up for their mean leverage, to have the variance of the noise.
+        """
+        x = np.concatenate([chunk.residuals for chunk in self._chunks(courses, means.noise_rows)])
+        basis = self.basis[means.noise_rows]
+        x -= predicted(basis, means.curves)
         x /= float(np.sqrt(1 - (basis**2).sum() / len(basis) + 1e-9))
         return x
 
-    def refitted(self, courses: Floats, survey: _Survey, whitening: Whitening) -> Floats:
-        """Return the courses after one step of least squares, given the loadings.
+    def refitted(self, courses: Floats, means: _Means, whitening: Whitening) -> Floats:
+        """Return `courses` (course, time) after one step of least squares, given the loadings.
 
-        Courses fitted with the design's loadings leave a little of each person's own gain in the
+        Courses fitted with the design's loadings leave a little of each person's gain in the
         residuals, and courses fitted with each person's loadings take out as much noise. Weights
         halfway between the two cancel that.
+
+        Checked by simulation in
+        tests/_preprocess/test_courses.py::test_two_long_curves_keep_nothing_of_their_gains.
         """
         count, points = courses.shape
         normal, right = np.zeros((1, count, count)), np.zeros((count, points))
-        for rows, x, loadings, mask in self.chunks(courses):
-            expected = predicted(self.basis[rows], survey.loadings)
+        for rows, x, loadings, mask in self._chunks(courses):
+            expected = predicted(self.basis[rows], means.loadings)
             weights = whitening(expected, 2)
             gains = (weights * loadings).sum(axis=1) / ((weights * expected).sum(axis=1) + 1e-30)
             weights *= (1 + gains[:, None]) / 2
             right += weights.reshape(-1, count).T @ x.reshape(-1, points)
             products = weights.swapaxes(1, 2) @ loadings  # (row, course, course)
-            # A time that nobody has keeps its values.
-            shares = np.ones((len(x), 1)) if mask is None else mask.mean(axis=1) + 0.01
-            normal = normal + np.tensordot(shares, products, (0, 0))
+            shares = np.ones((len(x), 1)) if mask is None else mask.mean(1) + _MIN_MEASURED_SHARE
+            normal = normal + np.tensordot(shares, products, (0, 0))  # with gaps, one for each time
         step = np.linalg.solve(normal + 1e-9 * np.eye(count), right.T[:, :, None])[:, :, 0]
         return Courses.spanning(courses.T + step).values
 
@@ -172,51 +264,3 @@ def _over_typical(sizes: Floats) -> Floats:
     """Divide each row of a matrix by the geometric mean of its positive entries."""
     logs, counts = np.log(np.where(sizes > 0, sizes, 1)), np.count_nonzero(sizes, axis=1)
     return sizes / np.exp(logs.sum(axis=1) / np.maximum(counts, 1))[:, None]
-
-
-def fit_courses(block: Block, basis: Floats, shortest: int, keep: Filter | None = None) -> Courses:
-    """Find the courses of the mean curves on a `basis`, whose first column is the intercept.
-
-    Each round regresses the curves on the courses so far, so that a strong response, and its
-    differences between people, hide no weak one. A curve of the `shortest` length must keep enough
-    points for a correlation, beside its level and its variable's mean.
-    """
-    data, courses = _Data(block, basis, keep), np.empty((0, block.values.shape[2]))
-    limit = int(np.clip(shortest - 2 - FEWEST_POINTS, 0, _MOST_COURSES))
-    while True:
-        survey = data.survey(courses)
-        noise = data.noise(courses, survey)
-        whitening = Whitening.of(noise[1::2])  # which would flatter the rows that it came from
-        for _ in range(_REFITS_WITH_GAPS * (data.has_gaps and len(courses) > 0)):
-            survey = data.survey(courses := data.refitted(courses, survey, whitening))
-        dimensions = occupied(noise[::2]) * survey.measured + len(courses)
-        most = min(int(np.ceil(dimensions / _DIMENSIONS_PER_COURSE)), limit)
-        found = _further(whitening(survey.means), whitening(noise[::2]), most + _SPARE_CANDIDATES)
-        # Gaps give one course several shapes, until it has been refitted.
-        room = min(most - len(courses), max(len(courses), 1) if data.has_gaps else most)
-        if len(more := _in_order(courses, found[: max(room, 0)])) == len(courses):
-            break
-        courses = more
-    if len(courses) and not data.has_gaps:
-        courses = data.refitted(courses, survey, whitening)
-    # A course that comes a little earlier or later is itself plus a multiple of its derivative.
-    slopes = np.asarray(np.gradient(courses, axis=1))[: max(most - len(courses), 0)]
-    return Courses(_in_order(courses, slopes), len(found) > 0 and shortest > FEWEST_POINTS, keep)
-
-
-def _further(means: Values, noise: Values, candidates: int) -> Values:
-    """The intercept's mean curves come first and alone, since each column brings more noise."""
-    found = beyond_noise(means[:1], noise, candidates)
-    if len(means) == 1:
-        return found
-    return np.vstack([found, beyond_noise(means - means @ found.T @ found, noise, candidates)])
-
-
-def _in_order(courses: Floats, more: Values) -> Floats:
-    """Add to orthonormal `courses` what each further one has that is new, at unit length."""
-    for course in more.astype(float):
-        new = course - course.mean()
-        new -= courses.T @ (courses @ new)
-        if new @ new > _EXPLAINED * (course @ course):
-            courses = np.vstack([courses, new / np.linalg.norm(new)])
-    return courses

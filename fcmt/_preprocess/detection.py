@@ -1,7 +1,11 @@
-"""Whether anything in the curves is locked to time: in all subjects, or in each one's own trials.
+"""Whether anything in the curves is locked to time: in all subjects, or in each person's trials.
 
-With G the inner products between a variable's unit curves, and W a projection onto the rows that
-would be alike, S = sum(W ∘ G) off the diagonal has the mean zero if nothing is.
+Let G hold the inner products between a variable's unit curves, and W project onto the rows that a
+response would make alike. Without a response, S = sum(W ∘ G) off the diagonal has the mean zero.
+
+Statistics are arrays (design, variable + 1), whose last column is the sum over all variables.
+
+Source: docs/method.md, "Is anything locked to time?".
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,117 +20,162 @@ from .._data.study import Study
 from .projections import Within
 from .unit_curves import Values, unit_curves
 
-_LEVEL = 3e-5  # of each test, so that steady data almost never lose the textbook's p-values
-_DOUBTFUL = 2.3  # standard errors, which no test at either level passes below
-_SAMPLE = 32  # rows, from which the spread of G is estimated
-_CHUNK_BYTES = 2**22
+_LEVEL = 3e-5  # of each test, so that resting data almost never lose the textbook's p-values
+_VARIABLE_LEVEL_FACTOR = 3  # single variables may be laxer, since two of them must pass
+_MIN_STANDARD_ERRORS = 2.3  # no S below this passes, at any level that is used
+_SAMPLE_ROWS = 32  # from which G's moments are estimated, so that the cost is linear in the rows
+_MAX_SKEWNESS = 8**0.5  # that of a chi-square with one degree of freedom, which S cannot exceed
+_MIN_SKEWNESS = 1e-3  # where the gamma law is the normal one already
+_CHUNK_BYTES = 2**22  # of the curves that are read at a time
 
-_Alike = Sequence[tuple[Positions | slice, Floats]]
-"""Sets of rows, each with orthonormal columns for its mean curves."""
+_Design = Sequence[tuple[Positions | slice, Floats]]
+"""The projection W: sets of rows, each with an orthonormal basis (row, q) for its mean curves."""
 
 
-class Found(NamedTuple):
+class Responses(NamedTuple):
+    """Which kinds of response the curves show."""
+
     shared: bool
-    own: bool
+    individual: bool
     """Whether one person's rows are alike, as a shared response makes them too."""
 
 
 def find_response(
     block: Block, study: Study, within: Within | None, level: float = _LEVEL
-) -> Found:
-    """`within` describes the people's own trials, if any have several."""
-    n, basis = block.n, study.basis()
-    designs: list[_Alike] = [[(slice(None), basis[:, :1])]]
+) -> Responses:
+    """Test a block's curves for a shared response, and for one in each person's trials.
+
+    `within` describes the people's trials, if any have several.
+
+    Checked by simulation in
+    tests/_preprocess/test_people_who_differ.py::test_no_response_is_found_in_steady_data and
+    tests/_preprocess/test_people_who_differ.py::test_a_response_is_found_in_few_subjects.
+    """
+    n, points, basis = block.n, block.values.shape[2], study.basis()
+    designs: list[_Design] = [[(slice(None), basis[:, :1])]]
     if basis.shape[1] > 1:  # which keeps opposite responses in two groups from cancelling
         designs.append([(slice(None), basis)])
-    between = len(designs)
+    between = len(designs)  # how many of the designs look for a shared response
     if within is not None:
         designs.append(list(zip(within.members, within.bases, strict=True)))
-    leverages = [_leverages(own, n) for own in designs]
+    leverages = np.array([_leverages(design, n) for design in designs])
 
-    shares: list[Floats] = []
-    sums, keys, ramp = [], np.zeros(n), np.cos(np.arange(block.values.shape[2], dtype="f") ** 1.5)
+    sums, shares, keys = [], [], np.zeros(n)
+    # Rows are sampled by their energy along an arbitrary curve, which their order cannot change.
+    probe = np.cos(np.arange(points, dtype=np.float32) ** 1.5)
     for _, chunk in block.chunks(budget=_CHUNK_BYTES):
-        x, _, sizes = unit_curves(chunk)
-        sums.append(np.array([_fitted(x, own) for own in designs]) - leverages @ np.sign(sizes))
-        shares.append(np.count_nonzero(sizes, axis=0) / n)
-        keys += np.square(x @ ramp).sum(axis=1)
+        x, _, sd = unit_curves(chunk)
+        # A unit curve has G_ii = 1, so the diagonal of W ∘ G adds up to the leverages.
+        energies = np.array([_fitted_energy(x, design) for design in designs])
+        sums.append(energies - leverages @ np.sign(sd))
+        shares.append(np.count_nonzero(sd, axis=0) / n)
+        keys += np.square(x @ probe).sum(axis=1)
     by_variable = np.hstack(sums)
     statistics = np.column_stack([by_variable, by_variable.sum(axis=1)])
-
-    # No curves have a smaller spread of G than white noise, which often settles it.
-    least = np.hstack(shares) ** 2 * 2 / len(ramp)
-    least = np.outer([own.sum() - own @ own for own in leverages], np.append(least, least.sum()))
-    beyond = statistics * np.abs(statistics) > _DOUBTFUL**2 * least
-    if not beyond[:, -1].any() and np.count_nonzero(beyond, axis=1).max() < 2:
-        return Found(False, False)
+    if _too_small(statistics, leverages, np.hstack(shares), points):
+        return Responses(False, False)
 
     sample: Positions | slice = slice(None)
-    if n <= _SAMPLE:  # so few rows would hide a strong response in their own spread
-        residuals = [_off(own, n) for own in designs[between - 1 :]]
-    else:  # the choice of rows does not depend on their order
-        sample = np.argsort(keys)[np.arange(_SAMPLE) * (n - 1) // (_SAMPLE - 1)]
-        residuals, block = [np.eye(_SAMPLE) - 1 / _SAMPLE], block.of_rows(sample)
-    again = (unit_curves(chunk).x for _, chunk in block.chunks(budget=_CHUNK_BYTES))
-    spreads = _spreads([x[sample]] if len(sums) == 1 else again, residuals)
-    found = [
-        _significant(statistics[at], leverages[at], *spreads[0 if at < between else -1], level)
-        for at in range(len(designs))
+    if n <= _SAMPLE_ROWS:  # so few rows would hide a strong response in their spread
+        projections = [_residual_projection(design, n) for design in designs[between - 1 :]]
+    else:
+        sample = np.argsort(keys)[np.arange(_SAMPLE_ROWS) * (n - 1) // (_SAMPLE_ROWS - 1)]
+        projections, block = [np.eye(_SAMPLE_ROWS) - 1 / _SAMPLE_ROWS], block.of_rows(sample)
+    read_again = (unit_curves(chunk).x for _, chunk in block.chunks(budget=_CHUNK_BYTES))
+    moments = _gram_moments([x[sample]] if len(sums) == 1 else read_again, projections)
+    passes = [
+        _significant(statistics[d], leverages[d], *moments[0 if d < between else -1], level)
+        for d in range(len(designs))
     ]
-    return Found(any(found[:between]), any(found[between:]))
+    return Responses(any(passes[:between]), any(passes[between:]))
 
 
-def _leverages(alike: _Alike, n: int) -> Floats:
+def _leverages(design: _Design, n: int) -> Floats:
+    """Return the diagonal (n,) of a design's projection W."""
     result = np.zeros(n)
-    for rows, basis in alike:
+    for rows, basis in design:
         result[rows] = np.einsum("iq,iq->i", basis, basis)
     return result
 
 
-def _off(alike: _Alike, n: int) -> Floats:
+def _residual_projection(design: _Design, n: int) -> Floats:
+    """Return I - W (n, n), which removes a design's mean curves."""
     result = np.eye(n)
-    for rows, basis in alike:
-        result[np.ix_(*[np.arange(n)[rows]] * 2)] -= basis @ basis.T
+    for rows, basis in design:
+        positions = np.arange(n)[rows]
+        result[np.ix_(positions, positions)] -= basis @ basis.T
     return result
 
 
-def _fitted(x: Values, alike: _Alike) -> Floats:
-    """Return the energy of each variable's fitted curves."""
+def _fitted_energy(x: Values, design: _Design) -> Floats:
+    """Return sum(W ∘ G) with its diagonal, as (variable,), for unit curves x (row, variable, time).
+
+    That is the energy of the design's fit to the curves, which needs no n × n matrix.
+
+    Slow twin:
+    tests/_preprocess/test_steps.py::test_the_fitted_energy_is_the_sum_over_the_gram_matrix.
+    """
     total = np.zeros(x.shape[1])
-    for rows, basis in alike:
+    for rows, basis in design:
         means = basis.T.astype(x.dtype) @ x[rows].reshape(len(basis), -1)
         means = means.reshape(-1, *x.shape[1:])
         total += np.einsum("qjt,qjt->j", means, means)
     return total
 
 
-def _spreads(curves: Iterable[Values], residuals: list[Floats]) -> list[tuple[Floats, Floats]]:
-    """Return the mean square of G's entries and the mean of its triangles, off each projection.
+def _too_small(statistics: Floats, leverages: Floats, shares: Floats, points: int) -> bool:
+    """Tell whether no S could pass even for white noise, whose G has the smallest spread there is.
 
-    Both have an entry for each variable, and a last one for the sum of their matrices.
+    That often ends `find_response` early. `leverages` is (design, row), and `shares` (variable,)
+    has the share of the rows that have each variable.
+    """
+    variances = shares**2 * 2 / points
+    weights = [h.sum() - h @ h for h in leverages]  # the sum of W² off the diagonal
+    variances = np.outer(weights, np.append(variances, variances.sum()))
+    beyond = statistics * np.abs(statistics) > _MIN_STANDARD_ERRORS**2 * variances
+    return not beyond[:, -1].any() and np.count_nonzero(beyond, axis=1).max() < 2
+
+
+def _gram_moments(
+    curves: Iterable[Values], projections: list[Floats]
+) -> list[tuple[Floats, Floats]]:
+    """Estimate E G_il² and E G_il G_lm G_mi without a response, which give S its null law.
+
+    `curves` yields unit curves (row, variable, time), a few variables at a time. For each of the
+    `projections` (row, row), which remove any response, return the two moments as (variable + 1,).
+    The last entry belongs to the sum of all variables' matrices G.
     """
     grams = np.concatenate([x.swapaxes(0, 1) @ x.transpose(1, 2, 0).copy() for x in curves])
-    grams, result = np.concatenate([grams, grams.sum(axis=0, keepdims=True)]), []
-    for off in residuals:
-        kept, off = off.diagonal(), off.astype(np.float32)
-        g = off @ grams @ off
-        g -= np.einsum("jii->j", g)[:, None, None] * (off / max(off.trace(), 1e-3))
+    grams = np.concatenate([grams, grams.sum(axis=0, keepdims=True)])
+    moments = []
+    for projection in projections:
+        diagonal, p = projection.diagonal(), projection.astype(np.float32)
+        g = p @ grams @ p
+        # The projection spreads G's diagonal over the other entries, in proportion to itself.
+        g -= np.einsum("jii->j", g)[:, None, None] * (p / max(p.trace(), 1e-3))
         np.einsum("jii->ji", g)[:] = 0
-        free = max(kept.sum(), 2.0)
-        entries = max(free**2 + free - 2 * kept @ kept, 1e-9) * (free - 1) / free
+        df = max(diagonal.sum(), 2.0)
+        entries = max(df**2 + df - 2 * diagonal @ diagonal, 1e-9) * (df - 1) / df  # in effect
         squares, triangles = np.einsum("jil,jil->j", g, g), np.einsum("jil,jil->j", g @ g, g)
-        result.append((squares / entries + 1e-12, triangles / (entries * (free - 1))))
-    return result
+        moments.append((squares / entries + 1e-12, triangles / (entries * (df - 1))))
+    return moments
 
 
 def _significant(
     statistics: Floats, leverages: Floats, square: Floats, triangle: Floats, level: float
 ) -> bool:
-    """Tell whether all variables together show a response, or two of them each do."""
+    """Tell whether all variables together show a response under one design, or two of them each do.
+
+    S is referred to the gamma law with its variance and skewness, which come from the `leverages`
+    (row,) and from the two `_gram_moments`. Those and the `statistics` are (variable + 1,). Single
+    variables get Bonferroni's correction.
+    """
     h1, h2, h3 = leverages.sum(), leverages @ leverages, (leverages**3).sum()
-    if h1 - h2 < 1e-6:
+    if h1 - h2 < 1e-6:  # W is diagonal, so no two rows would be alike
         return False
-    spread = np.sqrt(2 * (h1 - h2) * square)
-    shape = 4 / np.clip(8 * (h1 - 3 * h2 + 2 * h3) * triangle / spread**3, 1e-3, 8**0.5) ** 2
-    tails = gammaincc(shape, np.maximum(shape + statistics / spread * np.sqrt(shape), 0))
-    return bool(tails[-1] < level or np.count_nonzero(tails[:-1] * len(tails) < 3 * level) > 1)
+    sd = np.sqrt(2 * (h1 - h2) * square)
+    skewness = np.clip(8 * (h1 - 3 * h2 + 2 * h3) * triangle / sd**3, _MIN_SKEWNESS, _MAX_SKEWNESS)
+    shape = 4 / skewness**2
+    pvalues = gammaincc(shape, np.maximum(shape + statistics / sd * np.sqrt(shape), 0))
+    passing = np.count_nonzero(pvalues[:-1] * len(pvalues) < _VARIABLE_LEVEL_FACTOR * level)
+    return bool(pvalues[-1] < level or passing > 1)

@@ -11,35 +11,45 @@ from .residuals import Residuals, less_courses
 from .runs import Runs
 from .unit_curves import Real, windows
 
-_SPARE = 0.1  # of a segment: what is left of a scan, if less, gets none of its own
+# What is left of a scan gets no further segment if it is under this share of one: that segment
+# would mostly repeat the others.
+_MIN_LEFTOVER_SHARE = 0.1
 
 
 class Segments(NamedTuple):
-    """Parts of equal length, spread over each scan.
+    """Stretches of so many `points`, spread evenly over each scan. They may overlap.
 
     Removing a curve's level or a course biases its correlations, the more the shorter it is. With
     both removed within segments, long and short scans have the same bias.
+
+    Source: docs/method.md, "Differences".
+    Slow twin:
+    tests/_measures/test_lags.py::test_scans_of_unequal_length_are_compared_in_equal_segments.
     """
 
     points: int
     spans: Ints
-    """Each row's first point, and the one after its last."""
+    """Shape (row, 2): each row's first point, and the one after its last."""
     courses: Floats | None
-    """Shape (course, time)."""
+    """Shape (course, time): the time courses to regress out of each segment."""
     at_equal_times: bool
     """Whether lag 0 comes from segments too. Otherwise it is the textbook's, from whole scans."""
 
     def starts(self, rows: Positions) -> Iterator[tuple[Positions, Ints]]:
-        """Yield the positions of the `rows` that have a first, a second, …, and where it starts."""
+        """For the first segment, the second and so on, yield who has one and where it starts.
+
+        Both arrays have one entry for each of the `rows` that is long enough: its position among
+        the `rows`, and the segment's first time point.
+        """
         first, stop = self.spans[rows].T
         room = np.maximum(stop - first - self.points, 0)
-        counts = np.ceil(1 + room / self.points - _SPARE).astype(int)
+        counts = np.ceil(1 + room / self.points - _MIN_LEFTOVER_SHARE).astype(int)
         for number in range(counts.max()):
-            have = np.flatnonzero(counts > number)
-            yield have, first[have] + room[have] * number // np.maximum(counts[have] - 1, 1)
+            long = np.flatnonzero(counts > number)
+            yield long, first[long] + room[long] * number // np.maximum(counts[long] - 1, 1)
 
     def cut(self, rows: Positions, starts: Ints, dtype: Real, block: Block) -> Block:
-        """Return one segment for each of some rows of a block."""
+        """Return the segments (row, variable, points) of a block's `rows`, less the courses."""
         segment = windows(block, rows, starts, self.points)
         if self.courses is None or not len(self.courses):
             return segment
@@ -47,10 +57,18 @@ class Segments(NamedTuple):
         return less_courses(segment, self.courses[:, times].swapaxes(0, 1), dtype)
 
 
+def common_length(points: Ints) -> int:
+    """Return the length that nine in ten scans reach, given the `points` (scan,) of each."""
+    return int(np.sort(points)[len(points) // 10])
+
+
 class FirstLevel(NamedTuple):
+    """How the rows of one design become each cell's correlations, for any block of variables."""
+
     residuals: Callable[[Block], Residuals]
+    """Fits the response of a block's variables."""
     runs: Runs
     segments: Segments | None
     dtype: Real
     curves_kept: int
-    """The fitted curves that `residuals` keeps for each variable."""
+    """How many fitted curves `residuals` keeps for each variable, for the budget of memory."""

@@ -1,4 +1,4 @@
-"""The checks of connectivity matrices that are ready."""
+"""The checks of connectivity matrices that exist already, as an array (row, p, p)."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -24,17 +24,21 @@ from .._data.study import Study
 from .base import Accepted, Preprocessing
 from .values import same_rows
 
-_FEWEST_VALUES = 10  # that differ, before a copy cannot be chance
-_MANY_ENTRIES, _NEAR_ZERO = 2000, 0.01  # correlations this many and this small have some below it
+_MIN_DISTINCT_ENTRIES = 10  # of a matrix, before its copy cannot be chance
+# Among more correlations than this, of which some come this near to zero, some would be negative.
+_MIN_ENTRIES_FOR_UNSIGNED = 2000
+_NEAR_ZERO_CORRELATION = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Matrices(Preprocessing):
-    """Each variable's "curve" is its row of a subject's matrix, in which NaN is absent."""
+    """The preprocessing of matrices. A variable's "curve" is its row, in which NaN is absent."""
 
     correlations: bool = True
+    """Whether the entries are correlations, which are tested as Fisher's z."""
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
+        """Refuse NaN without `omit`, and warn of copies, zeros, constants and a lack of signs."""
         values, p = curves.values, len(curves.names)
         low, high, has_gaps = ranges(values, range(len(values)))
         absent = _absent(curves, omit) if has_gaps else np.zeros(p, int)
@@ -48,15 +52,10 @@ class Matrices(Preprocessing):
             )
         varies = high > low
         columns = np.flatnonzero(varies.any(axis=1))
-        if self.correlations and p > 2 and (dead := _all_zero(values, columns)):
-            warn(
-                f"Variable {curves.names[dead[0][1]]!r} of subject "
-                f"{row_names(curves, [dead[0][0]])[0]!r} has no correlation but 0"
-                + f", and so have {len(dead) - 1} more" * (len(dead) > 1)
-                + f". If they were not measured, set them to NaN{and_omit()}.",
-                FlatCurveWarning,
-            )
-        if constant := (len(columns) * (len(columns) - 1) - np.count_nonzero(varies)) // 2:
+        if self.correlations and p > 2:
+            _warn_of_zeros(curves, columns)
+        constant = (len(columns) * (len(columns) - 1) - np.count_nonzero(varies)) // 2
+        if constant:
             warn(
                 f"{constant} of the pairs have the same entry in every matrix, and cannot be "
                 f"tested. Their p-values are NaN; choose the others with {spell('pairs')} to "
@@ -68,8 +67,13 @@ class Matrices(Preprocessing):
         return Accepted(Block(curves.values, np.ones(p), columns), absent=absent)
 
     def _warn_if_unsigned(self, lowest: Floats, n: int) -> None:
-        plain = lowest.min() < _NEAR_ZERO and n * len(lowest) > 2 * _MANY_ENTRIES
-        if lowest.min() >= 0 and (plain or not self.correlations):
+        """Warn if n matrices have no negative entry, given each pair's `lowest` from both halves.
+
+        True correlations may all be positive, so those warn only if they seem cut off at zero.
+        """
+        many = n * len(lowest) > 2 * _MIN_ENTRIES_FOR_UNSIGNED
+        cut_off = many and lowest.min() < _NEAR_ZERO_CORRELATION
+        if lowest.min() >= 0 and (cut_off or not self.correlations):
             warn(
                 "No entry of these matrices is negative, as with coherence or counts. Their mean "
                 "is then above zero even without a connection, so every pair becomes an edge. "
@@ -79,19 +83,24 @@ class Matrices(Preprocessing):
             )
 
     def usable_rows(self, study: Study) -> Positions:
+        """Return all rows, since no mean curves are fitted that could use one up."""
         return np.arange(len(study.names))
 
     def alike(
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
-        held = ~np.isnan(a.values[a.positions, a.columns[j, None], b.variables[k, None]])
-        for group in same_rows(held):
-            yield group, held[group[0]]
+        """Group the pairs (j, k) by the rows that have their entry. Yield positions and a mask."""
+        has_entry = ~np.isnan(a.values[a.positions, a.columns[j, None], b.variables[k, None]])
+        for group in same_rows(has_entry):
+            yield group, has_entry[group[0]]
 
     def matched(
         self, a: Block, b: Block, j: Positions, k: Positions, rows: Positions
     ) -> tuple[Block, Block]:
+        """Copy the pairs (j, k) into two blocks, whose entry (q, q) is pair q's on `rows[q]`."""
+
         def side(block: Block, first: Positions, second: Positions) -> Block:
+            """Return one of the two blocks, from the entries (first, second) of its matrices."""
             entries = block.values[block.positions[rows.T], first, second][:, :, None]
             values = np.broadcast_to(entries, (*rows.T.shape, len(j)))  # only its diagonal is read
             return Block(values, np.ones(len(j)), np.arange(len(j)))
@@ -100,7 +109,10 @@ class Matrices(Preprocessing):
 
 
 def ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
-    """Return each pair's lowest and highest entry, and whether any is NaN. Diagonals get zero."""
+    """Return the lowest and the highest entries (p, p) of some matrices, and whether any is NaN.
+
+    The diagonals count as zero. One matrix is read at a time, so a memory map is not copied.
+    """
     kind, shape = np.result_type(values.dtype, np.float32), values.shape[1:]
     low, high, marked = (np.full(shape, start, kind) for start in (np.inf, -np.inf, 0))
     for row in rows:
@@ -113,47 +125,59 @@ def ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
 
 
 def _off_diagonal(matrix: Reals) -> Floats:
+    """Return a copy of a square matrix with zeros on its diagonal."""
     result = np.array(matrix, float)
     np.fill_diagonal(result, 0)
     return result
 
 
 def _absent(curves: Curves, omit: bool) -> Ints:
-    """Count for each variable the matrices that lack any of its pairs, among those they have."""
+    """Count for each variable (p,) the matrices that lack an entry of it. Without `omit`, refuse.
+
+    A variable that a matrix lacks altogether does not count against the other variables.
+    """
     p = len(curves.names)
     absent = np.zeros(p, int)
     for i, matrix in enumerate(curves.values):
-        if (gaps := np.isnan(_off_diagonal(matrix))).any():
-            if not omit:
-                raise _missing(curves, i, *np.argwhere(gaps)[0])
+        gaps = np.isnan(_off_diagonal(matrix))
+        if gaps.any() and not omit:
+            j, k = np.argwhere(gaps)[0]
+            raise ValueError(
+                f"The matrix of subject {row_names(curves, [i])[0]!r} holds NaN for "
+                f"{curves.names[j]!r} and {curves.names[k]!r}. Pass {spell('nan_policy', 'omit')} "
+                "to test each pair on those who have it."
+            )
+        if gaps.any():
             whole = gaps.sum(axis=1) == p - 1
             absent += whole | gaps[:, ~whole].any(axis=1)
     return absent
 
 
 def _copies(values: Reals) -> Iterator[list[int]]:
-    """Yield each row that repeats an earlier one, after that one."""
-    first = defaultdict[bytes, list[int]](list)  # by their entries beside the diagonal
+    """Yield the rows [original, copy] of each matrix that repeats an earlier one."""
+    suspects = defaultdict[bytes, list[int]](list)  # by their entries beside the diagonal
     for i, matrix in enumerate(values):
-        first[matrix.diagonal(1).tobytes()].append(i)
-    for rows in (rows for rows in first.values() if len(rows) > 1):
-        seen: dict[int, int] = {}
+        suspects[matrix.diagonal(1).tobytes()].append(i)
+    for rows in (rows for rows in suspects.values() if len(rows) > 1):
+        originals: dict[int, int] = {}
         for i in rows:
-            before = seen.setdefault(hash((matrix := _off_diagonal(values[i])).tobytes()), i)
-            if before != i and len(np.unique(matrix)) >= _FEWEST_VALUES:
-                yield [before, i]
+            matrix = _off_diagonal(values[i])
+            original = originals.setdefault(hash(matrix.tobytes()), i)
+            if original != i and len(np.unique(matrix)) >= _MIN_DISTINCT_ENTRIES:
+                yield [original, i]
 
 
-def _all_zero(values: Reals, columns: Positions) -> list[tuple[int, int]]:
-    """Return the (row, variable) that have no entry but zero, among some variables."""
-    beside = values[:, columns, columns - 1]
-    found = [(int(i), int(columns[at])) for i, at in np.argwhere(beside == 0)]
-    return [(i, j) for i, j in found if not np.delete(values[i, j], j).any()]
-
-
-def _missing(curves: Curves, i: int, j: int, k: int) -> ValueError:
-    return ValueError(
-        f"The matrix of subject {row_names(curves, [i])[0]!r} holds NaN for {curves.names[j]!r} "
-        f"and {curves.names[k]!r}. Pass {spell('nan_policy', 'omit')} to test each pair on those "
-        "who have it."
-    )
+def _warn_of_zeros(curves: Curves, columns: Positions) -> None:
+    """Warn if a variable among `columns` has only zeros in some matrix, as if unmeasured."""
+    values = curves.values
+    beside_diagonal = values[:, columns, columns - 1]  # which rules out nearly all
+    suspects = [(int(i), int(columns[j])) for i, j in np.argwhere(beside_diagonal == 0)]
+    zeros = [(i, j) for i, j in suspects if not np.delete(values[i, j], j).any()]
+    if zeros:
+        row, variable = zeros[0]
+        more = f", and so have {len(zeros) - 1} more" if len(zeros) > 1 else ""
+        warn(
+            f"Variable {curves.names[variable]!r} of subject {row_names(curves, [row])[0]!r} has "
+            f"no correlation but 0{more}. If they were not measured, set them to NaN{and_omit()}.",
+            FlatCurveWarning,
+        )

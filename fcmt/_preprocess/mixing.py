@@ -1,7 +1,9 @@
 """Removing the design's mean curves mixes a little of everyone into each residual.
 
-With P the projection off the design, the rows' products d of residuals and their own products w
-have E d = (P ∘ P) w. The slow twin is `naive_study.shared_residuals`.
+Let P be the projection off the design, w the rows' true cross-products, and d the cross-products of
+their residuals. Then E d = (P ∘ P) w.
+
+Source: docs/method.md, "A shared response".
 """
 
 from typing import NamedTuple
@@ -12,22 +14,29 @@ from .._base.aliases import Floats, Positions
 from .regression import normal_inverses
 from .unit_curves import Values
 
-_LEAST_DIAGONAL = 0.1  # P ∘ P is singular where a leverage is a half
+_MIN_DIAGONAL = 0.1  # of 1 - 2h when inverting: P ∘ P is singular where a leverage h is a half
+_MIN_EIGENVALUE_SHARE = 1e-10  # of the largest: directions of H ∘ H with less are rounding
 
 
 class Mixing(NamedTuple):
     """The matrix diag(diagonal) + sign low low'. P ∘ P has this form, and so has its inverse."""
 
     diagonal: Floats
+    """Shape (row,)."""
     low: Floats
+    """Shape (row, rank)."""
     sign: int = 1
 
     @staticmethod
     def of(basis: Floats, presence: Values | None) -> "Mixing":
-        """Return P ∘ P for an orthonormal (row, column) `basis`.
+        """Return P ∘ P = diag(1 - 2h) + H ∘ H, where H = QQ' for the orthonormal `basis` Q.
 
-        `presence` (row, time) is the share of each row's curves that were measured. Gaps raise the
-        others' leverage, so P ∘ P is then averaged over time: exactly on its diagonal.
+        Q is (row, q). `presence` (row, time) is the share of each row's curves that were measured.
+        Gaps raise the others' leverage, so P ∘ P is then averaged over time: exactly on its
+        diagonal.
+
+        Slow twin: `naive_study.shared_residuals`. With gaps, checked by simulation in
+        tests/_measures/test_lags.py::test_level.
         """
         leverage = np.einsum("iq,iq->i", basis, basis)
         diagonal = 1 - 2 * leverage
@@ -41,26 +50,31 @@ class Mixing(NamedTuple):
             diagonal = 1 - (shares * h).sum(axis=1) - borrowed
             basis = basis * (borrowed / leverage)[:, None] ** 0.25
         first, second = np.triu_indices(basis.shape[1])
-        if len(first) < len(basis):
+        if len(first) < len(basis):  # H ∘ H has a factor with fewer columns than rows
             products = basis[:, first] * basis[:, second] * np.where(first < second, 2**0.5, 1)
             vectors, values, _ = np.linalg.svd(products, full_matrices=False)
             values = values**2
         else:
             values, vectors = np.linalg.eigh((basis @ basis.T) ** 2)
-        kept = values > 1e-10 * values.max()
+        kept = values > _MIN_EIGENVALUE_SHARE * values.max()
         return Mixing(diagonal, vectors[:, kept] * np.sqrt(values[kept]))
 
     def inverse(self) -> "Mixing":
-        """Return that of P ∘ P, by Woodbury's formula."""
-        diagonal = np.maximum(self.diagonal, _LEAST_DIAGONAL)
+        """Return the inverse of P ∘ P, by Woodbury's identity.
+
+        Slow twin: `naive_study.unmixed_features`.
+        """
+        diagonal = np.maximum(self.diagonal, _MIN_DIAGONAL)
         scaled = self.low / diagonal[:, None]
         root = np.linalg.cholesky(np.eye(scaled.shape[1]) + self.low.T @ scaled)
         return Mixing(1 / diagonal, np.linalg.solve(root, scaled.T).T, -1)
 
     def take(self, rows: Positions) -> "Mixing":
+        """Return the matrix with its rows and its columns in the order `rows`."""
         return Mixing(self.diagonal[rows], self.low[rows], self.sign)
 
     def __call__(self, values: Values) -> Values:
+        """Return the matrix times `values` (row, ...), in the shape and precision of those."""
         flat, low = values.reshape(len(values), -1), self.low.astype(values.dtype)
         result = self.diagonal.astype(values.dtype)[:, None] * flat
         result += low @ (self.sign * (low.T @ flat))

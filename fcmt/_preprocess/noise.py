@@ -1,7 +1,9 @@
 """What noise alone would put into mean curves, judged from the residuals of a few rows.
 
 Curves have the shape (row, variable, time), and so have mean curves, with a row for each column of
-the design.
+the design. `noise` holds those few rows' residuals.
+
+Source: steps 2 and 3 in docs/method.md, "A shared response".
 """
 
 from typing import NamedTuple
@@ -12,9 +14,10 @@ from scipy.fft import dct
 from .unit_curves import Values
 
 _PATTERNS = 12  # across variables, that are whitened: a global signal, and the brain's systems
-_OCCUPIED = 1 / 20  # of the mean power: a frequency with less is one that the data lack
-_MARGIN = 1.1  # on Chevet's bound, which white noise attains on average
-_ROUNDING = 1e-10
+_MIN_POWER_SHARE = 1 / 20  # of the mean power: a frequency with less is one that the data lack
+_CHEVET_MARGIN = 1.1  # times Chevet's bound, which white noise attains on average
+_MIN_EIGENVALUE_SHARE = 1e-6  # of the largest: float32 does not resolve a smaller one
+_ROUNDING_ENERGY = 1e-10  # curves have energies near one here, so less than this is none
 
 
 class Whitening(NamedTuple):
@@ -22,31 +25,36 @@ class Whitening(NamedTuple):
 
     A pattern of variance s gets the factor √(2m / (s + m)), where m is the mean variance. So a
     global signal neither hides a local response nor enters its course.
+
+    Slow twin: tests/_preprocess/test_steps.py::test_whitening_shrinks_the_strongest_patterns.
     """
 
     patterns: Values
     """Shape (variable, pattern), orthonormal."""
     factors: Values
+    """Shape (pattern,), at most one."""
 
     @staticmethod
     def of(noise: Values) -> "Whitening":
-        """Find the patterns by one step of subspace iteration."""
+        """Find the strongest patterns in `noise`, by one step of subspace iteration."""
         x = noise.swapaxes(0, 1).reshape(noise.shape[1], -1)
         start = x[:, np.linspace(0, x.shape[1] - 1, 2 * _PATTERNS).astype(np.intp)]
         basis = np.linalg.qr(x @ (x.T @ start))[0]
-        variances, vectors = np.linalg.eigh((within := basis.T @ x) @ within.T)
-        mean = np.vdot(x, x) / len(x) + _ROUNDING
+        projected = basis.T @ x
+        variances, vectors = np.linalg.eigh(projected @ projected.T)
+        mean = np.vdot(x, x) / len(x) + _ROUNDING_ENERGY
         factors = np.sqrt(2 * mean / (variances[-_PATTERNS:] + mean))
         return Whitening(basis @ vectors[:, -_PATTERNS:], np.minimum(factors, 1))
 
     def __call__(self, x: Values, power: int = 1) -> Values:
+        """Shrink the patterns in x (..., variable, column) by their factors, to some `power`."""
         return x - self.patterns * (1 - self.factors**power) @ (self.patterns.T @ x)
 
 
-def occupied(noise: Values) -> int:
-    """Count the temporal dimensions of some curves, which are few if they are smooth."""
+def occupied_dimensions(noise: Values) -> int:
+    """Count the cosine frequencies at which `noise` has power. They are few if it is smooth."""
     power = np.square(dct(noise, norm="ortho")).sum(axis=(0, 1))
-    return max(int(np.count_nonzero(power > _OCCUPIED * power.mean())), 1)
+    return max(int(np.count_nonzero(power > _MIN_POWER_SHARE * power.mean())), 1)
 
 
 def beyond_noise(means: Values, noise: Values, candidates: int) -> Values:
@@ -54,19 +62,23 @@ def beyond_noise(means: Values, noise: Values, candidates: int) -> Values:
 
     `means` (column, variable, time) is taken as a matrix of one row for each column and variable.
     By Chevet's inequality, noise gives it singular values of at most the noise's size along the
-    left vector plus that along the right. Each of the leading `candidates` is held to its own two.
+    left vector plus that along the right. Each of the leading `candidates` is held to the bound for
+    its two vectors.
+
+    Slow twin: tests/_preprocess/test_steps.py::test_courses_must_pass_chevets_bound.
     """
     noise = noise / len(noise) ** 0.5
     columns, _, points = means.shape
     matrix = means.reshape(-1, points)
     wide = len(matrix) < points
     squares, vectors = np.linalg.eigh(matrix @ matrix.T if wide else matrix.T @ matrix)
-    leading = np.flatnonzero(squares > 1e-6 * squares[-1] + _ROUNDING)[::-1][:candidates]
-    sizes, vectors = np.sqrt(squares[leading]), vectors[:, leading]
-    other = (matrix.T if wide else matrix) @ vectors / sizes
+    resolved = squares > _MIN_EIGENVALUE_SHARE * squares[-1] + _ROUNDING_ENERGY
+    leading = np.flatnonzero(resolved)[::-1][:candidates]
+    singular, vectors = np.sqrt(squares[leading]), vectors[:, leading]
+    other = (matrix.T if wide else matrix) @ vectors / singular
     left, right = (vectors, other) if wide else (other, vectors)
 
     along_right = columns * np.square(noise.reshape(-1, points) @ right).sum(axis=0)
-    parts = left.reshape(columns, -1, len(sizes)).swapaxes(1, 2)  # (column, candidate, variable)
-    along_left = sum(np.square(part @ noise).sum(axis=(0, 2)) for part in parts)
-    return right.T[sizes > _MARGIN * (np.sqrt(along_left) + np.sqrt(along_right))]
+    by_column = left.reshape(columns, -1, len(singular)).swapaxes(1, 2)  # (…, candidate, variable)
+    along_left = sum(np.square(loadings @ noise).sum(axis=(0, 2)) for loadings in by_column)
+    return right.T[singular > _CHEVET_MARGIN * (np.sqrt(along_left) + np.sqrt(along_right))]

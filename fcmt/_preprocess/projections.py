@@ -1,7 +1,10 @@
-"""How a study's design is taken off its curves: between subjects, or within each person.
+"""How a study's design is regressed out of its curves: between subjects, or within each person.
 
-Curves have the shape (..., row, time). The sum over rows of ``weights * x * y``, for residuals x
-and y, is an unbiased cross-covariance.
+Curves have the shape (..., row, time). For residuals x and y, the sum over rows of
+``weights * x(u) * y(v)`` is an unbiased estimate of the cross-covariance.
+
+Source: equation (3) of the paper; docs/method.md, "Covariates" and docs/method.md, "Trials".
+Slow twin: `naive_study.adjusted_surface` and `naive_study.trial_surfaces`.
 """
 
 from functools import cached_property
@@ -13,7 +16,10 @@ from .._data.study import Study, has_room, with_intercept
 
 
 class Between:
-    """One row a subject, less its fit on the orthonormal `basis`."""
+    """The regression of one row a subject on the orthonormal `basis` Q, of the shape (n, q).
+
+    It leaves n - q degrees of freedom, and each row has one over that as its weight.
+    """
 
     def __init__(self, basis: Floats) -> None:
         self.basis, (n, q) = basis, basis.shape
@@ -21,14 +27,26 @@ class Between:
 
     @cached_property
     def leverage(self) -> Floats:
+        """The diagonal (n,) of the hat matrix QQ'."""
         return np.einsum("iq,iq->i", self.basis, self.basis)
 
     def residuals(self, curves: Floats) -> Floats:
+        """Return (I - QQ') times `curves` (..., n, time), in the same shape."""
         return curves - self.basis @ (self.basis.T @ curves)
 
 
 class Within:
-    """Each person's trials, less their own mean and their own fit on the covariates that vary."""
+    """The regression of each person's trials on an intercept and the covariates that vary in them.
+
+    Attributes
+    ----------
+    members, bases : list of ndarray
+        Each person's rows, and an orthonormal basis (trial, column) of their design.
+    freedom : ndarray, shape (person,)
+        The degrees of freedom that each person's fit leaves.
+    weights, leverage : ndarray, shape (row,)
+        The weights make the mean of the people's covariances, in which all people count alike.
+    """
 
     def __init__(self, study: Study) -> None:
         self.members, matrix = study.members(), study.matrix
@@ -37,24 +55,26 @@ class Within:
         self.bases = [with_intercept(matrix[rows]) for rows in self.members]
         self.freedom = np.array([len(basis) - basis.shape[1] for basis in self.bases])
         self.weights, self.leverage = np.empty((2, len(matrix)))
-        for rows, basis, freedom in zip(self.members, self.bases, self.freedom, strict=True):
-            self.weights[rows] = 1 / (max(freedom, 1) * len(self.members))
+        for rows, basis, df in zip(self.members, self.bases, self.freedom, strict=True):
+            self.weights[rows] = 1 / (max(df, 1) * len(self.members))
             self.leverage[rows] = (basis**2).sum(axis=1)
 
     def residuals(self, curves: Floats) -> Floats:
+        """Return `curves` (..., row, time) less each person's fit, in the same shape."""
         result = np.empty_like(curves)
         for rows, basis in zip(self.members, self.bases, strict=True):
-            own = curves[..., rows, :]
-            result[..., rows, :] = own - basis @ (basis.T @ own)
+            trials = curves[..., rows, :]
+            result[..., rows, :] = trials - basis @ (basis.T @ trials)
         return result
 
 
 def design_of(study: Study) -> Between | Within:
+    """Return a study's regression: within people if they have several rows, or else between."""
     return Between(study.basis()) if study.person is None else Within(study)
 
 
 def usable_rows(study: Study) -> Positions:
-    """Return the rows that still have a product once the design is taken off."""
+    """Return the rows that still contribute a cross-product once the design is regressed out."""
     if study.person is None:
         return study.informative_rows()
     if not study.n:
@@ -64,14 +84,20 @@ def usable_rows(study: Study) -> Positions:
 
 def testable_rows(study: Study) -> Positions:
     """Return the `usable_rows`, or none if they are too few for a test."""
-    kept = study.take(rows := usable_rows(study))
-    return (
-        rows if has_room(kept.n, kept.basis().shape[1] if kept.person is None else 1) else rows[:0]
-    )
+    rows = usable_rows(study)
+    kept = study.take(rows)
+    columns = kept.basis().shape[1] if kept.person is None else 1
+    return rows if has_room(kept.n, columns) else rows[:0]
 
 
 def mean_product(study: Study, x: Floats, y: Floats) -> Floats:
-    """Return the mean of the subjects' products, from the rows that have both curves."""
+    """Return the sample cross-covariance (T, T') of curves x (row, T) and y (row, T').
+
+    The design is regressed out first. Rows in which either curve is NaN are left out.
+
+    Source: equation (3) of the paper.
+    Slow twin: `naive_study.adjusted_surface`.
+    """
     rows = np.flatnonzero(~np.isnan(x[:, 0] + y[:, 0]))
     rows = rows[usable_rows(study.take(rows))] if study.terms else rows
     if len(rows) < 2:

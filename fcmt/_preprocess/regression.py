@@ -13,14 +13,17 @@ from .._base.aliases import Floats
 from .unit_curves import UnitCurves, Values
 
 _RIDGE = 1e-10  # on orthonormal regressors: where too little is measured, the fit goes through it
-_MOST_SWEEPS = 50
-_SETTLED = 1e-7  # of the residuals' energy: a sweep that removes less is the last
+_MAX_SWEEPS = 50  # of `mean_curves` with gaps
+_SWEEP_TOLERANCE = 1e-7  # of the residuals' energy: a sweep that removes less is the last
 
 
 class OnCourses:
-    """Least squares of each curve on a level and some courses, over the curve's own points.
+    """Least squares of each curve on a level and some courses, over the curve's measured points.
 
     `courses` has the shape (course, time), or (row, course, time) if rows differ in them.
+
+    Source: step 1 in docs/method.md, "A shared response".
+    Slow twin: `naive_study.less_courses`.
     """
 
     def __init__(self, courses: Floats, mask: Values | None) -> None:
@@ -32,15 +35,16 @@ class OnCourses:
         self._inverse = _inverse(measured @ regressors.swapaxes(-1, -2))
 
     def coefficients(self, x: Values) -> Values:
-        """Return an array (row, variable, regressor), with the level first."""
+        """Return the coefficients (row, variable, 1 + course) of curves x, with the level first."""
         if self._mask is None and self._regressors.ndim == 2:
             return _times(x, self._regressors.T @ self._inverse[0])
         products = x @ self._regressors.swapaxes(-1, -2)  # in float64, as gaps can ill-condition
-        if self._inverse.shape[-3] == 1:
+        if self._inverse.shape[-3] == 1:  # the variables share their gaps
             return products @ self._inverse[..., 0, :, :]
         return (products[:, :, None] @ self._inverse)[:, :, 0]
 
     def residuals(self, x: Values, coefficients: Values | None = None) -> Values:
+        """Return curves x (row, variable, time) less their fit, from `coefficients` if at hand."""
         coefficients = self.coefficients(x) if coefficients is None else coefficients
         if self._regressors.ndim == 2:
             fit = _times(coefficients.astype(x.dtype, copy=False), self._regressors)
@@ -51,35 +55,42 @@ class OnCourses:
 
 
 def _times(x: Values, matrix: Floats) -> Values:
-    """Multiply along the last axis, in one call to BLAS and in the precision of `x`."""
+    """Return x @ matrix for x (..., m) and a matrix (m, r), in one BLAS call in x's precision."""
     return (x.reshape(-1, x.shape[-1]) @ matrix.astype(x.dtype)).reshape(*x.shape[:-1], -1)
 
 
 def _inverse(matrices: Floats) -> Floats:
+    """Invert normal matrices (..., q, q), with a ridge for those that gaps make singular."""
     return np.asarray(np.linalg.inv(matrices + _RIDGE * np.eye(matrices.shape[-1])), float)
 
 
 def dots(x: Values, y: Values) -> Values:
-    """Return the sums over time of the products, with that axis kept."""
+    """Return Σ_t x(t) y(t) for curves (..., time), in the shape (..., 1)."""
     return np.einsum("...t,...t->...", x, y)[..., None]
 
 
 def mask_of(curves: UnitCurves) -> Values | None:
-    """Return the mask of their gaps, and of the curves that are flat or absent."""
-    if curves.sizes.all():
+    """Return a mask that is zero at the curves' gaps, and all along any flat or absent curve."""
+    if curves.sd.all():
         return curves.mask
-    present = (curves.sizes > 0)[:, :, None].astype(curves.x.dtype)
+    present = (curves.sd > 0)[:, :, None].astype(curves.x.dtype)
     return present if curves.mask is None else present * curves.mask
 
 
 def normal_inverses(basis: Floats, mask: Values) -> Floats:
-    """Return (Q' diag(mask) Q)⁻¹ for the (row, column) `basis` Q, as (variable, time, …)."""
+    """Return (Q' diag(mask) Q)⁻¹ at each variable and time, as (variable, time, q, q).
+
+    Q is the `basis` (row, q), and `mask` is (row, variable, time).
+    """
     outer = basis[:, :, None] * basis[:, None]
     return _inverse(np.tensordot(mask, outer, (0, 0)))
 
 
 def predicted(basis: Floats, coefficients: Values) -> Values:
-    """Return the curves of some rows of the basis, from coefficients (column, variable, time)."""
+    """Return `basis` (row, q) times `coefficients` (q, variable, time): (row, variable, time).
+
+    With the transpose of an orthonormal basis and curves, it gives their coefficients instead.
+    """
     if basis.shape[1] == 1:  # which BLAS is slow at
         return basis.astype(coefficients.dtype)[:, :, None] * coefficients
     flat = basis.astype(coefficients.dtype) @ coefficients.reshape(len(coefficients), -1)
@@ -89,21 +100,24 @@ def predicted(basis: Floats, coefficients: Values) -> Values:
 def mean_curves(
     x: Values, mask: Values | None, basis: Floats, residuals: Callable[[Values], Values]
 ) -> Values:
-    """Return the coefficients (column, variable, time) of curves on an orthonormal `basis`.
+    """Return the coefficients (q, variable, time) of curves x on an orthonormal `basis` (row, q).
 
-    The curves are already the `residuals` of a fit over time. With gaps the two fits are not
-    orthogonal, so they take turns. The slow twin is `naive_study.gapped_residuals`.
+    The curves have already been through `residuals`, a fit over time. With gaps the two fits are
+    not orthogonal, so they take turns until the result settles.
+
+    Source: docs/method.md, "A shared response".
+    Slow twin: `naive_study.gapped_residuals`.
     """
     if mask is None:
         return predicted(basis.T, x)
     inverse, total = normal_inverses(basis, mask), np.zeros((basis.shape[1], *x.shape[1:]))
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         step = np.einsum("jtab,bjt->ajt", inverse, predicted(basis.T, x))
         total += step
-        if mask.shape[2] == 1:
+        if mask.shape[2] == 1:  # only whole curves are missing, so one sweep is exact
             break
         fit = predicted(basis, step) * mask
         x = residuals(x - fit)
-        if (dots(fit, fit).sum(axis=0) <= _SETTLED * dots(x, x).sum(axis=0)).all():
+        if (dots(fit, fit).sum(axis=0) <= _SWEEP_TOLERANCE * dots(x, x).sum(axis=0)).all():
             break
     return total.astype(x.dtype)

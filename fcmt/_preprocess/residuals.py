@@ -1,4 +1,9 @@
-"""A block's curves less their response. They are read again, a few rows at a time."""
+"""A block's curves less their response. They are read again, a few rows at a time.
+
+Curves have the shape (row, variable, time), and masks are as in regression.py.
+
+Source: docs/method.md, "A shared response".
+"""
 
 from itertools import pairwise
 
@@ -9,15 +14,18 @@ from .._data.blocks import Block
 from .courses import Courses, noise_weights
 from .projections import Within
 from .regression import OnCourses, dots, mask_of, mean_curves, predicted
-from .unit_curves import Real, UnitCurves, Values, unit_curves
+from .unit_curves import Real, UnitCurves, Values, as_block, unit_curves
 
-_CHUNK_BYTES = 2**21
-_ROUNDING = 1e-6  # of a curve's length
-_ROUNDS, _ROUNDS_WITH_GAPS = 2, 5  # of a variable's mean curve and its weights
+_CHUNK_BYTES = 2**21  # of the variables whose mean curves are fitted at a time
+_ROUNDING_SHARE = 1e-6  # of a curve's length: a shorter residual is float32's rounding
+# A variable's mean curve and the rows' weights and slopes on it are fitted in turn, so many times.
+_MEAN_ROUNDS = 2
+_MEAN_ROUNDS_WITH_GAPS = 5  # where a time's mean depends on who was measured, and settles later
+_FLOAT32_LENGTHS = 1e-15, 1e15  # the range of a curve's length whose square is well within float32
 
 
 class Residuals:
-    """The curves as they are: nothing is locked to time.
+    """A block's curves as they are, for ``response="none"``. Subclasses remove a response.
 
     Attributes
     ----------
@@ -31,12 +39,12 @@ class Residuals:
         self.block = block
 
     def of_rows(self, rows: Positions) -> Block:
-        """`rows` are those of whole owners, in order."""
+        """Return the residual curves, with NaN at gaps, of `rows`: whole cells, in order."""
         return self.block.of_rows(rows)
 
 
 class LessCourses(Residuals):
-    """Each curve less its own fit on given courses, whatever the other rows hold."""
+    """Each curve less its fit on given courses, which depends on no other row."""
 
     def __init__(self, courses: Courses, dtype: Real, block: Block) -> None:
         self.block, self._courses, self._dtype = block, courses, dtype
@@ -46,120 +54,150 @@ class LessCourses(Residuals):
 
 
 def less_courses(block: Block, courses: Floats, dtype: Real) -> Block:
-    """Return the curves' residuals on `courses`, as `OnCourses` takes them, in their own units."""
+    """Return a block's curves less their fit on a level and `courses`, in the data's units.
+
+    `courses` is (course, time), or (row, course, time). A curve that they explain becomes zeros.
+
+    Slow twin: `naive_study.less_courses`.
+    """
     curves = unit_curves(block, dtype)
     x = OnCourses(courses, curves.mask).residuals(curves.x)
-    return _with_gaps(_scaled(x, _lengths(curves) * (noise_weights(x) > 0)), curves.mask)
+    return _with_gaps(_rescaled(x, _lengths(curves) * (noise_weights(x) > 0)), curves.mask)
 
 
 class LessShared(Residuals):
     """Each curve less its fit on the courses, and less the design's mean of what that leaves.
 
-    In that mean every curve counts in the unit of its own noise, so no loud subject enters the
-    others' residuals. `basis` has orthonormal columns for the design.
+    `basis` (row, q) is the orthonormal design. In that mean each curve is divided by the size of
+    its noise, so that no loud subject enters the others' residuals.
+
+    Slow twin: `naive_study.shared_residuals`.
     """
 
     def __init__(self, courses: Courses, basis: Floats, dtype: Real, block: Block) -> None:
         self.block, self._courses, self._basis, self._dtype = block, courses, basis, dtype
-        parts = [self._fit(chunk) for _, chunk in block.chunks(budget=_CHUNK_BYTES)]
-        fitted = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
-        self.units, self._factors, self._gains, self._overall, self._coefficients = fitted
+        fits = [self._fit(chunk) for _, chunk in block.chunks(budget=_CHUNK_BYTES)]
+        joined = (np.concatenate(arrays, axis=1) for arrays in zip(*fits, strict=True))
+        self.units, self._weights, self._slopes, self._overall_mean, self._coefficients = joined
 
-    def _fit(self, block: Block) -> tuple[Values, ...]:
-        curves = unit_curves(block, self._dtype)
+    def _fit(self, chunk: Block) -> tuple[Values, ...]:
+        """Fit a few variables on all rows, and return what `of_rows` needs to repeat any row's fit.
+
+        That is the `units` (row, variable), the noise weights (row, variable, 1), the slopes and
+        means of `_less_overall_mean`, and the design's coefficients (q, variable, time).
+        """
+        curves = unit_curves(chunk, self._dtype)
         fit, mask = OnCourses(self._courses.values, curves.mask), mask_of(curves)
         x = fit.residuals(curves.x)
-        gains, overall = np.zeros_like(x[:, :, :1]), np.zeros_like(x[:1])
+        slopes, overall_mean = np.zeros_like(x[:, :, :1]), np.zeros_like(x[:1])
         if self._courses.capped:
-            x, gains, overall = less_overall_mean(x, mask, fit, self._courses)
-        x *= (factors := noise_weights(x, mask))
+            x, slopes, overall_mean = _less_overall_mean(x, mask, fit, self._courses)
+        weights = noise_weights(x, mask)
+        x *= weights
         coefficients = mean_curves(x, mask, self._basis, fit.residuals)
-        units = _lengths(curves) / np.where(factors > 0, factors, np.inf)
-        return units[:, :, 0], factors, gains, overall, coefficients
+        units = _lengths(curves) / np.where(weights > 0, weights, np.inf)
+        return units[:, :, 0], weights, slopes, overall_mean, coefficients
 
     def of_rows(self, rows: Positions) -> Block:
+        """Return the residual curves of `rows` in their `units`, from the stored fit."""
         x, mask, _ = unit_curves(self.block.of_rows(rows), self._dtype)
         if self._courses.capped:
-            x -= self._gains[rows] * self._overall
-        x *= self._factors[rows]
+            x -= self._slopes[rows] * self._overall_mean
+        x *= self._weights[rows]
         x -= predicted(self._basis[rows], self._coefficients)
         x = OnCourses(self._courses.values, mask).residuals(x if mask is None else x * mask)
-        x[(self._factors[rows] * noise_weights(x) == 0)[:, :, 0]] = 0
+        x[(self._weights[rows] * noise_weights(x) == 0)[:, :, 0]] = 0  # the fits explain these
         return _with_gaps(x, mask)
 
 
-def less_overall_mean(
+def _less_overall_mean(
     x: Values, mask: Values | None, fit: OnCourses, courses: Courses
 ) -> tuple[Values, Values, Values]:
-    """Regress residuals of `fit` on their variable's mean over everyone.
+    """Regress the residuals x of `fit` on their variable's weighted mean curve over all rows.
 
-    Return what is left, the slopes (row, variable, 1) and the means (1, variable, time). A group's
-    own mean would not do: its noise would be the same in all of that group's residuals.
+    That removes a response with more courses than there was room for, such as a film's. Return what
+    is left, the slopes (row, variable, 1) and the means (1, variable, time). A group's mean would
+    not do: its noise would be the same in all of that group's residuals.
+
+    Checked by simulation in
+    tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
     """
-    has_gaps = mask is not None and mask.shape[2] > 1
+    has_gaps, band_filter = mask is not None and mask.shape[2] > 1, courses.band_filter
     counts = len(x) if mask is None else np.maximum(mask.sum(axis=0), 1)
-    left, gains, mean = x, np.zeros_like(x[:, :, :1]), np.zeros_like(x[:1])
-    for _ in range(_ROUNDS_WITH_GAPS if has_gaps else _ROUNDS):
-        weights = noise_weights(left if courses.keep is None else courses.keep(left), mask)
-        mean_gain = (weights * gains).sum(axis=0) / np.maximum((weights > 0).sum(axis=0), 1)
-        mean = mean_gain * mean + (weights * left).sum(axis=0) / counts
-        mean = mean if courses.keep is None else courses.keep(mean)
+    left, slopes, mean = x, np.zeros_like(x[:, :, :1]), np.zeros_like(x[:1])
+    for _ in range(_MEAN_ROUNDS_WITH_GAPS if has_gaps else _MEAN_ROUNDS):
+        weights = noise_weights(left if band_filter is None else band_filter(left), mask)
+        mean_slope = (weights * slopes).sum(axis=0) / np.maximum((weights > 0).sum(axis=0), 1)
+        mean = mean_slope * mean + (weights * left).sum(axis=0) / counts
+        mean = mean if band_filter is None else band_filter(mean)
         regressor = fit.residuals(mean * mask) if mask is not None and has_gaps else mean
-        gains = dots(x, regressor) / (dots(regressor, regressor) + 1e-30)
-        left = x - gains * regressor
-    return left, gains, mean
+        slopes = dots(x, regressor) / (dots(regressor, regressor) + 1e-30)
+        left = x - slopes * regressor
+    return left, slopes, mean
 
 
 def whole_less_courses(courses: Courses, block: Block) -> Block:
-    """Return curves without gaps less their fit on the courses. They keep their levels."""
+    """Return a block's complete curves less their fit on the courses, for a test of whole surfaces.
+
+    They keep their levels, their units and their quadrature weights.
+
+    Checked by simulation in
+    tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
+    """
     x = block.load().swapaxes(0, 1)
     x -= (x @ courses.values.T) @ courses.values
     if courses.capped:
         curves = unit_curves(block)
         fit = OnCourses(courses.values, None)
-        mean = less_overall_mean(fit.residuals(curves.x), mask_of(curves), fit, courses)[2]
+        mean = _less_overall_mean(fit.residuals(curves.x), mask_of(curves), fit, courses)[2]
         mean = fit.residuals(mean.astype(float))
         x -= dots(x, mean) / (dots(mean, mean) + 1e-300) * mean
     return Block(x, block.root_weights, np.arange(x.shape[1]))
 
 
-class LessOwn(Residuals):
-    """Each owner's trials less their mean curve, and less their fit on what varies among them."""
+class LessIndividual(Residuals):
+    """Each cell's trials less their mean curve, and less their fit on covariates that vary in them.
+
+    Slow twin: `naive_study.own_features`.
+    """
 
     def __init__(self, within: Within, owner: Ints, dtype: Real, block: Block) -> None:
         self.block, self._owner, self._bases, self._dtype = block, owner, within.bases, dtype
 
     def of_rows(self, rows: Positions) -> Block:
+        """Return the residuals of `rows` in the data's units. Each cell is fitted as it comes."""
         curves, owner = unit_curves(self.block.of_rows(rows), self._dtype), self._owner[rows]
         lengths, mask = _lengths(curves), mask_of(curves)
-        x = _scaled(curves.x, lengths)
+        x = _rescaled(curves.x, lengths)
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         for start, stop in pairwise([*first.tolist(), len(rows)]):
             trials, basis = x[start:stop], self._bases[owner[start]]
-            if mask is None or (held := mask[start:stop]).all():
+            if mask is None or mask[start:stop].all():
                 trials -= predicted(basis, predicted(basis.T, trials))
                 continue
+            # With gaps, the trials' levels and their mean curves must be fitted together.
             gaps = None if curves.mask is None else curves.mask[start:stop]
-            levelled = OnCourses(np.empty((0, x.shape[2])), gaps).residuals
-            fit = predicted(basis, mean_curves(trials, held, basis, levelled))
-            trials[:] = levelled((trials - fit) * held)
-        x[(np.sqrt(dots(x, x)) <= _ROUNDING * lengths)[:, :, 0]] = 0  # the fit explains these
+            less_levels = OnCourses(np.empty((0, x.shape[2])), gaps).residuals
+            fit = predicted(basis, mean_curves(trials, mask[start:stop], basis, less_levels))
+            trials[:] = less_levels((trials - fit) * mask[start:stop])
+        x[(np.sqrt(dots(x, x)) <= _ROUNDING_SHARE * lengths)[:, :, 0]] = 0  # the fit explains these
         return _with_gaps(x, curves.mask)
 
 
 def _lengths(curves: UnitCurves) -> Floats:
-    """Return those that the curves had, as (row, variable, 1)."""
+    """Return the lengths (row, variable, 1) that the centred curves had before scaling."""
     points = curves.x.shape[2] if curves.mask is None else curves.mask.sum(axis=2)
-    return (curves.sizes * np.sqrt(np.maximum(points - 1, 1)))[:, :, None]
+    return (curves.sd * np.sqrt(np.maximum(points - 1, 1)))[:, :, None]
 
 
-def _scaled(x: Values, lengths: Floats) -> Values:
-    """Multiply in place, unless the data's units are beyond the range of float32."""
-    if ((lengths == 0) | ((lengths > 1e-15) & (lengths < 1e15))).all():
+def _rescaled(x: Values, lengths: Floats) -> Values:
+    """Return curves x times `lengths`: in place, unless that would leave the range of float32."""
+    low, high = _FLOAT32_LENGTHS
+    if ((lengths == 0) | ((lengths > low) & (lengths < high))).all():
         return np.multiply(x, lengths.astype(x.dtype), out=x)
     return x * lengths
 
 
 def _with_gaps(x: Values, mask: Values | None) -> Block:
-    values = x if mask is None else np.where(mask > 0, x, np.nan)
-    return Block(values, np.ones(x.shape[2]), np.arange(x.shape[1]))
+    """Wrap curves x as a block, with NaN where the `mask` is zero."""
+    return as_block(x if mask is None else np.where(mask > 0, x, np.nan))

@@ -1,5 +1,9 @@
-"""Which response to remove, and the fit of one that subjects share."""
+"""Which response to remove, and the fit of one that subjects share.
 
+Source: docs/method.md, "Is anything locked to time?" and docs/method.md, "A shared response".
+"""
+
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,33 +19,45 @@ from .._data.study import Study
 from .band import Band, InBand
 from .base import Extent
 from .courses import Courses, fit_courses
-from .detection import Found, find_response
+from .detection import Responses, find_response
+from .diagnostics import spread_of_variables, warn_of_individual_shapes, warn_of_typical_shapes
 from .projections import Within
 from .residuals import LessShared, Residuals, less_courses
-from .steadiness import spread_of_variables, warn_of_own_shapes, warn_of_typical_shapes
 from .unit_curves import FEWEST_POINTS, Values, unit_curves
 
-_LAX = 0.01  # for a covariate's part in a response: a needless one costs only power
-_FEW_PEOPLE = 0.25  # the most who are left out, unasked, for having no trials
-_VARIABLES = 24  # in which to look for what a shared response leaves
-_FEWEST_ROWS = 4  # in which a response can be told from noise
-_MANY_ROWS = 100  # with fewer, the typical shape of lognormal curves makes no edge
-_BAND_BYTES = 2**27
+_COVARIATE_LEVEL = 0.01  # for a covariate's part in a response: a needless one costs only power
+_MAX_SHARE_LEFT_OUT = 0.25  # of the people, whom "auto" may drop for having no trials
+_CHECKED_VARIABLES = 24  # in which to look for what is left of a response; more would take longer
+_MIN_ROWS = 4  # in which a response can be told from noise
+_MIN_ROWS_FOR_TYPICAL_SHAPES = (
+    100  # with fewer, the typical shape of lognormal curves makes no edge
+)
+_MIN_ROWS_PER_MEAN_CURVE = 3  # with fewer, small p-values can be twice as common as they should be
+_BAND_BYTES = 2**27  # of the curves that are reduced to a band at a time
+_CHUNK_VALUES = 2**19  # of the rows whose gaps are counted at a time
 
 
-class Shared(NamedTuple):
-    """The design's part in a shared response."""
+class SharedMeans(NamedTuple):
+    """The design's mean curves that are removed with a shared response."""
 
     columns: tuple[bool, ...]
-    """Which of its columns the mean curves depend on."""
+    """Whether the mean curves depend on each of the study's covariates and traits."""
     presence: Values | None
-    """As `Mixing` takes it, for each row of the whole data; None if nothing is missing."""
+    """Shape (row of the whole data, time): the share of a row's curves that were measured at each
+    time; None if nothing is missing."""
+
+    def basis(self, study: Study) -> Floats:
+        """Return the orthonormal design (row, q) of the mean curves, for the rows of a study."""
+        return study._replace(columns=tuple(compress(study.columns, self.columns))).basis()
 
 
 def chosen_response(
     wanted: WantedResponse | GivenCourses, block: Block, study: Study, band: Band | None
 ) -> Response:
-    """A person's own comes first where all have trials: people then stay independent."""
+    """Return the kind of response to remove, given the `wanted` value of ``response=``.
+
+    A kind that the design cannot support is refused. For "auto", the block's curves decide.
+    """
     if isinstance(wanted, GivenCourses):
         return "courses"
     by_cell = cells(study)
@@ -52,8 +68,8 @@ def chosen_response(
             f"more than the covariates use up. Name each row's person with {spell('subjects')}, "
             f"or pass {spell('response', 'shared')}."
         )
-    if block.n < _FEWEST_ROWS and wanted in ("auto", "shared"):
-        problem = f"A response that subjects share cannot be found in under {_FEWEST_ROWS} scans"
+    if block.n < _MIN_ROWS and wanted in ("auto", "shared"):
+        problem = f"A response that subjects share cannot be found in under {_MIN_ROWS} scans"
         cure = (
             f"Pass {spell('response')} the courses of an earlier result, or 'none' for scans at "
             "rest."
@@ -62,21 +78,35 @@ def chosen_response(
             raise ValueError(f"{problem}. {cure}")
         warn(f"{problem}, so none was removed. {cure}", SharedResponseWarning)
         return "none"
-    if wanted != "auto" or not len(block.columns):
-        return "none" if wanted == "auto" else wanted
-    found = _found(block, study, within, band)
-    if within is None or not found.own:
-        return "shared" if found.shared else "none"
-    if not len(lacking := np.unique(study.owner[within.freedom[by_cell.owner] == 0])):
+    if wanted != "auto":
+        return wanted
+    return _automatic_response(block, study, within, band) if len(block.columns) else "none"
+
+
+def _automatic_response(
+    block: Block, study: Study, within: Within | None, band: Band | None
+) -> Response:
+    """Return the kind of response that the tests of `find_response` call for.
+
+    Each person's individual response comes first, since people then stay independent. But it costs
+    the people without trials, so a shared response is preferred if it explains all.
+
+    Checked in tests/_preprocess/test_people_who_differ.py::test_people_without_trials.
+    """
+    responses = _find_in_curves_or_band(block, study, within, band)
+    if within is None or not responses.individual:
+        return "shared" if responses.shared else "none"
+    without_trials = len(np.unique(study.owner[within.freedom[cells(study).owner] == 0]))
+    if not without_trials:
         return "own"
-    if found.shared:
-        left = _less_shared(block, study, fit_courses(block, study.basis(), block.values.shape[2]))
-        if not find_response(left, study, within).own:
+    if responses.shared:
+        courses = fit_courses(block, study.basis(), block.values.shape[2])
+        if not find_response(_sample_less_shared(block, study, courses), study, within).individual:
             return "shared"
-    if len(lacking) <= _FEW_PEOPLE * study.n:
+    if without_trials <= _MAX_SHARE_LEFT_OUT * study.n:
         return "own"
     warn(
-        f"Each person's trials have a response of their own, but {len(lacking)} of {study.n} "
+        f"Each person's trials have a response of their own, but {without_trials} of {study.n} "
         "people have too few to take it off, and it can make every pair an edge. Pass "
         f"{spell('response', 'own')} to test the others alone.",
         SharedResponseWarning,
@@ -84,69 +114,87 @@ def chosen_response(
     return "shared"
 
 
-def _found(block: Block, study: Study, within: Within | None, band: Band | None) -> Found:
-    """A response that is lost among slow signals may still rule a band."""
-    found = find_response(block, study, within)
+def _find_in_curves_or_band(
+    block: Block, study: Study, within: Within | None, band: Band | None
+) -> Responses:
+    """Test for responses in the whole curves, and then in the band until one shows.
+
+    A response that is lost among slow signals may still rule a band.
+    """
+    responses = find_response(block, study, within)
     for _, chunk in block.chunks(budget=_BAND_BYTES):
-        if band is None or (found.shared if within is None else found.own):
+        if band is None or (responses.shared if within is None else responses.individual):
             break
-        shared, own = find_response(band.reduced(chunk, np.float32), study, within)
-        found = Found(found.shared or shared, found.own or own)
-    return found
+        shared, individual = find_response(band.reduced(chunk, np.float32), study, within)
+        responses = Responses(responses.shared or shared, responses.individual or individual)
+    return responses
 
 
 def fit_shared(
     block: Block, study: Study, context: Block, band: Band | None, extent: Extent
-) -> tuple[Courses, Shared]:
-    """Fit the courses to all variables, which `context` holds, and check what they leave.
+) -> tuple[Courses, SharedMeans]:
+    """Fit a shared response to all variables in `context`, and warn of what it leaves in `block`.
 
-    Each mean curve makes the subjects' own correlations noisier. So a comparison takes only the
-    covariates that change what the courses leave. If that is too little to see, the comparison
-    adjusts for it like any effect of that covariate.
+    Each mean curve makes the subjects' correlations noisier. So a comparison gives one only to the
+    covariates that change what the courses leave. If that change is too small to see, the
+    comparison adjusts for it like any effect of that covariate.
+
+    Checked by simulation in
+    tests/_preprocess/test_people_who_differ.py::test_gains_that_differ_within_small_sites.
     """
-    courses = fit_courses(context, study.basis(), extent.shortest, band and band.keep)
-    kept = [True] * len(study.columns)
+    band_filter = None if band is None else band.filtered
+    courses = fit_courses(context, study.basis(), extent.shortest, band_filter)
+    needed = [True] * len(study.columns)
     if study.compares and study.covariates:
-        left = _less_shared(context, study._replace(columns=study.traits), courses)
-        for at, column in enumerate(study.covariates):
-            kept[at] = find_response(left, Study((column,), None, study.names), None, _LAX).shared
-    design = study._replace(columns=tuple(x for x, y in zip(study.columns, kept, strict=True) if y))
-    residuals: Residuals = LessShared(
-        courses, design.basis(), np.float32, spread_of_variables(block)
-    )
-    warn_of_own_shapes(InBand(residuals, band, np.float32) if band else residuals)
-    if not study.compares and band is None and block.n >= _MANY_ROWS:
-        warn_of_typical_shapes(residuals)
-    if not study.compares and 3 * (columns := study.basis().shape[1]) > block.n > 4:
-        warn(
-            f"The shared response takes {columns} mean curves from {block.n} scans. Beyond one for "
-            "every three, small p-values can be twice as common as they should be. Use fewer "
-            "covariates.",
-            SmallSampleWarning,
-        )
+        left = _sample_less_shared(context, study._replace(columns=study.traits), courses)
+        for position, covariate in enumerate(study.covariates):
+            alone = Study((covariate,), None, study.names)
+            needed[position] = find_response(left, alone, None, _COVARIATE_LEVEL).shared
     complete = extent.whole and not extent.lacking and context is block
-    presence = None if complete else _presence(context, bool(study.compares))
-    return courses, Shared(tuple(kept), presence)
+    means = SharedMeans(tuple(needed), None if complete else _presence(context, study.compares > 0))
+
+    sample = spread_of_variables(block)
+    residuals: Residuals = LessShared(courses, means.basis(study), np.float32, sample)
+    warn_of_individual_shapes(residuals if band is None else InBand(residuals, band, np.float32))
+    if not study.compares:
+        if band is None and block.n >= _MIN_ROWS_FOR_TYPICAL_SHAPES:
+            warn_of_typical_shapes(residuals)
+        columns = study.basis().shape[1]
+        if _MIN_ROWS < block.n < _MIN_ROWS_PER_MEAN_CURVE * columns:
+            warn(
+                f"The shared response takes {columns} mean curves from {block.n} scans. Beyond one "
+                "for every three, small p-values can be twice as common as they should be. Use "
+                "fewer covariates.",
+                SmallSampleWarning,
+            )
+    return courses, means
 
 
 def fit_given(
     given: Floats, block: Block, study: Study, band: Band | None, shortest: int
 ) -> Courses:
-    """Check the caller's (time, course) matrix, and warn if it leaves a shared response."""
-    if len(given) != (points := block.values.shape[2]):
+    """Check the caller's matrix of courses (time, course), and return them made orthonormal.
+
+    They must leave a correlation in a curve of the `shortest` length. Warn if the block's curves
+    still share a response once they are regressed out.
+    """
+    points = block.values.shape[2]
+    if len(given) != points:
         raise ValueError(
             f"{spell('response')} has {len(given)} rows, but the curves have {points} time "
             "points. Give one row for each, and a column for each course. If these scans began at "
             "the same time and ended sooner, leave out its last rows."
         )
-    if len((courses := Courses.spanning(given)).values) > shortest - FEWEST_POINTS:
+    courses = Courses.spanning(given)
+    if len(courses.values) > shortest - FEWEST_POINTS:
         raise ValueError(
             f"{spell('response')} has {len(courses.values)} courses, which leave nothing to "
             f"correlate in a curve of {shortest} time points. Give fewer, or leave out the "
             "shortest scans."
         )
-    if block.n >= _FEWEST_ROWS:
-        left = less_courses(spread_of_variables(block, _VARIABLES), courses.values, np.float32)
+    if block.n >= _MIN_ROWS:
+        sample = spread_of_variables(block, _CHECKED_VARIABLES)
+        left = less_courses(sample, courses.values, np.float32)
         if find_response(band.reduced(left, np.float32) if band else left, study, None).shared:
             warn(
                 f"The courses in {spell('response')} leave a part of the response that subjects "
@@ -157,18 +205,22 @@ def fit_given(
     return courses
 
 
-def _less_shared(block: Block, study: Study, courses: Courses) -> Block:
-    few = spread_of_variables(block, _VARIABLES)
-    return LessShared(courses, study.basis(), np.float32, few).of_rows(np.arange(block.n))
+def _sample_less_shared(block: Block, study: Study, courses: Courses) -> Block:
+    """Return a few of a block's variables, less the courses and the study's mean curves."""
+    sample = spread_of_variables(block, _CHECKED_VARIABLES)
+    return LessShared(courses, study.basis(), np.float32, sample).of_rows(np.arange(block.n))
 
 
 def _presence(block: Block, compares: bool) -> Values | None:
-    """A comparison gives absent curves a design of their own, so there only gaps count."""
+    """Return the share (row, time) of each row's curves that were measured; None if all were.
+
+    A call that `compares` fits a separate design where curves are absent, so there only gaps count.
+    """
     presence = np.ones((len(block.values), block.values.shape[2]), np.float32)
-    step = max(2**19 // (len(block.columns) * presence.shape[1]), 1)
+    step = max(_CHUNK_VALUES // (len(block.columns) * presence.shape[1]), 1)
     for rows in np.split(np.arange(block.n), range(step, block.n, step)):
-        _, mask, sizes = unit_curves(block.of_rows(rows))
-        present = (sizes > 0)[:, :, None]
+        _, mask, sd = unit_curves(block.of_rows(rows))
+        present = (sd > 0)[:, :, None]
         counted = np.maximum(present.sum(axis=1), 1) if compares else present.shape[1]
         measured = present if mask is None else present * mask
         presence[block.positions[rows]] = measured.sum(axis=1) / counted

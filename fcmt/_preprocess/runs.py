@@ -1,5 +1,16 @@
-"""How the correlations of a person's runs come together."""
+"""How the correlations of a cell's runs come together, for each kind of response.
 
+=====================================  ===============
+what was removed                       class
+=====================================  ===============
+nothing, or given courses              `Runs`
+a shared response, in a network        `MixedRuns`
+a shared response, in a comparison     `UnmixedRuns`
+each person's response; or a band      `PooledRuns`
+=====================================  ===============
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,133 +19,179 @@ from .._base.aliases import Floats, Ints, Positions
 from .mixing import Mixing
 from .unit_curves import Values
 
-_LEAST_LEFT = 0.1  # of a variance, or of a correlation's distance from ±1, after unmixing
+# Undoing the mixing leaves at least this share of a variance, or of a correlation's distance from
+# ±1. Its noise could otherwise give a negative variance, or an infinite Fisher's z.
+_MIN_SHARE_LEFT = 0.1
 
 
 class Correlations(NamedTuple):
-    """Those of some runs, in the order of their owners."""
+    """The correlations of some runs, which are in the order of their cells."""
 
     r: Values
     """Shape (run, lag, pair)."""
-    left: Floats
-    right: Floats
-    """The standard deviations of the two blocks' curves, as (run, variable); zero if absent."""
+    x_sd: Floats
+    y_sd: Floats
+    """Shape (run, variable): the standard deviations of the two blocks' curves; zero if absent."""
     rows: Positions
-    """Each run's row."""
+    """Shape (run,): each run's row of the data."""
+
+    @staticmethod
+    def join(chunks: Iterable["Correlations"]) -> "Correlations":
+        return Correlations._make(map(np.concatenate, zip(*chunks, strict=True)))
 
 
 class Dependence(NamedTuple):
-    """The variance of a sum over owners, over what it would be if they were independent."""
+    """The variance of a sum over cells, over what it would be if they were independent."""
 
     of_noise: float
     """For the sampling errors of their correlations."""
     of_people: float
     """For true differences between them."""
     noise: float
-    """The errors' sum of squares, in units of one run's variance."""
+    """The errors' expected sum of squares, in units of the variance of one run's correlation."""
 
 
 class Runs:
-    """Each run has a correlation of its own, and an owner's are averaged.
+    """The runs of n cells. Each run has a correlation, and a cell's are averaged later.
 
     Attributes
     ----------
-    owner : ndarray
-        Whose run each row is: a person's, or in a paired design their condition's.
-    together : int
+    owner : ndarray, shape (row,)
+        Each row's cell: a person, or in a paired design one person's condition.
+    order, starts : ndarray
+        Cell i has the rows ``order[starts[i] : starts[i + 1]]``.
+    rows_at_once : int
         The most rows whose correlations are needed at once.
     dependence : Dependence or None
-        That of the owners' correlations.
+        How the cells' correlations depend on each other, if they do.
     """
 
     dependence: Dependence | None = None
 
     def __init__(self, owner: Ints) -> None:
-        self.owner, counts = owner, np.bincount(owner)
-        self.n, self.together = len(counts), int(counts.max())
+        counts = np.bincount(owner)
+        self.owner, self.n, self.rows_at_once = owner, len(counts), int(counts.max())
         self.order, self.starts = np.argsort(owner, kind="stable"), np.append(0, np.cumsum(counts))
 
+    def cuts(self, cells: range, rows: int) -> Ints:
+        """Return the bounds in `order` that cut `cells`, whole, into chunks of about `rows`."""
+        starts = self.starts[cells.start : cells.stop + 1]
+        if starts[-1] - starts[0] <= rows:
+            return starts[[0, -1]]
+        begins_chunk = np.diff(starts[:-1] // rows, prepend=-1) > 0
+        return np.append(starts[:-1][begins_chunk], starts[-1])
+
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
-        """Return the correlations that are averaged within each owner."""
+        """Return the correlations of the pairs (j, k) that are to be averaged within each cell."""
         return runs
 
 
 class MixedRuns(Runs):
-    """Runs less the design's mean curves.
+    """Runs less the design's mean curves, for the test of their mean.
 
-    That leaves the mean of the correlations as it was, but makes it vary more than they show.
+    Mixing by K = P ∘ P leaves that mean as it was, but makes it vary more than the cells' spread
+    shows. Each factor in `dependence` is the sum of the cells' covariance matrix over its trace.
+
+    Source: docs/method.md, "A shared response".
+    Slow twin:
+    tests/_measures/test_lags.py::test_the_dependence_that_a_shared_fit_brings_equals_its_twin.
     """
 
     def __init__(self, owner: Ints, mixing: Mixing) -> None:
         super().__init__(owner)
         mixing, runs = mixing.take(self.order), np.diff(self.starts)
-        (diagonal, low, _), share = mixing, np.repeat(1 / runs, runs)
+        diagonal, low = mixing.diagonal, mixing.low
+        share = np.repeat(1 / runs, runs)  # of each run in its cell's mean
 
-        def by_owner(weights: Floats) -> Floats:
+        def by_cell(weights: Floats) -> Floats:
+            """Return the weighted sums (cell, rank) of the rows of K's factor `low`."""
             return np.add.reduceat(low * weights[:, None], self.starts[:-1])
 
-        c = share / np.sqrt(np.maximum(diagonal + (low**2).sum(axis=1), _LEAST_LEFT))
-        noise = diagonal @ c**2 + np.sum(by_owner(c) ** 2)
+        # The runs' sampling errors have K, scaled to a unit diagonal, as their correlation matrix.
+        c = share / np.sqrt(np.maximum(diagonal + (low**2).sum(axis=1), _MIN_SHARE_LEFT))
+        noise = diagonal @ c**2 + np.sum(by_cell(c) ** 2)
         of_noise = c @ mixing(c) / noise
-        c = share / np.maximum(mixing(np.ones(len(owner))), _LEAST_LEFT)
-        parts = by_owner(c)
-        alone = np.sum((diagonal * c) ** 2) + np.vdot(
-            parts, 2 * by_owner(diagonal * c) + parts @ (low.T @ low)
+        # A run shows the mean of the true correlations, with its row of K as the weights.
+        c = share / np.maximum(mixing(np.ones(len(owner))), _MIN_SHARE_LEFT)
+        sums = by_cell(c)
+        trace = np.sum((diagonal * c) ** 2) + np.vdot(
+            sums, 2 * by_cell(diagonal * c) + sums @ (low.T @ low)
         )
-        self.dependence = Dependence(of_noise, max(np.sum(mixing(c) ** 2) / alone, of_noise), noise)
+        self.dependence = Dependence(of_noise, max(np.sum(mixing(c) ** 2) / trace, of_noise), noise)
 
 
 class UnmixedRuns(Runs):
-    """The same, with each row's own products solved for: noisier, but no difference shrinks."""
+    """Runs less the design's mean curves, for a comparison.
+
+    Each row's cross-products and variances are solved for from E d = (P ∘ P) w. That adds noise,
+    but no difference between rows shrinks.
+
+    Source: docs/method.md, "A shared response".
+    Slow twin: `naive_study.unmixed_features`.
+    """
 
     def __init__(self, owner: Ints, mixing: Mixing) -> None:
         super().__init__(owner)
-        self.together, self._unmix = len(owner), mixing.take(self.order).inverse()
+        self.rows_at_once, self._unmix = len(owner), mixing.take(self.order).inverse()
 
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
-        r = runs.r
-        left, right = (sizes.astype(r.dtype) for sizes in (runs.left, runs.right))
-        x, y = self._sizes(left), self._sizes(right)
-        r = self._correlations(r, left[:, j] * right[:, k], x[:, j] * y[:, k])
-        return Correlations(r, x.astype(float), y.astype(float), runs.rows)
+        """Unmix the correlations of the pairs (j, k), and the standard deviations, of all runs."""
+        x_mixed, y_mixed = runs.x_sd.astype(runs.r.dtype), runs.y_sd.astype(runs.r.dtype)
+        x_sd, y_sd = self._unmixed_sd(x_mixed), self._unmixed_sd(y_mixed)
+        r = self._unmixed_r(runs.r, x_mixed[:, j] * y_mixed[:, k], x_sd[:, j] * y_sd[:, k])
+        return Correlations(r, x_sd.astype(float), y_sd.astype(float), runs.rows)
 
-    def of_pairs(self, r: Values, x: Values, y: Values) -> Values:
-        """Like `corrected`, where each pair has sizes of its own."""
-        return self._correlations(r, x * y, self._sizes(x) * self._sizes(y))
+    def of_pairs(self, r: Values, x_sd: Values, y_sd: Values) -> Values:
+        """Unmix partial correlations r (run, 1, pair), given standard deviations (run, pair)."""
+        return self._unmixed_r(r, x_sd * y_sd, self._unmixed_sd(x_sd) * self._unmixed_sd(y_sd))
 
-    def _sizes(self, mixed: Values) -> Values:
-        return np.sqrt(np.maximum(self._unmix(mixed**2), _LEAST_LEFT * mixed**2)) * (mixed > 0)
+    def _unmixed_sd(self, mixed: Values) -> Values:
+        """Unmix standard deviations (run, variable) through their squares. Zeros stay zero."""
+        return np.sqrt(np.maximum(self._unmix(mixed**2), _MIN_SHARE_LEFT * mixed**2)) * (mixed > 0)
 
-    def _correlations(self, r: Values, mixed: Values, unmixed: Values) -> Values:
+    def _unmixed_r(self, r: Values, mixed: Values, unmixed: Values) -> Values:
+        """Unmix correlations r (run, lag, pair) through their covariances.
+
+        `mixed` and `unmixed` (run, pair) are the products of the two standard deviations.
+        """
         result = self._unmix(r * mixed[:, None])
         result *= ((unmixed > 0) / (unmixed + 1e-30))[:, None]
-        largest = 1 - _LEAST_LEFT * (1 - np.abs(r))
+        largest = 1 - _MIN_SHARE_LEFT * (1 - np.abs(r))
         return result.clip(-largest, largest)
 
 
 class PooledRuns(Runs):
-    """An owner's trials add up their products, which give one correlation.
+    """Trials whose cross-products and energies are added up, to give each cell one correlation.
 
-    `used` has, for each owner, the degrees of freedom that their mean curves took.
+    `used_df` (cell,) has the degrees of freedom that each cell's mean curves took.
+
+    Source: docs/method.md, "Studies".
+    Slow twin: `naive_study.own_features`.
     """
 
-    def __init__(self, owner: Ints, used: Ints) -> None:
+    def __init__(self, owner: Ints, used_df: Ints) -> None:
         super().__init__(owner)
-        self._used = used
+        self._used_df = used_df
 
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
+        """Return Σ r s_j s_k / √(Σ s_j² Σ s_k²) over each cell's trials, as (cell, lag, pair).
+
+        s is a trial's standard deviation, and only the trials that have both curves count.
+        """
         owner, r = self.owner[runs.rows], runs.r
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         cell = np.searchsorted(owner[first], owner)
 
-        def sizes(raw: Floats) -> tuple[Values, Floats]:
-            unit = np.maximum.reduceat(raw, first) + 1e-300
-            scaled, trials = raw / unit[cell], np.add.reduceat(raw > 0, first, dtype=int)
-            df = np.maximum(trials - self._used[owner[first], None], 1)
-            return scaled.astype(r.dtype), unit * np.sqrt(np.add.reduceat(scaled**2, first) / df)
+        def pooled(sd: Floats) -> tuple[Values, Floats]:
+            """Return `sd` (run, variable) over its cell's largest, and each cell's pooled one."""
+            largest = np.maximum.reduceat(sd, first) + 1e-300
+            scaled, trials = sd / largest[cell], np.add.reduceat(sd > 0, first, dtype=int)
+            df = np.maximum(trials - self._used_df[owner[first], None], 1)
+            return scaled.astype(r.dtype), largest * np.sqrt(np.add.reduceat(scaled**2, first) / df)
 
-        (x, left), (y, right) = sizes(runs.left), sizes(runs.right)
+        x, x_sd = pooled(runs.x_sd)
+        y, y_sd = pooled(runs.y_sd)
         x, y = x[:, j], y[:, k]
         energy = np.add.reduceat(x * x * (y > 0), first) * np.add.reduceat(y * y * (x > 0), first)
         r = np.add.reduceat(r * (x * y)[:, None], first) / (np.sqrt(energy) + 1e-30)[:, None]
-        return Correlations(r, left, right, runs.rows[first])
+        return Correlations(r, x_sd, y_sd, runs.rows[first])

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
@@ -19,27 +18,32 @@ from .._data.study import Study
 from .band import Band, InBand
 from .base import Accepted, Extent, Preprocessing
 from .courses import Courses
-from .first_level import FirstLevel, Segments
+from .diagnostics import spectra_differ, spread_of_variables, warn_of_trends
+from .first_level import FirstLevel, Segments, common_length
 from .gaps import accepted_scans
 from .mixing import Mixing
 from .projections import Within, usable_rows
-from .residuals import LessCourses, LessOwn, LessShared, Residuals, less_courses
-from .response import Shared, chosen_response, fit_given, fit_shared
+from .residuals import LessCourses, LessIndividual, LessShared, Residuals, less_courses
+from .response import SharedMeans, chosen_response, fit_given, fit_shared
 from .runs import MixedRuns, PooledRuns, Runs, UnmixedRuns
-from .steadiness import spectra_differ, spread_of_variables, warn_of_trends
 from .unit_curves import FEWEST_POINTS, Real, measured
 
 
 def fewest_points(lags: int) -> int:
-    """At the longest lag, at least half of a scan must overlap."""
+    """Return the points that a scan needs for lags up to `lags`: half of it must overlap there."""
     return max(2 * lags, lags + FEWEST_POINTS)
 
 
 @dataclass(frozen=True, eq=False)
 class Scans(Preprocessing):
-    """The steps that every measure over time shares."""
+    """The preprocessing that every measure over time shares.
+
+    The first fields come from the call's options. `chosen` and `fitted` fill in those from
+    `removed` on, and `first_level` then gives a measure its residual curves.
+    """
 
     wanted: WantedResponse | GivenCourses = "auto"
+    """The value of ``response=``."""
     band: Band | None = None
     spectral: bool = False
     """Whether the curves' spectra will be taken."""
@@ -47,16 +51,18 @@ class Scans(Preprocessing):
     fewest_points: int = FEWEST_POINTS
 
     removed: Courses | None = None
-    shared: Shared | None = None
-    """How the design's mean curves are removed, if they are."""
+    """The time courses that are regressed out, whether given or found."""
+    shared: SharedMeans | None = None
+    """The design's mean curves that are removed after them, if the response is shared."""
     extent: Extent = Extent()  # noqa: RUF009
     segment: int | None = None
-    """The points in which scans of unequal length are compared."""
+    """The length, in points, of the segments in which scans of unequal length are compared."""
     unlike_spectra: bool = False
-    """Whether the curves' own spectra depend on the trait of a comparison."""
+    """Whether the single curves' spectra depend on the trait of a comparison."""
 
     @property
     def courses(self) -> Floats | None:
+        """The time courses (time, course) that a result reports: the caller's, or those found."""
         if isinstance(self.wanted, GivenCourses):
             return self.wanted.values
         return None if self.removed is None else self.removed.values.T
@@ -67,13 +73,16 @@ class Scans(Preprocessing):
 
     @property
     def exchangeable(self) -> bool:
+        """Whether rows with equal covariates are treated alike: not with segments or gaps."""
         return not self._in_segments and (self.shared is None or self.shared.presence is None)
 
     @property
     def _in_segments(self) -> bool:
+        """Whether scans are cut into segments. Plain correlations at lag 0 need none."""
         return self.segment is not None and (self.longest_lag > 0 or self.shared is not None)
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
+        """Check the scans' values and lengths. With `omit`, any points may be missing."""
         assert study is not None
         accepted = accepted_scans(curves, study, omit, self.fewest_points, self.longest_lag)
         if self.spectral and accepted.extent.ragged:
@@ -86,24 +95,27 @@ class Scans(Preprocessing):
         return accepted
 
     def present(self, block: Block) -> Bools:
+        """Tell which curves (variable, row) vary over enough points to have a correlation."""
         return np.concatenate([measured(chunk.load()) for _, chunk in block.chunks()])
 
     def chosen(self, accepted: Accepted, study: Study, context: Block) -> "Scans":
+        """Return a copy with the `response` that all variables in `context` call for."""
         response = chosen_response(self.wanted, context, study, self.band)
-        steps = replace(self, response=response, extent=accepted.extent)
+        scans = replace(self, response=response, extent=accepted.extent)
         if response != "own":
-            return steps
+            return scans
         lack = (
             "their own response cannot be taken off a single trial, or off no more than covariates "
             "use up",
             f"Pass {spell('response', 'shared')} to keep them, if people respond alike.",
         )
-        return replace(steps, lack=lack, between=False)
+        return replace(scans, lack=lack, between=False)
 
     def at_equal_times(self) -> "Scans":
         return replace(self, longest_lag=0)
 
     def usable_rows(self, study: Study) -> Positions:
+        """Return the rows that keep a residual once the response's mean curves are removed."""
         if self.response == "own":
             return usable_rows(study) if study.person is not None else np.arange(0)
         everyone = np.arange(len(study.names))
@@ -113,43 +125,61 @@ class Scans(Preprocessing):
         return self.usable_rows(cells)
 
     def fitted(self, block: Block, study: Study, context: Block) -> "Scans":
+        """Return a copy with the response's courses, and for a comparison the segments' length.
+
+        `block` has the variables to test, and `context` all variables. This also warns of trends,
+        and of groups whose curves are not equally smooth.
+        """
         if not len(block.columns):
             return replace(self, response="none", wanted="none")
-        steps, trending, spans = self, block, self.extent.spans
-        spans = None if spans is None else spans[block.positions]
+        spans = None if self.extent.spans is None else self.extent.spans[block.positions]
+        scans, checked = self, block  # the curves in which to look for trends
         if isinstance(self.wanted, GivenCourses):
             courses = fit_given(self.wanted.values, block, study, self.band, self.extent.shortest)
-            steps = replace(self, removed=courses)
-            trending = less_courses(spread_of_variables(block), courses.values, np.float32)
+            scans = replace(self, removed=courses)
+            checked = less_courses(spread_of_variables(block), courses.values, np.float32)
         elif self.response == "shared":
             courses, shared = fit_shared(block, study, context, self.band, self.extent)
-            steps = replace(self, removed=courses, shared=shared)
+            scans = replace(self, removed=courses, shared=shared)
         if self.band is None or self.band.lets_in_trends:
             design = cells(study) if self.response == "own" else study
-            warn_of_trends(trending, design, self.response, spans)
+            warn_of_trends(checked, design, self.response, spans)
         if study.compares and spans is not None and self.band is None:
-            steps = replace(steps, segment=_segment(spans, study, self.fewest_points))
+            scans = replace(scans, segment=_segment_length(spans, study, self.fewest_points))
         if study.compares and self.longest_lag:
-            level = steps.first_level(block, study, cells(study).owner)
+            first_level = scans.first_level(block, study, cells(study).owner)
             lags = self.longest_lag if spans is None else 1  # with gaps, only the warning needs it
-            steps = replace(steps, unlike_spectra=spectra_differ(block, study, level, lags))
-        return steps
+            scans = replace(scans, unlike_spectra=spectra_differ(block, study, first_level, lags))
+        return scans
 
     def first_level(
         self, data: Block, study: Study, owner: Ints, dtype: Real = np.float32
     ) -> FirstLevel:
-        """Say how the rows of `data`, of this design, give each `owner` their correlations."""
-        residuals, kept = self._removal(study, owner, dtype), 0
+        """Return how the rows of `data` become residual curves, and then each cell's correlations.
+
+        `study` is the design of those rows, and `owner` (row,) numbers their cells.
+
+        Slow twin: tests/_inference/test_difference.py::test_lags_equal_their_twin.
+        """
+        residuals: Callable[[Block], Residuals] = Residuals
+        curves_kept = 0
         runs: Runs
         if self.shared is not None:
-            mixing = self.mixing(data, study)
+            assert self.removed is not None
+            basis, mixing = self.shared.basis(study), self.mixing(data, study)
+            residuals = partial(LessShared, self.removed, basis, dtype)
             runs = UnmixedRuns(owner, mixing) if study.compares else MixedRuns(owner, mixing)
-            kept = self._basis(study).shape[1] + 1
+            curves_kept = basis.shape[1] + 1
         elif self.response == "own":
-            df = Within(study._replace(person=owner)).freedom
-            runs = PooledRuns(owner, np.bincount(owner) - df)
-        else:  # within a band, one trial has too few cycles for a correlation of its own
-            runs = Runs(owner) if self.band is None else PooledRuns(owner, 0 * np.bincount(owner))
+            within = Within(study._replace(person=owner))
+            residuals = partial(LessIndividual, within, owner, dtype)
+            runs = PooledRuns(owner, np.bincount(owner) - within.freedom)
+        else:
+            if self.removed is not None:
+                residuals = partial(LessCourses, self.removed, dtype)
+            # Within a band, one trial has too few cycles for a correlation.
+            no_df = np.zeros(owner.max() + 1, int)
+            runs = Runs(owner) if self.band is None else PooledRuns(owner, no_df)
         if self.band is not None:
             residuals = partial(_in_band, residuals, self.band, dtype)
         segments = None
@@ -157,43 +187,31 @@ class Scans(Preprocessing):
             assert self.segment is not None
             assert self.extent.spans is not None
             courses = None if self.removed is None else self.removed.values
-            segments = Segments(
-                self.segment, self.extent.spans[data.positions], courses, self.shared is not None
-            )
-        return FirstLevel(residuals, runs, segments, dtype, kept)
+            spans = self.extent.spans[data.positions]
+            segments = Segments(self.segment, spans, courses, self.shared is not None)
+        return FirstLevel(residuals, runs, segments, dtype, curves_kept)
 
     def mixing(self, data: Block, study: Study) -> Mixing:
+        """Return P ∘ P, by which a shared response's mean curves mix the rows of `data`."""
         assert self.shared is not None
-        presence = self.shared.presence
-        return Mixing.of(self._basis(study), None if presence is None else presence[data.positions])
-
-    def _basis(self, study: Study) -> Floats:
-        assert self.shared is not None
-        return study._replace(columns=tuple(compress(study.columns, self.shared.columns))).basis()
-
-    def _removal(
-        self, study: Study, owner: Ints, dtype: Real = np.float32
-    ) -> Callable[[Block], Residuals]:
-        if self.response == "own":
-            return partial(LessOwn, Within(study._replace(person=owner)), owner, dtype)
-        if self.removed is None:
-            return Residuals
-        if self.shared is None:
-            return partial(LessCourses, self.removed, dtype)
-        return partial(LessShared, self.removed, self._basis(study), dtype)
+        presence = None if self.shared.presence is None else self.shared.presence[data.positions]
+        return Mixing.of(self.shared.basis(study), presence)
 
 
 def _in_band(
     residuals: Callable[[Block], Residuals], band: Band, dtype: Real, block: Block
 ) -> Residuals:
+    """Fit a block's `residuals`, and reduce them to a band. Unlike a lambda, this pickles."""
     return InBand(residuals(block), band, dtype)
 
 
-def _segment(spans: Ints, study: Study, fewest: int) -> int | None:
-    """Return the length that nine in ten scans of every level reach; None if all have it."""
-    points, traits = spans[:, 1] - spans[:, 0], [own for own in study.traits if own.levels]
-    groups = [points[own.values == at] for own in traits for at in np.unique(own.values)] or [
-        points
-    ]
-    shortest = max(min(int(np.sort(own)[len(own) // 10]) for own in groups), fewest)
-    return shortest if np.ptp(points) else None
+def _segment_length(spans: Ints, study: Study, fewest: int) -> int | None:
+    """Return the points that nine in ten scans of every level reach, but at least the `fewest`.
+
+    `spans` (row, 2) has the scans' starts and ends. If all are equally long, the result is None.
+    """
+    points = spans[:, 1] - spans[:, 0]
+    factors = [trait.values for trait in study.traits if trait.levels]
+    groups = [points[codes == level] for codes in factors for level in np.unique(codes)]
+    length = max(min(map(common_length, groups or [points])), fewest)
+    return length if np.ptp(points) else None

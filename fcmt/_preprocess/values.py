@@ -12,19 +12,21 @@ from .._data.health.profile import Profile, profile
 
 
 def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | None]:
-    """With `omit`, a curve may be wholly NaN. If none is, the block's profile comes with it."""
-    values, weights, columns = (
-        curves.values,
-        root_weights(curves.grid),
-        np.arange(len(curves.names)),
-    )
-    usable = (seen := profile(values, columns)).varies
-    if seen.plain or usable.all():
+    """Return the block of the variables that vary between subjects, and their profile.
+
+    Values that are not finite are refused, but with `omit` a curve may be wholly NaN. If any of the
+    block's curves is, the profile is None.
+    """
+    values, weights = curves.values, root_weights(curves.grid)
+    columns = np.arange(len(curves.names))
+    seen = profile(values, columns)
+    if seen.plain or seen.varies.all():
         return Block(values, weights, columns), seen
-    usable = usable.copy()
-    for j in np.flatnonzero(~usable).tolist():
-        if len(held := values[check_finite(curves, j, omit), j : j + 1]):
-            usable[j] = omit and profile(held, columns[:1]).varies[0]
+    usable = seen.varies.copy()
+    for j in np.flatnonzero(~usable).tolist():  # constant, or with values that are not finite
+        present = values[check_finite(curves, j, omit), j : j + 1]
+        if len(present):
+            usable[j] = omit and profile(present, columns[:1]).varies[0]
     block = Block(values, weights, np.flatnonzero(usable))
     return block, profile_of(block, seen)
 
@@ -35,10 +37,14 @@ def profile_of(block: Block, seen: Profile) -> Profile | None:
 
 
 def check_finite(curves: Curves, j: int, omit: bool = False) -> Bools:
-    """Return which subjects have a curve of variable j. Without `omit`, all must."""
+    """Refuse values of variable j that are not finite, and tell which rows (row,) have its curve.
+
+    With `omit`, a curve may be wholly NaN.
+    """
     values = curves.values[:, j]
     present = (~np.isnan(values)).sum(axis=1) > 0 if omit else np.ones(len(values), bool)
-    if (faults := ~np.isfinite(values) & present[:, None]).any():
+    faults = ~np.isfinite(values) & present[:, None]
+    if faults.any():
         subject, point = np.argwhere(faults)[0]
         raise not_finite(curves, j, subject, point, omit)
     return present
@@ -60,11 +66,14 @@ def presence(block: Block) -> Bools:
 def not_finite(
     curves: Curves, variable: int, subject: int, point: int, omit: bool, pooled: bool = False
 ) -> ValueError:
+    """Return the error for one value that is NaN or infinite, with the cure that suits its cause.
+
+    `omit` tells whether the call omits what is missing, and `pooled` whether it pools over time.
+    """
     curve = curves.values[subject, variable]
     label = subject if curves.subjects is None else repr(curves.subjects[subject])
-    found, cure = (
-        ("NaN", "Fill") if np.isnan(curve[point]) else ("infinity", "Set it to NaN and fill")
-    )
+    value = "NaN" if np.isnan(curve[point]) else "infinity"
+    cure = "Fill" if value == "NaN" else "Set it to NaN and fill"
     smooth = either("fcmt.smooth(data, nan_policy='omit')", "--smooth") if omit else step("smooth")
     cure += (
         f" the gaps alone with {step('fill_gaps')}, smooth every curve with {smooth}, or "
@@ -86,28 +95,32 @@ def not_finite(
     elif omit:
         cure += f" Without {spell('lags')}, only whole curves are omitted."
     return ValueError(
-        f"data hold {found} at subject {label}, variable {curves.names[variable]!r}, time point "
+        f"data hold {value} at subject {label}, variable {curves.names[variable]!r}, time point "
         f"{point}. {cure}"
     )
 
 
 def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
-    """Yield the positions of pairs that have the same subjects, given who is present."""
-    yield from _groups(_kinds(left)[j] * len(right) + _kinds(right)[k])
+    """Yield the positions of groups of pairs (j, k) whose variables lack the same subjects.
+
+    `left` and `right` (variable, row) tell which curves of the two blocks are there.
+    """
+    return _groups(_pattern_numbers(left)[j] * len(right) + _pattern_numbers(right)[k])
 
 
-def same_rows(held: Bools) -> Iterator[Positions]:
-    """Yield the positions of rows that are equal."""
-    return _groups(_kinds(held))
+def same_rows(masks: Bools) -> Iterator[Positions]:
+    """Yield the positions of each group of equal rows in a boolean matrix."""
+    return _groups(_pattern_numbers(masks))
 
 
-def _kinds(held: Bools) -> Positions:
-    """Number the distinct rows. As single strings of bytes they sort far faster."""
-    packed = np.ascontiguousarray(np.packbits(held, axis=1))
+def _pattern_numbers(masks: Bools) -> Positions:
+    """Give equal rows of a boolean matrix one number. As strings of bytes they sort far faster."""
+    packed = np.ascontiguousarray(np.packbits(masks, axis=1))
     return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
 
 
 def _groups(keys: Positions) -> Iterator[Positions]:
+    """Yield the positions of each group of equal keys."""
     order = np.argsort(keys, kind="stable")
     if len(order):
         yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

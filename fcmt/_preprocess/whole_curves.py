@@ -20,14 +20,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class WholeCurves(Preprocessing):
-    """One curve of each variable for each subject."""
+    """The preprocessing of one curve of each variable for each subject."""
 
     removed: "Courses | None" = None
-    """Under "auto", those of a response. Its gains would make any two variables covary."""
+    """Under "auto": the time courses of a response, whose gains would make any variables covary."""
 
     def faults(
         self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
     ) -> Iterator[health.Finding]:
+        """Yield the findings on levels that rule the variance, and on flat or very loud curves."""
         if seen.plain:
             return
         yield from health.levels(curves, seen)
@@ -39,13 +40,14 @@ class WholeCurves(Preprocessing):
 
 @dataclass(frozen=True, eq=False)
 class PairedCurves(WholeCurves):
-    """One for each of a person's conditions or visits."""
+    """The preprocessing of one curve for each of a person's conditions or visits."""
 
     def rows_of(self, cells: Study) -> Positions:
         return cells.informative_rows()
 
 
 def _single_trial() -> Reason:
+    """Say why a person lacks a covariance. It is a function, as options are spelt for each call."""
     return (
         "they have a single trial, or no more than the covariates use up within a person",
         f"With {spell('lags')}, one run is enough. To compare people instead, average each "
@@ -55,7 +57,7 @@ def _single_trial() -> Reason:
 
 @dataclass(frozen=True, eq=False)
 class TrialCurves(WholeCurves):
-    """Several for each person, less that person's mean."""
+    """The preprocessing of several trials for each person, which lose that person's mean."""
 
     between: bool = False
     lack: Reason = field(default_factory=_single_trial)

@@ -36,7 +36,7 @@ def test_the_shortcut_for_many_columns_is_exact_for_groups_and_close_for_slopes(
     basis, slopes = with_intercept(naive_study.design(N, SITE)), RNG.normal(size=(180, 30))
     data = fcmt.simulate.model1(180, 8, points=6, rng=0).data
     exact = u_centring.UCentring(basis).kept, fcmt.covariance_network(data, covariates=slopes)
-    monkeypatch.setattr(u_centring, "_MOST_EXACT_WORK", 0)
+    monkeypatch.setattr(u_centring, "_MAX_EXACT_WORK", 0)
     assert_allclose(u_centring.UCentring(basis).kept, exact[0], atol=1e-12)
     assert_same_tests(fcmt.covariance_network(data, covariates=slopes), exact[1], 1e-3)
 

@@ -19,7 +19,7 @@ from fcmt._data.blocks import Block
 from fcmt._data.study import with_intercept
 from fcmt._distributions.student import simes_of_t
 from fcmt._engine import tiling
-from fcmt._measures import pooled
+from fcmt._measures.numbers import costs
 from fcmt._preprocess.mixing import Mixing
 from fcmt._preprocess.regression import OnCourses, mean_curves
 from fcmt._preprocess.runs import MixedRuns
@@ -41,7 +41,7 @@ RUNS = np.minimum(np.arange(N) // 2, 16)  # two runs each, but four for the last
 )
 def test_network_pair_test_and_view_equal_their_twin(lags, people, response, monkeypatch):
     monkeypatch.setattr(tiling, "_WIDEST", 3)
-    monkeypatch.setattr(pooled, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(costs, "_CHUNK_BYTES", 1)
     options = {"covariates": SITE, "subjects": people, "lags": lags, "grid": np.arange(T) / 2}
     options["response"] = response
     net, n = fcmt.covariance_network(DATA, **options), people.max() + 1

@@ -26,7 +26,7 @@ DATA[:, 1::4] += 0.3 * DATA[:, ::4]
 def test_both_routes_agree(monkeypatch, options):
     assert gram_sums.in_strips(len(DATA))
     many = fcmt.covariance_network(DATA, **options)
-    monkeypatch.setattr(gram_sums, "_LARGE", 10**6)
+    monkeypatch.setattr(gram_sums, "_MIN_SUBJECTS_FOR_STRIPS", 10**6)
     few = fcmt.covariance_network(DATA, **options)
     assert_allclose(many.zscore, few.zscore, rtol=1e-5, atol=1e-5)
     assert_allclose(many.statistic, few.statistic, rtol=1e-10)

@@ -20,8 +20,8 @@ DATA = DATA + RNG.normal(0, 5, (16, 6, 7))[PEOPLE]
 @pytest.mark.parametrize("columns", [(), (CONDITION,)])
 @pytest.mark.parametrize("step_work", [-1e9, 1e12])  # forces each of the two routes
 def test_network_equals_its_twin(columns, step_work, monkeypatch):
-    monkeypatch.setattr(trials, "_STEP_WORK", step_work)
-    monkeypatch.setattr(trials, "_PIECE", 3)
+    monkeypatch.setattr(trials, "_LOOP_STEP_WORK", step_work)
+    monkeypatch.setattr(trials, "_PIECE_TRIALS", 3)
     monkeypatch.setattr(tiling, "_WIDEST", 4)
     options = {"subjects": PEOPLE, "covariates": columns[0] if columns else None, "grid": GRID}
     net, z = fcmt.covariance_network(DATA, **options), naive_study.design(len(DATA), *columns)

@@ -1,6 +1,9 @@
-"""What the two routes to the surface of one pair of centred curves have in common.
+"""The statistic and the effect sizes of one pair of curves a subject, from the sums over M = A ∘ B.
 
-There M = A ∘ B, the entrywise product of the two variables' Gram matrices.
+A and B are the Gram matrices of two variables' centred curves. The mixture null uses them as they
+are. Sign flips use Székely and Rizzo's U-centred matrices U(A) and U(B), whose diagonals are zero.
+
+Source: equation (4) of the paper; docs/method.md, "The statistic".
 """
 
 import numpy as np
@@ -9,72 +12,109 @@ from ..._base.aliases import Floats, Positions
 from ..._data.blocks import Block
 from ..._kernels import tails
 from ..interface import Sums
-from .same_time import correlations, cosines, figures
+from .same_time import correlations, cosines, effect_figures
 
 DEGENERATE = 1e-13
-"""If U-centring leaves less than this share of a Gram matrix's squared norm, it leaves rounding."""
+"""If U-centring leaves less than this share of a Gram matrix's squared norm, it leaves rounding,
+and the variable is not tested."""
 
 
-class Centred:
-    """A block's Gram matrices, each in a unit of its own, however they are held.
+class CentredGrams:
+    """The part of `Summable` that does not depend on how a block's Gram matrices are held.
+
+    `Grams` holds their entries and `Scores` their factors. Each subclass fills the arrays below.
 
     Attributes
     ----------
     mixture : bool
-        Whether they are for the mixture null. Otherwise they are U-centred.
-    trace, norm : ndarray
-        The trace and the Frobenius norm before any U-centring.
+        Whether the null is the mixture. Otherwise the tested matrices are U-centred.
+    unit : ndarray, shape (variable,)
+        The root mean square of the tested matrix, which therefore has the norm n in this unit. The
+        next three arrays are in this unit too.
+    diagonal : ndarray, shape (variable, n)
+        The diagonal of A, before any U-centring.
+    trace, norm : ndarray, shape (variable,)
+        The trace and the Frobenius norm of A, before any U-centring.
+    curves : ndarray of shape (variable, n, T), or None
+        The standardised curves, if they are few enough to keep.
     """
 
-    n: int
-    mixture: bool
     unit: Floats
+    diagonal: Floats
     trace: Floats
     norm: Floats
-
-    diagonal: Floats
     curves: Floats | None = None
-    """The standardised curves, if they are few enough to keep."""
 
     def __init__(self, block: Block, mixture: bool) -> None:
         self.block, self.n, self.mixture = block, block.n, mixture
         self.inflation = (self.n - 1) / (self.n - 3)
 
     def independent_variance(self, *other_and_pairs: object) -> float:
-        """2 ‖U_j‖² ‖U_k‖² / (n (n - 3)), where each norm is n in the variable's unit."""
+        """Return the mean of k₂ for independent variables, 2 ‖U(A)‖² ‖U(B)‖² / (n (n - 3)).
+
+        Both norms are n in the variables' units, so one number serves all pairs.
+
+        Source: docs/method.md, "Its floor".
+        Slow twin: `naive.signflip_log_pvalue`.
+        """
         return 2 * self.n**3 / (self.n - 3)
 
     def sizes(
-        self, other: "Centred", j: Positions, k: Positions, sums: Sums
+        self, other: "CentredGrams", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        n, rest = self.n, sums.diagonal
+        """Return the statistic n sum(M) / (n - 1)², and the RV coefficient sum(M) / (‖A‖ ‖B‖).
+
+        Both have the shape (pair,), and use M = A ∘ B without U-centring, whatever the null.
+
+        Source: equation (4) of the paper.
+        Slow twin: `naive.statistic` and `naive.rv`.
+        """
+        n, rest = self.n, sums.diagonal  # of sum(A ∘ B), beside the sum off the diagonal
         if not self.mixture:
             rest = u_centring_loss(n, sums.diagonal, self.trace[j] * other.trace[k])
         scales = self.unit, other.unit, self.norm, other.norm
         return tails.sizes(sums.off_diagonal + rest, n / (n - 1) ** 2, *scales, j, k)
 
     def effects(
-        self, other: "Centred", j: Positions, k: Positions, sums: Sums
+        self, other: "CentredGrams", j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
+        """Return the pairs' `correlation` at equal times and their `rv_adjusted`, each (pair,)."""
         if self.curves is None or other.curves is None:
-            correlation = correlations(self.block, other.block, j, k, lambda x: x.standardised()[0])
+            correlation = correlations(self.block, other.block, j, k, self._residuals)
         else:
             correlation = cosines(self.curves, other.curves, j, k)
-        return figures(correlation, self.rv_adjusted(other, j, k, sums))
+        return effect_figures(correlation, self.rv_adjusted(other, j, k, sums))
 
-    def rv_adjusted(self, other: "Centred", j: Positions, k: Positions, sums: Sums) -> Floats:
-        if not self.mixture:  # the unit is the root mean square of the U-centred matrix
+    def rv_adjusted(self, other: "CentredGrams", j: Positions, k: Positions, sums: Sums) -> Floats:
+        """Return sum(U(A) ∘ U(B)) / (‖U(A)‖ ‖U(B)‖), of the shape (pair,).
+
+        Source: docs/method.md, "The statistic".
+        Slow twin: tests/_results/test_effects.py::test_effects_equal_their_formulas.
+        """
+        if not self.mixture:  # both norms are n
             return sums.off_diagonal / self.n**2
         loss = u_centring_loss(self.n, sums.diagonal, self.trace[j] * other.trace[k])
         total = sums.off_diagonal + sums.diagonal - loss
-        return total / (self._centred_norm()[j] * other._centred_norm()[k])
+        return total / (self._u_centred_norm()[j] * other._u_centred_norm()[k])
 
-    def _centred_norm(self) -> Floats:
+    def _residuals(self, chunk: Block) -> Floats:
+        """Return the centred, weighted curves (variable, n, T) of a few of the variables."""
+        return chunk.standardised()[0]
+
+    def _u_centred_norm(self) -> Floats:
+        """Return ‖U(A)‖ for each variable, or NaN where U-centring leaves nothing."""
         loss = u_centring_loss(self.n, (self.diagonal**2).sum(axis=1), self.trace**2)
         with np.errstate(invalid="ignore"):
             return np.sqrt(np.where(self.norm**2 > loss, self.norm**2 - loss, np.nan))
 
 
 def u_centring_loss(n: int, diagonals: Floats, traces: Floats) -> Floats:
-    """Return sum(A ∘ B) less its U-centred twin, from diag(A)·diag(B) and tr(A) tr(B)."""
+    """Return sum(A ∘ B) - sum(U(A) ∘ U(B)), for n × n Gram matrices A and B of centred curves.
+
+    The difference needs only `diagonals` = diag(A)·diag(B) and `traces` = tr(A) tr(B), so either
+    sum gives the other at no cost. The arguments and the result have one shape, such as (pair,).
+
+    Source: docs/method.md, "signflip".
+    Slow twin: `naive.u_centre`.
+    """
     return n / (n - 2) * diagonals - traces / ((n - 1) * (n - 2))

@@ -1,12 +1,16 @@
-"""Whole surfaces as products to compare: one pair of curves a subject, or trials.
+"""The matrices M of whole surfaces for a comparison: from one curve a subject, or from trials.
 
-On the correlation scale, each variable is divided by the amplitude that the design predicts. A
-product W_i then gives way to its influence on the correlation surface, W_i - c_i W̄, where c_i is
-the mean of its two energies. For M, that is an update of rank two.
+With `normalise`, the comparison is on the correlation scale. Each variable is then divided by the
+amplitude that the design predicts, and a cross-product W_i gives way to its influence on the
+correlation surface, W_i - c_i W̄, where c_i is the mean of the two curves' energies. For M, that is
+an update of rank two.
+
+Source: docs/method.md, "Differences".
 """
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,231 +23,292 @@ from ..._preprocess.projections import Within
 from ..._run.tasks import checkpoint
 from ..interface import Evidence, Matrices
 from .centring import DEGENERATE
+from .gram_sums import batches
 from .trials import Trials
 from .u_centring import UCentring
 
 _BATCH_ENTRIES = 2**28  # of the matrices M that are handed over at once
-_MOST_STEPS, _SETTLED = 100, 1e-6  # of Newton's method, whose next step would be the square
-_MANY, _LOUD = 200, 100  # subjects, and times the usual energy: between them float32 will do
+_MAX_BATCH_PAIRS = 1024
+_MAX_NEWTON_STEPS = 100
+_NEWTON_TOLERANCE = 1e-6  # of a step in log energy; the next step would be about its square
+_MIN_ENERGY_SHARE = 1e-6  # of the mean energy: a curve that equals its fit has no logarithm
+_WEIGHTED_FITS = 3  # rounds in which amplitudes and the weighted mean curves are fitted in turn
+# A Gram matrix is formed in float32 only where that saves time, and no subject drowns the others.
+_MIN_SUBJECTS_FOR_FLOAT32 = 200
+_MAX_ENERGY_FOR_FLOAT32 = 100  # times the median energy
 
 
-def amplitudes(basis: Floats, energy: Floats) -> Floats:
-    """Fit energies (variable, cell) by a log-linear model, so that their ratios average one.
+def expected_energies(basis: Floats, energy: Floats) -> Floats:
+    """Fit energies (variable, cell) by a gamma regression with a log link, by Newton's method.
 
-    For groups, that gives each group's mean energy.
+    `basis` (cell, q) is orthonormal. The result has the shape of `energy`, and the ratios of
+    the two average one. For groups, it is each group's mean energy.
+
+    Slow twin: `naive_study.amplitudes`.
     """
-    energy = np.maximum(energy, 1e-6 * energy.mean(axis=1, keepdims=True)) + 1e-300
+    energy = np.maximum(energy, _MIN_ENERGY_SHARE * energy.mean(axis=1, keepdims=True)) + 1e-300
     fitted = np.log(energy) @ basis @ basis.T
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         ratio = energy * np.exp(-fitted)
         curvature = (basis.T * ratio[:, None]) @ basis
         step = np.linalg.solve(curvature, ((ratio - 1) @ basis)[:, :, None])[:, :, 0] @ basis.T
-        fitted += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
-        if np.abs(step).max() < _SETTLED:
+        fitted += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)  # damped
+        if np.abs(step).max() < _NEWTON_TOLERANCE:
             break
     return np.exp(fitted)
 
 
-def influence(energies: Floats, row_sums: Floats) -> Floats:
-    """Return u and v, of shape (pairs, 2, n), from c and the sums of M's rows off its diagonal."""
-    towards_mean = row_sums / (row_sums.shape[1] - 1)
-    return np.stack(
-        [energies, towards_mean - towards_mean.mean(1, keepdims=True) * energies / 2], 1
-    )
+def influence_update(energies: Floats, row_sums: Floats) -> Floats:
+    """Return u and v, as (pair, 2, n), for which M - uv' - vu' is the Gram matrix of W_i - c_i W̄.
+
+    `energies` (pair, n) is c. `row_sums` (pair, n) has the sums of M's rows off the diagonal, which
+    estimate the inner products ⟨W_i, W̄⟩ without bias.
+
+    Slow twin: `naive_study.influence`.
+    """
+    with_mean = row_sums / (row_sums.shape[1] - 1)
+    return np.stack([energies, with_mean - with_mean.mean(1, keepdims=True) * energies / 2], 1)
 
 
 class CurveDesign:
-    """How one curve a subject is centred."""
+    """The centring and scaling of one curve a row, for a comparison's covariates and traits."""
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
-        self.centring, self.normalise = UCentring(comparison.cell_basis[comparison.cell]), normalise
-
-    @property
-    def kept(self) -> Floats:
-        return self.centring.kept
+        self.centring = UCentring(comparison.cell_basis[comparison.cell])
+        self.normalise = normalise
 
     @cached_property
     def only_groups(self) -> bool:
         """Whether the design is a partition, so that weights by group do not change its span.
 
-        Only then does it hold the square of any of its members.
+        Only a partition's span holds the square of each of its members. One irregular member is
+        enough to tell.
         """
         basis = self.centring.basis
         square = (basis @ np.cos(np.arange(basis.shape[1]) ** 1.5)) ** 2
         return bool(np.abs(square - basis @ (basis.T @ square)).max() <= 1e-10 * square.max())
 
     @cached_property
-    def root_weights(self) -> Singles:
-        return _root_weights(self.centring)
+    def entry_weights(self) -> Singles:
+        """Π^-½ of the unweighted design, which all variables share if it is a partition."""
+        return _entry_weights(self.centring)
 
-    def normalised(self, residuals: Floats) -> tuple[Floats, Floats, list[UCentring]]:
-        """Return curves of even amplitude, their energies, and the centring that suits each.
+    def equalised(self, residuals: Floats) -> tuple[Floats, Floats, list[UCentring]]:
+        """Divide `residuals` (variable, n, T) by the amplitudes that the design predicts.
 
-        A fit that ignored amplitudes would leak the loud subjects' covariance into the quiet
-        ones' residuals, so it is repeated with weights.
+        Return the new residuals, their energies (variable, n), and each variable's weighted design.
+        A fit that ignored amplitudes would leak the loud subjects' covariance into the quiet ones'
+        residuals, so the mean curves are fitted again with weights.
+
+        Slow twin: `naive_study.compared_curves`.
         """
         basis, centrings = self.centring.basis, [self.centring] * len(residuals)
-        size = np.sqrt(amplitudes(basis, _energies(residuals, centrings)))
+        amplitude = np.sqrt(expected_energies(basis, _energies(residuals, centrings)))
         if self.only_groups:
-            residuals = residuals / size[:, :, None]
+            residuals = residuals / amplitude[:, :, None]
             return residuals, _energies(residuals, centrings), centrings
         curves = residuals
-        for last in (False, False, True):
-            centrings = list(map(UCentring, np.linalg.qr(basis / size[:, :, None])[0]))
-            scaled = zip(centrings, curves / size[:, :, None], strict=True)
-            residuals = np.array([centring.residuals(own) for centring, own in scaled])
+        for fit in range(1, _WEIGHTED_FITS + 1):
+            centrings = list(map(UCentring, np.linalg.qr(basis / amplitude[:, :, None])[0]))
+            scaled = zip(centrings, curves / amplitude[:, :, None], strict=True)
+            residuals = np.array([centring.residuals(x) for centring, x in scaled])
             energy = _energies(residuals, centrings)
-            size = size if last else size * np.sqrt(amplitudes(basis, energy))
+            if fit < _WEIGHTED_FITS:
+                amplitude = amplitude * np.sqrt(expected_energies(basis, energy))
         return residuals, energy, centrings
 
+    def write_gram(self, residuals: Floats, centring: UCentring, out: Singles) -> float:
+        """Write U(A) / Π^½ of one variable's `residuals` (n, T) into the padded `out` (n, n).
 
-def _root_weights(centring: UCentring) -> Singles:
+        The matrix is written at a root mean square of one. Return the factor that undoes that.
+
+        Slow twin: `naive_study.compared_curves`.
+        """
+        checkpoint()
+        (left,), (right,), (energy,), _ = centring.factors(residuals[None])
+        n = len(energy)
+        weights = self.entry_weights if centring is self.centring else _entry_weights(centring)
+        median = np.partition(energy, n // 2)[n // 2]
+        if n >= _MIN_SUBJECTS_FOR_FLOAT32 and 0 < energy.max() < _MAX_ENERGY_FOR_FLOAT32 * median:
+            a = np.multiply(left, median**-0.5, np.empty(left.shape, np.float32))
+            b = np.multiply(right, median**-0.5, np.empty(right.shape, np.float32))
+            return squares.weighted(a, b, weights, out) * float(median)
+        mean = energy.mean() + 1e-300
+        out[:, :n] = left @ (right / mean).T
+        return squares.weighted(None, None, weights, out) * float(mean)
+
+
+def _entry_weights(centring: UCentring) -> Singles:
+    """Return Π^-½ (n, n), padded for the kernels; zero where the design uses an entry up."""
     return padded(np.reciprocal(np.sqrt(centring.kept, dtype=np.float32)))
 
 
-def _freedom(centrings: list[UCentring]) -> Floats:
+def _variance_left(centrings: list[UCentring]) -> Floats:
+    """Return 1 - leverage (variable, n): the share of a curve's variance in its residual."""
     return np.maximum([1 - centring.leverage for centring in centrings], 1e-9)
 
 
 def _energies(residuals: Floats, centrings: list[UCentring]) -> Floats:
-    return np.einsum("jit,jit->ji", residuals, residuals) / _freedom(centrings)
+    """Return the energies (variable, n) of `residuals` (variable, n, T), over 1 - leverage."""
+    return np.einsum("jit,jit->ji", residuals, residuals) / _variance_left(centrings)
 
 
-def _square(design: CurveDesign, residuals: Floats, centring: UCentring, out: Singles) -> float:
-    """Write U(A) / Π^½ at a root mean square of one, and return its own."""
-    checkpoint()
-    (left,), (right,), (energy,), _ = centring.factors(residuals[None])
-    n = len(energy)
-    weights = design.root_weights if centring is design.centring else _root_weights(centring)
-    usual = np.partition(energy, n // 2)[n // 2]
-    if n >= _MANY and 0 < energy.max() < _LOUD * usual:
-        a, b = (np.multiply(own, usual**-0.5, np.empty(own.shape, "f")) for own in (left, right))
-        return squares.weighted(a, b, weights, out) * float(usual)
-    usual = energy.mean() + 1e-300
-    out[:, :n] = left @ (right / usual).T
-    return squares.weighted(None, None, weights, out) * float(usual)
-
-
-class ComparedCurves:
-    """A block's U-centred Gram matrices, over Π^½ so that their products are unbiased.
+class ComparedGrams:
+    """The `Comparable` block of one curve a cell. Subclasses fill it, and make each pair's M.
 
     Attributes
     ----------
-    curves : ndarray, shape (variables, n, T)
+    grams : ndarray of float32, shape (variable, cell, cell), padded
+        The U-centred Gram matrices, weighted so that the products of their entries are unbiased.
+    curves : ndarray of float32, shape (variable, cell, T)
         Residuals of even amplitude, whose products at equal times are unbiased correlations.
     """
 
-    def __init__(self, design: CurveDesign, block: Block) -> None:
-        count, n = len(block.columns), block.n
-        self.normalise, self.n = design.normalise, n
-        self.squares = blank((count, n, n))
-        self.curves = np.empty((count, n, block.values.shape[2]), np.float32)
-        self.energy, (self.unit, self.size) = np.empty((count, n)), np.empty((2, count))
-        for rows, chunk in block.chunks():
-            raw, scale = chunk.residuals(design.centring.residuals)
-            even, energy, centrings = design.normalised(raw)
-            np.divide(even, np.sqrt(_freedom(centrings))[:, :, None], out=self.curves[rows])
-            if not design.normalise:
-                even, centrings = raw, [design.centring] * len(raw)
-                energy = _energies(raw, centrings)
-            sizes = map(partial(_square, design), even, centrings, self.squares[rows])
-            size = np.fromiter(sizes, float)
-            usable = (size * n) ** 2 > DEGENERATE * np.einsum("ji,ji->j", energy, energy)
-            self.squares[rows][~usable] = 0
-            self.energy[rows], self.size[rows] = energy, np.where(usable, size, 1)
-            self.unit[rows] = np.where(usable, size * (1 if design.normalise else scale**2), np.nan)
+    def __init__(self, block: Block) -> None:
+        self.grams = blank((len(block.columns), block.n, block.n))
+        self.curves = np.empty((len(block.columns), block.n, block.values.shape[2]), np.float32)
 
     @property
     def nbytes(self) -> int:
-        return self.squares.nbytes + self.curves.nbytes
+        return self.grams.nbytes + self.curves.nbytes
 
-    def evidence(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Evidence]:
-        left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
-        figures = self._correlations(other, j, k), self._matrices(other, j, k)
-        yield Evidence(slice(None), *figures, energies=(left, right))
+    def evidence(self, other: "ComparedGrams", j: Positions, k: Positions) -> Iterator[Evidence]:
+        """Yield each cell's correlation and the matrices M of the pairs (j, k), all at once."""
+        x, y = self.curves, other.curves
+        energies = np.einsum("jit,jit->ij", x, x), np.einsum("jit,jit->ij", y, y)
+        correlations = (x.transpose(1, 0, 2) @ y.transpose(1, 2, 0))[:, j, k]
+        yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
+
+    def _matrices(self, other: Any, j: Positions, k: Positions) -> Iterator[Matrices]:
+        raise NotImplementedError
+
+
+class ComparedCurves(ComparedGrams):
+    """A block of one curve a subject, for a comparison between subjects: M = U(A) ∘ U(B) / Π.
+
+    Slow twin: tests/_inference/test_difference.py::test_surfaces_equal_their_twin.
+
+    Attributes
+    ----------
+    energy : ndarray, shape (variable, n)
+        The energies of the curves that `grams` comes from.
+    rms : ndarray, shape (variable,)
+        The factor by which each matrix in `grams` was divided.
+    unit : ndarray, shape (variable,)
+        The size on the tested scale of an entry of 1; NaN for a variable that cannot be tested.
+    """
+
+    def __init__(self, design: CurveDesign, block: Block) -> None:
+        super().__init__(block)
+        count, n = len(block.columns), block.n
+        self.normalise, self.n = design.normalise, n
+        self.energy, self.unit, self.rms = np.empty((count, n)), np.empty(count), np.empty(count)
+        for variables, chunk in block.chunks():
+            raw, scale = chunk.residuals(design.centring.residuals)
+            tested, energy, centrings = design.equalised(raw)
+            root = np.sqrt(_variance_left(centrings))[:, :, None]
+            np.divide(tested, root, out=self.curves[variables])
+            if not design.normalise:
+                tested, centrings = raw, [design.centring] * len(raw)
+                energy = _energies(raw, centrings)
+            grams = self.grams[variables]
+            rms = np.fromiter(map(design.write_gram, tested, centrings, grams), float)
+            usable = (rms * n) ** 2 > DEGENERATE * np.einsum("ji,ji->j", energy, energy)
+            grams[~usable] = 0
+            self.energy[variables], self.rms[variables] = energy, np.where(usable, rms, 1)
+            unit = rms if design.normalise else rms * scale**2
+            self.unit[variables] = np.where(usable, unit, np.nan)
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
-        n, step = self.n, max(1, min(_BATCH_ENTRIES // self.n**2, 1024))
-        sums = squares.row_sums(self.squares, other.squares)
-        own = (self.energy / self.size[:, None]) @ (other.energy / other.size[:, None]).T
-        for start in range(0, len(j), step):
-            checkpoint(start / len(j))
-            left, right = j[start : start + step], k[start : start + step]
-            row_sums, update = sums[left, right].astype(float, order="C"), None
+        """Yield M for the pairs (j, k) in batches, as its two factors and its influence update."""
+        n = self.n
+        all_row_sums = squares.row_sums(self.grams, other.grams)
+        traces = (self.energy / self.rms[:, None]) @ (other.energy / other.rms[:, None]).T
+        for batch in batches(len(j), max(1, min(_BATCH_ENTRIES // n**2, _MAX_BATCH_PAIRS))):
+            left, right = j[batch], k[batch]
+            row_sums = all_row_sums[left, right].astype(float, order="C")
+            update = None
             if self.normalise:
-                update = padded(influence((self.energy[left] + other.energy[right]) / 2, row_sums))
-            spread = own[left, right] - row_sums.sum(axis=1) / (n - 1)
+                energies = (self.energy[left] + other.energy[right]) / 2
+                update = padded(influence_update(energies, row_sums))
+            spread = traces[left, right] - row_sums.sum(axis=1) / (n - 1)
             unit = self.unit[left] * other.unit[right]
-            factors = self.squares, other.squares, left, right, update
-            yield Matrices(slice(start, start + step), *factors, spread, unit, row_sums)
-
-    def _correlations(self, other: "ComparedCurves", j: Positions, k: Positions) -> Singles:
-        return (self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0))[:, j, k]
+            factors = self.grams, other.grams, left, right, update
+            yield Matrices(batch, *factors, spread, unit, row_sums)
 
 
-class TrialDesign:
-    """How each cell's trials are centred."""
-
-    def __init__(self, comparison: Comparison, normalise: bool) -> None:
-        self.within, self.comparison = Within(by_cell(comparison.study)), comparison
-        self.normalise = normalise
+def trials_by_cell(comparison: Comparison) -> Within:
+    """Return the fit that centres trials within each cell of a comparison."""
+    return Within(by_cell(comparison.study))
 
 
 class ComparedTrials:
-    """A block's trials, with each cell's cross-covariance as its product."""
+    """A block of trials for a comparison, where W_i is the cross-covariance of cell i's trials.
 
-    def __init__(self, design: TrialDesign, block: Block) -> None:
-        self.design, self.trials = design, Trials(design.within, block)
-        self.energy = self.trials.energy / amplitudes(
-            design.comparison.cell_basis, self.trials.energy
-        )
-        self.unit = self.trials.unit
-        if design.normalise:
-            self.trials.energy, self.unit = self.energy, 1 + 0 * self.unit
+    Slow twin: tests/_inference/test_difference.py::test_trials_equal_their_twin.
+
+    Attributes
+    ----------
+    energy : ndarray, shape (variable, cell)
+        Each cell's energy, over the one that the design predicts.
+    """
+
+    def __init__(
+        self, within: Within, comparison: Comparison, normalise: bool, block: Block
+    ) -> None:
+        self.comparison, self.normalise = comparison, normalise
+        self.trials = trials = Trials(within, block)
+        self.energy = trials.energy / expected_energies(comparison.cell_basis, trials.energy)
+        self.unit = trials.unit
+        if normalise:
+            trials.energy = self.energy
+            self.unit = np.where(np.isfinite(trials.unit), 1.0, np.nan)
 
     def evidence(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Evidence]:
-        figures = self._correlations(other, j, k), self._matrices(other, j, k)
-        yield Evidence(slice(None), *figures, energies=(self.energy.T, other.energy.T))
-
-    def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
-        comparison = self.design.comparison
-        for pairs, m in self.trials.matrices(other.trials, j, k):
-            if self.design.normalise:
-                energies = (self.energy[j[pairs]] + other.energy[k[pairs]]) / 2
-                u, v = influence(energies, m.sum(axis=2) - np.einsum("qii->qi", m)).swapaxes(0, 1)
-                m -= u[:, :, None] * v[:, None] + v[:, :, None] * u[:, None]
-            m = comparison.unit_matrices(m)
-            yield Matrices.written_out(pairs, m, self.unit[j[pairs]] * other.unit[k[pairs]])
+        """Yield each cell's correlation and the matrices M of the pairs (j, k), all at once."""
+        correlations, energies = self._correlations(other, j, k), (self.energy.T, other.energy.T)
+        yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
 
     def _correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
-        scale = (
-            self.energy[j]
-            * other.energy[k]
-            / (self.trials.energy[j] * other.trials.energy[k] + 1e-300)
-        )
-        return self.trials.same_time(other.trials, j, k) * np.sqrt(scale).T
+        """Return tr W_i (cell, pair) over the amplitudes that the design predicts, on any scale."""
+        stored_energies = self.trials.energy[j] * other.trials.energy[k] + 1e-300
+        rescaling = np.sqrt(self.energy[j] * other.energy[k] / stored_energies).T
+        return self.trials.same_time(other.trials, j, k) * rescaling
+
+    def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
+        """Yield M for the pairs (j, k) in batches, with a row for each person and not each cell."""
+        for batch, m in self.trials.matrices(other.trials, j, k):
+            if self.normalise:
+                energies = (self.energy[j[batch]] + other.energy[k[batch]]) / 2
+                row_sums = m.sum(axis=2) - np.einsum("qii->qi", m)
+                u, v = influence_update(energies, row_sums).swapaxes(0, 1)
+                m -= u[:, :, None] * v[:, None] + v[:, :, None] * u[:, None]
+            m = self.comparison.unit_matrices(m)
+            yield Matrices.written_out(batch, m, self.unit[j[batch]] * other.unit[k[batch]])
 
 
 def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats:
-    """Return curves (variable, row, time) whose outer products add up to each cell's product.
+    """Return residual curves (variable, row, T) from which a pair's surfaces can be drawn.
 
-    On the correlation scale, a curve's mean square over time is one on average.
+    Over the rows of cell i, the outer products of two variables' curves add up to W_i. With
+    `normalise`, a curve's mean square over time is one on average; otherwise it has the data's
+    units.
+
+    Slow twin: tests/_measures/test_steps.py::test_row_factors_give_each_groups_covariance.
     """
-    if len(comparison.cell_basis) == len(comparison.cell):
+    if len(comparison.cell_basis) == len(comparison.cell):  # one row a cell
         design = CurveDesign(comparison, normalise)
         curves, unit = block.residuals(design.centring.residuals)
         centrings = [design.centring] * len(curves)
         if normalise:
-            curves, _, centrings = design.normalised(curves)
-        curves /= np.sqrt(_freedom(centrings))[:, :, None]
+            curves, _, centrings = design.equalised(curves)
+        curves /= np.sqrt(_variance_left(centrings))[:, :, None]
     else:
-        within = TrialDesign(comparison, normalise).within
+        within, cell = trials_by_cell(comparison), comparison.cell
         curves, unit = block.residuals(within.residuals)
-        curves /= np.sqrt(within.freedom[comparison.cell, None])
+        curves /= np.sqrt(within.freedom[cell, None])
         if normalise:
-            energy = np.array(
-                [np.bincount(comparison.cell, (x**2).sum(axis=1)) for x in curves], float
-            )
-            curves /= np.sqrt(amplitudes(comparison.cell_basis, energy))[:, comparison.cell, None]
-    size = np.linalg.norm(block.root_weights) if normalise else np.nan_to_num(unit)[:, None, None]
-    return curves * size / block.root_weights
+            energy = np.array([np.bincount(cell, (x**2).sum(axis=1)) for x in curves], float)
+            curves /= np.sqrt(expected_energies(comparison.cell_basis, energy))[:, cell, None]
+    scale = np.linalg.norm(block.root_weights) if normalise else np.nan_to_num(unit)[:, None, None]
+    return curves * scale / block.root_weights

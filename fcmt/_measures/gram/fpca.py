@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._base.aliases import Floats, Ints
 
-_NEGLIGIBLE = 1e-12  # share of a typical subject's variance that changes no stated digit
+# Trailing components are dropped while together they hold less than either share.
+_NEGLIGIBLE_SHARE = 1e-12  # of a typical subject's variance, which changes no stated digit
+_ROUNDING_SHARE = 1e-26  # of the first component's variance
 
 
 class Components(NamedTuple):
@@ -21,17 +23,27 @@ class Components(NamedTuple):
 
     @property
     def ranks(self) -> Ints:
+        """The number of components (variable,) that each variable has."""
         return np.count_nonzero(self.variances, axis=1)
 
     def leading(self, variance_explained: float) -> Ints:
-        """Return how many components reach this share of each variable's variance."""
+        """Return how many components (variable,) it takes to explain this share of the variance.
+
+        Slow twin: `naive.fpca`.
+        """
         cumulative = np.cumsum(self.variances, axis=1)
         short = (cumulative < variance_explained * cumulative[:, -1:]).sum(axis=1)
         return np.minimum(short + 1, self.ranks)
 
 
 def fpca(curves: Floats) -> Components:
-    """Decompose centred, weighted curves (variable, subject, time), up to their numerical rank."""
+    """Return the principal components of centred, weighted `curves` (variable, n, T).
+
+    They are the eigenvectors of each variable's sample covariance, up to its numerical rank.
+
+    Source: section 4.2 of the paper; docs/method.md, "Accuracy".
+    Slow twin: tests/_measures/test_fpca.py::test_components_belong_to_the_functions.
+    """
     _, n, points = curves.shape
     if points <= n:
         vectors = np.linalg.eigh(curves.transpose(0, 2, 1) @ curves)[1][:, :, ::-1]
@@ -41,7 +53,7 @@ def fpca(curves: Floats) -> Components:
     variances = np.einsum("jir,jir->jr", scores, scores) / (n - 1)
     # The median keeps one outlying subject from making the others look negligible.
     typical = np.median(np.einsum("jit,jit->ji", curves, curves), axis=1, keepdims=True)
-    floor = np.maximum(_NEGLIGIBLE * typical, 1e-26 * variances[:, :1])
+    floor = np.maximum(_NEGLIGIBLE_SHARE * typical, _ROUNDING_SHARE * variances[:, :1])
     kept = np.cumsum(variances[:, ::-1], axis=1)[:, ::-1] > floor
     rank = max(int(kept.sum(axis=1).max()), 1)
     kept = kept[:, :rank]
@@ -52,8 +64,8 @@ def fpca(curves: Floats) -> Components:
     )
 
 
-def stack(parts: list[Floats]) -> Floats:
-    """Join arrays along their first axis, padding the last with zeros."""
-    width = max(part.shape[-1] for part in parts)
-    pad = [(0, 0)] * (parts[0].ndim - 1)
-    return np.concatenate([np.pad(part, [*pad, (0, width - part.shape[-1])]) for part in parts])
+def stack(arrays: list[Floats]) -> Floats:
+    """Join arrays (variable, ..., component) along the variables, with zeros up to the top rank."""
+    rank = max(array.shape[-1] for array in arrays)
+    unpadded = [(0, 0)] * (arrays[0].ndim - 1)
+    return np.concatenate([np.pad(x, [*unpadded, (0, rank - x.shape[-1])]) for x in arrays])

@@ -1,15 +1,20 @@
-"""Sums over M = A ∘ B for packed matrices, in steps short enough to be interrupted.
+"""Sums over M = A ∘ B from the compiled kernels, in steps short enough to be interrupted.
 
-Those that take panels return a matrix over all pairs. Given the same panels twice, only its upper
-triangle is right.
+`a` and `b` hold the n × n Gram matrices of two blocks, in one of the layouts of `Grams`: packed,
+panels or strips. The functions that take panels return a matrix (variable of a, variable of b),
+padded to a multiple of 16 each way. If `a is b`, only its upper triangle is right.
+
+The last three functions choose among the kernels by their costs, and change no formula.
+
+Source: docs/method.md, "How it is computed".
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base.aliases import Floats, Positions
+from ..._base.aliases import Floats, Positions, Singles
 from ..._kernels.surfaces.moments import (
     FeatureProduct,
     has_tiles,
@@ -18,45 +23,22 @@ from ..._kernels.surfaces.moments import (
     single_traces,
     strip_traces,
 )
+from ..._run.costs import LANES
 from ..._run.tasks import checkpoint
 from ..interface import Sums
 
-Panels = NDArray[np.float32]
-
 _STEP_WORK = 4e9  # multiply-adds between two chances to be interrupted
-_PAIR_COST, _LARGE_PAIR_COST = 5, 1.5  # of a listed pair, against one of a whole tile
-_LARGE = 280  # subjects
-_RUN = 2**14  # entries whose products are added in float32
+_LISTED_PAIR_COST = 5  # in pairs of a whole tile's product
+_LISTED_PAIR_COST_IN_STRIPS = 1.5  # in pairs of `by_strips`
+_MIN_SUBJECTS_FOR_STRIPS = 280  # see `in_strips`
+_FLOAT32_SUM_TERMS = 2**14  # entries whose products are added in float32, before float64 takes over
 
 
-def in_strips(n: int) -> bool:
-    """Tell whether matrices are so large that each pair is best multiplied on its own.
-
-    The features of triangles then fall out of cache, and too few variables share them.
-    """
-    return n >= _LARGE and has_tiles()
-
-
-def worth_listing(rows: int, columns: int | None, n: int) -> float:
-    """Return the share of a tile's pairs that cost as much one by one as all of them at once.
-
-    `columns` is None for the pairs within one block.
-    """
-    if in_strips(n):
-        return 1 / _LARGE_PAIR_COST
-    a, b = -(-rows // 16) * 16, -(-(columns or rows) // 16) * 16
-    if columns is None:
-        return a * (a + 16) / max(rows * (rows - 1), 1) / _PAIR_COST
-    return a * b / (rows * columns) / _PAIR_COST
-
-
-def few_pairs(a: Floats, b: Floats, count: int, n: int) -> bool:
-    """Tell whether `count` listed pairs cost less than the product over all pairs."""
-    if in_strips(n):  # laying a variable out costs about as much as it saves two pairs
-        return count < 2 * (len(a) + len(b) * (a is not b))
-    if a is b:
-        return count < worth_listing(len(a), None, n) * len(a) * (len(a) - 1) / 2
-    return count < worth_listing(len(a), len(b), n) * len(a) * len(b)
+def batches(pairs: int, step: int) -> Iterator[slice]:
+    """Yield slices of `step` pairs. Before each, report progress and allow an interruption."""
+    for start in range(0, pairs, step):
+        checkpoint(start / pairs)
+        yield slice(start, start + step)
 
 
 def listed(
@@ -69,42 +51,66 @@ def listed(
     mixture: bool = False,
     weights: Floats | None = None,
 ) -> Sums:
-    """Return all the sums, pair by pair. The `weights` are those of the entries in sum(M)."""
+    """Return all `Sums` of the pairs (j, k), one pair at a time in float64.
+
+    `a` and `b` are packed, as (variable, n(n - 1)/2), and their diagonals are (variable, n).
+    `weights` (n(n - 1)/2,) multiply the entries in sum(M), but not in the traces of H.
+
+    Slow twin: tests/_kernels/test_moments.py::test_listed_pairs.
+    """
+    matrices = a, a_diagonal, b, b_diagonal
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
     if len(j) <= step:
-        sums = pair_sums(a, a_diagonal, b, b_diagonal, j, k, mixture, False, weights)
-        return Sums(sums[0], sums[1], sums[2], sums[3], sums[4])
-    parts = []
-    for start in range(0, len(j), step):
-        checkpoint(start / len(j))
-        rows = slice(start, start + step)
-        parts.append(
-            pair_sums(a, a_diagonal, b, b_diagonal, j[rows], k[rows], mixture, False, weights)
+        sums = pair_sums(*matrices, j, k, mixture, False, weights)
+    else:
+        sums = np.hstack(
+            [
+                pair_sums(*matrices, j[batch], k[batch], mixture, False, weights)
+                for batch in batches(len(j), step)
+            ]
         )
-    return Sums(*np.concatenate(parts, axis=1))
+    return Sums(sums[0], sums[1], sums[2], sums[3], sums[4])
 
 
-def rough_traces(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> Floats:
-    """Return tr(H²) and tr(H³) of listed pairs, from packed matrices in float32."""
-    step, parts = max(1, int(_STEP_WORK / n**3)), []
-    for start in range(0, len(j), step):
-        checkpoint(start / len(j))
-        parts.append(single_traces(a, b, j[start : start + step], k[start : start + step], n))
-    return np.hstack(parts)
+def rough_traces(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> Floats:
+    """Return tr H² and tr H³, as (2, pair), for H = M without its diagonal. This is for screening.
+
+    `a` and `b` are packed in float32, as (variable, n(n - 1)/2).
+
+    Slow twin: tests/_engine/test_screening.py::test_close_bounds_lie_just_below_the_pvalues.
+    """
+    steps = batches(len(j), max(1, int(_STEP_WORK / n**3)))
+    return np.hstack([single_traces(a, b, j[batch], k[batch], n) for batch in steps])
 
 
-def squares(a: Panels, b: Panels, n: int) -> Floats:
-    """Return the sum of M² off the diagonal."""
+def by_strips(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> Floats:
+    """Return tr H² and tr H³, as (2, pair), for H = M without its diagonal, from strips.
+
+    Slow twin: tests/_kernels/test_moments.py::test_strips.
+    """
+    return strip_traces(a, b, j, k, n, checkpoint)
+
+
+def squares(a: Singles, b: Singles, n: int) -> Floats:
+    """Return Σ M_il² over i ≠ l, for all pairs of variables in two blocks of panels.
+
+    Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
+    """
     checkpoint()
     product = FeatureProduct(a, b, n)
     product.add_squares()
     return 2 * product.take()
 
 
-def triangles(a: Panels, b: Panels, n: int) -> Floats:
-    """Return tr(M³) for M without its diagonal."""
+def triangles(a: Singles, b: Singles, n: int) -> Floats:
+    """Return Σ M_il M_lm M_mi over distinct i, l, m, for all pairs of two blocks of panels.
+
+    That is tr H³ for H = M without its diagonal, and takes most of the default test's time.
+
+    Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
+    """
     product = FeatureProduct(a, b, n)
-    step = max(1, int(_STEP_WORK / (n * n / 2 * len(a) * len(b) * 256)))
+    step = max(1, int(_STEP_WORK / (n * n / 2 * len(a) * len(b) * LANES**2)))  # subjects i
     step = step if step < 4 else -(-step // 8) * 8  # the kernel works in cubes of side 8
     for start in range(0, n, step):
         checkpoint(1 - (1 - start / n) ** 3)
@@ -112,37 +118,80 @@ def triangles(a: Panels, b: Panels, n: int) -> Floats:
     return 6 * product.take()
 
 
-def by_strips(a: Panels, b: Panels, j: Positions, k: Positions, n: int) -> Floats:
-    """Return tr(M²) and tr(M³) for M without its diagonal, for listed pairs of strips."""
-    return strip_traces(a, b, j, k, n, checkpoint)
+def loops(a: Singles, b: Singles, n: int) -> Floats:
+    """Return 3 Σ M_ii M_il² over i ≠ l, for all pairs of variables in two blocks of panels.
 
+    These are the terms of tr M³ that have one diagonal entry, which the mixture null needs.
 
-def inner_products(a: Panels, b: Panels, squared: bool, weights: Panels | None = None) -> Floats:
-    """Return those between rows of `a` and of `b`, or between their squares, with `weights`."""
-    total: Any = 0
-    for start in range(0, a.shape[1], _RUN):
-        checkpoint()
-        x, y = (own[:, start : start + _RUN] for own in (a, b))
-        if squared:
-            x = x * x
-            y = x if a is b else y * y
-        product = (x if weights is None else x * weights[start : start + _RUN]) @ y.T
-        total = product if a.shape[1] <= _RUN else total + product.astype(float)
-    return total
-
-
-def loops(a: Panels, b: Panels, n: int) -> Floats:
-    """Return the terms of tr(M³) that have one diagonal entry."""
+    Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
+    """
     product = FeatureProduct(a, b, n)
     product.add_loops()
     return 3 * product.take()
 
 
-def rows(a: Panels, b: Panels, n: int) -> Floats:
-    """Return r'r and r'Mr, where r = M1."""
-    terms = np.zeros((2, 16 * len(a), 16 * len(b)))
+def row_sum_forms(a: Singles, b: Singles, n: int) -> Floats:
+    """Return r'r and r'Mr for the row sums r = M1, as (2, variable, variable), from panels.
+
+    They turn the traces of M's powers into those of JMJ, which the mixture null needs.
+
+    Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
+    """
+    forms = np.zeros((2, LANES * len(a), LANES * len(b)))
     for q, panel in enumerate(a):
         checkpoint()
         first = q if a is b else 0
-        terms[:, 16 * q : 16 * (q + 1), 16 * first :] = row_terms(panel, b[first:], n)
-    return terms
+        forms[:, LANES * q : LANES * (q + 1), LANES * first :] = row_terms(panel, b[first:], n)
+    return forms
+
+
+def inner_products(a: Singles, b: Singles, squared: bool, weights: Singles | None = None) -> Floats:
+    """Return Σ_e weights_e a_je b_ke as (j, k), or with `squared` Σ_e weights_e a_je² b_ke².
+
+    `a` and `b` are packed in float32, as (variable, entry), and `weights` is (entry,). Screening
+    gets half of sum(H) and of tr H² so.
+
+    Checked by tests/_engine/test_screening.py::test_edges_equal_those_of_all.
+    """
+    total: Any = 0
+    for start in range(0, a.shape[1], _FLOAT32_SUM_TERMS):
+        checkpoint()
+        entries = slice(start, start + _FLOAT32_SUM_TERMS)
+        x, y = a[:, entries], b[:, entries]
+        if squared:
+            x = x * x
+            y = x if a is b else y * y
+        product = (x if weights is None else x * weights[entries]) @ y.T
+        total = product if a.shape[1] <= _FLOAT32_SUM_TERMS else total + product.astype(float)
+    return total
+
+
+def in_strips(n: int) -> bool:
+    """Tell whether n subjects are so many that each pair's matrices are best multiplied alone.
+
+    The features of triangles then fall out of cache, and too few variables share them.
+    """
+    return n >= _MIN_SUBJECTS_FOR_STRIPS and has_tiles()
+
+
+def worth_listing(rows: int, columns: int | None, n: int) -> float:
+    """Return the share of a tile's pairs that cost as much one by one as the whole tile at once.
+
+    The tile has `rows` by `columns` variables; `columns` is None for the pairs within one block.
+    """
+    if in_strips(n):
+        return 1 / _LISTED_PAIR_COST_IN_STRIPS
+    padded_rows = -(-rows // LANES) * LANES
+    if columns is None:
+        return padded_rows * (padded_rows + LANES) / max(rows * (rows - 1), 1) / _LISTED_PAIR_COST
+    padded_columns = -(-columns // LANES) * LANES
+    return padded_rows * padded_columns / (rows * columns) / _LISTED_PAIR_COST
+
+
+def few_pairs(a: Floats, b: Floats, count: int, n: int) -> bool:
+    """Tell whether `count` pairs of two packed blocks cost less by `listed` than in float32."""
+    if in_strips(n):  # laying a variable out costs about as much as it saves two pairs
+        return count < 2 * (len(a) if a is b else len(a) + len(b))
+    if a is b:
+        return count < worth_listing(len(a), None, n) * len(a) * (len(a) - 1) / 2
+    return count < worth_listing(len(a), len(b), n) * len(a) * len(b)

@@ -1,64 +1,79 @@
-"""The products of one pair of curves a subject, from the variables' n × n Gram matrices."""
+"""The sums of the default test, from each variable's n × n Gram matrix.
+
+A pair has M = A ∘ B. Its sum, tr M² and tr M³ are inner products between features of A and features
+of B, so all pairs of a tile take one matrix product.
+
+Source: docs/method.md, "How it is computed".
+"""
 
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base.aliases import Floats, Positions
+from ..._base.aliases import Floats, Positions, Singles
 from ..._data.blocks import Block
 from ..._kernels.surfaces import gram as kernels
 from ..._kernels.surfaces.moments import to_panels, to_strips
 from ..interface import Sketch, Sums
 from . import gram_sums
-from .centring import DEGENERATE, Centred
+from .centring import DEGENERATE, CentredGrams
 
-_CANCELLATION = 4  # beyond this ratio of tr(M²) to tr((JMJ)²), float32 sums are not enough
+_MAX_CANCELLATION = 4  # the ratio of tr M² to tr (JMJ)², beyond which float32 sums are not enough
 
 
-class Grams(Centred):
-    """The Gram matrices of a block.
+class Grams(CentredGrams):
+    """A block of variables as their Gram matrices, U-centred unless the null is the `mixture`.
+
+    Parameters
+    ----------
+    centred : ndarray of shape (variable, component, n), optional
+        Scores that are centred already, to use in the place of the block's curves.
 
     Attributes
     ----------
-    packed : ndarray, shape (variables, n(n-1)/2)
-        The entries above the diagonal.
-    diagonal : ndarray, shape (variables, n)
-        The diagonal before any U-centring.
+    packed : ndarray, shape (variable, n(n - 1)/2)
+        The entries above each diagonal, row after row. `CentredGrams` lists the other attributes.
     """
 
     def __init__(self, block: Block, mixture: bool, centred: Floats | None = None) -> None:
-        """`centred` has ready scores (variable, component, subject), which have no times."""
-        count, n = len(block.columns), block.n
         super().__init__(block, mixture)
+        count, n = len(block.columns), block.n
         self.packed, self.diagonal = np.empty((count, n * (n - 1) // 2)), np.empty((count, n))
         sizes = np.empty((3, count))
-        if centred is not None:
+        if centred is None:
+            self._fill_from_curves(sizes)
+        else:
             kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes, True)
-            self.curves = centred[:, :0]
-        elif 4 * block.values.shape[2] <= 3 * n and gram_sums.in_strips(n):  # small beside the rest
-            self.curves = np.empty((count, n, block.values.shape[2]))
-        for rows, chunk in block.chunks() if centred is None else ():
-            curves, scale = chunk.standardised()
-            kernels.gram(
-                curves, not mixture, self.packed[rows], self.diagonal[rows], sizes[:, rows]
-            )
-            sizes[0, rows] *= scale * scale
-            if chunk is block:
-                self.curves = curves
-            elif self.curves is not None:
-                self.curves[rows] = curves
+            self.curves = centred[:, :0]  # scores have no times, and so no correlation at them
         self.unit, self.trace, self.norm = sizes[0], sizes[1], sizes[2]
         self.unit[self.norm > n / DEGENERATE**0.5] = np.nan
 
+    def _fill_from_curves(self, sizes: Floats) -> None:
+        """Write `packed`, `diagonal` and `sizes` (3, variable): the units, traces and norms of A.
+
+        Slow twin: tests/_kernels/test_gram.py::test_gram_matrices.
+        """
+        block, n, points = self.block, self.n, self.block.values.shape[2]
+        if 4 * points <= 3 * n and gram_sums.in_strips(n):  # the curves are small beside the rest
+            self.curves = np.empty((len(block.columns), n, points))
+        for variables, chunk in block.chunks():
+            curves, scale = chunk.standardised()
+            outputs = self.packed[variables], self.diagonal[variables], sizes[:, variables]
+            kernels.gram(curves, not self.mixture, *outputs)
+            sizes[0, variables] *= scale * scale
+            if chunk is block:
+                self.curves = curves
+            elif self.curves is not None:
+                self.curves[variables] = curves
+
     @cached_property
-    def panels(self) -> NDArray[np.float32]:
-        """The layout that the all-pairs kernels read."""
+    def panels(self) -> Singles:
+        """The matrices in float32, with variables side by side, for the all-pairs kernels."""
         return to_panels(self.packed, self.diagonal)
 
     @cached_property
-    def strips(self) -> NDArray[np.float32]:
-        """The layout for many subjects."""
+    def strips(self) -> Singles:
+        """The matrices in float32, cut into strips of columns, for the kernel for many subjects."""
         return to_strips(self.packed, self.n)
 
     @property
@@ -66,30 +81,43 @@ class Grams(Centred):
         return self.packed.nbytes * 3 // 2 + (0 if self.curves is None else self.curves.nbytes)
 
     def sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
-        large = gram_sums.in_strips(self.n)
-        if gram_sums.few_pairs(self.packed, other.packed, len(j), self.n) or (
-            large and self.mixture
-        ):
+        """Return the `Sums` of M = A_j ∘ A_k for the pairs (j, k), by the quickest of three ways.
+
+        Few pairs go one by one in float64. Many take one product over the whole tile, or with many
+        subjects go one by one in float32.
+
+        Source: docs/method.md, "Nulls".
+        Slow twin: `naive.log_pvalue`.
+        """
+        many_subjects = gram_sums.in_strips(self.n)
+        few_pairs = gram_sums.few_pairs(self.packed, other.packed, len(j), self.n)
+        if few_pairs or (many_subjects and self.mixture):
             return self.listed_sums(other, j, k)
-        if not large:
+        if not many_subjects:
             return self._add_cubic_terms(other, j, k, self.quadratic_sums(other, j, k))
-        traces = gram_sums.by_strips(self.strips, other.strips, j, k, self.n)
-        return Sums(*self._linear_sums(other, j, k), np.zeros(len(j)), *traces)
+        h2, h3 = gram_sums.by_strips(self.strips, other.strips, j, k, self.n)
+        return Sums(*self._linear_sums(other, j, k), np.zeros(len(j)), h2, h3)
 
     def listed_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
-        """Return the sums pair by pair, which is also the more accurate way."""
+        """Return what `sums` does, pair by pair in float64, which is the most accurate way."""
         matrices = self.packed, self.diagonal, other.packed, other.diagonal
         return gram_sums.listed(*matrices, j, k, self.mixture)
 
     def totals(self, other: "Grams", j: Positions, k: Positions) -> Sums:
+        """Return only the two `Sums` that effect sizes need, which cost n² a pair and not n³."""
         return Sums.of_totals(*self._linear_sums(other, j, k))
 
     def _linear_sums(self, other: "Grams", j: Positions, k: Positions) -> tuple[Floats, Floats]:
+        """Return the sum of M off its diagonal, and the trace of M, each of the shape (pair,)."""
         return 2 * (self.packed @ other.packed.T)[j, k], (self.diagonal @ other.diagonal.T)[j, k]
 
     def quadratic_sums(self, other: "Grams", j: Positions, k: Positions) -> Sums:
-        """Return all but h3. Where rounding would spoil a pair's sums, its h2 is NaN."""
-        n, (off_diagonal, diagonal) = self.n, self._linear_sums(other, j, k)
+        """Return the pairs' `Sums` but for the term tr M³ of `h3`, which screening can do without.
+
+        This is step 1 of `sums` for a whole tile. Where float32 would spoil a pair, `h2` is NaN.
+        """
+        n = self.n
+        off_diagonal, diagonal = self._linear_sums(other, j, k)
         squares = gram_sums.squares(self.panels, other.panels, n)[j, k]
         if not self.mixture:
             zeros = np.zeros(len(j))
@@ -99,34 +127,48 @@ class Grams(Centred):
         g = (n - 2) / (n - 1) ** 2
         total = g * (off_diagonal + diagonal)
         squares += (self.diagonal**2 @ (other.diagonal**2).T)[j, k]
-        rr, rmr = g * gram_sums.rows(self.panels, other.panels, n)[:, j, k]
+        rr, rmr = g * gram_sums.row_sum_forms(self.panels, other.panels, n)[:, j, k]
         h2 = squares - 2 * rr + total**2
-        h2[squares > _CANCELLATION * h2] = np.nan
+        h2[squares > _MAX_CANCELLATION * h2] = np.nan
         h3 = 3 * (total * rr - rmr) - total * total * total
         return Sums(off_diagonal, diagonal, diagonal - total, h2, h3)
 
     def _add_cubic_terms(self, other: "Grams", j: Positions, k: Positions, sums: Sums) -> Sums:
+        """Add tr M³ to the `quadratic_sums`, and redo in float64 the pairs that float32 spoilt.
+
+        This is step 2 of `sums` for a whole tile.
+        """
         cubes = gram_sums.triangles(self.panels, other.panels, self.n)[j, k]
-        if self.mixture:
+        if self.mixture:  # M keeps its diagonal
             loops = gram_sums.loops(self.panels, other.panels, self.n)[j, k]
             cubes += loops + (self.diagonal**3 @ (other.diagonal**3).T)[j, k]
         sums = sums._replace(h3=sums.h3 + cubes)
-        if (spoilt := np.isnan(sums.h2)).any():
+        spoilt = np.isnan(sums.h2)
+        if spoilt.any():
             exact = self.listed_sums(other, j[spoilt], k[spoilt])
-            for column, part in zip(sums[:5], exact[:5], strict=True):
-                column[spoilt] = part
+            for field in ("off_diagonal", "diagonal", "h1", "h2", "h3"):
+                getattr(sums, field)[spoilt] = getattr(exact, field)
         return sums
 
     def sketch(self) -> Sketch:
+        """Return the U-centred matrices in float32, for screening."""
         entries = self.packed.astype(np.float32)
         return Sketch(self.n, self.unit, self.inflation, self.independent_variance(), entries)
 
     def operator(self, other: "Grams", j: int, k: int) -> tuple[float, Floats]:
+        """Return one pair's statistic, and the (n, n) matrix JMJ / n for J = I - 11'/(n - 1).
+
+        That matrix has the nonzero eigenvalues of the fourth-order operator, which are the weights
+        of the mixture null. Both blocks must have been made for that null.
+
+        Source: equation (5) and Theorem 1 of the paper; docs/method.md, "mixture".
+        Slow twin: `naive.operator_eigenvalues`.
+        """
         n = self.n
         m = np.zeros((n, n))
         m[~np.tri(n, dtype=bool)] = self.packed[j] * other.packed[k]
         m += m.T + np.diag(self.diagonal[j] * other.diagonal[k])
-        rows = m.sum(axis=1)
-        total = rows.sum()
-        shift = (total / (2 * (n - 1)) - rows) / (n - 1)
+        row_sums = m.sum(axis=1)
+        total = row_sums.sum()
+        shift = (total / (2 * (n - 1)) - row_sums) / (n - 1)
         return n / (n - 1) ** 2 * total, (m + shift + shift[:, None]) / n

@@ -1,8 +1,11 @@
-"""Whole surfaces compared within people, from one pair of curves for each cell.
+"""The matrices M of whole surfaces for a comparison within people, from one curve a cell.
 
 A person's curves are not independent, so U-centring here projects onto the symmetric matrices that
 annihilate the design and are zero between any two cells of one person: U(A) = P(A - D)P, for the
-block-diagonal D that makes it so. For two conditions, that U-centres each A^ab on its own.
+block-diagonal D that makes it so. For two conditions a and b, that U-centres each A^ab separately.
+
+Source: docs/method.md, "Differences".
+Slow twin: tests/_inference/test_designs.py::test_paired_surfaces_equal_their_twin.
 """
 
 from collections.abc import Iterator
@@ -15,33 +18,35 @@ from ..._base.spelling import spell
 from ..._data.blocks import Block
 from ..._data.comparison import Comparison
 from ..._kernels.surfaces import squares
-from ..._kernels.surfaces.contrasts import blank, padded
+from ..._kernels.surfaces.contrasts import padded
 from ..._preprocess.projections import Between
 from ..._run.memory import require_memory
 from ..._run.tasks import checkpoint
-from ..interface import Evidence, Matrices
+from ..interface import Matrices
 from .centring import DEGENERATE
-from .compared import CurveDesign, amplitudes, influence
-from .u_centring import low_rank_inverse, symmetric_products
+from .compared import ComparedGrams, CurveDesign, expected_energies, influence_update
+from .gram_sums import batches
+from .u_centring import USED_UP, low_rank_inverse, symmetric_products
 
-_BATCH_BYTES, _USED_UP = 2**20, 1e-8
+_BATCH_BYTES = 2**20  # of the matrices M that are written out at once
 
 
 class BlockCentring:
     """U-centring for rows that come in blocks, in time and room that are linear in the blocks.
 
-    With the (rows, q) orthonormal basis Q and P = I - QQ', D solves (PDP)_i = (PAP)_i for every
-    block i. Turn each block's rows to the eigenvectors of Q_i Q_i', whose eigenvalues are h. Entry
-    (a, b) of PDP is then (1 - h_a - h_b) D_ab + Q_a (Q'DQ) Q_b': a diagonal system, plus one of
-    rank q(q + 1)/2. `UCentring` is the case of one row a block. The slow twin is
-    `naive_study.paired_u_centred`.
+    `basis` is the orthonormal design Q (row, q). Block i has the rows from ``starts[i]`` to
+    ``starts[i + 1]``. With P = I - QQ', D solves (PDP)_i = (PAP)_i for every block i.
+
+    Rotate each block's rows to the eigenvectors of Q_i Q_i', whose eigenvalues are h. Entry (a, b)
+    of PDP is then (1 - h_a - h_b) D_ab + Q_a (Q'DQ) Q_b': a diagonal system, plus one of the rank
+    q(q + 1)/2. `UCentring` is the case of one row a block.
+
+    Slow twin: `naive_study.paired_u_centred`.
     """
 
     def __init__(self, basis: Floats, starts: Ints) -> None:
-        self.basis, sizes, q = basis, np.diff(starts), basis.shape[1]
-        # About six arrays of the system's entries by its rank are held at once.
-        needed = 48 * (sizes * (sizes + 1) // 2).sum() * (q * (q + 1) // 2)
-        require_memory(needed, "Surfaces within people", f"Pass {spell('lags', 0)}.")
+        self.basis, sizes = basis, np.diff(starts)
+        _require_room(sizes, basis.shape[1])
         rows, columns, entries = [], [], []
         for size in np.unique(sizes):
             members = starts[:-1][sizes == size, None] + np.arange(size)  # (block, row)
@@ -50,121 +55,147 @@ class BlockCentring:
             columns.append(np.broadcast_to(members[:, :, None], vectors.shape).ravel())
             entries.append(vectors.ravel())
         a, b = np.concatenate(rows), np.concatenate(columns)
-        self._turn = csr_array((np.concatenate(entries), (a, b)))
-        self._turned = self._turn @ basis
-        self._a, self._b = a, b = a[a <= b], b[a <= b]
+        self._rotation = csr_array((np.concatenate(entries), (a, b)))
+        self._rotated_basis = rotated = self._rotation @ basis
+        self._a, self._b = a, b = a[a <= b], b[a <= b]  # the unknown entries of D
         self._scale = np.where(a < b, 2**0.5, 1)  # to coordinates in an orthonormal basis
-        h = np.einsum("iq,iq->i", self._turned, self._turned)
-        products = symmetric_products(self._turned[a], self._turned[b]) * self._scale[:, None]
+        h = np.einsum("iq,iq->i", rotated, rotated)
+        products = symmetric_products(rotated[a], rotated[b]) * self._scale[:, None]
         self._inverse = low_rank_inverse(1 - h[a] - h[b], products)
 
     def factors(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """Return two factors of U(A) outside the blocks, for A = residuals residuals'.
+        """Return two factors (row, T + 2q) whose product is U(A) outside the blocks.
 
-        There -PDP is QY' + YQ', with Y = DQ - Q Q'DQ / 2.
+        A = RR' for the `residuals` R (row, T). Outside the blocks, -PDP is QY' + YQ' with
+        Y = DQ - Q Q'DQ / 2, so the factors are [R Q Y] and [R Y Q].
         """
-        turned, a, b, basis = self._turn @ residuals, self._a, self._b, self.basis
-        within = np.einsum("et,et->e", turned[a], turned[b])
+        rotated, a, b, basis = self._rotation @ residuals, self._a, self._b, self.basis
+        within = np.einsum("et,et->e", rotated[a], rotated[b])
         upper = self._inverse(within * self._scale) / self._scale
         half = csr_array((np.where(a < b, upper, upper / 2), (a, b)))  # D = half + half'
-        y = self._turn.T @ (half @ self._turned + half.T @ self._turned)
+        y = self._rotation.T @ (half @ self._rotated_basis + half.T @ self._rotated_basis)
         y -= basis @ (basis.T @ y) / 2
         return np.hstack([residuals, basis, y]), np.hstack([residuals, y, basis])
 
 
+def _require_room(sizes: Ints, q: int) -> None:
+    """Refuse blocks of these `sizes` if six arrays of D's unknowns by q(q + 1)/2 do not fit."""
+    needed = 48 * (sizes * (sizes + 1) // 2).sum() * (q * (q + 1) // 2)
+    require_memory(needed, "Surfaces within people", f"Pass {spell('lags', 0)}.")
+
+
 class PairedDesign(Between):
-    """How the cells' curves are centred. Here the cells are in the `order` of their people.
+    """The centring of one curve a cell. Its arrays have the cells sorted by person.
 
     Attributes
     ----------
-    rows : ndarray, shape (cells,)
-        Each cell's row of the data.
-    starts : ndarray, shape (people + 1,)
+    order, rows : ndarray, shape (cell,)
+        Each sorted cell's number in the comparison, and its row of the data.
+    starts : ndarray, shape (person + 1,)
         Each person's first cell, and the end.
-    contrasts : ndarray, shape (cells, m)
-    weights : ndarray, shape (cells, cells)
-        Those with which the products of two cells enter that of their people.
+    variance_left : ndarray, shape (cell,)
+        P_cc, the share of a curve's variance that is in its residual.
+    kept : float
+        About the share Π of its variance that an entry of U(A) keeps.
+    apart : ndarray of bool, shape (cell, cell)
+        Whether two cells belong to different people.
+    others : ndarray, shape (cell,)
+        How many cells belong to other people.
+    contrasts : ndarray, shape (cell, m)
+        The weights of each cell in its person's m contrasts.
+    cell_weights : ndarray of float32, shape (cell, cell), padded
+        The weight with which two cells' entry of A ∘ B enters their people's entry of M.
     """
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
         assert comparison.contrasts is not None
         self.order = np.argsort(comparison.person, kind="stable")
         super().__init__(comparison.cell_basis[self.order])
-        self.normalise, self.even = normalise, CurveDesign(comparison, normalise)
+        self.normalise, self.unpaired = normalise, CurveDesign(comparison, normalise)
         self.rows = np.argsort(comparison.cell)[self.order]
-        self.left = np.maximum(1 - np.einsum("iq,iq->i", self.basis, self.basis), _USED_UP)
-        self.kept = float(self.left.mean() ** 2)
+        self.variance_left = np.maximum(1 - self.leverage, USED_UP)
+        self.kept = float(self.variance_left.mean() ** 2)
         person, counts = comparison.person[self.order], np.bincount(comparison.person)
         self.starts = np.append(0, np.cumsum(counts)).astype(np.intp)
         self.apart = person != person[:, None]
         self.others = len(person) - counts[person]
         self.contrasts = comparison.contrasts[self.order]
-        self.weights = padded(self.contrasts @ self.contrasts.T)
+        self.cell_weights = padded(self.contrasts @ self.contrasts.T)
         self.centring = BlockCentring(self.basis, self.starts)
 
     def gram(self, residuals: Floats) -> Floats:
-        """Return U(A), scaled so that the products of two variables' entries are unbiased."""
-        root = np.sqrt(self.left)[:, None]
+        """Return U(A)_cd / √(P_cc P_dd), as (cell, cell), for one variable's `residuals` (cell, T).
+
+        That scaling makes the products of two variables' entries unbiased.
+        """
+        root = np.sqrt(self.variance_left)[:, None]
         left, right = self.centring.factors(residuals)
         gram = (left / root) @ (right / root).T
         gram *= self.apart
         return gram
 
-    def of_people(self, cells: Floats) -> Floats:
-        """Turn figures (..., cell) into each person's contrasts of them, (..., person, m)."""
-        return np.add.reduceat(cells[..., None] * self.contrasts, self.starts[:-1], axis=-2)
+    def contrasted(self, values: Floats) -> Floats:
+        """Turn `values` (..., cell) into each person's contrasts of them, (..., person, m)."""
+        return np.add.reduceat(values[..., None] * self.contrasts, self.starts[:-1], axis=-2)
 
 
-class ComparedPaired:
+class ComparedPaired(ComparedGrams):
+    """A block of one curve a cell, for a comparison within people.
+
+    `curves` has the comparison's order of the cells, and the other arrays have the design's.
+
+    Attributes
+    ----------
+    energy : ndarray, shape (variable, cell)
+        Each curve's energy, over the one that the design predicts.
+    diagonal : ndarray, shape (variable, cell)
+        Each curve's energy in the unit of `grams`.
+    unit : ndarray, shape (variable,)
+        The size on the tested scale of an entry of 1; NaN for a variable that cannot be tested.
+    """
+
     def __init__(self, design: PairedDesign, block: Block) -> None:
-        self.design, block = design, block.of_rows(design.rows)
+        block = block.of_rows(design.rows)
+        super().__init__(block)
         count, n = len(block.columns), block.n
-        self.squares = blank((count, n, n))
-        self.curves = np.empty((count, n, block.values.shape[2]), np.float32)  # in cells' order
-        (self.energy, self.own), self.unit = np.zeros((2, count, n)), np.full(count, np.nan)
+        self.design, self.unit = design, np.full(count, np.nan)
+        self.energy, self.diagonal = np.zeros((2, count, n))
         as_in_data = np.argsort(design.rows)
-        for at in range(count):
+        for j in range(count):
             checkpoint()
-            (raw,), (scale,) = block.take([at]).residuals(design.residuals)
-            energy, square = np.einsum("it,it->i", raw, raw) / design.left, design.gram(raw)
-            size = np.sqrt(amplitudes(design.basis, energy[None])[0])
+            (raw,), (scale,) = block.take([j]).residuals(design.residuals)
+            energy = np.einsum("it,it->i", raw, raw) / design.variance_left
+            gram = design.gram(raw)
+            amplitude = np.sqrt(expected_energies(design.basis, energy[None])[0])
             # For correlations, the fit is weighted, so that loud cells do not enter quiet ones.
-            (weighted,), _, (fit,) = design.even.normalised(raw[None, as_in_data])
-            left = np.maximum(1 - (fit.basis**2).sum(axis=1, keepdims=True), _USED_UP)
-            self.curves[at, design.order] = (weighted / np.sqrt(left))[design.rows]
-            self.energy[at] = energy / size**2
-            if np.vdot(square, square) > DEGENERATE * np.vdot(energy, energy):
-                even = np.outer(size, size) if design.normalise else energy.mean()
-                np.divide(square, even, out=self.squares[at, :, :n])
-                self.own[at] = self.energy[at] if design.normalise else energy / even
-                self.unit[at] = 1 if design.normalise else energy.mean() * scale**2
-
-    @property
-    def nbytes(self) -> int:
-        return self.squares.nbytes + self.curves.nbytes
-
-    def evidence(self, other: "ComparedPaired", j: Positions, k: Positions) -> Iterator[Evidence]:
-        products = self.curves.transpose(1, 0, 2) @ other.curves.transpose(1, 2, 0)
-        left, right = (np.einsum("jit,jit->ij", own.curves, own.curves) for own in (self, other))
-        matrices = self._matrices(other, j, k)
-        yield Evidence(slice(None), products[:, j, k], matrices, energies=(left, right))
+            (weighted,), _, (fit,) = design.unpaired.equalised(raw[None, as_in_data])
+            variance_left = np.maximum(1 - (fit.basis**2).sum(axis=1, keepdims=True), USED_UP)
+            self.curves[j, design.order] = (weighted / np.sqrt(variance_left))[design.rows]
+            self.energy[j] = energy / amplitude**2
+            if np.vdot(gram, gram) > DEGENERATE * np.vdot(energy, energy):
+                divisor = np.outer(amplitude, amplitude) if design.normalise else energy.mean()
+                np.divide(gram, divisor, out=self.grams[j, :, :n])
+                self.diagonal[j] = self.energy[j] if design.normalise else energy / divisor
+                self.unit[j] = 1 if design.normalise else energy.mean() * scale**2
 
     def _matrices(self, other: "ComparedPaired", j: Positions, k: Positions) -> Iterator[Matrices]:
+        """Yield M (pair, person, person) for the pairs (j, k), in batches.
+
+        An entry adds up U(A) ∘ U(B) over two people's cells, times their contrasts.
+        """
         design, cells, people = self.design, len(self.design.rows), len(self.design.starts) - 1
-        step = max(1, _BATCH_BYTES // (8 * people**2))
-        for start in range(0, len(j), step):
-            checkpoint(start / len(j))
-            pairs = slice(start, start + step)
-            left, right = j[pairs], k[pairs]
+        for batch in batches(len(j), max(1, _BATCH_BYTES // (8 * people**2))):
+            left, right = j[batch], k[batch]
             m, row_sums = squares.by_person(
-                self.squares, other.squares, left, right, design.weights, design.starts
+                self.grams, other.grams, left, right, design.cell_weights, design.starts
             )
             if design.normalise:
                 energies = (self.energy[left] + other.energy[right]) / 2
-                u_v = design.of_people(influence(energies, row_sums * (cells - 1) / design.others))
-                u, v = u_v[:, 0], u_v[:, 1]
+                # A row sum lacks all the person's cells, where the update expects it to lack one.
+                update = influence_update(energies, row_sums * (cells - 1) / design.others)
+                u, v = design.contrasted(update).swapaxes(0, 1)
                 m -= np.concatenate([u, v], axis=2) @ np.concatenate([v, u], axis=2).swapaxes(1, 2)
-            # A cell's own product is biased, and serves only the spread that `rv` is a share of.
-            own = self.own[left] * other.own[right] * (design.contrasts**2).sum(axis=1)
-            np.einsum("qii->qi", m)[:] = np.add.reduceat(own, design.starts[:-1], axis=1)
-            yield Matrices.written_out(pairs, m, self.unit[left] * other.unit[right])
+            # The diagonal is biased, and serves only the spread that `rv` is a share of.
+            norms = self.diagonal[left] * other.diagonal[right] * (design.contrasts**2).sum(axis=1)
+            np.einsum("qii->qi", m)[:] = np.add.reduceat(norms, design.starts[:-1], axis=1)
+            yield Matrices.written_out(batch, m, self.unit[left] * other.unit[right])

@@ -1,4 +1,10 @@
-"""The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk), of listed pairs."""
+"""The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk), of listed pairs.
+
+It is the cosine between two variables' weighted residual curves, each taken as one long vector.
+
+Source: docs/method.md, "The statistic".
+Slow twin: tests/_results/test_effects.py::test_effects_equal_their_formulas.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -9,45 +15,55 @@ from ..._data.blocks import Block
 from ..._kernels.surfaces.gram import listed_cosines
 
 _SIDE_BYTES = 2**24  # of curves held at a time for each of the two blocks
-_FEW_PAIRS = 100  # whose dot products are done before BLAS has laid out a matrix product
-_PER_PAIR_COST = 40  # of a lone dot product, against one within a matrix product
+_MAX_PAIRS_WITHOUT_BLAS = 100  # their dot products are done before BLAS has laid out a product
+_LONE_DOT_PRODUCT_COST = 40  # in dot products within a matrix product
 
 
 def correlations(
     a: Block, b: Block, j: Positions, k: Positions, residuals: Callable[[Block], Floats]
 ) -> Floats:
-    """Return the cosines between the weighted `residuals` of variables j of `a` and k of `b`."""
+    """Return the correlations (pair,) of variables j of `a` with k of `b`, from the raw curves.
+
+    `residuals` gives a block's weighted residual curves (variable, n, T). It is called on a few
+    variables at a time, to bound the memory.
+    """
     result = np.empty(len(j))
-    for rows, x in _parts(a, residuals):
-        whole = rows.stop - rows.start == len(a.columns)
-        for columns, y in [(rows, x)] if b is a and whole else _parts(b, residuals):
-            own = np.flatnonzero(
+    for rows, x in _residual_chunks(a, residuals):
+        reusable = b is a and rows.stop - rows.start == len(a.columns)
+        for columns, y in [(rows, x)] if reusable else _residual_chunks(b, residuals):
+            pairs = np.flatnonzero(
                 (j >= rows.start) & (j < rows.stop) & (k >= columns.start) & (k < columns.stop)
             )
-            result[own] = cosines(x, y, j[own] - rows.start, k[own] - columns.start)
+            result[pairs] = cosines(x, y, j[pairs] - rows.start, k[pairs] - columns.start)
     return result
 
 
-def figures(correlation: Floats, rv_adjusted: Floats) -> dict[str, Floats]:
+def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
+    """Return the cosines (pair,) between x[j] and y[k], for arrays (variable, n, T)."""
+    same = x is y
+    x, y = x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
+    all_pairs = len(x) * len(y) / (2 if same else 1)
+    if len(j) <= max(_MAX_PAIRS_WITHOUT_BLAS, all_pairs / _LONE_DOT_PRODUCT_COST):
+        contiguous = np.ascontiguousarray
+        return listed_cosines(contiguous(x), contiguous(y), contiguous(j), contiguous(k))
+    products = x @ (x if same else y).T
+    if same:
+        x_norms = y_norms = np.sqrt(products.diagonal()) + 1e-300
+    else:
+        x_norms = np.sqrt(x[:, None] @ x[:, :, None]).ravel() + 1e-300
+        y_norms = np.sqrt(y[:, None] @ y[:, :, None]).ravel() + 1e-300
+    return products[j, k] / x_norms[j] / y_norms[k]
+
+
+def effect_figures(correlation: Floats, rv_adjusted: Floats) -> dict[str, Floats]:
+    """Name a surface's two effect sizes (pair,), and keep rounding from taking r beyond ±1."""
     return {"correlation": np.minimum(np.maximum(correlation, -1), 1), "rv_adjusted": rv_adjusted}
 
 
-def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
-    """Return those between the curves x[j] and y[k], each taken as one long vector."""
-    same, x, y = x is y, x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
-    if len(j) <= max(_FEW_PAIRS, len(x) * len(y) / (1 + same) / _PER_PAIR_COST):
-        packed = np.ascontiguousarray
-        return listed_cosines(packed(x), packed(y), packed(j), packed(k))
-    products = x @ (x if same else y).T
-    if same:
-        left = right = np.sqrt(products.diagonal()) + 1e-300
-    else:
-        left, right = (
-            np.sqrt(rows[:, None] @ rows[:, :, None]).ravel() + 1e-300 for rows in (x, y)
-        )
-    return products[j, k] / left[j] / right[k]
-
-
-def _parts(block: Block, residuals: Callable[[Block], Floats]) -> Iterator[tuple[slice, Floats]]:
-    for rows, chunk in block.chunks(budget=_SIDE_BYTES):
-        yield slice(*rows.indices(len(block.columns))[:2]), residuals(chunk)
+def _residual_chunks(
+    block: Block, residuals: Callable[[Block], Floats]
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield a block's variables a few at a time: a slice with both ends, and their residuals."""
+    for variables, chunk in block.chunks(budget=_SIDE_BYTES):
+        start, stop, _ = variables.indices(len(block.columns))
+        yield slice(start, stop), residuals(chunk)

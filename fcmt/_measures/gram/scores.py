@@ -1,74 +1,60 @@
-"""The sums of `Grams` from principal component scores, at a cost linear in n.
+"""The sums of `Grams` from principal component scores, at a cost that is linear in n.
 
 If A = F S F' and B = G S G' for a diagonal S of signs, then M = W (S ⊗ S) W', where row i of W is
-the Kronecker product of those of F and G. Traces of powers of M are then those of (S ⊗ S) W'W.
-"""
+the Kronecker product of those of F and G. The powers of M then have the traces of the powers of
+(S ⊗ S) W'W, whose side is the product of the two ranks. `rank_if_cheaper` chooses between
+this way and Gram matrices.
 
-from collections.abc import Iterator
+Source: docs/method.md, "How it is computed".
+Slow twin: tests/_api/test_covariance.py::test_every_route_equals_the_formulas.
+"""
 
 import numpy as np
 
-from ..._base.aliases import Floats, Positions
+from ..._base.aliases import Bools, Floats, Positions
 from ..._base.spelling import spell
 from ..._data.blocks import Block
 from ..._run.memory import require_memory
-from ..._run.tasks import checkpoint
 from ..interface import Sums
-from .centring import DEGENERATE, Centred, u_centring_loss
+from .centring import DEGENERATE, CentredGrams, u_centring_loss
 from .fpca import fpca, stack
+from .gram_sums import batches
 from .grams import Grams
 
-_CANCELLATION = 1e5  # beyond this ratio of M's diagonal to the rest, scores lose too many digits
-_BATCH_BYTES = 2**22
+_MAX_CANCELLATION = 1e5  # the ratio of M's squares on and off the diagonal: more loses the digits
+_MIN_SUBJECTS_TO_FIND_RANK = 300  # with fewer, finding the rank costs more than it could save
+_BATCH_BYTES = 2**22  # of the arrays of the pairs that are summed at a time
 
 
-def cost(n: int, rank: int, mixture: bool) -> float:
-    """Return a pair's cost, in multiply-adds of the all-pairs product, which takes n³/6."""
-    width = rank if mixture else rank + 2
-    products = (1 if mixture else 2) * n * (width * (width + 1) / 2) ** 2
-    return 3 * (products + width**6) + 600 * width**4 + 60 * n + 2e4
+class Scores(CentredGrams):
+    """A block of variables as the factors F of their Gram matrices F S F'.
 
-
-def footprint(n: int, rank: int) -> int:
-    """Return the bytes that `Scores` takes for one variable."""
-    return 8 * n * (rank + 3) * (rank + 4)
-
-
-def rank_if_cheaper(block: Block, mixture: bool) -> int | None:
-    """Return the largest numerical rank among the variables, if scores beat Gram matrices."""
-    n, points = block.n, block.values.shape[2]
-    budget = n**3 / 6
-    # Scalars have one degree of freedom, so p-values near 1 would show float32 rounding.
-    if points == 1 or cost(n, points, mixture) < budget:
-        return points
-    if n < 300:  # finding the rank would cost more than it could save
-        return None
-    rank = 1
-    for _, chunk in block.chunks():
-        curves = chunk.standardised()[0]
-        if np.isnan(curves).any():  # absent curves: each set of subjects will be asked again
-            return None
-        rank = max(rank, int(fpca(curves).ranks.max()))
-        if cost(n, rank, mixture) >= budget:
-            return None
-    return rank
-
-
-class Scores(Centred):
-    """The factors F of a block's Gram matrices."""
+    Attributes
+    ----------
+    factor : ndarray, shape (variable, width, n)
+        F', which has the scores, and for sign flips two more rows that U-centre the matrix.
+    signs : ndarray, shape (width,)
+        The diagonal of S.
+    products : ndarray, shape (variable, width (width + 1)/2, n)
+        The entrywise product of each two rows of `factor`.
+    slot : ndarray, shape (width, width)
+        The position of two rows' product in `products`.
+    factor_diagonal : ndarray, shape (variable, n)
+        For sign flips: the diagonal of F S F', where the U-centred matrix has zeros.
+    """
 
     def __init__(self, block: Block, mixture: bool) -> None:
-        parts, scales = [], []
+        chunks, scales = [], []
         for _, chunk in block.chunks():
             curves, scale = chunk.standardised()
-            parts.append(fpca(curves).scores)
+            chunks.append(fpca(curves).scores)
             scales.append(scale)
-        scores = stack(parts).transpose(0, 2, 1)
+        scores = stack(chunks).transpose(0, 2, 1)
         count, rank, n = scores.shape
         super().__init__(block, mixture)
 
         diagonal = (scores**2).sum(axis=1)
-        squares = ((scores @ scores.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))
+        squares = ((scores @ scores.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))  # ‖A‖²
         tested = squares
         if not mixture:
             tested = squares - u_centring_loss(n, (diagonal**2).sum(1), diagonal.sum(1) ** 2)
@@ -81,116 +67,174 @@ class Scores(Centred):
 
         self.factor, self.signs = scores / np.sqrt(unit)[:, None, None], np.ones(rank)
         if not mixture:
-            # Off the diagonal, U-centring adds s1' + 1s': the difference of two outer products.
-            shift = (self.diagonal - self.trace[:, None] / (2 * (n - 1))) / (n - 2)
-            balance = (shift**2).mean(axis=1, keepdims=True) ** 0.25 + degenerate[:, None]
-            extra = np.stack([shift / balance + balance, shift / balance - balance], axis=1)
-            self.factor = np.concatenate([self.factor, extra / np.sqrt(2)], axis=1)
-            self.signs = np.append(self.signs, [1, -1])
-            self.own = self.diagonal + 2 * shift  # the diagonal of F S F'
-
+            self._u_centre(degenerate)
         first, second = np.triu_indices(len(self.signs))
         self.products = np.empty((count, len(first), n))
         for factor, products in zip(self.factor, self.products, strict=True):
             np.multiply(factor[first], factor[second], out=products)
-        self.slot = np.empty((len(self.signs),) * 2, np.intp)
+        self.slot = np.empty((len(self.signs), len(self.signs)), np.intp)
         self.slot[first, second] = self.slot[second, first] = np.arange(len(first))
 
+    def _u_centre(self, degenerate: Bools) -> None:
+        """Extend `factor` and `signs`, so that F S F' is the U-centred matrix off its diagonal.
+
+        There U-centring adds s1' + 1s' for a shift s (n,): the difference of the outer products of
+        (s/c ± c)/√2. Any c would do, and one that balances the two terms loses the fewest digits.
+        """
+        n = self.n
+        shift = (self.diagonal - self.trace[:, None] / (2 * (n - 1))) / (n - 2)
+        c = (shift**2).mean(axis=1, keepdims=True) ** 0.25 + degenerate[:, None]  # never zero
+        rows = np.stack([shift / c + c, shift / c - c], axis=1)
+        self.factor = np.concatenate([self.factor, rows / np.sqrt(2)], axis=1)
+        self.signs = np.append(self.signs, [1, -1])
+        self.factor_diagonal = self.diagonal + 2 * shift
+
     def sums(self, other: "Scores", j: Positions, k: Positions) -> Sums:
-        return _sums(self, other, j, k)
+        """Return the `Sums` of the pairs (j, k). Pairs whose sums cancel go by Gram matrices."""
+        sums = np.empty((5, len(j)))
+        for batch in batches(len(j), _batch_pairs(self, other)):
+            left, right = j[batch], k[batch]
+            diagonal = np.einsum("qi,qi->q", self.diagonal[left], other.diagonal[right])
+            if self.mixture:
+                total, c = _operators(self, other, left, right)
+                traces = np.einsum("qaa->q", c), _inner(c, c), _inner(c @ c, c)
+                sums[:, batch] = total - diagonal, diagonal, *traces
+            else:
+                total, h2, h3 = _signflip_sums(self, other, left, right)
+                sums[:, batch] = total, diagonal, np.zeros_like(h2), h2, h3
+        result = Sums(*sums)
+        for q in np.flatnonzero(np.isnan(result.h2)):
+            sums[:, q] = _sums_from_grams(self, other, j[q], k[q])
+        return result
 
     totals = sums
 
     def operator(self, other: "Scores", j: int, k: int) -> tuple[float, Floats]:
+        """Return one pair's statistic, and a matrix whose eigenvalues are the mixture's weights.
+
+        Source: equation (5) of the paper.
+        Slow twin: `naive.operator_eigenvalues`.
+        """
         totals, matrices = _operators(self, other, np.array([j]), np.array([k]))
         return self.n / (self.n - 1) ** 2 * totals[0], matrices[0] / self.n
 
 
-def _sums(a: Scores, b: Scores, j: Positions, k: Positions) -> Sums:
-    out = np.empty((5, len(j)))
-    signs = np.kron(a.signs, b.signs)
-    for rows in _batches(a, b, len(j)):
-        left, right = j[rows], k[rows]
-        diagonal = np.einsum("qi,qi->q", a.diagonal[left], b.diagonal[right])
-        if a.mixture:
-            total, c = _operators(a, b, left, right)
-            h = np.einsum("qaa->q", c), _inner(c, c), _inner(c @ c, c)
-            out[:, rows] = total - diagonal, diagonal, *h
-            continue
-        # H = K - D, with K = W (S ⊗ S) W' and D = diag(K) = diag(d).
-        d = a.own[left] * b.own[right]
-        c = _cross_products(a, b, left, right)
-        signed = c * signs[:, None] * signs
-        weighted = _cross_products(a, b, left, right, d)
-        total = _column_sums(a, b, left, right) ** 2 @ signs - d.sum(axis=1)
-        d2, d3 = np.einsum("qi,qi->q", d, d), np.einsum("qi,qi,qi->q", d, d, d)
-        h2 = _inner(signed, c) - d2
-        h3 = _inner((c * signs) @ c - 3 * weighted, signed) + 2 * d3
-        h2[(d2 > _CANCELLATION * h2) & ~np.isnan(a.unit[left] + b.unit[right])] = np.nan
-        out[:, rows] = total, diagonal, np.zeros_like(h2), h2, h3
-    for q in np.flatnonzero(np.isnan(out[3])):
-        out[:, q] = _from_grams(a, b, j[q], k[q])
-    return Sums(*out)
+def _signflip_sums(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Floats, ...]:
+    """Return sum(H), tr H² and tr H³, each (pair,), for `Scores.sums` under sign flips.
+
+    H = K - diag(d), where K = W (S ⊗ S) W' has the diagonal d. Where an outlier makes d so large
+    that the subtraction loses the digits, tr H² is NaN.
+    """
+    signs = np.outer(a.signs, b.signs).ravel()
+    d = a.factor_diagonal[j] * b.factor_diagonal[k]
+    c = _cross_products(a, b, j, k)
+    signed = c * signs[:, None] * signs
+    weighted = _cross_products(a, b, j, k, d)
+    total = _column_sums(a, b, j, k) ** 2 @ signs - d.sum(axis=1)
+    d2, d3 = np.einsum("qi,qi->q", d, d), np.einsum("qi,qi,qi->q", d, d, d)
+    h2 = _inner(signed, c) - d2
+    h3 = _inner((c * signs) @ c - 3 * weighted, signed) + 2 * d3
+    h2[(d2 > _MAX_CANCELLATION * h2) & ~np.isnan(a.unit[j] + b.unit[k])] = np.nan
+    return total, h2, h3
 
 
 def _operators(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Floats, Floats]:
-    """Return sum(M), and matrices with the nonzero eigenvalues of JMJ. For the mixture null."""
+    """Return sum(M) (pair,), and W'J²W (pair, side, side), for the mixture null.
+
+    J² = I - g 11', and W'J²W has the nonzero eigenvalues of JMJ.
+    """
     w = _column_sums(a, b, j, k)
     g = (a.n - 2) / (a.n - 1) ** 2
     return (w * w).sum(axis=1), _cross_products(a, b, j, k) - g * w[:, :, None] * w[:, None]
 
 
-def _batches(a: Scores, b: Scores, count: int) -> Iterator[slice]:
-    size = 8 * (a.products[0].size + b.products[0].size + 3 * a.slot.size * b.slot.size)
-    step = max(1, _BATCH_BYTES // size)
-    for start in range(0, count, step):
-        checkpoint(start / count)
-        yield slice(start, start + step)
-
-
 def _column_sums(a: Scores, b: Scores, j: Positions, k: Positions) -> Floats:
-    """Return W'1."""
-    return (_rows(a.factor, j) @ _rows(b.factor, k).transpose(0, 2, 1)).reshape(len(j), -1)
+    """Return W'1, as (pair, side): the products of two variables' scores, summed over subjects."""
+    return (_take(a.factor, j) @ _take(b.factor, k).transpose(0, 2, 1)).reshape(len(j), -1)
 
 
 def _cross_products(
     a: Scores, b: Scores, j: Positions, k: Positions, weights: Floats | None = None
 ) -> Floats:
-    """Return W' diag(weights) W. By symmetry, only a quarter of its entries are distinct."""
-    left = _rows(a.products, j) if weights is None else _rows(a.products, j) * weights[:, None]
-    distinct = left @ _rows(b.products, k).transpose(0, 2, 1)
+    """Return W' diag(weights) W, as (pair, side, side), for `weights` (pair, n) or ones.
+
+    Row i of W holds the products of subject i's scores on the two variables. By symmetry only a
+    quarter of the entries are distinct, and only those are computed.
+    """
+    left = _take(a.products, j) if weights is None else _take(a.products, j) * weights[:, None]
+    distinct = left @ _take(b.products, k).transpose(0, 2, 1)
     slots = a.slot[:, None, :, None] * distinct.shape[2] + b.slot[None, :, None, :]
     side = len(a.slot) * len(b.slot)
     return distinct.reshape(len(j), -1).take(slots.reshape(side, side), axis=1)
 
 
-def _rows(array: Floats, positions: Positions) -> Floats:
-    """Index the first axis, without a copy of a lone large row."""
+def _take(array: Floats, positions: Positions) -> Floats:
+    """Return array[positions], as a view if there is one position, whose row may be large."""
     return array[positions[0]][None] if len(positions) == 1 else array[positions]
 
 
 def _inner(x: Floats, y: Floats) -> Floats:
+    """Return the Frobenius inner products (pair,) of two stacks of matrices (pair, side, side)."""
     return np.einsum("qab,qab->q", x, y)
 
 
-def _from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
-    """Return one pair's sums by the slow route, in the units of `a` and `b`."""
+def _sums_from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
+    """Return one pair's first five `Sums` from n × n Gram matrices, in the units of `a` and `b`.
+
+    This is the fallback of `Scores.sums` for sign flips with an extreme outlier.
+    """
     require_memory(
         24 * a.n**2, f"A pair with an extreme outlier among {a.n} subjects", "Remove the outlier."
     )
     left, right = Grams(a.block.take([j]), False), Grams(b.block.take([k]), False)
     first = np.zeros(1, np.intp)
-    ratio = a.trace[j] * b.trace[k] / (left.trace[0] * right.trace[0])
-    return np.ravel(left.listed_sums(right, first, first)[:5]) * ratio ** np.array([1, 1, 1, 2, 3])
+    sums = left.listed_sums(right, first, first)
+    ratio = a.trace[j] * b.trace[k] / (left.trace[0] * right.trace[0])  # of the two ways' units
+    degrees = np.array([1, 1, 1, 2, 3])
+    return np.ravel([sums.off_diagonal, sums.diagonal, sums.h1, sums.h2, sums.h3]) * ratio**degrees
+
+
+def _batch_pairs(a: Scores, b: Scores) -> int:
+    """Return how many pairs of two blocks' variables fit in the bytes of one batch."""
+    pair_bytes = 8 * (a.products[0].size + b.products[0].size + 3 * a.slot.size * b.slot.size)
+    return max(1, _BATCH_BYTES // pair_bytes)
+
+
+def cost(n: int, rank: int, mixture: bool) -> float:
+    """Return a pair's cost by scores, in the multiply-adds of which Gram matrices take n³/6."""
+    width = rank if mixture else rank + 2
+    products = (1 if mixture else 2) * n * (width * (width + 1) / 2) ** 2
+    return 3 * (products + width**6) + 600 * width**4 + 60 * n + 2e4
+
+
+def rank_if_cheaper(block: Block, mixture: bool) -> int | None:
+    """Return a bound on the ranks of a block's variables if scores beat Gram matrices, or None."""
+    n, points = block.n, block.values.shape[2]
+    cost_of_grams = n**3 / 6
+    # Scalars have one degree of freedom, so p-values near 1 would show float32 rounding.
+    if points == 1 or cost(n, points, mixture) < cost_of_grams:
+        return points
+    if n < _MIN_SUBJECTS_TO_FIND_RANK:
+        return None
+    rank = 1
+    for _, chunk in block.chunks():
+        curves = chunk.standardised()[0]
+        if np.isnan(curves).any():  # absent curves: each set of subjects will be asked again
+            return None
+        rank = max(rank, int(fpca(curves).ranks.max()))
+        if cost(n, rank, mixture) >= cost_of_grams:
+            return None
+    return rank
 
 
 def pooling_cure() -> str:
-    """Say how to do without the n × n arrays that do not fit in memory."""
+    """Return the advice for any design whose n × n arrays do not fit in memory."""
     lags, zero = spell("lags"), spell("lags", 0)
     return f"Pool over time with a number for {lags}, such as {zero}, which needs no n × n array."
 
 
 def memory_cure() -> str:
+    """Return the advice for Gram matrices that do not fit in memory, where scores might."""
     return (
         f"{pooling_cure()} Without covariates or trials, curves of low rank need far less too: "
         "smooth them onto a grid of 10 to 20 points."

@@ -1,6 +1,7 @@
 """Student's t for the trace of a pair's surface, from each subject's w_i = ⟨x_ij, x_ik⟩.
 
-docs/method.md, "The adaptive norm". The slow twin is `naive_adaptive.trace_log_pvalue`.
+Source: step 3 in docs/method.md, "The adaptive norm".
+Slow twin: `naive_adaptive.trace_log_pvalue`.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,16 +20,21 @@ _BATCH = 2**17  # products that are made at a time, and stay in cache
 
 
 class SubjectTraces(NamedTuple):
-    """Of one residual curve a subject. Then w_i has a mean and a variance in proportion to d_i²."""
+    """A block of one residual curve a subject, for the t-test of the trace.
+
+    The design leaves w_i a mean and a variance in proportion to d_i² = 1 - leverage.
+    """
 
     curves: Singles
     """Shape (variable, subject, time), in the unit of the variable's Gram matrix, over d^½."""
     d: Floats
-    """√(1 - leverage) of each subject."""
+    """Shape (subject,): √(1 - leverage)."""
     df: int
+    """The degrees of freedom of t."""
 
     @staticmethod
     def of(residuals: Floats, unit: Floats, design: Between) -> "SubjectTraces":
+        """Scale `residuals` (variable, n, T). A variable whose `unit` is NaN gets zeros."""
         d = np.sqrt(1 - design.leverage)
         factors = np.nan_to_num(unit[:, None] * d, nan=np.inf) ** -0.5
         curves = np.multiply(residuals, factors[:, :, None], out=np.empty(residuals.shape, "f"))
@@ -37,20 +43,24 @@ class SubjectTraces(NamedTuple):
     def squared_t(
         self, other: "SubjectTraces", j: Positions, k: Positions, independent: Floats | float
     ) -> Floats:
+        """Return t² (pair,) for the trace, given the `independent` variance of `Summable`."""
         return self.all_squared_t(other, independent)[j, k]
 
     def all_squared_t(self, other: "SubjectTraces", independent: Floats | float) -> Floats:
-        """Return t² for each variable j of this block and k of the other; within one, for j < k."""
+        """Return t² as (variable, variable of `other`). Within one block, only j < k is filled.
+
+        `independent` is the mean of k₂ for independent variables, which gives the variance floor.
+        """
         totals, squares = np.zeros((2, len(self.curves), len(other.curves)))
         for k in range(0, len(other.curves), _STRIP):
             rows, columns = slice(k + _STRIP if other is self else None), slice(k, k + _STRIP)
-            sums = _sums(self.curves[rows], other.curves[columns], self.d)
+            sums = _trace_sums(self.curves[rows], other.curves[columns], self.d)
             totals[rows, columns], squares[rows, columns] = sums
         return _squared_t(totals, squares, self.df, independent)
 
 
 class TrialTraces(NamedTuple):
-    """Of each person's sample cross-covariance."""
+    """A block of trials, for the t-test of the traces of the people's cross-covariances."""
 
     trials: "Trials"
 
@@ -61,12 +71,16 @@ class TrialTraces(NamedTuple):
     def squared_t(
         self, other: "TrialTraces", j: Positions, k: Positions, independent: Floats | float
     ) -> Floats:
+        """Return t² (pair,) for the trace, given the `independent` variance of `Summable`."""
         traces = self.trials.same_time(other.trials, j, k)
         return _squared_t(traces.sum(axis=0), (traces**2).sum(axis=0), self.df, independent)
 
 
-def _sums(left: Singles, right: Singles, d: Floats) -> Floats:
-    """Return Σ w_i and Σ (w_i / d_i)², as (2, j, k), from curves (variable, subject, time)."""
+def _trace_sums(left: Singles, right: Singles, d: Floats) -> Floats:
+    """Return Σ w_i and Σ (w_i / d_i)² of all pairs, as (2, left variable, right variable).
+
+    `left` and `right` are `SubjectTraces.curves`, whose inner products are w_i / d_i.
+    """
     sums = np.zeros((2, len(left), len(right)))
     step = max(_BATCH // sums[0].size, 1)
     for start in range(0, len(d), step):
@@ -79,8 +93,9 @@ def _sums(left: Singles, right: Singles, d: Floats) -> Floats:
 
 
 def _squared_t(totals: Floats, squares: Floats, df: int, independent: Floats | float) -> Floats:
-    """Return t², with the larger of the sample variance and that of independent variables.
+    """Return Student's t² from `totals` Σ w_i and `squares` Σ (w_i / d_i)², all of one shape.
 
+    The variance is the larger of the sample variance and that of independent variables.
     Sparse counts that never coincide have a mean product below zero and almost no sample variance.
     `independent` is the sign-flip variance k₂ of independent variables, and by the Cauchy-Schwarz
     inequality √(k₂ / 2) is about the most that the total's variance can be for those.

@@ -1,8 +1,14 @@
-"""U-centring for any design: the projection onto symmetric matrices that have a zero diagonal and
-annihilate the design's columns.
+"""U-centring for any design.
 
-With P the projection off the design, U(A) = PAP - P diag(w) P, where (P ∘ P) w = diag(PAP). It does
-not depend on the diagonal of A, so unequal amplitudes leave no trace in it.
+It projects a matrix onto the symmetric matrices that have a zero diagonal and annihilate the
+design's columns. With Q an orthonormal basis of the design, H = QQ' and P = I - H,
+
+    U(A) = PAP - P diag(w) P,  where (P ∘ P) w = diag(PAP).
+
+U(A) does not depend on the diagonal of A, so the subjects' unequal amplitudes leave no trace in it.
+
+Source: docs/method.md, "Covariates".
+Slow twin: `naive_study.u_projection`.
 """
 
 from collections.abc import Sequence
@@ -14,108 +20,118 @@ import numpy as np
 from ..._base.aliases import Floats, Positions
 from ..._preprocess.projections import Between
 
-_USED_UP = 1e-8  # an entry that keeps less of its variance than this holds only rounding
-_LOW = 0.2  # of 1 - 2h, which comes near zero for a leverage h of over 0.4
-_MOST_EXACT_WORK = 2e8  # multiply-adds: 30 columns for 200 subjects
+USED_UP = 1e-8
+"""An entry or a row that keeps less than this share of its variance holds only rounding."""
+
+# Woodbury's identity divides by the diagonal 1 - 2h, which nears zero as a leverage h passes 0.4.
+_MIN_WOODBURY_DIAGONAL = 0.2
+# Multiply-adds for the exact Π: 30 columns for 200 subjects. The approximation beyond is exact for
+# groups, and otherwise good to 0.001 in z.
+_MAX_EXACT_WORK = 2e8
 
 
 class LowRank(NamedTuple):
-    """The symmetric matrix diag(own) + left right'."""
+    """The symmetric n × n matrix diag(own) + left right', with factors of the shape (n, rank)."""
 
     own: Floats
     left: Floats
     right: Floats
 
     def __call__(self, x: Floats) -> Floats:
-        """Multiply rows by it."""
+        """Return the product x @ matrix, for x of the shape (..., n)."""
         return x * self.own + x @ self.left @ self.right.T
 
 
-def symmetric_products(a: Floats, b: Floats) -> Floats:
-    """Return (a_i b_i' + b_i a_i') / 2 for each row i, as coordinates in an orthonormal basis.
-
-    `a` and `b` have the shape (rows, q), and the result (rows, q(q + 1)/2).
-    """
-    r, s = _upper(a.shape[1])
-    return (a[:, r] * b[:, s] + a[:, s] * b[:, r]) / 2 * np.where(r < s, 2**0.5, 1)
-
-
-def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
-    """Return a generalised inverse of diag(diagonal) + columns columns', by Woodbury's identity.
-
-    The cost is linear in the rows. Entries of `diagonal` near or below zero join the columns.
-    """
-    low = np.flatnonzero(diagonal < _LOW)
-    signs = np.append(np.ones(columns.shape[1]), diagonal[low] - 1)
-    if len(low):
-        columns = np.hstack([columns, np.arange(len(diagonal))[:, None] == low])
-        diagonal = np.where(diagonal < _LOW, 1, diagonal)
-    root = np.sqrt(diagonal)[:, None]
-    vectors, triangle = np.linalg.qr(columns / root)
-    values, turn = np.linalg.eigh(triangle * signs @ triangle.T)
-    used = np.abs(values) > 1e-15
-    vectors = vectors @ turn[:, used] / root
-    return LowRank(1 / diagonal, vectors, vectors * (_inverted(1 + values[used]) - 1))
-
-
 class UCentring(Between):
-    """Nothing but `kept` needs room for n × n numbers."""
+    """The U-centring of a design with the orthonormal `basis` Q, of the shape (n, q).
+
+    Nothing but `kept` needs room for n × n numbers.
+    """
 
     @cached_property
     def inverse(self) -> LowRank:
-        """That of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if the design uses entries up."""
+        """The inverse of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if entries are used up.
+
+        H ∘ H has the rank q(q + 1)/2 at most. Unless that is low, the matrix is inverted whole.
+
+        Slow twin:
+        tests/_inference/test_contrast.py::test_the_inverse_equals_its_twin_whatever_the_leverage.
+        """
         basis, (n, q) = self.basis, self.basis.shape
         diagonal = 1 - 2 * self.leverage
-        if q * (q + 1) // 2 + np.count_nonzero(diagonal < _LOW) > n // 2:
+        if q * (q + 1) // 2 + np.count_nonzero(diagonal < _MIN_WOODBURY_DIAGONAL) > n // 2:
             values, vectors = np.linalg.eigh((basis @ basis.T) ** 2 + np.diag(diagonal))
-            return LowRank(np.zeros(n), vectors, vectors * _inverted(values))
+            return LowRank(np.zeros(n), vectors, vectors * _reciprocal_or_zero(values))
         return low_rank_inverse(diagonal, symmetric_products(basis, basis))
 
     def sides(self, levels: Floats) -> Floats:
-        """Return Y, for which -P diag(levels) P is QY' + YQ' off the diagonal."""
+        """Return Y (..., n, q), for which -P diag(w) P is QY' + YQ' off the diagonal.
+
+        `levels` is w, of the shape (..., n). This is a step of `factors` and of `centred`.
+        """
         y = levels[..., None] * self.basis
         return y - self.basis @ (self.basis.T @ y) / 2
 
     @cached_property
     def kept(self) -> Floats:
-        """Π, the share of its variance that each entry keeps; infinite where it keeps none.
+        """Π (n, n), the share of its variance that each entry keeps; infinite if it keeps none.
 
-        Π_il = P_ii P_ll + P_il² - 2 v'(P ∘ P)⁻¹v with v = P_i ∘ P_l. In terms of H = I - P, v is
-        H_i ∘ H_l - H_il (e_i + e_l), which splits the last term into three.
+        Π_il = P_ii P_ll + P_il² - 2 v'(P ∘ P)⁻¹v with v = P_i ∘ P_l. In terms of H, v is
+        H_i ∘ H_l - H_il (e_i + e_l), which splits the last term into three: one in H_il², one in
+        H_il, and one of the fourth degree in Q. Horner's rule in H adds them up.
+
+        Slow twin: `naive_study.kept`.
         """
-        basis, (n, q), rest = self.basis, self.basis.shape, 1 - self.leverage
-        inverse, hat, ones = self.inverse, basis @ basis.T, np.ones(n)
-        own = inverse.own + np.einsum("im,im->i", inverse.left, inverse.right)
-        if n * q**4 > _MOST_EXACT_WORK:
+        basis, (n, q) = self.basis, self.basis.shape
+        inverse, hat, ones, p_diagonal = (
+            self.inverse,
+            basis @ basis.T,
+            np.ones(n),
+            1 - self.leverage,
+        )
+        inverse_ii = inverse.own + np.einsum("im,im->i", inverse.left, inverse.right)
+        if n * q**4 > _MAX_EXACT_WORK:
             mixed = (np.diag(inverse.own) + inverse.left @ inverse.right.T) * hat @ basis
             # The rows of P ∘ P add up to P_ii. Lumping them so is exact for groups.
-            pairs = hat**2
-            fourth = pairs / np.maximum(rest, _USED_UP)
+            outer = hat**2
+            fourth = outer / np.maximum(p_diagonal, USED_UP)
         else:
-            pairs = (basis[:, :, None] * basis[:, None]).reshape(n, q * q)
-            solved = inverse(pairs.T).T
+            outer = (basis[:, :, None] * basis[:, None]).reshape(n, q * q)
+            solved = inverse(outer.T).T
             mixed = np.einsum("it,its->is", basis, solved.reshape(n, q, q))
-            core = (pairs.T @ solved).reshape(q, q, q, q).transpose(0, 2, 1, 3)
-            fourth = pairs @ core.reshape(q * q, q * q)
-        kept = _product((1 - 2 * own, ones, inverse.left), (ones, -2 * own, -4 * inverse.right))
+            core = (outer.T @ solved).reshape(q, q, q, q).transpose(0, 2, 1, 3)
+            fourth = outer @ core.reshape(q * q, q * q)
+        kept = _sum_of_products(
+            (1 - 2 * inverse_ii, ones, inverse.left), (ones, -2 * inverse_ii, -4 * inverse.right)
+        )
         kept *= hat
-        kept += _product((mixed, basis), (4 * basis, 4 * mixed))
+        kept += _sum_of_products((mixed, basis), (4 * basis, 4 * mixed))
         kept *= hat
-        kept += _product((rest, pairs), (rest, -2 * fourth))
+        kept += _sum_of_products((p_diagonal, outer), (p_diagonal, -2 * fourth))
         np.fill_diagonal(kept, 0)
-        kept[kept <= _USED_UP] = np.inf
+        kept[kept <= USED_UP] = np.inf
         return kept
 
     def factors(self, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return two factors of U(A) off its diagonal, diag(A) and w, by variable."""
+        """Factor U(A) for A = RR', where R is each variable's `residuals` (variable, n, T).
+
+        Return [R Q Y] and [R Y Q], both (variable, n, T + 2q), whose product is U(A) off its
+        diagonal; and diag(A) and w, both (variable, n).
+
+        Slow twin: `naive_study.u_centre`.
+        """
         diagonal = np.einsum("jit,jit->ji", residuals, residuals)
-        y = self.sides(levels := self.inverse(diagonal))
+        levels = self.inverse(diagonal)
+        y = self.sides(levels)
         q = np.broadcast_to(self.basis, y.shape)
-        left, right = (np.concatenate([residuals, *ends], axis=2) for ends in ((q, y), (y, q)))
+        left, right = np.concatenate([residuals, q, y], 2), np.concatenate([residuals, y, q], 2)
         return left, right, diagonal, levels
 
     def centred(self, m: Floats) -> Floats:
-        """Return U(M) for symmetric matrices of the shape (..., n, n)."""
+        """Return U(M) for symmetric matrices M. Both have the shape (..., n, n).
+
+        Slow twin: `naive_study.u_centre`.
+        """
         m = self.residuals(self.residuals(m).swapaxes(-1, -2))
         y = self.sides(self.inverse(np.einsum("...ii->...i", m))) @ self.basis.T
         m += y + y.swapaxes(-1, -2)
@@ -123,15 +139,50 @@ class UCentring(Between):
         return m
 
 
-def _inverted(values: Floats) -> Floats:
-    return 1 / np.where(values > _USED_UP, values, np.inf)
+def symmetric_products(a: Floats, b: Floats) -> Floats:
+    """Return (a_i b_i' + b_i a_i') / 2 for each row i, as coordinates in an orthonormal basis.
+
+    `a` and `b` have the shape (row, q), and the result (row, q(q + 1)/2). With a = b = Q, the
+    result is a factor of H ∘ H, as `UCentring.inverse` needs.
+    """
+    r, s = _upper_triangle(a.shape[1])
+    return (a[:, r] * b[:, s] + a[:, s] * b[:, r]) / 2 * np.where(r < s, 2**0.5, 1)
 
 
-def _product(left: Sequence[Floats], right: Sequence[Floats]) -> Floats:
+def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
+    """Return a generalised inverse of diag(diagonal) + columns columns', by Woodbury's identity.
+
+    `diagonal` is (n,) and `columns` (n, rank). The cost is linear in n. An entry of `diagonal`
+    near or below zero is set to one, and a further column of a negative weight makes up for that.
+
+    Slow twin:
+    tests/_inference/test_contrast.py::test_the_inverse_equals_its_twin_whatever_the_leverage.
+    """
+    low = np.flatnonzero(diagonal < _MIN_WOODBURY_DIAGONAL)
+    weights = np.append(np.ones(columns.shape[1]), diagonal[low] - 1)
+    if len(low):
+        columns = np.hstack([columns, np.arange(len(diagonal))[:, None] == low])
+        diagonal = np.where(diagonal < _MIN_WOODBURY_DIAGONAL, 1, diagonal)
+    root = np.sqrt(diagonal)[:, None]
+    vectors, triangle = np.linalg.qr(columns / root)
+    values, rotation = np.linalg.eigh(triangle * weights @ triangle.T)
+    nonzero = np.abs(values) > 1e-15
+    vectors = vectors @ rotation[:, nonzero] / root
+    return LowRank(1 / diagonal, vectors, vectors * (_reciprocal_or_zero(1 + values[nonzero]) - 1))
+
+
+def _reciprocal_or_zero(eigenvalues: Floats) -> Floats:
+    """Return the eigenvalues of a generalised inverse: zero where the given one is rounding."""
+    return 1 / np.where(eigenvalues > USED_UP, eigenvalues, np.inf)
+
+
+def _sum_of_products(left: Sequence[Floats], right: Sequence[Floats]) -> Floats:
+    """Return the (n, n) sum of left[s] right[s]', for arrays (n,) or (n, rank), in one product."""
     return np.column_stack(left) @ np.column_stack(right).T
 
 
 @lru_cache(4)
-def _upper(q: int) -> tuple[Positions, Positions]:
+def _upper_triangle(q: int) -> tuple[Positions, Positions]:
+    """Return `np.triu_indices(q)` from a cache, since small designs ask for it often."""
     first, second = np.triu_indices(q)
     return first, second

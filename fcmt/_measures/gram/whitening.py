@@ -1,6 +1,7 @@
 """Partial whitening, which lets a curve's later components count beside its first.
 
-docs/method.md, "The adaptive norm". The slow twin is `naive_adaptive.whitened`.
+Source: step 1 in docs/method.md, "The adaptive norm".
+Slow twin: `naive_adaptive.whitened`.
 """
 
 from functools import reduce
@@ -15,36 +16,39 @@ RIDGE = 0.05
 """A component with this share of the variance keeps half the weight of a very large one. A smaller
 ridge gains a little where all components are linked, but lifts white noise until it drowns them."""
 
-_QUIETEST = 1e-6  # of the mean energy: a curve that equals its fit must not get an infinite weight
+_MIN_ENERGY_SHARE = 1e-6  # of the mean: a curve that equals its fit must get a finite weight
 
 
 def whitened(block: Block, design: Between | Within) -> Floats:
     """Return Z (Y'Y + RIDGE I)^(-1/2) for each variable, in the shape (variable, row, time).
 
-    Z holds the residual curves, and Y those at one amplitude, scaled so that tr(Y'Y) = 1.
+    Z (row, time) holds a variable's residuals from the `design`. Y holds those residuals at one
+    amplitude, scaled so that tr(Y'Y) = 1.
     """
     result = np.empty((len(block.columns), block.n, block.values.shape[2]))
     for variables, chunk in block.chunks():
         residuals = chunk.residuals(design.residuals)[0]
         levelled, amplitudes = _at_one_amplitude(residuals, design)
-        small, transposed = levelled.astype(np.float32), levelled.swapaxes(1, 2).astype(np.float32)
+        y, y_transposed = levelled.astype(np.float32), levelled.swapaxes(1, 2).astype(np.float32)
         if block.n >= residuals.shape[2]:
-            result[variables] = residuals @ _inverse_root(transposed @ small)
+            result[variables] = residuals @ _inverse_root(y_transposed @ y)
         else:  # the same from n × n matrices, since Z is the residual of amplitudes × Y
-            whitened_levelled = _inverse_root(small @ transposed) @ levelled
+            whitened_levelled = _inverse_root(y @ y_transposed) @ levelled
             result[variables] = design.residuals(amplitudes * whitened_levelled)
     return result
 
 
 def _at_one_amplitude(residuals: Floats, design: Between | Within) -> tuple[Floats, Floats]:
-    """Return curves (variable, row, time) of about equal length, and their amplitudes.
+    """Return the Y of `whitened`, and the amplitudes (variable, row, 1) that Z was divided by.
+
+    Y and the `residuals` Z have the shape (variable, row, time).
 
     Subjects' curves are the residuals of weighted least squares. Without those weights, a loud
     subject's noise is in everyone's residual, whitening finds it there in every variable, and
-    that makes false edges. Trials need no such care, since each person has a fit of their own.
+    that makes false edges. Trials need no such care, since each person is fitted alone.
     """
     energy = np.einsum("jit,jit->ji", residuals, residuals)
-    energy += _QUIETEST * energy.mean(axis=1, keepdims=True) + 1e-100
+    energy += _MIN_ENERGY_SHARE * energy.mean(axis=1, keepdims=True) + 1e-100
     if isinstance(design, Within):
         amplitudes = np.sqrt(energy)[:, :, None]
         levelled = residuals / amplitudes
@@ -62,7 +66,8 @@ def _inverse_root(matrices: Singles) -> Singles:
     """Return (C + RIDGE I)^(-1/2) for symmetric C (variable, m, m) with eigenvalues in [0, 1].
 
     This is the Newton-Schulz iteration, with the scaling that is best for the known range of the
-    eigenvalues. Its five steps take a fraction of the time of an eigendecomposition.
+    eigenvalues. Its five steps take a fraction of the time of an eigendecomposition. The result
+    has the shape of C.
     """
     identity = np.eye(matrices.shape[1], dtype=np.float32)
     remaining = (matrices + RIDGE * identity) / (1 + RIDGE)  # each step brings it nearer to I

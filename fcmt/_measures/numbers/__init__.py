@@ -1,1 +1,1 @@
-"""The arithmetic of measures that are a few numbers a subject."""
+"""The arithmetic of measures that give a few numbers a subject, one for each lag."""

@@ -1,6 +1,14 @@
-"""Sums over the Gram matrix M of a few numbers a subject, which arrive a few subjects at a time.
+"""Sums over the Gram matrix M_il = y_i·y_l, where subject i gives each pair d numbers y_i.
 
-Both ways give the four sums of `running.finish`, and each number's sum and sum of squares.
+The subjects arrive a few at a time, as arrays (subject, d, pair). `Running` and `Held` are two ways
+to add them up. Both are made from n and from an array `like` those to come, and both `finish` with
+
+- (4, pair): sum(H), tr M, tr H² and tr H³, where H is M without its diagonal;
+- (d, pair): each number's sum over subjects;
+- (d, pair): each number's sum of squares.
+
+Source: docs/method.md, "Lags".
+Slow twin: tests/_kernels/test_low_rank.py::test_one_loud_subject_costs_no_digits.
 """
 
 import numpy as np
@@ -10,29 +18,26 @@ from ..._kernels.over_time import running, second_level
 from ..._kernels.surfaces import low_rank
 from ..._preprocess.unit_curves import Values
 
-_FEW = 5  # numbers, up to which running sums are as quick
-_HELD_PER_NUMBER = 40  # subjects: more would take far more room than the running sums
+_MAX_NUMBERS_ALWAYS_RUNNING = 5  # up to so many, running sums are as quick as held numbers
+_MAX_HELD_SUBJECTS_PER_NUMBER = 40  # more would take far more room than the running sums
+_REDONE_PAIRS = 64  # that `Held` hands to running sums at a time
 
 
 def is_held(n: int, d: int) -> bool:
-    return d > _FEW and n <= _HELD_PER_NUMBER * d
-
-
-def pair_bytes(n: int, d: int) -> int:
-    return 4 * n * d if is_held(n, d) else 16 * d * d
+    """Tell whether n subjects with d numbers each are better added up by `Held` than `Running`."""
+    return d > _MAX_NUMBERS_ALWAYS_RUNNING and n <= _MAX_HELD_SUBJECTS_PER_NUMBER * d
 
 
 def column_sums(values: Values) -> tuple[Floats, Floats]:
-    """Return the sums and the sums of squares over the first of three axes."""
-    if values.strides[1] < values.strides[2]:  # in the order of memory
-        first, second = second_level.sums(values.swapaxes(1, 2), np.ones((2, len(values))), 0, 1)
-        return first.T, second.T
-    first, second = second_level.sums(values, np.ones((2, len(values))), 0, 1)
-    return first, second
+    """Return the float64 sums and sums of squares (d, pair) of `values` (subject, d, pair)."""
+    swapped = values.strides[1] < values.strides[2]  # the kernel reads in the order of memory
+    ordered = values.swapaxes(1, 2) if swapped else values
+    sums, squares = second_level.sums(ordered, np.ones((2, len(values))), 0, 1)
+    return (sums.T, squares.T) if swapped else (sums, squares)
 
 
 class Running:
-    """Takes room by the square of the numbers, whatever the subjects, and nothing cancels in it."""
+    """Sums that are updated subject by subject. They take room for d² numbers, and never cancel."""
 
     def __init__(self, n: int, like: Values) -> None:
         _, self._d, self._pairs = like.shape
@@ -42,28 +47,37 @@ class Running:
         running.add(np.ascontiguousarray(numbers, np.float32), self._state)
 
     def finish(self) -> tuple[Floats, Floats, Floats]:
+        """Return sum(H), tr M, tr H² and tr H³ (4, pair), and the sums and squares (d, pair)."""
         sums, totals = running.finish(self._state, self._pairs, self._d)
         return sums, totals, running.squares(self._state, self._pairs, self._d)
 
 
 class Held:
-    """Keeps them all, for products in float32 that are several times as quick."""
+    """Sums from all n subjects' numbers at once, by products in float32: several times as quick."""
 
     def __init__(self, n: int, like: Values) -> None:
-        self._numbers: Singles = np.empty((*like.shape[:0:-1], n), np.float32).T
-        self._done = 0
+        _, d, pairs = like.shape
+        self._numbers: Singles = np.empty((n, d, pairs), np.float32, order="F")
+        self._filled = 0
 
     def add(self, numbers: Values) -> None:
-        self._numbers[self._done : self._done + len(numbers)] = numbers
-        self._done += len(numbers)
+        self._numbers[self._filled : self._filled + len(numbers)] = numbers
+        self._filled += len(numbers)
 
     def finish(self) -> tuple[Floats, Floats, Floats]:
+        """Return sum(H), tr M, tr H² and tr H³ (4, pair), and the sums and squares (d, pair).
+
+        Where one subject outweighs the rest, the kernel gives NaN, and `Running` redoes the pair.
+        """
         totals, squares = column_sums(self._numbers)
-        diagonal, (h2, h3) = squares.sum(axis=0), low_rank.off_diagonal(self._numbers)
+        diagonal = squares.sum(axis=0)
+        h2, h3 = low_rank.off_diagonal(self._numbers)
         sums = np.array([(totals**2).sum(axis=0) - diagonal, diagonal, h2, h3])
-        delicate = np.flatnonzero(np.isnan(h2))
-        for at in np.array_split(delicate, 1 + len(delicate) // 64) if len(delicate) else ():
-            exact = Running(self._done, own := self._numbers[:, :, at])
-            exact.add(own)
-            sums[:, at] = exact.finish()[0]
+        spoilt = np.flatnonzero(np.isnan(h2))
+        if len(spoilt):
+            for pairs in np.array_split(spoilt, 1 + len(spoilt) // _REDONE_PAIRS):
+                numbers = self._numbers[:, :, pairs]
+                exact = Running(self._filled, numbers)
+                exact.add(numbers)
+                sums[:, pairs] = exact.finish()[0]
         return sums, totals, squares

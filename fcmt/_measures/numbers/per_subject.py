@@ -1,6 +1,12 @@
-"""Products that are a few numbers a subject, made ready for either question."""
+"""Measures of a few numbers a subject, made ready for the test of their mean or for a comparison.
 
-from collections.abc import Callable, Iterator, Sequence
+Subject i's W_i is then a vector with one tested value, such as Fisher's z, for each lag. Arrays
+have the lags from -L to L in order, so that lag 0 is in the middle.
+
+Source: docs/method.md, "Lags".
+"""
+
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -16,69 +22,78 @@ from ..._run.tasks import checkpoint
 from ..interface import AT_LAG, ERROR, ERROR_DF, FISHER_GAP, Evidence, Sums
 from .gram_of_numbers import Held, Running, column_sums, is_held
 
-_BATCH_BYTES = 2**22
-_TESTABLE = 4  # subjects
+_BATCH_BYTES = 2**22  # of the numbers that a comparison gets at a time
+_MIN_SUBJECTS = 4  # for a pair to be tested: the least that a network takes, whatever its measure
+_MIN_SPREAD_SHARE = 1e-12  # of a sum of squares: if all subjects agree, t must stay finite
 _Same = TypeVar("_Same")
 
 
 class Numbers(NamedTuple):
-    """Those of a few subjects, as (subject, number, pair); zero where a subject gives none.
-
-    The middle number is that of equal times.
-    """
+    """The values of a few subjects for some pairs. They are zero where a subject lacks a pair."""
 
     tested: Values
+    """Shape (subject, lag, pair): Fisher's z, covariances, or the entries of ready matrices."""
     correlations: Values
+    """Shape (subject, lag, pair): the values that effect sizes report."""
     held: Bools
-    """Shape (subject, pair)."""
+    """Shape (subject, pair): whether the subject has the pair."""
 
     def averaged(self, owner: Ints) -> "Numbers":
-        """Return the mean of each owner's runs, which follow each other, on Fisher's scale."""
-        if owner[-1] - owner[0] + 1 == len(owner):
+        """Average the runs of each subject. Correlations are averaged on Fisher's scale.
+
+        The first axis runs over runs here, and the sorted `owner` (run,) numbers their subjects.
+
+        Slow twin: `naive_study.by_person`.
+        """
+        if owner[-1] - owner[0] + 1 == len(owner):  # one run each
             return self
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         count = np.add.reduceat(self.held, first, dtype=np.float32)
-        tested, z = (
-            np.add.reduceat(runs, first) / np.maximum(count, 1)[:, None]
-            for runs in (self.tested, fisher(self.correlations))
-        )
+        divisor = np.maximum(count, 1)[:, None]
+        tested = np.add.reduceat(self.tested, first) / divisor
+        z = np.add.reduceat(fisher(self.correlations), first) / divisor
         return Numbers(tested, np.tanh(z), count > 0)
 
     @staticmethod
-    def join(parts: Iterator["Numbers"], n: int) -> "Numbers":
-        first = next(parts)
+    def join(chunks: Iterator["Numbers"], n: int) -> "Numbers":
+        """Join chunks of subjects, n in all, without holding all the chunks at once."""
+        first = next(chunks)
         if len(first.held) == n:
             return first
-        whole, done = (
-            Numbers._make(np.empty_like(own, shape=(n, *own.shape[1:])) for own in first),
-            0,
-        )
-        for part in chain([first], parts):
-            for target, own in zip(whole, part, strict=True):
-                target[done : done + len(own)] = own
-            done += len(part.held)
-        return whole
+        joined = Numbers._make(np.empty_like(x, shape=(n, *x.shape[1:])) for x in first)
+        filled = 0
+        for chunk in chain([first], chunks):
+            for target, source in zip(joined, chunk, strict=True):
+                target[filled : filled + len(source)] = source
+            filled += len(chunk.held)
+        return joined
 
 
 class PerSubject(Protocol):
-    """A block that gives each subject's numbers."""
+    """A block of variables that gives the `Numbers` of each of n subjects."""
 
     n: int
     bound: float
-    """As in `Evidence`."""
+    """The largest size of their `correlations`: infinite for entries that are no correlations."""
 
     def numbers(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Numbers]:
-        """Yield them for a few subjects at a time, in order."""
+        """Yield the numbers of the pairs (j, k), for a few subjects at a time, in order."""
 
     def dependence(self: _Same, other: _Same, j: Positions, k: Positions, spread: Floats) -> Floats:
-        """Return the variance of a sum over subjects, over what their own `spread` suggests.
+        """Return the variance of a sum over subjects, over what it would be for independent ones.
 
-        That is each number's sum of squares about its mean.
+        `spread` (pair,) is the subjects' sum of squares about their mean, averaged over the lags.
+        The result has the shape (pair,) or (1,).
         """
 
 
 class SummedNumbers:
-    """For the test of whether their mean is zero. With `single_lags`, each is tested alone too."""
+    """The `Summable` block of a few numbers a subject, for the test that their mean is zero.
+
+    `make` gives a block's numbers. With `single_lags`, each lag but 0 is also tested alone.
+
+    Slow twin: tests/_measures/test_lags.py::test_network_pair_test_and_view_equal_their_twin.
+    """
 
     inflation = 1.0
 
@@ -90,83 +105,123 @@ class SummedNumbers:
         self._rv_unit = 1.0 if self.subjects.bound == 1 else np.nan  # only correlations have an RV
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
-        totals, squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
-        made: Running | Held | None = None
+        """Return the `Sums` of the pairs (j, k), in one pass over the subjects.
+
+        If the subjects depend on each other, sum(M) is divided by the factor on its variance.
+
+        Slow twin: `naive_study.zero_mean_log_pvalue`.
+        """
+        r_totals, r_squares, counts = np.zeros(1), np.zeros(1), np.zeros(len(j))
+        gram: Running | Held | None = None
         for tested, r, held in self.subjects.numbers(other.subjects, j, k):
             d = tested.shape[1]
-            made = made or (Held if is_held(self.n, d) else Running)(self.n, tested)
-            made.add(tested)
-            own = column_sums(r)
-            totals, squares = totals + own[0], squares + own[1]
+            if gram is None:
+                gram = Held(self.n, tested) if is_held(self.n, d) else Running(self.n, tested)
+            gram.add(tested)
+            chunk_totals, chunk_squares = column_sums(r)
+            r_totals, r_squares = r_totals + chunk_totals, r_squares + chunk_squares
             counts += held.sum(axis=0)
             del tested, r  # before the next are made
-        assert made is not None
-        (off_diagonal, diagonal, h2, h3), total, alone = made.finish()
-        spread = (diagonal - (total**2).sum(axis=0) / np.maximum(counts, 1)) / d
+        assert gram is not None
+        (off_diagonal, diagonal, h2, h3), totals, squares = gram.finish()
+        spread = (diagonal - (totals**2).sum(axis=0) / np.maximum(counts, 1)) / d
         factor = self.subjects.dependence(other.subjects, j, k, spread)
         off_diagonal = (off_diagonal + diagonal) / factor - diagonal
-        sums = Sums(off_diagonal, diagonal, 0 * h2, h2, h3, totals, squares, counts, factor)
-        sums = sums._replace(of_tested=(total[d // 2], alone[d // 2]))
-        if d > 1 and not self.single_lags:
-            return sums
-        if d > 1:
-            diagonal, total = (np.delete(x, d // 2, 0) for x in (alone, total))
-        explained = total**2 / np.maximum(counts, 1)
-        spread = factor * np.maximum(diagonal - explained, 1e-12 * diagonal) + 1e-300
-        return sums._replace(singles=explained / spread * np.maximum(counts - 1, 1), joint=d > 1)
+        singles = None
+        if d == 1:
+            singles = _squared_t(totals, diagonal, counts, factor)
+        elif self.single_lags:
+            other_lags = np.delete(totals, d // 2, 0), np.delete(squares, d // 2, 0)
+            singles = _squared_t(*other_lags, counts, factor)
+        of_gram = off_diagonal, diagonal, np.zeros_like(h2), h2, h3
+        at_lag_0 = totals[d // 2], squares[d // 2]
+        return Sums(*of_gram, r_totals, r_squares, counts, factor, singles, d > 1, at_lag_0)
 
     def independent_variance(self, other: "SummedNumbers", j: Positions, k: Positions) -> float:
-        """Each subject's numbers are already means over time, and so get no floor."""
+        """Return zero: the numbers are means over time already, and so need no variance floor."""
         return 0.0
 
     def sizes(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        assert sums.counts is not None
-        squares = _means(sums) ** 2
-        statistic = np.where(sums.counts < _TESTABLE, np.nan, sums.counts * squares.sum(axis=0))
+        """Return the statistic and the RV coefficient, each (pair,), from the mean correlations.
+
+        The statistic is n times their sum of squares over the lags, and the RV the largest square.
+        """
+        means, _, counts = _correlation_moments(sums)
+        squares = means**2
+        statistic = np.where(counts < _MIN_SUBJECTS, np.nan, counts * squares.sum(axis=0))
         return statistic, np.minimum(squares.max(axis=0), 1) * self._rv_unit
 
     def rv_adjusted(self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums) -> Floats:
-        assert sums.counts is not None
-        assert sums.squares is not None
-        means, counts = _means(sums), sums.counts
-        between = (counts**2 * means**2 - sums.squares).sum(axis=0)
+        """Return the mean (pair,) of r_i r_l over subjects i ≠ l and over the lags.
+
+        That estimates the squared mean correlation without bias.
+        """
+        means, squares, counts = _correlation_moments(sums)
+        between = (counts**2 * means**2 - squares).sum(axis=0)
         return between / np.maximum(counts * (counts - 1), 1) / len(means) * self._rv_unit
 
     def effects(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
-        assert sums.counts is not None
-        assert sums.squares is not None
-        means, counts, middle = _means(sums), sums.counts, len(sums.squares) // 2
-        entries = np.maximum(counts * (counts - 1), 1)
-        spread = np.maximum(sums.squares[middle] - counts * means[middle] ** 2, 0)
+        """Return the mean correlation at lag 0, what its interval needs, and the strongest lag.
+
+        All figures have the shape (pair,).
+
+        Source: docs/method.md, "Intervals".
+        Slow twin: `naive_study.correlation_interval`.
+        """
+        means, squares, counts = _correlation_moments(sums)
+        middle, lag = len(means) // 2, strongest_lag(means)
+
+        def error_of(mean: Floats, sum_of_squares: Floats) -> Floats:
+            """Return the standard error of a mean over the subjects."""
+            spread = np.maximum(sum_of_squares - counts * mean**2, 0)
+            return np.sqrt(spread / np.maximum(counts * (counts - 1), 1) * sums.dependence)
+
         figures = {
             "correlation": means[middle].clip(-self.subjects.bound, self.subjects.bound),
             "rv_adjusted": self.rv_adjusted(other, j, k, sums),
-            "lag": (lag := strongest_lag(means)),
+            "lag": lag,
             AT_LAG: means[lag.astype(np.intp) + middle, np.arange(len(j))],
-            ERROR: np.sqrt(spread / entries * sums.dependence),
+            ERROR: error_of(means[middle], squares[middle]),
             ERROR_DF: np.maximum(counts - 1, 1),
         }
         if self.subjects.bound > 1 or sums.of_tested is None:
             return figures
-        mean_z = sums.of_tested[0] / np.maximum(counts, 1)
-        spread = np.maximum(sums.of_tested[1] - counts * mean_z**2, 0)
-        error_z = np.sqrt(spread / entries * sums.dependence)
-        error, gap = with_fisher(means[middle], figures[ERROR], mean_z, error_z)
+        total_z, squares_z = sums.of_tested
+        mean_z = total_z / np.maximum(counts, 1)
+        error, gap = with_fisher(means[middle], figures[ERROR], mean_z, error_of(mean_z, squares_z))
         return figures | {ERROR: error, FISHER_GAP: gap}
 
 
-def _means(sums: Sums) -> Floats:
+def _squared_t(totals: Floats, squares: Floats, counts: Floats, factor: Floats) -> Floats:
+    """Return the one-sample t² (lag, pair) from the sums and sums of squares of `counts` subjects.
+
+    The variance is multiplied by `factor`, for dependence between the subjects.
+
+    Slow twin: tests/_measures/test_textbook.py::test_the_network_is_students_test.
+    """
+    explained = totals**2 / np.maximum(counts, 1)
+    spread = factor * np.maximum(squares - explained, _MIN_SPREAD_SHARE * squares) + 1e-300
+    return explained / spread * np.maximum(counts - 1, 1)
+
+
+def _correlation_moments(sums: Sums) -> tuple[Floats, Floats, Floats]:
+    """Return the correlations' means and sums of squares (lag, pair), and the subjects (pair,)."""
     assert sums.totals is not None
+    assert sums.squares is not None
     assert sums.counts is not None
-    return sums.totals / np.maximum(sums.counts, 1)
+    return sums.totals / np.maximum(sums.counts, 1), sums.squares, sums.counts
 
 
 class ComparedNumbers:
-    """For the question whether they depend on a trait. With `has_units`, they are rescaled."""
+    """The `Comparable` block of a few numbers a cell, for the test that they depend on a trait.
+
+    `make` gives a block's numbers. With `single_lags`, each lag but 0 is also tested alone. With
+    `has_units` they are covariances, and each pair's are scaled to fit in float32.
+    """
 
     def __init__(
         self,
@@ -180,38 +235,45 @@ class ComparedNumbers:
         self.single_lags, self.has_units = single_lags, has_units
 
     def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
-        parts, held = list[tuple[Values, Values]](), np.ones(len(j), bool)
-        for own in self.subjects.numbers(other.subjects, j, k):
-            parts.append((own.tested, _middle(own.correlations).copy("K")))
-            held &= own.held.all(axis=0)
-            del own  # before the next are made
-        unit, size = np.where(held, 1.0, np.nan), 4 * self.subjects.n * parts[0][0].shape[1]
-        step = max(LANES, _BATCH_BYTES // size // LANES * LANES)
+        """Yield all cells' numbers, for a batch of the pairs (j, k) at a time.
+
+        A pair that any cell lacks gets no test here.
+
+        Slow twin: tests/_inference/test_difference.py::test_lags_equal_their_twin.
+        """
+        tested, at_lag_0, complete = [], [], np.ones(len(j), bool)
+        for chunk in self.subjects.numbers(other.subjects, j, k):
+            tested.append(chunk.tested)
+            at_lag_0.append(chunk.correlations[:, chunk.tested.shape[1] // 2].copy("K"))
+            complete &= chunk.held.all(axis=0)
+            del chunk  # before the next is made
+        unit, pair_bytes = np.where(complete, 1.0, np.nan), 4 * self.subjects.n * tested[0].shape[1]
+        step = max(LANES, _BATCH_BYTES // pair_bytes // LANES * LANES)
         for start in range(0, len(j), step):
             checkpoint()
-            at = slice(start, start + step)
-            values, same_time = (_joined(own, at) for own in zip(*parts, strict=True))
+            batch = slice(start, start + step)
+            cells, r = _joined(tested, batch), _joined(at_lag_0, batch)
             if self.has_units:
-                values = values / (most := np.abs(values).max(axis=(0, 1)).astype(float) + 1e-300)
-                unit[at] *= most**2
-            numbers, bound = self.comparison.units(values), self.subjects.bound
+                largest = np.abs(cells).max(axis=(0, 1)).astype(float) + 1e-300
+                cells = cells / largest
+                unit[batch] *= largest**2
+            numbers, bound = self.comparison.units(cells), self.subjects.bound
             yield Evidence(
-                at, same_time, None, numbers, self.single_lags, unit[at], bound=bound, cells=values
+                batch, r, None, numbers, self.single_lags, unit[batch], bound=bound, cells=cells
             )
 
 
-def _joined(parts: Sequence[Values], pairs: slice) -> Values:
-    """Joining the subjects of a few pairs at a time keeps the copy in the cache."""
-    some = [own[..., pairs] for own in parts]
-    return some[0] if len(some) == 1 else np.concatenate(some)
-
-
-def _middle(values: Values) -> Values:
-    return values[:, values.shape[1] // 2]
+def _joined(chunks: list[Values], pairs: slice) -> Values:
+    """Join chunks of subjects (subject, ..., pair) for a few `pairs`, whose copy stays in cache."""
+    narrowed = [chunk[..., pairs] for chunk in chunks]
+    return narrowed[0] if len(narrowed) == 1 else np.concatenate(narrowed)
 
 
 def strongest_lag(values: Floats) -> Floats:
-    """Return the lag of each column's largest size, in time points. A tie goes to the shortest."""
+    """Return the lag (pair,), in time points, at which `values` (lag, pair) are largest in size.
+
+    A tie goes to the shortest lag.
+    """
     lags = np.arange(len(values)) - len(values) // 2
     order = np.argsort(np.abs(lags), kind="stable")
     return lags[order][np.abs(values[order]).argmax(axis=0)].astype(float)
