@@ -104,7 +104,8 @@ class Summable(Protocol):
     inflation: float
     """The factor on tr H² that makes up for the degrees of freedom that centring has used."""
 
-    def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums: ...
+    def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums:
+        """Return the sums over M from which the pairs' statistics and null moments follow."""
 
     def independent_variance(
         self: _Same, other: _Same, j: Positions, k: Positions
@@ -226,7 +227,8 @@ class Evidence(NamedTuple):
 class Comparable(Protocol):
     """A block of variables, ready for the test that the mean of the W_i depends on a trait."""
 
-    def evidence(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Evidence]: ...
+    def evidence(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Evidence]:
+        """Yield the data of the pairs (j, k) for the comparison, a batch of pairs at a time."""
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class SubjectMatrices(Measure):
     storage: Storage = Storage()
 
     def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
+        """Return the builder of blocks that read each cell's entries. `owner` numbers the cells."""
         bound = 1.0 if self.preprocessing.correlations else math.inf
         make = partial(Entries, owner, self.storage, bound)
         return BlockBuilder(make, costs.of_matrices(data.n, summed=False))
@@ -55,11 +56,13 @@ class SubjectMatrices(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
+        """Return the builder of blocks for the t-test that a pair's mean entry is zero."""
         assert study is not None
         make = partial(SummedNumbers, self.per_subject(data, study, study.owner).make, False)
         return BlockBuilder(make, costs.of_matrices(data.n, summed=True), skips_absent=True)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        """Return the builder of blocks for the test that a pair's entry depends on a trait."""
         entries = self.per_subject(data, comparison.study, comparison.cell)
         make = partial(ComparedNumbers, entries.make, comparison, False, False)
         return BlockBuilder(make, entries.cost, numbers=1)

@@ -53,6 +53,7 @@ class Pooled(Measure):
         """
 
     def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
+        """Return the builder of blocks that give each cell's values. `owner` numbers the cells."""
         first_level = self.preprocessing.first_level(data, study, owner)
         cost = costs.of_per_subject(data, self.description, first_level)
         return BlockBuilder(partial(Measured, self, first_level), cost)
@@ -60,6 +61,7 @@ class Pooled(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
+        """Return the builder of blocks for the test that people's values have the mean zero."""
         assert study is not None
         first_level = self.preprocessing.first_level(data, study, study.owner)
         single_lags = self.description.single_lags and self.description.n_lags > 1
@@ -68,6 +70,7 @@ class Pooled(Measure):
         return BlockBuilder(make, cost, skips_absent=True)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        """Return the builder of blocks for the test that the cells' values depend on a trait."""
         first_level = self.preprocessing.first_level(data, comparison.study, comparison.cell)
         description, measured = self.description, partial(Measured, self, first_level)
         has_units = description.scale == "covariance"

@@ -45,6 +45,7 @@ class Surfaces(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
+        """Return the builder of blocks for the test of Σ_jk = 0, given any covariates."""
         n, p = data.n, len(data.columns) or 1
         if study is None or study.basis().shape[1] <= 1:
             rank = scores.rank_if_cheaper(data, mixture)
@@ -57,6 +58,7 @@ class Surfaces(Measure):
         return self._less_courses(builder, data)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        """Return the builder of blocks for the test that Σ_jk depends on a subject's trait."""
         from .gram.compared import ComparedCurves, CurveDesign
 
         cost = costs.of_compared_curves(data)
@@ -81,9 +83,8 @@ class Surfaces(Measure):
             return builder
         from .._preprocess.residuals import whole_less_courses
 
-        make = partial(
-            _chain, partial(whole_less_courses, self.preprocessing.removed), builder.make
-        )
+        residuals = partial(whole_less_courses, self.preprocessing.removed)
+        make = partial(_chain, residuals, builder.make)
         return replace(builder, make=make, cost=costs.with_residual_curves(builder.cost, data))
 
 
@@ -94,6 +95,7 @@ class PairedSurfaces(Surfaces):
     preprocessing: WholeCurves = PairedCurves()
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        """Return the builder of blocks for the test that Σ_jk changes within people."""
         from .gram.paired import ComparedPaired, PairedDesign
 
         cost = costs.of_paired_curves(data)
@@ -112,6 +114,7 @@ class TrialSurfaces(Surfaces):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
+        """Return the builder of blocks for the test that trials do not covary within people."""
         from .gram.trials import Trials
 
         assert study is not None
@@ -119,6 +122,7 @@ class TrialSurfaces(Surfaces):
         return self._less_courses(BlockBuilder(partial(Trials, Within(study)), cost), data)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
+        """Return the builder of blocks for the test that trials' covariance depends on a trait."""
         from .gram.compared import ComparedTrials, trials_by_cell
 
         cost = costs.of_trials(data, len(comparison.cell_basis), compared=True)

@@ -148,4 +148,5 @@ class InBand(Residuals):
         self._residuals, self._band, self._dtype = residuals, band, dtype
 
     def of_rows(self, rows: Positions) -> Block:
+        """Return the residual curves of `rows` as the short curves of `Band.reduced`."""
         return self._band.reduced(self._residuals.of_rows(rows), self._dtype)

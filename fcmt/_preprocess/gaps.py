@@ -16,9 +16,7 @@ from .base import Accepted, Extent
 from .unit_curves import FEWEST_POINTS, measured
 from .values import not_finite, profile_of
 
-_MIN_SCANS = (
-    4  # that are long enough, for the others to be left out: the least that a network takes
-)
+_MIN_SCANS = 4  # that must remain if short ones are left out: the least that a network takes
 
 
 def accepted_scans(curves: Curves, study: Study, omit: bool, fewest: int, lags: int) -> Accepted:

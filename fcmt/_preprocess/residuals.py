@@ -50,6 +50,7 @@ class LessCourses(Residuals):
         self.block, self._courses, self._dtype = block, courses, dtype
 
     def of_rows(self, rows: Positions) -> Block:
+        """Return the curves of `rows` less their fit on the courses, in the data's units."""
         return less_courses(self.block.of_rows(rows), self._courses.values, self._dtype)
 
 

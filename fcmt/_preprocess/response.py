@@ -29,9 +29,7 @@ _COVARIATE_LEVEL = 0.01  # for a covariate's part in a response: a needless one 
 _MAX_SHARE_LEFT_OUT = 0.25  # of the people, whom "auto" may drop for having no trials
 _CHECKED_VARIABLES = 24  # in which to look for what is left of a response; more would take longer
 _MIN_ROWS = 4  # in which a response can be told from noise
-_MIN_ROWS_FOR_TYPICAL_SHAPES = (
-    100  # with fewer, the typical shape of lognormal curves makes no edge
-)
+_MIN_ROWS_FOR_TYPICAL_SHAPES = 100  # with fewer, lognormal curves' typical shape makes no edge
 _MIN_ROWS_PER_MEAN_CURVE = 3  # with fewer, small p-values can be twice as common as they should be
 _BAND_BYTES = 2**27  # of the curves that are reduced to a band at a time
 _CHUNK_VALUES = 2**19  # of the rows whose gaps are counted at a time

@@ -122,6 +122,7 @@ class Scans(Preprocessing):
         return study.informative_rows() if self.response == "shared" else everyone
 
     def rows_of(self, cells: Study) -> Positions:
+        """Return the rows that contribute to a comparison, from its study with cells for people."""
         return self.usable_rows(cells)
 
     def fitted(self, block: Block, study: Study, context: Block) -> "Scans":

@@ -43,6 +43,7 @@ class PairedCurves(WholeCurves):
     """The preprocessing of one curve for each of a person's conditions or visits."""
 
     def rows_of(self, cells: Study) -> Positions:
+        """Return the rows of a comparison whose residuals the design does not use up."""
         return cells.informative_rows()
 
 
@@ -63,7 +64,9 @@ class TrialCurves(WholeCurves):
     lack: Reason = field(default_factory=_single_trial)
 
     def rows_of(self, cells: Study) -> Positions:
+        """Return the rows of the cells that have enough trials for a covariance."""
         return usable_rows(cells)
 
     def usable_rows(self, study: Study) -> Positions:
+        """Return the rows of the people who have enough trials for a covariance."""
         return usable_rows(study)

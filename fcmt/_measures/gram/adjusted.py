@@ -67,6 +67,7 @@ class Adjustment(UCentring):
 
 @remembered
 def adjustment_of(study: Study) -> Adjustment:
+    """Return the U-centring for a study's covariates, which is made once for each study."""
     return Adjustment(study.basis())
 
 
@@ -125,9 +126,11 @@ class AdjustedGrams(Grams):
         return 2 * total[j, k], (self.levels @ other.diagonal.T)[j, k]
 
     def independent_variance(self, *other_and_pairs: object) -> float:
+        """Return the mean of k₂ for independent variables, which depends only on the design."""
         return self.design.independent_variance
 
     def sketch(self) -> Sketch:
+        """Return the matrices in float32, with the weights that sum(M) needs, for screening."""
         return super().sketch()._replace(weights=self.design.root_kept.astype(np.float32))
 
     def sizes(
@@ -142,4 +145,5 @@ class AdjustedGrams(Grams):
         return tails.sizes(total, self.n * self.design.weights[0] ** 2, *scales, j, k)
 
     def _residuals(self, chunk: Block) -> Floats:
+        """Return the weighted curves (variable, n, T) of a few variables, less the design's fit."""
         return chunk.residuals(self.design.residuals)[0]

@@ -180,6 +180,7 @@ class ComparedGrams:
         yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
 
     def _matrices(self, other: Any, j: Positions, k: Positions) -> Iterator[Matrices]:
+        """Yield the Gram matrices M of the subjects' W_i for the pairs (j, k), in batches."""
         raise NotImplementedError
 
 

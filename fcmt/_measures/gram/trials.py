@@ -22,9 +22,7 @@ from ..interface import Sums
 from .same_time import effect_figures
 
 _MIN_ENERGY_SHARE = 1e-24  # of the loudest person's energy: trials with less hold only rounding
-_MIN_BETWEEN_SHARE = (
-    1e-6  # of a squared norm: less than this off the diagonal is float32's rounding
-)
+_MIN_BETWEEN_SHARE = 1e-6  # of a squared norm: less off the diagonal is float32's rounding
 _PIECE_TRIALS = 128  # of one person, that are multiplied at a time
 _BATCH_BYTES = 2**24  # of the matrices and surfaces of the pairs that are made at a time
 _MAX_SURFACE_BYTES = 2**28  # of one pair's surfaces W_i

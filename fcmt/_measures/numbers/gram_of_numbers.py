@@ -44,6 +44,7 @@ class Running:
         self._state = running.start(self._pairs, self._d)
 
     def add(self, numbers: Values) -> None:
+        """Add the next subjects' `numbers` (subject, d, pair) to the sums."""
         running.add(np.ascontiguousarray(numbers, np.float32), self._state)
 
     def finish(self) -> tuple[Floats, Floats, Floats]:
@@ -61,6 +62,7 @@ class Held:
         self._filled = 0
 
     def add(self, numbers: Values) -> None:
+        """Store the next subjects' `numbers` (subject, d, pair)."""
         self._numbers[self._filled : self._filled + len(numbers)] = numbers
         self._filled += len(numbers)
 
