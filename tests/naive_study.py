@@ -153,7 +153,7 @@ def lag_features(x, y, lags, of_run=at_lags):
     return r, *(np.sqrt(np.nansum(own**2, axis=1, keepdims=True)) for own in (x, y))
 
 
-def own_features(x, y, z, cells, lags, of_run=at_lags):
+def individual_features(x, y, z, cells, lags, of_run=at_lags):
     """Take each cell's own fit off its trials, and pool what is left into one correlation."""
     result = []
     for rows in cells == np.unique(cells)[:, None]:
@@ -170,7 +170,7 @@ def unmixed_features(x, y, mixing, lags, of_run):
     return np.clip(cross / np.sqrt(energy), -largest, largest)
 
 
-def own_partial_correlation(matrix, pooled, j, k, count):
+def partial_correlation(matrix, pooled, j, k, count):
     """Condition on the two pooled predictions, and on the `count` strongest common neighbours."""
     p = len(matrix)
     rest = np.delete(np.arange(p), [j, k])

@@ -32,6 +32,13 @@ def test_no_folder_has_over_twenty_files():
     assert {folder.name: count for folder, count in counts.items() if count > 20} == {}
 
 
+def test_own_is_no_name_for_anything():
+    """It is left to ``response="own"`` and to plain English."""
+    trees = [ast.parse(path.read_text("utf-8")) for path in SOURCES if path.suffix == ".py"]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    assert "own" not in {getattr(node, field, None) for node in nodes for field in ("id", "arg")}
+
+
 def test_the_slow_twins_that_are_cited_exist():
     twins = citations(r"`(naive\w*)\.(\w+)`")
     assert [twin for twin in twins if not defines(ROOT / "tests" / f"{twin[1]}.py", twin[2])] == []

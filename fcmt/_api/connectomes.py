@@ -11,7 +11,7 @@ from .._base.choices import NanPolicy, Standardize, WantedResponse
 from .._base.options import Options
 from .._base.spelling import spell
 from .._data.connectomes import Connectomes
-from .._estimates.connectomes import own_matrices
+from .._estimates.connectomes import subject_matrices
 from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._run.scheduler import Scheduler
@@ -95,4 +95,4 @@ def connectomes(
     with Scheduler(workers, executor, progress) as scheduler:
         purpose = Purpose(allows_one_person=not conditional)
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, purpose)
-        return own_matrices(sample, scheduler)
+        return subject_matrices(sample, scheduler)

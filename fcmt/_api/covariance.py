@@ -104,8 +104,9 @@ def covariance_network(
         rough curves and few subjects. "mixture" is the paper's; "imhof" inverts the same mixture
         exactly; "projected" takes its weights from the leading principal components.
     correction : {"fdr", "fdr_asymptotic", "bh", "by", "bonferroni"}
-        How edges are chosen. "fdr" is the paper's rule; "bh", "by" and "bonferroni" are Benjamini
-        and Hochberg's, Benjamini and Yekutieli's, and Bonferroni's. `select` has the details.
+        How edges are chosen. "fdr_asymptotic" is the paper's rule, and "fdr" the same with a
+        fallback that respects `alpha`. "bh", "by" and "bonferroni" are Benjamini and Hochberg's,
+        Benjamini and Yekutieli's, and Bonferroni's. `select` has the details.
     norm : {"l2", "adaptive", "sup"}
         "l2" is the paper's, which a curve's first few components rule. "adaptive" gives the later
         ones weight too, and adds a test at equal times. It finds more, unless only the first
@@ -164,7 +165,7 @@ def covariance_network(
         elif norm == "sup":
             from .._inference.supremum import Bootstrap
 
-            test = Bootstrap.make(rng, options.draws, alpha / max(sample.pairs, 1))
+            test = Bootstrap.make(rng, options.draws, alpha / max(sample.n_pairs, 1))
             settings |= {"null": "bootstrap", **test._asdict()}
         tested = run_on_all_pairs(test, sample, scheduler, options.max_alpha)
     network = to_network(sample, tested, options, settings)  # which selects the edges

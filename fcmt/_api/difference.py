@@ -28,7 +28,7 @@ from .._inference.run import run_on_all_pairs
 from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import of_difference, to_network
+from .._results.outcome import difference_settings, to_network
 from .._run.scheduler import Scheduler
 from .covariance import covariance_network
 from .docstrings import described_as_in
@@ -128,5 +128,5 @@ def difference_network(
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
         test = Difference.of(sample, options.variance)
         tested = run_on_all_pairs(test, sample, scheduler, options.max_alpha)
-    settings = of_difference(options) | test.settings(sample, tested.pairs)
+    settings = difference_settings(options) | test.settings(sample, tested.pairs)
     return to_network(sample, tested, options, settings)

@@ -22,12 +22,13 @@ from .._base.options import Options
 from .._data.design.variables import Modules
 from .._engine.screening import possible_edges
 from .._inference.difference import Difference
-from .._inference.sets import Sets, any_single_pair, run_on_sets
+from .._inference.set_numbering import Sets
+from .._inference.sets import any_single_pair, run_on_sets
 from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.sample import Sample
 from .._intake.source import Source
 from .._results.difference_test import DifferenceTest
-from .._results.outcome import of_difference, to_network
+from .._results.outcome import difference_settings, to_network
 from .._run.scheduler import Scheduler
 from .difference import difference_network
 from .docstrings import described_as_in
@@ -119,7 +120,7 @@ def compare_sets(
     test = Difference.of(sample, options.variance)
     tested, tested_sets = run_on_sets(test, sample, Sets(modules), scheduler)
     single_pairs = any_single_pair(tested.pairs)  # before keep="edges" drops any of them
-    settings = of_difference(options) | test.settings(sample, tested.pairs)
+    settings = difference_settings(options) | test.settings(sample, tested.pairs)
     if options.max_alpha is not None:
         tested = tested._replace(pairs=possible_edges(tested.pairs, options.max_alpha))
     network = to_network(sample, tested, options, settings)

@@ -135,7 +135,7 @@ def graphical_network(
     with Scheduler(workers, executor, progress) as scheduler:
         source = Source(data, grid, names, layout)
         with_partial = options._replace(conditional=lags is not None)  # partial correlations
-        sample = prepare_sample(source, with_partial, scheduler, Purpose(network=True))
+        sample = prepare_sample(source, with_partial, scheduler, Purpose(drops_empty_rows=True))
         if lags is None:
             tested, settings = regress_and_test(scheduler, sample, options)
         else:

@@ -14,7 +14,7 @@ from .._data.health import mixing
 from .._data.health.findings import row_names
 from .._data.health.profile import profile
 from .._intake import inspection
-from .._intake.designing import rows_of
+from .._intake.design import rows_of
 from .._intake.source import Source, read_source
 from .._results.inspection import Inspection
 from .._run.blas import single_threaded_blas

@@ -37,7 +37,7 @@ from .._base.warnings import SmallSampleWarning, warn
 from .._data.comparison import has_sign
 from .._data.design.variables import Modules
 from .._data.study import varies_within
-from .._estimates.held_out import HeldOut, comparable_part, mean_effect, measured
+from .._estimates.held_out import HeldOut, as_matrices, comparable_subset, mean_effect
 from .._intake.pipeline import NETWORK, prepare_sample
 from .._intake.sample import Sample
 from .._intake.source import Source
@@ -128,13 +128,13 @@ def leave_one_out(
     with Scheduler(workers, executor, progress) as scheduler:
         sample = prepare_sample(Source(data, grid, names, layout), options, scheduler, NETWORK)
         labels, group = _checked_groups(sample)
-        sample = measured(sample, scheduler)
+        sample = as_matrices(sample, scheduler)
         systems = Modules.of(modules, sample.curves.names)
         figures = []
         for site in range(len(labels)):
-            others = comparable_part(sample, np.flatnonzero(group != site))
+            others = comparable_subset(sample, np.flatnonzero(group != site))
             test = None if others is None else compare_sets(others, systems, options, scheduler)
-            left_out = comparable_part(sample, np.flatnonzero(group == site))
+            left_out = comparable_subset(sample, np.flatnonzero(group == site))
             figures.append(_figures_of_site(test, left_out))
     return _result(sample, labels, group, np.array(figures), options.alpha)
 

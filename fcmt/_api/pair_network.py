@@ -10,7 +10,7 @@ from .._inference.zero_mean import ZeroMean
 from .._intake.pipeline import Purpose, prepare_sample
 from .._intake.source import Source
 from .._results.network import Network
-from .._results.outcome import of_difference, to_network
+from .._results.outcome import difference_settings, to_network
 from .._run.scheduler import Scheduler
 
 
@@ -30,5 +30,5 @@ def pair_network(data: Data, j: str, k: str, **arguments: Any) -> Network:
             return to_network(sample, tested, options, settings | {"norm": "l2", "keep": "all"})
         test = Difference.of(sample, options.variance)
         tested = run_on_all_pairs(test, sample, scheduler, None)
-    recorded = of_difference(options) | test.settings(sample, tested.pairs)
+    recorded = difference_settings(options) | test.settings(sample, tested.pairs)
     return to_network(sample, tested, options, recorded)

@@ -58,6 +58,7 @@ def cross_covariance_test(
         One curve, or one number, per subject. T may differ between the two. With `lags` they
         share their times, and may be lists of curves that differ in length between subjects. The
         index of a pandas or xarray `x` labels the subjects, and such a `y` is matched by those.
+        Times come from its coordinates, or from its columns if they are numbers.
     grid : array_like, optional
         The times of `x`, and of `y` unless `grid_y` is given. The default is even on [0, 1].
     grid_y : array_like, optional

@@ -22,7 +22,14 @@ from .._data.curves import Curves
 from .._intake.source import Source, read_source
 from .._run.scheduler import Scheduler
 from .._smoothing.bandwidth import check_bandwidth
-from .._smoothing.fit import Smoothing, check_wanted, fit_all, mixed_variables, of_kept, prepare
+from .._smoothing.fit import (
+    Smoothing,
+    check_grid_option,
+    fit_all,
+    mixed_variables,
+    prepare,
+    study_of_kept_subjects,
+)
 
 
 class _NotGiven(str):
@@ -51,6 +58,8 @@ def smooth(
     progress: bool | None = None,
 ) -> Curves:
     """Make curves on a common grid from noisy, irregular or sparse points.
+
+    The fits do not depend on the units or the origin of time.
 
     Parameters
     ----------
@@ -126,7 +135,7 @@ def smooth(
     options = Options.of("smooth", {name: x for name, x in locals().items() if name != "method"})
     method = _checked_method(method, bandwidth, kernel, remove_mean)
     scheduler = Scheduler(workers, progress=progress)
-    wanted = check_wanted(grid)
+    wanted = check_grid_option(grid)
     source, study, _ = read_source(Source(data, None, names, layout), options, tests=False)
     # A bare array has no times, so it is taken to lie on a grid that has one for each point.
     may_lie_on_grid = isinstance(data, np.ndarray | list | tuple) and isinstance(wanted, np.ndarray)
@@ -134,7 +143,11 @@ def smooth(
         source = source._replaced(grid=wanted)
     widths = check_bandwidth(bandwidth, source.names)
     mixed = mixed_variables(source, method, study)
-    study = of_kept(source, study, mixed, drop_incomplete) if study and study.terms else None
+    study = (
+        study_of_kept_subjects(source, study, mixed, drop_incomplete)
+        if study and study.terms
+        else None
+    )
     kept, times = prepare(source, wanted, mixed, drop_incomplete, options.omit)
     how = Smoothing(mixed, widths, str(kernel), remove_mean, study)
     curves = fit_all(scheduler, kept, times, how)

@@ -11,7 +11,7 @@ from pathlib import Path
 from .._base.labels import natural
 from .._read.files import strings
 from .._read.finding import find_files
-from .._read.limits import TextOptions
+from .._read.options import TextOptions
 from .._read.text.rows import read_text
 from .flags import Arguments
 

@@ -15,9 +15,9 @@ from .._data.connectomes import Connectomes
 from .._data.curves import Curves
 from .._data.observations import Observations
 from .._read.files import read
-from .._read.limits import TextOptions
 from .._read.nodes import read_modules
 from .._read.objects.containers import as_container
+from .._read.options import TextOptions
 from .._read.pair_lists import PairList, read_pairs
 from .._read.stack import cropped
 from .._read.subject_tables import Shape, read_tables

@@ -12,6 +12,7 @@ import fcmt
 from .._base.aliases import Bools
 from .._base.files import replacing
 from .._base.spelling import in_flags
+from .._results.display.summary import few_edges_caveat
 from . import checks, inputs, outputs, parsing, report, study
 from .commands import network_call
 from .files import data_files, listed, protected_files
@@ -133,7 +134,7 @@ def _outcome(result: outputs.Tested, args: Arguments, truth: Bools | None = None
     network = outputs.network_of(result)
     lines = report.summary(network, truth)
     if isinstance(result, fcmt.Network):
-        lines += network._few_edges()
+        lines += few_edges_caveat(network)
     lines += report.strongest(network, args.top)
     if isinstance(result, fcmt.DifferenceTest):
         lines += ["", *report.sets(result, args.top)]

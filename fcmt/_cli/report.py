@@ -7,9 +7,11 @@ from .._base.checks import listing
 from .._measures.interface import DF, EFFECT_SIZE, T
 from .._results.cross_correlation import CrossCorrelation
 from .._results.difference_test import DifferenceTest
+from .._results.display.summary import notes, smoothing_or_filling
 from .._results.export import deciding_tests
 from .._results.network import Network
 from .._results.pair_difference import PairDifference
+from .._results.pair_figures import with_intervals
 from .._results.pair_test import PairTest
 from .._results.prose import aligned
 from .._results.surface import Surface
@@ -53,8 +55,8 @@ def _data(network: Network) -> str:
     subjects = f"{n} subjects ({rows} rows)" if several_rows_each else f"{n} subjects"
     if network.matrices:
         tested = "correlations, tested as Fisher's z" if network.fisher else "tested as they are"
-        return f"{subjects}, ready matrices ({tested}) {network._treatment()}".rstrip()
-    return f"{subjects}, {len(network.grid)} time points {network._treatment()}".rstrip()
+        return f"{subjects}, ready matrices ({tested}) {smoothing_or_filling(network)}".rstrip()
+    return f"{subjects}, {len(network.grid)} time points {smoothing_or_filling(network)}".rstrip()
 
 
 def _settings_and_design(network: Network) -> list[str]:
@@ -80,7 +82,7 @@ def _settings_and_design(network: Network) -> list[str]:
         sizes = zip(network.levels or (), network.settings.get("group_sizes", ()), strict=True)
         groups = ", ".join(f"{level} {size}" for level, size in sizes)
         lines.append(f"Change: {network._comparison()}{f' (subjects: {groups})' if groups else ''}")
-    return [*lines, *network._design(), *network._notes()]
+    return [*lines, *network._design(), *notes(network)]
 
 
 def _formatted(name: str, value: float) -> str:
@@ -138,7 +140,7 @@ def pair(network: Network, view: View) -> list[str]:
     """Return the lines on a network of one pair, and on where its surface differs from zero."""
     first, second = (view.difference if isinstance(view, PairDifference) else view).names
     lines = [f"{first} and {second}: {_data(network)}", *_settings_and_design(network)]
-    figures = network._with_bounds(network._table).figures
+    figures = with_intervals(network._table).figures
     lines += [
         f"{name}: {_formatted(name, column[0])}"
         for name, column in figures.items()

@@ -19,7 +19,7 @@ from .._data.origin import Origin
 from .._data.subsets import positions
 from .._data.tables.frames import entries_of
 from .._data.tables.labels import joined_runs, parse
-from .._intake.designing import without_padding
+from .._intake.design import without_padding
 from .._read.parquet import is_one_table
 from .._read.subject_files import kind_of, subject_labels
 from .files import listed

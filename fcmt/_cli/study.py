@@ -19,7 +19,7 @@ from .._data.tables.frames import Frame, entries_of
 from .._read.arrays.files import ARCHIVES
 from .._read.forms import ROLES
 from .._read.parquet import is_one_table
-from .._read.participants import columns_of_arrays
+from .._read.participants import load_named_arrays
 from . import tables
 from .files import participants_files, tables_beside, text_options
 from .flags import Arguments, Keywords
@@ -69,7 +69,9 @@ class StudyColumns(NamedTuple):
         --categorical makes levels of its numbers.
         """
         if lacking := self.lacking(args, rows):
-            raise ValueError(self.not_found.replace("{}", repr(lacking[0]), 1) + rows.offer())
+            raise ValueError(
+                self.not_found.replace("{}", repr(lacking[0]), 1) + rows.columns_hint()
+            )
         frames = dict(self.frames)
         for name, sources in self.unjoined.items():
             labelled: list[Frame] = []
@@ -172,7 +174,7 @@ def _from_subject_tables(sources: Sequence[Sequence[Path]], args: Arguments) -> 
 def _from_archive(path: Path, args: Arguments) -> StudyColumns:
     """Take the wanted columns from the arrays of those names, in a file such as .npz or .mat."""
     text = text_options(args, of_data=True)
-    arrays, names = columns_of_arrays(path, _wanted(args))
+    arrays, names = load_named_arrays(path, _wanted(args))
     frames = {}
     for name, array in arrays.items():
         column = tables.unmarked(array, text)

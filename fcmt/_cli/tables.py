@@ -13,9 +13,9 @@ from .._data.tables.frames import Coded, Frame, Values, kind_of, values_of
 from .._data.tables.labels import names_a_part, names_people, parse, part_name
 from .._data.tables.missing import without_codes
 from .._read.forms import INDEX_NAMES, Roles
-from .._read.limits import TextOptions
+from .._read.options import TextOptions
 from .._read.parquet import is_parquet
-from .._read.participants import read_about
+from .._read.participants import read_named_columns
 from .files import SESSIONS_TABLE
 
 _FILE_COLUMNS = ("file", "filename")
@@ -58,7 +58,9 @@ def read(
         subject = {names[index]: True for index in find(roles["subject"] or "subject", names)[:1]}
         return subject | as_text | subject  # first in order, and text even if it is wanted
 
-    table = read_about(paths, [*wanted, *_USUAL_IDS, *_FILE_COLUMNS], choose, options, roles)
+    table = read_named_columns(
+        paths, [*wanted, *_USUAL_IDS, *_FILE_COLUMNS], choose, options, roles
+    )
     if is_parquet(paths[0]):
         table = _like_text(table, options)
         if roles is None:  # it was read whole, so `choose` has not seen its header

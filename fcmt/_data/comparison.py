@@ -52,7 +52,7 @@ def by_cell(study: Study) -> Study:
 
 def cells(study: Study) -> Study:
     """Return the study whose subjects each give one measurement: in a comparison, the cells."""
-    return by_cell(study) if study.compares and study.person is not None else study
+    return by_cell(study) if study.n_traits and study.person is not None else study
 
 
 def has_sign(traits: Sequence[Column]) -> bool:
@@ -112,7 +112,7 @@ class Comparison:
         self._trait_columns = [trait.matrix[first_row] for trait in study.traits]
         self._centred_traits = [x - x.mean(axis=0) for x in self._trait_columns]
         self._within = [t for t, within in enumerate(study.within) if within]
-        self._between = [t for t in range(study.compares) if t not in self._within]
+        self._between = [t for t in range(study.n_traits) if t not in self._within]
         self._cell_covariates = self._covariates_by_cell()
 
         # Where each person is one cell, there is no first level.
@@ -283,7 +283,7 @@ class Comparison:
             return values
         return self._sum_by_person(estimate.cells[:, None] * values)
 
-    def on_cells(self, estimate: Estimate) -> Floats:
+    def cell_weights(self, estimate: Estimate) -> Floats:
         """Return the weights bᵢ w_c (cell,) whose product with cells' values is the `estimate`."""
         weights = estimate.people[self.person]
         return weights if estimate.cells is None else weights * estimate.cells
@@ -324,13 +324,13 @@ class Comparison:
         if len(effects) == 1:
             return effects[0]
         table = effects.reshape(*self.effects_by_trait, -1)
-        table = np.pad(table, [(1, 0)] * self.study.compares + [(0, 0)])  # the reference levels
+        table = np.pad(table, [(1, 0)] * self.study.n_traits + [(0, 0)])  # the reference levels
         if table.ndim == 2:
             return np.ptp(table, axis=0)
         return np.ptp(table[:, None] - table, axis=2).max(axis=(0, 1))
 
     @cached_property
-    def summaries(self) -> dict[str, Estimate]:
+    def adjusted_means(self) -> dict[str, Estimate]:
         """The adjusted means, by name: at each level, or at each combination of two traits' levels.
 
         Covariates are held at their average. A slope's "levels" lie a standard deviation below and
@@ -340,7 +340,7 @@ class Comparison:
         Slow twin: tests/_data/test_least_squares.py::test_a_comparison_within_people.
         """
         traits = zip(self.study.traits, self._trait_columns, strict=True)
-        levels = [_level_rows(trait, x, self.study.compares > 1) for trait, x in traits]
+        levels = [_level_rows(trait, x, self.study.n_traits > 1) for trait, x in traits]
         means = {}
         for combination in product(*levels):
             names, design_rows = zip(*combination, strict=True)
@@ -418,7 +418,9 @@ class Comparison:
         leverage = (basis**2).sum(axis=1)
         # With H = QQᵀ, (P ∘ P) x = (1 - 2h) x + diag(H diag(x) H), which needs no n × n matrix.
         mixed = (1 - 2 * leverage) * x + (basis @ (basis.T * x @ basis) * basis).sum(axis=1)
-        return 1 - float(self.on_cells(self.effects[0]) @ (mixed / np.maximum(1 - leverage, 1e-9)))
+        return 1 - float(
+            self.cell_weights(self.effects[0]) @ (mixed / np.maximum(1 - leverage, 1e-9))
+        )
 
 
 @remembered

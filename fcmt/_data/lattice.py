@@ -60,7 +60,7 @@ def _scan_lengths(subject: Ints, slots: Ints, n: int) -> Ints:
     return ends
 
 
-class OwnTimes:
+class IrregularTimes:
     """Observations by visit: a time at which a subject has any variable.
 
     If a subject's variables share their visits, they can be correlated at equal times without

@@ -70,7 +70,7 @@ class _StudyFields(NamedTuple):
     """Each row's person, numbered from 0; None if every row is a different person."""
     names: NDArray[np.str_]
     """What a message calls each row."""
-    compares: int = 0
+    n_traits: int = 0
     """How many of the last columns are the traits of a comparison: two for their interaction."""
     within: tuple[bool, ...] = ()
     """Whether each trait varies within people, in the study as it was given."""
@@ -101,17 +101,17 @@ class Study(_StudyFields):
         columns = tuple([(name, x.dtype, x.tobytes(), levels) for name, x, levels in self.columns])
         person = None if self.person is None else self.person.tobytes()
         names = self.names.dtype, self.names.tobytes()
-        return _shelf(columns, person, names, self.compares, self.within).setdefault("study", self)
+        return _shelf(columns, person, names, self.n_traits, self.within).setdefault("study", self)
 
     @property
     def traits(self) -> tuple[Column, ...]:
         """The columns whose effect is tested: none, one, or two for their interaction."""
-        return self.columns[len(self.columns) - self.compares :]
+        return self.columns[len(self.columns) - self.n_traits :]
 
     @property
     def covariates(self) -> tuple[Column, ...]:
         """The columns that are only adjusted for."""
-        return self.columns[: len(self.columns) - self.compares]
+        return self.columns[: len(self.columns) - self.n_traits]
 
     @property
     def n(self) -> int:
@@ -134,14 +134,14 @@ class Study(_StudyFields):
         person = None
         if self.person is not None:
             person = np.unique(self.person[rows], return_inverse=True)[1]
-        return Study(columns, person, self.names[rows], self.compares, self.within)
+        return Study(columns, person, self.names[rows], self.n_traits, self.within)
 
     @property
     @remembered
     def matrix(self) -> Floats:
         """The design matrix (row, k) without the intercept: covariates, traits, interaction."""
         blocks = [np.empty((len(self.names), 0)), *(column.matrix for column in self.columns)]
-        if self.compares == 2 and len(self.names):
+        if self.n_traits == 2 and len(self.names):
             blocks.append(interaction(*(trait - trait.mean(axis=0) for trait in blocks[-2:])))
         return read_only(np.hstack(blocks))
 
@@ -150,7 +150,7 @@ class Study(_StudyFields):
     def terms(self) -> Labels:
         """The names of all that a row's mean curve may depend on; empty for a plain study."""
         terms = [column.name for column in self.columns]
-        if self.compares == 2:
+        if self.n_traits == 2:
             terms.append(" × ".join(trait.name for trait in self.traits))
         return tuple(terms if self.person is None else [*terms, "subjects"])
 

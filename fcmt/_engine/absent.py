@@ -27,7 +27,7 @@ from .tiling import narrowed
 _MAX_BLOCK_WIDTH = 64  # a pair alone takes milliseconds, so wider tiles would stall the bar
 # Pairs that are matched up each get a copy of their two variables, and kernels cross all of those.
 _MAX_GROUP_TO_COPY = 8  # pairs with the same subjects: a larger group is tested as it is
-_MOST_PAIRS_MATCHED = 32
+_MAX_MATCHED_PAIRS = 32
 
 
 class Subsample(NamedTuple):
@@ -96,9 +96,10 @@ def by_presence(
     subjects are too few for a test get no row in the result.
     """
     groups: Iterator[tuple[Positions, Positions]] = (
-        (group, np.flatnonzero(present)[None]) for group, present in preprocessing.alike(a, b, j, k)
+        (group, np.flatnonzero(present)[None])
+        for group, present in preprocessing.pairs_by_rows(a, b, j, k)
     )
-    most_matched = min(_MOST_PAIRS_MATCHED, len(a.columns))
+    most_matched = min(_MAX_MATCHED_PAIRS, len(a.columns))
     if match and preprocessing.exchangeable and most_matched > 1:
         groups = _merge_equal_designs(study, groups, most_matched)
     tables, done = [], 0

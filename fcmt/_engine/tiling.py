@@ -20,7 +20,7 @@ from .._run.tasks import Task
 from .pair_table import Pairs
 from .plans import TestOfPairs
 
-_WIDEST = 512  # variables in a block
+_MAX_BLOCK_WIDTH = 512  # variables in a block
 _TASK_MULTIPLY_ADDS = 1.5e10  # about a fifth of a second, which is worth a task
 _MAX_CACHED_VARIABLES = 4 * LANES  # up to so many, listing a block's pairs is felt in a small call
 
@@ -39,7 +39,7 @@ def block_width(p: int, cost: Cost) -> int:
     tasks = p * p / 2 * cost.pair_work / _TASK_MULTIPLY_ADDS
     blocks_for_workers = 1 if tasks < 2 else 2 if tasks < 16 else 4
 
-    fitting = min(_WIDEST, cost.budget // cost.variable_bytes)
+    fitting = min(_MAX_BLOCK_WIDTH, cost.budget // cost.variable_bytes)
     if cost.lanes and fitting > LANES:
         fitting = fitting // LANES * LANES
     if cost.lanes and cost.variable_bytes * LANES < 4 * cost.budget:
@@ -61,7 +61,7 @@ def share_tiles(
     """
     if chosen is not None:
         return _share_chosen_tiles(scheduler, data, width, chosen)
-    if 1 < len(data.columns) <= width and not scheduler.sends:
+    if 1 < len(data.columns) <= width and not scheduler.has_workers:
         return [(data, None)]
     blocks = [data.take(slice(j, j + width)) for j in range(0, len(data.columns), width)]
     shared = [scheduler.share(block) for block in blocks]

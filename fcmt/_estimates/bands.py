@@ -115,7 +115,10 @@ def compared_bands(
         mean, error, df = regress(estimate, shown, moderation)
         return _view(sample, mean, bounds(mean, error, df, confidence), confidence, settings)
 
-    views = [*map(level_band, comparison.summaries.values()), *map(change_band, comparison.effects)]
+    views = [
+        *map(level_band, comparison.adjusted_means.values()),
+        *map(change_band, comparison.effects),
+    ]
     return views, shown[:, lag_zero]
 
 

@@ -13,14 +13,14 @@ from .._data.origin import Origin
 from .._data.tables.frames import Coded, Values, entries_of
 from .._data.tables.labels import parse
 from .._engine.tiling import block_width, opened_tile, share_tiles
-from .._intake.designing import rows_of
+from .._intake.design import rows_of
 from .._intake.sample import Sample
 from .._measures.numbers.per_subject import Numbers, PerSubject
 from .._run.memory import require_memory
 from .._run.scheduler import Scheduler
 
 
-def own_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
+def subject_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     """Return each subject's p × p matrix of correlations at equal times, by the sample's measure.
 
     In a comparison, a person has a matrix for each of their conditions. Runs are averaged on
@@ -69,7 +69,7 @@ def _correlate_tile(
 
     Return each pair's variables j and k, the correlations (subject, pair), and the largest factor
     by which fitting subjects together inflates the variance of their mean. A task of
-    `own_matrices`.
+    `subject_matrices`.
     """
     a, b, j, k = opened_tile(a, b)
     left, right = for_both(a, b, make)

@@ -17,7 +17,7 @@ from .._measures.ready import fisher_z
 from .._preprocess.matrices import Matrices
 from .._preprocess.values import same_rows
 from .._run.scheduler import Scheduler
-from .connectomes import own_matrices
+from .connectomes import subject_matrices
 
 
 class HeldOut(NamedTuple):
@@ -28,7 +28,7 @@ class HeldOut(NamedTuple):
     upper: float = np.nan
 
 
-def measured(sample: Sample, scheduler: Scheduler) -> Sample:
+def as_matrices(sample: Sample, scheduler: Scheduler) -> Sample:
     """Return the `sample` with each person's matrix of correlations in the place of their curves.
 
     Comparisons of many subsets of people then need not correlate any curves again.
@@ -36,7 +36,7 @@ def measured(sample: Sample, scheduler: Scheduler) -> Sample:
     assert sample.study is not None
     if isinstance(sample.measures[0], SubjectMatrices):
         return sample
-    matrices = own_matrices(sample, scheduler)
+    matrices = subject_matrices(sample, scheduler)
     cell = cells_of(sample.study)
     first_rows = np.unique(cell, return_index=True)[1]
     matrix_of_row = np.argsort(np.argsort(first_rows))[cell]  # they are in order of appearance
@@ -51,7 +51,7 @@ def measured(sample: Sample, scheduler: Scheduler) -> Sample:
     )
 
 
-def comparable_part(sample: Sample, rows: Positions) -> Sample | None:
+def comparable_subset(sample: Sample, rows: Positions) -> Sample | None:
     """Return the sample of those `rows` that contribute to its comparison, if they allow one."""
     assert sample.study is not None
     rows = rows[contributing_rows(sample.measures[0].preprocessing, sample.study.take(rows))]

@@ -61,7 +61,7 @@ def by_level(
             sample, comparison, moderation, pair, options.scale, options.confidence
         )
         cells = _cells(comparison, values)
-    levels = list(comparison.summaries)
+    levels = list(comparison.adjusted_means)
     names = [_effect_names(trait) for trait in study.traits]
     titles = names[0] if len(names) == 1 else [f"({a}) of ({b})" for a, b in product(*names)]
     changes = [replace(view, label=f"change in {view.label}") for view in views[len(levels) :]]

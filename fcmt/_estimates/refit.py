@@ -49,7 +49,10 @@ class Residuals:
             )
         source = Source(data, network.grid, network.names, layout)
         sample = prepare_sample(
-            source, _options_of(network, given), scheduler, Purpose(tests=False, network=True)
+            source,
+            _options_of(network, given),
+            scheduler,
+            Purpose(tests=False, drops_empty_rows=True),
         )
         self.network, self.curves = network, sample.curves
         if not network.n_tests:

@@ -102,7 +102,7 @@ def _influences(
     values = values - full @ (full.T @ values) + np.outer(contrast, contrast @ values)
     influences = effect.people[:, None] * values
     if excess is not None:
-        weights = comparison.on_cells(effect)[:, None]
+        weights = comparison.cell_weights(effect)[:, None]
         fitted = basis @ (basis.T @ products)
         # Each cell is left out of its fit, or the loud ones would cancel part of themselves.
         odds = leverage / np.maximum(1 - leverage, 1e-9)

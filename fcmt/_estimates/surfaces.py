@@ -129,7 +129,7 @@ def compared_surfaces(
     Source: docs/method.md, "Differences".
     Slow twin: tests/_api/test_difference.py::test_covariance_surfaces_are_the_groups_own.
     """
-    require_room(len(comparison.summaries) + len(comparison.effects), sample.curves)
+    require_room(len(comparison.adjusted_means) + len(comparison.effects), sample.curves)
     normalise = scale == "correlation"
     first, second = sample.curves.names
     settings = sample.pair_settings() | axis_settings(sample.curves) | {"scale": scale}
@@ -138,7 +138,7 @@ def compared_surfaces(
 
     def surface(estimate: Estimate) -> Surface:
         """Return the sum of the cells' cross-products, with the weights of one level or change."""
-        values = x.T @ (comparison.on_cells(estimate)[comparison.cell, None] * y)
+        values = x.T @ (comparison.cell_weights(estimate)[comparison.cell, None] * y)
         return Surface(values, sample.curves.grid, (first, second), label, settings)
 
     changes = list(map(surface, comparison.effects))
@@ -151,4 +151,4 @@ def compared_surfaces(
             replace(change, _settings=drawn, threshold=bound)
             for change, bound in zip(changes, bounds, strict=True)
         ]
-    return [*map(surface, comparison.summaries.values()), *changes]
+    return [*map(surface, comparison.adjusted_means.values()), *changes]

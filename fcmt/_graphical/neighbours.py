@@ -93,7 +93,7 @@ class Candidates(NamedTuple):
                 data = data._replace(errors=errors, error_energy=energy)
         if study.person is None:
             return data._replace(covariates=study.basis())
-        df_centring = len(rows) - Within(study).freedom.sum() - 1
+        df_centring = len(rows) - Within(study).df.sum() - 1
         return data._replace(person=study.person, df_centring=df_centring)
 
     @property

@@ -34,7 +34,7 @@ def without_design(errors: Floats, study: Study, present: Bools) -> Floats:
     for variables in same_rows(present):
         rows = np.flatnonzero(present[variables[0]])
         design = design_of(study.take(rows))
-        scale = np.sqrt(len(rows) / np.sum(design.freedom))
+        scale = np.sqrt(len(rows) / np.sum(design.df))
         result[np.ix_(variables, rows)] = design.residuals(errors[np.ix_(variables, rows)]) * scale
     return result
 

@@ -172,9 +172,9 @@ def _smoothing_errors(
     They are treated as the curves were before their components were taken: weighted for the
     integral, divided by the `units` (p,), and without the design of a study.
     """
-    from .._smoothing.fit import fit_errors
+    from .._smoothing.fit import smoothing_errors
 
     curves = sample.curves if block.rows is None else sample.curves.select(block.rows)
-    errors = fit_errors(curves, sample.study)[block.variables]
+    errors = smoothing_errors(curves, sample.study)[block.variables]
     errors *= block.root_weights / units[:, None, None]
     return errors if sides is None else without_design(errors, sides.study, sides.present)

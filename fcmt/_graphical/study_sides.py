@@ -98,7 +98,7 @@ def _batch_test(study: Study, design: Floats) -> Callable[[Floats, Floats | None
         return partial(_test_subjects, Adjustment(basis)) if enough else None
     within = Within(study)
     basis = orthonormal(within.residuals(design[:, 1:]))
-    enough = has_room(int(within.freedom.sum()), basis.shape[1])
+    enough = has_room(int(within.df.sum()), basis.shape[1])
     return (
         partial(_test_trials, within, basis, variance_inflation(within, basis)) if enough else None
     )
@@ -169,7 +169,7 @@ def variance_inflation(design: Within, basis: Floats) -> float:
     """
     total_gram = np.zeros((basis.shape[1], basis.shape[1]))
     linear_terms = squared_terms = 0.0
-    for rows, df in zip(design.members, design.freedom, strict=True):
+    for rows, df in zip(design.members, design.df, strict=True):
         gram = basis[rows].T @ basis[rows] / df
         total_gram += gram
         linear_terms += (1 - 2 * np.trace(gram)) / df

@@ -27,7 +27,7 @@ from .._measures.measure import Measure
 from .._preprocess.projections import Between, Within, design_of
 from . import bounds
 from .cumulants import signflip_moments
-from .zero_mean import KEPT_BYTES
+from .zero_mean import CACHE_BYTES
 
 _BYTES_PER_POINT = 20  # of a curve: whitened, standardised again, and in float32
 
@@ -113,5 +113,5 @@ class Adaptive(NamedTuple):
         if builder.screenable:
             screen = Screen(partial(bounds.sketch, make), bounds.z_of_sketches, test)
         if self.reuses_blocks and builder.worth_keeping and width < p:
-            test = partial(self.evaluate, BlockCache(make, KEPT_BYTES))
+            test = partial(self.evaluate, BlockCache(make, CACHE_BYTES))
         return Plan(test, width, task_bytes, screen)

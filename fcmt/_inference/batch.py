@@ -16,8 +16,8 @@ from .._run.scheduler import Scheduler
 from .._run.tasks import Task, part
 from .run import Test, plan_for
 
-_MATCHED_A_TASK = 1024  # pairs
-_MATCHED_AT_ONCE = 64  # their matrices stay in the cache, and outweigh Python's overhead
+_MATCHED_PAIRS_PER_TASK = 1024  # pairs
+_MATCHED_PAIRS_PER_STEP = 64  # their matrices stay in the cache, and outweigh Python's overhead
 
 
 def run_on_batch(
@@ -48,7 +48,7 @@ def run_on_batch(
         run = partial(_test_crossed, plan.test)
     else:
         tasks = _matched_tasks(scheduler, x, y, counts, offset)
-        run = partial(_test_matched, plan.test, min(plan.width, _MATCHED_AT_ONCE))
+        run = partial(_test_matched, plan.test, min(plan.width, _MATCHED_PAIRS_PER_STEP))
     # Where curves are absent, plans are made again from the first block, so the longer goes first.
     swapped = y.values.shape[2] > x.values.shape[2]
     if swapped:
@@ -94,7 +94,7 @@ def _matched_tasks(
     if counts[0] == counts[1]:
         both = np.intersect1d(x.columns, y.columns - offset)
         x, y = x._replace(columns=both), y._replace(columns=both + offset)
-    xs, ys = (_share_blocks(scheduler, side, _MATCHED_A_TASK) for side in (x, y))
+    xs, ys = (_share_blocks(scheduler, side, _MATCHED_PAIRS_PER_TASK) for side in (x, y))
     return [(xs[i % len(xs)], ys[i % len(ys)]) for i in range(max(len(xs), len(ys)))]
 
 

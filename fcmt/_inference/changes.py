@@ -112,7 +112,7 @@ def _weights_on_cells(comparison: Comparison) -> tuple[list[str], Floats]:
     The rows give the mean of all cells, then each level's mean, then each effect.
     """
     study, cells = comparison.study, len(comparison.person)
-    levels = comparison.summaries if study.compares == 2 or study.traits[0].levels else {}
+    levels = comparison.adjusted_means if study.n_traits == 2 or study.traits[0].levels else {}
     estimates = [*levels.values(), *comparison.effects]
-    weights = np.array([np.full(cells, 1 / cells), *map(comparison.on_cells, estimates)])
+    weights = np.array([np.full(cells, 1 / cells), *map(comparison.cell_weights, estimates)])
     return ["correlation", *(f"correlation_{level}" for level in levels)], weights

@@ -41,7 +41,7 @@ def _test_and_combine(
     The table also says which test decided each pair, and gives that test's RV coefficient.
 
     Source: docs/method.md, "Sparing k₃".
-    Slow twin: `naive_study.simes`, of the tests on their own.
+    Slow twin: `naive_study.simes`, of the separate tests.
     """
     log_p, rv = np.full((2, len(plans), len(j)), np.nan)
     position = np.zeros((len(a.columns), len(b.columns)), np.intp)

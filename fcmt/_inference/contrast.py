@@ -23,7 +23,7 @@ from .._engine.plans import NeedsExact, within
 from .._kernels.surfaces import low_rank
 from .._kernels.surfaces.contrasts import Sums, blank, padded
 from .._measures.gram.u_centring import UCentring
-from .._measures.interface import EXACT_UP_TO, Matrices
+from .._measures.interface import EXACT_UP_TO, GramBatch
 from .._preprocess.unit_curves import Values
 from .._run.tasks import checkpoint
 
@@ -99,8 +99,8 @@ class Contrast:
         self._entry_shares = entry_shares
 
     def of_matrices(
-        self, batches: Iterable[Matrices], needs_exact: NeedsExact | None = None
-    ) -> Iterator[tuple[Matrices, ContrastSums]]:
+        self, batches: Iterable[GramBatch], needs_exact: NeedsExact | None = None
+    ) -> Iterator[tuple[GramBatch, ContrastSums]]:
         """Yield each batch of pairs' matrices M with its sums.
 
         Source: docs/method.md, "Differences".
@@ -109,7 +109,7 @@ class Contrast:
         kernel, basis = self._kernel(), self.null.basis
         only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
 
-        def in_one_step(batch: Matrices, pairs: Positions | slice, cubes: bool) -> ContrastSums:
+        def in_one_step(batch: GramBatch, pairs: Positions | slice, cubes: bool) -> ContrastSums:
             checkpoint()
             update = None if batch.update is None else batch.update[pairs]
             row_sums = None
@@ -121,7 +121,7 @@ class Contrast:
             sums = ContrastSums(x, squares, h2, h3, batch.spread[pairs], batch.unit[pairs])
             return self._floored(sums, self._dense.pooling)
 
-        def in_steps(batch: Matrices, pairs: Positions | slice, cubes: bool) -> ContrastSums:
+        def in_steps(batch: GramBatch, pairs: Positions | slice, cubes: bool) -> ContrastSums:
             positions = np.arange(len(batch.j))[pairs]
             step = max(int(_WORK_PER_STEP / self.n**3), 1)
             if not cubes or len(positions) <= step:

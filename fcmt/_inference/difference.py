@@ -26,7 +26,7 @@ from .._engine.tiling import block_width
 from .._intake.sample import Sample
 from .._kernels.tails import pvalues_and_zscores
 from .._measures.description import Description
-from .._measures.interface import DF, EFFECT_SIZE, Evidence, Matrices, T
+from .._measures.interface import DF, EFFECT_SIZE, Evidence, GramBatch, T
 from .._measures.measure import Measure
 from .._measures.numbers.per_subject import strongest_lag
 from .._preprocess.unit_curves import Values
@@ -109,7 +109,7 @@ class Watcher(Protocol):
     """Is shown the values of a tile's `pairs` as they are tested. The tests of sets need them."""
 
     def numbers(self, pairs: Positions, values: Values, unit: Floats) -> None: ...
-    def matrices(self, pairs: Positions, batch: Matrices, sums: ContrastSums) -> None: ...
+    def matrices(self, pairs: Positions, batch: GramBatch, sums: ContrastSums) -> None: ...
     def influences(self, pairs: Positions, influences: Floats) -> None: ...
 
 
@@ -148,7 +148,7 @@ class TileTest:
         self.numbers, self.description = builder.numbers, measure.description
         self._covariances = self.description.scale == "covariance"
         self.variance_floor = comparison.variance_floor if self._covariances else 0.0
-        self.contrast = Contrast(comparison, builder.kept)
+        self.contrast = Contrast(comparison, builder.entry_shares)
 
         is_long = data.values.shape[2] > _POINTS_OF_LONG_CURVES
         budget = _CACHE_BYTES_OF_LONG_CURVES if is_long else _CACHE_BYTES
@@ -197,7 +197,7 @@ class TileTest:
             extra = {}
             if self.primary:
                 extra = self._estimates(evidence, j[batch], k[batch], positions[batch], watcher)
-                extra |= (evidence.figures or {}) | outcome.figures
+                extra |= outcome.figures
                 if self._offered.equal_times:
                     extra[_MODERATED] = np.full(len(outcome.x), bool(self.moderation.equal_times))
             extra["rv_adjusted"] = outcome.share

@@ -143,12 +143,12 @@ def _log_pvalues_with_t_tests(moments: Moments, sums: Sums) -> Floats:
     Source: docs/method.md, "Lags".
     Slow twin: `naive_study.zero_mean_log_pvalue`, and SciPy's t-test.
     """
-    if sums.singles is None or sums.counts is None:
+    if sums.squared_t is None or sums.counts is None:
         return log_pvalues(moments)
     df = np.maximum(sums.counts - 1, 1)
     if not sums.joint:
-        return log_f_tail(sums.singles[0], 1, df)
-    return simes(np.array([log_pvalues(moments), simes_of_t(sums.singles, df)]))
+        return log_f_tail(sums.squared_t[0], 1, df)
+    return simes(np.array([log_pvalues(moments), simes_of_t(sums.squared_t, df)]))
 
 
 def _imhof_log_pvalues(

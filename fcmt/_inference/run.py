@@ -45,8 +45,8 @@ def run_on_all_pairs(
     """Test every pair, and keep all of them, or those that could be edges at `max_alpha`."""
     plan, has_chosen = plan_for(test, sample), sample.record.pairs is not None
     workers = all_pairs.busy_workers(scheduler, sample.block, plan.width, has_chosen)
-    all_pairs.check_fits(plan, workers, sample.pairs, max_alpha)
-    return all_pairs.run(scheduler, sample.block, plan, max_alpha, sample.chosen)
+    all_pairs.check_fits(plan, workers, sample.n_pairs, max_alpha)
+    return all_pairs.run(scheduler, sample.block, plan, max_alpha, sample.chosen_pairs)
 
 
 def run_on_one_pair(test: Test, first: Sample, second: Sample) -> Pairs:

@@ -39,6 +39,6 @@ class Sets(NamedTuple):
 
     def sizes(self, sample: Sample) -> Floats:
         """Return the most pairs of a sample that each set can have, as (set,)."""
-        variables, chosen = sample.block.variables, sample.chosen
+        variables, chosen = sample.block.variables, sample.chosen_pairs
         j, k = variables[np.array(np.triu_indices(len(variables), 1)) if chosen is None else chosen]
         return self.sums(j, k, np.ones(len(j)))

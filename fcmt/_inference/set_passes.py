@@ -63,7 +63,7 @@ def pass_over_sets(
 ) -> Outcome:
     """Test the `wanted` sets, a mask of the shape (set,), and their pairs."""
     tests, set_bytes, width = _prepare(difference, sample, sets, wanted, scheduler)
-    tasks = share_tiles(scheduler, sample.block, width, sample.chosen)
+    tasks = share_tiles(scheduler, sample.block, width, sample.chosen_pairs)
     shared = scheduler.share(tests)
     tasks = [(shared, *task) for task in tasks]
     tiles, log_p, errors = [], np.full((len(tests), sets.total), np.nan), np.zeros(sets.total)
@@ -109,8 +109,8 @@ def _prepare(
     plan = combined([_plan(test, study) for test in tile_tests], sample.weights)
     workers = busy_workers(scheduler, sample.block, plan.width, sample.record.pairs is not None)
     require_memory(  # first, since even listing the pairs may take too much
-        3 * workers * plan.task_bytes + _BYTES_PER_PAIR * sample.pairs,
-        f"A test of sets among {sample.pairs:,} pairs",
+        3 * workers * plan.task_bytes + _BYTES_PER_PAIR * sample.n_pairs,
+        f"A test of sets among {sample.n_pairs:,} pairs",
         f"Choose fewer with {spell('pairs')} or {spell('seeds')}, or use difference_network with "
         f"{spell('keep', 'edges')}.",
     )

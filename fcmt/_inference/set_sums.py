@@ -21,7 +21,7 @@ from .._base.aliases import Bools, Floats, Positions, Singles
 from .._distributions.chi_square import log_pvalues
 from .._distributions.combination import simes
 from .._kernels.surfaces.contrasts import add_matrices, blank
-from .._measures.interface import Matrices
+from .._measures.interface import GramBatch
 from .._preprocess.unit_curves import Values
 from .._run.tasks import checkpoint
 from .contrast import ContrastSums
@@ -91,14 +91,14 @@ class SetSum:
             residuals[:, :, residuals.shape[2] // 2] -= self.total.T / self.pairs
         return residuals.reshape(-1, residuals.shape[3])
 
-    def gram_less_mean(self) -> Matrices:
+    def gram_less_mean(self) -> GramBatch:
         """Return the Gram matrix that `residuals_less_mean` would have, from the sum of the M."""
         checkpoint()
         assert self.gram is not None
         m = _symmetric(self.gram)
         if self.total is not None:
             m -= self.total @ (self.total.T / self.pairs)
-        return Matrices.written_out(slice(None), m[None], np.ones(1))
+        return GramBatch.written_out(slice(None), m[None], np.ones(1))
 
 
 SetSums = dict[int, SetSum]
@@ -159,7 +159,7 @@ class SetCollector:
         kept = slice(None) if varies.all() else varies  # a slice makes no copy
         self._batches.append((pairs[kept], residuals[kept], unit[kept], after[kept]))
 
-    def matrices(self, pairs: Positions, batch: Matrices, sums: ContrastSums) -> None:
+    def matrices(self, pairs: Positions, batch: GramBatch, sums: ContrastSums) -> None:
         """Add the matrices M of a `batch` of pairs to their sets', each in its set's unit."""
         if self._grams is None:
             self._grams = blank((len(self._set_of_row), len(self.people), len(self.people)))

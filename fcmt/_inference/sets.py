@@ -54,7 +54,7 @@ def run_on_sets(
         second = sample._replace(measures=(sample.confirming,), weights=(1.0,))
         again = pass_over_sets(test, second, sets, small, scheduler)
         log_p[0] = np.fmax(log_p[0], again.log_p[0])
-    tested = join_tiles(tiles, sample.block, sample.chosen)
+    tested = join_tiles(tiles, sample.block, sample.chosen_pairs)
     combined = simes(log_p, np.array(sample.weights))
     return tested, _with_changes(combined, errors, tested.pairs, sets, primary)
 

@@ -18,7 +18,7 @@ from .._measures.measure import Measure
 from . import bounds
 from .nulls import Null, evaluate_pairs, is_mixture
 
-KEPT_BYTES = 2**30  # of ready blocks that wait for their next tile
+CACHE_BYTES = 2**30  # of ready blocks that wait for their next tile
 
 
 class ZeroMean(NamedTuple):
@@ -51,7 +51,7 @@ class ZeroMean(NamedTuple):
         elif builder.screenable and self.null == "mixture":
             screen = Screen(builder.make, bounds.z_of_mixture, test, cached=False)
         if self.reuses_blocks and builder.worth_keeping and width < p:
-            null = null._replace(make=BlockCache(builder.make, KEPT_BYTES))
+            null = null._replace(make=BlockCache(builder.make, CACHE_BYTES))
             test = partial(evaluate_pairs, null=null)
         return Plan(test, width, cost.task_bytes(width), screen, builder.skips_absent)
 

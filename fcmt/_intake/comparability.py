@@ -55,7 +55,7 @@ def check_group_sizes(study: Study) -> None:
     if all(trait.levels is None for trait in study.traits):
         return
     sizes = group_sizes(study)
-    if study.compares == 2 and min(sizes.values()) < MIN_SUBJECTS:
+    if study.n_traits == 2 and min(sizes.values()) < MIN_SUBJECTS:
         smallest = min(sizes, key=sizes.__getitem__)
         raise ValueError(
             f"An interaction needs at least {MIN_SUBJECTS} subjects with usable data at any two "
@@ -134,7 +134,7 @@ def _few_people_decide_slope(comparison: Comparison) -> bool:
     effective_people = leverage.sum() ** 2 / (leverage @ leverage)
     skewness = n**0.5 * np.abs((comparison.trait**3).sum(axis=0)).max()
     max_skewness = max(1, _MAX_SKEWNESS_IN_ERRORS * (6 / n) ** 0.5)
-    skewed = comparison.study.compares == 1 and skewness > max_skewness
+    skewed = comparison.study.n_traits == 1 and skewness > max_skewness
     heavy_tailed = n > _MAX_KURTOSIS * effective_people
     return bool(effective_people < _MIN_EFFECTIVE_PEOPLE and (skewed or heavy_tailed))
 
@@ -157,8 +157,8 @@ def record_comparison(record: Record, comparison: Comparison, measure: Measure) 
     """Return the record with a comparison's levels, their sizes, and what its `change` means."""
     study = comparison.study
     levels = study.traits[0].levels
-    if study.compares == 2:
-        levels = tuple(comparison.summaries)
+    if study.n_traits == 2:
+        levels = tuple(comparison.adjusted_means)
         words = _describe_interaction(*study.traits)
         record = record._replace(interaction=words, signed=has_sign(study.traits))
     shrinkage = measure.shrinkage(study)

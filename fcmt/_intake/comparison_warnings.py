@@ -21,7 +21,9 @@ _HARMLESS_Z_SHIFT = 0.3  # in the z-score of a strongly connected pair
 def warn_of_weak_comparison(sample: Sample, options: Options) -> None:
     """Warn of a small group unless its variance is moderated, and of unequal sparse visits."""
     assert sample.study is not None
-    enough_variables = len((sample.context or sample.block).columns) >= _MIN_VARIABLES_TO_BORROW
+    enough_variables = (
+        len((sample.all_variables or sample.block).columns) >= _MIN_VARIABLES_TO_BORROW
+    )
     moderated = enough_variables and sample.null == "student" and options.variance != "separate"
     if not moderated:
         _warn_if_small_group(sample.study)
@@ -88,7 +90,7 @@ def _reliability_pvalue(reliability: Floats, study: Study) -> float:
     Slow twin: tests/_intake/test_comparison_warnings.py::test_reliability_has_the_f_test.
     """
     full = study.basis()
-    null = study._replace(columns=study.covariates, compares=0).basis()
+    null = study._replace(columns=study.covariates, n_traits=0).basis()
     df, df_residual = full.shape[1] - null.shape[1], len(full) - full.shape[1]
     if df < 1 or df_residual < 1:
         return 1.0

@@ -44,7 +44,7 @@ def _describe_study(study: Study) -> tuple[Labels, Labels]:
     lines = [f"Design: {_count(study.n, 'person', 'people')}, {_count(len(study.names), 'row')}"]
     for trait, within in zip(study.traits, study.within or (False, False), strict=False):
         lines.append(f"By{_describe_column(trait, study)}{'; within people' if within else ''}")
-    if study.compares == 2:
+    if study.n_traits == 2:
         lines.append("Tested: their interaction, given both main effects")
     only_within = bool(study.within) and all(study.within)
     for covariate in study.covariates:

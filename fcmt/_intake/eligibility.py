@@ -109,7 +109,7 @@ def _rows_after_each_rule(
     """Yield the rows of a comparison that remain after each of three rules, and its reason."""
     within = comparability.traits_within_people(study)
     # 1. The preprocessing needs enough of each cell: a person, or one condition of a person.
-    rows = preprocessing.rows_of(cells(study))
+    rows = preprocessing.compared_rows(cells(study))
     if len(rows) < len(study.names):
         if within and within[0].levels is not None:  # a person who loses a condition goes whole
             rows = np.flatnonzero(~np.isin(study.owner, np.delete(study.owner, rows)))
@@ -129,7 +129,7 @@ def _rows_after_each_rule(
         else:
             yield rows, _UNPAIRED
     # 3. A comparison between people learns nothing from a group of three or fewer.
-    if len(within) < study.compares and len(rows):
+    if len(within) < study.n_traits and len(rows):
         kept = study if len(rows) == len(study.names) else study.take(rows)
         yield rows[_outside_tiny_groups(kept)], TINY_GROUP
 

@@ -52,12 +52,12 @@ def _smooth_and_standardize(
     scheduler: Scheduler,
 ) -> Curves:
     """Smooth as `fcmt.smooth` does; standardize before local fits, but after a mixed model."""
-    from .._smoothing.fit import Smoothing, check_wanted, fit_all, mixed_variables, prepare
+    from .._smoothing.fit import Smoothing, check_grid_option, fit_all, mixed_variables, prepare
 
     mixed = mixed_variables(data, "auto", study)
 
     def smooth(points: Observations) -> Curves:
-        kept, times = prepare(points, check_wanted(grid), mixed, False, options.omit)
+        kept, times = prepare(points, check_grid_option(grid), mixed, False, options.omit)
         threads = Scheduler(scheduler.workers, progress=scheduler.progress)
         return fit_all(threads, kept, times, Smoothing(mixed, study=study))
 

@@ -16,7 +16,7 @@ from .._data.health.findings import Finding
 from .._data.health.profile import Profile
 from .._data.lattice import even_step, lengths, on_lattice
 from .._data.observations import Observations
-from .._smoothing.coverage import DENSE
+from .._smoothing.coverage import MIN_DENSE_POINTS
 from .source import MIN_SUBJECTS
 
 
@@ -124,7 +124,7 @@ def _faults_of_gaps(curves: Curves, points: Ints, shared: bool) -> Iterator[Find
             f"{step('fill_gaps')}, or left out by {spell('lags')} with "
             f"{spell('nan_policy', 'omit')}.",
         )
-    if not shared and (typical := np.median(points[~absent])) < DENSE:
+    if not shared and (typical := np.median(points[~absent])) < MIN_DENSE_POINTS:
         yield Finding(
             warnings.SparseSamplingWarning,
             f"The median curve has {typical:g} points, too few for local fits. The networks "

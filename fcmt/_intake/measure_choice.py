@@ -76,14 +76,16 @@ def all_measures(
     scans = main.preprocessing
     if options.lags != "auto" or not isinstance(scans, Scans):
         return (main,), (1.0,)
-    at_rest = _WEIGHTS_FOR_DIFFERENCE_AT_REST if study.compares else _WEIGHTS_AT_REST
+    at_rest = _WEIGHTS_FOR_DIFFERENCE_AT_REST if study.n_traits else _WEIGHTS_AT_REST
     weights = at_rest if scans.response == "none" else _WEIGHTS_WITH_RESPONSE
     lags_weight, equal_times_weight, surface_weight = weights
     weight_of = {main: lags_weight} if main.description.longest_lag else {}
     weight_of[at_equal_times(main)] = equal_times_weight
 
     surface = _surface_measure(study, options)
-    everyone_has_surface = len(surface.preprocessing.rows_of(cells(study))) == len(study.names)
+    everyone_has_surface = len(surface.preprocessing.compared_rows(cells(study))) == len(
+        study.names
+    )
     # A surface holds the spill-over of equal times, so it changes with each curve's spectrum.
     if scans.extent.whole and everyone_has_surface and not scans.unlike_spectra:
         preprocessing = replace(surface.preprocessing, removed=scans.removed)

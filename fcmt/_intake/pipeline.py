@@ -53,11 +53,11 @@ class Purpose(NamedTuple):
     allows_one_person: bool = False
     allows_matrices: bool = False
     """Whether the data may be `Connectomes`."""
-    network: bool = False
+    drops_empty_rows: bool = False
     """Whether the result has nothing by row, so that rows without any value can be left out."""
 
 
-NETWORK = Purpose(allows_matrices=True, network=True)
+NETWORK = Purpose(allows_matrices=True, drops_empty_rows=True)
 _DEFAULT_PURPOSE = Purpose()
 
 
@@ -96,7 +96,7 @@ def prepare_sample(
             from .comparison_warnings import warn_of_weak_comparison
 
             warn_of_weak_comparison(sample, options)
-        warn_of_faults(sample, study, accepted.seen)
+        warn_of_faults(sample, study, accepted.profile)
         # 5. Do the work that needs all variables at once, and record the design for the result.
         if study is not None:
             sample = _precompute_measure(sample, scheduler)
@@ -127,7 +127,7 @@ def _read_onto_grid(
     if purpose.pair is not None:  # a variable outside the pair may lack curves
         container = as_container(*source, pad=options.lags is not None, omit=True)
         source = Source(container, None if isinstance(container, Curves) else source.grid)
-    data, study, record = read_source(source, options, drop_empty_rows=purpose.network)
+    data, study, record = read_source(source, options, drop_empty_rows=purpose.drops_empty_rows)
 
     all_variables = None
     if purpose.pair is not None:
@@ -251,7 +251,7 @@ def _leave_out_uninformative_subjects(sample: Sample, purpose: Purpose) -> Sampl
     study, record, (measure,) = sample.study, sample.record, sample.measures
     assert study is not None
     comparison = None
-    if study.compares:
+    if study.n_traits:
         rows, comparison, record = rows_for_comparison(study, measure, record)
         study = comparison.study
     else:
@@ -269,7 +269,9 @@ def _fit_response(sample: Sample, all_variables: Curves | None) -> Sample:
     preprocessing = measure.preprocessing.fitted(sample.block, sample.study, block)
     measure = replace(measure, preprocessing=preprocessing)
     measure = redescribed(measure, removed=preprocessing.response)
-    return sample._replace(measures=(measure,), context=None if all_variables is None else block)
+    return sample._replace(
+        measures=(measure,), all_variables=None if all_variables is None else block
+    )
 
 
 def _widened(block: Block, curves: Curves | None) -> Block:

@@ -8,7 +8,7 @@ from .._base.spelling import spell
 from .._base.warnings import FallbackWarning, SparseSamplingWarning, warn
 from .._data.blocks import Block
 from .._data.curves import Curves
-from .._data.lattice import OwnTimes, even_step, lengths, on_lattice
+from .._data.lattice import IrregularTimes, even_step, lengths, on_lattice
 from .._data.observations import Observations
 from .._data.study import Study
 from .._preprocess.detection import find_response
@@ -93,7 +93,7 @@ def _align_irregular_times(
     the union of all times. If not, each subject's points are packed side by side, which keeps
     their correlations but leaves no way to remove a response that is locked to time.
     """
-    auto, times = options.lags == "auto", OwnTimes(data)
+    auto, times = options.lags == "auto", IrregularTimes(data)
     if not times.shared:
         return "these curves have times of their own, even within a subject"
     if grid_given:

@@ -31,7 +31,7 @@ class Sample(NamedTuple):
     """The rows of `curves` that take part, since `block` may hold matrices in their place."""
     weights: tuple[float, ...] = (1.0,)
     """The weights of the measures in Simes' rule."""
-    context: Block | None = None
+    all_variables: Block | None = None
     """All variables in the same rows, if the block has only a pair of them."""
     comparison: Comparison | None = None
     """The contrast that is tested, if the call has ``by``."""
@@ -86,12 +86,12 @@ class Sample(NamedTuple):
             block=self.block.of_rows(rows),
             study=study,
             rows=None if self.rows is None else self.rows[rows],
-            context=None if self.context is None else self.context.of_rows(rows),
+            all_variables=None if self.all_variables is None else self.all_variables.of_rows(rows),
             comparison=Comparison(study) if study and self.comparison else None,
         )
 
     @property
-    def chosen(self) -> Positions | None:
+    def chosen_pairs(self) -> Positions | None:
         """The testable pairs among ``pairs=`` and ``seeds=``; None if neither was given.
 
         The shape is (2, pairs), and the entries are positions in the block.
@@ -104,9 +104,9 @@ class Sample(NamedTuple):
         return pairs[:, (pairs >= 0).all(axis=0)]
 
     @property
-    def pairs(self) -> int:
+    def n_pairs(self) -> int:
         """The number of pairs to be tested."""
-        chosen = self.chosen
+        chosen = self.chosen_pairs
         return self.block.pairs if chosen is None else chosen.shape[1]
 
     def network_settings(self) -> dict[str, object]:
@@ -133,12 +133,12 @@ class Sample(NamedTuple):
         return settings | {"n_subjects": self.n} if settings else {}
 
 
-def contributing_rows(steps: Preprocessing, study: Study) -> Positions:
-    """Return the rows of `study` that can contribute after the preprocessing `steps`.
+def contributing_rows(preprocessing: Preprocessing, study: Study) -> Positions:
+    """Return the rows of `study` that can contribute after `preprocessing`.
 
     This serves a part of a checked sample, such as the subjects who have one pair's curves. So it
     neither warns nor raises, and returns no rows if they allow no test.
     """
     from .eligibility import comparable_rows, testable_rows
 
-    return comparable_rows(study, steps) if study.compares else testable_rows(study, steps)
+    return (comparable_rows if study.n_traits else testable_rows)(study, preprocessing)

@@ -56,7 +56,7 @@ def read_source(
     study, record = None, EMPTY_RECORD
     # What reads tables and labels is imported only by the calls that have some.
     if options.describe_a_study:
-        from .designing import empty_rows, with_design
+        from .design import empty_rows, with_design
 
         empty = empty_rows(data, matrices) if drop_empty_rows and options.omit else None
         data, study, record = with_design(data, options, omit and not tests, empty)

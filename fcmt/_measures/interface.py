@@ -76,7 +76,7 @@ class Sums(NamedTuple):
     """The number of subjects who have the pair."""
     dependence: Floats | float = 1.0
     """The variance of a sum over subjects, over what it would be if they were independent."""
-    singles: Floats | None = None
+    squared_t: Floats | None = None
     """Shape (lag, pair): the square of Student's t, for the lags that are tested alone."""
     joint: bool = True
     """Whether all lags are tested together too, through M."""
@@ -161,7 +161,7 @@ class Sketch(NamedTuple):
         return self.entries.nbytes + (0 if self.traces is None else self.traces.curves.nbytes)
 
 
-class Matrices(NamedTuple):
+class GramBatch(NamedTuple):
     """The matrices M = left[j] ∘ right[k] - uv' - vu' of a batch of pairs, for a comparison.
 
     The float32 arrays are `padded` for the kernel. Source: docs/method.md, "Differences".
@@ -185,7 +185,7 @@ class Matrices(NamedTuple):
     """Shape (pair, n): the row sums of left[j] ∘ right[k], if they are at hand."""
 
     @staticmethod
-    def written_out(pairs: slice, m: Floats, unit: Floats) -> "Matrices":
+    def written_out(pairs: slice, m: Floats, unit: Floats) -> "GramBatch":
         """Wrap whole matrices `m` (pair, n, n), whose `unit` is (pair,). This overwrites `m`.
 
         Each is scaled to a root mean square of one, so that its cubes fit in float32.
@@ -197,7 +197,7 @@ class Matrices(NamedTuple):
         m[:, np.arange(n), np.arange(n)] = 0
         rms = np.sqrt(np.einsum("qil,qil->q", m, m)) / n + 1e-300
         m /= rms[:, None, None]
-        return Matrices(pairs, padded(m), None, order, order, None, spread / rms, unit * rms)
+        return GramBatch(pairs, padded(m), None, order, order, None, spread / rms, unit * rms)
 
 
 class Evidence(NamedTuple):
@@ -207,15 +207,13 @@ class Evidence(NamedTuple):
     """The batch's place among the pairs that were asked for."""
     correlations: NDArray[np.floating]
     """Shape (cell, pair): the correlations at equal times, from which `change` is estimated."""
-    matrices: Iterable[Matrices] | None = None
+    matrices: Iterable[GramBatch] | None = None
     numbers: NDArray[np.floating] | None = None
     """Shape (person, contrast, lag, pair): the tested values. Lag 0 is in the middle."""
     single_lags: bool = False
     """Whether each lag but 0 is also tested alone."""
     unit: Floats | float = 1.0
     """Shape (pair,): the size in the data's units of a statistic of 1; NaN if there is no test."""
-    figures: dict[str, Floats] | None = None
-    """Any figures (pair,) that only this measure has."""
     energies: tuple[NDArray[np.floating], NDArray[np.floating]] | None = None
     """Shape (cell, variable), for each block: the curves' energies, if the design scaled them."""
     bound: float = 1.0
@@ -244,7 +242,7 @@ class BlockBuilder(Generic[_Made]):
     """Whether making a block again for each of its tiles would take much of the time."""
     skips_absent: bool = False
     """Whether a ready block leaves out absent curves by itself."""
-    kept: Floats | float = 1.0
+    entry_shares: Floats | float = 1.0
     """For a comparison: the shares Π₁ (n, n) by which M has been divided."""
     numbers: int | None = None
     """For a comparison: how many numbers each cell gives for a pair; None if there is only M."""

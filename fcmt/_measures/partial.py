@@ -81,7 +81,7 @@ class Partial(Correlation):
             warn(message, category)
         scans, owner, p = self.preprocessing, cells(study).owner, len(curves.names)
         n = int(owner.max()) + 1
-        _require_room(block, n, p, scheduler, scans.response == "shared" and study.compares > 0)
+        _require_room(block, n, p, scheduler, scans.response == "shared" and study.n_traits > 0)
         values, inflation = np.full((n, p, p), np.nan, np.float32), 1.0
         if block.pairs:
             used = _common_variables(scans, block, owner) if scans.extent.lacking else block
@@ -196,7 +196,7 @@ class _Conditioning(NamedTuple):
         Return an array (3, pair), with the partial correlations and the shares of the standard
         deviations of j and of k that are left; and which pairs (pair,) the run has.
 
-        Slow twin: `naive_study.own_partial_correlation`.
+        Slow twin: `naive_study.partial_correlation`.
         """
         precision, (j, k) = self.precision, _pairs(len(present))
         s = np.diag(present.astype(float))

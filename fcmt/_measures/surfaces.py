@@ -64,7 +64,7 @@ class Surfaces(Measure):
         cost = costs.of_compared_curves(data)
         design = CurveDesign(comparison, self.description.scale == "correlation")
         make = partial(ComparedCurves, design)
-        builder = BlockBuilder(make, cost, worth_keeping=True, kept=design.centring.kept)
+        builder = BlockBuilder(make, cost, worth_keeping=True, entry_shares=design.centring.kept)
         return self._less_courses(builder, data)
 
     def shrinkage(self, study: Study) -> float:
@@ -101,7 +101,7 @@ class PairedSurfaces(Surfaces):
         cost = costs.of_paired_curves(data)
         design = PairedDesign(comparison, self.description.scale == "correlation")
         make = partial(ComparedPaired, design)
-        builder = BlockBuilder(make, cost, worth_keeping=True, kept=design.kept)
+        builder = BlockBuilder(make, cost, worth_keeping=True, entry_shares=design.kept)
         return self._less_courses(builder, data)
 
 

@@ -44,7 +44,7 @@ class Accepted(NamedTuple):
 
     block: Block
     """The variables that vary, and the rows that are long enough."""
-    seen: Profile | None = None
+    profile: Profile | None = None
     """The profile of the block's variables over all rows, if the check has made one."""
     absent: Ints | None = None
     """Shape (variable,): how many curves contribute nothing; None if no curve may be absent."""
@@ -106,7 +106,7 @@ class Preprocessing:
         """Return the rows that still contribute once the covariates are removed."""
         return study.informative_rows()
 
-    def rows_of(self, cells: Study) -> Positions:
+    def compared_rows(self, cells: Study) -> Positions:
         """Return the rows that contribute to a comparison, from its study with cells for people."""
         return np.arange(len(cells.names))
 
@@ -123,7 +123,7 @@ class Preprocessing:
         """Tell which curves contribute, in an array of shape (variable, row)."""
         return presence(block)
 
-    def alike(
+    def pairs_by_rows(
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
         """Group the pairs (j, k) of two blocks by the rows that have both curves.

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._base.aliases import Floats, Positions
 from .._data.blocks import Block
-from .._data.health.profile import LOUD
+from .._data.health.profile import LOUD_RATIO
 from .._data.study import orthonormal
 from .._run.tasks import checkpoint
 from .noise import Whitening, beyond_noise, occupied_dimensions
@@ -205,7 +205,7 @@ class _Scans:
             weights = noise_weights(x, mask)[:, :, 0]
             # Each curve's noise, against that of the other curves in its row.
             loudness = _over_typical(self._sds[few] / np.where(weights > 0, weights, np.inf))
-            weights = (weights * np.minimum(loudness, LOUD)).astype(np.float32)[:, :, None]
+            weights = (weights * np.minimum(loudness, LOUD_RATIO)).astype(np.float32)[:, :, None]
             x *= weights
             yield _Chunk(few, x, loadings * weights, mask)
 

@@ -85,7 +85,7 @@ def warn_of_trends(
     if (scores[..., 0] ** 2).mean() < _MIN_SLOPE_VARIANCE_RATIO / 2 * usual:  # this spares the fit
         return
     design = Within(study) if response == "own" else Between(study.basis())
-    df = np.sum(design.freedom)
+    df = np.sum(design.df)
     if df < _MIN_ROWS:
         return
     variance, agreement = _variance_and_agreement(design.residuals(scores.astype(float)))
@@ -195,8 +195,10 @@ def spectra_differ(block: Block, study: Study, first_level: FirstLevel, lags: in
     """
     comparison = comparison_of(study)
     z = _mean_autocorrelations(spread_of_variables(block), first_level, lags)
-    names = list(comparison.summaries)
-    levels = np.array([comparison.on_cells(mean) for mean in comparison.summaries.values()]) @ z
+    names = list(comparison.adjusted_means)
+    levels = (
+        np.array([comparison.cell_weights(mean) for mean in comparison.adjusted_means.values()]) @ z
+    )
     wide = np.ptp(levels, axis=0) >= _MIN_AUTOCORRELATION_GAP  # (lag,)
     if not wide.any():
         return False

@@ -62,7 +62,7 @@ class Matrices(Preprocessing):
                 "confirm that.",
                 ConstantVariableWarning,
             )
-        if study is not None and not study.compares and varies.any():
+        if study is not None and not study.n_traits and varies.any():
             self._warn_if_unsigned(low[varies], len(curves.values))
         return Accepted(Block(curves.values, np.ones(p), columns), absent=absent)
 
@@ -86,7 +86,7 @@ class Matrices(Preprocessing):
         """Return all rows, since no mean curves are fitted that could use one up."""
         return np.arange(len(study.names))
 
-    def alike(
+    def pairs_by_rows(
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
         """Group the pairs (j, k) by the rows that have their entry. Yield positions and a mask."""

@@ -23,7 +23,7 @@ class Between:
 
     def __init__(self, basis: Floats) -> None:
         self.basis, (n, q) = basis, basis.shape
-        self.freedom, self.weights = n - q, np.full(n, 1 / max(n - q, 1))
+        self.df, self.weights = n - q, np.full(n, 1 / max(n - q, 1))
 
     @cached_property
     def leverage(self) -> Floats:
@@ -42,7 +42,7 @@ class Within:
     ----------
     members, bases : list of ndarray
         Each person's rows, and an orthonormal basis (trial, column) of their design.
-    freedom : ndarray, shape (person,)
+    df : ndarray, shape (person,)
         The degrees of freedom that each person's fit leaves.
     weights, leverage : ndarray, shape (row,)
         The weights make the mean of the people's covariances, in which all people count alike.
@@ -53,9 +53,9 @@ class Within:
         firsts = np.array([rows[0] for rows in self.members if len(rows)], np.intp)
         matrix = matrix[:, (matrix != matrix[firsts][study.owner]).any(axis=0)]
         self.bases = [with_intercept(matrix[rows]) for rows in self.members]
-        self.freedom = np.array([len(basis) - basis.shape[1] for basis in self.bases])
+        self.df = np.array([len(basis) - basis.shape[1] for basis in self.bases])
         self.weights, self.leverage = np.empty((2, len(matrix)))
-        for rows, basis, df in zip(self.members, self.bases, self.freedom, strict=True):
+        for rows, basis, df in zip(self.members, self.bases, self.df, strict=True):
             self.weights[rows] = 1 / (max(df, 1) * len(self.members))
             self.leverage[rows] = (basis**2).sum(axis=1)
 
@@ -79,7 +79,7 @@ def usable_rows(study: Study) -> Positions:
         return study.informative_rows()
     if not study.n:
         return np.arange(0)
-    return np.flatnonzero(Within(study).freedom[study.person] > 0)
+    return np.flatnonzero(Within(study).df[study.person] > 0)
 
 
 def testable_rows(study: Study) -> Positions:

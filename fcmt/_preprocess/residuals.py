@@ -159,7 +159,7 @@ def whole_less_courses(courses: Courses, block: Block) -> Block:
 class LessIndividual(Residuals):
     """Each cell's trials less their mean curve, and less their fit on covariates that vary in them.
 
-    Slow twin: `naive_study.own_features`.
+    Slow twin: `naive_study.individual_features`.
     """
 
     def __init__(self, within: Within, owner: Ints, dtype: Real, block: Block) -> None:

@@ -60,7 +60,7 @@ def chosen_response(
         return "courses"
     by_cell = cells(study)
     within = None if by_cell.person is None or by_cell.n == len(study.names) else Within(by_cell)
-    if wanted == "own" and (within is None or not within.freedom.any()):
+    if wanted == "own" and (within is None or not within.df.any()):
         raise ValueError(
             f"{spell('response', 'own')} needs several trials from each person in one condition, "
             f"more than the covariates use up. Name each row's person with {spell('subjects')}, "
@@ -94,7 +94,7 @@ def _automatic_response(
     responses = _find_in_curves_or_band(block, study, within, band)
     if within is None or not responses.individual:
         return "shared" if responses.shared else "none"
-    without_trials = len(np.unique(study.owner[within.freedom[cells(study).owner] == 0]))
+    without_trials = len(np.unique(study.owner[within.df[cells(study).owner] == 0]))
     if not without_trials:
         return "own"
     if responses.shared:
@@ -143,18 +143,18 @@ def fit_shared(
     band_filter = None if band is None else band.filtered
     courses = fit_courses(context, study.basis(), extent.shortest, band_filter)
     needed = [True] * len(study.columns)
-    if study.compares and study.covariates:
+    if study.n_traits and study.covariates:
         left = _sample_less_shared(context, study._replace(columns=study.traits), courses)
         for position, covariate in enumerate(study.covariates):
             alone = Study((covariate,), None, study.names)
             needed[position] = find_response(left, alone, None, _COVARIATE_LEVEL).shared
     complete = extent.whole and not extent.lacking and context is block
-    means = SharedMeans(tuple(needed), None if complete else _presence(context, study.compares > 0))
+    means = SharedMeans(tuple(needed), None if complete else _presence(context, study.n_traits > 0))
 
     sample = spread_of_variables(block)
     residuals: Residuals = LessShared(courses, means.basis(study), np.float32, sample)
     warn_of_individual_shapes(residuals if band is None else InBand(residuals, band, np.float32))
-    if not study.compares:
+    if not study.n_traits:
         if band is None and block.n >= _MIN_ROWS_FOR_TYPICAL_SHAPES:
             warn_of_typical_shapes(residuals)
         columns = study.basis().shape[1]
@@ -212,7 +212,7 @@ def _sample_less_shared(block: Block, study: Study, courses: Courses) -> Block:
 def _presence(block: Block, compares: bool) -> Values | None:
     """Return the share (row, time) of each row's curves that were measured; None if all were.
 
-    A call that `compares` fits a separate design where curves are absent, so there only gaps count.
+    A call that `n_traits` fits a separate design where curves are absent, so there only gaps count.
     """
     presence = np.ones((len(block.values), block.values.shape[2]), np.float32)
     step = max(_CHUNK_VALUES // (len(block.columns) * presence.shape[1]), 1)

@@ -166,7 +166,7 @@ class PooledRuns(Runs):
     `used_df` (cell,) has the degrees of freedom that each cell's mean curves took.
 
     Source: docs/method.md, "Studies".
-    Slow twin: `naive_study.own_features`.
+    Slow twin: `naive_study.individual_features`.
     """
 
     def __init__(self, owner: Ints, used_df: Ints) -> None:

@@ -121,7 +121,7 @@ class Scans(Preprocessing):
         everyone = np.arange(len(study.names))
         return study.informative_rows() if self.response == "shared" else everyone
 
-    def rows_of(self, cells: Study) -> Positions:
+    def compared_rows(self, cells: Study) -> Positions:
         """Return the rows that contribute to a comparison, from its study with cells for people."""
         return self.usable_rows(cells)
 
@@ -145,9 +145,9 @@ class Scans(Preprocessing):
         if self.band is None or self.band.lets_in_trends:
             design = cells(study) if self.response == "own" else study
             warn_of_trends(checked, design, self.response, spans)
-        if study.compares and spans is not None and self.band is None:
+        if study.n_traits and spans is not None and self.band is None:
             scans = replace(scans, segment=_segment_length(spans, study, self.fewest_points))
-        if study.compares and self.longest_lag:
+        if study.n_traits and self.longest_lag:
             first_level = scans.first_level(block, study, cells(study).owner)
             lags = self.longest_lag if spans is None else 1  # with gaps, only the warning needs it
             scans = replace(scans, unlike_spectra=spectra_differ(block, study, first_level, lags))
@@ -169,12 +169,12 @@ class Scans(Preprocessing):
             assert self.removed is not None
             basis, mixing = self.shared.basis(study), self.mixing(data, study)
             residuals = partial(LessShared, self.removed, basis, dtype)
-            runs = UnmixedRuns(owner, mixing) if study.compares else MixedRuns(owner, mixing)
+            runs = UnmixedRuns(owner, mixing) if study.n_traits else MixedRuns(owner, mixing)
             curves_kept = basis.shape[1] + 1
         elif self.response == "own":
             within = Within(study._replace(person=owner))
             residuals = partial(LessIndividual, within, owner, dtype)
-            runs = PooledRuns(owner, np.bincount(owner) - within.freedom)
+            runs = PooledRuns(owner, np.bincount(owner) - within.df)
         else:
             if self.removed is not None:
                 residuals = partial(LessCourses, self.removed, dtype)

@@ -34,7 +34,7 @@ class WholeCurves(Preprocessing):
         yield from health.levels(curves, seen)
         if leads:
             yield from health.flat(curves, seen, block.columns)
-            basis = study.basis() if study and study.compares else None
+            basis = study.basis() if study and study.n_traits else None
             yield from health.loud(curves, seen, basis)
 
 
@@ -42,7 +42,7 @@ class WholeCurves(Preprocessing):
 class PairedCurves(WholeCurves):
     """The preprocessing of one curve for each of a person's conditions or visits."""
 
-    def rows_of(self, cells: Study) -> Positions:
+    def compared_rows(self, cells: Study) -> Positions:
         """Return the rows of a comparison whose residuals the design does not use up."""
         return cells.informative_rows()
 
@@ -63,7 +63,7 @@ class TrialCurves(WholeCurves):
     between: bool = False
     lack: Reason = field(default_factory=_single_trial)
 
-    def rows_of(self, cells: Study) -> Positions:
+    def compared_rows(self, cells: Study) -> Positions:
         """Return the rows of the cells that have enough trials for a covariance."""
         return usable_rows(cells)
 

@@ -24,11 +24,11 @@ from . import forms
 from .arrays.files import open_npy, read_archive
 from .conversions import curves_from_array
 from .finding import Paths, find_files
-from .limits import TextOptions, check_applies
 from .matrices.files import read_matrices
 from .objects.containers import as_container
 from .objects.data_frames import curves_from_frame
 from .one_table import read_table
+from .options import TextOptions, check_applies
 from .parquet import is_one_table, read_frame
 from .request import Request
 from .stack import cropped
@@ -122,7 +122,9 @@ def read(
     """Read curves or ready matrices, from a file or from one per subject. Nothing is unpickled.
 
     What a file shows (encoding, delimiter, decimal mark, header) is detected. What it leaves
-    open is an error that names the option to pass.
+    open is an error that names the option to pass. Excel's ``sep=`` line, numbers like 1 234,5 and
+    dates like 20240131 are understood. Labels in an array file may be text, bytes, or MATLAB's
+    cells or structs; an empty one becomes its position.
 
     Parameters
     ----------
@@ -150,7 +152,8 @@ def read(
     delimiter : str, optional
         One character; " " stands for any run of blanks.
     decimal : {".", ","}, optional
-        The decimal mark. The other mark may then group thousands.
+        The decimal mark. The other mark may then group thousands. A workbook's numeric cells are
+        not affected.
     date_format : str, optional
         A `datetime.strptime` format, for dates that are not year-month-day.
     sheet : str, optional

@@ -12,8 +12,8 @@ from .._data.design.variables import MODULE_COLUMNS, NAME_COLUMNS, module_column
 from .._data.tables.frames import Values, entries_of
 from .._data.tables.missing import is_blank
 from .arrays.files import ARCHIVES, open_npy
-from .limits import TextOptions
-from .participants import columns_of_arrays, read_about
+from .options import TextOptions
+from .participants import load_named_arrays, read_named_columns
 
 
 def read_positions(path: str) -> Reals | dict[str, list[float]]:
@@ -47,7 +47,7 @@ def read_modules(path: Path, options: TextOptions, first: str = "module") -> dic
     def choose(header: list[str]) -> dict[str, bool]:
         return {header[column]: True for column in module_columns(header, path, first)}
 
-    table = read_about([path], [*MODULE_COLUMNS, *NAME_COLUMNS], choose, options)
+    table = read_named_columns([path], [*MODULE_COLUMNS, *NAME_COLUMNS], choose, options)
     modules = modules_of(table, path, first)
     labels = (label for label in modules.values() if not is_blank(label))
     check_spelled_alike(labels, f"{path}: the module", undecorated)
@@ -56,7 +56,7 @@ def read_modules(path: Path, options: TextOptions, first: str = "module") -> dic
 
 def _first_array(file: Path, *wanted: str) -> Values:
     """Load the first of the `wanted` arrays that a .npz or .mat file has."""
-    arrays, names = columns_of_arrays(file, wanted)
+    arrays, names = load_named_arrays(file, wanted)
     if not arrays:
         raise ValueError(f"{file} has no array {wanted[0]!r}, among {listing(names, 12)}. Add it.")
     return next(iter(arrays.values()))
@@ -72,7 +72,7 @@ def _positions_by_name(file: Path) -> dict[str, list[Any]]:
         name_column = next((column for name in NAME_COLUMNS for column in find(name, header)), 0)
         return {header[name_column]: True} | {header[find(axis, header)[0]]: False for axis in axes}
 
-    table = read_about([file], [*axes, *NAME_COLUMNS], choose, TextOptions())
+    table = read_named_columns([file], [*axes, *NAME_COLUMNS], choose, TextOptions())
     labels, *coordinates = (entries_of(table.column(column)) for column in range(len(table.names)))
     if len(set(labels)) < len(labels):
         raise ValueError(f"{file} repeats a variable. Give each one row.")

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.aliases import Bools
 from .._data.curves import Curves
 from .._data.observations import Observations
-from .limits import TextOptions
+from .options import TextOptions
 from .stack import SubjectTable, spans_of
 from .text.rows import read_text
 

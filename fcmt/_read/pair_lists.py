@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._base.checks import listing
 from .._base.labels import find, tidy
 from .._base.warnings import FcmtWarning, warn
-from .limits import TextOptions
+from .options import TextOptions
 from .text.rows import Rows, check_size, delimiters, read_text, split_line
 
 _CURE = "Give two names on each line, or a table with the columns 'source' and 'target'."

@@ -10,7 +10,7 @@ from .._base.checks import require
 from .._base.labels import find
 from .._data.tables.frames import Frame, arrow_frame
 from .._run.memory import require_memory
-from .limits import TOO_LARGE, check_limit, reporting_damage
+from .options import TOO_LARGE, check_limit, reporting_damage
 
 SUFFIXES = (".parquet", ".pq")
 _MEMORY_PER_UNPACKED_BYTE = 4

@@ -11,7 +11,7 @@ from .._data.tables.missing import OLDEST
 from .arrays.files import choose_array, open_archive
 from .arrays.labels import unwrap_cells
 from .forms import Roles
-from .limits import TextOptions
+from .options import TextOptions
 from .parquet import is_parquet, read_frame
 from .text.bulk import TextColumn
 from .text.cells import Cells, is_missing, is_numeric, parse_numbers
@@ -20,7 +20,7 @@ from .text.rows import check_size, read_text
 from .text.workbooks import is_workbook, sheets_as_text
 
 
-def read_about(
+def read_named_columns(
     paths: Sequence[Path],
     wanted: Sequence[str],
     choose: Callable[[list[str]], Mapping[str, bool]],
@@ -75,7 +75,7 @@ def frame_below_header(
     return Frame.of([(name, typed(name)) for name in stays_text])
 
 
-def columns_of_arrays(path: Path, wanted: Sequence[str]) -> tuple[dict[str, Values], list[str]]:
+def load_named_arrays(path: Path, wanted: Sequence[str]) -> tuple[dict[str, Values], list[str]]:
     """Load the `wanted` arrays that a .npz or .mat file has, and list the names of all it has."""
     with open_archive(path, TextOptions.max_megabytes) as arrays:
         keys = {name: choose_array([name], list(arrays), "a longer name") for name in wanted}

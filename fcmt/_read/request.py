@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .forms import Roles
-from .limits import TextOptions
+from .options import TextOptions
 
 
 class Request(NamedTuple):

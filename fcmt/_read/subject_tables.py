@@ -21,7 +21,7 @@ from .._base.labels import fold, tidy
 from .._base.spelling import spell
 from .._run.progress import Progress
 from . import forms
-from .limits import TextOptions
+from .options import TextOptions
 from .stack import SubjectTable
 from .text.bulk import TextColumn
 from .text.cells import Cells, is_missing, is_numeric, only_words, parse_times_and_values

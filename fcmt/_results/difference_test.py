@@ -11,7 +11,8 @@ from .._base import choices
 from .._base.checks import require
 from .._data.design.variables import Modules
 from .._distributions.combination import simes
-from .._inference.sets import Sets, TestedSets
+from .._inference.set_numbering import Sets
+from .._inference.sets import TestedSets
 from .display import summary
 from .network import Network
 from .recorded import Recorded, Setting, cached

@@ -51,7 +51,8 @@ class Network(Recorded):
     statistic, pvalue, zscore, rv : ndarray, shape (p, p)
         The test statistic, its unadjusted p-value, Φ⁻¹(1 - p) and the RV coefficient. Symmetric,
         built on first use, and NaN on the diagonal and for pairs that were not tested or, with
-        ``keep="edges"``, not kept. `zscore` stays finite and ordered after `pvalue` underflows.
+        ``keep="edges"``, not kept. `zscore` stays finite and ordered after `pvalue` underflows,
+        and is -8.3 where `pvalue` is 1.
     correlation : ndarray, shape (p, p)
         The signed correlation at equal times, ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk); in a graphical network,
         of the residuals. With ``lags=``, the subjects' mean correlation or partial correlation.
@@ -61,6 +62,7 @@ class Network(Recorded):
         RV from U-centred matrices. Unlike `rv`, it is zero on average without dependence.
     qvalue : ndarray, shape (p, p)
         The least `alpha` at which a pair is an edge under this `correction`; 1 if there is none.
+        For "bh" and "by" it is SciPy's. With ``keep="edges"`` it is NaN above `max_alpha`.
     lag : ndarray, shape (p, p)
         With ``lags=``: the delay at which the mean correlation is largest in size, in the units of
         the grid. ``lag[j, k]`` is positive if k follows j, and is ``-lag[k, j]``.
@@ -128,6 +130,10 @@ class Network(Recorded):
         a fit that the subjects had in common.
     absent : ndarray of int, shape (p,)
         With ``nan_policy="omit"``, the curves that each variable lacks, or with `lags` has flat.
+    filled : int
+        The number of gaps that were filled, if any.
+    detrended : int
+        The order of the polynomial trend that was removed from each curve, if any.
     grid : ndarray, shape (T,)
     default_grid : bool
         Whether no times were given, so that `grid` and `lag` are on a made-up scale from 0 to 1.
@@ -148,6 +154,8 @@ class Network(Recorded):
     neighbours : ndarray of int, shape (p, p)
         Of the robust method: in row j, how many components of each variable j was regressed on.
         A pair that was far from an edge given some of those was not tested again given all.
+    passes : int
+        Of the robust method: how often pairs were tested. Results that lack it are outdated.
     components, penalty_grid, criterion : ndarray
         Of the published method: each variable's number of components, and the search for τ.
     """
@@ -523,9 +531,3 @@ class Network(Recorded):
 
     def __repr__(self) -> str:
         return summary.headline(self)
-
-    # The command line builds its report from these.
-    _notes = summary.notes
-    _treatment = summary.smoothing_or_filling
-    _few_edges = summary.few_edges_caveat
-    _with_bounds = staticmethod(pair_figures.with_intervals)

@@ -53,7 +53,7 @@ def to_network(
     return network._checked()
 
 
-def of_difference(options: Options) -> dict[str, object]:
+def difference_settings(options: Options) -> dict[str, object]:
     """Return the settings that a difference network has beside its sample's and its test's."""
     names = ("scale", "conditional", "keep", "max_alpha")
     return {"kind": "difference"} | {name: getattr(options, name) for name in names}
@@ -62,7 +62,7 @@ def of_difference(options: Options) -> dict[str, object]:
 def _count_wanted_pairs(sample: Sample, tested: Tested) -> int:
     """Count the wanted pairs among the variables that took part in some test."""
     used = ~np.isin(sample.block.columns, tested.untested)
-    chosen = sample.chosen
+    chosen = sample.chosen_pairs
     if chosen is None:
         return math.comb(np.count_nonzero(used), 2)
     return int(np.count_nonzero(used[chosen].all(axis=0)))

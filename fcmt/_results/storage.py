@@ -19,7 +19,8 @@ from .._base.checks import check_alpha, check_count, check_names, check_option
 from .._base.files import NETWORK_HEADER, replacing
 from .._data.design.variables import Modules
 from .._engine.pair_table import Pairs
-from .._inference.sets import Sets, TestedSets
+from .._inference.set_numbering import Sets
+from .._inference.sets import TestedSets
 from .._run.memory import require_memory
 from .._selection import CORRECTIONS
 

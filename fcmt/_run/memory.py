@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-_ALWAYS_FITS = 64 * 2**20  # bytes; spares small calls the cost of asking the system
+_ALWAYS_FITS_BYTES = 64 * 2**20  # bytes; spares small calls the cost of asking the system
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -13,7 +13,7 @@ def require_memory(size: float, job: str, cure: str) -> None:
 
     `job` begins the message, as in "A 9 × 9 matrix", and the sentence `cure` ends it.
     """
-    if size <= _ALWAYS_FITS:
+    if size <= _ALWAYS_FITS_BYTES:
         return
     limit = memory_limit()
     if size > limit:
@@ -25,7 +25,7 @@ def require_memory(size: float, job: str, cure: str) -> None:
 
 def fits(size: float, share: float) -> bool:
     """Tell whether `size` bytes are no more than this `share` of what the process can have."""
-    return size <= share * _ALWAYS_FITS or size <= share * memory_limit()
+    return size <= share * _ALWAYS_FITS_BYTES or size <= share * memory_limit()
 
 
 def memory_limit() -> float:

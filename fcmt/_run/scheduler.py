@@ -66,7 +66,7 @@ class Scheduler:
                 stack.callback(close)
 
     @property
-    def sends(self) -> bool:
+    def has_workers(self) -> bool:
         """Whether tasks go to workers, and do not run in line."""
         return self._backend is not None
 

@@ -8,8 +8,8 @@ from .._base.spelling import either, spell, step
 from .._base.warnings import DroppedSubjectsWarning, SparseSamplingWarning, warn
 from .._data.observations import Observations
 
-DENSE = 10  # points in a variable's median curve, from which on it gets local fits
-_FEWEST_SUBJECTS = 10  # from whom a mixed model can learn how curves vary
+MIN_DENSE_POINTS = 10  # points in a variable's median curve, from which on it gets local fits
+_MIN_SUBJECTS_FOR_MIXED = 10  # from whom a mixed model can learn how curves vary
 
 # Extrapolation is measured in ranges of a curve's times. A variable gets a warning if any curve
 # passes the first limit, or over a share of its curves pass the second. Lower limits would also
@@ -24,14 +24,16 @@ def sparse_variables(counts: Ints) -> Bools:
 
     `counts` (n, p) has the number of points in each curve.
     """
-    if counts.min() >= DENSE:
+    if counts.min() >= MIN_DENSE_POINTS:
         return np.zeros(counts.shape[1], bool)
-    return (_median_points(counts) < DENSE) & (np.count_nonzero(counts, axis=0) >= _FEWEST_SUBJECTS)
+    return (_median_points(counts) < MIN_DENSE_POINTS) & (
+        np.count_nonzero(counts, axis=0) >= _MIN_SUBJECTS_FOR_MIXED
+    )
 
 
 def _median_points(counts: Ints) -> Floats:
     """Return each variable's median count, among the curves of `counts` (n, p) with any."""
-    return np.array([np.median(x[x > 0]) if x.any() else DENSE for x in counts.T])
+    return np.array([np.median(x[x > 0]) if x.any() else MIN_DENSE_POINTS for x in counts.T])
 
 
 def too_short(data: Observations, mixed: Bools) -> Bools:
@@ -97,12 +99,13 @@ def warn_if_sparse(counts: Ints, mixed: Bools, names: tuple[str, ...]) -> None:
 
     `counts` (n, p) has the points in each curve, and `mixed` (p,) marks those with the mixed model.
     """
-    typical = np.where(mixed, DENSE, _median_points(counts))
-    if sparse := [names[j] for j in np.flatnonzero(typical < DENSE)]:
+    typical = np.where(mixed, MIN_DENSE_POINTS, _median_points(counts))
+    if sparse := [names[j] for j in np.flatnonzero(typical < MIN_DENSE_POINTS)]:
         warn(
-            f"The method assumes dense sampling, but the median curve has fewer than {DENSE} "
-            f"points (as few as {typical.min():g}) in variables {listing(sparse)}. Smoothed curves "
-            "are then mostly guesswork between points: treat p-values as approximate.",
+            "The method assumes dense sampling, but the median curve has fewer than "
+            f"{MIN_DENSE_POINTS} points (as few as {typical.min():g}) in variables "
+            f"{listing(sparse)}. Smoothed curves are then mostly guesswork between points: treat "
+            "p-values as approximate.",
             SparseSamplingWarning,
         )
 

@@ -91,7 +91,7 @@ def fit_all(
 ) -> Curves:
     """Smooth every variable of `source` onto the grid `times`, a few variables to a task.
 
-    The result remembers how it was made, from which `fit_errors` can tell its errors.
+    The result remembers how it was made, from which `smoothing_errors` can tell its errors.
 
     Source: section 4.1 of the paper; docs/method.md, "Smoothing"; docs/method.md, "Sparse visits".
     """
@@ -128,7 +128,7 @@ def fit_all(
     return curves._noting(smoothed=smoothed._replace(uncertainty=tuple(uncertainty)))
 
 
-def fit_errors(curves: Curves, study: Study | None) -> Floats:
+def smoothing_errors(curves: Curves, study: Study | None) -> Floats:
     """Return curves (p, n, T) that vary as the errors of the smoothed `curves` do.
 
     A local fit's is half the difference between the fits to two halves of its points. That holds
@@ -213,7 +213,7 @@ def _checked_grid(
     return wanted
 
 
-def of_kept(
+def study_of_kept_subjects(
     source: Curves | Observations, study: Study, mixed: Bools, drop_incomplete: bool
 ) -> Study:
     """Return the `study` of the subjects that `prepare` will keep; refuse too few subjects."""
@@ -312,7 +312,7 @@ def _smoothers(
             yield j, rows, IrregularTimes(*curves, grid, gaussian, how.remove_mean, study)
 
 
-def check_wanted(grid: object) -> Floats | int | None:
+def check_grid_option(grid: object) -> Floats | int | None:
     """Check the caller's `grid`, and return it as an array of times, their number, or None."""
     if grid is None:
         return None

@@ -55,7 +55,8 @@ def network(
     net : Network
         From any of the network functions.
     positions : array_like of shape (p, 2), or mapping from name to (x, y), optional
-        The default is a circle. Nodes at NaN go in a row below the others.
+        The default is a circle. Nodes at NaN go in a row below the others. The shortened names of
+        MNE's layouts are matched to the full ones.
     groups : sequence of length p, or mapping from name to label, optional
         Colours the nodes, and puts each group together on the circle.
     value : str, optional

@@ -61,7 +61,7 @@ def test_hard_data_keep_the_stated_accuracy(kind, n, null):
 @pytest.mark.parametrize("null", NULLS)
 def test_tile_size_changes_nothing(data, null, monkeypatch):
     whole = fcmt.covariance_network(data, null=null)
-    monkeypatch.setattr(tiling, "_WIDEST", 16)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 16)
     tiled = fcmt.covariance_network(data, null=null)
     np.testing.assert_allclose(tiled.statistic, whole.statistic, rtol=1e-12)
     np.testing.assert_allclose(np.log(tiled.pvalue), np.log(whole.pvalue), **ACCURACY)

@@ -94,7 +94,7 @@ def test_the_covariance_scale_sees_amplitudes():
 
 def test_runners_tiles_and_keep_change_nothing(monkeypatch):
     whole = fcmt.difference_network(DATA, GROUP)
-    monkeypatch.setattr(tiling, "_WIDEST", 2)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 2)
     net = fcmt.difference_network(DATA, GROUP)
     assert_same_tests(net, whole)
     with ProcessPoolExecutor(2) as pool:

@@ -60,11 +60,11 @@ def test_any_shapes_equal_a_loop(seed, n, counts, points, cross, adjusted):
     x, y = (rng.normal(size=(n, *shape)) for shape in zip(counts, points, strict=True))
     y += 0.4 * x[:, :1, :1]
     options = {"covariates": rng.normal(size=(n, 2))} if adjusted else {}
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+    with pytest.MonkeyPatch.all_variables() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
-        patch.setattr(batch, "_MATCHED_A_TASK", 4)
-        patch.setattr(batch, "_MATCHED_AT_ONCE", 3)
-        patch.setattr(tiling, "_WIDEST", 16)
+        patch.setattr(batch, "_MATCHED_PAIRS_PER_TASK", 4)
+        patch.setattr(batch, "_MATCHED_PAIRS_PER_STEP", 3)
+        patch.setattr(tiling, "_MAX_BLOCK_WIDTH", 16)
         assert_equals_a_loop(x, y, cross or counts == (20, 3), **options)
 
 
@@ -194,7 +194,7 @@ def test_curves_bring_their_times():
     "options", [{}, {"cross": True}, {"given": ROW % 5 * 1.5}], ids=["matched", "cross", "given"]
 )
 def test_who_does_the_work_changes_no_bit(options, monkeypatch):
-    monkeypatch.setattr(batch, "_MATCHED_A_TASK", 2)
+    monkeypatch.setattr(batch, "_MATCHED_PAIRS_PER_TASK", 2)
     expected = fcmt.pair_tests(X, Y, **options).zscore
     assert_array_equal(fcmt.pair_tests(X, Y, workers=2, **options).zscore, expected)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

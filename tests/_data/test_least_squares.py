@@ -57,10 +57,12 @@ def test_a_comparison_between_people(trait):
     assert_spans(comparison.full, z1)
     assert_allclose(comparison.shares, np.diag(off(z0) - off(z1)))
     weights = np.linalg.pinv(z1)
-    assert_allclose([comparison.on_cells(x) for x in comparison.effects], weights[2:], atol=1e-12)
+    assert_allclose(
+        [comparison.cell_weights(x) for x in comparison.effects], weights[2:], atol=1e-12
+    )
     rows = np.eye(3)[:, 1:] if trait.levels else DOSE.mean() + DOSE.std() * np.array([[-1], [1]])
     assert_allclose(
-        [comparison.on_cells(mean) @ Y for mean in comparison.summaries.values()],
+        [comparison.cell_weights(mean) @ Y for mean in comparison.adjusted_means.values()],
         [np.r_[1, AGE.mean(), row] @ weights @ Y for row in rows],
     )
     mixed = off(z1) ** 2 @ z1[:, 2] / off(z1).diagonal()
@@ -74,10 +76,10 @@ def test_a_comparison_within_people(trait):
     comparison = Comparison(Study((trait,), person, ROWS.astype(str), 1, (True,)))
     y = Y[np.argsort(comparison.cell)]  # each row is a cell
     fit = np.linalg.pinv(np.hstack([np.eye(6)[person], trait.matrix])) @ Y
-    assert_allclose([comparison.on_cells(x) @ y for x in comparison.effects], fit[6:])
+    assert_allclose([comparison.cell_weights(x) @ y for x in comparison.effects], fit[6:])
     rows = np.eye(3)[:, 1:] if trait.levels else DOSE.mean() + DOSE.std() * np.array([[-1], [1]])
     assert_allclose(
-        [comparison.on_cells(mean) @ y for mean in comparison.summaries.values()],
+        [comparison.cell_weights(mean) @ y for mean in comparison.adjusted_means.values()],
         fit[:6].mean() + rows @ fit[6:],
     )
     x = np.random.default_rng(1).normal(size=(N, 4))
@@ -90,7 +92,7 @@ def test_a_comparison_within_people(trait):
 def test_the_change_is_the_widest_difference():
     traits = levels("a", ROWS % 3), levels("b", ROWS // 6)
     comparison = Comparison(Study(traits, None, ROWS.astype(str), 2))
-    effects = np.array([[comparison.on_cells(effect) @ Y] for effect in comparison.effects])
+    effects = np.array([[comparison.cell_weights(effect) @ Y] for effect in comparison.effects])
     mean = Y.reshape(3, 2, 3).mean(axis=1)
     widest = max(
         mean[a, b] - mean[a, d] - mean[c, b] + mean[c, d]

@@ -68,7 +68,7 @@ def test_pairs_that_share_only_a_design_each_equal_their_own_test(design, ready,
     data = np.where(SCATTERED[:, :, None], np.nan, SCANS)
     net = network(data, slice(None), nan_policy="omit")
     matched = len(designs)
-    monkeypatch.setattr("fcmt._engine.absent._MOST_PAIRS_MATCHED", 1)
+    monkeypatch.setattr("fcmt._engine.absent._MAX_MATCHED_PAIRS", 1)
     network(data, slice(None), nan_policy="omit")
     nothing_absent = ready and design == "runs"  # once each person's are averaged
     assert matched < len(designs) - matched or nothing_absent

@@ -37,9 +37,9 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
         * rng.random((p, 1))
         * 3
     )
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+    with pytest.MonkeyPatch.all_variables() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
-        patch.setattr(tiling, "_WIDEST", width)
+        patch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
         patch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
         full, kept = (
             fcmt.covariance_network(data, alpha=alpha, null=null, correction=correction, keep=keep)
@@ -97,7 +97,7 @@ def test_laxer_alpha_is_refused():
 @pytest.mark.parametrize("covariates", [None, np.arange(60) % 3], ids=["plain", "adjusted"])
 def test_what_is_kept_between_tiles_changes_no_bit(monkeypatch, covariates):
     data = fcmt.simulate.model1(60, 260, rng=0).data
-    monkeypatch.setattr(tiling, "_WIDEST", 96)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 96)
     monkeypatch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
     nets = [fcmt.covariance_network(data, covariates=covariates, keep="edges")]
     monkeypatch.setattr(screening, "_CACHE_BYTES", 0)
@@ -125,8 +125,8 @@ def test_edges_among_chosen_pairs_equal_those_of_all_chosen(seed, share, hubs, n
     pairs[0, 1] = True
     pairs = np.triu(pairs, 1)
     options = {"pairs": pairs | pairs.T, "null": null, "alpha": 0.2}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tiling, "_WIDEST", width)
+    with pytest.MonkeyPatch.all_variables() as patch:
+        patch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
         whole, edges = (
             fcmt.covariance_network(data, keep=keep, **options) for keep in ("all", "edges")
         )

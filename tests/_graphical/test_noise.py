@@ -17,7 +17,7 @@ from fcmt._graphical.neighbours import Candidates
 from fcmt._graphical.noise import noise_allowance, without_design
 from fcmt._graphical.study_sides import StudySides
 from fcmt._preprocess.projections import Within
-from fcmt._smoothing.fit import fit_errors
+from fcmt._smoothing.fit import smoothing_errors
 
 CHAIN = simulate.chain(200, 10, rho=0.95, rng=0)
 OBSERVED, TRUTH = simulate.observe(CHAIN, 51, rng=0)
@@ -65,7 +65,7 @@ def test_the_errors_have_the_size_of_the_true_ones(own_times):
     noise = fcmt.Observations(times, rng.normal(size=(400, 1, 60)))
     curves = fcmt.smooth(noise, bandwidth=0.1).select(time=(0.2, 0.8))
     # Half the points have a little more than twice the variance, where their times are random.
-    assert 0.85 < fit_errors(curves, None).var() / curves.values.var() < 1.35
+    assert 0.85 < smoothing_errors(curves, None).var() / curves.values.var() < 1.35
 
 
 @pytest.mark.filterwarnings("ignore:The p-values are far from uniform")
@@ -113,7 +113,9 @@ def test_a_subset_keeps_its_errors():
     curves = fcmt.smooth(OBSERVED)
     part = curves.select(variables=[7, 2], time=(0.5, None))
     kept = curves.grid >= 0.5
-    assert_allclose(fit_errors(part, None), fit_errors(curves, None)[[7, 2]][..., kept], atol=1e-9)
+    assert_allclose(
+        smoothing_errors(part, None), smoothing_errors(curves, None)[[7, 2]][..., kept], atol=1e-9
+    )
 
 
 def test_the_published_method_is_warned_too():

@@ -26,7 +26,7 @@ def test_equals_its_twin(people):
     data = DATA - 3 * np.sin(np.arange(50))
     net, n = fcmt.graphical_network(data, lags=0, covariates=SITE, subjects=people), people[-1] + 1
     runs, upper = np.array([np.corrcoef(x) for x in data]), np.triu_indices(12, 1)
-    twin = partial(naive_study.own_partial_correlation, pooled=runs.mean(axis=0), count=6)
+    twin = partial(naive_study.partial_correlation, pooled=runs.mean(axis=0), count=6)
     r = np.array([[twin(run, j=j, k=k) for j, k in zip(*upper, strict=True)] for run in runs])
     z = naive_study.by_person(np.arctanh(r), people)
     t = stats.ttest_1samp(z, 0).statistic * np.sqrt(1 - 4 * np.median(z.var(axis=0, ddof=1)) / n)

@@ -45,8 +45,8 @@ def test_the_network_equals_its_twin(seed, n, points, adjusted):
     rng = np.random.default_rng(seed)
     data, grid = linked(rng, n, 5, points), np.cumsum(rng.uniform(0.5, 2, points))
     columns = {"site": (np.arange(n) % 2).astype(str), "age": rng.random(n)} if adjusted else {}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(traces, "_STRIP", 2)
+    with pytest.MonkeyPatch.all_variables() as patch:
+        patch.setattr(traces, "_STRIP_VARIABLES", 2)
         patch.setattr(traces, "_BATCH", 30)
         net = network(data, grid=grid, covariates=columns or None)
     z = naive_study.design(n, *columns.values())
@@ -82,7 +82,7 @@ def test_the_trace_is_tested_only_on_one_grid(times):
 def test_effect_sizes_are_the_defaults_and_tiles_change_nothing(options, monkeypatch):
     data = linked(np.random.default_rng(2), 60, 40, 12)
     whole, default = network(data, **options), fcmt.covariance_network(data, **options)
-    monkeypatch.setattr(tiling, "_WIDEST", 16)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 16)
     tiled = network(data, **options)
     assert_same_tests(tiled, whole)
     pair = fcmt.cross_covariance_test(data[:, 3], data[:, 30], norm="adaptive", **options)
@@ -101,7 +101,7 @@ def test_many_subjects_get_the_same_from_scores(monkeypatch):
 @pytest.mark.parametrize("covariates", [None, np.arange(50) % 2 == 0])
 @pytest.mark.parametrize("width", [48, 512])
 def test_screening_keeps_the_edges_that_only_the_trace_finds(covariates, width, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", width)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
     data = np.random.default_rng(4).normal(size=(50, 150, 30))
     data[:, 1:20:2] += 0.15 * data[:, :20:2]
     full, kept = (network(data, covariates=covariates, keep=keep) for keep in ("all", "edges"))

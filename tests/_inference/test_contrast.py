@@ -62,7 +62,7 @@ def test_every_skewness_gives_a_pvalue_within_the_bounds():
 @pytest.mark.parametrize("width", [7, 40])
 @pytest.mark.parametrize("options", [{}, {"lags": None}, {"lags": 2}], ids=str)
 def test_sparing_third_cumulants_changes_no_pvalue_and_no_edge(options, width, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", width)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
     rng, by = np.random.default_rng(0), np.arange(50) % 2
     data = steady(rng, 50, 40, 8)
     data[:, 1::4] += 3 * by[:, None, None] * data[:, ::4]

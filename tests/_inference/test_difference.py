@@ -37,7 +37,7 @@ DATA, TRIALS = curves(N), curves(4 * N)
 @pytest.fixture(autouse=True)
 def two_blocks(request, monkeypatch):
     if "twin" in request.node.name:
-        monkeypatch.setattr(tiling, "_WIDEST", 3)
+        monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 3)
 
 
 def designs(by, adjusted):
@@ -147,7 +147,7 @@ def test_lags_equal_their_twin(trait, adjusted, lags, response, monkeypatch):
             (x, mixing), (y, _) = (naive_study.shared_residuals(v, z, wave) for v in (x, y))
             features = partial(naive_study.unmixed_features, x, y, mixing, lags)
         elif response == "own":
-            features = partial(naive_study.own_features, x, y, z1[cell], cell, lags)
+            features = partial(naive_study.individual_features, x, y, z1[cell], cell, lags)
         else:
             features = partial(lambda *args: naive_study.lag_features(*args)[0], x, y, lags)
         r, raw = map(features, (naive_study.less_spill_over, naive_study.at_lags))
@@ -172,7 +172,7 @@ def test_partial_correlations_equal_their_twin(trait, adjusted):
     matrices = [np.corrcoef(x) for x in data]
     for j, k in [*PAIRS, (5, 12)]:
         pooled = np.mean(matrices, axis=0)
-        r = [[naive_study.own_partial_correlation(own, pooled, j, k, 6)] for own in matrices]
+        r = [[naive_study.partial_correlation(own, pooled, j, k, 6)] for own in matrices]
         assert_features(net, j, k, np.array(r), by, *designs(by, adjusted))
 
 

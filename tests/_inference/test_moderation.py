@@ -128,8 +128,8 @@ def test_tiles_workers_order_and_chosen_pairs_change_nothing(kind, sampled, monk
     assert_allclose(moved.zscore, whole.zscore[np.ix_(variables, variables)], atol=1e-3)
     chosen = network(data, by, pairs=[(2, 9)])
     assert chosen.pvalue[2, 9] == pytest.approx(whole.pvalue[2, 9], rel=1e-4)
-    monkeypatch.setattr(tiling, "_WIDEST", 5)
-    monkeypatch.setattr(absent, "_MOST_PAIRS_MATCHED", 1)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 5)
+    monkeypatch.setattr(absent, "_MAX_MATCHED_PAIRS", 1)
     assert_same_tests(tiled := network(data, by, workers=2), whole)
     if kind == "absent" and not sampled:
         with ProcessPoolExecutor(2) as pool:

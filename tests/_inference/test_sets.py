@@ -65,7 +65,7 @@ def twin_of_numbers(numbers, by, z0, z1, moderated=True):
 @pytest.mark.parametrize("adjusted", [False, True])
 @pytest.mark.parametrize("trait", TRAITS)
 def test_sets_of_lags_equal_their_twin(trait, adjusted, lags, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 4)
     by, covariates = TRAITS[trait], AGE if adjusted else None
     result = fcmt.difference_test(
         DATA, by, MODULES, lags=lags, response="none", covariates=covariates
@@ -83,7 +83,7 @@ def test_sets_of_lags_equal_their_twin(trait, adjusted, lags, monkeypatch):
 
 
 def test_other_measures_count_in_their_own_units_and_a_lone_pair_as_itself(monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 4)
     values = RNG.normal(size=(N, P, P)) * 1e20 * RNG.lognormal(size=(P, P))
     matrices = fcmt.Connectomes(np.triu(values, 1), fisher=False)
     result = fcmt.difference_test(matrices, BY, MODULES)
@@ -108,7 +108,7 @@ def test_a_quiet_module_is_not_lost_beside_a_loud_one(lags):
 @pytest.mark.parametrize("scale", ["correlation", "covariance"])
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_sets_of_surfaces_equal_their_twin(adjusted, scale, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 4)
     data, normalise = DATA * np.linspace(1, 2, P)[:, None], scale == "correlation"
     result = fcmt.difference_test(
         data, BY, MODULES, lags=None, scale=scale, covariates=AGE if adjusted else None
@@ -215,7 +215,7 @@ def test_the_network_is_that_of_difference_network(data, by, options):
 @every_study
 def test_tiles_passes_and_workers_change_nothing(data, by, options, monkeypatch):
     expected = figures(fcmt.difference_test(data, by, MODULES, **options))
-    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 4)
     monkeypatch.setattr(set_passes, "_PASS_BYTES", 8 * N * N)
     found = figures(fcmt.difference_test(data, by, MODULES, **options))
     assert_allclose(found, expected, rtol=1e-4)

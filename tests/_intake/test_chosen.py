@@ -38,7 +38,7 @@ SOME = st.lists(st.sampled_from(list(combinations(range(P), 2))), min_size=1, un
 @settings(max_examples=8)
 @given(pairs=SOME)
 def test_a_chosen_pair_has_the_pvalue_that_it_has_among_all(call, pairs, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 3)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 3)
     net, at = call(pairs=pairs, correction="bh"), tuple(np.transpose(pairs))
     assert_allclose(net.zscore[at], call().zscore[at], atol=1e-4)
     assert net.n_tests == len(pairs) == np.count_nonzero(~np.isnan(net.pvalue)) // 2

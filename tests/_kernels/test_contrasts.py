@@ -19,7 +19,7 @@ class Design:
         self.p = np.eye(n) - self.basis @ self.basis.T
         self.contrast, self.weights = np.triu(rng.random((2, n, n)), 1)
         inverse, rows = UCentring(self.basis).inverse, len(contrasts.blank((n,))) - n
-        arrays = [self.basis.T, np.vstack([inverse.own, inverse.left.T, inverse.right.T])]
+        arrays = [self.basis.T, np.vstack([inverse.diagonal, inverse.left.T, inverse.right.T])]
         arrays += [np.pad(upper, [(0, rows), (0, 0)]) for upper in (self.contrast, self.weights)]
         self.kernel = contrasts.Sums(n, *map(padded, arrays), blas=blas)
 

@@ -18,7 +18,7 @@ def test_the_kernel_equals_its_twin(p, count, seed):
     products = s, precision @ s, precision @ s @ precision
     found = partial.correlations(precision, partial.strongest(precision, count), True, *products)
     pairs = zip(*np.triu_indices(p, 1), strict=True)
-    expected = [naive_study.own_partial_correlation(s, pooled, *pair, count) for pair in pairs]
+    expected = [naive_study.partial_correlation(s, pooled, *pair, count) for pair in pairs]
     assert_allclose(found[0], expected, atol=1e-7)
 
 

@@ -88,7 +88,7 @@ def test_tiles_workers_and_screening_change_nothing(monkeypatch):
     data = fcmt.simulate.model1(60, 70, points=6, rng=0).data
     options = {"covariates": np.arange(60) % 7, "alpha": 0.1}
     whole = fcmt.covariance_network(data, **options)
-    monkeypatch.setattr(tiling, "_WIDEST", 32)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 32)
     assert_same_tests(fcmt.covariance_network(data, workers=2, **options), whole)
     assert_array_equal(fcmt.covariance_network(data, keep="edges", **options).edges, whole.edges)
 

@@ -40,7 +40,7 @@ RUNS = np.minimum(np.arange(N) // 2, 16)  # two runs each, but four for the last
     ("people", "response"), [(np.arange(N), "none"), (RUNS, "none"), (RUNS, "own")], ids=str
 )
 def test_network_pair_test_and_view_equal_their_twin(lags, people, response, monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 3)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 3)
     monkeypatch.setattr(costs, "_CHUNK_BYTES", 1)
     options = {"covariates": SITE, "subjects": people, "lags": lags, "grid": np.arange(T) / 2}
     options["response"] = response
@@ -49,7 +49,7 @@ def test_network_pair_test_and_view_equal_their_twin(lags, people, response, mon
         if response == "own":
             design = naive_study.design(N, SITE)
             z = np.arctanh(
-                f := naive_study.own_features(DATA[:, j], DATA[:, k], design, people, lags)
+                f := naive_study.individual_features(DATA[:, j], DATA[:, k], design, people, lags)
             )
         else:
             r = naive_study.lag_features(DATA[:, j], DATA[:, k], lags)[0]
@@ -177,7 +177,7 @@ def test_auto_is_simes_rule_over_its_windows(response, weights):
         x, y = NOISE[:, j], NOISE[:, k]
         f = naive_study.lag_features(x, y, 4)[0]
         if response == "own":
-            f = naive_study.own_features(x, y, np.ones((N, 1)), people, 4)
+            f = naive_study.individual_features(x, y, np.ones((N, 1)), people, 4)
         singles = np.delete(stats.ttest_1samp(np.arctanh(f), 0).pvalue, 4)
         first = naive_study.simes([window[j, k], naive_study.simes(singles)])
         expected = naive_study.simes([first, equal[j, k], network().pvalue[j, k]], weights)
@@ -233,7 +233,7 @@ def test_bad_data_and_the_longest_lag():
 
 
 def test_runners_keep_saving_and_pickling_change_nothing(monkeypatch, tmp_path):
-    monkeypatch.setattr(tiling, "_WIDEST", 2)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 2)
     net = fcmt.covariance_network(DATA, lags="auto")
     net.save(tmp_path / "net.fcmt")
     with ProcessPoolExecutor(2) as pool:

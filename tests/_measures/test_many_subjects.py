@@ -33,9 +33,9 @@ def test_both_routes_agree(monkeypatch, options):
 
 
 def test_keeping_gram_matrices_changes_no_bit(monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 16)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 16)
     kept = fcmt.covariance_network(DATA, workers=2)
-    monkeypatch.setattr(zero_mean, "KEPT_BYTES", 0)
+    monkeypatch.setattr(zero_mean, "CACHE_BYTES", 0)
     assert_array_equal(fcmt.covariance_network(DATA).pvalue, kept.pvalue)
 
 

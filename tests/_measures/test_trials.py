@@ -22,7 +22,7 @@ DATA = DATA + RNG.normal(0, 5, (16, 6, 7))[PEOPLE]
 def test_network_equals_its_twin(columns, step_work, monkeypatch):
     monkeypatch.setattr(trials, "_LOOP_STEP_WORK", step_work)
     monkeypatch.setattr(trials, "_PIECE_TRIALS", 3)
-    monkeypatch.setattr(tiling, "_WIDEST", 4)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 4)
     options = {"subjects": PEOPLE, "covariates": columns[0] if columns else None, "grid": GRID}
     net, z = fcmt.covariance_network(DATA, **options), naive_study.design(len(DATA), *columns)
     for j, k in [(0, 1), (1, 5), (4, 5)]:

@@ -119,7 +119,7 @@ def test_too_much_is_refused_unread(monkeypatch):
     with pytest.raises(ValueError, match="over the limit of 500 MB"):
         fcmt.read("big.csv")
     np.savez("a.npz", VALUES)
-    monkeypatch.setattr("fcmt._run.memory._ALWAYS_FITS", 0)
+    monkeypatch.setattr("fcmt._run.memory._ALWAYS_FITS_BYTES", 0)
     monkeypatch.setattr("fcmt._run.memory.memory_limit", lambda: 100)
     with pytest.raises(MemoryError, match="mapped"):
         fcmt.read("a.npz")

@@ -37,7 +37,7 @@ CALLS = [
 
 @pytest.fixture(autouse=True)
 def many_tiles(monkeypatch):
-    monkeypatch.setattr(tiling, "_WIDEST", 16)
+    monkeypatch.setattr(tiling, "_MAX_BLOCK_WIDTH", 16)
 
 
 @pytest.fixture(scope="module")

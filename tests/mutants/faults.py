@@ -72,11 +72,11 @@ MUTANTS = (
     Mutant(
         "response-missed-in-every-fourth-call",
         "_preprocess/response.py",
-        "    found = _found(block, study, within, band)\n",
-        "    found = _found(block, study, within, band)\n"
-        "    chosen_response.calls = getattr(chosen_response, 'calls', 0) + 1\n"
-        "    if chosen_response.calls % 4 == 0:\n"
-        "        found = found._make([False, False])\n",
+        "    responses = _find_in_curves_or_band(block, study, within, band)\n",
+        "    responses = _find_in_curves_or_band(block, study, within, band)\n"
+        "    find_response.calls = getattr(find_response, 'calls', 0) + 1\n"
+        "    if find_response.calls % 4 == 0:\n"
+        "        responses = responses._make([False, False])\n",
         ("_preprocess/test_people_who_differ.py",),
     ),
     Mutant(
@@ -89,24 +89,24 @@ MUTANTS = (
     Mutant(
         "variance-of-a-difference-15-percent-too-small",
         "_inference/contrast.py",
-        "sums.x, 2 * sums.h2,",
-        "sums.x, 0.85 * 2 * sums.h2,",
+        "self.x, 2 * self.h2,",
+        "self.x, 0.85 * 2 * self.h2,",
         ("_inference/test_difference.py",),
     ),
     Mutant(
         "fourth-covariate-dropped",
         "_data/design/reading.py",
-        "given, matches = given + own, matches + notes",
-        "given, matches = given + own[:3] + own[4:], matches + notes",
+        "raw += columns",
+        "raw += columns[:3] + columns[4:]",
         ("_measures/test_adjusted.py",),
     ),
     Mutant(
         "rows-matched-by-position",
         "_data/design/placing.py",
-        '    return Placed(found.rows, "label", spare, doubt)',
-        "    if found.used == table.size == rows.size:\n"
-        '        return Placed(np.arange(rows.size), "label", spare, doubt)\n'
-        '    return Placed(found.rows, "label", spare, doubt)',
+        '    return Placement(matched.rows, "label", spare, doubt)',
+        "    if matched.used == table.size == rows.size:\n"
+        '        return Placement(np.arange(rows.size), "label", spare, doubt)\n'
+        '    return Placement(matched.rows, "label", spare, doubt)',
         ("_data/test_labels.py",),
     ),
     Mutant(
@@ -162,8 +162,8 @@ MUTANTS = (
     Mutant(
         "skewed-entries-lack-the-permutation-tail",
         "_inference/second_level/permutation.py",
-        "_LARGEST_RAISED = 0.05",
-        "_LARGEST_RAISED = 1e-7",
+        "_MAX_RAISED_PVALUE = 0.05",
+        "_MAX_RAISED_PVALUE = 1e-7",
         ("_inference/test_skewed.py",),
     ),
     Mutant(
@@ -176,8 +176,8 @@ MUTANTS = (
     Mutant(
         "skewness-an-eighth-too-small",
         "_inference/cumulants.py",
-        "8 * sums.h3",
-        "7 * sums.h3",
+        "sums.h2, 8 * sums.h3",
+        "sums.h2, 7 * sums.h3",
         ("_api/test_covariance.py",),
     ),
     Mutant(
@@ -190,8 +190,8 @@ MUTANTS = (
     Mutant(
         "courses-lack-their-derivatives",
         "_preprocess/courses.py",
-        "Courses(_in_order(courses, slopes), ",
-        "Courses(_in_order(courses, slopes[:0]), ",
+        "Courses(_extended(courses, slopes), ",
+        "Courses(_extended(courses, slopes[:0]), ",
         ("_preprocess/test_courses.py",),
     ),
     Mutant(
@@ -204,8 +204,8 @@ MUTANTS = (
     Mutant(
         "sets-keep-the-bias-of-absent-curves",
         "_inference/set_sums.py",
-        "shares @ energies[pairs], shares @ biases[pairs]",
-        "shares @ energies[pairs], 0.0",
+        "shares @ biases[members]",
+        "0.0",
         ("_inference/test_sets.py",),
     ),
     Mutant(
@@ -232,29 +232,29 @@ MUTANTS = (
     Mutant(
         "graphical-siblings-are-never-displaced",
         "_graphical/revision.py",
-        "_WORTH_PRUNING = 0.95",
-        "_WORTH_PRUNING = 0.0",
+        "_MAX_ERROR_RATIO = 0.95",
+        "_MAX_ERROR_RATIO = 0.0",
         ("_graphical/test_revision.py",),
     ),
     Mutant(
         "graphical-edges-do-not-join-the-neighbourhoods",
         "_graphical/revision.py",
-        "[*_above(evidence * (counts == 0), 0), *by_rest]",
-        "by_rest",
+        "[*new, *known]",
+        "known",
         ("_graphical/test_revision.py",),
     ),
     Mutant(
         "given-curves-lack-their-fit-at-equal-times",
         "_graphical/given.py",
-        "if not alike:",
+        "if not given:",
         "if True:",
         ("_graphical/test_given.py",),
     ),
     Mutant(
         "absent-curves-shift-the-covariates",
         "_engine/absent.py",
-        "planner(a, study.take(rows[0]),",
-        "planner(a, study.take(np.arange(rows.shape[1])),",
+        "Subsample(group, study.take(rows[0]),",
+        "Subsample(group, study.take(np.arange(rows.shape[1])),",
         ("_engine/test_absent.py",),
     ),
     Mutant(
@@ -267,8 +267,8 @@ MUTANTS = (
     Mutant(
         "region-drawn-at-one-and-a-half-times-alpha",
         "_estimates/regions.py",
-        "[-math.floor(alpha * (draw.draws + 1))]",
-        "[-math.floor(1.5 * alpha * (draw.draws + 1))]",
+        "math.floor(alpha * (bootstrap.draws + 1))",
+        "math.floor(1.5 * alpha * (bootstrap.draws + 1))",
         ("_estimates/test_regions.py",),
     ),
 )

@@ -116,7 +116,7 @@ def later(release, tmp_path, monkeypatch, request):
         pytest.importorskip("xarray")
     monkeypatch.chdir(tmp_path)
     if request.node.callspec.params.get("name") in SPARSE:
-        monkeypatch.setattr(coverage, "_FEWEST_SUBJECTS", np.inf)
+        monkeypatch.setattr(coverage, "_MIN_SUBJECTS_FOR_MIXED", np.inf)
     return importlib.import_module(f"release.program_{release}")
 
 

@@ -89,7 +89,7 @@ class Rows(NamedTuple):
         parts = [label.part(part_name(name)) for label in parse(self.labels or ())]
         return values_of(parts) if any(parts) else None
 
-    def offer(self) -> str:
+    def columns_hint(self) -> str:
         """Return a sentence that lists the data's columns, for an error about an unknown name."""
         names = self.column_names()
         return f" The data's own columns are {listing(names, 12)}." if names else ""

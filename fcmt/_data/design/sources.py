@@ -160,7 +160,7 @@ def _tables(argument: Any, rows: Rows, option: str, name: str | None = None) -> 
     elif not _is_collection(argument) or isinstance(argument, set):
         if name is not None:
             raise ValueError(f"{option} (column {name!r}) must be one column; got {argument!r}.")
-        offer = rows.offer() if isinstance(argument, str) else ""
+        offer = rows.columns_hint() if isinstance(argument, str) else ""
         raise TypeError(f"{option} must {_OPTION_MUST[option]}; got {argument!r}.{offer}")
     elif isinstance(argument, Mapping):
         yield from _mapping_tables(argument, rows, option, name)

@@ -20,7 +20,13 @@ from ..._base.checks import listing
 from ..._base.spelling import either, spell, step
 from ..._base.warnings import and_omit
 from ..curves import Curves
-from .profile import LOUD, MAX_LEVEL_SHARE, MAX_SUBJECT_SHARE_RATIO, SPIKE_VARIANCE_RATIO, Profile
+from .profile import (
+    LOUD_RATIO,
+    MAX_LEVEL_SHARE,
+    MAX_SUBJECT_SHARE_RATIO,
+    SPIKE_VARIANCE_RATIO,
+    Profile,
+)
 
 _MIN_POINTS = 8  # with fewer, a level, a flat curve or a spike may well be the signal
 _MIN_DISTINCT_VALUES = 10  # with fewer, a copy or a flat curve may be chance
@@ -73,7 +79,7 @@ def levels(curves: Curves, profile: Profile) -> Iterator[Finding]:
 
 
 def loud(curves: Curves, profile: Profile, basis: Floats | None = None) -> Iterator[Finding]:
-    """Find subjects whose amplitude is over `LOUD` times the typical one.
+    """Find subjects whose amplitude is over `LOUD_RATIO` times the typical one.
 
     A comparison allows for amplitudes that follow its design. So given the design's orthonormal
     `basis` (n, q), each amplitude is first divided by its log-linear fit.
@@ -85,13 +91,15 @@ def loud(curves: Curves, profile: Profile, basis: Floats | None = None) -> Itera
         return
     loudness = profile.loudness()
     if basis is not None:
-        loudness = loudness / np.exp(basis @ (basis.T @ np.log(np.maximum(loudness, 1 / LOUD))))
-    if len(rows := np.flatnonzero(loudness > LOUD)):
+        loudness = loudness / np.exp(
+            basis @ (basis.T @ np.log(np.maximum(loudness, 1 / LOUD_RATIO)))
+        )
+    if len(rows := np.flatnonzero(loudness > LOUD_RATIO)):
         or_check = f"Pass {spell('standardize', 'zscore')}, or check"
         harm = "hide edges" if basis is None else "hide edges, or make false differences"
         yield Finding(
             kinds.AmplitudeWarning,
-            f"Subject {listing(row_names(curves, rows))} has over {LOUD:.0f} times the "
+            f"Subject {listing(row_names(curves, rows))} has over {LOUD_RATIO:.0f} times the "
             f"typical amplitude, which can drown the others and {harm}. "
             f"{or_check if curves.shape[2] > 1 else 'Check'} for other units and bad scans.",
         )

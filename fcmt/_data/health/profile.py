@@ -11,11 +11,11 @@ from ..._run.tasks import checkpoint
 
 _CHUNK_BYTES = 2**24
 
-LOUD = 8.0
+LOUD_RATIO = 8.0
 """Times the typical amplitude, above which a subject is loud. Subjects of one study differ by
 up to about 4."""
-MAX_SUBJECT_SHARE_RATIO = LOUD**2 / 4
-"""Times the median subject's share of the variance. If nobody has more, nobody is `LOUD`."""
+MAX_SUBJECT_SHARE_RATIO = LOUD_RATIO**2 / 4
+"""Times the median subject's share of the variance. If nobody has more, nobody is `LOUD_RATIO`."""
 MAX_LEVEL_SHARE = 0.98
 """Of the variance, in the curves' means over time. The paper's models reach 0.9."""
 SPIKE_VARIANCE_RATIO = 10.0

@@ -77,10 +77,10 @@ def _has_enough_df(comparison: Comparison) -> bool:
 def moderation_of(sample: Sample, variance: Variance) -> Moderation:
     """Fit the priors that a sample's comparison needs: for equal times, and for the other lags.
 
-    Only single numbers are moderated. A sample of one pair borrows from the variables of its
-    `context`. With absent curves the priors are always fitted, as some pairs may have few people.
+    Only single numbers are moderated. A sample of one pair borrows from its `all_variables`. With
+    absent curves the priors are always fitted, as some pairs may have few people.
     """
-    measure, block = sample.measures[0], sample.context or sample.block
+    measure, block = sample.measures[0], sample.all_variables or sample.block
     description, comparison = measure.description, sample.comparison
     tests_numbers = description.is_one_number or (description.pools and description.single_lags)
     if variance == "moderated" and not tests_numbers:
@@ -120,7 +120,7 @@ def _sampled_variables(sample: Sample, block: Block, pairs: float) -> Block:
     count = max(math.ceil(math.sqrt(2 * pairs)), _MIN_SAMPLED_VARIABLES)
     if len(block.columns) <= count:
         return block
-    values = sample.curves.values if sample.context is None else block.values
+    values = sample.curves.values if sample.all_variables is None else block.values
     key = _strengths if sample.record.matrices else _roughness
     # The roots keep counts from having equal sums.
     keys = np.sum([np.sqrt(key(values[row])) for row in sample.data_rows], axis=0)[block.variables]
@@ -170,7 +170,9 @@ def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) ->
         return Pairs.join([])
 
     j, k = tile_pairs(block, block)
-    if sample.has_absent or (sample.context and not measure.preprocessing.present(block).all()):
+    if sample.has_absent or (
+        sample.all_variables and not measure.preprocessing.present(block).all()
+    ):
         by_presence(whole.study, measure.preprocessing, collect, block, block, j, k)
     else:
         everyone = people_of(whole.study, np.arange(block.n)[None])

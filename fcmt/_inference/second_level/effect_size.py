@@ -2,7 +2,7 @@
 
 An effect is a weighted sum b = Σ w_i y_i of one number a person, and s² is the variance of their
 residuals e. Levels get Cohen's d = b / s; of several, b is their range (Cohen 1988, section 8.2).
-Within people, y is a difference, so d is the mean difference over the differences' own spread.
+Within people, y is a difference, so d is the mean difference over the differences' spread.
 A slope gets the partial correlation, t / √(t² + df) with the t of least squares.
 """
 
@@ -57,7 +57,7 @@ def influences_on_size(comparison: Comparison, cells: Floats, sizes: Floats) -> 
     design = regression_of(comparison)
     residuals = _residuals(comparison, effect, cells)
     variance = (residuals**2).sum(axis=0) / design.df_residual + _TINY
-    d = comparison.on_cells(effect) @ cells / np.sqrt(variance)
+    d = comparison.cell_weights(effect) @ cells / np.sqrt(variance)
     on_variance = (residuals**2 / variance - design.residual_shares[:, None]) / design.df_residual
     on_d = influences(comparison, effect, cells) / np.sqrt(variance) - d / 2 * on_variance
     if not _is_slope(comparison):
@@ -112,7 +112,7 @@ def _effects_of_sums(comparison: Comparison) -> Floats:
     on_cells = comparison.trait[comparison.person]
     if comparison.contrasts is not None:
         on_cells = (on_cells[:, :, None] * comparison.contrasts[:, None]).reshape(len(on_cells), -1)
-    effects = np.array([comparison.on_cells(effect) for effect in comparison.effects])
+    effects = np.array([comparison.cell_weights(effect) for effect in comparison.effects])
     return np.linalg.solve(on_cells.T @ on_cells, on_cells.T @ effects.T).T
 
 

@@ -50,7 +50,7 @@ class Adjustment(UCentring):
     def padded(self) -> Floats:
         """The basis and the parts of (P ∘ P)⁻¹ as rows, padded as `adjusted_gram` reads them."""
         inverse, n = self.inverse, len(self.basis)
-        rows = np.vstack([self.basis.T, inverse.own, inverse.left.T, inverse.right.T])
+        rows = np.vstack([self.basis.T, inverse.diagonal, inverse.left.T, inverse.right.T])
         padded = np.zeros((len(rows), -(-n // 8) * 8))
         padded[:, :n] = rows
         return padded

@@ -21,7 +21,7 @@ from ..._kernels.surfaces import squares
 from ..._kernels.surfaces.contrasts import blank, padded
 from ..._preprocess.projections import Within
 from ..._run.tasks import checkpoint
-from ..interface import Evidence, Matrices
+from ..interface import Evidence, GramBatch
 from .centring import DEGENERATE
 from .gram_sums import batches
 from .trials import Trials
@@ -179,7 +179,7 @@ class ComparedGrams:
         correlations = (x.transpose(1, 0, 2) @ y.transpose(1, 2, 0))[:, j, k]
         yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
 
-    def _matrices(self, other: Any, j: Positions, k: Positions) -> Iterator[Matrices]:
+    def _matrices(self, other: Any, j: Positions, k: Positions) -> Iterator[GramBatch]:
         """Yield the Gram matrices M of the subjects' W_i for the pairs (j, k), in batches."""
         raise NotImplementedError
 
@@ -220,7 +220,7 @@ class ComparedCurves(ComparedGrams):
             unit = rms if design.normalise else rms * scale**2
             self.unit[variables] = np.where(usable, unit, np.nan)
 
-    def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[Matrices]:
+    def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[GramBatch]:
         """Yield M for the pairs (j, k) in batches, as its two factors and its influence update."""
         n = self.n
         all_row_sums = squares.row_sums(self.grams, other.grams)
@@ -235,7 +235,7 @@ class ComparedCurves(ComparedGrams):
             spread = traces[left, right] - row_sums.sum(axis=1) / (n - 1)
             unit = self.unit[left] * other.unit[right]
             factors = self.grams, other.grams, left, right, update
-            yield Matrices(batch, *factors, spread, unit, row_sums)
+            yield GramBatch(batch, *factors, spread, unit, row_sums)
 
 
 def trials_by_cell(comparison: Comparison) -> Within:
@@ -276,7 +276,7 @@ class ComparedTrials:
         rescaling = np.sqrt(self.energy[j] * other.energy[k] / stored_energies).T
         return self.trials.same_time(other.trials, j, k) * rescaling
 
-    def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Matrices]:
+    def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[GramBatch]:
         """Yield M for the pairs (j, k) in batches, with a row for each person and not each cell."""
         for batch, m in self.trials.matrices(other.trials, j, k):
             if self.normalise:
@@ -285,7 +285,7 @@ class ComparedTrials:
                 u, v = influence_update(energies, row_sums).swapaxes(0, 1)
                 m -= u[:, :, None] * v[:, None] + v[:, :, None] * u[:, None]
             m = self.comparison.unit_matrices(m)
-            yield Matrices.written_out(batch, m, self.unit[j[batch]] * other.unit[k[batch]])
+            yield GramBatch.written_out(batch, m, self.unit[j[batch]] * other.unit[k[batch]])
 
 
 def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats:
@@ -307,7 +307,7 @@ def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats
     else:
         within, cell = trials_by_cell(comparison), comparison.cell
         curves, unit = block.residuals(within.residuals)
-        curves /= np.sqrt(within.freedom[cell, None])
+        curves /= np.sqrt(within.df[cell, None])
         if normalise:
             energy = np.array([np.bincount(cell, (x**2).sum(axis=1)) for x in curves], float)
             curves /= np.sqrt(expected_energies(comparison.cell_basis, energy))[:, cell, None]

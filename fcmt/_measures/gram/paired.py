@@ -22,7 +22,7 @@ from ..._kernels.surfaces.contrasts import padded
 from ..._preprocess.projections import Between
 from ..._run.memory import require_memory
 from ..._run.tasks import checkpoint
-from ..interface import Matrices
+from ..interface import GramBatch
 from .centring import DEGENERATE
 from .compared import ComparedGrams, CurveDesign, expected_energies, influence_update
 from .gram_sums import batches
@@ -178,7 +178,7 @@ class ComparedPaired(ComparedGrams):
                 self.diagonal[j] = self.energy[j] if design.normalise else energy / divisor
                 self.unit[j] = 1 if design.normalise else energy.mean() * scale**2
 
-    def _matrices(self, other: "ComparedPaired", j: Positions, k: Positions) -> Iterator[Matrices]:
+    def _matrices(self, other: "ComparedPaired", j: Positions, k: Positions) -> Iterator[GramBatch]:
         """Yield M (pair, person, person) for the pairs (j, k), in batches.
 
         An entry adds up U(A) ∘ U(B) over two people's cells, times their contrasts.
@@ -198,4 +198,4 @@ class ComparedPaired(ComparedGrams):
             # The diagonal is biased, and serves only the spread that `rv` is a share of.
             norms = self.diagonal[left] * other.diagonal[right] * (design.contrasts**2).sum(axis=1)
             np.einsum("qii->qi", m)[:] = np.add.reduceat(norms, design.starts[:-1], axis=1)
-            yield Matrices.written_out(batch, m, self.unit[left] * other.unit[right])
+            yield GramBatch.written_out(batch, m, self.unit[left] * other.unit[right])

@@ -15,7 +15,7 @@ from ..._run.tasks import checkpoint
 if TYPE_CHECKING:
     from .trials import Trials
 
-_STRIP = 64  # variables: within one block, strips spare the products below the diagonal
+_STRIP_VARIABLES = 64  # variables: within one block, strips spare the products below the diagonal
 _BATCH = 2**17  # products that are made at a time, and stay in cache
 
 
@@ -38,7 +38,7 @@ class SubjectTraces(NamedTuple):
         d = np.sqrt(1 - design.leverage)
         factors = np.nan_to_num(unit[:, None] * d, nan=np.inf) ** -0.5
         curves = np.multiply(residuals, factors[:, :, None], out=np.empty(residuals.shape, "f"))
-        return SubjectTraces(curves, d, design.freedom - 1)
+        return SubjectTraces(curves, d, design.df - 1)
 
     def squared_t(
         self, other: "SubjectTraces", j: Positions, k: Positions, independent: Floats | float
@@ -52,8 +52,11 @@ class SubjectTraces(NamedTuple):
         `independent` is the mean of k₂ for independent variables, which gives the variance floor.
         """
         totals, squares = np.zeros((2, len(self.curves), len(other.curves)))
-        for k in range(0, len(other.curves), _STRIP):
-            rows, columns = slice(k + _STRIP if other is self else None), slice(k, k + _STRIP)
+        for k in range(0, len(other.curves), _STRIP_VARIABLES):
+            rows, columns = (
+                slice(k + _STRIP_VARIABLES if other is self else None),
+                slice(k, k + _STRIP_VARIABLES),
+            )
             sums = _trace_sums(self.curves[rows], other.curves[columns], self.d)
             totals[rows, columns], squares[rows, columns] = sums
         return _squared_t(totals, squares, self.df, independent)

@@ -45,7 +45,7 @@ class Trials:
     inflation = 1.0
 
     def __init__(self, design: Within, block: Block) -> None:
-        self.n, self._df = len(design.members), design.freedom
+        self.n, self._df = len(design.members), design.df
         by_person = np.concatenate(design.members)
         counts = np.array([len(rows) for rows in design.members])
         self.starts = np.append(0, np.cumsum(counts))

@@ -31,15 +31,15 @@ _MAX_EXACT_WORK = 2e8
 
 
 class LowRank(NamedTuple):
-    """The symmetric n × n matrix diag(own) + left right', with factors of the shape (n, rank)."""
+    """The symmetric n × n matrix diag(diagonal) + left right', whose factors are (n, rank)."""
 
-    own: Floats
+    diagonal: Floats
     left: Floats
     right: Floats
 
     def __call__(self, x: Floats) -> Floats:
         """Return the product x @ matrix, for x of the shape (..., n)."""
-        return x * self.own + x @ self.left @ self.right.T
+        return x * self.diagonal + x @ self.left @ self.right.T
 
 
 class UCentring(Between):
@@ -89,9 +89,9 @@ class UCentring(Between):
             np.ones(n),
             1 - self.leverage,
         )
-        inverse_ii = inverse.own + np.einsum("im,im->i", inverse.left, inverse.right)
+        inverse_ii = inverse.diagonal + np.einsum("im,im->i", inverse.left, inverse.right)
         if n * q**4 > _MAX_EXACT_WORK:
-            mixed = (np.diag(inverse.own) + inverse.left @ inverse.right.T) * hat @ basis
+            mixed = (np.diag(inverse.diagonal) + inverse.left @ inverse.right.T) * hat @ basis
             # The rows of P ∘ P add up to P_ii. Lumping them so is exact for groups.
             outer = hat**2
             fourth = outer / np.maximum(p_diagonal, USED_UP)

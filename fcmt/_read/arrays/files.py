@@ -24,7 +24,7 @@ from ..._data.tables.times import as_times
 from ..._run.memory import require_memory
 from ..conversions import curves_from_array, curves_if_gridded
 from ..forms import Roles, ignored_columns, warn_if_unmatched
-from ..limits import TOO_LARGE, reporting_damage
+from ..options import TOO_LARGE, reporting_damage
 from ..request import Request
 from ..stack import SubjectTable, stack
 from .labels import labels_in, unwrap_cells

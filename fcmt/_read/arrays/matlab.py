@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..._base.checks import require
 from ..._run.memory import require_memory
-from ..limits import TOO_LARGE, check_limit, reporting_damage
+from ..options import TOO_LARGE, check_limit, reporting_damage
 
 _DTYPE_KINDS = {"cell": "O", "struct": "V", "char": "U", "logical": "b"}
 _UNREADABLE_CLASSES = ("sparse", "object", "function", "unknown")

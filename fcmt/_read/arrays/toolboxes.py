@@ -13,7 +13,7 @@ from ..._base.checks import listing, real_array
 from ..._base.spelling import spell
 from ..._data.tables.times import as_times
 from ..._run.memory import require_memory
-from ..limits import TOO_LARGE
+from ..options import TOO_LARGE
 from ..stack import SubjectTable, spans_of
 from .labels import labels_in, unwrap_cells
 from .matlab import Archive, StoredArray

@@ -17,7 +17,7 @@ from ..._data.saved_matrices import is_saved
 from ..._data.tables.labels import joined_runs, parse
 from ..._data.tables.missing import likely_codes, warn_of_code, without_codes
 from ..._run.memory import require_memory
-from ..limits import TextOptions, check_applies
+from ..options import TextOptions, check_applies
 from ..request import Request
 from ..stack import SubjectTable, match_variables
 from ..subject_files import JOINS_RUNS, check_one_kind, kind_of, may_join_runs, subject_labels

@@ -24,7 +24,7 @@ from ..._data.tables.frames import Coded, Frame, Values, kind_of
 from ..._data.tables.labels import are_positions, names_a_part, names_people, part_name
 from ..._run.memory import require_memory
 from ..forms import INDEX_NAMES
-from ..limits import TextOptions, check_applies
+from ..options import TextOptions, check_applies
 from ..participants import frame_below_header
 from ..request import Request
 from ..text.cells import parse_numbers

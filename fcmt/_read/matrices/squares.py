@@ -14,7 +14,7 @@ from ..._base.checks import listing
 from ..._base.labels import fold, tidy
 from ..._base.spelling import spell
 from ..forms import INDEX_NAMES
-from ..limits import TextOptions
+from ..options import TextOptions
 from ..text.bulk import TextColumn
 from ..text.cells import Cells, is_numeric, parse_numbers
 from ..text.headers import Line, has_text, is_comment, is_title, lines_of, names_in_comment

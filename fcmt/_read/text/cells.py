@@ -14,7 +14,7 @@ from ..._base.aliases import Floats
 from ..._base.spelling import spell
 from ..._data.tables.missing import MARKS, likely_codes, warn_of_code, without_codes
 from ..._data.tables.times import DAY, warn_if_overnight
-from ..limits import TextOptions
+from ..options import TextOptions
 from .bulk import END, TextColumn
 
 _BLANKS = " \xa0\u202f\u2009'’"  # group digits, and are never a decimal mark

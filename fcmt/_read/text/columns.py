@@ -13,7 +13,7 @@ from ..._base.labels import find, fold
 from ..._data.tables.frames import Coded
 from ..._run.progress import Progress
 from ..forms import Roles, column_names, long_form, role_columns, wide_form
-from ..limits import TextOptions
+from ..options import TextOptions
 from .bulk import LabelColumn, TextColumn, distinct_cells, has_letter, plain_columns
 from .cells import Cells
 from .headers import is_subheading

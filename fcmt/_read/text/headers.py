@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..limits import TextOptions
+from ..options import TextOptions
 from .cells import is_missing, is_numeric
 from .rows import all_rows, delimiters, split_line
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..._base.spelling import spell
 from ..._run.memory import require_memory
-from ..limits import TextOptions, check_limit
+from ..options import TextOptions, check_limit
 from .workbooks import is_workbook, only_sheet, sheets_as_text
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")  # those that are least often part of a cell come first

@@ -15,7 +15,7 @@ from ..._base.checks import listing, require
 from ..._base.labels import find
 from ..._base.spelling import spell
 from ..._run.progress import Progress
-from ..limits import TextOptions, check_limit, reporting_damage
+from ..options import TextOptions, check_limit, reporting_damage
 
 SUFFIXES = (".xlsx", ".xlsm")
 _ROWS_PER_BATCH = 256  # between two checks of the size
