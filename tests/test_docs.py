@@ -78,6 +78,21 @@ def test_the_numpy_on_the_method_page_is_the_default_test(skewed):
         assert np.max(np.divide(expected, unfloored)) > 1.5
 
 
+def test_the_default_call_takes_the_path_that_contributors_are_shown():
+    page = read(ROOT / "docs" / "contributing.md").partition("## Layout")[0]
+    steps = re.findall(r"\| `(\S+\.py)` \| `(?:\w+\.)?(\w+)` \|", page)
+    data, calls = fcmt.simulate.model1(n=100, p=12, rng=0).data, []
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code))
+    try:
+        fcmt.covariance_network(data)
+    finally:
+        sys.setprofile(None)
+    later = ((Path(code.co_filename).as_posix(), code.co_name) for code in calls)
+    taken = [(f, n) for f, n in steps if any(p.endswith(f) and name == n for p, name in later)]
+    assert len(steps) > 10
+    assert taken == steps
+
+
 def test_every_page_is_in_the_readme_and_every_figure_has_its_example():
     readme = read(ROOT / "README.md")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]

@@ -7,7 +7,7 @@ This file is the example for a new measure over time:
 3. Write `between`: the measure's value, from -1 to 1, for two residual curves of one run.
 
 `Pooled` does the rest: gaps, responses and bands before `between`, and Fisher's z, the mean over
-runs and all tests after it. tests/_measures/test_imaginary.py ends with a second example.
+runs and all tests after it. docs/contributing.md, "Adding a measure", has a second example.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import sys
 import types
+from pathlib import Path
 
 import naive_study
 import numpy as np
@@ -23,8 +24,6 @@ from scipy import stats
 import fcmt
 from fcmt._cli.main import main
 from fcmt._measures import registry
-from fcmt._measures.description import Description
-from fcmt._measures.pooled import Pooled
 
 PEOPLE, TRIALS, P, T = 20, 6, 4, 64
 PERSON, GRID = np.arange(PEOPLE * TRIALS) // TRIALS, np.arange(T) / 64
@@ -257,22 +256,12 @@ def test_the_command_line_and_the_older_meaning_of_its_flag(tmp_path, monkeypatc
     assert "after smoothing" in capsys.readouterr().out
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Signs(Pooled):
-    """A measure from outside: how much more often two curves have the same sign than not."""
-
-    description: Description = Description(  # noqa: RUF009
-        "signs", ("agreement", "agreement"), "We counted the {quantity} of signs{each}."
-    )
-
-    def between(self, a, b, j, k, dtype):
-        x, y = a.load(), b.load()
-        agreement = np.sign(x[j] * y[k]).mean(axis=2).T.astype(dtype, order="C")
-        return agreement[:, None], x.std(axis=2).T, y.std(axis=2).T
-
-
 def test_a_new_measure_needs_one_class_and_one_name(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "fcmt._measures.signs", types.SimpleNamespace(Signs=Signs))
+    """The class is the example of docs/contributing.md."""
+    page = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encoding="utf-8")
+    signs = types.ModuleType("fcmt._measures.signs")
+    monkeypatch.setitem(sys.modules, signs.__name__, signs)
+    exec(page.split("```python\n")[1].split("```")[0], vars(signs))
     monkeypatch.setattr(registry, "NAMES", (*registry.NAMES, "signs"))
     by, options = PERSON % 2 > 0, {"lags": 0, "measure": "signs"}
     fcmt.difference_test(DATA, by, **options).save(tmp_path / "test.fcmt")
@@ -280,5 +269,5 @@ def test_a_new_measure_needs_one_class_and_one_name(monkeypatch, tmp_path):
     expected = stats.ttest_ind(z[by], z[~by], equal_var=False).pvalue
     assert result.network.pvalue[0, 1] == pytest.approx(expected, rel=1e-4)
     assert "We counted the agreement of signs, then Fisher-transformed." in result.methods()
-    members = [name for name, _ in inspect.getmembers(Signs) if not name.startswith("_")]
-    assert len({*members, *(field.name for field in dataclasses.fields(Signs))}) <= 8
+    members = [name for name, _ in inspect.getmembers(signs.Signs) if not name.startswith("_")]
+    assert len({*members, *(field.name for field in dataclasses.fields(signs.Signs))}) <= 8
