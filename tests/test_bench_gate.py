@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-with pytest.MonkeyPatch.all_variables() as patch:
+with pytest.MonkeyPatch.context() as patch:
     patch.setattr(sys, "path", [str(Path(__file__).parents[1] / "asv_bench"), *sys.path])
     errors = importlib.import_module("tracking.errors")
     gate = importlib.import_module("tracking.gate")

@@ -60,7 +60,7 @@ def test_any_shapes_equal_a_loop(seed, n, counts, points, cross, adjusted):
     x, y = (rng.normal(size=(n, *shape)) for shape in zip(counts, points, strict=True))
     y += 0.4 * x[:, :1, :1]
     options = {"covariates": rng.normal(size=(n, 2))} if adjusted else {}
-    with pytest.MonkeyPatch.all_variables() as patch, warnings.catch_warnings():
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         patch.setattr(batch, "_MATCHED_PAIRS_PER_TASK", 4)
         patch.setattr(batch, "_MATCHED_PAIRS_PER_STEP", 3)

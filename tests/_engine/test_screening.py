@@ -37,7 +37,7 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
         * rng.random((p, 1))
         * 3
     )
-    with pytest.MonkeyPatch.all_variables() as patch, warnings.catch_warnings():
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", fcmt.SmallSampleWarning)
         patch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
         patch.setattr(screening, "_MIN_CANDIDATES_TO_TIGHTEN", 0)
@@ -125,7 +125,7 @@ def test_edges_among_chosen_pairs_equal_those_of_all_chosen(seed, share, hubs, n
     pairs[0, 1] = True
     pairs = np.triu(pairs, 1)
     options = {"pairs": pairs | pairs.T, "null": null, "alpha": 0.2}
-    with pytest.MonkeyPatch.all_variables() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tiling, "_MAX_BLOCK_WIDTH", width)
         whole, edges = (
             fcmt.covariance_network(data, keep=keep, **options) for keep in ("all", "edges")

@@ -45,7 +45,7 @@ def test_the_network_equals_its_twin(seed, n, points, adjusted):
     rng = np.random.default_rng(seed)
     data, grid = linked(rng, n, 5, points), np.cumsum(rng.uniform(0.5, 2, points))
     columns = {"site": (np.arange(n) % 2).astype(str), "age": rng.random(n)} if adjusted else {}
-    with pytest.MonkeyPatch.all_variables() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(traces, "_STRIP_VARIABLES", 2)
         patch.setattr(traces, "_BATCH", 30)
         net = network(data, grid=grid, covariates=columns or None)

@@ -75,7 +75,7 @@ def test_both_parsers_agree(tmp_path, freeze, delimiter, odd, stretch, numbered)
         rows = [f"{at + 1}{{d}}{row}" for at, row in enumerate(rows)]
     text = "\n".join(["subject{d}variable{d}time{d}value", *rows]).format(d=delimiter)
     (path := tmp_path / "a.csv").write_text(text, "utf-8")
-    with pytest.MonkeyPatch.all_variables() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_columns, "plain_columns", lambda *_: None)
         expected = outcome(path)
     taken = []
@@ -85,7 +85,7 @@ def test_both_parsers_agree(tmp_path, freeze, delimiter, odd, stretch, numbered)
         taken.append(len(columns[0]) if columns else 0)
         return columns
 
-    with pytest.MonkeyPatch.all_variables() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_columns, "plain_columns", by_arrow)
         patch.setattr(text_columns, "_STRETCH_LETTERS", stretch)
         patch.setattr(bulk, "_MIN_LETTERS_FOR_ARROW", 0)
