@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # so that help() shows the names of types
 
-import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, overload
 import numpy as np
 
 from .._base.aliases import Table
-from .._base.checks import check_option, is_number
+from .._base.checks import check_option
 from .._base.declaring import switch
 from .._base.spelling import spell
 from .._data.connectomes import Connectomes
@@ -19,7 +18,6 @@ from .._data.curves import Curves
 from .._data.marks import without_marks
 from .._data.observations import Observations
 from .._data.tables.frames import frame_of, is_frame
-from .._run.progress import check_progress
 from . import forms
 from .arrays.files import open_npy, read_archive
 from .conversions import curves_from_array
@@ -197,7 +195,6 @@ def read(
     options = TextOptions(
         encoding, delimiter, decimal, date_format, strings(missing), max_megabytes, sheet, progress
     )
-    _check_text_options(options)
     # For `check_applies`, None stands for an option that is not set or that applies to any input.
     given = {**vars(options), **roles, "layout": layout, "header": header, "ignore": ignore}
     given.update(missing=missing, max_megabytes=None, progress=None)
@@ -315,19 +312,3 @@ def strings(values: str | float | Iterable[str | float] | None) -> tuple[str, ..
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
     return tuple(str(value).strip() for value in values)
-
-
-def _check_text_options(options: TextOptions) -> None:
-    """Refuse values of the options for text that no file could have, before any is opened."""
-    check_progress(options.progress)
-    if options.decimal is not None:
-        check_option("decimal", options.decimal, (".", ","))
-    delimiter = options.delimiter
-    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
-        raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
-    if not is_number(options.max_megabytes) or not options.max_megabytes > 0:
-        raise ValueError(f"max_megabytes must be a positive number; got {options.max_megabytes!r}.")
-    try:
-        codecs.lookup(options.encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"Unknown encoding {options.encoding!r}: try 'cp1252', say.") from None

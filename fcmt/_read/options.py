@@ -1,11 +1,14 @@
 """The options for text files, and the refusal of a file that is too large or damaged."""
 
+import codecs
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._base.checks import check_option, is_number
 from .._base.spelling import spell
+from .._run.progress import check_progress
 
 TOO_LARGE = "Store the curves as .npy, which is mapped and not loaded."
 
@@ -22,6 +25,23 @@ class TextOptions:
     max_megabytes: float = 500
     sheet: str | None = None
     progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        """Refuse values that no file could have, before any is opened."""
+        check_progress(self.progress)
+        if self.decimal is not None:
+            check_option("decimal", self.decimal, (".", ","))
+        delimiter = self.delimiter
+        if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
+            raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
+        if not is_number(self.max_megabytes) or not self.max_megabytes > 0:
+            raise ValueError(
+                f"max_megabytes must be a positive number; got {self.max_megabytes!r}."
+            )
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"Unknown encoding {self.encoding!r}: try 'cp1252', say.") from None
 
 
 def check_limit(n_bytes: float, what: str, megabytes: float) -> None:

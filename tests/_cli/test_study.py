@@ -229,3 +229,12 @@ def test_the_labels_of_a_parquet_table_may_be_its_index(run):
         table.set_axis(index)[::-1].to_parquet("people.parquet")
         flags = "--participants people.parquet --covariates site,age --categorical site"
         assert_same_tests(run(f"covariance scans {flags}")[0], EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"), [("--encoding=nope", "Unknown encoding"), ("--decimal=x", "decimal")]
+)
+def test_options_for_text_are_checked_before_the_table_is_read(flag, message, tmp_path, capsys):
+    fcmt.simulate.cohort(rng=0).write(folder := tmp_path / "study")
+    assert main(["difference", str(folder), "--by", "group", "--lags", "0", flag]) != 0
+    assert message in capsys.readouterr().err

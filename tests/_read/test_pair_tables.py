@@ -200,3 +200,11 @@ def test_options_that_could_not_act_are_refused():
     for option in ("subject", "value"):
         with pytest.raises(ValueError, match=f"{option}= does not apply"):
             read("m.xlsx", **{option: "x"})
+
+
+@pytest.mark.parametrize("name", ["index", "Unnamed: 0"])
+def test_subjects_may_be_in_a_column_that_is_named_like_row_numbers(name, tmp_path):
+    (path := tmp_path / "edges.csv").write_text(f"{name},source,target,value\n7,a,b,.1\n9,a,b,.2\n")
+    data = fcmt.read(path, matrices=True, subject=name)
+    assert list(data.subjects) == ["7", "9"]
+    assert_allclose(data.values[:, 0, 1], [0.1, 0.2])

@@ -63,7 +63,8 @@ def read_pair_table(text: str, path: Path, request: Request) -> Matrices:
     ends = _end_columns(names)
     labels = _label_columns(names, request.roles["subject"], path)
     pairs = {} if ends else _pair_columns(names)
-    others = [name for name in names if name not in pairs and fold(name) not in INDEX_NAMES]
+    row_numbers = [name for name in names if fold(name) in INDEX_NAMES and name not in labels]
+    others = [name for name in names if name not in pairs and name not in row_numbers]
     stays_text = {name: name in ends or name in labels for name in others}
     table = frame_below_header(text, header, stays_text, options)
     row_labels = _row_labels(table, labels)
