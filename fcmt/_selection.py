@@ -62,7 +62,8 @@ def select(pvalues: ArrayLike, *, alpha: float = 0.05, correction: Correction = 
 def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
     """Return the largest p-value that is a discovery, had it occurred.
 
-    `pvalues`, of one dimension, may leave out any of the `tests` that lie above `laxest_cutoff`.
+    `correction` is a rule of `select`, at the level `alpha`. `pvalues`, of one dimension and in any
+    order, may leave out any of the `tests` that lie above `laxest_cutoff`; NaN is ignored.
 
     Source: equation (9) and Algorithm 1 of the paper; docs/method.md, "Selection".
     Slow twin: `naive.threshold`.
@@ -75,8 +76,9 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
     if correction == "by":
         return _step_up(pvalues, tests, alpha / float(digamma(tests + 1) + np.euler_gamma))
 
-    # Algorithm 1 looks for the smallest z >= 0 with estimated FDP <= alpha, which is the step-up
-    # cutoff, and accepts it only up to a limit beyond which the estimate is not to be trusted.
+    # Algorithm 1 looks for the smallest z >= 0 (so p <= 0.5) whose estimated share of false
+    # discoveries is at most alpha, which is the step-up cutoff. Beyond a limit that estimate is not
+    # trusted, and it falls back on a fixed cutoff, which "fdr" keeps no laxer than Bonferroni's.
     step_up = min(_step_up(pvalues if alpha <= 0.5 else pvalues[pvalues <= 0.5], tests, alpha), 0.5)
     if tests == 1 or step_up >= _trusted(tests):
         return step_up
@@ -84,7 +86,11 @@ def cutoff(pvalues: Floats, tests: int, alpha: float, correction: str) -> float:
 
 
 def warn_if_coarse(draws: int | None, threshold: float) -> None:
-    """Warn if a bootstrap of so many draws cannot reach the p-value that a selection needs."""
+    """Warn if a bootstrap of so many draws cannot reach the p-value that a selection needs.
+
+    That p-value is `threshold`, and the least within reach is 1 / (draws + 1). `draws` is None if
+    the test is no bootstrap.
+    """
     if draws is not None and threshold * (draws + 1) < 1:
         warn(
             f"{draws} draws cannot resolve p-values below {1 / (draws + 1):.1g}, but an edge "
@@ -95,22 +101,29 @@ def warn_if_coarse(draws: int | None, threshold: float) -> None:
 
 
 def laxest_cutoff(pvalues: Floats, tests: int, alpha: float) -> float:
-    """Return a cutoff that no correction exceeds at `alpha` or below.
+    """Return a p-value cutoff that no rule of `select` exceeds, at the level `alpha` or below.
 
-    Lowering any p-value can only raise it, so it may be given lower bounds.
+    So screening may drop the pairs above it. `pvalues` (pair,) are those of the `tests`, and may
+    leave out any above `alpha`. Lowering one can only raise the cutoff, so lower bounds will do.
     """
     return max(_step_up(pvalues, max(tests, 1), alpha), _fallback(max(tests, 2)))
 
 
 def highest_cutoff(tests: int, alpha: float) -> float:
-    """Return what `laxest_cutoff` cannot exceed for any p-values, given at least so many tests."""
+    """Return a p-value above which no rule of `select` makes a discovery at `alpha`, for any data.
+
+    It holds for so many `tests` or more, so screening can use it before all pairs are seen. It can
+    exceed `alpha`, because the fallback of the paper's Algorithm 1 ignores the level.
+    """
     return max(alpha, _fallback(max(tests, 2)))
 
 
 def laxest_cutoff_of_some(pvalues: Floats, most: int, fewest: int, alpha: float) -> float:
-    """Return what `laxest_cutoff` cannot exceed, knowing some of `fewest` to `most` p-values.
+    """Return a p-value above which no rule of `select` makes a discovery, given only some p-values.
 
-    The cutoff is highest if all the others are there, and are zero.
+    Screening uses it to drop pairs before the rest are known. `pvalues` (pair,) may be lower
+    bounds, and the final number of tests lies from `fewest` to `most`. `laxest_cutoff` at `alpha`
+    is highest if all the other tests are there, and have a p-value of zero.
     """
     ordered, unknown = np.sort(pvalues), most - len(pvalues)
     lines = alpha * (unknown + np.arange(1, len(ordered) + 1)) / most * _ROUNDING
@@ -120,7 +133,10 @@ def laxest_cutoff_of_some(pvalues: Floats, most: int, fewest: int, alpha: float)
 
 
 def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:
-    """Return Benjamini and Hochberg's cutoff: the largest u <= alpha max(1, #{p <= u}) / tests."""
+    """Return Benjamini and Hochberg's cutoff: the largest u <= alpha max(1, #{p <= u}) / tests.
+
+    `pvalues` may be in any order, and may leave out those of the `tests` that lie above the cutoff.
+    """
     ordered = pvalues[pvalues <= alpha]
     ordered.sort()
     passing = (ordered * (tests / np.arange(1.0, len(ordered) + 1)) <= alpha).nonzero()[0]
@@ -132,20 +148,26 @@ def _step_up(pvalues: Floats, tests: int, alpha: float) -> float:
 
 
 def _fallback(tests: int) -> float:
-    """Return the cutoff that Algorithm 1 falls back on: the p-value of z = √(2 log Q)."""
+    """Return the p-value of z = √(2 log Q), for Q `tests`, whatever the level.
+
+    The paper's Algorithm 1 falls back on this cutoff if it finds no trusted one that holds the FDR.
+    """
     return _upper_tail(math.sqrt(2 * math.log(tests)))
 
 
 def _upper_tail(z: float) -> float:
+    """Return 1 - Φ(z): the one-sided p-value of a standard normal z-score."""
     return math.erfc(z / math.sqrt(2)) / 2
 
 
 def qvalues(pvalues: Floats, tests: int, correction: str) -> Floats:
-    """Return the least alpha at which each p-value is a discovery; 1 if there is none.
+    """Return the least alpha at which `correction` makes each p-value a discovery; 1 if none does.
 
-    The result has the shape of `pvalues`, (pair,). They may leave out the largest of the `tests`,
-    which makes it an upper bound. This inverts `cutoff`, and tests/_results/test_effects.py checks
-    it against that.
+    The result has the shape of `pvalues`, (pair,), which must hold no NaN. They may leave out the
+    largest of the `tests`, which makes it an upper bound. This inverts `cutoff`, and
+    tests/_results/test_effects.py checks it against that.
+
+    Source: docs/method.md, "Selection".
     """
     tests = max(tests, 1)
     if correction == "bonferroni" or (tests == 1 and correction == "fdr"):
@@ -168,5 +190,9 @@ def qvalues(pvalues: Floats, tests: int, correction: str) -> Floats:
 
 
 def _trusted(tests: int) -> float:
-    """Return the smallest cutoff that Algorithm 1 accepts: z = √(2 log Q - 2 log log Q)."""
+    """Return the p-value of z = √(2 log Q - 2 log log Q), for Q >= 2 `tests`.
+
+    It is the smallest cutoff at which the paper's Algorithm 1 trusts its estimate of the share of
+    false discoveries. Below it, the algorithm takes `_fallback`.
+    """
     return _upper_tail(math.sqrt(2 * math.log(tests) - 2 * math.log(math.log(tests))))

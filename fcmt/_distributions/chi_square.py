@@ -35,6 +35,9 @@ class Moments(NamedTuple):
 def log_pvalues(moments: Moments) -> Floats:
     """Return each pair's log upper tail of the scaled chi-square with its cumulants, as (pair,).
 
+    That is the p-value P(χ²_df >= df + x √(2 df / k₂)), with df = 8 k₂³ / k₃², of the centred
+    statistic x with the null variance k₂ and third cumulant k₃. If k₃ <= 0, the tail is the normal.
+
     Source: Liu, Tang and Zhang (2009), for the mixture in Theorem 1 of the paper;
     docs/method.md, "Nulls".
     Slow twin: `naive.three_moment_log_pvalue`.
@@ -43,10 +46,11 @@ def log_pvalues(moments: Moments) -> Floats:
 
 
 def noncentral(moments: Moments, mean: Floats) -> Moments:
-    """Return the moments under a null that gives x this `mean`, of the shape (pair,).
+    """Return the moments under a null that gives the centred statistic x this `mean` (pair,).
 
+    It lets a pair be tested against what measurement noise could leave, in the place of zero.
     `log_pvalues` takes x for c (χ² - df), with the scale c = k₃ / (4 k₂). A noncentrality of
-    mean / c adds 4 c mean to the variance, and 24 c² mean to the third cumulant.
+    mean / c adds 4 c mean to the variance k₂, and 24 c² mean to the third cumulant k₃.
 
     Source: docs/method.md, "Measurement noise".
     Checked against SciPy's noncentral chi-square in tests/_graphical/test_noise.py.
@@ -58,12 +62,15 @@ def noncentral(moments: Moments, mean: Floats) -> Moments:
 
 
 def lower_bound(z: Floats) -> Floats:
-    """Return a bound below the p-value of each z = x / √k₂, whatever its skewness.
+    """Return a bound below the scaled chi-square's p-value of each z, whatever its skewness.
 
-    Let g be the log ratio of the standardised chi-square density to the normal one, and
-    s = √(2/df) <= √2. By Stirling's formula g(0) > -s²/12, and g'(z) = s(z² - 1)/(1 + sz). So on
-    z >= 0, g is least at z = 1, where it exceeds -1/6 - 0.65 > log 0.44; and from z = 2.5 on
-    it exceeds s(0.88 - 2/3 - s/12) > 0. Integrating these two bounds gives the result.
+    z, of any shape, is a centred statistic over its null standard deviation. With this bound,
+    screening rules pairs out without their costly third cumulant.
+
+    Let g be the log ratio of the standardised chi-square density to the normal one, and s = √(2/df)
+    <= √2. By Stirling's formula g(0) > -s²/12, and g'(z) = s(z² - 1)/(1 + sz). So on z >= 0, g is
+    least at z = 1, where it exceeds -1/6 - 0.65 > log 0.44; and from z = 2.5 on it exceeds
+    s(0.88 - 2/3 - s/12) > 0. Integrating these two bounds gives the result.
 
     Source: docs/method.md, "Screening".
     Checked in tests/_distributions/test_chi_square.py::test_bound_holds_for_every_skewness.
@@ -73,16 +80,22 @@ def lower_bound(z: Floats) -> Floats:
 
 
 def least_candidate(pvalue: float) -> float:
-    """Return a z below which `lower_bound` exceeds `pvalue`, so that no such pair can reach it."""
+    """Return a standardised statistic z below which no pair can reach `pvalue`, for screening.
+
+    `lower_bound` is at least 0.44 times the normal tail of max(z, 0), and this inverts that. A
+    `pvalue` of 0.22 or more thus rules nothing out, and gives -inf.
+    """
     if pvalue >= _MIN_DENSITY_RATIO / 2:
         return -np.inf
     return float(-ndtri(pvalue / _MIN_DENSITY_RATIO))
 
 
 def log_pvalue_bounds(z: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the most that the log p-value of each z = x / √k₂ can be, for any k₃.
+    """Return the least and the most that the log p-value of each z can be, for any third cumulant.
 
-    Both have the shape of `z`. They come from a table, and beyond its end from `lower_bound`.
+    z is a centred statistic over its null standard deviation, and both bounds have its shape. Where
+    they settle a decision, the costly third cumulant is skipped. They come from a table; above its
+    end at z = 3, the least is 0.44 times the normal tail, as `lower_bound` proves.
 
     Source: docs/method.md, "Sparing k₃".
     Checked in
@@ -98,7 +111,9 @@ def log_pvalue_bounds(z: Floats) -> tuple[Floats, Floats]:
 def _table_of_bounds() -> tuple[Floats, Floats, Floats]:
     """Return a grid of 301 z, and the least and most log p-value in the 302 intervals that it cuts.
 
-    The tail falls with z, so it is least at an interval's right end and most at its left end.
+    z is a standardised statistic, and the extremes are over the skewnesses that its chi-square law
+    can have, for `log_pvalue_bounds`. The tail falls with z, so it is least at an interval's right
+    end and most at its left end. The first and last intervals are unbounded.
     """
     grid = np.linspace(-3, 3, 301)
     z, skewness = np.meshgrid(grid, np.linspace(0, _MAX_SKEWNESS, 15))
@@ -110,10 +125,11 @@ def _table_of_bounds() -> tuple[Floats, Floats, Floats]:
 
 @cache
 def smallest_pvalue(n: int) -> float:
-    """Return the sign-flip p-value of the strongest evidence that n subjects can give.
+    """Return the sign-flip p-value of the strongest evidence that n > 3 subjects can give.
 
-    That is a matrix M of ones off the diagonal. Two of the 2ⁿ patterns of signs always reach the
-    observed sum, so no honest p-value is below 2¹⁻ⁿ, whatever the chi-square says.
+    That is when all have the same cross-product, so that their Gram matrix is ones off its
+    diagonal. Two of the 2ⁿ patterns of signs always reach the observed sum, so no honest p-value is
+    below 2¹⁻ⁿ, whatever the chi-square says. It serves the warning that a sample has no power.
 
     Source: docs/method.md, "signflip".
     """

@@ -12,7 +12,9 @@ from .._base.aliases import Floats, Positions
 def simes(log_p: Floats, weights: Floats | None = None) -> Floats:
     """Return the combined log p-value of each column of `log_p` (test, column), as (column,).
 
-    `weights` has the shape (test,). A test whose log p-value is NaN does not count.
+    Simes' rule tests that all of a column's nulls hold, by the least of m p₍ᵢ₎ / i over its m
+    ordered p-values. With `weights` (test,), in any unit, i / m becomes the share of the weights
+    that the i smallest hold. A NaN does not count, and a column of only NaN gives NaN.
 
     Source: docs/method.md, "Sets of pairs".
     Slow twin: `naive_study.simes`.
@@ -25,16 +27,22 @@ def simes(log_p: Floats, weights: Floats | None = None) -> Floats:
 
 
 def deciding_test(log_p: Floats, weights: Floats) -> Positions:
-    """Return for each column of `log_p` (test, column) the test that gives `simes` its value."""
+    """Return for each column of `log_p` (test, column) the test that gives `simes` its value.
+
+    That is the row (column,) whose p-value, over its cumulative share of the `weights` (test,), is
+    least. Results name it as the test that found the pair.
+    """
     terms, order = _weighted_terms(log_p, weights)
     least = np.where(np.isnan(terms), np.inf, terms).argmin(axis=0)
     return order[least, np.arange(len(least))]
 
 
 def _weighted_terms(log_p: Floats, weights: Floats) -> tuple[Floats, Positions]:
-    """Return the terms of `simes`, log(p₍ᵢ₎ / share of weights), and the test that each is of.
+    """Return the terms whose least is Simes' log p-value, and the row of `log_p` that each is of.
 
-    Both have the shape (rank, column), the smallest p-value first.
+    `log_p` is (test, column), and `weights` (test,). Term i is log(p₍ᵢ₎ / s), where s is the share
+    of the weights that the i smallest p-values hold, among tests that are not NaN. Both results
+    have the shape (rank, column), the smallest p-value first and NaN last.
     """
     order = np.argsort(log_p, axis=0)
     shares = np.cumsum(weights[order], axis=0) / (weights @ ~np.isnan(log_p) + 1e-300)

@@ -21,6 +21,9 @@ _VELOCITY = (_BEND * np.sinh(_NODES) + 1j * np.cosh(_NODES)) * np.where(_NODES, 
 def log_tail(weights: Floats, x: Floats) -> Floats:
     """Return log P(Σ_r weights[q, r] χ²₁ >= x[q]), from `weights` (pair, term) and `x` (pair,).
 
+    The χ²₁ are independent, and the result (pair,) is the exact log p-value under the paper's null.
+    The weights are eigenvalues, so negative ones are rounding, and count as zero.
+
     Source: Theorem 1 of the paper; docs/method.md, "imhof".
     Slow twin: `naive.mixture_log_tail`.
     """
@@ -34,11 +37,12 @@ def log_tail(weights: Floats, x: Floats) -> Floats:
 
 
 def _invert(w: Floats, x: Floats) -> Floats:
-    """Return `log_tail` for weights w (pair, term) whose largest is 1, and halved statistics x.
+    """Return log P(Σ_r w_r χ²₁ / 2 >= x) as (pair,): the integration step of `log_tail`.
 
-    The tail is the integral of exp(-sx) / s × Π (1 - w s)^(-1/2) over 2πi, along a contour that
-    crosses the real axis at c, between the pole at 0 and the first branch point at 1. Where x is
-    below its mean, c lies left of the pole, and the integral is the lower tail.
+    The weights w (pair, term) must lie in [0, 1] with a largest of 1, and x (pair,) be positive.
+    The tail is the integral over s of exp(-sx) / s × ∏ (1 - w_r s)^(-1/2), over 2πi, along a
+    contour that crosses the real axis at c, between the pole at 0 and the first branch point at 1.
+    Where x is below its mean, c lies left of the pole, and the integral gives the lower tail.
     """
     upper = x > w.sum(axis=1) / 2
     c = _saddlepoint(w, x, upper)
@@ -60,10 +64,12 @@ def _invert(w: Floats, x: Floats) -> Floats:
 
 
 def _saddlepoint(w: Floats, x: Floats, upper: Bools) -> Floats:
-    """Return the real c (pair,) at which the integrand of `_invert` is least in size.
+    """Return the real c (pair,) at which exp(-cx) / c × ∏ (1 - w_r c)^(-1/2) is least in size.
 
-    It lies in (0, 1) where `upper`, and below zero elsewhere; the bisection runs on its logit or
-    its logarithm. Any c gives the same integral, so a rough one will do.
+    `_invert` integrates that function through c, where it does not oscillate. w (pair, term) has a
+    mixture's weights, the largest being 1, and x (pair,) its halved statistic. c lies in (0, 1)
+    where `upper`, which marks an x above its mean, and below zero elsewhere; the bisection runs on
+    its logit or its logarithm. Any c gives the same integral, so a rough one will do.
     """
     low, high = np.full(len(x), -30.0), np.where(upper, 34.0, 90.0)
     for _ in range(16):

@@ -16,11 +16,12 @@ _MAX_CORRELATION = 1 - 1e-6  # beyond it, Fisher's z would be that of float32's 
 def with_fisher(
     mean: Floats, error: Floats, mean_z: Floats, error_z: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the `error` and the `gap` that `bounds` takes for a mean correlation.
+    """Return the `error` and the `gap`, z̄ - artanh r̄, that `bounds` takes for a mean correlation.
 
-    The arguments are the mean and standard error of r, and those of z; all have one shape. Strong
-    correlations are skewed, so a few people's r may look closer than their z shows. The error is
-    therefore the larger of that of r, and that of z carried over by the delta method.
+    The arguments are the mean r̄ and standard error of people's correlations r, and those of
+    Fisher's z = artanh r; all have one shape. Strong correlations are skewed, so a few people's r
+    may look closer than their z shows. The error is therefore the larger of that of r, and that of
+    z carried over by the delta method.
 
     Source: docs/method.md, "Intervals".
     Slow twin: `naive_study.correlation_interval`.
@@ -34,8 +35,10 @@ def bounds(
 ) -> tuple[Floats, Floats]:
     """Return the lower and upper confidence bounds of some means. All arrays have one shape (m,).
 
-    Without a `gap`, as for a difference, this is Student's interval. With the gap z̄ - artanh r̄,
-    it is made on Fisher's scale, and each side is widened by how far the gap could be off.
+    `error` is the standard error, on `df` degrees of freedom, and `confidence` a level such as
+    0.95. Without a `gap`, as for a difference, this is Student's interval. For a mean correlation
+    r̄, `gap` is the mean of Fisher's z less artanh r̄. The interval is then made on Fisher's scale,
+    and each side is widened by how far the gap could be off.
 
     Source: docs/method.md, "Intervals".
     Slow twin: `naive_study.correlation_interval`.

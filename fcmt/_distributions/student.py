@@ -30,7 +30,8 @@ def log_f_tail(f: Floats, df1: Floats | float, df2: Floats | float) -> Floats:
 def _log_t_tail(squared_t: Floats, df: Floats) -> Floats:
     """Return the two-sided log tail of Student's t, from its equivalent normal deviate.
 
-    Hill's (1970) series for that deviate takes a tenth of the beta function's time.
+    Hill's (1970) series for that deviate takes a tenth of the beta function's time. `log_f_tail`
+    uses it only for df >= 50 and t² < df, where it is accurate. The arrays have one shape.
     """
     y = (df - 0.5) * np.log1p(squared_t / df)
     b = 48 * (df - 0.5) ** 2
@@ -41,8 +42,9 @@ def _log_t_tail(squared_t: Floats, df: Floats) -> Floats:
 def _log_beta_tail(f: Floats, a: Floats, b: Floats) -> Floats:
     """Return log P(F >= f) = log I_x(a, b), for x = a / (a + b f), a = df2 / 2 and b = df1 / 2.
 
-    Where the incomplete beta function I underflows, it is x^a (1 - x)^(b - 1) / (a B(a, b)) times
-    ₂F₁(1, 1 - b; a + 1; x / (x - 1)), of whose series a few terms do so far out.
+    This is the general case of `log_f_tail`, for arrays of one shape. Where the incomplete beta
+    function I underflows, it is x^a (1 - x)^(b - 1) / (a B(a, b)) times ₂F₁(1, 1 - b; a + 1;
+    x / (x - 1)), of whose series a few terms do so far out.
     """
     x = np.maximum(a / (a + b * f), _SMALLEST_TAIL)
     tail = betainc(a, b, x)
@@ -58,10 +60,11 @@ def _log_beta_tail(f: Floats, a: Floats, b: Floats) -> Floats:
 
 
 def simes_of_t(squared_t: Floats, df: Floats) -> Floats:
-    """Return Simes' log p-value of each pair's t-tests, from `squared_t` (test, pair), df (pair,).
+    """Return Simes' log p-value (pair,) of each pair's two-sided t-tests, such as one for each lag.
 
-    Simes' value is the least of m p₍ᵢ₎ / i. The normal tail is far cheaper than Student's and
-    never larger, so Student's is computed only for the terms that could beat the first.
+    `squared_t` is (test, pair), and `df` (pair,). Simes' value is the least of m p₍ᵢ₎ / i over the
+    m ordered p-values. The normal tail is far cheaper than Student's and never larger, so Student's
+    is computed only for the terms that could beat the first.
 
     Slow twin: `naive_study.simes`, of SciPy's tails.
     """

@@ -33,7 +33,12 @@ _BYTES_PER_POINT = 20  # of a curve: whitened, standardised again, and in float3
 
 
 class _Whitened:
-    """A block that `make` has made ready twice: its `plain` curves, and its `white` ones."""
+    """A `block` of variables, prepared for the adaptive test from `plain` and `white` curves.
+
+    Partial whitening gives later principal components more weight; it regresses out the `design`.
+    `make` prepares either kind of curves for the sign-flip test. `traces` serves the t-test of the
+    cross-covariance's trace: over people's trials for a `Within` design, and else over subjects.
+    """
 
     def __init__(
         self, make: Callable[[Block], Any], design: Between | Within, block: Block
@@ -49,9 +54,11 @@ class _Whitened:
 
     @property
     def nbytes(self) -> int:
+        """The memory held, by which a cache of blocks keeps to its budget."""
         return self.plain.nbytes + self.white.nbytes + self.traces.curves.nbytes
 
     def sketch(self) -> Sketch:
+        """Return the whitened curves' float32 summary, from which screening bounds p-values."""
         return self.white.sketch()._replace(traces=self.traces)
 
 
@@ -68,10 +75,12 @@ class Adaptive(NamedTuple):
     def evaluate(
         self, make: Callable[[Block], _Whitened], a: Block, b: Block, j: Positions, k: Positions
     ) -> Pairs:
-        """Test variable j[q] of block `a` against k[q] of `b`; j and k have the shape (pair,).
+        """Test variable j[q] of block `a` against k[q] of `b` for a cross-covariance of zero.
 
-        The p-value is Simes' of two tests on the whitened curves: sign flips for the surface, and
-        Student's t for its trace. The statistic and the effect sizes are of the plain curves.
+        j and k have the shape (pair,), and `make` whitens a block's curves in part. The p-value is
+        Simes' of two tests on those: sign flips for the whole cross-covariance surface, and
+        Student's t for its trace. Variables on different grids have no trace, and get the first
+        alone. The statistic and the effect sizes are of the plain curves.
 
         Source: docs/method.md, "The adaptive norm".
         Slow twins: `naive_adaptive.log_pvalue` and `naive_adaptive.log_pvalue_of_trials`.
@@ -95,12 +104,17 @@ class Adaptive(NamedTuple):
         return Pairs(j, k, statistic, *pvalues_and_zscores(log_p), rv, effects)
 
     def among(self, people: Positions) -> "Adaptive":
+        """Return this test for a subsample of `people`: unchanged, as it holds no data."""
         return self
 
     def plan(
         self, measure: Measure, data: Block, study: Study | None, primary: bool = True
     ) -> Plan:
-        """Return the plan that runs `evaluate`. Each block takes twice the default test's room."""
+        """Return how to run `evaluate` on the pairs of `data`: a block's width, and the memory.
+
+        A block of variables is held plain and whitened, so it takes over twice the default test's
+        room. Without a `study`, the design is the intercept. `primary` is not used.
+        """
         builder, p = measure.for_zero_mean(data, study, mixture=False), max(len(data.columns), 1)
         curve_bytes = _BYTES_PER_POINT * data.n * data.values.shape[2]
         variable_bytes = 2 * builder.cost.variable_bytes + curve_bytes

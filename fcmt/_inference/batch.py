@@ -28,10 +28,12 @@ def run_on_batch(
     cross: bool,
     scheduler: Scheduler,
 ) -> Pairs:
-    """Test set x against set y, and return the pairs that could be tested.
+    """Test the variables of set x against those of set y; return the pairs that could be tested.
 
-    `counts` has the sizes of the sets. If `first` is `second`, that sample holds x and then y. In
-    the result, j is a position in x and k one in y.
+    `first` holds x and `second` y; if they are one sample, it holds x and then y. `counts` has the
+    sizes of the sets. With `cross`, each variable is tested against each. Otherwise the i-th is
+    tested against the i-th, or a set's only variable against all of the other's. In the result, j
+    is a position in x and k one in y.
     """
     x, y, offset = first.block, second.block, 0
     if second is first:
@@ -59,9 +61,10 @@ def run_on_batch(
 
 
 def _plan_for_both(test: Test, first: Sample, second: Sample) -> Plan:
-    """Return that of the two sets' plans which takes more room, since it serves the other too.
+    """Return one plan (test function, block width, memory) for pairs between two samples.
 
-    A plan's blocks are no wider than its set, so the smaller set is repeated to the larger's size.
+    Each sample gives a plan, and that which takes more room serves the other too. A plan's blocks
+    are no wider than its set of variables, so the smaller set is repeated to the larger's size.
     """
     if second is first:
         return plan_for(test, first)
@@ -79,18 +82,25 @@ def _plan_for_both(test: Test, first: Sample, second: Sample) -> Plan:
 
 
 def _share_blocks(scheduler: Scheduler, side: Block, width: int) -> list[object]:
+    """Cut the variables of `side` into blocks of `width`, and return handles for the workers."""
     starts = range(0, len(side.columns), width)
     return [scheduler.share(side.take(slice(start, start + width))) for start in starts]
 
 
 def _test_crossed(test: TestOfPairs, a: Block, b: Block) -> Pairs:
+    """Test each variable of `a` against each of `b`, and drop the pairs that cannot be tested."""
     return run_tile(test, a, b).pairs
 
 
 def _matched_tasks(
     scheduler: Scheduler, x: Block, y: Block, counts: tuple[int, int], offset: int
 ) -> list[Task]:
-    """Return pairs of blocks whose variables match. A set's only variable goes with all others."""
+    """Return tasks (block of x, block of y) whose i-th variables are to be tested together.
+
+    `counts` has the sizes of the two sets, untestable variables included. They must be equal, or
+    one of them 1: a set's only variable goes with all others. Variable i of y has the column
+    i + `offset`. A variable whose partner cannot be tested is left out.
+    """
     if counts[0] == counts[1]:
         both = np.intersect1d(x.columns, y.columns - offset)
         x, y = x._replace(columns=both), y._replace(columns=both + offset)
@@ -99,7 +109,11 @@ def _matched_tasks(
 
 
 def _test_matched(test: TestOfPairs, step: int, a: Block, b: Block) -> Pairs:
-    """Test the i-th variable of `a` against the i-th of `b`, `step` pairs at a time."""
+    """Test the i-th variable of `a` against the i-th of `b`, `step` pairs at a time.
+
+    The blocks must be equally wide, unless one has a single variable, which goes with all of the
+    other's. The result numbers variables as the whole data do, and lacks untestable pairs.
+    """
     count, tables = max(len(a.columns), len(b.columns)), []
     for start in range(0, count, step):
         stop = min(start + step, count)
@@ -111,7 +125,10 @@ def _test_matched(test: TestOfPairs, step: int, a: Block, b: Block) -> Pairs:
 
 
 def _side_of_pairs(side: Block, start: int, stop: int) -> tuple[Block, Positions]:
-    """Return one side's variables for the matched pairs from start to stop, and their positions."""
+    """Return the variables of `side` for matched pairs start to stop, and each pair's position.
+
+    Pair i takes variable i, unless the side has only one variable, which is then in every pair.
+    """
     if len(side.columns) == 1:
         return side, np.zeros(stop - start, np.intp)
     return side.take(slice(start, stop)), np.arange(stop - start)

@@ -25,9 +25,11 @@ _CHUNK_BYTES = 2**21
 
 
 def sketch(make: Callable[[Block], Any], block: Block) -> Sketch:
-    """Return a block's Gram matrices in float32, from a `make` whose result has a `sketch`.
+    """Return a block's U-centred n × n Gram matrices in float32, which suffice to rule out edges.
 
-    It works through a few variables at a time, whose float64 matrices then stay in the cache.
+    `make` prepares a block for the sign-flip test, and its result must have a method `sketch`. Only
+    the adaptive norm's has `traces`. A few variables are done at a time, whose float64 matrices
+    then stay in the cache.
     """
     count, n = len(block.columns), block.n
     unit, entries = np.empty(count), np.empty((count, n * (n - 1) // 2), np.float32)
@@ -42,9 +44,13 @@ def sketch(make: Callable[[Block], Any], block: Block) -> Sketch:
 
 
 def z_of_sketches(left: Sketch, right: Sketch) -> Floats:
-    """Return the sign-flip z of all pairs of two blocks, as (variable, variable).
+    """Return the sign-flip z = x / √k₂ of all pairs of two blocks, as (variable, variable).
 
-    It is infinite where it is unsure, and NaN where there is no test.
+    x is the statistic and k₂ its floored null variance. z bounds the p-value, so screening can
+    spare most pairs their third cumulant. For the adaptive norm it is the larger of that and the
+    trace's |t|. It is infinite where it is undefined, and NaN where there is no test.
+
+    Source: docs/method.md, "Screening".
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
@@ -58,7 +64,13 @@ def z_of_sketches(left: Sketch, right: Sketch) -> Floats:
 
 
 def z_of_mixture(left: Grams, right: Grams) -> Floats:
-    """Return what `z_of_sketches` does, under the paper's null."""
+    """Return z = x / √k₂ of all pairs of two blocks, as (variable, variable), for screening.
+
+    x is the centred statistic, and k₂ its variance under the paper's null, the chi-square mixture.
+    z is infinite where it is undefined, and NaN where there is no test.
+
+    Source: docs/method.md, "Screening".
+    """
     j, k = np.indices((len(left.unit), len(right.unit))).reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
         moments = mixture_moments(left, right, j, k, left.quadratic_sums(right, j, k))
@@ -67,7 +79,11 @@ def z_of_mixture(left: Grams, right: Grams) -> Floats:
 
 
 def _marked(z: Floats, left: Sketch | Grams, right: Sketch | Grams) -> Floats:
-    """Make an undefined z infinite, so that its pair is tested; then put NaN where none is."""
+    """Mark the screening z (left variable, right variable) of two blocks in place, and return it.
+
+    An undefined z becomes infinite, so that its pair gets the full test. NaN then means no test: a
+    variable is untestable, as its NaN `unit` shows, or within one block the entry has j >= k.
+    """
     z[np.isnan(z)] = np.inf
     z[np.isnan(left.unit)] = z[:, np.isnan(right.unit)] = np.nan
     if left is right:
@@ -76,9 +92,14 @@ def _marked(z: Floats, left: Sketch | Grams, right: Sketch | Grams) -> Floats:
 
 
 def close_bounds(left: Sketch, right: Sketch, j: Positions, k: Positions, z: Floats) -> Floats:
-    """Return bounds just below the sign-flip p-values of the pairs j, k, from k₃ in float32.
+    """Return bounds just below the sign-flip p-values of j[q] in `left` against k[q] in `right`.
 
-    `z` holds upper bounds on their x / √k₂. It, j, k and the result have the shape (pair,).
+    They use the third cumulant k₃ in float32, and so rule out more pairs as edges than z alone. `z`
+    holds upper bounds on x / √k₂, the statistic over its null standard deviation. It, j, k and the
+    result have the shape (pair,). A pair without variance gets 0, which rules nothing out.
+
+    Source: docs/method.md, "Screening".
+    Slow twin: tests/_engine/test_screening.py::test_close_bounds_lie_just_below_the_pvalues.
     """
     h2, h3 = gram_sums.rough_traces(left.entries, right.entries, j, k, left.n)
     k2, k3 = floored(z, 2 * left.inflation * h2, 8 * h3, _variance_floor(left))
@@ -87,4 +108,5 @@ def close_bounds(left: Sketch, right: Sketch, j: Positions, k: Positions, z: Flo
 
 
 def _variance_floor(block: Sketch) -> float:
+    """Return the floor on the statistic's null variance: a share of that under independence."""
     return floor_share(block.n) * block.independent_variance

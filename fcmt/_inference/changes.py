@@ -23,11 +23,13 @@ SQUARE = "_square"
 def less_amplitude(
     comparison: Comparison, r: Floats, energies: tuple[Values, Values], j: Positions, k: Positions
 ) -> Floats:
-    """Return each cell's influence on the correlations `r` (cell, pair) of curves that were scaled.
+    """Return each cell's influence (cell, pair) on the correlation, for its standard error.
 
-    Curves were divided by amplitudes fitted to the design, so a cell moves a correlation through
-    its cross-product and through that fit: by r - (c - 1) r̂, with c the mean of its two energies
-    and r̂ the fitted correlation. `energies` has those of the two blocks, as (cell, variable).
+    A cell is a person, or one person's condition. `r` (cell, pair) has the cells' cross-products of
+    curves that were divided by amplitudes fitted to the design. So a cell moves a correlation
+    through r and through that fit: by r - (c - 1) r̂, where r̂ is r fitted to the design, and c the
+    mean of its two curves' energies (squared norms, which average one). `energies` has those of two
+    blocks, as (cell, variable), and j and k (pair,) are the pairs' positions in them.
 
     Source: docs/method.md, "Differences".
     Slow twin: `naive_study.influence`.
@@ -47,9 +49,13 @@ def changes(
 ) -> tuple[dict[str, Floats], Floats]:
     """Return a table's figures of some pairs, each as (pair,), and the effects as (effect, pair).
 
-    The figures are the mean correlation, each level's, the change, and for a single effect its
-    standard error and degrees of freedom. `r` (cell, pair) has the cells' correlations, whose means
-    are clipped to ±`bound`. The error comes from each cell's `influence` on them, of that shape.
+    An effect is a level less the first, a slope or an interaction. The figures are the mean
+    correlation, each level's, the change, and for a single effect its standard error and degrees of
+    freedom; `with_effect_size`, also Cohen's d or the partial correlation.
+
+    `r` (cell, pair) has the correlations of the cells (people, or people's conditions), whose means
+    are clipped to ±`bound`. The error comes from each cell's `influence`, which is r or
+    `less_amplitude` of it, and is shrunk towards the variance `prior` if there is one.
 
     Source: docs/method.md, "Intervals".
     Slow twin: `naive_study.set_change`.
@@ -75,10 +81,11 @@ def changes(
 def changes_in_tested(
     comparison: Comparison, evidence: Evidence, lag: Floats, covariances: bool
 ) -> dict[str, Floats]:
-    """Return the change in what was tested, at each pair's `lag` (pair,) and at equal times.
+    """Return the change with the trait in the tested values, at each pair's `lag` and at lag 0.
 
-    The tested numbers are `covariances` in a unit of the pair's, or else Fisher's z. The changes
-    are in the data's units, or in correlations.
+    `lag`, in time points, and the two figures are (pair,). `evidence.cells` has the values of each
+    person or condition. If they are `covariances`, they are in a unit of the pair's, and the change
+    is in the data's units. Otherwise they are Fisher's z, and it is in correlations.
     """
     assert evidence.cells is not None
     names, weights = _weights_on_cells(comparison)
@@ -86,6 +93,7 @@ def changes_in_tested(
     middle = cells.shape[1] // 2
 
     def change(values: Values) -> Floats:
+        """Return the change (pair,) in tested `values` (pair, person or condition)."""
         values = values.T * np.sqrt(evidence.unit) if covariances else np.tanh(values).T
         return comparison.change(weights[len(names) :] @ values)
 
@@ -96,9 +104,11 @@ def changes_in_tested(
 def figures_for_sets(
     comparison: Comparison, effects: Floats, influence: Floats
 ) -> tuple[dict[str, Floats], list[Floats]]:
-    """Return the figures that sets add up, and each effect's `influences` as (person, pair).
+    """Return what sets of pairs add up for their changes and intervals.
 
-    `effects` has the shape (effect, pair), and the cells' `influence` (cell, pair).
+    That is figures (pair,): each of the `effects` (effect, pair), and the unbiased squared change;
+    and for each effect, the people's parts in its error, as (person, pair). `influence`
+    (cell, pair) has the correlation of each person or condition, or `less_amplitude` of it.
     """
     by_effect = [influences(comparison, estimate, influence) for estimate in comparison.effects]
     figures = {f"{EFFECT}{number}": row for number, row in enumerate(effects)}
@@ -107,9 +117,11 @@ def figures_for_sets(
 
 @remembered
 def _weights_on_cells(comparison: Comparison) -> tuple[list[str], Floats]:
-    """Return the names of the mean correlations, and weights (mean or effect, cell).
+    """Return the names of the mean correlations, and weights (mean or effect, cell) that give them.
 
-    The rows give the mean of all cells, then each level's mean, then each effect.
+    A cell is a person, or one person's condition. The rows give the mean of all cells, then each
+    level's mean adjusted for covariates, then each effect, which has no name. A single trait that
+    is a number has no levels.
     """
     study, cells = comparison.study, len(comparison.person)
     levels = comparison.adjusted_means if study.n_traits == 2 or study.traits[0].levels else {}

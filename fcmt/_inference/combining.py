@@ -16,7 +16,10 @@ from .._measures.interface import TEST, TESTED_EFFECT
 
 
 def combined(plans: Sequence[Plan], weights: Sequence[float]) -> Plan:
-    """Return a plan that runs all `plans`. The first gives every figure but the p-value."""
+    """Return a plan that runs all `plans` on each pair, and combines them by Simes' rule.
+
+    `weights` has one for each plan. The first plan gives every figure but the p-value.
+    """
     if len(plans) == 1:
         return plans[0]
     return Plan(
@@ -36,9 +39,12 @@ def _test_and_combine(
     k: Positions,
     needs_exact: NeedsExact | None = None,
 ) -> Pairs:
-    """Test the pairs j, k by each plan, and combine the p-values with these `weights` (plan,).
+    """Test variable j[q] of block `a` against k[q] of `b` by each plan, and combine the p-values.
 
-    The table also says which test decided each pair, and gives that test's RV coefficient.
+    The rule is Simes', with these `weights` (plan,). The table is the first plan's, without the
+    pairs that it cannot test. It also says which test decided each pair, and gives that test's RV
+    coefficient. The last plan may skip its costly third cumulant where bounds on its p-value settle
+    the combination, or where `needs_exact` says that bounds on the combination will do.
 
     Source: docs/method.md, "Sparing k₃".
     Slow twin: `naive_study.simes`, of the separate tests.
@@ -48,7 +54,10 @@ def _test_and_combine(
     position[j, k] = np.arange(len(j))
 
     def last_needs_exact(pairs: Positions, low: Floats, high: Floats) -> Bools:
-        """Simes' rule mostly needs of the last p-value only its rank among the others."""
+        """Tell which `pairs` need the last test's exact log p-value, known to lie in [low, high].
+
+        Simes' rule mostly needs only its rank among the others. All arrays are (pair,).
+        """
         low = simes(np.vstack([log_p[:-1, pairs], low]), weights)
         high = simes(np.vstack([log_p[:-1, pairs], high]), weights)
         return (low < high) & (needs_exact is None or needs_exact(pairs, low, high))

@@ -22,7 +22,11 @@ MAX_CONFIRMED_PVALUE = 0.1
 
 
 def confirmed(plan: Plan, second: Plan | None) -> Plan:
-    """Return a plan whose small p-values are no smaller than those of the `second` plan."""
+    """Return a plan whose p-values of 0.1 or less are raised to the `second` plan's, if larger.
+
+    A change at lags must show both with and without the correction for what lag 0 spills into them,
+    since either alone can be misled by a rhythm. Without a `second`, the plan is unchanged.
+    """
     if second is None:
         return plan
     return plan._replace(test=partial(_larger_pvalue, plan.test, second.test))
@@ -31,7 +35,11 @@ def confirmed(plan: Plan, second: Plan | None) -> Plan:
 def _larger_pvalue(
     first: TestOfPairs, second: TestOfPairs, a: Block, b: Block, *pairs_and_options: object
 ) -> Pairs:
-    """Run the `first` test on a tile, and raise its small p-values to those of the `second`."""
+    """Run the `first` test, and raise its p-values of 0.1 or less to the `second`'s, if larger.
+
+    So a pair is found only if both tests find it. `pairs_and_options` are the first test's further
+    arguments: the pairs' positions j and k in the blocks `a` and `b`, and any options.
+    """
     pairs = first(a, b, *pairs_and_options)
     small = np.flatnonzero(pairs.pvalue <= MAX_CONFIRMED_PVALUE)
     if not len(small):

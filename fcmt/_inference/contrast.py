@@ -38,7 +38,8 @@ _WORK_PER_STEP = 1.5e10  # six times the multiply-adds between two chances to be
 def towards_pooled(variance: Floats, pooled: Floats, floor: float) -> Floats:
     """Raise each variance that is below the `pooled` one by the share `floor` of the gap in logs.
 
-    The arrays have one shape. `Comparison.variance_floor` gives the share, and the reason.
+    The arrays have one shape, and `floor` lies in [0, 1]. With skewed values, a small group that
+    misses the large ones has both a low mean and a low variance, which would make false edges.
 
     Source: docs/method.md, "Differences".
     Slow twin: `naive_study.difference_log_pvalue`.
@@ -47,7 +48,12 @@ def towards_pooled(variance: Floats, pooled: Floats, floor: float) -> Floats:
 
 
 class ContrastSums(NamedTuple):
-    """The sums of some pairs, each of the shape (pair,), and in the unit of the pair's M."""
+    """The sums that test some pairs for a difference, each (pair,), in the unit of the pair's M.
+
+    M is the n × n Gram matrix of the subjects' values, and Ω holds the comparison's weights. U₀(M)
+    is M with the covariates removed by U-centring, and H is Ω ∘ U₀(M), corrected for the variance
+    that this removes. The statistic x has the null cumulants 2 tr(H²) and 8 tr(H³).
+    """
 
     x: Floats
     """sum(Ω ∘ M)."""
@@ -64,12 +70,15 @@ class ContrastSums(NamedTuple):
 
     @staticmethod
     def join(batches: Iterable["ContrastSums"]) -> "ContrastSums":
+        """Return the sums of several `batches` of pairs, one after the other."""
         return ContrastSums._make(map(np.concatenate, zip(*batches, strict=True)))
 
     def moments(self) -> Moments:
-        """Return the statistic, its share of the spread in the place of RV, and x, k₂ and k₃.
+        """Return the statistic x with its null variance k₂ and third cumulant k₃, for the p-value.
 
-        A pair without tr(H³) gets k₃ = 0, and so a p-value that is within its bounds.
+        The reported statistic is x in the data's units, and x's share of the subjects' spread takes
+        the place of the RV coefficient. A pair whose `h3` was skipped gets k₃ = 0, and so a p-value
+        that is within the bounds that allowed the skip.
         """
         share = np.clip(self.x / np.maximum(self.spread, 1e-100), -1, 1)
         return Moments(self.x * self.unit, share, self.x, 2 * self.h2, 8 * np.nan_to_num(self.h3))
@@ -86,10 +95,15 @@ class _DenseWeights(NamedTuple):
 
 
 class Contrast:
-    """The weights Ω of a comparison, and the sums that they give of any M.
+    """Tests whether the subjects' values for a pair depend on a trait, from their Gram matrix M.
 
-    `entry_shares` is Π₁, of the shape (n, n), if the entries of M have been divided by it. Their
-    sum then has more variance than their sizes show. Weights of n × n are made only on demand.
+    The statistic is x = sum(Ω ∘ M). The n × n weights Ω follow from the `comparison`'s design, and
+    have a zero diagonal, so that x is unbiased whatever the subjects' variances. They are written
+    out only on demand.
+
+    `entry_shares` is Π₁ (n, n), the share of its variance that each entry keeps under U-centring on
+    the full design, if M has been divided by it; else 1. The entries' sum then has more variance
+    than their sizes show.
     """
 
     def __init__(self, comparison: Comparison, entry_shares: Floats | float = 1.0) -> None:
@@ -103,6 +117,10 @@ class Contrast:
     ) -> Iterator[tuple[GramBatch, ContrastSums]]:
         """Yield each batch of pairs' matrices M with its sums.
 
+        M is the n × n Gram matrix of the subjects' values for a pair. The sums give the statistic
+        of a difference, and its null cumulants. The costly third one is computed for the pairs that
+        `needs_exact` picks from bounds on their p-values, or for all if it is None.
+
         Source: docs/method.md, "Differences".
         Slow twin: `naive_study.difference_log_pvalue`.
         """
@@ -110,6 +128,7 @@ class Contrast:
         only_intercept = basis.shape[1] == 1 and np.ptp(basis) < 1e-12
 
         def in_one_step(batch: GramBatch, pairs: Positions | slice, cubes: bool) -> ContrastSums:
+            """Return the sums of a batch's `pairs`; with `cubes`, also the third cumulant's."""
             checkpoint()
             update = None if batch.update is None else batch.update[pairs]
             row_sums = None
@@ -122,6 +141,7 @@ class Contrast:
             return self._floored(sums, self._dense.pooling)
 
         def in_steps(batch: GramBatch, pairs: Positions | slice, cubes: bool) -> ContrastSums:
+            """Do as `in_one_step`, but a few pairs at a time, so that the user can interrupt."""
             positions = np.arange(len(batch.j))[pairs]
             step = max(int(_WORK_PER_STEP / self.n**3), 1)
             if not cubes or len(positions) <= step:
@@ -134,9 +154,12 @@ class Contrast:
             yield batch, _with_cubes_where_needed(partial(in_steps, batch), needed)
 
     def of_features(self, features: Values, needs_exact: NeedsExact | None = None) -> ContrastSums:
-        """Return the sums where M holds the dot products of `features` (subject, feature, pair).
+        """Return a difference's statistic and null cumulants, from a few numbers a subject.
 
-        With many subjects and few features this takes linear time, and M is never formed.
+        `features` (subject, feature, pair) has them, such as correlations at several lags. Their
+        dot products are the n × n Gram matrix M. With many subjects and few features, M is never
+        formed: the time is linear, and the cumulants are off by order 1 / n. Otherwise the third
+        cumulant is computed only for the pairs that `needs_exact` picks, if it is given.
 
         Source: docs/method.md, "Differences in linear time".
         Slow twin: `naive_study.difference_log_pvalue`.
@@ -147,6 +170,7 @@ class Contrast:
             kernel = self._kernel()
 
             def sums_of(pairs: Positions | slice, cubes: bool) -> ContrastSums:
+                """Return the sums of some `pairs`; with `cubes`, also the third cumulant's."""
                 sums = ContrastSums(*kernel.of_features(singles[:, :, pairs], cubes))
                 return self._floored(sums, self._dense.pooling)
 
@@ -162,10 +186,12 @@ class Contrast:
         return self._floored(ContrastSums(*sums), pooling)
 
     def bias_weights(self, centring: UCentring, people: NDArray[np.integer]) -> Floats:
-        """Return the bias of x for each unit of a squared residual, if only some `people` give any.
+        """Return weights (person,) on squared residuals, which sum to the bias from absent curves.
 
-        Their residuals are from their null design, which is that of `centring`, and all others
-        count as zero. The result has the shape of `people`, (person,).
+        In a set of pairs, a pair that only some `people` (person,) have gives their residuals from
+        their null design, which is that of `centring`, and zeros for all others. Those residuals
+        are correlated, which biases the whole sample's statistic x. The set's test subtracts this
+        bias.
 
         Source: docs/method.md, "Sets of pairs".
         Slow twin: tests/_inference/test_sets.py::twin_with_bias.
@@ -176,24 +202,36 @@ class Contrast:
         return centring.inverse(diagonal - d + 2 * np.einsum("iq,iq->i", y, centring.basis))
 
     def bytes_for(self, d: int) -> float:
-        """Return the room that `of_features` takes for d features a subject, beside themselves."""
+        """Return the bytes that `of_features` needs for d numbers a subject, beside those."""
         if self._is_low_rank(d):
             return 4 * _BATCH_BYTES + 40 * self.n * self._factor_width(d)
         bytes_per_entry = 20 if self.n > _MAX_SUBJECTS_FOR_EXACT_SHARES else 60
         return bytes_per_entry * self.n**2 + 8 * self.n * d
 
     def _is_low_rank(self, d: int) -> bool:
-        """Tell whether d features a subject are quicker without M."""
+        """Tell whether to test d numbers a subject by narrow factors, without an n × n matrix.
+
+        That errs by order 1 / n, so it needs many subjects. It must also be quicker, unless n is so
+        large that their Gram matrix would take too much room.
+        """
         return self.n > EXACT_UP_TO and (self.n > 4 * self._factor_width(d) or self.n > 2**15)
 
     def _factor_width(self, d: int) -> int:
-        """Return the columns of the factors of H, for d features a subject."""
+        """Return the columns of the factors that replace n × n matrices, for d numbers a subject.
+
+        U-centring on q null columns adds 2q to the d, and each is multiplied by each trait column.
+        """
         return (d + 2 * self.null.basis.shape[1]) * self._trait.shape[1]
 
     @cached_property
     def _omega(self) -> tuple[Floats, Floats, Floats]:
-        """Ω as left right' - diag(d): two factors of the shape (n, few), and d of the shape (n,).
+        """The statistic's weights Ω, as left right' - diag(d): factors (n, few), and d (n,).
 
+        Ω = G - P₁ diag(d) P₁, where G projects onto what the trait adds to the covariates, and P₁
+        off both. d solves (P₁ ∘ P₁) d = diag(G), so that Ω has a zero diagonal, and the subjects'
+        variances do not bias the statistic.
+
+        Source: docs/method.md, "Differences".
         Slow twin: `naive_study.contrast_weights`.
         """
         full, trait = self._full, self._trait
@@ -203,15 +241,20 @@ class Contrast:
 
     @cached_property
     def _residual_shares(self) -> Floats:
-        """1 - h for each subject's leverage h in the null design, as (n,)."""
+        """1 - h (n,), for the null design's leverages h: the share of variance a residual keeps."""
         return np.maximum(1 - self.null.leverage, 1e-9)
 
     @cached_property
     def _dense(self) -> _DenseWeights:
-        """Ω and the weights of H written out, a few rows at a time, and the pooling factor.
+        """The n × n weights for the statistic and its cumulants, written out a few rows at a time.
 
-        If subjects are alike, an entry of U₀(M) has a variance in proportion to Π₀. So the pooling
-        is sum(Ω² / Π₁) / sum(Π₀), over the entries that keep any variance.
+        The statistic is sum(Ω ∘ M), for the subjects' Gram matrix M. The cumulants weigh U₀(M),
+        which is M U-centred on the null design, by Ω / √(Π₀ Π₁). Π₀ is the share of its variance
+        that an entry keeps under U₀, and Π₁ is `entry_shares`.
+
+        If subjects are alike, an entry of U₀(M) has a variance in proportion to Π₀. So the factor
+        that turns sum(U₀(M)²) into half the pooled variance is sum(Ω² / Π₁) / sum(Π₀), over the
+        entries that keep any variance.
         """
         left, right, _ = self._omega
         n, entry_shares = self.n, np.broadcast_to(self._entry_shares, (self.n, self.n))
@@ -237,27 +280,44 @@ class Contrast:
 
     @cached_property
     def _centring(self) -> tuple[Singles, Singles]:
-        """What the kernels need to apply U₀: the null design, and the inverse of P₀ ∘ P₀."""
+        """What compiled code needs to remove the covariates from a Gram matrix by U-centring.
+
+        That is Q' (q, n) for the orthonormal null design Q, and the inverse of P₀ ∘ P₀ for
+        P₀ = I - QQ'. The inverse is diag(diagonal) + left right', with those three stacked as rows.
+        Both arrays are padded with zeros.
+        """
         diagonal, left, right = self.null.inverse
         return padded(self.null.basis.T), padded(np.vstack([diagonal, left.T, right.T]))
 
     def _kernel(self) -> Sums:
-        """Return a new kernel for the dense weights: one thread at a time may use it."""
+        """Return a new compiled routine that gives the sums of a test from the n × n weights.
+
+        Only one thread at a time may use it.
+        """
         return Sums(self.n, *self._centring, self._dense.omega, self._dense.weights)
 
     @cached_property
     def _low_rank_weights(self) -> tuple[Singles, ...]:
-        """The arguments of `low_rank.contrasted` after the features."""
+        """The design, as the compiled test in linear time, `low_rank.contrasted`, takes it.
+
+        In order: the two arrays of `_centring`, the orthonormal trait, the d of `_omega` and the g
+        of `_separable`. People are on the last axis, which is padded with zeros.
+        """
         _, _, d = self._omega
         g, _ = self._separable
         return *self._centring, padded(self._trait.T), padded(d), padded(g.T)
 
     @cached_property
     def _separable(self) -> tuple[Floats, float]:
-        """g (n, trait), for which gg' is Ω / Π₀^½ but for terms of order 1 / n; and the pooling.
+        """Factors g (n, trait) whose gg' replaces the cumulants' n × n weights; and the pooling.
 
-        g is the trait scaled for leverage. Its size is such that tr(H²) has the right mean if
-        subjects are alike.
+        Those weights are Ω / Π₀^½: the statistic's, corrected for the variance that U-centring on
+        the null design removes. gg' differs by terms of order 1 / n, and allows a test in linear
+        time. g is the trait scaled for leverage, at the size that gives the null variance the right
+        mean if subjects are alike. The pooling turns the U-centred Gram matrix's sum of squares
+        into half that variance.
+
+        Source: docs/method.md, "Differences in linear time".
         """
         _, _, d = self._omega
         sum_of_squares = self._trait.shape[1] + d @ self._diagonal_of_g  # of Ω
@@ -271,9 +331,11 @@ class Contrast:
     def _low_rank_in_float64(self, features: Values) -> Floats:
         """Return the six `ContrastSums` as (6, pair), for `features` (subject, feature, pair).
 
-        This is `low_rank.contrasted` for the pairs that float32 cannot hold. With R the residuals
-        from the null design Q, U₀(M) is RR' + QY' + YQ' off its diagonal. So it is a product of two
-        narrow factors, and so is H = gg' ∘ U₀(M).
+        This step of `of_features` redoes the pairs that float32 cannot hold, in linear time. Let R
+        be the features' residuals from the null design Q, and Y be from `UCentring.sides`. Off its
+        diagonal, their U-centred Gram matrix is U = RR' + QY' + YQ', a product of two narrow
+        factors. So is H = gg' ∘ U, with g from `_separable`, whose traces give the null cumulants.
+        A pair of which the design leaves only rounding gets zeros.
         """
         checkpoint()
         null, trait, n = self.null, self._trait, self.n
@@ -304,7 +366,12 @@ class Contrast:
         return np.array([x, squares, h2, h3, spread, np.nan_to_num(unit, posinf=0)])
 
     def _floored(self, sums: ContrastSums, pooling: float) -> ContrastSums:
-        """Raise tr(H²) towards its pooled value, and tr(H³) with it so that the skewness stays."""
+        """Return `sums` with the null variance, 2 `h2`, raised towards that of alike subjects.
+
+        That pooled `h2` is `pooling` times `squares`. With skewed values, a small group can have
+        far too low a variance by chance. `h3` is raised with it, so that the skewness stays. A pair
+        whose Gram matrix is only rounding gets an `h2` of 0: there is nothing to test.
+        """
         h2 = towards_pooled(sums.h2, pooling * sums.squares, self._floor)
         h3 = sums.h3 * (h2 / np.maximum(sums.h2, 1e-300)) ** 1.5
         h2[sums.squares < _ROUNDING_OF_M * self.n**2] = 0
@@ -314,9 +381,11 @@ class Contrast:
 def _with_cubes_where_needed(
     sums_of: Callable[[Positions | slice, bool], ContrastSums], needs_exact: NeedsExact | None
 ) -> ContrastSums:
-    """Return ``sums_of(pairs, cubes)`` for all pairs, with tr(H³) only for those that need it.
+    """Return ``sums_of(pairs, cubes)`` for all pairs, with `h3` only for those that need it.
 
-    That trace takes most of the time, and x and tr(H²) bound the p-value without it.
+    `h3`, the trace of a matrix cube, gives the statistic's third cumulant, and takes most of the
+    time. The statistic and its variance bound the p-value without it. From those bounds,
+    `needs_exact` picks the pairs that get it, and the others keep NaN. If it is None, all get it.
 
     Source: docs/method.md, "Sparing k₃".
     """
@@ -334,10 +403,12 @@ def _with_cubes_where_needed(
 def _traces(
     factor: Floats, swap: NDArray[np.integer], diagonal: Floats, cubes: bool = True
 ) -> tuple[Floats, Floats]:
-    """Return tr(H²) and tr(H³) as (pair,), for H = F F[:, swap]' less its `diagonal` (pair, n).
+    """Return tr(H²) and tr(H³) as (pair,), which give a statistic's null cumulants, without H.
 
-    The `factor` F has the shape (pair, n, width). By cycling the traces, they need only products of
-    width × width. Without `cubes`, the second result repeats the first.
+    H is the n × n matrix F F[:, swap]' with its diagonal set to zero. The `factor` F is
+    (pair, n, width), and `swap` (width,) must permute its columns so that the product is symmetric.
+    `diagonal` (pair, n) must be that product's diagonal. By cycling the traces, they need only
+    products of width × width. Without `cubes`, the second result repeats the first.
     """
     turned = factor.transpose(0, 2, 1)
     c = (turned @ factor)[:, swap]

@@ -18,10 +18,11 @@ _FLOOR_DEPTH = 7
 
 
 def floor_share(n: int) -> float:
-    """Return the share of its value under independence below which k₂ is not believed.
+    """Return exp(-7 / √n): the least share of its value under independence that k₂ is given.
 
-    A sample of skewed curves that lacks coinciding large values has both a low statistic and a
-    low variance, so without this floor the test would reject too often.
+    k₂ is the null variance of the sign-flip statistic of n subjects. A sample of skewed curves that
+    lacks coinciding large values has both a low statistic and a low variance, so without this floor
+    the test would reject too often.
 
     Source: docs/method.md, "Its floor".
     Slow twin: `naive.floored`.
@@ -30,11 +31,12 @@ def floor_share(n: int) -> float:
 
 
 def signflip_moments(a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums) -> Moments:
-    """Return the moments of the default test, as if each subject's sign were flipped at random.
+    """Return the default test's statistic x and null cumulants, as if subjects' signs were random.
 
-    With H = M without its diagonal, x = sum(H), k₂ = 2 tr(H²) and k₃ = 8 tr(H³). k₂ is inflated for
-    the degrees of freedom that centring has used, and floored. `a` and `b` are ready blocks;
-    j, k, the fields of `sums` and those of the result have the shape (pair,).
+    The `sums` are over M, the n × n Gram matrix of the subjects' cross-products for variable j[q]
+    of the prepared block `a` and k[q] of `b`. With H = M without its diagonal, x = sum(H), its
+    variance is k₂ = 2 tr(H²), and k₃ = 8 tr(H³). k₂ is inflated for the degrees of freedom that
+    centring has used, and floored; it is zero if M is only rounding. All arrays are (pair,).
 
     Source: equation (4) of the paper, without the diagonal; docs/method.md, "signflip".
     Slow twin: `naive.signflip_log_pvalue`.
@@ -46,10 +48,13 @@ def signflip_moments(a: Summable, b: Summable, j: Positions, k: Positions, sums:
 
 
 def mixture_moments(a: Summable, b: Summable, j: Positions, k: Positions, sums: Sums) -> Moments:
-    """Return the moments of the paper's null, the mixture Σ λ_r χ²₁. Shapes are as for sign flips.
+    """Return the centred statistic x and its cumulants under the paper's null, Σ λ_r χ²₁.
 
-    The λ_r are the eigenvalues of G = JMJ / n, with J = I - 11'/(n - 1). So x = T - tr(G) for the
-    statistic T, k₂ = 2 tr(G²) and k₃ = 8 tr(G³). Here x is multiplied by n, and H = nG.
+    The `sums` are over M, the n × n Gram matrix of the subjects' cross-products for variable j[q]
+    of the prepared block `a` and k[q] of `b`. The λ_r are the eigenvalues of G = JMJ / n, with
+    J = I - 11'/(n - 1). So x = T - tr(G) for the statistic T = n sum(M) / (n - 1)², k₂ = 2 tr(G²)
+    and k₃ = 8 tr(G³). Here x and G are multiplied by n: `sums` has the traces of H = nG. k₂ is zero
+    if M is only rounding. All arrays are (pair,).
 
     Source: equations (4) and (5) and Theorem 1 of the paper; docs/method.md, "mixture".
     Slow twin: `naive.log_pvalue`.

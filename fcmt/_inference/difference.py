@@ -57,26 +57,46 @@ class Difference(NamedTuple):
 
     @staticmethod
     def of(sample: Sample, variance: Variance) -> "Difference":
-        """Return the test for a sample. This fits the priors of the variances, if it needs any."""
+        """Return the test of a difference for a sample, which must have a comparison.
+
+        If the option `variance` and the design call for it, this fits the priors towards which each
+        pair's variance is shrunk.
+        """
         assert sample.comparison is not None
         return Difference(moderation_of(sample, variance), sample.comparison)
 
     def among(self, people: Positions) -> "Difference":
+        """Return the test with its variance priors cut down to a subsample, for absent curves.
+
+        `people` has positions in the whole sample: (person, 1), or (person, pair) if pairs differ.
+        """
         return self._replace(moderation=self.moderation.among(people))
 
     def of_tiles(self, measure: Measure, data: Block, study: Study, primary: bool) -> "TileTest":
-        """Return the function that tests tiles of `data` on one measure, under one design."""
+        """Return the function that tests tiles of `data` (two blocks' pairs) on one measure.
+
+        `study` is the whole sample's design, which is set up already, or a subsample's. Only the
+        `primary` of a call's measures gets estimates beside its p-values.
+        """
         comparison = self.whole if study is self.whole.study else Comparison(study)
         return TileTest(measure, data, comparison, primary, self.moderation)
 
     def plan(
         self, measure: Measure, data: Block, study: Study | None, primary: bool = True
     ) -> Plan:
+        """Return how to test pairs of `data` for a difference in `measure`, in the design `study`.
+
+        Only the `primary` of a call's measures gets estimates beside its p-values.
+        """
         assert study is not None
         return self.of_tiles(measure, data, study, primary).plan
 
     def settings(self, sample: Sample, pairs: Pairs) -> dict[str, object]:
-        """Return what a result with these `pairs` records of how they were tested."""
+        """Return what a result with these `pairs` records of how they were tested.
+
+        That is the option "variance"; "moderated", for whether variances were shrunk towards a
+        prior; and "tail", the name of the second test for skewed values, if there is one.
+        """
         moderated = bool(self.moderation.equal_times)
         if moderated and sample.has_absent:  # it may have been that no pair's design needed it
             whole = self.moderation.of_design(self.whole)
@@ -92,7 +112,10 @@ def _tail_for_skewed(
 ) -> str | None:
     """Name the second test that small p-values of single numbers must pass, if they may be skewed.
 
-    Counts are skewed, and values in the data's units may be; Fisher's z is not.
+    Counts are skewed. Values in the data's units may be, which ``variance="separate"`` ignores;
+    Fisher's z is not. With several contrasts a person, the test is "spherical": Wald's with one
+    variance for all. With one, it is "permutation" if a trait differs between people. Otherwise,
+    and for surfaces or lags that are only tested together, there is none.
 
     Source: docs/method.md, "The permutation tail".
     """
@@ -108,8 +131,11 @@ def _tail_for_skewed(
 class Watcher(Protocol):
     """Is shown the values of a tile's `pairs` as they are tested. The tests of sets need them."""
 
+    # The tested `values` (person, contrast, lag, pair), and the true size (pair,) of a square of 1.
     def numbers(self, pairs: Positions, values: Values, unit: Floats) -> None: ...
+    # For surfaces: the pairs' n × n Gram matrices, and the sums that test them.
     def matrices(self, pairs: Positions, batch: GramBatch, sums: ContrastSums) -> None: ...
+    # Each person's part in the error of each pair's change, as (person, pair).
     def influences(self, pairs: Positions, influences: Floats) -> None: ...
 
 
@@ -125,14 +151,19 @@ class _Outcome(NamedTuple):
 
 
 class TileTest:
-    """Tests whether one measure depends on the trait, for the pairs of a tile, under one design.
+    """Tests whether one measure depends on the trait, for a tile: two blocks of variables' pairs.
+
+    A measure is what each subject gives for a pair. `data` holds all variables, and sizes the
+    blocks; `comparison` is the design. Only the `primary` of a call's measures gets estimates
+    beside its p-values. `moderation` has the priors towards which variances may be shrunk.
 
     Attributes
     ----------
     numbers : int or None
-        How many numbers a cell gives for a pair; None for a surface.
+        How many numbers a person, or one condition of theirs, gives a pair; None for a surface.
     variance_floor : float
-        That of Welch's test of single numbers. Covariances are skewed and need it; z does not.
+        How far Welch's variance is raised towards the pooled one, from 0 to 1. Covariances are
+        skewed and need it; Fisher's z does not.
     """
 
     def __init__(
@@ -163,15 +194,25 @@ class TileTest:
 
     @property
     def plan(self) -> Plan:
+        """This test with its block width and memory, as the engine runs it.
+
+        A single number gets Wald's test, which has no third cumulant for `needs_exact` to spare.
+        """
         return Plan(self, self._width, self._task_bytes, takes_needs_exact=self.numbers != 1)
 
     @property
     def regression(self) -> Regression:
+        """The regression of people's values on this design, for Wald's test of the trait."""
         return regression_of(self.comparison)
 
     @cached_property
     def moderation(self) -> Moderation:
-        """The sample's priors, if this design has a use for them."""
+        """The priors, fitted from many pairs, towards which this test shrinks a pair's variance.
+
+        They are kept if the user asked for "moderated", or if this design has too few degrees of
+        freedom for Welch's test; but never for the paired t-test. Otherwise, or if none were
+        fitted, the result holds None for each, and a pair's variance comes from that pair alone.
+        """
         return self._offered.of_design(self.comparison)
 
     def __call__(
@@ -183,7 +224,12 @@ class TileTest:
         needs_exact: NeedsExact | None = None,
         watcher: Watcher | None = None,
     ) -> Pairs:
-        """Test variable j[q] of block `a` against k[q] of `b`, in the measure's batches.
+        """Test variable j[q] of block `a` against k[q] of `b` for a difference, a batch at a time.
+
+        j and k are (pair,). `needs_exact` picks, from bounds on their p-values, the pairs that get
+        the costly third cumulant; without it, all do. A `watcher` is shown the values, for the
+        tests of sets of pairs. In the table, the statistic estimates the squared difference, and
+        the RV columns hold its share of the subjects' spread.
 
         Source: docs/method.md, "Differences".
         Slow twins: `naive_study.difference_log_pvalue` and `naive_study.welch_pvalue`.
@@ -213,7 +259,13 @@ class TileTest:
         needs_exact: NeedsExact | None,
         watcher: Watcher | None,
     ) -> _Outcome:
-        """Test the tile's `pairs` from their n × n matrices M, by the scaled chi-square."""
+        """Test whether some pairs' whole cross-covariance surfaces depend on the trait.
+
+        `evidence` has each pair's n × n Gram matrix of the subjects' surfaces, and the p-value is
+        the scaled chi-square's. `needs_exact` picks the pairs that get their third cumulant. A
+        `watcher` is shown the matrices, with the positions `pairs` (pair,) that they have in the
+        tile.
+        """
         assert evidence.matrices is not None
         all_sums = []
         for batch, sums in self.contrast.of_matrices(evidence.matrices, needs_exact):
@@ -230,9 +282,12 @@ class TileTest:
         needs_exact: NeedsExact | None,
         watcher: Watcher | None,
     ) -> _Outcome:
-        """Test the tile's `pairs` from their numbers (subject, contrast, lag, pair).
+        """Test whether `evidence.numbers` (subject, contrast, lag, pair) depend on the trait.
 
-        The figures are the lag that differs most, and for the primary measure the effect sizes.
+        They are values such as Fisher's z. One lag gets Wald's test; several are tested together,
+        where `needs_exact` picks the pairs that get their third cumulant. The figures are the lag
+        that differs most, and for the primary measure the effect sizes. A `watcher` is shown the
+        testable pairs' values, with the positions `pairs` (pair,) that they have in the tile.
         """
         values, effect = evidence.numbers, None
         assert values is not None
@@ -261,8 +316,10 @@ class TileTest:
     ) -> _Outcome:
         """Test all lags of `values` (subject, contrast, lag, pair) together. Find the strongest.
 
-        With `single_lags`, each lag but 0 is also tested alone, which finds a sharp peak. Simes'
-        rule combines those tests, and then their result with the joint test.
+        Lag 0 must be in the middle. With `evidence.single_lags`, each other lag is also tested
+        alone, which finds a sharp peak. Simes' rule combines those tests, and then their result
+        with the joint test. Otherwise `needs_exact` may spare pairs the joint test's third
+        cumulant.
         """
         n, contrasts, lags, count = values.shape
         needs_exact = None if evidence.single_lags else needs_exact
@@ -284,8 +341,9 @@ class TileTest:
     def _test_one_number(self, values: Values, prior: Prior | None) -> tuple[Effect, Floats]:
         """Return the effect and the log p-values (column,) of `values` (subject, contrast, column).
 
-        The test is Wald's. Where the values are skewed, its small p-values are raised to those of
-        a second test that knows the skew.
+        A column is a pair, or one lag of a pair. The test is Wald's, of the trait, with the
+        variance shrunk towards the `prior` if there is one. It is too liberal on skewed values, so
+        their small p-values are raised to those of a second test, which `_tail_for_skewed` names.
 
         Source: docs/method.md, "One number a subject".
         Slow twins: `naive_study.welch_pvalue` and `naive_study.moderated_pvalue`.
@@ -307,9 +365,10 @@ class TileTest:
         return effect, log_p
 
     def _effect_sizes(self, values: Values, effect: Effect | None) -> dict[str, Floats]:
-        """Return the effect size at equal times, for `values` (subject, contrast, lag, pair).
+        """Return Cohen's d or the partial correlation at lag 0, as a table's figure (pair,).
 
-        If equal times were tested alone, with this `effect`, its t and df come too.
+        `values` is (subject, contrast, lag, pair), with lag 0 in the middle. `effect` is the test
+        of lag 0 if that is the only lag, and then its t and df come too; else it is None.
         """
         if effect is None:
             fit = self.regression.fit(values[:, :, values.shape[2] // 2])
@@ -326,7 +385,13 @@ class TileTest:
         pairs: Positions,
         watcher: Watcher | None,
     ) -> dict[str, Floats]:
-        """Return the figures of `changes` for the tile's `pairs`, a cache-sized batch at a time."""
+        """Return the pairs' mean correlations, their change with the trait, and its error, by name.
+
+        Each is (pair,), like the pairs' positions j and k in their blocks and `pairs` in the tile.
+        They come from `evidence.correlations`, a cache-sized batch at a time. Surfaces get their
+        effect size here too. With a `watcher`, the figures that sets of pairs add up are included,
+        and for a single effect it is shown each person's part in the errors.
+        """
         comparison, moderation = self.comparison, self.moderation.of_pairs(evidence.pairs)
         batches, step = [], 1 + _BATCH_BYTES // (8 * len(evidence.correlations))
         for start in range(0, len(j), step):

@@ -43,7 +43,11 @@ class Null(NamedTuple):
 
     @staticmethod
     def of_curves(name: str, low_rank: bool = False) -> "Null":
-        """Return the named null for one pair of curves a subject, by scores or Gram matrices."""
+        """Return the named null for the paper's setting: one curve a subject and variable.
+
+        With `low_rank` it works from principal component scores, in time linear in the number of
+        subjects n, and otherwise from n × n Gram matrices.
+        """
         make = partial(Scores if low_rank else Grams, mixture=is_mixture(name))
         return Null(name, make, low_rank=low_rank)
 
@@ -63,17 +67,20 @@ def evaluate_pairs(
     spread: float = 1.0,
     allowance: Floats | None = None,
 ) -> Pairs:
-    """Test variable j[q] of block `a` against k[q] of `b`: sums over M, cumulants, then the tail.
+    """Test variable j[q] of block `a` against k[q] of `b` for a cross-covariance of zero.
 
-    j and k have the shape (pair,). A pair that cannot be tested gets a NaN statistic. The last
-    three arguments serve the graphical network, whose curves are residuals.
+    Sums over M, the n × n Gram matrix of the subjects' cross-products, give the statistic and its
+    cumulants under the `null`, and those give the p-value. j and k have the shape (pair,). A pair
+    that cannot be tested gets a NaN statistic. The last three arguments serve the graphical
+    network, whose curves are residuals.
 
     Parameters
     ----------
     bias : ndarray, shape (pair,)
         A known part of each sum(M), in the data's units, that is no evidence.
     spread : float
-        How much wider the null law of the rest is than that of independent subjects.
+        How much wider the null law of the rest is than that of independent subjects. It is used
+        only with a `bias`, and not by "imhof".
     allowance : ndarray, shape (pair,)
         A squared norm of the cross-covariance that measurement noise could leave. The figure
         "allowed" is then the z-score against that, in the place of zero.
@@ -119,9 +126,11 @@ def evaluate_pairs(
 def evaluate_matched(
     pairs: list[tuple[int, int]], scores: Callable[[int, int], tuple[Floats, Floats]], null: Null
 ) -> Pairs:
-    """Run `evaluate_pairs` on pairs that each have their two score matrices, a few at a time.
+    """Run `evaluate_pairs` on `pairs` (j, k) whose curves differ by pair, a few at a time.
 
-    ``scores(j, k)`` returns them, both of the shape (n, rank): the residuals of equation (16).
+    They are the graphical network's residuals, equation (16) of the paper: j and k, each regressed
+    on the variables outside the pair. ``scores(j, k)`` returns their coordinates in orthonormal
+    bases, both as (n, rank), and with the same shapes for all pairs.
     """
     tables = []
     for start in range(0, len(pairs), _MATCHED_PAIRS_PER_BATCH):
@@ -137,8 +146,9 @@ def evaluate_matched(
 def _log_pvalues_with_t_tests(moments: Moments, sums: Sums) -> Floats:
     """Return the log p-values (pair,) from the chi-square tail, from t-tests, or from both.
 
-    A measure that is one number a subject gets Student's test alone. Where single lags are tested
-    beside the whole, to find a sharp peak, Simes' rule combines them all.
+    If `sums` has no t statistics, the `moments` give the chi-square tail. A measure that is one
+    number a subject (not `joint`) gets Student's test alone. Where single lags are tested beside
+    all lags together, to find a sharp peak, Simes' rule combines them all.
 
     Source: docs/method.md, "Lags".
     Slow twin: `naive_study.zero_mean_log_pvalue`, and SciPy's t-test.
@@ -154,9 +164,11 @@ def _log_pvalues_with_t_tests(moments: Moments, sums: Sums) -> Floats:
 def _imhof_log_pvalues(
     a: Spectral, b: Spectral, j: Positions, k: Positions, shift: Floats
 ) -> Floats:
-    """Return the exact log tail of each pair's mixture Σ λ_r χ²₁, as (pair,).
+    """Return each pair's log p-value (pair,) from the exact tail of the paper's null, Σ λ_r χ²₁.
 
-    `shift` (pair,) is the bias of sum(M), in the blocks' units.
+    Pair q is variable j[q] of the prepared block `a` and k[q] of `b`; its λ_r take an
+    eigendecomposition. `shift` (pair,) is a known bias of n times the statistic, in the blocks'
+    units, and is taken off first.
 
     Source: equation (5) and Theorem 1 of the paper; docs/method.md, "imhof".
     Slow twin: `naive.log_pvalue`.
@@ -184,11 +196,12 @@ def _projected_moments(
     full: Moments,
     units: tuple[Floats, Floats],
 ) -> Moments:
-    """Return the `full` moments with k₂ and k₃ from each variable's leading components.
+    """Return the mixture's `full` moments, with the variance k₂ and k₃ from leading components.
 
-    x keeps the full mean. The many small weights that are left out act as a constant: without it
-    the null's mean is a tenth too low, and the p-values too small. `units` are those in which
-    `full` was computed, for j and for k, each of the shape (pair,).
+    That is ``null="projected"``, for variable j[q] of block `a` and k[q] of `b`. The centred
+    statistic x keeps the full mean. The mixture's many small weights that are left out act as a
+    constant: without it the null's mean is a tenth too low, and the p-values too small. `units` are
+    the scales by which j and k were divided for `full`, each of the shape (pair,).
 
     Source: docs/method.md, "projected".
     Slow twin: `naive.log_pvalue`.
@@ -201,7 +214,10 @@ def _projected_moments(
 
 
 def _leading_components(block: Block) -> Block:
-    """Return a block of each variable's leading principal component scores, padded with zeros.
+    """Return a block of the principal component scores that hold 95% of each variable's variance.
+
+    They are in the data's units, and padded with zeros to one length. ``null="projected"`` takes
+    its cumulants from them.
 
     Slow twin: `naive.fpca`.
     """

@@ -10,9 +10,10 @@ from .nulls import Null
 
 
 def operator_moments(a: Block, b: Block) -> Floats:
-    """Return Σλ, Σλ², Σλ³ and Σλ⁴ over the eigenvalues of the fourth-order operator, as (4,).
+    """Return Σλ, Σλ², Σλ³ and Σλ⁴ as (4,), for the weights of one pair's null law Σ λ_r χ²₁.
 
-    The pair is the two variables of one block, or the one variable of each of two.
+    The λ_r, in the data's units, are the eigenvalues of the covariance operator of the subjects'
+    cross-products. The pair is the two variables of one block, or the one variable of each of two.
 
     Source: equation (5) of the paper; docs/method.md, "mixture".
     Slow twin: `naive.operator_eigenvalues`.

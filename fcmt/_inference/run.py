@@ -30,19 +30,27 @@ class Test(Protocol):
     def plan(
         self, measure: Measure, data: Block, study: Study | None, primary: bool = True
     ) -> Plan:
-        """Return the plan that tests `measure` on tiles of `data`, under the design `study`.
+        """Return how to test `measure` on pairs of `data`: the function, block width and memory.
 
-        Of a call's several measures only the `primary` one needs effect sizes beside its p-values.
+        A measure is what each subject gives for a pair, and `study` is the design, if any. Of a
+        call's several measures only the `primary` one needs effect sizes beside its p-values.
         """
 
     def among(self, people: Positions) -> "Test":
-        """Return this test for a subsample, whose `people` are (person, 1) or (person, pair)."""
+        """Return this test for a subsample, such as the people who have a pair's curves.
+
+        `people` has their positions in the whole sample: (person, 1), or (person, pair) if pairs
+        differ in them.
+        """
 
 
 def run_on_all_pairs(
     test: Test, sample: Sample, scheduler: Scheduler, max_alpha: float | None
 ) -> Tested:
-    """Test every pair, and keep all of them, or those that could be edges at `max_alpha`."""
+    """Test every pair of the sample, or every chosen one; refuse a job too large for memory.
+
+    If `max_alpha` is None, all pairs are kept; otherwise those that could be edges at that level.
+    """
     plan, has_chosen = plan_for(test, sample), sample.record.pairs is not None
     workers = all_pairs.busy_workers(scheduler, sample.block, plan.width, has_chosen)
     all_pairs.check_fits(plan, workers, sample.n_pairs, max_alpha)
@@ -59,7 +67,11 @@ def run_on_one_pair(test: Test, first: Sample, second: Sample) -> Pairs:
 
 
 def plan_for(test: Test, sample: Sample) -> Plan:
-    """Return one plan that tests all of the sample's measures, and combines their p-values."""
+    """Return one plan that tests all of the sample's measures, and combines their p-values.
+
+    A measure is what each subject gives for a pair, such as correlations at some lags. Only
+    ``lags="auto"`` has several. The first gives the effect sizes, and may need a confirming test.
+    """
     primary, *others = sample.measures
     plans = [confirmed(_plan_measure(test, sample, primary, True), confirming_plan(test, sample))]
     plans += [_plan_measure(test, sample, measure, False) for measure in others]
@@ -67,13 +79,21 @@ def plan_for(test: Test, sample: Sample) -> Plan:
 
 
 def confirming_plan(test: Test, sample: Sample) -> Plan | None:
-    """Return the plan of the second test that a change at lags must pass, if there is one."""
+    """Return the plan of the second test that a change at lags must pass; None if none is needed.
+
+    One is needed where the main measure corrects the lags for what lag 0 spills into them. It tests
+    the uncorrected lags.
+    """
     measure = sample.confirming
     return None if measure is None else _plan_measure(test, sample, measure, False)
 
 
 def _plan_measure(test: Test, sample: Sample, measure: Measure, primary: bool) -> Plan:
-    """Return the plan for one measure. With absent curves, it plans anew for each subsample."""
+    """Return the plan that runs `test` on one measure; only a `primary` one needs effect sizes.
+
+    Where curves are absent, each pair is tested on the people who have both. Unless the plan does
+    that by itself, it is made anew for each such subsample.
+    """
     plan = test.plan(measure, sample.block, sample.study, primary)
     if sample.study is None or not sample.has_absent or plan.skips_absent:
         return plan
@@ -84,4 +104,5 @@ def _plan_measure(test: Test, sample: Sample, measure: Measure, primary: bool) -
 def _plan_among(
     test: Test, measure: Measure, primary: bool, subsample: Subsample, data: Block
 ) -> Plan:
+    """Return the plan for the `subsample` of people who have some pairs, with curves `data`."""
     return test.among(subsample.people).plan(measure, data, subsample.study, primary)

@@ -61,7 +61,12 @@ class _MeasureTest(NamedTuple):
 def pass_over_sets(
     difference: Difference, sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
 ) -> Outcome:
-    """Test the `wanted` sets, a mask of the shape (set,), and their pairs."""
+    """Test the `wanted` sets of pairs, a mask (set,), for a difference in each of the measures.
+
+    A pass tests pairs, adds their residuals or Gram matrices to their sets' sums, and then tests
+    those sums. Sets whose sums do not fit in memory together take further passes. The tests of
+    single pairs are kept from the first pass, which has them all if set 0, of all pairs, is wanted.
+    """
     tests, set_bytes, width = _prepare(difference, sample, sets, wanted, scheduler)
     tasks = share_tiles(scheduler, sample.block, width, sample.chosen_pairs)
     shared = scheduler.share(tests)
@@ -96,9 +101,11 @@ def pass_over_sets(
 def _prepare(
     difference: Difference, sample: Sample, sets: Sets, wanted: Bools, scheduler: Scheduler
 ) -> tuple[tuple[_MeasureTest, ...], Floats, int]:
-    """Return each measure's test, the bytes of each set's sums, and the width of a block.
+    """Return each measure's test, the bytes (set,) of each set's sums, and a block's width.
 
-    A job that cannot fit in memory is refused.
+    Only the `wanted` sets, a mask (set,), take room. A set keeps its pairs' residuals or, if those
+    are over n numbers a subject, their n × n Gram matrix. A job that cannot fit in memory is
+    refused.
     """
     assert sample.study is not None
     study = sample.study if sample.has_absent else None
@@ -139,11 +146,18 @@ def _prepare(
 
 
 def _plan(test: TileTest, study_with_absent: Study | None) -> Plan:
+    """Return the plan of `test`, with narrower blocks and no shortcuts if some curves are absent.
+
+    `study_with_absent` is None if none are; its contents are not used.
+    """
     return test.plan if study_with_absent is None else sized_for_absent(test.plan)
 
 
 def _batches(numbers: Positions, set_bytes: Floats, budget: float) -> Iterator[Positions]:
-    """Cut the `numbers` of some sets into runs whose sums fit a `budget`, or hold one set."""
+    """Cut the `numbers` of some sets into runs whose sums fit a `budget` of bytes, or hold one set.
+
+    `set_bytes` (set,) has the room that each set's sums take, by its number.
+    """
     start, used = 0, 0.0
     for position, size in enumerate(set_bytes[numbers].tolist()):
         if used and used + size > budget:
@@ -161,7 +175,12 @@ def _collect_tile(
     b: Block | None,
     chosen: Positions | None = None,
 ) -> tuple[Tile, list[SetSums]]:
-    """Test a tile's pairs in the `wanted` sets. Return them, and each measure's sums by set."""
+    """Test a tile's pairs that are in any of the sets numbered `wanted`, by each measure's test.
+
+    The tile is the pairs between the blocks `a` and `b`, or within `a` if `b` is None; or only the
+    `chosen` (2, pair) of them. Return their combined tests, and for each measure their part in each
+    set's sums, from which the sets are tested later.
+    """
     a, b, j, k = opened_tile(a, b, chosen)
     sums = [SetSums() for _ in tests]
     sets = numbering.of(a.variables[j], b.variables[k])
@@ -193,16 +212,23 @@ def _test_and_collect(
     k: Positions,
     needs_exact: NeedsExact | None = None,
 ) -> Pairs:
-    """Test the pairs j, k on one measure, and add them to the `sums` of their `sets` (pair, 4)."""
+    """Test variable j[q] of block `a` against k[q] of `b` on one measure, and add to `sums`.
+
+    `sets` (pair, 4) numbers the sets that each pair is in, with -1 for none, and their `sums` are
+    changed in place. Where curves are absent, each pair is tested on the people who have both.
+    `needs_exact` picks the pairs that get their third cumulant.
+    """
     whole = test.of_everyone
 
     def collected(tile_test: TileTest, people: Positions, sets: Positions, *tile: object) -> Pairs:
+        """Test the `tile` (a, b, j, k) on the `people` who have it, and add it to its `sets`."""
         collector = SetCollector(whole, tile_test, people, sets, test.as_gram)
         pairs = tile_test.plan.test(*tile, needs_exact, collector)
         add_sums(sums, collector.sums())
         return pairs
 
     def among(subsample: Subsample, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+        """Do as `collected`, under the design of a `subsample` that absent curves leave."""
         difference = test.difference.among(subsample.people)
         tile_test = difference.of_tiles(test.measure, a, subsample.study, whole.primary)
         return collected(tile_test, subsample.people[:, 0], sets[subsample.pairs], a, b, j, k)
@@ -213,4 +239,5 @@ def _test_and_collect(
 
 
 def _test_sets(tests: tuple[_MeasureTest, ...], measure: int, sums: list[SetSum]) -> Floats:
+    """Return the log p-values (set,) of some sets' finished `sums`, by ``tests[measure]``."""
     return log_pvalues_of_sets(tests[measure].of_everyone, sums)

@@ -34,7 +34,10 @@ _MIN_SHARE_BESIDE_MEAN = 1e-4  # of a set's sum of squares: less is lost in floa
 
 @dataclass
 class SetSum:
-    """The pairs of one set so far: their residuals or, if those are too many, their summed M."""
+    """The pairs of one set so far: their residuals or, if those are too many, their summed M.
+
+    M is a pair's n × n Gram matrix of the subjects' values.
+    """
 
     unit: float
     """The true size of an entry of 1 in M, which keeps it within the range of float32."""
@@ -56,7 +59,10 @@ class SetSum:
     """Each subject's part in the error of the sum of the pairs' changes, as (subject,)."""
 
     def add(self, other: "SetSum") -> None:
-        """Add further pairs of the same set, in the larger of the two units."""
+        """Add further pairs of the same set, in place. Both are first put in the larger `unit`.
+
+        Both sums must be of one kind: residuals, or a Gram matrix.
+        """
         unit = max(self.unit, other.unit)
         self._rescale(unit)
         other._rescale(unit)
@@ -71,7 +77,10 @@ class SetSum:
             self.total = self.total + other.total
 
     def _rescale(self, unit: float) -> None:
-        """Express all sums in another `unit` of M. Residuals scale by the root of the ratio."""
+        """Express the sums in another `unit`, in place: the true size of a 1 in their Gram matrix.
+
+        Squares scale by the ratio of the units, and residuals by its root. `influence` stays.
+        """
         if (ratio := self.unit / unit) == 1:
             return
         self.unit, self.energy, self.bias = unit, self.energy * ratio, self.bias * ratio
@@ -81,18 +90,29 @@ class SetSum:
 
     @property
     def share_beside_mean(self) -> float:
-        """The share of the trace of M that is left without the set's mean at equal times."""
+        """The share of the residuals' sum of squares that is left without the set's mean at lag 0.
+
+        That is each subject's mean over the pairs, which is tested apart. Without it, this is 1.
+        """
         return 1.0 if self.total is None else 1 - np.sum(self.total**2) / self.pairs / self.energy
 
     def residuals_less_mean(self) -> Singles:
-        """Return all residuals as (feature, subject), less each subject's mean at equal times."""
+        """Return the set's residuals (feature, subject); a feature is a pair's contrast at a lag.
+
+        Lag 0, in the middle, loses each subject's mean over the pairs, if `total` is kept. That
+        mean is tested apart, since it would drown the rest.
+        """
         residuals = np.concatenate(self.residuals)
         if self.total is not None:
             residuals[:, :, residuals.shape[2] // 2] -= self.total.T / self.pairs
         return residuals.reshape(-1, residuals.shape[3])
 
     def gram_less_mean(self) -> GramBatch:
-        """Return the Gram matrix that `residuals_less_mean` would have, from the sum of the M."""
+        """Return the set's n × n Gram matrix, as a batch of one, if it keeps no residuals.
+
+        If `total` is kept, the part due to each subject's mean over the pairs at lag 0 is removed.
+        That mean is tested apart, since it would drown the rest.
+        """
         checkpoint()
         assert self.gram is not None
         m = _symmetric(self.gram)
@@ -106,7 +126,10 @@ SetSums = dict[int, SetSum]
 
 
 def add_sums(sums: SetSums, others: SetSums) -> None:
-    """Add `others` to `sums`, set by set, in place."""
+    """Add the sums of further pairs, `others`, to `sums` in place. Both are by the set's number.
+
+    The entries of `others` are taken over or rescaled, and must not be used again.
+    """
     for number, other in others.items():
         if number in sums:
             sums[number].add(other)
@@ -115,17 +138,18 @@ def add_sums(sums: SetSums, others: SetSums) -> None:
 
 
 class SetCollector:
-    """A `Watcher` of one measure's test of some pairs, which adds the pairs to their sets.
+    """Is shown one measure's values as some pairs are tested, and adds them to the pairs' sets.
 
     Parameters
     ----------
     whole, test : TileTest
-        That of everyone, and that of the `people` who have these pairs.
+        The test under everyone's design, and under that of the `people` who have these pairs.
     people : ndarray, shape (person,)
+        Their positions in the whole sample.
     sets : ndarray, shape (pair, 4)
         The numbers of the sets that each pair is in; -1 for none.
     as_gram : ndarray of bool, shape (set,)
-        Whether a set has too many residuals to keep.
+        Whether a set has so many residuals that it keeps only their n × n Gram matrix.
     """
 
     def __init__(
@@ -134,6 +158,7 @@ class SetCollector:
         self.whole, self.test, self.people, self.sets = whole, test, people, sets
         self.as_gram, self.n = as_gram, whole.comparison.n
         self._lacks_people = len(people) < self.n
+        # From `numbers`: the pairs, their residuals, their units and their sums of squares.
         self._batches: list[tuple[Positions, Singles, Floats, Floats]] = []
         # The arrays below have a row for each set that these pairs are in.
         self._set_of_row, rows = np.unique(sets, return_inverse=True)
@@ -145,7 +170,9 @@ class SetCollector:
     def numbers(self, pairs: Positions, values: Values, unit: Floats) -> None:
         """Keep the residuals of `values` (person, contrast, lag, pair) from the null design.
 
-        `unit` (pair,) is the true size of a square of 1. Pairs that do not vary are dropped.
+        `sums` later adds them to their sets. `pairs` (pair,) are rows of `self.sets`. `unit`
+        (pair,) turns a squared value into the data's units. People who lack the pairs get zeros,
+        and pairs that do not vary are dropped.
         """
         if not len(pairs):
             return
@@ -160,7 +187,11 @@ class SetCollector:
         self._batches.append((pairs[kept], residuals[kept], unit[kept], after[kept]))
 
     def matrices(self, pairs: Positions, batch: GramBatch, sums: ContrastSums) -> None:
-        """Add the matrices M of a `batch` of pairs to their sets', each in its set's unit."""
+        """Add the n × n Gram matrices of a `batch` of pairs to those of the sets that they are in.
+
+        `pairs` (pair,) are rows of `self.sets`. Their `sums` give each matrix's unit, the true size
+        of an entry of 1, and show the pairs that have no test, which are left out.
+        """
         if self._grams is None:
             self._grams = blank((len(self._set_of_row), len(self.people), len(self.people)))
         tested = (sums.h2 > 0) & (sums.unit > 0)
@@ -177,7 +208,11 @@ class SetCollector:
         )
 
     def influences(self, pairs: Positions, influences: Floats) -> None:
-        """Add each person's part in the errors of the `pairs`, (person, pair), to their sets'."""
+        """Add each person's part in the errors of the `pairs`, (person, pair), to their sets'.
+
+        `pairs` are rows of `self.sets`, and NaN counts as zero. The norm over people of a set's
+        total is the standard error of the sum of its pairs' changes.
+        """
         rows = self._rows[pairs]
         starts = np.arange(0, rows.size + 1, rows.shape[1])
         entries = (rows >= 0).ravel().astype(float), np.maximum(rows, 0).ravel(), starts
@@ -186,14 +221,21 @@ class SetCollector:
         self._influences[:, self.people] += membership @ known.T
 
     def sums(self) -> SetSums:
-        """Return the sum of each set that has any of the pairs that were shown."""
+        """Return the sum of each set that has any of the pairs that were shown.
+
+        The keys are the sets' numbers. Call it once, after the test: it uses up the kept residuals.
+        """
         sums = dict(self._sums_of_numbers() if self._batches else self._sums_of_matrices())
         for number, set_sum in sums.items():
             set_sum.influence = self._influences[np.searchsorted(self._set_of_row, number)]
         return sums
 
     def _sums_of_matrices(self) -> Iterator[tuple[int, SetSum]]:
-        """Yield each set's number and M. If people lack, M is U-centred and padded with zeros."""
+        """Yield the number of each set that has a tested pair, and its pairs' summed Gram matrix.
+
+        If only some people have these pairs, the matrix is U-centred on their null design, which
+        removes its mean, and the others get zeros. So it is n × n, and can be added to the rest.
+        """
         for row in np.flatnonzero(self._units).tolist():
             assert self._grams is not None
             gram = self._grams[row, :, : len(self.people)]
@@ -204,7 +246,12 @@ class SetCollector:
             yield int(self._set_of_row[row]), SetSum(float(self._units[row]), gram=gram)
 
     def _sums_of_numbers(self) -> Iterator[tuple[int, SetSum]]:
-        """Yield each set's number and the sum of the residuals that `numbers` has kept for it."""
+        """Yield each set's number and the sum of the residuals that `numbers` has kept for it.
+
+        The pairs' residuals are put side by side, in the largest of their units; a set marked in
+        `as_gram` keeps only their n × n Gram matrix. Their total at lag 0 is kept too, unless signs
+        depend on the order of the variables; and so is the bias that absent people cause.
+        """
         pairs, residuals, units, energies = map(np.concatenate, zip(*self._batches, strict=True))
         self._batches.clear()
         biases = np.zeros(len(pairs))
@@ -236,16 +283,21 @@ class SetCollector:
 
 
 def _symmetric(upper_triangle: Singles) -> Floats:
+    """Return the symmetric (n, n) matrix with these entries above its diagonal, and zeros on it."""
     upper = np.triu(upper_triangle, 1).astype(float)
     return upper + upper.T
 
 
 def log_pvalues_of_sets(test: TileTest, sums: Sequence[SetSum]) -> Floats:
-    """Return each set's log p-value: Simes' of the test of its mean, and of that of the rest.
+    """Return the log p-value (set,) of a difference in each set of pairs, from its finished `sums`.
 
-    People differ most in a set's mean at equal times, which would drown the rest if it stayed in M.
-    So that mean gets Welch's test, and the rest the test of contrast.py, which sees changes of
-    either sign.
+    `test` is that of the whole sample. People differ most in a set's mean over pairs at lag 0,
+    which would drown the rest. So that mean gets Welch's test, the rest gets the test of
+    contrast.py, which sees changes of either sign, and Simes' rule combines the two. If no mean is
+    kept, as for surfaces, or if nothing is left beside it, the other test stands alone.
+
+    Source: docs/method.md, "Sets of pairs".
+    Slow twin: tests/_inference/test_sets.py::twin_of_numbers.
     """
     log_p = np.full((2, len(sums)), np.nan)
     by_size = defaultdict[int, list[int]](list)  # sets of one size are tested in one call
@@ -254,7 +306,7 @@ def log_pvalues_of_sets(test: TileTest, sums: Sequence[SetSum]) -> Floats:
             by_size[sum(map(len, set_sum.residuals))].append(position)
     for size, positions in by_size.items():
         alike = [sums[position] for position in positions]
-        if size:
+        if size:  # the number of pairs whose residuals are kept; 0 if only their Gram matrix is
             features = np.array([set_sum.residuals_less_mean() for set_sum in alike])
             rest = test.contrast.of_features(features.T)
         else:

@@ -31,7 +31,7 @@ class TestedSets(NamedTuple):
     """Results of earlier releases lack these three."""
 
     def column(self, name: str) -> Floats:
-        """Return a field, or NaN for one that the result lacks."""
+        """Return the field `name` as (set,); all NaN if it is None, as a saved result's may be."""
         values = getattr(self, name)
         return np.full(len(self.log_p), np.nan) if values is None else values
 
@@ -39,10 +39,11 @@ class TestedSets(NamedTuple):
 def run_on_sets(
     test: Difference, sample: Sample, sets: Sets, scheduler: Scheduler
 ) -> tuple[Tested, TestedSets]:
-    """Test every pair and every set, from one computation of their measures.
+    """Test every pair and every set of pairs for a difference, from the same values.
 
-    As for a single pair, a small p-value at lags must be confirmed by a second test, and Simes'
-    rule combines several measures.
+    The `sets` are all pairs, each variable's, and each two modules'. As for a single pair, lags
+    that are corrected for lag 0 have a p-value of 0.1 or less raised to that of the plain lags,
+    which takes a second computation. Simes' rule combines several measures.
 
     Source: docs/method.md, "Sets of pairs".
     Slow twin: tests/_inference/test_sets.py::twin_of_numbers.
@@ -69,8 +70,10 @@ def _with_changes(
 ) -> TestedSets:
     """Give each set the change in the mean of its correlations, and Student's 95% interval.
 
-    `log_p` and the standard `errors` of the sums of the pairs' changes have the shape (set,). If
-    signs depend on the order of the variables, the change is the pairs' root mean square.
+    The sets' `log_p`, and the standard `errors` of the sums of their pairs' changes, are (set,).
+    `pairs` is the table from the main measure's `test`. If signs depend on the order of the
+    variables, the change is the pairs' root mean square. Then, and for several effects, the
+    interval is NaN. A set that has tested pairs but no p-value gets p = 1.
 
     Source: docs/method.md, "Sizes".
     Slow twin: `naive_study.set_change`.
@@ -79,6 +82,7 @@ def _with_changes(
     divisor, figures = np.where(counts, counts, np.nan), pairs.extra or {}
 
     def mean(name: str, power: int = 1) -> Floats:
+        """Return each set's mean (set,) of a figure of its pairs, raised to a `power`."""
         values = figures.get(name, pairs.rv)  # only a table without rows lacks the figure
         return sets.sums(pairs.j, pairs.k, values**power) / divisor
 

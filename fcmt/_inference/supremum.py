@@ -40,24 +40,35 @@ class Bootstrap(NamedTuple):
 
     @staticmethod
     def make(rng: Seed, draws: int | None, needed: float) -> "Bootstrap":
-        """Fix the seed. By default, draw enough to resolve a tenth of the `needed` p-value."""
+        """Return the test with a fixed seed from `rng`, so that every worker draws the same signs.
+
+        If `draws` is None, they resolve a tenth of `needed`, the p-value that a discovery needs;
+        but they number from 10⁴ to 10⁶.
+        """
         if draws is None:
             draws = min(max(math.ceil(10 / needed), _MIN_DEFAULT_DRAWS), _MAX_DEFAULT_DRAWS)
         seed = int(np.random.default_rng(rng).integers(2**63))
         return Bootstrap(seed, draws)
 
     def among(self, people: Positions) -> "Bootstrap":
+        """Return this test for a subsample of `people`: unchanged, as it holds no data."""
         return self
 
     def plan(
         self, measure: Measure, data: Block, study: Study | None, primary: bool = True
     ) -> Plan:
-        """Return the plan that runs `evaluate`. The options refuse any measure but the surface."""
+        """Return how to run `evaluate` on pairs of `data`: the width of a block, and the memory.
+
+        The other arguments are not used: the options refuse any measure but the whole surface.
+        """
         task_bytes = 48.0 * _BLOCK_WIDTH * data.n * data.values.shape[2]
         return Plan(self.evaluate, _BLOCK_WIDTH, task_bytes)
 
     def evaluate(self, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
         """Test variable j[q] of block `a` against k[q] of `b`, by √n max |Σ̂_jk(u, v)|.
+
+        Σ̂_jk is the sample cross-covariance of n subjects at the times u and v. Its null law comes
+        from giving each subject's cross-product a random sign. j and k have the shape (pair,).
 
         Source: equation (3) of the paper; docs/method.md, "Nulls".
         Slow twin: `naive.sup_pvalue`.
@@ -76,10 +87,12 @@ class Bootstrap(NamedTuple):
         return Pairs(j, k, statistic, pvalues, zscores, rv, extra)
 
     def critical(self, x: Floats, y: Floats, owner: Ints, alpha: float) -> float:
-        """Return what max |x'y| exceeds with chance `alpha`, if each person's rows get one sign.
+        """Return what max |x'y| exceeds with chance `alpha`, if each person gets a random sign.
 
-        x and y have the shape (row, time), and `owner` gives each row's person. Where the surface
-        is not zero, its mean only widens the draws, so the bound holds wherever it is zero.
+        x and y (row, time) must be residual curves, scaled so that x'y is the estimated surface.
+        Its significant region is where it passes this bound. `owner` (row,) numbers each row's
+        person from 0, and `alpha` must be at least 1 / (draws + 1). Where the surface is not zero,
+        its mean only widens the draws, so the bound holds wherever it is zero.
 
         Source: docs/method.md, "Nulls".
         Checked in tests/_estimates/test_regions.py::test_the_bound_for_independent_points_is_sidaks
@@ -95,10 +108,12 @@ class Bootstrap(NamedTuple):
         return float(np.sort(np.concatenate(peaks))[-rank]) * (1 + _TIE) * x_size * y_size
 
     def _pvalues(self, x: Floats, y: Floats, j: Positions, k: Positions, peaks: Floats) -> Floats:
-        """Return the bootstrap p-values of the `peaks` (pair,), for x, y (variable, subject, time).
+        """Return the p-values of the `peaks`, max |x[j]'y[k]|, under random signs for subjects.
 
-        A pair stops at its h-th exceedance, with p = h / draws so far (Besag and Clifford 1991).
-        One that never does has p = (exceedances + 1) / (draws + 1). Batches double in size.
+        x and y are centred curves (variable, subject, time); j, k and `peaks` are (pair,). A pair
+        stops at the 30th draw that reaches its peak, with p = 30 / draws so far
+        (Besag and Clifford 1991). One that never stops has p = (such draws + 1) / (draws + 1).
+        Batches double in size.
         """
         n, rng = x.shape[1], np.random.default_rng(self.seed)
         left, right = x.astype(np.float32), y.astype(np.float32)
@@ -117,14 +132,15 @@ class Bootstrap(NamedTuple):
 
 
 def _signs(rng: np.random.Generator, draws: int, n: int) -> Singles:
-    """Return random signs, as (draws, n)."""
+    """Return the bootstrap's multipliers: ±1 at random for each of n subjects, as (draws, n)."""
     return 2 * rng.integers(2, size=(draws, n), dtype=np.int8).astype(np.float32) - 1
 
 
 def _suprema(signs: Singles, x: Singles, y: Singles) -> Singles:
     """Return max over (u, v) of |Σ_i g_i x_i(u) y_i(v)| for each row g of `signs` (draw, subject).
 
-    x and y have the shape (subject, time). The surfaces are made a few times u at once.
+    These are the bootstrap's peaks (draw,) of a cross-covariance surface, for centred curves x and
+    y (subject, time). The surfaces are made a few times u at once, to save memory.
     """
     largest = np.zeros(len(signs), np.float32)
     step = max(1, _NUMBERS_PER_BATCH // (max(signs.shape) * y.shape[1]))
@@ -139,7 +155,9 @@ def _suprema(signs: Singles, x: Singles, y: Singles) -> Singles:
 def _rv(x: Floats, y: Floats) -> tuple[float, float]:
     """Return the RV coefficient of centred curves (subject, time), plain and U-centred.
 
-    RV is sum(A ∘ B) / (‖A‖ ‖B‖) for the Gram matrices A and B, and sum(A ∘ B) is ‖x'y‖².
+    The curves must be multiplied by the roots of the quadrature weights. RV is
+    sum(A ∘ B) / (‖A‖ ‖B‖) for the Gram matrices A = xx' and B = yy', and sum(A ∘ B) is ‖x'y‖².
+    U-centring removes the upward bias from their diagonals; it gives NaN if it leaves nothing.
 
     Source: docs/method.md, "The statistic".
     Slow twin: `naive.rv`.

@@ -31,12 +31,18 @@ class ZeroMean(NamedTuple):
     """Whether a block may be in several tiles, and so be worth keeping."""
 
     def among(self, people: Positions) -> "ZeroMean":
+        """Return this test for a subsample of `people`: unchanged, as it holds no data."""
         return self
 
     def plan(
         self, measure: Measure, data: Block, study: Study | None, primary: bool = True
     ) -> Plan:
-        """Return the plan that runs `evaluate_pairs` on blocks that `measure` has made ready."""
+        """Return how to test pairs of `data` for a `measure` of mean zero, in the design `study`.
+
+        The plan has the function `evaluate_pairs`, the number of variables in a block, and the
+        memory of a task. Where it can, it also has a screen: cheap bounds that rule pairs out as
+        edges. Only the `primary` of a call's measures gets all effect sizes.
+        """
         builder = measure.for_zero_mean(data, study, is_mixture(self.null))
         cost, p = builder.cost, max(len(data.columns), 1)
         if self.null == "imhof":  # each pair has an eigendecomposition and an integral
@@ -57,7 +63,10 @@ class ZeroMean(NamedTuple):
 
 
 def warn_if_powerless(n: int, tests: int, alpha: float) -> None:
-    """Warn if no data of n subjects could make a lone edge among so many `tests`."""
+    """Warn if no data of n subjects could make a lone edge among so many `tests`.
+
+    A lone edge needs a p-value of `alpha` / `tests`, and sign flips have a least one for each n.
+    """
     if tests and (best := smallest_pvalue(n)) > alpha / tests:
         warn(
             f"{n} subjects are too few for any power: even a perfect match cannot honestly reach "

@@ -34,36 +34,59 @@ _POINTS_IN_KEY = 16  # of each curve: enough to tell variables apart, and quick 
 
 
 class Moderation(NamedTuple):
-    """What a comparison borrows from other pairs. Without a prior, it borrows nothing."""
+    """The priors by which a comparison shrinks each pair's variance towards a pooled one.
+
+    `variance` is the user's option. `equal_times` is the prior for lag 0, and `other_lags` that for
+    the rest. Where a prior is None, each pair's variance is estimated from that pair alone.
+    """
 
     variance: Variance = "separate"
     equal_times: Prior | None = None
     other_lags: Prior | None = None
 
     def among(self, people: Positions) -> "Moderation":
-        """Return the priors of some `people`, of the shape (person, 1) or (person, pair)."""
+        """Return the variance priors of a subsample, such as the people who have a pair's curves.
+
+        `people` has their positions in the whole sample: (person, 1), or (person, pair) if pairs
+        differ in them.
+        """
         priors = self.equal_times, self.other_lags
         return Moderation(self.variance, *(p.among(people) if p else None for p in priors))
 
     def of_pairs(self, pairs: slice | Positions) -> "Moderation":
-        """Return the priors of some of the pairs; see `Prior.of_pairs`."""
+        """Return the variance priors of the `pairs` at these positions in the batch being tested.
+
+        They change only if pairs differ in their people, as they can where curves are absent.
+        """
         priors = self.equal_times, self.other_lags
         return Moderation(self.variance, *(p.of_pairs(pairs) if p else None for p in priors))
 
     def of_design(self, comparison: Comparison) -> "Moderation":
-        """Drop the priors if this design, such as one pair's subsample, has no use for them."""
+        """Return these variance priors if the design `comparison` is to use them, and else none.
+
+        It uses them if the user asked for "moderated", or if it has too few degrees of freedom for
+        Welch's test; the paired t-test never does. Where curves are absent, that can differ from
+        one pair's subsample to the next.
+        """
         if self.equal_times is None or _borrows(self.variance, comparison):
             return self
         return Moderation(self.variance)
 
 
 def _is_paired_t(comparison: Comparison) -> bool:
-    """Tell whether the test is of the mean of one difference a person, where Student's is exact."""
+    """Tell whether the test is of the mean of one difference a person, where Student's is exact.
+
+    That is: the design has one column, a person has one contrast, and all people weigh alike.
+    """
     return comparison.full.shape[1] == comparison.width == 1 and not comparison.weighted
 
 
 def _borrows(variance: Variance, comparison: Comparison) -> bool:
-    """Tell whether a design is moderated: if asked, or if it has few df; but never the paired t."""
+    """Tell whether a design's variances are to be shrunk towards a prior from all pairs.
+
+    They are if `variance` is "moderated", or if the design has too few degrees of freedom for
+    Welch's test; but never for the paired t-test, which is exact. The caller rules out "separate".
+    """
     if _is_paired_t(comparison):
         return False
     return variance == "moderated" or not _has_enough_df(comparison)
@@ -71,14 +94,21 @@ def _borrows(variance: Variance, comparison: Comparison) -> bool:
 
 @remembered
 def _has_enough_df(comparison: Comparison) -> bool:
+    """Tell whether the design has 60 degrees of freedom a coefficient, as Welch's test needs."""
     return regression_of(comparison).has_enough_df(comparison.width)
 
 
 def moderation_of(sample: Sample, variance: Variance) -> Moderation:
-    """Fit the priors that a sample's comparison needs: for equal times, and for the other lags.
+    """Fit the priors that shrink each pair's variance in a comparison: at lag 0, and at other lags.
 
-    Only single numbers are moderated. A sample of one pair borrows from its `all_variables`. With
-    absent curves the priors are always fitted, as some pairs may have few people.
+    Shrinking (moderation, as in limma) steadies a variance that has few degrees of freedom. It
+    serves only tests of one number a person, or of single lags. No prior is fitted for
+    ``variance="separate"``, for the paired t-test, or from under 3 pairs. Under "auto", none is
+    fitted for a design with enough degrees of freedom, unless absent curves may leave some pairs
+    with few people. A sample of one pair borrows from its `all_variables`.
+
+    Source: docs/method.md, "The moderated variance".
+    Slow twin: `naive_study.prior`.
     """
     measure, block = sample.measures[0], sample.all_variables or sample.block
     description, comparison = measure.description, sample.comparison
@@ -112,33 +142,42 @@ def moderation_of(sample: Sample, variance: Variance) -> Moderation:
 
 
 def _sampled_variables(sample: Sample, block: Block, pairs: float) -> Block:
-    """Return a block of variables that have about so many `pairs`, whatever their order.
+    """Return about √(2 `pairs`) variables of `block`, at least 8, from whose pairs to fit a prior.
 
-    Each variable gets a key from its values, and those chosen are evenly spaced in the order of the
-    keys. A key of zero marks a variable without values, which is passed over.
+    Measuring all pairs twice would be slow. The choice must not depend on the variables' order, so
+    each gets a key from its values in the `sample`'s rows, and those chosen are evenly spaced in
+    the order of the keys. A key of zero marks a flat or absent variable, which is passed over if
+    enough others remain. A block that is small enough is returned whole.
     """
     count = max(math.ceil(math.sqrt(2 * pairs)), _MIN_SAMPLED_VARIABLES)
     if len(block.columns) <= count:
         return block
+    # Read the raw data, since a block may hold matrices in their place. But a sample of one pair
+    # has only that pair's curves, and `block` is then its `all_variables`.
     values = sample.curves.values if sample.all_variables is None else block.values
-    key = _strengths if sample.record.matrices else _roughness
-    # The roots keep counts from having equal sums.
+    key = _strengths if sample.record.matrices else _roughness  # for connectomes, or for curves
+    # Add up the rows' keys. The roots keep counts from having equal sums.
     keys = np.sum([np.sqrt(key(values[row])) for row in sample.data_rows], axis=0)[block.variables]
     order = np.argsort(keys)[min(np.count_nonzero(keys == 0), len(keys) - count) :]
     return block.take(np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]))
 
 
 def _strengths(matrix: Floats) -> Floats:
-    """Return each variable's sum of absolute entries off the diagonal of one (p, p) matrix."""
+    """Return each variable's sum of absolute entries off the diagonal of one (p, p) matrix.
+
+    The result (p,) ignores NaN. `_sampled_variables` sorts by it, to choose alike in any order of
+    the variables.
+    """
     sizes = np.abs(matrix, dtype=float)
     np.fill_diagonal(sizes, 0)
     return np.nansum(sizes, axis=1)
 
 
 def _roughness(curves: Floats) -> Floats:
-    """Return a key for each of one subject's `curves` (p, T), from a few of its steps; 0 if flat.
+    """Return a sorting key (p,) for one subject's `curves` (p, T), from a few steps; 0 if flat.
 
-    It does not depend on the curve's level or unit. Unequal weights on the steps avoid ties.
+    `_sampled_variables` sorts by it, to choose alike in any order of the variables. It does not
+    depend on the curve's level or unit. Unequal weights on the steps avoid ties.
     """
     points = np.linspace(0, curves.shape[1] - 1, _POINTS_IN_KEY).astype(np.intp)
     steps = np.nan_to_num(np.abs(np.diff(curves[:, points].astype(float))))
@@ -146,15 +185,19 @@ def _roughness(curves: Floats) -> Floats:
 
 
 def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) -> Prior | None:
-    """Compute a `measure` for all pairs of `block`, and give their residuals to `fit_prior`.
+    """Return the variance prior that the pairs of `block` give for a `measure`; None if too few.
 
-    Of a measure with several lags, each lag but that of equal times counts as a pair.
+    Each person's values, such as Fisher's z, are regressed on the design, and `fit_prior` pools the
+    residuals. That design is `whole`, the whole sample's, or with absent curves that of the people
+    who have the pair. Of a measure with several lags, lag 0 is left out, since it has a separate
+    prior, and each other lag counts as a pair.
     """
     if not block.pairs:
         return None
     residuals: list[Residuals] = []
 
     def collect(subsample: Subsample, a: Block, b: Block, j: Positions, k: Positions) -> Pairs:
+        """Keep the residuals of the pairs j, k of one subsample. No pair is tested."""
         comparison = whole if subsample.study is whole.study else Comparison(subsample.study)
         left, right = for_both(a, b, measure.for_comparison(a, comparison).make)
         for evidence in left.evidence(right, j, k):
@@ -162,6 +205,7 @@ def _prior(sample: Sample, whole: Comparison, measure: Measure, block: Block) ->
             assert values is not None
             if values.shape[2] > 1:
                 values = np.delete(values, values.shape[2] // 2, axis=2)
+            # An untestable pair gets zeros, for which `Residuals.of` drops it.
             values = values if np.all(tested) else np.where(tested, values, 0)
             if people.shape[1] > 1:
                 people = np.tile(people[:, evidence.pairs], values.shape[2])

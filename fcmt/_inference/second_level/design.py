@@ -16,7 +16,11 @@ _MAX_ROWS_FOR_DIRECT_RULE = 32  # distinct rows; with more, a quadratic form is 
 
 
 class _DistinctRows(NamedTuple):
-    """People with the same row of the design, taken together. Each array has a row for each."""
+    """People with the same row of the design, taken together. Each array has a row for each.
+
+    a_i is a person's share in the variance of the tested sums, and h their leverage. P projects off
+    the design.
+    """
 
     basis: Floats
     shares: Floats
@@ -28,7 +32,10 @@ class _DistinctRows(NamedTuple):
 
 
 class Design:
-    """The design `basis` Q (n, q), and the `weights` G (n, r) of the sums b = G'y that are tested.
+    """A regression over n people, and the degrees of freedom (df) that it leaves for a variance.
+
+    `basis` is the design Q (n, q), which must be orthonormal; h are its leverages. `weights` G
+    (n, r), with rows g_i, give the tested sums b = G'y of the people's values y.
 
     Attributes
     ----------
@@ -47,9 +54,10 @@ class Design:
     def half_variance(self, shares: Floats) -> Floats:
         """Return half the variance of Σ a_i e_i² / (1 - h_i), for each column a of `shares` (n, k).
 
-        For standard normal errors that is Σ a_i a_l P_il² / ((1 - h_i)(1 - h_l)), and P ∘ P is
-        diag(1 - 2h) + QQ' ∘ QQ'. If the shares add up to one, the inverse of the result (k,) is
-        Bell and McCaffrey's (2002) degrees of freedom.
+        That sum is the HC2 estimate of a variance, from the residuals e = Py and the leverages h;
+        P = I - QQ' projects off the design Q. For standard normal y the result (k,) is Σ a_i a_l
+        P_il² / ((1 - h_i)(1 - h_l)), where P ∘ P is diag(1 - 2h) + QQ' ∘ QQ'. If the shares add up
+        to one, its inverse is Bell and McCaffrey's (2002) degrees of freedom.
 
         Slow twin: `naive_study._spread`.
         """
@@ -58,11 +66,12 @@ class Design:
         return (2 * self.residual_shares - 1) @ terms**2 + (projected**2).sum(axis=(1, 2))
 
     def least_df(self, variances: Floats) -> Floats:
-        """Return the df (k,) of the contrast along the person who weighs most in the sums.
+        """Return the degrees of freedom (k,) of the tested contrast that has the least support.
 
-        Each column of `variances` (n, k) gives the people's. Of several groups, that contrast is of
-        the smallest with the others; of equally small ones, the most variable. So the order of the
-        people does not matter.
+        It is taken to be the contrast along the weights of the person who weighs most in the tested
+        sums. Of several groups, that is the smallest against the others; of equally small ones, the
+        most variable, so that the order of the people does not matter. Each column of `variances`
+        (n, k) gives the people's variances, in any unit. The result caps the df of Wald's test.
 
         Source: docs/method.md, "Wald's test".
         Slow twin: `naive_study.welch_pvalue`.
@@ -74,21 +83,27 @@ class Design:
 
     @cached_property
     def df(self) -> float:
-        """Bell and McCaffrey's ν: `least_df` for equal variances, which the design alone gives."""
+        """Bell and McCaffrey's degrees of freedom ν: `least_df` if all people have one variance."""
         return self.least_df(np.ones((len(self.basis), 1))).item()
 
     def fitted_variances(self, variances: Floats) -> Floats:
-        """Return the fit of `variances` (n, k) on the design and a constant: each group's mean."""
+        """Return the fit (n, k) of people's `variances` (n, k) on the design and a constant.
+
+        For groups, that is each group's mean. Satterthwaite's degrees of freedom are computed from
+        it. A linear fit can go below zero, so it is kept above a small share of the mean.
+        """
         mean = variances.mean(axis=0)
         fitted = mean + self.basis @ (self.basis.T @ (variances - mean))
         return np.maximum(fitted, _MIN_VARIANCE * mean)
 
     def welch_df(self, coefficients: Floats) -> Floats:
-        """Return Satterthwaite's (1946) df (column,), for variances that follow the design.
+        """Return Satterthwaite's (1946) degrees of freedom (column,) for the t-test of one sum.
 
-        The variances are Q `coefficients`, which have the shape (q, column), and their mean is one.
-        For two groups this gives Welch's (1947) degrees of freedom. With many distinct rows, the
-        rule is a ratio of quadratic forms in the coefficients, unless a variance has to be raised.
+        A column is one test. Its people's variances are Q c, for the design Q and that column c of
+        `coefficients` (q, column), which must be scaled so that their mean is one. For two groups
+        this gives Welch's (1947) degrees of freedom. If the design has many distinct rows, the rule
+        is computed faster as a ratio of quadratic forms in c; but not for a column where some
+        variance is near or below zero, and has to be raised.
 
         Source: docs/method.md, "Wald's test".
         Slow twin: `naive_study.satterthwaite`.
@@ -108,7 +123,11 @@ class Design:
         return df
 
     def _satterthwaite(self, variances: Floats) -> Floats:
-        """Return the df (column,) for `variances` (distinct row, column): mean² / half variance."""
+        """Return the degrees of freedom (column,) of the HC2 variance estimate: 2 mean² / variance.
+
+        `variances` (distinct row, column) has that of the people with each distinct row of the
+        design, and must be positive. This is `half_variance` by groups, and a step of `welch_df`.
+        """
         rows, shares, terms, diagonal = self._distinct
         scaled = variances * terms[:, None]
         if rows.shape[1] ** 2 < len(rows):  # two ways to one sum, of which this picks the quicker
@@ -119,7 +138,7 @@ class Design:
 
     @cached_property
     def _distinct(self) -> _DistinctRows:
-        """The people grouped by their row of the design, so that two groups cost two rows."""
+        """The people grouped by their row of the design, so that `welch_df` is quick."""
         keys = np.round(np.column_stack([self.basis, self.shares / self.shares.max()]), 11)
         _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
         shares, kept = counts * self.shares[first], self.residual_shares[first]
@@ -127,10 +146,11 @@ class Design:
 
     @cached_property
     def _quadratic_form(self) -> tuple[Floats, float, Floats]:
-        """A ball of coefficients c in which no variance needs raising, and the rule's form there.
+        """The shortcut of `welch_df` for people's variances Qc: coefficients c on the design Q.
 
-        That is the centre (q, 1), which gives equal variances, the radius, and the (q, q) matrix F
-        for which c'Fc is the denominator of `_satterthwaite`.
+        It is a centre (q, 1), the c that gives everyone the variance one; a radius about it, within
+        which no variance falls below `_MIN_VARIANCE`; and the (q, q) matrix F for which c'Fc is the
+        denominator of `_satterthwaite` if none does.
         """
         rows, _, terms, diagonal = self._distinct
         centre = self.basis.sum(axis=0)
@@ -149,6 +169,9 @@ def outer_rows(matrix: Floats) -> Floats:
 
 
 def kronecker(matrices: Floats, other: Floats) -> Floats:
-    """Return the Kronecker product of each of some (k, r, r) matrices with an (m, m) one."""
+    """Return the Kronecker product of each of some (k, r, r) matrices with an (m, m) one.
+
+    The result is (k, r m, r m): the covariance of r tested sums for each of m contrasts.
+    """
     size = matrices.shape[1] * len(other)
     return (matrices[:, :, None, :, None] * other[:, None]).reshape(-1, size, size)

@@ -17,7 +17,11 @@ _TINY = 1e-300
 
 
 def effect_sizes(comparison: Comparison, fit: Fit) -> Floats:
-    """Return Cohen's d or the partial correlation, as (column,), from a `fit` of the comparison.
+    """Return Cohen's d between levels, or the partial correlation of a slope, as (column,).
+
+    `fit` is that of `regression_of(comparison)`, and a column is one pair of variables. d is the
+    difference over the residuals' standard deviation; of several levels, the widest difference.
+    Only a single effect has a sign.
 
     Source: Cohen (1988).
     Slow twin: `naive_study.effect_size`.
@@ -32,10 +36,12 @@ def effect_sizes(comparison: Comparison, fit: Fit) -> Floats:
 
 
 def influences(comparison: Comparison, effect: Estimate, cells: Floats) -> Floats:
-    """Return w_i e_i / √(1 - h_i), as (person, column), for numbers of the shape (cell, column).
+    """Return each person's part w_i e_i / √(1 - h_i) in an `effect`'s error, as (person, column).
 
-    Their squares add up to the HC2 variance of the effect. Those of a sum of columns are the sums
-    of theirs, also where the columns have different people.
+    `cells` (cell, column) has a value for each cell (a person, or one person's condition) and pair
+    of variables. w are the people's weights in the effect, e their residuals and h their leverages.
+    The parts' squares add up to the HC2 variance of the effect. Those of a sum of columns are the
+    sums of theirs, also where the columns have different people.
 
     Source: docs/method.md, "Sizes".
     Slow twin: `naive_study.set_change`.
@@ -47,8 +53,10 @@ def influences(comparison: Comparison, effect: Estimate, cells: Floats) -> Float
 def influences_on_size(comparison: Comparison, cells: Floats, sizes: Floats) -> Floats:
     """Return each person's part in the error of the effect `sizes` (column,), as (person, column).
 
-    `cells` has the numbers, as (cell, column), and the comparison has one effect. By the delta
-    method, a person moves d = b / s through b, and through s².
+    `sizes` are the `effect_sizes` of the values `cells` (cell, column); a cell is a person, or one
+    person's condition. The comparison must have one effect b. By the delta method, a person moves
+    Cohen's d = b / s through b, and through the residual variance s². The parts of several columns
+    can be added, for the error of a sum of correlated sizes.
 
     Source: docs/method.md, "Sizes".
     Checked by simulation in tests/_api/test_leave_one_out.py.
@@ -68,10 +76,11 @@ def influences_on_size(comparison: Comparison, cells: Floats, sizes: Floats) -> 
 
 
 def squared_changes(comparison: Comparison, effects: Floats, by_effect: list[Floats]) -> Floats:
-    """Return an unbiased estimate of each column's squared change: b² less its variance.
+    """Return an unbiased estimate (column,) of each squared change: b² less the variance of b.
 
-    `effects` has the shape (effect, column), and `by_effect` holds the `influences` of each.
-    Among several levels, the square is the mean over any two of them.
+    `effects` (effect, column) has the estimates b: each level less the first, a slope, or their
+    interactions. `by_effect` holds the `influences` (person, column) of each. Among several levels,
+    the square is the mean over any two of them. A set's `rms_change` comes from these.
 
     Source: docs/method.md, "Sizes".
     Slow twin: `naive_study.set_change`.
@@ -94,20 +103,27 @@ def _mean_square_of_differences(count: int) -> Floats:
 
 
 def _is_slope(comparison: Comparison) -> bool:
+    """Tell whether any trait is a number, so that the effect size is a partial correlation."""
     return comparison.slopes_between or comparison.slopes_within
 
 
 def _residuals(comparison: Comparison, effect: Estimate, cells: Floats) -> Floats:
-    """Return e (person, column): what the design leaves of each person's number for an effect."""
+    """Return the residuals (person, column), from the full design, of each person's value.
+
+    That value is the person's sum of `cells` (cell, column) with the `effect`'s weights, such as a
+    difference between conditions. Where each person has one cell, it is that cell's.
+    """
     values = comparison.of_people(effect, cells)
     return values - comparison.full @ (comparison.full.T @ values)
 
 
 @remembered
 def _effects_of_sums(comparison: Comparison) -> Floats:
-    """Return the (effect, sum) matrix that turns the sums which are tested into the effects.
+    """Return the (effect, sum) matrix that turns `Fit.sums` into the effects that are reported.
 
-    Both are weighted sums of the cells, and span one space, so least squares gives it exactly.
+    The test uses sums with orthonormal weights, whereas an effect is a difference of levels or a
+    slope. Both weigh the cells (people, or people's conditions), and span one space, so least
+    squares gives the matrix exactly.
     """
     on_cells = comparison.trait[comparison.person]
     if comparison.contrasts is not None:
@@ -118,9 +134,11 @@ def _effects_of_sums(comparison: Comparison) -> Floats:
 
 @remembered
 def _to_variance(comparison: Comparison) -> float:
-    """Return the factor that turns the residuals' sum of squares into s².
+    """Return the factor that turns the residuals' sum of squares into the s² of Cohen's d = b / s.
 
-    Several contrasts are orthonormal, so a difference of two conditions has twice their variance.
+    Between people, it is one over the residual degrees of freedom. Within people, s² is the
+    variance of a difference of two conditions. Several contrasts are orthonormal, so such a
+    difference has twice their variance.
     """
     df = regression_of(comparison).df_residual * comparison.width
     if comparison.contrasts is None:

@@ -21,7 +21,11 @@ _ROUNDING = 1e-11  # of a pair's sum of squares: the design leaves less only of 
 
 
 class Prior(NamedTuple):
-    """What is common to the variances of all pairs."""
+    """What is common to the variances of all pairs, towards which each pair's is shrunk.
+
+    In the model, person i's m contrasts (such as differences between conditions) have the
+    covariance σ² λ_i Σ. Only the scale σ² belongs to the pair.
+    """
 
     loudness: Floats
     """Each person's relative variance λ, as (person, 1); or (person, pair) if pairs differ in
@@ -33,19 +37,29 @@ class Prior(NamedTuple):
 
     @staticmethod
     def flat(n: int, width: int, sandwich_weight: float) -> "Prior":
-        """Return the prior of n people of equal variance, and `width` independent contrasts."""
+        """Return the variance model in which n people are alike, fitted from no other pairs.
+
+        Each person has `width` uncorrelated values (contrasts of their conditions) of one variance.
+        `sandwich_weight` is the weight that a test gives to a pair's sandwich covariance, which
+        allows any variances, against this model's pooled one. So 1 gives the plain robust Wald
+        test, and 0 a test that takes all variances to be equal.
+        """
         return Prior(np.ones((n, 1)), np.eye(width), sandwich_weight)
 
     def among(self, people: Positions) -> "Prior":
-        """Return the prior of some `people`, of the shape (person, 1) or (person, pair)."""
+        """Return the prior with the relative variances of only some `people`, for a subsample.
+
+        `people` has positions in the whole sample, whose prior this must be. It is (person, 1), or
+        (person, pair) if pairs differ in who has them.
+        """
         return self._replace(loudness=self.loudness[people, 0])
 
     def of_one_contrast(self) -> "Prior":
-        """Return the prior of a single number a person, with the same λ."""
+        """Return the prior for one number a person, with the same relative variances of people."""
         return self._replace(shape=np.eye(1))
 
     def of_pairs(self, pairs: slice | Positions) -> "Prior":
-        """Return the prior of some of the pairs, which matters only if they differ in people."""
+        """Return the prior of the `pairs` at these positions; itself if all share their people."""
         if self.loudness.shape[1] == 1:
             return self
         return self._replace(loudness=self.loudness[:, pairs])
@@ -62,9 +76,11 @@ class Residuals(NamedTuple):
 
     @staticmethod
     def of(design: Design, people: Positions, values: Values) -> "Residuals":
-        """Regress the design out of `values` (person, contrast, pair), and scale each pair.
+        """Regress the design out of `values` (person, contrast, pair), as input for `fit_prior`.
 
-        Pairs of which the design leaves nothing are dropped.
+        Each pair's residuals are scaled to a sum of squares of one, so that pairs weigh alike;
+        those of which the design leaves nothing are dropped. `people` has the rows' positions in
+        the whole sample, as (person, 1) or (person, pair).
         """
         flat, basis = values.reshape(len(values), -1), design.basis.astype(values.dtype)
         coefficients = basis.T @ flat
@@ -83,10 +99,15 @@ class Residuals(NamedTuple):
 def fit_prior(groups: Sequence[Residuals], n: int) -> Prior | None:
     """Estimate the prior of `n` people from the residuals of many pairs; None if they are too few.
 
+    Each pair's variance is later shrunk towards this model: person i's contrasts have the
+    covariance σ² λ_i Σ, where only σ² belongs to the pair. Each of the `groups` holds the
+    residuals e of pairs with one design, scaled to a sum of squares of one.
+
     1. Σ is the mean of e_i e_i', and the residuals are whitened by it.
     2. λ_i is the mean of person i's squared residuals, each over its pair's σ̂².
     3. Each pair's distance of sandwich from pooled covariance, over its mean under the model, is
-       a ratio X. From M of those, James and Stein's (1961) weight is 1 - (M - 2) / ΣX.
+       a ratio X. From M of those, James and Stein's (1961) weight on the sandwich is
+       1 - (M - 2) / ΣX, kept between 1 / pairs and 1.
 
     Source: docs/method.md, "The moderated variance".
     Slow twin: `naive_study.prior`.
@@ -120,7 +141,11 @@ def fit_prior(groups: Sequence[Residuals], n: int) -> Prior | None:
 
 
 def _whitened(residuals: Residuals, shape: Floats) -> Residuals:
-    """Step 1 of `fit_prior`: turn contrasts with the covariance `shape` into independent ones."""
+    """Step 1 of `fit_prior`: make each person's m contrasts uncorrelated, and of equal variance.
+
+    `shape` (m, m) is their covariance, up to a factor. Each pair's residuals are then scaled to a
+    sum of squares of one again.
+    """
     values = np.linalg.inv(np.linalg.cholesky(shape)) @ residuals.values
     return residuals._replace(values=values / np.linalg.norm(values, axis=(0, 1)))
 
@@ -128,10 +153,12 @@ def _whitened(residuals: Residuals, shape: Floats) -> Residuals:
 def _relative_variances(
     groups: Sequence[Residuals], squares: Sequence[Values], loudness: Floats
 ) -> Floats:
-    """Step 2 of `fit_prior`: return λ (n, 1), the mean over pairs of e_i² / ((1 - h_i) σ̂²).
+    """Step 2 of `fit_prior`: return each person's relative variance λ (n, 1), common to all pairs.
 
-    `squares` has each group's e_i², as (person, pair). σ̂² is Σ e_i² / λ_i over the residual df,
-    with the λ of the last round, `loudness`. A person without any pair gets 1.
+    It is the mean over pairs of e_i² / ((1 - h_i) σ̂²), for residuals e and leverages h. `squares`
+    has the e_i², summed over contrasts, of each of the `groups` of pairs, as (person, pair). A
+    pair's scale σ̂² is Σ e_i² / λ_i over the residual df, with the λ of the last round, `loudness`
+    (n, 1). A person without any pair gets 1.
     """
     n = len(loudness)
     totals, counts = np.zeros((2, n))
@@ -148,7 +175,12 @@ def _relative_variances(
 
 
 def _fourth_powers(residuals: Residuals, squares: Values, loudness: Floats) -> float:
-    """Return Σ (e_i² / E e_i²)² over the `squares` (person, pair), for the residuals' kurtosis."""
+    """Return Σ (e_i² / E e_i²)² over people and pairs, from which `fit_prior` gets a kurtosis.
+
+    `squares` (person, pair) has the squared residuals e_i², which must add up to one for each pair.
+    E e_i² is in proportion to (1 - h_i) λ_i, for the leverages h and the people's relative
+    variances λ, `loudness` (n, 1).
+    """
     expected = residuals.design.residual_shares[:, None] * loudness[residuals.people, 0]
     ratios = squares * (expected.sum(axis=0) / expected).astype(squares.dtype)
     return float(np.vdot(ratios, ratios))
@@ -157,8 +189,10 @@ def _fourth_powers(residuals: Residuals, squares: Values, loudness: Floats) -> f
 def _distance_ratios(residuals: Residuals, loudness: Floats) -> Floats:
     """Step 3 of `fit_prior`: return ‖U^-½ V U^-½ - I‖² over its mean for normal errors, as (pair,).
 
-    V is a pair's sandwich covariance, and U its pooled one. The result is empty if the design makes
-    the two equal, as that of two equal groups does.
+    V is a pair's sandwich covariance of the tested sums. U is its pooled one, from the people's
+    relative variances `loudness` (n, 1). So ratios near one say that pooling fits. The `residuals`
+    must have whitened contrasts, and a sum of squares of one for each pair. The result is empty if
+    the design makes V and U equal, as that of two equal groups does.
     """
     design, people, values = residuals
     loudness, width, rank = loudness[people, 0], values.shape[1], design.weights.shape[1]
@@ -176,9 +210,11 @@ def _distance_ratios(residuals: Residuals, loudness: Floats) -> Floats:
 
 
 def pooled_covariance(design: Design, loudness: Floats) -> Floats:
-    """Return Σ λ_i g_i g_i' for the design's weights g, as (k, r, r), from `loudness` λ (n, k).
+    """Return Σ λ_i g_i g_i' as (k, r, r): the covariance of the r tested sums, per unit of σ².
 
-    λ is scaled to a mean of one over the residuals, as σ² is.
+    g_i has person i's weights in the sums, and σ² is a pair's residual variance. Each column of
+    `loudness` (n, k) gives the people's relative variances λ: k is 1, or the number of pairs. λ is
+    first scaled to a mean of one, weighted by 1 - leverage as the estimate of σ² is.
 
     Source: docs/method.md, "The moderated variance".
     Slow twin: `naive_study._covariances`.
@@ -189,10 +225,12 @@ def pooled_covariance(design: Design, loudness: Floats) -> Floats:
 
 
 def shares_of(design: Design, loudness: Floats) -> tuple[Floats, Floats]:
-    """Return each person's expected share in the sandwich and in σ̂², for `loudness` λ (n, k).
+    """Return each person's expected share in the sandwich covariance, and in the pooled variance.
 
-    Both have the shape (n, k). The first is λ_i g_i' U⁻¹ g_i and adds up to r; the second is
-    λ_i (1 - h_i) and adds up to 1. The two estimates' degrees of freedom follow from them.
+    The two estimates' degrees of freedom follow from these. `loudness` (n, k) has the people's
+    relative variances λ, and both results have its shape. The first is λ_i g_i' U⁻¹ g_i, for person
+    i's weights g_i in the r tested sums and their `pooled_covariance` U, scaled to add up to r. The
+    second is λ_i (1 - h_i), for the leverages h, scaled to add up to 1.
 
     Slow twin: `naive_study._covariances`.
     """
@@ -206,7 +244,10 @@ def shares_of(design: Design, loudness: Floats) -> tuple[Floats, Floats]:
 
 
 def sandwich(weights: Floats, residuals: Values) -> Floats:
-    """Return Σ g_i g_i' ⊗ e_i e_i' as (pair, r m, r m), from g (n, r) and e (n, m, pair).
+    """Return Σ g_i g_i' ⊗ e_i e_i' as (pair, r m, r m): the robust covariance of Σ g_i ⊗ y_i.
+
+    g_i is a row of `weights` (n, r), and e_i holds the `residuals` (n, m, pair) of person i's m
+    values y_i. For HC2, the caller divides each row of weights by √(1 - leverage).
 
     Source: docs/method.md, "Wald's test".
     Slow twin: `naive_study._covariances`.

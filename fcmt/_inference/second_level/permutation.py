@@ -26,10 +26,12 @@ _SKEWNESS_IN_ERRORS = 4  # standard errors, √(6 / n), which that of normal val
 
 
 def candidates(log_p: Floats, design: Floats, values: Values, skewed: bool) -> Positions:
-    """Return the columns of `values` (person, contrast, column) whose p-values are to be raised.
+    """Return the columns of `values` (person, contrast, column) that are to get a second test.
 
-    They are the small ones: all if the values are known to be `skewed`, and otherwise those whose
-    residuals from the orthonormal `design` (person, q) show it. `log_p` has the shape (column,).
+    Wald's test is too liberal on skewed values, so its small p-values are raised to a second
+    test's. A column is one pair of variables, or one lag of a pair, and `log_p` (column,) is
+    Wald's. Of those with p <= 0.05, all are taken if the values are known to be `skewed`; otherwise
+    only those whose residuals from the orthonormal `design` (person, q) show it.
     """
     small = np.flatnonzero(log_p <= np.log(_MAX_RAISED_PVALUE))
     if skewed or not len(small):
@@ -41,12 +43,13 @@ def candidates(log_p: Floats, design: Floats, values: Values, skewed: bool) -> P
 
 
 def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
-    """Return the two-sided log p-value of each column of `values` (person, column).
+    """Return the two-sided permutation log p-value of each column of `values` (person, column).
 
-    The residuals from the orthonormal `null` design are permuted (Freedman and Lane 1983). Of a
-    `trait` with several columns, the direction of the observed effect is taken, and its squared
-    normal deviate is referred to the chi-square law. `null` has the shape (person, q), and `trait`
-    (person, r).
+    It tests for an effect of the `trait` (person, r), and unlike Welch's test allows for skew. The
+    residuals from the `null` design (person, q) are permuted (Freedman and Lane 1983), by a
+    saddlepoint formula in the place of draws. The columns of `null` and `trait` together must be
+    orthonormal. If r > 1, the direction of the observed effect is taken, and its squared normal
+    deviate is referred to the chi-square law on r degrees of freedom. The result is (column,).
 
     Source: docs/method.md, "The permutation tail".
     Slow twin: `naive_study.permutation_pvalue`.
@@ -67,15 +70,18 @@ def log_tail(null: Floats, trait: Floats, values: Values) -> Floats:
 
 
 def _standardised(rows: Floats) -> Floats:
-    """Give each row a mean of zero and a mean square of one."""
+    """Return `rows` (column, person), each with a mean of zero and a mean square of one."""
     rows = rows - rows.mean(axis=1, keepdims=True)
     return rows / (np.sqrt((rows**2).mean(axis=1, keepdims=True)) + 1e-300)
 
 
 def _classes(weights: Floats) -> tuple[Floats, Floats]:
-    """Round `weights` (column, person) into classes of equal width.
+    """Round the people's `weights` (column, person) in a tested sum into classes of equal width.
 
-    Return the classes' sizes and their standardised mean weights, both as (column, class).
+    Each row must have a mean of zero. Return the classes' sizes and their mean weights, scaled to a
+    mean square of one over people; both are (column, class), in ascending order of weight. A class
+    that is empty in a column has the size and weight 0 there. This step of `log_tail` leaves the
+    saddlepoint one unknown for each class, and not one for each person.
     """
     low, high = weights.min(axis=1, keepdims=True), weights.max(axis=1, keepdims=True)
     places = (weights - low) / (high - low + 1e-300) * (_CLASSES - 1)
@@ -88,22 +94,30 @@ def _classes(weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _deviates(y: Floats, sizes: Floats, weights: Floats, observed: Floats) -> Floats:
-    """Return Barndorff-Nielsen's r* of the `observed` sums, for y of the shape (column, person).
+    """Return the z-score (column,) of each `observed` sum Σ_i weight_i y_i, among its permutations.
 
-    Value i falls into class c with a chance in proportion to size_c exp(s_c + t weight_c y_i). The
-    s of the first class is zero. Newton's method sets the others and t, together θ, to give the
-    `sizes` and the sum. `sizes` and `weights` have the shape (column, class); `observed` and the
-    result (column,). Then r* = w + log(u / w) / w, with w² / 2 the log likelihood ratio of θ, and u
-    the product of t and the root of the ratio of the Hessians' determinants at θ and at zero.
+    This is the step of `log_tail` whose upper normal tail is the one-sided p-value. A column is one
+    test. `y` (column, person) has its values. Its people's weights come in classes, whose `sizes`
+    and ascending `weights` are (column, class). Values and weights must each have a mean of 0 and a
+    mean square of 1 over people. `observed` is (column,); a sum <= 0 gets z ≈ 0.
+
+    A permutation deals the values into the classes. In Skovgaard's double saddlepoint, value i
+    falls into class c with a chance in proportion to size_c exp(s_c + t weight_c y_i), with s = 0
+    for the first class. Newton's method finds the θ = (other s, t) whose expected sizes and sum are
+    those given. Then z is Barndorff-Nielsen's r* = w + log(u / w) / w. Here w² / 2 is the log
+    likelihood ratio of θ against 0, and u = t √(D / D₀), where D is the determinant of the Hessian
+    at θ, and D₀ that of its part for the s alone, at 0.
     """
     columns, n = y.shape
     in_order = np.repeat(weights.ravel(), sizes.ravel().astype(int)).reshape(y.shape)
+    # The largest sum of any permutation has its saddlepoint at infinity, so stay below it.
     largest = (np.sort(y, axis=1) * in_order).sum(axis=1)
     observed = np.minimum(observed, largest - _MARGIN_IN_SD * np.ptp(in_order, axis=1))
     target = np.column_stack([sizes[:, 1:], observed])
     theta = np.zeros(sizes.shape)
     gain, log_det = np.zeros((2, columns))
     active = np.flatnonzero(observed > 0)
+    # Start from the normal law's t, capped so that no value's chances are tilted far.
     theta[:, -1] = np.clip(
         observed / n, 0, 1 / (np.abs(y).max(axis=1) * np.ptp(in_order, axis=1) + 1e-300)
     )
@@ -123,16 +137,21 @@ def _deviates(y: Floats, sizes: Floats, weights: Floats, observed: Floats) -> Fl
     null_log_det = np.log(np.maximum(sizes, 1)).sum(axis=1) - np.log(n)
     w = np.sqrt(np.maximum(2 * gain, 1e-12))
     log_u = np.log(np.maximum(theta[:, -1], 1e-6)) + (log_det - null_log_det) / 2
+    # The correction nears 0 / 0 as w falls, and w <= 1 is far from significant: there z is w.
     return np.where(w > 1, w + (log_u - np.log(w)) / w, w)
 
 
 def _cumulants(
     theta: Floats, y: Floats, sizes: Floats, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the cumulant generating function of `_deviates` at θ, its gradient and its Hessian.
+    """Return the cumulant generating function at θ, its gradient and its Hessian, for `_deviates`.
 
-    `theta`, `sizes` and `weights` have the shape (column, class), and y (column, person). The
-    results have the shapes (column,), (column, class) and (column, class, class).
+    It is that of the classes' counts, but for the first, and of the sum Σ_i weight_c(i) y_i, if
+    each value y_i falls into a class c(i) independently, with the chance size_c / n. So a row of
+    `theta` holds an argument s for each class but the first, and last the argument t of the sum.
+
+    `theta`, `sizes` and `weights` have the shape (column, class), and y (column, person); a column
+    is one test. The results are (column,), (column, class) and (column, class, class).
     """
     count, terms = theta.shape[1], weights[:, :, None] * y[:, None]
     with np.errstate(divide="ignore"):

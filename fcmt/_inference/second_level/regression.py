@@ -32,7 +32,11 @@ _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
 
 
 class Fit(NamedTuple):
-    """The least-squares fit of the design to each column."""
+    """The least-squares fit of the design to each column of values: a pair, or one lag of a pair.
+
+    b has the tested sums, for r columns of the trait and m contrasts a person. V is its HC2
+    sandwich covariance, from the residuals e and the leverages h of a design of q columns.
+    """
 
     sums: Floats
     """b, as (column, r m)."""
@@ -62,6 +66,7 @@ class Effect(NamedTuple):
 
     @property
     def log_p(self) -> Floats:
+        """The log p-value (column,) of F = (estimate / error)²; for one sum, of a two-sided t."""
         return log_f_tail((self.estimate / self.error) ** 2, self.df_effect, self.df)
 
 
@@ -77,10 +82,13 @@ class _PriorTerms(NamedTuple):
 
 
 class Regression(Design):
-    """Fits the design to many columns of values, which have the shape (person, contrast, column).
+    """Tests many columns of values (person, contrast, column) for an effect of a trait.
 
-    If `capped`, Welch's test gets no more degrees of freedom than the design alone gives.
-    Otherwise a few people who weigh much, and whose residuals happen to be small, would make edges.
+    A column is a pair of variables, or one lag of a pair. `basis` (n, q) is the orthonormal design,
+    trait included, and `weights` G (n, r) give the tested sums b = G'y.
+
+    If `capped`, Welch's test gets no more degrees of freedom than the design alone gives. Otherwise
+    a few people who weigh much, and whose residuals happen to be small, would make edges.
     """
 
     def __init__(self, basis: Floats, weights: Floats, capped: bool = False) -> None:
@@ -91,8 +99,12 @@ class Regression(Design):
     def test(self, values: Values, prior: Prior | None = None, floor: float = 0.0) -> Effect:
         """Test each column of `values` (person, contrast, column) for an effect of the trait.
 
-        One sum without a `prior` gets Welch's t. Its variance is raised towards the pooled one by
-        the share `floor`; see `Comparison.variance_floor`. All else gets Wald's F.
+        A column is a pair of variables, or one lag of a pair. The tested sums are the trait's
+        coefficients for each contrast, and their covariance is the HC2 sandwich. One sum without a
+        `prior` gets Welch's t. Only there, a variance below the pooled one is raised by the share
+        `floor` of the gap in logs, which guards against skew. All else gets Wald's F, with the
+        covariance shrunk towards the `prior`'s if there is one. If the people are too few to
+        estimate a covariance, only its trace is used.
 
         Source: docs/method.md, "Wald's test".
         Slow twins: `naive_study.welch_pvalue` and `naive_study.moderated_pvalue`.
@@ -126,6 +138,9 @@ class Regression(Design):
     def fit(self, values: Values) -> Fit:
         """Fit the design to each column of `values` (person, contrast, column), in one pass.
 
+        A column is a pair of variables, or one lag of a pair. The result has all that `test` needs:
+        the tested sums, their HC2 sandwich covariance, and the residuals' sums of squares.
+
         Source: docs/method.md, "Wald's test".
         Slow twin: `naive_study._covariances`.
         """
@@ -144,11 +159,17 @@ class Regression(Design):
         return Fit(sums.reshape(-1, columns).T, covariance, scatter, variances[:, 0])
 
     def trait_sums(self, values: Values) -> Floats:
-        """Return b = G'y, as (r, contrast, column), for `values` (person, contrast, column)."""
+        """Return only the tested sums b = G'y, for the trait's weights G (person, r).
+
+        The `values` y have the shape (person, contrast, column), and b (r, contrast, column).
+        """
         return second_level.sums(values, np.ascontiguousarray(self.weights.T))
 
     def has_enough_df(self, width: int) -> bool:
-        """Tell whether the design has the df for Welch's test of `width` contrasts a person."""
+        """Tell whether Wald's test of `width` contrasts a person can do without a variance prior.
+
+        It can if, with equal variances, the design gives 60 degrees of freedom for each tested sum.
+        """
         size = width * self.weights.shape[1]
         shares = self.shares[:, None] * self.weights.shape[1] / self.shares.sum()
         _, df = self._hotelling(np.ones((len(self.basis), 1)), shares, width, 1)
@@ -156,10 +177,11 @@ class Regression(Design):
 
     @cached_property
     def _kernel_rows(self) -> Floats:
-        """The weights (row, person) under which `fit` sums the values, and their squared residuals.
+        """The weights (row, person) with which compiled code makes the sums of `fit` in one pass.
 
-        Those of the values are Q' and G'. Those of the squares give Σ e_i², the r² entries of V,
-        and the 1 + q `Fit.variances`.
+        The first q + r rows weigh the values: the design Q' and the trait's weights G'. The rest
+        weigh the squared residuals e_i², and give Σ e_i², the r² entries of the sandwich
+        covariance, and the 1 + q `Fit.variances`.
         """
         n, kept = len(self.basis), self.residual_shares
         of_squares = np.array([kept, *outer_rows(self.weights).T, np.full(n, 1 / n), *self.basis.T])
@@ -168,8 +190,10 @@ class Regression(Design):
     def _wald_variance(self, fit: Fit, prior: Prior, rounding: Floats) -> tuple[Floats, Floats]:
         """Return the variance (column,) for which ‖b‖² over it is F, and that F's second df.
 
-        The covariance of b is wV + (1 - w)U, for the sandwich V and the pooled U, but at least a
-        share of V along the effect. `rounding` (column,) is added to keep it positive.
+        b has the tested sums of the `fit`. Their covariance is taken as wV + (1 - w)U, for the
+        sandwich V, the pooled U of the `prior`'s model, and the prior's weight w. Along the effect
+        it is at least 0.75 V, so that one outlier makes no edge. `rounding` (column,) is added to
+        keep it positive. The df are (1,), or (column,) if columns differ in their people.
 
         Source: docs/method.md, "The moderated variance".
         Slow twin: `naive_study.moderated_pvalue`.
@@ -196,10 +220,11 @@ class Regression(Design):
         return variance * factor, df
 
     def _prior_terms(self, prior: Prior) -> _PriorTerms:
-        """Return the parts of `_wald_variance` that do not depend on the values.
+        """Return the parts of `_wald_variance` that depend only on the design and the `prior`.
 
-        The two estimates' relative variances, 2 / df, are mixed as the estimates are:
-        1 / df = w / ν + (1 - w) / ν_σ. Both df are Satterthwaite's, for λ fitted to the design.
+        The test's covariance is w times the sandwich plus 1 - w times the pooled one. Their degrees
+        of freedom ν and ν_σ are mixed likewise: 1 / df = w / ν + (1 - w) / ν_σ. Both are
+        Satterthwaite's, for the people's relative variances as fitted to the design.
         """
         loudness, shape, weight = prior
         variances = self.fitted_variances(loudness)
@@ -217,9 +242,11 @@ class Regression(Design):
     ) -> tuple[Floats, Floats]:
         """Return the factor that makes b'V⁻¹b / (r m) an F, and its second df, each as (k,).
 
-        `variances` and `shares`, both (n, k), are the people's, and their shares in V. V is matched
-        to a Wishart matrix, which is the steadier the less `weight` the sandwich has in it. Far
-        out, the least supported contrast rules the tail, so its df are a cap.
+        b has the tested sums, for r columns of the trait and m = `width` contrasts a person, and V
+        is its estimated covariance. `variances` (n, k) are the people's, and `shares` (n, k) their
+        shares in V, which must add up to r. V is matched to a Wishart matrix, which is the steadier
+        the less `weight` the sandwich has in it. If r > 1, the trait's least supported contrast
+        rules the far tail, so its df are a cap.
 
         Source: Pustejovsky and Tipton (2018); docs/method.md, "Wald's test".
         Slow twin: `naive_study.welch_pvalue`.
@@ -231,11 +258,12 @@ class Regression(Design):
         return df / wishart_df, np.minimum(df, least)
 
     def _bias_of_sandwich(self, loudness: Floats) -> Floats:
-        """Return the factor (k,) by which V is too small, for relative variances `loudness` (n, k).
+        """Return the factor (k,) by which the HC2 sandwich variance is too small on average.
 
-        HC2 is unbiased for equal variances. A person of high variance and high leverage pulls the
-        fit, and hides part of their residual: the expected squares are (P ∘ P) λ. The factor is at
-        least one, and is one for plain groups.
+        `loudness` (n, k) has the people's relative variances λ. HC2 is unbiased if they are equal.
+        But a person of high variance and high leverage pulls the fit, and hides part of their
+        residual: the expected squares are (P ∘ P) λ, where P projects off the design. The factor is
+        kept at one or more, and is one for plain groups.
 
         Slow twin: `naive_study.moderated_pvalue`.
         """
@@ -253,5 +281,5 @@ def regression_of(comparison: Comparison) -> Regression:
 
 
 def bytes_for(n: int, size: int, columns: int) -> float:
-    """Return the room that a test of `size` sums takes, with a covariance for each column."""
+    """Return the bytes for Wald's test of `size` coefficients, on n people and `columns` pairs."""
     return 8.0 * size**2 * (3 * n + 4 * columns)
