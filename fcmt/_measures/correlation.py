@@ -43,10 +43,15 @@ class Correlation(Pooled):
     )
 
     def between(self, a: Block, b: Block, j: Positions, k: Positions, dtype: Real) -> PairValues:
-        """Return the correlations (row, lag, pair), and the curves' standard deviations.
+        """Return the correlations over time (row, lag, pair) of variables j of `a` with k of `b`.
 
-        At lag ℓ that is the cosine between x(t) and y(t + ℓ), each less its mean over all times.
-        Curves without gaps, in float32, go to compiled kernels.
+        Each block's standard deviations (row, variable) follow. A row is one scan, with NaN at
+        gaps, and the lags run from -L to L. At lag ℓ the value is the cosine between x(t) and y(t +
+        ℓ), each less its mean over all times.
+
+        With `less_spill_over`, each lag but 0 loses r(0) (a_j(ℓ) + a_k(ℓ)) / 2, for the
+        autocorrelations a: what coupling at equal times alone would give it. Curves without gaps go
+        to compiled routines if `dtype` is float32.
 
         Source: docs/method.md, "Lags".
         Slow twin: `naive_study.lag_features` and `naive_study.less_spill_over`.
@@ -76,7 +81,10 @@ class Correlation(Pooled):
 def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, lags: int) -> Values:
     """Return the correlations (row, 2 lags + 1, pair) of variables j of `left` with k of `right`.
 
-    This is the general case of `Correlation.between`, which takes a matrix product for each lag.
+    The curves must be centred over time and of length one. Entry lags + ℓ pairs j at time t with k
+    at t + ℓ. This is the general case of `Correlation.between`, which takes a matrix product for
+    each lag. Without gaps (no `mask`) those are plain sums, and are divided here by the lengths of
+    the parts that overlap.
     """
     r = np.empty((len(left.x), 2 * lags + 1, len(j)), left.x.dtype)
     flat_jk, flat_kj = j * right.x.shape[1] + k, k * left.x.shape[1] + j
@@ -97,8 +105,9 @@ def _at_lags(left: UnitCurves, right: UnitCurves, j: Positions, k: Positions, la
 def _inverse_lengths(x: Values, lags: int) -> Values:
     """Return one over the length of the part of each curve x (row, variable, T) that a lag uses.
 
-    The shape is (row, 2 lags + 1, variable). Lag -ℓ drops the first ℓ points, and lag ℓ the last.
-    `_at_lags` turns the products of complete curves into cosines with these factors.
+    The shape is (row, 2 lags + 1, variable), for lags from -`lags` on. Lag -ℓ drops the first ℓ
+    points, and lag ℓ the last; a part of zeros gets 0. It needs 1 ≤ lags ≤ T / 2. `_at_lags` turns
+    the products of complete curves into cosines with these factors.
     """
     middle = x[:, :, lags : x.shape[2] - lags]
     middle = np.einsum("ijt,ijt->ij", middle, middle)[:, :, None]
@@ -113,8 +122,10 @@ def _inverse_lengths(x: Values, lags: int) -> Values:
 def _at_lag(first: UnitCurves, second: UnitCurves, lag: int) -> Values:
     """Multiply each curve x(t) of `first` with each y(t + lag) of `second`, for `_at_lags`.
 
-    The shape is (row, first variables × second variables). With gaps the entries are correlations
-    over the times that both curves have, and otherwise plain sums of products.
+    The curves must be centred, of length one, and zero at gaps, and `lag` ≥ 0. The shape is (row,
+    first variables × second variables). Without gaps (no `mask`) the entries are plain sums of
+    products. With gaps they are correlations over the times that both curves have, or 0 if those
+    are too few or a curve is flat there.
     """
     early, late = slice(first.x.shape[2] - lag), slice(lag, None)
     x, y = first.x[:, :, early], second.x[:, :, late]

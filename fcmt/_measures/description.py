@@ -42,17 +42,20 @@ class Description:
 
     @property
     def pools(self) -> bool:
-        """Whether the measure pools over time, so that a person gives a pair a few numbers."""
+        """Whether the measure pools over time, so that a person gives a pair one value a lag.
+
+        If not, it is the whole cross-covariance surface, which has no `longest_lag`.
+        """
         return self.longest_lag is not None
 
     @property
     def is_one_number(self) -> bool:
-        """Whether each person gives a single number for a pair."""
+        """Whether each person gives a pair a single number, such as the correlation at lag 0."""
         return self.longest_lag == 0
 
     @property
     def n_lags(self) -> int:
-        """The 2L + 1 lags from -L to L, at which a measure that pools has its numbers."""
+        """The number 2L + 1 of lags from -L to L, for the `longest_lag` L; 1 for whole surfaces."""
         return 2 * (self.longest_lag or 0) + 1
 
     @property
@@ -62,7 +65,7 @@ class Description:
 
     @property
     def test(self) -> str:
-        """What a table calls this measure's test, among the tests that "auto" combines."""
+        """What a table calls this measure's test, among those that ``lags="auto"`` combines."""
         return "equal times" if self.is_one_number else "lags" if self.pools else "surface"
 
     @property
@@ -75,7 +78,10 @@ class Description:
 
     @property
     def at_equal_times(self) -> str:
-        """The words that follow the `quantity` in a label of the value at lag 0."""
+        """The words that follow the `quantity` in a label of the value at lag 0.
+
+        They name the frequency band, if there is one, and are empty for a measure without lags.
+        """
         if self.band is not None:
             return f" in the band from {self.band[0]:g} to {self.band[1]:g}"
         return " at equal times" if self.has_lags else ""

@@ -47,8 +47,10 @@ class Imaginary(Pooled):
     def between(self, a: Block, b: Block, j: Positions, k: Positions, dtype: Real) -> PairValues:
         """Return Σ Im(X Y*) / √(Σ|X|² Σ|Y|²) as (row, 1, pair), and the standard deviations.
 
-        X and Y are the Fourier transforms of two curves x and y, and the sums run over frequencies.
-        The value is positive if y follows x by less than half a cycle.
+        X and Y are the Fourier transforms of one row's curves x, variable j of `a`, and y, variable
+        k of `b`. The sums run over frequencies. The value is positive if y follows x by less than
+        half a cycle, and mixing at equal times cannot make it. The standard deviations are
+        (row, variable) for each block, and `dtype` is the precision.
 
         Source: Nolte et al. (2004); docs/method.md, "A band".
         Slow twin: `naive_study.coherency`.

@@ -52,8 +52,9 @@ at an error of order 1/n: docs/method.md, "Differences in linear time"."""
 class Sums(NamedTuple):
     """The sums over M that give the statistic and its null moments. Arrays are (pair,) unless said.
 
-    H is M without its diagonal for sign flips, and JMJ with J = I - 11'/(n - 1) for the mixture.
-    The fields from `totals` on belong to measures of a few numbers a subject.
+    M is the n × n Gram matrix of the subjects' estimates of a pair's coupling. H is M without its
+    diagonal for sign flips, and JMJ with J = I - 11'/(n - 1) for the mixture. The fields from
+    `totals` on belong to measures of a few numbers a subject, such as correlations at lags.
 
     Source: docs/method.md, "Nulls".
     """
@@ -61,7 +62,7 @@ class Sums(NamedTuple):
     off_diagonal: Floats
     """The sum of M off its diagonal."""
     diagonal: Floats
-    """The trace of M, before any U-centring."""
+    """The trace of M, before any U-centring. With covariates: what U-centring took of sum(M)."""
     h1: Floats
     """tr H."""
     h2: Floats
@@ -85,7 +86,10 @@ class Sums(NamedTuple):
 
     @staticmethod
     def of_totals(off_diagonal: Floats, diagonal: Floats) -> "Sums":
-        """Return sums whose traces of H are NaN. They give effect sizes, but no p-value."""
+        """Return sums that give effect sizes, but no p-value: the null's three traces are NaN.
+
+        The arguments (pair,) are the sums off and on the diagonal of the subjects' Gram matrix.
+        """
         unknown = np.full(len(diagonal), np.nan)
         return Sums(off_diagonal, diagonal, unknown, unknown, unknown)
 
@@ -105,37 +109,58 @@ class Summable(Protocol):
     """The factor on tr H² that makes up for the degrees of freedom that centring has used."""
 
     def sums(self: _Same, other: _Same, j: Positions, k: Positions) -> Sums:
-        """Return the sums over M from which the pairs' statistics and null moments follow."""
+        """Return the sums from which the statistics and null moments of the pairs follow.
+
+        Pair q is variable j[q] of this block against k[q] of `other`. The sums run over M, the
+        n × n Gram matrix of the subjects' estimates of the pair's coupling.
+        """
 
     def independent_variance(
         self: _Same, other: _Same, j: Positions, k: Positions
     ) -> Floats | float:
-        """Return the mean of the sign-flip variance k₂ if the two variables are independent.
+        """Return the mean of the sign-flip variance k₂ if variables j and k were independent.
 
-        The variance floor is a share of this mean: docs/method.md, "Its floor".
+        j and k (pair,) are positions in this block and in `other`; one float may serve all pairs.
+        Skewed curves can have too low a k₂, so it gets a floor that is a share of this mean:
+        docs/method.md, "Its floor".
         """
 
     def sizes(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        """Return the statistic n‖Σ̂_jk‖², in the data's units, and the RV coefficient."""
+        """Return the statistic n‖Σ̂_jk‖², in the data's units, and the RV coefficient.
+
+        Σ̂_jk is the sample cross-covariance of variable j with k of `other`, and RV its squared
+        norm scaled to lie between 0 and 1. Both are (pair,), and come from the same pairs' `sums`.
+        """
 
     def rv_adjusted(self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums) -> Floats:
-        """Return the RV coefficient without M's diagonal, which biases the plain one upwards."""
+        """Return the RV coefficient (pair,) from products between different subjects alone.
+
+        Each subject's product with itself biases the plain one upwards. `sums` are those of the
+        same pairs: variables j against k of `other`.
+        """
 
     def effects(
         self: _Same, other: _Same, j: Positions, k: Positions, sums: Sums
     ) -> dict[str, Floats]:
-        """Return `correlation`, `rv_adjusted` and any figures that only this measure has."""
+        """Return `correlation`, `rv_adjusted` and any figures that only this measure has.
+
+        These effect sizes are each (pair,), for variables j against k of `other`, whose `sums` are
+        given. `correlation` is the signed one at equal times.
+        """
 
 
 class Spectral(Summable, Protocol):
     """A `Summable` block that can also give the weights of the paper's chi-square mixture."""
 
     def operator(self: _Same, other: _Same, j: int, k: int) -> tuple[float, Floats]:
-        """Return one pair's statistic, and a square matrix whose eigenvalues are those weights.
+        """Return one pair's statistic, and a matrix whose eigenvalues λ give its null Σ λ χ²₁.
 
-        Both are in the blocks' units. Source: equations (4) and (5) of the paper.
+        The pair is variable j against k of `other`. Both results are in the product of the two
+        variables' `unit`.
+
+        Source: equations (4) and (5) of the paper.
         """
 
 
@@ -164,7 +189,10 @@ class Sketch(NamedTuple):
 class GramBatch(NamedTuple):
     """The matrices M = left[j] ∘ right[k] - uv' - vu' of a batch of pairs, for a comparison.
 
-    The float32 arrays are `padded` for the kernel. Source: docs/method.md, "Differences".
+    M_il = ⟨W_i, W_l⟩, where W_i is person i's estimate of the pair's coupling. The float32 arrays
+    have their rows `padded` with zeros for the compiled loops.
+
+    Source: docs/method.md, "Differences".
     """
 
     pairs: slice
@@ -186,9 +214,13 @@ class GramBatch(NamedTuple):
 
     @staticmethod
     def written_out(pairs: slice, m: Floats, unit: Floats) -> "GramBatch":
-        """Wrap whole matrices `m` (pair, n, n), whose `unit` is (pair,). This overwrites `m`.
+        """Make a batch of explicit Gram matrices `m` (pair, n, n). This overwrites `m`.
 
-        Each is scaled to a root mean square of one, so that its cubes fit in float32.
+        m_il = ⟨W_i, W_l⟩ for people's estimates W of a pair's coupling. `pairs` is the batch's
+        place among all pairs, and `unit` (pair,) the size in the data's units of an entry of 1. The
+        diagonal serves only the `spread` Σ‖W_i - W̄‖², and is then set to zero. Each matrix is
+        scaled to a root mean square of one, so that its cubes fit in float32. It needs no second
+        factor and no update.
         """
         from .._kernels.surfaces.contrasts import padded
 
@@ -226,7 +258,11 @@ class Comparable(Protocol):
     """A block of variables, ready for the test that the mean of the W_i depends on a trait."""
 
     def evidence(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Evidence]:
-        """Yield the data of the pairs (j, k) for the comparison, a batch of pairs at a time."""
+        """Yield the data of the pairs (j, k) for the comparison, a batch of pairs at a time.
+
+        Pair q is variable j[q] of this block against k[q] of `other`. The data are each person's
+        values, or their Gram matrix, from which the test of a trait's effect is made.
+        """
 
 
 @dataclass(frozen=True)

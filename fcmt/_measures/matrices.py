@@ -48,7 +48,11 @@ class SubjectMatrices(Measure):
     storage: Storage = Storage()
 
     def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
-        """Return the builder of blocks that read each cell's entries. `owner` numbers the cells."""
+        """Return the builder of blocks that read each cell's entries from the matrices in `data`.
+
+        A cell is a person, or one person's condition, and `owner` (row,) numbers each row's cell.
+        Correlations are bounded by 1, and other entries are not.
+        """
         bound = 1.0 if self.preprocessing.correlations else math.inf
         make = partial(Entries, owner, self.storage, bound)
         return BlockBuilder(make, costs.of_matrices(data.n, summed=False))
@@ -56,13 +60,22 @@ class SubjectMatrices(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
-        """Return the builder of blocks for the t-test that a pair's mean entry is zero."""
+        """Return the builder of blocks for the t-test that a pair's mean entry is zero.
+
+        `data` has a connectivity matrix for each person of the `study`. A t-test needs no choice of
+        null, so `mixture` is ignored; nor are there other lags to test singly, hence the False.
+        """
         assert study is not None
         make = partial(SummedNumbers, self.per_subject(data, study, study.owner).make, False)
         return BlockBuilder(make, costs.of_matrices(data.n, summed=True), skips_absent=True)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Return the builder of blocks for the test that a pair's entry depends on a trait."""
+        """Return the builder of blocks for the test that a pair's entry depends on a trait.
+
+        `data` has a connectivity matrix for each cell (a person, or one person's condition). The
+        two False say that there are no lags to test singly, and no covariances to rescale for
+        float32.
+        """
         entries = self.per_subject(data, comparison.study, comparison.cell)
         make = partial(ComparedNumbers, entries.make, comparison, False, False)
         return BlockBuilder(make, entries.cost, numbers=1)
@@ -71,7 +84,9 @@ class SubjectMatrices(Measure):
 class Entries:
     """The `PerSubject` block of some variables' rows of the matrices, in which NaN is absent.
 
-    `owner` (row,) numbers each row's cell, and a cell's first row has its matrix.
+    `owner` (row,) numbers each row's cell (a person, or one person's condition), and a cell's first
+    row has its connectivity matrix. `storage` says where that holds the tested values, and `bound`
+    is the largest size of an entry: 1 for correlations, and otherwise infinite.
     """
 
     def __init__(self, owner: Ints, storage: Storage, bound: float, block: Block) -> None:
@@ -80,11 +95,21 @@ class Entries:
         self.n = len(self._rows)
 
     def dependence(self, other: "Entries", j: Positions, k: Positions, spread: Floats) -> Floats:
-        """Return the inflation of a sum's variance that came with the matrices, for all pairs."""
+        """Return the factor (1,) on the variance of a sum over subjects, for their dependence.
+
+        It came with the matrices, as from the pooled fit behind partial correlations. It is the
+        same for all pairs, so the arguments are ignored.
+        """
         return np.full(1, self._storage.inflation)
 
     def numbers(self, other: "Entries", j: Positions, k: Positions) -> Iterator[Numbers]:
-        """Yield the entries of the pairs (j, k), as (cell, 1, pair), for a few cells at a time."""
+        """Yield the entries (cell, 1, pair) of variables j against k of `other`, in chunks.
+
+        A cell is a person, or one person's condition, and has one matrix. If the storage has no
+        function `tested`, the tested values, such as Fisher's z, lie above the diagonal and the
+        correlations below; so j must come before k. Otherwise that function makes them from the
+        entries. A NaN marks a pair that the cell lacks, and becomes zero.
+        """
         a, b, step = self.block, other.block, max(_CHUNK_BYTES // (4 * len(j)), 1)
         above = a.columns[j] * a.values.shape[2] + b.variables[k]
         below = b.columns[k] * b.values.shape[2] + a.variables[j]
@@ -103,7 +128,11 @@ class Entries:
 
 
 def _entries(block: Block, rows: Positions, flat: Positions) -> Values:
-    """Return the entries (row, pair) at the `flat` positions of some rows' matrices in a block."""
+    """Return the entries (row, pair) at the `flat` positions of some rows' matrices in a block.
+
+    `rows` index `block.values` (row, variable, variable) directly, and `flat` (pair,) each
+    flattened matrix. One matrix is read at a time, and the result is at least float32.
+    """
     result = np.empty((len(rows), len(flat)), np.result_type(block.values.dtype, np.float32))
     for entries, row in zip(result, rows.tolist(), strict=True):
         entries[:] = block.values[row].take(flat)

@@ -74,7 +74,15 @@ class Partial(Correlation):
     ) -> tuple[Measure, Block]:
         """Return `SubjectMatrices`, and a block (cell, p, p) of partial correlations for them.
 
-        A matrix has Fisher's z above its diagonal and r below, and NaN for the pairs it lacks.
+        A cell is a person, or one person's condition. Its matrix has Fisher's z above the diagonal,
+        with NaN for the pairs it lacks, and r below. This work needs all p variables at once; the
+        tests then read the entries like those of any connectivity matrices.
+
+        If some curves are absent, variables that too few cells have stay NaN. The measure records
+        the `inflation` of a mean's variance, since cells share the pooled fit and any mean curves.
+
+        Source: docs/method.md, "Partial correlations".
+        Slow twin: tests/_graphical/test_pooled.py::test_equals_its_twin.
         """
         assert study is not None
         for category, message in average_reference(curves):
@@ -103,7 +111,11 @@ class Partial(Correlation):
 
 
 def _require_room(block: Block, n: int, p: int, scheduler: Scheduler, unmixed: bool) -> None:
-    """Refuse n matrices of p variables if they and their tasks do not fit in memory."""
+    """Refuse n matrices of p variables if they and their tasks do not fit in memory.
+
+    The rows of `block` are the runs behind those matrices. With `unmixed`, a comparison must undo
+    the mixing by a shared response's mean curves, which holds all runs' pairs at once.
+    """
     tasks = min(scheduler.workers, -(-n // _CELLS_PER_TASK))
     runs = min(block.n, _CELLS_PER_TASK * block.n / n)  # that a task holds at once
     needed = 4 * n * p**2 + (200 + 70 * runs * tasks) * block.pairs
@@ -112,7 +124,11 @@ def _require_room(block: Block, n: int, p: int, scheduler: Scheduler, unmixed: b
 
 
 def _common_variables(scans: Scans, block: Block, owner: Ints) -> Block:
-    """Narrow a block to the variables that enough cells have. `owner` (row,) numbers the cells."""
+    """Narrow a block to the variables that enough cells have for a test, or refuse if under two.
+
+    A cell is a person, or one person's condition, and `owner` (row,) numbers each row's cell. It
+    has a variable if that varies over time in any of its rows.
+    """
     has_variable = np.zeros((owner.max() + 1, len(block.columns)), bool)
     np.logical_or.at(has_variable, owner, scans.present(block).T)
     common = np.flatnonzero(has_variable.sum(axis=0) >= _MIN_SUBJECTS)
@@ -124,8 +140,10 @@ def _common_variables(scans: Scans, block: Block, owner: Ints) -> Block:
 def _free_points(scans: Scans, lengths: Ints, study: Study) -> Floats:
     """Return the degrees of freedom (row,) that preprocessing leaves curves of these `lengths`.
 
-    A curve loses one for its level and one for each course, keeps at most the dimensions of a band,
-    and loses its leverage's share of the rest to any mean curves.
+    They limit how many variables a partial correlation is conditioned on. A curve loses one for its
+    level and one for each time course (a response's temporal shape) that is regressed out. It keeps
+    at most the dimensions of a frequency band. It loses its leverage's share of the rest to any
+    mean curves: each person's under ``response="own"``, and the design's under ``"shared"``.
     """
     points = lengths - 1.0 - (0 if scans.removed is None else len(scans.removed.values))
     if scans.band is not None:
@@ -145,7 +163,12 @@ def _pairs(p: int) -> tuple[Positions, Positions]:
 
 
 class _PlainCorrelations:
-    """The runs' plain correlations of all pairs, for steps 1 and 3. They are kept if few."""
+    """The runs' ordinary correlations of all pairs, from which the partial ones are made.
+
+    They are needed twice: to pool everyone's, and to condition each run's. So they are `_kept` if
+    they are few, and otherwise `measured` again. `owner` (row,) numbers each run's person or
+    condition.
+    """
 
     def __init__(self, measured: Measured) -> None:
         block = measured.residuals.block
@@ -154,7 +177,12 @@ class _PlainCorrelations:
             self._kept = Correlations.join(self.of(range(measured.n)))
 
     def of(self, cells: range) -> Iterator[Correlations]:
-        """Yield the correlations (run, 1, pair) of the runs of some `cells`, a few at a time."""
+        """Yield the correlations (run, 1, pair) of the runs of some `cells`, a few at a time.
+
+        A cell is a person, or one person's condition, and the pairs are all j < k. If the
+        correlations were kept, they are sorted by cell, and come as one slice. Otherwise they are
+        computed again.
+        """
         if self._kept is not None:
             start, stop = np.searchsorted(self.owner[self._kept.rows], [cells.start, cells.stop])
             return iter([Correlations._make(field[start:stop] for field in self._kept)])
@@ -176,10 +204,16 @@ class _Conditioning(NamedTuple):
 
     @staticmethod
     def of(precision: Floats, points: float, rank: float, tolerance: float) -> "_Conditioning":
-        """Choose as many neighbours as a typical run's free `points` allow. This is step 2.
+        """Choose what each pair is conditioned on, from the pooled inverse correlations (p, p).
+
+        A typical run's degrees of freedom, its free `points`, give `room` for so many regressors.
+        If the other p - 2 variables fit and are few, all are used. Otherwise two regressors are the
+        pair's predictions from all the rest, and the others its strongest common neighbours.
 
         Filtered curves have fewer free points than they seem to, which shows in the typical `rank`
-        of the correlation matrix of the first variables.
+        of the correlation matrix of the first variables. `tolerance` is only stored.
+
+        Source: docs/method.md, "Partial correlations".
         """
         p = len(precision)
         if rank < min(p, _RANKED_VARIABLES):
@@ -191,10 +225,16 @@ class _Conditioning(NamedTuple):
         return _Conditioning(precision, neighbours, not all_the_rest, tolerance)
 
     def correlations(self, r: Floats, present: Bools) -> tuple[Floats, Bools]:
-        """Condition one run's correlations `r` (pair,), where the variables (p,) are `present`.
+        """Turn one run's correlations `r` (pair,) of all pairs j < k into partial correlations.
+
+        `present` (p,) marks the run's variables, and `r` must be zero for the others. Each pair is
+        conditioned on its `neighbours`, and with `predictions` on the pooled predictions of j and
+        k. Those need ΩS and ΩSΩ, for the `precision` Ω and the run's correlation matrix S.
 
         Return an array (3, pair), with the partial correlations and the shares of the standard
-        deviations of j and of k that are left; and which pairs (pair,) the run has.
+        deviations of j and of k that are left; and which pairs (pair,) the run has. It lacks a
+        pair, which gets zeros, if j or k is absent, or if their links to absent variables pass the
+        `tolerance`.
 
         Slow twin: `naive_study.partial_correlation`.
         """
@@ -234,10 +274,17 @@ def _fill(
     unmixing: UnmixedRuns | None,
     scheduler: Scheduler,
 ) -> float:
-    """Write each cell's partial correlations into `values` (cell, p, p), by steps 1 to 3.
+    """Write each cell's partial correlations into `values` (cell, p, p): z above, and r below.
 
-    `names` are those of the `measured` variables, and `points` (row,) the runs' free time points.
+    A cell is a person, or one person's condition. Everyone's correlations are pooled and inverted
+    to Ω, which chooses what each pair is conditioned on. Then each run is conditioned, and each
+    cell's runs are averaged. `names` are those of the `measured` variables, and `points` (row,) the
+    runs' degrees of freedom. `unmixing`, if given, undoes the mixing of runs by shared mean curves.
+
     Return the factor by which the pooled fit inflates the variance of a mean over the cells.
+
+    Source: docs/method.md, "Partial correlations".
+    Slow twin: tests/_graphical/test_pooled.py::test_equals_its_twin.
     """
     p, n, runs = len(names), measured.n, measured.first_level.runs
     plain = scheduler.share(_PlainCorrelations(measured))
@@ -266,10 +313,12 @@ def _fill(
 
 
 def _pooled_sums(plain: _PlainCorrelations, cells: range) -> tuple[Floats, Floats, list[int]]:
-    """Add up some `cells` for step 1, in one task.
+    """Add up the correlations of some `cells`, towards the mean that `_precision` inverts.
 
-    Return the sum (pair,) of their correlations, how many of them have each pair, and the rank of
-    each run's correlation matrix of the first variables.
+    A cell is a person, or one person's condition, and its runs are averaged first. Return the sum
+    (pair,) over all pairs j < k, how many cells have each pair, and the rank of each run's
+    correlation matrix of the first variables. A low rank shows that filtering has left few degrees
+    of freedom.
     """
     total, counts, ranks = np.zeros(1), np.zeros(1), []
     for r, sd, _, rows in plain.of(cells):
@@ -289,7 +338,10 @@ def _precision(
 ) -> tuple[Floats, float]:
     """Return the inverse Ω (p, p) of the mean correlation matrix, and the runs' median rank.
 
-    This ends step 1, from each task's `_pooled_sums`. It refuses a matrix that has no inverse.
+    Each item of `sums` is a task's `_pooled_sums`: the totals and counts (pair,) of people's
+    correlations over all pairs j < k, and its runs' ranks. Ω chooses what each pair is conditioned
+    on. A pair that too few have, or a matrix without an inverse, is refused by the variables'
+    `names`.
     """
     j, k = _pairs(len(names))
     total, counts, ranks = np.zeros(len(j)), np.zeros(len(j)), list[int]()
@@ -318,7 +370,12 @@ def _precision(
 
 
 def _conditioned(plain: _PlainCorrelations, cells: range, given: _Conditioning) -> _Conditioned:
-    """Return the partial correlations of the runs of some `cells`. This is one task of step 3."""
+    """Return the partial correlations (run, 1, pair) of the runs of some `cells`, as one task.
+
+    A cell is a person, or one person's condition. Each run's `plain` correlations are conditioned
+    on what is `given` for each pair j < k. The standard deviations (run, pair) that this leaves
+    come too, since undoing a shared response's mixing needs them.
+    """
     runs, rows = [], []
     for chunk in plain.of(cells):
         j, k = _pairs(chunk.x_sd.shape[1])
@@ -336,7 +393,10 @@ def _unmixed(
 ) -> _Conditioned:
     """Join all runs' partial correlations, and undo the mixing by a shared response's mean curves.
 
-    The mixing holds for curves in the `units` (row, variable) in which those means were fitted.
+    Taking the design's mean curves off every run mixes the runs' covariances, which would bias a
+    comparison. `chunks` must hold all runs, in order. The mixing holds for curves in the `units`
+    (row, variable) in which those means were fitted, so the standard deviations are divided by
+    them. Only r (run, 1, pair) changes.
 
     Source: docs/method.md, "A shared response".
     """
@@ -351,10 +411,12 @@ def _unmixed(
 def _write_cells(
     values: Singles, chunks: Iterator[_Conditioned], owner: Ints, variables: Positions
 ) -> Floats:
-    """Average each cell's runs into `values` (cell, p, p): z above the diagonal, and r below.
+    """Average each cell's runs into `values` (cell, p, p): Fisher's z above the diagonal, r below.
 
-    `owner` (row,) numbers the cells, and `variables` places the measured ones among all p. Return
-    the variance (pair,) of z between the cells.
+    A cell is a person, or one person's condition, and `owner` (row,) numbers them. The `chunks` of
+    partial correlations must hold whole cells, in order. `variables` places the measured ones among
+    all p, and z is NaN for a pair that a cell lacks. Return the variance (pair,) of z between the
+    cells, from which `_fill` estimates how much the pooled fit hides.
     """
     first, second = _pairs(len(variables))
     j, k = variables[first], variables[second]

@@ -49,11 +49,19 @@ class Pooled(Measure):
     def between(self, a: Block, b: Block, j: Positions, k: Positions, dtype: Real) -> PairValues:
         """Measure variables j of block `a` against k of `b`, in each row, in the precision `dtype`.
 
-        The blocks hold residual curves, with NaN where nothing was measured. `b` may be `a` itself.
+        A row is one scan. The blocks hold residual curves, with NaN where nothing was measured, and
+        `b` may be `a` itself. Return the values (row, lag, pair), between -1 and 1, and each
+        block's standard deviations (row, variable), which must be zero for a curve that is absent
+        or flat.
         """
 
     def per_subject(self, data: Block, study: Study, owner: Ints) -> BlockBuilder[PerSubject]:
-        """Return the builder of blocks that give each cell's values. `owner` numbers the cells."""
+        """Return the builder of blocks that give each cell's values, such as correlations at lags.
+
+        A cell is a person, or one person's condition. `owner` (row,) numbers the cell of each row
+        of `data`, whose design is `study`. The `first_level` takes the rows to residuals, and
+        combines them.
+        """
         first_level = self.preprocessing.first_level(data, study, owner)
         cost = costs.of_per_subject(data, self.description, first_level)
         return BlockBuilder(partial(Measured, self, first_level), cost)
@@ -61,7 +69,11 @@ class Pooled(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
-        """Return the builder of blocks for the test that people's values have the mean zero."""
+        """Return the builder of blocks for the test that people's values have the mean zero.
+
+        The values are a pair's measure at each lag, from the rows of `data` that the `study` gives
+        each person. The nulls are sign flips and Student's t, so `mixture` is ignored.
+        """
         assert study is not None
         first_level = self.preprocessing.first_level(data, study, study.owner)
         single_lags = self.description.single_lags and self.description.n_lags > 1
@@ -70,7 +82,11 @@ class Pooled(Measure):
         return BlockBuilder(make, cost, skips_absent=True)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Return the builder of blocks for the test that the cells' values depend on a trait."""
+        """Return the builder of blocks for the test that the cells' values depend on a trait.
+
+        A cell is a person, or one person's condition, and its values are a pair's measure at each
+        lag, from its rows of `data`. Only covariances have units, and must be rescaled for float32.
+        """
         first_level = self.preprocessing.first_level(data, comparison.study, comparison.cell)
         description, measured = self.description, partial(Measured, self, first_level)
         has_units = description.scale == "covariance"
@@ -80,7 +96,10 @@ class Pooled(Measure):
 
 
 class Measured:
-    """A block of variables whose response is fitted, and which gives each of n cells' numbers.
+    """A block of variables that gives each of n cells' values of a `measure` over time.
+
+    A cell is a person, or one person's condition. `first_level` fits any response to a stimulus in
+    the `block`, which leaves the `residuals`, and says how a cell's runs (scans) are combined.
 
     Slow twin: tests/_measures/test_lags.py::test_network_pair_test_and_view_equal_their_twin.
     """
@@ -92,11 +111,24 @@ class Measured:
         self.residuals = first_level.residuals(block)
 
     def numbers(self, other: "Measured", j: Positions, k: Positions) -> Iterator[Numbers]:
-        """Yield the `Numbers` of the pairs (j, k), for a few cells at a time and in their order."""
+        """Yield the values (cell, lag, pair) of variables j against k of `other`, for the tests.
+
+        A cell is a person, or one person's condition, and its runs are averaged. They come for a
+        few cells at a time, in order.
+        """
         return map(partial(self._by_cell, j, k), self.correlations(other, j, k, range(self.n)))
 
     def _by_cell(self, j: Positions, k: Positions, runs: Correlations) -> Numbers:
-        """Turn the runs' correlations into Fisher's z or covariances, and average each cell's."""
+        """Turn the runs' correlations into Fisher's z or covariances, and average each cell's.
+
+        `runs` has the correlations r (run, lag, pair) of variables j and k, and each block's
+        standard deviations (run, variable), which are zero for an absent curve. It must hold whole
+        cells (a person, or one person's condition), in order. The result is (cell, lag, pair),
+        ready to test.
+
+        Source: docs/method.md, "Lags".
+        Slow twin: `naive_study.by_person`.
+        """
         r, x_sd, y_sd, rows = runs
         covariances = self.measure.description.scale == "covariance"
         tested = r * (x_sd[:, j] * y_sd[:, k])[:, None] if covariances else fisher(r)
@@ -108,9 +140,14 @@ class Measured:
     def correlations(
         self, other: "Measured", j: Positions, k: Positions, cells: range
     ) -> Iterator[Correlations]:
-        """Yield the correlations of the pairs (j, k) in the runs of some `cells`.
+        """Yield correlations (run, lag, pair) of variables j with k of `other`, in some `cells`.
 
-        They come for a few whole cells at a time, or all at once if unmixing needs all runs.
+        A cell is a person, or one person's condition, and a run is one of its scans. They come for
+        a few whole cells at a time, with standard deviations in the data's units.
+
+        `corrected` depends on the design. It leaves the runs alone, or pools each cell's trials
+        into one row, or undoes the mixing of runs that removing shared mean curves has caused. The
+        last needs all runs at once, so the chunks are joined, and `cells` must be all cells.
         """
         runs, block = self.first_level.runs, self.residuals.block
         variables = len(block.columns) + len(other.residuals.block.columns)
@@ -123,7 +160,12 @@ class Measured:
         return (self._in_data_units(other, runs.corrected(chunk, j, k)) for chunk in chunks)
 
     def _in_data_units(self, other: "Measured", runs: Correlations) -> Correlations:
-        """Give the runs' standard deviations the data's units, if the residuals were rescaled."""
+        """Give the runs' standard deviations the data's units, if the residuals were rescaled.
+
+        `units` (row, variable) is the size of a residual of 1, in this block and in `other`, or
+        None without rescaling. Covariances need true standard deviations; the correlations are
+        unchanged.
+        """
         x_units, y_units = self.residuals.units, other.residuals.units
         if x_units is None or y_units is None:
             return runs
@@ -133,8 +175,14 @@ class Measured:
     def _of_rows(
         self, other: "Measured", rows: Positions, j: Positions, k: Positions
     ) -> Correlations:
-        """Measure the pairs (j, k) in some `rows`: over whole scans, or as a mean over segments.
+        """Return correlations (row, lag, pair) of variables j with k of `other`, in some `rows`.
 
+        The standard deviations are always those of whole scans. So are the correlations, unless a
+        comparison has scans of unequal length, whose biases would differ. They are then means, on
+        Fisher's scale, over `segments` of one length. Lag 0, in the middle, still comes from whole
+        scans unless the segments are to serve `at_equal_times` too.
+
+        Source: docs/method.md, "Differences".
         Slow twin:
         tests/_measures/test_lags.py::test_scans_of_unequal_length_are_compared_in_equal_segments.
         """
@@ -159,8 +207,11 @@ class Measured:
     def dependence(self, other: "Measured", j: Positions, k: Positions, spread: Floats) -> Floats:
         """Return the factor, (pair,) or (1,), by which shared mean curves inflate a sum's variance.
 
-        Sampling errors have one factor, and true differences between people a larger one. The two
-        are weighted by their shares of `spread` (pair,), the cells' centred sum of squares.
+        The sum is that of the correlations of variables j and k over the cells (here, people).
+        Taking a mean curve off everyone makes them dependent; without one, the factor is 1.
+        Sampling errors have one factor, and true differences between people a larger one, which
+        serves alone if they are close. Otherwise the two are weighted by their shares of `spread`
+        (pair,), the cells' centred sum of squares. The errors' share comes from Bartlett's formula.
 
         Source: docs/method.md, "A shared response".
         Checked by simulation in
@@ -177,10 +228,12 @@ class Measured:
 
     @cached_property
     def _spectra(self) -> Floats:
-        """Mean periodograms (variable, frequency), whose dot products are the variances of one r.
+        """Mean periodograms (variable, frequency) of the residual curves, scaled for `dependence`.
 
-        That is Bartlett's formula for independent curves, Σ_ℓ a_j(ℓ) a_k(ℓ) / T, written over
-        frequencies. It is too low if the curves are not stationary.
+        The dot product of two is the sampling variance of one run's correlation between those
+        variables. That is Bartlett's formula for independent curves, Σ_ℓ a_j(ℓ) a_k(ℓ) / T for the
+        autocorrelations a, written over frequencies. T counts only the share of points that was
+        measured. It is too low if the curves are not stationary.
 
         Slow twin: tests/_measures/test_steps.py::test_spectra_give_bartletts_variance.
         """

@@ -27,10 +27,15 @@ class Ready(SubjectMatrices):
     def prepared(
         self, curves: Curves, block: Block, study: Study | None, scheduler: Scheduler
     ) -> tuple[Measure, Block]:
-        """Return the measure and the block (cell, p, p) of one matrix a cell.
+        """Return the measure to test, and a block with one p × p connectivity matrix a cell.
 
-        The matrices are copied only if runs must be averaged, or constant pairs set to NaN. Entries
-        that are all non-negative, such as counts, are marked as skewed.
+        A cell is a person, or one person's condition, and `block` has a matrix for each of its
+        runs. Correlations are tested as Fisher's z, and other entries over the largest of all. If
+        those are all non-negative, such as counts, they are marked as skewed, and so get the
+        permutation tail.
+
+        The matrices are copied only if runs must be averaged, or if pairs that are equal in all
+        matrices must be set to NaN, which leaves them untested.
 
         Source: docs/method.md, "The permutation tail".
         Slow twin: tests/_measures/test_ready.py::test_own_matrices_give_the_tests_of_the_curves.

@@ -32,7 +32,8 @@ def _imported(name: str) -> "type[Pooled]":
 def settings_of(descriptions: list[Description]) -> dict[str, Any]:
     """Return the `settings` that a result records for the measures that it combines.
 
-    Only the longest lags differ between them, so all else comes from the first measure.
+    All but the longest lags (`windows`; None for whole surfaces) comes from the first measure. A
+    key is left out if it does not apply, or for the default measure. `described` reads them back.
     """
     first = descriptions[0]
     settings = {
@@ -48,11 +49,17 @@ def settings_of(descriptions: list[Description]) -> dict[str, Any]:
 def described(settings: Mapping[str, Any]) -> tuple[Description, ...]:
     """Return the descriptions of a result's measures, from its `settings` of any release.
 
-    This is the inverse of `settings_of`.
+    This is the inverse of `settings_of`. There is one for each longest lag in `windows`, where None
+    stands for whole surfaces, which is also the default. Tables and plots take their words from
+    them.
     """
 
     def declared(longest_lag: int | None) -> Description:
-        """Return the description as the measure's class declares it."""
+        """Return the description that the measure's class declares, before the call's options.
+
+        A `longest_lag` of None means whole surfaces. Graphical networks that pool over time use
+        partial correlations. Ready matrices count as such unless they record a measure.
+        """
         if longest_lag is None:
             return SURFACE
         if settings.get("conditional") or settings.get("kind") == "graphical":

@@ -45,7 +45,13 @@ class Surfaces(Measure):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
-        """Return the builder of blocks for the test of Σ_jk = 0, given any covariates."""
+        """Return the builder of blocks for the test of Σ_jk = 0, given any covariates.
+
+        Σ_jk is the cross-covariance function of two variables of `data`. If the `study` has only an
+        intercept, the test uses Gram matrices, or principal component scores where those are
+        cheaper, and its null is the paper's `mixture` or else sign flips. With covariates it is
+        always sign flips.
+        """
         n, p = data.n, len(data.columns) or 1
         if study is None or study.basis().shape[1] <= 1:
             rank = scores.rank_if_cheaper(data, mixture)
@@ -58,7 +64,12 @@ class Surfaces(Measure):
         return self._less_courses(builder, data)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Return the builder of blocks for the test that Σ_jk depends on a subject's trait."""
+        """Return the builder of blocks for the test that Σ_jk depends on a subject's trait.
+
+        Σ_jk is the cross-covariance function of two variables of `data`, which has one row a
+        subject. On the correlation scale, curves are first divided by the amplitudes that the
+        design predicts.
+        """
         from .gram.compared import ComparedCurves, CurveDesign
 
         cost = costs.of_compared_curves(data)
@@ -68,9 +79,10 @@ class Surfaces(Measure):
         return self._less_courses(builder, data)
 
     def shrinkage(self, study: Study) -> float:
-        """Return the share of a change that is lost as the design's mean curves are removed.
+        """Return the share of a trait's estimated effect that is lost as mean curves are removed.
 
-        Those mix the subjects' residuals. Plain groups lose nothing, since each is centred alone.
+        Regressing out the design mixes the subjects' residuals. Plain groups lose nothing, since
+        each is centred alone. Nor do trials (not `between`), which are centred within each person.
         """
         only_groups = not study.covariates and all(trait.levels for trait in study.traits)
         if only_groups or not self.preprocessing.between:
@@ -78,7 +90,12 @@ class Surfaces(Measure):
         return comparison_of(study).shrinkage()
 
     def _less_courses(self, builder: BlockBuilder[_Made], data: Block) -> BlockBuilder[_Made]:
-        """Make a builder first regress out the time courses of a response, if "auto" found any."""
+        """Make a builder first regress a response's time courses out of every curve of its blocks.
+
+        The courses are the temporal shapes of a response to a stimulus, which would make all
+        variables seem connected. ``lags="auto"`` may have found some; if none are to be `removed`,
+        the builder is returned as it is. `data` gives the curves' size, for the added memory.
+        """
         if self.preprocessing.removed is None:
             return builder
         from .._preprocess.residuals import whole_less_courses
@@ -95,7 +112,12 @@ class PairedSurfaces(Surfaces):
     preprocessing: WholeCurves = PairedCurves()
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Return the builder of blocks for the test that Σ_jk changes within people."""
+        """Return the builder of blocks for the test that Σ_jk changes within people.
+
+        Σ_jk is the cross-covariance function of two variables of `data`, which has one row for each
+        of a person's conditions or visits. On the correlation scale, curves are divided by the
+        amplitudes that the design predicts.
+        """
         from .gram.paired import ComparedPaired, PairedDesign
 
         cost = costs.of_paired_curves(data)
@@ -114,7 +136,11 @@ class TrialSurfaces(Surfaces):
     def for_zero_mean(
         self, data: Block, study: Study | None, mixture: bool
     ) -> BlockBuilder[Summable]:
-        """Return the builder of blocks for the test that trials do not covary within people."""
+        """Return the builder of blocks for the test that trials do not covary within people.
+
+        The rows of `data` are trials, and `study` says whose they are. The null is always sign
+        flips of people, so `mixture` is ignored.
+        """
         from .gram.trials import Trials
 
         assert study is not None
@@ -122,7 +148,11 @@ class TrialSurfaces(Surfaces):
         return self._less_courses(BlockBuilder(partial(Trials, Within(study)), cost), data)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
-        """Return the builder of blocks for the test that trials' covariance depends on a trait."""
+        """Return the builder of blocks for the test that trials' covariance depends on a trait.
+
+        The rows of `data` are trials. Each cell (a person, or one person's condition) gives one
+        cross-covariance, which on the correlation scale is divided by the predicted amplitudes.
+        """
         from .gram.compared import ComparedTrials, trials_by_cell
 
         cost = costs.of_trials(data, len(comparison.cell_basis), compared=True)
@@ -133,9 +163,10 @@ class TrialSurfaces(Surfaces):
 
 @lru_cache(16)  # a pipeline's calls mostly share their sizes
 def _without_covariates(n: int, p: int, rank: int | None, mixture: bool) -> BlockBuilder[Summable]:
-    """Return the builder of the default test, for n subjects and p variables.
+    """Return the builder of the test of a zero cross-covariance, for n subjects and p variables.
 
-    It uses Gram matrices, or principal component scores if given the low `rank` that they need.
+    If `rank` is None, it uses n × n Gram matrices. Otherwise it uses principal component scores, of
+    which no variable has more than `rank`. The null is the paper's `mixture`, or else sign flips.
     """
     if rank is None:
         make, cost = partial(Grams, mixture=mixture), costs.of_grams(n, p, covariates=False)

@@ -39,11 +39,14 @@ _MAX_ENERGY_FOR_FLOAT32 = 100  # times the median energy
 
 
 def expected_energies(basis: Floats, energy: Floats) -> Floats:
-    """Fit energies (variable, cell) by a gamma regression with a log link, by Newton's method.
+    """Return the energies (squared norms) of curves that the design predicts, to scale curves by.
 
-    `basis` (cell, q) is orthonormal. The result has the shape of `energy`, and the ratios of
-    the two average one. For groups, it is each group's mean energy.
+    `energy` (variable, cell) is fitted by a gamma regression with a log link, by Newton's method. A
+    cell is a person, or one person's condition. `basis` (cell, q) must be orthonormal and span the
+    intercept. The result has the shape of `energy`, and the ratios of the two average one. For
+    groups, it is each group's mean energy.
 
+    Source: docs/method.md, "Differences".
     Slow twin: `naive_study.amplitudes`.
     """
     energy = np.maximum(energy, _MIN_ENERGY_SHARE * energy.mean(axis=1, keepdims=True)) + 1e-300
@@ -61,9 +64,13 @@ def expected_energies(basis: Floats, energy: Floats) -> Floats:
 def influence_update(energies: Floats, row_sums: Floats) -> Floats:
     """Return u and v, as (pair, 2, n), for which M - uv' - vu' is the Gram matrix of W_i - c_i W̄.
 
-    `energies` (pair, n) is c. `row_sums` (pair, n) has the sums of M's rows off the diagonal, which
-    estimate the inner products ⟨W_i, W̄⟩ without bias.
+    W_i is the cross-product of subject i's two scaled curves, and M_il = ⟨W_i, W_l⟩. `energies`
+    (pair, n) is c, the mean of the two curves' squared norms. W_i - c_i W̄ is the subject's
+    influence on the correlation surface, which a comparison of correlations tests in the place of
+    W_i. `row_sums` (pair, n) has the sums of M's rows off the diagonal: over n - 1, they estimate
+    ⟨W_i, W̄⟩ without bias.
 
+    Source: docs/method.md, "Differences".
     Slow twin: `naive_study.influence`.
     """
     with_mean = row_sums / (row_sums.shape[1] - 1)
@@ -71,7 +78,12 @@ def influence_update(energies: Floats, row_sums: Floats) -> Floats:
 
 
 class CurveDesign:
-    """The centring and scaling of one curve a row, for a comparison's covariates and traits."""
+    """The centring and scaling of one curve a row, for a comparison's covariates and traits.
+
+    `centring` regresses those out of the curves, and U-centres their Gram matrices. With
+    `normalise`, correlations are compared and not covariances, so curves are divided by their
+    predicted amplitudes.
+    """
 
     def __init__(self, comparison: Comparison, normalise: bool) -> None:
         self.centring = UCentring(comparison.cell_basis[comparison.cell])
@@ -79,10 +91,11 @@ class CurveDesign:
 
     @cached_property
     def only_groups(self) -> bool:
-        """Whether the design is a partition, so that weights by group do not change its span.
+        """Whether the design only splits the rows into groups, so group weights change no fit.
 
-        Only a partition's span holds the square of each of its members. One irregular member is
-        enough to tell.
+        `equalised` then needs no weighted fit. Only the span of group indicators holds the
+        entrywise square of each of its vectors, and one irregular vector, made here from cosines,
+        is enough to tell.
         """
         basis = self.centring.basis
         square = (basis @ np.cos(np.arange(basis.shape[1]) ** 1.5)) ** 2
@@ -90,15 +103,21 @@ class CurveDesign:
 
     @cached_property
     def entry_weights(self) -> Singles:
-        """Π^-½ of the unweighted design, which all variables share if it is a partition."""
+        """Π^-½ (n, n and padding), for the share Π of each entry's variance that U-centring keeps.
+
+        This is for the unweighted design, which all variables share if it has only groups or if
+        covariances are compared.
+        """
         return _entry_weights(self.centring)
 
     def equalised(self, residuals: Floats) -> tuple[Floats, Floats, list[UCentring]]:
-        """Divide `residuals` (variable, n, T) by the amplitudes that the design predicts.
+        """Divide `residuals` (variable, n, T) from the design by the amplitudes that it predicts.
 
-        Return the new residuals, their energies (variable, n), and each variable's weighted design.
-        A fit that ignored amplitudes would leak the loud subjects' covariance into the quiet ones'
-        residuals, so the mean curves are fitted again with weights.
+        That puts a comparison on the correlation scale. Return the new residuals; their energies
+        (variable, n), which are squared norms over 1 - leverage; and each variable's weighted
+        design. A fit that ignored amplitudes would leak the loud subjects' covariance into the
+        quiet ones' residuals, so the mean curves are fitted again with weights. Plain groups need
+        no new fit, since their weights are equal within each group.
 
         Slow twin: `naive_study.compared_curves`.
         """
@@ -118,9 +137,14 @@ class CurveDesign:
         return residuals, energy, centrings
 
     def write_gram(self, residuals: Floats, centring: UCentring, out: Singles) -> float:
-        """Write U(A) / Π^½ of one variable's `residuals` (n, T) into the padded `out` (n, n).
+        """Write U(A) / Π^½ of one variable's `residuals` (n, T) into `out` (n, n and padding).
 
-        The matrix is written at a root mean square of one. Return the factor that undoes that.
+        A is their Gram matrix, and they must be residuals from the design of `centring`. U is its
+        U-centring, and Π the share of each entry's variance that this keeps, so the products of two
+        variables' entries are unbiased. The matrix is written at a root mean square of one. Return
+        the factor that undoes that.
+
+        The product is formed in float32 if subjects are many and none drowns the rest.
 
         Slow twin: `naive_study.compared_curves`.
         """
@@ -139,22 +163,35 @@ class CurveDesign:
 
 
 def _entry_weights(centring: UCentring) -> Singles:
-    """Return Π^-½ (n, n), padded for the kernels; zero where the design uses an entry up."""
+    """Return Π^-½ (n, n), for the share Π of each entry's variance that the `centring` keeps.
+
+    These weights undo that loss in a U-centred Gram matrix. They are zero where an entry keeps
+    nothing, and the rows are padded with zeros for the compiled loops.
+    """
     return padded(np.reciprocal(np.sqrt(centring.kept, dtype=np.float32)))
 
 
 def _variance_left(centrings: list[UCentring]) -> Floats:
-    """Return 1 - leverage (variable, n): the share of a curve's variance in its residual."""
+    """Return 1 - leverage (variable, n): the share of a curve's variance in its residual.
+
+    Each variable has one design in `centrings`. The share is kept above zero, to be divided by.
+    """
     return np.maximum([1 - centring.leverage for centring in centrings], 1e-9)
 
 
 def _energies(residuals: Floats, centrings: list[UCentring]) -> Floats:
-    """Return the energies (variable, n) of `residuals` (variable, n, T), over 1 - leverage."""
+    """Return the squared norms (variable, n) of `residuals` (variable, n, T), over 1 - leverage.
+
+    That makes up for what the fit took of each curve. `centrings` has each variable's design.
+    """
     return np.einsum("jit,jit->ji", residuals, residuals) / _variance_left(centrings)
 
 
 class ComparedGrams:
-    """The `Comparable` block of one curve a cell. Subclasses fill it, and make each pair's M.
+    """A block of one curve a cell, for the test that a cross-covariance depends on a trait.
+
+    A cell is a person, or one person's condition. This class only makes room for the arrays below.
+    Subclasses fill them, and make each pair's Gram matrix M of the subjects' cross-products.
 
     Attributes
     ----------
@@ -173,19 +210,33 @@ class ComparedGrams:
         return self.grams.nbytes + self.curves.nbytes
 
     def evidence(self, other: "ComparedGrams", j: Positions, k: Positions) -> Iterator[Evidence]:
-        """Yield each cell's correlation and the matrices M of the pairs (j, k), all at once."""
+        """Yield what a comparison needs of variables j against k of `other`, as one `Evidence`.
+
+        For each cell (a person, or one person's condition) it has the correlations at equal times
+        (cell, pair) and each block's squared norms (cell, variable), which give the size of a
+        change. The test takes the Gram matrices of people's cross-products, which follow lazily in
+        batches.
+        """
         x, y = self.curves, other.curves
         energies = np.einsum("jit,jit->ij", x, x), np.einsum("jit,jit->ij", y, y)
         correlations = (x.transpose(1, 0, 2) @ y.transpose(1, 2, 0))[:, j, k]
         yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
 
     def _matrices(self, other: Any, j: Positions, k: Positions) -> Iterator[GramBatch]:
-        """Yield the Gram matrices M of the subjects' W_i for the pairs (j, k), in batches."""
+        """Yield the Gram matrices of people's cross-products for the pairs (j, k), in batches.
+
+        j has positions in this block and k in `other`. Each subclass makes them for its design.
+        """
         raise NotImplementedError
 
 
 class ComparedCurves(ComparedGrams):
-    """A block of one curve a subject, for a comparison between subjects: M = U(A) ∘ U(B) / Π.
+    """A block of one curve a subject, for the test that a cross-covariance differs between them.
+
+    A pair's Gram matrix of cross-products is M = U(A) ∘ U(B) / Π. U(A) and U(B) are the two
+    variables' U-centred Gram matrices, and Π is the share of each entry's variance that U-centring
+    keeps. If the `design` normalises, `grams` comes from curves over their predicted amplitudes,
+    and otherwise from plain residuals. An energy is a squared norm over 1 - leverage.
 
     Slow twin: tests/_inference/test_difference.py::test_surfaces_equal_their_twin.
 
@@ -221,7 +272,16 @@ class ComparedCurves(ComparedGrams):
             self.unit[variables] = np.where(usable, unit, np.nan)
 
     def _matrices(self, other: "ComparedCurves", j: Positions, k: Positions) -> Iterator[GramBatch]:
-        """Yield M for the pairs (j, k) in batches, as its two factors and its influence update."""
+        """Yield the n × n Gram matrices M of the subjects' cross-products, for batches of pairs.
+
+        M is not formed: it is the entrywise product of grams[j] and other.grams[k]. On the
+        correlation scale it comes with an update of rank two, which turns each cross-product into
+        its influence on the correlation. `spread` is about the cross-products' sum of squares
+        around their mean, of which the effect size is a share.
+
+        Source: docs/method.md, "Differences".
+        Slow twin: tests/_inference/test_difference.py::test_surfaces_equal_their_twin.
+        """
         n = self.n
         all_row_sums = squares.row_sums(self.grams, other.grams)
         traces = (self.energy / self.rms[:, None]) @ (other.energy / other.rms[:, None]).T
@@ -239,12 +299,20 @@ class ComparedCurves(ComparedGrams):
 
 
 def trials_by_cell(comparison: Comparison) -> Within:
-    """Return the fit that centres trials within each cell of a comparison."""
+    """Return the fit that centres trials within each cell: a person, or one person's condition.
+
+    It also removes any covariates that vary between a cell's trials.
+    """
     return Within(by_cell(comparison.study))
 
 
 class ComparedTrials:
     """A block of trials for a comparison, where W_i is the cross-covariance of cell i's trials.
+
+    A cell is a person, or one person's condition, and `within` centres its trials. Its energy is
+    the trace of their covariance. With `normalise`, correlations are compared: each cell is divided
+    by the amplitude that the design predicts, and so `unit` is 1, or NaN for a variable without a
+    test.
 
     Slow twin: tests/_inference/test_difference.py::test_trials_equal_their_twin.
 
@@ -266,18 +334,37 @@ class ComparedTrials:
             self.unit = np.where(np.isfinite(trials.unit), 1.0, np.nan)
 
     def evidence(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[Evidence]:
-        """Yield each cell's correlation and the matrices M of the pairs (j, k), all at once."""
+        """Yield what a comparison needs of variables j against k of `other`, as one `Evidence`.
+
+        For each cell (a person, or one person's condition) it has the correlations at equal times
+        (cell, pair) and each block's relative variances (cell, variable), which give the size of a
+        change. The test takes the Gram matrices of people's cross-covariances, which follow lazily.
+        """
         correlations, energies = self._correlations(other, j, k), (self.energy.T, other.energy.T)
         yield Evidence(slice(None), correlations, self._matrices(other, j, k), energies=energies)
 
     def _correlations(self, other: "ComparedTrials", j: Positions, k: Positions) -> Floats:
-        """Return tr W_i (cell, pair) over the amplitudes that the design predicts, on any scale."""
+        """Return each cell's covariance at equal times, over the design's predicted amplitudes.
+
+        The shape is (cell, pair), for variables j against k of `other`; a cell is a person, or one
+        person's condition. The trials hold raw energies (variances) if covariances are compared,
+        and otherwise relative ones. The rescaling gives correlations in both cases.
+        """
         stored_energies = self.trials.energy[j] * other.trials.energy[k] + 1e-300
         rescaling = np.sqrt(self.energy[j] * other.energy[k] / stored_energies).T
         return self.trials.same_time(other.trials, j, k) * rescaling
 
     def _matrices(self, other: "ComparedTrials", j: Positions, k: Positions) -> Iterator[GramBatch]:
-        """Yield M for the pairs (j, k) in batches, with a row for each person and not each cell."""
+        """Yield the Gram matrices M (pair, person, person) that a comparison tests, in batches.
+
+        They start as the inner products between the cross-covariances of cells (a person, or one
+        person's condition), of variable j with k of `other`. On the correlation scale each gives
+        way to its influence on the correlation. In a paired design, each person's cells are then
+        contrasted.
+
+        Source: docs/method.md, "Differences".
+        Slow twin: tests/_inference/test_difference.py::test_trials_equal_their_twin.
+        """
         for batch, m in self.trials.matrices(other.trials, j, k):
             if self.normalise:
                 energies = (self.energy[j[batch]] + other.energy[k[batch]]) / 2
@@ -291,9 +378,11 @@ class ComparedTrials:
 def row_factors(comparison: Comparison, block: Block, normalise: bool) -> Floats:
     """Return residual curves (variable, row, T) from which a pair's surfaces can be drawn.
 
-    Over the rows of cell i, the outer products of two variables' curves add up to W_i. With
-    `normalise`, a curve's mean square over time is one on average; otherwise it has the data's
-    units.
+    Over the rows of a cell (a person, or one person's condition), the outer products of two
+    variables' curves add up to that cell's estimate of the cross-covariance. So a lone curve is
+    divided by √(1 - leverage), and trials by the root of their degrees of freedom. With
+    `normalise`, for correlations, a cell's mean square over time is about one; otherwise curves
+    have the data's units.
 
     Slow twin: tests/_measures/test_steps.py::test_row_factors_give_each_groups_covariance.
     """

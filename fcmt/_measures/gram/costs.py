@@ -23,7 +23,12 @@ _RESULT_BYTES = 200  # of a pair's sums and figures
 
 
 def of_grams(n: int, p: int, covariates: bool) -> Cost:
-    """Return the cost of `Grams`, or of `AdjustedGrams` if there are `covariates`."""
+    """Return the memory and work of `Grams`, or with `covariates` of `AdjustedGrams`.
+
+    There are n subjects and p variables. The engine chooses from this the `width`: how many
+    variables go in each of a task's two blocks. With covariates, an n that does not fit in memory
+    is refused.
+    """
     if covariates:
         _require_room(n, entry_bytes=100)
     variable_bytes = 6 * n * n  # half of a matrix, in float64 and in float32
@@ -39,14 +44,23 @@ def of_grams(n: int, p: int, covariates: bool) -> Cost:
 
 
 def of_scores(n: int, p: int, rank: int, mixture: bool) -> Cost:
-    """Return the cost of `Scores`, for variables with up to `rank` principal components."""
+    """Return the memory and work of `Scores`, from which the engine sizes its blocks of variables.
+
+    There are n subjects, and p variables with up to `rank` principal components each. `mixture` is
+    for the paper's null, and otherwise it is sign flips.
+    """
     variable_bytes = 8 * n * (rank + 3) * (rank + 4)
     work = scores.cost(n, rank, mixture)
     return Cost(variable_bytes, work, lambda width: _tile_bytes(p, width, variable_bytes))
 
 
 def of_compared_curves(data: Block) -> Cost:
-    """Return the cost of `ComparedCurves`, which keeps whole matrices and curves in float32."""
+    """Return the memory and work of `ComparedCurves`, or refuse an n that does not fit in memory.
+
+    Each variable of `data` keeps its n × n Gram matrix and its n curves in float32, and each pair n
+    row sums. The engine chooses from this the `width`: the variables in each of a task's two
+    blocks.
+    """
     n = data.n
     _require_room(n, entry_bytes=150)
     variable_bytes = 4 * n * (n + data.values.shape[2])
@@ -59,7 +73,11 @@ def of_compared_curves(data: Block) -> Cost:
 
 
 def of_paired_curves(data: Block) -> Cost:
-    """Return the cost of `ComparedPaired`, which keeps whole matrices and curves in float32."""
+    """Return the memory and work of `ComparedPaired`, or refuse an n that does not fit in memory.
+
+    Each variable of `data` keeps its n × n Gram matrix and its n curves in float32, for n rows. The
+    engine chooses from this the `width`: the variables in each of a task's two blocks.
+    """
     n = data.n
     _require_room(n, entry_bytes=40)
     variable_bytes, scratch = 4 * n * (n + data.values.shape[2]), 40 * n * n + 2**24
@@ -67,7 +85,12 @@ def of_paired_curves(data: Block) -> Cost:
 
 
 def of_trials(data: Block, n: int, compared: bool) -> Cost:
-    """Return the cost of `Trials`, or of `ComparedTrials`, where the rows come from n cells."""
+    """Return the memory and work of `Trials`, or if `compared` of `ComparedTrials`.
+
+    The rows of `data` are the trials of n cells (people, or people's conditions). An n that does
+    not fit in memory is refused. The engine chooses from this the `width`: the variables in each of
+    a task's two blocks.
+    """
     _require_room(n, entry_bytes=100 if compared else 8)
     p, points = max(len(data.columns), 1), data.values.shape[2]
     variable_bytes = 4 * data.n * points
@@ -84,7 +107,11 @@ def of_trials(data: Block, n: int, compared: bool) -> Cost:
 
 
 def with_residual_curves(cost: Cost, data: Block) -> Cost:
-    """Add to a cost the float64 copies of the curves that regressing out time courses makes."""
+    """Add to a cost the float64 copies of the curves that regressing out time courses makes.
+
+    Those courses are the temporal shapes of a response to a stimulus. `data` gives the curves'
+    size, and `width` is the number of variables in each of a task's two blocks.
+    """
     curve_bytes = 8 * data.n * data.values.shape[2]
     return cost._replace(
         variable_bytes=cost.variable_bytes + curve_bytes,
@@ -93,7 +120,10 @@ def with_residual_curves(cost: Cost, data: Block) -> Cost:
 
 
 def _tile_bytes(p: int, width: int, variable_bytes: int) -> float:
-    """Return the bytes of a tile's two blocks of variables, and of its pairs' results."""
+    """Return the bytes of one task: two blocks of `width` variables, and their pairs' results.
+
+    The data have p variables in all, and each takes `variable_bytes`.
+    """
     return min(2 * width, p) * variable_bytes + _RESULT_BYTES * min(width, p) ** 2
 
 

@@ -37,9 +37,11 @@ class Components(NamedTuple):
 
 
 def fpca(curves: Floats) -> Components:
-    """Return the principal components of centred, weighted `curves` (variable, n, T).
+    """Return the functional principal components of `curves` (variable, n, T).
 
-    They are the eigenvectors of each variable's sample covariance, up to its numerical rank.
+    The curves must be centred over the n subjects and multiplied by the root quadrature weights, so
+    that dot products are L2 inner products. The components are the eigenvectors of each variable's
+    sample covariance, up to its numerical rank, so their scores can stand in for the curves.
 
     Source: section 4.2 of the paper; docs/method.md, "Accuracy".
     Slow twin: tests/_measures/test_fpca.py::test_components_belong_to_the_functions.
@@ -65,7 +67,10 @@ def fpca(curves: Floats) -> Components:
 
 
 def stack(arrays: list[Floats]) -> Floats:
-    """Join arrays (variable, ..., component) along the variables, with zeros up to the top rank."""
+    """Join arrays (variable, ..., component) along the variables, such as principal components.
+
+    Arrays with fewer components than the most are padded with zeros, which change no inner product.
+    """
     rank = max(array.shape[-1] for array in arrays)
     unpadded = [(0, 0)] * (arrays[0].ndim - 1)
     return np.concatenate([np.pad(x, [*unpadded, (0, rank - x.shape[-1])]) for x in arrays])

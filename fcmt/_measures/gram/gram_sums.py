@@ -51,16 +51,20 @@ def listed(
     mixture: bool = False,
     weights: Floats | None = None,
 ) -> Sums:
-    """Return all `Sums` of the pairs (j, k), one pair at a time in float64.
+    """Return the `Sums` that test variables j of `a` against k of `b`, pair by pair in float64.
 
-    `a` and `b` are packed, as (variable, n(n - 1)/2), and their diagonals are (variable, n).
-    `weights` (n(n - 1)/2,) multiply the entries in sum(M), but not in the traces of H.
+    `a` and `b` (variable, n(n - 1)/2) have the entries above the diagonals of n × n Gram matrices,
+    and the diagonals are (variable, n). M is the entrywise product of a pair's two matrices. The
+    fields, each (pair,), are sum(M) off the diagonal, tr M, tr H, tr H² and tr H³. H is M without
+    its diagonal, or for the `mixture` null JMJ, with J = I - 11'/(n - 1).
+
+    `weights` (n(n - 1)/2,), for covariates, multiply the entries in sum(M) but not in H.
 
     Slow twin: tests/_kernels/test_moments.py::test_listed_pairs.
     """
     matrices = a, a_diagonal, b, b_diagonal
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
-    if len(j) <= step:
+    if len(j) <= step:  # one call; more pairs go in batches, to allow an interruption
         sums = pair_sums(*matrices, j, k, mixture, False, weights)
     else:
         sums = np.hstack(
@@ -73,9 +77,10 @@ def listed(
 
 
 def rough_traces(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> Floats:
-    """Return tr H² and tr H³, as (2, pair), for H = M without its diagonal. This is for screening.
+    """Return tr H² and tr H³ as (2, pair), in float32's precision, to bound p-values in screening.
 
-    `a` and `b` are packed in float32, as (variable, n(n - 1)/2).
+    H is the entrywise product of the n × n Gram matrices a[j] and b[k], without its diagonal. `a`
+    and `b` (variable, n(n - 1)/2) have the entries above the diagonals, row after row.
 
     Slow twin: tests/_engine/test_screening.py::test_close_bounds_lie_just_below_the_pvalues.
     """
@@ -84,7 +89,10 @@ def rough_traces(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> 
 
 
 def by_strips(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> Floats:
-    """Return tr H² and tr H³, as (2, pair), for H = M without its diagonal, from strips.
+    """Return tr H² and tr H³ as (2, pair), which give the sign-flip null's variance and skewness.
+
+    H is the entrywise product of the n × n Gram matrices a[j] and b[k], without its diagonal. `a`
+    and `b` are in the layout of `Grams.strips`. Call this only if `in_strips(n)`.
 
     Slow twin: tests/_kernels/test_moments.py::test_strips.
     """
@@ -92,7 +100,11 @@ def by_strips(a: Singles, b: Singles, j: Positions, k: Positions, n: int) -> Flo
 
 
 def squares(a: Singles, b: Singles, n: int) -> Floats:
-    """Return Σ M_il² over i ≠ l, for all pairs of variables in two blocks of panels.
+    """Return Σ M_il² over subjects i ≠ l, for the null's variance, as (variable of a, of b).
+
+    M is the entrywise product of two variables' n × n Gram matrices, which `a` and `b` hold as
+    `Grams.panels`. Both axes are padded to multiples of 16. If `a is b`, only the upper triangle is
+    right.
 
     Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
     """
@@ -103,15 +115,18 @@ def squares(a: Singles, b: Singles, n: int) -> Floats:
 
 
 def triangles(a: Singles, b: Singles, n: int) -> Floats:
-    """Return Σ M_il M_lm M_mi over distinct i, l, m, for all pairs of two blocks of panels.
+    """Return Σ M_il M_lm M_mi over distinct subjects i, l, m, as (variable of a, of b).
 
-    That is tr H³ for H = M without its diagonal, and takes most of the default test's time.
+    M is the entrywise product of two variables' n × n Gram matrices, which `a` and `b` hold as
+    `Grams.panels`. The sum is tr M³ for M without its diagonal. It gives the null's skewness, and
+    takes most of the default test's time. Both axes are padded to multiples of 16. If `a is b`,
+    only the upper triangle is right.
 
     Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
     """
     product = FeatureProduct(a, b, n)
     step = max(1, int(_STEP_WORK / (n * n / 2 * len(a) * len(b) * LANES**2)))  # subjects i
-    step = step if step < 4 else -(-step // 8) * 8  # the kernel works in cubes of side 8
+    step = step if step < 4 else -(-step // 8) * 8  # the compiled loop takes cubes of side 8
     for start in range(0, n, step):
         checkpoint(1 - (1 - start / n) ** 3)
         product.add_triangles(start, min(start + step, n))
@@ -119,9 +134,11 @@ def triangles(a: Singles, b: Singles, n: int) -> Floats:
 
 
 def loops(a: Singles, b: Singles, n: int) -> Floats:
-    """Return 3 Σ M_ii M_il² over i ≠ l, for all pairs of variables in two blocks of panels.
+    """Return 3 Σ M_ii M_il² over subjects i ≠ l, as (variable of a, of b), padded like `squares`.
 
-    These are the terms of tr M³ that have one diagonal entry, which the mixture null needs.
+    M is the entrywise product of two variables' n × n Gram matrices, which `a` and `b` hold as
+    `Grams.panels`. These are the terms of tr M³ that have one diagonal entry, which the mixture
+    null needs for its skewness. If `a is b`, only the upper triangle is right.
 
     Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
     """
@@ -131,9 +148,12 @@ def loops(a: Singles, b: Singles, n: int) -> Floats:
 
 
 def row_sum_forms(a: Singles, b: Singles, n: int) -> Floats:
-    """Return r'r and r'Mr for the row sums r = M1, as (2, variable, variable), from panels.
+    """Return r'r and r'Mr for the row sums r = M1, as (2, variable of a, variable of b).
 
-    They turn the traces of M's powers into those of JMJ, which the mixture null needs.
+    M is the entrywise product of two variables' n × n Gram matrices. `a` and `b` hold those in
+    panels of 16 variables, to which the result is padded. If `a is b`, only its upper triangle is
+    right. The mixture null needs the traces of powers of JMJ, with J = I - 11'/(n - 1), and these
+    two forms give them from those of M.
 
     Slow twin: tests/_kernels/test_moments.py::test_all_pairs_products.
     """
@@ -148,8 +168,9 @@ def row_sum_forms(a: Singles, b: Singles, n: int) -> Floats:
 def inner_products(a: Singles, b: Singles, squared: bool, weights: Singles | None = None) -> Floats:
     """Return Σ_e weights_e a_je b_ke as (j, k), or with `squared` Σ_e weights_e a_je² b_ke².
 
-    `a` and `b` are packed in float32, as (variable, entry), and `weights` is (entry,). Screening
-    gets half of sum(H) and of tr H² so.
+    `a` and `b` (variable, entry) have the entries e above the diagonals of U-centred Gram matrices,
+    and `weights` is (entry,), or None for ones. Screening bounds p-values by these: they are half
+    the sign-flip statistic, and half the sum of squares in its variance.
 
     Checked by tests/_engine/test_screening.py::test_edges_equal_those_of_all.
     """
@@ -169,7 +190,9 @@ def inner_products(a: Singles, b: Singles, squared: bool, weights: Singles | Non
 def in_strips(n: int) -> bool:
     """Tell whether n subjects are so many that each pair's matrices are best multiplied alone.
 
-    The features of triangles then fall out of cache, and too few variables share them.
+    The Gram matrices are then laid out in strips of columns. The alternative, one matrix product
+    for all pairs over all triples of subjects, falls out of cache, and too few variables share its
+    work. Strips need compiled loops that not every compiler builds, which `has_tiles` tells.
     """
     return n >= _MIN_SUBJECTS_FOR_STRIPS and has_tiles()
 
@@ -177,7 +200,9 @@ def in_strips(n: int) -> bool:
 def worth_listing(rows: int, columns: int | None, n: int) -> float:
     """Return the share of a tile's pairs that cost as much one by one as the whole tile at once.
 
-    The tile has `rows` by `columns` variables; `columns` is None for the pairs within one block.
+    A tile is all pairs of `rows` by `columns` variables, for n subjects; `columns` is None for the
+    pairs within one block. The whole tile is padded to multiples of `LANES`, so the share may pass
+    1.
     """
     if in_strips(n):
         return 1 / _LISTED_PAIR_COST_IN_STRIPS
@@ -189,7 +214,11 @@ def worth_listing(rows: int, columns: int | None, n: int) -> float:
 
 
 def few_pairs(a: Floats, b: Floats, count: int, n: int) -> bool:
-    """Tell whether `count` pairs of two packed blocks cost less by `listed` than in float32."""
+    """Tell whether `count` pairs cost less one by one in float64, by `listed`, than in float32.
+
+    `a` and `b` hold two blocks' n × n Gram matrices, a row for each variable. The ways in float32
+    must first lay out all variables anew, which pays only for many pairs.
+    """
     if in_strips(n):  # laying a variable out costs about as much as it saves two pairs
         return count < 2 * (len(a) if a is b else len(a) + len(b))
     if a is b:

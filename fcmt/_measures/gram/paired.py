@@ -34,6 +34,9 @@ _BATCH_BYTES = 2**20  # of the matrices M that are written out at once
 class BlockCentring:
     """U-centring for rows that come in blocks, in time and room that are linear in the blocks.
 
+    A block is one person's rows, which are not independent. U(A) = P(A - D)P frees a Gram matrix A
+    of the design, and the block-diagonal D makes it zero within each block.
+
     `basis` is the orthonormal design Q (row, q). Block i has the rows from ``starts[i]`` to
     ``starts[i + 1]``. With P = I - QQ', D solves (PDP)_i = (PAP)_i for every block i.
 
@@ -64,10 +67,14 @@ class BlockCentring:
         self._inverse = low_rank_inverse(1 - h[a] - h[b], products)
 
     def factors(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """Return two factors (row, T + 2q) whose product is U(A) outside the blocks.
+        """Return left and right (row, T + 2q), for which left right' is U(A) between people.
 
-        A = RR' for the `residuals` R (row, T). Outside the blocks, -PDP is QY' + YQ' with
-        Y = DQ - Q Q'DQ / 2, so the factors are [R Q Y] and [R Y Q].
+        A = RR' for the `residuals` R (row, T) from the design Q (row, q), with rows sorted by
+        person. U(A) = A - PDP is its U-centred form, where P = I - QQ', and D has a block for each
+        person that makes U(A) zero there. Outside the blocks, -PDP is QY' + YQ' with Y = DQ - Q
+        Q'DQ / 2, so the factors are [R Q Y] and [R Y Q].
+
+        Slow twin: `naive_study.paired_u_centred`.
         """
         rotated, a, b, basis = self._rotation @ residuals, self._a, self._b, self.basis
         within = np.einsum("et,et->e", rotated[a], rotated[b])
@@ -79,13 +86,22 @@ class BlockCentring:
 
 
 def _require_room(sizes: Ints, q: int) -> None:
-    """Refuse blocks of these `sizes` if six arrays of D's unknowns by q(q + 1)/2 do not fit."""
+    """Refuse a `BlockCentring` that does not fit in memory, for a design of q columns.
+
+    `sizes` (person,) counts each person's rows. Each two rows of a person, equal or not, give one
+    unknown, and room is asked for six float64 arrays of the unknowns by q(q + 1)/2.
+    """
     needed = 48 * (sizes * (sizes + 1) // 2).sum() * (q * (q + 1) // 2)
     require_memory(needed, "Surfaces within people", f"Pass {spell('lags', 0)}.")
 
 
 class PairedDesign(Between):
-    """The centring of one curve a cell. Its arrays have the cells sorted by person.
+    """The centring of one curve a cell (one person's condition), for a comparison within people.
+
+    Its arrays have the cells sorted by person. P projects the design out. A and B are two
+    variables' Gram matrices of cells, U is U-centring, and M is the Gram matrix of people's
+    contrasts of their cross-products. With `normalise`, correlations are compared, and not
+    covariances.
 
     Attributes
     ----------
@@ -124,9 +140,14 @@ class PairedDesign(Between):
         self.centring = BlockCentring(self.basis, self.starts)
 
     def gram(self, residuals: Floats) -> Floats:
-        """Return U(A)_cd / √(P_cc P_dd), as (cell, cell), for one variable's `residuals` (cell, T).
+        """Return one variable's U-centred Gram matrix (cell, cell), which is zero within a person.
 
-        That scaling makes the products of two variables' entries unbiased.
+        `residuals` (cell, T) are from this design, and have its order: a row for each condition,
+        sorted by person. Each entry is divided by the root of both rows' 1 - leverage, which makes
+        the products of two variables' entries unbiased.
+
+        Source: docs/method.md, "Differences".
+        Slow twin: tests/_inference/test_designs.py::test_paired_surfaces_equal_their_twin.
         """
         root = np.sqrt(self.variance_left)[:, None]
         left, right = self.centring.factors(residuals)
@@ -135,12 +156,21 @@ class PairedDesign(Between):
         return gram
 
     def contrasted(self, values: Floats) -> Floats:
-        """Turn `values` (..., cell) into each person's contrasts of them, (..., person, m)."""
+        """Turn `values` (..., cell) into each person's contrasts of them, (..., person, m).
+
+        A cell is one person's condition, and they must be sorted by person. The m contrasts, such
+        as a difference of two conditions, are what a paired comparison tests.
+        """
         return np.add.reduceat(values[..., None] * self.contrasts, self.starts[:-1], axis=-2)
 
 
 class ComparedPaired(ComparedGrams):
-    """A block of one curve a cell, for a comparison within people.
+    """A block of one curve a cell (one person's condition), for a comparison within people.
+
+    `grams` gets each variable's U-centred Gram matrix of cells. It is divided by the cells'
+    predicted amplitudes if the `design` normalises, and otherwise by the mean energy. An energy is
+    a residual's squared norm over 1 - leverage. A variable of which U-centring leaves only rounding
+    keeps zeros.
 
     `curves` has the comparison's order of the cells, and the other arrays have the design's.
 
@@ -179,9 +209,15 @@ class ComparedPaired(ComparedGrams):
                 self.unit[j] = 1 if design.normalise else energy.mean() * scale**2
 
     def _matrices(self, other: "ComparedPaired", j: Positions, k: Positions) -> Iterator[GramBatch]:
-        """Yield M (pair, person, person) for the pairs (j, k), in batches.
+        """Yield the Gram matrices M (pair, person, person) of people's contrasts, in batches.
 
-        An entry adds up U(A) ∘ U(B) over two people's cells, times their contrasts.
+        What is contrasted is the cross-product of variable j with k of `other` in each cell (one
+        person's condition). So an entry adds up the product of the two variables' U-centred Gram
+        matrices over two people's cells, times their contrasts. On the correlation scale, each
+        cross-product gives way to its influence on the correlation, by the update uv' + vu'.
+
+        Source: docs/method.md, "Differences".
+        Slow twin: tests/_inference/test_designs.py::test_paired_surfaces_equal_their_twin.
         """
         design, cells, people = self.design, len(self.design.rows), len(self.design.starts) - 1
         for batch in batches(len(j), max(1, _BATCH_BYTES // (8 * people**2))):

@@ -22,10 +22,14 @@ _LONE_DOT_PRODUCT_COST = 40  # in dot products within a matrix product
 def correlations(
     a: Block, b: Block, j: Positions, k: Positions, residuals: Callable[[Block], Floats]
 ) -> Floats:
-    """Return the correlations (pair,) of variables j of `a` with k of `b`, from the raw curves.
+    """Return the correlations at equal times (pair,) of variables j of `a` with k of `b`.
 
-    `residuals` gives a block's weighted residual curves (variable, n, T). It is called on a few
-    variables at a time, to bound the memory.
+    Each is ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk) for the covariance functions Σ: a signed effect size.
+    `residuals` gives a block's centred curves (variable, n, T), times the root quadrature weights.
+    It is called on a few variables at a time, to bound the memory.
+
+    Source: docs/method.md, "The statistic".
+    Slow twin: tests/_results/test_effects.py::test_effects_equal_their_formulas.
     """
     result = np.empty(len(j))
     for rows, x in _residual_chunks(a, residuals):
@@ -39,7 +43,12 @@ def correlations(
 
 
 def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
-    """Return the cosines (pair,) between x[j] and y[k], for arrays (variable, n, T)."""
+    """Return the cosines (pair,) between x[j] and y[k], for arrays (variable, n, T).
+
+    Each variable is taken as one long vector, and one of zeros gives 0. For centred curves times
+    the root quadrature weights, this is the correlation at equal times: the last step of
+    `correlations`. Few pairs take a dot product each, and many one matrix product.
+    """
     same = x is y
     x, y = x.reshape(len(x), x[0].size), y.reshape(len(y), y[0].size)
     all_pairs = len(x) * len(y) / (2 if same else 1)
@@ -56,14 +65,21 @@ def cosines(x: Floats, y: Floats, j: Positions, k: Positions) -> Floats:
 
 
 def effect_figures(correlation: Floats, rv_adjusted: Floats) -> dict[str, Floats]:
-    """Name a surface's two effect sizes (pair,), and keep rounding from taking r beyond ±1."""
+    """Return two effect sizes (pair,) under the names that a result's table gives them.
+
+    The `correlation` at equal times is clipped, since rounding can take it beyond ±1.
+    """
     return {"correlation": np.minimum(np.maximum(correlation, -1), 1), "rv_adjusted": rv_adjusted}
 
 
 def _residual_chunks(
     block: Block, residuals: Callable[[Block], Floats]
 ) -> Iterator[tuple[slice, Floats]]:
-    """Yield a block's variables a few at a time: a slice with both ends, and their residuals."""
+    """Yield a block's variables a few at a time, to bound the memory.
+
+    Each item is their slice of the block, with explicit ends, and the curves (variable, n, T) that
+    `residuals` makes of them.
+    """
     for variables, chunk in block.chunks(budget=_SIDE_BYTES):
         start, stop, _ = variables.indices(len(block.columns))
         yield slice(start, stop), residuals(chunk)

@@ -27,7 +27,12 @@ _BATCH_BYTES = 2**22  # of the arrays of the pairs that are summed at a time
 
 
 class Scores(CentredGrams):
-    """A block of variables as the factors F of their Gram matrices F S F'.
+    """A block of variables as the factors F of their Gram matrices F S F', for curves of low rank.
+
+    A Gram matrix has the L2 inner products of the n subjects' centred curves. F (n, width) holds
+    their principal component scores, and S is a diagonal of signs, so a test's cost is linear in n.
+    Unless the null is the paper's `mixture`, F S F' is U-centred off its diagonal. `CentredGrams`
+    lists the other attributes.
 
     Attributes
     ----------
@@ -76,10 +81,15 @@ class Scores(CentredGrams):
         self.slot[first, second] = self.slot[second, first] = np.arange(len(first))
 
     def _u_centre(self, degenerate: Bools) -> None:
-        """Extend `factor` and `signs`, so that F S F' is the U-centred matrix off its diagonal.
+        """Extend `factor` F' and `signs` S by two, so that F S F' is U-centred off its diagonal.
 
-        There U-centring adds s1' + 1s' for a shift s (n,): the difference of the outer products of
-        (s/c ± c)/√2. Any c would do, and one that balances the two terms loses the fewest digits.
+        F S F' is a variable's n × n Gram matrix. Off the diagonal, U-centring adds s1' + 1s' for a
+        shift s (n,): the difference of the outer products of (s/c ± c)/√2. Any c would do, and one
+        that balances the two terms loses the fewest digits. `degenerate` (variable,) marks the
+        variables that get no test, whose s may be zero.
+
+        Source: docs/method.md, "signflip".
+        Slow twin: `naive.u_centre`.
         """
         n = self.n
         shift = (self.diagonal - self.trace[:, None] / (2 * (n - 1))) / (n - 2)
@@ -90,7 +100,17 @@ class Scores(CentredGrams):
         self.factor_diagonal = self.diagonal + 2 * shift
 
     def sums(self, other: "Scores", j: Positions, k: Positions) -> Sums:
-        """Return the `Sums` of the pairs (j, k). Pairs whose sums cancel go by Gram matrices."""
+        """Return the `Sums`, each (pair,), that test variables j against k of `other`.
+
+        M is the entrywise product of the two variables' Gram matrices, which is never formed. The
+        fields are sum(M) off the diagonal, tr M before any U-centring, and tr H, tr H² and tr H³
+        for the null's moments. H is M without its diagonal for sign flips, and JMJ with J = I -
+        11'/(n - 1) for the mixture. Where an outlier makes tr H² cancel, it is NaN at first, and
+        the pair is redone from n × n matrices.
+
+        Source: docs/method.md, "Nulls".
+        Slow twin: tests/_api/test_covariance.py::test_every_route_equals_the_formulas.
+        """
         sums = np.empty((5, len(j)))
         for batch in batches(len(j), _batch_pairs(self, other)):
             left, right = j[batch], k[batch]
@@ -112,6 +132,11 @@ class Scores(CentredGrams):
     def operator(self, other: "Scores", j: int, k: int) -> tuple[float, Floats]:
         """Return one pair's statistic, and a matrix whose eigenvalues are the mixture's weights.
 
+        The pair is variable j against k of `other`, and its null is Σ λ χ²₁ over those eigenvalues
+        λ. The matrix is square, with the product of the two blocks' ranks as its side. Both blocks
+        must have been made for that null, and both results are in the product of the variables'
+        `unit`.
+
         Source: equation (5) of the paper.
         Slow twin: `naive.operator_eigenvalues`.
         """
@@ -122,8 +147,10 @@ class Scores(CentredGrams):
 def _signflip_sums(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Floats, ...]:
     """Return sum(H), tr H² and tr H³, each (pair,), for `Scores.sums` under sign flips.
 
-    H = K - diag(d), where K = W (S ⊗ S) W' has the diagonal d. Where an outlier makes d so large
-    that the subtraction loses the digits, tr H² is NaN.
+    H is the entrywise product of the U-centred Gram matrices of variable j of `a` and k of `b`. It
+    is K - diag(d), where K = W (S ⊗ S) W' has the diagonal d. Row i of W is the Kronecker product
+    of subject i's entries in the two `factor`s, and S has the `signs`. Where an outlier makes d so
+    large that the subtraction loses the digits, tr H² is NaN, and the caller redoes the pair.
     """
     signs = np.outer(a.signs, b.signs).ravel()
     d = a.factor_diagonal[j] * b.factor_diagonal[k]
@@ -139,9 +166,12 @@ def _signflip_sums(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Fl
 
 
 def _operators(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Floats, Floats]:
-    """Return sum(M) (pair,), and W'J²W (pair, side, side), for the mixture null.
+    """Return sum(M) (pair,), and W'J²W (pair, side, side), for the mixture null of `Scores.sums`.
 
-    J² = I - g 11', and W'J²W has the nonzero eigenvalues of JMJ.
+    Row i of W (n, side) has the products of subject i's scores on variable j of `a` with those on k
+    of `b`, so M = WW' is the Gram matrix of the subjects' cross-products. J = I - 11'/(n - 1),
+    whose square is I - g 11'. W'J²W has the nonzero eigenvalues of JMJ: n times the mixture's
+    weights.
     """
     w = _column_sums(a, b, j, k)
     g = (a.n - 2) / (a.n - 1) ** 2
@@ -149,7 +179,11 @@ def _operators(a: Scores, b: Scores, j: Positions, k: Positions) -> tuple[Floats
 
 
 def _column_sums(a: Scores, b: Scores, j: Positions, k: Positions) -> Floats:
-    """Return W'1, as (pair, side): the products of two variables' scores, summed over subjects."""
+    """Return the products of two variables' scores, summed over subjects, as (pair, side).
+
+    Each row of a.factor[j] meets each of b.factor[k], so `side` is the product of their numbers of
+    rows. The squares of these sums, with the factors' signs, give the statistic in `Scores.sums`.
+    """
     return (_take(a.factor, j) @ _take(b.factor, k).transpose(0, 2, 1)).reshape(len(j), -1)
 
 
@@ -158,8 +192,10 @@ def _cross_products(
 ) -> Floats:
     """Return W' diag(weights) W, as (pair, side, side), for `weights` (pair, n) or ones.
 
-    Row i of W holds the products of subject i's scores on the two variables. By symmetry only a
-    quarter of the entries are distinct, and only those are computed.
+    Row i of W (n, side) holds the products of subject i's scores on variable j of `a` with those on
+    k of `b`. `Scores.sums` takes the null's moments from this matrix in the place of the n × n WW'.
+    By symmetry only about a quarter of the entries are distinct. Only those are computed, from the
+    `products` of each variable's scores, and `slot` puts them in place.
     """
     left = _take(a.products, j) if weights is None else _take(a.products, j) * weights[:, None]
     distinct = left @ _take(b.products, k).transpose(0, 2, 1)
@@ -179,9 +215,11 @@ def _inner(x: Floats, y: Floats) -> Floats:
 
 
 def _sums_from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
-    """Return one pair's first five `Sums` from n × n Gram matrices, in the units of `a` and `b`.
+    """Return the first five fields (5,) of `Sums` for variable j of `a` against k of `b`.
 
-    This is the fallback of `Scores.sums` for sign flips with an extreme outlier.
+    This is the fallback of `Scores.sums` for sign flips, where an extreme outlier makes its sums
+    cancel. It forms the n × n Gram matrices, whose diagonals are left out and not subtracted. They
+    may get another scale, so each sum is converted to that of `a` and `b` by its degree in them.
     """
     require_memory(
         24 * a.n**2, f"A pair with an extreme outlier among {a.n} subjects", "Remove the outlier."
@@ -201,14 +239,24 @@ def _batch_pairs(a: Scores, b: Scores) -> int:
 
 
 def cost(n: int, rank: int, mixture: bool) -> float:
-    """Return a pair's cost by scores, in the multiply-adds of which Gram matrices take n³/6."""
+    """Return the work of one pair's test from `rank` principal component scores of n subjects.
+
+    It is in multiply-adds, of which Gram matrices take n³/6. Sign flips, unlike the `mixture` null,
+    need two more scores for U-centring and a second matrix product. The cost only chooses the
+    quicker way and sizes the tasks.
+    """
     width = rank if mixture else rank + 2
     products = (1 if mixture else 2) * n * (width * (width + 1) / 2) ** 2
     return 3 * (products + width**6) + 600 * width**4 + 60 * n + 2e4
 
 
 def rank_if_cheaper(block: Block, mixture: bool) -> int | None:
-    """Return a bound on the ranks of a block's variables if scores beat Gram matrices, or None."""
+    """Return a bound on the ranks of a block's variables if scores beat Gram matrices, or None.
+
+    The test can use each variable's principal component scores or its n × n Gram matrix, with the
+    same result. The bound is the number of time points if that is low enough, and otherwise the
+    largest rank, which is sought only for many subjects. `mixture` is for the paper's null.
+    """
     n, points = block.n, block.values.shape[2]
     cost_of_grams = n**3 / 6
     # Scalars have one degree of freedom, so p-values near 1 would show float32 rounding.

@@ -30,7 +30,11 @@ _LOOP_STEP_WORK = 3e5  # what a step of a Python loop costs, in multiply-adds
 
 
 class Trials:
-    """A `Summable` block of residual trials, whose cross-products within a person are the W_i.
+    """A block of repeated trials, for the test that two variables do not covary within people.
+
+    The `design` takes each person's fit off their trials. W_i is then the T × T sample
+    cross-covariance of person i, one of n. A curve's energy is its squared L2 norm. A variable that
+    varies in fewer than two people gets the `unit` NaN, and no test.
 
     Attributes
     ----------
@@ -68,7 +72,15 @@ class Trials:
             self.norm[variables] = np.where(usable, _covariance_norms(curves), 1)
 
     def sums(self, other: "Trials", j: Positions, k: Positions) -> Sums:
-        """Return the `Sums` of the pairs (j, k), for H = M without its diagonal."""
+        """Return the `Sums`, each (pair,), for sign flips of variables j against k of `other`.
+
+        M (n, n) has the inner products of the people's cross-covariances over trials, and H is M
+        without its diagonal. The fields are sum(H), which is tested; tr M, for effect sizes; and
+        tr H = 0, tr H² and tr H³, for the null's moments.
+
+        Source: docs/method.md, "Trials".
+        Slow twin: tests/_measures/test_trials.py::test_network_equals_its_twin.
+        """
         off_diagonal, diagonal, h1, h2, h3 = np.zeros((5, len(j)))
         i = np.arange(self.n)
         for batch, m in self.matrices(other, j, k):
@@ -81,10 +93,12 @@ class Trials:
     totals = sums  # making M is nearly all the work
 
     def independent_variance(self, other: "Trials", j: Positions, k: Positions) -> Floats:
-        """Return the mean (pair,) of k₂ = 2 Σ M_il² for independent variables, given the energies.
+        """Return the mean (pair,) of the null variance k₂ for independent variables, for its floor.
 
-        Take tr(S_i S_l) of two people's covariances for c e_i e_l, with their energies e. Then
-        E M_il² is c_j c_k w_i w_l, where w_i = e_ij e_ik / df_i.
+        k₂ = 2 Σ M_il² over people i ≠ l, where M_il is the inner product of their cross-covariances
+        of variable j with k of `other`. The mean is given the energies e_i = tr S_i of each
+        person's covariances S_i. Take tr(S_i S_l) for c e_i e_l, with one c a variable. Then E
+        M_il² is c_j c_k w_i w_l, where w_i = e_ij e_ik / df_i for the person's degrees of freedom.
 
         Source: docs/method.md, "Its floor".
         Slow twin: `naive_adaptive.log_pvalue_of_trials`.
@@ -95,13 +109,21 @@ class Trials:
 
     @cached_property
     def _overlap(self) -> Floats:
-        """Each variable's c = Σ tr(S_i S_l) / Σ e_i e_l over i ≠ l, for `independent_variance`."""
+        """How alike people's covariances are in shape, as (variable,), for `independent_variance`.
+
+        It is Σ tr(S_i S_l) / Σ tr(S_i) tr(S_l) over people i ≠ l, where S_i is the T × T covariance
+        of person i's trials; and zero where different people's covariances do not overlap.
+        """
         between = self.energy.sum(axis=1) ** 2 - (self.energy**2).sum(axis=1)
         return np.nan_to_num(self._between_norm**2) / np.where(between > 0, between, np.inf)
 
     @cached_property
     def _between_norm(self) -> Floats:
-        """Each variable's root of Σ tr(S_i S_l) over i ≠ l; NaN where that is only rounding."""
+        """The root (variable,) of Σ tr(S_i S_l) over people i ≠ l; NaN where that is only rounding.
+
+        S_i is the T × T covariance of person i's trials. This is ‖Σ S_i‖ without the terms i = l,
+        and so normalises `rv_adjusted`, which leaves those out too.
+        """
         squares = self.norm**2
         for energy, (start, stop) in zip(self.energy.T, pairwise(self.starts), strict=True):
             squares -= (energy * _covariance_norms(self.curves[:, start:stop])) ** 2
@@ -110,12 +132,24 @@ class Trials:
     def sizes(
         self, other: "Trials", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        """Return the statistic n‖W̄‖² = sum(M) / n, and the RV coefficient of W̄, each (pair,)."""
+        """Return the statistic n‖W̄‖² = sum(M) / n, and the RV coefficient of W̄, each (pair,).
+
+        W̄ is the mean of the n people's cross-covariances over trials, of variable j with k of
+        `other`, and M has their inner products, which the pairs' `sums` add up. The statistic is in
+        the data's units.
+
+        Source: docs/method.md, "Trials".
+        Slow twin: tests/_measures/test_trials.py::test_network_equals_its_twin.
+        """
         scales = self.unit, other.unit, self.norm, other.norm
         return tails.sizes(sums.off_diagonal + sums.diagonal, 1 / self.n, *scales, j, k)
 
     def effects(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> dict[str, Floats]:
         """Return the `correlation` Σ tr W_i / √(Σ e_ij Σ e_ik) and `rv_adjusted`, each (pair,).
+
+        These effect sizes are for variables j against k of `other`, whose `sums` are given. Over
+        person i's trials, tr W_i is the two variables' covariance at equal times, and e_ij and e_ik
+        are their variances, each integrated over time.
 
         Slow twin: tests/_results/test_effects.py::test_with_covariates_and_trials.
         """
@@ -124,11 +158,22 @@ class Trials:
         return effect_figures(correlation, self.rv_adjusted(other, j, k, sums))
 
     def rv_adjusted(self, other: "Trials", j: Positions, k: Positions, sums: Sums) -> Floats:
-        """Return the RV coefficient (pair,) from inner products between different people alone."""
+        """Return the RV coefficient (pair,) from inner products between different people alone.
+
+        It is Σ ⟨W_i, W_l⟩ over people i ≠ l, from the pairs' `sums`, over the like norms of
+        variable j and of k of `other`. W_i is the cross-covariance of person i's trials. The terms
+        i = l would bias it upwards.
+
+        Slow twin: tests/_results/test_effects.py::test_with_covariates_and_trials.
+        """
         return sums.off_diagonal / (self._between_norm[j] * other._between_norm[k])
 
     def same_time(self, other: "Trials", j: Positions, k: Positions) -> Floats:
-        """Return tr W_i, the covariance at equal times, as (person, pair) in the blocks' units."""
+        """Return each person's covariance over trials at equal times, as (person, pair).
+
+        That is the trace of their cross-covariance of variable j with k of `other`, over the root
+        of the two variables' `unit`. `effects` and the adaptive norm's t-test add it up.
+        """
         traces = np.sqrt(self.energy[j] * other.energy[k]).T
         for person, (start, stop) in zip(traces, pairwise(self.starts), strict=True):
             x = self.curves[:, start:stop].reshape(len(self.curves), -1)
@@ -139,7 +184,16 @@ class Trials:
     def matrices(
         self, other: "Trials", j: Positions, k: Positions
     ) -> Iterator[tuple[slice, Floats]]:
-        """Yield batches of the pairs (j, k), each with M_il = ⟨W_i, W_l⟩ as (pair, n, n)."""
+        """Yield batches of the pairs (j, k), each with M_il = ⟨W_i, W_l⟩ as (pair, n, n).
+
+        W_i is the cross-covariance of person i's trials, of variable j with k of `other`, and a
+        batch is a slice of j and k. M is over the two variables' `unit`, and all tests of trials
+        start from it. It is made for trials of unit energy, by the cheaper of two methods, and then
+        rescaled.
+
+        Source: docs/method.md, "Trials".
+        Slow twin: tests/_measures/test_trials.py::test_network_equals_its_twin.
+        """
         pieces = [
             (i, slice(start, min(start + _PIECE_TRIALS, self.starts[i + 1])))
             for i in range(self.n)
@@ -158,7 +212,11 @@ class Trials:
             yield batch, np.multiply(m, amplitude[:, :, None] * amplitude[:, None], order="C")
 
     def _by_surfaces(self, other: "Trials", j: Positions, k: Positions) -> Floats:
-        """Return M (pair, n, n) at unit energies, from each person's T × T surface W_i."""
+        """Return M_il = ⟨W_i, W_l⟩ as (pair, n, n), by forming each person's T × T surface W_i.
+
+        W_i sums the outer products of variable j with k of `other` over person i's trials. Those
+        are scaled to a total squared norm of one; the caller, `matrices`, restores their size.
+        """
         w = np.empty((len(j), self.n, self.curves.shape[2], other.curves.shape[2]), np.float32)
         for i, (start, stop) in enumerate(pairwise(self.starts)):
             rows = slice(start, stop)
@@ -167,9 +225,12 @@ class Trials:
         return (flat @ flat.transpose(0, 2, 1)).astype(float)
 
     def _by_blocks(self, other: "Trials", pieces: list[tuple[int, slice]]) -> Floats:
-        """Return M (n, n, variable, variable) of all pairs at unit energies, from blocks of A ∘ B.
+        """Return M_il = ⟨W_i, W_l⟩ of all pairs, as (n, n, variable, variable of `other`).
 
-        Each of the `pieces` is a person, and a slice of that person's trials.
+        W_i sums two variables' outer products over person i's trials, and is never formed: M_il is
+        the sum of the entrywise product of the two variables' Gram matrices of i's trials against
+        l's. Trials are scaled to a total squared norm of one a person; the caller, `matrices`,
+        restores their size. Each of the `pieces` is a person, and a slice of that person's trials.
         """
         m = np.zeros((self.n, self.n, len(self.curves), len(other.curves)))
         for (i, rows), (h, columns) in combinations_with_replacement(pieces, 2):
@@ -183,20 +244,29 @@ class Trials:
 
 
 def _covariance_norms(curves: Floats | Singles) -> Floats:
-    """Return ‖X'X‖ (variable,) for `curves` X (variable, trial, T), from X'X or the smaller XX'."""
+    """Return ‖X'X‖ (variable,) for `curves` X (variable, trial, T), from X'X or the smaller XX'.
+
+    The norm is Frobenius's. For centred trials, X'X is their covariance up to a factor, whose norm
+    is in the denominator of the RV coefficient.
+    """
     wide = curves if curves.shape[1] < curves.shape[2] else curves.transpose(0, 2, 1)
     return np.linalg.norm(wide @ wide.transpose(0, 2, 1), axis=(1, 2)).astype(float)
 
 
 def _gram_block(curves: Singles, rows: slice, columns: slice) -> Singles:
-    """Return the inner products between two slices of the trials, flat: (variable, entry)."""
+    """Return the inner products of the trials `rows` with the trials `columns`, for `_by_blocks`.
+
+    `curves` is (variable, trial, T). Each variable's matrix is flattened, to (variable, entry).
+    """
     return (curves[:, rows] @ curves[:, columns].transpose(0, 2, 1)).reshape(len(curves), -1)
 
 
 def _cheaper_method(a: Trials, b: Trials, pairs: int, pieces: int) -> tuple[bool, int]:
     """Tell whether `_by_blocks` costs less than `_by_surfaces`, and how many pairs make a batch.
 
-    Surfaces are cheaper for few pairs or short curves. Both methods give the same M.
+    Both give the same inner products between people's cross-covariances, for so many `pairs` of the
+    blocks `a` and `b`. `_by_blocks` loops over each two of so many `pieces` of the trials. Surfaces
+    are cheaper for few pairs or short curves, but are not used if one pair's take too much memory.
     """
     (a_width, trials, a_points), (b_width, _, b_points) = a.curves.shape, b.curves.shape
     n, surface = a.n, a_points * b_points

@@ -45,14 +45,18 @@ class LowRank(NamedTuple):
 class UCentring(Between):
     """The U-centring of a design with the orthonormal `basis` Q, of the shape (n, q).
 
-    Nothing but `kept` needs room for n × n numbers.
+    It frees a Gram matrix A of the design and of its diagonal: U(A) = PAP - P diag(w) P, where P =
+    I - QQ' and w makes the diagonal zero. Nothing but `kept` needs room for n × n numbers.
     """
 
     @cached_property
     def inverse(self) -> LowRank:
-        """The inverse of P ∘ P = diag(1 - 2h) + H ∘ H; a generalised one if entries are used up.
+        """The inverse of the n × n P ∘ P, which gives the w in U-centring's PAP - P diag(w) P.
 
-        H ∘ H has the rank q(q + 1)/2 at most. Unless that is low, the matrix is inverted whole.
+        H is the design's hat matrix, h its diagonal, P = I - H, and ∘ the entrywise product. So
+        P ∘ P = diag(1 - 2h) + H ∘ H, where H ∘ H has the rank q(q + 1)/2 at most, for q columns.
+        Unless that is low, the matrix is inverted whole. If it is singular, the inverse is a
+        generalised one.
 
         Slow twin:
         tests/_inference/test_contrast.py::test_the_inverse_equals_its_twin_whatever_the_leverage.
@@ -67,19 +71,25 @@ class UCentring(Between):
     def sides(self, levels: Floats) -> Floats:
         """Return Y (..., n, q), for which -P diag(w) P is QY' + YQ' off the diagonal.
 
-        `levels` is w, of the shape (..., n). This is a step of `factors` and of `centred`.
+        Q is the design's orthonormal basis, P = I - QQ', and `levels` is w, of the shape (..., n).
+        U-centring adds that term to a matrix, and Y lets it do so by narrow factors. This is a step
+        of `factors` and of `centred`.
         """
         y = levels[..., None] * self.basis
         return y - self.basis @ (self.basis.T @ y) / 2
 
     @cached_property
     def kept(self) -> Floats:
-        """Π (n, n), the share of its variance that each entry keeps; infinite if it keeps none.
+        """Π (n, n): the share of its variance that each entry of a matrix keeps under U-centring.
 
-        Π_il = P_ii P_ll + P_il² - 2 v'(P ∘ P)⁻¹v with v = P_i ∘ P_l. In terms of H, v is
-        H_i ∘ H_l - H_il (e_i + e_l), which splits the last term into three: one in H_il², one in
-        H_il, and one of the fourth degree in Q. Horner's rule in H adds them up.
+        Tests divide by it, so it is infinite for an entry that keeps none, as on the diagonal.
 
+        Let Q be the design's basis, H = QQ', P = I - H, and e_i a unit vector. Then Π_il = P_ii
+        P_ll + P_il² - 2 v'(P ∘ P)⁻¹v with v = P_i ∘ P_l. In terms of H, v is H_i ∘ H_l - H_il (e_i
+        + e_l), which splits the last term into three: one in H_il², one in H_il (`mixed`), and one
+        of the fourth degree in Q, which large designs approximate. Horner's rule in H adds them up.
+
+        Source: docs/method.md, "Covariates".
         Slow twin: `naive_study.kept`.
         """
         basis, (n, q) = self.basis, self.basis.shape
@@ -113,10 +123,12 @@ class UCentring(Between):
         return kept
 
     def factors(self, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Factor U(A) for A = RR', where R is each variable's `residuals` (variable, n, T).
+        """Factor the U-centred Gram matrix U(A) of A = RR', for each variable's `residuals` R.
 
-        Return [R Q Y] and [R Y Q], both (variable, n, T + 2q), whose product is U(A) off its
-        diagonal; and diag(A) and w, both (variable, n).
+        R (variable, n, T) must be residuals from this design, whose basis is Q. Then U(A) = A - P
+        diag(w) P, with P = I - QQ' and the w that makes the diagonal zero. With Y from `sides`,
+        return left = [R Q Y] and right = [R Y Q], both (variable, n, T + 2q), for which left right'
+        is U(A) off its diagonal; and diag(A) and w, both (variable, n).
 
         Slow twin: `naive_study.u_centre`.
         """
@@ -128,7 +140,10 @@ class UCentring(Between):
         return left, right, diagonal, levels
 
     def centred(self, m: Floats) -> Floats:
-        """Return U(M) for symmetric matrices M. Both have the shape (..., n, n).
+        """Return the U-centred form of symmetric matrices `m`. Both have the shape (..., n, n).
+
+        It is PmP - P diag(w) P, where P projects the design out and w makes the diagonal zero. So
+        neither the design nor the diagonal of `m` leaves a trace in it.
 
         Slow twin: `naive_study.u_centre`.
         """
@@ -142,8 +157,9 @@ class UCentring(Between):
 def symmetric_products(a: Floats, b: Floats) -> Floats:
     """Return (a_i b_i' + b_i a_i') / 2 for each row i, as coordinates in an orthonormal basis.
 
-    `a` and `b` have the shape (row, q), and the result (row, q(q + 1)/2). With a = b = Q, the
-    result is a factor of H ∘ H, as `UCentring.inverse` needs.
+    `a` and `b` have the shape (row, q), and the result (row, q(q + 1)/2): the upper triangle, times
+    √2 off the diagonal. With a = b = Q, a design's basis, the result times its transpose is the
+    entrywise square of the hat matrix QQ', as `UCentring.inverse` needs.
     """
     r, s = _upper_triangle(a.shape[1])
     return (a[:, r] * b[:, s] + a[:, s] * b[:, r]) / 2 * np.where(r < s, 2**0.5, 1)
@@ -154,6 +170,8 @@ def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
 
     `diagonal` is (n,) and `columns` (n, rank). The cost is linear in n. An entry of `diagonal`
     near or below zero is set to one, and a further column of a negative weight makes up for that.
+
+    U-centring solves its equations with this, since they have that form for any design.
 
     Slow twin:
     tests/_inference/test_contrast.py::test_the_inverse_equals_its_twin_whatever_the_leverage.
@@ -172,7 +190,10 @@ def low_rank_inverse(diagonal: Floats, columns: Floats) -> LowRank:
 
 
 def _reciprocal_or_zero(eigenvalues: Floats) -> Floats:
-    """Return the eigenvalues of a generalised inverse: zero where the given one is rounding."""
+    """Return 1 / `eigenvalues` for a generalised inverse, with zero for those that are rounding.
+
+    The threshold is absolute, so the matrix must be scaled to eigenvalues of order one.
+    """
     return 1 / np.where(eigenvalues > USED_UP, eigenvalues, np.inf)
 
 

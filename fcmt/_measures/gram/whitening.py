@@ -20,10 +20,15 @@ _MIN_ENERGY_SHARE = 1e-6  # of the mean: a curve that equals its fit must get a 
 
 
 def whitened(block: Block, design: Between | Within) -> Floats:
-    """Return Z (Y'Y + RIDGE I)^(-1/2) for each variable, in the shape (variable, row, time).
+    """Return each variable's residual curves, whitened in part, as (variable, row, time).
 
-    Z (row, time) holds a variable's residuals from the `design`. Y holds those residuals at one
-    amplitude, scaled so that tr(Y'Y) = 1.
+    They are Z (Y'Y + RIDGE I)^(-1/2), in which later principal components count beside the first,
+    as the adaptive norm needs. Z (row, time) holds a variable's residuals from the `design`, times
+    the root quadrature weights. Y holds those residuals with each row divided by its amplitude,
+    scaled so that tr(Y'Y) = 1.
+
+    Source: step 1 in docs/method.md, "The adaptive norm".
+    Slow twin: `naive_adaptive.whitened`.
     """
     result = np.empty((len(block.columns), block.n, block.values.shape[2]))
     for variables, chunk in block.chunks():
@@ -39,13 +44,16 @@ def whitened(block: Block, design: Between | Within) -> Floats:
 
 
 def _at_one_amplitude(residuals: Floats, design: Between | Within) -> tuple[Floats, Floats]:
-    """Return the Y of `whitened`, and the amplitudes (variable, row, 1) that Z was divided by.
+    """Bring all curves to one amplitude, so that all count alike in the covariance of `whitened`.
 
-    Y and the `residuals` Z have the shape (variable, row, time).
+    `residuals` (variable, row, time) are from the `design`. Return them divided by their
+    amplitudes, in the same shape and with a sum of squares of one a variable; and those divisors
+    (variable, row, 1). An amplitude is a curve's norm, corrected for leverage if there is one row a
+    subject.
 
-    Subjects' curves are the residuals of weighted least squares. Without those weights, a loud
-    subject's noise is in everyone's residual, whitening finds it there in every variable, and
-    that makes false edges. Trials need no such care, since each person is fitted alone.
+    Subjects' curves are then fitted again, by weighted least squares. Without those weights, a loud
+    subject's noise is in everyone's residual, whitening finds it there in every variable, and that
+    makes false edges. Trials (`Within`) need no such care, since each person is fitted alone.
     """
     energy = np.einsum("jit,jit->ji", residuals, residuals)
     energy += _MIN_ENERGY_SHARE * energy.mean(axis=1, keepdims=True) + 1e-100

@@ -25,7 +25,11 @@ _RESULT_BYTES = 200  # of a pair's figures
 
 
 def of_zero_mean(data: Block, description: Description, first_level: "FirstLevel") -> Cost:
-    """Return the cost of `SummedNumbers` for a measure over time."""
+    """Return the memory and work of testing that a measure over time has the mean zero.
+
+    Each of n people gives a pair d numbers, one a lag. `SummedNumbers` either holds them all in
+    float32, or keeps running sums of the size d². The engine sizes its blocks of variables by this.
+    """
     n, d = first_level.runs.n, description.n_lags
     sum_bytes = 4 * n * d if is_held(n, d) else 16 * d * d
     return _of_tile(data, d, first_level, sum_bytes + 300 * d + _RESULT_BYTES)
@@ -34,21 +38,35 @@ def of_zero_mean(data: Block, description: Description, first_level: "FirstLevel
 def of_per_subject(
     data: Block, description: Description, first_level: "FirstLevel", compared: int = 0
 ) -> Cost:
-    """Return the cost of holding all cells' numbers at once, and of comparing so many people."""
+    """Return the memory and work of holding every cell's values at once, one for each of d lags.
+
+    A cell is a person, or one person's condition. `compared` counts the people in a comparison, if
+    there is one; with several lags, it needs their Gram matrix too, up to `EXACT_UP_TO` of them.
+    The engine sizes its blocks of variables by this.
+    """
     d, number_bytes = description.n_lags, 8 if description.scale == "covariance" else 4
     pair_bytes = first_level.runs.n * (number_bytes * d + 5) + _RESULT_BYTES
     return _of_tile(data, d, first_level, pair_bytes, min(compared, EXACT_UP_TO) if d > 1 else 0)
 
 
 def of_matrices(n: int, summed: bool) -> Cost:
-    """Return the cost of n ready matrices, whose entries are `summed` as they come, or all held."""
+    """Return the memory and work of testing the entries of n connectivity matrices.
+
+    Entries are `summed` as they come for the test of their mean, and otherwise all are held. A
+    variable counts as one byte here, so that the `budget` is the most variables in a block.
+    """
     pair_bytes = 500 if summed else 9 * n + _RESULT_BYTES
     widest = max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
     return Cost(1, 50 * n, lambda width: pair_bytes * width**2, budget=widest)
 
 
 def chunk_rows(d: int, pairs: int, variables: int, points: int) -> int:
-    """Return how many rows to measure at a time, from the sizes of a row's numbers and curves."""
+    """Return how many rows (scans) to measure at a time, so that they stay in cache.
+
+    A row has `variables` curves of so many time `points`, and gives each of the `pairs` d numbers,
+    one a lag. The count is a multiple of `LANES`, which the compiled loops over lags take at once.
+    At lag 0 alone (d = 1), large rows may be fewer.
+    """
     row_bytes = 4 * d * pairs + 4 * variables * points
     rows = max(_CHUNK_BYTES // row_bytes // LANES, 1) * LANES
     return rows if d > 1 else max(min(rows, _MAX_CHUNK_BYTES // row_bytes), 1)
@@ -57,10 +75,11 @@ def chunk_rows(d: int, pairs: int, variables: int, points: int) -> int:
 def _of_tile(
     data: Block, d: int, first_level: "FirstLevel", pair_bytes: int, side: int = 0
 ) -> Cost:
-    """Return the cost of measuring curves over time, and of a Gram matrix M of this `side`.
+    """Return the memory and work of measuring all pairs between two blocks of `data`'s variables.
 
-    A pair holds `pair_bytes`, beside the runs that are needed at once. A variable counts as one
-    byte here, so that the `budget` is the widest block.
+    A pair has d lags, and holds `pair_bytes` beside the runs that are needed at once. `side` is
+    that of the people's Gram matrix in a comparison, or 0 if none is formed. A variable counts as
+    one byte here, so that the `budget` is the most variables in a block.
     """
     p, n, points = max(len(data.columns), 1), data.n, data.values.shape[2]
     pair_bytes += 24 * d * (first_level.runs.rows_at_once - 1)
@@ -74,6 +93,10 @@ def _of_tile(
     widest = min(widest, most, max(_CURVE_BYTES // variable_bytes, 1))
 
     def task_bytes(width: int) -> float:
+        """Return the peak bytes of a task with `width` variables in each of its two blocks.
+
+        That is its pairs' values, the fit of a response, its curves, and any Gram matrix.
+        """
         pairs = min(pair_bytes * width**2, max(_TILE_BYTES, pair_bytes))
         kept = first_level.curves_kept
         fits = 16 * width * (6 * n + kept * points) + 8 * n * (6 * points + kept**2)

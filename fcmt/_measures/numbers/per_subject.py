@@ -39,9 +39,12 @@ class Numbers(NamedTuple):
     """Shape (subject, pair): whether the subject has the pair."""
 
     def averaged(self, owner: Ints) -> "Numbers":
-        """Average the runs of each subject. Correlations are averaged on Fisher's scale.
+        """Average the runs (scans) of each subject, to give one row a subject.
 
-        The first axis runs over runs here, and the sorted `owner` (run,) numbers their subjects.
+        The first axis runs over runs here. `owner` (run,) numbers their subjects, and must be
+        sorted and skip no number. Only runs that have a pair (`held`) count for it; the others must
+        hold zeros. The `tested` values are averaged as they are, and `correlations` on Fisher's
+        scale.
 
         Slow twin: `naive_study.by_person`.
         """
@@ -56,7 +59,10 @@ class Numbers(NamedTuple):
 
     @staticmethod
     def join(chunks: Iterator["Numbers"], n: int) -> "Numbers":
-        """Join chunks of subjects, n in all, without holding all the chunks at once."""
+        """Join chunks of subjects, n in all, without holding all the chunks at once.
+
+        Each field is joined along its first axis. The chunks must hold exactly n subjects.
+        """
         first = next(chunks)
         if len(first.held) == n:
             return first
@@ -77,20 +83,28 @@ class PerSubject(Protocol):
     """The largest size of their `correlations`: infinite for entries that are no correlations."""
 
     def numbers(self: _Same, other: _Same, j: Positions, k: Positions) -> Iterator[Numbers]:
-        """Yield the numbers of the pairs (j, k), for a few subjects at a time, in order."""
+        """Yield the subjects' values (subject, lag, pair) for variables j against k of `other`.
+
+        They come for a few subjects at a time, in order, so that not all need be in memory.
+        """
 
     def dependence(self: _Same, other: _Same, j: Positions, k: Positions, spread: Floats) -> Floats:
         """Return the variance of a sum over subjects, over what it would be for independent ones.
 
         `spread` (pair,) is the subjects' sum of squares about their mean, averaged over the lags.
         The result has the shape (pair,) or (1,).
+
+        Subjects depend on each other if a fit to all of them, such as a mean curve, was removed
+        from each. The test of variables j against k of `other` inflates its variance by this
+        factor.
         """
 
 
 class SummedNumbers:
     """The `Summable` block of a few numbers a subject, for the test that their mean is zero.
 
-    `make` gives a block's numbers. With `single_lags`, each lag but 0 is also tested alone.
+    The numbers are a pair's values at each lag, such as Fisher's z, and `make` turns the `block` of
+    variables into their source. With `single_lags`, each lag but 0 is also tested alone.
 
     Slow twin: tests/_measures/test_lags.py::test_network_pair_test_and_view_equal_their_twin.
     """
@@ -105,9 +119,15 @@ class SummedNumbers:
         self._rv_unit = 1.0 if self.subjects.bound == 1 else np.nan  # only correlations have an RV
 
     def sums(self, other: "SummedNumbers", j: Positions, k: Positions) -> Sums:
-        """Return the `Sums` of the pairs (j, k), in one pass over the subjects.
+        """Return the `Sums` of variables j against k of `other`, in one pass over the subjects.
 
-        If the subjects depend on each other, sum(M) is divided by the factor on its variance.
+        Subject i gives a pair the tested values y_i, one for each of d lags. M_il = y_i·y_l, and H
+        is M without its diagonal. sum(H), tr M, tr H = 0, tr H² and tr H³, each (pair,), test all
+        lags together, if d > 1. `singles` is Student's t² (lag, pair) for the lags that are tested
+        alone: the only one, or with `single_lags` all but lag 0. The other fields serve effect
+        sizes.
+
+        If the subjects depend on each other, sum(M) is divided by the `factor` on its variance.
 
         Slow twin: `naive_study.zero_mean_log_pvalue`.
         """
@@ -138,15 +158,22 @@ class SummedNumbers:
         return Sums(*of_gram, r_totals, r_squares, counts, factor, singles, d > 1, at_lag_0)
 
     def independent_variance(self, other: "SummedNumbers", j: Positions, k: Positions) -> float:
-        """Return zero: the numbers are means over time already, and so need no variance floor."""
+        """Return zero, which turns off the floor on the null's variance that skewed curves need.
+
+        The subjects' values are means over time already, and so need none.
+        """
         return 0.0
 
     def sizes(
         self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums
     ) -> tuple[Floats, Floats]:
-        """Return the statistic and the RV coefficient, each (pair,), from the mean correlations.
+        """Return the statistic and the RV coefficient, each (pair,), from the pairs' `sums`.
 
-        The statistic is n times their sum of squares over the lags, and the RV the largest square.
+        Take the mean over subjects of the correlation at each lag. The statistic is their sum of
+        squares times the subjects who have the pair, or NaN if those are too few for a test. The RV
+        is the largest square, or NaN for values that are no correlations.
+
+        Source: docs/method.md, "Lags".
         """
         means, _, counts = _correlation_moments(sums)
         squares = means**2
@@ -156,7 +183,9 @@ class SummedNumbers:
     def rv_adjusted(self, other: "SummedNumbers", j: Positions, k: Positions, sums: Sums) -> Floats:
         """Return the mean (pair,) of r_i r_l over subjects i ≠ l and over the lags.
 
-        That estimates the squared mean correlation without bias.
+        r_i is subject i's correlation at a lag, and the pairs' `sums` have its totals. This effect
+        size estimates the squared mean correlation without bias. It is NaN for values that are no
+        correlations.
         """
         means, squares, counts = _correlation_moments(sums)
         between = (counts**2 * means**2 - squares).sum(axis=0)
@@ -167,7 +196,11 @@ class SummedNumbers:
     ) -> dict[str, Floats]:
         """Return the mean correlation at lag 0, what its interval needs, and the strongest lag.
 
-        All figures have the shape (pair,).
+        All figures have the shape (pair,), and come from the pairs' `sums` over subjects. They
+        include the mean at that lag, and the standard error at lag 0 with its degrees of freedom.
+        Correlations get their interval on Fisher's scale, which also needs the gap between the mean
+        of z and the z of the mean. Unbounded values (`bound` > 1) are no correlations, and get no
+        gap.
 
         Source: docs/method.md, "Intervals".
         Slow twin: `naive_study.correlation_interval`.
@@ -176,7 +209,7 @@ class SummedNumbers:
         middle, lag = len(means) // 2, strongest_lag(means)
 
         def error_of(mean: Floats, sum_of_squares: Floats) -> Floats:
-            """Return the standard error of a mean over the subjects."""
+            """Return the standard error (pair,) of a mean, inflated for dependence of subjects."""
             spread = np.maximum(sum_of_squares - counts * mean**2, 0)
             return np.sqrt(spread / np.maximum(counts * (counts - 1), 1) * sums.dependence)
 
@@ -197,9 +230,11 @@ class SummedNumbers:
 
 
 def _squared_t(totals: Floats, squares: Floats, counts: Floats, factor: Floats) -> Floats:
-    """Return the one-sample t² (lag, pair) from the sums and sums of squares of `counts` subjects.
+    """Return the one-sample t² (lag, pair), which tests that the mean over subjects is zero.
 
-    The variance is multiplied by `factor`, for dependence between the subjects.
+    `totals` and `squares` (lag, pair) are the sums and sums of squares of `counts` (pair,)
+    subjects. The variance is multiplied by `factor`, (pair,) or (1,), for dependence between the
+    subjects.
 
     Slow twin: tests/_measures/test_textbook.py::test_the_network_is_students_test.
     """
@@ -209,7 +244,11 @@ def _squared_t(totals: Floats, squares: Floats, counts: Floats, factor: Floats) 
 
 
 def _correlation_moments(sums: Sums) -> tuple[Floats, Floats, Floats]:
-    """Return the correlations' means and sums of squares (lag, pair), and the subjects (pair,)."""
+    """Return the correlations' means and sums of squares (lag, pair), and the subjects (pair,).
+
+    Means and sums run over the subjects who have a pair, whom the last result counts. `sums` must
+    come from `SummedNumbers.sums`, which alone fills these fields.
+    """
     assert sums.totals is not None
     assert sums.squares is not None
     assert sums.counts is not None
@@ -219,8 +258,10 @@ def _correlation_moments(sums: Sums) -> tuple[Floats, Floats, Floats]:
 class ComparedNumbers:
     """The `Comparable` block of a few numbers a cell, for the test that they depend on a trait.
 
-    `make` gives a block's numbers. With `single_lags`, each lag but 0 is also tested alone. With
-    `has_units` they are covariances, and each pair's are scaled to fit in float32.
+    A cell is a person, or one person's condition. Its numbers are a pair's values at each lag, and
+    `make` turns the `block` of variables into their source. With `single_lags`, each lag but 0 is
+    also tested alone. With `has_units` they are covariances, and each pair's are scaled to fit in
+    float32.
     """
 
     def __init__(
@@ -235,9 +276,13 @@ class ComparedNumbers:
         self.single_lags, self.has_units = single_lags, has_units
 
     def evidence(self, other: "ComparedNumbers", j: Positions, k: Positions) -> Iterator[Evidence]:
-        """Yield all cells' numbers, for a batch of the pairs (j, k) at a time.
+        """Yield what a comparison needs of variables j against k of `other`, in batches of pairs.
 
-        A pair that any cell lacks gets no test here.
+        That is the tested values (cell, lag, pair) of the cells (a person, or one person's
+        condition); each person's contrasts of them (person, contrast, lag, pair); and the
+        correlations at lag 0 (cell, pair), for the size of a change. Covariances are divided by
+        each pair's largest, and `unit` (pair,) takes the statistic back to the data's units. It is
+        NaN for a pair that any cell lacks, which gets no test here.
 
         Slow twin: tests/_inference/test_difference.py::test_lags_equal_their_twin.
         """
@@ -272,7 +317,7 @@ def _joined(chunks: list[Values], pairs: slice) -> Values:
 def strongest_lag(values: Floats) -> Floats:
     """Return the lag (pair,), in time points, at which `values` (lag, pair) are largest in size.
 
-    A tie goes to the shortest lag.
+    The rows must be the lags from -L to L, in order. A tie goes to the shortest lag.
     """
     lags = np.arange(len(values)) - len(values) // 2
     order = np.argsort(np.abs(lags), kind="stable")
