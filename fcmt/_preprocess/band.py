@@ -33,7 +33,8 @@ class Band(NamedTuple):
     def of(limits: tuple[float, float], curves: Curves) -> "Band":
         """Return the curves' frequencies within `limits`, which are in cycles per unit of the grid.
 
-        Zero and the Nyquist frequency never count. A band that the grid cannot show is refused.
+        Zero and the Nyquist frequency never count. Curves without real times on one even grid are
+        refused, and so is a band that the grid cannot show.
         """
         if curves._origin.default_grid:
             times = either("such as np.arange(points) / sampling_rate", "in seconds")
@@ -64,28 +65,40 @@ class Band(NamedTuple):
 
     @property
     def dimensions(self) -> int:
-        """The real numbers that a curve keeps: a sine and a cosine for each frequency."""
+        """How many real coefficients a curve has in the band: a sine and a cosine a frequency."""
         return 2 * (self.stop - self.first)
 
     @property
     def _ramp_points(self) -> float:
-        """The points over which the taper rises, in a scan that is long enough."""
+        """The points over which the taper rises, in a scan that is long enough.
+
+        That is `_RAMP_CYCLES` periods of the frequency that equals the band's width.
+        """
         return _RAMP_CYCLES * self.points / (self.stop - self.first)
 
     @property
     def _leaking_frequencies(self) -> int:
-        """How many frequencies the taper lets into the band from either side."""
+        """How many frequencies the taper lets into the band from either side.
+
+        That is the length of the grid over that of the taper's ramp, which is half the grid at
+        most.
+        """
         return int(np.ceil(self.points / min(self._ramp_points, self.points / 2)))
 
     @property
     def lets_in_trends(self) -> bool:
-        """Whether the band starts so low that a drift of the curves leaks into it."""
+        """Whether the band starts so low that a drift of the curves leaks into it.
+
+        It does within twice the taper's reach of frequency zero. Only then are trends checked for.
+        """
         return self.first <= 2 * self._leaking_frequencies
 
     def filtered(self, x: Values) -> Values:
         """Filter curves (..., T) to the band and the frequencies that the taper lets into it.
 
-        Time courses that are found in such curves carry no slow noise into the band.
+        The result has the same shape, and T must be the band's `points`. The time courses of a
+        shared response are sought in such curves, so that regressing them out carries no slow noise
+        into the band.
         """
         spectra, beside = rfft(x), self._leaking_frequencies
         spectra[..., : max(self.first - beside, 1)] = spectra[..., self.stop + beside :] = 0
@@ -94,9 +107,11 @@ class Band(NamedTuple):
     def reduced(self, block: Block, dtype: Real) -> Block:
         """Return short curves (row, variable, dimensions + 2) with the band's Fourier coefficients.
 
-        The coefficients move to the lowest frequencies. Shifting all frequencies alike keeps every
-        cross-spectrum's sum, real and imaginary, so any measure can take these for the filtered
-        curves. Their variance is the band's power.
+        Each curve of the `block` is centred, bridged at its gaps and tapered, in the precision
+        `dtype`. Its coefficients then move to the lowest frequencies above zero. Shifting all
+        frequencies alike keeps every cross-spectrum's sum, real and imaginary, so any measure of
+        connection can take these for the filtered curves. Their variance is the band's power, in
+        the data's units.
 
         Slow twin: `naive_study.coherency`.
         """
@@ -116,7 +131,9 @@ class Band(NamedTuple):
     def _taper(self, measured: Bools) -> Values:
         """Return Tukey's window from each curve's first to its last `measured` point.
 
-        Both arrays have the shape (row, variable, T). For a short curve the window is Hann's.
+        Both arrays have the shape (row, variable, T), or 1 on an axis along which the gaps are
+        alike. The window keeps frequencies far from the band from leaking into it. For a curve
+        shorter than two ramps it is Hann's.
         """
         times = np.arange(self.points)
         start = measured.argmax(axis=2, keepdims=True)
@@ -129,7 +146,8 @@ class Band(NamedTuple):
 def _interpolated(x: Values, measured: Bools) -> Values:
     """Bridge the gaps of curves (row, variable, T) by straight lines.
 
-    Zeros would spread slow signals over all frequencies.
+    Zeros would spread slow signals over all frequencies. x must be zero where it is not `measured`
+    (row, variable or 1, T), so a gap at either end of the grid is bridged to zero.
 
     Slow twin: tests/_preprocess/test_steps.py::test_gaps_are_bridged_by_straight_lines.
     """
@@ -141,12 +159,20 @@ def _interpolated(x: Values, measured: Bools) -> Values:
 
 
 class InBand(Residuals):
-    """The curves of other `residuals`, reduced to a band."""
+    """The curves of other `residuals`, reduced to a band.
+
+    Those are a block's curves less any time-locked response. `of_rows` keeps only their Fourier
+    coefficients in the `band`, working in the precision `dtype`. `block` and `units` are theirs.
+    """
 
     def __init__(self, residuals: Residuals, band: Band, dtype: Real) -> None:
         self.block, self.units = residuals.block, residuals.units
         self._residuals, self._band, self._dtype = residuals, band, dtype
 
     def of_rows(self, rows: Positions) -> Block:
-        """Return the residual curves of `rows` as the short curves of `Band.reduced`."""
+        """Return the residual curves of `rows` as the short curves of `Band.reduced`.
+
+        The shape is (row, variable, band.dimensions + 2). `rows` must list all rows of each of
+        their cells (a person, or one person's condition), cell by cell.
+        """
         return self._band.reduced(self._residuals.of_rows(rows), self._dtype)

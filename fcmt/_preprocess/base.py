@@ -32,7 +32,8 @@ class Extent(NamedTuple):
     lacking: bool = False
     """Whether any curve is absent."""
     spans: Ints | None = None
-    """Shape (row, 2): each row's first point and the one after its last, if there are gaps."""
+    """Shape (row, 2): each row's first point and the one after its last. None if every row has
+    some variable's value at every time."""
     shortest: int = 0
     """The fewest points of a curve that contributes."""
     ragged: bool = False
@@ -69,45 +70,74 @@ class Preprocessing:
 
     @property
     def courses(self) -> Floats | None:
-        """The time courses (time, course) that are regressed out of every curve, if any."""
+        """The time courses (time, course) that are regressed out of every curve, if any.
+
+        They describe a response locked to time, such as a stimulus evokes. Only `Scans` reports
+        any.
+        """
         return None
 
     @property
     def whole(self) -> bool:
-        """Whether every curve that is there has all its points."""
+        """Whether every curve that is there has all its points. Only `Scans` allows gaps."""
         return True
 
     @property
     def exchangeable(self) -> bool:
-        """Whether rows with equal covariates are treated alike, which `matched` relies on."""
+        """Whether rows with equal covariates are treated alike, which `matched` relies on.
+
+        Only then may pairs that lack different subjects, but keep the same design, be tested
+        together.
+        """
         return True
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        """Refuse values that cannot be measured. With `omit`, whole curves may be missing."""
+        """Refuse values that cannot be measured. With `omit`, whole curves may be missing.
+
+        Return the variables that vary between subjects, the profile of their variance, and with
+        `omit` each variable's count of absent curves. Only subclasses use the `study`.
+        """
         block, seen = varying_block(curves, omit)
         return Accepted(block, seen, count_absent(curves) if omit else None)
 
     def chosen(self, accepted: Accepted, study: Study, context: Block) -> "Preprocessing":
-        """Return a copy with its `response` chosen, judging by all variables in `context`."""
+        """Return a copy with its `response` chosen, judging by all variables in `context`.
+
+        A response is a part of the curves that is locked to time, and is to be removed. Only
+        `Scans` has that choice, from the `accepted` data and their `study`. Here nothing changes.
+        """
         return self
 
     def fitted(self, block: Block, study: Study, context: Block) -> "Preprocessing":
         """Return a copy with the response fitted, and warn of what would still mislead.
 
-        `block` has the variables to test. `context` has all variables, which show a response best.
+        A response is a part of the curves that is locked to time. `block` has the variables to
+        test, and `context` has all variables, which show it best. Only `Scans` fits one, under the
+        design `study`. Here nothing changes.
         """
         return self
 
     def at_equal_times(self) -> "Preprocessing":
-        """Return a copy for a measure that has only lag 0."""
+        """Return a copy for a measure that has only lag 0.
+
+        That is a correlation at equal times. Only `Scans` depends on lags, so here nothing changes.
+        """
         return self
 
     def usable_rows(self, study: Study) -> Positions:
-        """Return the rows that still contribute once the covariates are removed."""
+        """Return the rows that still contribute once the covariates are removed.
+
+        These are positions among the `study`'s rows. Those in a group of three or fewer are left
+        out, since its mean uses them up.
+        """
         return study.informative_rows()
 
     def compared_rows(self, cells: Study) -> Positions:
-        """Return the rows that contribute to a comparison, from its study with cells for people."""
+        """Return the rows that contribute to a comparison, from its study with cells for people.
+
+        `cells` is the design in which each cell (a person, or one person's condition) counts as a
+        subject. By default all rows contribute; subclasses leave out those that their fits use up.
+        """
         return np.arange(len(cells.names))
 
     def faults(
@@ -115,7 +145,9 @@ class Preprocessing:
     ) -> Iterator[Finding]:
         """Yield the faults of the data that matter only for this kind of preprocessing.
 
-        `seen` is the block's profile. `leads` tells whether this is the call's first measure.
+        By default there are none. `block` has the tested variables of the `curves`, and `seen`
+        tells how their variance is shared among subjects and times. `leads` tells whether this is
+        the call's first measure of connection, so that a fault need be reported only once.
         """
         return iter(())
 
@@ -128,7 +160,9 @@ class Preprocessing:
     ) -> Iterator[tuple[Positions, Bools]]:
         """Group the pairs (j, k) of two blocks by the rows that have both curves.
 
-        Yield each group's positions among the pairs, and its rows as a mask (row,).
+        j and k (pair,) are positions among the variables of a and of b. Yield each group's
+        positions among the pairs, and its rows as a mask (row,). Where curves are absent, a group
+        can then be tested on one set of subjects.
         """
         left, right = for_both(a, b, self.present)
         for group in alike(left, right, j, k):
@@ -139,6 +173,8 @@ class Preprocessing:
     ) -> tuple[Block, Block]:
         """Copy the pairs (j, k) into two blocks, whose q-th variables are pair q on `rows[q]`.
 
-        `rows` is (pair, row). Pairs that lack different subjects can so be tested together.
+        j and k (pair,) are positions among the variables of a and of b, and `rows` is (pair, row).
+        Pairs that lack different subjects can so be tested together, if each column of `rows` has
+        the same covariates throughout.
         """
         return a.gathered(j, rows), b.gathered(k, rows)

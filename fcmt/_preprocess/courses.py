@@ -50,7 +50,8 @@ class Courses(NamedTuple):
     def spanning(columns: Floats) -> "Courses":
         """Return an orthonormal basis of the centred `columns` (time, column).
 
-        Columns that are constant or redundant add no course.
+        Its `values` (course, time) are the time courses: regressors for a response that is locked
+        to time. Columns that are constant or redundant add no course.
         """
         varying = columns[:, np.ptp(columns, axis=0) > 1e-12 * np.abs(columns).max(axis=0)]
         return Courses(orthonormal(varying - varying.mean(axis=0)).T)
@@ -61,11 +62,18 @@ def fit_courses(
 ) -> Courses:
     """Find the time courses of a block's mean curves, for the orthonormal design `basis` (row, q).
 
-    The first column of `basis` is the intercept. Each round regresses the curves on the courses so
-    far, so that a strong response, and its differences between people, hide no weak one. Rounds end
-    when no further course stands out from the noise, or there is no room. A curve of the `shortest`
-    length must keep enough points for a correlation, beside its level and its variable's mean.
+    The courses are a few shapes over time that span a response which subjects share. Left in, it
+    would make unconnected variables correlate. The first column of `basis` is the intercept.
 
+    Each round regresses the curves on the courses so far, so that a strong response, and its
+    differences between people, hide no weak one. Rounds end when no further course stands out from
+    the noise, or there is no room: courses may take an eighth of the noise's dimensions, and a
+    curve of the `shortest` length must keep enough points for a correlation, beside its level and
+    its variable's mean. Derivatives fill any room that is left. The result is `capped` if a further
+    course stood out but was not added. With a `band_filter`, the search is in curves that it has
+    filtered.
+
+    Source: docs/method.md, "A shared response".
     Checked by simulation in tests/_preprocess/test_courses.py::test_found_courses_span_the_response
     and tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
     """
@@ -80,6 +88,7 @@ def fit_courses(
             for _ in range(_REFITS_WITH_GAPS):
                 courses = scans.refitted(courses, means, whitening)
                 means = scans.means(courses)
+        # The noise's dimensions in a typical row's measured points, before any course took one.
         dimensions = occupied_dimensions(noise) * means.measured + len(courses)
         most = min(int(np.ceil(dimensions / _DIMENSIONS_PER_COURSE)), limit)
         further = _further(whitening(means.curves), whitening(noise), most + _SPARE_CANDIDATES)
@@ -100,8 +109,11 @@ def fit_courses(
 def _further(means: Values, noise: Values, candidates: int) -> Values:
     """Return the courses (course, time) that stand out in mean curves (column, variable, time).
 
-    The intercept's mean curves come first and alone, since each further column brings more noise.
-    This is step 3 of a round of `fit_courses`.
+    A course is a shape over time of a shared response. `means` has a set of mean curves for each
+    column of the design, and `noise` (row, variable, time) has a few rows' residuals on the same
+    scale. The intercept's mean curves come first and alone, since each further column brings more
+    noise. Each of the two searches tries so many `candidates`. This is step 3 of a round of
+    `fit_courses`.
     """
     courses = beyond_noise(means[:1], noise, candidates)
     if len(means) == 1:
@@ -113,7 +125,8 @@ def _further(means: Values, noise: Values, candidates: int) -> Values:
 def _extended(courses: Floats, more: Values) -> Floats:
     """Add `more` to the orthonormal `courses` by Gram-Schmidt. Both are (course, time).
 
-    A course that adds nothing beyond its mean and the earlier ones is left out.
+    The `courses` must have mean zero over time, and so has the result. A row of `more` that adds
+    nothing beyond its mean and the earlier ones is left out.
     """
     for course in more.astype(float):
         new = course - course.mean()
@@ -126,7 +139,10 @@ def _extended(courses: Floats, more: Values) -> Floats:
 def noise_weights(x: Values, mask: Values | None = None) -> Values:
     """Return factors (row, variable, 1) that give all residuals x the same variance at a point.
 
-    x (row, variable, time) holds residuals of unit curves. A curve that the fit explains gets zero.
+    x (row, variable, time) holds the residuals of curves that had length one, with zeros at gaps.
+    The factor is one over the residual's length, times the root of the share of points that the
+    `mask` marks as measured. A curve that the fit explains gets zero. Weighted so, no noisy curve
+    dominates a mean over rows.
     """
     energy = dots(x, x)
     weights = (energy > _EXPLAINED_SHARE) / np.sqrt(energy + _EXPLAINED_SHARE)
@@ -158,7 +174,12 @@ class _Means(NamedTuple):
 
 
 class _Scans:
-    """The passes of `fit_courses` over a block's curves, which are read a few rows at a time."""
+    """The passes of `fit_courses` over a block's curves, which are read a few rows at a time.
+
+    `basis` (row, q) is the orthonormal design, and `band_filter` limits curves to a band of
+    frequencies, if there is one. Small data are read once, and `_kept` as centred curves of length
+    one. `_sds` (row, variable) has each curve's standard deviation over its variable's typical one.
+    """
 
     def __init__(self, block: Block, basis: Floats, band_filter: Filter | None) -> None:
         self.block, self.basis, self._filter = block, basis, band_filter
@@ -172,7 +193,11 @@ class _Scans:
         self._sds = _over_typical(np.concatenate(sds).T).T  # each variable's typical one is 1
 
     def _read(self, rows: Positions) -> UnitCurves:
-        """Return the unit curves of some rows, filtered to the band if there is one."""
+        """Return the unit curves of some rows, filtered to the band if there is one.
+
+        Unit curves (row, variable, time) are centred over time and scaled to length one, before any
+        filter. Their gaps are zero, also after it.
+        """
         curves = unit_curves(self.block.of_rows(rows))
         if self._filter is None:
             return curves
@@ -180,7 +205,12 @@ class _Scans:
         return curves._replace(x=x if curves.mask is None else x * curves.mask)
 
     def _unit_curves(self, rows: Positions) -> Iterator[tuple[Positions, UnitCurves]]:
-        """Yield a few of the `rows` at a time, with a copy of their unit curves."""
+        """Yield a few of the `rows` at a time, with a copy of their unit curves.
+
+        Those are centred over time and scaled to length one, before any filter. They come from
+        `_kept` if the data were small enough to keep, and are otherwise read again. The caller may
+        overwrite them.
+        """
         for few in np.split(rows, range(self._step, len(rows), self._step)):
             checkpoint()
             if self._kept is None:
@@ -190,10 +220,16 @@ class _Scans:
                 yield few, UnitCurves(x[few], None if mask is None else mask[few], sd[few])
 
     def _chunks(self, courses: Floats, rows: Positions | None = None) -> Iterator[_Chunk]:
-        """Regress the curves of all or some `rows` on `courses` (course, time). This is step 1.
+        """Regress the curves of all or some `rows` on `courses` (course, time).
 
-        Residuals are divided by a size for each variable and one for each row. If each curve had a
-        divisor to itself, skewed curves would seem to share a shape.
+        This is step 1 of a round of `fit_courses`, whose courses are the shapes found so far of a
+        shared response. Yield a few rows at a time: their positions, residuals, coefficients on the
+        courses (loadings), and mask of measured points. Without courses, curves are only centred.
+
+        Residuals and loadings are divided by a size of noise for each variable and one for each
+        row. If each curve had a divisor to itself, skewed curves would seem to share a shape. A
+        curve that is still over `LOUD_RATIO` times as noisy as is typical of its row is scaled down
+        to that.
         """
         rows = np.arange(self.block.n) if rows is None else rows
         for few, (x, mask, _) in self._unit_curves(rows):
@@ -210,7 +246,14 @@ class _Scans:
             yield _Chunk(few, x, loadings * weights, mask)
 
     def means(self, courses: Floats) -> _Means:
-        """Fit the design to what `courses` (course, time) leave of all curves. This is step 2."""
+        """Fit the design to what `courses` (course, time) leave of all curves.
+
+        This is step 2 of a round of `fit_courses`: any of the shared response that the courses
+        miss shows in these mean curves. The design's `basis` (row, q) is orthonormal, so its
+        transpose gives the coefficients, both of the residuals and of the curves' loadings on the
+        courses. The result also has a sample of rows for `noise`, and the median share of a row's
+        points that were measured.
+        """
         curves: Values = np.zeros(1, np.float32)
         loadings, keys, measured = curves, [], []
         # Rows are sorted by their energy along an arbitrary curve, which their order cannot change.
@@ -227,7 +270,10 @@ class _Scans:
     def noise(self, courses: Floats, means: _Means) -> Values:
         """Return what the courses and the mean curves leave of a few rows: (row, variable, time).
 
-        The residuals are scaled up for their mean leverage, to have the variance of the noise.
+        `fit_courses` judges further courses against this sample of noise. `means` must be the
+        design's fit for the same `courses` (course, time), and names the rows. The design's `basis`
+        (row, q) must be orthonormal, so that a row's leverage h is its sum of squares. The
+        residuals are divided by √(1 - mean h), to have the variance of the noise.
         """
         x = np.concatenate([chunk.residuals for chunk in self._chunks(courses, means.noise_rows)])
         basis = self.basis[means.noise_rows]
@@ -237,6 +283,11 @@ class _Scans:
 
     def refitted(self, courses: Floats, means: _Means, whitening: Whitening) -> Floats:
         """Return `courses` (course, time) after one step of least squares, given the loadings.
+
+        A loading is a curve's coefficient on a time course of the shared response. `means` has the
+        design's fit to the loadings, and a person's gain is the slope of theirs on that fit.
+        `whitening` discounts the patterns of noise that variables share. The result is again
+        centred and orthonormal. A step of `fit_courses`.
 
         Courses fitted with the design's loadings leave a little of each person's gain in the
         residuals, and courses fitted with each person's loadings take out as much noise. Weights
@@ -261,6 +312,9 @@ class _Scans:
 
 
 def _over_typical(sizes: Floats) -> Floats:
-    """Divide each row of a matrix by the geometric mean of its positive entries."""
+    """Divide each row of a matrix by the geometric mean of its positive entries.
+
+    The `sizes` are amplitudes of curves, with zero for an absent one, which stays zero.
+    """
     logs, counts = np.log(np.where(sizes > 0, sizes, 1)), np.count_nonzero(sizes, axis=1)
     return sizes / np.exp(logs.sum(axis=1) / np.maximum(counts, 1))[:, None]

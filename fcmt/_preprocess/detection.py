@@ -45,8 +45,14 @@ def find_response(
 ) -> Responses:
     """Test a block's curves for a shared response, and for one in each person's trials.
 
-    `within` describes the people's trials, if any have several.
+    A response is a part of the curves that is locked to time, and makes rows alike. Let G
+    (row, row) hold the correlations over time between a variable's curves, and W project onto the
+    intercept, the `study`'s whole design, or each person's trials. S = sum(W ∘ G) off the diagonal
+    has mean zero without a response. It is tested at the given `level`, for the sum over variables
+    and for each one. `within` describes the people's trials; if it is None, no individual response
+    is sought.
 
+    Source: docs/method.md, "Is anything locked to time?".
     Checked by simulation in
     tests/_preprocess/test_people_who_differ.py::test_no_response_is_found_in_steady_data and
     tests/_preprocess/test_people_who_differ.py::test_a_response_is_found_in_few_subjects.
@@ -81,8 +87,10 @@ def find_response(
     else:
         sample = np.argsort(keys)[np.arange(_SAMPLE_ROWS) * (n - 1) // (_SAMPLE_ROWS - 1)]
         projections, block = [np.eye(_SAMPLE_ROWS) - 1 / _SAMPLE_ROWS], block.of_rows(sample)
+    # If all variables came in one chunk, x still has their curves, and nothing is read again.
     read_again = (unit_curves(chunk).x for _, chunk in block.chunks(budget=_CHUNK_BYTES))
     moments = _gram_moments([x[sample]] if len(sums) == 1 else read_again, projections)
+    # The first moments serve the designs of a shared response, and the last that of the trials.
     passes = [
         _significant(statistics[d], leverages[d], *moments[0 if d < between else -1], level)
         for d in range(len(designs))
@@ -91,7 +99,11 @@ def find_response(
 
 
 def _leverages(design: _Design, n: int) -> Floats:
-    """Return the diagonal (n,) of a design's projection W."""
+    """Return the diagonal (n,) of a design's projection W.
+
+    The `design` lists disjoint sets of the n rows, each with an orthonormal basis Q (row, q). W is
+    QQ' within each set, and zero elsewhere.
+    """
     result = np.zeros(n)
     for rows, basis in design:
         result[rows] = np.einsum("iq,iq->i", basis, basis)
@@ -99,7 +111,11 @@ def _leverages(design: _Design, n: int) -> Floats:
 
 
 def _residual_projection(design: _Design, n: int) -> Floats:
-    """Return I - W (n, n), which removes a design's mean curves."""
+    """Return I - W (n, n), which removes a design's mean curves.
+
+    The `design` lists disjoint sets of the n rows, each with an orthonormal basis Q (row, q). W is
+    QQ' within each set, and zero elsewhere.
+    """
     result = np.eye(n)
     for rows, basis in design:
         positions = np.arange(n)[rows]
@@ -110,7 +126,10 @@ def _residual_projection(design: _Design, n: int) -> Floats:
 def _fitted_energy(x: Values, design: _Design) -> Floats:
     """Return sum(W ∘ G) with its diagonal, as (variable,), for unit curves x (row, variable, time).
 
-    That is the energy of the design's fit to the curves, which needs no n × n matrix.
+    G (row, row) has the inner products of a variable's curves. The `design` lists disjoint sets of
+    rows, each with an orthonormal basis (row, q), and W projects onto those. So this is the sum of
+    squares of the design's fit, which needs no n × n matrix. A time-locked response makes it large.
+    A step of `find_response`.
 
     Slow twin:
     tests/_preprocess/test_steps.py::test_the_fitted_energy_is_the_sum_over_the_gram_matrix.
@@ -126,8 +145,13 @@ def _fitted_energy(x: Values, design: _Design) -> Floats:
 def _too_small(statistics: Floats, leverages: Floats, shares: Floats, points: int) -> bool:
     """Tell whether no S could pass even for white noise, whose G has the smallest spread there is.
 
-    That often ends `find_response` early. `leverages` is (design, row), and `shares` (variable,)
-    has the share of the rows that have each variable.
+    That often ends `find_response` early. Its `statistics` S (design, variable + 1) are weighted
+    sums of the correlations G between different rows' curves, with the total over variables last.
+    For white noise of so many `points`, a correlation has the variance 1 / points. To pass, the
+    total or two single variables must exceed `_MIN_STANDARD_ERRORS`.
+
+    `leverages` (design, row) is the diagonal of each projection W that gives the weights, and
+    `shares` (variable,) has the share of the rows that have each variable.
     """
     variances = shares**2 * 2 / points
     weights = [h.sum() - h @ h for h in leverages]  # the sum of W² off the diagonal
@@ -141,9 +165,13 @@ def _gram_moments(
 ) -> list[tuple[Floats, Floats]]:
     """Estimate E G_il² and E G_il G_lm G_mi without a response, which give S its null law.
 
-    `curves` yields unit curves (row, variable, time), a few variables at a time. For each of the
-    `projections` (row, row), which remove any response, return the two moments as (variable + 1,).
-    The last entry belongs to the sum of all variables' matrices G.
+    G (row, row) has the inner products of a variable's curves, and i, l and m are different rows.
+    The two moments give the variance and the skewness of `find_response`'s statistic S, a weighted
+    sum of G off its diagonal.
+
+    `curves` yields centred curves of length one (row, variable, time), a few variables at a time.
+    For each of the `projections` (row, row), which remove any time-locked response, return the two
+    moments as (variable + 1,). The last entry belongs to the sum of all variables' matrices G.
     """
     grams = np.concatenate([x.swapaxes(0, 1) @ x.transpose(1, 2, 0).copy() for x in curves])
     grams = np.concatenate([grams, grams.sum(axis=0, keepdims=True)])
@@ -166,9 +194,14 @@ def _significant(
 ) -> bool:
     """Tell whether all variables together show a response under one design, or two of them each do.
 
-    S is referred to the gamma law with its variance and skewness, which come from the `leverages`
-    (row,) and from the two `_gram_moments`. Those and the `statistics` are (variable + 1,). Single
-    variables get Bonferroni's correction.
+    The `statistics` are S = sum(W ∘ G) off the diagonal, where G has the correlations between rows'
+    curves, and the projection W has the diagonal `leverages` (row,). Without a time-locked
+    response, `square` is E G_il² and `triangle` is E G_il G_lm G_mi. These and S are
+    (variable + 1,), with the sum over variables last.
+
+    S is referred to the gamma law with its variance and skewness. The sum is tested at `level`, and
+    single variables at `_VARIABLE_LEVEL_FACTOR` times that, with Bonferroni's correction. The last
+    step of `find_response`.
     """
     h1, h2, h3 = leverages.sum(), leverages @ leverages, (leverages**3).sum()
     if h1 - h2 < 1e-6:  # W is diagonal, so no two rows would be alike

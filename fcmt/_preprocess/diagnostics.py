@@ -64,8 +64,13 @@ def warn_of_trends(
 ) -> None:
     """Warn of a slope that is steep, differs between subjects, and does so in step in all curves.
 
-    Slow noise has steep slopes too, but they agree between variables no more than its wiggles do.
-    `spans` (row, 2) has the scans' starts and ends, if they differ.
+    Such a trend makes unconnected variables correlate over time. Curves are projected on
+    polynomials, and the `study`'s design is regressed out: within people if each person's
+    `response` is removed, and otherwise between them. Slow noise has steep slopes too, but they
+    agree between variables no more than its higher degrees do. Too few points, variables or rows
+    give no warning.
+
+    `spans` (row, 2) has the scans' starts and ends, or is None if all cover the grid.
 
     Checked by simulation in
     tests/_preprocess/test_people_who_differ.py::test_bleaching_warns_and_the_cure_works.
@@ -107,8 +112,11 @@ def warn_of_trends(
 def warn_of_individual_shapes(residuals: Residuals) -> None:
     """Warn of a time course that all of a subject's residuals from a shared response still have.
 
-    Half of the rows give the residuals' principal components. The others tell whether variables
-    agree far more along the first than along the later ones. Then the halves swap.
+    That is a sign that subjects' time-locked responses differ in shape, which would look like
+    coupling. Half of the rows give the residuals' principal components. The others tell whether
+    variables agree far more along the first than along the later ones, by the mean squared cosine
+    between two variables' scores. Then the halves swap. Too few rows, variables or points give no
+    warning.
 
     Checked in
     tests/_preprocess/test_people_who_differ.py::test_a_response_of_another_shape_warns_and_its_cures_work.
@@ -137,7 +145,8 @@ def warn_of_individual_shapes(residuals: Residuals) -> None:
 def _main_shapes(x: Values) -> Values:
     """Return the leading principal components (time, shape) of curves x (variable, row, time).
 
-    They come largest first, from four steps of subspace iteration.
+    The `_SHAPES` components are orthonormal, and x is not centred over its curves. They come
+    largest first, from four steps of subspace iteration. A step of `warn_of_individual_shapes`.
     """
     curves = x.reshape(-1, x.shape[2])
     basis = curves[: 2 * _SHAPES].T
@@ -150,8 +159,10 @@ def _main_shapes(x: Values) -> Values:
 def _variance_and_agreement(scores: Floats) -> tuple[Floats, Floats]:
     """Summarise the curves' coefficients (variable, row, shape), as two arrays (shape,).
 
-    One has the sum of squares over the rows, averaged over the variables. The other has the mean
-    squared cosine between two variables' coefficients.
+    A shape is a polynomial or a principal component over time. The first array has the sum of
+    squares over the rows, averaged over the variables. The second, the agreement, has the mean
+    squared cosine between two variables' coefficients. A trend or response that variables share
+    raises it along a few shapes. There must be two variables or more.
     """
     p, by_shape = len(scores), scores.transpose(2, 0, 1)
     products = by_shape @ by_shape.swapaxes(1, 2)
@@ -163,8 +174,11 @@ def _variance_and_agreement(scores: Floats) -> tuple[Floats, Floats]:
 def warn_of_typical_shapes(residuals: Residuals) -> None:
     """Warn of a mean shape ū that the residuals have at unit length, though their mean is zero.
 
-    Smooth curves with skewed components have one. Two independent such variables then have the mean
-    correlation ⟨ū_j, ū_k⟩, and by their third moments about three times that in Fisher's z.
+    The `residuals` are what a shared response leaves, and ū_j is the mean over rows of variable
+    j's, each centred and scaled to length one. Smooth curves with skewed components have such a
+    shape. Two independent such variables then have the mean correlation ⟨ū_j, ū_k⟩, and by their
+    third moments about three times that in Fisher's z. The warning goes by the shift that the
+    former gives a pair's t-statistic.
 
     Source: docs/evidence.md, "Where fcmt fails". Checked in
     tests/_preprocess/test_courses.py::test_the_typical_shape_of_skewed_smooth_curves_is_named.
@@ -188,7 +202,15 @@ def warn_of_typical_shapes(residuals: Residuals) -> None:
 def spectra_differ(block: Block, study: Study, first_level: FirstLevel, lags: int) -> bool:
     """Tell whether the curves' autocorrelations, up to so many `lags`, depend on a study's trait.
 
-    Warn if the autocorrelation at lag 1 does. The other lags get Bonferroni's correction.
+    The trait is what a comparison tests, such as a group. If they do, a pair's cross-covariance
+    surface differs though its coupling does not, so ``lags="auto"`` leaves out that test.
+    `first_level` gives the residual curves of a few of the `block`'s variables. z (cell, lag) is
+    Fisher's z of their mean autocorrelation from lag 1 on, in each cell (a person, or one person's
+    condition).
+
+    A lag counts if the trait's effect on z is significant, and the adjusted means at the trait's
+    levels are `_MIN_AUTOCORRELATION_GAP` apart. Warn if lag 1 counts. The other lags get
+    Bonferroni's correction.
 
     Source: docs/method.md, "Differences". Checked by simulation in
     tests/_measures/test_spill_over.py::test_a_shift_in_frequency_is_no_change_of_connection.
@@ -196,6 +218,7 @@ def spectra_differ(block: Block, study: Study, first_level: FirstLevel, lags: in
     comparison = comparison_of(study)
     z = _mean_autocorrelations(spread_of_variables(block), first_level, lags)
     names = list(comparison.adjusted_means)
+    # The adjusted mean of z at each level of the trait: (level, lag).
     levels = (
         np.array([comparison.cell_weights(mean) for mean in comparison.adjusted_means.values()]) @ z
     )
@@ -219,8 +242,13 @@ def spectra_differ(block: Block, study: Study, first_level: FirstLevel, lags: in
 def _trait_pvalues(comparison: Comparison, z: Floats) -> Floats:
     """Return the p-values (lag,) of the trait's effect on z (cell, lag), for `spectra_differ`.
 
-    This is an F-test with the HC2 variance, and Satterthwaite's degrees of freedom.
+    z has Fisher's z of the autocorrelations in each cell (a person, or one person's condition), and
+    the trait is what the `comparison` tests. This is an F-test with the HC2 variance, and
+    Satterthwaite's degrees of freedom.
     """
+    # The values (lag, contrast, person) are z, or each person's contrasts between conditions.
+    # `full` and `trait` are orthonormal bases of the whole design and of the tested effect, and
+    # `shares` (person,) are the people's leverages for that effect.
     values, full, trait = comparison.units(z).swapaxes(0, 2), comparison.full, comparison.trait
     shares, variance_left = comparison.shares, np.maximum(1 - (full**2).sum(axis=1), 1e-9)
     noise = ((values - values @ full @ full.T) ** 2).sum(axis=1) / variance_left @ shares
@@ -231,7 +259,9 @@ def _trait_pvalues(comparison: Comparison, z: Floats) -> Floats:
 def _mean_autocorrelations(block: Block, first_level: FirstLevel, lags: int) -> Floats:
     """Return Fisher's z (cell, lag) of the residuals' autocorrelations at the lags from 1 on.
 
-    It is averaged over a cell's runs and variables. A cell without any curve gets the median.
+    A cell is a person, or one person's condition. z is averaged over its runs and the `block`'s
+    variables, up to so many `lags`. `first_level` gives the residual curves, and each cell's runs.
+    A cell without any curve gets the median. A step of `spectra_differ`.
     """
     residuals, runs, segments = first_level.residuals(block), first_level.runs, first_level.segments
     first_runs, sums, counts = runs.starts[:-1], [], []

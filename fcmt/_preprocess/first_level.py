@@ -39,7 +39,8 @@ class Segments(NamedTuple):
         """For the first segment, the second and so on, yield who has one and where it starts.
 
         Both arrays have one entry for each of the `rows` that is long enough: its position among
-        the `rows`, and the segment's first time point.
+        the `rows`, and the segment's first time point. Every scan has a first segment, at its
+        start. If it has several, its last ends where it does.
         """
         first, stop = self.spans[rows].T
         room = np.maximum(stop - first - self.points, 0)
@@ -49,7 +50,12 @@ class Segments(NamedTuple):
             yield long, first[long] + room[long] * number // np.maximum(counts[long] - 1, 1)
 
     def cut(self, rows: Positions, starts: Ints, dtype: Real, block: Block) -> Block:
-        """Return the segments (row, variable, points) of a block's `rows`, less the courses."""
+        """Return the segments (row, variable, points) of a block's `rows`, less the courses.
+
+        They begin at the time points `starts` (row,). Each is regressed on a level and on its
+        stretch of the `courses`, the shapes of a time-locked response, in the precision `dtype`.
+        Without courses, it is only copied.
+        """
         segment = windows(block, rows, starts, self.points)
         if self.courses is None or not len(self.courses):
             return segment

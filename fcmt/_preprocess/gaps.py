@@ -22,12 +22,18 @@ _MIN_SCANS = 4  # that must remain if short ones are left out: the least that a 
 def accepted_scans(curves: Curves, study: Study, omit: bool, fewest: int, lags: int) -> Accepted:
     """Check the values of scans to pool over time, and find the part of them that has correlations.
 
-    Scans with under the `fewest` points that so many `lags` need are left out, with a warning, and
-    so are flat curves. NaN within a scan is refused, unless the call may `omit` it.
+    A scan is one row of the `curves`, within which variables will be correlated over time. Scans
+    with under the `fewest` points that so many `lags` need are left out, with a warning, and so are
+    flat curves. NaN within a scan is refused, unless the call may `omit` it. The `study` only names
+    rows in warnings.
+
+    Return the usable variables and rows, the profile of their variance, each variable's count of
+    curves that contribute nothing, and how much of the grid the scans cover.
     """
     columns, weights = np.arange(len(curves.names)), root_weights(curves.grid)
     seen = profile(curves.values, columns)
     if seen.plain and curves._origin.lengths is None and curves.shape[2] >= fewest:
+        # All values are finite, no curve is flat or short, and so none is absent.
         extent = Extent(not curves._origin.own_times, shortest=curves.shape[2])
         return Accepted(
             Block(curves.values, weights, columns), seen, np.zeros_like(columns), extent
@@ -45,7 +51,9 @@ def _survey_gaps(
     """Read the variables whose profile `seen` shows gaps or flat curves, for `accepted_scans`.
 
     Return which variables (variable,) can be tested, how many curves of each contribute nothing
-    among the rows that are `long_enough` (row,), and how much of the grid the scans cover.
+    among the rows that are `long_enough` (row,), and how much of the grid the scans cover. Infinity
+    is refused, and so is NaN at a time when its row was sampled, unless the call may `omit` it.
+    Flat curves get a warning, with their row's name in the `study`.
     """
     usable, absent = seen.varies.copy(), np.zeros(len(seen.varies), int)
     doubtful = ~usable | seen.flat.any(axis=1)
@@ -88,7 +96,11 @@ def _survey_gaps(
 
 
 def _long_enough(curves: Curves, fewest: int, lags: int) -> Bools:
-    """Tell which rows (row,) have the `fewest` points. Warn of the rest; refuse if too many."""
+    """Tell which rows (row,) have the `fewest` points. Warn of the rest; refuse if too many.
+
+    Too many is over half, or so many that under `_MIN_SCANS` remain. `lags`, the longest lag that
+    will be tested, only words the warning.
+    """
     points = lengths(curves)
     short = np.flatnonzero(points < fewest)
     if len(short):
@@ -109,7 +121,11 @@ def _long_enough(curves: Curves, fewest: int, lags: int) -> Bools:
 
 
 def _unsampled(curves: Curves) -> Bools:
-    """Tell at which times (row, time) a row was not sampled at all, so that its NaN are no gaps."""
+    """Tell at which times (row, time) a row was not sampled at all, so that its NaN are no gaps.
+
+    If rows were sampled at different times, those are the times at which all of a row's variables
+    are NaN. Otherwise they are the padding after a shorter scan's end.
+    """
     if curves._origin.own_times:
         return np.isnan(np.fmax.reduce(curves.values, axis=1))
     return np.arange(curves.shape[2]) >= lengths(curves)[:, None]

@@ -38,7 +38,13 @@ class Matrices(Preprocessing):
     """Whether the entries are correlations, which are tested as Fisher's z."""
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        """Refuse NaN without `omit`, and warn of copies, zeros, constants and a lack of signs."""
+        """Refuse NaN without `omit`, and warn of copies, zeros, constants and a lack of signs.
+
+        ``curves.values`` (row, p, p) holds connectivity matrices. Return the variables with an
+        entry that varies between rows, and each variable's count of matrices that lack an entry of
+        it. A lack of negative entries matters only if the `study` tests for a mean of zero, and
+        compares nothing.
+        """
         values, p = curves.values, len(curves.names)
         low, high, has_gaps = ranges(values, range(len(values)))
         absent = _absent(curves, omit) if has_gaps else np.zeros(p, int)
@@ -69,7 +75,9 @@ class Matrices(Preprocessing):
     def _warn_if_unsigned(self, lowest: Floats, n: int) -> None:
         """Warn if n matrices have no negative entry, given each pair's `lowest` from both halves.
 
-        True correlations may all be positive, so those warn only if they seem cut off at zero.
+        `lowest` has the least value of each entry that varies, above and below the diagonal, so a
+        pair comes twice. True correlations may all be positive, so those warn only if they seem cut
+        off at zero.
         """
         many = n * len(lowest) > 2 * _MIN_ENTRIES_FOR_UNSIGNED
         cut_off = many and lowest.min() < _NEAR_ZERO_CORRELATION
@@ -89,7 +97,12 @@ class Matrices(Preprocessing):
     def pairs_by_rows(
         self, a: Block, b: Block, j: Positions, k: Positions
     ) -> Iterator[tuple[Positions, Bools]]:
-        """Group the pairs (j, k) by the rows that have their entry. Yield positions and a mask."""
+        """Group the pairs (j, k) by the rows that have their entry. Yield positions and a mask.
+
+        j and k (pair,) are positions among the variables of a and of b, whose values are matrices.
+        Each group comes as its positions among the pairs, and a mask (row,) of the matrices in
+        which its entries are not NaN.
+        """
         has_entry = ~np.isnan(a.values[a.positions, a.columns[j, None], b.variables[k, None]])
         for group in same_rows(has_entry):
             yield group, has_entry[group[0]]
@@ -97,10 +110,18 @@ class Matrices(Preprocessing):
     def matched(
         self, a: Block, b: Block, j: Positions, k: Positions, rows: Positions
     ) -> tuple[Block, Block]:
-        """Copy the pairs (j, k) into two blocks, whose entry (q, q) is pair q's on `rows[q]`."""
+        """Copy the pairs (j, k) into two blocks, whose entry (q, q) is pair q's on `rows[q]`.
+
+        j and k (pair,) are positions among the variables of a and of b, whose values are matrices.
+        `rows` is (pair, row), and each result (row, pair, pair). Pairs that lack different subjects
+        can so be tested together.
+        """
 
         def side(block: Block, first: Positions, second: Positions) -> Block:
-            """Return one of the two blocks, from the entries (first, second) of its matrices."""
+            """Return one of the two blocks, from the entries (first, second) of its matrices.
+
+            `first` and `second` are (pair,), and pair q is read on ``rows[q]``.
+            """
             entries = block.values[block.positions[rows.T], first, second][:, :, None]
             values = np.broadcast_to(entries, (*rows.T.shape, len(j)))  # only its diagonal is read
             return Block(values, np.ones(len(j)), np.arange(len(j)))
@@ -111,7 +132,8 @@ class Matrices(Preprocessing):
 def ranges(values: Reals, rows: Iterable[int]) -> tuple[Floats, Floats, bool]:
     """Return the lowest and the highest entries (p, p) of some matrices, and whether any is NaN.
 
-    The diagonals count as zero. One matrix is read at a time, so a memory map is not copied.
+    They are the `rows` of `values` (row, p, p). NaN is skipped, and the diagonals count as zero.
+    One matrix is read at a time, so a memory map is not copied.
     """
     kind, shape = np.result_type(values.dtype, np.float32), values.shape[1:]
     low, high, marked = (np.full(shape, start, kind) for start in (np.inf, -np.inf, 0))
@@ -134,7 +156,8 @@ def _off_diagonal(matrix: Reals) -> Floats:
 def _absent(curves: Curves, omit: bool) -> Ints:
     """Count for each variable (p,) the matrices that lack an entry of it. Without `omit`, refuse.
 
-    A variable that a matrix lacks altogether does not count against the other variables.
+    ``curves.values`` (row, p, p) holds the matrices, in which NaN off the diagonal is a missing
+    entry. A variable that a matrix lacks altogether does not count against the other variables.
     """
     p = len(curves.names)
     absent = np.zeros(p, int)
@@ -154,7 +177,11 @@ def _absent(curves: Curves, omit: bool) -> Ints:
 
 
 def _copies(values: Reals) -> Iterator[list[int]]:
-    """Yield the rows [original, copy] of each matrix that repeats an earlier one."""
+    """Yield the rows [original, copy] of each matrix that repeats an earlier one.
+
+    `values` is (row, p, p), and diagonals are ignored. A matrix with few distinct entries may
+    repeat by chance, and does not count.
+    """
     suspects = defaultdict[bytes, list[int]](list)  # by their entries beside the diagonal
     for i, matrix in enumerate(values):
         suspects[matrix.diagonal(1).tobytes()].append(i)
@@ -168,7 +195,10 @@ def _copies(values: Reals) -> Iterator[list[int]]:
 
 
 def _warn_of_zeros(curves: Curves, columns: Positions) -> None:
-    """Warn if a variable among `columns` has only zeros in some matrix, as if unmeasured."""
+    """Warn if a variable among `columns` has only zeros in some matrix, as if unmeasured.
+
+    ``curves.values`` (row, p, p) holds correlation matrices, whose diagonals are ignored.
+    """
     values = curves.values
     beside_diagonal = values[:, columns, columns - 1]  # which rules out nearly all
     suspects = [(int(i), int(columns[j])) for i, j in np.argwhere(beside_diagonal == 0)]

@@ -19,7 +19,11 @@ _MIN_EIGENVALUE_SHARE = 1e-10  # of the largest: directions of H ∘ H with less
 
 
 class Mixing(NamedTuple):
-    """The matrix diag(diagonal) + sign low low'. P ∘ P has this form, and so has its inverse."""
+    """The matrix diag(diagonal) + sign low low'. P ∘ P has this form, and so has its inverse.
+
+    P (row, row) projects off the design, and ∘ is the entrywise product. Removing the design's mean
+    curves turns the rows' cross-products w into ones with the mean (P ∘ P) w.
+    """
 
     diagonal: Floats
     """Shape (row,)."""
@@ -31,10 +35,12 @@ class Mixing(NamedTuple):
     def of(basis: Floats, presence: Values | None) -> "Mixing":
         """Return P ∘ P = diag(1 - 2h) + H ∘ H, where H = QQ' for the orthonormal `basis` Q.
 
-        Q is (row, q). `presence` (row, time) is the share of each row's curves that were measured.
-        Gaps raise the others' leverage, so P ∘ P is then averaged over time: exactly on its
-        diagonal.
+        Q (row, q) is the design, h is the diagonal of H, and P = I - H. Removing the design's mean
+        curves turns the rows' cross-products w into ones with the mean (P ∘ P) w. `presence`
+        (row, time) is the share of each row's curves that were measured, or None if all were. Gaps
+        raise the others' leverage, so P ∘ P is then averaged over time: exactly on its diagonal.
 
+        Source: docs/method.md, "A shared response".
         Slow twin: `naive_study.shared_residuals`. With gaps, checked by simulation in
         tests/_measures/test_lags.py::test_level.
         """
@@ -61,6 +67,10 @@ class Mixing(NamedTuple):
 
     def inverse(self) -> "Mixing":
         """Return the inverse of P ∘ P, by Woodbury's identity.
+
+        This matrix must come from `of`, with the sign 1. It mixes the rows' cross-products, as the
+        projection P off the design does, and the inverse recovers each row's. `diagonal` is first
+        raised to `_MIN_DIAGONAL`, so the inverse is not exact for rows of high leverage.
 
         Slow twin: `naive_study.unmixed_features`.
         """

@@ -36,7 +36,12 @@ class Whitening(NamedTuple):
 
     @staticmethod
     def of(noise: Values) -> "Whitening":
-        """Find the strongest patterns in `noise`, by one step of subspace iteration."""
+        """Find the strongest patterns in `noise`, by one step of subspace iteration.
+
+        `noise` (row, variable, time) has a few rows' residuals, each of length about one. A pattern
+        is a principal component across variables. With the variance s, where the variables' mean is
+        m, it gets the factor √(2m / (s + m)), or 1 if that is less.
+        """
         x = noise.swapaxes(0, 1).reshape(noise.shape[1], -1)
         start = x[:, np.linspace(0, x.shape[1] - 1, 2 * _PATTERNS).astype(np.intp)]
         basis = np.linalg.qr(x @ (x.T @ start))[0]
@@ -47,12 +52,20 @@ class Whitening(NamedTuple):
         return Whitening(basis @ vectors[:, -_PATTERNS:], np.minimum(factors, 1))
 
     def __call__(self, x: Values, power: int = 1) -> Values:
-        """Shrink the patterns in x (..., variable, column) by their factors, to some `power`."""
+        """Shrink the patterns in x (..., variable, column) by their factors, to some `power`.
+
+        The last axis may be times or courses, and the result has the shape of x. Power 1 whitens
+        curves in part, and power 2 gives the matching weights for least squares.
+        """
         return x - self.patterns * (1 - self.factors**power) @ (self.patterns.T @ x)
 
 
 def occupied_dimensions(noise: Values) -> int:
-    """Count the cosine frequencies at which `noise` has power. They are few if it is smooth."""
+    """Count the cosine frequencies at which `noise` has power. They are few if it is smooth.
+
+    `noise` (row, variable, time) has residual curves. The count, at least 1, is their effective
+    number of time points, of which `fit_courses` may regress out only a share.
+    """
     power = np.square(dct(noise, norm="ortho")).sum(axis=(0, 1))
     return max(int(np.count_nonzero(power > _MIN_POWER_SHARE * power.mean())), 1)
 
@@ -60,11 +73,16 @@ def occupied_dimensions(noise: Values) -> int:
 def beyond_noise(means: Values, noise: Values, candidates: int) -> Values:
     """Return the right singular vectors (course, time) of mean curves that are no chance.
 
-    `means` (column, variable, time) is taken as a matrix of one row for each column and variable.
-    By Chevet's inequality, noise gives it singular values of at most the noise's size along the
-    left vector plus that along the right. Each of the leading `candidates` is held to the bound for
-    its two vectors.
+    They are the time courses of a shared response. `means` (column, variable, time) has the curves'
+    coefficients on an orthonormal design, so each column is as noisy as one row of the residuals
+    `noise` (row, variable, time). Those must be on the same scale, with lengths of about one.
 
+    `means` is taken as a matrix of one row for each column and variable. By Chevet's inequality,
+    noise gives it singular values of at most the noise's size along the left vector plus that along
+    the right. Each of the leading `candidates` must pass `_CHEVET_MARGIN` times the bound for its
+    two vectors.
+
+    Source: step 3 in docs/method.md, "A shared response".
     Slow twin: tests/_preprocess/test_steps.py::test_courses_must_pass_chevets_bound.
     """
     noise = noise / len(noise) ** 0.5

@@ -18,7 +18,8 @@ from .._data.study import Study, has_room, with_intercept
 class Between:
     """The regression of one row a subject on the orthonormal `basis` Q, of the shape (n, q).
 
-    It leaves n - q degrees of freedom, and each row has one over that as its weight.
+    It leaves n - q degrees of freedom, `df`. Each row has one over that in `weights` (n,), so the
+    weighted sum of the residuals' products is an unbiased covariance.
     """
 
     def __init__(self, basis: Floats) -> None:
@@ -27,11 +28,14 @@ class Between:
 
     @cached_property
     def leverage(self) -> Floats:
-        """The diagonal (n,) of the hat matrix QQ'."""
+        """The diagonal (n,) of the hat matrix QQ', for the design's orthonormal `basis` Q."""
         return np.einsum("iq,iq->i", self.basis, self.basis)
 
     def residuals(self, curves: Floats) -> Floats:
-        """Return (I - QQ') times `curves` (..., n, time), in the same shape."""
+        """Return (I - QQ') times `curves` (..., n, time), in the same shape.
+
+        Q (n, q) is the design's orthonormal `basis`, so this removes the mean curves that it fits.
+        """
         return curves - self.basis @ (self.basis.T @ curves)
 
 
@@ -60,7 +64,11 @@ class Within:
             self.leverage[rows] = (basis**2).sum(axis=1)
 
     def residuals(self, curves: Floats) -> Floats:
-        """Return `curves` (..., row, time) less each person's fit, in the same shape."""
+        """Return `curves` (..., row, time) less each person's fit, in the same shape.
+
+        The fit is the regression of that person's trials, at each time, on their orthonormal basis
+        of an intercept and the covariates that vary between those trials.
+        """
         result = np.empty_like(curves)
         for rows, basis in zip(self.members, self.bases, strict=True):
             trials = curves[..., rows, :]
@@ -74,7 +82,12 @@ def design_of(study: Study) -> Between | Within:
 
 
 def usable_rows(study: Study) -> Positions:
-    """Return the rows that still contribute a cross-product once the design is regressed out."""
+    """Return the rows that still contribute a cross-product once the design is regressed out.
+
+    With one row a subject, those in a group of three or fewer do not. With trials, a person's do
+    only if they outnumber the columns fitted to them. The result has positions among the `study`'s
+    rows.
+    """
     if study.person is None:
         return study.informative_rows()
     if not study.n:
@@ -83,7 +96,12 @@ def usable_rows(study: Study) -> Positions:
 
 
 def testable_rows(study: Study) -> Positions:
-    """Return the `usable_rows`, or none if they are too few for a test."""
+    """Return the `usable_rows`, or none if they are too few for a test.
+
+    Those are the rows that regressing out the `study`'s design does not use up. Their subjects must
+    suffice for the design's columns, or only for a mean if it is fitted within each person's
+    trials.
+    """
     rows = usable_rows(study)
     kept = study.take(rows)
     columns = kept.basis().shape[1] if kept.person is None else 1
@@ -93,7 +111,9 @@ def testable_rows(study: Study) -> Positions:
 def mean_product(study: Study, x: Floats, y: Floats) -> Floats:
     """Return the sample cross-covariance (T, T') of curves x (row, T) and y (row, T').
 
-    The design is regressed out first. Rows in which either curve is NaN are left out.
+    The `study`'s design is regressed out first. With trials, the result is the mean of the people's
+    cross-covariances. A curve must be complete or wholly NaN. Rows that lack either curve are left
+    out, and so are those that the design uses up.
 
     Source: equation (3) of the paper.
     Slow twin: `naive_study.adjusted_surface`.

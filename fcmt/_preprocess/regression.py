@@ -20,7 +20,10 @@ _SWEEP_TOLERANCE = 1e-7  # of the residuals' energy: a sweep that removes less i
 class OnCourses:
     """Least squares of each curve on a level and some courses, over the curve's measured points.
 
-    `courses` has the shape (course, time), or (row, course, time) if rows differ in them.
+    `courses` are the shapes of a time-locked response, each of length one or less. They have the
+    shape (course, time), or (row, course, time) if rows differ in them. `mask`
+    (row, variable or 1, time) is one where a curve is measured and zero elsewhere, or None without
+    gaps.
 
     Source: step 1 in docs/method.md, "A shared response".
     Slow twin: `naive_study.less_courses`.
@@ -35,7 +38,12 @@ class OnCourses:
         self._inverse = _inverse(measured @ regressors.swapaxes(-1, -2))
 
     def coefficients(self, x: Values) -> Values:
-        """Return the coefficients (row, variable, 1 + course) of curves x, with the level first."""
+        """Return the coefficients (row, variable, 1 + course) of curves x, with the level first.
+
+        They are those of least squares over time, on a constant of length one and the time courses.
+        x (row, variable, time) must be zero at its gaps. The branches differ only in cost and
+        precision.
+        """
         if self._mask is None and self._regressors.ndim == 2:
             return _times(x, self._regressors.T @ self._inverse[0])
         products = x @ self._regressors.swapaxes(-1, -2)  # in float64, as gaps can ill-condition
@@ -44,7 +52,11 @@ class OnCourses:
         return (products[:, :, None] @ self._inverse)[:, :, 0]
 
     def residuals(self, x: Values, coefficients: Values | None = None) -> Values:
-        """Return curves x (row, variable, time) less their fit, from `coefficients` if at hand."""
+        """Return curves x (row, variable, time) less their fit, from `coefficients` if at hand.
+
+        The fit is on a level and the time courses, with `coefficients` (row, variable, 1 + course).
+        x must be zero at its gaps, and so is the result, which is a new array.
+        """
         coefficients = self.coefficients(x) if coefficients is None else coefficients
         if self._regressors.ndim == 2:
             fit = _times(coefficients.astype(x.dtype, copy=False), self._regressors)
@@ -70,7 +82,11 @@ def dots(x: Values, y: Values) -> Values:
 
 
 def mask_of(curves: UnitCurves) -> Values | None:
-    """Return a mask that is zero at the curves' gaps, and all along any flat or absent curve."""
+    """Return a mask that is zero at the curves' gaps, and all along any flat or absent curve.
+
+    It is one elsewhere, and broadcasts to (row, variable, time): its last axis is 1 if only whole
+    curves are missing. If nothing is, the result is None.
+    """
     if curves.sd.all():
         return curves.mask
     present = (curves.sd > 0)[:, :, None].astype(curves.x.dtype)
@@ -80,7 +96,9 @@ def mask_of(curves: UnitCurves) -> Values | None:
 def normal_inverses(basis: Floats, mask: Values) -> Floats:
     """Return (Q' diag(mask) Q)⁻¹ at each variable and time, as (variable, time, q, q).
 
-    Q is the `basis` (row, q), and `mask` is (row, variable, time).
+    Q is the design's orthonormal `basis` (row, q), and `mask` (row, variable, time) weights each
+    row, with zero where it is missing. So these give the least-squares mean curves among the rows
+    that were measured. A tiny ridge keeps them finite where those are too few.
     """
     outer = basis[:, :, None] * basis[:, None]
     return _inverse(np.tensordot(mask, outer, (0, 0)))
@@ -102,8 +120,11 @@ def mean_curves(
 ) -> Values:
     """Return the coefficients (q, variable, time) of curves x on an orthonormal `basis` (row, q).
 
-    The curves have already been through `residuals`, a fit over time. With gaps the two fits are
-    not orthogonal, so they take turns until the result settles.
+    These are the design's mean curves. x (row, variable, time) is zero wherever the `mask` is,
+    which is None if nothing is missing, and has a last axis of 1 if only whole curves are. The
+    curves have already been through `residuals`, which removes each one's fit over time, such as
+    its level. With gaps that fit and this one over rows are not orthogonal, so they take turns
+    until the result settles.
 
     Source: docs/method.md, "A shared response".
     Slow twin: `naive_study.gapped_residuals`.

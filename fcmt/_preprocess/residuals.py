@@ -27,6 +27,9 @@ _FLOAT32_LENGTHS = 1e-15, 1e15  # the range of a curve's length whose square is 
 class Residuals:
     """A block's curves as they are, for ``response="none"``. Subclasses remove a response.
 
+    A response is a part of the curves that is locked to time. Measures of connection read the
+    curves through `of_rows`.
+
     Attributes
     ----------
     units : ndarray of shape (row, variable), or None
@@ -39,25 +42,40 @@ class Residuals:
         self.block = block
 
     def of_rows(self, rows: Positions) -> Block:
-        """Return the residual curves, with NaN at gaps, of `rows`: whole cells, in order."""
+        """Return the residual curves, with NaN at gaps, of `rows`: whole cells, in order.
+
+        The block is (row, variable, time); in this class, nothing is removed from it. A cell is a
+        person, or one person's condition. `rows` lists all rows of some cells, cell by cell, since
+        a subclass may fit a cell's rows together.
+        """
         return self.block.of_rows(rows)
 
 
 class LessCourses(Residuals):
-    """Each curve less its fit on given courses, which depends on no other row."""
+    """Each curve less its fit on given courses, which depends on no other row.
+
+    The `courses` are the shapes over time of a response in the `block`'s curves. A level is fitted
+    with them, in the precision `dtype`.
+    """
 
     def __init__(self, courses: Courses, dtype: Real, block: Block) -> None:
         self.block, self._courses, self._dtype = block, courses, dtype
 
     def of_rows(self, rows: Positions) -> Block:
-        """Return the curves of `rows` less their fit on the courses, in the data's units."""
+        """Return the curves of `rows` less their fit on the courses, in the data's units.
+
+        The fit is on a level and the time courses of a response. The block is
+        (row, variable, time), with NaN at gaps.
+        """
         return less_courses(self.block.of_rows(rows), self._courses.values, self._dtype)
 
 
 def less_courses(block: Block, courses: Floats, dtype: Real) -> Block:
     """Return a block's curves less their fit on a level and `courses`, in the data's units.
 
-    `courses` is (course, time), or (row, course, time). A curve that they explain becomes zeros.
+    `courses` are the shapes of a time-locked response: (course, time), or (row, course, time). The
+    fit is by least squares over each curve's measured points, in the precision `dtype`. The result
+    is (row, variable, time), with NaN at gaps. A curve that the fit explains becomes zeros.
 
     Slow twin: `naive_study.less_courses`.
     """
@@ -69,9 +87,13 @@ def less_courses(block: Block, courses: Floats, dtype: Real) -> Block:
 class LessShared(Residuals):
     """Each curve less its fit on the courses, and less the design's mean of what that leaves.
 
-    `basis` (row, q) is the orthonormal design. In that mean each curve is divided by the size of
-    its noise, so that no loud subject enters the others' residuals.
+    This removes a time-locked response that subjects share, whose shapes are the `courses`. `basis`
+    (row, q) is the orthonormal design of the `block`'s rows. In that mean each curve is divided by
+    the size of its noise, so that no loud subject enters the others' residuals. The constructor
+    fits all variables, in the precision `dtype`, and keeps only the coefficients that `_fit`
+    describes.
 
+    Source: docs/method.md, "A shared response".
     Slow twin: `naive_study.shared_residuals`.
     """
 
@@ -84,8 +106,15 @@ class LessShared(Residuals):
     def _fit(self, chunk: Block) -> tuple[Values, ...]:
         """Fit a few variables on all rows, and return what `of_rows` needs to repeat any row's fit.
 
-        That is the `units` (row, variable), the noise weights (row, variable, 1), the slopes and
-        means of `_less_overall_mean`, and the design's coefficients (q, variable, time).
+        Each curve is centred, scaled to length one, and regressed on the response's time courses.
+        If those are `capped` (too few for the response), it is also regressed on its variable's
+        mean curve. The results are, in order:
+
+        - the `units` (row, variable) that take residuals back to the data's;
+        - the weights (row, variable, 1) that give them equal noise;
+        - the slopes (row, variable, 1) on the variables' mean curves, zero unless capped;
+        - those mean curves (1, variable, time), likewise;
+        - the design's coefficients (q, variable, time) for the weighted residuals.
         """
         curves = unit_curves(chunk, self._dtype)
         fit, mask = OnCourses(self._courses.values, curves.mask), mask_of(curves)
@@ -100,7 +129,14 @@ class LessShared(Residuals):
         return units[:, :, 0], weights, slopes, overall_mean, coefficients
 
     def of_rows(self, rows: Positions) -> Block:
-        """Return the residual curves of `rows` in their `units`, from the stored fit."""
+        """Return the residual curves of `rows` in their `units`, from the stored fit.
+
+        Each curve is centred and scaled to length one. It loses its fit on its variable's mean
+        curve, if the response had too many time courses (`capped`), and is weighted for its noise.
+        Then it loses the design's mean curve, and its fit on the courses. The block is
+        (row, variable, time), with NaN at gaps, and times ``units[rows]`` it is in the data's
+        units.
+        """
         x, mask, _ = unit_curves(self.block.of_rows(rows), self._dtype)
         if self._courses.capped:
             x -= self._slopes[rows] * self._overall_mean
@@ -116,9 +152,13 @@ def _less_overall_mean(
 ) -> tuple[Values, Values, Values]:
     """Regress the residuals x of `fit` on their variable's weighted mean curve over all rows.
 
-    That removes a response with more courses than there was room for, such as a film's. Return what
-    is left, the slopes (row, variable, 1) and the means (1, variable, time). A group's mean would
-    not do: its noise would be the same in all of that group's residuals.
+    x (row, variable, time) is what the time `courses` of a shared response leave of curves of
+    length one, and is zero where the `mask` is. This removes a response with more courses than
+    there was room for, such as a film's. The mean and the rows' weights and slopes are fitted in
+    turn, and the mean is filtered to the courses' band, if any.
+
+    Return what is left, the slopes (row, variable, 1) and the means (1, variable, time). A group's
+    mean would not do: its noise would be the same in all of that group's residuals.
 
     Checked by simulation in
     tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
@@ -140,7 +180,10 @@ def _less_overall_mean(
 def whole_less_courses(courses: Courses, block: Block) -> Block:
     """Return a block's complete curves less their fit on the courses, for a test of whole surfaces.
 
-    They keep their levels, their units and their quadrature weights.
+    The `courses` are centred, orthonormal shapes of a time-locked response, whose size in each
+    subject would make any two variables covary. If they are `capped` (too few for the response),
+    each curve also loses its fit on its variable's mean curve. The curves (row, variable, time)
+    keep their levels, their units and their quadrature weights.
 
     Checked by simulation in
     tests/_preprocess/test_courses.py::test_level_whatever_the_sizes_of_the_response.
@@ -159,6 +202,11 @@ def whole_less_courses(courses: Courses, block: Block) -> Block:
 class LessIndividual(Residuals):
     """Each cell's trials less their mean curve, and less their fit on covariates that vary in them.
 
+    A cell is a person, or one person's condition, and its mean curve is its time-locked response.
+    `owner` (row,) numbers the cell of each of the `block`'s rows, `within` has each cell's
+    orthonormal design, and `dtype` is the precision to work in.
+
+    Source: docs/method.md, "Studies".
     Slow twin: `naive_study.individual_features`.
     """
 
@@ -166,7 +214,13 @@ class LessIndividual(Residuals):
         self.block, self._owner, self._bases, self._dtype = block, owner, within.bases, dtype
 
     def of_rows(self, rows: Positions) -> Block:
-        """Return the residuals of `rows` in the data's units. Each cell is fitted as it comes."""
+        """Return the residuals of `rows` in the data's units. Each cell is fitted as it comes.
+
+        A cell is a person, or one person's condition. `rows` must list all trials of some cells,
+        cell by cell, and in increasing order within each, as its design does. Each trial loses its
+        level and its cell's fitted mean curve. The block is (row, variable, time), with NaN at
+        gaps.
+        """
         curves, owner = unit_curves(self.block.of_rows(rows), self._dtype), self._owner[rows]
         lengths, mask = _lengths(curves), mask_of(curves)
         x = _rescaled(curves.x, lengths)
@@ -186,13 +240,21 @@ class LessIndividual(Residuals):
 
 
 def _lengths(curves: UnitCurves) -> Floats:
-    """Return the lengths (row, variable, 1) that the centred curves had before scaling."""
+    """Return the lengths (row, variable, 1) that the centred curves had before scaling.
+
+    A length is the root of the sum of squares over the measured points. It is zero for a flat or
+    absent curve.
+    """
     points = curves.x.shape[2] if curves.mask is None else curves.mask.sum(axis=2)
     return (curves.sd * np.sqrt(np.maximum(points - 1, 1)))[:, :, None]
 
 
 def _rescaled(x: Values, lengths: Floats) -> Values:
-    """Return curves x times `lengths`: in place, unless that would leave the range of float32."""
+    """Return curves x times `lengths`: in place, unless that would leave the range of float32.
+
+    x is (row, variable, time), and `lengths` (row, variable, 1). Out of that range, the result is a
+    new array in float64.
+    """
     low, high = _FLOAT32_LENGTHS
     if ((lengths == 0) | ((lengths > low) & (lengths < high))).all():
         return np.multiply(x, lengths.astype(x.dtype), out=x)

@@ -45,7 +45,11 @@ class SharedMeans(NamedTuple):
     time; None if nothing is missing."""
 
     def basis(self, study: Study) -> Floats:
-        """Return the orthonormal design (row, q) of the mean curves, for the rows of a study."""
+        """Return the orthonormal design (row, q) of the mean curves, for the rows of a study.
+
+        It spans the intercept and those of the `study`'s covariates and traits that `columns`
+        marks.
+        """
         return study._replace(columns=tuple(compress(study.columns, self.columns))).basis()
 
 
@@ -54,7 +58,13 @@ def chosen_response(
 ) -> Response:
     """Return the kind of response to remove, given the `wanted` value of ``response=``.
 
-    A kind that the design cannot support is refused. For "auto", the block's curves decide.
+    A response is a part of the curves that is locked to time, and would make unconnected variables
+    correlate. Its kind is "none", "shared" by all subjects, each person's mean over trials, or
+    "courses" that the caller gave as regressors.
+
+    A kind that the `study`'s design cannot support is refused. For "auto", the `block`'s curves
+    decide, also within the `band` of frequencies if there is one. With too few rows or no
+    variables, "auto" gives "none".
     """
     if isinstance(wanted, GivenCourses):
         return "courses"
@@ -86,8 +96,11 @@ def _automatic_response(
 ) -> Response:
     """Return the kind of response that the tests of `find_response` call for.
 
-    Each person's individual response comes first, since people then stay independent. But it costs
-    the people without trials, so a shared response is preferred if it explains all.
+    A response is a part of the curves that is locked to time. `within` has the design of each
+    person's trials, or is None if nobody has several. If a person's trials are not alike, the
+    result is "shared" or "none". If they are, each person's individual response comes first, since
+    people then stay independent. But it costs the people without trials, so a shared response is
+    preferred if it explains all, and is taken with a warning if too many would be lost.
 
     Checked in tests/_preprocess/test_people_who_differ.py::test_people_without_trials.
     """
@@ -117,7 +130,10 @@ def _find_in_curves_or_band(
 ) -> Responses:
     """Test for responses in the whole curves, and then in the band until one shows.
 
-    A response that is lost among slow signals may still rule a band.
+    A response is a part of the curves that is locked to time, and one that is lost among slow
+    signals may still rule a `band` of frequencies. That is searched a few variables at a time, if
+    it is not None. The search ends at a shared response, or, if `within` describes people's trials,
+    at an individual one.
     """
     responses = find_response(block, study, within)
     for _, chunk in block.chunks(budget=_BAND_BYTES):
@@ -133,10 +149,16 @@ def fit_shared(
 ) -> tuple[Courses, SharedMeans]:
     """Fit a shared response to all variables in `context`, and warn of what it leaves in `block`.
 
-    Each mean curve makes the subjects' correlations noisier. So a comparison gives one only to the
-    covariates that change what the courses leave. If that change is too small to see, the
-    comparison adjusts for it like any effect of that covariate.
+    That is a part of the curves that is locked to time in all subjects. Return its time courses,
+    and which of the `study`'s columns get mean curves for what those leave. `block` has the
+    variables to test, `band` any limits of frequency, and `extent` the scans' gaps and shortest
+    length.
 
+    Each mean curve makes the subjects' correlations noisier. So a comparison gives one only to its
+    traits, and to the covariates that change what the courses leave. If that change is too small to
+    see, the comparison adjusts for it like any effect of that covariate.
+
+    Source: docs/method.md, "A shared response".
     Checked by simulation in
     tests/_preprocess/test_people_who_differ.py::test_gains_that_differ_within_small_sites.
     """
@@ -173,8 +195,10 @@ def fit_given(
 ) -> Courses:
     """Check the caller's matrix of courses (time, course), and return them made orthonormal.
 
-    They must leave a correlation in a curve of the `shortest` length. Warn if the block's curves
-    still share a response once they are regressed out.
+    `given` has regressors for a time-locked response, as in a first-level GLM. They must leave a
+    correlation in a curve of the `shortest` length. Warn if the `block`'s curves still share a
+    response under the `study`'s design once they are regressed out. If there is a `band` of
+    frequencies, only that is checked.
     """
     points = block.values.shape[2]
     if len(given) != points:
@@ -204,7 +228,11 @@ def fit_given(
 
 
 def _sample_less_shared(block: Block, study: Study, courses: Courses) -> Block:
-    """Return a few of a block's variables, less the courses and the study's mean curves."""
+    """Return a few of a block's variables, less the courses and the study's mean curves.
+
+    The `courses` are the shapes over time of a shared response. The residuals (row, variable, time)
+    are scaled by their noise, and serve to test for any response that remains.
+    """
     sample = spread_of_variables(block, _CHECKED_VARIABLES)
     return LessShared(courses, study.basis(), np.float32, sample).of_rows(np.arange(block.n))
 
@@ -212,7 +240,10 @@ def _sample_less_shared(block: Block, study: Study, courses: Courses) -> Block:
 def _presence(block: Block, compares: bool) -> Values | None:
     """Return the share (row, time) of each row's curves that were measured; None if all were.
 
-    A call that `n_traits` fits a separate design where curves are absent, so there only gaps count.
+    Rows are numbered as in the whole data, and those outside the `block` get ones. `Mixing.of`
+    needs the shares, since a gap raises the other rows' leverage. A call that `compares` groups or
+    conditions fits a separate design where whole curves are absent, so there the share is among the
+    curves that a row has.
     """
     presence = np.ones((len(block.values), block.values.shape[2]), np.float32)
     step = max(_CHUNK_VALUES // (len(block.columns) * presence.shape[1]), 1)

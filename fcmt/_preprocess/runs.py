@@ -37,6 +37,7 @@ class Correlations(NamedTuple):
 
     @staticmethod
     def join(chunks: Iterable["Correlations"]) -> "Correlations":
+        """Join the correlations of several `chunks` of runs, in order, along the axis of runs."""
         return Correlations._make(map(np.concatenate, zip(*chunks, strict=True)))
 
 
@@ -53,6 +54,8 @@ class Dependence(NamedTuple):
 
 class Runs:
     """The runs of n cells. Each run has a correlation, and a cell's are averaged later.
+
+    A run is a row of the data: one scan or trial. `owner` must use every number from 0 to n - 1.
 
     Attributes
     ----------
@@ -74,7 +77,11 @@ class Runs:
         self.order, self.starts = np.argsort(owner, kind="stable"), np.append(0, np.cumsum(counts))
 
     def cuts(self, cells: range, rows: int) -> Ints:
-        """Return the bounds in `order` that cut `cells`, whole, into chunks of about `rows`."""
+        """Return the bounds in `order` that cut `cells`, whole, into chunks of about `rows`.
+
+        A cell is a person, or one person's condition, and `order` lists the rows cell by cell.
+        Chunk c has the rows ``order[bounds[c] : bounds[c + 1]]``. Chunks limit the memory in use.
+        """
         starts = self.starts[cells.start : cells.stop + 1]
         if starts[-1] - starts[0] <= rows:
             return starts[[0, -1]]
@@ -82,15 +89,23 @@ class Runs:
         return np.append(starts[:-1][begins_chunk], starts[-1])
 
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
-        """Return the correlations of the pairs (j, k) that are to be averaged within each cell."""
+        """Return the correlations of the pairs (j, k) that are to be averaged within each cell.
+
+        A cell is a person, or one person's condition. Here the `runs` need no correction.
+        Subclasses undo the effect of removing mean curves, or pool trials, for which j and k
+        (pair,) give each pair's columns in ``runs.x_sd`` and ``runs.y_sd``.
+        """
         return runs
 
 
 class MixedRuns(Runs):
     """Runs less the design's mean curves, for the test of their mean.
 
-    Mixing by K = P ∘ P leaves that mean as it was, but makes it vary more than the cells' spread
-    shows. Each factor in `dependence` is the sum of the cells' covariance matrix over its trace.
+    A run is one scan, and `owner` (row,) numbers its cell: here, its person. Removing mean curves
+    by the projection P mixes the runs' cross-products by K = P ∘ P, the `mixing`. That leaves the
+    mean correlation as it was, but makes it vary more than the cells' spread shows. `dependence`
+    has that factor for sampling errors and for true differences between people: each is the sum of
+    the cells' covariance matrix over its trace.
 
     Source: docs/method.md, "A shared response".
     Slow twin:
@@ -104,7 +119,11 @@ class MixedRuns(Runs):
         share = np.repeat(1 / runs, runs)  # of each run in its cell's mean
 
         def by_cell(weights: Floats) -> Floats:
-            """Return the weighted sums (cell, rank) of the rows of K's factor `low`."""
+            """Return the weighted sums (cell, rank) of the rows of K's factor `low`.
+
+            K = diag(diagonal) + low low' mixes the runs. `weights` (run,) and `low` are sorted by
+            cell, which is a run's person.
+            """
             return np.add.reduceat(low * weights[:, None], self.starts[:-1])
 
         # The runs' sampling errors have K, scaled to a unit diagonal, as their correlation matrix.
@@ -123,8 +142,10 @@ class MixedRuns(Runs):
 class UnmixedRuns(Runs):
     """Runs less the design's mean curves, for a comparison.
 
-    Each row's cross-products and variances are solved for from E d = (P ∘ P) w. That adds noise,
-    but no difference between rows shrinks.
+    Removing mean curves by the projection P turns the runs' true cross-products w into observed
+    ones d, with E d = (P ∘ P) w, and `mixing` is P ∘ P. Each row's cross-products and variances are
+    solved for from that. This adds noise, but no difference between rows shrinks. It needs all rows
+    at once. `owner` (row,) numbers each one's cell: a person, or one person's condition.
 
     Source: docs/method.md, "A shared response".
     Slow twin: `naive_study.unmixed_features`.
@@ -135,24 +156,42 @@ class UnmixedRuns(Runs):
         self.rows_at_once, self._unmix = len(owner), mixing.take(self.order).inverse()
 
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
-        """Unmix the correlations of the pairs (j, k), and the standard deviations, of all runs."""
+        """Unmix the correlations of the pairs (j, k), and the standard deviations, of all runs.
+
+        Removing mean curves has mixed each run's covariances with the others', and this solves for
+        the original ones. `runs` must hold every run, in `order`. j and k (pair,) are each pair's
+        columns in ``runs.x_sd`` and ``runs.y_sd``. Shapes stay as they are.
+        """
         x_mixed, y_mixed = runs.x_sd.astype(runs.r.dtype), runs.y_sd.astype(runs.r.dtype)
         x_sd, y_sd = self._unmixed_sd(x_mixed), self._unmixed_sd(y_mixed)
         r = self._unmixed_r(runs.r, x_mixed[:, j] * y_mixed[:, k], x_sd[:, j] * y_sd[:, k])
         return Correlations(r, x_sd.astype(float), y_sd.astype(float), runs.rows)
 
     def of_pairs(self, r: Values, x_sd: Values, y_sd: Values) -> Values:
-        """Unmix partial correlations r (run, 1, pair), given standard deviations (run, pair)."""
+        """Unmix partial correlations r (run, 1, pair), given standard deviations (run, pair).
+
+        This is `corrected` for standard deviations that differ by pair, as they do once other
+        variables are regressed out. It undoes the mixing of runs that removing mean curves causes,
+        and needs every run, in `order`. The result has the shape of r.
+        """
         return self._unmixed_r(r, x_sd * y_sd, self._unmixed_sd(x_sd) * self._unmixed_sd(y_sd))
 
     def _unmixed_sd(self, mixed: Values) -> Values:
-        """Unmix standard deviations (run, variable) through their squares. Zeros stay zero."""
+        """Unmix standard deviations (run, variable) through their squares. Zeros stay zero.
+
+        Removing mean curves has mixed the runs' variances, and `_unmix` is the inverse of that
+        matrix. A variance keeps at least `_MIN_SHARE_LEFT` of its `mixed` value, so noise cannot
+        make it negative. Zero marks an absent curve.
+        """
         return np.sqrt(np.maximum(self._unmix(mixed**2), _MIN_SHARE_LEFT * mixed**2)) * (mixed > 0)
 
     def _unmixed_r(self, r: Values, mixed: Values, unmixed: Values) -> Values:
         """Unmix correlations r (run, lag, pair) through their covariances.
 
-        `mixed` and `unmixed` (run, pair) are the products of the two standard deviations.
+        Removing mean curves has mixed the runs' covariances, and `_unmix` is the inverse of that
+        matrix. `mixed` and `unmixed` (run, pair) are the products of the two standard deviations,
+        before and after it. A run that lacks either curve gets zero. A correlation keeps at least
+        `_MIN_SHARE_LEFT` of its distance from ±1, so that Fisher's z stays finite.
         """
         result = self._unmix(r * mixed[:, None])
         result *= ((unmixed > 0) / (unmixed + 1e-30))[:, None]
@@ -163,7 +202,9 @@ class UnmixedRuns(Runs):
 class PooledRuns(Runs):
     """Trials whose cross-products and energies are added up, to give each cell one correlation.
 
-    `used_df` (cell,) has the degrees of freedom that each cell's mean curves took.
+    A cell is a person, or one person's condition, and `owner` (row,) numbers each trial's. An
+    energy is a sum of squares. `used_df` (cell,) has the degrees of freedom that each cell's mean
+    curves took.
 
     Source: docs/method.md, "Studies".
     Slow twin: `naive_study.individual_features`.
@@ -176,14 +217,22 @@ class PooledRuns(Runs):
     def corrected(self, runs: Correlations, j: Positions, k: Positions) -> Correlations:
         """Return Σ r s_j s_k / √(Σ s_j² Σ s_k²) over each cell's trials, as (cell, lag, pair).
 
-        s is a trial's standard deviation, and only the trials that have both curves count.
+        A cell is a person, or one person's condition, and `runs` must hold all trials of some
+        cells, cell by cell. r is a trial's correlation and s its standard deviation, with j and k
+        (pair,) as the columns of ``runs.x_sd`` and ``runs.y_sd``. Only the trials that have both
+        curves count. The result also has each cell's pooled standard deviations, and its first row.
         """
         owner, r = self.owner[runs.rows], runs.r
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         cell = np.searchsorted(owner[first], owner)
 
         def pooled(sd: Floats) -> tuple[Values, Floats]:
-            """Return `sd` (run, variable) over its cell's largest, and each cell's pooled one."""
+            """Return `sd` (run, variable) over its cell's largest, and each cell's pooled one.
+
+            A cell is a person, or one person's condition. The first result can be squared in
+            float32. The second (cell, variable) is √(Σ sd² / df), where df counts the trials that
+            have the curve, less those that mean curves used up.
+            """
             largest = np.maximum.reduceat(sd, first) + 1e-300
             scaled, trials = sd / largest[cell], np.add.reduceat(sd > 0, first, dtype=int)
             df = np.maximum(trials - self._used_df[owner[first], None], 1)

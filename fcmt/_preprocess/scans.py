@@ -30,7 +30,10 @@ from .unit_curves import FEWEST_POINTS, Real, measured
 
 
 def fewest_points(lags: int) -> int:
-    """Return the points that a scan needs for lags up to `lags`: half of it must overlap there."""
+    """Return the points that a scan needs for lags up to `lags`: half of it must overlap there.
+
+    The overlap at the longest lag must also have the `FEWEST_POINTS` that any correlation needs.
+    """
     return max(2 * lags, lags + FEWEST_POINTS)
 
 
@@ -62,27 +65,45 @@ class Scans(Preprocessing):
 
     @property
     def courses(self) -> Floats | None:
-        """The time courses (time, course) that a result reports: the caller's, or those found."""
+        """The time courses (time, course) that a result reports: the caller's, or those found.
+
+        They are the regressors for a response that is locked to time. None if there are no such
+        regressors.
+        """
         if isinstance(self.wanted, GivenCourses):
             return self.wanted.values
         return None if self.removed is None else self.removed.values.T
 
     @property
     def whole(self) -> bool:
+        """Whether every curve that is there has all its points, so that surfaces can be tested."""
         return self.extent.whole
 
     @property
     def exchangeable(self) -> bool:
-        """Whether rows with equal covariates are treated alike: not with segments or gaps."""
+        """Whether rows with equal covariates are treated alike, which `matched` relies on.
+
+        They are not if scans of unequal length are cut into segments, or if a shared response's
+        mean curves must allow for how much of each row is missing (``shared.presence``).
+        """
         return not self._in_segments and (self.shared is None or self.shared.presence is None)
 
     @property
     def _in_segments(self) -> bool:
-        """Whether scans are cut into segments. Plain correlations at lag 0 need none."""
+        """Whether scans are cut into segments. Plain correlations at lag 0 need none.
+
+        `segment` is set only where scans of unequal length are compared. Segments of one length
+        then give all the same bias, which matters at lags other than 0 and after a shared response.
+        """
         return self.segment is not None and (self.longest_lag > 0 or self.shared is not None)
 
     def accept(self, curves: Curves, study: Study | None, omit: bool) -> Accepted:
-        """Check the scans' values and lengths. With `omit`, any points may be missing."""
+        """Check the scans' values and lengths. With `omit`, any points may be missing.
+
+        Return the variables and rows that have correlations over time, as `accepted_scans` finds
+        them. If spectra will be taken, warn of scans whose variables begin or end at different
+        times.
+        """
         assert study is not None
         accepted = accepted_scans(curves, study, omit, self.fewest_points, self.longest_lag)
         if self.spectral and accepted.extent.ragged:
@@ -99,7 +120,13 @@ class Scans(Preprocessing):
         return np.concatenate([measured(chunk.load()) for _, chunk in block.chunks()])
 
     def chosen(self, accepted: Accepted, study: Study, context: Block) -> "Scans":
-        """Return a copy with the `response` that all variables in `context` call for."""
+        """Return a copy with the `response` that all variables in `context` call for.
+
+        That is the kind of time-locked signal to remove under the `study`'s design: none, a shared
+        one, each person's, or the caller's regressors. The copy also keeps the `accepted` scans'
+        gaps and lengths. Each person's response is fitted within their trials, so it changes why a
+        subject may be left out (`lack`), and removes no covariates `between` subjects.
+        """
         response = chosen_response(self.wanted, context, study, self.band)
         scans = replace(self, response=response, extent=accepted.extent)
         if response != "own":
@@ -112,24 +139,40 @@ class Scans(Preprocessing):
         return replace(scans, lack=lack, between=False)
 
     def at_equal_times(self) -> "Scans":
+        """Return a copy for a measure that has only lag 0. What has been fitted stays."""
         return replace(self, longest_lag=0)
 
     def usable_rows(self, study: Study) -> Positions:
-        """Return the rows that keep a residual once the response's mean curves are removed."""
+        """Return the rows that keep a residual once the response's mean curves are removed.
+
+        The response is the time-locked part of the curves. Each person's needs more trials than the
+        columns fitted to them, so no row remains without trials. A shared one uses up the rows in
+        groups of three or fewer. Otherwise no mean curve is fitted, and all of the `study`'s rows
+        remain.
+        """
         if self.response == "own":
             return usable_rows(study) if study.person is not None else np.arange(0)
         everyone = np.arange(len(study.names))
         return study.informative_rows() if self.response == "shared" else everyone
 
     def compared_rows(self, cells: Study) -> Positions:
-        """Return the rows that contribute to a comparison, from its study with cells for people."""
+        """Return the rows that contribute to a comparison, from its study with cells for people.
+
+        `cells` is the design in which each cell (a person, or one person's condition) counts as a
+        subject. The rule is that of `usable_rows`.
+        """
         return self.usable_rows(cells)
 
     def fitted(self, block: Block, study: Study, context: Block) -> "Scans":
         """Return a copy with the response's courses, and for a comparison the segments' length.
 
-        `block` has the variables to test, and `context` all variables. This also warns of trends,
-        and of groups whose curves are not equally smooth.
+        The courses are the shapes over time of a time-locked response: the caller's, or those found
+        for a shared one. This must follow `chosen`. `block` has the variables to test, and
+        `context` all variables; with none to test, nothing is removed.
+
+        A comparison, whose `study` has traits, cuts scans of unequal length into equal segments,
+        except in a band. With lags, it also records whether the curves' spectra depend on the
+        trait. This warns of trends, and of groups whose curves are not equally smooth.
         """
         if not len(block.columns):
             return replace(self, response="none", wanted="none")
@@ -158,7 +201,13 @@ class Scans(Preprocessing):
     ) -> FirstLevel:
         """Return how the rows of `data` become residual curves, and then each cell's correlations.
 
-        `study` is the design of those rows, and `owner` (row,) numbers their cells.
+        `study` is the design of those rows, and `owner` (row,) numbers their cells (a person, or
+        one person's condition). `dtype` is the precision to work in. This must follow `fitted`.
+
+        Both steps depend on the time-locked response that is removed. A shared one's mean curves
+        mix the rows: a comparison undoes that, and a test of the mean allows for it. After each
+        person's response, a cell's trials are pooled. Otherwise curves lose only the caller's time
+        courses, if any, and runs are averaged, or in a band pooled.
 
         Slow twin: tests/_inference/test_difference.py::test_lags_equal_their_twin.
         """
@@ -170,7 +219,7 @@ class Scans(Preprocessing):
             basis, mixing = self.shared.basis(study), self.mixing(data, study)
             residuals = partial(LessShared, self.removed, basis, dtype)
             runs = UnmixedRuns(owner, mixing) if study.n_traits else MixedRuns(owner, mixing)
-            curves_kept = basis.shape[1] + 1
+            curves_kept = basis.shape[1] + 1  # the design's mean curves, and the overall one
         elif self.response == "own":
             within = Within(study._replace(person=owner))
             residuals = partial(LessIndividual, within, owner, dtype)
@@ -193,7 +242,12 @@ class Scans(Preprocessing):
         return FirstLevel(residuals, runs, segments, dtype, curves_kept)
 
     def mixing(self, data: Block, study: Study) -> Mixing:
-        """Return P ∘ P, by which a shared response's mean curves mix the rows of `data`."""
+        """Return P ∘ P, by which a shared response's mean curves mix the rows of `data`.
+
+        P (row, row) projects off those columns of the `study`'s design that have mean curves. The
+        rows' true cross-products w become ones with the mean (P ∘ P) w. A shared response must have
+        been `fitted`.
+        """
         assert self.shared is not None
         presence = None if self.shared.presence is None else self.shared.presence[data.positions]
         return Mixing.of(self.shared.basis(study), presence)
@@ -202,14 +256,21 @@ class Scans(Preprocessing):
 def _in_band(
     residuals: Callable[[Block], Residuals], band: Band, dtype: Real, block: Block
 ) -> Residuals:
-    """Fit a block's `residuals`, and reduce them to a band. Unlike a lambda, this pickles."""
+    """Fit a block's `residuals`, and reduce them to a band. Unlike a lambda, this pickles.
+
+    `residuals` removes any time-locked response from the `block`'s curves. What is left keeps only
+    its Fourier coefficients in the `band`, worked out in the precision `dtype`.
+    """
     return InBand(residuals(block), band, dtype)
 
 
 def _segment_length(spans: Ints, study: Study, fewest: int) -> int | None:
     """Return the points that nine in ten scans of every level reach, but at least the `fewest`.
 
-    `spans` (row, 2) has the scans' starts and ends. If all are equally long, the result is None.
+    A comparison cuts scans into segments of that length, so that all correlations have one bias.
+    Levels are the groups or conditions of the `study`'s traits; with only numeric traits, all scans
+    count as one. `spans` (row, 2) has the scans' starts and ends. If all are equally long, the
+    result is None.
     """
     points = spans[:, 1] - spans[:, 0]
     factors = [trait.values for trait in study.traits if trait.levels]

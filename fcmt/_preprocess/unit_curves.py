@@ -33,7 +33,11 @@ class UnitCurves(NamedTuple):
 
 
 def measured(curves: Floats) -> Bools:
-    """Tell which `curves` (..., time) vary over enough points to have a correlation, as (...)."""
+    """Tell which `curves` (..., time) vary over enough points to have a correlation, as (...).
+
+    NaN marks a point that was not measured. Enough is `FEWEST_POINTS`, which is checked only if
+    there is a NaN.
+    """
     varies = np.fmax.reduce(curves, axis=-1) > np.fmin.reduce(curves, axis=-1)
     if not np.isnan(curves).any():
         return varies
@@ -43,7 +47,10 @@ def measured(curves: Floats) -> Bools:
 def unit_curves(block: Block, dtype: Real = np.float32) -> UnitCurves:
     """Centre each curve of a block over its measured points, and scale it to length one.
 
-    A flat curve, or one with too few points, becomes zeros. Complete curves go to a kernel.
+    The dot product of two complete such curves is their correlation over time. Return them as
+    (row, variable, time) in `dtype`, with zeros at gaps, and with the mask of measured points and
+    the original standard deviations. A flat curve, or one that gaps leave too few points, becomes
+    zeros. A compiled routine does the work, unless a value is not finite.
 
     Source: docs/method.md, "Lags".
     Slow twin: tests/_measures/test_textbook.py::test_the_network_is_students_test.
@@ -78,7 +85,9 @@ def as_block(values: Values) -> Block:
 def autocorrelations(curves: UnitCurves, lags: int) -> Values:
     """Return the cosine between each curve's x(t) and x(t + ℓ), for ℓ from 1 to `lags`.
 
-    The shape is (row, lag, variable). Only the times at which both were measured count.
+    The `curves` are centred, so that is their autocorrelation. The shape is (row, lag, variable).
+    Only the times at which both were measured count. Complete float32 curves go to a compiled
+    routine, which returns all lags from -`lags` on.
 
     Slow twin: `naive_study.at_lags`.
     """

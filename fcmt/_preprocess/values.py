@@ -14,8 +14,9 @@ from .._data.health.profile import Profile, profile
 def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | None]:
     """Return the block of the variables that vary between subjects, and their profile.
 
-    Values that are not finite are refused, but with `omit` a curve may be wholly NaN. If any of the
-    block's curves is, the profile is None.
+    The profile tells how each variable's variance is shared among subjects and times, for the
+    checks of the data. Values that are not finite are refused, but with `omit` a curve may be
+    wholly NaN. If any of the block's curves is, the profile is None.
     """
     values, weights = curves.values, root_weights(curves.grid)
     columns = np.arange(len(curves.names))
@@ -32,7 +33,11 @@ def varying_block(curves: Curves, omit: bool = False) -> tuple[Block, Profile | 
 
 
 def profile_of(block: Block, seen: Profile) -> Profile | None:
-    """Narrow the profile of all variables to those of a block; None if some of these have gaps."""
+    """Narrow the profile of all variables to those of a block; None if some of these have gaps.
+
+    `seen` tells how each variable's variance is shared among subjects and times. It holds only for
+    those that it marks in `varies`: finite, and not the same in all subjects.
+    """
     return seen.take(block.columns) if seen.varies[block.columns].all() else None
 
 
@@ -51,7 +56,7 @@ def check_finite(curves: Curves, j: int, omit: bool = False) -> Bools:
 
 
 def count_absent(curves: Curves) -> Ints:
-    """Return how many curves of each variable are wholly NaN."""
+    """Return how many curves of each variable are wholly NaN, as (variable,)."""
     counts = np.zeros(curves.shape[1], int)
     for j in np.flatnonzero(np.isnan(curves.values[:, :, 0]).any(axis=0)):
         counts[j] = np.isnan(curves.values[:, j]).all(axis=1).sum()
@@ -59,7 +64,7 @@ def count_absent(curves: Curves) -> Ints:
 
 
 def presence(block: Block) -> Bools:
-    """Tell which curves are there, in an array of shape (variable, row)."""
+    """Tell which of a block's curves are not wholly NaN, in an array of shape (variable, row)."""
     return np.concatenate([~np.isnan(chunk.load()).all(axis=2) for _, chunk in block.chunks()])
 
 
@@ -68,7 +73,8 @@ def not_finite(
 ) -> ValueError:
     """Return the error for one value that is NaN or infinite, with the cure that suits its cause.
 
-    `omit` tells whether the call omits what is missing, and `pooled` whether it pools over time.
+    The value is ``curves.values[subject, variable, point]``. `omit` tells whether the call omits
+    what is missing, and `pooled` whether it correlates curves over time, which allows gaps.
     """
     curve = curves.values[subject, variable]
     label = subject if curves.subjects is None else repr(curves.subjects[subject])
@@ -103,7 +109,9 @@ def not_finite(
 def alike(left: Bools, right: Bools, j: Positions, k: Positions) -> Iterator[Positions]:
     """Yield the positions of groups of pairs (j, k) whose variables lack the same subjects.
 
-    `left` and `right` (variable, row) tell which curves of the two blocks are there.
+    `left` and `right` (variable, row) tell which curves of two sets of variables are there. j
+    (pair,) indexes the first and k the second. The pairs of a group can be tested on one set of
+    subjects.
     """
     return _groups(_pattern_numbers(left)[j] * len(right) + _pattern_numbers(right)[k])
 

@@ -28,7 +28,14 @@ class WholeCurves(Preprocessing):
     def faults(
         self, curves: Curves, block: Block, seen: Profile, study: Study | None, leads: bool
     ) -> Iterator[health.Finding]:
-        """Yield the findings on levels that rule the variance, and on flat or very loud curves."""
+        """Yield the findings on levels that rule the variance, and on flat or very loud curves.
+
+        A level is a curve's mean over time, and a loud curve has a far larger amplitude than is
+        typical. `seen` tells how the variance of the `block`'s variables is shared among subjects
+        and times; if it is `plain`, there is nothing to find. Flat and loud curves are reported
+        only if this is the call's first measure of connection (`leads`). A comparison allows for
+        its `study`'s design in judging loudness.
+        """
         if seen.plain:
             return
         yield from health.levels(curves, seen)
@@ -43,7 +50,11 @@ class PairedCurves(WholeCurves):
     """The preprocessing of one curve for each of a person's conditions or visits."""
 
     def compared_rows(self, cells: Study) -> Positions:
-        """Return the rows of a comparison whose residuals the design does not use up."""
+        """Return the rows of a comparison whose residuals the design does not use up.
+
+        `cells` is the design in which each of a person's conditions counts as a subject. It uses up
+        the rows in groups of three or fewer.
+        """
         return cells.informative_rows()
 
 
@@ -64,9 +75,17 @@ class TrialCurves(WholeCurves):
     lack: Reason = field(default_factory=_single_trial)
 
     def compared_rows(self, cells: Study) -> Positions:
-        """Return the rows of the cells that have enough trials for a covariance."""
+        """Return the rows of the cells that have enough trials for a covariance.
+
+        In the design `cells`, each cell (a person, or one person's condition) counts as a subject.
+        Enough is more than the intercept and the covariates that vary in its trials use up.
+        """
         return usable_rows(cells)
 
     def usable_rows(self, study: Study) -> Positions:
-        """Return the rows of the people who have enough trials for a covariance."""
+        """Return the rows of the people who have enough trials for a covariance.
+
+        Enough is more than the intercept and the `study`'s covariates that vary in those trials use
+        up.
+        """
         return usable_rows(study)

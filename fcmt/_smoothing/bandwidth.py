@@ -25,7 +25,11 @@ _HELD_OUT_PER_VARIABLE = 2048  # few subjects give more points each
 
 
 def check_bandwidth(bandwidth: Any, names: Sequence[str]) -> str | Floats:
-    """Return the caller's `bandwidth` as "auto", "rule", or a positive number for each variable."""
+    """Return the caller's `bandwidth` as "auto", "rule", or a positive number for each variable.
+
+    Numbers come back as (p,), in the order of the variables' `names`. The caller may give one for
+    all, one for each in that order, or a mapping by name.
+    """
     if isinstance(bandwidth, str):
         check_option("bandwidth", bandwidth, ("auto", "rule"))
         return bandwidth
@@ -58,8 +62,9 @@ def _is_labelled(bandwidth: object) -> bool:
 def rule_of_thumb(smoother: Smoother, kernel: str) -> Floats:
     """Return the bandwidth 0.2 T^(-1/5) times the range of the times, for each variable.
 
-    T is the mean number of points in a curve. That bandwidth is the Gaussian kernel's, and another
-    `kernel` gets the one that smooths as much.
+    T is the mean number of points in one of the `smoother`'s curves. That bandwidth is the Gaussian
+    kernel's, and another `kernel` (weight function) gets the one that smooths as much. The result
+    is (variable,), in units of time.
 
     Source: section 5.1 of the paper.
     Slow twin: tests/_smoothing/test_bandwidth.py::test_rule_is_the_papers_rate_on_the_domain.
@@ -71,8 +76,10 @@ def rule_of_thumb(smoother: Smoother, kernel: str) -> Floats:
 def cross_validated(smoother: Smoother, kernel: str) -> Floats:
     """Return the bandwidth with the least leave-one-out error, for each variable of a smoother.
 
-    The error is pooled over a variable's subjects. Candidates double from half the typical spacing
-    to half the range of the times. The best is then refined twice, to within a factor of 2^(1/4).
+    The error is that of local linear fits with the weight function `kernel`, at a sample of inner
+    points, and is pooled over a variable's subjects. Candidates double from half the typical
+    spacing to about half the range of the times, in the Gaussian kernel's terms. The best is then
+    refined twice, to within a factor of 2^(1/4). The result is (variable,), in units of time.
 
     Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
     """
@@ -84,11 +91,17 @@ def cross_validated(smoother: Smoother, kernel: str) -> Floats:
     doublings = max(int(np.ceil(np.log2(smoother.span / spacing) - 0.01)), 0)
 
     def width(steps: Ints) -> Floats:
-        """Return each variable's bandwidth, so many `steps` above half the typical spacing."""
+        """Return each variable's bandwidth, so many `steps` above half the typical spacing.
+
+        Both are (variable,). A step is a factor of 2^(1/4).
+        """
         return KERNELS[kernel] * spacing / 2 * 2 ** (steps / _STEPS_PER_DOUBLING)
 
     def error(steps: Ints) -> Floats:
-        """Return each variable's leave-one-out error at the bandwidth of its `steps`."""
+        """Return each variable's leave-one-out error at the bandwidth of its `steps`.
+
+        Both are (variable,). `width` turns steps into bandwidths.
+        """
         return smoother.held_out_error(width(steps), chosen, ends)
 
     ladder = np.arange(doublings + 1)[:, None] * np.full(smoother.n_variables, _STEPS_PER_DOUBLING)
@@ -101,7 +114,11 @@ def cross_validated(smoother: Smoother, kernel: str) -> Floats:
 
 
 def _typical_spacing(smoother: Smoother) -> float:
-    """Return the median time step within curves, kept from vanishing where times cluster."""
+    """Return the median time step within curves, kept from vanishing where times cluster.
+
+    Repeated times give no step, and the result is at least a sixteenth of the mean step. It sets
+    the narrowest bandwidth that `cross_validated` tries.
+    """
     steps = np.diff(smoother.times)
     steps[smoother.offsets[1:-1] - 1] = 0
     steps = steps[steps > 0]
@@ -111,8 +128,9 @@ def _typical_spacing(smoother: Smoother) -> float:
 def _best(steps: Ints, errors: Floats) -> tuple[Ints, Floats]:
     """Return each variable's candidate with the least error, and that error.
 
-    `steps` and `errors` are (candidate, variable), from narrow to wide bandwidths. Among errors
-    that are equal but for rounding, the widest wins.
+    `steps` numbers the candidate bandwidths of `cross_validated`. It and their leave-one-out
+    `errors` are (candidate, variable), from narrow to wide. Among errors that are equal but for
+    rounding, the widest wins. Both results are (variable,).
     """
     tied = errors <= errors.min(axis=0) * (1 + 1e-7) + 1e-20
     row = len(steps) - 1 - tied[::-1].argmax(axis=0)

@@ -22,7 +22,9 @@ _MAX_UNUSUAL_SHARE = 0.1
 def sparse_variables(counts: Ints) -> Bools:
     """Tell which variables have few points a curve, and enough subjects for a mixed model.
 
-    `counts` (n, p) has the number of points in each curve.
+    `counts` (n, p) has the number of points in each curve. The result (p,) marks the variables
+    whose median curve has too few for a local linear fit, so that subjects must borrow from each
+    other.
     """
     if counts.min() >= MIN_DENSE_POINTS:
         return np.zeros(counts.shape[1], bool)
@@ -32,15 +34,19 @@ def sparse_variables(counts: Ints) -> Bools:
 
 
 def _median_points(counts: Ints) -> Floats:
-    """Return each variable's median count, among the curves of `counts` (n, p) with any."""
+    """Return each variable's median count, among the curves of `counts` (n, p) with any.
+
+    The result is (p,). A variable without any points gets `MIN_DENSE_POINTS`, so as not to count as
+    sparse.
+    """
     return np.array([np.median(x[x > 0]) if x.any() else MIN_DENSE_POINTS for x in counts.T])
 
 
 def too_short(data: Observations, mixed: Bools) -> Bools:
     """Tell which curves cannot be fitted, as (n, p).
 
-    A local fit needs two distinct times. The variables that get the `mixed` (p,) model need one
-    point.
+    A local linear fit needs two distinct times. The variables marked in `mixed` (p,) get a mixed
+    model, which needs one point.
     """
     first, last = data._ranges()
     return np.where(mixed, np.isnan(first), ~(last > first))
@@ -49,7 +55,9 @@ def too_short(data: Observations, mixed: Bools) -> Bools:
 def complete_subjects(data: Observations, mixed: Bools, drop: bool) -> Observations:
     """Return the data of the subjects who have no curve that is `too_short`.
 
-    Other subjects are an error, unless `drop` is set; then they are named in a warning.
+    Other subjects are an error, unless `drop` is set; then they are named in a warning. Dropping
+    everyone is always an error. `mixed` (p,) marks the variables that get a mixed model, whose
+    curves need one point and not two distinct times.
     """
     short = too_short(data, mixed)
     if not short.any():
@@ -115,8 +123,9 @@ def warn_if_extrapolated(
 ) -> None:
     """Warn if the `grid` reaches far beyond the times at which curves were observed.
 
-    `first` and `last` (n, p) are the ends of each curve. The variables with a `mixed` (p,) model
-    stay level beyond their visits, so they extrapolate nothing.
+    `first` and `last` (n, p) are each curve's first and last time, or NaN if it is absent. The
+    distance to the ends of the sorted `grid` is measured in lengths of that range. The variables
+    with a `mixed` (p,) model stay level beyond their visits, so they extrapolate nothing.
     """
     span = np.where(mixed, np.inf, last - first)
     beyond = np.nan_to_num(np.maximum(first - grid[0], grid[-1] - last) / span)

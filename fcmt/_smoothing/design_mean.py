@@ -24,9 +24,12 @@ def split_design_mean(
     """Fit each curve's mean as Σ_c z_c f_c(t), with a spline f_c for each column of the design z.
 
     Return the deviations from it (point,), and the means on the `grid` (n, T). Point a has
-    ``times[a]`` and ``values[a]``, and belongs to the curve ``curve[a]``, which has that row of the
-    design's orthonormal `basis` (n, q). Missed detail does harm and fitted noise does little, so
-    the knots double once more after the last doubling that gains more than chance would.
+    ``times[a]`` and ``values[a]``, and belongs to the curve ``curve[a]``, whose z is that row of
+    the design's orthonormal `basis` (n, q). Only the deviations are then smoothed, since smoothing
+    would bias the mean by an amount that depends on each curve's times.
+
+    Missed detail does harm and fitted noise does little, so the knots double once more after the
+    last doubling that gains more than chance would.
 
     Source: docs/method.md, "The mean". Checked by simulation in
     tests/_smoothing/test_design_mean.py::test_level.
@@ -58,8 +61,10 @@ def split_design_mean(
 def _fit(t: Floats, y: Floats, z: Floats, distinct: Floats, pieces: int) -> tuple[BSpline, Floats]:
     """Fit y ≈ Σ_c z_c f_c(t) by penalised least squares; return the q splines f and the residuals.
 
-    t (point,) is sorted, y is (point,) and z is (point, q). The splines are cubic, with so many
-    `pieces` between quantiles of the `distinct` times. A step of `split_design_mean`.
+    The times t (point,) are sorted, y (point,) has the values, and z (point, q) has each point's
+    row of the design. The splines are cubic, with so many `pieces` between quantiles of the sorted
+    `distinct` times. A slight penalty on the steps between neighbouring coefficients bridges gaps.
+    A step of `split_design_mean`.
 
     Slow twin: tests/_smoothing/test_design_mean.py::test_banded_fit_equals_penalised_least_squares.
     """

@@ -65,7 +65,9 @@ class _Fitted(NamedTuple):
 def mixed_variables(source: Curves | Observations, method: str, study: Study | None) -> Bools:
     """Tell which variables (p,) get the mixed model, under `smooth`'s option `method`.
 
-    With "auto" those are the variables with few points a curve, unless rows are trials.
+    "mixed" gives it to all, and "local" gives local linear fits to all. With "auto" it goes to the
+    variables with few points a curve, unless all curves have the same times, or the `study` has
+    several rows (trials) for a person.
     """
     trials = study is not None and study.person is not None
     if method == "mixed" and trials:
@@ -91,7 +93,9 @@ def fit_all(
 ) -> Curves:
     """Smooth every variable of `source` onto the grid `times`, a few variables to a task.
 
-    The result remembers how it was made, from which `smoothing_errors` can tell its errors.
+    `source` and `times` come from `prepare`, and `how` has the options. A subject without points of
+    a variable gets NaN. The result remembers how it was made, from which `smoothing_errors` can
+    tell its errors.
 
     Source: section 4.1 of the paper; docs/method.md, "Smoothing"; docs/method.md, "Sparse visits".
     """
@@ -131,9 +135,12 @@ def fit_all(
 def smoothing_errors(curves: Curves, study: Study | None) -> Floats:
     """Return curves (p, n, T) that vary as the errors of the smoothed `curves` do.
 
-    A local fit's is half the difference between the fits to two halves of its points. That holds
-    what the noise and the chance of the times have left in it, but not its bias, which all share.
-    A mixed model knows the covariance of its errors.
+    A graphical network uses them to allow for measurement noise. `curves` must come from `fit_all`,
+    and `study` is the design that their mean curves may follow. An absent curve gets zeros.
+
+    A local linear fit's error curve is half the difference between the fits to two halves of its
+    points. That holds what the noise and the chance of the times have left in it, but not its bias,
+    which all share. A mixed model knows the covariance of its errors.
 
     Source: docs/method.md, "Measurement noise". Checked by simulation in
     tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
@@ -165,9 +172,13 @@ def prepare(
 ) -> tuple[Curves | Observations, Floats]:
     """Return the data that can be smoothed, and the grid of the result.
 
-    A curve that is too short becomes absent with `omit`, costs its subject with `drop_incomplete`,
-    and is otherwise an error. The data come back as `Curves` only if they are complete on one grid,
-    and no variable gets the `mixed` (p,) model. That grid is kept unless another is `wanted`.
+    A curve is too short without two distinct times, or without any point if its variable gets the
+    `mixed` (p,) model. It becomes absent with `omit`, costs its subject with `drop_incomplete`, and
+    is otherwise an error. The data come back as `Curves` only if they are complete on one grid, and
+    no variable gets the mixed model.
+
+    `wanted` is the grid, or its number of points. With None, data on one grid keep it, and others
+    get the default of `_checked_grid`.
     """
     shared_grid = None
     if isinstance(source, Curves):
@@ -194,7 +205,8 @@ def _checked_grid(
     """Return the grid that is `wanted`, and warn if the data are too sparse or too short for it.
 
     A number asks for so many even times over the range of the data. None asks for as many as the
-    median curve has, or `_MIN_GRID_POINTS` if that is more.
+    median curve has, or `_MIN_GRID_POINTS` if that is more. `mixed` (p,) marks the variables that
+    get a mixed model, to which neither warning applies.
     """
     if isinstance(source, Curves):
         shape = (1, len(source.names))
@@ -216,7 +228,11 @@ def _checked_grid(
 def study_of_kept_subjects(
     source: Curves | Observations, study: Study, mixed: Bools, drop_incomplete: bool
 ) -> Study:
-    """Return the `study` of the subjects that `prepare` will keep; refuse too few subjects."""
+    """Return the `study` of the subjects that `prepare` will keep; refuse too few subjects.
+
+    `drop_incomplete` drops those with a curve that is `too_short`, given which variables get the
+    `mixed` (p,) model. With one row a subject, the rest must suffice for the design's columns.
+    """
     if drop_incomplete:
         short = too_short(_as_observations(source), mixed)
         study = study.take(np.flatnonzero(~short.any(axis=1)))
@@ -234,14 +250,22 @@ def _as_observations(source: Curves | Observations) -> Observations:
 
 
 def _with_origin(data: _Data, source: Curves | Observations) -> _Data:
-    """Return `data` with what `source`, which has the same rows, records of their origin."""
+    """Return `data` with the facts that `source` records about its rows, such as conditions.
+
+    The two must have the same rows. Converting between `Curves` and `Observations` would lose those
+    facts.
+    """
     return data._replaced(_origin=source._origin.of_rows(np.arange(source.n_subjects)))
 
 
 def _smooth_tile(
     source: Curves | Observations, tile: slice, grid: Floats, how: Smoothing
 ) -> list[_Fitted]:
-    """Smooth the variables `tile` of `source` onto the `grid`. One without points gives no fit."""
+    """Smooth the variables `tile` of `source` onto the `grid`. One without points gives no fit.
+
+    This is one task of `fit_all`. `how` says which variables get local linear fits, and with what
+    bandwidth, and which a mixed model. Each fit names its variables, so their order is free.
+    """
     fits = []
     for j, rows, smoother in _smoothers(source, tile, grid, how):
         variables = slice(j, j + smoother.n_variables)
@@ -267,10 +291,12 @@ def _bounded(bandwidths: Floats, smoother: Smoother) -> Floats:
 def _fit_mixed_model(source: Observations, j: int, grid: Floats, study: Study | None) -> _Fitted:
     """Predict the curves of variable j on the `grid` by a mixed model, with a `study`'s covariates.
 
-    Subjects without a visit get no curve, and NaN for their uncertainty.
+    The result holds the curves (1, subject, T) of the subjects with a visit. Its uncertainty has a
+    row for every subject, with NaN for those without one.
     """
     times, values, offsets = source._variable(j)
     rows = np.flatnonzero(np.diff(offsets))
+    # The orthonormal design without its intercept; times √n, each column has a mean square of 1.
     covariates = np.empty((len(rows), 0)) if study is None else study.take(rows).basis()[:, 1:]
     visits = Visits.of(times, values, np.unique(offsets))
     curves, posterior, resolved = predict(visits, np.sqrt(len(rows)) * covariates.T, grid)
@@ -287,7 +313,9 @@ def _smoothers(
     """Yield the smoothers for those variables in `tile` that get local fits.
 
     Each comes after the number of its first variable, and the subjects who have a curve. Complete
-    `Curves` need one smoother for all variables, and `Observations` one for each.
+    `Curves` need one smoother for all variables, and `Observations` one for each: `SharedTimes` if
+    its curves all have the same times, and otherwise `IrregularTimes`. Variables without points,
+    and those in ``how.mixed``, get none. The fits will be made at the times `grid`.
     """
     gaussian = how.kernel == "gaussian"
     rows: slice | Positions = slice(None)

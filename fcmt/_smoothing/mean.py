@@ -55,9 +55,14 @@ def split_mean(
 ) -> Split:
     """Split one variable's points into the mean curve on the `grid`, and their deviations.
 
-    The mean is a line, plus any jumps, plus a penalised cubic spline. `times` (point,) run from 0
-    to `span`. `values` (point,) are of order one, and known to within `rounding`. Curve i starts at
-    `offsets[i]`.
+    The mean is a line, plus any jumps, plus a penalised cubic spline, whose knots multiply while
+    different subjects' residuals agree at neighbouring times. Smoothing only the deviations avoids
+    a bias that would connect variables measured at the same times. If every curve is a straight
+    line there is no such bias, and the mean may be left in.
+
+    `times` (point,) run from 0 to `span`, and the `grid` (T,) has the same origin. `values`
+    (point,) are of order one, and known to within `rounding`. Curve i runs from ``offsets[i]`` to
+    ``offsets[i + 1]``, in time order.
 
     Source: docs/method.md, "The mean".
     Slow twin: `naive_smoothing.penalised_spline`. That covers one spline. The number of knots is
@@ -66,7 +71,7 @@ def split_mean(
     """
     n_points, n = len(times), len(offsets) - 1
     order = time_order(times, span)
-    if order is None:  # the times are too clustered for the kernel's quick sorting
+    if order is None:  # the times are too clustered for sorting by even buckets
         order = np.argsort(times, kind="stable")
     t, distinct, y, (intercept, slope) = pool(times, values, order)
     line = intercept + slope * grid
@@ -91,6 +96,7 @@ def split_mean(
             return Split(np.zeros(n_points), line + spline, True)
         if settled is not None and variance > _NOISE_VARIANCE_RATIO * last_variance:
             return settled
+        # The agreement is a z-score for products of different subjects' neighbouring residuals.
         deviations, agreement = unpool(residuals, order, offsets)
         gaining = last_variance < np.inf and variance < last_variance / _VARIANCE_DROP
         if pieces == max_pieces or (agreement < _AGREEMENT_Z and not gaining):

@@ -22,7 +22,11 @@ _COLLINEAR_SHARE = 1e-10  # directions of β with less information than this sha
 
 
 class Sums(NamedTuple):
-    """The sufficient statistics of the mixed model: all that its likelihood needs of the data."""
+    """The sufficient statistics of the mixed model: all that its likelihood needs of the data.
+
+    The model is y_i = F_i β + B_i Λ u_i + e_i. At subject i's visits, y_i has the values, F_i the M
+    columns of the mean, and B_i the K splines of the subject's deviation from it.
+    """
 
     bb: Floats
     """B_i'B_i, of shape (K, K, n)."""
@@ -36,14 +40,20 @@ class Sums(NamedTuple):
     def of(b: Floats, f: Floats, y: Floats, starts: Positions) -> "Sums":
         """Sum the splines `b` (K, visit) and `f` (M, visit) and the values `y` by subject.
 
-        `starts` (n,) has each subject's first visit.
+        `b` has the splines of a subject's deviation, `f` those of the mean, and `y` is (visit,).
+        Visits come subject by subject, and `starts` (n,) has each one's first. Everyone needs a
+        visit.
         """
         f = np.vstack([f, y])
         return Sums(by_subject(b, b, starts), by_subject(b, f, starts), f @ f.T, len(y))
 
 
 class Fit(NamedTuple):
-    """The mixed model at one Λ and σ², with the best β for those, and its predictions."""
+    """The mixed model at one Λ and σ², with the best β for those, and its predictions.
+
+    The model is y_i = F_i β + B_i Λ u_i + e_i, with u_i ~ N(0, I) and e_i ~ N(0, σ² I). F_i has the
+    M columns of the mean at subject i's visits, and B_i the K splines of their deviation.
+    """
 
     loadings: Floats
     """Λ, of shape (K, K). The subjects' coefficients have the covariance ΛΛ'."""
@@ -55,24 +65,33 @@ class Fit(NamedTuple):
     """E[u_i | y_i], of shape (K, n)."""
     log_likelihood: float
     subject_terms: Floats
-    """‖E[u_i | y_i]‖² + log det(Λ' B_i'B_i Λ / σ² + I), for `log_likelihoods`."""
+    """‖E[u_i | y_i]‖² + log det(Λ' B_i'B_i Λ / σ² + I), of shape (n,), for `log_likelihoods`."""
 
     @property
     def coefficients(self) -> Floats:
-        """The coefficients Λ E[u_i | y_i] of each subject's predicted curve on B, as (K, n)."""
+        """The coefficients (K, n) of each subject's predicted deviation from the mean curve.
+
+        They belong to K splines, and are Λ E[u_i | y_i]: the `loadings` times the expected standard
+        normal random effects of subject i, given their values y_i.
+        """
         return self.loadings @ self.scores
 
 
 def by_subject(left: Floats, right: Floats, starts: Positions) -> Floats:
     """Return each subject's cross-products of `left` (a, visit) and `right` (b, visit).
 
-    The result is (a, b, n). `starts` (n,) has each subject's first visit.
+    The result is (a, b, n). Visits come subject by subject, and `starts` (n,) has each one's first.
+    Everyone needs a visit.
     """
     return np.array([np.add.reduceat(row * right, starts, axis=1) for row in left])
 
 
 def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
     """Fit the mixed model by maximum likelihood, from initial `loadings` Λ (K, K) and `noise` σ².
+
+    Subject i's values are y_i = F_i β + B_i Λ u_i + e_i, with u_i ~ N(0, I) and e_i ~ N(0, σ² I).
+    F_i has the mean's columns at their visits, B_i has K splines, and `sums` has the cross-products
+    of B, F and y. The values must be of order one, and Λ of full rank.
 
     EM runs until a step gains under `tolerance` a visit. Each step takes β by generalised least
     squares, and is expanded as by Liu, Rubin and Wu (1998). Plain EM crawls where ΛΛ' is nearly
@@ -94,8 +113,13 @@ def fit(sums: Sums, loadings: Floats, noise: float, tolerance: float) -> Fit:
 def log_likelihoods(fitted: Fit, residuals: Floats, starts: Positions) -> Floats:
     """Return each subject's log likelihood under a fitted mixed model, as (n,).
 
-    `residuals` (visit,) are the values less the mean and the subject's predicted deviation.
-    `starts` (n,) has each subject's first visit.
+    `residuals` (visit,) are the values less the mean and the subject's predicted deviation. They
+    come subject by subject, and `starts` (n,) has each one's first visit.
+
+    With the random effects integrated out, -2 log likelihood is the residuals' normal deviance at
+    the noise variance σ², plus ``fitted.subject_terms`` (n,). That is the squared length of the
+    subject's predicted standard normal effects, plus log det(V_i / σ²) for the covariance V_i of
+    their values. `sparse._is_better` compares models by the result.
 
     Slow twin: `naive_mixed.fit_at`.
     """
@@ -104,10 +128,12 @@ def log_likelihoods(fitted: Fit, residuals: Floats, starts: Positions) -> Floats
 
 
 def predicted_coefficients(sums: Sums, fitted: Fit, products: Floats) -> Floats:
-    """Return the coefficients Λ E[u_i | r_i], as (K, n), that a model predicts from values r.
+    """Return the spline coefficients (K, n) of the deviations that a model predicts from values r.
 
-    `products` (K, n) are B_i'r_i. The prediction is linear in r, so this adds back what winsorising
-    has kept from the fit.
+    They are Λ E[u_i | r_i], for the `fitted` loadings Λ and subject i's standard normal random
+    effects u_i. No mean is subtracted from r. `products` (K, n) are B_i'r_i, where B_i has the K
+    splines at i's visits, as in `sums`. The prediction is linear in r, so this can add back what
+    winsorising has kept from the fit.
 
     Slow twin: `naive_mixed.fit_at`.
     """
@@ -119,7 +145,9 @@ def reliability(sums: Sums, fitted: Fit, basis: Floats) -> Floats:
     """Return the share of a curve's variance that each subject's visits explain, as (time, n).
 
     That is 1 - Var(b'Λu_i | y_i) / Var(b'Λu_i), for each column b of `basis` (K, time), which has
-    the splines at those times.
+    the K splines at those times. Λu_i are the random coefficients of subject i's deviation in the
+    `fitted` mixed model, and y_i their values, which `sums` summarises. A comparison warns if this
+    share follows its trait.
 
     Source: docs/method.md, "Sparse visits". Slow twin: `naive_mixed.fit_at`.
     """
@@ -130,10 +158,13 @@ def reliability(sums: Sums, fitted: Fit, basis: Floats) -> Floats:
 
 
 def typical_errors(sums: Sums, fitted: Fit) -> Floats:
-    """Return coefficients (K, n) that vary as the errors of the predicted curves do.
+    """Return spline coefficients (K, n) that vary as the errors of the predicted curves do.
 
-    Their covariance over subjects is the mean of Cov(Λ u_i | y_i). They are the predicted scores,
-    transformed, so that nothing is random or depends on the order of the subjects.
+    Their mean outer product over subjects is the mean of Cov(Λ u_i | y_i): the covariance of
+    subject i's K random coefficients in the `fitted` mixed model, given their values, which `sums`
+    summarises. They are the predicted effects u_i, whitened and given that covariance, so that
+    nothing is random or depends on the order of the subjects. A graphical network takes them as its
+    measurement noise.
 
     Source: docs/method.md, "Sparse visits". Slow twin: `naive_mixed.fit_at`.
     """
@@ -145,6 +176,10 @@ def typical_errors(sums: Sums, fitted: Fit) -> Floats:
 
 def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, float]:
     """Take one EM step of `fit`: return the model at this Λ (K, K) and σ², and the next Λ and σ².
+
+    Λ is `loadings` and σ² is `noise` in y_i = F_i β + B_i Λ u_i + e_i, with u_i ~ N(0, I) and e_i ~
+    N(0, σ² I). For subject i, F_i has the mean's columns, B_i has K splines, and V_i is the
+    covariance of the values y_i. `sums` has the cross-products of B, F and y.
 
     Slow twin: `naive_mixed.fit_at`. That covers the model. The update is checked in
     tests/_smoothing/test_mixed.py::test_no_step_lowers_the_likelihood.
@@ -179,9 +214,12 @@ def _step(sums: Sums, loadings: Floats, noise: float) -> tuple[Fit, Floats, floa
 def inverse_information(bb: Floats, loadings: Floats, noise: float) -> tuple[Floats, Floats]:
     """Return (Λ' B_i'B_i Λ + σ² I)⁻¹, which is Cov(u_i | y_i) / σ², in the shape (K, K, n).
 
-    The second result (n,) is log det(V_i / σ²), where V_i is the covariance of y_i. `bb` (K, K, n)
-    has B_i'B_i. Gauss-Jordan elimination runs across all subjects at once, many times faster than
-    LAPACK on each.
+    In the mixed model, subject i deviates from the mean by B_i Λ u_i, for K splines B_i at their
+    visits, the `loadings` Λ (K, K) and u_i ~ N(0, I). Their values y_i also have errors of variance
+    σ², the `noise`. `bb` (K, K, n) has B_i'B_i.
+
+    The second result (n,) is log det(V_i / σ²), where V_i is the covariance of y_i. Gauss-Jordan
+    elimination runs across all subjects at once, many times faster than LAPACK on each.
 
     Slow twin: `naive_mixed.fit_at`.
     """

@@ -4,7 +4,7 @@ The fit at u is the intercept of a kernel-weighted least-squares line, stabilise
 Both smoothers have the same methods, and these attributes: `n_variables`; `n` curves with `points`
 points on average; their `times` and `offsets`, and the `span` of the times; and `resolved`, which
 is False if the mean changes too fast to be removed. They measure time from the first point, and
-values on a scale of one, so that neither origins nor units reach the kernels.
+values on a scale of one, so that neither origins nor units reach the compiled routines.
 """
 
 import numpy as np
@@ -23,7 +23,9 @@ class SharedTimes:
     """The local linear smoother of variables whose curves all have the same sorted `times`.
 
     `values` has the shape (variable, n, time). Every subject's fit has the same bias, which
-    centring removes, so the mean is left in.
+    centring removes, so the mean is left in. Fits are made at the times `grid` (T,), with Gaussian
+    weights if `gaussian`, and otherwise Epanechnikov's. Inside, times start at zero and each
+    variable's values lie in [-1, 1].
     """
 
     resolved = True
@@ -41,8 +43,9 @@ class SharedTimes:
     def held_out_error(self, bandwidths: Floats, chosen: Ints, ends: Ints) -> Floats:
         """Return each variable's sum of squared leave-one-out errors, given its bandwidth.
 
-        `chosen` are the positions of the held-out times. All curves share them, so `ends` is not
-        used.
+        `bandwidths` and the result are (variable,), and errors are on the standardised values'
+        scale. `chosen` are the positions of the held-out times. All curves share them, so `ends`,
+        by which `IrregularTimes` divides them into curves, is not used.
 
         Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
         """
@@ -52,6 +55,9 @@ class SharedTimes:
 
     def fit(self, bandwidths: Floats) -> Floats:
         """Return the local linear fits on the grid, (variable, n, T), with a bandwidth a variable.
+
+        `bandwidths` (variable,) are in units of time. The fits are in the data's units, and a
+        variable whose subjects all have the same values gets exactly equal curves.
 
         Source: section 4.1 of the paper; docs/method.md, "The fit".
         Slow twin: `naive_smoothing.stable_fit`.
@@ -67,8 +73,9 @@ class SharedTimes:
     def half_difference(self, bandwidth: float) -> Floats:
         """Return half the difference (n, T) between one variable's fits to even and odd points.
 
-        That varies as the error of the whole fit does. It is centred, since the mean is in both
-        fits.
+        That varies as the error of the whole fit at this `bandwidth` does. It is centred over
+        subjects, since the mean is in both fits. If a half has only one distinct time, it has no
+        fit, and the result is zero. The smoother must hold a single variable.
 
         Source: docs/method.md, "Measurement noise". Checked by simulation in
         tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
@@ -86,8 +93,10 @@ class SharedTimes:
     def _fits_at(self, bandwidths: Floats, targets: Floats, leave_out: bool) -> Floats:
         """Return the fits (variable, n, target) of the standardised values at the times `targets`.
 
-        With `leave_out`, a fit does not use the points at its target. The smoother matrix is made
-        once for each distinct bandwidth, a block of targets at a time.
+        `targets` count from the first observed time, and `bandwidths` is (variable,). With
+        `leave_out`, a fit does not use the points at its target. The smoother matrix
+        (point, target), which has each point's weight in each local linear fit, is made once for
+        each distinct bandwidth, a few targets at a time.
         """
         from .._kernels.smoothers.local_linear import smoother_matrix
 
@@ -112,7 +121,9 @@ class IrregularTimes:
 
     Curve i has the sorted `times` and the `values` from offsets[i] to offsets[i + 1]. With
     `remove_mean`, only the deviations from the mean curve are smoothed, and a `study` lets that
-    mean follow its design.
+    mean follow its design. Fits are made at the times `grid` (T,), with Gaussian weights if
+    `gaussian`, and otherwise Epanechnikov's. Inside, times start at zero and values are scaled to
+    order one; `rounding` is their precision on that scale.
     """
 
     n_variables = 1
@@ -145,7 +156,13 @@ class IrregularTimes:
                 self._remove_design(study)
 
     def _remove_design(self, study: Study) -> None:
-        """Move from the deviations to the mean whatever follows the covariates, or each person."""
+        """Move from the deviations to the mean whatever follows the covariates, or each person.
+
+        The `study` has a row for each curve. With one row a subject, all curves get one fit, unless
+        the design is only the intercept, whose mean is out already. With trials, each person's get
+        a fit. Rows that are no more than their design's columns are left alone, as nothing would
+        remain of them. Afterwards `_mean` is (n, T): one for each curve.
+        """
         from .design_mean import split_design_mean
 
         curve_of_point = np.repeat(np.arange(self.n), np.diff(self.offsets))
@@ -165,6 +182,7 @@ class IrregularTimes:
         """Return the sum of squared leave-one-out errors at one bandwidth, both of shape (1,).
 
         `chosen` are the positions of the held-out points, and `ends` divides them into curves.
+        Errors are on the standardised values' scale, and serve only to compare `bandwidths`.
 
         Source: docs/method.md, "Cross-validation". Slow twin: `naive_smoothing.leave_one_out`.
         """
@@ -176,6 +194,9 @@ class IrregularTimes:
 
     def fit(self, bandwidths: Floats) -> Floats:
         """Return the local linear fits on the grid, (1, n, T), with the mean added back.
+
+        `bandwidths` (1,) is in units of time. The standardised deviations from the mean curve are
+        smoothed, and the result is in the data's units.
 
         Source: section 4.1 of the paper; docs/method.md, "The fit".
         Slow twin: `naive_smoothing.stable_fit`.
@@ -194,7 +215,8 @@ class IrregularTimes:
         """Return half the difference (n, T) between the fits to two halves of each curve's points.
 
         That varies as the error of the whole fit does. The halves are drawn at random, from a fixed
-        seed: alternate points would share the gaps that cause much of the error.
+        seed: alternate points would share the gaps that cause much of the error. A curve gets zeros
+        if either half lacks two distinct times.
 
         Source: docs/method.md, "Measurement noise". Checked by simulation in
         tests/_graphical/test_noise.py::test_the_errors_have_the_size_of_the_true_ones.
@@ -226,7 +248,11 @@ Smoother = SharedTimes | IrregularTimes
 
 
 def _standardise(rows: Floats) -> tuple[Floats, Floats]:
-    """Bring each row into [-1, 1], in place, and return the levels and scales that undo it."""
+    """Bring each row into [-1, 1], in place, and return the levels and scales that undo it.
+
+    Each of the `rows` (variable, value) becomes (row - level) / scale. A constant row has the scale
+    1.
+    """
     low, high = rows.min(axis=1) / 2, rows.max(axis=1) / 2
     level, scale = low + high, np.where(high > low, high - low, 1.0)
     rows -= level[:, None]

@@ -38,7 +38,11 @@ class Splines(NamedTuple):
 
     @staticmethod
     def of(distinct: Floats, count: int) -> "Splines":
-        """Return up to `count` splines, with knots at even quantiles of the `distinct` times."""
+        """Return up to `count` splines, with knots at even quantiles of the `distinct` times.
+
+        Those times must not repeat. There is one spline for each knot, and no more knots than
+        times.
+        """
         return Splines(np.quantile(distinct, np.linspace(0, 1, min(count, len(distinct)))))
 
     def __call__(self, times: Floats) -> Floats:
@@ -66,7 +70,9 @@ class Visits(NamedTuple):
     def of(times: Floats, values: Floats, offsets: Ints) -> "Visits":
         """Group points into visits, where subject i has those from offsets[i] to offsets[i + 1].
 
-        Points of one subject at nearly one time are averaged, as they share their noise.
+        `times` and `values` are (point,), in time order within each subject, and everyone needs a
+        point. Points of one subject at nearly one time are averaged, as they share their noise.
+        Their visit has the time of the first.
         """
         n = len(offsets) - 1
         subject = np.repeat(np.arange(n), np.diff(offsets))
@@ -93,8 +99,10 @@ class _Model(NamedTuple):
 def predict(visits: Visits, covariates: Floats, grid: Floats) -> tuple[Floats, Uncertainty, bool]:
     """Predict each subject's curve on the `grid`, as the mean plus their expected deviation.
 
-    Return the curves (n, T), their uncertainty, and whether the mean could follow the data.
-    `covariates` (column, n) has orthogonal rows of mean zero, each with a spline in the mean.
+    The deviation is the conditional mean in a linear mixed model of splines, given that subject's
+    `visits`. Return the curves (n, T), their uncertainty, and whether the mean could follow the
+    data. `covariates` (column, n) has orthogonal rows of mean zero and mean square one, each with a
+    spline in the mean. It may have no rows.
 
     Source: docs/method.md, "Sparse visits".
     Slow twin: tests/_smoothing/test_mixed.py::test_curves_equal_those_of_statsmodels.
@@ -114,6 +122,7 @@ def predict(visits: Visits, covariates: Floats, grid: Floats) -> tuple[Floats, U
     coefficients = fit.coefficients + mixed.predicted_coefficients(sums, fit, products)
     curves = coefficients.T @ splines(grid)
     betas = np.split(fit.beta, [len(mean_splines[0].knots)])
+    # The intercept's coefficients come first. Without covariates, the second part is empty.
     for z, of_term, beta in zip(terms, mean_splines, betas, strict=False):
         curves += z.T @ beta.reshape(len(z), -1) @ of_term(grid)
     early_to_late = splines(np.quantile(visits.times, _RELIABILITY_QUANTILES))
@@ -125,9 +134,10 @@ def predict(visits: Visits, covariates: Floats, grid: Floats) -> tuple[Floats, U
 def _best_mean(visits: Visits, terms: list[Floats]) -> tuple[list[Splines], Floats, _Model, bool]:
     """Fit mixed models, and double the knots of each term of the mean for as long as it misfits.
 
-    The `terms` are the intercept and any covariates, each (column, n). Return each term's splines,
-    the winsorised values (visit,), the model of those, and whether no term still misfits. The first
-    step of `predict`.
+    The `terms` are the intercept (1, n) and, if there are any, the covariates (column, n). Each of
+    their rows is multiplied by its term's splines in time. The `visits`' values must be of order
+    one. Return each term's splines, the winsorised values (visit,), the model of those, and whether
+    no term still misfits at its limit of knots. The first step of `predict`.
     """
     n_visits = len(visits.times)
     affordable = [max(n_visits // _MIN_VISITS_PER_COEFFICIENT // len(z), 1) for z in terms]
@@ -176,9 +186,10 @@ def _winsorised(values: Floats, columns: Floats) -> Floats:
 def _best_model(visits: Visits, columns: Floats) -> _Model:
     """Return the mixed model with the best number of splines for each subject's deviation.
 
-    The mean has the `columns` (M, visit). Sizes grow until two in a row are no better than the
-    best. Subjects get no more splines than their mean number of visits, rounded up. Further ones
-    cannot be told from noise whose variance changes over time. A step of `_best_mean`.
+    The mean is linear in the M regressors `columns` (M, visit). From a straight line, sizes grow
+    until two in a row are no better than the best, by `_is_better`. Beyond the line, subjects get
+    no more splines than their mean number of `visits`, rounded up. Further ones cannot be told from
+    noise whose variance changes over time. A step of `_best_mean`.
     """
     max_splines = min(math.ceil(len(visits.times) / len(visits.starts)), len(visits.distinct))
     best = last = _fit_model(visits, columns, 2, None)
@@ -197,7 +208,10 @@ def _best_model(visits: Visits, columns: Floats) -> _Model:
 def _fit_model(visits: Visits, columns: Floats, count: int, last: _Model | None) -> _Model:
     """Roughly fit a model with `count` splines a subject and the mean `columns` (M, visit).
 
-    EM starts near the `last`, smaller model, if there is one. A step of `_best_model`.
+    It is the linear mixed model of `mixed.fit`, with a loose tolerance, and `columns` has the M
+    regressors of its mean. EM starts near the `last`, smaller model, if there is one. Otherwise it
+    starts from unit variances, which suit `visits` whose values are of order one. A step of
+    `_best_model`.
     """
     splines = Splines.of(visits.distinct, count)
     basis = splines(visits.times)
@@ -216,8 +230,10 @@ def _fit_model(visits: Visits, columns: Floats, count: int, last: _Model | None)
 def _is_better(larger: _Model, smaller: _Model, visits: Visits) -> bool:
     """Tell whether Akaike's criterion prefers the `larger` model by a standard error (Vuong 1989).
 
-    A model with K splines has K (K + 1) / 2 covariance parameters. Without the margin, a few
-    outlying visits buy splines that swing far beyond the data. A step of `_best_model`.
+    Both are mixed models of the same `visits`, with the same mean. One with K splines a subject has
+    K (K + 1) / 2 covariance parameters. The standard error is that of the sum of the subjects'
+    gains in log likelihood. Without the margin, a few outlying visits buy splines that swing far
+    beyond the data. A step of `_best_model`.
     """
     gains = mixed.log_likelihoods(larger.fit, larger.residuals, visits.starts)
     gains -= mixed.log_likelihoods(smaller.fit, smaller.residuals, visits.starts)
@@ -228,10 +244,12 @@ def _is_better(larger: _Model, smaller: _Model, visits: Visits) -> bool:
 def _misfits(visits: Visits, residuals: Floats, z: Floats) -> bool:
     """Tell whether a term of the mean misfits: whether subjects' residuals agree at like times.
 
-    The `residuals` (visit,) are multiplied by each row of the term z (column, n), summed in bins of
+    The mixed model's `residuals` (visit,), of values of order one, are multiplied by each row of
+    the term z (column, n), which is the intercept or the covariates. They are summed in bins of
     time, and tested by a chi-square. A misfit with the share f of their variance makes variables on
-    the same times correlate by about f. That shifts z-scores by f √n, and adds f times the visits
-    to the chi-square, so a misfit counts only if it is beyond both chance and a harmless shift.
+    the same times correlate by about f. That shifts those pairs' z-scores by f √n, and adds f times
+    the visits to the chi-square, so a misfit counts only if it is beyond both chance and a harmless
+    shift.
 
     Source: docs/method.md, "Sparse visits". Checked by simulation in
     tests/_smoothing/test_sparse.py::test_a_fast_mean_on_shared_times_makes_no_false_edges.
