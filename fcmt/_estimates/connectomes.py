@@ -24,14 +24,17 @@ def subject_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     """Return each subject's p × p matrix of correlations at equal times, by the sample's measure.
 
     In a comparison, a person has a matrix for each of their conditions. Runs are averaged on
-    Fisher's scale. The matrices are in the order in which their rows first appear in the data.
+    Fisher's scale. The matrices (matrix, p, p) are in the order in which their rows first appear in
+    the data, with NaN for a pair that a subject lacks. They keep their labels, their columns of the
+    design, and the largest factor by which a fit shared between subjects inflates the variance of a
+    mean, so that they can be tested in the place of the curves.
 
     Source: docs/method.md, "Lags".
     Slow twin: tests/_measures/test_imaginary.py::test_both_parts_of_coherency_equal_their_twin.
     """
     assert sample.study is not None
     block, p = sample.block, len(sample.curves.names)
-    owner = cells(sample.study).owner
+    owner = cells(sample.study).owner  # the matrix that each row counts towards
     first_rows = np.unique(owner, return_index=True)[1]
     plan = sample.measures[0].per_subject(block, sample.study, owner)
     width = block_width(max(len(block.columns), 1), plan.cost)
@@ -55,7 +58,7 @@ def subject_matrices(sample: Sample, scheduler: Scheduler) -> Connectomes:
     result = Connectomes(
         values, sample.curves.names, labels, antisymmetric=antisymmetric, inflation=inflation
     )
-    if sample.record.subjects is None:
+    if sample.record.subjects is None:  # a matrix is a row, so the reader's notes on rows hold
         of_curves = sample.curves._origin
         origin = origin._replace(counted=of_curves.counted, dropped=of_curves.dropped)
     courses, band, measure = sample.record.courses, sample.record.band, sample.description.name
@@ -67,14 +70,16 @@ def _correlate_tile(
 ) -> tuple[Positions, Positions, Singles, float]:
     """Correlate the variables of block `a` with those of `b`, or among themselves if it is None.
 
-    Return each pair's variables j and k, the correlations (subject, pair), and the largest factor
-    by which fitting subjects together inflates the variance of their mean. A task of
-    `subject_matrices`.
+    A block is a view of some variables' curves, and `make` prepares it for the measure. Return each
+    pair's variables j and k, the correlations (subject, pair) at equal times, with NaN where a
+    subject lacks the pair, and the largest factor by which fitting subjects together inflates the
+    variance of their mean. A task of `subject_matrices`.
     """
     a, b, j, k = opened_tile(a, b)
     left, right = for_both(a, b, make)
     z, _, held = Numbers.join(left.numbers(right, j, k), left.n)
-    # The factor for true differences between people is the larger of the two that a pair mixes.
+    # A pair's factor mixes one for sampling noise with a larger one for true differences between
+    # people. An infinite spread between subjects asks for the latter.
     inflation = float(left.dependence(right, j, k, np.full(len(j), np.inf)).max())
     return a.variables[j], b.variables[k], np.where(held, np.tanh(z[:, 0]), np.nan), inflation
 
@@ -83,7 +88,9 @@ def _labels(sample: Sample, owner: Ints, first_rows: Positions) -> tuple[str, ..
     """Return a label for each subject's matrix, or None for the data's unlabelled rows, all kept.
 
     `owner` (row,) has the matrix that each row counts towards, and `first_rows` (matrix,) the first
-    row of each. A matrix that stands for several rows bears their person's label.
+    row of each. Without ``subjects=``, each row is a subject and keeps their name. With it, a
+    matrix bears its person's label, unless every matrix is one row and the rows' labels name the
+    same people: those are then kept, since they may also name a session or a run.
     """
     assert sample.study is not None
     row_labels, rows = sample.curves.subjects, sample.data_rows
@@ -100,22 +107,23 @@ def _labels(sample: Sample, owner: Ints, first_rows: Positions) -> tuple[str, ..
 def _columns(sample: Sample, owner: Ints, first_rows: Positions) -> Iterator[tuple[str, Values]]:
     """Yield by name each column of the data or the design that has one value for each matrix.
 
-    `owner` (row,) has the matrix that each row counts towards, and `first_rows` (matrix,) the first
-    row of each. The values are those in the first rows.
+    A column is a covariate, a trait or the like, with a value for each row. `owner` (row,) has the
+    matrix that each row counts towards, and `first_rows` (matrix,) the first row of each. A column
+    that varies among one matrix's rows is left out. The values (matrix,) are those in the first
+    rows, and go with the matrices so that later calls can name them.
     """
     assert sample.study is not None
     rows = rows_of(sample.curves)
     names = [name for name, _ in rows.origin.columns]
-    if len(first_rows) < len(owner):  # the parts of the labels would be lost
+    if len(first_rows) < len(owner):  # rows are merged, so keep their labels' parts as columns
         names = rows.column_names()
     of_data = [(name, rows.column(name)) for name in names]
     columns = [(name, column[sample.data_rows]) for name, column in of_data if column is not None]
     for name, values, levels in sample.study.columns:
         column = values if levels is None else Coded(values.astype(int), [*levels], True)
         columns.append((name, column))
-    first_of_row = first_rows[np.argsort(owner[first_rows])][
-        owner
-    ]  # of the matrix that each row counts towards
+    # The first row of the matrix that each row counts towards.
+    first_of_row = first_rows[np.argsort(owner[first_rows])][owner]
     for name, column in columns:
         entries = np.array(list(map(str, entries_of(column))))
         if (entries == entries[first_of_row]).all():

@@ -31,7 +31,9 @@ class HeldOut(NamedTuple):
 def as_matrices(sample: Sample, scheduler: Scheduler) -> Sample:
     """Return the `sample` with each person's matrix of correlations in the place of their curves.
 
-    Comparisons of many subsets of people then need not correlate any curves again.
+    Comparisons of many subsets of people then need not correlate any curves again. A person has a
+    p × p matrix for each of their conditions, which is tested on Fisher's scale. The rows and the
+    design stay, and each row points to its matrix. A sample of matrices is returned as it is.
     """
     assert sample.study is not None
     if isinstance(sample.measures[0], SubjectMatrices):
@@ -40,7 +42,7 @@ def as_matrices(sample: Sample, scheduler: Scheduler) -> Sample:
     cell = cells_of(sample.study)
     first_rows = np.unique(cell, return_index=True)[1]
     matrix_of_row = np.argsort(np.argsort(first_rows))[cell]  # they are in order of appearance
-    ones = np.ones(len(matrices.names))
+    ones = np.ones(len(matrices.names))  # in the place of quadrature weights
     measure = SubjectMatrices(Matrices(between=False), sample.description, Storage(tested=fisher_z))
     return sample._replace(
         curves=matrices._as_curves(),
@@ -52,7 +54,11 @@ def as_matrices(sample: Sample, scheduler: Scheduler) -> Sample:
 
 
 def comparable_subset(sample: Sample, rows: Positions) -> Sample | None:
-    """Return the sample of those `rows` that contribute to its comparison, if they allow one."""
+    """Return the sample of those `rows` that contribute to its comparison, if they allow one.
+
+    `rows` are positions among the sample's rows, such as those of one site. Rows that cannot
+    contribute within this subset are dropped. Return None if the rest allow no comparison.
+    """
     assert sample.study is not None
     rows = rows[contributing_rows(sample.measures[0].preprocessing, sample.study.take(rows))]
     return sample.of_rows(rows) if len(rows) else None
@@ -61,8 +67,11 @@ def comparable_subset(sample: Sample, rows: Positions) -> Sample | None:
 def mean_effect(sample: Sample, edges: Ints, signs: Floats) -> HeldOut:
     """Return the mean effect size of `edges` (pair, 2), each counted in the direction of its sign.
 
-    The standard error adds up each person's influences on all edges, so it allows for their
-    correlation. An edge that some people lack is estimated from the others. `signs` is (pair,).
+    The `sample` has people who had no part in choosing the edges or their `signs` (pair,), which
+    are ±1, and its comparison must have one effect. An edge's size is Cohen's d, or a partial
+    correlation for a slope. The result has a 95% interval, and is all NaN if no edge can be
+    estimated. The standard error adds up each person's influences on all edges, so it allows for
+    their correlation. An edge that some people lack is estimated from the others.
 
     Source: docs/method.md, "Sizes".
     Slow twin: tests/_api/test_leave_one_out.py::test_it_is_two_comparisons_for_each_site. The
@@ -74,6 +83,8 @@ def mean_effect(sample: Sample, edges: Ints, signs: Floats) -> HeldOut:
     study, cell, block = sample.study, sample.comparison.cell, sample.block
     entries = sample.measures[0].per_subject(block, study, cell).make(block)
     j, k = np.searchsorted(block.variables, edges.T)
+    # A cell is a person or one of their conditions. `tested` (cell, 1, pair) has its values, and
+    # `held` (cell, pair) says which it has.
     tested, _, held = Numbers.join(entries.numbers(entries, j, k), entries.n)
     total, count = 0.0, 0
     influences = np.zeros(study.n)

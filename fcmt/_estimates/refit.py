@@ -39,7 +39,12 @@ class Residuals:
     def __init__(
         self, data: Data, network: Network, layout: str | None, given: Options, scheduler: Scheduler
     ) -> None:
-        """Prepare and decompose `data` as the `network` did, and check that they are its data."""
+        """Prepare and decompose `data` as the `network` did, and check that they are its data.
+
+        `layout` names the order of the data's axes. `given` has the caller's options, which must
+        supply any covariates' values and may not contradict the network. The curves become
+        principal component scores, whose checksum must match the network's.
+        """
         if not isinstance(network, Network) or network.kind != "graphical":
             raise TypeError("network must be a result of fcmt.graphical_network.")
         if network.lags is not None:
@@ -70,29 +75,33 @@ class Residuals:
             )
         components = self.scored.components
         self.scores = components.scores * self.scored.units[:, None, None]
-        self._counts = components.leading(network.variance_explained)
-        self._nodes: dict[int, Node] = {}
+        self._counts = components.leading(network.variance_explained)  # that may be regressors
+        self._nodes: dict[int, Node] = {}  # the published method's fits so far, by variable
 
     @property
     def _axis_settings(self) -> dict[str, object]:
-        """The settings by which a surface knows that its times are not real ones."""
+        """The settings by which a surface knows that its times are not real ones.
+
+        They are empty unless the network's data came without a grid, and got the default one.
+        """
         return {"default_grid": True} if has_default_grid(self.network) else {}
 
     @cached_property
     def _candidates(self) -> Candidates:
-        """The robust method's regressors."""
+        """The robust method's regressors: each variable's leading scores, at unit length."""
         return Candidates.of(self.scored.components.scores, self._counts)
 
     @cached_property
     def _regressions(self) -> Regressions:
-        """The published method's responses and regressors."""
+        """The published method's responses and regressors: scores in one unit for all variables."""
         return Regressions.of(self.scored.in_common_unit(), self._counts)
 
     def pair(self, j: int, k: int) -> PairRegression:
         """Return the regressions of variables j and k, each without the other, on the data's grid.
 
-        That is both residual curves (n, T), the coefficient surfaces, and the residuals'
-        cross-covariance. A subject who took no part gets NaN.
+        j and k are positions among all of the data's variables. The result has both residual curves
+        (n, T), a coefficient surface (T, T) for each variable that either is regressed on, and the
+        residuals' cross-covariance (T, T). A subject who took no part gets NaN.
 
         Source: equations (14) and (16) of the paper. Slow twin: `naive.leave_two_out`.
         """
@@ -107,7 +116,7 @@ class Residuals:
         values = mean_product(study, x, y)
         settings = ((recorded or {}) | self._axis_settings) or None
         surface = Surface(values, self.curves.grid, pair, "residual cross-covariance", settings)
-        if self.rows is not None:
+        if self.rows is not None:  # some of the data's rows were left out
             everyone = np.full((2, self.curves.n_subjects, x.shape[1]), np.nan)
             everyone[:, self.rows] = x, y
             x, y = everyone
@@ -116,7 +125,9 @@ class Residuals:
     def residual(self, j: int, k: int) -> Floats:
         """Return the scores (n, rank) of j's residual in the regression that leaves out k.
 
-        This suits many pairs, since the published method's fits of a variable are kept for all k.
+        j and k are positions among the `used` variables, and the scores are in the data's units.
+        This suits many pairs, as in thresholding, since the published method's fits of a variable
+        are kept for all k. The robust method fits each anew.
 
         Source: equation (16) of the paper.
         Slow twin: tests/_api/test_thresholding.py::test_surfaces_follow_the_rule.
@@ -132,14 +143,16 @@ class Residuals:
 
     @property
     def _penalty(self) -> float:
-        """The published method's τ, in the unit of its regressions."""
+        """The group lasso's penalty τ, in the common unit of the regressions' scores."""
         return (self.network.penalty or 0) / self.scored.common_unit
 
     def _on_grid(self, j: int, k: int) -> tuple[Floats, Mapping[str, Surface]]:
         """Return j's residual curves (n, T) without k, and each regressor's coefficient surface.
 
-        The surface for regressor l is β(u, v) = φ_j(u)' Ψ_l' φ_l(v), where φ are the
-        eigenfunctions. A step of `pair`.
+        j and k are positions among the `used` variables. The surface (T, T) for regressor l, under
+        its name, is β(u, v) = φ_j(u)' Ψ_l' φ_l(v), where φ are the eigenfunctions and Ψ_l takes the
+        scores of l to those of j. So l adds ∫ β(u, v) x_l(v) dv to the fit of j at time u. A step
+        of `pair`.
         """
         eigenfunctions = self.scored.components.vectors / self.root_weights[:, None]
         names = [self.curves.names[variable] for variable in self.used]
@@ -162,7 +175,9 @@ class Residuals:
     def _residual(self, j: int, coefficients: dict[int, Floats]) -> Floats:
         """Return the scores (n, rank) of variable j less their fit by the `coefficients` Ψ_l.
 
-        A subject who lacks the curve of j or of a regressor l gets NaN.
+        Ψ_l (components of l, components of j) takes the leading scores of regressor l to those of
+        j; any later scores of j stay as they are. Variables are numbered among the `used` ones. A
+        subject who lacks the curve of j or of a regressor gets NaN.
         """
         residual = self.scores[j].copy()
         for other, psi in coefficients.items():
@@ -174,9 +189,11 @@ class Residuals:
     def _coefficients(self, j: int, k: int) -> dict[int, Floats]:
         """Return the coefficients of the regression of j that leaves out k, by regressor l.
 
-        Each is the matrix Ψ_l (components of l, components of j) that takes the leading scores of l
-        to those of j. The published method fits them by the group lasso. The robust one uses
-        weighted least squares on the neighbours that the network records.
+        Each is the matrix Ψ_l (components of l, components of j) that takes the leading principal
+        component scores of l to those of j, in the data's units. Variables are numbered among the
+        `used` ones, and those without a coefficient are left out. The published method fits them by
+        the group lasso. The robust one uses weighted least squares on the neighbours that the
+        network records, in the rows that have all of their curves.
 
         Source: equation (20) of the paper; docs/method.md, "The robust method".
         Slow twin: `naive.leave_two_out`.
@@ -196,7 +213,7 @@ class Residuals:
             design = data.design(counts, weights)
             response = self.scores[j, rows] * weights[:, None]
             fitted = np.linalg.lstsq(design, response, rcond=None)[0].astype(float)
-            b = fitted[design.shape[1] - counts.sum() :]
+            b = fitted[design.shape[1] - counts.sum() :]  # without the intercept and covariates
         return {  # both fits used columns of unit length
             other: psi / np.linalg.norm(self.scores[other, :, : len(psi)], axis=0)[:, None]
             for other, psi in enumerate(np.split(b, starts[1:-1]))
@@ -207,7 +224,9 @@ class Residuals:
 def _options_of(network: Network, given: Options) -> Options:
     """Return the options that made a `network`, and refuse `given` ones that contradict them.
 
-    A network records all of them but the covariates' values.
+    They are needed to prepare its data again in the same way. A network records all of them but the
+    covariates' values, which must be `given`. An option that the caller left at its default
+    contradicts nothing.
     """
     if network.covariates is not None and given.covariates is None:
         raise ValueError(

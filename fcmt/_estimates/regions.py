@@ -33,16 +33,23 @@ def thresholds(
 ) -> list[float]:
     """Return, for each effect of a comparison, the height at which its surface is significant.
 
-    If there is no difference, any point of any effect passes its height with probability `alpha`.
-    The outer products of the rows of x and y, both (row, T), add up to each cell's cross-product.
-    If the curves have been scaled to a mean square of one, `weights` (T,) are those of the times in
-    that mean.
+    An effect is a difference between levels, or a slope, of one pair's cross-covariance surface. If
+    there is no difference, any point of any effect passes its height in absolute value with
+    probability `alpha`. Each draw of the `bootstrap` gives every person's influence on the effect a
+    random sign, and notes the highest peak of their sum.
+
+    x and y, both (row, T), are the two variables' residual curves, scaled so that the outer
+    products of the rows of a cell (a person, or one person's condition) add up to its estimate of
+    the surface. If the curves have been divided by fitted amplitudes, to a mean square of one on
+    average, `weights` (T,) are those of the times in that mean, and the draws allow for that fit.
+    Otherwise it is None.
 
     Source: docs/method.md, "Nulls", for the bootstrap of a supremum.
     Slow twin: tests/_estimates/test_regions.py::test_the_bound_for_independent_points_is_sidaks.
     Other designs are checked by simulation in
     tests/_estimates/test_regions.py::test_any_false_point_is_as_rare_as_promised.
     """
+    # The draws are in float32, so the curves are scaled to at most 1.
     x_size, y_size = (np.abs(rows).max() or 1.0 for rows in (x, y))
     excesses: list[Floats | None] = [None]  # the values of `excess` to draw `_influences` with
     if weights is not None:
@@ -75,7 +82,9 @@ def thresholds(
 def _cross_products(comparison: Comparison, x: Floats, y: Floats) -> Iterator[Floats]:
     """Yield each cell's Σ x(u) y(v) over its rows, as (cell, point), a strip of times u at a time.
 
-    x and y are (row, T). Strips spare `thresholds` the memory for all cells' whole surfaces.
+    A cell is a person of the `comparison`, or one of their conditions. x and y are two variables'
+    curves (row, T), and a point is a pair of times (u, v), with v running fastest. Strips spare
+    `thresholds` the memory for all cells' whole surfaces.
     """
     order = np.argsort(comparison.cell, kind="stable")
     starts = np.flatnonzero(np.diff(comparison.cell[order], prepend=-1))
@@ -91,11 +100,15 @@ def _influences(
 ) -> Floats:
     """Return each person's influence on an `effect`, as (person, point): what `thresholds` flips.
 
-    It is their weight in the effect, times their residual in a fit of the `products` (cell, point)
-    without that effect, over the share of its variance that this fit leaves. If amplitudes were
-    fitted, `excess` (cell,) is each cell's energy less one, through which it also moves those.
+    `products` (cell, point) has each cell's estimate of a surface; a cell is a person, or one of
+    their conditions. The influence is their weight in the effect, times their residual in a fit of
+    the products without that effect, over the share of its variance that this fit leaves.
+
+    If the curves were divided by fitted amplitudes, `excess` (cell,) is each cell's mean square
+    less one. Through it a cell also moves those amplitudes, and so the effect, which is included to
+    first order. With None, the amplitudes count as known.
     """
-    full, basis = comparison.full, comparison.cell_basis
+    full, basis = comparison.full, comparison.cell_basis  # orthonormal designs: of people, of cells
     leverage = (basis**2).sum(axis=1)
     contrast = effect.people / np.linalg.norm(effect.people)
     values = comparison.of_people(effect, products)
@@ -110,7 +123,8 @@ def _influences(
         moved = basis @ (basis.T @ (weights * fitted)) + weights * (left_out - fitted)
         influences -= comparison.of_people(Estimate(effect.people, excess), moved)
     df_share = 1 - (full**2).sum(axis=1) + contrast**2
-    if len(basis) == len(comparison.cell):  # the fit of the mean curves has used up as much again
+    # With one row a cell, the fit of the mean curves has used up as much again.
+    if len(basis) == len(comparison.cell):
         df_share *= 1 - np.bincount(comparison.person, leverage) / np.bincount(comparison.person)
     # Not the root: one loud person's influence must be all that they add, or no draw reaches it.
     return influences / np.maximum(df_share, 1e-9)[:, None]

@@ -42,7 +42,7 @@ def plain_surface(curves: Curves, j: int, k: int) -> Surface:
     Source: equation (3) of the paper. Slow twin: `naive.cross_covariance`.
     """
     require_room(1, curves)
-    if kernels_read(curves.values):
+    if kernels_read(curves.values):  # compiled code can read this dtype and layout without a copy
         values = covariance(curves.values, j, k)
     else:
         values = covariance(curves.values[:, [j, k]].astype(float), 0, 1)
@@ -55,9 +55,10 @@ def mean_surface(
 ) -> Surface:
     """Return the cross-covariance (T, T) of a sample's first and last variable, given its design.
 
-    With the `scale` "correlation" it is the correlation at each two times. With `alpha` and a
-    `bootstrap`, the surface gets the threshold beyond which it is significantly different from
-    zero.
+    Covariates are regressed out first, and with trials it is the mean of people's
+    cross-covariances. With the `scale` "correlation" it is the correlation at each two times. With
+    `alpha` and a `bootstrap` of random signs for people, the surface gets a threshold: the chance
+    that any truly zero point passes it in absolute value is at most about `alpha`.
 
     Source: equation (3) of the paper; docs/method.md, "Studies"; docs/method.md, "Nulls".
     Slow twin: `naive_study.adjusted_surface`. The threshold is checked by simulation in
@@ -84,7 +85,12 @@ def mean_surface(
 
 
 def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Bootstrap | None:
-    """Check the options for a surface's significant region; return its bootstrap, if any."""
+    """Check the options for a surface's significant region; return its bootstrap, if any.
+
+    The region is where the surface passes a threshold at the level `alpha`; None asks for no
+    region, and then `rng` and `draws` are refused. The result holds the seed and the number of
+    draws: by default 2,000, or more if it takes more to put 50 beyond the threshold.
+    """
     if alpha is None:
         if draws is not None or rng is not None:
             raise ValueError(
@@ -106,7 +112,9 @@ def region_bootstrap(alpha: float | None, rng: Seed, draws: int | None) -> Boots
 def _scaled_residuals(design: Between | Within, curves: Reals, scale: str) -> Floats:
     """Return the residuals x (row, T) of `curves` on a `design`, scaled so that x'y is the surface.
 
-    y is the other variable's. For the `scale` "correlation", each time has unit length. A step of
+    `curves` (row, T) are one variable's, y is the other variable's result, and the surface is their
+    cross-covariance (T, T). Each row is multiplied by the root of its weight in that, such as 1 /
+    (n - 1). For the `scale` "correlation", each time then has unit length. A step of
     `mean_surface`.
     """
     residuals = design.residuals(curves.astype(float)) * np.sqrt(design.weights)[:, None]
@@ -122,9 +130,11 @@ def compared_surfaces(
 ) -> list[Surface]:
     """Return a pair's cross-covariance (T, T) at each level of a trait, and then its changes.
 
-    Each is a weighted sum of people's cross-products. For the `scale` "correlation", curves are
-    first scaled to a mean square of one. With a `bootstrap`, each change gets the threshold beyond
-    which it is significant at the level `alpha`.
+    The `sample` holds the two variables. A change is a difference between levels or a slope, and
+    the `comparison` makes each surface a weighted sum of people's cross-products. For the `scale`
+    "correlation", curves are first divided by the amplitude that the design predicts, so their mean
+    square is one on average. With a `bootstrap`, each change gets the threshold beyond which it is
+    significant at the level `alpha`, over all points and changes at once.
 
     Source: docs/method.md, "Differences".
     Slow twin: tests/_api/test_difference.py::test_covariance_surfaces_are_the_groups_own.
@@ -133,6 +143,8 @@ def compared_surfaces(
     normalise = scale == "correlation"
     first, second = sample.curves.names
     settings = sample.pair_settings() | axis_settings(sample.curves) | {"scale": scale}
+    # Residual curves (row, T), whose outer products add up to the cross-covariance of each cell:
+    # a person, or one of their conditions.
     x, y = row_factors(comparison, sample.block, normalise)
     label = "scaled cross-covariance" if normalise else "cross-covariance"
 

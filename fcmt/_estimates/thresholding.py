@@ -23,9 +23,11 @@ _CHUNK_BYTES = 2**26
 def thresholded(data: Sample | Residuals, options: Options) -> ThresholdEstimate:
     """Threshold each pair's cross-covariance surface by its L2 norm.
 
-    The surfaces are those of a sample's curves, or of a graphical network's residuals. The
-    threshold is the caller's or is cross-validated. It is kept for both rules, so the result can
-    switch between them.
+    The surfaces are those of a sample's curves, or of a graphical network's residuals. The hard
+    rule keeps a surface whose norm is at least τ, and the soft one multiplies it by
+    (1 - τ / norm)₊. τ is `options.threshold`, or for "cv" is cross-validated over `options.splits`
+    random splits. It is kept for both rules, so the result can switch between them. The result has
+    the norms (p, p), and makes surfaces on demand.
 
     Source: section 5.1 of the paper; docs/method.md, "Thresholding".
     Slow twin: tests/_api/test_thresholding.py::test_surfaces_follow_the_rule.
@@ -36,7 +38,8 @@ def thresholded(data: Sample | Residuals, options: Options) -> ThresholdEstimate
     count = check_count("splits", options.splits) if given == "cv" else 0
     require_memory(40 * (count + 1) * p * p, "Thresholding", "Use fewer splits or variables.")
     everyone = np.arange(n)
-    # The first split holds no one out, and so gives the norms of the estimate itself.
+    # The first split holds no one out, and so gives the norms of the estimate itself. `terms` is
+    # (split, 2, pair): each estimate's squared norm, and its inner product with the held-out one.
     terms = source.terms([(everyone, everyone[:0]), *_splits(n, count, options.rng)])
 
     squared_norms, inner_products = terms[1:, 0].ravel(), terms[1:, 1].ravel()
@@ -56,7 +59,11 @@ def thresholded(data: Sample | Residuals, options: Options) -> ThresholdEstimate
 
 
 def _splits(n: int, count: int, rng: Seed) -> list[_Split]:
-    """Split n subjects `count` times, holding out n / log n; each side has two or more."""
+    """Split n subjects `count` times, holding out n / log n; each side has two or more.
+
+    Each random split is the positions of the subjects who estimate, and then of those held out.
+    They serve the cross-validation of `thresholded`.
+    """
     generator = np.random.default_rng(rng)
     held_out = min(max(round(n / math.log(n)), 2), n - 2)
     orders = (generator.permutation(n) for _ in range(count))
@@ -77,7 +84,8 @@ def _best_threshold(squared_norms: Floats, inner_products: Floats, rule: str) ->
     if not len(order):
         return 0.0
     norms, inner_products = np.sqrt(squared_norms[order]), inner_products[order]
-    # Entry m is for a threshold that lets the m + 1 largest norms through.
+    # Entry m is for a threshold that lets the m + 1 largest norms through. Losses are counted from
+    # that of letting nothing through.
     losses = np.cumsum(norms**2 - 2 * inner_products)
     below = np.append(norms[1:], 0)
     if rule == "hard":
@@ -93,7 +101,12 @@ def _best_threshold(squared_norms: Floats, inner_products: Floats, rule: str) ->
 
 
 def _centred(scores: Floats, subjects: Ints) -> Floats:
-    """Return `subjects` of `scores` (..., n, r), centred, so scaled that x'y is a covariance."""
+    """Return `subjects` of `scores` (..., n, r), centred, so scaled that x'y is a covariance.
+
+    x is the result (..., subjects, r), and y another variable's: each is divided by
+    √(subjects - 1). No subjects, as when none is held out, give an empty array, whose products are
+    zero.
+    """
     rows = scores[..., subjects, :]
     if not len(subjects):
         return rows
@@ -107,6 +120,12 @@ class _Marginal:
     """
 
     def __init__(self, sample: Sample) -> None:
+        """Put the `sample`'s curves in one unit for all variables.
+
+        `scores` (variable, n, T) are the centred curves, weighted for the integral, over the median
+        of the variables' scales. So their relative sizes stay, as one threshold for all pairs
+        needs.
+        """
         self.curves, self.used = sample.curves, sample.block.columns
         self.scores, units = sample.block.standardised()
         common = float(np.median(units)) if len(units) else 1.0
@@ -117,8 +136,11 @@ class _Marginal:
     def terms(self, splits: list[_Split]) -> Floats:
         """Return ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩ for the two sides of each split, as (split, 2, pair).
 
-        Each is a sum over a block of A_j ∘ A_k, the product of two variables' Gram matrices, so all
-        pairs take one matrix product and no surface is made. The input of `_best_threshold`.
+        Σ̂₁ is a pair's cross-covariance in the subjects that estimate, and Σ̂₂ in those held out;
+        the pairs are j < k, row after row. With A_j the inner products between variable j's curves
+        on one side and on the estimating side, each term is the sum of the entrywise product A_j ∘
+        A_k. So all pairs take one matrix product, and no surface is made. The input of
+        `_best_threshold`.
         """
         p, n, _ = self.scores.shape
         upper = np.triu_indices(p, 1)
@@ -145,14 +167,20 @@ class _Conditional:
         self.unit = residuals.scored.common_unit**2
 
     def surface(self, j: int, k: int) -> Surface:
-        """Return the cross-covariance of the residuals of j and k, before thresholding."""
+        """Return the cross-covariance of the residuals of j and k, before thresholding.
+
+        Each is regressed without the other, as in the graphical network. j and k are positions
+        among all of the data's variables, and the surface is (T, T).
+        """
         with single_threaded_blas():
             return self.residuals.pair(j, k).cross_covariance
 
     def terms(self, splits: list[_Split]) -> Floats:
         """Return ‖Σ̂₁‖² and ⟨Σ̂₁, Σ̂₂⟩ for the two sides of each split, as (split, 2, pair).
 
-        Residuals differ from pair to pair, so each cross-covariance of scores is made. The
+        Σ̂₁ is the cross-covariance of a pair's residuals in the subjects that estimate, and Σ̂₂ in
+        those held out, both over `unit`; the pairs are j < k, row after row. Residuals differ from
+        pair to pair, so each cross-covariance of principal component scores is made. The
         regressions are those of the full sample. The input of `_best_threshold`.
         """
         p, residual = len(self.used), self.residuals.residual

@@ -15,7 +15,10 @@ _MIN_SQUARED_LOADING = 1e-8  # on a sum of zero variance: a variable with less t
 def warn_if_collinear(curves: Floats, names: Sequence[str], rank: int) -> None:
     """Warn if some weighted sum of the variables is zero in every subject at every time.
 
-    `curves` (p, n, T) are centred, and each variable has at least `rank` principal components.
+    Such a variable is determined by the others, so its conditional edges mean nothing. `curves`
+    (p, n, T) must be centred over subjects, and `names` are the p variables'. Each variable has at
+    least `rank` principal components. If subjects and components are few for p, only duplicates are
+    looked for.
     """
     p, n, _ = curves.shape
     flat = curves.reshape(p, -1)
@@ -25,7 +28,7 @@ def warn_if_collinear(curves: Floats, names: Sequence[str], rank: int) -> None:
     if len(duplicates):
         listed = listing([f"{names[j]} = {names[k]}" for j, k in duplicates])
         cause, cure = f"are duplicates, up to units: {listed}", "one of each"
-    elif 2 * p < (n - 1) * rank:  # with fewer numbers, variables are dependent by chance
+    elif 2 * p < (n - 1) * rank:  # with fewer scores, variables are dependent by chance
         values, vectors = np.linalg.eigh(correlation)
         squared_loadings = (vectors[:, values < _ZERO_VARIANCE_SHARE] ** 2).sum(axis=1)
         involved = np.flatnonzero(squared_loadings > _MIN_SQUARED_LOADING)

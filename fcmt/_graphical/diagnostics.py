@@ -26,9 +26,11 @@ _MAX_SUSPECT_SHARE = 0.15  # of the edges: with the 10% that may be false anyway
 def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
     """Warn if the bulk of a network's `pvalues` lies far below the uniform law.
 
-    The bulk is what is left after a selection at 10%, whatever alpha the caller chose. Only its
-    lowest tenth is counted: a null that is merely conservative bunches p-values in the middle.
-    Curves that were `predicted` from a few visits get no advice to pool over time.
+    The bulk is the `pvalues` (pair,) that a selection at an FDR of 10% leaves, whatever alpha the
+    caller chose, stretched to (0, 1]. In a sparse graph without confounding it is about uniform,
+    and holds over two thirds of the pairs. Only its lowest tenth is counted: a null that is merely
+    conservative bunches p-values in the middle. Too few pairs are not judged. Curves that were
+    `predicted` from a few visits get no advice to pool over time.
 
     Checked by simulation in tests/_api/test_graphical.py::test_bulk_check.
     """
@@ -55,9 +57,12 @@ def warn_if_not_uniform(pvalues: Floats, predicted: bool = False) -> None:
 
 
 def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
-    """Warn if the errors of smoothing could explain many edges of a selection at 10%.
+    """Warn if the errors of smoothing could explain many of the edges at an FDR of 10%.
 
-    `pairs` are the robust method's tests, with their figures for noise. `names` are the variables'.
+    `pairs` are the robust method's tests, and `names` the variables'. The figure "allowed" is each
+    pair's z-score against the dependence that noisy regressors leave, and "drowned_j" and
+    "drowned_k" mark a variable whose residual is only noise. The first warning is for many edges at
+    such variables; the second, for many edges that "allowed" does not select.
 
     Source: docs/method.md, "Measurement noise". Checked by simulation in
     tests/_graphical/test_noise.py::test_the_warning_and_its_cure.
@@ -87,10 +92,12 @@ def warn_if_noisy(pairs: Pairs, names: Sequence[str]) -> None:
 def warn_if_rough(
     data: Candidates, tester: Tester, pairs: Pairs, counts: Ints, is_limited: bool
 ) -> None:
-    """Warn if many edges of a selection at 10% are what the regressions left of a neighbour.
+    """Warn if many edges at an FDR of 10% are what the regressions left of a neighbour.
 
-    The `pairs` were tested given the neighbourhoods `counts` (p, p). `is_limited` says that the
-    caller's options allowed fewer regressors than the defaults do.
+    A rough curve has more principal components than can be regressors, and the rest of it still
+    joins its neighbours. `tester` tested the `pairs` on the scores `data`, with variable j
+    regressed on `counts[j, m]` components of each m; `counts` is (p, p). `is_limited` says that the
+    caller's options allowed fewer regressors than the defaults do, and changes only the advice.
 
     Source: docs/method.md, "Roughness".
     """
@@ -118,14 +125,17 @@ def warn_if_rough(
 def warn_if_standardized(
     sample: Sample, block: Block, data: Candidates, tester: Tester, pairs: Pairs, counts: Ints
 ) -> None:
-    """Warn if many edges of a selection at 10% are the mark of what standardizing removed.
+    """Warn if many edges at an FDR of 10% are the mark of what ``standardize=`` removed.
 
-    The `pairs` of the variables of `block` were tested given the neighbourhoods `counts` (p, p).
+    A curve's level or amplitude, once removed, cannot be conditioned on, and so acts as a hidden
+    cause. `block` has the p tested variables of the `sample`, and `data` their scores. `tester`
+    tested the `pairs` with variable j regressed on `counts[j, m]` components of each m; `counts` is
+    (p, p).
 
     Source: docs/method.md, "Standardized curves".
     """
     edges = _edges(pairs)
-    if len(edges.j) < 2:
+    if len(edges.j) < 2:  # one suspect edge never warns
         return
     count = count_vanishing_edges(sample, block, data, tester, edges, counts)
     if count > _max_suspects(len(edges.j)):
@@ -138,16 +148,19 @@ def warn_if_standardized(
 
 
 def _is_edge(pvalues: Floats) -> Bools:
-    """Tell which `pvalues` Benjamini and Hochberg's rule selects at the FDR of these checks."""
+    """Tell which `pvalues` (pair,) Benjamini and Hochberg's rule selects at an FDR of 10%."""
     return pvalues <= cutoff(pvalues, max(len(pvalues), 1), _FDR, "bh")
 
 
 def _edges(pairs: Pairs) -> Pairs:
-    """Return the tested `pairs` that are edges at the FDR of these checks."""
+    """Return the `pairs` that are edges at an FDR of 10%; a NaN statistic marks an untested one."""
     tested = pairs.take(~np.isnan(pairs.statistic))
     return tested.take(_is_edge(tested.pvalue))
 
 
 def _max_suspects(n_edges: int) -> float:
-    """Return how many of a network's edges may be suspect without a warning; one always may."""
+    """Return how many of a network's edges may be suspect without a warning; one always may.
+
+    A suspect edge is one that noise, roughness or standardizing could explain.
+    """
     return max(_MAX_SUSPECT_SHARE * n_edges, 1)

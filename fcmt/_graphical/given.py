@@ -37,6 +37,7 @@ class _Variable(NamedTuple):
     curves: Floats
     """Shape (n, T): centred, weighted for the integral, and divided by `unit`."""
     unit: float
+    """The factor that takes `curves` back to the units of the data."""
     name: str
     grid: Floats
 
@@ -45,7 +46,10 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
     """Test the variable x of the first sample against y of the second, given all the others'.
 
     Both are regressed on principal components of the given curves, and their residuals are tested.
-    Return the test's figures by name, or none if x or y is constant or is explained exactly.
+    The `samples` must have the same subjects in the same order, but may differ in their grids.
+    `null` names the null distribution; with covariates or trials, sign flips take its place. Return
+    the statistic, p-value, z-score and two RV coefficients by name, or an empty dict if x or y is
+    constant, is explained exactly, or has too few subjects for a test.
 
     Source: docs/method.md, "One pair, given other curves". Checked by simulation in
     tests/_graphical/test_given.py::test_level.
@@ -70,13 +74,14 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
             return {}
         curves[j] = rest
     data = _candidates(curves)
+    # Entry 0 of each result is for x against y, and the rest for the given curves.
     of_x = Sides(*tester.test(data, _X, counts, np.append(_Y, given)))
     of_y = Sides(*tester.test(data, _Y, counts, np.append(_X, given)))
     if np.isnan(of_x.statistic[0] + of_y.statistic[0]):
         return {}
     df = tester.data_for(data, _X).df - counts.sum()
     _warn_if_left_over(of_x, of_y, [variables[m].name for m in given], df)
-    # The two sides differ only where the subjects are weighted.
+    # The tests from x and from y differ only where the subjects are weighted.
     statistic, z, rv, rv_adjusted = (
         float(getattr(of_x, name)[0] + getattr(of_y, name)[0]) / 2
         for name in ("statistic", "zscore", "rv", "rv_adjusted")
@@ -87,12 +92,16 @@ def test_given(samples: Sequence[Sample], null: str) -> dict[str, float]:
 
 
 def _variables_of(sample: Sample, study: Study | None) -> list[_Variable]:
-    """Return the variables of a `sample` that vary once a `study`'s design is regressed out."""
+    """Return the variables of a `sample` that vary once a `study`'s design is regressed out.
+
+    Each has its residual curves (n, T). Without a `study`, the curves are only centred over
+    subjects. This prepares the input of `test_given`.
+    """
     block = sample.block
     if not len(block.columns):
         return []
     curves, units = block.residuals(design_of(study).residuals) if study else block.standardised()
-    varies = ~np.isnan(units)
+    varies = ~np.isnan(units)  # the scale is NaN if only rounding is left
     kept = zip(curves[varies], units[varies], block.variables[varies], strict=True)
     return [_Variable(x, unit, sample.curves.names[j], sample.curves.grid) for x, unit, j in kept]
 
@@ -100,11 +109,13 @@ def _variables_of(sample: Sample, study: Study | None) -> list[_Variable]:
 def _candidates(curves: Sequence[Floats]) -> Candidates:
     """Return the scores of p variables' `curves`, each (n, T), with all but x and y as regressors.
 
-    Each variable stays in the basis of its principal components, so no two grids need agree.
+    x and y come first. The curves must be centred and weighted for the integral. Each variable
+    stays in the basis of its principal components, so no two grids need agree. This is the data on
+    which `test_given` regresses.
     """
     components = [fpca(values[None]) for values in curves]
     scores = stack([of_variable.scores for of_variable in components])
-    available = np.concatenate([of_variable.leading(1) for of_variable in components])
+    available = np.concatenate([of_variable.leading(1) for of_variable in components])  # all
     available[[_X, _Y]] = 0
     p, _, rank = scores.shape
     identity = np.broadcast_to(np.eye(rank), (p, rank, rank))
@@ -114,9 +125,11 @@ def _candidates(curves: Sequence[Floats]) -> Candidates:
 def _regressor_counts(data: Candidates) -> Ints:
     """Return how many components of each given curve to regress x and y on, as (p,).
 
-    Those for the whole of each curve are wanted, and any more that explain x or y. Where there is
-    no room for all, each curve's first comes first, then those that explain x or y, and then those
-    with the largest shares of variance. The first step of `test_given`.
+    `data` has the principal component scores of x, y and the given curves; the entries for x and y
+    are 0. The components for 99% of each curve's variance are wanted, and any more that stepwise
+    regression finds to explain x or y. Where `data.max_regressors` has no room for all, each
+    curve's first comes first, then those that explain x or y, and then those with the largest
+    shares of variance. The first step of `test_given`.
     """
     variances = np.einsum("jir,jir->jr", data.scores, data.scores)
     shares = variances / variances.sum(axis=1, keepdims=True)
@@ -134,9 +147,11 @@ def _less_equal_time_fit(
 ) -> Floats:
     """Subtract from `curves` (n, T) one multiple of each `given` variable (n, T) on the same grid.
 
-    The multiples are fitted to what the components `counts` leave of the given curves. A rough
-    curve may pass on more components than there is room for. If it does so at equal times, one
-    coefficient serves them all. The second step of `test_given`.
+    The multiples are fitted by least squares to what is left of the given curves after the main
+    regression, on `counts` (p,) leading components of each variable of `data`. A rough curve may
+    pass on more components than there is room for. If it does so at equal times, one coefficient
+    serves them all. A curve of which only rounding is left gets none. The result (n, T) still holds
+    what the main regression will remove. The second step of `test_given`.
     """
     if not given:
         return curves
@@ -151,9 +166,12 @@ def _less_equal_time_fit(
 def _warn_if_left_over(of_x: Sides, of_y: Sides, names: list[str], df: int) -> None:
     """Warn if what the regressions leave of the given curves could shift the pair's z-score.
 
-    `of_x` and `of_y` test x and y against each other, and then against each given curve m. If the
-    rest of m is all that joins x and y, then rv(x, y) = rv(x, m) rv(m, y). With `df` degrees of
-    freedom, an RV shifts z by about rv df / √2.
+    `of_x` and `of_y` test the residuals of x and y against each other (entry 0), and then against
+    those of each given curve m, which `names` lists. rv is the RV coefficient, a squared
+    correlation between curves. If the rest of m is all that joins x and y, then rv(x, y) = rv(x, m)
+    rv(m, y). Over several m, the roots of these are added, as if all acted in one direction. With
+    `df` residual degrees of freedom, an RV shifts z by about rv df / √2. The last step of
+    `test_given`.
     """
     paths = np.sqrt(np.fmax(of_x.rv_adjusted[1:], 0) * np.fmax(of_y.rv_adjusted[1:], 0))
     paths *= ~np.isnan(of_x.statistic + of_y.statistic)[1:]

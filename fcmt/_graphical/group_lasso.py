@@ -20,7 +20,11 @@ _ROUGH_GAP = 1e-2  # the duality gap that suffices while the working set is stil
 
 
 class Design(NamedTuple):
-    """The regressors X of a group lasso: groups of columns, each group orthonormal."""
+    """The regressors X of a group lasso: groups of columns, each group orthonormal.
+
+    A group is one variable's leading principal components, and the total width is the number of
+    columns in all groups. No group may be empty.
+    """
 
     columns: Floats
     """X transposed: shape (total width, n)."""
@@ -28,12 +32,20 @@ class Design(NamedTuple):
     """Group g is ``columns[starts[g]:starts[g + 1]]``."""
 
     def norms(self, transposed: Floats) -> Floats:
-        """Return the norm of each group in matrices of shape (..., responses, total width)."""
+        """Return the norm of each group in matrices of shape (..., responses, total width).
+
+        The matrices are `transposed` coefficients B' or gradients, with a column for each
+        regressor. The result (..., group) has the Frobenius norm of each group's columns, which is
+        what the lasso penalises.
+        """
         squares = np.einsum("...rc,...rc->...c", transposed, transposed)
         return np.sqrt(np.add.reduceat(squares, self.starts[:-1], axis=-1))
 
     def subset(self, groups: Positions) -> tuple["Design", Positions]:
-        """Return the design of some groups, and the positions of its columns in this one."""
+        """Return the design of some groups, and the positions of its columns in this one.
+
+        `groups` (m,) numbers them. The positions are rows of `columns`, in the new design's order.
+        """
         sizes = self.starts[groups + 1] - self.starts[groups]
         starts = np.append(0, np.cumsum(sizes))
         rows = np.arange(starts[-1]) + np.repeat(self.starts[groups] - starts[:-1], sizes)
@@ -41,7 +53,10 @@ class Design(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """The solutions of several problems that share a response and a design."""
+    """The solutions of several problems that share a response and a design.
+
+    Each problem leaves out another group. The second axis runs over the columns of the response.
+    """
 
     coefficients: Floats
     """Shape (problem, response, total width)."""
@@ -62,10 +77,15 @@ def solve(
 ) -> Solution:
     """Minimise ½ ‖Y - XB‖² + penalty Σ_l ‖B_l‖ once for each group in `excluded` (problem,).
 
-    Each problem holds that group of B at zero, and group j, which is the response's variable.
-    Y' is `response` (responses, n), and B' starts at `start` (responses, total width). The problems
-    share one working set of groups, which grows until no group outside it violates the optimality
-    conditions. They stop at a relative duality gap of `tolerance`.
+    X is the `design`, whose group l has the orthonormal components of variable l; B_l are its
+    coefficients, and all norms are Frobenius's. Y has the scores of variable j. There is no
+    intercept, so both must be centred. Each problem holds its excluded group of B at zero, and
+    group j too. Y' is `response` (responses, n), and B' starts at `start` (responses, total width),
+    which must be zero in group j.
+
+    The problems share one working set, the groups that may be nonzero. It grows until no group
+    outside it violates the optimality conditions. They stop at a relative duality gap of
+    `tolerance`, or else after a limit of sweeps, which shows in the result's `gap`.
 
     Source: equation (20) of the paper; docs/method.md, "The published method".
     Slow twin: `naive.group_lasso`.
@@ -98,7 +118,9 @@ def solve(
         groups = np.flatnonzero(working)
         small, rows = design.subset(groups)
         width, n = small.columns.shape
+        # X'X makes a sweep cheaper unless X is wide; without it, sweeps update the residuals.
         gram = small.columns @ small.columns.T if width < 2 * n else None
+        # Each problem's excluded group within the working set, or -1 if it lies outside.
         skipped = np.where(working[excluded], np.searchsorted(groups, excluded), -1)
         sweep_work = width * min(width, 2 * n) * len(response)
         budget = int(np.clip(_WORK_PER_CALL / sweep_work, _MIN_SWEEPS_PER_CALL, max_sweeps))

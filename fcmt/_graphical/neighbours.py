@@ -23,7 +23,8 @@ _MAX_LEVERAGE = 0.99  # keeps 1 / (1 - leverage) finite
 class Candidates(NamedTuple):
     """The principal component scores of all variables, as responses and as possible regressors.
 
-    Each variable is scaled to order one. Pickles hold the fields by position.
+    There are p variables, n rows (subjects, or trials), T times and `rank` components. The scores
+    are centred, and each variable is scaled to order one. Pickles hold the fields by position.
     """
 
     scores: Floats
@@ -54,7 +55,12 @@ class Candidates(NamedTuple):
 
     @staticmethod
     def of(scores: Floats, available: Ints) -> "Candidates":
-        """Offer the first `available` (p,) components of `scores` (p, n, rank) as regressors."""
+        """Offer the first `available` (p,) components of `scores` (p, n, rank) as regressors.
+
+        The scores must be centred principal component scores, largest first. The regressors are
+        scaled to unit length, and padded with zeros so that a step of the search can always read
+        `MAX_STEP_COMPONENTS` more.
+        """
         p, n, rank = scores.shape
         columns = np.zeros((p, rank + MAX_STEP_COMPONENTS, n))
         is_available = np.arange(rank) < available[:, None]
@@ -63,14 +69,25 @@ class Candidates(NamedTuple):
         return Candidates(scores, columns, available)
 
     def with_curves(self, vectors: Floats) -> "Candidates":
-        """Add the fields that tests of residuals need, from the eigenvectors (p, T, rank)."""
+        """Add the fields that tests of residuals need, from the eigenvectors (p, T, rank).
+
+        They are the curves (p, n, T) that the scores stand for, each curve's sum of squares (p, n),
+        and the scores with subjects last. Each variable's `vectors` must be orthonormal, or zero
+        beyond its rank.
+        """
         curves = self.scores @ vectors.transpose(0, 2, 1)
         energy = np.einsum("jir,jir->ji", self.scores, self.scores)
         transposed = self.scores.transpose(0, 2, 1).copy()
         return self._replace(curves=curves, vectors=vectors, transposed=transposed, energy=energy)
 
     def with_errors(self, errors: Floats) -> "Candidates":
-        """Add measurement noise, from curves (p, n, T) that vary as the errors of smoothing do."""
+        """Add measurement noise, from curves (p, n, T) that vary as the errors of smoothing do.
+
+        The `errors` must be weighted and scaled as the curves were, and `with_curves` must have
+        run. They are projected on each variable's principal components, and divided by the lengths
+        of its scores, as the regressors are; a component that is all zero gets zero.
+        `noise_allowance` needs them.
+        """
         assert self.vectors is not None
         lengths = np.linalg.norm(self.scores, axis=1)[:, :, None]
         scores = (errors @ self.vectors).transpose(0, 2, 1)
@@ -82,7 +99,10 @@ class Candidates(NamedTuple):
     def of_rows(self, study: Study, rows: Positions) -> "Candidates":
         """Return the data for regressions in some `rows` of a `study`, with its design in those.
 
-        The fields that `with_curves` adds keep all rows.
+        `rows` must be increasing. If rows are subjects, the design is an orthonormal basis of the
+        intercept and covariates. If they are trials, the scores are already centred within people,
+        so only each row's person and the degrees of freedom that this used are recorded. The fields
+        that `with_curves` adds keep all rows.
         """
         study = study.take(rows)
         data = self
@@ -98,20 +118,30 @@ class Candidates(NamedTuple):
 
     @property
     def df(self) -> int:
-        """The number of rows, less what covariates and centring use beyond the intercept."""
+        """The number of rows, less what covariates and centring use beyond the intercept.
+
+        The intercept is not subtracted, so without a study this is n. It is the sample size from
+        which the room for regressors is reckoned.
+        """
         n_covariates = 0 if self.covariates is None else self.covariates.shape[1] - 1
         return int(self.scores.shape[1] - self.df_centring - n_covariates)
 
     @property
     def max_regressors(self) -> int:
-        """A third of the subjects, which leaves two thirds for the test, and at least four."""
+        """The most principal components that one variable may be regressed on.
+
+        It is a third of the effective sample size `df`, which leaves two thirds for the test, or
+        fewer if that would leave under four.
+        """
         return min(self.df // 3, self.df - 4)
 
     def design(self, counts: Ints, weights: Floats) -> Floats:
         """Return the design matrix of a regression on the neighbourhood `counts` (p,).
 
-        Its columns are the intercept, any covariates, and then each neighbour's leading components.
-        Each of its n rows is multiplied by that entry of `weights` (n,).
+        `counts` says how many leading components of each variable are regressors. The columns are
+        the intercept, any covariates, and then those components, variable by variable. Each of the
+        n rows is multiplied by that entry of `weights` (n,), so the shape is
+        (n, fixed columns + Σ counts).
         """
         neighbours = np.flatnonzero(counts)
         which, components = np.nonzero(np.arange(self.columns.shape[1]) < counts[neighbours, None])
@@ -120,14 +150,21 @@ class Candidates(NamedTuple):
 
 
 def without(counts: Ints, k: int) -> Ints:
-    """Return the neighbourhood `counts` (p,) with variable k left out."""
+    """Return the neighbourhood `counts` (p,) with variable k left out.
+
+    `counts` has the number of each variable's components that are regressors. The result is a copy
+    with 0 for k, since a pair is never tested given one of its two variables.
+    """
     return np.where(np.arange(len(counts)) == k, 0, counts)
 
 
 def residual_variance(data: Candidates, counts: Ints, response: Floats, weights: Floats) -> float:
     """Return the residual sum of squares over its df, in a regression on the neighbours `counts`.
 
-    The `response` (n, rank) must already be multiplied by the `weights` (n,).
+    `counts` (p,) says how many leading components of each variable of `data` are regressors. The
+    `response` (n, rank) is one variable's scores, and must already be multiplied by the subjects'
+    `weights` (n,). Squares are summed over its components. `revised` compares neighbourhoods by
+    this.
     """
     residual = regress_out(qr(data.design(counts, weights))[0], response)
     return float(np.vdot(residual, residual)) / max(data.df - counts.sum(), 1)
@@ -136,10 +173,13 @@ def residual_variance(data: Candidates, counts: Ints, response: Floats, weights:
 def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
     """Return weights (n,) that even out the errors of variable j, given its neighbours `counts`.
 
-    A subject's log error variance is regressed on the covariates, and then on the log distance of
-    their regressors from everyone else's. Each fit that is significant multiplies the weights by
-    exp(-fit / 2). Weights that followed the errors themselves, or other variables, would make
-    skewed variables covary. A function of the regressors alone keeps a conditional null true.
+    j is regressed on `counts` (p,) leading components of each variable of `data`. The weights
+    multiply rows, so they are the roots of those of weighted least squares. A subject's log error
+    variance is regressed on the covariates, and then on the log distance of their regressors from
+    everyone else's, with a slope of at most 1. Each fit that is significant multiplies the weights
+    by exp(-fit / 2); if none is, all are 1. Weights that followed the errors themselves, or other
+    variables, would make skewed variables covary. A function of the regressors alone keeps a
+    conditional null true.
 
     Source: docs/method.md, "The robust method", step 3. Checked by simulation in
     tests/_graphical/test_neighbours.py::test_weights_even_out_a_shared_amplitude_and_nothing_else.
@@ -154,6 +194,7 @@ def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
     fixed_leverage: Floats | float = 1 / n
     if data.covariates is not None:
         fixed_leverage = _leverage(qr(data.design(np.zeros_like(counts), weights))[0])
+    # The leverage that the neighbours add measures a squared Mahalanobis distance.
     distance = _centred_log((leverage - fixed_leverage) / (1 - leverage))
     chance = _WEIGHTING_Z * np.linalg.norm(distance) * np.linalg.norm(log_errors) / math.sqrt(n)
     if distance @ log_errors <= chance:
@@ -167,8 +208,9 @@ def subject_weights(data: Candidates, j: int, counts: Ints) -> Floats:
 def _log_errors(data: Candidates, j: int, counts: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """Return each subject's centred log(‖e‖² / (1 - h)), and h, both of shape (n,).
 
-    e is their residual and h their leverage, in the weighted regression of variable j on the
-    neighbours `counts`. This is what `subject_weights` tries to predict.
+    e is their residual and h their leverage, in the regression of variable j's scores on `counts`
+    (p,) leading components of each variable, with rows multiplied by `weights` (n,). So the first
+    is their log error variance, which `subject_weights` tries to predict.
     """
     basis = qr(data.design(counts, weights))[0]
     leverage = _leverage(basis)
@@ -184,8 +226,10 @@ def _leverage(basis: Floats) -> Floats:
 def _covariate_weights(covariates: Floats, log_errors: Floats) -> Floats:
     """Return weights (n,) against the noise level that covariates predict, as a site may.
 
-    They are exp(-fit / 2) for the fit of `log_errors` (n,) on the orthonormal `covariates` (n, q),
-    or all 1 if that fit's chi-square is within chance. The first step of `subject_weights`.
+    They are exp(-fit / 2) for the fit of the subjects' centred log error variances `log_errors`
+    (n,) on the orthonormal `covariates` (n, q), which span the intercept too. They are all 1 if
+    that fit's chi-square is within three standard deviations of its mean. The first step of
+    `subject_weights`.
     """
     n, q = covariates.shape
     fitted = covariates @ (covariates.T @ log_errors)
@@ -195,7 +239,12 @@ def _covariate_weights(covariates: Floats, log_errors: Floats) -> Floats:
 
 
 def _centred_log(squares: Floats) -> Floats:
-    """Return the centred logarithms of `squares` (n,), with a floor that hides a lucky zero."""
+    """Return the centred logarithms of `squares` (n,), with a floor that hides a lucky zero.
+
+    A tenth of the median is added to each, so that one value near zero cannot dominate the
+    regressions of `subject_weights`. The smaller terms serve where the median, or every value, is
+    zero.
+    """
     n = len(squares)
     ordered = np.sort(np.abs(squares))
     median = (ordered[n // 2] + ordered[(n - 1) // 2]) / 2  # np.median takes ten times as long

@@ -23,9 +23,11 @@ _MAX_NOISE_SHARE_OF_VARIABLE = 0.3
 def without_design(errors: Floats, study: Study, present: Bools) -> Floats:
     """Regress a study's design out of `errors` (p, n, T), and scale them for the df that this uses.
 
-    The errors come from two halves of a curve, which also differ by what is rough in its site's or
-    its person's mean curve. That is no error, since the tests remove it. Only the curves that are
-    `present` (p, n) take part; the others get zeros.
+    The `errors` are curves that vary as the errors of smoothing do. They come from two halves of a
+    curve's points, which also differ by what is rough in its site's or its person's mean curve.
+    That is no error, since the tests remove it. The residuals (p, n, T) are multiplied by
+    √(rows / df), which restores their variance. Only the curves that are `present` (p, n) take
+    part; the others get zeros.
 
     Source: docs/method.md, "Measurement noise". Checked by simulation in
     tests/_graphical/test_noise.py::test_a_rough_mean_that_the_design_takes_off_is_no_noise.
@@ -44,9 +46,12 @@ def noise_allowance(
 ) -> Floats | None:
     """Estimate ‖b_j' N b_k‖², which noise leaves between the residuals of j and of each other k.
 
-    b_j and b_k are the coefficients on the neighbours `counts` (p,), with the subjects' `weights`
-    (n,), and N is the covariance of those neighbours' errors. The result has the shape of `others`.
-    It is None if the errors are unknown.
+    A regressor that is measured with an error cannot take out all that it passes on, so tests may
+    take this squared norm of a cross-covariance as their null, in the place of zero. b_j and b_k
+    are the coefficients of the variables' scores on `counts` (p,) leading components of each
+    variable, with rows multiplied by `weights` (n,). N is the covariance of those regressors'
+    errors. The result has an entry for each k in `others`. It is zero without regressors, and None
+    if `data` has no errors, as for curves that were not smoothed.
 
     Source: docs/method.md, "Measurement noise".
     Slow twin: tests/_graphical/test_noise.py::test_leftover_follows_its_formula.
@@ -68,7 +73,7 @@ def noise_allowance(
         start = stop
 
     scores = data.scores[np.append(j, others)]
-    b = (basis * weights[:, None]).T @ scores
+    b = (basis * weights[:, None]).T @ scores  # j comes first; the last m rows are neighbours'
     rss = np.einsum("jir,jir->ji", scores, scores) @ weights**2 - (b**2).sum(axis=(1, 2))
     outer = b[:, -m:] @ b[:, -m:].transpose(0, 2, 1)
     outer -= (rss / max(df - m, 1))[:, None, None] * np.eye(m)  # what chance adds to bb'
@@ -78,8 +83,12 @@ def noise_allowance(
 def is_only_noise(data: Candidates, j: int, counts: Ints) -> bool:
     """Tell whether the neighbours `counts` (p,) leave nothing of variable j but measurement error.
 
-    j and its neighbours are then noisy copies of one signal, and `noise_allowance`, which is of
-    first order in the noise, says little. Checked by simulation in
+    j is regressed on `counts` leading components of each variable of `data`, which must have its
+    errors. The answer is yes if j's error is over 90% of its residual, but under 30% of j itself. j
+    and its neighbours are then noisy copies of one signal, and `noise_allowance`, which is of first
+    order in the noise, says little. Without residual degrees of freedom the answer is no.
+
+    Source: docs/method.md, "Measurement noise". Checked by simulation in
     tests/_graphical/test_noise.py::test_drowning_allows_for_the_freedom_that_trials_use.
     """
     assert data.error_energy is not None

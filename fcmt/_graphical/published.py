@@ -49,13 +49,21 @@ class Regressions(NamedTuple):
 
     @staticmethod
     def of(scores: Floats, counts: Ints) -> "Regressions":
-        """Offer the first `counts` (p,) components of `scores` (p, n, rank) as regressors."""
+        """Offer the first `counts` (p,) components of `scores` (p, n, rank) as regressors.
+
+        The scores must be centred principal component scores, in one unit for all variables, and
+        each count at least 1. Scaled to unit length, each variable's regressors are then
+        orthonormal, as the group lasso needs.
+        """
         columns = scores.transpose(0, 2, 1)[np.arange(scores.shape[2]) < counts[:, None]]
         columns /= np.linalg.norm(columns, axis=1, keepdims=True)
         return Regressions(scores, Design(columns, np.append(0, np.cumsum(counts))))
 
     def response(self, j: int) -> Floats:
-        """Return the leading scores of variable j, as (leading components, n)."""
+        """Return the leading scores of variable j, as (leading components, n).
+
+        They are the components that j also offers as regressors. Its group lasso fits only these.
+        """
         count = self.design.starts[j + 1] - self.design.starts[j]
         return np.ascontiguousarray(self.scores[j, :, :count].T)
 
@@ -69,7 +77,9 @@ class Regressions(NamedTuple):
     def leave_out(self, j: int, k: int, penalty: float) -> Floats:
         """Return the coefficients of j on all variables but j and k, fitted from a start at zero.
 
-        They have the shape (leading components of j, total width), for regressors of unit length.
+        The fit is the group lasso with this `penalty` τ. The shape is (leading components of j,
+        regressors of all variables), for regressors of unit length, with zeros for those of j and
+        k.
 
         Source: equation (20) of the paper. Slow twin: `naive.leave_two_out`.
         """
@@ -95,7 +105,11 @@ class Node(NamedTuple):
     """The largest relative duality gap of these fits."""
 
     def residual_without(self, k: int) -> Floats:
-        """Return the residuals (leading components, n) of the regression that leaves out k."""
+        """Return the residuals (leading components, n) of the regression that leaves out k.
+
+        If variable k has no coefficient, leaving it out changes nothing, so these are row 0 of
+        `residuals`: the fit on all others. Row 1 + i is the fit without `active[i]`.
+        """
         row = 1 + int(np.searchsorted(self.active, k)) if k in self.active else 0
         return self.residuals[row]
 
@@ -107,12 +121,17 @@ class Fit(NamedTuple):
     penalty: float
     penalties: Floats | None
     criterion: Floats | None
-    """If τ was tuned: the grid of penalties that were tried, and the criterion at each."""
+    """If τ was tuned: the grid of penalties that were tried, and `tail_mismatch` at each."""
     nodes: list[Node]
 
 
 def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Null) -> Fit:
     """Test every pair's residuals at the given penalty, or at the one that the criterion chooses.
+
+    For the pair (j, k), each variable's scores in `data` are regressed by the group lasso on all
+    variables outside the pair, and the two residuals are tested under the `null`. If `penalty` is
+    None, it is the τ on a grid that minimises the criterion `tail_mismatch`, which compares the
+    counts of small p-values with those of uniform ones. Of tied values, the middle one is taken.
 
     Source: equations (14), (16) and (20) of the paper; docs/method.md, "The published method".
     Slow twin: `naive.leave_two_out`.
@@ -138,7 +157,9 @@ def fit(scheduler: Scheduler, data: Regressions, penalty: float | None, null: Nu
 def residual_correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Floats:
     """Return the correlation at equal times of the two residuals of each pair in `fitted.pairs`.
 
-    `vectors` (p, T, rank) are the principal components, which turn scores into curves.
+    It is ∫Σ_jk(u, u) / √(∫Σ_jj ∫Σ_kk) for the residuals' covariance functions Σ, as (pair,): an
+    edge's signed effect size. `vectors` (p, T, rank) are the principal components, which turn the
+    scores of `data` into curves.
 
     Source: docs/method.md, "The statistic". Slow twin:
     tests/_results/test_effects.py::test_a_graphical_correlation_is_that_of_the_residuals.
@@ -149,6 +170,7 @@ def residual_correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Fl
         return data.all_scores(j, fitted.nodes[j].residual_without(k)) @ vectors[j].T
 
     p = len(vectors)
+    # k = j gives the fit on all others, which serves a pair unless one variable uses the other.
     whole = np.array([curves(j, j) for j in range(p)])
     matrix = cosines(whole, whole, *np.indices((p, p)).reshape(2, -1)).reshape(p, p)
     refitted = {(min(j, k), max(j, k)) for j in range(p) for k in fitted.nodes[j].active.tolist()}
@@ -161,8 +183,9 @@ def residual_correlations(data: Regressions, vectors: Floats, fitted: Fit) -> Fl
 def tail_mismatch(pvalues: Floats, p: int) -> float:
     """Return the criterion for τ: how far ten tail counts lie from those of uniform p-values.
 
-    It is Σ (#{p-values ≤ a} / (Q a) - 1)² over ten even levels a up to 1 - Φ(√(log p)), for the Q
-    `pvalues` of p variables.
+    It is Σ (#{p-values ≤ a} / (Q a) - 1)² over ten evenly spaced levels a up to 1 - Φ(√(log p)),
+    for the Q `pvalues` of the pairs of p variables and the normal distribution function Φ. In a
+    sparse graph most pairs are null, so the group lasso's penalty τ is chosen to minimise it.
 
     Source: section 5.2 of the paper. Slow twin:
     tests/_graphical/test_published.py::test_tuning_finds_an_interior_minimum_of_the_papers_criterion.
@@ -176,6 +199,7 @@ class _PenaltyPath:
     """Fits all regressions and tests all pairs at one penalty after another."""
 
     def __init__(self, scheduler: Scheduler, data: Regressions, null: Null) -> None:
+        """Keep the scores and the tests' `null`, and share the scores with the workers once."""
         self.scheduler, self.data, self.null = scheduler, data, null
         self.p, self.n, _ = data.scores.shape
         self.shared = scheduler.share(data)
@@ -183,8 +207,11 @@ class _PenaltyPath:
     def search(self) -> tuple[Floats, Floats]:
         """Return an increasing grid of penalties, and the criterion `tail_mismatch` at each.
 
-        The grid is geometric. It starts at the data's noise level, and grows down and then up until
-        the criterion is clearly above its best, or the fits stop changing.
+        The criterion says how far the counts of small p-values lie from those of uniform ones;
+        `fit` takes the penalty at which it is least. The grid has the ratio √2. It starts at the
+        data's noise level, and grows down and then up, each time until the criterion is 10% above
+        its best or the fits stop changing. If the grid reaches its limit of size with the least
+        value at an end, there is a warning.
 
         Source: docs/method.md, "The published method".
         """
@@ -228,8 +255,10 @@ class _PenaltyPath:
     ) -> tuple[Pairs, list[Node]]:
         """Return the tests of all pairs at one penalty, and each variable's regressions.
 
-        `starts` has each variable's coefficients at a nearby penalty, or is None to start from
-        zero. `tolerance` is the relative duality gap. Only final fits get effect sizes.
+        `starts` has each variable's group lasso coefficients at a nearby penalty, or is None to
+        start from zero. `tolerance` is the relative duality gap at which the fits stop. `TOLERANCE`
+        marks the final fits, and only those get all effect sizes. Pairs are tested in tiles, each
+        between two ranges of variables. A step of `fit` and of `search`.
         """
         tasks = []
         for variables in _ranges(self.p, _NODES_PER_TASK):
@@ -252,24 +281,35 @@ class _PenaltyPath:
     def _is_smallest_useful(self, nodes: list[Node], penalty: float, stalled: bool) -> bool:
         """Tell whether a penalty below this one would hardly change the fitted `nodes`.
 
-        That is so if they are all but least squares, or if they have as many regressors as subjects
-        and the criterion has `stalled`.
+        `nodes` has each variable's group lasso on the others at this `penalty`. The answer is yes
+        in two cases. The penalty is under an eighth of the residuals' noise level, so the fits are
+        all but least squares. Or the median fit has n - 1 regressors or more, which use up the n
+        centred subjects, and the search has `stalled`: its last step moved `tail_mismatch`, the
+        criterion that chooses the penalty, by at most 2%. This ends the downward part of `search`.
         """
-        widths = np.diff(self.data.design.starts)
+        widths = np.diff(self.data.design.starts)  # how many regressors each variable offers
         saturated = np.median([widths[node.active].sum() for node in nodes]) >= self.n - 1
-        noise = self._noise_level([node.residuals[0] for node in nodes])
+        noise = self._noise_level([node.residuals[0] for node in nodes])  # 0: on all others
         return penalty < _MIN_PENALTY_SHARE * noise or bool(saturated and stalled)
 
     def _noise_level(self, residuals: list[Floats]) -> float:
         """Return the typical norm of a useless group's gradient, which is the scale of the penalty.
 
-        It is √(group width × error variance), from each variable's `residuals` (components, n).
+        A group is one variable's regressors X_l, and it enters the lasso once its gradient ‖X_l' R‖
+        passes the penalty. If it is unrelated to the residuals R, that is about
+        √(group width × error variance). This takes the mean width, and the median over the p
+        variables' `residuals` (components, n) of the variance summed over components. `search`
+        starts and stops by it.
         """
         width = len(self.data.design.columns) / self.p
         return math.sqrt(width * np.median([np.vdot(r, r) for r in residuals]) / self.n)
 
     def _largest_useful(self, responses: list[Floats]) -> float:
-        """Return the penalty from which on all coefficients of all `responses` are zero."""
+        """Return the penalty from which on all coefficients of all `responses` are zero.
+
+        It is the largest ‖X_l' Y_j‖ over l ≠ j, for the regressors X_l of variable l and the scores
+        Y_j' = `responses[j]` (components, n). This ends the upward part of `search`.
+        """
         design = self.data.design
         gradients = [design.norms(response @ design.columns.T) for response in responses]
         return float(np.max(np.array(gradients) * (1 - np.eye(self.p))))
@@ -285,7 +325,10 @@ def fit_nodes(
 ) -> list[Node]:
     """Regress each of the variables `nodes` on all others, and again without each that it uses.
 
-    `starts` has the coefficients to start each from, or is None for zeros.
+    The fits are group lassos on the scores in `data`, with this `penalty`, to a relative duality
+    gap of `tolerance`. Leaving out an unused variable would change nothing, so each result has the
+    residuals for all of its variable's pairs. `starts` has, in the order of `nodes`, the
+    coefficients (components, all regressors) to start from, or is None for zeros.
 
     Source: equation (20) of the paper. Slow twin: `naive.leave_two_out`.
     """
@@ -293,6 +336,7 @@ def fit_nodes(
     for j in nodes:
         design, response = data.design, data.response(j)
         start = starts[j - nodes.start] if starts else np.zeros((len(response), design.starts[-1]))
+        # Excluding j, which is never a regressor anyway, gives the fit on all others.
         fits = [solve(design, response, j, np.array([j]), start, penalty, tolerance)]
         coefficients = fits[0].coefficients[0]
         active = np.flatnonzero(design.norms(coefficients))
@@ -309,7 +353,9 @@ _Residuals = dict[tuple[int, int], Floats]
 def _tile_residuals(nodes: list[Node], rows: range, columns: range) -> _Residuals:
     """Return the residuals that the variables `rows` need for their tests against the `columns`.
 
-    The key (j, k) is for j's regression without k, and (j, j) for its regression on all others.
+    `nodes` has every variable's regressions, and a task is sent only this part of them. The key
+    (j, j) is for j's regression on all others. The key (j, k) is for the one without k, and is
+    there only if j uses k. Each value has the shape (leading components of j, n).
     """
     return {
         (j, k): residual
@@ -324,8 +370,11 @@ def _test_tile(
 ) -> Pairs:
     """Test the residuals of all pairs j < k with j in `rows` and k in `columns`.
 
-    `left` and `right` are the `_tile_residuals` of the two ranges. A pair in which neither variable
-    uses the other has their usual residuals, so all such pairs are tested as one block.
+    `left` and `right` are the `_tile_residuals` of the two ranges: under (j, k) the residuals of j
+    without k, if j uses k, and under (j, j) those on all others. `data` has the components that
+    were not fitted. A pair in which neither variable uses the other needs only the fits on all
+    others, so all such pairs are tested together under the `null`, and the rest one by one. A task
+    of `_PenaltyPath.evaluate`.
     """
     residuals = left | right
 

@@ -35,7 +35,10 @@ def regress_and_test(
 ) -> tuple[Tested, _Settings]:
     """Test each pair of a sample's variables for dependence given all the others.
 
-    Return the tests, and the settings that the method was given or chose.
+    The variables' principal component scores are regressed on each other by `options.method`,
+    "robust" or "published", and the residuals are tested. Return the tests, numbered as in the
+    whole data, and the settings that the method was given or chose. Without two testable variables
+    there are no tests.
 
     Source: hypothesis (13) of the paper; docs/method.md, "The graphical network".
     """
@@ -61,10 +64,10 @@ def regress_and_test(
 
     names = [sample.curves.names[j] for j in sample.block.columns]
     scored, block, sides = score_residuals(sample.block, sample.design, names)
-    if sides is None:
+    if sides is None:  # no covariates, trials or absent curves, which only sign flips can test
         null = _cheapest_null(null_name, scored, scheduler.workers)
     else:
-        size = scheduler.workers * 250 * sides.study.n**2
+        size = scheduler.workers * 250 * sides.study.n**2  # bytes
         require_memory(size, "This graphical network", scores.pooling_cure())
         null = Null.of_curves("signflip")
     errors = None
@@ -101,7 +104,13 @@ class _Problem(NamedTuple):
 def _fit_robust(
     scheduler: Scheduler, problem: _Problem, options: Options
 ) -> tuple[Pairs, _Settings]:
-    """Run the robust method and its diagnostics. Return the tests and the chosen settings."""
+    """Run the robust method and its diagnostics. Return the tests and the chosen settings.
+
+    Each variable is regressed by least squares on a few chosen neighbours. With
+    ``noise="correct"``, the z-scores that allow for measurement noise replace the plain ones. The
+    setting "neighbours" has a row and a column for every variable of the data: entry (j, m) is the
+    number of m's principal components that j was regressed on. One branch of `regress_and_test`.
+    """
     sample, block, scored = problem.sample, problem.block, problem.scored
     data = scored.candidates(problem.variance_explained, problem.errors)
     tester = problem.sides or PlainSides(problem.null)
@@ -109,6 +118,7 @@ def _fit_robust(
     corrects_noise = options.noise == "correct"
     pairs, counts = robust.fit(scheduler, data, scored.units, penalty, tester, corrects_noise)
 
+    # Whether the options let in fewer regressors than the defaults, which changes the advice.
     is_limited = penalty > 1 or bool((data.available < scored.components.leading(1)).any())
     warn_if_rough(data._replace(errors=None), tester, pairs, counts, is_limited)
     if options.standardize is not None:
@@ -126,7 +136,13 @@ def _fit_robust(
 def _fit_published(
     scheduler: Scheduler, problem: _Problem, options: Options
 ) -> tuple[Pairs, _Settings]:
-    """Run the paper's method. Return the tests and the chosen settings, in the data's units."""
+    """Run the paper's method. Return the tests and the chosen settings, in the data's units.
+
+    Each variable is regressed on the others by the group lasso. One penalty serves all, so the
+    scores are put in one common unit, and the penalty and the statistic, which is of degree four in
+    the data, are converted back. The setting "components" has the number of principal components
+    that each variable of the data offered. One branch of `regress_and_test`.
+    """
     scored, unit = problem.scored, problem.scored.common_unit
     counts = scored.components.leading(problem.variance_explained)
     regressions = published.Regressions.of(scored.in_common_unit(), counts)
@@ -154,6 +170,10 @@ def _fit_published(
 def _cheapest_null(name: str, scored: Scored, workers: int) -> Null:
     """Return the null of this `name`, to be computed by scores or Gram matrices, as is faster.
 
+    Both give the same test. Sums over the principal component scores in `scored` take time linear
+    in the n subjects, but steep in the rank; n × n Gram matrices take n³. Raise a MemoryError if
+    those of all `workers` would not fit.
+
     Source: docs/method.md, "How it is computed".
     """
     p, n, rank = scored.components.scores.shape
@@ -169,8 +189,9 @@ def _smoothing_errors(
 ) -> Floats:
     """Return curves (p, n, T) that vary as the errors of the smoothed curves of `block` do.
 
-    They are treated as the curves were before their components were taken: weighted for the
-    integral, divided by the `units` (p,), and without the design of a study.
+    They let the tests allow for noisy regressors, and are treated as the curves were before their
+    components were taken: weighted for the integral, and divided by each variable's scale in
+    `units` (p,). In a study, `sides` has the design, which is regressed out; otherwise it is None.
     """
     from .._smoothing.fit import smoothing_errors
 

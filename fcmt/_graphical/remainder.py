@@ -27,8 +27,12 @@ def count_explained_edges(
 ) -> float:
     """Estimate how many `edges` could be only the unfitted rest of common neighbours.
 
-    `counts` (p, p) are the neighbourhoods that the edges were tested given. Return 0 as soon as it
-    is clear that the number is not over `limit`.
+    A rough neighbour m has more principal components than can be regressors. If its rest is all
+    that joins j and k, the residuals' RV coefficients multiply: rv(j, k) = rv(j, m) rv(m, k). Edges
+    for which such products are large are suspects, and a sample of those is tested again by
+    `tester` on the scores `data`. `counts[j, m]`, of shape (p, p), is how many components of m
+    variable j was regressed on. Return 0 as soon as it is clear that the number is not over
+    `limit`.
 
     Source: docs/method.md, "Roughness". Checked by simulation in
     tests/_graphical/test_remainder.py::test_false_edges_come_with_the_warning.
@@ -56,7 +60,12 @@ def count_explained_edges(
 
 
 def _paths_explain(paths: Floats, rv: float) -> bool:
-    """Tell whether `paths` √(rv(j, m) rv(m, k)), one for each m, could explain an edge's `rv`."""
+    """Tell whether `paths` √(rv(j, m) rv(m, k)), one for each m, could explain an edge's `rv`.
+
+    rv is the RV coefficient of two residuals, and m a common neighbour of the edge's variables j
+    and k. The answer is yes if the products rv(j, m) rv(m, k) add up to over a quarter of rv(j, k),
+    which is half the edge's size. A step of `count_explained_edges`.
+    """
     return bool(paths @ paths > _MIN_RV_SHARE * rv)
 
 
@@ -65,8 +74,10 @@ def _is_explained(
 ) -> bool:
     """Tell whether the residuals of the `common` neighbours could make the edge between j and k.
 
-    All variables are regressed on the neighbourhood `counts` (p,). A step of
-    `count_explained_edges`.
+    j, k and each common neighbour m are all regressed on `counts` (p,) leading components of each
+    variable of `data`, which must leave out j and k. So the residual of m is its unfitted rest.
+    `tester` gives the residuals' RV coefficients, and the products rv(j, m) rv(m, k) are compared
+    with rv(j, k). A step of `count_explained_edges`.
     """
 
     def residual_rv(variable: int, others: Positions) -> Floats:
@@ -74,5 +85,5 @@ def _is_explained(
         sides = Sides(*tester.test(data, variable, counts, others))
         return np.where(np.isnan(sides.statistic), 0, np.fmax(sides.rv_adjusted, 0))
 
-    with_j = residual_rv(j, np.append(k, common))
+    with_j = residual_rv(j, np.append(k, common))  # entry 0 is rv(j, k)
     return _paths_explain(np.sqrt(with_j[1:] * residual_rv(k, common)), with_j[0])

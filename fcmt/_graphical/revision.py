@@ -24,7 +24,11 @@ Proposals = tuple[Positions, Positions]
 
 
 def whole_counts(data: Candidates) -> Ints:
-    """Return how many leading components stand for the whole of each variable, as (p,)."""
+    """Return how many leading components stand for the whole of each variable, as (p,).
+
+    They are the principal components for 99% of its variance, or all that `data` makes available as
+    regressors if those are fewer. A neighbour that is added without a search brings so many.
+    """
     cumulative = np.einsum("jir,jir->jr", data.scores, data.scores).cumsum(axis=1)
     too_few = (cumulative < _WHOLE_VARIANCE_SHARE * cumulative[:, -1:]).sum(axis=1)
     return np.minimum(too_few + 1, data.available)
@@ -33,15 +37,17 @@ def whole_counts(data: Candidates) -> Ints:
 def proposals(data: Candidates, chosen: Ints) -> Iterator[Proposals]:
     """Yield, for each variable, two lists of others to try as neighbours, the likeliest first.
 
-    The first has the variables within two steps in the graph of the neighbourhoods `chosen` (p, p).
-    The second has those whose partial correlation at equal times is over half the strongest. Even a
-    few subjects show that correlation, since all times count. These are the input of `revised`.
+    The first has the variables within two steps in the graph that joins j and m if either was
+    regressed on the other; `chosen` (p, p) has the numbers of components. The second has those
+    whose partial correlation at equal times, given all other variables, is over half of this
+    variable's strongest in size. Even a few subjects show that correlation, since all times count.
+    `data` must have its centred curves. These are the input of `revised`.
     """
     assert data.curves is not None
     p, n, rank = data.scores.shape
     curves = data.curves.reshape(p, -1)
     scatter = curves @ curves.T
-    ridge = p / (n * rank) / 10 * np.diag(scatter.diagonal())  # there may be more curves than data
+    ridge = p / (n * rank) / 10 * np.diag(scatter.diagonal())  # p may exceed n × rank
     precision = np.linalg.inv(scatter + ridge)
     partial = np.abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
     np.fill_diagonal(partial, 0)
@@ -63,10 +69,15 @@ def revised(
 ) -> Ints:
     """Return the neighbourhood (p,) that predicts variable j best: `counts`, or one of two trials.
 
-    One trial adds the first list of `proposed` variables to `counts`, and the other has the second
-    list alone. Each variable brings its `whole` (p,) number of components, and a trial is then
-    pruned. Whole sets are tried because a sibling is useless beside all of its causes, though no
-    single cause could displace it.
+    A neighbourhood says how many leading components of each variable of `data` are regressors. One
+    trial adds the first list of `proposed` variables to `counts`, and the other has the second list
+    alone. Each variable brings its `whole` (p,) number of components, up to half the sample size in
+    all. A trial that lowers the error variance by 5% is pruned by `backward_elimination` with this
+    `penalty`. It is kept if generalised cross-validation prefers it and it is within
+    `data.max_regressors`.
+
+    Whole sets are tried because a sibling, which shares j's causes, is useless beside all of them,
+    though no single cause could displace it.
 
     Source: docs/method.md, "The robust method", step 2. Checked by simulation in
     tests/_graphical/test_revision.py::test_siblings_are_tested_given_their_causes.
@@ -76,7 +87,7 @@ def revised(
         _with_variables(counts, nearby, whole, data.df // 2),
         _with_variables(np.zeros_like(counts), correlated, whole, data.df // 2),
     ]
-    trials = [trial for trial in trials if trial[counts == 0].any()]
+    trials = [trial for trial in trials if trial[counts == 0].any()]  # with a new variable
     if not trials:
         return counts
     weights = subject_weights(data, j, counts)
@@ -95,7 +106,12 @@ def revised(
 
 
 def _with_variables(counts: Ints, variables: Positions, whole: Ints, max_regressors: int) -> Ints:
-    """Return the neighbourhood `counts` with the `whole` of each of the `variables` that fits."""
+    """Return the neighbourhood `counts` with the `whole` of each of the `variables` that fits.
+
+    `counts` (p,) has how many leading components of each variable are regressors, and `whole` (p,)
+    how many stand for all of it. The `variables` are taken in order, and one that would bring the
+    total over `max_regressors` is skipped. The result is a copy: a trial for `revised`.
+    """
     counts = counts.copy()
     for k in variables.tolist():
         if counts.sum() + whole[k] - counts[k] <= max_regressors:
@@ -106,9 +122,12 @@ def _with_variables(counts: Ints, variables: Positions, whole: Ints, max_regress
 def widened(data: Candidates, counts: Ints, evidence: Floats, whole: Ints) -> Ints:
     """Return the neighbourhood `counts` with more components, as far as there is room for them.
 
-    First come the new variables whose `evidence` is above zero, the strongest first. Then come the
-    known neighbours, in which the search has found little more, by the share of their variance that
-    it left out. Each is filled up to its `whole` number of components. All arrays have shape (p,).
+    `counts` has how many leading components of each variable one variable is regressed on, and the
+    room is `data.max_regressors` in all. First come the new variables whose `evidence`, such as the
+    z-score of an edge, is above zero, the strongest first. Then come the known neighbours, in which
+    the search has found little more, by the share of their variance that it left out. Each is
+    filled up to its `whole` number of components, those for 99% of its variance. All arrays have
+    shape (p,). This brings in weak confounders that the search missed.
 
     Source: docs/method.md, "The robust method", step 5. Checked by simulation in
     tests/_graphical/test_revision.py::test_fdr_and_power.

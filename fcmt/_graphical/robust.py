@@ -50,9 +50,13 @@ def fit(
 ) -> tuple[Pairs, Ints]:
     """Test all pairs for conditional dependence. Return the tests and the neighbourhoods (p, p).
 
-    Row j of the latter says how many components of each variable j was regressed on. `units` (p,)
-    are the variables' scales. A `penalty` above 1 asks more of a neighbour. `corrects_noise` says
-    that the z-scores which allow for measurement noise will be the result.
+    Row j of the latter says how many components of each variable j was regressed on. Each pair is
+    tested by `tester` given the neighbours of one variable, and again given those of the other.
+    Three passes choose the neighbours, revise them, and add the edges found so far.
+
+    `units` (p,) take the scores in `data` back to the data's scale. `penalty` is a factor on the
+    evidence that a neighbour needs. `corrects_noise` says that the z-scores which allow for
+    measurement noise will be the result, so only edges that noise cannot explain become neighbours.
 
     Source: hypothesis (13) of the paper; docs/method.md, "The robust method". Checked by simulation
     in tests/test_calibration.py::test_graphical_error_rates.
@@ -77,7 +81,10 @@ def fit_once(scheduler: Scheduler, data: Candidates, units: Floats, tester: Test
     """Test all pairs as `fit` does, but given the stepwise neighbourhoods without any revision.
 
     Measurement noise misleads that choice as it does the group lasso, so these tests judge the
-    noise for the published method. Source: docs/method.md, "Measurement noise".
+    noise for the published method. `tester` tests the residuals of the scores `data`, and `units`
+    (p,) take those back to the data's scale.
+
+    Source: docs/method.md, "Measurement noise".
     """
     shared = scheduler.share(data)
     tasks = [(shared, j) for j in range(len(units))]
@@ -87,13 +94,22 @@ def fit_once(scheduler: Scheduler, data: Candidates, units: Floats, tester: Test
 
 
 def _choose_and_test(tester: Tester, data: Candidates, j: int) -> tuple[Ints, Floats]:
-    """Return the stepwise neighbourhood of variable j, and its row of tests against all others."""
+    """Return the stepwise neighbourhood of variable j, and its row of tests against all others.
+
+    The first (p,) has how many leading components of each variable j is regressed on, chosen with
+    the default penalty of 1. The second has the fields of `Sides` as (field, p), with NaN for j
+    itself. The task of `fit_once`.
+    """
     counts = choose_neighbours(tester.data_for(data, j), j, 1)
     return counts, _test_row(tester, data, j, counts, np.arange(len(counts)) != j)
 
 
 def _stacked(results: Iterable[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
-    """Stack each variable's neighbourhood and row of tests, as (p, p) and (p, field, p)."""
+    """Stack each variable's neighbourhood and row of tests, as (p, p) and (p, field, p).
+
+    `results` has, for each variable j in order, the numbers of components (p,) that it was
+    regressed on, and the fields of `Sides` (field, p) for its tests against each other variable.
+    """
     counts, rows = zip(*results, strict=True)
     return np.array(counts), np.array(rows)
 
@@ -105,15 +121,26 @@ class _Passes(NamedTuple):
     whole: Ints
     """Shape (p,): how many components stand for the whole of each variable."""
     penalty: float
+    """The factor on the evidence that a regressor needs."""
 
     def choose(self, data: Candidates, j: int) -> Ints:
-        """Return the neighbourhood (p,) that stepwise regression chooses for variable j."""
+        """Return the neighbourhood (p,) that stepwise regression chooses for variable j.
+
+        It says how many leading components of each variable j is regressed on. The search uses the
+        rows that have j's curve. The first pass of `fit`.
+        """
         return choose_neighbours(self.tester.data_for(data, j), j, self.penalty)
 
     def revise(
         self, data: Candidates, j: int, counts: Ints, proposed: revision.Proposals
     ) -> tuple[Ints, Floats]:
-        """Return the revised neighbourhood of j, and its row of tests against all outside it."""
+        """Return the revised neighbourhood of j, and its row of tests against all outside it.
+
+        `counts` (p,) has how many leading components of each variable the first pass chose as
+        regressors, and `proposed` two lists of variables to try besides or instead. The row has the
+        fields of `Sides` as (field, p). It is NaN for j and its neighbours, which `confirm` tests.
+        The second pass of `fit`.
+        """
         data_of_j = self.tester.data_for(data, j)
         counts = revision.revised(data_of_j, j, counts, proposed, self.whole, self.penalty)
         outside = (counts == 0) & (np.arange(len(counts)) != j)
@@ -124,8 +151,12 @@ class _Passes(NamedTuple):
     ) -> tuple[Ints, Floats]:
         """Return the neighbourhood `chosen` for j widened by its edges, and j's updated `row`.
 
-        `evidence` and `retest`, both (p,), are j's rows from `_edges_so_far`. If the neighbourhood
-        stays as it was, only the neighbours themselves still need a test.
+        A neighbourhood (p,) has how many leading components of each variable are regressors, and
+        `row` (field, p) has the fields of `Sides` for j's tests so far. `evidence` (p,) is above
+        zero for the variables to add, and `retest` (p,) marks those near enough to an edge to be
+        tested again. If the neighbourhood stays as it was, only the neighbours themselves still
+        need a test. A test that fails given the wider set is made given `chosen`. The third pass of
+        `fit`.
         """
         counts = revision.widened(self.tester.data_for(data, j), chosen, evidence, self.whole)
         is_wider = (counts != chosen).any()
@@ -141,7 +172,10 @@ class _Passes(NamedTuple):
 def _test_row(tester: Tester, data: Candidates, j: int, counts: Ints, wanted: Bools) -> Floats:
     """Test j against each variable k that is `wanted` (p,), given its neighbours `counts` but k.
 
-    Return the fields of `Sides` as (field, p), with NaN for the variables that were not wanted.
+    `tester` regresses both on `counts` (p,) leading components of each variable of `data`, and
+    tests the residuals. A k that is a neighbour needs a separate regression, without it. Return the
+    fields of `Sides` as (field, p), with NaN for the variables that were not wanted. A step of
+    `fit`.
     """
     row = np.full((len(Sides._fields), len(counts)), np.nan)
     outside = np.flatnonzero(wanted & (counts == 0))
@@ -157,9 +191,15 @@ def _edges_so_far(
 ) -> tuple[Floats, Bools]:
     """Select edges from the second pass's `table`, for the third pass of `fit`.
 
-    Return two (p, p) matrices: the evidence, which is each side's z-score at an edge and 0
-    elsewhere, and the pairs that are close enough to an edge to be tested again. A pair counts as
-    an edge if either of its variables has `chosen` (p, p) the other.
+    `table[j, :, k]`, of shape (p, field, p), has the fields of `Sides` for the test of j against k
+    given j's neighbours: one side of the pair. A pair is an edge if its combined z-score passes the
+    threshold for an FDR of 10%, times any `penalty` above 1, or if either of its variables has
+    `chosen` (p, p) the other. With `corrects_noise`, the side's z-score that allows for measurement
+    noise must pass the threshold too.
+
+    Return two (p, p) matrices. The evidence is 0 but at an edge, where it is the side's z-score, or
+    barely positive if that is negative or missing. The mask has the pairs that are close enough to
+    an edge to be tested again.
     """
     sides = Sides(*table.swapaxes(0, 1))
     pairs = _combine(sides, chosen, np.ones(len(chosen)))
@@ -177,11 +217,16 @@ def _edges_so_far(
 def _pairs(
     tester: Tester, data: Candidates, units: Floats, table: Floats, chosen: Ints, counts: Ints
 ) -> Pairs:
-    """Turn the `table` of all one-sided tests into one test for each pair: the last step of `fit`.
+    """Turn the `table` of both sides of all tests into one test a pair: the last step of `fit`.
 
-    The tests were given the neighbourhoods `counts`, which were widened from those `chosen`; both
-    are (p, p). If the data's errors are known, the figure "allowed" has z-scores that allow for
-    them, and "drowned_j" and "drowned_k" mark the variables whose residual is only noise.
+    `table[j, :, k]`, of shape (p, field, p), has the fields of `Sides` for j against k given j's
+    neighbours. The tests were given `counts[j, m]` components of each variable m, which were
+    widened from those `chosen`; both are (p, p). `units` (p,) take the scores back to the data's
+    scale.
+
+    If the errors of smoothing are known, the figure "allowed" has z-scores that allow for them, at
+    most the plain ones. "drowned_j" and "drowned_k" then mark the variables of which, by `tester`,
+    the neighbours leave only noise.
     """
     sides = Sides(*table.swapaxes(0, 1))
     pairs = _combine(sides, chosen > 0, units)
@@ -199,9 +244,12 @@ def _pairs(
 def _combine(sides: Sides, chosen: Bools, units: Floats) -> Pairs:
     """Add each pair's two z-scores (Stouffer), allowing for their correlation ρ.
 
-    That is z = (z_jk + z_kj) / √(2 + 2ρ). The statistic and the effect sizes are the means of the
-    two sides. The fields of `sides` are (p, p), as is `chosen`, whose row j marks the neighbours
-    that j chose. `units` (p,) are the variables' scales.
+    That is z = (z_jk + z_kj) / √(2 + 2ρ), where the side z_jk tests the pair given the neighbours
+    of j. Each is first raised to at least -2.5. z may exceed the weaker side by at most 1, unless
+    the stronger side chose the other variable. The statistic and the effect sizes are the means of
+    the two sides. The fields of `sides` are (p, p), as is `chosen`, whose row j marks the
+    neighbours that j chose. `units` (p,) take the statistic back to the data's scale. The result
+    has all pairs j < k.
 
     Source: docs/method.md, "The robust method", step 4.
     Slow twin: tests/_graphical/test_robust.py::test_the_combination_equals_its_twin.

@@ -26,23 +26,36 @@ class Scored(NamedTuple):
 
     @property
     def common_unit(self) -> float:
-        """One scale for all variables, as the published method's single penalty needs."""
+        """One scale for all variables, as the published method's single penalty needs.
+
+        It is the median of the variables' scales `units`.
+        """
         return float(np.median(self.units))
 
     @property
     def checksum(self) -> Floats:
-        """One number per variable, by which a network recognises its data and their order."""
+        """One number per variable, by which a network recognises its data and their order.
+
+        It is the root of a weighted sum of the n curves' squared norms, in the data's units, as
+        (p,). The weights rise from 1 to 2 along the subjects, so that reordering them changes it.
+        """
         energy = (self.components.scores**2).sum(axis=2)
         return np.sqrt(energy @ np.linspace(1, 2, energy.shape[1])) * self.units
 
     def in_common_unit(self) -> Floats:
-        """Return the scores (p, n, rank) with the variables' relative sizes restored."""
+        """Return the scores (p, n, rank) with the variables' relative sizes restored.
+
+        Each variable was scaled to order one. Here all are in `common_unit`, since the published
+        method has one penalty for all.
+        """
         return self.components.scores * (self.units / self.common_unit)[:, None, None]
 
     def candidates(self, variance_explained: float, errors: Floats | None = None) -> Candidates:
         """Return the robust method's data, with regressors for that share of each variance.
 
-        `errors` (p, n, T), if known, vary as the errors of the smoothed curves do.
+        Each variable offers the leading principal components that hold `variance_explained` of its
+        variance. `errors` (p, n, T) vary as the errors of the smoothed curves do, scaled as the
+        scores are; with None, the tests make no allowance for noise.
         """
         data = Candidates.of(self.components.scores, self.components.leading(variance_explained))
         data = data.with_curves(self.components.vectors)
@@ -52,7 +65,9 @@ class Scored(NamedTuple):
 def score(block: Block, names: list[str] | None = None) -> Scored:
     """Return the principal components of each variable of a `block`, centred over subjects.
 
-    Given the variables' `names`, also warn if they are collinear.
+    `block` is a view of the raw curves. The result has the scores (p, n, rank), with each variable
+    scaled to order one, and those scales. Both graphical methods regress these. Given the
+    variables' `names`, also warn if they are collinear.
 
     Source: section 4.2 of the paper. Slow twin: `naive.fpca`.
     """
@@ -65,8 +80,10 @@ def score_residuals(
 ) -> tuple[Scored, Block, StudySides | None]:
     """Return the principal components of the curves, once a `study`'s design is regressed out.
 
-    Also return the block of the variables that still vary, and the tests for that study. An absent
-    curve gets scores of zero. Without a study, this is `score`.
+    `block` is a view of the raw curves. Also return the block of the variables that still vary, and
+    the object that tests their residuals in that study. A curve that is absent, or whose row cannot
+    be tested, gets scores of zero and counts as absent there. Given the variables' `names`, warn if
+    they are collinear. Without a study, this is `score`, and the third result is None.
 
     Source: docs/method.md, "In a study".
     """
@@ -76,7 +93,7 @@ def score_residuals(
     present = presence(block)
     curves = np.zeros((*present.shape, block.values.shape[2]))
     units = np.full(len(present), np.nan)
-    for variables in same_rows(present):
+    for variables in same_rows(present):  # those that the same subjects have
         rows = np.flatnonzero(present[variables[0]])
         rows = rows[testable_rows(study.take(rows))]
         if len(rows):
@@ -84,7 +101,7 @@ def score_residuals(
             complete = block.take(variables).of_rows(rows)
             curves[np.ix_(variables, rows)], units[variables] = complete.residuals(remove_design)
         present[variables] = np.isin(np.arange(block.n), rows)
-    kept = np.flatnonzero(~np.isnan(units))
+    kept = np.flatnonzero(~np.isnan(units))  # a NaN scale: no rows, or only rounding is left
     if len(kept) < 2:
         raise ValueError(
             "Fewer than 2 variables vary once the design is taken off, in enough subjects to be "
@@ -106,7 +123,11 @@ def _require_memory(block: Block) -> None:
 
 
 def _decompose(curves: Floats, units: Floats, names: list[str] | None) -> Scored:
-    """Return the components of centred `curves` (p, n, T); given `names`, warn of collinearity."""
+    """Return the components of centred `curves` (p, n, T); given `names`, warn of collinearity.
+
+    The curves must be weighted for the integral, and divided by each variable's scale in `units`
+    (p,), which the result keeps. The last step of `score` and `score_residuals`.
+    """
     components = fpca(curves)
     if names is not None:
         warn_if_collinear(curves, names, int(components.ranks.min()))

@@ -56,18 +56,28 @@ class PlainSides(NamedTuple):
     null: Null
 
     def data_for(self, data: Candidates, j: int) -> Candidates:
-        """Return the data in which the neighbours of j are chosen: here, all rows."""
+        """Return the data in which the neighbours of j are chosen: here, all rows.
+
+        Every subject has every curve, so `data` is returned as it is. `StudySides` needs j.
+        """
         return data
 
     def is_only_noise(self, data: Candidates, j: int, counts: Ints) -> bool:
-        """Tell whether the neighbours `counts` leave nothing of j but its measurement error."""
+        """Tell whether the neighbours `counts` leave nothing of j but its measurement error.
+
+        j is regressed on `counts` (p,) leading components of each variable, in all rows. If so, no
+        correction for noise can be trusted at j's edges.
+        """
         return is_only_noise(data, j, counts)
 
     def test(self, data: Candidates, j: int, counts: Ints, others: Positions) -> Floats:
         """Test variable j against m `others`, all regressed on the neighbours `counts` (p,).
 
-        The weighted residuals are rotated to uncorrelated rows and tested like curves, less the
-        bias from unequal noise between subjects. Return the fields of `Sides` as (field, m).
+        `counts` says how many leading components of each variable of `data` are regressors.
+        Subjects are weighted to even out j's errors. Residuals on the same regressors share a
+        projection, which would look like dependence, so they are rotated to uncorrelated rows. They
+        are then tested like curves, less the bias from unequal noise between subjects. Return the
+        fields of `Sides` as (field, m).
 
         Source: docs/method.md, "The robust method", step 3.
         Slow twin: tests/_graphical/test_sides.py::test_a_side_equals_its_twin.
@@ -78,15 +88,16 @@ class PlainSides(NamedTuple):
         residual = regress_out(rotation.basis, data.scores[j] * weights[:, None])
         levels = rotation.noise_levels(residual)
         products = equal_time_products(data, j, others, slice(None), residual * weights[:, None])
+        # Both forms give the same tests; where the first applies, it is quicker.
         form = _ByGrams if self.null.name == "signflip" and not self.null.low_rank else _ByScores
         batches = form(data, self.null, rotation, weights, levels)
         allowance = noise_allowance(data, j, counts, others, weights)
-        totals = data.energy @ weights**2
+        totals = data.energy @ weights**2  # each variable's sum of squares before the regression
         size = max(BATCH_VARIABLES, _BATCH_BYTES // data.scores[0].nbytes)
         tables = []
         for start in range(0, len(others), size):
             batch = slice(start, start + size)
-            with part(start / len(others), min(batch.stop / len(others), 1)):
+            with part(start / len(others), min(batch.stop / len(others), 1)):  # for progress
                 variables = np.append(j, others[batch])
                 tests = batches.test(variables, None if allowance is None else allowance[batch])
                 tables.append(sides_of(*tests, totals[variables], products[batch]))
@@ -104,7 +115,13 @@ class _ByScores(NamedTuple):
     """Shape (n,): the noise level of each subject in the first variable, less their mean."""
 
     def test(self, variables: Positions, allowance: Floats | None) -> _Batch:
-        """Test the rotated residual of the first of the `variables` against each of the others'."""
+        """Test the rotated residual of the first of the `variables` against each of the others'.
+
+        `variables` is (1 + m,). `allowance` (m,) is the squared norm of the cross-covariance that
+        measurement noise could leave, or None if unknown. The bias from unequal noise between
+        subjects is subtracted. Return the m tests, and each residual's sum of squares and the norm
+        of its covariance function, both (1 + m,). A step of `PlainSides.test`.
+        """
         scores = self.data.scores[variables]
         count, n, rank = scores.shape
         flat = (scores * self.weights[:, None]).transpose(1, 0, 2).reshape(n, -1)
@@ -127,6 +144,13 @@ class _ByGrams:
     def __init__(
         self, data: Candidates, null: Null, rotation: Rotation, weights: Floats, levels: Floats
     ) -> None:
+        """Prepare what all batches share, for the scores in `data`.
+
+        `rotation` turns rows, multiplied by the subjects' `weights` (n,), into uncorrelated
+        residuals. `levels` (n,) are the subjects' error variances in the first variable, less their
+        mean. `null` is unused, and is there to match `_ByScores`. With few rows for each regressor,
+        the rotation is kept as a `dense` matrix, which is then quicker.
+        """
         assert data.transposed is not None
         self.scores, self.rotation, self.weights = data.transposed, rotation, weights
         self.row_covariances = rotation.row_covariances(levels)
@@ -134,12 +158,19 @@ class _ByGrams:
         self.dense = (rotation.matrix() * weights).T if is_small else None
 
     def test(self, variables: Positions, allowance: Floats | None) -> _Batch:
-        """Test the rotated residual of the first of the `variables` against each of the others'."""
+        """Test the rotated residual of the first of the `variables` against each of the others'.
+
+        `variables` is (1 + m,). `allowance` (m,) is the squared norm of the cross-covariance that
+        measurement noise could leave, or None if unknown. The bias from unequal noise between
+        subjects is the product of each U-centred Gram matrix with the covariances that this noise
+        gives the rotated rows. Return the m tests, and each residual's sum of squares and the norm
+        of its covariance function, both (1 + m,). A step of `PlainSides.test`.
+        """
         rotated = self._rotated(variables)
         n_rows = rotated.shape[2]
         block = Block.of_scores(rotated.swapaxes(1, 2))
         grams = Grams(block, mixture=False, centred=rotated)
-        unit = np.fmax(grams.unit, 0)
+        unit = np.fmax(grams.unit, 0)  # each Gram matrix's scale; 0 for NaN, a degenerate one
         bias = 2 * (grams.packed @ self.row_covariances) * unit
         pairs = first_against_others(block, Null("signflip", lambda _: grams), allowance, bias[1:])
         return pairs, grams.trace * unit, unit * np.sqrt(n_rows / (n_rows - 3))
@@ -147,7 +178,10 @@ class _ByGrams:
     def _rotated(self, variables: Positions) -> Floats:
         """Return the weighted and rotated scores of some variables, as (variable, rank, n - f).
 
-        Each run of consecutive variables takes one matrix product, without a copy of its scores.
+        These are their uncorrelated residuals, for n subjects and f regressors. Each run of
+        consecutive `variables` takes one matrix product, without a copy of its scores. Without a
+        `dense` rotation, the rows `kept` are picked and a product of low rank is subtracted, as in
+        `Rotation`.
         """
         rotation = self.rotation
         _, rank, n = self.scores.shape
@@ -174,8 +208,11 @@ def first_against_others(
 ) -> Pairs:
     """Test the first variable of a `block` of residuals against each of its m others.
 
-    `allowance` (m,) is from `noise_allowance`. The statistics lose their null mean `bias` (m,), and
-    are divided by `inflation`.
+    Each test rests on sum(M), for the entrywise product M of two Gram matrices. That sum loses its
+    null mean `bias` (m,), if any, and is divided by `inflation`, the factor by which dependence
+    between subjects widens its `null`. `allowance` (m,) is the squared norm of the cross-covariance
+    that measurement noise could leave. If it is given, the figure "allowed" has the z-scores
+    against that. A step of `PlainSides.test` and `StudySides.test`.
     """
     k = np.arange(1, len(block.columns))
     return evaluate_pairs(block, block, np.zeros_like(k), k, null, bias, inflation, allowance)
@@ -184,8 +221,11 @@ def first_against_others(
 def sides_of(pairs: Pairs, rss: Floats, norms: Floats, totals: Floats, products: Floats) -> Sides:
     """Tabulate the tests of one residual against m others, with NaN where one is only rounding.
 
-    `rss` and `norms` are the residuals' sums of squares and covariance norms, and `totals` the sums
-    of squares before the regression; all are (1 + m,). `products` (m,) are `equal_time_products`.
+    `pairs` has the m tests. `rss` and `norms` are the residuals' sums of squares and the norms of
+    their covariance functions, and `totals` the sums of squares before the regression; all are
+    (1 + m,), with the one residual first. `products` (m,) are its inner products with the others,
+    over subjects and times, which give the correlations. Only `statistic` gets the NaN. Without an
+    allowance for measurement noise, `zscore_given_noise` is the plain z-score.
     """
     vanished = rss <= ROUNDING_SHARE * totals
     statistic = np.where(vanished[0] | vanished[1:], np.nan, pairs.statistic)
@@ -200,9 +240,10 @@ def equal_time_products(
 ) -> Floats:
     """Return Σ_i ∫ e_ij(t) e_ik(t) dt over `rows` i, for the residuals e of j and each other k.
 
-    `residual` (row, rank) has j's residual scores times the squared weights. It is orthogonal to
-    the regressors, so the curves of the `others` (m,) serve for their residuals. The result (m,)
-    gives the correlations of `Sides`.
+    The sum has the weights of the regression. `residual` (row, rank) has j's residual scores times
+    the squares of the weights on the rows. It is orthogonal to the regressors, so the curves of the
+    `others` (m,) in `data` serve for their residuals. If `rows` is a slice, it must be all rows.
+    The result (m,) gives the correlations of `Sides`.
     """
     assert data.curves is not None
     assert data.vectors is not None
@@ -215,7 +256,10 @@ def equal_time_products(
 def covariance_norms(scores: Floats) -> Floats:
     """Estimate each variable's covariance norm ‖Σ‖, as (m,), from centred scores (m, n, rank).
 
-    Its square is sum(U ∘ U) / (n (n - 3)) for the U-centred Gram matrix U, which is unbiased.
+    Σ is the covariance function, and the norm is that of L2. Its square is sum(U ∘ U) / (n
+    (n - 3)), the sum of squares of the U-centred n × n Gram matrix U, which is unbiased. It is
+    found from the rank × rank scatter matrix, without forming U. These norms give the correlation
+    between a pair's two tests.
 
     Source: docs/method.md, "Nulls".
     Slow twin: tests/_graphical/test_sides.py::test_a_side_equals_its_twin.

@@ -19,8 +19,11 @@ _RIDGE = 1e-13  # makes a column that is already in the span useless, not singul
 def choose_neighbours(data: Candidates, j: int, penalty: float) -> Ints:
     """Return how many leading components of each variable to regress variable j on, as (p,).
 
-    Forward selection adds components while they explain more than `penalty` times what useless
-    ones would. Backward elimination then drops any that later ones have made useless.
+    The regressors are the principal component scores in `data`. Forward selection adds components
+    while they explain more than `penalty` times what useless ones would. Backward elimination then
+    drops any that later ones have made useless. If the fit shows that subjects differ in noise, the
+    search is repeated with weights. The variables with a count above 0 are j's neighbours, given
+    which its pairs are tested.
 
     Source: docs/method.md, "The robust method", step 1. Checked by simulation in
     tests/_graphical/test_neighbours.py::test_each_neighbour_brings_the_components_it_needs.
@@ -43,14 +46,16 @@ def _chance_gain(
 ) -> Floats:
     """Bound the sum of squares that m useless regressors explain, for each m in `sizes`.
 
-    With C the covariance of the `residual` (n, rank) of a fit on `n_regressors` columns, the bound
-    is m tr C + 2 ‖C‖ √(m x) + 2 λ_max(C) x, and fails with probability below exp(-x) (Laurent and
-    Massart 2000). x is log p where the neighbour `is_new`, and so the best of p. It is 1 for more
-    components of a known neighbour. The result has the broadcast shape of `sizes` and `is_new`.
+    With C the covariance of the `residual` (n, rank) of a fit on `n_regressors` columns, the
+    intercept included, the bound is m tr C + 2 ‖C‖ √(m x) + 2 λ_max(C) x, and fails with
+    probability below exp(-x) (Laurent and Massart 2000). x is log p, but at least 1, where the
+    neighbour `is_new`, and so the best of p variables. It is 1 for more components of a known
+    neighbour. The result has the broadcast shape of `sizes` and `is_new`.
 
-    As in generalised cross-validation, the bound is raised by n / (n - n_regressors), since each
-    column takes a larger share of the subjects that are left. Both steps of `choose_neighbours`
-    use it.
+    n counts the rows less `df_centring`, the degrees of freedom that centring trials within people
+    has used. As in generalised cross-validation, the bound is raised by n / (n - n_regressors),
+    since each column takes a larger share of the subjects that are left. Both steps of
+    `choose_neighbours` use it.
     """
     n = len(residual) - df_centring
     scatter = residual.T @ residual if residual.shape[1] <= n else residual @ residual.T
@@ -65,9 +70,11 @@ def _forward_selection(
 ) -> Ints:
     """Return the neighbourhood (p,) that greedy steps build for variable j.
 
-    A step adds the next few components of one variable: those whose explained sum of squares most
-    exceeds `penalty` times `_chance_gain`. The `response` (n, rank) is j's scores times the
-    `weights` (n,). The first step of `choose_neighbours`.
+    It says how many leading components of each variable of `data` are regressors. A step adds the
+    next few components of one variable: those whose explained sum of squares most exceeds `penalty`
+    times `_chance_gain`, the bound for useless ones. The steps end when none does, at
+    `data.max_regressors`, or at an exact fit. The `response` (n, rank) is j's scores times the
+    subjects' `weights` (n,). The first step of `choose_neighbours`.
     """
     p = len(data.columns)
     counts = np.zeros(p, int)
@@ -111,8 +118,9 @@ def _forward_selection(
 class _NextSteps:
     """The components that forward selection could add next, as `columns` (p, step size, n).
 
-    Their cross-products, with each other and with the residual, are updated as regressors enter,
-    so that no step refits a regression.
+    They are each variable's first few that are not yet regressors, weighted as the rows are, in C
+    order. Their cross-products, with each other and with the residual, are updated as regressors
+    enter, so that no step refits a regression. `refresh` must run first.
     """
 
     def __init__(self, columns: Floats) -> None:
@@ -120,13 +128,22 @@ class _NextSteps:
         self._flat = columns.reshape(-1, columns.shape[2])
 
     def refresh(self, basis: Floats, residual: Floats) -> None:
-        """Regress the orthonormal rows `basis` out of the columns, and recompute all products."""
+        """Regress the orthonormal rows `basis` out of the columns, and recompute all products.
+
+        `basis` (m, n) spans the regressors so far, and `residual` (n, rank) is the response's
+        residual on them. The products are those of each variable's candidate columns with each
+        other and with the residual. Updating them loses digits, which this restores.
+        """
         subtract_product(self._flat, self._flat @ basis.T, basis)
         self._grams = self.columns @ self.columns.transpose(0, 2, 1)
         self._with_residual = (self._flat @ residual).reshape(*self.columns.shape[:2], -1)
 
     def replace(self, variable: int, columns: Floats, residual: Floats) -> None:
-        """Give a variable that has just entered its following `columns` (step size, n)."""
+        """Give a variable that has just entered its following `columns` (step size, n).
+
+        These are its next candidate components, and must already be orthogonal to all regressors so
+        far. Their products with each other and with the current `residual` (n, rank) are made anew.
+        """
         self.columns[variable] = columns
         self._grams[variable] = columns @ columns.T
         self._with_residual[variable] = columns @ residual
@@ -134,9 +151,10 @@ class _NextSteps:
     def gains(self, added: Floats, explained: Floats) -> Floats:
         """Return the sum of squares that each variable's next 1, 2, ... columns would explain.
 
-        The products are first updated for the orthonormal regressors `added` (m, n) by the last
-        step, whose products with the residual were `explained` (m, rank). The result has the shape
-        (p, step size).
+        The columns are the components that forward selection could add next. Their stored
+        cross-products are first updated, in place, for the orthonormal regressors `added` (m, n) by
+        the last step, whose products with the residual were `explained` (m, rank). So call this
+        once a step. The result has the shape (p, step size).
 
         Slow twin: tests/_kernels/test_stepwise.py::test_gains_are_those_of_least_squares.
         """
@@ -154,9 +172,11 @@ def backward_elimination(
 ) -> Ints:
     """Drop useless components from the neighbourhood `counts` (p,), in place, and return it.
 
-    A step drops the last few components of one neighbour: those whose explained sum of squares
-    falls furthest short of `penalty` times `_chance_gain`. The `response` (n, rank) must already be
-    multiplied by the `weights` (n,).
+    `counts` says how many leading components of each variable of `data` are regressors. A step
+    drops the last few components of one neighbour: those whose explained sum of squares falls
+    furthest short of `penalty` times `_chance_gain`, the bound for useless ones. The steps end when
+    none falls short. The `response` (n, rank) is one variable's scores, and must already be
+    multiplied by the subjects' `weights` (n,).
 
     Source: docs/method.md, "The robust method", steps 1 and 2. Checked by simulation in
     tests/_graphical/test_neighbours.py::test_a_proxy_is_pruned_once_the_true_neighbours_are_in.
@@ -167,7 +187,7 @@ def backward_elimination(
         # Entry m of these arrays is for dropping the last sizes[m] components of neighbours[m].
         neighbours = np.repeat(np.arange(len(counts)), counts)
         sizes = np.concatenate([np.arange(1, count + 1) for count in counts[counts > 0]])
-        is_whole = sizes == counts[neighbours]
+        is_whole = sizes == counts[neighbours]  # then it must pass the bar for a new neighbour
         residual = response - basis @ fitted
         chance = _chance_gain(
             residual, data.df_centring, len(triangle), sizes, is_whole, len(counts)
@@ -183,10 +203,11 @@ def backward_elimination(
 def _losses(triangle: Floats, fitted: Floats, neighbours: Ints) -> Floats:
     """Return how the residual sum of squares grows without a neighbour's last 1, 2, ... components.
 
-    The design is QR, with R in `triangle`, and `fitted` is Q' times the response. `neighbours` (m,)
-    has the variable of each of the design's last m columns, and the result (m,) runs through them
-    in that order. The rows of R⁻¹ for some columns span what only those columns can fit, so nothing
-    is refitted. A step of `backward_elimination`.
+    The design is QR, with R in the upper part of `triangle`, and `fitted` (columns, rank) is Q'
+    times the response. `neighbours` (m,) has the variable of each of the design's last m columns,
+    with each variable's together and in the order of its components. The result (m,) runs through
+    the variables in that order. The rows of R⁻¹ for some columns span what only those columns can
+    fit, so nothing is refitted. A step of `backward_elimination`.
     """
     inverse_rows = triangular_inverse(triangle)[-len(neighbours) :]
     losses = []

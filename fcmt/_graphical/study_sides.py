@@ -35,16 +35,29 @@ class StudySides(NamedTuple):
     """Shape (p, n): which curves there are. The scores of an absent curve are zero."""
 
     def data_for(self, data: Candidates, j: int) -> Candidates:
-        """Return the data in which the neighbours of j are chosen: the rows that have j."""
+        """Return the data in which the neighbours of j are chosen: the rows that have j.
+
+        They come with the study's design in those rows. Other variables' absent curves stay in,
+        with scores of zero, which is their mean.
+        """
         return data.of_rows(self.study, np.flatnonzero(self.present[j]))
 
     def is_only_noise(self, data: Candidates, j: int, counts: Ints) -> bool:
-        """Tell whether the neighbours `counts` leave nothing of j but its measurement error."""
+        """Tell whether the neighbours `counts` leave nothing of j but its measurement error.
+
+        j is regressed on `counts` (p,) leading components of each variable, in the rows that have
+        all of those curves. If they are too few for a test, the answer is no.
+        """
         rows = self.complete_rows(j, j, counts)
         return len(rows) > 0 and is_only_noise(data.of_rows(self.study, rows), j, counts)
 
     def complete_rows(self, j: int, k: int, counts: Ints) -> Positions:
-        """Return the testable rows that have the curves of j, k and the neighbours `counts`."""
+        """Return the testable rows that have the curves of j, k and the neighbours `counts`.
+
+        The neighbours are the variables whose entry in `counts` (p,) is not 0. If any row is lost,
+        so are those that then cannot contribute, such as a person's only trial or a tiny group. The
+        result is empty if too few remain for a test.
+        """
         rows = np.flatnonzero(self.present[[j, k, *np.flatnonzero(counts)]].all(axis=0))
         if len(rows) == self.present.shape[1]:
             return rows
@@ -53,8 +66,11 @@ class StudySides(NamedTuple):
     def test(self, data: Candidates, j: int, counts: Ints, others: Positions) -> Floats:
         """Test variable j against each of m `others`, given the design and the neighbours `counts`.
 
+        All are regressed on the study's design and on `counts` (p,) leading components of each
+        variable of `data`, with rows weighted to even out j's errors, and the residuals are tested.
         Return the fields of `Sides` as (field, m), with NaN where a pair has too few rows. The
-        pairs that have the same rows share one regression.
+        pairs that have the same rows share one regression. If subjects are too few for U-centring,
+        but none is lost and there are no trials, `PlainSides` tests rotated residuals instead.
 
         Source: docs/method.md, "In a study". Checked by simulation in
         tests/_graphical/test_study_sides.py::test_error_rates_on_a_chain.
@@ -79,7 +95,7 @@ class StudySides(NamedTuple):
                 scores = subset.scores[np.append(j, others[batch])] * weights[:, None]
                 allowance = noise_allowance(subset, j, counts, others[batch], weights)
                 pairs, residuals, norms = test_batch(scores, allowance)
-                weighted = residuals[0] * weights[:, None]
+                weighted = residuals[0] * weights[:, None]  # j's residual comes first
                 products = sides.equal_time_products(data, j, others[batch], rows, weighted)
                 rss, totals = (np.einsum("jir,jir->j", x, x) for x in (residuals, scores))
                 result[:, batch] = sides.sides_of(pairs, rss, norms, totals, products)
@@ -89,8 +105,10 @@ class StudySides(NamedTuple):
 def _batch_test(study: Study, design: Floats) -> Callable[[Floats, Floats | None], _Batch] | None:
     """Return the function that tests residuals on a `design` (n, columns); None for too few rows.
 
-    The function takes weighted scores (1 + m, n, rank) and the allowance for noise (m,), and tests
-    the first variable against the others.
+    The design has weighted rows and the intercept first, and needs about two rows for each column.
+    If the `study` has trials, they are centred within people, which replaces the intercept. The
+    function takes weighted scores (1 + m, n, rank) and the `noise_allowance` (m,) or None, and
+    tests the first variable against the others. A step of `StudySides.test`.
     """
     if study.person is None:
         basis = orthonormal(design)
@@ -107,13 +125,20 @@ def _batch_test(study: Study, design: Floats) -> Callable[[Floats, Floats | None
 def _test_subjects(design: Adjustment, scores: Floats, allowance: Floats | None) -> _Batch:
     """Test the first variable of `scores` (1 + m, n, rank) against the others; rows are subjects.
 
-    The regressors join the covariates in the `design`, and U-centring removes their projection
-    exactly. One form of `StudySides.test`. Source: docs/method.md, "Covariates".
+    The regressors join the covariates in the `design`, and U-centring of the residuals' Gram
+    matrices removes their projection exactly. The scores must be weighted as the design's rows are.
+    `allowance` (m,) is the squared norm of the cross-covariance that measurement noise could leave,
+    or None. Return the m tests, the residuals (1 + m, n, rank), and the norms (1 + m,) of their
+    covariance functions. One form of `StudySides.test`.
+
+    Source: docs/method.md, "Covariates".
     """
     residuals = design.residuals(scores)
     block = Block.of_scores(residuals)
     grams = AdjustedGrams(design, block)
     pairs = sides.first_against_others(block, Null("signflip", lambda _: grams), allowance)
+    # This is ‖U‖ / √sum(Π). A U-centred Gram matrix U has the norm `unit` × n. Π has the share of
+    # each entry's variance that U-centring keeps, and `root_kept` is Π^½ above the diagonal.
     norms = grams.unit * grams.n / np.sqrt(2 * design.root_kept @ design.root_kept)
     return pairs, residuals, norms
 
@@ -123,9 +148,12 @@ def _test_trials(
 ) -> _Batch:
     """Test the first variable of `scores` (1 + m, n, rank) against the others; rows are trials.
 
-    One regression on the orthonormal `basis` (n, f) serves all people's centred trials, and each
-    person gives the cross-product of their residuals. The regression couples those slightly, so
-    their sum is corrected for its bias and its `inflation`. One form of `StudySides.test`.
+    The `design` centres each person's trials. One regression on the orthonormal `basis` (n, f),
+    centred likewise, serves all people, and each person gives the cross-product of their residuals.
+    The regression couples those slightly, so their sum is corrected for its bias and for the
+    `inflation` of its variance. `allowance` (m,) is the squared norm of the cross-covariance that
+    measurement noise could leave, or None. Return the m tests, the residuals (1 + m, n, rank), and
+    the norms (1 + m,) of their covariance functions. One form of `StudySides.test`.
     """
     residuals = design.residuals(scores)
     residuals -= basis @ (basis.T @ residuals)
@@ -138,10 +166,13 @@ def _test_trials(
 def projection_bias(design: Within, basis: Floats, residuals: Floats) -> Floats:
     """Return the null mean (m,) that one regression for all people's trials gives to each sum(M).
 
-    M has the inner products of different people's cross-products W_i, between the first variable of
-    the `residuals` (1 + m, n, rank) and another. Let Q be the orthonormal `basis` (n, f) of the
-    regressors, and w the trials' noise levels. Between two people's trials, the first variable's
-    Gram matrix then has the mean -(QY' + YQ'), where Y = diag(w) Q - Q Q' diag(w) Q / 2.
+    W_i is person i's sample cross-covariance over trials, between the first variable of the
+    `residuals` (1 + m, n, rank) and another. sum(M), on which the test rests, adds the inner
+    products of different people's W_i. The `design` has each person's rows and centring. Let Q be
+    the orthonormal `basis` (n, f) of the centred regressors, and w the first variable's error
+    variance in each trial. Between two people's trials, that variable's Gram matrix then has the
+    mean -(QY' + YQ'), where Y = diag(w) Q - Q Q' diag(w) Q / 2. `_test_trials` subtracts the
+    result.
 
     Source: docs/method.md, "In a study".
     Slow twin: tests/_graphical/test_study_sides.py::test_corrections_for_trials_equal_their_twins.
@@ -149,20 +180,25 @@ def projection_bias(design: Within, basis: Floats, residuals: Floats) -> Floats:
     df_of_trial = np.maximum(1 - design.leverage - (basis**2).sum(axis=1), 0.05)
     y = ((residuals[0] ** 2).sum(axis=1) / df_of_trial)[:, None] * basis
     y -= basis @ (basis.T @ y) / 2
+    # Each trial is divided by its person's degrees of freedom, as in W_i.
     scaled = residuals[1:] * (len(design.members) * design.weights[:, None])
 
     def summed(rows: Positions | slice) -> Floats:
         """Return the sum of YQ' ∘ B over all pairs of some rows, for each other Gram matrix B."""
         return np.einsum("kfr,kfr->k", y[rows].T @ scaled[:, rows], basis[rows].T @ scaled[:, rows])
 
+    # All pairs of trials, less those within one person.
     return -2 * (summed(slice(None)) - sum(map(summed, design.members)))
 
 
 def variance_inflation(design: Within, basis: Floats) -> float:
     """Return the variance of the sum of people's cross-products, over the sum of their variances.
 
-    Let P be the projection that centres each person's trials and removes the orthonormal `basis`
-    (n, f). The cross-products of people i and l covary as the squared norm of their block of P.
+    A person's cross-product is the sample cross-covariance of two residuals over their trials. Let
+    P be the projection that centres each person's trials, as the `design` does, and removes the
+    orthonormal `basis` (n, f) of regressors, which must be centred likewise. The cross-products of
+    people i and l covary as the squared norm of P's entries between their trials, over both degrees
+    of freedom. The test takes people for independent, so `_test_trials` corrects it by this factor.
 
     Source: docs/method.md, "In a study".
     Slow twin: tests/_graphical/test_study_sides.py::test_corrections_for_trials_equal_their_twins.

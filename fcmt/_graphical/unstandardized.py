@@ -30,9 +30,12 @@ def count_vanishing_edges(
 ) -> float:
     """Estimate how many `edges` vanish once the curves' levels and amplitudes are put back.
 
-    The edges were found among the p standardized variables of `block`, whose scores are `data`,
-    given the neighbourhoods `counts` (p, p). An edge counts only if its variables are also
-    predicted better, which they are not if what was removed is a mere nuisance.
+    The edges were found by `tester` among the p standardized variables of the `sample` that `block`
+    holds, whose scores are `data`. Variable j was regressed on `counts[j, m]` components of each m;
+    `counts` is (p, p). Some edges, evenly spread by strength, are tested again, with neighbours
+    chosen anew among the restored curves and their levels. One vanishes if it loses three quarters
+    of its RV coefficient. It counts only if its variables are also predicted better, which they are
+    not if what was removed is a mere nuisance. Return 0 if a restored variable cannot be tested.
 
     Source: docs/method.md, "Standardized curves". Checked by simulation in
     tests/_graphical/test_revision.py::test_standardizing_away_what_carries_dependence_is_named.
@@ -46,7 +49,11 @@ def count_vanishing_edges(
     proposed = list(revision.proposals(restored, counts[np.ix_(source, source)]))
 
     def retest(j: int, k: int) -> tuple[float, float]:
-        """Return the new RV of j and k, and the ratio of j's new unexplained share to its old."""
+        """Return the new RV of j and k, and the ratio of j's new unexplained share to its old.
+
+        The RV coefficient is that of their residuals on j's new neighbours, which exclude the
+        curves and levels of j and k. A ratio below 1 says that j is predicted better.
+        """
         old = without(counts[j], k)
         allowed = ~np.isin(source, [j, k])
         offered = retester.data_for(restored._replace(available=restored.available * allowed), j)
@@ -65,7 +72,12 @@ def count_vanishing_edges(
 
 
 def _unexplained(data: Candidates, j: int, counts: Ints) -> float:
-    """Return the error variance of j given the neighbours `counts`, over j's sum of squares."""
+    """Return the error variance of j given the neighbours `counts`, over j's sum of squares.
+
+    j is regressed, without weights, on `counts` (p,) leading components of each variable of `data`.
+    The ratio is free of units, so `count_vanishing_edges` can compare standardized curves with
+    restored ones.
+    """
     response = data.scores[j]
     variance = residual_variance(data, counts, response, np.ones(len(response)))
     return variance / float(np.vdot(response, response))
@@ -74,9 +86,11 @@ def _unexplained(data: Candidates, j: int, counts: Ints) -> float:
 def _restored(sample: Sample, block: Block, tester: Tester) -> tuple[Candidates, Ints, Tester]:
     """Undo the standardizing of the p variables of `block`, and offer their levels as variables.
 
-    Column j is the centred curve of variable j at its original amplitude, and column p + j is its
-    level, as a constant curve. Return the scores of the columns that vary, their numbers, and the
-    `tester` for them.
+    Of 2p new variables, number j is the curve of variable j at its original amplitude but without
+    its level (its mean over time). Number p + j is that level, as a constant curve. Return the
+    principal component scores of those that vary between subjects, their numbers, and the tester
+    for them: a new one in a study, and otherwise `tester`. The first step of
+    `count_vanishing_edges`.
     """
     assert sample.curves._origin.removed is not None
     levels, amplitudes = (x[:, block.variables, None] for x in sample.curves._origin.removed)
@@ -86,6 +100,6 @@ def _restored(sample: Sample, block: Block, tester: Tester) -> tuple[Candidates,
     columns = np.flatnonzero(np.append(np.ones(len(varies), bool), varies))
     values = np.hstack([curves, np.where(np.isfinite(curves), levels, np.nan)])
     study = tester.study if isinstance(tester, StudySides) else None
-    unscored = Block(values, block.root_weights, columns, 0, block.rows)
+    unscored = Block(values, block.root_weights, columns, 0, block.rows)  # at an offset of 0
     scored, kept, sides = score_residuals(unscored, study)
     return scored.candidates(1), kept.columns, sides or tester
