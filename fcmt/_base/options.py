@@ -180,8 +180,8 @@ class Options(NamedTuple):
         Option(
             "compare partial correlations; needs --lags 0",
             switch,
-            Needs("lags", (0,), _CURE_CONDITIONAL, True),
-            Needs("scale", ("correlation",), _CURE_CONDITIONAL, True),
+            Needs("lags", (0,), _CURE_CONDITIONAL, when=True),
+            Needs("scale", ("correlation",), _CURE_CONDITIONAL, when=True),
             parse=bool,
         ),
     ] = False
@@ -260,7 +260,7 @@ class Options(NamedTuple):
         Option(
             "leave out subjects that lack a curve",
             switch,
-            Needs("nan_policy", ("raise",), ": give one or the other, not both", True),
+            Needs("nan_policy", ("raise",), ": give one or the other, not both", when=True),
             parse=bool,
         ),
     ] = False

@@ -82,7 +82,7 @@ class StudyColumns(NamedTuple):
             column = None if name in frames else rows.column(name)
             entries = [] if column is None else entries_of(column)
             if any(map(is_number, entries)):
-                frames[name] = Frame.of([(name, as_column(entries, True, name))])
+                frames[name] = Frame.of([(name, as_column(entries, as_levels=True, what=name))])
         return self._replace(frames=frames)
 
     def of_rows(self, kept: Positions, rows: Rows) -> "StudyColumns":
@@ -179,7 +179,7 @@ def _from_archive(path: Path, args: Arguments) -> StudyColumns:
     for name, array in arrays.items():
         column = tables.unmarked(array, text)
         if name in _coded(args) and column.ndim == 1:
-            column = as_column(entries_of(column), True, name)
+            column = as_column(entries_of(column), as_levels=True, what=name)
         frames[name] = Frame.of([(name, column)])
     not_found = f"There are 0 arrays named {{}} in {path}, among {listing(names, 12)}. {_CURE}"
     return StudyColumns(frames, not_found)

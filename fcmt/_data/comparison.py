@@ -199,7 +199,9 @@ class Comparison:
         self._tested_residuals = tested - self.null @ (self.null.T @ tested)
         joint = orthonormal(np.hstack([self.null, tested]))
         added_rank = joint.shape[1] - self.null.shape[1]
-        directions = np.linalg.svd(joint - self.null @ (self.null.T @ joint), False)[0]
+        directions = np.linalg.svd(joint - self.null @ (self.null.T @ joint), full_matrices=False)[
+            0
+        ]
         self.trait = directions[:, :added_rank].copy()  # as a worker would get it, to the bit
         self.confounded = added_rank < tested.shape[1]
 

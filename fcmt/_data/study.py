@@ -210,7 +210,9 @@ def orthonormal(matrix: Floats) -> Floats:
     scaled = matrix[:, largest > 0] / largest[largest > 0]
     if not scaled.size:
         return scaled
-    vectors, singular_values, _ = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=0), False)
+    vectors, singular_values, _ = np.linalg.svd(
+        scaled / np.linalg.norm(scaled, axis=0), full_matrices=False
+    )
     return vectors[:, singular_values > _MIN_SINGULAR_VALUE]
 
 

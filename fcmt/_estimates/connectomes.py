@@ -120,7 +120,9 @@ def _columns(sample: Sample, owner: Ints, first_rows: Positions) -> Iterator[tup
     of_data = [(name, rows.column(name)) for name in names]
     columns = [(name, column[sample.data_rows]) for name, column in of_data if column is not None]
     for name, values, levels in sample.study.columns:
-        column = values if levels is None else Coded(values.astype(int), [*levels], True)
+        column = (
+            values if levels is None else Coded(values.astype(int), [*levels], categorical=True)
+        )
         columns.append((name, column))
     # The first row of the matrix that each row counts towards.
     first_of_row = first_rows[np.argsort(owner[first_rows])][owner]

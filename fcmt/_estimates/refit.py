@@ -93,7 +93,11 @@ class Residuals:
 
     @cached_property
     def _regressions(self) -> Regressions:
-        """The published method's responses and regressors: scores in one unit for all variables."""
+        """The group lasso's responses and regressors, from which the published fits are repeated.
+
+        Both come from the principal component scores (p, n, rank), of which variable j uses its
+        leading `_counts[j]`. All variables share one divisor, as they share one penalty.
+        """
         return Regressions.of(self.scored.in_common_unit(), self._counts)
 
     def pair(self, j: int, k: int) -> PairRegression:

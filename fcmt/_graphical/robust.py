@@ -194,15 +194,17 @@ def _edges_so_far(
     `table[j, :, k]`, of shape (p, field, p), has the fields of `Sides` for the test of j against k
     given j's neighbours: one side of the pair. A pair is an edge if its combined z-score passes the
     threshold for an FDR of 10%, times any `penalty` above 1, or if either of its variables has
-    `chosen` (p, p) the other. With `corrects_noise`, the side's z-score that allows for measurement
-    noise must pass the threshold too.
+    `chosen` (p, p) the other in its stepwise regression. Those pairs count as discoveries in the
+    threshold, which only picks regressors and selects no final edge. `penalty` is the caller's
+    factor on the evidence that a regressor needs. With `corrects_noise`, the side's z-score that
+    allows for measurement noise must pass the threshold too.
 
     Return two (p, p) matrices. The evidence is 0 but at an edge, where it is the side's z-score, or
     barely positive if that is negative or missing. The mask has the pairs that are close enough to
     an edge to be tested again.
     """
     sides = Sides(*table.swapaxes(0, 1))
-    pairs = _combine(sides, chosen, np.ones(len(chosen)))
+    pairs = _combine(sides, chosen, units=np.ones(len(chosen)))  # z-scores have no units
     z = np.full(chosen.shape, -np.inf)
     tested = np.where(np.isnan(pairs.statistic), -np.inf, pairs.zscore)
     z[pairs.j, pairs.k] = z[pairs.k, pairs.j] = tested

@@ -53,8 +53,10 @@ def z_of_sketches(left: Sketch, right: Sketch) -> Floats:
     Source: docs/method.md, "Screening".
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        x = gram_sums.inner_products(left.entries, right.entries, False, left.weights)
-        squares = gram_sums.inner_products(left.entries, right.entries, True)
+        x = gram_sums.inner_products(
+            left.entries, right.entries, squared=False, weights=left.weights
+        )
+        squares = gram_sums.inner_products(left.entries, right.entries, squared=True)
         # Both sums are over the upper triangle, so they are x / 2 and k₂ / 4.
         z = x / np.sqrt(np.maximum(left.inflation * squares, _variance_floor(left) / 4))
         if left.traces and right.traces:  # the adaptive p-value is at least the smaller of two

@@ -110,12 +110,16 @@ class Difference(NamedTuple):
 def _tail_for_skewed(
     measure: Description, comparison: Comparison, variance: Variance
 ) -> str | None:
-    """Name the second test that small p-values of single numbers must pass, if they may be skewed.
+    """Name the second test that a small p-value must pass if its values may be skewed, or None.
 
-    Counts are skewed. Values in the data's units may be, which ``variance="separate"`` ignores;
-    Fisher's z is not. With several contrasts a person, the test is "spherical": Wald's with one
-    variance for all. With one, it is "permutation" if a trait differs between people. Otherwise,
-    and for surfaces or lags that are only tested together, there is none.
+    This concerns the t- and F-tests of one value a person, such as a matrix's entry or the
+    correlation at one lag, whose tails skewness makes too thin. Tests of whole cross-covariance
+    functions, or of all lags at once, allow for it by their third cumulant.
+
+    Matrices without a negative entry, such as counts, are always taken for skewed. Fisher's z never
+    is. Other values in the data's units may be, but ``variance="separate"`` asks for Welch's plain
+    test of them. With several contrasts a person, the second test is "spherical": Wald's with one
+    variance for all. With one, it is "permutation" if a trait differs between people.
 
     Source: docs/method.md, "The permutation tail".
     """

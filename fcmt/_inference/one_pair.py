@@ -18,7 +18,7 @@ def operator_moments(a: Block, b: Block) -> Floats:
     Source: equation (5) of the paper; docs/method.md, "mixture".
     Slow twin: `naive.operator_eigenvalues`.
     """
-    low_rank = all(scores.rank_if_cheaper(block, True) for block in (a, b))
+    low_rank = all(scores.rank_if_cheaper(block, mixture=True) for block in (a, b))
     if not low_rank:
         require_memory(32 * a.n**2, f"A test on {a.n} subjects", scores.memory_cure())
     left, right = for_both(a, b, Null.of_curves("mixture", low_rank).make)

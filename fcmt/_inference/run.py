@@ -72,20 +72,22 @@ def plan_for(test: Test, sample: Sample) -> Plan:
     A measure is what each subject gives for a pair, such as correlations at some lags. Only
     ``lags="auto"`` has several. The first gives the effect sizes, and may need a confirming test.
     """
-    primary, *others = sample.measures
-    plans = [confirmed(_plan_measure(test, sample, primary, True), confirming_plan(test, sample))]
-    plans += [_plan_measure(test, sample, measure, False) for measure in others]
+    main, *others = sample.measures
+    plan = _plan_measure(test, sample, main, primary=True)
+    plans = [confirmed(plan, confirming_plan(test, sample))]
+    plans += [_plan_measure(test, sample, measure, primary=False) for measure in others]
     return combined(plans, sample.weights)
 
 
 def confirming_plan(test: Test, sample: Sample) -> Plan | None:
-    """Return the plan of the second test that a change at lags must pass; None if none is needed.
+    """Return the plan of a second test that a difference at lags must pass; None if none is needed.
 
-    One is needed where the main measure corrects the lags for what lag 0 spills into them. It tests
-    the uncorrected lags.
+    Autocorrelation carries a correlation at lag 0 into the other lags. A comparison subtracts that
+    part, but the subtraction can itself differ between groups. So the second test is of the lags as
+    they are. Only its p-values are wanted, so it is not `primary`.
     """
     measure = sample.confirming
-    return None if measure is None else _plan_measure(test, sample, measure, False)
+    return None if measure is None else _plan_measure(test, sample, measure, primary=False)
 
 
 def _plan_measure(test: Test, sample: Sample, measure: Measure, primary: bool) -> Plan:

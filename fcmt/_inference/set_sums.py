@@ -208,11 +208,13 @@ class SetCollector:
         )
 
     def influences(self, pairs: Positions, influences: Floats) -> None:
-        """Add each person's part in the errors of the `pairs`, (person, pair), to their sets'.
+        """Add the `influences` (person, pair) on some pairs' changes to the totals of their sets.
 
-        `pairs` are rows of `self.sets`, and NaN counts as zero. The norm over people of a set's
-        total is the standard error of the sum of its pairs' changes.
+        `pairs` are positions among this collector's pairs, and the people are `self.people`: those
+        who have them. NaN counts as zero. The norm of a set's totals over all people is the
+        standard error of the sum of its pairs' changes, which allows for their correlation.
         """
+        # `_influences` (set, person) has a row for each set. Each pair is in four; -1 is none.
         rows = self._rows[pairs]
         starts = np.arange(0, rows.size + 1, rows.shape[1])
         entries = (rows >= 0).ravel().astype(float), np.maximum(rows, 0).ravel(), starts

@@ -57,7 +57,9 @@ def _smooth_and_standardize(
     mixed = mixed_variables(data, "auto", study)
 
     def smooth(points: Observations) -> Curves:
-        kept, times = prepare(points, check_grid_option(grid), mixed, False, options.omit)
+        kept, times = prepare(
+            points, check_grid_option(grid), mixed, drop_incomplete=False, omit=options.omit
+        )
         threads = Scheduler(scheduler.workers, progress=scheduler.progress)
         return fit_all(threads, kept, times, Smoothing(mixed, study=study))
 

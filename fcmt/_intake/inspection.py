@@ -48,7 +48,7 @@ def findings(curves: Curves, variances: Profile, points: Ints, shared: bool) -> 
 def unsmoothed(data: Observations) -> Curves | None:
     """Return observations on the grid that they share, with NaN at the gaps; None if none."""
     common = on_common_grid(data) if data._origin.nearly_gridded else None
-    curves = data._as_curves(True) or on_lattice(data) or (common[0] if common else None)
+    curves = data._as_curves(absent=True) or on_lattice(data) or (common[0] if common else None)
     return None if curves is None else ends_as_gaps(curves)
 
 

@@ -66,7 +66,8 @@ class SubjectMatrices(Measure):
         null, so `mixture` is ignored; nor are there other lags to test singly, hence the False.
         """
         assert study is not None
-        make = partial(SummedNumbers, self.per_subject(data, study, study.owner).make, False)
+        single_lags = False  # a matrix has no lags
+        make = partial(SummedNumbers, self.per_subject(data, study, study.owner).make, single_lags)
         return BlockBuilder(make, costs.of_matrices(data.n, summed=True), skips_absent=True)
 
     def for_comparison(self, data: Block, comparison: Comparison) -> BlockBuilder[Comparable]:
@@ -77,7 +78,8 @@ class SubjectMatrices(Measure):
         float32.
         """
         entries = self.per_subject(data, comparison.study, comparison.cell)
-        make = partial(ComparedNumbers, entries.make, comparison, False, False)
+        single_lags = has_units = False
+        make = partial(ComparedNumbers, entries.make, comparison, single_lags, has_units)
         return BlockBuilder(make, entries.cost, numbers=1)
 
 

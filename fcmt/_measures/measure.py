@@ -40,9 +40,12 @@ class Measure(ABC):
     ) -> BlockBuilder[Summable]:
         """Return the builder of blocks for the test that the measure's mean over subjects is zero.
 
-        The builder makes any block of the variables in `data` ready for that test. `study` has the
-        rows' people and covariates, or is None for plain subjects. With `mixture` the null is the
-        paper's chi-square mixture, and otherwise sign flips.
+        `data` holds all variables. The builder's `make` takes some of them, and does the work that
+        depends on one variable alone. Its result, a `Summable`, then gives for any pairs the sums
+        that the test needs of M, the n × n matrix of inner products between the subjects' values
+        of the measure: sum(M), tr(M²) and tr(M³). `study` has the rows' people and covariates, or
+        is None for plain subjects. With `mixture` the null is the paper's chi-square mixture, and
+        otherwise sign flips.
         """
 
     @abstractmethod

@@ -79,7 +79,7 @@ def find_response(
     by_variable = np.hstack(sums)
     statistics = np.column_stack([by_variable, by_variable.sum(axis=1)])
     if _too_small(statistics, leverages, np.hstack(shares), points):
-        return Responses(False, False)
+        return Responses(shared=False, individual=False)
 
     sample: Positions | slice = slice(None)
     if n <= _SAMPLE_ROWS:  # so few rows would hide a strong response in their spread

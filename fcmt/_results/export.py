@@ -73,7 +73,7 @@ def to_networkx(network: "Network", effects: bool | None) -> "networkx.Graph":
     if (unit := lag_unit(network)) is not None:
         graph.graph["lag_unit"] = unit
     graph.add_nodes_from(network.names)
-    columns = _columns(network, network.names, False, effects)
+    columns = _columns(network, network.names, all_pairs=False, effects=effects)
     titles = list(columns)[2:]
     for source, target, *figures in _rows(columns):
         graph.add_edge(source, target, **dict(zip(titles, figures, strict=True)))

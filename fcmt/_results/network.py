@@ -284,7 +284,7 @@ class Network(Recorded):
     @cached
     def adjacency(self) -> Bools:
         """The symmetric (p, p) mask of the edges."""
-        return self._matrix(self._edge_pairs, True, False)
+        return self._matrix(self._edge_pairs, values=True, fill=False)
 
     @cached
     def edges(self) -> Ints:

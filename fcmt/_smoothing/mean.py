@@ -78,10 +78,10 @@ def split_mean(
     variance = float(y @ y) / n_points  # about that line
     negligible = max(rounding**2, _EXACT_SHARE**2 * (variance + (slope * span) ** 2 / 12))
     if variance <= negligible:
-        return Split(np.zeros(n_points), line, True)
+        return Split(np.zeros(n_points), line, resolved=True)
     # Lines are smoothed without bias. Two points prove no line, and may hide a curved mean.
     if n_points >= 3 * n and all_straight(times, values, offsets, 16 * rounding):
-        return Split(values, np.zeros(len(grid)), True)
+        return Split(values, np.zeros(len(grid)), resolved=True)
 
     line += remove_jumps(t, y, slope, grid)
     max_pieces = max(min(len(distinct) - 1, n_points // _MIN_POINTS_PER_PIECE), 1)
@@ -93,7 +93,7 @@ def split_mean(
         spline, residuals, df = fit_spline(quantile_knots(distinct, pieces), t, y, grid)
         variance = float(residuals @ residuals) / max(n_points - df, 1)
         if variance <= negligible:
-            return Split(np.zeros(n_points), line + spline, True)
+            return Split(np.zeros(n_points), line + spline, resolved=True)
         if settled is not None and variance > _NOISE_VARIANCE_RATIO * last_variance:
             return settled
         # The agreement is a z-score for products of different subjects' neighbouring residuals.
@@ -101,7 +101,9 @@ def split_mean(
         gaining = last_variance < np.inf and variance < last_variance / _VARIANCE_DROP
         if pieces == max_pieces or (agreement < _AGREEMENT_Z and not gaining):
             break
-        settled = Split(deviations, line + spline, True) if agreement < _AGREEMENT_Z else None
+        settled = (
+            Split(deviations, line + spline, resolved=True) if agreement < _AGREEMENT_Z else None
+        )
         last_variance = variance
         pieces = 4 * pieces if 10 * pieces < max_pieces else max_pieces
     # With a knot at every time there is nothing left to miss.

@@ -48,7 +48,7 @@ def keys_of(frame: Frame, rows: Rows) -> Keys | None:
     row_numbers = frame.levels == 1 and frame.names[0] is None and kind_of(frame.column(0)) in "iu"
     person = _person_column(frame, rows, row_numbers)
     if person is None:
-        return Keys(parse(texts(frame, 0)), (0,), True) if row_numbers else None
+        return Keys(parse(texts(frame, 0)), (0,), numbers=True) if row_numbers else None
 
     labels = parse(texts(frame, person))
     repeats = len({label.text for label in labels}) < len(labels)

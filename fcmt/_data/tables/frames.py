@@ -196,7 +196,9 @@ def _pandas_values(column: Any) -> Values:
         return column.to_numpy()
     array = getattr(column, "array", column)
     if hasattr(dtype, "categories"):
-        return Coded(array.codes, list(dtype.categories), True, bool(dtype.ordered))
+        return Coded(
+            array.codes, list(dtype.categories), categorical=True, ranked=bool(dtype.ordered)
+        )
     if hasattr(dtype, "pyarrow_dtype"):
         return _arrow_values(array.__arrow_array__())
     if dtype.kind in "iuf":
@@ -290,7 +292,7 @@ def arrow_frame(table: Any, text: Collection[str] = ()) -> Frame:
             present = values == values
             labels = np.unique(values[present])
             codes = np.where(present, np.searchsorted(labels, values), -1)
-            return Coded(codes, entries_of(labels), True)
+            return Coded(codes, entries_of(labels), categorical=True)
         return values
 
     levels = len(ranges) + len(stored_levels)

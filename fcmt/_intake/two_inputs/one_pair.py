@@ -142,7 +142,7 @@ def check_enough_rows(n: int) -> None:
 
 def _absent_together(sides: list[Curves]) -> list[Curves]:
     """Blank in every input the rows that lack a curve in any, so that all keep the same rows."""
-    present = [check_finite(side, j, True) for side in sides for j in range(len(side.names))]
+    present = [check_finite(side, j, omit=True) for side in sides for j in range(len(side.names))]
     complete = np.all(present, axis=0)[:, None, None]
     return [side._replaced(values=np.where(complete, side.values, np.nan)) for side in sides]
 

@@ -65,11 +65,11 @@ def listed(
     matrices = a, a_diagonal, b, b_diagonal
     step = max(1, int(_STEP_WORK / a_diagonal.shape[1] ** 3))
     if len(j) <= step:  # one call; more pairs go in batches, to allow an interruption
-        sums = pair_sums(*matrices, j, k, mixture, False, weights)
+        sums = pair_sums(*matrices, j, k, mixture, weights=weights)
     else:
         sums = np.hstack(
             [
-                pair_sums(*matrices, j[batch], k[batch], mixture, False, weights)
+                pair_sums(*matrices, j[batch], k[batch], mixture, weights=weights)
                 for batch in batches(len(j), step)
             ]
         )

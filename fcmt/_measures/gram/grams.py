@@ -49,7 +49,7 @@ class Grams(CentredGrams):
             self._fill_from_curves(sizes)
         else:
             # The last argument says that subjects run along the last axis.
-            kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes, True)
+            kernels.gram(centred, not mixture, self.packed, self.diagonal, sizes, across=True)
             self.curves = centred[:, :0]  # scores have no times, and so no correlation at them
         self.unit, self.trace, self.norm = sizes[0], sizes[1], sizes[2]
         self.unit[self.norm > n / DEGENERATE**0.5] = np.nan

@@ -224,7 +224,7 @@ def _sums_from_grams(a: Scores, b: Scores, j: int, k: int) -> Floats:
     require_memory(
         24 * a.n**2, f"A pair with an extreme outlier among {a.n} subjects", "Remove the outlier."
     )
-    left, right = Grams(a.block.take([j]), False), Grams(b.block.take([k]), False)
+    left, right = Grams(a.block.take([j]), mixture=False), Grams(b.block.take([k]), mixture=False)
     first = np.zeros(1, np.intp)
     sums = left.listed_sums(right, first, first)
     ratio = a.trace[j] * b.trace[k] / (left.trace[0] * right.trace[0])  # of the two ways' units

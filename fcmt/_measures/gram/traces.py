@@ -36,7 +36,11 @@ class SubjectTraces(NamedTuple):
 
     @staticmethod
     def of(residuals: Floats, unit: Floats, design: Between) -> "SubjectTraces":
-        """Prepare `residuals` (variable, n, T) from the `design` for the t-test at equal times.
+        """Prepare `residuals` (variable, n, T) from the `design` for a t-test of the traces.
+
+        Subject i's trace is w_i = ∫X_ij(u) X_ik(u) du, and the test is whether their mean is zero.
+        Estimating that mean takes one degree of freedom beyond the design's. The mean of w_i is in
+        proportion to 1 - leverage, so the test also needs its root `d`.
 
         `unit` (variable,) is what each variable's Gram matrix was divided by. Curves are divided by
         the root of unit × √(1 - leverage), so that they match that matrix, and the products of two
