@@ -27,9 +27,11 @@ _CHUNK_BYTES = 2**21
 def sketch(make: Callable[[Block], Any], block: Block) -> Sketch:
     """Return a block's U-centred n × n Gram matrices in float32, which suffice to rule out edges.
 
-    `make` prepares a block for the sign-flip test, and its result must have a method `sketch`. Only
-    the adaptive norm's has `traces`. A few variables are done at a time, whose float64 matrices
-    then stay in the cache.
+    `make` prepares a block for the sign-flip test, and its result must have a method `sketch`.
+    `entries` (variable, n(n - 1)/2) are the upper triangles, each over its `unit` (variable,).
+    With ``norm="adaptive"``, `traces` also holds the curves (variable, n, T) for its second test.
+    The other fields depend on the design alone, so any chunk gives them. A few variables are done
+    at a time, whose float64 matrices then stay in the cache.
     """
     count, n = len(block.columns), block.n
     unit, entries = np.empty(count), np.empty((count, n * (n - 1) // 2), np.float32)

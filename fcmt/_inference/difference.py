@@ -289,14 +289,18 @@ class TileTest:
         """Test whether `evidence.numbers` (subject, contrast, lag, pair) depend on the trait.
 
         They are values such as Fisher's z. One lag gets Wald's test; several are tested together,
-        where `needs_exact` picks the pairs that get their third cumulant. The figures are the lag
-        that differs most, and for the primary measure the effect sizes. A `watcher` is shown the
-        testable pairs' values, with the positions `pairs` (pair,) that they have in the tile.
+        where `needs_exact` picks the pairs that get their third cumulant. The statistic `x` is an
+        unbiased estimate of the squared effect, which `evidence.unit` takes to the data's scale.
+
+        The figures are the lag that differs most and, if this measure is the one that the result
+        reports (`primary`), the effect sizes. Where single lags or covariances are tested, they
+        include the change in just those values. A `watcher` is shown the testable pairs' values,
+        with the positions `pairs` (pair,) that they have in the tile.
         """
         values, effect = evidence.numbers, None
         assert values is not None
         if values.shape[2] == 1:
-            prior = self.moderation.of_pairs(evidence.pairs).equal_times
+            prior = self.moderation.of_pairs(evidence.pairs).equal_times  # of variances, if any
             effect, log_p = self._test_one_number(values[:, :, 0], prior)
             figures = {"lag": np.zeros(len(pairs))}
             outcome = _Outcome(effect.excess, effect.explained, log_p, figures)

@@ -239,7 +239,9 @@ class _Scans:
                 coefficients = fit.coefficients(x)
                 x, loadings = fit.residuals(x, coefficients), coefficients[:, :, 1:]
             weights = noise_weights(x, mask)[:, :, 0]
-            # Each curve's noise, against that of the other curves in its row.
+            # `weights` would give each curve's noise the size 1. `_sds` (row, variable) has the
+            # curves' sizes over their variable's typical one, so `loudness` is each curve's noise
+            # over that of its variable and its row. Multiplying by it leaves those two divisors.
             loudness = _over_typical(self._sds[few] / np.where(weights > 0, weights, np.inf))
             weights = (weights * np.minimum(loudness, LOUD_RATIO)).astype(np.float32)[:, :, None]
             x *= weights

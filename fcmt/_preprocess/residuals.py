@@ -222,6 +222,8 @@ class LessIndividual(Residuals):
         gaps.
         """
         curves, owner = unit_curves(self.block.of_rows(rows), self._dtype), self._owner[rows]
+        # `curves.mask` marks gaps, and is None without any. `mask` also leaves out flat and absent
+        # curves, which must not count in their cell's mean.
         lengths, mask = _lengths(curves), mask_of(curves)
         x = _rescaled(curves.x, lengths)
         first = np.flatnonzero(np.diff(owner, prepend=-1))

@@ -246,7 +246,8 @@ class Scans(Preprocessing):
 
         P (row, row) projects off those columns of the `study`'s design that have mean curves. The
         rows' true cross-products w become ones with the mean (P ∘ P) w. A shared response must have
-        been `fitted`.
+        been `fitted`. Gaps raise the other rows' leverage, so P is adjusted by `presence` (row,
+        time): the share of each row's variables that were measured. One P then serves all pairs.
         """
         assert self.shared is not None
         presence = None if self.shared.presence is None else self.shared.presence[data.positions]

@@ -276,22 +276,27 @@ class ComparedCurves(ComparedGrams):
 
         M is not formed: it is the entrywise product of grams[j] and other.grams[k]. On the
         correlation scale it comes with an update of rank two, which turns each cross-product into
-        its influence on the correlation. `spread` is about the cross-products' sum of squares
+        its influence on the correlation. `spread` approximates the cross-products' sum of squares
         around their mean, of which the effect size is a share.
+
+        Each of `grams` has been divided by its root mean square `rms` (variable,), and `unit` takes
+        it back to the tested scale. `energy` (variable, n) is the diagonal that U-centring removed.
 
         Source: docs/method.md, "Differences".
         Slow twin: tests/_inference/test_difference.py::test_surfaces_equal_their_twin.
         """
         n = self.n
         all_row_sums = squares.row_sums(self.grams, other.grams)
+        # tr M, in the unit of `grams`.
         traces = (self.energy / self.rms[:, None]) @ (other.energy / other.rms[:, None]).T
         for batch in batches(len(j), max(1, min(_BATCH_ENTRIES // n**2, _MAX_BATCH_PAIRS))):
             left, right = j[batch], k[batch]
             row_sums = all_row_sums[left, right].astype(float, order="C")
             update = None
-            if self.normalise:
+            if self.normalise:  # the energies are then relative ones, about 1, and need no unit
                 energies = (self.energy[left] + other.energy[right]) / 2
                 update = padded(influence_update(energies, row_sums))
+            # The row sums lack the diagonal: over n - 1, they estimate n times the squared mean.
             spread = traces[left, right] - row_sums.sum(axis=1) / (n - 1)
             unit = self.unit[left] * other.unit[right]
             factors = self.grams, other.grams, left, right, update

@@ -53,11 +53,13 @@ def of_matrices(n: int, summed: bool) -> Cost:
     """Return the memory and work of testing the entries of n connectivity matrices.
 
     Entries are `summed` as they come for the test of their mean, and otherwise all are held. A
-    variable counts as one byte here, so that the `budget` is the most variables in a block.
+    variable counts as one byte here, so that the `budget` is the most variables in a block. The
+    figures are rough, and decide only the size of tiles: a pair's running sums and results, or its
+    n entries; and 50 multiply-adds for each entry.
     """
     pair_bytes = 500 if summed else 9 * n + _RESULT_BYTES
     widest = max(math.isqrt(_TILE_BYTES // pair_bytes), 1)
-    return Cost(1, 50 * n, lambda width: pair_bytes * width**2, budget=widest)
+    return Cost(1, pair_work=50 * n, task_bytes=lambda width: pair_bytes * width**2, budget=widest)
 
 
 def chunk_rows(d: int, pairs: int, variables: int, points: int) -> int:
