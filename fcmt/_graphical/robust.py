@@ -36,7 +36,8 @@ _MIN_SIDE_Z = -2.5  # the three-moment law says little about p-values near 1
 _NEIGHBOUR_FDR = 0.1  # of the edges that join the neighbourhoods, whatever alpha is
 _MIN_Z_TO_RETEST = 1.5  # p = 0.07: a pair below it is far from an edge
 # How far a pair's z-score may exceed that of its weaker side. More would let one side that lacks a
-# confounder make an edge, and less would cost power.
+# confounder make an edge, and less would cost power. Without the cap, the FDR rises in the audit's
+# cells "three effects of three causes" and "Model 3, p=60".
 _MAX_Z_OVER_WEAKER = 1.0
 
 

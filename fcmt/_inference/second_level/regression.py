@@ -27,6 +27,7 @@ from .moderation import Prior, pooled_covariance, sandwich, shares_of
 # For each sum. From so many on, Welch's p-values hold down to 0.00001, and little power is lost.
 _MIN_DF_FOR_WELCH = 60
 # A pair keeps this much of its sandwich variance, so that one outlier cannot make an edge.
+# Without it, more null runs have an edge in the audit's cells "10 against 80".
 _MIN_SHARE_OF_SANDWICH = 0.75
 _ROUNDING = 1e-12  # of a value's square: float32 leaves this much of equal ones
 
