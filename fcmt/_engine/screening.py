@@ -69,6 +69,7 @@ def screen_tiles(
         screened = list(scheduler.map(bound, tasks, "Screening pairs"))
         if screen.close_bounds is not None:
             _tighten_bounds(scheduler, tasks, screened, screen, cache, alpha)
+        del cache, bound  # frees the summaries before the candidates are tested
 
     cutoff, remaining = _cutoff_so_far(screened, alpha), []
     for (a, b, *_), (_, candidates) in zip(tasks, screened, strict=True):
