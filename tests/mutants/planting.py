@@ -59,8 +59,8 @@ class Copy:
         shared = f"-I{self.package.parent / _setting('SHARED')}"
         directives = ",".join(f"{name}={value}" for name, value in _setting("DIRECTIVES").items())
         subprocess.run(
-            [sys.executable, "-m", "cython", "-X", directives, shared, f"{stem}.pyx"],
-            cwd=self.folder,
+            [sys.executable, "-m", "cython", "-X", directives, shared, "-I.", f"{stem}.pyx"],
+            cwd=self.package.parent,
             check=True,
         )
         compiler = shlex.split(" ".join(sysconfig.get_config_vars("LDSHARED", "CCSHARED")))
