@@ -61,9 +61,9 @@ def test_edges_equal_those_of_all(seed, n, p, points, density, null, correction,
 def test_sparse_network_skips_most_cubic_steps(null, monkeypatch):
     listed, pair_sums = [], gram_sums.pair_sums
 
-    def counting(*args):
+    def counting(*args, **options):
         listed.append(len(args[4]))
-        return pair_sums(*args)
+        return pair_sums(*args, **options)
 
     monkeypatch.setattr(gram_sums, "pair_sums", counting)
     data = fcmt.simulate.model1(60, 300, rng=0).data
