@@ -100,8 +100,8 @@ def test_every_page_is_in_the_readme_and_every_figure_has_its_example():
     assert sorted(drawn) == sorted(f"figures/{path.name}" for path in ROOT.glob("docs/figures/*"))
 
 
-def test_the_pages_on_the_api_and_on_warnings_list_every_public_name():
-    text = read(ROOT / "docs" / "api.md") + read(ROOT / "docs" / "checks.md")
+def test_api_page_lists_every_public_name():
+    text = read(ROOT / "docs" / "api.md")
     assert [name for name in fcmt.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 

@@ -19,11 +19,12 @@ BLOCKS = re.findall(r"^```sh\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 LINES = [shlex.split(line)[1:] for line in "".join(BLOCKS).replace("\\\n", "").splitlines()]
 
 
-def test_every_command_parses_and_every_flag_exists():
+def test_every_command_parses_and_every_flag_is_there():
     for words in LINES:
         parsing.parse(words)
     flags = {as_flag(name) for command in COMMANDS.values() for name in command.flags}
     named = set(re.findall(r"--[a-z][a-z-]*", PAGE.replace("--no-", "--")))
+    assert flags - named == set()
     assert named - flags == {"--help", "--seed"}  # the latter is another name for --rng
 
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fcmt
@@ -95,6 +95,4 @@ def test_it_does_not_depend_on_units(seed):
         return [str(own.message) for own in caught if own.category is fcmt.RoughnessWarning]
 
     data, units = rough(50, 30, p=6, seed=seed), 2.0 ** np.arange(-30, 30, 10)[:, None]
-    warned = said(data)
-    assert said(data * units) == warned
-    assume(warned)  # a rare sample of so few variables gives no warning
+    assert said(data) == said(data * units) != []
