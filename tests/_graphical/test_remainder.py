@@ -4,8 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import fcmt
 
@@ -85,8 +83,7 @@ def test_the_published_method_is_not_judged_by_it():
         assert fcmt.RoughnessWarning in [own.category for own in caught]
 
 
-@settings(max_examples=8, deadline=None)
-@given(st.integers(0, 2**32 - 1))
+@pytest.mark.parametrize("seed", range(8))
 def test_it_does_not_depend_on_units(seed):
     def said(data):
         with warnings.catch_warnings(record=True) as caught:
